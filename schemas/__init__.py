@@ -1,0 +1,1 @@
+"""Models of the plan, the results and the archive, and the expectation suites."""

@@ -1,0 +1,31 @@
+"""What the plan's tables have in common."""
+
+import re
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+
+# Programs write the code 1 as "1" or as "1.0".
+WHOLE_NUMBER = r"^(-?\d+)\.0+$"
+
+
+class PlanTable(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _as_label(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str | int | float):
+        return re.sub(WHOLE_NUMBER, r"\1", str(value).strip())
+    return value
+
+
+Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float | bool)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+# Strict, because `true` is not a number and 1 is not `true`.
+Number = Annotated[float, Field(strict=True)]
+Count = Annotated[int, Field(strict=True)]
+Switch = Annotated[bool, Field(strict=True)]

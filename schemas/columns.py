@@ -1,0 +1,43 @@
+"""What a plan needs of a column. Reading, checking and cutting all follow from this."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from interlook.schemas.formula import variables_of
+
+TableName = Literal["subjects", "visits"]
+# A covariate is numeric if any value looks like a number; a category only if all of them are.
+Kind = Literal["label", "time", "number", "binary", "covariate", "category"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` is the plan's key that names the column, and `tables` where to look for it, in order.
+
+    A label must be one of `levels` or, where `most_levels` leaves room, one of the most frequent
+    others. A time may not precede the time `not_before`. A value becomes known at `dated_by`.
+    """
+
+    name: str
+    key: str
+    kind: Kind
+    tables: tuple[TableName, ...] = ("subjects",)
+    required: bool = False
+    levels: tuple[str, ...] = ()
+    most_levels: int | None = None
+    not_before: str | None = None
+    dated_by: str | None = None
+
+    @property
+    def is_covariate(self) -> bool:
+        return self.kind in ("covariate", "category")
+
+
+def formula_columns(formula: str | None, key: str, tables: tuple[TableName, ...]) -> list[Column]:
+    if formula is None:
+        return []
+    variables = variables_of(formula)
+    return [
+        Column(name, key, "category" if name in variables.categories else "covariate", tables)
+        for name in variables.names
+    ]

@@ -1,0 +1,43 @@
+"""The cutoff of a look. Whether it is a date or a number sets the clock of the whole trial."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta
+from math import isfinite
+
+from interlook.errors import PlanError
+
+EPOCH = date(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Cutoff:
+    """`time` is the number itself or, for a date, the days since 1970."""
+
+    time: float
+    is_date: bool
+
+    @classmethod
+    def parse(cls, value: str | float | date) -> "Cutoff":
+        if isinstance(value, date):
+            return cls(value.toordinal() - EPOCH.toordinal(), is_date=True)
+        text = str(value).strip()
+        try:
+            if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+                return cls.parse(date.fromisoformat(text))
+            if isfinite(number := float(text)):
+                return cls(number, is_date=False)
+        except ValueError:
+            pass
+        raise PlanError(
+            f"The cutoff {text!r} is neither a date nor a number. Write a date as 2026-03-31."
+        )
+
+    @property
+    def json(self) -> str | int | float:
+        if self.is_date:
+            return (EPOCH + timedelta(days=self.time)).isoformat()
+        return int(self.time) if self.time.is_integer() else self.time
+
+    def __str__(self) -> str:
+        return str(self.json)

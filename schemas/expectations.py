@@ -1,0 +1,42 @@
+"""The Great Expectations form of each check. Slow to import, so import it late."""
+
+from interlook import telemetry
+
+telemetry.switch_off()
+
+from great_expectations import expectations  # noqa: E402
+from great_expectations.expectations.expectation import Expectation  # noqa: E402
+from great_expectations.expectations.row_conditions import Column  # noqa: E402
+
+from interlook.schemas.checks import Check  # noqa: E402
+
+
+def expectation_for(check: Check, position: int) -> Expectation:
+    """`position` comes back in the result's meta, because results are returned in any order."""
+    first, meta = check.fields[0], {"position": position}
+    match check.test:
+        case "exists":
+            return expectations.ExpectColumnToExist(column=first, meta=meta)
+        case "filled":
+            rows = Column(check.where).is_not_null() if check.where else None
+            return expectations.ExpectColumnValuesToNotBeNull(
+                column=first, row_condition=rows, meta=meta
+            )
+        case "unique" if len(check.fields) == 1:
+            return expectations.ExpectColumnValuesToBeUnique(column=first, meta=meta)
+        case "unique":
+            return expectations.ExpectCompoundColumnsToBeUnique(
+                column_list=list(check.fields), ignore_row_if="any_value_is_missing", meta=meta
+            )
+        case "known":
+            return expectations.ExpectColumnValuesToBeInSet(
+                column=first, value_set=list(check.allowed), meta=meta
+            )
+        case "not-before":
+            return expectations.ExpectColumnPairValuesAToBeGreaterThanB(
+                column_A=first,
+                column_B=check.fields[1],
+                or_equal=True,
+                ignore_row_if="either_value_is_missing",
+                meta=meta,
+            )

@@ -1,0 +1,132 @@
+"""Check a formula without running it. formulaic evaluates Python, and a plan is only data."""
+
+import ast
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated
+
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor
+from formulaic.utils.code import sanitize_variable_names
+from pydantic import AfterValidator
+
+from interlook.errors import suggestion
+
+FUNCTIONS = ("C", "I", "abs", "bs", "center", "cr", "exp", "log", "log10", "log2", "poly", "scale", "sqrt")
+_KEYWORDS = ("degree", "df", "knots")
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
+_COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
+_HIGHEST_POWER = 20
+_LONGEST = 2000
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The columns that a formula reads; `categories` are those it only ever wraps in C()."""
+
+    names: tuple[str, ...]
+    categories: frozenset[str]
+
+
+@lru_cache(maxsize=256)
+def variables_of(formula: str) -> Variables:
+    """Raises ValueError for anything but columns, arithmetic and the listed functions."""
+    uses: list[tuple[str, bool]] = []
+    for factor in _factors(formula):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            uses.append((factor.expr, False))
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            aliases: dict[str, str] = {}
+            code = ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval")
+            uses += [(aliases.get(name, name), wrapped) for name, wrapped in _uses(code.body)]
+    names = tuple(dict.fromkeys(name for name, _ in uses))
+    if not names:
+        raise ValueError("names no column; leave the key out instead")
+    return Variables(names, frozenset(names) - {name for name, wrapped in uses if not wrapped})
+
+
+def _factors(formula: str) -> list[Factor]:
+    if len(formula) > _LONGEST:
+        raise ValueError(f"is longer than {_LONGEST} characters; derive the terms as columns")
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError, ValueError, IndexError, RecursionError) as error:
+        cause = str(error).partition("\n")[0]
+        raise ValueError(f"is not a formula such as 'age + log(dose)': {cause}") from None
+    if not isinstance(parsed, SimpleFormula):
+        raise ValueError("must list terms only, without '~' or '|'")
+    return [factor for term in parsed for factor in term.factors]
+
+
+def _uses(node: ast.expr) -> list[tuple[str, bool]]:
+    """Each column under `node`, and whether it is the argument of C()."""
+    match node:
+        case ast.Name(id=name):
+            return [(name, False)]
+        case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name)], keywords=[]):
+            return [(name, True)]
+        case _:
+            return [use for child in _children(node) for use in _uses(child)]
+
+
+def _children(node: ast.expr) -> list[ast.expr]:
+    match node:
+        case ast.Constant(value=int() | float()):
+            return []
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
+            return [operand]
+        case ast.BinOp(op=op) if isinstance(op, _ARITHMETIC):
+            return [node.left, node.right]
+        case ast.BinOp(op=ast.Pow()) if _uses(node.left) and _is_small_number(node.right):
+            return [node.left]
+        case ast.Compare(ops=[op], comparators=[other]) if isinstance(op, _COMPARISONS):
+            return [node.left] if _is_plain_text(other) else [node.left, other]
+        case ast.Call(func=ast.Name(id=name), args=[first, *rest]) if name in FUNCTIONS:
+            if all(map(_is_small_number, rest)) and all(map(_is_option, node.keywords)):
+                return [first]
+        case ast.Call(func=function) if ast.unparse(function) not in FUNCTIONS:
+            name = ast.unparse(function)
+            raise ValueError(
+                f"calls {name}(), but a formula may call only {', '.join(FUNCTIONS)}."
+                + suggestion(name.rpartition(".")[2], FUNCTIONS)
+            )
+    raise ValueError(
+        f"may not contain {ast.unparse(node)!r}. Use columns, numbers, + - * /, comparisons and "
+        f"powers up to {_HIGHEST_POWER}; put a column name with a dot or space in `backticks`"
+    )
+
+
+def _is_number(node: ast.expr, most: float = float("inf")) -> bool:
+    match node:
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return _is_number(operand, most)
+        case ast.Constant(value=int() | float() as value):
+            return value <= most
+    return False
+
+
+def _is_small_number(node: ast.expr) -> bool:
+    return _is_number(node, _HIGHEST_POWER)
+
+
+def _is_option(keyword: ast.keyword) -> bool:
+    if keyword.arg == "knots" and isinstance(keyword.value, ast.List):
+        return all(map(_is_number, keyword.value.elts))
+    return keyword.arg in _KEYWORDS and _is_small_number(keyword.value)
+
+
+def _is_plain_text(node: ast.expr) -> bool:
+    # formulaic pastes a call's text into Python code, where these could end a string early.
+    match node:
+        case ast.Constant(value=str() as text):
+            return text.isprintable() and not set(text) & set("\"'\\`")
+    return False
+
+
+def _checked(formula: str) -> str:
+    variables_of(formula)
+    return formula
+
+
+Terms = Annotated[str, AfterValidator(_checked)]

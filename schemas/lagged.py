@@ -1,0 +1,120 @@
+"""The plan's [analysis] for a time-lagged outcome."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from interlook.schemas.base import Label, Name, Number, PlanTable, Switch
+from interlook.schemas.columns import Column, formula_columns
+from interlook.schemas.formula import Terms, variables_of
+from interlook.schemas.tables import Subjects, Visits
+
+Effect = Literal[
+    "mean-difference", "risk-difference", "risk-ratio", "odds-ratio", "proportional-odds"
+]
+Level = Annotated[Label, Field(min_length=1)]
+
+
+class LaggedAnalysis(PlanTable):
+    """An outcome that becomes known some time after entry, compared between two arms."""
+
+    method: Literal["lagged"]
+    outcome: Name | None = None
+    """The column with the outcome; blank while it is unknown."""
+    outcome_date: Name | None = None
+    """The column with the time at which the outcome became known."""
+    event_date: Name | None = None
+    """Instead of outcome and outcome_date: the column with the time of the event, if any."""
+    event: Level | None = None
+    """The value of a binary outcome that is the event. Without it the outcome is 1 or 0."""
+    levels: tuple[Level, ...] | None = Field(None, min_length=2)
+    """Every value that the outcome can take; for proportional odds, the best first."""
+    follow_up: Number = Field(gt=0)
+    """The time from entry by which every outcome is known; in days, if times are dates."""
+    effect: Effect
+    """How the active arm is compared with control."""
+    better: Literal["higher", "lower"] | None = None
+    """Whether a higher or a lower risk or mean is good; lets a report say benefit or harm."""
+    baseline: Terms | None = None
+    """Terms known at entry that predict the outcome, such as 'age + log(bilirubin)'."""
+    time_varying: Terms | None = None
+    """Terms from the visits table that predict the outcome during follow-up."""
+    estimator: Literal["complete", "ipw", "aipw1", "aipw2"] = "aipw2"
+    """The estimator that the test uses. The others are reported beside it."""
+    small_sample: Switch = True
+    """Correct the standard errors for leverage; false gives the papers' formulas."""
+
+    @property
+    def baseline_variables(self) -> tuple[str, ...]:
+        return variables_of(self.baseline).names if self.baseline else ()
+
+    @property
+    def time_varying_variables(self) -> tuple[str, ...]:
+        return variables_of(self.time_varying).names if self.time_varying else ()
+
+    @model_validator(mode="after")
+    def _one_kind_of_outcome(self) -> Self:
+        if self.event_date is None:
+            if not (self.outcome and self.outcome_date):
+                raise ValueError("needs either event_date, or both outcome and outcome_date")
+        elif self.outcome or self.outcome_date or self.event or self.levels:
+            raise ValueError("has event_date, so remove outcome, outcome_date, event and levels")
+        elif self.effect in ("mean-difference", "proportional-odds"):
+            raise ValueError(
+                "has event_date, so effect must be risk-difference, risk-ratio or odds-ratio"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _levels_suit_the_effect(self) -> Self:
+        if self.levels and len(set(self.levels)) < len(self.levels):
+            raise ValueError("lists a level twice in levels; list each once")
+        if self.effect == "proportional-odds":
+            if not self.levels or self.event or self.better:
+                raise ValueError(
+                    "needs levels, the best first, and neither event nor better, for this effect"
+                )
+        elif self.effect == "mean-difference":
+            if self.levels or self.event:
+                raise ValueError("compares means of a number, so remove levels and event")
+        elif self.levels and self.event not in self.levels:
+            raise ValueError("needs event to name one of the levels")
+        return self
+
+    def columns(self, subjects: Subjects, visits: Visits | None) -> list[Column]:
+        """Raises ValueError where the tables do not suit this analysis."""
+        if self.time_varying and visits is None:
+            raise ValueError("analysis.time_varying needs a [visits] table; add one")
+        known_later = {self.outcome, self.outcome_date, self.event_date, subjects.last_contact}
+        if misused := sorted({*self.baseline_variables} & {*known_later, subjects.arm, subjects.id}):
+            raise ValueError(
+                f"analysis.baseline uses {misused[0]!r}, which is not a characteristic known "
+                "before randomisation; remove it"
+            )
+        time_varying = formula_columns(
+            self.time_varying, "analysis.time_varying", ("visits", "subjects")
+        )
+        return [
+            *subjects.columns(most_arms=2),
+            *(visits.columns() if visits else []),
+            *self._outcome_columns(subjects.entry),
+            *formula_columns(self.baseline, "analysis.baseline", ("subjects",)),
+            *(replace(c, tables=("visits",)) if c.name in known_later else c for c in time_varying),
+        ]
+
+    def _outcome_columns(self, entry: str) -> list[Column]:
+        if self.event_date:
+            return [Column(self.event_date, "analysis.event_date", "time", not_before=entry)]
+        assert self.outcome
+        assert self.outcome_date
+        outcome = Column(self.outcome, "analysis.outcome", "binary", dated_by=self.outcome_date)
+        if self.levels:
+            outcome = replace(
+                outcome, kind="label", levels=self.levels, most_levels=len(self.levels)
+            )
+        elif self.event:
+            outcome = replace(outcome, kind="label", levels=(self.event,), most_levels=2)
+        elif self.effect == "mean-difference":
+            outcome = replace(outcome, kind="number")
+        return [outcome, Column(self.outcome_date, "analysis.outcome_date", "time", not_before=entry)]

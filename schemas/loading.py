@@ -1,0 +1,71 @@
+"""Parse a plan, and word its faults for the person who wrote it."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from interlook.errors import PlanError, suggestion
+from interlook.schemas.plan import Plan
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse_plan(content: bytes, source: str) -> Plan:
+    try:
+        document = tomllib.loads(content.decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise PlanError(f"{source}: the plan is not UTF-8 text. Save it as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise PlanError(f"{source}: not valid TOML: {error}. Correct that line.") from None
+    if isinstance(version := document.get("format"), int) and version > 1:
+        raise PlanError(f"{source}: format {version} needs a newer Interlook. Upgrade it.")
+    return validated(Plan, document, source)
+
+
+def validated(model: type[Model], values: Mapping[str, Any], source: str) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        faults = dict.fromkeys(_worded(model, fault) for fault in error.errors())
+        raise PlanError("\n".join(f"{source}: {fault}" for fault in faults)) from None
+
+
+def _worded(model: type[BaseModel], fault: ErrorDetails) -> str:
+    path = [part for part in fault["loc"] if isinstance(part, str)]
+    key, context = ".".join(path), fault.get("ctx", {})
+    match fault["type"]:
+        case "extra_forbidden":
+            known = _keys(model, path[:-1])
+            hint = suggestion(path[-1], known) or f" The keys here are {', '.join(known)}."
+            return f"{key} is not a known key.{hint}"
+        case "missing":
+            return f"{key} is missing. Add it."
+        case "value_error":
+            sentence = f"{key} {context['error']}".strip()
+            return sentence if sentence.endswith((".", "?")) else f"{sentence}."
+        case "literal_error":
+            choices = context["expected"].split("'")[1::2]
+            hint = suggestion(str(fault["input"]), choices)
+            return f"{key} is {fault['input']!r}, but must be {context['expected']}.{hint}"
+        case "tuple_type":
+            return f"{key} is {fault['input']!r}, but must be a list in square brackets."
+        case "model_type" | "dict_type":
+            return f"{key} is {fault['input']!r}, but must be a table, as in [{key}]."
+    demand = fault["msg"].removeprefix("Input ").replace("Tuple ", "").replace("String ", "")
+    return f"{key} is {fault['input']!r}, but {demand.replace(' after validation', '')}."
+
+
+def _keys(model: type[BaseModel], path: list[str]) -> list[str]:
+    for part in path:
+        model = next(_models(model.model_fields[part].annotation))
+    return list(model.model_fields)
+
+
+def _models(annotation: object) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)

@@ -1,0 +1,146 @@
+"""The Python API: a look's estimators and boundaries on pandas frames, with nothing filed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from math import isfinite
+from typing import Any
+
+import pandas as pd
+
+from interlook.errors import PlanError
+from interlook.methods.contract import prepare
+from interlook.methods.monitoring.rule import Rule
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.loading import validated
+from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.plan import DataPlan
+from interlook.snapshot.cut import cut
+from interlook.snapshot.engines import run_with_pandas
+from interlook.snapshot.faults import check_snapshot
+from interlook.snapshot.formats import from_frame, numbered
+from interlook.snapshot.remarks import remarks
+from interlook.snapshot.tables import parse_snapshot, wanted_columns
+
+_Label = str | float | bool
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The estimates at one cutoff.
+
+    `table` has the columns estimate, se and effective_n, and `influence` one row a participant;
+    both are labelled by (estimator, name). `statistic` is that of the chosen estimator.
+    """
+
+    table: pd.DataFrame
+    influence: pd.DataFrame
+    statistic: float
+    warnings: tuple[str, ...]
+
+
+def lagged(
+    subjects: pd.DataFrame,
+    visits: pd.DataFrame | None = None,
+    *,
+    cutoff: str | float | date,
+    control: _Label,
+    follow_up: float,
+    effect: str,
+    id: str = "id",  # noqa: A002
+    entry: str = "entry",
+    arm: str = "arm",
+    last_contact: str | None = None,
+    visit_date: str = "date",
+    outcome: str | None = None,
+    outcome_date: str | None = None,
+    event_date: str | None = None,
+    event: _Label | None = None,
+    levels: Sequence[_Label] | None = None,
+    baseline: str | None = None,
+    time_varying: str | None = None,
+    estimator: str = "aipw2",
+    small_sample: bool = True,
+) -> Estimates:
+    """Estimate the effect on a time-lagged outcome from what was known at `cutoff`.
+
+    The arguments are the plan's keys of the same names; both frames have the column `id`. Ratios
+    are on the log scale. Raises PlanError for wrong arguments and DataError for refused data.
+    """
+    analysis = {
+        "method": "lagged",
+        "follow_up": follow_up,
+        "effect": effect,
+        "outcome": outcome,
+        "outcome_date": outcome_date,
+        "event_date": event_date,
+        "event": event,
+        "levels": levels,
+        "baseline": baseline,
+        "time_varying": time_varying,
+        "estimator": estimator,
+        "small_sample": small_sample,
+    }
+    columns = {"id": id, "entry": entry, "arm": arm, "last_contact": last_contact}
+    plan = {"subjects": {"file": "subjects", "control": control, **columns}, "analysis": analysis}
+    frames = {"subjects": subjects}
+    if visits is not None:
+        plan["visits"], frames["visits"] = {"file": "visits", "id": id, "date": visit_date}, visits
+    return _estimates(validated(DataPlan, plan, "lagged()"), frames, Cutoff.parse(cutoff))
+
+
+def boundaries(
+    looks: Sequence[float],
+    *,
+    alpha: float,
+    boundary: str,
+    alternative: str = "two-sided",
+    delta: float | None = None,
+    gamma: float | None = None,
+    rho: float | None = None,
+    update: str = "dynamic",
+    df: int | None = None,
+    observed: Sequence[float] | None = None,
+    final: bool = False,
+) -> pd.DataFrame:
+    """The columns fraction, boundary and alpha_spent, for each look, counted from 1.
+
+    The arguments are the keys of the plan's [monitoring]; `df` asks for chi-square boundaries.
+    Given the fractions `observed` so far, the rows are those looks as `interlook look` would take
+    them, the last one as the `final` look if so marked. A look without a boundary has <NA>.
+    """
+    keys: dict[str, Any] = {"alpha": alpha, "boundary": boundary, "alternative": alternative}
+    keys |= {"looks": looks, "delta": delta, "gamma": gamma, "rho": rho, "update": update}
+    settings = validated(Monitoring, keys, "boundaries()")
+    if df is not None and (df < 1 or df != int(df) or alternative != "two-sided"):
+        raise PlanError("boundaries(): df must be a whole number from 1, with no one-sided test.")
+    if observed is not None and not all(isfinite(t) and t > 0 for t in observed):
+        raise PlanError("boundaries(): each observed fraction must be a number above 0.")
+    rule = Rule(settings, df)
+    rows = rule.ahead() if observed is None else rule.replay(list(observed), final=final)
+    return pd.DataFrame(
+        {
+            "fraction": [row.fraction for row in rows],
+            "boundary": pd.array([row.value for row in rows], dtype="Float64"),
+            "alpha_spent": [row.alpha_spent for row in rows],
+        },
+        index=pd.RangeIndex(1, len(rows) + 1, name="look"),
+    )
+
+
+def _estimates(plan: DataPlan, frames: Mapping[str, pd.DataFrame], cutoff: Cutoff) -> Estimates:
+    text = {
+        name: from_frame(name, numbered(frame), wanted_columns(plan, name))
+        for name, frame in frames.items()
+    }
+    snapshot = parse_snapshot(plan, text, cutoff)
+    check_snapshot(snapshot, run_with_pandas)
+    cohort = cut(snapshot)
+    prepared = prepare(plan.analysis.method, cohort, plan.analysis)
+    analysis = prepared.analyse()
+    return Estimates(
+        table=analysis.table(),
+        influence=analysis.influence(cohort.ids),
+        statistic=analysis.statistic.value,
+        warnings=(*remarks(snapshot, cohort), *prepared.notes, *analysis.notes),
+    )

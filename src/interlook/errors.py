@@ -1,0 +1,59 @@
+"""The errors a user can cause. Each message names the place, the cause and the fix.
+
+A message may quote data or results, so it goes to the terminal only. `summary` is what logs,
+Prefect and the ledger may hold.
+"""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InterlookError(Exception):
+    """Base of every error that Interlook raises on purpose."""
+
+    exit_code = 1
+    summary = "The run failed"
+
+
+class PlanError(InterlookError):
+    """The command, the arguments or the plan are wrong."""
+
+    exit_code = 2
+    summary = "The command or the plan is wrong"
+
+
+class DataError(InterlookError):
+    """The data are faulty, or cannot support the analysis."""
+
+    exit_code = 3
+    summary = "The data were refused"
+
+
+class ArchiveError(InterlookError):
+    """The archive cannot take this look."""
+
+    exit_code = 4
+    summary = "The archive refused the look"
+
+
+class VerificationError(InterlookError):
+    """The archive is not as it was signed."""
+
+    exit_code = 5
+    summary = "Verification failed"
+
+
+def suggestion(wrong: str, candidates: Iterable[str]) -> str:
+    """A sentence, with a leading space, that names the nearest candidate; or nothing."""
+    by_folded = {candidate.casefold(): candidate for candidate in candidates}
+    nearest = get_close_matches(wrong.casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def name_rows(rows: Iterable[int], most: int = 10) -> str:
+    """'row 4' or 'rows 4, 9 and 12 more', for a message."""
+    ordered = sorted(rows)
+    listed = ", ".join(map(str, ordered[:most]))
+    if len(ordered) > most:
+        listed += f" and {len(ordered) - most} more"
+    return f"row {listed}" if len(ordered) == 1 else f"rows {listed}"

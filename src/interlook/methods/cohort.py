@@ -1,0 +1,51 @@
+"""What a look sees: the participants enrolled by the cutoff, and nothing dated after it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Records:
+    """The plan's columns of one table, indexed by row in `source`. Times are numbers."""
+
+    source: str
+    frame: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Visit rows in order of participant, then time; `owner` is a position in the cohort."""
+
+    records: Records
+    owner: Integers
+    time: Floats
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """n participants in order of id, so that the order of a file's rows changes nothing.
+
+    `arm` (n,) holds positions in `arms`, which starts with the control. `followed_until` (n,) is
+    the earlier of the cutoff and the last contact.
+    """
+
+    cutoff: float
+    ids: "pd.Index[str]"
+    entry: Floats
+    followed_until: Floats
+    arms: tuple[str, ...]
+    arm: Integers
+    subjects: Records
+    visits: Visits | None
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+def elapsed(end: Floats | float, start: Floats) -> Floats:
+    """end − start, rounded so that 90 days stay 90 whatever the time origin."""
+    return np.round(end - start, 9)

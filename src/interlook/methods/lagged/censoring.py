@@ -1,0 +1,80 @@
+"""One arm's censoring process: its Kaplan–Meier weights and its martingale integrals.
+
+Every sum over the K distinct censoring times is a cumulative sum, so nothing here builds a
+participant-by-time matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interlook.methods.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True)
+class Steps:
+    """q step functions a participant, 0 at first: `owner` (v,) jumps by `jump` (v, q) at `time`."""
+
+    owner: Integers
+    time: Floats
+    jump: Floats
+
+    def among(self, members: Flags) -> "Steps":
+        """The members' steps, with owners renumbered to positions among the members."""
+        kept = members[self.owner]
+        position = np.cumsum(members) - 1
+        return Steps(position[self.owner[kept]], self.time[kept], self.jump[kept])
+
+
+class Censoring:
+    """Participant i is at risk at the first `exposure[i]` censoring times."""
+
+    def __init__(self, time: Floats, known: Flags) -> None:
+        self.censored = ~known
+        self.times, censored_count = np.unique(time[self.censored], return_counts=True)
+        # An outcome known at a censoring time comes first, so only the censored are at risk then.
+        self.exposure = np.searchsorted(self.times, time) + self.censored
+        self.at_risk = self._at_risk_sum(np.ones(len(time)))
+        self.hazard = censored_count / self.at_risk
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the longest followed were all censored, so that nobody can stand for them."""
+        return bool((self.hazard == 1).any())
+
+    def weights(self) -> Floats:
+        """(n,) the inverse chance of staying uncensored until the outcome; 0 for the censored."""
+        uncensored = np.concatenate([[1.0], np.cumprod(1 - self.hazard)])
+        return np.where(self.censored, 0.0, 1 / uncensored[self.exposure])
+
+    def integral_of_mean(self, values: Floats) -> Floats:
+        """(n,) Σ_u dM_i(u) × the mean of `values` (n,) over those at risk at u."""
+        return self._integral(self._at_risk_sum(values) / self.at_risk)
+
+    def centred_integrals(self, steps: Steps) -> Floats:
+        """(n, q) Σ_u dM_i(u) {h_i(u) − the mean of h(u) over those at risk}."""
+        start, end = np.searchsorted(self.times, steps.time), self.exposure[steps.owner]
+        felt = start < end
+        owner, start, end = steps.owner[felt], start[felt], end[felt]
+        cumulative_hazard = _running_total(self.hazard)
+        martingale = self.censored[owner] - (cumulative_hazard[end] - cumulative_hazard[start])
+        n, slots = len(self.censored), len(self.times) + 1
+        integrals = np.empty((n, steps.jump.shape[1]))
+        for term, jump in enumerate(steps.jump[felt].T):
+            change = np.bincount(start, jump, slots) - np.bincount(end, jump, slots)
+            mean = np.cumsum(change)[:-1] / self.at_risk
+            integrals[:, term] = np.bincount(owner, jump * martingale, n) - self._integral(mean)
+        return integrals
+
+    def _at_risk_sum(self, values: Floats) -> Floats:
+        by_exposure = np.bincount(self.exposure, values, len(self.times) + 1)
+        return np.cumsum(by_exposure[::-1], dtype=float)[::-1][1:]
+
+    def _integral(self, curve: Floats) -> Floats:
+        """(n,) Σ_u dM_i(u) curve(u), for a `curve` (K,) that all share."""
+        at_exit = np.concatenate([[0.0], curve])[self.exposure]
+        return self.censored * at_exit - _running_total(self.hazard * curve)[self.exposure]
+
+
+def _running_total(values: Floats) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(values)])

@@ -1,0 +1,140 @@
+"""The treatment effects: each solves its weighted full-data equations and gives its influence."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit, logit
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.newton import maximise
+
+WAIT = "Take the look when more outcomes are known."
+
+
+@dataclass(frozen=True)
+class Sample:
+    """n participants; those with weight 0 count only towards the share on the active arm."""
+
+    outcome: Floats
+    active: Flags
+    weight: Floats
+
+    @property
+    def share(self) -> float:
+        return float(self.active.mean())
+
+    def means(self) -> tuple[float, float]:
+        """The weighted mean outcome on control, then on the active arm."""
+        control, active = (
+            float(np.average(self.outcome[arm], weights=self.weight[arm]))
+            for arm in (~self.active, self.active)
+        )
+        return control, active
+
+    def contrast(self, if_active: Floats, if_control: Floats) -> Floats:
+        return np.where(self.active, if_active / self.share, -if_control / (1 - self.share))
+
+
+@dataclass(frozen=True)
+class EffectFit:
+    """`influence` gives the full-data influence m (n,) at any value of the effect."""
+
+    beta: float
+    influence: Callable[[float], Floats]
+
+
+def difference(sample: Sample) -> EffectFit:
+    control, active = sample.means()
+    deviation = sample.outcome - control
+    return EffectFit(active - control, lambda beta: sample.contrast(deviation - beta, deviation))
+
+
+def risk_ratio(sample: Sample) -> EffectFit:
+    control, active = sample.means()
+    if min(control, active) == 0:
+        raise DataError(f"An arm has no events yet, so the risk ratio is 0 or undefined. {WAIT}")
+    relative = sample.outcome / control
+    return EffectFit(
+        float(np.log(active / control)),
+        lambda beta: sample.contrast(relative * np.exp(-beta) - 1, relative - 1),
+    )
+
+
+def proportional_odds(sample: Sample) -> EffectFit:
+    """logit P(Y ≤ j) = α_j + βA, fitted as if the cutpoints were independent."""
+    levels, table = level_table(sample)
+    totals = table.sum(axis=1, keepdims=True)
+    below = np.cumsum(table, axis=1)[:, :-1]
+
+    def objective(parameters: Floats) -> float:
+        logits = cutpoint_logits(parameters)
+        return float((below * log_expit(logits) + (totals - below) * log_expit(-logits)).sum())
+
+    def derivatives(parameters: Floats) -> tuple[Floats, Floats]:
+        chance = expit(cutpoint_logits(parameters))
+        residual, variance = below - totals * chance, totals * chance * (1 - chance)
+        information = np.diag(np.append(variance.sum(axis=0), variance[1].sum()))
+        information[-1, :-1] = information[:-1, -1] = variance[1]
+        return np.append(residual.sum(axis=0), residual[1].sum()), information
+
+    solution = maximise(objective, derivatives, no_effect_start(table))
+    at_or_below = sample.outcome[:, None] <= levels[:-1]
+
+    def influence(beta: float) -> Floats:
+        control, active = expit(cutpoint_logits(np.append(solution[:-1], beta)))
+        share = sample.share
+        on_control, on_active = (1 - share) * control * (1 - control), share * active * (1 - active)
+        pooled = on_control + on_active
+        score = np.where(
+            sample.active,
+            (at_or_below - active) @ (on_control / pooled),
+            -(at_or_below - control) @ (on_active / pooled),
+        )
+        return score / float((on_control * on_active / pooled).sum())
+
+    return EffectFit(float(solution[-1]), influence)
+
+
+def odds_ratio(sample: Sample) -> EffectFit:
+    """Proportional odds with two levels, of which the event is the first."""
+    if not all(0 < risk < 1 for risk in sample.means()):
+        raise DataError(
+            "An arm has no events yet, or only events, so the odds ratio is 0, infinite or "
+            f"undefined. {WAIT}"
+        )
+    return proportional_odds(Sample(1 - sample.outcome, sample.active, sample.weight))
+
+
+EFFECTS: dict[str, Callable[[Sample], EffectFit]] = {
+    "mean-difference": difference,
+    "risk-difference": difference,
+    "risk-ratio": risk_ratio,
+    "odds-ratio": odds_ratio,
+    "proportional-odds": proportional_odds,
+}
+
+
+def level_table(sample: Sample) -> tuple[Floats, Floats]:
+    """The J levels that someone has reached, and their weight (2, J) by arm, control first."""
+    counted = sample.weight > 0
+    levels, position = np.unique(sample.outcome[counted], return_inverse=True)
+    table = np.zeros((2, len(levels)))
+    np.add.at(table, (sample.active[counted].astype(int), position), sample.weight[counted])
+    control, active = (np.flatnonzero(row) for row in table)
+    if control[-1] <= active[0] or active[-1] <= control[0]:
+        raise DataError(
+            "No outcome in one arm is worse than any in the other (separation), so the odds "
+            f"ratio has no finite estimate. {WAIT}"
+        )
+    return levels, table
+
+
+def cutpoint_logits(parameters: Floats) -> Floats:
+    """(2, J − 1) logit P(Y ≤ j) by arm, from (α_1, …, α_{J−1}, β)."""
+    return np.stack([parameters[:-1], parameters[:-1] + parameters[-1]])
+
+
+def no_effect_start(table: Floats) -> Floats:
+    return np.append(logit(np.cumsum(table.sum(axis=0))[:-1] / table.sum()), 0.0)

@@ -1,0 +1,36 @@
+"""One estimator's result for the single treatment effect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Floats
+from interlook.methods.contract import Estimate
+from interlook.methods.lagged.effects import WAIT, Sample
+
+
+@dataclass(frozen=True)
+class Fit:
+    beta: float
+    variance: float
+    influence: Floats
+    effective_n: float
+
+    def named(self, name: str) -> Estimate:
+        return Estimate(
+            names=(name,),
+            values=np.array([self.beta]),
+            covariance=np.array([[self.variance]]),
+            influence=self.influence[:, None],
+            effective_n=self.effective_n,
+        )
+
+
+def require_variation(sample: Sample) -> None:
+    counted = sample.weight > 0
+    if all(np.ptp(sample.outcome[counted & arm]) == 0 for arm in (sample.active, ~sample.active)):
+        raise DataError(
+            "Within each arm every known outcome is the same (no events, say), so the effect has "
+            f"no standard error. {WAIT}"
+        )

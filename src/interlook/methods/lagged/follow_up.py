@@ -1,0 +1,55 @@
+"""Whose outcome is known at the cutoff, and since when."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.lagged.settings import Settings
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """One entry a participant.
+
+    `time` runs from entry to the outcome if it is `known`, else to censoring. `outcome` is a
+    number, 0 or 1, or a position in the levels, and 0 where unknown. Those `due` entered at least
+    the full follow-up before the cutoff; those `overdue` were followed for that long in vain.
+    """
+
+    time: Floats
+    known: Flags
+    outcome: Floats
+    due: Flags
+    overdue: Flags
+
+
+def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
+    subjects, window = cohort.subjects.frame, settings.follow_up
+    followed = elapsed(cohort.followed_until, cohort.entry)
+    dates = subjects[settings.event_date or settings.outcome_date].to_numpy(dtype=float)
+    lag = elapsed(dates, cohort.entry)
+    if settings.outcome is None:
+        had_event = lag <= window
+        known, outcome = had_event | (followed >= window), had_event.astype(float)
+    else:
+        known = ~np.isnan(lag)
+        outcome = np.where(known, _coded(subjects[settings.outcome], settings), 0.0)
+    just_before_end = np.nextafter(window, 0)
+    return FollowUp(
+        time=np.where(known, np.fmin(lag, window), np.minimum(followed, just_before_end)),
+        known=known,
+        outcome=outcome,
+        due=elapsed(cohort.cutoff, cohort.entry) >= window,
+        overdue=~known & (followed >= window),
+    )
+
+
+def _coded(outcome: "pd.Series[str]", settings: Settings) -> Floats:
+    if settings.event is not None:
+        return (outcome == settings.event).to_numpy(dtype=float)
+    if settings.levels is not None:
+        return pd.Index(settings.levels).get_indexer(pd.Index(outcome)).astype(float)
+    return outcome.to_numpy(dtype=float)

@@ -1,0 +1,49 @@
+"""Least squares that tolerates rank loss and does not depend on the columns' units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interlook.methods.arrays import Floats
+
+# A column or direction this small, relative to its source, is rounding error.
+NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class ColumnSpace:
+    """An orthonormal basis (n, rank) of a design's columns."""
+
+    basis: Floats
+
+    @classmethod
+    def of(cls, design: Floats) -> "ColumnSpace":
+        lengths = np.linalg.norm(design, axis=0)
+        unit_columns = design[:, lengths > 0] / lengths[lengths > 0]
+        directions, singular_values, _ = np.linalg.svd(unit_columns, full_matrices=False)
+        return cls(directions[:, singular_values > NEGLIGIBLE])
+
+    @property
+    def rank(self) -> int:
+        return int(self.basis.shape[1])
+
+    @property
+    def leverage(self) -> Floats:
+        return np.square(self.basis).sum(axis=1)
+
+    def fitted(self, response: Floats) -> Floats:
+        return self.basis @ (self.basis.T @ response)
+
+
+def without_rounding_noise(columns: Floats, source: Floats) -> Floats:
+    """Zero each column (n, p) that cancelled to noise when computed from that of `source`.
+
+    Scaled to unit length, such a column would act as a random regressor.
+    """
+    size = np.abs(columns).max(axis=0, initial=0.0)
+    real = size > NEGLIGIBLE * np.abs(source).max(axis=0, initial=0.0)
+    return np.where(real, columns, 0.0)
+
+
+def centred(columns: Floats) -> Floats:
+    return without_rounding_noise(columns - columns.mean(axis=0), columns)

@@ -1,0 +1,1 @@
+"""Group sequential boundaries. See docs/methods/boundaries.md."""

@@ -1,0 +1,104 @@
+"""How a statistic with independent increments moves from one look to the next, under the null.
+
+Each law works on the z scale; for a chi-square statistic that is its square root, the radius.
+Given x at one look, the next is `correlation` × x plus noise of standard deviation `spread`.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from interlook.methods.arrays import Floats
+
+_ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
+# Paths below this have probability 1e-9 and, from there, next to no chance of crossing.
+_FLOOR = -6.0
+
+
+class Law(Protocol):
+    @property
+    def reach(self) -> float:
+        """How many standard deviations one step can cover."""
+
+    def lowest(self, critical: float) -> float:
+        """The lower end of the region in which the trial goes on."""
+
+    def tail(self, critical: float) -> float:
+        """The chance of crossing at a single look."""
+
+    def quantile(self, tail: float) -> float: ...
+
+    def density(self, z: Floats) -> Floats: ...
+
+    def step_density(self, z: Floats, centre: Floats, spread: float) -> Floats: ...
+
+    def step_tail(self, critical: float, centre: Floats, spread: float) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Normal:
+    sides: int
+    reach = 8.0
+
+    def lowest(self, critical: float) -> float:
+        return -critical if self.sides == 2 else _FLOOR
+
+    def tail(self, critical: float) -> float:
+        return self.sides * float(special.ndtr(-critical))
+
+    def quantile(self, tail: float) -> float:
+        return -float(special.ndtri(tail / self.sides))
+
+    def density(self, z: Floats) -> Floats:
+        return np.exp(-0.5 * z * z) / _ROOT_TWO_PI
+
+    def step_density(self, z: Floats, centre: Floats, spread: float) -> Floats:
+        return self.density((z - centre) / spread) / spread
+
+    def step_tail(self, critical: float, centre: Floats, spread: float) -> Floats:
+        tail: Floats = special.ndtr((centre - critical) / spread)
+        if self.sides == 2:
+            tail += special.ndtr((-centre - critical) / spread)
+        return tail
+
+
+@dataclass(frozen=True)
+class Radius:
+    """The length of a vector of `df` independent z statistics; a step is a noncentral chi."""
+
+    df: int
+
+    @property
+    def reach(self) -> float:
+        return 8.0 + float(np.sqrt(self.df))
+
+    def lowest(self, critical: float) -> float:
+        return 0.0
+
+    def tail(self, critical: float) -> float:
+        return float(special.chdtrc(self.df, critical**2))
+
+    def quantile(self, tail: float) -> float:
+        return float(np.sqrt(special.chdtri(self.df, tail)))
+
+    def density(self, z: Floats) -> Floats:
+        half = self.df / 2
+        constant = (half - 1) * np.log(2) + float(special.gammaln(half))
+        return np.asarray(np.exp((self.df - 1) * np.log(z) - 0.5 * z * z - constant))
+
+    def step_density(self, z: Floats, centre: Floats, spread: float) -> Floats:
+        order, to, start = self.df / 2 - 1, z / spread, centre / spread
+        bessel: Floats = special.ive(order, to * start)
+        return to * np.exp(order * np.log(to / start) - 0.5 * (to - start) ** 2) * bessel / spread
+
+    def step_tail(self, critical: float, centre: Floats, spread: float) -> Floats:
+        from scipy.stats import ncx2  # Slow to import, and z boundaries never need it.
+
+        # Far from the boundary the tail is 0 or 1, and scipy's series is slow or overflows.
+        gap = (critical - centre) / spread
+        near = (gap > -self.reach) & (gap < 30 + self.reach)
+        tail = (gap < 0).astype(float)
+        tail[near] = ncx2.sf((critical / spread) ** 2, self.df, (centre[near] / spread) ** 2)
+        return tail

@@ -1,0 +1,1 @@
+"""Reading, checking and cutting the tables of a snapshot."""

@@ -1,0 +1,54 @@
+"""Two ways to run a suite. A look uses Great Expectations; the Python API cannot wait for it."""
+
+import warnings
+from collections.abc import Sequence
+
+import pandas as pd
+
+from interlook.schemas.checks import Check, Failure
+
+
+def run_with_great_expectations(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Failure]:
+    # First, because it switches telemetry off.
+    from interlook.schemas.expectations import expectation_for  # isort: skip
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    with warnings.catch_warnings(action="ignore"):
+        context = gx.get_context(mode="ephemeral")
+        context.variables.progress_bars = ProgressBarsConfig(globally=False)
+        asset = context.data_sources.add_pandas("snapshot").add_dataframe_asset("table")
+        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
+        expectations = [expectation_for(check, position) for position, check in enumerate(checks)]
+        suite = gx.ExpectationSuite("plan", expectations=expectations)
+        outcome = batch.validate(suite, result_format="COMPLETE")
+    failures: dict[int, Failure] = {}
+    for result in outcome.results:
+        assert result.expectation_config is not None
+        position = result.expectation_config.meta["position"]
+        rows = result.result.get("unexpected_index_list") or []
+        if not (result.success or rows or checks[position].test == "exists"):
+            raise RuntimeError(f"Great Expectations could not run {checks[position].title!r}")
+        failures[position] = None if result.success else sorted(rows)
+    return [failures[position] for position in range(len(checks))]
+
+
+def run_with_pandas(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Failure]:
+    return [_failure(frame, check) for check in checks]
+
+
+def _failure(frame: pd.DataFrame, check: Check) -> Failure:
+    if check.test == "exists":
+        return None if check.fields[0] in frame else []
+    fields = frame[list(check.fields)]
+    first = fields.iloc[:, 0]
+    match check.test:
+        case "filled":
+            faulty = first.isna() & (frame[check.where].notna() if check.where else True)
+        case "unique":
+            faulty = fields.duplicated(keep=False) & fields.notna().all(axis="columns")
+        case "known":
+            faulty = first.notna() & ~first.isin(check.allowed)
+        case "not-before":
+            faulty = first < fields.iloc[:, 1]
+    return frame.index[faulty].tolist() or None

@@ -1,0 +1,166 @@
+"""Build each table's checks from the plan."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import pandas as pd
+
+from interlook.errors import suggestion
+from interlook.schemas.checks import Check
+from interlook.schemas.columns import Column
+from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.values import labels
+
+_EXPECTED = {
+    "date": ("a date such as 2026-03-31", "Write dates so. If times are numbers, so is --cutoff."),
+    "time": ("a number", "Times must be numbers when --cutoff is one. For dates, give a date."),
+    "number": ("a number", "Write a plain number with a decimal point, or leave it blank."),
+    "covariate": (
+        "a number",
+        "Write a plain number with a decimal point, or leave it blank. If these are categories, "
+        "wrap the column in C() in the plan.",
+    ),
+    "binary": ("1 or 0", "Write 1 or 0, or name the event's label in the plan's `event`."),
+}
+
+
+class Suite:
+    """One table's `checks`, and the `frame` of fields that they test."""
+
+    def __init__(self, snapshot: Snapshot, name: str) -> None:
+        self.snapshot, self.table = snapshot, snapshot.tables[name]
+        self.frame = pd.DataFrame(index=self.table.text.index)
+        self.checks = [check for c in self.table.columns.values() for check in self._column(c)]
+        self.checks += self._subjects() if name == "subjects" else self._visits()
+
+    def _field(self, facet: Literal["text", "value", "past"], name: str) -> str:
+        """Add a column as written, as parsed, or as far as the cutoff; under a plain name."""
+        field = f"{facet}_{list(self.table.columns).index(name)}"
+        if name in self.table.text:
+            values = self.table.text[name] if facet == "text" else self.table.values[name]
+            past = facet == "past"
+            self.frame[field] = values.where(values <= self.snapshot.cutoff.time) if past else values
+        return field
+
+    def _column(self, column: Column) -> Iterator[Check]:
+        name, table = column.name, self.table
+        text = self._field("text", name)
+        hint = suggestion(name, set(table.raw.header) - set(table.text))
+        yield Check(
+            "The plan's columns are present",
+            "exists",
+            (text,),
+            (name,),
+            f"there is no column {name!r}, which {column.key} names",
+            hint.strip() or "Add the column, or correct the plan.",
+        )
+        if name not in table.text:
+            return
+        if column.required:
+            fix = "Fill it in, or leave such rows out with `keep`."
+            yield Check("Required values are filled in", "filled", (text,), (name,), "is blank", fix)
+        if table.kinds[name] != "label":
+            yield self._readable(column)
+        if column.most_levels is not None:
+            yield self._known_levels(column, column.most_levels)
+        if column.not_before in table.text:
+            yield self._in_order(name, str(column.not_before))
+        if column.dated_by in table.text:
+            yield from self._dated(name, str(column.dated_by))
+
+    def _readable(self, column: Column) -> Check:
+        is_date = column.kind == "time" and self.snapshot.cutoff.is_date
+        expected, fix = _EXPECTED["date" if is_date else column.kind.replace("category", "number")]
+        return Check(
+            "Dates and numbers are readable",
+            "filled",
+            (self._field("value", column.name),),
+            (column.name,),
+            f"is not {expected}",
+            fix,
+            where=self._field("text", column.name),
+        )
+
+    def _known_levels(self, column: Column, most: int) -> Check:
+        counts = self.table.values[column.name].value_counts().sort_index()
+        others = counts.drop(list(column.levels), errors="ignore")
+        room = most - len(column.levels)
+        allowed = (*column.levels, *others.nlargest(room).index)
+        listed = ", ".join(map(repr, allowed))
+        fix = "Correct the value, or the plan's spelling of it."
+        if room:
+            fix = (
+                f"The column may hold {most} values, one of them the plan's {column.levels[0]!r}. "
+                "Correct the value or the plan. Further arms can be left out with `keep`, and "
+                "further outcomes listed in `levels`."
+            )
+        field = self._field("value", column.name)
+        title = "Arms and categories are known ones"
+        cause = f"is not one of {listed}"
+        return Check(title, "known", (field,), (column.name,), cause, fix, allowed=allowed)
+
+    def _in_order(self, later: str, earlier: str) -> Check:
+        return Check(
+            "Dates are in order",
+            "not-before",
+            (self._field("value", later), self._field("value", earlier)),
+            (later, earlier),
+            f"is earlier than the row's {earlier!r}",
+            "Correct whichever is wrong.",
+        )
+
+    def _dated(self, value: str, date: str) -> Iterator[Check]:
+        title, fix = "Values and their dates come together", "Fill in both, or neither."
+        # A date after the cutoff may be an appointment, whose value is rightly blank.
+        filled = {value: self._field("text", value), date: self._field("past", date)}
+        for blank, other in ((date, value), (value, date)):
+            yield Check(
+                title,
+                "filled",
+                (self._field("text", blank),),
+                (blank, other),
+                f"is blank although {other!r} is filled in",
+                fix,
+                where=filled[other],
+            )
+
+    def _subjects(self) -> Iterator[Check]:
+        if (name := self.table.spec.id) in self.table.text:
+            yield Check(
+                "Each participant appears once",
+                "unique",
+                (self._field("value", name),),
+                (name,),
+                "appears more than once",
+                "Keep one row a participant, if need be with `keep`.",
+            )
+
+    def _visits(self) -> Iterator[Check]:
+        subjects, visits = self.snapshot.tables["subjects"], self.snapshot.plan.visits
+        if visits is None or visits.id not in self.table.text:
+            return
+        owner = self._field("value", visits.id)
+        if subjects.spec.id in subjects.text:
+            yield Check(
+                "Visits belong to known participants",
+                "known",
+                (owner,),
+                (visits.id,),
+                f"is not a participant in {subjects.source}",
+                "Correct the id, or add the participant.",
+                allowed=_all_ids(subjects),
+            )
+        if visits.date in self.table.text:
+            yield Check(
+                "Each visit appears once",
+                "unique",
+                (self._field("value", visits.date), owner),
+                (visits.date, visits.id),
+                "is the time of more than one of this participant's rows",
+                "Keep one row a visit, if need be with `keep`.",
+            )
+
+
+def _all_ids(subjects: Table) -> tuple[str, ...]:
+    """Including those that `keep` leaves out: their visits are dropped, not faulty."""
+    return tuple(labels(subjects.raw.cells[subjects.spec.id]).unique())
