@@ -1,0 +1,28 @@
+"""The bundled trials: one for `interlook demo`, and one a method for `interlook init`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Example:
+    """`cutoffs` are those of its looks, the last being the final one."""
+
+    name: str
+    cutoffs: tuple[str, ...]
+
+    @property
+    def folder(self) -> Path:
+        return Path(__file__).parent / self.name
+
+    @property
+    def plan(self) -> Path:
+        return self.folder / "plan.toml"
+
+    @property
+    def snapshot(self) -> Path:
+        return self.folder / "snapshot"
+
+
+DEMO = Example("udca", ("1990-12-31", "1991-12-31", "1993-06-30"))
+TEMPLATES = {"lagged": Example("lagged", ("150", "195", "240", "330"))}

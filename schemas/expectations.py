@@ -1,8 +1,13 @@
 """The Great Expectations form of each check. Slow to import, so import it late."""
 
+import logging
+
 from interlook import telemetry
 
 telemetry.switch_off()
+# Its log lines can quote values.
+logging.getLogger("great_expectations").propagate = False
+logging.getLogger("great_expectations").addHandler(logging.NullHandler())
 
 from great_expectations import expectations  # noqa: E402
 from great_expectations.expectations.expectation import Expectation  # noqa: E402

@@ -13,7 +13,21 @@ from pydantic import AfterValidator
 
 from interlook.errors import suggestion
 
-FUNCTIONS = ("C", "I", "abs", "bs", "center", "cr", "exp", "log", "log10", "log2", "poly", "scale", "sqrt")
+FUNCTIONS = (
+    "C",
+    "I",
+    "abs",
+    "bs",
+    "center",
+    "cr",
+    "exp",
+    "log",
+    "log10",
+    "log2",
+    "poly",
+    "scale",
+    "sqrt",
+)
 _KEYWORDS = ("degree", "df", "knots")
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)

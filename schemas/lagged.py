@@ -87,7 +87,9 @@ class LaggedAnalysis(PlanTable):
         if self.time_varying and visits is None:
             raise ValueError("analysis.time_varying needs a [visits] table; add one")
         known_later = {self.outcome, self.outcome_date, self.event_date, subjects.last_contact}
-        if misused := sorted({*self.baseline_variables} & {*known_later, subjects.arm, subjects.id}):
+        if misused := sorted(
+            {*self.baseline_variables} & {*known_later, subjects.arm, subjects.id}
+        ):
             raise ValueError(
                 f"analysis.baseline uses {misused[0]!r}, which is not a characteristic known "
                 "before randomisation; remove it"
@@ -117,4 +119,7 @@ class LaggedAnalysis(PlanTable):
             outcome = replace(outcome, kind="label", levels=(self.event,), most_levels=2)
         elif self.effect == "mean-difference":
             outcome = replace(outcome, kind="number")
-        return [outcome, Column(self.outcome_date, "analysis.outcome_date", "time", not_before=entry)]
+        return [
+            outcome,
+            Column(self.outcome_date, "analysis.outcome_date", "time", not_before=entry),
+        ]

@@ -25,11 +25,13 @@ class Results(Stored):
     look: int
     cutoff: str | int | float
     final: bool
+    final_requested: bool
     enrolled: int
     method: str
     primary_estimator: str
     estimates: dict[str, dict[str, EstimateResult]]
     test: StatisticResult
+    alternative: str
     information_fraction: float
     fraction_reached: float
     boundary: float | None

@@ -6,6 +6,7 @@ from datetime import date
 from math import isfinite
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError
@@ -23,6 +24,7 @@ from interlook.snapshot.remarks import remarks
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 
 _Label = str | float | bool
+_BOUNDARY_COLUMNS = pd.Index(["fraction", "boundary", "alpha_spent"])
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def boundaries(
 
     The arguments are the keys of the plan's [monitoring]; `df` asks for chi-square boundaries.
     Given the fractions `observed` so far, the rows are those looks as `interlook look` would take
-    them, the last one as the `final` look if so marked. A look without a boundary has <NA>.
+    them, the last one as the `final` look if so marked. A look without a boundary has NaN there.
     """
     keys: dict[str, Any] = {"alpha": alpha, "boundary": boundary, "alternative": alternative}
     keys |= {"looks": looks, "delta": delta, "gamma": gamma, "rho": rho, "update": update}
@@ -118,14 +120,9 @@ def boundaries(
         raise PlanError("boundaries(): each observed fraction must be a number above 0.")
     rule = Rule(settings, df)
     rows = rule.ahead() if observed is None else rule.replay(list(observed), final=final)
-    return pd.DataFrame(
-        {
-            "fraction": [row.fraction for row in rows],
-            "boundary": pd.array([row.value for row in rows], dtype="Float64"),
-            "alpha_spent": [row.alpha_spent for row in rows],
-        },
-        index=pd.RangeIndex(1, len(rows) + 1, name="look"),
-    )
+    figures = np.array([(row.fraction, row.value, row.alpha_spent) for row in rows], dtype=float)
+    index = pd.RangeIndex(1, len(rows) + 1, name="look")
+    return pd.DataFrame(figures.reshape(-1, 3), index, _BOUNDARY_COLUMNS.copy())
 
 
 def _estimates(plan: DataPlan, frames: Mapping[str, pd.DataFrame], cutoff: Cutoff) -> Estimates:

@@ -1,0 +1,1 @@
+"""The audit trail: keys, signatures, ledger, filing and verification."""

@@ -54,4 +54,4 @@ def _visits(snapshot: Snapshot, ids: "pd.Index[str]") -> Visits | None:
 
 
 def _after(times: "pd.Series[float]", cutoff: float) -> Flags:
-    return elapsed(cutoff, times.to_numpy(dtype=float)) < 0
+    return elapsed(cutoff, np.asarray(times, dtype=float)) < 0

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import PurePosixPath
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -50,7 +51,7 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_axis(frame.index + 1)
 
 
-def _text(values: "pd.Series[object]") -> "pd.Series[str]":
+def _text(values: "pd.Series[Any]") -> "pd.Series[str]":
     try:
         # Arrow writes the shortest text that reads back as the same number.
         written = pa.array(values, from_pandas=True).cast(pa.string())
@@ -105,7 +106,7 @@ def _parquet(name: str, content: bytes) -> pd.DataFrame:
     try:
         table = pyarrow.parquet.ParquetFile(pa.BufferReader(content)).read()
         # Arrow's types keep long integer ids exact where a column has gaps.
-        return numbered(table.to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True))
+        return numbered(table.to_pandas(types_mapper=pd.ArrowDtype))
     except (pa.ArrowException, OSError, ValueError) as error:
         raise DataError(f"{name}: not a whole Parquet file ({error}). Export it again.") from None
 
@@ -117,7 +118,12 @@ def _xpt(name: str, content: bytes) -> pd.DataFrame:
         raise DataError(f"{name}: not a whole SAS transport file. Copy or export it again.")
     try:
         frame, _ = pyreadstat.read_xport(io.BytesIO(content))
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError) as error:
+    except (
+        pyreadstat.ReadstatError,
+        pyreadstat.PyreadstatError,
+        ValueError,
+        OverflowError,
+    ) as error:
         raise DataError(
             f"{name}: cannot be read as a SAS transport file ({error}). Export it again, in UTF-8."
         ) from None

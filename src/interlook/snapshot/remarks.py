@@ -63,7 +63,9 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[str]:
         if kind == "time"
     ]
     if visits := cohort.visits:
-        dated.append((visits.records, "the visit", visits.time, cohort.followed_until[visits.owner]))
+        dated.append(
+            (visits.records, "the visit", visits.time, cohort.followed_until[visits.owner])
+        )
     for records, what, times, followed_until in dated:
         if (late := elapsed(times, followed_until) > 0).any():
             yield (
@@ -78,5 +80,5 @@ def _early_visits(cohort: Cohort) -> Iterator[str]:
         if early.size:
             yield (
                 f"{visits.records.source}, {name_rows(visits.records.frame.index[early])}: the "
-                "visit is dated before entry. It counts, as a screening visit would; check the date."
+                "visit is dated before entry. It counts as a screening visit; check the date."
             )

@@ -39,7 +39,9 @@ class Suite:
         if name in self.table.text:
             values = self.table.text[name] if facet == "text" else self.table.values[name]
             past = facet == "past"
-            self.frame[field] = values.where(values <= self.snapshot.cutoff.time) if past else values
+            self.frame[field] = (
+                values.where(values <= self.snapshot.cutoff.time) if past else values
+            )
         return field
 
     def _column(self, column: Column) -> Iterator[Check]:
@@ -58,7 +60,9 @@ class Suite:
             return
         if column.required:
             fix = "Fill it in, or leave such rows out with `keep`."
-            yield Check("Required values are filled in", "filled", (text,), (name,), "is blank", fix)
+            yield Check(
+                "Required values are filled in", "filled", (text,), (name,), "is blank", fix
+            )
         if table.kinds[name] != "label":
             yield self._readable(column)
         if column.most_levels is not None:

@@ -56,7 +56,12 @@ def _table(raw: TextTable, spec: TableSpec, columns: dict[str, Column], cutoff: 
     kinds = {name: read_as(text[name], columns[name].kind) for name in text}
     values = {name: parse(text[name], kinds[name], dates=cutoff.is_date) for name in text}
     return Table(
-        raw, spec, columns, kinds, pd.DataFrame(text, cells.index), pd.DataFrame(values, cells.index)
+        raw,
+        spec,
+        columns,
+        kinds,
+        pd.DataFrame(text, cells.index),
+        pd.DataFrame(values, cells.index),
     )
 
 
@@ -72,7 +77,8 @@ def _kept(raw: TextTable, spec: TableSpec) -> pd.DataFrame:
         if len(cells) and not kept.any():
             raise DataError(
                 f"{raw.source}: the plan's keep leaves no row, for want of {wanted[0]!r} in "
-                f"column {name!r}." + (suggestion(wanted[0], cells[name].unique()) or " Correct it.")
+                f"column {name!r}."
+                + (suggestion(wanted[0], cells[name].unique()) or " Correct it.")
             )
         cells = cells[kept]
     return cells

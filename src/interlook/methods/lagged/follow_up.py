@@ -49,7 +49,7 @@ def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
 
 def _coded(outcome: "pd.Series[str]", settings: Settings) -> Floats:
     if settings.event is not None:
-        return (outcome == settings.event).to_numpy(dtype=float)
+        return np.asarray(outcome == settings.event, dtype=float)
     if settings.levels is not None:
         return pd.Index(settings.levels).get_indexer(pd.Index(outcome)).astype(float)
     return outcome.to_numpy(dtype=float)

@@ -55,7 +55,8 @@ class Normal:
         return np.exp(-0.5 * z * z) / _ROOT_TWO_PI
 
     def step_density(self, z: Floats, centre: Floats, spread: float) -> Floats:
-        return self.density((z - centre) / spread) / spread
+        gap = z - centre
+        return np.exp(gap * gap * (-0.5 / spread**2)) * (1 / (spread * _ROOT_TWO_PI))
 
     def step_tail(self, critical: float, centre: Floats, spread: float) -> Floats:
         tail: Floats = special.ndtr((centre - critical) / spread)

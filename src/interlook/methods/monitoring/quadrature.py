@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
-from math import ceil, log, sqrt
+from math import ceil, sqrt
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.laws import Law
@@ -15,10 +17,11 @@ from interlook.methods.monitoring.laws import Law
 MOST_CORRELATION = 0.99995
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_UNIT_NODES, _UNIT_WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 _SPREADS_A_PANEL = 4.0
 _WIDEST_PANEL = 2.5
+_SMALL_MATRIX = 10_000
 _HIGHEST = 38.0  # Beyond this the normal density underflows.
+_TOLERANCE = 5e-8
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -37,18 +40,16 @@ class _Survivors:
         return float(self.mass @ self.law.step_tail(critical, centre, self.spread))
 
     def density(self, z: Floats) -> Floats:
-        """Only nodes within reach of each z count, which keeps close looks' fine grids cheap."""
+        if len(z) * len(self.nodes) <= _SMALL_MATRIX:
+            centre = self.correlation * self.nodes
+            return self.law.step_density(z[:, None], centre, self.spread) @ self.mass
+        # Only nodes within reach of each z count, which keeps close looks' fine grids cheap.
         reach, count = self.law.reach * self.spread, len(self.nodes)
         first = self.nodes.searchsorted(self.correlation * z - reach)
         width = int((self.nodes.searchsorted(self.correlation * z + reach) - first).max())
         band = np.minimum(first, count - width)[:, None] + np.arange(width)
         step = self.law.step_density(z[:, None], self.correlation * self.nodes[band], self.spread)
         return np.asarray(np.einsum("ij,ij->i", step, self.mass[band]))
-
-
-def total_crossing(law: Law, information: Sequence[float], critical: Sequence[float]) -> float:
-    """The null probability of crossing at any of the looks."""
-    return sum(crossings(law, information, critical))
 
 
 def crossings(law: Law, information: Sequence[float], critical: Sequence[float]) -> list[float]:
@@ -74,11 +75,15 @@ def solve_for_probability(
 ) -> float:
     """Where a falling `probability` meets `target`, known to lie between `low` and `high`."""
 
+    goal = ndtri(target)
+
     def excess(value: float) -> float:
-        return log(max(probability(value), _TINY) / target)
+        # On the normal scale the curve is nearly straight, so few steps are needed.
+        gap = float(ndtri(min(max(probability(value), _TINY), 0.9999)) - goal)
+        return gap if abs(gap) > _TOLERANCE else 0.0
 
     # The margin keeps the root inside the bracket despite the quadrature's own error.
-    return float(brentq(excess, low - 1e-3 * abs(low) - 1e-6, high * 1.001 + 1e-6, xtol=1e-9))
+    return float(brentq(excess, low - 1e-3 * abs(low) - 1e-6, high * 1.001 + 1e-6))
 
 
 def _survivors(
@@ -100,7 +105,11 @@ def _survivors(
 
 def _grid(low: float, high: float, widest_panel: float) -> tuple[Floats, Floats]:
     """Nodes and weights of Gauss–Legendre rules on equal panels."""
-    panels = ceil((high - low) / widest_panel)
-    width = (high - low) / panels
-    nodes = low + width * (np.arange(panels)[:, None] + _UNIT_NODES).ravel()
-    return nodes, width * np.concatenate([_UNIT_WEIGHTS] * panels)
+    nodes, weights = _unit_grid(ceil((high - low) / widest_panel))
+    return low + (high - low) * nodes, (high - low) * weights
+
+
+@lru_cache(maxsize=128)
+def _unit_grid(panels: int) -> tuple[Floats, Floats]:
+    nodes = (np.arange(panels)[:, None] + (_NODES + 1) / 2).ravel()
+    return nodes / panels, np.tile(_WEIGHTS, panels) / (2 * panels)

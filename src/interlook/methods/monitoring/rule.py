@@ -1,7 +1,8 @@
 """The monitoring rule: each look's boundary, conditional on the boundaries already used."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import accumulate
 from typing import Protocol
 
@@ -11,7 +12,6 @@ from interlook.methods.monitoring.quadrature import (
     critical_value,
     crossings,
     solve_for_probability,
-    total_crossing,
 )
 
 # An interim look spends as if at this fraction at most, so that the final look has alpha left.
@@ -90,8 +90,7 @@ class Rule:
             if static.alpha_spent < self.settings.alpha:
                 return static
             note = _STATIC_OVERSPENDS
-        constant = self._constant(self.family, earlier, fraction)
-        return self._at(constant * self.family(clock), earlier, fraction, note)
+        return replace(self._solve_shape(self.family, earlier, fraction)[0], note=note)
 
     def replay(self, fractions: Sequence[float], *, final: bool) -> list[Boundary]:
         """The boundaries of looks taken at these fractions; the last may be the final one."""
@@ -106,39 +105,40 @@ class Rule:
         *interim, last = self._planned_after(len(earlier), reached)
         untouched = not earlier and 0 < max(interim, default=0) < LAST_INTERIM
         if untouched and isinstance(self.family, Shape):
-            return self._planned_shape(self.family)
+            # While looks come as planned the constant stays the same, so one solution serves.
+            return self._solve_shape(self.family, (), interim[0])
         looks = list(earlier)
         for fraction in interim:
             looks.append(self.next(looks, fraction, final=False))
         return [*looks[len(earlier) :], self.next(looks, last, final=True)]
-
-    def _planned_shape(self, shape: Shape) -> list[Boundary]:
-        """While looks come as planned the constant stays the same, so one solution serves."""
-        fractions = self.settings.looks
-        constant = self._constant(shape, (), fractions[0])
-        critical = [constant * shape(t) for t in fractions]
-        spent = accumulate(crossings(self.law, fractions, critical))
-        return list(map(Boundary, fractions, map(self._on_scale, critical), spent))
 
     def _planned_after(self, looks_taken: int, reached: float) -> list[float]:
         """The final look is always among them, and always adds some information."""
         interim = [t for t in self.settings.looks[looks_taken:-1] if t > reached]
         return [*interim, max(1.0, reached / LAST_INTERIM)]
 
-    def _constant(self, shape: Shape, earlier: Sequence[Boundary], fraction: float) -> float:
-        """The shape's constant that spends all of alpha over this look and those planned."""
+    def _solve_shape(
+        self, shape: Shape, earlier: Sequence[Boundary], fraction: float
+    ) -> list[Boundary]:
+        """This look and those planned, with the constant that spends all the alpha left."""
         information, used = self._tested(earlier)
         coming = [fraction, *self._planned_after(len(earlier) + 1, fraction)]
         heights = [*(shape(min(t, LAST_INTERIM)) for t in coming[:-1]), shape(1.0)]
-        left = self.settings.alpha - (earlier[-1].alpha_spent if earlier else 0.0)
+        spent = earlier[-1].alpha_spent if earlier else 0.0
+        left = self.settings.alpha - spent
 
-        def to_spend(constant: float) -> float:
+        @cache
+        def spends(constant: float) -> list[float]:
             critical = [*used, *(constant * height for height in heights)]
-            return sum(crossings(self.law, information + coming, critical)[len(used) :])
+            return crossings(self.law, information + coming, critical)[len(used) :]
 
         # One look alone spends too much at the first value; Bonferroni too little at the second.
-        low, high = self.law.quantile(self.settings.alpha), self.law.quantile(left / len(coming))
-        return solve_for_probability(to_spend, left, low / min(heights), high / min(heights))
+        bracket = self.law.quantile(self.settings.alpha), self.law.quantile(left / len(coming))
+        low, high = (value / min(heights) for value in bracket)
+        constant = solve_for_probability(lambda value: sum(spends(value)), left, low, high)
+        totals = [*(spent + total for total in accumulate(spends(constant)[:-1]))]
+        values = (self._on_scale(constant * height) for height in heights)
+        return list(map(Boundary, coming, values, [*totals, self.settings.alpha]))
 
     def _spend_up_to(
         self, allowed: float, earlier: Sequence[Boundary], fraction: float, note: str | None = None
@@ -150,12 +150,10 @@ class Rule:
         critical = critical_value(self.law, [*information, fraction], used, allowed - spent)
         return Boundary(fraction, self._on_scale(critical), allowed, note)
 
-    def _at(
-        self, critical: float, earlier: Sequence[Boundary], fraction: float, note: str | None = None
-    ) -> Boundary:
+    def _at(self, critical: float, earlier: Sequence[Boundary], fraction: float) -> Boundary:
         information, used = self._tested(earlier)
-        spent = total_crossing(self.law, [*information, fraction], [*used, critical])
-        return Boundary(fraction, self._on_scale(critical), spent, note)
+        spent = sum(crossings(self.law, [*information, fraction], [*used, critical]))
+        return Boundary(fraction, self._on_scale(critical), spent)
 
     def _tested(self, earlier: Sequence[Boundary]) -> tuple[list[float], list[float]]:
         """The fractions and z-scale critical values of the looks that had a boundary."""

@@ -1,0 +1,77 @@
+"""Speed and memory against their targets. Usage: python -m benchmarks.speed [NAME ...]"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+
+import interlook
+from benchmarks import lagged_trials
+from benchmarks.timing import best_time, best_time_in_r, show
+from interlook import telemetry
+from interlook.examples import TEMPLATES
+
+LOOKS = [0.257, 0.432, 0.611, 0.809, 1]
+RPACT_NAMES = {"spending-obrien-fleming": "asOF", "obrien-fleming": "OF", "pocock": "P"}
+LIBRARIES = "great_expectations, formulaic, matplotlib.figure, pyhanko.sign.signers, typst, typer"
+
+
+def aipw2_time_and_memory(n: int) -> tuple[float, float]:
+    trial = lagged_trials.ordinal(np.random.default_rng(1), n)
+    keys = trial.analysis | {"cutoff": 240, "control": "control"}
+    seconds = best_time(partial(interlook.lagged, trial.subjects, trial.visits, **keys), 5)
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, kilobytes / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def aipw2() -> Iterator[bool]:
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh_process:
+        (small, _), (large, memory) = fresh_process.map(aipw2_time_and_memory, (20_000, 200_000))
+    detail = f"{large:.2f} s and {small:.3f} s"
+    yield show("aipw2, time for 200,000 over 20,000", large / small, detail, at_most=12)
+    yield show("aipw2 on 200,000, peak GB", memory, "whole process", at_most=1)
+
+
+def boundary() -> Iterator[bool]:
+    for name, rpact_name in RPACT_NAMES.items():
+        call = f"""getDesignGroupSequential(alpha = 0.025, typeOfDesign = "{rpact_name}",
+            informationRates = c{tuple(LOOKS)})"""
+        theirs = best_time_in_r("library(rpact)", call, 50)
+        if theirs is None:
+            print("skipped: R with rpact is not installed")
+            return
+        keys = {"alpha": 0.025, "alternative": "greater", "boundary": name}
+        ours = best_time(partial(interlook.boundaries, LOOKS, **keys), 50)
+        detail = f"{theirs * 1e3:.1f} ms and {ours * 1e3:.2f} ms"
+        yield show(f"five looks of {name}, rpact over ours", theirs / ours, detail, at_least=10)
+
+
+def look() -> Iterator[bool]:
+    telemetry.switch_off()
+    example, run = TEMPLATES["lagged"], partial(subprocess.run, check=True, capture_output=True)
+
+    def direct_look() -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            command = [Path(sys.executable).with_name("interlook"), "look", "--direct"]
+            command += [example.plan, example.snapshot, "--cutoff", "150", "--archive", scratch]
+            run(command, env=os.environ | {"INTERLOOK_HOME": scratch})
+
+    imports = best_time(partial(run, [sys.executable, "-c", f"import {LIBRARIES}"]), 3)
+    whole = best_time(direct_look, 3)
+    detail = f"{whole:.1f} s and {imports:.1f} s"
+    yield show("a --direct look over importing its libraries", whole / imports, detail, at_most=1.5)
+
+
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (aipw2, boundary, look)}
+
+if __name__ == "__main__":
+    met = [each for name in sys.argv[1:] or BENCHMARKS for each in BENCHMARKS[name]()]
+    sys.exit(not all(met))

@@ -1,0 +1,23 @@
+"""Settings that Prefect reads when it is imported."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from interlook import telemetry
+from interlook.home import home
+
+
+def configure_prefect() -> None:
+    telemetry.switch_off()
+    # A user's own profile, which may name their server, still counts when the home moves.
+    with suppress(RuntimeError, OSError):  # A container's user may have no home.
+        profiles = Path(os.environ.get("PREFECT_HOME", "~/.prefect"), "profiles.toml").expanduser()
+        if profiles.is_file():
+            os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
+    state = home() / "prefect"
+    home().mkdir(0o700, parents=True, exist_ok=True)
+    state.mkdir(0o700, exist_ok=True)
+    os.environ["PREFECT_HOME"] = str(state)
+    os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "300")

@@ -1,0 +1,92 @@
+"""Make and check PAdES and detached CMS signatures.
+
+A check shows that the bytes are those that the certificate's key signed. It fetches nothing and
+ignores expiry, so that an archive still verifies years later; whom to trust is the caller's choice.
+"""
+
+import asyncio
+import io
+import logging
+import warnings
+
+from asn1crypto import cms, keys, x509
+from cryptography.hazmat.primitives import serialization
+from cryptography.x509 import load_der_x509_certificate
+
+from interlook.archive.keys import Identity, Signer
+
+with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms that are deprecated.
+    from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
+    from pyhanko.pdf_utils.reader import PdfFileReader
+    from pyhanko.sign import fields, signers, validation
+    from pyhanko.sign.validation.status import SignatureCoverageLevel, SignatureStatus
+    from pyhanko_certvalidator import ValidationContext
+    from pyhanko_certvalidator.registry import SimpleCertificateStore
+
+# pyHanko logs a traceback for each bad signature; our messages name the file instead.
+for _library in ("pyhanko", "pyhanko_certvalidator"):
+    logging.getLogger(_library).setLevel(logging.CRITICAL)
+
+
+def sign_pdf(pdf: bytes, identity: Identity) -> bytes:
+    metadata = signers.PdfSignatureMetadata(
+        field_name="Statistician",
+        md_algorithm="sha256",
+        name=identity.signer.name,
+        reason="Authored",
+        subfilter=fields.SigSeedSubFilter.PADES,
+    )
+    signed = io.BytesIO()
+    writer = IncrementalPdfFileWriter(io.BytesIO(pdf))
+    signers.sign_pdf(writer, metadata, _signer(identity), output=signed)
+    return signed.getvalue()
+
+
+def sign_detached(content: bytes, identity: Identity) -> bytes:
+    signing = _signer(identity).async_sign_general_data(content, "sha256", use_cades=True)
+    return bytes(asyncio.run(signing).dump())
+
+
+def pdf_signer(pdf: bytes) -> Signer | None:
+    """Who signed the whole of this PDF, or None."""
+    try:
+        (signature,) = PdfFileReader(io.BytesIO(pdf)).embedded_regular_signatures
+        status = validation.validate_pdf_signature(signature, _offline(), skip_diff=True)
+    except Exception:  # A damaged file can raise nearly anything in the parsers.
+        return None
+    # The signature itself stays valid when bytes are appended.
+    return _signer_of(status) if status.coverage is SignatureCoverageLevel.ENTIRE_FILE else None
+
+
+def detached_signer(content: bytes, signature: bytes) -> Signer | None:
+    """Who made this signature of `content`, or None."""
+    try:
+        signed_data = cms.ContentInfo.load(signature, strict=True)["content"]
+        status = asyncio.run(
+            validation.async_validate_detached_cms(content, signed_data, _offline())
+        )
+    except Exception:  # As above.
+        return None
+    return _signer_of(status)
+
+
+def _offline() -> ValidationContext:
+    return ValidationContext(trust_roots=[], allow_fetching=False)
+
+
+def _signer_of(status: SignatureStatus) -> Signer | None:
+    if not (status.intact and status.valid):
+        return None
+    return Signer.of(load_der_x509_certificate(status.signing_cert.dump()))
+
+
+def _signer(identity: Identity) -> signers.SimpleSigner:
+    der = serialization.Encoding.DER
+    key = identity.key.private_bytes(
+        der, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
+    return signers.SimpleSigner(
+        signing_cert=x509.Certificate.load(identity.certificate.public_bytes(der)),
+        signing_key=keys.PrivateKeyInfo.load(key),
+        cert_registry=SimpleCertificateStore(),
+    )

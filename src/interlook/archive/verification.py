@@ -1,0 +1,117 @@
+"""Check a trial's folder against its ledger: chain, hashes and signatures. Writes nothing."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from interlook.archive import layout
+from interlook.archive.disk import file_sha256
+from interlook.archive.keys import Signer
+from interlook.archive.ledger import Line, read_ledger
+from interlook.archive.signatures import detached_signer, pdf_signer
+from interlook.schemas.manifest import Manifest
+
+
+@dataclass
+class Audit:
+    """`manifests` holds those of the looks whose manifest is sound, by look number."""
+
+    lines: list[Line]
+    faults: list[str]
+    manifests: dict[int, Manifest] = field(default_factory=dict)
+    interrupted: bool = False
+
+    @property
+    def head(self) -> str | None:
+        return self.lines[-1].sha256 if self.lines else None
+
+
+def audit(trial: Path, *, check_pdf_signatures: bool = True) -> Audit:
+    ledger = trial / layout.LEDGER
+    result = Audit(*read_ledger(ledger.read_bytes() if ledger.is_file() else b""))
+    if result.faults:
+        return result
+    result.interrupted = any(trial.glob(f"{layout.PENDING}*"))
+    found = _files(trial, len(result.lines))
+    signed = {name: digest for line in result.lines for name, digest in line.entry.files.items()}
+    hashes = {name: file_sha256(path) for name, path in found.items()}
+    for line in result.lines:
+        if line.entry.look is None:
+            continue
+        folder = layout.look_folder(line.entry.look)
+        manifest_name = f"{folder}/{layout.MANIFEST}"
+        if hashes.get(manifest_name) != signed[manifest_name]:
+            # Its other files cannot be judged, so only the manifest is reported.
+            signed |= {n: h for n, h in hashes.items() if n.startswith(folder) and n not in signed}
+            continue
+        manifest = Manifest.model_validate_json(found[manifest_name].read_bytes())
+        result.manifests[manifest.look] = manifest
+        signed |= {f"{folder}/{name}": digest for name, digest in manifest.files.items()}
+        intact = {n: path for n, path in found.items() if hashes[n] == signed.get(n)}
+        result.faults += _signature_faults(line, manifest, intact, check_pdf_signatures)
+    result.faults += _hash_faults(signed, hashes)
+    return result
+
+
+def trust_faults(result: Audit, trusted: Collection[Signer]) -> list[str]:
+    return [
+        f"{layout.LEDGER}, line {line.entry.sequence}: signed by {line.signer.name!r} with the "
+        f"certificate {line.signer.fingerprint[:16]}, which is not one given with --trust."
+        for line in result.lines
+        if line.signer not in trusted
+    ]
+
+
+def head_faults(result: Audit, head: str) -> list[str]:
+    """A head kept from an earlier look still holds once the ledger has grown."""
+    if any(line.sha256 == head.strip().lower() for line in result.lines):
+        return []
+    return [f"{layout.LEDGER}: no line has the hash given with --head; it was cut or replaced."]
+
+
+def _files(trial: Path, last_entry: int) -> dict[str, Path]:
+    """Every file by its name in the trial; those of an interrupted filing count where they wait."""
+    found = {}
+    for root in (trial, layout.pending_folder(trial, last_entry)):
+        for path in _walk(root) if root.is_dir() else ():
+            name = path.relative_to(root).as_posix()
+            if name != layout.LEDGER and not name.startswith(layout.PENDING):
+                found[name] = path
+    return found
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    """Unlike rglob, this raises where a folder may not be read."""
+    for path in sorted(folder.iterdir()):
+        if path.is_dir() and not path.is_symlink():
+            yield from _walk(path)
+        elif path.is_file():
+            yield path
+
+
+def _hash_faults(signed: dict[str, str], hashes: dict[str, str]) -> Iterator[str]:
+    for name in sorted(signed.keys() | hashes.keys()):
+        if name not in hashes:
+            yield f"{name}: missing."
+        elif name not in signed:
+            yield f"{name}: not in {layout.LEDGER} or a manifest; added, or the ledger was cut."
+        elif hashes[name] != signed[name]:
+            yield f"{name}: changed since it was signed."
+
+
+def _signature_faults(
+    line: Line, manifest: Manifest, intact: dict[str, Path], check_pdfs: bool
+) -> Iterator[str]:
+    folder = layout.look_folder(manifest.look)
+    if manifest.previous != line.entry.previous or manifest.look != line.entry.look:
+        yield f"{folder}/{layout.MANIFEST}: not made for this place in the ledger."
+    signers = {}
+    if (name := f"{folder}/{layout.MANIFEST_SIGNATURE}") in intact:
+        content = intact[f"{folder}/{layout.MANIFEST}"].read_bytes()
+        signers[name] = detached_signer(content, intact[name].read_bytes())
+    for side in ("open", "closed") if check_pdfs else ():
+        if (name := f"{folder}/{side}/report.pdf") in intact:
+            signers[name] = pdf_signer(intact[name].read_bytes())
+    for name, signer in signers.items():
+        if signer != line.signer:
+            yield f"{name}: has no valid signature by the signer of its ledger entry."

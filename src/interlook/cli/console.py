@@ -1,0 +1,48 @@
+"""The terminal. Results go to standard output; progress, warnings and errors to standard error."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.text import Text
+
+from interlook.progress import progress
+
+
+def say(text: str, style: str = "") -> None:
+    Console(soft_wrap=True).print(_plain(text, style))
+
+
+def tell(text: str, style: str = "") -> None:
+    Console(stderr=True, soft_wrap=True).print(_plain(text, style))
+
+
+def warn(text: str) -> None:
+    tell(f"Warning: {text}", style="yellow")
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    handler = _ProgressHandler()
+    progress.setLevel(logging.INFO)
+    progress.propagate = False
+    progress.addHandler(handler)
+    try:
+        yield
+    finally:
+        progress.removeHandler(handler)
+
+
+class _ProgressHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno > logging.INFO:
+            tell(record.getMessage(), style="yellow")
+        else:
+            tell(f"  {record.getMessage()} ...", style="dim")
+
+
+def _plain(text: str, style: str) -> Text:
+    """Users' text can be neither markup nor a terminal's control sequence."""
+    shown = (c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    return Text("".join(shown), style=style)

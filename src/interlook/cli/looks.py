@@ -1,0 +1,101 @@
+"""`look` and `validate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from interlook.cli.console import say, tell, warn
+
+if TYPE_CHECKING:
+    from interlook.flows.look import FiledLook
+
+PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan's TOML file.")]
+SnapshotPath = Annotated[
+    Path, typer.Argument(metavar="SNAPSHOT", help="The folder with the files that the plan names.")
+]
+CutoffOption = Annotated[
+    str, typer.Option(metavar="T", help="A date (2026-03-31), or a number if times are numbers.")
+]
+
+_DECISIONS = {
+    "continue": "boundary not crossed; the rule advises continuing",
+    "reject": "boundary crossed; the null hypothesis is rejected",
+    "futility": "futility boundary crossed; the rule advises stopping",
+    "not-rejected": "boundary not crossed at the final look",
+}
+
+
+def look(
+    plan: PlanPath,
+    snapshot: SnapshotPath,
+    cutoff: CutoffOption,
+    final: Annotated[
+        bool, typer.Option("--final", help="The last look: spend all the alpha that is left.")
+    ] = False,
+    archive: Annotated[Path, typer.Option(help="The archive's folder.")] = Path("reports"),
+    json: Annotated[bool, typer.Option("--json", help="Print results.json only.")] = False,
+    direct: Annotated[bool, typer.Option("--direct", help="Run without Prefect.")] = False,
+) -> None:
+    """Take one look at a snapshot, and file its signed reports."""
+    from interlook.flows.look import LookRequest, take_look
+    from interlook.flows.steps import run_directly
+    from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.plan import load_plan
+
+    request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive, final)
+    if direct:
+        filed = take_look(request, run_directly)
+    else:
+        load_plan(plan)  # A slip in the plan should not have to wait for a server.
+        from interlook.flows.look_flow import take_look_as_flow
+        from interlook.flows.orchestration import server
+
+        with server():
+            filed = take_look_as_flow(request)
+    show_look(filed, as_json=json)
+
+
+def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> None:
+    """Check a snapshot. Shows nothing by arm and spends no alpha."""
+    from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.plan import load_plan
+    from interlook.tasks.read import read_snapshot
+    from interlook.tasks.validate import validate
+
+    time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
+    data = validate(loaded, read_snapshot(loaded, snapshot), time)
+    for warning in data.record.warnings:
+        warn(warning)
+    say(f"The snapshot passes all {len(data.record.checks)} checks.")
+    say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
+    for what, count in data.prepared.progress.items():
+        say(f"{what}: {count}")
+
+
+def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
+    results = filed.results
+    if filed.repeated:
+        tell(f"Look {results.look} was taken with these same inputs; this is its archived result.")
+    for warning in results.warnings:
+        warn(warning)
+    if as_json:
+        sys.stdout.buffer.write((filed.folder / "closed" / "results.json").read_bytes())
+        sys.stdout.flush()
+    else:
+        boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
+        decision = "no test at this look" if results.boundary is None else None
+        say(
+            f"{results.trial}, look {results.look}, cutoff {results.cutoff}: "
+            f"{decision or _DECISIONS[results.decision]}.",
+            style="bold",
+        )
+        say(
+            f"  Statistic {results.test.statistic:.3f} ({results.primary_estimator}), boundary "
+            f"{boundary}, information {results.fraction_reached:.0%}, {results.enrolled} enrolled"
+        )
+    write = tell if as_json else say
+    write(f"  Closed report: {filed.folder / 'closed' / 'report.pdf'}")
+    write(f"  Open report:   {filed.folder / 'open' / 'report.pdf'}")
+    write(f"  Ledger head, to keep for verify --head: {filed.head}")

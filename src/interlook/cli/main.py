@@ -1,0 +1,64 @@
+"""The `interlook` command."""
+
+import sys
+import traceback
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from interlook.cli import archive, examples, looks
+from interlook.cli.console import say, show_progress, tell
+from interlook.errors import InterlookError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Exit codes: 0 done, whatever the decision; 2 bad command or plan; 3 data refused; "
+    "4 the archive refuses this look; 5 verification failed.",
+)
+for command in (
+    examples.demo,
+    examples.init,
+    looks.validate,
+    looks.look,
+    archive.verify,
+    archive.keygen,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"interlook {version('interlook')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Interim analysis of clinical trials that uses participants still in follow-up."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        with show_progress():
+            app(arguments, prog_name="interlook")
+    except InterlookError as error:
+        tell(f"{error.summary}.", style="bold red")
+        tell(str(error))
+        sys.exit(error.exit_code)
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        tell(
+            f"Interlook failed unexpectedly, in {Path(place.filename).name} line {place.lineno}: "
+            f"{type(error).__name__}: {error}\nThis is a fault of the program. A look is filed "
+            "whole or not at all, so the same command can be run again."
+        )
+        sys.exit(1)

@@ -1,0 +1,120 @@
+"""The closed report: the advice, the evidence for it, and how it was computed."""
+
+from interlook.report.advice import advice
+from interlook.report.boundary_plot import boundary_plot
+from interlook.report.context import ClosedContext
+from interlook.report.model import Block, Bullets, Facts, Paragraph, Report, Section, Table
+from interlook.report.numbers import fixed, percent, probability
+from interlook.report.sections import method_report
+from interlook.schemas.monitoring import PARAMETERS
+
+_OUTCOMES = {
+    "continue": "Not crossed",
+    "reject": "Crossed",
+    "futility": "Futile",
+    "not-rejected": "Not crossed",
+}
+_FAMILIES = {
+    "pocock": "Pocock shape",
+    "obrien-fleming": "O'Brien–Fleming shape",
+    "wang-tsiatis": "Wang–Tsiatis shape",
+    "spending-obrien-fleming": "O'Brien–Fleming-type alpha spending",
+    "spending-pocock": "Pocock-type alpha spending",
+    "spending-hsd": "Hwang–Shih–DeCani alpha spending",
+    "spending-power": "Power-family alpha spending",
+}
+_SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided, for a higher value",
+    "less": "one-sided, for a lower value",
+}
+
+
+def closed_report(context: ClosedContext) -> Report:
+    cover, results, method = context.cover, context.results, method_report(context)
+    summary: list[Block] = [
+        advice(results, method),
+        Paragraph(method.effect),
+        boundary_plot(context),
+        _looks(context),
+    ]
+    warnings = [Section("Warnings", [Bullets(results.warnings)])] if results.warnings else []
+    return Report(
+        heading=cover.heading("Closed"),
+        title=cover.title,
+        byline=cover.byline,
+        audience="CLOSED REPORT. Confidential: for the data monitoring committee only.",
+        closed=True,
+        sections=[
+            Section("What the monitoring rule says", summary),
+            *warnings,
+            *method.sections,
+            Section("Data", _data(context)),
+            Section("Methods", [Facts([*method.methods, *_monitoring(context)])]),
+        ],
+    )
+
+
+def _looks(context: ClosedContext) -> Table:
+    rows = [
+        [
+            f"{look.look} (final)" if look.final else str(look.look),
+            str(look.cutoff),
+            fixed(look.enrolled, 0),
+            percent(look.fraction_reached),
+            fixed(look.test.statistic, 3),
+            "none" if look.boundary is None else fixed(look.boundary, 3),
+            probability(look.alpha_spent),
+            "No test" if look.boundary is None else _OUTCOMES[look.decision],
+        ]
+        for look in context.looks
+    ]
+    header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
+    note = (
+        f"Alpha spent is the chance of a false positive used up so far, of "
+        f"{context.plan.monitoring.alpha:g} in all."
+    )
+    if context.results.final:
+        note += " The final look spends all that is left, and is drawn at 100%."
+    return Table("All looks so far", [*header, "Result"], rows, note, 2, [len(rows) - 1])
+
+
+def _data(context: ClosedContext) -> list[Block]:
+    validation = context.validation
+    rows = [
+        [
+            table.file,
+            ", ".join(f"{name} ({kind})" for name, kind in table.read_as.items()),
+            fixed(table.rows, 0),
+            fixed(table.rows - table.rows_kept, 0),
+            fixed(table.rows_kept - table.rows_by_cutoff, 0),
+        ]
+        for table in validation.tables
+    ]
+    header = ["File", "Columns, as read", "Rows", "Left out by the plan", "After the cutoff"]
+    return [
+        Paragraph(
+            f"The snapshot passed all {len(validation.checks)} checks of the plan. Nothing dated "
+            "after the cutoff was used."
+        ),
+        Table("Files of the snapshot", header, rows, text_columns=2),
+    ]
+
+
+def _monitoring(context: ClosedContext) -> list[tuple[str, str]]:
+    rule, trial, environment = context.plan.monitoring, context.plan.trial, context.environment
+    family = _FAMILIES[rule.boundary]
+    if rule.boundary in PARAMETERS:
+        family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
+    if not rule.boundary.startswith("spending"):
+        family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
+    fraction = f"Effective size over the planned {trial.max_subjects:,} participants"
+    if trial.max_information:
+        fraction = f"1 / variance over the planned {trial.max_information:g}"
+    return [
+        ("Test", f"Alpha {rule.alpha:g}, {_SIDES[rule.alternative]}"),
+        ("Boundary", f"{family}. Each boundary takes the earlier ones as they were used."),
+        ("Planned looks", f"At {', '.join(map(percent, rule.looks))} of the information"),
+        ("Information", fraction),
+        ("Software", f"Interlook {environment.interlook} on Python {environment.python}"),
+    ]

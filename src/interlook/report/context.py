@@ -1,0 +1,61 @@
+"""What each report may draw on. The open report's context holds no arm and no outcome."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from interlook.methods.arrays import Floats
+from interlook.methods.monitoring.rule import Boundary
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.manifest import Environment
+from interlook.schemas.plan import Plan, Trial
+from interlook.schemas.results import Results
+from interlook.schemas.validation import Validation
+
+
+@dataclass(frozen=True)
+class Cover:
+    trial: Trial
+    look: int
+    cutoff: Cutoff
+    signer: str
+    time: datetime
+
+    def heading(self, kind: str) -> str:
+        return f"{kind} report · {self.trial.id} · look {self.look}"
+
+    @property
+    def title(self) -> str:
+        return self.trial.title or self.trial.id
+
+    @property
+    def byline(self) -> str:
+        cutoff = self.cutoff if self.cutoff.is_date else f"time {self.cutoff}"
+        return f"Data cutoff: {cutoff} · Prepared by {self.signer}, {self.time:%Y-%m-%d %H:%M} UTC"
+
+
+@dataclass(frozen=True)
+class OpenContext:
+    """`progress` and `missing` count participants; `checks` counts checks by title."""
+
+    cover: Cover
+    entry: Floats
+    progress: Mapping[str, int]
+    missing: Mapping[str, int]
+    checks: Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class ClosedContext:
+    """`looks` ends with this look; `ahead` holds the boundaries planned after it."""
+
+    cover: Cover
+    plan: Plan
+    looks: Sequence[Results]
+    ahead: Sequence[Boundary]
+    validation: Validation
+    environment: Environment
+
+    @property
+    def results(self) -> Results:
+        return self.looks[-1]

@@ -1,0 +1,74 @@
+"""A report as plain text in blocks. No string here is markup, in either rendering."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+    kind: Literal["paragraph"] = "paragraph"
+
+
+@dataclass(frozen=True)
+class Callout:
+    headline: str
+    text: str
+    urgent: bool
+    kind: Literal["callout"] = "callout"
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: list[str]
+    kind: Literal["bullets"] = "bullets"
+
+
+@dataclass(frozen=True)
+class Facts:
+    rows: list[tuple[str, str]]
+    kind: Literal["facts"] = "facts"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` columns are words and the rest numbers; `marked` rows are bold."""
+
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    text_columns: int = 1
+    marked: list[int] = field(default_factory=list)
+    kind: Literal["table"] = "table"
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`description` stands in for the picture for a reader who cannot see it."""
+
+    caption: str
+    description: str
+    svg: str
+    kind: Literal["figure"] = "figure"
+
+
+Block = Paragraph | Callout | Bullets | Facts | Table | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    """`audience` is printed on every page."""
+
+    heading: str
+    title: str
+    byline: str
+    audience: str
+    closed: bool
+    sections: list[Section]

@@ -1,0 +1,27 @@
+"""Numbers as a report writes them."""
+
+from math import floor, log10
+
+
+def fixed(value: float, decimals: int = 2) -> str:
+    # The z option writes −0.00 as 0.00.
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def decimals_for(width: float) -> int:
+    """Enough decimals to show two digits of a standard error or an interval of this width."""
+    return max(0, 1 - floor(log10(width))) if width > 0 else 2
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    return f"{fixed(100 * share, decimals)}%"
+
+
+def probability(value: float) -> str:
+    return "below 0.00001" if 0 < value < 1e-5 else fixed(value, 5)
+
+
+def apart(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with as many decimals as it takes to show that their sizes differ."""
+    decimals = next((d for d in range(2, 8) if round(abs(first), d) != round(abs(second), d)), 2)
+    return fixed(first, decimals), fixed(second, decimals)

@@ -1,0 +1,55 @@
+"""Parse, check and cut the snapshot. Nothing here compares the arms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from interlook.errors import DataError
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Prepared, prepare
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan import Plan
+from interlook.schemas.validation import Validation
+from interlook.snapshot.cut import cut
+from interlook.snapshot.engines import run_with_great_expectations
+from interlook.snapshot.faults import check_snapshot
+from interlook.snapshot.formats import read_table
+from interlook.snapshot.remarks import remarks, summaries
+from interlook.snapshot.tables import parse_snapshot, wanted_columns
+
+
+@dataclass(frozen=True)
+class Validated:
+    """`missing` counts the gaps in each covariate of the subjects table."""
+
+    cohort: Cohort
+    prepared: Prepared
+    record: Validation
+    missing: dict[str, int]
+
+
+def validate(plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff) -> Validated:
+    tables, faults = {}, []
+    for name, spec in plan.tables.items():
+        try:
+            tables[name] = read_table(spec.file, files[spec.file], wanted_columns(plan, name))
+        except DataError as fault:
+            faults.append(str(fault))
+    if faults:
+        raise DataError("\n".join(faults))
+    snapshot = parse_snapshot(plan, tables, cutoff)
+    checks = check_snapshot(snapshot, run_with_great_expectations)
+    cohort = cut(snapshot)
+    prepared = prepare(plan.analysis.method, cohort, plan.analysis)
+    warnings = [*remarks(snapshot, cohort), *prepared.notes]
+    if len(cohort) > plan.trial.max_subjects:
+        warnings.append(
+            f"{len(cohort)} participants are enrolled, more than the planned "
+            f"{plan.trial.max_subjects}. All of them are analysed."
+        )
+    covariates = [n for n, c in snapshot.tables["subjects"].columns.items() if c.is_covariate]
+    return Validated(
+        cohort,
+        prepared,
+        Validation(tables=summaries(snapshot, cohort), checks=checks, warnings=warnings),
+        {name: int(cohort.subjects.frame[name].isna().sum()) for name in covariates},
+    )

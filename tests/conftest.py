@@ -1,0 +1,55 @@
+import os
+import shutil
+
+import pytest
+from hypothesis import settings
+
+from interlook import telemetry
+from interlook.cli.main import main
+from interlook.examples import DEMO
+from tests.support import Run, Trial, take_demo_looks
+
+telemetry.switch_off()
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_home(tmp_path_factory):
+    """No test may touch the developer's key, Prefect profile or Prefect server."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+            patch.delenv(name)
+        telemetry.switch_off()
+        patch.setenv("INTERLOOK_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        yield
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process, which saves importing its libraries each time."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return Run(ending.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def udca(tmp_path, cli):
+    return Trial.copy_of(DEMO, tmp_path, cli)
+
+
+@pytest.fixture(scope="session")
+def finished_archive(tmp_path_factory, _own_home):
+    """The demo trial's folder after all three looks. Read only; `archive_copy` may be changed."""
+    return take_demo_looks(tmp_path_factory.mktemp("archive"))
+
+
+@pytest.fixture
+def archive_copy(finished_archive, udca):
+    return shutil.copytree(finished_archive, udca.archive / finished_archive.name)

@@ -1,0 +1,97 @@
+import json
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+
+import interlook
+from interlook.examples import DEMO
+from interlook.flows.look import LookRequest, take_look
+from interlook.flows.steps import run_directly
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared" / "trials"
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def needs_shared(trial):
+    reason = f"the {trial} data may not be shipped, and ../shared/trials does not have them"
+    return pytest.mark.skipif(not (SHARED / trial).is_dir(), reason=reason)
+
+
+@dataclass
+class Run:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@dataclass
+class Trial:
+    """A copy of a bundled example, to edit and to run."""
+
+    plan: Path
+    snapshot: Path
+    archive: Path
+    cli: Callable[..., Run]
+
+    @classmethod
+    def copy_of(cls, example, folder, cli):
+        plan = Path(shutil.copy(example.plan, folder))
+        return cls(
+            plan, shutil.copytree(example.snapshot, folder / "snapshot"), folder / "out", cli
+        )
+
+    def edit_plan(self, old, new):
+        text = self.plan.read_text(encoding="utf-8")
+        assert old in text
+        self.plan.write_text(text.replace(old, new), encoding="utf-8")
+
+    def read(self, name="subjects.csv"):
+        return pd.read_csv(self.snapshot / name, dtype=str, keep_default_na=False)
+
+    def write(self, frame, name="subjects.csv"):
+        frame.to_csv(self.snapshot / name, index=False)
+
+    def look(self, cutoff, *flags):
+        options = ["--cutoff", cutoff, "--archive", self.archive, "--direct", "--json", *flags]
+        return self.cli("look", self.plan, self.snapshot, *options)
+
+    def validate(self, cutoff):
+        return self.cli("validate", self.plan, self.snapshot, "--cutoff", cutoff)
+
+    @property
+    def looks(self):
+        return sorted(self.archive.glob("*/look-*"))
+
+
+def take_demo_looks(archive):
+    for cutoff in DEMO.cutoffs:
+        request = LookRequest(DEMO.plan, DEMO.snapshot, cutoff, archive, cutoff == DEMO.cutoffs[-1])
+        filed = take_look(request, run_directly)
+    return filed.folder.parent
+
+
+def estimate(trial, cutoff, subjects=None, visits=None, **changes):
+    """The API's estimates for a simulated trial, perhaps with other tables or arguments."""
+    return interlook.lagged(
+        trial.subjects if subjects is None else subjects,
+        trial.visits if visits is None else visits,
+        **{"cutoff": cutoff, "control": "control"} | trial.analysis | changes,
+    )
+
+
+def pdf_text(path):
+    return " ".join(" ".join(page.extract_text() for page in PdfReader(path).pages).split())
