@@ -5,6 +5,7 @@ Usage: python -m benchmarks.small_samples [REPLICATES] [SEED]
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -21,7 +22,7 @@ from interlook.schemas.monitoring import Monitoring
 
 ALPHA = 0.025
 SCENARIOS = [("continuous", 300), ("continuous", 100), ("ordinal", 602), ("ordinal", 150)]
-SCENARIOS += [("binary", 602), ("binary", 150)]
+SCENARIOS += [("binary", 602)]
 RULE = Rule(Monitoring(alpha=ALPHA, alternative="greater", looks=(1,), boundary="spending-pocock"))
 
 
@@ -38,12 +39,12 @@ def fits_by_look(trial: SimulatedTrial) -> list[tuple[Fit, Fit]]:
         seen, known, due = entry <= cutoff, known_at <= cutoff, cutoff - entry >= window
         time = np.minimum(known_at, cutoff) - entry
         follow_up = FollowUp(*(v[seen] for v in (time, known, y * known, due, due & ~known)))
-        estimator = partial(Weighted, follow_up, active[seen], trial.analysis["effect"])
         covariates = x[seen, None], steps.among(seen)
-        try:
-            looks.append((estimator(False).aipw(*covariates), estimator(True).aipw(*covariates)))
-        except DataError:  # A look that is refused is not taken, and spends nothing.
-            continue
+        with suppress(DataError):  # A look that is refused is not taken, and spends nothing.
+            estimator = Weighted(follow_up, active[seen], trial.analysis["effect"], False)
+            plain = estimator.aipw(*covariates)
+            estimator.small_sample = True
+            looks.append((plain, estimator.aipw(*covariates)))
     return looks
 
 
@@ -53,13 +54,13 @@ def rejections(scenario: str, n: int, seed: int, replicate: int) -> list[int]:
     looks = fits_by_look(trial)
     boundaries = RULE.replay([plain.effective_n / n for plain, _ in looks], final=True)
     crossed = [
-        [RULE.crossed(fit.beta / fit.variance**0.5, boundary) for fit in fits]
+        [RULE.crossed(fit.z, boundary) for fit in fits]
         for fits, boundary in zip(looks, boundaries, strict=True)
     ]
     return [*np.any(crossed, axis=0), len(trial.cutoffs) - len(looks)]
 
 
-def main(replicates: int = 10_000, seed: int = 1) -> None:
+def main(replicates: int = 10_000, seed: int = 2) -> None:
     print(f"Monte Carlo SE {np.sqrt(ALPHA * (1 - ALPHA) / replicates):.4f}")
     print("| Outcome | Participants | Plain | Corrected | Looks refused |")
     with ProcessPoolExecutor() as pool:

@@ -11,6 +11,7 @@ class EstimateResult(Stored):
     estimate: float
     se: float
     effective_n: float
+    df: float | None
 
 
 class StatisticResult(Stored):

@@ -73,8 +73,8 @@ def boundaries_used(looks: Sequence[Results]) -> list[Boundary]:
 def _estimates(analysis: Analysis) -> dict[str, dict[str, EstimateResult]]:
     return {
         estimator: {
-            name: EstimateResult(estimate=value, se=se, effective_n=fit.effective_n)
-            for name, value, se in zip(fit.names, fit.values, fit.se, strict=True)
+            name: EstimateResult(estimate=value, se=se, effective_n=fit.effective_n, df=df)
+            for name, value, se, df in fit.rows()
         }
         for estimator, fit in analysis.estimates.items()
     }

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import interlook
 from benchmarks import lagged_trials
@@ -13,8 +14,10 @@ def test_the_result_has_its_documented_shape_and_the_frames_are_untouched():
     before = subjects.copy()
     result = estimate(TRIAL, 300, subjects, estimator="aipw1")
     chosen = result.table.loc[("aipw1", "active")]
-    assert list(chosen.index) == ["estimate", "se", "effective_n"]
-    assert result.statistic == pytest.approx(chosen["estimate"] / chosen["se"])
+    assert list(chosen.index) == ["estimate", "se", "effective_n", "df"]
+    assert stats.norm.sf(result.statistic) == pytest.approx(
+        stats.t.sf(chosen["estimate"] / chosen["se"], chosen["df"])
+    )
     assert result.influence.shape == (602, 4)
     assert np.linalg.norm(result.influence["aipw1", "active"]) == pytest.approx(chosen["se"])
     assert subjects.equals(before)

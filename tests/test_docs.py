@@ -10,13 +10,18 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 def test_the_api_examples_run(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    exec("".join(re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/api.md").read_text("utf-8"))), {})
+    exec(
+        "".join(re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/api.md").read_text("utf-8"))),
+        {},
+    )
     assert "-0.730715" in capsys.readouterr().out  # Kaplan–Meier in R's survival package.
 
 
 def test_the_plan_reference_has_every_key():
     page = (ROOT / "docs/plan.md").read_text("utf-8")
-    keys = {key for table in Plan.model_json_schema()["$defs"].values() for key in table["properties"]}
+    keys = {
+        key for table in Plan.model_json_schema()["$defs"].values() for key in table["properties"]
+    }
     assert {key for key in keys if f"`{key}" not in page} == set()
 
 

@@ -31,7 +31,7 @@ _BOUNDARY_COLUMNS = pd.Index(["fraction", "boundary", "alpha_spent"])
 class Estimates:
     """The estimates at one cutoff.
 
-    `table` has the columns estimate, se and effective_n, and `influence` one row a participant;
+    `table` has the columns estimate, se, effective_n and df, and `influence` one row a participant;
     both are labelled by (estimator, name). `statistic` is that of the chosen estimator.
     """
 

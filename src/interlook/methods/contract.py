@@ -1,6 +1,6 @@
 """What every method gives. Monitoring, reports and the archive consume only this."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Literal, Protocol
@@ -17,7 +17,8 @@ class Estimate:
     """One estimator's result for p named quantities on n participants.
 
     `values` is (p,), `covariance` (p, p) and `influence` (n, p), in the cohort's order and scaled
-    so that influence' influence is the sandwich covariance.
+    so that influence' influence is the sandwich covariance. `df` (p,) gives each value a t
+    reference; without it the reference is normal.
     """
 
     names: tuple[str, ...]
@@ -25,10 +26,16 @@ class Estimate:
     covariance: Floats
     influence: Floats
     effective_n: float
+    df: Floats | None = None
 
     @property
     def se(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
+
+    def rows(self) -> Iterator[tuple[str, float, float, float | None]]:
+        """Each quantity's name, value, standard error and df."""
+        dfs = [None] * len(self.names) if self.df is None else self.df.tolist()
+        return zip(self.names, self.values.tolist(), self.se.tolist(), dfs, strict=True)
 
 
 @dataclass(frozen=True)
@@ -59,11 +66,13 @@ class Analysis:
 
     def table(self) -> pd.DataFrame:
         rows = [
-            (value, se, estimate.effective_n)
+            (value, se, estimate.effective_n, np.inf if df is None else df)
             for estimate in self.estimates.values()
-            for value, se in zip(estimate.values, estimate.se, strict=True)
+            for _, value, se, df in estimate.rows()
         ]
-        return pd.DataFrame(rows, self._labels(), ["estimate", "se", "effective_n"], dtype=float)
+        return pd.DataFrame(
+            rows, self._labels(), ["estimate", "se", "effective_n", "df"], dtype=float
+        )
 
     def influence(self, ids: "pd.Index[str]") -> pd.DataFrame:
         rows = np.hstack([estimate.influence for estimate in self.estimates.values()])

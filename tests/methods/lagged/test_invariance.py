@@ -49,7 +49,7 @@ def test_arm_labels(trial, labels):
 @given(trials)
 def test_swapping_the_arms_changes_only_the_sign_of_ipw(trial):
     first, second = estimate(trial, CUTOFF), estimate(trial, CUTOFF, control="active")
-    np.testing.assert_allclose(first.table.loc["ipw"] * [-1, 1, 1], second.table.loc["ipw"])
+    np.testing.assert_allclose(first.table.loc["ipw"] * [-1, 1, 1, 1], second.table.loc["ipw"])
 
 
 @few

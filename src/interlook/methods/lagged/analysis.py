@@ -67,7 +67,7 @@ class LaggedData:
         return Analysis(
             estimates={key: fit.named(cohort.arms[1]) for key, fit in fits.items()},
             primary=settings.estimator,
-            statistic=Statistic("z", primary.beta / primary.variance**0.5),
+            statistic=Statistic("z", primary.z),
             subjects_worth=primary.effective_n,
             information=1 / primary.variance,
             notes=(*notes, *self._cautions(active)),

@@ -8,6 +8,7 @@ from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate
 from interlook.methods.lagged.effects import WAIT, Sample
+from interlook.methods.reference import z_from_t
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,11 @@ class Fit:
     variance: float
     influence: Floats
     effective_n: float
+    df: float | None = None
+
+    @property
+    def z(self) -> float:
+        return z_from_t(self.beta / self.variance**0.5, self.df)
 
     def named(self, name: str) -> Estimate:
         return Estimate(
@@ -24,6 +30,7 @@ class Fit:
             covariance=np.array([[self.variance]]),
             influence=self.influence[:, None],
             effective_n=self.effective_n,
+            df=None if self.df is None else np.array([self.df]),
         )
 
 

@@ -68,9 +68,12 @@ class Weighted:
         influence = residual / n
         # Both variances in this ratio are plain, so the correction leaves the fraction alone.
         effective_n = self._full_data_variance(beta, randomisation) / float(influence @ influence)
-        if self.small_sample:
-            influence /= 1 - np.minimum(space.leverage + self.arm_leverage, _MOST_LEVERAGE)
-        return Fit(beta, float(influence @ influence), influence, effective_n)
+        if not self.small_sample:
+            return Fit(beta, float(influence @ influence), influence, effective_n)
+        influence /= 1 - np.minimum(space.leverage + self.arm_leverage, _MOST_LEVERAGE)
+        weight = self.sample.weight
+        df = max(float(weight.sum() ** 2 / (weight @ weight)) - space.rank - 2, 1.0)
+        return Fit(beta, float(influence @ influence), influence, effective_n, df)
 
     def _full_data_variance(self, beta: float, randomisation: Floats) -> float:
         """n × the variance that this estimator would have with every outcome known."""

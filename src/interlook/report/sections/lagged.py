@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp
-from statistics import NormalDist
 from typing import Any, Literal
 
+from interlook.methods.reference import margin_of_95, z_from_t
 from interlook.report.context import ClosedContext
 from interlook.report.forest_plot import Interval, forest_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
@@ -14,7 +14,6 @@ from interlook.report.sections import MethodReport
 from interlook.schemas.lagged import LaggedAnalysis
 from interlook.schemas.results import EstimateResult
 
-_Z_95 = NormalDist().inv_cdf(0.975)
 _ESTIMATORS = {
     "complete": "Completers only",
     "ipw": "With those in follow-up",
@@ -122,7 +121,7 @@ class _LaggedReport:
             [
                 row.label,
                 *self._written(fit),
-                fixed(fit.estimate / fit.se),
+                fixed(z_from_t(fit.estimate / fit.se, fit.df)),
                 fixed(fit.effective_n, 0),
             ]
             for row, fit in zip(intervals, self.fits.values(), strict=True)
@@ -178,7 +177,9 @@ class _LaggedReport:
 
     def methods(self) -> list[tuple[str, str]]:
         settings = self.settings
-        correction = "corrected for leverage" if settings.small_sample else "uncorrected"
+        correction = (
+            "corrected for leverage, with a t reference" if settings.small_sample else "uncorrected"
+        )
         return [
             ("Outcome", self.outcome()),
             (
@@ -204,7 +205,7 @@ class _LaggedReport:
         return Interval(self._label(name), *self._natural(fit), name == self.settings.estimator)
 
     def _natural(self, fit: EstimateResult) -> tuple[float, float, float]:
-        natural, margin = self.scale.natural, _Z_95 * fit.se
+        natural, margin = self.scale.natural, margin_of_95(fit.se, fit.df)
         return natural(fit.estimate), natural(fit.estimate - margin), natural(fit.estimate + margin)
 
     def _written(self, fit: EstimateResult) -> tuple[str, str]:
