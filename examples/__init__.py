@@ -25,4 +25,7 @@ class Example:
 
 
 DEMO = Example("udca", ("1990-12-31", "1991-12-31", "1993-06-30"))
-TEMPLATES = {"lagged": Example("lagged", ("150", "195", "240", "330"))}
+TEMPLATES = {
+    "lagged": Example("lagged", ("150", "195", "240", "330")),
+    "gee": Example("gee", ("2024-06-30", "2025-03-31", "2026-06-30")),
+}

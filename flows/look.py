@@ -9,10 +9,12 @@ from interlook.flows.steps import StepRunner
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.results import Results
-from interlook.tasks.admit import admit, earlier_looks
+from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, now, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate
+from interlook.tasks.history import history_of
+from interlook.tasks.impute import impute
 from interlook.tasks.monitor import monitor
 from interlook.tasks.plan import load_plan
 from interlook.tasks.read import read_snapshot
@@ -47,17 +49,19 @@ def take_look(request: LookRequest, run: StepRunner) -> FiledLook:
     source = run("Load the plan", lambda: load_plan(request.plan))
     plan, identity = source.plan, current_identity()
     with open_archive(request.archive, plan.trial.id) as archive:
+        history = history_of(archive)
         with recording_refusals(archive, cutoff, identity):
             files = run("Read the snapshot", lambda: read_snapshot(plan, request.snapshot))
-            taken = run("Check the archive", lambda: admit(archive, plan, files, cutoff, final))
+            taken = run("Check the archive", lambda: admit(history, plan, files, cutoff, final))
             if taken:
                 return FiledLook(taken, archive.path(taken.look), archive.head, repeated=True)
-            data = run("Validate", lambda: validate(plan, files, cutoff))
-            analysis = run("Estimate", lambda: estimate(data))
-        earlier = earlier_looks(archive)
-        results = run("Monitor", lambda: monitor(plan, data, analysis, earlier, cutoff, final))
+            data = run("Validate", lambda: validate(plan, files, cutoff, history.memory))
+            imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
+            analysis = run("Estimate", lambda: estimate(data, imputations))
+            look = run("Monitor", lambda: monitor(plan, data, analysis, history, cutoff, final))
+        results = look.results
         cover = Cover(plan.trial, results.look, cutoff, identity.signer.name, now())
-        reports = run("Render", lambda: render(cover, plan, data, [*earlier, results]))
+        reports = run("Render", lambda: render(cover, plan, data, history.looks, look))
         records = evidence(source.content, files, data, analysis, results)
         signed = run("Sign", lambda: sign(cover, reports, records, archive.head, identity))
         run("Archive", lambda: file_look(archive, signed, identity))

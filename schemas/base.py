@@ -1,7 +1,7 @@
 """What the plan's tables have in common."""
 
 import re
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
@@ -29,3 +29,16 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Number = Annotated[float, Field(strict=True)]
 Count = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+_Item = TypeVar("_Item")
+# A list, for which one item may stand without brackets.
+Several = Annotated[
+    tuple[_Item, ...],
+    Field(min_length=1),
+    BeforeValidator(_as_list, json_schema_input_type=str | float | bool | list[str | float | bool]),
+]

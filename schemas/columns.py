@@ -15,7 +15,9 @@ class Column:
     """`key` is the plan's key that names the column, and `tables` where to look for it, in order.
 
     A label must be one of `levels` or, where `most_levels` leaves room, one of the most frequent
-    others. A time may not precede the time `not_before`. A value becomes known at `dated_by`.
+    others; with `open_levels`, any other that is not a likely slip. A `unique` value occurs once
+    for each participant. A time may not precede the time `not_before`. A value becomes known at
+    the time `dated_by`.
     """
 
     name: str
@@ -25,6 +27,8 @@ class Column:
     required: bool = False
     levels: tuple[str, ...] = ()
     most_levels: int | None = None
+    open_levels: bool = False
+    unique: bool = False
     not_before: str | None = None
     dated_by: str | None = None
 
@@ -36,8 +40,7 @@ class Column:
 def formula_columns(formula: str | None, key: str, tables: tuple[TableName, ...]) -> list[Column]:
     if formula is None:
         return []
-    variables = variables_of(formula)
     return [
-        Column(name, key, "category" if name in variables.categories else "covariate", tables)
-        for name in variables.names
+        Column(name, key, "category" if role == "category" else "covariate", tables)
+        for name, role in variables_of(formula).roles.items()
     ]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
-from formulaic.parser.types import Factor
+from formulaic.parser.types import Factor, Term
 from formulaic.utils.code import sanitize_variable_names
 from pydantic import AfterValidator
 
@@ -33,34 +33,42 @@ _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _HIGHEST_POWER = 20
 _LONGEST = 2000
+_ROLES = ("category", "plain", "transformed")
 
 
 @dataclass(frozen=True)
 class Variables:
-    """The columns that a formula reads; `categories` are those it only ever wraps in C()."""
+    """Each column that a formula reads, and its use.
 
-    names: tuple[str, ...]
-    categories: frozenset[str]
+    That is 'category' if only ever in C(), 'transformed' if in another function, or 'plain'.
+    """
+
+    roles: dict[str, str]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.roles)
 
 
 @lru_cache(maxsize=256)
 def variables_of(formula: str) -> Variables:
     """Raises ValueError for anything but columns, arithmetic and the listed functions."""
-    uses: list[tuple[str, bool]] = []
-    for factor in _factors(formula):
+    uses: list[tuple[str, str]] = []
+    for factor in (factor for term in terms_of(formula) for factor in term.factors):
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
-            uses.append((factor.expr, False))
+            uses.append((factor.expr, "plain"))
         elif factor.eval_method is Factor.EvalMethod.PYTHON:
             aliases: dict[str, str] = {}
             code = ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval")
-            uses += [(aliases.get(name, name), wrapped) for name, wrapped in _uses(code.body)]
-    names = tuple(dict.fromkeys(name for name, _ in uses))
-    if not names:
-        raise ValueError("names no column; leave the key out instead")
-    return Variables(names, frozenset(names) - {name for name, wrapped in uses if not wrapped})
+            uses += [(aliases.get(name, name), role) for name, role in _uses(code.body)]
+    if not uses:
+        raise ValueError("names no column")
+    strongest = dict(sorted(uses, key=lambda use: _ROLES.index(use[1])))
+    return Variables({name: strongest[name] for name, _ in uses})
 
 
-def _factors(formula: str) -> list[Factor]:
+def terms_of(formula: str) -> list[Term]:
+    """Its terms, other than the intercept."""
     if len(formula) > _LONGEST:
         raise ValueError(f"is longer than {_LONGEST} characters; derive the terms as columns")
     try:
@@ -70,16 +78,16 @@ def _factors(formula: str) -> list[Factor]:
         raise ValueError(f"is not a formula such as 'age + log(dose)': {cause}") from None
     if not isinstance(parsed, SimpleFormula):
         raise ValueError("must list terms only, without '~' or '|'")
-    return [factor for term in parsed for factor in term.factors]
+    return [term for term in parsed if str(term) != "1"]
 
 
-def _uses(node: ast.expr) -> list[tuple[str, bool]]:
-    """Each column under `node`, and whether it is the argument of C()."""
+def _uses(node: ast.expr) -> list[tuple[str, str]]:
+    """Each column under `node`, with its use."""
     match node:
         case ast.Name(id=name):
-            return [(name, False)]
+            return [(name, "transformed")]
         case ast.Call(func=ast.Name(id="C"), args=[ast.Name(id=name)], keywords=[]):
-            return [(name, True)]
+            return [(name, "category")]
         case _:
             return [use for child in _children(node) for use in _uses(child)]
 
@@ -100,7 +108,8 @@ def _children(node: ast.expr) -> list[ast.expr]:
             if all(map(_is_small_number, rest)) and all(map(_is_option, node.keywords)):
                 return [first]
         case ast.Call(func=function) if ast.unparse(function) not in FUNCTIONS:
-            name = ast.unparse(function)
+            if (name := ast.unparse(function)) == "offset":
+                raise ValueError("calls offset(); give the offset as a key of its own instead")
             raise ValueError(
                 f"calls {name}(), but a formula may call only {', '.join(FUNCTIONS)}."
                 + suggestion(name.rpartition(".")[2], FUNCTIONS)

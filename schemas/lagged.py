@@ -5,9 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from interlook.schemas.base import Label, Name, Number, PlanTable, Switch
+from interlook.schemas.analysis import MethodSettings
+from interlook.schemas.base import Label, Name, Number
 from interlook.schemas.columns import Column, formula_columns
 from interlook.schemas.formula import Terms, variables_of
+from interlook.schemas.imputation import Imputation
 from interlook.schemas.tables import Subjects, Visits
 
 Effect = Literal[
@@ -16,7 +18,7 @@ Effect = Literal[
 Level = Annotated[Label, Field(min_length=1)]
 
 
-class LaggedAnalysis(PlanTable):
+class LaggedAnalysis(MethodSettings):
     """An outcome that becomes known some time after entry, compared between two arms."""
 
     method: Literal["lagged"]
@@ -42,16 +44,14 @@ class LaggedAnalysis(PlanTable):
     """Terms from the visits table that predict the outcome during follow-up."""
     estimator: Literal["complete", "ipw", "aipw1", "aipw2"] = "aipw2"
     """The estimator that the test uses. The others are reported beside it."""
-    small_sample: Switch = True
-    """Correct the standard errors for leverage; false gives the papers' formulas."""
 
     @property
-    def baseline_variables(self) -> tuple[str, ...]:
-        return variables_of(self.baseline).names if self.baseline else ()
+    def baseline_variables(self) -> dict[str, str]:
+        return variables_of(self.baseline).roles if self.baseline else {}
 
     @property
-    def time_varying_variables(self) -> tuple[str, ...]:
-        return variables_of(self.time_varying).names if self.time_varying else ()
+    def time_varying_variables(self) -> dict[str, str]:
+        return variables_of(self.time_varying).roles if self.time_varying else {}
 
     @model_validator(mode="after")
     def _one_kind_of_outcome(self) -> Self:
@@ -82,26 +82,39 @@ class LaggedAnalysis(PlanTable):
             raise ValueError("needs event to name one of the levels")
         return self
 
-    def columns(self, subjects: Subjects, visits: Visits | None) -> list[Column]:
-        """Raises ValueError where the tables do not suit this analysis."""
-        if self.time_varying and visits is None:
-            raise ValueError("analysis.time_varying needs a [visits] table; add one")
-        known_later = {self.outcome, self.outcome_date, self.event_date, subjects.last_contact}
-        if misused := sorted(
-            {*self.baseline_variables} & {*known_later, subjects.arm, subjects.id}
-        ):
+    def columns(
+        self, subjects: Subjects, visits: Visits | None, imputation: Imputation | None
+    ) -> list[Column]:
+        if subjects.arm is None or len(subjects.arms or ()) > 2:
+            raise ValueError("the method lagged compares two arms; give subjects.arm and control")
+        if (self.time_varying or visits) and not (visits and visits.date and not visits.visit):
             raise ValueError(
-                f"analysis.baseline uses {misused[0]!r}, which is not a characteristic known "
-                "before randomisation; remove it"
+                "analysis.time_varying needs a [visits] table with date, and without visit or "
+                "schedule"
             )
+        if imputation and imputation.tipping_point:
+            raise ValueError(
+                "the method lagged imputes no outcome; remove imputation.tipping_point"
+            )
+        known_later = {self.outcome, self.outcome_date, self.event_date, subjects.last_contact}
+        at_entry = [
+            *formula_columns(self.baseline, "analysis.baseline", ("subjects",)),
+            *(imputation.columns(("subjects",)) if imputation else []),
+        ]
+        for column in at_entry:
+            if column.name in {*known_later, subjects.arm, subjects.id}:
+                raise ValueError(
+                    f"{column.key} uses {column.name!r}, which is not a characteristic known "
+                    "before randomisation; remove it"
+                )
         time_varying = formula_columns(
             self.time_varying, "analysis.time_varying", ("visits", "subjects")
         )
         return [
             *subjects.columns(most_arms=2),
-            *(visits.columns() if visits else []),
+            *(visits.columns(one_row_a_time=True) if visits else []),
             *self._outcome_columns(subjects.entry),
-            *formula_columns(self.baseline, "analysis.baseline", ("subjects",)),
+            *at_entry,
             *(replace(c, tables=("visits",)) if c.name in known_later else c for c in time_varying),
         ]
 

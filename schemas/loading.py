@@ -34,13 +34,18 @@ def validated(model: type[Model], values: Mapping[str, Any], source: str) -> Mod
 
 
 def _worded(model: type[BaseModel], fault: ErrorDetails) -> str:
-    path = [part for part in fault["loc"] if isinstance(part, str)]
+    path, table = _located(model, fault["loc"])
     key, context = ".".join(path), fault.get("ctx", {})
     match fault["type"]:
         case "extra_forbidden":
-            known = _keys(model, path[:-1])
+            known = list(table.model_fields)
             hint = suggestion(path[-1], known) or f" The keys here are {', '.join(known)}."
             return f"{key} is not a known key.{hint}"
+        case "union_tag_not_found":
+            return f"{key}.method is missing. Add it."
+        case "union_tag_invalid":
+            hint = suggestion(context["tag"], context["expected_tags"].split("'")[1::2])
+            return f"{key}.method must be one of {context['expected_tags']}.{hint}"
         case "missing":
             return f"{key} is missing. Add it."
         case "value_error":
@@ -52,16 +57,27 @@ def _worded(model: type[BaseModel], fault: ErrorDetails) -> str:
             return f"{key} is {fault['input']!r}, but must be {context['expected']}.{hint}"
         case "tuple_type":
             return f"{key} is {fault['input']!r}, but must be a list in square brackets."
-        case "model_type" | "dict_type":
+        case "model_type" | "dict_type" | "model_attributes_type":
             return f"{key} is {fault['input']!r}, but must be a table, as in [{key}]."
     demand = fault["msg"].removeprefix("Input ").replace("Tuple ", "").replace("String ", "")
     return f"{key} is {fault['input']!r}, but {demand.replace(' after validation', '')}."
 
 
-def _keys(model: type[BaseModel], path: list[str]) -> list[str]:
-    for part in path:
-        model = next(_models(model.model_fields[part].annotation))
-    return list(model.model_fields)
+def _located(
+    model: type[BaseModel], place: tuple[int | str, ...]
+) -> tuple[list[str], type[BaseModel]]:
+    """The keys that lead to a fault, and the model of the table that holds the last."""
+    path: list[str] = []
+    choices = [model]
+    for part in place:
+        if len(choices) > 1:  # pydantic puts the method's name after "analysis".
+            choices = [c for c in choices if part in get_args(c.model_fields["method"].annotation)]
+        elif isinstance(part, str):
+            path.append(part)
+            model = choices[0] if choices else model
+            field = model.model_fields.get(part)
+            choices = list(_models(field.annotation)) if field else []
+    return path, model
 
 
 def _models(annotation: object) -> Iterator[type[BaseModel]]:

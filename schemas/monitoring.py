@@ -39,6 +39,8 @@ class Monitoring(PlanTable):
     """For spending-power: the higher, the later alpha is spent."""
     update: Literal["dynamic", "static"] = "dynamic"
     """For shapes: solve the constant again at each look, or keep the first look's."""
+    covariance: Literal["observed", "proportional"] = "observed"
+    """How looks are correlated: from their influence rows, or from their fractions alone."""
 
     @property
     def parameter(self) -> float:

@@ -5,8 +5,11 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from interlook.errors import suggestion
 from interlook.schemas.base import Count, Name, PlanTable
 from interlook.schemas.columns import Column
+from interlook.schemas.gee import GeeAnalysis
+from interlook.schemas.imputation import Imputation
 from interlook.schemas.lagged import LaggedAnalysis
 from interlook.schemas.monitoring import Monitoring
 from interlook.schemas.tables import Subjects, TableSpec, Visits
@@ -42,7 +45,14 @@ class DataPlan(PlanTable):
 
     subjects: Subjects
     visits: Visits | None = None
-    analysis: LaggedAnalysis
+    analysis: LaggedAnalysis | GeeAnalysis = Field(discriminator="method")
+    imputation: Imputation | None = None
+
+    @property
+    def imputing(self) -> Imputation | None:
+        """The imputation to do, if any."""
+        chosen = self.imputation or self.analysis.default_imputation(self.visits)
+        return chosen if chosen and chosen.method != "none" else None
 
     @property
     def tables(self) -> dict[str, TableSpec]:
@@ -50,7 +60,7 @@ class DataPlan(PlanTable):
 
     @property
     def columns(self) -> list[Column]:
-        return self.analysis.columns(self.subjects, self.visits)
+        return self.analysis.columns(self.subjects, self.visits, self.imputing)
 
     @model_validator(mode="after")
     def _one_role_a_column(self) -> Self:
@@ -63,6 +73,21 @@ class DataPlan(PlanTable):
                         f"{role} and {column.key} both name the column {column.name!r}; "
                         "give each its own"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _imputation_names_used_columns(self) -> Self:
+        if self.imputation is None:
+            return self
+        if self.imputing is None and self.imputation.tipping_point:
+            raise ValueError("imputation.tipping_point needs an imputation method; choose one")
+        used = [column.name for column in self.columns]
+        for name in (*self.imputation.nominal, *self.imputation.ordinal) if self.imputing else ():
+            if name not in used:
+                raise ValueError(
+                    f"imputation describes {name!r}, which neither the model nor auxiliary names."
+                    + suggestion(name, used)
+                )
         return self
 
 

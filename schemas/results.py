@@ -18,6 +18,19 @@ class StatisticResult(Stored):
     scale: Literal["z", "chi2"]
     statistic: float
     df: int | None
+    quantities: dict[str, EstimateResult]
+    covariance: list[list[float]]
+    imputed: bool
+
+
+class TippingResult(Stored):
+    """`below` and `above` are the shifts nearest to 0 at which the decision changes."""
+
+    arm: str
+    shifts: list[float]
+    statistics: list[float]
+    below: float | None
+    above: float | None
 
 
 class Results(Stored):
@@ -36,8 +49,11 @@ class Results(Stored):
     information_fraction: float
     fraction_reached: float
     boundary: float | None
+    boundary_error: float | None
     boundary_note: str | None
     alpha_spent: float
     decision: Decision
+    tipping_point: TippingResult | None
     warnings: list[str]
     details: dict[str, Any]
+    memory: dict[str, Any]

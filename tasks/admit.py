@@ -11,18 +11,14 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.loading import parse_plan
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import Results
-
-
-def earlier_looks(archive: Archive) -> list[Results]:
-    stored = (archive.read(manifest.look, layout.RESULTS) for manifest in archive.looks)
-    return [Results.model_validate_json(content) for content in stored]
+from interlook.tasks.history import History
 
 
 def admit(
-    archive: Archive, plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, final: bool
+    history: History, plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, final: bool
 ) -> Results | None:
     """The archived result if this very look has been taken, or None if it can be taken now."""
-    earlier = earlier_looks(archive)
+    archive, earlier = history.archive, history.looks
     if not earlier:
         return None
     last = earlier[-1]

@@ -6,6 +6,7 @@ from interlook.archive import layout
 from interlook.methods.contract import Analysis
 from interlook.schemas.results import Results
 from interlook.tasks.environment import environment
+from interlook.tasks.history import TESTED
 from interlook.tasks.validate import Validated
 
 
@@ -18,6 +19,8 @@ def evidence(
 ) -> dict[str, bytes]:
     influence = analysis.influence(data.cohort.ids)
     influence.columns = influence.columns.map("/".join)
+    tested = analysis.statistic.tested
+    influence[[f"{TESTED}/{name}" for name in tested.names]] = tested.influence
     return {
         layout.PLAN: plan,
         layout.RESULTS: results.to_json(),

@@ -1,80 +1,158 @@
 """Compare the statistic with this look's boundary, given the archived looks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from interlook.errors import PlanError
-from interlook.methods.contract import Analysis
+import pandas as pd
+
+from interlook.errors import DataError, PlanError
+from interlook.methods.contract import Analysis, Estimate
+from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.tipping import tipping_shifts
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan import Plan
-from interlook.schemas.results import Decision, EstimateResult, Results, StatisticResult
+from interlook.schemas.results import (
+    Decision,
+    EstimateResult,
+    Results,
+    StatisticResult,
+    TippingResult,
+)
+from interlook.tasks.history import History
 from interlook.tasks.validate import Validated
 
+# The boundaries of looks still to come are only drawn, so they need fewer draws.
+_DRAWS_FOR_THE_PLOT = 2**14
 _WRONG_WAY = (
     "The statistic is as large as the boundary, but in the other direction. The plan's one-sided "
     "test cannot stop the trial for that; the committee should consider whether it is harm."
 )
+_TOO_CLOSE = (
+    "The statistic lies within two Monte Carlo standard errors of the boundary, so another seed "
+    "could have changed the decision."
+)
+
+
+@dataclass(frozen=True)
+class Monitored:
+    """`ahead` holds the boundaries of the planned looks still to come."""
+
+    results: Results
+    ahead: Sequence[Boundary]
 
 
 def monitor(
     plan: Plan,
     data: Validated,
     analysis: Analysis,
-    earlier: Sequence[Results],
+    history: History,
     cutoff: Cutoff,
     final_requested: bool,
-) -> Results:
-    trial, statistic = plan.trial, analysis.statistic
-    if trial.max_information is None:
-        fraction, final = analysis.subjects_worth / trial.max_subjects, final_requested
-    else:
-        fraction = analysis.information / trial.max_information
-        final = final_requested or fraction >= 1
-    if not final and len(data.cohort) >= trial.max_subjects and not data.prepared.awaited:
-        raise PlanError(
-            "All planned participants are enrolled and past follow-up, so no more data are to "
-            "come. Add --final, which spends the alpha that is left."
-        )
-    rule = Rule(plan.monitoring, statistic.df)
-    boundary = rule.next(boundaries_used(earlier), fraction, final=final)
+) -> Monitored:
+    statistic = analysis.statistic
+    fraction, final = _progress(plan, data, analysis, final_requested)
+    tested = _tested(data, analysis, history, fraction)
+    rule = Rule(plan.monitoring, statistic.df, tested, plan.trial.seed)
+    boundary = rule.next(history.boundaries, fraction, final=final)
     decision: Decision = "not-rejected" if final else "continue"
-    warnings = [*analysis.notes, *data.record.warnings]
-    if not rule.crossed(statistic.value, boundary) and rule.crossed(-statistic.value, boundary):
-        warnings.insert(0, _WRONG_WAY)
+    if rule.crossed(statistic.value, boundary):
+        decision = "reject"
+    warnings = [*_warnings(rule, statistic.value, boundary), *analysis.notes, *data.record.warnings]
     if final and data.prepared.awaited:
         warnings.append(f"This is the final look, yet {data.prepared.awaited} are in follow-up.")
-    return Results(
-        trial=trial.id,
-        look=len(earlier) + 1,
+    results = Results(
+        trial=plan.trial.id,
+        look=len(history.looks) + 1,
         cutoff=cutoff.json,
         final=final,
         final_requested=final_requested,
         enrolled=len(data.cohort),
         method=plan.analysis.method,
         primary_estimator=analysis.primary,
-        estimates=_estimates(analysis),
-        test=StatisticResult(scale=statistic.scale, statistic=statistic.value, df=statistic.df),
+        estimates={key: _by_name(estimate) for key, estimate in analysis.estimates.items()},
+        test=StatisticResult(
+            scale=statistic.scale,
+            statistic=statistic.value,
+            df=statistic.df,
+            quantities=_by_name(statistic.tested),
+            covariance=statistic.tested.covariance.tolist(),
+            imputed=statistic.imputed,
+        ),
         alternative=plan.monitoring.alternative,
         information_fraction=1.0 if final else fraction,
         fraction_reached=fraction,
         boundary=boundary.value,
+        boundary_error=boundary.error,
         boundary_note=boundary.note,
         alpha_spent=boundary.alpha_spent,
-        decision="reject" if rule.crossed(statistic.value, boundary) else decision,
-        warnings=[boundary.note, *warnings] if boundary.note else warnings,
+        decision=decision,
+        tipping_point=_tipping_point(rule, analysis, boundary),
+        warnings=warnings,
         details=dict(analysis.details),
+        memory=dict(analysis.memory),
+    )
+    if decision != "continue":
+        return Monitored(results, [])
+    rough = Rule(plan.monitoring, statistic.df, tested, plan.trial.seed, _DRAWS_FOR_THE_PLOT)
+    return Monitored(results, rough.ahead([*history.boundaries, boundary]))
+
+
+def _progress(plan: Plan, data: Validated, analysis: Analysis, final: bool) -> tuple[float, bool]:
+    """The information fraction, and whether this is the final look."""
+    trial, variances = plan.trial, analysis.statistic.tested.covariance.diagonal()
+    if trial.max_information is None:
+        fraction = analysis.subjects_worth / trial.max_subjects
+    elif len(variances) == 1:
+        fraction = 1 / float(variances[0]) / trial.max_information
+        final = final or fraction >= 1
+    else:
+        raise PlanError("trial.max_information needs a test of one quantity; remove it.")
+    if fraction <= 0:
+        raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
+    if not final and len(data.cohort) >= trial.max_subjects and not data.prepared.awaited:
+        raise PlanError(
+            "All planned participants are enrolled and past follow-up, so no more data are to "
+            "come. Add --final, which spends the alpha that is left."
+        )
+    return fraction, final
+
+
+def _tested(data: Validated, analysis: Analysis, history: History, fraction: float) -> list[Tested]:
+    statistic = analysis.statistic
+    now = statistic.tested
+    if history.looks and set(before := history.looks[-1].test.quantities) != set(now.names):
+        raise DataError(
+            f"The test covered {', '.join(before)} at the last look, and would now cover "
+            f"{', '.join(now.names)}. A test may not change between looks; restore the arms and "
+            "levels, or leave new ones out of the snapshot."
+        )
+    if statistic.independent_increments:
+        return []
+    rows = pd.DataFrame(now.influence, data.cohort.ids)
+    return [*history.tested(now.names), Tested(fraction, now.covariance, rows, statistic.imputed)]
+
+
+def _warnings(rule: Rule, statistic: float, boundary: Boundary) -> list[str]:
+    warnings = [boundary.note] if boundary.note else []
+    if boundary.value is not None:
+        if not rule.crossed(statistic, boundary) and rule.crossed(-statistic, boundary):
+            warnings.append(_WRONG_WAY)
+        if boundary.error and abs(rule.excess(statistic, boundary.value)) <= 2 * boundary.error:
+            warnings.append(_TOO_CLOSE)
+    return warnings
+
+
+def _tipping_point(rule: Rule, analysis: Analysis, boundary: Boundary) -> TippingResult | None:
+    curve = analysis.sensitivity
+    if curve is None or boundary.value is None:
+        return None
+    excess = [rule.excess(statistic, boundary.value) for statistic in curve.statistics]
+    below, above = tipping_shifts(curve.shifts, excess)
+    return TippingResult(
+        arm=curve.arm, shifts=curve.shifts, statistics=curve.statistics, below=below, above=above
     )
 
 
-def boundaries_used(looks: Sequence[Results]) -> list[Boundary]:
-    return [Boundary(look.fraction_reached, look.boundary, look.alpha_spent) for look in looks]
-
-
-def _estimates(analysis: Analysis) -> dict[str, dict[str, EstimateResult]]:
-    return {
-        estimator: {
-            name: EstimateResult(estimate=value, se=se, effective_n=fit.effective_n, df=df)
-            for name, value, se, df in fit.rows()
-        }
-        for estimator, fit in analysis.estimates.items()
-    }
+def _by_name(estimate: Estimate) -> dict[str, EstimateResult]:
+    return {name: EstimateResult.model_validate(row) for name, row in estimate.by_name().items()}

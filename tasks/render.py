@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from interlook.methods.monitoring.rule import Rule
 from interlook.report.closed import closed_report
 from interlook.report.context import ClosedContext, Cover, OpenContext
 from interlook.report.html import to_html
@@ -12,18 +11,18 @@ from interlook.report.pdf import to_pdf
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import Results
 from interlook.tasks.environment import environment
-from interlook.tasks.monitor import boundaries_used
+from interlook.tasks.monitor import Monitored
 from interlook.tasks.validate import Validated
 
 
-def render(cover: Cover, plan: Plan, data: Validated, looks: Sequence[Results]) -> dict[str, bytes]:
-    """The reports of the last of `looks`, by their paths in the look's folder."""
-    ahead = []
-    if looks[-1].decision == "continue":
-        ahead = Rule(plan.monitoring, looks[-1].test.df).ahead(boundaries_used(looks))
+def render(
+    cover: Cover, plan: Plan, data: Validated, earlier: Sequence[Results], look: Monitored
+) -> dict[str, bytes]:
+    """The reports, by their paths in the look's folder."""
+    looks = [*earlier, look.results]
     checks = Counter(check.title for check in data.record.checks)
     pooled = OpenContext(cover, data.cohort.entry, data.prepared.progress, data.missing, checks)
-    unblinded = ClosedContext(cover, plan, looks, ahead, data.record, environment())
+    unblinded = ClosedContext(cover, plan, looks, look.ahead, data.record, environment())
     files = {}
     for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):
         files[f"{side}/report.pdf"] = to_pdf(report, cover.time)

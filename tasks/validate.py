@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from interlook.errors import DataError
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Prepared, prepare
+from interlook.methods.contract import Options, Prepared, prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan import Plan
 from interlook.schemas.validation import Validation
@@ -27,7 +28,10 @@ class Validated:
     missing: dict[str, int]
 
 
-def validate(plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff) -> Validated:
+def validate(
+    plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, memory: Mapping[str, Any]
+) -> Validated:
+    """`memory` is what the method kept from the last look."""
     tables, faults = {}, []
     for name, spec in plan.tables.items():
         try:
@@ -39,7 +43,15 @@ def validate(plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff) -> Validate
     snapshot = parse_snapshot(plan, tables, cutoff)
     checks = check_snapshot(snapshot, run_with_great_expectations)
     cohort = cut(snapshot)
-    prepared = prepare(plan.analysis.method, cohort, plan.analysis)
+    options = Options(
+        alternative=plan.monitoring.alternative,
+        covariance=plan.monitoring.covariance,
+        imputation=plan.imputing,
+        memory=memory,
+        seed=plan.trial.seed,
+        cross_check=True,
+    )
+    prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
     warnings = [*remarks(snapshot, cohort), *prepared.notes]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from interlook.errors import DataError, InterlookError, PlanError
 
 if TYPE_CHECKING:
-    from interlook.api import Estimates, boundaries, lagged
+    from interlook.api import Estimates, boundaries, gee, lagged
 
-__all__ = ["DataError", "Estimates", "InterlookError", "PlanError", "boundaries", "lagged"]
+__all__ = ["DataError", "Estimates", "InterlookError", "PlanError", "boundaries", "gee", "lagged"]
 
 
 def __getattr__(name: str) -> object:

@@ -4,17 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from math import isfinite
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError
-from interlook.methods.contract import prepare
+from interlook.methods.contract import Options, prepare
+from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.loading import validated
-from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.monitoring import Alternative, Monitoring
 from interlook.schemas.plan import DataPlan
 from interlook.snapshot.cut import cut
 from interlook.snapshot.engines import run_with_pandas
@@ -32,12 +33,15 @@ class Estimates:
     """The estimates at one cutoff.
 
     `table` has the columns estimate, se, effective_n and df, and `influence` one row a participant;
-    both are labelled by (estimator, name). `statistic` is that of the chosen estimator.
+    both are labelled by (estimator, name). `statistic` is that of the chosen estimator: a
+    chi-square on `df` degrees of freedom, or z if that is None. `tipping` is it by shift.
     """
 
     table: pd.DataFrame
     influence: pd.DataFrame
     statistic: float
+    df: int | None
+    tipping: "pd.Series[float] | None"
     warnings: tuple[str, ...]
 
 
@@ -63,6 +67,9 @@ def lagged(
     time_varying: str | None = None,
     estimator: str = "aipw2",
     small_sample: bool = True,
+    imputation: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    workers: int | None = None,
 ) -> Estimates:
     """Estimate the effect on a time-lagged outcome from what was known at `cutoff`.
 
@@ -84,11 +91,67 @@ def lagged(
         "small_sample": small_sample,
     }
     columns = {"id": id, "entry": entry, "arm": arm, "last_contact": last_contact}
-    plan = {"subjects": {"file": "subjects", "control": control, **columns}, "analysis": analysis}
-    frames = {"subjects": subjects}
+    plan: dict[str, Any] = {"subjects": columns | {"control": control}, "analysis": analysis}
     if visits is not None:
-        plan["visits"], frames["visits"] = {"file": "visits", "id": id, "date": visit_date}, visits
-    return _estimates(validated(DataPlan, plan, "lagged()"), frames, Cutoff.parse(cutoff))
+        plan["visits"] = {"id": id, "date": visit_date}
+    plan["imputation"] = imputation
+    return _estimates(plan, {"subjects": subjects, "visits": visits}, cutoff, seed, workers)
+
+
+def gee(
+    subjects: pd.DataFrame,
+    visits: pd.DataFrame,
+    *,
+    cutoff: str | float | date,
+    formula: str,
+    test: str | Sequence[str] | None = None,
+    hypothesis: str | Sequence[str] | None = None,
+    family: str = "gaussian",
+    link: str | None = None,
+    offset: str | None = None,
+    event: _Label | None = None,
+    correlation: str = "exchangeable",
+    id: str = "id",  # noqa: A002
+    entry: str = "entry",
+    arm: str | None = "arm",
+    control: _Label | None = None,
+    arms: Sequence[_Label] | None = None,
+    visit_date: str | None = "date",
+    visit: str | None = None,
+    schedule: Mapping[Any, float] | None = None,
+    alternative: str = "two-sided",
+    small_sample: bool = True,
+    imputation: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Estimates:
+    """Fit a model to the repeated measures known at `cutoff`, and test a hypothesis.
+
+    The arguments are the plan's keys of the same names, and `imputation` its [imputation] table.
+    As in a plan, a `schedule` means imputation by forests unless `imputation` says otherwise.
+    """
+    if alternative not in get_args(Alternative):
+        raise PlanError(f"gee(): alternative must be one of {', '.join(get_args(Alternative))}.")
+    analysis = {
+        "method": "gee",
+        "formula": formula,
+        "test": test,
+        "hypothesis": hypothesis,
+        "family": family,
+        "link": link,
+        "offset": offset,
+        "event": event,
+        "correlation": correlation,
+        "small_sample": small_sample,
+    }
+    plan = {
+        "subjects": {"id": id, "entry": entry, "arm": arm, "control": control, "arms": arms},
+        "visits": {"id": id, "date": visit_date, "visit": visit, "schedule": schedule},
+        "analysis": analysis,
+        "imputation": imputation,
+    }
+    frames = {"subjects": subjects, "visits": visits}
+    return _estimates(plan, frames, cutoff, seed, workers, alternative)
 
 
 def boundaries(
@@ -125,19 +188,36 @@ def boundaries(
     return pd.DataFrame(figures.reshape(-1, 3), index, _BOUNDARY_COLUMNS.copy())
 
 
-def _estimates(plan: DataPlan, frames: Mapping[str, pd.DataFrame], cutoff: Cutoff) -> Estimates:
+def _estimates(
+    keys: Mapping[str, Any],
+    frames: Mapping[str, pd.DataFrame | None],
+    cutoff: str | float | date,
+    seed: int = 0,
+    workers: int | None = None,
+    alternative: str = "two-sided",
+) -> Estimates:
+    tables = {name: frame for name, frame in frames.items() if frame is not None}
+    named = {name: {"file": name, **keys[name]} for name in tables}
+    plan = validated(DataPlan, {**keys, **named}, f"{keys['analysis']['method']}()")
     text = {
         name: from_frame(name, numbered(frame), wanted_columns(plan, name))
-        for name, frame in frames.items()
+        for name, frame in tables.items()
     }
-    snapshot = parse_snapshot(plan, text, cutoff)
+    snapshot = parse_snapshot(plan, text, Cutoff.parse(cutoff))
     check_snapshot(snapshot, run_with_pandas)
-    cohort = cut(snapshot)
-    prepared = prepare(plan.analysis.method, cohort, plan.analysis)
-    analysis = prepared.analyse()
+    cohort, imputing = cut(snapshot), plan.imputing
+    options = Options(alternative, imputation=imputing, seed=seed)
+    prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
+    table = prepared.incomplete()
+    analysis = prepared.analyse(
+        impute(table, imputing, seed, workers) if table and imputing else None
+    )
+    curve = analysis.sensitivity
     return Estimates(
         table=analysis.table(),
         influence=analysis.influence(cohort.ids),
         statistic=analysis.statistic.value,
+        df=analysis.statistic.df,
+        tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
         warnings=(*remarks(snapshot, cohort), *prepared.notes, *analysis.notes),
     )

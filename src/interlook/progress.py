@@ -3,3 +3,7 @@
 import logging
 
 progress = logging.getLogger("interlook.progress")
+
+
+def count_progress(done: int, total: int) -> None:
+    progress.info("%d of %d", done, total, extra={"done": done, "total": total})

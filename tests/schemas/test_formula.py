@@ -18,7 +18,8 @@ from interlook.schemas.formula import FUNCTIONS, variables_of
 )
 def test_variables(formula, names, categories):
     variables = variables_of(formula)
-    assert (set(variables.names), variables.categories) == ({*names.split()}, {*categories.split()})
+    wrapped = {name for name, role in variables.roles.items() if role == "category"}
+    assert (set(variables.names), wrapped) == ({*names.split()}, {*categories.split()})
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 from rich.text import Text
 
 from interlook.progress import progress
@@ -32,14 +33,34 @@ def show_progress() -> Iterator[None]:
         yield
     finally:
         progress.removeHandler(handler)
+        handler.close()
 
 
 class _ProgressHandler(logging.Handler):
+    bar: Progress | None = None
+
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno > logging.INFO:
+        if "total" in vars(record):
+            self._advance(vars(record)["done"], vars(record)["total"])
+        elif record.levelno > logging.INFO:
             tell(record.getMessage(), style="yellow")
         else:
             tell(f"  {record.getMessage()} ...", style="dim")
+
+    def close(self) -> None:
+        if self.bar:
+            self.bar.stop()
+        self.bar = None
+
+    def _advance(self, done: int, total: int) -> None:
+        if self.bar is None:
+            columns = TextColumn("   "), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+            self.bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+            self.bar.add_task("", total=total)
+            self.bar.start()
+        self.bar.update(self.bar.task_ids[0], completed=done)
+        if done == total:
+            self.close()
 
 
 def _plain(text: str, style: str) -> Text:

@@ -65,7 +65,7 @@ def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> No
     from interlook.tasks.validate import validate
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
-    data = validate(loaded, read_snapshot(loaded, snapshot), time)
+    data = validate(loaded, read_snapshot(loaded, snapshot), time, memory={})
     for warning in data.record.warnings:
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")

@@ -18,11 +18,19 @@ class Records:
 
 @dataclass(frozen=True)
 class Visits:
-    """Visit rows in order of participant, then time; `owner` is a position in the cohort."""
+    """v visit rows in order of participant, then visit; `owner` (v,) is a position in the cohort.
+
+    `position` (v,) is in the `labels` of the visit `column`, and 0 without one. With a schedule,
+    `days` gives each label's planned time since entry.
+    """
 
     records: Records
     owner: Integers
     time: Floats
+    position: Integers
+    column: str | None
+    labels: tuple[str, ...]
+    days: Floats | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Cohort:
     ids: "pd.Index[str]"
     entry: Floats
     followed_until: Floats
+    arm_column: str | None
     arms: tuple[str, ...]
     arm: Integers
     subjects: Records

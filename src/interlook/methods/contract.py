@@ -1,7 +1,7 @@
-"""What every method gives. Monitoring, reports and the archive consume only this."""
+"""What every method takes and gives. Monitoring, reports and the archive consume only this."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Literal, Protocol
 
@@ -10,6 +10,21 @@ import pandas as pd
 
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
+from interlook.methods.imputation.draws import Imputations
+from interlook.methods.imputation.settings import ImputationSettings
+from interlook.methods.imputation.table import Incomplete
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a method needs from outside [analysis]. `memory` is the last look's."""
+
+    alternative: str = "two-sided"
+    covariance: str = "observed"
+    imputation: ImputationSettings | None = None
+    memory: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    cross_check: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,47 +47,60 @@ class Estimate:
     def se(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
 
-    def rows(self) -> Iterator[tuple[str, float, float, float | None]]:
-        """Each quantity's name, value, standard error and df."""
+    def by_name(self) -> dict[str, dict[str, float | None]]:
         dfs = [None] * len(self.names) if self.df is None else self.df.tolist()
-        return zip(self.names, self.values.tolist(), self.se.tolist(), dfs, strict=True)
+        rows = zip(self.names, self.values.tolist(), self.se.tolist(), dfs, strict=True)
+        return {
+            name: {"estimate": value, "se": se, "effective_n": self.effective_n, "df": df}
+            for name, value, se, df in rows
+        }
 
 
 @dataclass(frozen=True)
 class Statistic:
-    """The test statistic. `df` is None on the z scale."""
+    """The test statistic; `df` is None on the z scale.
+
+    `tested` holds the quantities that are 0 under the null hypothesis. Their covariance across
+    looks comes from their influence rows, unless `independent_increments` says that it is known.
+    """
 
     scale: Literal["z", "chi2"]
     value: float
+    tested: Estimate
     df: int | None = None
+    independent_increments: bool = False
+    imputed: bool = False
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The statistic when the imputed outcomes of `arm` are moved by each of the rising `shifts`."""
+
+    arm: str
+    shifts: list[float]
+    statistics: list[float]
 
 
 @dataclass(frozen=True)
 class Analysis:
     """A method's answer at one look. All of it is confidential.
 
-    `subjects_worth` is the information in hand, counted in participants with full data, and
-    `information` the same as an inverse variance. `details` is JSON for the method's report
-    section.
+    `subjects_worth` is the information in hand, counted in participants with full data. `details`
+    is JSON for the method's report section, and `memory` JSON for its next look.
     """
 
     estimates: Mapping[str, Estimate]
     primary: str
     statistic: Statistic
     subjects_worth: float
-    information: float
     notes: tuple[str, ...]
     details: Mapping[str, Any]
+    memory: Mapping[str, Any] = field(default_factory=dict)
+    sensitivity: Sensitivity | None = None
 
     def table(self) -> pd.DataFrame:
-        rows = [
-            (value, se, estimate.effective_n, np.inf if df is None else df)
-            for estimate in self.estimates.values()
-            for _, value, se, df in estimate.rows()
-        ]
-        return pd.DataFrame(
-            rows, self._labels(), ["estimate", "se", "effective_n", "df"], dtype=float
-        )
+        rows = [row for estimate in self.estimates.values() for row in estimate.by_name().values()]
+        return pd.DataFrame(rows, self._labels(), dtype=float).fillna({"df": np.inf})
 
     def influence(self, ids: "pd.Index[str]") -> pd.DataFrame:
         rows = np.hstack([estimate.influence for estimate in self.estimates.values()])
@@ -84,7 +112,7 @@ class Analysis:
 
 
 class Prepared(Protocol):
-    """A cohort made ready for a method. Nothing but `analyse` looks at the arms."""
+    """A cohort made ready for a method. Nothing that it shows before `analyse` is by arm."""
 
     @property
     def progress(self) -> Mapping[str, int]:
@@ -98,10 +126,12 @@ class Prepared(Protocol):
     def notes(self) -> tuple[str, ...]:
         """What was dropped, merged or replaced."""
 
-    def analyse(self) -> Analysis: ...
+    def incomplete(self) -> Incomplete | None:
+        """The table to impute, if the plan asks for imputation and something is missing."""
+
+    def analyse(self, imputations: Imputations | None) -> Analysis: ...
 
 
-def prepare(method: str, cohort: Cohort, settings: object) -> Prepared:
+def prepare(method: str, cohort: Cohort, settings: object, options: Options) -> Prepared:
     """Hand the cohort and the plan's [analysis] to the package named after the method."""
-    prepared: Prepared = import_module(f"interlook.methods.{method}").prepare(cohort, settings)
-    return prepared
+    return import_module(f"interlook.methods.{method}").prepare(cohort, settings, options)

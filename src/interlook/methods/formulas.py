@@ -1,50 +1,101 @@
 """Turn a plan's formula, already checked against the allowed functions, into columns."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from formulaic import model_matrix
+from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
+from formulaic.transforms import basis_spline, stateful_transform
 
 from interlook.errors import DataError, name_rows
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Records
 
-_EXTRA_FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs}
+
+def _extending_spline(x: Any, *options: Any, _state: Any = None, **keywords: Any) -> Any:
+    """A later look's values may lie outside the range at which the knots were frozen."""
+    return basis_spline(x, *options, extrapolation="extend", _state=_state, **keywords)
+
+
+_EXTRA_FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "bs": stateful_transform(_extending_spline)}
+
+
+@dataclass(frozen=True)
+class Design:
+    """A formula's `columns` (rows, p), and the encoding that gives other rows the same ones."""
+
+    columns: Floats
+    spec: ModelSpec
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.spec.column_names)
+
+    @property
+    def state(self) -> Any:
+        """The centres, scales and knots that the data chose, as JSON."""
+        return _to_json(self.spec.transform_state)
+
+    def on(self, records: Records) -> Floats:
+        return _evaluate(self.spec, records).columns
+
+
+def design(
+    formula: str, records: Records, *, every_level: bool = False, state: Any = None
+) -> Design:
+    """`records` must have no gaps. With `every_level`, no level of a category is the reference."""
+    spec = ModelSpec.from_spec(
+        formula,
+        ensure_full_rank=not every_level,
+        na_action="ignore",
+        output="numpy",
+        transform_state=_from_json(state) if state else {},
+    )
+    return _evaluate(spec, records)
 
 
 def term_columns(formula: str, records: Records, *, every_level: bool = False) -> Floats:
-    """The formula's columns (rows, terms), without an intercept; `records` must have no gaps.
-
-    With `every_level`, a category keeps a column for its first level too.
-    """
+    """The formula's columns (rows, terms), without an intercept."""
     if records.frame.empty:
         return np.empty((0, 0))
+    terms = design(formula, records, every_level=every_level)
+    return terms.columns[:, [name != "Intercept" for name in terms.names]]
+
+
+def _evaluate(spec: ModelSpec, records: Records) -> Design:
     try:
         with warnings.catch_warnings(action="ignore"):
-            matrix = model_matrix(
-                formula,
-                records.frame.reset_index(drop=True),
-                context=_EXTRA_FUNCTIONS,
-                ensure_full_rank=not every_level,
-                na_action="ignore",
-            )
-        terms = pd.DataFrame(matrix).drop(columns="Intercept", errors="ignore")
-        columns: Floats = terms.to_numpy(dtype=float)
+            frame = records.frame.reset_index(drop=True)
+            matrix = spec.get_model_matrix(frame, context=_EXTRA_FUNCTIONS)
+        result = Design(np.asarray(matrix, dtype=float), matrix.model_spec)
     except (FormulaicError, TypeError, ValueError) as error:
         raise DataError(
-            f"{records.source}: the formula {formula!r} cannot be computed from these data "
-            f"({error}). Check that its functions get numbers and not labels."
+            f"{records.source}: the terms {spec.formula} cannot be computed from these data "
+            f"({error}). Check that their functions get numbers and not labels."
         ) from error
-    undefined = ~np.isfinite(columns)
+    undefined = ~np.isfinite(result.columns)
     if undefined.any():
         raise DataError(
             "\n".join(
                 f"{records.source}, {name_rows(records.frame.index[rows])}: the term {term} is "
                 "not a finite number, as with the log of 0. Correct the value or leave it blank."
-                for term, rows in zip(terms.columns, undefined.T, strict=True)
+                for term, rows in zip(result.names, undefined.T, strict=True)
                 if rows.any()
             )
         )
-    return columns
+    return result
+
+
+def _to_json(state: Any) -> Any:
+    if isinstance(state, Mapping):
+        return {str(key): _to_json(value) for key, value in state.items()}
+    return np.asarray(state).tolist()
+
+
+def _from_json(state: Any) -> Any:
+    if isinstance(state, Mapping):
+        return {int(key) if key.isdecimal() else key: _from_json(v) for key, v in state.items()}
+    return state

@@ -35,6 +35,18 @@ class ColumnSpace:
         return self.basis @ (self.basis.T @ response)
 
 
+def independent_columns(design: Floats) -> list[int]:
+    """The columns that are not combinations of those before them."""
+    basis, kept = np.empty((len(design), 0)), []
+    for position, column in enumerate(design.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)  # Once more, for what rounding left.
+        if (length := np.linalg.norm(rest)) > NEGLIGIBLE * np.linalg.norm(column):
+            basis = np.c_[basis, rest / length]
+            kept.append(position)
+    return kept
+
+
 def without_rounding_noise(columns: Floats, source: Floats) -> Floats:
     """Zero each column (n, p) that cancelled to noise when computed from that of `source`.
 

@@ -17,6 +17,15 @@ def z_from_t(t: float, df: float | None) -> float:
     return copysign(-float(special.ndtri(tail)) if tail > 0 else sqrt(df * log1p(t * t / df)), t)
 
 
+def chi2_from_wald(wald: float, size: int, df: float | None) -> float:
+    """The chi-square with the tail that `wald` has as Hotelling's T² on `size` quantities."""
+    if df is None:
+        return wald
+    denominator = max(df - size + 1, 1.0)
+    tail = float(special.fdtrc(size, denominator, wald * denominator / (size * max(df, size))))
+    return float(special.chdtri(size, tail)) if tail > 0 else df * log1p(wald / df)
+
+
 def t_from_z(z: float, df: float | None) -> float:
     if df is None:
         return z

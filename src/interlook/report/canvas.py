@@ -1,6 +1,7 @@
 """The style that all figures share, and their repeatable SVG."""
 
 import io
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,8 +10,12 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from interlook.report.fonts import drawable
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREY = "#0072b2", "#d55e00", "#6b7480"
+SERIES = [(BLUE, "o"), (VERMILION, "s"), ("#009e73", "^"), ("#cc79a7", "D")]
+SERIES += [("#000000", "v"), ("#e69f00", "P"), ("#56b4e9", "X"), (GREY, "*")]
 
 _WIDTH_INCHES = 6.7
 _STYLE: dict[Any, Any] = {
@@ -30,6 +35,11 @@ def canvas(height_inches: float) -> Iterator[Axes]:
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
         yield Figure((_WIDTH_INCHES, height_inches), layout="constrained").add_subplot()
+
+
+def label_of(text: str, width: int = 28) -> str:
+    """A user's text, in at most three lines that the font can draw."""
+    return textwrap.fill(drawable(text), width, max_lines=3, placeholder="…")
 
 
 def svg_of(axes: Axes) -> str:

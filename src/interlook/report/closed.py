@@ -34,7 +34,7 @@ def closed_report(context: ClosedContext) -> Report:
     cover, results, method = context.cover, context.results, method_report(context)
     summary: list[Block] = [
         advice(results, method),
-        Paragraph(method.effect),
+        *method.effect,
         boundary_plot(context),
         _looks(context),
     ]
@@ -50,7 +50,9 @@ def closed_report(context: ClosedContext) -> Report:
             *warnings,
             *method.sections,
             Section("Data", _data(context)),
-            Section("Methods", [Facts([*method.methods, *_monitoring(context)])]),
+            Section(
+                "Methods", [Facts(list((dict(method.methods) | _monitoring(context)).items()))]
+            ),
         ],
     )
 
@@ -101,20 +103,27 @@ def _data(context: ClosedContext) -> list[Block]:
     ]
 
 
-def _monitoring(context: ClosedContext) -> list[tuple[str, str]]:
-    rule, trial, environment = context.plan.monitoring, context.plan.trial, context.environment
+def _monitoring(context: ClosedContext) -> dict[str, str]:
+    rule, trial, results = context.plan.monitoring, context.plan.trial, context.results
     family = _FAMILIES[rule.boundary]
     if rule.boundary in PARAMETERS:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
     if not rule.boundary.startswith("spending"):
         family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
-    fraction = f"Effective size over the planned {trial.max_subjects:,} participants"
+    family += ". Each boundary takes the earlier ones as they were used."
+    if results.boundary_error is not None:
+        family += (
+            f" This one comes from random draws (seed {trial.seed}, {rule.covariance} covariance "
+            f"across looks), with a Monte Carlo standard error of {results.boundary_error:.1g}."
+        )
+    test = f"chi-square with {results.test.df} df" if results.test.df else _SIDES[rule.alternative]
+    software = context.environment
+    facts = {
+        "Test": f"Alpha {rule.alpha:g}, {test}",
+        "Boundary": family,
+        "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
+        "Software": f"Interlook {software.interlook} on Python {software.python}",
+    }
     if trial.max_information:
-        fraction = f"1 / variance over the planned {trial.max_information:g}"
-    return [
-        ("Test", f"Alpha {rule.alpha:g}, {_SIDES[rule.alternative]}"),
-        ("Boundary", f"{family}. Each boundary takes the earlier ones as they were used."),
-        ("Planned looks", f"At {', '.join(map(percent, rule.looks))} of the information"),
-        ("Information", fraction),
-        ("Software", f"Interlook {environment.interlook} on Python {environment.python}"),
-    ]
+        facts["Information"] = f"1 / variance, over the planned {trial.max_information:g}"
+    return facts

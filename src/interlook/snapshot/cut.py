@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags
+from interlook.methods.arrays import Flags, Floats, Integers
 from interlook.methods.cohort import Cohort, Records, Visits, elapsed
+from interlook.schemas.tables import Subjects
 from interlook.snapshot.tables import Snapshot
 
 
@@ -27,30 +28,50 @@ def cut(snapshot: Snapshot) -> Cohort:
     }
     for name, unknown in future.items():
         frame[name] = frame[name].mask(unknown)
-    arms = (spec.control, *sorted(set(frame[spec.arm]) - {spec.control}))
-    ids = pd.Index(frame[spec.id])
+    arms, arm = _arms(spec, frame)
+    ids, entry = pd.Index(frame[spec.id]), np.asarray(frame[spec.entry], dtype=float)
     return Cohort(
         cutoff=cutoff,
         ids=ids,
-        entry=frame[spec.entry].to_numpy(dtype=float),
+        entry=entry,
         followed_until=followed_until,
+        arm_column=spec.arm,
         arms=arms,
-        arm=pd.Index(arms).get_indexer(pd.Index(frame[spec.arm])),
+        arm=arm,
         subjects=Records(table.source, frame),
-        visits=_visits(snapshot, ids),
+        visits=_visits(snapshot, ids, entry),
     )
 
 
-def _visits(snapshot: Snapshot, ids: "pd.Index[str]") -> Visits | None:
+def _arms(spec: Subjects, frame: pd.DataFrame) -> tuple[tuple[str, ...], Integers]:
+    if not (spec.arm and spec.control):
+        return ("All",), np.zeros(len(frame), dtype=np.intp)
+    arms = tuple(dict.fromkeys([spec.control, *(spec.arms or sorted(frame[spec.arm].unique()))]))
+    return arms, pd.Index(arms).get_indexer(pd.Index(frame[spec.arm]))
+
+
+def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits | None:
     spec = snapshot.plan.visits
     if spec is None:
         return None
     table = snapshot.tables["visits"]
-    owner = ids.get_indexer(pd.Index(table.values[spec.id]))
-    time = table.values[spec.date].to_numpy(dtype=float)
-    seen = np.flatnonzero((owner >= 0) & ~_after(table.values[spec.date], snapshot.cutoff.time))
-    rows = seen[np.lexsort((time[seen], owner[seen]))]
-    return Visits(Records(table.source, table.values.iloc[rows]), owner[rows], time[rows])
+    frame = table.values[table.values[spec.id].isin(ids)]
+    if spec.date:
+        frame = frame[~_after(frame[spec.date], snapshot.cutoff.time)]
+    if not any(column.unique for column in table.columns.values()):
+        # Nothing else orders a cluster's rows, and their order in the file must not.
+        frame = frame.sort_values(list(frame.columns))
+    owner = ids.get_indexer(pd.Index(frame[spec.id]))
+    time = np.asarray(frame[spec.date], dtype=float) if spec.date else entry[owner]
+    labels: tuple[str, ...] = ("",)
+    position = np.zeros(len(frame), dtype=np.intp)
+    if spec.visit:
+        labels = tuple(spec.planned or sorted(frame[spec.visit].unique()))
+        position = pd.Index(labels).get_indexer(pd.Index(frame[spec.visit]))
+    order = np.lexsort((time, position, owner))
+    days = np.array(list(spec.planned.values())) if spec.schedule else None
+    records = Records(table.source, frame.iloc[order])
+    return Visits(records, owner[order], time[order], position[order], spec.visit, labels, days)
 
 
 def _after(times: "pd.Series[float]", cutoff: float) -> Flags:

@@ -32,7 +32,7 @@ def check_snapshot(snapshot: Snapshot, engine: Engine) -> list[PassedCheck]:
 
 def _control_absent(snapshot: Snapshot) -> list[str]:
     table, spec = snapshot.tables["subjects"], snapshot.plan.subjects
-    if spec.arm not in table.values or table.values.empty:
+    if not (spec.arm and spec.control) or spec.arm not in table.values or table.values.empty:
         return []
     arms = table.values[spec.arm].dropna().unique()
     if spec.control in arms:

@@ -1,6 +1,7 @@
 """Build each table's checks from the plan."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Literal
 
 import pandas as pd
@@ -11,6 +12,8 @@ from interlook.schemas.columns import Column
 from interlook.snapshot.tables import Snapshot, Table
 from interlook.snapshot.values import labels
 
+# An arm with less than this share of the largest arm's participants must be listed in the plan.
+_RARE = 0.1
 _EXPECTED = {
     "date": ("a date such as 2026-03-31", "Write dates so. If times are numbers, so is --cutoff."),
     "time": ("a number", "Times must be numbers when --cutoff is one. For dates, give a date."),
@@ -47,7 +50,8 @@ class Suite:
     def _column(self, column: Column) -> Iterator[Check]:
         name, table = column.name, self.table
         text = self._field("text", name)
-        hint = suggestion(name, set(table.raw.header) - set(table.text))
+        headers = (self.snapshot.tables[each].raw.header for each in column.tables)
+        hint = suggestion(name, set(chain(*headers)) - set(table.text))
         yield Check(
             "The plan's columns are present",
             "exists",
@@ -67,6 +71,10 @@ class Suite:
             yield self._readable(column)
         if column.most_levels is not None:
             yield self._known_levels(column, column.most_levels)
+        if column.open_levels:
+            yield self._likely_levels(column)
+        if column.unique and table.spec.id in table.text:
+            yield self._once_a_participant(name)
         if column.not_before in table.text:
             yield self._in_order(name, str(column.not_before))
         if column.dated_by in table.text:
@@ -91,7 +99,7 @@ class Suite:
         room = most - len(column.levels)
         allowed = (*column.levels, *others.nlargest(room).index)
         listed = ", ".join(map(repr, allowed))
-        fix = "Correct the value, or the plan's spelling of it."
+        fix = "Correct the value or the plan, or leave such rows out with `keep`."
         if room:
             fix = (
                 f"The column may hold {most} values, one of them the plan's {column.levels[0]!r}. "
@@ -102,6 +110,33 @@ class Suite:
         title = "Arms and categories are known ones"
         cause = f"is not one of {listed}"
         return Check(title, "known", (field,), (column.name,), cause, fix, allowed=allowed)
+
+    def _likely_levels(self, column: Column) -> Check:
+        counts = self.table.values[column.name].value_counts().sort_index()
+        common = counts[counts >= _RARE * counts.max()].sort_values(ascending=False, kind="stable")
+        spellings: dict[str, str] = {}
+        for label in (*column.levels, *common.index):
+            spellings.setdefault("".join(filter(str.isalnum, label.casefold())) or label, label)
+        return Check(
+            "Arms and categories are known ones",
+            "known",
+            (self._field("value", column.name),),
+            (column.name,),
+            "is so rare, or so like another arm's label, that it may be a slip",
+            "Correct the value, or list every arm in subjects.arms.",
+            allowed=tuple(spellings.values()),
+        )
+
+    def _once_a_participant(self, name: str) -> Check:
+        columns = (name, self.table.spec.id)
+        return Check(
+            "Each visit appears once",
+            "unique",
+            tuple(self._field("value", column) for column in columns),
+            columns,
+            "is in more than one of this participant's rows",
+            "Keep one row a visit, if need be with `keep`.",
+        )
 
     def _in_order(self, later: str, earlier: str) -> Check:
         return Check(
@@ -153,15 +188,6 @@ class Suite:
                 f"is not a participant in {subjects.source}",
                 "Correct the id, or add the participant.",
                 allowed=_all_ids(subjects),
-            )
-        if visits.date in self.table.text:
-            yield Check(
-                "Each visit appears once",
-                "unique",
-                (self._field("value", visits.date), owner),
-                (visits.date, visits.id),
-                "is the time of more than one of this participant's rows",
-                "Keep one row a visit, if need be with `keep`.",
             )
 
 

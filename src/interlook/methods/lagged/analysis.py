@@ -10,12 +10,15 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Statistic
+from interlook.methods.contract import Analysis, Options, Statistic
+from interlook.methods.imputation.draws import Imputations, replaced_note
+from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.complete import complete_case
 from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
-from interlook.methods.lagged.fit import Fit
+from interlook.methods.lagged.fit import Fit, pooled
 from interlook.methods.lagged.follow_up import FollowUp, follow_up_of
+from interlook.methods.lagged.gaps import CovariateGaps, gap_notes
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.weighted import Weighted
 
@@ -29,6 +32,7 @@ class LaggedData:
     follow_up: FollowUp
     baseline: Floats
     time_varying: Steps
+    gaps: CovariateGaps | None
     notes: tuple[str, ...]
 
     @property
@@ -43,7 +47,10 @@ class LaggedData:
     def awaited(self) -> int:
         return int((~self.follow_up.known & ~self.follow_up.due).sum())
 
-    def analyse(self) -> Analysis:
+    def incomplete(self) -> Incomplete | None:
+        return self.gaps.table if self.gaps else None
+
+    def analyse(self, imputations: Imputations | None) -> Analysis:
         cohort, settings = self.cohort, self.settings
         active = _active(cohort)
 
@@ -51,12 +58,16 @@ class LaggedData:
         def weighted() -> Weighted:
             return Weighted(self.follow_up, active, settings.effect, settings.small_sample)
 
+        completed, imputation_notes = [(self.baseline, self.time_varying)], []
+        if imputations and self.gaps:
+            completed, replaced = imputations.fit_each(self.gaps.terms)
+            imputation_notes = [*imputations.notes, *replaced_note(replaced)]
         fits, notes = self._fit_each(
             {
                 "complete": lambda: complete_case(self.follow_up, active, settings.effect),
                 "ipw": lambda: weighted().ipw(),
-                "aipw1": lambda: weighted().aipw(self.baseline),
-                "aipw2": lambda: weighted().aipw(self.baseline, self.time_varying),
+                "aipw1": lambda: pooled([weighted().aipw(x) for x, _ in completed]),
+                "aipw2": lambda: pooled([weighted().aipw(*terms) for terms in completed]),
             }
         )
         arms = [self._counts(name, cohort.arm == i) for i, name in enumerate(cohort.arms)]
@@ -67,10 +78,11 @@ class LaggedData:
         return Analysis(
             estimates={key: fit.named(cohort.arms[1]) for key, fit in fits.items()},
             primary=settings.estimator,
-            statistic=Statistic("z", primary.z),
+            statistic=Statistic(
+                "z", primary.z, primary.named(cohort.arms[1]), independent_increments=True
+            ),
             subjects_worth=primary.effective_n,
-            information=1 / primary.variance,
-            notes=(*notes, *self._cautions(active)),
+            notes=(*notes, *imputation_notes, *self._cautions(active)),
             details={"arms": arms},
         )
 
@@ -128,17 +140,18 @@ class LaggedData:
         return cautions
 
 
-def prepare(cohort: Cohort, settings: Settings) -> LaggedData:
+def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
     follow_up = follow_up_of(cohort, settings)
     baseline, baseline_notes = baseline_terms(cohort, settings)
     time_varying, visit_notes = time_varying_terms(cohort, settings)
-    notes = list(dict.fromkeys(baseline_notes + visit_notes))
+    gaps = CovariateGaps.of(cohort, settings, options.imputation) if options.imputation else None
+    notes = [*baseline_notes, *visit_notes, *gap_notes(cohort, settings, imputed=bool(gaps))]
     if overdue := int(follow_up.overdue.sum()):
         notes.append(
             f"Outcomes overdue: {overdue}. These participants were followed to the end without an "
             "outcome on file, and count as censored just before the end."
         )
-    return LaggedData(cohort, settings, follow_up, baseline, time_varying, tuple(notes))
+    return LaggedData(cohort, settings, follow_up, baseline, time_varying, gaps, tuple(notes))
 
 
 def _active(cohort: Cohort) -> Flags:

@@ -17,7 +17,7 @@ def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[str
     if settings.baseline is None:
         return np.empty((len(cohort), 0)), []
     source, variables = cohort.subjects.source, list(settings.baseline_variables)
-    filled, notes = _filled(cohort.subjects, variables)
+    filled, notes = _filled(cohort.subjects, variables), []
     terms = centred(term_columns(settings.baseline, Records(source, filled)))
     redundant = terms.shape[1] - ColumnSpace.of(terms).rank
     if redundant:
@@ -37,7 +37,7 @@ def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[
     source, recorded = visits.records.source, visits.records.frame
     own = [name for name in settings.time_varying_variables if name in recorded]
     fixed = [name for name in settings.time_varying_variables if name not in recorded]
-    subjects, notes = _filled(cohort.subjects, fixed)
+    subjects, notes = _filled(cohort.subjects, fixed), []
     frame = recorded[own].groupby(visits.owner).ffill()
     frame[fixed] = subjects.iloc[visits.owner].set_axis(frame.index)
     usable = frame.notna().all(axis="columns").to_numpy()
@@ -54,21 +54,14 @@ def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[
     return Steps(owner, elapsed(visits.time[usable], cohort.entry[owner]), jump), notes
 
 
-def _filled(subjects: Records, variables: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    filled, notes = subjects.frame[variables].copy(), []
+def _filled(subjects: Records, variables: list[str]) -> pd.DataFrame:
+    filled = subjects.frame[variables].copy()
     for name, values in subjects.frame[variables].items():
-        missing = int(values.isna().sum())
-        if missing == len(values):
+        if values.isna().all():
             raise DataError(
                 f"{subjects.source}: column {name!r} is blank for everyone enrolled, so the "
                 "analysis cannot adjust for it. Supply its values."
             )
-        if missing:
-            numeric = pd.api.types.is_numeric_dtype(values)
-            filled[name] = values.fillna(values.mean() if numeric else values.mode().iloc[0])
-            notes.append(
-                f"{name} is missing for {missing} of {len(values)} participants. They were given "
-                f"the pooled {'mean' if numeric else 'most frequent value'}; as a baseline "
-                "covariate it also gets an indicator of being missing."
-            )
-    return filled, notes
+        numeric = pd.api.types.is_numeric_dtype(values)
+        filled[name] = values.fillna(values.mean() if numeric else values.mode().iloc[0])
+    return filled

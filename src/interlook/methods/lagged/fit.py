@@ -7,6 +7,7 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate
+from interlook.methods.imputation.pooling import Pooled
 from interlook.methods.lagged.effects import WAIT, Sample
 from interlook.methods.reference import z_from_t
 
@@ -32,6 +33,21 @@ class Fit:
             effective_n=self.effective_n,
             df=None if self.df is None else np.array([self.df]),
         )
+
+
+def pooled(fits: list[Fit]) -> Fit:
+    """Rubin's rules over one fit an imputation."""
+    if len(fits) == 1:
+        return fits[0]
+    rubin = Pooled.of([np.array([f.beta]) for f in fits], [np.array([[f.variance]]) for f in fits])
+    variance = float(rubin.total[0, 0])
+    return Fit(
+        beta=float(rubin.values[0]),
+        variance=variance,
+        influence=np.mean([fit.influence for fit in fits], axis=0),
+        effective_n=float(np.mean([fit.effective_n * fit.variance for fit in fits])) / variance,
+        df=rubin.joint_df(fits[0].df),
+    )
 
 
 def require_variation(sample: Sample) -> None:

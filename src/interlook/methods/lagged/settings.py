@@ -1,9 +1,12 @@
 """What the lagged method reads from a plan's [analysis]."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
 
 class Settings(Protocol):
+    """A formula's variables come with their use: 'category', 'transformed' or 'plain'."""
+
     outcome: str | None
     outcome_date: str | None
     event_date: str | None
@@ -12,8 +15,8 @@ class Settings(Protocol):
     follow_up: float
     effect: str
     baseline: str | None
-    baseline_variables: tuple[str, ...]
+    baseline_variables: Mapping[str, str]
     time_varying: str | None
-    time_varying_variables: tuple[str, ...]
+    time_varying_variables: Mapping[str, str]
     estimator: str
     small_sample: bool

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from math import ceil, sqrt
 
@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.laws import Law
+from interlook.methods.monitoring.null_law import Solution, Stage
 
 # Looks whose information differs by less than 0.01%, or falls, count as this correlated.
 MOST_CORRELATION = 0.99995
@@ -52,25 +53,36 @@ class _Survivors:
         return np.asarray(np.einsum("ij,ij->i", step, self.mass[band]))
 
 
-def crossings(law: Law, information: Sequence[float], critical: Sequence[float]) -> list[float]:
-    """The null probability of crossing first at each look."""
-    steps = zip(_survivors(law, information, critical), critical[1:], strict=True)
-    return [law.tail(critical[0]), *(paths.crossing(value) for paths, value in steps)]
+@dataclass(frozen=True)
+class IndependentIncrements:
+    law: Law
+
+    def solve(self, used: Sequence[Stage], coming: Sequence[Stage], spend: float) -> Solution:
+        law, lowest = self.law, min(stage.level for stage in coming)
+        if not used and len(coming) == 1:
+            return Solution(law.quantile(spend) / lowest, [spend])
+        paths = _survivors(law, [*used, coming[0]])[-1] if used else None
+
+        @cache
+        def spends(constant: float) -> list[float]:
+            stages = [Stage(look, t, constant * level) for look, t, level in coming]
+            first = paths.crossing(stages[0].level) if paths else law.tail(stages[0].level)
+            later = zip(_survivors(law, stages, paths), stages[1:], strict=True)
+            return [first, *(going.crossing(stage.level) for going, stage in later)]
+
+        # One look alone spends too much at the first value; Bonferroni too little at the second.
+        stopped_at_most = min(sum(law.tail(stage.level) for stage in used) + spend, 0.999)
+        low, high = (law.quantile(tail) / lowest for tail in (stopped_at_most, spend / len(coming)))
+        constant = _solve_for_probability(lambda value: sum(spends(value)), spend, low, high)
+        return Solution(constant, spends(constant))
+
+    def crossing(self, used: Sequence[Stage], now: Stage) -> float:
+        if not used:
+            return self.law.tail(now.level)
+        return _survivors(self.law, [*used, now])[-1].crossing(now.level)
 
 
-def critical_value(
-    law: Law, information: Sequence[float], used: Sequence[float], spend: float
-) -> float:
-    """The last look's critical value that spends `spend`, after the `used` ones of the others."""
-    highest = law.quantile(spend)
-    if not used:
-        return highest
-    paths = _survivors(law, information, used)[-1]
-    stopped_at_most = min(sum(map(law.tail, used)) + spend, 0.999)
-    return solve_for_probability(paths.crossing, spend, law.quantile(stopped_at_most), highest)
-
-
-def solve_for_probability(
+def _solve_for_probability(
     probability: Callable[[float], float], target: float, low: float, high: float
 ) -> float:
     """Where a falling `probability` meets `target`, known to lie between `low` and `high`."""
@@ -87,12 +99,12 @@ def solve_for_probability(
 
 
 def _survivors(
-    law: Law, information: Sequence[float], critical: Sequence[float]
+    law: Law, stages: Sequence[Stage], before: _Survivors | None = None
 ) -> list[_Survivors]:
-    """The paths still going after each look but the last."""
+    """The paths still going after each look but the last, of those going `before` the first."""
     survivors: list[_Survivors] = []
-    density, last_spread = law.density, 1.0
-    for (now, then), value in zip(pairwise(information), critical, strict=False):
+    density, last_spread = (before.density, before.spread) if before else (law.density, 1.0)
+    for (_, now, value), (_, then, _) in pairwise(stages):
         correlation = min(sqrt(now / then), MOST_CORRELATION)
         spread = sqrt(1 - correlation**2)
         panel = min(_SPREADS_A_PANEL * min(last_spread, spread), _WIDEST_PANEL)

@@ -2,21 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import accumulate
 from typing import Protocol
 
 from interlook.methods.monitoring.families import FAMILIES, Shape
+from interlook.methods.monitoring.joint import Tested, joint_normal
 from interlook.methods.monitoring.laws import Law, Normal, Radius
-from interlook.methods.monitoring.quadrature import (
-    critical_value,
-    crossings,
-    solve_for_probability,
-)
+from interlook.methods.monitoring.monte_carlo import DRAWS, MonteCarlo
+from interlook.methods.monitoring.null_law import NullLaw, Solution, Stage
+from interlook.methods.monitoring.quadrature import IndependentIncrements
 
 # An interim look spends as if at this fraction at most, so that the final look has alpha left.
 LAST_INTERIM = 0.99
 _LEAST_SPEND = 1e-250
+
+_NOT_GROWN = (
+    "The information has not grown since the last test, so this look spends no alpha and has no "
+    "boundary."
+)
+_KEPT_FOR_FINAL = (
+    f"An earlier look already had {LAST_INTERIM:.0%} of the planned information. The alpha that "
+    "is left is kept for the final look, so this look has no boundary."
+)
+_NOTHING_TO_SPEND = "The rule allows no alpha to be spent yet, so this look has no boundary."
+_FINAL_WITHOUT_GROWTH = (
+    "The information has not grown since the last test. This final look spends the alpha that is "
+    "left, treating the two statistics as almost perfectly correlated."
+)
+_STATIC_OVERSPENDS = (
+    "The first look's boundary shape would have spent more than alpha by now, so it was solved "
+    "again for the looks really taken."
+)
 
 
 class Settings(Protocol):
@@ -34,47 +50,68 @@ class Settings(Protocol):
     def parameter(self) -> float: ...
     @property
     def update(self) -> str: ...
+    @property
+    def covariance(self) -> str: ...
 
 
 @dataclass(frozen=True)
 class Boundary:
     """`value` is on the statistic's scale, or None if the look spends nothing; `note` says why.
 
-    `fraction` is the information really reached, and `alpha_spent` is cumulative.
+    `fraction` is the information really reached, and `alpha_spent` is cumulative. `error` is the
+    Monte Carlo standard error of `value`, or None if that is exact.
     """
 
     fraction: float
     value: float | None
     alpha_spent: float
     note: str | None = None
+    error: float | None = None
 
 
 class Rule:
-    """`df` makes it the rule for a chi-square statistic; without it the statistic is z."""
+    """`df` makes it the rule for a chi-square statistic; without it the statistic is z.
 
-    def __init__(self, settings: Settings, df: int | None = None) -> None:
+    `tested` describes every look so far, this one included, for a statistic whose increments need
+    not be independent or that is the largest of several.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        df: int | None = None,
+        tested: Sequence[Tested] = (),
+        seed: int = 0,
+        draws: int = DRAWS,
+    ) -> None:
         self.settings, self.df = settings, df
         self.family = FAMILIES[settings.boundary](settings.parameter)
         self.sides = 2 if df is not None or settings.alternative == "two-sided" else 1
-        self.law: Law = Radius(df) if df is not None and df > 1 else Normal(self.sides)
+        is_radius = df is not None and df > 1
+        law: Law = Radius(df) if df and is_radius else Normal(self.sides)
+        self.null: NullLaw = IndependentIncrements(law)
+        largest_of_several = bool(tested) and df is None and len(tested[-1].covariance) > 1
+        if largest_of_several or (len(tested) > 1 and settings.covariance == "observed"):
+            joint = joint_normal(tested, settings.covariance, is_radius=is_radius, sides=self.sides)
+            self.null = MonteCarlo(joint, law, seed, draws)
 
     def crossed(self, statistic: float, boundary: Boundary) -> bool:
-        if boundary.value is None:
-            return False
+        return boundary.value is not None and self.excess(statistic, boundary.value) >= 0
+
+    def excess(self, statistic: float, boundary: float) -> float:
+        """How far beyond the boundary the statistic lies, on its own scale."""
         if self.sides == 2:
-            return abs(statistic) >= boundary.value
-        if self.settings.alternative == "less":
-            return statistic <= boundary.value
-        return statistic >= boundary.value
+            return abs(statistic) - boundary
+        return boundary - statistic if self.settings.alternative == "less" else statistic - boundary
 
     def next(self, earlier: Sequence[Boundary], fraction: float, *, final: bool) -> Boundary:
         """The boundary of a look at `fraction`, after all the `earlier` looks."""
-        information, used = self._tested(earlier)
-        spent = earlier[-1].alpha_spent if earlier else 0.0
-        reached = max(information, default=0.0)
+        used, spent = self._used(earlier), _spent(earlier)
+        reached = max((stage.fraction for stage in used), default=0.0)
         if final:
-            note = _FINAL_WITHOUT_GROWTH if fraction <= reached else None
-            return self._spend_up_to(self.settings.alpha, earlier, fraction, note)
+            assumed = fraction <= reached and isinstance(self.null, IndependentIncrements)
+            boundary = self._spend_up_to(self.settings.alpha, earlier, fraction)
+            return replace(boundary, note=_FINAL_WITHOUT_GROWTH) if assumed else boundary
         if fraction <= reached:
             return Boundary(fraction, None, spent, _NOT_GROWN)
         if reached >= LAST_INTERIM:
@@ -85,10 +122,10 @@ class Rule:
             return self._spend_up_to(allowed, earlier, fraction)
         note = None
         if self.settings.update == "static" and used:
-            constant = used[0] / self.family(information[0])
-            static = self._at(constant * self.family(clock), earlier, fraction)
-            if static.alpha_spent < self.settings.alpha:
-                return static
+            critical = used[0].level * self.family(clock) / self.family(used[0].fraction)
+            total = spent + self.null.crossing(used, Stage(len(earlier) + 1, fraction, critical))
+            if total < self.settings.alpha:
+                return Boundary(fraction, self._on_scale(critical), total)
             note = _STATIC_OVERSPENDS
         return replace(self._solve_shape(self.family, earlier, fraction)[0], note=note)
 
@@ -120,46 +157,40 @@ class Rule:
     def _solve_shape(
         self, shape: Shape, earlier: Sequence[Boundary], fraction: float
     ) -> list[Boundary]:
-        """This look and those planned, with the constant that spends all the alpha left."""
-        information, used = self._tested(earlier)
-        coming = [fraction, *self._planned_after(len(earlier) + 1, fraction)]
-        heights = [*(shape(min(t, LAST_INTERIM)) for t in coming[:-1]), shape(1.0)]
-        spent = earlier[-1].alpha_spent if earlier else 0.0
-        left = self.settings.alpha - spent
-
-        @cache
-        def spends(constant: float) -> list[float]:
-            critical = [*used, *(constant * height for height in heights)]
-            return crossings(self.law, information + coming, critical)[len(used) :]
-
-        # One look alone spends too much at the first value; Bonferroni too little at the second.
-        bracket = self.law.quantile(self.settings.alpha), self.law.quantile(left / len(coming))
-        low, high = (value / min(heights) for value in bracket)
-        constant = solve_for_probability(lambda value: sum(spends(value)), left, low, high)
-        totals = [*(spent + total for total in accumulate(spends(constant)[:-1]))]
-        values = (self._on_scale(constant * height) for height in heights)
-        return list(map(Boundary, coming, values, [*totals, self.settings.alpha]))
+        """This look, and perhaps those planned, with the constant that spends all that is left."""
+        look = len(earlier) + 1
+        *interim, last = [fraction, *self._planned_after(look, fraction)]
+        coming = [Stage(k, t, shape(min(t, LAST_INTERIM))) for k, t in enumerate(interim, look)]
+        coming.append(Stage(look + len(interim), last, shape(1.0)))
+        spent = _spent(earlier)
+        solution = self.null.solve(self._used(earlier), coming, self.settings.alpha - spent)
+        totals = [spent + total for total in accumulate(solution.spends[: len(interim)])]
+        if len(solution.spends) == len(coming):
+            totals.append(self.settings.alpha)
+        return [self._boundary(s, solution, t) for s, t in zip(coming, totals, strict=False)]
 
     def _spend_up_to(
-        self, allowed: float, earlier: Sequence[Boundary], fraction: float, note: str | None = None
+        self, allowed: float, earlier: Sequence[Boundary], fraction: float
     ) -> Boundary:
-        information, used = self._tested(earlier)
-        spent = earlier[-1].alpha_spent if earlier else 0.0
+        spent, now = _spent(earlier), Stage(len(earlier) + 1, fraction, 1.0)
         if allowed - spent < _LEAST_SPEND:
             return Boundary(fraction, None, spent, _NOTHING_TO_SPEND)
-        critical = critical_value(self.law, [*information, fraction], used, allowed - spent)
-        return Boundary(fraction, self._on_scale(critical), allowed, note)
+        solution = self.null.solve(self._used(earlier), [now], allowed - spent)
+        return self._boundary(now, solution, allowed)
 
-    def _at(self, critical: float, earlier: Sequence[Boundary], fraction: float) -> Boundary:
-        information, used = self._tested(earlier)
-        spent = sum(crossings(self.law, [*information, fraction], [*used, critical]))
-        return Boundary(fraction, self._on_scale(critical), spent)
+    def _boundary(self, stage: Stage, solution: Solution, alpha_spent: float) -> Boundary:
+        value, error = self._on_scale(solution.constant * stage.level), solution.error
+        if error is not None:
+            error = abs(self._on_scale((solution.constant + error) * stage.level) - value)
+        return Boundary(stage.fraction, value, alpha_spent, error=error)
 
-    def _tested(self, earlier: Sequence[Boundary]) -> tuple[list[float], list[float]]:
-        """The fractions and z-scale critical values of the looks that had a boundary."""
-        tested = [(look.fraction, look.value) for look in earlier if look.value is not None]
+    def _used(self, earlier: Sequence[Boundary]) -> list[Stage]:
         power = 1.0 if self.df is None else 0.5
-        return [t for t, _ in tested], [abs(value) ** power for _, value in tested]
+        return [
+            Stage(number, look.fraction, abs(look.value) ** power)
+            for number, look in enumerate(earlier, start=1)
+            if look.value is not None
+        ]
 
     def _on_scale(self, critical: float) -> float:
         if self.df is not None:
@@ -167,20 +198,5 @@ class Rule:
         return -critical if self.settings.alternative == "less" else critical
 
 
-_NOT_GROWN = (
-    "The information has not grown since the last test, so this look spends no alpha and has no "
-    "boundary."
-)
-_KEPT_FOR_FINAL = (
-    f"An earlier look already had {LAST_INTERIM:.0%} of the planned information. The alpha that "
-    "is left is kept for the final look, so this look has no boundary."
-)
-_NOTHING_TO_SPEND = "The rule allows no alpha to be spent yet, so this look has no boundary."
-_FINAL_WITHOUT_GROWTH = (
-    "The information has not grown since the last test. This final look spends the alpha that is "
-    "left, treating the two statistics as almost perfectly correlated."
-)
-_STATIC_OVERSPENDS = (
-    "The first look's boundary shape would have spent more than alpha by now, so it was solved "
-    "again for the looks really taken."
-)
+def _spent(earlier: Sequence[Boundary]) -> float:
+    return earlier[-1].alpha_spent if earlier else 0.0

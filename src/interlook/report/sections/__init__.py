@@ -5,21 +5,29 @@ from importlib import import_module
 from typing import Literal
 
 from interlook.report.context import ClosedContext
-from interlook.report.model import Section
+from interlook.report.model import Block, Section
+
+Verdict = Literal["benefit", "harm", "a difference"]
 
 
 @dataclass(frozen=True)
 class MethodReport:
     """`finding` ends the sentence "The data show …", and `verdict` says what that would mean.
 
-    `effect` is the estimate in words, for page one; `methods` are rows of the appendix.
+    `effect` is the estimate, for page one; `methods` are rows of the appendix.
     """
 
     finding: str
-    verdict: Literal["benefit", "harm", "a difference"]
-    effect: str
+    verdict: Verdict
+    effect: list[Block]
     sections: list[Section]
     methods: list[tuple[str, str]]
+
+
+def verdict_of(effect: float, better: str | None) -> Verdict:
+    if better is None:
+        return "a difference"
+    return "benefit" if (effect > 0) == (better == "higher") else "harm"
 
 
 def method_report(context: ClosedContext) -> MethodReport:

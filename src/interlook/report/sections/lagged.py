@@ -1,16 +1,14 @@
 """The closed report's account of a time-lagged outcome."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from math import exp
-from typing import Any, Literal
+from typing import Any
 
-from interlook.methods.reference import margin_of_95, z_from_t
+from interlook.methods.reference import z_from_t
 from interlook.report.context import ClosedContext
 from interlook.report.forest_plot import Interval, forest_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
-from interlook.report.numbers import decimals_for, fixed, percent
-from interlook.report.sections import MethodReport
+from interlook.report.numbers import fixed, percent
+from interlook.report.scales import Scale
+from interlook.report.sections import MethodReport, Verdict, verdict_of
 from interlook.schemas.lagged import LaggedAnalysis
 from interlook.schemas.results import EstimateResult
 
@@ -22,22 +20,13 @@ _ESTIMATORS = {
 }
 
 
-@dataclass(frozen=True)
-class _Scale:
-    """`natural` turns an estimate into what a reader sees; `measure` is what the arms differ in."""
-
-    name: str
-    measure: str
-    natural: Callable[[float], float]
-    ratio: bool = False
-
-
+# Each effect's scale, and what the arms differ in.
 _SCALES = {
-    "mean-difference": _Scale("Difference in means", "mean", float),
-    "risk-difference": _Scale("Risk difference, percentage points", "risk", lambda x: 100 * x),
-    "risk-ratio": _Scale("Risk ratio", "risk", exp, ratio=True),
-    "odds-ratio": _Scale("Odds ratio", "risk", exp, ratio=True),
-    "proportional-odds": _Scale("Odds ratio for a better outcome", "odds", exp, ratio=True),
+    "mean-difference": (Scale("Difference in means"), "mean"),
+    "risk-difference": (Scale("Risk difference, percentage points", lambda x: 100 * x), "risk"),
+    "risk-ratio": (Scale.of_ratio("Risk ratio"), "risk"),
+    "odds-ratio": (Scale.of_ratio("Odds ratio"), "risk"),
+    "proportional-odds": (Scale.of_ratio("Odds ratio for a better outcome"), "odds"),
 }
 
 
@@ -47,7 +36,7 @@ class _LaggedReport:
         self.settings, self.results = context.plan.analysis, context.results
         self.arms: list[dict[str, Any]] = self.results.details["arms"]
         self.control, self.active = (arm["arm"] for arm in self.arms)
-        self.scale = _SCALES[self.settings.effect]
+        self.scale, self.measure = _SCALES[self.settings.effect]
         unit = "days" if context.cover.cutoff.is_date else "time units"
         self.window = f"{self.settings.follow_up:g} {unit}"
         # Without their terms these repeat the estimator before.
@@ -72,17 +61,15 @@ class _LaggedReport:
             "odds": f"{size} odds of a better",
             "risk": f"a {size} risk of",
             "mean": f"a {size} mean",
-        }[self.scale.measure]
+        }[self.measure]
         return f"{measure} {self.outcome()} on {self.active} than on {self.control}"
 
-    def verdict(self) -> Literal["benefit", "harm", "a difference"]:
-        better = "higher" if self.settings.effect == "proportional-odds" else self.settings.better
-        if better is None:
-            return "a difference"
-        return "benefit" if (self.primary.estimate > 0) == (better == "higher") else "harm"
+    def verdict(self) -> Verdict:
+        ordinal = self.settings.effect == "proportional-odds"
+        return verdict_of(self.primary.estimate, "higher" if ordinal else self.settings.better)
 
     def effect(self) -> str:
-        estimate, interval = self._written(self.primary)
+        estimate, interval = self.scale.written(self.primary)
         return (
             f"{self.scale.name}, {self.active} against {self.control}: {estimate} (95% interval "
             f"{interval}, not adjusted for repeated looks). The outcome is {self.outcome()}."
@@ -107,7 +94,7 @@ class _LaggedReport:
         ]
         if "mean" in self.arms[0]:
             means = (self._arm_mean(arm["mean"]) for arm in self.arms)
-            rows.append([f"Estimated {self.scale.measure} at {self.window}", *means])
+            rows.append([f"Estimated {self.measure} at {self.window}", *means])
         note = (
             "Outcomes that come early are over-represented among the known ones. Every estimate "
             "allows for that; these counts do not."
@@ -120,7 +107,7 @@ class _LaggedReport:
         rows = [
             [
                 row.label,
-                *self._written(fit),
+                *self.scale.written(fit, like=self.primary),
                 fixed(z_from_t(fit.estimate / fit.se, fit.df)),
                 fixed(fit.effective_n, 0),
             ]
@@ -191,6 +178,7 @@ class _LaggedReport:
             ("Baseline terms", settings.baseline or "None"),
             ("Terms from visits", settings.time_varying or "None"),
             ("Standard errors", f"Sandwich, {correction}. For completers, the model's own."),
+            ("Information", "Effective size, over the participants planned"),
             (
                 "Assumes",
                 "Randomised arms, and that within an arm the length of follow-up so far, dropout "
@@ -202,22 +190,16 @@ class _LaggedReport:
         return f"{_ESTIMATORS[name]} ({name})"
 
     def _interval(self, name: str, fit: EstimateResult) -> Interval:
-        return Interval(self._label(name), *self._natural(fit), name == self.settings.estimator)
-
-    def _natural(self, fit: EstimateResult) -> tuple[float, float, float]:
-        natural, margin = self.scale.natural, margin_of_95(fit.se, fit.df)
-        return natural(fit.estimate), natural(fit.estimate - margin), natural(fit.estimate + margin)
-
-    def _written(self, fit: EstimateResult) -> tuple[str, str]:
-        estimate, low, high = (fixed(value, self._decimals()) for value in self._natural(fit))
-        return estimate, f"{low} to {high}"
-
-    def _decimals(self) -> int:
-        estimate, low, _ = self._natural(self.primary)
-        return max(decimals_for(estimate - low), 2 if self.scale.ratio else 1)
+        return Interval(
+            self._label(name), *self.scale.interval(fit), name == self.settings.estimator
+        )
 
     def _arm_mean(self, mean: float) -> str:
-        return percent(mean, 1) if self.scale.measure == "risk" else fixed(mean, self._decimals())
+        return (
+            percent(mean, 1)
+            if self.measure == "risk"
+            else fixed(mean, self.scale.decimals(self.primary))
+        )
 
 
 def _change(ratio: float) -> str:
@@ -227,4 +209,6 @@ def _change(ratio: float) -> str:
 def report(context: ClosedContext) -> MethodReport:
     parts = _LaggedReport(context)
     sections = [parts.participants(), parts.estimators(), parts.gain()]
-    return MethodReport(parts.finding(), parts.verdict(), parts.effect(), sections, parts.methods())
+    return MethodReport(
+        parts.finding(), parts.verdict(), [Paragraph(parts.effect())], sections, parts.methods()
+    )

@@ -1,0 +1,63 @@
+"""Refit a model with statsmodels, an independent program, and compare."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from statsmodels.genmod import cov_struct, families
+from statsmodels.genmod.generalized_estimating_equations import GEE
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Floats
+from interlook.methods.gee.fit import Fit, Model
+
+# In standard errors, for both the coefficients and the standard errors themselves.
+TOLERANCE = 1e-4
+
+_LINKS = {"identity": "Identity", "log": "Log", "logit": "Logit", "inverse": "InversePower"}
+
+
+class _Given(cov_struct.CovStruct):  # type: ignore[misc]
+    """Our estimate of the working correlation, where statsmodels' estimator is another."""
+
+    def __init__(self, model: Model, fit: Fit) -> None:
+        super().__init__()
+        self.positions = np.split(model.clusters.position, model.clusters.starts[1:])
+        self.working = fit.working
+
+    def update(self, params: Floats) -> None:
+        """Nothing is estimated."""
+
+    def covariance_matrix(self, endog_expval: Floats, index: int) -> tuple[Floats, bool]:
+        return self.working.among(self.positions[index]), True
+
+
+def cross_check(model: Model, fit: Fit) -> dict[str, Any]:
+    own = {"independence": cov_struct.Independence, "exchangeable": cov_struct.Exchangeable}
+    estimated = model.correlation in own and not fit.working.limited
+    estimated &= bool(model.clusters.sizes.max() > 1)
+    # Orthogonal columns keep its convergence test, which is absolute, within reach.
+    basis, triangle = np.linalg.qr(model.design)
+    with warnings.catch_warnings(action="ignore"):
+        link = getattr(families.links, _LINKS[model.link])()
+        theirs = GEE(
+            model.outcome,
+            basis,
+            model.clusters.cluster,
+            offset=model.offset,
+            family=getattr(families, model.family.capitalize())(link),
+            cov_struct=own[model.correlation]() if estimated else _Given(model, fit),
+        ).fit(maxiter=40, ctol=1e-9, start_params=triangle @ fit.coefficients)
+    back, se = np.linalg.inv(triangle), np.linalg.norm(fit.influence, axis=0)
+    their_se = np.sqrt(np.abs(np.diag(back @ theirs.cov_robust @ back.T)))
+    differences = np.abs([back @ theirs.params - fit.coefficients, their_se - se])
+    # A coefficient that one participant decides has a standard error of 0.
+    unit = np.maximum(se, 1e-3 * np.sqrt(np.abs(np.diag(back @ theirs.cov_naive @ back.T))))
+    largest = float((differences / unit).max())
+    if not largest <= TOLERANCE:
+        raise DataError(
+            f"statsmodels, refitting the same model, differs by {largest:.2g} standard errors, "
+            "so neither fit can be trusted. The model is probably close to singular on these "
+            "data; use a later cutoff."
+        )
+    return {"largest_difference": largest, "tolerance": TOLERANCE, "own_correlation": estimated}

@@ -1,0 +1,94 @@
+"""Fit the model to each imputation, as drawn and with one arm's imputed outcomes shifted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from interlook.errors import DataError, PlanError, suggestion
+from interlook.methods.arrays import Floats
+from interlook.methods.contract import Sensitivity
+from interlook.methods.gee.fit import Fit, Model, fit_gee
+from interlook.methods.gee.inference import Inference
+from interlook.methods.gee.models import Specification
+from interlook.methods.gee.wide import WideTable
+from interlook.methods.imputation.draws import Imputations
+from interlook.methods.imputation.settings import TippingSettings
+
+_SHIFTS_A_SIDE = 20
+
+
+@dataclass(frozen=True)
+class ImputedFits:
+    """One model and fit an imputation; `outcomes` (L, N) are before any transformation."""
+
+    wide: WideTable
+    specification: Specification
+    models: list[Model]
+    fits: list[Fit]
+    outcomes: Floats
+    replaced: int
+
+    @classmethod
+    def of(
+        cls, wide: WideTable, specification: Specification, imputations: Imputations
+    ) -> "ImputedFits":
+        first = imputations.completed(0)
+        rows, small_sample = wide.rows(first), specification.settings.small_sample
+        # A test that one completed table cannot support, none can: refuse at once.
+        shared = specification.model(rows)
+
+        def fit(completed: Floats) -> tuple[Model, Fit, Floats]:
+            outcome = wide.outcome(completed)
+            if wide.covariates_complete:
+                model = replace(shared, outcome=specification.response(outcome, rows))
+            elif (model := specification.model(wide.rows(completed))).names != shared.names:
+                raise DataError("The imputed covariates make the model singular.")
+            return model, fit_gee(model, small_sample=small_sample), outcome
+
+        results, replaced = imputations.fit_each(fit)
+        models, fits, outcomes = map(list, zip(*results, strict=True))
+        return cls(wide, specification, models, fits, np.array(outcomes), replaced)
+
+    def inference(self, fits: list[Fit] | None = None) -> Inference:
+        small_sample = self.specification.settings.small_sample
+        return Inference.of(self.models[0], fits or self.fits, len(self.wide.cohort), small_sample)
+
+    def tipping(
+        self, request: TippingSettings, seed: int, *, one_sided: bool
+    ) -> tuple[Sensitivity, list[str]]:
+        cohort, settings = self.wide.cohort, self.specification.settings
+        if request.arm not in cohort.arms:
+            hint = suggestion(request.arm, cohort.arms) or " Name an arm that has participants."
+            raise PlanError(f"imputation.tipping_point.arm: there is no arm {request.arm!r}.{hint}")
+        in_arm = cohort.arm[self.models[0].clusters.owner] == cohort.arms.index(request.arm)
+        moved = self.wide.gaps & in_arm
+        # The same for every shift, so that the curve is smooth.
+        luck = np.random.default_rng(seed).random(self.outcomes.shape)
+        every = request.limit * np.arange(-_SHIFTS_A_SIDE, _SHIFTS_A_SIDE + 1) / _SHIFTS_A_SIDE
+        curve = {}
+        for shift in every.tolist():
+            try:
+                fits = [
+                    fit_gee(
+                        _shifted(model, moved * shift, own_luck),
+                        small_sample=settings.small_sample,
+                        start=fit.coefficients,
+                    )
+                    for model, fit, own_luck in zip(self.models, self.fits, luck, strict=True)
+                ]
+                statistic = self.inference(fits).statistic(self.specification, one_sided=one_sided)
+            except DataError:
+                continue
+            curve[shift] = statistic.value
+        failed = len(every) - len(curve)
+        notes = [f"The tipping-point analysis leaves out {failed} shifts at which the fit failed."]
+        return Sensitivity(request.arm, list(curve), list(curve.values())), notes[: bool(failed)]
+
+
+def _shifted(model: Model, shift: Floats, luck: Floats) -> Model:
+    """Move the outcomes by `shift` (N,), on a scale that keeps them possible for the family."""
+    if model.family == "gaussian":
+        return replace(model, outcome=model.outcome + shift)
+    if model.family == "binomial":
+        return replace(model, outcome=np.where(luck < np.abs(shift), shift > 0, model.outcome))
+    return replace(model, outcome=model.outcome * np.exp(shift))

@@ -1,0 +1,141 @@
+"""The wide table that is imputed: one row a participant, one column a variable and visit."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Floats, Integers
+from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.gee.rows import Rows, visit_values
+from interlook.methods.gee.settings import Settings
+from interlook.methods.imputation.settings import ImputationSettings
+from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
+
+# With fewer outcomes than this in an arm, a visit's gaps cannot be imputed.
+FEWEST_OUTCOMES = 10
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """`columns` are its places in the wide table: one, or one for each visit."""
+
+    coding: Coding
+    columns: list[int]
+
+
+class WideTable:
+    """`positions` are the visits that it covers, and `gaps` (N,) marks the imputed outcomes."""
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        visits: Visits,
+        recorded: Rows,
+        settings: Settings,
+        imputation: ImputationSettings,
+    ) -> None:
+        self.cohort, self.visits, self.recorded, self.settings = cohort, visits, recorded, settings
+        seen = ~np.isnan(self._grid(recorded.records.frame[settings.outcome].to_numpy(dtype=float)))
+        self.positions = _imputable(seen, cohort.arm)
+        self.gaps = ~seen[:, self.positions].ravel()
+        self._fixed: dict[str, Any] = {}
+        self._variables: dict[str, _Variable] = {}
+        self._values: list[Floats] = []
+        self._names: list[str] = []
+        self._kinds: list[Kind] = []
+        for name in recorded.records.frame:
+            self._add(str(name), imputation)
+        groups = [f"the arm {arm}" for arm in cohort.arms] if cohort.arm_column else ["the trial"]
+        values = np.column_stack(self._values)
+        self.table = Incomplete(values, self._names, self._kinds, cohort.arm, groups)
+
+    @property
+    def left_out(self) -> list[str]:
+        return [label for i, label in enumerate(self.visits.labels) if i not in self.positions]
+
+    @property
+    def covariates_complete(self) -> bool:
+        """Whether every completed table has the same design."""
+        covariates = (self._variables.get(name) for name in self.settings.roles)
+        columns = [c for v in covariates if v and v is not self._outcome for c in v.columns]
+        return not np.isnan(self.table.values[:, columns]).any()
+
+    @property
+    def _outcome(self) -> _Variable:
+        return self._variables[self.settings.outcome]
+
+    def outcome(self, completed: Floats) -> Floats:
+        """(N,) the outcome's column of `rows`."""
+        return self._long(self._outcome, completed).astype(float)
+
+    def rows(self, completed: Floats) -> Rows:
+        """The long table of everyone at every visit covered, from completed values (n, c)."""
+        n, count = len(self.cohort), len(self.positions)
+        columns = self._fixed | {k: self._long(v, completed) for k, v in self._variables.items()}
+        records = replace(self.recorded.records, frame=pd.DataFrame(columns))
+        return Rows(records, np.repeat(np.arange(n), count), np.tile(self.positions, n))
+
+    def _long(self, variable: _Variable, completed: Floats) -> Any:
+        shape = len(self.cohort), len(self.positions)
+        codes = np.broadcast_to(completed[:, variable.columns], shape).ravel()
+        return np.asarray(variable.coding.decode(codes))
+
+    def _grid(self, values: Floats) -> Floats:
+        grid = np.full((len(self.cohort), len(self.visits.labels)), np.nan)
+        grid[self.recorded.owner, self.recorded.position] = values
+        return grid
+
+    def _add(self, name: str, imputation: ImputationSettings) -> None:
+        cohort, visits, n = self.cohort, self.visits, len(self.cohort)
+        role = self.settings.roles.get(name, "plain")
+        if name == visits.column:
+            self._fixed[name] = np.tile(visit_values(visits)[self.positions], n)
+        elif name not in visits.records.frame:
+            values = cohort.subjects.frame[name]
+            if name == cohort.arm_column:
+                self._fixed[name] = np.repeat(values.to_numpy(), len(self.positions))
+            else:
+                coding = coding_of(values, cohort.subjects.source, imputation, role)
+                self._append(name, coding, coding.encode(values)[:, None], [name])
+        else:
+            self._add_from_visits(name, role, imputation)
+
+    def _add_from_visits(self, name: str, role: str, imputation: ImputationSettings) -> None:
+        values, is_outcome = self.recorded.records.frame[name], name == self.settings.outcome
+        if is_outcome and self.settings.family in ("poisson", "gamma"):
+            role = "transformed"
+        coding = coding_of(values, self.recorded.records.source, imputation, role)
+        grid = self._grid(coding.encode(values))[:, self.positions]
+        by_visit, by_participant = (np.fmax.reduce(grid, axis=axis) for axis in (0, 1))
+        if not is_outcome and not (grid < by_visit).any() and not np.isnan(by_visit).any():
+            self._fixed[name] = np.asarray(coding.decode(np.tile(by_visit, len(grid))))
+        elif not is_outcome and not (grid < by_participant[:, None]).any():
+            self._append(name, coding, by_participant[:, None], [name])
+        else:
+            labels = [f"{name} at visit {self.visits.labels[i]}" for i in self.positions]
+            self._append(name, coding, grid, labels)
+
+    def _append(self, name: str, coding: Coding, values: Floats, labels: list[str]) -> None:
+        first = len(self._names)
+        self._variables[name] = _Variable(coding, list(range(first, first + len(labels))))
+        self._values += list(values.T)
+        self._names += labels
+        self._kinds += [coding.kind] * len(labels)
+
+
+def _imputable(seen: Any, arm: Integers) -> Integers:
+    """The visits at which each arm has enough outcomes, or none missing."""
+    enough = [
+        seen[arm == each].sum(axis=0) >= min(FEWEST_OUTCOMES, (arm == each).sum())
+        for each in np.unique(arm)
+    ]
+    positions = np.flatnonzero(np.all(enough, axis=0))
+    if not positions.size:
+        raise DataError(
+            f"No visit has {FEWEST_OUTCOMES} outcomes in every arm, so nothing can be imputed. "
+            "Use a later cutoff."
+        )
+    return positions

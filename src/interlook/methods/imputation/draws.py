@@ -1,0 +1,93 @@
+"""The imputations of one look. Each has its own seed, so the number of workers changes nothing."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Floats
+from interlook.methods.imputation.chain import complete
+from interlook.methods.imputation.settings import ImputationSettings
+from interlook.methods.imputation.table import Incomplete
+
+Fitted = TypeVar("Fitted")
+
+# Roughly the seconds that one column's model takes, and that starting the workers does.
+_MODEL_SECONDS = {"forest": 0.015, "regression": 0.0005}
+_START_SECONDS = 6.0
+
+
+@dataclass(frozen=True)
+class Sampler:
+    table: Incomplete
+    method: str
+    iterations: int
+    seed: int
+
+    def __call__(self, number: int) -> tuple[Floats, set[str]]:
+        """The imputed values alone, in the order of the table's gaps; and notes."""
+        rng = np.random.default_rng([self.seed, number])
+        values, notes = complete(self.table, self.method, self.iterations, rng)
+        return values[np.isnan(self.table.values)], notes
+
+
+@dataclass(frozen=True)
+class Imputations:
+    sampler: Sampler
+    fillings: Sequence[Floats]
+    notes: tuple[str, ...]
+
+    def completed(self, number: int) -> Floats:
+        """The table's values with this draw in the gaps; a number past the last is drawn now."""
+        values, drawn = self.sampler.table.values.copy(), number < len(self.fillings)
+        values[np.isnan(values)] = self.fillings[number] if drawn else self.sampler(number)[0]
+        return values
+
+    def fit_each(self, fit: Callable[[Floats], Fitted]) -> tuple[list[Fitted], int]:
+        """`fit` on each completed table, and how many draws it refused and had replaced."""
+        fits: list[Fitted] = []
+        wanted, replaced = len(self.fillings), 0
+        while len(fits) < wanted:
+            try:
+                fits.append(fit(self.completed(len(fits) + replaced)))
+            except DataError as error:
+                replaced += 1
+                if replaced > wanted // 2:
+                    raise DataError(f"Too many imputations cannot be analysed. {error}") from None
+        return fits, replaced
+
+
+def impute(
+    table: Incomplete,
+    settings: ImputationSettings,
+    seed: int,
+    workers: int | None = None,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> Imputations:
+    """Without `workers`, all cores are used if the work repays starting them."""
+    sampler, numbers = (
+        Sampler(table, settings.method, settings.iterations, seed),
+        range(settings.count),
+    )
+    models = np.isnan(table.values).any(axis=0).sum() * len(table.group_names) * settings.iterations
+    repays = models * settings.count * _MODEL_SECONDS[settings.method] > _START_SECONDS
+    draws: Iterable[tuple[Floats, set[str]]] = map(sampler, numbers)
+    if workers != 1 and (workers or repays):
+        from joblib import Parallel, delayed
+
+        draws = Parallel(workers or -1, return_as="generator")(map(delayed(sampler), numbers))
+    fillings, notes = [], set()
+    for filling, remarks in draws:
+        fillings.append(filling)
+        notes |= remarks
+        report(len(fillings), settings.count)
+    return Imputations(sampler, fillings, tuple(sorted(notes)))
+
+
+def replaced_note(replaced: int) -> list[str]:
+    note = (
+        f"Imputed data sets that could not be analysed and were replaced by new draws: {replaced}."
+    )
+    return [note] if replaced else []

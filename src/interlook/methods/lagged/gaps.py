@@ -1,0 +1,73 @@
+"""Missing values among the subject covariates: what is said of them, and their imputation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from interlook.methods.arrays import Floats
+from interlook.methods.cohort import Cohort
+from interlook.methods.imputation.settings import ImputationSettings
+from interlook.methods.imputation.table import Coding, Incomplete, coding_of
+from interlook.methods.lagged.censoring import Steps
+from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
+from interlook.methods.lagged.settings import Settings
+
+
+@dataclass(frozen=True)
+class CovariateGaps:
+    """Imputed with the arms pooled and without the outcome.
+
+    Adjustment is unbiased only while the covariates are independent of the arm.
+    """
+
+    cohort: Cohort
+    settings: Settings
+    codings: dict[str, Coding]
+    table: Incomplete
+
+    @classmethod
+    def of(
+        cls, cohort: Cohort, settings: Settings, imputation: ImputationSettings
+    ) -> "CovariateGaps | None":
+        subjects, roles = cohort.subjects, _subject_roles(cohort, settings)
+        if not subjects.frame[list(roles)].isna().any(axis=None):
+            return None
+        codings = {
+            name: coding_of(subjects.frame[name], subjects.source, imputation, role)
+            for name, role in (dict.fromkeys(imputation.auxiliary, "plain") | roles).items()
+        }
+        values = np.column_stack([c.encode(subjects.frame[name]) for name, c in codings.items()])
+        kinds, pooled = [coding.kind for coding in codings.values()], np.zeros_like(cohort.arm)
+        table = Incomplete(values, list(codings), kinds, pooled, ["the trial"])
+        return cls(cohort, settings, codings, table)
+
+    def terms(self, completed: Floats) -> tuple[Floats, Steps]:
+        frame = self.cohort.subjects.frame.copy()
+        for (name, coding), codes in zip(self.codings.items(), completed.T, strict=True):
+            frame[name] = coding.decode(codes)
+        cohort = replace(self.cohort, subjects=replace(self.cohort.subjects, frame=frame))
+        return baseline_terms(cohort, self.settings)[0], time_varying_terms(cohort, self.settings)[
+            0
+        ]
+
+
+def gap_notes(cohort: Cohort, settings: Settings, *, imputed: bool) -> list[str]:
+    remedy = "It was imputed, with the arms pooled."
+    if not imputed:
+        remedy = (
+            "They were given the pooled mean or most frequent category and, among the baseline "
+            "terms, an indicator of being missing."
+        )
+    gaps = cohort.subjects.frame[list(_subject_roles(cohort, settings))].isna().sum()
+    return [
+        f"{name} is missing for {missing} of {len(cohort)} participants. {remedy}"
+        for name, missing in gaps.items()
+        if missing
+    ]
+
+
+def _subject_roles(cohort: Cohort, settings: Settings) -> dict[str, str]:
+    in_visits = set(cohort.visits.records.frame) if cohort.visits else set()
+    roles = settings.time_varying_variables.items()
+    fixed = {name: role for name, role in roles if name not in {*in_visits, cohort.arm_column}}
+    return fixed | dict(settings.baseline_variables)

@@ -1,0 +1,126 @@
+"""The joint normal law of the tested quantities over all looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.arrays import Floats
+from interlook.methods.monitoring.null_law import Stage
+from interlook.methods.monitoring.quadrature import MOST_CORRELATION
+
+
+@dataclass(frozen=True)
+class Tested:
+    """One look's q tested quantities: their `covariance` (q, q), and `influence` rows by id."""
+
+    fraction: float
+    covariance: Floats
+    influence: pd.DataFrame
+    imputed: bool
+
+
+@dataclass(frozen=True)
+class JointNormal:
+    """`observed` (K q, K q) is the correlation of K looks' standardised quantities.
+
+    The statistic is their length if `is_radius`, and otherwise the largest on one side or two.
+    """
+
+    observed: Floats
+    fractions: Sequence[float]
+    is_radius: bool
+    sides: int
+
+    @property
+    def size(self) -> int:
+        return len(self.observed) // len(self.fractions)
+
+    def statistic(self, z: Floats) -> Floats:
+        """(looks, draws) from (looks, q, draws)."""
+        if self.is_radius:
+            return np.sqrt(np.einsum("kqd,kqd->kd", z, z))
+        return (np.abs(z) if self.sides == 2 else z).max(axis=1)
+
+    def correlation(self, stages: Sequence[Stage]) -> Floats:
+        """That of these looks; those not yet observed follow by independent increments."""
+        size, seen = self.size, len(self.fractions)
+        later = sorted(stage for stage in stages if stage.look > seen)
+        steps = _steps([self.fractions[-1], *(stage.fraction for stage in later)])
+        matrix, current = self.observed, self.observed[-size:, -size:]
+        for step in steps:
+            matrix = _extended(matrix, step * np.eye(size), current)
+        order = [later.index(s) + seen if s.look > seen else s.look - 1 for s in stages]
+        rows = (size * np.array(order)[:, None] + np.arange(size)).ravel()
+        return matrix[np.ix_(rows, rows)]
+
+
+def joint_normal(
+    looks: Sequence[Tested], covariance: str, *, is_radius: bool, sides: int
+) -> JointNormal:
+    fractions = [look.fraction for look in looks]
+    if covariance == "proportional":
+        scale = _standardiser(looks[-1].covariance, is_radius)
+        current = scale @ looks[-1].covariance @ scale.T
+        matrix: Floats = current
+        for step in _steps(fractions):
+            matrix = _extended(matrix, step * np.eye(len(current)), current)
+    elif any(look.imputed for look in looks):
+        matrix = _nested(looks, is_radius)
+    else:
+        matrix = _from_influence(looks, is_radius)
+    return JointNormal(matrix, fractions, is_radius, sides)
+
+
+def matrix_power(symmetric: Floats, power: float) -> Floats:
+    """Directions without variance stay so, whatever the power."""
+    values, vectors = np.linalg.eigh(symmetric)
+    real = values > 1e-12 * max(values.max(initial=0.0), 1.0)
+    return (vectors[:, real] * values[real] ** power) @ vectors[:, real].T
+
+
+def _from_influence(looks: Sequence[Tested], is_radius: bool) -> Floats:
+    """The compound sandwich. Someone absent from a look has no influence on it."""
+    standardised = []
+    for look in looks:
+        rows = look.influence.to_numpy()
+        scaled = rows @ _standardiser(rows.T @ rows, is_radius).T
+        standardised.append(pd.DataFrame(scaled, look.influence.index))
+    joined = pd.concat(standardised, axis="columns").fillna(0.0).to_numpy()
+    return joined.T @ joined
+
+
+def _nested(looks: Sequence[Tested], is_radius: bool) -> Floats:
+    """Cov(earlier, later) = Var(later), as far as a correlation of at most 1 allows."""
+    scales = [_standardiser(look.covariance, is_radius) for look in looks]
+    own = [scale @ look.covariance @ scale.T for scale, look in zip(scales, looks, strict=True)]
+    matrix: Floats = own[0]
+    for k, later in enumerate(looks[1:]):
+        cross = scales[k + 1] @ later.covariance @ scales[k].T
+        whiten = matrix_power(own[k], -0.5)
+        left, canonical, right = np.linalg.svd(matrix_power(own[k + 1], -0.5) @ cross @ whiten)
+        # Where a variance has risen, take the correlation as if it had fallen by that much.
+        canonical = np.minimum(
+            np.minimum(canonical, 1 / np.maximum(canonical, 1)), MOST_CORRELATION
+        )
+        slope = matrix_power(own[k + 1], 0.5) @ (left * canonical) @ right @ whiten
+        matrix = _extended(matrix, slope, own[k + 1])
+    return matrix
+
+
+def _standardiser(covariance: Floats, is_radius: bool) -> Floats:
+    """To unit variances and, for a chi-square, to no correlation."""
+    scale = np.diag(np.diag(covariance) ** -0.5)
+    return matrix_power(scale @ covariance @ scale, -0.5) @ scale if is_radius else scale
+
+
+def _steps(fractions: Sequence[float]) -> list[float]:
+    return [min(np.sqrt(now / then), MOST_CORRELATION) for now, then in pairwise(fractions)]
+
+
+def _extended(matrix: Floats, slope: Floats, own: Floats) -> Floats:
+    """With one more look, of correlation `own`, that is `slope` × the last look plus noise."""
+    cross = slope @ matrix[-len(own) :]
+    return np.block([[matrix, cross.T], [cross, own]])

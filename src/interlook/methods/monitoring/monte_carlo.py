@@ -1,0 +1,107 @@
+"""Boundaries from scrambled Sobol draws, where increments are not independent."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, ndtri
+
+from interlook.methods.arrays import Floats
+from interlook.methods.monitoring.joint import JointNormal, matrix_power
+from interlook.methods.monitoring.laws import Law
+from interlook.methods.monitoring.null_law import Solution, Stage
+
+DRAWS = 2**20
+_SCRAMBLES = 16
+_FEWEST_CROSSINGS = 500
+
+
+@dataclass(frozen=True)
+class MonteCarlo:
+    """`law` is that of one look's one z statistic or, for a chi-square, of its radius."""
+
+    joint: JointNormal
+    law: Law
+    seed: int
+    draws: int = DRAWS
+
+    def solve(self, used: Sequence[Stage], coming: Sequence[Stage], spend: float) -> Solution:
+        first = coming[0]
+        if len(coming) == 1:
+            # Draws are pushed towards the boundary, so a tiny alpha is as exact as a large one.
+            batches = self._batches(used, coming, towards=self._bonferroni(spend))
+            constant, error = _quantile(list(batches), spend)
+            return Solution(constant, [spend], error)
+        if spend * self.draws >= _FEWEST_CROSSINGS:
+            constant, error = _quantile(list(self._batches(used, coming)), spend)
+        else:
+            lowest = min(stage.level for stage in coming)
+            constant, error = self._bonferroni(spend / len(coming)) / lowest, 0.0
+        now = self.crossing(used, first._replace(level=constant * first.level))
+        return Solution(constant, [min(now, spend)], error)
+
+    def crossing(self, used: Sequence[Stage], now: Stage) -> float:
+        batches = self._batches(used, [now], towards=now.level)
+        return float(np.mean([weight[ratio >= 1].sum() for ratio, weight in batches]))
+
+    def _bonferroni(self, spend: float) -> float:
+        return self.law.quantile(spend / (1 if self.joint.is_radius else self.joint.size))
+
+    def _batches(
+        self, used: Sequence[Stage], coming: Sequence[Stage], towards: float = 0.0
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """For each scramble: the highest coming statistic over its level, and each path's weight.
+
+        Paths that crossed at a used look are dropped.
+        """
+        from scipy.stats import qmc  # Slow to import, and exact boundaries never need it.
+
+        # The first coming look takes the first Sobol dimensions, which are the most even.
+        stages, size = [*coming, *used], self.joint.size
+        correlation = self.joint.correlation(stages)
+        own = correlation[:size, :size]
+        slope = correlation[size:, :size] @ matrix_power(own, -1)
+        rest = matrix_power(correlation[size:, size:] - slope @ own @ slope.T, 0.5)
+        levels = np.array([stage.level for stage in stages])[:, None]
+        for rng in np.random.default_rng(self.seed).spawn(_SCRAMBLES):
+            uniform = qmc.Sobol(len(correlation), rng=rng).random(self.draws // _SCRAMBLES).T
+            normal = ndtri(np.ascontiguousarray(uniform) + 2.0**-31)  # Never exactly 0.
+            first, weight = self._tilted(matrix_power(own, 0.5) @ normal[:size], own, towards, rng)
+            z = np.vstack([first, slope @ first + rest @ normal[size:]])
+            ratio = self.joint.statistic(z.reshape(len(stages), size, -1)) / levels
+            going = (ratio[len(coming) :] < 1).all(axis=0)
+            yield ratio[: len(coming), going].max(axis=0), weight[going] / len(weight)
+
+    def _tilted(
+        self, z: Floats, correlation: Floats, towards: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Importance sampling: `z` (q, draws) moved out to `towards`, and its likelihood ratios."""
+        size, draws = z.shape
+        if self.joint.is_radius:
+            variance = max(towards**2 / size, 1.0)
+            squared = np.square(z).sum(axis=0)
+            log_ratio = size / 2 * np.log(variance) - squared * (variance - 1) / 2
+            return z * np.sqrt(variance), np.exp(log_ratio)
+        # An even mixture of shifts, one for each statistic and side.
+        signs = np.array([1.0, -1.0][: self.joint.sides])
+        shifts = towards * np.hstack([sign * correlation for sign in signs])
+        if len(signs) * size > 1:
+            shifts = shifts[:, rng.integers(len(signs) * size, size=draws)]
+        z = z + shifts
+        exponents = towards * np.vstack([sign * z for sign in signs]) - towards**2 / 2
+        return z, len(exponents) * np.exp(-logsumexp(exponents, axis=0))
+
+
+def _quantile(batches: list[tuple[Floats, Floats]], tail: float) -> tuple[float, float]:
+    """The value exceeded with probability `tail`, and its standard error over the scrambles."""
+    each = [_weighted_quantile(values, weights, tail) for values, weights in batches]
+    values, weights = map(np.concatenate, zip(*batches, strict=True))
+    near = values >= min(each)
+    pooled = _weighted_quantile(values[near], weights[near] / len(batches), tail)
+    return pooled, float(np.std(each, ddof=1) / np.sqrt(len(batches)))
+
+
+def _weighted_quantile(values: Floats, weights: Floats, tail: float) -> float:
+    order = np.argsort(-values)
+    beyond = np.cumsum(weights[order])
+    return float(values[order[min(int(beyond.searchsorted(tail)), len(order) - 1)]])
