@@ -63,7 +63,7 @@ def wide_tables() -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def forests() -> Iterator[bool]:
-    """Each program at its defaults: mice makes five passes on one core, with arm as a predictor."""
+    """At the defaults, mice makes five forest passes; we make one, after four by regression."""
     for name, frame in wide_tables():
         binary = frame.drop(columns="arm").nunique().max() == 2
         setup = "library(mice); library(ranger)" + "; d[] <- lapply(d, factor)" * int(binary)

@@ -61,8 +61,9 @@ def _attended(rng: np.random.Generator, score: Any, arm: Any, missing: str | Non
     seen = np.ones(score.shape, dtype=bool)
     for visit in range(1, 5) if missing else ():
         if missing == "dropout":
-            leaves = expit(-2.2 + 0.5 * arm + 0.8 * score[:, visit - 1])
+            leaves = expit(-2.4 + 0.5 * arm + 0.8 * score[:, visit - 1])
             seen[:, visit] = seen[:, visit - 1] & (rng.random(len(arm)) > leaves)
         else:
-            seen[:, visit] = rng.random(len(arm)) > expit(-1.25 + 0.5 * arm + 0.8 * score[:, 0])
+            last = np.where(seen[:, visit - 1], score[:, visit - 1], score[:, 0])
+            seen[:, visit] = rng.random(len(arm)) > expit(-1.1 + 0.5 * arm + 0.8 * last)
     return seen

@@ -24,8 +24,8 @@ class Imputation(PlanTable):
     """Random forests, Bayesian regressions, or only the available data."""
     count: Count = Field(30, ge=2, le=1000)
     """The number of imputations."""
-    iterations: Count = Field(3, ge=1, le=100)
-    """Passes through the columns for each imputation. A monotone pattern takes only one."""
+    iterations: Count = Field(1, ge=1, le=100)
+    """Passes through the columns by the method, after four by regression to start from."""
     auxiliary: tuple[Name, ...] = ()
     """Columns outside the model that help to predict the missing values."""
     nominal: tuple[Name, ...] = ()

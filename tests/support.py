@@ -95,3 +95,13 @@ def estimate(trial, cutoff, subjects=None, visits=None, **changes):
 
 def pdf_text(path):
     return " ".join(" ".join(page.extract_text() for page in PdfReader(path).pages).split())
+
+
+def fit_repeated(trial, cutoff=2000, subjects=None, visits=None, **changes):
+    """The same for repeated measures; by default on the available data, with plain variances."""
+    plain = {"cutoff": cutoff, "imputation": {"method": "none"}, "small_sample": False}
+    return interlook.gee(
+        trial.subjects if subjects is None else subjects,
+        trial.visits if visits is None else visits,
+        **plain | trial.keys | changes,
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from interlook.examples import DEMO, TEMPLATES
-from tests.support import Trial
+from tests.support import SHARED, Trial, needs_shared
 
 
 def replay(trial, expected):
@@ -23,3 +23,15 @@ def test_every_look_agrees(example, tmp_path, cli):
     trial = Trial.copy_of(example, tmp_path, cli)
     trial.edit_plan('method = "lagged"', 'method = "lagged"\nsmall_sample = false')
     replay(trial, Path(__file__).parent / "data" / f"{example.name}.json")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=needs_shared(name.partition("/")[0]))
+        for name in ("toenail/available", "toenail/imputed", "cdisc-pilot/cibic")
+    ],
+)
+def test_trials_that_may_not_be_shipped_agree(name, tmp_path, cli):
+    plan = SHARED / f"{name}.toml"
+    replay(Trial(plan, plan.parent, tmp_path, cli), plan.with_suffix(".expected.json"))

@@ -33,12 +33,27 @@ class Clusters:
         return np.repeat(np.arange(len(self.starts)), self.sizes)
 
     @cached_property
+    def cell(self) -> Integers:
+        return self.cluster * self.visits + self.position
+
+    @cached_property
+    def gap(self) -> Integers:
+        """(N,) the positions since the cluster's row before; 0 for its first."""
+        return np.diff(self.position, prepend=0) * (np.diff(self.owner, prepend=-1) == 0)
+
+    @cached_property
+    def lags(self) -> Integers:
+        """(T²,) the lag between each two visits."""
+        return np.abs(np.subtract.outer(np.arange(self.visits), np.arange(self.visits))).ravel()
+
+    @cached_property
     def patterns(self) -> tuple[Floats, Integers]:
         """The P distinct sets of visits attended (P, T), and which is each cluster's (n,)."""
-        attended, which = np.unique(
-            self.grid(np.ones(len(self.owner))), axis=0, return_inverse=True
-        )
-        return attended, which
+        attended = self.grid(np.ones(len(self.owner)))
+        packed = np.packbits(attended > 0, axis=1)
+        keys = packed.view(f"S{packed.shape[1]}").ravel()  # Far quicker to sort than rows.
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        return attended[first], which
 
     @cached_property
     def pairs(self) -> Floats:
@@ -51,9 +66,12 @@ class Clusters:
 
     def grid(self, rows: Floats) -> Floats:
         """(n, T, …) with zeros for visits not attended, so that a gap shifts no lag."""
-        padded = np.zeros((len(self.starts), self.visits, *rows.shape[1:]))
-        padded[self.cluster, self.position] = rows
-        return padded
+        shape = len(self.starts), self.visits, *rows.shape[1:]
+        if len(rows) == shape[0] * shape[1]:
+            return rows.reshape(shape)
+        padded = np.zeros((shape[0] * shape[1], *shape[2:]))
+        padded[self.cell] = rows
+        return padded.reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -72,31 +90,58 @@ class Exchangeable:
         if self.rho == 0:
             return rows
         shared = self.rho / (1 + (clusters.sizes - 1) * self.rho)
-        return (rows - (shared[:, None] * clusters.total(rows))[clusters.cluster]) / (1 - self.rho)
+        return (rows - (shared[:, None] * clusters.total(rows)).take(clusters.cluster, axis=0)) / (
+            1 - self.rho
+        )
 
     def among(self, positions: Integers) -> Floats:
         return self.rho + (1 - self.rho) * np.eye(len(positions))
 
 
 @dataclass(frozen=True)
-class ByVisit:
+class Autoregressive:
+    rho: float
+    limited: bool
+
+    @property
+    def parameters(self) -> list[float]:
+        return [self.rho]
+
+    def solve(self, clusters: Clusters, rows: Floats) -> Floats:
+        """R⁻¹ is tridiagonal: each visit depends only on the last one attended."""
+        link = np.append(0.0, self.rho ** np.arange(1, clusters.visits))[clusters.gap[1:], None]
+        innovation = (rows[1:] - link * rows[:-1]) / (1 - link * link)
+        solved = np.concatenate([rows[:1], innovation])
+        solved[:-1] -= link * innovation
+        return solved
+
+    def among(self, positions: Integers) -> Floats:
+        return self.rho ** np.abs(np.subtract.outer(positions, positions))
+
+
+@dataclass(frozen=True)
+class Unstructured:
     """A correlation `matrix` (T, T) over the schedule, inverted once for each pattern."""
 
     matrix: Floats
-    parameters: list[float]
     limited: bool
+
+    @property
+    def parameters(self) -> list[float]:
+        return self.matrix[np.triu_indices(len(self.matrix), 1)].tolist()
 
     def solve(self, clusters: Clusters, rows: Floats) -> Floats:
         attended, which = clusters.patterns
         both = attended[:, :, None] * attended[:, None, :]
         inverses = np.linalg.inv(np.where(both, self.matrix, np.eye(clusters.visits)))
-        return (inverses[which] @ clusters.grid(rows))[clusters.cluster, clusters.position]
+        solved = inverses.take(which, axis=0) @ clusters.grid(rows)
+        return solved.reshape(-1, rows.shape[1]).take(clusters.cell, axis=0)
 
     def among(self, positions: Integers) -> Floats:
         return self.matrix[np.ix_(positions, positions)]
 
 
-Working = Exchangeable | ByVisit
+Working = Exchangeable | Autoregressive | Unstructured
 
 
 def independence(clusters: Clusters, residual: Floats, size: int) -> Working:
@@ -117,24 +162,19 @@ def exchangeable(clusters: Clusters, residual: Floats, size: int) -> Working:
 
 def ar1(clusters: Clusters, residual: Floats, size: int) -> Working:
     """geepack's estimator: least squares of all pairs' products on ρ^lag."""
-    lag = np.abs(np.subtract.outer(np.arange(clusters.visits), np.arange(clusters.visits)))
-    products = np.bincount(lag.ravel(), _products(clusters, residual).ravel())[1:]
-    pairs, lags = (
-        np.bincount(lag.ravel(), clusters.pairs.ravel())[1:],
-        np.arange(1, clusters.visits),
-    )
+    products = np.bincount(clusters.lags, _products(clusters, residual).ravel()).tolist()
+    pairs = np.bincount(clusters.lags, clusters.pairs.ravel()).tolist()
 
     def score(rho: float) -> float:
-        return float((products - pairs * rho**lags) @ (lags * rho ** (lags - 1)))
+        lags = range(1, clusters.visits)
+        return sum((products[k] - pairs[k] * rho**k) * k * rho ** (k - 1) for k in lags)
 
-    most = 1 - 2 * _LEAST_EIGENVALUE
-    edge = most if score(1e-9) >= 0 else -most
-    limited = bool(pairs.any()) and score(edge) * edge > 0
-    if limited or score(1e-9) * score(edge) >= 0:
-        rho = edge if limited else 0.0
-    else:
-        rho = float(brentq(score, 1e-9, edge, xtol=1e-14))
-    return ByVisit(rho**lag, [rho], limited)
+    # Not at 0 itself, which is a root whenever no two visits are neighbours.
+    slope, most = score(1e-9), 1 - 2 * _LEAST_EIGENVALUE
+    edge = most if slope > 0 else -most
+    if slope * score(edge) >= 0:
+        return Autoregressive(edge if slope else 0.0, limited=bool(slope))
+    return Autoregressive(float(brentq(score, 1e-9, edge, xtol=1e-13)), limited=False)
 
 
 def unstructured(clusters: Clusters, residual: Floats, size: int) -> Working:
@@ -149,12 +189,12 @@ def unstructured(clusters: Clusters, residual: Floats, size: int) -> Working:
         # The further it overshot, the further inside it lands: near the edge, weights are wild.
         target = min(2 * _LEAST_EIGENVALUE - least, 0.2)
         matrix = identity + (matrix - identity) * (1 - target) / (1 - least)
-    return ByVisit(matrix, matrix[np.triu_indices(clusters.visits, 1)].tolist(), limited)
+    return Unstructured(matrix, limited)
 
 
 def _products(clusters: Clusters, residual: Floats) -> Floats:
     grid = clusters.grid(residual)
-    return grid.T @ grid / np.mean(residual**2)
+    return grid.T @ grid * (len(residual) / (residual @ residual))
 
 
 ESTIMATORS = {

@@ -11,7 +11,7 @@ from interlook.methods.gee.correlation import ESTIMATORS, Clusters, Working
 from interlook.methods.gee.families import FAMILIES, LINKS
 
 _MOST_STEPS = 200
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
 # A direction with this little of the information has run off to infinity.
 _VANISHING_INFORMATION = 1e-13
 # A cluster that alone decides a coefficient has leverage 1, and no fit without it.
@@ -58,7 +58,7 @@ def fit_gee(model: Model, *, small_sample: bool = False, start: Floats | None = 
     back = np.linalg.inv(triangle)
     equations = _Equations(model, basis, back)
     if start is None:
-        position = equations.solve(equations.first_guess(), "independence", 1e-3)
+        position = equations.solve(equations.first_guess(), "independence", 0.1)
     else:
         position = triangle @ start
     position = equations.solve(position, model.correlation, _TOLERANCE)

@@ -7,12 +7,15 @@ import numpy as np
 
 from interlook.errors import DataError
 from interlook.methods.arrays import Floats
+from interlook.methods.imputation import regression
 from interlook.methods.imputation.table import Incomplete, Kind
 
 Drawer = Callable[[Kind, Floats, Floats, Floats, np.random.Generator], Floats]
 
 # A model gets one predictor for each so many observed values.
 _ROWS_A_PREDICTOR = 3
+# Passes by regression that bring a chain near its target, at a thirtieth of a forest's cost.
+_WARM_UP = 4
 
 
 def complete(
@@ -42,17 +45,19 @@ class _Chain:
         """The first pass goes from the fullest column to the emptiest, each given those before."""
         gaps = self.missing.sum(axis=0)
         order = np.argsort(gaps, kind="stable")
-        for position, column in enumerate(order):
-            if gaps[column]:
-                self._fill(column, order[:position].tolist())
         # Where everyone who lacks a column lacks the emptier ones too, that pass is exact.
         monotone = (np.diff(self.missing[:, order].astype(int), axis=1) >= 0).all()
-        for _ in range(0 if monotone else iterations - 1):
-            for column in order[gaps[order] > 0]:
-                self._fill(column, order[order != column].tolist())
+        passes = (
+            [self.draw] if monotone else [regression.draw] * _WARM_UP + [self.draw] * iterations
+        )
+        for number, draw in enumerate(passes):
+            for position, column in enumerate(order):
+                if gaps[column]:
+                    given = np.delete(order, position) if number else order[:position]
+                    self._fill(column, given.tolist(), draw)
         return self.values
 
-    def _fill(self, column: int, given: list[int]) -> None:
+    def _fill(self, column: int, given: list[int], draw: Drawer) -> None:
         missing, place = self.missing[:, column], f"{self.table.names[column]} in {self.group}"
         known = self.values[~missing, column]
         if not known.size:
@@ -70,7 +75,7 @@ class _Chain:
                 f"With {len(known)} observed values of {place}, its imputation model kept only "
                 f"the {most} strongest predictors."
             )
-        self.values[missing, column] = self.draw(
+        self.values[missing, column] = draw(
             self.table.kinds[column], known, predictors[~missing], predictors[missing], self.rng
         )
 

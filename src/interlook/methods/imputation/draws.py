@@ -14,9 +14,9 @@ from interlook.methods.imputation.table import Incomplete
 
 Fitted = TypeVar("Fitted")
 
-# Roughly the seconds that one column's model takes, and that starting the workers does.
-_MODEL_SECONDS = {"forest": 0.015, "regression": 0.0005}
-_START_SECONDS = 6.0
+# Roughly the seconds that one column takes on a small trial, and the least that repays workers.
+_MODEL_SECONDS = {"forest": 0.018, "regression": 0.002}
+_START_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def impute(
         range(settings.count),
     )
     models = np.isnan(table.values).any(axis=0).sum() * len(table.group_names) * settings.iterations
-    repays = models * settings.count * _MODEL_SECONDS[settings.method] > _START_SECONDS
+    seconds = models * settings.count * _MODEL_SECONDS[settings.method]
+    repays = seconds * (1 + len(table.values) / 5000) > _START_SECONDS
     draws: Iterable[tuple[Floats, set[str]]] = map(sampler, numbers)
     if workers != 1 and (workers or repays):
         from joblib import Parallel, delayed

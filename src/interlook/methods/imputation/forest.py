@@ -22,6 +22,8 @@ except OSError as error:
         "libomp on macOS."
     ) from None
 
+# A bootstrap repeats rows, so these are about six different participants.
+_DONORS = 10
 _FOREST = {"num_iterations": 10, "min_data_in_leaf": 10, "num_threads": 1, "force_col_wise": True}
 
 
@@ -33,6 +35,22 @@ class _OnePass(ImputationKernel):  # type: ignore[misc]
 
     def complete_data(self, *_: Any, **__: Any) -> None:
         """The predictors have no gaps, so there is nothing to fill in before the pass."""
+
+    def __setitem__(self, _: Any, values: "pd.Series[Any]") -> None:
+        self.drawn = np.asarray(values, dtype=float)
+
+    def __delitem__(self, _: Any) -> None:
+        """Nothing of the pass before was stored."""
+
+    def _ampute_original_data(self) -> None:
+        """The kernel is thrown away after its pass."""
+
+    @staticmethod
+    def _uncover_aliases(params: dict[str, Any]) -> None:
+        """Our parameters have their main names."""
+
+    def _prepare_prediction_multiindex(self, preds: Floats, **_: Any) -> pd.DataFrame:
+        return pd.DataFrame(preds)
 
 
 def draw(
@@ -58,6 +76,7 @@ def draw(
             table,
             variable_schema={"y": names},
             mean_match_strategy="fast" if kind == "nominal" else "normal",
+            mean_match_candidates=min(_DONORS, len(target)),
             imputation_order="roman",
             initialize_empty=True,
             save_all_iterations_data=False,
@@ -65,7 +84,7 @@ def draw(
             random_state=int(rng.integers(2**31)),
         )
         kernel.mice(1, **_FOREST)
-    return np.asarray(kernel["y", 1, 0], dtype=float)
+    return kernel.drawn
 
 
 def _linear_score(features: Floats, target: Floats) -> Floats:

@@ -51,7 +51,7 @@ def _logistic_draw(design: Floats, response: Floats, rng: np.random.Generator) -
         step = np.linalg.solve(precision, design.T @ (response - chance) - prior @ mode)
         length = np.abs(step).max()
         mode += step / max(length, 1.0)
-        if length < 1e-4:
+        if length < 0.03:  # The next step would be its square.
             break
     return mode + _normal_with_precision(precision, rng)
 
@@ -75,7 +75,7 @@ def _match(donors: Floats, wanted: Floats, known: Floats, rng: np.random.Generat
 
     pool = rng.integers(len(known), size=len(known))
     # With discrete predictors many donors tie; jitter on both sides makes each equally likely.
-    jitter = 1e-7 * (donors.std() or 1.0)
+    jitter = 1e-7 * (np.abs(donors).max() + known.std())
     places = donors[pool] + jitter * rng.random((len(pool), 1))
     tree, nearest = KDTree(places), list(range(1, min(_DONORS, len(pool)) + 1))
     anchors = donors[pool][tree.query(wanted)[1]] + jitter * rng.random((len(wanted), 1))

@@ -1,0 +1,116 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from interlook.methods.monitoring import joint
+from interlook.methods.monitoring.rule import Rule
+from interlook.schemas.monitoring import Monitoring
+
+
+def rule_of(boundary, alternative="two-sided", alpha=0.05, **keys):
+    looks = (0.3, 0.6, 1)
+    return Monitoring(alpha=alpha, alternative=alternative, looks=looks, boundary=boundary, **keys)
+
+
+def looks_with(correlation, fractions, size=1, imputed=False):
+    """Influence rows with exactly this covariance over looks, for `size` independent quantities."""
+    rows = np.kron(np.linalg.cholesky(correlation).T, np.eye(size))
+    blocks = np.split(rows, len(fractions), axis=1)
+    return [
+        joint.Tested(t, block.T @ block, pd.DataFrame(block), imputed)
+        for t, block in zip(fractions, blocks, strict=True)
+    ]
+
+
+def brownian(fractions):
+    return 1 / np.maximum.outer(fractions, fractions)
+
+
+def replay(settings, tested, df=None, final=True, **keys):
+    looks = []
+    for k, look in enumerate(tested, start=1):
+        rule = Rule(settings, df, tested[:k], **keys)
+        looks.append(rule.next(looks, look.fraction, final=final and k == len(tested)))
+    return looks
+
+
+@pytest.mark.parametrize(
+    ("settings", "df", "fractions"),
+    [
+        (rule_of("spending-pocock"), 1, [0.3, 0.55, 1]),
+        (rule_of("pocock"), 4, [0.35, 0.7, 0.95]),
+        (rule_of("obrien-fleming"), 2, [0.3, 0.55, 1]),
+        (rule_of("obrien-fleming", update="static"), 2, [0.2, 0.5, 1]),
+        (rule_of("spending-obrien-fleming"), 7, [0.3, 0.6, 1]),
+        (rule_of("spending-obrien-fleming"), 3, [0.05, 0.08, 0.1]),  # Alpha from 1e-23.
+        (rule_of("spending-obrien-fleming", "less"), None, [0.05, 0.06, 0.8]),
+    ],
+)
+def test_monte_carlo_agrees_with_quadrature(settings, df, fractions):
+    final = fractions[-1] > 0.5
+    drawn = replay(settings, looks_with(brownian(fractions), fractions, df or 1), df, final)
+    exact = Rule(settings, df).replay(fractions, final=final)
+    on_z_scale = [[abs(x.value) ** (0.5 if df else 1) for x in looks] for looks in (drawn, exact)]
+    np.testing.assert_allclose(*on_z_scale, atol=0.005)
+    np.testing.assert_allclose(
+        *([x.alpha_spent for x in looks] for looks in (drawn, exact)), rtol=0.01
+    )
+    assert 0 < drawn[-1].error < 0.02
+
+
+@pytest.mark.parametrize("boundary", ["pocock", "spending-pocock"])
+def test_looks_that_are_less_correlated_than_their_fractions_say_hold_alpha(boundary):
+    correlation = np.array([[1, 0.3, 0.2], [0.3, 1, 0.63], [0.2, 0.63, 1]])
+    looks = replay(rule_of(boundary), looks_with(correlation, [0.5, 0.94, 1]), df=1, draws=2**17)
+    z = np.sqrt([look.value for look in looks])
+    inside = stats.multivariate_normal(cov=correlation, seed=0).cdf(z, lower_limit=-z)
+    assert 1 - inside == pytest.approx(0.05, abs=4e-4)
+
+
+def test_proportional_covariance_is_exact():
+    settings, fractions = rule_of("pocock", covariance="proportional"), [0.3, 0.6, 1]
+    looks = replay(settings, looks_with(np.eye(3), fractions), df=1)
+    assert looks == Rule(settings, 1).replay(fractions, final=True)
+
+
+@pytest.mark.parametrize("alpha", [0.025, 1e-6])
+@pytest.mark.parametrize("alternative", ["greater", "two-sided"])
+def test_the_largest_of_independent_statistics_has_sidaks_boundary(alternative, alpha):
+    (look,) = replay(rule_of("pocock", alternative, alpha), looks_with([[1]], [1], size=6))
+    tail = -np.expm1(np.log1p(-alpha) / 6) / (2 if alternative == "two-sided" else 1)
+    assert look.value == pytest.approx(stats.norm.isf(tail), abs=0.003)
+
+
+def test_a_repeated_statistic_costs_nothing():
+    rows = pd.DataFrame([[1.0, 1.0, 0.6], [0.0, 0.0, 0.8]])
+    tested = joint.Tested(1, (rows.T @ rows).to_numpy(), rows, imputed=False)
+    (look,) = replay(rule_of("pocock", "greater"), [tested])
+    pair = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]])
+    expected = optimize.brentq(lambda z: pair.cdf([z, z]) - 0.95, 1, 3)
+    assert look.value == pytest.approx(expected, abs=0.003)
+
+
+def test_influence_rows_are_joined_by_id():
+    first = pd.DataFrame([[3.0], [4.0]], ["b", "a"])
+    second = pd.DataFrame([[1.0], [2.0], [2.0]], ["a", "b", "c"])
+    looks = [joint.Tested(t, np.eye(1), rows, False) for t, rows in ((0.5, first), (1, second))]
+    law = joint.joint_normal(looks, "observed", is_radius=False, sides=2)
+    assert law.observed[0, 1] == pytest.approx((4 * 1 + 3 * 2) / (5 * 3))
+
+
+def test_imputed_looks_covary_by_the_later_variance_and_stay_a_correlation():
+    variances = [np.diag([4.0, 1.0]), np.diag([1.0, 4.0]), np.diag([0.25, 1.0])]
+    looks = [joint.Tested(k, v, pd.DataFrame(), True) for k, v in enumerate(variances, start=1)]
+    law = joint.joint_normal(looks, "observed", is_radius=True, sides=2)
+    assert list(law.observed[0, ::2]) == pytest.approx([1, 0.5, 0.25])
+    assert np.linalg.eigvalsh(law.observed).min() > 0
+
+
+def test_the_reported_error_is_the_spread_over_seeds():
+    tested = looks_with(brownian([0.5, 1]), [0.5, 1], size=3)
+    looks = [
+        replay(rule_of("spending-pocock"), tested, 3, seed=s, draws=2**13)[-1] for s in range(30)
+    ]
+    ratio = np.std([look.value for look in looks]) / np.mean([look.error for look in looks])
+    assert 0.6 < ratio < 1.6

@@ -1,0 +1,104 @@
+"""GEE against statsmodels, and against stored figures from geepack."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import interlook
+from benchmarks.gee_trials import SCHEDULE, repeated
+from interlook.examples import TEMPLATES
+from tests.support import fit_repeated
+
+GEEPACK = json.loads((Path(__file__).parent / "data" / "geepack.json").read_text())
+LINKS = sm.families.links
+STRUCTURES = {
+    "independence": sm.cov_struct.Independence,
+    "exchangeable": sm.cov_struct.Exchangeable,
+}
+
+
+def statsmodels_fit(trial, family, correlation, offset=None, **options):
+    rows = trial.visits.merge(trial.subjects)
+    active = (rows["arm"] == "active") * 1.0
+    design = np.c_[np.ones(len(rows)), active, rows[["month", "x"]], active * rows["month"]]
+    structure = STRUCTURES[correlation]()
+    model = sm.GEE(
+        rows["y"], design, rows["id"], family=family, cov_struct=structure, offset=offset
+    )
+    return model.fit(ctol=1e-10, **options)
+
+
+def assert_agree(result, estimates, standard_errors):
+    np.testing.assert_allclose(result.table["estimate"], estimates, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(result.table["se"], standard_errors, atol=1e-6, rtol=0)
+
+
+@pytest.mark.filterwarnings("ignore:The InversePower link")
+@pytest.mark.parametrize("correlation", STRUCTURES)
+@pytest.mark.parametrize(
+    ("name", "link", "family"),
+    [
+        ("gaussian", None, sm.families.Gaussian()),
+        ("binomial", None, sm.families.Binomial()),
+        ("poisson", None, sm.families.Poisson()),
+        ("gamma", None, sm.families.Gamma(LINKS.Log())),
+        ("gamma", "inverse", sm.families.Gamma()),
+    ],
+)
+def test_statsmodels(name, link, family, correlation):
+    trial = repeated(np.random.default_rng(1), name, 120, effect=0.03, missing="sporadic")
+    theirs = statsmodels_fit(trial, family, correlation)
+    result = fit_repeated(trial, correlation=correlation, link=link)
+    assert_agree(result, theirs.params, theirs.bse)
+    assert result.statistic == pytest.approx(theirs.tvalues.iloc[-1] ** 2)
+
+
+def test_an_offset():
+    trial = repeated(np.random.default_rng(2), "poisson", 100)
+    days = np.random.default_rng(3).uniform(20, 40, len(trial.visits))
+    theirs = statsmodels_fit(trial, sm.families.Poisson(), "exchangeable", np.log(days))
+    result = fit_repeated(trial, visits=trial.visits.assign(days=days), offset="log(days)")
+    assert_agree(result, theirs.params, theirs.bse)
+
+
+def test_the_small_sample_covariance_is_mancl_and_derouens():
+    trial = repeated(np.random.default_rng(4), "binomial", 60, missing="sporadic")
+    theirs = statsmodels_fit(trial, sm.families.Binomial(), "exchangeable", cov_type="bias_reduced")
+    assert_agree(fit_repeated(trial, small_sample=True), theirs.params, theirs.bse)
+
+
+def test_clusters_of_unequal_size_without_schedule_or_dates():
+    trial = repeated(np.random.default_rng(5), n=40)
+    rng = np.random.default_rng(6)
+    rows = trial.visits.sample(600, replace=True, weights=trial.visits["id"] + 1, random_state=rng)
+    trial = type(trial)(trial.subjects, rows.assign(y=rows["y"] + rng.normal(size=600)), trial.keys)
+    theirs = statsmodels_fit(trial, sm.families.Gaussian(), "exchangeable")
+    result = fit_repeated(trial, visit=None, schedule=None, visit_date=None, imputation=None)
+    assert_agree(result, theirs.params, theirs.bse)
+    assert set(result.table["effective_n"]) == {rows["id"].nunique()}
+
+
+@pytest.mark.parametrize("fit", GEEPACK["fits"], ids=lambda f: f"{f['family']}-{f['correlation']}")
+def test_geepack_with_missed_visits(fit):
+    snapshot = TEMPLATES["gee"].snapshot
+    subjects, visits = (pd.read_csv(snapshot / name) for name in ("subjects.csv", "visits.csv"))
+    visits = visits[(visits["id"] + 2 * visits["month"] // 3) % 7 != 0]
+    result = interlook.gee(
+        subjects,
+        visits.assign(y=visits["score"] if fit["family"] == "gaussian" else visits["score"] > 50),
+        cutoff="2026-06-30",
+        formula="y ~ arm * month + age",
+        test="arm:month",
+        control="control",
+        visit="month",
+        schedule=SCHEDULE,
+        imputation={"method": "none"},
+        small_sample=False,
+        family=fit["family"],
+        correlation=fit["correlation"],
+    )
+    assert_agree(result, fit["estimate"], fit["se"])

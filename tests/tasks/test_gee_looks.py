@@ -1,0 +1,105 @@
+"""Repeated measures through whole looks."""
+
+import dataclasses
+
+import pytest
+
+from interlook.examples import TEMPLATES
+from interlook.methods.gee import analysis
+from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.tipping import tipping_shifts
+from tests.support import Trial, pdf_text
+
+EXAMPLE = TEMPLATES["gee"]
+FIRST, SECOND, LAST = EXAMPLE.cutoffs
+
+
+@pytest.fixture
+def trial(tmp_path, cli):
+    return Trial.copy_of(EXAMPLE, tmp_path, cli)
+
+
+@pytest.fixture
+def available(trial):
+    trial.edit_plan('method = "regression"', 'method = "none"')
+    trial.edit_plan("tipping_point =", "# tipping_point =")
+    return trial
+
+
+def test_the_report_has_every_part(trial):
+    trial.edit_plan("count = 30", "count = 5")
+    run = trial.look(SECOND)
+    assert "5/5" in run.err
+    assert run.json["details"]["cross_check"]["largest_difference"] < 1e-6
+    tipping = run.json["tipping_point"]
+    text = pdf_text(trial.looks[0] / "closed/report.pdf")
+    for words in [
+        "Observed means by visit",
+        "Missed Not yet due Observed mean (SD) Imputed mean (SD)",
+        "Missing information",
+        "With imputation (tested) Available data only",
+        f"The decision changes at a shift of −{-tipping['below']:.1f}",
+        "statsmodels agrees",
+    ]:
+        assert words in text
+    opened = pdf_text(trial.looks[0] / "open/report.pdf")
+    assert "With a visit that is due but has no outcome" in opened
+    assert "active" not in opened
+
+
+def test_a_second_fit_that_disagrees_stops_the_look(available, monkeypatch):
+    def slightly_wrong(model, fit_gee=analysis.fit_gee, **keys):
+        fit = fit_gee(model, **keys)
+        return dataclasses.replace(fit, coefficients=fit.coefficients * 1.001)
+
+    monkeypatch.setattr(analysis, "fit_gee", slightly_wrong)
+    run = available.look(FIRST)
+    assert (run.code, available.looks) == (3, [])
+    assert "statsmodels, refitting the same model, differs" in run.err
+
+
+def test_encodings_are_frozen_and_a_new_level_adds_its_coefficient(available):
+    subjects = available.read()
+    late = subjects["entry"] > FIRST
+    site = subjects["id"].astype(int).mod(2).map({0: "m", 1: "n"}).mask(late, "a")
+    available.write(subjects.assign(site=site, age=subjects["age"].mask(late, "99")))
+    available.edit_plan("+ age", "+ site + center(age) + bs(age, df=3):month + poly(age, 2):arm")
+    first, second = available.look(FIRST).json, available.look(SECOND).json
+    assert set(second["estimates"]["gee"]) - set(first["estimates"]["gee"]) == {"site[T.a]"}
+    assert second["memory"]["state"] == first["memory"]["state"]
+    rows = available.read("visits.csv").merge(subjects)
+    mean_age = rows.loc[rows["date"] <= FIRST, "age"].astype(float).mean()
+    assert first["memory"]["state"]["center(age)"]["center"] == pytest.approx(mean_age)
+
+
+def test_the_test_may_not_gain_a_degree_of_freedom(available):
+    subjects = available.read()
+    available.write(subjects.assign(arm=subjects["arm"].mask(subjects["entry"] > FIRST, "newer")))
+    assert available.look(FIRST).code == 0
+    run = available.look(SECOND)
+    assert (run.code, len(available.looks)) == (3, 1)
+    assert "A test may not change between looks" in run.err
+
+
+def test_proportional_covariance_counts_the_enrolled_and_needs_no_draws(available):
+    available.edit_plan("[monitoring]", '[monitoring]\ncovariance = "proportional"')
+    first, last = available.look(FIRST).json, available.look(LAST, "--final").json
+    assert first["information_fraction"] == first["enrolled"] / 240
+    assert last["boundary_error"] is None
+
+
+def test_a_statistic_within_monte_carlo_error_of_the_boundary_is_flagged(available, monkeypatch):
+    statistic = available.look(FIRST).json["test"]["statistic"]
+    available.archive = available.archive.with_name("again")
+    close = Boundary(0.5, statistic + 0.001, 0.01, error=0.002)
+    monkeypatch.setattr(Rule, "next", lambda *_, **__: close)
+    assert "another seed" in available.look(FIRST).json["warnings"][0]
+
+
+def test_all_visits_due_needs_final(available):
+    assert "Add --final" in available.look(LAST).err
+
+
+def test_the_tipping_point_is_the_nearest_change_on_each_side():
+    assert tipping_shifts([-3, -2, -1, 0, 1, 2], [-1, 1, -1, -2, -1, 3]) == (-1.5, 1.25)
+    assert tipping_shifts([-1, 0, 1], [1, 2, 3]) == (None, None)
