@@ -16,6 +16,7 @@ import numpy as np
 import interlook
 from benchmarks import lagged_trials
 from benchmarks.gee_speed import forests, gee_fit
+from benchmarks.smart_speed import smart_sandwich, smart_scaling
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
 from interlook.examples import TEMPLATES
@@ -71,7 +72,10 @@ def look() -> Iterator[bool]:
     yield show("a --direct look over importing its libraries", whole / imports, detail, at_most=1.5)
 
 
-BENCHMARKS = {each.__name__: each for each in (aipw2, boundary, look, gee_fit, forests)}
+BENCHMARKS = {
+    each.__name__: each
+    for each in (aipw2, boundary, look, gee_fit, forests, smart_sandwich, smart_scaling)
+}
 
 if __name__ == "__main__":
     met = [each for name in sys.argv[1:] or BENCHMARKS for each in BENCHMARKS[name]()]

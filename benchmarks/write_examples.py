@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.gee_trials import repeated
+from benchmarks.smart_trials import smart
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -25,5 +26,16 @@ def write_gee() -> None:
     visits.drop(columns="y").to_csv(folder / "visits.csv", index=False)
 
 
+def write_smart() -> None:
+    table = smart(np.random.default_rng(1), effect=2.5).subjects
+    names = {"x1": "baseline", "x2": "interim", "response": "responded", "y": "function"}
+    dates = {"entry": "entry", "day2": "reviewed", "done": "assessed"}
+    table[list(dates)] = table[list(dates)].apply(as_date)
+    table["second"] = table["second"].mask(table["response"] == "yes")
+    table = table.round(dict.fromkeys(("x1", "x2", "y"), 2)).rename(columns=names | dates)
+    table.to_csv(EXAMPLES / "smart" / "snapshot" / "subjects.csv", index=False)
+
+
 if __name__ == "__main__":
     write_gee()
+    write_smart()

@@ -15,7 +15,7 @@ class PlanTable(BaseModel):
     )
 
 
-def _as_label(value: object) -> object:
+def as_label(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str | int | float):
@@ -23,7 +23,7 @@ def _as_label(value: object) -> object:
     return value
 
 
-Label = Annotated[str, BeforeValidator(_as_label, json_schema_input_type=str | float | bool)]
+Label = Annotated[str, BeforeValidator(as_label, json_schema_input_type=str | float | bool)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 # Strict, because `true` is not a number and 1 is not `true`.
 Number = Annotated[float, Field(strict=True)]

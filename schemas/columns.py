@@ -16,8 +16,9 @@ class Column:
 
     A label must be one of `levels` or, where `most_levels` leaves room, one of the most frequent
     others; with `open_levels`, any other that is not a likely slip. A `unique` value occurs once
-    for each participant. A time may not precede the time `not_before`. A value becomes known at
-    the time `dated_by`.
+    for each participant. A time may not precede the times `not_before`. A value becomes known at
+    the time `dated_by`; if it `needs_date` it may not stand without one, and if `due_with_date` it
+    may not be blank once that time has come.
     """
 
     name: str
@@ -29,12 +30,20 @@ class Column:
     most_levels: int | None = None
     open_levels: bool = False
     unique: bool = False
-    not_before: str | None = None
+    not_before: tuple[str, ...] = ()
     dated_by: str | None = None
+    needs_date: bool = False
+    due_with_date: bool = False
 
     @property
     def is_covariate(self) -> bool:
         return self.kind in ("covariate", "category")
+
+
+def dated_outcome(name: str, kind: Kind, date: str) -> Column:
+    return Column(
+        name, "analysis.outcome", kind, dated_by=date, needs_date=True, due_with_date=True
+    )
 
 
 def formula_columns(formula: str | None, key: str, tables: tuple[TableName, ...]) -> list[Column]:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from interlook.schemas.analysis import MethodSettings
 from interlook.schemas.base import Label, Name, Number
-from interlook.schemas.columns import Column, formula_columns
+from interlook.schemas.columns import Column, dated_outcome, formula_columns
 from interlook.schemas.formula import Terms, variables_of
 from interlook.schemas.imputation import Imputation
 from interlook.schemas.tables import Subjects, Visits
@@ -120,10 +120,10 @@ class LaggedAnalysis(MethodSettings):
 
     def _outcome_columns(self, entry: str) -> list[Column]:
         if self.event_date:
-            return [Column(self.event_date, "analysis.event_date", "time", not_before=entry)]
+            return [Column(self.event_date, "analysis.event_date", "time", not_before=(entry,))]
         assert self.outcome
         assert self.outcome_date
-        outcome = Column(self.outcome, "analysis.outcome", "binary", dated_by=self.outcome_date)
+        outcome = dated_outcome(self.outcome, "binary", self.outcome_date)
         if self.levels:
             outcome = replace(
                 outcome, kind="label", levels=self.levels, most_levels=len(self.levels)
@@ -134,5 +134,5 @@ class LaggedAnalysis(MethodSettings):
             outcome = replace(outcome, kind="number")
         return [
             outcome,
-            Column(self.outcome_date, "analysis.outcome_date", "time", not_before=entry),
+            Column(self.outcome_date, "analysis.outcome_date", "time", not_before=(entry,)),
         ]

@@ -12,6 +12,7 @@ from interlook.schemas.gee import GeeAnalysis
 from interlook.schemas.imputation import Imputation
 from interlook.schemas.lagged import LaggedAnalysis
 from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.smart import SmartAnalysis
 from interlook.schemas.tables import Subjects, TableSpec, Visits
 
 
@@ -45,7 +46,7 @@ class DataPlan(PlanTable):
 
     subjects: Subjects
     visits: Visits | None = None
-    analysis: LaggedAnalysis | GeeAnalysis = Field(discriminator="method")
+    analysis: LaggedAnalysis | GeeAnalysis | SmartAnalysis = Field(discriminator="method")
     imputation: Imputation | None = None
 
     @property

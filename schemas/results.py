@@ -53,6 +53,7 @@ class Results(Stored):
     boundary_note: str | None
     alpha_spent: float
     decision: Decision
+    crossed: list[str]
     tipping_point: TippingResult | None
     warnings: list[str]
     details: dict[str, Any]

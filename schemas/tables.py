@@ -68,7 +68,7 @@ class Subjects(TableSpec):
             )
         if self.last_contact:
             key = "subjects.last_contact"
-            columns.append(Column(self.last_contact, key, "time", not_before=self.entry))
+            columns.append(Column(self.last_contact, key, "time", not_before=(self.entry,)))
         return columns
 
 

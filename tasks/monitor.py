@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from interlook.errors import DataError, PlanError
-from interlook.methods.contract import Analysis, Estimate
+from interlook.methods.contract import Analysis, Estimate, Statistic
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
@@ -87,6 +87,7 @@ def monitor(
         boundary_note=boundary.note,
         alpha_spent=boundary.alpha_spent,
         decision=decision,
+        crossed=_crossed(rule, statistic, boundary),
         tipping_point=_tipping_point(rule, analysis, boundary),
         warnings=warnings,
         details=dict(analysis.details),
@@ -141,6 +142,12 @@ def _warnings(rule: Rule, statistic: float, boundary: Boundary) -> list[str]:
         if boundary.error and abs(rule.excess(statistic, boundary.value)) <= 2 * boundary.error:
             warnings.append(_TOO_CLOSE)
     return warnings
+
+
+def _crossed(rule: Rule, statistic: Statistic, boundary: Boundary) -> list[str]:
+    """A chi-square test is of its quantities together, and singles out none."""
+    each = zip(statistic.tested.names, statistic.tested.z, strict=True)
+    return [name for name, z in each if statistic.scale == "z" and rule.crossed(z, boundary)]
 
 
 def _tipping_point(rule: Rule, analysis: Analysis, boundary: Boundary) -> TippingResult | None:

@@ -20,7 +20,7 @@ from interlook.snapshot.tables import parse_snapshot, wanted_columns
 
 @dataclass(frozen=True)
 class Validated:
-    """`missing` counts the gaps in each covariate of the subjects table."""
+    """`missing` counts the gaps in each baseline covariate of the subjects table."""
 
     cohort: Cohort
     prepared: Prepared
@@ -58,7 +58,8 @@ def validate(
             f"{len(cohort)} participants are enrolled, more than the planned "
             f"{plan.trial.max_subjects}. All of them are analysed."
         )
-    covariates = [n for n, c in snapshot.tables["subjects"].columns.items() if c.is_covariate]
+    columns = snapshot.tables["subjects"].columns.values()
+    covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
     return Validated(
         cohort,
         prepared,

@@ -105,3 +105,9 @@ def fit_repeated(trial, cutoff=2000, subjects=None, visits=None, **changes):
         trial.visits if visits is None else visits,
         **plain | trial.keys | changes,
     )
+
+
+def value_regimes(trial, cutoff=800, subjects=None, **changes):
+    """The same for a SMART; by default with plain variances."""
+    keys = {"cutoff": cutoff, "small_sample": False} | trial.keys | changes
+    return interlook.smart(trial.subjects if subjects is None else subjects, **keys)

@@ -8,9 +8,18 @@ from typing import TYPE_CHECKING
 from interlook.errors import DataError, InterlookError, PlanError
 
 if TYPE_CHECKING:
-    from interlook.api import Estimates, boundaries, gee, lagged
+    from interlook.api import Estimates, boundaries, gee, lagged, smart
 
-__all__ = ["DataError", "Estimates", "InterlookError", "PlanError", "boundaries", "gee", "lagged"]
+__all__ = [
+    "DataError",
+    "Estimates",
+    "InterlookError",
+    "PlanError",
+    "boundaries",
+    "gee",
+    "lagged",
+    "smart",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -130,8 +130,6 @@ def gee(
     The arguments are the plan's keys of the same names, and `imputation` its [imputation] table.
     As in a plan, a `schedule` means imputation by forests unless `imputation` says otherwise.
     """
-    if alternative not in get_args(Alternative):
-        raise PlanError(f"gee(): alternative must be one of {', '.join(get_args(Alternative))}.")
     analysis = {
         "method": "gee",
         "formula": formula,
@@ -152,6 +150,47 @@ def gee(
     }
     frames = {"subjects": subjects, "visits": visits}
     return _estimates(plan, frames, cutoff, seed, workers, alternative)
+
+
+def smart(
+    subjects: pd.DataFrame,
+    *,
+    cutoff: str | float | date,
+    outcome: str,
+    outcome_date: str,
+    stages: Sequence[Mapping[str, Any]],
+    regimes: Mapping[str, Sequence[Any]] | str,
+    hypothesis: str = "superiority",
+    control_value: float | None = None,
+    control_regime: str | None = None,
+    margin: float = 0.0,
+    event: _Label | None = None,
+    id: str = "id",  # noqa: A002
+    entry: str = "entry",
+    alternative: str = "two-sided",
+    estimator: str = "iaipw",
+    small_sample: bool = True,
+) -> Estimates:
+    """Estimate the value of each regime of a SMART from what was known at `cutoff`.
+
+    The arguments are the plan's keys of the same names; each stage is a dict of its keys.
+    """
+    analysis = {
+        "method": "smart",
+        "outcome": outcome,
+        "outcome_date": outcome_date,
+        "stages": stages,
+        "regimes": regimes,
+        "hypothesis": hypothesis,
+        "control_value": control_value,
+        "control_regime": control_regime,
+        "margin": margin,
+        "event": event,
+        "estimator": estimator,
+        "small_sample": small_sample,
+    }
+    plan = {"subjects": {"id": id, "entry": entry}, "analysis": analysis}
+    return _estimates(plan, {"subjects": subjects}, cutoff, alternative=alternative)
 
 
 def boundaries(
@@ -198,7 +237,10 @@ def _estimates(
 ) -> Estimates:
     tables = {name: frame for name, frame in frames.items() if frame is not None}
     named = {name: {"file": name, **keys[name]} for name in tables}
-    plan = validated(DataPlan, {**keys, **named}, f"{keys['analysis']['method']}()")
+    function = f"{keys['analysis']['method']}()"
+    if alternative not in get_args(Alternative):
+        raise PlanError(f"{function}: alternative must be one of {get_args(Alternative)}.")
+    plan = validated(DataPlan, {**keys, **named}, function)
     text = {
         name: from_frame(name, numbered(frame), wanted_columns(plan, name))
         for name, frame in tables.items()

@@ -29,7 +29,12 @@ def test_every_look_agrees(example, tmp_path, cli):
     "name",
     [
         pytest.param(name, marks=needs_shared(name.partition("/")[0]))
-        for name in ("toenail/available", "toenail/imputed", "cdisc-pilot/cibic")
+        for name in (
+            "toenail/available",
+            "toenail/imputed",
+            "cdisc-pilot/cibic",
+            "pain-smart/superiority",
+        )
     ],
 )
 def test_trials_that_may_not_be_shipped_agree(name, tmp_path, cli):

@@ -95,6 +95,8 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
             f"  Statistic {results.test.statistic:.3f} ({results.primary_estimator}), boundary "
             f"{boundary}, information {results.fraction_reached:.0%}, {results.enrolled} enrolled"
         )
+        if results.crossed and len(results.test.quantities) > 1:
+            say(f"  Crossed: {', '.join(results.crossed)}")
     write = tell if as_json else say
     write(f"  Closed report: {filed.folder / 'closed' / 'report.pdf'}")
     write(f"  Open report:   {filed.folder / 'open' / 'report.pdf'}")

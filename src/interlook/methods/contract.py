@@ -8,11 +8,13 @@ from typing import Any, Literal, Protocol
 import numpy as np
 import pandas as pd
 
+from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
+from interlook.methods.reference import z_from_t
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,20 @@ class Estimate:
     @property
     def se(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def z(self) -> Floats:
+        """Each value over its standard error, on the normal scale."""
+        dfs = [None] * len(self.names) if self.df is None else self.df
+        return np.array(list(map(z_from_t, self.values / self.se, dfs)))
+
+    def require_full_rank(self) -> None:
+        se = self.se
+        if not se.all() or np.linalg.eigvalsh(self.covariance / np.outer(se, se))[0] < 1e-10:
+            raise DataError(
+                "The tested quantities have a singular covariance: some rest on a single "
+                "participant, or on outcomes that do not vary. Use a later cutoff."
+            )
 
     def by_name(self) -> dict[str, dict[str, float | None]]:
         dfs = [None] * len(self.names) if self.df is None else self.df.tolist()

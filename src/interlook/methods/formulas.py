@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 from formulaic.transforms import basis_spline, stateful_transform
@@ -63,6 +64,20 @@ def term_columns(formula: str, records: Records, *, every_level: bool = False) -
         return np.empty((0, 0))
     terms = design(formula, records, every_level=every_level)
     return terms.columns[:, [name != "Intercept" for name in terms.names]]
+
+
+def filled(records: Records) -> pd.DataFrame:
+    """With each gap given its column's mean, or most frequent category."""
+    frame = records.frame.copy()
+    for name, values in records.frame.items():
+        if values.isna().all():
+            raise DataError(
+                f"{records.source}: column {name!r} is blank for everyone, so the analysis cannot "
+                "adjust for it. Supply its values."
+            )
+        numeric = pd.api.types.is_numeric_dtype(values)
+        frame[name] = values.fillna(values.mean() if numeric else values.mode().iloc[0])
+    return frame
 
 
 def _evaluate(spec: ModelSpec, records: Records) -> Design:

@@ -22,7 +22,7 @@ def advice(results: Results, method: MethodReport) -> Callout:
             headline = f"The boundary is crossed. The final analysis shows {method.verdict}."
         shown = f"The data show {method.finding}."
         if method.verdict == "a difference":
-            shown += " The plan does not say which direction is benefit and which harm."
+            shown += " The plan does not say whether that means benefit or harm; see the estimates."
         return Callout(headline, f"{shown} {comparison} {_COMMITTEE}", urgent=True)
     if results.final:
         headline = "The boundary is not crossed. The final analysis does not show the effect."

@@ -37,9 +37,10 @@ def canvas(height_inches: float) -> Iterator[Axes]:
         yield Figure((_WIDTH_INCHES, height_inches), layout="constrained").add_subplot()
 
 
-def label_of(text: str, width: int = 28) -> str:
-    """A user's text, in at most three lines that the font can draw."""
-    return textwrap.fill(drawable(text), width, max_lines=3, placeholder="…")
+def label_of(text: str, width: int = 28, lines: int = 3) -> str:
+    """A user's text, in a few lines that the font can draw."""
+    wrapped = textwrap.wrap(drawable(text), width)
+    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)
 
 
 def svg_of(axes: Axes) -> str:

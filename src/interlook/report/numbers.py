@@ -17,6 +17,10 @@ def percent(share: float, decimals: int = 0) -> str:
     return f"{fixed(100 * share, decimals)}%"
 
 
+def change(ratio: float) -> str:
+    return ("+" if ratio >= 1.005 else "") + percent(ratio - 1)
+
+
 def probability(value: float) -> str:
     return "below 0.00001" if 0 < value < 1e-5 else fixed(value, 5)
 

@@ -21,13 +21,10 @@ def cut(snapshot: Snapshot) -> Cohort:
         )
     last_contact = frame[spec.last_contact] if spec.last_contact else np.full(len(frame), np.nan)
     followed_until = np.fmin(np.asarray(last_contact, dtype=float), cutoff)
-    future = {
-        name: _after(frame[column.dated_by or name], cutoff)
-        for name, column in table.columns.items()
-        if column.dated_by or column.kind == "time"
-    }
-    for name, unknown in future.items():
-        frame[name] = frame[name].mask(unknown)
+    times = {name: name for name, column in table.columns.items() if column.kind == "time"}
+    dated = {name: column.dated_by for name, column in table.columns.items() if column.dated_by}
+    for name, time in (times | dated).items():
+        frame[name] = frame[name].mask(frame[time].isna() | _after(frame[time], cutoff))
     arms, arm = _arms(spec, frame)
     ids, entry = pd.Index(frame[spec.id]), np.asarray(frame[spec.entry], dtype=float)
     return Cohort(

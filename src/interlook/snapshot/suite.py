@@ -75,10 +75,13 @@ class Suite:
             yield self._likely_levels(column)
         if column.unique and table.spec.id in table.text:
             yield self._once_a_participant(name)
-        if column.not_before in table.text:
-            yield self._in_order(name, str(column.not_before))
-        if column.dated_by in table.text:
-            yield from self._dated(name, str(column.dated_by))
+        yield from (self._in_order(name, time) for time in column.not_before if time in table.text)
+        if column.dated_by and column.dated_by in table.text:
+            if column.needs_date:
+                yield self._together(column.dated_by, name, self._field("text", name))
+            # A date after the cutoff may be an appointment, whose value is rightly blank.
+            if column.due_with_date:
+                yield self._together(name, column.dated_by, self._field("past", column.dated_by))
 
     def _readable(self, column: Column) -> Check:
         is_date = column.kind == "time" and self.snapshot.cutoff.is_date
@@ -148,20 +151,16 @@ class Suite:
             "Correct whichever is wrong.",
         )
 
-    def _dated(self, value: str, date: str) -> Iterator[Check]:
-        title, fix = "Values and their dates come together", "Fill in both, or neither."
-        # A date after the cutoff may be an appointment, whose value is rightly blank.
-        filled = {value: self._field("text", value), date: self._field("past", date)}
-        for blank, other in ((date, value), (value, date)):
-            yield Check(
-                title,
-                "filled",
-                (self._field("text", blank),),
-                (blank, other),
-                f"is blank although {other!r} is filled in",
-                fix,
-                where=filled[other],
-            )
+    def _together(self, needed: str, other: str, where: str) -> Check:
+        return Check(
+            "Values and their dates come together",
+            "filled",
+            (self._field("text", needed),),
+            (needed, other),
+            f"is blank although {other!r} is filled in",
+            "Fill in both, or neither.",
+            where=where,
+        )
 
     def _subjects(self) -> Iterator[Check]:
         if (name := self.table.spec.id) in self.table.text:

@@ -1,17 +1,16 @@
 """From one fit, or one for each imputation, to the estimates and the test."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.gee.fit import Fit, Model
 from interlook.methods.gee.models import Specification
 from interlook.methods.imputation.pooling import Pooled
-from interlook.methods.reference import chi2_from_wald, z_from_t
+from interlook.methods.reference import chi2_from_wald
 
 
 @dataclass(frozen=True)
@@ -46,28 +45,12 @@ class Inference:
         values, jacobian = hypothesis.at(coefficients)
         pooled = self.pooled.mapped(values, jacobian[:, kept])
         influence = self.influence @ jacobian[:, kept].T
-        _require_variance(pooled.within)
-        tested = Estimate(
-            hypothesis.labels,
-            values,
-            pooled.total,
-            influence,
-            effective_n,
-            pooled.each_df(self.complete_df),
-        )
+        tested = Estimate(hypothesis.labels, values, pooled.total, influence, effective_n)
+        tested.require_full_rank()
+        tested = replace(tested, df=pooled.each_df(self.complete_df))
         df, imputed = pooled.joint_df(self.complete_df), pooled.count > 1
         if one_sided:
-            z = z_from_t(float(values[0] / tested.se[0]), df)
-            return Statistic("z", z, tested, imputed=imputed)
+            return Statistic("z", float(tested.z[0]), tested, imputed=imputed)
         wald = float(values @ np.linalg.solve(pooled.total, values))
         chi2 = chi2_from_wald(wald, len(values), df)
         return Statistic("chi2", chi2, tested, len(values), imputed=imputed)
-
-
-def _require_variance(covariance: Floats) -> None:
-    se = np.sqrt(np.diag(covariance))
-    if not se.all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] < 1e-10:
-        raise DataError(
-            "The tested quantities have a singular covariance: some rest on a single participant, "
-            "or on outcomes that do not vary. Use a later cutoff."
-        )

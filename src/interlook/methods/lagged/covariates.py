@@ -1,12 +1,10 @@
 """The baseline and time-varying terms that augment the weighted estimator."""
 
 import numpy as np
-import pandas as pd
 
-from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort, Records, elapsed
-from interlook.methods.formulas import term_columns
+from interlook.methods.formulas import filled, term_columns
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.least_squares import ColumnSpace, centred
@@ -17,8 +15,8 @@ def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[str
     if settings.baseline is None:
         return np.empty((len(cohort), 0)), []
     source, variables = cohort.subjects.source, list(settings.baseline_variables)
-    filled, notes = _filled(cohort.subjects, variables), []
-    terms = centred(term_columns(settings.baseline, Records(source, filled)))
+    whole = Records(source, filled(Records(source, cohort.subjects.frame[variables])))
+    terms, notes = centred(term_columns(settings.baseline, whole)), []
     redundant = terms.shape[1] - ColumnSpace.of(terms).rank
     if redundant:
         notes.append(
@@ -37,7 +35,7 @@ def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[
     source, recorded = visits.records.source, visits.records.frame
     own = [name for name in settings.time_varying_variables if name in recorded]
     fixed = [name for name in settings.time_varying_variables if name not in recorded]
-    subjects, notes = _filled(cohort.subjects, fixed), []
+    subjects, notes = filled(Records(cohort.subjects.source, cohort.subjects.frame[fixed])), []
     frame = recorded[own].groupby(visits.owner).ffill()
     frame[fixed] = subjects.iloc[visits.owner].set_axis(frame.index)
     usable = frame.notna().all(axis="columns").to_numpy()
@@ -52,16 +50,3 @@ def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[
     follows_own = np.diff(owner, prepend=-1) == 0
     jump = values - np.roll(values, 1, axis=0) * follows_own[:, None]
     return Steps(owner, elapsed(visits.time[usable], cohort.entry[owner]), jump), notes
-
-
-def _filled(subjects: Records, variables: list[str]) -> pd.DataFrame:
-    filled = subjects.frame[variables].copy()
-    for name, values in subjects.frame[variables].items():
-        if values.isna().all():
-            raise DataError(
-                f"{subjects.source}: column {name!r} is blank for everyone enrolled, so the "
-                "analysis cannot adjust for it. Supply its values."
-            )
-        numeric = pd.api.types.is_numeric_dtype(values)
-        filled[name] = values.fillna(values.mean() if numeric else values.mode().iloc[0])
-    return filled

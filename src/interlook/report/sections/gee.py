@@ -1,5 +1,6 @@
 """The closed report's account of repeated measures."""
 
+import re
 from typing import Any
 
 from interlook.report.context import ClosedContext
@@ -20,6 +21,13 @@ _SHIFTS = {
 }
 
 
+def _in_words(term: str) -> str:
+    """arm[T.active]:C(month)[T.3] as "arm = active × month = 3"."""
+    unwrapped = re.sub(r"\bC\(([^()]*)\)", r"\1", term)
+    factors = re.findall(r"([^:\[]+)(?:\[(?:T\.)?(.*?)\](?=:|$))?", unwrapped)
+    return " × ".join(f"{name} = {level}" if level else name for name, level in factors)
+
+
 class _GeeReport:
     def __init__(self, context: ClosedContext) -> None:
         assert isinstance(context.plan.analysis, GeeAnalysis)
@@ -34,14 +42,18 @@ class _GeeReport:
         # An equation's two sides differ on the scale in which it was written.
         self.tested_scale = self.scale if self.settings.test else Scale("Left side minus right")
 
+    def _label(self, tested: str) -> str:
+        return _in_words(tested) if self.settings.test else tested
+
     def null_hypothesis(self) -> str:
         if self.settings.test:
-            return f"no effect of {' or '.join(self.settings.test)} on “{self.settings.outcome}”"
+            terms = " or ".join(map(_in_words, self.settings.test))
+            return f"no effect of {terms} on “{self.settings.outcome}”"
         return " and ".join(self.settings.hypothesis or ())
 
     def finding(self) -> str:
         if self.settings.test:
-            return f"an effect of {' or '.join(self.settings.test)} on “{self.settings.outcome}”"
+            return "an" + self.null_hypothesis().removeprefix("no")
         return f"a departure from {self.null_hypothesis()}"
 
     def effect(self) -> list[Block]:
@@ -51,11 +63,14 @@ class _GeeReport:
             estimate, interval = self.tested_scale.written(fit)
             return [
                 Paragraph(
-                    f"{text} {self.tested_scale.name} for {name}: {estimate} (95% interval "
-                    f"{interval}, not adjusted for repeated looks)."
+                    f"{text} {self.tested_scale.name} for {self._label(name)}: {estimate} "
+                    f"(95% interval {interval}, not adjusted for repeated looks)."
                 )
             ]
-        rows = [[name, *self.tested_scale.written(fit)] for name, fit in self.tested.items()]
+        rows = [
+            [self._label(name), *self.tested_scale.written(fit)]
+            for name, fit in self.tested.items()
+        ]
         note = (
             "The test is of all these together. The intervals are not adjusted for repeated looks."
         )
@@ -109,7 +124,7 @@ class _GeeReport:
         fits, imputation = self.results.estimates["gee"], self.details.get("imputation")
         header = ["Term", self.scale.name, "95% interval"]
         note = "Tested terms are in bold." if self.settings.test else ""
-        rows = [[name, *self.scale.written(fit)] for name, fit in fits.items()]
+        rows = [[_in_words(name), *self.scale.written(fit)] for name, fit in fits.items()]
         if self.scale.ratio:
             note += " The intercept is the level in the reference group, not a ratio."
         if imputation:
@@ -135,7 +150,9 @@ class _GeeReport:
         for name, fit in self.tested.items():
             other = EstimateResult.model_validate(available["quantities"][name])
             written = (self.tested_scale.written(each, like=fit) for each in (fit, other))
-            rows.append([name, *(f"{estimate} ({interval})" for estimate, interval in written)])
+            rows.append(
+                [self._label(name), *(f"{estimate} ({interval})" for estimate, interval in written)]
+            )
         statistics = self.results.test.statistic, available["statistic"]
         rows.append(["Test statistic", *map(fixed, statistics)])
         table = Table(

@@ -6,7 +6,7 @@ from interlook.methods.reference import z_from_t
 from interlook.report.context import ClosedContext
 from interlook.report.forest_plot import Interval, forest_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
-from interlook.report.numbers import fixed, percent
+from interlook.report.numbers import change, fixed, percent
 from interlook.report.scales import Scale
 from interlook.report.sections import MethodReport, Verdict, verdict_of
 from interlook.schemas.lagged import LaggedAnalysis
@@ -125,7 +125,7 @@ class _LaggedReport:
         figure = Figure(
             "The same estimates, with 95% intervals; the dotted line is no effect",
             "A plot of the estimates and intervals in the table above.",
-            forest_plot(intervals, self.scale.name, ratio=self.scale.ratio),
+            forest_plot(intervals, self.scale.name, self.scale.natural(0), ratio=self.scale.ratio),
         )
         return Section("The estimators side by side", [table, figure])
 
@@ -144,7 +144,7 @@ class _LaggedReport:
         else:
             text += "That is everyone, so any gain now comes from baseline data alone."
         rows = [
-            [self._label(name), _change(fit.se / usual.se), _change((usual.se / fit.se) ** 2)]
+            [self._label(name), change(fit.se / usual.se), change((usual.se / fit.se) ** 2)]
             for name, fit in self.fits.items()
             if name != "complete"
         ]
@@ -200,10 +200,6 @@ class _LaggedReport:
             if self.measure == "risk"
             else fixed(mean, self.scale.decimals(self.primary))
         )
-
-
-def _change(ratio: float) -> str:
-    return ("+" if ratio >= 1.005 else "") + percent(ratio - 1)
 
 
 def report(context: ClosedContext) -> MethodReport:

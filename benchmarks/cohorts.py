@@ -1,0 +1,20 @@
+"""Run a method on frames up to `Prepared`, for measurements of its inner parts."""
+
+from typing import Any
+
+import pandas as pd
+
+from interlook.methods.contract import Options, prepare
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan import DataPlan
+from interlook.snapshot.cut import cut
+from interlook.snapshot.formats import from_frame, numbered
+from interlook.snapshot.tables import parse_snapshot, wanted_columns
+
+
+def prepared_smart(subjects: pd.DataFrame, cutoff: float, analysis: dict[str, Any]) -> Any:
+    table = {"file": "subjects", "id": "id", "entry": "entry"}
+    plan = DataPlan.model_validate({"subjects": table, "analysis": analysis | {"method": "smart"}})
+    text = from_frame("subjects", numbered(subjects), wanted_columns(plan, "subjects"))
+    cohort = cut(parse_snapshot(plan, {"subjects": text}, Cutoff.parse(cutoff)))
+    return prepare("smart", cohort, plan.analysis, Options())

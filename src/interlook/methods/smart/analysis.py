@@ -1,0 +1,125 @@
+"""The SMART method at one look: three estimators of each regime's value, and the test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interlook.errors import DataError, PlanError
+from interlook.methods.arrays import Floats
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Analysis, Estimate, Options
+from interlook.methods.imputation.draws import Imputations
+from interlook.methods.smart.design import Design
+from interlook.methods.smart.hypotheses import homogeneity, superiority
+from interlook.methods.smart.models import stage_designs
+from interlook.methods.smart.settings import Settings
+from interlook.methods.smart.stages import Placement
+from interlook.methods.smart.support import empty_cells, final_weights
+from interlook.methods.smart.tree import design_tree
+from interlook.methods.smart.values import Sample, Values, estimate_values
+
+# Someone alone on a path has leverage 1.
+_MOST_LEVERAGE = 0.5
+
+
+@dataclass(frozen=True)
+class SmartData:
+    settings: Settings
+    alternative: str
+    placement: Placement
+    sample: Sample
+    notes: tuple[str, ...]
+
+    @property
+    def progress(self) -> dict[str, int]:
+        # Not by stage: who reaches a stage can depend on the arm and on the response.
+        known = int(self.sample.known.sum())
+        return {"With their final assessment": known, "Without it so far": self.awaited}
+
+    @property
+    def awaited(self) -> int:
+        return int((~self.sample.known).sum())
+
+    def incomplete(self) -> None:
+        """This method imputes nothing."""
+
+    def analyse(self, imputations: Imputations | None) -> Analysis:
+        settings, design = self.settings, self.placement.design
+        notes = empty_cells(self.placement, self.sample)
+        estimates, fits = self.estimates()
+        if notes and settings.estimator == "ipw":
+            raise DataError(f"{notes[0].partition('. ')[0]}, which ipw needs. Use a later cutoff.")
+        if notes:
+            del estimates["ipw"]
+            notes.append("The supporting estimator ipw is left out: it has no model for that part.")
+        notes += [
+            f"Terms of stage {k}'s model that are left out, as the data so far cannot tell them "
+            f"from the others: {count}. That affects precision only."
+            for k, count in enumerate(fits[settings.estimator].dropped_terms, start=1)
+            if count
+        ]
+        primary = estimates[settings.estimator]
+        if settings.hypothesis == "homogeneity":
+            statistic = homogeneity(primary, design)
+        else:
+            statistic = superiority(primary, settings, self.alternative)
+        completers = (final_weights(self.sample) > 0).sum(axis=0).tolist()
+        regimes = {
+            name: {"words": design.in_words(regime), "completed": completers[regime]}
+            for regime, name in enumerate(design.names)
+        }
+        details = {"regimes": regimes, "tree": design_tree(self.placement, self.sample.known)}
+        return Analysis(
+            estimates, settings.estimator, statistic, primary.effective_n, tuple(notes), details
+        )
+
+    def estimates(self) -> tuple[dict[str, Estimate], dict[str, Values]]:
+        completers, known = self.sample.completers(), self.sample.known
+        fits = {
+            "ipw": estimate_values(completers, augmented=False),
+            "aipw": estimate_values(completers, augmented=True),
+            "iaipw": estimate_values(self.sample, augmented=True),
+        }
+        variances = {name: np.square(fit.influence).sum(axis=0) for name, fit in fits.items()}
+        scale = np.abs(self.sample.outcome).max() ** 2
+        if min(variance.min() for variance in variances.values()) <= 1e-22 * scale:
+            raise DataError(
+                f"{self.placement.source}: the outcomes of a regime are all alike so far, so its "
+                "value has no standard error. Use a later cutoff."
+            )
+        weights = final_weights(completers)
+        estimates = {}
+        for name, fit in fits.items():
+            rows = np.ones_like(known) if name == "iaipw" else known
+            influence, leverage = np.zeros((len(known), len(fit.values))), np.zeros(len(known))
+            influence[rows], leverage[rows] = fit.influence, fit.leverage
+            df = None
+            if self.settings.small_sample:
+                leverage[known] += _path_leverage(weights)
+                influence /= 1 - np.minimum(leverage, _MOST_LEVERAGE)[:, None]
+                df = np.maximum(weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1, 1)
+            worth = known.sum() * float(np.mean(variances["aipw"] / variances[name]))
+            names = self.placement.design.names
+            estimates[name] = Estimate(
+                names, fit.values, influence.T @ influence, influence, worth, df
+            )
+        return estimates, fits
+
+
+def _path_leverage(weights: Floats) -> Floats:
+    """(completers,) each one's share of the weight of a regime that they followed."""
+    return (weights / weights.sum(axis=0)).max(axis=1)
+
+
+def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
+    if settings.hypothesis == "homogeneity" and options.alternative != "two-sided":
+        raise PlanError("monitoring.alternative: homogeneity has no direction; remove the key.")
+    frame = cohort.subjects.frame
+    known, outcome = frame[settings.outcome].notna().to_numpy(), frame[settings.outcome]
+    values = outcome.fillna(0.0) if settings.event is None else outcome == settings.event
+    placement = Placement(Design.of(settings), cohort.subjects, known)
+    bare = Sample(placement.stages, [], np.asarray(values, dtype=float), known)
+    models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
+    sample = Sample(bare.stages, [columns for columns, _ in models], bare.outcome, known)
+    notes = tuple(note for _, each in models for note in each)
+    return SmartData(settings, options.alternative, placement, sample, notes)

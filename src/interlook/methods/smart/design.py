@@ -1,0 +1,138 @@
+"""The regimes, and the tree of paths that they span. Nothing here sees data."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from interlook.errors import PlanError, suggestion
+from interlook.methods.arrays import Floats
+from interlook.methods.least_squares import independent_columns
+from interlook.methods.smart.embedded import ANY, embedded_regimes
+from interlook.methods.smart.settings import Settings, StageSettings
+
+# What is known of a participant: each response and treatment so far, by its column.
+History = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Design:
+    """A regime has a rule for each stage that it lasts: a treatment, or tables by response."""
+
+    stages: Sequence[StageSettings]
+    names: tuple[str, ...]
+    rules: Sequence[Sequence[Any]]
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Design":
+        regimes = settings.regimes
+        if isinstance(regimes, str):
+            regimes = embedded_regimes(settings.stages)
+        design = cls(settings.stages, tuple(regimes), list(regimes.values()))
+        design._require_distinct()
+        if (control := settings.control_regime) and control not in regimes:
+            hint = suggestion(control, regimes) or f" The regimes are {', '.join(regimes)}."
+            raise PlanError(f"analysis.control_regime: there is no regime {control!r}.{hint}")
+        if len(regimes) < 2 and settings.control_value is None:
+            raise PlanError("analysis.regimes: a comparison needs at least two; list more.")
+        return design
+
+    def advice(self, regime: int, stage: int, history: History) -> str | None:
+        """The regime's treatment, or None if it has ended or has no rule for these responses."""
+        rule = self.rules[regime][stage] if stage < len(self.rules[regime]) else None
+        for column in self.stages[stage].response:
+            if isinstance(rule, Mapping):
+                rule = rule.get(history.get(column, ANY), rule.get(ANY))
+        return rule
+
+    def treatments(self, stage: int) -> list[str]:
+        """Every treatment that a regime names at this stage."""
+        rules = (regime[stage] for regime in self.rules if stage < len(regime))
+        return sorted({leaf for rule in rules for _, leaf in _branches(rule)})
+
+    def in_words(self, regime: int) -> str:
+        parts = []
+        for stage, rule in zip(self.stages, self.rules[regime], strict=False):
+            cases = [
+                f"{stage.treatment} = {treatment}{_condition(stage.response, keys)}"
+                for keys, treatment in _branches(rule)
+            ]
+            parts.append(", or ".join(cases))
+        return "; then ".join(parts)
+
+    @property
+    def incidence(self) -> Floats:
+        """(R, paths) which paths through the trial are consistent with each regime."""
+        everyone = list(range(len(self.names)))
+        paths = list(self._paths(0, {}, everyone))
+        return np.array([[regime in path for path in paths] for regime in everyone], dtype=float)
+
+    def independent_regimes(self) -> list[int]:
+        """Regimes that share paths are linearly dependent; these span them all."""
+        return independent_columns(self.incidence.T)
+
+    def _paths(self, stage: int, history: History, following: list[int]) -> Iterator[list[int]]:
+        """For each path that continues `history`, the regimes that it is consistent with."""
+        going_on = [regime for regime in following if stage < len(self.rules[regime])]
+        if not going_on:
+            yield following
+            return
+        if ended := [regime for regime in following if regime not in going_on]:
+            self._refuse(ended[0], f"it stops where {self.names[going_on[0]]} goes on")
+        settings = self.stages[stage]
+        for responses in self._responses(stage, history, following):
+            advised = {regime: self.advice(regime, stage, responses) for regime in following}
+            for regime, treatment in advised.items():
+                if treatment is None:
+                    known = ", ".join(f"{c} = {responses.get(c, ANY)}" for c in settings.response)
+                    self._refuse(regime, f"it has no treatment at stage {stage + 1} for {known}")
+                weights, randomised = settings.probabilities, len(set(advised.values())) > 1
+                if weights and randomised and treatment not in weights:
+                    self._refuse(regime, f"stage {stage + 1} gives {treatment!r} no probability")
+            for treatment in dict.fromkeys(advised.values()):
+                takers = [regime for regime in following if advised[regime] == treatment]
+                yield from self._paths(stage + 1, responses, takers)
+
+    def _responses(self, stage: int, history: History, following: list[int]) -> list[History]:
+        """`history` with each combination of responses that a rule at this stage names."""
+        cases = [(history, [self.rules[regime][stage] for regime in following])]
+        for column in self.stages[stage].response:
+            split: list[tuple[History, list[Any]]] = []
+            for known, rules in cases:
+                tables = [rule for rule in rules if isinstance(rule, Mapping)]
+                named = dict.fromkeys(key for table in tables for key in table) or [ANY]
+                for value in [known[column]] if known.get(column, ANY) != ANY else named:
+                    inner = [table.get(value, table.get(ANY)) for table in tables]
+                    split.append(({**known, column: value}, inner))
+            cases = split
+        return [known for known, _ in cases]
+
+    def _require_distinct(self) -> None:
+        first: dict[bytes, int] = {}
+        for regime, paths in enumerate(self.incidence):
+            if (twin := first.setdefault(paths.tobytes(), regime)) != regime:
+                raise PlanError(
+                    f"analysis.regimes: {self.names[regime]} is the same as {self.names[twin]}; "
+                    "remove one."
+                )
+
+    def _refuse(self, regime: int, cause: str) -> NoReturn:
+        raise PlanError(
+            f"analysis.regimes: {self.names[regime]} cannot be followed: {cause}. Correct it."
+        )
+
+
+def _branches(rule: Any, keys: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], str]]:
+    if isinstance(rule, Mapping):
+        for key, inner in rule.items():
+            yield from _branches(inner, (*keys, key))
+    else:
+        yield keys, rule
+
+
+def _condition(columns: Sequence[str], keys: Sequence[str]) -> str:
+    tests = [f"{column} = {key}" for column, key in zip(columns, keys, strict=False) if key != ANY]
+    if tests:
+        return f" if {' and '.join(tests)}"
+    return " otherwise" if keys else ""

@@ -1,0 +1,139 @@
+"""Place each participant in the design, stage by stage."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from interlook.errors import DataError, name_rows
+from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.cohort import Records
+from interlook.methods.smart.design import Design
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One entry a participant; only those who have `reached` the stage count.
+
+    `cell` numbers their randomisation cell, and `given` is a position in the stage's treatments.
+    A `single` cell has one option; a path that `ends` has no later stage. `probability` is that of
+    the treatment given, or NaN where it is to be estimated. `follows` (n, R) says whether that
+    treatment is the regime's, and `advised` (n, R) is the regime's where the cell offers it, else
+    the one given.
+    """
+
+    reached: Flags
+    cell: Integers
+    given: Integers
+    single: Flags
+    ends: Flags
+    probability: Floats
+    follows: Flags
+    advised: Integers
+
+    def among(self, members: Flags) -> "Stage":
+        return replace(self, **{f.name: getattr(self, f.name)[members] for f in fields(self)})
+
+
+class Placement:
+    """`frame` is the subjects' table, with each single option written where it was blank."""
+
+    def __init__(self, design: Design, subjects: Records, has_outcome: Flags) -> None:
+        self.design, self.source, self.frame = design, subjects.source, subjects.frame.copy()
+        self.stages: list[Stage] = []
+        self._faults: list[str] = []
+        n = len(self.frame)
+        self._following = np.ones((n, len(design.names)), dtype=bool)
+        expected, self._sound = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
+        for number, settings in enumerate(design.stages):
+            dated = self.frame[settings.date].notna().to_numpy() if settings.date else expected
+            skipped = f"stage {number + 1} ({settings.date!r}) but not the stages before it"
+            ended = np.logical_or.reduce([np.zeros(n, bool), *(s.ends for s in self.stages)])
+            self._fault(dated & ~expected & ~ended, f"has {skipped}", "Fill in their dates.")
+            treated = ended & self.frame[settings.treatment].notna().to_numpy()
+            self._fault(
+                treated,
+                f"has {settings.treatment!r} on a path without that stage",
+                "Leave it blank.",
+            )
+            self.stages.append(self._place(number, dated & expected))
+            expected = self.stages[-1].reached & ~self.stages[-1].ends
+        finished = np.logical_or.reduce([stage.ends for stage in self.stages])
+        fix = "Give each stage its date, even for those who are not randomised again."
+        self._fault(has_outcome & ~finished, "has an outcome without the earlier stages", fix)
+        if self._faults:
+            raise DataError("\n".join(self._faults))
+
+    def history_columns(self, stage: int) -> list[str]:
+        """The treatments and responses that define a cell of this stage."""
+        earlier = (c for s in self.design.stages[:stage] for c in (*s.response, s.treatment))
+        return list(dict.fromkeys([*earlier, *self.design.stages[stage].response]))
+
+    def _place(self, number: int, reached: Flags) -> Stage:
+        n, regimes = self._following.shape
+        stage = Stage(
+            reached=reached & self._sound,
+            cell=np.zeros(n, np.intp),
+            given=np.zeros(n, np.intp),
+            single=np.zeros(n, bool),
+            ends=np.zeros(n, bool),
+            probability=np.full(n, np.nan),
+            follows=np.zeros((n, regimes), bool),
+            advised=np.zeros((n, regimes), np.intp),
+        )
+        columns, rows = self.history_columns(number), np.flatnonzero(stage.reached)
+        keys = [self.frame[column].to_numpy()[rows] for column in columns] or [np.zeros(len(rows))]
+        cells = pd.Series(rows).groupby(keys, dropna=False).indices.values()
+        for cell, members in enumerate(rows[each] for each in cells):
+            stage.cell[members] = cell
+            history = {column: self.frame[column].iloc[members[0]] for column in columns}
+            self._place_cell(number, stage, members, history)
+        self._following &= stage.follows
+        stage.ends[:] = stage.reached & ~self._following[:, self._lasting(number)].any(axis=1)
+        return stage
+
+    def _place_cell(
+        self, number: int, stage: Stage, members: Integers, history: dict[str, str]
+    ) -> None:
+        design, settings = self.design, self.design.stages[number]
+        following, treatments = self._following[members[0]], design.treatments(number)
+        advice = [design.advice(regime, number, history) for regime in range(len(design.names))]
+        where = ", ".join(f"{column} = {value}" for column, value in history.items())
+        after = f" after {where}" if where else ""
+        if lost := [
+            name
+            for name, a, f in zip(design.names, advice, following, strict=True)
+            if f and a is None
+        ]:
+            cause = f"cannot follow the regime {lost[0]}, which has no treatment{after}"
+            self._fault(members, cause, "Correct the response, or the regime.")
+            return
+        options = sorted({str(a) for a, follows in zip(advice, following, strict=True) if follows})
+        given = self.frame[settings.treatment].iloc[members]
+        if len(options) == 1:
+            given = given.fillna(options[0])
+            self.frame.loc[given.index, settings.treatment] = given
+        cause = f"has a blank or unknown {settings.treatment!r}: the options{after} are "
+        cause += ", ".join(map(repr, options))
+        self._fault(members[~given.isin(options)], cause, "Correct it, or the regimes.")
+        position = pd.Index(treatments).get_indexer(pd.Index(given))
+        offered = np.array([treatments.index(str(a)) if a in options else -1 for a in advice])
+        stage.given[members], stage.single[members] = position, len(options) == 1
+        stage.follows[members] = position[:, None] == offered
+        stage.advised[members] = np.where(offered < 0, position[:, None], offered)
+        if len(options) == 1:
+            stage.probability[members] = 1.0
+        elif weights := settings.probabilities:
+            stage.probability[members] = given.map(weights) / sum(weights[each] for each in options)
+
+    def _lasting(self, number: int) -> list[bool]:
+        return [len(rules) > number + 1 for rules in self.design.rules]
+
+    def _fault(self, members: Flags | Integers, cause: str, fix: str) -> None:
+        """Someone with a fault is not placed further, so that one slip gives one message."""
+        faulty = np.zeros(len(self.frame), dtype=bool)
+        faulty[members] = True
+        if (faulty := faulty & self._sound).any():
+            rows = name_rows(self.frame.index[faulty])
+            self._faults.append(f"{self.source}, {rows}: the participant {cause}.\n  Fix: {fix}")
+            self._sound &= ~faulty

@@ -1,0 +1,48 @@
+"""Whether enough participants have completed each regime to estimate its value."""
+
+import numpy as np
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Floats
+from interlook.methods.smart.stages import Placement
+from interlook.methods.smart.values import Sample
+
+# The share of a regime's participants that may rest on the outcome models alone.
+_MOST_UNSUPPORTED = 0.1
+
+
+def final_weights(sample: Sample) -> Floats:
+    """(n, R) each completer's weight in each regime."""
+    pairs = zip(sample.stages, sample.weights()[1:], strict=True)
+    return np.sum([weight * stage.ends[:, None] for stage, weight in pairs], axis=0)
+
+
+def empty_cells(placement: Placement, sample: Sample) -> list[str]:
+    """A note for each cell in which nobody has completed some regime. Refuses if they are large."""
+    names, completed = placement.design.names, final_weights(sample) > 0
+    if few := [name for name, count in zip(names, completed.sum(axis=0), strict=True) if count < 2]:
+        raise DataError(
+            f"{placement.source}: fewer than two participants have completed the regime "
+            f"{', '.join(few)}, so its value cannot be estimated. Use a later cutoff."
+        )
+    notes, weights, n = [], sample.weights(), len(sample.outcome)
+    for k, stage in enumerate(sample.stages):
+        unsupported, found = np.zeros(len(names)), []
+        for cell in np.unique(stage.cell[stage.reached]):
+            members = stage.reached & (stage.cell == cell)
+            share = weights[k][members].sum(axis=0) / n * ~completed[members].any(axis=0)
+            if share.any():
+                unsupported += share
+                first = placement.frame.iloc[members.argmax()]
+                where = ", ".join(f"{c} = {first[c]}" for c in placement.history_columns(k))
+                regimes = ", ".join(np.array(names)[share > 0])
+                found.append(
+                    f"Of the {members.sum()} with {where}, nobody has completed {regimes}."
+                )
+        if unsupported.max() > _MOST_UNSUPPORTED:
+            raise DataError(
+                f"{placement.source}: {' '.join(found)} That leaves {unsupported.max():.0%} of a "
+                "regime without data. Use a later cutoff."
+            )
+        notes += [f"{note} That part of the value comes from the models alone." for note in found]
+    return notes
