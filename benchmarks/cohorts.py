@@ -12,9 +12,15 @@ from interlook.snapshot.formats import from_frame, numbered
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 
 
-def prepared_smart(subjects: pd.DataFrame, cutoff: float, analysis: dict[str, Any]) -> Any:
-    table = {"file": "subjects", "id": "id", "entry": "entry"}
-    plan = DataPlan.model_validate({"subjects": table, "analysis": analysis | {"method": "smart"}})
+def prepared(
+    subjects: pd.DataFrame, cutoff: float, analysis: dict[str, Any], alternative: str, **keys: str
+) -> Any:
+    table = {"file": "subjects", "id": "id", "entry": "entry", **keys}
+    plan = DataPlan.model_validate({"subjects": table, "analysis": analysis})
     text = from_frame("subjects", numbered(subjects), wanted_columns(plan, "subjects"))
     cohort = cut(parse_snapshot(plan, {"subjects": text}, Cutoff.parse(cutoff)))
-    return prepare("smart", cohort, plan.analysis, Options())
+    return prepare(analysis["method"], cohort, plan.analysis, Options(alternative))
+
+
+def prepared_smart(subjects: pd.DataFrame, cutoff: float, analysis: dict[str, Any]) -> Any:
+    return prepared(subjects, cutoff, analysis | {"method": "smart"}, "two-sided")

@@ -15,7 +15,7 @@ from benchmarks.smart_trials import smart
 from interlook import DataError
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Rule
-from interlook.methods.smart.hypotheses import homogeneity, superiority
+from interlook.methods.smart.hypotheses import statistic_of
 from interlook.schemas.monitoring import Monitoring
 
 ONE_LOOK = Monitoring(alpha=0.05, alternative="greater", looks=(1,), boundary="pocock")
@@ -29,10 +29,9 @@ def statistics(n: int, seed: list[int]) -> tuple[list[float], np.ndarray] | None
         for small_sample in (False, True):
             settings = data.settings.model_copy(update={"small_sample": small_sample})
             values = replace(data, settings=settings).estimates()[0]["iaipw"]
-            found += [
-                superiority(values, settings, "greater"),
-                homogeneity(values, data.placement.design),
-            ]
+            alike = settings.model_copy(update={"hypothesis": "homogeneity", "control_value": None})
+            design = data.placement.design
+            found += [statistic_of(values, design, each, "greater") for each in (settings, alike)]
     except DataError:
         return None
     return [statistic.value for statistic in found], values.covariance

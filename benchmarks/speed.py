@@ -5,7 +5,7 @@ import resource
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -20,8 +20,19 @@ from benchmarks.smart_speed import smart_sandwich, smart_scaling
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
 from interlook.examples import TEMPLATES
+from interlook.methods.monitoring.rule import Rule
+from interlook.methods.reference import t_from_z
+from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.plan import Outline
+from interlook.tasks.design import design
 
 LOOKS = [0.257, 0.432, 0.611, 0.809, 1]
+SPENDING = {
+    "alpha": 0.025,
+    "alternative": "greater",
+    "looks": LOOKS,
+    "boundary": "spending-obrien-fleming",
+}
 RPACT_NAMES = {"spending-obrien-fleming": "asOF", "obrien-fleming": "OF", "pocock": "P"}
 LIBRARIES = "great_expectations, formulaic, matplotlib.figure, pyhanko.sign.signers, typst, typer"
 
@@ -42,18 +53,48 @@ def aipw2() -> Iterator[bool]:
     yield show("aipw2 on 200,000, peak GB", memory, "whole process", at_most=1)
 
 
+def against_rpact(
+    what: str, call: str, repeats: int, work: Callable[[], object], setup: str = ""
+) -> Iterator[bool]:
+    if (theirs := best_time_in_r(f"library(rpact); {setup}", call, repeats)) is None:
+        print("skipped: R with rpact is not installed")
+        return
+    ours = best_time(work, repeats)
+    detail = f"{theirs * 1e3:.0f} ms and {ours * 1e3:.2f} ms"
+    yield show(f"{what}, rpact over ours", theirs / ours, detail, at_least=10)
+
+
 def boundary() -> Iterator[bool]:
     for name, rpact_name in RPACT_NAMES.items():
         call = f"""getDesignGroupSequential(alpha = 0.025, typeOfDesign = "{rpact_name}",
             informationRates = c{tuple(LOOKS)})"""
-        theirs = best_time_in_r("library(rpact)", call, 50)
-        if theirs is None:
-            print("skipped: R with rpact is not installed")
-            return
         keys = {"alpha": 0.025, "alternative": "greater", "boundary": name}
-        ours = best_time(partial(interlook.boundaries, LOOKS, **keys), 50)
-        detail = f"{theirs * 1e3:.1f} ms and {ours * 1e3:.2f} ms"
-        yield show(f"five looks of {name}, rpact over ours", theirs / ours, detail, at_least=10)
+        ours = partial(interlook.boundaries, LOOKS, **keys)
+        yield from against_rpact(f"five looks of {name}", call, 50, ours)
+
+
+def futility_design() -> Iterator[bool]:
+    call = f"""getDesignCharacteristics(getDesignGroupSequential(alpha = 0.025, beta = 0.2,
+        typeOfDesign = "asOF", typeBetaSpending = "bsOF", informationRates = c{tuple(LOOKS)}))"""
+    rule = Monitoring(**SPENDING, futility="spending-obrien-fleming")
+    yield from against_rpact(
+        "five looks with futility", call, 3, partial(design, Outline(monitoring=rule), None, None)
+    )
+
+
+def repeated_intervals() -> Iterator[bool]:
+    setup = f"""d <- getDesignGroupSequential(alpha = 0.025, typeOfDesign = "asOF",
+        informationRates = c{tuple(LOOKS)})
+        x <- getDataset(n = diff(c(0, {", ".join(str(round(1000 * t)) for t in LOOKS)})),
+        means = rep(0.03, 5), stDevs = rep(1, 5))"""
+    call = "getRepeatedConfidenceIntervals(d, x, normalApproximation = TRUE)"
+
+    def ours() -> list[tuple[float, float]]:
+        looks = Rule(Monitoring(**SPENDING)).replay(LOOKS, final=True)
+        halves = (t_from_z(look.value, None) / (1000 * look.fraction) ** 0.5 for look in looks)
+        return [(0.03 - half, 0.03 + half) for half in halves]
+
+    yield from against_rpact("five repeated intervals", call, 3, ours, setup)
 
 
 def look() -> Iterator[bool]:
@@ -72,10 +113,9 @@ def look() -> Iterator[bool]:
     yield show("a --direct look over importing its libraries", whole / imports, detail, at_most=1.5)
 
 
-BENCHMARKS = {
-    each.__name__: each
-    for each in (aipw2, boundary, look, gee_fit, forests, smart_sandwich, smart_scaling)
-}
+EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
+EVERY += [gee_fit, forests, smart_sandwich, smart_scaling]
+BENCHMARKS = {each.__name__: each for each in EVERY}
 
 if __name__ == "__main__":
     met = [each for name in sys.argv[1:] or BENCHMARKS for each in BENCHMARKS[name]()]

@@ -13,14 +13,18 @@ from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, now, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate
+from interlook.tasks.guide import guide
 from interlook.tasks.history import history_of
 from interlook.tasks.impute import impute
 from interlook.tasks.monitor import monitor
 from interlook.tasks.plan import load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
+from interlook.tasks.sequel import Sequel
 from interlook.tasks.sign import sign
 from interlook.tasks.validate import validate
+
+_ORDINARY = Sequel()
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class FiledLook:
     repeated: bool
 
 
-def take_look(request: LookRequest, run: StepRunner) -> FiledLook:
+def take_look(request: LookRequest, run: StepRunner, sequel: Sequel = _ORDINARY) -> FiledLook:
     cutoff, final = Cutoff.parse(request.cutoff), request.final
     source = run("Load the plan", lambda: load_plan(request.plan))
     plan, identity = source.plan, current_identity()
@@ -52,13 +56,18 @@ def take_look(request: LookRequest, run: StepRunner) -> FiledLook:
         history = history_of(archive)
         with recording_refusals(archive, cutoff, identity):
             files = run("Read the snapshot", lambda: read_snapshot(plan, request.snapshot))
-            taken = run("Check the archive", lambda: admit(history, plan, files, cutoff, final))
+            taken = run(
+                "Check the archive", lambda: admit(history, plan, files, cutoff, final, sequel)
+            )
             if taken:
                 return FiledLook(taken, archive.path(taken.look), archive.head, repeated=True)
             data = run("Validate", lambda: validate(plan, files, cutoff, history.memory))
             imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
             analysis = run("Estimate", lambda: estimate(data, imputations))
-            look = run("Monitor", lambda: monitor(plan, data, analysis, history, cutoff, final))
+            tested = run(
+                "Monitor", lambda: monitor(plan, data, analysis, history, cutoff, final, sequel)
+            )
+        look = run("Guide", lambda: guide(plan, data, analysis, history, tested))
         results = look.results
         cover = Cover(plan.trial, results.look, cutoff, identity.signer.name, now())
         reports = run("Render", lambda: render(cover, plan, data, history.looks, look))

@@ -1,7 +1,9 @@
 """What the plan asks of every method's [analysis]."""
 
 from abc import abstractmethod
+from math import exp, log
 
+from interlook.errors import PlanError
 from interlook.schemas.base import PlanTable, Switch
 from interlook.schemas.columns import Column
 from interlook.schemas.imputation import Imputation
@@ -11,6 +13,28 @@ from interlook.schemas.tables import Subjects, Visits
 class MethodSettings(PlanTable):
     small_sample: Switch = True
     """Correct the test for small samples; false gives the papers' formulas."""
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether plans and reports give the effect as a ratio, whose log is estimated."""
+        return False
+
+    @property
+    def null_value(self) -> float:
+        """The effect under the null hypothesis, on the scale of the estimates."""
+        return 0.0
+
+    def estimated(self, effect: float, key: str) -> float:
+        if self.is_ratio and effect <= 0:
+            raise PlanError(f"{key} is {effect:g}, but must be a ratio, such as 0.8 or 1.25.")
+        return log(effect) if self.is_ratio else effect
+
+    def natural(self, estimate: float) -> float:
+        return exp(estimate) if self.is_ratio else estimate
+
+    def tested_value(self, effect: float) -> float:
+        """What the tested quantity is under this effect of the plan's [design]."""
+        return self.estimated(effect, "design.effect") - self.null_value
 
     @abstractmethod
     def columns(

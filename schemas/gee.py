@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from interlook.errors import suggestion
 from interlook.schemas.analysis import MethodSettings
-from interlook.schemas.base import Label, Name, Several
+from interlook.schemas.base import Label, Name, Number, Several
 from interlook.schemas.columns import Column, TableName, formula_columns
 from interlook.schemas.formula import Terms, terms_of, variables_of
 from interlook.schemas.imputation import Imputation
@@ -41,8 +41,18 @@ class GeeAnalysis(MethodSettings):
     """Terms of the formula whose coefficients are jointly tested for being 0."""
     hypothesis: Several[Name] | None = Field(None, max_length=100)
     """Instead of test: equations in the coefficients' names, linear or not."""
+    margin: Number | None = None
+    """For a test of one coefficient: its value under the null; a ratio for a log or logit link."""
     better: Literal["higher", "lower"] | None = None
     """For a test of one quantity: which direction is good. Lets a report say benefit or harm."""
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.test is not None and self.link_name in ("log", "logit")
+
+    @property
+    def null_value(self) -> float:
+        return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
 
     @property
     def predictors(self) -> str:
@@ -97,6 +107,8 @@ class GeeAnalysis(MethodSettings):
     def _one_test(self) -> Self:
         if (self.test is None) == (self.hypothesis is None):
             raise ValueError("needs either test or hypothesis")
+        if self.hypothesis and self.margin is not None:
+            raise ValueError("has hypothesis, so write the margin into its equation")
         known = terms_of(self.predictors)
         for text in self.test or ():
             if len(terms := terms_of(text)) > 1 or terms[0] not in known:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from interlook.schemas.analysis import MethodSettings
-from interlook.schemas.base import Label, Name, Number
+from interlook.schemas.base import Label, Name, Number, Switch
 from interlook.schemas.columns import Column, dated_outcome, formula_columns
 from interlook.schemas.formula import Terms, variables_of
 from interlook.schemas.imputation import Imputation
@@ -19,7 +19,7 @@ Level = Annotated[Label, Field(min_length=1)]
 
 
 class LaggedAnalysis(MethodSettings):
-    """An outcome that becomes known some time after entry, compared between two arms."""
+    """An outcome that becomes known some time after entry, in each active arm against control."""
 
     method: Literal["lagged"]
     outcome: Name | None = None
@@ -36,6 +36,10 @@ class LaggedAnalysis(MethodSettings):
     """The time from entry by which every outcome is known; in days, if times are dates."""
     effect: Effect
     """How the active arm is compared with control."""
+    margin: Number | None = None
+    """The effect under the null hypothesis, for non-inferiority or superiority: 1.25, or -0.1."""
+    conditional: Switch = False
+    """Estimate the effect given the baseline terms, not the effect in the whole population."""
     better: Literal["higher", "lower"] | None = None
     """Whether a higher or a lower risk or mean is good; lets a report say benefit or harm."""
     baseline: Terms | None = None
@@ -44,6 +48,14 @@ class LaggedAnalysis(MethodSettings):
     """Terms from the visits table that predict the outcome during follow-up."""
     estimator: Literal["complete", "ipw", "aipw1", "aipw2"] = "aipw2"
     """The estimator that the test uses. The others are reported beside it."""
+
+    @property
+    def is_ratio(self) -> bool:
+        return not self.effect.endswith("difference")
+
+    @property
+    def null_value(self) -> float:
+        return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
 
     @property
     def baseline_variables(self) -> dict[str, str]:
@@ -85,13 +97,15 @@ class LaggedAnalysis(MethodSettings):
     def columns(
         self, subjects: Subjects, visits: Visits | None, imputation: Imputation | None
     ) -> list[Column]:
-        if subjects.arm is None or len(subjects.arms or ()) > 2:
-            raise ValueError("the method lagged compares two arms; give subjects.arm and control")
+        if subjects.arm is None:
+            raise ValueError("the method lagged compares arms; give subjects.arm and control")
         if (self.time_varying or visits) and not (visits and visits.date and not visits.visit):
             raise ValueError(
                 "analysis.time_varying needs a [visits] table with date, and without visit or "
                 "schedule"
             )
+        if self.conditional and not self.baseline:
+            raise ValueError("analysis.conditional needs baseline terms; add them")
         if imputation and imputation.tipping_point:
             raise ValueError(
                 "the method lagged imputes no outcome; remove imputation.tipping_point"
@@ -111,7 +125,7 @@ class LaggedAnalysis(MethodSettings):
             self.time_varying, "analysis.time_varying", ("visits", "subjects")
         )
         return [
-            *subjects.columns(most_arms=2),
+            *subjects.columns(),
             *(visits.columns(one_row_a_time=True) if visits else []),
             *self._outcome_columns(subjects.entry),
             *at_entry,

@@ -8,12 +8,24 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from interlook.errors import PlanError, suggestion
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan import DataPlan, Outline, Plan
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def parse_plan(content: bytes, source: str) -> Plan:
+    return validated(Plan, _document(content, source), source)
+
+
+def parse_outline(content: bytes, source: str) -> Plan | Outline:
+    document = _document(content, source)
+    if "analysis" in document:
+        return validated(Plan, document, source)
+    tables = {key: value for key, value in document.items() if key not in DataPlan.model_fields}
+    return validated(Outline, tables, source)
+
+
+def _document(content: bytes, source: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(content.decode("utf-8-sig"))
     except UnicodeDecodeError:
@@ -22,7 +34,7 @@ def parse_plan(content: bytes, source: str) -> Plan:
         raise PlanError(f"{source}: not valid TOML: {error}. Correct that line.") from None
     if isinstance(version := document.get("format"), int) and version > 1:
         raise PlanError(f"{source}: format {version} needs a newer Interlook. Upgrade it.")
-    return validated(Plan, document, source)
+    return document
 
 
 def validated(model: type[Model], values: Mapping[str, Any], source: str) -> Model:
@@ -31,6 +43,8 @@ def validated(model: type[Model], values: Mapping[str, Any], source: str) -> Mod
     except ValidationError as error:
         faults = dict.fromkeys(_worded(model, fault) for fault in error.errors())
         raise PlanError("\n".join(f"{source}: {fault}" for fault in faults)) from None
+    except PlanError as error:
+        raise PlanError(f"{source}: {error}") from None
 
 
 def _worded(model: type[BaseModel], fault: ErrorDetails) -> str:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from interlook.errors import suggestion
 from interlook.schemas.base import Count, Name, PlanTable
 from interlook.schemas.columns import Column
+from interlook.schemas.design import Assumptions
 from interlook.schemas.gee import GeeAnalysis
 from interlook.schemas.imputation import Imputation
 from interlook.schemas.lagged import LaggedAnalysis
@@ -99,3 +100,20 @@ class Plan(DataPlan):
     """The version of the plan format."""
     trial: Trial
     monitoring: Monitoring
+    design: Assumptions | None = None
+
+    @model_validator(mode="after")
+    def _effects_are_on_their_scale(self) -> Self:
+        """These raise PlanError for a ratio that is not positive."""
+        for effect in self.design.effect if self.design else (1.0,):
+            self.analysis.tested_value(effect)
+        return self
+
+
+class Outline(PlanTable):
+    """As much of a plan as `interlook design` needs."""
+
+    format: Literal[1] = 1
+    trial: Trial | None = None
+    monitoring: Monitoring
+    design: Assumptions | None = None

@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+from interlook.schemas.guidance import Guidance
 from interlook.schemas.stored import Stored
 
 Decision = Literal["continue", "reject", "futility", "not-rejected"]
@@ -51,8 +52,13 @@ class Results(Stored):
     boundary: float | None
     boundary_error: float | None
     boundary_note: str | None
+    futility_boundary: float | None
     alpha_spent: float
     decision: Decision
+    decided_at: int | None
+    continued_because: str | None
+    overrun: bool
+    guidance: Guidance | None = None
     crossed: list[str]
     tipping_point: TippingResult | None
     warnings: list[str]

@@ -107,6 +107,10 @@ class SmartAnalysis(MethodSettings):
     estimator: Literal["ipw", "aipw", "iaipw"] = "iaipw"
     """The estimator that the test uses. The others are reported beside it."""
 
+    @property
+    def null_value(self) -> float:
+        return (self.control_value or 0.0) + self.margin
+
     @model_validator(mode="after")
     def _one_control(self) -> Self:
         controls = (self.control_value is not None) + (self.control_regime is not None)

@@ -48,13 +48,13 @@ class Subjects(TableSpec):
             raise ValueError("needs arms to list each arm once, the control among them")
         return self
 
-    def columns(self, most_arms: int | None = None) -> list[Column]:
+    def columns(self) -> list[Column]:
         columns = [
             Column(self.id, "subjects.id", "label", required=True),
             Column(self.entry, "subjects.entry", "time", required=True),
         ]
         if self.arm and self.control:
-            most_arms = len(self.arms) if self.arms else most_arms
+            most_arms = len(self.arms) if self.arms else None
             columns.append(
                 Column(
                     self.arm,

@@ -12,14 +12,22 @@ from interlook.schemas.loading import parse_plan
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import Results
 from interlook.tasks.history import History
+from interlook.tasks.sequel import Sequel
 
 
 def admit(
-    history: History, plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, final: bool
+    history: History,
+    plan: Plan,
+    files: Mapping[str, bytes],
+    cutoff: Cutoff,
+    final: bool,
+    sequel: Sequel,
 ) -> Results | None:
     """The archived result if this very look has been taken, or None if it can be taken now."""
     archive, earlier = history.archive, history.looks
     if not earlier:
+        if sequel:
+            raise ArchiveError(f"{archive.folder}: no look yet. Leave out --go-on and --overrun.")
         return None
     last = earlier[-1]
     _require_same_plan(archive, last.look, plan)
@@ -33,13 +41,28 @@ def admit(
             f"{archive.folder}: the cutoff {cutoff} is not later than that of look {last.look}, "
             f"{last_cutoff}. Looks go forward in time; give a later cutoff."
         )
-    if last.decision != "continue":
-        ending = "was the final look" if last.final else "crossed a stopping boundary"
-        raise ArchiveError(
-            f"{archive.folder}: look {last.look} {ending}, so the test is decided and no look can "
-            f"follow. Its report is in {archive.path(last.look)}."
-        )
+    _require_not_ended(history, plan, sequel)
     return None
+
+
+def _require_not_ended(history: History, plan: Plan, sequel: Sequel) -> None:
+    last = history.looks[-1]
+    deciding = history.deciding_look(futility_binds=plan.monitoring.binding)
+    place = f"{history.archive.folder}: look {last.look}"
+    if last.overrun:
+        raise ArchiveError(f"{place} was the overrun analysis, and no look can follow it.")
+    if last.decision == "continue" and sequel:
+        raise ArchiveError(f"{place} did not stop the trial. Leave out --go-on and --overrun.")
+    if sequel.overrun:
+        return
+    if last.final:
+        raise ArchiveError(f"{place} was the final look. Late data can be added with --overrun.")
+    # A look after the deciding one was admitted with the reason, which serves for the rest too.
+    if deciding is last and not sequel:
+        raise ArchiveError(
+            f"{place} crossed a stopping boundary, so the test is decided. If the committee goes "
+            "on regardless, give its reason with --go-on; to add late data once, give --overrun."
+        )
 
 
 def _require_same_plan(archive: Archive, look: int, plan: Plan) -> None:

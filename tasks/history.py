@@ -24,11 +24,19 @@ class History:
 
     @property
     def boundaries(self) -> list[Boundary]:
-        return [Boundary(x.fraction_reached, x.boundary, x.alpha_spent) for x in self.looks]
+        return [
+            Boundary(x.fraction_reached, x.boundary, x.alpha_spent, floor=x.futility_boundary)
+            for x in self.looks
+        ]
 
     @property
     def memory(self) -> Mapping[str, Any]:
         return self.looks[-1].memory if self.looks else {}
+
+    def deciding_look(self, *, futility_binds: bool) -> Results | None:
+        """The first look whose decision no later one can change."""
+        lasting = ("reject", "not-rejected", *["futility"] * futility_binds)
+        return next((look for look in self.looks if look.decision in lasting), None)
 
     def tested(self, names: Sequence[str]) -> list[Tested]:
         """Each look's tested quantities, in the order of `names`."""

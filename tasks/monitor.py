@@ -8,6 +8,8 @@ import pandas as pd
 from interlook.errors import DataError, PlanError
 from interlook.methods.contract import Analysis, Estimate, Statistic
 from interlook.methods.monitoring.joint import Tested
+from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
+from interlook.methods.monitoring.power import futility_of
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
 from interlook.schemas.cutoff import Cutoff
@@ -20,10 +22,9 @@ from interlook.schemas.results import (
     TippingResult,
 )
 from interlook.tasks.history import History
+from interlook.tasks.sequel import Sequel
 from interlook.tasks.validate import Validated
 
-# The boundaries of looks still to come are only drawn, so they need fewer draws.
-_DRAWS_FOR_THE_PLOT = 2**14
 _WRONG_WAY = (
     "The statistic is as large as the boundary, but in the other direction. The plan's one-sided "
     "test cannot stop the trial for that; the committee should consider whether it is harm."
@@ -39,6 +40,9 @@ class Monitored:
     """`ahead` holds the boundaries of the planned looks still to come."""
 
     results: Results
+    boundary: Boundary
+    rule: Rule
+    tested: Sequence[Tested]
     ahead: Sequence[Boundary]
 
 
@@ -49,16 +53,26 @@ def monitor(
     history: History,
     cutoff: Cutoff,
     final_requested: bool,
+    sequel: Sequel,
 ) -> Monitored:
-    statistic = analysis.statistic
-    fraction, final = _progress(plan, data, analysis, final_requested)
-    tested = _tested(data, analysis, history, fraction)
-    rule = Rule(plan.monitoring, statistic.df, tested, plan.trial.seed)
-    boundary = rule.next(history.boundaries, fraction, final=final)
-    decision: Decision = "not-rejected" if final else "continue"
-    if rule.crossed(statistic.value, boundary):
-        decision = "reject"
+    statistic, settings = analysis.statistic, plan.monitoring
+    settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
+    fraction, final = _progress(plan, data, analysis, final_requested or sequel.overrun)
+    tested, futility = (
+        _tested(data, analysis, history, fraction),
+        futility_of(settings, settings.beta),
+    )
+    rule = Rule(settings, statistic.df, tested, plan.trial.seed, futility=futility)
+    deciding = history.deciding_look(futility_binds=settings.binding)
+    if sequel.overrun:
+        deciding, final = deciding or history.looks[-1], False
+        boundary = Boundary(fraction, None, history.looks[-1].alpha_spent)
+    else:
+        boundary = rule.next(history.boundaries, fraction, final=final)
+    decision = deciding.decision if deciding else _decision(rule, statistic.value, boundary, final)
     warnings = [*_warnings(rule, statistic.value, boundary), *analysis.notes, *data.record.warnings]
+    if sequel.reason and not deciding:
+        warnings.append(f"The committee went on past the futility boundary: “{sequel.reason}”")
     if final and data.prepared.awaited:
         warnings.append(f"This is the final look, yet {data.prepared.awaited} are in follow-up.")
     results = Results(
@@ -85,18 +99,31 @@ def monitor(
         boundary=boundary.value,
         boundary_error=boundary.error,
         boundary_note=boundary.note,
+        futility_boundary=boundary.floor,
         alpha_spent=boundary.alpha_spent,
         decision=decision,
+        decided_at=deciding.look if deciding else None,
+        continued_because=sequel.reason,
+        overrun=sequel.overrun,
         crossed=_crossed(rule, statistic, boundary),
         tipping_point=_tipping_point(rule, analysis, boundary),
         warnings=warnings,
         details=dict(analysis.details),
         memory=dict(analysis.memory),
     )
-    if decision != "continue":
-        return Monitored(results, [])
-    rough = Rule(plan.monitoring, statistic.df, tested, plan.trial.seed, _DRAWS_FOR_THE_PLOT)
-    return Monitored(results, rough.ahead([*history.boundaries, boundary]))
+    ahead: list[Boundary] = []
+    if not final and not deciding and decision != "reject":
+        rough = Rule(settings, statistic.df, tested, plan.trial.seed, ROUGH_DRAWS, futility)
+        ahead = rough.ahead([*history.boundaries, boundary])
+    return Monitored(results, boundary, rule, tested, ahead)
+
+
+def _decision(rule: Rule, statistic: float, boundary: Boundary, final: bool) -> Decision:
+    if rule.crossed(statistic, boundary):
+        return "reject"
+    return (
+        "not-rejected" if final else "futility" if rule.futile(statistic, boundary) else "continue"
+    )
 
 
 def _progress(plan: Plan, data: Validated, analysis: Analysis, final: bool) -> tuple[float, bool]:

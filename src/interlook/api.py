@@ -65,6 +65,10 @@ def lagged(
     levels: Sequence[_Label] | None = None,
     baseline: str | None = None,
     time_varying: str | None = None,
+    margin: float | None = None,
+    conditional: bool = False,
+    arms: Sequence[_Label] | None = None,
+    alternative: str = "two-sided",
     estimator: str = "aipw2",
     small_sample: bool = True,
     imputation: Mapping[str, Any] | None = None,
@@ -87,15 +91,22 @@ def lagged(
         "levels": levels,
         "baseline": baseline,
         "time_varying": time_varying,
+        "margin": margin,
+        "conditional": conditional,
         "estimator": estimator,
         "small_sample": small_sample,
     }
     columns = {"id": id, "entry": entry, "arm": arm, "last_contact": last_contact}
-    plan: dict[str, Any] = {"subjects": columns | {"control": control}, "analysis": analysis}
+    plan: dict[str, Any] = {
+        "subjects": columns | {"control": control, "arms": arms},
+        "analysis": analysis,
+    }
     if visits is not None:
         plan["visits"] = {"id": id, "date": visit_date}
     plan["imputation"] = imputation
-    return _estimates(plan, {"subjects": subjects, "visits": visits}, cutoff, seed, workers)
+    return _estimates(
+        plan, {"subjects": subjects, "visits": visits}, cutoff, seed, workers, alternative
+    )
 
 
 def gee(
@@ -106,6 +117,7 @@ def gee(
     formula: str,
     test: str | Sequence[str] | None = None,
     hypothesis: str | Sequence[str] | None = None,
+    margin: float | None = None,
     family: str = "gaussian",
     link: str | None = None,
     offset: str | None = None,
@@ -135,6 +147,7 @@ def gee(
         "formula": formula,
         "test": test,
         "hypothesis": hypothesis,
+        "margin": margin,
         "family": family,
         "link": link,
         "offset": offset,

@@ -8,7 +8,7 @@ import pytest
 import interlook
 
 FIGURES = json.loads((Path(__file__).parent / "data" / "boundaries.json").read_text())
-# A binding futility boundary changes the efficacy boundary, and plans have none.
+# Designs with futility are in test_designs.py.
 DESIGNS = [design for design in FIGURES["z"] + FIGURES["chi2"] if not design.get("binding")]
 
 

@@ -45,7 +45,7 @@ def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tria
 
     assert (run.code, run.out, trial.looks) == (3, "", [])
     for fault in [
-        "subjects.csv, row 2 (id 'P001'), column 'arm': 'plcebo' is not one of 'placebo', 'active'",
+        "subjects.csv, row 2 (id 'P001'), column 'arm': 'plcebo' is so rare, or so like another",
         "subjects.csv, row 3 (id 'P002'), column 'status': 'Dead' is not one of",
         "subjects.csv, row 4 (id 'P003'), column 'severity': '<0.5' is not a number",
         "subjects.csv, row 5 (id 'P004'), column 'status_day': '0' is earlier than the row's",

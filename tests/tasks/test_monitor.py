@@ -1,5 +1,6 @@
 import pandas as pd
 import pytest
+from scipy import stats
 
 from interlook.examples import DEMO
 from tests.support import pdf_text
@@ -24,6 +25,9 @@ def test_reaching_max_information_makes_the_look_final(udca):
         0.025,
     )
     assert second["fraction_reached"] > 1
+    correlation = second["estimates"]["aipw1"]["UDCA"]["se"] / se
+    law = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]])
+    assert 1 - law.cdf([-first["boundary"], -second["boundary"]]) == pytest.approx(0.025, abs=1e-5)
     assert udca.look(SECOND).json == second
 
 

@@ -1,6 +1,7 @@
 """The terminal. Results go to standard output; progress, warnings and errors to standard error."""
 
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -17,6 +18,11 @@ def say(text: str, style: str = "") -> None:
 
 def tell(text: str, style: str = "") -> None:
     Console(stderr=True, soft_wrap=True).print(_plain(text, style))
+
+
+def write_json(content: bytes) -> None:
+    sys.stdout.buffer.write(content)
+    sys.stdout.flush()
 
 
 def warn(text: str) -> None:

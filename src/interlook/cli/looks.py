@@ -1,12 +1,11 @@
 """`look` and `validate`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from interlook.cli.console import say, tell, warn
+from interlook.cli.console import say, tell, warn, write_json
 
 if TYPE_CHECKING:
     from interlook.flows.look import FiledLook
@@ -37,23 +36,32 @@ def look(
     archive: Annotated[Path, typer.Option(help="The archive's folder.")] = Path("reports"),
     json: Annotated[bool, typer.Option("--json", help="Print results.json only.")] = False,
     direct: Annotated[bool, typer.Option("--direct", help="Run without Prefect.")] = False,
+    go_on: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Why the committee goes on past a boundary."),
+    ] = None,
+    overrun: Annotated[
+        bool, typer.Option("--overrun", help="Add, once, the data that came after the stop.")
+    ] = False,
 ) -> None:
     """Take one look at a snapshot, and file its signed reports."""
     from interlook.flows.look import LookRequest, take_look
     from interlook.flows.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
     from interlook.tasks.plan import load_plan
+    from interlook.tasks.sequel import Sequel
 
     request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive, final)
+    sequel = Sequel(go_on, overrun)
     if direct:
-        filed = take_look(request, run_directly)
+        filed = take_look(request, run_directly, sequel)
     else:
         load_plan(plan)  # A slip in the plan should not have to wait for a server.
         from interlook.flows.look_flow import take_look_as_flow
         from interlook.flows.orchestration import server
 
         with server():
-            filed = take_look_as_flow(request)
+            filed = take_look_as_flow(request, sequel)
     show_look(filed, as_json=json)
 
 
@@ -81,11 +89,12 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
     for warning in results.warnings:
         warn(warning)
     if as_json:
-        sys.stdout.buffer.write((filed.folder / "closed" / "results.json").read_bytes())
-        sys.stdout.flush()
+        write_json((filed.folder / "closed" / "results.json").read_bytes())
     else:
         boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
         decision = "no test at this look" if results.boundary is None else None
+        if results.decided_at:
+            decision = f"the test was already decided at look {results.decided_at}"
         say(
             f"{results.trial}, look {results.look}, cutoff {results.cutoff}: "
             f"{decision or _DECISIONS[results.decision]}.",

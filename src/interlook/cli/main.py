@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from interlook.cli import archive, examples, looks
+from interlook.cli import archive, design, examples, looks
 from interlook.cli.console import say, show_progress, tell
 from interlook.errors import InterlookError
 
@@ -23,6 +23,7 @@ app = typer.Typer(
 for command in (
     examples.demo,
     examples.init,
+    design.design,
     looks.validate,
     looks.look,
     archive.verify,

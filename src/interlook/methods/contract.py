@@ -55,6 +55,10 @@ class Estimate:
         dfs = [None] * len(self.names) if self.df is None else self.df
         return np.array(list(map(z_from_t, self.values / self.se, dfs)))
 
+    def furthest_z(self, alternative: str) -> float:
+        z = self.z
+        return float(z[{"greater": z, "less": -z, "two-sided": np.abs(z)}[alternative].argmax()])
+
     def require_full_rank(self) -> None:
         se = self.se
         if not se.all() or np.linalg.eigvalsh(self.covariance / np.outer(se, se))[0] < 1e-10:
@@ -76,7 +80,7 @@ class Estimate:
 class Statistic:
     """The test statistic; `df` is None on the z scale.
 
-    `tested` holds the quantities that are 0 under the null hypothesis. Their covariance across
+    `tested` holds the effects less their `null_value`, such as a margin. Their covariance across
     looks comes from their influence rows, unless `independent_increments` says that it is known.
     """
 
@@ -84,6 +88,7 @@ class Statistic:
     value: float
     tested: Estimate
     df: int | None = None
+    null_value: float = 0.0
     independent_increments: bool = False
     imputed: bool = False
 
@@ -101,14 +106,16 @@ class Sensitivity:
 class Analysis:
     """A method's answer at one look. All of it is confidential.
 
-    `subjects_worth` is the information in hand, counted in participants with full data. `details`
-    is JSON for the method's report section, and `memory` JSON for its next look.
+    `subjects_worth` is the information in hand, counted in participants with full data, and
+    `follow_up` the time from entry to a participant's last datum. `details` is JSON for the
+    method's report section, and `memory` JSON for its next look.
     """
 
     estimates: Mapping[str, Estimate]
     primary: str
     statistic: Statistic
     subjects_worth: float
+    follow_up: float
     notes: tuple[str, ...]
     details: Mapping[str, Any]
     memory: Mapping[str, Any] = field(default_factory=dict)

@@ -28,7 +28,7 @@ def boundary_plot(context: ClosedContext) -> Figure:
             label = f"Look {look.look}" if len(looks) <= 6 else str(look.look)
             text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
             text.set(color=BLUE, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
 
     described = "; ".join(f"{fixed(value)} at {percent(fraction)}" for fraction, value in path)
     return Figure(
@@ -83,6 +83,7 @@ def _against_boundary(context: ClosedContext, draw: Callable[[Axes], None]) -> s
     with canvas(2.8) as axes:
         for number, (past, future) in enumerate(sides):
             _draw_boundary(axes, past, future, labelled=number == 0)
+        _draw_futility(axes, context)
         draw(axes)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.margins(y=0.14)
@@ -112,6 +113,13 @@ def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool)
         axes.plot(*zip(*planned, strict=True), "s", color=VERMILION, mfc="white", label=label)
     if used:
         axes.plot(*zip(*used, strict=True), "s-", color=VERMILION, label=f"{hidden}Boundary used")
+
+
+def _draw_futility(axes: Axes, context: ClosedContext) -> None:
+    floors = [(look.information_fraction, look.futility_boundary) for look in context.looks]
+    floors += [(look.fraction, look.floor) for look in context.ahead]
+    if points := [point for point in floors if point[1] is not None]:
+        axes.plot(*zip(*points, strict=True), "v:", color=GREY, label="Futility boundary")
 
 
 def _shade_beyond(axes: Axes, boundary: Points) -> None:

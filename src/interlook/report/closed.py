@@ -3,10 +3,12 @@
 from interlook.report.advice import advice
 from interlook.report.boundary_plot import boundary_plot
 from interlook.report.context import ClosedContext
+from interlook.report.guidance import guidance_sections
 from interlook.report.model import Block, Bullets, Facts, Paragraph, Report, Section, Table
 from interlook.report.numbers import fixed, percent, probability
 from interlook.report.sections import method_report
-from interlook.schemas.monitoring import PARAMETERS
+from interlook.schemas.monitoring import PARAMETERS, Monitoring
+from interlook.schemas.results import Results
 
 _OUTCOMES = {
     "continue": "Not crossed",
@@ -33,7 +35,7 @@ _SIDES = {
 def closed_report(context: ClosedContext) -> Report:
     cover, results, method = context.cover, context.results, method_report(context)
     summary: list[Block] = [
-        advice(results, method),
+        advice(context.looks, method, binding=context.plan.monitoring.binding),
         *method.effect,
         boundary_plot(context),
         _looks(context),
@@ -48,6 +50,11 @@ def closed_report(context: ClosedContext) -> Report:
         sections=[
             Section("What the monitoring rule says", summary),
             *warnings,
+            *(
+                guidance_sections(results, guidance, method.scale)
+                if (guidance := results.guidance)
+                else []
+            ),
             *method.sections,
             Section("Data", _data(context)),
             Section(
@@ -60,14 +67,14 @@ def closed_report(context: ClosedContext) -> Report:
 def _looks(context: ClosedContext) -> Table:
     rows = [
         [
-            f"{look.look} (final)" if look.final else str(look.look),
+            f"{look.look}" + (" (overrun)" if look.overrun else " (final)" * look.final),
             str(look.cutoff),
             fixed(look.enrolled, 0),
             percent(look.fraction_reached),
             fixed(look.test.statistic, 3),
             "none" if look.boundary is None else fixed(look.boundary, 3),
             probability(look.alpha_spent),
-            "No test" if look.boundary is None else _OUTCOMES[look.decision],
+            _result(look),
         ]
         for look in context.looks
     ]
@@ -79,6 +86,12 @@ def _looks(context: ClosedContext) -> Table:
     if context.results.final:
         note += " The final look spends all that is left, and is drawn at 100%."
     return Table("All looks so far", [*header, "Result"], rows, note, 2, [len(rows) - 1])
+
+
+def _result(look: Results) -> str:
+    if look.decided_at:
+        return f"Decided at {look.decided_at}"
+    return "No test" if look.boundary is None else _OUTCOMES[look.decision]
 
 
 def _data(context: ClosedContext) -> list[Block]:
@@ -124,6 +137,16 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
         "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
         "Software": f"Interlook {software.interlook} on Python {software.python}",
     }
+    if rule.futility is not None:
+        facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
     if trial.max_information:
         facts["Information"] = f"1 / variance, over the planned {trial.max_information:g}"
     return facts
+
+
+def _futility(rule: Monitoring) -> str:
+    if isinstance(rule.futility, str):
+        return f"{_FAMILIES[rule.futility].replace('alpha', 'beta')}, beta {rule.beta:g}"
+    if isinstance(rule.futility, float):
+        return f"Conditional power under the current trend below {percent(rule.futility)}"
+    return f"Z of {', '.join(map(fixed, rule.futility))} at the planned interim looks"

@@ -25,6 +25,10 @@ def probability(value: float) -> str:
     return "below 0.00001" if 0 < value < 1e-5 else fixed(value, 5)
 
 
+def p_value(value: float) -> str:
+    return "below 0.0001" if value < 1e-4 else fixed(value, decimals_for(value))
+
+
 def apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with as many decimals as it takes to show that their sizes differ."""
     decimals = next((d for d in range(2, 8) if round(abs(first), d) != round(abs(second), d)), 2)

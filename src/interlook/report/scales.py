@@ -11,9 +11,12 @@ from interlook.schemas.results import EstimateResult
 
 @dataclass(frozen=True)
 class Scale:
+    """`label` words the name of a quantity on this scale."""
+
     name: str
     natural: Callable[[float], float] = float
     ratio: bool = False
+    label: Callable[[str], str] = str
 
     @classmethod
     def of_ratio(cls, name: str) -> "Scale":
@@ -25,8 +28,15 @@ class Scale:
         return natural(fit.estimate), natural(fit.estimate - margin), natural(fit.estimate + margin)
 
     def decimals(self, fit: EstimateResult) -> int:
-        estimate, low, _ = self.interval(fit)
-        return max(decimals_for(estimate - low), 2 if self.ratio else 1)
+        margin = margin_of_95(fit.se, fit.df)
+        return self.decimals_between(fit.estimate - margin, fit.estimate + margin)
+
+    def decimals_between(self, low: float, high: float) -> int:
+        width = self.natural((low + high) / 2) - self.natural(low)
+        return max(decimals_for(width), 2 if self.ratio else 1)
+
+    def text(self, value: float, decimals: int) -> str:
+        return fixed(self.natural(value), decimals)
 
     def written(self, fit: EstimateResult, like: EstimateResult | None = None) -> tuple[str, str]:
         """The estimate and its interval, to the precision that suits `like`."""

@@ -106,8 +106,7 @@ class Suite:
         if room:
             fix = (
                 f"The column may hold {most} values, one of them the plan's {column.levels[0]!r}. "
-                "Correct the value or the plan. Further arms can be left out with `keep`, and "
-                "further outcomes listed in `levels`."
+                "Correct the value or the plan. Further outcomes can be listed in `levels`."
             )
         field = self._field("value", column.name)
         title = "Arms and categories are known ones"

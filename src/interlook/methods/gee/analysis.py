@@ -147,6 +147,7 @@ class GeeData:
             primary=PRIMARY,
             statistic=tests[PRIMARY],
             subjects_worth=worth,
+            follow_up=0.0 if self.visits.days is None else float(self.visits.days.max()),
             notes=(*notes, *self._model_notes(model, fit)),
             details=details,
             memory={"levels": specification.levels, "state": specification.encoding.state},
@@ -214,7 +215,10 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
     levels = category_levels(cohort, visits, recorded, settings, options)
     state = options.memory.get("state")
     specification = Specification.of(usable, settings, levels, state, len(visits.labels))
-    if options.alternative != "two-sided" and (df := len(specification.hypothesis.labels)) > 1:
+    df = len(specification.hypothesis.labels)
+    if settings.null_value and df > 1:
+        raise PlanError(f"analysis.margin needs a test of one quantity, not {df}. Remove it.")
+    if options.alternative != "two-sided" and df > 1:
         raise PlanError(
             f"monitoring.alternative is one-sided, but the test has {df} degrees of freedom and so "
             "no direction. Make it two-sided, or test one quantity."

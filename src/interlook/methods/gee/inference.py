@@ -43,6 +43,7 @@ class Inference:
         coefficients = np.zeros(len(every))
         coefficients[kept] = self.pooled.values
         values, jacobian = hypothesis.at(coefficients)
+        values -= (null := specification.settings.null_value)
         pooled = self.pooled.mapped(values, jacobian[:, kept])
         influence = self.influence @ jacobian[:, kept].T
         tested = Estimate(hypothesis.labels, values, pooled.total, influence, effective_n)
@@ -50,7 +51,7 @@ class Inference:
         tested = replace(tested, df=pooled.each_df(self.complete_df))
         df, imputed = pooled.joint_df(self.complete_df), pooled.count > 1
         if one_sided:
-            return Statistic("z", float(tested.z[0]), tested, imputed=imputed)
+            return Statistic("z", float(tested.z[0]), tested, None, null, imputed=imputed)
         wald = float(values @ np.linalg.solve(pooled.total, values))
         chi2 = chi2_from_wald(wald, len(values), df)
-        return Statistic("chi2", chi2, tested, len(values), imputed=imputed)
+        return Statistic("chi2", chi2, tested, len(values), null, imputed=imputed)

@@ -18,4 +18,7 @@ class Settings(Protocol):
     correlation: str
     test: tuple[str, ...] | None
     hypothesis: tuple[str, ...] | None
+    null_value: float
     small_sample: bool
+
+    def tested_value(self, effect: float) -> float: ...

@@ -1,34 +1,31 @@
-"""The lagged method at one look: four estimators, the test, and what the report needs."""
+"""The lagged method at one look: four estimators for each active arm, and the test."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags, Floats
+from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Options, Statistic
+from interlook.methods.contract import Analysis, Estimate, Options, Statistic
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.complete import complete_case
+from interlook.methods.lagged.comparison import ESTIMATORS, Comparison
 from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
-from interlook.methods.lagged.fit import Fit, pooled
+from interlook.methods.lagged.fit import stacked
 from interlook.methods.lagged.follow_up import FollowUp, follow_up_of
 from interlook.methods.lagged.gaps import CovariateGaps, gap_notes
 from interlook.methods.lagged.settings import Settings
-from interlook.methods.lagged.weighted import Weighted
-
-_FEW = 5
+from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds
 
 
 @dataclass(frozen=True)
 class LaggedData:
     cohort: Cohort
     settings: Settings
+    alternative: str
     follow_up: FollowUp
     baseline: Floats
     time_varying: Steps
@@ -52,48 +49,49 @@ class LaggedData:
 
     def analyse(self, imputations: Imputations | None) -> Analysis:
         cohort, settings = self.cohort, self.settings
-        active = _active(cohort)
-
-        @cache
-        def weighted() -> Weighted:
-            return Weighted(self.follow_up, active, settings.effect, settings.small_sample)
-
-        completed, imputation_notes = [(self.baseline, self.time_varying)], []
+        control, *actives = members = [cohort.arm == arm for arm in range(len(cohort.arms))]
+        if not actives or not all(arm.any() for arm in members):
+            raise DataError(
+                f"{cohort.subjects.source}: an arm has nobody enrolled by the cutoff, or everyone "
+                "is in one arm. Check the arm column and any `keep`, or use a later cutoff."
+            )
+        covariates, notes = [(self.baseline, self.time_varying)], []
         if imputations and self.gaps:
-            completed, replaced = imputations.fit_each(self.gaps.terms)
-            imputation_notes = [*imputations.notes, *replaced_note(replaced)]
-        fits, notes = self._fit_each(
-            {
-                "complete": lambda: complete_case(self.follow_up, active, settings.effect),
-                "ipw": lambda: weighted().ipw(),
-                "aipw1": lambda: pooled([weighted().aipw(x) for x, _ in completed]),
-                "aipw2": lambda: pooled([weighted().aipw(*terms) for terms in completed]),
-            }
-        )
-        arms = [self._counts(name, cohort.arm == i) for i, name in enumerate(cohort.arms)]
-        if "ipw" in fits and settings.effect != "proportional-odds":
-            for arm, mean in zip(arms, weighted().sample.means(), strict=True):
-                arm["mean"] = mean
-        primary = fits[settings.estimator]
+            covariates, replaced = imputations.fit_each(self.gaps.terms)
+            notes = [*imputations.notes, *replaced_note(replaced)]
+        pairs = [Comparison(self.follow_up, control, arm, covariates, settings) for arm in actives]
+        estimates, left_out = self._estimates(pairs)
+        primary = estimates[settings.estimator]
+        tested = replace(primary, values=primary.values - settings.null_value)
+        arms = [
+            arm_summary(name, self.follow_up, arm, settings)
+            for name, arm in zip(cohort.arms, members, strict=True)
+        ]
+        details: dict[str, Any] = {"arms": arms}
+        if settings.effect == "proportional-odds":
+            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
         return Analysis(
-            estimates={key: fit.named(cohort.arms[1]) for key, fit in fits.items()},
+            estimates=estimates,
             primary=settings.estimator,
             statistic=Statistic(
-                "z", primary.z, primary.named(cohort.arms[1]), independent_increments=True
+                "z",
+                tested.furthest_z(self.alternative),
+                tested,
+                null_value=settings.null_value,
+                independent_increments=len(pairs) == 1,
             ),
             subjects_worth=primary.effective_n,
-            notes=(*notes, *imputation_notes, *self._cautions(active)),
-            details={"arms": arms},
+            follow_up=settings.follow_up,
+            notes=(*left_out, *notes, *cautions(arms)),
+            details=details,
         )
 
-    def _fit_each(
-        self, estimators: dict[str, Callable[[], Fit]]
-    ) -> tuple[dict[str, Fit], list[str]]:
+    def _estimates(self, pairs: list[Comparison]) -> tuple[dict[str, Estimate], list[str]]:
         """Only the plan's estimator can refuse the look; the others are left out with a note."""
-        fits, notes = {}, []
-        for name, estimator in estimators.items():
+        estimates, notes = {}, []
+        for name in ESTIMATORS:
             try:
-                fits[name] = estimator()
+                estimates[name] = stacked(self.cohort.arms[1:], [pair.fit(name) for pair in pairs])
             except DataError as error:
                 if name == self.settings.estimator:
                     raise DataError(
@@ -102,42 +100,7 @@ class LaggedData:
                     ) from None
                 cause = str(error).partition(". ")[0]
                 notes.append(f"The supporting estimator {name} is left out. {cause}.")
-        return fits, notes
-
-    def _counts(self, name: str, members: Flags) -> dict[str, Any]:
-        known, due = self.follow_up.known[members], self.follow_up.due[members]
-        outcomes = self.follow_up.outcome[members][known]
-        counts: dict[str, Any] = {
-            "arm": name,
-            "enrolled": len(known),
-            "known": int(known.sum()),
-            "in_follow_up": int((~known & ~due).sum()),
-            "missing": int((~known & due).sum()),
-        }
-        if self.settings.effect == "proportional-odds":
-            levels = enumerate(self.settings.levels or ())
-            counts["levels"] = {level: int((outcomes == code).sum()) for code, level in levels}
-        elif self.settings.effect != "mean-difference":
-            counts["events"] = int(outcomes.sum())
-        return counts
-
-    def _cautions(self, active: Flags) -> list[str]:
-        known, outcome = self.follow_up.known, self.follow_up.outcome
-        cautions = []
-        if self.settings.effect == "proportional-odds":
-            cautions += [
-                f"Nobody has reached the level {level!r} yet, so it was merged with its neighbour."
-                for code, level in enumerate(self.settings.levels or ())
-                if not (outcome[known] == code).any()
-            ]
-        elif self.settings.effect != "mean-difference":
-            cells = np.bincount(2 * active[known] + outcome[known].astype(int), minlength=4)
-            if cells.min() < _FEW:
-                cautions.append(
-                    f"An arm has fewer than {_FEW} known outcomes with, or without, the event. "
-                    "The normal approximation behind the test and the intervals is then poor."
-                )
-        return cautions
+        return estimates, notes
 
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
@@ -146,19 +109,11 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
     time_varying, visit_notes = time_varying_terms(cohort, settings)
     gaps = CovariateGaps.of(cohort, settings, options.imputation) if options.imputation else None
     notes = [*baseline_notes, *visit_notes, *gap_notes(cohort, settings, imputed=bool(gaps))]
-    if overdue := int(follow_up.overdue.sum()):
+    if overdue := int(np.count_nonzero(follow_up.overdue)):
         notes.append(
             f"Outcomes overdue: {overdue}. These participants were followed to the end without an "
             "outcome on file, and count as censored just before the end."
         )
-    return LaggedData(cohort, settings, follow_up, baseline, time_varying, gaps, tuple(notes))
-
-
-def _active(cohort: Cohort) -> Flags:
-    active = np.asarray(cohort.arm == 1)
-    if active.all() or not active.any():
-        raise DataError(
-            f"{cohort.subjects.source}: everyone enrolled by the cutoff is in one arm, so there is "
-            "nothing to compare. Check the arm column and any `keep`, or use a later cutoff."
-        )
-    return active
+    return LaggedData(
+        cohort, settings, options.alternative, follow_up, baseline, time_varying, gaps, tuple(notes)
+    )

@@ -3,21 +3,30 @@
 import numpy as np
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, WAIT, Sample
 from interlook.methods.lagged.fit import Fit, require_variation
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.ordinal_likelihood import fit_ordinal
 
 
-def complete_case(follow_up: FollowUp, active: Flags, effect: str) -> Fit:
+def complete_case(
+    follow_up: FollowUp, active: Flags, effect: str, conditional_on: Floats | None
+) -> Fit:
     included = follow_up.due & follow_up.known
     n, on_active = int(included.sum()), int(active[included].sum())
     if min(on_active, n - on_active) < 2:
         raise DataError(f"Fewer than two participants in an arm have completed follow-up. {WAIT}")
     sample = Sample(follow_up.outcome[included], active[included], np.ones(n))
     require_variation(sample)
-    if effect == "proportional-odds":
+    rows: Floats
+    if conditional_on is not None:
+        fit = conditional_effect(sample, effect, conditional_on[included])
+        beta, rows = fit.beta, fit.influence(fit.beta) / n
+        if (variance := float(rows @ rows)) < 1e-20 * sample.outcome.var():
+            raise DataError(f"The covariates fit the completers' outcomes exactly. {WAIT}")
+    elif effect == "proportional-odds":
         beta, variance, rows = fit_ordinal(sample)
     else:
         fit = EFFECTS[effect](sample)

@@ -24,15 +24,20 @@ class Fit:
     def z(self) -> float:
         return z_from_t(self.beta / self.variance**0.5, self.df)
 
-    def named(self, name: str) -> Estimate:
-        return Estimate(
-            names=(name,),
-            values=np.array([self.beta]),
-            covariance=np.array([[self.variance]]),
-            influence=self.influence[:, None],
-            effective_n=self.effective_n,
-            df=None if self.df is None else np.array([self.df]),
-        )
+
+def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:
+    """The active arms' fits together; they covary through the control arm's influence rows."""
+    influence = np.column_stack([fit.influence for fit in fits])
+    scaled = influence * np.sqrt([fit.variance for fit in fits]) / np.linalg.norm(influence, axis=0)
+    dfs = [fit.df for fit in fits]
+    return Estimate(
+        names=names,
+        values=np.array([fit.beta for fit in fits]),
+        covariance=scaled.T @ scaled,
+        influence=influence,
+        effective_n=float(np.mean([fit.effective_n for fit in fits])),
+        df=None if None in dfs else np.array(dfs),
+    )
 
 
 def pooled(fits: list[Fit]) -> Fit:

@@ -25,6 +25,9 @@ class FollowUp:
     due: Flags
     overdue: Flags
 
+    def among(self, members: Flags) -> "FollowUp":
+        return FollowUp(*(values[members] for values in vars(self).values()))
+
 
 def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
     subjects, window = cohort.subjects.frame, settings.follow_up

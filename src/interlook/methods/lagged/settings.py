@@ -19,4 +19,8 @@ class Settings(Protocol):
     time_varying: str | None
     time_varying_variables: Mapping[str, str]
     estimator: str
+    conditional: bool
+    null_value: float
     small_sample: bool
+
+    def tested_value(self, effect: float) -> float: ...

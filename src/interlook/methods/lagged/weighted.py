@@ -5,6 +5,7 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.censoring import Censoring, Steps
+from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, WAIT, Sample
 from interlook.methods.lagged.fit import Fit, require_variation
 from interlook.methods.lagged.follow_up import FollowUp
@@ -17,17 +18,28 @@ _MOST_LEVERAGE = 0.5
 class Weighted:
     """Step 1, which all three share: the weighted fit and its influence `scores` (n,)."""
 
-    def __init__(self, follow_up: FollowUp, active: Flags, effect: str, small_sample: bool) -> None:
+    def __init__(
+        self,
+        follow_up: FollowUp,
+        active: Flags,
+        effect: str,
+        small_sample: bool,
+        conditional_on: Floats | None = None,
+    ) -> None:
         self.small_sample = small_sample
-        self.arms = [(arm, _censoring(follow_up, arm)) for arm in (~active, active)]
+        self.arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
         weight = np.zeros(len(active))
-        self.arm_leverage = np.zeros(len(active))
         for arm, censoring in self.arms:
             weight[arm] = censoring.weights()
-            self.arm_leverage[arm] = weight[arm] / weight[arm].sum()
         self.sample = Sample(follow_up.outcome, active, weight)
         require_variation(self.sample)
-        self.effect = EFFECTS[effect](self.sample)
+        model = np.c_[~active, active].astype(float)
+        if conditional_on is None:
+            self.effect = EFFECTS[effect](self.sample)
+        else:
+            self.effect = conditional_effect(self.sample, effect, conditional_on)
+            model = np.c_[model, conditional_on]
+        self.model = ColumnSpace.of(np.sqrt(weight)[:, None] * model)
         self.scores = weight * self.effect.influence(self.effect.beta)
         for arm, censoring in self.arms:
             self.scores[arm] += censoring.integral_of_mean(self.scores[arm])
@@ -58,7 +70,7 @@ class Weighted:
         fitted = space.fitted(self.scores)
         residual = self.scores - fitted
         explained = residual @ residual <= NEGLIGIBLE * (self.scores @ self.scores)
-        if explained or space.rank + 2 > np.count_nonzero(self.sample.weight):
+        if explained or space.rank + self.model.rank > np.count_nonzero(self.sample.weight):
             raise DataError(
                 "The covariates fit the known outcomes exactly, which leaves no standard error. "
                 "Check that none is a copy of the outcome, or has a level for each participant. "
@@ -70,9 +82,9 @@ class Weighted:
         effective_n = self._full_data_variance(beta, randomisation) / float(influence @ influence)
         if not self.small_sample:
             return Fit(beta, float(influence @ influence), influence, effective_n)
-        influence /= 1 - np.minimum(space.leverage + self.arm_leverage, _MOST_LEVERAGE)
+        influence /= 1 - np.minimum(space.leverage + self.model.leverage, _MOST_LEVERAGE)
         weight = self.sample.weight
-        df = max(float(weight.sum() ** 2 / (weight @ weight)) - space.rank - 2, 1.0)
+        df = max(float(weight.sum() ** 2 / (weight @ weight)) - space.rank - self.model.rank, 1.0)
         return Fit(beta, float(influence @ influence), influence, effective_n, df)
 
     def _full_data_variance(self, beta: float, randomisation: Floats) -> float:
@@ -83,12 +95,12 @@ class Weighted:
         return float(np.mean(np.square(response - space.fitted(response))))
 
 
-def _censoring(follow_up: FollowUp, arm: Flags) -> Censoring:
-    known = follow_up.known[arm]
+def censoring_of(arm: FollowUp) -> Censoring:
+    known = arm.known
     if known.sum() < 2:
         raise DataError(f"An arm has fewer than two known outcomes. {WAIT}")
-    censoring = Censoring(follow_up.time[arm], known)
-    if censoring.exhausted or not (known.all() or follow_up.due[arm].any()):
+    censoring = Censoring(arm.time, known)
+    if censoring.exhausted or not (known.all() or arm.due.any()):
         raise DataError(
             "In one arm nobody has an outcome from the end of follow-up, so nobody can stand for "
             f"those still waiting, and early outcomes alone would mislead. {WAIT} If outcomes are "

@@ -13,8 +13,8 @@ from scipy import special
 from interlook.methods.arrays import Floats
 
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
-# Paths below this have probability 1e-9 and, from there, next to no chance of crossing.
-_FLOOR = -6.0
+# Paths below this have probability 4e-11 and, from there, next to no chance of crossing.
+_FLOOR = -6.5
 
 
 class Law(Protocol):
@@ -103,3 +103,9 @@ class Radius:
         tail = (gap < 0).astype(float)
         tail[near] = ncx2.sf((critical / spread) ** 2, self.df, (centre[near] / spread) ** 2)
         return tail
+
+    def likelihood_ratio(self, z: Floats, mean_length: float) -> Floats:
+        """Of the radius `z`, when the statistics' mean has this length, against the null."""
+        return np.exp(-(mean_length**2) / 2) * special.hyp0f1(
+            self.df / 2, (z * mean_length) ** 2 / 4
+        )

@@ -1,7 +1,7 @@
 """Boundaries from scrambled Sobol draws, where increments are not independent."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
@@ -12,8 +12,10 @@ from interlook.methods.monitoring.laws import Law
 from interlook.methods.monitoring.null_law import Solution, Stage
 
 DRAWS = 2**20
+# For figures that inform a decision without making it.
+ROUGH_DRAWS = 2**15
 _SCRAMBLES = 16
-_FEWEST_CROSSINGS = 500
+_FEWEST_CROSSINGS = 100
 
 
 @dataclass(frozen=True)
@@ -47,30 +49,54 @@ class MonteCarlo:
     def _bonferroni(self, spend: float) -> float:
         return self.law.quantile(spend / (1 if self.joint.is_radius else self.joint.size))
 
+    def stopping(
+        self, stages: Sequence[Stage], final_means: Floats
+    ) -> tuple[list[float], list[float]]:
+        """The chances of stopping at each look for futility, and by crossing, under an effect."""
+        z = np.concatenate(
+            [z for z, _ in replace(self, draws=2 * ROUGH_DRAWS)._paths(stages)], axis=2
+        )
+        means = np.sqrt([stage.fraction for stage in stages])[:, None] * final_means
+        futile, crossed, going = [], [], np.ones(z.shape[2], dtype=bool)
+        for stage, statistic in zip(
+            stages, self.joint.statistic(z + means[:, :, None]), strict=True
+        ):
+            crossed.append(float(np.mean(going & (statistic >= stage.level))))
+            futile.append(float(np.mean(going & (statistic <= stage.floor))))
+            going &= (stage.floor < statistic) & (statistic < stage.level)
+        return futile, crossed
+
     def _batches(
         self, used: Sequence[Stage], coming: Sequence[Stage], towards: float = 0.0
     ) -> Iterator[tuple[Floats, Floats]]:
         """For each scramble: the highest coming statistic over its level, and each path's weight.
 
-        Paths that crossed at a used look are dropped.
+        Paths that stopped at a used look are dropped. The coming looks' floors are ignored, which
+        errs on the safe side.
         """
+        stages, count = [*coming, *used], len(coming)
+        levels, floors = np.array([stage[2:] for stage in stages]).T[:, :, None]
+        for z, weight in self._paths(stages, towards):
+            statistic = self.joint.statistic(z)
+            going = ((floors < statistic) & (statistic < levels))[count:].all(axis=0)
+            yield (statistic / levels)[:count, going].max(axis=0), weight[going] / len(weight)
+
+    def _paths(
+        self, stages: Sequence[Stage], towards: float = 0.0
+    ) -> Iterator[tuple[Floats, Floats]]:
+        """For each scramble, (looks, q, draws) and the weights. The first look is tilted."""
         from scipy.stats import qmc  # Slow to import, and exact boundaries never need it.
 
-        # The first coming look takes the first Sobol dimensions, which are the most even.
-        stages, size = [*coming, *used], self.joint.size
-        correlation = self.joint.correlation(stages)
+        size, correlation = self.joint.size, self.joint.correlation(stages)
         own = correlation[:size, :size]
         slope = correlation[size:, :size] @ matrix_power(own, -1)
         rest = matrix_power(correlation[size:, size:] - slope @ own @ slope.T, 0.5)
-        levels = np.array([stage.level for stage in stages])[:, None]
         for rng in np.random.default_rng(self.seed).spawn(_SCRAMBLES):
             uniform = qmc.Sobol(len(correlation), rng=rng).random(self.draws // _SCRAMBLES).T
             normal = ndtri(np.ascontiguousarray(uniform) + 2.0**-31)  # Never exactly 0.
             first, weight = self._tilted(matrix_power(own, 0.5) @ normal[:size], own, towards, rng)
             z = np.vstack([first, slope @ first + rest @ normal[size:]])
-            ratio = self.joint.statistic(z.reshape(len(stages), size, -1)) / levels
-            going = (ratio[len(coming) :] < 1).all(axis=0)
-            yield ratio[: len(coming), going].max(axis=0), weight[going] / len(weight)
+            yield z.reshape(len(stages), size, -1), weight
 
     def _tilted(
         self, z: Floats, correlation: Floats, towards: float, rng: np.random.Generator

@@ -2,15 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple, Protocol
 
 
 class Stage(NamedTuple):
-    """A tested look. `level` is its critical value on the z scale, or its share of a constant."""
+    """A tested look. `level` is its critical value on the z scale, or its share of a constant.
+
+    Paths at or below `floor` stop too. On this scale, positive is towards the alternative.
+    """
 
     look: int
     fraction: float
     level: float
+    floor: float = -inf
+
+    def less(self, mean: float) -> "Stage":
+        """A statistic with this mean meets these limits as a null one meets those returned."""
+        return Stage(self.look, self.fraction, self.level - mean, self.floor - mean)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from math import ceil, sqrt
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from interlook.methods.arrays import Floats
-from interlook.methods.monitoring.laws import Law
+from interlook.methods.monitoring.laws import Law, Normal, Radius
 from interlook.methods.monitoring.null_law import Solution, Stage
 
 # Looks whose information differs by less than 0.01%, or falls, count as this correlated.
@@ -40,6 +40,9 @@ class _Survivors:
         centre = self.correlation * self.nodes
         return float(self.mass @ self.law.step_tail(critical, centre, self.spread))
 
+    def falling(self, floor: float) -> float:
+        return float(self.mass @ ndtr((floor - self.correlation * self.nodes) / self.spread))
+
     def density(self, z: Floats) -> Floats:
         if len(z) * len(self.nodes) <= _SMALL_MATRIX:
             centre = self.correlation * self.nodes
@@ -65,13 +68,13 @@ class IndependentIncrements:
 
         @cache
         def spends(constant: float) -> list[float]:
-            stages = [Stage(look, t, constant * level) for look, t, level in coming]
+            stages = [Stage(look, t, constant * level, floor) for look, t, level, floor in coming]
             first = paths.crossing(stages[0].level) if paths else law.tail(stages[0].level)
             later = zip(_survivors(law, stages, paths), stages[1:], strict=True)
             return [first, *(going.crossing(stage.level) for going, stage in later)]
 
         # One look alone spends too much at the first value; Bonferroni too little at the second.
-        stopped_at_most = min(sum(law.tail(stage.level) for stage in used) + spend, 0.999)
+        stopped_at_most = min(_stopped_at_most(law, used, coming[:-1]) + spend, 0.999)
         low, high = (law.quantile(tail) / lowest for tail in (stopped_at_most, spend / len(coming)))
         constant = _solve_for_probability(lambda value: sum(spends(value)), spend, low, high)
         return Solution(constant, spends(constant))
@@ -80,6 +83,46 @@ class IndependentIncrements:
         if not used:
             return self.law.tail(now.level)
         return _survivors(self.law, [*used, now])[-1].crossing(now.level)
+
+
+def exits(stages: Sequence[Stage]) -> tuple[list[float], list[float]]:
+    """For a null z statistic, the chances of leaving first by each floor and by each level."""
+    law, first = Normal(1), stages[0]
+    down, up = [law.tail(-min(first.floor, first.level))], [law.tail(first.level)]
+    for going, stage in zip(_survivors(law, stages), stages[1:], strict=True):
+        down.append(going.falling(min(stage.floor, stage.level)))
+        up.append(going.crossing(stage.level))
+    return down, up
+
+
+def floor_that_spends(before: Sequence[Stage], now: Stage, spend: float) -> float:
+    """The floor by which a null z statistic leaves first with the chance `spend`."""
+    if not before:
+        return float(ndtri(spend))
+    going = _survivors(Normal(1), [*before, now])[-1]
+    if going.falling(now.level) <= spend:
+        return now.level
+    return -_solve_for_probability(lambda z: going.falling(-z), spend, -now.level, -ndtri(spend))
+
+
+def radius_crossings(law: Radius, stages: Sequence[Stage], drift: float) -> list[float]:
+    """The chance of crossing first at each look, when the final noncentrality is drift².
+
+    The likelihood ratio depends on the radius alone, so the null paths need only be reweighted.
+    """
+    going = [1.0]
+    for paths, stage in zip(
+        _survivors(law, [*stages, stages[-1]._replace(fraction=2.0)]), stages, strict=True
+    ):
+        going.append(
+            float(paths.mass @ law.likelihood_ratio(paths.nodes, drift * sqrt(stage.fraction)))
+        )
+    return [max(before - after, 0.0) for before, after in pairwise(going)]
+
+
+def _stopped_at_most(law: Law, used: Sequence[Stage], coming: Sequence[Stage]) -> float:
+    futile = sum(float(ndtr(stage.floor)) for stage in (*used, *coming))
+    return futile + sum(law.tail(stage.level) for stage in used)
 
 
 def _solve_for_probability(
@@ -95,7 +138,13 @@ def _solve_for_probability(
         return gap if abs(gap) > _TOLERANCE else 0.0
 
     # The margin keeps the root inside the bracket despite the quadrature's own error.
-    return float(brentq(excess, low - 1e-3 * abs(low) - 1e-6, high * 1.001 + 1e-6))
+    low, high = low - 1e-3 * abs(low) - 1e-6, high + 1e-3 * abs(high) + 1e-6
+    try:
+        return float(brentq(excess, low, high))
+    except ValueError:
+        if excess(low) >= 0:
+            raise
+        return low  # Binding futility has left fewer paths than there is alpha to spend on.
 
 
 def _survivors(
@@ -104,12 +153,13 @@ def _survivors(
     """The paths still going after each look but the last, of those going `before` the first."""
     survivors: list[_Survivors] = []
     density, last_spread = (before.density, before.spread) if before else (law.density, 1.0)
-    for (_, now, value), (_, then, _) in pairwise(stages):
+    for (_, now, value, floor), (_, then, *_) in pairwise(stages):
         correlation = min(sqrt(now / then), MOST_CORRELATION)
         spread = sqrt(1 - correlation**2)
         panel = min(_SPREADS_A_PANEL * min(last_spread, spread), _WIDEST_PANEL)
-        highest = min(value, _HIGHEST)
-        nodes, weights = _grid(law.lowest(highest), highest, panel)
+        highest = max(min(value, _HIGHEST), -_HIGHEST)
+        lowest = min(max(law.lowest(highest), floor), highest - 1e-12)
+        nodes, weights = _grid(lowest, highest, panel)
         survivors.append(_Survivors(law, nodes, weights * density(nodes), correlation, spread))
         density, last_spread = survivors[-1].density, spread
     return survivors

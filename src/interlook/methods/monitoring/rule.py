@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import Protocol
+from math import inf
 
 from interlook.methods.monitoring.families import FAMILIES, Shape
+from interlook.methods.monitoring.futility import Futility
 from interlook.methods.monitoring.joint import Tested, joint_normal
 from interlook.methods.monitoring.laws import Law, Normal, Radius
 from interlook.methods.monitoring.monte_carlo import DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import NullLaw, Solution, Stage
 from interlook.methods.monitoring.quadrature import IndependentIncrements
+from interlook.methods.monitoring.settings import Settings
 
 # An interim look spends as if at this fraction at most, so that the final look has alpha left.
 LAST_INTERIM = 0.99
@@ -35,31 +37,13 @@ _STATIC_OVERSPENDS = (
 )
 
 
-class Settings(Protocol):
-    """What the rule reads from a plan's [monitoring]."""
-
-    @property
-    def alpha(self) -> float: ...
-    @property
-    def alternative(self) -> str: ...
-    @property
-    def looks(self) -> Sequence[float]: ...
-    @property
-    def boundary(self) -> str: ...
-    @property
-    def parameter(self) -> float: ...
-    @property
-    def update(self) -> str: ...
-    @property
-    def covariance(self) -> str: ...
-
-
 @dataclass(frozen=True)
 class Boundary:
     """`value` is on the statistic's scale, or None if the look spends nothing; `note` says why.
 
     `fraction` is the information really reached, and `alpha_spent` is cumulative. `error` is the
-    Monte Carlo standard error of `value`, or None if that is exact.
+    Monte Carlo standard error of `value`, or None if that is exact. `floor` is the futility
+    boundary, if there is one.
     """
 
     fraction: float
@@ -67,6 +51,7 @@ class Boundary:
     alpha_spent: float
     note: str | None = None
     error: float | None = None
+    floor: float | None = None
 
 
 class Rule:
@@ -83,30 +68,83 @@ class Rule:
         tested: Sequence[Tested] = (),
         seed: int = 0,
         draws: int = DRAWS,
+        futility: Futility | None = None,
+        covariance: str | None = None,
     ) -> None:
-        self.settings, self.df = settings, df
+        self.settings, self.df, self.futility = settings, df, futility
+        self.sign = -1 if settings.alternative == "less" else 1
+        covariance = covariance or settings.covariance
         self.family = FAMILIES[settings.boundary](settings.parameter)
         self.sides = 2 if df is not None or settings.alternative == "two-sided" else 1
         is_radius = df is not None and df > 1
         law: Law = Radius(df) if df and is_radius else Normal(self.sides)
         self.null: NullLaw = IndependentIncrements(law)
         largest_of_several = bool(tested) and df is None and len(tested[-1].covariance) > 1
-        if largest_of_several or (len(tested) > 1 and settings.covariance == "observed"):
-            joint = joint_normal(tested, settings.covariance, is_radius=is_radius, sides=self.sides)
+        if largest_of_several or (len(tested) > 1 and covariance == "observed"):
+            joint = joint_normal(tested, covariance, is_radius=is_radius, sides=self.sides)
             self.null = MonteCarlo(joint, law, seed, draws)
 
     def crossed(self, statistic: float, boundary: Boundary) -> bool:
         return boundary.value is not None and self.excess(statistic, boundary.value) >= 0
 
+    def futile(self, statistic: float, boundary: Boundary) -> bool:
+        return boundary.floor is not None and self.sign * (statistic - boundary.floor) <= 0
+
     def excess(self, statistic: float, boundary: float) -> float:
         """How far beyond the boundary the statistic lies, on its own scale."""
-        if self.sides == 2:
-            return abs(statistic) - boundary
-        return boundary - statistic if self.settings.alternative == "less" else statistic - boundary
+        return abs(statistic) - boundary if self.sides == 2 else self.sign * (statistic - boundary)
 
     def next(self, earlier: Sequence[Boundary], fraction: float, *, final: bool) -> Boundary:
-        """The boundary of a look at `fraction`, after all the `earlier` looks."""
-        used, spent = self._used(earlier), _spent(earlier)
+        """The boundaries of a look at `fraction`, after all the `earlier` looks."""
+        boundary = self._efficacy(earlier, fraction, final=final)
+        if final or self.futility is None or boundary.value is None:
+            return boundary
+        *used, now = self.stages([*earlier, boundary], with_floors=True)
+        floor = min(self.futility.floor(used, now), now.level)
+        return boundary if floor == -inf else replace(boundary, floor=self.sign * floor)
+
+    def stages(self, looks: Sequence[Boundary], *, with_floors: bool = False) -> list[Stage]:
+        """Those that have a boundary. Their floors count if binding, or if asked for."""
+        stages = []
+        for number, look in enumerate(looks, start=1):
+            if look.value is not None:
+                level = look.value**0.5 if self.df else self.sign * look.value
+                counts = look.floor is not None and (with_floors or self.settings.binding)
+                floor = self.sign * (look.floor or 0.0) if counts else -inf
+                stages.append(Stage(number, look.fraction, level, floor))
+        return stages
+
+    def as_markov(self, stages: Sequence[Stage]) -> list[Stage]:
+        """With fractions that give each two looks in a row the correlation that they have."""
+        if not isinstance(self.null, MonteCarlo):
+            return list(stages)
+        steps = self.null.joint.correlation(stages).diagonal(1).clip(1e-3, 1.0)
+        clock = accumulate(steps.tolist(), lambda now, step: now / step**2, initial=1.0)
+        return [stage._replace(fraction=time) for stage, time in zip(stages, clock, strict=True)]
+
+    def replay(self, fractions: Sequence[float], *, final: bool) -> list[Boundary]:
+        """The boundaries of looks taken at these fractions; the last may be the final one."""
+        looks: list[Boundary] = []
+        for number, fraction in enumerate(fractions, start=1):
+            looks.append(self.next(looks, fraction, final=final and number == len(fractions)))
+        return looks
+
+    def ahead(self, earlier: Sequence[Boundary] = ()) -> list[Boundary]:
+        """The boundaries of the planned looks still to come, if they come as planned."""
+        reached = max((look.fraction for look in earlier), default=0.0)
+        *interim, last = self._planned_after(len(earlier), reached)
+        exact = isinstance(self.null, IndependentIncrements)
+        untouched = not earlier and 0 < max(interim, default=0) < LAST_INTERIM
+        if untouched and exact and not self.futility and isinstance(self.family, Shape):
+            # While looks come as planned the constant stays the same, so one solution serves.
+            return self._solve_shape(self.family, (), interim[0])
+        looks = list(earlier)
+        for fraction in interim:
+            looks.append(self.next(looks, fraction, final=False))
+        return [*looks[len(earlier) :], self.next(looks, last, final=True)]
+
+    def _efficacy(self, earlier: Sequence[Boundary], fraction: float, *, final: bool) -> Boundary:
+        used, spent = self.stages(earlier), _spent(earlier)
         reached = max((stage.fraction for stage in used), default=0.0)
         if final:
             assumed = fraction <= reached and isinstance(self.null, IndependentIncrements)
@@ -129,26 +167,6 @@ class Rule:
             note = _STATIC_OVERSPENDS
         return replace(self._solve_shape(self.family, earlier, fraction)[0], note=note)
 
-    def replay(self, fractions: Sequence[float], *, final: bool) -> list[Boundary]:
-        """The boundaries of looks taken at these fractions; the last may be the final one."""
-        looks: list[Boundary] = []
-        for number, fraction in enumerate(fractions, start=1):
-            looks.append(self.next(looks, fraction, final=final and number == len(fractions)))
-        return looks
-
-    def ahead(self, earlier: Sequence[Boundary] = ()) -> list[Boundary]:
-        """The boundaries of the planned looks still to come, if they come as planned."""
-        reached = max((look.fraction for look in earlier), default=0.0)
-        *interim, last = self._planned_after(len(earlier), reached)
-        untouched = not earlier and 0 < max(interim, default=0) < LAST_INTERIM
-        if untouched and isinstance(self.family, Shape):
-            # While looks come as planned the constant stays the same, so one solution serves.
-            return self._solve_shape(self.family, (), interim[0])
-        looks = list(earlier)
-        for fraction in interim:
-            looks.append(self.next(looks, fraction, final=False))
-        return [*looks[len(earlier) :], self.next(looks, last, final=True)]
-
     def _planned_after(self, looks_taken: int, reached: float) -> list[float]:
         """The final look is always among them, and always adds some information."""
         interim = [t for t in self.settings.looks[looks_taken:-1] if t > reached]
@@ -161,9 +179,11 @@ class Rule:
         look = len(earlier) + 1
         *interim, last = [fraction, *self._planned_after(look, fraction)]
         coming = [Stage(k, t, shape(min(t, LAST_INTERIM))) for k, t in enumerate(interim, look)]
+        if self.futility and self.settings.binding:
+            coming = [s._replace(floor=self.futility.foreseen(s.look, s.fraction)) for s in coming]
         coming.append(Stage(look + len(interim), last, shape(1.0)))
         spent = _spent(earlier)
-        solution = self.null.solve(self._used(earlier), coming, self.settings.alpha - spent)
+        solution = self.null.solve(self.stages(earlier), coming, self.settings.alpha - spent)
         totals = [spent + total for total in accumulate(solution.spends[: len(interim)])]
         if len(solution.spends) == len(coming):
             totals.append(self.settings.alpha)
@@ -175,7 +195,7 @@ class Rule:
         spent, now = _spent(earlier), Stage(len(earlier) + 1, fraction, 1.0)
         if allowed - spent < _LEAST_SPEND:
             return Boundary(fraction, None, spent, _NOTHING_TO_SPEND)
-        solution = self.null.solve(self._used(earlier), [now], allowed - spent)
+        solution = self.null.solve(self.stages(earlier), [now], allowed - spent)
         return self._boundary(now, solution, allowed)
 
     def _boundary(self, stage: Stage, solution: Solution, alpha_spent: float) -> Boundary:
@@ -184,18 +204,8 @@ class Rule:
             error = abs(self._on_scale((solution.constant + error) * stage.level) - value)
         return Boundary(stage.fraction, value, alpha_spent, error=error)
 
-    def _used(self, earlier: Sequence[Boundary]) -> list[Stage]:
-        power = 1.0 if self.df is None else 0.5
-        return [
-            Stage(number, look.fraction, abs(look.value) ** power)
-            for number, look in enumerate(earlier, start=1)
-            if look.value is not None
-        ]
-
     def _on_scale(self, critical: float) -> float:
-        if self.df is not None:
-            return critical**2
-        return -critical if self.settings.alternative == "less" else critical
+        return critical**2 if self.df else self.sign * critical
 
 
 def _spent(earlier: Sequence[Boundary]) -> float:

@@ -10,7 +10,7 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Analysis, Estimate, Options
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.smart.design import Design
-from interlook.methods.smart.hypotheses import homogeneity, superiority
+from interlook.methods.smart.hypotheses import statistic_of
 from interlook.methods.smart.models import stage_designs
 from interlook.methods.smart.settings import Settings
 from interlook.methods.smart.stages import Placement
@@ -28,6 +28,7 @@ class SmartData:
     alternative: str
     placement: Placement
     sample: Sample
+    follow_up: float
     notes: tuple[str, ...]
 
     @property
@@ -59,10 +60,7 @@ class SmartData:
             if count
         ]
         primary = estimates[settings.estimator]
-        if settings.hypothesis == "homogeneity":
-            statistic = homogeneity(primary, design)
-        else:
-            statistic = superiority(primary, settings, self.alternative)
+        statistic = statistic_of(primary, design, settings, self.alternative)
         completers = (final_weights(self.sample) > 0).sum(axis=0).tolist()
         regimes = {
             name: {"words": design.in_words(regime), "completed": completers[regime]}
@@ -70,7 +68,13 @@ class SmartData:
         }
         details = {"regimes": regimes, "tree": design_tree(self.placement, self.sample.known)}
         return Analysis(
-            estimates, settings.estimator, statistic, primary.effective_n, tuple(notes), details
+            estimates,
+            settings.estimator,
+            statistic,
+            primary.effective_n,
+            self.follow_up,
+            tuple(notes),
+            details,
         )
 
     def estimates(self) -> tuple[dict[str, Estimate], dict[str, Values]]:
@@ -122,4 +126,6 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
     sample = Sample(bare.stages, [columns for columns, _ in models], bare.outcome, known)
     notes = tuple(note for _, each in models for note in each)
-    return SmartData(settings, options.alternative, placement, sample, notes)
+    lags = (frame[settings.outcome_date] - cohort.entry)[known]
+    follow_up = float(lags.median()) if known.any() else 0.0
+    return SmartData(settings, options.alternative, placement, sample, follow_up, notes)

@@ -17,6 +17,15 @@ History = Mapping[str, str]
 
 
 @dataclass(frozen=True)
+class Path:
+    """The `regimes` that a path fits, its `responses`, and the `chance` of its treatments."""
+
+    regimes: list[int]
+    responses: list[str]
+    chance: float
+
+
+@dataclass(frozen=True)
 class Design:
     """A regime has a rule for each stage that it lasts: a treatment, or tables by response."""
 
@@ -61,22 +70,26 @@ class Design:
             parts.append(", or ".join(cases))
         return "; then ".join(parts)
 
+    def paths(self) -> list[Path]:
+        return list(self._paths(0, {}, list(range(len(self.names))), 1.0))
+
     @property
     def incidence(self) -> Floats:
         """(R, paths) which paths through the trial are consistent with each regime."""
-        everyone = list(range(len(self.names)))
-        paths = list(self._paths(0, {}, everyone))
-        return np.array([[regime in path for path in paths] for regime in everyone], dtype=float)
+        regimes = range(len(self.names))
+        return np.array([[r in path.regimes for r in regimes] for path in self.paths()], float).T
 
     def independent_regimes(self) -> list[int]:
         """Regimes that share paths are linearly dependent; these span them all."""
         return independent_columns(self.incidence.T)
 
-    def _paths(self, stage: int, history: History, following: list[int]) -> Iterator[list[int]]:
-        """For each path that continues `history`, the regimes that it is consistent with."""
+    def _paths(
+        self, stage: int, history: History, following: list[int], chance: float
+    ) -> Iterator[Path]:
+        """Each path that continues `history`."""
         going_on = [regime for regime in following if stage < len(self.rules[regime])]
         if not going_on:
-            yield following
+            yield Path(following, [value for value in history.values() if value != ANY], chance)
             return
         if ended := [regime for regime in following if regime not in going_on]:
             self._refuse(ended[0], f"it stops where {self.names[going_on[0]]} goes on")
@@ -90,9 +103,11 @@ class Design:
                 weights, randomised = settings.probabilities, len(set(advised.values())) > 1
                 if weights and randomised and treatment not in weights:
                     self._refuse(regime, f"stage {stage + 1} gives {treatment!r} no probability")
-            for treatment in dict.fromkeys(advised.values()):
+            options = {t: (settings.probabilities or {}).get(str(t), 1.0) for t in advised.values()}
+            for treatment, weight in options.items():
                 takers = [regime for regime in following if advised[regime] == treatment]
-                yield from self._paths(stage + 1, responses, takers)
+                onwards = chance * weight / sum(options.values())
+                yield from self._paths(stage + 1, responses, takers, onwards)
 
     def _responses(self, stage: int, history: History, following: list[int]) -> list[History]:
         """`history` with each combination of responses that a rule at this stage names."""

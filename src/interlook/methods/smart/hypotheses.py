@@ -10,33 +10,38 @@ from interlook.methods.smart.design import Design
 from interlook.methods.smart.settings import Settings
 
 
-def superiority(values: Estimate, settings: Settings, alternative: str) -> Statistic:
-    """Each regime against the control; the statistic is the Z that lies furthest out."""
-    regimes = range(len(values.names))
-    if settings.control_regime is None:
-        level = (settings.control_value or 0.0) + settings.margin
-        tested = _contrasts(values, list(regimes), None, level)
+def contrasts_of(design: Design, settings: Settings) -> tuple[list[int], Floats, float]:
+    """The tested regimes, their contrasts (q, R), and the contrasts' value under the null.
+
+    Homogeneity contrasts the values, not their Zs, among regimes that are linearly independent.
+    """
+    identity, regimes = np.eye(len(design.names)), list(range(len(design.names)))
+    if settings.hypothesis == "homogeneity":
+        control, *regimes = design.independent_regimes()
+    elif settings.control_regime is None:
+        return regimes, identity, settings.null_value
     else:
-        control = values.names.index(settings.control_regime)
-        tested = _contrasts(values, [r for r in regimes if r != control], control, settings.margin)
-    z = tested.z
-    furthest = {"greater": z, "less": -z, "two-sided": np.abs(z)}[alternative].argmax()
-    return Statistic("z", float(z[furthest]), tested)
+        regimes.remove(control := design.names.index(settings.control_regime))
+    return regimes, identity[regimes] - identity[control], settings.null_value
 
 
-def homogeneity(values: Estimate, design: Design) -> Statistic:
-    """Contrasts of the values, not of their Zs, among regimes that are linearly independent."""
-    first, *others = design.independent_regimes()
-    tested = _contrasts(values, others, first, 0.0)
+def statistic_of(
+    values: Estimate, design: Design, settings: Settings, alternative: str
+) -> Statistic:
+    """For superiority, the Z that lies furthest out; for homogeneity, Wald's chi-square."""
+    tested = _tested(values, *contrasts_of(design, settings))
+    if settings.hypothesis == "superiority":
+        return Statistic("z", tested.furthest_z(alternative), tested, None, settings.null_value)
     tested.require_full_rank()
-    wald = float(tested.values @ np.linalg.solve(tested.covariance, tested.values))
+    wald, size = (
+        float(tested.values @ np.linalg.solve(tested.covariance, tested.values)),
+        len(tested.names),
+    )
     df = None if tested.df is None else float(tested.df.mean())
-    return Statistic("chi2", chi2_from_wald(wald, len(others), df), tested, len(others))
+    return Statistic("chi2", chi2_from_wald(wald, size, df), tested, size)
 
 
-def _contrasts(values: Estimate, regimes: list[int], control: int | None, level: float) -> Estimate:
-    identity = np.eye(len(values.names))
-    contrast: Floats = identity[regimes] - (0 if control is None else identity[control])
+def _tested(values: Estimate, regimes: list[int], contrast: Floats, level: float) -> Estimate:
     covariance, df = contrast @ values.covariance @ contrast.T, None
     if (np.diag(covariance) <= 1e-20 * np.square(values.values).max()).any():
         raise DataError(

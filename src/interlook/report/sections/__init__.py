@@ -6,28 +6,41 @@ from typing import Literal
 
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Section
+from interlook.report.scales import Scale
+from interlook.schemas.results import Results
 
-Verdict = Literal["benefit", "harm", "a difference"]
+Verdict = Literal["benefit", "harm", "non-inferiority", "a difference"]
 
 
 @dataclass(frozen=True)
 class MethodReport:
     """`finding` ends the sentence "The data show …", and `verdict` says what that would mean.
 
-    `effect` is the estimate, for page one; `methods` are rows of the appendix.
+    `effect` is the estimate, for page one, and `scale` that of the tested quantities; `methods`
+    are rows of the appendix.
     """
 
     finding: str
     verdict: Verdict
     effect: list[Block]
+    scale: Scale
     sections: list[Section]
     methods: list[tuple[str, str]]
 
 
-def verdict_of(effect: float, better: str | None) -> Verdict:
-    if better is None:
+def verdict_of(results: Results, better: str | None, margin: float) -> Verdict:
+    """Passing a margin shows benefit or harm only if the margin lies on that side of no effect."""
+    tested = results.test.quantities
+    sides = {
+        tested[name].estimate > 0 for name in (tested if len(tested) == 1 else results.crossed)
+    }
+    if better is None or len(sides) != 1:
         return "a difference"
-    return "benefit" if (effect > 0) == (better == "higher") else "harm"
+    (above,) = sides
+    is_good, past_no_effect = above == (better == "higher"), not margin or (margin > 0) == above
+    if past_no_effect:
+        return "benefit" if is_good else "harm"
+    return "non-inferiority" if is_good else "a difference"
 
 
 def method_report(context: ClosedContext) -> MethodReport:

@@ -1,6 +1,7 @@
 """The closed report's account of repeated measures."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from interlook.report.context import ClosedContext
@@ -32,7 +33,8 @@ class _GeeReport:
     def __init__(self, context: ClosedContext) -> None:
         assert isinstance(context.plan.analysis, GeeAnalysis)
         self.context, self.settings, self.results = context, context.plan.analysis, context.results
-        self.details, self.tested = self.results.details, self.results.test.quantities
+        self.details = self.results.details
+        self.tested = {k: self._unshifted(v) for k, v in self.results.test.quantities.items()}
         self.profiles: list[dict[str, Any]] = self.details["profiles"]
         self.scale = Scale("Coefficient")
         if self.settings.link_name == "logit":
@@ -40,19 +42,23 @@ class _GeeReport:
         elif self.settings.link_name == "log":
             self.scale = Scale.of_ratio(_RATIOS.get(self.settings.family, "Ratio of means"))
         # An equation's two sides differ on the scale in which it was written.
-        self.tested_scale = self.scale if self.settings.test else Scale("Left side minus right")
+        self.tested_scale = Scale("Left side minus right")
+        if self.settings.test:
+            self.tested_scale = replace(self.scale, label=_in_words)
 
-    def _label(self, tested: str) -> str:
-        return _in_words(tested) if self.settings.test else tested
+    def _unshifted(self, fit: EstimateResult) -> EstimateResult:
+        return fit.model_copy(update={"estimate": fit.estimate + self.settings.null_value})
 
     def null_hypothesis(self) -> str:
         if self.settings.test:
             terms = " or ".join(map(_in_words, self.settings.test))
-            return f"no effect of {terms} on “{self.settings.outcome}”"
+            margin = self.settings.margin
+            size = f"an effect of {margin:g} for" if self.settings.null_value else "no effect of"
+            return f"{size} {terms} on “{self.settings.outcome}”"
         return " and ".join(self.settings.hypothesis or ())
 
     def finding(self) -> str:
-        if self.settings.test:
+        if self.settings.test and not self.settings.null_value:
             return "an" + self.null_hypothesis().removeprefix("no")
         return f"a departure from {self.null_hypothesis()}"
 
@@ -63,12 +69,12 @@ class _GeeReport:
             estimate, interval = self.tested_scale.written(fit)
             return [
                 Paragraph(
-                    f"{text} {self.tested_scale.name} for {self._label(name)}: {estimate} "
+                    f"{text} {self.tested_scale.name} for {self.tested_scale.label(name)}: {estimate} "
                     f"(95% interval {interval}, not adjusted for repeated looks)."
                 )
             ]
         rows = [
-            [self._label(name), *self.tested_scale.written(fit)]
+            [self.tested_scale.label(name), *self.tested_scale.written(fit)]
             for name, fit in self.tested.items()
         ]
         note = (
@@ -148,10 +154,13 @@ class _GeeReport:
             return []
         rows = []
         for name, fit in self.tested.items():
-            other = EstimateResult.model_validate(available["quantities"][name])
+            other = self._unshifted(EstimateResult.model_validate(available["quantities"][name]))
             written = (self.tested_scale.written(each, like=fit) for each in (fit, other))
             rows.append(
-                [self._label(name), *(f"{estimate} ({interval})" for estimate, interval in written)]
+                [
+                    self.tested_scale.label(name),
+                    *(f"{estimate} ({interval})" for estimate, interval in written),
+                ]
             )
         statistics = self.results.test.statistic, available["statistic"]
         rows.append(["Test statistic", *map(fixed, statistics)])
@@ -215,7 +224,8 @@ class _GeeReport:
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _GeeReport(context)
-    estimates = [fit.estimate for fit in parts.tested.values()]
-    verdict = verdict_of(estimates[0], parts.settings.better if len(estimates) == 1 else None)
+    verdict = verdict_of(context.results, parts.settings.better, parts.settings.null_value)
     sections = [parts.outcomes(), parts.coefficients(), *parts.comparison(), *parts.tipping()]
-    return MethodReport(parts.finding(), verdict, parts.effect(), sections, parts.methods())
+    return MethodReport(
+        parts.finding(), verdict, parts.effect(), parts.tested_scale, sections, parts.methods()
+    )

@@ -1,25 +1,25 @@
 """The closed report's account of a time-lagged outcome."""
 
+from statistics import fmean
 from typing import Any
 
 from interlook.methods.reference import z_from_t
+from interlook.report.boundary_plot import each_z_plot
 from interlook.report.context import ClosedContext
 from interlook.report.forest_plot import Interval, forest_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, percent
 from interlook.report.scales import Scale
-from interlook.report.sections import MethodReport, Verdict, verdict_of
+from interlook.report.sections import MethodReport, verdict_of
+from interlook.report.sections.lagged_tables import ordinal_levels, participants
 from interlook.schemas.lagged import LaggedAnalysis
-from interlook.schemas.results import EstimateResult
 
 _ESTIMATORS = {
-    "complete": "Completers only",
-    "ipw": "With those in follow-up",
-    "aipw1": "Plus baseline data",
-    "aipw2": "Plus data from visits",
+    "complete": "Completers only (complete)",
+    "ipw": "With those in follow-up (ipw)",
+    "aipw1": "Plus baseline data (aipw1)",
+    "aipw2": "Plus data from visits (aipw2)",
 }
-
-
 # Each effect's scale, and what the arms differ in.
 _SCALES = {
     "mean-difference": (Scale("Difference in means"), "mean"),
@@ -28,6 +28,7 @@ _SCALES = {
     "odds-ratio": (Scale.of_ratio("Odds ratio"), "risk"),
     "proportional-odds": (Scale.of_ratio("Odds ratio for a better outcome"), "odds"),
 }
+_MORE_OR_LESS = {"odds": "{} odds of a better", "risk": "a {} risk of", "mean": "a {} mean"}
 
 
 class _LaggedReport:
@@ -35,18 +36,19 @@ class _LaggedReport:
         assert isinstance(context.plan.analysis, LaggedAnalysis)
         self.settings, self.results = context.plan.analysis, context.results
         self.arms: list[dict[str, Any]] = self.results.details["arms"]
-        self.control, self.active = (arm["arm"] for arm in self.arms)
+        self.control, self.tested = self.arms[0]["arm"], self.results.test.quantities
         self.scale, self.measure = _SCALES[self.settings.effect]
         unit = "days" if context.cover.cutoff.is_date else "time units"
         self.window = f"{self.settings.follow_up:g} {unit}"
         # Without their terms these repeat the estimator before.
         idle = {"aipw1": not self.settings.baseline, "aipw2": not self.settings.time_varying}
         self.fits = {
-            name: by_arm[self.active]
+            name: by_arm
             for name, by_arm in self.results.estimates.items()
             if name == self.settings.estimator or not idle.get(name)
         }
         self.primary = self.fits[self.settings.estimator]
+        self.decimals = max(map(self.scale.decimals, self.primary.values()))
 
     def outcome(self) -> str:
         settings = self.settings
@@ -55,66 +57,56 @@ class _LaggedReport:
         value = f" = “{settings.event}”" if settings.event else ""
         return f"“{settings.outcome}”{value} at {self.window}"
 
+    def margin(self) -> str:
+        return self.scale.text(self.settings.null_value, self.decimals)
+
     def finding(self) -> str:
-        size = "higher" if self.primary.estimate > 0 else "lower"
-        measure = {
-            "odds": f"{size} odds of a better",
-            "risk": f"a {size} risk of",
-            "mean": f"a {size} mean",
-        }[self.measure]
-        return f"{measure} {self.outcome()} on {self.active} than on {self.control}"
+        findings = []
+        for arm in self.results.crossed:
+            higher = self.tested[arm].estimate > 0
+            size = _MORE_OR_LESS[self.measure].format("higher" if higher else "lower")
+            findings.append(
+                f"an effect of {arm} {'above' if higher else 'below'} the margin of {self.margin()}"
+                if self.settings.null_value
+                else f"{size} {self.outcome()} on {arm} than on {self.control}"
+            )
+        return ", and ".join(findings)
 
-    def verdict(self) -> Verdict:
-        ordinal = self.settings.effect == "proportional-odds"
-        return verdict_of(self.primary.estimate, "higher" if ordinal else self.settings.better)
-
-    def effect(self) -> str:
-        estimate, interval = self.scale.written(self.primary)
-        return (
-            f"{self.scale.name}, {self.active} against {self.control}: {estimate} (95% interval "
-            f"{interval}, not adjusted for repeated looks). The outcome is {self.outcome()}."
+    def effect(self) -> list[Block]:
+        each = (
+            "{} against {}: {} (95% interval {})".format(
+                arm, self.control, *self.scale.written(fit)
+            )
+            for arm, fit in self.primary.items()
         )
+        text = f"{self.scale.name}, {'; '.join(each)}. The outcome is {self.outcome()}."
+        if self.settings.conditional:
+            text += " The effect is conditional on the baseline terms."
+        if self.settings.null_value:
+            text += f" The test is against a margin of {self.margin()}."
+        return [Paragraph(f"{text} The interval is not adjusted for repeated looks.")]
 
-    def participants(self) -> Section:
-        counted = {
-            "enrolled": "Enrolled",
-            "known": "Outcome known",
-            "events": "… with the event",
-            "in_follow_up": "No outcome yet, within the follow-up period",
-            "missing": "No outcome, past the follow-up period (lost or overdue)",
-        }
-        rows = [
-            [label, *(fixed(arm[key], 0) for arm in self.arms)]
-            for key, label in counted.items()
-            if key in self.arms[0]
-        ]
-        rows[2:2] = [
-            [f"… {level}", *(fixed(arm["levels"][level], 0) for arm in self.arms)]
-            for level in self.arms[0].get("levels", ())
-        ]
-        if "mean" in self.arms[0]:
-            means = (self._arm_mean(arm["mean"]) for arm in self.arms)
-            rows.append([f"Estimated {self.measure} at {self.window}", *means])
-        note = (
-            "Outcomes that come early are over-represented among the known ones. Every estimate "
-            "allows for that; these counts do not."
-        )
-        header = ["", self.control, self.active]
-        return Section("Participants", [Table("By arm, at the cutoff", header, rows, note)])
+    def by_arm(self) -> list[Section]:
+        def written(mean: float) -> str:
+            return percent(mean, 1) if self.measure == "risk" else fixed(mean, self.decimals)
+
+        counts = participants(self.arms, f"Estimated {self.measure} at {self.window}", written)
+        return [counts, *ordinal_levels(self.arms, self.results.details.get("cutpoints", {}))]
 
     def estimators(self) -> Section:
-        intervals = [self._interval(name, fit) for name, fit in self.fits.items()]
-        rows = [
-            [
-                row.label,
-                *self.scale.written(fit, like=self.primary),
-                fixed(z_from_t(fit.estimate / fit.se, fit.df)),
-                fixed(fit.effective_n, 0),
-            ]
-            for row, fit in zip(intervals, self.fits.values(), strict=True)
-        ]
+        blocks = [block for arm in self.primary for block in self._side_by_side(arm)]
+        return Section("The estimators side by side", blocks)
+
+    def _side_by_side(self, arm: str) -> list[Block]:
+        null, intervals, rows = self.settings.null_value, [], []
+        for name, by_arm in self.fits.items():
+            fit, chosen = by_arm[arm], name == self.settings.estimator
+            z = z_from_t((fit.estimate - null) / fit.se, fit.df)
+            intervals.append(Interval(_ESTIMATORS[name], *self.scale.interval(fit), chosen))
+            written = self.scale.written(fit, like=self.primary[arm])
+            rows.append([_ESTIMATORS[name], *written, fixed(z), fixed(fit.effective_n, 0)])
         table = Table(
-            f"{self.active} against {self.control}",
+            f"{arm} against {self.control}",
             ["Estimator", self.scale.name, "95% interval", "Z", "Effective size"],
             rows,
             "Only the plan's estimator, in bold, is tested against the boundary. Effective size is "
@@ -123,44 +115,43 @@ class _LaggedReport:
             marked=[i for i, row in enumerate(intervals) if row.marked],
         )
         figure = Figure(
-            "The same estimates, with 95% intervals; the dotted line is no effect",
+            "The same estimates, with 95% intervals; the dotted line is "
+            + ("the margin" if null else "no effect"),
             "A plot of the estimates and intervals in the table above.",
-            forest_plot(intervals, self.scale.name, self.scale.natural(0), ratio=self.scale.ratio),
+            forest_plot(
+                intervals, self.scale.name, self.scale.natural(null), ratio=self.scale.ratio
+            ),
         )
-        return Section("The estimators side by side", [table, figure])
+        return [table, figure]
 
     def gain(self) -> Section:
         title, usual = "What using participants in follow-up gained", self.fits.get("complete")
         if usual is None:
             text = "The usual analysis, of completers only, cannot be computed from these data yet."
             return Section(title, [Paragraph(text)])
-        others = self.results.enrolled - round(usual.effective_n)
+        completers = sum(arm["completers"] for arm in self.arms)
         text = (
-            f"The usual analysis uses the {fixed(usual.effective_n, 0)} participants who entered "
-            f"at least {self.window} before the cutoff and have an outcome. "
+            f"The usual analysis uses the {completers:,} participants who entered at least "
+            f"{self.window} before the cutoff and have an outcome. "
         )
-        if others:
+        if others := self.results.enrolled - completers:
             text += f"The other estimators also use what is known of the other {others:,}."
         else:
             text += "That is everyone, so any gain now comes from baseline data alone."
-        rows = [
-            [self._label(name), change(fit.se / usual.se), change((usual.se / fit.se) ** 2)]
-            for name, fit in self.fits.items()
+        ratios = {
+            name: fmean(fit.se / usual[arm].se for arm, fit in by_arm.items())
+            for name, by_arm in self.fits.items()
             if name != "complete"
+        }
+        rows = [
+            [_ESTIMATORS[name], change(ratio), change(ratio**-2)] for name, ratio in ratios.items()
         ]
-        note = (
-            "Information is 1 / variance. A gain can be negative: both variances are estimates"
-            + (
-                ", and that of the completers has no small-sample correction."
-                if self.settings.small_sample
-                else "."
-            )
-        )
+        note = "Information is 1 / variance. A gain can be negative: both variances are estimates"
+        if self.settings.small_sample:
+            note += ", and that of the completers has no small-sample correction"
         header = ["Estimator", "Standard error", "Information"]
-        blocks: list[Block] = [Paragraph(text)]
-        if rows:
-            blocks.append(Table("Change from the analysis of completers", header, rows, note))
-        return Section(title, blocks)
+        table = Table("Change from the analysis of completers", header, rows, f"{note}.")
+        return Section(title, [Paragraph(text), table] if rows else [Paragraph(text)])
 
     def methods(self) -> list[tuple[str, str]]:
         settings = self.settings
@@ -177,7 +168,7 @@ class _LaggedReport:
             ),
             ("Baseline terms", settings.baseline or "None"),
             ("Terms from visits", settings.time_varying or "None"),
-            ("Standard errors", f"Sandwich, {correction}. For completers, the model's own."),
+            ("Standard errors", f"Sandwich, {correction}. For completers, the usual ones."),
             ("Information", "Effective size, over the participants planned"),
             (
                 "Assumes",
@@ -186,25 +177,15 @@ class _LaggedReport:
             ),
         ]
 
-    def _label(self, name: str) -> str:
-        return f"{_ESTIMATORS[name]} ({name})"
-
-    def _interval(self, name: str, fit: EstimateResult) -> Interval:
-        return Interval(
-            self._label(name), *self.scale.interval(fit), name == self.settings.estimator
-        )
-
-    def _arm_mean(self, mean: float) -> str:
-        return (
-            percent(mean, 1)
-            if self.measure == "risk"
-            else fixed(mean, self.scale.decimals(self.primary))
-        )
-
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _LaggedReport(context)
-    sections = [parts.participants(), parts.estimators(), parts.gain()]
+    settings = parts.settings
+    better = "higher" if settings.effect == "proportional-odds" else settings.better
+    sections = [*parts.by_arm(), parts.estimators(), parts.gain()]
+    if len(parts.primary) > 1:
+        sections.insert(0, Section("Each arm against the boundary", [each_z_plot(context)]))
+    verdict = verdict_of(context.results, better, settings.null_value)
     return MethodReport(
-        parts.finding(), parts.verdict(), [Paragraph(parts.effect())], sections, parts.methods()
+        parts.finding(), verdict, parts.effect(), parts.scale, sections, parts.methods()
     )

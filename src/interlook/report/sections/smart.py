@@ -1,5 +1,6 @@
 """The closed report's account of a SMART."""
 
+from dataclasses import replace
 from statistics import fmean
 
 from interlook.methods.reference import z_from_t
@@ -9,7 +10,7 @@ from interlook.report.forest_plot import Interval, forest_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed
 from interlook.report.scales import Scale
-from interlook.report.sections import MethodReport, Verdict, verdict_of
+from interlook.report.sections import MethodReport, verdict_of
 from interlook.report.tree_plot import tree_plot
 from interlook.schemas.smart import SmartAnalysis
 
@@ -50,12 +51,11 @@ class _SmartReport:
                 sides.append(f"{side} {self.control()} under {', '.join(names)}")
         return f"that “{self.settings.outcome}” is {' and '.join(sides)}"
 
-    def verdict(self) -> Verdict:
-        tested = self.results.test.quantities
-        verdicts = {
-            verdict_of(tested[n].estimate, self.settings.better) for n in self.results.crossed
-        }
-        return verdicts.pop() if len(verdicts) == 1 else "a difference"
+    def tested_scale(self) -> Scale:
+        if self.settings.control_value is not None:
+            return self.scale
+        first = self.settings.control_regime or next(iter(self.primary))
+        return replace(self.scale, name=f"{self.scale.name}, minus that of {first}")
 
     def effect(self) -> list[Block]:
         header = ["", "Regime", self.scale.name, "95% interval"]
@@ -184,4 +184,6 @@ class _SmartReport:
 def report(context: ClosedContext) -> MethodReport:
     parts = _SmartReport(context)
     sections = [*parts.each_regime(), parts.design(), parts.estimators(), parts.gain()]
-    return MethodReport(parts.finding(), parts.verdict(), parts.effect(), sections, parts.methods())
+    verdict = verdict_of(context.results, parts.settings.better, parts.settings.margin)
+    scale = parts.tested_scale()
+    return MethodReport(parts.finding(), verdict, parts.effect(), scale, sections, parts.methods())

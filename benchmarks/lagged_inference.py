@@ -1,0 +1,77 @@
+"""By simulation with the lagged estimators: inference after repeated looks, and several arms.
+
+Usage: python -m benchmarks.lagged_inference [TRIALS] [SEED]
+"""
+
+import sys
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from benchmarks import lagged_trials
+from benchmarks.cohorts import prepared
+from benchmarks.small_samples import fits_by_look
+from interlook.methods.monitoring.adjusted import Observed, Stagewise
+from interlook.methods.monitoring.joint import Tested
+from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.reference import t_from_z
+from interlook.schemas.monitoring import Monitoring
+
+EFFECT = 5.0
+POCOCK = Monitoring(alpha=0.025, alternative="greater", looks=(1,), boundary="spending-pocock")
+
+
+def one_arm(seed: list[int]) -> list[bool]:
+    """Whether all repeated intervals cover, the stage-wise one does, and each estimate is high."""
+    trial, rule = (
+        lagged_trials.continuous(np.random.default_rng(seed), difference=EFFECT),
+        Rule(POCOCK),
+    )
+    fits = [corrected for _, corrected in fits_by_look(trial)]
+    stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
+    tested = [fits[stage.look - 1] for stage in stages]
+    looks = [
+        Observed(f.beta, f.variance**0.5, f.df, s) for f, s in zip(tested, stages, strict=True)
+    ]
+    covered = all(abs(x.estimate - EFFECT) <= t_from_z(x.stage.level, x.df) * x.se for x in looks)
+    crossings = (k for k, fit in enumerate(tested) if fit.z >= stages[k].level)
+    until_stop = looks[: next(crossings, len(looks) - 1) + 1]
+    tail = Stagewise(until_stop).tail(EFFECT)
+    return [covered, 0.025 < tail < 0.975, tail < 0.5, until_stop[-1].estimate > EFFECT]
+
+
+def four_arms(seed: list[int]) -> bool:
+    """Whether any of three ineffective arms crosses at either of two looks."""
+    rng = np.random.default_rng(seed)
+    trial = lagged_trials.continuous(rng, 400)
+    subjects = trial.subjects.assign(arm=rng.choice(["control", "a", "b", "c"], 400))
+    keys = trial.analysis | {"method": "lagged", "time_varying": None}
+    tested: list[Tested] = []
+    boundaries: list[Boundary] = []
+    for cutoff in (130, 208):
+        data = prepared(subjects, cutoff, keys, "greater", arm="arm", control="control")
+        analysis = data.analyse(None)
+        now, fraction = analysis.statistic.tested, analysis.subjects_worth / 400
+        tested.append(
+            Tested(fraction, now.covariance, pd.DataFrame(now.influence, data.cohort.ids), False)
+        )
+        rule = Rule(POCOCK, tested=tested, seed=seed[1], draws=2**12)
+        boundaries.append(rule.next(boundaries, fraction, final=cutoff == 208))
+        if rule.crossed(analysis.statistic.value, boundaries[-1]):
+            return True
+    return False
+
+
+def main(trials: int = 2000, seed: int = 1) -> None:
+    def shares(work: object) -> np.ndarray:
+        return np.mean(Parallel(-1)(delayed(work)([seed, i]) for i in range(trials)), axis=0)
+
+    rows = ["All repeated intervals cover", "The stage-wise interval covers"]
+    rows += ["The adjusted estimate is too high", "The naive one is", "Any of three arms crosses"]
+    for label, share in zip(rows, [*shares(one_arm), shares(four_arms)], strict=True):
+        print(f"| {label} | {share:.3f} | {np.sqrt(share * (1 - share) / trials):.3f} |")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,97 @@
+"""`design`."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from interlook.cli.console import say, tell, write_json
+from interlook.cli.looks import PlanPath
+from interlook.errors import PlanError
+
+if TYPE_CHECKING:
+    from interlook.schemas.design import DesignFigures
+
+
+def design(
+    plan: PlanPath,
+    power: Annotated[
+        float | None, typer.Option(metavar="P", help="Default: 1 − the plan's beta, or 0.8.")
+    ] = None,
+    df: Annotated[int | None, typer.Option(min=1, max=200, help="For a chi-square test.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.svg", help="Draw the boundaries there.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON only.")] = False,
+) -> None:
+    """Boundaries, stopping probabilities, power and sample size, before any data."""
+    from interlook.schemas.plan import Plan
+    from interlook.tasks.design import design
+    from interlook.tasks.plan import load_outline
+
+    if power is not None and not 0.5 <= power <= 0.9999:
+        raise PlanError(f"--power is {power:g}. Give a share from 0.5 to 0.9999, such as 0.8.")
+    loaded = load_outline(plan)
+    figures = design(loaded, power, df)
+    if plot:
+        _draw(figures, plot, two_sided=loaded.monitoring.alternative == "two-sided")
+    if json:
+        write_json(figures.to_json())
+    else:
+        _show(figures, loaded.analysis.natural if isinstance(loaded, Plan) else float)
+    for note in figures.notes:
+        tell(note)
+    tell(
+        f"Drew the boundaries in {plot}" if plot else "Add --plot FILE.svg to draw the boundaries."
+    )
+
+
+def _draw(figures: "DesignFigures", path: Path, *, two_sided: bool) -> None:
+    from interlook.report.design_plot import design_plot
+
+    if path.suffix.lower() != ".svg":
+        raise PlanError(f"--plot {path}: the plot is SVG. Give a name that ends in .svg.")
+    try:
+        path.write_text(design_plot(figures, mirrored=two_sided and not figures.df), "utf-8")
+    except OSError as error:
+        raise PlanError(f"--plot {path}: {error.strerror}. Give another path.") from None
+
+
+def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
+    effects = [
+        value if value is None else natural(value) for value in figures.effect_boundaries or ()
+    ]
+    null, effect, futile = figures.under_null, figures.under_effect, figures.futility_boundaries
+    rows: list[tuple[str, Sequence[float | None], str]] = [
+        ("Look", range(1, len(figures.fractions) + 1), "d"),
+        ("Information", figures.fractions, ".1%"),
+        (
+            "Boundary, z" if figures.scale == "z" else "Boundary, chi-square",
+            figures.boundaries,
+            ".3f",
+        ),
+        ("Boundary, nominal p", figures.p_value_boundaries, ".2g"),
+        ("Boundary, effect", effects, ".4g"),
+        ("Futility boundary, z", futile, ".3f"),
+        ("Alpha spent", figures.alpha_spent, ".5f"),
+        ("Crosses, if no effect", null.crossing, ".2%"),
+        ("Crosses, if effect", effect.crossing, ".2%"),
+        ("Futile, if no effect", null.futility if futile else [], ".2%"),
+        ("Futile, if effect", effect.futility if futile else [], ".2%"),
+    ]
+    for label, values, style in rows:
+        if values:
+            cells = ("-" if value is None else format(value, style) for value in values)
+            say(f"{label:<22}" + "".join(f"{cell:>10}" for cell in cells))
+    say(f"\nInflation factor at {figures.power:.0%} power: {figures.inflation_factor:.4f}")
+    used = f"{null.expected_fraction:.1%} if no effect, {effect.expected_fraction:.1%} if effect"
+    say(f"Expected information: {used}")
+    if figures.max_information:
+        say(f"Maximum information: {figures.max_information:.4g}")
+    if figures.max_subjects:
+        say(f"Maximum sample size: {figures.max_subjects:,}", style="bold")
+        sizes = (f"{each.expected_subjects:,.0f}" for each in (null, effect))
+        say("Expected sample size: {} if no effect, {} if effect".format(*sizes))
+    if figures.power_at_planned_size is not None:
+        say(f"Power with the plan's max_subjects: {figures.power_at_planned_size:.1%}")

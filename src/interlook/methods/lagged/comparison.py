@@ -1,0 +1,66 @@
+"""One active arm against control, by each estimator."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.lagged.censoring import Steps
+from interlook.methods.lagged.complete import complete_case
+from interlook.methods.lagged.fit import Fit, pooled
+from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.weighted import Weighted
+
+ESTIMATORS = ("complete", "ipw", "aipw1", "aipw2")
+
+
+class Comparison:
+    """`covariates` has the baseline and time-varying terms of each imputation, or of the data."""
+
+    def __init__(
+        self,
+        follow_up: FollowUp,
+        control: Flags,
+        active: Flags,
+        covariates: Sequence[tuple[Floats, Steps]],
+        settings: Settings,
+    ) -> None:
+        self.members, self.settings = control | active, settings
+        self.follow_up, self.active = follow_up.among(self.members), active[self.members]
+        self.covariates = [(x[self.members], steps.among(self.members)) for x, steps in covariates]
+
+    def fit(self, estimator: str) -> Fit:
+        """With influence rows for the whole cohort, and the effective size scaled up to it."""
+        varies = self.settings.conditional or estimator.startswith("aipw")
+        fit = pooled(
+            [self._one(estimator, *terms) for terms in self.covariates[: None if varies else 1]]
+        )
+        influence = np.zeros(len(self.members))
+        influence[self.members] = fit.influence
+        return replace(
+            fit,
+            influence=influence,
+            effective_n=fit.effective_n * (len(influence) / len(self.active)),
+        )
+
+    @cached_property
+    def marginal(self) -> Weighted:
+        return Weighted(
+            self.follow_up, self.active, self.settings.effect, self.settings.small_sample
+        )
+
+    def _one(self, estimator: str, baseline: Floats, time_varying: Steps) -> Fit:
+        settings, given = self.settings, baseline if self.settings.conditional else None
+        if estimator == "complete":
+            return complete_case(self.follow_up, self.active, settings.effect, given)
+        weighted = self.marginal
+        if given is not None:
+            weighted = Weighted(
+                self.follow_up, self.active, settings.effect, settings.small_sample, given
+            )
+        if estimator == "ipw":
+            return weighted.ipw()
+        return weighted.aipw(baseline, time_varying if estimator == "aipw2" else None)

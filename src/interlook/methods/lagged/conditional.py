@@ -1,0 +1,92 @@
+"""The effect conditional on baseline covariates: the arm's coefficient in a regression."""
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Floats
+from interlook.methods.lagged.effects import EFFECTS, WAIT, EffectFit, Sample, level_table
+from interlook.methods.least_squares import independent_columns
+from interlook.methods.newton import maximise
+
+# No covariate of a real trial makes an outcome this nearly certain, unless it separates them.
+_MOST_LOG_ODDS = 30.0
+
+
+def conditional_effect(sample: Sample, effect: str, covariates: Floats) -> EffectFit:
+    """Linear for a difference, log-linear for a risk ratio, and logistic at each cutpoint."""
+    EFFECTS[effect](sample)  # What leaves no marginal effect leaves no conditional one.
+    response, link = _responses(sample, effect)
+    model = _Regression(sample, response, link, _slopes(sample, covariates))
+    try:
+        solution = model.solve()
+    except np.linalg.LinAlgError:
+        solution = None
+    if solution is None or (
+        link != "identity" and np.abs(model.eta(solution)).max() > _MOST_LOG_ODDS
+    ):
+        raise DataError(
+            f"A baseline covariate separates the outcomes, so there is no finite estimate. {WAIT}"
+        )
+    row = np.linalg.inv(model.derivatives(solution)[1])[-1] * sample.weight.sum()
+
+    def influence(beta: float) -> Floats:
+        return model.scores(np.append(solution[:-1], beta)) @ row
+
+    return EffectFit(float(solution[-1]), influence)
+
+
+def _responses(sample: Sample, effect: str) -> tuple[Floats, str]:
+    if effect == "proportional-odds":
+        return (sample.outcome[:, None] <= level_table(sample)[0][:-1]).astype(float), "logit"
+    link = {"odds-ratio": "logit", "risk-ratio": "log"}.get(effect, "identity")
+    return sample.outcome[:, None], link
+
+
+def _slopes(sample: Sample, covariates: Floats) -> Floats:
+    """(n, p + 1) the covariates that the known outcomes can tell apart, scaled; then the arm."""
+    known = np.c_[np.ones(len(covariates)), sample.active, covariates][sample.weight > 0]
+    kept = covariates[:, [column - 2 for column in independent_columns(known)[2:]]]
+    return np.c_[kept / kept.std(axis=0), sample.active]
+
+
+class _Regression:
+    """Each of J `response` columns has its own intercept; all share the `slopes` (n, p + 1)."""
+
+    def __init__(self, sample: Sample, response: Floats, link: str, slopes: Floats) -> None:
+        self.weight, self.response, self.link, self.slopes = sample.weight, response, link, slopes
+        self.intercepts = response.shape[1]
+
+    def solve(self) -> Floats:
+        start = np.zeros(self.intercepts + self.slopes.shape[1])
+        if self.link == "identity":
+            score, information = self.derivatives(start)
+            return np.linalg.solve(information, score)
+        return maximise(self._objective, self.derivatives, start)
+
+    def eta(self, parameters: Floats) -> Floats:
+        return (
+            parameters[: self.intercepts] + (self.slopes @ parameters[self.intercepts :])[:, None]
+        )
+
+    def scores(self, parameters: Floats) -> Floats:
+        residual = self.response - self._mean_and_slope(parameters)[0]
+        return np.c_[residual, self.slopes * residual.sum(axis=1, keepdims=True)]
+
+    def derivatives(self, parameters: Floats) -> tuple[Floats, Floats]:
+        slope = self.weight[:, None] * self._mean_and_slope(parameters)[1]
+        across, among = slope.T @ self.slopes, (self.slopes.T * slope.sum(axis=1)) @ self.slopes
+        information = np.block([[np.diag(slope.sum(axis=0)), across], [across.T, among]])
+        return self.weight @ self.scores(parameters), information
+
+    def _mean_and_slope(self, parameters: Floats) -> tuple[Floats, Floats]:
+        eta = self.eta(parameters)
+        if self.link == "identity":
+            return eta, np.ones_like(eta)
+        mean = np.exp(eta) if self.link == "log" else expit(eta)
+        return mean, mean if self.link == "log" else mean * (1 - mean)
+
+    def _objective(self, parameters: Floats) -> float:
+        eta = self.eta(parameters)
+        cumulant = np.exp(eta) if self.link == "log" else -log_expit(-eta)
+        return float(self.weight @ (self.response * eta - cumulant).sum(axis=1))

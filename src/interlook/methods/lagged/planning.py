@@ -1,0 +1,54 @@
+"""The unadjusted estimator's variance with everyone followed. Covariates can only lower it."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from interlook.errors import PlanError
+from interlook.methods.lagged.settings import Settings
+from interlook.methods.planning import Assumptions, Expected, stated_variance
+
+_NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}
+
+
+def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+    """One effect for each active arm, which has `allocation` participants for each control."""
+    means = np.array([settings.tested_value(effect) for effect in assumptions.effect])
+    needed = _NEEDS.get(settings.effect, "control_risk")
+    if assumptions.variance is not None or getattr(assumptions, needed) is None:
+        return Expected(means, stated_variance(assumptions, f"{needed} or "), joint=False)
+    control_share = 1 / (1 + assumptions.allocation * len(means))
+    pairs = np.array([_variances(settings, assumptions, effect) for effect in assumptions.effect])
+    shared = np.sqrt(pairs[:, 0] / control_share)
+    own = pairs[:, 1] / (control_share * assumptions.allocation)
+    return Expected(means, np.outer(shared, shared) + np.diag(own), joint=False)
+
+
+def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> tuple[float, float]:
+    """What one participant on control, and one on the active arm, adds to the variance."""
+    if settings.effect == "mean-difference":
+        return (float(assumptions.sd or 0) ** 2,) * 2
+    if settings.effect == "proportional-odds":
+        return (_ordinal_variance(settings, assumptions, effect),) * 2
+    control = assumptions.control_risk or 0.0
+    active = {
+        "risk-difference": control + effect,
+        "risk-ratio": control * effect,
+        "odds-ratio": control * effect / (1 - control + control * effect),
+    }[settings.effect]
+    if not 0 < active < 1:
+        raise PlanError(f"design: that effect makes the active arm's risk {active:g}. Correct it.")
+    risk = np.array([control, active])
+    slope = {"risk-difference": 1, "risk-ratio": risk, "odds-ratio": risk * (1 - risk)}
+    first, second = risk * (1 - risk) / slope[settings.effect] ** 2
+    return first, second
+
+
+def _ordinal_variance(settings: Settings, assumptions: Assumptions, odds_ratio: float) -> float:
+    """Whitehead's (1993), from the levels' shares averaged over the arms."""
+    control = np.array(assumptions.control_shares)
+    if len(control) != len(settings.levels or ()):
+        raise PlanError("design.control_shares needs one share for each of analysis.levels.")
+    cumulative = np.cumsum(control / control.sum())[:-1]
+    active = expit(logit(cumulative) + np.log(odds_ratio))
+    mixed = (cumulative + assumptions.allocation * active) / (1 + assumptions.allocation)
+    return 3 / (1 - float(np.sum(np.diff(mixed, prepend=0, append=1) ** 3)))

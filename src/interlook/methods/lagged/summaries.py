@@ -1,0 +1,83 @@
+"""Each arm's counts and weighted outcome, for the report."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from interlook.errors import DataError
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.weighted import censoring_of
+
+FEW = 5
+
+
+def arm_summary(
+    name: str, follow_up: FollowUp, members: Flags, settings: Settings
+) -> dict[str, Any]:
+    own = follow_up.among(members)
+    outcomes, is_ordinal = own.outcome[own.known], settings.effect == "proportional-odds"
+    summary: dict[str, Any] = {
+        "arm": name,
+        "enrolled": len(own.known),
+        "known": len(outcomes),
+        "completers": int((own.known & own.due).sum()),
+        "in_follow_up": int((~own.known & ~own.due).sum()),
+        "missing": int((~own.known & own.due).sum()),
+    }
+    codes = np.arange(len(settings.levels or ()))
+    if is_ordinal:
+        counts = (outcomes[:, None] == codes).sum(axis=0).tolist()
+        summary["levels"] = dict(zip(settings.levels or (), counts, strict=True))
+    elif settings.effect != "mean-difference":
+        summary["events"] = int(outcomes.sum())
+    with suppress(DataError):  # The weighted estimators then say why they are left out.
+        if is_ordinal:
+            summary["shares"] = _weighted_means(own, own.outcome[:, None] == codes)
+            summary["cumulative"] = _weighted_means(own, own.outcome[:, None] <= codes[:-1])
+        else:
+            summary["mean"] = _weighted_means(own, own.outcome[:, None])[0]["estimate"]
+    return summary
+
+
+def cutpoint_odds(control: dict[str, Any], active: dict[str, Any]) -> list[dict[str, float] | None]:
+    """The log odds ratio of each level or better; None where an arm is all on one side."""
+    found: list[dict[str, float] | None] = []
+    for pair in zip(control.get("cumulative", ()), active.get("cumulative", ()), strict=False):
+        share, se = (np.array([arm[key] for arm in pair]) for key in ("estimate", "se"))
+        if (se < 1e-9).any():
+            found.append(None)
+            continue
+        log_odds, error = np.log(share / (1 - share)), np.hypot(*(se / (share * (1 - share))))
+        found.append({"estimate": float(log_odds[1] - log_odds[0]), "se": float(error)})
+    return found
+
+
+def cautions(arms: list[dict[str, Any]]) -> list[str]:
+    notes = [
+        f"Nobody has reached the level {level!r} yet, so it was merged with its neighbour."
+        for level in arms[0].get("levels", ())
+        if not any(arm["levels"][level] for arm in arms)
+    ]
+    if any(
+        min(arm["events"], arm["known"] - arm["events"]) < FEW for arm in arms if "events" in arm
+    ):
+        notes.append(
+            f"An arm has fewer than {FEW} known outcomes with, or without, the event. The normal "
+            "approximation behind the test and the intervals is then poor."
+        )
+    return notes
+
+
+def _weighted_means(own: FollowUp, columns: Floats | Flags) -> list[dict[str, float]]:
+    """Each column's `ipw` mean in one arm, with its plain standard error."""
+    censoring, means = censoring_of(own), []
+    weight = censoring.weights()
+    for values in columns.T:
+        mean = float(np.average(values, weights=weight))
+        scores = weight * (values - mean)
+        se = np.linalg.norm(scores + censoring.integral_of_mean(scores)) / len(weight)
+        means.append({"estimate": mean, "se": float(se)})
+    return means

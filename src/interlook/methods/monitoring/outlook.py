@@ -1,0 +1,47 @@
+"""The chance that one z statistic will yet cross a planned boundary."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import sqrt
+
+from interlook.methods.monitoring.null_law import Stage
+from interlook.methods.monitoring.quadrature import exits
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The oriented statistic is `z` at `fraction`; a two-sided test may cross on either side."""
+
+    z: float
+    fraction: float
+    ahead: Sequence[Stage]
+    sides: int
+
+    def conditional_power(self, mean_now: float) -> float:
+        """For the effect under which the present statistic has the mean `mean_now`."""
+        now = self.fraction
+        score, drift = self.z * sqrt(now), mean_now / sqrt(now)
+        return self._crossing(
+            lambda t: t - now, lambda z, t: z * sqrt(t) - score - drift * (t - now)
+        )
+
+    def predictive_power(self) -> float:
+        """Conditional power averaged over the effect's posterior, from a flat prior.
+
+        Under that prior it is the estimate whose increments are independent, on the clock −1/t.
+        """
+        now = self.fraction
+        return self._crossing(
+            lambda t: 1 / now - 1 / t, lambda z, t: z / sqrt(t) - self.z / sqrt(now)
+        )
+
+    def _crossing(
+        self, clock: Callable[[float], float], distance: Callable[[float, float], float]
+    ) -> float:
+        """What is still to come is a Brownian motion on `clock`, at `distance` from each limit."""
+        stages = []
+        for look, t, level, floor in self.ahead:
+            limits = level, -level if self.sides == 2 else floor
+            stages.append(Stage(look, clock(t), *(distance(z, t) / sqrt(clock(t)) for z in limits)))
+        down, up = exits(stages)
+        return min(sum(up) + sum(down) * (self.sides == 2), 1.0)

@@ -1,0 +1,131 @@
+"""Stopping probabilities and power of a planned design, and the futility rule that they fix."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import inf, sqrt
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from interlook.errors import PlanError
+from interlook.methods.arrays import Floats
+from interlook.methods.monitoring.families import FAMILIES, Spending
+from interlook.methods.monitoring.futility import BetaSpending, Fixed, Futility, LowPower
+from interlook.methods.monitoring.joint import Tested
+from interlook.methods.monitoring.laws import Radius
+from interlook.methods.monitoring.monte_carlo import MonteCarlo
+from interlook.methods.monitoring.null_law import Stage
+from interlook.methods.monitoring.quadrature import exits, radius_crossings
+from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.settings import Settings
+
+# For each look, the chance of stopping there for futility, and by crossing.
+Stopping = tuple[list[float], list[float]]
+
+
+@dataclass(frozen=True)
+class Several:
+    """Quantities of which the largest Z is tested: their `covariance`, and `means` if effective."""
+
+    means: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True)
+class PlannedDesign:
+    """`stopping(drift)` is for an effect that gives the final Z that mean.
+
+    For a chi-square the drift is the root of the final noncentrality, and for several statistics
+    the largest mean. `drift` gives the power that was asked for.
+    """
+
+    boundaries: Sequence[Boundary]
+    stopping: Callable[[float], Stopping]
+    drift: float
+
+    def power(self, drift: float) -> float:
+        return sum(self.stopping(drift)[1])
+
+
+def plan_design(
+    settings: Settings, beta: float, df: int | None = None, several: Several | None = None
+) -> PlannedDesign:
+    futility = futility_of(settings, beta)
+    tested = []
+    if several:
+        tested = [Tested(settings.looks[0], several.covariance, pd.DataFrame(), imputed=False)]
+    rule = Rule(settings, df, tested, futility=futility, covariance="proportional")
+    boundaries = rule.ahead()
+    stopping = _stopping(rule, boundaries, several)
+    if isinstance(futility, BetaSpending):
+        return PlannedDesign(boundaries, stopping, futility.drift)
+    return PlannedDesign(boundaries, stopping, _drift_for(lambda d: sum(stopping(d)[1]), 1 - beta))
+
+
+def futility_of(settings: Settings, beta: float) -> Futility | None:
+    choice = settings.futility
+    if choice is None:
+        return None
+    if isinstance(choice, float):
+        return LowPower(choice, abs(Rule(settings).ahead()[-1].value or inf))
+    if not isinstance(choice, str):
+        return Fixed([-z if settings.alternative == "less" else z for z in choice])
+    function = FAMILIES[choice](settings.futility_shape)
+    assert isinstance(function, Spending)
+    spending = BetaSpending(function, beta, 0.0)
+
+    def power(drift: float) -> float:
+        rule = Rule(settings, futility=replace(spending, drift=drift))
+        return sum(_stopping(rule, rule.ahead(), None)(drift)[1])
+
+    fixed_sample = -float(ndtri(settings.alpha) + ndtri(beta))
+    return replace(spending, drift=_drift_for(power, 1 - beta, start=fixed_sample * 0.99))
+
+
+def _stopping(
+    rule: Rule, boundaries: Sequence[Boundary], several: Several | None
+) -> Callable[[float], Stopping]:
+    stages = rule.stages(boundaries, with_floors=True)
+
+    def by_look(chances: Sequence[float]) -> list[float]:
+        found = {stage.look: chance for stage, chance in zip(stages, chances, strict=True)}
+        return [found.get(look, 0.0) for look in range(1, len(boundaries) + 1)]
+
+    def stopping(drift: float) -> Stopping:
+        if several and isinstance(rule.null, MonteCarlo):
+            z = several.means / np.sqrt(np.diag(several.covariance))
+            futile, crossed = rule.null.stopping(stages, drift * z / largest_z(z, rule.sides))
+        elif rule.df and rule.df > 1:
+            futile, crossed = [0.0] * len(stages), radius_crossings(Radius(rule.df), stages, drift)
+        else:
+            futile, crossed = _one_statistic(stages, drift, rule.sides)
+        return by_look(futile), by_look(crossed)
+
+    return stopping
+
+
+def largest_z(z: Floats, sides: int) -> float:
+    return float((np.abs(z) if sides == 2 else z).max())
+
+
+def _one_statistic(stages: Sequence[Stage], drift: float, sides: int) -> Stopping:
+    if sides == 2:
+        stages = [stage._replace(floor=-stage.level) for stage in stages]
+    down, up = exits([stage.less(drift * sqrt(stage.fraction)) for stage in stages])
+    if sides == 1:
+        return down, up
+    # Crossing on the wrong side is an error under the null hypothesis, and not power otherwise.
+    return [0.0] * len(up), [u + d * (drift == 0) for u, d in zip(up, down, strict=True)]
+
+
+def _drift_for(power: Callable[[float], float], wanted: float, start: float = 1e-6) -> float:
+    low, high = start, max(1.25 * start, 4.0)
+    if power(low) >= wanted:
+        raise PlanError("The power asked for is no more than alpha. Ask for more, such as 0.8.")
+    while power(high) < wanted:
+        low, high = high, 1.5 * high
+        if high > 100:
+            raise PlanError("monitoring.futility stops so often that no effect has that power.")
+    return float(brentq(lambda drift: power(drift) - wanted, low, high, xtol=1e-7))

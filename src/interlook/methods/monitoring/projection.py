@@ -1,0 +1,27 @@
+"""When the trial is likely to reach a given information fraction."""
+
+import numpy as np
+
+from interlook.methods.arrays import Floats
+
+
+def projected_time(
+    entry: Floats, cutoff: float, planned: int, reached: float, wanted: float, follow_up: float
+) -> float | None:
+    """Information trails enrolment by the delay seen now; at the end, by the whole `follow_up`.
+
+    Enrolment goes on at its rate in the second half of the time so far. None if that is 0.
+    """
+    entry = np.sort(entry)
+    half = (cutoff - entry[0]) / 2
+    recent = np.count_nonzero(entry > cutoff - half)
+
+    def enrolled_by(share: float) -> float:
+        count = share * planned
+        if count <= len(entry):
+            return float(np.interp(count, np.arange(1, len(entry) + 1), entry))
+        return cutoff + (count - len(entry)) * half / recent if recent else np.inf
+
+    delay = follow_up if wanted >= 1 else max(cutoff - enrolled_by(reached), 0.0)
+    time = max(enrolled_by(wanted) + delay, cutoff)
+    return time if np.isfinite(time) else None

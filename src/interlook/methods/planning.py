@@ -1,0 +1,64 @@
+"""What a method expects of a trial before any data, for its sample size."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Protocol
+
+import numpy as np
+
+from interlook.errors import PlanError
+from interlook.methods.arrays import Floats
+
+
+class Assumptions(Protocol):
+    """What planning reads from a plan's [design]."""
+
+    @property
+    def effect(self) -> Sequence[float]: ...
+    @property
+    def variance(self) -> Sequence[Sequence[float]] | None: ...
+    @property
+    def sd(self) -> float | None: ...
+    @property
+    def control_risk(self) -> float | None: ...
+    @property
+    def control_shares(self) -> Sequence[float] | None: ...
+    @property
+    def response_shares(self) -> Mapping[str, float] | None: ...
+    @property
+    def allocation(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The q tested quantities' `means`, and their `covariance` times the number of participants.
+
+    With q > 1 they are tested together by a chi-square if `joint`, and otherwise by the largest Z.
+    """
+
+    means: Floats
+    covariance: Floats
+    joint: bool
+
+
+def expected(method: str, settings: object, assumptions: Assumptions) -> Expected:
+    module = import_module(f"interlook.methods.{method}.planning")
+    return module.expected(settings, assumptions)
+
+
+def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:
+    """The plan's own covariance of its effects, for one participant."""
+    size = len(assumptions.effect)
+    if assumptions.variance is None:
+        raise PlanError(f"design needs {alternatives}variance, to go with its effect. Add it.")
+    rows = assumptions.variance
+    square = len(rows) == size and all(len(row) == size for row in rows)
+    matrix = np.array(rows) if square else np.zeros((1, 1))
+    valid = np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > -1e-9 * matrix.max()
+    if not (valid and (np.diag(matrix) > 0).all()):
+        raise PlanError(
+            f"design.variance must be a covariance matrix with {size} rows, one for each effect, "
+            "or a positive number for one effect. Correct it."
+        )
+    return matrix

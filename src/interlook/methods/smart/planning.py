@@ -1,0 +1,44 @@
+"""The regimes' covariance under `ipw`, on which the paper advises basing the sample size."""
+
+from math import prod
+
+import numpy as np
+
+from interlook.errors import PlanError
+from interlook.methods.arrays import Floats
+from interlook.methods.planning import Assumptions, Expected, stated_variance
+from interlook.methods.smart.design import Design
+from interlook.methods.smart.hypotheses import contrasts_of
+from interlook.methods.smart.settings import Settings
+
+
+def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+    """The plan's effects are the regimes' values, in order."""
+    design = Design.of(settings)
+    if len(assumptions.effect) != len(design.names):
+        raise PlanError(f"design.effect needs one value for each of {', '.join(design.names)}.")
+    if assumptions.variance is not None or assumptions.sd is None:
+        covariance = stated_variance(assumptions, "sd or ")
+    else:
+        covariance = assumptions.sd**2 * _overlap(design, assumptions)
+    _, contrast, level = contrasts_of(design, settings)
+    means, joint = contrast @ assumptions.effect - level, settings.hypothesis == "homogeneity"
+    return Expected(means, contrast @ covariance @ contrast.T, joint)
+
+
+def _overlap(design: Design, assumptions: Assumptions) -> Floats:
+    """Over the paths that two regimes share: the responses' chance over the treatments'."""
+    shares, weights = assumptions.response_shares or {}, []
+    for path in design.paths():
+        if unknown := [value for value in path.responses if value not in shares]:
+            raise PlanError(
+                f"design.response_shares needs the share with the response {unknown[0]!r}. Add it."
+            )
+        weights.append(prod(shares[value] for value in path.responses) / path.chance)
+    overlap = (design.incidence * weights) @ design.incidence.T
+    totals = design.incidence @ [
+        w * path.chance for w, path in zip(weights, design.paths(), strict=True)
+    ]
+    if not np.allclose(totals, 1):
+        raise PlanError("design.response_shares must add up to 1 for each response. Correct them.")
+    return overlap

@@ -1,0 +1,66 @@
+"""Designs and inference after a stop against rpact; data/rpact.R made the figures."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
+from interlook.methods.monitoring.rule import Rule
+from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.plan import Outline
+from interlook.tasks.design import design
+
+DATA = Path(__file__).parent / "data"
+RPACT = json.loads((DATA / "rpact.json").read_text())
+STORED = json.loads((DATA / "boundaries.json").read_text())["z"]
+THIRDS = Monitoring(
+    alpha=0.025, alternative="greater", looks=(1 / 3, 2 / 3, 1), boundary="spending-obrien-fleming"
+)
+
+
+def near(figure):
+    return pytest.approx(figure, abs=0.001)
+
+
+@pytest.mark.parametrize("theirs", RPACT["designs"], ids=lambda d: d["monitoring"]["boundary"])
+def test_a_design_agrees(theirs):
+    ours = design(Outline(monitoring=theirs["monitoring"]), None, None)
+    for key in ("boundaries", "futility_boundaries", "inflation_factor"):
+        assert getattr(ours, key) == near(theirs[key]), key
+    assert ours.under_effect.crossing == near(theirs["crossing"])
+    assert ours.under_effect.expected_fraction == near(theirs["expected_fraction"])
+
+
+@pytest.mark.parametrize("theirs", STORED, ids=lambda d: d["boundary"])
+def test_the_stored_boundaries_inflation_and_futility_agree(theirs):
+    keys = {key: value for key, value in theirs.items() if key in Monitoring.model_fields}
+    keys["alternative"] = "greater" if theirs["sides"] == 1 else "two-sided"
+    ours = design(Outline(monitoring=keys), 0.8, None)
+    assert ours.boundaries == near(theirs["z"])
+    assert ours.futility_boundaries == near(theirs.get("futility_z", []))
+    assert ours.inflation_factor == near(theirs["inflation_at_80_power"])
+
+
+def test_the_worked_example_of_a_stop_at_the_second_look():
+    rule = Rule(THIRDS)
+    stages = rule.stages(rule.replay([1 / 3, 2 / 3], final=False))
+    looks = [
+        Observed(1.5, 1, None, stages[0]),
+        Observed(2.7577205 / 2**0.5, 2**-0.5, None, stages[1]),
+    ]
+    ordering = Stagewise(looks)
+    assert ordering.tail(0) == pytest.approx(0.002960, abs=1e-6)
+    found = [ordering.effect_with_tail(tail) for tail in (0.5, 0.025, 0.975)]
+    assert found == pytest.approx([1.94864, 0.56144, 3.33504], abs=2e-5)
+    repeated = [x.estimate + side * x.stage.level * x.se for x in looks for side in (-1, 1)]
+    assert repeated == pytest.approx([-2.21030, 5.21030, 0.17416, 3.72584], abs=2e-5)
+
+
+@pytest.mark.parametrize(("look", "z"), [(1, 1.5), (2, 2.7577205)])
+def test_repeated_p_values(look, z):
+    def excess(alpha):
+        rule = Rule(THIRDS.model_copy(update={"alpha": alpha}))
+        return z - rule.replay(THIRDS.looks[:look], final=False)[-1].value
+
+    assert repeated_p_value(excess, 1e-7) == pytest.approx(RPACT["repeated_p"][look - 1], abs=1e-5)
