@@ -37,7 +37,7 @@ def statistics(n: int, seed: list[int]) -> tuple[list[float], np.ndarray] | None
     return [statistic.value for statistic in found], values.covariance
 
 
-def main(trials: int = 2000, seed: int = 1) -> None:
+def main(trials: int = 2000, seed: int = 2) -> None:
     print(
         "| Completers | Superiority, plain | Corrected | Homogeneity, plain | Corrected | Refused |"
     )

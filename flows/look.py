@@ -1,30 +1,31 @@
 """The steps of a look, in order. The same code runs with and without Prefect."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from interlook.archive.keys import current_identity
+from interlook.archive.keys import Identity, current_identity
 from interlook.archive.store import open_archive
 from interlook.flows.steps import StepRunner
+from interlook.methods.contract import Analysis
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan import Plan
 from interlook.schemas.results import Results
-from interlook.tasks.admit import admit
+from interlook.tasks.admit import Turn, admit
 from interlook.tasks.archive import file_look, now, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate
 from interlook.tasks.guide import guide
-from interlook.tasks.history import history_of
+from interlook.tasks.history import History
 from interlook.tasks.impute import impute
-from interlook.tasks.monitor import monitor
+from interlook.tasks.intent import Intent
+from interlook.tasks.monitor import Monitored, monitor
 from interlook.tasks.plan import load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
-from interlook.tasks.sequel import Sequel
 from interlook.tasks.sign import sign
-from interlook.tasks.validate import validate
-
-_ORDINARY = Sequel()
+from interlook.tasks.validate import Validated, validate
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class LookRequest:
 
 
 @dataclass(frozen=True)
+class Private:
+    """The rest of a request, which Prefect may not see. The default signer is the user's key."""
+
+    intent: Intent = field(default_factory=Intent)
+    identity: Identity | None = None
+
+
+@dataclass(frozen=True)
 class FiledLook:
     """`head` is the hash of the ledger's last line; `repeated` means that nothing new was filed."""
 
@@ -48,30 +57,36 @@ class FiledLook:
     repeated: bool
 
 
-def take_look(request: LookRequest, run: StepRunner, sequel: Sequel = _ORDINARY) -> FiledLook:
-    cutoff, final = Cutoff.parse(request.cutoff), request.final
+def take_look(request: LookRequest, run: StepRunner, private: Private | None = None) -> FiledLook:
+    private = private or Private()
+    cutoff, final, intent = Cutoff.parse(request.cutoff), request.final, private.intent
     source = run("Load the plan", lambda: load_plan(request.plan))
-    plan, identity = source.plan, current_identity()
+    plan, identity = source.plan, private.identity or current_identity()
     with open_archive(request.archive, plan.trial.id) as archive:
-        history = history_of(archive)
+        history = History.of(archive.folder, archive.manifests)
         with recording_refusals(archive, cutoff, identity):
             files = run("Read the snapshot", lambda: read_snapshot(plan, request.snapshot))
-            taken = run(
-                "Check the archive", lambda: admit(history, plan, files, cutoff, final, sequel)
+            turn = run(
+                "Check the archive", lambda: admit(history, plan, files, cutoff, final, intent)
             )
-            if taken:
-                return FiledLook(taken, archive.path(taken.look), archive.head, repeated=True)
-            data = run("Validate", lambda: validate(plan, files, cutoff, history.memory))
-            imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
-            analysis = run("Estimate", lambda: estimate(data, imputations))
-            tested = run(
-                "Monitor", lambda: monitor(plan, data, analysis, history, cutoff, final, sequel)
-            )
-        look = run("Guide", lambda: guide(plan, data, analysis, history, tested))
-        results = look.results
-        cover = Cover(plan.trial, results.look, cutoff, identity.signer.name, now())
-        reports = run("Render", lambda: render(cover, plan, data, history.looks, look))
-        records = evidence(source.content, files, data, analysis, results)
+            if isinstance(turn, Results):
+                return FiledLook(turn, history.path(turn), archive.head, repeated=True)
+            data, analysis, look = compute(plan, files, turn, run)
+        cover = Cover(plan.trial, turn.look, cutoff, identity.signer.name, now(), turn.revision)
+        reports = run("Render", lambda: render(cover, plan, data, turn.earlier.looks, look))
+        records = evidence(source.content, files, data, analysis, look.results)
         signed = run("Sign", lambda: sign(cover, reports, records, archive.head, identity))
-        run("Archive", lambda: file_look(archive, signed, identity))
-        return FiledLook(results, archive.path(results.look), archive.head, repeated=False)
+        run("Archive", lambda: file_look(archive, signed, turn, identity))
+        return FiledLook(look.results, history.path(look.results), archive.head, repeated=False)
+
+
+def compute(
+    plan: Plan, files: Mapping[str, bytes], turn: Turn, run: StepRunner
+) -> tuple[Validated, Analysis, Monitored]:
+    """The steps that make a look's numbers."""
+    memory = turn.earlier.memory
+    data = run("Validate", lambda: validate(plan, files, turn.cutoff, memory, turn.arm_key))
+    imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
+    analysis = run("Estimate", lambda: estimate(data, imputations))
+    tested = run("Monitor", lambda: monitor(plan, data, analysis, turn))
+    return data, analysis, run("Guide", lambda: guide(plan, data, analysis, turn.earlier, tested))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from math import exp, log
+from typing import ClassVar
 
 from interlook.errors import PlanError
 from interlook.schemas.base import PlanTable, Switch
@@ -11,6 +12,9 @@ from interlook.schemas.tables import Subjects, Visits
 
 
 class MethodSettings(PlanTable):
+    # The keys that an amendment may change; the others define the hypothesis.
+    amendable: ClassVar[tuple[str, ...]] = ("small_sample", "better", "estimator")
+
     small_sample: Switch = True
     """Correct the test for small samples; false gives the papers' formulas."""
 
@@ -45,3 +49,11 @@ class MethodSettings(PlanTable):
     def default_imputation(self, visits: Visits | None) -> Imputation | None:
         """What a plan without [imputation] means."""
         return None
+
+    def grouping(self, subjects: Subjects) -> str | None:
+        """The column by which the baseline and safety tables are split."""
+        return subjects.arm
+
+    def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
+        """For a two-sided test. Raises ValueError if the arms cannot be masked at all."""
+        raise ValueError("report.mask_arms needs a method that compares arms; remove it")

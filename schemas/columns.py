@@ -5,7 +5,7 @@ from typing import Literal
 
 from interlook.schemas.formula import variables_of
 
-TableName = Literal["subjects", "visits"]
+TableName = Literal["subjects", "visits", "adverse_events"]
 # A covariate is numeric if any value looks like a number; a category only if all of them are.
 Kind = Literal["label", "time", "number", "binary", "covariate", "category"]
 

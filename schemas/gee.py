@@ -24,6 +24,8 @@ _LINKS = {
 class GeeAnalysis(MethodSettings):
     """An outcome measured several times on each participant, or on each member of a cluster."""
 
+    amendable = (*MethodSettings.amendable, "correlation")
+
     method: Literal["gee"]
     formula: Name
     """The model, such as 'score ~ arm * week + age'."""
@@ -150,6 +152,11 @@ class GeeAnalysis(MethodSettings):
             self._outcome_column(),
             *(column for column in covariates if column.name != subjects.arm),
         ]
+
+    def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
+        if not (subjects.arm and self.test) or self.roles.get(subjects.arm) == "transformed":
+            raise ValueError("report.mask_arms needs subjects.arm, and a test that names no arm")
+        return all(subjects.arm in variables_of(term).roles for term in self.test)
 
     def _outcome_column(self) -> Column:
         outcome = Column(self.outcome, "analysis.formula", "number", ("visits",))

@@ -21,6 +21,8 @@ Level = Annotated[Label, Field(min_length=1)]
 class LaggedAnalysis(MethodSettings):
     """An outcome that becomes known some time after entry, in each active arm against control."""
 
+    amendable = (*MethodSettings.amendable, "baseline", "time_varying")
+
     method: Literal["lagged"]
     outcome: Name | None = None
     """The column with the outcome; blank while it is unknown."""
@@ -131,6 +133,11 @@ class LaggedAnalysis(MethodSettings):
             *at_entry,
             *(replace(c, tables=("visits",)) if c.name in known_later else c for c in time_varying),
         ]
+
+    def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
+        if self.time_varying_variables.get(str(subjects.arm)) == "transformed":
+            raise ValueError("report.mask_arms hides the labels that analysis.time_varying uses")
+        return arms == 2
 
     def _outcome_columns(self, entry: str) -> list[Column]:
         if self.event_date:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from interlook.errors import PlanError, suggestion
-from interlook.schemas.plan import DataPlan, Outline, Plan
+from interlook.schemas.plan import Outline, Plan
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -21,7 +21,8 @@ def parse_outline(content: bytes, source: str) -> Plan | Outline:
     document = _document(content, source)
     if "analysis" in document:
         return validated(Plan, document, source)
-    tables = {key: value for key, value in document.items() if key not in DataPlan.model_fields}
+    unused = Plan.model_fields.keys() - Outline.model_fields.keys()
+    tables = {key: value for key, value in document.items() if key not in unused}
     return validated(Outline, tables, source)
 
 

@@ -1,9 +1,31 @@
-"""manifest.json, the ledger's entries and environment.json. None holds a result."""
+"""The manifest, the ledger's entries and the other stored records. None holds a result."""
 
 from datetime import datetime
 from typing import Literal
 
 from interlook.schemas.stored import Stored
+
+Meaning = Literal["authored", "reviewed", "approved"]
+
+
+class Change(Stored):
+    key: str
+    was: str
+    now: str
+
+
+class Amendment(Stored):
+    """A change of plan, in force from `look`."""
+
+    look: int
+    reason: str
+    changes: list[Change]
+
+
+class Correction(Stored):
+    look: int
+    revision: int
+    reason: str
 
 
 class Manifest(Stored):
@@ -12,10 +34,33 @@ class Manifest(Stored):
     format: Literal[1] = 1
     trial: str
     look: int
+    revision: int
     cutoff: str
+    signer: str
+    meaning: Meaning = "authored"
     time: datetime
     previous: str | None
     files: dict[str, str]
+
+
+class Statement(Stored):
+    """What a countersignature says."""
+
+    format: Literal[1] = 1
+    trial: str
+    look: int
+    revision: int
+    manifest_sha256: str
+    signer: str
+    meaning: Meaning
+    time: datetime
+
+
+class ArmKey(Stored):
+    """Each arm's letter, by its label."""
+
+    format: Literal[1] = 1
+    letters: dict[str, str]
 
 
 class Entry(Stored):
@@ -29,10 +74,13 @@ class Entry(Stored):
     previous: str | None
     time: datetime
     trial: str
-    event: Literal["look", "refused"]
+    event: Literal["look", "refused", "countersigned"]
     cutoff: str
     look: int | None = None
+    revision: int = 1
+    meaning: Meaning | None = None
     reason: str | None = None
+    amendment: Amendment | None = None
     files: dict[str, str] = {}
 
 

@@ -1,18 +1,20 @@
 """The plan file: everything about a trial's monitoring that is fixed in advance."""
 
 import re
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from interlook.errors import suggestion
 from interlook.schemas.base import Count, Name, PlanTable
 from interlook.schemas.columns import Column
+from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.design import Assumptions
 from interlook.schemas.gee import GeeAnalysis
 from interlook.schemas.imputation import Imputation
 from interlook.schemas.lagged import LaggedAnalysis
 from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.report import AdverseEvents, ReportSettings
 from interlook.schemas.smart import SmartAnalysis
 from interlook.schemas.tables import Subjects, TableSpec, Visits
 
@@ -30,6 +32,26 @@ class Trial(PlanTable):
     """The planned 1/SE² at the end. If given, it sets the information fraction."""
     seed: Count = Field(0, ge=0)
     """The seed of every random draw."""
+    enrolment: tuple[str | float, ...] | None = None
+    """The planned start and end of enrolment, against which the reports draw it."""
+
+    @property
+    def enrolment_times(self) -> list[float]:
+        return [Cutoff.parse(time).time for time in self.enrolment or ()]
+
+    def fraction(self, subjects_worth: float, variance: float) -> float:
+        """The information fraction of a look whose tested quantity has this variance."""
+        if self.max_information is None:
+            return subjects_worth / self.max_subjects
+        return 1 / variance / self.max_information
+
+    @field_validator("enrolment", mode="before", json_schema_input_type=list[str | float] | None)
+    @classmethod
+    def _is_a_period(cls, period: Any) -> Any:
+        ends = [Cutoff.parse(end) for end in period] if isinstance(period, list | tuple) else []
+        if len(ends) != 2 or ends[0].is_date != ends[1].is_date or ends[0].time >= ends[1].time:
+            raise ValueError("must be a start and a later end, as in [2025-01-01, 2026-06-30]")
+        return tuple(end.json for end in ends)
 
     @field_validator("id")
     @classmethod
@@ -101,6 +123,24 @@ class Plan(DataPlan):
     trial: Trial
     monitoring: Monitoring
     design: Assumptions | None = None
+    report: ReportSettings = ReportSettings()
+    adverse_events: AdverseEvents | None = None
+
+    @property
+    def tables(self) -> dict[str, TableSpec]:
+        events = self.adverse_events
+        return super().tables | ({"adverse_events": events} if events else {})
+
+    @property
+    def columns(self) -> list[Column]:
+        events = self.adverse_events.columns() if self.adverse_events else []
+        return [*super().columns, *self.report.columns(), *events]
+
+    @model_validator(mode="after")
+    def _arms_can_be_masked(self) -> Self:
+        if self.report.mask_arms:
+            self.analysis.any_arm_can_be_reference(self.subjects, 2)
+        return self
 
     @model_validator(mode="after")
     def _effects_are_on_their_scale(self) -> Self:

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from interlook.schemas.guidance import Guidance
+from interlook.schemas.manifest import Amendment, Correction
 from interlook.schemas.stored import Stored
 
 Decision = Literal["continue", "reject", "futility", "not-rejected"]
@@ -38,6 +39,7 @@ class Results(Stored):
     format: Literal[1] = 1
     trial: str
     look: int
+    revision: int
     cutoff: str | int | float
     final: bool
     final_requested: bool
@@ -58,6 +60,9 @@ class Results(Stored):
     decided_at: int | None
     continued_because: str | None
     overrun: bool
+    amendments: list[Amendment]
+    corrections: list[Correction]
+    masking: Literal["full", "names"] | None
     guidance: Guidance | None = None
     crossed: list[str]
     tipping_point: TippingResult | None

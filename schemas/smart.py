@@ -163,6 +163,9 @@ class SmartAnalysis(MethodSettings):
                 )
         return self
 
+    def grouping(self, subjects: Subjects) -> str:
+        return self.stages[0].treatment
+
     def columns(
         self, subjects: Subjects, visits: Visits | None, imputation: Imputation | None
     ) -> list[Column]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from interlook.archive.keys import Identity
 from interlook.archive.store import Archive
 from interlook.errors import ArchiveError, DataError
 from interlook.schemas.cutoff import Cutoff
+from interlook.tasks.admit import Turn
 from interlook.tasks.sign import SignedLook
 
 
@@ -15,8 +17,9 @@ def now() -> datetime:
     return datetime.now(UTC).replace(microsecond=0)
 
 
-def file_look(archive: Archive, look: SignedLook, identity: Identity) -> None:
-    archive.file_look(look.manifest, look.files, identity)
+def file_look(archive: Archive, look: SignedLook, turn: Turn, identity: Identity) -> None:
+    correction = turn.corrections[-1].reason if turn.revision > 1 else None
+    archive.file_look(look.manifest, look.files, identity, turn.new_amendment, correction)
 
 
 @contextmanager
@@ -25,5 +28,9 @@ def recording_refusals(archive: Archive, cutoff: Cutoff, identity: Identity) -> 
         yield
     except (DataError, ArchiveError) as refusal:
         # Only the summary: the message may quote data, or reveal that the trial has stopped.
-        archive.record_refusal(now(), str(cutoff), refusal.summary, identity)
+        try:
+            archive.record_refusal(now(), str(cutoff), refusal.summary, identity)
+        except ArchiveError:  # The time-stamp service is down; the record matters more.
+            unstamped = replace(identity, timestamp_url=None)
+            archive.record_refusal(now(), str(cutoff), refusal.summary, unstamped)
         raise

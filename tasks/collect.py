@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from interlook.archive import layout
 from interlook.methods.contract import Analysis
+from interlook.schemas.manifest import ArmKey
 from interlook.schemas.results import Results
 from interlook.tasks.environment import environment
 from interlook.tasks.history import TESTED
@@ -21,7 +22,8 @@ def evidence(
     influence.columns = influence.columns.map("/".join)
     tested = analysis.statistic.tested
     influence[[f"{TESTED}/{name}" for name in tested.names]] = tested.influence
-    return {
+    key = {layout.ARM_KEY: ArmKey(letters=dict(data.mask.letters)).to_json()} if data.mask else {}
+    return key | {
         layout.PLAN: plan,
         layout.RESULTS: results.to_json(),
         layout.VALIDATION: data.record.to_json(),

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil, inf, sqrt
+from math import ceil, copysign, inf, sqrt
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.outlook import Outlook
 from interlook.methods.monitoring.power import plan_design
 from interlook.methods.monitoring.projection import projected_time
-from interlook.methods.monitoring.rule import Rule
+from interlook.methods.monitoring.rule import LAST_INTERIM, Rule
 from interlook.methods.reference import t_from_z, z_from_t
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.guidance import Guidance, Inference, NextLook, Power
@@ -25,6 +25,10 @@ from interlook.tasks.monitor import Monitored
 from interlook.tasks.validate import Validated
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
+_NO_FINAL_PRECISION = (
+    "Conditional and predictive power are left out: the share of visits does not say how precise "
+    "the final estimate will be, and the plan has neither design.variance nor max_information."
+)
 
 
 def guide(
@@ -51,8 +55,10 @@ class _Guide:
         goes_on = self.look.ahead and results.decided_at is None
         if goes_on:
             parts["next_look"] = self._next_look(data)
-            if single:
-                parts["power"] = self._power()
+            if single and (fraction := self._share_of_precision()) is not None:
+                parts["power"] = self._power(fraction)
+            elif single:
+                parts["omitted"].append(_NO_FINAL_PRECISION)
             else:
                 parts["omitted"].append(_SEVERAL.format("Conditional and predictive power are"))
         if results.decision != "continue" and (results.decided_at is None or results.overrun):
@@ -102,15 +108,28 @@ class _Guide:
             min(found, alpha) if self.rule.excess(statistic, boundary) >= 0 else max(found, alpha)
         )
 
-    def _power(self) -> Power:
-        (fit,), fraction = self.quantities.values(), self.results.fraction_reached
+    def _share_of_precision(self) -> float | None:
+        """The final estimate's variance over the present one's, if that can be known."""
+        plan, (fit,) = self.plan, self.quantities.values()
+        if self.analysis.worth_tracks_precision or plan.trial.max_information:
+            return self.results.fraction_reached
+        if not (plan.design and plan.design.variance):
+            return None
+        return min(plan.design.variance[0][0] / plan.trial.max_subjects / fit.se**2, LAST_INTERIM)
+
+    def _power(self, fraction: float) -> Power:
+        (fit,), reached = self.quantities.values(), self.results.fraction_reached
         z = self.sign * z_from_t(fit.estimate / fit.se, fit.df)
         ahead = self.rule.stages([*self.boundaries, *self.look.ahead])
-        outlook = Outlook(
-            z, fraction, [s for s in ahead if s.look > self.results.look], self.rule.sides
-        )
+        ahead = [stage for stage in ahead if stage.look > self.results.look]
+        if fraction != reached:  # Spread the precision still to come evenly over the visits.
+            clock = [reached, self.look.ahead[-1].fraction], [fraction, 1.0]
+            ahead = [s._replace(fraction=float(np.interp(s.fraction, *clock))) for s in ahead]
+        outlook = Outlook(z, fraction, ahead, self.rule.sides)
         if self.plan.design:
             designed = self.plan.analysis.tested_value(self.plan.design.effect[0])
+            if self.results.masking == "full":  # Its sign would tell which arm is the control.
+                designed = copysign(designed, fit.estimate)
         else:  # The effect for which the plan's size has the plan's power.
             drift = plan_design(self.plan.monitoring, self.plan.monitoring.beta).drift
             direction = np.sign(z) or 1 if self.rule.sides == 2 else self.sign

@@ -1,16 +1,19 @@
 """What the archived looks tell the next one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from interlook.archive import layout
-from interlook.archive.store import Archive
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary
+from interlook.schemas.loading import parse_plan
+from interlook.schemas.manifest import ArmKey, Manifest
+from interlook.schemas.plan import Plan, Trial
 from interlook.schemas.results import Results
 
 # The influence rows of the tested quantities are filed as if this were an estimator.
@@ -19,8 +22,30 @@ TESTED = "test"
 
 @dataclass(frozen=True)
 class History:
-    archive: Archive
+    """The looks in a verified trial's `folder`, each as last corrected."""
+
+    folder: Path
     looks: Sequence[Results]
+
+    @classmethod
+    def of(cls, folder: Path, manifests: Sequence[Manifest]) -> "History":
+        latest = {manifest.look: manifest for manifest in manifests}
+        return cls(folder, [read_results(folder, manifest) for manifest in latest.values()])
+
+    def before(self, look: int, trial: Trial) -> "History":
+        """The earlier looks, with their fractions measured against this, perhaps amended, plan."""
+        return replace(self, looks=[_rescaled(each, trial) for each in self.looks[: look - 1]])
+
+    def path(self, look: Results) -> Path:
+        return self.folder / layout.look_folder(look.look, look.revision)
+
+    def plan(self, look: Results) -> Plan:
+        path = self.path(look) / layout.PLAN
+        return parse_plan(path.read_bytes(), str(path))
+
+    def arm_key(self, look: Results) -> dict[str, str]:
+        path = self.path(look) / layout.ARM_KEY
+        return ArmKey.model_validate_json(path.read_bytes()).letters if look.masking else {}
 
     @property
     def boundaries(self) -> list[Boundary]:
@@ -44,12 +69,19 @@ class History:
 
     def _tested(self, look: Results, names: Sequence[str]) -> Tested:
         columns = ["id", *(f"{TESTED}/{name}" for name in names)]
-        rows = pd.read_parquet(self.archive.path(look.look) / layout.INFLUENCE, columns=columns)
+        rows = pd.read_parquet(self.path(look) / layout.INFLUENCE, columns=columns)
         order = [list(look.test.quantities).index(name) for name in names]
         covariance = np.array(look.test.covariance)[np.ix_(order, order)]
         return Tested(look.fraction_reached, covariance, rows.set_index("id"), look.test.imputed)
 
 
-def history_of(archive: Archive) -> History:
-    stored = (archive.read(manifest.look, layout.RESULTS) for manifest in archive.looks)
-    return History(archive, [Results.model_validate_json(content) for content in stored])
+def read_results(folder: Path, manifest: Manifest) -> Results:
+    path = folder / layout.look_folder(manifest.look, manifest.revision) / layout.RESULTS
+    return Results.model_validate_json(path.read_bytes())
+
+
+def _rescaled(look: Results, trial: Trial) -> Results:
+    worth = next(iter(look.test.quantities.values())).effective_n
+    fraction = trial.fraction(worth, look.test.covariance[0][0])
+    reported = 1.0 if look.final else fraction
+    return look.model_copy(update={"fraction_reached": fraction, "information_fraction": reported})

@@ -12,7 +12,6 @@ from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
 from interlook.methods.monitoring.power import futility_of
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
-from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import (
     Decision,
@@ -21,13 +20,17 @@ from interlook.schemas.results import (
     StatisticResult,
     TippingResult,
 )
+from interlook.tasks.admit import Turn
 from interlook.tasks.history import History
-from interlook.tasks.sequel import Sequel
 from interlook.tasks.validate import Validated
 
 _WRONG_WAY = (
     "The statistic is as large as the boundary, but in the other direction. The plan's one-sided "
     "test cannot stop the trial for that; the committee should consider whether it is harm."
+)
+_ROUGH_FUTILITY = (
+    "The futility boundary takes the share of visits for the share of information. Where late "
+    "visits tell the most, it then advises stopping too readily."
 )
 _TOO_CLOSE = (
     "The statistic lies within two Monte Carlo standard errors of the boundary, so another seed "
@@ -50,37 +53,36 @@ def monitor(
     plan: Plan,
     data: Validated,
     analysis: Analysis,
-    history: History,
-    cutoff: Cutoff,
-    final_requested: bool,
-    sequel: Sequel,
+    turn: Turn,
 ) -> Monitored:
-    statistic, settings = analysis.statistic, plan.monitoring
+    statistic, settings, history = analysis.statistic, plan.monitoring, turn.earlier
     settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
-    fraction, final = _progress(plan, data, analysis, final_requested or sequel.overrun)
-    tested, futility = (
-        _tested(data, analysis, history, fraction),
-        futility_of(settings, settings.beta),
-    )
+    fraction, final = _progress(plan, data, analysis, turn.final or turn.overrun)
+    tested = _tested(data, analysis, history, fraction)
+    futility = futility_of(settings, settings.beta)
     rule = Rule(settings, statistic.df, tested, plan.trial.seed, futility=futility)
     deciding = history.deciding_look(futility_binds=settings.binding)
-    if sequel.overrun:
+    if turn.overrun:
         deciding, final = deciding or history.looks[-1], False
         boundary = Boundary(fraction, None, history.looks[-1].alpha_spent)
     else:
         boundary = rule.next(history.boundaries, fraction, final=final)
     decision = deciding.decision if deciding else _decision(rule, statistic.value, boundary, final)
     warnings = [*_warnings(rule, statistic.value, boundary), *analysis.notes, *data.record.warnings]
-    if sequel.reason and not deciding:
-        warnings.append(f"The committee went on past the futility boundary: “{sequel.reason}”")
+    timed = analysis.worth_tracks_precision or plan.trial.max_information
+    if isinstance(settings.futility, str | float) and boundary.floor is not None and not timed:
+        warnings.insert(0, _ROUGH_FUTILITY)
+    if turn.go_on and not deciding:
+        warnings.append(f"The committee went on past the futility boundary: “{turn.go_on}”")
     if final and data.prepared.awaited:
         warnings.append(f"This is the final look, yet {data.prepared.awaited} are in follow-up.")
     results = Results(
         trial=plan.trial.id,
-        look=len(history.looks) + 1,
-        cutoff=cutoff.json,
+        look=turn.look,
+        revision=turn.revision,
+        cutoff=turn.cutoff.json,
         final=final,
-        final_requested=final_requested,
+        final_requested=turn.final,
         enrolled=len(data.cohort),
         method=plan.analysis.method,
         primary_estimator=analysis.primary,
@@ -103,8 +105,11 @@ def monitor(
         alpha_spent=boundary.alpha_spent,
         decision=decision,
         decided_at=deciding.look if deciding else None,
-        continued_because=sequel.reason,
-        overrun=sequel.overrun,
+        continued_because=turn.go_on,
+        overrun=turn.overrun,
+        amendments=turn.amendments,
+        corrections=turn.corrections,
+        masking=data.mask.kind if data.mask else None,
         crossed=_crossed(rule, statistic, boundary),
         tipping_point=_tipping_point(rule, analysis, boundary),
         warnings=warnings,
@@ -129,13 +134,10 @@ def _decision(rule: Rule, statistic: float, boundary: Boundary, final: bool) -> 
 def _progress(plan: Plan, data: Validated, analysis: Analysis, final: bool) -> tuple[float, bool]:
     """The information fraction, and whether this is the final look."""
     trial, variances = plan.trial, analysis.statistic.tested.covariance.diagonal()
-    if trial.max_information is None:
-        fraction = analysis.subjects_worth / trial.max_subjects
-    elif len(variances) == 1:
-        fraction = 1 / float(variances[0]) / trial.max_information
-        final = final or fraction >= 1
-    else:
+    if trial.max_information and len(variances) > 1:
         raise PlanError("trial.max_information needs a test of one quantity; remove it.")
+    fraction = trial.fraction(analysis.subjects_worth, float(variances[0]))
+    final = final or bool(trial.max_information and fraction >= 1)
     if fraction <= 0:
         raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
     if not final and len(data.cohort) >= trial.max_subjects and not data.prepared.awaited:

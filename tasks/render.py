@@ -1,10 +1,11 @@
-"""Render the open and the closed report, each as PDF and as HTML."""
+"""Render the open and the closed report, each as PDF, as HTML and as CSV tables."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 from interlook.report.closed import closed_report
 from interlook.report.context import ClosedContext, Cover, OpenContext
+from interlook.report.csv_tables import to_csv_files
 from interlook.report.html import to_html
 from interlook.report.open import open_report
 from interlook.report.pdf import to_pdf
@@ -20,11 +21,16 @@ def render(
 ) -> dict[str, bytes]:
     """The reports, by their paths in the look's folder."""
     looks = [*earlier, look.results]
+    cohort, events = data.cohort, data.events.frame if data.events else None
     checks = Counter(check.title for check in data.record.checks)
-    pooled = OpenContext(cover, data.cohort.entry, data.prepared.progress, data.missing, checks)
-    unblinded = ClosedContext(cover, plan, looks, look.ahead, data.record, environment())
+    missing = {name: int(cohort.subjects.frame[name].isna().sum()) for name in data.baseline}
+    pooled = OpenContext(cover, cohort.entry, data.prepared.progress, missing, checks)
+    unblinded = ClosedContext(
+        cover, plan, looks, look.ahead, data.record, environment(), cohort, data.baseline, events
+    )
     files = {}
     for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):
         files[f"{side}/report.pdf"] = to_pdf(report, cover.time)
         files[f"{side}/report.html"] = to_html(report)
+        files |= {f"{side}/tables/{name}": table for name, table in to_csv_files(report).items()}
     return files

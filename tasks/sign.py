@@ -30,6 +30,8 @@ def sign(
     manifest = Manifest(
         trial=cover.trial.id,
         look=cover.look,
+        revision=cover.revision,
+        signer=identity.signer.name,
         cutoff=str(cover.cutoff),
         time=cover.time,
         previous=ledger_head,

@@ -12,26 +12,34 @@ from interlook.schemas.plan import Plan
 from interlook.schemas.validation import Validation
 from interlook.snapshot.cut import cut
 from interlook.snapshot.engines import run_with_great_expectations
+from interlook.snapshot.events import Events, events_of
 from interlook.snapshot.faults import check_snapshot
 from interlook.snapshot.formats import read_table
 from interlook.snapshot.remarks import remarks, summaries
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
+from interlook.tasks.mask import Mask, masked
 
 
 @dataclass(frozen=True)
 class Validated:
-    """`missing` counts the gaps in each baseline covariate of the subjects table."""
+    """`baseline` names the subjects' covariates known at entry."""
 
     cohort: Cohort
     prepared: Prepared
     record: Validation
-    missing: dict[str, int]
+    baseline: list[str]
+    events: Events | None
+    mask: Mask | None
 
 
 def validate(
-    plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, memory: Mapping[str, Any]
+    plan: Plan,
+    files: Mapping[str, bytes],
+    cutoff: Cutoff,
+    memory: Mapping[str, Any],
+    arm_key: Mapping[str, str],
 ) -> Validated:
-    """`memory` is what the method kept from the last look."""
+    """`memory` is what the method kept from the last look, and `arm_key` the letters so far."""
     tables, faults = {}, []
     for name, spec in plan.tables.items():
         try:
@@ -42,17 +50,22 @@ def validate(
         raise DataError("\n".join(faults))
     snapshot = parse_snapshot(plan, tables, cutoff)
     checks = check_snapshot(snapshot, run_with_great_expectations)
-    cohort = cut(snapshot)
+    cohort, mask, events, imputation = cut(snapshot), None, None, plan.imputing
+    if plan.report.mask_arms:
+        cohort, mask = masked(plan, cohort, arm_key)
+        imputation = imputation and imputation.with_arms_renamed(mask.letters)
+    if plan.adverse_events:
+        events = events_of(snapshot.tables["adverse_events"], plan.adverse_events, cohort)
     options = Options(
         alternative=plan.monitoring.alternative,
         covariance=plan.monitoring.covariance,
-        imputation=plan.imputing,
+        imputation=imputation,
         memory=memory,
         seed=plan.trial.seed,
         cross_check=True,
     )
     prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
-    warnings = [*remarks(snapshot, cohort), *prepared.notes]
+    warnings = [*remarks(snapshot, cohort), *prepared.notes, *(events.notes if events else ())]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
             f"{len(cohort)} participants are enrolled, more than the planned "
@@ -60,9 +73,6 @@ def validate(
         )
     columns = snapshot.tables["subjects"].columns.values()
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
-    return Validated(
-        cohort,
-        prepared,
-        Validation(tables=summaries(snapshot, cohort), checks=checks, warnings=warnings),
-        {name: int(cohort.subjects.frame[name].isna().sum()) for name in covariates},
-    )
+    read = summaries(snapshot, cohort, len(events.frame) if events else 0)
+    record = Validation(tables=read, checks=checks, warnings=warnings)
+    return Validated(cohort, prepared, record, covariates, events, mask)

@@ -65,6 +65,9 @@ class Trial:
     def write(self, frame, name="subjects.csv"):
         frame.to_csv(self.snapshot / name, index=False)
 
+    def add_to_plan(self, text):
+        self.plan.write_text(f"{self.plan.read_text('utf-8')}\n{text}\n", encoding="utf-8")
+
     def look(self, cutoff, *flags):
         options = ["--cutoff", cutoff, "--archive", self.archive, "--direct", "--json", *flags]
         return self.cli("look", self.plan, self.snapshot, *options)

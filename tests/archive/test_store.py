@@ -1,6 +1,11 @@
 import errno
 import itertools
 import os
+import signal
+import subprocess
+import sys
+from multiprocessing import get_context
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +21,8 @@ from interlook.schemas.plan import Trial
 from interlook.tasks.archive import now
 from interlook.tasks.sign import sign
 
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+
 
 class Killed(BaseException):
     """Like a kill, this runs none of the product's clean-up for errors."""
@@ -24,7 +31,7 @@ class Killed(BaseException):
 def file_up_to(root, look):
     identity = current_identity()
     with open_archive(root, "T") as archive:
-        if len(archive.looks) < look:
+        if len(archive.manifests) < look:
             cover = Cover(Trial(id="T", max_subjects=1), look, Cutoff.parse(look), "", now())
             signed = sign(cover, {"open/a": b"1"}, {"closed/b/c": b"2"}, archive.head, identity)
             archive.file_look(signed.manifest, signed.files, identity)
@@ -62,6 +69,35 @@ def test_a_fault_at_any_write_leaves_a_look_whole_or_absent(tmp_path, monkeypatc
     assert failing > 10
 
 
+def killed_at(root, write):
+    calls = itertools.count()
+    disk.os.fsync = lambda _: next(calls) == write and os.kill(os.getpid(), signal.SIGKILL)
+    file_up_to(root, 2)
+
+
+@needs_fork
+def test_a_real_kill_at_any_write_loses_and_repeats_nothing(tmp_path):
+    for write in itertools.count():
+        file_up_to(root := tmp_path / str(write), 1)
+        (process := get_context("fork").Process(target=killed_at, args=(root, write))).start()
+        process.join()
+        assert audit(root / "T").faults == []
+        file_up_to(root, 2)
+        assert [manifest.look for manifest in audit(root / "T").manifests] == [1, 2]
+        if process.exitcode != -signal.SIGKILL:
+            break
+    assert (process.exitcode, write > 10) == (0, True)
+
+
+def test_two_runs_at_once_file_one_look(udca):
+    command = [Path(sys.executable).with_name("interlook"), "look", udca.plan, udca.snapshot]
+    command += ["--cutoff", DEMO.cutoffs[0], "--archive", udca.archive, "--direct", "--json"]
+    runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(2)]
+    first, second = (run.communicate()[0] for run in runs)
+    assert ([run.returncode for run in runs], first) == ([0, 0], second)
+    assert len(audit(udca.looks[0].parent).lines) == 1
+
+
 def test_a_second_run_cannot_enter(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "LOCK_SECONDS", 0.05)
     with open_archive(tmp_path, "T"), pytest.raises(ArchiveError, match="another run"):
@@ -75,7 +111,8 @@ def test_an_archive_that_is_a_file_is_refused(udca):
 
 def test_the_layout_and_the_inputs_byte_for_byte(finished_archive):
     look = finished_archive / "look-01"
-    assert {path.relative_to(look).as_posix() for path in look.rglob("*.*")} == {
+    names = {path.relative_to(look).as_posix() for path in look.rglob("*.*")}
+    assert {name for name in names if "/tables/" not in name} == {
         *("manifest.json", "manifest.p7s", "open/report.pdf", "open/report.html"),
         *("closed/report.pdf", "closed/report.html", "closed/results.json", "closed/plan.toml"),
         *("closed/validation.json", "closed/environment.json", "closed/influence.parquet"),

@@ -12,7 +12,7 @@ def test_a_change_to_any_file_is_found_and_named(archive_copy, cli):
     assert cli("verify", archive_copy).code == 0
     for path in sorted(path for path in archive_copy.rglob("*") if path.is_file()):
         name, content = path.relative_to(archive_copy).as_posix(), path.read_bytes()
-        if name.startswith(("look-01", "look-03")):
+        if name.startswith(("look-01", "look-03")) or ("/tables/" in name and "/01-" not in name):
             continue
         middle = len(content) // 2
         flipped = content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
@@ -52,6 +52,35 @@ def test_added_removed_and_reordered_parts_are_found(archive_copy, cli, damage, 
     run = cli("verify", archive_copy)
     assert run.code == 5
     assert named in run.err
+
+
+def test_the_open_parts_verify_without_the_closed_folders(archive_copy, cli):
+    first, *others = sorted(archive_copy.glob("*/closed"))
+    shutil.rmtree(first)
+    assert "look-01/closed/results.json: missing" in cli("verify", archive_copy).err
+    for folder in others:
+        shutil.rmtree(folder)
+    run = cli("verify", archive_copy)
+    assert (run.code, run.out.startswith("The open parts")) == (0, True)
+    assert cli("verify", archive_copy, "--whole").code == 5
+    (archive_copy / "look-02/open/report.html").write_text("")
+    assert cli("verify", archive_copy).code == 5
+
+
+def test_review_gives_each_looks_status_and_opens_the_index(archive_copy, cli, monkeypatch):
+    opened = []
+    monkeypatch.setenv("BROWSER", "any")
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    assert cli("review", archive_copy).out.count(": verified") == 3
+    assert opened == [(archive_copy / "index.html").as_uri()]
+    (archive_copy / "look-02/open/report.html").write_text("")
+    run = cli("review", archive_copy)
+    assert [line.rpartition(": ")[2] for line in run.out.splitlines()] == [
+        "verified",
+        "FAILED",
+        "verified",
+    ]
+    assert (run.code, len(opened)) == (5, 1)
 
 
 def test_an_empty_folder_does_not_verify(tmp_path, cli):

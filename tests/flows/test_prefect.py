@@ -22,8 +22,8 @@ def command(*arguments, **environment):
     return subprocess.run(run, capture_output=True, text=True, env=os.environ | environment)
 
 
-def look(trial, url):
-    options = ["--cutoff", DEMO.cutoffs[0], "--archive", trial.archive, "--json"]
+def look(trial, url, *flags):
+    options = ["--cutoff", DEMO.cutoffs[0], "--archive", trial.archive, "--json", *flags]
     return command("look", trial.plan, trial.snapshot, *options, PREFECT_API_URL=url)
 
 

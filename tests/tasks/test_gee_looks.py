@@ -3,6 +3,7 @@
 import dataclasses
 
 import pytest
+from scipy import stats
 
 from interlook.examples import TEMPLATES
 from interlook.methods.gee import analysis
@@ -103,3 +104,21 @@ def test_all_visits_due_needs_final(available):
 def test_the_tipping_point_is_the_nearest_change_on_each_side():
     assert tipping_shifts([-3, -2, -1, 0, 1, 2], [-1, 1, -1, -2, -1, 3]) == (-1.5, 1.25)
     assert tipping_shifts([-1, 0, 1], [1, 2, 3]) == (None, None)
+
+
+def test_conditional_power_uses_the_planned_final_variance_and_not_the_share_of_visits(available):
+    available.edit_plan("[0.5, 0.85, 1.0]", "[0.5, 1.0]")
+    available.edit_plan("[monitoring]", '[monitoring]\nalternative = "less"')
+    results = available.look(FIRST).json
+    (fit,) = results["test"]["quantities"].values()
+    final_se = (6 / 240) ** 0.5
+    t = (final_se / fit["se"]) ** 2
+    mean = (t * fit["estimate"] + (1 - t) * -0.45) / final_se
+    expected = stats.norm.cdf((-1.66 - mean) / (1 - t) ** 0.5)  # The planned final boundary.
+    assert t < results["information_fraction"] - 0.1
+    assert results["guidance"]["power"]["under_design"] == pytest.approx(expected, abs=0.005)
+
+    available.archive = available.archive.with_name("without")
+    available.plan.write_text(available.plan.read_text("utf-8").partition("# For `")[0], "utf-8")
+    guidance = available.look(FIRST).json["guidance"]
+    assert (guidance["power"], "design.variance" in guidance["omitted"][0]) == (None, True)

@@ -26,7 +26,7 @@ def plain(udca):
 
 def test_an_interim_look_answers_the_next_questions(plain):
     plain.edit_plan("[0.4, 0.75, 1.0]", "[0.4, 1.0]")
-    plain.plan.write_text(plain.plan.read_text() + "[design]\neffect = 0.4\n")
+    plain.add_to_plan("[design]\neffect = 0.4")
     results = plain.look(FIRST).json
     guidance, fit = results["guidance"], results["estimates"]["aipw1"]["UDCA"]
     beta, se, t, reach = (

@@ -4,7 +4,7 @@ import getpass
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -30,6 +30,7 @@ class Signer:
 
     name: str
     fingerprint: str
+    stamped_by: str | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, certificate: x509.Certificate) -> "Signer":
@@ -42,6 +43,8 @@ class Signer:
 class Identity:
     key: rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey
     certificate: x509.Certificate
+    issuers: tuple[x509.Certificate, ...] = ()
+    timestamp_url: str | None = None
 
     @property
     def signer(self) -> Signer:

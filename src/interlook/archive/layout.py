@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from interlook.schemas.manifest import Entry
+
 LEDGER = "ledger.jsonl"
 INDEX = "index.html"
 
@@ -13,13 +15,24 @@ RESULTS = "closed/results.json"
 VALIDATION = "closed/validation.json"
 ENVIRONMENT = "closed/environment.json"
 INFLUENCE = "closed/influence.parquet"
+ARM_KEY = "closed/arm-key.json"
 SNAPSHOT = "closed/snapshot/"
 
 PENDING = ".pending-"
 
 
-def look_folder(look: int) -> str:
-    return f"look-{look:02d}"
+def look_folder(look: int, revision: int = 1) -> str:
+    return f"look-{look:02d}" + (f"-r{revision}" if revision > 1 else "")
+
+
+def folder_of(entry: Entry) -> str:
+    """The folder of the look that an entry files or countersigns."""
+    return look_folder(entry.look or 0, entry.revision)
+
+
+def is_closed(name: str) -> bool:
+    """For a path in the trial's folder."""
+    return name.partition("/")[2].startswith(CLOSED)
 
 
 def pending_folder(trial: Path, sequence: int) -> Path:

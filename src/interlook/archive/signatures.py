@@ -8,18 +8,24 @@ import asyncio
 import io
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
+from aiohttp import ClientError
 from asn1crypto import cms, keys, x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509 import load_der_x509_certificate
 
 from interlook.archive.keys import Identity, Signer
+from interlook.errors import ArchiveError
 
 with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms that are deprecated.
     from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
     from pyhanko.pdf_utils.reader import PdfFileReader
     from pyhanko.sign import fields, signers, validation
-    from pyhanko.sign.validation.status import SignatureCoverageLevel, SignatureStatus
+    from pyhanko.sign.timestamps import HTTPTimeStamper
+    from pyhanko.sign.validation.status import SignatureCoverageLevel, StandardCMSSignatureStatus
     from pyhanko_certvalidator import ValidationContext
     from pyhanko_certvalidator.registry import SimpleCertificateStore
 
@@ -38,13 +44,17 @@ def sign_pdf(pdf: bytes, identity: Identity) -> bytes:
     )
     signed = io.BytesIO()
     writer = IncrementalPdfFileWriter(io.BytesIO(pdf))
-    signers.sign_pdf(writer, metadata, _signer(identity), output=signed)
+    with _timestamper(identity) as timestamper:
+        signers.sign_pdf(writer, metadata, _signer(identity), timestamper, output=signed)
     return signed.getvalue()
 
 
 def sign_detached(content: bytes, identity: Identity) -> bytes:
-    signing = _signer(identity).async_sign_general_data(content, "sha256", use_cades=True)
-    return bytes(asyncio.run(signing).dump())
+    with _timestamper(identity) as timestamper:
+        signing = _signer(identity).async_sign_general_data(
+            content, "sha256", use_cades=True, timestamper=timestamper
+        )
+        return bytes(asyncio.run(signing).dump())
 
 
 def pdf_signer(pdf: bytes) -> Signer | None:
@@ -70,14 +80,35 @@ def detached_signer(content: bytes, signature: bytes) -> Signer | None:
     return _signer_of(status)
 
 
+@contextmanager
+def _timestamper(identity: Identity) -> Iterator[HTTPTimeStamper | None]:
+    """The service sees only a hash of the signature."""
+    if identity.timestamp_url is None:
+        yield None
+        return
+    try:
+        yield HTTPTimeStamper(identity.timestamp_url, timeout=20)
+    except (OSError, ValueError, ClientError):
+        raise ArchiveError(
+            "The time-stamp service gave no valid answer, so nothing was filed. Check "
+            "--timestamp-url, and run the same command again."
+        ) from None
+
+
 def _offline() -> ValidationContext:
     return ValidationContext(trust_roots=[], allow_fetching=False)
 
 
-def _signer_of(status: SignatureStatus) -> Signer | None:
-    if not (status.intact and status.valid):
+def _signer_of(status: StandardCMSSignatureStatus) -> Signer | None:
+    stamp = status.timestamp_validity
+    if not all(each.intact and each.valid for each in (status, stamp) if each):
         return None
-    return Signer.of(load_der_x509_certificate(status.signing_cert.dump()))
+    signer, *authority = (
+        Signer.of(load_der_x509_certificate(each.signing_cert.dump()))
+        for each in (status, stamp)
+        if each
+    )
+    return replace(signer, stamped_by=authority[0].name) if authority else signer
 
 
 def _signer(identity: Identity) -> signers.SimpleSigner:
@@ -88,5 +119,7 @@ def _signer(identity: Identity) -> signers.SimpleSigner:
     return signers.SimpleSigner(
         signing_cert=x509.Certificate.load(identity.certificate.public_bytes(der)),
         signing_key=keys.PrivateKeyInfo.load(key),
-        cert_registry=SimpleCertificateStore(),
+        cert_registry=SimpleCertificateStore.from_certs(
+            [x509.Certificate.load(each.public_bytes(der)) for each in identity.issuers]
+        ),
     )

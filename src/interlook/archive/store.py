@@ -15,11 +15,11 @@ from filelock import FileLock, Timeout
 from interlook.archive import disk, layout
 from interlook.archive.index import index_page
 from interlook.archive.keys import Identity
-from interlook.archive.ledger import signed_line
+from interlook.archive.ledger import Line, signed_line
 from interlook.archive.verification import audit
 from interlook.errors import ArchiveError
 from interlook.progress import progress
-from interlook.schemas.manifest import Entry, Manifest
+from interlook.schemas.manifest import Amendment, Entry, Manifest, Statement
 
 LOCK_SECONDS = 120
 
@@ -27,8 +27,8 @@ LOCK_SECONDS = 120
 class Archive:
     """One trial's folder, verified, and locked against other runs."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, *, allow_open_only: bool = False) -> None:
+        self.folder, self._allow_open_only = folder, allow_open_only
         self._load()
 
     @property
@@ -36,39 +36,60 @@ class Archive:
         return self._audit.head
 
     @property
-    def looks(self) -> list[Manifest]:
-        return list(self._audit.manifests.values())
+    def lines(self) -> list[Line]:
+        return self._audit.lines
 
-    def path(self, look: int) -> Path:
-        return self.folder / layout.look_folder(look)
+    @property
+    def manifests(self) -> list[Manifest]:
+        return self._audit.manifests
 
-    def read(self, look: int, name: str) -> bytes:
-        return (self.path(look) / name).read_bytes()
-
-    def file_look(self, manifest: Manifest, files: Mapping[str, bytes], identity: Identity) -> None:
+    def file_look(
+        self,
+        manifest: Manifest,
+        files: Mapping[str, bytes],
+        identity: Identity,
+        amendment: Amendment | None = None,
+        correction: str | None = None,
+    ) -> None:
         """`files` are all of the look's, the manifest and its signature included."""
-        folder = layout.look_folder(manifest.look)
+        folder = layout.look_folder(manifest.look, manifest.revision)
         own = (layout.MANIFEST, layout.MANIFEST_SIGNATURE)
         entry = self._entry(
-            manifest.time,
             event="look",
-            cutoff=manifest.cutoff,
-            look=manifest.look,
+            reason=correction,
+            amendment=amendment,
             files={f"{folder}/{name}": disk.sha256(files[name]) for name in own},
+            **manifest.model_dump(include={"time", "cutoff", "look", "revision", "meaning"}),
         )
         self._append(entry, {f"{folder}/{name}": files[name] for name in files}, identity)
 
-    def record_refusal(self, time: datetime, cutoff: str, reason: str, identity: Identity) -> None:
-        self._append(self._entry(time, event="refused", cutoff=cutoff, reason=reason), {}, identity)
+    def file_countersignature(
+        self, statement: Statement, cutoff: str, signature: bytes, identity: Identity
+    ) -> None:
+        name = f"signature-{len(self.lines) + 1:02d}/statement"
+        files = {f"{name}.json": statement.to_json(), f"{name}.p7s": signature}
+        entry = self._entry(
+            event="countersigned",
+            cutoff=cutoff,
+            files={path: disk.sha256(content) for path, content in files.items()},
+            **statement.model_dump(include={"time", "look", "revision", "meaning"}),
+        )
+        self._append(entry, files, identity)
 
-    def _entry(self, time: datetime, **fields: object) -> Entry:
+    def record_refusal(self, time: datetime, cutoff: str, reason: str, identity: Identity) -> None:
+        self._append(
+            self._entry(time=time, event="refused", cutoff=cutoff, reason=reason), {}, identity
+        )
+
+    def _entry(self, **fields: object) -> Entry:
         place = {"sequence": len(self._audit.lines) + 1, "previous": self.head}
-        return Entry.model_validate({"trial": self.folder.name, "time": time, **place, **fields})
+        return Entry.model_validate({"trial": self.folder.name, **place, **fields})
 
     def _append(self, entry: Entry, files: Mapping[str, bytes], identity: Identity) -> None:
         earlier = [(line.entry, line.signer) for line in self._audit.lines]
-        if earlier and earlier[-1][1] != identity.signer:
-            progress.warning("The archive's last entry was signed with another key than yours.")
+        authors = [signer for each, signer in earlier if each.event == "look"]
+        if entry.event == "look" and authors and authors[-1] != identity.signer:
+            progress.warning("The archive's last look was signed with another key than yours.")
         index = index_page(entry.trial, [*earlier, (entry, identity.signer)])
         entry = entry.model_copy(update={"files": entry.files | {layout.INDEX: disk.sha256(index)}})
         ledger = self.folder / layout.LEDGER
@@ -76,7 +97,7 @@ class Archive:
         pending = layout.pending_folder(self.folder, entry.sequence)
         try:
             for name, content in {**files, layout.INDEX: index, layout.LEDGER: lines}.items():
-                private = name.partition("/")[2].startswith(layout.CLOSED)
+                private = layout.is_closed(name)
                 disk.make_folder(pending / name.rpartition("/")[0].partition("/")[0])
                 disk.write_new(pending / name, content, private=private)
         except OSError:
@@ -86,7 +107,9 @@ class Archive:
         self._load()
 
     def _load(self) -> None:
-        self._audit = audit(self.folder, check_pdf_signatures=False)
+        self._audit = audit(
+            self.folder, check_pdf_signatures=False, allow_open_only=self._allow_open_only
+        )
         if self._audit.faults:
             raise ArchiveError(
                 f"{self.folder} does not verify, so nothing can build on it. Restore it from a "
@@ -100,7 +123,7 @@ class Archive:
 
 
 @contextmanager
-def open_archive(root: Path, trial: str) -> Iterator[Archive]:
+def open_archive(root: Path, trial: str, *, allow_open_only: bool = False) -> Iterator[Archive]:
     lock = FileLock(root / f".{trial}.lock")
     try:
         root.mkdir(parents=True, exist_ok=True)
@@ -109,7 +132,7 @@ def open_archive(root: Path, trial: str) -> Iterator[Archive]:
         if not lock.is_locked:
             progress.info("Waiting for another run on this trial")
             lock.acquire(timeout=LOCK_SECONDS)
-        yield Archive(root / trial)
+        yield Archive(root / trial, allow_open_only=allow_open_only)
     except Timeout:
         raise ArchiveError(
             f"{root / trial}: another run is still using it. Try again when that has ended."

@@ -1,5 +1,6 @@
 """Check a trial's folder against its ledger: chain, hashes and signatures. Writes nothing."""
 
+import os
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,41 +15,39 @@ from interlook.schemas.manifest import Manifest
 
 @dataclass
 class Audit:
-    """`manifests` holds those of the looks whose manifest is sound, by look number."""
+    """`manifests` holds those that are sound. `open_only` says that no closed folder was there."""
 
     lines: list[Line]
     faults: list[str]
-    manifests: dict[int, Manifest] = field(default_factory=dict)
+    manifests: list[Manifest] = field(default_factory=list)
     interrupted: bool = False
+    open_only: bool = False
 
     @property
     def head(self) -> str | None:
         return self.lines[-1].sha256 if self.lines else None
 
 
-def audit(trial: Path, *, check_pdf_signatures: bool = True) -> Audit:
+def audit(
+    trial: Path, *, check_pdf_signatures: bool = True, allow_open_only: bool = False
+) -> Audit:
     ledger = trial / layout.LEDGER
     result = Audit(*read_ledger(ledger.read_bytes() if ledger.is_file() else b""))
     if result.faults:
         return result
     result.interrupted = any(trial.glob(f"{layout.PENDING}*"))
     found = _files(trial, len(result.lines))
-    signed = {name: digest for line in result.lines for name, digest in line.entry.files.items()}
     hashes = {name: file_sha256(path) for name, path in found.items()}
+    signed = {name: digest for line in result.lines for name, digest in line.entry.files.items()}
     for line in result.lines:
-        if line.entry.look is None:
-            continue
-        folder = layout.look_folder(line.entry.look)
-        manifest_name = f"{folder}/{layout.MANIFEST}"
-        if hashes.get(manifest_name) != signed[manifest_name]:
-            # Its other files cannot be judged, so only the manifest is reported.
-            signed |= {n: h for n, h in hashes.items() if n.startswith(folder) and n not in signed}
-            continue
-        manifest = Manifest.model_validate_json(found[manifest_name].read_bytes())
-        result.manifests[manifest.look] = manifest
-        signed |= {f"{folder}/{name}": digest for name, digest in manifest.files.items()}
-        intact = {n: path for n, path in found.items() if hashes[n] == signed.get(n)}
-        result.faults += _signature_faults(line, manifest, intact, check_pdf_signatures)
+        if line.entry.event == "look":
+            signed |= _files_of_look(line, result, found, hashes)
+    closed = set(filter(layout.is_closed, signed))
+    if allow_open_only and closed and not any(map(layout.is_closed, hashes)):
+        result.open_only, signed = True, {n: h for n, h in signed.items() if n not in closed}
+    intact = {name: path for name, path in found.items() if hashes[name] == signed.get(name)}
+    for line in result.lines:
+        result.faults += _signature_faults(line, intact, check_pdf_signatures)
     result.faults += _hash_faults(signed, hashes)
     return result
 
@@ -69,6 +68,24 @@ def head_faults(result: Audit, head: str) -> list[str]:
     return [f"{layout.LEDGER}: no line has the hash given with --head; it was cut or replaced."]
 
 
+def _files_of_look(
+    line: Line, result: Audit, found: dict[str, Path], hashes: dict[str, str]
+) -> dict[str, str]:
+    """The hashes that a look's manifest vouches for."""
+    folder = f"{layout.folder_of(line.entry)}/"
+    name = folder + layout.MANIFEST
+    if hashes.get(name) != line.entry.files[name]:
+        # Its other files cannot be judged, so only the manifest is reported.
+        return {
+            n: h for n, h in hashes.items() if n.startswith(folder) and n not in line.entry.files
+        }
+    manifest = Manifest.model_validate_json(found[name].read_bytes())
+    if manifest.previous != line.entry.previous or manifest.look != line.entry.look:
+        result.faults.append(f"{name}: not made for this place in the ledger.")
+    result.manifests.append(manifest)
+    return {folder + path: digest for path, digest in manifest.files.items()}
+
+
 def _files(trial: Path, last_entry: int) -> dict[str, Path]:
     """Every file by its name in the trial; those of an interrupted filing count where they wait."""
     found = {}
@@ -81,10 +98,11 @@ def _files(trial: Path, last_entry: int) -> dict[str, Path]:
 
 
 def _walk(folder: Path) -> Iterator[Path]:
-    """Unlike rglob, this raises where a folder may not be read."""
+    """Another user's closed folder counts as absent; any other unreadable folder raises."""
     for path in sorted(folder.iterdir()):
         if path.is_dir() and not path.is_symlink():
-            yield from _walk(path)
+            if f"{path.name}/" != layout.CLOSED or os.access(path, os.R_OK | os.X_OK):
+                yield from _walk(path)
         elif path.is_file():
             yield path
 
@@ -99,18 +117,14 @@ def _hash_faults(signed: dict[str, str], hashes: dict[str, str]) -> Iterator[str
             yield f"{name}: changed since it was signed."
 
 
-def _signature_faults(
-    line: Line, manifest: Manifest, intact: dict[str, Path], check_pdfs: bool
-) -> Iterator[str]:
-    folder = layout.look_folder(manifest.look)
-    if manifest.previous != line.entry.previous or manifest.look != line.entry.look:
-        yield f"{folder}/{layout.MANIFEST}: not made for this place in the ledger."
+def _signature_faults(line: Line, intact: dict[str, Path], check_pdfs: bool) -> Iterator[str]:
     signers = {}
-    if (name := f"{folder}/{layout.MANIFEST_SIGNATURE}") in intact:
-        content = intact[f"{folder}/{layout.MANIFEST}"].read_bytes()
-        signers[name] = detached_signer(content, intact[name].read_bytes())
-    for side in ("open", "closed") if check_pdfs else ():
-        if (name := f"{folder}/{side}/report.pdf") in intact:
+    for name in line.entry.files:
+        content = name.removesuffix(".p7s") + ".json"
+        if name.endswith(".p7s") and {name, content} <= intact.keys():
+            signers[name] = detached_signer(intact[content].read_bytes(), intact[name].read_bytes())
+    for side in ("open", "closed") if check_pdfs and line.entry.event == "look" else ():
+        if (name := f"{layout.folder_of(line.entry)}/{side}/report.pdf") in intact:
             signers[name] = pdf_signer(intact[name].read_bytes())
     for name, signer in signers.items():
         if signer != line.signer:

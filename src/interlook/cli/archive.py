@@ -1,19 +1,26 @@
-"""`verify` and `keygen`."""
+"""The commands that check an archive: `verify`, `review` and `reproduce`."""
 
+import os
+import sys
+import webbrowser
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from interlook.cli.console import say, warn
 from interlook.errors import PlanError, VerificationError
 
+if TYPE_CHECKING:
+    from interlook.archive.verification import Audit
+
+TrialPath = Annotated[
+    Path, typer.Argument(metavar="TRIAL_DIR", help="A trial's folder, such as reports/UDCA-PBC.")
+]
+
 
 def verify(
-    trial: Annotated[
-        Path,
-        typer.Argument(metavar="TRIAL_DIR", help="A trial's folder, such as reports/UDCA-PBC."),
-    ],
+    trial: TrialPath,
     trust: Annotated[
         list[Path] | None,
         typer.Option(metavar="CERT", help="Accept only this signer's certificate. Repeatable."),
@@ -21,55 +28,104 @@ def verify(
     head: Annotated[
         str | None, typer.Option(metavar="HASH", help="Require this ledger head, kept from a look.")
     ] = None,
+    whole: Annotated[bool, typer.Option("--whole", help="Require the closed folders too.")] = False,
 ) -> None:
     """Check a trial's audit trail: hashes, chain and signatures."""
     from interlook.archive.keys import Signer, read_certificates
-    from interlook.archive.verification import audit, head_faults, trust_faults
+    from interlook.archive.verification import head_faults, trust_faults
 
-    if not trial.is_dir():
-        raise PlanError(f"{trial}: not a folder. Give a trial's folder in the archive.")
     trusted = {Signer.of(each) for path in trust or () for each in read_certificates(path)}
-    try:
-        result = audit(trial)
-    except OSError as error:
-        raise VerificationError(
-            f"{error.filename}: {error.strerror}. Verify as a user who may read it."
-        ) from None
-    if not result.lines and not (trial / "ledger.jsonl").exists() and not result.interrupted:
-        raise VerificationError(
-            f"{trial / 'ledger.jsonl'}: missing. Give the folder of one trial, or restore the file."
-        )
-    faults = result.faults + (trust_faults(result, trusted) if trusted else [])
-    faults += head_faults(result, head) if head is not None else []
-    if not (faults or result.lines or result.interrupted):
-        faults.append("ledger.jsonl: empty.")
-    if faults:
-        raise VerificationError(
-            "\n".join(
-                [*faults, f"  Fix: restore {trial} from a backup, and find out what happened."]
-            )
-        )
-    if result.interrupted:
-        warn("A filing was interrupted. The next look finishes it or discards it.")
-    say(f"{trial} is intact. Looks: {len(result.manifests)}. Ledger entries: {len(result.lines)}.")
+    result = _audited(trial, whole=whole)
+    result.faults += trust_faults(result, trusted) if trusted else []
+    result.faults += head_faults(result, head) if head is not None else []
+    _require_sound(trial, result)
+    what = f"The open parts of {trial} are" if result.open_only else f"{trial} is"
+    looks = len({manifest.look for manifest in result.manifests})
+    say(f"{what} intact. Looks: {looks}. Ledger entries: {len(result.lines)}.")
     for signer in dict.fromkeys(line.signer for line in result.lines):
         say(f"Signed by {signer.name}, certificate SHA-256 {signer.fingerprint}")
+    for authority in dict.fromkeys(filter(None, (line.signer.stamped_by for line in result.lines))):
+        say(f"Time-stamped by {authority}")
     say(f"Ledger head: {result.head}")
     if not trusted:
         say("Who holds these certificates was not checked; use --trust for that.")
 
 
-def keygen(
-    name: Annotated[
-        str | None, typer.Option(help="The signer's name. Default: your account's name.")
-    ] = None,
-    replace: Annotated[
-        bool, typer.Option("--replace", help="Retire the present key, keeping a copy.")
-    ] = False,
-) -> None:
-    """Make a signing key and its certificate."""
-    from interlook.archive.keys import certificate_path, generate_identity
+def review(trial: TrialPath) -> None:
+    """List a trial's looks with their verification status, and open its index page."""
+    from interlook.archive import layout
 
-    signer = generate_identity(name, replace=replace).signer
-    say(f"Made a signing key for {signer.name}, certificate SHA-256 {signer.fingerprint}")
-    say(f"Give this certificate to those who verify your reports: {certificate_path()}")
+    result = _audited(trial, whole=False)
+    for line in result.lines:
+        entry, when = line.entry, f"{line.entry.time:%Y-%m-%d %H:%M} UTC"
+        what = f"{entry.meaning} by {line.signer.name}, {when}"
+        if entry.event == "refused":
+            say(f"attempt  cutoff {entry.cutoff}  {when}: {entry.reason}")
+        elif entry.event == "look":
+            folder = layout.folder_of(entry)
+            failed = any(fault.startswith((f"{folder}/", layout.LEDGER)) for fault in result.faults)
+            status = (
+                "FAILED" if failed else "open part verified" if result.open_only else "verified"
+            )
+            say(f"{folder}  cutoff {entry.cutoff}  {what}: {status}")
+        else:
+            say(f"{layout.folder_of(entry)}  {what}")
+    _require_sound(trial, result)
+    say(f"Index page: {trial / layout.INDEX}")
+    if sys.stdout.isatty() or os.environ.get("BROWSER"):
+        webbrowser.open((trial / layout.INDEX).resolve().as_uri())
+
+
+def reproduce(
+    trial: TrialPath,
+    look: Annotated[int | None, typer.Option(metavar="N", help="Default: every look.")] = None,
+) -> None:
+    """Compute looks again from the archive alone, and compare with the archived results."""
+    from interlook.archive import layout
+    from interlook.flows.reproduce import reproduce
+
+    result = _audited(trial, whole=True)
+    _require_sound(trial, result)
+    if not (chosen := [each for each in result.manifests if look in (None, each.look)]):
+        raise PlanError(f"{trial} has no look {look or 'yet'}. `interlook review` lists them.")
+    faults = []
+    for manifest in chosen:
+        folder = layout.look_folder(manifest.look, manifest.revision)
+        found = reproduce(trial, result.manifests, manifest)
+        say(f"{folder}: {'DIFFERS' if found.numbers else 'reproduced'}.")
+        for change in found.versions:
+            say(f"  {change}")
+        faults += [f"{folder}/{layout.RESULTS}: {difference}" for difference in found.numbers[:20]]
+    if faults:
+        fix = "  Fix: install the versions in that look's closed/environment.json, and try again."
+        raise VerificationError("\n".join([*faults, fix]))
+
+
+def _audited(trial: Path, *, whole: bool) -> "Audit":
+    from interlook.archive.verification import audit
+
+    if not trial.is_dir():
+        raise PlanError(f"{trial}: not a folder. Give a trial's folder in the archive.")
+    try:
+        result = audit(trial, allow_open_only=not whole)
+    except OSError as error:
+        raise VerificationError(
+            f"{error.filename}: {error.strerror}. Verify as a user who may read it."
+        ) from None
+    if not (result.lines or result.interrupted or (trial / "ledger.jsonl").exists()):
+        raise VerificationError(
+            f"{trial / 'ledger.jsonl'}: missing. Give the folder of one trial, or restore the file."
+        )
+    if not (result.faults or result.lines or result.interrupted):
+        result.faults.append("ledger.jsonl: empty.")
+    return result
+
+
+def _require_sound(trial: Path, result: "Audit") -> None:
+    if result.faults:
+        fix = f"  Fix: restore {trial} from a backup, and find out what happened."
+        raise VerificationError("\n".join([*result.faults, fix]))
+    if result.interrupted:
+        warn("A filing was interrupted. The next look finishes it or discards it.")
+    if result.open_only:
+        warn("No closed folder is here, or none that you may read, so none was checked.")

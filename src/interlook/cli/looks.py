@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from interlook.cli import signing
 from interlook.cli.console import say, tell, warn, write_json
 
 if TYPE_CHECKING:
@@ -43,25 +44,38 @@ def look(
     overrun: Annotated[
         bool, typer.Option("--overrun", help="Add, once, the data that came after the stop.")
     ] = False,
+    amend: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Why the plan has changed. Not confidential."),
+    ] = None,
+    correct: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Why the last look is taken again. Not confidential."),
+    ] = None,
+    key: signing.Key = None,
+    cert: signing.Certificate = None,
+    passphrase_file: signing.PassphraseFile = None,
+    timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Take one look at a snapshot, and file its signed reports."""
-    from interlook.flows.look import LookRequest, take_look
+    from interlook.flows.look import LookRequest, Private, take_look
     from interlook.flows.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.intent import Intent
     from interlook.tasks.plan import load_plan
-    from interlook.tasks.sequel import Sequel
 
     request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive, final)
-    sequel = Sequel(go_on, overrun)
+    intent = Intent(go_on, overrun, amend, correct)
+    load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
+    private = Private(intent, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
     if direct:
-        filed = take_look(request, run_directly, sequel)
+        filed = take_look(request, run_directly, private)
     else:
-        load_plan(plan)  # A slip in the plan should not have to wait for a server.
         from interlook.flows.look_flow import take_look_as_flow
         from interlook.flows.orchestration import server
 
         with server():
-            filed = take_look_as_flow(request, sequel)
+            filed = take_look_as_flow(request, private)
     show_look(filed, as_json=json)
 
 
@@ -73,7 +87,7 @@ def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> No
     from interlook.tasks.validate import validate
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
-    data = validate(loaded, read_snapshot(loaded, snapshot), time, memory={})
+    data = validate(loaded, read_snapshot(loaded, snapshot), time, memory={}, arm_key={})
     for warning in data.record.warnings:
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from interlook.cli import archive, design, examples, looks
+from interlook.cli import archive, design, examples, keys, looks
 from interlook.cli.console import say, show_progress, tell
 from interlook.errors import InterlookError
 
@@ -18,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     epilog="Exit codes: 0 done, whatever the decision; 2 bad command or plan; 3 data refused; "
-    "4 the archive refuses this look; 5 verification failed.",
+    "4 the archive refuses this look; 5 verification or reproduction failed.",
 )
 for command in (
     examples.demo,
@@ -27,7 +27,10 @@ for command in (
     looks.validate,
     looks.look,
     archive.verify,
-    archive.keygen,
+    archive.review,
+    archive.reproduce,
+    keys.countersign,
+    keys.keygen,
 ):
     app.command()(command)
 

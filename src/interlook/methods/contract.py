@@ -108,7 +108,8 @@ class Analysis:
 
     `subjects_worth` is the information in hand, counted in participants with full data, and
     `follow_up` the time from entry to a participant's last datum. `details` is JSON for the
-    method's report section, and `memory` JSON for its next look.
+    method's report section, and `memory` JSON for its next look. Unless
+    `worth_tracks_precision`, `subjects_worth` is a clock to spend alpha on and no more.
     """
 
     estimates: Mapping[str, Estimate]
@@ -120,6 +121,7 @@ class Analysis:
     details: Mapping[str, Any]
     memory: Mapping[str, Any] = field(default_factory=dict)
     sensitivity: Sensitivity | None = None
+    worth_tracks_precision: bool = True
 
     def table(self) -> pd.DataFrame:
         rows = [row for estimate in self.estimates.values() for row in estimate.by_name().values()]

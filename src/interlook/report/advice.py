@@ -25,7 +25,7 @@ def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> 
             headline = f"The boundary is crossed. The final analysis shows {method.verdict}."
         shown = f"The data show {method.finding}."
         if method.verdict == "a difference":
-            shown += " The plan does not say whether that means benefit or harm; see the estimates."
+            shown += " This report cannot say whether that is benefit or harm; see the estimates."
         return Callout(headline, f"{shown} {comparison} {_COMMITTEE}", urgent=True)
     if results.decision == "futility":
         headline = "The futility boundary is crossed. The rule advises stopping for futility."

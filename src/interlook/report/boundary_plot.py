@@ -21,11 +21,14 @@ def boundary_plot(context: ClosedContext) -> Figure:
 
     def draw(axes: Axes) -> None:
         axes.plot(*zip(*path, strict=True), "o-", color=BLUE, label="Test statistic", zorder=3)
-        for look, point in zip(looks, path, strict=True):
+        labelled = list(zip(looks, path, strict=True))
+        for look, point in labelled if len(looks) <= 6 else (labelled[0], labelled[-1]):
             # On the side away from the boundary.
-            upwards = look.test.statistic > 0 if _is_mirrored(context) else (look.boundary or 1) > 0
+            upwards = (
+                look.test.statistic > 0 if _is_mirrored(context) else look.alternative != "less"
+            )
             offset = (0, -12 if upwards != (look.decision == "reject") else 7)
-            label = f"Look {look.look}" if len(looks) <= 6 else str(look.look)
+            label = f"Look {look.look}"
             text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
             text.set(color=BLUE, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
@@ -80,7 +83,7 @@ def _against_boundary(context: ClosedContext, draw: Callable[[Axes], None]) -> s
     sides = [(used, planned)]
     if _is_mirrored(context):
         sides.append(([(t, -z) for t, z in used], [(t, -z) for t, z in planned]))
-    with canvas(2.8) as axes:
+    with canvas(3.2) as axes:
         for number, (past, future) in enumerate(sides):
             _draw_boundary(axes, past, future, labelled=number == 0)
         _draw_futility(axes, context)

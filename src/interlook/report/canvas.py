@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from interlook.report.fonts import drawable
+from interlook.report.fonts import drawable, families
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREY = "#0072b2", "#d55e00", "#6b7480"
@@ -33,7 +33,7 @@ def canvas(height_inches: float) -> Iterator[Axes]:
     """Draw and call `svg_of` inside this block. A user's own matplotlib settings do not apply."""
     with matplotlib.rc_context():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)
+        matplotlib.rcParams.update(_STYLE | {"font.family": families()})
         yield Figure((_WIDTH_INCHES, height_inches), layout="constrained").add_subplot()
 
 

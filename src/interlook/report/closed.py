@@ -1,152 +1,80 @@
-"""The closed report: the advice, the evidence for it, and how it was computed."""
+"""The closed report: a first page that stands alone, then the evidence and the record."""
+
+from dataclasses import replace
 
 from interlook.report.advice import advice
+from interlook.report.appendix import appendix
 from interlook.report.boundary_plot import boundary_plot
 from interlook.report.context import ClosedContext
 from interlook.report.guidance import guidance_sections
-from interlook.report.model import Block, Bullets, Facts, Paragraph, Report, Section, Table
-from interlook.report.numbers import fixed, percent, probability
-from interlook.report.sections import method_report
-from interlook.schemas.monitoring import PARAMETERS, Monitoring
-from interlook.schemas.results import Results
+from interlook.report.model import Block, Bullets, Paragraph, Report, Section, Table
+from interlook.report.population import population_sections
+from interlook.report.record import data_section, looks_section
+from interlook.report.safety import safety_section
+from interlook.report.sections import MethodReport, method_report
 
-_OUTCOMES = {
-    "continue": "Not crossed",
-    "reject": "Crossed",
-    "futility": "Futile",
-    "not-rejected": "Not crossed",
-}
-_FAMILIES = {
-    "pocock": "Pocock shape",
-    "obrien-fleming": "O'Brien–Fleming shape",
-    "wang-tsiatis": "Wang–Tsiatis shape",
-    "spending-obrien-fleming": "O'Brien–Fleming-type alpha spending",
-    "spending-pocock": "Pocock-type alpha spending",
-    "spending-hsd": "Hwang–Shih–DeCani alpha spending",
-    "spending-power": "Power-family alpha spending",
-}
-_SIDES = {
-    "two-sided": "two-sided",
-    "greater": "one-sided, for a higher value",
-    "less": "one-sided, for a lower value",
+_ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
+_EVERYTHING = "Everything that is tested"
+_MASKING = {
+    "full": "The arms are masked; any of them may be the control.",
+    "names": "The arms' names are masked. This test needs a control, which comes first.",
 }
 
 
 def closed_report(context: ClosedContext) -> Report:
     cover, results, method = context.cover, context.results, method_report(context)
-    summary: list[Block] = [
-        advice(context.looks, method, binding=context.plan.monitoring.binding),
-        *method.effect,
-        boundary_plot(context),
-        _looks(context),
-    ]
-    warnings = [Section("Warnings", [Bullets(results.warnings)])] if results.warnings else []
+    warnings = results.warnings  # Those that bear on the decision come first.
+    sections = [_summary(context, method, warnings)]
+    if len(warnings) > _WARNINGS_ON_PAGE_ONE:
+        sections.append(Section("All warnings", [Bullets(warnings)]))
+    sections += [*population_sections(context), *method.follow_up]
+    if any(_shortened(block) is not block for block in method.effect):
+        sections.append(Section(_EVERYTHING, method.effect))
+    if results.guidance:
+        sections += guidance_sections(results, results.guidance, method.scale)
+    sections += method.analyses
+    if context.events is not None and (table := context.plan.adverse_events):
+        sections.append(
+            safety_section(context.events, context.groups, has_serious=bool(table.serious))
+        )
+    sections += [looks_section(context), data_section(context), appendix(context, method.methods)]
     return Report(
         heading=cover.heading("Closed"),
         title=cover.title,
         byline=cover.byline,
         audience="CLOSED REPORT. Confidential: for the data monitoring committee only.",
         closed=True,
-        sections=[
-            Section("What the monitoring rule says", summary),
-            *warnings,
-            *(
-                guidance_sections(results, guidance, method.scale)
-                if (guidance := results.guidance)
-                else []
-            ),
-            *method.sections,
-            Section("Data", _data(context)),
-            Section(
-                "Methods", [Facts(list((dict(method.methods) | _monitoring(context)).items()))]
-            ),
-        ],
+        sections=sections,
     )
 
 
-def _looks(context: ClosedContext) -> Table:
-    rows = [
-        [
-            f"{look.look}" + (" (overrun)" if look.overrun else " (final)" * look.final),
-            str(look.cutoff),
-            fixed(look.enrolled, 0),
-            percent(look.fraction_reached),
-            fixed(look.test.statistic, 3),
-            "none" if look.boundary is None else fixed(look.boundary, 3),
-            probability(look.alpha_spent),
-            _result(look),
-        ]
-        for look in context.looks
+def _summary(context: ClosedContext, method: MethodReport, warnings: list[str]) -> Section:
+    results, shown = context.results, warnings[:_WARNINGS_ON_PAGE_ONE]
+    if len(warnings) > len(shown):
+        shown.append(f"{len(warnings) - len(shown)} more are under “All warnings”.")
+    if results.revision > 1:
+        shown.append(f"This report replaces an earlier one: {results.corrections[-1].reason}")
+    if results.amendments:
+        shown.append("The plan has been amended; see “All looks so far”.")
+    blocks: list[Block] = [
+        advice(context.looks, method, binding=context.plan.monitoring.binding),
+        *map(_shortened, method.effect),
+        *([Paragraph(_MASKING[results.masking])] if results.masking else []),
+        boundary_plot(context),
+        *([Bullets(shown, "To bear in mind")] if shown else []),
     ]
-    header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
-    note = (
-        f"Alpha spent is the chance of a false positive used up so far, of "
-        f"{context.plan.monitoring.alpha:g} in all."
+    return Section("What the monitoring rule says", blocks)
+
+
+def _shortened(block: Block) -> Block:
+    """A long table's first rows, with the marked ones first."""
+    if not isinstance(block, Table) or len(block.rows) <= _ROWS_ON_PAGE_ONE:
+        return block
+    order = sorted(range(len(block.rows)), key=lambda row: row not in block.marked)
+    kept = sorted(order[:_ROWS_ON_PAGE_ONE])
+    return replace(
+        block,
+        caption=f"{block.caption}: {len(kept)} of {len(block.rows)}; see “{_EVERYTHING}”",
+        rows=[block.rows[row] for row in kept],
+        marked=[place for place, row in enumerate(kept) if row in block.marked],
     )
-    if context.results.final:
-        note += " The final look spends all that is left, and is drawn at 100%."
-    return Table("All looks so far", [*header, "Result"], rows, note, 2, [len(rows) - 1])
-
-
-def _result(look: Results) -> str:
-    if look.decided_at:
-        return f"Decided at {look.decided_at}"
-    return "No test" if look.boundary is None else _OUTCOMES[look.decision]
-
-
-def _data(context: ClosedContext) -> list[Block]:
-    validation = context.validation
-    rows = [
-        [
-            table.file,
-            ", ".join(f"{name} ({kind})" for name, kind in table.read_as.items()),
-            fixed(table.rows, 0),
-            fixed(table.rows - table.rows_kept, 0),
-            fixed(table.rows_kept - table.rows_by_cutoff, 0),
-        ]
-        for table in validation.tables
-    ]
-    header = ["File", "Columns, as read", "Rows", "Left out by the plan", "After the cutoff"]
-    return [
-        Paragraph(
-            f"The snapshot passed all {len(validation.checks)} checks of the plan. Nothing dated "
-            "after the cutoff was used."
-        ),
-        Table("Files of the snapshot", header, rows, text_columns=2),
-    ]
-
-
-def _monitoring(context: ClosedContext) -> dict[str, str]:
-    rule, trial, results = context.plan.monitoring, context.plan.trial, context.results
-    family = _FAMILIES[rule.boundary]
-    if rule.boundary in PARAMETERS:
-        family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
-    if not rule.boundary.startswith("spending"):
-        family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
-    family += ". Each boundary takes the earlier ones as they were used."
-    if results.boundary_error is not None:
-        family += (
-            f" This one comes from random draws (seed {trial.seed}, {rule.covariance} covariance "
-            f"across looks), with a Monte Carlo standard error of {results.boundary_error:.1g}."
-        )
-    test = f"chi-square with {results.test.df} df" if results.test.df else _SIDES[rule.alternative]
-    software = context.environment
-    facts = {
-        "Test": f"Alpha {rule.alpha:g}, {test}",
-        "Boundary": family,
-        "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
-        "Software": f"Interlook {software.interlook} on Python {software.python}",
-    }
-    if rule.futility is not None:
-        facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
-    if trial.max_information:
-        facts["Information"] = f"1 / variance, over the planned {trial.max_information:g}"
-    return facts
-
-
-def _futility(rule: Monitoring) -> str:
-    if isinstance(rule.futility, str):
-        return f"{_FAMILIES[rule.futility].replace('alpha', 'beta')}, beta {rule.beta:g}"
-    if isinstance(rule.futility, float):
-        return f"Conditional power under the current trend below {percent(rule.futility)}"
-    return f"Z of {', '.join(map(fixed, rule.futility))} at the planned interim looks"

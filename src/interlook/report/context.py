@@ -3,8 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
-from interlook.methods.arrays import Floats
+import numpy as np
+import pandas as pd
+
+from interlook.methods.arrays import Floats, Integers
+from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.rule import Boundary
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.manifest import Environment
@@ -20,9 +25,12 @@ class Cover:
     cutoff: Cutoff
     signer: str
     time: datetime
+    revision: int = 1
 
     def heading(self, kind: str) -> str:
-        return f"{kind} report · {self.trial.id} · look {self.look}"
+        return f"{kind} report · {self.trial.id} · look {self.look}" + ", corrected" * (
+            self.revision > 1
+        )
 
     @property
     def title(self) -> str:
@@ -46,6 +54,22 @@ class OpenContext:
 
 
 @dataclass(frozen=True)
+class Groups:
+    """The arms, or a SMART's first treatments; `of` (n,) is each participant's position in them."""
+
+    names: Sequence[str]
+    of: Integers
+
+    @property
+    def sizes(self) -> list[int]:
+        return list(map(int, np.bincount(self.of, minlength=len(self.names))))
+
+    @property
+    def headers(self) -> list[str]:
+        return [f"{name} (n = {size:,})" for name, size in zip(self.names, self.sizes, strict=True)]
+
+
+@dataclass(frozen=True)
 class ClosedContext:
     """`looks` ends with this look; `ahead` holds the boundaries planned after it."""
 
@@ -55,7 +79,18 @@ class ClosedContext:
     ahead: Sequence[Boundary]
     validation: Validation
     environment: Environment
+    cohort: Cohort
+    baseline: Sequence[str]
+    events: pd.DataFrame | None
 
     @property
     def results(self) -> Results:
         return self.looks[-1]
+
+    @cached_property
+    def groups(self) -> Groups:
+        cohort, column = self.cohort, self.plan.analysis.grouping(self.plan.subjects)
+        if column == cohort.arm_column:
+            return Groups(cohort.arms, cohort.arm)
+        position, labels = pd.factorize(cohort.subjects.frame[column], sort=True)
+        return Groups([f"{column} = {label}" for label in labels], position)

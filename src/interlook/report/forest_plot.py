@@ -32,13 +32,19 @@ def forest_plot(
         points = {}
         for each in intervals:
             place = series.index(each.series)
-            row = labels.index(each.label) + 0.22 * (place - (len(series) - 1) / 2)
+            row = labels.index(each.label) + 0.66 / max(len(series), 3) * (
+                place - (len(series) - 1) / 2
+            )
             colour, marker = (BLUE, "D") if each.marked else (GREY, "os^"[place % 3])
             axes.plot([each.low, each.high], [row, row], color=colour, linewidth=1.2)
             (points[each.series],) = axes.plot(each.estimate, row, marker, color=colour, ms=4.5)
         if len(series) > 1:
             axes.legend(
-                points.values(), points, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3
+                points.values(),
+                [label_of(name, 34) for name in points],
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+                ncols=3,
             )
         if reference is not None:
             axes.axvline(reference, color=GREY, linewidth=0.8, linestyle=":")

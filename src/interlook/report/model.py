@@ -21,6 +21,7 @@ class Callout:
 @dataclass(frozen=True)
 class Bullets:
     items: list[str]
+    caption: str = ""
     kind: Literal["bullets"] = "bullets"
 
 

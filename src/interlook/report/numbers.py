@@ -17,12 +17,16 @@ def percent(share: float, decimals: int = 0) -> str:
     return f"{fixed(100 * share, decimals)}%"
 
 
+def count_and_share(count: float, total: int) -> str:
+    return f"{fixed(count, 0)} ({percent(count / total)})" if count else "0"
+
+
 def change(ratio: float) -> str:
     return ("+" if ratio >= 1.005 else "") + percent(ratio - 1)
 
 
 def probability(value: float) -> str:
-    return "below 0.00001" if 0 < value < 1e-5 else fixed(value, 5)
+    return "< 0.00001" if 0 < value < 1e-5 else fixed(value, 5)
 
 
 def p_value(value: float) -> str:

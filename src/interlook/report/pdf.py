@@ -1,4 +1,4 @@
-"""A report as a PDF. Typst gets the text as JSON data, so none of it can act as markup."""
+"""A report as a PDF/A. Typst gets the text as JSON data, so none of it can act as markup."""
 
 import json
 from dataclasses import asdict
@@ -16,9 +16,10 @@ def to_pdf(report: Report, time: datetime) -> bytes:
     pdf = typst.compile(
         Path(__file__).parent / "templates" / "report.typ",
         sys_inputs={"report": json.dumps(_drawable(asdict(report)))},
-        font_paths=[fonts.FOLDER],
+        font_paths=[path.parent for path in fonts.FILES.values()],
         ignore_system_fonts=True,
         timestamp=time,
+        pdf_standards=["a-2b"],
     )
     assert isinstance(pdf, bytes)
     return pdf

@@ -14,8 +14,9 @@ from interlook.snapshot.values import has_time_of_day
 _SECONDS_A_DAY = 86_400
 
 
-def summaries(snapshot: Snapshot, cohort: Cohort) -> list[TableSummary]:
+def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSummary]:
     seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
+    seen["adverse_events"] = events
     return [
         TableSummary(
             table=name,

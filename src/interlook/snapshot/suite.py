@@ -23,7 +23,10 @@ _EXPECTED = {
         "Write a plain number with a decimal point, or leave it blank. If these are categories, "
         "wrap the column in C() in the plan.",
     ),
-    "binary": ("1 or 0", "Write 1 or 0, or name the event's label in the plan's `event`."),
+    "binary": (
+        "1 or 0",
+        "Write 1 or 0, or Y or N. For an outcome, the plan's `event` can name a label.",
+    ),
 }
 
 
@@ -34,7 +37,7 @@ class Suite:
         self.snapshot, self.table = snapshot, snapshot.tables[name]
         self.frame = pd.DataFrame(index=self.table.text.index)
         self.checks = [check for c in self.table.columns.values() for check in self._column(c)]
-        self.checks += self._subjects() if name == "subjects" else self._visits()
+        self.checks += self._subjects() if name == "subjects" else self._known_owners()
 
     def _field(self, facet: Literal["text", "value", "past"], name: str) -> str:
         """Add a column as written, as parsed, or as far as the cutoff; under a plain name."""
@@ -172,17 +175,14 @@ class Suite:
                 "Keep one row a participant, if need be with `keep`.",
             )
 
-    def _visits(self) -> Iterator[Check]:
-        subjects, visits = self.snapshot.tables["subjects"], self.snapshot.plan.visits
-        if visits is None or visits.id not in self.table.text:
-            return
-        owner = self._field("value", visits.id)
-        if subjects.spec.id in subjects.text:
+    def _known_owners(self) -> Iterator[Check]:
+        subjects, name = self.snapshot.tables["subjects"], self.table.spec.id
+        if name in self.table.text and subjects.spec.id in subjects.text:
             yield Check(
-                "Visits belong to known participants",
+                "Records belong to known participants",
                 "known",
-                (owner,),
-                (visits.id,),
+                (self._field("value", name),),
+                (name,),
                 f"is not a participant in {subjects.source}",
                 "Correct the id, or add the participant.",
                 allowed=_all_ids(subjects),

@@ -16,7 +16,9 @@ _MISSING = frozenset({"", "NA", ".", "NULL", "NaN"})
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _STARTS_LIKE_A_NUMBER = r"[<>≤≥=~ ]*[-+−]?[.,]?[0-9]"
 _TIME_OF_DAY = r"[T ][0-9]{2}:[0-9]{2}(?::[0-9.]+)?(?:Z|[-+][0-9:]+)?"
-_BINARY = {"1": 1.0, "true": 1.0, "yes": 1.0, "0": 0.0, "false": 0.0, "no": 0.0}
+_BINARY = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
+    ("0", "false", "no", "n"), 0.0
+)
 
 
 def with_gaps(cells: "pd.Series[str]", levels: Collection[str]) -> "pd.Series[str]":

@@ -1,7 +1,6 @@
 """Awkward data give the right answer or a clear refusal, never NaN."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -186,5 +185,5 @@ def test_tiny_trials_give_finite_numbers_or_a_refusal(make, seed, n, cutoff):
         result = estimate(make(np.random.default_rng(seed), n), cutoff)
     except DataError:
         return
-    assert np.isfinite(pd.concat([result.table.stack(), result.influence.sum()])).all()
-    assert (result.table[["se", "effective_n"]] > 1e-6).all(axis=None)
+    assert np.isfinite([*result.table["estimate"], *result.influence.sum(), result.statistic]).all()
+    assert result.table[["se", "effective_n"]].stack().between(1e-6, 1e9).all()

@@ -152,6 +152,8 @@ class GeeData:
             details=details,
             memory={"levels": specification.levels, "state": specification.encoding.state},
             sensitivity=sensitivity,
+            # Late visits can tell far more about a slope than their number suggests.
+            worth_tracks_precision=self.visits.days is None or self._attendance[1].all().item(),
         )
 
     def _subjects_worth(self) -> float:

@@ -100,7 +100,7 @@ class SmartData:
             df = None
             if self.settings.small_sample:
                 leverage[known] += _path_leverage(weights)
-                influence /= 1 - np.minimum(leverage, _MOST_LEVERAGE)[:, None]
+                influence /= np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))[:, None]
                 df = np.maximum(weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1, 1)
             worth = known.sum() * float(np.mean(variances["aipw"] / variances[name]))
             names = self.placement.design.names

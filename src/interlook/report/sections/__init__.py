@@ -24,7 +24,8 @@ class MethodReport:
     verdict: Verdict
     effect: list[Block]
     scale: Scale
-    sections: list[Section]
+    follow_up: list[Section]
+    analyses: list[Section]
     methods: list[tuple[str, str]]
 
 
@@ -34,7 +35,7 @@ def verdict_of(results: Results, better: str | None, margin: float) -> Verdict:
     sides = {
         tested[name].estimate > 0 for name in (tested if len(tested) == 1 else results.crossed)
     }
-    if better is None or len(sides) != 1:
+    if better is None or len(sides) != 1 or results.masking == "full":
         return "a difference"
     (above,) = sides
     is_good, past_no_effect = above == (better == "higher"), not margin or (margin > 0) == above

@@ -69,8 +69,8 @@ class _GeeReport:
             estimate, interval = self.tested_scale.written(fit)
             return [
                 Paragraph(
-                    f"{text} {self.tested_scale.name} for {self.tested_scale.label(name)}: {estimate} "
-                    f"(95% interval {interval}, not adjusted for repeated looks)."
+                    f"{text} {self.tested_scale.name} for {self.tested_scale.label(name)}: "
+                    f"{estimate} (95% interval {interval}, not adjusted for repeated looks)."
                 )
             ]
         rows = [
@@ -225,7 +225,13 @@ class _GeeReport:
 def report(context: ClosedContext) -> MethodReport:
     parts = _GeeReport(context)
     verdict = verdict_of(context.results, parts.settings.better, parts.settings.null_value)
-    sections = [parts.outcomes(), parts.coefficients(), *parts.comparison(), *parts.tipping()]
+    sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
     return MethodReport(
-        parts.finding(), verdict, parts.effect(), parts.tested_scale, sections, parts.methods()
+        parts.finding(),
+        verdict,
+        parts.effect(),
+        parts.tested_scale,
+        [parts.outcomes()],
+        sections,
+        parts.methods(),
     )

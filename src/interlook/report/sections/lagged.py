@@ -182,10 +182,11 @@ def report(context: ClosedContext) -> MethodReport:
     parts = _LaggedReport(context)
     settings = parts.settings
     better = "higher" if settings.effect == "proportional-odds" else settings.better
-    sections = [*parts.by_arm(), parts.estimators(), parts.gain()]
+    counts, *levels = parts.by_arm()
+    sections = [parts.estimators(), *levels, parts.gain()]
     if len(parts.primary) > 1:
         sections.insert(0, Section("Each arm against the boundary", [each_z_plot(context)]))
     verdict = verdict_of(context.results, better, settings.null_value)
     return MethodReport(
-        parts.finding(), verdict, parts.effect(), parts.scale, sections, parts.methods()
+        parts.finding(), verdict, parts.effect(), parts.scale, [counts], sections, parts.methods()
     )

@@ -36,7 +36,7 @@ def participants(arms: Arms, mean_label: str, written: Callable[[float], str]) -
         "for that; these counts do not."
     )
     header = ["", *(arm["arm"] for arm in arms)]
-    return Section("Participants", [Table("By arm, at the cutoff", header, rows, note)])
+    return Section("Follow-up and outcomes", [Table("By arm, at the cutoff", header, rows, note)])
 
 
 def ordinal_levels(arms: Arms, cutpoints: dict[str, list[Any]]) -> list[Section]:

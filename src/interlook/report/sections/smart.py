@@ -183,7 +183,9 @@ class _SmartReport:
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _SmartReport(context)
-    sections = [*parts.each_regime(), parts.design(), parts.estimators(), parts.gain()]
+    sections = [*parts.each_regime(), parts.estimators(), parts.gain()]
     verdict = verdict_of(context.results, parts.settings.better, parts.settings.margin)
     scale = parts.tested_scale()
-    return MethodReport(parts.finding(), verdict, parts.effect(), scale, sections, parts.methods())
+    return MethodReport(
+        parts.finding(), verdict, parts.effect(), scale, [parts.design()], sections, parts.methods()
+    )

@@ -3,7 +3,7 @@
 #let (blue, red) = (rgb("#005a8f"), rgb("#a33b00"))
 
 #set document(title: report.heading + ": " + report.title)
-#set text(font: "DejaVu Sans", size: 9pt, fill: ink, lang: "en")
+#set text(font: ("DejaVu Sans", "Noto Sans CJK JP"), size: 9pt, fill: ink, lang: "en")
 #set par(leading: 0.6em, spacing: 1em)
 #set page(
   paper: "a4",
@@ -13,6 +13,9 @@
     #report.heading #h(1fr) Page #counter(page).display("1 of 1", both: true)
   ],
 )
+// A word too long for its line, or for its cell, may break anywhere.
+#let breakable(word) = word.text.clusters().map(box).join()
+#show regex("\\S{48,}"): breakable
 #show heading: set text(11.5pt, fill: blue)
 #show heading: set block(above: 1.5em, below: 0.8em)
 
@@ -20,16 +23,23 @@
 
 #let draw-table(item) = {
   let count = item.header.len()
-  let cell(words, bold) = if bold { strong(words) } else { words }
+  // Every column but the last of words is capped, so that a long label cannot squeeze that one.
+  let cap = 140mm / calc.max(count - 0.5, 3.4) - 8pt
+  let cell(x, body) = if x == item.text_columns - 1 { body } else {
+    context box(width: calc.min(measure(body).width + 0.1pt, calc.max(cap, 19mm)), body)
+  }
   set text(8pt)
+  show regex("\\S{20,}"): breakable
   caption(item.caption)
   table(
     columns: range(count).map(x => if x == item.text_columns - 1 { 1fr } else { auto }),
     align: (x, y) => if x < item.text_columns { left } else { right } + if y == 0 { bottom } else { top },
-    inset: (x: 6pt, y: 4pt),
+    inset: (x: 4pt, y: 4pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.7pt + ink } else { 0.4pt + rule }),
-    table.header(..item.header.map(words => text(fill: muted, words))),
-    ..item.rows.enumerate().map(((i, row)) => row.map(words => cell(words, i in item.marked))).flatten(),
+    table.header(..item.header.enumerate().map(((x, words)) => cell(x, text(fill: muted, words)))),
+    ..item.rows.enumerate().map(((y, row)) => row.enumerate().map(((x, words)) => {
+      cell(x, if y in item.marked { strong(words) } else { words })
+    })).flatten(),
   )
   if item.note != "" { block(above: 0.7em, text(7.5pt, fill: muted, item.note)) }
 }
@@ -44,6 +54,7 @@
     #item.text
   ]
 } else if item.kind == "bullets" {
+  if item.caption != "" { caption(text(8pt, item.caption)) }
   list(spacing: 0.8em, ..item.items)
 } else if item.kind == "facts" {
   grid(
@@ -60,11 +71,29 @@
   })
 }
 
-#text(10pt, fill: muted, report.heading)
-#block(above: 0.8em, below: 0.9em, text(15pt, strong(report.title)))
-#text(fill: muted, report.byline)
-
-#for section in report.sections {
+#let draw-section(section) = {
   heading(section.title)
   for item in section.blocks { draw(item) }
 }
+
+#let (first, ..rest) = report.sections
+#let opening = {
+  text(10pt, fill: muted, report.heading)
+  block(above: 0.8em, below: 0.9em, text(15pt, strong(report.title)))
+  text(fill: muted, report.byline)
+  draw-section(first)
+}
+
+#if report.closed {
+  // Page one must stand alone, so it shrinks rather than spills.
+  layout(page => {
+    let whole = block(width: page.width, opening)
+    let factor = calc.min(1, page.height / measure(whole).height * 0.99)
+    scale(factor * 100%, origin: top + left, reflow: true, whole)
+  })
+  pagebreak(weak: true)
+  outline(title: "Contents")
+} else {
+  opening
+}
+#for section in rest { draw-section(section) }

@@ -1,0 +1,87 @@
+"""The closed report's record: earlier looks, changes on the way, and the data's checks."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from interlook.report.context import ClosedContext
+from interlook.report.model import Block, Bullets, Paragraph, Section, Table
+from interlook.report.numbers import fixed, percent, probability
+from interlook.schemas.results import Results
+
+_OUTCOMES = {"reject": "Crossed", "futility": "Futile"}
+
+
+def looks_section(context: ClosedContext) -> Section:
+    results = context.results
+    blocks: list[Block] = [_looks(context)]
+    for amendment in results.amendments:
+        rows = [[change.key, change.was, change.now] for change in amendment.changes]
+        caption, note = (
+            f"The plan was amended at look {amendment.look}",
+            f"Reason: {amendment.reason}",
+        )
+        blocks.append(Table(caption, ["Key", "Was", "Became"], rows, note, text_columns=3))
+    blocks += [
+        Paragraph(
+            f"Look {each.look} was corrected; the old version is on file. Reason: {each.reason}"
+        )
+        for each in results.corrections
+    ]
+    return Section("All looks so far", blocks)
+
+
+def data_section(context: ClosedContext) -> Section:
+    validation = context.validation
+    files = [
+        [
+            table.file,
+            ", ".join(f"{name} ({kind})" for name, kind in table.read_as.items()),
+            fixed(table.rows, 0),
+            fixed(table.rows_kept, 0),
+            fixed(table.rows_by_cutoff, 0),
+        ]
+        for table in validation.tables
+    ]
+    checks = Counter(check.title for check in validation.checks)
+    passed = f"The snapshot passed all {len(validation.checks)} checks of the plan."
+    header = ["File", "Columns, as read", "Rows", "Kept by the plan", "Used at this cutoff"]
+    blocks: list[Block] = [Paragraph(f"{passed} Nothing dated after the cutoff was used.")]
+    if validation.warnings:
+        blocks.append(Bullets(validation.warnings))
+    blocks.append(Table("Files of the snapshot", header, files, text_columns=2))
+    return Section("Data checks", [*blocks, checks_table(checks)])
+
+
+def checks_table(checks: Mapping[str, int]) -> Table:
+    rows = [[title, str(count)] for title, count in checks.items()]
+    return Table("Checks passed", ["What was checked", "Checks"], rows)
+
+
+def _looks(context: ClosedContext) -> Table:
+    rows = [
+        [
+            f"{look.look}" + (" (overrun)" if look.overrun else " (final)" * look.final),
+            str(look.cutoff),
+            fixed(look.enrolled, 0),
+            percent(look.fraction_reached),
+            fixed(look.test.statistic, 3),
+            "none" if look.boundary is None else fixed(look.boundary, 3),
+            probability(look.alpha_spent),
+            _result(look),
+        ]
+        for look in context.looks
+    ]
+    header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
+    note = (
+        f"Alpha spent is the chance of a false positive used up so far, of "
+        f"{context.plan.monitoring.alpha:g} in all. Information is measured against today's plan."
+    )
+    if context.results.final:
+        note += " The final look spends all that is left, and is drawn at 100%."
+    return Table("Each look's test", [*header, "Result"], rows, note, 2, [len(rows) - 1])
+
+
+def _result(look: Results) -> str:
+    if look.decided_at:
+        return f"Decided at {look.decided_at}"
+    return "No test" if look.boundary is None else _OUTCOMES.get(look.decision, "Not crossed")

@@ -1,0 +1,67 @@
+"""Compare a plan with the archived one, and decide whether the changes can be an amendment."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from interlook.archive import layout
+from interlook.errors import ArchiveError
+from interlook.schemas.manifest import Amendment, Change
+from interlook.schemas.plan import Plan
+from interlook.schemas.results import Results
+from interlook.tasks.history import History
+
+# These define the hypothesis, or how the looks already taken are to be read.
+_FIXED = ("monitoring.alternative", "monitoring.binding", "report.mask_arms", "subjects.control")
+
+
+def changes_since(history: History, look: Results, plan: Plan) -> list[Change]:
+    """Comments and layout are no change."""
+    archived = history.plan(look).model_dump(mode="json")
+    return list(_changes(archived, plan.model_dump(mode="json"), ""))
+
+
+def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Amendment | None:
+    last = history.looks[-1]
+    changes, place = changes_since(history, last, plan), history.folder
+    archived = history.path(last) / layout.PLAN
+    if not changes:
+        if reason:
+            raise ArchiveError(f"{place}: the plan is that of look {last.look}. Leave out --amend.")
+        return None
+    if fixed := [change for change in changes if not _amendable(change.key, plan)]:
+        raise ArchiveError(
+            f"{place}: {listed(fixed)}. That changes the question, so the earlier looks would not "
+            f"count towards it and it cannot be amended. Use {archived}."
+        )
+    if not reason:
+        raise ArchiveError(
+            f"{place}: the plan has changed since look {last.look}: {listed(changes)}. If that is "
+            f"meant, give the reason with --amend; if not, use {archived}."
+        )
+    if plan.monitoring.alpha <= last.alpha_spent < history.plan(last).monitoring.alpha:
+        raise ArchiveError(
+            f"{place}: alpha of {last.alpha_spent:.5f} is spent, and stays so. monitoring.alpha "
+            "must be more than that."
+        )
+    return Amendment(look=look, reason=reason, changes=changes)
+
+
+def listed(changes: list[Change]) -> str:
+    return "; ".join(f"{change.key} was {change.was} and is now {change.now}" for change in changes)
+
+
+def _amendable(key: str, plan: Plan) -> bool:
+    table, name, *_ = [*key.split("."), ""]
+    return name in plan.analysis.amendable if table == "analysis" else key not in _FIXED
+
+
+def _changes(old: Any, new: Any, key: str) -> Iterator[Change]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from _changes(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+    elif old != new:
+        was, now = (
+            "absent" if x is None else json.dumps(x, ensure_ascii=False) for x in (old, new)
+        )
+        yield Change(key=key, was=was, now=now)
