@@ -109,9 +109,10 @@ def test_the_tipping_point_is_the_nearest_change_on_each_side():
 def test_conditional_power_uses_the_planned_final_variance_and_not_the_share_of_visits(available):
     available.edit_plan("[0.5, 0.85, 1.0]", "[0.5, 1.0]")
     available.edit_plan("[monitoring]", '[monitoring]\nalternative = "less"')
+    available.edit_plan("variance = 6", "variance = 3")
     results = available.look(FIRST).json
     (fit,) = results["test"]["quantities"].values()
-    final_se = (6 / 240) ** 0.5
+    final_se = (3 / 240) ** 0.5
     t = (final_se / fit["se"]) ** 2
     mean = (t * fit["estimate"] + (1 - t) * -0.45) / final_se
     expected = stats.norm.cdf((-1.66 - mean) / (1 - t) ** 0.5)  # The planned final boundary.
