@@ -1,7 +1,6 @@
 """The plan's [imputation]."""
 
-from collections.abc import Mapping
-from typing import Literal, Self
+from typing import Literal
 
 from pydantic import Field
 
@@ -34,14 +33,6 @@ class Imputation(PlanTable):
     ordinal: dict[Name, tuple[Label, ...]] = {}
     """For each column on an ordered scale, its levels in order."""
     tipping_point: TippingPoint | None = None
-
-    def with_arms_renamed(self, names: Mapping[str, str]) -> Self:
-        if self.tipping_point is None:
-            return self
-        arm = names.get(self.tipping_point.arm, self.tipping_point.arm)
-        return self.model_copy(
-            update={"tipping_point": self.tipping_point.model_copy(update={"arm": arm})}
-        )
 
     def columns(self, tables: tuple[TableName, ...]) -> list[Column]:
         coded = {*self.nominal, *self.ordinal}

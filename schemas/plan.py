@@ -140,6 +140,8 @@ class Plan(DataPlan):
     def _arms_can_be_masked(self) -> Self:
         if self.report.mask_arms:
             self.analysis.any_arm_can_be_reference(self.subjects, 2)
+            if self.imputation and self.imputation.tipping_point:
+                raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
         return self
 
     @model_validator(mode="after")

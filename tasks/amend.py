@@ -12,7 +12,12 @@ from interlook.schemas.results import Results
 from interlook.tasks.history import History
 
 # These define the hypothesis, or how the looks already taken are to be read.
-_FIXED = ("monitoring.alternative", "monitoring.binding", "report.mask_arms", "subjects.control")
+_FIXED = {
+    "monitoring": ("alternative", "binding"),
+    "report": ("mask_arms",),
+    "subjects": ("arm", "control", "keep"),
+    "visits": ("keep", "visit"),
+}
 
 
 def changes_since(history: History, look: Results, plan: Plan) -> list[Change]:
@@ -29,7 +34,8 @@ def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Am
         if reason:
             raise ArchiveError(f"{place}: the plan is that of look {last.look}. Leave out --amend.")
         return None
-    if fixed := [change for change in changes if not _amendable(change.key, plan)]:
+    # A correction of the first look has no earlier one to keep faith with.
+    if look > 1 and (fixed := [change for change in changes if not _amendable(change.key, plan)]):
         raise ArchiveError(
             f"{place}: {listed(fixed)}. That changes the question, so the earlier looks would not "
             f"count towards it and it cannot be amended. Use {archived}."
@@ -39,9 +45,10 @@ def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Am
             f"{place}: the plan has changed since look {last.look}: {listed(changes)}. If that is "
             f"meant, give the reason with --amend; if not, use {archived}."
         )
-    if plan.monitoring.alpha <= last.alpha_spent < history.plan(last).monitoring.alpha:
+    spent = history.looks[look - 2].alpha_spent if look > 1 else 0.0
+    if plan.monitoring.alpha <= spent < history.plan(last).monitoring.alpha:
         raise ArchiveError(
-            f"{place}: alpha of {last.alpha_spent:.5f} is spent, and stays so. monitoring.alpha "
+            f"{place}: alpha of {spent:.5f} is spent, and stays so. monitoring.alpha "
             "must be more than that."
         )
     return Amendment(look=look, reason=reason, changes=changes)
@@ -53,7 +60,11 @@ def listed(changes: list[Change]) -> str:
 
 def _amendable(key: str, plan: Plan) -> bool:
     table, name, *_ = [*key.split("."), ""]
-    return name in plan.analysis.amendable if table == "analysis" else key not in _FIXED
+    return (
+        name in plan.analysis.amendable
+        if table == "analysis"
+        else name not in _FIXED.get(table, ())
+    )
 
 
 def _changes(old: Any, new: Any, key: str) -> Iterator[Change]:

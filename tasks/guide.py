@@ -27,7 +27,8 @@ from interlook.tasks.validate import Validated
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
 _NO_FINAL_PRECISION = (
     "Conditional and predictive power are left out: the share of visits does not say how precise "
-    "the final estimate will be, and the plan has neither design.variance nor max_information."
+    "the final estimate will be. That takes max_information, or a design.variance that the "
+    "trial has not already bettered."
 )
 
 
@@ -115,7 +116,8 @@ class _Guide:
             return self.results.fraction_reached
         if not (plan.design and plan.design.variance):
             return None
-        return min(plan.design.variance[0][0] / plan.trial.max_subjects / fit.se**2, LAST_INTERIM)
+        share = plan.design.variance[0][0] / plan.trial.max_subjects / fit.se**2
+        return share if share < LAST_INTERIM else None
 
     def _power(self, fraction: float) -> Power:
         (fit,), reached = self.quantities.values(), self.results.fraction_reached

@@ -20,6 +20,13 @@ class Mask:
     letters: Mapping[str, str]
     kind: Literal["full", "names"]
 
+    def is_undone_by(self, cohort: Cohort, column: str) -> bool:
+        """Whether the column mostly repeats the arm's label, as one for the actual arm does."""
+        frame = cohort.subjects.frame
+        return bool(
+            (frame[column].map(dict(self.letters)) == frame[cohort.arm_column]).mean() > 0.8
+        )
+
 
 def masked(plan: Plan, cohort: Cohort, earlier: Mapping[str, str]) -> tuple[Cohort, Mask]:
     new = [arm for arm in cohort.arms if arm not in earlier]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import hypot
 
 import pandas as pd
 
@@ -68,7 +69,12 @@ def monitor(
     else:
         boundary = rule.next(history.boundaries, fraction, final=final)
     decision = deciding.decision if deciding else _decision(rule, statistic.value, boundary, final)
-    warnings = [*_warnings(rule, statistic.value, boundary), *analysis.notes, *data.record.warnings]
+    warnings = [
+        *_warnings(rule, statistic.value, statistic.error, boundary),
+        *analysis.notes,
+        *data.record.warnings,
+    ]
+    warnings += _vanished(data, history)
     timed = analysis.worth_tracks_precision or plan.trial.max_information
     if isinstance(settings.futility, str | float) and boundary.floor is not None and not timed:
         warnings.insert(0, _ROUGH_FUTILITY)
@@ -117,7 +123,8 @@ def monitor(
         memory=dict(analysis.memory),
     )
     ahead: list[Boundary] = []
-    if not final and not deciding and decision != "reject":
+    may_go_on = decision == "continue" or (decision == "futility" and not settings.binding)
+    if may_go_on and not deciding:
         rough = Rule(settings, statistic.df, tested, plan.trial.seed, ROUGH_DRAWS, futility)
         ahead = rough.ahead([*history.boundaries, boundary])
     return Monitored(results, boundary, rule, tested, ahead)
@@ -140,7 +147,7 @@ def _progress(plan: Plan, data: Validated, analysis: Analysis, final: bool) -> t
     final = final or bool(trial.max_information and fraction >= 1)
     if fraction <= 0:
         raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
-    if not final and len(data.cohort) >= trial.max_subjects and not data.prepared.awaited:
+    if not final and len(data.cohort) >= trial.max_subjects and data.prepared.awaited == 0:
         raise PlanError(
             "All planned participants are enrolled and past follow-up, so no more data are to "
             "come. Add --final, which spends the alpha that is left."
@@ -163,12 +170,27 @@ def _tested(data: Validated, analysis: Analysis, history: History, fraction: flo
     return [*history.tested(now.names), Tested(fraction, now.covariance, rows, statistic.imputed)]
 
 
-def _warnings(rule: Rule, statistic: float, boundary: Boundary) -> list[str]:
+def _vanished(data: Validated, history: History) -> list[str]:
+    """Looks are tied together by id, so ids that change would give a wrong boundary."""
+    if not history.looks:
+        return []
+    before = history.last_ids()
+    gone = before.difference(data.cohort.ids)
+    text = f"{len(gone)} of the last look's {len(before)} participants are no longer enrolled"
+    if len(gone) > len(before) / 2:
+        raise DataError(
+            f"{data.cohort.subjects.source}: {text}, such as {gone[0]!r}. Ids must stay the same "
+            "from look to look; restore them."
+        )
+    return [f"{text}. Ask why."] if len(gone) else []
+
+
+def _warnings(rule: Rule, statistic: float, error: float, boundary: Boundary) -> list[str]:
     warnings = [boundary.note] if boundary.note else []
     if boundary.value is not None:
         if not rule.crossed(statistic, boundary) and rule.crossed(-statistic, boundary):
             warnings.append(_WRONG_WAY)
-        if boundary.error and abs(rule.excess(statistic, boundary.value)) <= 2 * boundary.error:
+        if abs(rule.excess(statistic, boundary.value)) < 2 * hypot(error, boundary.error or 0.0):
             warnings.append(_TOO_CLOSE)
     return warnings
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from interlook.errors import DataError
+from interlook.errors import DataError, PlanError
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared, prepare
 from interlook.schemas.cutoff import Cutoff
@@ -50,16 +50,15 @@ def validate(
         raise DataError("\n".join(faults))
     snapshot = parse_snapshot(plan, tables, cutoff)
     checks = check_snapshot(snapshot, run_with_great_expectations)
-    cohort, mask, events, imputation = cut(snapshot), None, None, plan.imputing
+    cohort, mask, events = cut(snapshot), None, None
     if plan.report.mask_arms:
         cohort, mask = masked(plan, cohort, arm_key)
-        imputation = imputation and imputation.with_arms_renamed(mask.letters)
     if plan.adverse_events:
         events = events_of(snapshot.tables["adverse_events"], plan.adverse_events, cohort)
     options = Options(
         alternative=plan.monitoring.alternative,
         covariance=plan.monitoring.covariance,
-        imputation=imputation,
+        imputation=plan.imputing,
         memory=memory,
         seed=plan.trial.seed,
         cross_check=True,
@@ -73,6 +72,11 @@ def validate(
         )
     columns = snapshot.tables["subjects"].columns.values()
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
+    if mask and (telling := [name for name in covariates if mask.is_undone_by(cohort, name)]):
+        raise PlanError(
+            f"report.mask_arms: the baseline column {telling[0]!r} holds the arms' labels, which "
+            "would undo the mask. Remove it from the plan."
+        )
     read = summaries(snapshot, cohort, len(events.frame) if events else 0)
     record = Validation(tables=read, checks=checks, warnings=warnings)
     return Validated(cohort, prepared, record, covariates, events, mask)

@@ -12,7 +12,7 @@ def test_a_change_to_any_file_is_found_and_named(archive_copy, cli):
     assert cli("verify", archive_copy).code == 0
     for path in sorted(path for path in archive_copy.rglob("*") if path.is_file()):
         name, content = path.relative_to(archive_copy).as_posix(), path.read_bytes()
-        if name.startswith(("look-01", "look-03")) or ("/tables/" in name and "/01-" not in name):
+        if name.startswith(("look-01", "look-03")):
             continue
         middle = len(content) // 2
         flipped = content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]

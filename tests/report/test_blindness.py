@@ -66,6 +66,25 @@ def test_outcomes_change_nothing_in_the_open_report(udca, tmp_path):
     assert public_content(udca) == expected
 
 
+def test_the_decision_changes_nothing_public(udca, tmp_path):
+    udca.edit_plan("[monitoring]", "[monitoring]\nfutility = [0, 0]")
+    subjects, found = udca.read(), {}
+    swapped = subjects.assign(arm=subjects["arm"].map({"UDCA": "Placebo", "Placebo": "UDCA"}))
+    spared = subjects["failure"].mask(subjects["arm"].eq("UDCA") & (subjects.index % 4 > 0), "")
+    for number, frame in enumerate((subjects, swapped, subjects.assign(failure=spared))):
+        udca.write(frame)
+        udca.archive = tmp_path / str(number)
+        decision = udca.look(DEMO.cutoffs[1]).json["decision"]
+        found[decision] = public_content(udca)
+    assert found["continue"] == found["futility"] == found["reject"]
+
+
+def test_a_column_that_would_undo_the_mask_is_refused(udca):
+    udca.write(udca.read().assign(actual=lambda frame: frame["arm"]))
+    udca.add_to_plan('[report]\nmask_arms = true\nbaseline = ["actual"]')
+    assert "would undo the mask" in udca.look(DEMO.cutoffs[0]).err
+
+
 @pytest.mark.parametrize(("alternative", "kind"), [("two-sided", "full"), ("less", "names")])
 def test_masked_arms_keep_their_letters_and_the_key_is_a_file_of_its_own(
     udca, cli, alternative, kind

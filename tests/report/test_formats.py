@@ -102,8 +102,8 @@ def test_no_csv_cell_can_run_as_a_formula():
         [Section("A table", [Table("=c", ["", "-b"], [[c, ""] for c in cells])])],
     )
     ((name, content),) = to_csv_files(report).items()
-    header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig")))
-    assert (name, header) == ("01-a-table.csv", ["'=c", "'-b"])
+    caption, header, *rows, _ = csv.reader(io.StringIO(content.decode("utf-8-sig")))
+    assert (name, caption, header) == ("analyses.csv", ["'=c"], ["", "'-b"])
     assert [row[0] for row in rows] == [
         *(f"'{c}" for c in cells[:5]),
         'a";=1',

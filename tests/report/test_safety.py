@@ -14,11 +14,12 @@ KEYS = ("file", "id", "date", "body_system", "term", "serious")
 TABLE = "\n".join(["[adverse_events]", *(f'{key} = "{{}}"' for key in KEYS)])
 
 
-def rows_of(trial, name):
-    files = sorted(trial.looks[0].glob(f"closed/tables/*-{name}.csv"))
+def rows_of(trial, part):
+    """Each table of a CSV file, by its rows' first cells."""
+    tables = (trial.looks[0] / f"closed/tables/{part}.csv").read_text("utf-8-sig").strip()
     return [
-        {row[0]: row[1:] for row in csv.reader(path.read_text("utf-8-sig").splitlines())}
-        for path in files
+        {row[0]: row[1:] for row in csv.reader(table.splitlines())}
+        for table in tables.split("\n\n")
     ]
 
 
@@ -55,7 +56,7 @@ def test_each_participant_counts_once_between_entry_and_the_cutoff(udca):
 
 def test_the_baseline_table_is_by_arm(udca):
     udca.look(DEMO.cutoffs[1])
-    (table,) = rows_of(udca, "baseline")
+    table = rows_of(udca, "participants")[1]
     by_arm = pd.read_csv(udca.snapshot / "subjects.csv").groupby("arm")
     assert table["bilirubin, mean (SD)"] == [
         f"{x.mean():.1f} ({x.std():.1f})" for _, x in by_arm["bilirubin"]

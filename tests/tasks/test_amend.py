@@ -50,6 +50,8 @@ def test_an_amendment_is_recorded_and_spent_alpha_stays_spent(udca, cli):
     ("old", "new", "reason"),
     [
         ("follow_up = 730", "follow_up = 700", "changes the question"),
+        ('arm = "arm"', 'arm = "arm"\nkeep = { stage = 1 }', "changes the question"),
+        ('arm = "arm"', 'arm = "actual"', "changes the question"),
         ('"less"', '"two-sided"', "changes the question"),
         ("alpha = 0.025", "alpha = 0.0005", "is spent, and stays so"),
         ("format = 1", "format = 1 # A comment.", "Leave out --amend"),
@@ -104,3 +106,11 @@ def test_reproduce_reports_other_numbers_and_other_versions(finished_archive, cl
     assert run.code == 5
     assert "look-01/closed/results.json: estimates/aipw1/UDCA/se was" in run.err
     assert cli("reproduce", finished_archive, "--look", 9).code == 2
+
+
+def test_the_first_look_can_be_corrected_under_another_question(udca):
+    udca.edit_plan('"Placebo"', '"UDCA"')
+    udca.look(FIRST)
+    udca.edit_plan('control = "UDCA"', 'control = "Placebo"')
+    results = udca.look(FIRST, "--correct", "Wrong control", "--amend", "Wrong control").json
+    assert (results["revision"], list(results["test"]["quantities"])) == (2, ["UDCA"])

@@ -114,6 +114,7 @@ def test_each_example_has_a_design(method, tmp_path, cli):
         (RULE + "looks = [0.5, 1]\nfutility = [0, 1]", "one futility value for each"),
         (RULE + 'looks = [0.5, 1]\nfutility = "spending-pokock"', "Did you mean 'spending-pocock'"),
         (RULE + 'looks = [0.5, 1]\nfutility = "spending-hsd"', "needs futility_parameter"),
+        (RULE + "looks = [0.5, 1]\nfutility = [-2.5]\nbinding = true", "alpha cannot be spent"),
         (RULE + "looks = [0.5, 1]\nbinding = true", "needs futility"),
         (RULE.replace('"less"', '"two-sided"') + "looks = [0.5, 1]\nfutility = 0.1", "one-sided"),
         (udca_with("effect = 1.5\ncontrol_risk = 0.3"), "no sample size gives power"),
@@ -121,7 +122,7 @@ def test_each_example_has_a_design(method, tmp_path, cli):
         (udca_with("effect = 0.5"), "needs control_risk or variance"),
         (udca_with("effect = [0.5, 0.6]\nvariance = 3"), "matrix with 2 rows"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_faulty_design_is_refused(designed, text, message):
     run = designed(text)

@@ -123,3 +123,41 @@ def test_conditional_power_uses_the_planned_final_variance_and_not_the_share_of_
     available.plan.write_text(available.plan.read_text("utf-8").partition("# For `")[0], "utf-8")
     guidance = available.look(FIRST).json["guidance"]
     assert (guidance["power"], "design.variance" in guidance["omitted"][0]) == (None, True)
+
+
+def test_ids_that_all_change_are_refused(available):
+    available.look(FIRST)
+    for name in ("subjects.csv", "visits.csv"):
+        available.write(available.read(name).assign(id=lambda frame: "P" + frame["id"]), name)
+    run = available.look(SECOND)
+    assert (run.code, "Ids must stay the same" in run.err) == (3, True)
+
+
+def test_a_margin_in_an_equation_is_not_worded_as_benefit(available):
+    available.edit_plan('test = ["arm:month"]', 'hypothesis = "arm[T.active]:month = 1"')
+    available.edit_plan("[monitoring]", '[monitoring]\nalternative = "less"')
+    available.look(FIRST)
+    assert "stopping for non-inferiority" in pdf_text(available.looks[0] / "closed/report.pdf")
+
+
+def test_visits_over_time_without_a_schedule_do_not_force_the_final_look(available):
+    available.edit_plan("schedule = {", "# schedule = {")
+    available.edit_plan('"ar1"', '"exchangeable"')
+    results = available.look(SECOND).json
+    assert (results["enrolled"], results["final"]) == (240, False)
+    assert any("no schedule" in warning for warning in results["warnings"])
+
+
+def test_a_design_variance_already_bettered_gives_no_conditional_power(available):
+    available.edit_plan("variance = 6", "variance = 60")
+    assert available.look(FIRST).json["guidance"]["power"] is None
+
+
+def test_imputation_noise_near_the_boundary_is_flagged(trial, monkeypatch):
+    trial.edit_plan("count = 30", "count = 3")
+    statistic = trial.look(SECOND).json["test"]["statistic"]
+    trial.archive = trial.archive.with_name("again")
+    monkeypatch.setattr(
+        Rule, "next", lambda _, __, fraction, final: Boundary(fraction, statistic + 0.05, 0.01)
+    )
+    assert "another seed" in trial.look(SECOND).json["warnings"][0]

@@ -93,7 +93,8 @@ def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca):
 def test_any_other_boundary_takes_a_reason_and_stays_decided(udca, change, decision):
     udca.edit_plan("alpha = 0.025", change)
     assert udca.look(SECOND, "--go-on", "Too soon").code == 4
-    assert udca.look(SECOND).json["decision"] == decision
+    stop = udca.look(SECOND).json
+    assert (stop["decision"], stop["guidance"]["power"]) == (decision, None)
     assert udca.look("1992-06-30").code == 4
     for cutoff, flags in (("1992-06-30", ["--go-on", "More <safety> data"]), (LAST, ["--final"])):
         results = udca.look(cutoff, *flags).json

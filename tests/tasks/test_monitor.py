@@ -37,6 +37,7 @@ def test_information_that_falls_spends_nothing_and_the_report_says_why(udca):
     second = udca.look("1991-01-01").json
     assert (second["boundary"], second["decision"]) == (None, "continue")
     assert second["alpha_spent"] == first["alpha_spent"]
+    assert any("40 of the last look's 161" in warning for warning in second["warnings"])
     assert "has not grown" in pdf_text(udca.looks[1] / "closed/report.pdf")
 
 

@@ -82,6 +82,7 @@ class Statistic:
 
     `tested` holds the effects less their `null_value`, such as a margin. Their covariance across
     looks comes from their influence rows, unless `independent_increments` says that it is known.
+    `error` is the Monte Carlo standard error of `value` that comes from imputation.
     """
 
     scale: Literal["z", "chi2"]
@@ -91,6 +92,7 @@ class Statistic:
     null_value: float = 0.0
     independent_increments: bool = False
     imputed: bool = False
+    error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -144,8 +146,8 @@ class Prepared(Protocol):
         """Counts of participants that reveal no outcome, for the open report."""
 
     @property
-    def awaited(self) -> int:
-        """How many participants have data still to come."""
+    def awaited(self) -> int | None:
+        """How many participants have data still to come; None if the plan cannot tell."""
 
     @property
     def notes(self) -> tuple[str, ...]:

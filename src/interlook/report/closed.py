@@ -27,7 +27,7 @@ def closed_report(context: ClosedContext) -> Report:
     sections = [_summary(context, method, warnings)]
     if len(warnings) > _WARNINGS_ON_PAGE_ONE:
         sections.append(Section("All warnings", [Bullets(warnings)]))
-    sections += [*population_sections(context), *method.follow_up]
+    sections += _in_part("participants", *population_sections(context), *method.follow_up)
     if any(_shortened(block) is not block for block in method.effect):
         sections.append(Section(_EVERYTHING, method.effect))
     if results.guidance:
@@ -37,7 +37,8 @@ def closed_report(context: ClosedContext) -> Report:
         sections.append(
             safety_section(context.events, context.groups, has_serious=bool(table.serious))
         )
-    sections += [looks_section(context), data_section(context), appendix(context, method.methods)]
+    record = looks_section(context), data_section(context), appendix(context, method.methods)
+    sections += _in_part("record", *record)
     return Report(
         heading=cover.heading("Closed"),
         title=cover.title,
@@ -46,6 +47,10 @@ def closed_report(context: ClosedContext) -> Report:
         closed=True,
         sections=sections,
     )
+
+
+def _in_part(part: str, *sections: Section) -> list[Section]:
+    return [replace(section, part=part) for section in sections]
 
 
 def _summary(context: ClosedContext, method: MethodReport, warnings: list[str]) -> Section:

@@ -10,22 +10,25 @@ _NUMBER = re.compile(r"[−+]?[0-9,]*\.?[0-9]+%?")
 
 
 def to_csv_files(report: Report) -> dict[str, bytes]:
-    """By file name. Names come from the sections' titles, which hold no user's text."""
-    tables = (
-        (re.sub(r"[^a-z]+", "-", section.title.lower()).strip("-"), block)
-        for section in report.sections
-        for block in section.blocks
-        if isinstance(block, Table)
-    )
-    return {f"{n:02d}-{name}.csv": _csv(table) for n, (name, table) in enumerate(tables, start=1)}
+    """One file a part, with its tables one below the other.
+
+    The manifest shows these names to everyone, so neither they nor their number may follow the
+    results, as a file for each table would.
+    """
+    parts: dict[str, list[Table]] = {}
+    for section in report.sections:
+        tables = (block for block in section.blocks if isinstance(block, Table))
+        parts.setdefault(section.part, []).extend(tables)
+    return {f"{part}.csv": _csv(tables) for part, tables in parts.items()}
 
 
-def _csv(table: Table) -> bytes:
+def _csv(tables: list[Table]) -> bytes:
     text = io.StringIO()
-    header = [table.header[0] or table.caption, *table.header[1:]]
     # Quoted throughout, so that a semicolon cannot start a new cell where that is the separator.
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
-    writer.writerows(map(_inert, row) for row in (header, *table.rows))
+    for table in tables:
+        rows = [[table.caption], table.header, *table.rows, []]
+        writer.writerows(map(_inert, row) for row in rows)
     return text.getvalue().encode("utf-8-sig")  # Excel needs the mark to read UTF-8.
 
 

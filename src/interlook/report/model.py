@@ -59,8 +59,11 @@ Block = Paragraph | Callout | Bullets | Facts | Table | Figure
 
 @dataclass(frozen=True)
 class Section:
+    """Its tables go into the CSV file named `part`."""
+
     title: str
     blocks: list[Block]
+    part: str = "analyses"
 
 
 @dataclass(frozen=True)

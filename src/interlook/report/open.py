@@ -18,8 +18,8 @@ def open_report(context: OpenContext) -> Report:
         audience="OPEN REPORT. For the sponsor and investigators. All participants are pooled.",
         closed=False,
         sections=[
-            Section("Enrolment", _enrolment(context)),
-            Section("Data quality", _quality(context)),
+            Section("Enrolment", _enrolment(context), "enrolment"),
+            Section("Data quality", _quality(context), "data-quality"),
         ],
     )
 

@@ -30,7 +30,7 @@ def safety_section(events: pd.DataFrame, groups: Groups, *, has_serious: bool) -
         blocks += [*_differences(events, groups), _by_term("All events", events, groups)]
     else:
         blocks.append(Paragraph("No adverse event is on file between entry and the cutoff."))
-    return Section("Safety", blocks)
+    return Section("Safety", blocks, "safety")
 
 
 def _header(groups: Groups) -> list[str]:

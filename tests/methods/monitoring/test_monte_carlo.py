@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 from interlook.methods.monitoring import joint
-from interlook.methods.monitoring.rule import Rule
+from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.schemas.monitoring import Monitoring
 
 
@@ -114,3 +114,17 @@ def test_the_reported_error_is_the_spread_over_seeds():
     ]
     ratio = np.std([look.value for look in looks]) / np.mean([look.error for look in looks])
     assert 0.6 < ratio < 1.6
+
+
+@pytest.mark.parametrize("drawn", [False, True])
+@pytest.mark.parametrize("boundary", ["pocock", "spending-pocock"])
+@pytest.mark.parametrize("floor", [2.3, 2.5])
+def test_when_binding_futility_leaves_too_few_paths_the_boundary_stays_at_no_effect(
+    floor, boundary, drawn
+):
+    settings = rule_of(boundary, "greater", futility=[0, 0], binding=True)
+    tested = looks_with(brownian([0.3, 0.6]), [0.3, 0.6]) if drawn else ()
+    first = Boundary(0.3, 2.5, stats.norm.sf(2.5), floor=floor)
+    second = Rule(settings, tested=tested, draws=2**15).next([first], 0.6, final=False)
+    assert (second.value, "cannot be spent" in second.note) == (pytest.approx(0, abs=1e-5), True)
+    assert second.alpha_spent == pytest.approx(stats.norm.sf(floor), abs=5e-4)

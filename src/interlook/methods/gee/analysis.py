@@ -49,7 +49,9 @@ class GeeData:
         }
 
     @property
-    def awaited(self) -> int:
+    def awaited(self) -> int | None:
+        if self._unscheduled_over_time:
+            return None
         if self.visits.days is None:
             return len(self.cohort) - len(np.unique(self.observed.owner))
         seen, due = self._attendance
@@ -125,6 +127,7 @@ class GeeData:
             "profiles": profiles(
                 self.cohort, self.visits, self.observed, self.settings.outcome, imputed
             ),
+            "margin": self._margin(),
             "working_correlation": fit.working.parameters,
         }
         if self.options.cross_check:
@@ -153,7 +156,7 @@ class GeeData:
             memory={"levels": specification.levels, "state": specification.encoding.state},
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
-            worth_tracks_precision=self.visits.days is None or self._attendance[1].all().item(),
+            worth_tracks_precision=self._all_visits_due(),
         )
 
     def _subjects_worth(self) -> float:
@@ -163,12 +166,30 @@ class GeeData:
             return float(len(np.unique(self.usable.owner)))
         return float(self._attendance[1].mean(axis=1).sum())
 
+    def _all_visits_due(self) -> bool:
+        if self.visits.days is None:
+            return not self._unscheduled_over_time
+        return bool(self._attendance[1].all())
+
+    def _margin(self) -> float | None:
+        """How far the null hypothesis lies from no effect; None if an equation does not say."""
+        zeros = np.zeros(len(self.specification.encoding.names))
+        try:
+            return self.settings.null_value - float(self.specification.hypothesis.at(zeros)[0][0])
+        except DataError:
+            return None
+
     def _model_notes(self, model: Model, fit: Fit) -> list[str]:
         notes = []
         if dropped := [n for n in self.specification.encoding.names if n not in model.names]:
             notes.append(
                 f"These coefficients cannot be estimated and are left out: {', '.join(dropped)}. "
                 "The test does not depend on them."
+            )
+        if self._unscheduled_over_time:
+            notes.append(
+                "The plan has no schedule, so the information fraction counts each cluster in full "
+                "from its first outcome. If more rows are to come, that overstates it."
             )
         if fit.working.limited:
             notes.append(
@@ -186,6 +207,11 @@ class GeeData:
 
     def _has_gaps(self, wide: WideTable) -> bool:
         return bool(wide.gaps.any()) or not wide.covariates_complete
+
+    @property
+    def _unscheduled_over_time(self) -> bool:
+        later = self.visits.time > self.cohort.entry[self.visits.owner]
+        return self.visits.days is None and bool(later.any())
 
     @property
     def _one_sided(self) -> bool:

@@ -50,8 +50,14 @@ class Inference:
         tested.require_full_rank()
         tested = replace(tested, df=pooled.each_df(self.complete_df))
         df, imputed = pooled.joint_df(self.complete_df), pooled.count > 1
+        error = float(np.trace(np.linalg.solve(pooled.total, pooled.between)))
+        error = np.sqrt(max(error, 0.0) / len(values) / pooled.count).item()
         if one_sided:
-            return Statistic("z", float(tested.z[0]), tested, None, null, imputed=imputed)
+            return Statistic(
+                "z", float(tested.z[0]), tested, None, null, imputed=imputed, error=error
+            )
         wald = float(values @ np.linalg.solve(pooled.total, values))
         chi2 = chi2_from_wald(wald, len(values), df)
-        return Statistic("chi2", chi2, tested, len(values), null, imputed=imputed)
+        return Statistic(
+            "chi2", chi2, tested, len(values), null, imputed=imputed, error=2 * chi2**0.5 * error
+        )

@@ -39,6 +39,8 @@ class MonteCarlo:
         else:
             lowest = min(stage.level for stage in coming)
             constant, error = self._bonferroni(spend / len(coming)) / lowest, 0.0
+        if constant <= 0:
+            return Solution(constant, [0.0], error)
         now = self.crossing(used, first._replace(level=constant * first.level))
         return Solution(constant, [min(now, spend)], error)
 
@@ -128,6 +130,8 @@ def _quantile(batches: list[tuple[Floats, Floats]], tail: float) -> tuple[float,
 
 
 def _weighted_quantile(values: Floats, weights: Floats, tail: float) -> float:
+    if weights.sum() <= tail:  # Binding futility has left fewer paths than that.
+        return 0.0
     order = np.argsort(-values)
     beyond = np.cumsum(weights[order])
     return float(values[order[min(int(beyond.searchsorted(tail)), len(order) - 1)]])

@@ -18,7 +18,7 @@ from interlook.methods.monitoring.laws import Radius
 from interlook.methods.monitoring.monte_carlo import MonteCarlo
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits, radius_crossings
-from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.rule import TOO_FEW_PATHS, Boundary, Rule
 from interlook.methods.monitoring.settings import Settings
 
 # For each look, the chance of stopping there for futility, and by crossing.
@@ -65,6 +65,17 @@ def plan_design(
 
 
 def futility_of(settings: Settings, beta: float) -> Futility | None:
+    futility = _futility(settings, beta)
+    planned = Rule(settings, futility=futility).ahead() if settings.binding else []
+    if any(look.note == TOO_FEW_PATHS for look in planned):
+        raise PlanError(
+            "monitoring.futility: these binding boundaries stop so many trials that alpha cannot "
+            "be spent. Loosen them, or remove binding."
+        )
+    return futility
+
+
+def _futility(settings: Settings, beta: float) -> Futility | None:
     choice = settings.futility
     if choice is None:
         return None

@@ -17,6 +17,8 @@ from interlook.methods.monitoring.settings import Settings
 # An interim look spends as if at this fraction at most, so that the final look has alpha left.
 LAST_INTERIM = 0.99
 _LEAST_SPEND = 1e-250
+# However much alpha is left, an estimate on the wrong side of the null hypothesis never crosses.
+_LEAST_CRITICAL = 1e-6
 
 _NOT_GROWN = (
     "The information has not grown since the last test, so this look spends no alpha and has no "
@@ -30,6 +32,10 @@ _NOTHING_TO_SPEND = "The rule allows no alpha to be spent yet, so this look has 
 _FINAL_WITHOUT_GROWTH = (
     "The information has not grown since the last test. This final look spends the alpha that is "
     "left, treating the two statistics as almost perfectly correlated."
+)
+TOO_FEW_PATHS = (
+    "The binding futility boundaries stop so many trials that the alpha left cannot be spent. The "
+    "boundary is held at no effect."
 )
 _STATIC_OVERSPENDS = (
     "The first look's boundary shape would have spent more than alpha by now, so it was solved "
@@ -165,7 +171,8 @@ class Rule:
             if total < self.settings.alpha:
                 return Boundary(fraction, self._on_scale(critical), total)
             note = _STATIC_OVERSPENDS
-        return replace(self._solve_shape(self.family, earlier, fraction)[0], note=note)
+        boundary = self._solve_shape(self.family, earlier, fraction)[0]
+        return replace(boundary, note=boundary.note or note)
 
     def _planned_after(self, looks_taken: int, reached: float) -> list[float]:
         """The final look is always among them, and always adds some information."""
@@ -184,6 +191,8 @@ class Rule:
         coming.append(Stage(look + len(interim), last, shape(1.0)))
         spent = _spent(earlier)
         solution = self.null.solve(self.stages(earlier), coming, self.settings.alpha - spent)
+        if solution.constant < _LEAST_CRITICAL:
+            return [self._held_at_no_effect(earlier, fraction)]
         totals = [spent + total for total in accumulate(solution.spends[: len(interim)])]
         if len(solution.spends) == len(coming):
             totals.append(self.settings.alpha)
@@ -196,7 +205,14 @@ class Rule:
         if allowed - spent < _LEAST_SPEND:
             return Boundary(fraction, None, spent, _NOTHING_TO_SPEND)
         solution = self.null.solve(self.stages(earlier), [now], allowed - spent)
+        if solution.constant < _LEAST_CRITICAL:
+            return self._held_at_no_effect(earlier, fraction)
         return self._boundary(now, solution, allowed)
+
+    def _held_at_no_effect(self, earlier: Sequence[Boundary], fraction: float) -> Boundary:
+        now = Stage(len(earlier) + 1, fraction, _LEAST_CRITICAL)
+        total = _spent(earlier) + self.null.crossing(self.stages(earlier), now)
+        return Boundary(fraction, self._on_scale(now.level), total, TOO_FEW_PATHS)
 
     def _boundary(self, stage: Stage, solution: Solution, alpha_spent: float) -> Boundary:
         value, error = self._on_scale(solution.constant * stage.level), solution.error

@@ -224,7 +224,10 @@ class _GeeReport:
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _GeeReport(context)
-    verdict = verdict_of(context.results, parts.settings.better, parts.settings.null_value)
+    margin = parts.details["margin"]
+    verdict = verdict_of(
+        context.results, None if margin is None else parts.settings.better, margin or 0
+    )
     sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
     return MethodReport(
         parts.finding(),
