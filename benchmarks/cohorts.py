@@ -8,7 +8,7 @@ from interlook.methods.contract import Options, prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan import DataPlan
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats import from_frame, numbered
+from interlook.snapshot.grid import from_frame, numbered
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import interlook
 from benchmarks import lagged_trials
 from benchmarks.gee_speed import forests, gee_fit
+from benchmarks.reading_speed import reading
 from benchmarks.smart_speed import smart_sandwich, smart_scaling
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
@@ -114,7 +115,7 @@ def look() -> Iterator[bool]:
 
 
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
-EVERY += [gee_fit, forests, smart_sandwich, smart_scaling]
+EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ class Example:
 
     @property
     def folder(self) -> Path:
-        return Path(__file__).parent / self.name
+        return Path(__file__).resolve().parent / self.name
 
     @property
     def plan(self) -> Path:

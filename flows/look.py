@@ -84,8 +84,7 @@ def compute(
     plan: Plan, files: Mapping[str, bytes], turn: Turn, run: StepRunner
 ) -> tuple[Validated, Analysis, Monitored]:
     """The steps that make a look's numbers."""
-    memory = turn.earlier.memory
-    data = run("Validate", lambda: validate(plan, files, turn.cutoff, memory, turn.arm_key))
+    data = run("Validate", lambda: validate(plan, files, turn))
     imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
     analysis = run("Estimate", lambda: estimate(data, imputations))
     tested = run("Monitor", lambda: monitor(plan, data, analysis, turn))

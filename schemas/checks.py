@@ -12,13 +12,14 @@ class Check:
     """
 
     title: str
-    test: Literal["exists", "filled", "unique", "known", "not-before"]
+    test: Literal["exists", "filled", "unique", "known", "not-before", "within"]
     fields: tuple[str, ...]
     columns: tuple[str, ...]
     cause: str
     fix: str
     where: str | None = None
     allowed: tuple[str, ...] = ()
+    ends: tuple[float, ...] = ()
 
 
 # A check's result: the rows that fail it, which are none for a missing column; or None for a pass.

@@ -37,6 +37,10 @@ def expectation_for(check: Check, position: int) -> Expectation:
             return expectations.ExpectColumnValuesToBeInSet(
                 column=first, value_set=list(check.allowed), meta=meta
             )
+        case "within":
+            return expectations.ExpectColumnValuesToBeBetween(
+                column=first, min_value=check.ends[0], max_value=check.ends[1], meta=meta
+            )
         case "not-before":
             return expectations.ExpectColumnPairValuesAToBeGreaterThanB(
                 column_A=first,

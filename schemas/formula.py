@@ -3,11 +3,13 @@
 import ast
 from dataclasses import dataclass
 from functools import lru_cache
+from math import prod
 from typing import Annotated
 
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
-from formulaic.parser.types import Factor, Term
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode, Factor, Term
 from formulaic.utils.code import sanitize_variable_names
 from pydantic import AfterValidator
 
@@ -33,6 +35,7 @@ _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 _COMPARISONS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _HIGHEST_POWER = 20
 _LONGEST = 2000
+_MOST_TERMS = 2000
 _ROLES = ("category", "plain", "transformed")
 
 
@@ -72,13 +75,35 @@ def terms_of(formula: str) -> list[Term]:
     if len(formula) > _LONGEST:
         raise ValueError(f"is longer than {_LONGEST} characters; derive the terms as columns")
     try:
-        parsed = Formula(formula)
+        is_small = _most_terms(DefaultFormulaParser().get_ast(formula)) <= _MOST_TERMS
+        parsed = Formula(formula) if is_small else None
     except (FormulaicError, SyntaxError, ValueError, IndexError, RecursionError) as error:
         cause = str(error).partition("\n")[0]
         raise ValueError(f"is not a formula such as 'age + log(dose)': {cause}") from None
+    if parsed is None:
+        raise ValueError(f"multiplies out to more than {_MOST_TERMS} terms; use fewer")
     if not isinstance(parsed, SimpleFormula):
         raise ValueError("must list terms only, without '~' or '|'")
     return [term for term in parsed if str(term) != "1"]
+
+
+def _most_terms(node: object) -> int:
+    """A bound on the products that formulaic would write out, which can take for ever."""
+    if not isinstance(node, ASTNode):
+        return 1
+    parts = list(node.args)
+    counts = [_most_terms(part) for part in parts]
+    match node.operator.symbol:
+        case "*":
+            count = sum(counts) + prod(counts)
+        case ":":
+            count = prod(counts)
+        case "**" | "^":
+            power = str(parts[-1])
+            count = max(counts[0], 2) ** min(int(power) if power.isdecimal() else 99, 99)
+        case _:
+            count = sum(counts)
+    return min(count, _MOST_TERMS + 1)
 
 
 def _uses(node: ast.expr) -> list[tuple[str, str]]:

@@ -118,7 +118,7 @@ class LaggedAnalysis(MethodSettings):
             *(imputation.columns(("subjects",)) if imputation else []),
         ]
         for column in at_entry:
-            if column.name in {*known_later, subjects.arm, subjects.id}:
+            if column.name in {*known_later, subjects.arm, *subjects.id}:
                 raise ValueError(
                     f"{column.key} uses {column.name!r}, which is not a characteristic known "
                     "before randomisation; remove it"

@@ -1,5 +1,6 @@
 """Parse a plan, and word its faults for the person who wrote it."""
 
+import codecs
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
@@ -28,7 +29,9 @@ def parse_outline(content: bytes, source: str) -> Plan | Outline:
 
 def _document(content: bytes, source: str) -> dict[str, Any]:
     try:
-        document = tomllib.loads(content.decode("utf-8-sig"))
+        # Notepad marks what it saves, and its "Unicode" is UTF-16.
+        is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        document = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
     except UnicodeDecodeError:
         raise PlanError(f"{source}: the plan is not UTF-8 text. Save it as UTF-8.") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -100,6 +100,18 @@ class DataPlan(PlanTable):
         return self
 
     @model_validator(mode="after")
+    def _tables_describe_used_columns(self) -> Self:
+        for table, spec in self.tables.items():
+            used = [column.name for column in self.columns if table in column.tables]
+            for key, names in (("ranges", spec.ranges), ("missing_in", spec.missing_in)):
+                if unused := [name for name in names if name not in used]:
+                    raise ValueError(
+                        f"{table}.{key} names {unused[0]!r}, which the plan does not use in that "
+                        f"table.{suggestion(unused[0], used)}"
+                    )
+        return self
+
+    @model_validator(mode="after")
     def _imputation_names_used_columns(self) -> Self:
         if self.imputation is None:
             return self

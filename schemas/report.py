@@ -33,7 +33,7 @@ class AdverseEvents(TableSpec):
         kinds: dict[str, Kind] = {"id": "label", "date": "time", "serious": "binary"}
         return [
             Column(
-                name,
+                self.id_column if key == "id" else name,
                 f"adverse_events.{key}",
                 kinds.get(key, "label"),
                 ("adverse_events",),

@@ -59,6 +59,7 @@ class Results(Stored):
     decision: Decision
     decided_at: int | None
     continued_because: str | None
+    acknowledged: str | None = None
     overrun: bool
     amendments: list[Amendment]
     corrections: list[Correction]

@@ -6,8 +6,9 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from interlook.schemas.base import Label, Name, Number, PlanTable, Several
+from interlook.schemas.base import Label, Name, Number, Several
 from interlook.schemas.columns import Column, Kind
+from interlook.schemas.dialect import Dialect
 
 
 def _inside_snapshot(name: str) -> str:
@@ -17,13 +18,30 @@ def _inside_snapshot(name: str) -> str:
     return str(PurePosixPath(*path.parts))
 
 
-class TableSpec(PlanTable):
-    file: Annotated[Name, AfterValidator(_inside_snapshot)]
+def _rising(ends: tuple[float, ...]) -> tuple[float, ...]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError("must be the lowest and the highest value, as in [18, 99]")
+    return ends
+
+
+FileName = Annotated[Name, AfterValidator(_inside_snapshot)]
+
+
+class TableSpec(Dialect):
+    file: FileName
     """The file's name within the snapshot folder."""
-    id: Name
-    """The column of participant ids."""
+    id: Several[Name]
+    """The column of participant ids; or several, such as site and number, that make one."""
     keep: dict[Name, Several[Label]] = {}
     """Use only the rows in which each of these columns has the given value, or one of a list."""
+    ranges: dict[Name, Annotated[tuple[Number, ...], AfterValidator(_rising)]] = {}
+    """The lowest and the highest value that each of these columns may hold."""
+    catalog: FileName | None = None
+    """The .sas7bcat file with the value labels of a .sas7bdat file."""
+
+    @property
+    def id_column(self) -> str:
+        return " + ".join(self.id)
 
 
 class Subjects(TableSpec):
@@ -50,7 +68,7 @@ class Subjects(TableSpec):
 
     def columns(self) -> list[Column]:
         columns = [
-            Column(self.id, "subjects.id", "label", required=True),
+            Column(self.id_column, "subjects.id", "label", required=True),
             Column(self.entry, "subjects.entry", "time", required=True),
         ]
         if self.arm and self.control:
@@ -101,7 +119,7 @@ class Visits(TableSpec):
         def column(name: str, key: str, kind: Kind) -> Column:
             return Column(name, f"visits.{key}", kind, ("visits",), required=True)
 
-        columns = [column(self.id, "id", "label")]
+        columns = [column(self.id_column, "id", "label")]
         if self.date:
             columns.append(replace(column(self.date, "date", "time"), unique=one_row_a_time))
         if self.visit:

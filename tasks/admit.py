@@ -12,6 +12,9 @@ from interlook.schemas.results import Results
 from interlook.tasks.amend import amendment, changes_since, listed
 from interlook.tasks.history import History
 from interlook.tasks.intent import Intent
+from interlook.tasks.read import read_snapshot
+
+_MOST_LOOKS = 200
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Turn:
     amendments: list[Amendment] = field(default_factory=list)
     corrections: list[Correction] = field(default_factory=list)
     arm_key: Mapping[str, str] = field(default_factory=dict)
+    acknowledged: str | None = None
     new_amendment: Amendment | None = None
 
     @property
@@ -45,6 +49,7 @@ class Turn:
             look.amendments,
             look.corrections,
             history.arm_key(look),
+            look.acknowledged,
         )
 
 
@@ -70,7 +75,7 @@ def admit(
             f"{history.folder}: only the latest look can be corrected, at its cutoff "
             f"{last.cutoff}. Later looks built on the others; the next snapshot sets them right."
         )
-    turn = replace(Turn.taken_by(last, history, plan), final=final)
+    turn = replace(Turn.taken_by(last, history, plan), final=final, acknowledged=intent.acknowledge)
     if intent.correct:
         correction = Correction(look=last.look, revision=last.revision + 1, reason=intent.correct)
         turn = replace(
@@ -100,8 +105,8 @@ def _difference(
     """How these inputs differ from those of an archived look."""
     if changes := changes_since(history, look, plan):
         return f"with another plan: {listed(changes)}"
-    snapshot = history.path(look) / layout.SNAPSHOT
-    if other := [name for name in files if (snapshot / name).read_bytes() != files[name]]:
+    archived = read_snapshot(plan, history.path(look) / layout.SNAPSHOT)
+    if other := [name for name in files if archived.get(name) != files[name]]:
         return f"with other data in {', '.join(other)}"
     if final != look.final and (final or look.final_requested) and not look.overrun:
         return f"{'with' if look.final else 'without'} --final"
@@ -116,6 +121,8 @@ def _require_next(history: History, plan: Plan, cutoff: Cutoff, intent: Intent) 
             f"{history.folder}: the cutoff {cutoff} is not later than that of look {last.look}, "
             f"{last_cutoff}. Looks go forward in time; give a later cutoff."
         )
+    if last.look >= _MOST_LOOKS:
+        raise ArchiveError(f"{place} reached the limit of {_MOST_LOOKS} looks; none can follow.")
     if last.overrun:
         raise ArchiveError(f"{place} was the overrun analysis, and no look can follow it.")
     if last.decision == "continue" and intent.follows_a_stop:

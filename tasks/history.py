@@ -63,11 +63,6 @@ class History:
         lasting = ("reject", "not-rejected", *["futility"] * futility_binds)
         return next((look for look in self.looks if look.decision in lasting), None)
 
-    def last_ids(self) -> "pd.Index[str]":
-        path = self.path(self.looks[-1]) / layout.INFLUENCE
-        ids: pd.Index[str] = pd.Index(pd.read_parquet(path, columns=["id"])["id"])
-        return ids
-
     def tested(self, names: Sequence[str]) -> list[Tested]:
         """Each look's tested quantities, in the order of `names`."""
         return [self._tested(look, names) for look in self.looks]

@@ -15,11 +15,13 @@ class Intent:
     overrun: bool = False
     amend: str | None = None
     correct: str | None = None
+    acknowledge: str | None = None
 
     def __post_init__(self) -> None:
         if (self.go_on is not None) + self.overrun + (self.correct is not None) > 1:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
+        reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():
             if reason is not None and not 0 < len(reason.strip()) <= _LONGEST_REASON:
                 raise PlanError(f"{flag} needs a reason of 1 to {_LONGEST_REASON} characters.")

@@ -74,7 +74,6 @@ def monitor(
         *analysis.notes,
         *data.record.warnings,
     ]
-    warnings += _vanished(data, history)
     timed = analysis.worth_tracks_precision or plan.trial.max_information
     if isinstance(settings.futility, str | float) and boundary.floor is not None and not timed:
         warnings.insert(0, _ROUGH_FUTILITY)
@@ -112,6 +111,7 @@ def monitor(
         decision=decision,
         decided_at=deciding.look if deciding else None,
         continued_because=turn.go_on,
+        acknowledged=turn.acknowledged,
         overrun=turn.overrun,
         amendments=turn.amendments,
         corrections=turn.corrections,
@@ -168,21 +168,6 @@ def _tested(data: Validated, analysis: Analysis, history: History, fraction: flo
         return []
     rows = pd.DataFrame(now.influence, data.cohort.ids)
     return [*history.tested(now.names), Tested(fraction, now.covariance, rows, statistic.imputed)]
-
-
-def _vanished(data: Validated, history: History) -> list[str]:
-    """Looks are tied together by id, so ids that change would give a wrong boundary."""
-    if not history.looks:
-        return []
-    before = history.last_ids()
-    gone = before.difference(data.cohort.ids)
-    text = f"{len(gone)} of the last look's {len(before)} participants are no longer enrolled"
-    if len(gone) > len(before) / 2:
-        raise DataError(
-            f"{data.cohort.subjects.source}: {text}, such as {gone[0]!r}. Ids must stay the same "
-            "from look to look; restore them."
-        )
-    return [f"{text}. Ask why."] if len(gone) else []
 
 
 def _warnings(rule: Rule, statistic: float, error: float, boundary: Boundary) -> list[str]:

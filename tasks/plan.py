@@ -7,6 +7,8 @@ from interlook.errors import PlanError
 from interlook.schemas.loading import parse_outline, parse_plan
 from interlook.schemas.plan import Outline, Plan
 
+_MOST_BYTES = 1_000_000
+
 
 @dataclass(frozen=True)
 class PlanFile:
@@ -26,8 +28,12 @@ def load_outline(path: Path) -> Plan | Outline:
 
 def _read(path: Path) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise PlanError(
             f"{path}: cannot read the plan ({error.strerror}). Give the path of its TOML file."
         ) from None
+    if len(content) > _MOST_BYTES:
+        raise PlanError(f"{path}: more than the limit of 1 MB for a plan. Give its TOML file.")
+    return content

@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-from interlook.errors import DataError, PlanError
+from interlook.errors import PlanError
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared, prepare
-from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan import Plan
 from interlook.schemas.validation import Validation
+from interlook.snapshot.changes import Seen
 from interlook.snapshot.cut import cut
 from interlook.snapshot.engines import run_with_great_expectations
 from interlook.snapshot.events import Events, events_of
 from interlook.snapshot.faults import check_snapshot
-from interlook.snapshot.formats import read_table
+from interlook.snapshot.formats import read_tables
 from interlook.snapshot.remarks import remarks, summaries
-from interlook.snapshot.tables import parse_snapshot, wanted_columns
+from interlook.snapshot.tables import parse_snapshot
+from interlook.tasks.admit import Turn
+from interlook.tasks.follow import acknowledged_changes, change_warnings, last_seen
 from interlook.tasks.mask import Mask, masked
 
 
@@ -32,39 +33,28 @@ class Validated:
     mask: Mask | None
 
 
-def validate(
-    plan: Plan,
-    files: Mapping[str, bytes],
-    cutoff: Cutoff,
-    memory: Mapping[str, Any],
-    arm_key: Mapping[str, str],
-) -> Validated:
-    """`memory` is what the method kept from the last look, and `arm_key` the letters so far."""
-    tables, faults = {}, []
-    for name, spec in plan.tables.items():
-        try:
-            tables[name] = read_table(spec.file, files[spec.file], wanted_columns(plan, name))
-        except DataError as fault:
-            faults.append(str(fault))
-    if faults:
-        raise DataError("\n".join(faults))
-    snapshot = parse_snapshot(plan, tables, cutoff)
+def validate(plan: Plan, files: Mapping[str, bytes], turn: Turn) -> Validated:
+    then = last_seen(turn.earlier)
+    earlier = then.snapshot if then else None
+    snapshot = parse_snapshot(plan, read_tables(plan, files), turn.cutoff, earlier)
     checks = check_snapshot(snapshot, run_with_great_expectations)
     cohort, mask, events = cut(snapshot), None, None
+    changes = acknowledged_changes(then, Seen(snapshot, cohort), turn.acknowledged)
     if plan.report.mask_arms:
-        cohort, mask = masked(plan, cohort, arm_key)
+        cohort, mask = masked(plan, cohort, turn.arm_key)
     if plan.adverse_events:
         events = events_of(snapshot.tables["adverse_events"], plan.adverse_events, cohort)
     options = Options(
         alternative=plan.monitoring.alternative,
         covariance=plan.monitoring.covariance,
         imputation=plan.imputing,
-        memory=memory,
+        memory=turn.earlier.memory,
         seed=plan.trial.seed,
         cross_check=True,
     )
     prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
-    warnings = [*remarks(snapshot, cohort), *prepared.notes, *(events.notes if events else ())]
+    warnings = change_warnings(changes, turn.acknowledged)
+    warnings += [*remarks(snapshot, cohort), *prepared.notes, *(events.notes if events else ())]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
             f"{len(cohort)} participants are enrolled, more than the planned "
@@ -78,5 +68,5 @@ def validate(
             "would undo the mask. Remove it from the plan."
         )
     read = summaries(snapshot, cohort, len(events.frame) if events else 0)
-    record = Validation(tables=read, checks=checks, warnings=warnings)
+    record = Validation(tables=read, checks=checks, warnings=warnings, since_last_look=changes)
     return Validated(cohort, prepared, record, covariates, events, mask)

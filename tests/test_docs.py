@@ -18,7 +18,7 @@ def test_the_api_examples_run(monkeypatch, capsys):
 
 
 def test_the_plan_reference_has_every_key():
-    page = (ROOT / "docs/plan.md").read_text("utf-8")
+    page = "".join((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("plan", "snapshots"))
     keys = {
         key for table in Plan.model_json_schema()["$defs"].values() for key in table["properties"]
     }

@@ -20,7 +20,7 @@ from interlook.schemas.plan import DataPlan
 from interlook.snapshot.cut import cut
 from interlook.snapshot.engines import run_with_pandas
 from interlook.snapshot.faults import check_snapshot
-from interlook.snapshot.formats import from_frame, numbered
+from interlook.snapshot.grid import from_frame, numbered
 from interlook.snapshot.remarks import remarks
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 

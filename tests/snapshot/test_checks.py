@@ -10,7 +10,7 @@ from interlook.examples import TEMPLATES
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.loading import parse_plan
 from interlook.snapshot.engines import run_with_great_expectations, run_with_pandas
-from interlook.snapshot.formats import from_frame, numbered
+from interlook.snapshot.grid import from_frame, numbered
 from interlook.snapshot.suite import Suite
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 from tests.support import Trial, estimate
@@ -28,7 +28,7 @@ def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tria
     subjects, visits = trial.read(), trial.read("discharges.csv")
     faulty, faulty_visits = subjects.copy(), visits.rename(columns={"days_home": "days_hom"})
     faulty.loc[0, "arm"] = "plcebo"
-    faulty.loc[1, "status"] = "Dead"
+    faulty.loc[1, "status"] = "deed"
     faulty.loc[2, "severity"] = "<0.5"
     faulty.loc[3, "status_day"] = "0"
     faulty.loc[4, "entry"] = ""
@@ -46,7 +46,7 @@ def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tria
     assert (run.code, run.out, trial.looks) == (3, "", [])
     for fault in [
         "subjects.csv, row 2 (id 'P001'), column 'arm': 'plcebo' is so rare, or so like another",
-        "subjects.csv, row 3 (id 'P002'), column 'status': 'Dead' is not one of",
+        "subjects.csv, row 3 (id 'P002'), column 'status': 'deed' is not one of",
         "subjects.csv, row 4 (id 'P003'), column 'severity': '<0.5' is not a number",
         "subjects.csv, row 5 (id 'P004'), column 'status_day': '0' is earlier than the row's",
         "subjects.csv, row 6 (id 'P005'), column 'entry': the cell is blank",
@@ -111,8 +111,8 @@ def test_keep_leaves_out_rows_and_their_visits(trial):
 
 
 def test_a_misspelt_control_arm_gets_a_suggestion():
-    with pytest.raises(DataError, match=r"nobody is in the arm 'Control'.*Did you mean 'control'"):
-        estimate(BINARY, 200, control="Control")
+    with pytest.raises(DataError, match=r"nobody is in the arm 'contrl'.*Did you mean 'control'"):
+        estimate(BINARY, 200, control="contrl")
 
 
 def test_a_named_event_allows_one_other_value_unless_levels_list_more():

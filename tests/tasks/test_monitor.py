@@ -34,10 +34,10 @@ def test_reaching_max_information_makes_the_look_final(udca):
 def test_information_that_falls_spends_nothing_and_the_report_says_why(udca):
     first = udca.look(FIRST).json
     udca.write(udca.read().iloc[40:])
-    second = udca.look("1991-01-01").json
+    second = udca.look("1991-01-01", "--acknowledge", "A site was closed").json
     assert (second["boundary"], second["decision"]) == (None, "continue")
     assert second["alpha_spent"] == first["alpha_spent"]
-    assert any("40 of the last look's 161" in warning for warning in second["warnings"])
+    assert any("40 left the data" in warning for warning in second["warnings"])
     assert "has not grown" in pdf_text(udca.looks[1] / "closed/report.pdf")
 
 

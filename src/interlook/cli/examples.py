@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from interlook.cli.console import say
+from interlook.cli.console import say, warn
 from interlook.cli.looks import show_look
 from interlook.errors import PlanError, suggestion
 from interlook.examples import DEMO, TEMPLATES
@@ -34,23 +34,44 @@ def demo(
 def init(
     method: Annotated[str, typer.Argument(help=f"One of: {', '.join(TEMPLATES)}.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
+    snapshot: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="SNAPSHOT", help="Draft the plan from these files instead."),
+    ] = None,
 ) -> None:
-    """Write a commented plan and a small snapshot that runs."""
+    """Write a commented plan and a small snapshot that runs, or draft a plan from your files."""
     if method not in TEMPLATES:
         hint = suggestion(method, TEMPLATES) or f" Choose from: {', '.join(TEMPLATES)}."
         raise PlanError(f"There is no method {method!r}.{hint}")
+    if snapshot:
+        _draft(method, folder / "plan.toml", snapshot)
+        return
     example = TEMPLATES[method]
     sources = [example.plan, *sorted(example.snapshot.iterdir())]
-    targets = {folder / source.relative_to(example.folder): source for source in sources}
-    if taken := [target for target in targets if target.exists()]:
-        raise PlanError(f"{taken[0]} exists already. Give another folder; nothing was written.")
-    try:
-        for target, source in targets.items():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(source.read_bytes())
-    except OSError as error:
-        raise PlanError(f"{error.filename}: {error.strerror}. Give another folder.") from None
+    _write({folder / path.relative_to(example.folder): path.read_bytes() for path in sources})
     inputs = [str(folder / "plan.toml"), str(folder / "snapshot"), "--cutoff", example.cutoffs[0]]
     say(f"Wrote {folder / 'plan.toml'} and a simulated snapshot. Try:")
     say(f"  {shlex.join(['interlook', 'validate', *inputs])}")
     say(f"  {shlex.join(['interlook', 'look', *inputs, '--archive', str(folder / 'reports')])}")
+
+
+def _draft(method: str, plan: Path, snapshot: Path) -> None:
+    from interlook.tasks.draft import draft_plan
+
+    text, skipped = draft_plan(method, snapshot)
+    for reason in skipped:
+        warn(f"Passed over: {reason}")
+    _write({plan: text.encode()})
+    say(f"Wrote {plan}. Review its lines marked GUESS and FILL IN, then try:")
+    say(f"  {shlex.join(['interlook', 'validate', str(plan), str(snapshot), '--cutoff', 'DATE'])}")
+
+
+def _write(files: dict[Path, bytes]) -> None:
+    if taken := [path for path in files if path.exists()]:
+        raise PlanError(f"{taken[0]} exists already. Give another folder; nothing was written.")
+    try:
+        for path, content in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    except OSError as error:
+        raise PlanError(f"{error.filename}: {error.strerror}. Give another folder.") from None

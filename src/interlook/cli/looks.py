@@ -52,6 +52,10 @@ def look(
         str | None,
         typer.Option(metavar="REASON", help="Why the last look is taken again. Not confidential."),
     ] = None,
+    acknowledge: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Why participants have vanished or changed arm."),
+    ] = None,
     key: signing.Key = None,
     cert: signing.Certificate = None,
     passphrase_file: signing.PassphraseFile = None,
@@ -65,7 +69,7 @@ def look(
     from interlook.tasks.plan import load_plan
 
     request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive, final)
-    intent = Intent(go_on, overrun, amend, correct)
+    intent = Intent(go_on, overrun, amend, correct, acknowledge)
     load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
     private = Private(intent, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
     if direct:
@@ -82,12 +86,17 @@ def look(
 def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> None:
     """Check a snapshot. Shows nothing by arm and spends no alpha."""
     from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.admit import Turn
+    from interlook.tasks.history import History
     from interlook.tasks.plan import load_plan
     from interlook.tasks.read import read_snapshot
     from interlook.tasks.validate import validate
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
-    data = validate(loaded, read_snapshot(loaded, snapshot), time, memory={}, arm_key={})
+    first = Turn(History(Path(), []), time, final=False)
+    data = validate(loaded, read_snapshot(loaded, snapshot), first)
+    for table in data.record.tables:
+        say(" ".join([f"{table.file}: {table.rows} rows.", *table.choices]))
     for warning in data.record.warnings:
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ def _extending_spline(x: Any, *options: Any, _state: Any = None, **keywords: Any
     return basis_spline(x, *options, extrapolation="extend", _state=_state, **keywords)
 
 
+_MOST_COLUMNS = 2000
 _EXTRA_FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "bs": stateful_transform(_extending_spline)}
 
 
@@ -55,6 +57,11 @@ def design(
         output="numpy",
         transform_state=_from_json(state) if state else {},
     )
+    if _width(spec, records.frame) > _MOST_COLUMNS:
+        raise DataError(
+            f"{records.source}: the terms {spec.formula} would make more than {_MOST_COLUMNS} "
+            "columns. Check that no id, free text or measurement is taken as a category."
+        )
     return _evaluate(spec, records)
 
 
@@ -78,6 +85,19 @@ def filled(records: Records) -> pd.DataFrame:
         numeric = pd.api.types.is_numeric_dtype(values)
         frame[name] = values.fillna(values.mean() if numeric else values.mode().iloc[0])
     return frame
+
+
+def _width(spec: ModelSpec, frame: pd.DataFrame) -> int:
+    """About how many columns the categories' levels make."""
+    numeric = set(frame.select_dtypes("number"))
+
+    def levels(code: str) -> int:
+        name = code.removeprefix("C(").removesuffix(")").strip("`")
+        is_category = name in frame and (name != code or name not in numeric)
+        return int(frame[name].nunique()) if is_category else 1
+
+    terms: Any = spec.formula
+    return sum(prod(levels(factor.expr) for factor in term.factors) for term in terms)
 
 
 def _evaluate(spec: ModelSpec, records: Records) -> Design:

@@ -56,7 +56,7 @@ def _in_part(part: str, *sections: Section) -> list[Section]:
 def _summary(context: ClosedContext, method: MethodReport, warnings: list[str]) -> Section:
     results, shown = context.results, warnings[:_WARNINGS_ON_PAGE_ONE]
     if len(warnings) > len(shown):
-        shown.append(f"{len(warnings) - len(shown)} more are under “All warnings”.")
+        shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
     if results.revision > 1:
         shown.append(f"This report replaces an earlier one: {results.corrections[-1].reason}")
     if results.amendments:

@@ -7,7 +7,9 @@ from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
 from interlook.schemas.results import Results
+from interlook.schemas.validation import Changes
 
+_MOST_CHANGES = 100
 _OUTCOMES = {"reject": "Crossed", "futility": "Futile"}
 
 
@@ -49,7 +51,31 @@ def data_section(context: ClosedContext) -> Section:
     if validation.warnings:
         blocks.append(Bullets(validation.warnings))
     blocks.append(Table("Files of the snapshot", header, files, text_columns=2))
+    if choices := [[t.file, " ".join(t.choices)] for t in validation.tables if t.choices]:
+        blocks.append(
+            Table("How the files were read", ["File", "Read as"], choices, text_columns=2)
+        )
+    if validation.since_last_look:
+        blocks.append(_changes(validation.since_last_look))
     return Section("Data checks", [*blocks, checks_table(checks)])
+
+
+def _changes(changes: Changes) -> Block:
+    rows = [
+        *([each, "Participant", "enrolled", "absent"] for each in changes.vanished),
+        *([each, "Arm or treatment", "one", "another"] for each in changes.changed_arm),
+        *([x.id, x.column, x.was or "not known", x.now or "not known"] for x in changes.values),
+    ]
+    if not rows:
+        return Paragraph("No participant or value that the last look used has changed since.")
+    note = f"These are the first {_MOST_CHANGES} of {len(rows)}; validation.json has them all."
+    return Table(
+        "Changes since the last look",
+        ["Id", "What", "Was", "Is now"],
+        rows[:_MOST_CHANGES],
+        note if len(rows) > _MOST_CHANGES else "",
+        text_columns=4,
+    )
 
 
 def checks_table(checks: Mapping[str, int]) -> Table:

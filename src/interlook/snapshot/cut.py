@@ -13,7 +13,7 @@ from interlook.snapshot.tables import Snapshot
 def cut(snapshot: Snapshot) -> Cohort:
     spec, table = snapshot.plan.subjects, snapshot.tables["subjects"]
     cutoff = snapshot.cutoff.time
-    frame = table.values[~_after(table.values[spec.entry], cutoff)].sort_values(spec.id)
+    frame = table.values[~_after(table.values[spec.entry], cutoff)].sort_values(spec.id_column)
     if frame.empty:
         raise DataError(
             f"{table.source}: nobody had entered by the cutoff, {snapshot.cutoff}. Check the "
@@ -26,7 +26,7 @@ def cut(snapshot: Snapshot) -> Cohort:
     for name, time in (times | dated).items():
         frame[name] = frame[name].mask(frame[time].isna() | _after(frame[time], cutoff))
     arms, arm = _arms(spec, frame)
-    ids, entry = pd.Index(frame[spec.id]), np.asarray(frame[spec.entry], dtype=float)
+    ids, entry = pd.Index(frame[spec.id_column]), np.asarray(frame[spec.entry], dtype=float)
     return Cohort(
         cutoff=cutoff,
         ids=ids,
@@ -52,13 +52,13 @@ def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits |
     if spec is None:
         return None
     table = snapshot.tables["visits"]
-    frame = table.values[table.values[spec.id].isin(ids)]
+    frame = table.values[table.values[spec.id_column].isin(ids)]
     if spec.date:
         frame = frame[~_after(frame[spec.date], snapshot.cutoff.time)]
     if not any(column.unique for column in table.columns.values()):
         # Nothing else orders a cluster's rows, and their order in the file must not.
         frame = frame.sort_values(list(frame.columns))
-    owner = ids.get_indexer(pd.Index(frame[spec.id]))
+    owner = ids.get_indexer(pd.Index(frame[spec.id_column]))
     time = np.asarray(frame[spec.date], dtype=float) if spec.date else entry[owner]
     labels: tuple[str, ...] = ("",)
     position = np.zeros(len(frame), dtype=np.intp)

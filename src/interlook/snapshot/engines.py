@@ -49,6 +49,8 @@ def _failure(frame: pd.DataFrame, check: Check) -> Failure:
             faulty = fields.duplicated(keep=False) & fields.notna().all(axis="columns")
         case "known":
             faulty = first.notna() & ~first.isin(check.allowed)
+        case "within":
+            faulty = first.notna() & ~first.between(check.ends[0], check.ends[1])
         case "not-before":
             faulty = first < fields.iloc[:, 1]
     return frame.index[faulty].tolist() or None

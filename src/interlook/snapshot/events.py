@@ -21,8 +21,8 @@ class Events:
 
 
 def events_of(table: Table, spec: AdverseEvents, cohort: Cohort) -> Events:
-    values = table.values[table.values[spec.id].isin(cohort.ids)]
-    owner = cohort.ids.get_indexer(pd.Index(values[spec.id]))
+    values = table.values[table.values[spec.id_column].isin(cohort.ids)]
+    owner = cohort.ids.get_indexer(pd.Index(values[spec.id_column]))
     onset = np.asarray(values[spec.date], dtype=float)
     early, future = elapsed(onset, cohort.entry[owner]) < 0, elapsed(cohort.cutoff, onset) < 0
     serious = values[spec.serious] if spec.serious else pd.Series(0.0, values.index)

@@ -50,7 +50,7 @@ def _worded(table: Table, check: Check, rows: list[int]) -> str:
     column, lines = check.columns[0], []
     for row in rows[:_SHOWN]:
         cells = table.raw.cells.loc[row]
-        owner = cells.get(table.spec.id)
+        owner = cells.get(table.spec.id_column)
         place = f"row {row}" + (f" (id {_quoted(owner)})" if owner else "")
         value = _quoted(cells[column]) if cells[column] else "the cell"
         lines.append(f"{table.source}, {place}, column {column!r}: {value} {check.cause}.")

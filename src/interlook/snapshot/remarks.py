@@ -8,10 +8,13 @@ import numpy as np
 from interlook.errors import name_rows
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.validation import TableSummary
-from interlook.snapshot.tables import Snapshot
+from interlook.snapshot.tables import Snapshot, Table
 from interlook.snapshot.values import has_time_of_day
 
 _SECONDS_A_DAY = 86_400
+_USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
+    sign * int(digit * length) for sign in (1, -1) for digit in "789" for length in range(2, 7)
+]
 
 
 def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSummary]:
@@ -25,13 +28,38 @@ def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSumm
             rows_kept=len(table.values),
             rows_by_cutoff=seen[name],
             read_as=dict(table.kinds),
+            choices=list(table.raw.choices),
         )
         for name, table in snapshot.tables.items()
     ]
 
 
 def remarks(snapshot: Snapshot, cohort: Cohort) -> list[str]:
-    return [*_clock(snapshot), *_last_contact(snapshot, cohort), *_early_visits(cohort)]
+    return [
+        *(warning for table in snapshot.tables.values() for warning in table.raw.warnings),
+        *(warning for table in snapshot.tables.values() for warning in _likely_codes(table)),
+        *_clock(snapshot),
+        *_last_contact(snapshot, cohort),
+        *_early_visits(cohort),
+    ]
+
+
+def _likely_codes(table: Table) -> Iterator[str]:
+    """A usual code for "missing" that lies far from the column's other values."""
+    for name, kind in table.kinds.items():
+        if kind != "number" or name in table.spec.ranges:
+            continue
+        values = table.values[name].dropna()
+        others = values[~values.isin(_USUAL_CODES)]
+        low, high = others.min(), others.max()
+        for code in sorted(set(values[values.isin(_USUAL_CODES)])):
+            is_far = max(low - code, code - high) > (high - low) / 2
+            if is_far or code < -1 < 0 <= low:
+                yield (
+                    f"{table.source}, {name_rows(values.index[values == code])}: {code:g} in "
+                    f"{name!r} may be a code for missing, but was used as a number. List it in "
+                    "the table's missing_in, or give the column a range in ranges."
+                )
 
 
 def _clock(snapshot: Snapshot) -> Iterator[str]:

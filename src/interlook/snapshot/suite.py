@@ -6,28 +6,15 @@ from typing import Literal
 
 import pandas as pd
 
-from interlook.errors import suggestion
+from interlook.errors import PlanError, suggestion
 from interlook.schemas.checks import Check
 from interlook.schemas.columns import Column
 from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.unreadable import REASONS
 from interlook.snapshot.values import labels
 
 # An arm with less than this share of the largest arm's participants must be listed in the plan.
 _RARE = 0.1
-_EXPECTED = {
-    "date": ("a date such as 2026-03-31", "Write dates so. If times are numbers, so is --cutoff."),
-    "time": ("a number", "Times must be numbers when --cutoff is one. For dates, give a date."),
-    "number": ("a number", "Write a plain number with a decimal point, or leave it blank."),
-    "covariate": (
-        "a number",
-        "Write a plain number with a decimal point, or leave it blank. If these are categories, "
-        "wrap the column in C() in the plan.",
-    ),
-    "binary": (
-        "1 or 0",
-        "Write 1 or 0, or Y or N. For an outcome, the plan's `event` can name a label.",
-    ),
-}
 
 
 class Suite:
@@ -70,13 +57,8 @@ class Suite:
             yield Check(
                 "Required values are filled in", "filled", (text,), (name,), "is blank", fix
             )
-        if table.kinds[name] != "label":
-            yield self._readable(column)
-        if column.most_levels is not None:
-            yield self._known_levels(column, column.most_levels)
-        if column.open_levels:
-            yield self._likely_levels(column)
-        if column.unique and table.spec.id in table.text:
+        yield from self._values(column)
+        if column.unique and table.spec.id_column in table.text:
             yield self._once_a_participant(name)
         yield from (self._in_order(name, time) for time in column.not_before if time in table.text)
         if column.dated_by and column.dated_by in table.text:
@@ -86,17 +68,47 @@ class Suite:
             if column.due_with_date:
                 yield self._together(name, column.dated_by, self._field("past", column.dated_by))
 
-    def _readable(self, column: Column) -> Check:
+    def _values(self, column: Column) -> Iterator[Check]:
+        if self.table.kinds[column.name] != "label":
+            yield from self._readable(column)
+        if column.name in self.table.spec.ranges:
+            yield self._in_range(column.name)
+        if column.most_levels is not None:
+            yield self._known_levels(column, column.most_levels)
+        if column.open_levels:
+            yield self._likely_levels(column)
+
+    def _readable(self, column: Column) -> Iterator[Check]:
+        """One check; and, where it would fail, one more for each particular reason."""
+        name = column.name
         is_date = column.kind == "time" and self.snapshot.cutoff.is_date
-        expected, fix = _EXPECTED["date" if is_date else column.kind.replace("category", "number")]
+        reasons = REASONS["date" if is_date else column.kind.replace("category", "number")]
+        value, text = self._field("value", name), self.table.text[name]
+        for number, reason in enumerate(reasons):
+            if reason is reasons[-1]:
+                applies = text.notna()
+            else:
+                applies = text[self.frame[value].isna()].str.fullmatch(reason.pattern)
+                if not applies.any():
+                    continue
+                applies = applies.reindex(text.index, fill_value=False)
+            where = f"{value}_reason_{number}"
+            self.frame[where], text = text.where(applies), text.mask(applies)
+            title = "Dates and numbers are readable"
+            yield Check(title, "filled", (value,), (name,), reason.cause, reason.fix, where)
+
+    def _in_range(self, name: str) -> Check:
+        kind, (low, high) = self.table.kinds[name], self.table.spec.ranges[name]
+        if kind == "label" or (kind == "time" and self.snapshot.cutoff.is_date):
+            raise PlanError(f"The plan's ranges name {name!r}, which holds no numbers. Remove it.")
         return Check(
-            "Dates and numbers are readable",
-            "filled",
-            (self._field("value", column.name),),
-            (column.name,),
-            f"is not {expected}",
-            fix,
-            where=self._field("text", column.name),
+            "Numbers are within their ranges",
+            "within",
+            (self._field("value", name),),
+            (name,),
+            f"is outside the plan's range of {low:g} to {high:g}",
+            "Correct the value or the range. If it means missing, list it in `missing_in`.",
+            ends=(low, high),
         )
 
     def _known_levels(self, column: Column, most: int) -> Check:
@@ -133,14 +145,15 @@ class Suite:
         )
 
     def _once_a_participant(self, name: str) -> Check:
-        columns = (name, self.table.spec.id)
+        columns = (name, self.table.spec.id_column)
         return Check(
             "Each visit appears once",
             "unique",
             tuple(self._field("value", column) for column in columns),
             columns,
             "is in more than one of this participant's rows",
-            "Keep one row a visit, if need be with `keep`.",
+            "Keep one row a visit, if need be with `keep`; for ADaM's carried-forward rows, "
+            'keep = { DTYPE = "" }.',
         )
 
     def _in_order(self, later: str, earlier: str) -> Check:
@@ -165,19 +178,26 @@ class Suite:
         )
 
     def _subjects(self) -> Iterator[Check]:
-        if (name := self.table.spec.id) in self.table.text:
+        if (name := self.table.spec.id_column) in self.table.text:
+            arm = self.snapshot.plan.subjects.arm
+            split = ""
+            if arm in self.table.values:
+                pairs = self.table.values[[name, arm]].dropna().drop_duplicates()
+                if len(twice := pairs[name][pairs[name].duplicated()]):
+                    split = f" The id {twice.iloc[0]!r} is in two arms; find out which is right."
             yield Check(
                 "Each participant appears once",
                 "unique",
                 (self._field("value", name),),
                 (name,),
                 "appears more than once",
-                "Keep one row a participant, if need be with `keep`.",
+                "Keep one row a participant, if need be with `keep`. If numbers repeat across "
+                f"sites, list both columns in `id`.{split}",
             )
 
     def _known_owners(self) -> Iterator[Check]:
-        subjects, name = self.snapshot.tables["subjects"], self.table.spec.id
-        if name in self.table.text and subjects.spec.id in subjects.text:
+        subjects, name = self.snapshot.tables["subjects"], self.table.spec.id_column
+        if name in self.table.text and subjects.spec.id_column in subjects.text:
             yield Check(
                 "Records belong to known participants",
                 "known",
@@ -191,4 +211,4 @@ class Suite:
 
 def _all_ids(subjects: Table) -> tuple[str, ...]:
     """Including those that `keep` leaves out: their visits are dropped, not faulty."""
-    return tuple(labels(subjects.raw.cells[subjects.spec.id]).unique())
+    return tuple(labels(subjects.raw.cells[subjects.spec.id_column]).unique())

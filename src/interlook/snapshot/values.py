@@ -12,11 +12,12 @@ from interlook.schemas.cutoff import EPOCH
 
 ReadAs = Literal["label", "time", "number", "binary"]
 
-_MISSING = frozenset({"", "NA", ".", "NULL", "NaN"})
-_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_MISSING = frozenset({"", "NA", ".", "NULL", "null", "NaN", "nan"})
+NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _STARTS_LIKE_A_NUMBER = r"[<>≤≥=~ ]*[-+−]?[.,]?[0-9]"
-_TIME_OF_DAY = r"[T ][0-9]{2}:[0-9]{2}(?::[0-9.]+)?(?:Z|[-+][0-9:]+)?"
-_BINARY = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
+_TIME_OF_DAY = r"[T ][0-9]{1,2}:[0-9]{2}(?::[0-9.]+)?(?:Z| ?UTC| ?[-+][0-9:]+)?"
+ISO_DATE = rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:{_TIME_OF_DAY})?"
+TRUTH = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "false", "no", "n"), 0.0
 )
 
@@ -32,7 +33,7 @@ def read_as(text: "pd.Series[str]", kind: Kind) -> ReadAs:
         # One "<0.5" must be a fault, not the reason to treat every value as a level.
         return "number" if filled.str.match(_STARTS_LIKE_A_NUMBER).any() else "label"
     if kind == "category":
-        return "number" if filled.str.fullmatch(_NUMBER).all() else "label"
+        return "number" if filled.str.fullmatch(NUMBER).all() else "label"
     return kind
 
 
@@ -41,7 +42,7 @@ def parse(text: "pd.Series[str]", kind: ReadAs, *, dates: bool) -> "pd.Series[An
         case "label":
             return labels(text)
         case "binary":
-            return labels(text).str.lower().map(_BINARY).astype(float)
+            return labels(text).str.lower().map(TRUTH).astype(float)
         case "time" if dates:
             return _days(text)
     return _numbers(text)
@@ -56,11 +57,11 @@ def has_time_of_day(text: "pd.Series[str]") -> bool:
 
 
 def _numbers(text: "pd.Series[str]") -> "pd.Series[float]":
-    numbers = text.where(text.str.fullmatch(_NUMBER)).astype(float)
+    numbers = text.where(text.str.fullmatch(NUMBER)).astype(float)
     return numbers.where(np.isfinite(numbers))
 
 
 def _days(text: "pd.Series[str]") -> "pd.Series[float]":
-    iso = text.where(text.str.fullmatch(rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:{_TIME_OF_DAY})?"))
+    iso = text.where(text.str.fullmatch(ISO_DATE))
     dates = pd.to_datetime(iso.str[:10], format="%Y-%m-%d", errors="coerce")
     return (dates - pd.Timestamp(EPOCH)).dt.days.astype(float)

@@ -156,7 +156,7 @@ def test_a_second_row_for_a_visit_and_an_unscheduled_visit_are_faults():
         fit_repeated(BINARY, visits=visits)
 
 
-@pytest.mark.parametrize(("label", "count"), [("activ", 2), ("Active", 30)])
+@pytest.mark.parametrize(("label", "count"), [("activ", 2), ("active.", 30)])
 def test_a_rare_or_misspelt_arm_is_a_fault_unless_listed(label, count):
     subjects = TRIAL.subjects.assign(
         arm=TRIAL.subjects["arm"].mask(TRIAL.subjects["id"] < count, label)
