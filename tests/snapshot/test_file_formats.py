@@ -125,6 +125,8 @@ def test_a_plan_may_name_a_code_or_its_label():
     assert set(read_udca(content, "s.sav", keep={"arm": "Placebo"}).values["arm"]) == {"Placebo"}
     with pytest.raises(DataError, match="nobody is in the arm 'Placebo'"):
         read_udca(content, "s.sav", value_labels=False)
+    with pytest.raises(DataError, match="keep leaves no row"):
+        read_udca(content, "s.sav", value_labels=False, control=1, keep={"arm": "Placebo"})
 
 
 def test_a_workbook_of_several_sheets_needs_the_plan_to_name_one():

@@ -103,7 +103,7 @@ def _kept(raw: TextTable, spec: TableSpec) -> pd.DataFrame:
     kept = pd.Series(True, raw.cells.index)
     for name, wanted in spec.keep.items():
         text = labels(with_gaps(_cells(raw, name, "keep"), wanted))
-        if name in raw.value_labels and not text.isin(wanted).any():
+        if spec.value_labels and name in raw.value_labels and not text.isin(wanted).any():
             text = labelled(text, raw.value_labels[name])
         if not spec.match_case:
             text = labelled(text, respellings(text, wanted))
