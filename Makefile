@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11
 
-.PHONY: demo test lint install lock schema benchmarks
+.PHONY: demo test image-test lint install lock schema benchmarks
 
 demo: install
 	$(BIN)/interlook demo
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+image-test: install
+	$(BIN)/pytest --capture no tests/image/in_container.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -25,9 +29,11 @@ schema: install
 install: .venv/locked
 	@$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
 
+# The image's lock has the same versions, without the extras but with the build backend.
 lock: $(BIN)/uv
-	$(BIN)/uv pip compile --quiet --universal --generate-hashes --no-header \
-		--python-version 3.11 --extra dev pyproject.toml --output-file requirements.lock
+	$(COMPILE) --all-extras pyproject.toml --output-file requirements.lock
+	echo setuptools | $(COMPILE) pyproject.toml - --constraint requirements.lock --no-annotate \
+		--output-file requirements-image.lock
 
 .venv/locked: requirements.lock | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --require-hashes -r requirements.lock

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from interlook.archive.keys import Identity, current_identity
-from interlook.archive.store import open_archive
+from interlook.archive.store import Archive, open_archive
 from interlook.flows.steps import StepRunner
 from interlook.methods.contract import Analysis
 from interlook.report.context import Cover
@@ -21,7 +22,7 @@ from interlook.tasks.history import History
 from interlook.tasks.impute import impute
 from interlook.tasks.intent import Intent
 from interlook.tasks.monitor import Monitored, monitor
-from interlook.tasks.plan import load_plan
+from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
 from interlook.tasks.sign import sign
@@ -57,6 +58,12 @@ class FiledLook:
     repeated: bool
 
 
+class Computed(NamedTuple):
+    data: Validated
+    analysis: Analysis
+    look: Monitored
+
+
 def take_look(request: LookRequest, run: StepRunner, private: Private | None = None) -> FiledLook:
     private = private or Private()
     cutoff, final, intent = Cutoff.parse(request.cutoff), request.final, private.intent
@@ -71,21 +78,36 @@ def take_look(request: LookRequest, run: StepRunner, private: Private | None = N
             )
             if isinstance(turn, Results):
                 return FiledLook(turn, history.path(turn), archive.head, repeated=True)
-            data, analysis, look = compute(plan, files, turn, run)
-        cover = Cover(plan.trial, turn.look, cutoff, identity.signer.name, now(), turn.revision)
-        reports = run("Render", lambda: render(cover, plan, data, turn.earlier.looks, look))
-        records = evidence(source.content, files, data, analysis, look.results)
-        signed = run("Sign", lambda: sign(cover, reports, records, archive.head, identity))
-        run("Archive", lambda: file_look(archive, signed, turn, identity))
-        return FiledLook(look.results, history.path(look.results), archive.head, repeated=False)
+            computed = compute(
+                plan, run("Validate", lambda: validate(plan, files, turn)), turn, run
+            )
+        publish(archive, source, files, turn, computed, identity, run)
+        results = computed.look.results
+        return FiledLook(results, history.path(results), archive.head, repeated=False)
 
 
-def compute(
-    plan: Plan, files: Mapping[str, bytes], turn: Turn, run: StepRunner
-) -> tuple[Validated, Analysis, Monitored]:
+def compute(plan: Plan, data: Validated, turn: Turn, run: StepRunner) -> Computed:
     """The steps that make a look's numbers."""
-    data = run("Validate", lambda: validate(plan, files, turn))
     imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
     analysis = run("Estimate", lambda: estimate(data, imputations))
     tested = run("Monitor", lambda: monitor(plan, data, analysis, turn))
-    return data, analysis, run("Guide", lambda: guide(plan, data, analysis, turn.earlier, tested))
+    look = run("Guide", lambda: guide(plan, data, analysis, turn.earlier, tested))
+    return Computed(data, analysis, look)
+
+
+def publish(
+    archive: Archive,
+    source: PlanFile,
+    files: Mapping[str, bytes],
+    turn: Turn,
+    computed: Computed,
+    identity: Identity,
+    run: StepRunner,
+) -> None:
+    """The steps that report, sign and file them."""
+    plan, (data, analysis, look) = source.plan, computed
+    cover = Cover(plan.trial, turn.look, turn.cutoff, identity.signer.name, now(), turn.revision)
+    reports = run("Render", lambda: render(cover, plan, data, turn.earlier.looks, look))
+    records = evidence(source.content, files, data, analysis, look.results)
+    signed = run("Sign", lambda: sign(cover, reports, records, archive.head, identity))
+    run("Archive", lambda: file_look(archive, signed, turn, identity))

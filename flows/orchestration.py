@@ -9,6 +9,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from httpx import HTTPError, HTTPStatusError
+
 from interlook.errors import InterlookError, PlanError
 from interlook.flows.prefect_settings import configure_prefect
 from interlook.flows.steps import Result, run_directly
@@ -20,7 +22,7 @@ from prefect import flow, get_client, task  # noqa: E402
 from prefect.cache_policies import NO_CACHE  # noqa: E402
 from prefect.settings import get_current_settings  # noqa: E402
 
-__all__ = ["flow", "run_as_task", "sealed", "server", "unsealed"]
+__all__ = ["flow", "has_server", "require_reachable", "run_as_task", "sealed", "server", "unsealed"]
 
 
 class SealedError(Exception):
@@ -61,8 +63,8 @@ def run_as_task(name: str, step: Callable[[], Result], /) -> Result:
 @contextmanager
 def server() -> Iterator[None]:
     """Use the configured Prefect server, or a temporary one on this machine."""
-    if get_current_settings().api.url:
-        _require_reachable()
+    if has_server():
+        require_reachable()
         yield
         return
     from prefect.server.api.server import SubprocessASGIServer
@@ -86,13 +88,21 @@ def server() -> Iterator[None]:
         temporary.stop()
 
 
-def _require_reachable() -> None:
-    with get_client(sync_client=True) as client:
-        if client.api_healthcheck() is not None:
+def has_server() -> bool:
+    return bool(get_current_settings().api.url)
+
+
+def require_reachable() -> None:
+    place = "The Prefect server named by PREFECT_API_URL or your Prefect profile"
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)  # Its health check answers without the password.
+    except (HTTPError, RuntimeError) as error:
+        if isinstance(error, HTTPStatusError) and error.response.status_code in (401, 403):
             raise PlanError(
-                "The Prefect server named by PREFECT_API_URL or your Prefect profile does not "
-                "answer. Start it, or run the look with --direct."
-            )
+                f"{place} refuses the password. Set PREFECT_API_AUTH_STRING to its user:password."
+            ) from None
+        raise PlanError(f"{place} does not answer. Start it, or run with --direct.") from None
 
 
 def _flush() -> None:

@@ -13,6 +13,7 @@ from interlook.tasks.admit import Turn
 from interlook.tasks.compare import number_differences, version_differences
 from interlook.tasks.history import History, read_results
 from interlook.tasks.read import read_snapshot
+from interlook.tasks.validate import validate
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
         Turn.taken_by(archived, history, plan),
     )
     try:
-        *_, look = compute(plan, files, turn, run_directly)
+        look = compute(plan, validate(plan, files, turn), turn, run_directly).look
     except InterlookError as refusal:
         return Reproduction([f"The look is now refused: {refusal}"], versions)
     stored = json.loads((path / layout.RESULTS).read_bytes())

@@ -24,6 +24,11 @@ class MethodSettings(PlanTable):
         return False
 
     @property
+    @abstractmethod
+    def is_binary(self) -> bool:
+        """Whether each outcome is an event or none."""
+
+    @property
     def null_value(self) -> float:
         """The effect under the null hypothesis, on the scale of the estimates."""
         return 0.0

@@ -4,6 +4,9 @@ import re
 from dataclasses import dataclass
 from datetime import date, timedelta
 from math import isfinite
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from interlook.errors import PlanError
 
@@ -41,3 +44,10 @@ class Cutoff:
 
     def __str__(self) -> str:
         return str(self.json)
+
+
+# A date or a number in a plan, as JSON has it.
+Time = Annotated[
+    str | float,
+    BeforeValidator(lambda value: Cutoff.parse(value).json, json_schema_input_type=str | float),
+]

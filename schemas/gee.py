@@ -53,6 +53,10 @@ class GeeAnalysis(MethodSettings):
         return self.test is not None and self.link_name in ("log", "logit")
 
     @property
+    def is_binary(self) -> bool:
+        return self.family == "binomial"
+
+    @property
     def null_value(self) -> float:
         return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
 

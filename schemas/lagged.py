@@ -56,6 +56,10 @@ class LaggedAnalysis(MethodSettings):
         return not self.effect.endswith("difference")
 
     @property
+    def is_binary(self) -> bool:
+        return self.effect not in ("mean-difference", "proportional-odds")
+
+    @property
     def null_value(self) -> float:
         return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
 

@@ -63,6 +63,13 @@ class ArmKey(Stored):
     letters: dict[str, str]
 
 
+class Inputs(Stored):
+    """The SHA-256 of a snapshot that the watcher took up without a look, and that of the plan."""
+
+    snapshot: str
+    plan: str
+
+
 class Entry(Stored):
     """`previous` is the SHA-256 of the line before.
 
@@ -74,13 +81,14 @@ class Entry(Stored):
     previous: str | None
     time: datetime
     trial: str
-    event: Literal["look", "refused", "countersigned"]
+    event: Literal["look", "refused", "checked", "countersigned"]
     cutoff: str
     look: int | None = None
     revision: int = 1
     meaning: Meaning | None = None
     reason: str | None = None
     amendment: Amendment | None = None
+    inputs: Inputs | None = None
     files: dict[str, str] = {}
 
 
@@ -89,4 +97,5 @@ class Environment(Stored):
     interlook: str
     python: str
     platform: str
+    image: str | None = None
     libraries: dict[str, str]

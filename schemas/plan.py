@@ -10,6 +10,7 @@ from interlook.schemas.base import Count, Name, PlanTable
 from interlook.schemas.columns import Column
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.design import Assumptions
+from interlook.schemas.due import Due
 from interlook.schemas.gee import GeeAnalysis
 from interlook.schemas.imputation import Imputation
 from interlook.schemas.lagged import LaggedAnalysis
@@ -44,6 +45,10 @@ class Trial(PlanTable):
         if self.max_information is None:
             return subjects_worth / self.max_subjects
         return 1 / variance / self.max_information
+
+    def is_complete(self, enrolled: int, awaited: int | None) -> bool:
+        """Whether all planned data are in."""
+        return enrolled >= self.max_subjects and awaited == 0
 
     @field_validator("enrolment", mode="before", json_schema_input_type=list[str | float] | None)
     @classmethod
@@ -137,6 +142,7 @@ class Plan(DataPlan):
     design: Assumptions | None = None
     report: ReportSettings = ReportSettings()
     adverse_events: AdverseEvents | None = None
+    due: Due = Due()
 
     @property
     def tables(self) -> dict[str, TableSpec]:
@@ -154,6 +160,12 @@ class Plan(DataPlan):
             self.analysis.any_arm_can_be_reference(self.subjects, 2)
             if self.imputation and self.imputation.tipping_point:
                 raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
+        return self
+
+    @model_validator(mode="after")
+    def _events_can_be_counted(self) -> Self:
+        if any(each.events for each in self.due.milestones) and not self.analysis.is_binary:
+            raise ValueError("due counts events, but the outcome is not binary; count outcomes")
         return self
 
     @model_validator(mode="after")

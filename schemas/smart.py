@@ -108,6 +108,10 @@ class SmartAnalysis(MethodSettings):
     """The estimator that the test uses. The others are reported beside it."""
 
     @property
+    def is_binary(self) -> bool:
+        return self.event is not None
+
+    @property
     def null_value(self) -> float:
         return (self.control_value or 0.0) + self.margin
 

@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 
 from interlook.archive.keys import Identity
 from interlook.archive.store import Archive
-from interlook.errors import ArchiveError, DataError
+from interlook.errors import ArchiveError, DataError, InterlookError, PassingError
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.manifest import Inputs
 from interlook.tasks.admit import Turn
 from interlook.tasks.sign import SignedLook
 
@@ -22,15 +23,25 @@ def file_look(archive: Archive, look: SignedLook, turn: Turn, identity: Identity
     archive.file_look(look.manifest, look.files, identity, turn.new_amendment, correction)
 
 
+def record_refusal(
+    archive: Archive,
+    cutoff: Cutoff,
+    refusal: InterlookError,
+    identity: Identity,
+    inputs: Inputs | None = None,
+) -> None:
+    """The ledger gets the summary only: the message may quote data, or reveal a stop."""
+    try:
+        archive.record_refusal(now(), str(cutoff), refusal, identity, inputs)
+    except PassingError:  # The time-stamp service is down; the record matters more.
+        unstamped = replace(identity, timestamp_url=None)
+        archive.record_refusal(now(), str(cutoff), refusal, unstamped, inputs)
+
+
 @contextmanager
 def recording_refusals(archive: Archive, cutoff: Cutoff, identity: Identity) -> Iterator[None]:
     try:
         yield
     except (DataError, ArchiveError) as refusal:
-        # Only the summary: the message may quote data, or reveal that the trial has stopped.
-        try:
-            archive.record_refusal(now(), str(cutoff), refusal.summary, identity)
-        except ArchiveError:  # The time-stamp service is down; the record matters more.
-            unstamped = replace(identity, timestamp_url=None)
-            archive.record_refusal(now(), str(cutoff), refusal.summary, unstamped)
+        record_refusal(archive, cutoff, refusal, identity)
         raise

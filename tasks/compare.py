@@ -30,7 +30,9 @@ def version_differences(stored: bytes) -> list[str]:
 
 
 def _versions(software: Environment) -> dict[str, str]:
-    return software.model_dump(exclude={"format", "libraries"}) | software.libraries
+    return (
+        software.model_dump(exclude={"format", "libraries"}, exclude_none=True) | software.libraries
+    )
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

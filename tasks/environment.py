@@ -1,5 +1,6 @@
 """Record the software that computed a look."""
 
+import os
 import platform
 import re
 from functools import cache
@@ -8,13 +9,18 @@ from importlib.metadata import requires, version
 from interlook.schemas.manifest import Environment
 
 
-@cache
 def environment() -> Environment:
-    needed = [line for line in requires("interlook") or () if "extra ==" not in line]
-    names = sorted(re.split(r"[^\w.-]", line)[0] for line in needed)
     return Environment(
         interlook=version("interlook"),
         python=platform.python_version(),
         platform=f"{platform.system()} {platform.machine()}",
-        libraries={name: version(name) for name in names},
+        image=os.environ.get("INTERLOOK_IMAGE") or None,
+        libraries=_libraries(),
     )
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    needed = [line for line in requires("interlook") or () if "extra ==" not in line]
+    names = sorted(re.split(r"[^\w.-]", line)[0] for line in needed)
+    return {name: version(name) for name in names}

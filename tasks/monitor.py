@@ -147,7 +147,7 @@ def _progress(plan: Plan, data: Validated, analysis: Analysis, final: bool) -> t
     final = final or bool(trial.max_information and fraction >= 1)
     if fraction <= 0:
         raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
-    if not final and len(data.cohort) >= trial.max_subjects and data.prepared.awaited == 0:
+    if not final and trial.is_complete(len(data.cohort), data.prepared.awaited):
         raise PlanError(
             "All planned participants are enrolled and past follow-up, so no more data are to "
             "come. Add --final, which spends the alpha that is left."

@@ -1,5 +1,8 @@
 import json
 import shutil
+import socket
+import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +17,22 @@ from interlook.flows.look import LookRequest, take_look
 from interlook.flows.steps import run_directly
 
 ROOT = Path(__file__).parent.parent
+BIN = Path(sys.executable).parent
 SHARED = ROOT.parent / "shared" / "trials"
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return found
 
 
 def needs(program):
@@ -74,6 +92,30 @@ class Trial:
 
     def validate(self, cutoff):
         return self.cli("validate", self.plan, self.snapshot, "--cutoff", cutoff)
+
+    @property
+    def inbox(self):
+        return self.plan.parent / "inbox"
+
+    def drop(self, cutoff, ready=True):
+        """Deliver the snapshot as it now is."""
+        folder = shutil.copytree(self.snapshot, self.inbox / str(cutoff), dirs_exist_ok=True)
+        if ready:
+            (folder / "READY").touch()
+        return folder
+
+    def watch(self, *flags):
+        options = ["--archive", self.archive, "--once", "--direct", *flags]
+        return self.cli("watch", self.plan, self.inbox, *options)
+
+    @property
+    def events(self):
+        lines = [
+            x
+            for path in self.archive.glob("*/ledger.jsonl")
+            for x in path.read_bytes().splitlines()
+        ]
+        return [(entry["event"], entry["cutoff"]) for entry in map(json.loads, lines)]
 
     @property
     def looks(self):

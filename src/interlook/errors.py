@@ -4,8 +4,10 @@ A message may quote data or results, so it goes to the terminal only. `summary` 
 Prefect and the ledger may hold.
 """
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from os.path import basename
 
 
 class InterlookError(Exception):
@@ -36,6 +38,10 @@ class ArchiveError(InterlookError):
     summary = "The archive refused the look"
 
 
+class PassingError(ArchiveError):
+    """The archive cannot be written just now. The message holds no data, and trying again helps."""
+
+
 class VerificationError(InterlookError):
     """The archive is not as it was signed."""
 
@@ -57,3 +63,9 @@ def name_rows(rows: Iterable[int], most: int = 10) -> str:
     if len(ordered) > most:
         listed += f" and {len(ordered) - most} more"
     return f"row {listed}" if len(ordered) == 1 else f"rows {listed}"
+
+
+def place_of(error: BaseException) -> str:
+    """Where an unexpected error arose, and its kind; not its message, which may quote data."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"in {basename(place.filename)} line {place.lineno}: {type(error).__name__}"  # noqa: PTH119

@@ -2,7 +2,7 @@
 
 import os
 
-_OFF = {
+OFF = {
     "DO_NOT_TRACK": "1",
     "GX_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
@@ -12,4 +12,4 @@ _OFF = {
 
 
 def switch_off() -> None:
-    os.environ.update(_OFF)
+    os.environ.update(OFF)

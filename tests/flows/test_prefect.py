@@ -2,19 +2,19 @@
 
 import json
 import os
-import socket
+import signal
 import subprocess
 import sys
-import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import pytest
 
 from interlook.examples import DEMO
+from tests.support import BIN, free_port, wait_for
 
-BIN = Path(sys.executable).parent
+LOGIN = ("admin", "made-up")
 
 
 def command(*arguments, **environment):
@@ -22,37 +22,54 @@ def command(*arguments, **environment):
     return subprocess.run(run, capture_output=True, text=True, env=os.environ | environment)
 
 
-def look(trial, url, *flags):
-    options = ["--cutoff", DEMO.cutoffs[0], "--archive", trial.archive, "--json", *flags]
-    return command("look", trial.plan, trial.snapshot, *options, PREFECT_API_URL=url)
+def client_of(url):
+    return {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": ":".join(LOGIN)}
 
 
-def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+def look(trial, url, **environment):
+    options = ["--cutoff", DEMO.cutoffs[0], "--archive", trial.archive, "--json"]
+    return command("look", trial.plan, trial.snapshot, *options, **client_of(url) | environment)
 
 
-@pytest.fixture
+def listed(url, what, **query):
+    return httpx.post(f"{url}/{what}/filter", json=query, auth=LOGIN).json()
+
+
+@contextmanager
+def watching(trial, log, *flags, **environment):
+    start = [BIN / "interlook", "watch", trial.plan, trial.inbox, "--archive", trial.archive]
+    start += ["--cron", "* * * * *", *flags]
+    with log.open("a") as file:
+        process = subprocess.Popen(start, stdout=file, stderr=file, env=os.environ | environment)
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
 def state():
     return Path(os.environ["INTERLOOK_HOME"], "prefect")
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def server(state):
     port = free_port()
     start = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
     start += ["--host", "127.0.0.1", "--port", str(port), "--log-level", "critical"]
     state.mkdir(exist_ok=True)
     settings = {"PREFECT_HOME": str(state), "PREFECT_UI_ENABLED": "0"}
+    settings["PREFECT_SERVER_API_AUTH_STRING"] = ":".join(LOGIN)
+    url = f"http://127.0.0.1:{port}/api"
+
+    def answers():
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{url}/health")
+
     with subprocess.Popen(start, env=os.environ | settings, stderr=subprocess.DEVNULL) as process:
-        url = f"http://127.0.0.1:{port}/api"
         try:
-            for _ in range(600):
-                with suppress(httpx.TransportError):
-                    httpx.get(f"{url}/health")
-                    break
-                time.sleep(0.3)
+            wait_for(answers)
             yield url
         finally:
             process.kill()
@@ -68,6 +85,21 @@ def test_the_demo_runs_on_a_temporary_server_and_equals_direct_looks(tmp_path, f
         assert (tmp_path / "UDCA-PBC" / name).read_bytes() == (finished_archive / name).read_bytes()
 
 
+def test_the_schedule_needs_no_server_and_sigterm_ends_a_look_cleanly(udca, tmp_path):
+    log, health = tmp_path / "log", tmp_path / "health"
+    for cutoff in DEMO.cutoffs[:2]:
+        udca.drop(cutoff)
+    with watching(udca, log, "--health-file", health) as watcher:
+        wait_for(lambda: log.read_text().count("INFO Validate") == 2)
+        assert int(health.read_text()) > 0
+        watcher.send_signal(signal.SIGTERM)
+        assert watcher.wait(60) == 0
+    assert "Stopped" in log.read_text()
+    assert "Traceback" not in log.read_text()
+    assert udca.events == [("look", DEMO.cutoffs[0])]
+    assert udca.cli("verify", udca.archive / "UDCA-PBC").code == 0
+
+
 def test_runs_appear_on_a_configured_server_without_data_or_results(udca, server, state):
     subjects = udca.read().replace("UDCA", "secret-arm")
     udca.write(subjects.assign(stage=subjects["stage"].mask(subjects.index == 0, "secret-value")))
@@ -78,8 +110,7 @@ def test_runs_appear_on_a_configured_server_without_data_or_results(udca, server
     assert (refused.returncode, filed.returncode) == (3, 0)
     assert "secret-value" in refused.stderr
     assert "Traceback" not in refused.stderr
-    newest = {"sort": "START_TIME_DESC", "limit": 2}
-    runs = httpx.post(f"{server}/flow_runs/filter", json=newest).json()
+    runs = listed(server, "flow_runs", sort="START_TIME_DESC", limit=2)
     assert [(run["name"], run["state_type"]) for run in runs] == [
         ("look at 1990-12-31", "COMPLETED"),
         ("look at 1990-12-31", "FAILED"),
@@ -94,3 +125,52 @@ def test_a_server_that_does_not_answer_is_named(udca):
     run = look(udca, f"http://127.0.0.1:{free_port()}/api")
     assert (run.returncode, udca.looks) == (2, [])
     assert "--direct" in run.stderr
+
+
+def test_a_wrong_password_is_named(udca, server):
+    run = look(udca, server, PREFECT_API_AUTH_STRING="admin:other")
+    assert (run.returncode, udca.looks) == (2, [])
+    assert "PREFECT_API_AUTH_STRING" in run.stderr
+
+
+def test_a_served_schedule_survives_a_kill(udca, server, state, tmp_path, finished_archive):
+    log, (first, second, _), bad = tmp_path / "log", DEMO.cutoffs, "1991-06-30"
+    udca.drop(first)
+    subjects = udca.drop(bad, ready=False) / "subjects.csv"
+    udca.read().replace("1988-04-21", "secret-date").to_csv(subjects, index=False)
+    with watching(udca, log, **client_of(server)):
+        wait_for(lambda: "INFO Validate" in log.read_text())
+    assert udca.events == []
+
+    def runs(flow):
+        found = listed(server, "flow_runs", flows={"name": {"any_": [flow]}}, sort="START_TIME_ASC")
+        return [run for run in found if run["start_time"]]
+
+    with watching(udca, log, **client_of(server)) as watcher:
+        wait_for(lambda: udca.events)
+        (subjects.parent / "READY").touch()  # Too late for the pass at the start.
+        udca.drop(second)
+        wait_for(lambda: len(udca.events) == 3)
+        wait_for(lambda: all(run["state_type"] != "RUNNING" for run in runs("interlook-watch")))
+        watcher.send_signal(signal.SIGTERM)
+        assert watcher.wait(60) == 0
+
+    assert udca.events == [("look", first), ("refused", bad), ("look", second)]
+    assert [(run["name"], run["state_type"]) for run in runs("interlook-snapshot")[-4:]] == [
+        (f"snapshot of {first}", "CRASHED"),
+        (f"snapshot of {first}", "COMPLETED"),
+        (f"snapshot of {bad}", "FAILED"),
+        (f"snapshot of {second}", "COMPLETED"),
+    ]
+    assert any(
+        r["auto_scheduled"] and r["state_type"] == "COMPLETED" for r in runs("interlook-watch")
+    )
+    (deployment,) = listed(server, "deployments")
+    assert (deployment["name"], deployment["paused"]) == ("UDCA-PBC", True)
+    assert deployment["schedules"][0]["schedule"]["cron"] == "* * * * *"
+    name = "look-02/closed/results.json"
+    assert (udca.archive / "UDCA-PBC" / name).read_bytes() == (finished_archive / name).read_bytes()
+    assert udca.cli("verify", udca.archive / "UDCA-PBC", "--whole").code == 0
+    stored = b"".join(path.read_bytes() for path in [log, *state.rglob("*")] if path.is_file())
+    assert b"secret-" not in stored
+    assert "Traceback" not in log.read_text()

@@ -30,6 +30,11 @@ def folder_of(entry: Entry) -> str:
     return look_folder(entry.look or 0, entry.revision)
 
 
+def refusal_file(sequence: int) -> str:
+    """Why the watcher refused the snapshot of this ledger entry."""
+    return f"refusal-{sequence:02d}/{CLOSED}reason.txt"
+
+
 def is_closed(name: str) -> bool:
     """For a path in the trial's folder."""
     return name.partition("/")[2].startswith(CLOSED)

@@ -18,7 +18,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.x509 import load_der_x509_certificate
 
 from interlook.archive.keys import Identity, Signer
-from interlook.errors import ArchiveError
+from interlook.errors import PassingError
 
 with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms that are deprecated.
     from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
@@ -89,7 +89,7 @@ def _timestamper(identity: Identity) -> Iterator[HTTPTimeStamper | None]:
     try:
         yield HTTPTimeStamper(identity.timestamp_url, timeout=20)
     except (OSError, ValueError, ClientError):
-        raise ArchiveError(
+        raise PassingError(
             "The time-stamp service gave no valid answer, so nothing was filed. Check "
             "--timestamp-url, and run the same command again."
         ) from None

@@ -4,6 +4,7 @@ An entry's files are written to a pending folder. Replacing the ledger commits t
 then moved into place. After a crash, the next run finishes the moves or discards the folder.
 """
 
+import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -17,9 +18,9 @@ from interlook.archive.index import index_page
 from interlook.archive.keys import Identity
 from interlook.archive.ledger import Line, signed_line
 from interlook.archive.verification import audit
-from interlook.errors import ArchiveError
+from interlook.errors import ArchiveError, InterlookError, PassingError
 from interlook.progress import progress
-from interlook.schemas.manifest import Amendment, Entry, Manifest, Statement
+from interlook.schemas.manifest import Amendment, Entry, Inputs, Manifest, Statement
 
 LOCK_SECONDS = 120
 
@@ -76,10 +77,33 @@ class Archive:
         )
         self._append(entry, files, identity)
 
-    def record_refusal(self, time: datetime, cutoff: str, reason: str, identity: Identity) -> None:
-        self._append(
-            self._entry(time=time, event="refused", cutoff=cutoff, reason=reason), {}, identity
+    def record_refusal(
+        self,
+        time: datetime,
+        cutoff: str,
+        refusal: InterlookError,
+        identity: Identity,
+        inputs: Inputs | None = None,
+    ) -> None:
+        """Given the watcher's `inputs`, the message is kept too, since nobody has seen it."""
+        files = {}
+        if inputs:
+            # The ledger shows this file's hash, from which a short message could be guessed.
+            text = f"{refusal.summary}.\n{refusal}\n\nReference: {secrets.token_hex(16)}\n"
+            files[layout.refusal_file(len(self.lines) + 1)] = text.encode(errors="backslashreplace")
+        entry = self._entry(
+            time=time,
+            event="refused",
+            cutoff=cutoff,
+            reason=refusal.summary,
+            inputs=inputs,
+            files={path: disk.sha256(content) for path, content in files.items()},
         )
+        self._append(entry, files, identity)
+
+    def record_check(self, time: datetime, cutoff: str, identity: Identity, inputs: Inputs) -> None:
+        entry = self._entry(time=time, event="checked", cutoff=cutoff, inputs=inputs)
+        self._append(entry, {}, identity)
 
     def _entry(self, **fields: object) -> Entry:
         place = {"sequence": len(self._audit.lines) + 1, "previous": self.head}
@@ -134,11 +158,11 @@ def open_archive(root: Path, trial: str, *, allow_open_only: bool = False) -> It
             lock.acquire(timeout=LOCK_SECONDS)
         yield Archive(root / trial, allow_open_only=allow_open_only)
     except Timeout:
-        raise ArchiveError(
+        raise PassingError(
             f"{root / trial}: another run is still using it. Try again when that has ended."
         ) from None
     except OSError as error:
-        raise ArchiveError(
+        raise PassingError(
             f"{error.filename or root}: {error.strerror}. Free space or correct the permissions, "
             "then run the same command again; no look is lost or counted twice."
         ) from None

@@ -61,6 +61,8 @@ def review(trial: TrialPath) -> None:
         what = f"{entry.meaning} by {line.signer.name}, {when}"
         if entry.event == "refused":
             say(f"attempt  cutoff {entry.cutoff}  {when}: {entry.reason}")
+        elif entry.event == "checked":
+            say(f"checked  cutoff {entry.cutoff}  {when}: No look was due")
         elif entry.event == "look":
             folder = layout.folder_of(entry)
             failed = any(fault.startswith((f"{folder}/", layout.LEDGER)) for fault in result.faults)

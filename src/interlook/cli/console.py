@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
@@ -40,6 +41,24 @@ def show_progress() -> Iterator[None]:
     finally:
         progress.removeHandler(handler)
         handler.close()
+
+
+@contextmanager
+def log_progress() -> Iterator[None]:
+    """For a run that nobody watches: dated lines on standard output, in place of the display."""
+    before, progress.handlers = progress.handlers, [_LogHandler()]
+    try:
+        yield
+    finally:
+        progress.handlers = before
+
+
+class _LogHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if "total" not in vars(record):
+            time = datetime.fromtimestamp(record.created, UTC)
+            for line in record.getMessage().splitlines():
+                say(f"{time:%Y-%m-%dT%H:%M:%SZ} {record.levelname} {line}")
 
 
 class _ProgressHandler(logging.Handler):

@@ -18,6 +18,8 @@ SnapshotPath = Annotated[
 CutoffOption = Annotated[
     str, typer.Option(metavar="T", help="A date (2026-03-31), or a number if times are numbers.")
 ]
+ArchivePath = Annotated[Path, typer.Option(help="The archive's folder.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run without Prefect.")]
 
 _DECISIONS = {
     "continue": "boundary not crossed; the rule advises continuing",
@@ -34,9 +36,9 @@ def look(
     final: Annotated[
         bool, typer.Option("--final", help="The last look: spend all the alpha that is left.")
     ] = False,
-    archive: Annotated[Path, typer.Option(help="The archive's folder.")] = Path("reports"),
+    archive: ArchivePath = Path("reports"),
     json: Annotated[bool, typer.Option("--json", help="Print results.json only.")] = False,
-    direct: Annotated[bool, typer.Option("--direct", help="Run without Prefect.")] = False,
+    direct: Direct = False,
     go_on: Annotated[
         str | None,
         typer.Option(metavar="REASON", help="Why the committee goes on past a boundary."),

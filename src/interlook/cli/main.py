@@ -1,16 +1,14 @@
 """The `interlook` command."""
 
 import sys
-import traceback
 from importlib.metadata import version
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from interlook.cli import archive, design, examples, keys, looks
+from interlook.cli import archive, design, examples, keys, looks, watch
 from interlook.cli.console import say, show_progress, tell
-from interlook.errors import InterlookError
+from interlook.errors import InterlookError, place_of
 
 app = typer.Typer(
     add_completion=False,
@@ -26,6 +24,7 @@ for command in (
     design.design,
     looks.validate,
     looks.look,
+    watch.watch,
     archive.verify,
     archive.review,
     archive.reproduce,
@@ -59,10 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
         tell(str(error))
         sys.exit(error.exit_code)
     except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
         tell(
-            f"Interlook failed unexpectedly, in {Path(place.filename).name} line {place.lineno}: "
-            f"{type(error).__name__}: {error}\nThis is a fault of the program. A look is filed "
-            "whole or not at all, so the same command can be run again."
+            f"Interlook failed unexpectedly, {place_of(error)}: {error}\nThis is a fault of the "
+            "program. A look is filed whole or not at all, so the same command can be run again."
         )
         sys.exit(1)

@@ -150,6 +150,10 @@ class Prepared(Protocol):
         """How many participants have data still to come; None if the plan cannot tell."""
 
     @property
+    def outcomes(self) -> Floats:
+        """Those known, of all arms together; 1 is the event of a binary one. Confidential."""
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was dropped, merged or replaced."""
 

@@ -48,6 +48,8 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
         "Seed": str(trial.seed),
         "Software": f"Interlook {software.interlook} on Python {software.python}, with {libraries}",
     }
+    if software.image:
+        facts["Container image"] = software.image
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
     if trial.max_information:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, PlanError
-from interlook.methods.arrays import Flags
+from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Analysis, Estimate, Options
 from interlook.methods.gee.fit import Fit, Model, fit_gee
@@ -56,6 +56,10 @@ class GeeData:
             return len(self.cohort) - len(np.unique(self.observed.owner))
         seen, due = self._attendance
         return int((~seen & ~due).any(axis=1).sum())
+
+    @property
+    def outcomes(self) -> Floats:
+        return self.observed.records.frame[self.settings.outcome].to_numpy(dtype=float)
 
     @property
     def notes(self) -> tuple[str, ...]:

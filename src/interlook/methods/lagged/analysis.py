@@ -44,6 +44,10 @@ class LaggedData:
     def awaited(self) -> int:
         return int((~self.follow_up.known & ~self.follow_up.due).sum())
 
+    @property
+    def outcomes(self) -> Floats:
+        return self.follow_up.outcome[self.follow_up.known]
+
     def incomplete(self) -> Incomplete | None:
         return self.gaps.table if self.gaps else None
 

@@ -41,6 +41,10 @@ class SmartData:
     def awaited(self) -> int:
         return int((~self.sample.known).sum())
 
+    @property
+    def outcomes(self) -> Floats:
+        return self.sample.outcome[self.sample.known]
+
     def incomplete(self) -> None:
         """This method imputes nothing."""
 

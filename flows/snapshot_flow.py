@@ -1,0 +1,16 @@
+"""The watcher's work on one snapshot as a Prefect flow. Importing this imports Prefect."""
+
+from collections.abc import Callable
+
+from interlook.flows.orchestration import flow, run_as_task, sealed, unsealed
+from interlook.flows.steps import StepRunner
+
+
+def run_as_flow(cutoff: str, work: Callable[[StepRunner], None]) -> None:
+    """Call this inside `orchestration.server()`."""
+
+    @flow(name="interlook-snapshot", flow_run_name=f"snapshot of {cutoff}", persist_result=False)
+    def snapshot_flow() -> None:
+        sealed(lambda: work(run_as_task))
+
+    unsealed(snapshot_flow)
