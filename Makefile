@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11
 
-.PHONY: demo test image-test lint install lock schema benchmarks
+.PHONY: demo test image-test lint install lock schema benchmarks validation
 
 demo: install
 	$(BIN)/interlook demo
@@ -21,6 +21,9 @@ lint: install
 
 benchmarks: install
 	$(BIN)/python -m benchmarks.speed
+
+validation: install
+	$(BIN)/python -m benchmarks.validation
 
 schema: install
 	$(BIN)/python -m interlook.schemas.json_schema > docs/plan.schema.json

@@ -11,31 +11,33 @@ from joblib import Parallel, delayed
 
 from benchmarks import lagged_trials
 from benchmarks.cohorts import prepared
-from benchmarks.small_samples import fits_by_look
+from interlook.methods.contract import Options, prepare
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.reference import t_from_z
 from interlook.schemas.monitoring import Monitoring
+from interlook.simulation.papers.time_lagged import Scores, continuous
+from interlook.simulation.trial import Cutter
 
 EFFECT = 5.0
+CUT = Cutter(continuous(null=True).plan)
 POCOCK = Monitoring(alpha=0.025, alternative="greater", looks=(1,), boundary="spending-pocock")
 
 
 def one_arm(seed: list[int]) -> list[bool]:
     """Whether all repeated intervals cover, the stage-wise one does, and each estimate is high."""
-    trial, rule = (
-        lagged_trials.continuous(np.random.default_rng(seed), difference=EFFECT),
-        Rule(POCOCK),
-    )
-    fits = [corrected for _, corrected in fits_by_look(trial)]
+    trial, rule = Scores(300, EFFECT)(np.random.default_rng(seed)), Rule(POCOCK)
+    cohorts = (CUT(trial, cutoff) for cutoff in trial.cutoffs)
+    readers = (prepare("lagged", c, CUT.plan.analysis, Options()).readers(None) for c in cohorts)
+    fits = [read("aipw2").statistic.tested for read in readers]
     stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
     tested = [fits[stage.look - 1] for stage in stages]
     looks = [
-        Observed(f.beta, f.variance**0.5, f.df, s) for f, s in zip(tested, stages, strict=True)
+        Observed(f.values[0], f.se[0], f.df[0], s) for f, s in zip(tested, stages, strict=True)
     ]
     covered = all(abs(x.estimate - EFFECT) <= t_from_z(x.stage.level, x.df) * x.se for x in looks)
-    crossings = (k for k, fit in enumerate(tested) if fit.z >= stages[k].level)
+    crossings = (k for k, fit in enumerate(tested) if fit.z[0] >= stages[k].level)
     until_stop = looks[: next(crossings, len(looks) - 1) + 1]
     tail = Stagewise(until_stop).tail(EFFECT)
     return [covered, 0.025 < tail < 0.975, tail < 0.5, until_stop[-1].estimate > EFFECT]

@@ -17,6 +17,7 @@ import interlook
 from benchmarks import lagged_trials
 from benchmarks.gee_speed import forests, gee_fit
 from benchmarks.reading_speed import reading
+from benchmarks.simulation_speed import large_look, simulations, workers
 from benchmarks.smart_speed import smart_sandwich, smart_scaling
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
@@ -116,6 +117,7 @@ def look() -> Iterator[bool]:
 
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
+EVERY += [large_look, workers, simulations]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 
 if __name__ == "__main__":

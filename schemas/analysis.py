@@ -51,6 +51,10 @@ class MethodSettings(PlanTable):
     ) -> list[Column]:
         """What the method needs of each column. Raises ValueError if the tables do not suit it."""
 
+    @abstractmethod
+    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
+        """Those that a look reports, and the one that it tests."""
+
     def default_imputation(self, visits: Visits | None) -> Imputation | None:
         """What a plan without [imputation] means."""
         return None

@@ -125,6 +125,9 @@ class GeeAnalysis(MethodSettings):
                 )
         return self
 
+    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
+        return ("gee-available", "gee") if imputing else ("gee",), "gee"
+
     def default_imputation(self, visits: Visits | None) -> Imputation | None:
         return Imputation() if visits and visits.schedule else None
 

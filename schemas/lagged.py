@@ -1,7 +1,7 @@
 """The plan's [analysis] for a time-lagged outcome."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -137,6 +137,9 @@ class LaggedAnalysis(MethodSettings):
             *at_entry,
             *(replace(c, tables=("visits",)) if c.name in known_later else c for c in time_varying),
         ]
+
+    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
+        return get_args(type(self).model_fields["estimator"].annotation), self.estimator
 
     def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
         if self.time_varying_variables.get(str(subjects.arm)) == "transformed":

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from interlook.errors import suggestion
+from interlook.errors import DataError, PlanError, suggestion
 from interlook.schemas.base import Count, Name, PlanTable
 from interlook.schemas.columns import Column
 from interlook.schemas.cutoff import Cutoff
@@ -16,6 +16,7 @@ from interlook.schemas.imputation import Imputation
 from interlook.schemas.lagged import LaggedAnalysis
 from interlook.schemas.monitoring import Monitoring
 from interlook.schemas.report import AdverseEvents, ReportSettings
+from interlook.schemas.simulation import Simulation
 from interlook.schemas.smart import SmartAnalysis
 from interlook.schemas.tables import Subjects, TableSpec, Visits
 
@@ -45,6 +46,14 @@ class Trial(PlanTable):
         if self.max_information is None:
             return subjects_worth / self.max_subjects
         return 1 / variance / self.max_information
+
+    def progress(self, subjects_worth: float, variances: list[float]) -> tuple[float, bool]:
+        """A look's information fraction, and whether that makes it the final look."""
+        if self.max_information and len(variances) > 1:
+            raise PlanError("trial.max_information needs a test of one quantity; remove it.")
+        if (fraction := self.fraction(subjects_worth, variances[0])) <= 0:
+            raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
+        return fraction, bool(self.max_information and fraction >= 1)
 
     def is_complete(self, enrolled: int, awaited: int | None) -> bool:
         """Whether all planned data are in."""
@@ -143,6 +152,7 @@ class Plan(DataPlan):
     report: ReportSettings = ReportSettings()
     adverse_events: AdverseEvents | None = None
     due: Due = Due()
+    simulation: Simulation | None = None
 
     @property
     def tables(self) -> dict[str, TableSpec]:

@@ -45,6 +45,7 @@ class Results(Stored):
     final_requested: bool
     enrolled: int
     method: str
+    edition: int = 1
     primary_estimator: str
     estimates: dict[str, dict[str, EstimateResult]]
     test: StatisticResult

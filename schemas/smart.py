@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -166,6 +166,9 @@ class SmartAnalysis(MethodSettings):
                     "there are stages, or a table where the stage has no such response"
                 )
         return self
+
+    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
+        return get_args(type(self).model_fields["estimator"].annotation), self.estimator
 
     def grouping(self, subjects: Subjects) -> str:
         return self.stages[0].treatment

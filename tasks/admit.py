@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from interlook.archive import layout
 from interlook.errors import ArchiveError
+from interlook.methods.contract import EDITION
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.manifest import Amendment, Correction
 from interlook.schemas.plan import Plan
@@ -31,6 +32,7 @@ class Turn:
     corrections: list[Correction] = field(default_factory=list)
     arm_key: Mapping[str, str] = field(default_factory=dict)
     acknowledged: str | None = None
+    edition: int = EDITION
     new_amendment: Amendment | None = None
 
     @property
@@ -50,6 +52,7 @@ class Turn:
             look.corrections,
             history.arm_key(look),
             look.acknowledged,
+            look.edition,
         )
 
 

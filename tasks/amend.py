@@ -21,9 +21,11 @@ _FIXED = {
 
 
 def changes_since(history: History, look: Results, plan: Plan) -> list[Change]:
-    """Comments and layout are no change."""
-    archived = history.plan(look).model_dump(mode="json")
-    return list(_changes(archived, plan.model_dump(mode="json"), ""))
+    """Comments and layout are no change, and nor is [simulation], which no look reads."""
+    old, new = (
+        p.model_dump(mode="json", exclude={"simulation"}) for p in (history.plan(look), plan)
+    )
+    return list(_changes(old, new, ""))
 
 
 def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Amendment | None:

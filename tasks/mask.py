@@ -38,9 +38,7 @@ def masked(plan: Plan, cohort: Cohort, earlier: Mapping[str, str]) -> tuple[Coho
     symmetric = plan.monitoring.alternative == "two-sided" and not plan.analysis.null_value
     is_full = symmetric and plan.analysis.any_arm_can_be_reference(plan.subjects, len(arms))
     order = sorted(arms) if is_full else [arms[0], *sorted(arms[1:])]
-    frame = cohort.subjects.frame.copy()
-    frame[cohort.arm_column] = frame[cohort.arm_column].map(letters)
-    position = np.array([order.index(arm) for arm in arms])
-    subjects = replace(cohort.subjects, frame=frame)
+    position, column = np.array([order.index(arm) for arm in arms]), str(cohort.arm_column)
+    subjects = cohort.subjects.having({column: cohort.subjects.frame[column].map(letters).array})
     cohort = replace(cohort, arms=tuple(order), arm=position[cohort.arm], subjects=subjects)
     return cohort, Mask(letters, "full" if is_full else "names")

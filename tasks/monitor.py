@@ -15,7 +15,6 @@ from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import (
-    Decision,
     EstimateResult,
     Results,
     StatisticResult,
@@ -58,7 +57,14 @@ def monitor(
 ) -> Monitored:
     statistic, settings, history = analysis.statistic, plan.monitoring, turn.earlier
     settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
-    fraction, final = _progress(plan, data, analysis, turn.final or turn.overrun)
+    variances = statistic.tested.covariance.diagonal().tolist()
+    fraction, final = plan.trial.progress(analysis.subjects_worth, variances)
+    final = final or turn.final or turn.overrun
+    if not final and plan.trial.is_complete(len(data.cohort), data.prepared.awaited):
+        raise PlanError(
+            "All planned participants are enrolled and past follow-up, so no more data are to "
+            "come. Add --final, which spends the alpha that is left."
+        )
     tested = _tested(data, analysis, history, fraction)
     futility = futility_of(settings, settings.beta)
     rule = Rule(settings, statistic.df, tested, plan.trial.seed, futility=futility)
@@ -68,7 +74,8 @@ def monitor(
         boundary = Boundary(fraction, None, history.looks[-1].alpha_spent)
     else:
         boundary = rule.next(history.boundaries, fraction, final=final)
-    decision = deciding.decision if deciding else _decision(rule, statistic.value, boundary, final)
+    own = rule.decision(statistic.value, boundary, final=final)
+    decision = deciding.decision if deciding else own
     warnings = [
         *_warnings(rule, statistic.value, statistic.error, boundary),
         *analysis.notes,
@@ -90,6 +97,7 @@ def monitor(
         final_requested=turn.final,
         enrolled=len(data.cohort),
         method=plan.analysis.method,
+        edition=turn.edition,
         primary_estimator=analysis.primary,
         estimates={key: _by_name(estimate) for key, estimate in analysis.estimates.items()},
         test=StatisticResult(
@@ -128,31 +136,6 @@ def monitor(
         rough = Rule(settings, statistic.df, tested, plan.trial.seed, ROUGH_DRAWS, futility)
         ahead = rough.ahead([*history.boundaries, boundary])
     return Monitored(results, boundary, rule, tested, ahead)
-
-
-def _decision(rule: Rule, statistic: float, boundary: Boundary, final: bool) -> Decision:
-    if rule.crossed(statistic, boundary):
-        return "reject"
-    return (
-        "not-rejected" if final else "futility" if rule.futile(statistic, boundary) else "continue"
-    )
-
-
-def _progress(plan: Plan, data: Validated, analysis: Analysis, final: bool) -> tuple[float, bool]:
-    """The information fraction, and whether this is the final look."""
-    trial, variances = plan.trial, analysis.statistic.tested.covariance.diagonal()
-    if trial.max_information and len(variances) > 1:
-        raise PlanError("trial.max_information needs a test of one quantity; remove it.")
-    fraction = trial.fraction(analysis.subjects_worth, float(variances[0]))
-    final = final or bool(trial.max_information and fraction >= 1)
-    if fraction <= 0:
-        raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
-    if not final and trial.is_complete(len(data.cohort), data.prepared.awaited):
-        raise PlanError(
-            "All planned participants are enrolled and past follow-up, so no more data are to "
-            "come. Add --final, which spends the alpha that is left."
-        )
-    return fraction, final
 
 
 def _tested(data: Validated, analysis: Analysis, history: History, fraction: float) -> list[Tested]:

@@ -51,6 +51,7 @@ def validate(plan: Plan, files: Mapping[str, bytes], turn: Turn) -> Validated:
         memory=turn.earlier.memory,
         seed=plan.trial.seed,
         cross_check=True,
+        edition=turn.edition,
     )
     prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
     warnings = change_warnings(changes, turn.acknowledged)

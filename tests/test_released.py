@@ -22,6 +22,7 @@ def test_format_1(name, tmp_path, cli):
         assert run.code == 0, run.err
     closed = folder / "look-01/closed"
     trial = Trial(closed / "plan.toml", closed / "snapshot", tmp_path, cli)
-    assert trial.look(*NEXT_LOOK[name]).json["look"] == 2
+    results = trial.look(*NEXT_LOOK[name]).json
+    assert (results["look"], results["edition"]) == (2, 1)
     assert cli("reproduce", folder, "--look", 2).code == 0
     assert all(path.read_bytes() == content for path, content in signed.items())

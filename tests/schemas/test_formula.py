@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from interlook.methods.cohort import Records
 from interlook.methods.formulas import term_columns
+from interlook.methods.records import Records
 from interlook.schemas.formula import FUNCTIONS, variables_of
 
 
@@ -56,6 +56,6 @@ def test_anything_but_columns_arithmetic_and_listed_functions_is_refused(formula
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_every_listed_function_can_be_computed(function):
     formula = f"{function}(x, df=4)" if function in ("bs", "cr") else f"{function}(x)"
-    columns = term_columns(formula, Records("t", pd.DataFrame({"x": np.arange(1.0, 9)})))
+    columns = term_columns(formula, Records.of("t", pd.DataFrame({"x": np.arange(1.0, 9)})))
     assert variables_of(formula).names == ("x",)
     assert columns.std(axis=0).min() > 0

@@ -76,7 +76,8 @@ def test_the_published_schema_is_current():
 @pytest.mark.parametrize("example", [DEMO, *TEMPLATES.values()], ids=lambda example: example.name)
 def test_an_editor_accepts_the_examples_and_flags_an_unknown_key(example):
     validator = jsonschema.Draft202012Validator(json.loads(plan_schema()))
-    plan = tomllib.loads(example.plan.read_text("utf-8"))
+    # An editor hands the schema dates as text.
+    plan = json.loads(json.dumps(tomllib.loads(example.plan.read_text("utf-8")), default=str))
     plan["subjects"]["keep"] = {"flag": "Y", "site": [1, 2]}
     validator.validate(plan)
     plan["trial"]["titel"] = "x"

@@ -10,8 +10,8 @@ import pyarrow.parquet
 import pytest
 
 from interlook import DataError
-from interlook.methods.cohort import Records
 from interlook.methods.formulas import design
+from interlook.methods.records import Records
 from interlook.schemas.formula import variables_of
 from interlook.snapshot.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS
 
@@ -67,7 +67,7 @@ def test_a_formula_that_multiplies_out_too_far_is_refused(formula):
 def test_categories_that_make_too_many_columns_are_refused():
     frame = pd.DataFrame({"site": range(50), "note": list(map("n{}".format, range(50)))})
     with pytest.raises(DataError, match="more than 2000 columns"):
-        design("C(site):note", Records("subjects", frame))
+        design("C(site):note", Records.of("subjects", frame))
 
 
 def test_an_oversized_file_or_plan_is_not_read(udca):

@@ -114,3 +114,9 @@ def test_the_first_look_can_be_corrected_under_another_question(udca):
     udca.edit_plan('control = "UDCA"', 'control = "Placebo"')
     results = udca.look(FIRST, "--correct", "Wrong control", "--amend", "Wrong control").json
     assert (results["revision"], list(results["test"]["quantities"])) == (2, ["UDCA"])
+
+
+def test_the_simulation_table_can_change_without_an_amendment(udca):
+    udca.look("1990-12-31")
+    udca.add_to_plan("[simulation]\nlooks = [1993-06-30]")
+    assert udca.look("1991-12-31").json["amendments"] == []

@@ -2,6 +2,8 @@
 
 import logging
 import sys
+import textwrap
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -11,6 +13,10 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.text import Text
 
 from interlook.progress import progress
+from interlook.report.model import Bullets, Paragraph, Table
+
+_WIDTH = 100
+_SECONDS_A_LINE = 10
 
 
 def say(text: str, style: str = "") -> None:
@@ -19,6 +25,22 @@ def say(text: str, style: str = "") -> None:
 
 def tell(text: str, style: str = "") -> None:
     Console(stderr=True, soft_wrap=True).print(_plain(text, style))
+
+
+def show_block(block: Paragraph | Bullets | Table) -> None:
+    if isinstance(block, Paragraph):
+        say(textwrap.fill(block.text, _WIDTH))
+        return
+    say(f"\n{block.caption}", style="bold")
+    if isinstance(block, Bullets):
+        say("\n".join(f"  {item}" for item in block.items))
+        return
+    widths = [max(map(len, column)) for column in zip(block.header, *block.rows, strict=True)]
+    for row in (block.header, *block.rows):
+        sides = ["<"] * block.text_columns + [">"] * len(row)
+        say("  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, sides, widths, strict=False)))
+    if block.note:
+        say(textwrap.fill(block.note, _WIDTH), style="dim")
 
 
 def write_json(content: bytes) -> None:
@@ -56,13 +78,14 @@ def log_progress() -> Iterator[None]:
 class _LogHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if "total" not in vars(record):
-            time = datetime.fromtimestamp(record.created, UTC)
+            now = datetime.fromtimestamp(record.created, UTC)
             for line in record.getMessage().splitlines():
-                say(f"{time:%Y-%m-%dT%H:%M:%SZ} {record.levelname} {line}")
+                say(f"{now:%Y-%m-%dT%H:%M:%SZ} {record.levelname} {line}")
 
 
 class _ProgressHandler(logging.Handler):
     bar: Progress | None = None
+    shown = 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         if "total" in vars(record):
@@ -83,7 +106,12 @@ class _ProgressHandler(logging.Handler):
             self.bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
             self.bar.add_task("", total=total)
             self.bar.start()
+            self.shown = time.monotonic()
         self.bar.update(self.bar.task_ids[0], completed=done)
+        # Into a file or a pipe, the bar is drawn only once it is full.
+        if not self.bar.console.is_terminal and time.monotonic() > self.shown + _SECONDS_A_LINE:
+            tell(f"    {done:,} of {total:,}")
+            self.shown = time.monotonic()
         if done == total:
             self.close()
 

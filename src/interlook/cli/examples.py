@@ -48,7 +48,7 @@ def init(
         return
     example = TEMPLATES[method]
     sources = [example.plan, *sorted(example.snapshot.iterdir())]
-    _write({folder / path.relative_to(example.folder): path.read_bytes() for path in sources})
+    write_new({folder / path.relative_to(example.folder): path.read_bytes() for path in sources})
     inputs = [str(folder / "plan.toml"), str(folder / "snapshot"), "--cutoff", example.cutoffs[0]]
     say(f"Wrote {folder / 'plan.toml'} and a simulated snapshot. Try:")
     say(f"  {shlex.join(['interlook', 'validate', *inputs])}")
@@ -61,12 +61,12 @@ def _draft(method: str, plan: Path, snapshot: Path) -> None:
     text, skipped = draft_plan(method, snapshot)
     for reason in skipped:
         warn(f"Passed over: {reason}")
-    _write({plan: text.encode()})
+    write_new({plan: text.encode()})
     say(f"Wrote {plan}. Review its lines marked GUESS and FILL IN, then try:")
     say(f"  {shlex.join(['interlook', 'validate', str(plan), str(snapshot), '--cutoff', 'DATE'])}")
 
 
-def _write(files: dict[Path, bytes]) -> None:
+def write_new(files: dict[Path, bytes]) -> None:
     if taken := [path for path in files if path.exists()]:
         raise PlanError(f"{taken[0]} exists already. Give another folder; nothing was written.")
     try:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from interlook.cli import archive, design, examples, keys, looks, watch
+from interlook.cli import archive, design, examples, keys, looks, simulate, watch
 from interlook.cli.console import say, show_progress, tell
 from interlook.errors import InterlookError, place_of
 
@@ -22,6 +22,7 @@ for command in (
     examples.demo,
     examples.init,
     design.design,
+    simulate.simulate,
     looks.validate,
     looks.look,
     watch.watch,

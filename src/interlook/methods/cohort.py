@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.arrays import Floats, Integers
-
-
-@dataclass(frozen=True)
-class Records:
-    """The plan's columns of one table, indexed by row in `source`. Times are numbers."""
-
-    source: str
-    frame: pd.DataFrame
+from interlook.methods.records import Records
 
 
 @dataclass(frozen=True)

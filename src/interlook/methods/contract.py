@@ -1,6 +1,6 @@
 """What every method takes and gives. Monitoring, reports and the archive consume only this."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Literal, Protocol
@@ -16,6 +16,10 @@ from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.reference import z_from_t
 
+# The small-sample rules' edition; docs/methods lists what each changed. A trial keeps that of its
+# first look, so that its looks stay comparable and reproducible whatever the release.
+EDITION = 2
+
 
 @dataclass(frozen=True)
 class Options:
@@ -27,6 +31,7 @@ class Options:
     memory: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 0
     cross_check: bool = False
+    edition: int = EDITION
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,15 @@ class Statistic:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What monitoring would get if this estimator were the plan's; see `Analysis`."""
+
+    statistic: Statistic
+    subjects_worth: float
+    memory: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Sensitivity:
     """The statistic when the imputed outcomes of `arm` are moved by each of the rising `shifts`."""
 
@@ -161,6 +175,9 @@ class Prepared(Protocol):
         """The table to impute, if the plan asks for imputation and something is missing."""
 
     def analyse(self, imputations: Imputations | None) -> Analysis: ...
+
+    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
+        """For simulation: the test that `analyse` makes, by any estimator and with no details."""
 
 
 def prepare(method: str, cohort: Cohort, settings: object, options: Options) -> Prepared:

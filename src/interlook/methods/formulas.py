@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 from typing import Any
 
@@ -14,7 +15,8 @@ from formulaic.transforms import basis_spline, stateful_transform
 
 from interlook.errors import DataError, name_rows
 from interlook.methods.arrays import Floats
-from interlook.methods.cohort import Records
+from interlook.methods.records import Records, is_numeric
+from interlook.methods.tabulated import Tabulated, Variable, grid_of, simple_variables
 
 
 def _extending_spline(x: Any, *options: Any, _state: Any = None, **keywords: Any) -> Any:
@@ -32,6 +34,7 @@ class Design:
 
     columns: Floats
     spec: ModelSpec
+    tabulated: Tabulated | None = None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -43,13 +46,34 @@ class Design:
         return _to_json(self.spec.transform_state)
 
     def on(self, records: Records) -> Floats:
-        return _evaluate(self.spec, records).columns
+        columns = self.tabulated.on(records) if self.tabulated else None
+        return _evaluate(self.spec, records).columns if columns is None else columns
 
 
 def design(
     formula: str, records: Records, *, every_level: bool = False, state: Any = None
 ) -> Design:
     """`records` must have no gaps. With `every_level`, no level of a category is the reference."""
+    variables = simple_variables(formula, records)
+    table = _tabulated(formula, variables, every_level) if variables else None
+    if table and (columns := table.on(records)) is not None:
+        return Design(columns, table.spec, table)
+    return _encode(formula, records, every_level, state)
+
+
+@lru_cache(maxsize=256)
+def _tabulated(
+    formula: str, variables: tuple[Variable, ...], every_level: bool
+) -> Tabulated | None:
+    grid = grid_of(variables)
+    try:
+        encoded = _encode(formula, Records.of("", grid), every_level, None)
+    except DataError:  # The real rows then give the message its place.
+        return None
+    return Tabulated.of(encoded.spec, grid, encoded.columns)
+
+
+def _encode(formula: str, records: Records, every_level: bool, state: Any) -> Design:
     spec = ModelSpec.from_spec(
         formula,
         ensure_full_rank=not every_level,
@@ -67,24 +91,26 @@ def design(
 
 def term_columns(formula: str, records: Records, *, every_level: bool = False) -> Floats:
     """The formula's columns (rows, terms), without an intercept."""
-    if records.frame.empty:
+    if not len(records.rows):
         return np.empty((0, 0))
     terms = design(formula, records, every_level=every_level)
     return terms.columns[:, [name != "Intercept" for name in terms.names]]
 
 
-def filled(records: Records) -> pd.DataFrame:
+def filled(records: Records) -> Records:
     """With each gap given its column's mean, or most frequent category."""
-    frame = records.frame.copy()
-    for name, values in records.frame.items():
-        if values.isna().all():
+    whole = {}
+    for name, blank in zip(records.columns, records.gaps(records.columns).T, strict=True):
+        if blank.all():
             raise DataError(
                 f"{records.source}: column {name!r} is blank for everyone, so the analysis cannot "
                 "adjust for it. Supply its values."
             )
-        numeric = pd.api.types.is_numeric_dtype(values)
-        frame[name] = values.fillna(values.mean() if numeric else values.mode().iloc[0])
-    return frame
+        if blank.any():
+            values = records.frame[name]
+            typical = values.mean() if is_numeric(values) else values.mode().iloc[0]
+            whole[name] = values.fillna(typical).values
+    return records.having(whole)
 
 
 def _width(spec: ModelSpec, frame: pd.DataFrame) -> int:

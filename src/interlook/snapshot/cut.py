@@ -5,7 +5,8 @@ import pandas as pd
 
 from interlook.errors import DataError
 from interlook.methods.arrays import Flags, Floats, Integers
-from interlook.methods.cohort import Cohort, Records, Visits, elapsed
+from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.records import Records
 from interlook.schemas.tables import Subjects
 from interlook.snapshot.tables import Snapshot
 
@@ -35,7 +36,7 @@ def cut(snapshot: Snapshot) -> Cohort:
         arm_column=spec.arm,
         arms=arms,
         arm=arm,
-        subjects=Records(table.source, frame),
+        subjects=Records.of(table.source, frame),
         visits=_visits(snapshot, ids, entry),
     )
 
@@ -67,7 +68,7 @@ def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits |
         position = pd.Index(labels).get_indexer(pd.Index(frame[spec.visit]))
     order = np.lexsort((time, position, owner))
     days = np.array(list(spec.planned.values())) if spec.schedule else None
-    records = Records(table.source, frame.iloc[order])
+    records = Records.of(table.source, frame.iloc[order])
     return Visits(records, owner[order], time[order], position[order], spec.visit, labels, days)
 
 

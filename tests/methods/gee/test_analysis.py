@@ -7,6 +7,7 @@ from scipy import stats
 
 from benchmarks.gee_trials import TESTED, repeated
 from interlook import DataError, PlanError
+from interlook.methods.gee.inference import sandwich_df
 from tests.support import fit_repeated
 
 TRIAL = repeated(np.random.default_rng(1), n=150, effect=0.03, missing="sporadic")
@@ -74,9 +75,23 @@ def test_a_nonlinear_equation_uses_the_delta_method():
     assert (result.statistic, result.df) == (pytest.approx(z), None)
 
 
+def _wishart_df(result, last):
+    """From the definition: the summed variance of a whitened sandwich's entries is q(q + 1)/df."""
+    rows = result.influence.to_numpy()[:, -last:]
+    white = rows @ np.linalg.inv(np.linalg.cholesky(rows.T @ rows)).T
+    parts = np.einsum("ip,iq->ipq", white, white)
+    return last * (last + 1) / (len(rows) * parts.var(axis=0).sum())
+
+
+@pytest.mark.parametrize(("law", "kurtosis"), [(stats.norm, 3), (stats.uniform(-1, 2), 1.8)])
+def test_the_sandwichs_df_are_those_of_a_sample_variance(law, kurtosis):
+    rows = law.rvs(size=(20, 5000, 1), random_state=np.random.default_rng(1))
+    assert sandwich_df(rows) == pytest.approx(2 * 5000 / (kurtosis - 1), rel=0.03)
+
+
 def test_the_small_sample_test_has_the_tail_of_hotellings_f():
     result = fit_repeated(TRIAL, small_sample=True, **BY_VISIT)
-    beta, df = result.table["estimate"].to_numpy()[-4:], 150 - 10
+    beta, df = result.table["estimate"].to_numpy()[-4:], _wishart_df(result, 4)
     wald = beta @ np.linalg.solve(covariance(result)[-4:, -4:], beta)
     assert stats.chi2.sf(result.statistic, 4) == pytest.approx(
         stats.f.sf(wald * (df - 3) / (4 * df), 4, df - 3)

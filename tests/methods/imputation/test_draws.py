@@ -37,6 +37,21 @@ def test_the_seed_alone_decides_the_draws_and_progress_is_reported(method):
 
 
 @both_methods
+def test_chains_side_by_side_draw_what_each_would_alone(method):
+    rng = np.random.default_rng(2)
+    columns = [
+        rng.normal(size=40),
+        rng.random(40) < 0.1,
+        rng.integers(3, size=40),
+        rng.poisson(3, 40),
+    ]
+    kinds = ["continuous", "binary", "nominal", "matched"]
+    together = drawn([with_gaps(column, rng) for column in columns], kinds, method, 3)
+    alone = [together.sampler(range(number, number + 1))[0][0] for number in range(3)]
+    np.testing.assert_allclose(together.fillings, alone, rtol=1e-9)
+
+
+@both_methods
 def test_awkward_columns_are_filled_with_possible_values(method):
     rng = np.random.default_rng(2)
     x, rare = rng.normal(size=80), np.r_[1, np.zeros(79)]

@@ -1,5 +1,6 @@
 """The GEE method at one look."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from interlook.errors import DataError, PlanError
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.contract import Analysis, Estimate, Options
+from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
 from interlook.methods.gee.fit import Fit, Model, fit_gee
 from interlook.methods.gee.imputed import ImputedFits
 from interlook.methods.gee.inference import Inference
@@ -59,7 +60,7 @@ class GeeData:
 
     @property
     def outcomes(self) -> Floats:
-        return self.observed.records.frame[self.settings.outcome].to_numpy(dtype=float)
+        return self.observed.records.columns[self.settings.outcome]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -85,7 +86,7 @@ class GeeData:
 
     def analyse(self, imputations: Imputations | None) -> Analysis:
         if imputations is None:
-            model, fit, inference = self._available()
+            model, fit, inference, _ = self._available()
             return self._analysis(inference, model, fit, {}, [], None)
         assert self._wide is not None
         notes = [*imputations.notes, *self._sparse_visits(self._wide)]
@@ -104,12 +105,27 @@ class GeeData:
             imputed.inference(), imputed.models[0], imputed.fits[0], supporting, notes, imputed
         )
 
-    def _available(self) -> tuple[Model, Fit, Inference]:
+    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
+        def reading(name: str) -> Reading:
+            if name == PRIMARY and imputations and self._wide:
+                inference = ImputedFits.of(self._wide, self.specification, imputations).inference()
+                statistic = inference.statistic(one_sided=self._one_sided)
+            else:
+                statistic = self._available()[3]
+            return Reading(statistic, self._subjects_worth(), self._memory)
+
+        return reading
+
+    @property
+    def _memory(self) -> dict[str, Any]:
+        return {"levels": self.specification.levels, "state": self.specification.encoding.state}
+
+    def _available(self) -> tuple[Model, Fit, Inference, Statistic]:
         model, small_sample = self.specification.model(self.usable), self.settings.small_sample
         fit = fit_gee(model, small_sample=small_sample)
-        inference = Inference.of(model, [fit], len(self.cohort), small_sample)
-        inference.statistic(self.specification, one_sided=self._one_sided)  # It may refuse.
-        return model, fit, inference
+        inference = Inference.of(self.specification, model, [fit], len(self.cohort))
+        statistic = inference.statistic(one_sided=self._one_sided)
+        return model, fit, inference, statistic
 
     def _analysis(
         self,
@@ -120,11 +136,10 @@ class GeeData:
         notes: list[str],
         imputed: ImputedFits | None,
     ) -> Analysis:
-        specification, worth = self.specification, self._subjects_worth()
+        worth = self._subjects_worth()
         every = {PRIMARY: inference} | supporting
         tests = {
-            k: v.statistic(specification, one_sided=self._one_sided, effective_n=worth)
-            for k, v in every.items()
+            k: v.statistic(one_sided=self._one_sided, effective_n=worth) for k, v in every.items()
         }
         details: dict[str, Any] = {
             "tests": {key: _test_details(test.value, test.tested) for key, test in tests.items()},
@@ -157,7 +172,7 @@ class GeeData:
             follow_up=0.0 if self.visits.days is None else float(self.visits.days.max()),
             notes=(*notes, *self._model_notes(model, fit)),
             details=details,
-            memory={"levels": specification.levels, "state": specification.encoding.state},
+            memory=self._memory,
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
             worth_tracks_precision=self._all_visits_due(),
@@ -236,17 +251,15 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
     visits = cohort.visits
     assert visits is not None
     recorded = recorded_rows(cohort, visits, settings, options)
-    observed = recorded.where(recorded.records.frame[settings.outcome].notna().to_numpy())
-    whole = observed.records.frame[list(settings.roles)].notna().all(axis="columns")
-    usable = observed.where(whole.to_numpy())
+    observed = recorded.where(recorded.records.whole([settings.outcome]))
+    usable = observed.where(observed.records.whole(settings.roles))
     if not usable.owner.size:
         raise DataError(
             f"{visits.records.source}: no visit by the cutoff has the outcome and every covariate. "
             "Check the columns and any `keep`, or use a later cutoff."
         )
     levels = category_levels(cohort, visits, recorded, settings, options)
-    state = options.memory.get("state")
-    specification = Specification.of(usable, settings, levels, state, len(visits.labels))
+    specification = Specification.of(usable, settings, levels, options, len(visits.labels))
     df = len(specification.hypothesis.labels)
     if settings.null_value and df > 1:
         raise PlanError(f"analysis.margin needs a test of one quantity, not {df}. Remove it.")

@@ -36,6 +36,7 @@ class ImputedFits:
         rows, small_sample = wide.rows(first), specification.settings.small_sample
         # A test that one completed table cannot support, none can: refuse at once.
         shared = specification.model(rows)
+        starts: list[Floats] = []  # The first fit lies close to all the others.
 
         def fit(completed: Floats) -> tuple[Model, Fit, Floats]:
             outcome = wide.outcome(completed)
@@ -43,15 +44,17 @@ class ImputedFits:
                 model = replace(shared, outcome=specification.response(outcome, rows))
             elif (model := specification.model(wide.rows(completed))).names != shared.names:
                 raise DataError("The imputed covariates make the model singular.")
-            return model, fit_gee(model, small_sample=small_sample), outcome
+            own = fit_gee(model, small_sample=small_sample, start=starts[0] if starts else None)
+            starts.append(own.coefficients)
+            return model, own, outcome
 
         results, replaced = imputations.fit_each(fit)
         models, fits, outcomes = map(list, zip(*results, strict=True))
         return cls(wide, specification, models, fits, np.array(outcomes), replaced)
 
     def inference(self, fits: list[Fit] | None = None) -> Inference:
-        small_sample = self.specification.settings.small_sample
-        return Inference.of(self.models[0], fits or self.fits, len(self.wide.cohort), small_sample)
+        count = len(self.wide.cohort)
+        return Inference.of(self.specification, self.models[0], fits or self.fits, count)
 
     def tipping(
         self, request: TippingSettings, seed: int, *, one_sided: bool
@@ -76,7 +79,7 @@ class ImputedFits:
                     )
                     for model, fit, own_luck in zip(self.models, self.fits, luck, strict=True)
                 ]
-                statistic = self.inference(fits).statistic(self.specification, one_sided=one_sided)
+                statistic = self.inference(fits).statistic(one_sided=one_sided)
             except DataError:
                 continue
             curve[shift] = statistic.value

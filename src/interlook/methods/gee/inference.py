@@ -15,29 +15,29 @@ from interlook.methods.reference import chi2_from_wald
 
 @dataclass(frozen=True)
 class Inference:
-    """`influence` (n, p) covers the whole cohort, and is averaged over any imputations."""
+    """`influence` (n, p) covers the whole cohort, and is the mean of each fit's `rows`."""
 
+    specification: Specification
     names: tuple[str, ...]
     pooled: Pooled
+    rows: Floats
     influence: Floats
-    complete_df: float | None
 
     @classmethod
-    def of(cls, model: Model, fits: Sequence[Fit], n: int, small_sample: bool) -> "Inference":
+    def of(
+        cls, specification: Specification, model: Model, fits: Sequence[Fit], n: int
+    ) -> "Inference":
         pooled = Pooled.of([fit.coefficients for fit in fits], [fit.covariance for fit in fits])
-        clusters, size = model.clusters, len(model.names)
-        influence = np.zeros((n, size))
-        influence[clusters.owner[clusters.starts]] = sum(f.corrected for f in fits) / len(fits)
-        complete_df = len(clusters.starts) - size if small_sample else None
-        return cls(tuple(model.names), pooled, influence, complete_df)
+        rows, influence = np.array([fit.corrected for fit in fits]), np.zeros((n, len(model.names)))
+        influence[model.clusters.owner[model.clusters.starts]] = rows.mean(axis=0)
+        return cls(specification, tuple(model.names), pooled, rows, influence)
 
     def estimate(self, effective_n: float) -> Estimate:
-        pooled, df = self.pooled, self.pooled.each_df(self.complete_df)
+        pooled, df = self.pooled, self._each_df(self.pooled, self.rows)
         return Estimate(self.names, pooled.values, pooled.total, self.influence, effective_n, df)
 
-    def statistic(
-        self, specification: Specification, *, one_sided: bool, effective_n: float = 0
-    ) -> Statistic:
+    def statistic(self, *, one_sided: bool, effective_n: float = 0) -> Statistic:
+        specification = self.specification
         hypothesis, every = specification.hypothesis, specification.encoding.names
         kept = [every.index(name) for name in self.names]
         coefficients = np.zeros(len(every))
@@ -48,8 +48,9 @@ class Inference:
         influence = self.influence @ jacobian[:, kept].T
         tested = Estimate(hypothesis.labels, values, pooled.total, influence, effective_n)
         tested.require_full_rank()
-        tested = replace(tested, df=pooled.each_df(self.complete_df))
-        df, imputed = pooled.joint_df(self.complete_df), pooled.count > 1
+        rows = self.rows @ jacobian[:, kept].T
+        tested = replace(tested, df=self._each_df(pooled, rows))
+        df, imputed = pooled.joint_df(self._complete_df(rows)), pooled.count > 1
         error = float(np.trace(np.linalg.solve(pooled.total, pooled.between)))
         error = np.sqrt(max(error, 0.0) / len(values) / pooled.count).item()
         if one_sided:
@@ -61,3 +62,22 @@ class Inference:
         return Statistic(
             "chi2", chi2, tested, len(values), null, imputed=imputed, error=2 * chi2**0.5 * error
         )
+
+    def _each_df(self, pooled: Pooled, rows: Floats) -> Floats | None:
+        return pooled.each_df([self._complete_df(rows[:, :, [k]]) for k in range(rows.shape[2])])
+
+    def _complete_df(self, rows: Floats) -> float | None:
+        """For quantities with these influence rows (fits, clusters, q), were nothing missing."""
+        if not self.specification.settings.small_sample:
+            return None
+        if self.specification.edition == 1:
+            return rows.shape[1] - len(self.names)
+        return sandwich_df(rows)
+
+
+def sandwich_df(rows: Floats) -> float:
+    """Those of a Wishart matrix that varies as much as the sandwich does (after Pan and Wall)."""
+    _, clusters, size = rows.shape
+    shares = np.square(np.linalg.qr(rows)[0]).sum(axis=2)
+    spread = float(np.square(shares).sum(axis=1).mean()) - size / clusters
+    return size * (size + 1) / max(spread, 1e-6)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from formulaic import Formula
 
 from interlook.errors import DataError
 from interlook.methods.arrays import Floats
+from interlook.methods.contract import Options
 from interlook.methods.formulas import Design, design, term_columns
 from interlook.methods.gee.correlation import Clusters
 from interlook.methods.gee.fit import Model
@@ -28,17 +30,24 @@ class Specification:
     encoding: Design
     hypothesis: Hypothesis
     visits: int
+    edition: int
 
     @classmethod
     def of(
-        cls, rows: Rows, settings: Settings, levels: Mapping[str, Any], state: Any, visits: int
+        cls,
+        rows: Rows,
+        settings: Settings,
+        levels: Mapping[str, Any],
+        options: Options,
+        visits: int,
     ) -> "Specification":
+        state = options.memory.get("state")
         encoding = design(settings.predictors, categorised(rows, levels), state=state)
         if settings.hypothesis:
             hypothesis = Hypothesis.parse(settings.hypothesis, encoding.names)
         else:
             hypothesis = Hypothesis.that_zero(_columns_of(settings.test, encoding), encoding.names)
-        return cls(settings, levels, encoding, hypothesis, visits)
+        return cls(settings, levels, encoding, hypothesis, visits, options.edition)
 
     def model(self, rows: Rows) -> Model:
         """Columns that repeat earlier ones are left out, unless the test needs them."""
@@ -53,7 +62,7 @@ class Specification:
         return Model(
             names=[self.encoding.names[column] for column in kept],
             design=columns[:, kept],
-            outcome=self.response(rows.records.frame[settings.outcome], rows),
+            outcome=self.response(records.columns[settings.outcome], rows),
             offset=offset,
             clusters=Clusters(rows.owner, rows.position, self.visits),
             family=settings.family,
@@ -65,8 +74,8 @@ class Specification:
         """The formula's left side for these values of the outcome's column."""
         if self.settings.response == self.settings.outcome:
             return np.asarray(outcome, dtype=float)
-        frame = pd.DataFrame({self.settings.outcome: outcome}, rows.records.frame.index)
-        return term_columns(self.settings.response, replace(rows.records, frame=frame))[:, 0]
+        own = replace(rows.records, columns={self.settings.outcome: outcome})
+        return term_columns(self.settings.response, own)[:, 0]
 
     def _require_estimable(self, columns: Floats, frame: pd.DataFrame) -> None:
         rank = ColumnSpace.of(columns).rank
@@ -93,11 +102,16 @@ class Specification:
 def _columns_of(terms: Sequence[str] | None, encoding: Design) -> list[str]:
     tested = []
     for text in terms or ():
-        (term,) = Formula(f"0 + {text}")
-        if not (columns := encoding.spec.term_indices[term]):
+        if not (columns := encoding.spec.term_indices[_term(text)]):
             raise DataError(
                 f"The tested term {text} has only one level among those with an outcome, so there "
                 "is nothing to compare. Use a later cutoff."
             )
         tested += [encoding.names[column] for column in columns]
     return list(dict.fromkeys(tested))
+
+
+@lru_cache(maxsize=256)
+def _term(text: str) -> Any:
+    (term,) = Formula(f"0 + {text}")
+    return term

@@ -1,7 +1,8 @@
 """The model's variables as one long table, with categories in an order that no look changes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import pandas as pd
 
 from interlook.errors import DataError, name_rows
 from interlook.methods.arrays import Flags, Integers
-from interlook.methods.cohort import Cohort, Records, Visits
+from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Options
 from interlook.methods.gee.families import FAMILIES
 from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.table import ordinal_levels
+from interlook.methods.records import Records, is_numeric, positions_among
 
 
 @dataclass(frozen=True)
@@ -25,33 +27,33 @@ class Rows:
     position: Integers
 
     def where(self, kept: Flags) -> "Rows":
-        frame = self.records.frame[kept]
-        return Rows(replace(self.records, frame=frame), self.owner[kept], self.position[kept])
+        if kept.all():
+            return self
+        return Rows(self.records.take(kept), self.owner[kept], self.position[kept])
 
 
 def recorded_rows(cohort: Cohort, visits: Visits, settings: Settings, options: Options) -> Rows:
     """The visits on file by the cutoff, gaps included."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name in variables(settings, options):
         if name == visits.column:
             columns[name] = visit_values(visits)[visits.position]
-        elif name in visits.records.frame:
-            columns[name] = visits.records.frame[name].to_numpy()
+        elif name in visits.records.columns:
+            columns[name] = visits.records.columns[name]
         else:
-            columns[name] = cohort.subjects.frame[name].to_numpy()[visits.owner]
-    frame = pd.DataFrame(columns, visits.records.frame.index)
-    outcome = frame[settings.outcome]
+            columns[name] = cohort.subjects.columns[name][visits.owner]
+    outcome, rows = columns[settings.outcome], visits.records.rows
     if settings.event is not None:
-        frame[settings.outcome] = (outcome == settings.event).astype(float).where(outcome.notna())
+        columns[settings.outcome] = np.where(pd.isna(outcome), np.nan, outcome == settings.event)
     elif settings.response == settings.outcome:
         family = FAMILIES[settings.family]
-        if (impossible := outcome.notna() & ~family.allows(outcome.to_numpy())).any():
+        if (impossible := ~(np.isnan(outcome) | family.allows(outcome))).any():
             raise DataError(
-                f"{visits.records.source}, {name_rows(frame.index[impossible])}: "
+                f"{visits.records.source}, {name_rows(rows[impossible])}: "
                 f"{settings.outcome!r} must be {family.outcomes} for the {settings.family} family. "
                 "Correct the value, or leave it blank."
             )
-    return Rows(Records(visits.records.source, frame), visits.owner, visits.position)
+    return Rows(Records(visits.records.source, columns, rows), visits.owner, visits.position)
 
 
 def variables(settings: Settings, options: Options) -> list[str]:
@@ -61,29 +63,34 @@ def variables(settings: Settings, options: Options) -> list[str]:
 
 def visit_values(visits: Visits) -> Any:
     """(T,) the visits' labels; as numbers if they all are, so that a model can use them as time."""
-    labels = pd.Series(visits.labels, dtype="str")
-    numbers = pd.to_numeric(labels, errors="coerce")
-    return labels.to_numpy() if numbers.isna().any() else numbers.to_numpy(dtype=float)
+    return _label_values(visits.labels)
+
+
+@lru_cache(maxsize=16)
+def _label_values(labels: tuple[str, ...]) -> Any:
+    numbers = pd.to_numeric(pd.Series(labels, dtype="str"), errors="coerce")
+    return np.array(labels, dtype=object) if numbers.isna().any() else numbers.to_numpy(dtype=float)
 
 
 def category_levels(
     cohort: Cohort, visits: Visits, rows: Rows, settings: Settings, options: Options
 ) -> dict[str, list[Any]]:
     """Each category's levels, the reference first. Those of earlier looks keep their order."""
-    frame, levels = rows.records.frame, {}
+    records, levels = rows.records, {}
     ordinal: Mapping[str, Sequence[str]] = options.imputation.ordinal if options.imputation else {}
     for name, role in settings.roles.items():
-        if role != "category" and pd.api.types.is_numeric_dtype(frame[name]):
+        if role != "category" and is_numeric(records.columns[name]):
             continue
-        seen: Any = sorted(frame[name].dropna().unique())
+        seen: Any
         if name == cohort.arm_column:
             seen = cohort.arms
         elif name == visits.column and visits.days is not None:
             seen = visit_values(visits)
-        elif name not in visits.records.frame:
-            seen = sorted(cohort.subjects.frame[name].dropna().unique())
+        else:
+            source = records if name in visits.records.columns else cohort.subjects
+            seen = pd.factorize(source.columns[name], sort=True)[1]
         if name in ordinal:
-            order = ordinal_levels(frame[name], rows.records.source, ordinal[name])
+            order = ordinal_levels(records.frame[name], records.source, ordinal[name])
             seen = order[order.isin(seen)]
         frozen = options.memory.get("levels", {}).get(name, [])
         levels[name] = list(dict.fromkeys([*frozen, *map(_as_json, seen)]))
@@ -91,11 +98,16 @@ def category_levels(
 
 
 def categorised(rows: Rows, levels: Mapping[str, Sequence[Any]]) -> Records:
-    frame = rows.records.frame.copy()
+    coded = {}
     for name, order in levels.items():
-        codes = pd.Index(order).get_indexer(pd.Index(frame[name]))
-        frame[name] = pd.Categorical.from_codes(codes, pd.Index(order))
-    return replace(rows.records, frame=frame)
+        codes = positions_among(order, rows.records.columns[name])
+        coded[name] = pd.Categorical.from_codes(codes, dtype=_category_type(*order), validate=False)
+    return rows.records.having(coded)
+
+
+@lru_cache(maxsize=256, typed=True)
+def _category_type(*levels: Any) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(pd.Index(levels))
 
 
 def _as_json(level: Any) -> str | int | float:

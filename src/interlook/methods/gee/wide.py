@@ -1,10 +1,10 @@
 """The wide table that is imputed: one row a participant, one column a variable and visit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from interlook.errors import DataError
 from interlook.methods.arrays import Floats, Integers
@@ -13,6 +13,7 @@ from interlook.methods.gee.rows import Rows, visit_values
 from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
+from interlook.methods.records import Records
 
 # With fewer outcomes than this in an arm, a visit's gaps cannot be imputed.
 FEWEST_OUTCOMES = 10
@@ -56,7 +57,7 @@ class WideTable:
     def left_out(self) -> list[str]:
         return [label for i, label in enumerate(self.visits.labels) if i not in self.positions]
 
-    @property
+    @cached_property
     def covariates_complete(self) -> bool:
         """Whether every completed table has the same design."""
         covariates = (self._variables.get(name) for name in self.settings.roles)
@@ -75,13 +76,14 @@ class WideTable:
         """The long table of everyone at every visit covered, from completed values (n, c)."""
         n, count = len(self.cohort), len(self.positions)
         columns = self._fixed | {k: self._long(v, completed) for k, v in self._variables.items()}
-        records = replace(self.recorded.records, frame=pd.DataFrame(columns))
+        records = Records(self.recorded.records.source, columns, np.arange(n * count))
         return Rows(records, np.repeat(np.arange(n), count), np.tile(self.positions, n))
 
     def _long(self, variable: _Variable, completed: Floats) -> Any:
         shape = len(self.cohort), len(self.positions)
-        codes = np.broadcast_to(completed[:, variable.columns], shape).ravel()
-        return np.asarray(variable.coding.decode(codes))
+        return variable.coding.decode(
+            np.broadcast_to(completed[:, variable.columns], shape).ravel()
+        )
 
     def _grid(self, values: Floats) -> Floats:
         grid = np.full((len(self.cohort), len(self.visits.labels)), np.nan)
@@ -111,7 +113,7 @@ class WideTable:
         grid = self._grid(coding.encode(values))[:, self.positions]
         by_visit, by_participant = (np.fmax.reduce(grid, axis=axis) for axis in (0, 1))
         if not is_outcome and not (grid < by_visit).any() and not np.isnan(by_visit).any():
-            self._fixed[name] = np.asarray(coding.decode(np.tile(by_visit, len(grid))))
+            self._fixed[name] = coding.decode(np.tile(by_visit, len(grid)))
         elif not is_outcome and not (grid < by_participant[:, None]).any():
             self._append(name, coding, by_participant[:, None], [name])
         else:

@@ -15,8 +15,10 @@ from interlook.methods.imputation.table import Incomplete
 Fitted = TypeVar("Fitted")
 
 # Roughly the seconds that one column takes on a small trial, and the least that repays workers.
-_MODEL_SECONDS = {"forest": 0.018, "regression": 0.002}
+_MODEL_SECONDS = {"forest": 0.018, "regression": 0.0003}
 _START_SECONDS = 5.0
+# Chains that run side by side share numpy's overhead, for as long as they fit the cache.
+_LARGEST_BATCH, _BATCH_CELLS = {"forest": 3, "regression": 30}, 200_000
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,11 @@ class Sampler:
     iterations: int
     seed: int
 
-    def __call__(self, number: int) -> tuple[Floats, set[str]]:
-        """The imputed values alone, in the order of the table's gaps; and notes."""
-        rng = np.random.default_rng([self.seed, number])
-        values, notes = complete(self.table, self.method, self.iterations, rng)
-        return values[np.isnan(self.table.values)], notes
+    def __call__(self, numbers: range) -> tuple[Floats, set[str]]:
+        """The imputed values alone (L, gaps), in the order of the table's gaps; and notes."""
+        rngs = [np.random.default_rng([self.seed, number]) for number in numbers]
+        values, notes = complete(self.table, self.method, self.iterations, rngs)
+        return values[:, np.isnan(self.table.values)], notes
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Imputations:
     def completed(self, number: int) -> Floats:
         """The table's values with this draw in the gaps; a number past the last is drawn now."""
         values, drawn = self.sampler.table.values.copy(), number < len(self.fillings)
-        values[np.isnan(values)] = self.fillings[number] if drawn else self.sampler(number)[0]
+        filling = self.fillings[number] if drawn else self.sampler(range(number, number + 1))[0][0]
+        values[np.isnan(values)] = filling
         return values
 
     def fit_each(self, fit: Callable[[Floats], Fitted]) -> tuple[list[Fitted], int]:
@@ -67,23 +70,24 @@ def impute(
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Imputations:
     """Without `workers`, all cores are used if the work repays starting them."""
-    sampler, numbers = (
-        Sampler(table, settings.method, settings.iterations, seed),
-        range(settings.count),
-    )
+    sampler = Sampler(table, settings.method, settings.iterations, seed)
+    size = max(1, min(_LARGEST_BATCH[settings.method], _BATCH_CELLS // table.values.size))
+    batches = [range(settings.count)[i : i + size] for i in range(0, settings.count, size)]
     models = np.isnan(table.values).any(axis=0).sum() * len(table.group_names) * settings.iterations
     seconds = models * settings.count * _MODEL_SECONDS[settings.method]
     repays = seconds * (1 + len(table.values) / 5000) > _START_SECONDS
-    draws: Iterable[tuple[Floats, set[str]]] = map(sampler, numbers)
+    draws: Iterable[tuple[Floats, set[str]]] = map(sampler, batches)
     if workers != 1 and (workers or repays):
         from joblib import Parallel, delayed
 
-        draws = Parallel(workers or -1, return_as="generator")(map(delayed(sampler), numbers))
-    fillings, notes = [], set()
-    for filling, remarks in draws:
-        fillings.append(filling)
+        draws = Parallel(workers or -1, return_as="generator")(map(delayed(sampler), batches))
+    fillings: list[Floats] = []
+    notes = set()
+    for batch, remarks in draws:
         notes |= remarks
-        report(len(fillings), settings.count)
+        for filling in batch:
+            fillings.append(filling)
+            report(len(fillings), settings.count)
     return Imputations(sampler, fillings, tuple(sorted(notes)))
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from interlook.errors import PlanError
 from interlook.methods.arrays import Floats
+from interlook.methods.imputation.regression import Generators
 from interlook.methods.imputation.table import Kind
 
 try:
@@ -53,7 +54,13 @@ class _OnePass(ImputationKernel):  # type: ignore[misc]
         return pd.DataFrame(preds)
 
 
-def draw(
+def draw(kind: Kind, known: Floats, predictors: Floats, wanted: Floats, rngs: Generators) -> Floats:
+    """As `regression.draw`."""
+    each = zip(predictors.mT, wanted.mT, rngs, strict=True)
+    return np.array([_draw_one(kind, known, *one) for one in each])
+
+
+def _draw_one(
     kind: Kind, known: Floats, predictors: Floats, wanted: Floats, rng: np.random.Generator
 ) -> Floats:
     """Values (m,) for the rows `wanted` (m, p), given `known` (k,) at `predictors` (k, p)."""

@@ -44,8 +44,8 @@ class Pooled:
         within, between = (jacobian @ part @ jacobian.T for part in (self.within, self.between))
         return Pooled(values, within, between, self.count)
 
-    def each_df(self, complete_df: float | None) -> Floats | None:
-        dfs = [self._df(share, complete_df) for share in self.missing_information]
+    def each_df(self, complete_dfs: Sequence[float | None]) -> Floats | None:
+        dfs = list(map(self._df, self.missing_information, complete_dfs))
         return None if None in dfs else np.array(dfs)
 
     def joint_df(self, complete_df: float | None) -> float | None:

@@ -40,7 +40,7 @@ class Coding:
         return np.where(position < 0, np.nan, position)
 
     def decode(self, codes: Floats) -> Any:
-        return codes if self.levels is None else self.levels[codes.astype(int)]
+        return codes if self.levels is None else self.levels.to_numpy()[codes.astype(int)]
 
 
 def coding_of(

@@ -1,5 +1,6 @@
 """The lagged method at one look: four estimators for each active arm, and the test."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Estimate, Options, Statistic
+from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
@@ -25,7 +26,7 @@ from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_o
 class LaggedData:
     cohort: Cohort
     settings: Settings
-    alternative: str
+    options: Options
     follow_up: FollowUp
     baseline: Floats
     time_varying: Steps
@@ -53,6 +54,32 @@ class LaggedData:
 
     def analyse(self, imputations: Imputations | None) -> Analysis:
         cohort, settings = self.cohort, self.settings
+        pairs, notes = self._comparisons(imputations)
+        estimates, left_out = self._estimates(pairs)
+        primary = self._reading(estimates[settings.estimator])
+        arms = [
+            arm_summary(name, self.follow_up, cohort.arm == arm, settings)
+            for arm, name in enumerate(cohort.arms)
+        ]
+        details: dict[str, Any] = {"arms": arms}
+        if settings.effect == "proportional-odds":
+            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
+        return Analysis(
+            estimates=estimates,
+            primary=settings.estimator,
+            statistic=primary.statistic,
+            subjects_worth=primary.subjects_worth,
+            follow_up=settings.follow_up,
+            notes=(*left_out, *notes, *cautions(arms)),
+            details=details,
+        )
+
+    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
+        pairs, _ = self._comparisons(imputations)
+        return lambda name: self._reading(self._estimate(name, pairs))
+
+    def _comparisons(self, imputations: Imputations | None) -> tuple[list[Comparison], list[str]]:
+        cohort, settings = self.cohort, self.settings
         control, *actives = members = [cohort.arm == arm for arm in range(len(cohort.arms))]
         if not actives or not all(arm.any() for arm in members):
             raise DataError(
@@ -63,39 +90,26 @@ class LaggedData:
         if imputations and self.gaps:
             covariates, replaced = imputations.fit_each(self.gaps.terms)
             notes = [*imputations.notes, *replaced_note(replaced)]
-        pairs = [Comparison(self.follow_up, control, arm, covariates, settings) for arm in actives]
-        estimates, left_out = self._estimates(pairs)
-        primary = estimates[settings.estimator]
-        tested = replace(primary, values=primary.values - settings.null_value)
-        arms = [
-            arm_summary(name, self.follow_up, arm, settings)
-            for name, arm in zip(cohort.arms, members, strict=True)
-        ]
-        details: dict[str, Any] = {"arms": arms}
-        if settings.effect == "proportional-odds":
-            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
-        return Analysis(
-            estimates=estimates,
-            primary=settings.estimator,
-            statistic=Statistic(
-                "z",
-                tested.furthest_z(self.alternative),
-                tested,
-                null_value=settings.null_value,
-                independent_increments=len(pairs) == 1,
-            ),
-            subjects_worth=primary.effective_n,
-            follow_up=settings.follow_up,
-            notes=(*left_out, *notes, *cautions(arms)),
-            details=details,
-        )
+        common = covariates, settings, self.options.edition
+        pairs = [Comparison(self.follow_up, control, arm, *common) for arm in actives]
+        return pairs, notes
+
+    def _estimate(self, name: str, pairs: list[Comparison]) -> Estimate:
+        return stacked(self.cohort.arms[1:], [pair.fit(name) for pair in pairs])
+
+    def _reading(self, estimate: Estimate) -> Reading:
+        null = self.settings.null_value
+        tested = replace(estimate, values=estimate.values - null)
+        z, alone = tested.furthest_z(self.options.alternative), len(tested.names) == 1
+        statistic = Statistic("z", z, tested, null_value=null, independent_increments=alone)
+        return Reading(statistic, estimate.effective_n)
 
     def _estimates(self, pairs: list[Comparison]) -> tuple[dict[str, Estimate], list[str]]:
         """Only the plan's estimator can refuse the look; the others are left out with a note."""
         estimates, notes = {}, []
         for name in ESTIMATORS:
             try:
-                estimates[name] = stacked(self.cohort.arms[1:], [pair.fit(name) for pair in pairs])
+                estimates[name] = self._estimate(name, pairs)
             except DataError as error:
                 if name == self.settings.estimator:
                     raise DataError(
@@ -119,5 +133,5 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
             "outcome on file, and count as censored just before the end."
         )
     return LaggedData(
-        cohort, settings, options.alternative, follow_up, baseline, time_varying, gaps, tuple(notes)
+        cohort, settings, options, follow_up, baseline, time_varying, gaps, tuple(notes)
     )

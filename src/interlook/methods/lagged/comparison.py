@@ -27,8 +27,9 @@ class Comparison:
         active: Flags,
         covariates: Sequence[tuple[Floats, Steps]],
         settings: Settings,
+        edition: int,
     ) -> None:
-        self.members, self.settings = control | active, settings
+        self.members, self.settings, self.edition = control | active, settings, edition
         self.follow_up, self.active = follow_up.among(self.members), active[self.members]
         self.covariates = [(x[self.members], steps.among(self.members)) for x, steps in covariates]
 
@@ -48,19 +49,17 @@ class Comparison:
 
     @cached_property
     def marginal(self) -> Weighted:
-        return Weighted(
-            self.follow_up, self.active, self.settings.effect, self.settings.small_sample
-        )
+        return self._weighted(None)
+
+    def _weighted(self, given: Floats | None) -> Weighted:
+        effect, small_sample = self.settings.effect, self.settings.small_sample
+        return Weighted(self.follow_up, self.active, effect, small_sample, self.edition, given)
 
     def _one(self, estimator: str, baseline: Floats, time_varying: Steps) -> Fit:
         settings, given = self.settings, baseline if self.settings.conditional else None
         if estimator == "complete":
             return complete_case(self.follow_up, self.active, settings.effect, given)
-        weighted = self.marginal
-        if given is not None:
-            weighted = Weighted(
-                self.follow_up, self.active, settings.effect, settings.small_sample, given
-            )
+        weighted = self.marginal if given is None else self._weighted(given)
         if estimator == "ipw":
             return weighted.ipw()
         return weighted.aipw(baseline, time_varying if estimator == "aipw2" else None)

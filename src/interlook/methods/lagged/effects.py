@@ -133,7 +133,7 @@ def level_table(sample: Sample) -> tuple[Floats, Floats]:
 
 def cutpoint_logits(parameters: Floats) -> Floats:
     """(2, J − 1) logit P(Y ≤ j) by arm, from (α_1, …, α_{J−1}, β)."""
-    return np.stack([parameters[:-1], parameters[:-1] + parameters[-1]])
+    return np.array([parameters[:-1], parameters[:-1] + parameters[-1]])
 
 
 def no_effect_start(table: Floats) -> Floats:

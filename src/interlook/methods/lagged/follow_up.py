@@ -1,13 +1,14 @@
 """Whose outcome is known at the cutoff, and since when."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.lagged.settings import Settings
+from interlook.methods.records import positions_among
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,9 @@ class FollowUp:
 
 
 def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
-    subjects, window = cohort.subjects.frame, settings.follow_up
+    subjects, window = cohort.subjects.columns, settings.follow_up
     followed = elapsed(cohort.followed_until, cohort.entry)
-    dates = subjects[settings.event_date or settings.outcome_date].to_numpy(dtype=float)
+    dates = subjects[settings.event_date or settings.outcome_date or ""]
     lag = elapsed(dates, cohort.entry)
     if settings.outcome is None:
         had_event = lag <= window
@@ -50,9 +51,9 @@ def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
     )
 
 
-def _coded(outcome: "pd.Series[str]", settings: Settings) -> Floats:
+def _coded(outcome: Any, settings: Settings) -> Floats:
     if settings.event is not None:
         return np.asarray(outcome == settings.event, dtype=float)
     if settings.levels is not None:
-        return pd.Index(settings.levels).get_indexer(pd.Index(outcome)).astype(float)
-    return outcome.to_numpy(dtype=float)
+        return positions_among(settings.levels, outcome).astype(float)
+    return np.asarray(outcome, dtype=float)

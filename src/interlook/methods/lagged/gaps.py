@@ -30,7 +30,7 @@ class CovariateGaps:
         cls, cohort: Cohort, settings: Settings, imputation: ImputationSettings
     ) -> "CovariateGaps | None":
         subjects, roles = cohort.subjects, _subject_roles(cohort, settings)
-        if not subjects.frame[list(roles)].isna().any(axis=None):
+        if not subjects.gaps(roles).any():
             return None
         codings = {
             name: coding_of(subjects.frame[name], subjects.source, imputation, role)
@@ -42,13 +42,11 @@ class CovariateGaps:
         return cls(cohort, settings, codings, table)
 
     def terms(self, completed: Floats) -> tuple[Floats, Steps]:
-        frame = self.cohort.subjects.frame.copy()
-        for (name, coding), codes in zip(self.codings.items(), completed.T, strict=True):
-            frame[name] = coding.decode(codes)
-        cohort = replace(self.cohort, subjects=replace(self.cohort.subjects, frame=frame))
-        return baseline_terms(cohort, self.settings)[0], time_varying_terms(cohort, self.settings)[
-            0
-        ]
+        pairs = zip(self.codings.items(), completed.T, strict=True)
+        columns = {name: coding.decode(codes) for (name, coding), codes in pairs}
+        cohort = replace(self.cohort, subjects=self.cohort.subjects.having(columns))
+        baseline, _ = baseline_terms(cohort, self.settings)
+        return baseline, time_varying_terms(cohort, self.settings)[0]
 
 
 def gap_notes(cohort: Cohort, settings: Settings, *, imputed: bool) -> list[str]:
@@ -58,16 +56,16 @@ def gap_notes(cohort: Cohort, settings: Settings, *, imputed: bool) -> list[str]
             "They were given the pooled mean or most frequent category and, among the baseline "
             "terms, an indicator of being missing."
         )
-    gaps = cohort.subjects.frame[list(_subject_roles(cohort, settings))].isna().sum()
+    names = _subject_roles(cohort, settings)
     return [
         f"{name} is missing for {missing} of {len(cohort)} participants. {remedy}"
-        for name, missing in gaps.items()
+        for name, missing in zip(names, cohort.subjects.gaps(names).sum(axis=0), strict=True)
         if missing
     ]
 
 
 def _subject_roles(cohort: Cohort, settings: Settings) -> dict[str, str]:
-    in_visits = set(cohort.visits.records.frame) if cohort.visits else set()
+    in_visits = set(cohort.visits.records.columns) if cohort.visits else set()
     roles = settings.time_varying_variables.items()
     fixed = {name: role for name, role in roles if name not in {*in_visits, cohort.arm_column}}
     return fixed | dict(settings.baseline_variables)

@@ -3,6 +3,8 @@
 The data reduce to a table of 2 arms by J levels, so a fit takes no longer for a larger trial.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.special import expit
 
@@ -32,16 +34,25 @@ def fit_ordinal(sample: Sample) -> tuple[float, float, Floats]:
 
 def _cell_derivatives(parameters: Floats) -> tuple[Floats, Floats]:
     """The score (2, J, J) and information (2, J, J, J) of one participant in each cell."""
-    cutpoints = len(parameters) - 1
-    design = np.stack([np.c_[np.eye(cutpoints), np.full(cutpoints, arm)] for arm in (0, 1)])
+    design, outer = _design(len(parameters) - 1)
     cumulative = expit(cutpoint_logits(parameters))
     slope = cumulative * (1 - cumulative)
     bend = slope * (1 - 2 * cumulative)
     chance = _by_level(cumulative, top=1.0)[..., None]
     scores = _by_level(slope[..., None] * design) / chance
-    curvature = _by_level(np.einsum("aj,ajp,ajq->ajpq", bend, design, design)) / chance[..., None]
-    return scores, np.einsum("ajp,ajq->ajpq", scores, scores) - curvature
+    curvature = _by_level(bend[..., None, None] * outer) / chance[..., None]
+    return scores, scores[..., None] * scores[..., None, :] - curvature
+
+
+@cache
+def _design(cutpoints: int) -> tuple[Floats, Floats]:
+    """Each arm's and cutpoint's row (2, J − 1, J), and its outer product with itself."""
+    design = np.stack([np.c_[np.eye(cutpoints), np.full(cutpoints, arm)] for arm in (0, 1)])
+    return design, design[..., None] * design[..., None, :]
 
 
 def _by_level(at_cutpoints: Floats, top: float = 0.0) -> Floats:
-    return np.diff(at_cutpoints, axis=1, prepend=0.0, append=top)
+    """Differences along the cutpoints, from 0 below the first to `top` above the last."""
+    levels = np.concatenate([at_cutpoints, np.full_like(at_cutpoints[:, :1], top)], axis=1)
+    levels[:, 1:] -= at_cutpoints
+    return levels

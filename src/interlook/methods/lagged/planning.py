@@ -30,17 +30,22 @@ def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> t
     if settings.effect == "proportional-odds":
         return (_ordinal_variance(settings, assumptions, effect),) * 2
     control = assumptions.control_risk or 0.0
+    active = active_risk(settings, control, effect, "design")
+    risk = np.array([control, active])
+    slope = {"risk-difference": 1, "risk-ratio": risk, "odds-ratio": risk * (1 - risk)}
+    first, second = risk * (1 - risk) / slope[settings.effect] ** 2
+    return first, second
+
+
+def active_risk(settings: Settings, control: float, effect: float, table: str) -> float:
     active = {
         "risk-difference": control + effect,
         "risk-ratio": control * effect,
         "odds-ratio": control * effect / (1 - control + control * effect),
     }[settings.effect]
     if not 0 < active < 1:
-        raise PlanError(f"design: that effect makes the active arm's risk {active:g}. Correct it.")
-    risk = np.array([control, active])
-    slope = {"risk-difference": 1, "risk-ratio": risk, "odds-ratio": risk * (1 - risk)}
-    first, second = risk * (1 - risk) / slope[settings.effect] ** 2
-    return first, second
+        raise PlanError(f"{table}: that effect makes the active arm's risk {active:g}. Correct it.")
+    return active
 
 
 def _ordinal_variance(settings: Settings, assumptions: Assumptions, odds_ratio: float) -> float:

@@ -1,5 +1,7 @@
 """The estimators that use participants still in follow-up: `ipw`, `aipw1` and `aipw2`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from interlook.errors import DataError
@@ -24,9 +26,10 @@ class Weighted:
         active: Flags,
         effect: str,
         small_sample: bool,
+        edition: int,
         conditional_on: Floats | None = None,
     ) -> None:
-        self.small_sample = small_sample
+        self.small_sample, self.edition = small_sample, edition
         self.arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
         weight = np.zeros(len(active))
         for arm, censoring in self.arms:
@@ -39,6 +42,7 @@ class Weighted:
         else:
             self.effect = conditional_effect(self.sample, effect, conditional_on)
             model = np.c_[model, conditional_on]
+        self.unweighted_model = model
         self.model = ColumnSpace.of(np.sqrt(weight)[:, None] * model)
         self.scores = weight * self.effect.influence(self.effect.beta)
         for arm, censoring in self.arms:
@@ -78,21 +82,33 @@ class Weighted:
             )
         beta = self.effect.beta - float(fitted.mean())
         influence = residual / n
-        # Both variances in this ratio are plain, so the correction leaves the fraction alone.
-        effective_n = self._full_data_variance(beta, randomisation) / float(influence @ influence)
+        full_data = self._full_data_residual(beta, randomisation)
         if not self.small_sample:
-            return Fit(beta, float(influence @ influence), influence, effective_n)
-        influence /= 1 - np.minimum(space.leverage + self.model.leverage, _MOST_LEVERAGE)
+            return _fit(beta, influence, full_data)
         weight = self.sample.weight
         df = max(float(weight.sum() ** 2 / (weight @ weight)) - space.rank - self.model.rank, 1.0)
-        return Fit(beta, float(influence @ influence), influence, effective_n, df)
+        corrected = _left_out(influence, space, self.model)
+        # Plain variances overstate the information in hand, and so how alike the looks are.
+        spaces = map(ColumnSpace.of, (randomisation, self.unweighted_model))
+        fit = replace(_fit(beta, corrected, _left_out(full_data, *spaces)), df=df)
+        if self.edition == 1:
+            return replace(fit, effective_n=_fit(beta, influence, full_data).effective_n)
+        return fit
 
-    def _full_data_variance(self, beta: float, randomisation: Floats) -> float:
-        """n × the variance that this estimator would have with every outcome known."""
+    def _full_data_residual(self, beta: float, randomisation: Floats) -> Floats:
+        """(n,) whose mean square is n × this estimator's variance with every outcome known."""
         root_weight = np.sqrt(self.sample.weight)
         response = root_weight * self.effect.influence(beta)
-        space = ColumnSpace.of(root_weight[:, None] * randomisation)
-        return float(np.mean(np.square(response - space.fitted(response))))
+        return response - ColumnSpace.of(root_weight[:, None] * randomisation).fitted(response)
+
+
+def _fit(beta: float, influence: Floats, full_data: Floats) -> Fit:
+    variance = float(influence @ influence)
+    return Fit(beta, variance, influence, float(np.mean(np.square(full_data))) / variance)
+
+
+def _left_out(residual: Floats, *spaces: ColumnSpace) -> Floats:
+    return residual / (1 - np.minimum(sum(space.leverage for space in spaces), _MOST_LEVERAGE))
 
 
 def censoring_of(arm: FollowUp) -> Censoring:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -83,13 +84,13 @@ def matrix_power(symmetric: Floats, power: float) -> Floats:
 
 def _from_influence(looks: Sequence[Tested], is_radius: bool) -> Floats:
     """The compound sandwich. Someone absent from a look has no influence on it."""
-    standardised = []
-    for look in looks:
-        rows = look.influence.to_numpy()
-        scaled = rows @ _standardiser(rows.T @ rows, is_radius).T
-        standardised.append(pd.DataFrame(scaled, look.influence.index))
-    joined = pd.concat(standardised, axis="columns").fillna(0.0).to_numpy()
-    return joined.T @ joined
+    ids = reduce(pd.Index.union, (look.influence.index for look in looks))
+    joined = np.zeros((len(ids), len(looks), len(looks[0].covariance)))
+    for k, look in enumerate(looks):
+        rows, place = look.influence.to_numpy(), ids.get_indexer(look.influence.index)
+        joined[place, k] = rows @ _standardiser(rows.T @ rows, is_radius).T
+    side_by_side = joined.reshape(len(ids), -1)
+    return side_by_side.T @ side_by_side
 
 
 def _nested(looks: Sequence[Tested], is_radius: bool) -> Floats:

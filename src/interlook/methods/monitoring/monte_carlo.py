@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
 from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.joint import JointNormal, matrix_power
@@ -14,7 +16,9 @@ from interlook.methods.monitoring.null_law import Solution, Stage
 DRAWS = 2**20
 # For figures that inform a decision without making it.
 ROUGH_DRAWS = 2**15
-_SCRAMBLES = 16
+# For one of many simulated trials, each with its own seed, over which the errors average out.
+SIMULATION_DRAWS = 2**12
+_MOST_SCRAMBLES, _SMALLEST_SCRAMBLE = 16, 2**11
 _FEWEST_CROSSINGS = 100
 
 
@@ -87,21 +91,18 @@ class MonteCarlo:
         self, stages: Sequence[Stage], towards: float = 0.0
     ) -> Iterator[tuple[Floats, Floats]]:
         """For each scramble, (looks, q, draws) and the weights. The first look is tilted."""
-        from scipy.stats import qmc  # Slow to import, and exact boundaries never need it.
-
         size, correlation = self.joint.size, self.joint.correlation(stages)
         own = correlation[:size, :size]
         slope = correlation[size:, :size] @ matrix_power(own, -1)
         rest = matrix_power(correlation[size:, size:] - slope @ own @ slope.T, 0.5)
-        for rng in np.random.default_rng(self.seed).spawn(_SCRAMBLES):
-            uniform = qmc.Sobol(len(correlation), rng=rng).random(self.draws // _SCRAMBLES).T
-            normal = ndtri(np.ascontiguousarray(uniform) + 2.0**-31)  # Never exactly 0.
-            first, weight = self._tilted(matrix_power(own, 0.5) @ normal[:size], own, towards, rng)
+        root, source = matrix_power(own, 0.5), _kept if self.draws <= ROUGH_DRAWS else _scrambles
+        for normal, seed in source(self.seed, len(correlation), self.draws):
+            first, weight = self._tilted(root @ normal[:size], own, towards, seed)
             z = np.vstack([first, slope @ first + rest @ normal[size:]])
             yield z.reshape(len(stages), size, -1), weight
 
     def _tilted(
-        self, z: Floats, correlation: Floats, towards: float, rng: np.random.Generator
+        self, z: Floats, correlation: Floats, towards: float, seed: Any
     ) -> tuple[Floats, Floats]:
         """Importance sampling: `z` (q, draws) moved out to `towards`, and its likelihood ratios."""
         size, draws = z.shape
@@ -114,10 +115,26 @@ class MonteCarlo:
         signs = np.array([1.0, -1.0][: self.joint.sides])
         shifts = towards * np.hstack([sign * correlation for sign in signs])
         if len(signs) * size > 1:
-            shifts = shifts[:, rng.integers(len(signs) * size, size=draws)]
+            shifts = shifts[:, np.random.default_rng(seed).integers(len(signs) * size, size=draws)]
         z = z + shifts
         exponents = towards * np.vstack([sign * z for sign in signs]) - towards**2 / 2
-        return z, len(exponents) * np.exp(-logsumexp(exponents, axis=0))
+        highest = exponents.max(axis=0)
+        return z, np.exp(-highest) / np.exp(exponents - highest).mean(axis=0)
+
+
+def _scrambles(seed: int, dimension: int, draws: int) -> Iterator[tuple[Floats, Any]]:
+    """Each scramble's standard normal points (dimension, draws), and a seed of its own."""
+    from scipy.stats import qmc  # Slow to import, and exact boundaries never need it.
+
+    count = min(_MOST_SCRAMBLES, draws // _SMALLEST_SCRAMBLE)
+    for own in np.random.SeedSequence(seed).spawn(count):
+        uniform = qmc.Sobol(dimension, rng=np.random.default_rng(own)).random(draws // count).T
+        yield ndtri(np.ascontiguousarray(uniform) + 2.0**-31), own  # Never exactly 0.
+
+
+@lru_cache(maxsize=4)
+def _kept(seed: int, dimension: int, draws: int) -> list[tuple[Floats, Any]]:
+    return list(_scrambles(seed, dimension, draws))
 
 
 def _quantile(batches: list[tuple[Floats, Floats]], tail: float) -> tuple[float, float]:

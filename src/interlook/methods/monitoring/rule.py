@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import inf
+from typing import Literal
 
 from interlook.methods.monitoring.families import FAMILIES, Shape
 from interlook.methods.monitoring.futility import Futility
@@ -13,6 +14,8 @@ from interlook.methods.monitoring.monte_carlo import DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import NullLaw, Solution, Stage
 from interlook.methods.monitoring.quadrature import IndependentIncrements
 from interlook.methods.monitoring.settings import Settings
+
+Decision = Literal["continue", "reject", "futility", "not-rejected"]
 
 # An interim look spends as if at this fraction at most, so that the final look has alpha left.
 LAST_INTERIM = 0.99
@@ -83,18 +86,34 @@ class Rule:
         self.family = FAMILIES[settings.boundary](settings.parameter)
         self.sides = 2 if df is not None or settings.alternative == "two-sided" else 1
         is_radius = df is not None and df > 1
-        law: Law = Radius(df) if df and is_radius else Normal(self.sides)
-        self.null: NullLaw = IndependentIncrements(law)
+        self.law: Law = Radius(df) if df and is_radius else Normal(self.sides)
+        self.null: NullLaw = IndependentIncrements(self.law)
         largest_of_several = bool(tested) and df is None and len(tested[-1].covariance) > 1
         if largest_of_several or (len(tested) > 1 and covariance == "observed"):
             joint = joint_normal(tested, covariance, is_radius=is_radius, sides=self.sides)
-            self.null = MonteCarlo(joint, law, seed, draws)
+            self.null = MonteCarlo(joint, self.law, seed, draws)
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.null, IndependentIncrements)
 
     def crossed(self, statistic: float, boundary: Boundary) -> bool:
         return boundary.value is not None and self.excess(statistic, boundary.value) >= 0
 
     def futile(self, statistic: float, boundary: Boundary) -> bool:
         return boundary.floor is not None and self.sign * (statistic - boundary.floor) <= 0
+
+    def decision(self, statistic: float, boundary: Boundary, *, final: bool) -> Decision:
+        if self.crossed(statistic, boundary):
+            return "reject"
+        if final:
+            return "not-rejected"
+        return "futility" if self.futile(statistic, boundary) else "continue"
+
+    def could_stop(self, statistic: float) -> bool:
+        """Without futility, no boundary lies nearer than that of a trial with a single look."""
+        nearest = self._on_scale(self.law.quantile(self.settings.alpha))
+        return self.futility is not None or self.excess(statistic, nearest) >= 0
 
     def excess(self, statistic: float, boundary: float) -> float:
         """How far beyond the boundary the statistic lies, on its own scale."""
@@ -139,9 +158,8 @@ class Rule:
         """The boundaries of the planned looks still to come, if they come as planned."""
         reached = max((look.fraction for look in earlier), default=0.0)
         *interim, last = self._planned_after(len(earlier), reached)
-        exact = isinstance(self.null, IndependentIncrements)
         untouched = not earlier and 0 < max(interim, default=0) < LAST_INTERIM
-        if untouched and exact and not self.futility and isinstance(self.family, Shape):
+        if untouched and self.is_exact and not self.futility and isinstance(self.family, Shape):
             # While looks come as planned the constant stays the same, so one solution serves.
             return self._solve_shape(self.family, (), interim[0])
         looks = list(earlier)
@@ -153,7 +171,7 @@ class Rule:
         used, spent = self.stages(earlier), _spent(earlier)
         reached = max((stage.fraction for stage in used), default=0.0)
         if final:
-            assumed = fraction <= reached and isinstance(self.null, IndependentIncrements)
+            assumed = fraction <= reached and self.is_exact
             boundary = self._spend_up_to(self.settings.alpha, earlier, fraction)
             return replace(boundary, note=_FINAL_WITHOUT_GROWTH) if assumed else boundary
         if fraction <= reached:

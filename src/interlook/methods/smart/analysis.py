@@ -1,13 +1,15 @@
 """The SMART method at one look: three estimators of each regime's value, and the test."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from interlook.errors import DataError, PlanError
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Estimate, Options
+from interlook.methods.contract import Analysis, Estimate, Options, Reading
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import statistic_of
@@ -52,8 +54,7 @@ class SmartData:
         settings, design = self.settings, self.placement.design
         notes = empty_cells(self.placement, self.sample)
         estimates, fits = self.estimates()
-        if notes and settings.estimator == "ipw":
-            raise DataError(f"{notes[0].partition('. ')[0]}, which ipw needs. Use a later cutoff.")
+        primary = self._reading(settings.estimator, estimates, notes)
         if notes:
             del estimates["ipw"]
             notes.append("The supporting estimator ipw is left out: it has no model for that part.")
@@ -63,8 +64,6 @@ class SmartData:
             for k, count in enumerate(fits[settings.estimator].dropped_terms, start=1)
             if count
         ]
-        primary = estimates[settings.estimator]
-        statistic = statistic_of(primary, design, settings, self.alternative)
         completers = (final_weights(self.sample) > 0).sum(axis=0).tolist()
         regimes = {
             name: {"words": design.in_words(regime), "completed": completers[regime]}
@@ -74,20 +73,34 @@ class SmartData:
         return Analysis(
             estimates,
             settings.estimator,
-            statistic,
-            primary.effective_n,
+            primary.statistic,
+            primary.subjects_worth,
             self.follow_up,
             tuple(notes),
             details,
         )
 
+    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
+        empty, (estimates, _) = empty_cells(self.placement, self.sample), self.estimates()
+        return lambda name: self._reading(name, estimates, empty)
+
+    def _reading(self, name: str, estimates: dict[str, Estimate], empty: list[str]) -> Reading:
+        if empty and name == "ipw":
+            raise DataError(f"{empty[0].partition('. ')[0]}, which ipw needs. Use a later cutoff.")
+        values, design = estimates[name], self.placement.design
+        statistic = statistic_of(values, design, self.settings, self.alternative)
+        return Reading(statistic, values.effective_n)
+
     def estimates(self) -> tuple[dict[str, Estimate], dict[str, Values]]:
-        completers, known = self.sample.completers(), self.sample.known
+        known = self.sample.known
+        completers = self.sample if known.all() else self.sample.completers()
         fits = {
             "ipw": estimate_values(completers, augmented=False),
             "aipw": estimate_values(completers, augmented=True),
-            "iaipw": estimate_values(self.sample, augmented=True),
         }
+        fits["iaipw"] = (
+            fits["aipw"] if known.all() else estimate_values(self.sample, augmented=True)
+        )
         variances = {name: np.square(fit.influence).sum(axis=0) for name, fit in fits.items()}
         scale = np.abs(self.sample.outcome).max() ** 2
         if min(variance.min() for variance in variances.values()) <= 1e-22 * scale:
@@ -122,14 +135,15 @@ def _path_leverage(weights: Floats) -> Floats:
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     if settings.hypothesis == "homogeneity" and options.alternative != "two-sided":
         raise PlanError("monitoring.alternative: homogeneity has no direction; remove the key.")
-    frame = cohort.subjects.frame
-    known, outcome = frame[settings.outcome].notna().to_numpy(), frame[settings.outcome]
-    values = outcome.fillna(0.0) if settings.event is None else outcome == settings.event
+    columns = cohort.subjects.columns
+    outcome = columns[settings.outcome]
+    known = ~np.asarray(pd.isna(outcome))
+    values = np.where(known, outcome if settings.event is None else outcome == settings.event, 0.0)
     placement = Placement(Design.of(settings), cohort.subjects, known)
-    bare = Sample(placement.stages, [], np.asarray(values, dtype=float), known)
+    bare = Sample(placement.stages, [], values.astype(float), known)
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
-    sample = Sample(bare.stages, [columns for columns, _ in models], bare.outcome, known)
+    sample = Sample(bare.stages, [design for design, _ in models], bare.outcome, known)
     notes = tuple(note for _, each in models for note in each)
-    lags = (frame[settings.outcome_date] - cohort.entry)[known]
-    follow_up = float(lags.median()) if known.any() else 0.0
+    lags = (columns[settings.outcome_date] - cohort.entry)[known]
+    follow_up = float(np.median(lags)) if known.any() else 0.0
     return SmartData(settings, options.alternative, placement, sample, follow_up, notes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -70,6 +71,7 @@ class Design:
             parts.append(", or ".join(cases))
         return "; then ".join(parts)
 
+    @cached_property
     def paths(self) -> list[Path]:
         return list(self._paths(0, {}, list(range(len(self.names))), 1.0))
 
@@ -77,7 +79,7 @@ class Design:
     def incidence(self) -> Floats:
         """(R, paths) which paths through the trial are consistent with each regime."""
         regimes = range(len(self.names))
-        return np.array([[r in path.regimes for r in regimes] for path in self.paths()], float).T
+        return np.array([[r in path.regimes for r in regimes] for path in self.paths], float).T
 
     def independent_regimes(self) -> list[int]:
         """Regimes that share paths are linearly dependent; these span them all."""

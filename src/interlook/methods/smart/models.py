@@ -1,16 +1,17 @@
 """Each stage's outcome model, evaluated under every treatment of that stage."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags, Floats
-from interlook.methods.cohort import Records
+from interlook.methods.arrays import Flags, Floats, Integers
 from interlook.methods.formulas import design as encode
 from interlook.methods.formulas import filled
+from interlook.methods.records import Records
 from interlook.methods.smart.stages import Placement
 
 # With this many, all blank, a variable is taken to be measured later rather than missing.
@@ -27,32 +28,44 @@ def stage_designs(placement: Placement, number: int, moved_on: Flags) -> tuple[F
     if settings.model is None or not stage.reached.any():
         columns = np.eye(len(treatments))[:, None, :] * stage.reached[:, None]
         return columns, []
-    records = Records(placement.source, placement.frame.loc[stage.reached, list(settings.roles)])
-    notes = _gap_notes(records, number, moved_on[stage.reached])
-    frame, versions = filled(records), []
-    for name in set(placement.history_columns(number)) & set(frame):
-        frame[name] = _as_model_sees(frame[name], sorted(frame[name].unique()))
-    for labels in [placement.frame[settings.treatment][stage.reached], *treatments]:
-        column = pd.Series(labels, frame.index, dtype="str")
-        versions.append(frame.assign(**{settings.treatment: _as_model_sees(column, treatments)}))
-    encoding = encode(settings.model, replace(records, frame=versions[0]))
+    rows = np.flatnonzero(stage.reached)
+    records = placement.subjects.only(settings.roles).take(rows)
+    labels = {
+        name: _as_model_sees(*pd.factorize(placement.labels[name][rows], sort=True))
+        for name in placement.history_columns(number)
+        if name in settings.roles
+    }
+
+    def under(given: Integers) -> dict[str, Any]:
+        return {settings.treatment: _as_model_sees(given, treatments)}
+
+    records = records.having(labels | under(stage.given[rows]))
+    notes, records = _gap_notes(records, number, moved_on[rows]), filled(records)
+    encoding = encode(settings.model, records)
     columns = np.zeros((len(treatments), len(stage.reached), len(encoding.names)))
-    for position, version in enumerate(versions[1:]):
-        columns[position, stage.reached] = encoding.on(replace(records, frame=version))
+    for position in range(len(treatments)):
+        columns[position, rows] = encoding.on(records.having(under(np.full(len(rows), position))))
     return columns, notes
 
 
-def _as_model_sees(labels: "pd.Series[str]", levels: list[str]) -> "pd.Series[Any]":
+def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
     """Numbers if the labels all are, as in any formula; otherwise a category."""
-    if pd.to_numeric(pd.Series(levels), errors="coerce").notna().all():
-        return labels.astype(float)
-    return labels.astype(pd.CategoricalDtype(levels))
+    if isinstance(kind := _kind_of(*levels), pd.CategoricalDtype):
+        return pd.Categorical.from_codes(codes, dtype=kind)
+    return np.append(kind, np.nan)[codes]
+
+
+@lru_cache(maxsize=256)
+def _kind_of(*levels: str) -> Floats | pd.CategoricalDtype:
+    numbers = pd.to_numeric(pd.Series(levels, dtype="str"), errors="coerce")
+    return (
+        numbers.to_numpy(dtype=float) if numbers.notna().all() else pd.CategoricalDtype([*levels])
+    )
 
 
 def _gap_notes(records: Records, number: int, moved_on: Flags) -> list[str]:
     notes = []
-    for name, values in records.frame.items():
-        blank = values.isna().to_numpy()
+    for name, blank in zip(records.columns, records.gaps(records.columns).T, strict=True):
         if (~moved_on).sum() >= _TELLING and blank[~moved_on].all():
             raise DataError(
                 f"{records.source}: {name!r} is blank for everyone who is at stage {number + 1}, "

@@ -29,7 +29,7 @@ def expected(settings: Settings, assumptions: Assumptions) -> Expected:
 def _overlap(design: Design, assumptions: Assumptions) -> Floats:
     """Over the paths that two regimes share: the responses' chance over the treatments'."""
     shares, weights = assumptions.response_shares or {}, []
-    for path in design.paths():
+    for path in design.paths:
         if unknown := [value for value in path.responses if value not in shares]:
             raise PlanError(
                 f"design.response_shares needs the share with the response {unknown[0]!r}. Add it."
@@ -37,7 +37,7 @@ def _overlap(design: Design, assumptions: Assumptions) -> Floats:
         weights.append(prod(shares[value] for value in path.responses) / path.chance)
     overlap = (design.incidence * weights) @ design.incidence.T
     totals = design.incidence @ [
-        w * path.chance for w, path in zip(weights, design.paths(), strict=True)
+        w * path.chance for w, path in zip(weights, design.paths, strict=True)
     ]
     if not np.allclose(totals, 1):
         raise PlanError("design.response_shares must add up to 1 for each response. Correct them.")

@@ -1,13 +1,14 @@
 """Place each participant in the design, stage by stage."""
 
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, name_rows
 from interlook.methods.arrays import Flags, Floats, Integers
-from interlook.methods.cohort import Records
+from interlook.methods.records import Records
 from interlook.methods.smart.design import Design
 
 
@@ -36,21 +37,25 @@ class Stage:
 
 
 class Placement:
-    """`frame` is the subjects' table, with each single option written where it was blank."""
+    """`labels` has each treatment and response, with a single option written where it was blank."""
 
     def __init__(self, design: Design, subjects: Records, has_outcome: Flags) -> None:
-        self.design, self.source, self.frame = design, subjects.source, subjects.frame.copy()
+        self.design, self.source, self.subjects = design, subjects.source, subjects
+        columns = (c for stage in design.stages for c in (*stage.response, stage.treatment))
+        self.labels: dict[str, Any] = {
+            c: np.array(subjects.columns[c], dtype=object) for c in columns
+        }
         self.stages: list[Stage] = []
         self._faults: list[str] = []
-        n = len(self.frame)
+        n = len(self.subjects.rows)
         self._following = np.ones((n, len(design.names)), dtype=bool)
         expected, self._sound = np.ones(n, dtype=bool), np.ones(n, dtype=bool)
         for number, settings in enumerate(design.stages):
-            dated = self.frame[settings.date].notna().to_numpy() if settings.date else expected
+            dated = subjects.whole([settings.date]) if settings.date else expected
             skipped = f"stage {number + 1} ({settings.date!r}) but not the stages before it"
             ended = np.logical_or.reduce([np.zeros(n, bool), *(s.ends for s in self.stages)])
             self._fault(dated & ~expected & ~ended, f"has {skipped}", "Fill in their dates.")
-            treated = ended & self.frame[settings.treatment].notna().to_numpy()
+            treated = ended & pd.notna(self.labels[settings.treatment])
             self._fault(
                 treated,
                 f"has {settings.treatment!r} on a path without that stage",
@@ -69,6 +74,9 @@ class Placement:
         earlier = (c for s in self.design.stages[:stage] for c in (*s.response, s.treatment))
         return list(dict.fromkeys([*earlier, *self.design.stages[stage].response]))
 
+    def history(self, stage: int, row: int) -> dict[str, str]:
+        return {column: self.labels[column][row] for column in self.history_columns(stage)}
+
     def _place(self, number: int, reached: Flags) -> Stage:
         n, regimes = self._following.shape
         stage = Stage(
@@ -81,13 +89,15 @@ class Placement:
             follows=np.zeros((n, regimes), bool),
             advised=np.zeros((n, regimes), np.intp),
         )
-        columns, rows = self.history_columns(number), np.flatnonzero(stage.reached)
-        keys = [self.frame[column].to_numpy()[rows] for column in columns] or [np.zeros(len(rows))]
-        cells = pd.Series(rows).groupby(keys, dropna=False).indices.values()
-        for cell, members in enumerate(rows[each] for each in cells):
-            stage.cell[members] = cell
-            history = {column: self.frame[column].iloc[members[0]] for column in columns}
-            self._place_cell(number, stage, members, history)
+        rows = np.flatnonzero(stage.reached)
+        cells = np.zeros(len(rows), np.intp)
+        for column in self.history_columns(number):
+            codes, seen = pd.factorize(self.labels[column][rows], sort=True)
+            cells = np.unique(cells * (len(seen) + 1) + codes + 1, return_inverse=True)[1]
+        stage.cell[rows] = cells
+        for cell in range(cells.max(initial=-1) + 1):
+            members = rows[cells == cell]
+            self._place_cell(number, stage, members, self.history(number, members[0]))
         self._following &= stage.follows
         stage.ends[:] = stage.reached & ~self._following[:, self._lasting(number)].any(axis=1)
         return stage
@@ -109,14 +119,15 @@ class Placement:
             self._fault(members, cause, "Correct the response, or the regime.")
             return
         options = sorted({str(a) for a, follows in zip(advice, following, strict=True) if follows})
-        given = self.frame[settings.treatment].iloc[members]
+        labels = self.labels[settings.treatment]
         if len(options) == 1:
-            given = given.fillna(options[0])
-            self.frame.loc[given.index, settings.treatment] = given
+            labels[members[pd.isna(labels[members])]] = options[0]
+        given, position = labels[members], np.full(len(members), -1)
+        for option in options:
+            position[given == option] = treatments.index(option)
         cause = f"has a blank or unknown {settings.treatment!r}: the options{after} are "
         cause += ", ".join(map(repr, options))
-        self._fault(members[~given.isin(options)], cause, "Correct it, or the regimes.")
-        position = pd.Index(treatments).get_indexer(pd.Index(given))
+        self._fault(members[position < 0], cause, "Correct it, or the regimes.")
         offered = np.array([treatments.index(str(a)) if a in options else -1 for a in advice])
         stage.given[members], stage.single[members] = position, len(options) == 1
         stage.follows[members] = position[:, None] == offered
@@ -124,16 +135,17 @@ class Placement:
         if len(options) == 1:
             stage.probability[members] = 1.0
         elif weights := settings.probabilities:
-            stage.probability[members] = given.map(weights) / sum(weights[each] for each in options)
+            chances = np.array([weights[each] if each in options else 0.0 for each in treatments])
+            stage.probability[members] = chances[position] / chances.sum()
 
     def _lasting(self, number: int) -> list[bool]:
         return [len(rules) > number + 1 for rules in self.design.rules]
 
     def _fault(self, members: Flags | Integers, cause: str, fix: str) -> None:
         """Someone with a fault is not placed further, so that one slip gives one message."""
-        faulty = np.zeros(len(self.frame), dtype=bool)
+        faulty = np.zeros(len(self.subjects.rows), dtype=bool)
         faulty[members] = True
         if (faulty := faulty & self._sound).any():
-            rows = name_rows(self.frame.index[faulty])
+            rows = name_rows(self.subjects.rows[faulty])
             self._faults.append(f"{self.source}, {rows}: the participant {cause}.\n  Fix: {fix}")
             self._sound &= ~faulty

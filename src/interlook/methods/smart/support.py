@@ -13,7 +13,7 @@ _MOST_UNSUPPORTED = 0.1
 
 def final_weights(sample: Sample) -> Floats:
     """(n, R) each completer's weight in each regime."""
-    pairs = zip(sample.stages, sample.weights()[1:], strict=True)
+    pairs = zip(sample.stages, sample.weights[1:], strict=True)
     return np.sum([weight * stage.ends[:, None] for stage, weight in pairs], axis=0)
 
 
@@ -25,7 +25,7 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
             f"{placement.source}: fewer than two participants have completed the regime "
             f"{', '.join(few)}, so its value cannot be estimated. Use a later cutoff."
         )
-    notes, weights, n = [], sample.weights(), len(sample.outcome)
+    notes, weights, n = [], sample.weights, len(sample.outcome)
     for k, stage in enumerate(sample.stages):
         unsupported, found = np.zeros(len(names)), []
         for cell in np.unique(stage.cell[stage.reached]):
@@ -33,8 +33,8 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
             share = weights[k][members].sum(axis=0) / n * ~completed[members].any(axis=0)
             if share.any():
                 unsupported += share
-                first = placement.frame.iloc[members.argmax()]
-                where = ", ".join(f"{c} = {first[c]}" for c in placement.history_columns(k))
+                history = placement.history(k, int(members.argmax()))
+                where = ", ".join(f"{column} = {value}" for column, value in history.items())
                 regimes = ", ".join(np.array(names)[share > 0])
                 found.append(
                     f"Of the {members.sum()} with {where}, nobody has completed {regimes}."

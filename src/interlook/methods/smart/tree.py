@@ -34,6 +34,6 @@ def _children(
     placement: Placement, steps: Sequence[tuple[str, int]], members: Flags, known: Flags
 ) -> Iterator[dict[str, Any]]:
     column, k = steps[0]
-    values, here = placement.frame[column].to_numpy(), members & placement.stages[k].reached
+    values, here = placement.labels[column], members & placement.stages[k].reached
     for value in sorted(set(values[here])):
         yield _node(f"{column} = {value}", placement, steps[1:], here & (values == value), known)

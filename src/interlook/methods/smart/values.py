@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Sample:
         later = self.stages[k + 1].reached if k + 1 < len(self.stages) else self.known
         return self.stages[k].reached & np.where(self.stages[k].ends, self.known, later)
 
+    @cached_property
     def weights(self) -> list[Floats]:
         """W_1 … W_{K+1}, each (n, R). Someone whose path has ended has weight 0 afterwards."""
         weights: list[Floats] = [np.ones(self.stages[0].follows.shape)]
@@ -69,7 +71,7 @@ class _StageModel:
 
 def estimate_values(sample: Sample, *, augmented: bool) -> Values:
     """V = mean of L_1 + Σ_k W_{k+1}(L_{k+1} − L_k), with the outcome as the last L."""
-    n, weights = len(sample.outcome), sample.weights()
+    n, weights = len(sample.outcome), sample.weights
     models = _fit_backwards(sample) if augmented else []
     nothing = np.zeros_like(weights[0])
     predicted = [model.predicted for model in models] or [nothing] * len(sample.stages)

@@ -1,0 +1,53 @@
+"""Run scenarios, keeping their replicates so that the pages can be written again at once."""
+
+import os
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+from interlook.methods.arrays import Floats
+from interlook.schemas.characteristics import Figure
+from interlook.simulation.figures import deviation, mean, ratio_of_means
+from interlook.simulation.replicates import Replicates
+from interlook.simulation.scenario import Scenario
+from interlook.tasks.replicate import Checkpoints, on_this_machine, run_replicates
+
+ROOT = Path(__file__).parent.parent.parent
+CACHE = Path(os.environ.get("VALIDATION_CACHE", ROOT / ".validation_cache"))
+
+
+def run(scenario: Scenario, replicates: int, seed: int) -> Replicates:
+    checkpoints = Checkpoints.of(CACHE, scenario, seed)
+    workers = int(os.environ.get("INTERLOOK_WORKERS", 0)) or None
+    return run_replicates(scenario, seed, replicates, checkpoints, on_this_machine(workers))
+
+
+def changed(scenario: Scenario, table: str, **keys: object) -> Scenario:
+    """With these keys of one table of its plan replaced."""
+    new = getattr(scenario.plan, table).model_copy(update=keys)
+    return replace(scenario, plan=scenario.plan.model_copy(update={table: new}))
+
+
+def run_once(scenario: Scenario, replicates: int) -> Replicates:
+    """With a seed that follows from the scenario, so that different rows are independent."""
+    return run(scenario, replicates, zlib.crc32(scenario.identity.encode()))
+
+
+def stopping(trials: Replicates, estimator: int, rule: int = 0) -> dict[str, Figure]:
+    rejects = trials.ended("reject")[:, estimator, rule]
+    return {
+        "Rejects early": mean(rejects & (trials.stop[:, estimator, rule] == 0)),
+        "Rejects": mean(rejects),
+        "Size": mean(trials.at_stop(trials.enrolled, estimator, rule)),
+        "Duration": mean(trials.at_stop(trials.time, estimator, rule)),
+    }
+
+
+def accuracy(estimate: Floats, se: Floats, reference: Floats, truth: float) -> dict[str, Figure]:
+    """Efficiency is the mean squared error of the `reference` estimates over that of these."""
+    return {
+        "Mean": mean(estimate),
+        "SD": deviation(estimate),
+        "Mean SE": mean(se),
+        "Efficiency": ratio_of_means((reference - truth) ** 2, (estimate - truth) ** 2),
+    }

@@ -1,0 +1,66 @@
+"""A table's columns as arrays. pandas' overhead would outweigh the statistics of a simulation."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.arrays import Flags, Integers
+
+
+@dataclass(frozen=True)
+class Records:
+    """The plan's columns of one table, and each record's row in `source`. Times are numbers.
+
+    Numbers are numpy arrays, and labels arrays of objects, text or categories.
+    """
+
+    source: str
+    columns: Mapping[str, Any]
+    rows: Integers
+
+    @classmethod
+    def of(cls, source: str, frame: pd.DataFrame) -> "Records":
+        columns = {
+            str(name): values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+            for name, values in frame.items()
+        }
+        return cls(source, columns, frame.index.to_numpy())
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(self.columns, self.rows)
+
+    def only(self, names: Iterable[str]) -> "Records":
+        return replace(self, columns={name: self.columns[name] for name in names})
+
+    def having(self, columns: Mapping[str, Any]) -> "Records":
+        """With these columns added or replaced."""
+        return replace(self, columns={**self.columns, **columns})
+
+    def take(self, which: Flags | Integers) -> "Records":
+        columns = {name: values[which] for name, values in self.columns.items()}
+        return Records(self.source, columns, self.rows[which])
+
+    def gaps(self, names: Collection[str]) -> Flags:
+        """(rows, names) which values are blank."""
+        blank = [pd.isna(self.columns[name]) for name in names]
+        return np.array(blank, dtype=bool).reshape(len(names), len(self.rows)).T
+
+    def whole(self, names: Collection[str]) -> Flags:
+        """(rows,) which have all of these values."""
+        return np.logical_not(self.gaps(names).any(axis=1))
+
+
+def is_numeric(values: Any) -> bool:
+    return values.dtype.kind in "fiu"
+
+
+def positions_among(levels: Sequence[Any], values: Any) -> Integers:
+    """−1 for a blank, or for a value that is no level."""
+    codes, seen = pd.factorize(values)
+    position = {level: number for number, level in enumerate(levels)}
+    return np.array([*(position.get(value, -1) for value in seen.tolist()), -1])[codes]

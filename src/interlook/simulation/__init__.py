@@ -1,0 +1,1 @@
+"""Simulated trials, analysed and monitored by the code of a real look."""

@@ -1,0 +1,190 @@
+"""Repeated measures whose mean follows the plan's own formula, tied by a normal copula."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, gammaincinv, logit, ndtr
+
+from interlook.errors import DataError, PlanError, suggestion
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.contract import Options
+from interlook.methods.formulas import term_columns
+from interlook.methods.gee.analysis import GeeData, prepare
+from interlook.methods.gee.families import FAMILIES, LINKS
+from interlook.methods.gee.rows import categorised, recorded_rows
+from interlook.schemas.plan import Plan
+from interlook.simulation.described.population import Population, event_or_not
+from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows
+
+_BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
+_REFERENCE_SIZE = 2000
+
+
+class Trials(Population):
+    keys = {"arms", "sd", "cv", "coefficients", "null_coefficients", "visit_times", "cluster_size"}
+    keys |= {"within", "within_structure", "dropout_odds_ratio", "missed"}
+
+    def __init__(self, plan: Plan, *, null: bool) -> None:
+        super().__init__(plan, null=null)
+        self.analysis: Any = plan.analysis
+        assert plan.visits
+        self.cut, visits = Cutter(plan), plan.visits
+        own = {self.analysis.outcome, plan.subjects.arm, plan.subjects.entry}
+        own |= {visits.visit, visits.date}
+        needed = [*self.analysis.roles, *(plan.imputing.auxiliary if plan.imputing else ())]
+        self.require_variables((name for name in needed if name not in own), at_visits=needed)
+        self._require_simple()
+        self.times = self._visit_times()
+        count = len(self.times)
+        numbers = [f"{k:0{len(str(count))}d}" for k in range(1, count + 1)]
+        self.labels = tuple(visits.planned or numbers) if visits.visit else ("",)
+        lag = np.abs(np.subtract.outer(range(count), range(count)))
+        self.within = self.settings.within ** (
+            lag if self.settings.within_structure == "ar1" else lag > 0
+        )
+        reference = self._reference()
+        self.specification = reference.specification
+        self.coefficients = self._coefficients()
+        hypothesis = self.specification.hypothesis
+        self.truth = dict(zip(hypothesis.labels, self._tested(), strict=True))
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        trial, normal = self._without_outcomes(rng)
+        cohort = self.cut(trial, np.inf)
+        assert cohort.visits
+        assert trial.visits
+        rows = recorded_rows(cohort, cohort.visits, self.analysis, Options())
+        records = categorised(rows, self.specification.levels)
+        predictor = self.specification.encoding.on(records) @ self.coefficients
+        if self.analysis.offset:
+            predictor += term_columns(self.analysis.offset, records)[:, 0]
+        numbers = self._outcomes(predictor, normal.ravel())
+        attended, stay = self._attendance(rng, numbers.reshape(normal.shape))
+        own = {k: v for k, v in trial.visits.columns.items() if k in self.variables}
+        columns = self.with_gaps(rng, own) | {self.analysis.outcome: self._as_recorded(numbers)}
+        visits = VisitRows.of(
+            trial.visits.time.reshape(normal.shape), attended, columns, self.labels
+        )
+        subjects = self.with_gaps(rng, trial.columns)
+        subjects |= self.last_contact(trial.entry, stay, stay < self.times[-1])
+        return replace(trial, columns=subjects, visits=visits)
+
+    def _without_outcomes(self, rng: np.random.Generator) -> tuple[SimulatedTrial, Floats]:
+        """Everyone at every visit, with a stand-in outcome; and its normal scores (n, T)."""
+        entry, arm = self.enrol(rng)
+        normal = rng.normal(size=(self.n, len(self.times))) @ np.linalg.cholesky(self.within).T
+        overall = normal.sum(axis=1) / np.sqrt(self.within.sum())
+        subjects, visits = self.covariates(rng, overall, normal)
+        visits[self.analysis.outcome] = np.ones(normal.size)
+        time = self.after(entry[:, None], self.times)
+        rows = VisitRows.of(time, np.ones(normal.shape, dtype=bool), visits, self.labels)
+        return SimulatedTrial(entry, subjects, self.cutoffs, self.arms, arm, rows), normal
+
+    def _reference(self) -> GeeData:
+        """A large trial names the coefficients, and fixes any centres and knots."""
+        planned, self.n = self.n, _REFERENCE_SIZE
+        trial, _ = self._without_outcomes(np.random.default_rng(0))
+        self.n = planned
+        try:
+            return prepare(self.cut(trial, np.inf), self.analysis, Options())
+        except DataError as error:
+            raise PlanError(f"simulation.variables do not suit the formula. {error}") from None
+
+    def _coefficients(self) -> Floats:
+        names, given = self.specification.encoding.names, dict(self.settings.coefficients)
+        if self.analysis.test:
+            tested = self.specification.hypothesis.labels
+            if twice := [name for name in tested if name in given]:
+                raise PlanError(f"simulation.coefficients has {twice[0]}; give that as effect.")
+            given |= zip(tested, self.effects(tested), strict=True)
+        elif self.settings.effect:
+            raise PlanError("simulation.effect needs analysis.test; give coefficients instead.")
+        elif self.null:
+            given |= self.settings.null_coefficients or {}
+        for name in given.keys() - set(names):
+            hint = suggestion(name, names) or f" They are {', '.join(names)}."
+            raise PlanError(f"simulation: the model has no coefficient {name!r}.{hint}")
+        return np.array([given.get(name, 0.0) for name in names])
+
+    def _tested(self) -> list[float]:
+        values, _ = self.specification.hypothesis.at(self.coefficients)
+        if self.null and not np.allclose(values, self.analysis.null_value, atol=1e-6):
+            raise PlanError(
+                "--null needs simulation.null_coefficients that satisfy the hypothesis."
+            )
+        return [*values.tolist()]
+
+    def _outcomes(self, predictor: Floats, normal: Floats) -> Floats:
+        family = self.analysis.family
+        with np.errstate(all="ignore"):
+            mean = LINKS[self.analysis.link_name].mean(predictor)
+            if not (np.isfinite(mean) & (FAMILIES[family].variance(mean) > 0)).all():
+                raise PlanError(
+                    f"simulation.coefficients and effect give a mean that a {family} outcome "
+                    "cannot have. Correct them; the Intercept is 0 unless given."
+                )
+        if family == "gaussian":
+            return mean + self.assumed("sd") * normal
+        if family == "binomial":
+            return np.asarray(ndtr(-normal) < mean, dtype=float)
+        if family == "gamma":
+            shape = self.assumed("cv") ** -2
+            return gammaincinv(shape, ndtr(normal)) * mean / shape
+        from scipy.stats import poisson  # Slow to import.
+
+        return poisson.ppf(ndtr(normal), mean)
+
+    def _as_recorded(self, numbers: Floats) -> Any:
+        if self.analysis.is_binary:
+            return event_or_not(self.analysis.event, numbers > 0)
+        is_plain = self.analysis.response == self.analysis.outcome
+        return numbers if is_plain else _BASES[self.analysis.response.partition("(")[0]] ** numbers
+
+    def _attendance(self, rng: np.random.Generator, outcomes: Floats) -> tuple[Flags, Floats]:
+        """Which visits (n, T) are attended, and the time of each one's last before dropping out."""
+        attended = rng.random(outcomes.shape) >= self.settings.missed
+        attended[:, 0], stay = True, np.full(self.n, self.times[-1])
+        scores = (outcomes - outcomes.mean()) / (outcomes.std() or 1.0)
+        last, staying = scores[:, 0], np.ones(self.n, dtype=bool)
+        span = np.ptp(self.times) or 1.0
+        for visit, gap in enumerate(np.diff(self.times) / span, start=1):
+            usual = logit(1 - (1 - self.settings.dropout) ** gap)
+            leaves = rng.random(self.n) < expit(
+                usual + np.log(self.settings.dropout_odds_ratio) * last
+            )
+            stay[staying & leaves], staying = self.times[visit - 1], staying & ~leaves
+            attended[:, visit] &= staying
+            last = np.where(attended[:, visit], scores[:, visit], last)
+        return attended, stay
+
+    def _visit_times(self) -> Floats:
+        visits, settings = self.plan.visits, self.settings
+        assert visits
+        ways = [
+            list(visits.planned.values()),
+            settings.visit_times,
+            [0] * (settings.cluster_size or 0),
+        ]
+        if len(given := [way for way in ways if way]) != 1 or (max(given[0]) and not visits.date):
+            raise PlanError(
+                "simulation needs just one of visits.schedule, simulation.visit_times (with "
+                "visits.date) and simulation.cluster_size."
+            )
+        if settings.dropout and not np.ptp(given[0]):
+            raise PlanError("simulation.dropout needs visits at different times; use missed.")
+        return np.array(given[0], dtype=float)
+
+    def _require_simple(self) -> None:
+        response, outcome = self.analysis.response, self.analysis.outcome
+        if response.replace("`", "") not in (outcome, *(f"{f}({outcome})" for f in _BASES)):
+            raise PlanError(
+                f"analysis.formula: {response} cannot be simulated; only an outcome or its log "
+                "can. For the simulation, name the transformed outcome as a column."
+            )
+        for name in self.analysis.roles.keys() & self.variables.keys():
+            if self.variables[name].correlation:
+                raise PlanError(
+                    f"simulation.variables.{name} is in the formula, so give its part in "
+                    "coefficients and not as a correlation."
+                )

@@ -1,0 +1,170 @@
+"""What every method's simulated trials share: entry, arms, dropout and the further columns."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import ndtr
+
+from interlook.errors import PlanError, suggestion
+from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan import Plan
+from interlook.schemas.simulation import Variable
+from interlook.simulation.trial import labelled
+
+_COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "dropout", "variables"}
+
+
+class Population:
+    """A subclass names its own `keys` of [simulation], and gives `truth` and `__call__`."""
+
+    keys: ClassVar[set[str]]
+    truth: dict[str, float | None]
+
+    def __init__(self, plan: Plan, *, null: bool) -> None:
+        assert plan.simulation
+        self.plan, self.settings, self.null = plan, plan.simulation, null
+        self.n, self.variables = plan.trial.max_subjects, plan.simulation.variables
+        if idle := sorted(self.settings.model_fields_set - _COMMON - self.keys):
+            raise PlanError(
+                f"simulation.{idle[0]} has no meaning for the method {plan.analysis.method}. "
+                "Remove it."
+            )
+        if not (period := self.settings.enrolment or plan.trial.enrolment):
+            raise PlanError("simulation.enrolment is missing. Give its start and end, as [0, 240].")
+        times = [Cutoff.parse(time) for time in (*period, *self.settings.looks)]
+        self.has_dates, numbers = times[0].is_date, [time.time for time in times]
+        self.periods, self.cutoffs = numbers[: len(period)], numbers[len(period) :]
+        if any(t.is_date != self.has_dates for t in times) or self.cutoffs[0] <= self.periods[0]:
+            raise PlanError(
+                "simulation.looks must come after the start of enrolment, and be dates if that is "
+                "one and numbers if not."
+            )
+        shares = self.settings.enrolment_shares or np.diff(self.periods)
+        if len(shares) != len(period) - 1 or not sum(shares):
+            raise PlanError("simulation.enrolment_shares needs one share a period of enrolment.")
+        self.entered = np.r_[0, np.cumsum(shares)] / sum(shares)
+        self.arms, self.weights = self._arms()
+        self._kinds = {column.name: column.kind for column in reversed(plan.columns)}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__module__}(null={self.null})"
+
+    def assumed(self, key: str) -> Any:
+        for table in (self.settings, self.plan.design):
+            if (value := getattr(table, key, None)) is not None:
+                return value
+        raise PlanError(f"simulation.{key} is missing, and this plan needs it. Add it.")
+
+    def effects(self, names: Iterable[str]) -> list[float]:
+        """On the scale of the estimates; under the null, the plan's margin or no effect."""
+        analysis, names = self.plan.analysis, list(names)
+        if self.null:
+            return [analysis.null_value] * len(names)
+        return [analysis.estimated(x, "simulation.effect") for x in self.stated_effects(names)]
+
+    def stated_effects(self, names: list[str]) -> tuple[float, ...]:
+        if len(effects := tuple(self.assumed("effect"))) != len(names):
+            raise PlanError(f"simulation.effect needs one value for each of {', '.join(names)}.")
+        return effects
+
+    def require_variables(self, needed: Iterable[str], *, at_visits: Iterable[str] = ()) -> None:
+        """No column is guessed: how well it predicts the outcome is what the estimators live on."""
+        needed = list(dict.fromkeys(needed))
+        if absent := [name for name in needed if name not in self.variables]:
+            raise PlanError(
+                f"simulation.variables must describe {', '.join(absent)}, as in {absent[0]} = "
+                "{ mean = 60, sd = 10, correlation = 0.3 } or { shares = { F = 1, M = 1 } }."
+            )
+        for name, variable in self.variables.items():
+            if name not in {*needed, *self.plan.report.baseline}:
+                hint = "" if name in self._kinds else suggestion(name, needed)
+                raise PlanError(f"simulation.variables.{name} is no covariate of the plan.{hint}")
+            if (variable.each_visit or variable.at_visits) and name not in at_visits:
+                raise PlanError(f"simulation.variables.{name} cannot vary by visit in this plan.")
+
+    def enrol(self, rng: np.random.Generator) -> tuple[Floats, Integers]:
+        """Entry times, in order, and arms by simple randomisation."""
+        entry = np.interp(np.sort(rng.random(self.n)), self.entered, self.periods)
+        arm = rng.choice(len(self.arms), self.n, p=self.weights / self.weights.sum())
+        return np.floor(entry) if self.has_dates else entry, arm
+
+    def after(self, entry: Floats, delay: Any) -> Floats:
+        return entry + (np.ceil(delay) if self.has_dates else delay)
+
+    def time_to_dropout(self, rng: np.random.Generator, follow_up: float) -> Floats:
+        if not self.settings.dropout:
+            return np.full(self.n, np.inf)
+        return rng.exponential(-follow_up / np.log1p(-self.settings.dropout), self.n)
+
+    def last_contact(self, entry: Floats, stay: Floats, lost: Flags) -> dict[str, Floats]:
+        name, time = self.plan.subjects.last_contact, np.floor(stay) if self.has_dates else stay
+        return {name: np.where(lost, entry + time, np.nan)} if name else {}
+
+    def covariates(
+        self, rng: np.random.Generator, outcome: Floats, at_visits: Floats | None = None
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The subjects' and the visits' columns, given standard normal outcomes (n,) and (n, T)."""
+        subjects, visits = {}, {}
+        for name, variable in self.variables.items():
+            if at_visits is None or not (variable.each_visit or variable.at_visits):
+                subjects[name] = self._values(rng, name, variable, outcome)
+            elif variable.each_visit:
+                visits[name] = self._values(rng, name, variable, at_visits.ravel())
+            elif len(variable.at_visits or ()) == at_visits.shape[1]:
+                visits[name] = np.tile(np.array(variable.at_visits, dtype=float), self.n)
+            else:
+                raise PlanError(f"simulation.variables.{name}.at_visits needs one value a visit.")
+        return subjects, visits
+
+    def with_gaps(self, rng: np.random.Generator, columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: np.where(rng.random(len(values)) < self.variables[name].missing, np.nan, values)
+            for name, values in columns.items()
+        }
+
+    def _values(
+        self, rng: np.random.Generator, name: str, variable: Variable, outcome: Floats
+    ) -> Any:
+        tie = variable.correlation
+        normal = tie * outcome + np.sqrt(1 - tie**2) * rng.normal(size=len(outcome))
+        if variable.shares:
+            levels, shares = list(variable.shares), np.cumsum(list(variable.shares.values()))
+            values = labelled(levels, np.searchsorted(shares[:-1] / shares[-1], ndtr(normal)))
+            return (
+                values
+                if self._kinds[name] == "label" or not all(map(_is_number, levels))
+                else values.astype(float)
+            )
+        if variable.distribution == "normal":
+            return variable.mean + variable.sd * normal
+        spread = np.sqrt(np.log1p((variable.sd / variable.mean) ** 2))
+        return variable.mean * np.exp(spread * normal - spread**2 / 2)
+
+    def _arms(self) -> tuple[tuple[str, ...], Floats]:
+        """The control first. Without labels there is one active arm, named 'active'."""
+        subjects, given = self.plan.subjects, self.settings.arms
+        if not subjects.control:
+            if given:
+                raise PlanError("simulation.arms needs subjects.arm. Remove it.")
+            return ("All",), np.ones(1)
+        share = self.plan.design.allocation if self.plan.design else 1.0
+        labels = subjects.arms or (subjects.control, "active")
+        weights = given or {arm: 1.0 if arm == subjects.control else share for arm in labels}
+        if subjects.control not in weights or set(weights) != set(subjects.arms or weights):
+            raise PlanError("simulation.arms must name the control, and each of subjects.arms.")
+        arms = tuple(dict.fromkeys([subjects.control, *(subjects.arms or sorted(weights))]))
+        return arms, np.array([weights[arm] for arm in arms])
+
+
+def event_or_not(event: str | None, had_event: Flags, levels: Iterable[str] | None = None) -> Any:
+    """A binary outcome as the plan codes it."""
+    if event is None:
+        return had_event.astype(float)
+    other = next((level for level in levels or () if level != event), f"not {event}")
+    return labelled((other, event), had_event)
+
+
+def _is_number(text: str) -> bool:
+    return text.removeprefix("-").replace(".", "", 1).isdecimal()

@@ -1,0 +1,96 @@
+"""Take every look at simulated trials, with each estimator as if it were the plan's."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from interlook.errors import DataError, PlanError, place_of
+from interlook.methods.contract import Options, Reading, prepare
+from interlook.methods.imputation.draws import impute
+from interlook.methods.reference import margin_of_95
+from interlook.simulation.course import Look, course
+from interlook.simulation.replicates import ENDINGS, Replicates
+from interlook.simulation.scenario import Scenario
+from interlook.simulation.trial import Cutter
+
+
+def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
+    """Each trial depends on the seed and its number alone, so blocks may run anywhere."""
+    cut = Cutter(scenario.plan)
+    with threadpool_limits(1):
+        return Replicates.joined([_Trial(scenario, cut, seed, n).run() for n in numbers])
+
+
+class _Trial:
+    def __init__(self, scenario: Scenario, cut: Cutter, seed: int, number: int) -> None:
+        self.scenario, self.cut, self.names = scenario, cut, scenario.estimators
+        self.data, self.seed = scenario.trial(seed, number)
+        shape = len(self.names), len(self.data.cutoffs), len(scenario.truth)
+        self.kept = Replicates.one(*shape, len(scenario.monitoring))
+        self.looks: dict[str, list[Look]] = {name: [] for name in self.names}
+        self.memory: Mapping[str, Any] = {}
+
+    def run(self) -> Replicates:
+        """Looks go on after a stop, so that the estimates at each are free of selection."""
+        for number, cutoff in enumerate(self.data.cutoffs):
+            with self._counting_refusals(self.names, number):
+                self._look(number, cutoff)
+        for e, name in enumerate(self.names):
+            for r, rule in enumerate(self.scenario.monitoring):
+                with self._counting_refusals((name,), len(self.data.cutoffs) - 1):
+                    if end := course(rule, self.looks[name], self.seed):
+                        self.kept.stop[0, e, r] = end[0].number
+                        self.kept.ending[0, e, r] = ENDINGS.index(end[1])
+        return self.kept
+
+    def _look(self, number: int, cutoff: float) -> None:
+        plan, cohort = self.scenario.plan, self.cut(self.data, cutoff)
+        self.kept.time[0, number] = cutoff - self.scenario.start
+        self.kept.enrolled[0, number] = len(cohort)
+        if not len(cohort):
+            raise DataError("Nobody had entered by the cutoff.")
+        rule, imputing = plan.monitoring, plan.imputing
+        options = Options(rule.alternative, rule.covariance, imputing, self.memory, self.seed)
+        prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
+        table = prepared.incomplete()
+        read = prepared.readers(
+            impute(table, imputing, self.seed, 1) if table and imputing else None
+        )
+        is_last = number == len(self.data.cutoffs) - 1
+        final = is_last or plan.trial.is_complete(len(cohort), prepared.awaited)
+        for name in self.names:
+            with self._counting_refusals((name,), number):
+                self._keep(name, number, read, final)
+
+    def _keep(self, name: str, number: int, read: Callable[[str], Reading], final: bool) -> None:
+        plan, wanted, reading = self.scenario.plan, list(self.scenario.truth), read(name)
+        statistic, tested = reading.statistic, reading.statistic.tested
+        if set(tested.names) != set(wanted):
+            raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")
+        plan.monitoring.require_suitable_futility(several=len(wanted) > 1)
+        variances = tested.covariance.diagonal().tolist()
+        fraction, is_full = plan.trial.progress(reading.subjects_worth, variances)
+        if not np.isfinite([statistic.value, fraction, *variances]).all():
+            raise DataError("The result is not a finite number.")
+        self.looks[name].append(Look(number, statistic, fraction, final or is_full))
+        self.memory, cell = reading.memory, (0, self.names.index(name), number)
+        self.kept.statistic[cell], self.kept.fraction[cell] = statistic.value, fraction
+        for quantity, fit in tested.by_name().items():
+            place, se = (*cell, wanted.index(quantity)), fit["se"] or 0.0
+            self.kept.estimate[place] = (fit["estimate"] or 0.0) + statistic.null_value
+            self.kept.se[place], self.kept.margin[place] = se, margin_of_95(se, fit["df"])
+
+    @contextmanager
+    def _counting_refusals(self, names: tuple[str, ...], number: int) -> Iterator[None]:
+        """As in a real trial, a refused look is not taken and spends nothing."""
+        try:
+            yield
+        except (PlanError, MemoryError):
+            raise
+        except Exception as error:
+            is_refusal = isinstance(error, DataError)
+            cause = str(error) if is_refusal else f"Interlook failed, {place_of(error)}: {error}"
+            self.kept.refusals.update((name, number + 1, cause) for name in names)

@@ -1,0 +1,73 @@
+"""What is kept of each simulated trial."""
+
+import io
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from interlook.methods.arrays import Floats, Integers
+
+# A trial has failed when its final look is refused and no earlier one has stopped it.
+ENDINGS = ("failed", "reject", "futility", "not-rejected")
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """n trials of K looks, with E estimators of q quantities and R rules. NaN is a refused look.
+
+    `time` and `enrolled` are (n, K); `statistic` and `fraction` (n, E, K); `estimate`, `se` and the
+    95% `margin` (n, E, K, q). `stop` and `ending` (n, E, R) are positions among looks and ENDINGS.
+    `refusals` counts each (estimator, look, cause).
+    """
+
+    time: Floats
+    enrolled: Floats
+    statistic: Floats
+    fraction: Floats
+    estimate: Floats
+    se: Floats
+    margin: Floats
+    stop: Integers
+    ending: Integers
+    refusals: Counter[tuple[str, int, str]]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @classmethod
+    def one(cls, estimators: int, looks: int, quantities: int, rules: int) -> "Replicates":
+        """A single trial, of which nothing is known yet."""
+        shapes = [(looks,)] * 2 + [(estimators, looks)] * 2 + [(estimators, looks, quantities)] * 3
+        blank: list[Any] = [np.full((1, *shape), np.nan) for shape in shapes]
+        blank += [np.full((1, estimators, rules), value) for value in (looks - 1, 0)]
+        return cls(**dict(zip(_ARRAYS, blank, strict=True)), refusals=Counter())
+
+    @classmethod
+    def joined(cls, parts: Sequence["Replicates"]) -> "Replicates":
+        arrays = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _ARRAYS}
+        return cls(**arrays, refusals=sum((part.refusals for part in parts), Counter()))
+
+    def ended(self, ending: str) -> Any:
+        return self.ending == ENDINGS.index(ending)
+
+    def at_stop(self, values: Floats, estimator: int, rule: int = 0) -> Floats:
+        """(n, …) from `values` (n, K, …)."""
+        return values[np.arange(len(self)), self.stop[:, estimator, rule]]
+
+    def to_bytes(self) -> bytes:
+        file, arrays = io.BytesIO(), {name: getattr(self, name) for name in _ARRAYS}
+        refusals = np.array([(*key, count) for key, count in self.refusals.items()], dtype=str)
+        np.savez(file, refusals=refusals, **arrays)
+        return file.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Replicates":
+        with np.load(io.BytesIO(content), allow_pickle=False) as file:
+            refusals = {(e, int(k), why): int(n) for e, k, why, n in file["refusals"].tolist()}
+            return cls(**{name: file[name] for name in _ARRAYS}, refusals=Counter(refusals))
+
+
+_ARRAYS = [field.name for field in fields(Replicates)][:-1]

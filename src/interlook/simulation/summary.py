@@ -1,0 +1,90 @@
+"""From replicates to operating characteristics."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from interlook.methods.arrays import Floats
+from interlook.schemas.characteristics import (
+    Accuracy,
+    AtLook,
+    Characteristics,
+    Figure,
+    Performance,
+    Refusal,
+)
+from interlook.simulation.figures import deviation, mean
+from interlook.simulation.replicates import Replicates
+from interlook.simulation.scenario import Scenario
+
+
+def characteristics(
+    scenario: Scenario, trials: Replicates, seed: int, *, null: bool, plain: bool
+) -> Characteristics:
+    estimators = {
+        name: _performance(trials, position, scenario.truth)
+        for position, name in enumerate(scenario.estimators)
+    }
+    primary = estimators[scenario.primary]
+    refusals = sorted(trials.refusals.items(), key=lambda pair: (-pair[1], pair[0]))
+    return Characteristics(
+        scenario=scenario.plan.trial.id,
+        null=null,
+        plain=plain,
+        replicates=len(trials),
+        seed=seed,
+        alpha=scenario.plan.monitoring.alpha,
+        primary_estimator=scenario.primary,
+        rejection_rate=primary.rejection_rate.value,
+        rejection_rate_error=primary.rejection_rate.error,
+        failed=primary.failed,
+        truth=dict(scenario.truth),
+        look_times=trials.time.mean(axis=0).tolist(),
+        estimators=estimators,
+        refusals=[Refusal(estimator=e, look=k, cause=c, count=n) for (e, k, c), n in refusals],
+    )
+
+
+def _performance(trials: Replicates, e: int, truth: Mapping[str, float | None]) -> Performance:
+    """A failed trial counts as run to its end without rejecting."""
+    reject, futile, failed = (trials.ended(x)[:, e, 0] for x in ("reject", "futility", "failed"))
+    fits = np.stack([trials.estimate[:, e], trials.se[:, e], trials.margin[:, e]], axis=-1)
+    looks = [
+        AtLook(
+            reject=mean(reject & (trials.stop[:, e, 0] == k)),
+            futility=mean(futile & (trials.stop[:, e, 0] == k)),
+            refused=int(np.isnan(fraction).sum()),
+            information_fraction=_if_enough(mean, fraction),
+            quantities=_accuracies(fits[:, k], truth),
+        )
+        for k, fraction in enumerate(trials.fraction[:, e].T)
+    ]
+    return Performance(
+        rejection_rate=mean(reject),
+        futility_rate=mean(futile),
+        failed=int(failed.sum()),
+        expected_subjects=mean(trials.at_stop(trials.enrolled, e)),
+        expected_duration=mean(trials.at_stop(trials.time, e)),
+        looks=looks,
+        at_stop=_accuracies(trials.at_stop(fits, e), truth),
+    )
+
+
+def _accuracies(fits: Floats, truth: Mapping[str, float | None]) -> dict[str, Accuracy]:
+    """`fits` (n, q, 3) holds the estimate, its standard error and its 95% margin."""
+    found = {}
+    for (name, true), (estimate, se, margin) in zip(
+        truth.items(), fits.transpose(1, 2, 0), strict=True
+    ):
+        error = estimate - (np.nan if true is None else true)
+        found[name] = Accuracy(
+            bias=_if_enough(mean, error),
+            sd=_if_enough(deviation, estimate),
+            mean_se=_if_enough(mean, se),
+            coverage=_if_enough(mean, np.heaviside(margin - np.abs(error), 1.0)),
+        )
+    return found
+
+
+def _if_enough(summary: Callable[[Floats], Figure], values: Floats) -> Figure | None:
+    return summary(values) if np.count_nonzero(~np.isnan(values)) > 1 else None

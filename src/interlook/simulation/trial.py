@@ -1,0 +1,104 @@
+"""One simulated trial with all its data, and what a look sees of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.records import Records
+from interlook.schemas.columns import Column
+from interlook.schemas.plan import DataPlan
+
+
+@dataclass(frozen=True)
+class VisitRows:
+    """In order of `owner`, then of `position` among the visits' `labels`."""
+
+    owner: Integers
+    time: Floats
+    position: Integers
+    columns: Mapping[str, Any]
+    labels: tuple[str, ...] = ("",)
+
+    @classmethod
+    def of(
+        cls, time: Floats, seen: Flags, columns: Mapping[str, Any], labels: tuple[str, ...] = ("",)
+    ) -> "VisitRows":
+        """From `time` and `seen` (n, T), and `columns` with n × T values each."""
+        owner, position = np.nonzero(seen)
+        kept = {name: values[seen.ravel()] for name, values in columns.items()}
+        return cls(owner, time[seen], position * (len(labels) > 1), kept, labels)
+
+
+@dataclass(frozen=True)
+class SimulatedTrial:
+    """Participants are in order of `entry`. `columns` are as a look would parse them."""
+
+    entry: Floats
+    columns: Mapping[str, Any]
+    cutoffs: Sequence[float]
+    arms: tuple[str, ...] = ("All",)
+    arm: Integers | None = None
+    visits: VisitRows | None = None
+
+
+def labelled(levels: Sequence[str], codes: Any) -> Any:
+    """A column of labels; the code −1 is a blank."""
+    return np.array([*levels, np.nan], dtype=object)[np.asarray(codes, dtype=np.intp)]
+
+
+class Cutter:
+    """`snapshot.cut` for data that need no reading or sorting."""
+
+    def __init__(self, plan: DataPlan) -> None:
+        self.plan = plan
+        first: dict[str, Column] = {}
+        for column in plan.columns:
+            if "subjects" in column.tables:
+                first.setdefault(column.name, column)
+        dates = {n: n if c.kind == "time" else c.dated_by for n, c in first.items()}
+        self.dated_by = {name: date for name, date in dates.items() if date}
+
+    def __call__(self, trial: SimulatedTrial, cutoff: float) -> Cohort:
+        spec, n = self.plan.subjects, int(np.count_nonzero(elapsed(cutoff, trial.entry) >= 0))
+        whole, entry = {k: values[:n] for k, values in trial.columns.items()}, trial.entry[:n]
+        columns = whole | {spec.entry: entry}
+        for name in whole.keys() & self.dated_by.keys():
+            is_known = elapsed(cutoff, whole[self.dated_by[name]]) >= 0
+            columns[name] = np.where(is_known, whole[name], np.nan)
+        arm = np.zeros(n, np.intp) if trial.arm is None else trial.arm[:n]
+        if spec.arm:
+            columns[spec.arm] = labelled(trial.arms, arm)
+        return Cohort(
+            cutoff=cutoff,
+            ids=_ids(len(trial.entry))[:n],
+            entry=entry,
+            followed_until=np.fmin(whole.get(spec.last_contact or "", np.full(n, np.nan)), cutoff),
+            arm_column=spec.arm,
+            arms=trial.arms,
+            arm=arm,
+            subjects=Records(spec.file, columns, np.arange(n)),
+            visits=self._visits(trial.visits, n, cutoff) if trial.visits else None,
+        )
+
+    def _visits(self, rows: VisitRows, enrolled: int, cutoff: float) -> Visits:
+        spec, seen = self.plan.visits, (rows.owner < enrolled) & (elapsed(cutoff, rows.time) >= 0)
+        assert spec
+        owner, time, position = rows.owner[seen], rows.time[seen], rows.position[seen]
+        columns = {name: values[seen] for name, values in rows.columns.items()}
+        if spec.date:
+            columns[spec.date] = time
+        days = np.array(list(spec.planned.values())) if spec.schedule else None
+        records = Records(spec.file, columns, np.flatnonzero(seen))
+        return Visits(records, owner, time, position, spec.visit, rows.labels, days)
+
+
+@lru_cache(maxsize=4)
+def _ids(count: int) -> "pd.Index[str]":
+    """Padded, so that their order as text is that of entry."""
+    return pd.Index([f"S{number:0{len(str(count))}d}" for number in range(1, count + 1)])

@@ -1,0 +1,168 @@
+"""The simulator's figures, against closed forms, other programs and real looks."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from interlook.methods.contract import Estimate, Statistic
+from interlook.methods.monitoring.power import futility_of
+from interlook.methods.monitoring.rule import Rule
+from interlook.schemas.monitoring import Monitoring
+from interlook.simulation import engine, figures
+from interlook.simulation.course import Look, course
+from interlook.simulation.engine import replicate
+from interlook.simulation.papers import NAMED
+from interlook.simulation.replicates import ENDINGS, Replicates
+from interlook.simulation.summary import characteristics
+from interlook.tasks.scenario import load_scenario
+from tests.simulation.plans import lagged_as, scenario_of, text_of
+from tests.support import Trial
+
+AWKWARD = text_of(
+    "lagged",
+    ('"subjects.csv"', '"adsl.xpt"\nkeep = { ITTFL = "Y" }\ndecimal = ","'),
+    ('id = "id"', 'id = ["site", "number"]'),
+    ("# last_contact", "last_contact"),
+    ("visit_times =", "dropout = 0.1\nvisit_times ="),
+    ("{ correlation = 0.4 }", "{ correlation = 0.4, missing = 0.1 }"),
+    ("# [report]\n# baseline", "[report]\nbaseline"),
+    *((f"# {key}", key) for key in ("[adverse_e", 'file = "adae', "date = ", "body_", "term =")),
+    ('# id = "USUBJID"', 'id = ["site", "number"]'),
+)
+PLANS = {"lagged": AWKWARD, "smart": text_of("smart")}
+PLANS["gee"] = text_of("gee", ("count = 30", "count = 4"), ("tipping_point =", "# "))
+
+
+def summary(scenario, count, seed=1):
+    return characteristics(
+        scenario, replicate(scenario, seed, range(count)), seed, null=False, plain=False
+    )
+
+
+@pytest.mark.parametrize("name", [*PLANS, "gee-discrete-time", "smart-homogeneity"])
+def test_real_looks_at_the_written_snapshot_equal_the_first_replicate(name, tmp_path, cli):
+    if name in PLANS:
+        (tmp_path / "own.toml").write_text(PLANS[name], "utf-8")
+        name = str(tmp_path / "own.toml")
+    run = cli("simulate", name, "--null", "--seed", 3, "--snapshot", tmp_path / "dry")
+    assert run.code == 0, run.err
+    scenario = load_scenario(name, null=True, plain=False)
+    trials, e = replicate(scenario, 3, range(1)), scenario.estimators.index(scenario.primary)
+    trial = Trial(tmp_path / "dry/plan.toml", tmp_path / "dry", tmp_path / "out", cli)
+    cutoffs = [line.split("--cutoff ")[1].split()[0] for line in run.out.splitlines()[1:]]
+    for look, flags in ((0, []), (-1, ["--final"])):
+        real = trial.look(cutoffs[look], *flags).json
+        assert real["trial"] == f"{scenario.plan.trial.id}-dry-run"
+        assert real["enrolled"] == trials.enrolled[0, look]
+        assert real["fraction_reached"] == pytest.approx(trials.fraction[0, e, look], rel=1e-7)
+        assert real["test"]["statistic"] == pytest.approx(trials.statistic[0, e, look], rel=1e-6)
+    assert cli("simulate", name, "--snapshot", tmp_path / "dry").code == 2
+
+
+def test_power_and_errors_of_one_look_are_those_of_the_t_test():
+    edits = lagged_as("mean-difference", 0.4, ("[150, 195, 240, 330]", "[330]"))
+    found = summary(replace(scenario_of("lagged", *edits), only=("complete", "aipw2")), 600)
+    se, usual = 2 * np.sqrt(4 / 602), found.estimators["complete"]
+    fit = usual.looks[0].quantities["active"]
+    for figure, wanted in (
+        (usual.rejection_rate, stats.norm.sf(1.96 - 0.4 / se)),
+        (fit.bias, 0),
+        (fit.sd, se),
+        (fit.coverage, 0.95),
+        (found.estimators["aipw2"].at_stop["active"].sd, se * np.sqrt(1 - 0.4**2)),
+    ):
+        assert figure.value == pytest.approx(wanted, abs=3.5 * figure.error)
+    assert fit.mean_se.value == pytest.approx(se, rel=0.005)
+    assert (usual.expected_subjects.value, usual.expected_duration.value) == (602, 330)
+
+
+def test_a_short_run_finds_the_headline_of_tsiatis_and_davidian():
+    scenario = replace(NAMED["lagged-ordinal"](null=False), only=("complete", "aipw2")).plain()
+    found = summary(scenario, 300).estimators
+    for name, size, se in (("complete", 592.7, 0.294), ("aipw2", 531.9, 0.200)):
+        ours = found[name].expected_subjects
+        assert ours.value == pytest.approx(size, abs=3.5 * ours.error)
+        assert found[name].looks[0].quantities["active"].mean_se.value == pytest.approx(
+            se, abs=0.003
+        )
+
+
+@pytest.mark.parametrize("name", ["lagged-continuous", "gee-staggered", "smart-homogeneity"])
+def test_a_short_null_run_stays_near_alpha(name):
+    """It stands in for `make validation`. An unadjusted boundary rejects over twice as often."""
+    scenario = NAMED[name](null=True)
+    found = summary(replace(scenario, only=(scenario.primary,)), 600)
+    assert stats.binomtest(round(found.rejection_rate * 600), 600, found.alpha).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_every_named_scenario_runs(name):
+    trials = replicate(NAMED[name](null=False), 0, range(1))
+    assert not trials.refusals
+    assert np.isfinite(trials.estimate).all()
+
+
+@given(
+    st.lists(st.floats(-1, 4), min_size=4, max_size=4),
+    st.sampled_from(["pocock", "spending-obrien-fleming"]),
+    st.sampled_from([{}, {"futility": (0.0, 0.5, 1.0), "binding": True}, {"futility": 0.1}]),
+)
+def test_solving_boundaries_late_changes_no_decision(values, boundary, futility):
+    fractions = [0.3, 0.45, 0.8, 1.02]
+    settings = Monitoring(
+        alpha=0.025,
+        alternative="greater",
+        looks=(0.25, 0.5, 0.75, 1),
+        boundary=boundary,
+        **futility,
+    )
+    rule = Rule(settings, futility=futility_of(settings, settings.beta))
+    pairs = enumerate(zip(values, rule.replay(fractions, final=True), strict=True))
+    decisions = ((k, rule.decision(z, each, final=k == 3)) for k, (z, each) in pairs)
+    tested = Estimate(("a",), np.zeros(1), np.eye(1), np.eye(1), 1)
+    looks = [
+        Look(k, Statistic("z", z, tested, independent_increments=True), fractions[k], k == 3)
+        for k, z in enumerate(values)
+    ]
+    look, decision = course(settings, looks, 0)
+    assert (look.number, decision) == next(each for each in decisions if each[1] != "continue")
+
+
+def test_refused_looks_and_failed_trials_are_counted_and_explained():
+    early = summary(scenario_of("lagged", ("[150, 195, 240, 330]", "[60, 330]")), 3)
+    assert (early.failed, early.estimators["aipw2"].looks[0].refused) == (0, 3)
+    assert early.estimators["aipw2"].looks[0].quantities["active"].bias is None
+    never = summary(scenario_of("lagged", ("[150, 195, 240, 330]", "[60]")), 3)
+    assert (never.failed, never.rejection_rate) == (3, 0)
+    assert sum(each.count for each in never.refusals if each.estimator == "aipw2") == 3
+    assert "end of follow-up" in json.dumps(never.model_dump())
+
+
+def test_a_fault_of_the_program_is_a_failure_that_says_so(monkeypatch):
+    monkeypatch.setattr(engine, "prepare", lambda *_: 1 / 0)
+    found = summary(NAMED["gee-staggered"](null=True), 2)
+    assert found.failed == 2
+    assert "ZeroDivisionError" in found.refusals[0].cause
+
+
+def test_replicates_survive_the_disk():
+    trials = replicate(scenario_of("lagged", ("[150, 195,", "[60, 195,")), 0, range(2))
+    again = Replicates.from_bytes(trials.to_bytes())
+    assert again.refusals == trials.refusals != {}
+    np.testing.assert_array_equal(again.estimate, trials.estimate)
+    assert {ENDINGS[code] for code in again.ending.ravel()} <= {"reject", "not-rejected"}
+
+
+@pytest.mark.parametrize(
+    "figure",
+    [figures.mean, figures.deviation, lambda x: figures.ratio_of_means(x, np.sqrt(x) + 1)],
+)
+def test_monte_carlo_errors_are_the_spread_between_runs(figure):
+    runs = [figure(sample) for sample in np.random.default_rng(0).gamma(3, size=(1000, 500))]
+    spread = np.std([run.value for run in runs])
+    assert np.mean([run.error for run in runs]) == pytest.approx(spread, rel=0.08)
