@@ -50,13 +50,13 @@ class _Deployment:
         self.flow = watch_flow
 
     def poll(self, health: Health) -> None:
-        """Without an answer from the server, the deployment is made again at the next poll."""
+        """If the server or the deployment is gone, the next poll makes that again."""
         if self.id is None:
             health.attempt(self._start)
             return
         try:
             run = self._due_run(self.id)
-        except HTTPError:
+        except (HTTPError, ObjectNotFound):
             self.id = run = None
         if run:
             health.attempt(lambda: self._execute(run))
@@ -84,6 +84,7 @@ class _Deployment:
     def _due_run(self, deployment: UUID) -> FlowRun | None:
         """One pass serves for all the runs that fell due during the last."""
         with get_client(sync_client=True) as client:
+            client.read_deployment(deployment)  # One that was deleted just has no runs.
             due = client.get_scheduled_flow_runs_for_deployments([deployment], datetime.now(UTC))
             for late in due[:-1]:
                 client.set_flow_run_state(late.id, Cancelled(message="A later run served for it."))

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+from httpx import HTTPError
+
+from interlook.errors import PassingError
 from interlook.flows.orchestration import flow, run_as_task, sealed, unsealed
 from interlook.flows.steps import StepRunner
 
@@ -13,4 +16,7 @@ def run_as_flow(cutoff: str, work: Callable[[StepRunner], None]) -> None:
     def snapshot_flow() -> None:
         sealed(lambda: work(run_as_task))
 
-    unsealed(snapshot_flow)
+    try:
+        unsealed(snapshot_flow)
+    except HTTPError:
+        raise PassingError("The Prefect server has stopped answering.") from None

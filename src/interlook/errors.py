@@ -39,7 +39,7 @@ class ArchiveError(InterlookError):
 
 
 class PassingError(ArchiveError):
-    """The archive cannot be written just now. The message holds no data, and trying again helps."""
+    """No look can be filed just now. The message holds no data, and trying again helps."""
 
 
 class VerificationError(InterlookError):

@@ -4,6 +4,8 @@ from interlook.report.model import Bullets, Paragraph, Table
 from interlook.report.numbers import decimals_for, fixed, percent
 from interlook.schemas.characteristics import Accuracy, Characteristics, Figure
 
+_Cell = str | Figure | None
+
 _MOST_CAUSES = 8
 
 
@@ -17,13 +19,13 @@ def summary(found: Characteristics) -> list[Paragraph | Table]:
         f", at alpha {found.alpha:g}{', with the plain formulas' * found.plain}. True values, with "
         f"ratios as logs: {truth}. Monte Carlo standard errors are in brackets."
     )
-    rows = [
+    rows: list[list[_Cell]] = [
         [
             name + " (tested)" * (name == found.primary_estimator),
-            *map(
-                _shown,
-                [x.rejection_rate, x.futility_rate, x.expected_subjects, x.expected_duration],
-            ),
+            x.rejection_rate,
+            x.futility_rate,
+            x.expected_subjects,
+            x.expected_duration,
             fixed(x.failed, 0),
         ]
         for name, x in found.estimators.items()
@@ -36,18 +38,19 @@ def summary(found: Characteristics) -> list[Paragraph | Table]:
     marked = [list(found.estimators).index(found.primary_estimator)]
     return [
         Paragraph(setting),
-        Table("Each estimator, if it were tested", header, rows, note, 1, marked),
+        Table("Each estimator, if it were tested", header, _written(rows), note, 1, marked),
     ]
 
 
 def stopping(found: Characteristics) -> Table:
-    rows = [
+    rows: list[list[_Cell]] = [
         [
             name,
             str(number),
             f"{time:.4g}",
             percent(look.information_fraction.value) if look.information_fraction else "–",
-            *map(_shown, [look.reject, look.futility]),
+            look.reject,
+            look.futility,
             fixed(look.refused, 0),
         ]
         for name, each in found.estimators.items()
@@ -55,7 +58,7 @@ def stopping(found: Characteristics) -> Table:
     ]
     header = ["Estimator", "Look", "Time", "Information", "Rejects here", "Futile here", "Refused"]
     note = "Times run from the start of enrolment. A refused look is not taken and spends nothing."
-    return Table("Stopping by look", header, rows, note)
+    return Table("Stopping by look", header, _written(rows), note)
 
 
 def accuracy(found: Characteristics) -> list[Table]:
@@ -66,12 +69,14 @@ def accuracy(found: Characteristics) -> list[Table]:
     )
     tables: list[Table] = []
     for quantity in found.truth:
-        rows = []
+        rows: list[list[_Cell]] = []
         for name, each in found.estimators.items():
             fits = [(str(k), look.quantities) for k, look in enumerate(each.looks, start=1)]
             fits += [("At the stop", each.at_stop)] * (len(fits) > 1)
             rows += [[name, when, *_cells(fit[quantity])] for when, fit in fits]
-        tables.append(Table(f"Estimates of {quantity}", header, rows, note * (not tables), 2))
+        tables.append(
+            Table(f"Estimates of {quantity}", header, _written(rows), note * (not tables), 2)
+        )
     return tables
 
 
@@ -85,14 +90,23 @@ def refusals(found: Characteristics) -> list[Bullets]:
     return [Bullets(items, "Why looks were refused")] if items else []
 
 
-def _cells(fit: Accuracy) -> list[str]:
-    return list(map(_shown, [fit.bias, fit.sd, fit.mean_se, fit.coverage]))
+def _cells(fit: Accuracy) -> list[_Cell]:
+    return [fit.bias, fit.sd, fit.mean_se, fit.coverage]
 
 
-def _shown(figure: Figure | None) -> str:
-    if figure is None:
-        return "–"
-    if figure.error <= 1e-12 * abs(figure.value):
-        return f"{figure.value:,.6g}"
-    decimals = decimals_for(figure.error)
-    return f"{fixed(figure.value, decimals)} ({fixed(figure.error, decimals)})"
+def _written(rows: list[list[_Cell]]) -> list[list[str]]:
+    """Each column to the decimals that its largest error bears."""
+    errors = [
+        max((cell.error for cell in column if isinstance(cell, Figure)), default=0.0)
+        for column in zip(*rows, strict=True)
+    ]
+    return [list(map(_shown, row, errors)) for row in rows]
+
+
+def _shown(cell: _Cell, largest_error: float) -> str:
+    if not isinstance(cell, Figure):
+        return cell or "–"
+    if largest_error <= 1e-12 * abs(cell.value):
+        return f"{cell.value:,.6g}"
+    decimals = decimals_for(largest_error)
+    return f"{fixed(cell.value, decimals)} ({fixed(cell.error, decimals)})"

@@ -27,7 +27,6 @@ class Trials(Population):
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
-        self.analysis: Any = plan.analysis
         assert plan.visits
         self.cut, visits = Cutter(plan), plan.visits
         own = {self.analysis.outcome, plan.subjects.arm, plan.subjects.entry}

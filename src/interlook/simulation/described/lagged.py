@@ -19,7 +19,6 @@ class Trials(Population):
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
-        self.analysis: Any = plan.analysis
         analysis = self.analysis
         baseline = [
             *analysis.baseline_variables,

@@ -21,10 +21,12 @@ class Population:
 
     keys: ClassVar[set[str]]
     truth: dict[str, float | None]
+    analysis: Any  # The [analysis] of the subclass's own method.
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         assert plan.simulation
         self.plan, self.settings, self.null = plan, plan.simulation, null
+        self.analysis = plan.analysis
         self.n, self.variables = plan.trial.max_subjects, plan.simulation.variables
         if idle := sorted(self.settings.model_fields_set - _COMMON - self.keys):
             raise PlanError(
@@ -59,7 +61,7 @@ class Population:
 
     def effects(self, names: Iterable[str]) -> list[float]:
         """On the scale of the estimates; under the null, the plan's margin or no effect."""
-        analysis, names = self.plan.analysis, list(names)
+        analysis, names = self.analysis, list(names)
         if self.null:
             return [analysis.null_value] * len(names)
         return [analysis.estimated(x, "simulation.effect") for x in self.stated_effects(names)]

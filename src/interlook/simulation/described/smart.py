@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -34,7 +33,6 @@ class Trials(Population):
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
-        self.analysis: Any = plan.analysis
         self.design = Design.of(self.analysis)
         stages = self.analysis.stages
         responses = list(dict.fromkeys(name for stage in stages for name in stage.response))
