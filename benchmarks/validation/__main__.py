@@ -1,6 +1,6 @@
 """Write docs/validation.md's figures and docs/validation/. Usage: make validation
 
-It takes hours on two cores, and resumes. Delete .validation_cache to draw everything afresh.
+It takes over an hour on two cores, and resumes. Delete .validation_cache to draw everything afresh.
 """
 
 import sys

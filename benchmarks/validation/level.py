@@ -41,25 +41,25 @@ def _nulls() -> list[tuple[str, Scenario, int]]:
     scores = load_scenario(str(TEMPLATES["gee"].plan), null=True, plain=False)
     forest = changed(NAMED["gee-dropout"](null=True), "imputation", method="forest", count=5)
     return [
-        _named("gee-discrete-time", n=150),
-        _named("lagged-ordinal", n=150),
-        ("`examples/gee/plan.toml`: scores, with dropout", scores, 2000),
-        _named("gee-staggered"),
-        _named("gee-staggered", n=100),
-        _named("gee-dropout", 2000),
-        _named("gee-missing-high", 2000),
         _named("lagged-ordinal"),
         _named("lagged-binary"),
         _named("lagged-continuous"),
-        _named("lagged-continuous", n=100),
+        _named("lagged-ordinal", n=150),
         _named("lagged-binary", n=200),
         ("A binary outcome that discharge all but settles", early, 10_000),
+        _named("lagged-continuous", n=100),
+        _named("gee-staggered"),
+        _named("gee-staggered", n=100),
+        _named("gee-discrete-time", n=150),
+        _named("gee-missing-high", 2000),
+        _named("gee-dropout", 2000),
+        ("`examples/gee/plan.toml`: scores, with dropout", scores, 2000),
+        ("`gee-dropout`, with 5 forest imputations", forest, 200),
         _named("smart-single-option"),
         _named("smart-homogeneity"),
         _named("smart-eight-regimes"),
         _named("smart-single-option", n=200),
         _named("smart-homogeneity", n=200),
-        ("`gee-dropout`, with 5 forest imputations", forest, 200),
     ]
 
 

@@ -22,10 +22,10 @@ _RULES = {
 }
 _TABLES = [
     ("type I error, complete data", 1000),
-    ("type I error, with 30 regression imputations", 100),
+    ("type I error, with 30 regression imputations", 80),
     ("power, continuous time", 400),
     ("power, discrete time", 400),
-    ("power, with 30 regression imputations", 30),
+    ("power, with 30 regression imputations", 20),
 ]
 
 

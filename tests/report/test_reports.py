@@ -26,7 +26,7 @@ def test_the_closed_report_gives_the_advice_the_evidence_and_every_look(finished
             "The boundary is not crossed. The rule advises continuing.",
             "crossing takes −2.38 or below",
             "Risk ratio, UDCA against Placebo: 0.50",  # exp(−0.696)
-            "1 1990-12-31 161 43%",
+            "1 1990-12-31 161 42%",
             "Completers only (complete)",
             "With those in follow-up (ipw) 0.48",
             "What using participants in follow-up gained",

@@ -187,3 +187,11 @@ def test_tiny_trials_give_finite_numbers_or_a_refusal(make, seed, n, cutoff):
         return
     assert np.isfinite([*result.table["estimate"], *result.influence.sum(), result.statistic]).all()
     assert result.table[["se", "effective_n"]].stack().between(1e-6, 1e9).all()
+
+
+def test_the_correction_lowers_the_information_only_while_some_are_censored():
+    def worth(cutoff, small_sample):
+        return estimate(CONTINUOUS, cutoff, small_sample=small_sample).table["effective_n"]
+
+    assert (worth(104, True) < worth(104, False)).iloc[1:].all()
+    assert worth(208, True)["ipw"].item() == pytest.approx(len(CONTINUOUS.subjects))
