@@ -60,7 +60,7 @@ class Buildah:
         self.root = output(*self.buildah, "mount", self.container)
 
     def command(self, mounts, arguments, environment):
-        """`buildah run` rewrites files in the root, so it cannot start in a read-only one."""
+        """A chroot into the image, with the user, folder and environment that it names."""
         script = ["set -e", "ip link set lo up", 'mount --bind -o ro "$0" "$0"']
         script += ['mount -t proc proc "$0/proc"', 'mount --rbind /dev "$0/dev"']
         script += ['mount -t tmpfs tmpfs "$0/tmp"']
