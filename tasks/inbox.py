@@ -14,6 +14,7 @@ from interlook.errors import PlanError
 from interlook.progress import progress
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.manifest import Inputs, Manifest
+from interlook.tasks.read import is_file_within
 
 READY = "READY"
 
@@ -91,8 +92,7 @@ def _digests(folder: Path) -> dict[str, str]:
 def _digest(folder: Path, path: Path) -> str:
     """Empty for what a look would refuse to read, so that mending it counts as a change."""
     try:
-        is_inside = path.is_file() and path.resolve().is_relative_to(folder.resolve())
-        return file_sha256(path) if is_inside else ""
+        return file_sha256(path) if is_file_within(folder, path) else ""
     except OSError:
         return ""
 

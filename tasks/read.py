@@ -30,10 +30,14 @@ def require_folder(folder: Path) -> None:
         raise PlanError(f"{folder}: not a folder. Give the folder that holds the snapshot's files.")
 
 
+def is_file_within(folder: Path, path: Path) -> bool:
+    """Reading a pipe or a device might never end, and a link might lead anywhere."""
+    return path.is_file() and path.resolve().is_relative_to(folder.resolve())
+
+
 def read_file(folder: Path, path: Path) -> bytes:
     try:
-        # Reading a pipe or a device might never end.
-        if not (path.is_file() and path.resolve().is_relative_to(folder.resolve())):
+        if not is_file_within(folder, path):
             raise DataError(f"{path}: not a file within the snapshot folder. Put a copy there.")
         require_size(str(path), path.stat().st_size)
         return path.read_bytes()

@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from interlook.methods.arrays import Flags, Integers
+from interlook.methods.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,13 @@ class Records:
 
 def is_numeric(values: Any) -> bool:
     return values.dtype.kind in "fiu"
+
+
+@lru_cache(maxsize=256)
+def as_numbers(labels: tuple[str, ...]) -> Floats | None:
+    """A formula takes labels as numbers if they all are."""
+    numbers = pd.to_numeric(pd.Series(labels, dtype="str"), errors="coerce")
+    return numbers.to_numpy(dtype=float) if numbers.notna().all() else None
 
 
 def positions_among(levels: Sequence[Any], values: Any) -> Integers:

@@ -15,7 +15,7 @@ from interlook.methods.contract import Options
 from interlook.methods.gee.families import FAMILIES
 from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.table import ordinal_levels
-from interlook.methods.records import Records, is_numeric, positions_among
+from interlook.methods.records import Records, as_numbers, is_numeric, positions_among
 
 
 @dataclass(frozen=True)
@@ -63,13 +63,8 @@ def variables(settings: Settings, options: Options) -> list[str]:
 
 def visit_values(visits: Visits) -> Any:
     """(T,) the visits' labels; as numbers if they all are, so that a model can use them as time."""
-    return _label_values(visits.labels)
-
-
-@lru_cache(maxsize=16)
-def _label_values(labels: tuple[str, ...]) -> Any:
-    numbers = pd.to_numeric(pd.Series(labels, dtype="str"), errors="coerce")
-    return np.array(labels, dtype=object) if numbers.isna().any() else numbers.to_numpy(dtype=float)
+    numbers = as_numbers(visits.labels)
+    return np.array(visits.labels, dtype=object) if numbers is None else numbers
 
 
 def category_levels(

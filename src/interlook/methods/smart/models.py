@@ -1,7 +1,6 @@
 """Each stage's outcome model, evaluated under every treatment of that stage."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from interlook.errors import DataError
 from interlook.methods.arrays import Flags, Floats, Integers
 from interlook.methods.formulas import design as encode
 from interlook.methods.formulas import filled
-from interlook.methods.records import Records
+from interlook.methods.records import Records, as_numbers
 from interlook.methods.smart.stages import Placement
 
 # With this many, all blank, a variable is taken to be measured later rather than missing.
@@ -50,17 +49,10 @@ def stage_designs(placement: Placement, number: int, moved_on: Flags) -> tuple[F
 
 def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
     """Numbers if the labels all are, as in any formula; otherwise a category."""
-    if isinstance(kind := _kind_of(*levels), pd.CategoricalDtype):
-        return pd.Categorical.from_codes(codes, dtype=kind)
-    return np.append(kind, np.nan)[codes]
-
-
-@lru_cache(maxsize=256)
-def _kind_of(*levels: str) -> Floats | pd.CategoricalDtype:
-    numbers = pd.to_numeric(pd.Series(levels, dtype="str"), errors="coerce")
-    return (
-        numbers.to_numpy(dtype=float) if numbers.notna().all() else pd.CategoricalDtype([*levels])
-    )
+    labels = tuple(levels)
+    if (numbers := as_numbers(labels)) is None:
+        return pd.Categorical.from_codes(codes, pd.Index(labels))
+    return np.append(numbers, np.nan)[codes]
 
 
 def _gap_notes(records: Records, number: int, moved_on: Flags) -> list[str]:
