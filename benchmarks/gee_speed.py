@@ -11,7 +11,8 @@ from joblib.externals.loky import get_reusable_executor
 from benchmarks.gee_trials import repeated
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook.methods.gee.correlation import Clusters
-from interlook.methods.gee.fit import Model, fit_gee
+from interlook.methods.gee.equations import Model
+from interlook.methods.gee.fit import fit_gee
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.table import Incomplete
 from interlook.schemas.imputation import Imputation
@@ -74,7 +75,7 @@ def forests() -> Iterator[bool]:
         values, arm = frame.drop(columns="arm").to_numpy(), frame["arm"].to_numpy()
         kinds = ["binary" if binary else "continuous"] * values.shape[1]
         table = Incomplete(values, list(frame), kinds, arm, ["0", "1"])
-        ours = best_time(lambda table=table: impute(table, Imputation(), seed=1), 1)
+        ours = best_time(lambda table=table: impute(table, Imputation(method="forest"), seed=1), 1)
         get_reusable_executor().shutdown()  # So that each table pays for starting its workers.
         detail = f"{theirs:.0f} s and {ours:.1f} s"
         yield show(

@@ -33,9 +33,7 @@ def one_arm(seed: list[int]) -> list[bool]:
     fits = [read("aipw2").statistic.tested for read in readers]
     stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
     tested = [fits[stage.look - 1] for stage in stages]
-    looks = [
-        Observed(f.values[0], f.se[0], f.df[0], s) for f, s in zip(tested, stages, strict=True)
-    ]
+    looks = [Observed(f.pivots[0], s) for f, s in zip(tested, stages, strict=True)]
     covered = all(abs(x.estimate - EFFECT) <= t_from_z(x.stage.level, x.df) * x.se for x in looks)
     crossings = (k for k, fit in enumerate(tested) if fit.z[0] >= stages[k].level)
     until_stop = looks[: next(crossings, len(looks) - 1) + 1]

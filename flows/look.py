@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from interlook.archive.keys import Identity, current_identity
 from interlook.archive.store import Archive, open_archive
+from interlook.errors import without_more_data
 from interlook.flows.steps import StepRunner
 from interlook.methods.contract import Analysis
 from interlook.report.context import Cover
@@ -21,10 +22,11 @@ from interlook.tasks.guide import guide
 from interlook.tasks.history import History
 from interlook.tasks.impute import impute
 from interlook.tasks.intent import Intent
-from interlook.tasks.monitor import Monitored, monitor
+from interlook.tasks.monitor import Monitored
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
+from interlook.tasks.settle import settle
 from interlook.tasks.sign import sign
 from interlook.tasks.validate import Validated, validate
 
@@ -88,9 +90,11 @@ def take_look(request: LookRequest, run: StepRunner, private: Private | None = N
 
 def compute(plan: Plan, data: Validated, turn: Turn, run: StepRunner) -> Computed:
     """The steps that make a look's numbers."""
-    imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
-    analysis = run("Estimate", lambda: estimate(data, imputations))
-    tested = run("Monitor", lambda: monitor(plan, data, analysis, turn))
+    is_complete = plan.trial.is_complete(len(data.cohort), data.prepared.awaited)
+    with without_more_data(turn.final or turn.overrun or is_complete):
+        imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
+        first = run("Estimate", lambda: estimate(data, imputations))
+        analysis, tested = run("Monitor", lambda: settle(plan, data, imputations, first, turn))
     look = run("Guide", lambda: guide(plan, data, analysis, turn.earlier, tested))
     return Computed(data, analysis, look)
 
@@ -106,7 +110,8 @@ def publish(
 ) -> None:
     """The steps that report, sign and file them."""
     plan, (data, analysis, look) = source.plan, computed
-    cover = Cover(plan.trial, turn.look, turn.cutoff, identity.signer.name, now(), turn.revision)
+    signer, unit = identity.signer.name, data.cohort.unit
+    cover = Cover(plan.trial, turn.look, turn.cutoff, signer, now(), turn.revision, unit)
     reports = run("Render", lambda: render(cover, plan, data, turn.earlier.looks, look))
     records = evidence(source.content, files, data, analysis, look.results)
     signed = run("Sign", lambda: sign(cover, reports, records, archive.head, identity))

@@ -10,6 +10,8 @@ from interlook.schemas.columns import Column
 from interlook.schemas.imputation import Imputation
 from interlook.schemas.tables import Subjects, Visits
 
+SIDES = {"higher": 1, "lower": -1, None: 0}
+
 
 class MethodSettings(PlanTable):
     # The keys that an amendment may change; the others define the hypothesis.
@@ -32,6 +34,11 @@ class MethodSettings(PlanTable):
     def null_value(self) -> float:
         """The effect under the null hypothesis, on the scale of the estimates."""
         return 0.0
+
+    @property
+    @abstractmethod
+    def good_side(self) -> int:
+        """1 if a higher outcome is good, −1 if a lower one is, and 0 if the plan does not say."""
 
     def estimated(self, effect: float, key: str) -> float:
         if self.is_ratio and effect <= 0:

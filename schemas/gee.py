@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from interlook.errors import suggestion
-from interlook.schemas.analysis import MethodSettings
+from interlook.schemas.analysis import SIDES, MethodSettings
 from interlook.schemas.base import Label, Name, Number, Several
 from interlook.schemas.columns import Column, TableName, formula_columns
 from interlook.schemas.formula import Terms, terms_of, variables_of
@@ -46,7 +46,7 @@ class GeeAnalysis(MethodSettings):
     margin: Number | None = None
     """For a test of one coefficient: its value under the null; a ratio for a log or logit link."""
     better: Literal["higher", "lower"] | None = None
-    """For a test of one quantity: which direction is good. Lets a report say benefit or harm."""
+    """Whether a higher or a lower outcome is good; lets a report say benefit or harm."""
 
     @property
     def is_ratio(self) -> bool:
@@ -55,6 +55,10 @@ class GeeAnalysis(MethodSettings):
     @property
     def is_binary(self) -> bool:
         return self.family == "binomial"
+
+    @property
+    def good_side(self) -> int:
+        return SIDES[self.better]
 
     @property
     def null_value(self) -> float:

@@ -1,5 +1,7 @@
 """What a committee asks next. Effects are on the scale of the estimates: the log, for ratios."""
 
+from typing import Literal
+
 from interlook.schemas.stored import Stored
 
 
@@ -9,8 +11,18 @@ class Inference(Stored):
     p_value: float
 
 
+class Chances(Stored):
+    under_design: float
+    under_trend: float
+    predictive: float
+
+
 class Power(Stored):
-    """`curve` is the conditional power under each of `effects`."""
+    """The chance of crossing on the side that `towards` names, and for two sides the `opposite`.
+
+    `curve` is the conditional power under each of `effects`. A `derived` design effect is not the
+    plan's, but the one for which its size has its power.
+    """
 
     design_effect: float
     under_design: float
@@ -19,6 +31,9 @@ class Power(Stored):
     predictive: float
     effects: list[float]
     curve: list[float]
+    towards: Literal["benefit", "harm", "alternative", "design", "trend"] | None = None
+    opposite: Chances | None = None
+    derived: bool = False
 
 
 class NextLook(Stored):

@@ -20,10 +20,10 @@ class TippingPoint(PlanTable):
 class Imputation(PlanTable):
     """Multiple imputation of missing values."""
 
-    method: Literal["forest", "regression", "none"] = "forest"
-    """Random forests, Bayesian regressions, or only the available data."""
-    count: Count = Field(30, ge=2, le=1000)
-    """The number of imputations."""
+    method: Literal["forest", "regression", "none"] = "regression"
+    """Bayesian regressions, those corrected by random forests, or only the available data."""
+    count: Count | None = Field(None, ge=2, le=1000)
+    """The number of imputations. By default 30, and more while the decision is in doubt."""
     iterations: Count = Field(1, ge=1, le=100)
     """Passes through the columns by the method, after four by regression to start from."""
     auxiliary: tuple[Name, ...] = ()

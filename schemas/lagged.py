@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from interlook.schemas.analysis import MethodSettings
+from interlook.schemas.analysis import SIDES, MethodSettings
 from interlook.schemas.base import Label, Name, Number, Switch
 from interlook.schemas.columns import Column, dated_outcome, formula_columns
 from interlook.schemas.formula import Terms, variables_of
@@ -58,6 +58,10 @@ class LaggedAnalysis(MethodSettings):
     @property
     def is_binary(self) -> bool:
         return self.effect not in ("mean-difference", "proportional-odds")
+
+    @property
+    def good_side(self) -> int:
+        return 1 if self.effect == "proportional-odds" else SIDES[self.better]
 
     @property
     def null_value(self) -> float:

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from interlook.errors import DataError, PlanError, suggestion
+from interlook.errors import PlanError, TooFewData, suggestion
 from interlook.schemas.base import Count, Name, PlanTable
 from interlook.schemas.columns import Column
 from interlook.schemas.cutoff import Cutoff
@@ -52,7 +52,7 @@ class Trial(PlanTable):
         if self.max_information and len(variances) > 1:
             raise PlanError("trial.max_information needs a test of one quantity; remove it.")
         if (fraction := self.fraction(subjects_worth, variances[0])) <= 0:
-            raise DataError("No scheduled data are due by the cutoff yet. Use a later cutoff.")
+            raise TooFewData("No scheduled data are due by the cutoff yet.")
         return fraction, bool(self.max_information and fraction >= 1)
 
     def is_complete(self, enrolled: int, awaited: int | None) -> bool:

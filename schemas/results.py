@@ -10,10 +10,14 @@ Decision = Literal["continue", "reject", "futility", "not-rejected"]
 
 
 class EstimateResult(Stored):
+    """With a `score`, that gives the test and the 95% `interval`, and `se` does not."""
+
     estimate: float
     se: float
     effective_n: float
     df: float | None
+    interval: tuple[float, float] | None = None
+    score: dict[str, Any] | None = None
 
 
 class StatisticResult(Stored):
@@ -35,6 +39,18 @@ class TippingResult(Stored):
     above: float | None
 
 
+class Harm(Stored):
+    """The 95% `interval` of `arm` against another, or against the plan's value; 0 is no effect.
+
+    `what` is empty for a tested quantity, and otherwise says what else is compared.
+    """
+
+    arm: str
+    against: str | None
+    what: str
+    interval: tuple[float, float]
+
+
 class Results(Stored):
     format: Literal[1] = 1
     trial: str
@@ -46,6 +62,8 @@ class Results(Stored):
     enrolled: int
     method: str
     edition: int = 1
+    methods_version: int = 1
+    errata: list[str] = []
     primary_estimator: str
     estimates: dict[str, dict[str, EstimateResult]]
     test: StatisticResult
@@ -67,6 +85,9 @@ class Results(Stored):
     masking: Literal["full", "names"] | None
     guidance: Guidance | None = None
     crossed: list[str]
+    benefit_side: int = 0
+    harm_signals: list[str] = []
+    harm: list[Harm] = []
     tipping_point: TippingResult | None
     warnings: list[str]
     details: dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
-from interlook.schemas.analysis import MethodSettings
+from interlook.schemas.analysis import SIDES, MethodSettings
 from interlook.schemas.base import Label, Name, Number, PlanTable, Several, as_label
 from interlook.schemas.columns import Column, dated_outcome, formula_columns
 from interlook.schemas.formula import Terms, variables_of
@@ -110,6 +110,10 @@ class SmartAnalysis(MethodSettings):
     @property
     def is_binary(self) -> bool:
         return self.event is not None
+
+    @property
+    def good_side(self) -> int:
+        return SIDES[self.better]
 
     @property
     def null_value(self) -> float:

@@ -7,6 +7,7 @@ from interlook.archive import layout
 from interlook.errors import ArchiveError
 from interlook.methods.contract import EDITION
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.errata import METHODS_VERSION
 from interlook.schemas.manifest import Amendment, Correction
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import Results
@@ -71,7 +72,9 @@ def admit(
         return Turn(history, cutoff, final)
     last = history.looks[-1]
     same = next((look for look in history.looks if Cutoff.parse(look.cutoff) == cutoff), None)
-    if same and not (difference := _difference(history, same, plan, files, final)):
+    difference = _difference(history, same, plan, files, final) if same else None
+    # The same inputs give other figures once a later release has corrected the methods.
+    if same and not difference and not (intent.correct and same.methods_version < METHODS_VERSION):
         return same
     if intent.correct and same is not last:
         raise ArchiveError(

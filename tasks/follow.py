@@ -32,9 +32,10 @@ def acknowledged_changes(then: Seen | None, now: Seen, reason: str | None) -> Ch
                 f"{source}: nobody has vanished or changed arm. Leave out --acknowledge."
             )
         return changes
+    unit = now.cohort.unit
     if len(changes.vanished) > len(then.cohort) / 2:
         raise DataError(
-            f"{source}: {len(changes.vanished)} of the last look's {len(then.cohort)} participants "
+            f"{source}: {len(changes.vanished)} of the last look's {len(then.cohort)} {unit}s "
             f"are no longer enrolled, such as {changes.vanished[0]!r}. Ids must stay the same from "
             "look to look; restore them."
         )
@@ -42,8 +43,8 @@ def acknowledged_changes(then: Seen | None, now: Seen, reason: str | None) -> Ch
         lines = [
             f"{source}: since the last look, these {what}: {_listed(ids)}."
             for what, ids in (
-                ("participants are no longer enrolled", changes.vanished),
-                ("participants have another arm or treatment", changes.changed_arm),
+                (f"{unit}s are no longer enrolled", changes.vanished),
+                (f"{unit}s have another arm or treatment", changes.changed_arm),
             )
             if ids
         ]

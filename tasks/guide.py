@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil, copysign, inf, sqrt
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,16 @@ from interlook.methods.contract import Analysis
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import Stage
-from interlook.methods.monitoring.outlook import Outlook
-from interlook.methods.monitoring.power import plan_design
 from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.monitoring.rule import LAST_INTERIM, Rule
-from interlook.methods.reference import t_from_z, z_from_t
+from interlook.methods.pivots import Pivot, interval_of, pivot_of
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.guidance import Guidance, Inference, NextLook, Power
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import Results
 from interlook.tasks.history import History
 from interlook.tasks.monitor import Monitored
+from interlook.tasks.outlook import power_of
 from interlook.tasks.validate import Validated
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
@@ -76,13 +75,12 @@ class _Guide:
         if self.plan.monitoring.binding:
             free = self._boundary_at(self.plan.monitoring.alpha) or boundary
         intervals, on_effect_scale = {}, {}
-        for name, fit in self.quantities.items():
-            half, centre = t_from_z(abs(free) ** power, fit.df) * fit.se, self.null + fit.estimate
-            intervals[name] = centre - half, centre + half
+        sides = (-1, 1) if self.rule.sides == 2 else (self.sign,)
+        for name, pivot in ((name, pivot_of(fit)) for name, fit in self.quantities.items()):
+            intervals[name] = [self.null + x for x in interval_of(pivot, abs(free) ** power)]
             if not is_chi2 or len(self.quantities) == 1:
-                reach = t_from_z(abs(boundary) ** power, fit.df) * fit.se
-                sides = (-1, 1) if self.rule.sides == 2 else (self.sign,)
-                on_effect_scale[name] = [self.null + side * reach for side in sides]
+                needed = (pivot.estimate_needed(side * abs(boundary) ** power) for side in sides)
+                on_effect_scale[name] = [self.null + x for x in needed if x is not None]
         return {
             "repeated_intervals": intervals,
             "effect_boundaries": on_effect_scale,
@@ -120,33 +118,13 @@ class _Guide:
         return share if share < LAST_INTERIM else None
 
     def _power(self, fraction: float) -> Power:
-        (fit,), reached = self.quantities.values(), self.results.fraction_reached
-        z = self.sign * z_from_t(fit.estimate / fit.se, fit.df)
+        reached = self.results.fraction_reached
         ahead = self.rule.stages([*self.boundaries, *self.look.ahead])
         ahead = [stage for stage in ahead if stage.look > self.results.look]
         if fraction != reached:  # Spread the precision still to come evenly over the visits.
             clock = [reached, self.look.ahead[-1].fraction], [fraction, 1.0]
             ahead = [s._replace(fraction=float(np.interp(s.fraction, *clock))) for s in ahead]
-        outlook = Outlook(z, fraction, ahead, self.rule.sides)
-        if self.plan.design:
-            designed = self.plan.analysis.tested_value(self.plan.design.effect[0])
-            if self.results.masking == "full":  # Its sign would tell which arm is the control.
-                designed = copysign(designed, fit.estimate)
-        else:  # The effect for which the plan's size has the plan's power.
-            drift = plan_design(self.plan.monitoring, self.plan.monitoring.beta).drift
-            direction = np.sign(z) or 1 if self.rule.sides == 2 else self.sign
-            designed = direction * drift * sqrt(fraction) * fit.se
-        ends = sorted((0, designed, fit.estimate))
-        effects = np.linspace(ends[0] - fit.se / 2, ends[-1] + fit.se / 2, 41).tolist()
-        return Power(
-            design_effect=self.null + designed,
-            under_design=outlook.conditional_power(self.sign * designed / fit.se),
-            trend_effect=self.null + fit.estimate,
-            under_trend=outlook.conditional_power(z),
-            predictive=outlook.predictive_power(),
-            effects=[self.null + effect for effect in effects],
-            curve=[outlook.conditional_power(self.sign * effect / fit.se) for effect in effects],
-        )
+        return power_of(self.plan, self.results, fraction, ahead)
 
     def _after_a_stop(self) -> dict[str, Inference]:
         """An overrun takes the place of the look that stopped the trial."""
@@ -161,11 +139,12 @@ class _Guide:
         return {"naive": self._inference(looks[-1:]), "adjusted": self._inference(looks)}
 
     def _observed(self, results: Sequence[Results], stages: Sequence[Stage]) -> list[Observed]:
-        fits = (next(iter(results[stage.look - 1].test.quantities.values())) for stage in stages)
-        return [
-            Observed(self.sign * fit.estimate, fit.se, fit.df, stage)
-            for fit, stage in zip(fits, stages, strict=True)
-        ]
+        (name,) = self.quantities
+        pivots = (pivot_of(results[stage.look - 1].test.quantities[name]) for stage in stages)
+        return list(map(Observed, map(self._oriented, pivots), stages))
+
+    def _oriented(self, pivot: Pivot) -> Pivot:
+        return pivot if self.sign > 0 else pivot.mirrored()
 
     def _inference(self, looks: Sequence[Observed]) -> Inference:
         ordering, tails = Stagewise(looks), (0.5, self.tail, 1 - self.tail)

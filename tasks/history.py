@@ -63,11 +63,8 @@ class History:
         lasting = ("reject", "not-rejected", *["futility"] * futility_binds)
         return next((look for look in self.looks if look.decision in lasting), None)
 
-    def tested(self, names: Sequence[str]) -> list[Tested]:
-        """Each look's tested quantities, in the order of `names`."""
-        return [self._tested(look, names) for look in self.looks]
-
-    def _tested(self, look: Results, names: Sequence[str]) -> Tested:
+    def tested(self, look: Results, names: Sequence[str]) -> Tested:
+        """A look's tested quantities, in the order of `names`."""
         columns = ["id", *(f"{TESTED}/{name}" for name in names)]
         rows = pd.read_parquet(self.path(look) / layout.INFLUENCE, columns=columns)
         order = [list(look.test.quantities).index(name) for name in names]

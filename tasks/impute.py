@@ -13,10 +13,10 @@ def impute(plan: Plan, data: Validated) -> draws.Imputations | None:
     table, settings = data.prepared.incomplete(), plan.imputing
     if table is None or settings is None:
         return None
-    return draws.impute(table, settings, plan.trial.seed, _workers(), count_progress)
+    return draws.impute(table, settings, plan.trial.seed, workers(), count_progress)
 
 
-def _workers() -> int | None:
+def workers() -> int | None:
     chosen = os.environ.get("INTERLOOK_WORKERS", "").strip()
     if chosen and not (chosen.isdecimal() and int(chosen) > 0):
         raise PlanError(f"INTERLOOK_WORKERS is {chosen!r}. Set it to a number from 1, or unset it.")

@@ -1,7 +1,7 @@
 """Compare the statistic with this look's boundary, given the archived looks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot
 
 import pandas as pd
@@ -13,6 +13,7 @@ from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
 from interlook.methods.monitoring.power import futility_of
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
+from interlook.schemas.errata import METHODS_VERSION, RELEASES, Erratum, errata_since
 from interlook.schemas.plan import Plan
 from interlook.schemas.results import (
     EstimateResult,
@@ -21,6 +22,7 @@ from interlook.schemas.results import (
     TippingResult,
 )
 from interlook.tasks.admit import Turn
+from interlook.tasks.harm import direction_warnings, harms
 from interlook.tasks.history import History
 from interlook.tasks.validate import Validated
 
@@ -62,10 +64,10 @@ def monitor(
     final = final or turn.final or turn.overrun
     if not final and plan.trial.is_complete(len(data.cohort), data.prepared.awaited):
         raise PlanError(
-            "All planned participants are enrolled and past follow-up, so no more data are to "
-            "come. Add --final, which spends the alpha that is left."
+            f"All planned {data.cohort.unit}s are enrolled and past follow-up, so no more data are "
+            "to come. Add --final, which spends the alpha that is left."
         )
-    tested = _tested(data, analysis, history, fraction)
+    tested = _tested(plan, data, analysis, history, fraction)
     futility = futility_of(settings, settings.beta)
     rule = Rule(settings, statistic.df, tested, plan.trial.seed, futility=futility)
     deciding = history.deciding_look(futility_binds=settings.binding)
@@ -76,18 +78,21 @@ def monitor(
         boundary = rule.next(history.boundaries, fraction, final=final)
     own = rule.decision(statistic.value, boundary, final=final)
     decision = deciding.decision if deciding else own
+    masked = data.mask is not None and data.mask.kind == "full"
     warnings = [
+        *_futility_warnings(plan, analysis, boundary),
         *_warnings(rule, statistic.value, statistic.error, boundary),
+        *direction_warnings(plan, analysis, masked=masked),
+        *_errata_warnings(plan, analysis, history),
         *analysis.notes,
         *data.record.warnings,
     ]
-    timed = analysis.worth_tracks_precision or plan.trial.max_information
-    if isinstance(settings.futility, str | float) and boundary.floor is not None and not timed:
-        warnings.insert(0, _ROUGH_FUTILITY)
     if turn.go_on and not deciding:
         warnings.append(f"The committee went on past the futility boundary: “{turn.go_on}”")
     if final and data.prepared.awaited:
         warnings.append(f"This is the final look, yet {data.prepared.awaited} are in follow-up.")
+    harm = harms(plan, analysis, masked=masked)
+    oldest = min((look.methods_version for look in history.looks), default=METHODS_VERSION)
     results = Results(
         trial=plan.trial.id,
         look=turn.look,
@@ -98,6 +103,8 @@ def monitor(
         enrolled=len(data.cohort),
         method=plan.analysis.method,
         edition=turn.edition,
+        methods_version=METHODS_VERSION,
+        errata=list(errata_since(oldest, plan, analysis.details)),
         primary_estimator=analysis.primary,
         estimates={key: _by_name(estimate) for key, estimate in analysis.estimates.items()},
         test=StatisticResult(
@@ -125,6 +132,9 @@ def monitor(
         corrections=turn.corrections,
         masking=data.mask.kind if data.mask else None,
         crossed=_crossed(rule, statistic, boundary),
+        benefit_side=0 if masked else plan.analysis.good_side * analysis.orientation,
+        harm_signals=[each.arm for each in harm],
+        harm=harm,
         tipping_point=_tipping_point(rule, analysis, boundary),
         warnings=warnings,
         details=dict(analysis.details),
@@ -138,28 +148,60 @@ def monitor(
     return Monitored(results, boundary, rule, tested, ahead)
 
 
-def _tested(data: Validated, analysis: Analysis, history: History, fraction: float) -> list[Tested]:
+def _tested(
+    plan: Plan, data: Validated, analysis: Analysis, history: History, fraction: float
+) -> list[Tested]:
     statistic = analysis.statistic
-    now = statistic.tested
-    if history.looks and set(before := history.looks[-1].test.quantities) != set(now.names):
+    now, before = statistic.tested, history.looks[-1].test.quantities if history.looks else None
+    if before and set(before) - set(statistic.left_out) != set(now.names):
         raise DataError(
             f"The test covered {', '.join(before)} at the last look, and would now cover "
             f"{', '.join(now.names)}. A test may not change between looks; restore the arms and "
             "levels, or leave new ones out of the snapshot."
         )
-    if statistic.independent_increments:
+    superseded = [_moved(_errata(plan, analysis, look), analysis) for look in history.looks]
+    if statistic.independent_increments and not any(superseded):
         return []
+    earlier = (
+        replace(history.tested(look, now.names), superseded=is_superseded)
+        for look, is_superseded in zip(history.looks, superseded, strict=True)
+    )
     rows = pd.DataFrame(now.influence, data.cohort.ids)
-    return [*history.tested(now.names), Tested(fraction, now.covariance, rows, statistic.imputed)]
+    return [*earlier, Tested(fraction, now.covariance, rows, statistic.imputed)]
+
+
+def _errata(plan: Plan, analysis: Analysis, look: Results) -> list[Erratum]:
+    return list(errata_since(look.methods_version, plan, analysis.details).values())
+
+
+def _moved(errata: Sequence[Erratum], analysis: Analysis) -> bool:
+    return any(analysis.primary in each.moves for each in errata)
+
+
+def _errata_warnings(plan: Plan, analysis: Analysis, history: History) -> list[str]:
+    """At the first look after a release that corrects this trial's figures."""
+    if not (history.looks and (errata := _errata(plan, analysis, last := history.looks[-1]))):
+        return []
+    boundary = " The boundary allows for the change of estimator." * _moved(errata, analysis)
+    return [
+        f"Look {last.look} was computed by Interlook {RELEASES[last.methods_version]}. This look "
+        f"applies later corrections, to {'; '.join(each.title for each in errata)}. The earlier "
+        f"figures stand as filed.{boundary}"
+    ]
+
+
+def _futility_warnings(plan: Plan, analysis: Analysis, boundary: Boundary) -> list[str]:
+    timed = analysis.worth_tracks_precision or plan.trial.max_information
+    is_derived = isinstance(plan.monitoring.futility, str | float) and boundary.floor is not None
+    return [_ROUGH_FUTILITY] if is_derived and not timed else []
 
 
 def _warnings(rule: Rule, statistic: float, error: float, boundary: Boundary) -> list[str]:
     warnings = [boundary.note] if boundary.note else []
-    if boundary.value is not None:
-        if not rule.crossed(statistic, boundary) and rule.crossed(-statistic, boundary):
-            warnings.append(_WRONG_WAY)
-        if abs(rule.excess(statistic, boundary.value)) < 2 * hypot(error, boundary.error or 0.0):
-            warnings.append(_TOO_CLOSE)
+    if not rule.crossed(statistic, boundary) and rule.crossed(-statistic, boundary):
+        warnings.append(_WRONG_WAY)
+    if rule.distance(statistic, boundary) < 2 * hypot(error, boundary.error or 0.0):
+        warnings.append(_TOO_CLOSE)
     return warnings
 
 

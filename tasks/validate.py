@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from interlook.errors import PlanError
+from interlook.errors import PlanError, without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared, prepare
 from interlook.schemas.plan import Plan
@@ -53,12 +53,13 @@ def validate(plan: Plan, files: Mapping[str, bytes], turn: Turn) -> Validated:
         cross_check=True,
         edition=turn.edition,
     )
-    prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
+    with without_more_data(turn.final or turn.overrun):
+        prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
     warnings = change_warnings(changes, turn.acknowledged)
     warnings += [*remarks(snapshot, cohort), *prepared.notes, *(events.notes if events else ())]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
-            f"{len(cohort)} participants are enrolled, more than the planned "
+            f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
             f"{plan.trial.max_subjects}. All of them are analysed."
         )
     columns = snapshot.tables["subjects"].columns.values()

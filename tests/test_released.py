@@ -2,27 +2,71 @@
 
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
-from tests.support import ROOT, Trial
+from interlook.schemas.errata import ERRATA
+from tests.support import ROOT, Trial, pdf_text
 
-NEXT_LOOK = {
-    "RECOVERY-90": ["195"],
-    "SYMPTOMS-12": ["2025-03-31"],
-    "STEPPED-CARE": ["2026-06-30", "--final"],
+# The next look, the edition, and the corrections that change the archived one.
+ARCHIVES = {
+    "RECOVERY-90": (["195"], 1, []),
+    "SYMPTOMS-12": (["2025-03-31"], 1, ["imputation", "few-clusters"]),
+    "STEPPED-CARE": (["2026-06-30", "--final"], 1, []),
+    "WINDOW-12": (["400", "--final"], 2, ["visit-window"]),
 }
 
 
-@pytest.mark.parametrize("name", NEXT_LOOK)
+def released(name, folder, cli):
+    archive = shutil.copytree(ROOT / "tests/released/format-1" / name, folder / name)
+    closed = archive / "look-01/closed"
+    return archive, Trial(closed / "plan.toml", closed / "snapshot", folder, cli)
+
+
+@pytest.mark.parametrize("name", ARCHIVES)
 def test_format_1(name, tmp_path, cli):
-    folder = shutil.copytree(ROOT / "tests/released/format-1" / name, tmp_path / name)
+    (folder, trial), (next_look, edition, errata) = released(name, tmp_path, cli), ARCHIVES[name]
     signed = {path: path.read_bytes() for path in (folder / "look-01").rglob("*.*")}
-    for command in (["verify", "--whole"], ["reproduce"]):
-        run = cli(*command, folder)
-        assert run.code == 0, run.err
-    closed = folder / "look-01/closed"
-    trial = Trial(closed / "plan.toml", closed / "snapshot", tmp_path, cli)
-    results = trial.look(*NEXT_LOOK[name]).json
-    assert (results["look"], results["edition"]) == (2, 1)
+    assert cli("verify", "--whole", folder).code == 0
+    run = cli("reproduce", folder)
+    assert run.code == (5 if errata else 0), run.err
+    assert all(ERRATA[each].title in run.err for each in errata)
+    assert ("Interlook 0.1.0 gives the archived figures" in run.err) == bool(errata)
+    assert "other differences" not in run.err
+    results = trial.look(*next_look).json
+    assert (results["look"], results["edition"]) == (2, edition)
+    assert set(errata) <= set(results["errata"])
     assert cli("reproduce", folder, "--look", 2).code == 0
     assert all(path.read_bytes() == content for path, content in signed.items())
+
+
+def test_the_boundary_after_a_correction_takes_the_estimators_real_correlation(tmp_path, cli):
+    folder, trial = released("WINDOW-12", tmp_path, cli)
+    results = trial.look("400", "--final").json
+    first, second = (
+        pd.read_parquet(look / "closed/influence.parquet").set_index("id")["test/active"]
+        for look in trial.looks
+    )
+    correlation = (first * second).sum() / np.linalg.norm(first) / np.linalg.norm(second)
+    limits = np.array([2.712, results["boundary"]])
+    law = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]], seed=0)
+    assert 1 - law.cdf(limits, lower_limit=-limits) == pytest.approx(0.05, abs=1e-4)
+    assert results["boundary_error"] is not None
+    page = pdf_text(folder / "look-02/closed/report.pdf")
+    assert "Look 1 was computed by Interlook 0.1.0" in page
+    assert "allows for the change of estimator" in page
+
+
+def test_an_old_look_can_be_taken_again_under_the_corrections(tmp_path, cli):
+    _, trial = released("WINDOW-12", tmp_path, cli)
+    assert trial.look("260").json["information_fraction"] < 0.1
+    again = trial.look("260", "--correct", "Release 0.1.1").json
+    assert (again["revision"], again["information_fraction"] > 0.4) == (2, True)
+    assert trial.look("260", "--correct", "Release 0.1.1").json == again
+
+
+def test_the_changelog_has_every_correction():
+    changelog = (ROOT / "CHANGELOG.md").read_text("utf-8")
+    assert [name for name in ERRATA if f"| `{name}` |" not in changelog] == []

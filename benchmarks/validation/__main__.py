@@ -1,6 +1,6 @@
 """Write docs/validation.md's figures and docs/validation/. Usage: make validation
 
-It takes over an hour on two cores, and resumes. Delete .validation_cache to draw everything afresh.
+It takes some hours on two cores, and resumes. Delete .validation_cache to draw everything afresh.
 """
 
 import sys
@@ -56,10 +56,22 @@ def main(parts: list[str]) -> None:
 
         fill("level", level.type_one_error())
         fill("power", level.power())
+    if "imputation" in parts:
+        from benchmarks.validation import imputation
+
+        fill("imputation", imputation.grid())
+        fill("curved", imputation.curved())
+        fill("precision", imputation.precision())
+    if "scarce" in parts:
+        from benchmarks.validation import scarce
+
+        fill("events", scarce.events())
+        fill("clusters", scarce.clusters())
+        fill("windows", scarce.windows())
     if "papers" in parts:
         header = ["Paper", "Table", "Replicates", "Figures", "Beyond 3 SEs", "Mean distance"]
         fill("papers", markdown_table(header, [row for name in PAPERS for row in paper(name)]))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["level", "papers"])
+    main(sys.argv[1:] or ["level", "imputation", "scarce", "papers"])

@@ -1,11 +1,10 @@
 """The type I error with the default settings, and the power that they cost."""
 
 from dataclasses import dataclass, replace
-from math import sqrt
 
 import numpy as np
 
-from benchmarks.validation.runs import changed, run
+from benchmarks.validation.runs import changed, judged, run, target_of
 from benchmarks.validation.tables import markdown_table
 from interlook.examples import TEMPLATES
 from interlook.simulation.figures import mean
@@ -39,7 +38,11 @@ def _named(name: str, replicates: int = 10_000, **size: int) -> tuple[str, Scena
 def _nulls() -> list[tuple[str, Scenario, int]]:
     early = replace(NAMED["lagged-binary"](null=True, n=200), draw=HomeEarly(200))
     scores = load_scenario(str(TEMPLATES["gee"].plan), null=True, plain=False)
-    forest = changed(NAMED["gee-dropout"](null=True), "imputation", method="forest", count=5)
+    imputed = [
+        ("`gee-missing-high`", NAMED["gee-missing-high"](null=True)),
+        ("`gee-dropout`", NAMED["gee-dropout"](null=True)),
+        ("`examples/gee/plan.toml`: scores, with dropout", scores),
+    ]
     return [
         _named("lagged-ordinal"),
         _named("lagged-binary"),
@@ -51,10 +54,7 @@ def _nulls() -> list[tuple[str, Scenario, int]]:
         _named("gee-staggered"),
         _named("gee-staggered", n=100),
         _named("gee-discrete-time", n=150),
-        _named("gee-missing-high", 2000),
-        _named("gee-dropout", 2000),
-        ("`examples/gee/plan.toml`: scores, with dropout", scores, 2000),
-        ("`gee-dropout`, with 5 forest imputations", forest, 200),
+        *((name, changed(each, "imputation", count=10), 1000) for name, each in imputed),
         _named("smart-single-option"),
         _named("smart-homogeneity"),
         _named("smart-eight-regimes"),
@@ -79,15 +79,11 @@ def type_one_error() -> str:
     rows = []
     for name, scenario, replicates in _nulls():
         trials, alpha = _with_both_rules(scenario, replicates), scenario.plan.monitoring.alpha
-        low, high = 0.7 * alpha, alpha + 2 * sqrt(alpha * (1 - alpha) / replicates)
-        rates = [
-            f"{rate:.4f}" if low <= rate <= high else f"**{rate:.4f}**"
-            for rate in trials.ended("reject")[:, 0].mean(axis=0)
-        ]
+        rates = [judged(x, alpha, replicates) for x in trials.ended("reject")[:, 0].mean(axis=0)]
         sizes = f"{scenario.plan.trial.max_subjects} ({trials.enrolled[:, 0].mean():.0f})"
         lost = f"{np.isnan(trials.statistic).sum()}, {trials.ended('failed')[:, 0, 0].sum()}"
         rows.append(
-            [name, sizes, f"{replicates:,}", alpha, *rates, f"{low:.4f} to {high:.4f}", lost]
+            [name, sizes, f"{replicates:,}", alpha, *rates, target_of(alpha, replicates), lost]
         )
         print(*rows[-1], sep="; ", flush=True)
     header = ["Null scenario", "Participants (at look 1)", "Replicates", "Alpha", "O'Brien–Fleming"]

@@ -29,8 +29,26 @@ def changed(scenario: Scenario, table: str, **keys: object) -> Scenario:
 
 
 def run_once(scenario: Scenario, replicates: int) -> Replicates:
-    """With a seed that follows from the scenario, so that different rows are independent."""
-    return run(scenario, replicates, zlib.crc32(scenario.identity.encode()))
+    return run(scenario, replicates, seed_of(scenario))
+
+
+def seed_of(scenario: Scenario) -> int:
+    """It follows from the scenario, so that different rows are independent."""
+    return zlib.crc32(scenario.identity.encode())
+
+
+def judged(rate: float, alpha: float, replicates: int) -> str:
+    """A type I error, in bold if it misses its target."""
+    low, high = _limits(alpha, replicates)
+    return f"{rate:.4f}" if low <= rate <= high else f"**{rate:.4f}**"
+
+
+def target_of(alpha: float, replicates: int) -> str:
+    return "{:.4f} to {:.4f}".format(*_limits(alpha, replicates))
+
+
+def _limits(alpha: float, replicates: int) -> tuple[float, float]:
+    return round(0.7 * alpha, 9), alpha + 2 * (alpha * (1 - alpha) / replicates) ** 0.5
 
 
 def stopping(trials: Replicates, estimator: int, rule: int = 0) -> dict[str, Figure]:

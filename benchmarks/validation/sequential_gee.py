@@ -6,7 +6,7 @@ from functools import partial
 
 from scipy.special import chdtri
 
-from benchmarks.validation.runs import run_once
+from benchmarks.validation.runs import changed, run_once
 from benchmarks.validation.tables import Comparison, Ours, Row
 from interlook.simulation.figures import mean
 from interlook.simulation.papers.sequential_gee import complete, incomplete
@@ -22,10 +22,10 @@ _RULES = {
 }
 _TABLES = [
     ("type I error, complete data", 1000),
-    ("type I error, with 30 regression imputations", 80),
+    ("type I error, with 10 regression imputations", 80),
     ("power, continuous time", 400),
     ("power, discrete time", 400),
-    ("power, with 30 regression imputations", 20),
+    ("power, with 10 regression imputations", 20),
 ]
 
 
@@ -39,7 +39,7 @@ def _row(table: int, replicates: int, row: Row) -> Ours:
     keys = {"n": int(row["n"]), "slope": float(row.get("Slope", 0)), "null": "Slope" not in row}
     keys["correlation"] = row["Correlation"]
     if "Missing" in row:
-        scenario = incomplete(missing=row["Missing"], **keys)
+        scenario = changed(incomplete(missing=row["Missing"], **keys), "imputation", count=10)
     else:
         scenario = complete(discrete=table == 4 or row.get("Time") == "discrete", **keys)
     scenario = replace(scenario, only=("gee",)).with_rules(*_RULES.values()).plain()

@@ -1,7 +1,7 @@
 """The Python API: a look's estimators and boundaries on pandas frames, with nothing filed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from math import isfinite
 from typing import Any, get_args
@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from interlook.errors import PlanError
+from interlook.errors import PlanError, without_more_data
 from interlook.methods.contract import Options, prepare
 from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
@@ -35,6 +35,7 @@ class Estimates:
     `table` has the columns estimate, se, effective_n and df, and `influence` one row a participant;
     both are labelled by (estimator, name). `statistic` is that of the chosen estimator: a
     chi-square on `df` degrees of freedom, or z if that is None. `tipping` is it by shift.
+    `intervals` has the low and high 95% limits for each row of `table`.
     """
 
     table: pd.DataFrame
@@ -43,6 +44,7 @@ class Estimates:
     df: int | None
     tipping: "pd.Series[float] | None"
     warnings: tuple[str, ...]
+    intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def lagged(
@@ -140,7 +142,7 @@ def gee(
     """Fit a model to the repeated measures known at `cutoff`, and test a hypothesis.
 
     The arguments are the plan's keys of the same names, and `imputation` its [imputation] table.
-    As in a plan, a `schedule` means imputation by forests unless `imputation` says otherwise.
+    As in a plan, a `schedule` means imputation by regression unless `imputation` says otherwise.
     """
     analysis = {
         "method": "gee",
@@ -263,10 +265,12 @@ def _estimates(
     cohort, imputing = cut(snapshot), plan.imputing
     options = Options(alternative, imputation=imputing, seed=seed)
     prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
-    table = prepared.incomplete()
-    analysis = prepared.analyse(
-        impute(table, imputing, seed, workers) if table and imputing else None
-    )
+    everyone = len(cohort) == len(snapshot.tables["subjects"].values)
+    with without_more_data(everyone and prepared.awaited == 0):
+        table = prepared.incomplete()
+        analysis = prepared.analyse(
+            impute(table, imputing, seed, workers) if table and imputing else None
+        )
     curve = analysis.sensitivity
     return Estimates(
         table=analysis.table(),
@@ -275,4 +279,5 @@ def _estimates(
         df=analysis.statistic.df,
         tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
         warnings=(*remarks(snapshot, cohort), *prepared.notes, *analysis.notes),
+        intervals=analysis.intervals(),
     )

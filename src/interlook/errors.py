@@ -5,7 +5,8 @@ Prefect and the ledger may hold.
 """
 
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from os.path import basename
 
@@ -29,6 +30,44 @@ class DataError(InterlookError):
 
     exit_code = 3
     summary = "The data were refused"
+
+    def reworded(self, before: str = "", after: str = "") -> "DataError":
+        """With more said of the place or the cause."""
+        return DataError(" ".join(filter(None, [before, str(self), after])))
+
+
+class TooFewData(DataError):  # noqa: N818
+    """More data may mend this. `otherwise` is a fix that needs none."""
+
+    def __init__(self, cause: str, otherwise: str = "") -> None:
+        super().__init__(cause, otherwise)
+        self.cause, self.otherwise = cause, otherwise
+
+    def __str__(self) -> str:
+        return f"{self.cause} Use a later cutoff." + f" Or: {self.otherwise}" * bool(self.otherwise)
+
+    def reworded(self, before: str = "", after: str = "") -> "TooFewData":
+        return TooFewData(" ".join(filter(None, [before, self.cause, after])), self.otherwise)
+
+
+@contextmanager
+def without_more_data(all_data_in: bool) -> Iterator[None]:
+    """Keep a refusal from advising to wait for data that will not come."""
+    try:
+        yield
+    except TooFewData as error:
+        if not all_data_in:
+            raise
+        fix = error.otherwise or (
+            "Check that the snapshot is whole and that the plan names the right columns. If so, "
+            "these data cannot answer the plan's question: analyse them under another plan, with "
+            "a trial id of its own, and report that as a departure."
+        )
+        raise DataError(f"{error.cause} No more data are to come. {fix}") from None
+
+
+def first_sentence(error: Exception) -> str:
+    return f"{str(error).partition('. ')[0].removesuffix('.')}."
 
 
 class ArchiveError(InterlookError):

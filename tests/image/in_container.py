@@ -73,7 +73,7 @@ def test_a_watch_cycle_with_forests_equals_the_hosts(container, tmp_path, cli):
     example = TEMPLATES["gee"]
     trial = Trial.copy_of(example, tmp_path, cli)
     trial.edit_plan('method = "regression"', 'method = "forest"')
-    trial.edit_plan("count = 30", "count = 5")
+    trial.edit_plan("# count = 30", "count = 5")
     trial.drop(example.cutoffs[0]), shutil.copy(trial.plan, trial.inbox)
     output(*container("interlook", "watch", "inbox/plan.toml", "inbox", "--once", "--direct"))
     assert "is intact. Looks: 1" in output(*container("interlook", "verify", "reports/SYMPTOMS-12"))

@@ -7,6 +7,7 @@ import pytest
 
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
 from interlook.methods.monitoring.rule import Rule
+from interlook.methods.pivots import Wald, interval_of
 from interlook.schemas.monitoring import Monitoring
 from interlook.schemas.plan import Outline
 from interlook.tasks.design import design
@@ -46,14 +47,14 @@ def test_the_worked_example_of_a_stop_at_the_second_look():
     rule = Rule(THIRDS)
     stages = rule.stages(rule.replay([1 / 3, 2 / 3], final=False))
     looks = [
-        Observed(1.5, 1, None, stages[0]),
-        Observed(2.7577205 / 2**0.5, 2**-0.5, None, stages[1]),
+        Observed(Wald(1.5, 1), stages[0]),
+        Observed(Wald(2.7577205 / 2**0.5, 2**-0.5), stages[1]),
     ]
     ordering = Stagewise(looks)
     assert ordering.tail(0) == pytest.approx(0.002960, abs=1e-6)
     found = [ordering.effect_with_tail(tail) for tail in (0.5, 0.025, 0.975)]
     assert found == pytest.approx([1.94864, 0.56144, 3.33504], abs=2e-5)
-    repeated = [x.estimate + side * x.stage.level * x.se for x in looks for side in (-1, 1)]
+    repeated = [limit for x in looks for limit in interval_of(x.pivot, x.stage.level)]
     assert repeated == pytest.approx([-2.21030, 5.21030, 0.17416, 3.72584], abs=2e-5)
 
 

@@ -1,4 +1,4 @@
-"""GEE against statsmodels, and against stored figures from geepack."""
+"""GEE against statsmodels, and against stored figures from geepack and clubSandwich."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 
 import interlook
 from benchmarks.gee_trials import SCHEDULE, repeated
@@ -14,6 +15,7 @@ from interlook.examples import TEMPLATES
 from tests.support import fit_repeated
 
 GEEPACK = json.loads((Path(__file__).parent / "data" / "geepack.json").read_text())
+CLUB_SANDWICH = json.loads((Path(__file__).parent / "data" / "clubsandwich.json").read_text())
 LINKS = sm.families.links
 STRUCTURES = {
     "independence": sm.cov_struct.Independence,
@@ -65,10 +67,25 @@ def test_an_offset():
     assert_agree(result, theirs.params, theirs.bse)
 
 
-def test_the_small_sample_covariance_is_mancl_and_derouens():
-    trial = repeated(np.random.default_rng(4), "binomial", 60, missing="sporadic")
-    theirs = statsmodels_fit(trial, sm.families.Binomial(), "exchangeable", cov_type="bias_reduced")
-    assert_agree(fit_repeated(trial, small_sample=True), theirs.params, theirs.bse)
+def test_the_small_sample_test_is_clubsandwichs():
+    snapshot = TEMPLATES["gee"].snapshot
+    subjects, visits = (pd.read_csv(snapshot / name) for name in ("subjects.csv", "visits.csv"))
+    subjects = subjects.query("id <= 30 and (arm == 'control' or id % 3 == 0)")
+    visits = visits[visits["id"].isin(subjects["id"])]
+    model = {"formula": "score ~ arm * month + age", "test": ["arm", "arm:month"]}
+    result = interlook.gee(
+        subjects,
+        visits,
+        cutoff="2026-06-30",
+        control="control",
+        correlation="independence",
+        **model,
+    )
+    assert_agree(result, CLUB_SANDWICH["estimate"], CLUB_SANDWICH["se"])
+    # Ours is the smaller of their df and the residuals' own.
+    assert (result.table["df"] <= np.add(CLUB_SANDWICH["df"], 1e-6)).all()
+    assert result.table["df"].iloc[-1] == pytest.approx(CLUB_SANDWICH["df"][-1])
+    assert stats.chi2.sf(result.statistic, 2) == pytest.approx(CLUB_SANDWICH["joint_p"])
 
 
 def test_clusters_of_unequal_size_without_schedule_or_dates():

@@ -38,7 +38,7 @@ def test_permuting_the_arms_changes_nothing_public(case, tmp_path, cli):
     example, columns = CASES[case]
     trial = Trial.copy_of(example, tmp_path, cli)
     if case == "gee":
-        trial.edit_plan("count = 30", "count = 2")
+        trial.edit_plan("# count = 30", "count = 2")
     subjects, cutoff = trial.read(), example.cutoffs[-2]
     trial.look(cutoff)
     expected = public_content(trial)

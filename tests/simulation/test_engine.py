@@ -35,7 +35,7 @@ AWKWARD = text_of(
     ('# id = "USUBJID"', 'id = ["site", "number"]'),
 )
 PLANS = {"lagged": AWKWARD, "smart": text_of("smart")}
-PLANS["gee"] = text_of("gee", ("count = 30", "count = 4"), ("tipping_point =", "# "))
+PLANS["gee"] = text_of("gee", ("# count = 30", "count = 4"), ("tipping_point =", "# "))
 
 
 def summary(scenario, count, seed=1):

@@ -17,7 +17,7 @@ def changes(trial):
 def started(method, tmp_path, cli):
     trial = Trial.copy_of(TEMPLATES[method], tmp_path, cli)
     if method == "gee":
-        trial.edit_plan("count = 30", "count = 3")
+        trial.edit_plan("# count = 30", "count = 3")
     assert trial.look(TEMPLATES[method].cutoffs[0]).code == 0
     return trial
 

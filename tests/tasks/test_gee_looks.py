@@ -28,18 +28,19 @@ def available(trial):
 
 
 def test_the_report_has_every_part(trial):
-    trial.edit_plan("count = 30", "count = 5")
+    trial.edit_plan("# count = 30", "count = 5")
     run = trial.look(SECOND)
     assert "5/5" in run.err
     assert run.json["details"]["cross_check"]["largest_difference"] < 1e-6
     tipping = run.json["tipping_point"]
+    nearest = tipping["below"] or tipping["above"]
     text = pdf_text(trial.looks[0] / "closed/report.pdf")
     for words in [
         "Observed means by visit",
         "Missed Not yet due Observed mean (SD) Imputed mean (SD)",
         "Missing information",
         "With imputation (tested) Available data only",
-        f"The decision changes at a shift of −{-tipping['below']:.1f}",
+        f"The decision changes at a shift of {nearest:.1f}".replace("-", "−"),
         "statsmodels agrees",
     ]:
         assert words in text
@@ -50,8 +51,8 @@ def test_the_report_has_every_part(trial):
 
 def test_a_second_fit_that_disagrees_stops_the_look(available, monkeypatch):
     def slightly_wrong(model, fit_gee=analysis.fit_gee, **keys):
-        fit = fit_gee(model, **keys)
-        return dataclasses.replace(fit, coefficients=fit.coefficients * 1.001)
+        fit, leverage = fit_gee(model, **keys)
+        return dataclasses.replace(fit, coefficients=fit.coefficients * 1.001), leverage
 
     monkeypatch.setattr(analysis, "fit_gee", slightly_wrong)
     run = available.look(FIRST)
@@ -154,10 +155,37 @@ def test_a_design_variance_already_bettered_gives_no_conditional_power(available
 
 
 def test_imputation_noise_near_the_boundary_is_flagged(trial, monkeypatch):
-    trial.edit_plan("count = 30", "count = 3")
+    trial.edit_plan("# count = 30", "count = 3")
     statistic = trial.look(SECOND).json["test"]["statistic"]
     trial.archive = trial.archive.with_name("again")
     monkeypatch.setattr(
         Rule, "next", lambda _, __, fraction, final: Boundary(fraction, statistic + 0.05, 0.01)
     )
     assert "another seed" in trial.look(SECOND).json["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("count", "distance", "drawn"), [("", 9, 30), ("", 2, 120), ("count = 30", 0, 30)]
+)
+def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
+    trial, monkeypatch, count, distance, drawn
+):
+    """The boundary is put so many of the first 30 draws' Monte Carlo errors from the statistic."""
+    trial.edit_plan("# count = 30", count + " #")
+    trial.edit_plan("tipping_point =", "# tipping_point =")
+    seen, statistic = [], analysis.GeeData._statistic
+
+    def watched(*arguments):
+        seen.append(found := statistic(*arguments))
+        return found
+
+    def boundary(_, __, fraction, final):
+        first = next(each for each in seen if each.imputed)
+        return Boundary(fraction, first.value + distance * first.error, 0.01)
+
+    monkeypatch.setattr(analysis.GeeData, "_statistic", watched)
+    monkeypatch.setattr(Rule, "next", boundary)
+    run = trial.look(SECOND)
+    assert run.json["details"]["imputation"]["count"] == drawn
+    assert "120" not in run.err.partition("Warning")[0]
+    assert trial.cli("reproduce", trial.looks[0].parent).code == 0

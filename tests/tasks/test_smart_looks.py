@@ -61,3 +61,16 @@ def test_homogeneity_through_two_looks(trial):
     first, last = trial.look(FIRST).json, trial.look(LAST, "--final").json
     assert (first["test"]["df"], first["crossed"], last["alpha_spent"]) == (3, [], 0.001)
     assert first["boundary"] == pytest.approx(stats.chi2.isf(first["alpha_spent"], 3))
+
+
+def test_a_response_that_tailors_nothing_gets_a_warning(trial):
+    assert "tailored" not in trial.validate(FIRST).err
+    text = trial.plan.read_text("utf-8")
+    listed = text[text.index("[analysis.regimes]") : text.index("[monitoring]")]
+    trial.edit_plan(listed, 'options = ["C", "D"]\n')
+    trial.edit_plan('treatment = "first"', 'options = ["A", "B"]\ntreatment = "first"')
+    trial.edit_plan('method = "smart"', 'method = "smart"\nregimes = "all"')
+    subjects = trial.read()
+    second = subjects["id"].str[-1].map(lambda digit: "CD"[int(digit) % 2])
+    trial.write(subjects.assign(second=second.where(subjects["reviewed"] != "", "")))
+    assert "has the response responded, but no regime is tailored" in trial.validate(FIRST).err

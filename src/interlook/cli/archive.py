@@ -97,10 +97,21 @@ def reproduce(
         say(f"{folder}: {'DIFFERS' if found.numbers else 'reproduced'}.")
         for change in found.versions:
             say(f"  {change}")
-        faults += [f"{folder}/{layout.RESULTS}: {difference}" for difference in found.numbers[:20]]
+        shown = found.unexplained[:20] or found.numbers[:5]
+        faults += [f"{folder}/{layout.RESULTS}: {difference}" for difference in shown]
+        if found.errata:
+            extent = "other differences than these" if found.unexplained else "the differences"
+            faults.append(_corrected(folder, found.errata, found.release, extent))
     if faults:
         fix = "  Fix: install the versions in that look's closed/environment.json, and try again."
         raise VerificationError("\n".join([*faults, fix]))
+
+
+def _corrected(folder: str, errata: list[str], release: str, extent: str) -> str:
+    return (
+        f"{folder}: corrections since then can explain {extent}: {'; '.join(errata)} (see "
+        f"CHANGELOG.md). Interlook {release} gives the archived figures."
+    )
 
 
 def _audited(trial: Path, *, whole: bool) -> "Audit":

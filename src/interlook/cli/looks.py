@@ -108,6 +108,8 @@ def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> No
 
 
 def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
+    from interlook.report.leading import of_leading
+
     results = filed.results
     if filed.repeated:
         tell(f"Look {results.look} was taken with these same inputs; this is its archived result.")
@@ -126,12 +128,16 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
             style="bold",
         )
         say(
-            f"  Statistic {results.test.statistic:.3f} ({results.primary_estimator}), boundary "
-            f"{boundary}, information {results.fraction_reached:.0%}, {results.enrolled} enrolled"
+            f"  Statistic {results.test.statistic:.3f}{of_leading(results)} "
+            f"({results.primary_estimator}), boundary {boundary}, information "
+            f"{results.fraction_reached:.0%}, {results.enrolled} enrolled"
         )
         if results.crossed and len(results.test.quantities) > 1:
             say(f"  Crossed: {', '.join(results.crossed)}")
     write = tell if as_json else say
+    if results.harm_signals:
+        masked = " (the worse of masked arms; it may be the control)" * (results.masking == "full")
+        write(f"  Signal of harm: {', '.join(results.harm_signals)}{masked}", style="bold red")
     write(f"  Closed report: {filed.folder / 'closed' / 'report.pdf'}")
     write(f"  Open report:   {filed.folder / 'open' / 'report.pdf'}")
     write(f"  Ledger head, to keep for verify --head: {filed.head}")

@@ -1,6 +1,7 @@
 """What a look sees: the participants enrolled by the cutoff, and nothing dated after it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,15 @@ class Cohort:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @cached_property
+    def unit(self) -> str:
+        """What an id stands for. A participant is seen once at a time; a cluster's members not."""
+        if self.visits is None or self.visits.column:
+            return "participant"
+        owner, time = self.visits.owner, self.visits.time
+        at_once = owner[1:][(np.diff(owner) == 0) & (np.diff(time) == 0)]
+        return "cluster" if 4 * len(set(at_once)) > len(set(owner)) else "participant"
 
 
 def elapsed(end: Floats | float, start: Floats) -> Floats:

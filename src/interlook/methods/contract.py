@@ -1,23 +1,24 @@
 """What every method takes and gives. Monitoring, reports and the archive consume only this."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
+from itertools import zip_longest
 from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
-from interlook.methods.reference import z_from_t
+from interlook.methods.pivots import Pivot, TwoRisks, Wald, interval_of
 
-# The small-sample rules' edition; docs/methods lists what each changed. A trial keeps that of its
-# first look, so that its looks stay comparable and reproducible whatever the release.
+# The edition of the lagged information fraction. A trial keeps that of its first look, so that its
+# fractions stay comparable whatever the release.
 EDITION = 2
 
 
@@ -40,7 +41,7 @@ class Estimate:
 
     `values` is (p,), `covariance` (p, p) and `influence` (n, p), in the cohort's order and scaled
     so that influence' influence is the sandwich covariance. `df` (p,) gives each value a t
-    reference; without it the reference is normal.
+    reference; without it the reference is normal. With `scores`, they give the tests and intervals.
     """
 
     names: tuple[str, ...]
@@ -49,36 +50,60 @@ class Estimate:
     influence: Floats
     effective_n: float
     df: Floats | None = None
+    scores: Sequence[TwoRisks | None] = ()
 
     @property
     def se(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
 
     @property
+    def pivots(self) -> list[Pivot]:
+        return [score or wald for wald, score in zip_longest(self._walds, self.scores)]
+
+    @property
     def z(self) -> Floats:
-        """Each value over its standard error, on the normal scale."""
-        dfs = [None] * len(self.names) if self.df is None else self.df
-        return np.array(list(map(z_from_t, self.values / self.se, dfs)))
+        """How far each value lies from 0, on the normal scale."""
+        return np.array([pivot.z() for pivot in self.pivots])
+
+    def less(self, null_value: float) -> "Estimate":
+        scores = [score and score.less(null_value) for score in self.scores]
+        return replace(self, values=self.values - null_value, scores=scores)
 
     def furthest_z(self, alternative: str) -> float:
         z = self.z
-        return float(z[{"greater": z, "less": -z, "two-sided": np.abs(z)}[alternative].argmax()])
+        return float(z[furthest(z, alternative)])
 
     def require_full_rank(self) -> None:
         se = self.se
         if not se.all() or np.linalg.eigvalsh(self.covariance / np.outer(se, se))[0] < 1e-10:
-            raise DataError(
-                "The tested quantities have a singular covariance: some rest on a single "
-                "participant, or on outcomes that do not vary. Use a later cutoff."
+            raise TooFewData(
+                "The tested quantities have a singular covariance: there are too few participants "
+                "for so many, or some rest on outcomes that do not vary."
             )
 
-    def by_name(self) -> dict[str, dict[str, float | None]]:
-        dfs = [None] * len(self.names) if self.df is None else self.df.tolist()
-        rows = zip(self.names, self.values.tolist(), self.se.tolist(), dfs, strict=True)
+    def by_name(self) -> dict[str, dict[str, Any]]:
+        """As results.json has them."""
         return {
-            name: {"estimate": value, "se": se, "effective_n": self.effective_n, "df": df}
-            for name, value, se, df in rows
+            name: {
+                "estimate": wald.estimate,
+                "se": wald.se,
+                "effective_n": self.effective_n,
+                "df": wald.df,
+                "interval": interval_of(score or wald),
+                "score": score and score.to_json(),
+            }
+            for name, wald, score in zip_longest(self.names, self._walds, self.scores)
         }
+
+    @property
+    def _walds(self) -> list[Wald]:
+        dfs = [None] * len(self.names) if self.df is None else self.df.tolist()
+        return list(map(Wald, self.values.tolist(), self.se.tolist(), dfs))
+
+
+def furthest(z: Floats, alternative: str) -> int:
+    """The position of the z that the test takes."""
+    return int({"greater": z, "less": -z, "two-sided": np.abs(z)}[alternative].argmax())
 
 
 @dataclass(frozen=True)
@@ -87,7 +112,8 @@ class Statistic:
 
     `tested` holds the effects less their `null_value`, such as a margin. Their covariance across
     looks comes from their influence rows, unless `independent_increments` says that it is known.
-    `error` is the Monte Carlo standard error of `value` that comes from imputation.
+    `error` is the Monte Carlo standard error of `value` that comes from imputation. `left_out`
+    names quantities of the plan's test that are 0 in every sample.
     """
 
     scale: Literal["z", "chi2"]
@@ -98,6 +124,24 @@ class Statistic:
     independent_increments: bool = False
     imputed: bool = False
     error: float = 0.0
+    left_out: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """An arm or regime against another, or against a given value if `against` is None.
+
+    0 is no effect, and `sign` is 1 if a higher effect is a higher outcome. `what` is empty for a
+    tested quantity, and otherwise says what else is compared. Two active arms are not
+    `with_control`.
+    """
+
+    arm: str
+    against: str | None
+    effect: Pivot
+    what: str = ""
+    sign: int = 1
+    with_control: bool = True
 
 
 @dataclass(frozen=True)
@@ -126,6 +170,9 @@ class Analysis:
     `follow_up` the time from entry to a participant's last datum. `details` is JSON for the
     method's report section, and `memory` JSON for its next look. Unless
     `worth_tracks_precision`, `subjects_worth` is a clock to spend alpha on and no more.
+
+    `orientation` is 1 if the tested quantities rise with an arm's outcome against a control's, −1
+    if they fall, and 0 if they are no such comparison. `groups` are the arms or regimes in order.
     """
 
     estimates: Mapping[str, Estimate]
@@ -138,14 +185,25 @@ class Analysis:
     memory: Mapping[str, Any] = field(default_factory=dict)
     sensitivity: Sensitivity | None = None
     worth_tracks_precision: bool = True
+    groups: Sequence[str] = ()
+    contrasts: Sequence[Contrast] = ()
+    orientation: int = 1
 
     def table(self) -> pd.DataFrame:
-        rows = [row for estimate in self.estimates.values() for row in estimate.by_name().values()]
-        return pd.DataFrame(rows, self._labels(), dtype=float).fillna({"df": np.inf})
+        columns = ["estimate", "se", "effective_n", "df"]
+        rows = [[row[column] for column in columns] for row in self._rows()]
+        return pd.DataFrame(rows, self._labels(), pd.Index(columns), float).fillna({"df": np.inf})
+
+    def intervals(self) -> pd.DataFrame:
+        rows = [row["interval"] for row in self._rows()]
+        return pd.DataFrame(rows, self._labels(), pd.Index(["low", "high"]))
 
     def influence(self, ids: "pd.Index[str]") -> pd.DataFrame:
         rows = np.hstack([estimate.influence for estimate in self.estimates.values()])
         return pd.DataFrame(rows, ids.rename("id"), self._labels())
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [row for estimate in self.estimates.values() for row in estimate.by_name().values()]
 
     def _labels(self) -> pd.MultiIndex:
         pairs = [(key, name) for key, estimate in self.estimates.items() for name in estimate.names]

@@ -59,3 +59,8 @@ def without_rounding_noise(columns: Floats, source: Floats) -> Floats:
 
 def centred(columns: Floats) -> Floats:
     return without_rounding_noise(columns - columns.mean(axis=0), columns)
+
+
+def is_constant(values: Floats) -> bool:
+    """Whether they differ by no more than rounding, as 0.3 and 0.1 + 0.2 do."""
+    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())

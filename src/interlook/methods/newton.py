@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Floats
 
 _MOST_STEPS = 200
@@ -29,7 +29,4 @@ def maximise(
         while (reached := objective(point + step)) < height - _TOLERANCE * (1 + abs(height)):
             step /= 2
         point, height = point + step, reached
-    raise DataError(
-        "The model's fit did not converge: the outcomes barely overlap between the arms. "
-        "Take the look when more outcomes are known."
-    )
+    raise TooFewData("The fit did not converge: the outcomes barely overlap between the arms.")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from types import ModuleType
 from typing import Protocol
 
 import numpy as np
@@ -43,8 +44,16 @@ class Expected:
 
 
 def expected(method: str, settings: object, assumptions: Assumptions) -> Expected:
-    module = import_module(f"interlook.methods.{method}.planning")
-    return module.expected(settings, assumptions)
+    return _planning(method).expected(settings, assumptions)
+
+
+def expected_means(method: str, settings: object, assumptions: Assumptions) -> Floats:
+    """Those of `expected`, which need no variance."""
+    return _planning(method).means(settings, assumptions)
+
+
+def _planning(method: str) -> ModuleType:
+    return import_module(f"interlook.methods.{method}.planning")
 
 
 def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:

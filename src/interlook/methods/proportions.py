@@ -2,7 +2,7 @@
 
 from math import hypot, sqrt
 
-_Z = 1.959963984540054
+from interlook.methods.pivots import Z_95 as _Z
 
 
 def risk_difference(

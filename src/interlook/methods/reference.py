@@ -30,8 +30,3 @@ def t_from_z(z: float, df: float | None) -> float:
     if df is None:
         return z
     return copysign(-float(special.stdtrit(df, special.ndtr(-abs(z)))), z)
-
-
-def margin_of_95(se: float, df: float | None) -> float:
-    """Half the width of a 95% interval."""
-    return se * t_from_z(float(special.ndtri(0.975)), df)

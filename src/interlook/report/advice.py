@@ -2,21 +2,55 @@
 
 from collections.abc import Sequence
 
+from interlook.report.leading import of_leading
 from interlook.report.model import Callout
 from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections import MethodReport
-from interlook.schemas.results import Results
+from interlook.schemas.results import Harm, Results
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
+_MOST_HARMS = 3
 
 
 def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> Callout:
+    results, rule = looks[-1], _of_the_rule(looks, method, binding)
+    if not results.harm:
+        return rule
+    arms, evidence = _listed(results.harm_signals), [_harm(each, method) for each in results.harm]
+    if len(evidence) > _MOST_HARMS:
+        evidence[_MOST_HARMS:] = ["The tables below have the others."]
+    headline = f"There is a signal of harm from {arms}."
+    caution = "That is not adjusted for repeated looks, and the committee should weigh it."
+    if results.masking == "full":
+        headline = f"Outcomes are worse on {arms}, which may be harm."
+        caution = (
+            "That is harm unless the worse arm is the control. The committee should consider "
+            "asking for the arms to be unmasked."
+        )
+    text = " ".join([*evidence, caution, rule.text])
+    return Callout(f"{rule.headline} {headline}", text, urgent=True)
+
+
+def _harm(harm: Harm, method: MethodReport) -> str:
+    scale = method.contrast_scale if harm.what and method.contrast_scale else method.scale
+    measure = ", ".join(filter(None, [scale.name[0].lower() + scale.name[1:], harm.what]))
+    against = f"on {harm.against}" if harm.against else "the value to beat"
+    shift = 0.0 if harm.against else method.control_value
+    limits = scale.limits(harm.interval[0] + shift, harm.interval[1] + shift)
+    return f"Outcomes on {harm.arm} are worse than {against} ({measure}: 95% interval {limits})."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
     results = looks[-1]
     if results.decided_at:
         return _already_decided(looks, looks[results.decided_at - 1])
     if results.boundary is None:
         headline = "No test at this look." + " The rule advises continuing." * (not results.final)
-        statistic = f"The statistic is {fixed(results.test.statistic)}."
+        statistic = f"The statistic is {fixed(results.test.statistic)}{of_leading(results)}."
         return Callout(headline, f"{results.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
     comparison = _comparison(results, results.boundary)
     if results.decision == "reject":
@@ -66,6 +100,6 @@ def _comparison(results: Results, boundary: float) -> str:
         floor = apart(results.test.statistic, results.futility_boundary)[1]
         side += f", and futility {floor} or {short}"
     return (
-        f"The {name} statistic is {statistic}; crossing takes {limit} {side}. The trial has "
-        f"{percent(results.fraction_reached)} of its planned information."
+        f"The {name} statistic is {statistic}{of_leading(results)}; crossing takes {limit} {side}. "
+        f"The trial has {percent(results.fraction_reached)} of its planned information."
     )

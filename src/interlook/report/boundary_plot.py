@@ -6,7 +6,7 @@ from itertools import cycle
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from interlook.methods.reference import z_from_t
+from interlook.methods.pivots import pivot_of
 from interlook.report.canvas import BLUE, GREY, SERIES, VERMILION, canvas, label_of, svg_of
 from interlook.report.context import ClosedContext
 from interlook.report.model import Figure
@@ -45,10 +45,7 @@ def each_z_plot(context: ClosedContext) -> Figure:
     """For a statistic that is the furthest out of several."""
     fractions = [look.information_fraction for look in context.looks]
     paths = {
-        name: [
-            z_from_t(f.estimate / f.se, f.df)
-            for f in (x.test.quantities[name] for x in context.looks)
-        ]
+        name: [pivot_of(look.test.quantities[name]).z() for look in context.looks]
         for name in context.results.test.quantities
     }
 

@@ -35,7 +35,9 @@ def closed_report(context: ClosedContext) -> Report:
     sections += method.analyses
     if context.events is not None and (table := context.plan.adverse_events):
         sections.append(
-            safety_section(context.events, context.groups, has_serious=bool(table.serious))
+            safety_section(
+                context.events, context.groups, cover.unit, has_serious=bool(table.serious)
+            )
         )
     record = looks_section(context), data_section(context), appendix(context, method.methods)
     sections += _in_part("record", *record)

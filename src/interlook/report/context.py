@@ -26,6 +26,7 @@ class Cover:
     signer: str
     time: datetime
     revision: int = 1
+    unit: str = "participant"
 
     def heading(self, kind: str) -> str:
         return f"{kind} report · {self.trial.id} · look {self.look}" + ", corrected" * (

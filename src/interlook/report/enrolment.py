@@ -15,7 +15,7 @@ _MOST_POINTS = 1000
 def enrolment_blocks(cover: Cover, entry: Floats) -> list[Block]:
     enrolled, planned = len(entry), cover.trial.max_subjects
     summary = (
-        f"By the cutoff, {enrolled:,} of the planned {planned:,} participants had been enrolled "
+        f"By the cutoff, {enrolled:,} of the planned {planned:,} {cover.unit}s had been enrolled "
         f"({percent(enrolled / planned)})."
     )
     if period := cover.trial.enrolment_times:
@@ -23,7 +23,7 @@ def enrolment_blocks(cover: Cover, entry: Floats) -> list[Block]:
         summary += f" Steady enrolment over the planned period would have given {expected:,.0f}."
     return [
         Paragraph(summary),
-        Figure("Participants enrolled over time", summary, _plot(cover, entry)),
+        Figure(f"{cover.unit.capitalize()}s enrolled over time", summary, _plot(cover, entry)),
     ]
 
 
@@ -46,6 +46,6 @@ def _plot(cover: Cover, entry: Floats) -> str:
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
         axes.set_ylim(bottom=0)
         axes.set_xlabel("Date of entry" if cutoff.is_date else "Time of entry")
-        axes.set_ylabel("Participants")
+        axes.set_ylabel(f"{cover.unit.capitalize()}s")
         axes.legend(loc="lower right")
         return svg_of(axes)

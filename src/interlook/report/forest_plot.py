@@ -49,7 +49,7 @@ def forest_plot(
         if reference is not None:
             axes.axvline(reference, color=GREY, linewidth=0.8, linestyle=":")
         if ratio:
-            _log_axis(axes)
+            log_axis(axes, [*(each.estimate for each in intervals), reference or 1.0])
         axes.set_yticks(range(len(labels)), [label_of(label, 34) for label in labels])
         axes.set_ylim(len(labels) - 0.5, -0.5)
         axes.tick_params(axis="y", length=0)
@@ -58,9 +58,11 @@ def forest_plot(
         return svg_of(axes)
 
 
-def _log_axis(axes: Axes) -> None:
+def log_axis(axes: Axes, points: Sequence[float]) -> None:
+    """An interval without an end runs off the plot."""
     axes.set_xscale("log")
     low, high = axes.get_xlim()
+    low, high = axes.set_xlim(max(low, min(points) / 100), min(high, max(points) * 100))
     steps = (1,) if high / low > 300 else (1, 2, 5) if high / low > 6 else _FINE_STEPS
     axes.xaxis.set_major_locator(LogLocator(subs=steps))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

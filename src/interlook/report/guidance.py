@@ -7,8 +7,16 @@ from interlook.report.canvas import BLUE, GREY, VERMILION, canvas, label_of, svg
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, p_value, percent
 from interlook.report.scales import Scale
-from interlook.schemas.guidance import Guidance, Inference, Power
+from interlook.schemas.guidance import Chances, Guidance, Inference, Power
 from interlook.schemas.results import Results
+
+_SIDES = {
+    "benefit": ["For benefit", "For harm"],
+    "harm": ["For harm"],
+    "alternative": ["In the direction tested"],
+    "design": ["On the design's side", "On the other side"],
+    "trend": ["On the side of the trend", "On the other side"],
+}
 
 
 def guidance_sections(results: Results, guidance: Guidance, scale: Scale) -> list[Section]:
@@ -39,7 +47,7 @@ def _after_a_stop(
         [
             label,
             scale.text(each.estimate, decimals),
-            " to ".join(scale.text(limit, decimals) for limit in each.interval),
+            scale.limits(*each.interval, decimals),
             p_value(each.p_value),
         ]
         for label, each in (("Adjusted for the stopping rule", adjusted), ("Unadjusted", naive))
@@ -59,11 +67,10 @@ def _repeated(results: Results, guidance: Guidance, scale: Scale) -> Table:
     header, rows = ["", f"Repeated {_level(guidance)} interval"], []
     for name, limits in guidance.repeated_intervals.items():
         decimals = scale.decimals_between(*limits)
-        rows.append(
-            [scale.label(name), " to ".join(scale.text(limit, decimals) for limit in limits)]
-        )
-        if reach := guidance.effect_boundaries.get(name):
-            rows[-1].append(" or ".join(scale.text(limit, decimals) for limit in reach))
+        rows.append([scale.label(name), scale.limits(*limits)])
+        if (reach := guidance.effect_boundaries.get(name)) is not None:
+            needed = " or ".join(scale.text(limit, decimals) for limit in reach)
+            rows[-1].append(needed or "none, with so few events")
     note = "Repeated intervals hold together at every look, whether or not the trial stops."
     if guidance.effect_boundaries:
         header.append("Estimate needed to cross")
@@ -77,16 +84,26 @@ def _power(power: Power, scale: Scale) -> list[Block]:
     design = scale.text(
         power.design_effect, scale.decimals_between(power.effects[0], power.effects[-1])
     )
-    rows = [
-        [f"If the effect is that of the design ({design})", _chance(power.under_design)],
-        ["If the effect is as estimated so far", _chance(power.under_trend)],
-        ["Averaged over the effects that the data leave plausible", _chance(power.predictive)],
-    ]
+    assumed = f"that of the design ({design})"
     note = "The first two are conditional power; the third is predictive power, with a flat prior."
+    if power.derived:
+        assumed = f"{design}, for which the planned size has the planned power"
+        note += " The plan's [design] states no effect for this test, so the first is derived."
+    header = _SIDES[power.towards or "alternative"][: 2 if power.opposite else 1]
+    sides: list[Power | Chances] = [power, *filter(None, [power.opposite])]
+    cases = {
+        "under_design": f"If the effect is {assumed}",
+        "under_trend": "If the effect is as estimated so far",
+        "predictive": "Averaged over the effects that the data leave plausible",
+    }
+    rows = [[words, *(_chance(getattr(x, key)) for x in sides)] for key, words in cases.items()]
+    if power.towards in ("design", "trend"):
+        note += " This report cannot say which side is benefit."
     described = f"It runs from {_chance(power.curve[0])} to {_chance(power.curve[-1])}."
+    caption = f"The chance of crossing {header[0].lower()}, for each true effect"
     return [
-        Table("The chance of crossing at a later planned look", ["", "Chance"], rows, note),
-        Figure("That chance, for each true effect", described, _power_plot(power, scale)),
+        Table("The chance of crossing at a later planned look", ["", *header], rows, note),
+        Figure(caption, described, _power_plot(power, scale)),
     ]
 
 
@@ -94,7 +111,13 @@ def _power_plot(power: Power, scale: Scale) -> str:
     with canvas(2.0) as axes:
         axes.plot(list(map(scale.natural, power.effects)), power.curve, color=BLUE)
         marks = [
-            ("Design", power.design_effect, power.under_design, VERMILION, "s"),
+            (
+                "Derived" if power.derived else "Design",
+                power.design_effect,
+                power.under_design,
+                VERMILION,
+                "s",
+            ),
             ("Estimate so far", power.trend_effect, power.under_trend, GREY, "o"),
         ]
         for label, effect, chance, colour, marker in marks:

@@ -25,7 +25,9 @@ def open_report(context: OpenContext) -> Report:
 
 
 def _enrolment(context: OpenContext) -> list[Block]:
-    progress = _counts("Follow-up", "Participants", context.progress, len(context.entry))
+    progress = _counts(
+        "Follow-up", f"{context.cover.unit.capitalize()}s", context.progress, len(context.entry)
+    )
     return [*enrolment_blocks(context.cover, context.entry), progress]
 
 

@@ -25,7 +25,7 @@ def population_sections(context: ClosedContext) -> list[Section]:
 def _flow(context: ClosedContext) -> Section:
     file, cohort, groups = context.validation.tables[0], context.cohort, context.groups
     text = (
-        f"{file.file} lists {file.rows:,} participants. The plan leaves out "
+        f"{file.file} lists {file.rows:,} {cohort.unit}s. The plan leaves out "
         f"{file.rows - file.rows_kept:,}, and {file.rows_kept - len(cohort):,} entered after the "
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
@@ -34,7 +34,7 @@ def _flow(context: ClosedContext) -> Section:
         ended = np.bincount(groups.of, cohort.followed_until < cohort.cutoff, len(groups.names))
         rows.append(["Last contact before the cutoff", *map(count_and_share, ended, groups.sizes)])
     table = Table("By arm", ["", *groups.names], rows)
-    return Section("Participant flow", [Paragraph(text), table])
+    return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), table])
 
 
 def _baseline(context: ClosedContext) -> Section:

@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 
 from interlook.report.context import ClosedContext
+from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
+from interlook.schemas.errata import ERRATA, METHODS_VERSION, RELEASES
 from interlook.schemas.results import Results
 from interlook.schemas.validation import Changes
 
@@ -29,6 +31,15 @@ def looks_section(context: ClosedContext) -> Section:
         )
         for each in results.corrections
     ]
+    if results.errata:
+        last = [look for look in context.looks if look.methods_version < METHODS_VERSION][-1]
+        blocks.append(
+            Paragraph(
+                f"Up to look {last.look}, the figures are those of Interlook "
+                f"{RELEASES[last.methods_version]}. Later looks apply corrections to "
+                f"{'; '.join(ERRATA[name].title for name in results.errata)}."
+            )
+        )
     return Section("All looks so far", blocks)
 
 
@@ -56,18 +67,18 @@ def data_section(context: ClosedContext) -> Section:
             Table("How the files were read", ["File", "Read as"], choices, text_columns=2)
         )
     if validation.since_last_look:
-        blocks.append(_changes(validation.since_last_look))
+        blocks.append(_changes(validation.since_last_look, context.cohort.unit))
     return Section("Data checks", [*blocks, checks_table(checks)])
 
 
-def _changes(changes: Changes) -> Block:
+def _changes(changes: Changes, unit: str) -> Block:
     rows = [
-        *([each, "Participant", "enrolled", "absent"] for each in changes.vanished),
+        *([each, unit.capitalize(), "enrolled", "absent"] for each in changes.vanished),
         *([each, "Arm or treatment", "one", "another"] for each in changes.changed_arm),
         *([x.id, x.column, x.was or "not known", x.now or "not known"] for x in changes.values),
     ]
     if not rows:
-        return Paragraph("No participant or value that the last look used has changed since.")
+        return Paragraph(f"No {unit} or value that the last look used has changed since.")
     note = f"These are the first {_MOST_CHANGES} of {len(rows)}; validation.json has them all."
     return Table(
         "Changes since the last look",
@@ -90,7 +101,7 @@ def _looks(context: ClosedContext) -> Table:
             str(look.cutoff),
             fixed(look.enrolled, 0),
             percent(look.fraction_reached),
-            fixed(look.test.statistic, 3),
+            fixed(look.test.statistic, 3) + of_leading(look),
             "none" if look.boundary is None else fixed(look.boundary, 3),
             probability(look.alpha_spent),
             _result(look),

@@ -11,7 +11,9 @@ from interlook.report.numbers import count_and_share
 _PLOTTED_TERMS = 12
 
 
-def safety_section(events: pd.DataFrame, groups: Groups, *, has_serious: bool) -> Section:
+def safety_section(
+    events: pd.DataFrame, groups: Groups, unit: str, *, has_serious: bool
+) -> Section:
     """`events` has the columns owner, body_system, term and serious."""
     events = events.assign(
         group=groups.of[events["owner"].to_numpy(dtype=int)], every="Any adverse event"
@@ -20,10 +22,10 @@ def safety_section(events: pd.DataFrame, groups: Groups, *, has_serious: bool) -
     overview = [["Any adverse event", *_cells(_counts(events, groups), groups)]]
     if has_serious:
         overview.append(["Any serious adverse event", *_cells(_counts(serious, groups), groups)])
-    note = (
-        "A participant counts once in a row. Shares are of all enrolled, whatever their exposure."
-    )
-    blocks: list[Block] = [Table("Participants with events", _header(groups), overview, note)]
+    note = f"A {unit} counts once in a row. Shares are of all enrolled, whatever their exposure."
+    blocks: list[Block] = [
+        Table(f"{unit.capitalize()}s with events", _header(groups), overview, note)
+    ]
     if not serious.empty:
         blocks.append(_by_term("Serious events", serious, groups))
     if not events.empty:

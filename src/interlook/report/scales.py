@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp
 
-from interlook.methods.reference import margin_of_95
+from interlook.methods.pivots import NO_LIMIT, interval_of, pivot_of
 from interlook.report.numbers import decimals_for, fixed
 from interlook.schemas.results import EstimateResult
+
+_ENDLESS = NO_LIMIT - 1e-6
 
 
 @dataclass(frozen=True)
@@ -24,21 +26,28 @@ class Scale:
 
     def interval(self, fit: EstimateResult) -> tuple[float, float, float]:
         """The estimate, then its lower and upper limits."""
-        natural, margin = self.natural, margin_of_95(fit.se, fit.df)
-        return natural(fit.estimate), natural(fit.estimate - margin), natural(fit.estimate + margin)
+        low, high = map(self.natural, interval_of(pivot_of(fit)))
+        return self.natural(fit.estimate), low, high
 
     def decimals(self, fit: EstimateResult) -> int:
-        margin = margin_of_95(fit.se, fit.df)
-        return self.decimals_between(fit.estimate - margin, fit.estimate + margin)
+        return self.decimals_between(*interval_of(pivot_of(fit)))
 
     def decimals_between(self, low: float, high: float) -> int:
+        if self.ratio and low < -_ENDLESS:  # Then the upper limit is all there is to show.
+            low = high - 1
         width = self.natural((low + high) / 2) - self.natural(low)
         return max(decimals_for(width), 2 if self.ratio else 1)
 
     def text(self, value: float, decimals: int) -> str:
+        if self.ratio and abs(value) > _ENDLESS:
+            return "∞" if value > 0 else "0"
         return fixed(self.natural(value), decimals)
+
+    def limits(self, low: float, high: float, decimals: int | None = None) -> str:
+        decimals = self.decimals_between(low, high) if decimals is None else decimals
+        return f"{self.text(low, decimals)} to {self.text(high, decimals)}"
 
     def written(self, fit: EstimateResult, like: EstimateResult | None = None) -> tuple[str, str]:
         """The estimate and its interval, to the precision that suits `like`."""
-        estimate, low, high = (fixed(x, self.decimals(like or fit)) for x in self.interval(fit))
-        return estimate, f"{low} to {high}"
+        decimals = self.decimals(like or fit)
+        return self.text(fit.estimate, decimals), self.limits(*interval_of(pivot_of(fit)), decimals)

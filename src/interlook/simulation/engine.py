@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from math import copysign
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from interlook.errors import DataError, PlanError, place_of
 from interlook.methods.contract import Options, Reading, prepare
 from interlook.methods.imputation.draws import impute
-from interlook.methods.reference import margin_of_95
+from interlook.methods.pivots import Z_95
 from interlook.simulation.course import Look, course
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
@@ -78,10 +79,13 @@ class _Trial:
         self.looks[name].append(Look(number, statistic, fraction, final or is_full))
         self.memory, cell = reading.memory, (0, self.names.index(name), number)
         self.kept.statistic[cell], self.kept.fraction[cell] = statistic.value, fraction
-        for quantity, fit in tested.by_name().items():
-            place, se = (*cell, wanted.index(quantity)), fit["se"] or 0.0
-            self.kept.estimate[place] = (fit["estimate"] or 0.0) + statistic.null_value
-            self.kept.se[place], self.kept.margin[place] = se, margin_of_95(se, fit["df"])
+        each = zip(tested.names, tested.values, tested.se, tested.pivots, strict=True)
+        for quantity, value, se, pivot in each:
+            place, estimate = (*cell, wanted.index(quantity)), value + statistic.null_value
+            # An interval may be lopsided, and covers if it reaches far enough on the truth's side.
+            limit = pivot.effect_at(copysign(Z_95, estimate - (self.scenario.truth[quantity] or 0)))
+            self.kept.estimate[place], self.kept.se[place] = estimate, se
+            self.kept.margin[place] = abs(limit - value)
 
     @contextmanager
     def _counting_refusals(self, names: tuple[str, ...], number: int) -> Iterator[None]:

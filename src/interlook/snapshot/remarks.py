@@ -83,8 +83,8 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[str]:
     frame = cohort.subjects.frame
     if blank := int(table.values.loc[frame.index, last_contact].isna().sum()):
         yield (
-            f"{table.source}: {last_contact!r} is blank for {blank} of {len(cohort)} participants. "
-            "They count as followed until the cutoff."
+            f"{table.source}: {last_contact!r} is blank for {blank} of {len(cohort)} "
+            f"{cohort.unit}s. They count as followed until the cutoff."
         )
     dated = [
         (cohort.subjects, repr(name), frame[name].to_numpy(dtype=float), cohort.followed_until)

@@ -186,7 +186,7 @@ class Suite:
                 if len(twice := pairs[name][pairs[name].duplicated()]):
                     split = f" The id {twice.iloc[0]!r} is in two arms; find out which is right."
             yield Check(
-                "Each participant appears once",
+                "Each id appears once",
                 "unique",
                 (self._field("value", name),),
                 (name,),
@@ -199,7 +199,7 @@ class Suite:
         subjects, name = self.snapshot.tables["subjects"], self.table.spec.id_column
         if name in self.table.text and subjects.spec.id_column in subjects.text:
             yield Check(
-                "Records belong to known participants",
+                "Records belong to known ids",
                 "known",
                 (self._field("value", name),),
                 (name,),

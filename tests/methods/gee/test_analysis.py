@@ -75,27 +75,10 @@ def test_a_nonlinear_equation_uses_the_delta_method():
     assert (result.statistic, result.df) == (pytest.approx(z), None)
 
 
-def _wishart_df(result, last):
-    """From the definition: the summed variance of a whitened sandwich's entries is q(q + 1)/df."""
-    rows = result.influence.to_numpy()[:, -last:]
-    white = rows @ np.linalg.inv(np.linalg.cholesky(rows.T @ rows)).T
-    parts = np.einsum("ip,iq->ipq", white, white)
-    return last * (last + 1) / (len(rows) * parts.var(axis=0).sum())
-
-
 @pytest.mark.parametrize(("law", "kurtosis"), [(stats.norm, 3), (stats.uniform(-1, 2), 1.8)])
 def test_the_sandwichs_df_are_those_of_a_sample_variance(law, kurtosis):
-    rows = law.rvs(size=(20, 5000, 1), random_state=np.random.default_rng(1))
-    assert sandwich_df(rows) == pytest.approx(2 * 5000 / (kurtosis - 1), rel=0.03)
-
-
-def test_the_small_sample_test_has_the_tail_of_hotellings_f():
-    result = fit_repeated(TRIAL, small_sample=True, **BY_VISIT)
-    beta, df = result.table["estimate"].to_numpy()[-4:], _wishart_df(result, 4)
-    wald = beta @ np.linalg.solve(covariance(result)[-4:, -4:], beta)
-    assert stats.chi2.sf(result.statistic, 4) == pytest.approx(
-        stats.f.sf(wald * (df - 3) / (4 * df), 4, df - 3)
-    )
+    rows = law.rvs(size=(1, 100_000, 1), random_state=np.random.default_rng(1))
+    assert sandwich_df(rows) == pytest.approx(2 * 100_000 / (kurtosis - 1), rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -150,14 +133,6 @@ def test_an_empty_cell_is_named(month):
         fit_repeated(TRIAL, visits=visits, **BY_VISIT)
 
 
-@pytest.mark.parametrize("family", ["binomial", "poisson"])
-def test_separation_is_refused(family):
-    active = BINARY.visits["id"].map(BINARY.subjects["arm"]) == "active"
-    visits = BINARY.visits.assign(y=BINARY.visits["y"].mask(active, 0))
-    with pytest.raises(DataError, match=r"does not converge: the coefficient arm.*separation"):
-        fit_repeated(BINARY, visits=visits, family=family)
-
-
 @pytest.mark.parametrize(("family", "must"), [("poisson", "0 or more"), ("gamma", "above 0")])
 def test_an_impossible_outcome_names_its_row(family, must):
     visits = BINARY.visits.assign(y=np.r_[1, -1, np.ones(len(BINARY.visits) - 2)])
@@ -178,7 +153,10 @@ def test_a_rare_or_misspelt_arm_is_a_fault_unless_listed(label, count):
     )
     with pytest.raises(DataError, match=f"'{label}' is so rare, or so like another"):
         fit_repeated(TRIAL, subjects=subjects)
-    assert fit_repeated(TRIAL, subjects=subjects, arms=["control", "active", label]).df == 2
+    assert (
+        fit_repeated(TRIAL, subjects=subjects, arms=["control", "active", label], test="arm").df
+        == 2
+    )
 
 
 def test_a_column_in_both_tables_comes_from_the_visits():

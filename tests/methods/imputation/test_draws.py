@@ -45,7 +45,7 @@ def test_chains_side_by_side_draw_what_each_would_alone(method):
         rng.integers(3, size=40),
         rng.poisson(3, 40),
     ]
-    kinds = ["continuous", "binary", "nominal", "matched"]
+    kinds = ["continuous", "binary", "nominal", "count"]
     together = drawn([with_gaps(column, rng) for column in columns], kinds, method, 3)
     alone = [together.sampler(range(number, number + 1))[0][0] for number in range(3)]
     np.testing.assert_allclose(together.fillings, alone, rtol=1e-9)
@@ -56,16 +56,17 @@ def test_awkward_columns_are_filled_with_possible_values(method):
     rng = np.random.default_rng(2)
     x, rare = rng.normal(size=80), np.r_[1, np.zeros(79)]
     columns = [x, 2 * x, np.ones(80), rare, rng.poisson(3, 80), np.r_[7, rng.integers(3, size=79)]]
-    kinds = ["continuous", "continuous", "continuous", "binary", "matched", "nominal"]
+    kinds = ["continuous", "continuous", "continuous", "binary", "count", "nominal"]
     gappy = [np.r_[column[0], with_gaps(column[1:], rng)] for column in columns]
     imputations = drawn(gappy, kinds, method)
     completed = imputations.completed(1)
     known = ~np.isnan(np.column_stack(gappy))
     np.testing.assert_array_equal(completed[known], np.column_stack(columns)[known])
     assert np.isfinite(completed).all()
-    assert all(set(completed[:, i]) <= set(columns[i]) for i in (2, 3, 4, 5))
+    assert all(set(completed[:, i]) <= set(columns[i]) for i in (2, 3, 5))
+    assert ((completed[:, 4] >= 0) & (completed[:, 4] % 1 == 0)).all()
     assert imputations.notes == (
-        "Every observed value of v2 in arm 0 is the same, so every imputed one is.",
+        "Every observed value of v2 is the same, so every imputed one is.",
     )
 
 
@@ -87,7 +88,7 @@ def test_each_arm_is_imputed_from_its_own_values(method):
 
 
 @both_methods
-@pytest.mark.parametrize("kind", ["continuous", "binary", "matched", "nominal"])
+@pytest.mark.parametrize("kind", ["continuous", "binary", "count", "nominal"])
 def test_draws_are_proper(method, kind):
     """With no predictor, Rubin's variance of a mean must be that of the observed values alone."""
     rng, count = np.random.default_rng(5), 150

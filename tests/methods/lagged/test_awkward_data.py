@@ -31,35 +31,14 @@ def test_an_empty_arm_is_refused():
         estimate(BINARY, 200, BINARY.subjects.assign(arm="control"))
 
 
-@pytest.mark.parametrize("effect", ["risk-difference", "risk-ratio", "odds-ratio"])
-def test_no_events_at_all_is_refused(effect):
-    with pytest.raises(DataError, match="no events"):
-        estimate(BINARY, 200, outcomes(BINARY, 0, 0), effect=effect)
-
-
-@pytest.mark.parametrize("effect", ["risk-ratio", "odds-ratio"])
-@pytest.mark.parametrize("arm", ["active", "control"])
-def test_a_ratio_without_events_in_one_arm_is_refused(effect, arm):
-    with pytest.raises(DataError, match="An arm has no events"):
-        estimate(BINARY, 200, outcomes(BINARY, **{arm: 0}), effect=effect)
-
-
 def test_a_risk_difference_without_events_in_one_arm_is_the_other_arms_risk():
     subjects = outcomes(BINARY, active=0)
     result = estimate(BINARY, 400, subjects, effect="risk-difference", small_sample=False)
     control = subjects.loc[subjects["arm"] == "control", "y"]
     risk, found = control.mean(), result.table.loc[("ipw", "active")]
     assert found["estimate"] == pytest.approx(-risk)
-    assert found["se"] == pytest.approx(np.sqrt(risk * (1 - risk) / len(control)))
+    assert found["se"] > np.sqrt(risk * (1 - risk) / len(control))
     assert any("fewer than 5" in warning for warning in result.warnings)
-
-
-@pytest.mark.parametrize("lowest_control", [3, 4])
-def test_separation_is_refused(lowest_control):
-    y, active = ORDINAL.subjects["y"], ORDINAL.subjects["arm"] == "active"
-    subjects = ORDINAL.subjects.assign(y=y.clip(upper=3).where(active, y.clip(lowest_control)))
-    with pytest.raises(DataError, match="separation"):
-        estimate(ORDINAL, 200, subjects)
 
 
 def test_early_outcomes_alone_are_refused():
@@ -167,8 +146,11 @@ def test_a_term_that_is_not_finite_names_its_row():
 
 def test_a_supporting_estimator_that_fails_is_left_out_with_a_note():
     subjects = BINARY.subjects.copy()
-    subjects.loc[(subjects["arm"] == "active") & (subjects["entry"] <= 60), "y"] = 0
-    result = estimate(BINARY, 150, subjects)
+    due = subjects.index[(subjects["arm"] == "active") & (subjects["entry"] <= 60)]
+    subjects = subjects.drop(due.drop(subjects.loc[due, "y"].idxmin()))
+    result = estimate(
+        BINARY, 150, subjects, BINARY.visits[BINARY.visits["id"].isin(subjects["id"])]
+    )
     assert list(result.table.index.unique("estimator")) == ["ipw", "aipw1", "aipw2"]
     assert any("complete is left out" in warning for warning in result.warnings)
 

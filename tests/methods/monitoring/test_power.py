@@ -10,6 +10,7 @@ from interlook.methods.monitoring.outlook import Outlook
 from interlook.methods.monitoring.power import Several, futility_of, plan_design
 from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.monitoring.rule import Rule
+from interlook.methods.pivots import Wald
 from interlook.schemas.monitoring import Monitoring
 
 LOOKS, DRAWS = np.array([0.3, 0.6, 1]), 200_000
@@ -106,7 +107,8 @@ def test_conditional_and_predictive_power(sides):
             LOOKS[1:] - now
         )
         later = (z * now**0.5 + gains) / np.sqrt(LOOKS[1:])
-        crossed = ((np.abs(later) if sides == 2 else later) >= [2.6, 2.0]).any(axis=1)
+        stopped_below = (sides == 2) & (later[:, 0] <= -2.6)
+        crossed = (later >= [2.6, 2.0]).any(axis=1) & ~stopped_below
         assert found == pytest.approx(crossed.mean(), abs=0.004)
 
 
@@ -118,11 +120,11 @@ def test_the_adjusted_estimate_is_median_unbiased_and_the_intervals_cover():
     for path in z:
         stop = np.append(path[:-1] >= levels[:-1], True).argmax()
         looks = [
-            Observed(path[k] / LOOKS[k] ** 0.5, LOOKS[k] ** -0.5, None, stages[k])
+            Observed(Wald(path[k] / LOOKS[k] ** 0.5, LOOKS[k] ** -0.5), stages[k])
             for k in range(stop + 1)
         ]
         tails.append(Stagewise(looks).tail(effect))
-        naive.append(looks[-1].estimate)
+        naive.append(looks[-1].pivot.estimate)
     # A uniform tail at the true effect is both claims at once.
     assert stats.kstest(tails, "uniform").pvalue > 0.001
     assert np.mean(np.array(naive) > effect) > 0.53

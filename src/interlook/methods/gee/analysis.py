@@ -7,18 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError, PlanError
+from interlook.errors import DataError, PlanError, TooFewData, first_sentence
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
-from interlook.methods.gee.fit import Fit, Model, fit_gee
+from interlook.methods.gee.contrasts import ArmComparisons
+from interlook.methods.gee.fit import fit_gee
 from interlook.methods.gee.imputed import ImputedFits
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import Specification
+from interlook.methods.gee.notes import (
+    fit_notes,
+    partial_test_notes,
+    sparse_visit_notes,
+    unscheduled_note,
+)
 from interlook.methods.gee.profiles import attendance, profiles
 from interlook.methods.gee.rows import Rows, category_levels, recorded_rows
 from interlook.methods.gee.settings import Settings
-from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
+from interlook.methods.gee.wide import WITHOUT_IMPUTATION, WideTable
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 
@@ -72,13 +79,12 @@ class GeeData:
             "Visit rows left out of {} for a blank covariate": (
                 len(self.observed.owner) - len(self.usable.owner)
             ),
-            "Participants left out of {} for having no usable visit yet": (
+            f"{self.cohort.unit.capitalize()}s left out of {{}} for having no usable visit yet": (
                 len(self.cohort) - len(np.unique(self.usable.owner))
             ),
         }
-        return tuple(
-            f"{what.format(analysis)}: {count}." for what, count in counts.items() if count
-        )
+        left_out = (f"{what.format(analysis)}: {n}." for what, n in counts.items() if n)
+        return (*partial_test_notes(self.specification), *left_out)
 
     def incomplete(self) -> Incomplete | None:
         wide = self._wide
@@ -86,97 +92,114 @@ class GeeData:
 
     def analyse(self, imputations: Imputations | None) -> Analysis:
         if imputations is None:
-            model, fit, inference, _ = self._available()
-            return self._analysis(inference, model, fit, {}, [], None)
+            return self._analysis(self._available(), {}, [], None)
         assert self._wide is not None
-        notes = [*imputations.notes, *self._sparse_visits(self._wide)]
+        sparse = sparse_visit_notes(self._wide)
         try:
             imputed = ImputedFits.of(self._wide, self.specification, imputations)
-        except DataError as error:
-            raise DataError(" ".join([str(error), *self._sparse_visits(self._wide)])) from None
-        notes += replaced_note(imputed.replaced)
-        supporting = {}
+        except TooFewData as error:
+            fix = WITHOUT_IMPUTATION if sparse else error.otherwise
+            raise TooFewData(" ".join([error.cause, *sparse]), fix) from None
+        notes, supporting = [*imputations.notes, *sparse, *replaced_note(imputed.replaced)], {}
         try:
-            supporting[AVAILABLE] = self._available()[2]
+            self._statistic(available := self._available())
+            supporting[AVAILABLE] = available
         except DataError as error:
-            cause = str(error).partition(". ")[0]
-            notes.append(f"The analysis of available data is left out. {cause}.")
-        return self._analysis(
-            imputed.inference(), imputed.models[0], imputed.fits[0], supporting, notes, imputed
-        )
+            notes.append(f"The analysis of available data is left out. {first_sentence(error)}")
+        return self._analysis(imputed.inference(), supporting, notes, imputed)
 
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         def reading(name: str) -> Reading:
             if name == PRIMARY and imputations and self._wide:
                 inference = ImputedFits.of(self._wide, self.specification, imputations).inference()
-                statistic = inference.statistic(one_sided=self._one_sided)
             else:
-                statistic = self._available()[3]
-            return Reading(statistic, self._subjects_worth(), self._memory)
+                inference = self._available()
+            statistic = self._statistic(inference)
+            return Reading(statistic, self._subjects_worth(), self._memory(statistic))
 
         return reading
 
-    @property
-    def _memory(self) -> dict[str, Any]:
-        return {"levels": self.specification.levels, "state": self.specification.encoding.state}
+    def _memory(self, statistic: Statistic) -> dict[str, Any]:
+        memory = {"levels": self.specification.levels, "state": self.specification.encoding.state}
+        return memory | ({"left_out": statistic.left_out} if statistic.left_out else {})
 
-    def _available(self) -> tuple[Model, Fit, Inference, Statistic]:
+    def _statistic(self, inference: Inference) -> Statistic:
+        return inference.statistic(one_sided=self._one_sided, effective_n=self._subjects_worth())
+
+    def _available(self) -> Inference:
         model, small_sample = self.specification.model(self.usable), self.settings.small_sample
-        fit = fit_gee(model, small_sample=small_sample)
-        inference = Inference.of(self.specification, model, [fit], len(self.cohort))
-        statistic = inference.statistic(one_sided=self._one_sided)
-        return model, fit, inference, statistic
+        if not small_sample and (count := len(model.clusters.starts)) <= len(model.names):
+            raise TooFewData(
+                f"Only {count} {self.cohort.unit}s have an outcome, too few for a plain sandwich "
+                f"of {len(model.names)} coefficients.",
+                "Amend the plan to small_sample = true.",
+            )
+        fit, leverage = fit_gee(model, small_sample=small_sample)
+        return Inference.of(self.specification, self.cohort, [fit], leverage)
 
     def _analysis(
         self,
         inference: Inference,
-        model: Model,
-        fit: Fit,
         supporting: dict[str, Inference],
         notes: list[str],
         imputed: ImputedFits | None,
     ) -> Analysis:
-        worth = self._subjects_worth()
-        every = {PRIMARY: inference} | supporting
-        tests = {
-            k: v.statistic(one_sided=self._one_sided, effective_n=worth) for k, v in every.items()
-        }
-        details: dict[str, Any] = {
-            "tests": {key: _test_details(test.value, test.tested) for key, test in tests.items()},
-            "profiles": profiles(
-                self.cohort, self.visits, self.observed, self.settings.outcome, imputed
-            ),
-            "margin": self._margin(),
-            "working_correlation": fit.working.parameters,
-        }
-        if self.options.cross_check:
-            from interlook.methods.gee.cross_check import cross_check  # Slow to import.
-
-            details["cross_check"] = cross_check(model, fit)
-        sensitivity, request = (
-            None,
-            self.options.imputation and self.options.imputation.tipping_point,
-        )
-        if imputed:
-            details["imputation"] = _imputation_details(inference, imputed.replaced)
-        if imputed and request:
-            sensitivity, more = imputed.tipping(
-                request, self.options.seed, one_sided=self._one_sided
-            )
+        worth, every = self._subjects_worth(), {PRIMARY: inference} | supporting
+        tests = {key: self._statistic(each) for key, each in every.items()}
+        details = self._details(inference, tests, imputed)
+        sensitivity, imputing = None, self.options.imputation
+        if imputed and imputing and imputing.tipping_point:
+            request, seed = imputing.tipping_point, self.options.seed
+            sensitivity, more = imputed.tipping(request, seed, one_sided=self._one_sided)
             notes = notes + more
+        rows = imputed.rows if imputed else self.usable
+        fits = imputed.fits if imputed else [inference.first]
+        notes = [*fit_notes(inference, fits, rows, tests[PRIMARY]), *notes]
+        if self._unscheduled_over_time:
+            notes.append(unscheduled_note(self.cohort.unit))
+        direction = self.specification.direction(self.usable)
+        arms = ArmComparisons(self.cohort, self.visits, self.specification, rows, direction)
+        gradients = self.specification.hypothesis.at(inference.coefficients)[1]
+        signs = {arms.orientation(gradient)[1] for gradient in gradients}
         return Analysis(
             estimates={key: each.estimate(worth) for key, each in every.items()},
             primary=PRIMARY,
             statistic=tests[PRIMARY],
             subjects_worth=worth,
             follow_up=0.0 if self.visits.days is None else float(self.visits.days.max()),
-            notes=(*notes, *self._model_notes(model, fit)),
+            notes=tuple(notes),
             details=details,
-            memory=self._memory,
+            memory=self._memory(tests[PRIMARY]),
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
             worth_tracks_precision=self._all_visits_due(),
+            groups=self.cohort.arms,
+            contrasts=arms.contrasts(inference),
+            orientation=signs.pop() if len(signs) == 1 else 0,
         )
+
+    def _details(
+        self, inference: Inference, tests: dict[str, Statistic], imputed: ImputedFits | None
+    ) -> dict[str, Any]:
+        details: dict[str, Any] = {
+            "tests": {key: _test_details(test.value, test.tested) for key, test in tests.items()},
+            "profiles": profiles(
+                self.cohort, self.visits, self.observed, self.settings.outcome, imputed
+            ),
+            "margin": self._margin(),
+            "left_out": tests[PRIMARY].left_out,
+            "unvarying": bool(inference.first.unvarying.any()),
+            "only_where": self.specification.only_where,
+            "correlation": inference.first.model.correlation,
+            "working_correlation": inference.first.working.parameters,
+        }
+        if self.options.cross_check:
+            from interlook.methods.gee.cross_check import cross_check  # Slow to import.
+
+            details["cross_check"] = cross_check(inference.first)
+        if imputed:
+            details["imputation"] = _imputation_details(inference, imputed.replaced)
+        return details
 
     def _subjects_worth(self) -> float:
         if self.options.covariance == "proportional":
@@ -192,37 +215,8 @@ class GeeData:
 
     def _margin(self) -> float | None:
         """How far the null hypothesis lies from no effect; None if an equation does not say."""
-        zeros = np.zeros(len(self.specification.encoding.names))
-        try:
-            return self.settings.null_value - float(self.specification.hypothesis.at(zeros)[0][0])
-        except DataError:
-            return None
-
-    def _model_notes(self, model: Model, fit: Fit) -> list[str]:
-        notes = []
-        if dropped := [n for n in self.specification.encoding.names if n not in model.names]:
-            notes.append(
-                f"These coefficients cannot be estimated and are left out: {', '.join(dropped)}. "
-                "The test does not depend on them."
-            )
-        if self._unscheduled_over_time:
-            notes.append(
-                "The plan has no schedule, so the information fraction counts each cluster in full "
-                "from its first outcome. If more rows are to come, that overstates it."
-            )
-        if fit.working.limited:
-            notes.append(
-                "The estimated working correlation was not a usable one, and was pulled towards "
-                "independence. The standard errors stay valid."
-            )
-        return notes
-
-    def _sparse_visits(self, wide: WideTable) -> list[str]:
-        return [
-            f"Visit {label} is left out of the imputed analysis: an arm has fewer than "
-            f"{FEWEST_OUTCOMES} outcomes there."
-            for label in wide.left_out
-        ]
+        values = self.specification.hypothesis.at_no_effect(len(self.specification.encoding.names))
+        return None if values is None else self.settings.null_value - float(values[0])
 
     def _has_gaps(self, wide: WideTable) -> bool:
         return bool(wide.gaps.any()) or not wide.covariates_complete
@@ -243,7 +237,9 @@ class GeeData:
     @cached_property
     def _wide(self) -> WideTable | None:
         if imputation := self.options.imputation:
-            return WideTable(self.cohort, self.visits, self.recorded, self.settings, imputation)
+            return WideTable(
+                self.cohort, self.visits, self.recorded, self.specification, imputation
+            )
         return None
 
 
@@ -254,12 +250,14 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
     observed = recorded.where(recorded.records.whole([settings.outcome]))
     usable = observed.where(observed.records.whole(settings.roles))
     if not usable.owner.size:
-        raise DataError(
-            f"{visits.records.source}: no visit by the cutoff has the outcome and every covariate. "
-            "Check the columns and any `keep`, or use a later cutoff."
+        raise TooFewData(
+            f"{visits.records.source}: no visit by the cutoff has the outcome and every covariate.",
+            "Check the columns and any `keep`.",
         )
     levels = category_levels(cohort, visits, recorded, settings, options)
-    specification = Specification.of(usable, settings, levels, options, len(visits.labels))
+    specification = Specification.of(
+        usable, settings, levels, options, len(visits.labels), cohort.arm
+    )
     df = len(specification.hypothesis.labels)
     if settings.null_value and df > 1:
         raise PlanError(f"analysis.margin needs a test of one quantity, not {df}. Remove it.")

@@ -144,6 +144,15 @@ class Unstructured:
 Working = Exchangeable | Autoregressive | Unstructured
 
 
+def correlated(working: Working, clusters: Clusters, rows: Floats) -> Floats:
+    """R rows (N, k)."""
+    if isinstance(working, Exchangeable):
+        shared = clusters.total(rows).take(clusters.cluster, axis=0)
+        return (1 - working.rho) * rows + working.rho * shared
+    product = working.among(np.arange(clusters.visits)) @ clusters.grid(rows)
+    return product.reshape(-1, rows.shape[1]).take(clusters.cell, axis=0)
+
+
 def independence(clusters: Clusters, residual: Floats, size: int) -> Working:
     return Exchangeable()
 

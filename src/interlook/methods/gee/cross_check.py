@@ -7,9 +7,9 @@ import numpy as np
 from statsmodels.genmod import cov_struct, families
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Floats
-from interlook.methods.gee.fit import Fit, Model
+from interlook.methods.gee.fit import Fit
 
 # In standard errors, for both the coefficients and the standard errors themselves.
 TOLERANCE = 1e-4
@@ -20,9 +20,10 @@ _LINKS = {"identity": "Identity", "log": "Log", "logit": "Logit", "inverse": "In
 class _Given(cov_struct.CovStruct):  # type: ignore[misc]
     """Our estimate of the working correlation, where statsmodels' estimator is another."""
 
-    def __init__(self, model: Model, fit: Fit) -> None:
+    def __init__(self, fit: Fit) -> None:
         super().__init__()
-        self.positions = np.split(model.clusters.position, model.clusters.starts[1:])
+        clusters = fit.model.clusters
+        self.positions = np.split(clusters.position, clusters.starts[1:])
         self.working = fit.working
 
     def update(self, params: Floats) -> None:
@@ -32,7 +33,8 @@ class _Given(cov_struct.CovStruct):  # type: ignore[misc]
         return self.working.among(self.positions[index]), True
 
 
-def cross_check(model: Model, fit: Fit) -> dict[str, Any]:
+def cross_check(fit: Fit) -> dict[str, Any]:
+    model = fit.model
     own = {"independence": cov_struct.Independence, "exchangeable": cov_struct.Exchangeable}
     estimated = model.correlation in own and not fit.working.limited
     estimated &= bool(model.clusters.sizes.max() > 1)
@@ -46,7 +48,7 @@ def cross_check(model: Model, fit: Fit) -> dict[str, Any]:
             model.clusters.cluster,
             offset=model.offset,
             family=getattr(families, model.family.capitalize())(link),
-            cov_struct=own[model.correlation]() if estimated else _Given(model, fit),
+            cov_struct=own[model.correlation]() if estimated else _Given(fit),
         ).fit(maxiter=40, ctol=1e-9, start_params=triangle @ fit.coefficients)
     back, se = np.linalg.inv(triangle), np.linalg.norm(fit.influence, axis=0)
     their_se = np.sqrt(np.abs(np.diag(back @ theirs.cov_robust @ back.T)))
@@ -55,9 +57,10 @@ def cross_check(model: Model, fit: Fit) -> dict[str, Any]:
     unit = np.maximum(se, 1e-3 * np.sqrt(np.abs(np.diag(back @ theirs.cov_naive @ back.T))))
     largest = float((differences / unit).max())
     if not largest <= TOLERANCE:
-        raise DataError(
+        raise TooFewData(
             f"statsmodels, refitting the same model, differs by {largest:.2g} standard errors, "
             "so neither fit can be trusted. The model is probably close to singular on these "
-            "data; use a later cutoff."
+            "data.",
+            'Amend the plan to correlation = "independence".',
         )
     return {"largest_difference": largest, "tolerance": TOLERANCE, "own_correlation": estimated}

@@ -1,135 +1,121 @@
-"""Solve Liang and Zeger's equations, for all clusters at once."""
+"""Fit a model, mending what keeps it from converging, and give its sandwich covariance."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.errors import DataError
-from interlook.methods.arrays import Floats
-from interlook.methods.gee.correlation import ESTIMATORS, Clusters, Working
-from interlook.methods.gee.families import FAMILIES, LINKS
+from interlook.errors import TooFewData
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.gee.correlation import ESTIMATORS, Working, correlated
+from interlook.methods.gee.equations import Equations, Model, NoSolutionError
+from interlook.methods.gee.leverage import Leverage
+from interlook.methods.least_squares import ColumnSpace, is_constant
+from interlook.methods.separation import separated_rows
 
-_MOST_STEPS = 200
-_TOLERANCE = 1e-9
-# A direction with this little of the information has run off to infinity.
-_VANISHING_INFORMATION = 1e-13
-# A cluster that alone decides a coefficient has leverage 1, and no fit without it.
-_MOST_LEVERAGE = 0.75
-
-
-@dataclass(frozen=True)
-class Model:
-    """`design` (N, p) of full rank, `outcome` (N,) and `offset` (N,)."""
-
-    names: Sequence[str]
-    design: Floats
-    outcome: Floats
-    offset: Floats
-    clusters: Clusters
-    family: str
-    link: str
-    correlation: str
+# A fitted variance this small may be on its way to 0.
+_AT_THE_EDGE = 1e-7
+# The variance function under which a link can take any value.
+_UNBOUNDED = {"log": "poisson", "identity": "gaussian"}
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`influence` (clusters, p) is plain; `corrected` is the same unless leverage was asked for."""
+    """`model` is the one that was solved, after any fallback, and `scale` its dispersion.
 
+    `influence` (clusters, p) is plain; `corrected` is the same unless CR2 was asked for. The
+    `unvarying` rows (N,) have no residuals to speak of, so `covariance` adds the model's variance
+    for them. Those `separated` are among them, and were given half an event.
+    """
+
+    model: Model
     coefficients: Floats
     influence: Floats
     corrected: Floats
+    covariance: Floats
     working: Working
+    scale: float
+    separated: Flags
+    unvarying: Flags
 
-    @property
-    def covariance(self) -> Floats:
-        return self.corrected.T @ self.corrected
 
-
-def fit_gee(model: Model, *, small_sample: bool = False, start: Floats | None = None) -> Fit:
-    clusters, size = model.clusters, model.design.shape[1]
-    if len(clusters.starts) <= size:
-        raise DataError(
-            f"Only {len(clusters.starts)} participants have an outcome, too few for the model's "
-            f"{size} coefficients. Use a later cutoff."
-        )
-    # On an orthonormal design neither the covariates' units nor their origin costs precision.
-    basis, triangle = np.linalg.qr(model.design)
-    back = np.linalg.inv(triangle)
-    equations = _Equations(model, basis, back)
-    if start is None:
-        position = equations.solve(equations.first_guess(), "independence", 0.1)
-    else:
-        position = triangle @ start
-    position = equations.solve(position, model.correlation, _TOLERANCE)
+def fit_gee(
+    model: Model, *, small_sample: bool = False, start: Floats | None = None
+) -> tuple[Fit, Leverage]:
+    if is_constant(model.outcome):
+        raise TooFewData("Every outcome so far is the same, so there is nothing to estimate.")
+    unvarying = _in_constant_arms(model)
+    equations, position, separated = _solution(model, start)
+    model, clusters, unvarying = equations.model, model.clusters, unvarying | separated
     gradient, residual = equations.standardised(position)
-    working = ESTIMATORS[model.correlation](clusters, residual, size)
-    weighted = working.solve(clusters, gradient)
-    bread, scores = gradient.T @ weighted, clusters.total(weighted * residual[:, None])
-    influence = np.linalg.solve(bread, scores.T).T
-    corrected = influence
+    working = ESTIMATORS[model.correlation](clusters, residual, len(position))
+    leverage = Leverage(clusters, gradient, working.solve(clusters, gradient), equations.back)
+    scores = clusters.total(leverage.weighted * residual[:, None])
+    influence = corrected = scores @ leverage.root.T
     if small_sample:
-        corrected = _left_out(bread, scores, gradient, weighted, clusters)
-    return Fit(back @ position, influence @ back.T, corrected @ back.T, working)
+        corrected = leverage.adjusted(scores[:, :, None])[:, :, 0] @ leverage.root.T
+    covariance = corrected.T @ corrected
+    scale = float(residual @ residual) / max(int((~unvarying).sum()), 1)
+    if separated.any():
+        scale = 1.0 if model.family == "binomial" or separated.all() else max(scale, 1.0)
+    if unvarying.any():
+        rows = (leverage.weighted * unvarying[:, None]) @ leverage.root.T
+        if (
+            model.link == "identity"
+        ):  # On this scale, a mean near 0 would claim next to no variance.
+            mean = equations.mean(position)
+            rows *= np.sqrt(
+                equations.variance(mean.mean(keepdims=True)) / equations.variance(mean)
+            )[:, None]
+        covariance = covariance + scale * rows.T @ correlated(working, clusters, rows)
+    coefficients = equations.back @ position
+    fit = Fit(
+        model, coefficients, influence, corrected, covariance, working, scale, separated, unvarying
+    )
+    return fit, leverage
 
 
-def _left_out(
-    bread: Floats, scores: Floats, gradient: Floats, weighted: Floats, clusters: Clusters
-) -> Floats:
-    """Mancl and DeRouen's rows: each cluster's score against the bread of all the others."""
-    own = np.stack([clusters.total(weighted * column[:, None]) for column in gradient.T], axis=1)
-    leverage = np.einsum("pq,ipq->i", np.linalg.inv(bread), own)
-    share = _MOST_LEVERAGE / np.maximum(leverage, _MOST_LEVERAGE)
-    return np.linalg.solve(bread - share[:, None, None] * own, scores[:, :, None])[:, :, 0]
+def _solution(model: Model, start: Floats | None) -> tuple[Equations, Floats, Flags]:
+    """With the rows that are separated."""
+    none, found = np.zeros(len(model.outcome), dtype=bool), None
+    equations, counts_events = Equations(model), model.family in ("binomial", "poisson")
+    with suppress(NoSolutionError):
+        found = equations, equations.solve(start)
+        if not counts_events or equations.variance(equations.mean(found[1])).min() > _AT_THE_EDGE:
+            return *found, none
+    is_share = model.family == "binomial"
+    rows = separated_rows(model.design, model.outcome, is_share=is_share) if counts_events else none
+    if not rows.any():
+        return *(found or _with_fallbacks(model)), none
+    equations, position = _with_fallbacks(_with_half_events(model, rows, 1.0))
+    # Correlated rows hold less information, and half an event of theirs counts for less.
+    residual, clusters = equations.standardised(position)[1], model.clusters
+    working = ESTIMATORS[equations.model.correlation](clusters, residual, len(position))
+    design_effect = correlated(working, clusters, rows[:, None] * 1.0)[rows].mean()
+    return *_with_fallbacks(_with_half_events(model, rows, max(design_effect, 1.0))), rows
 
 
-class _Equations:
-    def __init__(self, model: Model, basis: Floats, back: Floats) -> None:
-        self.model, self.basis, self.back = model, basis, back
-        self.link, self.variance = LINKS[model.link], FAMILIES[model.family].variance
-        if np.ptp(model.outcome) == 0:
-            raise DataError("Every outcome so far is the same, so there is nothing to estimate.")
-        self.spread = float(model.outcome.std()) if model.family == "gaussian" else 1.0
+def _with_half_events(model: Model, rows: Flags, weight: float) -> Model:
+    """As Firth's method does, but only where it is needed: half an event for each coefficient."""
+    added = weight * rows * ColumnSpace.of(model.design).leverage
+    outcome = model.outcome + added / 2
+    return replace(model, outcome=outcome / (1 + added) if model.family == "binomial" else outcome)
 
-    def first_guess(self) -> Floats:
-        """Every mean near the overall one, which any link can represent."""
-        level = self.link.predictor(self.model.outcome.mean(keepdims=True))
-        return self.basis.T @ (level - self.model.offset)
 
-    def standardised(self, position: Floats) -> tuple[Floats, Floats]:
-        """dμ/dβ (N, p) and y − μ (N,), each over the outcome's standard deviation."""
-        with np.errstate(all="ignore"):
-            mean = self.link.mean(self.basis @ position + self.model.offset)
-            deviation = np.sqrt(self.variance(mean))
-            slope = self.link.slope(mean) / deviation
-            return self.basis * slope[:, None], (self.model.outcome - mean) / deviation
+def _with_fallbacks(model: Model) -> tuple[Equations, Floats]:
+    """The sandwich stays valid under any working correlation and any variance function."""
+    independent = replace(model, correlation="independence")
+    for each in (model, independent):
+        with suppress(NoSolutionError):
+            equations = Equations(each)
+            return equations, equations.solve()
+    equations = Equations(replace(independent, family=_UNBOUNDED.get(model.link, model.family)))
+    return equations, equations.solve()
 
-    def solve(self, position: Floats, correlation: str, tolerance: float) -> Floats:
-        """Fisher scoring, alternating with the correlation's estimate."""
-        clusters, step = self.model.clusters, np.zeros_like(position)
-        for _ in range(_MOST_STEPS):
-            gradient, residual = self.standardised(position)
-            if not np.isfinite(residual).all():  # The last step left the range of the mean.
-                step /= 2
-                position = position - step
-                continue
-            if np.abs(residual).max() < 1e-9 * self.spread:
-                raise DataError("The model fits every outcome exactly: it has no standard error.")
-            working = ESTIMATORS[correlation](clusters, residual, len(position))
-            weighted = working.solve(clusters, gradient)
-            bread = gradient.T @ weighted
-            smallest, largest = np.linalg.eigvalsh(bread)[[0, -1]]
-            if smallest < _VANISHING_INFORMATION * largest:
-                break
-            step = np.linalg.solve(bread, weighted.T @ residual)
-            position = position + step
-            # The second term serves where every coefficient is next to 0.
-            size = np.linalg.norm(position) + np.sqrt(residual @ residual / len(residual) / largest)
-            if np.linalg.norm(step) <= tolerance * size:
-                return position
-        moving = np.abs(self.back @ step) * np.abs(self.model.design).max(axis=0)
-        raise DataError(
-            f"The fit does not converge: the coefficient {self.model.names[moving.argmax()]} keeps "
-            "moving. That happens when a group has no events, or only events (separation), or when "
-            "the working correlation does not suit the data. Use a later cutoff."
-        )
+
+def _in_constant_arms(model: Model) -> Flags:
+    rows = np.zeros(len(model.outcome), dtype=bool)
+    for arm in () if model.arm is None else range(model.arm.max() + 1):
+        if (members := np.asarray(model.arm == arm)).any() and is_constant(model.outcome[members]):
+            rows |= members
+    return rows

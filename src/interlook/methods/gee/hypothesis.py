@@ -74,6 +74,17 @@ class Hypothesis:
             )
         return values, jacobian
 
+    def at_no_effect(self, size: int) -> Floats | None:
+        """The quantities where all `size` coefficients are 0; None if they are undefined there."""
+        try:
+            return self.at(np.zeros(size))[0]
+        except DataError:
+            return None
+
+    def without(self, labels: Sequence[str]) -> "Hypothesis":
+        pairs = [x for x in zip(self.labels, self.equations, strict=True) if x[0] not in labels]
+        return Hypothesis(*zip(*pairs, strict=True))
+
     def _complex_step(self, point: Floats) -> tuple[Floats, Floats]:
         """An imaginary step gives derivatives exact to rounding."""
         jacobian = np.zeros((len(self.equations), len(point)))

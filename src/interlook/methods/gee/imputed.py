@@ -1,15 +1,19 @@
 """Fit the model to each imputation, as drawn and with one arm's imputed outcomes shifted."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from interlook.errors import DataError, PlanError, suggestion
+from interlook.errors import DataError, PlanError, TooFewData, suggestion
 from interlook.methods.arrays import Floats
 from interlook.methods.contract import Sensitivity
-from interlook.methods.gee.fit import Fit, Model, fit_gee
+from interlook.methods.gee.equations import Model
+from interlook.methods.gee.fit import Fit, fit_gee
 from interlook.methods.gee.inference import Inference
+from interlook.methods.gee.leverage import Leverage
 from interlook.methods.gee.models import Specification
+from interlook.methods.gee.rows import Rows
 from interlook.methods.gee.wide import WideTable
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import TippingSettings
@@ -19,42 +23,52 @@ _SHIFTS_A_SIDE = 20
 
 @dataclass(frozen=True)
 class ImputedFits:
-    """One model and fit an imputation; `outcomes` (L, N) are before any transformation."""
+    """One model and fit an imputation, and the `rows` and `leverage` of the first."""
 
     wide: WideTable
     specification: Specification
+    rows: Rows
     models: list[Model]
     fits: list[Fit]
-    outcomes: Floats
+    leverage: Leverage
     replaced: int
 
     @classmethod
     def of(
         cls, wide: WideTable, specification: Specification, imputations: Imputations
     ) -> "ImputedFits":
-        first = imputations.completed(0)
-        rows, small_sample = wide.rows(first), specification.settings.small_sample
-        # A test that one completed table cannot support, none can: refuse at once.
-        shared = specification.model(rows)
-        starts: list[Floats] = []  # The first fit lies close to all the others.
+        def model_of(completed: Floats) -> Model:
+            return specification.model(wide.rows(completed), wide.outcome(completed))
 
-        def fit(completed: Floats) -> tuple[Model, Fit, Floats]:
-            outcome = wide.outcome(completed)
+        # A test that one completed table cannot support, none can: refuse at once.
+        shared, small_sample = (
+            model_of(imputations.completed(0)),
+            specification.settings.small_sample,
+        )
+        first: list[tuple[Fit, Leverage]] = []  # It lies close to all the others.
+
+        def fit(completed: Floats) -> tuple[Model, Fit]:
             if wide.covariates_complete:
-                model = replace(shared, outcome=specification.response(outcome, rows))
-            elif (model := specification.model(wide.rows(completed))).names != shared.names:
-                raise DataError("The imputed covariates make the model singular.")
-            own = fit_gee(model, small_sample=small_sample, start=starts[0] if starts else None)
-            starts.append(own.coefficients)
-            return model, own, outcome
+                model = replace(shared, outcome=wide.outcome(completed))
+            elif (model := model_of(completed)).names != shared.names:
+                raise TooFewData("The imputed covariates make the model singular.")
+            start = first[0][0].coefficients if first else None
+            found = fit_gee(model, small_sample=small_sample, start=start)
+            first[:] = first or [found]
+            return model, found[0]
 
         results, replaced = imputations.fit_each(fit)
-        models, fits, outcomes = map(list, zip(*results, strict=True))
-        return cls(wide, specification, models, fits, np.array(outcomes), replaced)
+        models, fits = map(list, zip(*results, strict=True))
+        rows = wide.rows(imputations.completed(0))
+        return cls(wide, specification, rows, models, fits, first[0][1], replaced)
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """(L, N)."""
+        return np.array([model.outcome for model in self.models])
 
     def inference(self, fits: list[Fit] | None = None) -> Inference:
-        count = len(self.wide.cohort)
-        return Inference.of(self.specification, self.models[0], fits or self.fits, count)
+        return Inference.of(self.specification, self.wide.cohort, fits or self.fits, self.leverage)
 
     def tipping(
         self, request: TippingSettings, seed: int, *, one_sided: bool
@@ -76,7 +90,7 @@ class ImputedFits:
                         _shifted(model, moved * shift, own_luck),
                         small_sample=settings.small_sample,
                         start=fit.coefficients,
-                    )
+                    )[0]
                     for model, fit, own_luck in zip(self.models, self.fits, luck, strict=True)
                 ]
                 statistic = self.inference(fits).statistic(one_sided=one_sided)

@@ -5,79 +5,166 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
+from interlook.errors import TooFewData
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Statistic
-from interlook.methods.gee.fit import Fit, Model
+from interlook.methods.gee.fit import Fit
+from interlook.methods.gee.leverage import Leverage
 from interlook.methods.gee.models import Specification
 from interlook.methods.imputation.pooling import Pooled
 from interlook.methods.reference import chi2_from_wald
 
+# In units of the standard error that the model implies, these are rounding error.
+_NOISE_SE, _NOISE_VALUE = 1e-5, 1e-3
+
 
 @dataclass(frozen=True)
 class Inference:
-    """`influence` (n, p) covers the whole cohort, and is the mean of each fit's `rows`."""
+    """`influence` (n, p) covers the whole cohort, and is the mean of each fit's `rows`.
+
+    The `leverage` is that of the `first` fit, and stands for all.
+    """
 
     specification: Specification
-    names: tuple[str, ...]
+    cohort: Cohort
+    first: Fit
+    leverage: Leverage
     pooled: Pooled
     rows: Floats
     influence: Floats
 
     @classmethod
     def of(
-        cls, specification: Specification, model: Model, fits: Sequence[Fit], n: int
+        cls, specification: Specification, cohort: Cohort, fits: Sequence[Fit], leverage: Leverage
     ) -> "Inference":
         pooled = Pooled.of([fit.coefficients for fit in fits], [fit.covariance for fit in fits])
-        rows, influence = np.array([fit.corrected for fit in fits]), np.zeros((n, len(model.names)))
-        influence[model.clusters.owner[model.clusters.starts]] = rows.mean(axis=0)
-        return cls(specification, tuple(model.names), pooled, rows, influence)
+        rows, clusters = np.array([fit.corrected for fit in fits]), leverage.clusters
+        influence = np.zeros((len(cohort), rows.shape[2]))
+        influence[clusters.owner[clusters.starts]] = rows.mean(axis=0)
+        return cls(specification, cohort, fits[0], leverage, pooled, rows, influence)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.first.model.names)
+
+    @property
+    def kept(self) -> list[int]:
+        """The fitted coefficients' positions among all of the formula's."""
+        return [self.specification.encoding.names.index(name) for name in self.names]
+
+    @property
+    def coefficients(self) -> Floats:
+        """All of the formula's, with 0 for those left out."""
+        every = np.zeros(len(self.specification.encoding.names))
+        every[self.kept] = self.pooled.values
+        return every
 
     def estimate(self, effective_n: float) -> Estimate:
-        pooled, df = self.pooled, self._each_df(self.pooled, self.rows)
-        return Estimate(self.names, pooled.values, pooled.total, self.influence, effective_n, df)
-
-    def statistic(self, *, one_sided: bool, effective_n: float = 0) -> Statistic:
-        specification = self.specification
-        hypothesis, every = specification.hypothesis, specification.encoding.names
-        kept = [every.index(name) for name in self.names]
-        coefficients = np.zeros(len(every))
-        coefficients[kept] = self.pooled.values
-        values, jacobian = hypothesis.at(coefficients)
-        values -= (null := specification.settings.null_value)
-        pooled = self.pooled.mapped(values, jacobian[:, kept])
-        influence = self.influence @ jacobian[:, kept].T
-        tested = Estimate(hypothesis.labels, values, pooled.total, influence, effective_n)
-        tested.require_full_rank()
-        rows = self.rows @ jacobian[:, kept].T
-        tested = replace(tested, df=self._each_df(pooled, rows))
-        df, imputed = pooled.joint_df(self._complete_df(rows)), pooled.count > 1
-        error = float(np.trace(np.linalg.solve(pooled.total, pooled.between)))
-        error = np.sqrt(max(error, 0.0) / len(values) / pooled.count).item()
-        if one_sided:
-            return Statistic(
-                "z", float(tested.z[0]), tested, None, null, imputed=imputed, error=error
-            )
-        wald = float(values @ np.linalg.solve(pooled.total, values))
-        chi2 = chi2_from_wald(wald, len(values), df)
-        return Statistic(
-            "chi2", chi2, tested, len(values), null, imputed=imputed, error=2 * chi2**0.5 * error
+        """The coefficients. One whose standard error is rounding noise has none."""
+        identity = np.eye(len(self.names))
+        found = self.combined(self.names, self.pooled.values, identity, effective_n)
+        unit = self._model_se(identity)
+        varies = found.se > _NOISE_SE * unit
+        return replace(
+            found,
+            values=found.values * (varies | (np.abs(found.values) > _NOISE_VALUE * unit)),
+            covariance=found.covariance * np.outer(varies, varies),
+            influence=found.influence * varies,
         )
 
-    def _each_df(self, pooled: Pooled, rows: Floats) -> Floats | None:
-        return pooled.each_df([self._complete_df(rows[:, :, [k]]) for k in range(rows.shape[2])])
+    def combined(
+        self, names: Sequence[str], values: Floats, jacobian: Floats, effective_n: float = 0
+    ) -> Estimate:
+        """Functions of the coefficients, with these `values` (q,) and `jacobian` (q, p)."""
+        pooled, influence = self.pooled.mapped(values, jacobian), self.influence @ jacobian.T
+        df = pooled.each_df([self._complete_df(row[None]) for row in jacobian])
+        return Estimate(tuple(names), values, pooled.total, influence, effective_n, df)
 
-    def _complete_df(self, rows: Floats) -> float | None:
-        """For quantities with these influence rows (fits, clusters, q), were nothing missing."""
+    def can_estimate(self, jacobian: Floats) -> bool:
+        """Whether one quantity (1, p) has a standard error that means something."""
+        varies = self._variance(jacobian)[0, 0] > (_NOISE_SE * self._model_se(jacobian)[0]) ** 2
+        return bool(varies) and not self.leverage.alone_behind(jacobian).size
+
+    def statistic(self, *, one_sided: bool, effective_n: float = 0) -> Statistic:
+        null, labels = self.specification.settings.null_value, self.specification.hypothesis.labels
+        values, jacobian = self.specification.hypothesis.at(self.coefficients)
+        jacobian = jacobian[:, self.kept]
+        self._require_replication(jacobian)
+        varying = self._varying(values - null, jacobian)
+        values, jacobian = values[varying] - null, jacobian[varying]
+        names = [label for label, varies in zip(labels, varying, strict=True) if varies]
+        tested = self.combined(names, values, jacobian, effective_n)
+        tested.require_full_rank()
+        pooled = self.pooled.mapped(values, jacobian)
+        statistic = Statistic(
+            "z",
+            float(tested.z[0]),
+            tested,
+            null_value=null,
+            imputed=pooled.count > 1,
+            error=pooled.wald_root_error(),
+            left_out=(*self.specification.left_out, *(x for x in labels if x not in names)),
+        )
+        if one_sided:
+            return statistic
+        df = pooled.joint_df(self._complete_df(jacobian))
+        chi2 = chi2_from_wald(pooled.wald(), len(values), df)
+        error = statistic.error * (2 * chi2**0.5 + statistic.error)
+        return replace(statistic, scale="chi2", value=chi2, df=len(values), error=error)
+
+    def _require_replication(self, jacobian: Floats) -> None:
+        if (alone := self.leverage.alone_behind(jacobian)).size:
+            cohort, clusters = self.cohort, self.leverage.clusters
+            owner = clusters.owner[clusters.starts[alone[0]]]
+            arm = f" of {cohort.arms[cohort.arm[owner]]}" if cohort.arm_column else ""
+            raise TooFewData(
+                f"{cohort.subjects.source}: the test rests on the single {cohort.unit} "
+                f"{cohort.ids[owner]!r}{arm}, as when an arm has only one, in all or at a visit. "
+                f"One {cohort.unit} cannot show how {cohort.unit}s vary, so there is no valid test."
+            )
+
+    def _varying(self, values: Floats, jacobian: Floats) -> Flags:
+        """All but the quantities that are 0 in every sample, given those before them."""
+        unit = self._model_se(jacobian)
+        rest, covariance = values / unit, self._variance(jacobian) / np.outer(unit, unit)
+        varying = np.ones(len(values), dtype=bool)
+        for k in range(len(values)):
+            if covariance[k, k] > _NOISE_SE**2:
+                slope = covariance[k] / covariance[k, k]
+                rest, covariance = (
+                    rest - slope * rest[k],
+                    covariance - np.outer(slope, covariance[k]),
+                )
+            elif abs(rest[k]) < _NOISE_VALUE and varying.sum() > 1:
+                varying[k] = False
+            else:
+                raise TooFewData(
+                    f"The tested quantity {self.specification.hypothesis.labels[k]} has no "
+                    "standard error: the outcomes that it rests on do not vary, as a change from "
+                    f"baseline does not at baseline, or there are too few {self.cohort.unit}s."
+                )
+        return varying
+
+    def _variance(self, jacobian: Floats) -> Floats:
+        return jacobian @ self.pooled.total @ jacobian.T
+
+    def _model_se(self, jacobian: Floats) -> Floats:
+        return np.linalg.norm(jacobian @ self.leverage.root, axis=1) * self.first.scale**0.5
+
+    def _complete_df(self, jacobian: Floats) -> float | None:
+        """Were nothing missing. The design gives one figure and the residuals another."""
         if not self.specification.settings.small_sample:
             return None
-        if self.specification.edition == 1:
-            return rows.shape[1] - len(self.names)
-        return sandwich_df(rows)
+        return min(self.leverage.df(jacobian), sandwich_df(self.rows @ jacobian.T))
 
 
 def sandwich_df(rows: Floats) -> float:
-    """Those of a Wishart matrix that varies as much as the sandwich does (after Pan and Wall)."""
+    """Those of a Wishart matrix that varies as much as the sandwich does (after Pan and Wall).
+
+    `rows` are the influence rows (fits, clusters, q).
+    """
     _, clusters, size = rows.shape
-    shares = np.square(np.linalg.qr(rows)[0]).sum(axis=2)
-    spread = float(np.square(shares).sum(axis=1).mean()) - size / clusters
+    shares = np.square(np.linalg.qr(rows)[0]).sum(axis=2).mean(axis=0)
+    spread = float(shares @ shares) - size / clusters
     return size * (size + 1) / max(spread, 1e-6)

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from interlook.methods.arrays import Floats
 from interlook.methods.gee.settings import Settings
 from interlook.methods.planning import Assumptions, Expected, stated_variance
 
 
+def means(settings: Settings, assumptions: Assumptions) -> Floats:
+    return np.array([settings.tested_value(effect) for effect in assumptions.effect])
+
+
 def expected(settings: Settings, assumptions: Assumptions) -> Expected:
-    means = np.array([settings.tested_value(effect) for effect in assumptions.effect])
-    return Expected(means, stated_variance(assumptions), joint=True)
+    return Expected(means(settings, assumptions), stated_variance(assumptions), joint=True)

@@ -57,7 +57,8 @@ def _add_gaps(
         record["not_yet_due"] = int((absent & ~due[:, visit]).sum())
         if imputed and absent.any() and visit in imputed.wide.positions:
             by_visit = imputed.outcomes.reshape(len(imputed.fits), len(cohort), -1)
-            values = by_visit[:, :, imputed.wide.positions.tolist().index(visit)]
+            place = imputed.wide.positions.tolist().index(visit)
+            values = imputed.wide.as_recorded(by_visit[:, :, place])
             record["imputed_mean"] = float(values[:, absent].mean())
             record["imputed_sd"] = float(values[:, absent].std())
             record["completed_mean"] = float(values[:, members].mean())

@@ -5,18 +5,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Floats, Integers
 from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.gee.models import Specification
 from interlook.methods.gee.rows import Rows, visit_values
-from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
 from interlook.methods.records import Records
 
-# With fewer outcomes than this in an arm, a visit's gaps cannot be imputed.
+# A visit's gaps are imputed only if each arm has so many outcomes there, or half of its own.
 FEWEST_OUTCOMES = 10
+WITHOUT_IMPUTATION = 'Amend the plan to imputation.method = "none".'
+_KINDS: dict[str, Kind] = {"poisson": "count", "gamma": "positive"}
 
 
 @dataclass(frozen=True)
@@ -28,18 +31,25 @@ class _Variable:
 
 
 class WideTable:
-    """`positions` are the visits that it covers, and `gaps` (N,) marks the imputed outcomes."""
+    """`positions` are the visits that it covers, and `gaps` (N,) marks the imputed outcomes.
+
+    The outcome is held as the formula's left side has it: its log, say.
+    """
 
     def __init__(
         self,
         cohort: Cohort,
         visits: Visits,
         recorded: Rows,
-        settings: Settings,
+        specification: Specification,
         imputation: ImputationSettings,
     ) -> None:
-        self.cohort, self.visits, self.recorded, self.settings = cohort, visits, recorded, settings
-        seen = ~np.isnan(self._grid(recorded.records.frame[settings.outcome].to_numpy(dtype=float)))
+        self.cohort, self.visits, self.recorded = cohort, visits, recorded
+        self.settings = specification.settings
+        self._recorded = np.asarray(recorded.records.columns[self.settings.outcome], dtype=float)
+        self._response, known = self._recorded.copy(), ~np.isnan(self._recorded)
+        self._response[known] = specification.response(self._recorded[known], recorded.where(known))
+        seen = ~np.isnan(self._grid(self._response))
         self.positions = _imputable(seen, cohort.arm)
         self.gaps = ~seen[:, self.positions].ravel()
         self._fixed: dict[str, Any] = {}
@@ -69,8 +79,15 @@ class WideTable:
         return self._variables[self.settings.outcome]
 
     def outcome(self, completed: Floats) -> Floats:
-        """(N,) the outcome's column of `rows`."""
+        """(N,) the formula's left side for `rows`."""
         return self._long(self._outcome, completed).astype(float)
+
+    def as_recorded(self, outcomes: Floats) -> Floats:
+        """To show them: a transformed outcome is taken back between the values observed."""
+        if self.settings.response == self.settings.outcome:
+            return outcomes
+        order = np.argsort(self._response)[: np.count_nonzero(~np.isnan(self._response))]
+        return np.interp(outcomes, self._response[order], self._recorded[order])
 
     def rows(self, completed: Floats) -> Rows:
         """The long table of everyone at every visit covered, from completed values (n, c)."""
@@ -95,6 +112,11 @@ class WideTable:
         role = self.settings.roles.get(name, "plain")
         if name == visits.column:
             self._fixed[name] = np.tile(visit_values(visits)[self.positions], n)
+        elif name == self.settings.outcome:
+            coding = self._outcome_coding()
+            self._append_visits(
+                name, coding, self._covered(coding.encode(pd.Series(self._response)))
+            )
         elif name not in visits.records.frame:
             values = cohort.subjects.frame[name]
             if name == cohort.arm_column:
@@ -105,20 +127,31 @@ class WideTable:
         else:
             self._add_from_visits(name, role, imputation)
 
+    def _outcome_coding(self) -> Coding:
+        """Scores are not rounded or kept in range: that would bias the means that are analysed."""
+        distinct = np.unique(self._response[~np.isnan(self._response)])
+        if len(distinct) <= 2 and self.settings.family != "poisson":
+            return Coding.by_position("binary", pd.Index(distinct))
+        return Coding(_KINDS.get(self.settings.family, "continuous"))
+
     def _add_from_visits(self, name: str, role: str, imputation: ImputationSettings) -> None:
-        values, is_outcome = self.recorded.records.frame[name], name == self.settings.outcome
-        if is_outcome and self.settings.family in ("poisson", "gamma"):
-            role = "transformed"
+        values = self.recorded.records.frame[name]
         coding = coding_of(values, self.recorded.records.source, imputation, role)
-        grid = self._grid(coding.encode(values))[:, self.positions]
+        grid = self._covered(coding.encode(values))
         by_visit, by_participant = (np.fmax.reduce(grid, axis=axis) for axis in (0, 1))
-        if not is_outcome and not (grid < by_visit).any() and not np.isnan(by_visit).any():
+        if not (grid < by_visit).any() and not np.isnan(by_visit).any():
             self._fixed[name] = coding.decode(np.tile(by_visit, len(grid)))
-        elif not is_outcome and not (grid < by_participant[:, None]).any():
+        elif not (grid < by_participant[:, None]).any():
             self._append(name, coding, by_participant[:, None], [name])
         else:
-            labels = [f"{name} at visit {self.visits.labels[i]}" for i in self.positions]
-            self._append(name, coding, grid, labels)
+            self._append_visits(name, coding, grid)
+
+    def _covered(self, values: Floats) -> Floats:
+        return self._grid(values)[:, self.positions]
+
+    def _append_visits(self, name: str, coding: Coding, grid: Floats) -> None:
+        labels = [f"{name} at visit {self.visits.labels[i]}" for i in self.positions]
+        self._append(name, coding, grid, labels)
 
     def _append(self, name: str, coding: Coding, values: Floats, labels: list[str]) -> None:
         first = len(self._names)
@@ -129,15 +162,14 @@ class WideTable:
 
 
 def _imputable(seen: Any, arm: Integers) -> Integers:
-    """The visits at which each arm has enough outcomes, or none missing."""
     enough = [
-        seen[arm == each].sum(axis=0) >= min(FEWEST_OUTCOMES, (arm == each).sum())
+        seen[arm == each].sum(axis=0) >= min(FEWEST_OUTCOMES, (arm == each).sum() / 2)
         for each in np.unique(arm)
     ]
     positions = np.flatnonzero(np.all(enough, axis=0))
     if not positions.size:
-        raise DataError(
-            f"No visit has {FEWEST_OUTCOMES} outcomes in every arm, so nothing can be imputed. "
-            "Use a later cutoff."
+        raise TooFewData(
+            f"No visit has {FEWEST_OUTCOMES} outcomes in every arm, so nothing can be imputed.",
+            WITHOUT_IMPUTATION,
         )
     return positions

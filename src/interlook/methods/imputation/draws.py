@@ -14,6 +14,9 @@ from interlook.methods.imputation.table import Incomplete
 
 Fitted = TypeVar("Fitted")
 
+# Where the plan gives no count: so many at first, and four times as many while the decision is in
+# doubt, up to a cap that is lower for a table whose copies would fill the memory.
+FIRST_COUNT, _GROWTH, MOST_COUNT, _MOST_CELLS = 30, 4, 1000, 50_000_000
 # Roughly the seconds that one column takes on a small trial, and the least that repays workers.
 _MODEL_SECONDS = {"forest": 0.018, "regression": 0.0003}
 _START_SECONDS = 5.0
@@ -58,8 +61,20 @@ class Imputations:
             except DataError as error:
                 replaced += 1
                 if replaced > wanted // 2:
-                    raise DataError(f"Too many imputations cannot be analysed. {error}") from None
+                    raise error.reworded("Too many imputations cannot be analysed.") from None
         return fits, replaced
+
+    def extended(self, workers: int | None) -> "Imputations | None":
+        """These and more; None at the cap."""
+        have, most = (
+            len(self.fillings),
+            min(MOST_COUNT, _MOST_CELLS // self.sampler.table.values.size),
+        )
+        if have >= most:
+            return None
+        more = _draw(self.sampler, range(have, min(_GROWTH * have, most)), workers)
+        notes = tuple(sorted({*self.notes, *more.notes}))
+        return Imputations(self.sampler, [*self.fillings, *more.fillings], notes)
 
 
 def impute(
@@ -71,10 +86,20 @@ def impute(
 ) -> Imputations:
     """Without `workers`, all cores are used if the work repays starting them."""
     sampler = Sampler(table, settings.method, settings.iterations, seed)
-    size = max(1, min(_LARGEST_BATCH[settings.method], _BATCH_CELLS // table.values.size))
-    batches = [range(settings.count)[i : i + size] for i in range(0, settings.count, size)]
-    models = np.isnan(table.values).any(axis=0).sum() * len(table.group_names) * settings.iterations
-    seconds = models * settings.count * _MODEL_SECONDS[settings.method]
+    return _draw(sampler, range(settings.count or FIRST_COUNT), workers, report)
+
+
+def _draw(
+    sampler: Sampler,
+    numbers: range,
+    workers: int | None,
+    report: Callable[[int, int], None] = lambda done, total: None,
+) -> Imputations:
+    table, method = sampler.table, sampler.method
+    size = max(1, min(_LARGEST_BATCH[method], _BATCH_CELLS // table.values.size))
+    batches = [numbers[i : i + size] for i in range(0, len(numbers), size)]
+    models = np.isnan(table.values).any(axis=0).sum() * sampler.iterations
+    seconds = models * len(numbers) * _MODEL_SECONDS[method]
     repays = seconds * (1 + len(table.values) / 5000) > _START_SECONDS
     draws: Iterable[tuple[Floats, set[str]]] = map(sampler, batches)
     if workers != 1 and (workers or repays):
@@ -87,7 +112,7 @@ def impute(
         notes |= remarks
         for filling in batch:
             fillings.append(filling)
-            report(len(fillings), settings.count)
+            report(len(fillings), len(numbers))
     return Imputations(sampler, fillings, tuple(sorted(notes)))
 
 

@@ -1,7 +1,8 @@
-"""Draw a column's missing values with miceforest, from a fresh bootstrap of the observed rows.
+"""Draw a column's missing values by a regression, corrected by miceforest's forest.
 
-Without the bootstrap every imputation would share one fitted model, and intervals would be too
-narrow.
+Trees cannot reach beyond the rows that they have seen, and those who drop out often lie beyond
+them. So the regression extrapolates, and the forest models only what it leaves. Both are fitted to
+a fresh bootstrap for each imputation: with one shared fit, intervals would be too narrow.
 """
 
 import warnings
@@ -11,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats
-from interlook.methods.imputation.regression import Generators
+from interlook.methods.arrays import Floats, Integers
+from interlook.methods.imputation.model import LAWS, ColumnModel, Generators, Rows
+from interlook.methods.imputation.regression import around, units_of
 from interlook.methods.imputation.table import Kind
 
 try:
@@ -54,36 +56,63 @@ class _OnePass(ImputationKernel):  # type: ignore[misc]
         return pd.DataFrame(preds)
 
 
-def draw(kind: Kind, known: Floats, predictors: Floats, wanted: Floats, rngs: Generators) -> Floats:
+def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
     """As `regression.draw`."""
-    each = zip(predictors.mT, wanted.mT, rngs, strict=True)
-    return np.array([_draw_one(kind, known, *one) for one in each])
+    chains = ((seen.of_chain(i), wanted.of_chain(i), rng) for i, rng in enumerate(rngs))
+    return np.array([_draw_one(kind, known, *chain) for chain in chains])
 
 
 def _draw_one(
-    kind: Kind, known: Floats, predictors: Floats, wanted: Floats, rng: np.random.Generator
+    kind: Kind, known: Floats, seen: Rows, wanted: Rows, rng: np.random.Generator
 ) -> Floats:
-    """Values (m,) for the rows `wanted` (m, p), given `known` (k,) at `predictors` (k, p)."""
-    sample = rng.integers(len(known), size=len(known))
-    target, features = known[sample], np.vstack([predictors[sample], wanted])
+    sample = _bootstrap(seen, rng)
+    target, seen = known[sample], seen.take(sample)
+    features = np.vstack([np.c_[rows.predictors[0].T, rows.arm] for rows in (seen, wanted)])
     if np.ptp(target) == 0:
-        return np.full(len(wanted), target[0])
-    if kind != "nominal":
-        features = np.c_[features, _linear_score(features, target)]
-    # Noise lets the trees part rows that are alike, whose donors would else be the same five.
-    features = np.c_[features, rng.random(len(features))]
-    names = [f"x{i}" for i in range(features.shape[1])]
-    table = pd.DataFrame(
-        np.c_[np.r_[target, np.full(len(wanted), np.nan)], features], columns=["y", *names]
-    )
+        return np.full(len(wanted.arm), target[0])
     if kind == "nominal":
+        return _from_forest(target, features, rng, donors=1, nominal=True)
+    origin, unit = units_of(kind, known)
+    model = ColumnModel(LAWS[kind], (target - origin) / unit, seen)
+    predictor = np.concatenate([model.predictor(rows, model.mode)[0] for rows in (seen, wanted)])
+    mean, dispersion = model.law.mean(predictor), model.dispersion[0, np.r_[seen.arm, wanted.arm]]
+    deviation, k = np.sqrt(dispersion * model.law.variance(mean)), len(target)
+    residual, features = (model.known - mean[:k]) / deviation[:k], np.c_[features, predictor]
+    if kind == "continuous":
+        residual /= max(residual.std(), 1e-9)  # A fit lies too close to its own rows.
+        drawn = _from_forest(residual, features, rng, donors=min(_DONORS, k))
+        return origin + unit * (mean[k:] + deviation[k:] * drawn)
+    corrected = mean[k:] + deviation[k:] * _from_forest(residual, features, rng, donors=0)
+    return around(kind, known, np.maximum(corrected, 1e-9), dispersion[k:], rng)
+
+
+def _bootstrap(seen: Rows, rng: np.random.Generator) -> Integers:
+    """Within each arm, less two rows a coefficient: else small samples vary too little."""
+    size = seen.predictors.shape[1] + 1
+    counts = [(block, block.stop - block.start) for block in seen.blocks]
+    each = (rng.integers(b.start, b.stop, max(k - 2 * size, (k + 1) // 2)) for b, k in counts)
+    return np.concatenate(list(each))
+
+
+def _from_forest(
+    target: Floats, features: Floats, rng: np.random.Generator, donors: int, nominal: bool = False
+) -> Floats:
+    """For the rows of `features` after the target's: a donor's value, or else the prediction."""
+    # Noise lets the trees part rows that are alike, whose donors would else be the same few.
+    features = np.c_[features, rng.random(len(features))]
+    # LightGBM takes a tiny value for 0, so the columns lose their units.
+    features = (features - features.mean(axis=0)) / np.maximum(features.std(axis=0), 1e-300)
+    names = [f"x{i}" for i in range(features.shape[1])]
+    padded = np.r_[target, np.full(len(features) - len(target), np.nan)]
+    table = pd.DataFrame(np.c_[padded, features], columns=["y", *names])
+    if nominal:
         table["y"] = table["y"].astype("category")
     with warnings.catch_warnings(action="ignore"):
         kernel = _OnePass(
             table,
             variable_schema={"y": names},
-            mean_match_strategy="fast" if kind == "nominal" else "normal",
-            mean_match_candidates=min(_DONORS, len(target)),
+            mean_match_strategy="fast" if nominal else "normal",
+            mean_match_candidates=donors,
             imputation_order="roman",
             initialize_empty=True,
             save_all_iterations_data=False,
@@ -92,9 +121,3 @@ def _draw_one(
         )
         kernel.mice(1, **_FOREST)
     return kernel.drawn
-
-
-def _linear_score(features: Floats, target: Floats) -> Floats:
-    """A predictor that spares small trees from having to approximate a straight line."""
-    design = np.c_[np.ones(len(features)), features - features.mean(axis=0)]
-    return design @ np.linalg.lstsq(design[: len(target)], target)[0]

@@ -33,11 +33,23 @@ class Pooled:
     @property
     def missing_information(self) -> Floats:
         """(p,) the share of each variance that is due to the missing values."""
-        return 1 - np.diag(self.within) / np.diag(self.total)
+        within, total = np.diag(self.within), np.diag(self.total)
+        return 1 - np.divide(within, total, out=np.ones(len(total)), where=total > 0)
 
     @property
     def monte_carlo_error(self) -> Floats:
         return np.sqrt(np.diag(self.between) / self.count)
+
+    def wald(self) -> float:
+        return float(self.values @ np.linalg.solve(self.total, self.values))
+
+    def wald_root_error(self) -> float:
+        """The Monte Carlo standard error of √wald, from both the mean and the variance."""
+        if self.count == 1 or not (wald := self.wald()):
+            return 0.0
+        direction = np.linalg.solve(self.total, self.values)
+        share = max(float(direction @ self.between @ direction) / wald, 0.0)
+        return float(np.sqrt(share / self.count + wald * share**2 / (2 * (self.count - 1))))
 
     def mapped(self, values: Floats, jacobian: Floats) -> "Pooled":
         """A function of the values, by the delta method."""
@@ -56,7 +68,7 @@ class Pooled:
         """Rubin's df and, given those without missing data, Barnard and Rubin's."""
         if self.count == 1 or (complete_df is None and self.count >= AMPLE):
             return complete_df
-        inverse = share**2 / (self.count - 1)
+        inverse, observed = share**2 / (self.count - 1), max(1 - share, 1e-9)
         if complete_df is not None:
-            inverse += (complete_df + 3) / ((complete_df + 1) * complete_df * (1 - share))
+            inverse += (complete_df + 3) / ((complete_df + 1) * complete_df * observed)
         return max(1 / max(inverse, 1e-9), 1.0)

@@ -3,105 +3,75 @@
 L imputations are drawn side by side, each from its own generator.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy.special import expit
 
 from interlook.methods.arrays import Floats
+from interlook.methods.imputation.model import LAWS, ColumnModel, Generators, Rows
 from interlook.methods.imputation.table import Kind
 
-Generators = Sequence[np.random.Generator]
-
 _DONORS = 5
-# Prior precisions of a standardised coefficient: next to none for a linear model, and enough for
-# a logistic one to stay finite under separation.
-_LINEAR_PRIOR, _LOGISTIC_PRIOR = 1e-5, 0.16
 
 
-def draw(kind: Kind, known: Floats, predictors: Floats, wanted: Floats, rngs: Generators) -> Floats:
-    """Values (L, m) at `wanted` (L, p, m), given `known` (k,) at `predictors` (L, p, k)."""
-    design, new = _standardised(predictors, wanted)
+def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
+    """Values (L, m) for the rows `wanted`, given `known` (k,) for those `seen`."""
+    if kind == "nominal":
+        return _matched(known, seen, wanted, rngs)
+    origin, unit = units_of(kind, known)
+    dispersion: Floats
+    if kind in ("count", "positive"):
+        # Their variance function is a guess, on which the Bayesian bootstrap does not rely.
+        weights = np.array([rng.exponential(size=len(known)) for rng in rngs])
+        model = ColumnModel(LAWS[kind], (known - origin) / unit, seen, weights)
+        predictor, dispersion = model.predictor(wanted, model.mode), model.dispersion[:, wanted.arm]
+    else:
+        model = ColumnModel(LAWS[kind], (known - origin) / unit, seen)
+        predictor, dispersion = model.draw(wanted, rngs)
     if kind == "binary":
-        chance = expit(_predicted(_logistic_draw(design, known, rngs), new))
-        return (np.array([rng.random(new.shape[2]) for rng in rngs]) < chance).astype(float)
-    # A nominal column is matched on the predicted share of every category at once.
-    responses = [(known == x) * 1.0 for x in np.unique(known)] if kind == "nominal" else [known]
-    fitted, drawn, sigmas = zip(*(_linear_draw(design, y, rngs) for y in responses), strict=True)
+        # Noise in the log odds pulls the mean chance towards ½. This undoes it, after MacKay.
+        predictor *= np.sqrt(1 + np.pi / 8 * model.uncertainty(wanted))
+    each = zip(model.law.mean(predictor), dispersion, rngs, strict=True)
+    return np.array([around(kind, known, *one) for one in each])
+
+
+def units_of(kind: Kind, known: Floats) -> tuple[float, float]:
+    """The origin and the unit on which a column is modelled, so that its own do not matter."""
     if kind == "continuous":
-        noise = np.array([rng.normal(size=new.shape[2]) for rng in rngs])
-        return _predicted(drawn[0], new) + sigmas[0] * noise
-    donors, places = design.mT @ np.stack(fitted, axis=2), new.mT @ np.stack(drawn, axis=2)
+        return float(known.mean()), float(known.std())
+    return 0.0, 1.0 if kind == "binary" else float(known.mean())
+
+
+def around(
+    kind: Kind, known: Floats, mean: Floats, dispersion: Floats, rng: np.random.Generator
+) -> Floats:
+    """Values (m,) with this mean and dispersion, both in the model's units."""
+    origin, unit = units_of(kind, known)
+    if kind == "continuous":
+        return origin + unit * rng.normal(mean, np.sqrt(dispersion))
+    if kind == "binary":
+        return (rng.random(len(mean)) < mean).astype(float)
+    mean = unit * mean
+    if kind == "positive":
+        return np.maximum(rng.gamma(1 / dispersion, mean * dispersion), 1e-9 * mean)
+    extra = np.maximum(unit * dispersion - 1, 1e-6)  # Negative binomial, or all but Poisson.
+    return rng.poisson(rng.gamma(mean / extra, extra)).astype(float)
+
+
+def _matched(known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
+    """Each row takes the category of a donor with a like predicted share of every category."""
+    models = [ColumnModel(LAWS["continuous"], (known == x) * 1.0, seen) for x in np.unique(known)]
+    donors = np.stack([model.predictor(seen, model.mode) for model in models], axis=2)
+    places = np.stack([model.draw(wanted, rngs)[0] for model in models], axis=2)
     return np.array([_match(donors[i], places[i], known, rng) for i, rng in enumerate(rngs)])
 
 
-def _standardised(predictors: Floats, wanted: Floats) -> tuple[Floats, Floats]:
-    """Both on the scale of the first, after a row of ones."""
-    count, size, rows = predictors.shape
-    design, new = (np.empty((count, size + 1, x.shape[2])) for x in (predictors, wanted))
-    design[:, 0] = new[:, 0] = 1.0
-    centre = predictors @ np.full((rows, 1), 1 / rows)
-    own = np.subtract(predictors, centre, out=design[:, 1:])
-    scale = np.sqrt(rows / np.vecdot(own, own))[:, :, None]
-    own *= scale
-    new[:, 1:] = (wanted - centre) * scale
-    return design, new
-
-
-def _linear_draw(
-    design: Floats, response: Floats, rngs: Generators
-) -> tuple[Floats, Floats, Floats]:
-    """The fitted coefficients (L, p), a posterior draw of them, and one of the residual SD."""
-    _, size, count = design.shape
-    precision = design @ design.mT + _LINEAR_PRIOR * np.diag(np.arange(size) > 0)
-    fitted = _solve(precision, design @ response)
-    residual = response - _predicted(fitted, design)
-    luck = np.array([rng.chisquare(max(count - size, 1)) for rng in rngs])
-    sigma = np.sqrt(np.vecdot(residual, residual) / luck)[:, None]
-    return fitted, fitted + sigma * _normal_with_precision(precision, rngs), sigma
-
-
-def _logistic_draw(design: Floats, response: Floats, rngs: Generators) -> Floats:
-    """From the normal approximation to the posterior."""
-    count, size, _ = design.shape
-    prior = _LOGISTIC_PRIOR * np.diag(np.r_[0.1, np.ones(size - 1)])
-    mode, precision = np.zeros((count, size)), np.empty((count, size, size))
-    going = np.arange(count)
-    for _ in range(100):
-        chance = expit(_predicted(mode[going], design))
-        precision[going] = now = (design * (chance * (1 - chance))[:, None]) @ design.mT + prior
-        step = _solve(now, np.vecdot(design, (response - chance)[:, None]) - mode[going] @ prior)
-        length = np.abs(step).max(axis=1)
-        mode[going] += step / np.maximum(length, 1.0)[:, None]
-        if (done := length < 0.03).all():  # The next step would be its square.
-            break
-        if done.any():
-            going, design = going[~done], design[~done]
-    return mode + _normal_with_precision(precision, rngs)
-
-
-def _normal_with_precision(precision: Floats, rngs: Generators) -> Floats:
-    normal = np.array([rng.normal(size=precision.shape[1]) for rng in rngs])
-    return _solve(np.linalg.cholesky(precision).mT, normal)
-
-
-def _predicted(coefficients: Floats, design: Floats) -> Floats:
-    return (coefficients[:, None] @ design)[:, 0]
-
-
-def _solve(matrices: Floats, vectors: Floats) -> Floats:
-    return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
-
-
 def _match(donors: Floats, wanted: Floats, known: Floats, rng: np.random.Generator) -> Floats:
-    """Predictive mean matching, among a bootstrap of the donors so that their spread varies too."""
+    """Among a bootstrap of the donors, so that their spread varies too."""
     from scipy.spatial import KDTree
 
     pool = rng.integers(len(known), size=len(known))
     # With discrete predictors many donors tie; jitter on both sides makes each equally likely.
-    jitter = 1e-7 * (np.abs(donors).max() + known.std())
-    places = donors[pool] + jitter * rng.random((len(pool), 1))
+    places = donors[pool] + 1e-7 * rng.random((len(pool), 1))
     tree, nearest = KDTree(places), list(range(1, min(_DONORS, len(pool)) + 1))
-    anchors = donors[pool][tree.query(wanted)[1]] + jitter * rng.random((len(wanted), 1))
+    anchors = donors[pool][tree.query(wanted)[1]] + 1e-7 * rng.random((len(wanted), 1))
     chosen = tree.query(anchors, k=nearest)[1]
     return known[pool[chosen[np.arange(len(wanted)), rng.integers(len(nearest), size=len(wanted))]]]

@@ -1,23 +1,23 @@
 """A table to impute, as numbers, and the coding that takes a variable there and back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
-from interlook.errors import DataError, name_rows
+from interlook.errors import DataError, TooFewData, name_rows
 from interlook.methods.arrays import Floats, Integers
 from interlook.methods.imputation.settings import ImputationSettings
 
-# "matched" covers counts, ordinal scales and whatever else must keep to the values observed.
-Kind = Literal["continuous", "binary", "matched", "nominal"]
+Kind = Literal["continuous", "binary", "count", "positive", "nominal"]
 
 
 @dataclass(frozen=True)
 class Incomplete:
-    """`values` (n, c) has NaN for each gap. Each `group` (n,) is imputed on its own."""
+    """`values` (n, c) has NaN for each gap. Each `group` (n,) has models of its own."""
 
     values: Floats
     names: Sequence[str]
@@ -28,19 +28,35 @@ class Incomplete:
 
 @dataclass(frozen=True)
 class Coding:
-    """A variable with `levels` is coded by position among them; any other is its own code."""
+    """A variable with `levels` is coded by their rising `codes`; any other is its own code."""
 
     kind: Kind
     levels: "pd.Index[Any] | None" = None
+    codes: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def by_position(cls, kind: Kind, levels: "pd.Index[Any]") -> "Coding":
+        return cls(kind, levels, np.arange(len(levels), dtype=float))
+
+    @classmethod
+    def by_normal_score(cls, observed: "pd.Series[Any]", levels: "pd.Index[Any]") -> "Coding":
+        """For a variable that must keep to the values observed, whatever their distribution."""
+        counts = np.bincount(levels.get_indexer(pd.Index(observed)), minlength=len(levels))
+        scores = ndtri((np.cumsum(counts) - counts / 2)[counts > 0] / len(observed))
+        return cls("continuous", levels[counts > 0], scores)
 
     def encode(self, values: "pd.Series[Any]") -> Floats:
         if self.levels is None:
             return np.asarray(values, dtype=float)
-        position = self.levels.get_indexer(pd.Index(values))
-        return np.where(position < 0, np.nan, position)
+        return np.append(self.codes, np.nan)[self.levels.get_indexer(pd.Index(values))]
 
     def decode(self, codes: Floats) -> Any:
-        return codes if self.levels is None else self.levels.to_numpy()[codes.astype(int)]
+        """The level with the nearest code."""
+        if self.levels is None:
+            return codes
+        return self.levels.to_numpy()[
+            np.searchsorted((self.codes[:-1] + self.codes[1:]) / 2, codes)
+        ]
 
 
 def coding_of(
@@ -49,20 +65,24 @@ def coding_of(
     """`role` is how the model uses the variable: 'category', 'transformed' or 'plain'."""
     name, observed = str(values.name), values.dropna()
     if observed.empty:
-        raise DataError(
-            f"{source}: column {name!r} has no value by the cutoff, so it cannot be imputed. "
-            "Supply its values, or use a later cutoff."
+        raise TooFewData(
+            f"{source}: column {name!r} has no value by the cutoff, so it cannot be imputed.",
+            "Supply its values.",
         )
     if name in settings.ordinal:
-        return Coding("matched", ordinal_levels(values, source, settings.ordinal[name]))
+        levels = ordinal_levels(values, source, settings.ordinal[name])
+        return Coding.by_normal_score(observed, levels)
     distinct = pd.Index(np.asarray(observed.unique())).sort_values()
     if len(distinct) <= 2:
-        return Coding("binary", distinct)
+        return Coding.by_position("binary", distinct)
     if role == "category" or name in settings.nominal or not pd.api.types.is_numeric_dtype(values):
-        return Coding("nominal", distinct)
-    is_count = bool(((observed % 1 == 0) & (observed >= 0)).all())
+        return Coding.by_position("nominal", distinct)
     # A normal draw could fall where the model's log or square root is undefined.
-    return Coding("matched" if is_count or role == "transformed" else "continuous")
+    return (
+        Coding.by_normal_score(observed, distinct)
+        if role == "transformed"
+        else Coding("continuous")
+    )
 
 
 def ordinal_levels(values: "pd.Series[Any]", source: str, labels: Sequence[str]) -> "pd.Index[Any]":

@@ -1,25 +1,33 @@
 """The lagged method at one look: four estimators for each active arm, and the test."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import DataError, TooFewData, first_sentence
 from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
+from interlook.methods.contract import (
+    Analysis,
+    Contrast,
+    Options,
+    Reading,
+    Statistic,
+    furthest,
+)
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.comparison import ESTIMATORS, Comparison
 from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
-from interlook.methods.lagged.fit import stacked
+from interlook.methods.lagged.fit import Fit, stacked
 from interlook.methods.lagged.follow_up import FollowUp, follow_up_of
 from interlook.methods.lagged.gaps import CovariateGaps, gap_notes
 from interlook.methods.lagged.settings import Settings
-from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds
+from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_notes
+from interlook.methods.least_squares import is_constant
 
 
 @dataclass(frozen=True)
@@ -55,36 +63,62 @@ class LaggedData:
     def analyse(self, imputations: Imputations | None) -> Analysis:
         cohort, settings = self.cohort, self.settings
         pairs, notes = self._comparisons(imputations)
-        estimates, left_out = self._estimates(pairs)
-        primary = self._reading(estimates[settings.estimator])
-        arms = [
-            arm_summary(name, self.follow_up, cohort.arm == arm, settings)
-            for arm, name in enumerate(cohort.arms)
-        ]
-        details: dict[str, Any] = {"arms": arms}
-        if settings.effect == "proportional-odds":
-            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
+        fits, left_out = self._fits(pairs)
+        estimates = {name: stacked(cohort.arms[1:], each) for name, each in fits.items()}
+        chosen = fits[settings.estimator]
+        primary = self._reading(chosen)
+        members = {name: cohort.arm == arm for arm, name in enumerate(cohort.arms)}
+        arms = [arm_summary(name, self.follow_up, own, settings) for name, own in members.items()]
+        effects = zip(cohort.arms[1:], estimates[settings.estimator].pivots, strict=True)
         return Analysis(
             estimates=estimates,
             primary=settings.estimator,
             statistic=primary.statistic,
             subjects_worth=primary.subjects_worth,
             follow_up=settings.follow_up,
-            notes=(*left_out, *notes, *cautions(arms)),
-            details=details,
+            notes=(*self._fit_notes(chosen, arms), *left_out, *notes),
+            details=self._details(arms, imputations),
+            groups=cohort.arms,
+            contrasts=[Contrast(arm, cohort.arms[0], effect) for arm, effect in effects],
         )
 
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         pairs, _ = self._comparisons(imputations)
-        return lambda name: self._reading(self._estimate(name, pairs))
+        return lambda name: self._reading([pair.fit(name) for pair in pairs])
+
+    def _details(
+        self, arms: list[dict[str, Any]], imputations: Imputations | None
+    ) -> dict[str, Any]:
+        follow_up, cohort = self.follow_up, self.cohort
+        details: dict[str, Any] = {"arms": arms}
+        if self.settings.effect == "proportional-odds":
+            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
+        if imputations:
+            details["imputation"] = {"count": len(imputations.fillings)}
+        start = follow_up.window_start(self.settings.follow_up)
+        if start < self.settings.follow_up and not follow_up.known.all():
+            details["window_start"] = start
+        known = (follow_up.outcome[follow_up.known & (cohort.arm == k)] for k in range(len(arms)))
+        details["unvarying"] = any(map(is_constant, known))
+        return details
+
+    def _fit_notes(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[str]:
+        cohort, notes = self.cohort, []
+        for arm, fit in zip(cohort.arms[1:], fits, strict=True):
+            if fit.notes:
+                notes.append(" ".join([f"{arm} against {cohort.arms[0]}:", *fit.notes]))
+        for position, arm in enumerate(cohort.arms):
+            notes += weight_notes(arm, self.follow_up.among(cohort.arm == position))
+        return [*notes, *cautions(arms, scored=all(fit.score for fit in fits))]
 
     def _comparisons(self, imputations: Imputations | None) -> tuple[list[Comparison], list[str]]:
         cohort, settings = self.cohort, self.settings
         control, *actives = members = [cohort.arm == arm for arm in range(len(cohort.arms))]
         if not actives or not all(arm.any() for arm in members):
-            raise DataError(
+            raise TooFewData(
                 f"{cohort.subjects.source}: an arm has nobody enrolled by the cutoff, or everyone "
-                "is in one arm. Check the arm column and any `keep`, or use a later cutoff."
+                "is in one arm.",
+                "Check the arm column and any `keep`.",
             )
         covariates, notes = [(self.baseline, self.time_varying)], []
         if imputations and self.gaps:
@@ -94,31 +128,36 @@ class LaggedData:
         pairs = [Comparison(self.follow_up, control, arm, *common) for arm in actives]
         return pairs, notes
 
-    def _estimate(self, name: str, pairs: list[Comparison]) -> Estimate:
-        return stacked(self.cohort.arms[1:], [pair.fit(name) for pair in pairs])
-
-    def _reading(self, estimate: Estimate) -> Reading:
-        null = self.settings.null_value
-        tested = replace(estimate, values=estimate.values - null)
-        z, alone = tested.furthest_z(self.options.alternative), len(tested.names) == 1
-        statistic = Statistic("z", z, tested, null_value=null, independent_increments=alone)
+    def _reading(self, fits: list[Fit]) -> Reading:
+        null, estimate = self.settings.null_value, stacked(self.cohort.arms[1:], fits)
+        tested = estimate.less(null)
+        leading = furthest(z := tested.z, self.options.alternative)
+        statistic = Statistic(
+            "z",
+            float(z[leading]),
+            tested,
+            null_value=null,
+            independent_increments=len(fits) == 1,
+            error=fits[leading].monte_carlo_error(null),
+        )
         return Reading(statistic, estimate.effective_n)
 
-    def _estimates(self, pairs: list[Comparison]) -> tuple[dict[str, Estimate], list[str]]:
+    def _fits(self, pairs: list[Comparison]) -> tuple[dict[str, list[Fit]], list[str]]:
         """Only the plan's estimator can refuse the look; the others are left out with a note."""
-        estimates, notes = {}, []
+        fits, notes = {}, []
         for name in ESTIMATORS:
             try:
-                estimates[name] = self._estimate(name, pairs)
+                fits[name] = [pair.fit(name) for pair in pairs]
             except DataError as error:
                 if name == self.settings.estimator:
-                    raise DataError(
+                    raise error.reworded(
                         f"{self.cohort.subjects.source}: the plan's estimator, {name}, cannot be "
-                        f"computed at this cutoff. {error}"
+                        "computed at this cutoff."
                     ) from None
-                cause = str(error).partition(". ")[0]
-                notes.append(f"The supporting estimator {name} is left out. {cause}.")
-        return estimates, notes
+                notes.append(
+                    f"The supporting estimator {name} is left out. {first_sentence(error)}"
+                )
+        return fits, notes
 
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
@@ -128,9 +167,11 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
     gaps = CovariateGaps.of(cohort, settings, options.imputation) if options.imputation else None
     notes = [*baseline_notes, *visit_notes, *gap_notes(cohort, settings, imputed=bool(gaps))]
     if overdue := int(np.count_nonzero(follow_up.overdue)):
+        start = follow_up.window_start(settings.follow_up)
         notes.append(
             f"Outcomes overdue: {overdue}. These participants were followed to the end without an "
-            "outcome on file, and count as censored just before the end."
+            f"outcome on file. The {follow_up.scheduled.sum()} who had the scheduled assessment, "
+            f"{start:g} or more after entry, stand for them within each arm."
         )
     return LaggedData(
         cohort, settings, options, follow_up, baseline, time_varying, gaps, tuple(notes)

@@ -12,6 +12,7 @@ from interlook.methods.lagged.complete import complete_case
 from interlook.methods.lagged.fit import Fit, pooled
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted
 
 ESTIMATORS = ("complete", "ipw", "aipw1", "aipw2")
@@ -36,6 +37,7 @@ class Comparison:
     def fit(self, estimator: str) -> Fit:
         """With influence rows for the whole cohort, and the effective size scaled up to it."""
         varies = self.settings.conditional or estimator.startswith("aipw")
+        varies &= not self.unvarying
         fit = pooled(
             [self._one(estimator, *terms) for terms in self.covariates[: None if varies else 1]]
         )
@@ -51,6 +53,10 @@ class Comparison:
     def marginal(self) -> Weighted:
         return self._weighted(None)
 
+    @cached_property
+    def unvarying(self) -> Fit | None:
+        return unvarying_fit(self.follow_up, self.active, self.settings.effect, self.edition)
+
     def _weighted(self, given: Floats | None) -> Weighted:
         effect, small_sample = self.settings.effect, self.settings.small_sample
         return Weighted(self.follow_up, self.active, effect, small_sample, self.edition, given)
@@ -58,7 +64,9 @@ class Comparison:
     def _one(self, estimator: str, baseline: Floats, time_varying: Steps) -> Fit:
         settings, given = self.settings, baseline if self.settings.conditional else None
         if estimator == "complete":
-            return complete_case(self.follow_up, self.active, settings.effect, given)
+            return complete_case(self.follow_up, self.active, settings, self.edition, given)
+        if self.unvarying:
+            return self.unvarying
         weighted = self.marginal if given is None else self._weighted(given)
         if estimator == "ipw":
             return weighted.ipw()

@@ -1,40 +1,60 @@
 """The usual analysis, of those who entered at least the full follow-up before the cutoff."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.conditional import conditional_effect
-from interlook.methods.lagged.effects import EFFECTS, WAIT, Sample
-from interlook.methods.lagged.fit import Fit, require_variation
+from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample
+from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.ordinal_likelihood import fit_ordinal
+from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.unvarying import unvarying_fit
+from interlook.methods.lagged.weighted import Weighted, weighted_sample
 
 
 def complete_case(
-    follow_up: FollowUp, active: Flags, effect: str, conditional_on: Floats | None
+    follow_up: FollowUp, active: Flags, settings: Settings, edition: int, given: Floats | None
 ) -> Fit:
-    included = follow_up.due & follow_up.known
-    n, on_active = int(included.sum()), int(active[included].sum())
-    if min(on_active, n - on_active) < 2:
-        raise DataError(f"Fewer than two participants in an arm have completed follow-up. {WAIT}")
-    sample = Sample(follow_up.outcome[included], active[included], np.ones(n))
-    require_variation(sample)
-    rows: Floats
-    if conditional_on is not None:
-        fit = conditional_effect(sample, effect, conditional_on[included])
-        beta, rows = fit.beta, fit.influence(fit.beta) / n
-        if (variance := float(rows @ rows)) < 1e-20 * sample.outcome.var():
-            raise DataError(f"The covariates fit the completers' outcomes exactly. {WAIT}")
-    elif effect == "proportional-odds":
-        beta, variance, rows = fit_ordinal(sample)
-    else:
-        fit = EFFECTS[effect](sample)
-        beta, rows = fit.beta, fit.influence(fit.beta) / n
-        variance = _pooled_variance(sample) if effect == "mean-difference" else float(rows @ rows)
-    influence = np.zeros(len(active))
-    influence[included] = rows
-    return Fit(beta, variance, influence, effective_n=n)
+    """`given` holds the terms on which the effect is conditional."""
+    due, influence = follow_up.due, np.zeros(len(active))
+    own, active, given = follow_up.among(due), active[due], None if given is None else given[due]
+    if min(np.count_nonzero(own.known & arm) for arm in (active, ~active)) < 2:
+        raise TooFewData("Fewer than two participants in an arm have completed follow-up.")
+    fit = unvarying_fit(own, active, settings.effect, edition)
+    if fit is None:
+        fit = _usual(own, active, settings.effect, edition, given)
+        if settings.small_sample and settings.effect in LINKS:
+            scored = Weighted(own, active, settings.effect, True, edition, given).ipw()
+            fit = replace(fit, score=scored.score)
+    influence[due] = fit.influence
+    return replace(fit, influence=influence)
+
+
+def _usual(own: FollowUp, active: Flags, effect: str, edition: int, given: Floats | None) -> Fit:
+    known, weight = own.known, weighted_sample(own, active)[0].weight
+    if any(np.ptp(weight[known & arm]) for arm in (active, ~active)):
+        # To drop the lost and keep the early events would overstate the risk.
+        return Weighted(own, active, effect, False, edition, given).ipw()
+    n = int(known.sum())
+    sample, influence = Sample(own.outcome[known], active[known], np.ones(n)), np.zeros(len(known))
+    if given is None and effect == "proportional-odds":
+        beta, variance, influence[known] = fit_ordinal(sample)
+        return Fit(beta, variance, influence, effective_n=n)
+    fit = (
+        EFFECTS[effect](sample)
+        if given is None
+        else conditional_effect(sample, effect, given[known])
+    )
+    influence[known] = fit.influence(fit.beta) / n
+    if (variance := float(influence @ influence)) < 1e-20 * sample.outcome.var():
+        raise TooFewData("The covariates fit the completers' outcomes exactly.")
+    if given is None and effect == "mean-difference":
+        variance = _pooled_variance(sample)
+    return Fit(fit.beta, variance, influence, effective_n=n, notes=fit.notes)
 
 
 def _pooled_variance(sample: Sample) -> float:

@@ -1,13 +1,17 @@
 """The effect conditional on baseline covariates: the arm's coefficient in a regression."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit, log_expit
 
-from interlook.errors import DataError
-from interlook.methods.arrays import Floats
-from interlook.methods.lagged.effects import EFFECTS, WAIT, EffectFit, Sample, level_table
+from interlook.errors import TooFewData
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.lagged.effects import EffectFit, Sample, level_table
 from interlook.methods.least_squares import independent_columns
 from interlook.methods.newton import maximise
+from interlook.methods.separation import is_estimable, separated_rows
 
 # No covariate of a real trial makes an outcome this nearly certain, unless it separates them.
 _MOST_LOG_ODDS = 30.0
@@ -15,25 +19,57 @@ _MOST_LOG_ODDS = 30.0
 
 def conditional_effect(sample: Sample, effect: str, covariates: Floats) -> EffectFit:
     """Linear for a difference, log-linear for a risk ratio, and logistic at each cutpoint."""
-    EFFECTS[effect](sample)  # What leaves no marginal effect leaves no conditional one.
     response, link = _responses(sample, effect)
-    model = _Regression(sample, response, link, _slopes(sample, covariates))
-    try:
-        solution = model.solve()
-    except np.linalg.LinAlgError:
-        solution = None
-    if solution is None or (
-        link != "identity" and np.abs(model.eta(solution)).max() > _MOST_LOG_ODDS
-    ):
-        raise DataError(
-            f"A baseline covariate separates the outcomes, so there is no finite estimate. {WAIT}"
+    if found := _fitted(sample, response, link, covariates, np.ones(len(covariates), dtype=bool)):
+        return found
+    # As their coefficient goes to infinity, the separated cease to bear on the others.
+    kept = ~_separated(sample, response, link, covariates)
+    design = np.c_[np.ones(len(kept)), covariates, sample.active][kept & (sample.weight > 0)]
+    if len(design) and is_estimable(design, np.eye(design.shape[1])[-1:]):
+        found = _fitted(sample, response, link, covariates, kept)
+    if not found:
+        raise TooFewData(
+            "A baseline covariate separates the outcomes, so there is no finite estimate.",
+            "Amend the plan to drop that covariate from analysis.baseline.",
         )
-    row = np.linalg.inv(model.derivatives(solution)[1])[-1] * sample.weight.sum()
+    note = (
+        f"The baseline terms set apart {np.count_nonzero(~kept)} participants whose outcomes are "
+        "all at one end, as at a site without events. They tell nothing of the conditional effect, "
+        "which is that of the others."
+    )
+    return replace(found, notes=(note,))
 
-    def influence(beta: float) -> Floats:
-        return model.scores(np.append(solution[:-1], beta)) @ row
 
-    return EffectFit(float(solution[-1]), influence)
+def _fitted(
+    sample: Sample, response: Floats, link: str, covariates: Floats, kept: Flags
+) -> EffectFit | None:
+    """To those `kept`; None if the coefficients run off to infinity."""
+    own = replace(sample, weight=sample.weight * kept)
+    model = _Regression(own, response, link, _slopes(own, covariates))
+    with suppress(np.linalg.LinAlgError, TooFewData):
+        solution = model.solve()
+        if (
+            link == "identity"
+            or np.abs(model.eta(solution)[own.weight > 0]).max() <= _MOST_LOG_ODDS
+        ):
+            row = np.linalg.inv(model.derivatives(solution)[1])[-1] * sample.weight.sum()
+
+            def influence(beta: float) -> Floats:
+                return kept * (model.scores(np.append(solution[:-1], beta)) @ row)
+
+            return EffectFit(float(solution[-1]), influence)
+    return None
+
+
+def _separated(sample: Sample, response: Floats, link: str, covariates: Floats) -> Flags:
+    """(n,) those with an outcome that the model can make certain at every cutpoint."""
+    known, cutpoints = sample.weight > 0, response.shape[1]
+    slopes = np.repeat(np.c_[covariates, sample.active][known], cutpoints, axis=0)
+    design = np.c_[np.tile(np.eye(cutpoints), (known.sum(), 1)), slopes]
+    rows = separated_rows(design, response[known].ravel(), is_share=link == "logit")
+    separated = np.zeros(len(known), dtype=bool)
+    separated[known] = rows.reshape(-1, cutpoints).all(axis=1)
+    return separated
 
 
 def _responses(sample: Sample, effect: str) -> tuple[Floats, str]:

@@ -1,4 +1,7 @@
-"""The treatment effects: each solves its weighted full-data equations and gives its influence."""
+"""The treatment effects: each solves its weighted full-data equations and gives its influence.
+
+Both arms' outcomes must vary and overlap; `unvarying` has the other cases.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from interlook.errors import DataError
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.newton import maximise
 
-WAIT = "Take the look when more outcomes are known."
+# The effects on a binary outcome, and the scale on which each is a difference.
+LINKS = {"risk-difference": "identity", "risk-ratio": "log", "odds-ratio": "logit"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Sample:
         )
         return control, active
 
+    def sizes(self) -> Floats:
+        """(2,) how many equal weights would be as precise as each arm's (Kish)."""
+        weights = (self.weight[arm] for arm in (~self.active, self.active))
+        return np.array([own.sum() ** 2 / (own @ own) for own in weights])
+
     def contrast(self, if_active: Floats, if_control: Floats) -> Floats:
         return np.where(self.active, if_active / self.share, -if_control / (1 - self.share))
 
@@ -43,6 +51,12 @@ class EffectFit:
 
     beta: float
     influence: Callable[[float], Floats]
+    notes: tuple[str, ...] = ()
+
+
+def slope_of(link: str, risks: Floats) -> Floats:
+    """How fast each risk changes on the link's scale."""
+    return {"identity": np.ones_like(risks), "log": risks, "logit": risks * (1 - risks)}[link]
 
 
 def difference(sample: Sample) -> EffectFit:
@@ -53,8 +67,6 @@ def difference(sample: Sample) -> EffectFit:
 
 def risk_ratio(sample: Sample) -> EffectFit:
     control, active = sample.means()
-    if min(control, active) == 0:
-        raise DataError(f"An arm has no events yet, so the risk ratio is 0 or undefined. {WAIT}")
     relative = sample.outcome / control
     return EffectFit(
         float(np.log(active / control)),
@@ -99,11 +111,6 @@ def proportional_odds(sample: Sample) -> EffectFit:
 
 def odds_ratio(sample: Sample) -> EffectFit:
     """Proportional odds with two levels, of which the event is the first."""
-    if not all(0 < risk < 1 for risk in sample.means()):
-        raise DataError(
-            "An arm has no events yet, or only events, so the odds ratio is 0, infinite or "
-            f"undefined. {WAIT}"
-        )
     return proportional_odds(Sample(1 - sample.outcome, sample.active, sample.weight))
 
 
@@ -122,12 +129,6 @@ def level_table(sample: Sample) -> tuple[Floats, Floats]:
     levels, position = np.unique(sample.outcome[counted], return_inverse=True)
     table = np.zeros((2, len(levels)))
     np.add.at(table, (sample.active[counted].astype(int), position), sample.weight[counted])
-    control, active = (np.flatnonzero(row) for row in table)
-    if control[-1] <= active[0] or active[-1] <= control[0]:
-        raise DataError(
-            "No outcome in one arm is worse than any in the other (separation), so the odds "
-            f"ratio has no finite estimate. {WAIT}"
-        )
     return levels, table
 
 

@@ -1,42 +1,50 @@
 """One estimator's result for the single treatment effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.errors import DataError
 from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate
 from interlook.methods.imputation.pooling import Pooled
-from interlook.methods.lagged.effects import WAIT, Sample
-from interlook.methods.reference import z_from_t
+from interlook.methods.pivots import TwoRisks
 
 
 @dataclass(frozen=True)
 class Fit:
+    """With a `score`, that gives the test. `imputations` holds their spread, if there were any."""
+
     beta: float
     variance: float
     influence: Floats
     effective_n: float
     df: float | None = None
+    score: TwoRisks | None = None
+    notes: tuple[str, ...] = ()
+    imputations: Pooled | None = None
 
-    @property
-    def z(self) -> float:
-        return z_from_t(self.beta / self.variance**0.5, self.df)
+    def monte_carlo_error(self, null_value: float) -> float:
+        """That of its z statistic."""
+        if self.imputations is None:
+            return 0.0
+        return replace(
+            self.imputations, values=np.array([self.beta - null_value])
+        ).wald_root_error()
 
 
 def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:
     """The active arms' fits together; they covary through the control arm's influence rows."""
     influence = np.column_stack([fit.influence for fit in fits])
     scaled = influence * np.sqrt([fit.variance for fit in fits]) / np.linalg.norm(influence, axis=0)
-    dfs = [fit.df for fit in fits]
+    dfs = [fit.df or 1e9 for fit in fits]  # Beside a t reference, that stands for the normal.
     return Estimate(
         names=names,
         values=np.array([fit.beta for fit in fits]),
         covariance=scaled.T @ scaled,
         influence=influence,
         effective_n=float(np.mean([fit.effective_n for fit in fits])),
-        df=None if None in dfs else np.array(dfs),
+        df=np.array(dfs) if any(fit.df for fit in fits) else None,
+        scores=[fit.score for fit in fits],
     )
 
 
@@ -45,20 +53,19 @@ def pooled(fits: list[Fit]) -> Fit:
     if len(fits) == 1:
         return fits[0]
     rubin = Pooled.of([np.array([f.beta]) for f in fits], [np.array([[f.variance]]) for f in fits])
-    variance = float(rubin.total[0, 0])
+    beta, variance, score = float(rubin.values[0]), float(rubin.total[0, 0]), fits[0].score
+    df = rubin.joint_df(fits[0].df)
+    if score:
+        risks, sizes = np.mean([(f.score.risks, f.score.sizes) for f in fits if f.score], axis=0)
+        sizes *= 1 - rubin.missing_information[0]
+        score = TwoRisks(score.link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
     return Fit(
-        beta=float(rubin.values[0]),
+        beta=beta,
         variance=variance,
         influence=np.mean([fit.influence for fit in fits], axis=0),
         effective_n=float(np.mean([fit.effective_n * fit.variance for fit in fits])) / variance,
-        df=rubin.joint_df(fits[0].df),
+        df=df,
+        score=score,
+        notes=tuple(dict.fromkeys(note for fit in fits for note in fit.notes)),
+        imputations=rubin,
     )
-
-
-def require_variation(sample: Sample) -> None:
-    counted = sample.weight > 0
-    if all(np.ptp(sample.outcome[counted & arm]) == 0 for arm in (sample.active, ~sample.active)):
-        raise DataError(
-            "Within each arm every known outcome is the same (no events, say), so the effect has "
-            f"no standard error. {WAIT}"
-        )

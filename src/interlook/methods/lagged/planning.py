@@ -4,23 +4,29 @@ import numpy as np
 from scipy.special import expit, logit
 
 from interlook.errors import PlanError
+from interlook.methods.arrays import Floats
+from interlook.methods.lagged.effects import LINKS, slope_of
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.planning import Assumptions, Expected, stated_variance
 
 _NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}
 
 
+def means(settings: Settings, assumptions: Assumptions) -> Floats:
+    return np.array([settings.tested_value(effect) for effect in assumptions.effect])
+
+
 def expected(settings: Settings, assumptions: Assumptions) -> Expected:
     """One effect for each active arm, which has `allocation` participants for each control."""
-    means = np.array([settings.tested_value(effect) for effect in assumptions.effect])
+    tested = means(settings, assumptions)
     needed = _NEEDS.get(settings.effect, "control_risk")
     if assumptions.variance is not None or getattr(assumptions, needed) is None:
-        return Expected(means, stated_variance(assumptions, f"{needed} or "), joint=False)
-    control_share = 1 / (1 + assumptions.allocation * len(means))
+        return Expected(tested, stated_variance(assumptions, f"{needed} or "), joint=False)
+    control_share = 1 / (1 + assumptions.allocation * len(tested))
     pairs = np.array([_variances(settings, assumptions, effect) for effect in assumptions.effect])
     shared = np.sqrt(pairs[:, 0] / control_share)
     own = pairs[:, 1] / (control_share * assumptions.allocation)
-    return Expected(means, np.outer(shared, shared) + np.diag(own), joint=False)
+    return Expected(tested, np.outer(shared, shared) + np.diag(own), joint=False)
 
 
 def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> tuple[float, float]:
@@ -32,8 +38,7 @@ def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> t
     control = assumptions.control_risk or 0.0
     active = active_risk(settings, control, effect, "design")
     risk = np.array([control, active])
-    slope = {"risk-difference": 1, "risk-ratio": risk, "odds-ratio": risk * (1 - risk)}
-    first, second = risk * (1 - risk) / slope[settings.effect] ** 2
+    first, second = risk * (1 - risk) / slope_of(LINKS[settings.effect], risk) ** 2
     return first, second
 
 

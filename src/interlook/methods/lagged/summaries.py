@@ -12,6 +12,7 @@ from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.weighted import censoring_of
 
 FEW = 5
+_POOR = "The plain formulas' test and intervals are then poor; small_sample = true mends that."
 
 
 def arm_summary(
@@ -55,7 +56,7 @@ def cutpoint_odds(control: dict[str, Any], active: dict[str, Any]) -> list[dict[
     return found
 
 
-def cautions(arms: list[dict[str, Any]]) -> list[str]:
+def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[str]:
     notes = [
         f"Nobody has reached the level {level!r} yet, so it was merged with its neighbour."
         for level in arms[0].get("levels", ())
@@ -65,10 +66,25 @@ def cautions(arms: list[dict[str, Any]]) -> list[str]:
         min(arm["events"], arm["known"] - arm["events"]) < FEW for arm in arms if "events" in arm
     ):
         notes.append(
-            f"An arm has fewer than {FEW} known outcomes with, or without, the event. The normal "
-            "approximation behind the test and the intervals is then poor."
+            f"An arm has fewer than {FEW} known outcomes with, or without, the event. "
+            + ("Each further one can move the result a long way." if scored else _POOR)
         )
     return notes
+
+
+def weight_notes(name: str, own: FollowUp) -> list[str]:
+    """A note if a few of the arm's outcomes carry most of its weight, or of its variance."""
+    with suppress(DataError):
+        weight = np.sort(censoring_of(own).weights()[own.known])[::-1]
+        share, worth = weight[:FEW].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+        squares = weight[:FEW] @ weight[:FEW] / (weight @ weight)
+        if len(weight) > FEW and squares > 0.5 and worth < 0.75 * len(weight):
+            return [
+                f"A handful of participants carry much of the weight in {name}: {FEW} of its "
+                f"{len(weight)} known outcomes stand for {share:.0%} of the arm. Its estimate is "
+                f"about as precise as from {worth:.0f}, and its standard error is itself uncertain."
+            ]
+    return []
 
 
 def _weighted_means(own: FollowUp, columns: Floats | Flags) -> list[dict[str, float]]:

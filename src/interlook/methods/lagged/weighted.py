@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.censoring import Censoring, Steps
 from interlook.methods.lagged.conditional import conditional_effect
-from interlook.methods.lagged.effects import EFFECTS, WAIT, Sample
-from interlook.methods.lagged.fit import Fit, require_variation
+from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample, slope_of
+from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.least_squares import NEGLIGIBLE, ColumnSpace, without_rounding_noise
+from interlook.methods.pivots import TwoRisks
 
 # The only participant censored in an arm has leverage near 1 without being an outlier.
 _MOST_LEVERAGE = 0.5
@@ -29,13 +30,9 @@ class Weighted:
         edition: int,
         conditional_on: Floats | None = None,
     ) -> None:
-        self.small_sample, self.edition = small_sample, edition
-        self.arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
-        weight = np.zeros(len(active))
-        for arm, censoring in self.arms:
-            weight[arm] = censoring.weights()
-        self.sample = Sample(follow_up.outcome, active, weight)
-        require_variation(self.sample)
+        self.small_sample, self.edition, self.link = small_sample, edition, LINKS.get(effect)
+        self.sample, self.arms = weighted_sample(follow_up, active)
+        weight = self.sample.weight
         model = np.c_[~active, active].astype(float)
         if conditional_on is None:
             self.effect = EFFECTS[effect](self.sample)
@@ -75,30 +72,59 @@ class Weighted:
         residual = self.scores - fitted
         explained = residual @ residual <= NEGLIGIBLE * (self.scores @ self.scores)
         if explained or space.rank + self.model.rank > np.count_nonzero(self.sample.weight):
-            raise DataError(
-                "The covariates fit the known outcomes exactly, which leaves no standard error. "
-                "Check that none is a copy of the outcome, or has a level for each participant. "
-                f"Otherwise: {WAIT[0].lower()}{WAIT[1:]}"
+            raise TooFewData(
+                "The covariates fit the known outcomes exactly, which leaves no standard error.",
+                "Amend the plan to drop any that is a copy of the outcome, or that has a level for "
+                "each participant.",
             )
         beta = self.effect.beta - float(fitted.mean())
-        influence = residual / n
-        full_data = self._full_data_residual(beta, randomisation)
+        plain = _fit(beta, residual / n, self._full_data_residual(beta, randomisation))
         if not self.small_sample:
-            return _fit(beta, influence, full_data)
+            return replace(plain, notes=self.effect.notes)
         weight = self.sample.weight
         df = max(float(weight.sum() ** 2 / (weight @ weight)) - space.rank - self.model.rank, 1.0)
-        corrected = _left_out(influence, space, self.model)
+        fit = replace(self._corrected(beta, space, randomisation), df=df)
+        if self.link:
+            fit = self._scored(fit, self.link, space, randomisation)
+        effective_n = (plain if self.edition == 1 else fit).effective_n
+        return replace(fit, effective_n=effective_n, notes=self.effect.notes)
+
+    def _corrected(
+        self, beta: float, space: ColumnSpace, randomisation: Floats, scale: Floats | float = 1.0
+    ) -> Fit:
+        """For leverage, with the scores multiplied by `scale`."""
+        scores = scale * self.scores
+        influence = _left_out((scores - space.fitted(scores)) / len(scores), space, self.model)
         # Plain variances overstate the information in hand, and so how alike the looks are.
         spaces = map(ColumnSpace.of, (randomisation, self.unweighted_model))
-        fit = replace(_fit(beta, corrected, _left_out(full_data, *spaces)), df=df)
-        if self.edition == 1:
-            return replace(fit, effective_n=_fit(beta, influence, full_data).effective_n)
-        return fit
+        full_data = self._full_data_residual(beta, randomisation, scale)
+        return _fit(beta, influence, _left_out(full_data, *spaces))
 
-    def _full_data_residual(self, beta: float, randomisation: Floats) -> Floats:
+    def _scored(self, fit: Fit, link: str, space: ColumnSpace, randomisation: Floats) -> Fit:
+        """As two binomial samples that give this estimate, and are as precise.
+
+        Both are judged on the risks' own scale, where an arm's few events cannot dominate.
+        """
+        risks, sizes = np.array(self.sample.means()), self.sample.sizes()
+        scale = slope_of(link, risks)[self.sample.active.astype(int)]
+        on_risks = self._corrected(self.effect.beta, space, randomisation, scale)
+        binomial = risks * (1 - risks) / sizes / (1 - np.minimum(1 / sizes, _MOST_LEVERAGE)) ** 2
+        # In simulation, each covariate costs a binary outcome one participant more than HC3 says.
+        sizes *= binomial.sum() / on_risks.variance * (1 - max(space.rank - 1, 0) / len(scale))
+        # With equal weights and no covariates the sizes are known, and not estimated.
+        df = fit.df if space.rank > 1 or np.ptp(self.sample.weight) else None
+        score = TwoRisks(link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
+        score = score.moved_to(self.effect.beta)  # A conditional effect is not the risks' own.
+        difference = score.risks[1] - score.risks[0] - space.fitted(scale * self.scores).mean()
+        score = replace(replace(score, link="identity").moved_to(float(difference)), link=link)
+        return replace(fit, df=df, score=score, effective_n=on_risks.effective_n)
+
+    def _full_data_residual(
+        self, beta: float, randomisation: Floats, scale: Floats | float = 1.0
+    ) -> Floats:
         """(n,) whose mean square is n × this estimator's variance with every outcome known."""
         root_weight = np.sqrt(self.sample.weight)
-        response = root_weight * self.effect.influence(beta)
+        response = root_weight * scale * self.effect.influence(beta)
         return response - ColumnSpace.of(root_weight[:, None] * randomisation).fitted(response)
 
 
@@ -111,15 +137,27 @@ def _left_out(residual: Floats, *spaces: ColumnSpace) -> Floats:
     return residual / (1 - np.minimum(sum(space.leverage for space in spaces), _MOST_LEVERAGE))
 
 
+def weighted_sample(
+    follow_up: FollowUp, active: Flags
+) -> tuple[Sample, list[tuple[Flags, Censoring]]]:
+    """With each arm's members and censoring, control first."""
+    arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
+    weight = np.zeros(len(active))
+    for arm, censoring in arms:
+        weight[arm] = censoring.weights()
+    return Sample(follow_up.outcome, active, weight), arms
+
+
 def censoring_of(arm: FollowUp) -> Censoring:
     known = arm.known
     if known.sum() < 2:
-        raise DataError(f"An arm has fewer than two known outcomes. {WAIT}")
+        raise TooFewData("An arm has fewer than two known outcomes.")
     censoring = Censoring(arm.time, known)
     if censoring.exhausted or not (known.all() or arm.due.any()):
-        raise DataError(
+        raise TooFewData(
             "In one arm nobody has an outcome from the end of follow-up, so nobody can stand for "
-            f"those still waiting, and early outcomes alone would mislead. {WAIT} If outcomes are "
-            "always assessed earlier than analysis.follow_up, that setting is too long."
+            "those without one, and early outcomes alone would mislead.",
+            "Supply the outcomes that are overdue, or give the time at which each of those "
+            "participants was lost in a subjects.last_contact column.",
         )
     return censoring

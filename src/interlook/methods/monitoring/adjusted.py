@@ -9,18 +9,17 @@ from scipy.special import ndtr, ndtri
 
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits
-from interlook.methods.reference import t_from_z, z_from_t
+from interlook.methods.pivots import Pivot
 
 LEAST_P, MOST_P = 1e-8, 0.5
+_REACHES = (3.0, 5.0, 8.0)
 
 
 @dataclass(frozen=True)
 class Observed:
     """A look's oriented estimate and its `stage`, whose fraction sets the looks' correlation."""
 
-    estimate: float
-    se: float
-    df: float | None
+    pivot: Pivot
     stage: Stage
 
 
@@ -35,21 +34,24 @@ class Stagewise:
         stages = []
         for look in self.looks[:-1]:
             level, floor = (
-                z if abs(z) == inf else z_from_t(t_from_z(z, look.df) - effect / look.se, look.df)
+                z if abs(z) == inf else look.pivot.z_if_at(z, effect)
                 for z in (look.stage.level, look.stage.floor)
             )
             stages.append(look.stage._replace(level=level, floor=floor))
-        seen = z_from_t((self.last.estimate - effect) / self.last.se, self.last.df)
+        seen = self.last.pivot.z(effect)
         return sum(exits([*stages, self.last.stage._replace(level=seen, floor=-inf)])[1])
 
     def effect_with_tail(self, tail: float) -> float:
-        centre, reach = self.last.estimate, 4 * max(look.se for look in self.looks)
-        while not self.tail(centre - reach) < tail < self.tail(centre + reach):
-            reach *= 2
-        bracket = centre - reach, centre + reach
-        return float(
-            brentq(lambda effect: self.tail(effect) - tail, *bracket, xtol=1e-7 * self.last.se)
-        )
+        """Or the furthest effect there is, if the data set no limit on that side."""
+        for reach in _REACHES:
+            low = min(look.pivot.effect_at(reach) for look in self.looks)
+            high = max(look.pivot.effect_at(-reach) for look in self.looks)
+            if self.tail(low) < tail < self.tail(high):
+                precision = 1e-7 * (self.last.pivot.null_se or 1.0)
+                return float(brentq(lambda x: self.tail(x) - tail, low, high, xtol=precision))
+        if self.tail(high) - self.tail(low) < 1e-9:  # No event at all: every ratio fits alike.
+            return low if tail < 0.5 else high if tail > 0.5 else 0.0
+        return low if self.tail(low) >= tail else high
 
 
 def repeated_p_value(excess: Callable[[float], float], tolerance: float) -> float:

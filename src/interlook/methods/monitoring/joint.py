@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.null_law import Stage
@@ -15,12 +16,16 @@ from interlook.methods.monitoring.quadrature import MOST_CORRELATION
 
 @dataclass(frozen=True)
 class Tested:
-    """One look's q tested quantities: their `covariance` (q, q), and `influence` rows by id."""
+    """One look's q tested quantities: their `covariance` (q, q), and `influence` rows by id.
+
+    It is `superseded` if later looks have another estimator, so that no theorem ties it to them.
+    """
 
     fraction: float
     covariance: Floats
     influence: pd.DataFrame
     imputed: bool
+    superseded: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,13 @@ def joint_normal(
     looks: Sequence[Tested], covariance: str, *, is_radius: bool, sides: int
 ) -> JointNormal:
     fractions = [look.fraction for look in looks]
-    if covariance == "proportional":
+    matrix: Floats
+    if any(look.superseded for look in looks):
+        matrix = _from_influence(looks, is_radius)
+    elif covariance == "proportional":
         scale = _standardiser(looks[-1].covariance, is_radius)
         current = scale @ looks[-1].covariance @ scale.T
-        matrix: Floats = current
+        matrix = current
         for step in _steps(fractions):
             matrix = _extended(matrix, step * np.eye(len(current)), current)
     elif any(look.imputed for look in looks):
@@ -83,14 +91,20 @@ def matrix_power(symmetric: Floats, power: float) -> Floats:
 
 
 def _from_influence(looks: Sequence[Tested], is_radius: bool) -> Floats:
-    """The compound sandwich. Someone absent from a look has no influence on it."""
+    """The compound sandwich. Someone absent from a look has no influence on it.
+
+    The variance that imputation adds counts as a look's own, which errs on the safe side.
+    """
     ids = reduce(pd.Index.union, (look.influence.index for look in looks))
-    joined = np.zeros((len(ids), len(looks), len(looks[0].covariance)))
+    joined, own = np.zeros((len(ids), len(looks), len(looks[0].covariance))), []
     for k, look in enumerate(looks):
         rows, place = look.influence.to_numpy(), ids.get_indexer(look.influence.index)
-        joined[place, k] = rows @ _standardiser(rows.T @ rows, is_radius).T
+        covariance = look.covariance if look.imputed else rows.T @ rows
+        scale = _standardiser(covariance, is_radius)
+        joined[place, k] = rows @ scale.T
+        own.append(scale @ (covariance - rows.T @ rows) @ scale.T)
     side_by_side = joined.reshape(len(ids), -1)
-    return side_by_side.T @ side_by_side
+    return side_by_side.T @ side_by_side + block_diag(*own)
 
 
 def _nested(looks: Sequence[Tested], is_radius: bool) -> Floats:

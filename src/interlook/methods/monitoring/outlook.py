@@ -10,7 +10,7 @@ from interlook.methods.monitoring.quadrature import exits
 
 @dataclass(frozen=True)
 class Outlook:
-    """The oriented statistic is `z` at `fraction`; a two-sided test may cross on either side."""
+    """The oriented statistic is `z` at `fraction`. Only crossings upwards count."""
 
     z: float
     fraction: float
@@ -43,5 +43,4 @@ class Outlook:
         for look, t, level, floor in self.ahead:
             limits = level, -level if self.sides == 2 else floor
             stages.append(Stage(look, clock(t), *(distance(z, t) / sqrt(clock(t)) for z in limits)))
-        down, up = exits(stages)
-        return min(sum(up) + sum(down) * (self.sides == 2), 1.0)
+        return min(sum(exits(stages)[1]), 1.0)

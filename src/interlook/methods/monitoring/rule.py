@@ -89,7 +89,8 @@ class Rule:
         self.law: Law = Radius(df) if df and is_radius else Normal(self.sides)
         self.null: NullLaw = IndependentIncrements(self.law)
         largest_of_several = bool(tested) and df is None and len(tested[-1].covariance) > 1
-        if largest_of_several or (len(tested) > 1 and covariance == "observed"):
+        from_rows = covariance == "observed" or any(look.superseded for look in tested)
+        if largest_of_several or (len(tested) > 1 and from_rows):
             joint = joint_normal(tested, covariance, is_radius=is_radius, sides=self.sides)
             self.null = MonteCarlo(joint, self.law, seed, draws)
 
@@ -118,6 +119,12 @@ class Rule:
     def excess(self, statistic: float, boundary: float) -> float:
         """How far beyond the boundary the statistic lies, on its own scale."""
         return abs(statistic) - boundary if self.sides == 2 else self.sign * (statistic - boundary)
+
+    def distance(self, statistic: float, boundary: Boundary) -> float:
+        """How far the statistic would have to move to change the decision."""
+        distances = [] if boundary.floor is None else [statistic - boundary.floor]
+        distances += [] if boundary.value is None else [self.excess(statistic, boundary.value)]
+        return min(map(abs, distances), default=inf)
 
     def next(self, earlier: Sequence[Boundary], fraction: float, *, final: bool) -> Boundary:
         """The boundaries of a look at `fraction`, after all the `earlier` looks."""

@@ -1,17 +1,20 @@
 """The SMART method at one look: three estimators of each regime's value, and the test."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from interlook.errors import DataError, PlanError
-from interlook.methods.arrays import Floats
+from interlook.errors import PlanError, TooFewData
+from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Estimate, Options, Reading
+from interlook.methods.contract import Analysis, Contrast, Estimate, Options, Reading
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.smart.design import Design
+from interlook.methods.smart.few_events import FEW, thin_regimes, with_least_variance
 from interlook.methods.smart.hypotheses import statistic_of
 from interlook.methods.smart.models import stage_designs
 from interlook.methods.smart.settings import Settings
@@ -69,7 +72,17 @@ class SmartData:
             name: {"words": design.in_words(regime), "completed": completers[regime]}
             for regime, name in enumerate(design.names)
         }
-        details = {"regimes": regimes, "tree": design_tree(self.placement, self.sample.known)}
+        details: dict[str, Any] = {
+            "regimes": regimes,
+            "tree": design_tree(self.placement, self.sample.known),
+        }
+        if thin := np.array(design.names)[self._thin].tolist():
+            details["unvarying"] = thin
+            notes.append(
+                f"Fewer than {FEW} completers have, or lack, the event under {', '.join(thin)}. "
+                "Each is given at least the variance that it would have under the null hypothesis."
+            )
+        has_control = settings.hypothesis == "superiority"
         return Analysis(
             estimates,
             settings.estimator,
@@ -78,7 +91,19 @@ class SmartData:
             self.follow_up,
             tuple(notes),
             details,
+            groups=design.names,
+            contrasts=self._contrasts(primary.statistic.tested) if has_control else (),
+            orientation=int(has_control),
         )
+
+    def _contrasts(self, tested: Estimate) -> list[Contrast]:
+        pairs = zip(tested.names, tested.less(-self.settings.margin).pivots, strict=True)
+        return [Contrast(name, self.settings.control_regime, effect) for name, effect in pairs]
+
+    @cached_property
+    def _thin(self) -> Flags:
+        weights = final_weights(self.sample)[self.sample.known]
+        return thin_regimes(self.outcomes, weights, self.settings)
 
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         empty, (estimates, _) = empty_cells(self.placement, self.sample), self.estimates()
@@ -86,7 +111,7 @@ class SmartData:
 
     def _reading(self, name: str, estimates: dict[str, Estimate], empty: list[str]) -> Reading:
         if empty and name == "ipw":
-            raise DataError(f"{empty[0].partition('. ')[0]}, which ipw needs. Use a later cutoff.")
+            raise TooFewData(f"{empty[0].partition('. ')[0]}, which ipw needs.")
         values, design = estimates[name], self.placement.design
         statistic = statistic_of(values, design, self.settings, self.alternative)
         return Reading(statistic, values.effective_n)
@@ -101,30 +126,53 @@ class SmartData:
         fits["iaipw"] = (
             fits["aipw"] if known.all() else estimate_values(self.sample, augmented=True)
         )
-        variances = {name: np.square(fit.influence).sum(axis=0) for name, fit in fits.items()}
+        weights = final_weights(completers)
+        plain = {name: self._rows(name, fit, weights, False) for name, fit in fits.items()}
+        variances = {name: np.square(rows).sum(axis=0) for name, rows in plain.items()}
         scale = np.abs(self.sample.outcome).max() ** 2
         if min(variance.min() for variance in variances.values()) <= 1e-22 * scale:
-            raise DataError(
+            raise TooFewData(
                 f"{self.placement.source}: the outcomes of a regime are all alike so far, so its "
-                "value has no standard error. Use a later cutoff."
+                "value has no standard error."
             )
-        weights = final_weights(completers)
-        estimates = {}
+        estimates, names = {}, self.placement.design.names
         for name, fit in fits.items():
-            rows = np.ones_like(known) if name == "iaipw" else known
-            influence, leverage = np.zeros((len(known), len(fit.values))), np.zeros(len(known))
-            influence[rows], leverage[rows] = fit.influence, fit.leverage
-            df = None
+            influence, df = plain[name], None
             if self.settings.small_sample:
-                leverage[known] += _path_leverage(weights)
-                influence /= np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))[:, None]
+                influence = self._rows(name, fit, weights, True)
                 df = np.maximum(weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1, 1)
             worth = known.sum() * float(np.mean(variances["aipw"] / variances[name]))
-            names = self.placement.design.names
             estimates[name] = Estimate(
                 names, fit.values, influence.T @ influence, influence, worth, df
             )
         return estimates, fits
+
+    def _rows(self, name: str, fit: Values, weights: Floats, corrected: bool) -> Floats:
+        """(n, R) influence rows for everyone enrolled; `weights` are the completers'."""
+        known = self.sample.known
+        rows = np.ones_like(known) if name == "iaipw" else known
+        influence, leverage = np.zeros((len(known), len(fit.values))), np.zeros(len(known))
+        influence[rows], leverage[rows] = fit.influence, fit.leverage
+        if corrected:
+            leverage[known] += _path_leverage(weights)
+            influence /= np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))[:, None]
+        if self._thin.any():
+            influence[known] = with_least_variance(
+                influence[known], self.outcomes, weights, self._thin, self.settings
+            )
+        return influence
+
+
+def _untailored_notes(design: Design, settings: Settings) -> list[str]:
+    return [
+        f"Stage {k + 1} has the response {', '.join(stage.response)}, but no regime is tailored to "
+        "it, because the stage's options do not depend on it. To tailor, give them for each "
+        'response, as in options = { yes = ["A", "B"], no = ["A", "B"] }.'
+        for k, stage in enumerate(design.stages)
+        if settings.regimes == "all"
+        and stage.response
+        and not any(isinstance(rule, Mapping) for rules in design.rules for rule in rules[k:][:1])
+    ]
 
 
 def _path_leverage(weights: Floats) -> Floats:
@@ -143,7 +191,10 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     bare = Sample(placement.stages, [], values.astype(float), known)
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
     sample = Sample(bare.stages, [design for design, _ in models], bare.outcome, known)
-    notes = tuple(note for _, each in models for note in each)
+    notes = (
+        *_untailored_notes(placement.design, settings),
+        *(x for _, each in models for x in each),
+    )
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0
     return SmartData(settings, options.alternative, placement, sample, follow_up, notes)

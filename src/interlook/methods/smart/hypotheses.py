@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.reference import chi2_from_wald
@@ -44,9 +44,9 @@ def statistic_of(
 def _tested(values: Estimate, regimes: list[int], contrast: Floats, level: float) -> Estimate:
     covariance, df = contrast @ values.covariance @ contrast.T, None
     if (np.diag(covariance) <= 1e-20 * np.square(values.values).max()).any():
-        raise DataError(
+        raise TooFewData(
             "A tested value or difference has no variance yet: its outcomes are all alike, or two "
-            "regimes have the same participants. Use a later cutoff."
+            "regimes have the same participants."
         )
     if values.df is not None:  # Welch and Satterthwaite's.
         parts = np.abs(contrast) * np.diag(values.covariance)

@@ -12,18 +12,23 @@ from interlook.methods.smart.hypotheses import contrasts_of
 from interlook.methods.smart.settings import Settings
 
 
-def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+def means(settings: Settings, assumptions: Assumptions) -> Floats:
     """The plan's effects are the regimes' values, in order."""
     design = Design.of(settings)
     if len(assumptions.effect) != len(design.names):
         raise PlanError(f"design.effect needs one value for each of {', '.join(design.names)}.")
+    _, contrast, level = contrasts_of(design, settings)
+    return contrast @ assumptions.effect - level
+
+
+def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+    design, tested = Design.of(settings), means(settings, assumptions)
     if assumptions.variance is not None or assumptions.sd is None:
         covariance = stated_variance(assumptions, "sd or ")
     else:
         covariance = assumptions.sd**2 * _overlap(design, assumptions)
-    _, contrast, level = contrasts_of(design, settings)
-    means, joint = contrast @ assumptions.effect - level, settings.hypothesis == "homogeneity"
-    return Expected(means, contrast @ covariance @ contrast.T, joint)
+    contrast, joint = contrasts_of(design, settings)[1], settings.hypothesis == "homogeneity"
+    return Expected(tested, contrast @ covariance @ contrast.T, joint)
 
 
 def _overlap(design: Design, assumptions: Assumptions) -> Floats:

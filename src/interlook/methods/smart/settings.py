@@ -26,6 +26,7 @@ class Settings(Protocol):
     hypothesis: str
     control_value: float | None
     control_regime: str | None
+    margin: float
     null_value: float
     estimator: str
     small_sample: bool

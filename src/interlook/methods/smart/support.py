@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Floats
 from interlook.methods.smart.stages import Placement
 from interlook.methods.smart.values import Sample
@@ -21,9 +21,9 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
     """A note for each cell in which nobody has completed some regime. Refuses if they are large."""
     names, completed = placement.design.names, final_weights(sample) > 0
     if few := [name for name, count in zip(names, completed.sum(axis=0), strict=True) if count < 2]:
-        raise DataError(
+        raise TooFewData(
             f"{placement.source}: fewer than two participants have completed the regime "
-            f"{', '.join(few)}, so its value cannot be estimated. Use a later cutoff."
+            f"{', '.join(few)}, so its value cannot be estimated."
         )
     notes, weights, n = [], sample.weights, len(sample.outcome)
     for k, stage in enumerate(sample.stages):
@@ -40,9 +40,9 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
                     f"Of the {members.sum()} with {where}, nobody has completed {regimes}."
                 )
         if unsupported.max() > _MOST_UNSUPPORTED:
-            raise DataError(
+            raise TooFewData(
                 f"{placement.source}: {' '.join(found)} That leaves {unsupported.max():.0%} of a "
-                "regime without data. Use a later cutoff."
+                "regime without data."
             )
         notes += [f"{note} That part of the value comes from the models alone." for note in found]
     return notes

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import TooFewData
 from interlook.methods.arrays import Flags, Floats, Integers
 from interlook.methods.least_squares import independent_columns
 from interlook.methods.smart.stages import Stage
@@ -123,9 +123,8 @@ def _orthonormal(designs: Floats, given: Integers, rows: Flags, k: int) -> Float
     fitted_on = designs[given[rows], np.flatnonzero(rows)]
     kept = independent_columns(fitted_on)
     if len(fitted_on) < len(kept) + 2:
-        raise DataError(
-            f"Only {len(fitted_on)} participants have passed stage {k + 1}, too few for its model. "
-            "Use a later cutoff."
+        raise TooFewData(
+            f"Only {len(fitted_on)} participants have passed stage {k + 1}, too few for its model."
         )
     return designs[:, :, kept] @ np.linalg.inv(np.linalg.qr(fitted_on[:, kept], mode="r"))
 

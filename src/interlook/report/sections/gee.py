@@ -1,5 +1,6 @@
 """The closed report's account of repeated measures."""
 
+import math
 import re
 from dataclasses import replace
 from typing import Any
@@ -10,16 +11,17 @@ from interlook.report.numbers import decimals_for, fixed, percent
 from interlook.report.profile_plot import profile_plot
 from interlook.report.scales import Scale
 from interlook.report.sections import MethodReport, verdict_of
-from interlook.report.tipping import tipping_section
+from interlook.report.tipping import Shift, tipping_section
 from interlook.schemas.gee import GeeAnalysis
 from interlook.schemas.results import EstimateResult
 
 _RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
-_SHIFTS = {
-    "gaussian": "The shift is added to each.",
-    "binomial": "A positive shift is the share of imputed non-events that become events; a "
-    "negative one, the share of imputed events that become non-events.",
-}
+_LOGS = {"log": math.e, "log2": 2.0, "log10": 10.0}
+_MULTIPLIED = "Each is multiplied by a ratio."
+_SHARE = (
+    "A positive shift is the share of imputed non-events that become events; a negative one, the "
+    "share of imputed events that become non-events."
+)
 
 
 def _in_words(term: str) -> str:
@@ -50,12 +52,14 @@ class _GeeReport:
         return fit.model_copy(update={"estimate": fit.estimate + self.settings.null_value})
 
     def null_hypothesis(self) -> str:
-        if self.settings.test:
-            terms = " or ".join(map(_in_words, self.settings.test))
-            margin = self.settings.margin
-            size = f"an effect of {margin:g} for" if self.settings.null_value else "no effect of"
-            return f"{size} {terms} on “{self.settings.outcome}”"
-        return " and ".join(self.settings.hypothesis or ())
+        if not self.settings.test:
+            return " and ".join(self.settings.hypothesis or ())
+        terms = " or ".join(map(_in_words, self.settings.test))
+        margin, response = self.settings.margin, self.settings.response
+        size = f"an effect of {margin:g} for" if self.settings.null_value else "no effect of"
+        if where := " and ".join(self.details["only_where"]):
+            return f"{size} {terms} at {where} only, on “{response}”"
+        return f"{size} {terms} on “{response}”"
 
     def finding(self) -> str:
         if self.settings.test and not self.settings.null_value:
@@ -142,7 +146,7 @@ class _GeeReport:
             )
             for row, (name, fit) in zip(rows, fits.items(), strict=True):
                 row.append(percent(imputation["missing_information"][name]))
-                row.append(percent(imputation["monte_carlo_error"][name] / fit.se))
+                row.append(percent(imputation["monte_carlo_error"][name] / (fit.se or math.inf)))
         marked = [i for i, name in enumerate(fits) if name in self.tested]
         return Section(
             "The model", [Table(self.settings.formula, header, rows, note, marked=marked)]
@@ -175,14 +179,26 @@ class _GeeReport:
 
     def tipping(self) -> list[Section]:
         if tipping := self.results.tipping_point:
-            meaning = _SHIFTS.get(self.settings.family, "Each is multiplied by e to that power.")
-            return [tipping_section(self.results, tipping, meaning)]
+            return [tipping_section(self.results, tipping, self._shift())]
         return []
+
+    def _shift(self) -> Shift:
+        family, response, outcome = (
+            self.settings.family,
+            self.settings.response,
+            self.settings.outcome,
+        )
+        if family != "gaussian":
+            return Shift(_SHARE) if family == "binomial" else Shift(_MULTIPLIED, math.e)
+        bases = {f"{function}({outcome})": base for function, base in _LOGS.items()}
+        if base := bases.get(response.replace("`", "")):
+            return Shift(_MULTIPLIED, base)
+        return Shift(f"The shift is added to {'each' if response == outcome else response}.")
 
     def methods(self) -> list[tuple[str, str]]:
         settings, plan, check = self.settings, self.context.plan, self.details["cross_check"]
         offset = f", offset {settings.offset}" if settings.offset else ""
-        correlation: str = settings.correlation
+        correlation, unit = self.details["correlation"], self.context.cohort.unit.capitalize()
         if correlation in ("exchangeable", "ar1"):
             correlation += f" ({fixed(self.details['working_correlation'][0])})"
         missing = "Available data only; gaps are assumed to be unrelated to the outcomes."
@@ -191,13 +207,13 @@ class _GeeReport:
         elif plan.imputing:
             auxiliary = ", ".join(plan.imputing.auxiliary) or "none"
             missing = (
-                f"{plan.imputing.count} imputations by {plan.imputing.method} within each arm, "
+                f"{self.details['imputation']['count']} imputations by {plan.imputing.method}, "
                 f"assuming missing at random; seed {plan.trial.seed}; auxiliary variables: "
-                f"{auxiliary}."
+                f"{auxiliary}. Each arm has its own model, and borrows slopes where it is thin."
             )
-        information = "Participants with an outcome, over those planned"
+        information = f"{unit}s with an outcome, over those planned"
         if plan.monitoring.covariance == "proportional":
-            information = "Participants enrolled, over those planned"
+            information = f"{unit}s enrolled, over those planned"
         elif plan.visits and plan.visits.schedule:
             information = "Scheduled visits due by the cutoff, over all those planned"
         given = "" if check["own_correlation"] else ", given the same working correlation"
@@ -209,7 +225,7 @@ class _GeeReport:
             ),
             (
                 "Standard errors",
-                "Sandwich, with Mancl and DeRouen's correction and a t or F reference."
+                "Sandwich, with Bell and McCaffrey's correction (CR2) and a t or F reference."
                 if settings.small_sample
                 else "Sandwich, uncorrected.",
             ),
@@ -224,10 +240,7 @@ class _GeeReport:
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _GeeReport(context)
-    margin = parts.details["margin"]
-    verdict = verdict_of(
-        context.results, None if margin is None else parts.settings.better, margin or 0
-    )
+    verdict = verdict_of(context.results, parts.details["margin"])
     sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
     return MethodReport(
         parts.finding(),
@@ -237,4 +250,5 @@ def report(context: ClosedContext) -> MethodReport:
         [parts.outcomes()],
         sections,
         parts.methods(),
+        parts.scale if parts.scale.ratio else Scale("Difference"),
     )

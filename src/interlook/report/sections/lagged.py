@@ -3,7 +3,7 @@
 from statistics import fmean
 from typing import Any
 
-from interlook.methods.reference import z_from_t
+from interlook.methods.pivots import pivot_of
 from interlook.report.boundary_plot import each_z_plot
 from interlook.report.context import ClosedContext
 from interlook.report.forest_plot import Interval, forest_plot
@@ -63,7 +63,7 @@ class _LaggedReport:
     def finding(self) -> str:
         findings = []
         for arm in self.results.crossed:
-            higher = self.tested[arm].estimate > 0
+            higher = pivot_of(self.tested[arm]).z() > 0
             size = _MORE_OR_LESS[self.measure].format("higher" if higher else "lower")
             findings.append(
                 f"an effect of {arm} {'above' if higher else 'below'} the margin of {self.margin()}"
@@ -101,7 +101,7 @@ class _LaggedReport:
         null, intervals, rows = self.settings.null_value, [], []
         for name, by_arm in self.fits.items():
             fit, chosen = by_arm[arm], name == self.settings.estimator
-            z = z_from_t((fit.estimate - null) / fit.se, fit.df)
+            z = pivot_of(fit).z(null)
             intervals.append(Interval(_ESTIMATORS[name], *self.scale.interval(fit), chosen))
             written = self.scale.written(fit, like=self.primary[arm])
             rows.append([_ESTIMATORS[name], *written, fixed(z), fixed(fit.effective_n, 0)])
@@ -134,8 +134,13 @@ class _LaggedReport:
             f"The usual analysis uses the {completers:,} participants who entered at least "
             f"{self.window} before the cutoff and have an outcome. "
         )
-        if others := self.results.enrolled - completers:
-            text += f"The other estimators also use what is known of the other {others:,}."
+        if lost := sum(arm["missing"] for arm in self.arms):
+            text += (
+                f"They also stand for the {lost:,} who entered as early and have none, weighted as "
+                "in a Kaplan–Meier estimate. "
+            )
+        if others := self.results.enrolled - completers - lost:
+            text += f"The other estimators also use what is known of the {others:,} who came later."
         else:
             text += "That is everyone, so any gain now comes from baseline data alone."
         ratios = {
@@ -158,8 +163,12 @@ class _LaggedReport:
         correction = (
             "corrected for leverage, with a t reference" if settings.small_sample else "uncorrected"
         )
+        test = "Wald's"
+        if any(fit.score for fit in self.primary.values()):
+            test = "Miettinen and Nurminen's score statistic, corrected for skewness"
         return [
             ("Outcome", self.outcome()),
+            ("Statistic and intervals", test),
             (
                 "Estimator",
                 f"{settings.estimator}. The ipw and aipw estimators weight each known outcome by "
@@ -180,13 +189,11 @@ class _LaggedReport:
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _LaggedReport(context)
-    settings = parts.settings
-    better = "higher" if settings.effect == "proportional-odds" else settings.better
     counts, *levels = parts.by_arm()
     sections = [parts.estimators(), *levels, parts.gain()]
     if len(parts.primary) > 1:
         sections.insert(0, Section("Each arm against the boundary", [each_z_plot(context)]))
-    verdict = verdict_of(context.results, better, settings.null_value)
+    verdict = verdict_of(context.results, parts.settings.null_value)
     return MethodReport(
         parts.finding(), verdict, parts.effect(), parts.scale, [counts], sections, parts.methods()
     )

@@ -32,8 +32,8 @@ def participants(arms: Arms, mean_label: str, written: Callable[[float], str]) -
     if all("mean" in arm for arm in arms):
         rows.append([mean_label, *(written(arm["mean"]) for arm in arms)])
     note = (
-        "Outcomes that come early are over-represented among the known ones. Every estimate allows "
-        "for that; these counts do not."
+        "Outcomes that come early are over-represented among the known ones. These counts do not "
+        "allow for that. The estimates do, by weighting each outcome for those who have none."
     )
     header = ["", *(arm["arm"] for arm in arms)]
     return Section("Follow-up and outcomes", [Table("By arm, at the cutoff", header, rows, note)])

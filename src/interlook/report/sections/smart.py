@@ -3,7 +3,7 @@
 from dataclasses import replace
 from statistics import fmean
 
-from interlook.methods.reference import z_from_t
+from interlook.methods.pivots import pivot_of
 from interlook.report.boundary_plot import each_z_plot
 from interlook.report.context import ClosedContext
 from interlook.report.forest_plot import Interval, forest_plot
@@ -70,7 +70,7 @@ class _SmartReport:
             header.append("Z")
             for row in rows:
                 fit = self.results.test.quantities.get(row[0])
-                row.append(fixed(z_from_t(fit.estimate / fit.se, fit.df)) if fit else "control")
+                row.append(fixed(pivot_of(fit).z()) if fit else "control")
         marked = [i for i, name in enumerate(self.primary) if name in self.results.crossed]
         return [Paragraph(text), Table("The regimes", header, rows, note, 2, marked)]
 
@@ -184,8 +184,13 @@ class _SmartReport:
 def report(context: ClosedContext) -> MethodReport:
     parts = _SmartReport(context)
     sections = [*parts.each_regime(), parts.estimators(), parts.gain()]
-    verdict = verdict_of(context.results, parts.settings.better, parts.settings.margin)
-    scale = parts.tested_scale()
     return MethodReport(
-        parts.finding(), verdict, parts.effect(), scale, [parts.design()], sections, parts.methods()
+        parts.finding(),
+        verdict_of(context.results, parts.settings.margin),
+        parts.effect(),
+        parts.tested_scale(),
+        [parts.design()],
+        sections,
+        parts.methods(),
+        control_value=parts.settings.control_value or 0.0,
     )

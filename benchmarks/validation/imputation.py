@@ -1,0 +1,135 @@
+"""Both imputers where the arms lose different people, and their precision at an early look."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.validation import likelihood
+from benchmarks.validation.dropout import Curved, Dropout, scenario
+from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
+from benchmarks.validation.tables import markdown_table
+from interlook.examples import TEMPLATES
+from interlook.methods.contract import Options, prepare
+from interlook.report.numbers import fixed
+from interlook.simulation.figures import ratio_of_means
+from interlook.simulation.replicates import Replicates
+from interlook.simulation.scenario import Scenario
+from interlook.simulation.trial import Cutter
+from interlook.tasks.scenario import load_scenario
+
+ONE_ARM, OPPOSITE = (0.0, 1.5), (-1.5, 1.5)
+# Trials a cell, and imputations a look.
+EFFORT = {"regression": (1500, 20), "forest": (400, 5)}
+CELLS = [
+    Dropout(100, "real", ONE_ARM),
+    Dropout(400, "real", OPPOSITE),
+    Dropout(150, "real", ONE_ARM, unequal=True),
+    Dropout(100, "whole", ONE_ARM),
+    Dropout(200, "whole", OPPOSITE, cutoffs=(240.0, 480.0)),
+    Dropout(100, "bounded", OPPOSITE),
+    Dropout(300, "floored", ONE_ARM),
+    Dropout(100, "count", ONE_ARM),
+    Dropout(300, "count", OPPOSITE),
+    Dropout(200, "skewed", ONE_ARM),
+    Dropout(100, "binary", OPPOSITE),
+    Dropout(200, "binary", ONE_ARM),
+    Dropout(300, "binary", ONE_ARM, cutoffs=(240.0, 480.0)),
+]
+CURVED = Curved(200, "real", ONE_ARM)
+_MOST_BIAS = 0.2
+
+
+def trials_of(draw: Dropout, method: str) -> Replicates:
+    replicates, count = EFFORT[method]
+    return run_once(scenario(draw, method, count), 200 if draw is CURVED else replicates)
+
+
+def grid() -> str:
+    rows = []
+    for draw in CELLS:
+        dropout = "One arm" if draw.slopes == ONE_ARM else "Opposite"
+        row = [draw.outcome, dropout + ", unequal arms" * draw.unequal, draw.n, len(draw.cutoffs)]
+        for method in EFFORT:
+            trials = trials_of(draw, method)
+            estimate = trials.estimate[:, 0, :, 0]
+            each = np.nanmean(estimate, axis=0) / np.nanstd(estimate, axis=0)
+            bias = fixed(worst := each[np.abs(each).argmax()])
+            row.append(bias if abs(worst) < _MOST_BIAS else f"**{bias}**")
+            row.append(judged(trials.ended("reject").mean(), 0.05, len(trials)))
+        rows.append(row)
+    targets = [x for n, _ in EFFORT.values() for x in (f"±{_MOST_BIAS}", target_of(0.05, n))]
+    header = ["Outcome", "Dropout", "Participants", "Looks"]
+    header += [f"`{method}`: {what}" for method in EFFORT for what in ("bias", "rejects")]
+    return markdown_table(header, [*rows, ["Target", "", "", "", *targets]])
+
+
+def curved() -> str:
+    rows = []
+    for method in EFFORT:
+        trials = trials_of(CURVED, method)
+        estimate = trials.estimate.ravel()
+        figures = estimate.mean(), np.sqrt(np.mean(estimate**2)), trials.ended("reject").mean()
+        rows.append([f"`{method}`", *map(fixed, figures)])
+    return markdown_table(["Imputer", "Bias", "Root mean squared error", "Rejects"], rows)
+
+
+def early_looks() -> list[tuple[str, str, Scenario, int]]:
+    example = load_scenario(str(TEMPLATES["gee"].plan), null=False, plain=False)
+    example = replace(example, draw=_FirstLook(example.draw), only=("gee",))
+    forest = changed(example, "imputation", method="forest", count=10)
+    early = scenario(Dropout(200, "real", ONE_ARM, cutoffs=(180.0,)), "regression", 30)
+    return [
+        ("`examples/gee` at its first cutoff", "`regression`", example, 1000),
+        ("The same", "`forest`, 10 imputations", forest, 200),
+        ("The grid's first cell, with 100 of 200 enrolled", "`regression`", early, 1000),
+    ]
+
+
+def precision() -> str:
+    rows = []
+    for name, method, each, replicates in early_looks():
+        trials, ((quantity, truth),) = run_once(each, replicates), each.truth.items()
+        errors = trials.estimate.ravel() - truth
+        best = np.array([_by_likelihood(each, quantity, k) for k in range(replicates)]) - truth
+        taken = ~np.isnan(errors)
+        squared = ratio_of_means(errors[taken] ** 2, best[taken] ** 2)
+        ratio = squared.value**0.5
+        written = f"{ratio:.2f} ({squared.error / (2 * ratio):.2f})"
+        sizes = (np.sqrt(np.mean(x[taken] ** 2)) for x in (errors, best))
+        figures = [f"{x:.3f}" for x in (np.nanmean(trials.se), *sizes)]
+        figures.append(written if ratio <= 1.2 else f"**{written}**")
+        rows.append([name, method, f"{replicates:,}", *figures])
+    header = [
+        "Look",
+        "Imputer",
+        "Trials",
+        "Mean SE",
+        "Error",
+        "Likelihood's error",
+        "Ratio (MC SE)",
+    ]
+    return markdown_table(header, rows)
+
+
+class _FirstLook:
+    def __init__(self, draw) -> None:
+        self.draw = draw
+
+    def __repr__(self) -> str:
+        return f"first look of {self.draw!r}"
+
+    def __call__(self, rng: np.random.Generator):
+        trial = self.draw(rng)
+        return replace(trial, cutoffs=trial.cutoffs[:1])
+
+
+def _by_likelihood(each: Scenario, quantity: str, number: int) -> float:
+    """The plan's formula, fitted to the visits observed."""
+    trial, _ = each.trial(seed_of(each), number)
+    cohort = Cutter(each.plan)(trial, trial.cutoffs[0])
+    data = prepare("gee", cohort, each.plan.analysis, Options())
+    model = data.specification.model(data.usable)
+    design = model.clusters.grid(model.design)
+    outcome = np.where(model.clusters.grid(np.ones(len(model.outcome))), 0.0, np.nan)
+    outcome += model.clusters.grid(model.outcome)
+    return likelihood.fit(design, outcome)[model.names.index(quantity)]

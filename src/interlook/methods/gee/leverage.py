@@ -1,0 +1,81 @@
+"""Each cluster's pull on its own fit, and what follows: the CR2 sandwich and its df.
+
+The formulas are Bell and McCaffrey's, and for several quantities Tipton and Pustejovsky's, written
+with p × p matrices so that a cluster's size costs nothing.
+"""
+
+from functools import cached_property
+from math import ceil, log
+
+import numpy as np
+
+from interlook.methods.arrays import Floats, Integers
+from interlook.methods.gee.correlation import Clusters
+
+# A share of the information this near 1 is all of it.
+_WHOLE = 1 - 1e-8
+# Below this leverage a power series is exact to rounding, and far quicker than eigenvectors.
+_SMALL = 0.25
+
+
+class Leverage:
+    """In coordinates that make the bread the identity; `root` (p, p) leads to the coefficients.
+
+    `gradient` (N, p) is dμ/dβ over the outcome's SD, and `weighted` that times R⁻¹.
+    """
+
+    def __init__(
+        self, clusters: Clusters, gradient: Floats, weighted: Floats, back: Floats
+    ) -> None:
+        whiten = np.linalg.inv(np.linalg.cholesky(gradient.T @ weighted)).T
+        self.clusters, self.root = clusters, back @ whiten
+        self.gradient, self.weighted = gradient @ whiten, weighted @ whiten
+        self.traces = clusters.total(np.vecdot(self.gradient, self.weighted))
+
+    @cached_property
+    def shares(self) -> Floats:
+        """(n, p, p) each cluster's part of the bread."""
+        total, weighted = self.clusters.total, self.weighted
+        return np.stack([total(weighted * column[:, None]) for column in self.gradient.T], axis=1)
+
+    def adjusted(self, vectors: Floats) -> Floats:
+        """(I − shares)^−½ vectors (n, p, k), but 0 where a cluster has all the information."""
+        large = self.traces > _SMALL
+        terms = ceil(log(1e-12) / log(self.traces[~large].max(initial=1e-12)))
+        result = term = vectors
+        for power in range(1, terms):
+            term = self.shares @ term * ((power - 0.5) / power)
+            result = result + term
+        if large.any():
+            values, axes = np.linalg.eigh(self.shares[large])
+            stretch = (values < _WHOLE) / np.sqrt(1 - np.minimum(values, _WHOLE))
+            result = result.copy()
+            result[large] = (axes * stretch[:, None]) @ (axes.mT @ vectors[large])
+        return result
+
+    def alone_behind(self, jacobian: Floats) -> Integers:
+        """The clusters without which these quantities (q, p) cannot be estimated."""
+        suspects = np.flatnonzero(self.traces > _WHOLE)
+        if not suspects.size:
+            return suspects
+        contrasts = jacobian @ self.root
+        contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
+        values, axes = np.linalg.eigh(self.shares[suspects])
+        reach = np.abs(contrasts @ axes) * (values > _WHOLE)[:, None]
+        return suspects[reach.max(axis=(1, 2)) > 1e-4]
+
+    def df(self, jacobian: Floats) -> float:
+        """Those of a Wishart matrix that varies as these quantities' (q, p) sandwich would."""
+        contrasts = np.linalg.qr((jacobian @ self.root).T)[0]
+        size = contrasts.shape[1]
+        stretched = self.adjusted(np.broadcast_to(contrasts, (len(self.traces), *contrasts.shape)))
+        pulls = self.shares @ stretched  # (n, p, q)
+        # Between clusters i and j, the sandwich's entry (s, t) has the weight
+        # I(i = j) own[i, s, t] − pulls[i, :, s] · pulls[j, :, t].
+        own, overlap = stretched.mT @ pulls, pulls.mT @ pulls
+        flat = pulls.reshape(len(pulls), -1)
+        across = (flat.T @ flat).reshape(*contrasts.shape, *contrasts.shape)
+        own_trace, overlap_trace = (np.trace(x, axis1=1, axis2=2) for x in (own, overlap))
+        spread = (own * (own - 2 * overlap)).sum() + own_trace @ (own_trace - 2 * overlap_trace)
+        spread += np.einsum("asbt,atbs->", across, across) + np.square(across).sum()
+        return max(size * (size + 1) / max(float(spread), 1e-9), 1.0)

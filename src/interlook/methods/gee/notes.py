@@ -1,0 +1,129 @@
+"""What a look says of its model: what was tested, mended or left out."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from interlook.methods.arrays import Flags
+from interlook.methods.contract import Statistic
+from interlook.methods.gee.fit import Fit
+from interlook.methods.gee.inference import Inference
+from interlook.methods.gee.models import Specification
+from interlook.methods.gee.rows import Rows, categorised
+from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
+from interlook.methods.separation import is_estimable
+
+_FEW_CLUSTERS, _MOST_NAMED = 10, 5
+
+
+def partial_test_notes(specification: Specification) -> list[str]:
+    if not (where := " and ".join(specification.only_where)):
+        return []
+    return [
+        f"The test is of the effect at {where} only, because the formula lets the effect differ "
+        "elsewhere. To cover the rest, a plan must test the interaction too, or give a hypothesis."
+    ]
+
+
+def sparse_visit_notes(wide: WideTable) -> list[str]:
+    return [
+        f"Visit {label} is left out of the imputed analysis: an arm has fewer than "
+        f"{FEWEST_OUTCOMES} outcomes there."
+        for label in wide.left_out
+    ]
+
+
+def unscheduled_note(unit: str) -> str:
+    return (
+        f"The plan has no schedule, so the information fraction counts each {unit} in full from "
+        "its first outcome. If more rows are to come, that overstates it."
+    )
+
+
+def fit_notes(
+    inference: Inference, fits: Sequence[Fit], rows: Rows, statistic: Statistic
+) -> Iterator[str]:
+    """`rows` are those of each of the `fits`."""
+    specification, cohort = inference.specification, inference.cohort
+    if statistic.left_out:
+        yield (
+            f"The test leaves out {', '.join(statistic.left_out)}: the outcomes behind it do not "
+            "vary, as a change from baseline does not at baseline. It has that many fewer degrees "
+            "of freedom."
+        )
+    yield from _unvarying_notes(inference, fits, rows)
+    yield from _fallback_notes(specification, fits)
+    if dropped := [n for n in specification.encoding.names if n not in inference.names]:
+        yield (
+            f"These coefficients cannot be estimated and are left out: {', '.join(dropped)}. The "
+            "test does not depend on them."
+        )
+    fewest = min(Counter(cohort.arm[np.unique(rows.owner)].tolist()).values())
+    if fewest < _FEW_CLUSTERS and not specification.settings.small_sample:
+        yield (
+            f"An arm has only {fewest} {cohort.unit}s. The plain sandwich then rejects too often; "
+            "small_sample = true corrects it."
+        )
+
+
+def _unvarying_notes(inference: Inference, fits: Sequence[Fit], rows: Rows) -> Iterator[str]:
+    specification = inference.specification
+    fit = max(fits, key=lambda each: each.unvarying.sum())
+    if not fit.unvarying.any():
+        return
+    where = _groups(specification, rows, fit.unvarying)
+    scope = _in_some(sum(bool(each.unvarying.any()) for each in fits), len(fits))
+    if not fit.separated.any():
+        yield f"The outcomes {where} do not vary{scope}, so they are given the others' variance."
+        return
+    jacobian = specification.hypothesis.at(inference.coefficients)[1][:, inference.kept]
+    consequence = "The test hardly depends on that."
+    if not is_estimable(fit.model.design[~fit.separated], jacobian):
+        consequence = "The test and its interval rest on that, and err on the cautious side."
+    yield (
+        f"There are no events, or only events, {where}{scope}. Half an event was added to keep the "
+        f"coefficients finite, with the variance that the model implies. {consequence}"
+    )
+
+
+def _groups(specification: Specification, rows: Rows, flagged: Flags) -> str:
+    """The cells of the model's categories that hold only these rows."""
+    frame = categorised(rows, specification.levels).frame.reset_index(drop=True)
+    cells, named = [], np.zeros(len(frame), dtype=bool)
+    for variables in specification.encoding.spec.term_variables.values():
+        if names := sorted(str(name) for name in variables if name in specification.levels):
+            for values, cell in frame.groupby(names, observed=True):
+                if flagged[cell.index].all() and not named[cell.index].all():
+                    named[cell.index] = True
+                    cells.append(
+                        ", ".join(f"{k} = {v}" for k, v in zip(names, values, strict=True))
+                    )
+    if not cells:
+        return f"in {flagged.sum()} rows that the covariates set apart"
+    more = f"; and in {len(cells) - _MOST_NAMED} more groups" * (len(cells) > _MOST_NAMED)
+    return f"with {'; or '.join(cells[:_MOST_NAMED])}{more}"
+
+
+def _in_some(count: int, fits: int) -> str:
+    return f" in {count} of the {fits} imputed data sets" if fits > 1 else ""
+
+
+def _fallback_notes(specification: Specification, fits: Sequence[Fit]) -> Iterator[str]:
+    settings, valid = specification.settings, "The standard errors stay valid."
+    if count := sum(fit.model.correlation != settings.correlation for fit in fits):
+        yield (
+            f"The fit did not converge with the {settings.correlation} working correlation"
+            f"{_in_some(count, len(fits))}, so independence was used instead. {valid}"
+        )
+    if others := [fit.model.family for fit in fits if fit.model.family != settings.family]:
+        yield (
+            f"The {settings.link_name} link took some means out of the {settings.family} family's "
+            f"range{_in_some(len(others), len(fits))}, so the {others[0]} variance was used "
+            f"instead. {valid}"
+        )
+    if any(fit.working.limited for fit in fits):
+        yield (
+            "The estimated working correlation was not a usable one, and was pulled towards "
+            f"independence. {valid}"
+        )

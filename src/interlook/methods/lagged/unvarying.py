@@ -1,0 +1,98 @@
+"""The effect where an arm's known outcomes are all alike, as when it has no events.
+
+The usual standard error would take that arm's mean for certain, and a ratio has no finite log.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit
+
+from interlook.errors import TooFewData
+from interlook.methods.arrays import Flags, Floats
+from interlook.methods.lagged.effects import LINKS, Sample, slope_of
+from interlook.methods.lagged.fit import Fit
+from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.lagged.weighted import Weighted, weighted_sample
+from interlook.methods.least_squares import is_constant
+from interlook.methods.pivots import TwoRisks
+
+_SCORED = (
+    "An arm has no events so far, or only events. The test and the interval come from the score "
+    "statistic, which allows for that, and use no covariates."
+)
+_SMOOTHED = "The ratio shown shares one added event between the arms; without it there is none."
+_SEPARATED = (
+    "No outcome in one arm is better than any in the other, so the odds ratio is that of the "
+    "cutpoint at which the arms differ most."
+)
+_BORROWED = (
+    "An arm's known outcomes are all the same, so it is given the other arm's variance, and no "
+    "covariates are used."
+)
+
+
+def unvarying_fit(follow_up: FollowUp, active: Flags, effect: str, edition: int) -> Fit | None:
+    """None if both arms' outcomes vary, and overlap."""
+    control, treated = (follow_up.outcome[follow_up.known & arm] for arm in (~active, active))
+    if not (control.size and treated.size):
+        return None
+    if effect == "proportional-odds":
+        if control.max() > treated.min() and treated.max() > control.min():
+            return None
+        levels = np.union1d(control, treated)[:, None]
+        apart = np.abs((control <= levels).mean(axis=1) - (treated <= levels).mean(axis=1))
+        better = replace(follow_up, outcome=(follow_up.outcome <= levels[apart.argmax()]) * 1.0)
+        fit = _of_risks(better, active, "logit", edition)
+        return replace(fit, notes=(_SEPARATED, *fit.notes[1:]))
+    if not (is_constant(control) or is_constant(treated)):
+        return None
+    if effect in LINKS:
+        return _of_risks(follow_up, active, LINKS[effect], edition)
+    if is_constant(control) and is_constant(treated):
+        raise TooFewData(
+            "Within each arm every known outcome is the same, so the effect has no standard error."
+        )
+    weighted = Weighted(follow_up, active, effect, True, edition)
+    fit, sizes = weighted.ipw(), weighted.sample.sizes()
+    variances = fit.variance * sizes[int(is_constant(control))] / sizes
+    influence = _rows(weighted.sample, fit.influence, variances)
+    return replace(fit, variance=float(variances.sum()), influence=influence, notes=(_BORROWED,))
+
+
+def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fit:
+    sample, _ = weighted_sample(follow_up, active)
+    risks, sizes = np.clip(sample.means(), 0, 1), sample.sizes()
+    rows: Floats = np.zeros(len(active))
+    effective_n = float(sizes.sum())
+    if (risks * (1 - risks)).any():
+        difference = Weighted(follow_up, active, "risk-difference", True, edition).ipw()
+        assert difference.score
+        rows, effective_n = difference.influence, difference.effective_n
+        sizes = np.array(difference.score.sizes)
+    # The same risk is added to both arms, so that their order stays (Sweeting and others).
+    smoothed = (risks * sizes.sum() + 1) / (sizes.sum() + 2)
+    is_finite = bool(slope_of(link, risks).all())
+    scale = {"identity": np.positive, "log": np.log, "logit": logit}[link]
+    control, treated = scale(risks if is_finite else smoothed)
+    variances = smoothed * (1 - smoothed) / sizes / slope_of(link, smoothed) ** 2
+    return Fit(
+        beta=float(treated - control),
+        variance=float(variances.sum()),
+        influence=_rows(sample, rows, variances),
+        effective_n=effective_n,
+        score=TwoRisks(link, tuple(risks.tolist()), tuple(sizes.tolist())),
+        notes=(_SCORED,) if is_finite else (_SCORED, _SMOOTHED),
+    )
+
+
+def _rows(sample: Sample, influence: Floats, variances: Floats) -> Floats:
+    """Influence rows with each arm's variance; where it shows none, they follow the weights."""
+    rows = np.zeros(len(influence))
+    for sign, arm, variance in zip(
+        (-1, 1), (~sample.active, sample.active), variances, strict=True
+    ):
+        is_alike = is_constant(sample.outcome[arm & (sample.weight > 0)])
+        own = sign * sample.weight[arm] if is_alike else influence[arm]
+        rows[arm] = own * np.sqrt(variance) / np.linalg.norm(own)
+    return rows

@@ -1,0 +1,16 @@
+"""Which of several arms or regimes a Z statistic belongs to."""
+
+import numpy as np
+
+from interlook.methods.contract import furthest
+from interlook.methods.pivots import pivot_of
+from interlook.schemas.results import Results
+
+
+def of_leading(results: Results) -> str:
+    """Words to follow the statistic; none for a test of one quantity or a chi-square."""
+    quantities = results.test.quantities
+    if results.test.scale != "z" or len(quantities) == 1:
+        return ""
+    z = np.array([pivot_of(fit).z() for fit in quantities.values()])
+    return f" for {list(quantities)[furthest(z, results.alternative)]}"

@@ -1,0 +1,54 @@
+"""Imputation where the arms lose different people, so that its errors cannot cancel."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.validation.dropout import Curved, Dropout, scenario
+from benchmarks.validation.runs import changed
+from interlook.examples import TEMPLATES
+from interlook.methods.imputation.pooling import Pooled
+from interlook.simulation.engine import replicate
+from tests.support import Trial
+
+
+def z_of(draw, method):
+    trial = replicate(scenario(draw, method, 3), 1, range(1))
+    return (trial.estimate / trial.se).item()
+
+
+@pytest.mark.parametrize("method", ["regression", "forest"])
+@pytest.mark.parametrize("outcome", ["real", "whole", "bounded", "count", "binary"])
+def test_a_large_null_trial_shows_no_effect(outcome, method):
+    each = changed(
+        scenario(Dropout(3000, outcome, (-1.5, 1.5)), method, 3),
+        "analysis",
+        correlation="independence",
+    )
+    trial = replicate(replace(each, only=("gee", "gee-available")), 1, range(1))
+    imputed, available = np.abs(trial.estimate / trial.se).ravel()
+    assert imputed < 3 < available
+
+
+def test_forests_remove_most_of_the_bias_that_a_curve_gives_regression():
+    draw = Curved(3000, "real", (0.0, 1.5))
+    assert abs(z_of(draw, "forest")) < abs(z_of(draw, "regression")) / 3
+
+
+def test_an_early_look_is_nearly_as_precise_as_a_likelihood_with_a_mean_for_each_visit(
+    tmp_path, cli
+):
+    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial.edit_plan("tipping_point =", "# ")
+    trial.edit_plan("# count = 30", "count = 300")
+    (slope,) = trial.look(TEMPLATES["gee"].cutoffs[0]).json["test"]["quantities"].values()
+    # R's nlme gives 3.474 for the difference at month 12, taking its covariance as known.
+    assert 1 < slope["se"] / (3.474 / 12) < 1.3
+
+
+def test_the_monte_carlo_error_is_the_spread_over_seeds():
+    rng, within = np.random.default_rng(1), [np.eye(1) * 0.4] * 30
+    each = [Pooled.of(rng.normal(3, 0.6**0.5, (30, 1)), within) for _ in range(3000)]
+    spread = np.std([pooled.wald() ** 0.5 for pooled in each])
+    assert np.mean([pooled.wald_root_error() for pooled in each]) == pytest.approx(spread, rel=0.1)
