@@ -136,7 +136,14 @@ class _Guide:
             stages = [stage._replace(floor=-stage.level) for stage in stages]
         stages.append(Stage(self.results.look, self.results.fraction_reached, inf))
         looks = self._observed([*self.earlier, self.results], self.rule.as_markov(stages))
-        return {"naive": self._inference(looks[-1:]), "adjusted": self._inference(looks)}
+        naive, adjusted = self._inference(looks[-1:]), self._inference(looks)
+        # A score statistic is 0 near the estimate, not at it, and far from it without events.
+        (fit,) = self.quantities.values()
+        shift = (self.null + fit.estimate - naive.estimate) * bool(fit.score)
+        return {
+            name: each.model_copy(update={"estimate": each.estimate + shift})
+            for name, each in (("naive", naive), ("adjusted", adjusted))
+        }
 
     def _observed(self, results: Sequence[Results], stages: Sequence[Stage]) -> list[Observed]:
         (name,) = self.quantities

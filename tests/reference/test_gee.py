@@ -82,9 +82,7 @@ def test_the_small_sample_test_is_clubsandwichs():
         **model,
     )
     assert_agree(result, CLUB_SANDWICH["estimate"], CLUB_SANDWICH["se"])
-    # Ours is the smaller of their df and the residuals' own.
-    assert (result.table["df"] <= np.add(CLUB_SANDWICH["df"], 1e-6)).all()
-    assert result.table["df"].iloc[-1] == pytest.approx(CLUB_SANDWICH["df"][-1])
+    assert list(result.table["df"]) == pytest.approx(CLUB_SANDWICH["df"])
     assert stats.chi2.sf(result.statistic, 2) == pytest.approx(CLUB_SANDWICH["joint_p"])
 
 

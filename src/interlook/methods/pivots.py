@@ -73,6 +73,8 @@ class TwoRisks:
         total = max(sum(self.sizes), 2.0)
         plain = score / sqrt(variance * total / (total - 1))
         skewness = max(-_MOST_SKEWNESS, min(third_moment / variance**1.5, _MOST_SKEWNESS))
+        if set(self.risks) in ({0.0}, {1.0}):  # The correction would credit half of that result.
+            skewness = 0.0
         # Wilson and Hilferty's cube root, in a form that stays exact as the skewness vanishes.
         root = cbrt(1 + skewness * plain / 2)
         return z_from_t(3 * plain / (root * root + root + 1) + skewness / 6, self.df)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from interlook.methods.arrays import Flags, Floats
-from interlook.methods.least_squares import ColumnSpace
+from interlook.methods.least_squares import NEGLIGIBLE, ColumnSpace
 
 # Newton's method has long settled by then, except that separated rows move on by 1 or more a step.
 _STEPS, _STILL_MOVING = 25, 0.1
@@ -26,7 +26,7 @@ def is_estimable(design: Floats, combination: Floats) -> bool:
     """Whether rows (N, p) determine each of these combinations (q, p) of the coefficients."""
     lengths = np.linalg.norm(design, axis=0)
     scale = np.where(lengths > 0, lengths, 1.0)
-    rows = ColumnSpace.of(np.asarray(np.linalg.qr(design / scale, mode="r")).T)
-    wanted = (combination / scale).T
+    _, sizes, axes = np.linalg.svd(design / scale, full_matrices=False)
+    rows, wanted = ColumnSpace(axes[sizes > NEGLIGIBLE].T), (combination / scale).T
     unreached = np.linalg.norm(wanted - rows.fitted(wanted), axis=0)
     return bool((unreached <= 1e-7 * np.linalg.norm(wanted, axis=0)).all())

@@ -27,6 +27,8 @@ def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> 
             "That is harm unless the worse arm is the control. The committee should consider "
             "asking for the arms to be unmasked."
         )
+    if results.crossed and len(results.test.quantities) > 1 and not results.decided_at:
+        headline = f"The crossing is by {_listed(results.crossed)}. {headline}"
     text = " ".join([*evidence, caution, rule.text])
     return Callout(f"{rule.headline} {headline}", text, urgent=True)
 

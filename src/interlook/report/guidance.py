@@ -70,7 +70,7 @@ def _repeated(results: Results, guidance: Guidance, scale: Scale) -> Table:
         rows.append([scale.label(name), scale.limits(*limits)])
         if (reach := guidance.effect_boundaries.get(name)) is not None:
             needed = " or ".join(scale.text(limit, decimals) for limit in reach)
-            rows[-1].append(needed or "none, with so few events")
+            rows[-1].append(needed or "not defined with so few events")
     note = "Repeated intervals hold together at every look, whether or not the trial stops."
     if guidance.effect_boundaries:
         header.append("Estimate needed to cross")

@@ -3,11 +3,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import stats
 
 from benchmarks.gee_trials import TESTED, repeated
 from interlook import DataError, PlanError
-from interlook.methods.gee.inference import sandwich_df
 from tests.support import fit_repeated
 
 TRIAL = repeated(np.random.default_rng(1), n=150, effect=0.03, missing="sporadic")
@@ -73,12 +71,6 @@ def test_a_nonlinear_equation_uses_the_delta_method():
     gradient = value * np.array([0, 0, -interaction / month**2, 0, 1 / month])
     z = (value - 2) / np.sqrt(gradient @ covariance(result) @ gradient)
     assert (result.statistic, result.df) == (pytest.approx(z), None)
-
-
-@pytest.mark.parametrize(("law", "kurtosis"), [(stats.norm, 3), (stats.uniform(-1, 2), 1.8)])
-def test_the_sandwichs_df_are_those_of_a_sample_variance(law, kurtosis):
-    rows = law.rvs(size=(1, 100_000, 1), random_state=np.random.default_rng(1))
-    assert sandwich_df(rows) == pytest.approx(2 * 100_000 / (kurtosis - 1), rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -136,3 +136,33 @@ def test_a_log_link_that_leaves_the_range_of_a_risk_gets_the_poisson_variance():
     poisson = fit_repeated(BINARY, visits=visits, family="poisson", correlation="independence")
     assert result.statistic == pytest.approx(poisson.statistic)
     assert any("poisson variance was used" in warning for warning in result.warnings)
+
+
+def two_by_two(control, active, **keys):
+    """Each arm's events and size."""
+    arm = np.repeat(["c", "a"], [control[1], active[1]])
+    subjects = pd.DataFrame({"id": range(len(arm)), "entry": 0, "arm": arm})
+    y = np.concatenate([np.arange(size) < events for events, size in (control, active)])
+    keys |= {"formula": "y ~ arm", "test": "arm", "control": "c", "visit_date": None}
+    return interlook.gee(subjects, subjects[["id"]].assign(y=y * 1), cutoff=1, **keys)
+
+
+def test_a_single_event_in_an_arm_leaves_the_test_its_power():
+    """clubSandwich gives t = 4.06."""
+    assert two_by_two((1, 100), (40, 100), family="binomial").statistic > 3.8**2
+
+
+def test_a_small_group_with_a_high_risk_converges():
+    estimate = two_by_two((5, 20), (4, 200), family="binomial").table["estimate"].iloc[-1]
+    assert estimate == pytest.approx(np.log(4 / 196 / (5 / 15)))
+
+
+@pytest.mark.parametrize("arms", [((0, 100), (20, 100)), ((20, 100), (0, 100))])
+def test_the_warning_says_that_the_test_rests_on_the_half_event(arms):
+    assert "rest on that" in two_by_two(*arms, family="binomial").warnings[0]
+
+
+def test_few_events_compared_by_difference_get_the_pooled_variance():
+    """Wald's p is 0.02, and Fisher's 0.12."""
+    result = two_by_two((1, 50), (14, 150), family="binomial", link="identity")
+    assert stats.chi2.sf(result.statistic, 1) > 0.05

@@ -56,7 +56,7 @@ def test_no_events_at_all_show_nothing(effect):
 def test_no_events_at_all_can_show_non_inferiority():
     subjects = trial_of(control=events(0, 300), active=events(0, 300))
     result = analysed(subjects, "risk-difference", margin=0.02, alternative="less")
-    assert stats.norm.cdf(result.statistic) == pytest.approx(0.98**300, abs=0.001)
+    assert result.statistic == pytest.approx(-0.02 / np.sqrt(0.02 * 0.98 / 300 * 600 / 599))
 
 
 def test_arms_without_events_covary_through_the_control():

@@ -73,7 +73,7 @@ def test_an_event_found_both_early_and_at_the_visit_stands_for_others_at_the_vis
     subjects = subjects.assign(full=subjects["full"] < 45, y=(subjects["y"] < 45) * 1.0)
     subjects["y"] = subjects["y"].where(subjects["known"].notna())
     found = analysed(subjects, effect="risk-difference").table.loc[("aipw2", "active"), "estimate"]
-    assert found == pytest.approx(difference(subjects, "full"), abs=0.015)
+    assert found == pytest.approx(difference(subjects, "full"), abs=0.006)
 
 
 def test_a_handful_who_carry_the_weight_are_pointed_out():
@@ -95,3 +95,15 @@ def test_the_completers_risk_is_kaplan_and_meiers():
     curves = (SurvfuncRight(np.minimum(event, lost)[k::2], (event < lost)[k::2]) for k in (0, 1))
     control, active = (1 - each.surv_prob[each.surv_times <= 91][-1] for each in curves)
     assert table.loc[("complete", "active"), "estimate"] == pytest.approx(np.log(active / control))
+
+
+@pytest.mark.parametrize("missed", [0.0, 0.2])
+def test_those_still_within_the_window_are_not_taken_to_have_missed_it(missed):
+    """On the active arm, a high score is assessed later than a low one."""
+    rng = np.random.default_rng(6)
+    subjects = assessed(rng, 60_000, missed=(missed, missed))
+    is_late = np.where(subjects["arm"] == "active", subjects["full"] > 50, subjects["id"] % 4 < 2)
+    day = rng.integers(61, 76, len(subjects)) + 16 * is_late
+    subjects["known"] = (subjects["entry"] + day).where(subjects["y"].notna())
+    found = analysed(subjects, 130).table.loc[("aipw2", "active")]
+    assert abs(found["estimate"]) < 2.5 * found["se"]

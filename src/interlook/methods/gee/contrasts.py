@@ -72,6 +72,8 @@ class ArmComparisons:
                 gradient = (self._designs[arm][rows] - self._designs[against][rows]).mean(axis=0)
                 value = float(gradient @ coefficients)
                 candidates.append((arm, against, what, self.direction, value, gradient))
+        if self.specification.settings.hypothesis:  # An equation's value is the least readable.
+            candidates.sort(key=lambda candidate: not candidate[2])
         return candidates
 
     @cached_property

@@ -12,6 +12,8 @@ from interlook.methods.gee.families import FAMILIES, LINKS
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9
+# On a log scale a longer step can overshoot for good, as for a small group with a high risk.
+_LONGEST_STEP = 1.5
 # A direction with this little of the information has run off to infinity.
 _VANISHING_INFORMATION = 1e-13
 
@@ -89,6 +91,8 @@ class Equations:
             if smallest < _VANISHING_INFORMATION * largest:
                 break
             step = np.linalg.solve(bread, weighted.T @ residual)
+            if self.model.link in ("log", "logit"):
+                step /= max(np.abs(self.basis @ step).max() / _LONGEST_STEP, 1.0)
             position = position + step
             # The second term serves where every coefficient is next to 0.
             size = np.linalg.norm(position) + np.sqrt(residual @ residual / len(residual) / largest)

@@ -15,6 +15,7 @@ from interlook.methods.separation import separated_rows
 
 # A fitted variance this small may be on its way to 0.
 _AT_THE_EDGE = 1e-7
+_FEW_EVENTS = 5
 # The variance function under which a link can take any value.
 _UNBOUNDED = {"log": "poisson", "identity": "gaussian"}
 
@@ -44,7 +45,7 @@ def fit_gee(
 ) -> tuple[Fit, Leverage]:
     if is_constant(model.outcome):
         raise TooFewData("Every outcome so far is the same, so there is nothing to estimate.")
-    unvarying = _in_constant_arms(model)
+    unvarying = _in_quiet_arms(model)
     equations, position, separated = _solution(model, start)
     model, clusters, unvarying = equations.model, model.clusters, unvarying | separated
     gradient, residual = equations.standardised(position)
@@ -59,15 +60,11 @@ def fit_gee(
     if separated.any():
         scale = 1.0 if model.family == "binomial" or separated.all() else max(scale, 1.0)
     if unvarying.any():
-        rows = (leverage.weighted * unvarying[:, None]) @ leverage.root.T
-        if (
-            model.link == "identity"
-        ):  # On this scale, a mean near 0 would claim next to no variance.
-            mean = equations.mean(position)
-            rows *= np.sqrt(
-                equations.variance(mean.mean(keepdims=True)) / equations.variance(mean)
-            )[:, None]
-        covariance = covariance + scale * rows.T @ correlated(working, clusters, rows)
+        variance = scale * unvarying
+        if _counts_by_difference(model):
+            variance = unvarying * _lacking(equations, position)
+        rows = (leverage.weighted * np.sqrt(variance)[:, None]) @ leverage.root.T
+        covariance = covariance + rows.T @ correlated(working, clusters, rows)
     coefficients = equations.back @ position
     fit = Fit(
         model, coefficients, influence, corrected, covariance, working, scale, separated, unvarying
@@ -113,9 +110,24 @@ def _with_fallbacks(model: Model) -> tuple[Equations, Floats]:
     return equations, equations.solve()
 
 
-def _in_constant_arms(model: Model) -> Flags:
+def _counts_by_difference(model: Model) -> bool:
+    """On that scale, an arm with few events would claim next to no variance."""
+    return model.link == "identity" and model.family in ("binomial", "poisson")
+
+
+def _lacking(equations: Equations, position: Floats) -> Floats:
+    """(N,) how far each row's variance falls short of that at the overall mean, over its own."""
+    mean = equations.mean(position)
+    overall = equations.variance(mean.mean(keepdims=True))
+    return np.maximum(overall / equations.variance(mean) - 1, 0.0)
+
+
+def _in_quiet_arms(model: Model) -> Flags:
+    """Those whose outcomes are all alike or, where events are compared by difference, nearly."""
     rows = np.zeros(len(model.outcome), dtype=bool)
-    for arm in () if model.arm is None else range(model.arm.max() + 1):
-        if (members := np.asarray(model.arm == arm)).any() and is_constant(model.outcome[members]):
+    for arm in () if model.arm is None else np.unique(model.arm):
+        own = model.outcome[members := model.arm == arm]
+        rarer = min(own.sum(), (1 - own).sum()) if model.family == "binomial" else own.sum()
+        if is_constant(own) or (_counts_by_difference(model) and rarer < _FEW_EVENTS):
             rows |= members
     return rows

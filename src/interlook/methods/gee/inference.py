@@ -21,7 +21,7 @@ _NOISE_SE, _NOISE_VALUE = 1e-5, 1e-3
 
 @dataclass(frozen=True)
 class Inference:
-    """`influence` (n, p) covers the whole cohort, and is the mean of each fit's `rows`.
+    """`influence` (n, p) covers the whole cohort, and is the mean over the fits.
 
     The `leverage` is that of the `first` fit, and stands for all.
     """
@@ -31,7 +31,6 @@ class Inference:
     first: Fit
     leverage: Leverage
     pooled: Pooled
-    rows: Floats
     influence: Floats
 
     @classmethod
@@ -39,10 +38,9 @@ class Inference:
         cls, specification: Specification, cohort: Cohort, fits: Sequence[Fit], leverage: Leverage
     ) -> "Inference":
         pooled = Pooled.of([fit.coefficients for fit in fits], [fit.covariance for fit in fits])
-        rows, clusters = np.array([fit.corrected for fit in fits]), leverage.clusters
-        influence = np.zeros((len(cohort), rows.shape[2]))
-        influence[clusters.owner[clusters.starts]] = rows.mean(axis=0)
-        return cls(specification, cohort, fits[0], leverage, pooled, rows, influence)
+        clusters, influence = leverage.clusters, np.zeros((len(cohort), len(pooled.values)))
+        influence[clusters.owner[clusters.starts]] = sum(fit.corrected for fit in fits) / len(fits)
+        return cls(specification, cohort, fits[0], leverage, pooled, influence)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -153,18 +151,5 @@ class Inference:
         return np.linalg.norm(jacobian @ self.leverage.root, axis=1) * self.first.scale**0.5
 
     def _complete_df(self, jacobian: Floats) -> float | None:
-        """Were nothing missing. The design gives one figure and the residuals another."""
-        if not self.specification.settings.small_sample:
-            return None
-        return min(self.leverage.df(jacobian), sandwich_df(self.rows @ jacobian.T))
-
-
-def sandwich_df(rows: Floats) -> float:
-    """Those of a Wishart matrix that varies as much as the sandwich does (after Pan and Wall).
-
-    `rows` are the influence rows (fits, clusters, q).
-    """
-    _, clusters, size = rows.shape
-    shares = np.square(np.linalg.qr(rows)[0]).sum(axis=2).mean(axis=0)
-    spread = float(shares @ shares) - size / clusters
-    return size * (size + 1) / max(spread, 1e-6)
+        """Were nothing missing."""
+        return self.leverage.df(jacobian) if self.specification.settings.small_sample else None

@@ -75,7 +75,7 @@ def _unvarying_notes(inference: Inference, fits: Sequence[Fit], rows: Rows) -> I
     where = _groups(specification, rows, fit.unvarying)
     scope = _in_some(sum(bool(each.unvarying.any()) for each in fits), len(fits))
     if not fit.separated.any():
-        yield f"The outcomes {where} do not vary{scope}, so they are given the others' variance."
+        yield f"The outcomes {where} hardly vary{scope}, so they borrow the others' variance."
         return
     jacobian = specification.hypothesis.at(inference.coefficients)[1][:, inference.kept]
     consequence = "The test hardly depends on that."

@@ -100,11 +100,12 @@ def _from_forest(
     """For the rows of `features` after the target's: a donor's value, or else the prediction."""
     # Noise lets the trees part rows that are alike, whose donors would else be the same few.
     features = np.c_[features, rng.random(len(features))]
-    # LightGBM takes a tiny value for 0, so the columns lose their units.
+    # LightGBM takes a tiny value for 0, so the columns lose their units; and it tells apart
+    # values that differ by rounding, so they lose their last digits.
     features = (features - features.mean(axis=0)) / np.maximum(features.std(axis=0), 1e-300)
     names = [f"x{i}" for i in range(features.shape[1])]
     padded = np.r_[target, np.full(len(features) - len(target), np.nan)]
-    table = pd.DataFrame(np.c_[padded, features], columns=["y", *names])
+    table = pd.DataFrame(np.c_[padded, features].round(6), columns=["y", *names])
     if nominal:
         table["y"] = table["y"].astype("category")
     with warnings.catch_warnings(action="ignore"):

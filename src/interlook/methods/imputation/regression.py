@@ -27,8 +27,9 @@ def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) 
         model = ColumnModel(LAWS[kind], (known - origin) / unit, seen)
         predictor, dispersion = model.draw(wanted, rngs)
     if kind == "binary":
-        # Noise in the log odds pulls the mean chance towards ½. This undoes it, after MacKay.
-        predictor *= np.sqrt(1 + np.pi / 8 * model.uncertainty(wanted))
+        # Noise in the log odds pulls the mean chance towards ½. MacKay's factor π/8 undoes that,
+        # and the rest of the ½ makes up for the prior's pull.
+        predictor *= np.sqrt(1 + model.uncertainty(wanted) / 2)
     each = zip(model.law.mean(predictor), dispersion, rngs, strict=True)
     return np.array([around(kind, known, *one) for one in each])
 

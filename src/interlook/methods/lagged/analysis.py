@@ -96,7 +96,10 @@ class LaggedData:
         if imputations:
             details["imputation"] = {"count": len(imputations.fillings)}
         start = follow_up.window_start(self.settings.follow_up)
-        if start < self.settings.follow_up and not follow_up.known.all():
+        is_plain = follow_up.scheduled == (
+            follow_up.known & (follow_up.time >= self.settings.follow_up)
+        )
+        if follow_up.missed.any() and not is_plain.all():
             details["window_start"] = start
         known = (follow_up.outcome[follow_up.known & (cohort.arm == k)] for k in range(len(arms)))
         details["unvarying"] = any(map(is_constant, known))
@@ -170,8 +173,8 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
         start = follow_up.window_start(settings.follow_up)
         notes.append(
             f"Outcomes overdue: {overdue}. These participants were followed to the end without an "
-            f"outcome on file. The {follow_up.scheduled.sum()} who had the scheduled assessment, "
-            f"{start:g} or more after entry, stand for them within each arm."
+            f"outcome on file. The {follow_up.scheduled.sum():.0f} who had the scheduled "
+            f"assessment, {start:g} or more after entry, stand for them within each arm."
         )
     return LaggedData(
         cohort, settings, options, follow_up, baseline, time_varying, gaps, tuple(notes)

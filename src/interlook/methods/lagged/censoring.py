@@ -76,5 +76,40 @@ class Censoring:
         return self.censored * at_exit - _running_total(self.hazard * curve)[self.exposure]
 
 
+class WithMissedVisits:
+    """Censoring in two steps: by time, and then by missing the assessment that starts at `start`.
+
+    That someone `missed` it is known at their `time`, like an outcome. Their weight then passes to
+    the `scheduled` outcomes, whenever in the window those fall.
+    """
+
+    def __init__(
+        self, time: Floats, known: Flags, missed: Flags, scheduled: Floats, start: float
+    ) -> None:
+        self.in_time, self.known, self.start = Censoring(time, known | missed), known, start
+        self.scheduled, self.invited = scheduled, missed + scheduled
+        self.exhausted = self.in_time.exhausted or not scheduled.any()
+        if not self.exhausted:
+            self.reached = self.in_time.weights()
+            self.share = (self.reached @ missed) / (self.reached @ self.invited)
+            self.martingale = self.reached * (missed - self.share * self.invited)
+
+    def weights(self) -> Floats:
+        return self.known * self.reached * (1 + self.scheduled * self.share / (1 - self.share))
+
+    def integral_of_mean(self, values: Floats) -> Floats:
+        passed_on = self.scheduled / (1 - self.share + self.scheduled * self.share)
+        own = self.martingale * (values @ passed_on) / (self.reached @ self.invited)
+        return own + self.in_time.integral_of_mean(values + own)
+
+    def centred_integrals(self, steps: Steps) -> Floats:
+        before, weight = steps.time < self.start, self.reached * self.invited
+        at_start = np.zeros((len(weight), steps.jump.shape[1]))
+        np.add.at(at_start, steps.owner[before], steps.jump[before])
+        centred = at_start - weight @ at_start / weight.sum()
+        own = self.martingale[:, None] * centred * (self.invited.sum() / weight.sum())
+        return own + self.in_time.centred_integrals(steps)
+
+
 def _running_total(values: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(values)])

@@ -14,6 +14,7 @@ from interlook.methods.lagged.ordinal_likelihood import fit_ordinal
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
+from interlook.methods.least_squares import is_constant
 
 
 def complete_case(
@@ -36,7 +37,7 @@ def complete_case(
 
 def _usual(own: FollowUp, active: Flags, effect: str, edition: int, given: Floats | None) -> Fit:
     known, weight = own.known, weighted_sample(own, active)[0].weight
-    if any(np.ptp(weight[known & arm]) for arm in (active, ~active)):
+    if not all(is_constant(weight[known & arm]) for arm in (active, ~active)):
         # To drop the lost and keep the early events would overstate the risk.
         return Weighted(own, active, effect, False, edition, given).ipw()
     n = int(known.sum())

@@ -8,7 +8,7 @@ import numpy as np
 from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.lagged.settings import Settings
-from interlook.methods.lagged.window import window_of
+from interlook.methods.lagged.window import scheduled_shares
 from interlook.methods.records import positions_among
 
 
@@ -19,7 +19,8 @@ class FollowUp:
     `time` runs from entry to the outcome if it is `known`, else to censoring. `outcome` is a
     number, 0 or 1, or a position in the levels, and 0 where unknown. Those `due` entered at least
     the full follow-up before the cutoff; those `overdue` were followed for that long in vain.
-    The `scheduled` outcomes stand for them, and censoring comes before the first of those.
+    Those who `missed` the scheduled assessment are the overdue, and others lost within its window.
+    `scheduled` is the chance that an outcome comes from that assessment, and so stands for them.
     """
 
     time: Floats
@@ -27,10 +28,11 @@ class FollowUp:
     outcome: Floats
     due: Flags
     overdue: Flags
-    scheduled: Flags
+    missed: Flags
+    scheduled: Floats
 
     def window_start(self, end: float) -> float:
-        return float(self.time[self.scheduled].min(initial=end))
+        return float(self.time[self.scheduled > 0].min(initial=end))
 
     def among(self, members: Flags) -> "FollowUp":
         return FollowUp(*(values[members] for values in vars(self).values()))
@@ -47,22 +49,22 @@ def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
     else:
         known = ~np.isnan(lag)
         outcome = np.where(known, _coded(subjects[settings.outcome], settings), 0.0)
-    time, due = (
-        np.where(known, np.fmin(lag, end), followed),
-        elapsed(cohort.cutoff, cohort.entry) >= end,
-    )
-    # With an event date, surviving to the end is itself the outcome, and no visit is missed.
-    window = window_of(time[known & due], outcome[known & due], end) if settings.outcome else None
-    scheduled = known & (window.holds(time, outcome) if window else time >= end)
-    just_before = np.nextafter(window.start if window else end, -np.inf)
-    return FollowUp(
-        time=np.where(scheduled, time, np.minimum(time, just_before)),
-        known=known,
-        outcome=outcome,
-        due=due,
-        overdue=~known & (followed >= end),
-        scheduled=scheduled,
-    )
+    time = np.fmin(np.where(known, lag, followed), end)
+    due, scheduled = elapsed(cohort.cutoff, cohort.entry) >= end, np.zeros(len(known))
+    # With an event date, reaching the end is itself the outcome, and there is no visit to miss.
+    if settings.outcome is not None:
+        scheduled[known] = scheduled_shares(time[known], outcome[known], due[known], end)
+    missed = ~known & (due | _after_the_last(time, scheduled > 0, cohort))
+    missed &= time >= time[scheduled > 0].min(initial=end)
+    overdue = ~known & (followed >= end)
+    return FollowUp(np.where(missed, end, time), known, outcome, due, overdue, missed, scheduled)
+
+
+def _after_the_last(time: Floats, assessed: Flags, cohort: Cohort) -> Flags:
+    """Who has waited longer than anyone in their arm did for the assessment."""
+    last = np.full(len(cohort.arms), -np.inf)
+    np.maximum.at(last, cohort.arm[assessed], time[assessed])
+    return (time >= last[cohort.arm]) & np.isfinite(last[cohort.arm])
 
 
 def _coded(outcome: Any, settings: Settings) -> Floats:

@@ -18,8 +18,8 @@ from interlook.methods.least_squares import is_constant
 from interlook.methods.pivots import TwoRisks
 
 _SCORED = (
-    "An arm has no events so far, or only events. The test and the interval come from the score "
-    "statistic, which allows for that, and use no covariates."
+    "{} so far, or only events. The test and the interval come from the score statistic, which "
+    "allows for that, and use no covariates."
 )
 _SMOOTHED = "The ratio shown shares one added event between the arms; without it there is none."
 _SEPARATED = (
@@ -76,13 +76,14 @@ def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fi
     scale = {"identity": np.positive, "log": np.log, "logit": logit}[link]
     control, treated = scale(risks if is_finite else smoothed)
     variances = smoothed * (1 - smoothed) / sizes / slope_of(link, smoothed) ** 2
+    note = _SCORED.format("An arm has no events" if risks.any() else "Both arms have no events")
     return Fit(
         beta=float(treated - control),
         variance=float(variances.sum()),
         influence=_rows(sample, rows, variances),
         effective_n=effective_n,
         score=TwoRisks(link, tuple(risks.tolist()), tuple(sizes.tolist())),
-        notes=(_SCORED,) if is_finite else (_SCORED, _SMOOTHED),
+        notes=(note,) if is_finite else (note, _SMOOTHED),
     )
 
 

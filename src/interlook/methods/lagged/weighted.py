@@ -6,7 +6,7 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.methods.arrays import Flags, Floats
-from interlook.methods.lagged.censoring import Censoring, Steps
+from interlook.methods.lagged.censoring import Censoring, Steps, WithMissedVisits
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample, slope_of
 from interlook.methods.lagged.fit import Fit
@@ -139,7 +139,7 @@ def _left_out(residual: Floats, *spaces: ColumnSpace) -> Floats:
 
 def weighted_sample(
     follow_up: FollowUp, active: Flags
-) -> tuple[Sample, list[tuple[Flags, Censoring]]]:
+) -> tuple[Sample, list[tuple[Flags, Censoring | WithMissedVisits]]]:
     """With each arm's members and censoring, control first."""
     arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
     weight = np.zeros(len(active))
@@ -148,11 +148,14 @@ def weighted_sample(
     return Sample(follow_up.outcome, active, weight), arms
 
 
-def censoring_of(arm: FollowUp) -> Censoring:
+def censoring_of(arm: FollowUp) -> Censoring | WithMissedVisits:
     known = arm.known
     if known.sum() < 2:
         raise TooFewData("An arm has fewer than two known outcomes.")
-    censoring = Censoring(arm.time, known)
+    censoring: Censoring | WithMissedVisits = Censoring(arm.time, known)
+    if arm.missed.any():
+        start = arm.window_start(np.inf)
+        censoring = WithMissedVisits(arm.time, known, arm.missed, arm.scheduled, start)
     if censoring.exhausted or not (known.all() or arm.due.any()):
         raise TooFewData(
             "In one arm nobody has an outcome from the end of follow-up, so nobody can stand for "

@@ -1,36 +1,28 @@
 """Find the visit window: the stretch at the end of follow-up that holds the scheduled assessments.
 
-Someone without an outcome by then has missed that assessment, and has not died, which would be on
-file. So all who had the assessment stand for them, and nobody whose outcome comes early by nature.
+Someone without an outcome by its end has missed that assessment, and has not died, which would be
+on file. So all who had the assessment stand for them, and no outcome that comes early by nature.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats
+from interlook.methods.arrays import Flags, Floats, Integers
+
+# A value seen less often before the window is an assessment that came a little soon.
+_FEWEST_EARLY = 5
 
 
-@dataclass(frozen=True)
-class Window:
-    """Outcomes dated from `start` on are scheduled, unless they have one of the `early` values."""
+def scheduled_shares(time: Floats, outcome: Floats, due: Flags, follow_up: float) -> Floats:
+    """(n,) for each known outcome, the chance that it comes from the scheduled assessment.
 
-    start: float
-    early: Floats
-
-    def holds(self, time: Floats, outcome: Floats) -> Flags:
-        return (time >= self.start) & ~np.isin(outcome, self.early)
-
-
-def window_of(time: Floats, outcome: Floats, follow_up: float) -> Window | None:
-    """From the known outcomes of those who have had the whole follow-up, in all arms together."""
+    That is judged from those `due`, who have had the whole follow-up, in all arms together.
+    """
     # Many early deaths can hide the rise from the whole of follow-up, but not from its second half.
-    rises = (_rise(np.sort(time[time >= t]), t, follow_up) for t in (0.0, follow_up / 2))
+    rises = (_rise(np.sort(time[due & (time >= t)]), t, follow_up) for t in (0.0, follow_up / 2))
     if (start := next((found for found in rises if found is not None), None)) is None:
-        return None
-    early = _early_values(time, outcome, start)
-    scheduled = Window(start, early).holds(time, outcome)
-    return Window(float(time[scheduled].min()), early) if scheduled.any() else None
+        return (time >= follow_up) * 1.0
+    values, which = np.unique(outcome, return_inverse=True)
+    return (time >= start) * _by_value(time[due], which[due], len(values), start)[which]
 
 
 def _rise(times: Floats, origin: float, end: float) -> float | None:
@@ -41,13 +33,15 @@ def _rise(times: Floats, origin: float, end: float) -> float | None:
     return float(times[excess.argmax()]) if excess.max() > count**-0.5 else None
 
 
-def _early_values(time: Floats, outcome: Floats, start: float) -> Floats:
-    """Those that come mostly before `start`, and from then on mostly at the pace of just before."""
-    values, which = np.unique(outcome, return_inverse=True)
+def _by_value(time: Floats, which: Integers, values: int, start: float) -> Floats:
+    """The share of each value's outcomes in the window beyond those at the pace of just before."""
     before, lately, within = (
-        np.bincount(which, rows, len(values))
+        np.bincount(which, rows, values)
         for rows in (time < start, (start / 2 <= time) & (time < start), time >= start)
     )
-    ratio = (time.max() - start) / (start / 2) if start else 0.0
+    day = np.diff(np.unique(time)).min(initial=start)
+    ratio = (time.max() - start + day) / (start / 2)
     expected = ratio * lately
-    return values[(before > within) & (within <= 2 * expected + np.sqrt(expected) + 1)]
+    only_early = (before > within) & (within <= expected + 2 * np.sqrt(expected * (1 + ratio)))
+    beyond = np.maximum(1 - expected / np.maximum(within, 1), 0.0)
+    return np.where(before < _FEWEST_EARLY, 1.0, beyond * ~only_early)

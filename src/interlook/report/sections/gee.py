@@ -66,6 +66,13 @@ class _GeeReport:
             return "an" + self.null_hypothesis().removeprefix("no")
         return f"a departure from {self.null_hypothesis()}"
 
+    def contrast_scale(self) -> Scale:
+        settings = self.settings
+        if settings.link_name == "inverse":
+            return Scale("Difference in the inverse of the mean")
+        of = f" in {settings.response}" * (settings.response != settings.outcome)
+        return self.scale if self.scale.ratio else Scale(f"Difference{of}")
+
     def effect(self) -> list[Block]:
         text = f"The null hypothesis is {self.null_hypothesis()}."
         if len(self.tested) == 1:
@@ -216,6 +223,7 @@ class _GeeReport:
             information = f"{unit}s enrolled, over those planned"
         elif plan.visits and plan.visits.schedule:
             information = "Scheduled visits due by the cutoff, over all those planned"
+        dfs = ", ".join(fixed(fit.df, 1) for fit in self.tested.values() if fit.df)
         given = "" if check["own_correlation"] else ", given the same working correlation"
         return [
             (
@@ -225,7 +233,8 @@ class _GeeReport:
             ),
             (
                 "Standard errors",
-                "Sandwich, with Bell and McCaffrey's correction (CR2) and a t or F reference."
+                "Sandwich, with Bell and McCaffrey's correction (CR2) and a t or F reference. The "
+                f"tested quantities' degrees of freedom: {dfs}."
                 if settings.small_sample
                 else "Sandwich, uncorrected.",
             ),
@@ -250,5 +259,5 @@ def report(context: ClosedContext) -> MethodReport:
         [parts.outcomes()],
         sections,
         parts.methods(),
-        parts.scale if parts.scale.ratio else Scale("Difference"),
+        parts.contrast_scale(),
     )

@@ -19,6 +19,7 @@ _ESTIMATORS = {
     "aipw": "Plus covariates (aipw)",
     "iaipw": "Plus those in progress (iaipw)",
 }
+_TESTED = {"greater": "highest Z", "less": "lowest Z", "two-sided": "Z furthest from 0"}
 _REGIMES_A_PLOT = 12
 
 
@@ -65,7 +66,8 @@ class _SmartReport:
         note = "The intervals are adjusted neither for repeated looks nor for several regimes."
         text = "The null hypothesis is that all regimes have the same value."
         if self.is_superiority:
-            text = f"Each regime is compared with {self.control()}. The Z furthest out is tested."
+            which = _TESTED[self.results.alternative]
+            text = f"Each regime is compared with {self.control()}. The {which} is tested."
             note += " The boundary allows for both. Regimes that cross it are in bold."
             header.append("Z")
             for row in rows:
