@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from benchmarks.gee_trials import SLOPE, TESTED, repeated
 from interlook import DataError, PlanError
@@ -101,6 +103,23 @@ def test_a_higher_shift_raises_the_effect_in_other_families(family):
     }
     curve = fit_repeated(trial, alternative="greater", imputation=imputation).tipping
     assert curve[-1] < curve[0] < curve[1]
+
+
+@settings(max_examples=60)
+@given(
+    st.sampled_from(["gaussian", "binomial", "poisson", "gamma"]),
+    st.sampled_from(["dropout", "sporadic"]),
+    st.integers(0, 10_000),
+    st.integers(6, 60),
+    st.integers(400, 1100),
+)
+def test_tiny_trials_give_finite_numbers_or_a_refusal(family, missing, seed, n, cutoff):
+    trial = repeated(np.random.default_rng(seed), family, n, missing=missing)
+    try:
+        result = fit_repeated(trial, cutoff, imputation={"count": 2}, small_sample=True)
+    except DataError:
+        return
+    assert np.isfinite([*result.table.to_numpy().ravel(), result.statistic]).all()
 
 
 def test_an_unknown_tipping_arm_is_refused():

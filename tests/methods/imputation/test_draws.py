@@ -151,3 +151,12 @@ def test_the_lagged_method_imputes_baseline_covariates_from_auxiliaries():
         result.table, estimate(trial, 180, small_sample=False).table, rtol=0.01
     )
     assert any("imputed, with the arms pooled" in warning for warning in result.warnings)
+
+
+@both_methods
+def test_exact_copies_among_the_predictors_give_the_copied_value(method):
+    rng = np.random.default_rng(9)
+    x, other = rng.normal(size=(2, 200))
+    columns = [with_gaps(x + other, rng), x, other, 2 * x, x - other]
+    completed = drawn(columns, ["continuous"] * 5, method, group=np.arange(200) % 2).completed(0)
+    np.testing.assert_allclose(completed[:, 0], x + other, atol=0.002)

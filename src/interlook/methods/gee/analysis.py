@@ -18,6 +18,7 @@ from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import Specification
 from interlook.methods.gee.notes import (
     fit_notes,
+    ordinal_outcome_notes,
     partial_test_notes,
     sparse_visit_notes,
     unscheduled_note,
@@ -84,7 +85,8 @@ class GeeData:
             ),
         }
         left_out = (f"{what.format(analysis)}: {n}." for what, n in counts.items() if n)
-        return (*partial_test_notes(self.specification), *left_out)
+        unordered = ordinal_outcome_notes(self.settings.outcome, self.options.imputation)
+        return (*partial_test_notes(self.specification), *left_out, *unordered)
 
     def incomplete(self) -> Incomplete | None:
         wide = self._wide

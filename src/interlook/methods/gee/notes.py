@@ -12,6 +12,7 @@ from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import Specification
 from interlook.methods.gee.rows import Rows, categorised
 from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
+from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.separation import is_estimable
 
 _FEW_CLUSTERS, _MOST_NAMED = 10, 5
@@ -24,6 +25,14 @@ def partial_test_notes(specification: Specification) -> list[str]:
         f"The test is of the effect at {where} only, because the formula lets the effect differ "
         "elsewhere. To cover the rest, a plan must test the interaction too, or give a hypothesis."
     ]
+
+
+def ordinal_outcome_notes(outcome: str, imputation: ImputationSettings | None) -> list[str]:
+    note = (
+        f"imputation.ordinal lists the outcome, {outcome}. It is imputed as a number all the same, "
+        "because keeping to its levels would bias its mean."
+    )
+    return [note] if imputation and outcome in imputation.ordinal else []
 
 
 def sparse_visit_notes(wide: WideTable) -> list[str]:

@@ -3,13 +3,13 @@
 L imputations are fitted side by side. Rows are in order of arm.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from interlook.methods.arrays import Floats, Integers
+from interlook.methods.imputation.laws import LAWS, Law
 
 Generators = Sequence[np.random.Generator]
 
@@ -18,46 +18,9 @@ Generators = Sequence[np.random.Generator]
 _AMPLE_ROWS, _BORROWED_VARIANCE = 9, 4.0
 # All arms together are thin with fewer rows a coefficient than this.
 _SCANT_ROWS = 6
-# The mean of a count or a positive outcome is a line down to about this share of its average.
-_BEND = 0.25
+# A row's variance is at least this share of its arm's.
 _LEAST_LOCAL = 0.25
 _MOST_STEPS, _SETTLED = 50, 0.03  # The step after that would be its square.
-
-
-@dataclass(frozen=True)
-class Law:
-    """`slope` is dμ/dη, and like `variance` a function of the mean.
-
-    `prior` is the precision of a standardised slope. Without `dispersed`, the variance is known.
-    """
-
-    mean: Callable[[Floats], Floats]
-    slope: Callable[[Floats], Floats]
-    variance: Callable[[Floats], Floats]
-    prior: float
-    dispersed: bool = True
-
-
-def _softplus(predictor: Floats) -> Floats:
-    """A line that bends to stay above 0. An exponential would overshoot beyond the data."""
-    return _BEND * np.logaddexp(0.0, np.maximum((1 + predictor) / _BEND, -25.0))
-
-
-def _softplus_slope(mean: Floats) -> Floats:
-    return -np.expm1(-mean / _BEND)
-
-
-def _spread(chance: Floats) -> Floats:
-    return np.maximum(chance * (1 - chance), 1e-12)
-
-
-LAWS = {
-    "continuous": Law(np.positive, np.ones_like, np.ones_like, 1e-5),
-    # These priors keep a fit finite under separation.
-    "binary": Law(expit, _spread, _spread, 0.16, dispersed=False),
-    "count": Law(_softplus, _softplus_slope, np.positive, 0.16),
-    "positive": Law(_softplus, _softplus_slope, np.square, 0.16),
-}
 
 
 @dataclass(frozen=True)
@@ -122,9 +85,8 @@ class ColumnModel:
             inflation = self._df / np.array([rng.chisquare(df) for rng, df in pairs])
             seen, local = self._local_variance(wanted)
             spread = spread + _block_diagonal(self._derivatives(seen - 1)[0])
-        deviation = _solve(
-            self._precision, (np.linalg.cholesky(spread) @ luck[:, :, None])[:, :, 0]
-        )
+        score = (np.linalg.cholesky(spread) @ luck[:, :, None])[:, :, 0]
+        deviation = _solve(self._precision, score)
         drawn = self.mode + deviation.reshape(self.mode.shape) * np.sqrt(inflation)[:, :, None]
         return self.predictor(wanted, drawn), local * (self.dispersion * inflation)[:, wanted.arm]
 
@@ -163,6 +125,7 @@ class ColumnModel:
             own, score = self._derivatives(self._weights)
             prior = self._prior(own)
             total = prior + _block_diagonal(own)
+            total *= 1 + 1e-11 * np.eye(total.shape[1])  # Some predictors may be exact copies.
             step = _solve(total, score - (prior @ self.mode.reshape(len(going), -1, 1))[:, :, 0])
             is_linear, length = self.law is LAWS["continuous"], np.abs(step).max(axis=1)
             step *= (going / (1.0 if is_linear else np.maximum(length, 1.0)))[:, None]
@@ -193,10 +156,8 @@ class ColumnModel:
         if size < 3 or self.law is not LAWS["continuous"]:
             return borrowed + np.diag(weak)
         # With few rows even in all, what the others add to the strongest predictor is mostly noise.
-        chains = np.arange(count)
-        strongest = 1 + np.abs(self._design[:, 1:] @ (self.known - self.known.mean())).argmax(
-            axis=1
-        )
+        strength = np.abs(self._design[:, 1:] @ (self.known - self.known.mean()))
+        chains, strongest = np.arange(count), 1 + strength.argmax(axis=1)
         column, corner = one[chains, :, strongest, None], one[chains, strongest, strongest]
         others = _given(one, column, corner[:, None, None] + 1e-12)
         shrinkage = k * min((_SCANT_ROWS * size / k) ** 8, 100.0) / arms**2

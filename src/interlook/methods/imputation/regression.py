@@ -6,7 +6,8 @@ L imputations are drawn side by side, each from its own generator.
 import numpy as np
 
 from interlook.methods.arrays import Floats
-from interlook.methods.imputation.model import LAWS, ColumnModel, Generators, Rows
+from interlook.methods.imputation.laws import LAWS
+from interlook.methods.imputation.model import ColumnModel, Generators, Rows
 from interlook.methods.imputation.table import Kind
 
 _DONORS = 5

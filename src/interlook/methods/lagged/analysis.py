@@ -107,11 +107,16 @@ class LaggedData:
 
     def _fit_notes(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[str]:
         cohort, notes = self.cohort, []
-        for arm, fit in zip(cohort.arms[1:], fits, strict=True):
+        for arm, fit in zip(arms[1:], fits, strict=True):
+            counts = (
+                f", {arm['events']} events against {arms[0]['events']}" if "events" in arm else ""
+            )
             if fit.notes:
-                notes.append(" ".join([f"{arm} against {cohort.arms[0]}:", *fit.notes]))
-        for position, arm in enumerate(cohort.arms):
-            notes += weight_notes(arm, self.follow_up.among(cohort.arm == position))
+                notes.append(
+                    " ".join([f"{arm['arm']} against {arms[0]['arm']}{counts}:", *fit.notes])
+                )
+        for position, name in enumerate(cohort.arms):
+            notes += weight_notes(name, self.follow_up.among(cohort.arm == position))
         return [*notes, *cautions(arms, scored=all(fit.score for fit in fits))]
 
     def _comparisons(self, imputations: Imputations | None) -> tuple[list[Comparison], list[str]]:
