@@ -73,13 +73,10 @@ def test_the_small_sample_test_is_clubsandwichs():
     subjects = subjects.query("id <= 30 and (arm == 'control' or id % 3 == 0)")
     visits = visits[visits["id"].isin(subjects["id"])]
     model = {"formula": "score ~ arm * month + age", "test": ["arm", "arm:month"]}
+    # As a mere covariate the arm has no variance of its own, which could lower our df.
+    subjects = subjects.assign(arm=(subjects["arm"] == "active") * 1)
     result = interlook.gee(
-        subjects,
-        visits,
-        cutoff="2026-06-30",
-        control="control",
-        correlation="independence",
-        **model,
+        subjects, visits, cutoff="2026-06-30", arm=None, correlation="independence", **model
     )
     assert_agree(result, CLUB_SANDWICH["estimate"], CLUB_SANDWICH["se"])
     assert list(result.table["df"]) == pytest.approx(CLUB_SANDWICH["df"])

@@ -21,21 +21,26 @@ CHANGE = TRIAL.visits.assign(
 )
 
 
-def of_clusters(control, active, **keys):
+def of_clusters(control, active, spread=1, **keys):
     rng, n = np.random.default_rng(3), control + active
     subjects = pd.DataFrame({"id": range(n), "entry": 0, "arm": ["c"] * control + ["a"] * active})
     members = pd.DataFrame({"id": np.repeat(range(n), 20)})
     members["y"] = rng.normal(size=n)[members["id"]] + rng.normal(size=len(members))
+    members["y"] *= np.where(members["id"] < control, 1, spread)
     keys |= {"formula": "y ~ arm", "test": "arm", "visit_date": None}
     return members, interlook.gee(subjects, members, cutoff=1, control="c", **keys)
 
 
-def test_equal_clusters_give_welchs_standard_error_of_their_means():
-    members, result = of_clusters(6, 2)
+@pytest.mark.parametrize("spread", [0.01, 30])
+def test_equal_clusters_give_welchs_test_of_their_means_or_fewer_df(spread):
+    members, result = of_clusters(6, 3, spread)
     means = members.groupby("id")["y"].mean()
     _, se, _, df = result.table.iloc[-1]
     assert se == pytest.approx(np.hypot(means[:6].sem(), means[6:].sem()))
-    assert df == pytest.approx((1 / 6 + 1 / 2) ** 2 / (1 / 6**2 / 5 + 1 / 2**2))
+    if_alike = (1 / 6 + 1 / 3) ** 2 / (1 / 6**2 / 5 + 1 / 3**2 / 2)
+    assert df == pytest.approx(
+        min(if_alike, stats.ttest_ind(means[:6], means[6:], equal_var=False).df)
+    )
 
 
 @pytest.mark.parametrize("small_sample", [True, False])

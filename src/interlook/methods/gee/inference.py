@@ -152,4 +152,8 @@ class Inference:
 
     def _complete_df(self, jacobian: Floats) -> float | None:
         """Were nothing missing."""
-        return self.leverage.df(jacobian) if self.specification.settings.small_sample else None
+        if not self.specification.settings.small_sample:
+            return None
+        owners = self.leverage.clusters.owner[self.leverage.clusters.starts]
+        rows = self.influence[owners] @ jacobian.T
+        return self.leverage.df(jacobian, rows, self.cohort.arm[owners])

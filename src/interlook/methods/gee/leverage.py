@@ -16,6 +16,7 @@ from interlook.methods.gee.correlation import Clusters
 _WHOLE = 1 - 1e-8
 # Below this leverage a power series is exact to rounding, and far quicker than eigenvectors.
 _SMALL = 0.25
+_FEW_DF = 30
 
 
 class Leverage:
@@ -64,18 +65,35 @@ class Leverage:
         reach = np.abs(contrasts @ axes) * (values > _WHOLE)[:, None]
         return suspects[reach.max(axis=(1, 2)) > 1e-4]
 
-    def df(self, jacobian: Floats) -> float:
-        """Those of a Wishart matrix that varies as these quantities' (q, p) sandwich would."""
-        contrasts = np.linalg.qr((jacobian @ self.root).T)[0]
-        size = contrasts.shape[1]
+    def df(self, jacobian: Floats, rows: Floats, arm: Integers) -> float:
+        """Those of a Wishart matrix that varies as these quantities' (q, p) sandwich would.
+
+        `rows` (n, q) is their influence, and `arm` (n,) each cluster's. Where the df are few, it
+        matters whether an arm varies more than the model says; Welch's test allows for that too.
+        """
+        contrasts, triangle = np.linalg.qr((jacobian @ self.root).T)
         stretched = self.adjusted(np.broadcast_to(contrasts, (len(self.traces), *contrasts.shape)))
         pulls = self.shares @ stretched  # (n, p, q)
-        # Between clusters i and j, the sandwich's entry (s, t) has the weight
-        # I(i = j) own[i, s, t] − pulls[i, :, s] · pulls[j, :, t].
-        own, overlap = stretched.mT @ pulls, pulls.mT @ pulls
-        flat = pulls.reshape(len(pulls), -1)
-        across = (flat.T @ flat).reshape(*contrasts.shape, *contrasts.shape)
-        own_trace, overlap_trace = (np.trace(x, axis1=1, axis2=2) for x in (own, overlap))
-        spread = (own * (own - 2 * overlap)).sum() + own_trace @ (own_trace - 2 * overlap_trace)
-        spread += np.einsum("asbt,atbs->", across, across) + np.square(across).sum()
-        return max(size * (size + 1) / max(float(spread), 1e-9), 1.0)
+        if (df := _wishart_df(stretched, pulls)) >= _FEW_DF:
+            return df
+        expected = np.bincount(arm, ((stretched - pulls) * pulls).sum(axis=(1, 2)))
+        seen = np.bincount(arm, np.square(rows @ np.linalg.pinv(triangle)).sum(axis=1))
+        if not (seen := seen * (expected > 1e-9)).any():
+            return df
+        ratio = seen / seen.sum() * len(jacobian) / np.maximum(expected, 1e-9)
+        scale = np.sqrt(ratio)[arm, None, None]
+        return min(df, _wishart_df(scale * stretched, scale * pulls))
+
+
+def _wishart_df(stretched: Floats, pulls: Floats) -> float:
+    """Between clusters i and j, the sandwich's entry (s, t) has the weight
+
+    I(i = j) stretched[i, :, s] · pulls[i, :, t] − pulls[i, :, s] · pulls[j, :, t].
+    """
+    clusters, coefficients, size = pulls.shape
+    own, overlap, flat = stretched.mT @ pulls, pulls.mT @ pulls, pulls.reshape(clusters, -1)
+    across = (flat.T @ flat).reshape(coefficients, size, coefficients, size)
+    own_trace, overlap_trace = (np.trace(x, axis1=1, axis2=2) for x in (own, overlap))
+    spread = (own * (own - 2 * overlap)).sum() + own_trace @ (own_trace - 2 * overlap_trace)
+    spread += np.einsum("asbt,atbs->", across, across) + np.square(across).sum()
+    return max(size * (size + 1) / max(float(spread), 1e-9), 1.0)
