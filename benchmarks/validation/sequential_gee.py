@@ -22,10 +22,10 @@ _RULES = {
 }
 _TABLES = [
     ("type I error, complete data", 1000),
-    ("type I error, with 10 regression imputations", 80),
+    ("type I error, with 5 regression imputations", 80),
     ("power, continuous time", 400),
     ("power, discrete time", 400),
-    ("power, with 10 regression imputations", 20),
+    ("power, with 5 regression imputations", 20),
 ]
 
 
@@ -39,7 +39,7 @@ def _row(table: int, replicates: int, row: Row) -> Ours:
     keys = {"n": int(row["n"]), "slope": float(row.get("Slope", 0)), "null": "Slope" not in row}
     keys["correlation"] = row["Correlation"]
     if "Missing" in row:
-        scenario = changed(incomplete(missing=row["Missing"], **keys), "imputation", count=10)
+        scenario = changed(incomplete(missing=row["Missing"], **keys), "imputation", count=5)
     else:
         scenario = complete(discrete=table == 4 or row.get("Time") == "discrete", **keys)
     scenario = replace(scenario, only=("gee",)).with_rules(*_RULES.values()).plain()

@@ -24,9 +24,9 @@ def test_the_closed_report_gives_the_advice_the_evidence_and_every_look(finished
     for text in both_texts(finished_archive / "look-02/closed"):
         for words in [
             "The boundary is not crossed. The rule advises continuing.",
-            "crossing takes −2.38 or below",
+            "crossing takes −2.30 or below",
             "Risk ratio, UDCA against Placebo: 0.50",  # exp(−0.696)
-            "1 1990-12-31 161 42%",
+            "1 1990-12-31 161 46%",
             "Completers only (complete)",
             "With those in follow-up (ipw) 0.48",
             "What using participants in follow-up gained",

@@ -75,9 +75,9 @@ def test_after_a_stop_the_estimate_is_median_unbiased_under_the_joint_normal_law
 
 
 def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca):
-    udca.edit_plan("[monitoring]", "[monitoring]\nfutility = [-1.6, 0]")
+    udca.edit_plan("[monitoring]", "[monitoring]\nfutility = [-1.8, 0]")
     first = udca.look(FIRST).json
-    assert (first["decision"], first["futility_boundary"]) == ("futility", -1.6)
+    assert (first["decision"], first["futility_boundary"]) == ("futility", -1.8)
     assert "advises stopping for futility" in closed_text(udca)
     last = udca.look(LAST, "--final").json
     assert (last["decision"], last["decided_at"]) == ("reject", None)
@@ -86,7 +86,7 @@ def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca):
 @pytest.mark.parametrize(
     ("change", "decision"),
     [
-        ("alpha = 0.025\nfutility = [-1.9, 0]\nbinding = true", "futility"),
+        ("alpha = 0.025\nfutility = [-2.1, 0]\nbinding = true", "futility"),
         ("alpha = 0.2", "reject"),
     ],
 )

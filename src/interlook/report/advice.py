@@ -1,6 +1,7 @@
 """The decision in plain words: advice to the committee, which decides."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from interlook.report.leading import of_leading
 from interlook.report.model import Callout
@@ -19,6 +20,10 @@ def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> 
     arms, evidence = _listed(results.harm_signals), [_harm(each, method) for each in results.harm]
     if len(evidence) > _MOST_HARMS:
         evidence[_MOST_HARMS:] = ["The tables below have the others."]
+    if results.decision == "reject" and method.verdict == "harm" and not results.decided_at:
+        return replace(
+            rule, text=" ".join([rule.text.removesuffix(f" {_COMMITTEE}"), *evidence, _COMMITTEE])
+        )
     headline = f"There is a signal of harm from {arms}."
     caution = "That is not adjusted for repeated looks, and the committee should weigh it."
     if results.masking == "full":
