@@ -86,7 +86,7 @@ def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca):
 @pytest.mark.parametrize(
     ("change", "decision"),
     [
-        ("alpha = 0.025\nfutility = [-2.1, 0]\nbinding = true", "futility"),
+        ("alpha = 0.01\nfutility = [-2.1, 0]\nbinding = true", "futility"),
         ("alpha = 0.2", "reject"),
     ],
 )

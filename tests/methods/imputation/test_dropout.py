@@ -3,8 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from benchmarks.validation import likelihood
 from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed
 from interlook.examples import TEMPLATES
@@ -45,6 +47,16 @@ def test_an_early_look_is_nearly_as_precise_as_a_likelihood_with_a_mean_for_each
     (slope,) = trial.look(TEMPLATES["gee"].cutoffs[0]).json["test"]["quantities"].values()
     # R's nlme gives 3.474 for the difference at month 12, taking its covariance as known.
     assert 1 < slope["se"] / (3.474 / 12) < 1.3
+
+
+def test_the_yardstick_for_precision_is_nlmes_likelihood_fit():
+    snapshot = TEMPLATES["gee"].snapshot
+    subjects, visits = (pd.read_csv(snapshot / name) for name in ("subjects.csv", "visits.csv"))
+    wide = visits[visits["date"] <= "2024-06-30"].pivot(index="id", columns="month", values="score")
+    own, month = subjects.set_index("id").loc[wide.index], wide.columns.to_numpy()
+    active, age = (own[["arm"]] == "active").to_numpy(), own[["age"]].to_numpy()
+    design = np.stack(np.broadcast_arrays(1.0, active, month, age, active * month), axis=2)
+    assert likelihood.fit(design, wide.to_numpy())[-1] == pytest.approx(-0.136175, abs=1e-4)
 
 
 def test_the_monte_carlo_error_is_the_spread_over_seeds():
