@@ -1,7 +1,8 @@
-"""A GEE fit against geepack, and forest imputation against mice."""
+"""A GEE fit against geepack, and imputation against mice."""
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -75,9 +76,11 @@ def forests() -> Iterator[bool]:
         values, arm = frame.drop(columns="arm").to_numpy(), frame["arm"].to_numpy()
         kinds = ["binary" if binary else "continuous"] * values.shape[1]
         table = Incomplete(values, list(frame), kinds, arm, ["0", "1"])
-        ours = best_time(lambda table=table: impute(table, Imputation(method="forest"), seed=1), 1)
-        get_reusable_executor().shutdown()  # So that each table pays for starting its workers.
-        detail = f"{theirs:.0f} s and {ours:.1f} s"
-        yield show(
-            f"30 forest imputations of {name}, mice over ours", theirs / ours, detail, at_least=2
-        )
+        for method in ("regression", "forest"):
+            ours = best_time(partial(impute, table, Imputation(method=method), seed=1), 1)
+            get_reusable_executor().shutdown()  # So that each run pays for starting its workers.
+            what, detail = (
+                f"30 imputations of {name} by {method}",
+                f"{theirs:.0f} s and {ours:.1f} s",
+            )
+            yield show(f"{what}, mice's forests over ours", theirs / ours, detail, at_least=2)
