@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
+from interlook.methods.arrays import Flags, Floats
 
 # A column or direction this small, relative to its source, is rounding error.
 NEGLIGIBLE = 1e-10
@@ -61,6 +61,10 @@ def centred(columns: Floats) -> Floats:
     return without_rounding_noise(columns - columns.mean(axis=0), columns)
 
 
-def is_constant(values: Floats) -> bool:
+def constant_along(values: Floats, axis: int | None) -> Flags:
     """Whether they differ by no more than rounding, as 0.3 and 0.1 + 0.2 do."""
-    return bool(np.ptp(values) <= 1e-13 * np.abs(values).max())
+    return np.ptp(values, axis=axis) <= 1e-13 * np.abs(values).max(axis=axis)
+
+
+def is_constant(values: Floats) -> bool:
+    return bool(constant_along(values, None))

@@ -25,6 +25,11 @@ class Clusters:
         return np.flatnonzero(np.diff(self.owner, prepend=-1))
 
     @cached_property
+    def owners(self) -> Integers:
+        """(n,) each cluster's place in the cohort."""
+        return self.owner[self.starts]
+
+    @cached_property
     def sizes(self) -> Integers:
         return np.diff(self.starts, append=len(self.owner))
 

@@ -38,8 +38,8 @@ class Inference:
         cls, specification: Specification, cohort: Cohort, fits: Sequence[Fit], leverage: Leverage
     ) -> "Inference":
         pooled = Pooled.of([fit.coefficients for fit in fits], [fit.covariance for fit in fits])
-        clusters, influence = leverage.clusters, np.zeros((len(cohort), len(pooled.values)))
-        influence[clusters.owner[clusters.starts]] = sum(fit.corrected for fit in fits) / len(fits)
+        influence = np.zeros((len(cohort), len(pooled.values)))
+        influence[leverage.clusters.owners] = sum(fit.corrected for fit in fits) / len(fits)
         return cls(specification, cohort, fits[0], leverage, pooled, influence)
 
     @property
@@ -113,8 +113,7 @@ class Inference:
 
     def _require_replication(self, jacobian: Floats) -> None:
         if (alone := self.leverage.alone_behind(jacobian)).size:
-            cohort, clusters = self.cohort, self.leverage.clusters
-            owner = clusters.owner[clusters.starts[alone[0]]]
+            cohort, owner = self.cohort, self.leverage.clusters.owners[alone[0]]
             arm = f" of {cohort.arms[cohort.arm[owner]]}" if cohort.arm_column else ""
             raise TooFewData(
                 f"{cohort.subjects.source}: the test rests on the single {cohort.unit} "
@@ -154,6 +153,6 @@ class Inference:
         """Were nothing missing."""
         if not self.specification.settings.small_sample:
             return None
-        owners = self.leverage.clusters.owner[self.leverage.clusters.starts]
+        owners = self.leverage.clusters.owners
         rows = self.influence[owners] @ jacobian.T
         return self.leverage.df(jacobian, rows, self.cohort.arm[owners])

@@ -9,7 +9,7 @@ from interlook.methods.arrays import Floats
 from interlook.methods.imputation import regression
 from interlook.methods.imputation.model import Generators, Rows
 from interlook.methods.imputation.table import Incomplete, Kind
-from interlook.methods.least_squares import is_constant
+from interlook.methods.least_squares import constant_along, is_constant
 
 Drawer = Callable[[Kind, Floats, Rows, Rows, Generators], Floats]
 
@@ -81,7 +81,7 @@ class _Chains:
             return
         every = Rows(self._predictors(given, kind), self.arm, len(self.groups))
         seen, wanted, most = every.take(rows), every.take(gaps), len(rows) // _ROWS_A_PREDICTOR
-        varies = np.ptp(seen.predictors, axis=2) > 1e-13 * np.abs(seen.predictors).max(axis=2)
+        varies = ~constant_along(seen.predictors, axis=2)
         if varies.all() and varies.shape[1] <= most:
             target[:, gaps] = draw(kind, known, seen, wanted, self.rngs)
             return
