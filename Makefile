@@ -26,7 +26,7 @@ validation: install
 	$(BIN)/python -m benchmarks.validation
 
 schema: install
-	$(BIN)/python -m interlook.schemas.json_schema > docs/plan.schema.json
+	$(BIN)/python -m interlook.schemas.plan.json_schema > docs/plan.schema.json
 
 # uv rebuilds the editable install only when a source file has changed.
 install: .venv/locked

@@ -6,9 +6,9 @@ import pandas as pd
 
 from interlook.methods.contract import Options, prepare
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan import DataPlan
+from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.cut import cut
-from interlook.snapshot.grid import from_frame, numbered
+from interlook.snapshot.formats.grid import from_frame, numbered
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 
 

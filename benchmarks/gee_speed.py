@@ -16,7 +16,7 @@ from interlook.methods.gee.equations import Model
 from interlook.methods.gee.fit import fit_gee
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.table import Incomplete
-from interlook.schemas.imputation import Imputation
+from interlook.schemas.plan.imputation import Imputation
 
 TOENAIL = Path(__file__).parent.parent.parent / "shared" / "trials" / "toenail"
 

@@ -15,8 +15,8 @@ from interlook.methods.contract import Options, prepare
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
-from interlook.methods.reference import t_from_z
-from interlook.schemas.monitoring import Monitoring
+from interlook.methods.numerics.reference import t_from_z
+from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation.papers.time_lagged import Scores, continuous
 from interlook.simulation.trial import Cutter
 

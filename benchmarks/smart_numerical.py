@@ -6,7 +6,7 @@ weight. It shares with the product only the placing of participants and the mode
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.smart.values import Sample
 
 

@@ -23,10 +23,10 @@ from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
 from interlook.examples import TEMPLATES
 from interlook.methods.monitoring.rule import Rule
-from interlook.methods.reference import t_from_z
-from interlook.schemas.monitoring import Monitoring
-from interlook.schemas.plan import Outline
-from interlook.tasks.design import design
+from interlook.methods.numerics.reference import t_from_z
+from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.whole import Outline
+from interlook.trial.design import design
 
 LOOKS = [0.257, 0.432, 0.611, 0.809, 1]
 SPENDING = {

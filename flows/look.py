@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 from interlook.archive.keys import Identity, current_identity
 from interlook.archive.store import Archive, open_archive
+from interlook.clock import now
 from interlook.errors import without_more_data
-from interlook.flows.steps import StepRunner
+from interlook.flows.running.steps import StepRunner
 from interlook.methods.contract import Analysis
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan import Plan
-from interlook.schemas.results import Results
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import Results
 from interlook.tasks.admit import Turn, admit
-from interlook.tasks.archive import file_look, now, recording_refusals
+from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate
 from interlook.tasks.guide import guide

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from interlook.archive import layout
+from interlook.archive.comparison import number_differences, version_differences
 from interlook.errors import InterlookError
 from interlook.flows.look import compute
-from interlook.flows.steps import run_directly
-from interlook.schemas.errata import errata_since
-from interlook.schemas.manifest import Environment, Manifest
+from interlook.flows.running.steps import run_directly
+from interlook.schemas.stored.errata import errata_since
+from interlook.schemas.stored.manifest import Environment, Manifest
 from interlook.tasks.admit import Turn
-from interlook.tasks.compare import number_differences, version_differences
 from interlook.tasks.history import History, read_results
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.validate import validate

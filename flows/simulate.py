@@ -1,7 +1,7 @@
 """The steps of a simulation, in order."""
 
 from interlook.home import home
-from interlook.schemas.characteristics import Characteristics
+from interlook.schemas.stored.characteristics import Characteristics
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.summary import characteristics
 from interlook.tasks.replicate import BlockRunner, Checkpoints, run_replicates

@@ -8,14 +8,15 @@ from pathlib import Path
 from interlook.archive import layout
 from interlook.archive.keys import Identity
 from interlook.archive.store import Archive, open_archive
+from interlook.clock import now
 from interlook.errors import InterlookError, PassingError, place_of
 from interlook.flows.look import compute, publish
-from interlook.flows.steps import Result, StepRunner, run_directly
-from interlook.flows.stopping import pause
+from interlook.flows.running.steps import Result, StepRunner, run_directly
+from interlook.flows.running.stopping import pause
 from interlook.progress import progress
-from interlook.schemas.results import Results
+from interlook.schemas.stored.results import Results
 from interlook.tasks.admit import admit
-from interlook.tasks.archive import now, record_refusal
+from interlook.tasks.archive import record_refusal
 from interlook.tasks.due import due, require_no_futility_stop
 from interlook.tasks.history import History
 from interlook.tasks.inbox import Delivery, deliveries
@@ -51,8 +52,8 @@ class Watcher:
         if self.direct or not waiting:
             self._take_each(source, waiting, lambda _, work: work(run_directly))
             return
-        from interlook.flows.orchestration import server
-        from interlook.flows.snapshot_flow import run_as_flow
+        from interlook.flows.orchestration.runs import server
+        from interlook.flows.orchestration.snapshot import run_as_flow
 
         with server():
             self._take_each(source, waiting, run_as_flow)

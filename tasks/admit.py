@@ -7,10 +7,10 @@ from interlook.archive import layout
 from interlook.errors import ArchiveError
 from interlook.methods.contract import EDITION
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.errata import METHODS_VERSION
-from interlook.schemas.manifest import Amendment, Correction
-from interlook.schemas.plan import Plan
-from interlook.schemas.results import Results
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.errata import METHODS_VERSION
+from interlook.schemas.stored.manifest import Amendment, Correction
+from interlook.schemas.stored.results import Results
 from interlook.tasks.amend import amendment, changes_since, listed
 from interlook.tasks.history import History
 from interlook.tasks.intent import Intent

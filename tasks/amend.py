@@ -6,9 +6,9 @@ from typing import Any
 
 from interlook.archive import layout
 from interlook.errors import ArchiveError
-from interlook.schemas.manifest import Amendment, Change
-from interlook.schemas.plan import Plan
-from interlook.schemas.results import Results
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.manifest import Amendment, Change
+from interlook.schemas.stored.results import Results
 from interlook.tasks.history import History
 
 # These define the hypothesis, or how the looks already taken are to be read.

@@ -3,19 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime
 
 from interlook.archive.keys import Identity
 from interlook.archive.store import Archive
+from interlook.clock import now
 from interlook.errors import ArchiveError, DataError, InterlookError, PassingError
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.manifest import Inputs
+from interlook.schemas.stored.manifest import Inputs
 from interlook.tasks.admit import Turn
 from interlook.tasks.sign import SignedLook
-
-
-def now() -> datetime:
-    return datetime.now(UTC).replace(microsecond=0)
 
 
 def file_look(archive: Archive, look: SignedLook, turn: Turn, identity: Identity) -> None:

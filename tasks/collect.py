@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from interlook.archive import layout
+from interlook.archive.environment import environment
 from interlook.methods.contract import Analysis
-from interlook.schemas.manifest import ArmKey
-from interlook.schemas.results import Results
-from interlook.tasks.environment import environment
+from interlook.schemas.stored.manifest import ArmKey
+from interlook.schemas.stored.results import Results
 from interlook.tasks.history import TESTED
 from interlook.tasks.validate import Validated
 

@@ -5,11 +5,11 @@ from functools import cache
 from typing import Literal
 
 from interlook.errors import ArchiveError, PlanError
-from interlook.methods.arrays import Floats
 from interlook.methods.contract import Options, prepare
+from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.due import Milestone
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan.due import Milestone
+from interlook.schemas.plan.whole import Plan
 from interlook.tasks.admit import Turn
 from interlook.tasks.follow import last_seen
 from interlook.tasks.history import History

@@ -3,10 +3,10 @@
 from interlook.archive import layout
 from interlook.errors import ArchiveError, DataError
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.validation import Changes
-from interlook.snapshot.changes import Seen, changes_between
+from interlook.schemas.stored.validation import Changes
+from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats import read_tables
+from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.tables import parse_snapshot
 from interlook.tasks.history import History
 from interlook.tasks.read import read_snapshot

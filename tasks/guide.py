@@ -13,15 +13,15 @@ from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.monitoring.rule import LAST_INTERIM, Rule
-from interlook.methods.pivots import Pivot, interval_of, pivot_of
+from interlook.methods.numerics.pivots import Pivot, interval_of, pivot_of
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.guidance import Guidance, Inference, NextLook, Power
-from interlook.schemas.plan import Plan
-from interlook.schemas.results import Results
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.guidance import Guidance, Inference, NextLook, Power
+from interlook.schemas.stored.results import Results
 from interlook.tasks.history import History
 from interlook.tasks.monitor import Monitored
-from interlook.tasks.outlook import power_of
 from interlook.tasks.validate import Validated
+from interlook.trial.conditional_power import power_of
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
 _NO_FINAL_PRECISION = (

@@ -11,10 +11,10 @@ import pandas as pd
 from interlook.archive import layout
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary
-from interlook.schemas.loading import parse_plan
-from interlook.schemas.manifest import ArmKey, Manifest
-from interlook.schemas.plan import Plan, Trial
-from interlook.schemas.results import Results
+from interlook.schemas.plan.loading import parse_plan
+from interlook.schemas.plan.whole import Plan, Trial
+from interlook.schemas.stored.manifest import ArmKey, Manifest
+from interlook.schemas.stored.results import Results
 
 # The influence rows of the tested quantities are filed as if this were an estimator.
 TESTED = "test"

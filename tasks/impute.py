@@ -5,7 +5,7 @@ import os
 from interlook.errors import PlanError
 from interlook.methods.imputation import draws
 from interlook.progress import count_progress
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan.whole import Plan
 from interlook.tasks.validate import Validated
 
 

@@ -13,8 +13,8 @@ from interlook.archive.store import Archive
 from interlook.errors import PlanError
 from interlook.progress import progress
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.manifest import Inputs, Manifest
-from interlook.tasks.read import is_file_within
+from interlook.schemas.stored.manifest import Inputs, Manifest
+from interlook.snapshot.formats.files import is_file_within
 
 READY = "READY"
 

@@ -13,18 +13,18 @@ from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
 from interlook.methods.monitoring.power import futility_of
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
-from interlook.schemas.errata import METHODS_VERSION, RELEASES, Erratum, errata_since
-from interlook.schemas.plan import Plan
-from interlook.schemas.results import (
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.errata import METHODS_VERSION, RELEASES, Erratum, errata_since
+from interlook.schemas.stored.results import (
     EstimateResult,
     Results,
     StatisticResult,
     TippingResult,
 )
 from interlook.tasks.admit import Turn
-from interlook.tasks.harm import direction_warnings, harms
 from interlook.tasks.history import History
 from interlook.tasks.validate import Validated
+from interlook.trial.harm import direction_warnings, harms
 
 _WRONG_WAY = (
     "The statistic is as large as the boundary, but in the other direction. The plan's one-sided "

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from interlook.errors import PlanError
-from interlook.schemas.loading import parse_outline, parse_plan
-from interlook.schemas.plan import Outline, Plan
+from interlook.schemas.plan.loading import parse_outline, parse_plan
+from interlook.schemas.plan.whole import Outline, Plan
 
 _MOST_BYTES = 1_000_000
 

@@ -3,15 +3,15 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from interlook.archive.environment import environment
 from interlook.report.closed import closed_report
 from interlook.report.context import ClosedContext, Cover, OpenContext
-from interlook.report.csv_tables import to_csv_files
-from interlook.report.html import to_html
 from interlook.report.open import open_report
-from interlook.report.pdf import to_pdf
-from interlook.schemas.plan import Plan
-from interlook.schemas.results import Results
-from interlook.tasks.environment import environment
+from interlook.report.render.csv_tables import to_csv_files
+from interlook.report.render.html import to_html
+from interlook.report.render.pdf import to_pdf
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import Results
 from interlook.tasks.monitor import Monitored
 from interlook.tasks.validate import Validated
 

@@ -11,12 +11,12 @@ from zipfile import BadZipFile
 from joblib import Parallel, cpu_count, delayed
 
 from interlook.archive.disk import sha256
+from interlook.archive.environment import environment
 from interlook.errors import PlanError
 from interlook.progress import count_progress, progress
 from interlook.simulation.engine import replicate
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario
-from interlook.tasks.environment import environment
 
 # Gives each block's replicates with its numbers, in any order.
 BlockRunner = Callable[[Scenario, int, Sequence[range]], Iterable[tuple[range, Replicates]]]

@@ -2,7 +2,7 @@
 
 from interlook.methods.contract import Analysis
 from interlook.methods.imputation.draws import Imputations
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan.whole import Plan
 from interlook.tasks.admit import Turn
 from interlook.tasks.estimate import estimate
 from interlook.tasks.impute import workers

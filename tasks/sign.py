@@ -8,7 +8,7 @@ from interlook.archive.disk import sha256
 from interlook.archive.keys import Identity
 from interlook.archive.signatures import sign_detached, sign_pdf
 from interlook.report.context import Cover
-from interlook.schemas.manifest import Manifest
+from interlook.schemas.stored.manifest import Manifest
 
 
 @dataclass(frozen=True)

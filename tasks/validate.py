@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from interlook.errors import PlanError, without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared, prepare
-from interlook.schemas.plan import Plan
-from interlook.schemas.validation import Validation
-from interlook.snapshot.changes import Seen
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.validation import Validation
+from interlook.snapshot.checks.changes import Seen
+from interlook.snapshot.checks.data_warnings import remarks, summaries
+from interlook.snapshot.checks.engines import run_with_great_expectations
+from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
-from interlook.snapshot.engines import run_with_great_expectations
 from interlook.snapshot.events import Events, events_of
-from interlook.snapshot.faults import check_snapshot
-from interlook.snapshot.formats import read_tables
-from interlook.snapshot.remarks import remarks, summaries
+from interlook.snapshot.formats.readers import read_tables
+from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.tables import parse_snapshot
 from interlook.tasks.admit import Turn
 from interlook.tasks.follow import acknowledged_changes, change_warnings, last_seen
-from interlook.tasks.mask import Mask, masked
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pypdf import PdfReader
 import interlook
 from interlook.examples import DEMO
 from interlook.flows.look import LookRequest, take_look
-from interlook.flows.steps import run_directly
+from interlook.flows.running.steps import run_directly
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from interlook.schemas.errata import ERRATA
+from interlook.schemas.stored.errata import ERRATA
 from tests.support import ROOT, Trial, pdf_text
 
 # The next look, the edition, and the corrections that change the archived one.

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.validation.runs import accuracy, changed, run
 from benchmarks.validation.tables import Comparison, Ours, Row
-from interlook.methods.arrays import Floats
-from interlook.schemas.characteristics import Figure
+from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.stored.characteristics import Figure
 from interlook.simulation.figures import mean, ratio_of_means
 from interlook.simulation.papers.time_lagged import Recovery, one_look
 from interlook.simulation.trial import SimulatedTrial

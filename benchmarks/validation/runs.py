@@ -5,8 +5,8 @@ import zlib
 from dataclasses import replace
 from pathlib import Path
 
-from interlook.methods.arrays import Floats
-from interlook.schemas.characteristics import Figure
+from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.stored.characteristics import Figure
 from interlook.simulation.figures import deviation, mean, ratio_of_means
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario

@@ -7,7 +7,7 @@ from math import sqrt
 from pathlib import Path
 
 from interlook.report.numbers import fixed
-from interlook.schemas.characteristics import Figure
+from interlook.schemas.stored.characteristics import Figure
 
 Row = dict[str, str]
 # Our figures for a row, by column, and from how many replicates.

@@ -14,14 +14,14 @@ from interlook.methods.contract import Options, prepare
 from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.loading import validated
-from interlook.schemas.monitoring import Alternative, Monitoring
-from interlook.schemas.plan import DataPlan
+from interlook.schemas.plan.loading import validated
+from interlook.schemas.plan.monitoring import Alternative, Monitoring
+from interlook.schemas.plan.whole import DataPlan
+from interlook.snapshot.checks.data_warnings import remarks
+from interlook.snapshot.checks.engines import run_with_pandas
+from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
-from interlook.snapshot.engines import run_with_pandas
-from interlook.snapshot.faults import check_snapshot
-from interlook.snapshot.grid import from_frame, numbered
-from interlook.snapshot.remarks import remarks
+from interlook.snapshot.formats.grid import from_frame, numbered
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 
 _Label = str | float | bool

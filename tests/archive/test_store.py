@@ -13,12 +13,12 @@ from interlook.archive import disk, store
 from interlook.archive.keys import current_identity
 from interlook.archive.store import open_archive
 from interlook.archive.verification import audit
+from interlook.clock import now
 from interlook.errors import ArchiveError
 from interlook.examples import DEMO
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan import Trial
-from interlook.tasks.archive import now
+from interlook.schemas.plan.whole import Trial
 from interlook.tasks.sign import sign
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")

@@ -92,7 +92,7 @@ def test_bad_commands(cli, arguments, words):
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("interlook.flows.simulate_flow._SECONDS_TO_CONNECT", 0.5)
+    monkeypatch.setattr("interlook.flows.orchestration.simulate._SECONDS_TO_CONNECT", 0.5)
     run = cli(*RUN, 2, "--dask", f"tcp://127.0.0.1:{free_port()}")
     assert run.code == 2
     assert "no Dask scheduler answers" in run.err

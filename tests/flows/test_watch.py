@@ -11,7 +11,8 @@ from filelock import FileLock
 from interlook.archive import store
 from interlook.errors import PlanError
 from interlook.examples import DEMO, TEMPLATES
-from interlook.flows import schedule, watch
+from interlook.flows import watch
+from interlook.flows.running import schedule
 from tests.support import Trial, free_port
 
 FIRST, SECOND, LAST = DEMO.cutoffs

@@ -8,8 +8,8 @@ from importlib.metadata import version
 
 import pytest
 
+from interlook.archive.comparison import number_differences
 from interlook.examples import DEMO, TEMPLATES
-from interlook.tasks.compare import number_differences
 from tests.image.engines import engine, output
 from tests.image.test_definitions import SERVICES
 from tests.support import ROOT, Trial, pdf_text

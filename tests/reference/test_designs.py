@@ -7,10 +7,10 @@ import pytest
 
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
 from interlook.methods.monitoring.rule import Rule
-from interlook.methods.pivots import Wald, interval_of
-from interlook.schemas.monitoring import Monitoring
-from interlook.schemas.plan import Outline
-from interlook.tasks.design import design
+from interlook.methods.numerics.pivots import Wald, interval_of
+from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.whole import Outline
+from interlook.trial.design import design
 
 DATA = Path(__file__).parent / "data"
 RPACT = json.loads((DATA / "rpact.json").read_text())

@@ -12,9 +12,9 @@ from pypdf import PdfReader
 
 from interlook.examples import DEMO
 from interlook.flows.look import LookRequest, take_look
-from interlook.flows.steps import run_directly
-from interlook.report.csv_tables import to_csv_files
+from interlook.flows.running.steps import run_directly
 from interlook.report.model import Report, Section, Table
+from interlook.report.render.csv_tables import to_csv_files
 from tests.support import ROOT, Trial, needs
 
 LONG = "Ursodeoxycholic_acid_13_to_15_milligrams_per_kilogram_each_day <b>in divided doses</b>"

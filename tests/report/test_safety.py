@@ -7,7 +7,7 @@ import pytest
 from statsmodels.stats.proportion import confint_proportions_2indep
 
 from interlook.examples import DEMO
-from interlook.methods.proportions import risk_difference
+from interlook.methods.numerics.proportions import risk_difference
 from tests.support import SHARED, Trial, needs_shared
 
 KEYS = ("file", "id", "date", "body_system", "term", "serious")

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from interlook.methods.formulas import term_columns
+from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.records import Records
-from interlook.schemas.formula import FUNCTIONS, variables_of
+from interlook.schemas.plan.formula import FUNCTIONS, variables_of
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import pytest
 
 from interlook import PlanError
 from interlook.examples import DEMO, TEMPLATES
-from interlook.schemas.json_schema import plan_schema
-from interlook.schemas.loading import parse_plan
+from interlook.schemas.plan.json_schema import plan_schema
+from interlook.schemas.plan.loading import parse_plan
 from tests.support import ROOT
 
 PLAN = DEMO.plan.read_text()

@@ -3,7 +3,7 @@
 from functools import cache
 
 from interlook.examples import TEMPLATES
-from interlook.schemas.loading import parse_plan
+from interlook.schemas.plan.loading import parse_plan
 from interlook.simulation.described import described
 
 

@@ -12,12 +12,12 @@ from scipy import stats
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.monitoring.power import futility_of
 from interlook.methods.monitoring.rule import Rule
-from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation import engine, figures
-from interlook.simulation.course import Look, course
 from interlook.simulation.engine import replicate
 from interlook.simulation.papers import NAMED
 from interlook.simulation.replicates import ENDINGS, Replicates
+from interlook.simulation.stopping import Look, course
 from interlook.simulation.summary import characteristics
 from interlook.tasks.scenario import load_scenario
 from tests.simulation.plans import lagged_as, scenario_of, text_of

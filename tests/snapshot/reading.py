@@ -6,11 +6,11 @@ import pandas as pd
 
 from interlook.examples import DEMO
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.loading import validated
-from interlook.schemas.plan import Plan
-from interlook.snapshot.engines import run_with_pandas
-from interlook.snapshot.faults import check_snapshot
-from interlook.snapshot.formats import read_tables
+from interlook.schemas.plan.loading import validated
+from interlook.schemas.plan.whole import Plan
+from interlook.snapshot.checks.engines import run_with_pandas
+from interlook.snapshot.checks.faults import check_snapshot
+from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.tables import parse_snapshot
 
 DATES = ["randomised", "last_contact", "failure"]

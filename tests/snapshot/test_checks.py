@@ -8,10 +8,10 @@ from benchmarks import lagged_trials
 from interlook import DataError
 from interlook.examples import TEMPLATES
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.loading import parse_plan
-from interlook.snapshot.engines import run_with_great_expectations, run_with_pandas
-from interlook.snapshot.grid import from_frame, numbered
-from interlook.snapshot.suite import Suite
+from interlook.schemas.plan.loading import parse_plan
+from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
+from interlook.snapshot.checks.suite import Suite
+from interlook.snapshot.formats.grid import from_frame, numbered
 from interlook.snapshot.tables import parse_snapshot, wanted_columns
 from tests.support import Trial, estimate
 

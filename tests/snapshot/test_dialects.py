@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from interlook import DataError, PlanError
 from interlook.examples import TEMPLATES
-from interlook.snapshot.spelling import respellings
+from interlook.snapshot.values.spelling import respellings
 from tests.snapshot.reading import DATES, assert_is_udca, csv, read_udca, udca_frame
 from tests.support import Trial, pdf_text
 

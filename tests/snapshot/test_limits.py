@@ -10,15 +10,15 @@ import pyarrow.parquet
 import pytest
 
 from interlook import DataError
-from interlook.methods.formulas import design
+from interlook.methods.numerics.formulas import design
 from interlook.methods.records import Records
-from interlook.schemas.formula import variables_of
-from interlook.snapshot.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS
+from interlook.schemas.plan.formula import variables_of
+from interlook.snapshot.formats.limits import MOST_BYTES, MOST_COLUMNS, MOST_ROWS
 
 CAPPED = """
 import pathlib, resource, sys
 import openpyxl, pyarrow.compute, pyarrow.parquet
-from interlook.snapshot.formats import read_table
+from interlook.snapshot.formats.readers import read_table
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 resource.setrlimit(resource.RLIMIT_DATA, (4 << 30, 4 << 30))
 for path in pathlib.Path(sys.argv[1]).iterdir():

@@ -7,7 +7,7 @@ from jinja2 import Environment, StrictUndefined
 
 from interlook.archive.keys import Signer
 from interlook.archive.layout import folder_of, refusal_file
-from interlook.schemas.manifest import Entry
+from interlook.schemas.stored.manifest import Entry
 
 
 def index_page(trial: str, entries: Sequence[tuple[Entry, Signer]]) -> bytes:

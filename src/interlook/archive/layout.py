@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from interlook.schemas.manifest import Entry
+from interlook.schemas.stored.manifest import Entry
 
 LEDGER = "ledger.jsonl"
 INDEX = "index.html"

@@ -10,7 +10,7 @@ from interlook.archive.disk import sha256
 from interlook.archive.keys import Identity, Signer
 from interlook.archive.layout import LEDGER
 from interlook.archive.signatures import detached_signer, sign_detached
-from interlook.schemas.manifest import Entry
+from interlook.schemas.stored.manifest import Entry
 
 
 @dataclass(frozen=True)

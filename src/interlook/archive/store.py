@@ -20,7 +20,7 @@ from interlook.archive.ledger import Line, signed_line
 from interlook.archive.verification import audit
 from interlook.errors import ArchiveError, InterlookError, PassingError
 from interlook.progress import progress
-from interlook.schemas.manifest import Amendment, Entry, Inputs, Manifest, Statement
+from interlook.schemas.stored.manifest import Amendment, Entry, Inputs, Manifest, Statement
 
 LOCK_SECONDS = 120
 

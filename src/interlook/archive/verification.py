@@ -10,7 +10,7 @@ from interlook.archive.disk import file_sha256
 from interlook.archive.keys import Signer
 from interlook.archive.ledger import Line, read_ledger
 from interlook.archive.signatures import detached_signer, pdf_signer
-from interlook.schemas.manifest import Manifest
+from interlook.schemas.stored.manifest import Manifest
 
 
 @dataclass

@@ -11,7 +11,7 @@ from interlook.cli.looks import PlanPath
 from interlook.errors import PlanError
 
 if TYPE_CHECKING:
-    from interlook.schemas.design import DesignFigures
+    from interlook.schemas.stored.design import DesignFigures
 
 
 def design(
@@ -26,9 +26,9 @@ def design(
     json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON only.")] = False,
 ) -> None:
     """Boundaries, stopping probabilities, power and sample size, before any data."""
-    from interlook.schemas.plan import Plan
-    from interlook.tasks.design import design
+    from interlook.schemas.plan.whole import Plan
     from interlook.tasks.plan import load_outline
+    from interlook.trial.design import design
 
     if power is not None and not 0.5 <= power <= 0.9999:
         raise PlanError(f"--power is {power:g}. Give a share from 0.5 to 0.9999, such as 0.8.")
@@ -48,7 +48,7 @@ def design(
 
 
 def _draw(figures: "DesignFigures", path: Path, *, two_sided: bool) -> None:
-    from interlook.report.design_plot import design_plot
+    from interlook.report.figures.design import design_plot
 
     if path.suffix.lower() != ".svg":
         raise PlanError(f"--plot {path}: the plot is SVG. Give a name that ends in .svg.")

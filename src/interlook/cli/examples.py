@@ -19,8 +19,8 @@ def demo(
 ) -> None:
     """Replay a real trial (UDCA) through its three looks, as Prefect flows."""
     from interlook.flows.look import LookRequest
-    from interlook.flows.look_flow import take_look_as_flow
-    from interlook.flows.orchestration import server
+    from interlook.flows.orchestration.look import take_look_as_flow
+    from interlook.flows.orchestration.runs import server
 
     with server():
         for cutoff in DEMO.cutoffs:
@@ -56,7 +56,7 @@ def init(
 
 
 def _draft(method: str, plan: Path, snapshot: Path) -> None:
-    from interlook.tasks.draft import draft_plan
+    from interlook.snapshot.drafting.plan import draft_plan
 
     text, skipped = draft_plan(method, snapshot)
     for reason in skipped:

@@ -41,7 +41,7 @@ def countersign(
     timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Add a second person's signature to a look, without changing any of its files."""
-    from interlook.tasks.countersign import countersign
+    from interlook.archive.countersign import countersign
 
     identity = signing.chosen_identity(key, cert, passphrase_file, timestamp_url)
     head = countersign(trial, look, meaning.value, identity)

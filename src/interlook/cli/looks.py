@@ -65,7 +65,7 @@ def look(
 ) -> None:
     """Take one look at a snapshot, and file its signed reports."""
     from interlook.flows.look import LookRequest, Private, take_look
-    from interlook.flows.steps import run_directly
+    from interlook.flows.running.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
     from interlook.tasks.intent import Intent
     from interlook.tasks.plan import load_plan
@@ -77,8 +77,8 @@ def look(
     if direct:
         filed = take_look(request, run_directly, private)
     else:
-        from interlook.flows.look_flow import take_look_as_flow
-        from interlook.flows.orchestration import server
+        from interlook.flows.orchestration.look import take_look_as_flow
+        from interlook.flows.orchestration.runs import server
 
         with server():
             filed = take_look_as_flow(request, private)

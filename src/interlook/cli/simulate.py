@@ -14,7 +14,7 @@ from interlook.cli.examples import write_new
 from interlook.errors import PlanError
 
 if TYPE_CHECKING:
-    from interlook.schemas.characteristics import Characteristics
+    from interlook.schemas.stored.characteristics import Characteristics
     from interlook.simulation.scenario import Scenario
 
 
@@ -66,7 +66,7 @@ def simulate(
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that workers end too.
     try:
         if dask:
-            from interlook.flows.simulate_flow import on_dask
+            from interlook.flows.orchestration.simulate import on_dask
 
             found = on_dask(dask, work)
         else:
@@ -86,7 +86,7 @@ def simulate(
 
 
 def _show(found: "Characteristics") -> None:
-    from interlook.report.characteristics_tables import accuracy, refusals, stopping, summary
+    from interlook.report.sections.characteristics import accuracy, refusals, stopping, summary
 
     for block in (*summary(found), stopping(found), *accuracy(found), *refusals(found)):
         show_block(block)
@@ -94,7 +94,7 @@ def _show(found: "Characteristics") -> None:
 
 def _write_page(found: "Characteristics", title: str, path: Path) -> None:
     from interlook.report.characteristics import characteristics_report
-    from interlook.report.html import to_html
+    from interlook.report.render.html import to_html
 
     try:
         path.write_bytes(to_html(characteristics_report(found, title)))

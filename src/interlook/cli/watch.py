@@ -10,7 +10,7 @@ from interlook.cli import signing
 from interlook.cli.console import log_progress
 from interlook.cli.looks import ArchivePath, Direct, PlanPath
 from interlook.errors import InterlookError, PlanError, place_of
-from interlook.flows.stopping import until_stopped
+from interlook.flows.running.stopping import until_stopped
 from interlook.progress import progress
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def watch(
 ) -> None:
     """Take up each snapshot in a folder once it holds a file named READY. Prints no result."""
     with log_progress(), until_stopped():
-        from interlook.flows.schedule import next_time
+        from interlook.flows.running.schedule import next_time
         from interlook.flows.watch import Watcher
         from interlook.tasks.plan import load_plan
 
@@ -85,11 +85,11 @@ def _run_once(watcher: "Watcher") -> None:
 
 
 def _keep_running(watcher: "Watcher", trial: str, cron: str, health_file: Path | None) -> None:
-    from interlook.flows.schedule import Health, run_on_own_clock
+    from interlook.flows.running.schedule import Health, run_on_own_clock
 
     if not watcher.direct:
-        from interlook.flows.deployment import serve
-        from interlook.flows.orchestration import has_server
+        from interlook.flows.orchestration.deployment import serve
+        from interlook.flows.orchestration.runs import has_server
 
         if has_server():
             progress.info("Watching %s as a Prefect deployment, at %s UTC", watcher.inbox, cron)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from interlook.methods.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
-from interlook.methods.pivots import Pivot, TwoRisks, Wald, interval_of
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.pivots import Pivot, TwoRisks, Wald, interval_of
 
 # The edition of the lagged information fraction. A trial keeps that of its first look, so that its
 # fractions stay comparable whatever the release.

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 
 
 class Assumptions(Protocol):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from interlook.report.canvas import GREY, SERIES, canvas, svg_of
-from interlook.report.characteristics_tables import accuracy, refusals, stopping, summary
+from interlook.report.figures.canvas import GREY, SERIES, canvas, svg_of
 from interlook.report.model import Figure, Report, Section
-from interlook.schemas.characteristics import Accuracy, Characteristics, Performance
+from interlook.report.sections.characteristics import accuracy, refusals, stopping, summary
+from interlook.schemas.stored.characteristics import Accuracy, Characteristics, Performance
 
 
 def characteristics_report(found: Characteristics, title: str) -> Report:

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from interlook.report.advice import advice
-from interlook.report.appendix import appendix
-from interlook.report.boundary_plot import boundary_plot
 from interlook.report.context import ClosedContext
-from interlook.report.guidance import guidance_sections
+from interlook.report.figures.boundaries import boundary_plot
 from interlook.report.model import Block, Bullets, Paragraph, Report, Section, Table
-from interlook.report.population import population_sections
-from interlook.report.record import data_section, looks_section
-from interlook.report.safety import safety_section
-from interlook.report.sections import MethodReport, method_report
+from interlook.report.sections.advice import advice
+from interlook.report.sections.appendix import appendix
+from interlook.report.sections.guidance import guidance_sections
+from interlook.report.sections.methods.contract import MethodReport, method_report
+from interlook.report.sections.population import population_sections
+from interlook.report.sections.record import data_section, looks_section
+from interlook.report.sections.safety import safety_section
 
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"

@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.rule import Boundary
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.manifest import Environment
-from interlook.schemas.plan import Plan, Trial
-from interlook.schemas.results import Results
-from interlook.schemas.validation import Validation
+from interlook.schemas.plan.whole import Plan, Trial
+from interlook.schemas.stored.manifest import Environment
+from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.validation import Validation
 
 
 @dataclass(frozen=True)

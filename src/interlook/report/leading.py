@@ -3,8 +3,8 @@
 import numpy as np
 
 from interlook.methods.contract import furthest
-from interlook.methods.pivots import pivot_of
-from interlook.schemas.results import Results
+from interlook.methods.numerics.pivots import pivot_of
+from interlook.schemas.stored.results import Results
 
 
 def of_leading(results: Results) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 from interlook.report.context import OpenContext
-from interlook.report.enrolment import enrolment_blocks
 from interlook.report.model import Block, Paragraph, Report, Section, Table
 from interlook.report.numbers import fixed, percent
-from interlook.report.record import checks_table
+from interlook.report.sections.enrolment import enrolment_blocks
+from interlook.report.sections.record import checks_table
 
 
 def open_report(context: OpenContext) -> Report:

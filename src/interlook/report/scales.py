@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from math import exp
 
-from interlook.methods.pivots import NO_LIMIT, interval_of, pivot_of
+from interlook.methods.numerics.pivots import NO_LIMIT, interval_of, pivot_of
 from interlook.report.numbers import decimals_for, fixed
-from interlook.schemas.results import EstimateResult
+from interlook.schemas.stored.results import EstimateResult
 
 _ENDLESS = NO_LIMIT - 1e-6
 

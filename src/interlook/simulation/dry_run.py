@@ -9,9 +9,9 @@ import tomlkit
 
 from interlook.methods.cohort import Cohort
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.dialect import Dialect
-from interlook.schemas.plan import Plan
-from interlook.schemas.tables import TableSpec
+from interlook.schemas.plan.dialect import Dialect
+from interlook.schemas.plan.tables import TableSpec
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import Cutter
 

@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 from interlook.errors import DataError, PlanError, place_of
 from interlook.methods.contract import Options, Reading, prepare
 from interlook.methods.imputation.draws import impute
-from interlook.methods.pivots import Z_95
-from interlook.simulation.course import Look, course
+from interlook.methods.numerics.pivots import Z_95
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
+from interlook.simulation.stopping import Look, course
 from interlook.simulation.trial import Cutter
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
-from interlook.schemas.characteristics import Figure
+from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.stored.characteristics import Figure
 
 
 def mean(values: Any) -> Figure:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Floats, Integers
 
 # A trial has failed when its final look is refused and no earlier one has stopped it.
 ENDINGS = ("failed", "reject", "futility", "not-rejected")

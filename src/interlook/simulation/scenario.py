@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.schemas.monitoring import Monitoring
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.trial import SimulatedTrial
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
-from interlook.schemas.characteristics import (
+from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.stored.characteristics import (
     Accuracy,
     AtLook,
     Characteristics,

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.arrays import Flags, Floats, Integers
 from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
-from interlook.schemas.columns import Column
-from interlook.schemas.plan import DataPlan
+from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.whole import DataPlan
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags, Floats, Integers
 from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
-from interlook.schemas.tables import Subjects
+from interlook.schemas.plan.tables import Subjects
 from interlook.snapshot.tables import Snapshot
 
 

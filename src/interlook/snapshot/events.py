@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.cohort import Cohort, elapsed
-from interlook.schemas.report import AdverseEvents
+from interlook.schemas.plan.report import AdverseEvents
 from interlook.snapshot.tables import Table
 
 UNCODED = "Not coded"

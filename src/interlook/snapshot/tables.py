@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from interlook.errors import DataError, suggestion
-from interlook.schemas.columns import Column
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan import DataPlan
-from interlook.schemas.tables import TableSpec
-from interlook.snapshot.grid import TextTable
-from interlook.snapshot.spelling import respellings
-from interlook.snapshot.standard import Standard, labelled
-from interlook.snapshot.values import ReadAs, labels, parse, read_as, with_gaps
+from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.tables import TableSpec
+from interlook.schemas.plan.whole import DataPlan
+from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.values.parsing import ReadAs, labels, parse, read_as, with_gaps
+from interlook.snapshot.values.spelling import respellings
+from interlook.snapshot.values.standard import Standard, labelled
 
 
 @dataclass(frozen=True)

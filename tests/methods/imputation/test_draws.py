@@ -7,7 +7,7 @@ from interlook import DataError
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.pooling import Pooled
 from interlook.methods.imputation.table import Incomplete
-from interlook.schemas.imputation import Imputation
+from interlook.schemas.plan.imputation import Imputation
 from tests.support import estimate
 
 both_methods = pytest.mark.parametrize("method", ["forest", "regression"])

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 from interlook.methods.monitoring import joint
 from interlook.methods.monitoring.rule import Boundary, Rule
-from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.plan.monitoring import Monitoring
 
 
 def rule_of(boundary, alternative="two-sided", alpha=0.05, **keys):

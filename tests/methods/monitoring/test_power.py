@@ -10,8 +10,8 @@ from interlook.methods.monitoring.outlook import Outlook
 from interlook.methods.monitoring.power import Several, futility_of, plan_design
 from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.monitoring.rule import Rule
-from interlook.methods.pivots import Wald
-from interlook.schemas.monitoring import Monitoring
+from interlook.methods.numerics.pivots import Wald
+from interlook.schemas.plan.monitoring import Monitoring
 
 LOOKS, DRAWS = np.array([0.3, 0.6, 1]), 200_000
 SPENDING = "spending-obrien-fleming"

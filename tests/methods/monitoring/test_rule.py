@@ -7,7 +7,7 @@ from scipy import stats
 
 from interlook import boundaries
 from interlook.methods.monitoring.rule import Boundary, Rule
-from interlook.schemas.monitoring import Monitoring
+from interlook.schemas.plan.monitoring import Monitoring
 
 PLANNED = [0.25, 0.5, 0.75, 1]
 RULES = [

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
 from interlook.methods.gee.contrasts import ArmComparisons
@@ -29,6 +28,7 @@ from interlook.methods.gee.settings import Settings
 from interlook.methods.gee.wide import WITHOUT_IMPUTATION, WideTable
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
+from interlook.methods.numerics.arrays import Flags, Floats
 
 PRIMARY, AVAILABLE = "gee", "gee-available"
 

@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Contrast
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import Specification
 from interlook.methods.gee.rows import Rows, categorised
-from interlook.methods.separation import is_estimable
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.separation import is_estimable
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from interlook.methods.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Floats, Integers
 
 # An estimate is pulled towards independence until no eigenvalue is smaller than this.
 _LEAST_EIGENVALUE = 0.005

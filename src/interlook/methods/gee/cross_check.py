@@ -8,8 +8,8 @@ from statsmodels.genmod import cov_struct, families
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Floats
 from interlook.methods.gee.fit import Fit
+from interlook.methods.numerics.arrays import Floats
 
 # In standard errors, for both the coefficients and the standard errors themselves.
 TOLERANCE = 1e-4

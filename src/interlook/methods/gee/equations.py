@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.gee.correlation import ESTIMATORS, Clusters
 from interlook.methods.gee.families import FAMILIES, LINKS
+from interlook.methods.numerics.arrays import Floats, Integers
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from interlook.methods.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.gee.correlation import ESTIMATORS, Working, correlated
 from interlook.methods.gee.equations import Equations, Model, NoSolutionError
 from interlook.methods.gee.leverage import Leverage
-from interlook.methods.least_squares import ColumnSpace, is_constant
-from interlook.methods.separation import separated_rows
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import ColumnSpace, is_constant
+from interlook.methods.numerics.separation import separated_rows
 
 # A fitted variance this small may be on its way to 0.
 _AT_THE_EDGE = 1e-7

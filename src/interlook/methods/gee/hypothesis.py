@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, PlanError, suggestion
-from interlook.methods.arrays import Floats
-from interlook.methods.least_squares import independent_columns
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.least_squares import independent_columns
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,

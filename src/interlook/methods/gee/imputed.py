@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, suggestion
-from interlook.methods.arrays import Floats
 from interlook.methods.contract import Sensitivity
 from interlook.methods.gee.equations import Model
 from interlook.methods.gee.fit import Fit, fit_gee
@@ -17,6 +16,7 @@ from interlook.methods.gee.rows import Rows
 from interlook.methods.gee.wide import WideTable
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import TippingSettings
+from interlook.methods.numerics.arrays import Floats
 
 _SHIFTS_A_SIDE = 20
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.gee.fit import Fit
 from interlook.methods.gee.leverage import Leverage
 from interlook.methods.gee.models import Specification
 from interlook.methods.imputation.pooling import Pooled
-from interlook.methods.reference import chi2_from_wald
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.reference import chi2_from_wald
 
 # In units of the standard error that the model implies, these are rounding error.
 _NOISE_SE, _NOISE_VALUE = 1e-5, 1e-3

@@ -9,8 +9,8 @@ from math import ceil, log
 
 import numpy as np
 
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.gee.correlation import Clusters
+from interlook.methods.numerics.arrays import Floats, Integers
 
 # A share of the information this near 1 is all of it.
 _WHOLE = 1 - 1e-8

@@ -10,15 +10,15 @@ import pandas as pd
 from formulaic import Formula
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.contract import Options
-from interlook.methods.formulas import Design, design, term_columns
 from interlook.methods.gee.correlation import Clusters
 from interlook.methods.gee.equations import Model
 from interlook.methods.gee.hypothesis import Hypothesis
 from interlook.methods.gee.rows import Rows, categorised
 from interlook.methods.gee.settings import Settings
-from interlook.methods.least_squares import ColumnSpace, independent_columns
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.formulas import Design, design, term_columns
+from interlook.methods.numerics.least_squares import ColumnSpace, independent_columns
 
 
 @dataclass(frozen=True)

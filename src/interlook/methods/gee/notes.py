@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from interlook.methods.arrays import Flags
 from interlook.methods.contract import Statistic
 from interlook.methods.gee.fit import Fit
 from interlook.methods.gee.inference import Inference
@@ -13,7 +12,8 @@ from interlook.methods.gee.models import Specification
 from interlook.methods.gee.rows import Rows, categorised
 from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
 from interlook.methods.imputation.settings import ImputationSettings
-from interlook.methods.separation import is_estimable
+from interlook.methods.numerics.arrays import Flags
+from interlook.methods.numerics.separation import is_estimable
 
 _FEW_CLUSTERS, _MOST_NAMED = 10, 5
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
 from interlook.methods.gee.settings import Settings
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import Assumptions, Expected, stated_variance
 
 

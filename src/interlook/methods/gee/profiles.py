@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.arrays import Flags
 from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.gee.imputed import ImputedFits
 from interlook.methods.gee.rows import Rows
+from interlook.methods.numerics.arrays import Flags
 
 
 def attendance(cohort: Cohort, visits: Visits, observed: Rows) -> tuple[Flags, Flags]:

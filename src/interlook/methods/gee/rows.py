@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, name_rows
-from interlook.methods.arrays import Flags, Integers
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Options
 from interlook.methods.gee.families import FAMILIES
 from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.table import ordinal_levels
+from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.methods.records import Records, as_numbers, is_numeric, positions_among
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from interlook.errors import DataError, TooFewData
-from interlook.methods.arrays import Floats
 from interlook.methods.imputation import regression
 from interlook.methods.imputation.model import Generators, Rows
 from interlook.methods.imputation.table import Incomplete, Kind
-from interlook.methods.least_squares import constant_along, is_constant
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.least_squares import constant_along, is_constant
 
 Drawer = Callable[[Kind, Floats, Rows, Rows, Generators], Floats]
 

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Floats
 from interlook.methods.imputation.chain import complete
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
+from interlook.methods.numerics.arrays import Floats
 
 Fitted = TypeVar("Fitted")
 

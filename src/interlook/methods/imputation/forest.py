@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.imputation.laws import LAWS
 from interlook.methods.imputation.model import ColumnModel, Generators, Rows
 from interlook.methods.imputation.regression import around, units_of
 from interlook.methods.imputation.table import Kind
+from interlook.methods.numerics.arrays import Floats, Integers
 
 try:
     from miceforest import ImputationKernel

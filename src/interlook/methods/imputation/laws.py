@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 
 # The mean of a count or a positive outcome is a line down to about this share of its average.
 _BEND = 0.25

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.imputation.laws import LAWS, Law
+from interlook.methods.numerics.arrays import Floats, Integers
 
 Generators = Sequence[np.random.Generator]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 
 # From this many imputations, their number alone no longer calls for a t or F reference.
 AMPLE = 30

@@ -5,10 +5,10 @@ L imputations are drawn side by side, each from its own generator.
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
 from interlook.methods.imputation.laws import LAWS
 from interlook.methods.imputation.model import ColumnModel, Generators, Rows
 from interlook.methods.imputation.table import Kind
+from interlook.methods.numerics.arrays import Floats
 
 _DONORS = 5
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
-from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import (
     Analysis,
@@ -27,7 +26,8 @@ from interlook.methods.lagged.follow_up import FollowUp, follow_up_of
 from interlook.methods.lagged.gaps import CovariateGaps, gap_notes
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_notes
-from interlook.methods.least_squares import is_constant
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.least_squares import is_constant
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)

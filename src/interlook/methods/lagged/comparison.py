@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.complete import complete_case
 from interlook.methods.lagged.fit import Fit, pooled
@@ -14,6 +13,7 @@ from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted
+from interlook.methods.numerics.arrays import Flags, Floats
 
 ESTIMATORS = ("complete", "ipw", "aipw1", "aipw2")
 

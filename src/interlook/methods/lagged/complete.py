@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample
 from interlook.methods.lagged.fit import Fit
@@ -14,7 +13,8 @@ from interlook.methods.lagged.ordinal_likelihood import fit_ordinal
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
-from interlook.methods.least_squares import is_constant
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import is_constant
 
 
 def complete_case(

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.effects import EffectFit, Sample, level_table
-from interlook.methods.least_squares import independent_columns
-from interlook.methods.newton import maximise
-from interlook.methods.separation import is_estimable, separated_rows
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import independent_columns
+from interlook.methods.numerics.newton import maximise
+from interlook.methods.numerics.separation import is_estimable, separated_rows
 
 # No covariate of a real trial makes an outcome this nearly certain, unless it separates them.
 _MOST_LOG_ODDS = 30.0

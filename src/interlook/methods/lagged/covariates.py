@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort, elapsed
-from interlook.methods.formulas import filled, term_columns
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.settings import Settings
-from interlook.methods.least_squares import ColumnSpace, centred
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.formulas import filled, term_columns
+from interlook.methods.numerics.least_squares import ColumnSpace, centred
 from interlook.methods.records import Records
 
 

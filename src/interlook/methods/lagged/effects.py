@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from interlook.methods.arrays import Flags, Floats
-from interlook.methods.newton import maximise
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.newton import maximise
 
 # The effects on a binary outcome, and the scale on which each is a difference.
 LINKS = {"risk-difference": "identity", "risk-ratio": "log", "odds-ratio": "logit"}

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate
 from interlook.methods.imputation.pooling import Pooled
-from interlook.methods.pivots import TwoRisks
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.pivots import TwoRisks
 
 
 @dataclass(frozen=True)

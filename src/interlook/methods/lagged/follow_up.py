@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.window import scheduled_shares
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.records import positions_among
 
 

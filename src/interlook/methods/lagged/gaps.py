@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, coding_of
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
 from interlook.methods.lagged.settings import Settings
+from interlook.methods.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

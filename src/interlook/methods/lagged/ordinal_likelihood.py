@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 from scipy.special import expit
 
-from interlook.methods.arrays import Floats
 from interlook.methods.lagged.effects import Sample, cutpoint_logits, level_table, no_effect_start
-from interlook.methods.newton import maximise
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.newton import maximise
 
 
 def fit_ordinal(sample: Sample) -> tuple[float, float, Floats]:

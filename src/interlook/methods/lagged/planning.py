@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats
 from interlook.methods.lagged.effects import LINKS, slope_of
 from interlook.methods.lagged.settings import Settings
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import Assumptions, Expected, stated_variance
 
 _NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}

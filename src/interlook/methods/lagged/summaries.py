@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.weighted import censoring_of
+from interlook.methods.numerics.arrays import Flags, Floats
 
 FEW = 5
 _POOR = "The plain formulas' test and intervals are then poor; small_sample = true mends that."

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import logit
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.effects import LINKS, Sample, slope_of
 from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
-from interlook.methods.least_squares import is_constant
-from interlook.methods.pivots import TwoRisks
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import is_constant
+from interlook.methods.numerics.pivots import TwoRisks
 
 _SCORED = (
     "{} so far, or only events. The test and the interval come from the score statistic, which "

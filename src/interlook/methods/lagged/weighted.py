@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.lagged.censoring import Censoring, Steps, WithMissedVisits
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample, slope_of
 from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
-from interlook.methods.least_squares import NEGLIGIBLE, ColumnSpace, without_rounding_noise
-from interlook.methods.pivots import TwoRisks
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import NEGLIGIBLE, ColumnSpace, without_rounding_noise
+from interlook.methods.numerics.pivots import TwoRisks
 
 # The only participant censored in an arm has leverage near 1 without being an outlier.
 _MOST_LEVERAGE = 0.5

@@ -6,7 +6,7 @@ on file. So all who had the assessment stand for them, and no outcome that comes
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 # A value seen less often before the window is an assessment that came a little soon.
 _FEWEST_EARLY = 5

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits
-from interlook.methods.pivots import Pivot
+from interlook.methods.numerics.pivots import Pivot
 
 LEAST_P, MOST_P = 1e-8, 0.5
 _REACHES = (3.0, 5.0, 8.0)

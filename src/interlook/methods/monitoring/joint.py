@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import MOST_CORRELATION
+from interlook.methods.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

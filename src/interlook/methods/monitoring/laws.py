@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 
 _ROOT_TWO_PI = float(np.sqrt(2 * np.pi))
 # Paths below this have probability 4e-11 and, from there, next to no chance of crossing.

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.joint import JointNormal, matrix_power
 from interlook.methods.monitoring.laws import Law
 from interlook.methods.monitoring.null_law import Solution, Stage
+from interlook.methods.numerics.arrays import Floats
 
 DRAWS = 2**20
 # For figures that inform a decision without making it.

@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats
 from interlook.methods.monitoring.families import FAMILIES, Spending
 from interlook.methods.monitoring.futility import BetaSpending, Fixed, Futility, LowPower
 from interlook.methods.monitoring.joint import Tested
@@ -20,6 +19,7 @@ from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits, radius_crossings
 from interlook.methods.monitoring.rule import TOO_FEW_PATHS, Boundary, Rule
 from interlook.methods.monitoring.settings import Settings
+from interlook.methods.numerics.arrays import Floats
 
 # For each look, the chance of stopping there for futility, and by crossing.
 Stopping = tuple[list[float], list[float]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 
 
 def projected_time(

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError, TooFewData
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Analysis, Contrast, Estimate, Options, Reading
 from interlook.methods.imputation.draws import Imputations
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.few_events import FEW, thin_regimes, with_least_variance
 from interlook.methods.smart.hypotheses import statistic_of

@@ -8,8 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from interlook.errors import PlanError, suggestion
-from interlook.methods.arrays import Floats
-from interlook.methods.least_squares import independent_columns
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.least_squares import independent_columns
 from interlook.methods.smart.embedded import ANY, embedded_regimes
 from interlook.methods.smart.settings import Settings, StageSettings
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interlook.methods.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.smart.settings import Settings
 
 FEW = 5

@@ -3,9 +3,9 @@
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Floats
 from interlook.methods.contract import Estimate, Statistic
-from interlook.methods.reference import chi2_from_wald
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.reference import chi2_from_wald
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.settings import Settings
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
-from interlook.methods.arrays import Flags, Floats, Integers
-from interlook.methods.formulas import design as encode
-from interlook.methods.formulas import filled
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.formulas import design as encode
+from interlook.methods.numerics.formulas import filled
 from interlook.methods.records import Records, as_numbers
 from interlook.methods.smart.stages import Placement
 

@@ -5,7 +5,7 @@ from math import prod
 import numpy as np
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import Assumptions, Expected, stated_variance
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import contrasts_of

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, name_rows
-from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.methods.smart.design import Design
 

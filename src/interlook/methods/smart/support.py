@@ -3,7 +3,7 @@
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.smart.stages import Placement
 from interlook.methods.smart.values import Sample
 

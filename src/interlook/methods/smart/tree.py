@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.arrays import Flags
+from interlook.methods.numerics.arrays import Flags
 from interlook.methods.smart.stages import Placement
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.arrays import Flags, Floats, Integers
-from interlook.methods.least_squares import independent_columns
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.least_squares import independent_columns
 from interlook.methods.smart.stages import Stage
 
 

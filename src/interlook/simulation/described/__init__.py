@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from interlook.errors import PlanError
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.scenario import Scenario
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import expit, gammaincinv, logit, ndtr
 
 from interlook.errors import DataError, PlanError, suggestion
-from interlook.methods.arrays import Flags, Floats
 from interlook.methods.contract import Options
-from interlook.methods.formulas import term_columns
 from interlook.methods.gee.analysis import GeeData, prepare
 from interlook.methods.gee.families import FAMILIES, LINKS
 from interlook.methods.gee.rows import categorised, recorded_rows
-from interlook.schemas.plan import Plan
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.formulas import term_columns
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from interlook.errors import PlanError, suggestion
-from interlook.methods.arrays import Floats, Integers
 from interlook.methods.lagged.planning import active_risk
-from interlook.schemas.plan import Plan
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import SimulatedTrial, VisitRows, labelled
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from interlook.errors import PlanError, suggestion
-from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan import Plan
-from interlook.schemas.simulation import Variable
+from interlook.schemas.plan.simulation import Variable
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.trial import labelled
 
 _COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "dropout", "variables"}

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.arrays import Floats
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.records import positions_among
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import contrasts_of
-from interlook.schemas.plan import Plan
+from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import SimulatedTrial
 

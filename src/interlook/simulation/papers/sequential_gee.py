@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import expit
 
-from interlook.methods.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.simulation.papers.plans import ARMS, TWO_ARMS, VISITS, plan_of
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import SimulatedTrial, VisitRows

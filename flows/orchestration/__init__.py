@@ -1,0 +1,1 @@
+"""The flows under Prefect. Importing any module here but `settings` imports Prefect."""

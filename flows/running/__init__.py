@@ -1,0 +1,1 @@
+"""Running steps, on a schedule or until stopped, with or without Prefect."""

@@ -1,0 +1,1 @@
+"""What users write: the plan, one module a table."""

@@ -1,0 +1,75 @@
+"""What the plan asks of every method's [analysis]."""
+
+from abc import abstractmethod
+from math import exp, log
+from typing import ClassVar
+
+from interlook.errors import PlanError
+from interlook.schemas.plan.base import PlanTable, Switch
+from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.imputation import Imputation
+from interlook.schemas.plan.tables import Subjects, Visits
+
+SIDES = {"higher": 1, "lower": -1, None: 0}
+
+
+class MethodSettings(PlanTable):
+    # The keys that an amendment may change; the others define the hypothesis.
+    amendable: ClassVar[tuple[str, ...]] = ("small_sample", "better", "estimator")
+
+    small_sample: Switch = True
+    """Correct the test for small samples; false gives the papers' formulas."""
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether plans and reports give the effect as a ratio, whose log is estimated."""
+        return False
+
+    @property
+    @abstractmethod
+    def is_binary(self) -> bool:
+        """Whether each outcome is an event or none."""
+
+    @property
+    def null_value(self) -> float:
+        """The effect under the null hypothesis, on the scale of the estimates."""
+        return 0.0
+
+    @property
+    @abstractmethod
+    def good_side(self) -> int:
+        """1 if a higher outcome is good, −1 if a lower one is, and 0 if the plan does not say."""
+
+    def estimated(self, effect: float, key: str) -> float:
+        if self.is_ratio and effect <= 0:
+            raise PlanError(f"{key} is {effect:g}, but must be a ratio, such as 0.8 or 1.25.")
+        return log(effect) if self.is_ratio else effect
+
+    def natural(self, estimate: float) -> float:
+        return exp(estimate) if self.is_ratio else estimate
+
+    def tested_value(self, effect: float) -> float:
+        """What the tested quantity is under this effect of the plan's [design]."""
+        return self.estimated(effect, "design.effect") - self.null_value
+
+    @abstractmethod
+    def columns(
+        self, subjects: Subjects, visits: Visits | None, imputation: Imputation | None
+    ) -> list[Column]:
+        """What the method needs of each column. Raises ValueError if the tables do not suit it."""
+
+    @abstractmethod
+    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
+        """Those that a look reports, and the one that it tests."""
+
+    def default_imputation(self, visits: Visits | None) -> Imputation | None:
+        """What a plan without [imputation] means."""
+        return None
+
+    def grouping(self, subjects: Subjects) -> str | None:
+        """The column by which the baseline and safety tables are split."""
+        return subjects.arm
+
+    def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
+        """For a two-sided test. Raises ValueError if the arms cannot be masked at all."""
+        raise ValueError("report.mask_arms needs a method that compares arms; remove it")

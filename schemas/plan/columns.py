@@ -1,0 +1,55 @@
+"""What a plan needs of a column. Reading, checking and cutting all follow from this."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from interlook.schemas.plan.formula import variables_of
+
+TableName = Literal["subjects", "visits", "adverse_events"]
+# A covariate is numeric if any value looks like a number; a category only if all of them are.
+Kind = Literal["label", "time", "number", "binary", "covariate", "category"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """`key` is the plan's key that names the column, and `tables` where to look for it, in order.
+
+    A label must be one of `levels` or, where `most_levels` leaves room, one of the most frequent
+    others; with `open_levels`, any other that is not a likely slip. A `unique` value occurs once
+    for each participant. A time may not precede the times `not_before`. A value becomes known at
+    the time `dated_by`; if it `needs_date` it may not stand without one, and if `due_with_date` it
+    may not be blank once that time has come.
+    """
+
+    name: str
+    key: str
+    kind: Kind
+    tables: tuple[TableName, ...] = ("subjects",)
+    required: bool = False
+    levels: tuple[str, ...] = ()
+    most_levels: int | None = None
+    open_levels: bool = False
+    unique: bool = False
+    not_before: tuple[str, ...] = ()
+    dated_by: str | None = None
+    needs_date: bool = False
+    due_with_date: bool = False
+
+    @property
+    def is_covariate(self) -> bool:
+        return self.kind in ("covariate", "category")
+
+
+def dated_outcome(name: str, kind: Kind, date: str) -> Column:
+    return Column(
+        name, "analysis.outcome", kind, dated_by=date, needs_date=True, due_with_date=True
+    )
+
+
+def formula_columns(formula: str | None, key: str, tables: tuple[TableName, ...]) -> list[Column]:
+    if formula is None:
+        return []
+    return [
+        Column(name, key, "category" if role == "category" else "covariate", tables)
+        for name, role in variables_of(formula).roles.items()
+    ]

@@ -1,0 +1,38 @@
+"""The plan's [design]: the effect and the variability that a trial is planned for."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from interlook.schemas.plan.base import Label, Number, PlanTable, Several
+
+Share = Annotated[Number, Field(gt=0, lt=1)]
+
+
+def _as_matrix(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [[value]]
+
+
+Matrix = Annotated[
+    tuple[tuple[Number, ...], ...],
+    BeforeValidator(_as_matrix, json_schema_input_type=float | list[list[float]]),
+]
+
+
+class Assumptions(PlanTable):
+    """The effect that the trial is designed to find, and the outcome's variability."""
+
+    effect: Several[Number]
+    """On the reports' scale: one for each active arm, tested quantity, or regime (its value)."""
+    sd: Number | None = Field(None, gt=0)
+    """The standard deviation of a continuous outcome."""
+    control_risk: Share | None = None
+    """The control arm's risk of a binary outcome."""
+    control_shares: tuple[Share, ...] | None = None
+    """The control arm's share in each level of an ordinal outcome."""
+    response_shares: dict[Label, Share] | None = None
+    """For a SMART: the share with each response."""
+    allocation: Number = Field(1.0, gt=0)
+    """Participants on each active arm for each one on control."""
+    variance: Matrix | None = None
+    """Instead: the estimates' variance, or covariance matrix, times the number of participants."""

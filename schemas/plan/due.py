@@ -1,0 +1,40 @@
+"""The plan's [due]: which snapshots the watcher takes as looks."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from interlook.schemas.cutoff import Time
+from interlook.schemas.plan.base import Count, PlanTable
+
+
+class Milestone(PlanTable):
+    """A point in the trial, reached when all that it names is. Counts are over all arms."""
+
+    date: Time | None = None
+    """The earliest cutoff: a date, or a number if times are numbers."""
+    enrolled: Count | None = Field(None, gt=0)
+    """Participants enrolled."""
+    outcomes: Count | None = Field(None, gt=0)
+    """Outcomes known; for gee, visits with an outcome."""
+    events: Count | None = Field(None, gt=0)
+    """Those of them that are the event, for a binary outcome."""
+
+    @model_validator(mode="after")
+    def _names_something(self) -> Self:
+        if not any(value is not None for _, value in self):
+            raise ValueError("needs date, enrolled, outcomes or events in each entry")
+        return self
+
+
+class Due(PlanTable):
+    """When `interlook watch` takes a look."""
+
+    looks: tuple[Milestone, ...] | None = Field(None, max_length=200)
+    """An interim look is due at the first snapshot to reach each. By default, at every one."""
+    final: Milestone | None = None
+    """The final look. By default, the first at which all planned data are in."""
+
+    @property
+    def milestones(self) -> list[Milestone]:
+        return [*(self.looks or ()), *filter(None, [self.final])]

@@ -1,0 +1,170 @@
+"""The plan's [analysis] for a time-lagged outcome."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from interlook.schemas.plan.analysis import SIDES, MethodSettings
+from interlook.schemas.plan.base import Label, Name, Number, Switch
+from interlook.schemas.plan.columns import Column, dated_outcome, formula_columns
+from interlook.schemas.plan.formula import Terms, variables_of
+from interlook.schemas.plan.imputation import Imputation
+from interlook.schemas.plan.tables import Subjects, Visits
+
+Effect = Literal[
+    "mean-difference", "risk-difference", "risk-ratio", "odds-ratio", "proportional-odds"
+]
+Level = Annotated[Label, Field(min_length=1)]
+
+
+class LaggedAnalysis(MethodSettings):
+    """An outcome that becomes known some time after entry, in each active arm against control."""
+
+    amendable = (*MethodSettings.amendable, "baseline", "time_varying")
+
+    method: Literal["lagged"]
+    outcome: Name | None = None
+    """The column with the outcome; blank while it is unknown."""
+    outcome_date: Name | None = None
+    """The column with the time at which the outcome became known."""
+    event_date: Name | None = None
+    """Instead of outcome and outcome_date: the column with the time of the event, if any."""
+    event: Level | None = None
+    """The value of a binary outcome that is the event. Without it the outcome is 1 or 0."""
+    levels: tuple[Level, ...] | None = Field(None, min_length=2)
+    """Every value that the outcome can take; for proportional odds, the best first."""
+    follow_up: Number = Field(gt=0)
+    """The time from entry by which every outcome is known; in days, if times are dates."""
+    effect: Effect
+    """How the active arm is compared with control."""
+    margin: Number | None = None
+    """The effect under the null hypothesis, for non-inferiority or superiority: 1.25, or -0.1."""
+    conditional: Switch = False
+    """Estimate the effect given the baseline terms, not the effect in the whole population."""
+    better: Literal["higher", "lower"] | None = None
+    """Whether a higher or a lower risk or mean is good; lets a report say benefit or harm."""
+    baseline: Terms | None = None
+    """Terms known at entry that predict the outcome, such as 'age + log(bilirubin)'."""
+    time_varying: Terms | None = None
+    """Terms from the visits table that predict the outcome during follow-up."""
+    estimator: Literal["complete", "ipw", "aipw1", "aipw2"] = "aipw2"
+    """The estimator that the test uses. The others are reported beside it."""
+
+    @property
+    def is_ratio(self) -> bool:
+        return not self.effect.endswith("difference")
+
+    @property
+    def is_binary(self) -> bool:
+        return self.effect not in ("mean-difference", "proportional-odds")
+
+    @property
+    def good_side(self) -> int:
+        return 1 if self.effect == "proportional-odds" else SIDES[self.better]
+
+    @property
+    def null_value(self) -> float:
+        return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
+
+    @property
+    def baseline_variables(self) -> dict[str, str]:
+        return variables_of(self.baseline).roles if self.baseline else {}
+
+    @property
+    def time_varying_variables(self) -> dict[str, str]:
+        return variables_of(self.time_varying).roles if self.time_varying else {}
+
+    @model_validator(mode="after")
+    def _one_kind_of_outcome(self) -> Self:
+        if self.event_date is None:
+            if not (self.outcome and self.outcome_date):
+                raise ValueError("needs either event_date, or both outcome and outcome_date")
+        elif self.outcome or self.outcome_date or self.event or self.levels:
+            raise ValueError("has event_date, so remove outcome, outcome_date, event and levels")
+        elif self.effect in ("mean-difference", "proportional-odds"):
+            raise ValueError(
+                "has event_date, so effect must be risk-difference, risk-ratio or odds-ratio"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _levels_suit_the_effect(self) -> Self:
+        if self.levels and len(set(self.levels)) < len(self.levels):
+            raise ValueError("lists a level twice in levels; list each once")
+        if self.effect == "proportional-odds":
+            if not self.levels or self.event or self.better:
+                raise ValueError(
+                    "needs levels, the best first, and neither event nor better, for this effect"
+                )
+        elif self.effect == "mean-difference":
+            if self.levels or self.event:
+                raise ValueError("compares means of a number, so remove levels and event")
+        elif self.levels and self.event not in self.levels:
+            raise ValueError("needs event to name one of the levels")
+        return self
+
+    def columns(
+        self, subjects: Subjects, visits: Visits | None, imputation: Imputation | None
+    ) -> list[Column]:
+        if subjects.arm is None:
+            raise ValueError("the method lagged compares arms; give subjects.arm and control")
+        if (self.time_varying or visits) and not (visits and visits.date and not visits.visit):
+            raise ValueError(
+                "analysis.time_varying needs a [visits] table with date, and without visit or "
+                "schedule"
+            )
+        if self.conditional and not self.baseline:
+            raise ValueError("analysis.conditional needs baseline terms; add them")
+        if imputation and imputation.tipping_point:
+            raise ValueError(
+                "the method lagged imputes no outcome; remove imputation.tipping_point"
+            )
+        known_later = {self.outcome, self.outcome_date, self.event_date, subjects.last_contact}
+        at_entry = [
+            *formula_columns(self.baseline, "analysis.baseline", ("subjects",)),
+            *(imputation.columns(("subjects",)) if imputation else []),
+        ]
+        for column in at_entry:
+            if column.name in {*known_later, subjects.arm, *subjects.id}:
+                raise ValueError(
+                    f"{column.key} uses {column.name!r}, which is not a characteristic known "
+                    "before randomisation; remove it"
+                )
+        time_varying = formula_columns(
+            self.time_varying, "analysis.time_varying", ("visits", "subjects")
+        )
+        return [
+            *subjects.columns(),
+            *(visits.columns(one_row_a_time=True) if visits else []),
+            *self._outcome_columns(subjects.entry),
+            *at_entry,
+            *(replace(c, tables=("visits",)) if c.name in known_later else c for c in time_varying),
+        ]
+
+    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
+        return get_args(type(self).model_fields["estimator"].annotation), self.estimator
+
+    def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
+        if self.time_varying_variables.get(str(subjects.arm)) == "transformed":
+            raise ValueError("report.mask_arms hides the labels that analysis.time_varying uses")
+        return arms == 2
+
+    def _outcome_columns(self, entry: str) -> list[Column]:
+        if self.event_date:
+            return [Column(self.event_date, "analysis.event_date", "time", not_before=(entry,))]
+        assert self.outcome
+        assert self.outcome_date
+        outcome = dated_outcome(self.outcome, "binary", self.outcome_date)
+        if self.levels:
+            outcome = replace(
+                outcome, kind="label", levels=self.levels, most_levels=len(self.levels)
+            )
+        elif self.event:
+            outcome = replace(outcome, kind="label", levels=(self.event,), most_levels=2)
+        elif self.effect == "mean-difference":
+            outcome = replace(outcome, kind="number")
+        return [
+            outcome,
+            Column(self.outcome_date, "analysis.outcome_date", "time", not_before=(entry,)),
+        ]

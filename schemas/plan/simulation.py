@@ -1,0 +1,95 @@
+"""The plan's [simulation]: the trials that `interlook simulate` draws. No look reads it."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from interlook.schemas.cutoff import Cutoff, Time
+from interlook.schemas.plan.base import Count, Label, Name, Number, PlanTable, Several, Switch
+from interlook.schemas.plan.design import Share
+
+Weight = Annotated[Number, Field(gt=0)]
+
+
+class Variable(PlanTable):
+    """A covariate, an auxiliary column or a response."""
+
+    mean: Number = 0.0
+    sd: Weight = 1.0
+    distribution: Literal["normal", "lognormal"] = "normal"
+    """Either has that mean and sd."""
+    shares: dict[Label, Weight] | None = Field(None, min_length=1, max_length=200)
+    """Instead: its levels, each with its share."""
+    at_visits: tuple[Number, ...] | None = None
+    """Instead: its value at each visit, the same for everyone."""
+    each_visit: Switch = False
+    """Whether it is measured anew at each visit."""
+    correlation: Number = Field(0.0, gt=-1, lt=1)
+    """With the outcome, on the normal scale."""
+    missing: Number = Field(0.0, ge=0, lt=1)
+    """The share left blank, completely at random."""
+
+    @model_validator(mode="after")
+    def _one_distribution(self) -> Self:
+        is_number = bool(self.model_fields_set & {"mean", "sd", "distribution"})
+        if is_number + bool(self.shares) + bool(self.at_visits) > 1:
+            raise ValueError("needs only one of: mean and sd, shares, at_visits")
+        if self.at_visits and len(self.model_fields_set) > 1:
+            raise ValueError("has at_visits, which leaves nothing to chance; remove the other keys")
+        if self.distribution == "lognormal" and self.mean <= 0:
+            raise ValueError("needs a mean above 0 to be lognormal")
+        return self
+
+
+class Simulation(PlanTable):
+    """Enrolment, outcomes, effect, dropout and look times, for `interlook simulate`."""
+
+    looks: tuple[Time, ...] = Field(min_length=1, max_length=100)
+    """The cutoffs, of which the last is the final look's."""
+    enrolment: tuple[Time, ...] | None = Field(None, min_length=2)
+    """Its start, any times at which its rate changes, and its end. By default trial.enrolment."""
+    enrolment_shares: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
+    """The share that enters in each of those periods. By default the rate is constant."""
+    arms: dict[Label, Weight] | None = Field(None, min_length=2)
+    """Each arm's label and its weight in the randomisation."""
+    effect: Several[Number] | None = None
+    """As in [design], from which it is taken by default; so are the next three."""
+    sd: Weight | None = None
+    control_risk: Share | None = None
+    control_shares: tuple[Share, ...] | None = None
+    control_mean: Number = 0.0
+    """For a lagged mean difference: the control arm's mean."""
+    known_early: tuple[Label, ...] = ()
+    """For lagged: outcomes, such as death, that become known at any time within follow-up."""
+    visit_times: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
+    """The visits' times since entry, where the plan has no schedule."""
+    coefficients: dict[Name, Number] = {}
+    """For gee: the model's coefficients by name, on the scale of the link. Others are 0."""
+    null_coefficients: dict[Name, Number] | None = None
+    """For gee with a hypothesis: those that differ under --null."""
+    within: Number = Field(0.0, ge=0, lt=1)
+    """For gee: the correlation of a participant's outcomes, on the normal scale."""
+    within_structure: Literal["exchangeable", "ar1"] = "exchangeable"
+    cv: Weight | None = None
+    """For a gamma outcome: its standard deviation over its mean."""
+    cluster_size: Count | None = Field(None, gt=0, le=1000)
+    """For gee without visit times: the rows a cluster."""
+    stage_times: tuple[Weight, ...] | None = None
+    """For smart: the time from entry to each later stage, and last to the outcome."""
+    dropout: Number = Field(0.0, ge=0, lt=1)
+    """The share lost before their last outcome, at a constant rate."""
+    dropout_odds_ratio: Weight = 1.0
+    """For gee: the odds ratio of dropping out, for each standard deviation of the last outcome."""
+    missed: Number = Field(0.0, ge=0, lt=1)
+    """For gee: the share of visits after the first that are missed, completely at random."""
+    variables: dict[Name, Variable] = {}
+    """Each further column that the analysis uses."""
+
+    @model_validator(mode="after")
+    def _times_rise(self) -> Self:
+        for key in ("looks", "enrolment", "visit_times", "stage_times"):
+            times = [Cutoff.parse(time).time for time in getattr(self, key) or ()]
+            if any(now >= then for now, then in pairwise(times)):
+                raise ValueError(f"needs {key} to rise")
+        return self

@@ -1,0 +1,195 @@
+"""The plan file: everything about a trial's monitoring that is fixed in advance."""
+
+import re
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from interlook.errors import PlanError, TooFewData, suggestion
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.base import Count, Name, PlanTable
+from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.design import Assumptions
+from interlook.schemas.plan.due import Due
+from interlook.schemas.plan.gee import GeeAnalysis
+from interlook.schemas.plan.imputation import Imputation
+from interlook.schemas.plan.lagged import LaggedAnalysis
+from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.report import AdverseEvents, ReportSettings
+from interlook.schemas.plan.simulation import Simulation
+from interlook.schemas.plan.smart import SmartAnalysis
+from interlook.schemas.plan.tables import Subjects, TableSpec, Visits
+
+
+class Trial(PlanTable):
+    """The trial, and how much information it plans to collect."""
+
+    id: Name
+    """A short name, which becomes the trial's folder in the archive."""
+    title: Name | None = Field(None, max_length=500)
+    """The title on every report, the open one included."""
+    max_subjects: Count = Field(gt=0)
+    """The planned number of participants."""
+    max_information: float | None = Field(None, gt=0, strict=True)
+    """The planned 1/SE² at the end. If given, it sets the information fraction."""
+    seed: Count = Field(0, ge=0)
+    """The seed of every random draw."""
+    enrolment: tuple[str | float, ...] | None = None
+    """The planned start and end of enrolment, against which the reports draw it."""
+
+    @property
+    def enrolment_times(self) -> list[float]:
+        return [Cutoff.parse(time).time for time in self.enrolment or ()]
+
+    def fraction(self, subjects_worth: float, variance: float) -> float:
+        """The information fraction of a look whose tested quantity has this variance."""
+        if self.max_information is None:
+            return subjects_worth / self.max_subjects
+        return 1 / variance / self.max_information
+
+    def progress(self, subjects_worth: float, variances: list[float]) -> tuple[float, bool]:
+        """A look's information fraction, and whether that makes it the final look."""
+        if self.max_information and len(variances) > 1:
+            raise PlanError("trial.max_information needs a test of one quantity; remove it.")
+        if (fraction := self.fraction(subjects_worth, variances[0])) <= 0:
+            raise TooFewData("No scheduled data are due by the cutoff yet.")
+        return fraction, bool(self.max_information and fraction >= 1)
+
+    def is_complete(self, enrolled: int, awaited: int | None) -> bool:
+        """Whether all planned data are in."""
+        return enrolled >= self.max_subjects and awaited == 0
+
+    @field_validator("enrolment", mode="before", json_schema_input_type=list[str | float] | None)
+    @classmethod
+    def _is_a_period(cls, period: Any) -> Any:
+        ends = [Cutoff.parse(end) for end in period] if isinstance(period, list | tuple) else []
+        if len(ends) != 2 or ends[0].is_date != ends[1].is_date or ends[0].time >= ends[1].time:
+            raise ValueError("must be a start and a later end, as in [2025-01-01, 2026-06-30]")
+        return tuple(end.json for end in ends)
+
+    @field_validator("id")
+    @classmethod
+    def _is_a_folder_name(cls, name: str) -> str:
+        if not re.fullmatch(r"\w([\w .-]{0,58}\w)?", name):
+            raise ValueError(
+                "must be at most 60 letters, digits, spaces, dots and hyphens, and start and end "
+                "with a letter or digit"
+            )
+        return name
+
+
+class DataPlan(PlanTable):
+    """The part of a plan that turns tables into estimates."""
+
+    subjects: Subjects
+    visits: Visits | None = None
+    analysis: LaggedAnalysis | GeeAnalysis | SmartAnalysis = Field(discriminator="method")
+    imputation: Imputation | None = None
+
+    @property
+    def imputing(self) -> Imputation | None:
+        """The imputation to do, if any."""
+        chosen = self.imputation or self.analysis.default_imputation(self.visits)
+        return chosen if chosen and chosen.method != "none" else None
+
+    @property
+    def tables(self) -> dict[str, TableSpec]:
+        return {"subjects": self.subjects} | ({"visits": self.visits} if self.visits else {})
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.analysis.columns(self.subjects, self.visits, self.imputing)
+
+    @model_validator(mode="after")
+    def _one_role_a_column(self) -> Self:
+        roles: dict[object, str] = {}
+        for column in self.columns:
+            if not column.is_covariate:
+                role = roles.setdefault((column.tables, column.name), column.key)
+                if role != column.key:
+                    raise ValueError(
+                        f"{role} and {column.key} both name the column {column.name!r}; "
+                        "give each its own"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _tables_describe_used_columns(self) -> Self:
+        for table, spec in self.tables.items():
+            used = [column.name for column in self.columns if table in column.tables]
+            for key, names in (("ranges", spec.ranges), ("missing_in", spec.missing_in)):
+                if unused := [name for name in names if name not in used]:
+                    raise ValueError(
+                        f"{table}.{key} names {unused[0]!r}, which the plan does not use in that "
+                        f"table.{suggestion(unused[0], used)}"
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _imputation_names_used_columns(self) -> Self:
+        if self.imputation is None:
+            return self
+        if self.imputing is None and self.imputation.tipping_point:
+            raise ValueError("imputation.tipping_point needs an imputation method; choose one")
+        used = [column.name for column in self.columns]
+        for name in (*self.imputation.nominal, *self.imputation.ordinal) if self.imputing else ():
+            if name not in used:
+                raise ValueError(
+                    f"imputation describes {name!r}, which neither the model nor auxiliary names."
+                    + suggestion(name, used)
+                )
+        return self
+
+
+class Plan(DataPlan):
+    """An Interlook plan."""
+
+    format: Literal[1]
+    """The version of the plan format."""
+    trial: Trial
+    monitoring: Monitoring
+    design: Assumptions | None = None
+    report: ReportSettings = ReportSettings()
+    adverse_events: AdverseEvents | None = None
+    due: Due = Due()
+    simulation: Simulation | None = None
+
+    @property
+    def tables(self) -> dict[str, TableSpec]:
+        events = self.adverse_events
+        return super().tables | ({"adverse_events": events} if events else {})
+
+    @property
+    def columns(self) -> list[Column]:
+        events = self.adverse_events.columns() if self.adverse_events else []
+        return [*super().columns, *self.report.columns(), *events]
+
+    @model_validator(mode="after")
+    def _arms_can_be_masked(self) -> Self:
+        if self.report.mask_arms:
+            self.analysis.any_arm_can_be_reference(self.subjects, 2)
+            if self.imputation and self.imputation.tipping_point:
+                raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
+        return self
+
+    @model_validator(mode="after")
+    def _events_can_be_counted(self) -> Self:
+        if any(each.events for each in self.due.milestones) and not self.analysis.is_binary:
+            raise ValueError("due counts events, but the outcome is not binary; count outcomes")
+        return self
+
+    @model_validator(mode="after")
+    def _effects_are_on_their_scale(self) -> Self:
+        """These raise PlanError for a ratio that is not positive."""
+        for effect in self.design.effect if self.design else (1.0,):
+            self.analysis.tested_value(effect)
+        return self
+
+
+class Outline(PlanTable):
+    """As much of a plan as `interlook design` needs."""
+
+    format: Literal[1] = 1
+    trial: Trial | None = None
+    monitoring: Monitoring
+    design: Assumptions | None = None

@@ -1,0 +1,1 @@
+"""What Interlook writes: the archive's files, and the JSON of its commands."""

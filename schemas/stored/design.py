@@ -1,0 +1,35 @@
+"""The figures that `interlook design` gives."""
+
+from typing import Literal
+
+from interlook.schemas.stored.base import Stored
+
+
+class Scenario(Stored):
+    """The chance of stopping at each look, and the information used on average."""
+
+    crossing: list[float]
+    futility: list[float]
+    expected_fraction: float
+    expected_subjects: float | None
+
+
+class DesignFigures(Stored):
+    format: Literal[1] = 1
+    scale: Literal["z", "chi2"]
+    df: int | None
+    alpha: float
+    power: float
+    fractions: list[float]
+    boundaries: list[float | None]
+    futility_boundaries: list[float | None]
+    p_value_boundaries: list[float | None]
+    effect_boundaries: list[float | None] | None
+    alpha_spent: list[float]
+    inflation_factor: float
+    under_null: Scenario
+    under_effect: Scenario
+    max_information: float | None
+    max_subjects: int | None
+    power_at_planned_size: float | None
+    notes: list[str]

@@ -1,0 +1,55 @@
+"""What a committee asks next. Effects are on the scale of the estimates: the log, for ratios."""
+
+from typing import Literal
+
+from interlook.schemas.stored.base import Stored
+
+
+class Inference(Stored):
+    estimate: float
+    interval: tuple[float, float]
+    p_value: float
+
+
+class Chances(Stored):
+    under_design: float
+    under_trend: float
+    predictive: float
+
+
+class Power(Stored):
+    """The chance of crossing on the side that `towards` names, and for two sides the `opposite`.
+
+    `curve` is the conditional power under each of `effects`. A `derived` design effect is not the
+    plan's, but the one for which its size has its power.
+    """
+
+    design_effect: float
+    under_design: float
+    trend_effect: float
+    under_trend: float
+    predictive: float
+    effects: list[float]
+    curve: list[float]
+    towards: Literal["benefit", "harm", "alternative", "design", "trend"] | None = None
+    opposite: Chances | None = None
+    derived: bool = False
+
+
+class NextLook(Stored):
+    fraction: float
+    time: str | int | float
+
+
+class Guidance(Stored):
+    """`level` is that of every interval here; `omitted` says what is left out, and why."""
+
+    level: float
+    repeated_intervals: dict[str, tuple[float, float]] = {}
+    repeated_p_value: float | None = None
+    effect_boundaries: dict[str, list[float]] = {}
+    power: Power | None = None
+    naive: Inference | None = None
+    adjusted: Inference | None = None
+    next_look: NextLook | None = None
+    omitted: list[str] = []

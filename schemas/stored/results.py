@@ -1,0 +1,94 @@
+"""results.json: what a look found. Confidential."""
+
+from typing import Any, Literal
+
+from interlook.schemas.stored.base import Stored
+from interlook.schemas.stored.guidance import Guidance
+from interlook.schemas.stored.manifest import Amendment, Correction
+
+Decision = Literal["continue", "reject", "futility", "not-rejected"]
+
+
+class EstimateResult(Stored):
+    """With a `score`, that gives the test and the 95% `interval`, and `se` does not."""
+
+    estimate: float
+    se: float
+    effective_n: float
+    df: float | None
+    interval: tuple[float, float] | None = None
+    score: dict[str, Any] | None = None
+
+
+class StatisticResult(Stored):
+    scale: Literal["z", "chi2"]
+    statistic: float
+    df: int | None
+    quantities: dict[str, EstimateResult]
+    covariance: list[list[float]]
+    imputed: bool
+
+
+class TippingResult(Stored):
+    """`below` and `above` are the shifts nearest to 0 at which the decision changes."""
+
+    arm: str
+    shifts: list[float]
+    statistics: list[float]
+    below: float | None
+    above: float | None
+
+
+class Harm(Stored):
+    """The 95% `interval` of `arm` against another, or against the plan's value; 0 is no effect.
+
+    `what` is empty for a tested quantity, and otherwise says what else is compared.
+    """
+
+    arm: str
+    against: str | None
+    what: str
+    interval: tuple[float, float]
+
+
+class Results(Stored):
+    format: Literal[1] = 1
+    trial: str
+    look: int
+    revision: int
+    cutoff: str | int | float
+    final: bool
+    final_requested: bool
+    enrolled: int
+    method: str
+    edition: int = 1
+    methods_version: int = 1
+    errata: list[str] = []
+    primary_estimator: str
+    estimates: dict[str, dict[str, EstimateResult]]
+    test: StatisticResult
+    alternative: str
+    information_fraction: float
+    fraction_reached: float
+    boundary: float | None
+    boundary_error: float | None
+    boundary_note: str | None
+    futility_boundary: float | None
+    alpha_spent: float
+    decision: Decision
+    decided_at: int | None
+    continued_because: str | None
+    acknowledged: str | None = None
+    overrun: bool
+    amendments: list[Amendment]
+    corrections: list[Correction]
+    masking: Literal["full", "names"] | None
+    guidance: Guidance | None = None
+    crossed: list[str]
+    benefit_side: int = 0
+    harm_signals: list[str] = []
+    harm: list[Harm] = []
+    tipping_point: TippingResult | None
+    warnings: list[str]
+    details: dict[str, Any]
+    memory: dict[str, Any]

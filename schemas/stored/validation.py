@@ -1,0 +1,49 @@
+"""validation.json: what was read, what was checked, and what the reader wants known."""
+
+from typing import Literal
+
+from interlook.schemas.stored.base import Stored
+
+
+class TableSummary(Stored):
+    """`read_as` gives each of the plan's columns' type, and `choices` how the file was read."""
+
+    table: str
+    file: str
+    rows: int
+    rows_kept: int
+    rows_by_cutoff: int
+    read_as: dict[str, str]
+    choices: list[str] = []
+
+
+class PassedCheck(Stored):
+    """`title` names no arm, level or value, so the open report may show it."""
+
+    title: str
+    file: str
+    columns: list[str]
+
+
+class ChangedValue(Stored):
+    """None stands for a blank, or for a value that is not known by the look's cutoff."""
+
+    file: str
+    id: str
+    column: str
+    was: str | None
+    now: str | None
+
+
+class Changes(Stored):
+    vanished: list[str]
+    changed_arm: list[str]
+    values: list[ChangedValue]
+
+
+class Validation(Stored):
+    format: Literal[1] = 1
+    tables: list[TableSummary]
+    checks: list[PassedCheck]
+    warnings: list[str]
+    since_last_look: Changes | None = None

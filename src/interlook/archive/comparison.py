@@ -1,0 +1,49 @@
+"""Compare a look computed now with its archived results."""
+
+from collections.abc import Iterator
+from math import isclose
+from typing import Any
+
+from interlook.archive.environment import environment
+from interlook.schemas.stored.manifest import Environment
+
+# Another processor rounds differently, and root finders stop at slightly different places.
+TOLERANCE = 1e-6
+# Wording may improve between releases; the second fit's own rounding error is not a result.
+_NOT_RESULTS = {"warnings", "boundary_note", "omitted", "words", "label", "largest_difference"}
+
+
+def number_differences(archived: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Keys that a later release has added are no difference."""
+    return list(_differences(archived, now, ""))
+
+
+def version_differences(stored: bytes) -> list[str]:
+    then, now = (
+        _versions(each) for each in (Environment.model_validate_json(stored), environment())
+    )
+    return [
+        f"{name} was {then.get(name, 'absent')} and is now {now.get(name, 'absent')}"
+        for name in then | now
+        if then.get(name) != now.get(name)
+    ]
+
+
+def _versions(software: Environment) -> dict[str, str]:
+    return (
+        software.model_dump(exclude={"format", "libraries"}, exclude_none=True) | software.libraries
+    )
+
+
+def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in (key for key in old if key not in _NOT_RESULTS):
+            yield from _differences(old[key], new.get(key), f"{path}/{key}" if path else key)
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for position, pair in enumerate(zip(old, new, strict=True)):
+            yield from _differences(pair[0], pair[1], f"{path}/{position}")
+    elif isinstance(old, float) and isinstance(new, float):
+        if not isclose(old, new, rel_tol=TOLERANCE, abs_tol=1e-12):
+            yield f"{path} was {old:.10g} and is now {new:.10g}"
+    elif old != new:
+        yield f"{path} was {old!r} and is now {new!r}"

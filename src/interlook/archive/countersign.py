@@ -1,0 +1,39 @@
+"""A second person's signature on a look that is already filed."""
+
+from pathlib import Path
+
+from interlook.archive import layout
+from interlook.archive.disk import file_sha256
+from interlook.archive.keys import Identity
+from interlook.archive.signatures import sign_detached
+from interlook.archive.store import open_archive
+from interlook.clock import now
+from interlook.errors import ArchiveError, PlanError
+from interlook.schemas.stored.manifest import Statement
+
+
+def countersign(trial: Path, look: int, meaning: str, identity: Identity) -> str | None:
+    """Returns the ledger's new head."""
+    if not (trial / layout.LEDGER).is_file():
+        raise PlanError(f"{trial}: not a trial's folder. Give one that holds {layout.LEDGER}.")
+    trial = trial.resolve()
+    with open_archive(trial.parent, trial.name, allow_open_only=True) as archive:
+        if not (versions := [each for each in archive.manifests if each.look == look]):
+            raise PlanError(f"{trial} has no look {look}. `interlook review` lists them.")
+        manifest = versions[-1]
+        folder = layout.look_folder(look, manifest.revision)
+        own = (line.entry for line in archive.lines if line.signer == identity.signer)
+        given = {entry.meaning for entry in own if layout.folder_of(entry) == folder}
+        if already := given & {"authored", meaning}:
+            raise ArchiveError(
+                f"{trial / folder} was already {already.pop()} with this key. A countersignature "
+                "is another person's; give theirs with --key."
+            )
+        statement = Statement.model_validate(
+            manifest.model_dump(include={"trial", "look", "revision"})
+            | {"signer": identity.signer.name, "meaning": meaning, "time": now()}
+            | {"manifest_sha256": file_sha256(trial / folder / layout.MANIFEST)}
+        )
+        signature = sign_detached(statement.to_json(), identity)
+        archive.file_countersignature(statement, manifest.cutoff, signature, identity)
+        return archive.head

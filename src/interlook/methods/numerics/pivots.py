@@ -1,0 +1,208 @@
+"""How far an estimate lies from each possible effect, as a z value.
+
+Tests, intervals and their sequential versions all come from that one function, so they agree.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from math import acos, cbrt, copysign, cos, exp, log, pi, sqrt
+from typing import Any, Protocol
+
+from scipy.optimize import brentq
+
+from interlook.methods.numerics.reference import t_from_z, z_from_t
+
+Z_95 = 1.959963984540054
+# JSON has no infinity, so a ratio's interval ends at a millionfold where it has no end.
+NO_LIMIT = log(1e6)
+# The cube root corrects a skewness up to that of an exponential variable, and no further.
+_MOST_SKEWNESS = 2.0
+
+
+@dataclass(frozen=True)
+class Wald:
+    estimate: float
+    se: float
+    df: float | None = None
+
+    def z(self, effect: float = 0.0) -> float:
+        return z_from_t((self.estimate - effect) / self.se, self.df)
+
+    def effect_at(self, z: float) -> float:
+        """The effect from which the estimate lies `z` away."""
+        return self.estimate - t_from_z(z, self.df) * self.se
+
+    def estimate_needed(self, z: float) -> float:
+        """The estimate that would lie `z` away from 0."""
+        return t_from_z(z, self.df) * self.se
+
+    def less(self, origin: float) -> "Wald":
+        return replace(self, estimate=self.estimate - origin)
+
+    def mirrored(self) -> "Wald":
+        return replace(self, estimate=-self.estimate)
+
+    def z_if_at(self, z: float, effect: float) -> float:
+        """What `self.z(effect)` would be if the estimate lay `z` away from 0."""
+        return replace(self, estimate=self.estimate_needed(z)).z(effect)
+
+    @property
+    def null_se(self) -> float:
+        return self.se
+
+
+@dataclass(frozen=True)
+class TwoRisks:
+    """Miettinen and Nurminen's score statistic, corrected for skewness after Gart and Nam.
+
+    `risks` are those on control and on the active arm, each as precise as a share of so many
+    `sizes`; where those are estimates, `df` gives a t reference. Effects are differences on the
+    scale of the `link`, counted from `origin`.
+    """
+
+    link: str
+    risks: tuple[float, float]
+    sizes: tuple[float, float]
+    df: float | None = None
+    origin: float = 0.0
+
+    def z(self, effect: float = 0.0) -> float:
+        score, variance, third_moment = self._moments(effect)
+        if variance <= 0:  # With no event at all, every ratio fits alike.
+            return 0.0
+        total = max(sum(self.sizes), 2.0)
+        plain = score / sqrt(variance * total / (total - 1))
+        skewness = max(-_MOST_SKEWNESS, min(third_moment / variance**1.5, _MOST_SKEWNESS))
+        if set(self.risks) in ({0.0}, {1.0}):  # The correction would credit half of that result.
+            skewness = 0.0
+        # Wilson and Hilferty's cube root, in a form that stays exact as the skewness vanishes.
+        root = cbrt(1 + skewness * plain / 2)
+        return z_from_t(3 * plain / (root * root + root + 1) + skewness / 6, self.df)
+
+    def effect_at(self, z: float) -> float:
+        low, high = self._range
+        if self.z(low) <= z:
+            return low
+        if self.z(high) >= z:
+            return high
+        return float(brentq(lambda effect: self.z(effect) - z, low, high, xtol=1e-10))
+
+    def estimate_needed(self, z: float) -> float | None:
+        """With the same events in all; None if no split of them between the arms would do."""
+
+        def excess(effect: float) -> float:
+            return replace(self, risks=self._same_events(effect)).z() - z
+
+        low, high = self._range
+        if excess(low) * excess(high) >= 0:
+            return None
+        return float(brentq(excess, low, high, xtol=1e-10))
+
+    def less(self, origin: float) -> "TwoRisks":
+        return replace(self, origin=self.origin + origin)
+
+    def mirrored(self) -> "TwoRisks":
+        return TwoRisks(self.link, self.risks[::-1], self.sizes[::-1], self.df, -self.origin)
+
+    def z_if_at(self, z: float, effect: float) -> float:
+        return z + self.z(effect) - self.z()
+
+    @property
+    def null_se(self) -> float:
+        """The estimate's standard error if the effect is 0; 0 with no event at all."""
+        return sqrt(self._moments(0.0)[1])
+
+    def moved_to(self, effect: float) -> "TwoRisks":
+        return replace(self, risks=self.nearest(effect))
+
+    def nearest(self, effect: float) -> tuple[float, float]:
+        """The likeliest risks that have this effect."""
+        if effect + self.origin > 0:  # The formulas keep their digits on the other side.
+            return self.mirrored().nearest(-effect)[::-1]
+        effect += self.origin
+        if self.link == "identity":
+            active = self._nearest_active_risk(max(effect, -1.0))
+            return min(active - effect, 1.0), active
+        (n0, n1), (x0, x1), ratio = self.sizes, self._events, exp(effect)
+        if self.link == "log":
+            half = (ratio * (n1 + x0) + x1 + n0) / 2
+            root = sqrt(max(half**2 - (n0 + n1) * ratio * (x0 + x1), 0.0))
+            control = min((x0 + x1) / (half + root), 1.0)
+            return control, ratio * control
+        half = (n1 * ratio + n0 + (x0 + x1) * (1 - ratio)) / 2
+        root = sqrt(max(half**2 - n0 * (1 - ratio) * (x0 + x1), 0.0))
+        control = min((x0 + x1) / (half + root), 1.0)
+        return control, ratio * control / (1 - control + ratio * control)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def _events(self) -> tuple[float, float]:
+        return self.risks[0] * self.sizes[0], self.risks[1] * self.sizes[1]
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        reach = 1 - 1e-9 if self.link == "identity" else NO_LIMIT
+        return -reach - self.origin, reach - self.origin
+
+    def _moments(self, effect: float) -> tuple[float, float, float]:
+        """The score for this effect, its variance and its third moment."""
+        score = variance = third_moment = 0.0
+        fitted = self.nearest(effect)
+        for sign, seen, risk, size in zip((-1, 1), self.risks, fitted, self.sizes, strict=True):
+            spread = risk * (1 - risk)
+            if not (slope := {"identity": 1.0, "log": risk, "logit": spread}[self.link]):
+                return 0.0, 0.0, 0.0
+            score += sign * (seen - risk) / slope
+            variance += spread / size / slope**2
+            third_moment += sign * spread * (1 - 2 * risk) / size**2 / slope**3
+        return score, variance, third_moment
+
+    def _same_events(self, effect: float) -> tuple[float, float]:
+        if self.link == "logit":
+            return self.nearest(effect)
+        (n0, n1), events, effect = self.sizes, sum(self._events), effect + self.origin
+        if self.link == "log":
+            control = events / (n0 + n1 * exp(effect))
+        else:
+            control = (events - n1 * effect) / (n0 + n1)
+        control = max(0.0, (events - n1) / n0, min(control, 1.0, events / n0))
+        return control, (events - n0 * control) / n1
+
+    def _nearest_active_risk(self, difference: float) -> float:
+        """The root of Farrington and Manning's cubic, for a difference of at most 0."""
+        (control, active), share = self.risks, self.sizes[0] / self.sizes[1]
+        b = -(1 + share + active + share * control + difference * (share + 2)) / (1 + share)
+        c = difference**2 + difference * (2 * active + share + 1) + active + share * control
+        c, d = c / (1 + share), -active * difference * (1 + difference) / (1 + share)
+        v = b**3 / 27 - b * c / 6 + d / 2
+        u = copysign(sqrt(max(b * b / 9 - c / 3, 1e-30)), v)
+        root = 2 * u * cos((pi + acos(min(v / u**3, 1.0))) / 3) - b / 3
+        if not difference:  # Exactly, so that no event at all leaves no variance at all.
+            root = sum(self._events) / sum(self.sizes)
+        return max(0.0, min(root, 1 + difference))
+
+
+Pivot = Wald | TwoRisks
+
+
+class Summary(Protocol):
+    """An estimate as results.json holds it."""
+
+    @property
+    def estimate(self) -> float: ...
+    @property
+    def se(self) -> float: ...
+    @property
+    def df(self) -> float | None: ...
+    @property
+    def score(self) -> Mapping[str, Any] | None: ...
+
+
+def pivot_of(fit: Summary) -> Pivot:
+    return TwoRisks(**fit.score) if fit.score else Wald(fit.estimate, fit.se, fit.df)
+
+
+def interval_of(pivot: Pivot, z: float = Z_95) -> tuple[float, float]:
+    return pivot.effect_at(z), pivot.effect_at(-z)

@@ -1,0 +1,136 @@
+"""Statistics against the boundary, over all looks so far."""
+
+from collections.abc import Callable
+from itertools import cycle
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from interlook.methods.numerics.pivots import pivot_of
+from interlook.report.context import ClosedContext
+from interlook.report.figures.canvas import BLUE, GREY, SERIES, VERMILION, canvas, label_of, svg_of
+from interlook.report.model import Figure
+from interlook.report.numbers import fixed, percent
+
+Points = list[tuple[float, float]]
+
+
+def boundary_plot(context: ClosedContext) -> Figure:
+    looks = context.looks
+    path = [(look.information_fraction, look.test.statistic) for look in looks]
+
+    def draw(axes: Axes) -> None:
+        axes.plot(*zip(*path, strict=True), "o-", color=BLUE, label="Test statistic", zorder=3)
+        labelled = list(zip(looks, path, strict=True))
+        for look, point in labelled if len(looks) <= 6 else (labelled[0], labelled[-1]):
+            # On the side away from the boundary.
+            upwards = (
+                look.test.statistic > 0 if _is_mirrored(context) else look.alternative != "less"
+            )
+            offset = (0, -12 if upwards != (look.decision == "reject") else 7)
+            label = f"Look {look.look}"
+            text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
+            text.set(color=BLUE, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+
+    described = "; ".join(f"{fixed(value)} at {percent(fraction)}" for fraction, value in path)
+    return Figure(
+        "The test statistic against the boundary; reaching it at a look is a crossing",
+        f"The statistic at each look's information: {described}. The table of looks has the same.",
+        _against_boundary(context, draw),
+    )
+
+
+def each_z_plot(context: ClosedContext) -> Figure:
+    """For a statistic that is the furthest out of several."""
+    fractions = [look.information_fraction for look in context.looks]
+    paths = {
+        name: [pivot_of(look.test.quantities[name]).z() for look in context.looks]
+        for name in context.results.test.quantities
+    }
+
+    def draw(axes: Axes) -> None:
+        styles = cycle(style for style in SERIES if style[0] != VERMILION)
+        markers = cycle("o^DvPX*<")
+        lines = [
+            axes.plot(fractions, z, color=colour, marker=marker, markersize=4.5, linewidth=0.9)[0]
+            for z, (colour, _), marker in zip(paths.values(), styles, markers, strict=False)
+        ]
+        labels = [label_of(name, 16, lines=1) for name in paths]
+        columns = 1 + (len(paths) - 1) // 16
+        axes.legend(
+            lines[:48],
+            labels[:48],
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+            ncols=min(columns, 3),
+        )
+
+    latest = "; ".join(f"{name} {fixed(z[-1])}" for name, z in paths.items())
+    return Figure(
+        "Each Z at each look; the squares are the boundary",
+        f"At this look: {latest}.",
+        _against_boundary(context, draw),
+    )
+
+
+def _against_boundary(context: ClosedContext, draw: Callable[[Axes], None]) -> str:
+    used = [(look.information_fraction, look.boundary) for look in context.looks if look.boundary]
+    planned = [(look.fraction, look.value) for look in context.ahead if look.value]
+    sides = [(used, planned)]
+    if _is_mirrored(context):
+        sides.append(([(t, -z) for t, z in used], [(t, -z) for t, z in planned]))
+    with canvas(3.2) as axes:
+        for number, (past, future) in enumerate(sides):
+            _draw_boundary(axes, past, future, labelled=number == 0)
+        _draw_futility(axes, context)
+        draw(axes)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.margins(y=0.14)
+        furthest = max(
+            1, *(look.information_fraction for look in context.looks), *(t for t, _ in planned)
+        )
+        axes.set_xlim(0, 1.06 * furthest)
+        for past, future in sides:
+            _shade_beyond(axes, past + future)
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_xlabel("Information, as a share of that planned")
+        axes.set_ylabel(
+            "Z statistic" if context.results.test.scale == "z" else "Chi-square statistic"
+        )
+        return svg_of(axes)
+
+
+def _is_mirrored(context: ClosedContext) -> bool:
+    return context.results.test.scale == "z" and context.results.alternative == "two-sided"
+
+
+def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool) -> None:
+    hidden = "" if labelled else "_"  # matplotlib leaves such labels out of the legend.
+    if planned:
+        axes.plot(*zip(*used[-1:], *planned, strict=True), "--", color=VERMILION, linewidth=1)
+        label = f"{hidden}Boundary at planned looks"
+        axes.plot(*zip(*planned, strict=True), "s", color=VERMILION, mfc="white", label=label)
+    if used:
+        axes.plot(*zip(*used, strict=True), "s-", color=VERMILION, label=f"{hidden}Boundary used")
+
+
+def _draw_futility(axes: Axes, context: ClosedContext) -> None:
+    floors = [(look.information_fraction, look.futility_boundary) for look in context.looks]
+    floors += [(look.fraction, look.floor) for look in context.ahead]
+    if points := [point for point in floors if point[1] is not None]:
+        axes.plot(*zip(*points, strict=True), "v:", color=GREY, label="Futility boundary")
+
+
+def _shade_beyond(axes: Axes, boundary: Points) -> None:
+    if len(boundary) == 1:  # A lone point gets a short ledge, to show which side is beyond it.
+        ((fraction, value),) = boundary
+        boundary = [(fraction - 0.04, value), (fraction + 0.04, value)]
+        axes.plot(*zip(*boundary, strict=True), color=VERMILION, linewidth=1)
+    if boundary:
+        fractions, values = zip(*boundary, strict=True)
+        limits = axes.get_ylim()
+        axes.fill_between(
+            fractions, values, limits[values[0] > 0], color=VERMILION, alpha=0.1, lw=0
+        )
+        axes.set_ylim(limits)

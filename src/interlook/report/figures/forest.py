@@ -1,0 +1,69 @@
+"""Estimates with their intervals, one above the other."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from interlook.report.figures.canvas import BLUE, GREY, canvas, label_of, svg_of
+
+_FINE_STEPS = (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Intervals with the same `label` share a row, and are told apart by their `series`."""
+
+    label: str
+    estimate: float
+    low: float
+    high: float
+    marked: bool
+    series: str = ""
+
+
+def forest_plot(
+    intervals: Sequence[Interval], axis_label: str, reference: float | None, *, ratio: bool = False
+) -> str:
+    labels = list(dict.fromkeys(interval.label for interval in intervals))
+    series = list(dict.fromkeys(interval.series for interval in intervals))
+    with canvas(0.55 + 0.1 * len(series) + (0.16 + 0.1 * len(series)) * len(labels)) as axes:
+        points = {}
+        for each in intervals:
+            place = series.index(each.series)
+            row = labels.index(each.label) + 0.66 / max(len(series), 3) * (
+                place - (len(series) - 1) / 2
+            )
+            colour, marker = (BLUE, "D") if each.marked else (GREY, "os^"[place % 3])
+            axes.plot([each.low, each.high], [row, row], color=colour, linewidth=1.2)
+            (points[each.series],) = axes.plot(each.estimate, row, marker, color=colour, ms=4.5)
+        if len(series) > 1:
+            axes.legend(
+                points.values(),
+                [label_of(name, 34) for name in points],
+                loc="lower center",
+                bbox_to_anchor=(0.5, 1),
+                ncols=3,
+            )
+        if reference is not None:
+            axes.axvline(reference, color=GREY, linewidth=0.8, linestyle=":")
+        if ratio:
+            log_axis(axes, [*(each.estimate for each in intervals), reference or 1.0])
+        axes.set_yticks(range(len(labels)), [label_of(label, 34) for label in labels])
+        axes.set_ylim(len(labels) - 0.5, -0.5)
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+        axes.set_xlabel(label_of(axis_label, 80))
+        return svg_of(axes)
+
+
+def log_axis(axes: Axes, points: Sequence[float]) -> None:
+    """An interval without an end runs off the plot."""
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    low, high = axes.set_xlim(max(low, min(points) / 100), min(high, max(points) * 100))
+    steps = (1,) if high / low > 300 else (1, 2, 5) if high / low > 6 else _FINE_STEPS
+    axes.xaxis.set_major_locator(LogLocator(subs=steps))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_locator(NullLocator())

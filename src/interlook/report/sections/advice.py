@@ -1,0 +1,112 @@
+"""The decision in plain words: advice to the committee, which decides."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from interlook.report.leading import of_leading
+from interlook.report.model import Callout
+from interlook.report.numbers import apart, fixed, percent
+from interlook.report.sections.methods.contract import MethodReport
+from interlook.schemas.stored.results import Harm, Results
+
+_COMMITTEE = "This is advice; the committee decides, on all the evidence."
+_MOST_HARMS = 3
+
+
+def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> Callout:
+    results, rule = looks[-1], _of_the_rule(looks, method, binding)
+    if not results.harm:
+        return rule
+    arms, evidence = _listed(results.harm_signals), [_harm(each, method) for each in results.harm]
+    if len(evidence) > _MOST_HARMS:
+        evidence[_MOST_HARMS:] = ["The tables below have the others."]
+    if results.decision == "reject" and method.verdict == "harm" and not results.decided_at:
+        return replace(
+            rule, text=" ".join([rule.text.removesuffix(f" {_COMMITTEE}"), *evidence, _COMMITTEE])
+        )
+    headline = f"There is a signal of harm from {arms}."
+    caution = "That is not adjusted for repeated looks, and the committee should weigh it."
+    if results.masking == "full":
+        headline = f"Outcomes are worse on {arms}, which may be harm."
+        caution = (
+            "That is harm unless the worse arm is the control. The committee should consider "
+            "asking for the arms to be unmasked."
+        )
+    if results.crossed and len(results.test.quantities) > 1 and not results.decided_at:
+        headline = f"The crossing is by {_listed(results.crossed)}. {headline}"
+    text = " ".join([*evidence, caution, rule.text])
+    return Callout(f"{rule.headline} {headline}", text, urgent=True)
+
+
+def _harm(harm: Harm, method: MethodReport) -> str:
+    scale = method.contrast_scale if harm.what and method.contrast_scale else method.scale
+    measure = ", ".join(filter(None, [scale.name[0].lower() + scale.name[1:], harm.what]))
+    against = f"on {harm.against}" if harm.against else "the value to beat"
+    shift = 0.0 if harm.against else method.control_value
+    limits = scale.limits(harm.interval[0] + shift, harm.interval[1] + shift)
+    return f"Outcomes on {harm.arm} are worse than {against} ({measure}: 95% interval {limits})."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
+    results = looks[-1]
+    if results.decided_at:
+        return _already_decided(looks, looks[results.decided_at - 1])
+    if results.boundary is None:
+        headline = "No test at this look." + " The rule advises continuing." * (not results.final)
+        statistic = f"The statistic is {fixed(results.test.statistic)}{of_leading(results)}."
+        return Callout(headline, f"{results.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
+    comparison = _comparison(results, results.boundary)
+    if results.decision == "reject":
+        headline = f"The boundary is crossed. The rule advises stopping for {method.verdict}."
+        if results.final:
+            headline = f"The boundary is crossed. The final analysis shows {method.verdict}."
+        shown = f"The data show {method.finding}."
+        if method.verdict == "a difference":
+            shown += " This report cannot say whether that is benefit or harm; see the estimates."
+        return Callout(headline, f"{shown} {comparison} {_COMMITTEE}", urgent=True)
+    if results.decision == "futility":
+        headline = "The futility boundary is crossed. The rule advises stopping for futility."
+        going_on = "It is not binding: going on would not raise the risk of a false positive."
+        if binding:
+            going_on = "It is binding: if the trial goes on, it can no longer show the effect."
+        return Callout(headline, f"{comparison} {going_on} {_COMMITTEE}", urgent=True)
+    if results.final:
+        headline = "The boundary is not crossed. The final analysis does not show the effect."
+        comparison += " That is not evidence that there is none: see the interval."
+    else:
+        headline = "The boundary is not crossed. The rule advises continuing."
+    return Callout(headline, f"{comparison} {_COMMITTEE}", urgent=False)
+
+
+def _already_decided(looks: Sequence[Results], deciding: Results) -> Callout:
+    outcome = {
+        "reject": "the boundary was crossed",
+        "futility": "the futility boundary was crossed",
+    }.get(deciding.decision, "the boundary was not crossed")
+    text = f"At that look, {outcome}. That decision stands; the figures here are descriptive."
+    if looks[-1].overrun:
+        text = f"This overrun analysis adds the data that arrived afterwards. {text}"
+    for look in looks:
+        if look.continued_because:
+            text += f" The committee went on, for this reason: “{look.continued_because}”"
+    return Callout(f"The test was already decided at look {deciding.look}.", text, urgent=True)
+
+
+def _comparison(results: Results, boundary: float) -> str:
+    statistic, limit = apart(results.test.statistic, boundary)
+    name = "Z" if results.test.scale == "z" else "chi-square"
+    beyond, short = ("below", "above") if results.alternative == "less" else ("above", "below")
+    side = f"or {beyond}"
+    if results.test.scale == "z" and results.alternative == "two-sided":
+        side = f"or above, or −{limit} or below"
+    if results.futility_boundary is not None:
+        floor = apart(results.test.statistic, results.futility_boundary)[1]
+        side += f", and futility {floor} or {short}"
+    return (
+        f"The {name} statistic is {statistic}{of_leading(results)}; crossing takes {limit} {side}. "
+        f"The trial has {percent(results.fraction_reached)} of its planned information."
+    )

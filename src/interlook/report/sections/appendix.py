@@ -1,0 +1,65 @@
+"""The methods appendix, written from the plan."""
+
+from interlook.report.context import ClosedContext
+from interlook.report.model import Facts, Section
+from interlook.report.numbers import fixed, percent
+from interlook.schemas.plan.monitoring import PARAMETERS, Monitoring
+
+_FAMILIES = {
+    "pocock": "Pocock shape",
+    "obrien-fleming": "O'Brien–Fleming shape",
+    "wang-tsiatis": "Wang–Tsiatis shape",
+    "spending-obrien-fleming": "O'Brien–Fleming-type alpha spending",
+    "spending-pocock": "Pocock-type alpha spending",
+    "spending-hsd": "Hwang–Shih–DeCani alpha spending",
+    "spending-power": "Power-family alpha spending",
+}
+_SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided, for a higher value",
+    "less": "one-sided, for a lower value",
+}
+
+
+def appendix(context: ClosedContext, of_the_method: list[tuple[str, str]]) -> Section:
+    return Section("Methods", [Facts(list((dict(of_the_method) | _monitoring(context)).items()))])
+
+
+def _monitoring(context: ClosedContext) -> dict[str, str]:
+    rule, trial, results = context.plan.monitoring, context.plan.trial, context.results
+    family = _FAMILIES[rule.boundary]
+    if rule.boundary in PARAMETERS:
+        family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
+    if not rule.boundary.startswith("spending"):
+        family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
+    family += ". Each boundary takes the earlier ones as they were used."
+    if results.boundary_error is not None:
+        family += (
+            f" This one comes from random draws (seed {trial.seed}, {rule.covariance} covariance "
+            f"across looks), with a Monte Carlo standard error of {results.boundary_error:.1g}."
+        )
+    test = f"chi-square with {results.test.df} df" if results.test.df else _SIDES[rule.alternative]
+    software = context.environment
+    libraries = ", ".join(f"{name} {version}" for name, version in software.libraries.items())
+    facts = {
+        "Test": f"Alpha {rule.alpha:g}, {test}",
+        "Boundary": family,
+        "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
+        "Seed": str(trial.seed),
+        "Software": f"Interlook {software.interlook} on Python {software.python}, with {libraries}",
+    }
+    if software.image:
+        facts["Container image"] = software.image
+    if rule.futility is not None:
+        facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
+    if trial.max_information:
+        facts["Information"] = f"1 / variance, over the planned {trial.max_information:g}"
+    return facts
+
+
+def _futility(rule: Monitoring) -> str:
+    if isinstance(rule.futility, str):
+        return f"{_FAMILIES[rule.futility].replace('alpha', 'beta')}, beta {rule.beta:g}"
+    if isinstance(rule.futility, float):
+        return f"Conditional power under the current trend below {percent(rule.futility)}"
+    return f"Z of {', '.join(map(fixed, rule.futility))} at the planned interim looks"

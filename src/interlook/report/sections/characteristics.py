@@ -1,0 +1,112 @@
+"""A simulation's tables, for the terminal and for its page."""
+
+from interlook.report.model import Bullets, Paragraph, Table
+from interlook.report.numbers import decimals_for, fixed, percent
+from interlook.schemas.stored.characteristics import Accuracy, Characteristics, Figure
+
+_Cell = str | Figure | None
+
+_MOST_CAUSES = 8
+
+
+def summary(found: Characteristics) -> list[Paragraph | Table]:
+    truth = ", ".join(
+        f"{name} {'not known' if value is None else format(value, 'z.4g')}"
+        for name, value in found.truth.items()
+    )
+    setting = (
+        f"{found.replicates:,} trials under {'the null hypothesis' if found.null else 'the effect'}"
+        f", at alpha {found.alpha:g}{', with the plain formulas' * found.plain}. True values, with "
+        f"ratios as logs: {truth}. Monte Carlo standard errors are in brackets."
+    )
+    rows: list[list[_Cell]] = [
+        [
+            name + " (tested)" * (name == found.primary_estimator),
+            x.rejection_rate,
+            x.futility_rate,
+            x.expected_subjects,
+            x.expected_duration,
+            fixed(x.failed, 0),
+        ]
+        for name, x in found.estimators.items()
+    ]
+    header = ["Estimator", "Rejects", "Futile", "Expected size", "Expected duration", "Failed"]
+    note = (
+        "Size counts all who are enrolled at the stop. A trial has failed if its final look is "
+        "refused; it counts as not rejecting."
+    )
+    marked = [list(found.estimators).index(found.primary_estimator)]
+    return [
+        Paragraph(setting),
+        Table("Each estimator, if it were tested", header, _written(rows), note, 1, marked),
+    ]
+
+
+def stopping(found: Characteristics) -> Table:
+    rows: list[list[_Cell]] = [
+        [
+            name,
+            str(number),
+            f"{time:.4g}",
+            percent(look.information_fraction.value) if look.information_fraction else "–",
+            look.reject,
+            look.futility,
+            fixed(look.refused, 0),
+        ]
+        for name, each in found.estimators.items()
+        for number, (time, look) in enumerate(zip(found.look_times, each.looks, strict=True), 1)
+    ]
+    header = ["Estimator", "Look", "Time", "Information", "Rejects here", "Futile here", "Refused"]
+    note = "Times run from the start of enrolment. A refused look is not taken and spends nothing."
+    return Table("Stopping by look", header, _written(rows), note)
+
+
+def accuracy(found: Characteristics) -> list[Table]:
+    header = ["Estimator", "Look", "Bias", "SD", "Mean SE", "95% coverage"]
+    note = (
+        "Each look counts every trial, stopped or not. At the stop, the estimate and its interval "
+        "are not adjusted for the earlier looks."
+    )
+    tables: list[Table] = []
+    for quantity in found.truth:
+        rows: list[list[_Cell]] = []
+        for name, each in found.estimators.items():
+            fits = [(str(k), look.quantities) for k, look in enumerate(each.looks, start=1)]
+            fits += [("At the stop", each.at_stop)] * (len(fits) > 1)
+            rows += [[name, when, *_cells(fit[quantity])] for when, fit in fits]
+        tables.append(
+            Table(f"Estimates of {quantity}", header, _written(rows), note * (not tables), 2)
+        )
+    return tables
+
+
+def refusals(found: Characteristics) -> list[Bullets]:
+    items = [
+        f"{each.count:,} × {each.estimator} at look {each.look}: {each.cause}"
+        for each in found.refusals[:_MOST_CAUSES]
+    ]
+    if others := sum(each.count for each in found.refusals[_MOST_CAUSES:]):
+        items.append(f"{others:,} × other causes, which --json lists.")
+    return [Bullets(items, "Why looks were refused")] if items else []
+
+
+def _cells(fit: Accuracy) -> list[_Cell]:
+    return [fit.bias, fit.sd, fit.mean_se, fit.coverage]
+
+
+def _written(rows: list[list[_Cell]]) -> list[list[str]]:
+    """Each column to the decimals that its largest error bears."""
+    errors = [
+        max((cell.error for cell in column if isinstance(cell, Figure)), default=0.0)
+        for column in zip(*rows, strict=True)
+    ]
+    return [list(map(_shown, row, errors)) for row in rows]
+
+
+def _shown(cell: _Cell, largest_error: float) -> str:
+    if not isinstance(cell, Figure):
+        return cell or "–"
+    if largest_error <= 1e-12 * abs(cell.value):
+        return f"{cell.value:,.6g}"
+    decimals = decimals_for(largest_error)
+    return f"{fixed(cell.value, decimals)} ({fixed(cell.error, decimals)})"

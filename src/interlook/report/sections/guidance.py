@@ -1,0 +1,136 @@
+"""How large the effect is, allowing for repeated looks, and whether it is worth going on."""
+
+from matplotlib.ticker import PercentFormatter
+
+from interlook.methods.monitoring.adjusted import LEAST_P, MOST_P
+from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label_of, svg_of
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.numbers import fixed, p_value, percent
+from interlook.report.scales import Scale
+from interlook.schemas.stored.guidance import Chances, Guidance, Inference, Power
+from interlook.schemas.stored.results import Results
+
+_SIDES = {
+    "benefit": ["For benefit", "For harm"],
+    "harm": ["For harm"],
+    "alternative": ["In the direction tested"],
+    "design": ["On the design's side", "On the other side"],
+    "trend": ["On the side of the trend", "On the other side"],
+}
+
+
+def guidance_sections(results: Results, guidance: Guidance, scale: Scale) -> list[Section]:
+    size: list[Block] = []
+    if guidance.adjusted and guidance.naive:
+        size.append(_after_a_stop(results, guidance, guidance.adjusted, guidance.naive, scale))
+    if guidance.repeated_intervals:
+        size.append(_repeated(results, guidance, scale))
+    ahead: list[Block] = [*_power(guidance.power, scale)] if guidance.power else []
+    if look := guidance.next_look:
+        when = f"on {look.time}" if isinstance(look.time, str) else f"at time {look.time}"
+        ahead.append(
+            Paragraph(
+                f"At the recent rate of enrolment, the next planned look ({percent(look.fraction)} "
+                f"of the information) falls about {when}."
+            )
+        )
+    (ahead or size).extend(map(Paragraph, guidance.omitted))
+    titled = {"The effect, allowing for repeated looks": size, "If the trial goes on": ahead}
+    return [Section(title, blocks) for title, blocks in titled.items() if blocks]
+
+
+def _after_a_stop(
+    results: Results, guidance: Guidance, adjusted: Inference, naive: Inference, scale: Scale
+) -> Table:
+    decimals = scale.decimals_between(*naive.interval)
+    rows = [
+        [
+            label,
+            scale.text(each.estimate, decimals),
+            scale.limits(*each.interval, decimals),
+            p_value(each.p_value),
+        ]
+        for label, each in (("Adjusted for the stopping rule", adjusted), ("Unadjusted", naive))
+    ]
+    sided = "Two-sided" if results.alternative == "two-sided" else "One-sided"
+    return Table(
+        "If the trial ends here",
+        ["", scale.name, f"{_level(guidance)} interval", f"{sided} p"],
+        rows,
+        "A trial tends to stop on a random high. The adjusted estimate is as likely to be too "
+        "large as too small (stage-wise ordering).",
+        marked=[0],
+    )
+
+
+def _repeated(results: Results, guidance: Guidance, scale: Scale) -> Table:
+    header, rows = ["", f"Repeated {_level(guidance)} interval"], []
+    for name, limits in guidance.repeated_intervals.items():
+        decimals = scale.decimals_between(*limits)
+        rows.append([scale.label(name), scale.limits(*limits)])
+        if (reach := guidance.effect_boundaries.get(name)) is not None:
+            needed = " or ".join(scale.text(limit, decimals) for limit in reach)
+            rows[-1].append(needed or "not defined with so few events")
+    note = "Repeated intervals hold together at every look, whether or not the trial stops."
+    if guidance.effect_boundaries:
+        header.append("Estimate needed to cross")
+    if (p := guidance.repeated_p_value) is not None:
+        shown = f"above {MOST_P}" if p >= MOST_P else p_value(max(p, LEAST_P))
+        note += f" The repeated p-value, the smallest alpha at which this look crosses, is {shown}."
+    return Table(scale.name, header, rows, note)
+
+
+def _power(power: Power, scale: Scale) -> list[Block]:
+    design = scale.text(
+        power.design_effect, scale.decimals_between(power.effects[0], power.effects[-1])
+    )
+    assumed = f"that of the design ({design})"
+    note = "The first two are conditional power; the third is predictive power, with a flat prior."
+    if power.derived:
+        assumed = f"{design}, for which the planned size has the planned power"
+        note += " The plan's [design] states no effect for this test, so the first is derived."
+    header = _SIDES[power.towards or "alternative"][: 2 if power.opposite else 1]
+    sides: list[Power | Chances] = [power, *filter(None, [power.opposite])]
+    cases = {
+        "under_design": f"If the effect is {assumed}",
+        "under_trend": "If the effect is as estimated so far",
+        "predictive": "Averaged over the effects that the data leave plausible",
+    }
+    rows = [[words, *(_chance(getattr(x, key)) for x in sides)] for key, words in cases.items()]
+    if power.towards in ("design", "trend"):
+        note += " This report cannot say which side is benefit."
+    described = f"It runs from {_chance(power.curve[0])} to {_chance(power.curve[-1])}."
+    caption = f"The chance of crossing {header[0].lower()}, for each true effect"
+    return [
+        Table("The chance of crossing at a later planned look", ["", *header], rows, note),
+        Figure(caption, described, _power_plot(power, scale)),
+    ]
+
+
+def _power_plot(power: Power, scale: Scale) -> str:
+    with canvas(2.0) as axes:
+        axes.plot(list(map(scale.natural, power.effects)), power.curve, color=BLUE)
+        marks = [
+            (
+                "Derived" if power.derived else "Design",
+                power.design_effect,
+                power.under_design,
+                VERMILION,
+                "s",
+            ),
+            ("Estimate so far", power.trend_effect, power.under_trend, GREY, "o"),
+        ]
+        for label, effect, chance, colour, marker in marks:
+            axes.plot(scale.natural(effect), chance, marker, color=colour, label=label)
+        axes.set(ylim=(-0.04, 1.04), xlabel=label_of(scale.name, 80), ylabel="Conditional power")
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        return svg_of(axes)
+
+
+def _chance(value: float) -> str:
+    return "under 1%" if value < 0.005 else "over 99%" if value >= 0.995 else percent(value)
+
+
+def _level(guidance: Guidance) -> str:
+    return f"{fixed(100 * guidance.level, 6).rstrip('0').rstrip('.')}%"

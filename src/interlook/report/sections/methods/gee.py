@@ -1,0 +1,263 @@
+"""The closed report's account of repeated measures."""
+
+import math
+import re
+from dataclasses import replace
+from typing import Any
+
+from interlook.report.context import ClosedContext
+from interlook.report.figures.profiles import profile_plot
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.numbers import decimals_for, fixed, percent
+from interlook.report.scales import Scale
+from interlook.report.sections.methods.contract import MethodReport, verdict_of
+from interlook.report.sections.tipping import Shift, tipping_section
+from interlook.schemas.plan.gee import GeeAnalysis
+from interlook.schemas.stored.results import EstimateResult
+
+_RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
+_LOGS = {"log": math.e, "log2": 2.0, "log10": 10.0}
+_MULTIPLIED = "Each is multiplied by a ratio."
+_SHARE = (
+    "A positive shift is the share of imputed non-events that become events; a negative one, the "
+    "share of imputed events that become non-events."
+)
+
+
+def _in_words(term: str) -> str:
+    """arm[T.active]:C(month)[T.3] as "arm = active × month = 3"."""
+    unwrapped = re.sub(r"\bC\(([^()]*)\)", r"\1", term)
+    factors = re.findall(r"([^:\[]+)(?:\[(?:T\.)?(.*?)\](?=:|$))?", unwrapped)
+    return " × ".join(f"{name} = {level}" if level else name for name, level in factors)
+
+
+class _GeeReport:
+    def __init__(self, context: ClosedContext) -> None:
+        assert isinstance(context.plan.analysis, GeeAnalysis)
+        self.context, self.settings, self.results = context, context.plan.analysis, context.results
+        self.details = self.results.details
+        self.tested = {k: self._unshifted(v) for k, v in self.results.test.quantities.items()}
+        self.profiles: list[dict[str, Any]] = self.details["profiles"]
+        self.scale = Scale("Coefficient")
+        if self.settings.link_name == "logit":
+            self.scale = Scale.of_ratio("Odds ratio")
+        elif self.settings.link_name == "log":
+            self.scale = Scale.of_ratio(_RATIOS.get(self.settings.family, "Ratio of means"))
+        # An equation's two sides differ on the scale in which it was written.
+        self.tested_scale = Scale("Left side minus right")
+        if self.settings.test:
+            self.tested_scale = replace(self.scale, label=_in_words)
+
+    def _unshifted(self, fit: EstimateResult) -> EstimateResult:
+        return fit.model_copy(update={"estimate": fit.estimate + self.settings.null_value})
+
+    def null_hypothesis(self) -> str:
+        if not self.settings.test:
+            return " and ".join(self.settings.hypothesis or ())
+        terms = " or ".join(map(_in_words, self.settings.test))
+        margin, response = self.settings.margin, self.settings.response
+        size = f"an effect of {margin:g} for" if self.settings.null_value else "no effect of"
+        if where := " and ".join(self.details["only_where"]):
+            return f"{size} {terms} at {where} only, on “{response}”"
+        return f"{size} {terms} on “{response}”"
+
+    def finding(self) -> str:
+        if self.settings.test and not self.settings.null_value:
+            return "an" + self.null_hypothesis().removeprefix("no")
+        return f"a departure from {self.null_hypothesis()}"
+
+    def contrast_scale(self) -> Scale:
+        settings = self.settings
+        if settings.link_name == "inverse":
+            return Scale("Difference in the inverse of the mean")
+        of = f" in {settings.response}" * (settings.response != settings.outcome)
+        return self.scale if self.scale.ratio else Scale(f"Difference{of}")
+
+    def effect(self) -> list[Block]:
+        text = f"The null hypothesis is {self.null_hypothesis()}."
+        if len(self.tested) == 1:
+            ((name, fit),) = self.tested.items()
+            estimate, interval = self.tested_scale.written(fit)
+            return [
+                Paragraph(
+                    f"{text} {self.tested_scale.name} for {self.tested_scale.label(name)}: "
+                    f"{estimate} (95% interval {interval}, not adjusted for repeated looks)."
+                )
+            ]
+        rows = [
+            [self.tested_scale.label(name), *self.tested_scale.written(fit)]
+            for name, fit in self.tested.items()
+        ]
+        note = (
+            "The test is of all these together. The intervals are not adjusted for repeated looks."
+        )
+        header = ["", self.tested_scale.name, "95% interval"]
+        return [Paragraph(text), Table("What is tested", header, rows, note)]
+
+    def outcomes(self) -> Section:
+        visits, binary = self.context.plan.visits, self.settings.family == "binomial"
+        axis = f"{'Share with' if binary else 'Mean of'} “{self.settings.outcome}”"
+        if not (visits and visits.schedule):
+            rows = [
+                [r["arm"], fixed(r["observed"], 0), self._summary(r, "")] for r in self.profiles
+            ]
+            return Section("Outcomes", [Table("By arm", ["Arm", "Outcomes", axis], rows)])
+        figure = Figure(
+            "Observed means by visit, with one standard error on each side",
+            f"{axis} by arm and visit. The next table has the same figures.",
+            profile_plot(self.profiles, list(visits.planned.values()), axis),
+        )
+        return Section("Outcomes and missing visits", [figure, self._by_visit(binary)])
+
+    def _by_visit(self, binary: bool) -> Table:
+        imputed, shown = "imputation" in self.details, "share" if binary else "mean (SD)"
+        order = list(dict.fromkeys(record["visit"] for record in self.profiles))
+        rows = [
+            [
+                record["visit"],
+                record["arm"],
+                *(fixed(record[key], 0) for key in ("observed", "missed", "not_yet_due")),
+                *(self._summary(record, prefix) for prefix in ("", "imputed_")[: 1 + imputed]),
+            ]
+            for record in sorted(self.profiles, key=lambda record: order.index(record["visit"]))
+        ]
+        header = ["Visit", "Arm", "Observed", "Missed", "Not yet due", f"Observed {shown}"]
+        note = "A visit is missed if it was due by the cutoff and has no outcome."
+        if imputed:
+            header.append(f"Imputed {shown}")
+            note += " Imputed values may rightly differ: those with gaps can be unlike the others."
+        return Table("Participants and outcomes by visit", header, rows, note, text_columns=2)
+
+    def _summary(self, record: dict[str, Any], prefix: str) -> str:
+        mean, sd = record.get(f"{prefix}mean"), record.get(f"{prefix}sd")
+        if mean is None:
+            return "–"
+        if self.settings.family == "binomial":
+            return percent(mean)
+        decimals = decimals_for(max(each.get("sd", 0) for each in self.profiles) / 3)
+        return fixed(mean, decimals) + ("" if sd is None else f" ({fixed(sd, decimals)})")
+
+    def coefficients(self) -> Section:
+        fits, imputation = self.results.estimates["gee"], self.details.get("imputation")
+        header = ["Term", self.scale.name, "95% interval"]
+        note = "Tested terms are in bold." if self.settings.test else ""
+        rows = [[_in_words(name), *self.scale.written(fit)] for name, fit in fits.items()]
+        if self.scale.ratio:
+            note += " The intercept is the level in the reference group, not a ratio."
+        if imputation:
+            header += ["Missing information", "Monte Carlo error"]
+            note += (
+                " Missing information is the share of the variance that is due to missing values. "
+                "Monte Carlo error comes from the finite number of imputations, as a share of the "
+                "standard error."
+            )
+            for row, (name, fit) in zip(rows, fits.items(), strict=True):
+                row.append(percent(imputation["missing_information"][name]))
+                row.append(percent(imputation["monte_carlo_error"][name] / (fit.se or math.inf)))
+        marked = [i for i, name in enumerate(fits) if name in self.tested]
+        return Section(
+            "The model", [Table(self.settings.formula, header, rows, note, marked=marked)]
+        )
+
+    def comparison(self) -> list[Section]:
+        available = self.details["tests"].get("gee-available")
+        if available is None:
+            return []
+        rows = []
+        for name, fit in self.tested.items():
+            other = self._unshifted(EstimateResult.model_validate(available["quantities"][name]))
+            written = (self.tested_scale.written(each, like=fit) for each in (fit, other))
+            rows.append(
+                [
+                    self.tested_scale.label(name),
+                    *(f"{estimate} ({interval})" for estimate, interval in written),
+                ]
+            )
+        statistics = self.results.test.statistic, available["statistic"]
+        rows.append(["Test statistic", *map(fixed, statistics)])
+        table = Table(
+            f"{self.tested_scale.name} (95% interval)",
+            ["", "With imputation (tested)", "Available data only"],
+            rows,
+            "The analysis of available data assumes that visits are missing for reasons unrelated "
+            "to earlier outcomes. A large difference shows that the missing data matter.",
+        )
+        return [Section("With and without imputation", [table])]
+
+    def tipping(self) -> list[Section]:
+        if tipping := self.results.tipping_point:
+            return [tipping_section(self.results, tipping, self._shift())]
+        return []
+
+    def _shift(self) -> Shift:
+        family, response, outcome = (
+            self.settings.family,
+            self.settings.response,
+            self.settings.outcome,
+        )
+        if family != "gaussian":
+            return Shift(_SHARE) if family == "binomial" else Shift(_MULTIPLIED, math.e)
+        bases = {f"{function}({outcome})": base for function, base in _LOGS.items()}
+        if base := bases.get(response.replace("`", "")):
+            return Shift(_MULTIPLIED, base)
+        return Shift(f"The shift is added to {'each' if response == outcome else response}.")
+
+    def methods(self) -> list[tuple[str, str]]:
+        settings, plan, check = self.settings, self.context.plan, self.details["cross_check"]
+        offset = f", offset {settings.offset}" if settings.offset else ""
+        correlation, unit = self.details["correlation"], self.context.cohort.unit.capitalize()
+        if correlation in ("exchangeable", "ar1"):
+            correlation += f" ({fixed(self.details['working_correlation'][0])})"
+        missing = "Available data only; gaps are assumed to be unrelated to the outcomes."
+        if plan.imputing and "imputation" not in self.details:
+            missing = "Nothing was missing."
+        elif plan.imputing:
+            auxiliary = ", ".join(plan.imputing.auxiliary) or "none"
+            missing = (
+                f"{self.details['imputation']['count']} imputations by {plan.imputing.method}, "
+                f"assuming missing at random; seed {plan.trial.seed}; auxiliary variables: "
+                f"{auxiliary}. Each arm has its own model, and borrows slopes where it is thin."
+            )
+        information = f"{unit}s with an outcome, over those planned"
+        if plan.monitoring.covariance == "proportional":
+            information = f"{unit}s enrolled, over those planned"
+        elif plan.visits and plan.visits.schedule:
+            information = "Scheduled visits due by the cutoff, over all those planned"
+        dfs = ", ".join(fixed(fit.df, 1) for fit in self.tested.values() if fit.df)
+        given = "" if check["own_correlation"] else ", given the same working correlation"
+        return [
+            (
+                "Model",
+                f"Generalised estimating equations: {settings.family}, {settings.link_name} link"
+                f"{offset}; working correlation {correlation}.",
+            ),
+            (
+                "Standard errors",
+                "Sandwich, with Bell and McCaffrey's correction (CR2) and a t or F reference. The "
+                f"tested quantities' degrees of freedom: {dfs}."
+                if settings.small_sample
+                else "Sandwich, uncorrected.",
+            ),
+            ("Missing values", missing),
+            (
+                "Second fit",
+                f"statsmodels agrees to within {check['tolerance']:g} standard errors{given}.",
+            ),
+            ("Information", information),
+        ]
+
+
+def report(context: ClosedContext) -> MethodReport:
+    parts = _GeeReport(context)
+    verdict = verdict_of(context.results, parts.details["margin"])
+    sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
+    return MethodReport(
+        parts.finding(),
+        verdict,
+        parts.effect(),
+        parts.tested_scale,
+        [parts.outcomes()],
+        sections,
+        parts.methods(),
+        parts.contrast_scale(),
+    )

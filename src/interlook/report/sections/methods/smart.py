@@ -1,0 +1,198 @@
+"""The closed report's account of a SMART."""
+
+from dataclasses import replace
+from statistics import fmean
+
+from interlook.methods.numerics.pivots import pivot_of
+from interlook.report.context import ClosedContext
+from interlook.report.figures.boundaries import each_z_plot
+from interlook.report.figures.forest import Interval, forest_plot
+from interlook.report.figures.tree import tree_plot
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.numbers import change, fixed
+from interlook.report.scales import Scale
+from interlook.report.sections.methods.contract import MethodReport, verdict_of
+from interlook.schemas.plan.smart import SmartAnalysis
+
+_ESTIMATORS = {
+    "ipw": "Completers (ipw)",
+    "aipw": "Plus covariates (aipw)",
+    "iaipw": "Plus those in progress (iaipw)",
+}
+_TESTED = {"greater": "highest Z", "less": "lowest Z", "two-sided": "Z furthest from 0"}
+_REGIMES_A_PLOT = 12
+
+
+class _SmartReport:
+    def __init__(self, context: ClosedContext) -> None:
+        assert isinstance(context.plan.analysis, SmartAnalysis)
+        self.context, self.settings, self.results = context, context.plan.analysis, context.results
+        self.regimes, self.tree = self.results.details["regimes"], self.results.details["tree"]
+        self.primary = self.results.estimates[self.settings.estimator]
+        self.is_superiority = self.settings.hypothesis == "superiority"
+        self.scale = Scale(f"Mean “{self.settings.outcome}”")
+        if self.settings.event is not None:
+            self.scale = Scale(f"“{self.settings.event}”, %", lambda share: 100 * share)
+
+    def control(self) -> str:
+        settings = self.settings
+        control = settings.control_regime or f"{settings.control_value:g}"
+        return (
+            f"{control} {'+' if settings.margin > 0 else '−'} {abs(settings.margin):g}"
+            if settings.margin
+            else control
+        )
+
+    def finding(self) -> str:
+        if not self.is_superiority:
+            return f"that the regimes differ in “{self.settings.outcome}”"
+        tested, sides = self.results.test.quantities, []
+        for side, is_above in (("above", True), ("below", False)):
+            if names := [n for n in self.results.crossed if (tested[n].estimate > 0) == is_above]:
+                sides.append(f"{side} {self.control()} under {', '.join(names)}")
+        return f"that “{self.settings.outcome}” is {' and '.join(sides)}"
+
+    def tested_scale(self) -> Scale:
+        if self.settings.control_value is not None:
+            return self.scale
+        first = self.settings.control_regime or next(iter(self.primary))
+        return replace(self.scale, name=f"{self.scale.name}, minus that of {first}")
+
+    def effect(self) -> list[Block]:
+        header = ["", "Regime", self.scale.name, "95% interval"]
+        rows = [
+            [n, self.regimes[n]["words"], *self.scale.written(f)] for n, f in self.primary.items()
+        ]
+        note = "The intervals are adjusted neither for repeated looks nor for several regimes."
+        text = "The null hypothesis is that all regimes have the same value."
+        if self.is_superiority:
+            which = _TESTED[self.results.alternative]
+            text = f"Each regime is compared with {self.control()}. The {which} is tested."
+            note += " The boundary allows for both. Regimes that cross it are in bold."
+            header.append("Z")
+            for row in rows:
+                fit = self.results.test.quantities.get(row[0])
+                row.append(fixed(pivot_of(fit).z()) if fit else "control")
+        marked = [i for i, name in enumerate(self.primary) if name in self.results.crossed]
+        return [Paragraph(text), Table("The regimes", header, rows, note, 2, marked)]
+
+    def each_regime(self) -> list[Section]:
+        if not self.is_superiority:
+            return []
+        return [Section("Each regime against the boundary", [each_z_plot(self.context)])]
+
+    def design(self) -> Section:
+        figure = Figure(
+            "Participants who have reached each point, and how many of them are done",
+            "The design as a tree. "
+            + " ".join(
+                f"{name}: {regime['completed']} done." for name, regime in self.regimes.items()
+            ),
+            tree_plot(self.tree),
+        )
+        return Section("Where the participants are", [figure])
+
+    def estimators(self) -> Section:
+        estimates, names = self.results.estimates, list(self.primary)
+        rows = [
+            [
+                name,
+                fixed(self.regimes[name]["completed"], 0),
+                *(
+                    "{} ({})".format(*self.scale.written(fits[name], like))
+                    for fits in estimates.values()
+                ),
+            ]
+            for name, like in self.primary.items()
+        ]
+        header = ["Regime", "Done", *(_ESTIMATORS[key] for key in estimates)]
+        note = (
+            f"The test uses {self.settings.estimator}. A participant can count for several regimes."
+        )
+        blocks: list[Block] = [Table(f"{self.scale.name} (95% interval)", header, rows, note)]
+        for start in range(0, len(names), _REGIMES_A_PLOT):
+            blocks.append(self._forest(names[start : start + _REGIMES_A_PLOT]))
+        return Section("The estimators side by side", blocks)
+
+    def _forest(self, names: list[str]) -> Figure:
+        settings, reference = self.settings, None
+        intervals = [
+            Interval(
+                name, *self.scale.interval(fits[name]), key == settings.estimator, _ESTIMATORS[key]
+            )
+            for name in names
+            for key, fits in self.results.estimates.items()
+        ]
+        caption = "The same estimates, with 95% intervals"
+        if settings.control_value is not None:
+            reference = self.scale.natural(settings.control_value + settings.margin)
+            caption += "; the dotted line is the value to beat"
+        svg = forest_plot(intervals, self.scale.name, reference)
+        return Figure(caption, "A plot of the estimates and intervals in the table above.", svg)
+
+    def gain(self) -> Section:
+        done, waiting = self.tree["outcome"], self.tree["reached"] - self.tree["outcome"]
+        text = f"All {done:,} participants have an outcome, so iaipw equals aipw."
+        if waiting:
+            text = (
+                f"{done:,} participants have an outcome. Only iaipw also uses what is known of the "
+                f"other {waiting:,}."
+            )
+        estimates = self.results.estimates
+        base, *others = estimates
+        rows = []
+        for key in others:
+            ratios = [fit.se / estimates[base][name].se for name, fit in estimates[key].items()]
+            rows.append(
+                [_ESTIMATORS[key], change(fmean(ratios)), change(fmean(r**-2 for r in ratios))]
+            )
+        table = Table(
+            f"Change from {base}, averaged over the regimes",
+            ["Estimator", "Standard error", "Information"],
+            rows,
+            "Information is 1 / variance. Both variances are estimates, so a gain can be negative.",
+        )
+        return Section("What partial information gained", [Paragraph(text), table])
+
+    def methods(self) -> list[tuple[str, str]]:
+        settings = self.settings
+        stages = [
+            (
+                f"Stage {number}",
+                f"Model: {stage.model or stage.treatment}. Randomisation probabilities: "
+                f"{'as planned' if stage.probabilities else 'estimated'}.",
+            )
+            for number, stage in enumerate(settings.stages, start=1)
+        ]
+        correction = (
+            "corrected for leverage, with a t reference" if settings.small_sample else "uncorrected"
+        )
+        return [
+            ("Estimator", f"{settings.estimator} (Manschot, Laber and Davidian, 2023)"),
+            *stages,
+            ("Standard errors", f"Stacked sandwich, {correction}."),
+            (
+                "Information",
+                "Completers, times the gain in precision over aipw, over those planned",
+            ),
+            (
+                "Assumes",
+                "That how far a participant has come by the cutoff, dropout included, is unrelated "
+                "to their treatments, responses and outcome.",
+            ),
+        ]
+
+
+def report(context: ClosedContext) -> MethodReport:
+    parts = _SmartReport(context)
+    sections = [*parts.each_regime(), parts.estimators(), parts.gain()]
+    return MethodReport(
+        parts.finding(),
+        verdict_of(context.results, parts.settings.margin),
+        parts.effect(),
+        parts.tested_scale(),
+        [parts.design()],
+        sections,
+        parts.methods(),
+        control_value=parts.settings.control_value or 0.0,
+    )

@@ -1,0 +1,74 @@
+"""Where one estimator's looks stop a trial, by the rule of a real look."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import pandas as pd
+
+from interlook.methods.contract import Statistic
+from interlook.methods.monitoring.joint import Tested
+from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
+from interlook.methods.monitoring.power import futility_of
+from interlook.methods.monitoring.rule import Boundary, Decision, Rule
+from interlook.schemas.plan.monitoring import Monitoring
+
+
+@dataclass(frozen=True)
+class Look:
+    number: int
+    statistic: Statistic
+    fraction: float
+    final: bool
+
+
+def course(settings: Monitoring, looks: Sequence[Look], seed: int) -> tuple[Look, Decision] | None:
+    """The look that ends the trial, of those that were not refused; None if none does.
+
+    Boundaries are solved only once a statistic comes within their reach, which changes no decision.
+    """
+    boundaries: list[Boundary] = []
+    for taken, look in enumerate(looks, start=1):
+        rule, value = _exact_rule(settings, look.statistic.df), look.statistic.value
+        if rule.could_stop(value):
+            while len(boundaries) < taken:
+                boundaries.append(_next(settings, looks[: len(boundaries) + 1], boundaries, seed))
+            if (decision := rule.decision(value, boundaries[-1], final=look.final)) != "continue":
+                return look, decision
+        elif look.final:
+            return look, "not-rejected"
+    return None
+
+
+def _next(
+    settings: Monitoring, looks: Sequence[Look], earlier: Sequence[Boundary], seed: int
+) -> Boundary:
+    now, df = looks[-1], looks[-1].statistic.df
+    if not now.statistic.independent_increments:
+        # Participants keep their position from look to look, which so serves as their id.
+        tested = [
+            Tested(look.fraction, s.tested.covariance, pd.DataFrame(s.tested.influence), s.imputed)
+            for look, s in ((look, look.statistic) for look in looks)
+        ]
+        rule = Rule(
+            settings, df, tested, seed, SIMULATION_DRAWS, _exact_rule(settings, df).futility
+        )
+        if not rule.is_exact:
+            return rule.next(earlier, now.fraction, final=now.final)
+    return _exact_next(settings, df, tuple(earlier), now.fraction, now.final)
+
+
+@lru_cache(maxsize=32)
+def _exact_rule(settings: Monitoring, df: int | None) -> Rule:
+    return Rule(settings, df, futility=futility_of(settings, settings.beta))
+
+
+@lru_cache(maxsize=1024)
+def _exact_next(
+    settings: Monitoring,
+    df: int | None,
+    earlier: tuple[Boundary, ...],
+    fraction: float,
+    final: bool,
+) -> Boundary:
+    return _exact_rule(settings, df).next(earlier, fraction, final=final)

@@ -1,0 +1,113 @@
+"""What was read and cut, and what is odd about it without being a fault."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from interlook.errors import name_rows
+from interlook.methods.cohort import Cohort, elapsed
+from interlook.schemas.stored.validation import TableSummary
+from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.values.parsing import has_time_of_day
+
+_SECONDS_A_DAY = 86_400
+_USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
+    sign * int(digit * length) for sign in (1, -1) for digit in "789" for length in range(2, 7)
+]
+
+
+def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSummary]:
+    seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
+    seen["adverse_events"] = events
+    return [
+        TableSummary(
+            table=name,
+            file=table.source,
+            rows=len(table.raw.cells),
+            rows_kept=len(table.values),
+            rows_by_cutoff=seen[name],
+            read_as=dict(table.kinds),
+            choices=list(table.raw.choices),
+        )
+        for name, table in snapshot.tables.items()
+    ]
+
+
+def remarks(snapshot: Snapshot, cohort: Cohort) -> list[str]:
+    return [
+        *(warning for table in snapshot.tables.values() for warning in table.raw.warnings),
+        *(warning for table in snapshot.tables.values() for warning in _likely_codes(table)),
+        *_clock(snapshot),
+        *_last_contact(snapshot, cohort),
+        *_early_visits(cohort),
+    ]
+
+
+def _likely_codes(table: Table) -> Iterator[str]:
+    """A usual code for "missing" that lies far from the column's other values."""
+    for name, kind in table.kinds.items():
+        if kind != "number" or name in table.spec.ranges:
+            continue
+        values = table.values[name].dropna()
+        others = values[~values.isin(_USUAL_CODES)]
+        low, high = others.min(), others.max()
+        for code in sorted(set(values[values.isin(_USUAL_CODES)])):
+            is_far = max(low - code, code - high) > (high - low) / 2
+            if is_far or code < -1 < 0 <= low:
+                yield (
+                    f"{table.source}, {name_rows(values.index[values == code])}: {code:g} in "
+                    f"{name!r} may be a code for missing, but was used as a number. List it in "
+                    "the table's missing_in, or give the column a range in ranges."
+                )
+
+
+def _clock(snapshot: Snapshot) -> Iterator[str]:
+    if not snapshot.cutoff.is_date:
+        return
+    if snapshot.cutoff.time > time.time() / _SECONDS_A_DAY + 1:
+        yield (
+            f"The cutoff, {snapshot.cutoff}, is in the future. Participants count as followed "
+            "until then, unless they have a last contact."
+        )
+    for table in snapshot.tables.values():
+        for name, kind in table.kinds.items():
+            if kind == "time" and has_time_of_day(table.text[name]):
+                yield f"{table.source}: {name!r} has times of day. Only its dates were used."
+
+
+def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[str]:
+    last_contact, table = snapshot.plan.subjects.last_contact, snapshot.tables["subjects"]
+    if last_contact is None:
+        return
+    frame = cohort.subjects.frame
+    if blank := int(table.values.loc[frame.index, last_contact].isna().sum()):
+        yield (
+            f"{table.source}: {last_contact!r} is blank for {blank} of {len(cohort)} "
+            f"{cohort.unit}s. They count as followed until the cutoff."
+        )
+    dated = [
+        (cohort.subjects, repr(name), frame[name].to_numpy(dtype=float), cohort.followed_until)
+        for name, kind in table.kinds.items()
+        if kind == "time"
+    ]
+    if visits := cohort.visits:
+        dated.append(
+            (visits.records, "the visit", visits.time, cohort.followed_until[visits.owner])
+        )
+    for records, what, times, followed_until in dated:
+        if (late := elapsed(times, followed_until) > 0).any():
+            yield (
+                f"{records.source}, {name_rows(records.frame.index[late])}: {what} is dated after "
+                "the last contact. The record counts; check both dates."
+            )
+
+
+def _early_visits(cohort: Cohort) -> Iterator[str]:
+    if visits := cohort.visits:
+        early = np.flatnonzero(elapsed(visits.time, cohort.entry[visits.owner]) < 0)
+        if early.size:
+            yield (
+                f"{visits.records.source}, {name_rows(visits.records.frame.index[early])}: the "
+                "visit is dated before entry. It counts as a screening visit; check the date."
+            )

@@ -1,0 +1,214 @@
+"""Build each table's checks from the plan."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Literal
+
+import pandas as pd
+
+from interlook.errors import PlanError, suggestion
+from interlook.schemas.checks import Check
+from interlook.schemas.plan.columns import Column
+from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.values.parsing import labels
+from interlook.snapshot.values.unreadable import REASONS
+
+# An arm with less than this share of the largest arm's participants must be listed in the plan.
+_RARE = 0.1
+
+
+class Suite:
+    """One table's `checks`, and the `frame` of fields that they test."""
+
+    def __init__(self, snapshot: Snapshot, name: str) -> None:
+        self.snapshot, self.table = snapshot, snapshot.tables[name]
+        self.frame = pd.DataFrame(index=self.table.text.index)
+        self.checks = [check for c in self.table.columns.values() for check in self._column(c)]
+        self.checks += self._subjects() if name == "subjects" else self._known_owners()
+
+    def _field(self, facet: Literal["text", "value", "past"], name: str) -> str:
+        """Add a column as written, as parsed, or as far as the cutoff; under a plain name."""
+        field = f"{facet}_{list(self.table.columns).index(name)}"
+        if name in self.table.text:
+            values = self.table.text[name] if facet == "text" else self.table.values[name]
+            past = facet == "past"
+            self.frame[field] = (
+                values.where(values <= self.snapshot.cutoff.time) if past else values
+            )
+        return field
+
+    def _column(self, column: Column) -> Iterator[Check]:
+        name, table = column.name, self.table
+        text = self._field("text", name)
+        headers = (self.snapshot.tables[each].raw.header for each in column.tables)
+        hint = suggestion(name, set(chain(*headers)) - set(table.text))
+        yield Check(
+            "The plan's columns are present",
+            "exists",
+            (text,),
+            (name,),
+            f"there is no column {name!r}, which {column.key} names",
+            hint.strip() or "Add the column, or correct the plan.",
+        )
+        if name not in table.text:
+            return
+        if column.required:
+            fix = "Fill it in, or leave such rows out with `keep`."
+            yield Check(
+                "Required values are filled in", "filled", (text,), (name,), "is blank", fix
+            )
+        yield from self._values(column)
+        if column.unique and table.spec.id_column in table.text:
+            yield self._once_a_participant(name)
+        yield from (self._in_order(name, time) for time in column.not_before if time in table.text)
+        if column.dated_by and column.dated_by in table.text:
+            if column.needs_date:
+                yield self._together(column.dated_by, name, self._field("text", name))
+            # A date after the cutoff may be an appointment, whose value is rightly blank.
+            if column.due_with_date:
+                yield self._together(name, column.dated_by, self._field("past", column.dated_by))
+
+    def _values(self, column: Column) -> Iterator[Check]:
+        if self.table.kinds[column.name] != "label":
+            yield from self._readable(column)
+        if column.name in self.table.spec.ranges:
+            yield self._in_range(column.name)
+        if column.most_levels is not None:
+            yield self._known_levels(column, column.most_levels)
+        if column.open_levels:
+            yield self._likely_levels(column)
+
+    def _readable(self, column: Column) -> Iterator[Check]:
+        """One check; and, where it would fail, one more for each particular reason."""
+        name = column.name
+        is_date = column.kind == "time" and self.snapshot.cutoff.is_date
+        reasons = REASONS["date" if is_date else column.kind.replace("category", "number")]
+        value, text = self._field("value", name), self.table.text[name]
+        for number, reason in enumerate(reasons):
+            if reason is reasons[-1]:
+                applies = text.notna()
+            else:
+                applies = text[self.frame[value].isna()].str.fullmatch(reason.pattern)
+                if not applies.any():
+                    continue
+                applies = applies.reindex(text.index, fill_value=False)
+            where = f"{value}_reason_{number}"
+            self.frame[where], text = text.where(applies), text.mask(applies)
+            title = "Dates and numbers are readable"
+            yield Check(title, "filled", (value,), (name,), reason.cause, reason.fix, where)
+
+    def _in_range(self, name: str) -> Check:
+        kind, (low, high) = self.table.kinds[name], self.table.spec.ranges[name]
+        if kind == "label" or (kind == "time" and self.snapshot.cutoff.is_date):
+            raise PlanError(f"The plan's ranges name {name!r}, which holds no numbers. Remove it.")
+        return Check(
+            "Numbers are within their ranges",
+            "within",
+            (self._field("value", name),),
+            (name,),
+            f"is outside the plan's range of {low:g} to {high:g}",
+            "Correct the value or the range. If it means missing, list it in `missing_in`.",
+            ends=(low, high),
+        )
+
+    def _known_levels(self, column: Column, most: int) -> Check:
+        counts = self.table.values[column.name].value_counts().sort_index()
+        others = counts.drop(list(column.levels), errors="ignore")
+        room = most - len(column.levels)
+        allowed = (*column.levels, *others.nlargest(room).index)
+        listed = ", ".join(map(repr, allowed))
+        fix = "Correct the value or the plan, or leave such rows out with `keep`."
+        if room:
+            fix = (
+                f"The column may hold {most} values, one of them the plan's {column.levels[0]!r}. "
+                "Correct the value or the plan. Further outcomes can be listed in `levels`."
+            )
+        field = self._field("value", column.name)
+        title = "Arms and categories are known ones"
+        cause = f"is not one of {listed}"
+        return Check(title, "known", (field,), (column.name,), cause, fix, allowed=allowed)
+
+    def _likely_levels(self, column: Column) -> Check:
+        counts = self.table.values[column.name].value_counts().sort_index()
+        common = counts[counts >= _RARE * counts.max()].sort_values(ascending=False, kind="stable")
+        spellings: dict[str, str] = {}
+        for label in (*column.levels, *common.index):
+            spellings.setdefault("".join(filter(str.isalnum, label.casefold())) or label, label)
+        return Check(
+            "Arms and categories are known ones",
+            "known",
+            (self._field("value", column.name),),
+            (column.name,),
+            "is so rare, or so like another arm's label, that it may be a slip",
+            "Correct the value, or list every arm in subjects.arms.",
+            allowed=tuple(spellings.values()),
+        )
+
+    def _once_a_participant(self, name: str) -> Check:
+        columns = (name, self.table.spec.id_column)
+        return Check(
+            "Each visit appears once",
+            "unique",
+            tuple(self._field("value", column) for column in columns),
+            columns,
+            "is in more than one of this participant's rows",
+            "Keep one row a visit, if need be with `keep`; for ADaM's carried-forward rows, "
+            'keep = { DTYPE = "" }.',
+        )
+
+    def _in_order(self, later: str, earlier: str) -> Check:
+        return Check(
+            "Dates are in order",
+            "not-before",
+            (self._field("value", later), self._field("value", earlier)),
+            (later, earlier),
+            f"is earlier than the row's {earlier!r}",
+            "Correct whichever is wrong.",
+        )
+
+    def _together(self, needed: str, other: str, where: str) -> Check:
+        return Check(
+            "Values and their dates come together",
+            "filled",
+            (self._field("text", needed),),
+            (needed, other),
+            f"is blank although {other!r} is filled in",
+            "Fill in both, or neither.",
+            where=where,
+        )
+
+    def _subjects(self) -> Iterator[Check]:
+        if (name := self.table.spec.id_column) in self.table.text:
+            arm = self.snapshot.plan.subjects.arm
+            split = ""
+            if arm in self.table.values:
+                pairs = self.table.values[[name, arm]].dropna().drop_duplicates()
+                if len(twice := pairs[name][pairs[name].duplicated()]):
+                    split = f" The id {twice.iloc[0]!r} is in two arms; find out which is right."
+            yield Check(
+                "Each id appears once",
+                "unique",
+                (self._field("value", name),),
+                (name,),
+                "appears more than once",
+                "Keep one row a participant, if need be with `keep`. If numbers repeat across "
+                f"sites, list both columns in `id`.{split}",
+            )
+
+    def _known_owners(self) -> Iterator[Check]:
+        subjects, name = self.snapshot.tables["subjects"], self.table.spec.id_column
+        if name in self.table.text and subjects.spec.id_column in subjects.text:
+            yield Check(
+                "Records belong to known ids",
+                "known",
+                (self._field("value", name),),
+                (name,),
+                f"is not a participant in {subjects.source}",
+                "Correct the id, or add the participant.",
+                allowed=_all_ids(subjects),
+            )
+
+
+def _all_ids(subjects: Table) -> tuple[str, ...]:
+    """Including those that `keep` leaves out: their visits are dropped, not faulty."""
+    return tuple(labels(subjects.raw.cells[subjects.spec.id_column]).unique())

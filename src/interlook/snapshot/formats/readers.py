@@ -1,0 +1,61 @@
+"""Choose each file's reader by the end of its name."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from interlook.errors import DataError
+from interlook.schemas.plan.dialect import Dialect
+from interlook.schemas.plan.whole import DataPlan
+from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
+from interlook.snapshot.formats.grid import TextTable, Wanted
+from interlook.snapshot.formats.isolation import isolated
+from interlook.snapshot.formats.packages import PACKAGES, read_package
+from interlook.snapshot.formats.parquet import read_parquet
+from interlook.snapshot.formats.workbook import read_workbook
+from interlook.snapshot.names import matches
+from interlook.snapshot.tables import wanted_columns
+
+_TEXT = (".csv", ".tsv", ".txt")
+_READERS: dict[str, Callable[[str, bytes, Wanted, Dialect], TextTable]] = {
+    **dict.fromkeys(_TEXT, read_delimited),
+    **dict.fromkeys((f"{suffix}.gz" for suffix in _TEXT), read_gzipped),
+    ".parquet": read_parquet,
+    ".xlsx": read_workbook,
+}
+SUFFIXES = (*_READERS, *PACKAGES)
+
+
+def read_tables(plan: DataPlan, files: Mapping[str, bytes]) -> dict[str, TextTable]:
+    """`files` are by their own names, which may differ from the plan's in letter case."""
+    tables, faults = {}, []
+    for name, spec in plan.tables.items():
+        file = matches(spec.file, files)[0]
+        catalog = files[matches(spec.catalog, files)[0]] if spec.catalog else None
+        try:
+            table = read_table(file, files[file], wanted_columns(plan, name), spec, catalog)
+        except DataError as fault:
+            faults.append(str(fault))
+            continue
+        tables[name] = table if file == spec.file else table.after(f"Read for {spec.file!r}.")
+    if faults:
+        raise DataError("\n".join(faults))
+    return tables
+
+
+def read_table(
+    name: str,
+    content: bytes,
+    wanted: Wanted,
+    dialect: Dialect | None = None,
+    catalog: bytes | None = None,
+) -> TextTable:
+    dialect = dialect or Dialect()
+    if name.lower().endswith(tuple(PACKAGES)):
+        return isolated(name, partial(read_package, name, content, wanted, dialect, catalog))
+    for suffix, read in _READERS.items():
+        if name.lower().endswith(suffix):
+            return read(name, content, wanted, dialect)
+    raise DataError(
+        f"{name}: Interlook reads {', '.join(SUFFIXES)} files. Export the table as one of those "
+        "and name it so in the plan."
+    )

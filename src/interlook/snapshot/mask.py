@@ -1,0 +1,44 @@
+"""Replace the arms' labels by letters, before anything is computed by arm."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from secrets import SystemRandom
+from string import ascii_uppercase
+from typing import Literal
+
+import numpy as np
+
+from interlook.errors import DataError
+from interlook.methods.cohort import Cohort
+from interlook.schemas.plan.whole import Plan
+
+
+@dataclass(frozen=True)
+class Mask:
+    """`letters` is by label. A "full" mask compares against arm A, whichever that is."""
+
+    letters: Mapping[str, str]
+    kind: Literal["full", "names"]
+
+    def is_undone_by(self, cohort: Cohort, column: str) -> bool:
+        """Whether the column mostly repeats the arm's label, as one for the actual arm does."""
+        frame = cohort.subjects.frame
+        return bool(
+            (frame[column].map(dict(self.letters)) == frame[cohort.arm_column]).mean() > 0.8
+        )
+
+
+def masked(plan: Plan, cohort: Cohort, earlier: Mapping[str, str]) -> tuple[Cohort, Mask]:
+    new = [arm for arm in cohort.arms if arm not in earlier]
+    if len(earlier) + len(new) > len(ascii_uppercase):
+        raise DataError(f"{cohort.subjects.source}: there are too many arms to give each a letter.")
+    SystemRandom().shuffle(new)  # Not from the plan's seed, which every report prints.
+    letters = {**earlier, **dict(zip(new, ascii_uppercase[len(earlier) :], strict=False))}
+    arms = [letters[arm] for arm in cohort.arms]
+    symmetric = plan.monitoring.alternative == "two-sided" and not plan.analysis.null_value
+    is_full = symmetric and plan.analysis.any_arm_can_be_reference(plan.subjects, len(arms))
+    order = sorted(arms) if is_full else [arms[0], *sorted(arms[1:])]
+    position, column = np.array([order.index(arm) for arm in arms]), str(cohort.arm_column)
+    subjects = cohort.subjects.having({column: cohort.subjects.frame[column].map(letters).array})
+    cohort = replace(cohort, arms=tuple(order), arm=position[cohort.arm], subjects=subjects)
+    return cohort, Mask(letters, "full" if is_full else "names")

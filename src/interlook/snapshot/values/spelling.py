@@ -1,0 +1,49 @@
+"""Give each label one spelling: the plan's, the last look's, or else the most frequent."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import pandas as pd
+
+from interlook.schemas.plan.columns import Kind
+from interlook.snapshot.names import folded
+from interlook.snapshot.values.parsing import TRUTH, labels
+
+
+def respellings(text: "pd.Series[str]", known: Sequence[str]) -> dict[str, str]:
+    """What to write in place of each label that is another way of writing a label."""
+    counts = labels(text).value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    key, standard = _key(counts.index), dict[object, list[str]]()
+    for label in dict.fromkeys(known):
+        standard.setdefault(key(label), []).append(label)
+    changes = {}
+    for label in counts.index:
+        spellings = standard.setdefault(key(label), [label])
+        # Where the plan itself tells two such labels apart, so do we.
+        if len(spellings) == 1 and label != spellings[0]:
+            changes[label] = spellings[0]
+    return changes
+
+
+def _key(found: Collection[str]) -> Callable[[str], object]:
+    if all(label.lower() in TRUTH for label in found):
+        return lambda label: TRUTH.get(label.lower(), label)
+    # Genotypes, such as AA, Aa and aa, differ in case alone.
+    if any(len(label) == 2 and label[0] == label[1].upper() != label[1] for label in found):
+        return str
+    return folded
+
+
+def prefers_labels(
+    codes: "pd.Series[str]", names: Mapping[str, str], kind: Kind, levels: Collection[str]
+) -> bool:
+    """Whether a column's value labels, and not its codes, are what the plan means."""
+    found = set(labels(codes).dropna().unique())
+    given = {folded(names[code]) for code in found & set(names)}
+    if kind == "binary":
+        return bool(given) and given <= set(TRUTH)
+    if kind in ("number", "time") or not given:
+        return False
+    if levels:
+        return len(given & {folded(level) for level in levels}) >= len(found & set(levels))
+    # A scale with a label or two, such as 0 for "no pain", is still a number.
+    return found <= set(names)

@@ -1,0 +1,126 @@
+"""Boundaries, power and sample size before any data."""
+
+from math import ceil, sqrt
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from interlook.errors import PlanError
+from interlook.methods.monitoring.power import PlannedDesign, Several, largest_z, plan_design
+from interlook.methods.planning import Expected, expected, stated_variance
+from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.whole import Outline, Plan
+from interlook.schemas.stored.design import DesignFigures, Scenario
+
+_ONE_STATISTIC = (
+    "These boundaries are for one z statistic. For a chi-square test give --df; for several arms "
+    "or regimes, and for a sample size, add [design] to the plan."
+)
+_EXPECTED_SIZE = (
+    "Expected sizes count the information used, in participants. Those still in follow-up at a "
+    "stop make the number enrolled larger."
+)
+
+
+def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignFigures:
+    rule, notes = plan.monitoring, []
+    beta = rule.beta if power is None else 1 - power
+    if isinstance(rule.futility, str) and not np.isclose(beta, rule.beta):
+        notes.append(
+            f"Looks will spend the plan's beta, {rule.beta:g}; set it to {beta:g} to match."
+        )
+    assumed, several = _assumed(plan), None
+    if assumed and len(assumed.means) > 1:
+        df = len(assumed.means) if assumed.joint else None
+        several = None if assumed.joint else Several(assumed.means, assumed.covariance)
+    elif assumed and df not in (None, 1):
+        raise PlanError(
+            f"--df is {df}, but design.effect has one value. Give it {df}, or omit --df."
+        )
+    if df and rule.alternative != "two-sided":
+        raise PlanError("monitoring.alternative: a chi-square test has no direction; remove it.")
+    rule.require_suitable_futility(several=bool(several))
+    planned = plan_design(rule, beta, df, several)
+    once = rule.model_copy(update={"looks": (1.0,), "futility": None})
+    inflation = (planned.drift / plan_design(once, beta, df, several).drift) ** 2
+    unit = _drift_of_one(assumed, rule) if assumed else None
+    size = (planned.drift / unit) ** 2 if unit else None
+    information = (
+        size / assumed.covariance[0, 0] if size and assumed and len(assumed.means) == 1 else None
+    )
+    values = [look.value for look in planned.boundaries]
+    return DesignFigures(
+        scale="chi2" if df else "z",
+        df=df,
+        alpha=rule.alpha,
+        power=1 - beta,
+        fractions=list(rule.looks),
+        boundaries=values,
+        futility_boundaries=[b.floor for b in planned.boundaries[:-1] if rule.futility is not None],
+        p_value_boundaries=[value and _nominal_p(value, rule, df) for value in values],
+        effect_boundaries=_on_effect_scale(plan, values, information, df) if information else None,
+        alpha_spent=[look.alpha_spent for look in planned.boundaries],
+        inflation_factor=inflation,
+        under_null=_scenario(planned, 0.0, size),
+        under_effect=_scenario(planned, planned.drift, size),
+        max_information=information,
+        max_subjects=size and ceil(size),
+        power_at_planned_size=(
+            planned.power(unit * sqrt(plan.trial.max_subjects)) if unit and plan.trial else None
+        ),
+        notes=notes + ([_EXPECTED_SIZE] if assumed else [] if df else [_ONE_STATISTIC]),
+    )
+
+
+def _assumed(plan: Plan | Outline) -> Expected | None:
+    """With the means oriented, so that positive is towards the alternative."""
+    if plan.design is None:
+        return None
+    if isinstance(plan, Plan):
+        found = expected(plan.analysis.method, plan.analysis, plan.design)
+    else:
+        found = Expected(np.array(plan.design.effect), stated_variance(plan.design), joint=True)
+    sign = -1 if plan.monitoring.alternative == "less" else 1
+    return Expected(sign * found.means, found.covariance, found.joint)
+
+
+def _drift_of_one(assumed: Expected, rule: Monitoring) -> float:
+    """The drift that one participant gives; it grows with the root of their number."""
+    if assumed.joint and len(assumed.means) > 1:
+        drift = sqrt(assumed.means @ np.linalg.pinv(assumed.covariance) @ assumed.means)
+    else:
+        z = assumed.means / np.sqrt(np.diag(assumed.covariance))
+        drift = largest_z(z, 2 if rule.alternative == "two-sided" else 1)
+    if drift <= 1e-12:
+        raise PlanError(
+            "design.effect is not on the side of the null hypothesis that monitoring.alternative "
+            "tests, so no sample size gives power. Correct one of them."
+        )
+    return drift
+
+
+def _scenario(planned: PlannedDesign, drift: float, size: float | None) -> Scenario:
+    futile, crossing = planned.stopping(drift)
+    fractions = np.array([look.fraction for look in planned.boundaries])
+    saved = float(np.add(futile, crossing) @ (1 - fractions))
+    return Scenario(
+        crossing=crossing,
+        futility=futile[:-1],
+        expected_fraction=1 - saved,
+        expected_subjects=size and size * (1 - saved),
+    )
+
+
+def _nominal_p(value: float, rule: Monitoring, df: int | None) -> float:
+    sides = 2 if rule.alternative == "two-sided" else 1
+    return float(chdtrc(df, value) if df else sides * ndtr(-abs(value)))
+
+
+def _on_effect_scale(
+    plan: Plan | Outline, values: list[float | None], information: float, df: int | None
+) -> list[float | None]:
+    null = plan.analysis.null_value if isinstance(plan, Plan) else 0.0
+    return [
+        None if value is None else null + (sqrt(value) if df else value) / sqrt(t * information)
+        for value, t in zip(values, plan.monitoring.looks, strict=True)
+    ]

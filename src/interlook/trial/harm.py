@@ -1,0 +1,50 @@
+"""Find the arms that look harmful, whatever the test and its boundary say."""
+
+from interlook.methods.contract import Analysis, Contrast
+from interlook.methods.numerics.pivots import interval_of
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import Harm
+
+_NO_DIRECTION = (
+    "The 95% interval for {} excludes no effect. The plan does not say which direction is good, so "
+    "this report cannot tell whether that is harm; analysis.better would say."
+)
+
+
+def harms(plan: Plan, analysis: Analysis, *, masked: bool) -> list[Harm]:
+    """One for each arm or regime whose plain 95% interval lies wholly on the bad side.
+
+    If fully `masked`, any arm may be the control, so the worse of each pair is named.
+    """
+    good, found = _good_side(plan, analysis), dict[str, Harm]()
+    for each in _contrasts(analysis, masked):
+        low, high = interval_of(each.effect)
+        if (worse := -good * each.sign * _side(low, high)) > 0:
+            harm = Harm(arm=each.arm, against=each.against, what=each.what, interval=(low, high))
+        elif worse < 0 and masked and each.against:
+            harm = Harm(arm=each.against, against=each.arm, what=each.what, interval=(-high, -low))
+        else:
+            continue
+        found.setdefault(harm.arm, harm)
+    return [found[arm] for arm in analysis.groups if arm in found]
+
+
+def direction_warnings(plan: Plan, analysis: Analysis, *, masked: bool) -> list[str]:
+    if _good_side(plan, analysis):
+        return []
+    apart = (each.arm for each in _contrasts(analysis, masked) if _side(*interval_of(each.effect)))
+    return [_NO_DIRECTION.format(arms)] if (arms := " and ".join(dict.fromkeys(apart))) else []
+
+
+def _good_side(plan: Plan, analysis: Analysis) -> int:
+    """1 if a higher outcome is good, −1 if a lower one is, and 0 if the plan does not tell."""
+    tested = {"greater": 1, "less": -1, "two-sided": 0}[plan.monitoring.alternative]
+    return plan.analysis.good_side or tested * analysis.orientation
+
+
+def _contrasts(analysis: Analysis, masked: bool) -> list[Contrast]:
+    return [each for each in analysis.contrasts if masked or each.with_control]
+
+
+def _side(low: float, high: float) -> int:
+    return (low > 0) - (high < 0)

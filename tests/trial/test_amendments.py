@@ -1,0 +1,122 @@
+"""Amendments, corrections, and reproducing the looks that they lead to."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from interlook.archive import comparison as compare
+from interlook.examples import DEMO
+from interlook.methods.lagged import weighted
+from tests.support import pdf_text
+
+FIRST, SECOND, LAST = DEMO.cutoffs
+
+
+def ledger(trial):
+    return [
+        json.loads(line)
+        for line in (trial.looks[0].parent / "ledger.jsonl").read_text().splitlines()
+    ]
+
+
+def test_an_amendment_is_recorded_and_spent_alpha_stays_spent(udca, cli):
+    first, original = udca.look(FIRST).json, udca.plan.read_text()
+    udca.edit_plan("max_subjects = 170", "max_subjects = 160")
+    udca.edit_plan('"spending-obrien-fleming"', '"spending-pocock"')
+    assert "give the reason with --amend" in udca.look(SECOND).err
+    looks = [
+        first,
+        udca.look(SECOND, "--amend", "Protocol 2").json,
+        udca.look(LAST, "--final").json,
+    ]
+
+    worth = np.array([look["test"]["quantities"]["UDCA"]["effective_n"] for look in looks])
+    law = stats.multivariate_normal(
+        cov=np.sqrt(np.minimum.outer(worth, worth) / np.maximum.outer(worth, worth)), seed=0
+    )
+    assert 1 - law.cdf([-look["boundary"] for look in looks]) == pytest.approx(0.025, abs=3e-5)
+    changes = ledger(udca)[-2]["amendment"]["changes"]
+    assert changes[0] == {"key": "trial.max_subjects", "was": "170", "now": "160"}
+    for words in ("amended at look 2", "trial.max_subjects 170 160", "Reason: Protocol 2"):
+        assert words in pdf_text(udca.looks[2] / "closed/report.pdf")
+    assert cli("reproduce", udca.looks[0].parent).out.count("reproduced") == 3
+    udca.plan.write_text(original)
+    assert udca.look(FIRST).json == first
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "reason"),
+    [
+        ("follow_up = 730", "follow_up = 700", "changes the question"),
+        ('arm = "arm"', 'arm = "arm"\nkeep = { stage = 1 }', "changes the question"),
+        ('arm = "arm"', 'arm = "actual"', "changes the question"),
+        ('"less"', '"two-sided"', "changes the question"),
+        ("alpha = 0.025", "alpha = 0.0005", "is spent, and stays so"),
+        ("format = 1", "format = 1 # A comment.", "Leave out --amend"),
+    ],
+)
+def test_what_cannot_be_amended(udca, old, new, reason):
+    udca.look(FIRST)
+    udca.edit_plan(old, new)
+    run = udca.look(SECOND, "--amend", "Because")
+    assert run.code == 4
+    assert reason in run.err
+
+
+def test_a_look_on_wrong_data_is_corrected_and_the_old_one_stays(udca, finished_archive, cli):
+    right = udca.read()
+    udca.look(FIRST)
+    udca.write(
+        right.assign(
+            failure=right["failure"].mask(right["arm"].eq("UDCA") & (right.index % 4 > 0), "")
+        )
+    )
+    assert udca.look(SECOND).json["decision"] == "reject"
+    old = {path: path.read_bytes() for path in udca.looks[1].rglob("*.*")}
+    udca.write(right.head(-1))
+    assert "only the latest look" in udca.look(FIRST, "--correct", "No").err
+    udca.write(right)
+    assert "--correct" in udca.look(SECOND).err
+
+    corrected = udca.look(SECOND, "--correct", "The export lost events").json
+    assert udca.look(SECOND, "--correct", "The export lost events").json == corrected
+    for number, results in ((2, corrected), (3, udca.look(LAST, "--final").json)):
+        unbroken = json.loads(
+            (finished_archive / f"look-0{number}/closed/results.json").read_text()
+        )
+        assert [results[key] for key in ("look", "boundary", "decision")] == [
+            unbroken[key] for key in ("look", "boundary", "decision")
+        ]
+    assert [path.name for path in udca.looks] == ["look-01", "look-02", "look-02-r2", "look-03"]
+    assert all(path.read_bytes() == content for path, content in old.items())
+    assert "The export lost events" in pdf_text(udca.looks[3] / "closed/report.pdf")
+    assert cli("reproduce", udca.looks[0].parent, "--look", 2).out.count("reproduced") == 2
+
+
+def test_reproduce_reports_other_numbers_and_other_versions(finished_archive, cli, monkeypatch):
+    now = compare.environment()
+    newer = now.model_copy(update={"libraries": now.libraries | {"numpy": "99"}})
+    monkeypatch.setattr(compare, "environment", lambda: newer)
+    run = cli("reproduce", finished_archive, "--look", 1)
+    assert (run.code, "and is now 99" in run.out) == (0, True)
+    monkeypatch.setattr(weighted, "_MOST_LEVERAGE", 0.01)
+    run = cli("reproduce", finished_archive, "--look", 1)
+    assert run.code == 5
+    assert "look-01/closed/results.json: estimates/aipw1/UDCA/se was" in run.err
+    assert cli("reproduce", finished_archive, "--look", 9).code == 2
+
+
+def test_the_first_look_can_be_corrected_under_another_question(udca):
+    udca.edit_plan('"Placebo"', '"UDCA"')
+    udca.look(FIRST)
+    udca.edit_plan('control = "UDCA"', 'control = "Placebo"')
+    results = udca.look(FIRST, "--correct", "Wrong control", "--amend", "Wrong control").json
+    assert (results["revision"], list(results["test"]["quantities"])) == (2, ["UDCA"])
+
+
+def test_the_simulation_table_can_change_without_an_amendment(udca):
+    udca.look("1990-12-31")
+    udca.add_to_plan("[simulation]\nlooks = [1993-06-30]")
+    assert udca.look("1991-12-31").json["amendments"] == []
