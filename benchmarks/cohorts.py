@@ -4,7 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from interlook.methods.contract import Options, prepare
+from interlook.methods.contract import Options
+from interlook.methods.table import prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.cut import cut

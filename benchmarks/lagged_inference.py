@@ -11,11 +11,12 @@ from joblib import Parallel, delayed
 
 from benchmarks import lagged_trials
 from benchmarks.cohorts import prepared
-from interlook.methods.contract import Options, prepare
+from interlook.methods.contract import Options
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.numerics.reference import t_from_z
+from interlook.methods.table import prepare
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation.papers.time_lagged import Scores, continuous
 from interlook.simulation.trial import Cutter
@@ -29,7 +30,7 @@ def one_arm(seed: list[int]) -> list[bool]:
     """Whether all repeated intervals cover, the stage-wise one does, and each estimate is high."""
     trial, rule = Scores(300, EFFECT)(np.random.default_rng(seed)), Rule(POCOCK)
     cohorts = (CUT(trial, cutoff) for cutoff in trial.cutoffs)
-    readers = (prepare("lagged", c, CUT.plan.analysis, Options()).readers(None) for c in cohorts)
+    readers = (prepare(c, CUT.plan.analysis, Options()).readers(None) for c in cohorts)
     fits = [read("aipw2").statistic.tested for read in readers]
     stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
     tested = [fits[stage.look - 1] for stage in stages]
@@ -52,7 +53,7 @@ def four_arms(seed: list[int]) -> bool:
     for cutoff in (130, 208):
         data = prepared(subjects, cutoff, keys, "greater", arm="arm", control="control")
         analysis = data.analyse(None)
-        now, fraction = analysis.statistic.tested, analysis.subjects_worth / 400
+        now, fraction = analysis.statistic.tested, analysis.effective_size / 400
         tested.append(
             Tested(fraction, now.covariance, pd.DataFrame(now.influence, data.cohort.ids), False)
         )

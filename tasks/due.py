@@ -5,8 +5,9 @@ from functools import cache
 from typing import Literal
 
 from interlook.errors import ArchiveError, PlanError
-from interlook.methods.contract import Options, prepare
+from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.table import prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.due import Milestone
 from interlook.schemas.plan.whole import Plan
@@ -51,7 +52,7 @@ def _still_ahead(milestones: tuple[Milestone, ...], history: History) -> list[Mi
         seen = last_seen(history)
         assert seen
         analysis = seen.snapshot.plan.analysis
-        return prepare(analysis.method, seen.cohort, analysis, Options()).outcomes
+        return prepare(seen.cohort, analysis, Options()).outcomes
 
     return [each for each in milestones if not _reached(each, cutoff, enrolled, outcomes)]
 

@@ -78,7 +78,7 @@ def read_results(folder: Path, manifest: Manifest) -> Results:
 
 
 def _rescaled(look: Results, trial: Trial) -> Results:
-    worth = next(iter(look.test.quantities.values())).effective_n
-    fraction = trial.fraction(worth, look.test.covariance[0][0])
+    effective_n = next(iter(look.test.quantities.values())).effective_n
+    fraction = trial.fraction(effective_n, look.test.covariance[0][0])
     reported = 1.0 if look.final else fraction
     return look.model_copy(update={"fraction_reached": fraction, "information_fraction": reported})

@@ -60,7 +60,7 @@ def monitor(
     statistic, settings, history = analysis.statistic, plan.monitoring, turn.earlier
     settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
     variances = statistic.tested.covariance.diagonal().tolist()
-    fraction, final = plan.trial.progress(analysis.subjects_worth, variances)
+    fraction, final = plan.trial.progress(analysis.effective_size, variances)
     final = final or turn.final or turn.overrun
     if not final and plan.trial.is_complete(len(data.cohort), data.prepared.awaited):
         raise PlanError(
@@ -191,7 +191,7 @@ def _errata_warnings(plan: Plan, analysis: Analysis, history: History) -> list[s
 
 
 def _futility_warnings(plan: Plan, analysis: Analysis, boundary: Boundary) -> list[str]:
-    timed = analysis.worth_tracks_precision or plan.trial.max_information
+    timed = analysis.size_tracks_precision or plan.trial.max_information
     is_derived = isinstance(plan.monitoring.futility, str | float) and boundary.floor is not None
     return [_ROUGH_FUTILITY] if is_derived and not timed else []
 

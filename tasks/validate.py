@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from interlook.errors import PlanError, without_more_data
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options, Prepared, prepare
+from interlook.methods.contract import Options, Prepared
+from interlook.methods.table import prepare
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import Validation
 from interlook.snapshot.checks.changes import Seen
-from interlook.snapshot.checks.data_warnings import remarks, summaries
+from interlook.snapshot.checks.data_warnings import data_warnings, summaries
 from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
@@ -54,9 +55,13 @@ def validate(plan: Plan, files: Mapping[str, bytes], turn: Turn) -> Validated:
         edition=turn.edition,
     )
     with without_more_data(turn.final or turn.overrun):
-        prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
+        prepared = prepare(cohort, plan.analysis, options)
     warnings = change_warnings(changes, turn.acknowledged)
-    warnings += [*remarks(snapshot, cohort), *prepared.notes, *(events.notes if events else ())]
+    warnings += [
+        *data_warnings(snapshot, cohort),
+        *prepared.notes,
+        *(events.notes if events else ()),
+    ]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
             f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "

@@ -9,7 +9,8 @@ from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
 from interlook.examples import TEMPLATES
-from interlook.methods.contract import Options, prepare
+from interlook.methods.contract import Options
+from interlook.methods.table import prepare
 from interlook.report.numbers import fixed
 from interlook.simulation.figures import ratio_of_means
 from interlook.simulation.replicates import Replicates
@@ -127,7 +128,7 @@ def _by_likelihood(each: Scenario, quantity: str, number: int) -> float:
     """The plan's formula, fitted to the visits observed."""
     trial, _ = each.trial(seed_of(each), number)
     cohort = Cutter(each.plan)(trial, trial.cutoffs[0])
-    data = prepare("gee", cohort, each.plan.analysis, Options())
+    data = prepare(cohort, each.plan.analysis, Options())
     model = data.specification.model(data.usable)
     design = model.clusters.grid(model.design)
     outcome = np.where(model.clusters.grid(np.ones(len(model.outcome))), 0.0, np.nan)

@@ -41,17 +41,17 @@ class Trial(PlanTable):
     def enrolment_times(self) -> list[float]:
         return [Cutoff.parse(time).time for time in self.enrolment or ()]
 
-    def fraction(self, subjects_worth: float, variance: float) -> float:
+    def fraction(self, effective_size: float, variance: float) -> float:
         """The information fraction of a look whose tested quantity has this variance."""
         if self.max_information is None:
-            return subjects_worth / self.max_subjects
+            return effective_size / self.max_subjects
         return 1 / variance / self.max_information
 
-    def progress(self, subjects_worth: float, variances: list[float]) -> tuple[float, bool]:
+    def progress(self, effective_size: float, variances: list[float]) -> tuple[float, bool]:
         """A look's information fraction, and whether that makes it the final look."""
         if self.max_information and len(variances) > 1:
             raise PlanError("trial.max_information needs a test of one quantity; remove it.")
-        if (fraction := self.fraction(subjects_worth, variances[0])) <= 0:
+        if (fraction := self.fraction(effective_size, variances[0])) <= 0:
             raise TooFewData("No scheduled data are due by the cutoff yet.")
         return fraction, bool(self.max_information and fraction >= 1)
 

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError, without_more_data
-from interlook.methods.contract import Options, prepare
+from interlook.methods.contract import Options
 from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
+from interlook.methods.table import prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.monitoring import Alternative, Monitoring
 from interlook.schemas.plan.whole import DataPlan
-from interlook.snapshot.checks.data_warnings import remarks
+from interlook.snapshot.checks.data_warnings import data_warnings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
@@ -264,7 +265,7 @@ def _estimates(
     check_snapshot(snapshot, run_with_pandas)
     cohort, imputing = cut(snapshot), plan.imputing
     options = Options(alternative, imputation=imputing, seed=seed)
-    prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
+    prepared = prepare(cohort, plan.analysis, options)
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)
     with without_more_data(everyone and prepared.awaited == 0):
         table = prepared.incomplete()
@@ -278,6 +279,6 @@ def _estimates(
         statistic=analysis.statistic.value,
         df=analysis.statistic.df,
         tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
-        warnings=(*remarks(snapshot, cohort), *prepared.notes, *analysis.notes),
+        warnings=(*data_warnings(snapshot, cohort), *prepared.notes, *analysis.notes),
         intervals=analysis.intervals(),
     )

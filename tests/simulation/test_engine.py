@@ -17,7 +17,7 @@ from interlook.simulation import engine, figures
 from interlook.simulation.engine import replicate
 from interlook.simulation.papers import NAMED
 from interlook.simulation.replicates import ENDINGS, Replicates
-from interlook.simulation.stopping import Look, course
+from interlook.simulation.stopping import Look, stopping_look
 from interlook.simulation.summary import characteristics
 from interlook.tasks.scenario import load_scenario
 from tests.simulation.plans import lagged_as, scenario_of, text_of
@@ -129,7 +129,7 @@ def test_solving_boundaries_late_changes_no_decision(values, boundary, futility)
         Look(k, Statistic("z", z, tested, independent_increments=True), fractions[k], k == 3)
         for k, z in enumerate(values)
     ]
-    look, decision = course(settings, looks, 0)
+    look, decision = stopping_look(settings, looks, 0)
     assert (look.number, decision) == next(each for each in decisions if each[1] != "continue")
 
 

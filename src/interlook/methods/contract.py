@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from itertools import zip_longest
 from typing import Any, Literal, Protocol
 
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import TooFewData
-from interlook.methods.cohort import Cohort
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
@@ -149,7 +147,7 @@ class Reading:
     """What monitoring would get if this estimator were the plan's; see `Analysis`."""
 
     statistic: Statistic
-    subjects_worth: float
+    effective_size: float
     memory: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -166,10 +164,10 @@ class Sensitivity:
 class Analysis:
     """A method's answer at one look. All of it is confidential.
 
-    `subjects_worth` is the information in hand, counted in participants with full data, and
+    `effective_size` is the information in hand, counted in participants with full data, and
     `follow_up` the time from entry to a participant's last datum. `details` is JSON for the
     method's report section, and `memory` JSON for its next look. Unless
-    `worth_tracks_precision`, `subjects_worth` is a clock to spend alpha on and no more.
+    `size_tracks_precision`, `effective_size` is a clock to spend alpha on and no more.
 
     `orientation` is 1 if the tested quantities rise with an arm's outcome against a control's, −1
     if they fall, and 0 if they are no such comparison. `groups` are the arms or regimes in order.
@@ -178,13 +176,13 @@ class Analysis:
     estimates: Mapping[str, Estimate]
     primary: str
     statistic: Statistic
-    subjects_worth: float
+    effective_size: float
     follow_up: float
     notes: tuple[str, ...]
     details: Mapping[str, Any]
     memory: Mapping[str, Any] = field(default_factory=dict)
     sensitivity: Sensitivity | None = None
-    worth_tracks_precision: bool = True
+    size_tracks_precision: bool = True
     groups: Sequence[str] = ()
     contrasts: Sequence[Contrast] = ()
     orientation: int = 1
@@ -236,8 +234,3 @@ class Prepared(Protocol):
 
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         """For simulation: the test that `analyse` makes, by any estimator and with no details."""
-
-
-def prepare(method: str, cohort: Cohort, settings: object, options: Options) -> Prepared:
-    """Hand the cohort and the plan's [analysis] to the package named after the method."""
-    return import_module(f"interlook.methods.{method}").prepare(cohort, settings, options)

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
 from typing import Protocol
 
 import numpy as np
@@ -41,19 +39,6 @@ class Expected:
     means: Floats
     covariance: Floats
     joint: bool
-
-
-def expected(method: str, settings: object, assumptions: Assumptions) -> Expected:
-    return _planning(method).expected(settings, assumptions)
-
-
-def expected_means(method: str, settings: object, assumptions: Assumptions) -> Floats:
-    """Those of `expected`, which need no variance."""
-    return _planning(method).means(settings, assumptions)
-
-
-def _planning(method: str) -> ModuleType:
-    return import_module(f"interlook.methods.{method}.planning")
 
 
 def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:

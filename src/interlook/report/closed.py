@@ -8,7 +8,8 @@ from interlook.report.model import Block, Bullets, Paragraph, Report, Section, T
 from interlook.report.sections.advice import advice
 from interlook.report.sections.appendix import appendix
 from interlook.report.sections.guidance import guidance_sections
-from interlook.report.sections.methods.contract import MethodReport, method_report
+from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.table import REPORTS
 from interlook.report.sections.population import population_sections
 from interlook.report.sections.record import data_section, looks_section
 from interlook.report.sections.safety import safety_section
@@ -22,7 +23,8 @@ _MASKING = {
 
 
 def closed_report(context: ClosedContext) -> Report:
-    cover, results, method = context.cover, context.results, method_report(context)
+    cover, results = context.cover, context.results
+    method = REPORTS[results.method](context)
     warnings = results.warnings  # Those that bear on the decision come first.
     sections = [_summary(context, method, warnings)]
     if len(warnings) > _WARNINGS_ON_PAGE_ONE:

@@ -9,12 +9,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from interlook.errors import DataError, PlanError, place_of
-from interlook.methods.contract import Options, Reading, prepare
+from interlook.methods.contract import Options, Reading
 from interlook.methods.imputation.draws import impute
 from interlook.methods.numerics.pivots import Z_95
+from interlook.methods.table import prepare
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
-from interlook.simulation.stopping import Look, course
+from interlook.simulation.stopping import Look, stopping_look
 from interlook.simulation.trial import Cutter
 
 
@@ -42,7 +43,7 @@ class _Trial:
         for e, name in enumerate(self.names):
             for r, rule in enumerate(self.scenario.monitoring):
                 with self._counting_refusals((name,), len(self.data.cutoffs) - 1):
-                    if end := course(rule, self.looks[name], self.seed):
+                    if end := stopping_look(rule, self.looks[name], self.seed):
                         self.kept.stop[0, e, r] = end[0].number
                         self.kept.ending[0, e, r] = ENDINGS.index(end[1])
         return self.kept
@@ -55,7 +56,7 @@ class _Trial:
             raise DataError("Nobody had entered by the cutoff.")
         rule, imputing = plan.monitoring, plan.imputing
         options = Options(rule.alternative, rule.covariance, imputing, self.memory, self.seed)
-        prepared = prepare(plan.analysis.method, cohort, plan.analysis, options)
+        prepared = prepare(cohort, plan.analysis, options)
         table = prepared.incomplete()
         read = prepared.readers(
             impute(table, imputing, self.seed, 1) if table and imputing else None
@@ -73,7 +74,7 @@ class _Trial:
             raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")
         plan.monitoring.require_suitable_futility(several=len(wanted) > 1)
         variances = tested.covariance.diagonal().tolist()
-        fraction, is_full = plan.trial.progress(reading.subjects_worth, variances)
+        fraction, is_full = plan.trial.progress(reading.effective_size, variances)
         if not np.isfinite([statistic.value, fraction, *variances]).all():
             raise DataError("The result is not a finite number.")
         self.looks[name].append(Look(number, statistic, fraction, final or is_full))

@@ -22,7 +22,9 @@ class Look:
     final: bool
 
 
-def course(settings: Monitoring, looks: Sequence[Look], seed: int) -> tuple[Look, Decision] | None:
+def stopping_look(
+    settings: Monitoring, looks: Sequence[Look], seed: int
+) -> tuple[Look, Decision] | None:
     """The look that ends the trial, of those that were not refused; None if none does.
 
     Boundaries are solved only once a statistic comes within their reach, which changes no decision.

@@ -11,7 +11,7 @@ from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.outlook import Outlook
 from interlook.methods.monitoring.power import plan_design
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.methods.planning import expected_means
+from interlook.methods.table import expected_means
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.guidance import Chances, Power
 from interlook.schemas.stored.results import Results
@@ -60,7 +60,7 @@ def _stated_effect(plan: Plan) -> float | None:
     if plan.design is None:
         return None
     try:
-        means = expected_means(plan.analysis.method, plan.analysis, plan.design)
+        means = expected_means(plan.analysis, plan.design)
     except PlanError:
         return None
     return float(means[0]) if len(means) == 1 else None

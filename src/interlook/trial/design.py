@@ -7,7 +7,8 @@ from scipy.special import chdtrc, ndtr
 
 from interlook.errors import PlanError
 from interlook.methods.monitoring.power import PlannedDesign, Several, largest_z, plan_design
-from interlook.methods.planning import Expected, expected, stated_variance
+from interlook.methods.planning import Expected, stated_variance
+from interlook.methods.table import expected
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Outline, Plan
 from interlook.schemas.stored.design import DesignFigures, Scenario
@@ -77,7 +78,7 @@ def _assumed(plan: Plan | Outline) -> Expected | None:
     if plan.design is None:
         return None
     if isinstance(plan, Plan):
-        found = expected(plan.analysis.method, plan.analysis, plan.design)
+        found = expected(plan.analysis, plan.design)
     else:
         found = Expected(np.array(plan.design.effect), stated_variance(plan.design), joint=True)
     sign = -1 if plan.monitoring.alternative == "less" else 1

@@ -117,7 +117,7 @@ class GeeData:
             else:
                 inference = self._available()
             statistic = self._statistic(inference)
-            return Reading(statistic, self._subjects_worth(), self._memory(statistic))
+            return Reading(statistic, self._effective_size(), self._memory(statistic))
 
         return reading
 
@@ -126,7 +126,7 @@ class GeeData:
         return memory | ({"left_out": statistic.left_out} if statistic.left_out else {})
 
     def _statistic(self, inference: Inference) -> Statistic:
-        return inference.statistic(one_sided=self._one_sided, effective_n=self._subjects_worth())
+        return inference.statistic(one_sided=self._one_sided, effective_n=self._effective_size())
 
     def _available(self) -> Inference:
         model, small_sample = self.specification.model(self.usable), self.settings.small_sample
@@ -146,7 +146,7 @@ class GeeData:
         notes: list[str],
         imputed: ImputedFits | None,
     ) -> Analysis:
-        worth, every = self._subjects_worth(), {PRIMARY: inference} | supporting
+        effective_n, every = self._effective_size(), {PRIMARY: inference} | supporting
         tests = {key: self._statistic(each) for key, each in every.items()}
         details = self._details(inference, tests, imputed)
         sensitivity, imputing = None, self.options.imputation
@@ -164,17 +164,17 @@ class GeeData:
         gradients = self.specification.hypothesis.at(inference.coefficients)[1]
         signs = {arms.orientation(gradient)[1] for gradient in gradients}
         return Analysis(
-            estimates={key: each.estimate(worth) for key, each in every.items()},
+            estimates={key: each.estimate(effective_n) for key, each in every.items()},
             primary=PRIMARY,
             statistic=tests[PRIMARY],
-            subjects_worth=worth,
+            effective_size=effective_n,
             follow_up=0.0 if self.visits.days is None else float(self.visits.days.max()),
             notes=tuple(notes),
             details=details,
             memory=self._memory(tests[PRIMARY]),
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
-            worth_tracks_precision=self._all_visits_due(),
+            size_tracks_precision=self._all_visits_due(),
             groups=self.cohort.arms,
             contrasts=arms.contrasts(inference),
             orientation=signs.pop() if len(signs) == 1 else 0,
@@ -203,7 +203,7 @@ class GeeData:
             details["imputation"] = _imputation_details(inference, imputed.replaced)
         return details
 
-    def _subjects_worth(self) -> float:
+    def _effective_size(self) -> float:
         if self.options.covariance == "proportional":
             return float(len(self.cohort))
         if self.visits.days is None:

@@ -108,8 +108,8 @@ def _draw(
         draws = Parallel(workers or -1, return_as="generator")(map(delayed(sampler), batches))
     fillings: list[Floats] = []
     notes = set()
-    for batch, remarks in draws:
-        notes |= remarks
+    for batch, simplified in draws:
+        notes |= simplified
         for filling in batch:
             fillings.append(filling)
             report(len(fillings), len(numbers))

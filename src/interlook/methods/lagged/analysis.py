@@ -74,7 +74,7 @@ class LaggedData:
             estimates=estimates,
             primary=settings.estimator,
             statistic=primary.statistic,
-            subjects_worth=primary.subjects_worth,
+            effective_size=primary.effective_size,
             follow_up=settings.follow_up,
             notes=(*self._fit_notes(chosen, arms), *left_out, *notes),
             details=self._details(arms, imputations),

@@ -76,13 +76,16 @@ def weight_notes(name: str, own: FollowUp) -> list[str]:
     """A note if a few of the arm's outcomes carry most of its weight, or of its variance."""
     with suppress(DataError):
         weight = np.sort(censoring_of(own).weights()[own.known])[::-1]
-        share, worth = weight[:FEW].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+        share, size = (
+            weight[:FEW].sum() / weight.sum(),
+            weight.sum() ** 2 / (weight @ weight),
+        )
         squares = weight[:FEW] @ weight[:FEW] / (weight @ weight)
-        if len(weight) > FEW and squares > 0.5 and worth < 0.75 * len(weight):
+        if len(weight) > FEW and squares > 0.5 and size < 0.75 * len(weight):
             return [
                 f"A handful of participants carry much of the weight in {name}: {FEW} of its "
                 f"{len(weight)} known outcomes stand for {share:.0%} of the arm. Its estimate is "
-                f"about as precise as from {worth:.0f}, and its standard error is itself uncertain."
+                f"about as precise as from {size:.0f}, and its standard error is itself uncertain."
             ]
     return []
 

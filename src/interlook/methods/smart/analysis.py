@@ -87,7 +87,7 @@ class SmartData:
             estimates,
             settings.estimator,
             primary.statistic,
-            primary.subjects_worth,
+            primary.effective_size,
             self.follow_up,
             tuple(notes),
             details,
@@ -141,9 +141,9 @@ class SmartData:
             if self.settings.small_sample:
                 influence = self._rows(name, fit, weights, True)
                 df = np.maximum(weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1, 1)
-            worth = known.sum() * float(np.mean(variances["aipw"] / variances[name]))
+            effective_n = known.sum() * float(np.mean(variances["aipw"] / variances[name]))
             estimates[name] = Estimate(
-                names, fit.values, influence.T @ influence, influence, worth, df
+                names, fit.values, influence.T @ influence, influence, effective_n, df
             )
         return estimates, fits
 

@@ -1,18 +1,23 @@
 """Trials as a plan's [simulation] describes them."""
 
-from importlib import import_module
-
 from interlook.errors import PlanError
 from interlook.schemas.plan.whole import Plan
+from interlook.simulation.described import gee, lagged, smart
+from interlook.simulation.described.population import Population
 from interlook.simulation.scenario import Scenario
+
+TRIALS: dict[str, type[Population]] = {
+    "lagged": lagged.Trials,
+    "gee": gee.Trials,
+    "smart": smart.Trials,
+}
 
 
 def described(plan: Plan, *, null: bool) -> Scenario:
-    """Hand the plan to the module named after its method."""
     if plan.simulation is None:
         raise PlanError(
             "simulation is missing. Add a [simulation] table with at least the looks' cutoffs, as "
             "in looks = [150, 240, 330]; docs/simulation.md has its keys."
         )
-    draw = import_module(f"{__name__}.{plan.analysis.method}").Trials(plan, null=null)
+    draw = TRIALS[plan.analysis.method](plan, null=null)
     return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates)

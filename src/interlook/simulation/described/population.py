@@ -1,5 +1,6 @@
 """What every method's simulated trials share: entry, arms, dropout and the further columns."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
@@ -11,12 +12,12 @@ from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.simulation import Variable
 from interlook.schemas.plan.whole import Plan
-from interlook.simulation.trial import labelled
+from interlook.simulation.trial import SimulatedTrial, labelled
 
 _COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "dropout", "variables"}
 
 
-class Population:
+class Population(ABC):
     """A subclass names its own `keys` of [simulation], and gives `truth` and `__call__`."""
 
     keys: ClassVar[set[str]]
@@ -49,6 +50,9 @@ class Population:
         self.entered = np.r_[0, np.cumsum(shares)] / sum(shares)
         self.arms, self.weights = self._arms()
         self._kinds = {column.name: column.kind for column in reversed(plan.columns)}
+
+    @abstractmethod
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial: ...
 
     def __repr__(self) -> str:
         return f"{type(self).__module__}(null={self.null})"

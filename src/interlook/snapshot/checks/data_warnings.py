@@ -34,7 +34,7 @@ def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSumm
     ]
 
 
-def remarks(snapshot: Snapshot, cohort: Cohort) -> list[str]:
+def data_warnings(snapshot: Snapshot, cohort: Cohort) -> list[str]:
     return [
         *(warning for table in snapshot.tables.values() for warning in table.raw.warnings),
         *(warning for table in snapshot.tables.values() for warning in _likely_codes(table)),

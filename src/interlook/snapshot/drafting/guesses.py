@@ -45,13 +45,13 @@ def column_for(role: str, table: TextTable) -> str | None:
 
 
 @dataclass(frozen=True)
-class Survey:
+class TableRoles:
     subjects: TextTable
     visits: TextTable | None
     events: TextTable | None
 
     @classmethod
-    def of(cls, tables: Sequence[TextTable]) -> "Survey":
+    def of(cls, tables: Sequence[TextTable]) -> "TableRoles":
         events = next((table for table in tables if column_for("term", table)), None)
         others = [table for table in tables if table is not events and table.header]
         once = [table for table in others if _ids(table).is_unique]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from interlook.errors import DataError
 from interlook.snapshot.drafting.guesses import (
-    Survey,
+    TableRoles,
     column_for,
     control_among,
     id_column,
@@ -36,11 +36,11 @@ def draft_plan(method: str, folder: Path) -> tuple[str, list[str]]:
             skipped.append(str(fault))
     if not tables:
         raise DataError("\n".join([*skipped, f"{folder}: no table could be read. Add one."]))
-    found = Survey.of(tables)
+    found = TableRoles.of(tables)
     sections = [
         [_OPENING],
         _trial(found.subjects),
-        [*_subjects(found.subjects), *_METHODS[method](found)],
+        [*_subjects(found.subjects), *DRAFTS[method](found)],
         _monitoring(),
         _events(found.events),
     ]
@@ -78,7 +78,7 @@ def _arms(subjects: TextTable) -> Iterator[str]:
     yield _guess("control", control_among(arms), "placebo") + f" (labels: {_toml(arms)})"
 
 
-def _lagged(found: Survey) -> Iterator[str]:
+def _lagged(found: TableRoles) -> Iterator[str]:
     subjects = found.subjects
     yield from _arms(subjects)
     yield '\n[analysis]\nmethod = "lagged"'
@@ -93,7 +93,7 @@ def _lagged(found: Survey) -> Iterator[str]:
     yield '# baseline = "age + C(site)"  # Optional: predictors known at entry.'
 
 
-def _gee(found: Survey) -> Iterator[str]:
+def _gee(found: TableRoles) -> Iterator[str]:
     subjects, visits = found.subjects, found.visits
     if visits is None:
         raise DataError("No table of the snapshot has several rows a participant, as gee needs.")
@@ -113,7 +113,7 @@ def _gee(found: Survey) -> Iterator[str]:
     yield _guess("family", "gaussian")
 
 
-def _smart(found: Survey) -> Iterator[str]:
+def _smart(found: TableRoles) -> Iterator[str]:
     def guess(key: str, role: str) -> str:
         return _guess(key, column_for(role, found.subjects))
 
@@ -165,4 +165,4 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
 
 
-_METHODS = {"lagged": _lagged, "gee": _gee, "smart": _smart}
+DRAFTS = {"lagged": _lagged, "gee": _gee, "smart": _smart}

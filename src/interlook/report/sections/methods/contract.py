@@ -1,10 +1,8 @@
-"""Each method's part of the closed report, in a module named after the method."""
+"""What each method gives the closed report."""
 
 from dataclasses import dataclass
-from importlib import import_module
 
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Section
 from interlook.report.scales import Scale
 from interlook.schemas.stored.results import Results
@@ -44,8 +42,3 @@ def verdict_of(results: Results, margin: float | None) -> str:
         return "non-inferiority" if is_good else "a difference"
 
     return " and ".join(sorted({verdict(pivot_of(tested[name]).z() > 0) for name in names}))
-
-
-def method_report(context: ClosedContext) -> MethodReport:
-    report: MethodReport = import_module(f"{__package__}.{context.results.method}").report(context)
-    return report

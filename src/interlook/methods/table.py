@@ -1,0 +1,51 @@
+"""The methods, by their names in a plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Options, Prepared
+from interlook.methods.gee import analysis as gee
+from interlook.methods.gee import planning as gee_planning
+from interlook.methods.lagged import analysis as lagged
+from interlook.methods.lagged import planning as lagged_planning
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.planning import Assumptions, Expected
+from interlook.methods.smart import analysis as smart
+from interlook.methods.smart import planning as smart_planning
+
+Settings = TypeVar("Settings")
+
+
+@dataclass(frozen=True)
+class Method(Generic[Settings]):
+    """Each takes the plan's [analysis]. `means` are those of `expected`, and need no variance."""
+
+    prepare: Callable[[Cohort, Settings, Options], Prepared]
+    expected: Callable[[Settings, Assumptions], Expected]
+    means: Callable[[Settings, Assumptions], Floats]
+
+
+METHODS: dict[str, Method[Any]] = {
+    "lagged": Method(lagged.prepare, lagged_planning.expected, lagged_planning.means),
+    "gee": Method(gee.prepare, gee_planning.expected, gee_planning.means),
+    "smart": Method(smart.prepare, smart_planning.expected, smart_planning.means),
+}
+
+
+class _Named(Protocol):
+    @property
+    def method(self) -> str: ...
+
+
+def prepare(cohort: Cohort, settings: _Named, options: Options) -> Prepared:
+    return METHODS[settings.method].prepare(cohort, settings, options)
+
+
+def expected(settings: _Named, assumptions: Assumptions) -> Expected:
+    return METHODS[settings.method].expected(settings, assumptions)
+
+
+def expected_means(settings: _Named, assumptions: Assumptions) -> Floats:
+    return METHODS[settings.method].means(settings, assumptions)
