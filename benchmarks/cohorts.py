@@ -20,7 +20,7 @@ def prepared(
     plan = DataPlan.model_validate({"subjects": table, "analysis": analysis})
     text = from_frame("subjects", numbered(subjects), wanted_columns(plan, "subjects"))
     cohort = cut(parse_snapshot(plan, {"subjects": text}, Cutoff.parse(cutoff)))
-    return prepare(analysis["method"], cohort, plan.analysis, Options(alternative))
+    return prepare(cohort, plan.analysis, Options(alternative))
 
 
 def prepared_smart(subjects: pd.DataFrame, cutoff: float, analysis: dict[str, Any]) -> Any:

@@ -3,51 +3,49 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
+from interlook.archive import layout
 from interlook.archive.keys import Identity, current_identity
-from interlook.archive.store import Archive, open_archive
+from interlook.archive.store import Archive, open_archive, warn_if_modes_are_ignored
 from interlook.clock import now
 from interlook.errors import without_more_data
 from interlook.flows.running.steps import StepRunner
-from interlook.methods.contract import Analysis
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.results import Results
-from interlook.tasks.admit import Turn, admit
+from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate
 from interlook.tasks.guide import guide
-from interlook.tasks.history import History
 from interlook.tasks.impute import impute
-from interlook.tasks.intent import Intent
-from interlook.tasks.monitor import Monitored
+from interlook.tasks.monitor import Monitored, monitor
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
-from interlook.tasks.settle import settle
-from interlook.tasks.sign import sign
+from interlook.tasks.sign import SignedLook, sign
 from interlook.tasks.validate import Validated, validate
+from interlook.trial.finality import all_data_in
+from interlook.trial.options import LookOptions
+from interlook.trial.pending import PendingLook
 
 
 @dataclass(frozen=True)
 class LookRequest:
-    """Prefect stores a flow's parameters, so these are paths and flags only."""
+    """Prefect stores a flow's parameters, so these are paths and the cutoff only."""
 
     plan: Path
     snapshot: Path
     cutoff: str
     archive: Path
-    final: bool = False
 
 
 @dataclass(frozen=True)
-class Private:
+class Confidential:
     """The rest of a request, which Prefect may not see. The default signer is the user's key."""
 
-    intent: Intent = field(default_factory=Intent)
+    options: LookOptions = field(default_factory=LookOptions)
     identity: Identity | None = None
 
 
@@ -60,60 +58,57 @@ class FiledLook:
     head: str | None
     repeated: bool
 
+    @classmethod
+    def of(cls, results: Results, archive: Archive, *, repeated: bool) -> "FiledLook":
+        folder = archive.folder / layout.look_folder(results.look, results.revision)
+        return cls(results, folder, archive.head, repeated)
 
-class Computed(NamedTuple):
-    data: Validated
-    analysis: Analysis
-    look: Monitored
 
-
-def take_look(request: LookRequest, run: StepRunner, private: Private | None = None) -> FiledLook:
-    private = private or Private()
-    cutoff, final, intent = Cutoff.parse(request.cutoff), request.final, private.intent
+def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None = None) -> FiledLook:
+    rest, cutoff = rest or Confidential(), Cutoff.parse(request.cutoff)
     source = run("Load the plan", lambda: load_plan(request.plan))
-    plan, identity = source.plan, private.identity or current_identity()
+    plan, identity = source.plan, rest.identity or current_identity()
+    warn_if_modes_are_ignored(request.archive)
     with open_archive(request.archive, plan.trial.id) as archive:
-        history = History.of(archive.folder, archive.manifests)
         with recording_refusals(archive, cutoff, identity):
             files = run("Read the snapshot", lambda: read_snapshot(plan, request.snapshot))
-            turn = run(
-                "Check the archive", lambda: admit(history, plan, files, cutoff, final, intent)
+            look = run(
+                "Check the archive", lambda: admit(archive, plan, files, cutoff, rest.options)
             )
-            if isinstance(turn, Results):
-                return FiledLook(turn, history.path(turn), archive.head, repeated=True)
-            computed = compute(
-                plan, run("Validate", lambda: validate(plan, files, turn)), turn, run
-            )
-        publish(archive, source, files, turn, computed, identity, run)
-        results = computed.look.results
-        return FiledLook(results, history.path(results), archive.head, repeated=False)
+            if isinstance(look, Results):
+                return FiledLook.of(look, archive, repeated=True)
+            data = run("Validate", lambda: validate(plan, files, look))
+            found = compute(plan, look, data, run)
+        signed = report_and_sign(source, files, look, data, found, archive.head, identity, run)
+        run("Archive", lambda: file_look(archive, signed, look, identity))
+        return FiledLook.of(found.results, archive, repeated=False)
 
 
-def compute(plan: Plan, data: Validated, turn: Turn, run: StepRunner) -> Computed:
+def compute(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Monitored:
     """The steps that make a look's numbers."""
-    is_complete = plan.trial.is_complete(len(data.cohort), data.prepared.awaited)
-    with without_more_data(turn.final or turn.overrun or is_complete):
+    is_complete = all_data_in(plan.trial, len(data.cohort), data.prepared.currency)
+    with without_more_data(look.final or look.overrun or is_complete):
         imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
-        first = run("Estimate", lambda: estimate(data, imputations))
-        analysis, tested = run("Monitor", lambda: settle(plan, data, imputations, first, turn))
-    look = run("Guide", lambda: guide(plan, data, analysis, turn.earlier, tested))
-    return Computed(data, analysis, look)
+        analysis = run("Estimate", lambda: estimate(data, imputations))
+        monitored = run("Monitor", lambda: monitor(plan, look, data, imputations, analysis))
+    return run("Guide", lambda: guide(plan, data, look.earlier, monitored))
 
 
-def publish(
-    archive: Archive,
+def report_and_sign(
     source: PlanFile,
     files: Mapping[str, bytes],
-    turn: Turn,
-    computed: Computed,
+    look: PendingLook,
+    data: Validated,
+    found: Monitored,
+    ledger_head: str | None,
     identity: Identity,
     run: StepRunner,
-) -> None:
-    """The steps that report, sign and file them."""
-    plan, (data, analysis, look) = source.plan, computed
-    signer, unit = identity.signer.name, data.cohort.unit
-    cover = Cover(plan.trial, turn.look, turn.cutoff, signer, now(), turn.revision, unit)
-    reports = run("Render", lambda: render(cover, plan, data, turn.earlier.looks, look))
-    records = evidence(source.content, files, data, analysis, look.results)
-    signed = run("Sign", lambda: sign(cover, reports, records, archive.head, identity))
-    run("Archive", lambda: file_look(archive, signed, turn, identity))
+) -> SignedLook:
+    plan, signer, unit = source.plan, identity.signer.name, data.cohort.unit
+    cover = Cover(plan.trial, look.look, look.cutoff, signer, now(), look.revision, unit)
+    reports = run("Render", lambda: render(cover, plan, data, look.earlier.looks, found))
+    records = run(
+        "Collect the evidence",
+        lambda: evidence(source.content, files, data, found.analysis, found.results),
+    )
+    return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity))

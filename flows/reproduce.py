@@ -11,10 +11,9 @@ from interlook.flows.look import compute
 from interlook.flows.running.steps import run_directly
 from interlook.schemas.stored.errata import errata_since
 from interlook.schemas.stored.manifest import Environment, Manifest
-from interlook.tasks.admit import Turn
-from interlook.tasks.history import History, read_results
-from interlook.tasks.read import read_snapshot
+from interlook.tasks.recall import read_results, recall
 from interlook.tasks.validate import validate
+from interlook.trial.pending import PendingLook
 
 
 @dataclass(frozen=True)
@@ -30,21 +29,21 @@ class Reproduction:
 
 def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Reproduction:
     """`manifests` are all those of the verified trial in `folder`."""
-    history, archived = History.of(folder, manifests), read_results(folder, manifest)
-    plan, path = history.plan(archived), history.path(archived)
+    history, archived = recall(folder, manifests), read_results(folder, manifest)
+    path = folder / layout.look_folder(manifest.look, manifest.revision)
     versions = version_differences(environment := (path / layout.ENVIRONMENT).read_bytes())
-    files, turn = (
-        read_snapshot(plan, path / layout.SNAPSHOT),
-        Turn.taken_by(archived, history, plan),
-    )
+    plan, files = history.evidence.plan(archived), history.evidence.snapshot(archived)
     try:
-        now = compute(plan, validate(plan, files, turn), turn, run_directly).look.results
+        look = PendingLook.again(archived, history, plan)
+        now = compute(plan, look, validate(plan, files, look), run_directly).results
     except InterlookError as refusal:
         numbers, details = [f"The look is now refused: {refusal}"], {"refused": True}
     else:
         stored, details = json.loads((path / layout.RESULTS).read_bytes()), now.details
         numbers = number_differences(stored, now.model_dump(mode="json"))
-    errata = errata_since(archived.methods_version, plan, details).values()
+    errata = errata_since(
+        archived.methods_version, plan, details, amended=bool(archived.amendments)
+    ).values()
     reach = {x.title: "" if archived.primary_estimator in x.moves else x.explains for x in errata}
     return Reproduction(
         numbers,

@@ -1,30 +1,31 @@
 """One pass over the inbox. Nobody is at the terminal, so only what a log may hold comes out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from interlook.archive import layout
+from interlook.archive import disk, layout
 from interlook.archive.keys import Identity
-from interlook.archive.store import Archive, open_archive
+from interlook.archive.store import Archive, open_archive, warn_if_modes_are_ignored
 from interlook.clock import now
 from interlook.errors import InterlookError, PassingError, place_of
-from interlook.flows.look import compute, publish
+from interlook.flows.look import compute, report_and_sign
+from interlook.flows.running.memory import Memory
+from interlook.flows.running.outbox import Outbox
 from interlook.flows.running.steps import Result, StepRunner, run_directly
 from interlook.flows.running.stopping import pause
 from interlook.progress import progress
 from interlook.schemas.stored.results import Results
 from interlook.tasks.admit import admit
-from interlook.tasks.archive import record_refusal
-from interlook.tasks.due import due, require_no_futility_stop
-from interlook.tasks.history import History
+from interlook.tasks.archive import file_look, record_refusal
 from interlook.tasks.inbox import Delivery, deliveries
-from interlook.tasks.intent import Intent
-from interlook.tasks.notify import notify
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.validate import validate
+from interlook.trial.milestones import if_due
+from interlook.trial.options import LookOptions
 
 BACKOFF_SECONDS = (2.0, 4.0, 8.0, 16.0, 32.0)
 
@@ -42,93 +43,133 @@ class Watcher:
     inbox: Path
     archive: Path
     identity: Identity
+    memory: Memory
     webhook: str | None = None
     direct: bool = False
 
     def cycle(self) -> None:
         """A fault that is not a snapshot's own ends the pass, so that none is taken out of turn."""
         source = load_plan(self.plan)
-        waiting = _retrying(lambda: self._waiting(source))
-        if self.direct or not waiting:
-            self._take_each(source, waiting, lambda _, work: work(run_directly))
+        self.identity.require_valid()
+        self.memory.load()
+        with ExitStack() as server:
+            one = _Pass(self, source, server)
+            one.outbox.send(one.folder)
+            while _retrying(one.take_next):
+                pause(0)
+
+
+class _Pass:
+    def __init__(self, watcher: Watcher, source: PlanFile, server: ExitStack) -> None:
+        self.watcher, self.source, self.server = watcher, source, server
+        self.trial, self.identity = source.plan.trial.id, watcher.identity
+        self.folder = layout.trial_folder(watcher.archive, self.trial)
+        self.outbox, self.taken = Outbox(watcher.webhook, watcher.memory), set[str]()
+        self.has_server = False
+
+    def take_next(self) -> bool:
+        """The inbox is listed afresh each time, as one look can make an earlier refusal void."""
+        if (delivery := self._first_waiting()) is None:
+            return False
+        progress.info("%s: taking up %s", delivery.cutoff, delivery.folder)
+        warn_if_modes_are_ignored(self.watcher.archive)
+        try:
+            self._run(delivery)
+        except RecordedError:
+            pass
+        except InterlookError:
+            raise
+        except Exception as error:  # Its message may quote data.
+            raise InterlookError(
+                f"{delivery.folder}: Interlook failed unexpectedly, {place_of(error)}. This "
+                "snapshot and later ones wait. Run its look by hand to see more, or remove "
+                "its READY."
+            ) from None
+        self.taken.add(delivery.state)
+        return True
+
+    def _first_waiting(self) -> Delivery | None:
+        """Only what has changed since the last pass is read."""
+        memory, ready = self.watcher.memory, deliveries(self.watcher.inbox)
+        if memory.kept.idle == self._state(ready):
+            return None
+        with open_archive(self.watcher.archive, self.trial) as archive:
+            memory.load()
+            kept, heads = memory.kept, {line.sha256 for line in archive.lines}
+            kept.done &= {each.state for each in ready} if kept.head in heads else set()
+            kept.head, waiting = archive.head, None
+            for each in (each for each in ready if each.state not in kept.done):
+                if (standing := each.standing(archive, self.source.content)) == "done":
+                    kept.done.add(each.state)
+                elif standing == "waiting" and each.state not in self.taken:
+                    waiting = each
+                    break
+            kept.idle = "" if waiting else self._state(ready)
+            memory.save()
+        return waiting
+
+    def _state(self, ready: list[Delivery]) -> str:
+        states = [disk.state_of(self.folder), *(each.state for each in ready)]
+        return disk.sha256("".join(states).encode() + self.source.content)
+
+    def _run(self, delivery: Delivery) -> None:
+        if self.watcher.direct:
+            self._take_up(delivery, run_directly)
             return
         from interlook.flows.orchestration.runs import server
         from interlook.flows.orchestration.snapshot import run_as_flow
 
-        with server():
-            self._take_each(source, waiting, run_as_flow)
+        if not self.has_server:
+            self.server.enter_context(server())
+            self.has_server = True
+        run_as_flow(str(delivery.cutoff), partial(self._take_up, delivery))
 
-    def _waiting(self, source: PlanFile) -> list[Delivery]:
-        ready = deliveries(self.inbox)
-        with open_archive(self.archive, source.plan.trial.id) as archive:
-            return [each for each in ready if not each.is_settled(archive, source.content)]
-
-    def _take_each(
-        self,
-        source: PlanFile,
-        waiting: list[Delivery],
-        start: Callable[[str, Callable[[StepRunner], None]], None],
-    ) -> None:
-        for delivery in waiting:
-            pause(0)
-            progress.info("%s: taking up %s", delivery.cutoff, delivery.folder)
-            work = partial(self._take_up, source, delivery)
-            try:
-                _retrying(partial(start, str(delivery.cutoff), work))
-            except RecordedError:
-                continue
-            except InterlookError:
-                raise
-            except Exception as error:  # Its message may quote data.
-                raise InterlookError(
-                    f"{delivery.folder}: Interlook failed unexpectedly, {place_of(error)}. This "
-                    "snapshot and later ones wait. Run its look by hand to see more, or remove "
-                    "its READY."
-                ) from None
-
-    def _take_up(self, source: PlanFile, delivery: Delivery, run: StepRunner) -> None:
-        trial, cutoff, refusal = source.plan.trial.id, delivery.cutoff, None
-        with open_archive(self.archive, trial) as archive:
-            if delivery.is_settled(archive, source.content):  # By another run, meanwhile.
+    def _take_up(self, delivery: Delivery, run: StepRunner) -> None:
+        cutoff, inputs, refusal = delivery.cutoff, delivery.inputs(self.source.content), None
+        with open_archive(self.watcher.archive, self.trial) as archive:
+            if delivery.standing(archive, self.source.content) != "waiting":  # Another run's doing.
                 return
+            self.outbox.expect(archive, cutoff)
             try:
-                if (look := self._look_if_due(archive, source, delivery, run)) is None:
-                    return
+                self._look_if_due(archive, delivery, run)
             except PassingError:
                 raise
             except InterlookError as error:
-                look, refusal, inputs = None, error.summary, delivery.inputs(source.content)
+                delivery.require_unchanged({})
                 record_refusal(archive, cutoff, error, self.identity, inputs)
-                reason = archive.folder / layout.refusal_file(len(archive.lines))
-                progress.warning("%s: %s. The cause and the fix are in %s", cutoff, refusal, reason)
-        if self.webhook:
-            run("Notify", partial(notify, self.webhook, trial, cutoff, look))
+                refusal, note = error.summary, layout.note_file("refused", len(archive.lines))
+                progress.warning(
+                    "%s: %s. The cause and the fix are in %s",
+                    cutoff,
+                    refusal,
+                    archive.folder / note,
+                )
+        if self.watcher.webhook:
+            run("Notify", partial(self.outbox.send, archive.folder))
         if refusal:
             raise RecordedError(refusal)
 
-    def _look_if_due(
-        self, archive: Archive, source: PlanFile, delivery: Delivery, run: StepRunner
-    ) -> int | None:
-        """The number of the look that this files, if any."""
-        plan, cutoff = source.plan, delivery.cutoff
-        history = History.of(archive.folder, archive.manifests)
-        files = run("Read the snapshot", lambda: read_snapshot(plan, delivery.folder))
-        turn = run(
-            "Check the archive", lambda: admit(history, plan, files, cutoff, False, Intent())
-        )
-        if isinstance(turn, Results):
-            return None
-        require_no_futility_stop(history)
-        data = run("Validate", partial(validate, plan, files, turn))
-        if (kind := run("See whether a look is due", partial(due, plan, data, turn))) is None:
+    def _look_if_due(self, archive: Archive, delivery: Delivery, run: StepRunner) -> None:
+        source, plan, cutoff = self.source, self.source.plan, delivery.cutoff
+        files = run("Read the snapshot", partial(read_snapshot, plan, delivery.folder))
+        delivery.require_unchanged(files)
+        options = LookOptions(unattended=True)
+        admitted = run("Check the archive", partial(admit, archive, plan, files, cutoff, options))
+        if isinstance(admitted, Results):
+            return
+        data = run("Validate", partial(validate, plan, files, admitted))
+        asking = partial(if_due, plan, admitted, len(data.cohort), data.prepared)
+        if (look := run("See whether a look is due", asking)) is None:
+            delivery.require_unchanged(files)
             archive.record_check(now(), str(cutoff), self.identity, delivery.inputs(source.content))
             progress.info("%s: passes its checks; no look is due", cutoff)
-            return None
-        turn = replace(turn, final=kind == "final")
-        publish(archive, source, files, turn, compute(plan, data, turn, run), self.identity, run)
-        folder = archive.folder / layout.look_folder(turn.look)
+            return
+        found = compute(plan, look, data, run)
+        signed = report_and_sign(source, files, look, data, found, archive.head, self.identity, run)
+        delivery.require_unchanged(files)
+        run("Archive", partial(file_look, archive, signed, look, self.identity))
+        folder = archive.folder / layout.look_folder(look.look)
         progress.info("%s: filed as %s; ledger head %s", cutoff, folder, archive.head)
-        return turn.look
 
 
 def _retrying(work: Callable[[], Result]) -> Result:

@@ -36,6 +36,10 @@ class Cutoff:
             f"The cutoff {text!r} is neither a date nor a number. Write a date as 2026-03-31."
         )
 
+    def at(self, time: float) -> "Cutoff":
+        """Another time on the same clock."""
+        return Cutoff(float(time), self.is_date)
+
     @property
     def json(self) -> str | int | float:
         if self.is_date:

@@ -10,13 +10,13 @@ from interlook.clock import now
 from interlook.errors import ArchiveError, DataError, InterlookError, PassingError
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Inputs
-from interlook.tasks.admit import Turn
 from interlook.tasks.sign import SignedLook
+from interlook.trial.pending import PendingLook
 
 
-def file_look(archive: Archive, look: SignedLook, turn: Turn, identity: Identity) -> None:
-    correction = turn.corrections[-1].reason if turn.revision > 1 else None
-    archive.file_look(look.manifest, look.files, identity, turn.new_amendment, correction)
+def file_look(archive: Archive, signed: SignedLook, look: PendingLook, identity: Identity) -> None:
+    correction = look.corrections[-1].reason if look.revision > 1 else None
+    archive.file_look(signed.manifest, signed.files, identity, look.new_amendment, correction)
 
 
 def record_refusal(

@@ -7,7 +7,6 @@ from interlook.archive.environment import environment
 from interlook.methods.contract import Analysis
 from interlook.schemas.stored.manifest import ArmKey
 from interlook.schemas.stored.results import Results
-from interlook.tasks.history import TESTED
 from interlook.tasks.validate import Validated
 
 
@@ -21,7 +20,7 @@ def evidence(
     influence = analysis.influence(data.cohort.ids)
     influence.columns = influence.columns.map("/".join)
     tested = analysis.statistic.tested
-    influence[[f"{TESTED}/{name}" for name in tested.names]] = tested.influence
+    influence[[f"{layout.TESTED}/{name}" for name in tested.names]] = tested.influence
     key = {layout.ARM_KEY: ArmKey(letters=dict(data.mask.letters)).to_json()} if data.mask else {}
     return key | {
         layout.PLAN: plan,

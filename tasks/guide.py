@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.contract import Analysis
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import Stage
@@ -18,10 +17,10 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.guidance import Guidance, Inference, NextLook, Power
 from interlook.schemas.stored.results import Results
-from interlook.tasks.history import History
 from interlook.tasks.monitor import Monitored
 from interlook.tasks.validate import Validated
 from interlook.trial.conditional_power import power_of
+from interlook.trial.history import History
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
 _NO_FINAL_PRECISION = (
@@ -31,19 +30,20 @@ _NO_FINAL_PRECISION = (
 )
 
 
-def guide(
-    plan: Plan, data: Validated, analysis: Analysis, history: History, look: Monitored
-) -> Monitored:
-    guidance = _Guide(plan, analysis, history, look).guidance(data)
+def guide(plan: Plan, data: Validated, history: History, look: Monitored) -> Monitored:
+    guidance = _Guide(plan, history, look).guidance(data)
     return replace(look, results=look.results.model_copy(update={"guidance": guidance}))
 
 
 class _Guide:
-    def __init__(self, plan: Plan, analysis: Analysis, history: History, look: Monitored) -> None:
-        self.plan, self.analysis, self.look, self.rule = plan, analysis, look, look.rule
+    def __init__(self, plan: Plan, history: History, look: Monitored) -> None:
+        self.plan, self.analysis, self.verdict = plan, look.analysis, look.verdict
         self.results, self.earlier = look.results, history.looks
-        self.boundaries = [*history.boundaries, look.boundary]
-        self.quantities, self.null = look.results.test.quantities, analysis.statistic.null_value
+        self.rule, self.boundaries = look.verdict.rule, look.verdict.boundaries
+        self.quantities, self.null = (
+            look.results.test.quantities,
+            look.analysis.statistic.null_value,
+        )
         self.sign = -1 if plan.monitoring.alternative == "less" else 1
         self.tail = plan.monitoring.alpha / self.rule.sides
 
@@ -52,7 +52,7 @@ class _Guide:
         parts: dict[str, Any] = {"level": 1 - 2 * self.tail, "omitted": []}
         if results.boundary is not None:
             parts |= self._repeated(results.boundary)
-        goes_on = self.look.ahead and results.decided_at is None
+        goes_on = self.verdict.ahead and results.decided_at is None
         if goes_on:
             parts["next_look"] = self._next_look(data)
             if single and (fraction := self._share_of_precision()) is not None:
@@ -89,10 +89,9 @@ class _Guide:
 
     def _boundary_at(self, alpha: float) -> float | None:
         settings = self.plan.monitoring.model_copy(update={"alpha": alpha})
-        rule = Rule(settings, self.rule.df, self.look.tested, self.plan.trial.seed, ROUGH_DRAWS)
-        return rule.replay([b.fraction for b in self.boundaries], final=self.results.final)[
-            -1
-        ].value
+        rule = Rule(settings, self.rule.df, self.verdict.tested, self.plan.trial.seed, ROUGH_DRAWS)
+        planned = self.plan.monitoring.alpha
+        return rule.in_place_of(self.boundaries, planned, final=self.results.final).value
 
     def _repeated_p_value(self, boundary: float) -> float:
         statistic, alpha = self.results.test.statistic, self.plan.monitoring.alpha
@@ -119,10 +118,10 @@ class _Guide:
 
     def _power(self, fraction: float) -> Power:
         reached = self.results.fraction_reached
-        ahead = self.rule.stages([*self.boundaries, *self.look.ahead])
+        ahead = self.rule.stages([*self.boundaries, *self.verdict.ahead])
         ahead = [stage for stage in ahead if stage.look > self.results.look]
         if fraction != reached:  # Spread the precision still to come evenly over the visits.
-            clock = [reached, self.look.ahead[-1].fraction], [fraction, 1.0]
+            clock = [reached, self.verdict.ahead[-1].fraction], [fraction, 1.0]
             ahead = [s._replace(fraction=float(np.interp(s.fraction, *clock))) for s in ahead]
         return power_of(self.plan, self.results, fraction, ahead)
 
@@ -162,7 +161,7 @@ class _Guide:
         return Inference(estimate=estimate, interval=(min(limits), max(limits)), p_value=p_value)
 
     def _next_look(self, data: Validated) -> NextLook | None:
-        cutoff, wanted = Cutoff.parse(self.results.cutoff), min(self.look.ahead[0].fraction, 1.0)
+        cutoff, wanted = Cutoff.parse(self.results.cutoff), min(self.verdict.ahead[0].fraction, 1.0)
         planned, reached = self.plan.trial.max_subjects, self.results.fraction_reached
         time = projected_time(
             data.cohort.entry, cutoff.time, planned, reached, wanted, self.analysis.follow_up
@@ -176,4 +175,4 @@ class _Guide:
             if abs(time) < 1e3
             else round(time)
         )
-        return NextLook(fraction=wanted, time=replace(cutoff, time=float(rounded)).json)
+        return NextLook(fraction=wanted, time=cutoff.at(rounded).json)

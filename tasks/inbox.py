@@ -2,48 +2,70 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from functools import cache
+from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 from interlook.archive import layout
-from interlook.archive.disk import file_sha256, sha256
+from interlook.archive.disk import file_sha256, sha256, state_of
+from interlook.archive.notes import as_entered
 from interlook.archive.store import Archive
-from interlook.errors import PlanError
-from interlook.progress import progress
+from interlook.clock import now
+from interlook.errors import PassingError, PlanError
+from interlook.progress import warn_once
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Inputs, Manifest
 from interlook.snapshot.formats.files import is_file_within
+from interlook.trial.finality import is_in_the_future
+from interlook.trial.retries import refusal_stands
 
 READY = "READY"
 
 
 @dataclass(frozen=True)
 class Delivery:
-    """`files` maps each path in the folder to its SHA-256."""
+    """A ready snapshot, with the `state` in which its folder was found."""
 
     cutoff: Cutoff
     folder: Path
-    files: dict[str, str]
+    state: str
+
+    @cached_property
+    def files(self) -> dict[str, str]:
+        """Each path in the folder, and its SHA-256."""
+        return _digests(self.folder)
 
     def inputs(self, plan: bytes) -> Inputs:
         listing = json.dumps(self.files, sort_keys=True).encode()
         return Inputs(snapshot=sha256(listing), plan=sha256(plan))
 
-    def is_settled(self, archive: Archive, plan: bytes) -> bool:
-        """A refusal stands until the files change; or the plan, while a look could still follow."""
+    def standing(self, archive: Archive, plan: bytes) -> Literal["done", "refused", "waiting"]:
+        """What is done stays so; a refusal may be taken up again."""
         if any(map(self._is_that_of, archive.manifests)):
-            return True
-        inputs = self.inputs(plan)
-        overtaken = any(Cutoff.parse(m.cutoff).time >= self.cutoff.time for m in archive.manifests)
-        return any(
-            entry.event == "checked" or overtaken or entry.inputs == inputs
-            for entry in (line.entry for line in archive.lines)
-            if entry.cutoff == str(self.cutoff)
-            and entry.inputs
-            and entry.inputs.snapshot == inputs.snapshot
-        )
+            return "done"
+        ledger, inputs = [line.entry for line in archive.lines], self.inputs(plan)
+        for entry in ledger:
+            if entry.cutoff != str(self.cutoff) or entry.inputs is None:
+                continue
+            if (
+                ours := as_entered(inputs, entry, archive.folder)
+            ).snapshot == entry.inputs.snapshot:
+                if entry.event == "checked":
+                    return "done"
+                if refusal_stands(entry, ledger, same_plan=ours == entry.inputs):
+                    return "refused"
+        return "waiting"
+
+    def require_unchanged(self, read: Mapping[str, bytes]) -> None:
+        """READY may have been copied first, or taken away again while the files were `read`."""
+        as_read = all(self.files.get(layout.composed(n)) == sha256(x) for n, x in read.items())
+        is_still_ready = (self.folder / READY).is_file() and state_of(self.folder) == self.state
+        if not (as_read and is_still_ready and _digests(self.folder) == self.files):
+            raise PassingError(
+                f"{self.folder} changed while it was read, so nothing was filed. Add {READY} last."
+            )
 
     def _is_that_of(self, look: Manifest) -> bool:
         return look.cutoff == str(self.cutoff) and all(
@@ -62,7 +84,7 @@ def deliveries(inbox: Path) -> list[Delivery]:
             f"{inbox}: cannot read the inbox ({error.strerror}). Give the folder into which "
             "snapshots are dropped, readable by this user."
         ) from None
-    found = [Delivery(cutoff, f, _digests(f)) for f in folders if (cutoff := _ready_cutoff(f))]
+    found = [Delivery(cutoff, f, state_of(f)) for f in folders if (cutoff := _ready_cutoff(f))]
     return sorted(found, key=lambda delivery: delivery.cutoff.time)
 
 
@@ -72,21 +94,21 @@ def _ready_cutoff(folder: Path) -> Cutoff | None:
             return None
         cutoff = Cutoff.parse(folder.name)
     except OSError as error:
-        _warn_once(f"{folder}: passed over ({error.strerror}). Let this user read it.")
+        warn_once(f"{folder}: passed over ({error.strerror}). Let this user read it.")
     except PlanError:
-        _warn_once(f"{folder}: passed over, as its name is no cutoff. Name it like 2026-03-31.")
+        warn_once(f"{folder}: passed over, as its name is no cutoff. Name it like 2026-03-31.")
     else:
         # A slip in the year would count everyone as fully followed, and block every later look.
-        tomorrow = Cutoff.parse(datetime.now(UTC).date()).time + 1
-        if not (cutoff.is_date and cutoff.time > tomorrow):
+        if not is_in_the_future(cutoff, now().date()):
             return cutoff
-        _warn_once(f"{folder}: waits, as its cutoff lies in the future. Check its name.")
+        warn_once(f"{folder}: waits, as its cutoff lies in the future. Check its name.")
     return None
 
 
 def _digests(folder: Path) -> dict[str, str]:
     paths = (Path(root, name) for root, _, names in os.walk(folder) for name in names)
-    return {p.relative_to(folder).as_posix(): _digest(folder, p) for p in paths if p.name != READY}
+    kept = (path for path in paths if path.name != READY and not layout.is_litter(path.name))
+    return {layout.composed(p.relative_to(folder).as_posix()): _digest(folder, p) for p in kept}
 
 
 def _digest(folder: Path, path: Path) -> str:
@@ -95,8 +117,3 @@ def _digest(folder: Path, path: Path) -> str:
         return file_sha256(path) if is_file_within(folder, path) else ""
     except OSError:
         return ""
-
-
-@cache
-def _warn_once(text: str) -> None:
-    progress.warning("%s", text)

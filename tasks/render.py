@@ -26,7 +26,15 @@ def render(
     missing = {name: int(cohort.subjects.frame[name].isna().sum()) for name in data.baseline}
     pooled = OpenContext(cover, cohort.entry, data.prepared.progress, missing, checks)
     unblinded = ClosedContext(
-        cover, plan, looks, look.ahead, data.record, environment(), cohort, data.baseline, events
+        cover,
+        plan,
+        looks,
+        look.verdict.ahead,
+        data.record,
+        environment(),
+        cohort,
+        data.baseline,
+        events,
     )
     files = {}
     for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):

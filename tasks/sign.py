@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from secrets import token_hex
 
 from interlook.archive import layout
 from interlook.archive.disk import sha256
 from interlook.archive.keys import Identity
 from interlook.archive.signatures import sign_detached, sign_pdf
 from interlook.report.context import Cover
-from interlook.schemas.stored.manifest import Manifest
+from interlook.schemas.stored.manifest import ClosedManifest, Manifest
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ def sign(
     files = dict(evidence)
     for name, content in reports.items():
         files[name] = sign_pdf(content, identity) if name.endswith(".pdf") else content
+    digests = {name: sha256(files[name]) for name in sorted(files)}
+    closed = {name: digests.pop(name) for name in list(digests) if name.startswith(layout.CLOSED)}
+    files[layout.CLOSED_MANIFEST] = ClosedManifest(salt=token_hex(32), files=closed).to_json()
     manifest = Manifest(
         trial=cover.trial.id,
         look=cover.look,
@@ -35,7 +39,7 @@ def sign(
         cutoff=str(cover.cutoff),
         time=cover.time,
         previous=ledger_head,
-        files={name: sha256(files[name]) for name in sorted(files)},
+        files={layout.CLOSED_MANIFEST: sha256(files[layout.CLOSED_MANIFEST]), **digests},
     )
     files[layout.MANIFEST] = manifest.to_json()
     files[layout.MANIFEST_SIGNATURE] = sign_detached(files[layout.MANIFEST], identity)

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from interlook.errors import PlanError, without_more_data
+from interlook.errors import without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
 from interlook.methods.table import prepare
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import Validation
-from interlook.snapshot.checks.changes import Seen
+from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.data_warnings import data_warnings, summaries
 from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.faults import check_snapshot
@@ -18,8 +18,9 @@ from interlook.snapshot.events import Events, events_of
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.tables import parse_snapshot
-from interlook.tasks.admit import Turn
-from interlook.tasks.follow import acknowledged_changes, change_warnings, last_seen
+from interlook.tasks.recall import last_seen
+from interlook.trial.continuity import acknowledgement, change_warnings
+from interlook.trial.pending import PendingLook
 
 
 @dataclass(frozen=True)
@@ -32,48 +33,44 @@ class Validated:
     baseline: list[str]
     events: Events | None
     mask: Mask | None
+    acknowledged: str | None
 
 
-def validate(plan: Plan, files: Mapping[str, bytes], turn: Turn) -> Validated:
-    then = last_seen(turn.earlier)
+def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Validated:
+    then = last_seen(look.earlier.looks, look.earlier.evidence)
     earlier = then.snapshot if then else None
-    snapshot = parse_snapshot(plan, read_tables(plan, files), turn.cutoff, earlier)
+    snapshot = parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier)
     checks = check_snapshot(snapshot, run_with_great_expectations)
     cohort, mask, events = cut(snapshot), None, None
-    changes = acknowledged_changes(then, Seen(snapshot, cohort), turn.acknowledged)
+    changes = changes_between(then, Seen(snapshot, cohort)) if then else None
+    reason = acknowledgement(changes, look, cohort)
+    columns = snapshot.tables["subjects"].columns.values()
+    covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
     if plan.report.mask_arms:
-        cohort, mask = masked(plan, cohort, turn.arm_key)
+        cohort, mask = masked(plan, cohort, look.arm_key, covariates)
     if plan.adverse_events:
         events = events_of(snapshot.tables["adverse_events"], plan.adverse_events, cohort)
-    options = Options(
-        alternative=plan.monitoring.alternative,
-        covariance=plan.monitoring.covariance,
-        imputation=plan.imputing,
-        memory=turn.earlier.memory,
-        seed=plan.trial.seed,
-        cross_check=True,
-        edition=turn.edition,
-    )
-    with without_more_data(turn.final or turn.overrun):
-        prepared = prepare(cohort, plan.analysis, options)
-    warnings = change_warnings(changes, turn.acknowledged)
-    warnings += [
-        *data_warnings(snapshot, cohort),
-        *prepared.notes,
-        *(events.notes if events else ()),
-    ]
+    with without_more_data(look.final or look.overrun):
+        prepared = prepare(cohort, plan.analysis, _options(plan, look))
+    warnings = [*change_warnings(changes, reason), *data_warnings(snapshot, cohort)]
+    warnings += [*prepared.notes, *(events.notes if events else ())]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
             f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
             f"{plan.trial.max_subjects}. All of them are analysed."
         )
-    columns = snapshot.tables["subjects"].columns.values()
-    covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
-    if mask and (telling := [name for name in covariates if mask.is_undone_by(cohort, name)]):
-        raise PlanError(
-            f"report.mask_arms: the baseline column {telling[0]!r} holds the arms' labels, which "
-            "would undo the mask. Remove it from the plan."
-        )
     read = summaries(snapshot, cohort, len(events.frame) if events else 0)
     record = Validation(tables=read, checks=checks, warnings=warnings, since_last_look=changes)
-    return Validated(cohort, prepared, record, covariates, events, mask)
+    return Validated(cohort, prepared, record, covariates, events, mask, reason)
+
+
+def _options(plan: Plan, look: PendingLook) -> Options:
+    return Options(
+        alternative=plan.monitoring.alternative,
+        covariance=plan.monitoring.covariance,
+        imputation=plan.imputing,
+        memory=look.earlier.memory,
+        seed=plan.trial.seed,
+        cross_check=True,
+        edition=look.edition,
+    )

@@ -1,5 +1,8 @@
+import json
 import os
 import shutil
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from hypothesis import settings
@@ -7,6 +10,7 @@ from hypothesis import settings
 from interlook import telemetry
 from interlook.cli.main import main
 from interlook.examples import DEMO
+from tests.small_trial import small_trial
 from tests.support import Run, Trial, take_demo_looks
 
 telemetry.switch_off()
@@ -53,3 +57,27 @@ def finished_archive(tmp_path_factory, _own_home):
 @pytest.fixture
 def archive_copy(finished_archive, udca):
     return shutil.copytree(finished_archive, udca.archive / finished_archive.name)
+
+
+@pytest.fixture
+def webhook():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.heard, server.status = [], 200
+        server.url = f"http://127.0.0.1:{server.server_port}/secret-token"
+        threading.Thread(target=server.serve_forever).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def small(tmp_path, cli):
+    return small_trial(tmp_path, cli)

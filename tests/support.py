@@ -13,8 +13,9 @@ from pypdf import PdfReader
 
 import interlook
 from interlook.examples import DEMO
-from interlook.flows.look import LookRequest, take_look
+from interlook.flows.look import Confidential, LookRequest, take_look
 from interlook.flows.running.steps import run_directly
+from interlook.trial.options import LookOptions
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
@@ -121,11 +122,21 @@ class Trial:
     def looks(self):
         return sorted(self.archive.glob("*/look-*"))
 
+    @property
+    def results(self):
+        return [json.loads((look / "closed/results.json").read_bytes()) for look in self.looks]
+
+    def page_one(self, look=-1):
+        page = PdfReader(self.looks[look] / "closed/report.pdf").pages[0]
+        return " ".join(page.extract_text().split())
+
 
 def take_demo_looks(archive):
     for cutoff in DEMO.cutoffs:
-        request = LookRequest(DEMO.plan, DEMO.snapshot, cutoff, archive, cutoff == DEMO.cutoffs[-1])
-        filed = take_look(request, run_directly)
+        request = LookRequest(DEMO.plan, DEMO.snapshot, cutoff, archive)
+        filed = take_look(
+            request, run_directly, Confidential(LookOptions(cutoff == DEMO.cutoffs[-1]))
+        )
     return filed.folder.parent
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from interlook.schemas.stored.errata import ERRATA
+from tests.small_trial import small_trial
 from tests.support import ROOT, Trial, pdf_text
 
 # The next look, the edition, and the corrections that change the archived one.
@@ -40,6 +41,26 @@ def test_format_1(name, tmp_path, cli):
     assert set(errata) <= set(results["errata"])
     assert cli("reproduce", folder, "--look", 2).code == 0
     assert all(path.read_bytes() == content for path, content in signed.items())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_watchers_archive_of_each_format(version, tmp_path, cli):
+    """It checked the snapshot of day 60, took a look at 110, and refused that of 120."""
+    trial = small_trial(tmp_path, cli)
+    folder = shutil.copytree(
+        ROOT / f"tests/released/format-{version}/WATCHED", trial.archive / "WATCHED"
+    )
+    shutil.copy(folder / "look-01/closed/plan.toml", trial.plan)
+    shutil.copy(folder / "look-01/closed/snapshot/subjects.csv", trial.snapshot)
+    ledger = (folder / "ledger.jsonl").read_bytes()
+    trial.drop(60), trial.drop(110), (trial.drop(120) / "subjects.csv").write_bytes(b"id\n1\n")
+    assert (trial.watch().code, len(trial.events)) == (0, 3)
+    trial.drop(170), trial.watch()
+    assert trial.events[3:] == [("look", "170")]
+    assert (folder / "ledger.jsonl").read_bytes().startswith(ledger)
+    run = cli("verify", folder, "--whole")
+    assert (run.code, cli("reproduce", folder).code) == (0, 0)
+    assert ("stay blind: look-01/manifest.json, ledger.jsonl." in run.err) == (version == 1)
 
 
 def test_the_boundary_after_a_correction_takes_the_estimators_real_correlation(tmp_path, cli):

@@ -6,13 +6,15 @@ start whatever code and parameters the server names, beside the signing key and 
 
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import NoReturn
 from uuid import UUID
 
+from interlook.flows.orchestration.cron import prefect_schedule
 from interlook.flows.orchestration.runs import flow, require_reachable, sealed, unsealed
-from interlook.flows.running.schedule import POLL_SECONDS, Health
+from interlook.flows.running.schedule import POLL_SECONDS, Health, next_time
 from interlook.flows.running.stopping import pause
+from interlook.progress import progress
 
 # isort: split
 from httpx import HTTPError
@@ -20,12 +22,13 @@ from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import FlowRun, StateType, filters
 from prefect.client.schemas.actions import DeploymentScheduleCreate
-from prefect.client.schemas.schedules import CronSchedule
 from prefect.exceptions import Abort, ObjectNotFound
 from prefect.flow_engine import run_flow
 from prefect.states import Cancelled, Crashed
 
 _FLOW = "interlook-watch"
+# If the server has scheduled no run by then, whatever the cause, the watcher asks for one.
+_GRACE = timedelta(seconds=60)
 
 
 def serve(cycle: Callable[[], None], trial: str, cron: str, health: Health) -> NoReturn:
@@ -42,6 +45,7 @@ class _Deployment:
     def __init__(self, cycle: Callable[[], None], trial: str, cron: str) -> None:
         self.trial, self.cron = trial, cron
         self.id: UUID | None = None
+        self.is_scheduled, self.overdue = False, datetime.now(UTC)
 
         @flow(name=_FLOW, persist_result=False)
         def watch_flow() -> None:
@@ -60,6 +64,7 @@ class _Deployment:
             self.id = run = None
         if run:
             health.attempt(lambda: self._execute(run))
+            self._expect_a_run()
         health.beat()
 
     def suspend(self) -> None:
@@ -70,21 +75,36 @@ class _Deployment:
 
     def _start(self) -> None:
         require_reachable()
-        schedule = DeploymentScheduleCreate(schedule=CronSchedule(cron=self.cron, timezone="UTC"))
+        schedule = prefect_schedule(self.cron)
+        self.is_scheduled = schedule is not None
+        schedules = [DeploymentScheduleCreate(schedule=schedule)] if schedule else []
         with get_client(sync_client=True) as client:
             flow_id = client.create_flow_from_name(_FLOW)
             self.id = client.create_deployment(
-                flow_id, self.trial, schedules=[schedule], paused=False
+                flow_id, self.trial, schedules=schedules, paused=False
             )
             own = filters.DeploymentFilter(id=filters.DeploymentFilterId(any_=[self.id]))
             running = client.read_flow_runs(deployment_filter=own, flow_run_filter=_running())
             _close_abandoned(client, running)
             client.create_flow_run_from_deployment(self.id)
+        self._expect_a_run()
+
+    def _expect_a_run(self) -> None:
+        self.overdue = next_time(self.cron, datetime.now(UTC)) + _GRACE * self.is_scheduled
 
     def _due_run(self, deployment: UUID) -> FlowRun | None:
         """One pass serves for all the runs that fell due during the last."""
         with get_client(sync_client=True) as client:
-            client.read_deployment(deployment)  # One that was deleted just has no runs.
+            # One that was deleted just has no runs; this raises.
+            is_paused = client.read_deployment(deployment).paused
+            if is_paused:
+                progress.warning(
+                    "The deployment was paused, and is resumed. To pause, stop the watcher."
+                )
+                client.resume_deployment(deployment)
+            if is_paused or datetime.now(UTC) > self.overdue:
+                client.create_flow_run_from_deployment(deployment)
+                self._expect_a_run()
             due = client.get_scheduled_flow_runs_for_deployments([deployment], datetime.now(UTC))
             for late in due[:-1]:
                 client.set_flow_run_state(late.id, Cancelled(message="A later run served for it."))

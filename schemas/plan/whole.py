@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from interlook.errors import PlanError, TooFewData, suggestion
+from interlook.errors import suggestion
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.base import Count, Name, PlanTable
 from interlook.schemas.plan.columns import Column
@@ -40,24 +40,6 @@ class Trial(PlanTable):
     @property
     def enrolment_times(self) -> list[float]:
         return [Cutoff.parse(time).time for time in self.enrolment or ()]
-
-    def fraction(self, effective_size: float, variance: float) -> float:
-        """The information fraction of a look whose tested quantity has this variance."""
-        if self.max_information is None:
-            return effective_size / self.max_subjects
-        return 1 / variance / self.max_information
-
-    def progress(self, effective_size: float, variances: list[float]) -> tuple[float, bool]:
-        """A look's information fraction, and whether that makes it the final look."""
-        if self.max_information and len(variances) > 1:
-            raise PlanError("trial.max_information needs a test of one quantity; remove it.")
-        if (fraction := self.fraction(effective_size, variances[0])) <= 0:
-            raise TooFewData("No scheduled data are due by the cutoff yet.")
-        return fraction, bool(self.max_information and fraction >= 1)
-
-    def is_complete(self, enrolled: int, awaited: int | None) -> bool:
-        """Whether all planned data are in."""
-        return enrolled >= self.max_subjects and awaited == 0
 
     @field_validator("enrolment", mode="before", json_schema_input_type=list[str | float] | None)
     @classmethod

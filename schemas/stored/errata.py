@@ -68,6 +68,14 @@ ERRATA = {
         explains="estimates/complete",
         moves=("complete",),
     ),
+    "amendments": Erratum(
+        "boundaries, fractions and repeated p-values after an amendment",
+        lambda plan, details: details["amended"],
+    ),
+    "stale-visits": Erratum(
+        "the information fraction where visits are not yet entered",
+        lambda plan, details: bool(details.get("not_entered")),
+    ),
     "conditional-power": Erratum(
         "conditional power",
         lambda plan, details: (
@@ -78,7 +86,11 @@ ERRATA = {
 }
 
 
-def errata_since(version: int, plan: Plan, details: Details) -> dict[str, Erratum]:
+def errata_since(
+    version: int, plan: Plan, details: Details, *, amended: bool
+) -> dict[str, Erratum]:
     """Those that bear on this plan's looks of that methods version."""
     later = ((name, each) for name, each in ERRATA.items() if each.corrected_in > version)
-    return {name: each for name, each in later if each.affects(plan, details)}
+    return {
+        name: each for name, each in later if each.affects(plan, {**details, "amended": amended})
+    }

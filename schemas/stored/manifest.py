@@ -22,16 +22,13 @@ class Amendment(Stored):
     changes: list[Change]
 
 
-class Correction(Stored):
-    look: int
-    revision: int
-    reason: str
-
-
 class Manifest(Stored):
-    """`files` maps each path in the look's folder to its SHA-256."""
+    """`files` maps paths in the look's folder to their SHA-256.
 
-    format: Literal[1] = 1
+    Of the closed files it has only their own manifest. Format 1 had every one.
+    """
+
+    format: Literal[1, 2] = 2
     trial: str
     look: int
     revision: int
@@ -40,6 +37,14 @@ class Manifest(Stored):
     meaning: Meaning = "authored"
     time: datetime
     previous: str | None
+    files: dict[str, str]
+
+
+class ClosedManifest(Stored):
+    """The closed files' SHA-256. Its own is public, so the `salt` keeps that from being guessed."""
+
+    format: Literal[2] = 2
+    salt: str
     files: dict[str, str]
 
 
@@ -64,7 +69,10 @@ class ArmKey(Stored):
 
 
 class Inputs(Stored):
-    """The SHA-256 of a snapshot that the watcher took up without a look, and that of the plan."""
+    """By these the watcher knows a snapshot that it took up without a look, and the plan.
+
+    Each is an HMAC whose key is in the entry's closed note; in format 1, a plain SHA-256.
+    """
 
     snapshot: str
     plan: str
@@ -76,7 +84,7 @@ class Entry(Stored):
     `files` maps each path in the trial's folder that this entry adds or replaces to its SHA-256.
     """
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     sequence: int
     previous: str | None
     time: datetime

@@ -2,11 +2,23 @@
 
 from typing import Any, Literal
 
+from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.guidance import Guidance
-from interlook.schemas.stored.manifest import Amendment, Correction
+from interlook.schemas.stored.manifest import Amendment
 
 Decision = Literal["continue", "reject", "futility", "not-rejected"]
+
+
+class Correction(Stored):
+    """With what the replaced version said."""
+
+    look: int
+    revision: int
+    reason: str
+    cutoff_was: str | int | float | None = None
+    final_was: bool | None = None
+    decision_was: Decision | None = None
 
 
 class EstimateResult(Stored):
@@ -27,6 +39,25 @@ class StatisticResult(Stored):
     quantities: dict[str, EstimateResult]
     covariance: list[list[float]]
     imputed: bool
+
+    @property
+    def effective_n(self) -> float:
+        return next(iter(self.quantities.values())).effective_n
+
+
+class CurrencyResult(Stored):
+    """How current the data are. The counts are of participants; see `methods.currency`."""
+
+    last_entry: str | int | float
+    last_outcome: str | int | float | None
+    awaited: int | None
+    overdue: int
+    lost: int
+
+    @property
+    def newest(self) -> Cutoff:
+        times = (Cutoff.parse(x) for x in (self.last_entry, self.last_outcome) if x is not None)
+        return max(times, key=lambda each: each.time)
 
 
 class TippingResult(Stored):
@@ -59,7 +90,9 @@ class Results(Stored):
     cutoff: str | int | float
     final: bool
     final_requested: bool
+    kept_interim: bool = False
     enrolled: int
+    currency: CurrencyResult | None = None
     method: str
     edition: int = 1
     methods_version: int = 1

@@ -267,7 +267,7 @@ def _estimates(
     options = Options(alternative, imputation=imputing, seed=seed)
     prepared = prepare(cohort, plan.analysis, options)
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)
-    with without_more_data(everyone and prepared.awaited == 0):
+    with without_more_data(everyone and prepared.currency.awaited == 0):
         table = prepared.incomplete()
         analysis = prepared.analyse(
             impute(table, imputing, seed, workers) if table and imputing else None

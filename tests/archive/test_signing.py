@@ -1,6 +1,7 @@
 """Users' own certificates, time stamps and countersignatures."""
 
 import json
+import re
 import subprocess
 import threading
 from datetime import UTC, datetime, timedelta
@@ -20,20 +21,28 @@ from cryptography.hazmat.primitives.serialization import (
 )
 from pyhanko.sign.timestamps import DummyTimeStamper
 
+from interlook.archive.keys import certificate_path, current_identity
+from interlook.clock import now
 from interlook.examples import DEMO
-from tests.support import needs
+from interlook.flows import watch
+from interlook.schemas.stored.manifest import Entry
+from tests.support import ROOT, needs
 
 FIRST = DEMO.cutoffs[0]
 LOCKED = serialization.BestAvailableEncryption(b"open sesame")
 KEY = rsa.generate_private_key(65537, 2048)
 
 
-def certificate(name, days=30):
-    subject, now = x509.Name.from_rfc4514_string(f"CN={name}"), datetime.now(UTC)
-    period = now - timedelta(days=60), now + timedelta(days=days)
-    return x509.CertificateBuilder(subject, subject, KEY.public_key(), 1, *period).sign(
-        KEY, hashes.SHA256()
-    )
+def certificate(name, days=90, issuer_key=None):
+    subject = x509.Name.from_rfc4514_string(f"CN={name}")
+    period = now() - timedelta(days=60), now() + timedelta(days=days)
+    issuer = x509.Name.from_rfc4514_string("CN=Authority") if issuer_key else subject
+    builder = x509.CertificateBuilder(issuer, subject, KEY.public_key(), 1, *period)
+    if issuer_key:  # As a document-signing certificate is, it is not meant for mail.
+        builder = builder.add_extension(
+            x509.ExtendedKeyUsage([x509.OID_CLIENT_AUTH]), critical=False
+        )
+    return builder.sign(issuer_key or KEY, hashes.SHA256())
 
 
 def write_p12(path, name="Second Statistician", encryption=LOCKED, **keys):
@@ -55,14 +64,19 @@ def time_stamp_service():
             self.send_response(200)
             self.send_header("Content-Type", "application/timestamp-reply")
             self.end_headers()
-            self.wfile.write(
-                b"junk" if self.path == "/junk" else stamper.request_tsa_response(request).dump()
-            )
+            stamper.fixed_dt = datetime.now(UTC) + timedelta(days=400 * (self.path == "/ahead"))
+            if self.path == "/imprint":
+                request["message_imprint"]["hashed_message"] = bytes(32)
+            answer, server.asked = stamper.request_tsa_response(request).dump(), server.asked + 1
+            if self.path == f"/forged-{server.asked}":
+                answer = answer[:-1] + bytes([answer[-1] ^ 1])
+            self.wfile.write(b"junk" if self.path == "/junk" else answer)
 
         def log_message(self, *_):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.asked = 0
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
@@ -130,3 +144,101 @@ def test_a_countersignature_changes_no_signed_file_and_is_verified(archive_copy,
     statement = archive_copy / "signature-04/statement.json"
     statement.write_text(statement.read_text().replace("approved", "reviewed"))
     assert "signature-04/statement.json: changed" in cli("verify", archive_copy).err
+
+
+# Each PDF asks twice, first for the size; then come the manifest and the ledger's line.
+@pytest.mark.parametrize(
+    "fault", ["forged-2", "forged-4", "forged-5", "forged-6", "imprint", "ahead"]
+)
+def test_a_bad_token_files_nothing(small, time_stamp_service, fault):
+    run = small.look(110, "--timestamp-url", f"{time_stamp_service}/{fault}")
+    assert (run.code, "time stamp" in run.err, small.events) == (4, True, [])
+    assert small.look(110, "--timestamp-url", time_stamp_service).code == 0
+    run = small.cli("verify", small.looks[0].parent)
+    assert (run.code, bool(re.search(r"Local Clock at \d{4}-.* UTC: entry 1, dated", run.out))) == (
+        0,
+        True,
+    )
+
+
+def test_a_back_dated_countersignature_fails_but_ends_no_trial(
+    small, tmp_path, monkeypatch, time_stamp_service
+):
+    small.look(110)
+    command = ["countersign", small.looks[0].parent, "--look", 1, "--meaning", "approved"]
+    command += ["--key", write_p12(tmp_path / "k.p12", encryption=NoEncryption())]
+    command += ["--timestamp-url", time_stamp_service]
+    with monkeypatch.context() as patch:
+        patch.setattr("interlook.archive.countersign.now", lambda: now() - timedelta(days=400))
+        assert small.cli(*command).code == 4
+        patch.setattr("interlook.archive.store._require_sound", lambda *_: None)
+        assert small.cli(*command).code == 0
+    run = small.cli("verify", small.looks[0].parent)
+    assert (run.code, "line 2: dated" in run.err) == (5, True)
+    assert small.look(170).code == 0
+
+
+def test_a_bad_token_that_release_0_1_0_filed_is_a_warning(small, monkeypatch, time_stamp_service):
+    with monkeypatch.context() as patch:
+        patch.setattr("interlook.archive.store._require_sound", lambda *_: None)
+        patch.setattr("interlook.archive.store.Entry", FormatOne)
+        assert small.look(110, "--timestamp-url", f"{time_stamp_service}/imprint").code == 0
+    run = small.cli("verify", small.looks[0].parent)
+    assert (run.code, run.err.count("does not verify"), "Time-stamped" in run.out) == (0, 4, False)
+    assert small.look(170).code == 0
+
+
+class FormatOne(Entry):
+    format: int = 1
+
+
+def test_a_certificate_is_checked_at_each_signing_and_warned_of(small, tmp_path, monkeypatch):
+    flags = ["--key", write_p12(tmp_path / "k.p12", encryption=NoEncryption(), days=20)]
+    assert small.look(110, *flags).err.count("expires on") == 1
+    real = watch.validate
+
+    def three_weeks_pass(*arguments):
+        monkeypatch.setattr("interlook.clock.now", lambda: now() + timedelta(days=21))
+        return real(*arguments)
+
+    monkeypatch.setattr(watch, "validate", three_weeks_pass)
+    small.drop(170)
+    run = small.watch(*flags)
+    assert (run.code, "expired on" in run.err, len(small.events)) == (2, True, 1)
+
+
+def test_the_author_cannot_countersign_under_another_certificate(small, tmp_path):
+    author, alias = (
+        write_p12(tmp_path / f"{x}.p12", x, NoEncryption()) for x in ("Author", "Alias")
+    )
+    small.look(110, "--key", author)
+    run = small.cli(
+        "countersign", small.looks[0].parent, "--look", 1, "--meaning", "approved", "--key", alias
+    )
+    assert (run.code, "another person's" in run.err) == (4, True)
+
+
+@needs("openssl")
+@pytest.mark.parametrize("kind", ["own", "issued", "expired"])
+def test_the_recipe_in_the_docs(small, tmp_path, monkeypatch, kind):
+    issuer = rsa.generate_private_key(65537, 2048) if kind == "issued" else None
+    signer = certificate("Signer", -1 if kind == "expired" else 90, issuer)
+    key = tmp_path / "key.pem"
+    key.write_bytes(KEY.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
+    (cert := tmp_path / "cert.pem").write_bytes(signer.public_bytes(Encoding.PEM))
+    monkeypatch.setattr("interlook.clock.now", lambda: now() - timedelta(days=2))
+    assert small.look(110, "--key", key, "--cert", cert).code == 0
+    (recipe,) = re.findall(
+        r"(?m)^openssl cms(?:.*\\\n)*.*", (ROOT / "docs/archive.md").read_text("utf-8")
+    )
+
+    def passes(trusted):
+        command = recipe.replace("certificate.pem", str(trusted))
+        return not subprocess.run(
+            command, shell=True, cwd=small.looks[0], capture_output=True
+        ).returncode
+
+    current_identity()
+    assert (passes(cert), passes(certificate_path())) == (True, False)
+    (small.looks[0] / "manifest.json").write_text("{}")
+    assert not passes(cert)

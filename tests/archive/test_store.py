@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from interlook.archive import disk, store
+from interlook.archive import disk, lock
 from interlook.archive.keys import current_identity
 from interlook.archive.store import open_archive
 from interlook.archive.verification import audit
@@ -99,7 +99,7 @@ def test_two_runs_at_once_file_one_look(udca):
 
 
 def test_a_second_run_cannot_enter(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "LOCK_SECONDS", 0.05)
+    monkeypatch.setattr(lock, "LOCK_SECONDS", 0.05)
     with open_archive(tmp_path, "T"), pytest.raises(ArchiveError, match="another run"):
         file_up_to(tmp_path, 1)
 
@@ -116,7 +116,7 @@ def test_the_layout_and_the_inputs_byte_for_byte(finished_archive):
         *("manifest.json", "manifest.p7s", "open/report.pdf", "open/report.html"),
         *("closed/report.pdf", "closed/report.html", "closed/results.json", "closed/plan.toml"),
         *("closed/validation.json", "closed/environment.json", "closed/influence.parquet"),
-        "closed/snapshot/subjects.csv",
+        *("closed/snapshot/subjects.csv", "closed/manifest.json"),
     }
     assert (look / "closed/plan.toml").read_bytes() == DEMO.plan.read_bytes()
     archived = look / "closed/snapshot/subjects.csv"

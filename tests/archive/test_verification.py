@@ -57,7 +57,7 @@ def test_added_removed_and_reordered_parts_are_found(archive_copy, cli, damage, 
 def test_the_open_parts_verify_without_the_closed_folders(archive_copy, cli):
     first, *others = sorted(archive_copy.glob("*/closed"))
     shutil.rmtree(first)
-    assert "look-01/closed/results.json: missing" in cli("verify", archive_copy).err
+    assert "look-01/closed/manifest.json: missing" in cli("verify", archive_copy).err
     for folder in others:
         shutil.rmtree(folder)
     run = cli("verify", archive_copy)
@@ -112,21 +112,3 @@ def test_pdfsig_accepts_each_pdf(finished_archive, side):
     said = subprocess.run(["pdfsig", "-nocert", pdf], capture_output=True, text=True).stdout
     for line in ("ETSI.CAdES.detached", "Total document signed", "Signature is Valid"):
         assert line in said
-
-
-@needs("openssl")
-@pytest.mark.parametrize(("content", "accepted"), [("look-02", True), ("look-01", False)])
-def test_openssl_checks_the_manifest(finished_archive, content, accepted):
-    command = [
-        "openssl",
-        "cms",
-        "-verify",
-        "-binary",
-        "-inform",
-        "DER",
-        "-CAfile",
-        certificate_path(),
-    ]
-    command += ["-in", "look-02/manifest.p7s", "-content", f"{content}/manifest.json"]
-    run = subprocess.run(command, cwd=finished_archive, capture_output=True)
-    assert (run.returncode == 0) == accepted

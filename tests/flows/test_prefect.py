@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import httpx
 import pytest
 
 from interlook.examples import DEMO
+from tests.small_trial import small_trial
 from tests.support import BIN, free_port, wait_for
 
 LOGIN = ("admin", "made-up")
@@ -174,3 +176,57 @@ def test_a_served_schedule_survives_a_kill(udca, server, state, tmp_path, finish
     stored = b"".join(path.read_bytes() for path in [log, *state.rglob("*")] if path.is_file())
     assert b"secret-" not in stored
     assert "Traceback" not in log.read_text()
+
+
+def test_a_paused_deployment_is_resumed(small, server, tmp_path):
+    small.drop(110)
+    with watching(small, tmp_path / "log", "--cron", "0 0 LW 1 *", **client_of(server)):
+        wait_for(lambda: small.events)
+        (deployment,) = listed(server, "deployments", deployments={"name": {"any_": ["SMALL"]}})
+        assert deployment["schedules"] == []
+        wait_for(
+            lambda: (
+                not listed(
+                    server, "flow_runs", flow_runs={"state": {"type": {"any_": ["RUNNING"]}}}
+                )
+            )
+        )
+        small.drop(170)
+        httpx.post(f"{server}/deployments/{deployment['id']}/pause_deployment", auth=LOGIN)
+        wait_for(lambda: len(small.events) == 2)
+    assert "was paused, and is resumed" in (tmp_path / "log").read_text()
+
+
+def test_prefect_sees_the_same_whether_or_not_the_trial_has_crossed(server, tmp_path, cli):
+    seen = []
+    for effect in (0.0, 2.0):
+        trial = small_trial(tmp_path / str(effect), cli, effect=effect)
+        trial.add_to_plan("[due]\nlooks = [{ date = 110 }, { date = 170 }]")
+        trial.drop(110), trial.drop(140), trial.drop(170)
+        run = command(
+            "watch",
+            trial.plan,
+            trial.inbox,
+            "--archive",
+            trial.archive,
+            "--once",
+            **client_of(server),
+        )
+        runs = listed(
+            server,
+            "flow_runs",
+            sort="START_TIME_DESC",
+            limit=3,
+            flows={"name": {"any_": ["interlook-snapshot"]}},
+        )
+        steps = re.findall(r"INFO ([A-Z].*)", run.stdout)
+        seen.append(
+            (
+                run.returncode,
+                steps,
+                [(x["name"], x["state_type"], x["state"]["message"]) for x in runs],
+            )
+        )
+    assert trial.results[0]["decision"] == "reject"
+    assert seen[0] == seen[1]
+    assert [state for _, state, _ in seen[0][2]] == ["COMPLETED"] * 3

@@ -1,18 +1,17 @@
-import json
+import hashlib
 import re
 import shutil
-import threading
+import sys
 from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 from filelock import FileLock
 
-from interlook.archive import store
 from interlook.errors import PlanError
 from interlook.examples import DEMO, TEMPLATES
 from interlook.flows import watch
-from interlook.flows.running import schedule
+from interlook.flows.running import outbox, schedule
 from tests.support import Trial, free_port
 
 FIRST, SECOND, LAST = DEMO.cutoffs
@@ -30,25 +29,6 @@ def pauses(monkeypatch):
     return taken
 
 
-@pytest.fixture
-def webhook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(server.status)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.heard, server.status = [], 200
-        server.url = f"http://127.0.0.1:{server.server_port}/secret-token"
-        threading.Thread(target=server.serve_forever).start()
-        yield server
-        server.shutdown()
-
-
 def spoil(folder):
     path = folder / "subjects.csv"
     path.write_text(path.read_text().replace("1988-", "secret-", 1))
@@ -56,10 +36,6 @@ def spoil(folder):
 
 def reasons(trial):
     return [path.read_text() for path in sorted(trial.archive.glob("*/refusal-*/closed/*"))]
-
-
-def results(trial):
-    return [json.loads((look / "closed/results.json").read_bytes()) for look in trial.looks]
 
 
 def test_ready_snapshots_run_once_in_order_and_equal_looks_by_hand(udca, finished_archive):
@@ -141,7 +117,7 @@ def test_the_plan_says_which_snapshots_are_looks(recovery):
     assert (recovery.watch().code, recovery.watch().code) == (0, 0)
     events = ["checked", "look", "checked", "look"]
     assert recovery.events == list(zip(events, ["95", "145", "160", "210"], strict=True))
-    assert [(each["look"], each["final"]) for each in results(recovery)] == [(1, False), (2, True)]
+    assert [(each["look"], each["final"]) for each in recovery.results] == [(1, False), (2, True)]
     assert "No look was due" in recovery.cli("review", recovery.looks[0].parent).out
     assert recovery.cli("reproduce", recovery.looks[0].parent).code == 0
 
@@ -161,30 +137,79 @@ def test_the_look_with_all_the_data_is_final_and_none_follows(recovery):
     recovery.drop(330), recovery.drop(340)
     recovery.watch()
     assert recovery.events == [("look", "330"), ("refused", "340")]
-    assert results(recovery)[0]["final"]
+    assert recovery.results[0]["final"]
 
 
-@pytest.mark.parametrize(
-    ("rule", "decision"),
-    [("alpha = 0.025", "reject"), ("alpha = 1e-8\nfutility = [9, 9, 9]", "futility")],
-)
-def test_after_a_stop_nothing_is_analysed_and_the_log_does_not_say_why(recovery, rule, decision):
-    recovery.edit_plan("alpha = 0.025", rule)
-    recovery.edit_plan("follow_up = 90", "follow_up = 90\nmargin = 0.5")
-    recovery.drop(195), recovery.drop(240)
-    run = recovery.watch()
-    assert [each["decision"] for each in results(recovery)] == [decision]
-    assert recovery.events[1:] == [("refused", "240")]
-    assert run.out.count("INFO Validate") == 1
-    assert "crossed" in reasons(recovery)[0]
-    assert "crossed" not in run.out + run.err
+def test_a_snapshot_is_taken_up_again_once_a_look_by_hand_has_removed_the_cause(small):
+    small.drop(110), small.watch()
+    small.edit_plan("spending-pocock", "spending-obrien-fleming")
+    small.drop(170), small.drop(230), small.watch(), small.watch()
+    assert [event for event, _ in small.events] == ["look", "refused", "refused"]
+    small.look(170, "--amend", "Charter 2")
+    small.drop(240), small.watch()
+    assert small.events[3:] == [("look", "170"), ("look", "230"), ("refused", "240")]
+    assert small.results[-1]["final"]
+
+
+@pytest.mark.parametrize("step", ["read_snapshot", "validate", "report_and_sign"])
+@pytest.mark.parametrize("change", ["grows", "loses READY"])
+def test_a_snapshot_that_changes_meanwhile_is_not_filed(small, pauses, monkeypatch, step, change):
+    whole, folder = small.read(), small.drop(110)
+    whole.head(60).to_csv(folder / "subjects.csv", index=False)
+    real = getattr(watch, step)
+
+    def while_copying(*arguments):
+        monkeypatch.setattr(watch, step, real)
+        found = real(*arguments)
+        small.drop(110) if change == "grows" else (folder / "READY").unlink()
+        return found
+
+    monkeypatch.setattr(watch, step, while_copying)
+    run = small.watch()
+    assert (run.code, "changed while it was read" in run.out) == (0, True)
+    assert [each["enrolled"] for each in small.results] == [111] * (change == "grows")
+    assert len(small.events) == len(small.looks)
+
+
+def test_a_pass_reads_only_what_has_changed(small, monkeypatch):
+    small.add_to_plan("[due]\nlooks = [{ date = 110 }]")
+    small.drop(100), small.drop(110), small.watch()
+    hashed, digest = [], hashlib.file_digest
+    monkeypatch.setattr(
+        hashlib, "file_digest", lambda f, kind: hashed.append(f.name) or digest(f, kind)
+    )
+    assert (small.watch().code, hashed) == (0, [])
+    small.drop(120), small.watch()
+    assert {Path(name).parent.name for name in hashed if "inbox" in name} == {"120"}
+    (small.looks[0] / "open/report.html").write_text("")
+    assert small.watch().code == 4
+
+
+def test_an_archive_put_back_from_a_backup_is_filled_again(small, tmp_path):
+    small.drop(110), small.watch()
+    backup = shutil.copytree(small.archive, tmp_path / "backup")
+    small.drop(170), small.watch()
+    shutil.rmtree(small.archive), backup.rename(small.archive)
+    small.watch()
+    assert small.events == [("look", "110"), ("look", "170")]
+
+
+def test_no_message_is_lost_to_a_kill_or_to_a_webhook_that_is_down(small, webhook, monkeypatch):
+    small.drop(110)
+    with monkeypatch.context() as patch:
+        patch.setattr(outbox, "notify", lambda *_: sys.exit(9))
+        assert small.watch("--webhook", webhook.url).code == 9
+    assert (small.events, webhook.heard) == ([("look", "110")], [])
+    small.drop(170), small.watch("--webhook", f"http://127.0.0.1:{free_port()}/")
+    small.watch("--webhook", webhook.url), small.watch("--webhook", webhook.url)
+    assert [each["look"] for each in webhook.heard] == [1, 2]
 
 
 def test_a_locked_archive_is_retried(udca, monkeypatch):
     udca.drop(FIRST), udca.archive.mkdir()
     lock = FileLock(udca.archive / ".UDCA-PBC.lock")
     lock.acquire()
-    monkeypatch.setattr(store, "LOCK_SECONDS", 0)
+    monkeypatch.setattr("interlook.archive.lock.LOCK_SECONDS", 0)
     monkeypatch.setattr(watch, "pause", lambda seconds: seconds == 4 and lock.release())
     assert udca.watch().out.count("Trying again") == 2
     assert udca.events == [("look", FIRST)]

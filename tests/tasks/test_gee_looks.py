@@ -1,6 +1,7 @@
 """Repeated measures through whole looks."""
 
 import dataclasses
+import re
 
 import pytest
 from scipy import stats
@@ -98,7 +99,14 @@ def test_a_statistic_within_monte_carlo_error_of_the_boundary_is_flagged(availab
     assert "another seed" in available.look(FIRST).json["warnings"][0]
 
 
-def test_all_visits_due_needs_final(available):
+def test_with_all_visits_due_only_missing_ones_keep_a_look_from_being_final(available):
+    assert "Only overdue outcomes are still missing" in available.look(LAST).err
+    visits, subjects = available.read("visits.csv"), available.read()
+    whole = visits[visits.groupby("id")["score"].transform("size") == 5]
+    available.write(whole, "visits.csv")
+    available.write(subjects[subjects["id"].isin(whole["id"])])
+    available.edit_plan("max_subjects = 240", f"max_subjects = {len(whole) // 5}")
+    available.archive = available.archive.with_name("whole")
     assert "Add --final" in available.look(LAST).err
 
 
@@ -187,5 +195,5 @@ def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
     monkeypatch.setattr(Rule, "next", boundary)
     run = trial.look(SECOND)
     assert run.json["details"]["imputation"]["count"] == drawn
-    assert "120" not in run.err.partition("Warning")[0]
+    assert set(re.findall(r"(?m)━ +\d+/(\d+) ", run.err)) == {"30"}
     assert trial.cli("reproduce", trial.looks[0].parent).code == 0

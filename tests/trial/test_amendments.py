@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from interlook.archive import comparison as compare
+from interlook.archive import comparison
 from interlook.examples import DEMO
 from interlook.methods.lagged import weighted
 from tests.support import pdf_text
@@ -96,9 +96,9 @@ def test_a_look_on_wrong_data_is_corrected_and_the_old_one_stays(udca, finished_
 
 
 def test_reproduce_reports_other_numbers_and_other_versions(finished_archive, cli, monkeypatch):
-    now = compare.environment()
+    now = comparison.environment()
     newer = now.model_copy(update={"libraries": now.libraries | {"numpy": "99"}})
-    monkeypatch.setattr(compare, "environment", lambda: newer)
+    monkeypatch.setattr(comparison, "environment", lambda: newer)
     run = cli("reproduce", finished_archive, "--look", 1)
     assert (run.code, "and is now 99" in run.out) == (0, True)
     monkeypatch.setattr(weighted, "_MOST_LEVERAGE", 0.01)

@@ -22,7 +22,7 @@ def countersign(trial: Path, look: int, meaning: str, identity: Identity) -> str
             raise PlanError(f"{trial} has no look {look}. `interlook review` lists them.")
         manifest = versions[-1]
         folder = layout.look_folder(look, manifest.revision)
-        own = (line.entry for line in archive.lines if line.signer == identity.signer)
+        own = (line.entry for line in archive.lines if line.signer.key == identity.signer.key)
         given = {entry.meaning for entry in own if layout.folder_of(entry) == folder}
         if already := given & {"authored", meaning}:
             raise ArchiveError(

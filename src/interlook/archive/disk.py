@@ -2,7 +2,12 @@
 
 import hashlib
 import os
+import secrets
+import stat
+from contextlib import suppress
 from pathlib import Path
+
+_GROUP_FOLDER = stat.S_ISGID | stat.S_IWGRP
 
 
 def sha256(content: bytes) -> str:
@@ -18,7 +23,9 @@ def make_folder(path: Path, *, private: bool = False) -> None:
     """Folders made on the way are private too."""
     if not path.is_dir():
         make_folder(path.parent, private=private)
-        path.mkdir(0o700 if private else 0o777)
+        path.mkdir(0o700 if private else 0o777, exist_ok=True)
+        if not private:
+            _share(path, stat.S_IRWXG)
         _sync_folder(path.parent)
 
 
@@ -29,6 +36,8 @@ def write_new(path: Path, content: bytes, *, private: bool = False) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+    if not private:
+        _share(path, stat.S_IRGRP)
     _sync_folder(path.parent)
 
 
@@ -36,6 +45,41 @@ def move(source: Path, target: Path) -> None:
     """Atomic: afterwards `target` is either as it was or all of `source`."""
     source.replace(target)
     _sync_folder(target.parent)
+
+
+def is_open_to_others(path: Path) -> bool:
+    return os.name == "posix" and bool(path.stat().st_mode & 0o077)
+
+
+def ignores_modes(folder: Path) -> bool:
+    """Whether a private folder made here would be open to others, as on some shares."""
+    probe = folder / f".probe-{secrets.token_hex(8)}"
+    try:
+        probe.mkdir(0o700)
+        return is_open_to_others(probe)
+    except OSError:  # Nothing can be filed here either, and that has its own error.
+        return False
+    finally:
+        with suppress(OSError):
+            probe.rmdir()
+
+
+def state_of(folder: Path) -> str:
+    """Changes whenever anything in the folder does, and takes no reading of files."""
+    found = []
+    for root, folders, files in os.walk(folder):
+        for path in (Path(root, name) for name in (*folders, *files)):
+            with suppress(OSError):
+                s = path.stat()
+                found.append((str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino))
+    return sha256(ascii(sorted(found)).encode())
+
+
+def _share(path: Path, rights: int) -> None:
+    """In a group's folder, other members must be able to read and add, whatever the umask."""
+    if path.parent.stat().st_mode & _GROUP_FOLDER == _GROUP_FOLDER:
+        with suppress(OSError):
+            path.chmod(path.stat().st_mode | rights)
 
 
 def _sync_folder(path: Path) -> None:

@@ -6,12 +6,12 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from interlook.archive.keys import Signer
-from interlook.archive.layout import folder_of, refusal_file
+from interlook.archive.layout import folder_of, note_file
 from interlook.schemas.stored.manifest import Entry
 
 
 def index_page(trial: str, entries: Sequence[tuple[Entry, Signer]]) -> bytes:
     source = files("interlook.archive").joinpath("index.html").read_text(encoding="utf-8")
     template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
-    names = {"folder_of": folder_of, "refusal_file": refusal_file}
+    names = {"folder_of": folder_of, "note_file": note_file}
     return template.render(trial=trial, entries=entries, **names).encode()

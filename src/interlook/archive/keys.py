@@ -14,29 +14,45 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from filelock import FileLock
 
+from interlook import clock
 from interlook.archive import disk
 from interlook.errors import PlanError
 from interlook.home import home
-from interlook.progress import progress
+from interlook.progress import progress, warn_once
 
 _KEY, _CERTIFICATE = "signing-key.pem", "certificate.pem"
 _YEARS_VALID = 30
+_NOTICE = timedelta(days=31)
 _LONGEST_NAME = 64  # X.509's limit, in bytes.
 
 
 @dataclass(frozen=True)
+class Stamp:
+    """A time-stamp token. One that does not verify has no `time`."""
+
+    authority: str
+    time: datetime | None
+
+
+@dataclass(frozen=True)
 class Signer:
-    """A signer is known by the certificate's SHA-256; anyone can put any name on one."""
+    """A signer is known by the certificate's SHA-256; anyone can put any name on one.
+
+    `key` is the public key's, which stays the same when the certificate is renewed.
+    """
 
     name: str
     fingerprint: str
-    stamped_by: str | None = field(default=None, compare=False)
+    key: str
+    stamp: Stamp | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, certificate: x509.Certificate) -> "Signer":
         names = certificate.subject.get_attributes_for_oid(x509.NameOID.COMMON_NAME)
         name = str(names[0].value) if names else certificate.subject.rfc4514_string()
-        return cls(name, certificate.fingerprint(hashes.SHA256()).hex())
+        der, info = serialization.Encoding.DER, serialization.PublicFormat.SubjectPublicKeyInfo
+        key = disk.sha256(certificate.public_key().public_bytes(der, info))
+        return cls(name, certificate.fingerprint(hashes.SHA256()).hex(), key)
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,21 @@ class Identity:
     @property
     def signer(self) -> Signer:
         return Signer.of(self.certificate)
+
+    def require_valid(self) -> None:
+        """At every signing, since a watcher may outlive its certificate."""
+        start, end = self.certificate.not_valid_before_utc, self.certificate.not_valid_after_utc
+        whose, time = f"The certificate of {self.signer.name}", clock.now()
+        fix = "Renew it, or make another with interlook keygen --replace; then restart any watcher."
+        if time < start:
+            raise PlanError(
+                f"{whose} is not valid before {start:%Y-%m-%d %H:%M} UTC. Check the clock."
+            )
+        if time > end:
+            raise PlanError(f"{whose} expired on {end:%Y-%m-%d}, so nothing can be signed. {fix}")
+        if end - time <= _NOTICE:
+            days = (end.date() - time.date()).days
+            warn_once(f"{whose} expires on {end:%Y-%m-%d}, in {days} days. {fix}")
 
 
 def certificate_path() -> Path:

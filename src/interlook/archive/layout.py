@@ -1,5 +1,6 @@
 """The names of the files in a trial's folder."""
 
+import unicodedata
 from pathlib import Path
 
 from interlook.schemas.stored.manifest import Entry
@@ -10,6 +11,7 @@ INDEX = "index.html"
 MANIFEST = "manifest.json"
 MANIFEST_SIGNATURE = "manifest.p7s"
 CLOSED = "closed/"
+CLOSED_MANIFEST = "closed/manifest.json"
 PLAN = "closed/plan.toml"
 RESULTS = "closed/results.json"
 VALIDATION = "closed/validation.json"
@@ -17,6 +19,8 @@ ENVIRONMENT = "closed/environment.json"
 INFLUENCE = "closed/influence.parquet"
 ARM_KEY = "closed/arm-key.json"
 SNAPSHOT = "closed/snapshot/"
+# The influence rows of the tested quantities are filed as if this were an estimator.
+TESTED = "test"
 
 PENDING = ".pending-"
 
@@ -30,9 +34,24 @@ def folder_of(entry: Entry) -> str:
     return look_folder(entry.look or 0, entry.revision)
 
 
-def refusal_file(sequence: int) -> str:
-    """Why the watcher refused the snapshot of this ledger entry."""
-    return f"refusal-{sequence:02d}/{CLOSED}reason.txt"
+def note_file(event: str, sequence: int) -> str:
+    """Why the watcher took no look at the snapshot of this ledger entry."""
+    return f"{'refusal' if event == 'refused' else 'check'}-{sequence:02d}/{CLOSED}reason.txt"
+
+
+def is_litter(name: str) -> bool:
+    """What a file manager leaves in any folder that somebody opens."""
+    return name.rpartition("/")[2].lower() in (".ds_store", "thumbs.db", "desktop.ini")
+
+
+def composed(name: str) -> str:
+    """A copy through macOS may spell é as e and an accent."""
+    return unicodedata.normalize("NFC", name)
+
+
+def trial_folder(root: Path, trial: str) -> Path:
+    alike = (path for path in sorted(root.glob("*")) if composed(path.name) == composed(trial))
+    return root / trial if (root / trial).exists() else next(alike, root / trial)
 
 
 def is_closed(name: str) -> bool:

@@ -30,13 +30,13 @@ def read_ledger(content: bytes) -> tuple[list[Line], list[str]]:
     lines: list[Line] = []
     for number, text in enumerate(content.splitlines(keepends=True), start=1):
         try:
-            lines.append(_read_line(text, lines[-1].sha256 if lines else None, number))
+            lines.append(read_line(text, lines[-1].sha256 if lines else None, number))
         except ValueError as fault:
             return lines, [f"{LEDGER}, line {number}: {fault}"]
     return lines, []
 
 
-def _read_line(text: bytes, previous: str | None, number: int) -> Line:
+def read_line(text: bytes, previous: str | None, number: int) -> Line:
     try:
         fields = dict(json.loads(text))
         signature = base64.b64decode(fields.pop("signature"))
@@ -45,7 +45,7 @@ def _read_line(text: bytes, previous: str | None, number: int) -> Line:
     signer = detached_signer(_canonical(fields), signature)
     if signer is None or text != _line(fields, signature):
         raise ValueError("changed since it was signed.")
-    if fields.get("format") != 1:
+    if fields.get("format") not in (1, 2):
         raise ValueError("written by a newer Interlook. Upgrade to read it.")
     entry = Entry.model_validate(fields)
     if entry.previous != previous or entry.sequence != number:

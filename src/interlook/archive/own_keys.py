@@ -1,7 +1,6 @@
 """Sign with a certificate of the user's own: PEM files, or PKCS#12."""
 
 from collections.abc import Callable
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +32,6 @@ def own_identity(
     own = next((each for each in chain if each.public_key() == key.public_key()), None)
     if own is None:
         raise PlanError(f"{key_file}: no certificate belongs to this key. Give it with --cert.")
-    if not own.not_valid_before_utc <= datetime.now(UTC) <= own.not_valid_after_utc:
-        raise PlanError(f"{key_file}: its certificate has expired, or is not valid yet. Renew it.")
     return Identity(key, own, tuple(each for each in chain if each is not own))
 
 

@@ -8,16 +8,17 @@ import asyncio
 import io
 import logging
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import UTC
 
 from aiohttp import ClientError
 from asn1crypto import cms, keys, x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509 import load_der_x509_certificate
 
-from interlook.archive.keys import Identity, Signer
+from interlook.archive.keys import Identity, Signer, Stamp
 from interlook.errors import PassingError
 
 with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms that are deprecated.
@@ -59,25 +60,40 @@ def sign_detached(content: bytes, identity: Identity) -> bytes:
 
 def pdf_signer(pdf: bytes) -> Signer | None:
     """Who signed the whole of this PDF, or None."""
-    try:
+
+    def check(*, with_token: bool) -> Signer | None:
         (signature,) = PdfFileReader(io.BytesIO(pdf)).embedded_regular_signatures
+        if not with_token:
+            del signature.signer_info["unsigned_attrs"]
         status = validation.validate_pdf_signature(signature, _offline(), skip_diff=True)
-    except Exception:  # A damaged file can raise nearly anything in the parsers.
-        return None
-    # The signature itself stays valid when bytes are appended.
-    return _signer_of(status) if status.coverage is SignatureCoverageLevel.ENTIRE_FILE else None
+        # The signature itself stays valid when bytes are appended.
+        return _signer_of(status) if status.coverage is SignatureCoverageLevel.ENTIRE_FILE else None
+
+    return _checked(check)
 
 
 def detached_signer(content: bytes, signature: bytes) -> Signer | None:
     """Who made this signature of `content`, or None."""
-    try:
-        signed_data = cms.ContentInfo.load(signature, strict=True)["content"]
-        status = asyncio.run(
-            validation.async_validate_detached_cms(content, signed_data, _offline())
+
+    def check(*, with_token: bool) -> Signer | None:
+        signed = cms.ContentInfo.load(signature, strict=True)["content"]
+        if not with_token:
+            del signed["signer_infos"][0]["unsigned_attrs"]
+        return _signer_of(
+            asyncio.run(validation.async_validate_detached_cms(content, signed, _offline()))
         )
-    except Exception:  # As above.
-        return None
-    return _signer_of(status)
+
+    return _checked(check)
+
+
+def _checked(check: Callable[..., Signer | None]) -> Signer | None:
+    """A token lies outside what was signed, so a bad one is no fault of the signature."""
+    with suppress(Exception):  # A damaged file can raise nearly anything in the parsers.
+        return check(with_token=True)
+    with suppress(Exception):
+        signer = check(with_token=False)
+        return signer and replace(signer, stamp=Stamp("an unreadable token", None))
+    return None
 
 
 @contextmanager
@@ -100,18 +116,20 @@ def _offline() -> ValidationContext:
 
 
 def _signer_of(status: StandardCMSSignatureStatus) -> Signer | None:
-    stamp = status.timestamp_validity
-    if not all(each.intact and each.valid for each in (status, stamp) if each):
+    def holder(certificate: x509.Certificate) -> Signer:
+        return Signer.of(load_der_x509_certificate(certificate.dump()))
+
+    if not (status.intact and status.valid):
         return None
-    signer, *authority = (
-        Signer.of(load_der_x509_certificate(each.signing_cert.dump()))
-        for each in (status, stamp)
-        if each
-    )
-    return replace(signer, stamped_by=authority[0].name) if authority else signer
+    signer, token = holder(status.signing_cert), status.timestamp_validity
+    if token is None:
+        return signer
+    time = token.timestamp.astimezone(UTC) if token.intact and token.valid else None
+    return replace(signer, stamp=Stamp(holder(token.signing_cert).name, time))
 
 
 def _signer(identity: Identity) -> signers.SimpleSigner:
+    identity.require_valid()
     der = serialization.Encoding.DER
     key = identity.key.private_bytes(
         der, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()

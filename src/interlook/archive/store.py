@@ -4,25 +4,25 @@ An entry's files are written to a pending folder. Replacing the ledger commits t
 then moved into place. After a crash, the next run finishes the moves or discards the folder.
 """
 
-import secrets
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from interlook.archive import disk, layout
 from interlook.archive.index import index_page
 from interlook.archive.keys import Identity
-from interlook.archive.ledger import Line, signed_line
-from interlook.archive.verification import audit
+from interlook.archive.ledger import Line, read_line, signed_line
+from interlook.archive.lock import locked
+from interlook.archive.notes import write_note
+from interlook.archive.stamps import invalid_stamps, misdated_stamps
+from interlook.archive.verification import audit, signature_faults, signers_of
 from interlook.errors import ArchiveError, InterlookError, PassingError
-from interlook.progress import progress
+from interlook.progress import progress, warn_once
 from interlook.schemas.stored.manifest import Amendment, Entry, Inputs, Manifest, Statement
-
-LOCK_SECONDS = 120
 
 
 class Archive:
@@ -86,38 +86,40 @@ class Archive:
         inputs: Inputs | None = None,
     ) -> None:
         """Given the watcher's `inputs`, the message is kept too, since nobody has seen it."""
-        files = {}
+        entry = self._entry(time=time, event="refused", cutoff=cutoff, reason=refusal.summary)
         if inputs:
-            # The ledger shows this file's hash, from which a short message could be guessed.
-            text = f"{refusal.summary}.\n{refusal}\n\nReference: {secrets.token_hex(16)}\n"
-            files[layout.refusal_file(len(self.lines) + 1)] = text.encode(errors="backslashreplace")
-        entry = self._entry(
-            time=time,
-            event="refused",
-            cutoff=cutoff,
-            reason=refusal.summary,
-            inputs=inputs,
-            files={path: disk.sha256(content) for path, content in files.items()},
-        )
-        self._append(entry, files, identity)
+            self._append_with_note(entry, f"{refusal.summary}.\n{refusal}", inputs, identity)
+        else:
+            self._append(entry, {}, identity)
 
     def record_check(self, time: datetime, cutoff: str, identity: Identity, inputs: Inputs) -> None:
-        entry = self._entry(time=time, event="checked", cutoff=cutoff, inputs=inputs)
-        self._append(entry, {}, identity)
+        entry = self._entry(time=time, event="checked", cutoff=cutoff)
+        self._append_with_note(entry, "No look was due.", inputs, identity)
+
+    def _append_with_note(
+        self, entry: Entry, text: str, inputs: Inputs, identity: Identity
+    ) -> None:
+        name, (note, keyed) = (
+            layout.note_file(entry.event, entry.sequence),
+            write_note(text, inputs),
+        )
+        entry = entry.model_copy(update={"inputs": keyed, "files": {name: disk.sha256(note)}})
+        self._append(entry, {name: note}, identity)
 
     def _entry(self, **fields: object) -> Entry:
         place = {"sequence": len(self._audit.lines) + 1, "previous": self.head}
-        return Entry.model_validate({"trial": self.folder.name, **place, **fields})
+        return Entry.model_validate({"trial": layout.composed(self.folder.name), **place, **fields})
 
     def _append(self, entry: Entry, files: Mapping[str, bytes], identity: Identity) -> None:
         earlier = [(line.entry, line.signer) for line in self._audit.lines]
         authors = [signer for each, signer in earlier if each.event == "look"]
-        if entry.event == "look" and authors and authors[-1] != identity.signer:
+        if entry.event == "look" and authors and authors[-1].key != identity.signer.key:
             progress.warning("The archive's last look was signed with another key than yours.")
         index = index_page(entry.trial, [*earlier, (entry, identity.signer)])
         entry = entry.model_copy(update={"files": entry.files | {layout.INDEX: disk.sha256(index)}})
         ledger = self.folder / layout.LEDGER
-        lines = (ledger.read_bytes() if earlier else b"") + signed_line(entry, identity)
+        _require_sound(line := signed_line(entry, identity), entry, files)
+        lines = (ledger.read_bytes() if earlier else b"") + line
         pending = layout.pending_folder(self.folder, entry.sequence)
         try:
             for name, content in {**files, layout.INDEX: index, layout.LEDGER: lines}.items():
@@ -139,6 +141,8 @@ class Archive:
                 f"{self.folder} does not verify, so nothing can build on it. Restore it from a "
                 "backup, or remove the files that were added.\n" + "\n".join(self._audit.faults)
             )
+        for warning in self._audit.warnings:
+            warn_once(warning)
         committed = layout.pending_folder(self.folder, len(self._audit.lines))
         for pending in list(self.folder.glob(f"{layout.PENDING}*")):
             for path in list(pending.iterdir()) if pending == committed else ():
@@ -146,17 +150,39 @@ class Archive:
             shutil.rmtree(pending)
 
 
+def _require_sound(text: bytes, entry: Entry, files: Mapping[str, bytes]) -> None:
+    """What is committed stays for good, so it must verify first."""
+    try:
+        line = read_line(text, entry.previous, entry.sequence)
+    except ValueError:
+        faults = [f"{layout.LEDGER}: the new line's signature does not verify."]
+    else:
+        signers = signers_of(line, files.get)
+        faults = signature_faults(line, signers)
+        if stamps := [*invalid_stamps(signers), *misdated_stamps(entry, signers)]:
+            raise PassingError(
+                f"Nothing was filed, because of its time stamp. {stamps[0]} Check this machine's "
+                "clock and --timestamp-url, and run the same command again."
+            )
+    if faults:
+        raise PassingError(f"Nothing was filed. {faults[0]} Check the key and its certificate.")
+
+
+def warn_if_modes_are_ignored(root: Path) -> None:
+    if disk.ignores_modes(next(path for path in (root, *root.absolute().parents) if path.is_dir())):
+        warn_once(
+            f"{root}: this drive ignores file permissions, so closed reports and participants' "
+            "data filed here are readable by other accounts. Give --archive a folder on another "
+            "drive, or limit who can reach this one."
+        )
+
+
 @contextmanager
 def open_archive(root: Path, trial: str, *, allow_open_only: bool = False) -> Iterator[Archive]:
-    lock = FileLock(root / f".{trial}.lock")
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        with suppress(Timeout):
-            lock.acquire(blocking=False)
-        if not lock.is_locked:
-            progress.info("Waiting for another run on this trial")
-            lock.acquire(timeout=LOCK_SECONDS)
-        yield Archive(root / trial, allow_open_only=allow_open_only)
+        disk.make_folder(root)
+        with locked(root / f".{layout.composed(trial)}.lock"):
+            yield Archive(layout.trial_folder(root, trial), allow_open_only=allow_open_only)
     except Timeout:
         raise PassingError(
             f"{root / trial}: another run is still using it. Try again when that has ended."
@@ -166,5 +192,3 @@ def open_archive(root: Path, trial: str, *, allow_open_only: bool = False) -> It
             f"{error.filename or root}: {error.strerror}. Free space or correct the permissions, "
             "then run the same command again; no look is lost or counted twice."
         ) from None
-    finally:
-        lock.release()

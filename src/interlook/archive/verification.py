@@ -1,7 +1,6 @@
 """Check a trial's folder against its ledger: chain, hashes and signatures. Writes nothing."""
 
-import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,17 +8,25 @@ from interlook.archive import layout
 from interlook.archive.disk import file_sha256
 from interlook.archive.keys import Signer
 from interlook.archive.ledger import Line, read_ledger
+from interlook.archive.listing import Listing
 from interlook.archive.signatures import detached_signer, pdf_signer
-from interlook.schemas.stored.manifest import Manifest
+from interlook.archive.stamps import invalid_stamps, misdated_stamps
+from interlook.schemas.stored.manifest import ClosedManifest, Manifest
 
 
 @dataclass
 class Audit:
-    """`manifests` holds those that are sound. `open_only` says that no closed folder was there."""
+    """`manifests` holds those that are sound, each with its closed files too if they are here.
+
+    `open_only` says that closed folders were not there to check. What is `misdated` fails
+    verification, but no file is in doubt, so a trial can go on.
+    """
 
     lines: list[Line]
     faults: list[str]
     manifests: list[Manifest] = field(default_factory=list)
+    misdated: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     interrupted: bool = False
     open_only: bool = False
 
@@ -36,20 +43,63 @@ def audit(
     if result.faults:
         return result
     result.interrupted = any(trial.glob(f"{layout.PENDING}*"))
-    found = _files(trial, len(result.lines))
-    hashes = {name: file_sha256(path) for name, path in found.items()}
+    listing = Listing.of(trial, len(result.lines))
+    hashes = {name: file_sha256(path) for name, path in listing.files.items()}
     signed = {name: digest for line in result.lines for name, digest in line.entry.files.items()}
     for line in result.lines:
         if line.entry.event == "look":
-            signed |= _files_of_look(line, result, found, hashes)
-    closed = set(filter(layout.is_closed, signed))
-    if allow_open_only and closed and not any(map(layout.is_closed, hashes)):
-        result.open_only, signed = True, {n: h for n, h in signed.items() if n not in closed}
-    intact = {name: path for name, path in found.items() if hashes[name] == signed.get(name)}
+            signed |= _files_of_look(line, result, listing, hashes)
+    litter = [name for name in hashes if layout.is_litter(name) and name not in signed]
+    hashes = {name: digest for name, digest in hashes.items() if name not in litter}
+    if allow_open_only and (unseen := _closed_but_unseen(signed, hashes, listing)):
+        result.open_only, signed = True, {n: h for n, h in signed.items() if n not in unseen}
+
+    def if_intact(name: str) -> bytes | None:
+        is_intact = name in hashes and hashes[name] == signed.get(name)
+        return listing.files[name].read_bytes() if is_intact else None
+
     for line in result.lines:
-        result.faults += _signature_faults(line, intact, check_pdf_signatures)
+        _check_signatures(line, signers_of(line, if_intact, check_pdf_signatures), result)
     result.faults += _hash_faults(signed, hashes)
+    result.faults += [
+        f"{name}: here twice, with its accents written in two ways." for name in listing.twins
+    ]
+    result.warnings += _folder_warnings(trial, litter, listing.exposed)
     return result
+
+
+def signers_of(
+    line: Line, read: Callable[[str], bytes | None], check_pdfs: bool = True
+) -> dict[str, Signer | None]:
+    """Who signed this line and each of its files that can be `read`; None for a bad signature."""
+    signers: dict[str, Signer | None] = {
+        f"{layout.LEDGER}, line {line.entry.sequence}": line.signer
+    }
+    for name in (name for name in line.entry.files if name.endswith(".p7s")):
+        content, signature = read(name.removesuffix(".p7s") + ".json"), read(name)
+        if content is not None and signature is not None:
+            signers[name] = detached_signer(content, signature)
+    for side in ("open", "closed") if check_pdfs and line.entry.event == "look" else ():
+        name = f"{layout.folder_of(line.entry)}/{side}/report.pdf"
+        if (pdf := read(name)) is not None:
+            signers[name] = pdf_signer(pdf)
+    return signers
+
+
+def signature_faults(line: Line, signers: Mapping[str, Signer | None]) -> list[str]:
+    return [
+        f"{name}: has no valid signature by the signer of its ledger entry."
+        for name, signer in signers.items()
+        if signer != line.signer
+    ]
+
+
+def to_keep_back(result: Audit) -> list[str]:
+    """The public files of format 1, whose plain hashes let a reader test guesses at closed ones."""
+    old = (each for each in result.manifests if each.format == 1)
+    names = [f"{layout.look_folder(each.look, each.revision)}/{layout.MANIFEST}" for each in old]
+    has_inputs = any(line.entry.inputs and line.entry.format == 1 for line in result.lines)
+    return names + [layout.LEDGER] * has_inputs
 
 
 def trust_faults(result: Audit, trusted: Collection[Signer]) -> list[str]:
@@ -69,46 +119,60 @@ def head_faults(result: Audit, head: str) -> list[str]:
 
 
 def _files_of_look(
-    line: Line, result: Audit, found: dict[str, Path], hashes: dict[str, str]
+    line: Line, result: Audit, listing: Listing, hashes: Mapping[str, str]
 ) -> dict[str, str]:
-    """The hashes that a look's manifest vouches for."""
+    """The hashes that a look's manifests vouch for.
+
+    Where one is changed or missing, its files cannot be judged, and only it is reported.
+    """
     folder = f"{layout.folder_of(line.entry)}/"
-    name = folder + layout.MANIFEST
-    if hashes.get(name) != line.entry.files[name]:
-        # Its other files cannot be judged, so only the manifest is reported.
+    name, closed = folder + layout.MANIFEST, folder + layout.CLOSED_MANIFEST
+
+    def as_found(prefix: str, but: Collection[str]) -> dict[str, str]:
         return {
-            n: h for n, h in hashes.items() if n.startswith(folder) and n not in line.entry.files
+            n: h
+            for n, h in hashes.items()
+            if n.startswith(prefix) and n not in but and not layout.is_litter(n)
         }
-    manifest = Manifest.model_validate_json(found[name].read_bytes())
+
+    if hashes.get(name) != line.entry.files[name]:
+        return as_found(folder, line.entry.files)
+    manifest = Manifest.model_validate_json(listing.files[name].read_bytes())
     if manifest.previous != line.entry.previous or manifest.look != line.entry.look:
         result.faults.append(f"{name}: not made for this place in the ledger.")
-    result.manifests.append(manifest)
-    return {folder + path: digest for path, digest in manifest.files.items()}
+    files, unjudged = dict(manifest.files), {}
+    if manifest.format > 1 and hashes.get(closed) == files[layout.CLOSED_MANIFEST]:
+        files |= ClosedManifest.model_validate_json(listing.files[closed].read_bytes()).files
+    elif manifest.format > 1:
+        unjudged = as_found(folder + layout.CLOSED, [closed])
+    files = {layout.composed(path): digest for path, digest in files.items()}
+    result.manifests.append(manifest.model_copy(update={"files": files}))
+    return unjudged | {folder + path: digest for path, digest in files.items()}
 
 
-def _files(trial: Path, last_entry: int) -> dict[str, Path]:
-    """Every file by its name in the trial; those of an interrupted filing count where they wait."""
-    found = {}
-    for root in (trial, layout.pending_folder(trial, last_entry)):
-        for path in _walk(root) if root.is_dir() else ():
-            name = path.relative_to(root).as_posix()
-            if name != layout.LEDGER and not name.startswith(layout.PENDING):
-                found[name] = path
-    return found
+def _closed_but_unseen(
+    signed: Collection[str], found: Collection[str], listing: Listing
+) -> set[str]:
+    """All closed files, in a copy that has none; else those in other accounts' folders."""
+    if any(map(layout.is_closed, found)):
+        return {name for name in signed if name.startswith(tuple(listing.barred))}
+    return set(filter(layout.is_closed, signed))
 
 
-def _walk(folder: Path) -> Iterator[Path]:
-    """Another user's closed folder counts as absent; any other unreadable folder raises."""
-    for path in sorted(folder.iterdir()):
-        if path.is_dir() and not path.is_symlink():
-            if f"{path.name}/" != layout.CLOSED or os.access(path, os.R_OK | os.X_OK):
-                yield from _walk(path)
-        elif path.is_file():
-            yield path
+def _check_signatures(line: Line, signers: Mapping[str, Signer | None], result: Audit) -> None:
+    result.faults += signature_faults(line, signers)
+    result.misdated += misdated_stamps(line.entry, signers)
+    if line.entry.format > 1:  # Its tokens were checked before it was filed.
+        result.faults += invalid_stamps(signers)
+    else:
+        blame = (
+            "Interlook 0.1.0 filed tokens unchecked. The signature holds, without a proof of time."
+        )
+        result.warnings += [f"{fault} {blame}" for fault in invalid_stamps(signers)]
 
 
-def _hash_faults(signed: dict[str, str], hashes: dict[str, str]) -> Iterator[str]:
-    for name in sorted(signed.keys() | hashes.keys()):
+def _hash_faults(signed: Mapping[str, str], hashes: Mapping[str, str]) -> Iterator[str]:
+    for name in sorted({*signed, *hashes}):
         if name not in hashes:
             yield f"{name}: missing."
         elif name not in signed:
@@ -117,15 +181,13 @@ def _hash_faults(signed: dict[str, str], hashes: dict[str, str]) -> Iterator[str
             yield f"{name}: changed since it was signed."
 
 
-def _signature_faults(line: Line, intact: dict[str, Path], check_pdfs: bool) -> Iterator[str]:
-    signers = {}
-    for name in line.entry.files:
-        content = name.removesuffix(".p7s") + ".json"
-        if name.endswith(".p7s") and {name, content} <= intact.keys():
-            signers[name] = detached_signer(intact[content].read_bytes(), intact[name].read_bytes())
-    for side in ("open", "closed") if check_pdfs and line.entry.event == "look" else ():
-        if (name := f"{layout.folder_of(line.entry)}/{side}/report.pdf") in intact:
-            signers[name] = pdf_signer(intact[name].read_bytes())
-    for name, signer in signers.items():
-        if signer != line.signer:
-            yield f"{name}: has no valid signature by the signer of its ledger entry."
+def _folder_warnings(trial: Path, litter: list[str], exposed: list[str]) -> Iterator[str]:
+    for name in litter:
+        yield f"{trial / name}: left by a file manager, and no part of the archive. Delete it."
+    if exposed:
+        more = f" and {len(exposed) - 1} more" * (len(exposed) > 1)
+        yield (
+            f"Closed folders are readable by other accounts: {trial / exposed[0]}{more}. They hold "
+            "unblinded results. Run chmod -R go-rwx on each. If the drive ignores permissions, "
+            "move the archive, or limit who can reach the drive."
+        )

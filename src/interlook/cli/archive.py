@@ -32,23 +32,34 @@ def verify(
 ) -> None:
     """Check a trial's audit trail: hashes, chain and signatures."""
     from interlook.archive.keys import Signer, read_certificates
-    from interlook.archive.verification import head_faults, trust_faults
+    from interlook.archive.verification import head_faults, to_keep_back, trust_faults
 
     trusted = {Signer.of(each) for path in trust or () for each in read_certificates(path)}
     result = _audited(trial, whole=whole)
     result.faults += trust_faults(result, trusted) if trusted else []
     result.faults += head_faults(result, head) if head is not None else []
     _require_sound(trial, result)
+    _require_true_dates(result)
     what = f"The open parts of {trial} are" if result.open_only else f"{trial} is"
     looks = len({manifest.look for manifest in result.manifests})
     say(f"{what} intact. Looks: {looks}. Ledger entries: {len(result.lines)}.")
     for signer in dict.fromkeys(line.signer for line in result.lines):
         say(f"Signed by {signer.name}, certificate SHA-256 {signer.fingerprint}")
-    for authority in dict.fromkeys(filter(None, (line.signer.stamped_by for line in result.lines))):
-        say(f"Time-stamped by {authority}")
+    for line in result.lines:
+        if (stamp := line.signer.stamp) and stamp.time:
+            say(
+                f"Time-stamped by {stamp.authority} at {stamp.time:%Y-%m-%d %H:%M:%S} UTC: entry "
+                f"{line.entry.sequence}, dated {line.entry.time:%Y-%m-%d %H:%M:%S} UTC"
+            )
     say(f"Ledger head: {result.head}")
     if not trusted:
         say("Who holds these certificates was not checked; use --trust for that.")
+    if names := to_keep_back(result):
+        warn(
+            f"Keep back from everyone who must stay blind: {', '.join(names)}. Interlook 0.1.0 put "
+            "plain hashes of closed files there, from which results by arm can be worked out. Give "
+            "them the open/ folders alone; each PDF carries its own signature."
+        )
 
 
 def review(trial: TrialPath) -> None:
@@ -73,6 +84,7 @@ def review(trial: TrialPath) -> None:
         else:
             say(f"{layout.folder_of(entry)}  {what}")
     _require_sound(trial, result)
+    _require_true_dates(result)
     say(f"Index page: {trial / layout.INDEX}")
     if sys.stdout.isatty() or os.environ.get("BROWSER"):
         webbrowser.open((trial / layout.INDEX).resolve().as_uri())
@@ -134,11 +146,22 @@ def _audited(trial: Path, *, whole: bool) -> "Audit":
     return result
 
 
+def _require_true_dates(result: "Audit") -> None:
+    if result.misdated:
+        fix = (
+            "  No file has changed, but a clock was wrong or an entry was back-dated. Find out "
+            "which, and tell the committee. Later looks can still be filed."
+        )
+        raise VerificationError("\n".join([*result.misdated, fix]))
+
+
 def _require_sound(trial: Path, result: "Audit") -> None:
+    for warning in result.warnings:
+        warn(warning)
     if result.faults:
         fix = f"  Fix: restore {trial} from a backup, and find out what happened."
         raise VerificationError("\n".join([*result.faults, fix]))
     if result.interrupted:
         warn("A filing was interrupted. The next look finishes it or discards it.")
     if result.open_only:
-        warn("No closed folder is here, or none that you may read, so none was checked.")
+        warn("Closed folders that are not here, or that you may not read, were not checked.")

@@ -75,7 +75,21 @@ def log_progress() -> Iterator[None]:
         progress.handlers = before
 
 
-class _LogHandler(logging.Handler):
+class _Handler(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+        self.addFilter(self._is_new)
+
+    def _is_new(self, record: logging.LogRecord) -> bool:
+        if "once" not in vars(record):
+            return True
+        is_new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return is_new
+
+
+class _LogHandler(_Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if "total" not in vars(record):
             now = datetime.fromtimestamp(record.created, UTC)
@@ -83,7 +97,7 @@ class _LogHandler(logging.Handler):
                 say(f"{now:%Y-%m-%dT%H:%M:%SZ} {record.levelname} {line}")
 
 
-class _ProgressHandler(logging.Handler):
+class _ProgressHandler(_Handler):
     bar: Progress | None = None
     shown = 0.0
 

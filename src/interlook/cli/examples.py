@@ -18,14 +18,17 @@ def demo(
     ] = Path("reports"),
 ) -> None:
     """Replay a real trial (UDCA) through its three looks, as Prefect flows."""
-    from interlook.flows.look import LookRequest
+    from interlook.flows.look import Confidential, LookRequest
     from interlook.flows.orchestration.look import take_look_as_flow
     from interlook.flows.orchestration.runs import server
+    from interlook.trial.options import LookOptions
 
     with server():
         for cutoff in DEMO.cutoffs:
-            final = cutoff == DEMO.cutoffs[-1]
-            filed = take_look_as_flow(LookRequest(DEMO.plan, DEMO.snapshot, cutoff, archive, final))
+            request = LookRequest(DEMO.plan, DEMO.snapshot, cutoff, archive)
+            filed = take_look_as_flow(
+                request, Confidential(LookOptions(cutoff == DEMO.cutoffs[-1]))
+            )
             show_look(filed)
     say(f"\nOpen this signed report: {filed.folder / 'closed' / 'report.pdf'}", style="bold")
     say(f"Check the audit trail:   {shlex.join(['interlook', 'verify', str(filed.folder.parent)])}")

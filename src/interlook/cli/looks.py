@@ -1,5 +1,7 @@
 """`look` and `validate`."""
 
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +9,7 @@ import typer
 
 from interlook.cli import signing
 from interlook.cli.console import say, tell, warn, write_json
+from interlook.errors import PlanError
 
 if TYPE_CHECKING:
     from interlook.flows.look import FiledLook
@@ -36,6 +39,9 @@ def look(
     final: Annotated[
         bool, typer.Option("--final", help="The last look: spend all the alpha that is left.")
     ] = False,
+    interim: Annotated[
+        bool, typer.Option("--interim", help="Not the last look, even if all data seem to be in.")
+    ] = False,
     archive: ArchivePath = Path("reports"),
     json: Annotated[bool, typer.Option("--json", help="Print results.json only.")] = False,
     direct: Direct = False,
@@ -64,38 +70,56 @@ def look(
     timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Take one look at a snapshot, and file its signed reports."""
-    from interlook.flows.look import LookRequest, Private, take_look
+    from interlook.flows.look import Confidential, LookRequest, take_look
     from interlook.flows.running.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
-    from interlook.tasks.intent import Intent
     from interlook.tasks.plan import load_plan
+    from interlook.trial.options import LookOptions
 
-    request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive, final)
-    intent = Intent(go_on, overrun, amend, correct, acknowledge)
+    request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive)
+    options = LookOptions(final, interim, go_on, overrun, amend, correct, acknowledge)
     load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
-    private = Private(intent, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
+    _confirm_if_in_the_future(request.cutoff)
+    rest = Confidential(options, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
     if direct:
-        filed = take_look(request, run_directly, private)
+        filed = take_look(request, run_directly, rest)
     else:
         from interlook.flows.orchestration.look import take_look_as_flow
         from interlook.flows.orchestration.runs import server
 
         with server():
-            filed = take_look_as_flow(request, private)
+            filed = take_look_as_flow(request, rest)
     show_look(filed, as_json=json)
+
+
+def _confirm_if_in_the_future(cutoff: str) -> None:
+    from interlook.clock import now
+    from interlook.schemas.cutoff import Cutoff
+    from interlook.trial.finality import is_in_the_future
+
+    if not (is_in_the_future(Cutoff.parse(cutoff), now().date()) and sys.stdin.isatty()):
+        return
+    with suppress(typer.Abort):
+        if typer.confirm(f"The cutoff {cutoff} lies in the future. File the look?", err=True):
+            return
+    raise PlanError(
+        f"The cutoff {cutoff} lies in the future, so nothing was filed. Check its year."
+    )
 
 
 def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> None:
     """Check a snapshot. Shows nothing by arm and spends no alpha."""
+    from interlook.clock import now
     from interlook.schemas.cutoff import Cutoff
-    from interlook.tasks.admit import Turn
-    from interlook.tasks.history import History
     from interlook.tasks.plan import load_plan
     from interlook.tasks.read import read_snapshot
+    from interlook.tasks.recall import recall
     from interlook.tasks.validate import validate
+    from interlook.trial.finality import all_data_in, is_in_the_future
+    from interlook.trial.pending import PendingLook
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
-    first = Turn(History(Path(), []), time, final=False)
+    first = PendingLook.after(recall(Path(), []), loaded, time)
     data = validate(loaded, read_snapshot(loaded, snapshot), first)
     for table in data.record.tables:
         say(" ".join([f"{table.file}: {table.rows} rows.", *table.choices]))
@@ -105,6 +129,10 @@ def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> No
     say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
     for what, count in data.prepared.progress.items():
         say(f"{what}: {count}")
+    if is_in_the_future(time, now().date()):
+        warn(f"The cutoff {time} lies in the future. Check its year.")
+    if all_data_in(loaded.trial, len(data.cohort), data.prepared.currency):
+        say("All planned data are in, so a look at this cutoff needs --final.")
 
 
 def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:

@@ -47,8 +47,10 @@ def chosen_identity(
     if timestamp_url and not timestamp_url.startswith(("http://", "https://")):
         raise PlanError("--timestamp-url must start with http:// or https://.")
     if key is None:
-        return replace(current_identity(), timestamp_url=timestamp_url)
-    identity = own_identity(key, cert, lambda: _passphrase(key, passphrase_file))
+        identity = current_identity()
+    else:
+        identity = own_identity(key, cert, lambda: _passphrase(key, passphrase_file))
+    identity.require_valid()
     return replace(identity, timestamp_url=timestamp_url)
 
 

@@ -51,6 +51,8 @@ def watch(
 ) -> None:
     """Take up each snapshot in a folder once it holds a file named READY. Prints no result."""
     with log_progress(), until_stopped():
+        from interlook.archive.store import warn_if_modes_are_ignored
+        from interlook.flows.running.memory import Memory
         from interlook.flows.running.schedule import next_time
         from interlook.flows.watch import Watcher
         from interlook.tasks.plan import load_plan
@@ -67,7 +69,8 @@ def watch(
         next_time(cron, datetime.now(UTC))
         trial = load_plan(plan).plan.trial.id
         identity = signing.chosen_identity(key, cert, passphrase_file, timestamp_url)
-        watcher = Watcher(plan, inbox, archive, identity, webhook, direct)
+        warn_if_modes_are_ignored(archive)
+        watcher = Watcher(plan, inbox, archive, identity, Memory(archive / trial), webhook, direct)
         if once:
             _run_once(watcher)
         else:

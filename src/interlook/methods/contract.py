@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import TooFewData
+from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
@@ -216,8 +217,8 @@ class Prepared(Protocol):
         """Counts of participants that reveal no outcome, for the open report."""
 
     @property
-    def awaited(self) -> int | None:
-        """How many participants have data still to come; None if the plan cannot tell."""
+    def currency(self) -> Currency:
+        """Whose data are still to come. Confidential, as an early outcome can be an event."""
 
     @property
     def outcomes(self) -> Floats:

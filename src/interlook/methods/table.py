@@ -20,16 +20,21 @@ Settings = TypeVar("Settings")
 
 @dataclass(frozen=True)
 class Method(Generic[Settings]):
-    """Each takes the plan's [analysis]. `means` are those of `expected`, and need no variance."""
+    """Each takes the plan's [analysis]. `means` are those of `expected`, and need no variance.
+
+    Where information is counted by the calendar, `size_under` counts a cohort's under another
+    schedule and `monitoring.covariance`.
+    """
 
     prepare: Callable[[Cohort, Settings, Options], Prepared]
     expected: Callable[[Settings, Assumptions], Expected]
     means: Callable[[Settings, Assumptions], Floats]
+    size_under: Callable[[Cohort, Settings, Floats | None, str], float] | None = None
 
 
 METHODS: dict[str, Method[Any]] = {
     "lagged": Method(lagged.prepare, lagged_planning.expected, lagged_planning.means),
-    "gee": Method(gee.prepare, gee_planning.expected, gee_planning.means),
+    "gee": Method(gee.prepare, gee_planning.expected, gee_planning.means, gee.size_under),
     "smart": Method(smart.prepare, smart_planning.expected, smart_planning.means),
 }
 

@@ -13,10 +13,12 @@ from interlook.report.sections.methods.table import REPORTS
 from interlook.report.sections.population import population_sections
 from interlook.report.sections.record import data_section, looks_section
 from interlook.report.sections.safety import safety_section
+from interlook.report.sections.standing import currency_text, replacement_text
 
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"
 _MASKING = {
+    None: "",
     "full": "The arms are masked; any of them may be the control.",
     "names": "The arms' names are masked. This test needs a control, which comes first.",
 }
@@ -62,13 +64,15 @@ def _summary(context: ClosedContext, method: MethodReport, warnings: list[str]) 
     if len(warnings) > len(shown):
         shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
     if results.revision > 1:
-        shown.append(f"This report replaces an earlier one: {results.corrections[-1].reason}")
+        shown.append(replacement_text(results))
     if results.amendments:
         shown.append("The plan has been amended; see “All looks so far”.")
     blocks: list[Block] = [
         advice(context.looks, method, binding=context.plan.monitoring.binding),
         *map(_shortened, method.effect),
-        *([Paragraph(_MASKING[results.masking])] if results.masking else []),
+        Paragraph(
+            f"{currency_text(results, context.cover.unit)} {_MASKING[results.masking]}".strip()
+        ),
         boundary_plot(context),
         *([Bullets(shown, "To bear in mind")] if shown else []),
     ]

@@ -17,6 +17,7 @@ from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.stopping import Look, stopping_look
 from interlook.simulation.trial import Cutter
+from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
 
 
 def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
@@ -62,7 +63,7 @@ class _Trial:
             impute(table, imputing, self.seed, 1) if table and imputing else None
         )
         is_last = number == len(self.data.cutoffs) - 1
-        final = is_last or plan.trial.is_complete(len(cohort), prepared.awaited)
+        final = is_last or all_data_in(plan.trial, len(cohort), prepared.currency)
         for name in self.names:
             with self._counting_refusals((name,), number):
                 self._keep(name, number, read, final)
@@ -74,7 +75,8 @@ class _Trial:
             raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")
         plan.monitoring.require_suitable_futility(several=len(wanted) > 1)
         variances = tested.covariance.diagonal().tolist()
-        fraction, is_full = plan.trial.progress(reading.effective_size, variances)
+        fraction = fraction_reached(plan.trial, reading.effective_size, variances)
+        is_full = has_planned_information(plan.trial, fraction)
         if not np.isfinite([statistic.value, fraction, *variances]).all():
             raise DataError("The result is not a finite number.")
         self.looks[name].append(Look(number, statistic, fraction, final or is_full))

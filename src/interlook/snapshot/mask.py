@@ -1,6 +1,6 @@
 """Replace the arms' labels by letters, before anything is computed by arm."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from secrets import SystemRandom
 from string import ascii_uppercase
@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from interlook.errors import DataError
+from interlook.errors import DataError, PlanError
 from interlook.methods.cohort import Cohort
 from interlook.schemas.plan.whole import Plan
 
@@ -28,7 +28,9 @@ class Mask:
         )
 
 
-def masked(plan: Plan, cohort: Cohort, earlier: Mapping[str, str]) -> tuple[Cohort, Mask]:
+def masked(
+    plan: Plan, cohort: Cohort, earlier: Mapping[str, str], covariates: Sequence[str]
+) -> tuple[Cohort, Mask]:
     new = [arm for arm in cohort.arms if arm not in earlier]
     if len(earlier) + len(new) > len(ascii_uppercase):
         raise DataError(f"{cohort.subjects.source}: there are too many arms to give each a letter.")
@@ -41,4 +43,10 @@ def masked(plan: Plan, cohort: Cohort, earlier: Mapping[str, str]) -> tuple[Coho
     position, column = np.array([order.index(arm) for arm in arms]), str(cohort.arm_column)
     subjects = cohort.subjects.having({column: cohort.subjects.frame[column].map(letters).array})
     cohort = replace(cohort, arms=tuple(order), arm=position[cohort.arm], subjects=subjects)
-    return cohort, Mask(letters, "full" if is_full else "names")
+    mask = Mask(letters, "full" if is_full else "names")
+    if telling := [name for name in covariates if mask.is_undone_by(cohort, name)]:
+        raise PlanError(
+            f"report.mask_arms: the baseline column {telling[0]!r} holds the arms' labels, which "
+            "would undo the mask. Remove it from the plan."
+        )
+    return cohort, mask

@@ -10,6 +10,8 @@ import numpy as np
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
+from interlook.methods.currency import Currency
+from interlook.methods.gee.calendar import Calendar
 from interlook.methods.gee.contrasts import ArmComparisons
 from interlook.methods.gee.fit import fit_gee
 from interlook.methods.gee.imputed import ImputedFits
@@ -17,18 +19,19 @@ from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import Specification
 from interlook.methods.gee.notes import (
     fit_notes,
+    not_entered_notes,
     ordinal_outcome_notes,
     partial_test_notes,
     sparse_visit_notes,
     unscheduled_note,
 )
-from interlook.methods.gee.profiles import attendance, profiles
+from interlook.methods.gee.profiles import profiles
 from interlook.methods.gee.rows import Rows, category_levels, recorded_rows
 from interlook.methods.gee.settings import Settings
 from interlook.methods.gee.wide import WITHOUT_IMPUTATION, WideTable
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Floats
 
 PRIMARY, AVAILABLE = "gee", "gee-available"
 
@@ -45,12 +48,13 @@ class GeeData:
     observed: Rows
     usable: Rows
     specification: Specification
+    calendar: Calendar
 
     @property
     def progress(self) -> dict[str, int]:
         if self.visits.days is None:
             return {"With at least one outcome on file": len(np.unique(self.observed.owner))}
-        seen, due = self._attendance
+        seen, due = self.calendar.seen, self.calendar.due
         return {
             "Past their last scheduled visit": int(due.all(axis=1).sum()),
             "With scheduled visits still to come": int((~due).any(axis=1).sum()),
@@ -58,13 +62,8 @@ class GeeData:
         }
 
     @property
-    def awaited(self) -> int | None:
-        if self._unscheduled_over_time:
-            return None
-        if self.visits.days is None:
-            return len(self.cohort) - len(np.unique(self.observed.owner))
-        seen, due = self._attendance
-        return int((~seen & ~due).any(axis=1).sum())
+    def currency(self) -> Currency:
+        return self.calendar.currency
 
     @property
     def outcomes(self) -> Floats:
@@ -86,7 +85,8 @@ class GeeData:
         }
         left_out = (f"{what.format(analysis)}: {n}." for what, n in counts.items() if n)
         unordered = ordinal_outcome_notes(self.settings.outcome, self.options.imputation)
-        return (*partial_test_notes(self.specification), *left_out, *unordered)
+        stale = not_entered_notes(self.calendar.not_entered)
+        return (*stale, *partial_test_notes(self.specification), *left_out, *unordered)
 
     def incomplete(self) -> Incomplete | None:
         wide = self._wide
@@ -157,7 +157,7 @@ class GeeData:
         rows = imputed.rows if imputed else self.usable
         fits = imputed.fits if imputed else [inference.first]
         notes = [*fit_notes(inference, fits, rows, tests[PRIMARY]), *notes]
-        if self._unscheduled_over_time:
+        if self.calendar.is_unscheduled_over_time:
             notes.append(unscheduled_note(self.cohort.unit))
         direction = self.specification.direction(self.usable)
         arms = ArmComparisons(self.cohort, self.visits, self.specification, rows, direction)
@@ -174,7 +174,7 @@ class GeeData:
             memory=self._memory(tests[PRIMARY]),
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
-            size_tracks_precision=self._all_visits_due(),
+            size_tracks_precision=self.calendar.is_over,
             groups=self.cohort.arms,
             contrasts=arms.contrasts(inference),
             orientation=signs.pop() if len(signs) == 1 else 0,
@@ -185,9 +185,8 @@ class GeeData:
     ) -> dict[str, Any]:
         details: dict[str, Any] = {
             "tests": {key: _test_details(test.value, test.tested) for key, test in tests.items()},
-            "profiles": profiles(
-                self.cohort, self.visits, self.observed, self.settings.outcome, imputed
-            ),
+            "profiles": profiles(self.calendar, self.settings.outcome, imputed),
+            "not_entered": self.calendar.not_entered,
             "margin": self._margin(),
             "left_out": tests[PRIMARY].left_out,
             "unvarying": bool(inference.first.unvarying.any()),
@@ -204,16 +203,7 @@ class GeeData:
         return details
 
     def _effective_size(self) -> float:
-        if self.options.covariance == "proportional":
-            return float(len(self.cohort))
-        if self.visits.days is None:
-            return float(len(np.unique(self.usable.owner)))
-        return float(self._attendance[1].mean(axis=1).sum())
-
-    def _all_visits_due(self) -> bool:
-        if self.visits.days is None:
-            return not self._unscheduled_over_time
-        return bool(self._attendance[1].all())
+        return self.calendar.effective_size(self.visits.days, self.options.covariance)
 
     def _margin(self) -> float | None:
         """How far the null hypothesis lies from no effect; None if an equation does not say."""
@@ -224,17 +214,8 @@ class GeeData:
         return bool(wide.gaps.any()) or not wide.covariates_complete
 
     @property
-    def _unscheduled_over_time(self) -> bool:
-        later = self.visits.time > self.cohort.entry[self.visits.owner]
-        return self.visits.days is None and bool(later.any())
-
-    @property
     def _one_sided(self) -> bool:
         return self.options.alternative != "two-sided"
-
-    @cached_property
-    def _attendance(self) -> tuple[Flags, Flags]:
-        return attendance(self.cohort, self.visits, self.observed)
 
     @cached_property
     def _wide(self) -> WideTable | None:
@@ -249,7 +230,7 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
     visits = cohort.visits
     assert visits is not None
     recorded = recorded_rows(cohort, visits, settings, options)
-    observed = recorded.where(recorded.records.whole([settings.outcome]))
+    observed = recorded.where(has_outcome := recorded.records.whole([settings.outcome]))
     usable = observed.where(observed.records.whole(settings.roles))
     if not usable.owner.size:
         raise TooFewData(
@@ -268,7 +249,14 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
             f"monitoring.alternative is one-sided, but the test has {df} degrees of freedom and so "
             "no direction. Make it two-sided, or test one quantity."
         )
-    return GeeData(cohort, visits, settings, options, recorded, observed, usable, specification)
+    calendar = Calendar(cohort, visits, observed, usable, visits.time[has_outcome])
+    return GeeData(
+        cohort, visits, settings, options, recorded, observed, usable, specification, calendar
+    )
+
+
+def size_under(cohort: Cohort, settings: Settings, days: Floats | None, covariance: str) -> float:
+    return prepare(cohort, settings, Options()).calendar.effective_size(days, covariance)
 
 
 def _test_details(statistic: float, tested: Estimate) -> dict[str, Any]:

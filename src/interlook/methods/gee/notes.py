@@ -136,3 +136,11 @@ def _fallback_notes(specification: Specification, fits: Sequence[Fit]) -> Iterat
             "The estimated working correlation was not a usable one, and was pulled towards "
             f"independence. {valid}"
         )
+
+
+def not_entered_notes(count: int) -> list[str]:
+    note = (
+        f"None of the {count} visits that fell due after the last outcome on file is entered, so "
+        "they do not count as information. Check that the snapshot is as recent as the cutoff."
+    )
+    return [note] if count else []

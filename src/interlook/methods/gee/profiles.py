@@ -5,24 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.gee.calendar import Calendar
 from interlook.methods.gee.imputed import ImputedFits
-from interlook.methods.gee.rows import Rows
-from interlook.methods.numerics.arrays import Flags
 
 
-def attendance(cohort: Cohort, visits: Visits, observed: Rows) -> tuple[Flags, Flags]:
-    """(n, T) which scheduled visits have an outcome, and which are due by the cutoff."""
-    assert visits.days is not None
-    seen = np.zeros((len(cohort), len(visits.days)), dtype=bool)
-    seen[observed.owner, observed.position] = True
-    return seen, elapsed(cohort.cutoff, cohort.entry)[:, None] >= visits.days
-
-
-def profiles(
-    cohort: Cohort, visits: Visits, observed: Rows, outcome: str, imputed: ImputedFits | None
-) -> list[dict[str, Any]]:
+def profiles(calendar: Calendar, outcome: str, imputed: ImputedFits | None) -> list[dict[str, Any]]:
     """One record an arm and visit. Without a schedule, all of an arm's rows count as one visit."""
+    cohort, visits, observed = calendar.cohort, calendar.visits, calendar.observed
     position = observed.position if visits.days is not None else np.zeros_like(observed.position)
     values = pd.Series(observed.records.frame[outcome].to_numpy(dtype=float))
     groups = values.groupby([cohort.arm[observed.owner], position]).agg(["size", "mean", "std"])
@@ -36,18 +25,14 @@ def profiles(
                 record |= {"sd": float(row["std"])} if row["size"] > 1 else {}
             records.append(record)
     if visits.days is not None:
-        _add_gaps(records, cohort, visits, observed, imputed)
+        _add_gaps(records, calendar, imputed)
     return records
 
 
 def _add_gaps(
-    records: list[dict[str, Any]],
-    cohort: Cohort,
-    visits: Visits,
-    observed: Rows,
-    imputed: ImputedFits | None,
+    records: list[dict[str, Any]], calendar: Calendar, imputed: ImputedFits | None
 ) -> None:
-    seen, due = attendance(cohort, visits, observed)
+    cohort, seen, due = calendar.cohort, calendar.seen, calendar.due
     for record, (arm, visit) in zip(
         records, np.ndindex(len(cohort.arms), seen.shape[1]), strict=True
     ):

@@ -16,6 +16,7 @@ from interlook.methods.contract import (
     Statistic,
     furthest,
 )
+from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
@@ -50,8 +51,10 @@ class LaggedData:
         }
 
     @property
-    def awaited(self) -> int:
-        return int((~self.follow_up.known & ~self.follow_up.due).sum())
+    def currency(self) -> Currency:
+        settings, seen = self.settings, self.follow_up.known[:, None]
+        times = self.cohort.subjects.columns[settings.event_date or settings.outcome_date or ""]
+        return Currency.of(self.cohort, np.array([settings.follow_up]), seen, times)
 
     @property
     def outcomes(self) -> Floats:

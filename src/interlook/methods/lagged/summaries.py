@@ -76,10 +76,7 @@ def weight_notes(name: str, own: FollowUp) -> list[str]:
     """A note if a few of the arm's outcomes carry most of its weight, or of its variance."""
     with suppress(DataError):
         weight = np.sort(censoring_of(own).weights()[own.known])[::-1]
-        share, size = (
-            weight[:FEW].sum() / weight.sum(),
-            weight.sum() ** 2 / (weight @ weight),
-        )
+        share, size = weight[:FEW].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
         squares = weight[:FEW] @ weight[:FEW] / (weight @ weight)
         if len(weight) > FEW and squares > 0.5 and size < 0.75 * len(weight):
             return [

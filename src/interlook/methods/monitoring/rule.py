@@ -52,7 +52,7 @@ class Boundary:
 
     `fraction` is the information really reached, and `alpha_spent` is cumulative. `error` is the
     Monte Carlo standard error of `value`, or None if that is exact. `floor` is the futility
-    boundary, if there is one.
+    boundary, if there is one. A look `under_old_rule` came before an amendment of the rule.
     """
 
     fraction: float
@@ -61,6 +61,7 @@ class Boundary:
     note: str | None = None
     error: float | None = None
     floor: float | None = None
+    under_old_rule: bool = False
 
 
 class Rule:
@@ -161,6 +162,22 @@ class Rule:
             looks.append(self.next(looks, fraction, final=final and number == len(fractions)))
         return looks
 
+    def in_place_of(self, used: Sequence[Boundary], alpha: float, *, final: bool) -> Boundary:
+        """The last of the boundaries `used` at `alpha`, had the trial had this rule's alpha.
+
+        Looks under an old rule spend the same share of it as they did.
+        """
+        looks: list[Boundary] = []
+        for look in used:
+            if look.under_old_rule:
+                allowed = look.alpha_spent * self.settings.alpha / alpha
+                spent = self._spend_up_to(allowed, looks, look.fraction) if look.value else None
+                idle = Boundary(look.fraction, None, _spent(looks))
+                looks.append(replace(spent or idle, under_old_rule=True))
+            else:
+                looks.append(self.next(looks, look.fraction, final=final and look is used[-1]))
+        return looks[-1]
+
     def ahead(self, earlier: Sequence[Boundary] = ()) -> list[Boundary]:
         """The boundaries of the planned looks still to come, if they come as planned."""
         reached = max((look.fraction for look in earlier), default=0.0)
@@ -190,8 +207,9 @@ class Rule:
             allowed = self.sides * self.family.spent(self.settings.alpha / self.sides, clock)
             return self._spend_up_to(allowed, earlier, fraction)
         note = None
-        if self.settings.update == "static" and used:
-            critical = used[0].level * self.family(clock) / self.family(used[0].fraction)
+        first = next((x for x in used if not earlier[x.look - 1].under_old_rule), None)
+        if self.settings.update == "static" and first:
+            critical = first.level * self.family(clock) / self.family(first.fraction)
             total = spent + self.null.crossing(used, Stage(len(earlier) + 1, fraction, critical))
             if total < self.settings.alpha:
                 return Boundary(fraction, self._on_scale(critical), total)

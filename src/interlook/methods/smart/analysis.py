@@ -11,6 +11,7 @@ import pandas as pd
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Analysis, Contrast, Estimate, Options, Reading
+from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.smart.design import Design
@@ -34,17 +35,17 @@ class SmartData:
     placement: Placement
     sample: Sample
     follow_up: float
+    currency: Currency
     notes: tuple[str, ...]
 
     @property
     def progress(self) -> dict[str, int]:
         # Not by stage: who reaches a stage can depend on the arm and on the response.
         known = int(self.sample.known.sum())
-        return {"With their final assessment": known, "Without it so far": self.awaited}
-
-    @property
-    def awaited(self) -> int:
-        return int((~self.sample.known).sum())
+        return {
+            "With their final assessment": known,
+            "Without it so far": len(self.sample.known) - known,
+        }
 
     @property
     def outcomes(self) -> Floats:
@@ -197,4 +198,5 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     )
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0
-    return SmartData(settings, options.alternative, placement, sample, follow_up, notes)
+    currency = Currency(int((~known).sum()), latest(columns[settings.outcome_date]))
+    return SmartData(settings, options.alternative, placement, sample, follow_up, currency, notes)

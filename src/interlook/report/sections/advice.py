@@ -7,13 +7,34 @@ from interlook.report.leading import of_leading
 from interlook.report.model import Callout
 from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.standing import changed_decision
 from interlook.schemas.stored.results import Harm, Results
+from interlook.trial.history import unanswered_stops
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
+_NO_ANSWER = "What the committee decided then is not on record."
 _MOST_HARMS = 3
 
 
 def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> Callout:
+    callout = _with_harms(looks, method, binding)
+    if earlier := [
+        *filter(None, [changed_decision(looks[-1])]),
+        *_earlier_futility(looks, binding),
+    ]:
+        return Callout(callout.headline, " ".join([*earlier, callout.text]), urgent=True)
+    return callout
+
+
+def _earlier_futility(looks: Sequence[Results], binding: bool) -> list[str]:
+    """One that does not bind decides nothing, so the watcher has gone on past it."""
+    futile = [x.look for x in unanswered_stops(looks) if x.decision == "futility"]
+    if binding or not futile or futile[0] == looks[-1].look or looks[-1].overrun:
+        return []
+    return [f"Look {futile[0]} crossed the futility boundary, which does not bind. {_NO_ANSWER}"]
+
+
+def _with_harms(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
     results, rule = looks[-1], _of_the_rule(looks, method, binding)
     if not results.harm:
         return rule
@@ -90,6 +111,8 @@ def _already_decided(looks: Sequence[Results], deciding: Results) -> Callout:
     text = f"At that look, {outcome}. That decision stands; the figures here are descriptive."
     if looks[-1].overrun:
         text = f"This overrun analysis adds the data that arrived afterwards. {text}"
+    elif deciding in unanswered_stops(looks):
+        text += f" {_NO_ANSWER}"
     for look in looks:
         if look.continued_because:
             text += f" The committee went on, for this reason: “{look.continued_because}”"

@@ -1,4 +1,4 @@
-"""What the user asks for beyond an ordinary look."""
+"""What is asked of a look beyond its cutoff."""
 
 from dataclasses import dataclass
 
@@ -8,18 +8,27 @@ _LONGEST_REASON = 1000
 
 
 @dataclass(frozen=True)
-class Intent:
-    """Each text is a reason. Some of these reveal a stop, so none ever reaches Prefect."""
+class LookOptions:
+    """Each text is a reason. Some of these reveal a stop, so none ever reaches Prefect.
 
+    An `interim` look stays one even if all data seem to be in. An `unattended` one is the
+    watcher's, and has nobody to ask what the committee decided.
+    """
+
+    final: bool = False
+    interim: bool = False
     go_on: str | None = None
     overrun: bool = False
     amend: str | None = None
     correct: str | None = None
     acknowledge: str | None = None
+    unattended: bool = False
 
     def __post_init__(self) -> None:
         if (self.go_on is not None) + self.overrun + (self.correct is not None) > 1:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
+        if self.interim and (self.final or self.overrun):
+            raise PlanError("--interim excludes --final and --overrun; give one.")
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
         reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():
@@ -29,3 +38,7 @@ class Intent:
     @property
     def follows_a_stop(self) -> bool:
         return self.go_on is not None or self.overrun
+
+    @property
+    def needs_an_earlier_look(self) -> bool:
+        return self.follows_a_stop or bool(self.amend or self.correct or self.acknowledge)

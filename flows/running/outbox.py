@@ -1,0 +1,38 @@
+"""Messages for the webhook. Each is noted before its entry is filed, so no restart loses it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from interlook.archive import layout
+from interlook.archive.ledger import read_ledger
+from interlook.archive.store import Archive
+from interlook.flows.running.memory import Memory
+from interlook.schemas.cutoff import Cutoff
+from interlook.tasks.notify import EVENTS, notify
+
+
+@dataclass(frozen=True)
+class Outbox:
+    url: str | None
+    memory: Memory
+
+    def expect(self, archive: Archive, cutoff: Cutoff) -> None:
+        """The archive's next entry may be about this cutoff."""
+        if self.url:
+            self.memory.load()
+            self.memory.kept.untold[len(archive.lines) + 1] = str(cutoff)
+            self.memory.save()
+
+    def send(self, trial: Path) -> None:
+        """In order, up to the first that fails."""
+        ledger, untold = trial / layout.LEDGER, self.memory.kept.untold
+        if not (self.url and untold and ledger.is_file()):
+            return
+        for line in read_ledger(ledger.read_bytes())[0]:
+            if (cutoff := untold.get(line.entry.sequence)) is None:
+                continue
+            is_news = line.entry.cutoff == cutoff and line.entry.event in EVENTS
+            if is_news and not notify(self.url, line):
+                return
+            del untold[line.entry.sequence]
+            self.memory.save()

@@ -1,0 +1,79 @@
+"""Which visits are in and which are due. They are the clock on which alpha is spent."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.currency import Currency, latest
+from interlook.methods.gee.rows import Rows
+from interlook.methods.numerics.arrays import Flags, Floats
+
+# So many visits in a row are not missed by chance: the file lags behind the cutoff.
+_LEAST_NOT_ENTERED = 10
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`observed` are the rows with an outcome, at `times`; `usable` those with every variable."""
+
+    cohort: Cohort
+    visits: Visits
+    observed: Rows
+    usable: Rows
+    times: Floats
+
+    @cached_property
+    def seen(self) -> Flags:
+        """(n, T) the scheduled visits that have an outcome."""
+        seen = np.zeros((len(self.cohort), len(self.visits.labels)), dtype=bool)
+        seen[self.observed.owner, self.observed.position] = True
+        return seen
+
+    @cached_property
+    def due(self) -> Flags:
+        """(n, T) those due by the cutoff."""
+        assert self.visits.days is not None
+        return self._due_by(self.cohort.cutoff, self.visits.days)
+
+    @cached_property
+    def currency(self) -> Currency:
+        times, days = self.times, self.visits.days
+        if days is not None:
+            return Currency.of(self.cohort, days, self.seen, times)
+        unseen = len(self.cohort) - len(np.unique(self.observed.owner))
+        return Currency(None if self.is_unscheduled_over_time else unseen, latest(times))
+
+    @cached_property
+    def not_entered(self) -> int:
+        """The visits that fell due after the last outcome on file, if that is no accident."""
+        if (days := self.visits.days) is None:
+            return 0
+        after = self.due & ~self._due_by(self.currency.last_outcome or 0.0, days) & ~self.seen
+        return count if (count := int(after.sum())) >= _LEAST_NOT_ENTERED else 0
+
+    @property
+    def is_unscheduled_over_time(self) -> bool:
+        later = self.visits.time > self.cohort.entry[self.visits.owner]
+        return self.visits.days is None and bool(later.any())
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the visits of all who are enrolled are behind them."""
+        if self.visits.days is None:
+            return not self.is_unscheduled_over_time
+        return bool(self.due.all()) and not self.not_entered
+
+    def effective_size(self, days: Floats | None, covariance: str) -> float:
+        """The information in participants, under this schedule and `monitoring.covariance`."""
+        if covariance == "proportional":
+            return float(len(self.cohort))
+        if days is None:
+            return float(len(np.unique(self.usable.owner)))
+        until = self.currency.last_outcome if self.not_entered else None
+        due = self._due_by(self.cohort.cutoff if until is None else until, days)
+        return float(due.mean(axis=1).sum())
+
+    def _due_by(self, time: float, days: Floats) -> Flags:
+        return elapsed(time, self.cohort.entry)[:, None] >= days

@@ -1,0 +1,100 @@
+"""What the looks so far tell the next one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.monitoring.joint import Tested
+from interlook.methods.monitoring.rule import Boundary
+from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.validation import Changes
+from interlook.trial.finality import information_fraction
+
+
+class Evidence(Protocol):
+    """What was filed with each look, besides its results. It is read only when asked for."""
+
+    @property
+    def place(self) -> str:
+        """Where it is, for messages."""
+
+    def plan(self, look: Results) -> Plan: ...
+    def plan_path(self, look: Results) -> str: ...
+    def snapshot(self, look: Results) -> Mapping[str, bytes]: ...
+    def arm_key(self, look: Results) -> Mapping[str, str]: ...
+    def changes(self, look: Results) -> Changes | None: ...
+    def filed_on(self, look: Results) -> date: ...
+
+    def influence(self, look: Results, names: Sequence[str]) -> pd.DataFrame:
+        """The tested quantities' rows, by id."""
+
+    def outcomes(self, look: Results) -> Floats:
+        """Those that it knew, of all arms together."""
+
+    def size_under(self, look: Results, plan: Plan) -> float | None:
+        """Its information in participants, if `plan` counts that otherwise than its own did."""
+
+
+@dataclass(frozen=True)
+class History:
+    """A trial's looks, each as last corrected."""
+
+    looks: Sequence[Results]
+    evidence: Evidence
+
+    def before(self, look: int, plan: Plan) -> "History":
+        """The earlier looks, with their fractions measured against this, perhaps amended, plan."""
+        return replace(self, looks=[self._measured(each, plan) for each in self.looks[: look - 1]])
+
+    @property
+    def memory(self) -> Mapping[str, Any]:
+        return self.looks[-1].memory if self.looks else {}
+
+    def boundaries(self, rule_since: int) -> list[Boundary]:
+        """Today's rule has been in force from the look `rule_since`."""
+        return [
+            Boundary(
+                look.fraction_reached,
+                look.boundary,
+                look.alpha_spent,
+                floor=look.futility_boundary,
+                under_old_rule=look.look < rule_since,
+            )
+            for look in self.looks
+        ]
+
+    def deciding_look(self, *, futility_binds: bool) -> Results | None:
+        """The first look whose decision no later one can change."""
+        lasting = ("reject", "not-rejected", *["futility"] * futility_binds)
+        return next((look for look in self.looks if look.decision in lasting), None)
+
+    def tested(self, look: Results, names: Sequence[str]) -> Tested:
+        """A look's tested quantities, in the order of `names`."""
+        order = [list(look.test.quantities).index(name) for name in names]
+        covariance = np.array(look.test.covariance)[np.ix_(order, order)]
+        return Tested(
+            look.fraction_reached,
+            covariance,
+            self.evidence.influence(look, names),
+            look.test.imputed,
+        )
+
+    def _measured(self, look: Results, plan: Plan) -> Results:
+        size = self.evidence.size_under(look, plan) or look.test.effective_n
+        fraction = information_fraction(plan.trial, size, look.test.covariance[0][0])
+        reported = 1.0 if look.final else fraction
+        return look.model_copy(
+            update={"fraction_reached": fraction, "information_fraction": reported}
+        )
+
+
+def unanswered_stops(looks: Sequence[Results]) -> list[Results]:
+    """The looks that advised stopping, with no record since that the committee went on."""
+    since = max((k for k, look in enumerate(looks) if look.continued_because), default=0)
+    return [x for x in looks[since:] if x.decision in ("reject", "futility") and not x.decided_at]

@@ -1,0 +1,55 @@
+"""Whether the watcher takes a snapshot as a look: by its cutoff, and counts over all arms."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+from interlook.errors import PlanError
+from interlook.methods.contract import Prepared
+from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.due import Milestone
+from interlook.schemas.plan.whole import Plan
+from interlook.trial.finality import all_data_in
+from interlook.trial.history import History
+from interlook.trial.pending import PendingLook
+
+
+def if_due(plan: Plan, look: PendingLook, enrolled: int, data: Prepared) -> PendingLook | None:
+    """One look serves for all the milestones that were reached since the last."""
+    looks, final = plan.due.looks, plan.due.final
+
+    def now(milestone: Milestone) -> bool:
+        return _reached(milestone, look.cutoff, enrolled, lambda: data.outcomes)
+
+    if now(final) if final else all_data_in(plan.trial, enrolled, data.currency):
+        return replace(look, final=True)
+    if looks is not None and not any(map(now, _still_ahead(looks, look.earlier))):
+        return None
+    return replace(look, interim=final is not None)
+
+
+def _still_ahead(milestones: Sequence[Milestone], history: History) -> list[Milestone]:
+    """Those that the last look had not reached, on the data that it had."""
+    if not history.looks:
+        return list(milestones)
+    last = history.looks[-1]
+    cutoff, outcomes = Cutoff.parse(last.cutoff), cache(lambda: history.evidence.outcomes(last))
+    return [each for each in milestones if not _reached(each, cutoff, last.enrolled, outcomes)]
+
+
+def _reached(
+    milestone: Milestone, cutoff: Cutoff, enrolled: int, outcomes: Callable[[], Floats]
+) -> bool:
+    date = cutoff if milestone.date is None else Cutoff.parse(milestone.date)
+    if date.is_date != cutoff.is_date:
+        raise PlanError(
+            f"due: the date {date} and the cutoff {cutoff} are not both dates, or both numbers. "
+            "Correct the plan, or the folder's name."
+        )
+    return (
+        cutoff.time >= date.time
+        and enrolled >= (milestone.enrolled or 0)
+        and (not milestone.outcomes or len(outcomes()) >= milestone.outcomes)
+        and (not milestone.events or bool(outcomes().sum() >= milestone.events))
+    )

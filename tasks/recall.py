@@ -1,0 +1,106 @@
+"""Read the earlier looks from a verified archive."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from interlook.archive import layout
+from interlook.methods.contract import Options
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.table import METHODS, prepare
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.loading import parse_plan
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.manifest import ArmKey, Manifest
+from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.validation import Changes, Validation
+from interlook.snapshot.checks.changes import Seen
+from interlook.snapshot.cut import cut
+from interlook.snapshot.formats.readers import read_tables
+from interlook.snapshot.tables import parse_snapshot
+from interlook.tasks.read import read_snapshot
+from interlook.trial.history import Evidence, History
+
+
+def recall(folder: Path, manifests: Sequence[Manifest]) -> History:
+    latest = {manifest.look: manifest for manifest in manifests}
+    looks = [read_results(folder, manifest) for manifest in latest.values()]
+    return History(looks, _Filed(folder, manifests, looks))
+
+
+def read_results(folder: Path, manifest: Manifest) -> Results:
+    path = folder / layout.look_folder(manifest.look, manifest.revision) / layout.RESULTS
+    return Results.model_validate_json(path.read_bytes())
+
+
+def last_seen(looks: Sequence[Results], evidence: Evidence) -> Seen | None:
+    """Each filed snapshot is read in turn, because each spells its labels as the one before."""
+    snapshot = None
+    for look in looks:
+        plan = evidence.plan(look)
+        tables = read_tables(plan, evidence.snapshot(look))
+        snapshot = parse_snapshot(plan, tables, Cutoff.parse(look.cutoff), snapshot)
+    return Seen(snapshot, cut(snapshot)) if snapshot else None
+
+
+@dataclass(frozen=True)
+class _Filed:
+    folder: Path
+    manifests: Sequence[Manifest]
+    looks: Sequence[Results]
+
+    @property
+    def place(self) -> str:
+        return str(self.folder)
+
+    def plan(self, look: Results) -> Plan:
+        return parse_plan(self._path(look, layout.PLAN).read_bytes(), self.plan_path(look))
+
+    def plan_path(self, look: Results) -> str:
+        return str(self._path(look, layout.PLAN))
+
+    def snapshot(self, look: Results) -> dict[str, bytes]:
+        return read_snapshot(self.plan(look), self._path(look, layout.SNAPSHOT))
+
+    def arm_key(self, look: Results) -> dict[str, str]:
+        path = self._path(look, layout.ARM_KEY)
+        return ArmKey.model_validate_json(path.read_bytes()).letters if look.masking else {}
+
+    def changes(self, look: Results) -> Changes | None:
+        content = self._path(look, layout.VALIDATION).read_bytes()
+        return Validation.model_validate_json(content).since_last_look
+
+    def filed_on(self, look: Results) -> date:
+        return max(each.time for each in self.manifests if each.look == look.look).date()
+
+    def influence(self, look: Results, names: Sequence[str]) -> pd.DataFrame:
+        columns = ["id", *(f"{layout.TESTED}/{name}" for name in names)]
+        return pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns).set_index("id")
+
+    def outcomes(self, look: Results) -> Floats:
+        return prepare(self._seen(look).cohort, self.plan(look).analysis, Options()).outcomes
+
+    def size_under(self, look: Results, plan: Plan) -> float | None:
+        old, count = self.plan(look), METHODS[plan.analysis.method].size_under
+        if count is None or _calendar(old) == _calendar(plan):
+            return None
+        days, covariance = _calendar(plan)
+        return count(
+            self._seen(look).cohort, old.analysis, np.array(days) if days else None, covariance
+        )
+
+    def _seen(self, look: Results) -> Seen:
+        seen = last_seen(self.looks[: look.look], self)
+        assert seen
+        return seen
+
+    def _path(self, look: Results, name: str) -> Path:
+        return self.folder / layout.look_folder(look.look, look.revision) / name
+
+
+def _calendar(plan: Plan) -> tuple[list[float], str]:
+    return list(plan.visits.planned.values()) if plan.visits else [], plan.monitoring.covariance

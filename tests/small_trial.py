@@ -1,0 +1,53 @@
+"""A small two-arm trial whose outcomes, and how many of them are entered, a test can choose."""
+
+import numpy as np
+import pandas as pd
+
+from tests.support import Trial
+
+PLAN = """
+format = 1
+[trial]
+id = "SMALL"
+max_subjects = 200
+[subjects]
+file = "subjects.csv"
+id = "id"
+entry = "entry"
+arm = "arm"
+control = "placebo"
+[analysis]
+method = "lagged"
+follow_up = 30
+outcome = "y"
+outcome_date = "y_day"
+effect = "mean-difference"
+estimator = "aipw1"
+better = "higher"
+[monitoring]
+alpha = 0.025
+alternative = "greater"
+looks = [0.4, 0.7, 1.0]
+boundary = "spending-pocock"
+"""
+
+
+def subjects(effect=0.0, entered=200, n=200):
+    """One enters a day. The noise is alike in pairs, so the estimate is about the `effect`."""
+    rng, active = np.random.default_rng(0), np.arange(n) % 2
+    x = np.repeat(rng.normal(size=n // 2), 2)
+    y = x + np.repeat(rng.normal(size=n // 2), 2) + rng.normal(0, 0.1, n) + effect * active
+    frame = pd.DataFrame({"id": np.arange(n), "entry": np.arange(n), "x": x.round(3)})
+    frame["arm"] = np.where(active, "active", "placebo")
+    known = frame["id"] < entered
+    return frame.assign(
+        y=np.where(known, y.round(3), np.nan), y_day=(frame["entry"] + 30).where(known)
+    )
+
+
+def small_trial(folder, cli, **data):
+    (folder / "snapshot").mkdir(parents=True)
+    (folder / "plan.toml").write_text(PLAN)
+    trial = Trial(folder / "plan.toml", folder / "snapshot", folder / "out", cli)
+    trial.write(subjects(**data))
+    return trial

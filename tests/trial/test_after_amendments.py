@@ -1,0 +1,159 @@
+"""Boundaries, fractions and p-values after each kind of amendment."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from interlook.examples import TEMPLATES
+from tests.small_trial import subjects
+from tests.support import Trial, pdf_text
+
+GEE = TEMPLATES["gee"]
+
+
+def correlation_of_rows(trial):
+    tables = (pd.read_parquet(look / "closed/influence.parquet") for look in trial.looks)
+    rows = pd.concat([table.set_index("id").iloc[:, -1] for table in tables], axis=1).fillna(0)
+    cross = rows.to_numpy().T @ rows.to_numpy()
+    return cross / np.sqrt(np.outer(np.diag(cross), np.diag(cross)))
+
+
+def of_increments(sizes):
+    return np.sqrt(np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes))
+
+
+def crossing(limits, correlation, sides=1):
+    law = stats.multivariate_normal(cov=correlation, seed=0, abseps=1e-7, releps=1e-7)
+    return 1 - law.cdf(limits, lower_limit=-np.array(limits) if sides == 2 else None)
+
+
+def sizes(trial):
+    return [next(iter(x["test"]["quantities"].values()))["effective_n"] for x in trial.results]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('better = "higher"', 'better = "higher"\nbaseline = "x"'),
+        ('estimator = "aipw1"', 'estimator = "aipw2"\nbaseline = "x"'),
+    ],
+)
+def test_another_estimator_takes_the_looks_real_correlation(small, old, new):
+    small.look(170)
+    small.edit_plan(old, new)
+    small.look(230, "--final", "--amend", "Adjust")
+    limits = [each["boundary"] for each in small.results]
+    assert crossing(limits, correlation_of_rows(small)) == pytest.approx(0.025, abs=5e-5)
+    assert crossing(limits, of_increments(sizes(small))) < 0.024
+    assert small.cli("reproduce", small.looks[0].parent).code == 0
+
+
+def test_another_estimator_can_follow_a_look_without_events(small):
+    frame = subjects()
+    small.write(frame.assign(y=((frame["id"] > 120) & (frame["y"] > 0)).astype(int)))
+    small.edit_plan("mean-difference", "risk-difference")
+    small.look(110)
+    small.edit_plan('better = "higher"', 'better = "higher"\nbaseline = "x"')
+    assert 1.96 < small.look(230, "--final", "--amend", "Adjust").json["boundary"] < 2.4
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "delta", "alpha"),
+    [
+        ("max_subjects = 200", "max_subjects = 400", 0.0, 0.025),
+        ("max_subjects = 200", "max_subjects = 200\nmax_information = 40", 0.0, 0.025),
+        ("alpha = 0.025", "alpha = 0.01", 0.0, 0.01),
+        ("alpha = 0.025", "alpha = 0.05", 0.0, 0.05),
+        ('"obrien-fleming"', '"pocock"', 0.5, 0.025),
+    ],
+)
+def test_a_static_shape_is_solved_again_once_and_then_kept(small, old, new, delta, alpha):
+    small.edit_plan('"spending-pocock"', '"obrien-fleming"\nupdate = "static"')
+    first = small.look(110).json
+    small.edit_plan(old, new)
+    second, third = small.look(150, "--amend", "Protocol 2").json, small.look(170).json
+    constants = [x["boundary"] * x["fraction_reached"] ** (0.5 - delta) for x in (second, third)]
+    assert constants[0] == pytest.approx(constants[1])
+    own = (
+        [1 / x["test"]["covariance"][0][0] for x in small.results]
+        if "information" in new
+        else sizes(small)
+    )
+    clock = np.array([own[0] / own[1], 1, 1 / second["fraction_reached"]])
+    limits = [first["boundary"], second["boundary"], constants[0]]
+    assert crossing(limits, of_increments(clock)) == pytest.approx(alpha, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "alpha"),
+    [
+        ("spending-pocock", "spending-obrien-fleming", 0.025),
+        ("0.025", "0.04", 0.04),
+        ("= 200", "= 300", 0.025),
+    ],
+)
+def test_the_repeated_p_value_keeps_the_share_of_alpha_that_was_spent(small, old, new, alpha):
+    small.write(subjects(effect=0.42))
+    first = small.look(110).json
+    small.edit_plan(old, new)
+    last = small.look(230, "--final", "--amend", "Protocol 2").json
+
+    def excess(level):
+        limits = [stats.norm.isf(level * first["alpha_spent"] / alpha), last["test"]["statistic"]]
+        return crossing(limits, of_increments(sizes(small))) - level
+
+    p_value = last["guidance"]["repeated_p_value"]
+    assert p_value == pytest.approx(optimize.brentq(excess, 1e-4, 0.4), rel=2e-3)
+    assert (p_value <= alpha) == (last["decision"] == "reject")
+
+
+@pytest.fixture
+def gee(tmp_path, cli):
+    trial = Trial.copy_of(GEE, tmp_path, cli)
+    trial.edit_plan('method = "regression"', 'method = "none"')
+    trial.edit_plan("tipping_point =", "# tipping_point =")
+    trial.edit_plan("alpha = 0.05 ", "alpha = 0.0001 ")
+    return trial
+
+
+def share_due(trial, cutoff, days):
+    followed = (pd.Timestamp(cutoff) - pd.to_datetime(trial.read()["entry"])).dt.days
+    return np.mean([(followed >= day).sum() for day in days]) / 240
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "days"),
+    [
+        ("12 = 360 }", "12 = 360, 18 = 540, 24 = 720 }", (0, 90, 180, 270, 360, 540, 720)),
+        ("9 = 270, 12 = 360 }", "9 = 400, 12 = 600 }", (0, 90, 180, 400, 600)),
+        ('covariance = "proportional"', 'covariance = "observed"', (0, 90, 180, 270, 360)),
+    ],
+)
+def test_earlier_looks_are_measured_again_on_the_amended_calendar(gee, old, new, days):
+    if "covariance" in old:
+        gee.edit_plan("[monitoring]", f"[monitoring]\n{old}")
+    first = gee.look("2024-06-30").json
+    gee.edit_plan(old, new)
+    second = gee.look("2024-09-30", "--amend", "Protocol 2").json
+    then, now = (share_due(gee, cutoff, days) for cutoff in ("2024-06-30", "2024-09-30"))
+    assert then < second["fraction_reached"] == pytest.approx(now)
+    assert then < first["fraction_reached"] - 0.02
+    assert f"2024-06-30 {first['enrolled']} {then:.0%}" in pdf_text(
+        gee.looks[1] / "closed/report.pdf"
+    )
+    last = gee.look("2026-06-30", "--final").json
+    assert last["alpha_spent"] == 0.0001
+    assert gee.cli("reproduce", gee.looks[0].parent).code == 0
+
+
+def test_a_visit_can_be_dropped_from_the_schedule(gee):
+    gee.edit_plan("arm * month + age", "arm + C(month) + age")
+    gee.edit_plan('["arm:month"]', '["arm"]')
+    gee.look("2024-06-30")
+    gee.edit_plan("9 = 270, ", "")
+    gee.write(gee.read("visits.csv").query("month != '9'"), "visits.csv")
+    last = gee.look("2026-06-30", "--final", "--amend", "Fewer visits").json
+    limits = [each["boundary"] ** 0.5 for each in gee.results]
+    assert crossing(limits, correlation_of_rows(gee), sides=2) == pytest.approx(1e-4, rel=0.02)
+    assert "C(month)[T.9]" not in last["estimates"]["gee"]

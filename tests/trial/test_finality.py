@@ -1,0 +1,125 @@
+"""Which look is the last, and what a correction keeps of the look that it replaces."""
+
+import io
+
+import pandas as pd
+import pytest
+
+from interlook.examples import DEMO, TEMPLATES
+from tests.small_trial import small_trial, subjects
+from tests.support import Trial
+
+
+@pytest.mark.parametrize("due", ["", "[due]\nfinal = { outcomes = 200 }"])
+def test_overdue_outcomes_keep_the_watchers_look_an_interim(small, due):
+    small.add_to_plan(due)
+    small.write(subjects(0.3, entered=150)), small.drop(240)
+    small.write(subjects(0.3)), small.drop(250)
+    small.watch()
+    assert [each["final"] for each in small.results] == [False, True]
+    assert small.results[0]["fraction_reached"] == pytest.approx(0.75, abs=0.01)
+    said = "from time 179, 61 before the cutoff. Of 200 participants: 50 with an outcome overdue."
+    assert said in small.page_one(0)
+    assert "No outcome is awaited or overdue" in small.page_one(1)
+
+
+@pytest.mark.parametrize("information", ["", "max_information = 5"])
+def test_a_given_final_milestone_alone_makes_the_watchers_look_final(small, information):
+    small.edit_plan("max_subjects = 200", f"max_subjects = 200\n{information}")
+    small.add_to_plan("[due]\nfinal = { date = 300 }")
+    small.drop(240), small.drop(300), small.watch()
+    assert [(x["final"], x["kept_interim"]) for x in small.results] == [
+        (False, True),
+        (True, False),
+    ]
+    assert small.results[0]["alpha_spent"] < small.results[1]["alpha_spent"] == 0.025
+    assert small.cli("reproduce", small.looks[0].parent).code == 0
+
+
+def test_by_hand_a_look_with_overdue_outcomes_may_be_an_interim_or_final(small):
+    small.write(subjects(entered=150))
+    assert small.look(240).json["final"] is False
+    assert "final look, yet 50 have an outcome overdue" in small.look(250, "--final").err
+
+
+@pytest.mark.parametrize(("ids", "lost", "overdue"), [(range(5), 5, 0), (range(150, 200), 20, 30)])
+def test_an_early_last_contact_is_a_loss_only_if_the_file_goes_on(small, ids, lost, overdue):
+    frame = subjects()
+    frame.loc[ids, ["y", "y_day"]] = None
+    small.write(frame.assign(seen=frame["y_day"].fillna(frame["entry"])))
+    small.edit_plan('arm = "arm"', 'arm = "arm"\nlast_contact = "seen"')
+    small.drop(240), small.watch()
+    (results,) = small.results
+    assert (results["currency"]["lost"], results["currency"]["overdue"]) == (lost, overdue)
+    assert results["final"] == (not overdue)
+
+
+def test_visits_not_yet_entered_neither_end_the_trial_nor_spend_its_alpha(tmp_path, cli):
+    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial.edit_plan('method = "regression"', 'method = "none"')
+    trial.edit_plan("tipping_point =", "# tipping_point =")
+    visits = trial.read("visits.csv")
+    trial.write(entered := visits[visits["date"] < "2025-03-01"], "visits.csv")
+    trial.drop("2026-01-31"), trial.watch()
+    (results,) = trial.results
+    followed = (pd.Timestamp(entered["date"].max()) - pd.to_datetime(trial.read()["entry"])).dt.days
+    due = sum((followed >= day).sum() for day in (0, 90, 180, 270, 360))
+    assert (results["final"], results["fraction_reached"]) == (False, pytest.approx(due / 1200))
+    assert any("do not count as information" in each for each in results["warnings"])
+
+
+def test_a_correction_inherits_what_the_look_was_asked_for(small):
+    small.look(110)
+    small.write(fewer := subjects().iloc[3:])
+    small.look(170, "--final", "--acknowledge", "Consent withdrawn")
+    small.write(fewer.assign(y=fewer["y"] + 0.01))
+    again = small.look(170, "--correct", "Typing errors").json
+    assert (again["final"], again["acknowledged"]) == (True, "Consent withdrawn")
+    assert "changes the decision" not in small.page_one()
+    assert small.look(170, "--correct", "Typing errors").json == again
+    small.write(fewer.iloc[1:])
+    assert "--acknowledge" in small.look(170, "--correct", "One more has gone").err
+    small.write(subjects(effect=1))
+    last = small.look(170, "--correct", "The right export").json
+    assert (last["acknowledged"], last["decision"]) == (None, "reject")
+    assert "This correction changes the decision" in small.page_one()
+    assert small.cli("reproduce", small.looks[0].parent).code == 0
+
+
+def test_a_future_cutoff_is_warned_of_and_can_be_corrected_to_an_interim(udca, finished_archive):
+    first, second, _ = DEMO.cutoffs
+    udca.look(first)
+    assert "lies in the future" in udca.look("2991-12-31", "--final").json["warnings"][0]
+    assert "--correct" in udca.look(second).err
+    udca.drop("1993-06-30"), udca.watch()
+    assert "not later than that of look 1" in udca.look("1990-01-01", "--correct", "Year").err
+    corrected = udca.look(second, "--correct", "Year", "--interim").json
+    assert "which had the cutoff 2991-12-31 and was the final look" in udca.page_one()
+    assert "lies in the future" not in udca.page_one()
+    udca.watch()
+    unbroken = Trial(udca.plan, udca.snapshot, finished_archive.parent, udca.cli).results
+    assert [x["boundary"] for x in (corrected, udca.results[-1])] == [
+        x["boundary"] for x in unbroken[1:]
+    ]
+    assert udca.cli("reproduce", udca.looks[0].parent).code == 0
+
+
+def test_a_past_cutoff_moves_only_if_that_drops_no_data(tmp_path, cli):
+    trial = small_trial(tmp_path, cli, n=120, entered=90)
+    trial.look(1200)
+    assert trial.look(110, "--correct", "Suits us better").code == 4
+    assert trial.look(120, "--correct", "One 0 too many").json["cutoff"] == 120
+
+
+@pytest.mark.parametrize(("answer", "code"), [("n\n", 2), ("", 2), ("y\n", 0)])
+def test_at_a_terminal_a_future_cutoff_is_confirmed_first(udca, monkeypatch, answer, code):
+    monkeypatch.setattr("sys.stdin", terminal := io.StringIO(answer))
+    terminal.isatty = lambda: True
+    run = udca.look("2991-12-31", "--final")
+    assert (run.code, udca.archive.exists()) == (code, code == 0)
+    assert code or run.json["look"] == 1
+
+
+def test_the_final_look_can_follow_the_last_one_allowed(small, monkeypatch):
+    monkeypatch.setattr("interlook.trial.admission._MOST_LOOKS", 1)
+    assert [small.look(*each).code for each in ([110], [170], [170, "--final"])] == [0, 4, 0]
