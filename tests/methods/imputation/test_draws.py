@@ -6,6 +6,7 @@ from benchmarks import lagged_trials
 from interlook import DataError
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.pooling import Pooled
+from interlook.methods.imputation.regression import around
 from interlook.methods.imputation.table import Incomplete
 from interlook.schemas.plan.imputation import Imputation
 from tests.support import estimate
@@ -160,3 +161,10 @@ def test_exact_copies_among_the_predictors_give_the_copied_value(method):
     columns = [with_gaps(x + other, rng), x, other, 2 * x, x - other]
     completed = drawn(columns, ["continuous"] * 5, method, group=np.arange(200) % 2).completed(0)
     np.testing.assert_allclose(completed[:, 0], x + other, atol=0.002)
+
+
+@pytest.mark.parametrize("ratio", [0.4, 1.0, 2.5])
+def test_imputed_counts_vary_as_much_as_the_observed_ones(ratio):
+    known, ones = np.array([4.0, 6.0]), np.ones(40_000)
+    drawn = around("count", known, ones * 1.2, ones * ratio / 5, np.random.default_rng(0))
+    assert (drawn.mean(), drawn.var()) == pytest.approx((6, 6 * ratio), rel=0.03)

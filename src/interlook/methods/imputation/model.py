@@ -5,6 +5,7 @@ L imputations are fitted side by side. Rows are in order of arm.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -78,9 +79,11 @@ class ColumnModel:
     def draw(self, wanted: Rows, rngs: Generators) -> tuple[Floats, Floats]:
         """The predictor (L, m) and the dispersion (L, m) of these rows, from the posterior."""
         luck = np.array([rng.normal(size=self.mode[0].size) for rng in rngs])
-        spread, inflation = self._precision, np.ones_like(self.dispersion)
+        spread = self._precision
         local: Floats | float = 1.0
-        if self.law.dispersed:
+        if not self.law.dispersed:
+            inflation = self._small_sample
+        else:
             pairs = zip(rngs, self._df, strict=True)
             inflation = self._df / np.array([rng.chisquare(df) for rng, df in pairs])
             seen, local = self._local_variance(wanted)
@@ -106,11 +109,22 @@ class ColumnModel:
         return np.maximum(1 + slope * seen, _LEAST_LOCAL), np.maximum(1 + slope * new, _LEAST_LOCAL)
 
     def uncertainty(self, rows: Rows) -> Floats:
-        """(L, m) the posterior variance of the predictor."""
+        """(L, m) the variance of a binary column's drawn predictor."""
         design, (count, arms, size) = self._standardised(rows), self.mode.shape
         covariance = np.linalg.inv(self._precision).reshape(count, arms, size, arms, size)
         each = ((covariance[:, a, :, a], design[:, :, b]) for a, b in enumerate(rows.blocks))
-        return np.concatenate([((own @ x) * x).sum(axis=1) for own, x in each], axis=1)
+        variance = np.concatenate([((own @ x) * x).sum(axis=1) for own, x in each], axis=1)
+        return variance * self._small_sample[:, rows.arm]
+
+    @cached_property
+    def _small_sample(self) -> Floats:
+        """(L, arms). A logistic fit on few rows varies more than its curvature says."""
+        return 1 + self._coefficients_used() / np.bincount(self.rows.arm)
+
+    def _coefficients_used(self) -> Floats:
+        """(L, arms), less what borrowing saves."""
+        pull = np.linalg.solve(self._precision, _block_diagonal(self._information))
+        return pull.diagonal(axis1=1, axis2=2).reshape(self.mode.shape).sum(axis=2)
 
     def _standardised(self, rows: Rows) -> Floats:
         """After a row of ones."""
@@ -172,9 +186,7 @@ class ColumnModel:
         by_arm = np.stack(
             [squares[:, b].sum(axis=1) / weight[:, b].mean(axis=1) for b in self._blocks], axis=1
         )
-        pull = np.linalg.solve(self._precision, _block_diagonal(self._information))
-        used = pull.diagonal(axis1=1, axis2=2).reshape(self.mode.shape).sum(axis=2)
-        df = np.maximum(np.bincount(self.rows.arm) - used, 0.0)
+        df = np.maximum(np.bincount(self.rows.arm) - self._coefficients_used(), 0.0)
         total_df = np.maximum(df.sum(axis=1, keepdims=True), 1.0)
         pooled = by_arm.sum(axis=1, keepdims=True) / total_df
         borrowed = np.minimum(total_df - df, _BORROWED_VARIANCE)

@@ -8,7 +8,7 @@ import numpy as np
 from interlook.methods.imputation.laws import LAWS
 from interlook.methods.imputation.model import ColumnModel, Generators, Rows
 from interlook.methods.imputation.table import Kind
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Floats, Integers
 
 _DONORS = 5
 
@@ -54,8 +54,15 @@ def around(
     mean = unit * mean
     if kind == "positive":
         return np.maximum(rng.gamma(1 / dispersion, mean * dispersion), 1e-9 * mean)
-    extra = np.maximum(unit * dispersion - 1, 1e-6)  # Negative binomial, or all but Poisson.
-    return rng.poisson(rng.gamma(mean / extra, extra)).astype(float)
+    return _counts(mean, unit * dispersion - 1, rng).astype(float)
+
+
+def _counts(mean: Floats, excess: Floats, rng: np.random.Generator) -> Integers:
+    """With the variance mean × (1 + excess). Given earlier visits, it is often below Poisson's."""
+    over, under = np.maximum(excess, 1e-6), np.maximum(-excess, 1e-6)
+    negative_binomial = rng.poisson(rng.gamma(mean / over, over))
+    trials = np.ceil(mean / under).clip(1, 1e18).astype(np.int64)
+    return np.where(excess > 0, negative_binomial, rng.binomial(trials, mean / trials))
 
 
 def _matched(known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
