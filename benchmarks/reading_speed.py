@@ -11,11 +11,11 @@ from benchmarks.timing import best_time, show
 from interlook.examples import DEMO
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
+from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
-from interlook.snapshot.tables import parse_snapshot
 
 
 def continental_csv(rows: int) -> bytes:

@@ -36,6 +36,41 @@ def write_smart() -> None:
     table.to_csv(EXAMPLES / "smart" / "snapshot" / "subjects.csv", index=False)
 
 
+def gee_example() -> tuple[pd.DataFrame, pd.DataFrame]:
+    folder = EXAMPLES / "gee" / "snapshot"
+    return pd.read_csv(folder / "subjects.csv"), pd.read_csv(folder / "visits.csv")
+
+
+def write_redcap() -> None:
+    """The gee example as one long export without the arm, and an allocation list in codes."""
+    (subjects, visits), folder = gee_example(), EXAMPLES / "redcap" / "snapshot"
+    first = subjects.drop(columns="arm").assign(month=0)
+    every = pd.MultiIndex.from_product([subjects["id"], range(0, 13, 3)], names=["id", "month"])
+    rows = every.to_frame(index=False).merge(first, how="left").merge(visits, how="left")
+    event = ("month_" + rows.pop("month").astype(str)).replace("month_0", "baseline")
+    rows.insert(1, "redcap_event_name", event + "_arm_1")
+    rows = rows.rename(columns={"id": "record_id", "entry": "rand_date", "date": "visit_date"})
+    rows.to_csv(folder / "export.csv", index=False, float_format="%g")
+    dose = np.where(subjects["id"] % 2, "H", "L")
+    kits = subjects.assign(kit=np.where(subjects["arm"] == "control", "P", dose))
+    kits[["id", "kit"]].rename(columns={"id": "subject"}).to_csv(
+        folder / "allocation.csv", index=False
+    )
+
+
+def write_wide() -> None:
+    """The same as a spreadsheet, with a row of units, a row of means, and N/A."""
+    subjects, visits = gee_example()
+    scores = visits.pivot(index="id", columns="month", values="score").add_prefix("score_m")
+    table = subjects.join(scores, on="id").assign(entry=pd.to_datetime(subjects["entry"]).dt.date)
+    units = {"entry": "date", "age": "years", **dict.fromkeys(scores, "points")}
+    means = {"id": "Mean", **scores.mean().round(1)}
+    rows = [pd.DataFrame([units]), table.astype(object).fillna("N/A"), pd.DataFrame([means])]
+    pd.concat(rows)[table.columns].to_excel(EXAMPLES / "wide/snapshot/scores.xlsx", index=False)
+
+
 if __name__ == "__main__":
     write_gee()
     write_smart()
+    write_redcap()
+    write_wide()

@@ -36,6 +36,10 @@ class Cutoff:
             f"The cutoff {text!r} is neither a date nor a number. Write a date as 2026-03-31."
         )
 
+    @property
+    def unit(self) -> str:
+        return "days" if self.is_date else "time units"
+
     def at(self, time: float) -> "Cutoff":
         """Another time on the same clock."""
         return Cutoff(float(time), self.is_date)

@@ -11,12 +11,14 @@ from interlook.errors import ArchiveError, DataError, InterlookError, PassingErr
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Inputs
 from interlook.tasks.sign import SignedLook
+from interlook.trial.amendments import for_the_ledger
 from interlook.trial.pending import PendingLook
 
 
 def file_look(archive: Archive, signed: SignedLook, look: PendingLook, identity: Identity) -> None:
     correction = look.corrections[-1].reason if look.revision > 1 else None
-    archive.file_look(signed.manifest, signed.files, identity, look.new_amendment, correction)
+    amendment = look.new_amendment and for_the_ledger(look.new_amendment)
+    archive.file_look(signed.manifest, signed.files, identity, amendment, correction)
 
 
 def record_refusal(

@@ -1,9 +1,13 @@
 """Run the plan's method."""
 
+from dataclasses import replace
+
 from interlook.methods.contract import Analysis
 from interlook.methods.imputation.draws import Imputations
 from interlook.tasks.validate import Validated
 
 
 def estimate(data: Validated, imputations: Imputations | None) -> Analysis:
-    return data.prepared.analyse(imputations)
+    analysis = data.prepared.analyse(imputations)
+    reading = {"reading": sorted(data.corrected)} if data.corrected else {}
+    return replace(analysis, details={**analysis.details, **reading})

@@ -1,5 +1,6 @@
 """Read the snapshot's files once, so that the bytes analysed are the bytes archived."""
 
+from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
 from interlook.errors import DataError, suggestion
@@ -8,15 +9,17 @@ from interlook.snapshot.formats.files import read_file, require_folder
 from interlook.snapshot.names import matches
 
 
-def read_snapshot(plan: Plan, folder: Path) -> dict[str, bytes]:
-    """The files that the plan names, by their own names."""
+def read_snapshot(
+    plan: Plan, folder: Path, only: Collection[str] | None = None
+) -> dict[str, bytes]:
+    """The files that the plan names, by their own names; or `only` those of some tables."""
     require_folder(folder)
     files, faults = {}, []
-    for table, spec in plan.tables.items():
+    for table, spec in plan.sources.items():
         for key, name in (("file", spec.file), ("catalog", spec.catalog)):
             try:
-                if name:
-                    path = _found(folder, name, f"{table}.{key}")
+                if name and (only is None or table in only):
+                    path = locate(folder, name, f"{table}.{key}")
                     files[path.relative_to(folder).as_posix()] = read_file(folder, path)
             except DataError as fault:
                 faults.append(str(fault))
@@ -25,7 +28,7 @@ def read_snapshot(plan: Plan, folder: Path) -> dict[str, bytes]:
     return files
 
 
-def _found(folder: Path, name: str, key: str) -> Path:
+def locate(folder: Path, name: str, key: str) -> Path:
     path = folder
     for part in PurePosixPath(name).parts:
         present = sorted(each.name for each in path.glob("*"))

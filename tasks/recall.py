@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from interlook.archive import layout
+from interlook.archive.verification import audit
+from interlook.errors import ArchiveError, PlanError
 from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.table import METHODS, prepare
@@ -18,10 +20,11 @@ from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import ArmKey, Manifest
 from interlook.schemas.stored.results import Results
 from interlook.schemas.stored.validation import Changes, Validation
+from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
-from interlook.snapshot.tables import parse_snapshot
+from interlook.snapshot.values.parsing import labels
 from interlook.tasks.read import read_snapshot
 from interlook.trial.history import Evidence, History
 
@@ -30,6 +33,24 @@ def recall(folder: Path, manifests: Sequence[Manifest]) -> History:
     latest = {manifest.look: manifest for manifest in manifests}
     looks = [read_results(folder, manifest) for manifest in latest.values()]
     return History(looks, _Filed(folder, manifests, looks))
+
+
+def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifest]:
+    """For a command that files nothing, and so neither locks nor mends the archive."""
+    if not folder.parent.is_dir():
+        raise PlanError(f"--archive {folder.parent}: not a folder. Give the one that looks use.")
+    try:
+        found = audit(folder, check_pdf_signatures=False, allow_open_only=open_only)
+    except OSError as error:
+        raise ArchiveError(
+            f"{error.filename}: {error.strerror}. Run this as a user who may read it."
+        ) from None
+    if found.faults or (found.interrupted and not open_only):
+        cause = (
+            "\n".join(found.faults) or "A filing is under way, or was interrupted; run it again."
+        )
+        raise ArchiveError(f"{folder} cannot be read as a whole archive.\n{cause}")
+    return found.manifests
 
 
 def read_results(folder: Path, manifest: Manifest) -> Results:
@@ -83,6 +104,14 @@ class _Filed:
 
     def outcomes(self, look: Results) -> Floats:
         return prepare(self._seen(look).cohort, self.plan(look).analysis, Options()).outcomes
+
+    def values_of(self, look: Results, column: str) -> set[str]:
+        tables = self._seen(look).snapshot.tables.values()
+        cells = (table.origins[column]["cell"] for table in tables if column in table.origins)
+        written = {value for each in cells for value in labels(each.astype("str"))}
+        behind = self.plan(look).behind([column])
+        names = (x for table in tables for k, x in table.raw.value_labels.items() if k in behind)
+        return written | {each[code] for each in names for code in written & set(each)}
 
     def size_under(self, look: Results, plan: Plan) -> float | None:
         old, count = self.plan(look), METHODS[plan.analysis.method].size_under

@@ -10,6 +10,7 @@ from interlook.report.open import open_report
 from interlook.report.render.csv_tables import to_csv_files
 from interlook.report.render.html import to_html
 from interlook.report.render.pdf import to_pdf
+from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.results import Results
 from interlook.tasks.monitor import Monitored
@@ -23,7 +24,8 @@ def render(
     looks = [*earlier, look.results]
     cohort, events = data.cohort, data.events.frame if data.events else None
     checks = Counter(check.title for check in data.record.checks)
-    missing = {name: int(cohort.subjects.frame[name].isna().sum()) for name in data.baseline}
+    words, frame = Wording(data.record.labels), cohort.subjects.frame
+    missing = [(words.column(name), int(frame[name].isna().sum())) for name in data.baseline]
     pooled = OpenContext(cover, cohort.entry, data.prepared.progress, missing, checks)
     unblinded = ClosedContext(
         cover,

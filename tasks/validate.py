@@ -3,21 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from interlook.errors import without_more_data
+from interlook.errors import DataError, without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
 from interlook.methods.table import prepare
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import Validation
+from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.data_warnings import data_warnings, summaries
 from interlook.snapshot.checks.engines import run_with_great_expectations
+from interlook.snapshot.checks.far_dates import late_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.events import Events, events_of
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.mask import Mask, masked
-from interlook.snapshot.tables import parse_snapshot
+from interlook.snapshot.names import matches
+from interlook.snapshot.tables import Snapshot
 from interlook.tasks.recall import last_seen
 from interlook.trial.continuity import acknowledgement, change_warnings
 from interlook.trial.pending import PendingLook
@@ -25,7 +28,7 @@ from interlook.trial.pending import PendingLook
 
 @dataclass(frozen=True)
 class Validated:
-    """`baseline` names the subjects' covariates known at entry."""
+    """`baseline` names the subjects' covariates known at entry; `corrected` is the snapshot's."""
 
     cohort: Cohort
     prepared: Prepared
@@ -34,14 +37,23 @@ class Validated:
     events: Events | None
     mask: Mask | None
     acknowledged: str | None
+    corrected: frozenset[str]
 
 
 def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Validated:
     then = last_seen(look.earlier.looks, look.earlier.evidence)
     earlier = then.snapshot if then else None
-    snapshot = parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier)
+    return examine(
+        plan, parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), look, then
+    )
+
+
+def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None) -> Validated:
+    """`then` is what the last look saw, if this snapshot is to be held against it."""
     checks = check_snapshot(snapshot, run_with_great_expectations)
     cohort, mask, events = cut(snapshot), None, None
+    if (late := late_outcomes(snapshot, cohort)) and late.is_refused:
+        raise DataError(late.text)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
     reason = acknowledgement(changes, look, cohort)
     columns = snapshot.tables["subjects"].columns.values()
@@ -49,9 +61,14 @@ def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Valid
     if plan.report.mask_arms:
         cohort, mask = masked(plan, cohort, look.arm_key, covariates)
     if plan.adverse_events:
-        events = events_of(snapshot.tables["adverse_events"], plan.adverse_events, cohort)
+        events = events_of(
+            snapshot.tables["adverse_events"],
+            plan.adverse_events,
+            cohort,
+            dates=look.cutoff.is_date,
+        )
     with without_more_data(look.final or look.overrun):
-        prepared = prepare(cohort, plan.analysis, _options(plan, look))
+        prepared = prepare(cohort, plan.analysis, method_options(plan, look))
     warnings = [*change_warnings(changes, reason), *data_warnings(snapshot, cohort)]
     warnings += [*prepared.notes, *(events.notes if events else ())]
     if len(cohort) > plan.trial.max_subjects:
@@ -60,11 +77,25 @@ def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Valid
             f"{plan.trial.max_subjects}. All of them are analysed."
         )
     read = summaries(snapshot, cohort, len(events.frame) if events else 0)
-    record = Validation(tables=read, checks=checks, warnings=warnings, since_last_look=changes)
-    return Validated(cohort, prepared, record, covariates, events, mask, reason)
+    labels = _labels(plan, snapshot)
+    record = Validation(
+        tables=read, checks=checks, warnings=warnings, since_last_look=changes, labels=labels
+    )
+    return Validated(cohort, prepared, record, covariates, events, mask, reason, snapshot.corrected)
 
 
-def _options(plan: Plan, look: PendingLook) -> Options:
+def _labels(plan: Plan, snapshot: Snapshot) -> dict[str, str]:
+    """The plan's own, in any letter case, and else the files'."""
+    names = {name for source in plan.sources for name in plan.names_in(source)}
+    own = {
+        name: plan.labels[alike[0]]
+        for name in sorted(names)
+        if (alike := matches(name, plan.labels))
+    }
+    return {**snapshot.labels, **own}
+
+
+def method_options(plan: Plan, look: PendingLook) -> Options:
     return Options(
         alternative=plan.monitoring.alternative,
         covariance=plan.monitoring.covariance,

@@ -20,7 +20,7 @@ def test_the_api_examples_run(monkeypatch, capsys):
 def test_the_plan_reference_has_every_key():
     page = "".join(
         (ROOT / f"docs/{name}.md").read_text("utf-8")
-        for name in ("plan", "snapshots", "simulation")
+        for name in ("plan", "snapshots", "simulation", "your-files")
     )
     keys = {
         key for table in Plan.model_json_schema()["$defs"].values() for key in table["properties"]

@@ -31,6 +31,10 @@ class SealedError(Exception):
         super().__init__(getattr(error, "summary", "") if known else type(error).__name__)
         self.error = error
 
+    def __reduce__(self) -> tuple[type[Exception], tuple[str]]:
+        """Prefect pickles a failed run's exception into its storage; the contents stay out."""
+        return RuntimeError, (str(self),)
+
 
 def sealed(work: Callable[[], Result]) -> Result:
     try:

@@ -8,7 +8,8 @@ from interlook.errors import PlanError
 from interlook.schemas.plan.base import PlanTable, Switch
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.imputation import Imputation
-from interlook.schemas.plan.tables import Subjects, Visits
+from interlook.schemas.plan.tables import Subjects
+from interlook.schemas.plan.visits import Visits
 
 SIDES = {"higher": 1, "lower": -1, None: 0}
 

@@ -1,6 +1,6 @@
 """What a plan needs of a column. Reading, checking and cutting all follow from this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from interlook.schemas.plan.formula import variables_of
@@ -18,7 +18,7 @@ class Column:
     others; with `open_levels`, any other that is not a likely slip. A `unique` value occurs once
     for each participant. A time may not precede the times `not_before`. A value becomes known at
     the time `dated_by`; if it `needs_date` it may not stand without one, and if `due_with_date` it
-    may not be blank once that time has come.
+    may not be blank once that time has come. A date that `may_be_partial` can lack its day.
     """
 
     name: str
@@ -34,16 +34,34 @@ class Column:
     dated_by: str | None = None
     needs_date: bool = False
     due_with_date: bool = False
+    may_be_partial: bool = False
+    is_outcome: bool = False
+
+    @property
+    def is_input(self) -> bool:
+        """Whether it serves only to derive another column, or to choose rows."""
+        return self.key.endswith((".derive", ".keep"))
 
     @property
     def is_covariate(self) -> bool:
-        return self.kind in ("covariate", "category")
+        return self.kind in ("covariate", "category") and not self.is_input
 
 
 def dated_outcome(name: str, kind: Kind, date: str) -> Column:
     return Column(
-        name, "analysis.outcome", kind, dated_by=date, needs_date=True, due_with_date=True
+        name,
+        "analysis.outcome",
+        kind,
+        dated_by=date,
+        needs_date=True,
+        due_with_date=True,
+        is_outcome=True,
     )
+
+
+def with_event(outcome: Column, event: tuple[str, ...]) -> Column:
+    """One event has one other value. A list is part of a scale, whose other values are open."""
+    return replace(outcome, kind="label", levels=event, most_levels=2 if len(event) == 1 else None)
 
 
 def formula_columns(formula: str | None, key: str, tables: tuple[TableName, ...]) -> list[Column]:

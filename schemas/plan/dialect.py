@@ -28,6 +28,8 @@ class Dialect(PlanTable):
     """Further codes for a missing value, in every column but the id."""
     missing_in: dict[Name, Several[Label]] = {}
     """Further codes for a missing value, by column."""
+    not_missing: dict[Name, Several[Label]] = {}
+    """By column, the usual codes for missing that are real values, such as NA for North America."""
     value_labels: Switch = True
     """Whether to read a Stata, SPSS or SAS file's value labels in place of their codes."""
     match_case: Switch = False

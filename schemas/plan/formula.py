@@ -172,9 +172,9 @@ def _is_plain_text(node: ast.expr) -> bool:
     return False
 
 
-def _checked(formula: str) -> str:
+def checked_terms(formula: str) -> str:
     variables_of(formula)
     return formula
 
 
-Terms = Annotated[str, AfterValidator(_checked)]
+Terms = Annotated[str, AfterValidator(checked_terms)]

@@ -1,17 +1,19 @@
 """The plan's [analysis] for repeated measures."""
 
+import re
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from interlook.errors import suggestion
 from interlook.schemas.plan.analysis import SIDES, MethodSettings
 from interlook.schemas.plan.base import Label, Name, Number, Several
-from interlook.schemas.plan.columns import Column, TableName, formula_columns
-from interlook.schemas.plan.formula import Terms, terms_of, variables_of
+from interlook.schemas.plan.columns import Column, TableName, formula_columns, with_event
+from interlook.schemas.plan.formula import Terms, checked_terms, terms_of, variables_of
 from interlook.schemas.plan.imputation import Imputation
-from interlook.schemas.plan.tables import Subjects, Visits
+from interlook.schemas.plan.tables import Subjects
+from interlook.schemas.plan.visits import Visits
 
 _LINKS = {
     "gaussian": ("identity", "log"),
@@ -19,6 +21,16 @@ _LINKS = {
     "poisson": ("log", "identity"),
     "gamma": ("log", "inverse", "identity"),
 }
+
+
+def _no_coefficient(text: str) -> str:
+    term = re.sub(r"\[[^\]]*\](?=:|$)", "", text.strip())
+    if term != text.strip():
+        raise ValueError(
+            f"names the coefficient {text!r}, but takes terms of the formula, such as {term!r}. To "
+            f'test that coefficient alone, write hypothesis = "{text} = 0" instead'
+        )
+    return text
 
 
 class GeeAnalysis(MethodSettings):
@@ -35,11 +47,14 @@ class GeeAnalysis(MethodSettings):
     """By default identity for gaussian, logit for binomial, and log for the others."""
     offset: Terms | None = None
     """One term with its coefficient fixed at 1, such as 'log(days)'."""
-    event: Label | None = None
-    """The value of a binomial outcome that is the event. Without it the outcome is 1 or 0."""
+    event: Several[Label] | None = None
+    """The value, or values, that are the event. Without it the outcome is 1 or 0."""
     correlation: Literal["independence", "exchangeable", "ar1", "unstructured"] = "exchangeable"
     """The working correlation within a participant."""
-    test: Several[Terms] | None = None
+    test: (
+        Several[Annotated[str, AfterValidator(_no_coefficient), AfterValidator(checked_terms)]]
+        | None
+    ) = None
     """Terms of the formula whose coefficients are jointly tested for being 0."""
     hypothesis: Several[Name] | None = Field(None, max_length=100)
     """Instead of test: equations in the coefficients' names, linear or not."""
@@ -91,8 +106,14 @@ class GeeAnalysis(MethodSettings):
     @classmethod
     def _has_two_sides(cls, formula: str) -> str:
         left, tilde, right = formula.partition("~")
-        if not tilde or len(variables_of(left).names) > 1 or len(terms_of(left)) > 1:
-            raise ValueError("must have one outcome and a '~', as in 'score ~ arm * week'")
+        if not tilde or not left.strip():
+            raise ValueError("must have an outcome and a '~', as in 'score ~ arm * week'")
+        if len(variables_of(left).names) > 1 or len(terms_of(left)) > 1:
+            inner = re.sub(r"^I\((.*)\)$", r"\1", left.strip())
+            raise ValueError(
+                "may use only one column to the left of '~'. Add a table [visits.derive] with "
+                f'change = "{inner}", and write change ~ in the formula'
+            )
         if variables_of(left).names[0] in variables_of(right).names:
             raise ValueError(
                 "has its outcome on both sides; give the baseline value its own column"
@@ -170,7 +191,7 @@ class GeeAnalysis(MethodSettings):
         return all(subjects.arm in variables_of(term).roles for term in self.test)
 
     def _outcome_column(self) -> Column:
-        outcome = Column(self.outcome, "analysis.formula", "number", ("visits",))
+        outcome = Column(self.outcome, "analysis.formula", "number", ("visits",), is_outcome=True)
         if self.event is not None:
-            return replace(outcome, kind="label", levels=(self.event,), most_levels=2)
+            return with_event(outcome, self.event)
         return replace(outcome, kind="binary") if self.family == "binomial" else outcome

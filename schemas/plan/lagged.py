@@ -6,11 +6,12 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from interlook.schemas.plan.analysis import SIDES, MethodSettings
-from interlook.schemas.plan.base import Label, Name, Number, Switch
-from interlook.schemas.plan.columns import Column, dated_outcome, formula_columns
+from interlook.schemas.plan.base import Label, Name, Number, Several, Switch
+from interlook.schemas.plan.columns import Column, dated_outcome, formula_columns, with_event
 from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
-from interlook.schemas.plan.tables import Subjects, Visits
+from interlook.schemas.plan.tables import Subjects
+from interlook.schemas.plan.visits import Visits
 
 Effect = Literal[
     "mean-difference", "risk-difference", "risk-ratio", "odds-ratio", "proportional-odds"
@@ -21,7 +22,7 @@ Level = Annotated[Label, Field(min_length=1)]
 class LaggedAnalysis(MethodSettings):
     """An outcome that becomes known some time after entry, in each active arm against control."""
 
-    amendable = (*MethodSettings.amendable, "baseline", "time_varying")
+    amendable = (*MethodSettings.amendable, "baseline", "time_varying", "reported_late")
 
     method: Literal["lagged"]
     outcome: Name | None = None
@@ -30,12 +31,14 @@ class LaggedAnalysis(MethodSettings):
     """The column with the time at which the outcome became known."""
     event_date: Name | None = None
     """Instead of outcome and outcome_date: the column with the time of the event, if any."""
-    event: Level | None = None
-    """The value of a binary outcome that is the event. Without it the outcome is 1 or 0."""
+    event: Several[Level] | None = None
+    """The value, or values, that are the event. Without it the outcome is 1 or 0."""
     levels: tuple[Level, ...] | None = Field(None, min_length=2)
     """Every value that the outcome can take; for proportional odds, the best first."""
     follow_up: Number = Field(gt=0)
     """The time from entry by which every outcome is known; in days, if times are dates."""
+    reported_late: Switch = False
+    """Whether outcomes dated long after follow_up are those at follow_up, and only came in late."""
     effect: Effect
     """How the active arm is compared with control."""
     margin: Number | None = None
@@ -100,8 +103,8 @@ class LaggedAnalysis(MethodSettings):
         elif self.effect == "mean-difference":
             if self.levels or self.event:
                 raise ValueError("compares means of a number, so remove levels and event")
-        elif self.levels and self.event not in self.levels:
-            raise ValueError("needs event to name one of the levels")
+        elif self.levels and not (self.event and {*self.event} < {*self.levels}):
+            raise ValueError("needs event to name some of the levels")
         return self
 
     def columns(
@@ -152,7 +155,8 @@ class LaggedAnalysis(MethodSettings):
 
     def _outcome_columns(self, entry: str) -> list[Column]:
         if self.event_date:
-            return [Column(self.event_date, "analysis.event_date", "time", not_before=(entry,))]
+            event = Column(self.event_date, "analysis.event_date", "time", not_before=(entry,))
+            return [replace(event, is_outcome=True)]
         assert self.outcome
         assert self.outcome_date
         outcome = dated_outcome(self.outcome, "binary", self.outcome_date)
@@ -161,7 +165,7 @@ class LaggedAnalysis(MethodSettings):
                 outcome, kind="label", levels=self.levels, most_levels=len(self.levels)
             )
         elif self.event:
-            outcome = replace(outcome, kind="label", levels=(self.event,), most_levels=2)
+            outcome = with_event(outcome, self.event)
         elif self.effect == "mean-difference":
             outcome = replace(outcome, kind="number")
         return [

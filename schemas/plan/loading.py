@@ -1,6 +1,7 @@
 """Parse a plan, and word its faults for the person who wrote it."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
@@ -12,6 +13,8 @@ from interlook.errors import PlanError, suggestion
 from interlook.schemas.plan.whole import Outline, Plan
 
 Model = TypeVar("Model", bound=BaseModel)
+# pydantic names the branch of a union that it tried, as in dict[str,str].
+_UNION_BRANCH = re.compile(r"(?:constrained-str|literal\[|dict\[|function-)")
 
 
 def parse_plan(content: bytes, source: str) -> Plan:
@@ -90,7 +93,7 @@ def _located(
     for part in place:
         if len(choices) > 1:  # pydantic puts the method's name after "analysis".
             choices = [c for c in choices if part in get_args(c.model_fields["method"].annotation)]
-        elif isinstance(part, str):
+        elif isinstance(part, str) and not _UNION_BRANCH.match(part):
             path.append(part)
             model = choices[0] if choices else model
             field = model.model_fields.get(part)

@@ -37,7 +37,8 @@ class AdverseEvents(TableSpec):
                 f"adverse_events.{key}",
                 kinds.get(key, "label"),
                 ("adverse_events",),
-                key == "id",
+                required=key == "id",
+                may_be_partial=key == "date",
             )
             for key in ("id", "date", "body_system", "term", "serious")
             if (name := getattr(self, key))

@@ -8,10 +8,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from interlook.schemas.plan.analysis import SIDES, MethodSettings
 from interlook.schemas.plan.base import Label, Name, Number, PlanTable, Several, as_label
-from interlook.schemas.plan.columns import Column, dated_outcome, formula_columns
+from interlook.schemas.plan.columns import Column, dated_outcome, formula_columns, with_event
 from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
-from interlook.schemas.plan.tables import Subjects, Visits
+from interlook.schemas.plan.tables import Subjects
+from interlook.schemas.plan.visits import Visits
 
 _MOST_REGIMES = 128
 
@@ -89,8 +90,8 @@ class SmartAnalysis(MethodSettings):
     """The column with the final outcome; blank while it is unknown."""
     outcome_date: Name
     """The column with the time at which it became known."""
-    event: Label | None = None
-    """The value of a binary outcome that is the event. Without it the outcome is a number."""
+    event: Several[Label] | None = None
+    """The value, or values, that are the event. Without it the outcome is a number."""
     stages: tuple[Stage, ...] = Field(min_length=1, max_length=10)
     regimes: Annotated[Any, AfterValidator(_regimes)]
     """A table of regimes, each a list with one entry a stage; or 'all', for the stages' options."""
@@ -205,6 +206,6 @@ class SmartAnalysis(MethodSettings):
             columns += [replace(column, dated_by=stage.date) for column in covariates]
         outcome = dated_outcome(self.outcome, "number", self.outcome_date)
         if self.event is not None:
-            outcome = replace(outcome, kind="label", levels=(self.event,), most_levels=2)
+            outcome = with_event(outcome, self.event)
         date = Column(self.outcome_date, "analysis.outcome_date", "time", not_before=tuple(times))
         return [*columns, outcome, date]

@@ -1,14 +1,16 @@
-"""The plan's [subjects] and [visits]: which file, and which of its columns."""
+"""The plan's [subjects], and what all its tables say: which file, rows and columns."""
 
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath, PureWindowsPath
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from interlook.schemas.plan.base import Label, Name, Number, Several
-from interlook.schemas.plan.columns import Column, Kind
+from interlook.schemas.plan.base import Label, Name, Number, Several, as_label
+from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.dialect import Dialect
+from interlook.schemas.plan.expression import Derivation, expression_of
 
 
 def _inside_snapshot(name: str) -> str:
@@ -25,6 +27,31 @@ def _rising(ends: tuple[float, ...]) -> tuple[float, ...]:
 
 
 FileName = Annotated[Name, AfterValidator(_inside_snapshot)]
+Range = Annotated[tuple[Number, ...], AfterValidator(_rising)]
+
+
+def _choice(value: Any) -> Any:
+    """A tuple of the values to keep, or {"not": those to leave out}."""
+    is_negated = isinstance(value, Mapping) and list(value) == ["not"]
+    listed = value["not"] if is_negated else value
+    labels = tuple(map(as_label, listed if isinstance(listed, list | tuple) else [listed]))
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise ValueError(
+            'must be a value, a list of them, or those to leave out, as in { not = ["A", "B"] }; '
+            '{ not = "" } keeps what is not blank'
+        )
+    return {"not": labels} if is_negated else labels
+
+
+_Value = str | float | bool
+Choice = Annotated[
+    Any,
+    BeforeValidator(
+        _choice,
+        json_schema_input_type=_Value | list[_Value] | dict[Literal["not"], _Value | list[_Value]],
+    ),
+]
+Recoding = dict[Label, Several[Label]]
 
 
 class TableSpec(Dialect):
@@ -32,9 +59,13 @@ class TableSpec(Dialect):
     """The file's name within the snapshot folder."""
     id: Several[Name]
     """The column of participant ids; or several, such as site and number, that make one."""
-    keep: dict[Name, Several[Label]] = {}
-    """Use only the rows in which each of these columns has the given value, or one of a list."""
-    ranges: dict[Name, Annotated[tuple[Number, ...], AfterValidator(_rising)]] = {}
+    keep: dict[Name, Choice] = {}
+    """Use only the rows in which each column has this value, one of a list, or { not = [...] }."""
+    recode: dict[Name, Recoding] = {}
+    """For each column, its new values and the old ones that each stands for."""
+    derive: dict[Name, Derivation] = {}
+    """New columns, each an expression in others, such as 'AVAL - BASE'."""
+    ranges: dict[Name, Range] = {}
     """The lowest and the highest value that each of these columns may hold."""
     catalog: FileName | None = None
     """The .sas7bcat file with the value labels of a .sas7bdat file."""
@@ -43,10 +74,50 @@ class TableSpec(Dialect):
     def id_column(self) -> str:
         return " + ".join(self.id)
 
+    @property
+    def by_column(self) -> dict[str, Iterable[str]]:
+        """The keys that describe columns, and the columns that each names."""
+        keys = ("ranges", "missing_in", "not_missing", "recode", "derive")
+        return self.model_dump(include=set(keys))
+
+    def behind(self, names: Iterable[str]) -> set[str]:
+        """These columns, and all from which this table derives them."""
+        found = set(names)
+        for name, text in reversed(self.derive.items()):
+            found |= set(expression_of(text).inputs) if name in found else set()
+        return found
+
+    @model_validator(mode="after")
+    def _derivations_come_in_order(self) -> Self:
+        names = list(self.derive)
+        for position, (name, text) in enumerate(self.derive.items()):
+            if name in self.id:
+                raise ValueError(f"derives the id {name!r}; list the id's parts in id instead")
+            if later := [each for each in expression_of(text).inputs if each in names[position:]]:
+                fix = "give the new column another name" if later[0] == name else "put that first"
+                raise ValueError(f"derives {name!r} from {later[0]!r}; {fix}")
+        return self
+
+    @model_validator(mode="after")
+    def _an_old_value_has_one_new_one(self) -> Self:
+        for name, recoding in self.recode.items():
+            counts = Counter(old for olds in recoding.values() for old in set(olds))
+            if twice := [old for old, count in counts.items() if count > 1]:
+                raise ValueError(f"recodes {twice[0]!r} in {name!r} in two ways; list it once")
+        return self
+
+
+class Join(TableSpec):
+    """A further table with one row a participant, such as the allocation list."""
+
+    columns: dict[Name, Name] | None = Field(None, min_length=1)
+    """Each name in the plan, and its column here. By default, whatever the main table lacks."""
+
 
 class Subjects(TableSpec):
     """The table with one row a participant."""
 
+    join: tuple[Join, ...] = Field((), max_length=20)
     entry: Name
     """The column with the time of randomisation."""
     last_contact: Name | None = None
@@ -87,44 +158,4 @@ class Subjects(TableSpec):
         if self.last_contact:
             key = "subjects.last_contact"
             columns.append(Column(self.last_contact, key, "time", not_before=(self.entry,)))
-        return columns
-
-
-class Visits(TableSpec):
-    """The table with one row a visit, or one a member of a cluster."""
-
-    date: Name | None = None
-    """The column with the time of the visit. Without it, every row is known from entry."""
-    visit: Name | None = None
-    """The column that says which visit a row is."""
-    schedule: dict[Label, Number] | None = Field(None, min_length=1, max_length=200)
-    """Each visit's label, and its planned time since entry."""
-
-    @property
-    def planned(self) -> dict[str, float]:
-        """The schedule in order of time."""
-        return dict(sorted((self.schedule or {}).items(), key=lambda visit: visit[1]))
-
-    @model_validator(mode="after")
-    def _a_schedule_has_its_columns(self) -> Self:
-        if self.schedule and not self.visit:
-            raise ValueError("has a schedule, so it needs visit: the column with those labels")
-        if self.schedule and not self.date and max(self.schedule.values()) > 0:
-            raise ValueError(
-                "has visits after entry, so it needs date: the column with their times"
-            )
-        return self
-
-    def columns(self, *, one_row_a_time: bool = False) -> list[Column]:
-        def column(name: str, key: str, kind: Kind) -> Column:
-            return Column(name, f"visits.{key}", kind, ("visits",), required=True)
-
-        columns = [column(self.id_column, "id", "label")]
-        if self.date:
-            columns.append(replace(column(self.date, "date", "time"), unique=one_row_a_time))
-        if self.visit:
-            visit, labels = column(self.visit, "visit", "label"), tuple(self.planned)
-            columns.append(
-                replace(visit, unique=True, levels=labels, most_levels=len(labels) or None)
-            )
         return columns

@@ -1,7 +1,8 @@
 """The plan file: everything about a trial's monitoring that is fixed in advance."""
 
 import re
-from typing import Any, Literal, Self
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -11,6 +12,7 @@ from interlook.schemas.plan.base import Count, Name, PlanTable
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due
+from interlook.schemas.plan.expression import expression_of
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.lagged import LaggedAnalysis
@@ -18,7 +20,8 @@ from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.report import AdverseEvents, ReportSettings
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.smart import SmartAnalysis
-from interlook.schemas.plan.tables import Subjects, TableSpec, Visits
+from interlook.schemas.plan.tables import Join, Subjects, TableSpec
+from interlook.schemas.plan.visits import Visits
 
 
 class Trial(PlanTable):
@@ -79,8 +82,39 @@ class DataPlan(PlanTable):
         return {"subjects": self.subjects} | ({"visits": self.visits} if self.visits else {})
 
     @property
+    def joins(self) -> dict[str, Join]:
+        return {f"subjects.join[{k}]": each for k, each in enumerate(self.subjects.join, start=1)}
+
+    @property
+    def sources(self) -> dict[str, TableSpec]:
+        """Every table that is read."""
+        return {**self.tables, **self.joins}
+
+    @property
     def columns(self) -> list[Column]:
         return self.analysis.columns(self.subjects, self.visits, self.imputing)
+
+    def behind(self, names: Iterable[str]) -> set[str]:
+        """These columns, and all from which any table derives or joins them."""
+        found = set(names)
+        for spec in reversed(self.tables.values()):
+            found = spec.behind(found)
+        for join in self.subjects.join:
+            renamed = join.columns or {}
+            found = join.behind(found | {old for new, old in renamed.items() if new in found})
+        return found
+
+    def names_in(self, source: str) -> set[str]:
+        """The columns that the plan might take from this table."""
+        spec = self.sources[source]
+        if isinstance(spec, Join):
+            names = set(spec.columns.values()) if spec.columns else self.names_in("subjects")
+        else:
+            names = {column.name for column in self.columns if source in column.tables}
+        if source == "subjects":  # The others may derive from its columns.
+            others = (table for name, table in self.tables.items() if name != source)
+            names |= {x for t in others for e in t.derive.values() for x in expression_of(e).inputs}
+        return spec.behind(names | {*spec.keep, *spec.id})
 
     @model_validator(mode="after")
     def _one_role_a_column(self) -> Self:
@@ -97,14 +131,28 @@ class DataPlan(PlanTable):
 
     @model_validator(mode="after")
     def _tables_describe_used_columns(self) -> Self:
-        for table, spec in self.tables.items():
-            used = [column.name for column in self.columns if table in column.tables]
-            for key, names in (("ranges", spec.ranges), ("missing_in", spec.missing_in)):
+        for table, spec in self.sources.items():
+            used = sorted(self.names_in(table))
+            for key, names in spec.by_column.items():
                 if unused := [name for name in names if name not in used]:
                     raise ValueError(
                         f"{table}.{key} names {unused[0]!r}, which the plan does not use in that "
                         f"table.{suggestion(unused[0], used)}"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _no_covariate_hides_the_outcome(self) -> Self:
+        later = {c.name for c in self.columns if c.is_outcome or c.key.endswith("outcome_date")}
+        later |= {*filter(None, [self.subjects.last_contact])}
+        for column in (c for c in self.columns if c.is_covariate and c.key != "report.baseline"):
+            inputs = self.subjects.behind([column.name]) - {column.name}
+            barred = later | ({self.subjects.arm} if column.key == "analysis.baseline" else set())
+            if found := sorted(inputs & barred):
+                raise ValueError(
+                    f"{column.key} uses {column.name!r}, which is derived from {found[0]!r} and so "
+                    "is not known before randomisation; remove it"
+                )
         return self
 
     @model_validator(mode="after")
@@ -133,6 +181,8 @@ class Plan(DataPlan):
     design: Assumptions | None = None
     report: ReportSettings = ReportSettings()
     adverse_events: AdverseEvents | None = None
+    labels: dict[Name, Annotated[Name, Field(max_length=200)]] = {}
+    """What reports call each column. By default, its label in a SAS, Stata or SPSS file."""
     due: Due = Due()
     simulation: Simulation | None = None
 
@@ -152,6 +202,11 @@ class Plan(DataPlan):
             self.analysis.any_arm_can_be_reference(self.subjects, 2)
             if self.imputation and self.imputation.tipping_point:
                 raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
+            for name in (
+                column.name for column in self.columns if column.name != self.subjects.arm
+            ):
+                if self.subjects.arm in self.behind([name]):
+                    raise ValueError(f"{name!r} is derived from the arm, which would undo the mask")
         return self
 
     @model_validator(mode="after")

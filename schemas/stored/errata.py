@@ -76,6 +76,19 @@ ERRATA = {
         "the information fraction where visits are not yet entered",
         lambda plan, details: bool(details.get("not_entered")),
     ),
+    "typed-na": Erratum(
+        "the text NA in a file that has its own mark for missing",
+        lambda plan, details: "typed-na" in details.get("reading", ()),
+        moves=("gee", "aipw", "iaipw", *_WEIGHTED),
+    ),
+    "first-row-covariates": Erratum(
+        "covariates that both tables have, and the visits lack for some",
+        lambda plan, details: "first-row-covariates" in details.get("reading", ()),
+        moves=("gee", "aipw2"),
+    ),
+    "impossible-data": Erratum(
+        "the refusal of data that cannot be meant", lambda plan, details: "refused" in details
+    ),
     "conditional-power": Erratum(
         "conditional power",
         lambda plan, details: (

@@ -6,7 +6,10 @@ from interlook.schemas.stored.base import Stored
 
 
 class TableSummary(Stored):
-    """`read_as` gives each of the plan's columns' type, and `choices` how the file was read."""
+    """`read_as` gives each of the plan's columns' type, and `choices` how the file was read.
+
+    `ids` counts its different ids. `rules` are each recoded or derived column, and how.
+    """
 
     table: str
     file: str
@@ -15,6 +18,8 @@ class TableSummary(Stored):
     rows_by_cutoff: int
     read_as: dict[str, str]
     choices: list[str] = []
+    ids: int | None = None
+    rules: list[tuple[str, str]] = []
 
 
 class PassedCheck(Stored):
@@ -47,3 +52,4 @@ class Validation(Stored):
     checks: list[PassedCheck]
     warnings: list[str]
     since_last_look: Changes | None = None
+    labels: dict[str, str] = {}

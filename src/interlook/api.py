@@ -9,6 +9,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
+from interlook.clock import now
 from interlook.errors import PlanError, without_more_data
 from interlook.methods.contract import Options
 from interlook.methods.imputation.draws import impute
@@ -18,12 +19,15 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.monitoring import Alternative, Monitoring
 from interlook.schemas.plan.whole import DataPlan
+from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.data_warnings import data_warnings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.grid import from_frame, numbered
-from interlook.snapshot.tables import parse_snapshot, wanted_columns
+from interlook.snapshot.formats.readers import wanted_columns
+from interlook.trial.cautions import future_cutoff
+from interlook.trial.finality import is_in_the_future
 
 _Label = str | float | bool
 _BOUNDARY_COLUMNS = pd.Index(["fraction", "boundary", "alpha_spent"])
@@ -64,7 +68,7 @@ def lagged(
     outcome: str | None = None,
     outcome_date: str | None = None,
     event_date: str | None = None,
-    event: _Label | None = None,
+    event: _Label | Sequence[_Label] | None = None,
     levels: Sequence[_Label] | None = None,
     baseline: str | None = None,
     time_varying: str | None = None,
@@ -124,7 +128,7 @@ def gee(
     family: str = "gaussian",
     link: str | None = None,
     offset: str | None = None,
-    event: _Label | None = None,
+    event: _Label | Sequence[_Label] | None = None,
     correlation: str = "exchangeable",
     id: str = "id",  # noqa: A002
     entry: str = "entry",
@@ -180,7 +184,7 @@ def smart(
     control_value: float | None = None,
     control_regime: str | None = None,
     margin: float = 0.0,
-    event: _Label | None = None,
+    event: _Label | Sequence[_Label] | None = None,
     id: str = "id",  # noqa: A002
     entry: str = "entry",
     alternative: str = "two-sided",
@@ -272,13 +276,14 @@ def _estimates(
         analysis = prepared.analyse(
             impute(table, imputing, seed, workers) if table and imputing else None
         )
-    curve = analysis.sensitivity
+    curve, time = analysis.sensitivity, snapshot.cutoff
+    future = [future_cutoff(time)] if is_in_the_future(time, now().date()) else []
     return Estimates(
         table=analysis.table(),
         influence=analysis.influence(cohort.ids),
         statistic=analysis.statistic.value,
         df=analysis.statistic.df,
         tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
-        warnings=(*data_warnings(snapshot, cohort), *prepared.notes, *analysis.notes),
+        warnings=(*future, *data_warnings(snapshot, cohort), *prepared.notes, *analysis.notes),
         intervals=analysis.intervals(),
     )

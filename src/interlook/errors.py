@@ -95,9 +95,14 @@ def suggestion(wrong: str, candidates: Iterable[str]) -> str:
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 
+def quoted(names: Iterable[str]) -> str:
+    """In quotes, by which a report knows a column and gives its label."""
+    return ", ".join(map(repr, names))
+
+
 def name_rows(rows: Iterable[int], most: int = 10) -> str:
     """'row 4' or 'rows 4, 9 and 12 more', for a message."""
-    ordered = sorted(rows)
+    ordered = sorted(set(rows))
     listed = ", ".join(map(str, ordered[:most]))
     if len(ordered) > most:
         listed += f" and {len(ordered) - most} more"
@@ -108,3 +113,10 @@ def place_of(error: BaseException) -> str:
     """Where an unexpected error arose, and its kind; not its message, which may quote data."""
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"in {basename(place.filename)} line {place.lineno}: {type(error).__name__}"  # noqa: PTH119
+
+
+def name_ids(ids: Iterable[str], most: int = 10) -> str:
+    """Such as "the id 'P1'" or "the ids 'P1', 'P2' and 12 more", for a message."""
+    ordered = sorted(set(ids))
+    more = f" and {len(ordered) - most} more" * (len(ordered) > most)
+    return f"the id{'s' * (len(ordered) > 1)} {quoted(ordered[:most])}{more}"

@@ -1,3 +1,4 @@
+import re
 import shlex
 import subprocess
 import sys
@@ -43,7 +44,10 @@ def test_validate_shows_nothing_by_arm_and_files_nothing(udca, tmp_path, monkeyp
     before = set(tmp_path.rglob("*"))
     run = udca.validate(DEMO.cutoffs[0])
     assert "Enrolled by 1990-12-31: 161" in run.out
-    assert not {"UDCA", "Placebo"} & set((run.out + run.err).split())
+    naming = [
+        line for line in (run.out + run.err).splitlines() if "UDCA" in line or "Placebo" in line
+    ]
+    assert re.findall(r"\d+", " ".join(naming)) == ["730"]  # The plan's follow-up, and no count.
     assert set(tmp_path.rglob("*")) == before
 
 

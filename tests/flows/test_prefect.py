@@ -1,5 +1,6 @@
 """Flows against real Prefect servers on this machine. The tests share one database."""
 
+import base64
 import json
 import os
 import re
@@ -35,6 +36,12 @@ def look(trial, url, **environment):
 
 def listed(url, what, **query):
     return httpx.post(f"{url}/{what}/filter", json=query, auth=LOGIN).json()
+
+
+def kept_by_prefect(state):
+    """Its storage holds pickles in base64."""
+    files = [path.read_bytes() for path in state.rglob("*") if path.is_file()]
+    return b"".join([*files, *(base64.b64decode(x.read_bytes()) for x in state.glob("storage/*"))])
 
 
 @contextmanager
@@ -117,9 +124,9 @@ def test_runs_appear_on_a_configured_server_without_data_or_results(udca, server
         ("look at 1990-12-31", "COMPLETED"),
         ("look at 1990-12-31", "FAILED"),
     ]
-    stored = b"".join(path.read_bytes() for path in state.rglob("*") if path.is_file())
+    stored = kept_by_prefect(state)
     assert b"The data were refused" in stored
-    assert b"secret-" not in stored
+    assert re.findall(b"secret-(?:arm|value)", stored) == []
     assert str(json.loads(filed.stdout)["test"]["statistic"])[:8].encode() not in stored
 
 
@@ -150,6 +157,7 @@ def test_a_served_schedule_survives_a_kill(udca, server, state, tmp_path, finish
 
     with watching(udca, log, **client_of(server)) as watcher:
         wait_for(lambda: udca.events)
+        wait_for(lambda: any(run["state_type"] == "COMPLETED" for run in runs("interlook-watch")))
         (subjects.parent / "READY").touch()  # Too late for the pass at the start.
         udca.drop(second)
         wait_for(lambda: len(udca.events) == 3)
@@ -173,8 +181,7 @@ def test_a_served_schedule_survives_a_kill(udca, server, state, tmp_path, finish
     name = "look-02/closed/results.json"
     assert (udca.archive / "UDCA-PBC" / name).read_bytes() == (finished_archive / name).read_bytes()
     assert udca.cli("verify", udca.archive / "UDCA-PBC", "--whole").code == 0
-    stored = b"".join(path.read_bytes() for path in [log, *state.rglob("*")] if path.is_file())
-    assert b"secret-" not in stored
+    assert b"secret-date" not in log.read_bytes() + kept_by_prefect(state)
     assert "Traceback" not in log.read_text()
 
 

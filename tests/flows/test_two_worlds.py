@@ -54,7 +54,10 @@ def test_a_trial_that_crossed_looks_like_one_that_did_not(tmp_path, cli, webhook
     events = ["checked", "look", "checked", "look", "checked", "look", "refused"]
     assert [event for event, _ in trials["benefit"].events] == events
     assert [each["decided_at"] for each in trials["benefit"].results] == [None, 1, 1]
-    assert "already decided at look 1" in trials["benefit"].page_one()
+    assert (
+        "At look 1, the boundary was crossed, and the rule advised stopping for benefit"
+        in trials["benefit"].page_one()
+    )
     for name in ("benefit", "futile"):
         assert "What the committee decided then is not on record" in trials[name].page_one(1)
 

@@ -9,10 +9,11 @@ from interlook import DataError
 from interlook.examples import TEMPLATES
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
+from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
 from interlook.snapshot.checks.suite import Suite
 from interlook.snapshot.formats.grid import from_frame, numbered
-from interlook.snapshot.tables import parse_snapshot, wanted_columns
+from interlook.snapshot.formats.readers import wanted_columns
 from tests.support import Trial, estimate
 
 EXAMPLE = TEMPLATES["lagged"]

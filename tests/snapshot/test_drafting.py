@@ -4,7 +4,7 @@ import tomllib
 import pandas as pd
 import pytest
 
-from interlook.examples import DEMO, TEMPLATES
+from interlook.examples import DEMO, TEMPLATES, Example
 from tests.support import SHARED, needs_shared
 
 
@@ -62,3 +62,57 @@ def test_the_cdisc_pilot_study_validates_from_its_draft(tmp_path, cli):
     run = cli("validate", tmp_path / "plan.toml", snapshot, "--cutoff", "2015-12-31")
     assert "254 of the planned" in run.out, run.err
     assert tomllib.loads(text)["adverse_events"]["term"] == "AEDECOD"
+
+
+def drafted(cli, method, folder, **tables):
+    for name, frame in tables.items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    return draft(cli, method, folder, folder / "new")
+
+
+def test_the_values_tell_the_arm_and_the_outcome_where_names_do_not(tmp_path, cli):
+    entry = pd.date_range("2024-01-01", periods=40)
+    table = pd.DataFrame(
+        {"pid": range(40), "sex": ["F", "F", "M", "M"] * 10, "d0": entry, "hb": range(40)}
+    )
+    table = table.assign(
+        cd4=table["hb"].where(table["pid"] < 30) * 2,
+        d90=(entry + pd.Timedelta(days=90)).where(table["pid"] < 30),
+    )
+    arms = pd.DataFrame({"pid": range(40), "code": ["Obs", "Lev"] * 20})
+    plan = tomllib.loads(drafted(cli, "lagged", tmp_path, main=table, list=arms))
+    subjects, analysis = plan["subjects"], plan["analysis"]
+    assert [subjects[key] for key in ("entry", "arm", "control")] == ["d0", "code", "Obs"]
+    assert (analysis["outcome"], analysis["outcome_date"], subjects["join"][0]["file"]) == (
+        "cd4",
+        "d90",
+        "list.csv",
+    )
+
+
+def test_labels_tell_them_too_and_doubt_is_a_list_of_candidates(tmp_path, cli):
+    table = pd.DataFrame(
+        {
+            "id": range(40),
+            "entry": range(40),
+            "v1": [1, 2] * 20,
+            "v2": [1, 1, 2, 2] * 10,
+            "v3": range(40),
+            "v4": range(40),
+        }
+    )
+    table.to_stata(
+        tmp_path / "trial.dta", write_index=False, variable_labels={"v2": "Randomised group"}
+    )
+    text = drafted(cli, "lagged", tmp_path)
+    assert tomllib.loads(text)["subjects"]["arm"] == "v2"
+    assert '# outcome = "v1"  # FILL IN: the candidates are ["v1", "v3", "v4"]' in text
+
+
+def test_a_wide_spreadsheet_validates_from_its_draft(tmp_path, cli):
+    snapshot = Example("wide", ()).snapshot
+    (tmp_path / "plan.toml").write_text(
+        with_examples(draft(cli, "gee", snapshot, tmp_path)), "utf-8"
+    )
+    run = cli("validate", tmp_path / "plan.toml", snapshot, "--cutoff", "2025-03-31")
+    assert "no effect of arm or arm × visit on “score”" in run.out, run.err

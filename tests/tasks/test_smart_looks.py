@@ -73,4 +73,4 @@ def test_a_response_that_tailors_nothing_gets_a_warning(trial):
     subjects = trial.read()
     second = subjects["id"].str[-1].map(lambda digit: "CD"[int(digit) % 2])
     trial.write(subjects.assign(second=second.where(subjects["reviewed"] != "", "")))
-    assert "has the response responded, but no regime is tailored" in trial.validate(FIRST).err
+    assert "has the response 'responded', but no regime is tailored" in trial.validate(FIRST).err

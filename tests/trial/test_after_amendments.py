@@ -157,3 +157,12 @@ def test_a_visit_can_be_dropped_from_the_schedule(gee):
     limits = [each["boundary"] ** 0.5 for each in gee.results]
     assert crossing(limits, correlation_of_rows(gee), sides=2) == pytest.approx(1e-4, rel=0.02)
     assert "C(month)[T.9]" not in last["estimates"]["gee"]
+
+
+def test_a_look_that_an_amendment_leaves_without_a_test_says_if_the_statistic_is_far_out(small):
+    small.write(subjects(effect=0.5))
+    assert small.look(130).json["decision"] == "continue"
+    small.edit_plan("max_subjects = 200", "max_subjects = 500")
+    small.write(subjects(effect=0.5).assign(y=lambda x: x["y"] + (x["id"] > 100) * (x["id"] % 2)))
+    assert small.look(200, "--amend", "Larger").json["boundary"] is None
+    assert "beyond the boundary that look 1 had" in small.page_one()

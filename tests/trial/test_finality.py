@@ -89,13 +89,13 @@ def test_a_correction_inherits_what_the_look_was_asked_for(small):
 def test_a_future_cutoff_is_warned_of_and_can_be_corrected_to_an_interim(udca, finished_archive):
     first, second, _ = DEMO.cutoffs
     udca.look(first)
-    assert "lies in the future" in udca.look("2991-12-31", "--final").json["warnings"][0]
+    assert "is in the future" in udca.look("2991-12-31", "--final").json["warnings"][0]
     assert "--correct" in udca.look(second).err
     udca.drop("1993-06-30"), udca.watch()
     assert "not later than that of look 1" in udca.look("1990-01-01", "--correct", "Year").err
     corrected = udca.look(second, "--correct", "Year", "--interim").json
     assert "which had the cutoff 2991-12-31 and was the final look" in udca.page_one()
-    assert "lies in the future" not in udca.page_one()
+    assert "is in the future" not in udca.page_one()
     udca.watch()
     unbroken = Trial(udca.plan, udca.snapshot, finished_archive.parent, udca.cli).results
     assert [x["boundary"] for x in (corrected, udca.results[-1])] == [
@@ -123,3 +123,15 @@ def test_at_a_terminal_a_future_cutoff_is_confirmed_first(udca, monkeypatch, ans
 def test_the_final_look_can_follow_the_last_one_allowed(small, monkeypatch):
     monkeypatch.setattr("interlook.trial.admission._MOST_LOOKS", 1)
     assert [small.look(*each).code for each in ([110], [170], [170, "--final"])] == [0, 4, 0]
+
+
+@pytest.mark.parametrize(("entered_until", "is_final"), [(999, True), (170, False)])
+def test_a_long_silence_shows_that_events_are_not_yet_entered(small, entered_until, is_final):
+    frame = subjects()
+    died = (frame["entry"] + 1 + frame["id"] * 7 % 29).where(frame["id"] % 3 == 0)
+    small.write(frame.assign(died=died.where(died <= entered_until)))
+    small.edit_plan('outcome = "y"\noutcome_date = "y_day"', 'event_date = "died"')
+    small.edit_plan("mean-difference", "risk-ratio")
+    small.drop(240), small.watch()
+    assert small.results[0]["final"] == is_final
+    assert "counts as free of it up to the cutoff" in small.page_one()

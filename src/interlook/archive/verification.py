@@ -13,6 +13,8 @@ from interlook.archive.signatures import detached_signer, pdf_signer
 from interlook.archive.stamps import invalid_stamps, misdated_stamps
 from interlook.schemas.stored.manifest import ClosedManifest, Manifest
 
+_ADDED = "added, or the ledger was cut."
+
 
 @dataclass
 class Audit:
@@ -29,6 +31,10 @@ class Audit:
     warnings: list[str] = field(default_factory=list)
     interrupted: bool = False
     open_only: bool = False
+
+    @property
+    def has_only_added_files(self) -> bool:
+        return all(fault.endswith(_ADDED) for fault in self.faults)
 
     @property
     def head(self) -> str | None:
@@ -176,7 +182,7 @@ def _hash_faults(signed: Mapping[str, str], hashes: Mapping[str, str]) -> Iterat
         if name not in hashes:
             yield f"{name}: missing."
         elif name not in signed:
-            yield f"{name}: not in {layout.LEDGER} or a manifest; added, or the ledger was cut."
+            yield f"{name}: not in {layout.LEDGER} or a manifest; {_ADDED}"
         elif hashes[name] != signed[name]:
             yield f"{name}: changed since it was signed."
 

@@ -36,9 +36,13 @@ def verify(
 
     trusted = {Signer.of(each) for path in trust or () for each in read_certificates(path)}
     result = _audited(trial, whole=whole)
-    result.faults += trust_faults(result, trusted) if trusted else []
     result.faults += head_faults(result, head) if head is not None else []
     _require_sound(trial, result)
+    if trusted and (strangers := trust_faults(result, trusted)):
+        fix = (
+            "  Fix: if that person may sign, add their certificate with --trust; else investigate."
+        )
+        raise VerificationError("\n".join([*strangers, fix]))
     _require_true_dates(result)
     what = f"The open parts of {trial} are" if result.open_only else f"{trial} is"
     looks = len({manifest.look for manifest in result.manifests})
@@ -160,6 +164,11 @@ def _require_sound(trial: Path, result: "Audit") -> None:
         warn(warning)
     if result.faults:
         fix = f"  Fix: restore {trial} from a backup, and find out what happened."
+        if result.has_only_added_files:
+            fix = (
+                "  Fix: close any program that has the archive's files open, and move stray files "
+                f"out. If they belong to a look, restore {trial} from a backup."
+            )
         raise VerificationError("\n".join([*result.faults, fix]))
     if result.interrupted:
         warn("A filing was interrupted. The next look finishes it or discards it.")

@@ -1,4 +1,4 @@
-"""`look` and `validate`."""
+"""`look`."""
 
 import sys
 from contextlib import suppress
@@ -107,36 +107,8 @@ def _confirm_if_in_the_future(cutoff: str) -> None:
     )
 
 
-def validate(plan: PlanPath, snapshot: SnapshotPath, cutoff: CutoffOption) -> None:
-    """Check a snapshot. Shows nothing by arm and spends no alpha."""
-    from interlook.clock import now
-    from interlook.schemas.cutoff import Cutoff
-    from interlook.tasks.plan import load_plan
-    from interlook.tasks.read import read_snapshot
-    from interlook.tasks.recall import recall
-    from interlook.tasks.validate import validate
-    from interlook.trial.finality import all_data_in, is_in_the_future
-    from interlook.trial.pending import PendingLook
-
-    time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
-    first = PendingLook.after(recall(Path(), []), loaded, time)
-    data = validate(loaded, read_snapshot(loaded, snapshot), first)
-    for table in data.record.tables:
-        say(" ".join([f"{table.file}: {table.rows} rows.", *table.choices]))
-    for warning in data.record.warnings:
-        warn(warning)
-    say(f"The snapshot passes all {len(data.record.checks)} checks.")
-    say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
-    for what, count in data.prepared.progress.items():
-        say(f"{what}: {count}")
-    if is_in_the_future(time, now().date()):
-        warn(f"The cutoff {time} lies in the future. Check its year.")
-    if all_data_in(loaded.trial, len(data.cohort), data.prepared.currency):
-        say("All planned data are in, so a look at this cutoff needs --final.")
-
-
 def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
-    from interlook.report.leading import of_leading
+    from interlook.report.leading import leading, of_leading
 
     results = filed.results
     if filed.repeated:
@@ -163,6 +135,12 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
         if results.crossed and len(results.test.quantities) > 1:
             say(f"  Crossed: {', '.join(results.crossed)}")
     write = tell if as_json else say
+    regimes = results.details.get("regimes", {})
+    for name in dict.fromkeys(
+        [*filter(None, [leading(results)]), *results.crossed, *results.harm_signals]
+    ):
+        if name in regimes and not as_json:
+            say(f"  {name} is: {regimes[name]['words']}")
     if results.harm_signals:
         masked = " (the worse of masked arms; it may be the control)" * (results.masking == "full")
         write(f"  Signal of harm: {', '.join(results.harm_signals)}{masked}", style="bold red")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from interlook.cli import archive, design, examples, keys, looks, simulate, watch
+from interlook.cli import archive, design, examples, keys, looks, rehearsals, simulate, watch
 from interlook.cli.console import say, show_progress, tell
 from interlook.errors import InterlookError, place_of
 
@@ -23,7 +23,8 @@ for command in (
     examples.init,
     design.design,
     simulate.simulate,
-    looks.validate,
+    rehearsals.validate,
+    rehearsals.preview,
     looks.look,
     watch.watch,
     archive.verify,

@@ -64,6 +64,9 @@ class Estimate:
         """How far each value lies from 0, on the normal scale."""
         return np.array([pivot.z() for pivot in self.pivots])
 
+    def rows(self, ids: "pd.Index[str]") -> pd.DataFrame:
+        return pd.DataFrame(self.influence, ids, pd.Index(self.names))
+
     def less(self, null_value: float) -> "Estimate":
         scores = [score and score.less(null_value) for score in self.scores]
         return replace(self, values=self.values - null_value, scores=scores)

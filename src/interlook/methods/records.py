@@ -71,3 +71,7 @@ def positions_among(levels: Sequence[Any], values: Any) -> Integers:
     codes, seen = pd.factorize(values)
     position = {level: number for number, level in enumerate(levels)}
     return np.array([*(position.get(value, -1) for value in seen.tolist()), -1])[codes]
+
+
+def is_among(values: Any, labels: Sequence[str]) -> Flags:
+    return positions_among(labels, values) >= 0

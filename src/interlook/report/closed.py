@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from interlook.report.context import ClosedContext
 from interlook.report.figures.boundaries import boundary_plot
-from interlook.report.model import Block, Bullets, Paragraph, Report, Section, Table
+from interlook.report.model import Block, Bullets, Callout, Paragraph, Report, Section, Table
 from interlook.report.sections.advice import advice
 from interlook.report.sections.appendix import appendix
 from interlook.report.sections.guidance import guidance_sections
@@ -17,17 +17,20 @@ from interlook.report.sections.standing import currency_text, replacement_text
 
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"
+_DUMMY = "This is a preview. The arms are drawn at random, so it says nothing of the treatments."
 _MASKING = {
     None: "",
     "full": "The arms are masked; any of them may be the control.",
-    "names": "The arms' names are masked. This test needs a control, which comes first.",
+    "names": "The arms' names are masked. This test needs the true control, which is {}.",
 }
 
 
 def closed_report(context: ClosedContext) -> Report:
     cover, results = context.cover, context.results
-    method = REPORTS[results.method](context)
-    warnings = results.warnings  # Those that bear on the decision come first.
+    method = REPORTS[results.method].report(context)
+    warnings = list(
+        map(context.words.sentence, results.warnings)
+    )  # Those that bear on the decision come first.
     sections = [_summary(context, method, warnings)]
     if len(warnings) > _WARNINGS_ON_PAGE_ONE:
         sections.append(Section("All warnings", [Bullets(warnings)]))
@@ -49,7 +52,10 @@ def closed_report(context: ClosedContext) -> Report:
         heading=cover.heading("Closed"),
         title=cover.title,
         byline=cover.byline,
-        audience="CLOSED REPORT. Confidential: for the data monitoring committee only.",
+        audience=cover.audience(
+            "CLOSED REPORT. Confidential: for the data monitoring committee only."
+        ),
+        is_preview=cover.is_preview,
         closed=True,
         sections=sections,
     )
@@ -67,12 +73,16 @@ def _summary(context: ClosedContext, method: MethodReport, warnings: list[str]) 
         shown.append(replacement_text(results))
     if results.amendments:
         shown.append("The plan has been amended; see “All looks so far”.")
+    masking = _MASKING[results.masking].format(context.cohort.arms[0])
+    callout = advice(context.looks, method, binding=context.plan.monitoring.binding)
+    if context.cover.is_preview:
+        callout = Callout(
+            _DUMMY, f"With these dummy arms it would say: {callout.headline} {callout.text}", True
+        )
     blocks: list[Block] = [
-        advice(context.looks, method, binding=context.plan.monitoring.binding),
+        callout,
         *map(_shortened, method.effect),
-        Paragraph(
-            f"{currency_text(results, context.cover.unit)} {_MASKING[results.masking]}".strip()
-        ),
+        Paragraph(f"{currency_text(results, context.cover.unit)} {masking}".strip()),
         boundary_plot(context),
         *([Bullets(shown, "To bear in mind")] if shown else []),
     ]

@@ -11,11 +11,14 @@ import pandas as pd
 from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.rule import Boundary
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan, Trial
 from interlook.schemas.stored.manifest import Environment
 from interlook.schemas.stored.results import Results
 from interlook.schemas.stored.validation import Validation
+
+_PREVIEW = "PREVIEW WITH DUMMY ARMS."
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,15 @@ class Cover:
     time: datetime
     revision: int = 1
     unit: str = "participant"
+    is_preview: bool = False
+
+    def audience(self, readers: str) -> str:
+        """It stands on every page."""
+        return f"{_PREVIEW} {readers}" if self.is_preview else readers
 
     def heading(self, kind: str) -> str:
+        if self.is_preview:
+            return f"Preview of the {kind.lower()} report, with dummy arms · {self.trial.id}"
         return f"{kind} report · {self.trial.id} · look {self.look}" + ", corrected" * (
             self.revision > 1
         )
@@ -40,7 +50,8 @@ class Cover:
     @property
     def byline(self) -> str:
         cutoff = self.cutoff if self.cutoff.is_date else f"time {self.cutoff}"
-        return f"Data cutoff: {cutoff} · Prepared by {self.signer}, {self.time:%Y-%m-%d %H:%M} UTC"
+        by = "Neither signed nor filed" if self.is_preview else f"Prepared by {self.signer}"
+        return f"Data cutoff: {cutoff} · {by}, {self.time:%Y-%m-%d %H:%M} UTC"
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ class OpenContext:
     cover: Cover
     entry: Floats
     progress: Mapping[str, int]
-    missing: Mapping[str, int]
+    missing: Sequence[tuple[str, int]]
     checks: Mapping[str, int]
 
 
@@ -88,10 +99,14 @@ class ClosedContext:
     def results(self) -> Results:
         return self.looks[-1]
 
+    @property
+    def words(self) -> Wording:
+        return Wording(self.validation.labels)
+
     @cached_property
     def groups(self) -> Groups:
         cohort, column = self.cohort, self.plan.analysis.grouping(self.plan.subjects)
         if column == cohort.arm_column:
             return Groups(cohort.arms, cohort.arm)
         position, labels = pd.factorize(cohort.subjects.frame[column], sort=True)
-        return Groups([f"{column} = {label}" for label in labels], position)
+        return Groups([f"{self.words.column(str(column))} = {label}" for label in labels], position)

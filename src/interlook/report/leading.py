@@ -7,10 +7,15 @@ from interlook.methods.numerics.pivots import pivot_of
 from interlook.schemas.stored.results import Results
 
 
-def of_leading(results: Results) -> str:
-    """Words to follow the statistic; none for a test of one quantity or a chi-square."""
+def leading(results: Results) -> str | None:
+    """None for a test of one quantity, or a chi-square."""
     quantities = results.test.quantities
     if results.test.scale != "z" or len(quantities) == 1:
-        return ""
+        return None
     z = np.array([pivot_of(fit).z() for fit in quantities.values()])
-    return f" for {list(quantities)[furthest(z, results.alternative)]}"
+    return list(quantities)[furthest(z, results.alternative)]
+
+
+def of_leading(results: Results) -> str:
+    """Words to follow the statistic."""
+    return f" for {name}" if (name := leading(results)) else ""

@@ -76,3 +76,4 @@ class Report:
     audience: str
     closed: bool
     sections: list[Section]
+    is_preview: bool = False

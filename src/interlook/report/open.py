@@ -1,6 +1,6 @@
 """The open report: enrolment and data quality with the arms pooled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 from interlook.report.context import OpenContext
 from interlook.report.model import Block, Paragraph, Report, Section, Table
@@ -15,7 +15,10 @@ def open_report(context: OpenContext) -> Report:
         heading=cover.heading("Open"),
         title=cover.title,
         byline=cover.byline,
-        audience="OPEN REPORT. For the sponsor and investigators. All participants are pooled.",
+        audience=cover.audience(
+            "OPEN REPORT. For the sponsor and investigators. All participants are pooled."
+        ),
+        is_preview=cover.is_preview,
         closed=False,
         sections=[
             Section("Enrolment", _enrolment(context), "enrolment"),
@@ -26,7 +29,10 @@ def open_report(context: OpenContext) -> Report:
 
 def _enrolment(context: OpenContext) -> list[Block]:
     progress = _counts(
-        "Follow-up", f"{context.cover.unit.capitalize()}s", context.progress, len(context.entry)
+        "Follow-up",
+        f"{context.cover.unit.capitalize()}s",
+        context.progress.items(),
+        len(context.entry),
     )
     return [*enrolment_blocks(context.cover, context.entry), progress]
 
@@ -42,6 +48,6 @@ def _quality(context: OpenContext) -> list[Block]:
     return blocks
 
 
-def _counts(caption: str, what: str, counts: Mapping[str, int], enrolled: int) -> Table:
-    rows = [[name, fixed(count, 0), percent(count / enrolled)] for name, count in counts.items()]
+def _counts(caption: str, what: str, counts: Iterable[tuple[str, int]], enrolled: int) -> Table:
+    rows = [[name, fixed(count, 0), percent(count / enrolled)] for name, count in counts]
     return Table(caption, [what, "Number", "Share of enrolled"], rows)

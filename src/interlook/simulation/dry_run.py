@@ -51,8 +51,7 @@ def _frames(plan: Plan, cohort: Cohort) -> dict[str, pd.DataFrame]:
 
 
 def _with_keys(frame: pd.DataFrame, spec: TableSpec) -> pd.DataFrame:
-    kept = {name: values[0] for name, values in spec.keep.items() if name not in frame}
-    return pd.DataFrame(dict.fromkeys(spec.id, frame.index.to_numpy()) | kept).join(
+    return pd.DataFrame(dict.fromkeys(spec.id, frame.index.to_numpy())).join(
         frame.reset_index(drop=True)
     )
 
@@ -66,7 +65,9 @@ def _file_names(plan: Plan) -> dict[str, str]:
 
 def _plan_text(plan: Plan, names: dict[str, str], seed: int) -> str:
     """Its id differs, so that a dry run can never use up a look of the real trial."""
-    unused = {*Dialect.model_fields, "catalog", "ranges"}
+    # The data are simulated as the plan would have made them.
+    unused = {*Dialect.model_fields, "catalog", "ranges", "keep", "join", "recode", "derive"}
+    unused |= {"wide", "windows", "repeats"}
     keys: dict[str, Any] = plan.model_dump(
         mode="json", exclude_unset=True, exclude_none=True, exclude=dict.fromkeys(names, unused)
     )

@@ -8,13 +8,15 @@ from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.tables import Subjects
-from interlook.snapshot.tables import Snapshot
+from interlook.snapshot.tables import Snapshot, Table
 
 
 def cut(snapshot: Snapshot) -> Cohort:
     spec, table = snapshot.plan.subjects, snapshot.tables["subjects"]
     cutoff = snapshot.cutoff.time
-    frame = table.values[~_after(table.values[spec.entry], cutoff)].sort_values(spec.id_column)
+    frame = known_by(table, cutoff)
+    has_entered = frame[spec.entry].notna() & ~_after(frame[spec.entry], cutoff)
+    frame = frame[has_entered].sort_values(spec.id_column)
     if frame.empty:
         raise DataError(
             f"{table.source}: nobody had entered by the cutoff, {snapshot.cutoff}. Check the "
@@ -24,7 +26,7 @@ def cut(snapshot: Snapshot) -> Cohort:
     followed_until = np.fmin(np.asarray(last_contact, dtype=float), cutoff)
     times = {name: name for name, column in table.columns.items() if column.kind == "time"}
     dated = {name: column.dated_by for name, column in table.columns.items() if column.dated_by}
-    for name, time in (times | dated).items():
+    for name, time in ((name, time) for name, time in (times | dated).items() if name in frame):
         frame[name] = frame[name].mask(frame[time].isna() | _after(frame[time], cutoff))
     arms, arm = _arms(spec, frame)
     ids, entry = pd.Index(frame[spec.id_column]), np.asarray(frame[spec.entry], dtype=float)
@@ -41,6 +43,18 @@ def cut(snapshot: Snapshot) -> Cohort:
     )
 
 
+def known_by(table: Table, cutoff: float) -> pd.DataFrame:
+    """Without inputs, and without what is derived from any that are not known by the cutoff."""
+    frame = table.values.drop(columns=[name for name, c in table.columns.items() if c.is_input])
+    for name in (name for name in table.known_at if name in frame):
+        column, is_later = table.columns[name], _after(table.known_at[name], cutoff)
+        if column.key != "subjects.last_contact":  # That is cut at the cutoff instead.
+            # An outcome that is not known yet has no date yet either.
+            date = [column.dated_by] if column.is_outcome and column.dated_by else []
+            frame.loc[is_later, [name, *date]] = np.nan
+    return frame
+
+
 def _arms(spec: Subjects, frame: pd.DataFrame) -> tuple[tuple[str, ...], Integers]:
     if not (spec.arm and spec.control):
         return ("All",), np.zeros(len(frame), dtype=np.intp)
@@ -53,9 +67,10 @@ def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits |
     if spec is None:
         return None
     table = snapshot.tables["visits"]
-    frame = table.values[table.values[spec.id_column].isin(ids)]
+    frame = known_by(table, snapshot.cutoff.time)
+    frame = frame[frame[spec.id_column].isin(ids)]
     if spec.date:
-        frame = frame[~_after(frame[spec.date], snapshot.cutoff.time)]
+        frame = frame[frame[spec.date].notna() & ~_after(frame[spec.date], snapshot.cutoff.time)]
     if not any(column.unique for column in table.columns.values()):
         # Nothing else orders a cluster's rows, and their order in the file must not.
         frame = frame.sort_values(list(frame.columns))

@@ -7,7 +7,9 @@ import pandas as pd
 
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.report import AdverseEvents
+from interlook.snapshot.cut import known_by
 from interlook.snapshot.tables import Table
+from interlook.snapshot.values.partial_dates import is_partial, possible_days
 
 UNCODED = "Not coded"
 
@@ -20,11 +22,15 @@ class Events:
     notes: list[str]
 
 
-def events_of(table: Table, spec: AdverseEvents, cohort: Cohort) -> Events:
-    values = table.values[table.values[spec.id_column].isin(cohort.ids)]
+def events_of(table: Table, spec: AdverseEvents, cohort: Cohort, *, dates: bool) -> Events:
+    is_enrolled = table.values[spec.id_column].isin(cohort.ids)
+    values = known_by(table, cohort.cutoff)[is_enrolled]
     owner = cohort.ids.get_indexer(pd.Index(values[spec.id_column]))
-    onset = np.asarray(values[spec.date], dtype=float)
-    early, future = elapsed(onset, cohort.entry[owner]) < 0, elapsed(cohort.cutoff, onset) < 0
+    onset = latest = np.asarray(table.values[spec.date][is_enrolled], dtype=float)
+    text = table.text[spec.date][is_enrolled]
+    if dates and is_partial(text).any():
+        latest = possible_days(text)[1].to_numpy()
+    early, future = elapsed(latest, cohort.entry[owner]) < 0, elapsed(cohort.cutoff, onset) < 0
     serious = values[spec.serious] if spec.serious else pd.Series(0.0, values.index)
     frame = pd.DataFrame(
         {
@@ -37,6 +43,9 @@ def events_of(table: Table, spec: AdverseEvents, cohort: Cohort) -> Events:
     counted = ~early & ~future
     counts = {
         "events with an onset before entry, which are left out": (early & ~future).sum(),
+        "events with a partial onset, which count as they may lie between entry and the cutoff": (
+            counted & (latest > onset)
+        ).sum(),
         "events without an onset, which count although they may follow the cutoff": np.isnan(
             onset
         ).sum(),

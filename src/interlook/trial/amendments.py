@@ -1,7 +1,8 @@
 """Which changes of plan can be an amendment, and what each means for the looks before it."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from interlook.errors import ArchiveError
@@ -18,6 +19,15 @@ _FIXED = {
     "visits": ("keep", "visit"),
 }
 
+# So do the columns that these keys name, the outcome, and whatever any of them is made from.
+_OF_THE_QUESTION = (
+    "subjects.arm",
+    "visits.visit",
+    "analysis.formula",
+    "analysis.offset",
+    ".treatment",
+    ".response",
+)
 # These change the estimate from the same data, so no theorem ties earlier looks to later ones.
 _ESTIMATOR = (
     "analysis",
@@ -25,9 +35,11 @@ _ESTIMATOR = (
     "subjects.entry",
     "subjects.last_contact",
     "visits.date",
-    "visits.schedule",
+    *(f"visits.{key}" for key in ("schedule", "wide", "windows", "repeats", "recode", "derive")),
+    *(f"subjects.{key}" for key in ("join", "recode", "derive")),
 )
 _SAME_ESTIMATOR = (
+    "analysis.reported_late",
     "analysis.better",
     "analysis.small_sample",
     "imputation.count",
@@ -51,11 +63,7 @@ def rule_since(amendments: Iterable[Amendment], plan: Plan) -> int:
 
 def changes_since(history: History, look: Results, plan: Plan) -> list[Change]:
     """Comments and layout are no change, and nor is [simulation], which no look reads."""
-    old, new = (
-        p.model_dump(mode="json", exclude={"simulation"})
-        for p in (history.evidence.plan(look), plan)
-    )
-    return list(_changes(old, new, ""))
+    return list(_changes(_as_keys(history.evidence.plan(look)), _as_keys(plan), ""))
 
 
 def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Amendment | None:
@@ -67,7 +75,13 @@ def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Am
             raise ArchiveError(f"{place}: the plan is that of look {last.look}. Leave out --amend.")
         return None
     # A correction of the first look has no earlier one to keep faith with.
-    if look > 1 and (fixed := [change for change in changes if not _amendable(change.key, plan)]):
+    if look > 1 and (
+        fixed := [
+            change
+            for change in changes
+            if not _amendable(change, plan, partial(history.evidence.values_of, last))
+        ]
+    ):
         raise ArchiveError(
             f"{place}: {listed(fixed)}. That changes the question, so the earlier looks would not "
             f"count towards it and it cannot be amended. Use {archived}."
@@ -98,13 +112,59 @@ def _since(amendments: Iterable[Amendment], keys: Iterable[str], but: Iterable[s
     return max((k for k, x in changes if is_among(x, keys) and not is_among(x, but)), default=1)
 
 
-def _amendable(key: str, plan: Plan) -> bool:
-    table, name, *_ = [*key.split("."), ""]
-    return (
-        name in plan.analysis.amendable
-        if table == "analysis"
-        else name not in _FIXED.get(table, ())
+def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]]) -> bool:
+    table, *path = change.key.split(".")
+    if table == "analysis":
+        return bool(path) and path[0] in plan.analysis.amendable
+    if table == "subjects" and path[0] == "join":
+        path = path[2:] or ["join"]
+    if (
+        path
+        and path[0] in ("recode", "derive", "columns")
+        and _defines_the_question(path[1:], plan)
+    ):
+        return path[0] == "recode" and _adds_new_spellings(change, values_of(path[1]))
+    return not path or path[0] not in _FIXED.get(table, ())
+
+
+def _defines_the_question(path: list[str], plan: Plan) -> bool:
+    """`path` starts with a column's name, which may hold dots."""
+    names = {c.name for c in plan.columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
+    names |= {name for spec in plan.sources.values() for name in spec.keep}
+    return not path or any(
+        f"{'.'.join(path)}.".startswith(f"{name}.") for name in plan.behind(names)
     )
+
+
+def _adds_new_spellings(change: Change, seen: set[str]) -> bool:
+    """A later snapshot may write a value in a new way. One that was `seen` keeps its meaning."""
+    was, now = (_old_values(text) for text in (change.was, change.now))
+    return was <= now and not {each.casefold() for each in now - was} & {x.casefold() for x in seen}
+
+
+def _old_values(text: str) -> set[str]:
+    listed = [] if text == "absent" else json.loads(text)
+    return (
+        {x for olds in listed.values() for x in olds} if isinstance(listed, dict) else set(listed)
+    )
+
+
+def for_the_ledger(amendment: Amendment) -> Amendment:
+    """Without the rules for values, which can say what each code of an allocation list means."""
+
+    def public(change: Change) -> Change:
+        table, key, *_ = [*change.key.split("."), ""]
+        withheld = Change(key=f"{table}.{key}", was="withheld", now="withheld")
+        return withheld if key in ("recode", "derive", "join") else change
+
+    changes = {each.key: each for each in map(public, amendment.changes)}
+    return amendment.model_copy(update={"changes": list(changes.values())})
+
+
+def _as_keys(plan: Plan) -> dict[str, Any]:
+    keys = plan.model_dump(mode="json", exclude={"simulation"})
+    keys["subjects"]["join"] = {str(k): x for k, x in enumerate(keys["subjects"]["join"], start=1)}
+    return keys
 
 
 def _changes(old: Any, new: Any, key: str) -> Iterator[Change]:

@@ -5,6 +5,7 @@ from math import hypot
 
 from interlook.methods.contract import Analysis
 from interlook.methods.currency import Currency
+from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import RELEASES
 from interlook.trial.amendments import estimator_since
@@ -23,6 +24,13 @@ _TOO_CLOSE = (
     "The statistic lies within two Monte Carlo standard errors of the boundary, so another seed "
     "could have changed the decision."
 )
+
+
+def future_cutoff(cutoff: Cutoff) -> str:
+    return (
+        f"The cutoff, {cutoff}, is in the future. Participants count as followed until then, "
+        "unless they have a last contact."
+    )
 
 
 def cautions(
@@ -44,18 +52,15 @@ def _on_the_data(
     look: PendingLook, currency: Currency, verdict: Verdict, *, is_enrolled: bool
 ) -> Iterator[str]:
     if look.in_the_future:
-        yield (
-            f"The cutoff {look.cutoff} lies in the future, so participants count as followed for "
-            "longer than they have been. If it is mistyped, take this look again at the right "
-            "cutoff, with --correct REASON."
-        )
+        fix = "If it is mistyped, take this look again at the right one, with --correct REASON."
+        yield f"{future_cutoff(look.cutoff)} {fix}"
     gaps = {"are in follow-up": currency.awaited, "have an outcome overdue": currency.overdue}
     if verdict.final and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
         yield f"This is the final look, yet {' and '.join(said)}."
     if is_enrolled and currency.overdue and not (currency.awaited or verdict.final or look.overrun):
         yield (
             "Only overdue outcomes are still missing, so this look is an interim. If they will "
-            "never be entered, take the final look by hand, with --final."
+            "never be entered, the statistician takes the final look by hand, at a later cutoff."
         )
     elif verdict.kept_interim:
         yield "The planned information seems to be in, but this look was asked to be an interim."
@@ -72,10 +77,22 @@ def _on_the_boundary(plan: Plan, analysis: Analysis, verdict: Verdict) -> Iterat
         yield _ROUGH_FUTILITY
     if boundary.note:
         yield boundary.note
+    if (last := _passed_untested(statistic.value, verdict)) is not None:
+        yield (
+            f"There is no test at this look, but the statistic lies beyond the boundary that look "
+            f"{last} had. The committee may want the next look soon."
+        )
     if not rule.crossed(statistic.value, boundary) and rule.crossed(-statistic.value, boundary):
         yield _WRONG_WAY
     if rule.distance(statistic.value, boundary) < 2 * hypot(statistic.error, boundary.error or 0.0):
         yield _TOO_CLOSE
+
+
+def _passed_untested(statistic: float, verdict: Verdict) -> int | None:
+    tests = [(k, x) for k, x in enumerate(verdict.boundaries, start=1) if x.value is not None]
+    if verdict.boundary.value is not None or verdict.decided_at or not tests:
+        return None
+    return tests[-1][0] if verdict.rule.crossed(statistic, tests[-1][1]) else None
 
 
 def _on_earlier_looks(

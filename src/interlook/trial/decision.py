@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import pandas as pd
-
 from interlook.errors import DataError, PlanError
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Analysis
@@ -124,5 +122,4 @@ def _tested(
         replace(history.tested(each, now.names), superseded=is_superseded)
         for each, is_superseded in zip(history.looks, superseded, strict=True)
     )
-    rows = pd.DataFrame(now.influence, cohort.ids)
-    return [*earlier, Tested(fraction, now.covariance, rows, statistic.imputed)]
+    return [*earlier, Tested(fraction, now.covariance, now.rows(cohort.ids), statistic.imputed)]

@@ -1,9 +1,9 @@
 """What the looks so far tell the next one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 import pandas as pd
@@ -37,8 +37,36 @@ class Evidence(Protocol):
     def outcomes(self, look: Results) -> Floats:
         """Those that it knew, of all arms together."""
 
+    def values_of(self, look: Results, column: str) -> set[str]:
+        """As its files wrote them, and by their value labels."""
+
     def size_under(self, look: Results, plan: Plan) -> float | None:
         """Its information in participants, if `plan` counts that otherwise than its own did."""
+
+
+@dataclass
+class Unfiled:
+    """The evidence of looks that were only computed: their influence `rows`, under one plan."""
+
+    place: str = "the preview"
+    rows: dict[int, pd.DataFrame] = field(default_factory=dict)
+
+    def influence(self, look: Results, names: Sequence[str]) -> pd.DataFrame:
+        return self.rows[look.look][list(names)]
+
+    def size_under(self, look: Results, plan: Plan) -> None:
+        return None
+
+    def arm_key(self, look: Results) -> Mapping[str, str]:
+        return {}
+
+    def _not_filed(self, look: Results) -> NoReturn:
+        raise LookupError(f"look {look.look} was never filed")
+
+    def values_of(self, look: Results, column: str) -> set[str]:
+        self._not_filed(look)
+
+    plan = plan_path = snapshot = changes = filed_on = outcomes = _not_filed
 
 
 @dataclass(frozen=True)

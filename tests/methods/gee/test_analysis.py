@@ -83,7 +83,7 @@ def test_a_nonlinear_equation_uses_the_delta_method():
         ({"test": None}, "either test or hypothesis"),
         ({"test": "arm:moth"}, "Did you mean 'arm:month'"),
         ({"test": ["arm", "arm:month"], "alternative": "less"}, "2 degrees of freedom"),
-        ({"formula": "arm * month"}, "one outcome and a '~'"),
+        ({"formula": "arm * month"}, "an outcome and a '~'"),
         ({"formula": "y ~ arm * month + offset(x)"}, "a key of its own"),
         ({"link": "logit"}, "one of the links"),
         ({"schedule": None, "correlation": "ar1"}, "need visits.schedule"),
@@ -112,7 +112,7 @@ def test_a_visit_that_nobody_has_reached_is_left_out_unless_the_test_needs_it(co
     shorter = fit_repeated(BINARY, 350, visits=BINARY.visits[BINARY.visits["month"] < 12],
                            schedule={0: 0, 3: 90, 6: 180, 9: 270}, **keys)  # fmt: skip
     assert result.statistic == pytest.approx(shorter.statistic)
-    assert any("left out: C(month)[T.12]" in warning for warning in result.warnings)
+    assert any("left out: 'C(month)[T.12]'" in warning for warning in result.warnings)
     with pytest.raises(DataError, match="There is no outcome for: month = 12"):
         fit_repeated(BINARY, 350, **BY_VISIT)
 

@@ -62,7 +62,7 @@ def test_a_change_at_baseline_is_left_out_of_the_test(unit):
     without = fit_repeated(TRIAL, **later, **keys)
     assert (result.statistic, result.df) == (pytest.approx(without.statistic), 4)
     assert list(result.table.loc[("gee", "arm[T.active]"), ["estimate", "se"]]) == [0, 0]
-    assert any("leaves out arm[T.active]" in warning for warning in result.warnings)
+    assert any("leaves out 'arm[T.active]'" in warning for warning in result.warnings)
 
 
 def test_a_test_of_nothing_but_the_change_at_baseline_is_refused():

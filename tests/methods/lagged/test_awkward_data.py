@@ -99,7 +99,7 @@ def test_a_missing_baseline_value_gets_the_mean_and_an_indicator(gaps):
     by_hand = CONTINUOUS.subjects.assign(x=x.fillna(x.mean()), gap=x.isna().astype(int))
     result = estimate(CONTINUOUS, 180, CONTINUOUS.subjects.assign(x=x))
     assert_same(result, estimate(CONTINUOUS, 180, by_hand, baseline="x + gap"))
-    assert any(f"x is missing for {gaps} of 300" in warning for warning in result.warnings)
+    assert any(f"'x' is missing for {gaps} of 300" in warning for warning in result.warnings)
 
 
 def test_a_blank_visit_value_is_carried_forward():

@@ -139,7 +139,7 @@ def test_a_term_that_nobody_at_its_stage_has_yet_is_refused():
 
 def test_a_missing_covariate_is_filled_with_a_note():
     assert any(
-        "x1 is missing for 1 of" in w
+        "'x1' is missing for 1 of" in w
         for w in listed(changed(f"id == {SOMEONE}", x1=np.nan)).warnings
     )
 

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError, PlanError, TooFewData, first_sentence
+from interlook.errors import DataError, PlanError, TooFewData, first_sentence, quoted
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
 from interlook.methods.currency import Currency
@@ -72,18 +73,20 @@ class GeeData:
     @property
     def notes(self) -> tuple[str, ...]:
         analysis = "the analysis of available data" if self.options.imputation else "the analysis"
+        gaps = self.observed.records.gaps(self.settings.roles).any(axis=0)
+        blank = quoted(compress(self.settings.roles, np.ravel(gaps)))
         counts = {
             "Visit rows left out of {} for a blank outcome": (
                 len(self.recorded.owner) - len(self.observed.owner)
             ),
-            "Visit rows left out of {} for a blank covariate": (
+            f"Visit rows left out of {{}} for a blank covariate ({blank})": (
                 len(self.observed.owner) - len(self.usable.owner)
             ),
             f"{self.cohort.unit.capitalize()}s left out of {{}} for having no usable visit yet": (
                 len(self.cohort) - len(np.unique(self.usable.owner))
             ),
         }
-        left_out = (f"{what.format(analysis)}: {n}." for what, n in counts.items() if n)
+        left_out = (f"{what.replace('{}', analysis, 1)}: {n}." for what, n in counts.items() if n)
         unordered = ordinal_outcome_notes(self.settings.outcome, self.options.imputation)
         stale = not_entered_notes(self.calendar.not_entered)
         return (*stale, *partial_test_notes(self.specification), *left_out, *unordered)

@@ -68,7 +68,9 @@ class Specification:
 
     def _origin(self, factor: Any) -> str:
         name = factor.expr.removeprefix("C(").removesuffix(")").strip("`")
-        return f"{name} = {self.levels[name][0]}" if name in self.levels else f"{factor.expr} = 0"
+        if name in self.levels:
+            return f"{name} = {self.levels[name][0]}"
+        return f"{factor.expr!r} = 0" if "(" in factor.expr else f"{name} = 0"
 
     def model(self, rows: Rows, response: Floats | None = None) -> Model:
         """Columns that repeat earlier ones are left out, unless the test needs them."""

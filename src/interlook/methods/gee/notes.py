@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from interlook.errors import quoted
 from interlook.methods.contract import Statistic
 from interlook.methods.gee.fit import Fit
 from interlook.methods.gee.inference import Inference
@@ -29,8 +30,8 @@ def partial_test_notes(specification: Specification) -> list[str]:
 
 def ordinal_outcome_notes(outcome: str, imputation: ImputationSettings | None) -> list[str]:
     note = (
-        f"imputation.ordinal lists the outcome, {outcome}. It is imputed as a number all the same, "
-        "because keeping to its levels would bias its mean."
+        f"imputation.ordinal lists the outcome, {outcome!r}. It is imputed as a number all the "
+        "same, because keeping to its levels would bias its mean."
     )
     return [note] if imputation and outcome in imputation.ordinal else []
 
@@ -57,7 +58,7 @@ def fit_notes(
     specification, cohort = inference.specification, inference.cohort
     if statistic.left_out:
         yield (
-            f"The test leaves out {', '.join(statistic.left_out)}: the outcomes behind it do not "
+            f"The test leaves out {quoted(statistic.left_out)}: the outcomes behind it do not "
             "vary, as a change from baseline does not at baseline. It has that many fewer degrees "
             "of freedom."
         )
@@ -65,7 +66,7 @@ def fit_notes(
     yield from _fallback_notes(specification, fits)
     if dropped := [n for n in specification.encoding.names if n not in inference.names]:
         yield (
-            f"These coefficients cannot be estimated and are left out: {', '.join(dropped)}. The "
+            f"These coefficients cannot be estimated and are left out: {quoted(dropped)}. The "
             "test does not depend on them."
         )
     fewest = min(Counter(cohort.arm[np.unique(rows.owner)].tolist()).values())

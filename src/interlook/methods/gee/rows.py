@@ -15,7 +15,7 @@ from interlook.methods.gee.families import FAMILIES
 from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.table import ordinal_levels
 from interlook.methods.numerics.arrays import Flags, Integers
-from interlook.methods.records import Records, as_numbers, is_numeric, positions_among
+from interlook.methods.records import Records, as_numbers, is_among, is_numeric, positions_among
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,9 @@ def recorded_rows(cohort: Cohort, visits: Visits, settings: Settings, options: O
             columns[name] = cohort.subjects.columns[name][visits.owner]
     outcome, rows = columns[settings.outcome], visits.records.rows
     if settings.event is not None:
-        columns[settings.outcome] = np.where(pd.isna(outcome), np.nan, outcome == settings.event)
+        columns[settings.outcome] = np.where(
+            pd.isna(outcome), np.nan, is_among(outcome, settings.event)
+        )
     elif settings.response == settings.outcome:
         family = FAMILIES[settings.family]
         if (impossible := ~(np.isnan(outcome) | family.allows(outcome))).any():

@@ -14,7 +14,7 @@ class Settings(Protocol):
     roles: Mapping[str, str]
     family: str
     link_name: str
-    event: str | None
+    event: tuple[str, ...] | None
     correlation: str
     test: tuple[str, ...] | None
     hypothesis: tuple[str, ...] | None

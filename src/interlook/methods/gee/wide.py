@@ -150,7 +150,7 @@ class WideTable:
         return self._grid(values)[:, self.positions]
 
     def _append_visits(self, name: str, coding: Coding, grid: Floats) -> None:
-        labels = [f"{name} at visit {self.visits.labels[i]}" for i in self.positions]
+        labels = [f"{name!r} at visit {self.visits.labels[i]}" for i in self.positions]
         self._append(name, coding, grid, labels)
 
     def _append(self, name: str, coding: Coding, values: Floats, labels: list[str]) -> None:

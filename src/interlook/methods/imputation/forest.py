@@ -28,6 +28,8 @@ except OSError as error:
 
 # A bootstrap repeats rows, so these are about six different participants.
 _DONORS = 10
+# Else small samples vary too little. A count's model has twice the terms, and varies enough.
+_ROWS_SHORT = 2
 _FOREST = {"num_iterations": 10, "min_data_in_leaf": 10, "num_threads": 1, "force_col_wise": True}
 
 
@@ -66,7 +68,7 @@ def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) 
 def _draw_one(
     kind: Kind, known: Floats, seen: Rows, wanted: Rows, rng: np.random.Generator
 ) -> Floats:
-    sample = _bootstrap(seen, rng)
+    sample = _bootstrap(seen, 0 if kind == "count" else _ROWS_SHORT, rng)
     target, seen = known[sample], seen.take(sample)
     features = np.vstack([np.c_[rows.predictors[0].T, rows.arm] for rows in (seen, wanted)])
     if np.ptp(target) == 0:
@@ -87,11 +89,11 @@ def _draw_one(
     return around(kind, known, np.maximum(corrected, 1e-9), dispersion[k:], rng)
 
 
-def _bootstrap(seen: Rows, rng: np.random.Generator) -> Integers:
-    """Within each arm, less two rows a coefficient: else small samples vary too little."""
+def _bootstrap(seen: Rows, short: int, rng: np.random.Generator) -> Integers:
+    """Within each arm, and so many rows `short` for each coefficient."""
     size = seen.predictors.shape[1] + 1
     counts = [(block, block.stop - block.start) for block in seen.blocks]
-    each = (rng.integers(b.start, b.stop, max(k - 2 * size, (k + 1) // 2)) for b, k in counts)
+    each = (rng.integers(b.start, b.stop, max(k - short * size, (k + 1) // 2)) for b, k in counts)
     return np.concatenate(list(each))
 
 

@@ -1,13 +1,13 @@
 """The lagged method at one look: four estimators for each active arm, and the test."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
-from interlook.methods.cohort import Cohort
+from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.contract import (
     Analysis,
     Contrast,
@@ -23,7 +23,7 @@ from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.comparison import ESTIMATORS, Comparison
 from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
 from interlook.methods.lagged.fit import Fit, stacked
-from interlook.methods.lagged.follow_up import FollowUp, follow_up_of
+from interlook.methods.lagged.follow_up import FollowUp, follow_up_of, in_a_silence
 from interlook.methods.lagged.gaps import CovariateGaps, gap_notes
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_notes
@@ -54,7 +54,11 @@ class LaggedData:
     def currency(self) -> Currency:
         settings, seen = self.settings, self.follow_up.known[:, None]
         times = self.cohort.subjects.columns[settings.event_date or settings.outcome_date or ""]
-        return Currency.of(self.cohort, np.array([settings.follow_up]), seen, times)
+        currency = Currency.of(self.cohort, np.array([settings.follow_up]), seen, times)
+        if settings.event_date and (last := currency.last_outcome) is not None:
+            unreported = in_a_silence(self.follow_up, elapsed(last, self.cohort.entry))
+            return replace(currency, overdue=currency.overdue + unreported)
+        return currency
 
     @property
     def outcomes(self) -> Floats:

@@ -9,7 +9,10 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.window import scheduled_shares
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.methods.records import positions_among
+from interlook.methods.records import is_among, positions_among
+
+# With so many events expected, none comes in under 1% of trials.
+_UNLIKELY_SILENCE = 5.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,20 @@ def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
     return FollowUp(np.where(missed, end, time), known, outcome, due, overdue, missed, scheduled)
 
 
+def in_a_silence(follow_up: FollowUp, until_last_event: Floats) -> int:
+    """How many finished after the last event on file, if several more were to be expected since.
+
+    A blank date counts as no event, so only that silence shows that events are not yet entered.
+    """
+    time, events = follow_up.time, np.sort(follow_up.time[follow_up.outcome == 1])
+    at_risk = len(time) - np.sort(time).searchsorted(events)
+    hazard = np.r_[0, np.cumsum(1 / at_risk)]  # Nelson and Aalen's, of all arms together.
+    start, end = (hazard[events.searchsorted(x, "right")] for x in (until_last_event, time))
+    if np.maximum(end - start, 0).sum() < _UNLIKELY_SILENCE:
+        return 0
+    return int((follow_up.known & follow_up.due & (time > until_last_event)).sum())
+
+
 def _after_the_last(time: Floats, assessed: Flags, cohort: Cohort) -> Flags:
     """Who has waited longer than anyone in their arm did for the assessment."""
     last = np.full(len(cohort.arms), -np.inf)
@@ -69,7 +86,7 @@ def _after_the_last(time: Floats, assessed: Flags, cohort: Cohort) -> Flags:
 
 def _coded(outcome: Any, settings: Settings) -> Floats:
     if settings.event is not None:
-        return np.asarray(outcome == settings.event, dtype=float)
+        return is_among(outcome, settings.event).astype(float)
     if settings.levels is not None:
         return positions_among(settings.levels, outcome).astype(float)
     return np.asarray(outcome, dtype=float)

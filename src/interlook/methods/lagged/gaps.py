@@ -38,7 +38,7 @@ class CovariateGaps:
         }
         values = np.column_stack([c.encode(subjects.frame[name]) for name, c in codings.items()])
         kinds, pooled = [coding.kind for coding in codings.values()], np.zeros_like(cohort.arm)
-        table = Incomplete(values, list(codings), kinds, pooled, ["the trial"])
+        table = Incomplete(values, list(map(repr, codings)), kinds, pooled, ["the trial"])
         return cls(cohort, settings, codings, table)
 
     def terms(self, completed: Floats) -> tuple[Floats, Steps]:
@@ -58,7 +58,7 @@ def gap_notes(cohort: Cohort, settings: Settings, *, imputed: bool) -> list[str]
         )
     names = _subject_roles(cohort, settings)
     return [
-        f"{name} is missing for {missing} of {len(cohort)} participants. {remedy}"
+        f"{name!r} is missing for {missing} of {len(cohort)} participants. {remedy}"
         for name, missing in zip(names, cohort.subjects.gaps(names).sum(axis=0), strict=True)
         if missing
     ]

@@ -10,7 +10,7 @@ class Settings(Protocol):
     outcome: str | None
     outcome_date: str | None
     event_date: str | None
-    event: str | None
+    event: tuple[str, ...] | None
     levels: tuple[str, ...] | None
     follow_up: float
     effect: str

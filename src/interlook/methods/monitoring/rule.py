@@ -27,6 +27,10 @@ _NOT_GROWN = (
     "The information has not grown since the last test, so this look spends no alpha and has no "
     "boundary."
 )
+_BEHIND_THE_OLD_PLAN = (
+    "Under the amended plan, this look's share of the final information is no larger than that for "
+    "which an earlier look has spent alpha. So it spends none and has no boundary."
+)
 _KEPT_FOR_FINAL = (
     f"An earlier look already had {LAST_INTERIM:.0%} of the planned information. The alpha that "
     "is left is kept for the final look, so this look has no boundary."
@@ -199,7 +203,10 @@ class Rule:
             boundary = self._spend_up_to(self.settings.alpha, earlier, fraction)
             return replace(boundary, note=_FINAL_WITHOUT_GROWTH) if assumed else boundary
         if fraction <= reached:
-            return Boundary(fraction, None, spent, _NOT_GROWN)
+            is_amended = any(x.under_old_rule and x.fraction == reached for x in earlier)
+            return Boundary(
+                fraction, None, spent, _BEHIND_THE_OLD_PLAN if is_amended else _NOT_GROWN
+            )
         if reached >= LAST_INTERIM:
             return Boundary(fraction, None, spent, _KEPT_FOR_FINAL)
         clock = min(fraction, LAST_INTERIM)

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.errors import PlanError, TooFewData
+from interlook.errors import PlanError, TooFewData, quoted
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Analysis, Contrast, Estimate, Options, Reading
 from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.records import is_among
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.few_events import FEW, thin_regimes, with_least_variance
 from interlook.methods.smart.hypotheses import statistic_of
@@ -80,7 +81,7 @@ class SmartData:
         if thin := np.array(design.names)[self._thin].tolist():
             details["unvarying"] = thin
             notes.append(
-                f"Fewer than {FEW} completers have, or lack, the event under {', '.join(thin)}. "
+                f"Fewer than {FEW} completers have, or lack, the event under {design.named(thin)}. "
                 "Each is given at least the variance that it would have under the null hypothesis."
             )
         has_control = settings.hypothesis == "superiority"
@@ -166,7 +167,7 @@ class SmartData:
 
 def _untailored_notes(design: Design, settings: Settings) -> list[str]:
     return [
-        f"Stage {k + 1} has the response {', '.join(stage.response)}, but no regime is tailored to "
+        f"Stage {k + 1} has the response {quoted(stage.response)}, but no regime is tailored to "
         "it, because the stage's options do not depend on it. To tailor, give them for each "
         'response, as in options = { yes = ["A", "B"], no = ["A", "B"] }.'
         for k, stage in enumerate(design.stages)
@@ -187,7 +188,9 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     columns = cohort.subjects.columns
     outcome = columns[settings.outcome]
     known = ~np.asarray(pd.isna(outcome))
-    values = np.where(known, outcome if settings.event is None else outcome == settings.event, 0.0)
+    values = np.where(
+        known, outcome if settings.event is None else is_among(outcome, settings.event), 0.0
+    )
     placement = Placement(Design.of(settings), cohort.subjects, known)
     bare = Sample(placement.stages, [], values.astype(float), known)
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]

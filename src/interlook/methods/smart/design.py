@@ -1,6 +1,6 @@
 """The regimes, and the tree of paths that they span. Nothing here sees data."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -33,16 +33,20 @@ class Design:
     stages: Sequence[StageSettings]
     names: tuple[str, ...]
     rules: Sequence[Sequence[Any]]
+    is_numbered: bool = False
 
     @classmethod
     def of(cls, settings: Settings) -> "Design":
         regimes = settings.regimes
         if isinstance(regimes, str):
             regimes = embedded_regimes(settings.stages)
-        design = cls(settings.stages, tuple(regimes), list(regimes.values()))
+        design = cls(
+            settings.stages, tuple(regimes), list(regimes.values()), settings.regimes == "all"
+        )
         design._require_distinct()
         if (control := settings.control_regime) and control not in regimes:
-            hint = suggestion(control, regimes) or f" The regimes are {', '.join(regimes)}."
+            hint = f" The regimes are {design.named(regimes)}."
+            hint = hint if design.is_numbered else suggestion(control, regimes) or hint
             raise PlanError(f"analysis.control_regime: there is no regime {control!r}.{hint}")
         if len(regimes) < 2 and settings.control_value is None:
             raise PlanError("analysis.regimes: a comparison needs at least two; list more.")
@@ -70,6 +74,12 @@ class Design:
             ]
             parts.append(", or ".join(cases))
         return "; then ".join(parts)
+
+    def named(self, names: Iterable[str]) -> str:
+        """For a message. A name like R2 is Interlook's own, so it comes with its meaning."""
+        if not self.is_numbered:
+            return ", ".join(names)
+        return ", ".join(f"{name} ({self.in_words(self.names.index(name))})" for name in names)
 
     @cached_property
     def paths(self) -> list[Path]:
@@ -136,7 +146,8 @@ class Design:
 
     def _refuse(self, regime: int, cause: str) -> NoReturn:
         raise PlanError(
-            f"analysis.regimes: {self.names[regime]} cannot be followed: {cause}. Correct it."
+            f"analysis.regimes: {self.named([self.names[regime]])} cannot be followed: {cause}. "
+            "Correct it."
         )
 
 

@@ -65,7 +65,7 @@ def _gap_notes(records: Records, number: int, moved_on: Flags) -> list[str]:
             )
         if blank.any():
             notes.append(
-                f"{name} is missing for {blank.sum()} of the {len(blank)} at stage {number + 1}. "
+                f"{name!r} is missing for {blank.sum()} of the {len(blank)} at stage {number + 1}. "
                 "Its model gives them the pooled mean or most frequent category."
             )
     return notes

@@ -7,26 +7,46 @@ from typing import Any, Protocol
 class StageSettings(Protocol):
     """`roles` has the variables of the `model`."""
 
-    treatment: str
-    date: str | None
-    response: tuple[str, ...]
-    model: str | None
-    roles: Mapping[str, str]
-    probabilities: Mapping[str, float] | None
-    options: Any
-    options_by: tuple[str, ...] | None
+    @property
+    def treatment(self) -> str: ...
+    @property
+    def date(self) -> str | None: ...
+    @property
+    def response(self) -> tuple[str, ...]: ...
+    @property
+    def model(self) -> str | None: ...
+    @property
+    def roles(self) -> Mapping[str, str]: ...
+    @property
+    def probabilities(self) -> Mapping[str, float] | None: ...
+    @property
+    def options(self) -> Any: ...
+    @property
+    def options_by(self) -> tuple[str, ...] | None: ...
 
 
 class Settings(Protocol):
-    outcome: str
-    outcome_date: str
-    event: str | None
-    stages: Sequence[StageSettings]
-    regimes: Mapping[str, Sequence[Any]] | str
-    hypothesis: str
-    control_value: float | None
-    control_regime: str | None
-    margin: float
-    null_value: float
-    estimator: str
-    small_sample: bool
+    @property
+    def outcome(self) -> str: ...
+    @property
+    def outcome_date(self) -> str: ...
+    @property
+    def event(self) -> tuple[str, ...] | None: ...
+    @property
+    def stages(self) -> Sequence[StageSettings]: ...
+    @property
+    def regimes(self) -> Mapping[str, Sequence[Any]] | str: ...
+    @property
+    def hypothesis(self) -> str: ...
+    @property
+    def control_value(self) -> float | None: ...
+    @property
+    def control_regime(self) -> str | None: ...
+    @property
+    def margin(self) -> float: ...
+    @property
+    def null_value(self) -> float: ...
+    @property
+    def estimator(self) -> str: ...
+    @property
+    def small_sample(self) -> bool: ...

@@ -115,7 +115,9 @@ class Placement:
             for name, a, f in zip(design.names, advice, following, strict=True)
             if f and a is None
         ]:
-            cause = f"cannot follow the regime {lost[0]}, which has no treatment{after}"
+            cause = (
+                f"cannot follow the regime {design.named(lost[:1])}, which has no treatment{after}"
+            )
             self._fault(members, cause, "Correct the response, or the regime.")
             return
         options = sorted({str(a) for a, follows in zip(advice, following, strict=True) if follows})

@@ -23,7 +23,7 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
     if few := [name for name, count in zip(names, completed.sum(axis=0), strict=True) if count < 2]:
         raise TooFewData(
             f"{placement.source}: fewer than two participants have completed the regime "
-            f"{', '.join(few)}, so its value cannot be estimated."
+            f"{placement.design.named(few)}, so its value cannot be estimated."
         )
     notes, weights, n = [], sample.weights, len(sample.outcome)
     for k, stage in enumerate(sample.stages):
@@ -35,7 +35,7 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
                 unsupported += share
                 history = placement.history(k, int(members.argmax()))
                 where = ", ".join(f"{column} = {value}" for column, value in history.items())
-                regimes = ", ".join(np.array(names)[share > 0])
+                regimes = placement.design.named(np.array(names)[share > 0])
                 found.append(
                     f"Of the {members.sum()} with {where}, nobody has completed {regimes}."
                 )

@@ -34,8 +34,11 @@ def boundary_plot(context: ClosedContext) -> Figure:
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
 
     described = "; ".join(f"{fixed(value)} at {percent(fraction)}" for fraction, value in path)
+    caption = "The test statistic against the boundary; reaching it at a look is a crossing"
+    if any(look.final and abs(look.fraction_reached - 1) > 0.05 for look in looks):
+        caption += ". The final look is drawn at 100%, whatever it reached"
     return Figure(
-        "The test statistic against the boundary; reaching it at a look is a crossing",
+        caption,
         f"The statistic at each look's information: {described}. The table of looks has the same.",
         _against_boundary(context, draw),
     )

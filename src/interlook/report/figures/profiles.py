@@ -9,7 +9,9 @@ import numpy as np
 from interlook.report.figures.canvas import GREY, SERIES, canvas, label_of, svg_of
 
 
-def profile_plot(profiles: Sequence[Mapping[str, Any]], days: Sequence[float], axis: str) -> str:
+def profile_plot(
+    profiles: Sequence[Mapping[str, Any]], days: Sequence[float], axis: str, visit: str
+) -> str:
     """`profiles` has one record an arm and visit, in the order of the schedule's `days`."""
     visits = len(days)
     place = np.array(days) if len(set(days)) == visits else np.arange(visits)
@@ -35,7 +37,7 @@ def profile_plot(profiles: Sequence[Mapping[str, Any]], days: Sequence[float], a
             labels.append("With imputed values")
         names = [label_of(record["visit"], 12) for record in arms[0]]
         axes.set_xticks(place, names, rotation=45 if visits > 10 else 0)
-        axes.set_xlabel("Visit")
+        axes.set_xlabel(label_of(visit, 60))
         axes.set_ylabel(label_of(axis, 40))
         axes.legend(handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
         return svg_of(axes)

@@ -12,14 +12,14 @@ _NUMBER = re.compile(r"[−+]?[0-9,]*\.?[0-9]+%?")
 def to_csv_files(report: Report) -> dict[str, bytes]:
     """One file a part, with its tables one below the other.
 
-    The manifest shows these names to everyone, so neither they nor their number may follow the
-    results, as a file for each table would.
+    Neither their names nor their number follow the results, so a program can rely on them.
     """
     parts: dict[str, list[Table]] = {}
+    notice = [Table(report.heading, [], [])] if report.is_preview else []
     for section in report.sections:
         tables = (block for block in section.blocks if isinstance(block, Table))
         parts.setdefault(section.part, []).extend(tables)
-    return {f"{part}.csv": _csv(tables) for part, tables in parts.items()}
+    return {f"{part}.csv": _csv([*notice, *tables]) for part, tables in parts.items()}
 
 
 def _csv(tables: list[Table]) -> bytes:

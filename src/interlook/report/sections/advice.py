@@ -41,7 +41,11 @@ def _with_harms(looks: Sequence[Results], method: MethodReport, binding: bool) -
     arms, evidence = _listed(results.harm_signals), [_harm(each, method) for each in results.harm]
     if len(evidence) > _MOST_HARMS:
         evidence[_MOST_HARMS:] = ["The tables below have the others."]
-    if results.decision == "reject" and method.verdict == "harm" and not results.decided_at:
+    if (
+        results.decision == "reject"
+        and method.verdict(results) == "harm"
+        and not results.decided_at
+    ):
         return replace(
             rule, text=" ".join([rule.text.removesuffix(f" {_COMMITTEE}"), *evidence, _COMMITTEE])
         )
@@ -55,7 +59,9 @@ def _with_harms(looks: Sequence[Results], method: MethodReport, binding: bool) -
         )
     if results.crossed and len(results.test.quantities) > 1 and not results.decided_at:
         headline = f"The crossing is by {_listed(results.crossed)}. {headline}"
-    text = " ".join([*evidence, caution, rule.text])
+    text = " ".join(
+        [rule.text, *evidence, caution] if results.decided_at else [*evidence, caution, rule.text]
+    )
     return Callout(f"{rule.headline} {headline}", text, urgent=True)
 
 
@@ -75,18 +81,22 @@ def _listed(names: Sequence[str]) -> str:
 def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
     results = looks[-1]
     if results.decided_at:
-        return _already_decided(looks, looks[results.decided_at - 1])
+        return _already_decided(looks, looks[results.decided_at - 1], method)
     if results.boundary is None:
         headline = "No test at this look." + " The rule advises continuing." * (not results.final)
         statistic = f"The statistic is {fixed(results.test.statistic)}{of_leading(results)}."
         return Callout(headline, f"{results.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
     comparison = _comparison(results, results.boundary)
     if results.decision == "reject":
-        headline = f"The boundary is crossed. The rule advises stopping for {method.verdict}."
+        headline = (
+            f"The boundary is crossed. The rule advises stopping for {method.verdict(results)}."
+        )
         if results.final:
-            headline = f"The boundary is crossed. The final analysis shows {method.verdict}."
+            headline = (
+                f"The boundary is crossed. The final analysis shows {method.verdict(results)}."
+            )
         shown = f"The data show {method.finding}."
-        if method.verdict == "a difference":
+        if method.verdict(results) == "a difference":
             shown += " This report cannot say whether that is benefit or harm; see the estimates."
         return Callout(headline, f"{shown} {comparison} {_COMMITTEE}", urgent=True)
     if results.decision == "futility":
@@ -103,12 +113,19 @@ def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) 
     return Callout(headline, f"{comparison} {_COMMITTEE}", urgent=False)
 
 
-def _already_decided(looks: Sequence[Results], deciding: Results) -> Callout:
+def _already_decided(looks: Sequence[Results], deciding: Results, method: MethodReport) -> Callout:
+    by = (
+        f", by {_listed(deciding.crossed)}"
+        if deciding.crossed and len(deciding.test.quantities) > 1
+        else ""
+    )
+    advised = "the analysis showed" if deciding.final else "the rule advised stopping for"
     outcome = {
-        "reject": "the boundary was crossed",
-        "futility": "the futility boundary was crossed",
+        "reject": f"the boundary was crossed{by}, and {advised} {method.verdict(deciding)}",
+        "futility": "the futility boundary was crossed, and the rule advised stopping",
     }.get(deciding.decision, "the boundary was not crossed")
-    text = f"At that look, {outcome}. That decision stands; the figures here are descriptive."
+    text = f"At look {deciding.look}, {outcome}. "
+    text += "That decision stands; the figures here are descriptive."
     if looks[-1].overrun:
         text = f"This overrun analysis adds the data that arrived afterwards. {text}"
     elif deciding in unanswered_stops(looks):

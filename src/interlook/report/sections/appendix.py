@@ -14,7 +14,7 @@ _FAMILIES = {
     "spending-hsd": "Hwang–Shih–DeCani alpha spending",
     "spending-power": "Power-family alpha spending",
 }
-_SIDES = {
+SIDES = {
     "two-sided": "two-sided",
     "greater": "one-sided, for a higher value",
     "less": "one-sided, for a lower value",
@@ -38,7 +38,7 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
             f" This one comes from random draws (seed {trial.seed}, {rule.covariance} covariance "
             f"across looks), with a Monte Carlo standard error of {results.boundary_error:.1g}."
         )
-    test = f"chi-square with {results.test.df} df" if results.test.df else _SIDES[rule.alternative]
+    test = f"chi-square with {results.test.df} df" if results.test.df else SIDES[rule.alternative]
     software = context.environment
     libraries = ", ".join(f"{name} {version}" for name, version in software.libraries.items())
     facts = {

@@ -24,9 +24,10 @@ def population_sections(context: ClosedContext) -> list[Section]:
 
 def _flow(context: ClosedContext) -> Section:
     file, cohort, groups = context.validation.tables[0], context.cohort, context.groups
+    listed = file.ids or file.rows
     text = (
-        f"{file.file} lists {file.rows:,} {cohort.unit}s. The plan leaves out "
-        f"{file.rows - file.rows_kept:,}, and {file.rows_kept - len(cohort):,} entered after the "
+        f"{file.file} lists {listed:,} {cohort.unit}s. The plan leaves out "
+        f"{listed - file.rows_kept:,}, and {file.rows_kept - len(cohort):,} entered after the "
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
@@ -39,7 +40,16 @@ def _flow(context: ClosedContext) -> Section:
 
 def _baseline(context: ClosedContext) -> Section:
     frame, groups = context.cohort.subjects.frame, context.groups
-    rows = [row for name in context.baseline for row in _rows(frame[name], groups)]
+    codes = {
+        c.name for c in context.plan.columns if c.kind == "category" and c.key != "report.baseline"
+    }
+    rows = [
+        row
+        for name in context.baseline
+        for row in _rows(
+            frame[name].rename(context.words.column(name)), groups, is_code=name in codes
+        )
+    ]
     if not rows:
         return Section(
             "Baseline", [Paragraph("The plan names no baseline column of the subjects.")]
@@ -47,10 +57,10 @@ def _baseline(context: ClosedContext) -> Section:
     return Section("Baseline", [Table("Characteristics at entry", ["", *groups.headers], rows)])
 
 
-def _rows(values: "pd.Series[Any]", groups: Groups) -> Iterator[list[str]]:
+def _rows(values: "pd.Series[Any]", groups: Groups, *, is_code: bool) -> Iterator[list[str]]:
     name, parts = values.name, [values[groups.of == group] for group in range(len(groups.names))]
     numeric = pd.api.types.is_numeric_dtype(values)
-    if numeric and values.nunique() > 5:
+    if numeric and values.nunique() > 5 and not is_code:
         decimals = decimals_for(values.std())
         yield [f"{name}, mean (SD)", *(_pair(p.mean(), [p.std()], decimals) for p in parts)]
         quartiles = ([part.quantile(q) for q in (0.5, 0.25, 0.75)] for part in parts)

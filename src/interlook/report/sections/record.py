@@ -1,17 +1,21 @@
 """The closed report's record: earlier looks, changes on the way, and the data's checks."""
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from interlook.report.context import ClosedContext
 from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
+from interlook.report.wording import Wording
 from interlook.schemas.stored.errata import ERRATA, METHODS_VERSION, RELEASES
+from interlook.schemas.stored.manifest import Change
 from interlook.schemas.stored.results import Results
 from interlook.schemas.stored.validation import Changes
 
 _MOST_CHANGES = 100
+_MASKED = "Not shown, as the arms are masked"
 _OUTCOMES = {"reject": "Crossed", "futility": "Futile"}
 
 
@@ -19,7 +23,7 @@ def looks_section(context: ClosedContext) -> Section:
     results = context.results
     blocks: list[Block] = [_looks(context)]
     for amendment in results.amendments:
-        rows = [[change.key, change.was, change.now] for change in amendment.changes]
+        rows = [_amended(change, context) for change in amendment.changes]
         caption, note = (
             f"The plan was amended at look {amendment.look}",
             f"Reason: {amendment.reason}",
@@ -44,11 +48,11 @@ def looks_section(context: ClosedContext) -> Section:
 
 
 def data_section(context: ClosedContext) -> Section:
-    validation = context.validation
+    validation, words = context.validation, context.words
     files = [
         [
             table.file,
-            ", ".join(f"{name} ({kind})" for name, kind in table.read_as.items()),
+            ", ".join(f"{words.column(name)} ({kind})" for name, kind in table.read_as.items()),
             fixed(table.rows, 0),
             fixed(table.rows_kept, 0),
             fixed(table.rows_by_cutoff, 0),
@@ -60,22 +64,54 @@ def data_section(context: ClosedContext) -> Section:
     header = ["File", "Columns, as read", "Rows", "Kept by the plan", "Used at this cutoff"]
     blocks: list[Block] = [Paragraph(f"{passed} Nothing dated after the cutoff was used.")]
     if validation.warnings:
-        blocks.append(Bullets(validation.warnings))
+        blocks.append(Bullets(list(map(words.sentence, validation.warnings))))
     blocks.append(Table("Files of the snapshot", header, files, text_columns=2))
-    if choices := [[t.file, " ".join(t.choices)] for t in validation.tables if t.choices]:
+    if choices := [
+        [t.file, " ".join(map(words.sentence, t.choices))] for t in validation.tables if t.choices
+    ]:
         blocks.append(
             Table("How the files were read", ["File", "Read as"], choices, text_columns=2)
         )
+    if rules := [[t.file, *_rule(*each, context)] for t in validation.tables for each in t.rules]:
+        header = ["File", "Column", "Rule"]
+        blocks.append(Table("What the plan recodes and derives", header, rules, text_columns=3))
     if validation.since_last_look:
-        blocks.append(_changes(validation.since_last_look, context.cohort.unit))
+        blocks.append(_changes(validation.since_last_look, context.cohort.unit, words))
     return Section("Data checks", [*blocks, checks_table(checks)])
 
 
-def _changes(changes: Changes, unit: str) -> Block:
+def _rule(name: str, rule: str, context: ClosedContext) -> list[str]:
+    if _would_unmask([name], context):
+        return [context.words.column(name), _MASKED]
+    return [context.words.column(name), rule if "→" in rule else context.words.expression(rule)]
+
+
+def _amended(change: Change, context: ClosedContext) -> list[str]:
+    def in_words(text: str) -> str:
+        return re.sub(r"\w+", lambda found: context.words.column(found[0]), text)
+
+    table, *rest = change.key.split(".")
+    if table == "labels":
+        return [f"The label of “{context.words.column('.'.join(rest))}”", change.was, change.now]
+    if _would_unmask(rest, context) or (context.plan.report.mask_arms and rest[:1] == ["arms"]):
+        return [".".join([table, *rest[:1]]), _MASKED, _MASKED]
+    key = ".".join([table, *rest[:1], *map(context.words.column, rest[1:])])
+    return [key, in_words(change.was), in_words(change.now)]
+
+
+def _would_unmask(names: Sequence[str], context: ClosedContext) -> bool:
+    plan = context.plan
+    return plan.report.mask_arms and bool(plan.behind([str(plan.subjects.arm)]) & set(names))
+
+
+def _changes(changes: Changes, unit: str, words: Wording) -> Block:
     rows = [
         *([each, unit.capitalize(), "enrolled", "absent"] for each in changes.vanished),
         *([each, "Arm or treatment", "one", "another"] for each in changes.changed_arm),
-        *([x.id, x.column, x.was or "not known", x.now or "not known"] for x in changes.values),
+        *(
+            [x.id, words.column(x.column), x.was or "not known", x.now or "not known"]
+            for x in changes.values
+        ),
     ]
     if not rows:
         return Paragraph(f"No {unit} or value that the last look used has changed since.")
@@ -111,7 +147,8 @@ def _looks(context: ClosedContext) -> Table:
     header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
     note = (
         f"Alpha spent is the chance of a false positive used up so far, of "
-        f"{context.plan.monitoring.alpha:g} in all. Information is measured against today's plan."
+        f"{context.plan.monitoring.alpha:g} in all. Information is measured against today's plan, "
+        "each look's by the estimator that it used."
     )
     if context.results.final:
         note += " The final look spends all that is left, and is drawn at 100%."

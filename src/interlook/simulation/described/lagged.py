@@ -63,7 +63,7 @@ class Trials(Population):
     def _early(self) -> list[Any]:
         """The outcomes, as `_outcome` codes them, that are known before the end of follow-up."""
         analysis, early = self.analysis, self.settings.known_early
-        named = analysis.levels or [*filter(None, [analysis.event])]
+        named = analysis.levels or analysis.event
         possible = named or (["0", "1"] if analysis.is_binary else [])
         if unknown := [label for label in early if label not in possible]:
             raise PlanError(

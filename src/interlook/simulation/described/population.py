@@ -164,12 +164,14 @@ class Population(ABC):
         return arms, np.array([weights[arm] for arm in arms])
 
 
-def event_or_not(event: str | None, had_event: Flags, levels: Iterable[str] | None = None) -> Any:
+def event_or_not(
+    event: tuple[str, ...] | None, had_event: Flags, levels: Iterable[str] | None = None
+) -> Any:
     """A binary outcome as the plan codes it."""
     if event is None:
         return had_event.astype(float)
-    other = next((level for level in levels or () if level != event), f"not {event}")
-    return labelled((other, event), had_event)
+    other = next((level for level in levels or () if level not in event), f"not {event[0]}")
+    return labelled((other, event[0]), had_event)
 
 
 def _is_number(text: str) -> bool:

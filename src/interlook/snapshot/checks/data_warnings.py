@@ -1,17 +1,17 @@
 """What was read and cut, and what is odd about it without being a fault."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
 from interlook.errors import name_rows
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.schemas.plan.whole import DataPlan
 from interlook.schemas.stored.validation import TableSummary
+from interlook.snapshot.checks.far_dates import far_dates, late_outcomes
 from interlook.snapshot.tables import Snapshot, Table
 from interlook.snapshot.values.parsing import has_time_of_day
 
-_SECONDS_A_DAY = 86_400
 _USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
     sign * int(digit * length) for sign in (1, -1) for digit in "789" for length in range(2, 7)
 ]
@@ -20,6 +20,8 @@ _USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
 def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSummary]:
     seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
     seen["adverse_events"] = events
+    for name, spec in snapshot.plan.joins.items():
+        seen[name] = int(snapshot.tables[name].values[spec.id_column].isin(cohort.ids).sum())
     return [
         TableSummary(
             table=name,
@@ -27,27 +29,67 @@ def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSumm
             rows=len(table.raw.cells),
             rows_kept=len(table.values),
             rows_by_cutoff=seen[name],
-            read_as=dict(table.kinds),
+            read_as=_read_from(snapshot, name),
             choices=list(table.raw.choices),
+            ids=len(table.ids),
+            rules=list(table.rules),
         )
         for name, table in snapshot.tables.items()
     ]
 
 
+def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
+    """A joined column counts for the file that it came from."""
+    own, subjects = snapshot.tables[name], snapshot.tables["subjects"]
+    sources = {k: x["source"].iloc[0] for k, x in subjects.origins.items() if len(x)}
+    joined = {
+        k: kind
+        for k, kind in subjects.kinds.items()
+        if sources.get(k, subjects.source) != subjects.source
+    }
+    if name == "subjects":
+        return {k: kind for k, kind in own.kinds.items() if k not in joined}
+    is_join = name in snapshot.plan.joins
+    return {
+        **own.kinds,
+        **{k: kind for k, kind in joined.items() if is_join and sources[k] == own.source},
+    }
+
+
 def data_warnings(snapshot: Snapshot, cohort: Cohort) -> list[str]:
+    late, tables = late_outcomes(snapshot, cohort), snapshot.tables.values()
     return [
-        *(warning for table in snapshot.tables.values() for warning in table.raw.warnings),
-        *(warning for table in snapshot.tables.values() for warning in _likely_codes(table)),
+        *([late.text] if late else ()),
+        *far_dates(snapshot),
+        *(warning for table in tables for warning in table.raw.warnings),
+        *(warning for table in tables for warning in _likely_codes(table, snapshot.plan)),
+        *(warning for table in tables for warning in _open_non_events(table)),
         *_clock(snapshot),
         *_last_contact(snapshot, cohort),
         *_early_visits(cohort),
     ]
 
 
-def _likely_codes(table: Table) -> Iterator[str]:
+def _open_non_events(table: Table) -> Iterator[str]:
+    for name, column in table.columns.items():
+        if column.is_outcome and column.levels and column.most_levels is None:
+            others = sorted(set(table.values[name].dropna()) - set(column.levels))
+            unseen = [x for x in column.levels if x not in set(table.values[name])]
+            absent = f" Nobody has {', '.join(unseen)}, which event lists." * bool(unseen)
+            if others:
+                yield (
+                    f"{table.source}: these values of {name!r} count as no event: "
+                    f"{', '.join(others[:20])}{' and more' * (len(others) > 20)}. Check that none "
+                    f"means missing.{absent}"
+                )
+
+
+def _likely_codes(table: Table, plan: DataPlan) -> Iterator[str]:
     """A usual code for "missing" that lies far from the column's other values."""
     for name, kind in table.kinds.items():
-        if kind != "number" or name in table.spec.ranges:
+        uses = [c for c in plan.columns if c.name == name] or [table.columns[name]]
+        is_code = all(c.kind == "category" for c in uses) and uses[0].key != "report.baseline"
+        if kind != "number" or is_code or name in table.ranges or name in table.spec.derive:
             continue
         values = table.values[name].dropna()
         others = values[~values.isin(_USUAL_CODES)]
@@ -56,7 +98,7 @@ def _likely_codes(table: Table) -> Iterator[str]:
             is_far = max(low - code, code - high) > (high - low) / 2
             if is_far or code < -1 < 0 <= low:
                 yield (
-                    f"{table.source}, {name_rows(values.index[values == code])}: {code:g} in "
+                    f"{table.place_of(name, table.values[name] == code)}: {code:g} in "
                     f"{name!r} may be a code for missing, but was used as a number. List it in "
                     "the table's missing_in, or give the column a range in ranges."
                 )
@@ -65,11 +107,6 @@ def _likely_codes(table: Table) -> Iterator[str]:
 def _clock(snapshot: Snapshot) -> Iterator[str]:
     if not snapshot.cutoff.is_date:
         return
-    if snapshot.cutoff.time > time.time() / _SECONDS_A_DAY + 1:
-        yield (
-            f"The cutoff, {snapshot.cutoff}, is in the future. Participants count as followed "
-            "until then, unless they have a last contact."
-        )
     for table in snapshot.tables.values():
         for name, kind in table.kinds.items():
             if kind == "time" and has_time_of_day(table.text[name]):
@@ -89,7 +126,7 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[str]:
     dated = [
         (cohort.subjects, repr(name), frame[name].to_numpy(dtype=float), cohort.followed_until)
         for name, kind in table.kinds.items()
-        if kind == "time"
+        if kind == "time" and name in frame
     ]
     if visits := cohort.visits:
         dated.append(

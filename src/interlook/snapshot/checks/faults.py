@@ -7,6 +7,7 @@ import pandas as pd
 from interlook.errors import DataError, name_rows, suggestion
 from interlook.schemas.checks import Check, Failure
 from interlook.schemas.stored.validation import PassedCheck
+from interlook.snapshot.checks.far_dates import impossible_entries
 from interlook.snapshot.checks.suite import Suite
 from interlook.snapshot.tables import Snapshot, Table
 
@@ -16,7 +17,7 @@ _SHOWN = 10
 
 
 def check_snapshot(snapshot: Snapshot, engine: Engine) -> list[PassedCheck]:
-    passed, faults = [], _control_absent(snapshot)
+    passed, faults = [], [*_control_absent(snapshot), *impossible_entries(snapshot)]
     for name, table in snapshot.tables.items():
         suite = Suite(snapshot, name)
         for check, rows in zip(suite.checks, engine(suite.frame, suite.checks), strict=True):
@@ -37,9 +38,10 @@ def _control_absent(snapshot: Snapshot) -> list[str]:
     arms = table.values[spec.arm].dropna().unique()
     if spec.control in arms:
         return []
+    source = table.origins[spec.arm]["source"].iloc[0]
     hint = suggestion(spec.control, arms) or " Correct the plan or the data."
     return [
-        f"{table.source}, column {spec.arm!r}: nobody is in the arm {spec.control!r}, which "
+        f"{source}, column {spec.arm!r}: nobody is in the arm {spec.control!r}, which "
         f"subjects.control names.{hint}"
     ]
 
@@ -47,15 +49,22 @@ def _control_absent(snapshot: Snapshot) -> list[str]:
 def _worded(table: Table, check: Check, rows: list[int]) -> str:
     if not rows:
         return f"{table.source}: {check.cause}. {check.fix}"
-    column, lines = check.columns[0], []
-    for row in rows[:_SHOWN]:
-        cells = table.raw.cells.loc[row]
-        owner = cells.get(table.spec.id_column)
+    origins, lines = table.origins[check.columns[0]].iloc[rows], []
+    ids = table.origins.get(table.spec.id_column)
+    for position, (source, row, column, cell) in zip(
+        rows[:_SHOWN], origins.to_numpy(), strict=False
+    ):
+        owner = "" if ids is None else ids["cell"].iloc[position]
         place = f"row {row}" + (f" (id {_quoted(owner)})" if owner else "")
-        value = _quoted(cells[column]) if cells[column] else "the cell"
-        lines.append(f"{table.source}, {place}, column {column!r}: {value} {check.cause}.")
-    if len(rows) > _SHOWN:
-        lines.append(f"{table.source}: the same in {name_rows(rows[_SHOWN:], most=20)}.")
+        value = _quoted(cell) if cell else "the cell"
+        lines.append(
+            f"{source}, {place}, column {column!r}: {value} {check.cause}."
+            if row
+            else f"{source} has no row for the id {_quoted(owner)}, so {column!r} {check.cause}."
+        )
+    if len(rest := origins.iloc[_SHOWN:]):
+        same = name_rows(rest["row"], most=20) if rest["row"].all() else f"{len(rest)} more"
+        lines.append(f"{rest['source'].iloc[0]}: the same in {same}.")
     return "\n".join([*lines, f"  Fix: {check.fix}"])
 
 

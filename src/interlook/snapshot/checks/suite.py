@@ -1,6 +1,8 @@
 """Build each table's checks from the plan."""
 
+import json
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Literal
 
@@ -9,8 +11,10 @@ import pandas as pd
 from interlook.errors import PlanError, suggestion
 from interlook.schemas.checks import Check
 from interlook.schemas.plan.columns import Column
-from interlook.snapshot.tables import Snapshot, Table
-from interlook.snapshot.values.parsing import labels
+from interlook.schemas.plan.tables import Join, Subjects
+from interlook.snapshot.tables import Snapshot
+from interlook.snapshot.values.partial_dates import is_partial
+from interlook.snapshot.values.spelling import is_no_arm
 from interlook.snapshot.values.unreadable import REASONS
 
 # An arm with less than this share of the largest arm's participants must be listed in the plan.
@@ -18,13 +22,16 @@ _RARE = 0.1
 
 
 class Suite:
-    """One table's `checks`, and the `frame` of fields that they test."""
+    """One table's `checks`, and the `frame` of fields that they test, with rows from 0."""
 
     def __init__(self, snapshot: Snapshot, name: str) -> None:
-        self.snapshot, self.table = snapshot, snapshot.tables[name]
-        self.frame = pd.DataFrame(index=self.table.text.index)
+        table = snapshot.tables[name]
+        text, values = (each.reset_index(drop=True) for each in (table.text, table.values))
+        self.snapshot, self.table = snapshot, replace(table, text=text, values=values)
+        self.frame = pd.DataFrame(index=text.index)
         self.checks = [check for c in self.table.columns.values() for check in self._column(c)]
-        self.checks += self._subjects() if name == "subjects" else self._known_owners()
+        is_one_a_participant = isinstance(table.spec, Subjects | Join)
+        self.checks += self._subjects() if is_one_a_participant else self._known_owners()
 
     def _field(self, facet: Literal["text", "value", "past"], name: str) -> str:
         """Add a column as written, as parsed, or as far as the cutoff; under a plain name."""
@@ -40,7 +47,13 @@ class Suite:
     def _column(self, column: Column) -> Iterator[Check]:
         name, table = column.name, self.table
         text = self._field("text", name)
-        headers = (self.snapshot.tables[each].raw.header for each in column.tables)
+        if name not in table.text and name in table.spec.derive:
+            return  # For want of an input, which has its own check.
+        joins = self.snapshot.plan.joins if "subjects" in column.tables else ()
+        headers = [
+            table.raw.header,
+            *(self.snapshot.tables[x].raw.header for x in (*column.tables, *joins)),
+        ]
         hint = suggestion(name, set(chain(*headers)) - set(table.text))
         yield Check(
             "The plan's columns are present",
@@ -71,12 +84,13 @@ class Suite:
     def _values(self, column: Column) -> Iterator[Check]:
         if self.table.kinds[column.name] != "label":
             yield from self._readable(column)
-        if column.name in self.table.spec.ranges:
+        if column.name in self.table.ranges:
             yield self._in_range(column.name)
         if column.most_levels is not None:
             yield self._known_levels(column, column.most_levels)
         if column.open_levels:
             yield self._likely_levels(column)
+            yield from self._real_arms(column)
 
     def _readable(self, column: Column) -> Iterator[Check]:
         """One check; and, where it would fail, one more for each particular reason."""
@@ -84,6 +98,8 @@ class Suite:
         is_date = column.kind == "time" and self.snapshot.cutoff.is_date
         reasons = REASONS["date" if is_date else column.kind.replace("category", "number")]
         value, text = self._field("value", name), self.table.text[name]
+        if column.may_be_partial and is_date:
+            text = text.mask(is_partial(text))
         for number, reason in enumerate(reasons):
             if reason is reasons[-1]:
                 applies = text.notna()
@@ -98,7 +114,7 @@ class Suite:
             yield Check(title, "filled", (value,), (name,), reason.cause, reason.fix, where)
 
     def _in_range(self, name: str) -> Check:
-        kind, (low, high) = self.table.kinds[name], self.table.spec.ranges[name]
+        kind, (low, high) = self.table.kinds[name], self.table.ranges[name]
         if kind == "label" or (kind == "time" and self.snapshot.cutoff.is_date):
             raise PlanError(f"The plan's ranges name {name!r}, which holds no numbers. Remove it.")
         return Check(
@@ -132,7 +148,7 @@ class Suite:
         counts = self.table.values[column.name].value_counts().sort_index()
         common = counts[counts >= _RARE * counts.max()].sort_values(ascending=False, kind="stable")
         spellings: dict[str, str] = {}
-        for label in (*column.levels, *common.index):
+        for label in (*column.levels, *common.index, *filter(is_no_arm, counts.index)):
             spellings.setdefault("".join(filter(str.isalnum, label.casefold())) or label, label)
         return Check(
             "Arms and categories are known ones",
@@ -144,6 +160,23 @@ class Suite:
             allowed=tuple(spellings.values()),
         )
 
+    def _real_arms(self, column: Column) -> Iterator[Check]:
+        arms = list(self.table.values[column.name].dropna().unique())
+        real = [arm for arm in arms if arm in column.levels or not is_no_arm(arm)]
+        if len(real) < len(arms):
+            name = json.dumps(column.name, ensure_ascii=False)
+            others = json.dumps(sorted(set(arms) - set(real)), ensure_ascii=False)
+            yield Check(
+                "Arms and categories are known ones",
+                "known",
+                (self._field("value", column.name),),
+                (column.name,),
+                "is no arm, but marks someone who was not randomised or whose arm is not given",
+                f"Leave such rows out with keep = {{ {name} = {{ not = {others} }} }}. If it "
+                "is an arm, list every arm in subjects.arms.",
+                allowed=(*column.levels, *real),
+            )
+
     def _once_a_participant(self, name: str) -> Check:
         columns = (name, self.table.spec.id_column)
         return Check(
@@ -152,8 +185,8 @@ class Suite:
             tuple(self._field("value", column) for column in columns),
             columns,
             "is in more than one of this participant's rows",
-            "Keep one row a visit, if need be with `keep`; for ADaM's carried-forward rows, "
-            'keep = { DTYPE = "" }.',
+            "Keep one row a visit, if need be with `keep` or `repeats`; for ADaM's "
+            'carried-forward rows, keep = { DTYPE = "" }.',
         )
 
     def _in_order(self, later: str, earlier: str) -> Check:
@@ -179,8 +212,7 @@ class Suite:
 
     def _subjects(self) -> Iterator[Check]:
         if (name := self.table.spec.id_column) in self.table.text:
-            arm = self.snapshot.plan.subjects.arm
-            split = ""
+            arm, split = self.snapshot.plan.subjects.arm, ""
             if arm in self.table.values:
                 pairs = self.table.values[[name, arm]].dropna().drop_duplicates()
                 if len(twice := pairs[name][pairs[name].duplicated()]):
@@ -191,7 +223,8 @@ class Suite:
                 (self._field("value", name),),
                 (name,),
                 "appears more than once",
-                "Keep one row a participant, if need be with `keep`. If numbers repeat across "
+                "Keep one row a participant, if need be with `keep`; in a long export, that whose "
+                'entry is { not = "" }. If numbers repeat across '
                 f"sites, list both columns in `id`.{split}",
             )
 
@@ -205,10 +238,5 @@ class Suite:
                 (name,),
                 f"is not a participant in {subjects.source}",
                 "Correct the id, or add the participant.",
-                allowed=_all_ids(subjects),
+                allowed=subjects.ids,
             )
-
-
-def _all_ids(subjects: Table) -> tuple[str, ...]:
-    """Including those that `keep` leaves out: their visits are dropped, not faulty."""
-    return tuple(labels(subjects.raw.cells[subjects.spec.id_column]).unique())

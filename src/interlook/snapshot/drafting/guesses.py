@@ -1,113 +1,190 @@
-"""Guess, from names alone where possible, what a snapshot's tables and columns are."""
+"""Guess which column has a role, from its name, its label and its values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import filterfalse
 
 import pandas as pd
 
-from interlook.errors import DataError
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats.grid import TextTable
-from interlook.snapshot.values.dates import iso_dates
+from interlook.snapshot.values.dates import are_dates, iso_dates
 from interlook.snapshot.values.parsing import labels, parse, with_gaps
+from interlook.snapshot.values.spelling import is_no_arm
+from interlook.snapshot.values.standard import labelled
 
 # For each role, patterns of a column's whole name, the likeliest first. Capitals are ADaM's.
 _NAMES = {
-    "id": "USUBJID SUBJID id (patient|subject|participant|record|pat|subj).?(id|no|number)?",
+    "id": "USUBJID SUBJID id (patient|subject|participant|record|pat|subj).?(id|no|number)? .*_id",
     "entry": "RANDDT TRTSDT RFSTDTC entry.* .*randomi[sz].* rand.?date enrol.*",
     "last_contact": "LSTALVDT EOSDT RFENDT last.?(contact|seen|visit).*",
     "arm": "TRT01P ARM TRTP treatment trt group allocation",
     "date": "ADT (visit.?)?date (visit.?)?(day|time)",
-    "visit": "AVISITN AVISIT VISITNUM visit week month",
+    "visit": "AVISITN AVISIT VISITNUM visit redcap_event_name week month",
     "outcome": "AVAL outcome status score function y",
     "outcome_date": "ADT (outcome|status).?(date|day|time) assessed",
     "event_date": "DTHDT (event|death|failure)(.?(date|day|time))?",
     "treatment1": "TRT01P (a|trt|treatment|stage).?1 first",
     "treatment2": "TRT02P (a|trt|treatment|stage).?2 second",
-    "stage_date": "TR02SDT AP02SDT (date|time|t).?2 stage.?2.?date reviewed",
-    "response": "respon.* r.?2?",
+    "stage_date": "TR02SDT AP02SDT (date|time|t).?2 (stage.?2|second).?(date|day) reviewed",
+    "response": "respon.* [ro].?2?",
     "onset": "ASTDT AESTDTC onset.*",
-    "body_system": "AEBODSYS AESOC",
-    "term": "AEDECOD",
+    "body_system": "AEBODSYS AESOC soc body.?system",
+    "term": "AEDECOD (preferred.?)?term",
     "serious": "AESER serious",
     "study": "STUDYID",
 }
-_CONTROL = r"placebo|control|sham|usual care|standard( of)? care"
-
-
-def column_for(role: str, table: TextTable) -> str | None:
-    for pattern in _NAMES[role].split():
-        for name in table.header:
-            if re.fullmatch(pattern, name, re.IGNORECASE):
-                return name
-    return None
+# Words that may stand anywhere in a name or a label.
+_HINTS = {
+    "entry": r"\brand|enrol|\bentry|\bstart|inclusion",
+    "arm": r"\b(arm|rx|tx|trt\w*|grp|drug)\b|treat|therap|alloc|rand|interven|regimen|group",
+    "date": r"date|\bdt\b",
+    "visit": r"visit|week|month|time ?point|occasion|period",
+    "outcome": r"outcome|endpoint|primary|status|\bdeath|\bdied|\bdead|\bevent|respon|score|result"
+    r"|change|reduction|relapse|recur|\bcure|success|\bmrs",
+    "outcome_date": r"outcome|assess|status|follow ?up",
+    "event_date": r"death|\bdied|\bevent|fail|relapse|progress|recur",
+}
+_AT_ENTRY = (
+    r"\b(age|sex|gender|race|site|centre|center|country|region|height|weight|bmi)\b"
+    r"|study ?id|\bstrat|\bbas[ev]|\bpre\b|\bbl\b|(?<!\d)0$"
+)
+_CONTROL = (
+    r"(matching )?placebo.*|pbo|control.*|ctrl|sham.*|(usual|standard|routine)( of)? care|soc|tau"
+    r"|obs(ervation)?|wait.?list|no treatment"
+)
+_MOST_ARMS = 8
+# The least merit of a usual name. Beside one, a column with nothing for it is no candidate.
+_USUAL = 3
 
 
 @dataclass(frozen=True)
-class TableRoles:
-    subjects: TextTable
-    visits: TextTable | None
-    events: TextTable | None
+class Found:
+    """A column of one of the snapshot's tables."""
+
+    table: TextTable
+    name: str
+
+    @cached_property
+    def text(self) -> "pd.Series[str]":
+        return labels(with_gaps(self.table.cells[self.name], ()))
+
+    @cached_property
+    def levels(self) -> list[str]:
+        shown = labelled(self.text, self.table.value_labels.get(self.name, {}))
+        return sorted(shown.dropna().unique())
+
+    @cached_property
+    def is_date(self) -> bool:
+        return are_dates(self.text.dropna())
+
+    @cached_property
+    def numbers(self) -> "pd.Series[float]":
+        """Its dates as days, or else its numbers."""
+        text = iso_dates({"": self.text}, Dialect())[0][""] if self.is_date else self.text
+        return parse(text.str.replace(",", "."), "time", dates=self.is_date)
+
+    @property
+    def is_quantity(self) -> bool:
+        return self.numbers.count() >= 0.9 * self.text.count() > 0
+
+    def is_named(self, role: str) -> float:
+        """From 3 up for the usual names, the likeliest highest; 2 for a hint; else 0."""
+        patterns = enumerate(_NAMES[role].split())
+        rank = next((k for k, x in patterns if re.fullmatch(x, self.name, re.IGNORECASE)), None)
+        return 2.0 * self.says(_HINTS.get(role, "(?!)")) if rank is None else 4 - rank / 10
+
+    def says(self, pattern: str) -> bool:
+        texts = (self.name, self.table.labels.get(self.name, ""))
+        return any(re.search(pattern, re.sub(r"[_.]", " ", x), re.IGNORECASE) for x in texts)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`best` is None where nothing speaks for one of the `candidates` more than for another."""
+
+    best: Found | None
+    candidates: Sequence[Found] = ()
 
     @classmethod
-    def of(cls, tables: Sequence[TextTable]) -> "TableRoles":
-        events = next((table for table in tables if column_for("term", table)), None)
-        others = [table for table in tables if table is not events and table.header]
-        once = [table for table in others if _ids(table).is_unique]
-        if not once:
-            raise DataError("No table of the snapshot has one row a participant. Add one.")
-        subjects = max(once, key=lambda t: ("adsl" in t.source.lower(), _roles(t, "entry", "arm")))
-        repeated = [table for table in others if not _ids(table).is_unique]
-        visits = max(repeated, key=lambda t: _roles(t, "outcome", "visit", "date"), default=None)
-        return cls(subjects, visits, events)
+    def among(cls, columns: Sequence[Found], merit: Callable[[Found], float]) -> "Guess":
+        scored = sorted(((merit(each), each) for each in columns), key=lambda pair: -pair[0])
+        top, second, *_ = [*(score for score, _ in scored), -1.0, -1.0]
+        is_clear = bool(scored) and top > second and (top > 0 or len(scored) == 1)
+        rivals = [each for score, each in scored if score > 0 or top < _USUAL]
+        return cls(scored[0][1] if is_clear else None, rivals)
+
+    @property
+    def name(self) -> str | None:
+        return self.best.name if self.best else None
 
 
-def id_column(table: TextTable) -> str:
-    return column_for("id", table) or str(table.cells.columns[0])
+def columns_of(table: TextTable, but: Collection[str | None] = ()) -> list[Found]:
+    return [Found(table, str(name)) for name in table.cells if name not in but]
 
 
-def levels(table: TextTable, column: str | None) -> list[str]:
-    return sorted(labels(with_gaps(table.cells[column], ())).dropna().unique()) if column else []
+def by_name(role: str, columns: Sequence[Found]) -> Guess:
+    """Only the columns whose name or label speaks for the role."""
+    return Guess.among([x for x in columns if x.is_named(role)], lambda x: x.is_named(role))
+
+
+def guess_time(role: str, columns: Sequence[Found], *, dates: bool) -> Guess:
+    """On a clock of numbers, only a name can tell a time from a measurement."""
+    times = (
+        [x for x in columns if x.is_date]
+        if dates
+        else [x for x in columns if x.is_quantity and x.is_named(role) > 2]
+    )
+    return Guess.among(times, lambda x: x.is_named(role))
+
+
+def guess_entry(columns: Sequence[Found]) -> Guess:
+    dates = [x for x in columns if x.is_date and not x.says("birth|dob|brth")]
+    first = min(dates, key=lambda x: x.numbers.median(), default=None)
+    named = [
+        x for x in columns if x.is_quantity and x.is_named("entry") and len(x.levels) > _MOST_ARMS
+    ]
+    is_by_name = any(x.is_named("entry") for x in dates) or not named
+    return Guess.among(
+        dates if is_by_name else named, lambda x: x.is_named("entry") + (x is first) / 20
+    )
+
+
+def guess_arm(columns: Sequence[Found]) -> Guess:
+    def merit(each: Found) -> float:
+        named = each.is_named("arm") - each.says("actual|" + _AT_ENTRY) * 2
+        return (
+            named + 3 * bool(control_among(each.levels)) + (named > 0 and not each.is_quantity) / 20
+        )
+
+    few = [
+        x
+        for x in columns
+        if not x.is_date and len([*filterfalse(is_no_arm, x.levels)]) in range(2, _MOST_ARMS + 1)
+    ]
+    return Guess.among(few, merit)
+
+
+def guess_outcome(columns: Sequence[Found], date: Found | None = None) -> Guess:
+    """An outcome is blank just where its date is."""
+
+    def merit(each: Found) -> float:
+        blank = each.text.isna()
+        is_dated = (
+            date and date.table is each.table and blank.any() and blank.equals(date.text.isna())
+        )
+        return each.is_named("outcome") + 3 * bool(is_dated)
+
+    varied = (
+        x
+        for x in columns
+        if (len(x.levels) > 1 or x.is_named("outcome") > _USUAL)
+        and (x.is_quantity or len(x.levels) <= 12)
+    )
+    return Guess.among([x for x in varied if not (x.is_date or x.says(_AT_ENTRY))], merit)
 
 
 def control_among(arms: Sequence[str]) -> str | None:
     return next((arm for arm in arms if re.fullmatch(_CONTROL, arm, re.IGNORECASE)), None)
-
-
-def rows_to_keep(table: TextTable) -> dict[str, str]:
-    """ADaM's flags: the ITT population, one parameter, and observed rows meant for analysis."""
-    keep = {}
-    for name in table.cells.columns:
-        value = {"ITTFL": "Y", "ANL01FL": "Y", "DTYPE": ""}.get(name.upper())
-        if name.upper() == "PARAMCD" and len(table.cells):
-            value = str(table.cells[name].mode().iloc[0])
-        if value is not None:
-            keep[name] = value
-    return keep
-
-
-def usual_schedule(subjects: TextTable, visits: TextTable) -> dict[str, float]:
-    """Each visit's median time since entry, over all participants."""
-    entry, date = column_for("entry", subjects), column_for("date", visits)
-    if not (entry and date and (visit := column_for("visit", visits))):
-        return {}
-    entered = _ids(visits).map(_times(subjects, entry).set_axis(_ids(subjects)))
-    since = _times(visits, date) - entered
-    for name, value in rows_to_keep(visits).items():
-        since = since.where(visits.cells[name] == value)
-    medians = since.groupby(labels(with_gaps(visits.cells[visit], ()))).median().dropna()
-    return {str(label): round(time, 1) for label, time in medians.sort_values().items()}
-
-
-def _times(table: TextTable, name: str) -> "pd.Series[float]":
-    text = iso_dates({name: with_gaps(table.cells[name], ())}, Dialect())[0][name]
-    return parse(text, "time", dates=True).fillna(parse(text, "time", dates=False))
-
-
-def _ids(table: TextTable) -> "pd.Series[str]":
-    return labels(table.cells[id_column(table)])
-
-
-def _roles(table: TextTable, *roles: str) -> int:
-    return sum(column_for(role, table) is not None for role in roles)

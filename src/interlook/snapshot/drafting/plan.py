@@ -1,24 +1,37 @@
 """Draft a plan from a snapshot. Whatever is a matter of design is left for the user to fill in."""
 
-import json
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from interlook.errors import DataError
 from interlook.snapshot.drafting.guesses import (
-    TableRoles,
-    column_for,
+    Found,
+    Guess,
+    by_name,
+    columns_of,
     control_among,
-    id_column,
-    levels,
+    guess_arm,
+    guess_entry,
+    guess_outcome,
+    guess_time,
+)
+from interlook.snapshot.drafting.lines import column, fill, guess, toml
+from interlook.snapshot.drafting.tables import (
+    TableRoles,
+    kept_rows,
     rows_to_keep,
     usual_schedule,
+    wide_patterns,
 )
 from interlook.snapshot.formats.files import read_file, require_folder
 from interlook.snapshot.formats.grid import TextTable
 from interlook.snapshot.formats.readers import SUFFIXES, read_table
+from interlook.snapshot.values.spelling import is_no_arm
 
 _MOST_LISTED = 30
+_NO_OUTCOME = r"days?\b|\bid$|\bseq|visit|flag|window|complete$"
 _OPENING = """\
 # A draft from the snapshot's own files. Check each line marked GUESS against the protocol, and
 # complete each line marked FILL IN, whose value is only an example. Then run `interlook validate`.
@@ -36,133 +49,207 @@ def draft_plan(method: str, folder: Path) -> tuple[str, list[str]]:
             skipped.append(str(fault))
     if not tables:
         raise DataError("\n".join([*skipped, f"{folder}: no table could be read. Add one."]))
-    found = TableRoles.of(tables)
+    draft = Draft(TableRoles.of(tables))
+    analysis = list(DRAFTS[method](draft))  # First, as it decides which tables are joined.
     sections = [
         [_OPENING],
-        _trial(found.subjects),
-        [*_subjects(found.subjects), *DRAFTS[method](found)],
+        draft.trial(),
+        draft.subjects(),
+        analysis,
         _monitoring(),
-        _events(found.events),
+        draft.events(),
     ]
     return "\n\n".join(filter(None, map("\n".join, sections))) + "\n", skipped
 
 
-def _trial(subjects: TextTable) -> Iterator[str]:
-    yield "[trial]"
-    studies = levels(subjects, column_for("study", subjects))
-    yield _guess("id", studies[0] if len(studies) == 1 else None, "MY-TRIAL")
-    yield _fill("max_subjects", 200, "the planned number of participants")
+class Draft:
+    """`own` are the participants' columns that have no role yet, in any of their tables."""
+
+    def __init__(self, roles: TableRoles) -> None:
+        self.roles, main = roles, roles.subjects
+        self.own = columns_of(main, [roles.id_in(main).name])
+        for table in roles.others:
+            self.own += columns_of(table, [roles.id_in(table).name, *main.cells])
+        self.joined: dict[str, TextTable] = {}
+        self.arm: Guess | None = None
+        self.entry = self.take(guess_entry(self.own))
+        self.has_dates = any(each.is_date for each in self.entry.candidates)
+        self.last_contact = self.take(by_name("last_contact", self.own))
+
+    def take(self, found: Guess) -> Guess:
+        if best := found.best:
+            self.own = [each for each in self.own if each is not best]
+            if any(best.table is table for table in self.roles.others):
+                self.joined[best.table.source] = best.table
+        return found
+
+    def trial(self) -> Iterator[str]:
+        study = by_name("study", self.own).best
+        yield "[trial]"
+        yield guess("id", study.levels[0] if study and len(study.levels) == 1 else None, "MY-TRIAL")
+        yield fill("max_subjects", 200, "the planned number of participants")
+
+    def table(
+        self, heading: str, table: TextTable, more_to_keep: Mapping[str, object] | None = None
+    ) -> Iterator[str]:
+        yield heading
+        more = " and more" * (len(table.header) > _MOST_LISTED)
+        yield f"# Columns: {toml(list(table.header[:_MOST_LISTED]))}{more}"
+        yield guess("file", table.source)
+        ids = self.roles.id_in(table)
+        is_likely = ids.is_named("id") or ids.text.nunique() > min(len(ids.text) / 10, 20)
+        yield guess("id", ids.name if is_likely else None)
+        if keep := {**rows_to_keep(table), **(more_to_keep or {})}:
+            yield guess("keep", keep)
+
+    def subjects(self) -> Iterator[str]:
+        arm = self.arm.best if self.arm else None
+        non_arms = list(filter(is_no_arm, arm.levels if arm else ()))
+        keep = {arm.name: {"not": non_arms}} if arm and non_arms else {}
+        yield from self.table("[subjects]", self.roles.subjects, keep)
+        yield column("entry", self.entry)
+        if self.last_contact.best:
+            yield column("last_contact", self.last_contact)
+        if self.arm:
+            arms = [x for x in arm.levels if x not in non_arms] if arm else []
+            yield column("arm", self.arm)
+            yield (
+                guess("control", control_among(arms), next(iter(arms), "placebo"))
+                + f" (labels: {toml(arms)})"
+            )
+        for table in self.joined.values():
+            censored = [x.name for x in columns_of(table) if x.name.upper() == "CNSR"]
+            yield from self.table("\n[[subjects.join]]", table, dict.fromkeys(censored, 0))
+
+    def events(self) -> Iterator[str]:
+        if table := self.roles.events:
+            columns = columns_of(table)
+            yield from self.table("[adverse_events]", table)
+            yield column("date", by_name("onset", columns))
+            yield from (column(role, by_name(role, columns)) for role in ("body_system", "term"))
+            if (serious := by_name("serious", columns)).best:
+                yield column("serious", serious)
+
+    def outcome_and_date(self) -> tuple[Guess, Guess]:
+        date = guess_time("outcome_date", self.own, dates=self.has_dates)
+        return guess_outcome([each for each in self.own if each is not date.best], date.best), date
 
 
-def _table(title: str, table: TextTable) -> Iterator[str]:
-    yield f"[{title}]"
-    more = " and more" * (len(table.header) > _MOST_LISTED)
-    yield f"# Columns: {_toml(list(table.header[:_MOST_LISTED]))}{more}"
-    yield _guess("file", table.source)
-    yield _guess("id", id_column(table))
-    if keep := rows_to_keep(table):
-        yield _guess("keep", keep)
-
-
-def _subjects(subjects: TextTable) -> Iterator[str]:
-    yield from _table("subjects", subjects)
-    yield _guess("entry", column_for("entry", subjects))
-    if last_contact := column_for("last_contact", subjects):
-        yield _guess("last_contact", last_contact)
-
-
-def _arms(subjects: TextTable) -> Iterator[str]:
-    arm = column_for("arm", subjects)
-    arms = levels(subjects, arm)[:_MOST_LISTED]
-    yield _guess("arm", arm)
-    yield _guess("control", control_among(arms), "placebo") + f" (labels: {_toml(arms)})"
-
-
-def _lagged(found: TableRoles) -> Iterator[str]:
-    subjects = found.subjects
-    yield from _arms(subjects)
-    yield '\n[analysis]\nmethod = "lagged"'
-    outcome, event = column_for("outcome", subjects), column_for("event_date", subjects)
-    if event and not outcome:
-        yield _guess("event_date", event)
+def _lagged(draft: Draft) -> Iterator[str]:
+    draft.arm = draft.take(guess_arm(draft.own))
+    yield '[analysis]\nmethod = "lagged"'
+    (outcome, date), event = (
+        draft.outcome_and_date(),
+        guess_time("event_date", draft.own, dates=draft.has_dates),
+    )
+    if date.best and "CNSR" in date.best.table.cells:  # ADTTE, whose rows with an event are joined.
+        yield column("event_date", draft.take(date))
+    elif (
+        event.best
+        and event.best.is_named("event_date")
+        and not (outcome.best and outcome.best.is_named("outcome") > 2)
+    ):
+        yield column("event_date", draft.take(event))
     else:
-        yield _guess("outcome", outcome)
-        yield _guess("outcome_date", column_for("outcome_date", subjects))
-    yield _fill("follow_up", 365, "the time from entry by which every outcome is known")
-    yield _fill("effect", "risk-ratio", "see the plan's reference for the others")
+        yield column("outcome", draft.take(outcome))
+        yield column("outcome_date", draft.take(date))
+    yield fill("follow_up", 365, "the time from entry by which every outcome is known")
+    yield fill("effect", "risk-ratio", "see the plan's reference for the others")
     yield '# baseline = "age + C(site)"  # Optional: predictors known at entry.'
 
 
-def _gee(found: TableRoles) -> Iterator[str]:
-    subjects, visits = found.subjects, found.visits
-    if visits is None:
-        raise DataError("No table of the snapshot has several rows a participant, as gee needs.")
-    yield from _arms(subjects)
-    yield ""
-    yield from _table("visits", visits)
-    yield _guess("date", column_for("date", visits))
-    yield _guess("visit", visit := column_for("visit", visits))
-    schedule = usual_schedule(subjects, visits)
-    yield _guess("schedule", schedule or None, {"1": 30, "2": 60}) + " (give the planned times)"
+def _gee(draft: Draft) -> Iterator[str]:
+    draft.arm = draft.take(guess_arm(draft.own))
+    lines, outcome, visit = _long(draft, draft.roles.visits) if draft.roles.visits else _wide(draft)
+    yield from lines
     yield '\n[analysis]\nmethod = "gee"'
-    names = column_for("outcome", visits), column_for("arm", subjects), visit
-    outcome, arm, time = (name if name and name.isidentifier() else f"`{name}`" for name in names)
-    known = all(names)
-    yield _guess("formula", f"{outcome} ~ {arm} * C({time})" if known else None, "y ~ arm * week")
-    yield _guess("test", f"{arm}:C({time})" if known else None, "arm:week")
-    yield _guess("family", "gaussian")
+    outcomes = [each.name for each in outcome.candidates]
+    names = next(iter(outcomes), "y"), draft.arm.name or "arm", visit
+    y, arm, time = (name if not name or name.isidentifier() else f"`{name}`" for name in names)
+    formula, test = f"{y} ~ {arm} * C({time})", [arm, f"{arm}:C({time})"]
+    if not time:
+        formula, test = f"{y} ~ {arm}", [arm]
+    listed = f" (candidates for the outcome: {toml(outcomes[:8])})" * (len(outcomes) > 1)
+    yield guess("formula", formula if outcome.best and draft.arm.best else None, formula) + listed
+    yield guess("test", test if draft.arm.best else None, test) + " (a difference at any visit)"
+    is_binary = bool(outcomes) and len(outcome.candidates[0].levels) == 2
+    yield guess("family", "binomial" if is_binary else "gaussian")
+    if outcome.name and draft.roles.visits and "PARAM" in (table := draft.roles.visits).cells:
+        for parameter in table.cells["PARAM"][kept_rows(table)].unique()[:1]:
+            yield f"\n[labels]\n{guess(toml(outcome.name), parameter[:200] or outcome.name)}"
 
 
-def _smart(found: TableRoles) -> Iterator[str]:
-    def guess(key: str, role: str) -> str:
-        return _guess(key, column_for(role, found.subjects))
+def _long(draft: Draft, table: TextTable) -> tuple[list[str], Guess, str | None]:
+    """The lines of [visits], the outcome, and the visit's column."""
+    ids = draft.roles.id_in(table)
+    columns = columns_of(table, [ids.name, draft.entry.name, draft.arm.name if draft.arm else None])
+    date = guess_time("date", columns, dates=draft.has_dates)
+    visit = by_name(
+        "visit", [each for each in columns if each is not date.best and not each.is_date]
+    )
+    lines = [*draft.table("[visits]", table), column("date", date), column("visit", visit)]
+    schedule = None
+    if draft.entry.best and date.best and visit.best:
+        schedule = usual_schedule(draft.roles, draft.entry.best, date.best, visit.best) or None
+    lines.append(guess("schedule", schedule, {"1": 30, "2": 60}) + " (give the planned times)")
+    rest = (
+        x for x in columns if x is not visit.best and x is not date.best and not x.says(_NO_OUTCOME)
+    )
+    varying = [
+        x
+        for x in rest
+        if x.is_named("outcome") > 2 or (x.text.groupby(ids.text).nunique() > 1).any()
+    ]
+    return lines, guess_outcome(varying), visit.name
 
-    yield '\n[analysis]\nmethod = "smart"'
-    yield guess("outcome", "outcome")
-    yield guess("outcome_date", "outcome_date")
-    yield _fill("control_value", 0, "the value to beat")
-    yield _fill("regimes", {"first": ["A", {"yes": "A", "no": "C"}]}, "one entry a stage")
+
+def _wide(draft: Draft) -> tuple[list[str], Guess, str | None]:
+    table = draft.roles.subjects
+    patterns = wide_patterns(table)
+    lasts = {
+        each: Found(table, each.replace("{}", labels[-1])) for each, labels in patterns.items()
+    }
+    if not (values := [each for each, last in lasts.items() if not last.is_date]):
+        raise DataError(
+            "gee needs a table with several rows a participant, or columns by visit such as "
+            "score_w4 and score_w8. The snapshot has neither; add one."
+        )
+    pattern = max(values, key=lambda each: (lasts[each].is_named("outcome"), len(patterns[each])))
+    name = re.sub(
+        r"(?i)[\W_]*(?:(?<![a-z])(?:w|wk|week|m|month|d|day|v|visit|t))?[\W_]*\{\}", "", pattern
+    )
+    name, visits = name.strip("_ ") or "y", patterns[pattern]
+    dates = [each for each, last in lasts.items() if last.is_date and patterns[each] == visits]
+    lines = [*draft.table("[visits]", table), guess("visit", "visit")]
+    lines.append(guess("wide", {name: pattern} | ({"date": dates[0]} if dates else {})))
+    lines += [guess("date", "date")] * bool(dates)
+    lines.append(fill("schedule", {each: 7 * int(each) for each in visits}, "the planned times"))
+    outcome = Found(replace(table, cells=table.cells.assign(**{name: lasts[pattern].text})), name)
+    return lines, Guess(outcome, [outcome]), "visit"
+
+
+def _smart(draft: Draft) -> Iterator[str]:
+    roles = ("treatment1", "treatment2", "stage_date", "response")
+    first, second, date, response = (draft.take(by_name(role, draft.own)) for role in roles)
+    yield '[analysis]\nmethod = "smart"'
+    yield from map(column, ("outcome", "outcome_date"), map(draft.take, draft.outcome_and_date()))
+    yield fill("control_value", 0, "the value to beat")
+    yield fill("regimes", {"first": ["A", {"yes": "A", "no": "C"}]}, "one entry a stage")
     yield "\n[[analysis.stages]]"
-    yield guess("treatment", "treatment1")
+    yield column("treatment", first)
     yield "\n[[analysis.stages]]"
-    yield guess("treatment", "treatment2")
-    yield guess("date", "stage_date")
-    yield guess("response", "response")
+    yield from map(column, ("treatment", "date", "response"), (second, date, response))
 
 
 def _monitoring() -> Iterator[str]:
     yield "[monitoring]"
-    yield _fill("alpha", 0.05, "two-sided, unless you add an alternative")
-    yield _fill("looks", [0.5, 1.0], "the planned information fractions")
-    yield _fill("boundary", "spending-obrien-fleming", "as in the committee's charter")
+    yield fill("alpha", 0.05, "two-sided, unless you add an alternative")
+    yield fill("looks", [0.5, 1.0], "the planned information fractions")
+    yield fill("boundary", "spending-obrien-fleming", "as in the committee's charter")
 
 
-def _events(events: TextTable | None) -> Iterator[str]:
-    if events:
-        yield from _table("adverse_events", events)
-        yield _guess("date", column_for("onset", events))
-        yield from (_guess(role, column_for(role, events)) for role in ("body_system", "term"))
-        if serious := column_for("serious", events):
-            yield _guess("serious", serious)
-
-
-def _guess(key: str, value: object, example: object = "COLUMN") -> str:
-    if value is None:
-        return _fill(key, example, "not recognised")
-    return f"{key} = {_toml(value)}  # GUESS"
-
-
-def _fill(key: str, example: object, hint: str) -> str:
-    return f"# {key} = {_toml(example)}  # FILL IN: {hint}"
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{_toml(key)} = {_toml(item)}' for key, item in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    # TOML reads JSON's strings and numbers, except for a bare DEL.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-
-
-DRAFTS = {"lagged": _lagged, "gee": _gee, "smart": _smart}
+DRAFTS: dict[str, Callable[[Draft], Iterator[str]]] = {
+    "lagged": _lagged,
+    "gee": _gee,
+    "smart": _smart,
+}

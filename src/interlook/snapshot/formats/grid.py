@@ -3,6 +3,7 @@
 Every format goes through text, so that one set of rules decides what each value means.
 """
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -22,13 +23,18 @@ Row = tuple[int, Sequence[str]]
 Wanted = Collection[str] | None
 
 TOP_ROWS = 50
+_SUMMARY = re.compile(
+    r"(?i)\s*(?:grand )?(totals?|sum|mean|average|median|sd|count|gesamt|summe|totaal)"
+    r"\s*(?:[:(].*)?"
+)
 
 
 @dataclass(frozen=True)
 class TextTable:
     """`cells` holds the wanted columns under the plan's names, trimmed, with '' for no value.
 
-    `choices` say how the file was read. `value_labels` give a column's label for each code.
+    `choices` say how the file was read. `value_labels` give a column's label for each code, and
+    `labels` its own. `typed` columns hold the text NA, in a format with its own mark for missing.
     """
 
     source: str
@@ -38,6 +44,8 @@ class TextTable:
     warnings: tuple[str, ...] = ()
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     separator: str | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    typed: frozenset[str] = frozenset()
 
     def after(self, *choices: str) -> "TextTable":
         return replace(self, choices=(*choices, *self.choices))
@@ -47,7 +55,10 @@ def from_frame(source: str, frame: pd.DataFrame, wanted: Wanted) -> TextTable:
     header = tuple(str(name).strip() for name in frame.columns)
     found = positions(source, header, wanted)
     cells = {name: _text(frame.iloc[:, i]) for name, i in found.items()}
-    return TextTable(source, header, pd.DataFrame(cells, frame.index), _renamed(header, found))
+    typed = frozenset(name for name, text in cells.items() if (text == "NA").any())
+    return TextTable(
+        source, header, pd.DataFrame(cells, frame.index), _renamed(header, found), typed=typed
+    )
 
 
 def from_rows(
@@ -63,6 +74,7 @@ def from_rows(
     found = positions(source, header, wanted)
     kept: dict[int, list[str]] = {}
     widths: dict[int, int] = {}
+    summaries: dict[int, str] = {}
     size, empty, overfull = 0, [], False
     for row, cells in chain(below, rows):
         require_shape(source, row, len(cells))
@@ -70,9 +82,15 @@ def from_rows(
             empty.append(row)
             continue
         widths[row] = len(cells)
+        if word := _SUMMARY.fullmatch(next(filter(str.strip, cells))):
+            summaries[row] = word[1].lower()
         overfull = overfull or is_filled(cells[len(header) :])
         kept[row] = [cells[i] if i < len(cells) else "" for i in found.values()]
         require_size(source, size := size + sum(map(len, kept[row])))
+    if totals := _totals(summaries, list(kept)):
+        choices.append(f"Left out as totals: {name_rows(totals)}.")
+        for row in totals:
+            del kept[row], widths[row]
     if delimited:
         _require_even(source, widths, len(header), named, overfull=overfull)
     if inner := [row for row in empty if row < max(kept, default=0)]:
@@ -117,6 +135,12 @@ def header_merit(cells: Sequence[str], wanted: Wanted) -> tuple[int, int]:
     names = {folded(cell) for cell in cells} - {""}
     known = len(names & {folded(name) for name in wanted or ()})
     return known, 0 if known else len(names)
+
+
+def _totals(summaries: Mapping[int, str], rows: Sequence[int]) -> list[int]:
+    """Rows that start with a word like Total, if they end the table and no such word repeats."""
+    is_the_end = list(summaries) == list(rows[len(rows) - len(summaries) :])
+    return list(summaries) if is_the_end and len({*summaries.values()}) == len(summaries) else []
 
 
 def _top(rows: Iterator[Row], header_row: int | None) -> list[Row]:

@@ -10,6 +10,7 @@ from interlook.schemas.plan.base import as_label
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats import limits
 from interlook.snapshot.formats.grid import TextTable, Wanted, from_frame, numbered, positions
+from interlook.snapshot.formats.sas_dates import with_sas_dates
 
 PACKAGES = {
     ".xpt": ("read_xport", "SAS transport"),
@@ -75,13 +76,20 @@ def _read(
     # Where the file does not declare its rows, read one more than is allowed.
     most = min(limits.MOST_ROWS, limits.MOST_BYTES // max(width, 1))
     row_limit = 0 if meta.number_rows else most + 1
-    frame, _ = read(io.BytesIO(content), encoding=encoding, usecols=used, row_limit=row_limit)
+    is_sas = name.lower().endswith((".xpt", ".sas7bdat"))
+    keys = {"encoding": encoding, "usecols": used, "row_limit": row_limit}
+    frame, _ = read(io.BytesIO(content), disable_datetime_conversion=is_sas, **keys)
     limits.require_shape(name, len(frame), len(header))
     limits.require_size(name, len(frame) * width)
     is_cut = name.lower().endswith(".xpt") and _ends_within_a_row(content, meta)
     if is_cut or (meta.number_rows and len(frame) != meta.number_rows):
         raise DataError(f"{name}: the file ends before its last row. Copy or export it again.")
-    return replace(from_frame(name, numbered(frame), wanted), header=header), meta
+    if is_sas:
+        frame = with_sas_dates(frame, meta.original_variable_types)
+    table, own = from_frame(name, numbered(frame), wanted), meta.column_names_to_labels
+    found = positions(name, header, table.cells.columns.tolist()).items()
+    labels = {each: label for each, i in found if (label := (own.get(header[i]) or "").strip())}
+    return replace(table, header=header, labels=labels), meta
 
 
 def _ends_within_a_row(content: bytes, meta: Any) -> bool:

@@ -1,6 +1,6 @@
 """Choose each file's reader by the end of its name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
 from interlook.errors import DataError
@@ -13,7 +13,6 @@ from interlook.snapshot.formats.packages import PACKAGES, read_package
 from interlook.snapshot.formats.parquet import read_parquet
 from interlook.snapshot.formats.workbook import read_workbook
 from interlook.snapshot.names import matches
-from interlook.snapshot.tables import wanted_columns
 
 _TEXT = (".csv", ".tsv", ".txt")
 _READERS: dict[str, Callable[[str, bytes, Wanted, Dialect], TextTable]] = {
@@ -25,10 +24,14 @@ _READERS: dict[str, Callable[[str, bytes, Wanted, Dialect], TextTable]] = {
 SUFFIXES = (*_READERS, *PACKAGES)
 
 
-def read_tables(plan: DataPlan, files: Mapping[str, bytes]) -> dict[str, TextTable]:
+def read_tables(
+    plan: DataPlan, files: Mapping[str, bytes], only: Collection[str] | None = None
+) -> dict[str, TextTable]:
     """`files` are by their own names, which may differ from the plan's in letter case."""
     tables, faults = {}, []
-    for name, spec in plan.tables.items():
+    for name, spec in plan.sources.items():
+        if only is not None and name not in only:
+            continue
         file = matches(spec.file, files)[0]
         catalog = files[matches(spec.catalog, files)[0]] if spec.catalog else None
         try:
@@ -40,6 +43,14 @@ def read_tables(plan: DataPlan, files: Mapping[str, bytes]) -> dict[str, TextTab
     if faults:
         raise DataError("\n".join(faults))
     return tables
+
+
+def wanted_columns(plan: DataPlan, source: str) -> set[str]:
+    names, visits = plan.names_in(source), plan.visits
+    if source == "visits" and visits:
+        names |= {name for by_visit in visits.wide_columns.values() for name in by_visit.values()}
+        names |= {*filter(None, [plan.subjects.arm])}  # To see whether the two tables agree.
+    return names
 
 
 def read_table(

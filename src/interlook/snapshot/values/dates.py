@@ -9,7 +9,7 @@ from math import floor
 import pandas as pd
 
 from interlook.schemas.plan.dialect import Dialect, read_date
-from interlook.snapshot.values.parsing import ISO_DATE, NUMBER
+from interlook.snapshot.values.parsing import ISO_DATE, NUMBER, TIME_OF_DAY
 
 _CLOCK = r"(?:[T :]+(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9.]+)?) ?(?:[AaPp][Mm])?)?"
 _DAY, _YEAR, _NAME = "(?P<day>[0-9]{1,2})", "(?P<year>[0-9]{4})", r"(?P<month>[A-Za-z]{3,9})\.?"
@@ -22,6 +22,16 @@ _PLAIN = [
     )
 ]
 _ORDERED = re.compile(rf"(?P<first>[0-9]{{1,2}})[-/.](?P<second>[0-9]{{1,2}})[-/.]{_YEAR}{_CLOCK}")
+# ISO 8601 without hyphens, by the week, or by the day of the year.
+_OTHER_ISO = re.compile(
+    r"(?P<date>(?:19|20)[0-9]{2}(?:[0-9]{4}|-?W[0-9]{2}-?[1-7]|-(?P<ordinal>[0-9]{3})))"
+    rf"(?P<clock>{TIME_OF_DAY})?"
+)
+_DATE_LIKE = (
+    r"(?:19|20)[0-9]{2}(?:[-/.][0-9]{1,2}){2}(?:[T :].*)?"
+    r"|(?:[0-9]{1,2}[-/.]){2}[0-9]{2,4}(?:[T :].*)?"
+    r"|.*[A-Za-z]{3}[-/ 0-9,]*(?:19|20)[0-9]{2}(?:[T :].*)?"
+)
 # Not from the locale, so that a file means the same on every machine.
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -32,6 +42,11 @@ _MONTHS = {
 _DAY_FIRST, _MONTH_FIRST, _MIXED = "day first", "month first", "mixed"
 
 Rewrite = Callable[[str], str]
+
+
+def are_dates(text: "pd.Series[str]") -> bool:
+    """Whether most look like a date, in whatever order, and not like a number."""
+    return bool(len(text) and text.str.fullmatch(_DATE_LIKE).mean() > 0.5)
 
 
 def iso_dates(
@@ -85,7 +100,20 @@ def _from_number(origin: date, value: str) -> str:
         return value
 
 
+def _from_other_iso(match: re.Match[str]) -> str:
+    if match["ordinal"]:
+        whole = read_date(match["date"], "%Y-%j")
+    else:
+        try:
+            whole = date.fromisoformat(match["date"])
+        except ValueError:
+            whole = None
+    return f"{whole}{match['clock'] or ''}" if whole else match[0]
+
+
 def _from_text(order: str | None, value: str) -> str:
+    if match := _OTHER_ISO.fullmatch(value):
+        return _from_other_iso(match)
     if match := _ORDERED.fullmatch(value):
         day, month = match["first"], match["second"]
         if order == _MIXED and int(day) != int(month):

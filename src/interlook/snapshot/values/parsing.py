@@ -14,9 +14,18 @@ ReadAs = Literal["label", "time", "number", "binary"]
 
 _MISSING = frozenset({"", "NA", ".", "NULL", "null", "NaN", "nan"})
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+# Among numbers and dates. Among labels it may be an answer.
+NOT_APPLICABLE = r"#?[Nn]/[Aa]"
+_PLAIN_NUMBER = r"[-+−]?[0-9.,' ]*[0-9]\.?(?:[eE][-+]?[0-9]+)?"
+_MOST_GROUPS = 12
 _STARTS_LIKE_A_NUMBER = r"[<>≤≥=~ ]*[-+−]?[.,]?[0-9]"
-_TIME_OF_DAY = r"[T ][0-9]{1,2}:[0-9]{2}(?::[0-9.]+)?(?:Z| ?UTC| ?[-+][0-9:]+)?"
-ISO_DATE = rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:{_TIME_OF_DAY})?"
+_ZONE = r"(?:Z| ?UTC| ?[-+−][0-9:]+)?"
+# After a T, ISO 8601 may stop at the hour or drop the colons; SDTM has - for an unknown part.
+TIME_OF_DAY = (
+    r"(?:[T ][0-9]{1,2}:[0-9]{2}(?::[0-9.,]+)?"
+    r"|T(?:[0-9]{2}|-)(?::?(?:[0-9]{2}|-)){0,2}(?:[.,][0-9]+)?)" + _ZONE
+)
+ISO_DATE = rf"[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}(?:{TIME_OF_DAY})?"
 TRUTH = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "false", "no", "n"), 0.0
 )
@@ -30,8 +39,11 @@ def with_gaps(cells: "pd.Series[str]", levels: Collection[str]) -> "pd.Series[st
 def read_as(text: "pd.Series[str]", kind: Kind) -> ReadAs:
     filled = text.dropna()
     if kind == "covariate":
-        # One "<0.5" must be a fault, not the reason to treat every value as a level.
-        return "number" if filled.str.match(_STARTS_LIKE_A_NUMBER).any() else "label"
+        # One "<0.5" among numbers must be a fault, and so must a unit after each. "1_Good" is a
+        # label, as is the age group "<65".
+        nearly = filled[filled.str.match(_STARTS_LIKE_A_NUMBER)]
+        is_number = nearly.str.fullmatch(_PLAIN_NUMBER).any() or nearly.nunique() > _MOST_GROUPS
+        return "number" if is_number else "label"
     if kind == "category":
         return "number" if filled.str.fullmatch(NUMBER).all() else "label"
     return kind
@@ -52,8 +64,20 @@ def labels(text: "pd.Series[str]") -> "pd.Series[str]":
     return text.str.replace(WHOLE_NUMBER, r"\1", regex=True)
 
 
+def as_text(numbers: "pd.Series[float]", *, dates: bool = False) -> "pd.Series[str]":
+    """What `parse` reads back as these numbers, or as their days."""
+    if dates:
+        days = numbers.dropna().to_numpy() // 1
+        written = days.clip(-1e9, 1e9).astype("int64").astype("datetime64[D]").astype(str)
+    else:
+        written = numbers.dropna().to_numpy().astype(str)
+    text = np.full(len(numbers), None, dtype=object)
+    text[numbers.notna().to_numpy()] = written
+    return labels(pd.Series(text, numbers.index, dtype="str"))
+
+
 def has_time_of_day(text: "pd.Series[str]") -> bool:
-    return bool(text.str.contains(r"[T ][0:.]*[1-9]").any())
+    return bool(text.str.contains(r"[T ][0:.,]*[1-9]").any())
 
 
 def _numbers(text: "pd.Series[str]") -> "pd.Series[float]":

@@ -1,5 +1,6 @@
 """Give each label one spelling: the plan's, the last look's, or else the most frequent."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 import pandas as pd
@@ -7,6 +8,12 @@ import pandas as pd
 from interlook.schemas.plan.columns import Kind
 from interlook.snapshot.names import folded
 from interlook.snapshot.values.parsing import TRUTH, labels
+
+_NO_ARM = re.compile(
+    r"screen(?:ing)?fail(?:ure|ed)?s?|scrnfail|failedscreening|notassgn|(?:assigned)?nottreated|nottrt"
+    r"|(?:not(?:yet)?|un|non)(?:assigned|allocated|randomi[sz]ed)|unplannedtreatment"
+    r"|ineligible|noteligible|excluded|unknown|missing|blinded|notapplicable"
+)
 
 
 def respellings(text: "pd.Series[str]", known: Sequence[str]) -> dict[str, str]:
@@ -47,3 +54,8 @@ def prefers_labels(
         return len(given & {folded(level) for level in levels}) >= len(found & set(levels))
     # A scale with a label or two, such as 0 for "no pain", is still a number.
     return found <= set(names)
+
+
+def is_no_arm(label: str) -> bool:
+    """What an arm's column says of those who have none, as CDISC's ARM and ARMNRS do."""
+    return bool(_NO_ARM.fullmatch("".join(filter(str.isalnum, label.casefold()))))

@@ -9,7 +9,7 @@ from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.grid import TextTable
 from interlook.snapshot.values.dates import iso_dates
 from interlook.snapshot.values.decimals import decimal_mark, with_points
-from interlook.snapshot.values.parsing import labels, read_as, with_gaps
+from interlook.snapshot.values.parsing import NOT_APPLICABLE, labels, read_as, with_gaps
 from interlook.snapshot.values.spelling import prefers_labels, respellings
 
 _SAS_MISSING = r"\.[A-Z_]"
@@ -17,7 +17,10 @@ _EXAMPLES = 3
 
 
 class Standard:
-    """`text` has the rewritten columns, with gaps. `earlier` are the last look's labels."""
+    """`text` has the rewritten columns, with gaps. `earlier` are the last look's labels.
+
+    `corrected` names the errata under which an earlier release read these cells otherwise.
+    """
 
     def __init__(
         self,
@@ -32,7 +35,10 @@ class Standard:
         self.raw, self.spec = raw, spec
         self.choices: list[str] = []
         self.warnings: list[str] = []
-        self.text = {c.name: with_gaps(cells[c.name], c.levels) for c in columns}
+        self.corrected: set[str] = set()
+        self.text = {
+            c.name: with_gaps(cells[c.name], self._real(c, cells[c.name])) for c in columns
+        }
         columns = [column for column in columns if column.name != spec.id_column]
         for column in columns:
             self._drop_codes(column)
@@ -47,13 +53,54 @@ class Standard:
             self._drop_codes(column)  # Again, for a code written as -99,0 or as a value label.
             if not spec.match_case and read_as(self.text[column.name], column.kind) == "label":
                 self._respell(column, earlier.get(column.name, ()))
+        for column in columns:
+            self._say_what_is_missing(column, cells[column.name])
+
+    def _real(self, column: Column, cells: "pd.Series[str]") -> tuple[str, ...]:
+        """The codes for missing that are values in this column."""
+        real = (*column.levels, *self.spec.not_missing.get(column.name, ()))
+        is_open = not (column.levels or column.is_outcome or column.name == self.spec.id_column)
+        is_typed = (
+            column.name in self.raw.typed and is_open and "NA" not in {*real, *self._codes(column)}
+        )
+        if is_typed and read_as(_without_na(with_gaps(cells, ())), column.kind) == "label":
+            self.choices.append(
+                f"In {column.name!r}, NA is a value, as the file stores it as text."
+            )
+            self.corrected.add("typed-na")
+            return (*real, "NA")
+        return real
+
+    def _codes(self, column: Column) -> set[str]:
+        return {*self.spec.missing, *self.spec.missing_in.get(column.name, ())} - {*column.levels}
+
+    def _say_what_is_missing(self, column: Column, cells: "pd.Series[str]") -> None:
+        """Among labels, a usual code may well be a value."""
+        name, text = column.name, self.text[column.name]
+        coded = labels(cells[text.isna() & (cells != "")])
+        for code, count in coded[~coded.isin(self._codes(column))].value_counts().items():
+            said = f"{code} in {name!r} was read as missing, in {count} of {len(cells)} rows."
+            if (
+                code == "NA"
+                and not column.levels
+                and read_as(text, column.kind) == "label"
+                and text.notna().any()
+            ):
+                self.warnings.append(
+                    f"{self.raw.source}: {said} If it is a value, list it in the table's "
+                    "not_missing; if not, in its missing."
+                )
+            else:
+                self.choices.append(said)
 
     def _drop_codes(self, column: Column) -> None:
         name, text = column.name, self.text[column.name]
         if column.kind != "label":
             text = text.mask(text.str.fullmatch(_SAS_MISSING))
             text = text.str.replace(r"^−([0-9.,])", r"-\1", regex=True)
-        if codes := {*self.spec.missing, *self.spec.missing_in.get(name, ())} - {*column.levels}:
+            if read_as(among_numbers := _without_na(text), column.kind) != "label":
+                text = among_numbers
+        if codes := self._codes(column):
             coded = labels(text).isin(codes)
             text = text.mask(coded)
             if coded.any():
@@ -92,6 +139,10 @@ class Standard:
                 f"{self.raw.source}: labels in {name!r} that differ only in spelling count as one"
                 f"{examples}. If they are not, give the table match_case = true in the plan."
             )
+
+
+def _without_na(text: "pd.Series[str]") -> "pd.Series[str]":
+    return text.mask(text.str.fullmatch(NOT_APPLICABLE))
 
 
 def labelled(codes: "pd.Series[str]", names: Mapping[str, str]) -> "pd.Series[str]":

@@ -10,7 +10,7 @@ from interlook.schemas.stored.results import Results
 
 @dataclass(frozen=True)
 class MethodReport:
-    """`finding` ends the sentence "The data show …", and `verdict` says what that would mean.
+    """`finding` ends the sentence "The data show …". `margin` is the null, less no effect.
 
     `effect` is the estimate, for page one, and `scale` that of the tested quantities; `methods`
     are rows of the appendix. `contrast_scale` is that of comparisons that are not tested, and
@@ -18,7 +18,7 @@ class MethodReport:
     """
 
     finding: str
-    verdict: str
+    margin: float | None
     effect: list[Block]
     scale: Scale
     follow_up: list[Section]
@@ -27,8 +27,12 @@ class MethodReport:
     contrast_scale: Scale | None = None
     control_value: float = 0.0
 
+    def verdict(self, look: Results) -> str:
+        """What a crossing at that look shows."""
+        return _verdict(look, self.margin)
 
-def verdict_of(results: Results, margin: float | None) -> str:
+
+def _verdict(results: Results, margin: float | None) -> str:
     """Passing a margin shows benefit or harm only if the margin lies on that side of no effect."""
     tested = results.test.quantities
     names = tested if len(tested) == 1 else results.crossed

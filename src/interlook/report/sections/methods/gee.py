@@ -1,7 +1,7 @@
 """The closed report's account of repeated measures."""
 
 import math
-import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,11 @@ from interlook.report.figures.profiles import profile_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import decimals_for, fixed, percent
 from interlook.report.scales import Scale
-from interlook.report.sections.methods.contract import MethodReport, verdict_of
+from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.tipping import Shift, tipping_section
+from interlook.report.wording import Wording
 from interlook.schemas.plan.gee import GeeAnalysis
+from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.results import EstimateResult
 
 _RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
@@ -24,18 +26,32 @@ _SHARE = (
 )
 
 
-def _in_words(term: str) -> str:
-    """arm[T.active]:C(month)[T.3] as "arm = active × month = 3"."""
-    unwrapped = re.sub(r"\bC\(([^()]*)\)", r"\1", term)
-    factors = re.findall(r"([^:\[]+)(?:\[(?:T\.)?(.*?)\](?=:|$))?", unwrapped)
-    return " × ".join(f"{name} = {level}" if level else name for name, level in factors)
+def null_hypothesis(settings: GeeAnalysis, words: Wording, only_where: Sequence[str] = ()) -> str:
+    if not settings.test:
+        return " and ".join(map(words.equation, settings.hypothesis or ()))
+    terms, response = " or ".join(map(words.term, settings.test)), _response(settings, words)
+    size = f"an effect of {settings.margin:g} for" if settings.null_value else "no effect of"
+    if where := " and ".join(map(words.sentence, only_where)):
+        return f"{size} {terms} at {where} only, on “{response}”"
+    return f"{size} {terms} on “{response}”"
+
+
+def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    assert isinstance(plan.analysis, GeeAnalysis)
+    return [f"The null hypothesis is {null_hypothesis(plan.analysis, words)}."]
+
+
+def _response(settings: GeeAnalysis, words: Wording) -> str:
+    if settings.response != settings.outcome:
+        return words.expression(settings.response)
+    return words.column(settings.outcome)
 
 
 class _GeeReport:
     def __init__(self, context: ClosedContext) -> None:
         assert isinstance(context.plan.analysis, GeeAnalysis)
         self.context, self.settings, self.results = context, context.plan.analysis, context.results
-        self.details = self.results.details
+        self.details, self.words = self.results.details, context.words
         self.tested = {k: self._unshifted(v) for k, v in self.results.test.quantities.items()}
         self.profiles: list[dict[str, Any]] = self.details["profiles"]
         self.scale = Scale("Coefficient")
@@ -44,22 +60,20 @@ class _GeeReport:
         elif self.settings.link_name == "log":
             self.scale = Scale.of_ratio(_RATIOS.get(self.settings.family, "Ratio of means"))
         # An equation's two sides differ on the scale in which it was written.
-        self.tested_scale = Scale("Left side minus right")
+        self.tested_scale = Scale("Left side minus right", label=self.words.equation)
         if self.settings.test:
-            self.tested_scale = replace(self.scale, label=_in_words)
+            self.tested_scale = replace(self.scale, label=self.words.term)
+
+    @property
+    def _visit(self) -> str:
+        visits = self.context.plan.visits
+        return self.words.labels.get(visits.visit or "", "Visit") if visits else "Visit"
 
     def _unshifted(self, fit: EstimateResult) -> EstimateResult:
         return fit.model_copy(update={"estimate": fit.estimate + self.settings.null_value})
 
     def null_hypothesis(self) -> str:
-        if not self.settings.test:
-            return " and ".join(self.settings.hypothesis or ())
-        terms = " or ".join(map(_in_words, self.settings.test))
-        margin, response = self.settings.margin, self.settings.response
-        size = f"an effect of {margin:g} for" if self.settings.null_value else "no effect of"
-        if where := " and ".join(self.details["only_where"]):
-            return f"{size} {terms} at {where} only, on “{response}”"
-        return f"{size} {terms} on “{response}”"
+        return null_hypothesis(self.settings, self.words, self.details["only_where"])
 
     def finding(self) -> str:
         if self.settings.test and not self.settings.null_value:
@@ -70,7 +84,7 @@ class _GeeReport:
         settings = self.settings
         if settings.link_name == "inverse":
             return Scale("Difference in the inverse of the mean")
-        of = f" in {settings.response}" * (settings.response != settings.outcome)
+        of = f" in {_response(settings, self.words)}" * (settings.response != settings.outcome)
         return self.scale if self.scale.ratio else Scale(f"Difference{of}")
 
     def effect(self) -> list[Block]:
@@ -96,7 +110,9 @@ class _GeeReport:
 
     def outcomes(self) -> Section:
         visits, binary = self.context.plan.visits, self.settings.family == "binomial"
-        axis = f"{'Share with' if binary else 'Mean of'} “{self.settings.outcome}”"
+        axis = (
+            f"{'Share with' if binary else 'Mean of'} “{self.words.column(self.settings.outcome)}”"
+        )
         if not (visits and visits.schedule):
             rows = [
                 [r["arm"], fixed(r["observed"], 0), self._summary(r, "")] for r in self.profiles
@@ -105,7 +121,7 @@ class _GeeReport:
         figure = Figure(
             "Observed means by visit, with one standard error on each side",
             f"{axis} by arm and visit. The next table has the same figures.",
-            profile_plot(self.profiles, list(visits.planned.values()), axis),
+            profile_plot(self.profiles, list(visits.planned.values()), axis, self._visit),
         )
         return Section("Outcomes and missing visits", [figure, self._by_visit(binary)])
 
@@ -121,7 +137,7 @@ class _GeeReport:
             ]
             for record in sorted(self.profiles, key=lambda record: order.index(record["visit"]))
         ]
-        header = ["Visit", "Arm", "Observed", "Missed", "Not yet due", f"Observed {shown}"]
+        header = [self._visit, "Arm", "Observed", "Missed", "Not yet due", f"Observed {shown}"]
         note = "A visit is missed if it was due by the cutoff and has no outcome."
         if imputed:
             header.append(f"Imputed {shown}")
@@ -141,7 +157,7 @@ class _GeeReport:
         fits, imputation = self.results.estimates["gee"], self.details.get("imputation")
         header = ["Term", self.scale.name, "95% interval"]
         note = "Tested terms are in bold." if self.settings.test else ""
-        rows = [[_in_words(name), *self.scale.written(fit)] for name, fit in fits.items()]
+        rows = [[self.words.term(name), *self.scale.written(fit)] for name, fit in fits.items()]
         if self.scale.ratio:
             note += " The intercept is the level in the reference group, not a ratio."
         if imputation:
@@ -156,7 +172,12 @@ class _GeeReport:
                 row.append(percent(imputation["monte_carlo_error"][name] / (fit.se or math.inf)))
         marked = [i for i, name in enumerate(fits) if name in self.tested]
         return Section(
-            "The model", [Table(self.settings.formula, header, rows, note, marked=marked)]
+            "The model",
+            [
+                Table(
+                    self.words.expression(self.settings.formula), header, rows, note, marked=marked
+                )
+            ],
         )
 
     def comparison(self) -> list[Section]:
@@ -200,11 +221,12 @@ class _GeeReport:
         bases = {f"{function}({outcome})": base for function, base in _LOGS.items()}
         if base := bases.get(response.replace("`", "")):
             return Shift(_MULTIPLIED, base)
-        return Shift(f"The shift is added to {'each' if response == outcome else response}.")
+        target = "each" if response == outcome else self.words.expression(response)
+        return Shift(f"The shift is added to {target}.")
 
     def methods(self) -> list[tuple[str, str]]:
         settings, plan, check = self.settings, self.context.plan, self.details["cross_check"]
-        offset = f", offset {settings.offset}" if settings.offset else ""
+        offset = f", offset {self.words.expression(settings.offset)}" if settings.offset else ""
         correlation, unit = self.details["correlation"], self.context.cohort.unit.capitalize()
         if correlation in ("exchangeable", "ar1"):
             correlation += f" ({fixed(self.details['working_correlation'][0])})"
@@ -212,7 +234,7 @@ class _GeeReport:
         if plan.imputing and "imputation" not in self.details:
             missing = "Nothing was missing."
         elif plan.imputing:
-            auxiliary = ", ".join(plan.imputing.auxiliary) or "none"
+            auxiliary = ", ".join(map(self.words.column, plan.imputing.auxiliary)) or "none"
             missing = (
                 f"{self.details['imputation']['count']} imputations by {plan.imputing.method}, "
                 f"assuming missing at random; seed {plan.trial.seed}; auxiliary variables: "
@@ -249,11 +271,10 @@ class _GeeReport:
 
 def report(context: ClosedContext) -> MethodReport:
     parts = _GeeReport(context)
-    verdict = verdict_of(context.results, parts.details["margin"])
     sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
     return MethodReport(
         parts.finding(),
-        verdict,
+        parts.details["margin"],
         parts.effect(),
         parts.tested_scale,
         [parts.outcomes()],

@@ -1,5 +1,6 @@
 """The closed report's account of a time-lagged outcome."""
 
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
@@ -10,9 +11,11 @@ from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, percent
 from interlook.report.scales import Scale
-from interlook.report.sections.methods.contract import MethodReport, verdict_of
+from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.methods.lagged_tables import ordinal_levels, participants
+from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.lagged import LaggedAnalysis
+from interlook.schemas.plan.whole import Plan
 
 _ESTIMATORS = {
     "complete": "Completers only (complete)",
@@ -31,6 +34,27 @@ _SCALES = {
 _MORE_OR_LESS = {"odds": "{} odds of a better", "risk": "a {} risk of", "mean": "a {} mean"}
 
 
+def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings, (control, *others) = plan.analysis, arms
+    assert isinstance(settings, LaggedAnalysis)
+    outcome = _outcome(settings, words, f"{settings.follow_up:g} {unit}")
+    scale = _SCALES[settings.effect][0]
+    null = (
+        f"the margin, {scale.natural(settings.null_value):g}"
+        if settings.null_value
+        else "no effect"
+    )
+    compared = f"{', '.join(others) or 'each active arm'} against {control}"
+    return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
+
+
+def _outcome(settings: LaggedAnalysis, words: Wording, window: str) -> str:
+    if settings.event_date:
+        return f"“{words.column(settings.event_date)}” within {window} of entry"
+    value = f" = {quoted_values(settings.event)}" if settings.event else ""
+    return f"“{words.column(str(settings.outcome))}”{value} at {window}"
+
+
 class _LaggedReport:
     def __init__(self, context: ClosedContext) -> None:
         assert isinstance(context.plan.analysis, LaggedAnalysis)
@@ -38,8 +62,8 @@ class _LaggedReport:
         self.arms: list[dict[str, Any]] = self.results.details["arms"]
         self.control, self.tested = self.arms[0]["arm"], self.results.test.quantities
         self.scale, self.measure = _SCALES[self.settings.effect]
-        unit = "days" if context.cover.cutoff.is_date else "time units"
-        self.window = f"{self.settings.follow_up:g} {unit}"
+        self.window = f"{self.settings.follow_up:g} {context.cover.cutoff.unit}"
+        self.words, self.has_last_contact = context.words, bool(context.plan.subjects.last_contact)
         # Without their terms these repeat the estimator before.
         idle = {"aipw1": not self.settings.baseline, "aipw2": not self.settings.time_varying}
         self.fits = {
@@ -51,11 +75,7 @@ class _LaggedReport:
         self.decimals = max(map(self.scale.decimals, self.primary.values()))
 
     def outcome(self) -> str:
-        settings = self.settings
-        if settings.event_date:
-            return f"“{settings.event_date}” within {self.window} of entry"
-        value = f" = “{settings.event}”" if settings.event else ""
-        return f"“{settings.outcome}”{value} at {self.window}"
+        return _outcome(self.settings, self.words, self.window)
 
     def margin(self) -> str:
         return self.scale.text(self.settings.null_value, self.decimals)
@@ -80,6 +100,8 @@ class _LaggedReport:
             for arm, fit in self.primary.items()
         )
         text = f"{self.scale.name}, {'; '.join(each)}. The outcome is {self.outcome()}."
+        if self.settings.event_date and not self.has_last_contact:
+            text += " Everyone without it on file counts as free of it up to the cutoff."
         if self.settings.conditional:
             text += " The effect is conditional on the baseline terms."
         if self.settings.null_value:
@@ -90,7 +112,9 @@ class _LaggedReport:
         def written(mean: float) -> str:
             return percent(mean, 1) if self.measure == "risk" else fixed(mean, self.decimals)
 
-        counts = participants(self.arms, f"Estimated {self.measure} at {self.window}", written)
+        counts = participants(
+            self.arms, f"Estimated {self.measure} at {self.window}, without covariates", written
+        )
         return [counts, *ordinal_levels(self.arms, self.results.details.get("cutpoints", {}))]
 
     def estimators(self) -> Section:
@@ -175,8 +199,8 @@ class _LaggedReport:
                 "the inverse of its chance of being known by now; aipw adds what the covariates "
                 "predict (Tsiatis and Davidian, 2022).",
             ),
-            ("Baseline terms", settings.baseline or "None"),
-            ("Terms from visits", settings.time_varying or "None"),
+            ("Baseline terms", self.words.expression(settings.baseline or "") or "None"),
+            ("Terms from visits", self.words.expression(settings.time_varying or "") or "None"),
             ("Standard errors", f"Sandwich, {correction}. For completers, the usual ones."),
             ("Information", "Effective size, over the participants planned"),
             (
@@ -193,7 +217,7 @@ def report(context: ClosedContext) -> MethodReport:
     sections = [parts.estimators(), *levels, parts.gain()]
     if len(parts.primary) > 1:
         sections.insert(0, Section("Each arm against the boundary", [each_z_plot(context)]))
-    verdict = verdict_of(context.results, parts.settings.null_value)
+    margin = parts.settings.null_value
     return MethodReport(
-        parts.finding(), verdict, parts.effect(), parts.scale, [counts], sections, parts.methods()
+        parts.finding(), margin, parts.effect(), parts.scale, [counts], sections, parts.methods()
     )

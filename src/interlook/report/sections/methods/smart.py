@@ -1,9 +1,12 @@
 """The closed report's account of a SMART."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
+from typing import Any
 
 from interlook.methods.numerics.pivots import pivot_of
+from interlook.methods.smart.design import Design
 from interlook.report.context import ClosedContext
 from interlook.report.figures.boundaries import each_z_plot
 from interlook.report.figures.forest import Interval, forest_plot
@@ -11,8 +14,10 @@ from interlook.report.figures.tree import tree_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed
 from interlook.report.scales import Scale
-from interlook.report.sections.methods.contract import MethodReport, verdict_of
-from interlook.schemas.plan.smart import SmartAnalysis
+from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.wording import Wording, quoted_values
+from interlook.schemas.plan.smart import SmartAnalysis, Stage
+from interlook.schemas.plan.whole import Plan
 
 _ESTIMATORS = {
     "ipw": "Completers (ipw)",
@@ -23,6 +28,34 @@ _TESTED = {"greater": "highest Z", "less": "lowest Z", "two-sided": "Z furthest 
 _REGIMES_A_PLOT = 12
 
 
+def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings = plan.analysis
+    assert isinstance(settings, SmartAnalysis)
+    design, outcome = Design.of(settings), f"“{words.column(settings.outcome)}”"
+    event = f" = {quoted_values(settings.event)}" if settings.event else ""
+    regimes = (
+        f"Regime {x}: {words.sentence(design.in_words(k))}." for k, x in enumerate(design.names)
+    )
+    return [
+        *regimes,
+        f"The outcome is {outcome}{event}. {_test(settings, plan.monitoring.alternative)}",
+    ]
+
+
+def _test(settings: SmartAnalysis, alternative: str) -> str:
+    if settings.hypothesis == "homogeneity":
+        return "The null hypothesis is that all regimes have the same value."
+    return (
+        f"Each regime is compared with {_control(settings)}. The {_TESTED[alternative]} is tested."
+    )
+
+
+def _control(settings: SmartAnalysis) -> str:
+    control = settings.control_regime or f"{settings.control_value:g}"
+    sign = "+" if settings.margin > 0 else "−"
+    return f"{control} {sign} {abs(settings.margin):g}" if settings.margin else control
+
+
 class _SmartReport:
     def __init__(self, context: ClosedContext) -> None:
         assert isinstance(context.plan.analysis, SmartAnalysis)
@@ -30,27 +63,21 @@ class _SmartReport:
         self.regimes, self.tree = self.results.details["regimes"], self.results.details["tree"]
         self.primary = self.results.estimates[self.settings.estimator]
         self.is_superiority = self.settings.hypothesis == "superiority"
-        self.scale = Scale(f"Mean “{self.settings.outcome}”")
+        self.words, self.outcome = context.words, context.words.column(self.settings.outcome)
+        self.scale = Scale(f"Mean “{self.outcome}”")
         if self.settings.event is not None:
-            self.scale = Scale(f"“{self.settings.event}”, %", lambda share: 100 * share)
-
-    def control(self) -> str:
-        settings = self.settings
-        control = settings.control_regime or f"{settings.control_value:g}"
-        return (
-            f"{control} {'+' if settings.margin > 0 else '−'} {abs(settings.margin):g}"
-            if settings.margin
-            else control
-        )
+            self.scale = Scale(
+                f"{quoted_values(self.settings.event)}, %", lambda share: 100 * share
+            )
 
     def finding(self) -> str:
         if not self.is_superiority:
-            return f"that the regimes differ in “{self.settings.outcome}”"
+            return f"that the regimes differ in “{self.outcome}”"
         tested, sides = self.results.test.quantities, []
         for side, is_above in (("above", True), ("below", False)):
             if names := [n for n in self.results.crossed if (tested[n].estimate > 0) == is_above]:
-                sides.append(f"{side} {self.control()} under {', '.join(names)}")
-        return f"that “{self.settings.outcome}” is {' and '.join(sides)}"
+                sides.append(f"{side} {_control(self.settings)} under {', '.join(names)}")
+        return f"that “{self.outcome}” is {' and '.join(sides)}"
 
     def tested_scale(self) -> Scale:
         if self.settings.control_value is not None:
@@ -61,13 +88,12 @@ class _SmartReport:
     def effect(self) -> list[Block]:
         header = ["", "Regime", self.scale.name, "95% interval"]
         rows = [
-            [n, self.regimes[n]["words"], *self.scale.written(f)] for n, f in self.primary.items()
+            [n, self.words.sentence(self.regimes[n]["words"]), *self.scale.written(f)]
+            for n, f in self.primary.items()
         ]
         note = "The intervals are adjusted neither for repeated looks nor for several regimes."
-        text = "The null hypothesis is that all regimes have the same value."
+        text = _test(self.settings, self.results.alternative)
         if self.is_superiority:
-            which = _TESTED[self.results.alternative]
-            text = f"Each regime is compared with {self.control()}. The {which} is tested."
             note += " The boundary allows for both. Regimes that cross it are in bold."
             header.append("Z")
             for row in rows:
@@ -88,9 +114,13 @@ class _SmartReport:
             + " ".join(
                 f"{name}: {regime['completed']} done." for name, regime in self.regimes.items()
             ),
-            tree_plot(self.tree),
+            tree_plot(self._labelled(self.tree)),
         )
         return Section("Where the participants are", [figure])
+
+    def _labelled(self, node: dict[str, Any]) -> dict[str, Any]:
+        children = list(map(self._labelled, node["children"]))
+        return node | {"label": self.words.sentence(node["label"]), "children": children}
 
     def estimators(self) -> Section:
         estimates, names = self.results.estimates, list(self.primary)
@@ -155,11 +185,15 @@ class _SmartReport:
         return Section("What partial information gained", [Paragraph(text), table])
 
     def methods(self) -> list[tuple[str, str]]:
+        def model(stage: Stage) -> str:
+            return self.words.expression(stage.model or "") or self.words.column(stage.treatment)
+
         settings = self.settings
         stages = [
             (
                 f"Stage {number}",
-                f"Model: {stage.model or stage.treatment}. Randomisation probabilities: "
+                f"Model: {model(stage)}. "
+                "Randomisation probabilities: "
                 f"{'as planned' if stage.probabilities else 'estimated'}.",
             )
             for number, stage in enumerate(settings.stages, start=1)
@@ -188,7 +222,7 @@ def report(context: ClosedContext) -> MethodReport:
     sections = [*parts.each_regime(), parts.estimators(), parts.gain()]
     return MethodReport(
         parts.finding(),
-        verdict_of(context.results, parts.settings.margin),
+        parts.settings.margin,
         parts.effect(),
         parts.tested_scale(),
         [parts.design()],

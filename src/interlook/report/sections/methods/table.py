@@ -1,13 +1,25 @@
 """Each method's part of the closed report, by its name in a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from interlook.report.context import ClosedContext
 from interlook.report.sections.methods import gee, lagged, smart
 from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.wording import Wording
+from interlook.schemas.plan.whole import Plan
 
-REPORTS: dict[str, Callable[[ClosedContext], MethodReport]] = {
-    "lagged": lagged.report,
-    "gee": gee.report,
-    "smart": smart.report,
+
+@dataclass(frozen=True)
+class Reporter:
+    """`question` words what will be tested, from the plan, the arms and the unit of time."""
+
+    report: Callable[[ClosedContext], MethodReport]
+    question: Callable[[Plan, Sequence[str], Wording, str], list[str]]
+
+
+REPORTS = {
+    "lagged": Reporter(lagged.report, lagged.question),
+    "gee": Reporter(gee.report, gee.question),
+    "smart": Reporter(smart.report, smart.question),
 }

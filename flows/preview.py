@@ -1,0 +1,105 @@
+"""A whole look with dummy arms. It signs and files nothing."""
+
+import json
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from string import ascii_uppercase
+
+import pandas as pd
+
+from interlook.archive import layout
+from interlook.clock import now
+from interlook.errors import DataError
+from interlook.flows.look import compute
+from interlook.flows.running.steps import StepRunner
+from interlook.report.context import Cover
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import Results
+from interlook.snapshot.dummy_arms import with_dummy_arms
+from interlook.snapshot.tables import Snapshot
+from interlook.tasks.monitor import Monitored
+from interlook.tasks.plan import load_plan
+from interlook.tasks.preview import cutoffs_so_far, read_what_has_arrived, require_own_folder, write
+from interlook.tasks.render import render
+from interlook.tasks.validate import Validated, examine
+from interlook.trial.finality import all_data_in, is_in_the_future
+from interlook.trial.history import History, Unfiled
+from interlook.trial.options import LookOptions
+from interlook.trial.pending import PendingLook
+
+
+def preview(
+    plan_path: Path,
+    snapshot: Path,
+    cutoff: Cutoff,
+    out: Path,
+    archive: Path | None,
+    final: bool,
+    run: StepRunner,
+) -> Results:
+    """Of an `archive` it takes only the earlier cutoffs, and repeats those looks too."""
+    plan = run("Load the plan", lambda: load_plan(plan_path)).plan
+    require_own_folder(out)
+    raw, absent = run("Read the snapshot", lambda: read_what_has_arrived(plan, snapshot))
+    dummy = run("Draw dummy arms", lambda: with_dummy_arms(plan, raw, cutoff))
+    trial = DummyTrial(plan, absent)
+    for time in cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else ():
+        run(f"Repeat the look at {time}", partial(trial.repeat, with_dummy_arms(plan, raw, time)))
+    look, data, found = trial.look(dummy, run, LookOptions(final=final))
+    cover = Cover(plan.trial, look.look, cutoff, "", now(), unit=data.cohort.unit, is_preview=True)
+    files = run("Render", lambda: render(cover, plan, data, look.earlier.looks, found))
+    figures = {"preview": True} | found.results.model_dump(mode="json")
+    files[layout.RESULTS] = json.dumps(figures, indent=2).encode() + b"\n"
+    run("Write", lambda: write(out, files | {layout.VALIDATION: data.record.to_json()}))
+    return found.results
+
+
+@dataclass
+class DummyTrial:
+    """Its looks live in memory. `notes` say what the preview lacks."""
+
+    plan: Plan
+    notes: list[str]
+    looks: list[Results] = field(default_factory=list)
+    evidence: Unfiled = field(default_factory=Unfiled)
+
+    def repeat(self, snapshot: Snapshot) -> None:
+        try:
+            _, data, found = self.look(snapshot, lambda _, step: step(), LookOptions(interim=True))
+        except DataError:
+            self.notes.append(
+                f"The look at {snapshot.cutoff} is left out: with dummy arms it is refused."
+            )
+        else:
+            self.looks.append(found.results)
+            self.evidence.rows[found.results.look] = found.analysis.statistic.tested.rows(
+                data.cohort.ids
+            )
+
+    def look(
+        self, snapshot: Snapshot, run: StepRunner, options: LookOptions
+    ) -> tuple[PendingLook, Validated, Monitored]:
+        """It is final if all data are in, as the real one would have to be."""
+        plan, cutoff = self.plan, snapshot.cutoff
+        arms = sorted(
+            set(snapshot.tables["subjects"].values.get(plan.subjects.arm, pd.Series()).dropna())
+        )
+        look = replace(
+            PendingLook.after(History(self.looks, self.evidence), plan, cutoff),
+            final=options.final,
+            interim=options.interim,
+            arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
+            in_the_future=is_in_the_future(cutoff, now().date()),
+        )
+        data = run("Validate", lambda: examine(plan, snapshot, look, None))
+        if not options.interim and all_data_in(
+            plan.trial, len(data.cohort), data.prepared.currency
+        ):
+            look = replace(look, final=True)
+        found = compute(plan, look, data, run)
+        results = found.results.model_copy(
+            update={"warnings": [*self.notes, *found.results.warnings]}
+        )
+        return look, data, replace(found, results=results)

@@ -1,0 +1,112 @@
+"""`validate` and `preview`, which file nothing."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from interlook.cli.console import say, warn
+from interlook.cli.looks import CutoffOption, PlanPath, SnapshotPath
+
+if TYPE_CHECKING:
+    from interlook.flows.validate import Foresight
+    from interlook.schemas.cutoff import Cutoff
+    from interlook.schemas.plan.whole import Plan
+
+_MOST_CHANGES = 20
+
+
+def validate(
+    plan: PlanPath,
+    snapshot: SnapshotPath,
+    cutoff: CutoffOption,
+    archive: Annotated[
+        Path | None, typer.Option(help="Also say what has changed, and what it would refuse.")
+    ] = None,
+) -> None:
+    """Check a snapshot. Compares no arms and spends no alpha."""
+    from interlook.clock import now
+    from interlook.flows.validate import validate_snapshot
+    from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.plan import load_plan
+    from interlook.trial.cautions import future_cutoff
+    from interlook.trial.finality import all_data_in, is_in_the_future
+
+    time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
+    found = validate_snapshot(loaded, snapshot, time, archive)
+    data = found.data
+    for table in data.record.tables:
+        say(" ".join([f"{table.file}: {table.rows} rows.", *table.choices]))
+        for name, rule in table.rules:
+            say(f"  {name}: {rule}")
+    for warning in [future_cutoff(time)] * is_in_the_future(
+        time, now().date()
+    ) + data.record.warnings:
+        warn(warning)
+    say(f"The snapshot passes all {len(data.record.checks)} checks.")
+    say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
+    for what, count in data.prepared.progress.items():
+        say(f"{what}: {count}")
+    _show_question(loaded, found, time)
+    _show_changes(found)
+    if all_data_in(loaded.trial, len(data.cohort), data.prepared.currency) and not found.filed_as:
+        warn("All planned data are in, so a look at this cutoff needs --final.")
+    for refusal in found.refusals:
+        warn(f"A look would be refused. {refusal}")
+
+
+def preview(
+    plan: PlanPath,
+    snapshot: SnapshotPath,
+    cutoff: CutoffOption,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the reports.")],
+    archive: Annotated[
+        Path | None, typer.Option(help="Repeat its earlier looks with the dummy arms too.")
+    ] = None,
+    final: Annotated[bool, typer.Option("--final", help="Preview the final look.")] = False,
+) -> None:
+    """See a look's reports with dummy arms. Signs and files nothing."""
+    from interlook.flows.preview import preview
+    from interlook.flows.running.steps import run_directly
+    from interlook.schemas.cutoff import Cutoff
+
+    results = preview(plan, snapshot, Cutoff.parse(cutoff), out, archive, final, run_directly)
+    for warning in results.warnings:
+        warn(warning)
+    say(f"{results.trial}: a preview of look {results.look}, with dummy arms. Nothing was filed.")
+    say(f"  Closed report: {out / 'closed' / 'report.pdf'}")
+    say(f"  Open report:   {out / 'open' / 'report.pdf'}")
+
+
+def _show_question(plan: "Plan", found: "Foresight", cutoff: "Cutoff") -> None:
+    from interlook.report.sections.appendix import SIDES
+    from interlook.report.sections.methods.table import REPORTS
+    from interlook.report.wording import Wording
+
+    if plan.subjects.arm:
+        say(f"Arms: {', '.join([f'{found.arms[0]} (control)', *found.arms[1:]])}")
+    words, rule = Wording(found.data.record.labels), plan.monitoring
+    say("What will be tested:")
+    for line in REPORTS[plan.analysis.method].question(plan, found.arms, words, cutoff.unit):
+        say(f"  {line}")
+    say(f"  Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
+
+
+def _show_changes(found: "Foresight") -> None:
+    if found.filed_as:
+        say(f"Look {found.filed_as} was taken with these same inputs.")
+    if (changes := found.changes) is None:
+        return
+    lines = [
+        *(f"{each}: no longer enrolled" for each in changes.vanished),
+        *(f"{each}: another arm or treatment" for each in changes.changed_arm),
+        *(
+            f"{x.id}: {x.column} was {x.was or 'not known'}, is {x.now or 'not known'}"
+            for x in changes.values
+        ),
+    ]
+    say(f"Changes since the last look: {len(lines) or 'none'}")
+    for line in lines[:_MOST_CHANGES]:
+        say(f"  {line}")
+    if len(lines) > _MOST_CHANGES:
+        say(f"  and {len(lines) - _MOST_CHANGES} more")

@@ -1,0 +1,75 @@
+"""Columns by their labels, and a model's terms in words."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+_NAME = r"`[^`]+`|[^\W\d]\w*"
+_CATEGORY = rf"\bC\(({_NAME})\)"
+# One factor of a coefficient's name, and its level.
+_FACTOR = r"([^:\[]+)(?:\[(?:T\.)?(.*?)\](?=:|$))?"
+# A coefficient with a level, where it stands in an equation.
+_PART = rf"(?:{_CATEGORY}|I\([^()]*\)|{_NAME})"
+_COEFFICIENT = rf"(?:{_PART}:)*{_PART}\[[^\]]*\](?::{_PART}(?:\[[^\]]*\])?)*"
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A column without a label keeps its name."""
+
+    labels: Mapping[str, str]
+
+    def column(self, name: str) -> str:
+        return self.labels.get(name, name)
+
+    def expression(self, text: str) -> str:
+        """A formula or a derivation. Functions and text in quotes stay."""
+        pattern = rf"""'[^']*'|"[^"]*"|(?:{_NAME})(?![\w(])"""
+        return re.sub(pattern, lambda x: self.labels.get(x[0].strip("`"), x[0]), text)
+
+    def term(self, name: str) -> str:
+        """arm[T.active]:C(month)[T.3] as "arm = active × month = 3"."""
+        factors = re.findall(_FACTOR, name)
+        return " × ".join(
+            self._factor(code) + f" = {level}" * bool(level) for code, level in factors
+        )
+
+    def equation(self, text: str) -> str:
+        """One in coefficients' names."""
+        return _by_parts(_COEFFICIENT, text, lambda x: f"({self.term(x)})", self.expression)
+
+    def sentence(self, text: str) -> str:
+        """A note names a column or a coefficient in quotes, or a column before an equals sign."""
+        names = "|".join(map(re.escape, sorted(self.labels, key=len, reverse=True))) or "(?!)"
+        pattern = rf"""“[^”]*”|(?<!\w)(['"])(.+?)\1(?!\w)|(?<![\w.])({names})(?= = )"""
+        return re.sub(pattern, self._mention, text)
+
+    def _mention(self, found: re.Match[str]) -> str:
+        if found[3]:
+            return self.labels[found[3]]
+        if (name := found[2]) in self.labels:
+            return f"“{self.labels[name]}”"
+        if not (name and re.search(r"\w\(|\[|\w:\w", name)):
+            return found[0]
+        if "[T." not in name and self.expression(name) == name:
+            return found[0]
+        is_equation = "=" in re.sub(r"\[.*\]|\(.*\)", "", name)
+        return f"“{self.equation(name) if is_equation else self.term(name)}”"
+
+    def _factor(self, code: str) -> str:
+        code = re.sub(_CATEGORY, r"\1", code)
+        return self.labels.get(code) or self.expression(code).strip("`")
+
+
+def quoted_values(values: Sequence[str]) -> str:
+    return " or ".join(f"“{value}”" for value in values)
+
+
+def _by_parts(
+    pattern: str, text: str, within: Callable[[str], str], between: Callable[[str], str]
+) -> str:
+    parts, end = [], 0
+    for found in re.finditer(pattern, text):
+        parts += [between(text[end : found.start()]), within(found[0])]
+        end = found.end()
+    return "".join([*parts, between(text[end:])])

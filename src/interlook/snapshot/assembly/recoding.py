@@ -1,0 +1,60 @@
+"""Pool or rename a column's values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from interlook.errors import suggestion
+from interlook.schemas.plan.tables import Recoding, TableSpec
+from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.names import folded
+from interlook.snapshot.values.parsing import labels, with_gaps
+
+
+def recoded(
+    cells: "pd.Series[str]", recoding: Recoding, spec: TableSpec, names: Mapping[str, str] | None
+) -> "pd.Series[str]":
+    """An old value may be a code or, among a file's value `names`, its label. Others stay."""
+    exact = {old: new for new, olds in recoding.items() for old in olds}
+    key: Callable[[str], str] = str if spec.match_case else folded
+    alike = {key(old): new for old, new in exact.items()}
+    text, changes = labels(cells), {}
+    blank = set(text[with_gaps(text, ()).isna()])
+    for value in text.unique():
+        ways = [value, *([names[value]] if names and spec.value_labels and value in names else [])]
+        found = [exact.get(way, alike.get(key(way))) for way in ways + [""] * (value in blank)]
+        if (new := next((each for each in found if each is not None), None)) is not None:
+            changes[value] = new
+    return text.map(changes).astype("str").fillna(cells)
+
+
+def recode(sheet: Worksheet, name: str, recoding: Recoding) -> None:
+    """Before the column is read, so that the new values are what is checked."""
+    old, names = sheet.cells[name], sheet.raw.value_labels.get(name)
+    new = recoded(old, recoding, sheet.spec, names)
+    sheet.cells = sheet.cells.assign(**{name: new})
+    if names:  # The new values are neither codes nor in need of labels.
+        own = {**sheet.raw.value_labels, name: {**names, **{value: value for value in recoding}}}
+        sheet.raw = replace(sheet.raw, value_labels=own)
+    unlisted = sorted(set(labels(with_gaps(new, ())).dropna()) - set(recoding))
+    present = {
+        folded(each)
+        for value in set(labels(old))
+        for each in (value, (names or {}).get(value, value))
+    }
+    for absent in (x for olds in recoding.values() for x in olds if folded(x) not in present):
+        if len(absent) > 3 and suggestion(absent, unlisted):
+            sheet.warn(
+                f"a value that the plan recodes in {name!r} does not occur, and one like it stays "
+                "as it is. Check their spelling."
+            )
+            break
+
+
+def in_words(recoding: Recoding) -> str:
+    def quoted(value: str) -> str:
+        return f"“{value}”" if value else "blank"
+
+    each = (f"{' or '.join(map(quoted, olds))} → {quoted(new)}" for new, olds in recoding.items())
+    return f"{'; '.join(each)}. Other values stay."

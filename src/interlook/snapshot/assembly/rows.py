@@ -1,0 +1,135 @@
+"""Which rows are data: not a row of units, not what `keep` leaves out, and not an empty form."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from interlook.errors import DataError, name_ids, name_rows, quoted, suggestion
+from interlook.snapshot.assembly.recoding import recoded
+from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.values.dates import iso_dates
+from interlook.snapshot.values.parsing import labels, parse, with_gaps
+from interlook.snapshot.values.spelling import respellings
+from interlook.snapshot.values.standard import labelled
+
+# A number or a date, however it is written.
+_QUANTITY = r"[-+−<>=≤≥ ]*[.,]?[0-9][-0-9.,:/ T]*|.*(?:19|20)[0-9]{2}.*"
+_SAMPLE = 200
+
+
+def starts_with_units(cells: pd.DataFrame, id_column: str) -> bool:
+    """The first row has words wherever the rest have numbers or dates, and no id like theirs."""
+    if len(cells) < 2 or id_column not in cells:
+        return False
+    first, rest = with_gaps(cells.iloc[0].astype("str"), ()), cells.iloc[1 : 1 + _SAMPLE]
+    others = (with_gaps(rest[name], ()).dropna() for name in rest if name != id_column)
+    quantities = [str(x.name) for x in others if x.str.fullmatch(_QUANTITY).mean() > 0.8]
+    words, own_id = first[quantities].dropna(), first[[id_column]].fillna("")
+    ids_have_digits = rest[id_column].str.contains("[0-9]").all()
+    has_id = own_id.str.contains("[0-9]" if ids_have_digits else ".").any()
+    return bool(len(words)) and not words.str.fullmatch(_QUANTITY).any() and not has_id
+
+
+def drop_units(sheet: Worksheet) -> None:
+    if starts_with_units(sheet.cells, sheet.spec.id[-1]):
+        sheet.choices.append(f"Left out as units or labels: row {sheet.row.iloc[0]}.")
+        sheet.all_ids.discard(sheet.ids.iloc[0])
+        sheet.keep(sheet.row != sheet.row.iloc[0])
+
+
+def apply_keep(sheet: Worksheet, names: Iterable[str], *, needs_rows: bool) -> None:
+    """A value counts as the file has it, or as the plan recodes it."""
+    for name in names:
+        choice: Any = sheet.spec.keep[name]
+        is_negated = isinstance(choice, dict)
+        listed = choice["not"] if is_negated else choice
+        cells = sheet.text[name].fillna("") if name in sheet.text else sheet.cells_of(name, "keep")
+        text = _as_listed(sheet, name, cells, listed)
+        is_listed = text.isin(listed)
+        if name in sheet.spec.recode and name not in sheet.text:
+            new = recoded(
+                cells, sheet.spec.recode[name], sheet.spec, sheet.raw.value_labels.get(name)
+            )
+            is_listed |= _as_listed(sheet, name, new, listed).isin(listed)
+        elif absent := sorted(set(listed) - set(text) - {""}):
+            sheet.choices.append(f"No row has {quoted(absent)}, which keep lists for {name!r}.")
+        sheet.keep(is_listed != is_negated)
+        if len(text) and sheet.cells.empty:
+            cause = f"the plan's keep leaves no row, for want of {listed[0]!r} in column {name!r}."
+            hint = suggestion(listed[0], text.unique())
+            if is_negated:
+                cause, hint = f"the plan's keep leaves out every value of column {name!r}.", ""
+            if needs_rows:
+                raise DataError(f"{sheet.source}: {cause}{hint or ' Correct it.'}")
+            sheet.warn(f"{cause}{hint} It counts as an empty table.")
+
+
+def drop_empty(
+    sheet: Worksheet, telling: Sequence[str], what: str, unless: "pd.Series[bool] | bool" = False
+) -> "pd.Series[str]":
+    """Leave out the rows with none of the `telling` columns filled in, and return their ids."""
+    if not all(name in sheet.text for name in telling):
+        return sheet.ids.iloc[:0]
+    is_empty = pd.DataFrame({name: sheet.text[name].isna() for name in telling}).all(axis="columns")
+    is_empty = is_empty.mask(pd.Series(unless, is_empty.index), False)
+    ids = sheet.ids[is_empty]
+    if is_empty.any():
+        rows = name_rows(sheet.row[is_empty], most=5)
+        sheet.warn(f"rows with {what}, which are left out: {is_empty.sum()} ({rows}).")
+        sheet.keep(~is_empty)
+    return ids
+
+
+def dates_of_rows(visits: Worksheet, name: str | None) -> "pd.Series[float]":
+    """By the file's own numbers of its rows, whatever `keep` has left out."""
+    if not name or name not in visits.raw.cells:
+        return pd.Series(dtype=float)
+    text, dates = with_gaps(visits.raw.cells[name], ()), visits.cutoff.is_date
+    return parse(
+        iso_dates({name: text}, visits.spec)[0][name] if dates else text, "time", dates=dates
+    )
+
+
+def one_row_each(sheet: Worksheet, names: Sequence[str], dates: "pd.Series[float]") -> None:
+    """Of a long export, each participant's first row, with each value from wherever it stands.
+
+    A covariate is known from the first of the `dates` of the rows that have it.
+    """
+    ids = sheet.ids
+    if not ids.dropna().duplicated().any():
+        return
+    for name in (name for name in names if name in sheet.cells):
+        filled = labels(with_gaps(sheet.cells[name], ())).groupby(ids)
+        if len(varying := ids[filled.transform("nunique") > 1]):
+            raise DataError(
+                f"{sheet.source}: {name!r} differs between the rows of {name_ids(varying)}. "
+                "Correct it, or let subjects.keep choose the row that counts."
+            )
+        if sheet.columns[name].is_covariate or sheet.columns[name].is_input:
+            times = sheet.row.map(dates).where(with_gaps(sheet.cells[name], ()).notna())
+            sheet.known_at[name] = times.groupby(ids).transform("min")
+        first = sheet.cells[name].where(with_gaps(sheet.cells[name], ()).notna()).groupby(ids)
+        sheet.cells = sheet.cells.assign(
+            **{name: first.transform("first").fillna(sheet.cells[name])}
+        )
+    sheet.written = sheet.cells
+    sheet.keep(ids.isna() | ~ids.duplicated())
+    sheet.choices.append(
+        "Each participant's values were taken from whichever of their rows has them."
+    )
+
+
+def _as_listed(
+    sheet: Worksheet, name: str, cells: "pd.Series[str]", listed: Sequence[str]
+) -> "pd.Series[str]":
+    raw, spec = sheet.raw, sheet.spec
+    text = labels(with_gaps(cells, [*listed, *spec.not_missing.get(name, ())]))
+    if isinstance(spec.keep[name], dict):  # What is coded as missing is blank.
+        codes = {*spec.missing, *spec.missing_in.get(name, ())} - set(listed)
+        text = text.mask(text.isin(codes)).mask((cells == "NA") & (name in raw.typed), "NA")
+    if spec.value_labels and name in raw.value_labels and not text.isin(listed).any():
+        text = labelled(text, raw.value_labels[name])
+    if not spec.match_case:
+        text = labelled(text, respellings(text, listed))
+    return text.fillna("")

@@ -1,0 +1,95 @@
+"""One row a visit: from a wide table, by windows on the dates, and one among repeats."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.cohort import elapsed
+from interlook.schemas.plan.visits import Visits
+from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.values.parsing import with_gaps
+
+_CHOICES = {"nearest": "nearest to its scheduled time", "first": "first", "last": "last"}
+
+
+def lengthen(sheet: Worksheet, spec: Visits) -> None:
+    """A row for each participant and each visit that has a value."""
+    wide, parts, names = spec.wide_columns, [], []
+    for label in spec.planned:
+        own = {name: by_visit[label] for name, by_visit in wide.items() if label in by_visit}
+        cells = {name: sheet.cells_of(column, "visits.wide") for name, column in own.items()}
+        has_value = pd.DataFrame(
+            {k: with_gaps(x, ()).notna() for k, x in cells.items()}, sheet.cells.index
+        ).any(axis="columns")
+        part = sheet.cells.assign(**dict.fromkeys(wide, "") | cells | {str(spec.visit): label})
+        parts.append(part[has_value])
+        names.append(pd.DataFrame({name: own.get(name, name) for name in wide}, parts[-1].index))
+    long, columns = (pd.concat(each).sort_index(kind="stable") for each in (parts, names))
+    sheet.row = sheet.row.loc[long.index].reset_index(drop=True)
+    sheet.cells = sheet.written = long.reset_index(drop=True).astype("str")
+    for name in wide:
+        place = {"source": sheet.source, "row": sheet.row, "column": columns[name].to_numpy()}
+        sheet.origins[name] = pd.DataFrame({**place, "cell": sheet.cells[name]})
+    firsts = {name: next(iter(by_visit.values())) for name, by_visit in wide.items() if by_visit}
+    codes = {k: sheet.raw.value_labels[x] for k, x in firsts.items() if x in sheet.raw.value_labels}
+    sheet.raw = replace(sheet.raw, value_labels={**sheet.raw.value_labels, **codes})
+    sheet.choices.append("Its columns by visit were read as one row a visit.")
+
+
+def visits_by_window(spec: Visits, since_entry: "pd.Series[float]") -> "pd.Series[str]":
+    label = pd.Series(None, since_entry.index, dtype="str")
+    for visit, (start, end) in spec.window_ends.items():
+        label = label.mask(label.isna() & since_entry.between(start, end), visit)
+    return label
+
+
+def windows_in_words(spec: Visits) -> str:
+    def span(start: float, end: float) -> str:
+        if np.isinf(start) or np.isinf(end):
+            return (
+                "any" if -start == end else f"up to {end:g}" if start < 0 else f"after {start:.3g}"
+            )
+        return f"{round(start, 6):g} to {end:g}"
+
+    each = (f"{span(*ends)} → “{visit}”" for visit, ends in spec.window_ends.items())
+    return f"By the time since entry: {'; '.join(each)}. A shared end goes to the earlier visit."
+
+
+def drop_outside_windows(sheet: Worksheet, spec: Visits, since_entry: "pd.Series[float]") -> None:
+    outside = since_entry.notna() & sheet.values[str(spec.visit)].isna()
+    if count := int((outside & _by_the_cutoff(sheet, spec)).sum()):
+        sheet.warn(f"rows outside every visit's window, which are left out: {count}.")
+    sheet.keep(~outside)
+
+
+def choose_among_repeats(
+    sheet: Worksheet, spec: Visits, since_entry: "pd.Series[float]", outcomes: Sequence[str]
+) -> None:
+    """Of those by the cutoff that have an outcome. Rows of one date stay, for a check to refuse."""
+    choice, visit = str(spec.choice_among_repeats), sheet.values[str(spec.visit)]
+    distance = (since_entry - visit.map(spec.planned).astype(float)).abs().round(9)
+    order = {"nearest": distance, "first": since_entry, "last": -since_entry}[choice]
+    keys = pd.DataFrame({"id": sheet.ids, "visit": visit, "late": ~_by_the_cutoff(sheet, spec)})
+    keys["blank"] = np.logical_or.reduce(
+        [sheet.text[name].isna() for name in outcomes if name in sheet.text]
+    )
+    ranked = (
+        keys.assign(order=order, time=since_entry)
+        .dropna()
+        .sort_values(["late", "blank", "order", "time"])
+    )
+    best = ranked.groupby(["id", "visit"])[["blank", "time"]].transform("first")
+    others = ranked[(ranked[["blank", "time"]] != best).any(axis="columns")]
+    sheet.choices.append(
+        f"Where a visit has several rows with an outcome, the {_CHOICES[choice]} counts"
+        f"{', or the earlier of two as near' * (choice == 'nearest')}. Others by the cutoff, "
+        f"left out: {(~others['late']).sum()}."
+    )
+    sheet.keep(pd.Series(~sheet.cells.index.isin(others.index)))
+
+
+def _by_the_cutoff(sheet: Worksheet, spec: Visits) -> "pd.Series[bool]":
+    times = sheet.values[str(spec.date)].to_numpy(dtype=float)
+    return pd.Series(elapsed(sheet.cutoff.time, times) >= 0, sheet.cells.index)

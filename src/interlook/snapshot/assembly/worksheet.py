@@ -1,0 +1,128 @@
+"""One table while it is being put together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from interlook.errors import DataError, suggestion
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.tables import TableSpec
+from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.tables import Table
+from interlook.snapshot.values.parsing import ReadAs, labels, parse, read_as, with_gaps
+from interlook.snapshot.values.partial_dates import is_partial, possible_days
+from interlook.snapshot.values.standard import Standard
+
+
+class Worksheet:
+    """`cells` are the file's, for the rows still in use. The rest is as in `Table`.
+
+    Rows are numbered afresh, since a wide table's each give several; `row` has their own numbers.
+    """
+
+    def __init__(self, raw: TextTable, spec: TableSpec, cutoff: Cutoff) -> None:
+        self.raw, self.spec, self.cutoff = raw, spec, cutoff
+        self.cells, self.row = raw.cells.reset_index(drop=True), pd.Series(raw.cells.index)
+        if len(spec.id) > 1:
+            self.cells[spec.id_column] = self._whole_id()
+        self.written, self.all_ids = self.cells, set(self.ids.dropna().unique())
+        self.columns: dict[str, Column] = {}
+        self.kinds: dict[str, ReadAs] = {}
+        self.text: dict[str, pd.Series[str]] = {}
+        self.values: dict[str, pd.Series[Any]] = {}
+        self.origins: dict[str, pd.DataFrame] = {}
+        self.known_at: dict[str, pd.Series[float]] = {}
+        self.ranges, self.labels = dict(spec.ranges), dict(raw.labels)
+        self.choices, self.warnings = list(raw.choices), list(raw.warnings)
+        self.rules: list[tuple[str, str]] = []
+        self.corrected: set[str] = set()
+
+    @property
+    def source(self) -> str:
+        return self.raw.source
+
+    @property
+    def ids(self) -> "pd.Series[str]":
+        """All blank if the column is absent, which a check reports."""
+        cells = self.cells.get(self.spec.id_column, pd.Series("", self.cells.index, dtype="str"))
+        return labels(with_gaps(cells, ()))
+
+    def offers(self, name: str) -> bool:
+        return name in self.cells or name in self.spec.derive
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.source}: {text}")
+
+    def cells_of(self, name: str, key: str) -> "pd.Series[str]":
+        if name not in self.cells:
+            raise DataError(
+                f"{self.source}: there is no column {name!r}, which the plan's {key} names."
+                + (suggestion(name, self.raw.header) or " Add it, or correct the plan.")
+            )
+        return self.cells[name]
+
+    def keep(self, rows: "pd.Series[bool]") -> None:
+        kept = self.cells.index[rows.to_numpy(dtype=bool)]
+        self.cells, self.row = self.cells.loc[kept], self.row.loc[kept]
+        parts: list[dict[str, Any]] = [self.text, self.values, self.origins, self.known_at]
+        for part in parts:
+            part.update({name: each.loc[kept] for name, each in part.items()})
+
+    def read(self, columns: Sequence[Column], spellings: Mapping[str, Sequence[str]]) -> None:
+        """Parse these columns of `cells`. They share a decimal mark and an order of dates."""
+        dates = self.cutoff.is_date
+        standard = Standard(self.raw, self.spec, self.cells, columns, spellings, dates=dates)
+        self.choices += standard.choices
+        self.warnings += standard.warnings
+        self.corrected |= standard.corrected
+        for column in columns:
+            self.put(column, standard.text[column.name])
+
+    def put(self, column: Column, text: "pd.Series[str]") -> None:
+        """`text` is in the standard form."""
+        name, kind = column.name, read_as(text, column.kind)
+        self.origins.setdefault(name, self._origin(name, text))
+        self.text[name], self.kinds[name] = text, kind
+        self.values[name] = parse(text, kind, dates=self.cutoff.is_date)
+        if column.may_be_partial and self.cutoff.is_date and is_partial(text).any():
+            self.values[name] = possible_days(text)[0]
+
+    def by_id(self, values: "pd.Series[Any]", ids: "pd.Series[str]") -> "pd.Series[Any]":
+        """One of this table's columns, for each of the `ids`; the first where an id repeats."""
+        own = self.ids
+        is_first = own.notna() & ~own.duplicated()
+        return values[is_first].set_axis(own[is_first]).reindex(ids).set_axis(ids.index)
+
+    def table(self) -> Table:
+        index = pd.Index(self.row)
+        text, values = (
+            pd.DataFrame(x, self.cells.index).set_axis(index) for x in (self.text, self.values)
+        )
+        return Table(
+            replace(self.raw, choices=tuple(self.choices), warnings=tuple(self.warnings)),
+            self.spec,
+            self.columns,
+            self.kinds,
+            text,
+            values,
+            self.origins,
+            {name: times.set_axis(index) for name, times in self.known_at.items()},
+            self.ranges,
+            tuple(sorted(self.all_ids)),
+            tuple(self.rules),
+        )
+
+    def _origin(self, name: str, text: "pd.Series[str]") -> pd.DataFrame:
+        is_own = name in self.written and name not in self.spec.derive
+        cell = self.written[name].loc[text.index] if is_own else text.fillna("")
+        return pd.DataFrame({"source": self.source, "row": self.row, "column": name, "cell": cell})
+
+    def _whole_id(self) -> "pd.Series[str]":
+        """The parts of an id are joined by hyphens. With one of them blank, so is the id."""
+        first, *others = (labels(with_gaps(self.cells_of(x, "id"), ())) for x in self.spec.id)
+        for part in others:
+            first = first + "-" + part
+        return first.fillna("")
