@@ -123,12 +123,14 @@ def test_the_simulation_table_can_change_without_an_amendment(udca):
     assert udca.look("1991-12-31").json["amendments"] == []
 
 
-def test_a_recoding_may_gain_a_new_spelling_but_not_change_the_outcome(small):
-    frame = subjects().assign(y=lambda x: (x["id"] // 2 % 4).astype(str))
+@pytest.mark.parametrize("y", ["y", "pain.score"])
+def test_a_recoding_may_gain_a_new_spelling_but_not_change_the_outcome(small, y):
+    frame = subjects().assign(**{y: lambda x: (x["id"] // 2 % 4).astype(str)})
     small.write(frame), small.edit_plan('"mean-difference"', '"risk-ratio"')
-    small.add_to_plan("[subjects.recode.y]\n1 = [3]\n0 = [2]")
+    small.edit_plan('outcome = "y"', f'outcome = "{y}"')
+    small.add_to_plan(f'[subjects.recode."{y}"]\n1 = [3]\n0 = [2]')
     small.look(110), small.edit_plan("0 = [2]", "0 = [2, 1]")
     assert "changes the question" in small.look(170, "--amend", "More codes").err
-    small.write(frame.assign(y=frame["y"].mask(frame["id"] == 150, "none")))
+    small.write(frame.assign(**{y: frame[y].mask(frame["id"] == 150, "none")}))
     small.edit_plan("[2, 1]", '[2, "none"]')
     assert small.look(170, "--amend", "A new code").code == 0

@@ -118,22 +118,22 @@ def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]])
         return bool(path) and path[0] in plan.analysis.amendable
     if table == "subjects" and path[0] == "join":
         path = path[2:] or ["join"]
-    if (
-        path
-        and path[0] in ("recode", "derive", "columns")
-        and _defines_the_question(path[1:], plan)
-    ):
-        return path[0] == "recode" and _adds_new_spellings(change, values_of(path[1]))
-    return not path or path[0] not in _FIXED.get(table, ())
+    if not path:
+        return True
+    rule, *rest = path
+    if rule in ("recode", "derive", "columns"):
+        column = _column_of_the_question(".".join(rest), plan)
+        if column is not None:
+            return rule == "recode" and _adds_new_spellings(change, values_of(column))
+    return rule not in _FIXED.get(table, ())
 
 
-def _defines_the_question(path: list[str], plan: Plan) -> bool:
-    """`path` starts with a column's name, which may hold dots."""
+def _column_of_the_question(key: str, plan: Plan) -> str | None:
+    """The column that `key` starts with, if the question rests on it. A name may hold dots."""
     names = {c.name for c in plan.columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
     names |= {name for spec in plan.sources.values() for name in spec.keep}
-    return not path or any(
-        f"{'.'.join(path)}.".startswith(f"{name}.") for name in plan.behind(names)
-    )
+    starts = (name for name in plan.behind(names) if f"{key}.".startswith(f"{name}."))
+    return max(starts, key=len, default=None)
 
 
 def _adds_new_spellings(change: Change, seen: set[str]) -> bool:
