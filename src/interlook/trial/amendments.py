@@ -122,6 +122,8 @@ def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]])
         return True
     rule, *rest = path
     if rule in ("recode", "derive", "columns"):
+        if not rest:  # A join's `columns` came or went as a whole, which can rename any of them.
+            return False
         column = _column_of_the_question(".".join(rest), plan)
         if column is not None:
             return rule == "recode" and _adds_new_spellings(change, values_of(column))

@@ -186,7 +186,8 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
         notes.append(
             f"Outcomes overdue: {overdue}. These participants were followed to the end without an "
             f"outcome on file. The {follow_up.scheduled.sum():.0f} who had the scheduled "
-            f"assessment, {start:g} or more after entry, stand for them within each arm."
+            f"assessment (from {start:g} on, of a follow_up of {settings.follow_up:g}) stand for "
+            "them within each arm."
         )
     return LaggedData(
         cohort, settings, options, follow_up, baseline, time_varying, gaps, tuple(notes)

@@ -62,13 +62,14 @@ def late_outcomes(snapshot: Snapshot, cohort: Cohort) -> LateOutcomes | None:
     if not (count := int((late := lag > _LONG_AFTER * analysis.follow_up).sum())):
         return None
     rows = pd.Series(table.values.index.isin(cohort.subjects.rows[late]))
+    unit, outcomes = snapshot.cutoff.unit, "outcome is" if count == 1 else "outcomes are"
     said = (
-        f"{table.place_of(name, rows)}: {count} outcomes are dated long after the follow_up of "
-        f"{analysis.follow_up:g}, up to {lag[late].max():g} after entry"
+        f"{table.place_of(name, rows)}: {count} {outcomes} dated long after the follow_up of "
+        f"{analysis.follow_up:g} {unit}, up to {lag[late].max():g} {unit} after entry"
     )
     is_common = count >= max(_FEWEST_LATE, _MOST_LATE_SHARE * np.isfinite(lag).sum())
     if analysis.reported_late or not is_common:
-        return LateOutcomes(f"{said}. Each counts as the outcome at {analysis.follow_up:g}.", False)
+        return LateOutcomes(f"{said}. Each counts as the outcome at follow_up.", False)
     return LateOutcomes(
         f"{said}, and would count as outcomes at that time.\n  Fix: For the time of an event, use "
         "event_date; docs/your-files.md shows how for ADTTE. Otherwise correct follow_up or, if "
