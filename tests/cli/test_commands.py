@@ -1,3 +1,4 @@
+import os
 import re
 import shlex
 import subprocess
@@ -72,3 +73,13 @@ def test_a_mistake_gets_its_exit_code_and_no_traceback(cli, arguments, code, mes
     assert (run.code, run.out) == (code, "")
     assert message in run.err
     assert "Traceback" not in run.err
+
+
+def test_a_terminal_that_knows_only_ascii_gets_escapes(small):
+    main = [sys.executable, "-c", "from interlook.cli.main import main; main()"]
+    command = [*main, "validate", small.plan, small.snapshot, "--cutoff", "110"]
+    ran = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+    assert ran.returncode == 0
+    assert rb"\u201c" in ran.stdout

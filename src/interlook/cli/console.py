@@ -1,5 +1,6 @@
 """The terminal. Results go to standard output; progress, warnings and errors to standard error."""
 
+import io
 import logging
 import sys
 import textwrap
@@ -17,6 +18,12 @@ from interlook.report.model import Bullets, Paragraph, Table
 
 _WIDTH = 100
 _SECONDS_A_LINE = 10
+
+
+def escape_what_cannot_be_shown() -> None:
+    """As Python does on standard error. A Windows pipe or an ASCII locale lacks many letters."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def say(text: str, style: str = "") -> None:

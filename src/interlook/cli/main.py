@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from interlook.cli import archive, design, examples, keys, looks, rehearsals, simulate, watch
-from interlook.cli.console import say, show_progress, tell
+from interlook.cli.console import escape_what_cannot_be_shown, say, show_progress, tell
 from interlook.errors import InterlookError, place_of
 
 app = typer.Typer(
@@ -52,6 +52,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    escape_what_cannot_be_shown()
     try:
         with show_progress():
             app(arguments, prog_name="interlook")
