@@ -7,8 +7,9 @@ COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-head
 demo: install
 	$(BIN)/interlook demo
 
+# Each worker has a core of its own, so threads within one would only wait for each other.
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 image-test: install
 	$(BIN)/pytest --capture no tests/image/in_container.py
@@ -39,7 +40,7 @@ lock: $(BIN)/uv
 		--output-file requirements-image.lock
 
 .venv/locked: requirements.lock | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --require-hashes -r requirements.lock
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --require-hashes -r requirements.lock
 	@touch $@
 
 $(BIN)/uv:

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -13,6 +14,8 @@ from interlook.examples import DEMO
 from tests.small_trial import small_trial
 from tests.support import Run, Trial, take_demo_looks
 
+# With all the libraries loaded, frequent collections take a tenth of the time.
+gc.set_threshold(50_000)
 telemetry.switch_off()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
