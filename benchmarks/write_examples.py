@@ -1,5 +1,6 @@
 """Write the simulated snapshots in examples/. Usage: python -m benchmarks.write_examples"""
 
+import io
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from benchmarks.gee_trials import repeated
 from benchmarks.smart_trials import smart
+from interlook.simulation.dry_run import dry_run
+from interlook.tasks.scenario import load_scenario
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -34,6 +37,17 @@ def write_smart() -> None:
     table["second"] = table["second"].mask(table["response"] == "yes")
     table = table.round(dict.fromkeys(("x1", "x2", "y"), 2)).rename(columns=names | dates)
     table.to_csv(EXAMPLES / "smart" / "snapshot" / "subjects.csv", index=False)
+
+
+def write_survival() -> None:
+    files, _ = dry_run(
+        load_scenario(str(EXAMPLES / "survival/plan.toml"), null=False, plain=False), 1
+    )
+    table = pd.read_csv(io.BytesIO(files["subjects.csv"])).round({"age": 0, "albumin": 1})
+    columns = ["id", "arm", "randomised", "last_contact", "death", "stage", "age", "albumin"]
+    table[columns].to_csv(
+        EXAMPLES / "survival/snapshot/subjects.csv", index=False, float_format="%g"
+    )
 
 
 def gee_example() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -72,5 +86,6 @@ def write_wide() -> None:
 if __name__ == "__main__":
     write_gee()
     write_smart()
+    write_survival()
     write_redcap()
     write_wide()

@@ -29,4 +29,5 @@ TEMPLATES = {
     "lagged": Example("lagged", ("150", "195", "240", "330")),
     "gee": Example("gee", ("2024-06-30", "2025-03-31", "2026-06-30")),
     "smart": Example("smart", ("2024-12-31", "2026-06-30")),
+    "survival": Example("survival", ("2024-06-30", "2025-03-31", "2026-06-30")),
 }

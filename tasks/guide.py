@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil, inf
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,16 @@ import numpy as np
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import Stage
-from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.monitoring.rule import LAST_INTERIM, Rule
 from interlook.methods.numerics.pivots import Pivot, interval_of, pivot_of
-from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.guidance import Guidance, Inference, NextLook, Power
+from interlook.schemas.stored.guidance import Guidance, Inference, Power
 from interlook.schemas.stored.results import Results
 from interlook.tasks.monitor import Monitored
 from interlook.tasks.validate import Validated
 from interlook.trial.conditional_power import power_of
 from interlook.trial.history import History
+from interlook.trial.timetable import timetable
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
 _NO_FINAL_PRECISION = (
@@ -54,7 +53,7 @@ class _Guide:
             parts |= self._repeated(results.boundary)
         goes_on = self.verdict.ahead and results.decided_at is None
         if goes_on:
-            parts["next_look"] = self._next_look(data)
+            parts |= timetable(self.plan, data.cohort, self.analysis, results, self.verdict.ahead)
             if single and (fraction := self._share_of_precision()) is not None:
                 parts["power"] = self._power(fraction)
             elif single:
@@ -159,20 +158,3 @@ class _Guide:
         if self.rule.sides == 2:
             p_value = 2 * min(p_value, max(1 - p_value, 0.0))
         return Inference(estimate=estimate, interval=(min(limits), max(limits)), p_value=p_value)
-
-    def _next_look(self, data: Validated) -> NextLook | None:
-        cutoff, wanted = Cutoff.parse(self.results.cutoff), min(self.verdict.ahead[0].fraction, 1.0)
-        planned, reached = self.plan.trial.max_subjects, self.results.fraction_reached
-        time = projected_time(
-            data.cohort.entry, cutoff.time, planned, reached, wanted, self.analysis.follow_up
-        )
-        if time is None or (cutoff.is_date and time > cutoff.time + 36_500):
-            return None
-        rounded = (
-            ceil(time)
-            if cutoff.is_date
-            else float(f"{time:.4g}")
-            if abs(time) < 1e3
-            else round(time)
-        )
-        return NextLook(fraction=wanted, time=cutoff.at(rounded).json)

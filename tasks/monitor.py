@@ -121,6 +121,7 @@ def _of_the_analysis(
     return {
         "methods_version": METHODS_VERSION,
         "errata": list(errata_after(oldest, plan, look, analysis)),
+        "events": analysis.events,
         "primary_estimator": analysis.primary,
         "estimates": {key: _by_name(each) for key, each in analysis.estimates.items()},
         "test": StatisticResult(

@@ -23,6 +23,7 @@ BlockRunner = Callable[[Scenario, int, Sequence[range]], Iterable[tuple[range, R
 
 # About a second's work, or the least there is.
 _BLOCK = {None: 50, "regression": 5, "forest": 1}
+_BLOCK_IN_BULK = 500
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ def run_replicates(
     scenario: Scenario, seed: int, count: int, checkpoints: Checkpoints, runner: BlockRunner
 ) -> Replicates:
     size = _BLOCK[scenario.plan.imputing.method if scenario.plan.imputing else None]
+    size = _BLOCK_IN_BULK if scenario.in_bulk else size
     blocks = [range(count)[first : first + size] for first in range(0, count, size)]
     done = {block: kept for block in blocks if (kept := checkpoints.read(block))}
     finished = sum(map(len, done))

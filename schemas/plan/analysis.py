@@ -5,8 +5,9 @@ from math import exp, log
 from typing import ClassVar
 
 from interlook.errors import PlanError
-from interlook.schemas.plan.base import PlanTable, Switch
+from interlook.schemas.plan.base import Number, PlanTable, Switch
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.tables import Subjects
 from interlook.schemas.plan.visits import Visits
@@ -30,6 +31,16 @@ class MethodSettings(PlanTable):
     @abstractmethod
     def is_binary(self) -> bool:
         """Whether each outcome is an event or none."""
+
+    @property
+    def has_events(self) -> bool:
+        """Whether [due] can count events."""
+        return self.is_binary
+
+    @property
+    def counts_events(self) -> bool:
+        """Whether the information is the number of events, and not of participants."""
+        return False
 
     @property
     def null_value(self) -> float:
@@ -74,3 +85,20 @@ class MethodSettings(PlanTable):
     def any_arm_can_be_reference(self, subjects: Subjects, arms: int) -> bool:
         """For a two-sided test. Raises ValueError if the arms cannot be masked at all."""
         raise ValueError("report.mask_arms needs a method that compares arms; remove it")
+
+
+class AgainstControl(MethodSettings):
+    """For a method with one effect for each active arm, which baseline terms make more precise."""
+
+    margin: Number | None = None
+    """The effect under the null hypothesis, for non-inferiority or superiority: 1.25, or -0.1."""
+    baseline: Terms | None = None
+    """Terms known at entry that predict the outcome, such as 'age + log(bilirubin)'."""
+
+    @property
+    def null_value(self) -> float:
+        return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
+
+    @property
+    def baseline_variables(self) -> dict[str, str]:
+        return variables_of(self.baseline).roles if self.baseline else {}

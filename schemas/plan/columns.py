@@ -1,5 +1,6 @@
 """What a plan needs of a column. Reading, checking and cutting all follow from this."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -19,6 +20,7 @@ class Column:
     for each participant. A time may not precede the times `not_before`. A value becomes known at
     the time `dated_by`; if it `needs_date` it may not stand without one, and if `due_with_date` it
     may not be blank once that time has come. A date that `may_be_partial` can lack its day.
+    An event's time that is `censored_by` a column is the last contact instead where that is not 0.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Column:
     due_with_date: bool = False
     may_be_partial: bool = False
     is_outcome: bool = False
+    censored_by: str | None = None
 
     @property
     def is_input(self) -> bool:
@@ -57,6 +60,18 @@ def dated_outcome(name: str, kind: Kind, date: str) -> Column:
         due_with_date=True,
         is_outcome=True,
     )
+
+
+def event_time(name: str, entry: str) -> Column:
+    return Column(name, "analysis.event_date", "time", not_before=(entry,), is_outcome=True)
+
+
+def require_known_at_entry(columns: Iterable[Column], others: Collection[str | None]) -> None:
+    for column in (column for column in columns if column.name in others):
+        raise ValueError(
+            f"{column.key} uses {column.name!r}, which is not a characteristic known before "
+            "randomisation; remove it"
+        )
 
 
 def with_event(outcome: Column, event: tuple[str, ...]) -> Column:

@@ -32,6 +32,10 @@ class Assumptions(PlanTable):
     """The control arm's share in each level of an ordinal outcome."""
     response_shares: dict[Label, Share] | None = None
     """For a SMART: the share with each response."""
+    control_median: Number | None = Field(None, gt=0)
+    """For survival: the control arm's median time to the event."""
+    dropout_rate: Number = Field(0.0, ge=0)
+    """For survival: the hazard of being lost, for each unit of time."""
     allocation: Number = Field(1.0, gt=0)
     """Participants on each active arm for each one on control."""
     variance: Matrix | None = None

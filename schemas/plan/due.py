@@ -18,7 +18,7 @@ class Milestone(PlanTable):
     outcomes: Count | None = Field(None, gt=0)
     """Outcomes known; for gee, visits with an outcome."""
     events: Count | None = Field(None, gt=0)
-    """Those of them that are the event, for a binary outcome."""
+    """Those of them that are the event, for a binary outcome or survival."""
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:

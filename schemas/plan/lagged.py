@@ -5,9 +5,16 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from interlook.schemas.plan.analysis import SIDES, MethodSettings
+from interlook.schemas.plan.analysis import SIDES, AgainstControl
 from interlook.schemas.plan.base import Label, Name, Number, Several, Switch
-from interlook.schemas.plan.columns import Column, dated_outcome, formula_columns, with_event
+from interlook.schemas.plan.columns import (
+    Column,
+    dated_outcome,
+    event_time,
+    formula_columns,
+    require_known_at_entry,
+    with_event,
+)
 from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.tables import Subjects
@@ -19,10 +26,10 @@ Effect = Literal[
 Level = Annotated[Label, Field(min_length=1)]
 
 
-class LaggedAnalysis(MethodSettings):
+class LaggedAnalysis(AgainstControl):
     """An outcome that becomes known some time after entry, in each active arm against control."""
 
-    amendable = (*MethodSettings.amendable, "baseline", "time_varying", "reported_late")
+    amendable = (*AgainstControl.amendable, "baseline", "time_varying", "reported_late")
 
     method: Literal["lagged"]
     outcome: Name | None = None
@@ -41,14 +48,10 @@ class LaggedAnalysis(MethodSettings):
     """Whether outcomes dated long after follow_up are those at follow_up, and only came in late."""
     effect: Effect
     """How the active arm is compared with control."""
-    margin: Number | None = None
-    """The effect under the null hypothesis, for non-inferiority or superiority: 1.25, or -0.1."""
     conditional: Switch = False
     """Estimate the effect given the baseline terms, not the effect in the whole population."""
     better: Literal["higher", "lower"] | None = None
     """Whether a higher or a lower risk or mean is good; lets a report say benefit or harm."""
-    baseline: Terms | None = None
-    """Terms known at entry that predict the outcome, such as 'age + log(bilirubin)'."""
     time_varying: Terms | None = None
     """Terms from the visits table that predict the outcome during follow-up."""
     estimator: Literal["complete", "ipw", "aipw1", "aipw2"] = "aipw2"
@@ -65,14 +68,6 @@ class LaggedAnalysis(MethodSettings):
     @property
     def good_side(self) -> int:
         return 1 if self.effect == "proportional-odds" else SIDES[self.better]
-
-    @property
-    def null_value(self) -> float:
-        return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
-
-    @property
-    def baseline_variables(self) -> dict[str, str]:
-        return variables_of(self.baseline).roles if self.baseline else {}
 
     @property
     def time_varying_variables(self) -> dict[str, str]:
@@ -128,12 +123,7 @@ class LaggedAnalysis(MethodSettings):
             *formula_columns(self.baseline, "analysis.baseline", ("subjects",)),
             *(imputation.columns(("subjects",)) if imputation else []),
         ]
-        for column in at_entry:
-            if column.name in {*known_later, subjects.arm, *subjects.id}:
-                raise ValueError(
-                    f"{column.key} uses {column.name!r}, which is not a characteristic known "
-                    "before randomisation; remove it"
-                )
+        require_known_at_entry(at_entry, {*known_later, *subjects.not_at_entry})
         time_varying = formula_columns(
             self.time_varying, "analysis.time_varying", ("visits", "subjects")
         )
@@ -155,8 +145,7 @@ class LaggedAnalysis(MethodSettings):
 
     def _outcome_columns(self, entry: str) -> list[Column]:
         if self.event_date:
-            event = Column(self.event_date, "analysis.event_date", "time", not_before=(entry,))
-            return [replace(event, is_outcome=True)]
+            return [event_time(self.event_date, entry)]
         assert self.outcome
         assert self.outcome_date
         outcome = dated_outcome(self.outcome, "binary", self.outcome_date)

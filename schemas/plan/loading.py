@@ -18,7 +18,12 @@ _UNION_BRANCH = re.compile(r"(?:constrained-str|literal\[|dict\[|function-)")
 
 
 def parse_plan(content: bytes, source: str) -> Plan:
-    return validated(Plan, _document(content, source), source)
+    plan = validated(Plan, _document(content, source), source)
+    try:
+        plan.require_planned_information()
+    except PlanError as error:
+        raise PlanError(f"{source}: {error}") from None
+    return plan
 
 
 def parse_outline(content: bytes, source: str) -> Plan | Outline:

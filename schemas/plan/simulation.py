@@ -45,8 +45,8 @@ class Variable(PlanTable):
 class Simulation(PlanTable):
     """Enrolment, outcomes, effect, dropout and look times, for `interlook simulate`."""
 
-    looks: tuple[Time, ...] = Field(min_length=1, max_length=100)
-    """The cutoffs, of which the last is the final look's."""
+    looks: tuple[Time, ...] = Field((), max_length=100)
+    """The cutoffs, the last being the final look's. For a hazard ratio, by default the events'."""
     enrolment: tuple[Time, ...] | None = Field(None, min_length=2)
     """Its start, any times at which its rate changes, and its end. By default trial.enrolment."""
     enrolment_shares: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
@@ -60,6 +60,15 @@ class Simulation(PlanTable):
     control_shares: tuple[Share, ...] | None = None
     control_mean: Number = 0.0
     """For a lagged mean difference: the control arm's mean."""
+    control_median: Weight | None = None
+    """For survival: as in [design], from which it is taken by default."""
+    control_hazards: tuple[Weight, ...] | None = Field(None, min_length=1)
+    """Instead: the control arm's hazard, from entry and then from each of hazard_times."""
+    hazard_times: tuple[Weight, ...] = ()
+    effect_delay: Number = Field(0.0, ge=0)
+    """For survival: the time from entry before which the arms' hazards are the same."""
+    dropout_rate: Several[Annotated[Number, Field(ge=0)]] | None = None
+    """For survival: the hazard of being lost, or one for each arm. By default that of [design]."""
     known_early: tuple[Label, ...] = ()
     """For lagged: outcomes, such as death, that become known at any time within follow-up."""
     visit_times: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
@@ -88,7 +97,7 @@ class Simulation(PlanTable):
 
     @model_validator(mode="after")
     def _times_rise(self) -> Self:
-        for key in ("looks", "enrolment", "visit_times", "stage_times"):
+        for key in ("looks", "enrolment", "visit_times", "stage_times", "hazard_times"):
             times = [Cutoff.parse(time).time for time in getattr(self, key) or ()]
             if any(now >= then for now, then in pairwise(times)):
                 raise ValueError(f"needs {key} to rise")

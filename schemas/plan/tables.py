@@ -128,6 +128,13 @@ class Subjects(TableSpec):
     """The control arm's label in that column."""
     arms: tuple[Label, ...] | None = Field(None, min_length=2)
     """Every arm's label. Without it, a label that is rare or nearly another's is a fault."""
+    strata: Several[Name] = ()
+    """The columns by which randomisation was stratified. They are crossed."""
+
+    @property
+    def not_at_entry(self) -> set[str | None]:
+        """Its columns that are no characteristic of a participant before randomisation."""
+        return {self.arm, self.last_contact, *self.id}
 
     @model_validator(mode="after")
     def _control_is_an_arm(self) -> Self:

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from interlook.errors import suggestion
+from interlook.errors import PlanError, suggestion
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.base import Count, Name, PlanTable
-from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.columns import Column, require_known_at_entry
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due
 from interlook.schemas.plan.expression import expression_of
@@ -20,6 +20,7 @@ from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.report import AdverseEvents, ReportSettings
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.smart import SmartAnalysis
+from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.plan.tables import Join, Subjects, TableSpec
 from interlook.schemas.plan.visits import Visits
 
@@ -33,6 +34,8 @@ class Trial(PlanTable):
     """The title on every report, the open one included."""
     max_subjects: Count = Field(gt=0)
     """The planned number of participants."""
+    max_events: Count | None = Field(None, gt=0)
+    """For a hazard ratio: the planned events over all arms. The look that reaches them is final."""
     max_information: float | None = Field(None, gt=0, strict=True)
     """The planned 1/SE² at the end. If given, it sets the information fraction."""
     seed: Count = Field(0, ge=0)
@@ -63,12 +66,18 @@ class Trial(PlanTable):
         return name
 
 
+def _known_later(columns: Iterable[Column]) -> set[str]:
+    return {c.name for c in columns if c.is_outcome or c.key.endswith(("outcome_date", "contact"))}
+
+
 class DataPlan(PlanTable):
     """The part of a plan that turns tables into estimates."""
 
     subjects: Subjects
     visits: Visits | None = None
-    analysis: LaggedAnalysis | GeeAnalysis | SmartAnalysis = Field(discriminator="method")
+    analysis: LaggedAnalysis | GeeAnalysis | SmartAnalysis | SurvivalAnalysis = Field(
+        discriminator="method"
+    )
     imputation: Imputation | None = None
 
     @property
@@ -92,7 +101,10 @@ class DataPlan(PlanTable):
 
     @property
     def columns(self) -> list[Column]:
-        return self.analysis.columns(self.subjects, self.visits, self.imputing)
+        own = self.analysis.columns(self.subjects, self.visits, self.imputing)
+        strata = [Column(name, "subjects.strata", "category") for name in self.subjects.strata]
+        require_known_at_entry(strata, {*self.subjects.not_at_entry, *_known_later(own)})
+        return [*own, *strata]
 
     def behind(self, names: Iterable[str]) -> set[str]:
         """These columns, and all from which any table derives or joins them."""
@@ -143,11 +155,11 @@ class DataPlan(PlanTable):
 
     @model_validator(mode="after")
     def _no_covariate_hides_the_outcome(self) -> Self:
-        later = {c.name for c in self.columns if c.is_outcome or c.key.endswith("outcome_date")}
-        later |= {*filter(None, [self.subjects.last_contact])}
+        later = _known_later(self.columns)
         for column in (c for c in self.columns if c.is_covariate and c.key != "report.baseline"):
             inputs = self.subjects.behind([column.name]) - {column.name}
-            barred = later | ({self.subjects.arm} if column.key == "analysis.baseline" else set())
+            at_entry = column.key in ("analysis.baseline", "subjects.strata")
+            barred = later | ({self.subjects.arm} if at_entry else set())
             if found := sorted(inputs & barred):
                 raise ValueError(
                     f"{column.key} uses {column.name!r}, which is derived from {found[0]!r} and so "
@@ -196,6 +208,17 @@ class Plan(DataPlan):
         events = self.adverse_events.columns() if self.adverse_events else []
         return [*super().columns, *self.report.columns(), *events]
 
+    def require_planned_information(self) -> None:
+        """Only `interlook design`, which works it out, can do without it."""
+        trial = self.trial
+        if self.analysis.counts_events and not (trial.max_events or trial.max_information):
+            raise PlanError(
+                "trial.max_events is missing. Give the planned number of events, over all arms; "
+                "`interlook design` works it out."
+            )
+        if (trial.max_events or 0) > trial.max_subjects:
+            raise PlanError("trial.max_events is more than max_subjects. Correct one of them.")
+
     @model_validator(mode="after")
     def _arms_can_be_masked(self) -> Self:
         if self.report.mask_arms:
@@ -211,8 +234,15 @@ class Plan(DataPlan):
 
     @model_validator(mode="after")
     def _events_can_be_counted(self) -> Self:
-        if any(each.events for each in self.due.milestones) and not self.analysis.is_binary:
+        if any(each.events for each in self.due.milestones) and not self.analysis.has_events:
             raise ValueError("due counts events, but the outcome is not binary; count outcomes")
+        if self.trial.max_events and not self.analysis.counts_events:
+            raise ValueError(
+                "trial.max_events is the information of a hazard ratio only; remove it. To time "
+                "looks by events, use [due]"
+            )
+        if self.trial.max_events and self.trial.max_information:
+            raise ValueError("trial has both max_events and max_information; give one")
         return self
 
     @model_validator(mode="after")

@@ -31,5 +31,7 @@ class DesignFigures(Stored):
     under_effect: Scenario
     max_information: float | None
     max_subjects: int | None
+    max_events: float | None = None
+    look_times: list[float | None] | None = None
     power_at_planned_size: float | None
     notes: list[str]

@@ -37,8 +37,12 @@ class Power(Stored):
 
 
 class NextLook(Stored):
+    """Where events are the information: their number, and the time's 95% limits, if it has any."""
+
     fraction: float
     time: str | int | float
+    events: int | None = None
+    interval: tuple[str | int | float, str | int | float | None] | None = None
 
 
 class Guidance(Stored):
@@ -52,4 +56,5 @@ class Guidance(Stored):
     naive: Inference | None = None
     adjusted: Inference | None = None
     next_look: NextLook | None = None
+    final_look: NextLook | None = None
     omitted: list[str] = []

@@ -92,6 +92,7 @@ class Results(Stored):
     final_requested: bool
     kept_interim: bool = False
     enrolled: int
+    events: int | None = None
     currency: CurrencyResult | None = None
     method: str
     edition: int = 1

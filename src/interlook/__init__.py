@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from interlook.errors import DataError, InterlookError, PlanError
 
 if TYPE_CHECKING:
-    from interlook.api import Estimates, boundaries, gee, lagged, smart
+    from interlook.api import Estimates, boundaries, gee, lagged, smart, survival
 
 __all__ = [
     "DataError",
@@ -19,6 +19,7 @@ __all__ = [
     "gee",
     "lagged",
     "smart",
+    "survival",
 ]
 
 

@@ -81,6 +81,7 @@ def lagged(
     imputation: Mapping[str, Any] | None = None,
     seed: int = 0,
     workers: int | None = None,
+    strata: str | Sequence[str] = (),
 ) -> Estimates:
     """Estimate the effect on a time-lagged outcome from what was known at `cutoff`.
 
@@ -105,7 +106,7 @@ def lagged(
     }
     columns = {"id": id, "entry": entry, "arm": arm, "last_contact": last_contact}
     plan: dict[str, Any] = {
-        "subjects": columns | {"control": control, "arms": arms},
+        "subjects": columns | {"control": control, "arms": arms} | _given(strata=strata),
         "analysis": analysis,
     }
     if visits is not None:
@@ -213,6 +214,50 @@ def smart(
     return _estimates(plan, {"subjects": subjects}, cutoff, alternative=alternative)
 
 
+def survival(
+    subjects: pd.DataFrame,
+    *,
+    cutoff: str | float | date,
+    control: _Label,
+    event_date: str,
+    effect: str = "hazard-ratio",
+    id: str = "id",  # noqa: A002
+    entry: str = "entry",
+    arm: str = "arm",
+    last_contact: str | None = None,
+    censored: str | None = None,
+    strata: str | Sequence[str] = (),
+    horizon: float | None = None,
+    ties: str = "breslow",
+    baseline: str | None = None,
+    margin: float | None = None,
+    arms: Sequence[_Label] | None = None,
+    alternative: str = "two-sided",
+    estimator: str | None = None,
+    small_sample: bool = True,
+) -> Estimates:
+    """Estimate the log hazard ratio, or the difference in restricted means, at `cutoff`.
+
+    The arguments are the plan's keys of the same names.
+    """
+    analysis = {
+        "method": "survival",
+        "event_date": event_date,
+        "censored": censored,
+        "effect": effect,
+        "horizon": horizon,
+        "ties": ties,
+        "baseline": baseline,
+        "margin": margin,
+        "estimator": estimator,
+        "small_sample": small_sample,
+    }
+    columns = {"id": id, "entry": entry, "arm": arm, "last_contact": last_contact}
+    table = columns | {"control": control, "arms": arms} | _given(strata=strata)
+    plan = {"subjects": table, "analysis": analysis}
+    return _estimates(plan, {"subjects": subjects}, cutoff, alternative=alternative)
+
+
 def boundaries(
     looks: Sequence[float],
     *,
@@ -245,6 +290,10 @@ def boundaries(
     figures = np.array([(row.fraction, row.value, row.alpha_spent) for row in rows], dtype=float)
     index = pd.RangeIndex(1, len(rows) + 1, name="look")
     return pd.DataFrame(figures.reshape(-1, 3), index, _BOUNDARY_COLUMNS.copy())
+
+
+def _given(**keys: object) -> dict[str, object]:
+    return {key: value for key, value in keys.items() if value}
 
 
 def _estimates(

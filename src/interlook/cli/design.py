@@ -1,6 +1,7 @@
 """`design`."""
 
 from collections.abc import Callable, Sequence
+from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,9 +64,12 @@ def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
         value if value is None else natural(value) for value in figures.effect_boundaries or ()
     ]
     null, effect, futile = figures.under_null, figures.under_effect, figures.futility_boundaries
+    events = figures.max_events
     rows: list[tuple[str, Sequence[float | None], str]] = [
         ("Look", range(1, len(figures.fractions) + 1), "d"),
         ("Information", figures.fractions, ".1%"),
+        ("Events", [events * share for share in figures.fractions if events], ".1f"),
+        ("Time, if effect", figures.look_times or [], ".4g"),
         (
             "Boundary, z" if figures.scale == "z" else "Boundary, chi-square",
             figures.boundaries,
@@ -93,5 +97,11 @@ def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
         say(f"Maximum sample size: {figures.max_subjects:,}", style="bold")
         sizes = (f"{each.expected_subjects:,.0f}" for each in (null, effect))
         say("Expected sample size: {} if no effect, {} if effect".format(*sizes))
-    if figures.power_at_planned_size is not None:
-        say(f"Power with the plan's max_subjects: {figures.power_at_planned_size:.1%}")
+    if events:
+        say(f"Maximum events: {ceil(events):,}", style="bold")
+        sizes = (f"{events * each.expected_fraction:,.0f}" for each in (null, effect))
+        say("Expected events: {} if no effect, {} if effect".format(*sizes))
+    if figures.look_times:
+        say("Times run from the start of enrolment, in days where that is a date.")
+    if (power := figures.power_at_planned_size) is not None:
+        say(f"Power with the plan's {'max_events' if events else 'max_subjects'}: {power:.1%}")

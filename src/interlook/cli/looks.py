@@ -131,6 +131,8 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
             f"  Statistic {results.test.statistic:.3f}{of_leading(results)} "
             f"({results.primary_estimator}), boundary {boundary}, information "
             f"{results.fraction_reached:.0%}, {results.enrolled} enrolled"
+            + f", {results.events} events"
+            * (results.events is not None)
         )
         if results.crossed and len(results.test.quantities) > 1:
             say(f"  Crossed: {', '.join(results.crossed)}")

@@ -45,6 +45,8 @@ def validate(
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")
     say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
+    if planned := loaded.trial.max_events:
+        say(f"Events, over all arms: {data.prepared.outcomes.sum():.0f} of the planned {planned}")
     for what, count in data.prepared.progress.items():
         say(f"{what}: {count}")
     _show_question(loaded, found, time)

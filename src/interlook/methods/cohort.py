@@ -32,7 +32,8 @@ class Cohort:
     """n participants in order of id, so that the order of a file's rows changes nothing.
 
     `arm` (n,) holds positions in `arms`, which starts with the control. `followed_until` (n,) is
-    the earlier of the cutoff and the last contact.
+    the earlier of the cutoff and the last contact, and −∞ where no follow-up is on record. `strata`
+    names the columns by which randomisation was stratified.
     """
 
     cutoff: float
@@ -44,6 +45,7 @@ class Cohort:
     arm: Integers
     subjects: Records
     visits: Visits | None
+    strata: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -14,7 +14,7 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.numerics.pivots import Pivot, TwoRisks, Wald, interval_of
+from interlook.methods.numerics.pivots import Pivot, Score, Wald, interval_of
 
 # The edition of the lagged information fraction. A trial keeps that of its first look, so that its
 # fractions stay comparable whatever the release.
@@ -49,7 +49,7 @@ class Estimate:
     influence: Floats
     effective_n: float
     df: Floats | None = None
-    scores: Sequence[TwoRisks | None] = ()
+    scores: Sequence[Score | None] = ()
 
     @property
     def se(self) -> Floats:
@@ -164,6 +164,14 @@ class Sensitivity:
     statistics: list[float]
 
 
+class Forecaster(Protocol):
+    def __call__(self, events: int, planned: int) -> tuple[float, float, float]:
+        """The median time of so many events, and its 95% limits, if `planned` are enrolled in all.
+
+        A time is infinite where they would never be reached.
+        """
+
+
 @dataclass(frozen=True)
 class Analysis:
     """A method's answer at one look. All of it is confidential.
@@ -175,6 +183,9 @@ class Analysis:
 
     `orientation` is 1 if the tested quantities rise with an arm's outcome against a control's, −1
     if they fall, and 0 if they are no such comparison. `groups` are the arms or regimes in order.
+
+    Where the outcome is a time, `events` counts them. If they are also the information,
+    `effective_size` is their number, and `forecast` says when it will be larger.
     """
 
     estimates: Mapping[str, Estimate]
@@ -190,6 +201,8 @@ class Analysis:
     groups: Sequence[str] = ()
     contrasts: Sequence[Contrast] = ()
     orientation: int = 1
+    events: int | None = None
+    forecast: Forecaster | None = None
 
     def table(self) -> pd.DataFrame:
         columns = ["estimate", "se", "effective_n", "df"]

@@ -1,6 +1,6 @@
 """What a method expects of a trial before any data, for its sample size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,7 +26,19 @@ class Assumptions(Protocol):
     @property
     def response_shares(self) -> Mapping[str, float] | None: ...
     @property
+    def control_median(self) -> float | None: ...
+    @property
+    def dropout_rate(self) -> float: ...
+    @property
     def allocation(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Enrolment:
+    """So many `participants`, at an even rate over a period of this `length`."""
+
+    participants: float
+    length: float
 
 
 @dataclass(frozen=True)
@@ -34,11 +46,14 @@ class Expected:
     """The q tested quantities' `means`, and their `covariance` times the number of participants.
 
     With q > 1 they are tested together by a chi-square if `joint`, and otherwise by the largest Z.
+    Where events are the information, they take the participants' place. `time_of` gives the time
+    at which a trial of a given size has a share of its information, or None for never.
     """
 
     means: Floats
     covariance: Floats
     joint: bool
+    time_of: Callable[[float, float, Enrolment], float | None] | None = None
 
 
 def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:
@@ -56,3 +71,10 @@ def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:
             "or a positive number for one effect. Correct it."
         )
     return matrix
+
+
+def against_one_control(variances: Floats, allocation: float) -> Floats:
+    """The effects' covariance, from what one on control and one on each active arm add (q, 2)."""
+    control_share = 1 / (1 + allocation * len(variances))
+    shared = np.sqrt(variances[:, 0] / control_share)
+    return np.outer(shared, shared) + np.diag(variances[:, 1] / (control_share * allocation))

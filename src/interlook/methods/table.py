@@ -14,6 +14,8 @@ from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import Assumptions, Expected
 from interlook.methods.smart import analysis as smart
 from interlook.methods.smart import planning as smart_planning
+from interlook.methods.survival import analysis as survival
+from interlook.methods.survival import planning as survival_planning
 
 Settings = TypeVar("Settings")
 
@@ -36,6 +38,7 @@ METHODS: dict[str, Method[Any]] = {
     "lagged": Method(lagged.prepare, lagged_planning.expected, lagged_planning.means),
     "gee": Method(gee.prepare, gee_planning.expected, gee_planning.means, gee.size_under),
     "smart": Method(smart.prepare, smart_planning.expected, smart_planning.means),
+    "survival": Method(survival.prepare, survival_planning.expected, survival_planning.means),
 }
 
 

@@ -31,7 +31,7 @@ def closed_report(context: ClosedContext) -> Report:
     warnings = list(
         map(context.words.sentence, results.warnings)
     )  # Those that bear on the decision come first.
-    sections = [_summary(context, method, warnings)]
+    sections = [_summary(context, method, warnings), *method.pictures]
     if len(warnings) > _WARNINGS_ON_PAGE_ONE:
         sections.append(Section("All warnings", [Bullets(warnings)]))
     sections += _in_part("participants", *population_sections(context), *method.follow_up)

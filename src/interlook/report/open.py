@@ -34,7 +34,7 @@ def _enrolment(context: OpenContext) -> list[Block]:
         context.progress.items(),
         len(context.entry),
     )
-    return [*enrolment_blocks(context.cover, context.entry), progress]
+    return [*enrolment_blocks(context.cover, context.entry), *[progress] * bool(context.progress)]
 
 
 def _quality(context: OpenContext) -> list[Block]:

@@ -38,6 +38,11 @@ def _frames(plan: Plan, cohort: Cohort) -> dict[str, pd.DataFrame]:
     """Each indexed by id. What only the reports show gets a stand-in."""
     subjects = cohort.subjects.frame.set_axis(cohort.ids)
     undescribed = [name for name in plan.report.baseline if name not in subjects]
+    if (contact := plan.subjects.last_contact) and contact not in subjects:
+        subjects[contact] = cohort.followed_until
+    for name, flag in ((c.name, c.censored_by) for c in plan.columns if c.censored_by):
+        subjects[flag] = subjects[name].isna().astype(int)
+        subjects[name] = np.fmin(subjects[name], cohort.followed_until)
     frames = {"subjects": subjects.assign(**dict.fromkeys(undescribed, "not simulated"))}
     if plan.visits and (visits := cohort.visits):
         frames["visits"] = visits.records.frame.set_axis(cohort.ids[visits.owner])

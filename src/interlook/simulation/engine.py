@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from math import copysign
 from typing import Any
 
 import numpy as np
@@ -16,23 +15,62 @@ from interlook.methods.table import prepare
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.stopping import Look, stopping_look
-from interlook.simulation.trial import Cutter
+from interlook.simulation.trial import Cutter, SimulatedTrial
 from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
+
+# So many participants at a time stay in a processor's cache.
+_IN_BULK = 30_000
 
 
 def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
     """Each trial depends on the seed and its number alone, so blocks may run anywhere."""
-    cut = Cutter(scenario.plan)
+    cut, step = Cutter(scenario.plan), max(_IN_BULK // scenario.plan.trial.max_subjects, 1)
+    parts = (numbers[first : first + step] for first in range(0, len(numbers), step))
     with threadpool_limits(1):
-        return Replicates.joined([_Trial(scenario, cut, seed, n).run() for n in numbers])
+        return Replicates.joined([_together(scenario, cut, seed, part) for part in parts])
+
+
+def _together(scenario: Scenario, cut: Cutter, seed: int, numbers: range) -> Replicates:
+    trials = [scenario.trial(seed, number) for number in numbers]
+    kept, done = _blank(scenario, len(trials), trials[0][0]), [False] * len(trials)
+    if scenario.in_bulk:
+        done = scenario.in_bulk(scenario, [data for data, _ in trials], kept).tolist()
+    for position, (data, own_seed) in enumerate(trials):
+        if not done[position]:
+            kept.replace_one(position, _Trial(scenario, cut, data, own_seed).run())
+            continue
+        for e in range(kept.statistic.shape[1]):
+            figures = (each[position, e].tolist() for each in (kept.statistic, kept.fraction))
+            _stop(scenario, kept, (position, e), _plain_looks(scenario, *figures), own_seed)
+    return kept
+
+
+def _blank(scenario: Scenario, n: int, like: SimulatedTrial) -> Replicates:
+    shape = len(scenario.estimators), len(like.cutoffs), len(scenario.truth)
+    return Replicates.blank(n, *shape, len(scenario.monitoring))
+
+
+def _plain_looks(scenario: Scenario, values: list[float], fractions: list[float]) -> list[Look]:
+    trial, last = scenario.plan.trial, len(values) - 1
+    return [
+        Look(k, value, fraction, k == last or has_planned_information(trial, fraction))
+        for k, (value, fraction) in enumerate(zip(values, fractions, strict=True))
+    ]
+
+
+def _stop(
+    scenario: Scenario, kept: Replicates, cell: tuple[int, int], looks: list[Look], seed: int
+) -> None:
+    """`cell` is the trial's position and the estimator's."""
+    for r, rule in enumerate(scenario.monitoring):
+        if end := stopping_look(rule, looks, seed):
+            kept.stop[*cell, r], kept.ending[*cell, r] = end[0].number, ENDINGS.index(end[1])
 
 
 class _Trial:
-    def __init__(self, scenario: Scenario, cut: Cutter, seed: int, number: int) -> None:
+    def __init__(self, scenario: Scenario, cut: Cutter, data: SimulatedTrial, seed: int) -> None:
         self.scenario, self.cut, self.names = scenario, cut, scenario.estimators
-        self.data, self.seed = scenario.trial(seed, number)
-        shape = len(self.names), len(self.data.cutoffs), len(scenario.truth)
-        self.kept = Replicates.one(*shape, len(scenario.monitoring))
+        self.data, self.seed, self.kept = data, seed, _blank(scenario, 1, data)
         self.looks: dict[str, list[Look]] = {name: [] for name in self.names}
         self.memory: Mapping[str, Any] = {}
 
@@ -42,11 +80,8 @@ class _Trial:
             with self._counting_refusals(self.names, number):
                 self._look(number, cutoff)
         for e, name in enumerate(self.names):
-            for r, rule in enumerate(self.scenario.monitoring):
-                with self._counting_refusals((name,), len(self.data.cutoffs) - 1):
-                    if end := stopping_look(rule, self.looks[name], self.seed):
-                        self.kept.stop[0, e, r] = end[0].number
-                        self.kept.ending[0, e, r] = ENDINGS.index(end[1])
+            with self._counting_refusals((name,), len(self.data.cutoffs) - 1):
+                _stop(self.scenario, self.kept, (0, e), self.looks[name], self.seed)
         return self.kept
 
     def _look(self, number: int, cutoff: float) -> None:
@@ -79,16 +114,17 @@ class _Trial:
         is_full = has_planned_information(plan.trial, fraction)
         if not np.isfinite([statistic.value, fraction, *variances]).all():
             raise DataError("The result is not a finite number.")
-        self.looks[name].append(Look(number, statistic, fraction, final or is_full))
+        self.looks[name].append(
+            Look(number, statistic.value, fraction, final or is_full, statistic)
+        )
         self.memory, cell = reading.memory, (0, self.names.index(name), number)
         self.kept.statistic[cell], self.kept.fraction[cell] = statistic.value, fraction
         each = zip(tested.names, tested.values, tested.se, tested.pivots, strict=True)
         for quantity, value, se, pivot in each:
             place, estimate = (*cell, wanted.index(quantity)), value + statistic.null_value
-            # An interval may be lopsided, and covers if it reaches far enough on the truth's side.
-            limit = pivot.effect_at(copysign(Z_95, estimate - (self.scenario.truth[quantity] or 0)))
             self.kept.estimate[place], self.kept.se[place] = estimate, se
-            self.kept.margin[place] = abs(limit - value)
+            if (truth := self.scenario.truth[quantity]) is not None:
+                self.kept.covers[place] = abs(pivot.z(truth - statistic.null_value)) <= Z_95
 
     @contextmanager
     def _counting_refusals(self, names: tuple[str, ...], number: int) -> Iterator[None]:

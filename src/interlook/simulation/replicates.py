@@ -18,9 +18,9 @@ ENDINGS = ("failed", "reject", "futility", "not-rejected")
 class Replicates:
     """n trials of K looks, with E estimators of q quantities and R rules. NaN is a refused look.
 
-    `time` and `enrolled` are (n, K); `statistic` and `fraction` (n, E, K); `estimate`, `se` and the
-    95% `margin` (n, E, K, q). `stop` and `ending` (n, E, R) are positions among looks and ENDINGS.
-    `refusals` counts each (estimator, look, cause).
+    `time` and `enrolled` are (n, K); `statistic` and `fraction` (n, E, K); `estimate`, `se` and
+    whether the 95% interval `covers` (n, E, K, q). `stop` and `ending` (n, E, R) are positions
+    among looks and ENDINGS. `refusals` counts each (estimator, look, cause).
     """
 
     time: Floats
@@ -29,7 +29,7 @@ class Replicates:
     fraction: Floats
     estimate: Floats
     se: Floats
-    margin: Floats
+    covers: Floats
     stop: Integers
     ending: Integers
     refusals: Counter[tuple[str, int, str]]
@@ -38,17 +38,24 @@ class Replicates:
         return len(self.time)
 
     @classmethod
-    def one(cls, estimators: int, looks: int, quantities: int, rules: int) -> "Replicates":
-        """A single trial, of which nothing is known yet."""
+    def blank(
+        cls, n: int, estimators: int, looks: int, quantities: int, rules: int
+    ) -> "Replicates":
+        """Trials of which nothing is known yet."""
         shapes = [(looks,)] * 2 + [(estimators, looks)] * 2 + [(estimators, looks, quantities)] * 3
-        blank: list[Any] = [np.full((1, *shape), np.nan) for shape in shapes]
-        blank += [np.full((1, estimators, rules), value) for value in (looks - 1, 0)]
+        blank: list[Any] = [np.full((n, *shape), np.nan) for shape in shapes]
+        blank += [np.full((n, estimators, rules), value) for value in (looks - 1, 0)]
         return cls(**dict(zip(_ARRAYS, blank, strict=True)), refusals=Counter())
 
     @classmethod
     def joined(cls, parts: Sequence["Replicates"]) -> "Replicates":
         arrays = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _ARRAYS}
         return cls(**arrays, refusals=sum((part.refusals for part in parts), Counter()))
+
+    def replace_one(self, position: int, trial: "Replicates") -> None:
+        for name in _ARRAYS:
+            getattr(self, name)[position] = getattr(trial, name)[0]
+        self.refusals.update(trial.refusals)
 
     def ended(self, ending: str) -> Any:
         return self.ending == ENDINGS.index(ending)

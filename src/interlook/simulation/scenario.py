@@ -1,12 +1,14 @@
 """A plan, and a way to draw trials for it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Plan
+from interlook.simulation.replicates import Replicates
 from interlook.simulation.trial import SimulatedTrial
 
 
@@ -15,7 +17,7 @@ class Scenario:
     """`truth` is each tested quantity's value, where known; the repr of `draw` must identify it.
 
     Enrolment begins at `start`. Each of `rules` monitors the same estimates, and `only` may narrow
-    the estimators.
+    the estimators. `in_bulk` takes the looks of many trials at once, and says for which it could.
     """
 
     plan: Plan
@@ -25,6 +27,7 @@ class Scenario:
     has_dates: bool = False
     rules: tuple[Monitoring, ...] = ()
     only: tuple[str, ...] = ()
+    in_bulk: "InBulk | None" = None
 
     @property
     def monitoring(self) -> tuple[Monitoring, ...]:
@@ -62,3 +65,6 @@ class Scenario:
         """Monitored once for each of these changes to the plan's [monitoring]."""
         own = self.plan.monitoring.model_dump()
         return replace(self, rules=tuple(Monitoring.model_validate({**own, **c}) for c in changes))
+
+
+InBulk = Callable[[Scenario, Sequence[SimulatedTrial], Replicates], Flags]

@@ -1,8 +1,8 @@
 """Where one estimator's looks stop a trial, by the rule of a real look."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -14,12 +14,18 @@ from interlook.methods.monitoring.rule import Boundary, Decision, Rule
 from interlook.schemas.plan.monitoring import Monitoring
 
 
-@dataclass(frozen=True)
-class Look:
+class Look(NamedTuple):
+    """Without the whole `statistic`, its `value` is a z with independent increments."""
+
     number: int
-    statistic: Statistic
+    value: float
     fraction: float
     final: bool
+    statistic: Statistic | None = None
+
+    @property
+    def df(self) -> int | None:
+        return self.statistic.df if self.statistic else None
 
 
 def stopping_look(
@@ -31,7 +37,7 @@ def stopping_look(
     """
     boundaries: list[Boundary] = []
     for taken, look in enumerate(looks, start=1):
-        rule, value = _exact_rule(settings, look.statistic.df), look.statistic.value
+        rule, value = _exact_rule(settings, look.df), look.value
         if rule.could_stop(value):
             while len(boundaries) < taken:
                 boundaries.append(_next(settings, looks[: len(boundaries) + 1], boundaries, seed))
@@ -45,12 +51,13 @@ def stopping_look(
 def _next(
     settings: Monitoring, looks: Sequence[Look], earlier: Sequence[Boundary], seed: int
 ) -> Boundary:
-    now, df = looks[-1], looks[-1].statistic.df
-    if not now.statistic.independent_increments:
+    now, df = looks[-1], looks[-1].df
+    if now.statistic and not now.statistic.independent_increments:
         # Participants keep their position from look to look, which so serves as their id.
         tested = [
             Tested(look.fraction, s.tested.covariance, pd.DataFrame(s.tested.influence), s.imputed)
-            for look, s in ((look, look.statistic) for look in looks)
+            for look in looks
+            if (s := look.statistic)
         ]
         rule = Rule(
             settings, df, tested, seed, SIMULATION_DRAWS, _exact_rule(settings, df).futility

@@ -48,7 +48,7 @@ def characteristics(
 def _performance(trials: Replicates, e: int, truth: Mapping[str, float | None]) -> Performance:
     """A failed trial counts as run to its end without rejecting."""
     reject, futile, failed = (trials.ended(x)[:, e, 0] for x in ("reject", "futility", "failed"))
-    fits = np.stack([trials.estimate[:, e], trials.se[:, e], trials.margin[:, e]], axis=-1)
+    fits = np.stack([trials.estimate[:, e], trials.se[:, e], trials.covers[:, e]], axis=-1)
     looks = [
         AtLook(
             reject=mean(reject & (trials.stop[:, e, 0] == k)),
@@ -71,9 +71,9 @@ def _performance(trials: Replicates, e: int, truth: Mapping[str, float | None]) 
 
 
 def _accuracies(fits: Floats, truth: Mapping[str, float | None]) -> dict[str, Accuracy]:
-    """`fits` (n, q, 3) holds the estimate, its standard error and its 95% margin."""
+    """`fits` (n, q, 3) holds the estimate, its standard error and whether its interval covers."""
     found = {}
-    for (name, true), (estimate, se, margin) in zip(
+    for (name, true), (estimate, se, covers) in zip(
         truth.items(), fits.transpose(1, 2, 0), strict=True
     ):
         error = estimate - (np.nan if true is None else true)
@@ -81,7 +81,7 @@ def _accuracies(fits: Floats, truth: Mapping[str, float | None]) -> dict[str, Ac
             bias=_if_enough(mean, error),
             sd=_if_enough(deviation, estimate),
             mean_se=_if_enough(mean, se),
-            coverage=_if_enough(mean, np.heaviside(margin - np.abs(error), 1.0)),
+            coverage=_if_enough(mean, covers),
         )
     return found
 

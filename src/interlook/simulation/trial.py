@@ -37,7 +37,10 @@ class VisitRows:
 
 @dataclass(frozen=True)
 class SimulatedTrial:
-    """Participants are in order of `entry`. `columns` are as a look would parse them."""
+    """Participants are in order of `entry`. `columns` are as a look would parse them.
+
+    `last_contact` stands for the plan's column of that name, whether or not it has one.
+    """
 
     entry: Floats
     columns: Mapping[str, Any]
@@ -45,6 +48,7 @@ class SimulatedTrial:
     arms: tuple[str, ...] = ("All",)
     arm: Integers | None = None
     visits: VisitRows | None = None
+    last_contact: Floats | None = None
 
 
 def labelled(levels: Sequence[str], codes: Any) -> Any:
@@ -74,16 +78,20 @@ class Cutter:
         arm = np.zeros(n, np.intp) if trial.arm is None else trial.arm[:n]
         if spec.arm:
             columns[spec.arm] = labelled(trial.arms, arm)
+        last = whole.get(spec.last_contact or "", np.full(n, np.nan))
         return Cohort(
             cutoff=cutoff,
             ids=_ids(len(trial.entry))[:n],
             entry=entry,
-            followed_until=np.fmin(whole.get(spec.last_contact or "", np.full(n, np.nan)), cutoff),
+            followed_until=np.fmin(
+                last if trial.last_contact is None else trial.last_contact[:n], cutoff
+            ),
             arm_column=spec.arm,
             arms=trial.arms,
             arm=arm,
             subjects=Records(spec.file, columns, np.arange(n)),
             visits=self._visits(trial.visits, n, cutoff) if trial.visits else None,
+            strata=spec.strata,
         )
 
     def _visits(self, rows: VisitRows, enrolled: int, cutoff: float) -> Visits:

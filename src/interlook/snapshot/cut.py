@@ -22,8 +22,9 @@ def cut(snapshot: Snapshot) -> Cohort:
             f"{table.source}: nobody had entered by the cutoff, {snapshot.cutoff}. Check the "
             f"cutoff and the column {spec.entry!r}."
         )
-    last_contact = frame[spec.last_contact] if spec.last_contact else np.full(len(frame), np.nan)
-    followed_until = np.fmin(np.asarray(last_contact, dtype=float), cutoff)
+    followed_until = np.fmin(_last_contact(table, spec, frame.index), cutoff)
+    for name, flag in _censored(table):
+        frame[name] = frame[name].where(frame[flag] == 0)
     times = {name: name for name, column in table.columns.items() if column.kind == "time"}
     dated = {name: column.dated_by for name, column in table.columns.items() if column.dated_by}
     for name, time in ((name, time) for name, time in (times | dated).items() if name in frame):
@@ -40,6 +41,7 @@ def cut(snapshot: Snapshot) -> Cohort:
         arm=arm,
         subjects=Records.of(table.source, frame),
         visits=_visits(snapshot, ids, entry),
+        strata=spec.strata,
     )
 
 
@@ -53,6 +55,19 @@ def known_by(table: Table, cutoff: float) -> pd.DataFrame:
             date = [column.dated_by] if column.is_outcome and column.dated_by else []
             frame.loc[is_later, [name, *date]] = np.nan
     return frame
+
+
+def _censored(table: Table) -> list[tuple[str, str]]:
+    return [(name, c.censored_by) for name, c in table.columns.items() if c.censored_by]
+
+
+def _last_contact(table: Table, spec: Subjects, rows: "pd.Index[int]") -> Floats:
+    """NaN stands for the cutoff. Where everyone should have a date, a blank is no follow-up."""
+    frame = table.values.loc[rows]
+    last = frame[spec.last_contact] if spec.last_contact else pd.Series(np.nan, rows)
+    for name, _ in _censored(table):
+        last = frame[name].fillna(last).fillna(-np.inf)
+    return np.asarray(last, dtype=float)
 
 
 def _arms(spec: Subjects, frame: pd.DataFrame) -> tuple[tuple[str, ...], Integers]:

@@ -36,17 +36,19 @@ _ESTIMATOR = (
     "subjects.last_contact",
     "visits.date",
     *(f"visits.{key}" for key in ("schedule", "wide", "windows", "repeats", "recode", "derive")),
-    *(f"subjects.{key}" for key in ("join", "recode", "derive")),
+    *(f"subjects.{key}" for key in ("join", "recode", "derive", "strata")),
 )
 _SAME_ESTIMATOR = (
     "analysis.reported_late",
     "analysis.better",
+    "analysis.landmarks",
+    "analysis.ties",
     "analysis.small_sample",
     "imputation.count",
     "imputation.tipping_point",
 )
 # These, and the estimator, change the efficacy boundary. Futility does so only where it binds.
-_RULE = ("monitoring", "trial.max_subjects", "trial.max_information")
+_RULE = ("monitoring", "trial.max_subjects", "trial.max_events", "trial.max_information")
 _FUTILITY = ("monitoring.futility", "monitoring.futility_parameter", "monitoring.beta")
 
 
@@ -104,9 +106,13 @@ def listed(changes: list[Change]) -> str:
     return "; ".join(f"{change.key} was {change.was} and is now {change.now}" for change in changes)
 
 
+def _is_under(key: str, start: str) -> bool:
+    return f"{key}.".startswith(f"{start}.")
+
+
 def _since(amendments: Iterable[Amendment], keys: Iterable[str], but: Iterable[str]) -> int:
     def is_among(change: Change, keys: Iterable[str]) -> bool:
-        return any(f"{change.key}.".startswith(f"{key}.") for key in keys)
+        return any(_is_under(change.key, key) for key in keys)
 
     changes = ((each.look, change) for each in amendments for change in each.changes)
     return max((k for k, x in changes if is_among(x, keys) and not is_among(x, but)), default=1)
@@ -134,7 +140,7 @@ def _column_of_the_question(key: str, plan: Plan) -> str | None:
     """The column that `key` starts with, if the question rests on it. A name may hold dots."""
     names = {c.name for c in plan.columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
     names |= {name for spec in plan.sources.values() for name in spec.keep}
-    starts = (name for name in plan.behind(names) if f"{key}.".startswith(f"{name}."))
+    starts = (name for name in plan.behind(names) if _is_under(key, name))
     return max(starts, key=len, default=None)
 
 

@@ -1,5 +1,6 @@
 """Boundaries, power and sample size before any data."""
 
+from dataclasses import replace
 from math import ceil, sqrt
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.special import chdtrc, ndtr
 
 from interlook.errors import PlanError
 from interlook.methods.monitoring.power import PlannedDesign, Several, largest_z, plan_design
-from interlook.methods.planning import Expected, stated_variance
+from interlook.methods.planning import Enrolment, Expected, stated_variance
 from interlook.methods.table import expected
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Outline, Plan
@@ -21,6 +22,12 @@ _EXPECTED_SIZE = (
     "Expected sizes count the information used, in participants. Those still in follow-up at a "
     "stop make the number enrolled larger."
 )
+_NO_TIMES = "For the looks' expected times, give design.control_median and trial.enrolment."
+_NEVER = (
+    "The plan's {:,} participants cannot be expected ever to have {:,} events. Raise "
+    "trial.max_subjects, or check design.dropout_rate, which is a hazard for each unit of time."
+)
+_OTHER_EVENTS = "The times are for the events that the power needs, and not for the plan's {:,}."
 
 
 def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignFigures:
@@ -50,6 +57,9 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         size / assumed.covariance[0, 0] if size and assumed and len(assumed.means) == 1 else None
     )
     values = [look.value for look in planned.boundaries]
+    by_events = isinstance(plan, Plan) and plan.analysis.counts_events
+    subjects = None if by_events else size
+    times, more = _look_times(plan, assumed, size)
     return DesignFigures(
         scale="chi2" if df else "z",
         df=df,
@@ -62,14 +72,17 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         effect_boundaries=_on_effect_scale(plan, values, information, df) if information else None,
         alpha_spent=[look.alpha_spent for look in planned.boundaries],
         inflation_factor=inflation,
-        under_null=_scenario(planned, 0.0, size),
-        under_effect=_scenario(planned, planned.drift, size),
+        under_null=_scenario(planned, 0.0, subjects),
+        under_effect=_scenario(planned, planned.drift, subjects),
         max_information=information,
-        max_subjects=size and ceil(size),
-        power_at_planned_size=(
-            planned.power(unit * sqrt(plan.trial.max_subjects)) if unit and plan.trial else None
-        ),
-        notes=notes + ([_EXPECTED_SIZE] if assumed else [] if df else [_ONE_STATISTIC]),
+        max_subjects=subjects and ceil(subjects),
+        max_events=size if by_events else None,
+        look_times=times,
+        power_at_planned_size=_power_as_planned(plan, planned, unit, by_events=by_events),
+        notes=notes
+        + more
+        + [_EXPECTED_SIZE] * bool(subjects)
+        + [_ONE_STATISTIC] * (not assumed and not df),
     )
 
 
@@ -82,7 +95,30 @@ def _assumed(plan: Plan | Outline) -> Expected | None:
     else:
         found = Expected(np.array(plan.design.effect), stated_variance(plan.design), joint=True)
     sign = -1 if plan.monitoring.alternative == "less" else 1
-    return Expected(sign * found.means, found.covariance, found.joint)
+    return replace(found, means=sign * found.means)
+
+
+def _power_as_planned(
+    plan: Plan | Outline, planned: PlannedDesign, unit: float | None, *, by_events: bool
+) -> float | None:
+    size = plan.trial and (plan.trial.max_events if by_events else plan.trial.max_subjects)
+    return planned.power(unit * sqrt(size)) if unit and size else None
+
+
+def _look_times(
+    plan: Plan | Outline, assumed: Expected | None, size: float | None
+) -> tuple[list[float | None] | None, list[str]]:
+    """From the start of enrolment, under the design's effect; and notes."""
+    if not (assumed and size and isinstance(plan, Plan)):
+        return None, []
+    if not (assumed.time_of and (period := plan.trial.enrolment_times)):
+        return None, [_NO_TIMES] * bool(assumed.time_of or plan.analysis.counts_events)
+    enrolment = Enrolment(plan.trial.max_subjects, period[1] - period[0])
+    times = [assumed.time_of(fraction, size, enrolment) for fraction in plan.monitoring.looks]
+    if times[-1] is None:
+        return times, [_NEVER.format(plan.trial.max_subjects, ceil(size))]
+    events = plan.trial.max_events
+    return times, [_OTHER_EVENTS.format(events)] * bool(events and events != ceil(size))
 
 
 def _drift_of_one(assumed: Expected, rule: Monitoring) -> float:

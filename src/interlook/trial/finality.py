@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.currency import Currency
@@ -9,10 +10,10 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Trial
 
 
-def information_fraction(trial: Trial, effective_size: float, variance: float) -> float:
-    """That of a look whose tested quantity has this variance."""
+def information_fraction(trial: Trial, effective_size: Any, variance: Any) -> Any:
+    """That of a look whose tested quantity has this variance; or of each of an array of looks."""
     if trial.max_information is None:
-        return effective_size / trial.max_subjects
+        return effective_size / (trial.max_events or trial.max_subjects)
     return 1 / variance / trial.max_information
 
 
@@ -21,7 +22,7 @@ def fraction_reached(trial: Trial, effective_size: float, variances: Sequence[fl
         raise PlanError("trial.max_information needs a test of one quantity; remove it.")
     if (fraction := information_fraction(trial, effective_size, variances[0])) <= 0:
         raise TooFewData("No scheduled data are due by the cutoff yet.")
-    return fraction
+    return float(fraction)
 
 
 def all_data_in(trial: Trial, enrolled: int, currency: Currency) -> bool:
@@ -30,8 +31,8 @@ def all_data_in(trial: Trial, enrolled: int, currency: Currency) -> bool:
 
 
 def has_planned_information(trial: Trial, fraction: float) -> bool:
-    """A plan with max_information asks that the look which reaches it be final."""
-    return bool(trial.max_information and fraction >= 1)
+    """A plan with max_information or max_events asks that the look which reaches it be final."""
+    return bool((trial.max_information or trial.max_events) and fraction >= 1)
 
 
 def is_in_the_future(cutoff: Cutoff, today: date) -> bool:

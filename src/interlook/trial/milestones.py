@@ -22,7 +22,8 @@ def if_due(plan: Plan, look: PendingLook, enrolled: int, data: Prepared) -> Pend
     def now(milestone: Milestone) -> bool:
         return _reached(milestone, look.cutoff, enrolled, lambda: data.outcomes)
 
-    if now(final) if final else all_data_in(plan.trial, enrolled, data.currency):
+    is_full = bool(plan.trial.max_events) and now(Milestone(events=plan.trial.max_events))
+    if now(final) if final else is_full or all_data_in(plan.trial, enrolled, data.currency):
         return replace(look, final=True)
     if looks is not None and not any(map(now, _still_ahead(looks, look.earlier))):
         return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence, quoted
 from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.common.strata import omitted_strata_notes
 from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
 from interlook.methods.currency import Currency
 from interlook.methods.gee.calendar import Calendar
@@ -89,7 +90,8 @@ class GeeData:
         left_out = (f"{what.replace('{}', analysis, 1)}: {n}." for what, n in counts.items() if n)
         unordered = ordinal_outcome_notes(self.settings.outcome, self.options.imputation)
         stale = not_entered_notes(self.calendar.not_entered)
-        return (*stale, *partial_test_notes(self.specification), *left_out, *unordered)
+        strata = omitted_strata_notes(self.cohort.strata, self.settings.roles, "the formula")
+        return (*stale, *partial_test_notes(self.specification), *strata, *left_out, *unordered)
 
     def incomplete(self) -> Incomplete | None:
         wide = self._wide

@@ -11,11 +11,11 @@ from interlook.methods.gee.equations import Equations, Model, NoSolutionError
 from interlook.methods.gee.leverage import Leverage
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace, is_constant
+from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.numerics.separation import separated_rows
 
 # A fitted variance this small may be on its way to 0.
 _AT_THE_EDGE = 1e-7
-_FEW_EVENTS = 5
 # The variance function under which a link can take any value.
 _UNBOUNDED = {"log": "poisson", "identity": "gaussian"}
 
@@ -128,6 +128,6 @@ def _in_quiet_arms(model: Model) -> Flags:
     for arm in () if model.arm is None else np.unique(model.arm):
         own = model.outcome[members := model.arm == arm]
         rarer = min(own.sum(), (1 - own).sum()) if model.family == "binomial" else own.sum()
-        if is_constant(own) or (_counts_by_difference(model) and rarer < _FEW_EVENTS):
+        if is_constant(own) or (_counts_by_difference(model) and rarer < FEW_EVENTS):
             rows |= members
     return rows

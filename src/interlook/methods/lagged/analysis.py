@@ -6,25 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.errors import DataError, first_sentence
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.baseline import baseline_terms, gap_notes
+from interlook.methods.common.fit import Fit, largest_z, members_of, stacked
+from interlook.methods.common.strata import Strata, omitted_strata_notes
 from interlook.methods.contract import (
     Analysis,
     Contrast,
     Options,
     Reading,
-    Statistic,
-    furthest,
 )
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.comparison import ESTIMATORS, Comparison
-from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
-from interlook.methods.lagged.fit import Fit, stacked
-from interlook.methods.lagged.follow_up import FollowUp, follow_up_of, in_a_silence
-from interlook.methods.lagged.gaps import CovariateGaps, gap_notes
+from interlook.methods.lagged.covariates import time_varying_terms
+from interlook.methods.lagged.follow_up import (
+    FollowUp,
+    events_after_follow_up,
+    follow_up_of,
+    in_a_silence,
+)
+from interlook.methods.lagged.gaps import CovariateGaps, subject_roles
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_notes
 from interlook.methods.numerics.arrays import Floats
@@ -38,6 +43,7 @@ class LaggedData:
     options: Options
     follow_up: FollowUp
     baseline: Floats
+    strata: Floats
     time_varying: Steps
     gaps: CovariateGaps | None
     notes: tuple[str, ...]
@@ -128,34 +134,18 @@ class LaggedData:
 
     def _comparisons(self, imputations: Imputations | None) -> tuple[list[Comparison], list[str]]:
         cohort, settings = self.cohort, self.settings
-        control, *actives = members = [cohort.arm == arm for arm in range(len(cohort.arms))]
-        if not actives or not all(arm.any() for arm in members):
-            raise TooFewData(
-                f"{cohort.subjects.source}: an arm has nobody enrolled by the cutoff, or everyone "
-                "is in one arm.",
-                "Check the arm column and any `keep`.",
-            )
+        control, *actives = members_of(cohort)
         covariates, notes = [(self.baseline, self.time_varying)], []
         if imputations and self.gaps:
             covariates, replaced = imputations.fit_each(self.gaps.terms)
             notes = [*imputations.notes, *replaced_note(replaced)]
-        common = covariates, settings, self.options.edition
+        common = covariates, self.strata, settings, self.options.edition
         pairs = [Comparison(self.follow_up, control, arm, *common) for arm in actives]
         return pairs, notes
 
     def _reading(self, fits: list[Fit]) -> Reading:
-        null, estimate = self.settings.null_value, stacked(self.cohort.arms[1:], fits)
-        tested = estimate.less(null)
-        leading = furthest(z := tested.z, self.options.alternative)
-        statistic = Statistic(
-            "z",
-            float(z[leading]),
-            tested,
-            null_value=null,
-            independent_increments=len(fits) == 1,
-            error=fits[leading].monte_carlo_error(null),
-        )
-        return Reading(statistic, estimate.effective_n)
+        names, null = self.cohort.arms[1:], self.settings.null_value
+        return largest_z(names, fits, null, self.options.alternative)
 
     def _fits(self, pairs: list[Comparison]) -> tuple[dict[str, list[Fit]], list[str]]:
         """Only the plan's estimator can refuse the look; the others are left out with a note."""
@@ -180,7 +170,14 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
     baseline, baseline_notes = baseline_terms(cohort, settings)
     time_varying, visit_notes = time_varying_terms(cohort, settings)
     gaps = CovariateGaps.of(cohort, settings, options.imputation) if options.imputation else None
-    notes = [*baseline_notes, *visit_notes, *gap_notes(cohort, settings, imputed=bool(gaps))]
+    notes = [*baseline_notes, *visit_notes]
+    notes += gap_notes(cohort, subject_roles(cohort, settings), imputed=bool(gaps))
+    strata: Floats = np.empty((len(cohort), 0))
+    if cohort.strata:
+        strata, merged = (crossed := Strata.in_cohort(cohort)).terms(follow_up.known)
+        notes += [*crossed.gap_notes, *merged]
+        if not settings.estimator.startswith("aipw"):
+            notes += omitted_strata_notes(cohort.strata, (), f"the estimator {settings.estimator}")
     if overdue := int(np.count_nonzero(follow_up.overdue)):
         start = follow_up.window_start(settings.follow_up)
         notes.append(
@@ -189,6 +186,12 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
             f"assessment (from {start:g} on, of a follow_up of {settings.follow_up:g}) stand for "
             "them within each arm."
         )
+    if late := events_after_follow_up(cohort, settings):
+        notes.append(
+            f"Events dated after the follow_up of {settings.follow_up:g} count as no event: "
+            f"{late}. "
+            'Only method = "survival" would use them.'
+        )
     return LaggedData(
-        cohort, settings, options, follow_up, baseline, time_varying, gaps, tuple(notes)
+        cohort, settings, options, follow_up, baseline, strata, time_varying, gaps, tuple(notes)
     )

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from interlook.methods.common.fit import Fit, pooled
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.complete import complete_case
-from interlook.methods.lagged.fit import Fit, pooled
 from interlook.methods.lagged.follow_up import FollowUp
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import Estimand
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -19,7 +19,10 @@ ESTIMATORS = ("complete", "ipw", "aipw1", "aipw2")
 
 
 class Comparison:
-    """`covariates` has the baseline and time-varying terms of each imputation, or of the data."""
+    """`covariates` has the baseline and time-varying terms of each imputation, or of the data.
+
+    The `strata`'s terms augment like the baseline's, but no effect is conditional on them.
+    """
 
     def __init__(
         self,
@@ -27,11 +30,13 @@ class Comparison:
         control: Flags,
         active: Flags,
         covariates: Sequence[tuple[Floats, Steps]],
-        settings: Settings,
+        strata: Floats,
+        settings: Estimand,
         edition: int,
     ) -> None:
         self.members, self.settings, self.edition = control | active, settings, edition
         self.follow_up, self.active = follow_up.among(self.members), active[self.members]
+        self.strata = strata[self.members]
         self.covariates = [(x[self.members], steps.among(self.members)) for x, steps in covariates]
 
     def fit(self, estimator: str) -> Fit:
@@ -70,4 +75,6 @@ class Comparison:
         weighted = self.marginal if given is None else self._weighted(given)
         if estimator == "ipw":
             return weighted.ipw()
-        return weighted.aipw(baseline, time_varying if estimator == "aipw2" else None)
+        return weighted.aipw(
+            np.c_[baseline, self.strata], time_varying if estimator == "aipw2" else None
+        )

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.methods.common.fit import Fit
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample
-from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.ordinal_likelihood import fit_ordinal
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import Estimand
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -18,7 +18,7 @@ from interlook.methods.numerics.least_squares import is_constant
 
 
 def complete_case(
-    follow_up: FollowUp, active: Flags, settings: Settings, edition: int, given: Floats | None
+    follow_up: FollowUp, active: Flags, settings: Estimand, edition: int, given: Floats | None
 ) -> Fit:
     """`given` holds the terms on which the effect is conditional."""
     due, influence = follow_up.due, np.zeros(len(active))

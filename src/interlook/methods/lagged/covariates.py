@@ -1,30 +1,12 @@
-"""The baseline and time-varying terms that augment the weighted estimator."""
+"""The time-varying terms that augment the weighted estimator."""
 
 import numpy as np
 
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.settings import Settings
-from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import filled, term_columns
-from interlook.methods.numerics.least_squares import ColumnSpace, centred
 from interlook.methods.records import Records
-
-
-def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[str]]:
-    """Centred columns (n, p), with an indicator for each variable that has gaps; and notes."""
-    if settings.baseline is None:
-        return np.empty((len(cohort), 0)), []
-    own = cohort.subjects.only(settings.baseline_variables)
-    terms, notes = centred(term_columns(settings.baseline, filled(own))), []
-    redundant = terms.shape[1] - ColumnSpace.of(terms).rank
-    if redundant:
-        notes.append(
-            f"Of the {terms.shape[1]} baseline terms, {redundant} added nothing, being constant "
-            "or collinear with the others. The result is the same without them."
-        )
-    gaps = own.gaps(settings.baseline_variables).astype(float)
-    return np.hstack([terms, centred(gaps[:, gaps.any(axis=0)])]), notes
 
 
 def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[str]]:

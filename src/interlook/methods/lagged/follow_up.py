@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.event_times import EventTimes
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.window import scheduled_shares
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.records import is_among, positions_among
-
-# With so many events expected, none comes in under 1% of trials.
-_UNLIKELY_SILENCE = 5.0
 
 
 @dataclass(frozen=True)
@@ -63,18 +61,18 @@ def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
     return FollowUp(np.where(missed, end, time), known, outcome, due, overdue, missed, scheduled)
 
 
-def in_a_silence(follow_up: FollowUp, until_last_event: Floats) -> int:
-    """How many finished after the last event on file, if several more were to be expected since.
-
-    A blank date counts as no event, so only that silence shows that events are not yet entered.
-    """
-    time, events = follow_up.time, np.sort(follow_up.time[follow_up.outcome == 1])
-    at_risk = len(time) - np.sort(time).searchsorted(events)
-    hazard = np.r_[0, np.cumsum(1 / at_risk)]  # Nelson and Aalen's, of all arms together.
-    start, end = (hazard[events.searchsorted(x, "right")] for x in (until_last_event, time))
-    if np.maximum(end - start, 0).sum() < _UNLIKELY_SILENCE:
+def events_after_follow_up(cohort: Cohort, settings: Settings) -> int:
+    if settings.event_date is None:
         return 0
-    return int((follow_up.known & follow_up.due & (time > until_last_event)).sum())
+    times = EventTimes.of(cohort, settings.event_date)
+    return int((times.event & (times.time > settings.follow_up)).sum())
+
+
+def in_a_silence(follow_up: FollowUp, until_last_event: Floats) -> int:
+    """How many finished after the last event on file, if events seem not to be entered since."""
+    if not EventTimes(follow_up.time, follow_up.outcome == 1).is_silent_since(until_last_event):
+        return 0
+    return int((follow_up.known & follow_up.due & (follow_up.time > until_last_event)).sum())
 
 
 def _after_the_last(time: Floats, assessed: Flags, cohort: Cohort) -> Flags:

@@ -1,14 +1,15 @@
-"""Missing values among the subject covariates: what is said of them, and their imputation."""
+"""Missing values among the subject covariates, and their imputation."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.baseline import baseline_terms
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, coding_of
 from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.covariates import baseline_terms, time_varying_terms
+from interlook.methods.lagged.covariates import time_varying_terms
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.numerics.arrays import Floats
 
@@ -29,7 +30,7 @@ class CovariateGaps:
     def of(
         cls, cohort: Cohort, settings: Settings, imputation: ImputationSettings
     ) -> "CovariateGaps | None":
-        subjects, roles = cohort.subjects, _subject_roles(cohort, settings)
+        subjects, roles = cohort.subjects, subject_roles(cohort, settings)
         if not subjects.gaps(roles).any():
             return None
         codings = {
@@ -49,22 +50,7 @@ class CovariateGaps:
         return baseline, time_varying_terms(cohort, self.settings)[0]
 
 
-def gap_notes(cohort: Cohort, settings: Settings, *, imputed: bool) -> list[str]:
-    remedy = "It was imputed, with the arms pooled."
-    if not imputed:
-        remedy = (
-            "They were given the pooled mean or most frequent category and, among the baseline "
-            "terms, an indicator of being missing."
-        )
-    names = _subject_roles(cohort, settings)
-    return [
-        f"{name!r} is missing for {missing} of {len(cohort)} participants. {remedy}"
-        for name, missing in zip(names, cohort.subjects.gaps(names).sum(axis=0), strict=True)
-        if missing
-    ]
-
-
-def _subject_roles(cohort: Cohort, settings: Settings) -> dict[str, str]:
+def subject_roles(cohort: Cohort, settings: Settings) -> dict[str, str]:
     in_visits = set(cohort.visits.records.columns) if cohort.visits else set()
     roles = settings.time_varying_variables.items()
     fixed = {name: role for name, role in roles if name not in {*in_visits, cohort.arm_column}}

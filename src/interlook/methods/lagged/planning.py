@@ -7,7 +7,7 @@ from interlook.errors import PlanError
 from interlook.methods.lagged.effects import LINKS, slope_of
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected, stated_variance
+from interlook.methods.planning import Assumptions, Expected, against_one_control, stated_variance
 
 _NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}
 
@@ -22,11 +22,8 @@ def expected(settings: Settings, assumptions: Assumptions) -> Expected:
     needed = _NEEDS.get(settings.effect, "control_risk")
     if assumptions.variance is not None or getattr(assumptions, needed) is None:
         return Expected(tested, stated_variance(assumptions, f"{needed} or "), joint=False)
-    control_share = 1 / (1 + assumptions.allocation * len(tested))
     pairs = np.array([_variances(settings, assumptions, effect) for effect in assumptions.effect])
-    shared = np.sqrt(pairs[:, 0] / control_share)
-    own = pairs[:, 1] / (control_share * assumptions.allocation)
-    return Expected(tested, np.outer(shared, shared) + np.diag(own), joint=False)
+    return Expected(tested, against_one_control(pairs, assumptions.allocation), joint=False)
 
 
 def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> tuple[float, float]:

@@ -4,6 +4,15 @@ from collections.abc import Mapping
 from typing import Protocol
 
 
+class Estimand(Protocol):
+    @property
+    def effect(self) -> str: ...
+    @property
+    def conditional(self) -> bool: ...
+    @property
+    def small_sample(self) -> bool: ...
+
+
 class Settings(Protocol):
     """A formula's variables come with their use: 'category', 'transformed' or 'plain'."""
 

@@ -10,8 +10,9 @@ from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.weighted import censoring_of
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.proportions import FEW_EVENTS
 
-FEW = 5
+_HANDFUL = 5
 _POOR = "The plain formulas' test and intervals are then poor; small_sample = true mends that."
 
 
@@ -63,10 +64,12 @@ def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[str]:
         if not any(arm["levels"][level] for arm in arms)
     ]
     if any(
-        min(arm["events"], arm["known"] - arm["events"]) < FEW for arm in arms if "events" in arm
+        min(arm["events"], arm["known"] - arm["events"]) < FEW_EVENTS
+        for arm in arms
+        if "events" in arm
     ):
         notes.append(
-            f"An arm has fewer than {FEW} known outcomes with, or without, the event. "
+            f"An arm has fewer than {FEW_EVENTS} known outcomes with, or without, the event. "
             + ("Each further one can move the result a long way." if scored else _POOR)
         )
     return notes
@@ -76,13 +79,14 @@ def weight_notes(name: str, own: FollowUp) -> list[str]:
     """A note if a few of the arm's outcomes carry most of its weight, or of its variance."""
     with suppress(DataError):
         weight = np.sort(censoring_of(own).weights()[own.known])[::-1]
-        share, size = weight[:FEW].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
-        squares = weight[:FEW] @ weight[:FEW] / (weight @ weight)
-        if len(weight) > FEW and squares > 0.5 and size < 0.75 * len(weight):
+        share, size = weight[:_HANDFUL].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
+        squares = weight[:_HANDFUL] @ weight[:_HANDFUL] / (weight @ weight)
+        if len(weight) > _HANDFUL and squares > 0.5 and size < 0.75 * len(weight):
             return [
-                f"A handful of participants carry much of the weight in {name}: {FEW} of its "
-                f"{len(weight)} known outcomes stand for {share:.0%} of the arm. Its estimate is "
-                f"about as precise as from {size:.0f}, and its standard error is itself uncertain."
+                f"A handful of participants carry much of the weight in {name}: {_HANDFUL} of "
+                f"its {len(weight)} known outcomes stand for {share:.0%} of the arm. Its estimate "
+                f"is about as precise as from {size:.0f}, and its standard error is itself "
+                "uncertain."
             ]
     return []
 

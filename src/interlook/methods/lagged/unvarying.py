@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import logit
 
 from interlook.errors import TooFewData
+from interlook.methods.common.fit import Fit
 from interlook.methods.lagged.effects import LINKS, Sample, slope_of
-from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -67,7 +67,7 @@ def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fi
     effective_n = float(sizes.sum())
     if (risks * (1 - risks)).any():
         difference = Weighted(follow_up, active, "risk-difference", True, edition).ipw()
-        assert difference.score
+        assert isinstance(difference.score, TwoRisks)
         rows, effective_n = difference.influence, difference.effective_n
         sizes = np.array(difference.score.sizes)
     # The same risk is added to both arms, so that their order stays (Sweeting and others).

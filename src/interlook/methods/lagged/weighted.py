@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.methods.common.fit import Fit
 from interlook.methods.lagged.censoring import Censoring, Steps, WithMissedVisits
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample, slope_of
-from interlook.methods.lagged.fit import Fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import NEGLIGIBLE, ColumnSpace, without_rounding_noise

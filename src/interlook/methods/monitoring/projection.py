@@ -5,16 +5,21 @@ import numpy as np
 from interlook.methods.numerics.arrays import Floats
 
 
+def recent_enrolment(entry: Floats, cutoff: float) -> tuple[int, float]:
+    """How many entered in the second half of the time so far, and the length of that."""
+    half = (cutoff - float(entry.min())) / 2
+    return int(np.count_nonzero(entry > cutoff - half)), half
+
+
 def projected_time(
     entry: Floats, cutoff: float, planned: int, reached: float, wanted: float, follow_up: float
 ) -> float | None:
     """Information trails enrolment by the delay seen now; at the end, by the whole `follow_up`.
 
-    Enrolment goes on at its rate in the second half of the time so far. None if that is 0.
+    Enrolment goes on at its recent rate. None if that is 0.
     """
     entry = np.sort(entry)
-    half = (cutoff - entry[0]) / 2
-    recent = np.count_nonzero(entry > cutoff - half)
+    recent, half = recent_enrolment(entry, cutoff)
 
     def enrolled_by(share: float) -> float:
         count = share * planned

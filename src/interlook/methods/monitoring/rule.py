@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 from math import inf
 from typing import Literal
@@ -118,8 +119,7 @@ class Rule:
 
     def could_stop(self, statistic: float) -> bool:
         """Without futility, no boundary lies nearer than that of a trial with a single look."""
-        nearest = self._on_scale(self.law.quantile(self.settings.alpha))
-        return self.futility is not None or self.excess(statistic, nearest) >= 0
+        return self.futility is not None or self.excess(statistic, self._nearest) >= 0
 
     def excess(self, statistic: float, boundary: float) -> float:
         """How far beyond the boundary the statistic lies, on its own scale."""
@@ -194,6 +194,10 @@ class Rule:
         for fraction in interim:
             looks.append(self.next(looks, fraction, final=False))
         return [*looks[len(earlier) :], self.next(looks, last, final=True)]
+
+    @cached_property
+    def _nearest(self) -> float:
+        return self._on_scale(self.law.quantile(self.settings.alpha))
 
     def _efficacy(self, earlier: Sequence[Boundary], fraction: float, *, final: bool) -> Boundary:
         used, spent = self.stages(earlier), _spent(earlier)

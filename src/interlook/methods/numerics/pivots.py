@@ -5,18 +5,27 @@ Tests, intervals and their sequential versions all come from that one function, 
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from math import acos, cbrt, copysign, cos, exp, log, pi, sqrt
+from math import acos, copysign, cos, exp, log, pi, sqrt
 from typing import Any, Protocol
 
+import numpy as np
 from scipy.optimize import brentq
 
 from interlook.methods.numerics.reference import t_from_z, z_from_t
+from interlook.methods.numerics.score_curve import ScoreCurve
 
 Z_95 = 1.959963984540054
 # JSON has no infinity, so a ratio's interval ends at a millionfold where it has no end.
 NO_LIMIT = log(1e6)
 # The cube root corrects a skewness up to that of an exponential variable, and no further.
 _MOST_SKEWNESS = 2.0
+
+
+def unskewed(z: Any, skewness: Any) -> Any:
+    """Wilson and Hilferty's cube root, in a form that stays exact as the skewness vanishes."""
+    skewness = np.maximum(-_MOST_SKEWNESS, np.minimum(skewness, _MOST_SKEWNESS))
+    root = np.cbrt(1 + skewness * z / 2)
+    return 3 * z / (root * root + root + 1) + skewness / 6
 
 
 @dataclass(frozen=True)
@@ -72,12 +81,10 @@ class TwoRisks:
             return 0.0
         total = max(sum(self.sizes), 2.0)
         plain = score / sqrt(variance * total / (total - 1))
-        skewness = max(-_MOST_SKEWNESS, min(third_moment / variance**1.5, _MOST_SKEWNESS))
+        skewness = third_moment / variance**1.5
         if set(self.risks) in ({0.0}, {1.0}):  # The correction would credit half of that result.
             skewness = 0.0
-        # Wilson and Hilferty's cube root, in a form that stays exact as the skewness vanishes.
-        root = cbrt(1 + skewness * plain / 2)
-        return z_from_t(3 * plain / (root * root + root + 1) + skewness / 6, self.df)
+        return z_from_t(float(unskewed(plain, skewness)), self.df)
 
     def effect_at(self, z: float) -> float:
         low, high = self._range
@@ -184,7 +191,8 @@ class TwoRisks:
         return max(0.0, min(root, 1 + difference))
 
 
-Pivot = Wald | TwoRisks
+Score = TwoRisks | ScoreCurve
+Pivot = Wald | Score
 
 
 class Summary(Protocol):
@@ -201,7 +209,9 @@ class Summary(Protocol):
 
 
 def pivot_of(fit: Summary) -> Pivot:
-    return TwoRisks(**fit.score) if fit.score else Wald(fit.estimate, fit.se, fit.df)
+    if not fit.score:
+        return Wald(fit.estimate, fit.se, fit.df)
+    return TwoRisks(**fit.score) if "link" in fit.score else ScoreCurve(**fit.score)
 
 
 def interval_of(pivot: Pivot, z: float = Z_95) -> tuple[float, float]:

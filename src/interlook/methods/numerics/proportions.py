@@ -4,6 +4,9 @@ from math import hypot, sqrt
 
 from interlook.methods.numerics.pivots import Z_95 as _Z
 
+# With fewer, a group's own events say little of its variance.
+FEW_EVENTS = 5
+
 
 def risk_difference(
     events: int, n: int, other_events: int, other_n: int

@@ -10,13 +10,15 @@ import pandas as pd
 
 from interlook.errors import PlanError, TooFewData, quoted
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.strata import omitted_strata_notes
 from interlook.methods.contract import Analysis, Contrast, Estimate, Options, Reading
 from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.records import is_among
 from interlook.methods.smart.design import Design
-from interlook.methods.smart.few_events import FEW, thin_regimes, with_least_variance
+from interlook.methods.smart.few_events import thin_regimes, with_least_variance
 from interlook.methods.smart.hypotheses import statistic_of
 from interlook.methods.smart.models import stage_designs
 from interlook.methods.smart.settings import Settings
@@ -81,8 +83,9 @@ class SmartData:
         if thin := np.array(design.names)[self._thin].tolist():
             details["unvarying"] = thin
             notes.append(
-                f"Fewer than {FEW} completers have, or lack, the event under {design.named(thin)}. "
-                "Each is given at least the variance that it would have under the null hypothesis."
+                f"Fewer than {FEW_EVENTS} completers have, or lack, the event under "
+                f"{design.named(thin)}. Each is given at least the variance that it would have "
+                "under the null hypothesis."
             )
         has_control = settings.hypothesis == "superiority"
         return Analysis(
@@ -198,6 +201,7 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     notes = (
         *_untailored_notes(placement.design, settings),
         *(x for _, each in models for x in each),
+        *omitted_strata_notes(cohort.strata, settings.stages[0].roles, "the first stage's model"),
     )
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0

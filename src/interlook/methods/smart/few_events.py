@@ -3,9 +3,8 @@
 import numpy as np
 
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.smart.settings import Settings
-
-FEW = 5
 
 
 def thin_regimes(outcome: Floats, weights: Floats, settings: Settings) -> Flags:
@@ -13,7 +12,7 @@ def thin_regimes(outcome: Floats, weights: Floats, settings: Settings) -> Flags:
     if not np.isin(outcome, (0, 1)).all():
         return np.zeros(weights.shape[1], dtype=bool)
     events, completers = outcome @ (weights > 0), (weights > 0).sum(axis=0)
-    return np.minimum(events, completers - events) < (FEW if settings.small_sample else 1)
+    return np.minimum(events, completers - events) < (FEW_EVENTS if settings.small_sample else 1)
 
 
 def with_least_variance(

@@ -7,7 +7,7 @@ from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, p_value, percent
 from interlook.report.scales import Scale
-from interlook.schemas.stored.guidance import Chances, Guidance, Inference, Power
+from interlook.schemas.stored.guidance import Chances, Guidance, Inference, NextLook, Power
 from interlook.schemas.stored.results import Results
 
 _SIDES = {
@@ -26,7 +26,9 @@ def guidance_sections(results: Results, guidance: Guidance, scale: Scale) -> lis
     if guidance.repeated_intervals:
         size.append(_repeated(results, guidance, scale))
     ahead: list[Block] = [*_power(guidance.power, scale)] if guidance.power else []
-    if look := guidance.next_look:
+    if (look := guidance.next_look) and look.events:
+        ahead.append(_forecast(look, guidance.final_look))
+    elif look:
         when = f"on {look.time}" if isinstance(look.time, str) else f"at time {look.time}"
         ahead.append(
             Paragraph(
@@ -37,6 +39,21 @@ def guidance_sections(results: Results, guidance: Guidance, scale: Scale) -> lis
     (ahead or size).extend(map(Paragraph, guidance.omitted))
     titled = {"The effect, allowing for repeated looks": size, "If the trial goes on": ahead}
     return [Section(title, blocks) for title, blocks in titled.items() if blocks]
+
+
+def _forecast(coming: NextLook, final: NextLook | None) -> Table:
+    looks = {"Next planned look": coming} if coming.fraction < 1 else {}
+    rows = []
+    for name, look in (looks | ({"Final look": final} if final else {})).items():
+        low, high = look.interval or ("", "")
+        limits = f"{low} or later, or never" if high is None else f"{low} to {high}"
+        rows.append([name, fixed(look.events or 0, 0), str(look.time), limits])
+    note = (
+        "From the rates of enrolment, events and loss so far, with the arms pooled. It takes the "
+        "latest hazard to hold from now on, and allows for no delay in reporting."
+    )
+    header = ["", "Events", "Expected " + ("on" if isinstance(coming.time, str) else "at time")]
+    return Table("When the events will be in", [*header, "95% interval"], rows, note)
 
 
 def _after_a_stop(

@@ -1,8 +1,9 @@
 """Trials as a plan's [simulation] describes them."""
 
 from interlook.errors import PlanError
+from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.whole import Plan
-from interlook.simulation.described import gee, lagged, smart
+from interlook.simulation.described import gee, lagged, smart, survival
 from interlook.simulation.described.population import Population
 from interlook.simulation.scenario import Scenario
 
@@ -10,14 +11,17 @@ TRIALS: dict[str, type[Population]] = {
     "lagged": lagged.Trials,
     "gee": gee.Trials,
     "smart": smart.Trials,
+    "survival": survival.Trials,
 }
 
 
 def described(plan: Plan, *, null: bool) -> Scenario:
+    if plan.simulation is None and plan.trial.max_events:  # The looks follow from the events.
+        plan = plan.model_copy(update={"simulation": Simulation()})
     if plan.simulation is None:
         raise PlanError(
             "simulation is missing. Add a [simulation] table with at least the looks' cutoffs, as "
             "in looks = [150, 240, 330]; docs/simulation.md has its keys."
         )
     draw = TRIALS[plan.analysis.method](plan, null=null)
-    return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates)
+    return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates, in_bulk=draw.in_bulk)

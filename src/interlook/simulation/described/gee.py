@@ -23,7 +23,7 @@ _REFERENCE_SIZE = 2000
 
 class Trials(Population):
     keys = {"arms", "sd", "cv", "coefficients", "null_coefficients", "visit_times", "cluster_size"}
-    keys |= {"within", "within_structure", "dropout_odds_ratio", "missed"}
+    keys |= {"within", "within_structure", "dropout", "dropout_odds_ratio", "missed"}
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
@@ -75,6 +75,7 @@ class Trials(Population):
         normal = rng.normal(size=(self.n, len(self.times))) @ np.linalg.cholesky(self.within).T
         overall = normal.sum(axis=1) / np.sqrt(self.within.sum())
         subjects, visits = self.covariates(rng, overall, normal)
+        arm = self.in_strata(rng, arm, subjects)
         visits[self.analysis.outcome] = np.ones(normal.size)
         time = self.after(entry[:, None], self.times)
         rows = VisitRows.of(time, np.ones(normal.shape, dtype=bool), visits, self.labels)

@@ -15,7 +15,7 @@ from interlook.simulation.trial import SimulatedTrial, VisitRows, labelled
 
 class Trials(Population):
     keys = {"arms", "sd", "control_mean", "control_risk", "control_shares", "visit_times"}
-    keys |= {"known_early"}
+    keys |= {"known_early", "dropout"}
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
@@ -41,12 +41,14 @@ class Trials(Population):
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
         analysis, (entry, arm), normal = self.analysis, self.enrol(rng), rng.normal(size=self.n)
-        outcome, stay = self._outcome(normal, arm), self.time_to_dropout(rng, analysis.follow_up)
+        stay = self.time_to_dropout(rng, analysis.follow_up)
         # A visit knows the more of the outcome, the later it is.
         known = np.minimum(self.visit_times / analysis.follow_up, 1)
         noise = rng.normal(size=(self.n, len(known)))
         so_far = np.outer(normal, np.sqrt(known)) + noise * np.sqrt(1 - known)
         subjects, visits = (self.with_gaps(rng, c) for c in self.covariates(rng, normal, so_far))
+        arm = self.in_strata(rng, arm, subjects)
+        outcome = self._outcome(normal, arm)
         comes_early = np.isin(outcome, self.early)
         lag = analysis.follow_up * np.where(comes_early, rng.random(self.n), 1)
         date = np.where(stay < lag, np.nan, self.after(entry, lag))

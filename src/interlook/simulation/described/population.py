@@ -2,19 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtri
 
 from interlook.errors import PlanError, suggestion
+from interlook.methods.common.strata import crossed
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.simulation import Variable
 from interlook.schemas.plan.whole import Plan
+from interlook.simulation.described.blocks import block_of, in_blocks
+from interlook.simulation.scenario import InBulk
 from interlook.simulation.trial import SimulatedTrial, labelled
 
-_COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "dropout", "variables"}
+_COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "variables"}
 
 
 class Population(ABC):
@@ -22,6 +26,7 @@ class Population(ABC):
 
     keys: ClassVar[set[str]]
     truth: dict[str, float | None]
+    in_bulk: InBulk | None = None
     analysis: Any  # The [analysis] of the subclass's own method.
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
@@ -36,10 +41,13 @@ class Population(ABC):
             )
         if not (period := self.settings.enrolment or plan.trial.enrolment):
             raise PlanError("simulation.enrolment is missing. Give its start and end, as [0, 240].")
+        if not (self.settings.looks or plan.trial.max_events):
+            raise PlanError("simulation.looks is missing. Give the cutoffs, as [150, 240, 330].")
         times = [Cutoff.parse(time) for time in (*period, *self.settings.looks)]
         self.has_dates, numbers = times[0].is_date, [time.time for time in times]
         self.periods, self.cutoffs = numbers[: len(period)], numbers[len(period) :]
-        if any(t.is_date != self.has_dates for t in times) or self.cutoffs[0] <= self.periods[0]:
+        is_early = any(cutoff <= self.periods[0] for cutoff in self.cutoffs)
+        if is_early or any(t.is_date != self.has_dates for t in times):
             raise PlanError(
                 "simulation.looks must come after the start of enrolment, and be dates if that is "
                 "one and numbers if not."
@@ -49,6 +57,7 @@ class Population(ABC):
             raise PlanError("simulation.enrolment_shares needs one share a period of enrolment.")
         self.entered = np.r_[0, np.cumsum(shares)] / sum(shares)
         self.arms, self.weights = self._arms()
+        self._shares_up_to = np.cumsum(self.weights)[:-1] / self.weights.sum()
         self._kinds = {column.name: column.kind for column in reversed(plan.columns)}
 
     @abstractmethod
@@ -77,12 +86,17 @@ class Population(ABC):
 
     def require_variables(self, needed: Iterable[str], *, at_visits: Iterable[str] = ()) -> None:
         """No column is guessed: how well it predicts the outcome is what the estimators live on."""
-        needed = list(dict.fromkeys(needed))
+        needed = list(dict.fromkeys([*needed, *self.plan.subjects.strata]))
         if absent := [name for name in needed if name not in self.variables]:
             raise PlanError(
                 f"simulation.variables must describe {', '.join(absent)}, as in {absent[0]} = "
                 "{ mean = 60, sd = 10, correlation = 0.3 } or { shares = { F = 1, M = 1 } }."
             )
+        for name in self.plan.subjects.strata:
+            if not self.variables[name].shares or self.variables[name].each_visit:
+                raise PlanError(
+                    f"simulation.variables.{name} is among the strata, so give it shares."
+                )
         for name, variable in self.variables.items():
             if name not in {*needed, *self.plan.report.baseline}:
                 hint = "" if name in self._kinds else suggestion(name, needed)
@@ -93,8 +107,20 @@ class Population(ABC):
     def enrol(self, rng: np.random.Generator) -> tuple[Floats, Integers]:
         """Entry times, in order, and arms by simple randomisation."""
         entry = np.interp(np.sort(rng.random(self.n)), self.entered, self.periods)
-        arm = rng.choice(len(self.arms), self.n, p=self.weights / self.weights.sum())
+        arm = self._shares_up_to.searchsorted(rng.random(self.n), "right")
         return np.floor(entry) if self.has_dates else entry, arm
+
+    def in_strata(
+        self, rng: np.random.Generator, arm: Integers, columns: Mapping[str, Any]
+    ) -> Integers:
+        """If the plan has strata, arms by permuted blocks within those in place of `arm`."""
+        if not (names := self.plan.subjects.strata):
+            return arm
+        return in_blocks(rng, crossed(columns, names, self.n), self._block)
+
+    @cached_property
+    def _block(self) -> Integers:
+        return block_of(self.weights)
 
     def after(self, entry: Floats, delay: Any) -> Floats:
         return entry + (np.ceil(delay) if self.has_dates else delay)
@@ -125,10 +151,8 @@ class Population(ABC):
         return subjects, visits
 
     def with_gaps(self, rng: np.random.Generator, columns: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            name: np.where(rng.random(len(values)) < self.variables[name].missing, np.nan, values)
-            for name, values in columns.items()
-        }
+        gaps = {k: rng.random(len(x)) < self.variables[k].missing for k, x in columns.items()}
+        return {k: np.where(gaps[k], np.nan, x) if gaps[k].any() else x for k, x in columns.items()}
 
     def _values(
         self, rng: np.random.Generator, name: str, variable: Variable, outcome: Floats
@@ -137,12 +161,9 @@ class Population(ABC):
         normal = tie * outcome + np.sqrt(1 - tie**2) * rng.normal(size=len(outcome))
         if variable.shares:
             levels, shares = list(variable.shares), np.cumsum(list(variable.shares.values()))
-            values = labelled(levels, np.searchsorted(shares[:-1] / shares[-1], ndtr(normal)))
-            return (
-                values
-                if self._kinds[name] == "label" or not all(map(_is_number, levels))
-                else values.astype(float)
-            )
+            values = labelled(levels, ndtri(shares[:-1] / shares[-1]).searchsorted(normal))
+            is_label = self._kinds[name] == "label" or not all(map(_is_number, levels))
+            return values if is_label else values.astype(float)
         if variable.distribution == "normal":
             return variable.mean + variable.sd * normal
         spread = np.sqrt(np.log1p((variable.sd / variable.mean) ** 2))

@@ -29,7 +29,7 @@ class _Path:
 
 
 class Trials(Population):
-    keys = {"sd", "stage_times"}
+    keys = {"dropout", "sd", "stage_times"}
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)

@@ -72,6 +72,7 @@ class Draft:
             self.own += columns_of(table, [roles.id_in(table).name, *main.cells])
         self.joined: dict[str, TextTable] = {}
         self.arm: Guess | None = None
+        self.joins_only_events, self.counts_events = True, False
         self.entry = self.take(guess_entry(self.own))
         self.has_dates = any(each.is_date for each in self.entry.candidates)
         self.last_contact = self.take(by_name("last_contact", self.own))
@@ -88,6 +89,8 @@ class Draft:
         yield "[trial]"
         yield guess("id", study.levels[0] if study and len(study.levels) == 1 else None, "MY-TRIAL")
         yield fill("max_subjects", 200, "the planned number of participants")
+        if self.counts_events:
+            yield fill("max_events", 100, "the planned number of events, over all arms")
 
     def table(
         self, heading: str, table: TextTable, more_to_keep: Mapping[str, object] | None = None
@@ -118,8 +121,8 @@ class Draft:
                 + f" (labels: {toml(arms)})"
             )
         for table in self.joined.values():
-            censored = [x.name for x in columns_of(table) if x.name.upper() == "CNSR"]
-            yield from self.table("\n[[subjects.join]]", table, dict.fromkeys(censored, 0))
+            flag = _flag_in(table) if self.joins_only_events else None
+            yield from self.table("\n[[subjects.join]]", table, {flag: 0} if flag else {})
 
     def events(self) -> Iterator[str]:
         if table := self.roles.events:
@@ -142,7 +145,7 @@ def _lagged(draft: Draft) -> Iterator[str]:
         draft.outcome_and_date(),
         guess_time("event_date", draft.own, dates=draft.has_dates),
     )
-    if date.best and "CNSR" in date.best.table.cells:  # ADTTE, whose rows with an event are joined.
+    if date.best and _flag_in(date.best.table):  # ADTTE, whose rows with an event are joined.
         yield column("event_date", draft.take(date))
     elif (
         event.best
@@ -156,6 +159,28 @@ def _lagged(draft: Draft) -> Iterator[str]:
     yield fill("follow_up", 365, "the time from entry by which every outcome is known")
     yield fill("effect", "risk-ratio", "see the plan's reference for the others")
     yield '# baseline = "age + C(site)"  # Optional: predictors known at entry.'
+
+
+def _survival(draft: Draft) -> Iterator[str]:
+    draft.arm = draft.take(guess_arm(draft.own))
+    draft.joins_only_events, draft.counts_events = False, True
+    yield '[analysis]\nmethod = "survival"'
+    _, date = draft.outcome_and_date()
+    if date.best and (flag := _flag_in(date.best.table)):
+        yield column("event_date", draft.take(date))
+        yield guess("censored", flag) + " (0 is an event)"
+    else:
+        yield column(
+            "event_date", draft.take(guess_time("event_date", draft.own, dates=draft.has_dates))
+        )
+    yield fill("effect", "hazard-ratio", "or restricted-mean, with a horizon and no max_events")
+    yield '# better = "lower"  # Optional: lets a report say benefit or harm.'
+    yield '# baseline = "age + C(site)"  # Optional: predictors known at entry.'
+
+
+def _flag_in(table: TextTable) -> str | None:
+    """ADTTE's column for censoring."""
+    return next((x.name for x in columns_of(table) if x.name.upper() == "CNSR"), None)
 
 
 def _gee(draft: Draft) -> Iterator[str]:
@@ -252,4 +277,5 @@ DRAFTS: dict[str, Callable[[Draft], Iterator[str]]] = {
     "lagged": _lagged,
     "gee": _gee,
     "smart": _smart,
+    "survival": _survival,
 }

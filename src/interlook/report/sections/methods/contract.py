@@ -1,5 +1,6 @@
 """What each method gives the closed report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from interlook.methods.numerics.pivots import pivot_of
@@ -14,7 +15,8 @@ class MethodReport:
 
     `effect` is the estimate, for page one, and `scale` that of the tested quantities; `methods`
     are rows of the appendix. `contrast_scale` is that of comparisons that are not tested, and
-    `control_value` what regimes are compared with where there is no control regime.
+    `control_value` what regimes are compared with where there is no control regime. `pictures`
+    come straight after page one.
     """
 
     finding: str
@@ -26,6 +28,7 @@ class MethodReport:
     methods: list[tuple[str, str]]
     contrast_scale: Scale | None = None
     control_value: float = 0.0
+    pictures: Sequence[Section] = ()
 
     def verdict(self, look: Results) -> str:
         """What a crossing at that look shows."""

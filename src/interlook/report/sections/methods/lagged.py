@@ -4,13 +4,18 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
-from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext
-from interlook.report.figures.boundaries import each_z_plot
-from interlook.report.figures.forest import Interval, forest_plot
-from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, percent
 from interlook.report.scales import Scale
+from interlook.report.sections.curves import FREE_UP_TO_THE_CUTOFF, Curves
+from interlook.report.sections.methods.against_control import (
+    EFFECTIVE_SIZE,
+    Effects,
+    each_against,
+    null_in_words,
+    strata_fact,
+)
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.methods.lagged_tables import ordinal_levels, participants
 from interlook.report.wording import Wording, quoted_values
@@ -39,12 +44,7 @@ def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list
     assert isinstance(settings, LaggedAnalysis)
     outcome = _outcome(settings, words, f"{settings.follow_up:g} {unit}")
     scale = _SCALES[settings.effect][0]
-    null = (
-        f"the margin, {scale.natural(settings.null_value):g}"
-        if settings.null_value
-        else "no effect"
-    )
-    compared = f"{', '.join(others) or 'each active arm'} against {control}"
+    null, compared = null_in_words(scale, settings.null_value), each_against(control, others)
     return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
 
 
@@ -60,57 +60,38 @@ class _LaggedReport:
         assert isinstance(context.plan.analysis, LaggedAnalysis)
         self.settings, self.results = context.plan.analysis, context.results
         self.arms: list[dict[str, Any]] = self.results.details["arms"]
-        self.control, self.tested = self.arms[0]["arm"], self.results.test.quantities
         self.scale, self.measure = _SCALES[self.settings.effect]
         self.window = f"{self.settings.follow_up:g} {context.cover.cutoff.unit}"
-        self.words, self.has_last_contact = context.words, bool(context.plan.subjects.last_contact)
+        self.words, self.subjects = context.words, context.plan.subjects
         # Without their terms these repeat the estimator before.
-        idle = {"aipw1": not self.settings.baseline, "aipw2": not self.settings.time_varying}
-        self.fits = {
-            name: by_arm
-            for name, by_arm in self.results.estimates.items()
-            if name == self.settings.estimator or not idle.get(name)
-        }
-        self.primary = self.fits[self.settings.estimator]
-        self.decimals = max(map(self.scale.decimals, self.primary.values()))
+        idle = {"aipw1"} if not (self.settings.baseline or self.subjects.strata) else set()
+        idle |= {"aipw2"} if not self.settings.time_varying else set()
+        shown = {k: x for k, x in _ESTIMATORS.items() if k not in idle - {self.settings.estimator}}
+        self.effects = Effects(context, self.scale, shown)
+        self.fits, self.primary = self.effects.fits, self.effects.primary
 
     def outcome(self) -> str:
         return _outcome(self.settings, self.words, self.window)
 
-    def margin(self) -> str:
-        return self.scale.text(self.settings.null_value, self.decimals)
-
     def finding(self) -> str:
-        findings = []
-        for arm in self.results.crossed:
-            higher = pivot_of(self.tested[arm]).z() > 0
-            size = _MORE_OR_LESS[self.measure].format("higher" if higher else "lower")
-            findings.append(
-                f"an effect of {arm} {'above' if higher else 'below'} the margin of {self.margin()}"
-                if self.settings.null_value
-                else f"{size} {self.outcome()} on {arm} than on {self.control}"
-            )
-        return ", and ".join(findings)
+        size = _MORE_OR_LESS[self.measure]
+        return self.effects.finding(
+            lambda up: f"{size.format('higher' if up else 'lower')} {self.outcome()}"
+        )
 
     def effect(self) -> list[Block]:
-        each = (
-            "{} against {}: {} (95% interval {})".format(
-                arm, self.control, *self.scale.written(fit)
-            )
-            for arm, fit in self.primary.items()
-        )
-        text = f"{self.scale.name}, {'; '.join(each)}. The outcome is {self.outcome()}."
-        if self.settings.event_date and not self.has_last_contact:
-            text += " Everyone without it on file counts as free of it up to the cutoff."
+        text = f"The outcome is {self.outcome()}."
+        if self.settings.event_date and not self.subjects.last_contact:
+            text += f" {FREE_UP_TO_THE_CUTOFF}"
         if self.settings.conditional:
             text += " The effect is conditional on the baseline terms."
-        if self.settings.null_value:
-            text += f" The test is against a margin of {self.margin()}."
-        return [Paragraph(f"{text} The interval is not adjusted for repeated looks.")]
+        return [Paragraph(self.effects.in_words(text))]
 
     def by_arm(self) -> list[Section]:
         def written(mean: float) -> str:
-            return percent(mean, 1) if self.measure == "risk" else fixed(mean, self.decimals)
+            return (
+                percent(mean, 1) if self.measure == "risk" else fixed(mean, self.effects.decimals)
+            )
 
         counts = participants(
             self.arms, f"Estimated {self.measure} at {self.window}, without covariates", written
@@ -118,35 +99,9 @@ class _LaggedReport:
         return [counts, *ordinal_levels(self.arms, self.results.details.get("cutpoints", {}))]
 
     def estimators(self) -> Section:
-        blocks = [block for arm in self.primary for block in self._side_by_side(arm)]
-        return Section("The estimators side by side", blocks)
-
-    def _side_by_side(self, arm: str) -> list[Block]:
-        null, intervals, rows = self.settings.null_value, [], []
-        for name, by_arm in self.fits.items():
-            fit, chosen = by_arm[arm], name == self.settings.estimator
-            z = pivot_of(fit).z(null)
-            intervals.append(Interval(_ESTIMATORS[name], *self.scale.interval(fit), chosen))
-            written = self.scale.written(fit, like=self.primary[arm])
-            rows.append([_ESTIMATORS[name], *written, fixed(z), fixed(fit.effective_n, 0)])
-        table = Table(
-            f"{arm} against {self.control}",
-            ["Estimator", self.scale.name, "95% interval", "Z", "Effective size"],
-            rows,
-            "Only the plan's estimator, in bold, is tested against the boundary. Effective size is "
-            "the number of fully followed participants that would give that estimator the same "
-            "precision.",
-            marked=[i for i, row in enumerate(intervals) if row.marked],
+        return self.effects.side_by_side(
+            "Effective size", lambda x: fixed(x.effective_n, 0), EFFECTIVE_SIZE
         )
-        figure = Figure(
-            "The same estimates, with 95% intervals; the dotted line is "
-            + ("the margin" if null else "no effect"),
-            "A plot of the estimates and intervals in the table above.",
-            forest_plot(
-                intervals, self.scale.name, self.scale.natural(null), ratio=self.scale.ratio
-            ),
-        )
-        return [table, figure]
 
     def gain(self) -> Section:
         title, usual = "What using participants in follow-up gained", self.fits.get("complete")
@@ -200,6 +155,7 @@ class _LaggedReport:
                 "predict (Tsiatis and Davidian, 2022).",
             ),
             ("Baseline terms", self.words.expression(settings.baseline or "") or "None"),
+            *strata_fact(self.subjects.strata, self.words, "Among the terms of aipw1 and aipw2"),
             ("Terms from visits", self.words.expression(settings.time_varying or "") or "None"),
             ("Standard errors", f"Sandwich, {correction}. For completers, the usual ones."),
             ("Information", "Effective size, over the participants planned"),
@@ -214,10 +170,18 @@ class _LaggedReport:
 def report(context: ClosedContext) -> MethodReport:
     parts = _LaggedReport(context)
     counts, *levels = parts.by_arm()
-    sections = [parts.estimators(), *levels, parts.gain()]
-    if len(parts.primary) > 1:
-        sections.insert(0, Section("Each arm against the boundary", [each_z_plot(context)]))
-    margin = parts.settings.null_value
+    sections = [*parts.effects.each_arm(), parts.estimators(), *levels, parts.gain()]
+    settings, curves = parts.settings, []
+    if settings.event_date:
+        mark = "the end of follow-up, after which no event counts", settings.follow_up
+        curves = [Curves(context, settings.event_date).section((), mark)]
     return MethodReport(
-        parts.finding(), margin, parts.effect(), parts.scale, [counts], sections, parts.methods()
+        parts.finding(),
+        settings.null_value,
+        parts.effect(),
+        parts.scale,
+        [counts],
+        sections,
+        parts.methods(),
+        pictures=curves,
     )

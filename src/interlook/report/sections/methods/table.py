@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from interlook.report.context import ClosedContext
-from interlook.report.sections.methods import gee, lagged, smart
+from interlook.report.sections.methods import gee, lagged, smart, survival
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
@@ -22,4 +22,5 @@ REPORTS = {
     "lagged": Reporter(lagged.report, lagged.question),
     "gee": Reporter(gee.report, gee.question),
     "smart": Reporter(smart.report, smart.question),
+    "survival": Reporter(survival.report, survival.question),
 }

@@ -1,13 +1,15 @@
-"""One estimator's result for the single treatment effect."""
+"""Each active arm against control: one estimator's fits, and the test of the largest Z."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.methods.contract import Estimate
+from interlook.errors import TooFewData
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Estimate, Reading, Statistic, furthest
 from interlook.methods.imputation.pooling import Pooled
-from interlook.methods.numerics.arrays import Floats
-from interlook.methods.numerics.pivots import TwoRisks
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.pivots import Score, TwoRisks
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class Fit:
     influence: Floats
     effective_n: float
     df: float | None = None
-    score: TwoRisks | None = None
+    score: Score | None = None
     notes: tuple[str, ...] = ()
     imputations: Pooled | None = None
 
@@ -30,6 +32,33 @@ class Fit:
         return replace(
             self.imputations, values=np.array([self.beta - null_value])
         ).wald_root_error()
+
+
+def members_of(cohort: Cohort) -> list[Flags]:
+    """Of each arm, the control first."""
+    members = [cohort.arm == arm for arm in range(len(cohort.arms))]
+    if len(members) < 2 or not all(arm.any() for arm in members):
+        raise TooFewData(
+            f"{cohort.subjects.source}: an arm has nobody enrolled by the cutoff, or everyone is "
+            "in one arm.",
+            "Check the arm column and any `keep`.",
+        )
+    return members
+
+
+def largest_z(names: tuple[str, ...], fits: list[Fit], null: float, alternative: str) -> Reading:
+    estimate = stacked(names, fits)
+    tested = estimate.less(null)
+    leading = furthest(z := tested.z, alternative)
+    statistic = Statistic(
+        "z",
+        float(z[leading]),
+        tested,
+        null_value=null,
+        independent_increments=len(fits) == 1,
+        error=fits[leading].monte_carlo_error(null),
+    )
+    return Reading(statistic, estimate.effective_n)
 
 
 def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:
@@ -55,8 +84,9 @@ def pooled(fits: list[Fit]) -> Fit:
     rubin = Pooled.of([np.array([f.beta]) for f in fits], [np.array([[f.variance]]) for f in fits])
     beta, variance, score = float(rubin.values[0]), float(rubin.total[0, 0]), fits[0].score
     df = rubin.joint_df(fits[0].df)
-    if score:
-        risks, sizes = np.mean([(f.score.risks, f.score.sizes) for f in fits if f.score], axis=0)
+    if isinstance(score, TwoRisks):
+        scores = [fit.score for fit in fits if isinstance(fit.score, TwoRisks)]
+        risks, sizes = np.mean([(each.risks, each.sizes) for each in scores], axis=0)
         sizes *= 1 - rubin.missing_information[0]
         score = TwoRisks(score.link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
     return Fit(

@@ -1,0 +1,47 @@
+"""Times from entry to an event, or to the end of follow-up without one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.numerics.arrays import Flags, Floats
+
+# With so many events expected, none comes in under 1% of trials.
+_UNLIKELY_SILENCE = 5.0
+
+
+@dataclass(frozen=True)
+class EventTimes:
+    """`time` (n,) is −∞ for someone with no follow-up on record, who is never at risk."""
+
+    time: Floats
+    event: Flags
+
+    @classmethod
+    def of(cls, cohort: Cohort, event_date: str) -> "EventTimes":
+        dates = cohort.subjects.columns[event_date]
+        event = ~np.isnan(dates)
+        return cls(elapsed(np.where(event, dates, cohort.followed_until), cohort.entry), event)
+
+    @property
+    def person_time(self) -> float:
+        return float(self.time.clip(0).sum())
+
+    def among(self, members: Flags) -> "EventTimes":
+        return EventTimes(self.time[members], self.event[members])
+
+    def at_risk(self, times: Floats) -> Floats:
+        return len(self.time) - np.sort(self.time).searchsorted(times).astype(float)
+
+    def is_silent_since(self, until_last_event: Floats) -> bool:
+        """Whether several events were to be expected since the last one on file, yet none came.
+
+        A blank date counts as no event, so only that shows that events are not yet entered.
+        """
+        events = np.sort(self.time[self.event])
+        hazard = np.r_[0, np.cumsum(1 / self.at_risk(events))]  # Nelson and Aalen's.
+        start, end = (
+            hazard[events.searchsorted(x, "right")] for x in (until_last_event, self.time)
+        )
+        return bool(np.maximum(end - start, 0).sum() >= _UNLIKELY_SILENCE)

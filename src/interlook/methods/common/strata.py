@@ -1,0 +1,86 @@
+"""The strata of the randomisation: the plan's columns, crossed."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from interlook.errors import quoted
+from interlook.methods.cohort import Cohort
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.least_squares import centred
+
+_LEAST_AN_ARM, _MOST_NAMED = 5, 5
+
+
+@dataclass(frozen=True)
+class Strata:
+    """`of` (n,) is each participant's stratum. A blank is a level of its own."""
+
+    cohort: Cohort
+    of: Integers
+
+    @classmethod
+    def in_cohort(cls, cohort: Cohort) -> "Strata":
+        return cls(cohort, crossed(cohort.subjects.columns, cohort.strata, len(cohort)))
+
+    def count(self, counted: Flags) -> Integers:
+        return np.bincount(self.of[counted], minlength=self.of.max() + 1)
+
+    def named(self, which: Flags) -> str:
+        """Such as "stage = 1, sex = F; stage = 2, sex = F"."""
+        columns, strata = self.cohort.subjects.columns, np.flatnonzero(which)
+        rows = (int(np.argmax(self.of == stratum)) for stratum in strata[:_MOST_NAMED])
+        each = (
+            ", ".join(f"{x} = {_shown(columns[x][row])}" for x in self.cohort.strata)
+            for row in rows
+        )
+        more = f"; and {len(strata) - _MOST_NAMED} more" * (len(strata) > _MOST_NAMED)
+        return "; ".join(each) + more
+
+    @property
+    def gap_notes(self) -> list[str]:
+        blanks = self.cohort.subjects.gaps(self.cohort.strata).sum(axis=0)
+        return [
+            f"{name!r}, which is among the strata, is blank for {count} of {len(self.of)} "
+            "participants. A blank counts as a level of its own."
+            for name, count in zip(self.cohort.strata, blanks, strict=True)
+            if count
+        ]
+
+    def terms(self, known: Flags) -> tuple[Floats, list[str]]:
+        """Centred indicators (n, k), with the strata that have few `known` outcomes merged."""
+        counts, least = self.count(known), _LEAST_AN_ARM * len(self.cohort.arms)
+        small = counts < least
+        if small.any() and counts[small].sum() < least:
+            small[np.where(small, np.inf, counts).argmin()] = True
+        own = np.flatnonzero(~small)[0 if small.any() else 1 :]
+        note = (
+            f"Strata with fewer than {least} known outcomes cannot be adjusted for alone, so "
+            f"{small.sum()} of the {len(small)} strata were merged into one: {self.named(small)}."
+        )
+        return centred((self.of[:, None] == own).astype(float)), [note] * int(small.sum() > 1)
+
+
+def crossed(columns: Mapping[str, Any], names: Sequence[str], n: int) -> Integers:
+    """(n,) numbered from 0, in the order of the levels."""
+    code = np.zeros(n, np.intp)
+    for name in names:
+        own, levels = pd.factorize(columns[name], sort=True, use_na_sentinel=False)
+        code = pd.factorize(code * len(levels) + own, sort=True)[0] if code.any() else own
+    return code
+
+
+def omitted_strata_notes(strata: Iterable[str], used: Collection[str], where: str) -> list[str]:
+    if not (omitted := [name for name in strata if name not in used]):
+        return []
+    return [
+        f"Randomisation was stratified by {quoted(omitted)}, which {where} leaves out. If that "
+        "predicts the outcome, the test is more cautious than it need be."
+    ]
+
+
+def _shown(value: Any) -> str:
+    return "blank" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,223 @@
+"""The survival method at one look: each active arm against control, and the test."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.methods.cohort import Cohort
+from interlook.methods.common.baseline import baseline_terms, gap_notes
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.fit import Fit, largest_z, members_of, stacked
+from interlook.methods.common.strata import Strata, omitted_strata_notes
+from interlook.methods.contract import Analysis, Contrast, Options, Reading
+from interlook.methods.currency import Currency, latest
+from interlook.methods.imputation.draws import Imputations
+from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.lagged.summaries import weight_notes
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.pivots import NO_LIMIT
+from interlook.methods.numerics.score_curve import ScoreCurve
+from interlook.methods.survival.forecast import Forecast
+from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
+from interlook.methods.survival.notes import few_events_notes, follow_up_notes, strata_notes
+from interlook.methods.survival.proportionality import drift, drift_notes
+from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
+from interlook.methods.survival.settings import Settings
+
+_UNINFORMED = "Neither arm has an event that could tell them apart, so nothing is known of this."
+
+
+@dataclass(frozen=True)
+class SurvivalData:
+    """`to_horizon` and the `strata_terms` are for the restricted mean."""
+
+    cohort: Cohort
+    settings: Settings
+    options: Options
+    times: EventTimes
+    to_horizon: FollowUp | None
+    strata: Strata
+    baseline: Floats
+    strata_terms: Floats
+    term_notes: tuple[str, ...]
+
+    @property
+    def progress(self) -> dict[str, int]:
+        if not self.to_horizon:
+            return {}
+        due = self.to_horizon.due
+        return {"Past the horizon": int(due.sum()), "Before the horizon": int((~due).sum())}
+
+    @cached_property
+    def currency(self) -> Currency:
+        dates = self.cohort.subjects.columns[self.settings.event_date]
+        if self.to_horizon:
+            seen = self.to_horizon.known[:, None]
+            return Currency.of(self.cohort, np.array([self.settings.horizon]), seen, dates)
+        # Follow-up has no planned end, so nobody's is ever due.
+        return Currency(0 if self.times.event.all() else None, latest(dates))
+
+    @property
+    def outcomes(self) -> Floats:
+        known = self.to_horizon.known if self.to_horizon else self.times.event
+        return self.times.event[known].astype(float)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        last_event = self.currency.last_outcome
+        return (*follow_up_notes(self.cohort, self.times, last_event), *self.term_notes)
+
+    def incomplete(self) -> None:
+        """This method imputes nothing."""
+
+    def analyse(self, imputations: Imputations | None) -> Analysis:
+        (fits, left_out), (control, *actives) = self._every_estimator(), self.cohort.arms
+        primary = self.settings.estimators(imputing=False)[1]
+        estimates = {name: stacked(tuple(actives), each) for name, each in fits.items()}
+        reading, effects = self._reading(fits[primary]), estimates[primary].pivots
+        return Analysis(
+            estimates=estimates,
+            primary=primary,
+            statistic=reading.statistic,
+            effective_size=reading.effective_size,
+            follow_up=self.settings.horizon or 0.0,
+            notes=(*self._notes_by_arm(fits[primary]), *left_out),
+            details=self._details(),
+            groups=self.cohort.arms,
+            contrasts=[Contrast(x, control, y) for x, y in zip(actives, effects, strict=True)],
+            events=int(self.times.event.sum()),
+            forecast=None
+            if self.to_horizon
+            else Forecast(self.cohort, self.times, self.options.seed),
+        )
+
+    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
+        return lambda name: self._reading(self._fits(name))
+
+    def _reading(self, fits: list[Fit]) -> Reading:
+        names, null = self.cohort.arms[1:], self.settings.null_value
+        return largest_z(names, fits, null, self.options.alternative)
+
+    @cached_property
+    def _arms(self) -> list[Flags]:
+        return members_of(self.cohort)
+
+    @cached_property
+    def _pairs(self) -> list[tuple[Flags, HazardRatio | RestrictedMean]]:
+        """Each comparison, with its participants."""
+        source, horizon = self.cohort.subjects.source, self.settings.horizon
+        if not self.times.event.any():
+            raise TooFewData(
+                f"{source}: nobody has had the event by the cutoff.",
+                f"Check the column {self.settings.event_date!r}, and that any analysis.censored is "
+                "0 for an event.",
+            )
+        if horizon:
+            require_reached(horizon, list(map(self.times.among, self._arms)), source)
+        control, *actives = self._arms
+        pairs = [(control | arm, self._pair(control | arm, arm)) for arm in actives]
+        if not any(pair.is_informed for _, pair in pairs):
+            when = (
+                "before the horizon" if horizon else "while both arms were at risk in its stratum"
+            )
+            raise TooFewData(f"{source}: no event came {when}, so the arms cannot be compared.")
+        return pairs
+
+    def _pair(self, members: Flags, arm: Flags) -> HazardRatio | RestrictedMean:
+        active, terms, settings = arm[members], self.baseline[members], self.settings
+        if self.to_horizon:
+            follow_up, strata = self.to_horizon.among(members), self.strata_terms[members]
+            return RestrictedMean(follow_up, active, terms, strata, settings.small_sample)
+        times, stratum = self.times.among(members), self.strata.of[members]
+        return HazardRatio(times, active, stratum, unit_sized(terms), settings)
+
+    def _fits(self, estimator: str) -> list[Fit]:
+        """With influence rows for the whole cohort, and the information of all arms."""
+        own = [pair.fit(estimator) if pair.is_informed else None for _, pair in self._pairs]
+        pairs = list(zip((members for members, _ in self._pairs), own, strict=True))
+        size = float(self.times.event.sum())
+        if self.to_horizon:
+            size = float(np.mean([fit.effective_n / each.mean() for each, fit in pairs if fit]))
+        fits = []
+        for members, fit in pairs:
+            fit, influence = fit or self._uninformed(members), np.zeros(len(members))
+            influence[members] = fit.influence
+            fits.append(replace(fit, influence=influence, effective_n=size))
+        return fits
+
+    def _uninformed(self, members: Flags) -> Fit:
+        """Z is 0 whatever the effect. The other arms still get their test."""
+        reach, active = self.settings.horizon or NO_LIMIT, self.cohort.arm[members] > 0
+        rows = (active - active.mean()) / np.linalg.norm(active - active.mean())
+        flat = ScoreCurve.of(lambda _: 0.0, 0.0, reach, self.settings.null_value, reach)
+        return Fit(0.0, reach**2, reach * rows, 0.0, score=flat, notes=(_UNINFORMED,))
+
+    def _every_estimator(self) -> tuple[dict[str, list[Fit]], list[str]]:
+        """Only the plan's own can refuse the look; another is left out with a note."""
+        names, primary = self.settings.estimators(imputing=False)
+        fits, notes = {primary: self._fits(primary)}, []
+        for name in (name for name in names if name != primary):
+            try:
+                fits[name] = self._fits(name)
+            except DataError as error:
+                notes.append(
+                    f"The supporting estimator {name} is left out. {first_sentence(error)}"
+                )
+        return {name: fits[name] for name in names if name in fits}, notes
+
+    def _notes_by_arm(self, fits: list[Fit]) -> Iterator[str]:
+        (control, *actives), events = self.cohort.arms, self._events_by_arm
+        for name, count, fit in zip(actives, events[1:], fits, strict=True):
+            if fit.notes:
+                counts = f"{name} against {control}, {count} events against {events[0]}:"
+                yield " ".join([counts, *fit.notes])
+            yield from drift_notes(name, control, self._drifts.get(name))
+        yield from few_events_notes(events, small_sample=self.settings.small_sample)
+        if self.to_horizon:
+            for name, arm in zip(self.cohort.arms, self._arms, strict=True):
+                yield from weight_notes(name, self.to_horizon.among(arm))
+        elif self.cohort.strata:
+            yield from strata_notes(self.strata, self.times, self._arms)
+
+    @property
+    def _events_by_arm(self) -> list[int]:
+        return [int(self.times.event[arm].sum()) for arm in self._arms]
+
+    def _details(self) -> dict[str, Any]:
+        by_arm = {
+            name: {
+                "enrolled": len(own.time),
+                "events": int(own.event.sum()),
+                "person_time": own.person_time,
+            }
+            for name, own in zip(self.cohort.arms, map(self.times.among, self._arms), strict=True)
+        }
+        return {"by_arm": by_arm, "drift": self._drifts}
+
+    @cached_property
+    def _drifts(self) -> dict[str, dict[str, Any] | None]:
+        return {
+            name: drift(pair.risk.table, self.times.among(members))
+            for name, (members, pair) in zip(self.cohort.arms[1:], self._pairs, strict=True)
+            if isinstance(pair, HazardRatio)
+        }
+
+
+def prepare(cohort: Cohort, settings: Settings, options: Options) -> SurvivalData:
+    times, strata = EventTimes.of(cohort, settings.event_date), Strata.in_cohort(cohort)
+    baseline, notes = baseline_terms(cohort, settings)
+    notes += [*gap_notes(cohort, settings.baseline_variables, imputed=False), *strata.gap_notes]
+    to_horizon = up_to(settings.horizon, times, cohort) if settings.horizon else None
+    terms: Floats = np.empty((len(cohort), 0))
+    if to_horizon and cohort.strata:
+        terms, merged = strata.terms(to_horizon.known)
+        notes += merged if settings.baseline else []
+        if settings.estimators(imputing=False)[1] == "unadjusted":
+            notes += omitted_strata_notes(cohort.strata, (), "the unadjusted restricted mean")
+    return SurvivalData(
+        cohort, settings, options, times, to_horizon, strata, baseline, terms, tuple(notes)
+    )

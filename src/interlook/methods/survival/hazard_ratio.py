@@ -1,0 +1,81 @@
+"""One active arm's hazard against control's, by each estimator."""
+
+from functools import cached_property
+
+import numpy as np
+
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.fit import Fit
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.pivots import NO_LIMIT
+from interlook.methods.numerics.score_curve import ScoreCurve
+from interlook.methods.survival.adjustment import Adjustment
+from interlook.methods.survival.logrank import HazardRatios, LogRank
+from interlook.methods.survival.risk_sets import RiskSets
+from interlook.methods.survival.settings import Settings
+
+_ONE_SIDED = (
+    "One arm has no event while both had somebody at risk, so the ratio itself is 0 or infinite. "
+    "The one shown moves half an event to that arm. The test and the interval need no such help."
+)
+_UNADJUSTED = (
+    "There are too few participants or events for so many baseline terms, so the adjusted "
+    "estimator leaves them out at this look."
+)
+# Breslow's score is then noticeably nearer to no effect than the continuous-time one.
+_HEAVY_TIES = 0.05
+_TIED_MARGIN = (
+    "Many events share their time, which draws the tested ratio towards 1 and so makes the margin "
+    "easier to pass. Give exact dates if there are any."
+)
+
+
+class HazardRatio:
+    """`terms` (n, p) are of about unit size. All arrays are of the two arms' participants."""
+
+    def __init__(
+        self, times: EventTimes, active: Flags, stratum: Integers, terms: Floats, settings: Settings
+    ) -> None:
+        self.settings, self.active, self.stratum, self.terms = settings, active, stratum, terms
+        self.risk = RiskSets.of(times.time[None], times.event[None], active[None], stratum[None])
+        self.logrank = LogRank(self.risk, settings)
+
+    @property
+    def is_informed(self) -> bool:
+        return bool(self.logrank.is_informed[0])
+
+    def fit(self, estimator: str) -> Fit:
+        if estimator == "unadjusted":
+            return self._fit(self.logrank.unadjusted(), self._scores)
+        enrolled = np.ones_like(self.risk.active)
+        adjustment = Adjustment(self.terms.T[None], self.risk.active, self.stratum[None], enrolled)
+        ratios = self.logrank.adjusted(adjustment)
+        assert ratios.explained
+        return self._fit(ratios, self._scores - adjustment.parts(ratios.explained.slopes)[0])
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return np.where(self.active, 1, -1) * self.risk.outcomes(self.logrank.breslow)[0]
+
+    def _fit(self, ratios: HazardRatios, scores: Floats) -> Fit:
+        table, null = self.risk.table, self.settings.null_value
+        estimate, se = float(ratios.estimate[0]), float(ratios.se[0])
+        notes = [] if np.all(table.contested) else [_ONE_SIDED]
+        if ratios.explained and not ratios.explained.used[0]:
+            notes.append(_UNADJUSTED)
+        tied = (table.events - 1) / (table.control + table.active)
+        if null and np.average(tied, weights=table.events) > _HEAVY_TIES:
+            notes.append(_TIED_MARGIN)
+        return Fit(
+            beta=estimate,
+            variance=se**2,
+            influence=scores / table.score(ratios.estimate)[1],
+            effective_n=float(table.events.sum()),
+            score=ScoreCurve.of(lambda x: float(ratios.z(x)[0]), estimate, se, null, NO_LIMIT),
+            notes=tuple(notes),
+        )
+
+
+def unit_sized(terms: Floats) -> Floats:
+    size = np.sqrt(np.square(terms).mean(axis=0))
+    return terms / np.where(size > 0, size, 1.0)

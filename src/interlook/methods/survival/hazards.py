@@ -1,0 +1,56 @@
+"""Hazards that are constant within pieces of time, for planning and simulation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+
+from interlook.errors import PlanError
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.pivots import NO_LIMIT
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """Each of the `rates` holds from its one of the `starts`, of which the first is 0."""
+
+    starts: Floats
+    rates: Floats
+
+    @classmethod
+    def with_median(cls, median: float) -> "Hazard":
+        return cls(np.zeros(1), np.array([np.log(2) / median]))
+
+    def times(self, log_ratio: float, delay: float = 0.0) -> "Hazard":
+        """Multiplied by the ratio from `delay` on."""
+        starts = np.union1d(self.starts, delay)
+        rates = self.rates[self.starts.searchsorted(starts, "right") - 1]
+        return Hazard(starts, rates * np.exp(log_ratio * (starts >= delay)))
+
+    def with_gain(self, gain: float, horizon: float, delay: float, key: str) -> "Hazard":
+        """Multiplied by the ratio that adds `gain` to the restricted mean."""
+
+        def excess(log_ratio: float) -> float:
+            return self.times(log_ratio, delay).mean(horizon) - self.mean(horizon) - gain
+
+        most, least = (excess(x) + gain for x in (-NO_LIMIT, NO_LIMIT))
+        if not (least < gain < most or gain == 0):
+            raise PlanError(
+                f"{key} is {gain:g}, but with this control arm and horizon the restricted mean can "
+                f"change only by {least:.4g} to {most:.4g}. Correct it."
+            )
+        return self.times(gain and brentq(excess, -NO_LIMIT, NO_LIMIT, xtol=1e-12), delay)
+
+    def mean(self, horizon: float) -> float:
+        widths = np.diff(self.starts.clip(max=horizon), append=horizon)
+        return float(np.exp(-self._passed) @ (-np.expm1(-self.rates * widths) / self.rates))
+
+    def time_to(self, cumulative: Floats) -> Floats:
+        piece = self._passed.searchsorted(cumulative, "right") - 1
+        return self.starts[piece] + (cumulative - self._passed[piece]) / self.rates[piece]
+
+    @cached_property
+    def _passed(self) -> Floats:
+        """The cumulative hazard at each start."""
+        return np.r_[0, np.cumsum(self.rates[:-1] * np.diff(self.starts))]

@@ -1,0 +1,115 @@
+"""The stratified log-rank test and the hazard ratio, plain or adjusted, in B trials at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.pivots import unskewed
+from interlook.methods.numerics.reference import z_from_t
+from interlook.methods.survival.adjustment import Adjustment, Explained
+from interlook.methods.survival.event_table import EventTable, Moments
+from interlook.methods.survival.risk_sets import RiskSets
+from interlook.methods.survival.settings import Settings
+
+_Z_FROM_T = np.vectorize(z_from_t, otypes=[float])
+
+
+@dataclass(frozen=True)
+class HazardRatios:
+    """The log `estimate` (B,) and its `se`, which are 0 and infinite without information.
+
+    `z` gives the score statistic for any log ratio, and at the plan's null that is the test.
+    """
+
+    estimate: Floats
+    se: Floats
+    z: Callable[[float], Floats]
+    explained: Explained | None = None
+
+
+class LogRank:
+    def __init__(self, risk: RiskSets, settings: Settings) -> None:
+        self.risk, self.table, self.settings = risk, risk.table, settings
+        self._moments = _moments_of(self.table)
+
+    @property
+    def is_informed(self) -> Flags:
+        return self._moments(0.0).variance > 0
+
+    @cached_property
+    def breslow(self) -> Floats:
+        return self.table.solve(self._every(0.0))
+
+    def unadjusted(self) -> HazardRatios:
+        if self.settings.ties == "breslow":
+            se = _error(self.table, self.breslow)
+            return HazardRatios(self.breslow, se, lambda effect: self._z(self._moments(effect)))
+        table = self.table.efron()
+        estimate, moments = table.solve(self._every(0.0), self.breslow), _moments_of(table)
+        test = self._z(self._moments(self.settings.null_value))
+        z = self._through(test, lambda effect: self._z(moments(effect)))
+        return HazardRatios(estimate, _error(table, estimate), z)
+
+    def adjusted(self, adjustment: Adjustment) -> HazardRatios:
+        """The test takes the derived outcomes at the null; the estimate, at the plain one."""
+        null, small_sample = self.settings.null_value, self.settings.small_sample
+        outcomes, at_null = self.risk.outcomes(self._every(null)), self._moments(null)
+        tested = adjustment.explain(outcomes, at_null.variance, small_sample=small_sample)
+        outcomes, (_, information) = (
+            self.risk.outcomes(self.breslow),
+            self.table.score(self.breslow),
+        )
+        explained = adjustment.explain(outcomes, information, small_sample=small_sample)
+        estimate = self.table.solve(explained.shift, self.breslow)
+        _, there = self.table.score(estimate)
+        left = there - explained.gain * information
+        # The gain is a share of the information at the plain estimate, which may be the larger.
+        left = np.where((left > 0) & (not small_sample), left, there * (1 - explained.gain))
+        se = np.divide(np.sqrt(left), there, np.full(len(left), np.inf), where=there > 0)
+        z = self._through(
+            self._z(at_null, tested), lambda effect: self._z(self._moments(effect), explained)
+        )
+        return HazardRatios(estimate, se, z, explained)
+
+    def _z(self, moments: Moments, explained: Explained | None = None) -> Floats:
+        has_information = moments.variance > 0
+        variance = np.where(has_information, moments.variance, 1.0)
+        z = moments.score / np.sqrt(variance)
+        if explained:
+            z = (z - explained.shift / np.sqrt(variance)) / np.sqrt(1 - explained.gain)
+            if explained.df is not None:
+                z = np.where(explained.used, _Z_FROM_T(z, explained.df), z)
+        if self.settings.small_sample:
+            z = unskewed(
+                z + moments.with_variance / variance**1.5 / 2, moments.third / variance**1.5
+            )
+        return z * has_information
+
+    def _through(self, test: Floats, z: Callable[[float], Floats]) -> Callable[[float], Floats]:
+        """`z`, bent near the null to give the `test` there, so that intervals agree with that."""
+        null = self.settings.null_value
+        start = z(null)
+        reach = np.maximum(np.maximum(np.abs(start), 2 * np.abs(test - start)), 2.0)
+
+        def bent(effect: float) -> Floats:
+            if effect == null:
+                return test
+            plain = z(effect)
+            return plain + (test - start) * np.maximum(1 - np.abs(plain - start) / reach, 0)
+
+        return bent
+
+    def _every(self, effect: float) -> Floats:
+        return np.full(self.table.trials, effect)
+
+
+def _moments_of(table: EventTable) -> Callable[[float], Moments]:
+    return cache(lambda effect: table.moments(np.full(table.trials, effect)))
+
+
+def _error(table: EventTable, estimate: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return table.score(estimate)[1] ** -0.5

@@ -1,0 +1,105 @@
+"""The events or participants that a trial needs, and when it will have them.
+
+Hazards are constant and enrolment is even. Covariates can only lower these sizes.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+from interlook.errors import PlanError
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.planning import (
+    Assumptions,
+    Enrolment,
+    Expected,
+    against_one_control,
+    stated_variance,
+)
+from interlook.methods.survival.hazards import Hazard
+from interlook.methods.survival.settings import Settings
+
+# Of the slowest hazard's mean times. By then all but e^−40 of the events have come.
+_FOR_EVER = 40.0
+
+
+def means(settings: Settings, assumptions: Assumptions) -> Floats:
+    return np.array([settings.tested_value(effect) for effect in assumptions.effect])
+
+
+def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+    tested, horizon = means(settings, assumptions), settings.horizon
+    arms = _Arms(settings, assumptions) if assumptions.control_median else None
+    if horizon is None:
+        if assumptions.variance or assumptions.sd:
+            raise PlanError("design: a hazard ratio's variance follows from the events. Remove it.")
+        schoenfeld = against_one_control(np.ones((len(tested), 2)), assumptions.allocation)
+        return Expected(tested, schoenfeld, False, arms.time_of_events if arms else None)
+    if assumptions.sd and not assumptions.variance:
+        each = np.full((len(tested), 2), assumptions.sd**2)
+        covariance = against_one_control(each, assumptions.allocation)
+    elif arms and not assumptions.variance:
+        covariance = arms.covariance(horizon, lambda _: 1.0)
+    else:
+        covariance = stated_variance(assumptions, "control_median, sd or ")
+    time_of = partial(arms.time_of_precision, horizon) if arms else None
+    return Expected(tested, covariance, joint=False, time_of=time_of)
+
+
+class _Arms:
+    """Each arm's `hazards`, the control's first."""
+
+    def __init__(self, settings: Settings, assumptions: Assumptions) -> None:
+        control, horizon = Hazard.with_median(assumptions.control_median or 1.0), settings.horizon
+        actives = [
+            control.with_gain(x, horizon, 0.0, "design.effect")
+            if horizon
+            else control.times(np.log(x))
+            for x in assumptions.effect
+        ]
+        self.hazards = np.array([arm.rates[0] for arm in (control, *actives)])
+        self.dropout, self.allocation = assumptions.dropout_rate, assumptions.allocation
+
+    def events(self, time: float, enrolment: Enrolment) -> float:
+        shares = np.r_[1, [self.allocation] * (len(self.hazards) - 1)]
+        leaving, open_for = self.hazards + self.dropout, min(time, enrolment.length)
+        staying = np.exp(-leaving * (time - open_for)) * -np.expm1(-leaving * open_for) / leaving
+        each = self.hazards / leaving * (open_for - staying)
+        return float(np.average(each, weights=shares)) * enrolment.participants / enrolment.length
+
+    def time_of_events(self, share: float, size: float, enrolment: Enrolment) -> float | None:
+        last = enrolment.length + _FOR_EVER / (self.hazards.min() + self.dropout)
+        if self.events(last, enrolment) <= share * size:
+            return None
+        return float(brentq(lambda time: self.events(time, enrolment) - share * size, 0, last))
+
+    def covariance(self, horizon: float, followed: Callable[[float], float]) -> Floats:
+        """Of Kaplan–Meier areas, if the share `followed(t)` entered at least t ago."""
+
+        def variance(hazard: float) -> float:
+            def at(time: float) -> float:
+                rest = -np.expm1(-hazard * (horizon - time)) / hazard
+                return rest**2 * hazard * np.exp((self.dropout - hazard) * time) / followed(time)
+
+            return float(quad(at, 0, horizon)[0])
+
+        control, *actives = map(variance, self.hazards)
+        return against_one_control(np.array([(control, x) for x in actives]), self.allocation)
+
+    def time_of_precision(
+        self, horizon: float, share: float, size: float, enrolment: Enrolment
+    ) -> float:
+        """No look can come before the horizon."""
+
+        def precision(time: float) -> float:
+            variances = self.covariance(horizon, lambda t: min((time - t) / enrolment.length, 1))
+            return 1 / float(variances.trace())
+
+        end = enrolment.length + horizon
+        wanted = share * precision(end)
+        if precision(horizon) >= wanted:
+            return horizon
+        return float(brentq(lambda time: precision(time) - wanted, horizon, end))

@@ -1,0 +1,71 @@
+"""The mean time free of the event up to a horizon, as a time-lagged outcome."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from interlook.errors import TooFewData
+from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.fit import Fit
+from interlook.methods.contract import EDITION
+from interlook.methods.lagged.censoring import Steps
+from interlook.methods.lagged.comparison import Comparison
+from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.numerics.arrays import Flags, Floats
+
+_AS_LAGGED = {"unadjusted": "ipw", "adjusted": "aipw1"}
+_NO_EVENTS = (
+    "One arm has no event before the horizon. It is given the other's variance, and no baseline "
+    "terms are used."
+)
+
+
+@dataclass(frozen=True)
+class _Estimand:
+    small_sample: bool
+    effect: str = "mean-difference"
+    conditional: bool = False
+
+
+def up_to(horizon: float, times: EventTimes, cohort: Cohort) -> FollowUp:
+    """The outcome is known at the event, or on reaching the horizon."""
+    known, time = times.event | (times.time >= horizon), np.minimum(times.time, horizon)
+    due, nobody = elapsed(cohort.cutoff, cohort.entry) >= horizon, np.zeros_like(known)
+    return FollowUp(time, known, np.where(known, time, 0.0), due, nobody, nobody, 0.0 * nobody)
+
+
+def require_reached(horizon: float, arms: list[EventTimes], source: str) -> None:
+    """A curve that has fallen to 0 is known for ever after."""
+    ends = (arm.time.max() for arm in arms if not arm.event[arm.time == arm.time.max()].all())
+    if min(ends, default=horizon) < horizon:
+        raise TooFewData(
+            f"{source}: analysis.horizon is {horizon:g}, but in at least one arm nobody has been "
+            "followed for so long, so the mean up to it is not known.",
+            "If the plan has had no look yet, give it a shorter horizon; it is in days where times "
+            "are dates.",
+        )
+
+
+class RestrictedMean:
+    """All arrays are of the two arms' participants."""
+
+    def __init__(
+        self, follow_up: FollowUp, active: Flags, terms: Floats, strata: Floats, small_sample: bool
+    ) -> None:
+        no_visits = Steps(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
+        self.comparison = Comparison(
+            follow_up,
+            ~active,
+            active,
+            [(terms, no_visits)],
+            strata,
+            _Estimand(small_sample),
+            EDITION,
+        )
+        known = follow_up.outcome[follow_up.known]
+        self.is_informed = bool(known.size and np.ptp(known))
+
+    def fit(self, estimator: str) -> Fit:
+        fit = self.comparison.fit(_AS_LAGGED[estimator])
+        return replace(fit, notes=(_NO_EVENTS,)) if self.comparison.unvarying else fit

@@ -1,0 +1,53 @@
+"""Lengths of time in the unit that suits a trial's follow-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from interlook.methods.numerics.arrays import Floats
+from interlook.report.numbers import decimals_for, fixed
+
+YEAR = 365.25
+_MONTH = YEAR / 12
+_MOST_TICKS = 7
+
+
+@dataclass(frozen=True)
+class Durations:
+    """For times up to `span`, in a `unit` that is `size` long on the trial's clock."""
+
+    span: float
+    unit: str
+    size: float
+
+    @classmethod
+    def up_to(cls, span: float, *, dates: bool) -> "Durations":
+        if not dates:
+            return cls(span, "time units", 1.0)
+        if span < YEAR:
+            return cls(span, "days", 1.0)
+        return cls(span, "months", _MONTH) if span < 7 * YEAR else cls(span, "years", YEAR)
+
+    @property
+    def ticks(self) -> Floats:
+        """Round times from 0, on the trial's clock."""
+        end = self.span / self.size
+        if self.unit == "months":
+            ticks = np.arange(0, end + 1, next(x for x in (3, 6, 12) if end / x <= _MOST_TICKS))
+        else:
+            ticks = np.array(
+                MaxNLocator(_MOST_TICKS, steps=[1, 2, 3, 5, 10]).tick_values(0, end or 1)
+            )
+        return np.asarray(self.size * ticks[(ticks >= 0) & (ticks <= end)])
+
+    def text(self, time: float) -> str:
+        decimals = 0 if self.unit == "days" else decimals_for(self.span / self.size / 10)
+        return fixed(time / self.size, decimals) if np.isfinite(time) else "not reached"
+
+    def named(self, time: float) -> str:
+        """A time that somebody chose, with its unit."""
+        count = time / self.size
+        if self.size > 1 and abs(count - round(count)) > 1e-9:
+            return f"{time:g} days"
+        return f"{count:g} {self.unit.removesuffix('s' * (count == 1))}"

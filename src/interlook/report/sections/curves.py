@@ -1,0 +1,157 @@
+"""The time to an event in each arm: curves, medians and rates, and the follow-up behind them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from interlook.methods.cohort import elapsed
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.kaplan_meier import KaplanMeier
+from interlook.report.context import ClosedContext
+from interlook.report.durations import YEAR, Durations
+from interlook.report.figures.curves import curves_plot
+from interlook.report.model import Figure, Section, Table
+from interlook.report.numbers import count_and_share, decimals_for, fixed, percent
+
+# Curves that stay above this are easier to tell apart when drawn upwards from 0.
+_RARE_ABOVE = 0.7
+FREE_UP_TO_THE_CUTOFF = "Everyone without it on file counts as free of it up to the cutoff."
+_DIRECT = "None of these allows for strata, baseline terms or repeated looks."
+
+
+class Curves:
+    def __init__(self, context: ClosedContext, event_date: str) -> None:
+        cohort, self.dates = context.cohort, context.cover.cutoff.is_date
+        self.event, self.times = context.words.column(event_date), EventTimes.of(cohort, event_date)
+        self.members = {name: cohort.arm == k for k, name in enumerate(cohort.arms)}
+        self.arms = {name: self.times.among(own) for name, own in self.members.items()}
+        self.curves = [KaplanMeier.of(times) for times in self.arms.values()]
+        self.clock = Durations.up_to(self.times.time.max(initial=0), dates=self.dates)
+        self.rising = all(curve.free.min(initial=1) > _RARE_ABOVE for curve in self.curves)
+        self.silence = elapsed(cohort.cutoff, np.maximum(cohort.followed_until, cohort.entry))
+
+    def section(self, landmarks: Sequence[float], mark: tuple[str, float] | None) -> Section:
+        """`mark` is a time that the analysis singles out, and its name."""
+        caption = f"Kaplan–Meier curves for “{self.event}”"
+        caption += ", with 95% intervals" * (len(self.arms) == 2)
+        if mark and mark[1] <= self.clock.span:
+            caption += f"; the dotted line is {mark[0]}"
+        plot = curves_plot(self.arms, self.clock, mark and mark[1], rising=self.rising)
+        times = sorted(landmarks) or self.clock.ticks[1:].tolist()
+        figure = Figure(caption, "One curve an arm. The next table has their values.", plot)
+        return Section("Time to the event", [figure, self._table(times, mark)])
+
+    def follow_up(self) -> Section:
+        person_time = "Person-years" if self.dates else "Person-time"
+        rows = [
+            self._row("Enrolled", lambda arm: fixed(len(arm.time), 0)),
+            self._row(
+                "With the event", lambda arm: count_and_share(arm.event.sum(), len(arm.time))
+            ),
+            self._row(person_time, lambda arm: fixed(self._exposure(arm), 1)),
+            self._row(f"Events per 100 {person_time.lower()} (95% interval)", self._rate),
+            self._row(f"Median follow-up, {self.clock.unit}", self._median_follow_up),
+            self._row(
+                f"Longest follow-up, {self.clock.unit}",
+                lambda arm: self.clock.text(arm.time.max(initial=0)),
+            ),
+            *self._currentness(),
+        ]
+        note = (
+            "Median follow-up is by the reverse Kaplan–Meier method. Completeness is the time "
+            "observed, as a share of the time from entry to the event or the cutoff."
+        )
+        return Section(
+            "Events and follow-up", [Table("By arm, at the cutoff", self._header, rows, note)]
+        )
+
+    def currentness_in_words(self) -> str:
+        """Of all arms together."""
+        silence = self.silence[~self.times.event]
+        if not silence.any():
+            return "Everyone without the event was followed up to the cutoff." * bool(silence.size)
+        share = percent(self.times.person_time / (self.times.person_time + silence.sum()))
+        return (
+            f"Follow-up is {share} complete: {np.count_nonzero(silence):,} of the {len(silence):,} "
+            "without the event were last seen before the cutoff."
+        )
+
+    @property
+    def _header(self) -> list[str]:
+        return ["", *self.arms]
+
+    def _table(self, landmarks: Sequence[float], mark: tuple[str, float] | None) -> Table:
+        def median(curve: KaplanMeier) -> str:
+            middle, low, high = map(self.clock.text, curve.median)
+            return middle if middle == low == "not reached" else f"{middle} ({low} to {high})"
+
+        what = "With the event by" if self.rising else "Free of the event at"
+        # A round time that differs from the plan's own only by leap days would say the same.
+        times = [x for x in landmarks if not (mark and abs(x - mark[1]) < 0.002 * x)]
+        rows = [[f"Median time to the event, {self.clock.unit}", *map(median, self.curves)]]
+        rows += [
+            [f"{what} {self.clock.named(time)}", *(self._share(x, time) for x in self.curves)]
+            for time in sorted([*times, *(mark[1:] if mark else ())])
+        ]
+        note = f"A dash means that nobody has been followed for so long. {_DIRECT}"
+        return Table("Kaplan–Meier estimates (95% interval)", self._header, rows, note)
+
+    def _share(self, curve: KaplanMeier, time: float) -> str:
+        share, *limits = (1 - x if self.rising else x for x in curve.at(time))
+        if np.isnan(share) or np.isnan(limits).any():
+            return "–" if np.isnan(share) else percent(share, 1)
+        return "{} ({} to {})".format(
+            percent(share, 1), *(fixed(100 * x, 1) for x in sorted(limits))
+        )
+
+    def _row(self, label: str, cell: Callable[[EventTimes], str]) -> list[str]:
+        return [label, *map(cell, self.arms.values())]
+
+    def _exposure(self, arm: EventTimes) -> float:
+        return arm.person_time / (YEAR if self.dates else 1)
+
+    def _rate(self, arm: EventTimes) -> str:
+        """With exact Poisson limits."""
+        if not (exposure := self._exposure(arm) / 100):
+            return "–"
+        events, overall = arm.event.sum(), 100 * self.times.event.sum() / self._exposure(self.times)
+        counts = events, events and gammaincinv(events, 0.025), gammaincinv(events + 1, 0.975)
+        return "{} ({} to {})".format(
+            *(fixed(x / exposure, decimals_for(overall / 10)) for x in counts)
+        )
+
+    def _median_follow_up(self, arm: EventTimes) -> str:
+        followed = arm.among(np.isfinite(arm.time))
+        return self.clock.text(KaplanMeier.of(EventTimes(followed.time, ~followed.event)).median[0])
+
+    def _currentness(self) -> list[list[str]]:
+        silences = [self.silence[own & ~self.times.event] for own in self.members.values()]
+        if not any(each.any() for each in silences):
+            return []
+        unit, pairs = (
+            "days" if self.dates else "time units",
+            zip(self.arms.values(), silences, strict=True),
+        )
+        decimals = 0 if self.dates else decimals_for(self.clock.span / 10)
+        quantiles = (np.quantile(each, [0.5, 0.9]) if each.size else None for each in silences)
+        return [
+            [
+                "Without the event, and last seen before the cutoff",
+                *(f"{np.count_nonzero(each):,}" for each in silences),
+            ],
+            [
+                f"Without the event: {unit} since the last contact, median (90th centile)",
+                *(
+                    "–" if q is None else f"{fixed(q[0], decimals)} ({fixed(q[1], decimals)})"
+                    for q in quantiles
+                ),
+            ],
+            [
+                "Completeness of follow-up",
+                *(
+                    percent(arm.person_time / (arm.person_time + gap.sum() or 1))
+                    for arm, gap in pairs
+                ),
+            ],
+        ]

@@ -1,0 +1,125 @@
+"""The parts of a report on one effect for each active arm, by several estimators."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from interlook.methods.numerics.pivots import pivot_of
+from interlook.report.context import ClosedContext
+from interlook.report.figures.boundaries import each_z_plot
+from interlook.report.figures.forest import Interval, forest_plot
+from interlook.report.model import Block, Figure, Section, Table
+from interlook.report.numbers import fixed
+from interlook.report.scales import Scale
+from interlook.report.wording import Wording
+from interlook.schemas.stored.results import EstimateResult
+
+_ONLY_THE_PLANS = "Only the plan's estimator, in bold, is tested against the boundary."
+EFFECTIVE_SIZE = (
+    "Effective size is the number of fully followed participants that would give that estimator "
+    "the same precision."
+)
+
+
+def strata_fact(strata: Sequence[str], words: Wording, use: str) -> list[tuple[str, str]]:
+    return [("Strata", f"{' × '.join(map(words.column, strata))}. {use}.")] if strata else []
+
+
+def null_in_words(scale: Scale, null: float) -> str:
+    return f"the margin, {scale.natural(null):g}" if null else "no effect"
+
+
+def each_against(control: str, others: list[str]) -> str:
+    return f"{', '.join(others) or 'each active arm'} against {control}"
+
+
+@dataclass(frozen=True)
+class Effects:
+    """`labels` names the estimators to show."""
+
+    context: ClosedContext
+    scale: Scale
+    labels: Mapping[str, str]
+
+    @property
+    def control(self) -> str:
+        return self.context.cohort.arms[0]
+
+    @property
+    def null(self) -> float:
+        return self.context.plan.analysis.null_value
+
+    @property
+    def fits(self) -> dict[str, dict[str, EstimateResult]]:
+        return {k: each for k, each in self.context.results.estimates.items() if k in self.labels}
+
+    @property
+    def primary(self) -> dict[str, EstimateResult]:
+        return self.fits[self.context.results.primary_estimator]
+
+    @property
+    def decimals(self) -> int:
+        return max(map(self.scale.decimals, self.primary.values()))
+
+    @property
+    def margin(self) -> str:
+        return self.scale.text(self.null, self.decimals)
+
+    def finding(self, worded: Callable[[bool], str]) -> str:
+        """`worded` says what an arm has, if its effect is the higher or if it is not."""
+        findings, results = [], self.context.results
+        for arm in results.crossed:
+            higher = pivot_of(results.test.quantities[arm]).z() > 0
+            findings.append(
+                f"an effect of {arm} {'above' if higher else 'below'} the margin of {self.margin}"
+                if self.null
+                else f"{worded(higher)} on {arm} than on {self.control}"
+            )
+        return ", and ".join(findings)
+
+    def in_words(self, of_the_outcome: str) -> str:
+        each = (
+            "{} against {}: {} (95% interval {})".format(
+                arm, self.control, *self.scale.written(fit)
+            )
+            for arm, fit in self.primary.items()
+        )
+        margin = f" The test is against a margin of {self.margin}." * bool(self.null)
+        return (
+            f"{self.scale.name}, {'; '.join(each)}. {of_the_outcome}{margin} The interval is not "
+            "adjusted for repeated looks."
+        )
+
+    def each_arm(self) -> list[Section]:
+        if len(self.primary) == 1:
+            return []
+        return [Section("Each arm against the boundary", [each_z_plot(self.context)])]
+
+    def side_by_side(
+        self, heading: str, cell: Callable[[EstimateResult], str], note: str
+    ) -> Section:
+        """The last column has this `heading`."""
+        chosen, blocks = self.context.results.primary_estimator, list[Block]()
+        for arm, like in self.primary.items():
+            intervals, rows = [], []
+            for name, by_arm in self.fits.items():
+                fit, label = by_arm[arm], self.labels[name]
+                intervals.append(Interval(label, *self.scale.interval(fit), name == chosen))
+                z = fixed(pivot_of(fit).z(self.null))
+                rows.append([label, *self.scale.written(fit, like), z, cell(fit)])
+            header = ["Estimator", self.scale.name, "95% interval", "Z", heading]
+            marked = [list(self.fits).index(chosen)]
+            caption, words = f"{arm} against {self.control}", f"{_ONLY_THE_PLANS} {note}"
+            blocks += [Table(caption, header, rows, words, marked=marked), *self._plot(intervals)]
+        return Section("The estimators side by side", blocks)
+
+    def _plot(self, intervals: list[Interval]) -> list[Figure]:
+        if len(intervals) == 1:
+            return []
+        scale, line = self.scale, "the margin" if self.null else "no effect"
+        return [
+            Figure(
+                f"The same estimates, with 95% intervals; the dotted line is {line}",
+                "A plot of the estimates and intervals in the table above.",
+                forest_plot(intervals, scale.name, scale.natural(self.null), ratio=scale.ratio),
+            )
+        ]

@@ -1,0 +1,202 @@
+"""The closed report's account of the time to an event."""
+
+from collections.abc import Sequence
+from math import exp
+
+from interlook.methods.numerics.pivots import Wald, interval_of
+from interlook.report.context import ClosedContext
+from interlook.report.model import Block, Paragraph, Section, Table
+from interlook.report.numbers import change, fixed, p_value
+from interlook.report.scales import Scale
+from interlook.report.sections.curves import FREE_UP_TO_THE_CUTOFF, Curves
+from interlook.report.sections.methods.against_control import (
+    EFFECTIVE_SIZE,
+    Effects,
+    each_against,
+    null_in_words,
+    strata_fact,
+)
+from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.wording import Wording
+from interlook.schemas.plan.survival import SurvivalAnalysis
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import EstimateResult
+
+_ESTIMATORS = {"unadjusted": "Unadjusted", "adjusted": "Adjusted for baseline terms"}
+_TWO_INTERVALS = (
+    "The 95% interval holds the ratios that the score test does not reject, so it always agrees "
+    "with Z. Wald's, which other programs print, comes from the standard error. It can differ a "
+    "little, and decides nothing."
+)
+_ASSUMES = (
+    "Randomised arms, and that within an arm the length of follow-up so far, dropout included, is "
+    "unrelated to the risk of the event. Whatever else ends follow-up, such as a competing event, "
+    "counts as censoring."
+)
+
+
+def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings, (control, *others) = _settings(plan), arms
+    scale, event = _scale(settings, unit), _event(settings, words)
+    null = null_in_words(scale, settings.null_value)
+    lines = [
+        f"{scale.name}, {each_against(control, others)}. {event} The null hypothesis is {null}."
+    ]
+    if settings.better:
+        is_bad = (settings.better == "lower") == settings.is_ratio
+        lines.append(
+            f"{'Fewer or later' if is_bad else 'More or earlier'} events count as benefit."
+        )
+    return lines
+
+
+def _settings(plan: Plan) -> SurvivalAnalysis:
+    assert isinstance(plan.analysis, SurvivalAnalysis)
+    return plan.analysis
+
+
+def _scale(settings: SurvivalAnalysis, unit: str) -> Scale:
+    if settings.is_ratio:
+        return Scale.of_ratio("Hazard ratio")
+    return Scale(f"Difference in restricted means, {unit}")
+
+
+def _event(settings: SurvivalAnalysis, words: Wording) -> str:
+    flag = f", where “{words.column(settings.censored)}” is 0" if settings.censored else ""
+    return f"The event is dated by “{words.column(settings.event_date)}”{flag}."
+
+
+class _SurvivalReport:
+    def __init__(self, context: ClosedContext) -> None:
+        self.context, self.settings, self.words = context, _settings(context.plan), context.words
+        self.results, unit = context.results, context.cover.cutoff.unit
+        self.effects = Effects(context, _scale(self.settings, unit), _ESTIMATORS)
+        self.curves = Curves(context, self.settings.event_date)
+        self.horizon = f"the first {self.settings.horizon or 0:g} {unit}"
+
+    def finding(self) -> str:
+        def worded(higher: bool) -> str:
+            if self.settings.is_ratio:
+                return f"a {'higher' if higher else 'lower'} hazard of the event"
+            return f"a {'longer' if higher else 'shorter'} mean time free of the event"
+
+        return self.effects.finding(worded)
+
+    def effect(self) -> list[Block]:
+        settings, plan, by_arm = self.settings, self.context.plan, self.results.details["by_arm"]
+        text = _event(settings, self.words)
+        if settings.horizon:
+            text += f" The means are of the time free of it in {self.horizon}."
+        counts = (f"{x['events']:,} of {x['enrolled']:,} on {arm}" for arm, x in by_arm.items())
+        planned = f", of the planned {plan.trial.max_events:,}" if plan.trial.max_events else ""
+        events = f"Events so far: {self.results.events:,}{planned}; {', '.join(counts)}."
+        if not (plan.subjects.last_contact or settings.censored):
+            text += f" {FREE_UP_TO_THE_CUTOFF}"
+        elif currentness := self.curves.currentness_in_words():
+            events += f" {currentness}"
+        return [Paragraph(self.effects.in_words(text)), Paragraph(events)]
+
+    def estimators(self) -> Section:
+        if self.settings.is_ratio:
+            section = self.effects.side_by_side("Wald's interval", self._wald, _TWO_INTERVALS)
+        else:
+            section = self.effects.side_by_side(
+                "Effective size", lambda x: fixed(x.effective_n, 0), EFFECTIVE_SIZE
+            )
+            section.blocks.insert(0, self._means())
+        if adjusted := self.effects.fits.get("adjusted"):
+            plain = self.effects.fits["unadjusted"]
+            each = (f"{change((plain[x].se / fit.se) ** 2)} for {x}" for x, fit in adjusted.items())
+            text = f"Adjustment changes the information (1 / variance) by {', and '.join(each)}."
+            section.blocks.append(Paragraph(f"{text} Both estimate the same effect."))
+        return section
+
+    def proportionality(self) -> list[Section]:
+        drifts = {arm: each for arm, each in self.results.details["drift"].items() if each}
+        clock = self.curves.clock
+        rows = [
+            [
+                arm,
+                clock.text(x["split"]),
+                fixed(exp(x["early"])),
+                fixed(exp(x["late"])),
+                p_value(x["p_value"]),
+            ]
+            for arm, x in drifts.items()
+        ]
+        header = ["", f"Median event, {clock.unit}", "Ratio up to then", "Ratio after", "p"]
+        note = (
+            "p is for a steady drift of the ratio with time. Below 0.01, it gives a warning. A "
+            "large p does not show that the hazards are proportional."
+        )
+        table = Table(
+            f"The hazard ratio against {self.effects.control}, early and late", header, rows, note
+        )
+        return [Section("Are the hazards proportional?", [table])] if rows else []
+
+    def methods(self) -> list[tuple[str, str]]:
+        settings, strata = self.settings, self.context.plan.subjects.strata
+        facts = self._hazard_ratio_facts() if settings.is_ratio else self._restricted_mean_facts()
+        use = (
+            "The arms are compared within each" if settings.is_ratio else "Among the adjusted terms"
+        )
+        return [
+            ("Outcome", f"The time from entry to the event. {_event(settings, self.words)}"),
+            *facts,
+            ("Baseline terms", self.words.expression(settings.baseline or "") or "None"),
+            *strata_fact(strata, self.words, use),
+            ("Curves", "Greenwood's variance, on the log(−log) scale"),
+            ("Assumes", _ASSUMES),
+        ]
+
+    def _hazard_ratio_facts(self) -> list[tuple[str, str]]:
+        settings, test = self.settings, "The log-rank score test"
+        estimator = f"unadjusted: Cox's model, with {settings.ties.capitalize()}'s method for ties"
+        if self.results.primary_estimator == "adjusted":
+            estimator = "adjusted: the ratio without covariates, made more precise by them"
+            test += ", less what the baseline terms explain (Ye, Shao and Yi, 2024)"
+        test += ", corrected for skewness and small samples" * settings.small_sample
+        information = "Events over all arms, over those planned"
+        return [
+            ("Statistic and intervals", test),
+            ("Estimator", estimator),
+            ("Information", information),
+        ]
+
+    def _restricted_mean_facts(self) -> list[tuple[str, str]]:
+        estimator = f"{self.results.primary_estimator}: the area between the Kaplan–Meier curves"
+        if self.results.primary_estimator == "adjusted":
+            estimator += ", less what the baseline terms predict (Tsiatis and Davidian, 2022)"
+        corrected = ", corrected for leverage, with a t reference" * self.settings.small_sample
+        return [
+            ("Statistic and intervals", f"Wald's, with a sandwich standard error{corrected}"),
+            ("Estimator", estimator),
+            ("Information", "Effective size, over the participants planned"),
+        ]
+
+    def _wald(self, fit: EstimateResult) -> str:
+        scale = self.effects.scale
+        return scale.limits(*interval_of(Wald(fit.estimate, fit.se)), self.effects.decimals)
+
+    def _means(self) -> Table:
+        areas = (curve.area(self.settings.horizon or 0.0) for curve in self.curves.curves)
+        row = ["Without covariates", *(fixed(area, self.effects.decimals) for area in areas)]
+        return Table(
+            f"Mean time free of the event in {self.horizon}", ["", *self.curves.arms], [row]
+        )
+
+
+def report(context: ClosedContext) -> MethodReport:
+    parts = _SurvivalReport(context)
+    settings, effects = parts.settings, parts.effects
+    mark = ("the horizon", settings.horizon) if settings.horizon else None
+    return MethodReport(
+        parts.finding(),
+        settings.null_value,
+        parts.effect(),
+        effects.scale,
+        [parts.curves.follow_up()],
+        [*effects.each_arm(), parts.estimators(), *parts.proportionality()],
+        parts.methods(),
+        pictures=[parts.curves.section(settings.landmarks, mark)],
+    )

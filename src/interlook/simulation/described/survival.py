@@ -1,0 +1,90 @@
+"""Times to an event: one normal variable a participant, mapped through the arm's hazard."""
+
+from math import ceil
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from interlook.errors import PlanError
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.survival.hazards import Hazard
+from interlook.schemas.plan.whole import Plan
+from interlook.simulation.described.population import Population
+from interlook.simulation.described.survival_in_bulk import look_at_all
+from interlook.simulation.trial import SimulatedTrial
+
+
+class Trials(Population):
+    keys = {"arms", "control_median", "control_hazards", "hazard_times", "effect_delay"}
+    keys |= {"dropout_rate"}
+
+    def __init__(self, plan: Plan, *, null: bool) -> None:
+        super().__init__(plan, null=null)
+        self.require_variables(self.analysis.baseline_variables)
+        control, effects, horizon = (
+            self._control(),
+            self.effects(self.arms[1:]),
+            self.analysis.horizon,
+        )
+        delay = 0.0 if null else self.settings.effect_delay
+        self.hazards = [control] + [
+            control.with_gain(x, horizon, delay, "simulation.effect")
+            if horizon
+            else control.times(x, delay)
+            for x in effects
+        ]
+        self.dropout = self._dropout_rates()
+        # A ratio that holds in each arm as a whole is not that within strata which predict events.
+        is_known = horizon or not (
+            delay or any(self.variables[x].correlation for x in plan.subjects.strata)
+        )
+        self.truth = {
+            arm: effect if is_known or not effect else None
+            for arm, effect in zip(self.arms[1:], effects, strict=True)
+        }
+        self.in_bulk = look_at_all if len(self.arms) == 2 and not horizon else None
+        events = plan.trial.max_events or 0
+        self.events = np.array([ceil(round(x * events, 6)) for x in plan.monitoring.looks])
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        (entry, arm), normal = self.enrol(rng), rng.normal(size=self.n)
+        columns = self.with_gaps(rng, self.covariates(rng, normal)[0])
+        arm, cumulative = self.in_strata(rng, arm, columns), -log_ndtr(normal)
+        time = np.choose(arm, [hazard.time_to(cumulative) for hazard in self.hazards])
+        with np.errstate(divide="ignore"):
+            stay = rng.exponential(size=self.n) / self.dropout[arm]
+        dates = np.where(time <= stay, self.after(entry, time), np.inf)
+        cutoffs = self.cutoffs or self._at_events(dates, entry[-1])
+        # Nothing is on file from after the last look.
+        is_seen = dates <= cutoffs[-1]
+        columns[self.analysis.event_date] = np.where(is_seen, dates, np.nan)
+        left = entry + (np.floor(stay) if self.has_dates else stay)
+        last = np.where(is_seen, dates, np.minimum(left, np.maximum(cutoffs[-1], entry)))
+        return SimulatedTrial(entry, columns, cutoffs, self.arms, arm, last_contact=last)
+
+    def _at_events(self, dates: Floats, last_entry: float) -> list[float]:
+        """A trial that never has enough events takes those looks at its last event."""
+        dates = np.sort(dates)
+        end = dates[dates < np.inf].max(initial=last_entry)
+        return np.minimum(dates[self.events - 1], end).tolist()
+
+    def _control(self) -> Hazard:
+        rates, times = self.settings.control_hazards, self.settings.hazard_times
+        if rates is None and not times:
+            return Hazard.with_median(self.assumed("control_median"))
+        if self.settings.control_median or len(rates or ()) != len(times) + 1:
+            raise PlanError(
+                "simulation.control_hazards needs one more value than hazard_times, and no "
+                "control_median beside it."
+            )
+        return Hazard(np.r_[0.0, times], np.array(rates))
+
+    def _dropout_rates(self) -> Floats:
+        design = self.plan.design
+        rates = self.settings.dropout_rate or (design.dropout_rate if design else 0.0,)
+        if len(rates) not in (1, len(self.arms)):
+            raise PlanError(
+                "simulation.dropout_rate needs one value, or one for each of "
+                f"{', '.join(self.arms)}."
+            )
+        return np.broadcast_to(rates, len(self.arms))

@@ -1,0 +1,53 @@
+"""When the looks still to come are likely to fall."""
+
+from collections.abc import Sequence
+from math import ceil, isfinite
+from typing import Any
+
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Analysis
+from interlook.methods.monitoring.projection import projected_time
+from interlook.methods.monitoring.rule import Boundary
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.guidance import NextLook
+from interlook.schemas.stored.results import Results
+
+_CENTURY = 36_500
+_OUT_OF_REACH = (
+    "At the pooled rates of enrolment, events and loss so far, the trial is more likely than not "
+    "never to reach its planned {} events. It may need more participants, or a final look with "
+    "fewer events."
+)
+
+
+def timetable(
+    plan: Plan, cohort: Cohort, analysis: Analysis, results: Results, ahead: Sequence[Boundary]
+) -> dict[str, Any]:
+    """As keys of the look's guidance."""
+    cutoff, reached = Cutoff.parse(results.cutoff), results.fraction_reached
+    planned, wanted = plan.trial.max_subjects, min(ahead[0].fraction, 1.0)
+    if (forecast := analysis.forecast) is None:
+        time = projected_time(
+            cohort.entry, cutoff.time, planned, reached, wanted, analysis.follow_up
+        )
+        when = None if time is None else _rounded(cutoff, time)
+        return {} if when is None else {"next_look": NextLook(fraction=wanted, time=when)}
+    if reached >= 1:
+        return {}
+    parts: dict[str, Any] = {}
+    for key, fraction in (("next_look", wanted), ("final_look", 1.0)):
+        events = ceil(round(analysis.effective_size * fraction / reached, 6))
+        when, low, high = (_rounded(cutoff, time) for time in forecast(events, planned))
+        if when is not None and low is not None:
+            parts[key] = NextLook(fraction=fraction, time=when, events=events, interval=(low, high))
+    return parts if "final_look" in parts else parts | {"omitted": [_OUT_OF_REACH.format(events)]}
+
+
+def _rounded(cutoff: Cutoff, time: float) -> str | float | None:
+    """None for a time too far off to write."""
+    if not isfinite(time) or (cutoff.is_date and time > cutoff.time + _CENTURY):
+        return None
+    if cutoff.is_date:
+        return cutoff.at(ceil(time)).json
+    return cutoff.at(float(f"{time:.4g}") if abs(time) < 1e3 else round(time)).json
