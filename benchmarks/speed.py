@@ -19,6 +19,7 @@ from benchmarks.gee_speed import forests, gee_fit
 from benchmarks.reading_speed import reading
 from benchmarks.simulation_speed import large_look, simulations, workers
 from benchmarks.smart_speed import smart_sandwich, smart_scaling
+from benchmarks.survival_speed import log_rank, survival_simulation
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
 from interlook.examples import TEMPLATES
@@ -117,6 +118,7 @@ def look() -> Iterator[bool]:
 
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
+EVERY += [log_rank, survival_simulation]
 EVERY += [large_look, workers, simulations]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 

@@ -12,7 +12,7 @@ from interlook import telemetry
 from interlook.cli.main import main
 from interlook.examples import DEMO
 from tests.small_trial import small_trial
-from tests.support import Run, Trial, take_demo_looks
+from tests.support import Run, Trial, quick_looks, take_demo_looks
 
 # With all the libraries loaded, frequent collections take a tenth of the time.
 gc.set_threshold(50_000)
@@ -30,6 +30,15 @@ def _own_home(tmp_path_factory):
         telemetry.switch_off()
         patch.setenv("INTERLOOK_HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _quick_unless_whole(request):
+    if request.node.get_closest_marker("whole"):
+        yield
+        return
+    with quick_looks():
         yield
 
 

@@ -4,6 +4,7 @@ import socket
 import sys
 import time
 from collections.abc import Callable
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ import interlook
 from interlook.examples import DEMO
 from interlook.flows.look import Confidential, LookRequest, take_look
 from interlook.flows.running.steps import run_directly
+from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.trial.options import LookOptions
 
 ROOT = Path(__file__).parent.parent
@@ -34,6 +36,19 @@ def wait_for(condition, seconds=240):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.05)
     return found
+
+
+@contextmanager
+def quick_looks():
+    """Figures are built but left blank, and pandas runs the checks. That halves a look's time.
+
+    Tests marked `whole` do without it, and one of them holds the two engines equal.
+    """
+    blank = '<svg xmlns="http://www.w3.org/2000/svg" width="400" height="100"/>'
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **keys: file.write(blank))
+        patch.setattr("interlook.tasks.validate.run_with_great_expectations", run_with_pandas)
+        yield
 
 
 def needs(program):

@@ -30,6 +30,7 @@ def test_the_api_imports_no_library_of_the_flow_or_the_reports():
 
 
 @pytest.mark.parametrize("method", TEMPLATES)
+@pytest.mark.whole
 def test_init_writes_a_trial_on_which_its_printed_commands_work(cli, tmp_path, method):
     folder = tmp_path / "my trial; $x"
     validate, look = (

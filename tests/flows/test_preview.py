@@ -32,6 +32,7 @@ def results(seen):
     return json.loads(seen["closed/results.json"])
 
 
+@pytest.mark.whole
 def test_it_depends_on_nothing_about_the_true_arms_but_their_names(small):
     small.add_to_plan('[report]\nbaseline = ["actual"]')
     frame, seen = subjects(effect=2), []

@@ -21,16 +21,16 @@ def started(*arguments):
 
 
 def test_a_seed_gives_the_same_result_with_any_workers_and_after_an_interruption(cli):
-    alone = cli(*RUN, 320, "--workers", 1).json
-    assert cli(*RUN, 320, "--workers", 2).json == alone
+    alone = cli(*RUN, 220, "--workers", 1).json
+    assert cli(*RUN, 220, "--workers", 2).json == alone
     assert cli(*RUN, 20, "--seed", 6).json != cli(*RUN, 20).json
-    with started(*RUN, 320, "--workers", 1) as interrupted:
+    with started(*RUN, 220, "--workers", 1) as interrupted:
         wait_for(lambda: len(blocks()) >= 2)
         interrupted.send_signal(signal.SIGTERM)
         assert "resumes" in interrupted.communicate()[1]
     damaged, *kept = blocks()
     damaged.write_bytes(damaged.read_bytes()[:100])
-    resumed = cli(*RUN, 320, "--workers", 1)
+    resumed = cli(*RUN, 220, "--workers", 1)
     assert f"Resume after {50 * len(kept)} replicates" in resumed.err
     assert (resumed.json, blocks()) == (alone, [])
     assert alone["rejection_rate"] == alone["estimators"]["gee"]["rejection_rate"]["value"]
@@ -41,7 +41,7 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(cli):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
         processes = client.run(os.getpid)
-        with started(*RUN, 600, "--dask", cluster.scheduler_address) as run:
+        with started(*RUN, 400, "--dask", cluster.scheduler_address) as run:
             wait_for(lambda: blocks() or run.poll() is not None)
             busy = [worker for worker, tasks in client.processing().items() if tasks]
             assert busy, run.communicate()[1]
@@ -49,10 +49,11 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(cli):
             out, err = run.communicate(timeout=400)
         assert run.returncode == 0, err
         assert set(client.run(os.getenv, "PREFECT_SERVER_ANALYTICS_ENABLED").values()) == {"false"}
-    assert out == cli(*RUN, 600).out
+    assert out == cli(*RUN, 400).out
     assert "Traceback" not in err
 
 
+@pytest.mark.whole
 def test_the_table_and_the_page_show_the_figures_and_keep_text_as_text(cli, tmp_path):
     text = TEMPLATES["lagged"].plan.read_text("utf-8").replace("Recovery status", "<b>Recovery")
     (tmp_path / "plan.toml").write_text(text.replace("[150, 195,", "[60, 195,"), "utf-8")

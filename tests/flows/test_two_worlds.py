@@ -62,6 +62,7 @@ def test_a_trial_that_crossed_looks_like_one_that_did_not(tmp_path, cli, webhook
         assert "What the committee decided then is not on record" in trials[name].page_one(1)
 
 
+@pytest.mark.whole
 def test_no_public_byte_can_test_a_guess_at_a_closed_file(tmp_path, cli, webhook):
     """The guess is as good as can be: the very same trial, taken again."""
     trials = [small_trial(tmp_path / name, cli) for name in ("real", "guess")]

@@ -33,6 +33,7 @@ def test_every_look_agrees(example, tmp_path, cli):
             "toenail/available",
             "toenail/imputed",
             "cdisc-pilot/cibic",
+            "cdisc-pilot/skin-event",
             "pain-smart/superiority",
         )
     ],

@@ -34,6 +34,7 @@ def public_content(trial):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.whole
 def test_permuting_the_arms_changes_nothing_public(case, tmp_path, cli):
     example, columns = CASES[case]
     trial = Trial.copy_of(example, tmp_path, cli)
@@ -86,6 +87,7 @@ def test_a_column_that_would_undo_the_mask_is_refused(udca):
 
 
 @pytest.mark.parametrize(("alternative", "kind"), [("two-sided", "full"), ("less", "names")])
+@pytest.mark.whole
 def test_masked_arms_keep_their_letters_and_the_key_is_a_file_of_its_own(
     udca, cli, alternative, kind
 ):

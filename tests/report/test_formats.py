@@ -15,7 +15,7 @@ from interlook.flows.look import LookRequest, take_look
 from interlook.flows.running.steps import run_directly
 from interlook.report.model import Report, Section, Table
 from interlook.report.render.csv_tables import to_csv_files
-from tests.support import ROOT, Trial, needs
+from tests.support import ROOT, Trial, needs, quick_looks
 
 LONG = "Ursodeoxycholic_acid_13_to_15_milligrams_per_kilogram_each_day <b>in divided doses</b>"
 CONTROL = "プラセボ 安慰剂 위약 Плацебо"
@@ -32,11 +32,14 @@ def awkward(tmp_path_factory):
     trial.edit_plan('"Placebo"', f'"{CONTROL}"')
     trial.edit_plan("primary biliary cirrhosis", "primary biliary cirrhosis, " * 15)
     trial.edit_plan("alpha = 0.025", "alpha = 0.001")
-    for day in np.datetime64("1990-11-01") + 30 * np.arange(20):
-        filed = take_look(
-            LookRequest(trial.plan, trial.snapshot, str(day), trial.archive), run_directly
-        )
-    return filed.folder
+    *earlier, last = (
+        LookRequest(trial.plan, trial.snapshot, str(day), trial.archive)
+        for day in np.datetime64("1990-11-01") + 30 * np.arange(20)
+    )
+    with quick_looks():
+        for request in earlier:
+            take_look(request, run_directly)
+    return take_look(last, run_directly).folder
 
 
 def test_the_pdf_is_archival_with_a_first_page_that_stands_alone(awkward):

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.monitoring.power import futility_of
 from interlook.methods.monitoring.rule import Rule
 from interlook.schemas.plan.monitoring import Monitoring
@@ -35,6 +34,8 @@ AWKWARD = text_of(
     ('# id = "USUBJID"', 'id = ["site", "number"]'),
 )
 PLANS = {"lagged": AWKWARD, "smart": text_of("smart")}
+ADTTE = ('last_contact = "last_contact"', ""), ("better =", 'censored = "CNSR"\nbetter =')
+PLANS["survival"] = text_of("survival", *ADTTE)
 PLANS["gee"] = text_of("gee", ("# count = 30", "count = 4"), ("tipping_point =", "# "))
 
 
@@ -124,11 +125,7 @@ def test_solving_boundaries_late_changes_no_decision(values, boundary, futility)
     rule = Rule(settings, futility=futility_of(settings, settings.beta))
     pairs = enumerate(zip(values, rule.replay(fractions, final=True), strict=True))
     decisions = ((k, rule.decision(z, each, final=k == 3)) for k, (z, each) in pairs)
-    tested = Estimate(("a",), np.zeros(1), np.eye(1), np.eye(1), 1)
-    looks = [
-        Look(k, Statistic("z", z, tested, independent_increments=True), fractions[k], k == 3)
-        for k, z in enumerate(values)
-    ]
+    looks = [Look(k, z, fractions[k], k == 3) for k, z in enumerate(values)]
     look, decision = stopping_look(settings, looks, 0)
     assert (look.number, decision) == next(each for each in decisions if each[1] != "continue")
 

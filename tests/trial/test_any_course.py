@@ -23,7 +23,6 @@ from interlook.flows.look import compute
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
 from interlook.schemas.stored.results import Results
-from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.history import History
@@ -187,6 +186,5 @@ class Course(RuleBasedStateMachine):
         assert last.decision != "continue"
 
 
-def test_any_course(monkeypatch):
-    monkeypatch.setattr("interlook.tasks.validate.run_with_great_expectations", run_with_pandas)
+def test_any_course():
     run_state_machine_as_test(Course, settings=settings(max_examples=100, stateful_step_count=10))

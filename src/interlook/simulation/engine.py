@@ -15,11 +15,12 @@ from interlook.methods.table import prepare
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.stopping import Look, stopping_look
-from interlook.simulation.trial import Cutter, SimulatedTrial
+from interlook.simulation.streams import Streams, stream
+from interlook.simulation.trial import Cutter
 from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
 
-# So many participants at a time stay in a processor's cache.
-_IN_BULK = 30_000
+# So many participants at a time spread numpy's overhead, and need little memory.
+_IN_BULK = 60_000
 
 
 def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
@@ -31,23 +32,17 @@ def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
 
 
 def _together(scenario: Scenario, cut: Cutter, seed: int, numbers: range) -> Replicates:
-    trials = [scenario.trial(seed, number) for number in numbers]
-    kept, done = _blank(scenario, len(trials), trials[0][0]), [False] * len(trials)
-    if scenario.in_bulk:
-        done = scenario.in_bulk(scenario, [data for data, _ in trials], kept).tolist()
-    for position, (data, own_seed) in enumerate(trials):
+    if scenario.in_bulk is None:
+        return Replicates.joined([_Trial(scenario, cut, seed, n).run() for n in numbers])
+    kept, done = scenario.in_bulk(scenario, Streams([stream(seed, n) for n in numbers]))
+    values, fractions = kept.statistic.tolist(), kept.fraction.tolist()
+    for position, number in enumerate(numbers):
         if not done[position]:
-            kept.replace_one(position, _Trial(scenario, cut, data, own_seed).run())
+            kept.replace_one(position, _Trial(scenario, cut, seed, number).run())
             continue
-        for e in range(kept.statistic.shape[1]):
-            figures = (each[position, e].tolist() for each in (kept.statistic, kept.fraction))
-            _stop(scenario, kept, (position, e), _plain_looks(scenario, *figures), own_seed)
+        for e, each in enumerate(zip(values[position], fractions[position], strict=True)):
+            _stop(scenario, kept, (position, e), _plain_looks(scenario, *each), seed)
     return kept
-
-
-def _blank(scenario: Scenario, n: int, like: SimulatedTrial) -> Replicates:
-    shape = len(scenario.estimators), len(like.cutoffs), len(scenario.truth)
-    return Replicates.blank(n, *shape, len(scenario.monitoring))
 
 
 def _plain_looks(scenario: Scenario, values: list[float], fractions: list[float]) -> list[Look]:
@@ -68,9 +63,10 @@ def _stop(
 
 
 class _Trial:
-    def __init__(self, scenario: Scenario, cut: Cutter, data: SimulatedTrial, seed: int) -> None:
+    def __init__(self, scenario: Scenario, cut: Cutter, seed: int, number: int) -> None:
         self.scenario, self.cut, self.names = scenario, cut, scenario.estimators
-        self.data, self.seed, self.kept = data, seed, _blank(scenario, 1, data)
+        self.data, self.seed = scenario.trial(seed, number)
+        self.kept = scenario.blank(1, len(self.data.cutoffs))
         self.looks: dict[str, list[Look]] = {name: [] for name in self.names}
         self.memory: Mapping[str, Any] = {}
 

@@ -1,6 +1,6 @@
 """A plan, and a way to draw trials for it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.replicates import Replicates
+from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import SimulatedTrial
 
 
@@ -17,7 +18,8 @@ class Scenario:
     """`truth` is each tested quantity's value, where known; the repr of `draw` must identify it.
 
     Enrolment begins at `start`. Each of `rules` monitors the same estimates, and `only` may narrow
-    the estimators. `in_bulk` takes the looks of many trials at once, and says for which it could.
+    the estimators. `in_bulk` draws many trials and takes their looks at once, and says for which
+    that holds.
     """
 
     plan: Plan
@@ -48,8 +50,12 @@ class Scenario:
 
     def trial(self, seed: int, replicate: int) -> tuple[SimulatedTrial, int]:
         """With the seed that stands for its plan's `trial.seed`."""
-        rng = np.random.default_rng([seed, replicate])
+        rng = stream(seed, replicate)
         return self.draw(rng), int(rng.integers(2**31))
+
+    def blank(self, trials: int, looks: int) -> Replicates:
+        shape = len(self.estimators), looks, len(self.truth), len(self.monitoring)
+        return Replicates.blank(trials, *shape)
 
     def plain(self) -> "Scenario":
         """As in the papers: no small-sample correction, and their theorems across looks."""
@@ -67,4 +73,4 @@ class Scenario:
         return replace(self, rules=tuple(Monitoring.model_validate({**own, **c}) for c in changes))
 
 
-InBulk = Callable[[Scenario, Sequence[SimulatedTrial], Replicates], Flags]
+InBulk = Callable[[Scenario, Streams], tuple[Replicates, Flags]]

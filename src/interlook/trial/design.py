@@ -118,7 +118,7 @@ def _look_times(
     if times[-1] is None:
         return times, [_NEVER.format(plan.trial.max_subjects, ceil(size))]
     events = plan.trial.max_events
-    return times, [_OTHER_EVENTS.format(events)] * bool(events and events != ceil(size))
+    return times, [_OTHER_EVENTS.format(events)] if events and events != ceil(size) else []
 
 
 def _drift_of_one(assumed: Expected, rule: Monitoring) -> float:

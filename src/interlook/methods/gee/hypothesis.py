@@ -2,27 +2,18 @@
 
 import ast
 import cmath
-import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from interlook.errors import DataError, PlanError, suggestion
+from interlook.methods.numerics.arithmetic import ARITHMETIC
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import independent_columns
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
 _FUNCTIONS = {"exp": cmath.exp, "log": cmath.log, "sqrt": cmath.sqrt}
 _STEP = 1e-30
 
@@ -100,10 +91,10 @@ def _value(node: ast.expr, point: Any) -> complex:
             return complex(number)
         case ast.Name(id=name):
             return complex(point[int(name[1:])])
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_value(operand, point))
-        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_value(left, point), _value(right, point))
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in ARITHMETIC:
+            return ARITHMETIC[type(op)](_value(operand, point))
+        case ast.BinOp(op=op, left=left, right=right) if type(op) in ARITHMETIC:
+            return ARITHMETIC[type(op)](_value(left, point), _value(right, point))
         case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _FUNCTIONS:
             return _FUNCTIONS[name](_value(argument, point))
     raise ValueError(ast.unparse(node))

@@ -41,6 +41,10 @@ class Design:
         return tuple(self.spec.column_names)
 
     @property
+    def without_intercept(self) -> Floats:
+        return self.columns[:, [name != "Intercept" for name in self.names]]
+
+    @property
     def state(self) -> Any:
         """The centres, scales and knots that the data chose, as JSON."""
         return _to_json(self.spec.transform_state)
@@ -93,8 +97,7 @@ def term_columns(formula: str, records: Records, *, every_level: bool = False) -
     """The formula's columns (rows, terms), without an intercept."""
     if not len(records.rows):
         return np.empty((0, 0))
-    terms = design(formula, records, every_level=every_level)
-    return terms.columns[:, [name != "Intercept" for name in terms.names]]
+    return design(formula, records, every_level=every_level).without_intercept
 
 
 def filled(records: Records) -> Records:

@@ -5,7 +5,10 @@ A `df` of None means the large-sample reference.
 
 from math import copysign, log1p, sqrt
 
+import numpy as np
 from scipy import special
+
+from interlook.methods.numerics.arrays import Floats
 
 
 def z_from_t(t: float, df: float | None) -> float:
@@ -15,6 +18,13 @@ def z_from_t(t: float, df: float | None) -> float:
     tail = float(special.stdtr(df, -abs(t)))
     # Where the tail underflows, the two scales are related like this to many digits.
     return copysign(-float(special.ndtri(tail)) if tail > 0 else sqrt(df * log1p(t * t / df)), t)
+
+
+def each_z_from_t(t: Floats, df: Floats) -> Floats:
+    z = np.copysign(special.ndtri(special.stdtr(df, -np.abs(t))), t)
+    for far in np.flatnonzero(np.isinf(z)):
+        z[far] = z_from_t(t[far], df[far])
+    return z
 
 
 def chi2_from_wald(wald: float, size: int, df: float | None) -> float:

@@ -14,7 +14,7 @@ _MOST_GAIN = 0.99
 
 @dataclass(frozen=True)
 class Explained:
-    """The score falls by `shift` (B,), and its variance by the share `gain` (B,).
+    """The score falls by `shift` (B,) standard deviations, and its variance by the share `gain`.
 
     `slopes` (B, p) are the sum of both arms', and `df` (B,) gives a t reference. Where the terms
     could not be `used`, nothing is explained.
@@ -71,7 +71,7 @@ class Adjustment:
                 gain = explained / variance
         used &= gain < _MOST_GAIN
         slopes *= used[:, None]
-        shift = (self.imbalance * slopes).sum(axis=1)
+        shift = (self.imbalance * slopes).sum(axis=1) / np.sqrt(np.where(used, variance, 1))
         df = df if df is None else np.where(used, df, 1.0)
         return Explained(shift, np.where(used, gain, 0.0), slopes, used, df)
 

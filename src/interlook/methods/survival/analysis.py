@@ -131,7 +131,7 @@ class SurvivalData:
         active, terms, settings = arm[members], self.baseline[members], self.settings
         if self.to_horizon:
             follow_up, strata = self.to_horizon.among(members), self.strata_terms[members]
-            return RestrictedMean(follow_up, active, terms, strata, settings.small_sample)
+            return RestrictedMean(follow_up, active, terms, strata, settings)
         times, stratum = self.times.among(members), self.strata.of[members]
         return HazardRatio(times, active, stratum, unit_sized(terms), settings)
 

@@ -45,7 +45,9 @@ class EventTable:
 
     def total(self, values: Floats) -> Floats:
         """(B,) from (K,)."""
-        return np.bincount(self.trial, values, self.trials).astype(float, copy=False)
+        sums, (present, starts) = np.zeros(self.trials), self._extent
+        sums[present] = np.add.reduceat(values, starts)
+        return sums
 
     def expected_share(self, effect: Floats) -> Floats:
         """(K,) the chance that an event is on the active arm."""
@@ -121,6 +123,12 @@ class EventTable:
         names = ("trial", "time", "control", "active", "events", "active_events")
         kept = {name: getattr(self, name)[rows] for name in names}
         return EventTable(self.trials, first=np.r_[0, np.cumsum(rows)][self.first[rows]], **kept)
+
+    @cached_property
+    def _extent(self) -> tuple[Integers, Integers]:
+        """The trials that have rows, and where those start."""
+        starts = np.flatnonzero(np.diff(self.trial, prepend=-1))
+        return self.trial[starts], starts
 
     def _tie_factor(self, effect: Floats) -> Floats:
         size = self.control + np.exp(effect)[self.trial] * self.active

@@ -47,6 +47,8 @@ class Hazard:
         return float(np.exp(-self._passed) @ (-np.expm1(-self.rates * widths) / self.rates))
 
     def time_to(self, cumulative: Floats) -> Floats:
+        if len(self.rates) == 1:
+            return cumulative / self.rates[0]
         piece = self._passed.searchsorted(cumulative, "right") - 1
         return self.starts[piece] + (cumulative - self._passed[piece]) / self.rates[piece]
 

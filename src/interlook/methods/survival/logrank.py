@@ -8,13 +8,11 @@ import numpy as np
 
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import unskewed
-from interlook.methods.numerics.reference import z_from_t
+from interlook.methods.numerics.reference import each_z_from_t
 from interlook.methods.survival.adjustment import Adjustment, Explained
 from interlook.methods.survival.event_table import EventTable, Moments
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.methods.survival.settings import Settings
-
-_Z_FROM_T = np.vectorize(z_from_t, otypes=[float])
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class LogRank:
             self.table.score(self.breslow),
         )
         explained = adjustment.explain(outcomes, information, small_sample=small_sample)
-        estimate = self.table.solve(explained.shift, self.breslow)
+        estimate = self.table.solve(explained.shift * np.sqrt(information), self.breslow)
         _, there = self.table.score(estimate)
         left = there - explained.gain * information
         # The gain is a share of the information at the plain estimate, which may be the larger.
@@ -79,9 +77,9 @@ class LogRank:
         variance = np.where(has_information, moments.variance, 1.0)
         z = moments.score / np.sqrt(variance)
         if explained:
-            z = (z - explained.shift / np.sqrt(variance)) / np.sqrt(1 - explained.gain)
+            z = (z - explained.shift) / np.sqrt(1 - explained.gain)
             if explained.df is not None:
-                z = np.where(explained.used, _Z_FROM_T(z, explained.df), z)
+                z = np.where(explained.used, each_z_from_t(z, explained.df), z)
         if self.settings.small_sample:
             z = unskewed(
                 z + moments.with_variance / variance**1.5 / 2, moments.third / variance**1.5

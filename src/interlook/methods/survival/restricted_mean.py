@@ -1,6 +1,10 @@
-"""The mean time free of the event up to a horizon, as a time-lagged outcome."""
+"""The mean time free of the event up to a horizon, as a time-lagged outcome.
 
-from dataclasses import dataclass, replace
+As a share of the horizon, that time varies with its mean much as a binary outcome does. So the
+small-sample test is that of a risk difference, with the variance that these data show.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,18 +17,20 @@ from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.comparison import Comparison
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.score_curve import ScoreCurve
+from interlook.methods.survival.settings import Settings
 
 _AS_LAGGED = {"unadjusted": "ipw", "adjusted": "aipw1"}
 _NO_EVENTS = (
-    "One arm has no event before the horizon. It is given the other's variance, and no baseline "
-    "terms are used."
+    "One arm's times are all the same, as when it has no event before the horizon. The test and "
+    "the interval allow for that, and use no baseline terms."
 )
 
 
 @dataclass(frozen=True)
 class _Estimand:
     small_sample: bool
-    effect: str = "mean-difference"
+    effect: str = "risk-difference"
     conditional: bool = False
 
 
@@ -32,7 +38,9 @@ def up_to(horizon: float, times: EventTimes, cohort: Cohort) -> FollowUp:
     """The outcome is known at the event, or on reaching the horizon."""
     known, time = times.event | (times.time >= horizon), np.minimum(times.time, horizon)
     due, nobody = elapsed(cohort.cutoff, cohort.entry) >= horizon, np.zeros_like(known)
-    return FollowUp(time, known, np.where(known, time, 0.0), due, nobody, nobody, 0.0 * nobody)
+    return FollowUp(
+        time, known, np.where(known, time / horizon, 0.0), due, nobody, nobody, 0.0 * nobody
+    )
 
 
 def require_reached(horizon: float, arms: list[EventTimes], source: str) -> None:
@@ -51,7 +59,7 @@ class RestrictedMean:
     """All arrays are of the two arms' participants."""
 
     def __init__(
-        self, follow_up: FollowUp, active: Flags, terms: Floats, strata: Floats, small_sample: bool
+        self, follow_up: FollowUp, active: Flags, terms: Floats, strata: Floats, settings: Settings
     ) -> None:
         no_visits = Steps(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
         self.comparison = Comparison(
@@ -60,12 +68,21 @@ class RestrictedMean:
             active,
             [(terms, no_visits)],
             strata,
-            _Estimand(small_sample),
+            _Estimand(settings.small_sample),
             EDITION,
         )
+        self.horizon, self.null = settings.horizon or 1.0, settings.null_value
         known = follow_up.outcome[follow_up.known]
         self.is_informed = bool(known.size and np.ptp(known))
 
     def fit(self, estimator: str) -> Fit:
-        fit = self.comparison.fit(_AS_LAGGED[estimator])
-        return replace(fit, notes=(_NO_EVENTS,)) if self.comparison.unvarying else fit
+        fit, horizon = self.comparison.fit(_AS_LAGGED[estimator]), self.horizon
+        beta, variance, curve = fit.beta * horizon, fit.variance * horizon**2, None
+        if score := fit.score:
+            # At the very ends no variance is left.
+            reach = horizon * (1 - 1e-6)
+            curve = ScoreCurve.of(
+                lambda x: score.z(x / horizon), beta, variance**0.5, self.null, reach
+            )
+        notes = (_NO_EVENTS,) if self.comparison.unvarying else ()
+        return Fit(beta, variance, fit.influence * horizon, fit.effective_n, fit.df, curve, notes)

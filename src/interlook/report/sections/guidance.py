@@ -46,14 +46,15 @@ def _forecast(coming: NextLook, final: NextLook | None) -> Table:
     rows = []
     for name, look in (looks | ({"Final look": final} if final else {})).items():
         low, high = look.interval or ("", "")
-        limits = f"{low} or later, or never" if high is None else f"{low} to {high}"
-        rows.append([name, fixed(look.events or 0, 0), str(look.time), limits])
+        rows.append(
+            [name, fixed(look.events or 0, 0), *map(str, (look.time, low, high or "never"))]
+        )
     note = (
         "From the rates of enrolment, events and loss so far, with the arms pooled. It takes the "
         "latest hazard to hold from now on, and allows for no delay in reporting."
     )
     header = ["", "Events", "Expected " + ("on" if isinstance(coming.time, str) else "at time")]
-    return Table("When the events will be in", [*header, "95% interval"], rows, note)
+    return Table("When the events will be in", [*header, "95% interval, from", "to"], rows, note)
 
 
 def _after_a_stop(

@@ -32,8 +32,13 @@ def _flow(context: ClosedContext) -> Section:
     )
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
     if context.plan.subjects.last_contact:
-        ended = np.bincount(groups.of, cohort.followed_until < cohort.cutoff, len(groups.names))
-        rows.append(["Last contact before the cutoff", *map(count_and_share, ended, groups.sizes)])
+        events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]
+        is_early = (cohort.followed_until < cohort.cutoff) & cohort.subjects.gaps(events).all(
+            axis=1
+        )
+        ended = np.bincount(groups.of, is_early, len(groups.names))
+        label = "Last contact before the cutoff" + ", without the event" * bool(events)
+        rows.append([label, *map(count_and_share, ended, groups.sizes)])
     table = Table("By arm", ["", *groups.names], rows)
     return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), table])
 

@@ -75,7 +75,7 @@ class Trials(Population):
         normal = rng.normal(size=(self.n, len(self.times))) @ np.linalg.cholesky(self.within).T
         overall = normal.sum(axis=1) / np.sqrt(self.within.sum())
         subjects, visits = self.covariates(rng, overall, normal)
-        arm = self.in_strata(rng, arm, subjects)
+        arm = self.in_strata(rng, arm, self.strata(subjects, arm))
         visits[self.analysis.outcome] = np.ones(normal.size)
         time = self.after(entry[:, None], self.times)
         rows = VisitRows.of(time, np.ones(normal.shape, dtype=bool), visits, self.labels)

@@ -3,19 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from math import prod
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from interlook.errors import PlanError, suggestion
-from interlook.methods.common.strata import crossed
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.records import positions_among
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.simulation import Variable
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.blocks import block_of, in_blocks
 from interlook.simulation.scenario import InBulk
+from interlook.simulation.streams import Random
 from interlook.simulation.trial import SimulatedTrial, labelled
 
 _COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "variables"}
@@ -104,19 +106,40 @@ class Population(ABC):
             if (variable.each_visit or variable.at_visits) and name not in at_visits:
                 raise PlanError(f"simulation.variables.{name} cannot vary by visit in this plan.")
 
-    def enrol(self, rng: np.random.Generator) -> tuple[Floats, Integers]:
+    def enrol(self, rng: Random) -> tuple[Floats, Integers]:
         """Entry times, in order, and arms by simple randomisation."""
         entry = np.interp(np.sort(rng.random(self.n)), self.entered, self.periods)
         arm = self._shares_up_to.searchsorted(rng.random(self.n), "right")
         return np.floor(entry) if self.has_dates else entry, arm
 
-    def in_strata(
-        self, rng: np.random.Generator, arm: Integers, columns: Mapping[str, Any]
-    ) -> Integers:
+    def strata(self, columns: Mapping[str, Any], like: Integers) -> Integers:
+        stratum = np.zeros_like(like)
+        for name in self.plan.subjects.strata:
+            levels = self._levels[name]
+            stratum = stratum * len(levels) + positions_among(
+                levels.tolist(), columns[name].ravel()
+            ).reshape(like.shape)
+        return stratum
+
+    def in_strata(self, rng: Random, arm: Integers, stratum: Integers) -> Integers:
         """If the plan has strata, arms by permuted blocks within those in place of `arm`."""
-        if not (names := self.plan.subjects.strata):
-            return arm
-        return in_blocks(rng, crossed(columns, names, self.n), self._block)
+        count = prod(len(self._levels[name]) for name in self.plan.subjects.strata)
+        return in_blocks(rng, stratum, count, self._block) if self.plan.subjects.strata else arm
+
+    @cached_property
+    def _levels(self) -> dict[str, Any]:
+        """Of each variable with shares, as a look would parse them."""
+        found = {}
+        for name, levels in ((k, list(x.shares)) for k, x in self.variables.items() if x.shares):
+            is_label = self._kinds[name] == "label" or not all(map(_is_number, levels))
+            found[name] = np.array(levels, dtype=object).astype(object if is_label else float)
+        return found
+
+    @cached_property
+    def _cuts(self) -> dict[str, Floats]:
+        """The normal scores that part those levels."""
+        totals = {k: np.cumsum([*x.shares.values()]) for k, x in self.variables.items() if x.shares}
+        return {name: ndtri(each[:-1] / each[-1]) for name, each in totals.items()}
 
     @cached_property
     def _block(self) -> Integers:
@@ -135,7 +158,7 @@ class Population(ABC):
         return {name: np.where(lost, entry + time, np.nan)} if name else {}
 
     def covariates(
-        self, rng: np.random.Generator, outcome: Floats, at_visits: Floats | None = None
+        self, rng: Random, outcome: Floats, at_visits: Floats | None = None
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """The subjects' and the visits' columns, given standard normal outcomes (n,) and (n, T)."""
         subjects, visits = {}, {}
@@ -154,16 +177,11 @@ class Population(ABC):
         gaps = {k: rng.random(len(x)) < self.variables[k].missing for k, x in columns.items()}
         return {k: np.where(gaps[k], np.nan, x) if gaps[k].any() else x for k, x in columns.items()}
 
-    def _values(
-        self, rng: np.random.Generator, name: str, variable: Variable, outcome: Floats
-    ) -> Any:
+    def _values(self, rng: Random, name: str, variable: Variable, outcome: Floats) -> Any:
         tie = variable.correlation
-        normal = tie * outcome + np.sqrt(1 - tie**2) * rng.normal(size=len(outcome))
+        normal = tie * outcome + np.sqrt(1 - tie**2) * rng.standard_normal(outcome.shape[-1])
         if variable.shares:
-            levels, shares = list(variable.shares), np.cumsum(list(variable.shares.values()))
-            values = labelled(levels, ndtri(shares[:-1] / shares[-1]).searchsorted(normal))
-            is_label = self._kinds[name] == "label" or not all(map(_is_number, levels))
-            return values if is_label else values.astype(float)
+            return self._levels[name][self._cuts[name].searchsorted(normal)]
         if variable.distribution == "normal":
             return variable.mean + variable.sd * normal
         spread = np.sqrt(np.log1p((variable.sd / variable.mean) ** 2))

@@ -3,14 +3,17 @@
 from math import ceil
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.survival.hazards import Hazard
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population
-from interlook.simulation.described.survival_in_bulk import look_at_all
+from interlook.simulation.described.survival_in_bulk import Drawn, look_at_all
+from interlook.simulation.replicates import Replicates
+from interlook.simulation.scenario import Scenario
+from interlook.simulation.streams import Random, Streams
 from interlook.simulation.trial import SimulatedTrial
 
 
@@ -42,31 +45,53 @@ class Trials(Population):
             arm: effect if is_known or not effect else None
             for arm, effect in zip(self.arms[1:], effects, strict=True)
         }
-        self.in_bulk = look_at_all if len(self.arms) == 2 and not horizon else None
+        if (
+            len(self.arms) == 2
+            and not horizon
+            and not any(x.missing for x in self.variables.values())
+        ):
+            self.in_bulk = self._look_at_all
         events = plan.trial.max_events or 0
         self.events = np.array([ceil(round(x * events, 6)) for x in plan.monitoring.looks])
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
-        (entry, arm), normal = self.enrol(rng), rng.normal(size=self.n)
-        columns = self.with_gaps(rng, self.covariates(rng, normal)[0])
-        arm, cumulative = self.in_strata(rng, arm, columns), -log_ndtr(normal)
+        drawn = self._draw(rng)
+        columns = self.with_gaps(rng, drawn.columns) | {self.analysis.event_date: drawn.dates}
+        return SimulatedTrial(
+            drawn.entry,
+            columns,
+            drawn.cutoffs.tolist(),
+            self.arms,
+            drawn.arm,
+            None,
+            drawn.last_contact,
+        )
+
+    def _look_at_all(self, scenario: Scenario, streams: Streams) -> tuple[Replicates, Flags]:
+        return look_at_all(scenario, self._draw(streams))
+
+    def _draw(self, rng: Random) -> Drawn:
+        (entry, arm), normal = self.enrol(rng), rng.standard_normal(self.n)
+        columns, _ = self.covariates(rng, normal)
+        arm = self.in_strata(rng, arm, stratum := self.strata(columns, arm))
+        cumulative = -np.log(ndtr(normal))
         time = np.choose(arm, [hazard.time_to(cumulative) for hazard in self.hazards])
         with np.errstate(divide="ignore"):
-            stay = rng.exponential(size=self.n) / self.dropout[arm]
+            stay = rng.standard_exponential(self.n) / self.dropout[arm]
         dates = np.where(time <= stay, self.after(entry, time), np.inf)
-        cutoffs = self.cutoffs or self._at_events(dates, entry[-1])
+        cutoffs = self._cutoffs(dates, entry)
         # Nothing is on file from after the last look.
-        is_seen = dates <= cutoffs[-1]
-        columns[self.analysis.event_date] = np.where(is_seen, dates, np.nan)
+        is_seen = dates <= (end := cutoffs[..., -1:])
         left = entry + (np.floor(stay) if self.has_dates else stay)
-        last = np.where(is_seen, dates, np.minimum(left, np.maximum(cutoffs[-1], entry)))
-        return SimulatedTrial(entry, columns, cutoffs, self.arms, arm, last_contact=last)
+        last = np.where(is_seen, dates, np.minimum(left, np.maximum(end, entry)))
+        return Drawn(entry, arm, stratum, columns, np.where(is_seen, dates, np.nan), last, cutoffs)
 
-    def _at_events(self, dates: Floats, last_entry: float) -> list[float]:
+    def _cutoffs(self, dates: Floats, entry: Floats) -> Floats:
         """A trial that never has enough events takes those looks at its last event."""
-        dates = np.sort(dates)
-        end = dates[dates < np.inf].max(initial=last_entry)
-        return np.minimum(dates[self.events - 1], end).tolist()
+        if self.cutoffs:
+            return np.broadcast_to(self.cutoffs, (*entry.shape[:-1], len(self.cutoffs)))
+        end = np.where(dates < np.inf, dates, entry).max(axis=-1, keepdims=True)
+        return np.minimum(np.sort(dates)[..., self.events - 1], end)
 
     def _control(self) -> Hazard:
         rates, times = self.settings.control_hazards, self.settings.hazard_times

@@ -1,76 +1,84 @@
 """The looks of many two-arm trials of a hazard ratio, taken at once by a real look's estimators."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from interlook.methods.cohort import elapsed
-from interlook.methods.common.strata import crossed
-from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.methods.numerics.formulas import design, term_columns
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.formulas import design
 from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import Z_95
 from interlook.methods.records import Records
 from interlook.methods.survival.adjustment import Adjustment
 from interlook.methods.survival.hazard_ratio import unit_sized
-from interlook.methods.survival.logrank import LogRank
+from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario
-from interlook.simulation.trial import SimulatedTrial
 from interlook.trial.finality import information_fraction
 
 
-def look_at_all(scenario: Scenario, trials: Sequence[SimulatedTrial], kept: Replicates) -> Flags:
-    """Fill in `kept` but for the stops. Which trials that is right for: those with nothing odd."""
-    plan, (truth,), shape = scenario.plan, scenario.truth.values(), (len(trials), -1)
-    settings = plan.analysis
+class Drawn(NamedTuple):
+    """One trial's (n,) arrays, or many trials' (B, n). `dates` are the events'."""
+
+    entry: Floats
+    arm: Integers
+    stratum: Integers
+    columns: Mapping[str, Any]
+    dates: Floats
+    last_contact: Floats
+    cutoffs: Floats
+
+
+def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Flags]:
+    """All but the stops; and the trials for which that is right, as no look of theirs is odd."""
+    settings, kept = scenario.plan.analysis, scenario.blank(*drawn.cutoffs.shape)
     assert isinstance(settings, SurvivalAnalysis)
-    columns = {
-        name: np.concatenate([t.columns[name] for t in trials]) for name in trials[0].columns
-    }
-    dates = columns[settings.event_date].reshape(shape)
-    entry, arm, last, cutoffs = (
-        np.array([getattr(trial, key) for trial in trials])
-        for key in ("entry", "arm", "last_contact", "cutoffs")
-    )
-    stratum = crossed(columns, plan.subjects.strata, entry.size).reshape(shape)
-    terms = _terms(settings, Records("", columns, np.arange(entry.size)), entry.shape)
-    is_plain = np.full(len(trials), terms is not None)
-    for look, cutoff in enumerate(cutoffs.T[..., None]) if terms is not None else ():
-        enrolled = elapsed(cutoff, entry) >= 0
-        some = np.s_[..., : max(enrolled.sum(axis=1).max(), 1)]
-        event, active = elapsed(cutoff, dates[some]) >= 0, arm[some] == 1
-        time = elapsed(np.where(event, dates[some], np.minimum(last[some], cutoff)), entry[some])
-        time[~enrolled[some]] = -np.inf
-        logrank, events = (
-            LogRank(RiskSets.of(time, event, active, stratum[some]), settings),
-            event.sum(axis=1),
-        )
-        is_plain &= logrank.is_informed & (events < plan.trial.max_subjects)
-        kept.time[:, look], kept.enrolled[:, look] = cutoff[:, 0] - scenario.start, enrolled.sum(1)
+    if (terms := _terms(settings, drawn)) is None:
+        return kept, np.zeros(len(kept), dtype=bool)
+    is_plain = np.ones(len(kept), dtype=bool)
+    for look, cutoff in enumerate(drawn.cutoffs.T[..., None]):
+        kept.time[:, look] = cutoff[:, 0] - scenario.start
+        kept.enrolled[:, look] = (elapsed(cutoff, drawn.entry) >= 0).sum(axis=1)
+        some = np.s_[..., : max(int(kept.enrolled[:, look].max()), 1)]
+        enrolled = np.arange(drawn.entry[some].shape[1]) < kept.enrolled[:, look, None]
+        event, active = elapsed(cutoff, drawn.dates[some]) >= 0, drawn.arm[some] == 1
+        time = elapsed(np.minimum(drawn.last_contact[some], cutoff), drawn.entry[some])
+        time[~enrolled], stratum, events = -np.inf, drawn.stratum[some], event.sum(axis=1)
+        logrank = LogRank(RiskSets.of(time, event, active, stratum), settings)
+        # A look at which everyone has had the event is final, whatever its information.
+        is_plain &= logrank.is_informed & (events < drawn.entry.shape[1])
         for e, name in enumerate(scenario.estimators):
-            if name == "adjusted" and terms is not None:
-                fit = logrank.adjusted(
-                    Adjustment(terms[some], active, stratum[some], enrolled[some])
-                )
-            else:
-                fit = logrank.unadjusted()
-            kept.statistic[:, e, look] = fit.z(settings.null_value)
-            kept.fraction[:, e, look] = information_fraction(plan.trial, events, fit.se**2)
-            kept.estimate[:, e, look, 0], kept.se[:, e, look, 0] = fit.estimate, fit.se
-            if truth is not None:
-                kept.covers[:, e, look, 0] = np.abs(fit.z(truth)) <= Z_95
-    return is_plain
+            adjustment = (
+                Adjustment(terms[some], active, stratum, enrolled) if name == "adjusted" else None
+            )
+            fit = logrank.adjusted(adjustment) if adjustment else logrank.unadjusted()
+            _keep(scenario, kept, np.s_[:, e, look], fit, events)
+    return kept, is_plain
 
 
-def _terms(settings: SurvivalAnalysis, records: Records, shape: tuple[int, ...]) -> Floats | None:
-    """(trials, p, n). None if the terms depend on who is enrolled, as a spline's knots do."""
+def _keep(
+    scenario: Scenario, kept: Replicates, cell: Any, fit: HazardRatios, events: Integers
+) -> None:
+    plan, (truth,) = scenario.plan, scenario.truth.values()
+    kept.statistic[cell] = fit.z(plan.analysis.null_value)
+    kept.fraction[cell] = information_fraction(plan.trial, events, fit.se**2)
+    kept.estimate[*cell, 0], kept.se[*cell, 0] = fit.estimate, fit.se
+    if truth is not None:
+        kept.covers[*cell, 0] = np.abs(fit.z(truth)) <= Z_95
+
+
+def _terms(settings: SurvivalAnalysis, drawn: Drawn) -> Floats | None:
+    """(B, p, n). None if the terms depend on who is enrolled, as a spline's knots do."""
+    trials, n = drawn.entry.shape
     if settings.baseline is None:
-        return np.empty((shape[0], 0, shape[1]))
-    own = records.only(settings.baseline_variables)
-    if own.gaps(own.columns).any() or design(settings.baseline, own).state:
+        return np.empty((trials, 0, n))
+    columns = {name: drawn.columns[name].ravel() for name in settings.baseline_variables}
+    encoded = design(settings.baseline, Records("", columns, np.arange(trials * n)))
+    if encoded.state:
         return None
-    terms = unit_sized(centred(np.asfortranarray(term_columns(settings.baseline, own))))
-    return np.ascontiguousarray(terms.T.reshape(-1, *shape).swapaxes(0, 1))
+    terms = unit_sized(centred(np.asfortranarray(encoded.without_intercept)))
+    return np.ascontiguousarray(terms.T.reshape(-1, trials, n).swapaxes(0, 1))

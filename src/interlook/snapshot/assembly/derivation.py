@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, name_rows
+from interlook.methods.numerics.arithmetic import ARITHMETIC
 from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.base import as_label
@@ -20,13 +21,7 @@ from interlook.snapshot.names import folded
 from interlook.snapshot.values.parsing import TRUTH, ReadAs, labels, parse
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
+    **ARITHMETIC,
     ast.Not: np.logical_not,
     **dict.fromkeys((ast.And, ast.BitAnd), np.logical_and),
     **dict.fromkeys((ast.Or, ast.BitOr), np.logical_or),

@@ -26,7 +26,9 @@ def suppliers(
             named.append((sheet, sheet.spec.columns[name]))
         elif not sheet.spec.columns and sheet.offers(name):
             unnamed.append((sheet, name))
-    return named + sorted(unnamed, key=lambda each: _holds_nothing(*each))
+    if len(unnamed) > 1:
+        unnamed.sort(key=lambda each: _holds_nothing(*each))
+    return named + unnamed
 
 
 def compare_suppliers(name: str, found: Sequence[tuple[Worksheet, str]], *, is_arm: bool) -> None:

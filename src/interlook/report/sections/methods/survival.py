@@ -167,9 +167,11 @@ class _SurvivalReport:
         estimator = f"{self.results.primary_estimator}: the area between the Kaplan–Meier curves"
         if self.results.primary_estimator == "adjusted":
             estimator += ", less what the baseline terms predict (Tsiatis and Davidian, 2022)"
-        corrected = ", corrected for leverage, with a t reference" * self.settings.small_sample
+        test = "Wald's, with a sandwich standard error"
+        if any(fit.score for fit in self.effects.primary.values()):
+            test = "A score statistic for the share of the horizon, corrected for skewness"
         return [
-            ("Statistic and intervals", f"Wald's, with a sandwich standard error{corrected}"),
+            ("Statistic and intervals", test),
             ("Estimator", estimator),
             ("Information", "Effective size, over the participants planned"),
         ]
