@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.timing import show
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE, TEMPLATES
 
 COMMAND = Path(sys.executable).with_name("interlook")
 FIVE = (
@@ -77,7 +77,10 @@ def large_look() -> Iterator[bool]:
 
 
 def _look(method: str, n: int) -> tuple[float, float]:
-    text, (size, cutoff) = TEMPLATES[method].plan.read_text("utf-8"), _LOOKS[method]
+    text, (size, cutoff) = (
+        (TEMPLATES | {"gee": SLOPE})[method].plan.read_text("utf-8"),
+        _LOOKS[method],
+    )
     for old, new in (
         _THREE_VISITS[method] | {f"max_subjects = {size}": f"max_subjects = {n}"}
     ).items():

@@ -16,6 +16,7 @@ import numpy as np
 import interlook
 from benchmarks import lagged_trials
 from benchmarks.gee_speed import forests, gee_fit
+from benchmarks.mmrm_speed import mixed_model
 from benchmarks.reading_speed import reading
 from benchmarks.simulation_speed import large_look, simulations, workers
 from benchmarks.smart_speed import smart_sandwich, smart_scaling
@@ -118,7 +119,7 @@ def look() -> Iterator[bool]:
 
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
-EVERY += [log_rank, survival_simulation]
+EVERY += [mixed_model, log_rank, survival_simulation]
 EVERY += [large_look, workers, simulations]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 

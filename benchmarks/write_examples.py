@@ -39,15 +39,22 @@ def write_smart() -> None:
     table.to_csv(EXAMPLES / "smart" / "snapshot" / "subjects.csv", index=False)
 
 
+def from_its_plan(name: str) -> dict[str, pd.DataFrame]:
+    scenario = load_scenario(str(EXAMPLES / name / "plan.toml"), null=False, plain=False)
+    files, _ = dry_run(scenario, 1)
+    return {file: pd.read_csv(io.BytesIO(files[file])) for file in files if file.endswith(".csv")}
+
+
 def write_survival() -> None:
-    files, _ = dry_run(
-        load_scenario(str(EXAMPLES / "survival/plan.toml"), null=False, plain=False), 1
-    )
-    table = pd.read_csv(io.BytesIO(files["subjects.csv"])).round({"age": 0, "albumin": 1})
+    table = from_its_plan("survival")["subjects.csv"].round({"age": 0, "albumin": 1})
     columns = ["id", "arm", "randomised", "last_contact", "death", "stage", "age", "albumin"]
-    table[columns].to_csv(
-        EXAMPLES / "survival/snapshot/subjects.csv", index=False, float_format="%g"
-    )
+    path = EXAMPLES / "survival/snapshot/subjects.csv"
+    table[columns].to_csv(path, index=False, float_format="%g")
+
+
+def write_mmrm() -> None:
+    for file, table in from_its_plan("mmrm").items():
+        table.round(1).to_csv(EXAMPLES / "mmrm/snapshot" / file, index=False)
 
 
 def gee_example() -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -87,5 +94,6 @@ if __name__ == "__main__":
     write_gee()
     write_smart()
     write_survival()
+    write_mmrm()
     write_redcap()
     write_wide()

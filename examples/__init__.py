@@ -10,6 +10,7 @@ class Example:
 
     name: str
     cutoffs: tuple[str, ...]
+    file: str = "plan.toml"
 
     @property
     def folder(self) -> Path:
@@ -17,7 +18,7 @@ class Example:
 
     @property
     def plan(self) -> Path:
-        return self.folder / "plan.toml"
+        return self.folder / self.file
 
     @property
     def snapshot(self) -> Path:
@@ -28,6 +29,8 @@ DEMO = Example("udca", ("1990-12-31", "1991-12-31", "1993-06-30"))
 TEMPLATES = {
     "lagged": Example("lagged", ("150", "195", "240", "330")),
     "gee": Example("gee", ("2024-06-30", "2025-03-31", "2026-06-30")),
+    "mmrm": Example("mmrm", ("2025-10-31", "2026-03-31", "2026-09-30")),
     "smart": Example("smart", ("2024-12-31", "2026-06-30")),
     "survival": Example("survival", ("2024-06-30", "2025-03-31", "2026-06-30")),
 }
+SLOPE = Example("gee", TEMPLATES["gee"].cutoffs, "slope.toml")

@@ -74,10 +74,14 @@ def main(parts: list[str]) -> None:
         fill("survival", survival.type_one_error())
         fill("adjustment", survival.power())
         fill("blocks", survival.stratified_blocks())
+    if "mmrm" in parts:
+        from benchmarks.validation import mmrm
+
+        fill("mmrm", mmrm.type_one_error())
     if "papers" in parts:
         header = ["Paper", "Table", "Replicates", "Figures", "Beyond 3 SEs", "Mean distance"]
         fill("papers", markdown_table(header, [row for name in PAPERS for row in paper(name)]))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["level", "imputation", "scarce", "survival", "papers"])
+    main(sys.argv[1:] or ["level", "imputation", "scarce", "survival", "mmrm", "papers"])

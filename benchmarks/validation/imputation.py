@@ -8,7 +8,7 @@ from benchmarks.validation import likelihood
 from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE
 from interlook.methods.contract import Options
 from interlook.methods.table import prepare
 from interlook.report.numbers import fixed
@@ -75,12 +75,12 @@ def curved() -> str:
 
 
 def early_looks() -> list[tuple[str, str, Scenario, int]]:
-    example = load_scenario(str(TEMPLATES["gee"].plan), null=False, plain=False)
+    example = load_scenario(str(SLOPE.plan), null=False, plain=False)
     example = replace(example, draw=_FirstLook(example.draw), only=("gee",))
     forest = changed(example, "imputation", method="forest", count=10)
     early = scenario(Dropout(200, "real", ONE_ARM, cutoffs=(180.0,)), "regression", 30)
     return [
-        ("`examples/gee` at its first cutoff", "`regression`", example, 1000),
+        ("`examples/gee/slope.toml` at its first cutoff", "`regression`", example, 1000),
         ("The same", "`forest`, 10 imputations", forest, 200),
         ("The grid's first cell, with 100 of 200 enrolled", "`regression`", early, 1000),
     ]

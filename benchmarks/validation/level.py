@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.validation.runs import changed, judged, run, target_of
 from benchmarks.validation.tables import markdown_table
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE
 from interlook.simulation.figures import mean
 from interlook.simulation.papers import NAMED
 from interlook.simulation.papers.time_lagged import Recovery
@@ -37,11 +37,11 @@ def _named(name: str, replicates: int = 10_000, **size: int) -> tuple[str, Scena
 
 def _nulls() -> list[tuple[str, Scenario, int]]:
     early = replace(NAMED["lagged-binary"](null=True, n=200), draw=HomeEarly(200))
-    scores = load_scenario(str(TEMPLATES["gee"].plan), null=True, plain=False)
+    scores = load_scenario(str(SLOPE.plan), null=True, plain=False)
     imputed = [
         ("`gee-missing-high`", NAMED["gee-missing-high"](null=True)),
         ("`gee-dropout`", NAMED["gee-dropout"](null=True)),
-        ("`examples/gee/plan.toml`: scores, with dropout", scores),
+        ("`examples/gee/slope.toml`: scores, with dropout", scores),
     ]
     return [
         _named("lagged-ordinal"),

@@ -24,6 +24,8 @@ def trial(n, analysis, *, events=None, looks=None, terms=2, r2=0.4, strata=0, nu
     """Entry over 24 months. Up to three of the `terms` together explain `r2` of the outcome."""
     strong = min(terms, 3)
     variables = {f"x{k}": {"correlation": _each(r2, strong) * (k < strong)} for k in range(terms)}
+    if keys.pop("skewed", False):
+        variables["x0"] |= {"distribution": "lognormal", "mean": 1, "sd": 22.7}
     subjects = {"file": "s.csv", "id": "id", "entry": "entry", "last_contact": "seen", "arm": "arm"}
     if terms:
         analysis = analysis | {"baseline": " + ".join(variables)}
@@ -73,6 +75,10 @@ def _nulls() -> Iterator[tuple[str, Scenario]]:
     yield "60 of 120, 2:1, ten terms", hazard_ratio(120, 60, terms=10, **uneven)
     everything = {"terms": 10, "strata": 20, "dropout_rate": [0.03, 0.002]} | uneven
     yield "200 of 400, 2:1, all of those", hazard_ratio(400, 200, **everything)
+    yield (
+        "100 of 140, with a log-normal term whose log has an SD of 2.5",
+        hazard_ratio(140, 100, skewed=True),
+    )
     yield "200 of 400 at a margin of 1.4", hazard_ratio(400, 200, {"margin": 1.4})
     three = {"arms": {"control": 1, "low": 1, "high": 1}}
     yield "150 of 300 in three arms", hazard_ratio(300, 150, **three)

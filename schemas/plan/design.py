@@ -32,6 +32,10 @@ class Assumptions(PlanTable):
     """The control arm's share in each level of an ordinal outcome."""
     response_shares: dict[Label, Share] | None = None
     """For a SMART: the share with each response."""
+    correlation: Number = Field(0.0, ge=0, lt=1)
+    """For test_at: that of any two of a participant's visits."""
+    dropout: Number = Field(0.0, ge=0, lt=1)
+    """For test_at: the share lost by the last visit."""
     control_median: Number | None = Field(None, gt=0)
     """For survival: the control arm's median time to the event."""
     dropout_rate: Number = Field(0.0, ge=0)

@@ -74,11 +74,11 @@ class Simulation(PlanTable):
     visit_times: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
     """The visits' times since entry, where the plan has no schedule."""
     coefficients: dict[Name, Number] = {}
-    """For gee: the model's coefficients by name, on the scale of the link. Others are 0."""
+    """For gee and mmrm: the coefficients by name, on the scale of the link. Others are 0."""
     null_coefficients: dict[Name, Number] | None = None
     """For gee with a hypothesis: those that differ under --null."""
     within: Number = Field(0.0, ge=0, lt=1)
-    """For gee: the correlation of a participant's outcomes, on the normal scale."""
+    """For gee and mmrm: the correlation of a participant's outcomes, on the normal scale."""
     within_structure: Literal["exchangeable", "ar1"] = "exchangeable"
     cv: Weight | None = None
     """For a gamma outcome: its standard deviation over its mean."""
@@ -89,9 +89,9 @@ class Simulation(PlanTable):
     dropout: Number = Field(0.0, ge=0, lt=1)
     """The share lost before their last outcome, at a constant rate."""
     dropout_odds_ratio: Weight = 1.0
-    """For gee: the odds ratio of dropping out, for each standard deviation of the last outcome."""
+    """For gee and mmrm: the odds ratio of dropping out, for each SD of the last outcome."""
     missed: Number = Field(0.0, ge=0, lt=1)
-    """For gee: the share of visits after the first that are missed, completely at random."""
+    """For gee and mmrm: the share of visits after the first that are missed at random."""
     variables: dict[Name, Variable] = {}
     """Each further column that the analysis uses."""
 

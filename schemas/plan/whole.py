@@ -16,6 +16,7 @@ from interlook.schemas.plan.expression import expression_of
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.lagged import LaggedAnalysis
+from interlook.schemas.plan.mmrm import MmrmAnalysis
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.report import AdverseEvents, ReportSettings
 from interlook.schemas.plan.simulation import Simulation
@@ -75,8 +76,8 @@ class DataPlan(PlanTable):
 
     subjects: Subjects
     visits: Visits | None = None
-    analysis: LaggedAnalysis | GeeAnalysis | SmartAnalysis | SurvivalAnalysis = Field(
-        discriminator="method"
+    analysis: LaggedAnalysis | GeeAnalysis | MmrmAnalysis | SmartAnalysis | SurvivalAnalysis = (
+        Field(discriminator="method")
     )
     imputation: Imputation | None = None
 

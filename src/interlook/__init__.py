@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from interlook.errors import DataError, InterlookError, PlanError
 
 if TYPE_CHECKING:
-    from interlook.api import Estimates, boundaries, gee, lagged, smart, survival
+    from interlook.api import Estimates, boundaries, gee, lagged, mmrm, smart, survival
 
 __all__ = [
     "DataError",
@@ -18,6 +18,7 @@ __all__ = [
     "boundaries",
     "gee",
     "lagged",
+    "mmrm",
     "smart",
     "survival",
 ]

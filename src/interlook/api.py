@@ -144,6 +144,7 @@ def gee(
     imputation: Mapping[str, Any] | None = None,
     seed: int = 0,
     workers: int | None = None,
+    test_at: _Label | Sequence[_Label] | None = None,
 ) -> Estimates:
     """Fit a model to the repeated measures known at `cutoff`, and test a hypothesis.
 
@@ -153,6 +154,7 @@ def gee(
     analysis = {
         "method": "gee",
         "formula": formula,
+        "test_at": test_at,
         "test": test,
         "hypothesis": hypothesis,
         "margin": margin,
@@ -171,6 +173,52 @@ def gee(
     }
     frames = {"subjects": subjects, "visits": visits}
     return _estimates(plan, frames, cutoff, seed, workers, alternative)
+
+
+def mmrm(
+    subjects: pd.DataFrame,
+    visits: pd.DataFrame,
+    *,
+    cutoff: str | float | date,
+    control: _Label,
+    formula: str,
+    visit: str,
+    schedule: Mapping[Any, float],
+    test_at: _Label | Sequence[_Label],
+    covariance: str | Sequence[str] = "unstructured",
+    sensitivity: str | Sequence[str] = (),
+    treatment_end: str | None = None,
+    margin: float | None = None,
+    id: str = "id",  # noqa: A002
+    entry: str = "entry",
+    arm: str = "arm",
+    arms: Sequence[_Label] | None = None,
+    visit_date: str = "date",
+    alternative: str = "two-sided",
+    small_sample: bool = True,
+) -> Estimates:
+    """Fit the mixed model to the visits known at `cutoff`, and compare each arm with control.
+
+    The arguments are the plan's keys of the same names.
+    """
+    analysis = {
+        "method": "mmrm",
+        "formula": formula,
+        "test_at": test_at,
+        "covariance": covariance,
+        "sensitivity": sensitivity,
+        "treatment_end": treatment_end,
+        "margin": margin,
+        "small_sample": small_sample,
+    }
+    plan = {
+        "subjects": {"id": id, "entry": entry, "arm": arm, "control": control, "arms": arms},
+        "visits": {"id": id, "date": visit_date, "visit": visit, "schedule": schedule},
+        "analysis": analysis,
+    }
+    return _estimates(
+        plan, {"subjects": subjects, "visits": visits}, cutoff, alternative=alternative
+    )
 
 
 def smart(

@@ -34,6 +34,7 @@ def test_every_look_agrees(example, tmp_path, cli):
             "toenail/imputed",
             "cdisc-pilot/cibic",
             "cdisc-pilot/skin-event",
+            "antidepressant/week-six",
             "pain-smart/superiority",
         )
     ],

@@ -2,13 +2,13 @@
 
 from functools import cache
 
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE, TEMPLATES
 from interlook.schemas.plan.loading import parse_plan
 from interlook.simulation.described import described
 
 
 def text_of(method, *edits):
-    text = TEMPLATES[method].plan.read_text("utf-8")
+    text = (TEMPLATES | {"gee": SLOPE})[method].plan.read_text("utf-8")
     for old, new in edits:
         assert old in text, old
         text = text.replace(old, new)

@@ -36,6 +36,7 @@ AWKWARD = text_of(
 PLANS = {"lagged": AWKWARD, "smart": text_of("smart")}
 ADTTE = ('last_contact = "last_contact"', ""), ("better =", 'censored = "CNSR"\nbetter =')
 PLANS["survival"] = text_of("survival", *ADTTE)
+PLANS["mmrm"] = text_of("mmrm", ("# treatment_end", "treatment_end"))
 PLANS["gee"] = text_of("gee", ("# count = 30", "count = 4"), ("tipping_point =", "# "))
 
 

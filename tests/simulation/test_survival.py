@@ -67,7 +67,7 @@ def test_a_restricted_mean_has_the_designs_effect_and_variance():
     )
     last = replicate(scenario, 1, range(1))
     design = Assumptions(effect=1.5, control_median=9, dropout_rate=0.04, allocation=2)
-    se = np.sqrt(expected(scenario.plan.analysis, design).covariance.item() / 40_000)
+    se = np.sqrt(expected(scenario.plan.analysis, design, {}).covariance.item() / 40_000)
     assert last.se[0, 0, -1] == pytest.approx(se, rel=0.02)
     assert last.estimate[0, 0, -1] == pytest.approx(1.5, abs=3 * se)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE
 from tests.support import Trial, pdf_text
 
 HEAD = """format = 1
@@ -136,7 +136,7 @@ def test_a_main_effect_beside_its_interaction_is_the_first_visits_and_hides_no_h
 
 
 def test_a_tipping_shift_on_a_log_outcome_is_a_ratio(tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial = Trial.copy_of(SLOPE, tmp_path, cli)
     trial.edit_plan('"score ~', '"log2(score) ~')
     trial.edit_plan("limit = 10", "limit = 1")
     trial.edit_plan("# count = 30", "count = 2")

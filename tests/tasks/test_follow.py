@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from interlook.examples import DEMO, TEMPLATES
+from interlook.examples import DEMO, SLOPE, TEMPLATES
 from tests.support import Trial, pdf_text
 
 FIRST, SECOND, _ = DEMO.cutoffs
@@ -82,7 +82,7 @@ def test_changed_and_removed_visits_are_listed(tmp_path, cli):
     was = float(visits.loc[first, "score"])
     visits.loc[first, "score"] = "1.5"
     trial.write(visits.drop(second), "visits.csv")
-    assert trial.look(TEMPLATES["gee"].cutoffs[1]).code == 0
+    assert trial.look(SLOPE.cutoffs[1]).code == 0
     assert {(x["id"], x["was"], x["now"]) for x in changes(trial)["values"]} == {
         (visits.loc[first, "id"], f"{was:g}", "1.5"),
         (visits.loc[second, "id"], f"a row with {visits.loc[second, 'month']}", None),
@@ -90,14 +90,14 @@ def test_changed_and_removed_visits_are_listed(tmp_path, cli):
 
 
 def test_rows_without_a_visit_label_are_matched_by_their_values(tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial = Trial.copy_of(SLOPE, tmp_path, cli)
     plan = re.sub(r"(?m)^(visit|schedule|correlation) =.*", "", trial.plan.read_text("utf-8"))
     trial.plan.write_text(re.sub(r"\[imputation\][^\[]*\[.*\n.*", "", plan), encoding="utf-8")
-    assert trial.look(TEMPLATES["gee"].cutoffs[0]).json["look"] == 1
+    assert trial.look(SLOPE.cutoffs[0]).json["look"] == 1
     visits = trial.read("visits.csv").sort_values("date", ignore_index=True)
     visits.loc[0, "score"] = "1.5"
     trial.write(visits, "visits.csv")
-    assert trial.look(TEMPLATES["gee"].cutoffs[1]).json["look"] == 2
+    assert trial.look(SLOPE.cutoffs[1]).json["look"] == 2
     assert [each["id"] for each in changes(trial)["values"]] == [visits.loc[0, "id"]]
 
 

@@ -6,13 +6,13 @@ import re
 import pytest
 from scipy import stats
 
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE
 from interlook.methods.gee import analysis
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
 from tests.support import Trial, pdf_text
 
-EXAMPLE = TEMPLATES["gee"]
+EXAMPLE = SLOPE
 FIRST, SECOND, LAST = EXAMPLE.cutoffs
 
 

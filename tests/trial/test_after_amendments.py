@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE
 from tests.small_trial import subjects
 from tests.support import Trial, pdf_text
 
-GEE = TEMPLATES["gee"]
+GEE = SLOPE
 
 
 def correlation_of_rows(trial):

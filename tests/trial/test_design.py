@@ -96,7 +96,7 @@ def test_a_smarts_planned_covariance_is_that_of_ipw_in_a_large_trial(name):
         effect=[51] * len(found), sd=3, response_shares={"yes": 0.4, "no": 0.6}
     )
     np.testing.assert_allclose(
-        expected(data.settings, assumptions).covariance, found, rtol=0.06, atol=0.01
+        expected(data.settings, assumptions, {}).covariance, found, rtol=0.06, atol=0.01
     )
 
 

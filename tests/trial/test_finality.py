@@ -5,7 +5,7 @@ import io
 import pandas as pd
 import pytest
 
-from interlook.examples import DEMO, TEMPLATES
+from interlook.examples import DEMO, SLOPE
 from tests.small_trial import small_trial, subjects
 from tests.support import Trial
 
@@ -55,7 +55,7 @@ def test_an_early_last_contact_is_a_loss_only_if_the_file_goes_on(small, ids, lo
 
 
 def test_visits_not_yet_entered_neither_end_the_trial_nor_spend_its_alpha(tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial = Trial.copy_of(SLOPE, tmp_path, cli)
     trial.edit_plan('method = "regression"', 'method = "none"')
     trial.edit_plan("tipping_point =", "# tipping_point =")
     visits = trial.read("visits.csv")

@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from interlook.errors import TooFewData
 from interlook.methods.currency import Currency
@@ -71,6 +72,17 @@ class Estimate:
         scores = [score and score.less(null_value) for score in self.scores]
         return replace(self, values=self.values - null_value, scores=scores)
 
+    def beside(self, other: "Estimate") -> "Estimate":
+        """To list them together. How the two sets covary is left out."""
+        return replace(
+            self,
+            names=self.names + other.names,
+            values=np.r_[self.values, other.values],
+            covariance=block_diag(self.covariance, other.covariance),
+            influence=np.c_[self.influence, other.influence],
+            df=None if self.df is None or other.df is None else np.r_[self.df, other.df],
+        )
+
     def furthest_z(self, alternative: str) -> float:
         z = self.z
         return float(z[furthest(z, alternative)])
@@ -127,6 +139,10 @@ class Statistic:
     imputed: bool = False
     error: float = 0.0
     left_out: tuple[str, ...] = ()
+
+    @property
+    def effects(self) -> Estimate:
+        return self.tested.less(-self.null_value)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,9 @@ import numpy as np
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats
 
+# Each visit's label and its planned time, in order; empty without visits.
+Schedule = Mapping[str, float]
+
 
 class Assumptions(Protocol):
     """What planning reads from a plan's [design]."""
@@ -29,6 +32,10 @@ class Assumptions(Protocol):
     def control_median(self) -> float | None: ...
     @property
     def dropout_rate(self) -> float: ...
+    @property
+    def correlation(self) -> float: ...
+    @property
+    def dropout(self) -> float: ...
     @property
     def allocation(self) -> float: ...
 

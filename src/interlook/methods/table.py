@@ -7,11 +7,12 @@ from typing import Any, Generic, Protocol, TypeVar
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
 from interlook.methods.gee import analysis as gee
-from interlook.methods.gee import planning as gee_planning
 from interlook.methods.lagged import analysis as lagged
 from interlook.methods.lagged import planning as lagged_planning
+from interlook.methods.mmrm import analysis as mmrm
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected
+from interlook.methods.planning import Assumptions, Expected, Schedule
+from interlook.methods.repeated import planning as repeated
 from interlook.methods.smart import analysis as smart
 from interlook.methods.smart import planning as smart_planning
 from interlook.methods.survival import analysis as survival
@@ -29,14 +30,15 @@ class Method(Generic[Settings]):
     """
 
     prepare: Callable[[Cohort, Settings, Options], Prepared]
-    expected: Callable[[Settings, Assumptions], Expected]
+    expected: Callable[[Settings, Assumptions, Schedule], Expected]
     means: Callable[[Settings, Assumptions], Floats]
-    size_under: Callable[[Cohort, Settings, Floats | None, str], float] | None = None
+    size_under: Callable[[Cohort, Settings, Floats | None, str], float | None] | None = None
 
 
 METHODS: dict[str, Method[Any]] = {
     "lagged": Method(lagged.prepare, lagged_planning.expected, lagged_planning.means),
-    "gee": Method(gee.prepare, gee_planning.expected, gee_planning.means, gee.size_under),
+    "gee": Method(gee.prepare, repeated.expected, repeated.means, gee.size_under),
+    "mmrm": Method(mmrm.MmrmData.of, repeated.expected, repeated.means),
     "smart": Method(smart.prepare, smart_planning.expected, smart_planning.means),
     "survival": Method(survival.prepare, survival_planning.expected, survival_planning.means),
 }
@@ -51,8 +53,8 @@ def prepare(cohort: Cohort, settings: _Named, options: Options) -> Prepared:
     return METHODS[settings.method].prepare(cohort, settings, options)
 
 
-def expected(settings: _Named, assumptions: Assumptions) -> Expected:
-    return METHODS[settings.method].expected(settings, assumptions)
+def expected(settings: _Named, assumptions: Assumptions, schedule: Schedule) -> Expected:
+    return METHODS[settings.method].expected(settings, assumptions, schedule)
 
 
 def expected_means(settings: _Named, assumptions: Assumptions) -> Floats:

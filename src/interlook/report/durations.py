@@ -49,5 +49,5 @@ class Durations:
         """A time that somebody chose, with its unit."""
         count = time / self.size
         if self.size > 1 and abs(count - round(count)) > 1e-9:
-            return f"{time:g} days"
+            return f"{time:g} days ({count:.1f} {self.unit})"
         return f"{count:g} {self.unit.removesuffix('s' * (count == 1))}"

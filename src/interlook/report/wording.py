@@ -38,6 +38,15 @@ class Wording:
         """One in coefficients' names."""
         return _by_parts(_COEFFICIENT, text, lambda x: f"({self.term(x)})", self.expression)
 
+    def difference(self, equation: str) -> str:
+        """Its left side less its right."""
+        left, _, right = (
+            side.strip() for side in re.split(r"(==?)(?![^\[(]*[\])])", equation + "=")[:3]
+        )
+        if right in ("", "0"):
+            return self.equation(left)
+        return f"{self.equation(left)}, less {self.equation(right)}"
+
     def sentence(self, text: str) -> str:
         """A note names a column or a coefficient in quotes, or a column before an equals sign."""
         names = "|".join(map(re.escape, sorted(self.labels, key=len, reverse=True))) or "(?!)"

@@ -93,7 +93,7 @@ def _tells(values: "pd.Series[Any]", arms: "pd.Series[str]") -> bool:
 
 
 def _require_a_dummy_test(plan: Plan, replaced: set[str]) -> None:
-    if not isinstance(analysis := plan.analysis, GeeAnalysis):
+    if not isinstance(analysis := plan.analysis, GeeAnalysis) or analysis.test_at:
         return
     terms = analysis.test or [analysis.predictors]
     if not any(replaced & plan.behind(variables_of(term).names) for term in terms):

@@ -43,6 +43,8 @@ _SAME_ESTIMATOR = (
     "analysis.better",
     "analysis.landmarks",
     "analysis.ties",
+    "analysis.sensitivity",
+    "analysis.treatment_end",
     "analysis.small_sample",
     "imputation.count",
     "imputation.tipping_point",

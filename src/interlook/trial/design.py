@@ -22,7 +22,9 @@ _EXPECTED_SIZE = (
     "Expected sizes count the information used, in participants. Those still in follow-up at a "
     "stop make the number enrolled larger."
 )
-_NO_TIMES = "For the looks' expected times, give design.control_median and trial.enrolment."
+_NO_TIMES = (
+    "For the looks' expected times, the plan needs both design.control_median and trial.enrolment."
+)
 _NEVER = (
     "The plan's {:,} participants cannot be expected ever to have {:,} events. Raise "
     "trial.max_subjects, or check design.dropout_rate, which is a hazard for each unit of time."
@@ -91,7 +93,7 @@ def _assumed(plan: Plan | Outline) -> Expected | None:
     if plan.design is None:
         return None
     if isinstance(plan, Plan):
-        found = expected(plan.analysis, plan.design)
+        found = expected(plan.analysis, plan.design, plan.visits.planned if plan.visits else {})
     else:
         found = Expected(np.array(plan.design.effect), stated_variance(plan.design), joint=True)
     sign = -1 if plan.monitoring.alternative == "less" else 1

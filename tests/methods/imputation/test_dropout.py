@@ -9,7 +9,7 @@ import pytest
 from benchmarks.validation import likelihood
 from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed
-from interlook.examples import TEMPLATES
+from interlook.examples import SLOPE
 from interlook.methods.imputation.pooling import Pooled
 from interlook.simulation.engine import replicate
 from tests.support import Trial
@@ -41,16 +41,16 @@ def test_forests_remove_most_of_the_bias_that_a_curve_gives_regression():
 def test_an_early_look_is_nearly_as_precise_as_a_likelihood_with_a_mean_for_each_visit(
     tmp_path, cli
 ):
-    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial = Trial.copy_of(SLOPE, tmp_path, cli)
     trial.edit_plan("tipping_point =", "# ")
     trial.edit_plan("# count = 30", "count = 300")
-    (slope,) = trial.look(TEMPLATES["gee"].cutoffs[0]).json["test"]["quantities"].values()
+    (slope,) = trial.look(SLOPE.cutoffs[0]).json["test"]["quantities"].values()
     # R's nlme gives 3.474 for the difference at month 12, taking its covariance as known.
     assert 1 < slope["se"] / (3.474 / 12) < 1.3
 
 
 def test_the_yardstick_for_precision_is_nlmes_likelihood_fit():
-    snapshot = TEMPLATES["gee"].snapshot
+    snapshot = SLOPE.snapshot
     subjects, visits = (pd.read_csv(snapshot / name) for name in ("subjects.csv", "visits.csv"))
     wide = visits[visits["date"] <= "2024-06-30"].pivot(index="id", columns="month", values="score")
     own, month = subjects.set_index("id").loc[wide.index], wide.columns.to_numpy()

@@ -107,6 +107,22 @@ def test_two_arms_without_events_do_not_block_a_third(keys):
     assert "nothing is known" in " ".join(found.warnings)
 
 
+def test_one_wild_baseline_value_is_named_and_cannot_decide():
+    frame = subjects(9, 140)
+    wild = frame.assign(x=frame["x"].mask(frame["id"] == 0, 300))
+    found, plain = fit(wild, baseline="x"), fit(wild, baseline="x", small_sample=False)
+    assert found.statistic == pytest.approx(fit(frame, baseline="x").statistic, abs=0.5)
+    assert abs(plain.statistic) > 4
+    assert all(
+        "far beyond the others' for the id '0'" in " ".join(x.warnings) for x in (found, plain)
+    )
+
+
+def test_a_date_for_everyone_is_suspected():
+    frame = subjects().assign(event=lambda each: each["seen"])
+    assert "each counts as an event" in " ".join(fit(frame, cutoff=20).warnings)
+
+
 def test_odd_strata_are_noted_and_add_nothing():
     frame = subjects(5, 120)
     alone = frame.head(9).assign(id=range(200, 209), site=7, arm="active")

@@ -7,8 +7,8 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.methods.gee.correlation import ESTIMATORS, Clusters
-from interlook.methods.gee.families import FAMILIES, LINKS
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.repeated.families import FAMILIES, LINKS
 
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9

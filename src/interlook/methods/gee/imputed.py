@@ -11,12 +11,12 @@ from interlook.methods.gee.equations import Model
 from interlook.methods.gee.fit import Fit, fit_gee
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.leverage import Leverage
-from interlook.methods.gee.models import Specification
-from interlook.methods.gee.rows import Rows
+from interlook.methods.gee.models import Specification, model_of
 from interlook.methods.gee.wide import WideTable
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import TippingSettings
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.repeated.rows import Rows
 
 _SHIFTS_A_SIDE = 20
 
@@ -37,12 +37,12 @@ class ImputedFits:
     def of(
         cls, wide: WideTable, specification: Specification, imputations: Imputations
     ) -> "ImputedFits":
-        def model_of(completed: Floats) -> Model:
-            return specification.model(wide.rows(completed), wide.outcome(completed))
+        def completed_model(completed: Floats) -> Model:
+            return model_of(specification, wide.rows(completed), wide.outcome(completed))
 
         # A test that one completed table cannot support, none can: refuse at once.
         shared, small_sample = (
-            model_of(imputations.completed(0)),
+            completed_model(imputations.completed(0)),
             specification.settings.small_sample,
         )
         first: list[tuple[Fit, Leverage]] = []  # It lies close to all the others.
@@ -50,7 +50,7 @@ class ImputedFits:
         def fit(completed: Floats) -> tuple[Model, Fit]:
             if wide.covariates_complete:
                 model = replace(shared, outcome=wide.outcome(completed))
-            elif (model := model_of(completed)).names != shared.names:
+            elif (model := completed_model(completed)).names != shared.names:
                 raise TooFewData("The imputed covariates make the model singular.")
             start = first[0][0].coefficients if first else None
             found = fit_gee(model, small_sample=small_sample, start=start)
@@ -67,11 +67,18 @@ class ImputedFits:
         """(L, N)."""
         return np.array([model.outcome for model in self.models])
 
+    @property
+    def completed(self) -> dict[int, Floats]:
+        """Each visit's outcomes (L, n), as they are recorded."""
+        by_visit = self.outcomes.reshape(len(self.fits), len(self.wide.cohort), -1)
+        visits = enumerate(self.wide.positions.tolist())
+        return {visit: self.wide.as_recorded(by_visit[..., place]) for place, visit in visits}
+
     def inference(self, fits: list[Fit] | None = None) -> Inference:
         return Inference.of(self.specification, self.wide.cohort, fits or self.fits, self.leverage)
 
     def tipping(
-        self, request: TippingSettings, seed: int, *, one_sided: bool
+        self, request: TippingSettings, seed: int, alternative: str
     ) -> tuple[Sensitivity, list[str]]:
         cohort, settings = self.wide.cohort, self.specification.settings
         if request.arm not in cohort.arms:
@@ -93,7 +100,7 @@ class ImputedFits:
                     )[0]
                     for model, fit, own_luck in zip(self.models, self.fits, luck, strict=True)
                 ]
-                statistic = self.inference(fits).statistic(one_sided=one_sided)
+                statistic = self.inference(fits).statistic(alternative)
             except DataError:
                 continue
             curve[shift] = statistic.value

@@ -7,13 +7,15 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Estimate, Statistic
+from interlook.methods.contract import Estimate, Statistic, furthest
 from interlook.methods.gee.fit import Fit
 from interlook.methods.gee.leverage import Leverage
 from interlook.methods.gee.models import Specification
 from interlook.methods.imputation.pooling import Pooled
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.reference import chi2_from_wald
+from interlook.methods.repeated.families import FAMILIES, LINKS
+from interlook.methods.repeated.fitted import effective_size
 
 # In units of the standard error that the model implies, these are rounding error.
 _NOISE_SE, _NOISE_VALUE = 1e-5, 1e-3
@@ -84,7 +86,7 @@ class Inference:
         varies = self._variance(jacobian)[0, 0] > (_NOISE_SE * self._model_se(jacobian)[0]) ** 2
         return bool(varies) and not self.leverage.alone_behind(jacobian).size
 
-    def statistic(self, *, one_sided: bool, effective_n: float = 0) -> Statistic:
+    def statistic(self, alternative: str, effective_n: float = 0) -> Statistic:
         null, labels = self.specification.settings.null_value, self.specification.hypothesis.labels
         values, jacobian = self.specification.hypothesis.at(self.coefficients)
         jacobian = jacobian[:, self.kept]
@@ -95,21 +97,39 @@ class Inference:
         tested = self.combined(names, values, jacobian, effective_n)
         tested.require_full_rank()
         pooled = self.pooled.mapped(values, jacobian)
+        leading, by_arm = [furthest(tested.z, alternative)], self.specification.settings.test_at
+        alone = self.pooled.mapped(values[leading], jacobian[leading]) if by_arm else pooled
         statistic = Statistic(
             "z",
-            float(tested.z[0]),
+            float(tested.z[leading[0]]),
             tested,
             null_value=null,
             imputed=pooled.count > 1,
-            error=pooled.wald_root_error(),
+            error=alone.wald_root_error(),
             left_out=(*self.specification.left_out, *(x for x in labels if x not in names)),
         )
-        if one_sided:
+        if by_arm or alternative != "two-sided":
             return statistic
         df = pooled.joint_df(self._complete_df(jacobian))
         chi2 = chi2_from_wald(pooled.wald(), len(values), df)
         error = statistic.error * (2 * chi2**0.5 + statistic.error)
         return replace(statistic, scale="chi2", value=chi2, df=len(values), error=error)
+
+    def effective_size(self) -> float:
+        """How many fully followed participants would make the tested quantities as precise."""
+        fit, pooled = self.first, self.pooled
+        jacobian = self.specification.hypothesis.at(self.coefficients)[1][:, self.kept]
+        if pooled.count > 1:
+            lacking = pooled.mapped(np.zeros(len(jacobian)), jacobian).missing_information
+            return len(self.cohort) * float(1 - lacking.mean())
+        # By the working model, in coordinates that make the bread of the visits seen the identity.
+        positions, root = np.unique(fit.model.clusters.position), self.leverage.root
+        full = self.specification.grid.over(positions.tolist())[..., self.kept]
+        link, family = LINKS[fit.model.link], FAMILIES[fit.model.family]
+        mean = link.mean(full @ fit.coefficients + fit.model.offset.mean())
+        variance = np.maximum(family.variance(mean), 1e-12 * family.variance(mean).max())
+        gradient = full @ root * (link.slope(mean) / np.sqrt(variance))[..., None]
+        return effective_size(gradient, fit.working.among(positions), jacobian @ root)
 
     def _require_replication(self, jacobian: Floats) -> None:
         if (alone := self.leverage.alone_behind(jacobian)).size:

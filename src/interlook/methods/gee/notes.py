@@ -10,22 +10,13 @@ from interlook.methods.contract import Statistic
 from interlook.methods.gee.fit import Fit
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import Specification
-from interlook.methods.gee.rows import Rows, categorised
 from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.numerics.arrays import Flags
-from interlook.methods.numerics.separation import is_estimable
+from interlook.methods.numerics.least_squares import RowSpace
+from interlook.methods.repeated.rows import Rows, categorised
 
 _FEW_CLUSTERS, _MOST_NAMED = 10, 5
-
-
-def partial_test_notes(specification: Specification) -> list[str]:
-    if not (where := " and ".join(specification.only_where)):
-        return []
-    return [
-        f"The test is of the effect at {where} only, because the formula lets the effect differ "
-        "elsewhere. To cover the rest, a plan must test the interaction too, or give a hypothesis."
-    ]
 
 
 def ordinal_outcome_notes(outcome: str, imputation: ImputationSettings | None) -> list[str]:
@@ -89,7 +80,7 @@ def _unvarying_notes(inference: Inference, fits: Sequence[Fit], rows: Rows) -> I
         return
     jacobian = specification.hypothesis.at(inference.coefficients)[1][:, inference.kept]
     consequence = "The test hardly depends on that."
-    if not is_estimable(fit.model.design[~fit.separated], jacobian):
+    if not RowSpace.of(fit.model.design[~fit.separated]).holds(jacobian):
         consequence = "The test and its interval rest on that, and err on the cautious side."
     yield (
         f"There are no events, or only events, {where}{scope}. Half an event was added to keep the "
@@ -137,11 +128,3 @@ def _fallback_notes(specification: Specification, fits: Sequence[Fit]) -> Iterat
             "The estimated working correlation was not a usable one, and was pulled towards "
             f"independence. {valid}"
         )
-
-
-def not_entered_notes(count: int) -> list[str]:
-    note = (
-        f"None of the {count} visits that fell due after the last outcome on file is entered, so "
-        "they do not count as information. Check that the snapshot is as recent as the cutoff."
-    )
-    return [note] if count else []

@@ -10,11 +10,11 @@ import pandas as pd
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.gee.models import Specification
-from interlook.methods.gee.rows import Rows, visit_values
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
+from interlook.methods.repeated.rows import Rows, visit_values
 
 # A visit's gaps are imputed only if each arm has so many outcomes there, or half of its own.
 FEWEST_OUTCOMES = 10

@@ -9,9 +9,9 @@ from scipy.special import expit, log_expit
 from interlook.errors import TooFewData
 from interlook.methods.lagged.effects import EffectFit, Sample, level_table
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.methods.numerics.least_squares import independent_columns
+from interlook.methods.numerics.least_squares import RowSpace, independent_columns
 from interlook.methods.numerics.newton import maximise
-from interlook.methods.numerics.separation import is_estimable, separated_rows
+from interlook.methods.numerics.separation import separated_rows
 
 # No covariate of a real trial makes an outcome this nearly certain, unless it separates them.
 _MOST_LOG_ODDS = 30.0
@@ -25,7 +25,7 @@ def conditional_effect(sample: Sample, effect: str, covariates: Floats) -> Effec
     # As their coefficient goes to infinity, the separated cease to bear on the others.
     kept = ~_separated(sample, response, link, covariates)
     design = np.c_[np.ones(len(kept)), covariates, sample.active][kept & (sample.weight > 0)]
-    if len(design) and is_estimable(design, np.eye(design.shape[1])[-1:]):
+    if len(design) and RowSpace.of(design).holds(np.eye(design.shape[1])[-1:]):
         found = _fitted(sample, response, link, covariates, kept)
     if not found:
         raise TooFewData(

@@ -7,7 +7,13 @@ from interlook.errors import PlanError
 from interlook.methods.lagged.effects import LINKS, slope_of
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected, against_one_control, stated_variance
+from interlook.methods.planning import (
+    Assumptions,
+    Expected,
+    Schedule,
+    against_one_control,
+    stated_variance,
+)
 
 _NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}
 
@@ -16,7 +22,7 @@ def means(settings: Settings, assumptions: Assumptions) -> Floats:
     return np.array([settings.tested_value(effect) for effect in assumptions.effect])
 
 
-def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
     """One effect for each active arm, which has `allocation` participants for each control."""
     tested = means(settings, assumptions)
     needed = _NEEDS.get(settings.effect, "control_risk")

@@ -1,4 +1,4 @@
-"""The arithmetic that a plan's equations and derivations may use, by its node in Python's syntax."""
+"""The arithmetic that a plan's equations and derivations may use, by its node in the syntax."""
 
 import ast
 import operator

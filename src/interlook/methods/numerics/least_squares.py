@@ -35,6 +35,27 @@ class ColumnSpace:
         return self.basis @ (self.basis.T @ response)
 
 
+@dataclass(frozen=True)
+class RowSpace:
+    """The combinations of its coefficients that a design (N, p) determines."""
+
+    scale: Floats
+    rows: ColumnSpace
+
+    @classmethod
+    def of(cls, design: Floats) -> "RowSpace":
+        lengths = np.linalg.norm(design, axis=0)
+        scale = np.where(lengths > 0, lengths, 1.0)
+        _, sizes, axes = np.linalg.svd(design / scale, full_matrices=False)
+        return cls(scale, ColumnSpace(axes[sizes > NEGLIGIBLE].T))
+
+    def holds(self, combinations: Floats) -> bool:
+        """Each of (q, p)."""
+        wanted = (combinations / self.scale).T
+        unreached = np.linalg.norm(wanted - self.rows.fitted(wanted), axis=0)
+        return bool((unreached <= 1e-7 * np.linalg.norm(wanted, axis=0)).all())
+
+
 def independent_columns(design: Floats) -> list[int]:
     """The columns that are not combinations of those before them."""
     basis, kept = np.empty((len(design), 0)), []

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.methods.numerics.least_squares import NEGLIGIBLE, ColumnSpace
+from interlook.methods.numerics.least_squares import ColumnSpace
 
 # Newton's method has long settled by then, except that separated rows move on by 1 or more a step.
 _STEPS, _STILL_MOVING = 25, 0.1
@@ -20,13 +20,3 @@ def separated_rows(design: Floats, outcome: Floats, *, is_share: bool) -> Flags:
         step = basis @ np.linalg.lstsq(information, basis.T @ (happened - mean))[0]
         predictor = predictor + step
     return np.abs(step) > _STILL_MOVING
-
-
-def is_estimable(design: Floats, combination: Floats) -> bool:
-    """Whether rows (N, p) determine each of these combinations (q, p) of the coefficients."""
-    lengths = np.linalg.norm(design, axis=0)
-    scale = np.where(lengths > 0, lengths, 1.0)
-    _, sizes, axes = np.linalg.svd(design / scale, full_matrices=False)
-    rows, wanted = ColumnSpace(axes[sizes > NEGLIGIBLE].T), (combination / scale).T
-    unreached = np.linalg.norm(wanted - rows.fitted(wanted), axis=0)
-    return bool((unreached <= 1e-7 * np.linalg.norm(wanted, axis=0)).all())

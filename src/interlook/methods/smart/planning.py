@@ -6,7 +6,7 @@ import numpy as np
 
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected, stated_variance
+from interlook.methods.planning import Assumptions, Expected, Schedule, stated_variance
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import contrasts_of
 from interlook.methods.smart.settings import Settings
@@ -21,7 +21,7 @@ def means(settings: Settings, assumptions: Assumptions) -> Floats:
     return contrast @ assumptions.effect - level
 
 
-def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
     design, tested = Design.of(settings), means(settings, assumptions)
     if assumptions.variance is not None or assumptions.sd is None:
         covariance = stated_variance(assumptions, "sd or ")

@@ -19,11 +19,18 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.summaries import weight_notes
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import NO_LIMIT
 from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
-from interlook.methods.survival.notes import few_events_notes, follow_up_notes, strata_notes
+from interlook.methods.survival.notes import (
+    few_events_notes,
+    follow_up_notes,
+    outlier_notes,
+    strata_notes,
+)
+from interlook.methods.survival.outliers import drawn_in
 from interlook.methods.survival.proportionality import drift, drift_notes
 from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
 from interlook.methods.survival.settings import Settings
@@ -124,7 +131,10 @@ class SurvivalData:
             when = (
                 "before the horizon" if horizon else "while both arms were at risk in its stratum"
             )
-            raise TooFewData(f"{source}: no event came {when}, so the arms cannot be compared.")
+            fix = "Check that subjects.strata does not repeat the arm." * bool(self.cohort.strata)
+            raise TooFewData(
+                f"{source}: no event came {when}, so the arms cannot be compared.", fix
+            )
         return pairs
 
     def _pair(self, members: Flags, arm: Flags) -> HazardRatio | RestrictedMean:
@@ -213,6 +223,12 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SurvivalDat
     notes += [*gap_notes(cohort, settings.baseline_variables, imputed=False), *strata.gap_notes]
     to_horizon = up_to(settings.horizon, times, cohort) if settings.horizon else None
     terms: Floats = np.empty((len(cohort), 0))
+    if not to_horizon:
+        limited = drawn_in(baseline.T[None], np.ones((1, len(cohort)), dtype=bool))[0].T
+        notes += outlier_notes(
+            cohort.ids[(limited != baseline).any(axis=1)], small_sample=settings.small_sample
+        )
+        baseline = centred(limited) if settings.small_sample else baseline
     if to_horizon and cohort.strata:
         terms, merged = strata.terms(to_horizon.known)
         notes += merged if settings.baseline else []

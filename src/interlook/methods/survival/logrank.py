@@ -1,7 +1,7 @@
 """The stratified log-rank test and the hazard ratio, plain or adjusted, in B trials at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ from interlook.methods.survival.adjustment import Adjustment, Explained
 from interlook.methods.survival.event_table import EventTable, Moments
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.methods.survival.settings import Settings
+
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -61,16 +63,21 @@ class LogRank:
             self.table.score(self.breslow),
         )
         explained = adjustment.explain(outcomes, information, small_sample=small_sample)
-        estimate = self.table.solve(explained.shift * np.sqrt(information), self.breslow)
+        shift = explained.shift * np.sqrt(information)
+        estimate = self.table.solve(shift, self.breslow)
         _, there = self.table.score(estimate)
         left = there - explained.gain * information
         # The gain is a share of the information at the plain estimate, which may be the larger.
         left = np.where((left > 0) & (not small_sample), left, there * (1 - explained.gain))
         se = np.divide(np.sqrt(left), there, np.full(len(left), np.inf), where=there > 0)
-        z = self._through(
-            self._z(at_null, tested), lambda effect: self._z(self._moments(effect), explained)
-        )
-        return HazardRatios(estimate, se, z, explained)
+
+        def z(effect: float) -> Floats:
+            # The same shift of the score, except that it must fade with the score's own variance.
+            moments = self._moments(effect)
+            variance = np.maximum(np.maximum(moments.variance, there), _TINY)
+            return self._z(moments, replace(explained, shift=shift / np.sqrt(variance)))
+
+        return HazardRatios(estimate, se, self._through(self._z(at_null, tested), z), explained)
 
     def _z(self, moments: Moments, explained: Explained | None = None) -> Floats:
         has_information = moments.variance > 0

@@ -1,6 +1,6 @@
 """What a look says of its follow-up and its strata."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -39,6 +39,16 @@ def strata_notes(strata: Strata, times: EventTimes, arms: list[Flags]) -> Iterat
             )
     if (quiet := strata.count(times.event) == 0).any():
         yield f"These strata have no event yet, and so add nothing: {strata.named(quiet)}."
+
+
+def outlier_notes(ids: Collection[str], *, small_sample: bool) -> list[str]:
+    consequence = (
+        "The adjusted estimator draws such values in."
+        if small_sample
+        else "With small_sample = false, one such value can decide the adjusted test."
+    )
+    note = f"A baseline term lies far beyond the others' for {name_ids(ids, most=5)}. {consequence}"
+    return [f"{note} Check them; a skewed measurement is better taken as its log."] * bool(len(ids))
 
 
 def few_events_notes(events: list[int], *, small_sample: bool) -> list[str]:

@@ -16,6 +16,7 @@ from interlook.methods.planning import (
     Assumptions,
     Enrolment,
     Expected,
+    Schedule,
     against_one_control,
     stated_variance,
 )
@@ -30,7 +31,7 @@ def means(settings: Settings, assumptions: Assumptions) -> Floats:
     return np.array([settings.tested_value(effect) for effect in assumptions.effect])
 
 
-def expected(settings: Settings, assumptions: Assumptions) -> Expected:
+def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
     tested, horizon = means(settings, assumptions), settings.horizon
     arms = _Arms(settings, assumptions) if assumptions.control_median else None
     if horizon is None:

@@ -107,7 +107,7 @@ def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) 
         return Callout(headline, f"{comparison} {going_on} {_COMMITTEE}", urgent=True)
     if results.final:
         headline = "The boundary is not crossed. The final analysis does not show the effect."
-        comparison += " That is not evidence that there is none: see the interval."
+        comparison += " Not crossing does not show that the arms are alike: see the interval."
     else:
         headline = "The boundary is not crossed. The rule advises continuing."
     return Callout(headline, f"{comparison} {_COMMITTEE}", urgent=False)

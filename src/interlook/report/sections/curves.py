@@ -58,10 +58,9 @@ class Curves:
             ),
             *self._currentness(),
         ]
-        note = (
-            "Median follow-up is by the reverse Kaplan–Meier method. Completeness is the time "
-            "observed, as a share of the time from entry to the event or the cutoff."
-        )
+        note = "Median follow-up is by the reverse Kaplan–Meier method."
+        if self._currentness():
+            note += " Completeness is the time observed, over the time to the event or the cutoff."
         return Section(
             "Events and follow-up", [Table("By arm, at the cutoff", self._header, rows, note)]
         )

@@ -68,7 +68,10 @@ def _after_a_stop(
             scale.limits(*each.interval, decimals),
             p_value(each.p_value),
         ]
-        for label, each in (("Adjusted for the stopping rule", adjusted), ("Unadjusted", naive))
+        for label, each in (
+            ("Adjusted for the stopping rule", adjusted),
+            ("Ignoring the stopping rule", naive),
+        )
     ]
     sided = "Two-sided" if results.alternative == "two-sided" else "One-sided"
     return Table(

@@ -3,13 +3,14 @@
 from interlook.errors import PlanError
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.whole import Plan
-from interlook.simulation.described import gee, lagged, smart, survival
+from interlook.simulation.described import lagged, repeated, smart, survival
 from interlook.simulation.described.population import Population
 from interlook.simulation.scenario import Scenario
 
 TRIALS: dict[str, type[Population]] = {
     "lagged": lagged.Trials,
-    "gee": gee.Trials,
+    "gee": repeated.Trials,
+    "mmrm": repeated.Trials,
     "smart": smart.Trials,
     "survival": survival.Trials,
 }

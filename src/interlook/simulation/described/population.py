@@ -74,6 +74,11 @@ class Population(ABC):
                 return value
         raise PlanError(f"simulation.{key} is missing, and this plan needs it. Add it.")
 
+    def given(self, key: str, in_design: str) -> Any:
+        """A key that has a default, which one of [design] replaces."""
+        is_own = key in self.settings.model_fields_set or not self.plan.design
+        return getattr(self.settings, key) if is_own else getattr(self.plan.design, in_design)
+
     def effects(self, names: Iterable[str]) -> list[float]:
         """On the scale of the estimates; under the null, the plan's margin or no effect."""
         analysis, names = self.analysis, list(names)

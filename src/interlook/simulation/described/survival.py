@@ -105,8 +105,7 @@ class Trials(Population):
         return Hazard(np.r_[0.0, times], np.array(rates))
 
     def _dropout_rates(self) -> Floats:
-        design = self.plan.design
-        rates = self.settings.dropout_rate or (design.dropout_rate if design else 0.0,)
+        rates = np.atleast_1d(self.given("dropout_rate", "dropout_rate") or 0.0)
         if len(rates) not in (1, len(self.arms)):
             raise PlanError(
                 "simulation.dropout_rate needs one value, or one for each of "

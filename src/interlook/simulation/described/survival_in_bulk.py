@@ -14,6 +14,7 @@ from interlook.methods.records import Records
 from interlook.methods.survival.adjustment import Adjustment
 from interlook.methods.survival.hazard_ratio import unit_sized
 from interlook.methods.survival.logrank import HazardRatios, LogRank
+from interlook.methods.survival.outliers import drawn_in
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.simulation.replicates import Replicates
@@ -52,10 +53,11 @@ def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Flags]:
         # A look at which everyone has had the event is final, whatever its information.
         is_plain &= logrank.is_informed & (events < drawn.entry.shape[1])
         for e, name in enumerate(scenario.estimators):
-            adjustment = (
-                Adjustment(terms[some], active, stratum, enrolled) if name == "adjusted" else None
-            )
-            fit = logrank.adjusted(adjustment) if adjustment else logrank.unadjusted()
+            if name == "adjusted":
+                own = drawn_in(terms[some], enrolled) if settings.small_sample else terms[some]
+                fit = logrank.adjusted(Adjustment(own, active, stratum, enrolled))
+            else:
+                fit = logrank.unadjusted()
             _keep(scenario, kept, np.s_[:, e, look], fit, events)
     return kept, is_plain
 

@@ -64,6 +64,7 @@ def data_warnings(snapshot: Snapshot, cohort: Cohort) -> list[str]:
         *(warning for table in tables for warning in table.raw.warnings),
         *(warning for table in tables for warning in _likely_codes(table, snapshot.plan)),
         *(warning for table in tables for warning in _open_non_events(table)),
+        *_events_for_all(snapshot.tables["subjects"]),
         *_clock(snapshot),
         *_last_contact(snapshot, cohort),
         *_early_visits(cohort),
@@ -82,6 +83,17 @@ def _open_non_events(table: Table) -> Iterator[str]:
                     f"{', '.join(others[:20])}{' and more' * (len(others) > 20)}. Check that none "
                     f"means missing.{absent}"
                 )
+
+
+def _events_for_all(table: Table) -> Iterator[str]:
+    for name, column in table.columns.items():
+        is_event = column.is_outcome and column.kind == "time" and not column.censored_by
+        if is_event and table.values[name].notna().all():
+            yield (
+                f"{table.source}: everyone has a date in {name!r}, and each counts as an event. If "
+                "it is the end of follow-up for some, the plan must say for whom; for survival, "
+                "with analysis.censored."
+            )
 
 
 def _likely_codes(table: Table, plan: DataPlan) -> Iterator[str]:

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from interlook.errors import DataError
 from interlook.snapshot.drafting.guesses import (
@@ -32,6 +34,10 @@ from interlook.snapshot.values.spelling import is_no_arm
 
 _MOST_LISTED = 30
 _NO_OUTCOME = r"days?\b|\bid$|\bseq|visit|flag|window|complete$"
+_EVERY_ROW_IS_DATED = (
+    "every row has a date, so name the column that is 0 for an event. For a status that is 1 for "
+    'one, add [subjects.derive] with censored = "1 - status"'
+)
 _OPENING = """\
 # A draft from the snapshot's own files. Check each line marked GUESS against the protocol, and
 # complete each line marked FILL IN, whose value is only an example. Then run `interlook validate`.
@@ -170,9 +176,10 @@ def _survival(draft: Draft) -> Iterator[str]:
         yield column("event_date", draft.take(date))
         yield guess("censored", flag) + " (0 is an event)"
     else:
-        yield column(
-            "event_date", draft.take(guess_time("event_date", draft.own, dates=draft.has_dates))
-        )
+        date = draft.take(guess_time("event_date", draft.own, dates=draft.has_dates))
+        yield column("event_date", date)
+        if date.best and date.best.text.notna().all():
+            yield fill("censored", "censored", _EVERY_ROW_IS_DATED)
     yield fill("effect", "hazard-ratio", "or restricted-mean, with a horizon and no max_events")
     yield '# better = "lower"  # Optional: lets a report say benefit or harm.'
     yield '# baseline = "age + C(site)"  # Optional: predictors known at entry.'
@@ -183,29 +190,41 @@ def _flag_in(table: TextTable) -> str | None:
     return next((x.name for x in columns_of(table) if x.name.upper() == "CNSR"), None)
 
 
-def _gee(draft: Draft) -> Iterator[str]:
+def _repeated(draft: Draft, method: str) -> Iterator[str]:
     draft.arm = draft.take(guess_arm(draft.own))
-    lines, outcome, visit = _long(draft, draft.roles.visits) if draft.roles.visits else _wide(draft)
+    lines, outcome, visit, last = (
+        _long(draft, draft.roles.visits) if draft.roles.visits else _wide(draft)
+    )
     yield from lines
-    yield '\n[analysis]\nmethod = "gee"'
+    yield f'\n[analysis]\nmethod = "{method}"'
     outcomes = [each.name for each in outcome.candidates]
     names = next(iter(outcomes), "y"), draft.arm.name or "arm", visit
     y, arm, time = (name if not name or name.isidentifier() else f"`{name}`" for name in names)
-    formula, test = f"{y} ~ {arm} * C({time})", [arm, f"{arm}:C({time})"]
-    if not time:
-        formula, test = f"{y} ~ {arm}", [arm]
+    formula = f"{y} ~ {arm} * C({time})" if time else f"{y} ~ {arm}"
     listed = f" (candidates for the outcome: {toml(outcomes[:8])})" * (len(outcomes) > 1)
     yield guess("formula", formula if outcome.best and draft.arm.best else None, formula) + listed
-    yield guess("test", test if draft.arm.best else None, test) + " (a difference at any visit)"
-    is_binary = bool(outcomes) and len(outcome.candidates[0].levels) == 2
-    yield guess("family", "binomial" if is_binary else "gaussian")
+    if time or method == "mmrm":
+        yield guess("test_at", last, "2") + " (the visit at which the arms are compared)"
+    else:
+        yield guess("test", [arm] if draft.arm.best else None, [arm])
+    if method == "gee":
+        is_binary = bool(outcomes) and len(outcome.candidates[0].levels) == 2
+        yield guess("family", "binomial" if is_binary else "gaussian")
     if outcome.name and draft.roles.visits and "PARAM" in (table := draft.roles.visits).cells:
         for parameter in table.cells["PARAM"][kept_rows(table)].unique()[:1]:
             yield f"\n[labels]\n{guess(toml(outcome.name), parameter[:200] or outcome.name)}"
 
 
-def _long(draft: Draft, table: TextTable) -> tuple[list[str], Guess, str | None]:
-    """The lines of [visits], the outcome, and the visit's column."""
+class _Visits(NamedTuple):
+    """The `lines` of [visits], the visit's `column`, and the `last` visit's label."""
+
+    lines: list[str]
+    outcome: Guess
+    column: str | None
+    last: str | None
+
+
+def _long(draft: Draft, table: TextTable) -> _Visits:
     ids = draft.roles.id_in(table)
     columns = columns_of(table, [ids.name, draft.entry.name, draft.arm.name if draft.arm else None])
     date = guess_time("date", columns, dates=draft.has_dates)
@@ -225,10 +244,11 @@ def _long(draft: Draft, table: TextTable) -> tuple[list[str], Guess, str | None]
         for x in rest
         if x.is_named("outcome") > 2 or (x.text.groupby(ids.text).nunique() > 1).any()
     ]
-    return lines, guess_outcome(varying), visit.name
+    last = max(schedule, key=schedule.__getitem__) if schedule else None
+    return _Visits(lines, guess_outcome(varying), visit.name, last)
 
 
-def _wide(draft: Draft) -> tuple[list[str], Guess, str | None]:
+def _wide(draft: Draft) -> _Visits:
     table = draft.roles.subjects
     patterns = wide_patterns(table)
     lasts = {
@@ -236,8 +256,8 @@ def _wide(draft: Draft) -> tuple[list[str], Guess, str | None]:
     }
     if not (values := [each for each, last in lasts.items() if not last.is_date]):
         raise DataError(
-            "gee needs a table with several rows a participant, or columns by visit such as "
-            "score_w4 and score_w8. The snapshot has neither; add one."
+            "This method needs a table with several rows a participant, or columns by visit such "
+            "as score_w4 and score_w8. The snapshot has neither; add one."
         )
     pattern = max(values, key=lambda each: (lasts[each].is_named("outcome"), len(patterns[each])))
     name = re.sub(
@@ -250,7 +270,7 @@ def _wide(draft: Draft) -> tuple[list[str], Guess, str | None]:
     lines += [guess("date", "date")] * bool(dates)
     lines.append(fill("schedule", {each: 7 * int(each) for each in visits}, "the planned times"))
     outcome = Found(replace(table, cells=table.cells.assign(**{name: lasts[pattern].text})), name)
-    return lines, Guess(outcome, [outcome]), "visit"
+    return _Visits(lines, Guess(outcome, [outcome]), "visit", visits[-1])
 
 
 def _smart(draft: Draft) -> Iterator[str]:
@@ -275,7 +295,8 @@ def _monitoring() -> Iterator[str]:
 
 DRAFTS: dict[str, Callable[[Draft], Iterator[str]]] = {
     "lagged": _lagged,
-    "gee": _gee,
+    "gee": partial(_repeated, method="gee"),
+    "mmrm": partial(_repeated, method="mmrm"),
     "smart": _smart,
     "survival": _survival,
 }

@@ -16,7 +16,7 @@ from interlook.schemas.stored.results import EstimateResult
 _ONLY_THE_PLANS = "Only the plan's estimator, in bold, is tested against the boundary."
 EFFECTIVE_SIZE = (
     "Effective size is the number of fully followed participants that would give that estimator "
-    "the same precision."
+    "the same precision, so it does not compare one with another."
 )
 
 
@@ -50,7 +50,9 @@ class Effects:
 
     @property
     def fits(self) -> dict[str, dict[str, EstimateResult]]:
-        return {k: each for k, each in self.context.results.estimates.items() if k in self.labels}
+        results = self.context.results
+        shown = ((name, each) for name, each in results.estimates.items() if name in self.labels)
+        return {name: {arm: each[arm] for arm in results.test.quantities} for name, each in shown}
 
     @property
     def primary(self) -> dict[str, EstimateResult]:

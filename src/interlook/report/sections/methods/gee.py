@@ -3,21 +3,26 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from interlook.report.context import ClosedContext
-from interlook.report.figures.profiles import profile_plot
-from interlook.report.model import Block, Figure, Paragraph, Section, Table
-from interlook.report.numbers import decimals_for, fixed, percent
+from interlook.report.model import Block, Paragraph, Section, Table
+from interlook.report.numbers import fixed, percent
 from interlook.report.scales import Scale
+from interlook.report.sections.methods.at_visit import BY_PRECISION, AtVisit, at_visit_question
 from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.visits import (
+    VisitTables,
+    coefficients_of,
+    contrast_scale,
+    ratio_scale,
+    response_in_words,
+)
 from interlook.report.sections.tipping import Shift, tipping_section
 from interlook.report.wording import Wording
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.results import EstimateResult
 
-_RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
 _LOGS = {"log": math.e, "log2": 2.0, "log10": 10.0}
 _MULTIPLIED = "Each is multiplied by a ratio."
 _SHARE = (
@@ -29,7 +34,10 @@ _SHARE = (
 def null_hypothesis(settings: GeeAnalysis, words: Wording, only_where: Sequence[str] = ()) -> str:
     if not settings.test:
         return " and ".join(map(words.equation, settings.hypothesis or ()))
-    terms, response = " or ".join(map(words.term, settings.test)), _response(settings, words)
+    terms, response = (
+        " or ".join(map(words.term, settings.test)),
+        response_in_words(settings, words),
+    )
     size = f"an effect of {settings.margin:g} for" if settings.null_value else "no effect of"
     if where := " and ".join(map(words.sentence, only_where)):
         return f"{size} {terms} at {where} only, on “{response}”"
@@ -38,13 +46,9 @@ def null_hypothesis(settings: GeeAnalysis, words: Wording, only_where: Sequence[
 
 def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     assert isinstance(plan.analysis, GeeAnalysis)
+    if plan.analysis.test_at:
+        return at_visit_question(plan, arms, words, unit)
     return [f"The null hypothesis is {null_hypothesis(plan.analysis, words)}."]
-
-
-def _response(settings: GeeAnalysis, words: Wording) -> str:
-    if settings.response != settings.outcome:
-        return words.expression(settings.response)
-    return words.column(settings.outcome)
 
 
 class _GeeReport:
@@ -53,41 +57,50 @@ class _GeeReport:
         self.context, self.settings, self.results = context, context.plan.analysis, context.results
         self.details, self.words = self.results.details, context.words
         self.tested = {k: self._unshifted(v) for k, v in self.results.test.quantities.items()}
-        self.profiles: list[dict[str, Any]] = self.details["profiles"]
-        self.scale = Scale("Coefficient")
-        if self.settings.link_name == "logit":
-            self.scale = Scale.of_ratio("Odds ratio")
-        elif self.settings.link_name == "log":
-            self.scale = Scale.of_ratio(_RATIOS.get(self.settings.family, "Ratio of means"))
+        self.visits, self.scale = (
+            VisitTables(context, self.settings),
+            ratio_scale(self.settings) or Scale("Coefficient"),
+        )
+        self.at_visit = (
+            AtVisit(context, self.settings, {"gee": "GEE"}) if self.settings.test_at else None
+        )
         # An equation's two sides differ on the scale in which it was written.
-        self.tested_scale = Scale("Left side minus right", label=self.words.equation)
+        self.tested_scale = Scale("Estimate", label=self._equation)
         if self.settings.test:
             self.tested_scale = replace(self.scale, label=self.words.term)
+        if self.at_visit:
+            self.tested_scale = self.at_visit.effects.scale
 
-    @property
-    def _visit(self) -> str:
-        visits = self.context.plan.visits
-        return self.words.labels.get(visits.visit or "", "Visit") if visits else "Visit"
+    def _equation(self, text: str) -> str:
+        """The quantity that it says is 0."""
+        if said := self.details["words"].get(text):
+            less = f", less {said['less']:g}".replace("less -", "plus ") * bool(said["less"])
+            scale = f" on the {self.settings.link_name} scale" * (
+                self.settings.link_name != "identity"
+            )
+            outcome = response_in_words(self.settings, self.words)
+            arms = f"{said['arm']} minus {said['against']}"
+            return f"{arms} in “{outcome}”{scale}, {said['where']}{less}"
+        return self.words.difference(text)
 
     def _unshifted(self, fit: EstimateResult) -> EstimateResult:
         return fit.model_copy(update={"estimate": fit.estimate + self.settings.null_value})
 
     def null_hypothesis(self) -> str:
+        if self.details.get("words"):
+            return " and ".join(f"0 for {self._equation(text)}" for text in self.tested)
         return null_hypothesis(self.settings, self.words, self.details["only_where"])
 
     def finding(self) -> str:
+        if self.at_visit:
+            return self.at_visit.finding()
         if self.settings.test and not self.settings.null_value:
             return "an" + self.null_hypothesis().removeprefix("no")
         return f"a departure from {self.null_hypothesis()}"
 
-    def contrast_scale(self) -> Scale:
-        settings = self.settings
-        if settings.link_name == "inverse":
-            return Scale("Difference in the inverse of the mean")
-        of = f" in {_response(settings, self.words)}" * (settings.response != settings.outcome)
-        return self.scale if self.scale.ratio else Scale(f"Difference{of}")
-
     def effect(self) -> list[Block]:
+        if self.at_visit:
+            return self.at_visit.effect()
         text = f"The null hypothesis is {self.null_hypothesis()}."
         if len(self.tested) == 1:
             ((name, fit),) = self.tested.items()
@@ -108,53 +121,8 @@ class _GeeReport:
         header = ["", self.tested_scale.name, "95% interval"]
         return [Paragraph(text), Table("What is tested", header, rows, note)]
 
-    def outcomes(self) -> Section:
-        visits, binary = self.context.plan.visits, self.settings.family == "binomial"
-        axis = (
-            f"{'Share with' if binary else 'Mean of'} “{self.words.column(self.settings.outcome)}”"
-        )
-        if not (visits and visits.schedule):
-            rows = [
-                [r["arm"], fixed(r["observed"], 0), self._summary(r, "")] for r in self.profiles
-            ]
-            return Section("Outcomes", [Table("By arm", ["Arm", "Outcomes", axis], rows)])
-        figure = Figure(
-            "Observed means by visit, with one standard error on each side",
-            f"{axis} by arm and visit. The next table has the same figures.",
-            profile_plot(self.profiles, list(visits.planned.values()), axis, self._visit),
-        )
-        return Section("Outcomes and missing visits", [figure, self._by_visit(binary)])
-
-    def _by_visit(self, binary: bool) -> Table:
-        imputed, shown = "imputation" in self.details, "share" if binary else "mean (SD)"
-        order = list(dict.fromkeys(record["visit"] for record in self.profiles))
-        rows = [
-            [
-                record["visit"],
-                record["arm"],
-                *(fixed(record[key], 0) for key in ("observed", "missed", "not_yet_due")),
-                *(self._summary(record, prefix) for prefix in ("", "imputed_")[: 1 + imputed]),
-            ]
-            for record in sorted(self.profiles, key=lambda record: order.index(record["visit"]))
-        ]
-        header = [self._visit, "Arm", "Observed", "Missed", "Not yet due", f"Observed {shown}"]
-        note = "A visit is missed if it was due by the cutoff and has no outcome."
-        if imputed:
-            header.append(f"Imputed {shown}")
-            note += " Imputed values may rightly differ: those with gaps can be unlike the others."
-        return Table("Participants and outcomes by visit", header, rows, note, text_columns=2)
-
-    def _summary(self, record: dict[str, Any], prefix: str) -> str:
-        mean, sd = record.get(f"{prefix}mean"), record.get(f"{prefix}sd")
-        if mean is None:
-            return "–"
-        if self.settings.family == "binomial":
-            return percent(mean)
-        decimals = decimals_for(max(each.get("sd", 0) for each in self.profiles) / 3)
-        return fixed(mean, decimals) + ("" if sd is None else f" ({fixed(sd, decimals)})")
-
     def coefficients(self) -> Section:
-        fits, imputation = self.results.estimates["gee"], self.details.get("imputation")
+        fits, imputation = coefficients_of(self.context), self.details.get("imputation")
         header = ["Term", self.scale.name, "95% interval"]
         note = "Tested terms are in bold." if self.settings.test else ""
         rows = [[self.words.term(name), *self.scale.written(fit)] for name, fit in fits.items()]
@@ -243,6 +211,8 @@ class _GeeReport:
         information = f"{unit}s with an outcome, over those planned"
         if plan.monitoring.covariance == "proportional":
             information = f"{unit}s enrolled, over those planned"
+        elif settings.test_at:
+            information = BY_PRECISION
         elif plan.visits and plan.visits.schedule:
             information = "Scheduled visits due by the cutoff, over all those planned"
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.tested.values() if fit.df)
@@ -272,13 +242,16 @@ class _GeeReport:
 def report(context: ClosedContext) -> MethodReport:
     parts = _GeeReport(context)
     sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
+    if parts.at_visit:
+        sections[:0] = [*parts.at_visit.effects.each_arm(), parts.at_visit.gain()]
     return MethodReport(
         parts.finding(),
         parts.details["margin"],
         parts.effect(),
         parts.tested_scale,
-        [parts.outcomes()],
+        parts.visits.sections(),
         sections,
         parts.methods(),
-        parts.contrast_scale(),
+        contrast_scale(parts.settings, parts.words),
+        pictures=[parts.at_visit.adjusted_means()] if parts.at_visit else [],
     )

@@ -37,7 +37,7 @@ _ASSUMES = (
 
 def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     settings, (control, *others) = _settings(plan), arms
-    scale, event = _scale(settings, unit), _event(settings, words)
+    scale, event = _scale(settings, unit), _event(plan, words)
     null = null_in_words(scale, settings.null_value)
     lines = [
         f"{scale.name}, {each_against(control, others)}. {event} The null hypothesis is {null}."
@@ -61,9 +61,13 @@ def _scale(settings: SurvivalAnalysis, unit: str) -> Scale:
     return Scale(f"Difference in restricted means, {unit}")
 
 
-def _event(settings: SurvivalAnalysis, words: Wording) -> str:
+def _event(plan: Plan, words: Wording) -> str:
+    """In ADaM, only the parameter that is kept says what the event is."""
+    settings, tables = _settings(plan), (plan.subjects, *plan.subjects.join)
+    kept = (x.keep.get(key) for key in ("PARAM", "PARAMCD") for x in tables)
+    name = next((f" ({each[0]})" for each in kept if isinstance(each, tuple)), "")
     flag = f", where “{words.column(settings.censored)}” is 0" if settings.censored else ""
-    return f"The event is dated by “{words.column(settings.event_date)}”{flag}."
+    return f"The event{name} is dated by “{words.column(settings.event_date)}”{flag}."
 
 
 class _SurvivalReport:
@@ -84,7 +88,7 @@ class _SurvivalReport:
 
     def effect(self) -> list[Block]:
         settings, plan, by_arm = self.settings, self.context.plan, self.results.details["by_arm"]
-        text = _event(settings, self.words)
+        text = _event(self.context.plan, self.words)
         if settings.horizon:
             text += f" The means are of the time free of it in {self.horizon}."
         counts = (f"{x['events']:,} of {x['enrolled']:,} on {arm}" for arm, x in by_arm.items())
@@ -141,7 +145,10 @@ class _SurvivalReport:
             "The arms are compared within each" if settings.is_ratio else "Among the adjusted terms"
         )
         return [
-            ("Outcome", f"The time from entry to the event. {_event(settings, self.words)}"),
+            (
+                "Outcome",
+                f"The time from entry to the event. {_event(self.context.plan, self.words)}",
+            ),
             *facts,
             ("Baseline terms", self.words.expression(settings.baseline or "") or "None"),
             *strata_fact(strata, self.words, use),

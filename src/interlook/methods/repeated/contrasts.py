@@ -8,27 +8,46 @@ import numpy as np
 
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Contrast
-from interlook.methods.gee.inference import Inference
-from interlook.methods.gee.models import Specification
-from interlook.methods.gee.rows import Rows, categorised
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.methods.numerics.separation import is_estimable
+from interlook.methods.numerics.least_squares import RowSpace
+from interlook.methods.repeated.fitted import Fitted
+from interlook.methods.repeated.rows import Rows, categorised
+from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.specification import Specification
 
 
 @dataclass(frozen=True)
 class ArmComparisons:
-    """Differences of the linear predictor between arms, averaged over the covariates of `rows`.
+    """Differences of the linear predictor between arms, averaged over the covariates of `rows`."""
 
-    `direction` is 1 if the outcome rises with that predictor, −1 if it falls, and else 0.
-    """
-
-    cohort: Cohort
-    visits: Visits
-    specification: Specification
+    specification: Specification[Settings]
     rows: Rows
-    direction: int
 
-    def orientation(self, gradient: Floats) -> tuple[int, int]:
+    @property
+    def cohort(self) -> Cohort:
+        return self.specification.cohort
+
+    @property
+    def visits(self) -> Visits:
+        return self.specification.visits
+
+    @cached_property
+    def direction(self) -> int:
+        """1 if the outcome rises with the linear predictor, −1 if it falls, and else 0."""
+        return self.specification.direction(self.specification.usable)
+
+    def orientation(self, inference: Fitted) -> int:
+        """That which all the tested quantities share, or 0."""
+        _, jacobian = self.specification.hypothesis.at(inference.coefficients)
+        signs = {sign for _, sign in self._owners(jacobian)}
+        return signs.pop() if len(signs) == 1 else 0
+
+    def _owners(self, jacobian: Floats) -> list[tuple[int, int]]:
+        if self.specification.settings.test_at:
+            return [(arm, self.direction) for arm in range(1, len(self.cohort.arms))]
+        return list(map(self._owner, jacobian))
+
+    def _owner(self, gradient: Floats) -> tuple[int, int]:
         """The arm that a quantity compares with control, and 1 if it rises with that arm's outcome.
 
         It is −1 if it falls, and (0, 0) for any other quantity, such as a time trend or an
@@ -37,33 +56,33 @@ class ArmComparisons:
         if not gradient[self._with_covariates].any():
             for arm in range(1, len(self._designs)):
                 change = self._designs[arm] - self._designs[0]
-                if is_estimable(change, gradient[None]):
+                if RowSpace.of(change).holds(gradient[None]):
                     shifts = (change[rows] @ gradient for rows in self._periods.values())
                     real = (x.mean() for x in shifts if abs(x.mean()) > 1e-9 * np.abs(x).max())
                     if sign := int(np.sign(next(real, 0)) * self.direction):
                         return arm, sign
         return 0, 0
 
-    def contrasts(self, inference: Inference) -> list[Contrast]:
+    def contrasts(self, inference: Fitted) -> list[Contrast]:
         """An arm's tested quantity if it has just one, and the model's differences between arms."""
         found, arms, seen = [], self.cohort.arms, list[Floats]()
         for arm, against, what, sign, value, gradient in self._candidates(inference):
             jacobian = gradient[None, inference.kept]
             unit = gradient / (np.linalg.norm(gradient) or 1.0)
             is_new = all(abs(unit @ other) < 1 - 1e-12 for other in seen)
-            is_fitted = gradient.any() and not np.delete(gradient, inference.kept).any()
+            is_fitted = gradient.any() and not (what and np.delete(gradient, inference.kept).any())
             if sign and is_new and is_fitted and inference.can_estimate(jacobian):
                 (pivot,) = inference.combined([what], np.array([value]), jacobian).pivots
                 found.append(Contrast(arms[arm], arms[against], pivot, what, sign, not against))
                 seen.append(unit)
         return found
 
-    def _candidates(self, inference: Inference) -> list[tuple[int, int, str, int, float, Floats]]:
+    def _candidates(self, inference: Fitted) -> list[tuple[int, int, str, int, float, Floats]]:
         coefficients, hypothesis = inference.coefficients, self.specification.hypothesis
         candidates = []
         if (no_effect := hypothesis.at_no_effect(len(coefficients))) is not None:
             values, jacobian = hypothesis.at(coefficients)
-            owners = [self.orientation(gradient) for gradient in jacobian]
+            owners = self._owners(jacobian)
             for k, (arm, sign) in enumerate(owners):
                 if [owner for owner, _ in owners].count(arm) == 1:
                     candidates.append((arm, 0, "", sign, values[k] - no_effect[k], jacobian[k]))

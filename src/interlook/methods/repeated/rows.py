@@ -11,11 +11,11 @@ import pandas as pd
 from interlook.errors import DataError, name_rows
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Options
-from interlook.methods.gee.families import FAMILIES
-from interlook.methods.gee.settings import Settings
 from interlook.methods.imputation.table import ordinal_levels
 from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.methods.records import Records, as_numbers, is_among, is_numeric, positions_among
+from interlook.methods.repeated.families import FAMILIES
+from interlook.methods.repeated.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.currency import Currency, latest
-from interlook.methods.gee.rows import Rows
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.repeated.rows import Rows
 
 # So many visits in a row are not missed by chance: the file lags behind the cutoff.
 _LEAST_NOT_ENTERED = 10
@@ -36,6 +36,13 @@ class Calendar:
         """(n, T) those due by the cutoff."""
         assert self.visits.days is not None
         return self._due_by(self.cohort.cutoff, self.visits.days)
+
+    @cached_property
+    def missing_since(self) -> Integers:
+        """(n,) the visit after the last one seen, if it is due; else the number of visits."""
+        count = self.seen.shape[1]
+        following = (self.seen * np.arange(1, count + 1)).max(axis=1)
+        return np.where(following < self.due.sum(axis=1), following, count)
 
     @cached_property
     def currency(self) -> Currency:

@@ -85,6 +85,20 @@ class Hypothesis:
         return np.array([_value(tree, point + 0j).real for tree in self.equations]), jacobian
 
 
+@dataclass(frozen=True)
+class Linear:
+    """q quantities that are the rows of a `matrix` (q, p) times the coefficients."""
+
+    labels: tuple[str, ...]
+    matrix: Floats
+
+    def at(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        return self.matrix @ coefficients, self.matrix
+
+    def at_no_effect(self, size: int) -> Floats:
+        return np.zeros(len(self.labels))
+
+
 def _value(node: ast.expr, point: Any) -> complex:
     match node:
         case ast.Constant(value=int() | float() as number):

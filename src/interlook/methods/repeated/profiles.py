@@ -1,16 +1,22 @@
 """Counts and means by arm and visit, for the report."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from interlook.methods.gee.calendar import Calendar
-from interlook.methods.gee.imputed import ImputedFits
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.repeated.calendar import Calendar
 
 
-def profiles(calendar: Calendar, outcome: str, imputed: ImputedFits | None) -> list[dict[str, Any]]:
-    """One record an arm and visit. Without a schedule, all of an arm's rows count as one visit."""
+def profiles(
+    calendar: Calendar, outcome: str, imputed: Mapping[int, Floats] | None
+) -> list[dict[str, Any]]:
+    """One record an arm and visit. Without a schedule, all of an arm's rows count as one visit.
+
+    `imputed` has each imputed visit's completed outcomes (L, n).
+    """
     cohort, visits, observed = calendar.cohort, calendar.visits, calendar.observed
     position = observed.position if visits.days is not None else np.zeros_like(observed.position)
     values = pd.Series(observed.records.frame[outcome].to_numpy(dtype=float))
@@ -30,7 +36,7 @@ def profiles(calendar: Calendar, outcome: str, imputed: ImputedFits | None) -> l
 
 
 def _add_gaps(
-    records: list[dict[str, Any]], calendar: Calendar, imputed: ImputedFits | None
+    records: list[dict[str, Any]], calendar: Calendar, imputed: Mapping[int, Floats] | None
 ) -> None:
     cohort, seen, due = calendar.cohort, calendar.seen, calendar.due
     for record, (arm, visit) in zip(
@@ -40,10 +46,9 @@ def _add_gaps(
         absent = members & ~seen[:, visit]
         record["missed"] = int((absent & due[:, visit]).sum())
         record["not_yet_due"] = int((absent & ~due[:, visit]).sum())
-        if imputed and absent.any() and visit in imputed.wide.positions:
-            by_visit = imputed.outcomes.reshape(len(imputed.fits), len(cohort), -1)
-            place = imputed.wide.positions.tolist().index(visit)
-            values = imputed.wide.as_recorded(by_visit[:, :, place])
+        record["missing_since"] = int((members & (calendar.missing_since == visit)).sum())
+        if imputed and absent.any() and visit in imputed:
+            values = imputed[visit]
             record["imputed_mean"] = float(values[:, absent].mean())
             record["imputed_sd"] = float(values[:, absent].std())
             record["completed_mean"] = float(values[:, members].mean())

@@ -8,11 +8,13 @@ from scipy.special import expit, gammaincinv, logit, ndtr
 
 from interlook.errors import DataError, PlanError, suggestion
 from interlook.methods.contract import Options
-from interlook.methods.gee.analysis import GeeData, prepare
-from interlook.methods.gee.families import FAMILIES, LINKS
-from interlook.methods.gee.rows import categorised, recorded_rows
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import term_columns
+from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.families import FAMILIES, LINKS
+from interlook.methods.repeated.rows import categorised, recorded_rows
+from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.specification import Specification
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows
@@ -39,11 +41,10 @@ class Trials(Population):
         numbers = [f"{k:0{len(str(count))}d}" for k in range(1, count + 1)]
         self.labels = tuple(visits.planned or numbers) if visits.visit else ("",)
         lag = np.abs(np.subtract.outer(range(count), range(count)))
-        self.within = self.settings.within ** (
+        self.within = self.given("within", "correlation") ** (
             lag if self.settings.within_structure == "ar1" else lag > 0
         )
-        reference = self._reference()
-        self.specification = reference.specification
+        self.dropout, self.specification = self.given("dropout", "dropout"), self._reference()
         self.coefficients = self._coefficients()
         hypothesis = self.specification.hypothesis
         self.truth = dict(zip(hypothesis.labels, self._tested(), strict=True))
@@ -66,7 +67,9 @@ class Trials(Population):
             trial.visits.time.reshape(normal.shape), attended, columns, self.labels
         )
         subjects = self.with_gaps(rng, trial.columns)
-        subjects |= self.last_contact(trial.entry, stay, stay < self.times[-1])
+        subjects |= self.last_contact(trial.entry, stay, is_lost := stay < self.times[-1])
+        for column in (c for c in self.plan.columns if c.key == "analysis.treatment_end"):
+            subjects[column.name] = np.where(is_lost, self.after(trial.entry, stay), np.nan)
         return replace(trial, columns=subjects, visits=visits)
 
     def _without_outcomes(self, rng: np.random.Generator) -> tuple[SimulatedTrial, Floats]:
@@ -81,15 +84,17 @@ class Trials(Population):
         rows = VisitRows.of(time, np.ones(normal.shape, dtype=bool), visits, self.labels)
         return SimulatedTrial(entry, subjects, self.cutoffs, self.arms, arm, rows), normal
 
-    def _reference(self) -> GeeData:
+    def _reference(self) -> Specification[Settings]:
         """A large trial names the coefficients, and fixes any centres and knots."""
         planned, self.n = self.n, _REFERENCE_SIZE
         trial, _ = self._without_outcomes(np.random.default_rng(0))
         self.n = planned
         try:
-            return prepare(self.cut(trial, np.inf), self.analysis, Options())
+            data = RepeatedData[Settings].of(self.cut(trial, np.inf), self.analysis, Options())
+            data.specification.columns(data.usable)
         except DataError as error:
             raise PlanError(f"simulation.variables do not suit the formula. {error}") from None
+        return data.specification
 
     def _coefficients(self) -> Floats:
         names, given = self.specification.encoding.names, dict(self.settings.coefficients)
@@ -98,14 +103,29 @@ class Trials(Population):
             if twice := [name for name in tested if name in given]:
                 raise PlanError(f"simulation.coefficients has {twice[0]}; give that as effect.")
             given |= zip(tested, self.effects(tested), strict=True)
-        elif self.settings.effect:
-            raise PlanError("simulation.effect needs analysis.test; give coefficients instead.")
+        elif self.settings.effect and not self.analysis.test_at:
+            raise PlanError(
+                "simulation.effect needs analysis.test_at or test; give coefficients instead."
+            )
         elif self.null:
             given |= self.settings.null_coefficients or {}
         for name in given.keys() - set(names):
             hint = suggestion(name, names) or f" They are {', '.join(names)}."
             raise PlanError(f"simulation: the model has no coefficient {name!r}.{hint}")
-        return np.array([given.get(name, 0.0) for name in names])
+        coefficients = np.array([given.get(name, 0.0) for name in names])
+        return (
+            coefficients + self._to_effects(coefficients) if self.analysis.test_at else coefficients
+        )
+
+    def _to_effects(self, coefficients: Floats) -> Floats:
+        """What gives `test_at` its values. As far as the formula allows, it grows with time."""
+        specification, arms = self.specification, range(1, len(self.arms))
+        values, tested = specification.hypothesis.at(coefficients)
+        lacking, days = self.effects(self.arms[1:]) - values, self.times.clip(0)
+        every = [specification.grid.difference([k], arm) for arm in arms for k in range(len(days))]
+        shape = days / (days[specification.tested_visits].mean() or 1)
+        step = np.linalg.lstsq(np.array(every), np.outer(lacking, shape).ravel())[0]
+        return step + np.linalg.lstsq(tested, lacking - tested @ step)[0]
 
     def _tested(self) -> list[float]:
         values, _ = self.specification.hypothesis.at(self.coefficients)
@@ -149,7 +169,7 @@ class Trials(Population):
         last, staying = scores[:, 0], np.ones(self.n, dtype=bool)
         span = np.ptp(self.times) or 1.0
         for visit, gap in enumerate(np.diff(self.times) / span, start=1):
-            usual = logit(1 - (1 - self.settings.dropout) ** gap)
+            usual = logit(1 - (1 - self.dropout) ** gap)
             leaves = rng.random(self.n) < expit(
                 usual + np.log(self.settings.dropout_odds_ratio) * last
             )

@@ -1,0 +1,52 @@
+"""The type I error of the difference at the last visit, where the arms lose different people."""
+
+import numpy as np
+
+from benchmarks.validation.dropout import DAYS, LABELS, Dropout
+from benchmarks.validation.runs import judged, run_once, target_of
+from benchmarks.validation.tables import markdown_table
+from interlook.report.numbers import fixed
+from interlook.simulation.papers.plans import TWO_ARMS, VISITS, plan_of
+from interlook.simulation.scenario import Scenario
+
+REPLICATES, ALPHA = 5000, 0.05
+_CUTOFFS = (300.0, 390.0, 480.0)
+CELLS = {
+    "Dropout that follows the score on active only": [
+        Dropout(n, "real", (0, 1.5), cutoffs=_CUTOFFS) for n in (60, 100, 400)
+    ],
+    "In opposite directions, with whole numbers": [
+        Dropout(100, "whole", (-1.5, 1.5), cutoffs=_CUTOFFS)
+    ],
+    "A third on active, with 1.5 times the SD": [Dropout(150, "real", (0, 1.5), True, _CUTOFFS)],
+}
+
+
+def scenario(draw: Dropout) -> Scenario:
+    schedule = dict(zip(LABELS, DAYS.tolist(), strict=True))
+    plan = plan_of(
+        "Dropout that differs between the arms",
+        draw.n,
+        subjects=TWO_ARMS,
+        visits=VISITS | {"visit": "visit", "schedule": schedule},
+        analysis={"method": "mmrm", "formula": "y ~ (arm + pre) * C(visit)", "test_at": 4},
+        monitoring={"alpha": ALPHA, "looks": [0.33, 0.5, 1], "boundary": "spending-pocock"},
+    )
+    rules = ({"boundary": f"spending-{name}"} for name in ("obrien-fleming", "pocock"))
+    return Scenario(plan, draw, {"active": 0.0}, only=("mmrm",)).with_rules(*rules)
+
+
+def type_one_error() -> str:
+    rows = []
+    for name, draw in ((name, draw) for name, draws in CELLS.items() for draw in draws):
+        trials = run_once(scenario(draw), REPLICATES)
+        rates = [judged(x, ALPHA, REPLICATES) for x in trials.ended("reject")[:, 0].mean(axis=0)]
+        last = trials.estimate[:, 0, -1, 0]
+        last = last[~np.isnan(last)]
+        rows.append(
+            [name, draw.n, *rates, fixed(last.mean() / last.std()), trials.refusals.total()]
+        )
+        print(*rows[-1], sep="; ", flush=True)
+    header = ["Null scenario", "Participants", "O'Brien–Fleming", "Pocock", "Bias, in SDs"]
+    target = f"The target is {target_of(ALPHA, REPLICATES)}.\n\n"
+    return target + markdown_table([*header, "Refused looks"], rows)

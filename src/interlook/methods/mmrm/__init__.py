@@ -1,0 +1,1 @@
+"""The mixed model for repeated measures, and its reference-based sensitivity analyses."""

@@ -1,0 +1,52 @@
+"""What a look says of its mixed model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from interlook.errors import quoted
+from interlook.methods.mmrm.model import Model
+from interlook.methods.repeated.rows import Rows
+
+# Chance alone seldom makes the sandwich's standard error so much the larger.
+_UNDERSTATED = 1.1
+
+
+def unvarying_note(labels: list[str]) -> list[str]:
+    return [
+        f"Visit {label} is left out of the model: its outcomes are all the same, or repeat a "
+        "covariate, as at baseline."
+        for label in labels
+    ]
+
+
+def fit_notes(model: Model, offered: Rows) -> Iterator[str]:
+    """`offered` are the rows that the model could have used."""
+    specification, settings = model.specification, model.specification.settings
+    if model.structure != settings.covariance[0]:
+        failed = " or ".join(settings.covariance[: settings.covariance.index(model.structure)])
+        yield (
+            f"The covariance of the visits could not be estimated as {failed}, so the plan's next, "
+            f"{model.structure}, was used. It gives every visit the same variance."
+        )
+    if given_up := sorted(set(offered.position.tolist()) - set(model.positions)):
+        labels = ", ".join(specification.visits.labels[visit] for visit in given_up)
+        yield (
+            "These visits, which come after the tested ones, are left out of the model, because "
+            f"their covariance cannot be estimated yet: {labels}."
+        )
+    effects = model.effects
+    if (ratio := (np.linalg.norm(effects.influence, axis=0) / effects.se).max()) > _UNDERSTATED:
+        yield (
+            f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
+            "outcomes may vary more in one arm, or at one visit, than the model allows, and the "
+            "test then rejects too readily."
+        )
+
+
+def off_treatment_note(column: str) -> str:
+    return (
+        f"The sensitivity analyses are left out: by {quoted([column])}, most outcomes at a tested "
+        "visit came after the end of treatment. That column should be blank for those who "
+        "completed it; derive one that is."
+    )

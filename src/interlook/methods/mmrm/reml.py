@@ -1,0 +1,190 @@
+"""Restricted maximum likelihood, by Newton's method, and Kenward and Roger's inference.
+
+Each step inverts one matrix a pattern of visits, so its cost is linear in the participants.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from interlook.methods.mmrm.panel import Panel
+from interlook.methods.mmrm.structures import Structure
+from interlook.methods.numerics.arrays import Floats
+
+_MOST_STEPS, _MOST_HALVINGS = 100, 30
+# In log likelihood. A parameter is then within 1e-6 of its standard error from the top.
+_TOLERANCE = 1e-12
+# Below this eigenvalue, a matrix scaled to unit diagonal counts as singular.
+_SINGULAR = 1e-7
+
+
+class NotEstimableError(Exception):
+    """The data do not determine this covariance."""
+
+
+@dataclass(frozen=True)
+class Reml:
+    """The model at some `parameters`. W is a participant's inverse covariance, and X their design.
+
+    In these names, `weighted` (n, T, p) is WX, and `pull` (n, T) is W times the residuals.
+    """
+
+    panel: Panel
+    structure: Structure
+    parameters: Floats
+    inverses: Floats
+    weighted: Floats
+    bread: Floats
+    coefficients: Floats
+    residuals: Floats
+    pull: Floats
+    log_likelihood: float
+
+    @classmethod
+    def at(cls, panel: Panel, structure: Structure, parameters: Floats) -> "Reml | None":
+        """None where the parameters give no covariance."""
+        if not _is_definite(covariance := structure.matrix(parameters)):
+            return None
+        inverses, log_determinant = panel.patterns.inverses(covariance)
+        own, size = inverses[panel.patterns.of], panel.design.shape[2]
+        weighted = own @ panel.design
+        information = panel.design.reshape(-1, size).T @ weighted.reshape(-1, size)
+        bread = np.linalg.inv(information)
+        coefficients = bread @ (panel.outcome.ravel() @ weighted.reshape(-1, size))
+        residuals = panel.outcome - panel.design @ coefficients
+        pull = np.einsum("ijk,ik->ij", own, residuals)
+        deviance = log_determinant + np.linalg.slogdet(information)[1] + np.vdot(pull, residuals)
+        fitted = weighted, bread, coefficients, residuals, pull
+        return cls(panel, structure, parameters, inverses, *fitted, -float(deviance) / 2)
+
+    @property
+    def covariance(self) -> Floats:
+        return self.structure.matrix(self.parameters)
+
+    @cached_property
+    def slopes(self) -> Floats:
+        return self.structure.slopes(self.parameters)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """(n, k) each participant's part of the score for the parameters."""
+        gradients = self._squares + self._hats - self.inverses[self.panel.patterns.of]
+        return self.by_parameter(gradients) / 2
+
+    @cached_property
+    def drifts(self) -> Floats:
+        """(k, p) how the coefficients' estimating equations fall with each parameter."""
+        n, visits, size = self.weighted.shape
+        products = self.pull.T @ self.weighted.reshape(n, -1)
+        return self.slopes.reshape(-1, visits**2) @ products.reshape(visits**2, size)
+
+    @cached_property
+    def expected_information(self) -> Floats:
+        patterns, steps = self.panel.patterns, self.bread @ self._information_slopes
+        middle = patterns.sizes[:, None, None] * self.inverses - 2 * patterns.totals(self._hats)
+        return (self._traces(middle) + np.einsum("aij,bji->ab", steps, steps)) / 2
+
+    @property
+    def is_determined(self) -> bool:
+        """Whether the data tell of every parameter, whatever the parameters' units."""
+        sizes = np.linalg.norm(self.slopes, axis=(1, 2))
+        each = self.expected_information.diagonal() / sizes**2
+        return bool(each.min() > _SINGULAR**2 * each.max()) and _is_definite(
+            self.expected_information
+        )
+
+    @cached_property
+    def observed_information(self) -> Floats:
+        patterns = self.panel.patterns
+        squares, hats = patterns.totals(self._squares), patterns.totals(self._hats)
+        gradient = (squares + hats - patterns.sizes[:, None, None] * self.inverses).sum(axis=0) / 2
+        twice_average = self._traces(squares) - self.drifts @ self.bread @ self.drifts.T
+        bend = self.structure.bend(self.parameters, gradient)
+        return twice_average - self.expected_information - bend
+
+    @cached_property
+    def parameter_covariance(self) -> Floats:
+        return np.linalg.inv(self.observed_information)
+
+    @cached_property
+    def adjusted_bread(self) -> Floats:
+        """Kenward and Roger's covariance of the coefficients, without second derivatives."""
+        slopes, weights, size = self.slopes, self.parameter_covariance, len(self.bread)
+        mixed = np.tensordot(weights, slopes, 1)
+        middle = np.tensordot(self.inverses, np.tensordot(slopes, mixed, (0, 0)), ((1, 2), (1, 2)))
+        pushed = middle[self.panel.patterns.of] @ self.weighted
+        curvature = self.weighted.reshape(-1, size).T @ pushed.reshape(-1, size)
+        each = self._information_slopes
+        overlap = (each @ self.bread @ np.tensordot(weights, each, 1)).sum(axis=0)
+        return self.bread + 2 * self.bread @ (curvature - overlap) @ self.bread
+
+    def df(self, contrasts: Floats) -> Floats:
+        """(q,) for each of (q, p). For one quantity, Kenward and Roger's are Satterthwaite's."""
+        directions = contrasts @ self.bread
+        gradients = np.einsum("qi,kij,qj->qk", directions, self._information_slopes, directions)
+        spread = np.einsum("qk,kl,ql->q", gradients, self.parameter_covariance, gradients)
+        return np.maximum(2 * np.vecdot(directions, contrasts) ** 2 / spread, 1.0)
+
+    def by_parameter(self, matrices: Floats) -> Floats:
+        """(n, k) from derivatives (n, T, T) by the covariance's cells."""
+        return matrices.reshape(len(matrices), -1) @ self.slopes.reshape(len(self.slopes), -1).T
+
+    @cached_property
+    def _squares(self) -> Floats:
+        return self.pull[:, :, None] * self.pull[:, None, :]
+
+    @cached_property
+    def _hats(self) -> Floats:
+        spread = self.weighted.reshape(-1, len(self.bread)) @ self.bread
+        return spread.reshape(self.weighted.shape) @ self.weighted.mT
+
+    @cached_property
+    def _information_slopes(self) -> Floats:
+        """(k, p, p) the sum of weighted · slope · weighted."""
+        n, visits, size = self.weighted.shape
+        flat = self.weighted.reshape(n, -1)
+        products = (flat.T @ flat).reshape(visits, size, visits, size)
+        return np.tensordot(self.slopes, products, ((1, 2), (0, 2)))
+
+    def _traces(self, matrices: Floats) -> Floats:
+        """(k, k) Σ over the patterns of tr(M · slope · W · slope), for their `matrices` M."""
+        products = np.tensordot(matrices, self.inverses, (0, 0))
+        return np.tensordot(
+            np.tensordot(self.slopes, products, ((1, 2), (1, 2))), self.slopes, ((1, 2), (2, 1))
+        )
+
+
+def fit_reml(panel: Panel, structure: Structure) -> Reml:
+    """`panel.design` must have orthonormal columns."""
+    flat = panel.design.reshape(-1, panel.design.shape[2])
+    residuals = panel.outcome - panel.design @ (panel.outcome.ravel() @ flat)
+    variances = np.square(residuals).sum(axis=0) / (panel.patterns.sizes @ panel.patterns.seen)
+    fit = Reml.at(panel, structure, structure.start(np.maximum(variances, variances.mean() / 100)))
+    for _ in range(_MOST_STEPS):
+        if fit is None or not fit.is_determined:
+            break
+        score, is_concave = fit.scores.sum(axis=0), _is_definite(fit.observed_information)
+        step = np.linalg.solve(
+            fit.observed_information if is_concave else fit.expected_information, score
+        )
+        if is_concave and score @ step < _TOLERANCE:
+            return fit
+        fit = _uphill(fit, step)
+    raise NotEstimableError
+
+
+def _uphill(fit: Reml, step: Floats) -> Reml | None:
+    lowest = fit.log_likelihood - 1e-12 * (abs(fit.log_likelihood) + fit.pull.size)
+    for halvings in range(_MOST_HALVINGS):
+        moved = Reml.at(fit.panel, fit.structure, fit.parameters + step / 2**halvings)
+        if moved and moved.log_likelihood >= lowest:
+            return moved
+    return None
+
+
+def _is_definite(matrix: Floats) -> bool:
+    diagonal = matrix.diagonal()
+    if not (np.isfinite(matrix).all() and diagonal.min() > 0):
+        return False
+    return bool(np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))[0] > _SINGULAR)

@@ -1,0 +1,14 @@
+"""What the mixed model reads from a plan's [analysis]."""
+
+from typing import Protocol
+
+from interlook.methods.repeated import settings
+
+
+class Settings(settings.Settings, Protocol):
+    @property
+    def covariance(self) -> tuple[str, ...]: ...
+    @property
+    def sensitivity(self) -> tuple[str, ...]: ...
+    @property
+    def treatment_end(self) -> str | None: ...

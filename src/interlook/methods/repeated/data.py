@@ -1,0 +1,157 @@
+"""A cohort's visits, made ready for a model of repeated measures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, Generic, Self
+
+import numpy as np
+
+from interlook.errors import TooFewData, quoted
+from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.common.strata import omitted_strata_notes
+from interlook.methods.contract import Options
+from interlook.methods.currency import Currency
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.formulas import design
+from interlook.methods.repeated.calendar import Calendar
+from interlook.methods.repeated.rows import Rows, categorised, category_levels, recorded_rows
+from interlook.methods.repeated.specification import Own, Specification
+
+COMPLETE = "complete"
+
+
+@dataclass(frozen=True)
+class RepeatedData(Generic[Own]):
+    """`observed` are the `recorded` rows with an outcome; `usable` those with every variable."""
+
+    cohort: Cohort
+    visits: Visits
+    settings: Own
+    options: Options
+    recorded: Rows
+    observed: Rows
+    usable: Rows
+    specification: Specification[Own]
+    calendar: Calendar
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Any, options: Options) -> Self:
+        visits = cohort.visits
+        assert visits is not None
+        recorded = recorded_rows(cohort, visits, settings, options)
+        observed = recorded.where(has_outcome := recorded.records.whole([settings.outcome]))
+        usable = observed.where(observed.records.whole(settings.roles))
+        if not usable.owner.size:
+            raise TooFewData(
+                f"{visits.records.source}: no visit by the cutoff has the outcome and every "
+                "covariate.",
+                "Check the columns and any `keep`.",
+            )
+        levels, memory = (
+            category_levels(cohort, visits, recorded, settings, options),
+            options.memory,
+        )
+        encoding = design(
+            settings.predictors, categorised(usable, levels), state=memory.get("state")
+        )
+        left_out = tuple(memory.get("left_out", ()))
+        specification = Specification(
+            settings, cohort, visits, levels, encoding, recorded, usable, left_out
+        )
+        calendar = Calendar(cohort, visits, observed, usable, visits.time[has_outcome])
+        return cls(
+            cohort, visits, settings, options, recorded, observed, usable, specification, calendar
+        )
+
+    @property
+    def progress(self) -> dict[str, int]:
+        if self.visits.days is None:
+            return {"With at least one outcome on file": len(np.unique(self.observed.owner))}
+        seen, due = self.calendar.seen, self.calendar.due
+        return {
+            "Past their last scheduled visit": int(due.all(axis=1).sum()),
+            "With scheduled visits still to come": int((~due).any(axis=1).sum()),
+            "With a visit that is due but has no outcome": int((due & ~seen).any(axis=1).sum()),
+        }
+
+    @property
+    def currency(self) -> Currency:
+        return self.calendar.currency
+
+    @property
+    def outcomes(self) -> Floats:
+        return self.observed.records.columns[self.settings.outcome]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (
+            *not_entered_notes(self.calendar.not_entered),
+            *partial_test_notes(self.specification.only_where),
+            *omitted_strata_notes(self.cohort.strata, self.settings.roles, "the formula"),
+            *self._left_out(),
+        )
+
+    @property
+    def memory(self) -> dict[str, Any]:
+        return {"levels": self.specification.levels, "state": self.specification.encoding.state}
+
+    @property
+    def follow_up(self) -> float:
+        """Up to the last visit that is tested."""
+        days, tested = self.visits.days, self.specification.tested_visits
+        return 0.0 if days is None else float(days[tested[-1] if tested else -1])
+
+    @property
+    def completers(self) -> Rows:
+        """The tested visits of those who have them all. Nobody still in follow-up has."""
+        tested, usable = self.specification.tested_visits, self.usable
+        there = np.isin(usable.position, tested)
+        has_all = np.bincount(usable.owner[there], minlength=len(self.cohort)) == len(tested)
+        return usable.where(there & has_all[usable.owner])
+
+    def one_difference_notes(self) -> list[str]:
+        """If `test_at` names a visit that the formula does not tell from the others."""
+        specification, seen = self.specification, np.unique(self.usable.position).tolist()
+        each = [specification.grid.difference([visit], 1) for visit in seen]
+        note = (
+            "The formula gives the arms the same difference at every visit, so the test is of that "
+            "one difference. To test a visit's own, the formula needs the arm times the visit."
+        )
+        return [note] * (
+            len(seen) > len(specification.tested_visits) and np.allclose(each, each[0])
+        )
+
+    def _left_out(self) -> Iterator[str]:
+        analysis = "the analysis of available data" if self.options.imputation else "the analysis"
+        gaps = self.observed.records.gaps(self.settings.roles).any(axis=0)
+        blank = quoted(compress(self.settings.roles, np.ravel(gaps)))
+        counts = {
+            "Visit rows left out of {} for a blank outcome": (
+                len(self.recorded.owner) - len(self.observed.owner)
+            ),
+            f"Visit rows left out of {{}} for a blank covariate ({blank})": (
+                len(self.observed.owner) - len(self.usable.owner)
+            ),
+            f"{self.cohort.unit.capitalize()}s left out of {{}} for having no usable visit yet": (
+                len(self.cohort) - len(np.unique(self.usable.owner))
+            ),
+        }
+        return (f"{what.replace('{}', analysis, 1)}: {n}." for what, n in counts.items() if n)
+
+
+def partial_test_notes(only_where: list[str]) -> list[str]:
+    if not (where := " and ".join(only_where)):
+        return []
+    return [
+        f"The test is of the effect at {where} only, because the formula lets the effect differ "
+        "elsewhere. To cover the rest, a plan must test the interaction too, or give a hypothesis."
+    ]
+
+
+def not_entered_notes(count: int) -> list[str]:
+    note = (
+        f"None of the {count} visits that fell due after the last outcome on file is entered, so "
+        "they do not count as information. Check that the snapshot is as recent as the cutoff."
+    )
+    return [note] if count else []

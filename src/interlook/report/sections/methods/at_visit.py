@@ -1,0 +1,169 @@
+"""The report's account of `test_at`: each arm against control at a visit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from interlook.methods.repeated.data import COMPLETE
+from interlook.methods.repeated.families import LINKS
+from interlook.methods.repeated.settings import Settings
+from interlook.report.context import ClosedContext
+from interlook.report.figures.profiles import adjusted_plot
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.numbers import change, fixed
+from interlook.report.scales import Scale
+from interlook.report.sections.methods.against_control import Effects, each_against, null_in_words
+from interlook.report.sections.methods.visits import (
+    contrast_scale,
+    response_in_words,
+    visit_in_words,
+)
+from interlook.report.wording import Wording
+from interlook.schemas.plan.gee import GeeAnalysis
+from interlook.schemas.plan.mmrm import MmrmAnalysis
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import EstimateResult
+
+BY_PRECISION = (
+    "The size of a fully followed trial that would be as precise, over the participants planned"
+)
+
+
+def at_visit_question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings, (control, *others) = plan.analysis, arms
+    assert isinstance(settings, GeeAnalysis | MmrmAnalysis)
+    scale, outcome = contrast_scale(settings, words), _outcome(plan, settings, words)
+    null, compared = null_in_words(scale, settings.null_value), each_against(control, others)
+    return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
+
+
+def _outcome(plan: Plan, settings: Settings, words: Wording) -> str:
+    assert plan.visits
+    *earlier, last = (label for label in plan.visits.planned if label in (settings.test_at or ()))
+    name = visit_in_words(plan, words).lower()
+    # A label such as "Week 12" needs no word before it.
+    visits = [f"{name} {x}" if x[:1].isdecimal() else x for x in (*earlier, last)]
+    where = f", averaged over {', '.join(visits[:-1])} and" if earlier else " at"
+    return f"“{response_in_words(settings, words)}”{where} {visits[-1]}"
+
+
+class AtVisit:
+    def __init__(
+        self, context: ClosedContext, settings: Settings, labels: Mapping[str, str]
+    ) -> None:
+        self.context, self.settings, self.details = context, settings, context.results.details
+        self.effects = Effects(context, contrast_scale(settings, context.words), labels)
+        self.outcome = _outcome(context.plan, settings, context.words)
+
+    def finding(self) -> str:
+        def worded(is_above: bool) -> str:
+            is_higher = is_above != (self.settings.link_name == "inverse")
+            measure = "risk of" if self.settings.family == "binomial" else "mean"
+            return f"a {'higher' if is_higher else 'lower'} {measure} {self.outcome}"
+
+        return self.effects.finding(worded)
+
+    def effect(self) -> list[Block]:
+        return [Paragraph(self.effects.in_words(f"The outcome is {self.outcome}."))]
+
+    def adjusted_means(self) -> Section:
+        plan, arms = self.context.plan, self.context.cohort.arms
+        assert plan.visits
+        means, differences = self._by_visit("means"), self._by_visit("differences")
+        scale, visit = self._mean_scale(), visit_in_words(plan, self.context.words)
+        points = {
+            arm: np.array(
+                [scale.interval(x[arm]) if arm in x else [np.nan] * 3 for x in means.values()]
+            )
+            for arm in arms
+        }
+        plot = adjusted_plot(points, {x: plan.visits.planned[x] for x in means}, scale.name, visit)
+        note = (
+            "Each is the model's value for all who are enrolled, had they been in that arm. Only "
+            "what is in bold is tested, and no interval is adjusted for repeated looks."
+        )
+        against = f"{self.effects.scale.name} against {arms[0]} at each visit (95% interval)"
+        blocks: list[Block] = [
+            Figure(
+                "Adjusted means, with 95% intervals", "The next table has the same figures.", plot
+            ),
+            replace(self._table(f"{scale.name} (95% interval)", means, arms, scale), marked=[]),
+            replace(self._table(against, differences, arms[1:], self.effects.scale), note=note),
+        ]
+        return Section("The arms at each visit", blocks)
+
+    def gain(self) -> Section:
+        title, usual = (
+            "What using participants in follow-up gained",
+            self.context.results.estimates.get(COMPLETE),
+        )
+        if usual is None:
+            text = "The usual analysis, of completers only, cannot be computed from these data yet."
+            return Section(title, [Paragraph(text)])
+        scale, rows = self.effects.scale, []
+        for arm, fit in self.effects.primary.items():
+            written = ("{} ({})".format(*scale.written(each, fit)) for each in (usual[arm], fit))
+            rows.append([arm, *written, change((usual[arm].se / fit.se) ** 2)])
+        completers = next(iter(usual.values())).effective_n
+        text = (
+            f"The usual analysis uses the {completers:,.0f} who have every tested visit, and those "
+            "visits alone. The plan's also uses the earlier visits of everyone else, whether they "
+            "are in follow-up or have left. It is as precise as a fully followed trial of "
+            f"{fixed(self.context.results.test.effective_n, 0)}."
+        )
+        header = ["", "Completers only", "The plan's analysis", "Information"]
+        note = "Information is 1 / variance. A gain can be negative: both variances are estimates."
+        return Section(
+            title, [Paragraph(text), Table(f"{scale.name} (95% interval)", header, rows, note)]
+        )
+
+    def _by_visit(self, key: str) -> dict[str, dict[str, EstimateResult]]:
+        return {
+            visit: {arm: EstimateResult.model_validate(fit) for arm, fit in by_arm.items()}
+            for visit, by_arm in self.details[key].items()
+        }
+
+    def _mean_scale(self) -> Scale:
+        outcome, link = (
+            response_in_words(self.settings, self.context.words),
+            self.settings.link_name,
+        )
+        if link == "inverse":  # Its interval can span the link's pole.
+            return Scale(f"Inverse of the adjusted mean of “{outcome}”")
+        is_share, mean = self.settings.family == "binomial", LINKS[link].mean
+        name = f"Adjusted {'percentage with' if is_share else 'mean of'} “{outcome}”"
+        return Scale(
+            name,
+            lambda x: (
+                float(mean(np.array(x if link == "identity" else min(x, 700))))
+                * (100 if is_share else 1)
+            ),
+        )
+
+    def _table(
+        self,
+        caption: str,
+        fits: Mapping[str, Mapping[str, EstimateResult]],
+        arms: Sequence[str],
+        scale: Scale,
+    ) -> Table:
+        tested = self.settings.test_at or ()
+        like = next((x for visit in tested for x in fits.get(visit, {}).values()), None)
+        rows = [
+            [
+                visit,
+                *(
+                    "{} ({})".format(*scale.written(x[arm], like)) if arm in x else "–"
+                    for arm in arms
+                ),
+            ]
+            for visit, x in fits.items()
+        ]
+        marked = [k for k, visit in enumerate(fits) if visit in tested]
+        return Table(
+            caption,
+            [visit_in_words(self.context.plan, self.context.words), *arms],
+            rows,
+            marked=marked,
+        )

@@ -1,0 +1,132 @@
+"""The closed report's account of the mixed model."""
+
+import numpy as np
+
+from interlook.report.context import ClosedContext
+from interlook.report.model import Block, Paragraph, Section, Table
+from interlook.report.numbers import decimals_for, fixed
+from interlook.report.scales import Scale
+from interlook.report.sections.methods.at_visit import BY_PRECISION, AtVisit
+from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.visits import VisitTables, coefficients_of, visit_in_words
+from interlook.schemas.plan.mmrm import MmrmAnalysis
+
+_ASSUMPTIONS = {
+    "mmrm": "Missing at random",
+    "jump-to-reference": "Jump to reference",
+    "copy-reference": "Copy reference",
+    "copy-increments": "Copy increments",
+}
+_MEANINGS = {
+    "jump-to-reference": "Under jump to reference, they lose the treatment's effect at once.",
+    "copy-reference": "Under copy reference, they are taken to have been on control all along.",
+    "copy-increments": "Under copy increments, they keep what they had gained and gain no more.",
+}
+_JACKKNIFE = (
+    "The other rows are by conditional mean imputation. Their standard errors are the jackknife's, "
+    "which describe the estimate's own variation. Rubin's rules would give larger ones, and which "
+    "is right is disputed."
+)
+_MOST_COLUMNS = 10
+
+
+class _MmrmReport:
+    def __init__(self, context: ClosedContext) -> None:
+        assert isinstance(context.plan.analysis, MmrmAnalysis)
+        self.context, self.settings, self.words = context, context.plan.analysis, context.words
+        self.details = context.results.details
+        self.at_visit = AtVisit(context, self.settings, _ASSUMPTIONS)
+        self.effects = self.at_visit.effects
+        self.strategies = [name for name in self.effects.fits if name in _MEANINGS]
+
+    def effect(self) -> list[Block]:
+        if not self.strategies:
+            return self.at_visit.effect()
+        ends = (
+            sorted(self.effects.fits[x][arm].estimate for x in self.strategies)
+            for arm in self.effects.primary
+        )
+        spans = (
+            " to ".join(dict.fromkeys(fixed(x[k], self.effects.decimals) for k in (0, -1)))
+            for x in ends
+        )
+        each = (f"{span} for {arm}" for span, arm in zip(spans, self.effects.primary, strict=True))
+        text = f"If those who left then fare like control, the estimate is {', and '.join(each)}."
+        return [*self.at_visit.effect(), Paragraph(f"{text} That is not tested.")]
+
+    def sensitivity(self) -> list[Section]:
+        if not self.strategies:
+            return []
+        end, left = self.settings.treatment_end, self.details["left"]
+        who = "missed a visit that was due, and have had none since"
+        if end:
+            who = f"ended treatment before a tested visit, by “{self.words.column(end)}”"
+        text = (
+            "The plan's analysis assumes that those with missing outcomes go on like the others in "
+            f"their arm. Here that is changed for those who {who}: "
+            f"{', '.join(f'{count:,} on {arm}' for arm, count in left.items())}. "
+            f"{' '.join(_MEANINGS[name] for name in self.strategies)} Everyone else's missing "
+            "visits, and those on control, stay missing at random."
+        )
+        decimals = self.effects.decimals + 1
+        shown = self.effects.side_by_side(
+            "Standard error", lambda x: fixed(x.se, decimals), _JACKKNIFE
+        )
+        return [Section("If those who left fare like control", [Paragraph(text), *shown.blocks])]
+
+    def model(self) -> Section:
+        scale, formula = Scale("Coefficient"), self.words.expression(self.settings.formula)
+        fits = coefficients_of(self.context)
+        rows = [[self.words.term(name), *scale.written(fit)] for name, fit in fits.items()]
+        return Section(
+            "The model",
+            [Table(formula, ["Term", scale.name, "95% interval"], rows), self._covariance()],
+        )
+
+    def _covariance(self) -> Table:
+        visits, covariance = self.details["visits"], np.array(self.details["covariance"])
+        sd = np.sqrt(covariance.diagonal())
+        shown, decimals = min(len(visits) - 1, _MOST_COLUMNS), decimals_for(sd.min() / 10)
+        rows = [
+            [
+                visit,
+                fixed(sd[j], decimals),
+                *(fixed(covariance[j, k] / sd[j] / sd[k]) * (k < j) for k in range(shown)),
+            ]
+            for j, visit in enumerate(visits)
+        ]
+        header = [visit_in_words(self.context.plan, self.words), "SD", *visits[:shown]]
+        return Table("Each visit's fitted standard deviation, and its correlations", header, rows)
+
+    def methods(self) -> list[tuple[str, str]]:
+        dfs = ", ".join(fixed(fit.df, 1) for fit in self.effects.primary.values() if fit.df)
+        errors = f"Kenward and Roger's, with a t reference. Degrees of freedom: {dfs}."
+        return [
+            ("Outcome", self.at_visit.outcome),
+            (
+                "Model",
+                "Mixed model for repeated measures, by REML. The covariance is "
+                f"{self.details['structure']}, and the same in every arm.",
+            ),
+            ("Standard errors", errors if dfs else "The model's, with a normal reference."),
+            (
+                "Missing values",
+                "Assumed missing at random, given the earlier outcomes. None is imputed.",
+            ),
+            ("Information", BY_PRECISION),
+        ]
+
+
+def report(context: ClosedContext) -> MethodReport:
+    parts = _MmrmReport(context)
+    at_visit, effects = parts.at_visit, parts.effects
+    return MethodReport(
+        at_visit.finding(),
+        parts.settings.null_value,
+        parts.effect(),
+        effects.scale,
+        VisitTables(context, parts.settings).sections(),
+        [*effects.each_arm(), *parts.sensitivity(), at_visit.gain(), parts.model()],
+        parts.methods(),
+        pictures=[at_visit.adjusted_means()],
+    )

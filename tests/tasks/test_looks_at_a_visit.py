@@ -1,0 +1,140 @@
+"""`test_at` through the commands, by the mixed model and by GEE."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from interlook.simulation.engine import replicate
+from interlook.tasks.scenario import load_scenario
+from tests.support import pdf_text
+from tests.visit_trials import PLAN, STRATEGIES, tables, trial_of
+
+GEE = PLAN.replace('"mmrm"', '"gee"') + '[imputation]\nmethod = "none"\n'
+SENSITIVE = PLAN.replace("better", f"sensitivity = {STRATEGIES}\nbetter")
+both = pytest.mark.parametrize("plan", [PLAN, GEE], ids=["mmrm", "gee"])
+
+
+@pytest.mark.whole
+def test_the_report(tmp_path, cli):
+    subjects, visits = tables(effects=(-0.5,))
+    trial = trial_of(
+        subjects, visits, tmp_path, cli, SENSITIVE + '[labels]\ny = "Pain"\nvisit = "Month"'
+    )
+    results = trial.look(170).json
+    assert "The outcome is “Pain” at month 3." in trial.page_one()
+    assert (
+        results["fraction_reached"] == results["test"]["quantities"]["active"]["effective_n"] / 180
+    )
+    assert 0 < results["guidance"]["power"]["under_trend"] < 1
+    last = visits[visits["date"] <= 170].groupby("id")["visit"].max().reindex(range(171))
+    gone = ((last == 1) & (last.index <= 110)).groupby(subjects["arm"]).sum()
+    text = pdf_text(trial.looks[0] / "closed/report.pdf")
+    for words in (
+        "Adjusted means, with 95% intervals",
+        "Difference against control at each visit",
+        f"Missing since month 2 {gone['control']} (",
+        "Completers only",
+        "Copy increments",
+        "the jackknife's",
+    ):
+        assert words in text
+    assert "[T." not in text
+
+
+@both
+def test_three_arms_get_the_largest_z_and_harm_is_named(plan, tmp_path, cli):
+    trial = trial_of(
+        *tables(effects=(-2, 1.5)), tmp_path, cli, plan.replace('alternative = "less"', "")
+    )
+    results = trial.look(220).json
+    assert (results["test"]["scale"], results["harm_signals"]) == ("z", ["other"])
+    alone, bonferroni = (stats.norm.isf(results["alpha_spent"] / k) for k in (2, 4))
+    assert alone < results["boundary"] < bonferroni
+    assert "a lower mean “y” at visit 3 on active than on control" in trial.page_one()
+
+
+@both
+def test_a_margin_an_amendment_and_a_correction_reproduce(plan, tmp_path, cli):
+    trial = trial_of(*tables(), tmp_path, cli, plan.replace("better", "margin = 0.9\nbetter"))
+    assert trial.look(130).json["decision"] == "continue"
+    key = "covariance" if "mmrm" in plan else "correlation"
+    trial.edit_plan("better", f'{key} = "ar1"\nbetter')
+    assert trial.look(300, "--final", "--amend", "Protocol 2").json["boundary_error"]
+    assert "shows non-inferiority" in trial.page_one()
+    trial.write(tables(1)[1], "visits.csv")
+    assert trial.look(300, "--correct", "Wrong file").json["revision"] == 2
+    assert cli("reproduce", trial.looks[0].parent).code == 0
+    trial.edit_plan("test_at = 3", "test_at = 2")
+    assert "changes the question" in trial.look(400, "--overrun", "--amend", "Other visit").err
+
+
+@pytest.mark.parametrize(
+    ("plan", "masking"), [(PLAN, "full"), (SENSITIVE, "names"), (GEE, "full")], ids=range(3)
+)
+def test_masking(plan, masking, tmp_path, cli):
+    subjects, visits = tables()
+    plan = plan.replace('alternative = "less"', "") + "[report]\nmask_arms = true"
+    trial = trial_of(subjects.replace("active", "Secretin"), visits, tmp_path, cli, plan)
+    run = trial.look(170)
+    assert run.json["masking"] == masking
+    assert "Secretin" not in run.out + pdf_text(trial.looks[0] / "closed/report.pdf")
+
+
+@pytest.mark.parametrize(
+    ("equation", "words"),
+    [
+        (
+            "arm[T.active] + arm[T.active]:C(visit)[T.3] = 0",
+            "active minus control in “y”, at visit 3",
+        ),
+        ("arm[T.active]:C(visit)[T.3] = -1", "in the change from visit 1 to 3, plus 1"),
+        ("2 * x = arm[T.active]", "Estimate for 2 * x, less (arm = active)"),
+    ],
+)
+def test_a_hypothesis_is_named_in_words(equation, words, tmp_path, cli):
+    trial = trial_of(
+        *tables(), tmp_path, cli, GEE.replace("test_at = 3", f'hypothesis = "{equation}"')
+    )
+    assert trial.look(170).code == 0
+    assert words in trial.page_one()
+
+
+@both
+def test_the_designs_size_gives_its_power(plan, tmp_path, cli):
+    design = "[design]\neffect = -0.5\nsd = 1.2\ncorrelation = 0.6\n"
+    path = tmp_path / "plan.toml"
+    path.write_text(plan.replace("[0.5, 1]", "[1]") + design)
+    z = stats.norm.isf(0.025) + stats.norm.isf(0.2)
+    assert cli("design", path, "--json").json["max_subjects"] == np.ceil(4 * (1.2 * z / 0.5) ** 2)
+
+
+def test_the_designs_variance_with_dropout_is_that_of_a_large_simulated_trial(tmp_path, cli):
+    path = tmp_path / "plan.toml"
+    design = "[design]\neffect = -0.5\nsd = 1.2\ncorrelation = 0.6\ndropout = 0.4\n"
+    # Nobody leaves a simulated trial before the first visit, so that is at entry here.
+    plan = PLAN.replace("180", "20000").replace("1 = 30", "1 = 0").replace("= 3\n", "= [2, 3]\n")
+    simulation = "[simulation]\nenrolment = [0, 9]\nlooks = [200]\nvariables = { x = {} }"
+    path.write_text(plan + design + simulation)
+    planned, trial = (
+        cli("design", path, "--json").json,
+        replicate(load_scenario(str(path), null=False, plain=False), 1, range(1)),
+    )
+    se = (planned["max_subjects"] / planned["max_information"] / 20_000) ** 0.5
+    assert trial.se[0, 1].item() == pytest.approx(se, rel=0.02)
+    assert trial.estimate[0, 1].item() == pytest.approx(-0.5, abs=3 * se)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("test_at = 3", "test_at = 4", "not in the schedule. Its visits are 1, 2, 3"),
+        ("test_at = 3", "", "analysis.test_at is missing"),
+        ("arm * C(visit) + ", "", "that column as it is in the formula"),
+        ("[monitoring]", "[imputation]\n[monitoring]", "needs no imputation"),
+        ("better", 'sensitivity = "jump"\nbetter', "but must be 'jump-to-reference'"),
+        ("better", 'treatment_end = "x"\nbetter', "which only sensitivity uses"),
+    ],
+)
+def test_bad_plans(old, new, words, tmp_path, cli):
+    run = trial_of(*tables(), tmp_path, cli, PLAN.replace(old, new)).look(170)
+    assert (run.code, words in run.err) == (2, True), run.err
