@@ -85,7 +85,7 @@ def test_a_long_export_gives_what_the_tidy_files_do(tmp_path, cli):
     assert trial.look("2025-03-31").json["test"]["statistic"] == pytest.approx(
         tidy.look("2025-03-31").json["test"]["statistic"]
     )
-    assert "no effect of Treatment × Month on “Symptom score”" in trial.page_one()
+    assert "The outcome is “Symptom score” at month 12" in trial.page_one()
     assert "“L” or “H” → “Active”" in pages(trial)
     trial.edit_plan('["L", "H"]', '["L"]')
     assert "changes the question" in trial.look("2026-06-30", "--amend", "Why").err
@@ -107,7 +107,7 @@ def test_a_wide_spreadsheet(tmp_path, cli):
     import statsmodels.api as sm
 
     trial = Trial.copy_of(Example("wide", ()), tmp_path, cli)
-    trial.edit_plan('test = "arm"', 'test = "arm"\nsmall_sample = false')
+    trial.edit_plan("test_at = 12", "test_at = 12\nsmall_sample = false")
     results = trial.look("2026-06-30", "--final").json
     subjects, visits = (
         pd.read_csv(TEMPLATES["gee"].snapshot / f"{x}.csv") for x in ("subjects", "visits")
@@ -120,13 +120,13 @@ def test_a_wide_spreadsheet(tmp_path, cli):
         .assign(active=lambda x: 1.0 * (x["arm"] == "active"))
     )
     fit = sm.GEE.from_formula(
-        "I(score - base) ~ active + C(month) + base",
+        "I(score - base) ~ active * C(month) + base",
         "id",
         rows,
         cov_struct=sm.cov_struct.Exchangeable(),
     ).fit()
-    assert results["estimates"]["gee-available"]["arm[T.active]"]["estimate"] == pytest.approx(
-        fit.params["active"], rel=1e-5
+    assert results["estimates"]["gee-available"]["active"]["estimate"] == pytest.approx(
+        fit.params["active"] + fit.params["active:C(month)[T.12]"], rel=1e-5
     )
     assert "score - Score at baseline" in pages(trial)
 

@@ -83,7 +83,8 @@ def test_the_estimates_and_their_errors_against_leaving_each_one_out():
     each = [
         by_hand(subjects.drop(k), visits[visits["id"] != k], np.delete(since, k)) for k in range(60)
     ]
-    assert found["se"].tolist() == pytest.approx(np.std(each, axis=0) * np.sqrt(59), rel=0.03)
+    # One Newton step leaves an error of the order of 1/n.
+    assert found["se"].tolist() == pytest.approx(np.std(each, axis=0) * np.sqrt(59), rel=3 / 60)
 
 
 def test_someone_in_follow_up_has_not_left():
