@@ -15,6 +15,7 @@ import numpy as np
 
 import interlook
 from benchmarks import lagged_trials
+from benchmarks.committee_speed import committee
 from benchmarks.gee_speed import forests, gee_fit
 from benchmarks.mmrm_speed import mixed_model
 from benchmarks.reading_speed import reading
@@ -120,7 +121,7 @@ def look() -> Iterator[bool]:
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
 EVERY += [mixed_model, log_rank, survival_simulation]
-EVERY += [large_look, workers, simulations]
+EVERY += [large_look, committee, workers, simulations]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 
 if __name__ == "__main__":

@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.gee_trials import repeated
+from benchmarks.safety_tables import SafetyTables
 from benchmarks.smart_trials import smart
 from interlook.simulation.dry_run import dry_run
 from interlook.tasks.scenario import load_scenario
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+START = pd.Timestamp("2023-01-09")
 
 
 def as_date(days: pd.Series) -> pd.Series:
-    return pd.Timestamp("2023-01-09") + pd.to_timedelta(days, unit="D")
+    return START + pd.to_timedelta(days, unit="D")
 
 
 def write_gee() -> None:
@@ -48,8 +50,31 @@ def from_its_plan(name: str) -> dict[str, pd.DataFrame]:
 def write_survival() -> None:
     table = from_its_plan("survival")["subjects.csv"].round({"age": 0, "albumin": 1})
     columns = ["id", "arm", "randomised", "last_contact", "death", "stage", "age", "albumin"]
-    path = EXAMPLES / "survival/snapshot/subjects.csv"
-    table[columns].to_csv(path, index=False, float_format="%g")
+    table, rng = table[columns], np.random.default_rng(1)
+    ended = table["death"].fillna(table["last_contact"])
+    entry, end = (
+        (pd.to_datetime(x) - START).dt.days.to_numpy() for x in (table["randomised"], ended)
+    )
+    safety = SafetyTables(rng, entry, end, (table["arm"] == "new").to_numpy())
+    course, is_lost = safety.course(), table["death"].isna() & (ended < ended.max())
+    table = table.assign(
+        site=rng.choice(["North", "South", "East", "West"], len(table), p=[0.36, 0.3, 0.22, 0.12]),
+        **course.apply(as_date),
+        left=ended.where(is_lost),
+        reason=pd.Series(rng.choice(["Withdrew consent", "Lost to follow-up"], len(table))).where(
+            is_lost
+        ),
+    )
+    events, tests = safety.events(course), safety.laboratory(course, np.array([0, 28, 84, 168]))
+    files = {
+        "subjects": table,
+        "adverse_events": events.assign(onset=as_date(events["onset"])),
+        "laboratory": tests.assign(date=as_date(tests["date"])),
+    }
+    for name, each in files.items():
+        if "who" in each:
+            each.insert(0, "id", table["id"].to_numpy()[each.pop("who")])
+        each.to_csv(EXAMPLES / f"survival/snapshot/{name}.csv", index=False, float_format="%g")
 
 
 def write_mmrm() -> None:

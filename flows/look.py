@@ -8,19 +8,19 @@ from interlook.archive import layout
 from interlook.archive.keys import Identity, current_identity
 from interlook.archive.store import Archive, open_archive, warn_if_modes_are_ignored
 from interlook.clock import now
-from interlook.errors import without_more_data
+from interlook.errors import DataError, pointing_to_a_review, without_more_data
 from interlook.flows.running.steps import StepRunner
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed
 from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate
 from interlook.tasks.guide import guide
 from interlook.tasks.impute import impute
-from interlook.tasks.monitor import Monitored, monitor
+from interlook.tasks.monitor import Described, Found, Monitored, monitor, unestimated
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
@@ -53,13 +53,13 @@ class Confidential:
 class FiledLook:
     """`head` is the hash of the ledger's last line; `repeated` means that nothing new was filed."""
 
-    results: Results
+    results: Filed
     folder: Path
     head: str | None
     repeated: bool
 
     @classmethod
-    def of(cls, results: Results, archive: Archive, *, repeated: bool) -> "FiledLook":
+    def of(cls, results: Filed, archive: Archive, *, repeated: bool) -> "FiledLook":
         folder = archive.folder / layout.look_folder(results.look, results.revision)
         return cls(results, folder, archive.head, repeated)
 
@@ -70,12 +70,12 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
     plan, identity = source.plan, rest.identity or current_identity()
     warn_if_modes_are_ignored(request.archive)
     with open_archive(request.archive, plan.trial.id) as archive:
-        with recording_refusals(archive, cutoff, identity):
+        with recording_refusals(archive, cutoff, identity), pointing_to_a_review():
             files = run("Read the snapshot", lambda: read_snapshot(plan, request.snapshot))
             look = run(
                 "Check the archive", lambda: admit(archive, plan, files, cutoff, rest.options)
             )
-            if isinstance(look, Results):
+            if isinstance(look, Filed):
                 return FiledLook.of(look, archive, repeated=True)
             data = run("Validate", lambda: validate(plan, files, look))
             found = compute(plan, look, data, run)
@@ -84,14 +84,27 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
         return FiledLook.of(found.results, archive, repeated=False)
 
 
-def compute(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Monitored:
+def compute(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Found:
     """The steps that make a look's numbers."""
+    if look.review:  # One step, so that no log shows whether there was an estimate.
+        return run("Review", lambda: _review(plan, look, data))
     is_complete = all_data_in(plan.trial, len(data.cohort), data.prepared.currency)
     with without_more_data(look.final or look.overrun or is_complete):
-        imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
-        analysis = run("Estimate", lambda: estimate(data, imputations))
-        monitored = run("Monitor", lambda: monitor(plan, look, data, imputations, analysis))
+        monitored = _estimated(plan, look, data, run)
     return run("Guide", lambda: guide(plan, data, look.earlier, monitored))
+
+
+def _estimated(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Monitored:
+    imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
+    analysis = run("Estimate", lambda: estimate(data, imputations))
+    return run("Monitor", lambda: monitor(plan, look, data, imputations, analysis))
+
+
+def _review(plan: Plan, look: PendingLook, data: Validated) -> Found:
+    try:
+        return _estimated(plan, look, data, lambda _, step: step())
+    except DataError as refusal:
+        return Described(unestimated(plan, look, data, refusal))
 
 
 def report_and_sign(
@@ -99,16 +112,25 @@ def report_and_sign(
     files: Mapping[str, bytes],
     look: PendingLook,
     data: Validated,
-    found: Monitored,
+    found: Found,
     ledger_head: str | None,
     identity: Identity,
     run: StepRunner,
 ) -> SignedLook:
     plan, signer, unit = source.plan, identity.signer.name, data.cohort.unit
-    cover = Cover(plan.trial, look.look, look.cutoff, signer, now(), look.revision, unit)
-    reports = run("Render", lambda: render(cover, plan, data, look.earlier.looks, found))
+    cover = Cover(
+        plan.trial,
+        look.look,
+        look.cutoff,
+        signer,
+        now(),
+        look.revision,
+        unit,
+        is_review=look.review,
+    )
+    reports = run("Render", lambda: render(cover, plan, data, look, found))
     records = run(
         "Collect the evidence",
-        lambda: evidence(source.content, files, data, found.analysis, found.results),
+        lambda: evidence(source.content, files, look.own_words, data, found),
     )
     return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity))

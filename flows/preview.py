@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from string import ascii_uppercase
+from typing import Any
 
 import pandas as pd
 
@@ -16,10 +17,10 @@ from interlook.flows.running.steps import StepRunner
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.tables import Snapshot
-from interlook.tasks.monitor import Monitored
+from interlook.tasks.monitor import Found, Monitored
 from interlook.tasks.plan import load_plan
 from interlook.tasks.preview import cutoffs_so_far, read_what_has_arrived, require_own_folder, write
 from interlook.tasks.render import render
@@ -36,9 +37,9 @@ def preview(
     cutoff: Cutoff,
     out: Path,
     archive: Path | None,
-    final: bool,
+    options: LookOptions,
     run: StepRunner,
-) -> Results:
+) -> Filed:
     """Of an `archive` it takes only the earlier cutoffs, and repeats those looks too."""
     plan = run("Load the plan", lambda: load_plan(plan_path)).plan
     require_own_folder(out)
@@ -47,9 +48,18 @@ def preview(
     trial = DummyTrial(plan, absent)
     for time in cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else ():
         run(f"Repeat the look at {time}", partial(trial.repeat, with_dummy_arms(plan, raw, time)))
-    look, data, found = trial.look(dummy, run, LookOptions(final=final))
-    cover = Cover(plan.trial, look.look, cutoff, "", now(), unit=data.cohort.unit, is_preview=True)
-    files = run("Render", lambda: render(cover, plan, data, look.earlier.looks, found))
+    look, data, found = trial.look(dummy, run, options)
+    cover = Cover(
+        plan.trial,
+        look.look,
+        cutoff,
+        "",
+        now(),
+        unit=data.cohort.unit,
+        is_preview=True,
+        is_review=look.review,
+    )
+    files = run("Render", lambda: render(cover, plan, data, look, found))
     figures = {"preview": True} | found.results.model_dump(mode="json")
     files[layout.RESULTS] = json.dumps(figures, indent=2).encode() + b"\n"
     run("Write", lambda: write(out, files | {layout.VALIDATION: data.record.to_json()}))
@@ -62,7 +72,7 @@ class DummyTrial:
 
     plan: Plan
     notes: list[str]
-    looks: list[Results] = field(default_factory=list)
+    looks: list[Filed] = field(default_factory=list)
     evidence: Unfiled = field(default_factory=Unfiled)
 
     def repeat(self, snapshot: Snapshot) -> None:
@@ -73,6 +83,7 @@ class DummyTrial:
                 f"The look at {snapshot.cutoff} is left out: with dummy arms it is refused."
             )
         else:
+            assert isinstance(found, Monitored)
             self.looks.append(found.results)
             self.evidence.rows[found.results.look] = found.analysis.statistic.tested.rows(
                 data.cohort.ids
@@ -80,7 +91,7 @@ class DummyTrial:
 
     def look(
         self, snapshot: Snapshot, run: StepRunner, options: LookOptions
-    ) -> tuple[PendingLook, Validated, Monitored]:
+    ) -> tuple[PendingLook, Validated, Found]:
         """It is final if all data are in, as the real one would have to be."""
         plan, cutoff = self.plan, snapshot.cutoff
         arms = sorted(
@@ -90,16 +101,17 @@ class DummyTrial:
             PendingLook.after(History(self.looks, self.evidence), plan, cutoff),
             final=options.final,
             interim=options.interim,
+            review=options.review,
+            own_words=options.own_words,
             arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
             in_the_future=is_in_the_future(cutoff, now().date()),
         )
         data = run("Validate", lambda: examine(plan, snapshot, look, None))
-        if not options.interim and all_data_in(
+        if not (options.interim or options.review) and all_data_in(
             plan.trial, len(data.cohort), data.prepared.currency
         ):
             look = replace(look, final=True)
         found = compute(plan, look, data, run)
-        results = found.results.model_copy(
-            update={"warnings": [*self.notes, *found.results.warnings]}
-        )
+        warnings = [*self.notes, *found.results.warnings]
+        results: Any = found.results.model_copy(update={"warnings": warnings})
         return look, data, replace(found, results=results)

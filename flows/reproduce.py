@@ -11,6 +11,7 @@ from interlook.flows.look import compute
 from interlook.flows.running.steps import run_directly
 from interlook.schemas.stored.errata import errata_since
 from interlook.schemas.stored.manifest import Environment, Manifest
+from interlook.schemas.stored.results import Results
 from interlook.tasks.recall import read_results, recall
 from interlook.tasks.validate import validate
 from interlook.trial.pending import PendingLook
@@ -44,7 +45,8 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
     errata = errata_since(
         archived.methods_version, plan, details, amended=bool(archived.amendments)
     ).values()
-    reach = {x.title: "" if archived.primary_estimator in x.moves else x.explains for x in errata}
+    primary = archived.primary_estimator if isinstance(archived, Results) else None
+    reach = {x.title: "" if primary in x.moves else x.explains for x in errata}
     return Reproduction(
         numbers,
         versions,

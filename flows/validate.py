@@ -7,10 +7,10 @@ from pathlib import Path
 
 from interlook.archive import layout
 from interlook.clock import now
-from interlook.errors import InterlookError
+from interlook.errors import InterlookError, pointing_to_a_review
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed
 from interlook.schemas.stored.validation import Changes
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
@@ -47,7 +47,7 @@ def validate_snapshot(plan: Plan, folder: Path, cutoff: Cutoff, archive: Path | 
         look, filed_as = _place(
             recall(trial, verified_manifests(trial)), plan, files, cutoff, refusals
         )
-    then = last_seen(look.earlier.looks, look.earlier.evidence)
+    then = last_seen(look.earlier.filed, look.earlier.evidence)
     snapshot = parse_snapshot(
         plan, read_tables(plan, files), cutoff, then.snapshot if then else None
     )
@@ -56,7 +56,7 @@ def validate_snapshot(plan: Plan, folder: Path, cutoff: Cutoff, archive: Path | 
     if filed_as is None:
         with _noting(refusals):
             acknowledgement(changes, look, cohort)
-        with _noting(refusals):
+        with _noting(refusals), pointing_to_a_review():
             rehearse(plan, replace(look, interim=True), data)
     return Foresight(data, cohort.arms, refusals, changes, filed_as)
 
@@ -66,17 +66,18 @@ def _place(
 ) -> tuple[PendingLook, int | None]:
     """One that is refused is still held against the last look up to its cutoff."""
     with _noting(refusals):
-        look = admit(history, plan, files, cutoff, LookOptions(), now().date())
-        if isinstance(look, Results):
+        is_review = any(x.review for x in history.filed if Cutoff.parse(x.cutoff) == cutoff)
+        look = admit(history, plan, files, cutoff, LookOptions(review=is_review), now().date())
+        if isinstance(look, Filed):
             return PendingLook.again(look, history, plan), look.look
         return look, None
-    earlier = [x for x in history.looks if Cutoff.parse(x.cutoff).time <= cutoff.time]
+    earlier = [x for x in history.filed if Cutoff.parse(x.cutoff).time <= cutoff.time]
     comparable = [
         x
         for x in earlier
         if x.method == plan.analysis.method and Cutoff.parse(x.cutoff).is_date == cutoff.is_date
     ]
-    return PendingLook.after(replace(history, looks=comparable), plan, cutoff), None
+    return PendingLook.after(replace(history, filed=comparable), plan, cutoff), None
 
 
 @contextmanager

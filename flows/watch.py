@@ -10,14 +10,14 @@ from interlook.archive import disk, layout
 from interlook.archive.keys import Identity
 from interlook.archive.store import Archive, open_archive, warn_if_modes_are_ignored
 from interlook.clock import now
-from interlook.errors import InterlookError, PassingError, place_of
+from interlook.errors import InterlookError, PassingError, place_of, pointing_to_a_review
 from interlook.flows.look import compute, report_and_sign
 from interlook.flows.running.memory import Memory
 from interlook.flows.running.outbox import Outbox
 from interlook.flows.running.steps import Result, StepRunner, run_directly
 from interlook.flows.running.stopping import pause
 from interlook.progress import progress
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed
 from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, record_refusal
 from interlook.tasks.inbox import Delivery, deliveries
@@ -155,7 +155,7 @@ class _Pass:
         delivery.require_unchanged(files)
         options = LookOptions(unattended=True)
         admitted = run("Check the archive", partial(admit, archive, plan, files, cutoff, options))
-        if isinstance(admitted, Results):
+        if isinstance(admitted, Filed):
             return
         data = run("Validate", partial(validate, plan, files, admitted))
         asking = partial(if_due, plan, admitted, len(data.cohort), data.prepared)
@@ -164,7 +164,8 @@ class _Pass:
             archive.record_check(now(), str(cutoff), self.identity, delivery.inputs(source.content))
             progress.info("%s: passes its checks; no look is due", cutoff)
             return
-        found = compute(plan, look, data, run)
+        with pointing_to_a_review():
+            found = compute(plan, look, data, run)
         signed = report_and_sign(source, files, look, data, found, archive.head, self.identity, run)
         delivery.require_unchanged(files)
         run("Archive", partial(file_look, archive, signed, look, self.identity))

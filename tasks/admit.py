@@ -6,7 +6,7 @@ from interlook.archive.store import Archive
 from interlook.clock import now
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed
 from interlook.tasks.recall import recall
 from interlook.trial import admission
 from interlook.trial.options import LookOptions
@@ -15,6 +15,6 @@ from interlook.trial.pending import PendingLook
 
 def admit(
     archive: Archive, plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, options: LookOptions
-) -> Results | PendingLook:
+) -> Filed | PendingLook:
     history = recall(archive.folder, archive.manifests)
     return admission.admit(history, plan, files, cutoff, options, now().date())

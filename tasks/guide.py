@@ -51,8 +51,7 @@ class _Guide:
         parts: dict[str, Any] = {"level": 1 - 2 * self.tail, "omitted": []}
         if results.boundary is not None:
             parts |= self._repeated(results.boundary)
-        goes_on = self.verdict.ahead and results.decided_at is None
-        if goes_on:
+        if self.verdict.goes_on:
             parts |= timetable(self.plan, data.cohort, self.analysis, results, self.verdict.ahead)
             if single and (fraction := self._share_of_precision()) is not None:
                 parts["power"] = self._power(fraction)
@@ -118,7 +117,7 @@ class _Guide:
     def _power(self, fraction: float) -> Power:
         reached = self.results.fraction_reached
         ahead = self.rule.stages([*self.boundaries, *self.verdict.ahead])
-        ahead = [stage for stage in ahead if stage.look > self.results.look]
+        ahead = [stage for stage in ahead if stage.look > len(self.boundaries)]
         if fraction != reached:  # Spread the precision still to come evenly over the visits.
             clock = [reached, self.verdict.ahead[-1].fraction], [fraction, 1.0]
             ahead = [s._replace(fraction=float(np.interp(s.fraction, *clock))) for s in ahead]
@@ -126,13 +125,11 @@ class _Guide:
 
     def _after_a_stop(self) -> dict[str, Inference]:
         """An overrun takes the place of the look that stopped the trial."""
-        before = (
-            self.earlier[: self.results.decided_at - 1] if self.results.decided_at else self.earlier
-        )
+        before = [each for each in self.earlier if each.look < (self.results.decided_at or inf)]
         stages = self.rule.stages(self.boundaries[: len(before)])
         if self.rule.sides == 2:
             stages = [stage._replace(floor=-stage.level) for stage in stages]
-        stages.append(Stage(self.results.look, self.results.fraction_reached, inf))
+        stages.append(Stage(len(self.boundaries), self.results.fraction_reached, inf))
         looks = self._observed([*self.earlier, self.results], self.rule.as_markov(stages))
         naive, adjusted = self._inference(looks[-1:]), self._inference(looks)
         # A score statistic is 0 near the estimate, not at it, and far from it without events.

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from interlook.errors import DataError, TooFewData
 from interlook.methods.contract import Analysis, Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
+from interlook.methods.safety.counts import counts
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.results import (
@@ -14,12 +16,14 @@ from interlook.schemas.stored.results import (
     Results,
     StatisticResult,
     TippingResult,
+    Unestimated,
 )
+from interlook.schemas.stored.safety import SafetyCounts
 from interlook.tasks.estimate import estimate
 from interlook.tasks.impute import workers
 from interlook.tasks.validate import Validated
-from interlook.trial.cautions import cautions
-from interlook.trial.decision import Verdict, decide, errata_after
+from interlook.trial.cautions import cautions, on_the_cutoff
+from interlook.trial.decision import Verdict, decide, errata_after, standing
 from interlook.trial.harm import direction_warnings, harms
 from interlook.trial.pending import PendingLook
 
@@ -32,6 +36,16 @@ class Monitored:
     analysis: Analysis
     verdict: Verdict
     results: Results
+
+
+@dataclass(frozen=True)
+class Described:
+    """A review without an estimate."""
+
+    results: Unestimated
+
+
+Found = Monitored | Described
 
 
 def monitor(
@@ -57,6 +71,24 @@ def monitor(
     return Monitored(analysis, verdict, Results.model_validate(fields))
 
 
+def unestimated(plan: Plan, look: PendingLook, data: Validated, refusal: DataError) -> Unestimated:
+    decision, decided_at = standing(plan, look.earlier)
+    cause = refusal.cause if isinstance(refusal, TooFewData) else str(refusal)
+    return Unestimated.model_validate(
+        _of_the_request(plan, look, data)
+        | {"final": False, "boundary": None, "alpha_spent": look.earlier.alpha_spent}
+        | {"decision": decision, "decided_at": decided_at, "methods_version": METHODS_VERSION}
+        | {
+            "warnings": [
+                f"There is no estimate yet. {cause}",
+                *on_the_cutoff(look),
+                *data.record.warnings,
+            ]
+        }
+        | {"details": {}}
+    )
+
+
 def _in_doubt(plan: Plan, analysis: Analysis, verdict: Verdict) -> bool:
     if plan.imputing is None or plan.imputing.count or verdict.decided_at:
         return False
@@ -70,7 +102,9 @@ def _of_the_request(plan: Plan, look: PendingLook, data: Validated) -> dict[str,
         "look": look.look,
         "revision": look.revision,
         "cutoff": look.cutoff.json,
+        "review": look.review,
         "final_requested": look.final,
+        "safety": SafetyCounts(**counts(data.safety)) if data.safety else None,
         "enrolled": len(data.cohort),
         "currency": _currency(look, data),
         "method": plan.analysis.method,

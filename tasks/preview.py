@@ -40,7 +40,11 @@ def read_what_has_arrived(plan: Plan, folder: Path) -> tuple[dict[str, TextTable
 def cutoffs_so_far(archive: Path, trial: str, before: Cutoff) -> list[Cutoff]:
     """From the public manifests."""
     manifests = verified_manifests(layout.trial_folder(archive, trial), open_only=True)
-    latest = {manifest.look: Cutoff.parse(manifest.cutoff) for manifest in manifests}
+    latest = {
+        manifest.look: Cutoff.parse(manifest.cutoff)
+        for manifest in manifests
+        if not manifest.review
+    }
     return [x for x in latest.values() if x.is_date == before.is_date and x.time < before.time]
 
 

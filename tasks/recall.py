@@ -13,12 +13,12 @@ from interlook.archive.verification import audit
 from interlook.errors import ArchiveError, PlanError
 from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.table import METHODS, prepare
+from interlook.methods.table import METHODS, prepare_if_possible
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import ArmKey, Manifest
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed, filed_from
 from interlook.schemas.stored.validation import Changes, Validation
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
@@ -32,7 +32,7 @@ from interlook.trial.history import Evidence, History
 def recall(folder: Path, manifests: Sequence[Manifest]) -> History:
     latest = {manifest.look: manifest for manifest in manifests}
     looks = [read_results(folder, manifest) for manifest in latest.values()]
-    return History(looks, _Filed(folder, manifests, looks))
+    return History(looks, _Archived(folder, manifests, looks))
 
 
 def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifest]:
@@ -53,59 +53,67 @@ def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifes
     return found.manifests
 
 
-def read_results(folder: Path, manifest: Manifest) -> Results:
+def read_results(folder: Path, manifest: Manifest) -> Filed:
     path = folder / layout.look_folder(manifest.look, manifest.revision) / layout.RESULTS
-    return Results.model_validate_json(path.read_bytes())
+    return filed_from(path.read_bytes())
 
 
-def last_seen(looks: Sequence[Results], evidence: Evidence) -> Seen | None:
+def last_seen(looks: Sequence[Filed], evidence: Evidence) -> Seen | None:
     """Each filed snapshot is read in turn, because each spells its labels as the one before."""
     snapshot = None
     for look in looks:
-        plan = evidence.plan(look)
+        # Measurements are many, and nothing is held against their earlier versions.
+        plan = evidence.plan(look).model_copy(update={"measurements": ()})
         tables = read_tables(plan, evidence.snapshot(look))
         snapshot = parse_snapshot(plan, tables, Cutoff.parse(look.cutoff), snapshot)
     return Seen(snapshot, cut(snapshot)) if snapshot else None
 
 
 @dataclass(frozen=True)
-class _Filed:
+class _Archived:
     folder: Path
     manifests: Sequence[Manifest]
-    looks: Sequence[Results]
+    looks: Sequence[Filed]
 
     @property
     def place(self) -> str:
         return str(self.folder)
 
-    def plan(self, look: Results) -> Plan:
+    def plan(self, look: Filed) -> Plan:
         return parse_plan(self._path(look, layout.PLAN).read_bytes(), self.plan_path(look))
 
-    def plan_path(self, look: Results) -> str:
+    def plan_path(self, look: Filed) -> str:
         return str(self._path(look, layout.PLAN))
 
-    def snapshot(self, look: Results) -> dict[str, bytes]:
+    def snapshot(self, look: Filed) -> dict[str, bytes]:
         return read_snapshot(self.plan(look), self._path(look, layout.SNAPSHOT))
 
-    def arm_key(self, look: Results) -> dict[str, str]:
+    def arm_key(self, look: Filed) -> dict[str, str]:
         path = self._path(look, layout.ARM_KEY)
         return ArmKey.model_validate_json(path.read_bytes()).letters if look.masking else {}
 
-    def changes(self, look: Results) -> Changes | None:
+    def changes(self, look: Filed) -> Changes | None:
         content = self._path(look, layout.VALIDATION).read_bytes()
         return Validation.model_validate_json(content).since_last_look
 
-    def filed_on(self, look: Results) -> date:
+    def filed_on(self, look: Filed) -> date:
         return max(each.time for each in self.manifests if each.look == look.look).date()
 
-    def influence(self, look: Results, names: Sequence[str]) -> pd.DataFrame:
+    def own_words(self, look: Filed) -> dict[str, bytes]:
+        return {
+            path.name: path.read_bytes() for path in self._path(look, layout.OWN_WORDS).glob("*")
+        }
+
+    def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
         columns = ["id", *(f"{layout.TESTED}/{name}" for name in names)]
         return pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns).set_index("id")
 
-    def outcomes(self, look: Results) -> Floats:
-        return prepare(self._seen(look).cohort, self.plan(look).analysis, Options()).outcomes
+    def outcomes(self, look: Filed) -> Floats:
+        return prepare_if_possible(
+            self._seen(look).cohort, self.plan(look).analysis, Options()
+        ).outcomes
 
-    def values_of(self, look: Results, column: str) -> set[str]:
+    def values_of(self, look: Filed, column: str) -> set[str]:
         tables = self._seen(look).snapshot.tables.values()
         cells = (table.origins[column]["cell"] for table in tables if column in table.origins)
         written = {value for each in cells for value in labels(each.astype("str"))}
@@ -113,7 +121,7 @@ class _Filed:
         names = (x for table in tables for k, x in table.raw.value_labels.items() if k in behind)
         return written | {each[code] for each in names for code in written & set(each)}
 
-    def size_under(self, look: Results, plan: Plan) -> float | None:
+    def size_under(self, look: Filed, plan: Plan) -> float | None:
         old, count = self.plan(look), METHODS[plan.analysis.method].size_under
         if count is None or _calendar(old) == _calendar(plan):
             return None
@@ -122,12 +130,12 @@ class _Filed:
             self._seen(look).cohort, old.analysis, np.array(days) if days else None, covariance
         )
 
-    def _seen(self, look: Results) -> Seen:
+    def _seen(self, look: Filed) -> Seen:
         seen = last_seen(self.looks[: look.look], self)
         assert seen
         return seen
 
-    def _path(self, look: Results, name: str) -> Path:
+    def _path(self, look: Filed, name: str) -> Path:
         return self.folder / layout.look_folder(look.look, look.revision) / name
 
 

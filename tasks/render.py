@@ -1,46 +1,61 @@
 """Render the open and the closed report, each as PDF, as HTML and as CSV tables."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 from interlook.archive.environment import environment
 from interlook.report.closed import closed_report
 from interlook.report.context import ClosedContext, Cover, OpenContext
+from interlook.report.layout import laid_out
 from interlook.report.open import open_report
 from interlook.report.render.csv_tables import to_csv_files
 from interlook.report.render.html import to_html
 from interlook.report.render.pdf import to_pdf
+from interlook.report.sections.baseline import characteristics
+from interlook.report.sections.enrolment import sites_of
 from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
-from interlook.tasks.monitor import Monitored
+from interlook.tasks.monitor import Found, Monitored
 from interlook.tasks.validate import Validated
+from interlook.trial.pending import PendingLook
 
 
 def render(
-    cover: Cover, plan: Plan, data: Validated, earlier: Sequence[Results], look: Monitored
+    cover: Cover, plan: Plan, data: Validated, look: PendingLook, found: Found
 ) -> dict[str, bytes]:
     """The reports, by their paths in the look's folder."""
-    looks = [*earlier, look.results]
-    cohort, events = data.cohort, data.events.frame if data.events else None
-    checks = Counter(check.title for check in data.record.checks)
-    words, frame = Wording(data.record.labels), cohort.subjects.frame
-    missing = [(words.column(name), int(frame[name].isna().sum())) for name in data.baseline]
-    pooled = OpenContext(cover, cohort.entry, data.prepared.progress, missing, checks)
     unblinded = ClosedContext(
         cover,
         plan,
-        looks,
-        look.verdict.ahead,
+        [*look.earlier.filed, found.results],
+        found.verdict.ahead if isinstance(found, Monitored) else (),
         data.record,
         environment(),
-        cohort,
+        data.cohort,
         data.baseline,
-        events,
+        data.safety,
+        look.own_words,
     )
+    pooled = _pooled(cover, plan, data)
     files = {}
     for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):
-        files[f"{side}/report.pdf"] = to_pdf(report, cover.time)
-        files[f"{side}/report.html"] = to_html(report)
+        printed = laid_out(report)
+        files[f"{side}/report.pdf"] = to_pdf(printed, cover.time)
+        files[f"{side}/report.html"] = to_html(printed)
         files |= {f"{side}/tables/{name}": table for name, table in to_csv_files(report).items()}
     return files
+
+
+def _pooled(cover: Cover, plan: Plan, data: Validated) -> OpenContext:
+    words, frame = Wording(data.record.labels), data.cohort.subjects.frame
+    progress = dict(data.prepared.progress)
+    if data.safety and plan.conduct and plan.conduct.treatment_start:
+        progress = {"Started treatment": sum(data.safety.treated)} | progress
+    return OpenContext(
+        cover,
+        data.cohort.entry,
+        progress,
+        missing=[(words.column(name), int(frame[name].isna().sum())) for name in data.baseline],
+        checks=Counter(check.title for check in data.record.checks),
+        baseline=characteristics(plan, frame, data.poolable, words),
+        sites=sites_of(plan, data.safety),
+    )

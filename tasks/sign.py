@@ -35,6 +35,7 @@ def sign(
         trial=cover.trial.id,
         look=cover.look,
         revision=cover.revision,
+        review=cover.is_review,
         signer=identity.signer.name,
         cutoff=str(cover.cutoff),
         time=cover.time,

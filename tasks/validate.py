@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from interlook.errors import DataError, without_more_data
+from interlook.errors import DataError, Remark, without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
-from interlook.methods.table import prepare
+from interlook.methods.safety.records import Safety
+from interlook.methods.table import prepare, prepare_if_possible
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import Validation
 from interlook.snapshot.assembly.whole import parse_snapshot
@@ -16,10 +17,10 @@ from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.far_dates import late_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
-from interlook.snapshot.events import Events, events_of
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
+from interlook.snapshot.safety.whole import safety_of
 from interlook.snapshot.tables import Snapshot
 from interlook.tasks.recall import last_seen
 from interlook.trial.continuity import acknowledgement, change_warnings
@@ -28,20 +29,23 @@ from interlook.trial.pending import PendingLook
 
 @dataclass(frozen=True)
 class Validated:
-    """`baseline` names the subjects' covariates known at entry; `corrected` is the snapshot's."""
+    """`baseline` names the subjects' covariates known at entry, and `poolable` those of them that
+    the open report may show. `corrected` is the snapshot's.
+    """
 
     cohort: Cohort
     prepared: Prepared
     record: Validation
     baseline: list[str]
-    events: Events | None
+    poolable: list[str]
+    safety: Safety | None
     mask: Mask | None
     acknowledged: str | None
     corrected: frozenset[str]
 
 
 def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Validated:
-    then = last_seen(look.earlier.looks, look.earlier.evidence)
+    then = last_seen(look.earlier.filed, look.earlier.evidence)
     earlier = then.snapshot if then else None
     return examine(
         plan, parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), look, then
@@ -51,37 +55,53 @@ def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Valid
 def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None) -> Validated:
     """`then` is what the last look saw, if this snapshot is to be held against it."""
     checks = check_snapshot(snapshot, run_with_great_expectations)
-    cohort, mask, events = cut(snapshot), None, None
+    cohort, mask = cut(snapshot), None
     if (late := late_outcomes(snapshot, cohort)) and late.is_refused:
         raise DataError(late.text)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
     reason = acknowledgement(changes, look, cohort)
     columns = snapshot.tables["subjects"].columns.values()
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
+    poolable, safety = _poolable(plan, cohort, covariates), safety_of(plan, snapshot, cohort, then)
     if plan.report.mask_arms:
         cohort, mask = masked(plan, cohort, look.arm_key, covariates)
-    if plan.adverse_events:
-        events = events_of(
-            snapshot.tables["adverse_events"],
-            plan.adverse_events,
-            cohort,
-            dates=look.cutoff.is_date,
-        )
+        safety = safety and safety.renamed(mask.letters, cohort.arms)
     with without_more_data(look.final or look.overrun):
-        prepared = prepare(cohort, plan.analysis, method_options(plan, look))
+        can_wait = look.review or plan.due.reviews
+        options = method_options(plan, look)
+        prepared = (prepare_if_possible if can_wait else prepare)(cohort, plan.analysis, options)
     warnings = [*change_warnings(changes, reason), *data_warnings(snapshot, cohort)]
-    warnings += [*prepared.notes, *(events.notes if events else ())]
+    warnings += [*prepared.notes, *(safety.notes if safety else ())]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
             f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
             f"{plan.trial.max_subjects}. All of them are analysed."
         )
-    read = summaries(snapshot, cohort, len(events.frame) if events else 0)
-    labels = _labels(plan, snapshot)
     record = Validation(
-        tables=read, checks=checks, warnings=warnings, since_last_look=changes, labels=labels
+        tables=summaries(snapshot, cohort, safety.rows_used if safety else {}),
+        checks=checks,
+        warnings=warnings,
+        remarks=[each for each in warnings if isinstance(each, Remark)],
+        since_last_look=changes,
+        labels=_labels(plan, snapshot),
     )
-    return Validated(cohort, prepared, record, covariates, events, mask, reason, snapshot.corrected)
+    corrected = snapshot.corrected
+    return Validated(
+        cohort, prepared, record, covariates, poolable, safety, mask, reason, corrected
+    )
+
+
+def _poolable(plan: Plan, cohort: Cohort, covariates: list[str]) -> list[str]:
+    """Those that neither follow from an arm or an outcome, nor hold the arms' names."""
+    closed = {c.name for c in plan.columns if c.is_outcome or c.is_conduct or c.kind == "time"}
+    closed.add(str(plan.analysis.grouping(plan.subjects)))
+    closed = {
+        x for x in closed if x not in (plan.subjects.entry, plan.conduct and plan.conduct.site)
+    }
+    frame, arms = cohort.subjects.frame, set(cohort.arms)
+    return [
+        x for x in covariates if not (closed & plan.behind([x]) or arms & set(frame[x].unique()))
+    ]
 
 
 def _labels(plan: Plan, snapshot: Snapshot) -> dict[str, str]:

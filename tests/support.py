@@ -1,3 +1,4 @@
+import csv
 import json
 import shutil
 import socket
@@ -140,6 +141,12 @@ class Trial:
     @property
     def results(self):
         return [json.loads((look / "closed/results.json").read_bytes()) for look in self.looks]
+
+    def tables(self, part, look=-1, side="closed"):
+        """Each table of a CSV file by its caption, with its header first."""
+        text = (self.looks[look] / f"{side}/tables/{part}.csv").read_text("utf-8-sig").strip()
+        each = (list(csv.reader(table.splitlines())) for table in text.split("\n\n"))
+        return {caption: rows for (caption,), *rows in each}
 
     def page_one(self, look=-1):
         page = PdfReader(self.looks[look] / "closed/report.pdf").pages[0]

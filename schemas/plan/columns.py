@@ -6,9 +6,10 @@ from typing import Literal
 
 from interlook.schemas.plan.formula import variables_of
 
-TableName = Literal["subjects", "visits", "adverse_events"]
+TableName = str
 # A covariate is numeric if any value looks like a number; a category only if all of them are.
-Kind = Literal["label", "time", "number", "binary", "covariate", "category"]
+# The last is settled by the cells, when the column is placed.
+Kind = Literal["label", "time", "number", "binary", "covariate", "category", "time-or-binary"]
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Column:
     def is_input(self) -> bool:
         """Whether it serves only to derive another column, or to choose rows."""
         return self.key.endswith((".derive", ".keep"))
+
+    @property
+    def is_conduct(self) -> bool:
+        return self.key.startswith("conduct.")
 
     @property
     def is_covariate(self) -> bool:

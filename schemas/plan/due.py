@@ -32,9 +32,19 @@ class Due(PlanTable):
 
     looks: tuple[Milestone, ...] | None = Field(None, max_length=200)
     """An interim look is due at the first snapshot to reach each. By default, at every one."""
+    reviews: tuple[Milestone, ...] = Field((), max_length=200)
+    """A review, which makes no test, is due at the first snapshot to reach each."""
     final: Milestone | None = None
     """The final look. By default, the first at which all planned data are in."""
 
+    @model_validator(mode="after")
+    def _reviews_can_fall_due(self) -> Self:
+        if self.reviews and self.looks is None:
+            raise ValueError(
+                "has reviews, so it needs looks too; without, every snapshot is a test"
+            )
+        return self
+
     @property
     def milestones(self) -> list[Milestone]:
-        return [*(self.looks or ()), *filter(None, [self.final])]
+        return [*(self.looks or ()), *self.reviews, *filter(None, [self.final])]

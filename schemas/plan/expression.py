@@ -26,6 +26,10 @@ class Expression:
     inputs: dict[str, bool]
 
     @property
+    def is_condition(self) -> bool:
+        return any(isinstance(node, ast.Compare) for node in ast.walk(self.tree))
+
+    @property
     def copies(self) -> str | None:
         return self.tree.id if isinstance(self.tree, ast.Name) else None
 

@@ -18,7 +18,8 @@ from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.mmrm import MmrmAnalysis
 from interlook.schemas.plan.monitoring import Monitoring
-from interlook.schemas.plan.report import AdverseEvents, ReportSettings
+from interlook.schemas.plan.report import ReportSettings
+from interlook.schemas.plan.safety import AdverseEvents, Conduct, Measurements
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.smart import SmartAnalysis
 from interlook.schemas.plan.survival import SurvivalAnalysis
@@ -65,6 +66,10 @@ class Trial(PlanTable):
                 "with a letter or digit"
             )
         return name
+
+
+# One column may serve for these and for something else.
+_SHARED = (".treatment_end", ".serious", ".fatal", ".stopped")
 
 
 def _known_later(columns: Iterable[Column]) -> set[str]:
@@ -133,7 +138,7 @@ class DataPlan(PlanTable):
     def _one_role_a_column(self) -> Self:
         roles: dict[object, str] = {}
         for column in self.columns:
-            if not column.is_covariate:
+            if not (column.is_covariate or column.is_conduct or column.key.endswith(_SHARED)):
                 role = roles.setdefault((column.tables, column.name), column.key)
                 if role != column.key:
                     raise ValueError(
@@ -193,7 +198,9 @@ class Plan(DataPlan):
     monitoring: Monitoring
     design: Assumptions | None = None
     report: ReportSettings = ReportSettings()
+    conduct: Conduct | None = None
     adverse_events: AdverseEvents | None = None
+    measurements: tuple[Measurements, ...] = Field((), max_length=10)
     labels: dict[Name, Annotated[Name, Field(max_length=200)]] = {}
     """What reports call each column. By default, its label in a SAS, Stata or SPSS file."""
     due: Due = Due()
@@ -202,12 +209,18 @@ class Plan(DataPlan):
     @property
     def tables(self) -> dict[str, TableSpec]:
         events = self.adverse_events
-        return super().tables | ({"adverse_events": events} if events else {})
+        return {**super().tables, **({"adverse_events": events} if events else {}), **self.measured}
+
+    @property
+    def measured(self) -> dict[str, Measurements]:
+        return {f"measurements[{k}]": each for k, each in enumerate(self.measurements, start=1)}
 
     @property
     def columns(self) -> list[Column]:
         events = self.adverse_events.columns() if self.adverse_events else []
-        return [*super().columns, *self.report.columns(), *events]
+        conduct = self.conduct.columns(self.subjects) if self.conduct else []
+        measured = (x for table, each in self.measured.items() for x in each.columns(table))
+        return [*super().columns, *self.report.columns(), *conduct, *events, *measured]
 
     def require_planned_information(self) -> None:
         """Only `interlook design`, which works it out, can do without it."""
@@ -226,11 +239,16 @@ class Plan(DataPlan):
             self.analysis.any_arm_can_be_reference(self.subjects, 2)
             if self.imputation and self.imputation.tipping_point:
                 raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
-            for name in (
-                column.name for column in self.columns if column.name != self.subjects.arm
-            ):
+            of_arms = {self.subjects.arm, self.conduct.treated_arm if self.conduct else None}
+            for name in (column.name for column in self.columns if column.name not in of_arms):
                 if self.subjects.arm in self.behind([name]):
                     raise ValueError(f"{name!r} is derived from the arm, which would undo the mask")
+        return self
+
+    @model_validator(mode="after")
+    def _one_table_has_the_liver(self) -> Self:
+        if sum(bool(each.liver) for each in self.measurements) > 1:
+            raise ValueError("measurements has liver in two tables; keep it in one")
         return self
 
     @model_validator(mode="after")

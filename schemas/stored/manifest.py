@@ -33,6 +33,7 @@ class Manifest(Stored):
     look: int
     revision: int
     cutoff: str
+    review: bool = False
     signer: str
     meaning: Meaning = "authored"
     time: datetime
@@ -93,6 +94,7 @@ class Entry(Stored):
     cutoff: str
     look: int | None = None
     revision: int = 1
+    review: bool = False
     meaning: Meaning | None = None
     reason: str | None = None
     amendment: Amendment | None = None

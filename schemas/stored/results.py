@@ -1,11 +1,14 @@
 """results.json: what a look found. Confidential."""
 
+import json
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.guidance import Guidance
 from interlook.schemas.stored.manifest import Amendment
+from interlook.schemas.stored.safety import SafetyCounts
 
 Decision = Literal["continue", "reject", "futility", "not-rejected"]
 
@@ -82,12 +85,15 @@ class Harm(Stored):
     interval: tuple[float, float]
 
 
-class Results(Stored):
+class Filed(Stored):
+    """What every look records. A `review` makes no test, and repeats the decision that stands."""
+
     format: Literal[1] = 1
     trial: str
     look: int
     revision: int
     cutoff: str | int | float
+    review: bool = False
     final: bool
     final_requested: bool
     kept_interim: bool = False
@@ -98,16 +104,8 @@ class Results(Stored):
     edition: int = 1
     methods_version: int = 1
     errata: list[str] = []
-    primary_estimator: str
-    estimates: dict[str, dict[str, EstimateResult]]
-    test: StatisticResult
     alternative: str
-    information_fraction: float
-    fraction_reached: float
     boundary: float | None
-    boundary_error: float | None
-    boundary_note: str | None
-    futility_boundary: float | None
     alpha_spent: float
     decision: Decision
     decided_at: int | None
@@ -117,12 +115,44 @@ class Results(Stored):
     amendments: list[Amendment]
     corrections: list[Correction]
     masking: Literal["full", "names"] | None
+    harm_signals: list[str] = []
+    safety: SafetyCounts | None = None
+    warnings: list[str]
+    details: dict[str, Any]
+
+
+class Unestimated(Filed):
+    """A review of data that allow no estimate yet. Its first warning says why."""
+
+    primary_estimator: None = None
+    estimates: dict[str, Any] = {}
+    test: None = None
+    information_fraction: None = None
+    fraction_reached: None = None
+
+
+class Results(Filed):
+    primary_estimator: str
+    estimates: dict[str, dict[str, EstimateResult]]
+    test: StatisticResult
+    information_fraction: float
+    fraction_reached: float
+    boundary_error: float | None
+    boundary_note: str | None
+    futility_boundary: float | None
     guidance: Guidance | None = None
     crossed: list[str]
     benefit_side: int = 0
-    harm_signals: list[str] = []
     harm: list[Harm] = []
     tipping_point: TippingResult | None
-    warnings: list[str]
-    details: dict[str, Any]
     memory: dict[str, Any]
+
+
+def filed_from(content: bytes) -> Filed:
+    return (Results if json.loads(content).get("test") else Unestimated).model_validate_json(
+        content
+    )
+
+
+def tests_among(filed: Iterable[Filed]) -> list[Results]:
+    return [each for each in filed if isinstance(each, Results) and not each.review]

@@ -47,9 +47,12 @@ class Changes(Stored):
 
 
 class Validation(Stored):
+    """`remarks` are those of the `warnings` that do not bear on the decision."""
+
     format: Literal[1] = 1
     tables: list[TableSummary]
     checks: list[PassedCheck]
     warnings: list[str]
+    remarks: list[str] = []
     since_last_look: Changes | None = None
     labels: dict[str, str] = {}

@@ -66,6 +66,18 @@ def without_more_data(all_data_in: bool) -> Iterator[None]:
         raise DataError(f"{error.cause} No more data are to come. {fix}") from None
 
 
+@contextmanager
+def pointing_to_a_review() -> Iterator[None]:
+    try:
+        yield
+    except TooFewData as error:
+        raise DataError(f"{error} For a report without a test, add --no-test.") from None
+
+
+class Remark(str):
+    """A warning about the tidiness of the data, which does not bear on the decision."""
+
+
 def first_sentence(error: Exception) -> str:
     return f"{str(error).partition('. ')[0].removesuffix('.')}."
 

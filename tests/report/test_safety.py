@@ -1,4 +1,3 @@
-import csv
 import shutil
 
 import pandas as pd
@@ -14,13 +13,8 @@ KEYS = ("file", "id", "date", "body_system", "term", "serious")
 TABLE = "\n".join(["[adverse_events]", *(f'{key} = "{{}}"' for key in KEYS)])
 
 
-def rows_of(trial, part):
-    """Each table of a CSV file, by its rows' first cells."""
-    tables = (trial.looks[0] / f"closed/tables/{part}.csv").read_text("utf-8-sig").strip()
-    return [
-        {row[0]: row[1:] for row in csv.reader(table.splitlines())}
-        for table in tables.split("\n\n")
-    ]
+def rows_of(trial, part, caption):
+    return {row[0]: row[1:] for row in trial.tables(part)[caption]}
 
 
 @pytest.mark.parametrize("counts", [(0, 30, 0, 50), (7, 34, 1, 34), (12, 12, 3, 80)])
@@ -41,7 +35,9 @@ def test_each_participant_counts_once_between_entry_and_the_cutoff(udca):
     udca.write(pd.DataFrame(events, columns=["who", "onset", "system", "term", "sae"]), "ae.csv")
     udca.add_to_plan(TABLE.format("ae.csv", "who", "onset", "system", "term", "sae"))
     warnings = " ".join(udca.look(DEMO.cutoffs[0]).json["warnings"])
-    overview, serious, every = rows_of(udca, "safety")
+    overview = rows_of(udca, "safety", "Participants with events")
+    serious = rows_of(udca, "safety", "Serious events, by body system and term")
+    every = rows_of(udca, "safety", "All events, by body system and term")
     assert overview["Any adverse event"] == ["1 (1%)", "1 (1%)"]
     assert (
         overview["Any serious adverse event"]
@@ -56,7 +52,7 @@ def test_each_participant_counts_once_between_entry_and_the_cutoff(udca):
 
 def test_the_baseline_table_is_by_arm(udca):
     udca.look(DEMO.cutoffs[1])
-    table = rows_of(udca, "participants")[1]
+    table = rows_of(udca, "participants", "Characteristics at entry")
     by_arm = pd.read_csv(udca.snapshot / "subjects.csv").groupby("arm")
     assert table["bilirubin, mean (SD)"] == [
         f"{x.mean():.1f} ({x.std():.1f})" for _, x in by_arm["bilirubin"]
@@ -76,5 +72,6 @@ def test_the_cdisc_pilots_adverse_events(tmp_path, cli):
     events = pyreadstat.read_xport(folder / "adae.xpt")[0].query(
         "TRTEMFL == 'Y' and AEDECOD == 'PRURITUS'"
     )
-    found = [int(cell.split()[0]) for cell in rows_of(trial, "safety")[-1]["… PRURITUS"]]
+    terms = rows_of(trial, "safety", "All events, by body system and term")
+    found = [int(cell.split()[0]) for cell in terms["… PRURITUS"]]
     assert found == list(events.groupby("TRTA")["USUBJID"].nunique())

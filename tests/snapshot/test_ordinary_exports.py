@@ -5,7 +5,7 @@ import pyreadstat
 import pytest
 
 from interlook.errors import DataError, PlanError
-from interlook.snapshot.events import events_of
+from interlook.snapshot.safety.whole import safety_of
 from tests.small_trial import subjects
 from tests.snapshot.assembling import GEE, assembled, plan_with
 
@@ -109,9 +109,8 @@ def test_a_partial_onset_counts_if_it_may_lie_between_entry_and_the_cutoff(onset
         s=DATED.format("2024-03-15"),
         e=f"id,on,t,t2 1,{onset},x,y 2,,,",
     )
-    plan, table = found.snapshot.plan, found.snapshot.tables["adverse_events"]
-    events = events_of(table, plan.adverse_events, found.cohort, dates=True)
-    assert (len(events.frame), bool(events.notes) or not counts) == (counts, True)
+    safety = safety_of(found.snapshot.plan, found.snapshot, found.cohort, None)
+    assert (len(safety.events), bool(safety.notes) or not counts) == (counts, True)
 
 
 @pytest.mark.parametrize(

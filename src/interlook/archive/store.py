@@ -60,7 +60,9 @@ class Archive:
             reason=correction,
             amendment=amendment,
             files={f"{folder}/{name}": disk.sha256(files[name]) for name in own},
-            **manifest.model_dump(include={"time", "cutoff", "look", "revision", "meaning"}),
+            **manifest.model_dump(
+                include={"time", "cutoff", "look", "revision", "review", "meaning"}
+            ),
         )
         self._append(entry, {f"{folder}/{name}": files[name] for name in files}, identity)
 

@@ -23,6 +23,7 @@ def demo(
     from interlook.flows.orchestration.runs import server
     from interlook.trial.options import LookOptions
 
+    reports = []
     with server():
         for cutoff in DEMO.cutoffs:
             request = LookRequest(DEMO.plan, DEMO.snapshot, cutoff, archive)
@@ -30,7 +31,9 @@ def demo(
                 request, Confidential(LookOptions(cutoff == DEMO.cutoffs[-1]))
             )
             show_look(filed)
-    say(f"\nOpen this signed report: {filed.folder / 'closed' / 'report.pdf'}", style="bold")
+            reports.append(filed.folder / "closed" / "report.pdf")
+    say(f"\nOpen this signed report: {reports[-1]}", style="bold")
+    say(f"And the first, to see what participants still in follow-up add: {reports[0]}")
     say(f"Check the audit trail:   {shlex.join(['interlook', 'verify', str(filed.folder.parent)])}")
 
 

@@ -13,6 +13,7 @@ from interlook.errors import PlanError
 
 if TYPE_CHECKING:
     from interlook.flows.look import FiledLook
+    from interlook.schemas.stored.results import Filed, Results
 
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan's TOML file.")]
 SnapshotPath = Annotated[
@@ -23,6 +24,18 @@ CutoffOption = Annotated[
 ]
 ArchivePath = Annotated[Path, typer.Option(help="The archive's folder.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run without Prefect.")]
+NoTest = Annotated[
+    bool, typer.Option("--no-test", help="A review: make no test, and spend no alpha.")
+]
+Note = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Your own text, for the closed report.")
+]
+Figures = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--figure", metavar="FILE", help="A PNG or JPEG for the closed report. Repeatable."
+    ),
+]
 
 _DECISIONS = {
     "continue": "boundary not crossed; the rule advises continuing",
@@ -42,6 +55,9 @@ def look(
     interim: Annotated[
         bool, typer.Option("--interim", help="Not the last look, even if all data seem to be in.")
     ] = False,
+    no_test: NoTest = False,
+    note: Note = None,
+    figures: Figures = None,
     archive: ArchivePath = Path("reports"),
     json: Annotated[bool, typer.Option("--json", help="Print results.json only.")] = False,
     direct: Direct = False,
@@ -73,11 +89,13 @@ def look(
     from interlook.flows.look import Confidential, LookRequest, take_look
     from interlook.flows.running.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.own_words import read_own_words
     from interlook.tasks.plan import load_plan
     from interlook.trial.options import LookOptions
 
     request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive)
-    options = LookOptions(final, interim, go_on, overrun, amend, correct, acknowledge)
+    reasons, words = (amend, correct, acknowledge), read_own_words(note, figures or ())
+    options = LookOptions(final, interim, go_on, overrun, *reasons, review=no_test, own_words=words)
     load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
     _confirm_if_in_the_future(request.cutoff)
     rest = Confidential(options, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
@@ -108,9 +126,9 @@ def _confirm_if_in_the_future(cutoff: str) -> None:
 
 
 def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
-    from interlook.report.leading import leading, of_leading
+    from interlook.schemas.stored.results import tests_among
 
-    results = filed.results
+    results, write = filed.results, tell if as_json else say
     if filed.repeated:
         tell(f"Look {results.look} was taken with these same inputs; this is its archived result.")
     for warning in results.warnings:
@@ -118,34 +136,39 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
     if as_json:
         write_json((filed.folder / "closed" / "results.json").read_bytes())
     else:
-        boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
-        decision = "no test at this look" if results.boundary is None else None
-        if results.decided_at:
-            decision = f"the test was already decided at look {results.decided_at}"
-        say(
-            f"{results.trial}, look {results.look}, cutoff {results.cutoff}: "
-            f"{decision or _DECISIONS[results.decision]}.",
-            style="bold",
-        )
-        say(
-            f"  Statistic {results.test.statistic:.3f}{of_leading(results)} "
-            f"({results.primary_estimator}), boundary {boundary}, information "
-            f"{results.fraction_reached:.0%}, {results.enrolled} enrolled"
-            + f", {results.events} events"
-            * (results.events is not None)
-        )
-        if results.crossed and len(results.test.quantities) > 1:
-            say(f"  Crossed: {', '.join(results.crossed)}")
-    write = tell if as_json else say
-    regimes = results.details.get("regimes", {})
-    for name in dict.fromkeys(
-        [*filter(None, [leading(results)]), *results.crossed, *results.harm_signals]
-    ):
-        if name in regimes and not as_json:
-            say(f"  {name} is: {regimes[name]['words']}")
+        heading = f"{results.trial}, look {results.look}, cutoff {results.cutoff}"
+        say(f"{heading}: {_outcome(results)}.", style="bold")
+        for test in tests_among([results]):
+            _show_test(test)
     if results.harm_signals:
         masked = " (the worse of masked arms; it may be the control)" * (results.masking == "full")
         write(f"  Signal of harm: {', '.join(results.harm_signals)}{masked}", style="bold red")
     write(f"  Closed report: {filed.folder / 'closed' / 'report.pdf'}")
     write(f"  Open report:   {filed.folder / 'open' / 'report.pdf'}")
     write(f"  Ledger head, to keep for verify --head: {filed.head}")
+
+
+def _outcome(results: "Filed") -> str:
+    if results.decided_at:
+        return f"the test was already decided at look {results.decided_at}"
+    if results.review:
+        return "a review; no test was made, and no alpha spent"
+    return "no test at this look" if results.boundary is None else _DECISIONS[results.decision]
+
+
+def _show_test(results: "Results") -> None:
+    from interlook.report.leading import leading, of_leading
+
+    boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
+    events = "" if results.events is None else f", {results.events} events"
+    say(
+        f"  Statistic {results.test.statistic:.3f}{of_leading(results)} "
+        f"({results.primary_estimator}), boundary {boundary}, information "
+        f"{results.fraction_reached:.0%}, {results.enrolled} enrolled{events}"
+    )
+    if results.crossed and len(results.test.quantities) > 1:
+        say(f"  Crossed: {', '.join(results.crossed)}")
+    regimes = results.details.get("regimes", {})
+    for name in dict.fromkeys([leading(results), *results.crossed, *results.harm_signals]):
+        if name in regimes:
+            say(f"  {name} is: {regimes[name]['words']}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from interlook.cli.console import say, warn
-from interlook.cli.looks import CutoffOption, PlanPath, SnapshotPath
+from interlook.cli.looks import CutoffOption, Figures, Note, NoTest, PlanPath, SnapshotPath
 
 if TYPE_CHECKING:
     from interlook.flows.validate import Foresight
@@ -66,13 +66,19 @@ def preview(
         Path | None, typer.Option(help="Repeat its earlier looks with the dummy arms too.")
     ] = None,
     final: Annotated[bool, typer.Option("--final", help="Preview the final look.")] = False,
+    no_test: NoTest = False,
+    note: Note = None,
+    figures: Figures = None,
 ) -> None:
     """See a look's reports with dummy arms. Signs and files nothing."""
     from interlook.flows.preview import preview
     from interlook.flows.running.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
+    from interlook.tasks.own_words import read_own_words
+    from interlook.trial.options import LookOptions
 
-    results = preview(plan, snapshot, Cutoff.parse(cutoff), out, archive, final, run_directly)
+    options = LookOptions(final, review=no_test, own_words=read_own_words(note, figures or ()))
+    results = preview(plan, snapshot, Cutoff.parse(cutoff), out, archive, options, run_directly)
     for warning in results.warnings:
         warn(warning)
     say(f"{results.trial}: a preview of look {results.look}, with dummy arms. Nothing was filed.")

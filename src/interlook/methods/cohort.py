@@ -50,6 +50,13 @@ class Cohort:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def grouped_by(self, column: str | None) -> tuple[tuple[str, ...], Integers]:
+        """The arms, or another column's labels; and each participant's position in them."""
+        if column == self.arm_column:
+            return self.arms, self.arm
+        position, labels = pd.factorize(self.subjects.frame[column], sort=True)
+        return tuple(map(str, labels)), position
+
     @cached_property
     def unit(self) -> str:
         """What an id stands for. A participant is seen once at a time; a cluster's members not."""

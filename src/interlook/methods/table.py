@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
+from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
 from interlook.methods.gee import analysis as gee
@@ -17,6 +18,7 @@ from interlook.methods.smart import analysis as smart
 from interlook.methods.smart import planning as smart_planning
 from interlook.methods.survival import analysis as survival
 from interlook.methods.survival import planning as survival_planning
+from interlook.methods.unprepared import Unprepared
 
 Settings = TypeVar("Settings")
 
@@ -51,6 +53,14 @@ class _Named(Protocol):
 
 def prepare(cohort: Cohort, settings: _Named, options: Options) -> Prepared:
     return METHODS[settings.method].prepare(cohort, settings, options)
+
+
+def prepare_if_possible(cohort: Cohort, settings: _Named, options: Options) -> Prepared:
+    """With too few data, the refusal waits for whoever asks for an analysis."""
+    try:
+        return prepare(cohort, settings, options)
+    except TooFewData as refusal:
+        return Unprepared(refusal)
 
 
 def expected(settings: _Named, assumptions: Assumptions, schedule: Schedule) -> Expected:

@@ -1,53 +1,36 @@
 """The closed report: a first page that stands alone, then the evidence and the record."""
 
-from dataclasses import replace
-
 from interlook.report.context import ClosedContext
-from interlook.report.figures.boundaries import boundary_plot
-from interlook.report.model import Block, Bullets, Callout, Paragraph, Report, Section, Table
-from interlook.report.sections.advice import advice
-from interlook.report.sections.appendix import appendix
+from interlook.report.layout import in_part
+from interlook.report.model import Report
+from interlook.report.sections.appendix import methods_section, software_section
 from interlook.report.sections.guidance import guidance_sections
-from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.methods.table import REPORTS
+from interlook.report.sections.own_words import own_words_sections
+from interlook.report.sections.page_one import page_one, what_page_one_cuts
 from interlook.report.sections.population import population_sections
 from interlook.report.sections.record import data_section, looks_section
-from interlook.report.sections.safety import safety_section
-from interlook.report.sections.standing import currency_text, replacement_text
-
-_ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
-_EVERYTHING = "Everything that is tested"
-_DUMMY = "This is a preview. The arms are drawn at random, so it says nothing of the treatments."
-_MASKING = {
-    None: "",
-    "full": "The arms are masked; any of them may be the control.",
-    "names": "The arms' names are masked. This test needs the true control, which is {}.",
-}
+from interlook.report.sections.safety.whole import safety_sections
+from interlook.schemas.stored.results import Results
 
 
 def closed_report(context: ClosedContext) -> Report:
-    cover, results = context.cover, context.results
-    method = REPORTS[results.method].report(context)
-    warnings = list(
-        map(context.words.sentence, results.warnings)
-    )  # Those that bear on the decision come first.
-    sections = [_summary(context, method, warnings), *method.pictures]
-    if len(warnings) > _WARNINGS_ON_PAGE_ONE:
-        sections.append(Section("All warnings", [Bullets(warnings)]))
-    sections += _in_part("participants", *population_sections(context), *method.follow_up)
-    if any(_shortened(block) is not block for block in method.effect):
-        sections.append(Section(_EVERYTHING, method.effect))
-    if results.guidance:
-        sections += guidance_sections(results, results.guidance, method.scale)
-    sections += method.analyses
-    if context.events is not None and (table := context.plan.adverse_events):
-        sections.append(
-            safety_section(
-                context.events, context.groups, cover.unit, has_serious=bool(table.serious)
-            )
-        )
-    record = looks_section(context), data_section(context), appendix(context, method.methods)
-    sections += _in_part("record", *record)
+    cover, this = context.cover, context.this
+    method = REPORTS[this.method].report(context) if isinstance(this, Results) else None
+    sections = [page_one(context, method), *(method.pictures if method else ())]
+    sections += [*own_words_sections(context.own_words), *what_page_one_cuts(context, method)]
+    sections += in_part(
+        "participants", *population_sections(context), *(method.follow_up if method else ())
+    )
+    sections += in_part("safety", *safety_sections(context))
+    if method and not this.review:
+        if guidance := context.results.guidance:
+            sections += guidance_sections(context.results, guidance, method.scale)
+        sections += method.analyses
+    methods = methods_section(context, method.methods if method else [])
+    sections += in_part(
+        "record", looks_section(context), data_section(context), methods, software_section(context)
+    )
     return Report(
         heading=cover.heading("Closed"),
         title=cover.title,
@@ -58,46 +41,4 @@ def closed_report(context: ClosedContext) -> Report:
         is_preview=cover.is_preview,
         closed=True,
         sections=sections,
-    )
-
-
-def _in_part(part: str, *sections: Section) -> list[Section]:
-    return [replace(section, part=part) for section in sections]
-
-
-def _summary(context: ClosedContext, method: MethodReport, warnings: list[str]) -> Section:
-    results, shown = context.results, warnings[:_WARNINGS_ON_PAGE_ONE]
-    if len(warnings) > len(shown):
-        shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
-    if results.revision > 1:
-        shown.append(replacement_text(results))
-    if results.amendments:
-        shown.append("The plan has been amended; see “All looks so far”.")
-    masking = _MASKING[results.masking].format(context.cohort.arms[0])
-    callout = advice(context.looks, method, binding=context.plan.monitoring.binding)
-    if context.cover.is_preview:
-        callout = Callout(
-            _DUMMY, f"With these dummy arms it would say: {callout.headline} {callout.text}", True
-        )
-    blocks: list[Block] = [
-        callout,
-        *map(_shortened, method.effect),
-        Paragraph(f"{currency_text(results, context.cover.unit)} {masking}".strip()),
-        boundary_plot(context),
-        *([Bullets(shown, "To bear in mind")] if shown else []),
-    ]
-    return Section("What the monitoring rule says", blocks)
-
-
-def _shortened(block: Block) -> Block:
-    """A long table's first rows, with the marked ones first."""
-    if not isinstance(block, Table) or len(block.rows) <= _ROWS_ON_PAGE_ONE:
-        return block
-    order = sorted(range(len(block.rows)), key=lambda row: row not in block.marked)
-    kept = sorted(order[:_ROWS_ON_PAGE_ONE])
-    return replace(
-        block,
-        caption=f"{block.caption}: {len(kept)} of {len(block.rows)}; see “{_EVERYTHING}”",
-        rows=[block.rows[row] for row in kept],
-        marked=[place for place, row in enumerate(kept) if row in block.marked],
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ import pandas as pd
 from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.rule import Boundary
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.safety.records import Safety
 from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan, Trial
 from interlook.schemas.stored.manifest import Environment
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed, Results, tests_among
 from interlook.schemas.stored.validation import Validation
 
 _PREVIEW = "PREVIEW WITH DUMMY ARMS."
@@ -31,6 +33,7 @@ class Cover:
     revision: int = 1
     unit: str = "participant"
     is_preview: bool = False
+    is_review: bool = False
 
     def audience(self, readers: str) -> str:
         """It stands on every page."""
@@ -39,9 +42,8 @@ class Cover:
     def heading(self, kind: str) -> str:
         if self.is_preview:
             return f"Preview of the {kind.lower()} report, with dummy arms · {self.trial.id}"
-        return f"{kind} report · {self.trial.id} · look {self.look}" + ", corrected" * (
-            self.revision > 1
-        )
+        marks = ", a review without a test" * self.is_review + ", corrected" * (self.revision > 1)
+        return f"{kind} report · {self.trial.id} · look {self.look}{marks}"
 
     @property
     def title(self) -> str:
@@ -55,6 +57,23 @@ class Cover:
 
 
 @dataclass(frozen=True)
+class Characteristic:
+    """One for the baseline table. The numbers of a code are labels."""
+
+    label: str
+    values: "pd.Series[Any]"
+    is_code: bool
+
+
+@dataclass(frozen=True)
+class Sites:
+    """`of` has each participant's site."""
+
+    of: "pd.Series[str]"
+    targets: Mapping[str, int]
+
+
+@dataclass(frozen=True)
 class OpenContext:
     """`progress` and `missing` count participants; `checks` counts checks by title."""
 
@@ -63,6 +82,8 @@ class OpenContext:
     progress: Mapping[str, int]
     missing: Sequence[tuple[str, int]]
     checks: Mapping[str, int]
+    baseline: Sequence[Characteristic]
+    sites: Sites | None
 
 
 @dataclass(frozen=True)
@@ -78,26 +99,41 @@ class Groups:
 
     @property
     def headers(self) -> list[str]:
-        return [f"{name} (n = {size:,})" for name, size in zip(self.names, self.sizes, strict=True)]
+        return self.headers_for(self.sizes)
+
+    def headers_for(self, sizes: Sequence[int]) -> list[str]:
+        return [f"{name} (n = {size:,})" for name, size in zip(self.names, sizes, strict=True)]
 
 
 @dataclass(frozen=True)
 class ClosedContext:
-    """`looks` ends with this look; `ahead` holds the boundaries planned after it."""
+    """`filed` ends with this look; `ahead` holds the boundaries planned after it."""
 
     cover: Cover
     plan: Plan
-    looks: Sequence[Results]
+    filed: Sequence[Filed]
     ahead: Sequence[Boundary]
     validation: Validation
     environment: Environment
     cohort: Cohort
     baseline: Sequence[str]
-    events: pd.DataFrame | None
+    safety: Safety | None
+    own_words: Mapping[str, bytes]
+
+    @property
+    def this(self) -> Filed:
+        return self.filed[-1]
 
     @property
     def results(self) -> Results:
-        return self.looks[-1]
+        """For the parts that need an estimate."""
+        assert isinstance(self.this, Results)
+        return self.this
+
+    @property
+    def looks(self) -> list[Results]:
+        """The earlier tests, and then this look."""
+        return [*tests_among(self.filed[:-1]), self.results]
 
     @property
     def words(self) -> Wording:
@@ -105,8 +141,8 @@ class ClosedContext:
 
     @cached_property
     def groups(self) -> Groups:
-        cohort, column = self.cohort, self.plan.analysis.grouping(self.plan.subjects)
-        if column == cohort.arm_column:
-            return Groups(cohort.arms, cohort.arm)
-        position, labels = pd.factorize(cohort.subjects.frame[column], sort=True)
-        return Groups([f"{self.words.column(str(column))} = {label}" for label in labels], position)
+        column = self.plan.analysis.grouping(self.plan.subjects)
+        names, position = self.cohort.grouped_by(column)
+        if column != self.cohort.arm_column:
+            names = tuple(f"{self.words.column(str(column))} = {name}" for name in names)
+        return Groups(names, position)

@@ -59,11 +59,12 @@ Block = Paragraph | Callout | Bullets | Facts | Table | Figure
 
 @dataclass(frozen=True)
 class Section:
-    """Its tables go into the CSV file named `part`."""
+    """Its tables go into the CSV file named `part`, whatever its `place`."""
 
     title: str
     blocks: list[Block]
     part: str = "analyses"
+    place: Literal["main", "appendix", "csv"] = "main"
 
 
 @dataclass(frozen=True)

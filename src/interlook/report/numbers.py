@@ -21,6 +21,10 @@ def count_and_share(count: float, total: int) -> str:
     return f"{fixed(count, 0)} ({percent(count / total)})" if count else "0"
 
 
+def out_of(count: int, total: int) -> str:
+    return f"{count:,} of {total:,}" + (f" ({percent(count / total)})" if count else "")
+
+
 def change(ratio: float) -> str:
     return ("+" if ratio >= 1.005 else "") + percent(ratio - 1)
 

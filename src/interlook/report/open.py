@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 
-from interlook.report.context import OpenContext
+import numpy as np
+
+from interlook.report.context import Groups, OpenContext
 from interlook.report.model import Block, Paragraph, Report, Section, Table
 from interlook.report.numbers import fixed, percent
-from interlook.report.sections.enrolment import enrolment_blocks
+from interlook.report.sections.baseline import baseline_table
+from interlook.report.sections.enrolment import enrolment_blocks, site_table
 from interlook.report.sections.record import checks_table
 
 
@@ -22,6 +25,7 @@ def open_report(context: OpenContext) -> Report:
         closed=False,
         sections=[
             Section("Enrolment", _enrolment(context), "enrolment"),
+            *_baseline(context),
             Section("Data quality", _quality(context), "data-quality"),
         ],
     )
@@ -34,7 +38,16 @@ def _enrolment(context: OpenContext) -> list[Block]:
         context.progress.items(),
         len(context.entry),
     )
-    return [*enrolment_blocks(context.cover, context.entry), *[progress] * bool(context.progress)]
+    blocks = enrolment_blocks(context.cover, context.entry)
+    if context.sites:
+        blocks.append(site_table(context.cover, context.entry, context.sites))
+    return [*blocks, *[progress] * bool(context.progress)]
+
+
+def _baseline(context: OpenContext) -> list[Section]:
+    everyone = Groups(["All"], np.zeros(len(context.entry), dtype=int))
+    table = baseline_table(context.baseline, everyone)
+    return [Section("Baseline", [table], "enrolment")] * bool(table.rows)
 
 
 def _quality(context: OpenContext) -> list[Block]:

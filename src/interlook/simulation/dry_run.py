@@ -16,11 +16,14 @@ from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import Cutter
 
 PLAN = "plan.toml"
+# The data are simulated as the plan would have made them.
+_OF_FILES = {*Dialect.model_fields, "catalog", "ranges", "keep", "join", "recode", "derive"}
+_OF_FILES |= {"wide", "windows", "repeats"}
 
 
 def dry_run(scenario: Scenario, seed: int) -> tuple[dict[str, bytes], list[str]]:
     """The seed's first trial with all its data, by file name; and its looks' cutoffs."""
-    plan, (trial, own_seed) = scenario.plan, scenario.trial(seed, 0)
+    plan, (trial, own_seed) = _as_simulated(scenario.plan), scenario.trial(seed, 0)
     cohort = Cutter(plan)(trial, np.inf)
     frames, names = _frames(plan, cohort), _file_names(plan)
     files = {}
@@ -32,6 +35,19 @@ def dry_run(scenario: Scenario, seed: int) -> tuple[dict[str, bytes], list[str]]
         files[names[table]] = frame.to_csv(index=False, lineterminator="\n").encode()
     files[PLAN] = _plan_text(plan, names, own_seed).encode()
     return files, [str(Cutoff(float(time), scenario.has_dates)) for time in trial.cutoffs]
+
+
+def _as_simulated(plan: Plan) -> Plan:
+    """Conduct and measurements are not, and an adverse event has no more than a term."""
+    keys = plan.model_dump(exclude_unset=True, exclude={"conduct", "measurements"})
+    if plan.adverse_events:
+        kept = ("file", "id", "date", "body_system", "term", "serious")
+        keys["adverse_events"] = {k: x for k, x in keys["adverse_events"].items() if k in kept}
+    for table in ("subjects", "visits"):
+        keys[table] = keys.get(table) and {
+            k: x for k, x in keys[table].items() if k not in _OF_FILES
+        }
+    return Plan.model_validate(keys)
 
 
 def _frames(plan: Plan, cohort: Cohort) -> dict[str, pd.DataFrame]:
@@ -70,12 +86,7 @@ def _file_names(plan: Plan) -> dict[str, str]:
 
 def _plan_text(plan: Plan, names: dict[str, str], seed: int) -> str:
     """Its id differs, so that a dry run can never use up a look of the real trial."""
-    # The data are simulated as the plan would have made them.
-    unused = {*Dialect.model_fields, "catalog", "ranges", "keep", "join", "recode", "derive"}
-    unused |= {"wide", "windows", "repeats"}
-    keys: dict[str, Any] = plan.model_dump(
-        mode="json", exclude_unset=True, exclude_none=True, exclude=dict.fromkeys(names, unused)
-    )
+    keys: dict[str, Any] = plan.model_dump(mode="json", exclude_unset=True, exclude_none=True)
     for table, name in names.items():
         keys[table]["file"] = name
     keys["trial"] |= {"id": f"{plan.trial.id[:50]}-dry-run", "seed": seed}

@@ -59,7 +59,8 @@ def _dummy_arms(plan: Plan, arm: str, raw: Mapping[str, TextTable], cutoff: Cuto
         dummy = dummy.mask(values[arm].isin(non_arms), values[arm])
     copies = _copies(plan, arm, tables, values.get(arm), {spec.control, *others})
     _require_a_dummy_test(plan, {arm, *copies})
-    return dict.fromkeys([arm, *copies], dummy)
+    treated = filter(None, [plan.conduct.treated_arm if plan.conduct else None])
+    return dict.fromkeys([arm, *copies, *treated], dummy)
 
 
 def _copies(
@@ -132,7 +133,10 @@ def _dummy_paths(plan: Plan, settings: SmartAnalysis, table: Table) -> _Given:
                 row.update(dict.fromkeys([stage.date, *own, *ends]))
     drawn = pd.DataFrame.from_dict(rows, "index").astype("str")
     changed = [*dated, *dated.values(), *(stage.treatment for stage in settings.stages)]
-    return {name: drawn[name] for name in changed}
+    given = {name: drawn[name] for name in changed}
+    if plan.conduct and plan.conduct.treated_arm:
+        given[plan.conduct.treated_arm] = given[settings.stages[0].treatment]
+    return given
 
 
 def _borrow(

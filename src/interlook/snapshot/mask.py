@@ -11,6 +11,7 @@ import numpy as np
 from interlook.errors import DataError, PlanError
 from interlook.methods.cohort import Cohort
 from interlook.schemas.plan.whole import Plan
+from interlook.snapshot.names import folded
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,9 @@ class Mask:
 
     def is_undone_by(self, cohort: Cohort, column: str) -> bool:
         """Whether the column mostly repeats the arm's label, as one for the actual arm does."""
-        frame = cohort.subjects.frame
-        return bool(
-            (frame[column].map(dict(self.letters)) == frame[cohort.arm_column]).mean() > 0.8
-        )
+        frame, letters = cohort.subjects.frame, {folded(k): x for k, x in self.letters.items()}
+        own = {value: letters.get(folded(str(value))) for value in frame[column].dropna().unique()}
+        return bool((frame[column].map(own) == frame[cohort.arm_column]).mean() > 0.8)
 
 
 def masked(

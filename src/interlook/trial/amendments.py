@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from interlook.errors import ArchiveError
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Amendment, Change
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed, Results
 from interlook.trial.history import History
 
 # These define the hypothesis, or how the looks already taken are to be read.
@@ -65,21 +66,21 @@ def rule_since(amendments: Iterable[Amendment], plan: Plan) -> int:
     return _since(amendments, _ESTIMATOR + _RULE, idle)
 
 
-def changes_since(history: History, look: Results, plan: Plan) -> list[Change]:
+def changes_since(history: History, look: Filed, plan: Plan) -> list[Change]:
     """Comments and layout are no change, and nor is [simulation], which no look reads."""
     return list(_changes(_as_keys(history.evidence.plan(look)), _as_keys(plan), ""))
 
 
 def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Amendment | None:
-    last = history.looks[-1]
+    last, earlier = history.filed[-1], replace(history, filed=history.filed[: look - 1])
     changes, place = changes_since(history, last, plan), history.evidence.place
     archived = history.evidence.plan_path(last)
     if not changes:
         if reason:
             raise ArchiveError(f"{place}: the plan is that of look {last.look}. Leave out --amend.")
         return None
-    # A correction of the first look has no earlier one to keep faith with.
-    if look > 1 and (
+    # Until some other look has shown an estimate, there is none to keep faith with.
+    if any(isinstance(each, Results) for each in earlier.filed) and (
         fixed := [
             change
             for change in changes
@@ -95,7 +96,7 @@ def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Am
             f"{place}: the plan has changed since look {last.look}: {listed(changes)}. If that is "
             f"meant, give the reason with --amend; if not, use {archived}."
         )
-    spent = history.looks[look - 2].alpha_spent if look > 1 else 0.0
+    spent = earlier.alpha_spent
     if plan.monitoring.alpha <= spent < history.evidence.plan(last).monitoring.alpha:
         raise ArchiveError(
             f"{place}: alpha of {spent:.5f} is spent, and stays so. monitoring.alpha "
@@ -126,7 +127,7 @@ def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]])
         return bool(path) and path[0] in plan.analysis.amendable
     if table == "subjects" and path[0] == "join":
         path = path[2:] or ["join"]
-    if not path:
+    if not path or table in ("conduct", "measurements"):
         return True
     rule, *rest = path
     if rule in ("recode", "derive", "columns"):
@@ -174,6 +175,7 @@ def for_the_ledger(amendment: Amendment) -> Amendment:
 def _as_keys(plan: Plan) -> dict[str, Any]:
     keys = plan.model_dump(mode="json", exclude={"simulation"})
     keys["subjects"]["join"] = {str(k): x for k, x in enumerate(keys["subjects"]["join"], start=1)}
+    keys["measurements"] = {str(k): x for k, x in enumerate(keys["measurements"], start=1)}
     return keys
 
 

@@ -41,19 +41,25 @@ def cautions(
     analysis: Analysis,
     verdict: Verdict,
 ) -> list[str]:
+    if look.review:
+        return list(on_the_cutoff(look))
     return [
+        *on_the_cutoff(look),
         *_on_the_data(look, currency, verdict, is_enrolled=enrolled >= plan.trial.max_subjects),
-        *_on_the_boundary(plan, analysis, verdict),
+        *_on_the_boundary(plan, look, analysis, verdict),
         *_on_earlier_looks(plan, look, analysis, verdict),
     ]
+
+
+def on_the_cutoff(look: PendingLook) -> Iterator[str]:
+    if look.in_the_future:
+        fix = "If it is mistyped, take this look again at the right one, with --correct REASON."
+        yield f"{future_cutoff(look.cutoff)} {fix}"
 
 
 def _on_the_data(
     look: PendingLook, currency: Currency, verdict: Verdict, *, is_enrolled: bool
 ) -> Iterator[str]:
-    if look.in_the_future:
-        fix = "If it is mistyped, take this look again at the right one, with --correct REASON."
-        yield f"{future_cutoff(look.cutoff)} {fix}"
     gaps = {"are in follow-up": currency.awaited, "have an outcome overdue": currency.overdue}
     if verdict.final and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
         yield f"This is the final look, yet {' and '.join(said)}."
@@ -66,7 +72,9 @@ def _on_the_data(
         yield "The planned information seems to be in, but this look was asked to be an interim."
 
 
-def _on_the_boundary(plan: Plan, analysis: Analysis, verdict: Verdict) -> Iterator[str]:
+def _on_the_boundary(
+    plan: Plan, look: PendingLook, analysis: Analysis, verdict: Verdict
+) -> Iterator[str]:
     rule, boundary, statistic = verdict.rule, verdict.boundary, analysis.statistic
     timed = analysis.size_tracks_precision or plan.trial.max_information
     if (
@@ -80,7 +88,7 @@ def _on_the_boundary(plan: Plan, analysis: Analysis, verdict: Verdict) -> Iterat
     if (last := _passed_untested(statistic.value, verdict)) is not None:
         yield (
             f"There is no test at this look, but the statistic lies beyond the boundary that look "
-            f"{last} had. The committee may want the next look soon."
+            f"{look.earlier.looks[last].look} had. The committee may want the next look soon."
         )
     if not rule.crossed(statistic.value, boundary) and rule.crossed(-statistic.value, boundary):
         yield _WRONG_WAY
@@ -89,7 +97,8 @@ def _on_the_boundary(plan: Plan, analysis: Analysis, verdict: Verdict) -> Iterat
 
 
 def _passed_untested(statistic: float, verdict: Verdict) -> int | None:
-    tests = [(k, x) for k, x in enumerate(verdict.boundaries, start=1) if x.value is not None]
+    """The place, among the tests, of the last that had a boundary."""
+    tests = [(k, x) for k, x in enumerate(verdict.boundaries) if x.value is not None]
     if verdict.boundary.value is not None or verdict.decided_at or not tests:
         return None
     return tests[-1][0] if verdict.rule.crossed(statistic, tests[-1][1]) else None
@@ -108,7 +117,7 @@ def _on_earlier_looks(
             f"look applies later corrections, to {'; '.join(x.title for x in errata.values())}. "
             f"The earlier figures stand as filed.{allowed * change_the_estimator(errata, analysis)}"
         )
-    if estimator_since(look.amendments) == look.look and verdict.boundary.value is not None:
+    if estimator_since(look.amendments) > last.look and verdict.boundary.value is not None:
         yield (
             "The amendment changes the estimator. The boundary allows for that, by taking the "
             "looks' correlation from the data."

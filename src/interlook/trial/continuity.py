@@ -17,7 +17,7 @@ def acknowledgement(changes: Changes | None, look: PendingLook, cohort: Cohort) 
                 f"{source}: nobody has vanished or changed arm. Leave out --acknowledge."
             )
         return None
-    if len(changes.vanished) > (before := look.earlier.looks[-1].enrolled) / 2:
+    if len(changes.vanished) > (before := look.earlier.filed[-1].enrolled) / 2:
         raise DataError(
             f"{source}: {len(changes.vanished)} of the last look's {before} {unit}s "
             f"are no longer enrolled, such as {changes.vanished[0]!r}. Ids must stay the same from "

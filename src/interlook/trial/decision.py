@@ -15,7 +15,7 @@ from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import Erratum, errata_since
 from interlook.trial.amendments import estimator_since, rule_since
 from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
-from interlook.trial.history import unanswered_stops
+from interlook.trial.history import History, unanswered_stops
 from interlook.trial.pending import PendingLook
 
 
@@ -39,6 +39,12 @@ class Verdict:
     def boundary(self) -> Boundary:
         return self.boundaries[-1]
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether a later look could still decide."""
+        is_open = self.decision == "futility" and not self.rule.settings.binding
+        return bool(self.ahead) and not self.decided_at and (is_open or self.decision == "continue")
+
 
 def decide(
     plan: Plan, look: PendingLook, cohort: Cohort, currency: Currency, analysis: Analysis
@@ -47,6 +53,11 @@ def decide(
     settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
     variances = statistic.tested.covariance.diagonal().tolist()
     fraction = fraction_reached(plan.trial, analysis.effective_size, variances)
+    if look.review:
+        idle = Boundary(fraction, None, history.alpha_spent)
+        return Verdict(
+            False, False, Rule(settings, statistic.df), (), [idle], *standing(plan, history)
+        )
     final, kept_interim = _finality(plan, look, cohort, currency, fraction)
     tested, futility = (
         _tested(plan, look, cohort, analysis, fraction),
@@ -60,14 +71,30 @@ def decide(
         used.append(Boundary(fraction, None, used[-1].alpha_spent))
     else:
         used.append(rule.next(used, fraction, final=final))
-    if deciding:
-        return Verdict(final, kept_interim, rule, tested, used, deciding.decision, deciding.look)
-    decision, ahead = rule.decision(statistic.value, used[-1], final=final), []
-    if decision == "continue" or (decision == "futility" and not settings.binding):
+    decision = (
+        deciding.decision if deciding else rule.decision(statistic.value, used[-1], final=final)
+    )
+    ahead = []
+    if not (final or look.overrun):
         ahead = Rule(settings, statistic.df, tested, plan.trial.seed, ROUGH_DRAWS, futility).ahead(
             used
         )
-    return Verdict(final, kept_interim, rule, tested, used, decision, None, ahead)
+    return Verdict(
+        final,
+        kept_interim,
+        rule,
+        tested,
+        used,
+        decision,
+        deciding.look if deciding else None,
+        ahead,
+    )
+
+
+def standing(plan: Plan, history: History) -> tuple[Decision, int | None]:
+    """What a review repeats: the decision that is taken, if any, and its look."""
+    deciding = history.deciding_look(futility_binds=plan.monitoring.binding)
+    return (deciding.decision, deciding.look) if deciding else ("continue", None)
 
 
 def errata_after(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from typing import Any, NoReturn, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary
 from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed, Results, tests_among
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.finality import information_fraction
 
@@ -24,23 +25,24 @@ class Evidence(Protocol):
     def place(self) -> str:
         """Where it is, for messages."""
 
-    def plan(self, look: Results) -> Plan: ...
-    def plan_path(self, look: Results) -> str: ...
-    def snapshot(self, look: Results) -> Mapping[str, bytes]: ...
-    def arm_key(self, look: Results) -> Mapping[str, str]: ...
-    def changes(self, look: Results) -> Changes | None: ...
-    def filed_on(self, look: Results) -> date: ...
+    def plan(self, look: Filed) -> Plan: ...
+    def plan_path(self, look: Filed) -> str: ...
+    def snapshot(self, look: Filed) -> Mapping[str, bytes]: ...
+    def arm_key(self, look: Filed) -> Mapping[str, str]: ...
+    def changes(self, look: Filed) -> Changes | None: ...
+    def filed_on(self, look: Filed) -> date: ...
+    def own_words(self, look: Filed) -> Mapping[str, bytes]: ...
 
-    def influence(self, look: Results, names: Sequence[str]) -> pd.DataFrame:
+    def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
         """The tested quantities' rows, by id."""
 
-    def outcomes(self, look: Results) -> Floats:
+    def outcomes(self, look: Filed) -> Floats:
         """Those that it knew, of all arms together."""
 
-    def values_of(self, look: Results, column: str) -> set[str]:
+    def values_of(self, look: Filed, column: str) -> set[str]:
         """As its files wrote them, and by their value labels."""
 
-    def size_under(self, look: Results, plan: Plan) -> float | None:
+    def size_under(self, look: Filed, plan: Plan) -> float | None:
         """Its information in participants, if `plan` counts that otherwise than its own did."""
 
 
@@ -51,38 +53,48 @@ class Unfiled:
     place: str = "the preview"
     rows: dict[int, pd.DataFrame] = field(default_factory=dict)
 
-    def influence(self, look: Results, names: Sequence[str]) -> pd.DataFrame:
+    def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
         return self.rows[look.look][list(names)]
 
-    def size_under(self, look: Results, plan: Plan) -> None:
+    def size_under(self, look: Filed, plan: Plan) -> None:
         return None
 
-    def arm_key(self, look: Results) -> Mapping[str, str]:
+    def arm_key(self, look: Filed) -> Mapping[str, str]:
         return {}
 
-    def _not_filed(self, look: Results) -> NoReturn:
+    def _not_filed(self, look: Filed) -> NoReturn:
         raise LookupError(f"look {look.look} was never filed")
 
-    def values_of(self, look: Results, column: str) -> set[str]:
+    def values_of(self, look: Filed, column: str) -> set[str]:
         self._not_filed(look)
 
-    plan = plan_path = snapshot = changes = filed_on = outcomes = _not_filed
+    plan = plan_path = snapshot = changes = filed_on = own_words = outcomes = _not_filed
 
 
 @dataclass(frozen=True)
 class History:
-    """A trial's looks, each as last corrected."""
+    """All that a trial has `filed`, each as last corrected."""
 
-    looks: Sequence[Results]
+    filed: Sequence[Filed]
     evidence: Evidence
+
+    @cached_property
+    def looks(self) -> list[Results]:
+        """Those that were tests. The rule knows of no others, so a review changes no boundary."""
+        return tests_among(self.filed)
 
     def before(self, look: int, plan: Plan) -> "History":
         """The earlier looks, with their fractions measured against this, perhaps amended, plan."""
-        return replace(self, looks=[self._measured(each, plan) for each in self.looks[: look - 1]])
+        measured = {x.look: self._measured(x, plan) for x in self.looks if x.look < look}
+        return replace(self, filed=[measured.get(x.look, x) for x in self.filed[: look - 1]])
 
     @property
     def memory(self) -> Mapping[str, Any]:
         return self.looks[-1].memory if self.looks else {}
+
+    @property
+    def alpha_spent(self) -> float:
+        return self.looks[-1].alpha_spent if self.looks else 0.0
 
     def boundaries(self, rule_since: int) -> list[Boundary]:
         """Today's rule has been in force from the look `rule_since`."""

@@ -10,13 +10,14 @@ from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.due import Milestone
 from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.results import Filed
 from interlook.trial.finality import all_data_in
 from interlook.trial.history import History
 from interlook.trial.pending import PendingLook
 
 
 def if_due(plan: Plan, look: PendingLook, enrolled: int, data: Prepared) -> PendingLook | None:
-    """One look serves for all the milestones that were reached since the last."""
+    """One look serves for all the milestones that were reached since the last, reviews' too."""
     looks, final = plan.due.looks, plan.due.final
 
     def now(milestone: Milestone) -> bool:
@@ -25,16 +26,20 @@ def if_due(plan: Plan, look: PendingLook, enrolled: int, data: Prepared) -> Pend
     is_full = bool(plan.trial.max_events) and now(Milestone(events=plan.trial.max_events))
     if now(final) if final else is_full or all_data_in(plan.trial, enrolled, data.currency):
         return replace(look, final=True)
-    if looks is not None and not any(map(now, _still_ahead(looks, look.earlier))):
-        return None
-    return replace(look, interim=final is not None)
+    history = look.earlier
+    if looks is None or any(map(now, _still_ahead(looks, history.looks, history))):
+        return replace(look, interim=final is not None)
+    is_due = any(map(now, _still_ahead(plan.due.reviews, history.filed, history)))
+    return replace(look, review=True) if is_due else None
 
 
-def _still_ahead(milestones: Sequence[Milestone], history: History) -> list[Milestone]:
-    """Those that the last look had not reached, on the data that it had."""
-    if not history.looks:
+def _still_ahead(
+    milestones: Sequence[Milestone], looks: Sequence[Filed], history: History
+) -> list[Milestone]:
+    """Those that the last of these looks had not reached, on the data that it had."""
+    if not looks:
         return list(milestones)
-    last = history.looks[-1]
+    last = looks[-1]
     cutoff, outcomes = Cutoff.parse(last.cutoff), cache(lambda: history.evidence.outcomes(last))
     return [each for each in milestones if not _reached(each, cutoff, last.enrolled, outcomes)]
 

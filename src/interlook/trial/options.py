@@ -1,6 +1,7 @@
 """What is asked of a look beyond its cutoff."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from interlook.errors import PlanError
 
@@ -12,7 +13,8 @@ class LookOptions:
     """Each text is a reason. Some of these reveal a stop, so none ever reaches Prefect.
 
     An `interim` look stays one even if all data seem to be in. An `unattended` one is the
-    watcher's, and has nobody to ask what the committee decided.
+    watcher's, and has nobody to ask what the committee decided. A `review` makes no test.
+    `own_words` are the statistician's note and figures, by their files' names.
     """
 
     final: bool = False
@@ -23,12 +25,18 @@ class LookOptions:
     correct: str | None = None
     acknowledge: str | None = None
     unattended: bool = False
+    review: bool = False
+    own_words: Mapping[str, bytes] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if (self.go_on is not None) + self.overrun + (self.correct is not None) > 1:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
         if self.interim and (self.final or self.overrun):
             raise PlanError("--interim excludes --final and --overrun; give one.")
+        if self.review and (self.final or self.interim or self.follows_a_stop):
+            raise PlanError(
+                "--no-test excludes --final, --interim, --go-on and --overrun; give one."
+            )
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
         reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():

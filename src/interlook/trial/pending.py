@@ -7,7 +7,7 @@ from interlook.methods.contract import EDITION
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Amendment
-from interlook.schemas.stored.results import Correction, Results
+from interlook.schemas.stored.results import Correction, Filed
 from interlook.trial.history import History
 
 
@@ -29,17 +29,19 @@ class PendingLook:
     corrections: list[Correction] = field(default_factory=list)
     arm_key: Mapping[str, str] = field(default_factory=dict)
     acknowledged: str | None = None
-    inherits: Results | None = None
+    inherits: Filed | None = None
     edition: int = EDITION
     new_amendment: Amendment | None = None
     in_the_future: bool = False
+    review: bool = False
+    own_words: Mapping[str, bytes] = field(default_factory=dict)
 
     @property
     def look(self) -> int:
-        return len(self.earlier.looks) + 1
+        return len(self.earlier.filed) + 1
 
     @classmethod
-    def again(cls, look: Results, history: History, plan: Plan) -> "PendingLook":
+    def again(cls, look: Filed, history: History, plan: Plan) -> "PendingLook":
         """With all that the filed `look` was asked for."""
         return cls(
             earlier=history.before(look.look, plan),
@@ -54,14 +56,15 @@ class PendingLook:
             arm_key=history.evidence.arm_key(look),
             inherits=look,
             edition=look.edition,
+            review=look.review,
         )
 
     @classmethod
     def after(cls, history: History, plan: Plan, cutoff: Cutoff) -> "PendingLook":
         """An ordinary next look."""
-        if not history.looks:
+        if not history.filed:
             return cls(history, cutoff)
-        last = history.looks[-1]
+        last = history.filed[-1]
         return cls(
             earlier=history.before(last.look + 1, plan),
             cutoff=cutoff,

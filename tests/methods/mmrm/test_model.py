@@ -147,3 +147,41 @@ def test_tiny_trials_give_finite_numbers_or_a_refusal(seed, n, cutoff):
         return
     assert np.isfinite(found.table[["estimate", "se", "effective_n"]]).all(axis=None)
     assert found.table.loc[ACTIVE, "se"] > 0
+
+
+def with_baseline(subjects, visits, values):
+    rows = subjects.assign(visit=0, date=subjects["entry"], y=values)[list(visits)]
+    return pd.concat([rows, visits])
+
+
+def test_one_slip_in_a_baseline_that_repeats_a_covariate_changes_nothing():
+    subjects, visits = tables()
+    keys = {"formula": "y ~ arm * C(visit) + x", "sensitivity": STRATEGIES}
+    slipped = with_baseline(subjects, visits, subjects["x"] + (subjects.index == 5))
+    found = fit(subjects, slipped, schedule={0: 0} | SCHEDULE, **keys)
+    assert found.statistic == pytest.approx(fit(subjects, visits, **keys).statistic)
+
+
+def test_a_baseline_with_a_blank_change_is_no_missed_visit():
+    subjects, visits = tables(effects=[-1])
+    keys = {"cutoff": 150, "sensitivity": STRATEGIES}
+    blank = fit(
+        subjects, with_baseline(subjects, visits, np.nan), schedule={0: 0} | SCHEDULE, **keys
+    )
+    plain = fit(subjects, visits, **keys)
+    pd.testing.assert_frame_equal(*(x.table.xs("active", level="name") for x in (blank, plain)))
+
+
+def test_those_who_left_before_any_visit_stay_in_the_sensitivity_analyses():
+    subjects, visits = tables(effects=[-3])
+    visits = visits[visits["id"] % 5 > 0]
+    is_seen = subjects["id"].isin(visits["id"])
+    typical = subjects.assign(x=subjects["x"].where(is_seen, subjects["x"][is_seen].mean()))
+    on_visits = visits.merge(subjects[["id", "x"]])
+    found = fit(subjects.drop(columns="x"), on_visits, sensitivity=STRATEGIES)
+    expected = fit(typical, visits, sensitivity=STRATEGIES)
+    for name in STRATEGIES:
+        assert found.table["estimate"][name, "active"] == pytest.approx(
+            expected.table["estimate"][name, "active"]
+        )
+    assert f"{(~is_seen).sum()} have no baseline covariate" in " ".join(found.warnings)

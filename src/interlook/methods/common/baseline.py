@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from interlook.errors import Remark
 from interlook.methods.cohort import Cohort
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import filled, term_columns
@@ -23,12 +24,14 @@ def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[str
     if settings.baseline is None:
         return np.empty((len(cohort), 0)), []
     own = cohort.subjects.only(settings.baseline_variables)
-    terms, notes = centred(term_columns(settings.baseline, filled(own))), []
+    terms, notes = centred(term_columns(settings.baseline, filled(own))), list[str]()
     redundant = terms.shape[1] - ColumnSpace.of(terms).rank
     if redundant:
         notes.append(
-            f"Of the {terms.shape[1]} baseline terms, {redundant} added nothing, being constant "
-            "or collinear with the others. The result is the same without them."
+            Remark(
+                f"Of the {terms.shape[1]} baseline terms, {redundant} added nothing, being "
+                "constant or collinear with the others. The result is the same without them."
+            )
         )
     gaps = own.gaps(settings.baseline_variables).astype(float)
     return np.hstack([terms, centred(gaps[:, gaps.any(axis=0)])]), notes
@@ -42,7 +45,7 @@ def gap_notes(cohort: Cohort, names: Collection[str], *, imputed: bool) -> list[
             "terms, an indicator of being missing."
         )
     return [
-        f"{name!r} is missing for {missing} of {len(cohort)} participants. {remedy}"
+        Remark(f"{name!r} is missing for {missing} of {len(cohort)} participants. {remedy}")
         for name, missing in zip(names, cohort.subjects.gaps(names).sum(axis=0), strict=True)
         if missing
     ]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.errors import quoted
+from interlook.errors import Remark, quoted
 from interlook.methods.cohort import Cohort
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import centred
@@ -61,7 +61,9 @@ class Strata:
             f"Strata with fewer than {least} known outcomes cannot be adjusted for alone, so "
             f"{small.sum()} of the {len(small)} strata were merged into one: {self.named(small)}."
         )
-        return centred((self.of[:, None] == own).astype(float)), [note] * int(small.sum() > 1)
+        return centred((self.of[:, None] == own).astype(float)), [Remark(note)] * int(
+            small.sum() > 1
+        )
 
 
 def crossed(columns: Mapping[str, Any], names: Sequence[str], n: int) -> Integers:

@@ -13,10 +13,15 @@ from interlook.methods.cohort import elapsed
 from interlook.methods.contract import Analysis, Estimate, Reading, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.mmrm.model import Model
-from interlook.methods.mmrm.notes import fit_notes, off_treatment_note, unvarying_note
+from interlook.methods.mmrm.notes import (
+    fit_notes,
+    off_treatment_note,
+    typical_covariates_note,
+    unvarying_note,
+)
 from interlook.methods.mmrm.sensitivity import ReferenceBased
 from interlook.methods.mmrm.settings import Settings
-from interlook.methods.numerics.arrays import Integers
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.records import is_numeric
 from interlook.methods.repeated.by_visit import by_visit
@@ -26,6 +31,8 @@ from interlook.methods.repeated.profiles import profiles
 from interlook.methods.repeated.rows import Rows
 
 PRIMARY = "mmrm"
+
+_NEARLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -83,13 +90,20 @@ class MmrmData(RepeatedData[Settings]):
 
     @cached_property
     def _unvarying(self) -> list[int]:
-        """Visits whose outcome is one value, or is a covariate. Each makes the fit singular."""
+        """Visits whose outcome is one value, or is a covariate. Each makes the fit singular.
+
+        A baseline that is nearly so would pin the covariates' coefficients, and undo their use.
+        """
         columns, outcome, found = self.usable.records.columns, self.settings.outcome, []
         others = [x for name, x in columns.items() if name != outcome and is_numeric(x)]
         for visit in np.unique(self.usable.position).tolist():
             there = self.usable.position == visit
-            y = columns[outcome][there]
-            if len(y) > 1 and (is_constant(y) or any(np.array_equal(y, x[there]) for x in others)):
+            y, repeats = (
+                columns[outcome][there],
+                _nearly_repeats if self.calendar.at_entry[visit] else np.array_equal,
+            )
+            candidates = (np.full(len(y), np.median(y)), *(x[there] for x in others))
+            if len(y) > 1 and (is_constant(y) or any(repeats(y, x) for x in candidates)):
                 found.append(visit)
         return found
 
@@ -129,7 +143,10 @@ class MmrmData(RepeatedData[Settings]):
         except DataError as error:
             return {}, [f"The sensitivity analyses are left out. {first_sentence(error)}"]
         analyses = ReferenceBased(model, rows, since)
-        return {name: analyses.estimate(name) for name in self.settings.sensitivity}, []
+        has_left = since <= self.specification.tested_visits[-1]
+        unknown = int(has_left.sum() - has_left[self.specification.grid.members].sum())
+        estimates = {name: analyses.estimate(name) for name in self.settings.sensitivity}
+        return estimates, typical_covariates_note(unknown)
 
     def _first_visit_after_leaving(self) -> Integers:
         """(n,) or the number of visits, for someone who has not left."""
@@ -155,3 +172,9 @@ class MmrmData(RepeatedData[Settings]):
             counts = np.bincount(self.cohort.arm[left], minlength=len(self.cohort.arms)).tolist()
             details["left"] = dict(zip(self.cohort.arms, counts, strict=True))
         return details | by_visit(self.specification, model, model.rows)
+
+
+def _nearly_repeats(outcome: Floats, other: Floats) -> bool:
+    """But for a few slips, or for rounding."""
+    is_close = np.var(outcome - other) < (1 - _NEARLY) * np.var(outcome)
+    return bool(is_close or np.mean(outcome == other) >= _NEARLY)

@@ -15,7 +15,7 @@ _UNDERSTATED = 1.1
 def unvarying_note(labels: list[str]) -> list[str]:
     return [
         f"Visit {label} is left out of the model: its outcomes are all the same, or repeat a "
-        "covariate, as at baseline."
+        "covariate, or nearly, as at baseline."
         for label in labels
     ]
 
@@ -50,3 +50,11 @@ def off_treatment_note(column: str) -> str:
         "visit came after the end of treatment. That column should be blank for those who "
         "completed it; derive one that is."
     )
+
+
+def typical_covariates_note(count: int) -> list[str]:
+    note = (
+        f"Of those who left, {count} have no baseline covariate on file. The sensitivity analyses "
+        "give them the mean, or the commonest value."
+    )
+    return [note] * bool(count)

@@ -46,7 +46,8 @@ class ReferenceBased:
 
     def __init__(self, model: Model, rows: Rows, since: Integers) -> None:
         specification, self.model, self.reml = model.specification, model, model.reml
-        grid, positions = specification.grid, model.positions
+        grid, positions = specification.grid.of_everyone(), model.positions
+        self.grid = grid
         self.members, self.after = grid.members, since[grid.members, None] <= np.array(positions)
         self.own, self.control = (
             grid.over(positions, arm)[..., model.kept] @ model.back for arm in (None, 0)
@@ -90,7 +91,7 @@ class ReferenceBased:
 
     def _regression(self, position: int) -> tuple[Floats, Floats]:
         """An orthonormal basis (n, r) of a visit's design, and the effects (q, r) in it."""
-        model, grid = self.model, self.model.specification.grid
+        model, grid = self.model, self.grid
         basis, sizes, axes = np.linalg.svd(self.own[:, model.positions.index(position)], False)
         real, arms = sizes > 1e-9 * sizes[0], range(1, len(grid.cohort.arms))
         contrasts = np.array([grid.difference([position], arm) for arm in arms])[:, model.kept]

@@ -32,6 +32,18 @@ class Calendar:
         return seen
 
     @cached_property
+    def at_entry(self) -> Flags:
+        """(T,) a baseline, which is on day 0 or 1 and has visits after it."""
+        if (days := self.visits.days) is None or len(days) == 1:
+            return np.zeros(len(self.visits.labels), dtype=bool)
+        return (days <= 0) | ((days == 1) & (days[1] > 2))
+
+    @cached_property
+    def settled(self) -> Flags:
+        """(n, T) those seen, and a baseline at which nobody has an outcome, as with a change."""
+        return self.seen | (self.at_entry & ~self.seen.any(axis=0))
+
+    @cached_property
     def due(self) -> Flags:
         """(n, T) those due by the cutoff."""
         assert self.visits.days is not None
@@ -41,14 +53,14 @@ class Calendar:
     def missing_since(self) -> Integers:
         """(n,) the visit after the last one seen, if it is due; else the number of visits."""
         count = self.seen.shape[1]
-        following = (self.seen * np.arange(1, count + 1)).max(axis=1)
+        following = (self.settled * np.arange(1, count + 1)).max(axis=1)
         return np.where(following < self.due.sum(axis=1), following, count)
 
     @cached_property
     def currency(self) -> Currency:
         times, days = self.times, self.visits.days
         if days is not None:
-            return Currency.of(self.cohort, days, self.seen, times)
+            return Currency.of(self.cohort, days, self.settled, times)
         unseen = len(self.cohort) - len(np.unique(self.observed.owner))
         return Currency(None if self.is_unscheduled_over_time else unseen, latest(times))
 
@@ -57,7 +69,7 @@ class Calendar:
         """The visits that fell due after the last outcome on file, if that is no accident."""
         if (days := self.visits.days) is None:
             return 0
-        after = self.due & ~self._due_by(self.currency.last_outcome or 0.0, days) & ~self.seen
+        after = self.due & ~self._due_by(self.currency.last_outcome or 0.0, days) & ~self.settled
         return count if (count := int(after.sum())) >= _LEAST_NOT_ENTERED else 0
 
     @property

@@ -7,7 +7,7 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from interlook.errors import TooFewData, quoted
+from interlook.errors import Remark, TooFewData, quoted
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.common.strata import omitted_strata_notes
 from interlook.methods.contract import Options
@@ -68,7 +68,7 @@ class RepeatedData(Generic[Own]):
     def progress(self) -> dict[str, int]:
         if self.visits.days is None:
             return {"With at least one outcome on file": len(np.unique(self.observed.owner))}
-        seen, due = self.calendar.seen, self.calendar.due
+        seen, due = self.calendar.settled, self.calendar.due
         return {
             "Past their last scheduled visit": int(due.all(axis=1).sum()),
             "With scheduled visits still to come": int((~due).any(axis=1).sum()),
@@ -137,7 +137,11 @@ class RepeatedData(Generic[Own]):
                 len(self.cohort) - len(np.unique(self.usable.owner))
             ),
         }
-        return (f"{what.replace('{}', analysis, 1)}: {n}." for what, n in counts.items() if n)
+        for what, count in (each for each in counts.items() if each[1]):
+            # Outcomes that are lost for want of a covariate can bear on the result.
+            yield (str if "covariate (" in what else Remark)(
+                f"{what.replace('{}', analysis, 1)}: {count}."
+            )
 
 
 def partial_test_notes(only_where: list[str]) -> list[str]:

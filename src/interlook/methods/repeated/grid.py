@@ -1,6 +1,7 @@
 """The model's columns for everyone at any scheduled visit, seen or not, and as if in any arm."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from functools import cache
 from typing import Any
 
@@ -45,11 +46,26 @@ class Grid:
                 own[name] = self._spread(name, np.flatnonzero(recorded.records.whole([name])))
             else:
                 self.varying.append(name)
-        everyone = Records(visits.records.source, own, np.arange(len(cohort)))
-        is_member = everyone.whole(own)
+        self._everyone = Records(visits.records.source, own, np.arange(len(cohort)))
         for name in (name for name in own if name in levels and name != cohort.arm_column):
-            is_member &= positions_among(pd.unique(usable.records.columns[name]), own[name]) >= 0
-        self.members: Integers = np.flatnonzero(is_member)
+            is_met = positions_among(pd.unique(usable.records.columns[name]), own[name]) >= 0
+            place = np.where(is_met, self._everyone.rows, -1)
+            known = (
+                pd.api.extensions.take(own[name], place, allow_fill=True)
+                if not is_met.all()
+                else own[name]
+            )
+            self._everyone = self._everyone.having({name: known})
+        self._admit(self._everyone)
+
+    def of_everyone(self) -> "Grid":
+        """A covariate that is not known takes its mean, or its commonest value."""
+        grid = copy(self)
+        grid._admit(filled(self._everyone))
+        return grid
+
+    def _admit(self, everyone: Records) -> None:
+        self.members: Integers = np.flatnonzero(everyone.whole(everyone.columns))
         self.own, self.mean = everyone.take(self.members), cache(self._mean)
 
     def at(self, position: int, arm: int | None = None) -> Floats:

@@ -38,7 +38,7 @@ def profiles(
 def _add_gaps(
     records: list[dict[str, Any]], calendar: Calendar, imputed: Mapping[int, Floats] | None
 ) -> None:
-    cohort, seen, due = calendar.cohort, calendar.seen, calendar.due
+    cohort, seen, due = calendar.cohort, calendar.settled, calendar.due
     for record, (arm, visit) in zip(
         records, np.ndindex(len(cohort.arms), seen.shape[1]), strict=True
     ):

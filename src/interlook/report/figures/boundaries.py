@@ -83,7 +83,7 @@ def _against_boundary(context: ClosedContext, draw: Callable[[Axes], None]) -> s
     sides = [(used, planned)]
     if _is_mirrored(context):
         sides.append(([(t, -z) for t, z in used], [(t, -z) for t, z in planned]))
-    with canvas(3.2) as axes:
+    with canvas(2.9) as axes:
         for number, (past, future) in enumerate(sides):
             _draw_boundary(axes, past, future, labelled=number == 0)
         _draw_futility(axes, context)

@@ -37,6 +37,16 @@ def canvas(height_inches: float) -> Iterator[Axes]:
         yield Figure((_WIDTH_INCHES, height_inches), layout="constrained").add_subplot()
 
 
+@contextmanager
+def panels(count: int, columns: int, row_inches: float) -> Iterator[list[Axes]]:
+    """As `canvas`, for several plots in rows, with room for a legend."""
+    rows = -(-count // columns)
+    with canvas(0.5 + rows * row_inches) as whole:
+        figure = whole.figure
+        whole.remove()
+        yield [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
 def label_of(text: str, width: int = 28, lines: int = 3) -> str:
     """A user's text, in a few lines that the font can draw."""
     wrapped = textwrap.wrap(drawable(text), width)

@@ -18,7 +18,13 @@ _ROW_POINTS = 11
 
 
 def curves_plot(
-    arms: Mapping[str, EventTimes], clock: Durations, mark: float | None, *, rising: bool
+    arms: Mapping[str, EventTimes],
+    clock: Durations,
+    mark: float | None = None,
+    *,
+    rising: bool,
+    share: str = "",
+    origin: str = "entry",
 ) -> str:
     """A `rising` plot shows the share with the event. A dotted line stands at the time `mark`."""
     styles = list(zip(arms.items(), cycle(SERIES), cycle(_LINES)))
@@ -26,8 +32,8 @@ def curves_plot(
         lines = []
         for (_, times), (colour, _), line in styles:
             time, *shares = _steps(KaplanMeier.of(times), times)
-            share, low, high = (1 - each if rising else each for each in shares)
-            lines += axes.step(time / clock.size, share, line, where="post", color=colour, lw=1.3)
+            curve, low, high = (1 - each if rising else each for each in shares)
+            lines += axes.step(time / clock.size, curve, line, where="post", color=colour, lw=1.3)
             if len(arms) <= _MOST_BANDS:
                 axes.fill_between(
                     time / clock.size, low, high, step="post", color=colour, alpha=0.12, lw=0
@@ -38,8 +44,8 @@ def curves_plot(
         axes.set_xlim(0, 1.02 * clock.span / clock.size or 1)
         axes.set_ylim(0, min(axes.get_ylim()[1], 1.02) if rising else 1.02)
         axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.set_xlabel(f"{clock.unit.capitalize()} since entry")
-        axes.set_ylabel("With the event" if rising else "Free of the event")
+        axes.set_xlabel(f"{clock.unit.capitalize()} since {origin}")
+        axes.set_ylabel(share or ("With the event" if rising else "Free of the event"))
         axes.legend(
             lines, map(label_of, arms), loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3
         )

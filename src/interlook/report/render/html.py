@@ -1,6 +1,9 @@
 """A report as one HTML file that loads nothing else."""
 
 import base64
+import hashlib
+import re
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -14,8 +17,17 @@ def to_html(report: Report) -> bytes:
         undefined=StrictUndefined,
         trim_blocks=True,
     )
-    environment.filters["data_url"] = _data_url
-    return environment.get_template("report.html").render(report=report).encode()
+    environment.filters |= {"data_url": _data_url, "name_and_size": _name_and_size}
+    script = (Path(__file__).parent / "templates" / "report.js").read_text(encoding="utf-8")
+    # The page's policy lets only this script run.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    page = environment.get_template("report.html")
+    return page.render(report=report, script=script, script_hash=digest).encode()
+
+
+def _name_and_size(header: str) -> tuple[str, str]:
+    found = re.search(r"\(n = [0-9,]+\)$", header)
+    return (header[: found.start()], found[0]) if found else (header, "")
 
 
 def _data_url(svg: str) -> str:

@@ -8,11 +8,13 @@ from interlook.report.model import Callout
 from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.standing import changed_decision
-from interlook.schemas.stored.results import Harm, Results
+from interlook.schemas.stored.results import Filed, Harm, Results, tests_among
 from interlook.trial.history import unanswered_stops
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
 _NO_ANSWER = "What the committee decided then is not on record."
+_REVIEW = "This is a review: no test was made."
+_SPENDS_NOTHING = "It spends no alpha, and leaves the later boundaries as they would have been."
 _MOST_HARMS = 3
 
 
@@ -24,6 +26,15 @@ def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> 
     ]:
         return Callout(callout.headline, " ".join([*earlier, callout.text]), urgent=True)
     return callout
+
+
+def without_estimate(filed: Sequence[Filed]) -> Callout:
+    text = f"{_SPENDS_NOTHING} Without an estimate, the outcome cannot signal harm."
+    if decided := filed[-1].decided_at:
+        text += f" The test was already decided at look {decided}, and that decision stands."
+    elif stops := unanswered_stops(tests_among(filed)):
+        text += f" Look {stops[0].look} crossed the futility boundary. {_NO_ANSWER}"
+    return Callout(_REVIEW, text, urgent=bool(decided))
 
 
 def _earlier_futility(looks: Sequence[Results], binding: bool) -> list[str]:
@@ -81,7 +92,10 @@ def _listed(names: Sequence[str]) -> str:
 def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
     results = looks[-1]
     if results.decided_at:
-        return _already_decided(looks, looks[results.decided_at - 1], method)
+        deciding = next(look for look in looks if look.look == results.decided_at)
+        return _already_decided(looks, deciding, method)
+    if results.review:
+        return Callout(_REVIEW, f"{_SPENDS_NOTHING} The estimate is descriptive.", urgent=False)
     if results.boundary is None:
         headline = "No test at this look." + " The rule advises continuing." * (not results.final)
         statistic = f"The statistic is {fixed(results.test.statistic)}{of_leading(results)}."
@@ -96,7 +110,7 @@ def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) 
                 f"The boundary is crossed. The final analysis shows {method.verdict(results)}."
             )
         shown = f"The data show {method.finding}."
-        if method.verdict(results) == "a difference":
+        if method.verdict(results) == "a difference" and not results.harm:
             shown += " This report cannot say whether that is benefit or harm; see the estimates."
         return Callout(headline, f"{shown} {comparison} {_COMMITTEE}", urgent=True)
     if results.decision == "futility":

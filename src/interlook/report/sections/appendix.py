@@ -1,9 +1,10 @@
-"""The methods appendix, written from the plan."""
+"""The methods, written from the plan, and the software."""
 
 from interlook.report.context import ClosedContext
 from interlook.report.model import Facts, Section
 from interlook.report.numbers import fixed, percent
 from interlook.schemas.plan.monitoring import PARAMETERS, Monitoring
+from interlook.schemas.stored.results import Results
 
 _FAMILIES = {
     "pocock": "Pocock shape",
@@ -21,35 +22,46 @@ SIDES = {
 }
 
 
-def appendix(context: ClosedContext, of_the_method: list[tuple[str, str]]) -> Section:
+def methods_section(context: ClosedContext, of_the_method: list[tuple[str, str]]) -> Section:
     return Section("Methods", [Facts(list((dict(of_the_method) | _monitoring(context)).items()))])
 
 
+def software_section(context: ClosedContext) -> Section:
+    software = context.environment
+    libraries = ", ".join(f"{name} {version}" for name, version in software.libraries.items())
+    facts = [
+        (
+            "Software",
+            f"Interlook {software.interlook} on Python {software.python}, with {libraries}",
+        )
+    ]
+    if software.image:
+        facts.append(("Container image", software.image))
+    return Section("Software", [Facts(facts)], place="appendix")
+
+
 def _monitoring(context: ClosedContext) -> dict[str, str]:
-    rule, trial, results = context.plan.monitoring, context.plan.trial, context.results
+    rule, trial = context.plan.monitoring, context.plan.trial
+    results = context.this if isinstance(context.this, Results) else None
     family = _FAMILIES[rule.boundary]
     if rule.boundary in PARAMETERS:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
     if not rule.boundary.startswith("spending"):
         family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
     family += ". Each boundary takes the earlier ones as they were used."
-    if results.boundary_error is not None:
+    if results and results.boundary_error is not None:
         family += (
             f" This one comes from random draws (seed {trial.seed}, {rule.covariance} covariance "
             f"across looks), with a Monte Carlo standard error of {results.boundary_error:.1g}."
         )
-    test = f"chi-square with {results.test.df} df" if results.test.df else SIDES[rule.alternative]
-    software = context.environment
-    libraries = ", ".join(f"{name} {version}" for name, version in software.libraries.items())
+    df = results and results.test.df
+    test = f"chi-square with {df} df" if df else SIDES[rule.alternative]
     facts = {
         "Test": f"Alpha {rule.alpha:g}, {test}",
         "Boundary": family,
         "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
         "Seed": str(trial.seed),
-        "Software": f"Interlook {software.interlook} on Python {software.python}, with {libraries}",
     }
-    if software.image:
-        facts["Container image"] = software.image
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
     if trial.max_information:

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from interlook.methods.cohort import elapsed
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.report.context import ClosedContext
-from interlook.report.durations import YEAR, Durations
+from interlook.report.durations import Durations
 from interlook.report.figures.curves import curves_plot
 from interlook.report.model import Figure, Section, Table
 from interlook.report.numbers import count_and_share, decimals_for, fixed, percent
+from interlook.report.rates import PersonTime
 
 # Curves that stay above this are easier to tell apart when drawn upwards from 0.
 _RARE_ABOVE = 0.7
@@ -43,14 +43,15 @@ class Curves:
         return Section("Time to the event", [figure, self._table(times, mark)])
 
     def follow_up(self) -> Section:
-        person_time = "Person-years" if self.dates else "Person-time"
+        time, arms = PersonTime(self.dates), self.arms.values()
+        rates = time.rates([x.event.sum() for x in arms], [x.person_time for x in arms])
         rows = [
             self._row("Enrolled", lambda arm: fixed(len(arm.time), 0)),
             self._row(
                 "With the event", lambda arm: count_and_share(arm.event.sum(), len(arm.time))
             ),
-            self._row(person_time, lambda arm: fixed(self._exposure(arm), 1)),
-            self._row(f"Events per 100 {person_time.lower()} (95% interval)", self._rate),
+            self._row(time.name.capitalize(), lambda arm: time.text(arm.person_time)),
+            [f"Events per 100 {time.name} (95% interval)", *rates],
             self._row(f"Median follow-up, {self.clock.unit}", self._median_follow_up),
             self._row(
                 f"Longest follow-up, {self.clock.unit}",
@@ -106,19 +107,6 @@ class Curves:
 
     def _row(self, label: str, cell: Callable[[EventTimes], str]) -> list[str]:
         return [label, *map(cell, self.arms.values())]
-
-    def _exposure(self, arm: EventTimes) -> float:
-        return arm.person_time / (YEAR if self.dates else 1)
-
-    def _rate(self, arm: EventTimes) -> str:
-        """With exact Poisson limits."""
-        if not (exposure := self._exposure(arm) / 100):
-            return "–"
-        events, overall = arm.event.sum(), 100 * self.times.event.sum() / self._exposure(self.times)
-        counts = events, events and gammaincinv(events, 0.025), gammaincinv(events + 1, 0.975)
-        return "{} ({} to {})".format(
-            *(fixed(x / exposure, decimals_for(overall / 10)) for x in counts)
-        )
 
     def _median_follow_up(self, arm: EventTimes) -> str:
         followed = arm.among(np.isfinite(arm.time))

@@ -4,10 +4,12 @@ import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 
 from interlook.methods.numerics.arrays import Floats
-from interlook.report.context import Cover
+from interlook.methods.safety.records import Safety
+from interlook.report.context import Cover, Groups, Sites
 from interlook.report.figures.canvas import BLUE, GREY, canvas, svg_of
-from interlook.report.model import Block, Figure, Paragraph
-from interlook.report.numbers import percent
+from interlook.report.model import Block, Figure, Paragraph, Table
+from interlook.report.numbers import fixed, percent
+from interlook.schemas.plan.whole import Plan
 
 _MOST_POINTS = 1000
 
@@ -18,13 +20,45 @@ def enrolment_blocks(cover: Cover, entry: Floats) -> list[Block]:
         f"By the cutoff, {enrolled:,} of the planned {planned:,} {cover.unit}s had been enrolled "
         f"({percent(enrolled / planned)})."
     )
-    if period := cover.trial.enrolment_times:
-        expected = np.interp(cover.cutoff.time, period, [0, planned])
-        summary += f" Steady enrolment over the planned period would have given {expected:,.0f}."
+    if (due := _share_due(cover)) is not None:
+        summary += (
+            f" Steady enrolment over the planned period would have given {due * planned:,.0f}."
+        )
     return [
         Paragraph(summary),
         Figure(f"{cover.unit.capitalize()}s enrolled over time", summary, _plot(cover, entry)),
     ]
+
+
+def sites_of(plan: Plan, safety: Safety | None) -> Sites | None:
+    if not (safety and plan.conduct and plan.conduct.site):
+        return None
+    return Sites(safety.people["site"], plan.conduct.site_targets)
+
+
+def site_table(cover: Cover, entry: Floats, sites: Sites, groups: Groups | None = None) -> Table:
+    """The largest first. A planned site that has enrolled nobody is listed too."""
+    members = sites.of.groupby(sites.of).indices
+    names = {*map(str, members), *sites.targets}
+    header = ["Site", "First entry", "Latest entry", "Enrolled", *(groups.names if groups else ())]
+    due, rows = _share_due(cover), []
+    if sites.targets:
+        header += ["Planned", "Share of planned", *["Due by now"] * (due is not None)]
+    for name in sorted(names, key=lambda x: (-len(members.get(x, ())), x)):
+        own = np.array(members.get(name, ()), dtype=int)
+        span = [str(cover.cutoff.at(f(entry[own]))) if own.size else "–" for f in (np.min, np.max)]
+        counts = Groups(groups.names, groups.of[own]).sizes if groups else []
+        row = [name, *span, *(fixed(count, 0) for count in (own.size, *counts))]
+        if target := sites.targets.get(name):
+            row += [fixed(target, 0), percent(own.size / target), fixed(target * (due or 0), 0)]
+        rows.append((row + ["–"] * len(header))[: len(header)])
+    note = "" if sites.targets else "The plan gives no target for each site."
+    return Table("Enrolment by site", header, rows, note)
+
+
+def _share_due(cover: Cover) -> float | None:
+    period = cover.trial.enrolment_times
+    return float(np.interp(cover.cutoff.time, period, [0, 1])) if period else None
 
 
 def _plot(cover: Cover, entry: Floats) -> str:

@@ -11,7 +11,7 @@ from interlook.report.numbers import fixed, percent, probability
 from interlook.report.wording import Wording
 from interlook.schemas.stored.errata import ERRATA, METHODS_VERSION, RELEASES
 from interlook.schemas.stored.manifest import Change
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed, Results
 from interlook.schemas.stored.validation import Changes
 
 _MOST_CHANGES = 100
@@ -20,7 +20,7 @@ _OUTCOMES = {"reject": "Crossed", "futility": "Futile"}
 
 
 def looks_section(context: ClosedContext) -> Section:
-    results = context.results
+    results = context.this
     blocks: list[Block] = [_looks(context)]
     for amendment in results.amendments:
         rows = [_amended(change, context) for change in amendment.changes]
@@ -36,7 +36,7 @@ def looks_section(context: ClosedContext) -> Section:
         for each in results.corrections
     ]
     if results.errata:
-        last = [look for look in context.looks if look.methods_version < METHODS_VERSION][-1]
+        last = [look for look in context.filed if look.methods_version < METHODS_VERSION][-1]
         blocks.append(
             Paragraph(
                 f"Up to look {last.look}, the figures are those of Interlook "
@@ -101,7 +101,8 @@ def _amended(change: Change, context: ClosedContext) -> list[str]:
 
 def _would_unmask(names: Sequence[str], context: ClosedContext) -> bool:
     plan = context.plan
-    return plan.report.mask_arms and bool(plan.behind([str(plan.subjects.arm)]) & set(names))
+    arms = filter(None, [plan.subjects.arm, plan.conduct.treated_arm if plan.conduct else None])
+    return plan.report.mask_arms and bool(plan.behind(list(arms)) & set(names))
 
 
 def _changes(changes: Changes, unit: str, words: Wording) -> Block:
@@ -131,28 +132,29 @@ def checks_table(checks: Mapping[str, int]) -> Table:
 
 
 def _looks(context: ClosedContext) -> Table:
-    rows = [
-        [
-            f"{look.look}" + (" (overrun)" if look.overrun else " (final)" * look.final),
-            str(look.cutoff),
-            fixed(look.enrolled, 0),
-            percent(look.fraction_reached),
-            fixed(look.test.statistic, 3) + of_leading(look),
-            "none" if look.boundary is None else fixed(look.boundary, 3),
-            probability(look.alpha_spent),
-            _result(look),
-        ]
-        for look in context.looks
-    ]
+    rows = list(map(_look, context.filed))
     header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
     note = (
         f"Alpha spent is the chance of a false positive used up so far, of "
         f"{context.plan.monitoring.alpha:g} in all. Information is measured against today's plan, "
         "each look's by the estimator that it used."
     )
-    if context.results.final:
+    if context.this.final:
         note += " The final look spends all that is left, and is drawn at 100%."
     return Table("Each look's test", [*header, "Result"], rows, note, 2, [len(rows) - 1])
+
+
+def _look(look: Filed) -> list[str]:
+    number = f"{look.look}" + (" (overrun)" if look.overrun else " (final)" * look.final)
+    start, spent = (
+        [number, str(look.cutoff), fixed(look.enrolled, 0)],
+        probability(look.alpha_spent),
+    )
+    if look.review or not isinstance(look, Results):
+        return [*start, "–", "–", "–", spent, "Review"]
+    statistic = fixed(look.test.statistic, 3) + of_leading(look)
+    boundary = "none" if look.boundary is None else fixed(look.boundary, 3)
+    return [*start, percent(look.fraction_reached), statistic, boundary, spent, _result(look)]
 
 
 def _result(look: Results) -> str:

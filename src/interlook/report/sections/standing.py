@@ -1,7 +1,7 @@
 """For page one: how current the data are, and what a correction changed."""
 
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed
 
 _DECISIONS = {
     "continue": "advised continuing",
@@ -11,7 +11,7 @@ _DECISIONS = {
 }
 
 
-def currency_text(results: Results, unit: str) -> str:
+def currency_text(results: Filed, unit: str) -> str:
     assert results.currency
     data, cutoff = results.currency, Cutoff.parse(results.cutoff)
     latest = "No outcome on file has a date"
@@ -32,7 +32,7 @@ def currency_text(results: Results, unit: str) -> str:
     return f"{latest}. Of {results.enrolled:,} {unit}s: {', '.join(said)}."
 
 
-def changed_decision(results: Results) -> str:
+def changed_decision(results: Filed) -> str:
     """Empty unless this version decides otherwise than the one it replaces."""
     was = results.corrections[-1].decision_was if results.revision > 1 else None
     if was is None or was == results.decision:
@@ -40,7 +40,7 @@ def changed_decision(results: Results) -> str:
     return f"This correction changes the decision: the report that it replaces {_DECISIONS[was]}."
 
 
-def replacement_text(results: Results) -> str:
+def replacement_text(results: Filed) -> str:
     old, changes = results.corrections[-1], []
     if old.cutoff_was not in (None, results.cutoff):
         changes.append(f"had the cutoff {old.cutoff_was}")

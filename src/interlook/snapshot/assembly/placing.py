@@ -12,6 +12,7 @@ from interlook.snapshot.assembly.agreement import disagreeing, filled_cells
 from interlook.snapshot.assembly.joins import suppliers
 from interlook.snapshot.assembly.worksheet import Worksheet
 from interlook.snapshot.values.dates import are_dates
+from interlook.snapshot.values.parsing import TRUTH, labels
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Placing:
 
     def place_all(self) -> None:
         for column in self.plan.columns:
-            self._place(column, column.tables)
+            self._place(self._settled(column), column.tables)
         for table in reversed(self.plan.tables):  # The participants' own come last.
             self._place_inputs(table)
         subjects = self.sheets["subjects"]
@@ -54,6 +55,26 @@ class Placing:
         if len(offering) > 1 and self._is_the_participants_own(offering[0], column.name):
             del offering[0]
         self.sheets[(offering or tables)[0]].columns.setdefault(column.name, column)
+
+    def _settled(self, column: Column) -> Column:
+        if column.kind != "time-or-binary":
+            return column
+        if self._is_yes_or_no(column.name):
+            return replace(column, kind="binary", not_before=())
+        return replace(column, kind="time", dated_by=None)
+
+    def _is_yes_or_no(self, name: str) -> bool:
+        for sheet, own in self.suppliers(name)[:1]:
+            if recoding := self.plan.subjects.recode.get(name) or sheet.spec.recode.get(own):
+                return any(each.lower() in TRUTH for each in recoding)
+            if own in sheet.spec.derive:
+                return expression_of(sheet.spec.derive[own]).is_condition
+            if own in sheet.cells:  # A word that is neither is a fault of a yes/no column.
+                cells = labels(filled_cells(sheet, own).dropna()).str.lower()
+                return bool(len(cells)) and bool(
+                    (cells.isin(TRUTH) | ~cells.str.contains("[0-9]")).all()
+                )
+        return False
 
     def _offers(self, table: str, name: str) -> bool:
         if table == "subjects":

@@ -76,7 +76,7 @@ def drop_empty(
     ids = sheet.ids[is_empty]
     if is_empty.any():
         rows = name_rows(sheet.row[is_empty], most=5)
-        sheet.warn(f"rows with {what}, which are left out: {is_empty.sum()} ({rows}).")
+        sheet.remark(f"rows with {what}, which are left out: {is_empty.sum()} ({rows}).")
         sheet.keep(~is_empty)
     return ids
 

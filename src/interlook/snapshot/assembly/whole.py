@@ -6,7 +6,7 @@ import pandas as pd
 
 from interlook.errors import name_ids
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.report import AdverseEvents
+from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.visits import Visits
 from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.assembly import joins, rows, visit_rows
@@ -34,7 +34,8 @@ def parse_snapshot(
     spellings = {name: table.spellings for name, table in earlier.tables.items()} if earlier else {}
     _Assembly(plan, sheets, spellings, given or {}).run()
     labels = {k: v for sheet in sheets.values() for k, v in sheet.labels.items()}
-    for sheet in (sheets[name] for name in plan.tables):  # A name may be in several files.
+    # A name may be in several files. The analysis's own have the last word.
+    for sheet in (sheets[x] for x in sorted(plan.tables, key=("subjects", "visits").__contains__)):
         labels = {k: v for k, v in labels.items() if k not in sheet.columns}
         labels |= {k: v for k, v in sheet.labels.items() if k in sheet.columns}
     corrected = frozenset(name for sheet in sheets.values() for name in sheet.corrected)
@@ -64,6 +65,8 @@ class _Assembly:
             self._visits(self.sheets["visits"], self.plan.visits)
         if isinstance(events := self.plan.tables.get("adverse_events"), AdverseEvents):
             self._events(self.sheets["adverse_events"], events)
+        for table in (name for name, x in self.plan.tables.items() if isinstance(x, Measurements)):
+            self._complete(table)
 
     def _choose_rows(self, table: str) -> None:
         """By the columns that the file has. `keep` takes the others once they are made."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from interlook.errors import DataError, suggestion
+from interlook.errors import DataError, Remark, suggestion
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
@@ -55,6 +55,9 @@ class Worksheet:
 
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.source}: {text}")
+
+    def remark(self, text: str) -> None:
+        self.warnings.append(Remark(f"{self.source}: {text}"))
 
     def cells_of(self, name: str, key: str) -> "pd.Series[str]":
         if name not in self.cells:

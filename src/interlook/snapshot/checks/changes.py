@@ -12,6 +12,9 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.validation import ChangedValue, Changes
 from interlook.snapshot.tables import Snapshot, Table
 
+# Two move on with each snapshot, and the third would name the arms under a mask.
+_UNLISTED = ("subjects.last_contact", "conduct.treatment_end", "conduct.treated_arm")
+
 
 @dataclass(frozen=True)
 class Seen:
@@ -43,7 +46,7 @@ def _subjects(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[Chang
     table = now.snapshot.tables["subjects"]
     old = old.rename(columns=_renamed(then.snapshot.tables["subjects"], table))
     for name in old.columns.intersection(new.columns):
-        if name != now.snapshot.plan.subjects.last_contact:
+        if table.columns[name].key not in _UNLISTED:
             yield from _differences(table, name, old[name], new[name], then.snapshot.cutoff)
 
 

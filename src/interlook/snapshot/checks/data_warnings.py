@@ -1,11 +1,12 @@
 """What was read and cut, and what is odd about it without being a fault."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from interlook.errors import name_rows
+from interlook.errors import Remark, name_rows
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.whole import DataPlan
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.checks.far_dates import far_dates, late_outcomes
@@ -17,9 +18,11 @@ _USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
 ]
 
 
-def summaries(snapshot: Snapshot, cohort: Cohort, events: int) -> list[TableSummary]:
+def summaries(
+    snapshot: Snapshot, cohort: Cohort, of_safety: Mapping[str, int]
+) -> list[TableSummary]:
     seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
-    seen["adverse_events"] = events
+    seen |= of_safety
     for name, spec in snapshot.plan.joins.items():
         seen[name] = int(snapshot.tables[name].values[spec.id_column].isin(cohort.ids).sum())
     return [
@@ -57,7 +60,18 @@ def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
 
 
 def data_warnings(snapshot: Snapshot, cohort: Cohort) -> list[str]:
-    late, tables = late_outcomes(snapshot, cohort), snapshot.tables.values()
+    late = late_outcomes(snapshot, cohort)
+    is_safety = {
+        k: isinstance(x.spec, AdverseEvents | Measurements) for k, x in snapshot.tables.items()
+    }
+    tables = [table for name, table in snapshot.tables.items() if not is_safety[name]]
+    others = (table for name, table in snapshot.tables.items() if is_safety[name])
+    untidy = [
+        *(warning for table in others for warning in table.raw.warnings),
+        *_clock(snapshot),
+        *_last_contact(snapshot, cohort),
+        *_early_visits(cohort),
+    ]
     return [
         *([late.text] if late else ()),
         *far_dates(snapshot),
@@ -65,9 +79,7 @@ def data_warnings(snapshot: Snapshot, cohort: Cohort) -> list[str]:
         *(warning for table in tables for warning in _likely_codes(table, snapshot.plan)),
         *(warning for table in tables for warning in _open_non_events(table)),
         *_events_for_all(snapshot.tables["subjects"]),
-        *_clock(snapshot),
-        *_last_contact(snapshot, cohort),
-        *_early_visits(cohort),
+        *map(Remark, untidy),
     ]
 
 
@@ -138,7 +150,7 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[str]:
     dated = [
         (cohort.subjects, repr(name), frame[name].to_numpy(dtype=float), cohort.followed_until)
         for name, kind in table.kinds.items()
-        if kind == "time" and name in frame
+        if kind == "time" and name in frame and table.columns[name].key != "conduct.death"
     ]
     if visits := cohort.visits:
         dated.append(

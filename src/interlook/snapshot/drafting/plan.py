@@ -201,6 +201,8 @@ def _repeated(draft: Draft, method: str) -> Iterator[str]:
     names = next(iter(outcomes), "y"), draft.arm.name or "arm", visit
     y, arm, time = (name if not name or name.isidentifier() else f"`{name}`" for name in names)
     formula = f"{y} ~ {arm} * C({time})" if time else f"{y} ~ {arm}"
+    if method == "mmrm" and time and draft.roles.visits and "BASE" in draft.roles.visits.cells:
+        formula += f" + BASE * C({time})"
     listed = f" (candidates for the outcome: {toml(outcomes[:8])})" * (len(outcomes) > 1)
     yield guess("formula", formula if outcome.best and draft.arm.best else None, formula) + listed
     if time or method == "mmrm":

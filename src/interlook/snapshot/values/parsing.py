@@ -44,6 +44,7 @@ def read_as(text: "pd.Series[str]", kind: Kind) -> ReadAs:
         nearly = filled[filled.str.match(_STARTS_LIKE_A_NUMBER)]
         is_number = nearly.str.fullmatch(_PLAIN_NUMBER).any() or nearly.nunique() > _MOST_GROUPS
         return "number" if is_number else "label"
+    assert kind != "time-or-binary"
     if kind == "category":
         return "number" if filled.str.fullmatch(NUMBER).all() else "label"
     return kind

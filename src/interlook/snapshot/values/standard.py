@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from interlook.errors import Remark
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.grid import TextTable
@@ -131,13 +132,19 @@ class Standard:
             return
         self.text[name] = labelled(text, changes)
         # A masked report may not name an arm, and `validate` may not count one.
-        shown = [] if column.key == "subjects.arm" else list(changes.items())[:_EXAMPLES]
+        shown = (
+            []
+            if column.key.endswith((".arm", ".treated_arm"))
+            else list(changes.items())[:_EXAMPLES]
+        )
         examples = "".join(f"; {old!r} as {new!r}" for old, new in shown)
         self.choices.append(f"Labels in {name!r} were read in their usual spelling{examples}.")
         if self.text[name].nunique() < text.nunique():
             self.warnings.append(
-                f"{self.raw.source}: labels in {name!r} that differ only in spelling count as one"
-                f"{examples}. If they are not, give the table match_case = true in the plan."
+                Remark(
+                    f"{self.raw.source}: labels in {name!r} that differ only in spelling count as "
+                    f"one{examples}. If they are not, give the table match_case = true in the plan."
+                )
             )
 
 

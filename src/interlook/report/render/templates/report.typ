@@ -16,6 +16,7 @@
 // A word too long for its line, or for its cell, may break anywhere.
 #let breakable(word) = word.text.clusters().map(box).join()
 #show regex("\\S{48,}"): breakable
+#show regex("\\(n = [0-9,]+\\)"): box
 #show heading: set text(11.5pt, fill: blue)
 #show heading: set block(above: 1.5em, below: 0.8em)
 

@@ -83,6 +83,11 @@ class AtVisit:
             "Each is the model's value for all who are enrolled, had they been in that arm. Only "
             "what is in bold is tested, and no interval is adjusted for repeated looks."
         )
+        if any(len(each) < len(arms) for each in means.values()):
+            note += (
+                " A dash is a value that the data do not determine, as where a category of a "
+                "covariate has only one participant."
+            )
         against = f"{self.effects.scale.name} against {arms[0]} at each visit (95% interval)"
         blocks: list[Block] = [
             Figure(

@@ -1,0 +1,180 @@
+"""The plan's [conduct], [adverse_events] and [[measurements]]: what a committee sees of safety."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from interlook.schemas.plan.base import Count, Label, Name, PlanTable, Several
+from interlook.schemas.plan.columns import Column, Kind
+from interlook.schemas.plan.tables import Subjects, TableSpec
+
+_SEVERE = r"(?i)severe.*|(grade\s*)?3\b.*"
+
+
+class Conduct(PlanTable):
+    """Columns of the subjects that say how the trial is going."""
+
+    site: Name | None = None
+    """The column with the site."""
+    site_targets: dict[Label, Annotated[Count, Field(ge=0)]] = {}
+    """Each site's planned number of participants."""
+    treated_arm: Name | None = None
+    """The column with the arm whose treatment was really given."""
+    treatment_start: Name | None = None
+    """The column with the time of the first dose; blank for the untreated."""
+    treatment_end: Name | None = None
+    """The column with the time of the last dose; blank while treatment goes on."""
+    left_date: Name | None = None
+    """The column with the time of leaving the trial, or of completing it."""
+    left_reason: Name | None = None
+    """The column with the reason."""
+    completed: Several[Label] | None = None
+    """The reasons that mean completion. By default, those that start with 'complete'."""
+    death: Name | None = None
+    """The column with the time of death; or a yes/no column, which left_date dates."""
+
+    @model_validator(mode="after")
+    def _keys_come_together(self) -> Self:
+        needs = {"site_targets": "site", "treatment_end": "treatment_start"}
+        for key, needed in (
+            needs | {"left_reason": "left_date", "completed": "left_reason"}
+        ).items():
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"has {key}, so it needs {needed}; add it")
+        return self
+
+    def is_completion(self, reason: str) -> bool:
+        if self.completed:
+            return reason.casefold() in {each.casefold() for each in self.completed}
+        return reason.casefold().startswith("complete")
+
+    def columns(self, subjects: Subjects) -> list[Column]:
+        kinds: dict[str, Kind] = dict.fromkeys(("site", "treated_arm", "left_reason"), "label")
+        kinds |= dict.fromkeys(("treatment_start", "treatment_end", "left_date"), "time")
+        starts = {"treatment_end": self.treatment_start, "left_date": subjects.entry}
+        starts["death"] = subjects.entry
+        return [
+            Column(
+                name,
+                f"conduct.{key}",
+                kinds.get(key, "time-or-binary"),
+                not_before=tuple(filter(None, [starts.get(key)])),
+                dated_by=self.left_date if key in ("left_reason", "death") else None,
+            )
+            for key in (*kinds, "death")
+            if (name := getattr(self, key))
+        ]
+
+
+class AdverseEvents(TableSpec):
+    """The table with one row an adverse event."""
+
+    date: Name
+    """The column with the time of onset."""
+    body_system: Name
+    """The column with the body system, or system organ class."""
+    term: Name
+    """The column with the coded term."""
+    serious: Name | None = None
+    """The column that says whether the event was serious: Y or N, yes or no, 1 or 0."""
+    fatal: Name | None = None
+    """The same, for whether it was fatal."""
+    related: Name | None = None
+    """The same, for whether it was related to treatment."""
+    related_levels: Several[Label] | None = None
+    """Instead of yes and no: that column's values which mean related."""
+    stopped: Name | None = None
+    """The same, for whether it led to stopping treatment."""
+    stopped_levels: Several[Label] | None = None
+    """Instead of yes and no: that column's values which mean so."""
+    severity: Name | None = None
+    """The column with the severity, or grade."""
+    severity_levels: tuple[Label, ...] | None = Field(None, min_length=2)
+    """Its values, the mildest first."""
+    special_interest: dict[Name, Several[Label]] = Field({}, max_length=20)
+    """Each group of special interest, and its terms or body systems."""
+
+    @property
+    def severe_from(self) -> int:
+        """The position of the level that is called severe, or grade 3; else of the last."""
+        levels = self.severity_levels or ()
+        return next((k for k, x in enumerate(levels) if re.fullmatch(_SEVERE, x)), len(levels) - 1)
+
+    @model_validator(mode="after")
+    def _levels_have_their_columns(self) -> Self:
+        for key in ("related", "stopped", "severity"):
+            if getattr(self, f"{key}_levels") and not getattr(self, key):
+                raise ValueError(f"has {key}_levels, so it needs {key}; add it")
+        levels = self.severity_levels or ()
+        if self.severity and len(set(levels)) < max(len(levels), 2):
+            raise ValueError(
+                "has severity, so it needs severity_levels, each once and the mildest first"
+            )
+        return self
+
+    def columns(self) -> list[Column]:
+        def column(key: str, name: str, kind: Kind) -> Column:
+            levels = getattr(self, f"{key}_levels", None) or ()
+            return Column(
+                name,
+                f"adverse_events.{key}",
+                "label" if levels else kind,
+                ("adverse_events",),
+                required=key == "id",
+                levels=levels,
+                most_levels=len(levels) if key == "severity" else None,
+                may_be_partial=key == "date",
+            )
+
+        kinds: dict[str, Kind] = {"date": "time", "body_system": "label", "term": "label"}
+        kinds |= dict.fromkeys(("serious", "fatal", "related", "stopped", "severity"), "binary")
+        named = (
+            column(key, getattr(self, key), x) for key, x in kinds.items() if getattr(self, key)
+        )
+        return [column("id", self.id_column, "label"), *named]
+
+
+class Liver(PlanTable):
+    """The liver tests, by their values in the parameter column."""
+
+    alt: Label
+    ast: Label | None = None
+    bilirubin: Label
+
+
+class Measurements(TableSpec):
+    """A table with one row a participant, test and time, such as laboratory values."""
+
+    name: Name = Field(max_length=100)
+    """The title of its section."""
+    date: Name
+    """The column with the time of the sample."""
+    parameter: Name
+    """The column that says which test a row is."""
+    value: Name
+    """The column with the result."""
+    unit: Name | None = None
+    """The column with the unit. A test may have only one."""
+    low: Name | None = None
+    """The column with the lower limit of normal."""
+    high: Name | None = None
+    """The column with the upper limit."""
+    liver: Liver | None = None
+
+    @model_validator(mode="after")
+    def _the_liver_has_limits(self) -> Self:
+        if self.liver and not self.high:
+            raise ValueError("has liver, so it needs high: the column with the upper limit")
+        return self
+
+    def columns(self, table: str) -> list[Column]:
+        kinds: dict[str, Kind] = {"date": "time", "parameter": "label", "unit": "label"}
+        return [
+            Column(self.id_column, f"{table}.id", "label", (table,), required=True),
+            *(
+                Column(name, f"{table}.{key}", kinds.get(key, "number"), (table,))
+                for key in ("date", "parameter", "value", "unit", "low", "high")
+                if (name := getattr(self, key))
+            ),
+        ]

@@ -1,0 +1,76 @@
+"""Shifts beyond the limits of normal, and the screen for injury to the liver."""
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.safety.records import Measured
+
+TRANSAMINASE_LIMIT, BILIRUBIN_LIMIT, WITHIN_DAYS = 3, 2, 30
+_MOST_WINDOWS = 6
+
+
+def shifts(rows: pd.DataFrame) -> pd.DataFrame:
+    """By test and owner, after treatment started: whether a value was `above` or `below` its limit,
+    and the `multiple` of the upper one. A side is blank if the baseline was beyond it already.
+    """
+    value, low, high = (rows.get(name, rows["value"] * np.nan) for name in ("value", "low", "high"))
+    sides = rows[["test", "owner", "day"]].assign(
+        above=(value > high).astype(float).where(high.notna()),
+        below=(value < low).astype(float).where(low.notna()),
+        multiple=multiples(rows),
+    )
+    worst = sides[sides["day"] > 0].groupby(["test", "owner"], observed=True).max()
+    before = sides[sides["day"] <= 0].groupby(["test", "owner"], observed=True).last()
+    was = before.reindex(worst.index)
+    is_high = was["above"] == 1
+    return worst.assign(
+        above=worst["above"].mask(is_high),
+        multiple=worst["multiple"].mask(is_high),
+        below=worst["below"].mask(was["below"] == 1),
+    )
+
+
+def multiples(rows: pd.DataFrame) -> "pd.Series[float]":
+    """Of the upper limit; rounded, so that 0.6 is three times 0.2."""
+    high = rows.get("high", rows["value"] * np.nan)
+    return (rows["value"] / high.where(high > 0)).round(9)
+
+
+def liver_peaks(measured: Measured) -> pd.DataFrame:
+    """By owner, after treatment started: the highest `transaminase` and `bilirubin` as multiples,
+    and whether a high bilirubin followed a high transaminase soon enough to be `marked`.
+    """
+    assert measured.liver
+    (enzymes, pigment), rows = measured.liver, measured.rows
+    rows = rows[(rows["day"] > 0) & rows["test"].isin([*enzymes, pigment])]
+    rows = rows[["owner", "day"]].assign(
+        multiple=multiples(rows), is_enzyme=rows["test"] != pigment
+    )
+    first, second = rows[rows["is_enzyme"]], rows[~rows["is_enzyme"]]
+    peaks = pd.DataFrame(
+        {
+            "transaminase": first.groupby("owner")["multiple"].max(),
+            "bilirubin": second.groupby("owner")["multiple"].max(),
+        }
+    )
+    pairs = first[first["multiple"] >= TRANSAMINASE_LIMIT].merge(
+        second[second["multiple"] >= BILIRUBIN_LIMIT], on="owner"
+    )
+    soon = (pairs["day_y"] - pairs["day_x"]).between(0, WITHIN_DAYS)
+    return peaks.assign(marked=peaks.index.isin(pairs["owner"][soon]))
+
+
+def in_windows(rows: pd.DataFrame) -> pd.DataFrame:
+    """By test, window and owner: their mean value and day. Window 0 is the last value at baseline.
+
+    The others hold about equally many rows.
+    """
+    later = rows["day"][rows["day"] > 0]
+    inner = later.quantile(np.arange(1, _MOST_WINDOWS) / _MOST_WINDOWS, "lower").dropna()
+    window = np.unique(np.r_[0, inner]).searchsorted(rows["day"])
+    grouped = rows.assign(window=window).groupby(["test", "window", "owner"], observed=True)
+    each, last = grouped[["value", "day"]].mean(), grouped["value"].last()
+    at_baseline = each.index.get_level_values("window") == 0
+    return each.assign(
+        value=each["value"].mask(at_baseline, last), day=each["day"].mask(at_baseline, 0)
+    )

@@ -1,0 +1,29 @@
+"""A cohort that its method cannot take yet, for a look that can do without an estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+import numpy as np
+
+from interlook.errors import TooFewData
+from interlook.methods.currency import Currency
+from interlook.methods.imputation.draws import Imputations
+from interlook.methods.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Unprepared:
+    refusal: TooFewData
+    progress: Mapping[str, int] = field(default_factory=dict)
+    currency: Currency = field(default_factory=lambda: Currency(None, None))
+    outcomes: Floats = field(default_factory=lambda: np.empty(0))
+    notes: tuple[str, ...] = ()
+
+    def incomplete(self) -> None:
+        """There is nothing to impute from."""
+
+    def analyse(self, imputations: Imputations | None) -> NoReturn:
+        raise self.refusal
+
+    readers = analyse

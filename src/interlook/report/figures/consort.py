@@ -1,0 +1,47 @@
+"""A CONSORT diagram: boxes for the whole trial, and below them a column of boxes for each arm."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from interlook.report.figures.canvas import BLUE, GREY, canvas, label_of, svg_of
+
+Box = Sequence[str]
+
+_GAP_LINES, _LINE_SPACING = 2.4, 1.35
+_FRAME: dict[str, Any] = {"facecolor": "white", "edgecolor": BLUE, "linewidth": 0.7}
+
+
+def consort_plot(common: Sequence[Box], columns: Sequence[Sequence[Box]]) -> str:
+    font = min(7.5, 30 / len(columns))
+    width = int(730 / len(columns) / font)
+    above = [_wrapped(box, 80) for box in common]
+    below = [[_wrapped(box, width) for box in column] for column in columns]
+    tops = [0.5]
+    for row in (*([text] for text in above), *zip(*below, strict=True)):
+        tops.append(tops[-1] + 1 + max(text.count("\n") for text in row) + _GAP_LINES)
+    fork, places = (
+        tops[len(above)] - _GAP_LINES / 2,
+        [(k + 0.5) / len(below) for k in range(len(below))],
+    )
+    with canvas(0.1 + (tops[-1] - 1) * font * _LINE_SPACING / 72) as axes:
+        axes.plot([0.5, 0.5], [tops[0], fork], GREY, places, [fork] * len(places), GREY, lw=0.7)
+        _stack(axes, 0.5, above, tops, font)
+        for place, column in zip(places, below, strict=True):
+            axes.plot([place, place], [fork, tops[-2]], GREY, lw=0.7)
+            _stack(axes, place, column, tops[len(above) :], font)
+        axes.set(xlim=(0, 1), ylim=(tops[-1] - 1, 0))
+        axes.set_axis_off()
+        return svg_of(axes)
+
+
+def _wrapped(box: Box, width: int) -> str:
+    """A line ends in its count, which stays whatever is cut."""
+    parts = (line.rpartition(": ") for line in box)
+    return "\n".join(f"{label_of(what, width - 6, lines=2)}{colon}{n}" for what, colon, n in parts)
+
+
+def _stack(axes: Axes, x: float, texts: Sequence[str], tops: Sequence[float], font: float) -> None:
+    for text, top in zip(texts, tops, strict=False):
+        axes.text(x, top, text, ha="center", va="top", ma="left", fontsize=font, bbox=_FRAME)

@@ -1,0 +1,76 @@
+"""The closed report's first page, which stands alone."""
+
+from interlook.report.context import ClosedContext
+from interlook.report.figures.boundaries import boundary_plot
+from interlook.report.layout import shortened
+from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, Table
+from interlook.report.sections import own_words
+from interlook.report.sections.advice import advice, without_estimate
+from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.safety.whole import at_a_glance
+from interlook.report.sections.standing import currency_text, replacement_text
+
+_ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
+_EVERYTHING = "Everything that is tested"
+_DUMMY = "This is a preview. The arms are drawn at random, so it says nothing of the treatments."
+_MASKING = {
+    None: "",
+    "full": "The arms are masked; any of them may be the control.",
+    "names": "The arms' names are masked. This test needs the true control, which is {}.",
+}
+
+
+def page_one(context: ClosedContext, method: MethodReport | None) -> Section:
+    this = context.this
+    if method:
+        callout = advice(context.looks, method, binding=context.plan.monitoring.binding)
+    else:
+        callout = without_estimate(context.filed)
+    if context.cover.is_preview:
+        said = f"With these dummy arms it would say: {callout.headline} {callout.text}"
+        callout = Callout(_DUMMY, said, urgent=True)
+    masking = _MASKING[this.masking].format(context.cohort.arms[0])
+    blocks: list[Block] = [callout, *map(_shortened, method.effect if method else ())]
+    if text := f"{currency_text(this, context.cover.unit) if method else ''} {masking}".strip():
+        blocks.append(Paragraph(text))
+    blocks += [*([] if this.review else [boundary_plot(context)]), *at_a_glance(context)]
+    if notes := _to_bear_in_mind(context):
+        blocks.append(Bullets(notes, "To bear in mind"))
+    return Section("This review" if this.review else "What the monitoring rule says", blocks)
+
+
+def what_page_one_cuts(context: ClosedContext, method: MethodReport | None) -> list[Section]:
+    warnings, sections = _warnings(context), []
+    if len(warnings) > _WARNINGS_ON_PAGE_ONE:
+        sections.append(Section("All warnings", [Bullets(warnings)]))
+    if method and any(_shortened(block) is not block for block in method.effect):
+        sections.append(Section(_EVERYTHING, method.effect))
+    return sections
+
+
+def _warnings(context: ClosedContext) -> list[str]:
+    """Those that bear on the decision, the weightiest first."""
+    remarks = set(context.validation.remarks)
+    return [context.words.sentence(each) for each in context.this.warnings if each not in remarks]
+
+
+def _to_bear_in_mind(context: ClosedContext) -> list[str]:
+    this, warnings = context.this, _warnings(context)
+    shown = warnings[:_WARNINGS_ON_PAGE_ONE]
+    if len(warnings) > len(shown):
+        shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
+    if this.revision > 1:
+        shown.append(replacement_text(this))
+    if this.amendments:
+        shown.append("The plan has been amended; see “All looks so far”.")
+    if context.own_words:
+        shown.append(f"See also “{own_words.TITLE}”.")
+    if remarks := len(context.validation.remarks):
+        shown.append(f"“Data checks” has {remarks} remark{'s' * (remarks > 1)} on the files.")
+    return shown
+
+
+def _shortened(block: Block) -> Block:
+    if isinstance(block, Table) and len(block.rows) > _ROWS_ON_PAGE_ONE:
+        return shortened(block, _ROWS_ON_PAGE_ONE, f"“{_EVERYTHING}”")
+    return block

@@ -1,0 +1,164 @@
+"""One table of measurements: shifts beyond the limits, the liver, and the course over time."""
+
+import numpy as np
+import pandas as pd
+
+from interlook.methods.safety import laboratory
+from interlook.methods.safety.laboratory import BILIRUBIN_LIMIT, TRANSAMINASE_LIMIT, WITHIN_DAYS
+from interlook.methods.safety.records import Measured
+from interlook.report.figures.laboratory import liver_plot, over_time_plot
+from interlook.report.layout import is_long, rows_of
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.numbers import decimals_for, fixed, out_of
+from interlook.report.sections.by_arm import ByArm
+
+_TESTS_A_FIGURE, _MOST_FIGURES, _WIDEST_SHIFTS, _FAR_ABOVE = 12, 4, 12, 3
+
+
+def measurement_sections(measured: Measured, arms: ByArm) -> list[Section]:
+    if measured.rows.empty:
+        return [Section(measured.name, [Paragraph("No value is on file up to the cutoff.")])]
+    course = _course(measured, arms)
+    figures = _figures(measured, course, arms)
+    text = f"The figures for each time are in tables/safety.csv. Tests on file: {len(course):,}."
+    if figures[1:]:
+        drawn = min(len(course), _TESTS_A_FIGURE * _MOST_FIGURES) - _TESTS_A_FIGURE
+        text += f" The appendix draws {drawn} more."
+    main = [*_shifts(measured, arms), *_liver(measured, arms), figures[0], Paragraph(text)]
+    return [
+        Section(measured.name, main),
+        *[Section(f"{measured.name}, over time", figures[1:], place="appendix")]
+        * (len(figures) > 1),
+        Section(measured.name, [_course_table(measured, course, arms)], place="csv"),
+    ]
+
+
+def _shifts(measured: Measured, arms: ByArm) -> list[Block]:
+    if not {"low", "high"} & set(measured.rows):
+        return []
+    worst = laboratory.shifts(measured.rows)
+    worst["far"] = (worst["multiple"] >= _FAR_ABOVE).astype(float).where(worst["multiple"].notna())
+    sides = {
+        "below": "below the limit",
+        "above": "above the limit",
+        "far": f"at least {_FAR_ABOVE} times the upper limit",
+    }
+    rows, gaps = [], []
+    for test, own in worst.groupby(level="test", observed=True):
+        owners = own.index.get_level_values("owner")
+        for side, words in sides.items():
+            counts, sizes = (
+                arms.count(owners[own[side] == 1]),
+                arms.count(owners[own[side].notna()]),
+            )
+            if any(counts):
+                rows.append([f"{test}, {words}", *map(out_of, counts, sizes)])
+                gaps.append(np.ptp([x / n for x, n in zip(counts, sizes, strict=True) if n]))
+    if not rows:
+        return [Paragraph(f"No value has moved beyond its limits since {arms.origin}.")]
+    note = (
+        f"By each {arms.unit}'s worst value after {arms.origin}, of those with a value and a limit "
+        "whose baseline was not beyond it already. A shift that nobody has made is not listed."
+    )
+    whole = Table("Worst shift beyond the limits", ["", *arms.names], rows, note)
+    widest = sorted(range(len(rows)), key=lambda row: -gaps[row])[:_WIDEST_SHIFTS]
+    caption = f"The {_WIDEST_SHIFTS} of {len(rows):,} shifts that differ most by arm"
+    return [rows_of(whole, widest, caption), whole] if is_long(whole) else [whole]
+
+
+def _liver(measured: Measured, arms: ByArm) -> list[Block]:
+    if not measured.liver:
+        return []
+    peaks = laboratory.liver_peaks(measured)
+    both = peaks.dropna()
+
+    def row(label: str, hit: "pd.Series[bool]", among: "pd.Series[float]") -> list[str]:
+        return [label, *map(out_of, arms.count(peaks.index[hit]), arms.count(among.dropna().index))]
+
+    enzyme, pigment = peaks["transaminase"], peaks["bilirubin"]
+    rows = [
+        row(f"ALT or AST at least {k} times the limit", enzyme >= k, enzyme)
+        for k in (TRANSAMINASE_LIMIT, 5, 10)
+    ]
+    rows += [
+        row(
+            f"Bilirubin at least {BILIRUBIN_LIMIT} times the limit",
+            pigment >= BILIRUBIN_LIMIT,
+            pigment,
+        ),
+        row("Marked by the screen", peaks["marked"], both["bilirubin"]),
+    ]
+    note = (
+        f"After {arms.origin}, whatever the baseline. The screen marks such a bilirubin within "
+        f"{WITHIN_DAYS} {arms.cutoff.unit} after ALT or AST of {TRANSAMINASE_LIMIT} times. A mark "
+        "calls for a review of the case; it is no diagnosis."
+    )
+    blocks: list[Block] = [Table("The liver", ["", *arms.names], rows, note)]
+    if not both.empty:
+        each = {x: both[own[both.index]] for x, own in zip(arms.names, arms.members, strict=True)}
+        caption = (
+            f"The liver plot: each {arms.unit}'s highest values; filled if marked by the screen"
+        )
+        blocks.append(Figure(caption, "The table above has the counts.", liver_plot(each)))
+    if cases := [
+        [
+            arms.people["id"][owner],
+            arms.names[arms.people["arm"][owner]],
+            fixed(enzyme[owner], 1),
+            fixed(pigment[owner], 1),
+        ]
+        for owner in peaks.index[peaks["marked"]]
+    ]:
+        header = ["Id", "Arm", "Highest ALT or AST, times the limit", "Highest bilirubin"]
+        blocks.append(Table("Marked by the liver screen", header, cases, text_columns=2))
+    return blocks
+
+
+def _course(measured: Measured, arms: ByArm) -> dict[str, pd.DataFrame]:
+    """By test, with the liver's first: for each window and arm, its day, size and quartiles."""
+    each = laboratory.in_windows(measured.rows).reset_index()
+    each["arm"] = arms.people["arm"].to_numpy()[each["owner"]]
+    values = each.groupby(["test", "window", "arm"], observed=True)["value"]
+    quartiles = {
+        name: values.quantile(q) for name, q in (("low", 0.25), ("middle", 0.5), ("high", 0.75))
+    }
+    days = each.groupby(["test", "window"], observed=True)["day"].median()
+    table = pd.DataFrame(quartiles | {"size": values.size()}).join(days).reset_index()
+    first = [*measured.liver[0], measured.liver[1]] if measured.liver else []
+    tests = sorted(table.groupby("test", observed=True), key=lambda x: x[0] not in first)
+    units = {test: f", {unit}" for test, unit in measured.units.items()}
+    return {f"{test}{units.get(str(test), '')}": rows for test, rows in tests}
+
+
+def _figures(measured: Measured, course: dict[str, pd.DataFrame], arms: ByArm) -> list[Block]:
+    tests, axis = list(course.items()), f"{arms.cutoff.unit.capitalize()} since {arms.origin}"
+    pages = [dict(tests[k : k + _TESTS_A_FIGURE]) for k in range(0, len(tests), _TESTS_A_FIGURE)]
+    return [
+        Figure(
+            f"{measured.name} over time: medians and quartiles, of those who have a value then",
+            f"A plot for each of {', '.join(page)}. tables/safety.csv has the figures.",
+            over_time_plot(page, arms.names, axis),
+        )
+        for page in pages[:_MOST_FIGURES]
+    ]
+
+
+def _course_table(measured: Measured, course: dict[str, pd.DataFrame], arms: ByArm) -> Table:
+    rows = []
+    for test, own in course.items():
+        decimals = decimals_for((own["high"] - own["low"]).median() / 10)
+        for arm, day, size, *values in own[
+            ["arm", "day", "size", "middle", "low", "high"]
+        ].to_numpy():
+            cells = (fixed(x, decimals) for x in values)
+            rows.append([test, arms.names[int(arm)], f"{day:g}", fixed(size, 0), *cells])
+    header = [
+        "Test",
+        "Arm",
+        f"Median time, {arms.cutoff.unit}",
+        "Number",
+        "Median",
+        "Lower quartile",
+        "Upper quartile",
+    ]
+    return Table(f"{measured.name} over time", header, rows, text_columns=2)

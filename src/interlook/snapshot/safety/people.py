@@ -1,0 +1,139 @@
+"""Each participant's treatment, leaving and death."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from interlook.errors import DataError, Remark, name_ids, quoted
+from interlook.methods.cohort import Cohort, elapsed
+from interlook.schemas.plan.safety import Conduct
+from interlook.schemas.plan.whole import Plan
+from interlook.snapshot.names import folded
+from interlook.snapshot.tables import Table
+from interlook.snapshot.values.parsing import TRUTH, labels
+from interlook.snapshot.values.spelling import is_no_arm
+
+NOT_GIVEN = "Not given"
+
+
+class People:
+    """`frame` is as `Safety.people`, and `notes` say what was assumed.
+
+    `later` has what comes after the cutoff: a `death`, and an end of `treatment`.
+    """
+
+    def __init__(self, plan: Plan, table: Table, cohort: Cohort) -> None:
+        self.spec, self.table, self.cohort = plan.conduct or Conduct(), table, cohort
+        self.values = table.values.loc[cohort.subjects.rows].reset_index(drop=True)
+        self.arms, randomised = cohort.grouped_by(plan.analysis.grouping(plan.subjects))
+        self.frame = pd.DataFrame(
+            {"id": cohort.ids, "entry": cohort.entry, "randomised": randomised}
+        )
+        self.frame["until"] = (
+            np.maximum(cohort.followed_until, cohort.entry)
+            if plan.subjects.last_contact
+            else cohort.cutoff
+        )
+        self.later = pd.DataFrame({"death": False, "treatment": False}, self.frame.index)
+        self.notes: list[str] = []
+        if self.spec.site:
+            self.frame["site"] = self._labels(self.spec.site).fillna(NOT_GIVEN)
+        self._treatment()
+        if self.spec.left_date:
+            self._leaving(self.spec.left_date, plan.subjects.last_contact)
+        if self.spec.death:
+            self._deaths(self.spec.death)
+        ends = [name for name in ("until", "left", "death") if name in self.frame]
+        self.frame["until"] = self.frame[ends].min(axis="columns")
+        if self.spec.treatment_end:
+            self._exposure(self.spec.treatment_end)
+
+    def _treatment(self) -> None:
+        frame, start = self.frame, self.spec.treatment_start
+        frame["start"] = self._by_cutoff(start) if start else frame["entry"]
+        frame["treated"], frame["arm"] = frame["start"].notna(), frame["randomised"]
+        if name := self.spec.treated_arm:
+            given = self._labels(name)
+            place = given.map(folded, na_action="ignore").map(
+                {folded(x): k for k, x in enumerate(self.arms)}
+            )
+            is_none = place.isna() & (given.isna() | given.fillna("").map(is_no_arm))
+            if not start:
+                frame["treated"] = ~is_none
+            if (odd := frame["treated"] & place.isna() & ~is_none).any():
+                raise DataError(
+                    f"{self.table.source}: {name!r}, which conduct.treated_arm names, is "
+                    f"{quoted(sorted(set(given[odd]))[:3])} for "
+                    f"{name_ids(frame['id'][odd], most=3)}, and that is no arm. Correct it, or "
+                    "give it an arm's label in [subjects.recode]."
+                )
+            self._note(
+                frame["treated"] & is_none,
+                f"treated, but without an arm in {name!r}, and so counted as randomised",
+            )
+            frame["arm"] = place.where(frame["treated"]).fillna(frame["arm"]).astype(int)
+        frame["start"] = frame["start"].fillna(frame["entry"])
+
+    def _leaving(self, date: str, last_contact: str | None) -> None:
+        frame, name = self.frame, self.spec.left_reason
+        left = self._by_cutoff(date)
+        reason = self._labels(name) if name else pd.Series([None] * len(frame), dtype=str)
+        if name:
+            self._note(
+                reason.notna() & self.values[date].isna(),
+                f"with {name!r} but no {date!r}, and so counted as still in the trial",
+            )
+            if date == last_contact:  # Then everyone has the date, whether they have left or not.
+                left = left.where(reason.notna())
+        is_going_on = reason.fillna("").str.fullmatch(r"(?i)on-?going|active|in follow.?up")
+        frame["left"] = left.mask(is_going_on)
+        frame["reason"] = reason.fillna(NOT_GIVEN).where(frame["left"].notna())
+        frame["completed"] = frame["reason"].fillna("").map(self.spec.is_completion).astype(bool)
+
+    def _deaths(self, name: str) -> None:
+        if self.table.kinds[name] == "time":
+            date, has_died = self.values[name], self.values[name].notna()
+        else:
+            flags = self._labels(name).str.lower().map(TRUTH)
+            if self.spec.left_date is None or (flags.isna() & self.values[name].notna()).any():
+                raise DataError(
+                    f"{self.table.source}: {name!r}, which conduct.death names, holds no dates. It "
+                    "must then hold yes or no, and the plan needs conduct.left_date to date it."
+                )
+            has_died = flags == 1
+            date = self.values[self.spec.left_date].where(has_died)
+            self._note(
+                has_died & date.isna(),
+                "dead without a date, and counted although that may follow the cutoff",
+            )
+        self.later["death"] = self._is_later(date)
+        self.frame["died"], self.frame["death"] = (
+            has_died & ~self.later["death"],
+            date.mask(self.later["death"]),
+        )
+
+    def _exposure(self, name: str) -> None:
+        """Treatment without an end goes on up to the cutoff, or until they left or died."""
+        frame, end = self.frame, self.values[name]
+        self.later["treatment"] = self._is_later(end)
+        gone = frame[[x for x in ("left", "death") if x in frame]].min(axis="columns")
+        last = end.fillna(gone).fillna(np.inf).clip(upper=self.cohort.cutoff)
+        frame["exposure"] = (last - frame["start"] + 1).clip(lower=1).where(frame["treated"], 0)
+        frame["on_treatment"] = frame["treated"] & (
+            self.later["treatment"] | (end.isna() & gone.isna())
+        )
+
+    def _labels(self, name: str) -> "pd.Series[str]":
+        """The analysis may have read the same column as numbers."""
+        return labels(self.table.text.loc[self.cohort.subjects.rows, name].reset_index(drop=True))
+
+    def _by_cutoff(self, name: str) -> "pd.Series[float]":
+        return self.values[name].mask(self._is_later(self.values[name]))
+
+    def _is_later(self, times: "pd.Series[Any]") -> Any:
+        return elapsed(self.cohort.cutoff, times.to_numpy(dtype=float)) < 0
+
+    def _note(self, which: "pd.Series[bool]", what: str) -> None:
+        if which.any():
+            self.notes.append(Remark(f"{self.table.source}: participants {what}: {which.sum()}."))

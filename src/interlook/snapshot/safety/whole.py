@@ -1,0 +1,48 @@
+"""Put a look's safety records together, and mark what the last look did not have."""
+
+import pandas as pd
+
+from interlook.methods.cohort import Cohort
+from interlook.methods.safety.records import Safety
+from interlook.schemas.plan.whole import Plan
+from interlook.snapshot.checks.changes import Seen
+from interlook.snapshot.safety.events import events_of
+from interlook.snapshot.safety.measurements import measured_of
+from interlook.snapshot.safety.people import People
+from interlook.snapshot.tables import Snapshot
+
+
+def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None) -> Safety | None:
+    if not (plan.conduct or plan.adverse_events or plan.measurements):
+        return None
+    people = People(plan, snapshot.tables["subjects"], cohort)
+    notes, events, measurements, used = list(people.notes), None, [], {}
+    if spec := plan.adverse_events:
+        table = snapshot.tables["adverse_events"]
+        events, more = events_of(table, spec, people, dates=snapshot.cutoff.is_date)
+        notes, used["adverse_events"] = notes + more, len(events)
+    for name, each in plan.measured.items():
+        measured, more = measured_of(snapshot.tables[name], each, people)
+        measurements.append(measured)
+        notes, used[name] = notes + more, len(measured.rows)
+    severities = (spec.severity_levels or ()) if spec else ()
+    safety = Safety(people.arms, people.frame, events, severities, measurements, notes, used)
+    if then and isinstance(old := then.snapshot.plan, Plan):
+        _mark_the_new(safety, safety_of(old, then.snapshot, then.cohort, None))
+    return safety
+
+
+def _mark_the_new(now: Safety, then: Safety | None) -> None:
+    """Only where the last look had such records. An event that has become serious is new."""
+    if then and "died" in now.people and "died" in then.people:
+        dead = then.people["id"][then.people["died"]]
+        now.people["new_death"] = now.people["died"] & ~now.people["id"].isin(dead)
+    if then and now.events is not None and then.events is not None:
+        keys = ["term", "onset", *({"serious"} & {*now.events} & {*then.events})]
+        old, new = (
+            pd.MultiIndex.from_frame(
+                events[keys].fillna({"onset": -1e9}).assign(id=ids.to_numpy()[events["owner"]])
+            )
+            for events, ids in ((then.events, then.people["id"]), (now.events, now.people["id"]))
+        )
+        now.events["new"] = ~new.isin(old)

@@ -1,0 +1,71 @@
+"""Read the note and the figures that the statistician adds to a closed report."""
+
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from PIL import Image, ImageOps
+
+from interlook.errors import DataError, PlanError
+from interlook.report.sections.own_words import NOTE
+from interlook.snapshot.formats.encodings import decode
+
+_MOST_CHARACTERS, _MOST_FIGURES, _MOST_BYTES, _MOST_PIXELS = 20_000, 20, 20_000_000, 40_000_000
+_LONGEST_SIDE = 2000
+
+
+def read_own_words(note: Path | None, figures: Sequence[Path]) -> dict[str, bytes]:
+    """By the names under which they are filed: the note as UTF-8, and each figure as PNG."""
+    if len(figures) > _MOST_FIGURES:
+        raise PlanError(f"--figure is given {len(figures)} times. Give at most {_MOST_FIGURES}.")
+    files = {NOTE: _text(note).encode()} if note else {}
+    for number, path in enumerate(figures, start=1):
+        title = " ".join(re.findall(r"[^\W_]+(?:[.,-][^\W_]+)*", path.stem))[:60].strip(" .")
+        files[f"{number:02d} {title or 'Figure'}.png"] = _picture(path)
+    return files
+
+
+def _bytes(flag: str, path: Path) -> bytes:
+    try:
+        if not path.is_file() or path.stat().st_size > _MOST_BYTES:
+            raise PlanError(
+                f"{flag} {path}: not a file of at most {_MOST_BYTES // 10**6} MB. Give one."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise PlanError(
+            f"{flag} {path}: {error.strerror}. Give a file that you can read."
+        ) from None
+
+
+def _text(path: Path) -> str:
+    fix = f"Save it as plain text of 1 to {_MOST_CHARACTERS:,} characters."
+    content = _bytes("--note", path)
+    try:
+        text = "\n".join(decode(path.name, content, None)[0].splitlines()).strip()
+    except DataError:
+        text = ""
+    if not 0 < len(text) <= _MOST_CHARACTERS or "\0" in text or text.startswith(("%PDF", "{\\rtf")):
+        raise PlanError(f"--note {path}: empty, too long, or not plain text. {fix}")
+    return text
+
+
+def _picture(path: Path) -> bytes:
+    """Drawn again, so that nothing but its pixels gets into the report."""
+    content, saved = io.BytesIO(_bytes("--figure", path)), io.BytesIO()
+    try:
+        with Image.open(content, formats=["PNG", "JPEG"]) as image:
+            if image.width * image.height > _MOST_PIXELS:
+                raise ValueError
+            upright = ImageOps.exif_transpose(image).convert("RGBA")
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+        raise PlanError(
+            f"--figure {path}: not a whole PNG or JPEG picture of at most {_MOST_PIXELS // 10**6} "
+            "million pixels. Save it as PNG."
+        ) from None
+    upright.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+    page = Image.new("RGB", upright.size, "white")
+    page.paste(upright, mask=upright)
+    page.save(saved, "PNG")
+    return saved.getvalue()

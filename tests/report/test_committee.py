@@ -1,0 +1,135 @@
+"""The parts of the report on safety and conduct, with the rest of the product."""
+
+import base64
+import hashlib
+import re
+
+import pytest
+from PIL import Image
+from pypdf import PdfReader
+
+from interlook.examples import TEMPLATES
+from interlook.report.layout import ROWS_PRINTED, laid_out
+from interlook.report.model import Paragraph, Report, Section, Table
+from interlook.report.render.csv_tables import to_csv_files
+from tests.small_trial import subjects
+from tests.support import Trial, pdf_text
+
+FIRST = TEMPLATES["survival"].cutoffs[0]
+MARKUP = '#panic("x") <script>alert(1)</script> *bold* =1+1'
+
+
+@pytest.fixture
+def full(tmp_path, cli):
+    return Trial.copy_of(TEMPLATES["survival"], tmp_path, cli)
+
+
+def page(trial, side="closed"):
+    return (trial.looks[-1] / side / "report.html").read_text("utf-8")
+
+
+@pytest.mark.whole
+def test_the_whole_example_is_drawn_masked_and_reproduced(full):
+    people = full.read()
+    full.write(people.assign(given=people["arm"].str.upper()))
+    full.edit_plan('site = "site"', 'site = "site"\ntreated_arm = "given"')
+    full.add_to_plan('[report]\nmask_arms = true\nbaseline = ["given", "reason"]')
+    assert "would undo the mask" in full.look(FIRST).err
+    full.edit_plan('"given", "reason"', '"reason"')
+    assert full.look(FIRST).code == 0
+    closed, pooled = (pdf_text(full.looks[0] / side / "report.pdf") for side in ("closed", "open"))
+    for part in (
+        "CONSORT diagram",
+        "Leaving early",
+        "Skin reactions",
+        "The liver plot",
+        "Appendix",
+    ):
+        assert part in closed
+    assert "Safety at a glance" in full.page_one()
+    assert "Software" not in full.page_one()
+    assert not re.search(r"(?i)\bstandard\b(?! (err|dev))", closed + str(full.results[0]["safety"]))
+    assert "North" in pooled
+    assert "age, mean (SD)" in pooled
+    assert not re.search(r"(?i)standard|consent|died|death|adverse|ALT", pooled)
+    assert full.cli("reproduce", full.looks[0].parent).code == 0
+
+
+def test_two_units_in_a_test_are_a_fault(full):
+    values = full.read("laboratory.csv")
+    values.loc[0, "unit"] = "ukat/L"
+    full.write(values, "laboratory.csv")
+    run = full.look(FIRST)
+    assert (run.code, full.looks) == (3, [])
+    assert all(x in run.err for x in ("laboratory.csv", "row 2", "'ALT'", "ukat/L", "U/L"))
+
+
+def test_remarks_on_the_files_stay_off_page_one(full):
+    events = full.read("adverse_events.csv")
+    events.loc[0, "onset"] = "2022-01-01"
+    full.write(events, "adverse_events.csv")
+    assert "before treatment" in " ".join(full.look(FIRST).json["warnings"])
+    assert "before treatment" in page(full)
+    assert "before treatment" not in full.page_one()
+    assert "1 remark on the files" in full.page_one()
+
+
+def test_a_note_and_a_figure_are_signed_text_in_the_closed_report_only(small, tmp_path):
+    note, figure = tmp_path / "note.md", tmp_path / "Deaths_by_site.jpg"
+    note.write_text(f"First\nline é.\n\n{MARKUP}", "utf-16")
+    Image.new("RGB", (40, 900), "red").save(figure)
+    assert small.look(110, "--note", note, "--figure", figure).code == 0
+    (look,) = small.looks
+    text = pdf_text(look / "closed/report.pdf")
+    assert all(x in text for x in ("First line é.", MARKUP, "Deaths by site"))
+    assert any(each.images for each in PdfReader(look / "closed/report.pdf").pages)
+    assert "&lt;script&gt;alert(1)" in page(small)
+    assert "First line" not in page(small, "open")
+    assert small.cli("reproduce", look.parent).code == 0
+    note.write_text("Another")
+    assert small.look(110, "--note", note).code == 4
+    (filed,) = look.glob("closed/*/note.txt")
+    filed.chmod(0o600), filed.write_text("Altered")
+    assert small.cli("verify", look.parent).code == 5
+
+
+@pytest.mark.parametrize(
+    ("flag", "content"), [("--note", b""), ("--note", b"%PDF-1.7"), ("--figure", b"<svg/>")]
+)
+def test_a_file_that_is_no_note_or_picture_uses_no_look(small, tmp_path, flag, content):
+    (tmp_path / "given").write_bytes(content)
+    run = small.look(110, flag, tmp_path / "given")
+    assert (run.code, small.looks, flag in run.err) == (2, [], True)
+
+
+def test_the_pages_only_script_is_the_one_that_its_policy_names(small):
+    small.look(110)
+    (script,) = re.findall(r"(?s)<script>(.*?)</script>", page(small))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    assert f"script-src 'sha256-{digest}'" in page(small)
+
+
+def test_a_crossing_at_the_first_look_still_has_the_planned_boundary(small, monkeypatch):
+    drawn = []
+    small.write(subjects(effect=2))
+    monkeypatch.setattr(
+        "interlook.report.figures.boundaries._draw_boundary",
+        lambda _, used, planned, **__: drawn.append(planned),
+    )
+    assert small.look(110).json["decision"] == "reject"
+    assert [fraction for fraction, _ in drawn[0]] == [0.7, 1.0]
+
+
+def test_long_tables_go_to_the_appendix_and_the_longest_say_where_they_are_whole():
+    short, long = (
+        Table(f"Of {n}", ["k"], [[str(k)] for k in range(n)], marked=[n - 1]) for n in (25, 900)
+    )
+    report = Report(
+        "", "", "", "", True, [Section("Safety", [short, long], "safety"), Section("Last", [])]
+    )
+    main, last, appendix = laid_out(report).sections
+    assert (main.blocks[0], type(main.blocks[1]), last.title) == (short, Paragraph, "Last")
+    (printed,) = appendix.blocks
+    assert (len(printed.rows), printed.rows[printed.marked[0]]) == (ROWS_PRINTED, ["899"])
+    assert "300 of 900 rows; see tables/safety.csv" in printed.caption
+    assert to_csv_files(report)["safety.csv"].count(b"\n") == 925 + 2 * 3
