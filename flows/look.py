@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from interlook.archive import layout
@@ -24,7 +25,9 @@ from interlook.tasks.monitor import Described, Found, Monitored, monitor, unesti
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.render import render
+from interlook.tasks.secondary import secondary
 from interlook.tasks.sign import SignedLook, sign
+from interlook.tasks.subgroups import subgroups
 from interlook.tasks.validate import Validated, validate
 from interlook.trial.finality import all_data_in
 from interlook.trial.options import LookOptions
@@ -97,7 +100,12 @@ def compute(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> 
 def _estimated(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Monitored:
     imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
     analysis = run("Estimate", lambda: estimate(data, imputations))
-    return run("Monitor", lambda: monitor(plan, look, data, imputations, analysis))
+    found = run("Monitor", lambda: monitor(plan, look, data, imputations, analysis))
+    if plan.secondary:
+        found = run("Secondary outcomes", partial(secondary, plan, look, data, found))
+    if plan.report.subgroups:
+        found = run("Subgroups", partial(subgroups, plan, look, data, found))
+    return found
 
 
 def _review(plan: Plan, look: PendingLook, data: Validated) -> Found:

@@ -77,7 +77,7 @@ class DummyTrial:
 
     def repeat(self, snapshot: Snapshot) -> None:
         try:
-            _, data, found = self.look(snapshot, lambda _, step: step(), LookOptions(interim=True))
+            *_, found = self.look(snapshot, lambda _, step: step(), LookOptions(interim=True))
         except DataError:
             self.notes.append(
                 f"The look at {snapshot.cutoff} is left out: with dummy arms it is refused."
@@ -85,9 +85,7 @@ class DummyTrial:
         else:
             assert isinstance(found, Monitored)
             self.looks.append(found.results)
-            self.evidence.rows[found.results.look] = found.analysis.statistic.tested.rows(
-                data.cohort.ids
-            )
+            self.evidence.rows[found.results.look] = found.rows
 
     def look(
         self, snapshot: Snapshot, run: StepRunner, options: LookOptions

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from interlook.archive import layout
 from interlook.archive.environment import environment
-from interlook.methods.contract import Analysis
 from interlook.schemas.stored.manifest import ArmKey
 from interlook.tasks.monitor import Found, Monitored
 from interlook.tasks.validate import Validated
@@ -28,12 +27,12 @@ def evidence(
     if data.mask:
         files[layout.ARM_KEY] = ArmKey(letters=dict(data.mask.letters)).to_json()
     if isinstance(found, Monitored):
-        files[layout.INFLUENCE] = _influence(found.analysis, data)
+        files[layout.INFLUENCE] = _influence(found, data)
     return files
 
 
-def _influence(analysis: Analysis, data: Validated) -> bytes:
-    influence, tested = analysis.influence(data.cohort.ids), analysis.statistic.tested
+def _influence(found: Monitored, data: Validated) -> bytes:
+    influence = found.analysis.influence(data.cohort.ids)
     influence.columns = influence.columns.map("/".join)
-    influence[[f"{layout.TESTED}/{name}" for name in tested.names]] = tested.influence
+    influence[[f"{layout.TESTED}/{name}" for name in found.rows]] = found.rows.to_numpy()
     return influence.reset_index().to_parquet(index=False)

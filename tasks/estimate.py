@@ -10,4 +10,5 @@ from interlook.tasks.validate import Validated
 def estimate(data: Validated, imputations: Imputations | None) -> Analysis:
     analysis = data.prepared.analyse(imputations)
     reading = {"reading": sorted(data.corrected)} if data.corrected else {}
-    return replace(analysis, details={**analysis.details, **reading})
+    periods = {"periods": list(data.periods)} if data.periods else {}
+    return replace(analysis, details={**analysis.details, **reading, **periods})

@@ -7,12 +7,13 @@ import pandas as pd
 
 from interlook.errors import without_more_data
 from interlook.methods.cohort import Cohort
-from interlook.methods.imputation.draws import impute
 from interlook.methods.numerics.arrays import Integers
 from interlook.methods.records import Records
-from interlook.methods.table import prepare
+from interlook.methods.table import analysed
 from interlook.schemas.plan.whole import Plan
-from interlook.tasks.validate import Validated, method_options
+from interlook.tasks.outcomes import method_options
+from interlook.tasks.validate import Validated
+from interlook.trial.controls import prepared_for
 from interlook.trial.decision import decide
 from interlook.trial.finality import all_data_in
 from interlook.trial.pending import PendingLook
@@ -26,10 +27,8 @@ def rehearse(plan: Plan, look: PendingLook, data: Validated) -> None:
     )
     options = replace(method_options(plan, look), imputation=imputing, cross_check=False)
     with without_more_data(all_data_in(plan.trial, len(cohort), data.prepared.currency)):
-        prepared = prepare(cohort, plan.analysis, options)
-        table = prepared.incomplete()
-        draws = impute(table, imputing, plan.trial.seed, 1) if table and imputing else None
-        decide(plan, look, cohort, prepared.currency, prepared.analyse(draws))
+        prepared = prepared_for(plan, cohort, data.periods, options)
+        decide(plan, look, cohort, prepared.currency, analysed(prepared, options))
 
 
 def _shuffled(plan: Plan, cohort: Cohort) -> Cohort:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from interlook.errors import DataError, TooFewData
 from interlook.methods.contract import Analysis, Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
@@ -10,22 +12,18 @@ from interlook.methods.monitoring.tipping import tipping_shifts
 from interlook.methods.safety.counts import counts
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import METHODS_VERSION
-from interlook.schemas.stored.results import (
-    CurrencyResult,
-    EstimateResult,
-    Results,
-    StatisticResult,
-    TippingResult,
-    Unestimated,
-)
+from interlook.schemas.stored.estimates import EstimateResult, StatisticResult
+from interlook.schemas.stored.results import CurrencyResult, Results, TippingResult, Unestimated
 from interlook.schemas.stored.safety import SafetyCounts
 from interlook.tasks.estimate import estimate
 from interlook.tasks.impute import workers
 from interlook.tasks.validate import Validated
 from interlook.trial.cautions import cautions, on_the_cutoff
+from interlook.trial.controls import period_warnings
 from interlook.trial.decision import Verdict, decide, errata_after, standing
 from interlook.trial.harm import direction_warnings, harms
 from interlook.trial.pending import PendingLook
+from interlook.trial.size import size_review
 
 # In Monte Carlo standard errors. Beyond this, about one seed in 700 would decide otherwise.
 _IN_DOUBT = 3.0
@@ -33,9 +31,12 @@ _IN_DOUBT = 3.0
 
 @dataclass(frozen=True)
 class Monitored:
+    """`rows` are the influence rows of all that is tested, by id."""
+
     analysis: Analysis
     verdict: Verdict
     results: Results
+    rows: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,12 @@ def monitor(
     fields |= _of_the_analysis(plan, look, analysis, verdict) | _advice(
         plan, look, data, analysis, verdict
     )
-    return Monitored(analysis, verdict, Results.model_validate(fields))
+    return Monitored(
+        analysis,
+        verdict,
+        Results.model_validate(fields),
+        analysis.statistic.tested.rows(data.cohort.ids),
+    )
 
 
 def unestimated(plan: Plan, look: PendingLook, data: Validated, refusal: DataError) -> Unestimated:
@@ -105,6 +111,7 @@ def _of_the_request(plan: Plan, look: PendingLook, data: Validated) -> dict[str,
         "review": look.review,
         "final_requested": look.final,
         "safety": SafetyCounts(**counts(data.safety)) if data.safety else None,
+        "size_review": size_review(plan, data.cohort, look.cutoff),
         "enrolled": len(data.cohort),
         "currency": _currency(look, data),
         "method": plan.analysis.method,
@@ -144,31 +151,43 @@ def _of_the_verdict(verdict: Verdict) -> dict[str, object]:
         "alpha_spent": boundary.alpha_spent,
         "decision": verdict.decision,
         "decided_at": verdict.decided_at,
+        "comparisons": verdict.comparisons,
+        "harm_boundary": verdict.harm.boundary,
+        "harm_spent": verdict.harm.spent,
+        "harm_crossed": list(verdict.harm.crossed),
     }
 
 
 def _of_the_analysis(
     plan: Plan, look: PendingLook, analysis: Analysis, verdict: Verdict
 ) -> dict[str, object]:
-    statistic = analysis.statistic
     oldest = min((each.methods_version for each in look.earlier.looks), default=METHODS_VERSION)
     return {
         "methods_version": METHODS_VERSION,
         "errata": list(errata_after(oldest, plan, look, analysis)),
         "events": analysis.events,
+        "crossed": _crossed(analysis.statistic, verdict),
+        "dropped": list(look.drop),
+        "tipping_point": _tipping_point(verdict.rule, analysis, verdict.boundary),
+        "details": dict(analysis.details),
+    } | estimates_of(plan, analysis)
+
+
+def estimates_of(plan: Plan, analysis: Analysis) -> dict[str, object]:
+    """The keys that the primary outcome and a secondary one have alike."""
+    statistic = analysis.statistic
+    return {
         "primary_estimator": analysis.primary,
-        "estimates": {key: _by_name(each) for key, each in analysis.estimates.items()},
+        "estimates": {key: by_name(each) for key, each in analysis.estimates.items()},
         "test": StatisticResult(
             scale=statistic.scale,
             statistic=statistic.value,
             df=statistic.df,
-            quantities=_by_name(statistic.tested),
+            quantities=by_name(statistic.tested),
             covariance=statistic.tested.covariance.tolist(),
             imputed=statistic.imputed,
         ),
-        "crossed": _crossed(verdict.rule, statistic, verdict.boundary),
-        "tipping_point": _tipping_point(verdict.rule, analysis, verdict.boundary),
-        "details": dict(analysis.details),
+        "good_side": plan.analysis.good_side * analysis.orientation,
         "memory": dict(analysis.memory),
     }
 
@@ -184,6 +203,7 @@ def _advice(
         "harm": harm,
         "warnings": [
             *cautions(plan, look, len(data.cohort), data.prepared.currency, analysis, verdict),
+            *period_warnings(plan, data.periods, look.cutoff),
             *direction_warnings(plan, analysis, masked=masked),
             *analysis.notes,
             *data.record.warnings,
@@ -191,10 +211,15 @@ def _advice(
     }
 
 
-def _crossed(rule: Rule, statistic: Statistic, boundary: Boundary) -> list[str]:
-    """A chi-square test is of its quantities together, and singles out none."""
-    each = zip(statistic.tested.names, statistic.tested.z, strict=True)
-    return [name for name, z in each if statistic.scale == "z" and rule.crossed(z, boundary)]
+def _crossed(statistic: Statistic, verdict: Verdict) -> list[str]:
+    """A chi-square test singles out no quantity, and an arm that has left the test cannot cross."""
+    return [
+        name
+        for name, z in statistic.each.items()
+        if statistic.scale == "z"
+        and verdict.comparisons[name].decision == "reject"
+        and verdict.rule.crossed(z, verdict.boundary)
+    ]
 
 
 def _tipping_point(rule: Rule, analysis: Analysis, boundary: Boundary) -> TippingResult | None:
@@ -208,5 +233,5 @@ def _tipping_point(rule: Rule, analysis: Analysis, boundary: Boundary) -> Tippin
     )
 
 
-def _by_name(estimate: Estimate) -> dict[str, EstimateResult]:
+def by_name(estimate: Estimate) -> dict[str, EstimateResult]:
     return {name: EstimateResult.model_validate(row) for name, row in estimate.by_name().items()}

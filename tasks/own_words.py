@@ -58,7 +58,10 @@ def _picture(path: Path) -> bytes:
         with Image.open(content, formats=["PNG", "JPEG"]) as image:
             if image.width * image.height > _MOST_PIXELS:
                 raise ValueError
-            upright = ImageOps.exif_transpose(image).convert("RGBA")
+            upright = ImageOps.exif_transpose(image)
+            if upright.mode.startswith("I"):  # Converting 16 bits would clip them, not scale them.
+                upright = upright.point(lambda level: level / 257)
+            upright = upright.convert("RGBA")
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
         raise PlanError(
             f"--figure {path}: not a whole PNG or JPEG picture of at most {_MOST_PIXELS // 10**6} "

@@ -30,7 +30,7 @@ def read_what_has_arrived(plan: Plan, folder: Path) -> tuple[dict[str, TextTable
             absent[name] = TextTable(
                 spec.file, (), pd.DataFrame(columns=[*spec.id, *spec.keep], dtype="str")
             )
-    present = {name: spec for name, spec in plan.sources.items() if name not in absent}
+    present = {name: spec for name, spec in plan.files.items() if name not in absent}
     tables = read_tables(plan, read_snapshot(plan, folder, present), present)
     return tables | absent, [
         f"{each.source} is not in the snapshot, and a look needs it." for each in absent.values()

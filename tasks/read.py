@@ -15,7 +15,7 @@ def read_snapshot(
     """The files that the plan names, by their own names; or `only` those of some tables."""
     require_folder(folder)
     files, faults = {}, []
-    for table, spec in plan.sources.items():
+    for table, spec in plan.files.items():
         for key, name in (("file", spec.file), ("catalog", spec.catalog)):
             try:
                 if name and (only is None or table in only):

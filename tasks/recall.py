@@ -62,8 +62,8 @@ def last_seen(looks: Sequence[Filed], evidence: Evidence) -> Seen | None:
     """Each filed snapshot is read in turn, because each spells its labels as the one before."""
     snapshot = None
     for look in looks:
-        # Measurements are many, and nothing is held against their earlier versions.
-        plan = evidence.plan(look).model_copy(update={"measurements": ()})
+        # Nothing is held against the earlier versions of these.
+        plan = evidence.plan(look).model_copy(update={"measurements": (), "secondary": ()})
         tables = read_tables(plan, evidence.snapshot(look))
         snapshot = parse_snapshot(plan, tables, Cutoff.parse(look.cutoff), snapshot)
     return Seen(snapshot, cut(snapshot)) if snapshot else None

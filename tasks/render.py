@@ -14,6 +14,7 @@ from interlook.report.sections.baseline import characteristics
 from interlook.report.sections.enrolment import sites_of
 from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.questions import SizeReview
 from interlook.tasks.monitor import Found, Monitored
 from interlook.tasks.validate import Validated
 from interlook.trial.pending import PendingLook
@@ -35,7 +36,7 @@ def render(
         data.safety,
         look.own_words,
     )
-    pooled = _pooled(cover, plan, data)
+    pooled = _pooled(cover, plan, data, found.results.size_review)
     files = {}
     for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):
         printed = laid_out(report)
@@ -45,7 +46,7 @@ def render(
     return files
 
 
-def _pooled(cover: Cover, plan: Plan, data: Validated) -> OpenContext:
+def _pooled(cover: Cover, plan: Plan, data: Validated, size: SizeReview | None) -> OpenContext:
     words, frame = Wording(data.record.labels), data.cohort.subjects.frame
     progress = dict(data.prepared.progress)
     if data.safety and plan.conduct and plan.conduct.treatment_start:
@@ -58,4 +59,5 @@ def _pooled(cover: Cover, plan: Plan, data: Validated) -> OpenContext:
         checks=Counter(check.title for check in data.record.checks),
         baseline=characteristics(plan, frame, data.poolable, words),
         sites=sites_of(plan, data.safety),
+        size=size if plan.report.size_in_open else None,
     )

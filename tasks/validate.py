@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from interlook.errors import DataError, Remark, without_more_data
+from interlook.errors import Remark, without_more_data
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options, Prepared
+from interlook.methods.contract import Prepared
+from interlook.methods.periods import Period, periods_of
 from interlook.methods.safety.records import Safety
-from interlook.methods.table import prepare, prepare_if_possible
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import Validation
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.data_warnings import data_warnings, summaries
 from interlook.snapshot.checks.engines import run_with_great_expectations
-from interlook.snapshot.checks.far_dates import late_outcomes
+from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
@@ -22,8 +22,10 @@ from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
 from interlook.snapshot.safety.whole import safety_of
 from interlook.snapshot.tables import Snapshot
+from interlook.tasks.outcomes import Outcome, Unavailable, method_options, secondary_outcomes
 from interlook.tasks.recall import last_seen
 from interlook.trial.continuity import acknowledgement, change_warnings
+from interlook.trial.controls import prepared_for
 from interlook.trial.pending import PendingLook
 
 
@@ -42,6 +44,8 @@ class Validated:
     mask: Mask | None
     acknowledged: str | None
     corrected: frozenset[str]
+    periods: Mapping[str, Period]
+    secondary: list[Outcome | Unavailable]
 
 
 def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Validated:
@@ -56,22 +60,24 @@ def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None
     """`then` is what the last look saw, if this snapshot is to be held against it."""
     checks = check_snapshot(snapshot, run_with_great_expectations)
     cohort, mask = cut(snapshot), None
-    if (late := late_outcomes(snapshot, cohort)) and late.is_refused:
-        raise DataError(late.text)
+    require_timely_outcomes(snapshot, cohort)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
     reason = acknowledgement(changes, look, cohort)
     columns = snapshot.tables["subjects"].columns.values()
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
     poolable, safety = _poolable(plan, cohort, covariates), safety_of(plan, snapshot, cohort, then)
     if plan.report.mask_arms:
-        cohort, mask = masked(plan, cohort, look.arm_key, covariates)
+        cohort, mask = masked(plan, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
         safety = safety and safety.renamed(mask.letters, cohort.arms)
     with without_more_data(look.final or look.overrun):
-        can_wait = look.review or plan.due.reviews
-        options = method_options(plan, look)
-        prepared = (prepare_if_possible if can_wait else prepare)(cohort, plan.analysis, options)
+        can_wait, periods = bool(look.review or plan.due.reviews), periods_of(cohort)
+        prepared = prepared_for(
+            plan, cohort, periods, method_options(plan, look), can_wait=can_wait
+        )
     warnings = [*change_warnings(changes, reason), *data_warnings(snapshot, cohort)]
     warnings += [*prepared.notes, *(safety.notes if safety else ())]
+    others = secondary_outcomes(plan, snapshot, cohort, mask, look, warnings)
+    warnings += [each.warning for each in others if isinstance(each, Unavailable)]
     if len(cohort) > plan.trial.max_subjects:
         warnings.append(
             f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
@@ -83,11 +89,21 @@ def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None
         warnings=warnings,
         remarks=[each for each in warnings if isinstance(each, Remark)],
         since_last_look=changes,
-        labels=_labels(plan, snapshot),
+        labels=_labels(plan, snapshot, [x for x in others if isinstance(x, Outcome)]),
     )
     corrected = snapshot.corrected
     return Validated(
-        cohort, prepared, record, covariates, poolable, safety, mask, reason, corrected
+        cohort,
+        prepared,
+        record,
+        covariates,
+        poolable,
+        safety,
+        mask,
+        reason,
+        corrected,
+        periods,
+        others,
     )
 
 
@@ -104,24 +120,13 @@ def _poolable(plan: Plan, cohort: Cohort, covariates: list[str]) -> list[str]:
     ]
 
 
-def _labels(plan: Plan, snapshot: Snapshot) -> dict[str, str]:
+def _labels(plan: Plan, snapshot: Snapshot, others: list[Outcome]) -> dict[str, str]:
     """The plan's own, in any letter case, and else the files'."""
-    names = {name for source in plan.sources for name in plan.names_in(source)}
+    plans = plan, *(each.plan for each in others)
+    names = {name for each in plans for source in each.sources for name in each.names_in(source)}
     own = {
         name: plan.labels[alike[0]]
         for name in sorted(names)
         if (alike := matches(name, plan.labels))
     }
-    return {**snapshot.labels, **own}
-
-
-def method_options(plan: Plan, look: PendingLook) -> Options:
-    return Options(
-        alternative=plan.monitoring.alternative,
-        covariance=plan.monitoring.covariance,
-        imputation=plan.imputing,
-        memory=look.earlier.memory,
-        seed=plan.trial.seed,
-        cross_check=True,
-        edition=look.edition,
-    )
+    return {k: x for each in others for k, x in each.labels.items()} | {**snapshot.labels, **own}

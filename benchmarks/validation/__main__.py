@@ -78,10 +78,16 @@ def main(parts: list[str]) -> None:
         from benchmarks.validation import mmrm
 
         fill("mmrm", mmrm.type_one_error())
+    if "questions" in parts:
+        from benchmarks.validation import questions
+
+        fill("questions", questions.family_wise_error())
     if "papers" in parts:
         header = ["Paper", "Table", "Replicates", "Figures", "Beyond 3 SEs", "Mean distance"]
         fill("papers", markdown_table(header, [row for name in PAPERS for row in paper(name)]))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["level", "imputation", "scarce", "survival", "mmrm", "papers"])
+    main(
+        sys.argv[1:] or ["level", "imputation", "scarce", "survival", "mmrm", "questions", "papers"]
+    )

@@ -43,6 +43,16 @@ class MethodSettings(PlanTable):
         return False
 
     @property
+    def compares_each_arm(self) -> bool:
+        """Whether it tests one effect for each active arm."""
+        return False
+
+    @property
+    def measure(self) -> str:
+        """What a table of several outcomes calls its effect."""
+        return "Ratio" if self.is_ratio else "Difference" if self.compares_each_arm else "Estimate"
+
+    @property
     def null_value(self) -> float:
         """The effect under the null hypothesis, on the scale of the estimates."""
         return 0.0
@@ -98,6 +108,10 @@ class AgainstControl(MethodSettings):
     @property
     def null_value(self) -> float:
         return 0.0 if self.margin is None else self.estimated(self.margin, "analysis.margin")
+
+    @property
+    def compares_each_arm(self) -> bool:
+        return True
 
     @property
     def baseline_variables(self) -> dict[str, str]:

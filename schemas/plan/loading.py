@@ -96,9 +96,11 @@ def _located(
     path: list[str] = []
     choices = [model]
     for part in place:
-        if len(choices) > 1:  # pydantic puts the method's name after "analysis".
+        if isinstance(part, int):
+            path[-1] += f"[{part + 1}]" * (len(choices) > 1)
+        elif len(choices) > 1:  # pydantic puts the method's name after "analysis".
             choices = [c for c in choices if part in get_args(c.model_fields["method"].annotation)]
-        elif isinstance(part, str) and not _UNION_BRANCH.match(part):
+        elif not _UNION_BRANCH.match(part):
             path.append(part)
             model = choices[0] if choices else model
             field = model.model_fields.get(part)

@@ -1,7 +1,7 @@
 """The plan's [monitoring]: the stopping rule."""
 
 from itertools import pairwise
-from math import isfinite
+from math import erfc, isclose, isfinite, sqrt
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -18,7 +18,10 @@ Family = Literal[
     "spending-pocock",
     "spending-hsd",
     "spending-power",
+    "spending-given",
+    "haybittle-peto",
 ]
+Function = Literal["spending-obrien-fleming", "spending-pocock", "spending-hsd", "spending-power"]
 PARAMETERS = {"wang-tsiatis": "delta", "spending-hsd": "gamma", "spending-power": "rho"}
 
 
@@ -26,7 +29,7 @@ def _futility(value: Any) -> Any:
     def is_number(each: Any) -> bool:
         return isinstance(each, int | float) and not isinstance(each, bool) and isfinite(each)
 
-    functions = [name for name in get_args(Family) if name.startswith("spending")]
+    functions = get_args(Function)
     if value is None or value in functions or (is_number(value) and 0 < value < 1):
         return value
     if isinstance(value, list | tuple) and all(map(is_number, value)):
@@ -54,6 +57,10 @@ class Monitoring(PlanTable):
     """For spending-hsd: the lower, the later alpha is spent."""
     rho: Number | None = Field(None, gt=0, le=20)
     """For spending-power: the higher, the later alpha is spent."""
+    interim_z: Number | None = Field(None, gt=0, le=10)
+    """For haybittle-peto: the boundary at every interim look. By default 3."""
+    spent: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
+    """For spending-given: the alpha spent in all by each planned look."""
     update: Literal["dynamic", "static"] = "dynamic"
     """For shapes: solve the constant again at each look, or keep the first look's."""
     covariance: Literal["observed", "proportional"] = "observed"
@@ -66,6 +73,34 @@ class Monitoring(PlanTable):
     """The type II error for which the trial is designed."""
     binding: Switch = False
     """Whether the efficacy boundary may count on the trial stopping for futility."""
+    harm: Function | None = None
+    """The spending function of a one-sided boundary for harm."""
+    harm_alpha: Number | None = Field(None, ge=1e-8, lt=0.5)
+    """The chance that an arm without effect crosses it. By default, one side's alpha."""
+    harm_parameter: Number | None = Field(None, ge=-40, le=10)
+    """The gamma or rho of that function."""
+
+    @property
+    def sides(self) -> int:
+        return 2 if self.alternative == "two-sided" else 1
+
+    @property
+    def lasting(self) -> tuple[str, ...]:
+        """The decisions that no later look can change."""
+        return ("reject", "not-rejected", *["futility"] * self.binding)
+
+    def for_harm(self, good_side: int) -> "Monitoring":
+        """The harm boundary as a rule of its own. `good_side` is that of the tested quantities."""
+        side = good_side or {"greater": 1, "less": -1, "two-sided": 0}[self.alternative]
+        if not (side and self.harm):
+            raise PlanError(
+                "monitoring.harm needs each arm compared with a control, and analysis.better or a "
+                "one-sided alternative to say which side is bad. Add one, or remove harm."
+            )
+        keys: dict[str, Any] = {"boundary": self.harm, "looks": self.looks}
+        keys |= {PARAMETERS[self.harm]: self.harm_parameter} if self.harm in PARAMETERS else {}
+        alpha = self.harm_alpha or max(self.alpha / self.sides, 1e-8)
+        return Monitoring(alpha=alpha, alternative="less" if side > 0 else "greater", **keys)
 
     @property
     def futility_shape(self) -> float:
@@ -75,12 +110,18 @@ class Monitoring(PlanTable):
         if several and isinstance(self.futility, str | float):
             raise PlanError(
                 "monitoring.futility: with several arms or regimes there is no single power to "
-                "spend or to condition on. Give z values, which apply to the best of them."
+                "spend or to condition on. Give z values, which apply to each."
             )
 
     @property
     def parameter(self) -> float:
+        if self.boundary == "haybittle-peto":
+            return self.interim_z or 3.0
         return self.delta or self.gamma or self.rho or 0.0
+
+    @property
+    def is_shape(self) -> bool:
+        return not self.boundary.startswith(("spending", "haybittle"))
 
     @field_validator("looks")
     @classmethod
@@ -96,8 +137,41 @@ class Monitoring(PlanTable):
                 raise ValueError(f"needs {key} for the boundary {family!r}")
             if self.boundary != family and getattr(self, key) is not None:
                 raise ValueError(f"has {key}, which only the boundary {family!r} uses; remove it")
-        if self.update == "static" and self.boundary.startswith("spending"):
+        for family, key in (("haybittle-peto", "interim_z"), ("spending-given", "spent")):
+            if self.boundary != family and getattr(self, key) is not None:
+                raise ValueError(f"has {key}, which only the boundary {family!r} uses; remove it")
+        if self.update == "static" and not self.is_shape:
             raise ValueError("has update = 'static', which only shapes use; remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _alpha_lasts_to_the_end(self) -> Self:
+        spent = self.spent or (0.0,)
+        is_whole = len(spent) == len(self.looks) and isclose(spent[-1], self.alpha)
+        if self.boundary == "spending-given" and not (
+            is_whole
+            and all(a <= b for a, b in pairwise(spent))
+            and max(spent[:-1], default=0) < spent[-1]
+        ):
+            raise ValueError(
+                "needs spent: the alpha spent in all by each of its looks, which never falls and "
+                f"reaches alpha only at the last, as in [{self.alpha / 10:g}, {self.alpha:g}]"
+            )
+        first = self.sides * erfc(self.parameter / sqrt(2)) / 2
+        if self.boundary == "haybittle-peto" and first >= self.alpha:
+            raise ValueError(
+                "has an interim_z at which one look would spend all of alpha; raise it"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _harm_has_its_keys(self) -> Self:
+        if self.harm is None and self.harm_alpha is not None:
+            raise ValueError("has harm_alpha, so it needs harm: a spending function")
+        if (self.harm in PARAMETERS) != (self.harm_parameter is not None):
+            raise ValueError("needs harm_parameter if, and only if, harm is spending-hsd or -power")
+        if self.harm == "spending-power" and (self.harm_parameter or 0) <= 0:
+            raise ValueError("needs harm_parameter above 0 for spending-power")
         return self
 
     @model_validator(mode="after")

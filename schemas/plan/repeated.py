@@ -30,6 +30,10 @@ class RepeatedAnalysis(MethodSettings):
         return None
 
     @property
+    def compares_each_arm(self) -> bool:
+        return bool(self.test_at)
+
+    @property
     def good_side(self) -> int:
         return SIDES[self.better]
 

@@ -1,7 +1,25 @@
 """The plan's [report]: what the closed report shows besides the analysis."""
 
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
 from interlook.schemas.plan.base import Name, PlanTable, Several, Switch
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.expression import expression_of
+
+
+def _is_comparison(text: str) -> bool:
+    return bool(set(text) & set("<>="))
+
+
+def _column_or_comparison(text: str) -> str:
+    if _is_comparison(text):
+        expression_of(text)
+    return text
+
+
+Subgroup = Annotated[Name, AfterValidator(_column_or_comparison)]
 
 
 class ReportSettings(PlanTable):
@@ -11,6 +29,17 @@ class ReportSettings(PlanTable):
     """Subject columns for the baseline table, besides those that the analysis uses."""
     mask_arms: Switch = False
     """Call the arms A, B and so on, and keep the key in a file of its own."""
+    subgroups: Annotated[Several[Subgroup], Field(max_length=30)] = ()
+    """Subject columns, or comparisons such as 'age >= 65', within which to repeat the estimate."""
+    size_in_open: Switch = False
+    """Give the size that the pooled data call for in the open report too."""
+
+    @property
+    def comparisons(self) -> list[str]:
+        return [each for each in self.subgroups if _is_comparison(each)]
 
     def columns(self) -> list[Column]:
-        return [Column(name, "report.baseline", "category") for name in self.baseline]
+        return [
+            *(Column(name, "report.baseline", "category") for name in self.baseline),
+            *(Column(name, "report.subgroups", "label") for name in self.subgroups),
+        ]

@@ -9,6 +9,8 @@ from interlook.schemas.plan.base import Count, Label, Name, PlanTable, Several
 from interlook.schemas.plan.columns import Column, Kind
 from interlook.schemas.plan.tables import Subjects, TableSpec
 
+COMPLETED = "Completed"
+_COMPLETION = r"(?i)((study|trial|protocol|normal)\s+)?complet"
 _SEVERE = r"(?i)severe.*|(grade\s*)?3\b.*"
 
 
@@ -30,7 +32,7 @@ class Conduct(PlanTable):
     left_reason: Name | None = None
     """The column with the reason."""
     completed: Several[Label] | None = None
-    """The reasons that mean completion. By default, those that start with 'complete'."""
+    """The reasons that mean completion. By default, such as 'Completed'; '' is a blank."""
     death: Name | None = None
     """The column with the time of death; or a yes/no column, which left_date dates."""
 
@@ -46,8 +48,8 @@ class Conduct(PlanTable):
 
     def is_completion(self, reason: str) -> bool:
         if self.completed:
-            return reason.casefold() in {each.casefold() for each in self.completed}
-        return reason.casefold().startswith("complete")
+            return reason.casefold() in {(each or COMPLETED).casefold() for each in self.completed}
+        return bool(re.match(_COMPLETION, reason))
 
     def columns(self, subjects: Subjects) -> list[Column]:
         kinds: dict[str, Kind] = dict.fromkeys(("site", "treated_arm", "left_reason"), "label")

@@ -130,6 +130,8 @@ class Subjects(TableSpec):
     """Every arm's label. Without it, a label that is rare or nearly another's is a fault."""
     strata: Several[Name] = ()
     """The columns by which randomisation was stratified. They are crossed."""
+    controls: Literal["concurrent", "all"] | None = None
+    """Those with whom an arm that opened late, or closed early, is compared."""
 
     @property
     def not_at_entry(self) -> set[str | None]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from interlook.errors import PlanError, suggestion
 from interlook.schemas.cutoff import Cutoff
@@ -20,6 +20,7 @@ from interlook.schemas.plan.mmrm import MmrmAnalysis
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.report import ReportSettings
 from interlook.schemas.plan.safety import AdverseEvents, Conduct, Measurements
+from interlook.schemas.plan.secondary import Secondary, with_visits_shared
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.smart import SmartAnalysis
 from interlook.schemas.plan.survival import SurvivalAnalysis
@@ -69,11 +70,17 @@ class Trial(PlanTable):
 
 
 # One column may serve for these and for something else.
-_SHARED = (".treatment_end", ".serious", ".fatal", ".stopped")
+_SHARED = (".treatment_end", ".serious", ".fatal", ".stopped", ".subgroups")
+_PART = "a secondary outcome's plan"
 
 
 def _known_later(columns: Iterable[Column]) -> set[str]:
     return {c.name for c in columns if c.is_outcome or c.key.endswith(("outcome_date", "contact"))}
+
+
+def visits_of(secondary: str) -> str:
+    """Its table's name among a plan's files."""
+    return f"secondary {secondary!r}: visits"
 
 
 class DataPlan(PlanTable):
@@ -104,6 +111,15 @@ class DataPlan(PlanTable):
     def sources(self) -> dict[str, TableSpec]:
         """Every table that is read."""
         return {**self.tables, **self.joins}
+
+    @property
+    def files(self) -> dict[str, TableSpec]:
+        """Those, and any that only a secondary outcome reads."""
+        return self.sources
+
+    def readers_of(self, table: str) -> "list[tuple[DataPlan, str]]":
+        """The plans that take columns from one of the `files`, and what each calls it."""
+        return [(self, table)]
 
     @property
     def columns(self) -> list[Column]:
@@ -148,9 +164,9 @@ class DataPlan(PlanTable):
         return self
 
     @model_validator(mode="after")
-    def _tables_describe_used_columns(self) -> Self:
-        for table, spec in self.sources.items():
-            used = sorted(self.names_in(table))
+    def _tables_describe_used_columns(self, info: ValidationInfo) -> Self:
+        for table, spec in self.files.items() if info.context != _PART else ():
+            used = sorted({x for plan, own in self.readers_of(table) for x in plan.names_in(own)})
             for key, names in spec.by_column.items():
                 if unused := [name for name in names if name not in used]:
                     raise ValueError(
@@ -196,6 +212,7 @@ class Plan(DataPlan):
     """The version of the plan format."""
     trial: Trial
     monitoring: Monitoring
+    secondary: tuple[Secondary, ...] = Field((), max_length=30)
     design: Assumptions | None = None
     report: ReportSettings = ReportSettings()
     conduct: Conduct | None = None
@@ -209,7 +226,49 @@ class Plan(DataPlan):
     @property
     def tables(self) -> dict[str, TableSpec]:
         events = self.adverse_events
-        return {**super().tables, **({"adverse_events": events} if events else {}), **self.measured}
+        tables = {
+            **super().tables,
+            **({"adverse_events": events} if events else {}),
+            **self.measured,
+        }
+        if comparisons := self.report.comparisons:  # Each is derived, under its own text.
+            derive = self.subjects.derive | {text: text for text in comparisons}
+            tables["subjects"] = self.subjects.model_copy(update={"derive": derive})
+        return tables
+
+    @property
+    def files(self) -> dict[str, TableSpec]:
+        return self.sources | {visits_of(x.name): x.visits for x in self.secondary if x.visits}
+
+    def readers_of(self, table: str) -> list[tuple[DataPlan, str]]:
+        """Tables in one file may describe each other's columns."""
+        if not self.secondary:
+            return [(self, table)]
+        plans, file = [self, *self.secondary_plans.values()], self.files[table].file
+        return [(x, name) for x in plans for name, spec in x.sources.items() if spec.file == file]
+
+    @property
+    def secondary_plans(self) -> "dict[str, Plan]":
+        """By name, the plan that each would be as the only outcome."""
+        return {each.name: self._of_secondary(each) for each in self.secondary}
+
+    def _of_secondary(self, outcome: Secondary) -> "Plan":
+        information = {"max_events": outcome.max_events, "max_information": None}
+        keys = {
+            "format": self.format,
+            "trial": self.trial.model_copy(update=information),
+            "subjects": self.subjects,
+            "visits": outcome.visits,
+            "analysis": outcome,
+            "imputation": outcome.imputation,
+            "monitoring": outcome.rule(self.monitoring, outcome.good_side),
+            "report": ReportSettings(mask_arms=self.report.mask_arms),
+        }
+        try:
+            return Plan.model_validate(keys, context=_PART)
+        except (ValidationError, PlanError) as error:
+            cause = error if isinstance(error, PlanError) else error.errors()[0]["ctx"]["error"]
+            raise PlanError(f"secondary {outcome.name!r}: {str(cause).rstrip('.')}.") from None
 
     @property
     def measured(self) -> dict[str, Measurements]:
@@ -243,6 +302,55 @@ class Plan(DataPlan):
             for name in (column.name for column in self.columns if column.name not in of_arms):
                 if self.subjects.arm in self.behind([name]):
                     raise ValueError(f"{name!r} is derived from the arm, which would undo the mask")
+        return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _shares_its_visits(cls, keys: Any) -> Any:
+        return with_visits_shared(keys)
+
+    @field_validator("secondary")
+    @classmethod
+    def _names_differ(cls, outcomes: tuple[Secondary, ...]) -> tuple[Secondary, ...]:
+        if len({each.name for each in outcomes}) < len(outcomes):
+            raise ValueError("has one name twice; give each outcome its own")
+        return outcomes
+
+    @model_validator(mode="after")
+    def _subgroups_are_known_at_entry(self) -> Self:
+        plans = self, *(self.secondary_plans.values() if self.report.subgroups else ())
+        later = _known_later(column for plan in plans for column in plan.columns)
+        later |= {c.name for c in self.columns if c.is_conduct and c.key != "conduct.site"}
+        later |= {c.name for c in self.columns if c.key.endswith((".treatment", ".response"))}
+        for name in self.report.subgroups:
+            barred = (later | {self.subjects.arm}) - {self.subjects.entry}
+            if found := sorted(self.behind([name]) & barred):
+                raise ValueError(
+                    f"report.subgroups uses {found[0]!r}, which is not known before randomisation; "
+                    "remove it"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _controls_can_be_chosen(self) -> Self:
+        if self.subjects.controls == "concurrent":
+            if not self.analysis.compares_each_arm:
+                raise ValueError(
+                    "subjects.controls needs a test of each arm against control: lagged, survival "
+                    "or test_at. Remove it, and put the period of entry in the formula"
+                )
+            if self.imputation and self.imputation.tipping_point:
+                raise ValueError(
+                    "imputation.tipping_point cannot have concurrent controls; remove it"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _further_keys_have_what_they_need(self) -> Self:
+        if self.monitoring.harm:
+            self.monitoring.for_harm(self.analysis.good_side)
+        if self.report.size_in_open and not self.design:
+            raise ValueError("report.size_in_open needs [design], with the effect; add it")
         return self
 
     @model_validator(mode="after")

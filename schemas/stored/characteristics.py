@@ -22,10 +22,11 @@ class Accuracy(Stored):
 
 
 class AtLook(Stored):
-    """`reject` and `futility` are the chances of stopping here; the rest ignores earlier stops."""
+    """The first three are the chances of stopping here; the rest ignores earlier stops."""
 
     reject: Figure
     futility: Figure
+    harm: Figure | None = None
     refused: int
     information_fraction: Figure | None
     quantities: dict[str, Accuracy]
@@ -34,6 +35,7 @@ class AtLook(Stored):
 class Performance(Stored):
     rejection_rate: Figure
     futility_rate: Figure
+    harm_rate: Figure | None = None
     failed: int
     expected_subjects: Figure
     expected_duration: Figure

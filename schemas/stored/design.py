@@ -23,6 +23,7 @@ class DesignFigures(Stored):
     fractions: list[float]
     boundaries: list[float | None]
     futility_boundaries: list[float | None]
+    harm_boundaries: list[float | None] = []
     p_value_boundaries: list[float | None]
     effect_boundaries: list[float | None] | None
     alpha_spent: list[float]

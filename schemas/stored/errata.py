@@ -89,6 +89,9 @@ ERRATA = {
     "impossible-data": Erratum(
         "the refusal of data that cannot be meant", lambda plan, details: "refused" in details
     ),
+    "arms-periods": Erratum(
+        "arms that opened late or closed early", lambda plan, details: "periods" in details
+    ),
     "conditional-power": Erratum(
         "conditional power",
         lambda plan, details: (

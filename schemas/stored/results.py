@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.base import Stored
+from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult, StatisticResult
 from interlook.schemas.stored.guidance import Guidance
 from interlook.schemas.stored.manifest import Amendment
+from interlook.schemas.stored.questions import SecondaryResult, SizeReview, SubgroupCounts
 from interlook.schemas.stored.safety import SafetyCounts
-
-Decision = Literal["continue", "reject", "futility", "not-rejected"]
 
 
 class Correction(Stored):
@@ -21,31 +21,8 @@ class Correction(Stored):
     reason: str
     cutoff_was: str | int | float | None = None
     final_was: bool | None = None
+    review_was: bool = False
     decision_was: Decision | None = None
-
-
-class EstimateResult(Stored):
-    """With a `score`, that gives the test and the 95% `interval`, and `se` does not."""
-
-    estimate: float
-    se: float
-    effective_n: float
-    df: float | None
-    interval: tuple[float, float] | None = None
-    score: dict[str, Any] | None = None
-
-
-class StatisticResult(Stored):
-    scale: Literal["z", "chi2"]
-    statistic: float
-    df: int | None
-    quantities: dict[str, EstimateResult]
-    covariance: list[list[float]]
-    imputed: bool
-
-    @property
-    def effective_n(self) -> float:
-        return next(iter(self.quantities.values())).effective_n
 
 
 class CurrencyResult(Stored):
@@ -117,6 +94,7 @@ class Filed(Stored):
     masking: Literal["full", "names"] | None
     harm_signals: list[str] = []
     safety: SafetyCounts | None = None
+    size_review: SizeReview | None = None
     warnings: list[str]
     details: dict[str, Any]
 
@@ -141,7 +119,17 @@ class Results(Filed):
     boundary_note: str | None
     futility_boundary: float | None
     guidance: Guidance | None = None
+    harm_boundary: float | None = None
+    harm_spent: float = 0.0
+    harm_crossed: list[str] = []
     crossed: list[str]
+    comparisons: dict[str, Comparison] = {}
+    dropped: list[str] = []
+    secondary: dict[str, SecondaryResult] = {}
+    subgroups: dict[str, dict[str, dict[str, EstimateResult]]] = {}
+    subgroup_counts: dict[str, dict[str, SubgroupCounts]] = {}
+    interactions: dict[str, float | None] = {}
+    good_side: int = 0
     benefit_side: int = 0
     harm: list[Harm] = []
     tipping_point: TippingResult | None
@@ -156,3 +144,7 @@ def filed_from(content: bytes) -> Filed:
 
 def tests_among(filed: Iterable[Filed]) -> list[Results]:
     return [each for each in filed if isinstance(each, Results) and not each.review]
+
+
+def dropped_at(look: Filed) -> tuple[str, ...]:
+    return tuple(look.dropped) if isinstance(look, Results) else ()

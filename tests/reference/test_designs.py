@@ -65,3 +65,13 @@ def test_repeated_p_values(look, z):
         return z - rule.replay(THIRDS.looks[:look], final=False)[-1].value
 
     assert repeated_p_value(excess, 1e-7) == pytest.approx(RPACT["repeated_p"][look - 1], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "line", (DATA / "charters.jsonl").read_text().splitlines(), ids=lambda _: ""
+)
+def test_haybittle_peto_given_spending_and_harm_agree(line):
+    theirs = json.loads(line)
+    ours = getattr(design(Outline(monitoring=theirs["monitoring"]), None, None), theirs["of"])
+    sign = -1 if theirs["of"] == "harm_boundaries" else 1
+    assert [sign * value for value in ours] == near(theirs["values"])

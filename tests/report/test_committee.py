@@ -4,11 +4,14 @@ import base64
 import hashlib
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 from pypdf import PdfReader
 
 from interlook.examples import TEMPLATES
+from interlook.methods.safety.laboratory import in_windows
 from interlook.report.layout import ROWS_PRINTED, laid_out
 from interlook.report.model import Paragraph, Report, Section, Table
 from interlook.report.render.csv_tables import to_csv_files
@@ -133,3 +136,48 @@ def test_long_tables_go_to_the_appendix_and_the_longest_say_where_they_are_whole
     assert (len(printed.rows), printed.rows[printed.marked[0]]) == (ROWS_PRINTED, ["899"])
     assert "300 of 900 rows; see tables/safety.csv" in printed.caption
     assert to_csv_files(report)["safety.csv"].count(b"\n") == 925 + 2 * 3
+
+
+def test_records_that_contradict_each_other_are_named_on_page_one(full):
+    people, values = full.read(), full.read("laboratory.csv")
+    people.loc[0, ["left", "reason", "death"]] = people["death"][0], "Died", ""
+    people.loc[1, "reason"], people.loc[2, "first_dose"], values.loc[0, "high"] = "", "", ""
+    full.write(people), full.write(values, "laboratory.csv")
+    assert full.look(FIRST, "--no-test").code == 0
+    for words in ("but no death in", 'completed = [""]', "count as untreated", "screen therefore"):
+        assert words in full.page_one()
+
+
+def test_a_blank_can_mean_completion_and_a_bound_is_a_value(full):
+    people, values = full.read(), full.read("laboratory.csv")
+    full.write(people.assign(reason=people["reason"].replace("Lost to follow-up", "")))
+    values.loc[3:5, "value"] = ">1000", "< 5", ">=90"
+    full.write(values, "laboratory.csv")
+    full.edit_plan('left_reason = "reason"', 'left_reason = "reason"\ncompleted = [""]')
+    found = full.look(FIRST, "--no-test").json
+    assert set(found["safety"]["left"]) == {"Completed", "Withdrew consent"}
+    assert "taken at that bound: 3" in " ".join(found["warnings"])
+    assert full.tables("safety")["Marked by the liver screen"][1][:3] == [
+        "S001",
+        "standard",
+        "22.2",
+    ]
+
+
+def test_a_mask_covers_a_treatments_name_in_a_reason_or_a_term(full):
+    people, events = full.read(), full.read("adverse_events.csv")
+    full.write(people.replace({"new": "Zorvex High", "Withdrew consent": "Refused ZORVEX"}))
+    full.write(
+        events.replace({"Fever": "Zorvex overdose", "Rash": "High fever"}), "adverse_events.csv"
+    )
+    full.add_to_plan("[report]\nmask_arms = true")
+    found = full.look(FIRST, "--no-test").json
+    assert "zorvex" not in (page(full) + str(found)).lower()
+    assert "High fever" in page(full)
+
+
+def test_windows_follow_the_visits():
+    rng, visits = np.random.default_rng(0), [28, 56, 84, 168, 252]
+    days = np.tile(visits, 200) + rng.integers(-4, 5, 1000)
+    rows = pd.DataFrame({"test": "ALT", "owner": np.arange(1000) // 5, "day": days, "value": 1.0})
+    assert list(in_windows(rows).groupby("window")["day"].mean()) == pytest.approx(visits, abs=1)

@@ -120,7 +120,7 @@ def test_leaving_and_deaths(seen):
     assert row(seen, caption, "Still in the trial") == count(staying, "arm")
     dead = dead.assign(given=dead["given"].where(dead["first_dose"].notna(), dead["arm"]))
     assert stored(seen, "deaths") == row(seen, "Safety at a glance", "Died") == count(dead)
-    assert row(seen, "Safety at a glance", "Died", -1) == count(dead.query("death > @EARLIER"))
+    assert row(seen, "Safety at a glance", "Died", -2) == count(dead.query("death > @EARLIER"))
     listed = {each[1]: (each[0] == "new", each[3]) for each in seen.tables["Each death"][1:]}
     assert listed == {k: (x > EARLIER, str(x.date())) for k, x in dead["death"].items()}
 

@@ -67,7 +67,8 @@ def test_a_review_can_be_corrected_and_can_record_an_amendment(small):
     assert small.look(80, "--correct", "Again").json["review"]
     small.edit_plan("max_subjects = 200", "max_subjects = 220")
     assert small.look(100, "--no-test", "--amend", "Larger").json["amendments"][0]["look"] == 2
-    assert small.look(120).json["boundary"]
+    assert small.look(100, "--correct", "A test was due", "--interim").json["boundary"]
+    assert "This test replaces a review" in small.page_one()
 
 
 def test_the_watcher_takes_reviews_between_the_tests(small):

@@ -78,6 +78,7 @@ def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
         ("Boundary, nominal p", figures.p_value_boundaries, ".2g"),
         ("Boundary, effect", effects, ".4g"),
         ("Futility boundary, z", futile, ".3f"),
+        ("Harm boundary, z", figures.harm_boundaries, ".3f"),
         ("Alpha spent", figures.alpha_spent, ".5f"),
         ("Crosses, if no effect", null.crossing, ".2%"),
         ("Crosses, if effect", effect.crossing, ".2%"),

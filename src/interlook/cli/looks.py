@@ -41,6 +41,7 @@ _DECISIONS = {
     "continue": "boundary not crossed; the rule advises continuing",
     "reject": "boundary crossed; the null hypothesis is rejected",
     "futility": "futility boundary crossed; the rule advises stopping",
+    "harm": "harm boundary crossed; the rule advises stopping",
     "not-rejected": "boundary not crossed at the final look",
 }
 
@@ -64,6 +65,10 @@ def look(
     go_on: Annotated[
         str | None,
         typer.Option(metavar="REASON", help="Why the committee goes on past a boundary."),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ARM", help="An arm or regime that leaves the test. Repeatable."),
     ] = None,
     overrun: Annotated[
         bool, typer.Option("--overrun", help="Add, once, the data that came after the stop.")
@@ -95,7 +100,16 @@ def look(
 
     request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive)
     reasons, words = (amend, correct, acknowledge), read_own_words(note, figures or ())
-    options = LookOptions(final, interim, go_on, overrun, *reasons, review=no_test, own_words=words)
+    options = LookOptions(
+        final,
+        interim,
+        go_on,
+        overrun,
+        *reasons,
+        review=no_test,
+        own_words=words,
+        drop=tuple(dict.fromkeys(drop or ())),
+    )
     load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
     _confirm_if_in_the_future(request.cutoff)
     rest = Confidential(options, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
@@ -149,6 +163,10 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
 
 
 def _outcome(results: "Filed") -> str:
+    from interlook.report.sections.courses import courses_differ, news
+
+    if courses_differ(results):
+        return news(results)
     if results.decided_at:
         return f"the test was already decided at look {results.decided_at}"
     if results.review:
@@ -158,6 +176,7 @@ def _outcome(results: "Filed") -> str:
 
 def _show_test(results: "Results") -> None:
     from interlook.report.leading import leading, of_leading
+    from interlook.report.sections.secondary import state_of
 
     boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
     events = "" if results.events is None else f", {results.events} events"
@@ -168,6 +187,9 @@ def _show_test(results: "Results") -> None:
     )
     if results.crossed and len(results.test.quantities) > 1:
         say(f"  Crossed: {', '.join(results.crossed)}")
+    for outcome, each in results.secondary.items():
+        if each.tested:
+            say(f"  Secondary outcome {outcome}: {state_of(each)}")
     regimes = results.details.get("regimes", {})
     for name in dict.fromkeys([leading(results), *results.crossed, *results.harm_signals]):
         if name in regimes:

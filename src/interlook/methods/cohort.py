@@ -1,12 +1,13 @@
 """What a look sees: the participants enrolled by the cutoff, and nothing dated after it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 
 
@@ -25,6 +26,16 @@ class Visits:
     column: str | None
     labels: tuple[str, ...]
     days: Floats | None
+
+    def of(self, members: Flags) -> "Visits":
+        kept, place = members[self.owner], np.cumsum(members) - 1
+        rows = (
+            self.records.take(kept),
+            place[self.owner[kept]],
+            self.time[kept],
+            self.position[kept],
+        )
+        return Visits(*rows, self.column, self.labels, self.days)
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,26 @@ class Cohort:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def in_arms(self, arms: Sequence[str]) -> Flags:
+        return np.isin(self.arms, arms)[self.arm]
+
+    def among(self, members: Flags, arms: Sequence[str] = ()) -> "Cohort":
+        """These participants, who may all be in fewer `arms`."""
+        arms = tuple(arms or self.arms)
+        return replace(
+            self,
+            ids=self.ids[members],
+            entry=self.entry[members],
+            followed_until=self.followed_until[members],
+            arms=arms,
+            arm=pd.Index(arms).get_indexer(pd.Index(self.arms))[self.arm[members]],
+            subjects=self.subjects.take(members),
+            visits=self.visits and self.visits.of(members),
+        )
+
+    def of_arms(self, arms: Sequence[str]) -> "Cohort":
+        return self.among(self.in_arms(arms), arms)
 
     def grouped_by(self, column: str | None) -> tuple[tuple[str, ...], Integers]:
         """The arms, or another column's labels; and each participant's position in them."""

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from interlook.errors import TooFewData
+from interlook.errors import PlanError, TooFewData
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import Pivot, Score, Wald, interval_of
 
 # The edition of the lagged information fraction. A trial keeps that of its first look, so that its
@@ -83,6 +83,18 @@ class Estimate:
             df=None if self.df is None or other.df is None else np.r_[self.df, other.df],
         )
 
+    def after(self, count: int) -> "Estimate":
+        """Without so many of the first quantities."""
+        df = None if self.df is None else self.df[count:]
+        parts = self.values[count:], self.covariance[count:, count:], self.influence[:, count:]
+        return Estimate(self.names[count:], *parts, self.effective_n, df, self.scores[count:])
+
+    def within(self, members: Flags) -> "Estimate":
+        """For a larger cohort, of which these `members` gave it."""
+        influence = np.zeros((len(members), len(self.names)))
+        influence[members] = self.influence
+        return replace(self, influence=influence)
+
     def furthest_z(self, alternative: str) -> float:
         z = self.z
         return float(z[furthest(z, alternative)])
@@ -143,6 +155,23 @@ class Statistic:
     @property
     def effects(self) -> Estimate:
         return self.tested.less(-self.null_value)
+
+    @property
+    def each(self) -> dict[str, float]:
+        """The statistic of each comparison. A chi-square of several quantities makes none."""
+        if len(self.tested.names) == 1:
+            return {self.tested.names[0]: self.value}
+        return {} if self.df else dict(zip(self.tested.names, self.tested.z.tolist(), strict=True))
+
+    @property
+    def from_no_effect(self) -> list[float]:
+        """Each comparison's z, whatever the margin."""
+        if not self.each:
+            raise PlanError(
+                "monitoring.harm needs a Z for each arm, and this test is a chi-square of several "
+                "terms. Use analysis.test_at, or remove harm."
+            )
+        return [*self.effects.z.tolist()]
 
 
 @dataclass(frozen=True)

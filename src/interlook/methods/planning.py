@@ -6,11 +6,14 @@ from typing import Protocol
 
 import numpy as np
 
-from interlook.errors import PlanError
+from interlook.errors import PlanError, TooFewData
+from interlook.methods.contract import Forecaster
 from interlook.methods.numerics.arrays import Floats
 
 # Each visit's label and its planned time, in order; empty without visits.
 Schedule = Mapping[str, float]
+
+_FEWEST_POOLED = 20
 
 
 class Assumptions(Protocol):
@@ -61,6 +64,34 @@ class Expected:
     covariance: Floats
     joint: bool
     time_of: Callable[[float, float, Enrolment], float | None] | None = None
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """A `quantity` of all arms together: as `planned`, and as `seen` in `count` outcomes.
+
+    `changes` are the keys of [design] that would expect it.
+    """
+
+    quantity: str
+    planned: float | None
+    seen: float
+    count: int
+    changes: Mapping[str, object]
+    forecast: Forecaster | None = None
+
+    @classmethod
+    def of_sd(cls, sd: float, count: int, assumptions: Assumptions, given: str = "") -> "Pooled":
+        if not sd > 0:
+            raise TooFewData("The outcomes do not vary yet.")
+        changes = {"sd": sd, "variance": None}
+        return cls(f"standard deviation{given}", assumptions.sd, sd, count, changes)
+
+
+def require_enough(count: int) -> int:
+    if count < _FEWEST_POOLED:
+        raise TooFewData(f"It takes {_FEWEST_POOLED} outcomes.")
+    return count
 
 
 def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:

@@ -6,13 +6,14 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options, Prepared
+from interlook.methods.contract import Analysis, Options, Prepared
 from interlook.methods.gee import analysis as gee
+from interlook.methods.imputation.draws import Imputations, impute
 from interlook.methods.lagged import analysis as lagged
 from interlook.methods.lagged import planning as lagged_planning
 from interlook.methods.mmrm import analysis as mmrm
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected, Schedule
+from interlook.methods.planning import Assumptions, Expected, Pooled, Schedule
 from interlook.methods.repeated import planning as repeated
 from interlook.methods.smart import analysis as smart
 from interlook.methods.smart import planning as smart_planning
@@ -26,6 +27,7 @@ Settings = TypeVar("Settings")
 @dataclass(frozen=True)
 class Method(Generic[Settings]):
     """Each takes the plan's [analysis]. `means` are those of `expected`, and need no variance.
+    `pooled` estimates what else the size rests on, without the arms.
 
     Where information is counted by the calendar, `size_under` counts a cohort's under another
     schedule and `monitoring.covariance`.
@@ -34,15 +36,25 @@ class Method(Generic[Settings]):
     prepare: Callable[[Cohort, Settings, Options], Prepared]
     expected: Callable[[Settings, Assumptions, Schedule], Expected]
     means: Callable[[Settings, Assumptions], Floats]
+    pooled: Callable[[Cohort, Settings, Assumptions], Pooled]
     size_under: Callable[[Cohort, Settings, Floats | None, str], float | None] | None = None
 
 
 METHODS: dict[str, Method[Any]] = {
-    "lagged": Method(lagged.prepare, lagged_planning.expected, lagged_planning.means),
-    "gee": Method(gee.prepare, repeated.expected, repeated.means, gee.size_under),
-    "mmrm": Method(mmrm.MmrmData.of, repeated.expected, repeated.means),
-    "smart": Method(smart.prepare, smart_planning.expected, smart_planning.means),
-    "survival": Method(survival.prepare, survival_planning.expected, survival_planning.means),
+    "lagged": Method(
+        lagged.prepare, lagged_planning.expected, lagged_planning.means, lagged_planning.pooled
+    ),
+    "gee": Method(gee.prepare, repeated.expected, repeated.means, repeated.pooled, gee.size_under),
+    "mmrm": Method(mmrm.MmrmData.of, repeated.expected, repeated.means, repeated.pooled),
+    "smart": Method(
+        smart.prepare, smart_planning.expected, smart_planning.means, smart_planning.pooled
+    ),
+    "survival": Method(
+        survival.prepare,
+        survival_planning.expected,
+        survival_planning.means,
+        survival_planning.pooled,
+    ),
 }
 
 
@@ -61,6 +73,20 @@ def prepare_if_possible(cohort: Cohort, settings: _Named, options: Options) -> P
         return prepare(cohort, settings, options)
     except TooFewData as refusal:
         return Unprepared(refusal)
+
+
+def imputed(prepared: Prepared, options: Options) -> Imputations | None:
+    """As many as the plan says, or at first; on one core."""
+    table, settings = prepared.incomplete(), options.imputation
+    return impute(table, settings, options.seed, 1) if table and settings else None
+
+
+def analysed(prepared: Prepared, options: Options) -> Analysis:
+    return prepared.analyse(imputed(prepared, options))
+
+
+def pooled_estimate(cohort: Cohort, settings: _Named, assumptions: Assumptions) -> Pooled:
+    return METHODS[settings.method].pooled(cohort, settings, assumptions)
 
 
 def expected(settings: _Named, assumptions: Assumptions, schedule: Schedule) -> Expected:

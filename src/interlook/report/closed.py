@@ -11,18 +11,25 @@ from interlook.report.sections.page_one import page_one, what_page_one_cuts
 from interlook.report.sections.population import population_sections
 from interlook.report.sections.record import data_section, looks_section
 from interlook.report.sections.safety.whole import safety_sections
+from interlook.report.sections.secondary import secondary_sections
+from interlook.report.sections.size import size_sections
+from interlook.report.sections.subgroups import subgroup_sections
 from interlook.schemas.stored.results import Results
 
 
 def closed_report(context: ClosedContext) -> Report:
     cover, this = context.cover, context.this
-    method = REPORTS[this.method].report(context) if isinstance(this, Results) else None
+    method = REPORTS[this.method].report(context.of_the_test) if isinstance(this, Results) else None
     sections = [page_one(context, method), *(method.pictures if method else ())]
     sections += [*own_words_sections(context.own_words), *what_page_one_cuts(context, method)]
     sections += in_part(
         "participants", *population_sections(context), *(method.follow_up if method else ())
     )
     sections += in_part("safety", *safety_sections(context))
+    if method:
+        sections += [*secondary_sections(context), *subgroup_sections(context, method.scale)]
+    if not (this.final or this.overrun):
+        sections += size_sections(cover, this.size_review, "analyses")
     if method and not this.review:
         if guidance := context.results.guidance:
             sections += guidance_sections(context.results, guidance, method.scale)

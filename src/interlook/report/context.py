@@ -1,7 +1,7 @@
 """What each report may draw on. The open report's context holds no arm and no outcome."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,7 @@ from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan, Trial
 from interlook.schemas.stored.manifest import Environment
+from interlook.schemas.stored.questions import SizeReview
 from interlook.schemas.stored.results import Filed, Results, tests_among
 from interlook.schemas.stored.validation import Validation
 
@@ -84,6 +85,7 @@ class OpenContext:
     checks: Mapping[str, int]
     baseline: Sequence[Characteristic]
     sites: Sites | None
+    size: SizeReview | None
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,15 @@ class ClosedContext:
     @property
     def words(self) -> Wording:
         return Wording(self.validation.labels)
+
+    @property
+    def of_the_test(self) -> "ClosedContext":
+        """Without any arm that has yet to join it."""
+        if self.plan.subjects.controls != "concurrent":
+            return self
+        return replace(
+            self, cohort=self.cohort.of_arms([self.cohort.arms[0], *self.results.test.quantities])
+        )
 
     @cached_property
     def groups(self) -> Groups:

@@ -10,6 +10,7 @@ from interlook.report.numbers import fixed, percent
 from interlook.report.sections.baseline import baseline_table
 from interlook.report.sections.enrolment import enrolment_blocks, site_table
 from interlook.report.sections.record import checks_table
+from interlook.report.sections.size import size_sections
 
 
 def open_report(context: OpenContext) -> Report:
@@ -25,6 +26,7 @@ def open_report(context: OpenContext) -> Report:
         closed=False,
         sections=[
             Section("Enrolment", _enrolment(context), "enrolment"),
+            *size_sections(cover, context.size, "enrolment"),
             *_baseline(context),
             Section("Data quality", _quality(context), "data-quality"),
         ],

@@ -6,7 +6,7 @@ from math import exp
 
 from interlook.methods.numerics.pivots import NO_LIMIT, interval_of, pivot_of
 from interlook.report.numbers import decimals_for, fixed
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 _ENDLESS = NO_LIMIT - 1e-6
 

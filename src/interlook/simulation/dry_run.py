@@ -38,8 +38,9 @@ def dry_run(scenario: Scenario, seed: int) -> tuple[dict[str, bytes], list[str]]
 
 
 def _as_simulated(plan: Plan) -> Plan:
-    """Conduct and measurements are not, and an adverse event has no more than a term."""
-    keys = plan.model_dump(exclude_unset=True, exclude={"conduct", "measurements"})
+    """Without what is not drawn. An adverse event has no more than a term."""
+    keys = plan.model_dump(exclude_unset=True, exclude={"conduct", "measurements", "secondary"})
+    keys.get("report", {}).pop("subgroups", None)
     if plan.adverse_events:
         kept = ("file", "id", "date", "body_system", "term", "serious")
         keys["adverse_events"] = {k: x for k, x in keys["adverse_events"].items() if k in kept}

@@ -9,9 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from interlook.errors import DataError, PlanError, place_of
 from interlook.methods.contract import Options, Reading
-from interlook.methods.imputation.draws import impute
 from interlook.methods.numerics.pivots import Z_95
-from interlook.methods.table import prepare
+from interlook.methods.table import imputed, prepare
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.stopping import Look, stopping_look
@@ -58,7 +57,7 @@ def _stop(
 ) -> None:
     """`cell` is the trial's position and the estimator's."""
     for r, rule in enumerate(scenario.monitoring):
-        if end := stopping_look(rule, looks, seed):
+        if end := stopping_look(rule, looks, seed, scenario.plan.analysis.good_side):
             kept.stop[*cell, r], kept.ending[*cell, r] = end[0].number, ENDINGS.index(end[1])
 
 
@@ -89,10 +88,7 @@ class _Trial:
         rule, imputing = plan.monitoring, plan.imputing
         options = Options(rule.alternative, rule.covariance, imputing, self.memory, self.seed)
         prepared = prepare(cohort, plan.analysis, options)
-        table = prepared.incomplete()
-        read = prepared.readers(
-            impute(table, imputing, self.seed, 1) if table and imputing else None
-        )
+        read = prepared.readers(imputed(prepared, options))
         is_last = number == len(self.data.cutoffs) - 1
         final = is_last or all_data_in(plan.trial, len(cohort), prepared.currency)
         for name in self.names:

@@ -11,7 +11,7 @@ import numpy as np
 from interlook.methods.numerics.arrays import Floats, Integers
 
 # A trial has failed when its final look is refused and no earlier one has stopped it.
-ENDINGS = ("failed", "reject", "futility", "not-rejected")
+ENDINGS = ("failed", "reject", "futility", "not-rejected", "harm")
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from interlook.methods.contract import Statistic
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.monitoring.power import futility_of
-from interlook.methods.monitoring.rule import Boundary, Decision, Rule
+from interlook.methods.monitoring.rule import Boundary, Decision, Rule, overall
 from interlook.schemas.plan.monitoring import Monitoring
 
 
@@ -27,9 +27,13 @@ class Look(NamedTuple):
     def df(self) -> int | None:
         return self.statistic.df if self.statistic else None
 
+    @property
+    def each(self) -> list[float]:
+        return list(self.statistic.each.values()) if self.statistic else [self.value]
+
 
 def stopping_look(
-    settings: Monitoring, looks: Sequence[Look], seed: int
+    settings: Monitoring, looks: Sequence[Look], seed: int, good_side: int = 0
 ) -> tuple[Look, Decision] | None:
     """The look that ends the trial, of those that were not refused; None if none does.
 
@@ -38,14 +42,29 @@ def stopping_look(
     boundaries: list[Boundary] = []
     for taken, look in enumerate(looks, start=1):
         rule, value = _exact_rule(settings, look.df), look.value
-        if rule.could_stop(value):
+        harmed = _harmed(settings.for_harm(good_side), looks[:taken]) if settings.harm else []
+        if rule.could_stop(value) or any(harmed):
             while len(boundaries) < taken:
                 boundaries.append(_next(settings, looks[: len(boundaries) + 1], boundaries, seed))
-            if (decision := rule.decision(value, boundaries[-1], final=look.final)) != "continue":
+            each = zip(look.each, harmed, strict=True) if any(harmed) else [(value, False)]
+            decision = overall(
+                [rule.decision(z, boundaries[-1], final=look.final, harmed=x) for z, x in each]
+            )
+            if decision != "continue":
                 return look, decision
         elif look.final:
             return look, "not-rejected"
     return None
+
+
+def _harmed(settings: Monitoring, looks: Sequence[Look]) -> list[bool]:
+    """For each quantity, at the last of these looks."""
+    assert looks[-1].statistic
+    rule, each = _exact_rule(settings, None), looks[-1].statistic.from_no_effect
+    if not any(map(rule.could_stop, each)):
+        return []
+    boundary = rule.replay([look.fraction for look in looks], final=looks[-1].final)[-1]
+    return [rule.crossed(z, boundary) for z in each]
 
 
 def _next(

@@ -22,7 +22,7 @@ def characteristics(
     scenario: Scenario, trials: Replicates, seed: int, *, null: bool, plain: bool
 ) -> Characteristics:
     estimators = {
-        name: _performance(trials, position, scenario.truth)
+        name: _performance(trials, position, scenario)
         for position, name in enumerate(scenario.estimators)
     }
     primary = estimators[scenario.primary]
@@ -45,14 +45,17 @@ def characteristics(
     )
 
 
-def _performance(trials: Replicates, e: int, truth: Mapping[str, float | None]) -> Performance:
+def _performance(trials: Replicates, e: int, scenario: Scenario) -> Performance:
     """A failed trial counts as run to its end without rejecting."""
     reject, futile, failed = (trials.ended(x)[:, e, 0] for x in ("reject", "futility", "failed"))
+    truth, harm = scenario.truth, trials.ended("harm")[:, e, 0]
+    has_harm = bool(scenario.plan.monitoring.harm)
     fits = np.stack([trials.estimate[:, e], trials.se[:, e], trials.covers[:, e]], axis=-1)
     looks = [
         AtLook(
             reject=mean(reject & (trials.stop[:, e, 0] == k)),
             futility=mean(futile & (trials.stop[:, e, 0] == k)),
+            harm=mean(harm & (trials.stop[:, e, 0] == k)) if has_harm else None,
             refused=int(np.isnan(fraction).sum()),
             information_fraction=_if_enough(mean, fraction),
             quantities=_accuracies(fits[:, k], truth),
@@ -62,6 +65,7 @@ def _performance(trials: Replicates, e: int, truth: Mapping[str, float | None]) 
     return Performance(
         rejection_rate=mean(reject),
         futility_rate=mean(futile),
+        harm_rate=mean(harm) if has_harm else None,
         failed=int(failed.sum()),
         expected_subjects=mean(trials.at_stop(trials.enrolled, e)),
         expected_duration=mean(trials.at_stop(trials.time, e)),

@@ -20,6 +20,15 @@ class Mask:
 
     letters: Mapping[str, str]
     kind: Literal["full", "names"]
+    order: tuple[str, ...]
+
+    def over(self, cohort: Cohort) -> Cohort:
+        position = np.array([self.order.index(self.letters[arm]) for arm in cohort.arms])
+        column = str(cohort.arm_column)
+        subjects = cohort.subjects.having(
+            {column: cohort.subjects.frame[column].map(dict(self.letters)).array}
+        )
+        return replace(cohort, arms=self.order, arm=position[cohort.arm], subjects=subjects)
 
     def is_undone_by(self, cohort: Cohort, column: str) -> bool:
         """Whether the column mostly repeats the arm's label, as one for the actual arm does."""
@@ -37,16 +46,21 @@ def masked(
     SystemRandom().shuffle(new)  # Not from the plan's seed, which every report prints.
     letters = {**earlier, **dict(zip(new, ascii_uppercase[len(earlier) :], strict=False))}
     arms = [letters[arm] for arm in cohort.arms]
-    symmetric = plan.monitoring.alternative == "two-sided" and not plan.analysis.null_value
-    is_full = symmetric and plan.analysis.any_arm_can_be_reference(plan.subjects, len(arms))
+    is_full = all(_is_symmetric(each, len(arms)) for each in (plan, *plan.secondary_plans.values()))
     order = sorted(arms) if is_full else [arms[0], *sorted(arms[1:])]
-    position, column = np.array([order.index(arm) for arm in arms]), str(cohort.arm_column)
-    subjects = cohort.subjects.having({column: cohort.subjects.frame[column].map(letters).array})
-    cohort = replace(cohort, arms=tuple(order), arm=position[cohort.arm], subjects=subjects)
-    mask = Mask(letters, "full" if is_full else "names")
+    mask = Mask(letters, "full" if is_full else "names", tuple(order))
+    cohort = mask.over(cohort)
     if telling := [name for name in covariates if mask.is_undone_by(cohort, name)]:
         raise PlanError(
             f"report.mask_arms: the baseline column {telling[0]!r} holds the arms' labels, which "
             "would undo the mask. Remove it from the plan."
         )
     return cohort, mask
+
+
+def _is_symmetric(plan: Plan, arms: int) -> bool:
+    """Whether it makes no difference which arm is the control."""
+    has_no_side = plan.monitoring.sides == 2 and not (
+        plan.analysis.null_value or plan.monitoring.harm
+    )
+    return has_no_side and plan.analysis.any_arm_can_be_reference(plan.subjects, arms)

@@ -54,10 +54,15 @@ class Table:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`labels` are the files' own for the plan's columns. `corrected` names errata of reading."""
+    """`labels` are the files' own for the plan's columns. `corrected` names errata of reading.
+
+    `raw` has all the plan's files as text. The arms of a snapshot that `is_dummy` are made up.
+    """
 
     plan: DataPlan
     cutoff: Cutoff
     tables: Mapping[str, Table]
     labels: Mapping[str, str]
     corrected: frozenset[str]
+    raw: Mapping[str, TextTable]
+    is_dummy: bool

@@ -8,7 +8,7 @@ from interlook.errors import ArchiveError
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import METHODS_VERSION
-from interlook.schemas.stored.results import Correction, Filed
+from interlook.schemas.stored.results import Correction, Filed, dropped_at
 from interlook.trial.amendments import amendment, changes_since, listed
 from interlook.trial.finality import is_in_the_future
 from interlook.trial.history import History, unanswered_stops
@@ -48,6 +48,7 @@ def admit(
     look = replace(
         look,
         own_words=options.own_words,
+        drop=options.drop or look.drop,
         acknowledged=options.acknowledge,
         in_the_future=is_in_the_future(cutoff, today),
     )
@@ -67,6 +68,8 @@ def _difference(
         return f"with other data in {', '.join(other)}"
     if options.own_words and options.own_words != history.evidence.own_words(look):
         return "with another note, or other figures"
+    if options.drop and set(options.drop) != set(dropped_at(look)):
+        return "with another --drop"
     stays_a_review = options.correct and not (options.final or options.interim)
     if look.review != options.review and not (look.review and stays_a_review):
         return f"{'with' if look.review else 'without'} --no-test"
@@ -125,6 +128,7 @@ def _correction(
         reason=reason,
         cutoff_was=last.cutoff,
         final_was=last.final,
+        review_was=last.review,
         decision_was=last.decision,
     )
     corrections = [*last.corrections, record]
@@ -168,7 +172,8 @@ def _require_going_on(history: History, plan: Plan, options: LookOptions) -> Non
         raise ArchiveError(
             f"{place} {last.look} was the overrun analysis, and no look can follow it."
         )
-    if options.follows_a_stop and last.decision == "continue" and not stops:
+    each = {last.decision, *(x.decision for x in last.comparisons.values())}
+    if options.follows_a_stop and each == {"continue"} and not stops:
         raise ArchiveError(
             f"{place} {last.look} did not stop the trial. Leave out --go-on and --overrun."
         )
@@ -178,7 +183,7 @@ def _require_going_on(history: History, plan: Plan, options: LookOptions) -> Non
             "should not have been final, take it again with --correct REASON --interim."
         )
     # The watcher goes on as if nothing had happened: a refusal would show the crossing to all.
-    deciding = history.deciding_look(futility_binds=plan.monitoring.binding)
+    deciding = history.deciding_look(plan)
     if deciding and deciding in stops and not (options.follows_a_stop or options.unattended):
         raise ArchiveError(
             f"{place} {deciding.look} crossed a stopping boundary, so the test is decided. If the "

@@ -37,7 +37,7 @@ _ESTIMATOR = (
     "subjects.last_contact",
     "visits.date",
     *(f"visits.{key}" for key in ("schedule", "wide", "windows", "repeats", "recode", "derive")),
-    *(f"subjects.{key}" for key in ("join", "recode", "derive", "strata")),
+    *(f"subjects.{key}" for key in ("join", "recode", "derive", "strata", "controls")),
 )
 _SAME_ESTIMATOR = (
     "analysis.reported_late",
@@ -52,6 +52,7 @@ _SAME_ESTIMATOR = (
 )
 # These, and the estimator, change the efficacy boundary. Futility does so only where it binds.
 _RULE = ("monitoring", "trial.max_subjects", "trial.max_events", "trial.max_information")
+_HARM = ("monitoring.harm", "monitoring.harm_alpha", "monitoring.harm_parameter")
 _FUTILITY = ("monitoring.futility", "monitoring.futility_parameter", "monitoring.beta")
 
 
@@ -62,7 +63,7 @@ def estimator_since(amendments: Iterable[Amendment]) -> int:
 
 def rule_since(amendments: Iterable[Amendment], plan: Plan) -> int:
     """The look from which today's efficacy boundary has been in force."""
-    idle = _SAME_ESTIMATOR + (() if plan.monitoring.binding else _FUTILITY)
+    idle = _SAME_ESTIMATOR + _HARM + (() if plan.monitoring.binding else _FUTILITY)
     return _since(amendments, _ESTIMATOR + _RULE, idle)
 
 
@@ -125,6 +126,8 @@ def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]])
     table, *path = change.key.split(".")
     if table == "analysis":
         return bool(path) and path[0] in plan.analysis.amendable
+    if table == "secondary":
+        return path[0] == "descriptive" or _keeps_the_question(path[1:], plan)
     if table == "subjects" and path[0] == "join":
         path = path[2:] or ["join"]
     if not path or table in ("conduct", "measurements"):
@@ -139,9 +142,21 @@ def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]])
     return rule not in _FIXED.get(table, ())
 
 
+def _keeps_the_question(path: list[str], plan: Plan) -> bool:
+    """Of a tested secondary outcome. None may come, go or change its place."""
+    if len(path) < 2:
+        return False
+    outcome = [each for each in plan.secondary if each.tested][int(path[0]) - 1]
+    if path[1] == "visits":
+        return len(path) > 2 and path[2] not in (*_FIXED["visits"], "recode", "derive")
+    return path[1] in {*outcome.amendable, "max_events", "imputation"} - {"better"}
+
+
 def _column_of_the_question(key: str, plan: Plan) -> str | None:
     """The column that `key` starts with, if the question rests on it. A name may hold dots."""
-    names = {c.name for c in plan.columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
+    tested = (plan.secondary_plans[each.name] for each in plan.secondary if each.tested)
+    columns = [column for each in (plan, *tested) for column in each.columns]
+    names = {c.name for c in columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
     names |= {name for spec in plan.sources.values() for name in spec.keep}
     starts = (name for name in plan.behind(names) if _is_under(key, name))
     return max(starts, key=len, default=None)
@@ -166,7 +181,7 @@ def for_the_ledger(amendment: Amendment) -> Amendment:
     def public(change: Change) -> Change:
         table, key, *_ = [*change.key.split("."), ""]
         withheld = Change(key=f"{table}.{key}", was="withheld", now="withheld")
-        return withheld if key in ("recode", "derive", "join") else change
+        return withheld if key in ("recode", "derive", "join") or table == "secondary" else change
 
     changes = {each.key: each for each in map(public, amendment.changes)}
     return amendment.model_copy(update={"changes": list(changes.values())})
@@ -176,6 +191,11 @@ def _as_keys(plan: Plan) -> dict[str, Any]:
     keys = plan.model_dump(mode="json", exclude={"simulation"})
     keys["subjects"]["join"] = {str(k): x for k, x in enumerate(keys["subjects"]["join"], start=1)}
     keys["measurements"] = {str(k): x for k, x in enumerate(keys["measurements"], start=1)}
+    tested = (each for each in keys["secondary"] if each["tested"])
+    keys["secondary"] = {
+        "tested": {str(k): each for k, each in enumerate(tested, start=1)},
+        "descriptive": {each["name"]: each for each in keys["secondary"] if not each["tested"]},
+    }
     return keys
 
 

@@ -90,7 +90,8 @@ def _on_the_boundary(
             f"There is no test at this look, but the statistic lies beyond the boundary that look "
             f"{look.earlier.looks[last].look} had. The committee may want the next look soon."
         )
-    if not rule.crossed(statistic.value, boundary) and rule.crossed(-statistic.value, boundary):
+    is_unwatched = not (plan.monitoring.harm or rule.crossed(statistic.value, boundary))
+    if is_unwatched and rule.crossed(-statistic.value, boundary):
         yield _WRONG_WAY
     if rule.distance(statistic.value, boundary) < 2 * hypot(statistic.error, boundary.error or 0.0):
         yield _TOO_CLOSE
@@ -123,4 +124,4 @@ def _on_earlier_looks(
             "looks' correlation from the data."
         )
     if look.go_on and not verdict.decided_at:
-        yield f"The committee went on past the futility boundary: “{look.go_on}”"
+        yield f"The committee went on past a boundary that does not bind: “{look.go_on}”"

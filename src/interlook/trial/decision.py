@@ -1,20 +1,25 @@
 """A look's boundary and decision, given the looks before it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from interlook.errors import DataError, PlanError
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis
+from interlook.methods.contract import Analysis, Statistic
 from interlook.methods.currency import Currency
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
 from interlook.methods.monitoring.power import futility_of
-from interlook.methods.monitoring.rule import Boundary, Decision, Rule
+from interlook.methods.monitoring.rule import Boundary, Decision, Rule, overall
+from interlook.methods.periods import periods_of
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import Erratum, errata_since
+from interlook.schemas.stored.estimates import Comparison
 from interlook.trial.amendments import estimator_since, rule_since
+from interlook.trial.comparisons import as_of, settled
+from interlook.trial.controls import closed_arms, require_a_choice
 from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
+from interlook.trial.harm import HarmTest, harm_test
 from interlook.trial.history import History, unanswered_stops
 from interlook.trial.pending import PendingLook
 
@@ -33,6 +38,8 @@ class Verdict:
     boundaries: Sequence[Boundary]
     decision: Decision
     decided_at: int | None
+    comparisons: Mapping[str, Comparison]
+    harm: HarmTest
     ahead: Sequence[Boundary] = ()
 
     @property
@@ -42,8 +49,9 @@ class Verdict:
     @property
     def goes_on(self) -> bool:
         """Whether a later look could still decide."""
-        is_open = self.decision == "futility" and not self.rule.settings.binding
-        return bool(self.ahead) and not self.decided_at and (is_open or self.decision == "continue")
+        if self.comparisons:
+            return bool(self.ahead) and not all(x.decided_at for x in self.comparisons.values())
+        return bool(self.ahead) and self.decision == "continue"
 
 
 def decide(
@@ -53,47 +61,67 @@ def decide(
     settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
     variances = statistic.tested.covariance.diagonal().tolist()
     fraction = fraction_reached(plan.trial, analysis.effective_size, variances)
+    out, periods = settled(plan, look, statistic), periods_of(cohort)
+    require_a_choice(plan, periods, look.cutoff, out)
     if look.review:
-        idle = Boundary(fraction, None, history.alpha_spent)
-        return Verdict(
-            False, False, Rule(settings, statistic.df), (), [idle], *standing(plan, history)
-        )
-    final, kept_interim = _finality(plan, look, cohort, currency, fraction)
-    tested, futility = (
-        _tested(plan, look, cohort, analysis, fraction),
-        futility_of(settings, settings.beta),
-    )
-    rule = Rule(settings, statistic.df, tested, plan.trial.seed, futility=futility)
-    used = history.boundaries(rule_since(look.amendments, plan))
-    deciding = history.deciding_look(futility_binds=settings.binding)
+        return _untested(plan, look, statistic, fraction, out)
+    dropped = {*look.drop, *(name for each in history.looks for name in each.dropped)}
+    tested = _tested(plan, look, cohort, analysis, fraction, dropped | closed_arms(periods))
+    futility = futility_of(settings, settings.beta)
+    rule = Rule(settings, statistic.df, tested, plan.trial.seed, look.draws, futility)
     if look.overrun:
-        deciding = deciding or (unanswered_stops(history.looks) or history.looks)[-1]
-        used.append(Boundary(fraction, None, used[-1].alpha_spent))
-    else:
-        used.append(rule.next(used, fraction, final=final))
-    decision = (
-        deciding.decision if deciding else rule.decision(statistic.value, used[-1], final=final)
-    )
-    ahead = []
-    if not (final or look.overrun):
-        ahead = Rule(settings, statistic.df, tested, plan.trial.seed, ROUGH_DRAWS, futility).ahead(
-            used
+        return replace(_untested(plan, look, statistic, fraction, out), rule=rule, tested=tested)
+    final, kept_interim = _finality(plan, look, cohort, currency, fraction)
+    used = history.boundaries(rule_since(look.amendments, plan))
+    used.append(rule.next(used, fraction, final=final))
+    harm = harm_test(plan, history.looks, analysis, fraction, final=final)
+    harm = replace(harm, crossed=tuple(name for name in harm.crossed if name not in dropped))
+    fresh = {
+        name: rule.decision(value, used[-1], final=final, harmed=name in harm.crossed)
+        for name, value in statistic.each.items()
+        if name not in out
+    }
+    decision, decided_at = standing(plan, history)
+    if not decided_at:
+        decision = overall(
+            fresh.values() or [rule.decision(statistic.value, used[-1], final=final)]
         )
-    return Verdict(
-        final,
-        kept_interim,
-        rule,
-        tested,
-        used,
-        decision,
-        deciding.look if deciding else None,
-        ahead,
+    each = as_of(plan, look.look, fresh) | out
+    comparisons = {name: each[name] for name in statistic.each}
+    rough = Rule(
+        settings, statistic.df, tested, plan.trial.seed, min(look.draws, ROUGH_DRAWS), futility
     )
+    ahead = [] if final else rough.ahead(used)
+    return Verdict(
+        final, kept_interim, rule, tested, used, decision, decided_at, comparisons, harm, ahead
+    )
+
+
+def _untested(
+    plan: Plan,
+    look: PendingLook,
+    statistic: Statistic,
+    fraction: float,
+    out: Mapping[str, Comparison],
+) -> Verdict:
+    """A review or an overrun spends nothing, and repeats what stands."""
+    history, (decision, decided_at) = look.earlier, standing(plan, look.earlier)
+    each = dict.fromkeys(statistic.each, Comparison(decision="continue"))
+    if look.overrun:
+        each |= history.looks[-1].comparisons
+    if look.overrun and not decided_at:
+        stop = (unanswered_stops(history.looks) or history.looks)[-1]
+        decision, decided_at = stop.decision, stop.look
+    used = history.boundaries(rule_since(look.amendments, plan))
+    used.append(Boundary(fraction, None, history.alpha_spent))
+    rule = Rule(plan.monitoring, statistic.df)
+    harm = HarmTest(spent=history.looks[-1].harm_spent if history.looks else 0.0)
+    return Verdict(False, False, rule, (), used, decision, decided_at, {**each, **out}, harm)
 
 
 def standing(plan: Plan, history: History) -> tuple[Decision, int | None]:
     """What a review repeats: the decision that is taken, if any, and its look."""
-    deciding = history.deciding_look(futility_binds=plan.monitoring.binding)
+    deciding = history.deciding_look(plan)
     return (deciding.decision, deciding.look) if deciding else ("continue", None)
 
 
@@ -112,8 +140,8 @@ def _finality(
     plan: Plan, look: PendingLook, cohort: Cohort, currency: Currency, fraction: float
 ) -> tuple[bool, bool]:
     """Whether the look is final, and whether it is kept from being so."""
-    if look.overrun or look.final:
-        return not look.overrun, False
+    if look.final:
+        return True, False
     is_full = has_planned_information(plan.trial, fraction)
     is_complete = all_data_in(plan.trial, len(cohort), currency)
     if look.interim:
@@ -127,19 +155,28 @@ def _finality(
 
 
 def _tested(
-    plan: Plan, look: PendingLook, cohort: Cohort, analysis: Analysis, fraction: float
+    plan: Plan,
+    look: PendingLook,
+    cohort: Cohort,
+    analysis: Analysis,
+    fraction: float,
+    closed: Collection[str],
 ) -> list[Tested]:
     """Every look's tested quantities; none where the increments are known to be independent."""
     statistic, history = analysis.statistic, look.earlier
     now, before = statistic.tested, history.looks[-1].test.quantities if history.looks else None
-    if before and set(before) - set(statistic.left_out) != set(now.names):
+    is_concurrent = plan.subjects.controls == "concurrent"
+    joining = set(now.names) - set(before or ()) if is_concurrent else set()
+    if before and set(before) - set(statistic.left_out) != set(now.names) - joining:
         raise DataError(
             f"The test covered {', '.join(before)} at the last look, and would now cover "
             f"{', '.join(now.names)}. A test may not change between looks; restore the arms and "
-            "levels, or leave new ones out of the snapshot."
+            "levels, or leave new ones out of the snapshot. For an arm that opens late, amend "
+            'subjects.controls to "concurrent".'
         )
     superseded = [
-        each.look < estimator_since(look.amendments)
+        is_concurrent
+        or each.look < estimator_since(look.amendments)
         or change_the_estimator(errata_after(each.methods_version, plan, look, analysis), analysis)
         for each in history.looks
     ]
@@ -149,4 +186,8 @@ def _tested(
         replace(history.tested(each, now.names), superseded=is_superseded)
         for each, is_superseded in zip(history.looks, superseded, strict=True)
     )
-    return [*earlier, Tested(fraction, now.covariance, now.rows(cohort.ids), statistic.imputed)]
+    places = tuple(k for k, name in enumerate(statistic.each) if name in closed)
+    return [
+        *earlier,
+        Tested(fraction, now.covariance, now.rows(cohort.ids), statistic.imputed, closed=places),
+    ]

@@ -8,6 +8,7 @@ from scipy.special import chdtrc, ndtr
 
 from interlook.errors import PlanError
 from interlook.methods.monitoring.power import PlannedDesign, Several, largest_z, plan_design
+from interlook.methods.monitoring.rule import Rule
 from interlook.methods.planning import Enrolment, Expected, stated_variance
 from interlook.methods.table import expected
 from interlook.schemas.plan.monitoring import Monitoring
@@ -39,19 +40,15 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         notes.append(
             f"Looks will spend the plan's beta, {rule.beta:g}; set it to {beta:g} to match."
         )
-    assumed, several = _assumed(plan), None
-    if assumed and len(assumed.means) > 1:
-        df = len(assumed.means) if assumed.joint else None
-        several = None if assumed.joint else Several(assumed.means, assumed.covariance)
-    elif assumed and df not in (None, 1):
-        raise PlanError(
-            f"--df is {df}, but design.effect has one value. Give it {df}, or omit --df."
-        )
+    assumed = _assumed(plan)
+    df, several = _kind_of_test(assumed, df)
     if df and rule.alternative != "two-sided":
         raise PlanError("monitoring.alternative: a chi-square test has no direction; remove it.")
     rule.require_suitable_futility(several=bool(several))
     planned = plan_design(rule, beta, df, several)
-    once = rule.model_copy(update={"looks": (1.0,), "futility": None})
+    once = rule.model_copy(
+        update={"looks": (1.0,), "futility": None, "spent": rule.spent and rule.spent[-1:]}
+    )
     inflation = (planned.drift / plan_design(once, beta, df, several).drift) ** 2
     unit = _drift_of_one(assumed, rule) if assumed else None
     size = (planned.drift / unit) ** 2 if unit else None
@@ -70,6 +67,7 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         fractions=list(rule.looks),
         boundaries=values,
         futility_boundaries=[b.floor for b in planned.boundaries[:-1] if rule.futility is not None],
+        harm_boundaries=_harm_boundaries(plan, df),
         p_value_boundaries=[value and _nominal_p(value, rule, df) for value in values],
         effect_boundaries=_on_effect_scale(plan, values, information, df) if information else None,
         alpha_spent=[look.alpha_spent for look in planned.boundaries],
@@ -86,6 +84,34 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         + [_EXPECTED_SIZE] * bool(subjects)
         + [_ONE_STATISTIC] * (not assumed and not df),
     )
+
+
+def size_needed(plan: Plan) -> float:
+    """In participants, or in events where those are the information."""
+    assumed, rule = _assumed(plan), plan.monitoring
+    assert assumed
+    planned = plan_design(rule, rule.beta, *_kind_of_test(assumed, None))
+    return (planned.drift / _drift_of_one(assumed, rule)) ** 2
+
+
+def _kind_of_test(assumed: Expected | None, df: int | None) -> tuple[int | None, Several | None]:
+    if assumed and len(assumed.means) > 1:
+        if assumed.joint:
+            return len(assumed.means), None
+        return None, Several(assumed.means, assumed.covariance)
+    if assumed and df not in (None, 1):
+        raise PlanError(
+            f"--df is {df}, but design.effect has one value. Give it {df}, or omit --df."
+        )
+    return df, None
+
+
+def _harm_boundaries(plan: Plan | Outline, df: int | None) -> list[float | None]:
+    """Without an [analysis] to say otherwise, a higher value is taken to be good."""
+    if not (rule := plan.monitoring).harm:
+        return []
+    good = plan.analysis.good_side if isinstance(plan, Plan) else rule.sides - 1
+    return [look.value for look in Rule(rule.for_harm(good * ((df or 1) == 1))).ahead()]
 
 
 def _assumed(plan: Plan | Outline) -> Expected | None:

@@ -1,14 +1,42 @@
-"""Find the arms that look harmful, whatever the test and its boundary say."""
+"""Find the arms that look harmful, whatever the test says, and those beyond the harm boundary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from interlook.methods.contract import Analysis, Contrast
+from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.numerics.pivots import interval_of
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Harm
+from interlook.schemas.stored.results import Harm, Results
 
 _NO_DIRECTION = (
     "The 95% interval for {} excludes no effect. The plan does not say which direction is good, so "
     "this report cannot tell whether that is harm; analysis.better would say."
 )
+
+
+@dataclass(frozen=True)
+class HarmTest:
+    """`spent` is cumulative."""
+
+    boundary: float | None = None
+    spent: float = 0.0
+    crossed: tuple[str, ...] = ()
+
+
+def harm_test(
+    plan: Plan, earlier: Sequence[Results], analysis: Analysis, fraction: float, *, final: bool
+) -> HarmTest:
+    """Each arm has the whole of its alpha, since a false alarm is the lesser evil."""
+    used = [Boundary(x.fraction_reached, x.harm_boundary, x.harm_spent) for x in earlier]
+    if not plan.monitoring.harm:
+        return HarmTest(spent=used[-1].alpha_spent if used else 0.0)
+    each = zip(analysis.statistic.tested.names, analysis.statistic.from_no_effect, strict=True)
+    rule = Rule(plan.monitoring.for_harm(plan.analysis.good_side * analysis.orientation))
+    now = rule.next(used, fraction, final=final)
+    return HarmTest(
+        now.value, now.alpha_spent, tuple(name for name, z in each if rule.crossed(z, now))
+    )
 
 
 def harms(plan: Plan, analysis: Analysis, *, masked: bool) -> list[Harm]:

@@ -17,6 +17,8 @@ from interlook.schemas.stored.results import Filed, Results, tests_among
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.finality import information_fraction
 
+_STOPS = ("reject", "futility", "harm")
+
 
 class Evidence(Protocol):
     """What was filed with each look, besides its results. It is read only when asked for."""
@@ -109,20 +111,24 @@ class History:
             for look in self.looks
         ]
 
-    def deciding_look(self, *, futility_binds: bool) -> Results | None:
+    def deciding_look(self, plan: Plan) -> Results | None:
         """The first look whose decision no later one can change."""
-        lasting = ("reject", "not-rejected", *["futility"] * futility_binds)
-        return next((look for look in self.looks if look.decision in lasting), None)
+        return next((x for x in self.looks if x.decision in plan.monitoring.lasting), None)
 
-    def tested(self, look: Results, names: Sequence[str]) -> Tested:
-        """A look's tested quantities, in the order of `names`."""
-        order = [list(look.test.quantities).index(name) for name in names]
-        covariance = np.array(look.test.covariance)[np.ix_(order, order)]
+    def tested(self, look: Results, names: Sequence[str], secondary: str | None = None) -> Tested:
+        """A look's tested quantities, in the order of `names`; or those of a secondary outcome."""
+        test = look.secondary[secondary].test if secondary else look.test
+        assert test
+        known = list(test.quantities)
+        stand_in = next(name for name in names if name in known)
+        order = [known.index(name if name in known else stand_in) for name in names]
+        rows = self.evidence.influence(look, [influence_key(x, secondary) for x in known])
         return Tested(
             look.fraction_reached,
-            covariance,
-            self.evidence.influence(look, names),
-            look.test.imputed,
+            np.array(test.covariance)[np.ix_(order, order)],
+            rows.iloc[:, order],
+            test.imputed,
+            absent=tuple(k for k, name in enumerate(names) if name not in known),
         )
 
     def _measured(self, look: Results, plan: Plan) -> Results:
@@ -134,7 +140,11 @@ class History:
         )
 
 
+def influence_key(quantity: str, secondary: str | None) -> str:
+    return f"secondary/{secondary}/{quantity}" if secondary else quantity
+
+
 def unanswered_stops(looks: Sequence[Results]) -> list[Results]:
     """The looks that advised stopping, with no record since that the committee went on."""
     since = max((k for k, look in enumerate(looks) if look.continued_because), default=0)
-    return [x for x in looks[since:] if x.decision in ("reject", "futility") and not x.decided_at]
+    return [x for x in looks[since:] if x.decision in _STOPS and not x.decided_at]

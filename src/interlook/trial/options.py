@@ -14,7 +14,8 @@ class LookOptions:
 
     An `interim` look stays one even if all data seem to be in. An `unattended` one is the
     watcher's, and has nobody to ask what the committee decided. A `review` makes no test.
-    `own_words` are the statistician's note and figures, by their files' names.
+    `own_words` are the statistician's note and figures, by their files' names. The arms or
+    regimes to `drop` leave the test.
     """
 
     final: bool = False
@@ -27,16 +28,15 @@ class LookOptions:
     unattended: bool = False
     review: bool = False
     own_words: Mapping[str, bytes] = field(default_factory=dict)
+    drop: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if (self.go_on is not None) + self.overrun + (self.correct is not None) > 1:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
         if self.interim and (self.final or self.overrun):
             raise PlanError("--interim excludes --final and --overrun; give one.")
-        if self.review and (self.final or self.interim or self.follows_a_stop):
-            raise PlanError(
-                "--no-test excludes --final, --interim, --go-on and --overrun; give one."
-            )
+        if self.review and (self.final or self.interim or self.follows_a_stop or self.drop):
+            raise PlanError("--no-test excludes --final, --interim, --go-on, --overrun and --drop.")
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
         reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():

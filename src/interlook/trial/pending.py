@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from interlook.methods.contract import EDITION
+from interlook.methods.monitoring.monte_carlo import DRAWS
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Amendment
-from interlook.schemas.stored.results import Correction, Filed
+from interlook.schemas.stored.results import Correction, Filed, dropped_at
 from interlook.trial.history import History
 
 
@@ -15,7 +16,8 @@ from interlook.trial.history import History
 class PendingLook:
     """`amendments` and `corrections` are all those so far.
 
-    A correction `inherits` the reason that the look it replaces had `acknowledged`.
+    A correction `inherits` the reason that the look it replaces had `acknowledged`. A simulated
+    look can do with fewer `draws` for its boundaries.
     """
 
     earlier: History
@@ -35,6 +37,8 @@ class PendingLook:
     in_the_future: bool = False
     review: bool = False
     own_words: Mapping[str, bytes] = field(default_factory=dict)
+    drop: tuple[str, ...] = ()
+    draws: int = DRAWS
 
     @property
     def look(self) -> int:
@@ -57,6 +61,7 @@ class PendingLook:
             inherits=look,
             edition=look.edition,
             review=look.review,
+            drop=dropped_at(look),
         )
 
     @classmethod

@@ -31,20 +31,20 @@ def timetable(
         time = projected_time(
             cohort.entry, cutoff.time, planned, reached, wanted, analysis.follow_up
         )
-        when = None if time is None else _rounded(cutoff, time)
+        when = None if time is None else rounded(cutoff, time)
         return {} if when is None else {"next_look": NextLook(fraction=wanted, time=when)}
     if reached >= 1:
         return {}
     parts: dict[str, Any] = {}
     for key, fraction in (("next_look", wanted), ("final_look", 1.0)):
         events = ceil(round(analysis.effective_size * fraction / reached, 6))
-        when, low, high = (_rounded(cutoff, time) for time in forecast(events, planned))
+        when, low, high = (rounded(cutoff, time) for time in forecast(events, planned))
         if when is not None and low is not None:
             parts[key] = NextLook(fraction=fraction, time=when, events=events, interval=(low, high))
     return parts if "final_look" in parts else parts | {"omitted": [_OUT_OF_REACH.format(events)]}
 
 
-def _rounded(cutoff: Cutoff, time: float) -> str | float | None:
+def rounded(cutoff: Cutoff, time: float) -> str | float | None:
     """None for a time too far off to write."""
     if not isfinite(time) or (cutoff.is_date and time > cutoff.time + _CENTURY):
         return None

@@ -1,17 +1,23 @@
 """The unadjusted estimator's variance with everyone followed. Covariates can only lower it."""
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import expit, logit
 
-from interlook.errors import PlanError
+from interlook.errors import PlanError, TooFewData
+from interlook.methods.cohort import Cohort
 from interlook.methods.lagged.effects import LINKS, slope_of
+from interlook.methods.lagged.follow_up import follow_up_of
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.planning import (
     Assumptions,
     Expected,
+    Pooled,
     Schedule,
     against_one_control,
+    require_enough,
     stated_variance,
 )
 
@@ -32,6 +38,50 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     return Expected(tested, against_one_control(pairs, assumptions.allocation), joint=False)
 
 
+def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+    """Of those past their follow-up, since early outcomes can be of another kind."""
+    follow_up = follow_up_of(cohort, settings)
+    outcomes = follow_up.outcome[follow_up.known & follow_up.due]
+    count = require_enough(len(outcomes))
+    if settings.effect == "mean-difference":
+        return Pooled.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
+    if is_constant(outcomes):
+        raise TooFewData("The outcomes do not vary yet.")
+    if settings.effect != "proportional-odds":
+        return _pooled_risk(settings, assumptions, float(outcomes.mean()), count)
+    spread = 1 - float(np.sum((np.bincount(outcomes.astype(int)) / count) ** 3))
+    each = np.full((len(assumptions.effect), 2), 3 / spread)
+    changes = {"variance": against_one_control(each, assumptions.allocation).tolist()}
+    planned = assumptions.control_shares and _ordinal_variance(
+        settings, assumptions, assumptions.effect[0]
+    )
+    return Pooled(
+        "spread over the levels (1 − Σp³)", 3 / planned if planned else None, spread, count, changes
+    )
+
+
+def _pooled_risk(settings: Settings, assumptions: Assumptions, seen: float, count: int) -> Pooled:
+    """The control's risk is that which, with the design's effect, would give the one seen."""
+
+    def overall(control: float) -> float:
+        actives = [_with_effect(settings, control, effect) for effect in assumptions.effect]
+        return float(
+            np.average([control, *actives], weights=[1, *[assumptions.allocation] * len(actives)])
+        )
+
+    if not overall(0) < seen < overall(1):
+        raise PlanError("The design's effect is impossible with the risk seen.")
+    changes = {"control_risk": brentq(lambda risk: overall(risk) - seen, 0, 1), "variance": None}
+    planned = assumptions.control_risk and overall(assumptions.control_risk)
+    return Pooled("risk", planned, seen, count, changes)
+
+
+def _with_effect(settings: Settings, control: float, effect: float) -> float:
+    if settings.effect == "odds-ratio":
+        return control * effect / (1 - control + control * effect)
+    return control * effect if settings.effect == "risk-ratio" else control + effect
+
+
 def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> tuple[float, float]:
     """What one participant on control, and one on the active arm, adds to the variance."""
     if settings.effect == "mean-difference":
@@ -46,11 +96,7 @@ def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> t
 
 
 def active_risk(settings: Settings, control: float, effect: float, table: str) -> float:
-    active = {
-        "risk-difference": control + effect,
-        "risk-ratio": control * effect,
-        "odds-ratio": control * effect / (1 - control + control * effect),
-    }[settings.effect]
+    active = _with_effect(settings, control, effect)
     if not 0 < active < 1:
         raise PlanError(f"{table}: that effect makes the active arm's risk {active:g}. Correct it.")
     return active

@@ -1,10 +1,13 @@
-"""The boundary families: Wang–Tsiatis shapes and alpha spending functions."""
+"""The boundary families: Wang–Tsiatis shapes, alpha spending functions, and a constant z."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import e, expm1, log1p, sqrt
 
+import numpy as np
 from scipy.special import ndtr, ndtri
+
+from interlook.methods.monitoring.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ class Spending:
     spent: Callable[[float, float], float]
 
 
+@dataclass(frozen=True)
+class Constant:
+    """Haybittle and Peto's: this `z` at every interim look."""
+
+    z: float
+
+
 def _obrien_fleming(level: float, fraction: float) -> float:
     return 2 * float(ndtr(ndtri(level / 2) / sqrt(fraction)))
 
@@ -35,7 +45,7 @@ def _hwang_shih_decani(gamma: float) -> Spending:
 
 
 # Each entry takes the family's parameter, which some ignore.
-FAMILIES: dict[str, Callable[[float], Shape | Spending]] = {
+FAMILIES: dict[str, Callable[[float], Shape | Spending | Constant]] = {
     "pocock": lambda _: Shape(0.5),
     "obrien-fleming": lambda _: Shape(0.0),
     "wang-tsiatis": Shape,
@@ -43,4 +53,13 @@ FAMILIES: dict[str, Callable[[float], Shape | Spending]] = {
     "spending-pocock": lambda _: Spending(lambda level, t: level * log1p((e - 1) * t)),
     "spending-hsd": _hwang_shih_decani,
     "spending-power": lambda rho: Spending(lambda level, t: level * t**rho),
+    "haybittle-peto": Constant,
 }
+
+
+def family_of(settings: Settings) -> Shape | Spending | Constant:
+    """Given amounts are joined by straight lines, for looks that do not come as planned."""
+    if not settings.spent:
+        return FAMILIES[settings.boundary](settings.parameter)
+    points = [0, *settings.looks], [0, *np.divide(settings.spent, settings.spent[-1])]
+    return Spending(lambda level, t: level * float(np.interp(t, *points)))

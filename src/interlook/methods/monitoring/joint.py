@@ -19,6 +19,8 @@ class Tested:
     """One look's q tested quantities: their `covariance` (q, q), and `influence` rows by id.
 
     It is `superseded` if later looks have another estimator, so that no theorem ties it to them.
+    The positions of quantities that were `absent` from it repeat one that was not. Those `closed`
+    belong to arms that have stopped enrolling.
     """
 
     fraction: float
@@ -26,6 +28,8 @@ class Tested:
     influence: pd.DataFrame
     imputed: bool
     superseded: bool = False
+    absent: tuple[int, ...] = ()
+    closed: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,8 @@ def joint_normal(
         matrix = _nested(looks, is_radius)
     else:
         matrix = _from_influence(looks, is_radius)
+    if looks[-1].closed:
+        matrix = _as_if_all_went_on(looks, matrix)
     return JointNormal(matrix, fractions, is_radius, sides)
 
 
@@ -105,6 +111,22 @@ def _from_influence(looks: Sequence[Tested], is_radius: bool) -> Floats:
         own.append(scale @ (covariance - rows.T @ rows) @ scale.T)
     side_by_side = joined.reshape(len(ids), -1)
     return side_by_side.T @ side_by_side + block_diag(*own)
+
+
+def _as_if_all_went_on(looks: Sequence[Tested], observed: Floats) -> Floats:
+    """An arm is closed for what its data show, so its share of alpha may not go to the others."""
+    size, whole = len(looks[-1].covariance), next(x for x in looks if not x.absent).covariance
+    scale = _standardiser(whole, is_radius=False)
+    current = scale @ whole @ scale.T
+    matrix: Floats = current
+    for look, across in zip(looks, observed.diagonal(size).reshape(-1, size), strict=False):
+        going_on = np.delete(across, [*look.absent, *looks[-1].closed])
+        step = np.clip((going_on if going_on.size else across).min(), 0, MOST_CORRELATION)
+        matrix = _extended(matrix, step * np.eye(size), current)
+    rows = np.arange(len(matrix)).reshape(-1, size)
+    for look, own in zip(looks, rows, strict=True):
+        own[list(look.absent)] = np.delete(own, list(look.absent))[0]
+    return matrix[np.ix_(rows.ravel(), rows.ravel())]
 
 
 def _nested(looks: Sequence[Tested], is_radius: bool) -> Floats:

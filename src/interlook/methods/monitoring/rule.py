@@ -1,13 +1,15 @@
 """The monitoring rule: each look's boundary, conditional on the boundaries already used."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from math import inf
 from typing import Literal
 
-from interlook.methods.monitoring.families import FAMILIES, Shape
+from scipy.special import ndtr
+
+from interlook.methods.monitoring.families import Constant, Shape, Spending, family_of
 from interlook.methods.monitoring.futility import Futility
 from interlook.methods.monitoring.joint import Tested, joint_normal
 from interlook.methods.monitoring.laws import Law, Normal, Radius
@@ -16,7 +18,7 @@ from interlook.methods.monitoring.null_law import NullLaw, Solution, Stage
 from interlook.methods.monitoring.quadrature import IndependentIncrements
 from interlook.methods.monitoring.settings import Settings
 
-Decision = Literal["continue", "reject", "futility", "not-rejected"]
+Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
 
 # An interim look spends as if at this fraction at most, so that the final look has alpha left.
 LAST_INTERIM = 0.99
@@ -35,6 +37,10 @@ _BEHIND_THE_OLD_PLAN = (
 _KEPT_FOR_FINAL = (
     f"An earlier look already had {LAST_INTERIM:.0%} of the planned information. The alpha that "
     "is left is kept for the final look, so this look has no boundary."
+)
+_TOO_MANY_LOOKS = (
+    "Another look at the constant boundary would leave no alpha for the final look, so this one "
+    "has no boundary."
 )
 _NOTHING_TO_SPEND = "The rule allows no alpha to be spent yet, so this look has no boundary."
 _FINAL_WITHOUT_GROWTH = (
@@ -89,7 +95,7 @@ class Rule:
         self.settings, self.df, self.futility = settings, df, futility
         self.sign = -1 if settings.alternative == "less" else 1
         covariance = covariance or settings.covariance
-        self.family = FAMILIES[settings.boundary](settings.parameter)
+        self.family = family_of(settings)
         self.sides = 2 if df is not None or settings.alternative == "two-sided" else 1
         is_radius = df is not None and df > 1
         self.law: Law = Radius(df) if df and is_radius else Normal(self.sides)
@@ -110,7 +116,11 @@ class Rule:
     def futile(self, statistic: float, boundary: Boundary) -> bool:
         return boundary.floor is not None and self.sign * (statistic - boundary.floor) <= 0
 
-    def decision(self, statistic: float, boundary: Boundary, *, final: bool) -> Decision:
+    def decision(
+        self, statistic: float, boundary: Boundary, *, final: bool, harmed: bool = False
+    ) -> Decision:
+        if harmed:
+            return "harm"
         if self.crossed(statistic, boundary):
             return "reject"
         if final:
@@ -214,7 +224,9 @@ class Rule:
         if reached >= LAST_INTERIM:
             return Boundary(fraction, None, spent, _KEPT_FOR_FINAL)
         clock = min(fraction, LAST_INTERIM)
-        if not isinstance(self.family, Shape):
+        if isinstance(self.family, Constant):
+            return self._at_constant(self.family.z, earlier, fraction)
+        if isinstance(self.family, Spending):
             allowed = self.sides * self.family.spent(self.settings.alpha / self.sides, clock)
             return self._spend_up_to(allowed, earlier, fraction)
         note = None
@@ -227,6 +239,15 @@ class Rule:
             note = _STATIC_OVERSPENDS
         boundary = self._solve_shape(self.family, earlier, fraction)[0]
         return replace(boundary, note=boundary.note or note)
+
+    def _at_constant(self, z: float, earlier: Sequence[Boundary], fraction: float) -> Boundary:
+        """A chi-square gets the value with the same nominal p."""
+        level = self.law.quantile(2 * float(ndtr(-z))) if isinstance(self.law, Radius) else z
+        spent, now = _spent(earlier), Stage(len(earlier) + 1, fraction, level)
+        total = spent + self.null.crossing(self.stages(earlier), now)
+        if total > LAST_INTERIM * self.settings.alpha:
+            return Boundary(fraction, None, spent, _TOO_MANY_LOOKS)
+        return Boundary(fraction, self._on_scale(level), total)
 
     def _planned_after(self, looks_taken: int, reached: float) -> list[float]:
         """The final look is always among them, and always adds some information."""
@@ -276,6 +297,12 @@ class Rule:
 
     def _on_scale(self, critical: float) -> float:
         return critical**2 if self.df else self.sign * critical
+
+
+def overall(decisions: Collection[Decision]) -> Decision:
+    """A trial's, from those of the comparisons that it is still making."""
+    order: tuple[Decision, ...] = ("reject", "harm", "continue", "not-rejected")
+    return next((each for each in order if each in decisions), "futility")
 
 
 def _spent(earlier: Sequence[Boundary]) -> float:

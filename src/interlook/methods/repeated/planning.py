@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from interlook.errors import PlanError
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
     Assumptions,
     Expected,
+    Pooled,
     Schedule,
     against_one_control,
+    require_enough,
     stated_variance,
 )
+from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.settings import Settings
 
 
@@ -28,6 +34,25 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     variance = weights @ np.linalg.solve(_information(schedule, assumptions), weights)
     each = np.full((len(tested), 2), assumptions.sd**2 * variance)
     return Expected(tested, against_one_control(each, assumptions.allocation), joint=False)
+
+
+def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+    """At the last tested visit, about a regression on the covariates without the arm."""
+    if not (settings.test_at and settings.link_name == "identity"):
+        raise PlanError("That takes test_at, and a difference in means.")
+    data = RepeatedData[Settings].of(cohort, settings, Options())
+    grid, last = data.specification.grid, data.specification.tested_visits[-1]
+    rows = data.usable.where(data.usable.position == last)
+    count, design = (
+        require_enough(len(rows.owner)),
+        grid.at(last, 0)[grid.members.searchsorted(rows.owner)],
+    )
+    outcome = data.specification.response(rows.records.columns[settings.outcome], rows)
+    coefficients, _, rank, _ = np.linalg.lstsq(design, outcome)
+    sd = np.linalg.norm(outcome - design @ coefficients) / np.sqrt(
+        require_enough(count - int(rank))
+    )
+    return Pooled.of_sd(float(sd), count, assumptions, " given the covariates")
 
 
 def _information(schedule: Schedule, assumptions: Assumptions) -> Floats:

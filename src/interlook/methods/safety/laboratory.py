@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.safety.records import Measured
 
 TRANSAMINASE_LIMIT, BILIRUBIN_LIMIT, WITHIN_DAYS = 3, 2, 30
-_MOST_WINDOWS = 6
+_MOST_WINDOWS, _BINS, _NEAR = 8, 200, 0.04
 
 
 def shifts(rows: pd.DataFrame) -> pd.DataFrame:
@@ -63,14 +64,28 @@ def liver_peaks(measured: Measured) -> pd.DataFrame:
 def in_windows(rows: pd.DataFrame) -> pd.DataFrame:
     """By test, window and owner: their mean value and day. Window 0 is the last value at baseline.
 
-    The others hold about equally many rows.
+    The others follow the clusters of the samples' days, as visits make them.
     """
-    later = rows["day"][rows["day"] > 0]
-    inner = later.quantile(np.arange(1, _MOST_WINDOWS) / _MOST_WINDOWS, "lower").dropna()
-    window = np.unique(np.r_[0, inner]).searchsorted(rows["day"])
+    window = _window_ends(rows["day"][rows["day"] > 0].to_numpy()).searchsorted(rows["day"])
     grouped = rows.assign(window=window).groupby(["test", "window", "owner"], observed=True)
     each, last = grouped[["value", "day"]].mean(), grouped["value"].last()
     at_baseline = each.index.get_level_values("window") == 0
     return each.assign(
         value=each["value"].mask(at_baseline, last), day=each["day"].mask(at_baseline, 0)
     )
+
+
+def _window_ends(days: Floats) -> Floats:
+    """From 0. Neighbouring bins are merged by Ward's rule, until few are left and none are near."""
+    counts, edges = np.histogram(days, _BINS)
+    sizes, ends = counts[counts > 0].astype(float), edges[1:][counts > 0]
+    totals = np.histogram(days, edges, weights=days)[0][counts > 0]
+    while len(sizes) > 1:
+        gaps = np.diff(totals / sizes)
+        if len(sizes) > _MOST_WINDOWS:
+            k = int((gaps**2 / (1 / sizes[1:] + 1 / sizes[:-1])).argmin())
+        elif gaps[k := int(gaps.argmin())] > _NEAR * edges[-1]:
+            break
+        sizes[k + 1], totals[k + 1] = sizes[k : k + 2].sum(), totals[k : k + 2].sum()
+        sizes, totals, ends = (np.delete(each, k) for each in (sizes, totals, ends))
+    return np.r_[0, np.nextafter(ends[:-1], 0)]

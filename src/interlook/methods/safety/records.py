@@ -1,5 +1,6 @@
 """What a look knows of safety. A column is there only if the plan names what it comes from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,9 @@ import pandas as pd
 from interlook.methods.numerics.arrays import Integers
 
 INTEREST = "interest: "
+# Words of arms' labels that name no treatment where they stand in a medical term.
+_ORDINARY = {"active", "care", "control", "daily", "dose", "drug", "high", "medium", "only", "plus"}
+_ORDINARY |= {"standard", "study", "test", "therapy", "treatment", "usual", "weekly", "with"}
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,15 @@ class Safety:
     rows_used: Mapping[str, int]
 
     def renamed(self, letters: Mapping[str, str], order: tuple[str, ...]) -> "Safety":
+        """A reason or a term can name the treatment too."""
         place = np.array([order.index(letters[arm]) for arm in self.arms])
         moved = {name: place[self.people[name].to_numpy()] for name in ("randomised", "arm")}
-        return replace(self, arms=order, people=self.people.assign(**moved))
+        words = {x for arm in self.arms for x in re.findall(r"[^\W\d_]{4,}", arm.casefold())}
+        people, events = self.people.assign(**moved), self.events
+        if names := sorted(words - _ORDINARY):
+            people = _without(names, people)
+            events = None if events is None else _without(names, events)
+        return replace(self, arms=order, people=people, events=events)
 
     def count(self, owners: Any, by: str = "arm") -> list[int]:
         """For each arm, how many different people these are: positions, or a flag for each."""
@@ -59,3 +69,10 @@ class Safety:
     @property
     def treated(self) -> list[int]:
         return self.count(self.people["treated"])
+
+
+def _without(words: Sequence[str], frame: pd.DataFrame) -> pd.DataFrame:
+    pattern, names = re.compile(rf"(?i)\b(?:{'|'.join(words)})\b"), {"reason", "term"} & set(frame)
+    return frame.assign(
+        **{x: frame[x].str.replace(pattern, "[treatment]", regex=True) for x in names}
+    )

@@ -5,8 +5,18 @@ from math import prod
 import numpy as np
 
 from interlook.errors import PlanError
+from interlook.methods.cohort import Cohort
+from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected, Schedule, stated_variance
+from interlook.methods.planning import (
+    Assumptions,
+    Expected,
+    Pooled,
+    Schedule,
+    require_enough,
+    stated_variance,
+)
+from interlook.methods.smart.analysis import prepare
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import contrasts_of
 from interlook.methods.smart.settings import Settings
@@ -29,6 +39,12 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
         covariance = assumptions.sd**2 * _overlap(design, assumptions)
     contrast, joint = contrasts_of(design, settings)[1], settings.hypothesis == "homogeneity"
     return Expected(tested, contrast @ covariance @ contrast.T, joint)
+
+
+def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+    outcomes = prepare(cohort, settings, Options()).outcomes
+    count = require_enough(len(outcomes))
+    return Pooled.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
 
 
 def _overlap(design: Design, assumptions: Assumptions) -> Floats:

@@ -10,16 +10,22 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from interlook.errors import PlanError
+from interlook.errors import PlanError, TooFewData
+from interlook.methods.cohort import Cohort
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
     Assumptions,
     Enrolment,
     Expected,
+    Pooled,
     Schedule,
     against_one_control,
+    require_enough,
     stated_variance,
 )
+from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazards import Hazard
 from interlook.methods.survival.settings import Settings
 
@@ -50,6 +56,29 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     return Expected(tested, covariance, joint=False, time_of=time_of)
 
 
+def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+    times = EventTimes.of(cohort, settings.event_date)
+    events, horizon = require_enough(int(times.event.sum())), settings.horizon
+    if horizon is None:
+        planned = None
+        if assumptions.control_median:
+            arms = _Arms(settings, assumptions)
+            planned = float(np.log(2) / np.average(arms.hazards, weights=arms.shares))
+        seen, quantity = (
+            float(np.log(2) * times.person_time / events),
+            "median time at a constant hazard",
+        )
+        return Pooled(quantity, planned, seen, events, {}, Forecast(cohort, times, 0))
+    if times.time.max() < horizon:
+        raise TooFewData("Nobody has been followed up to the horizon.")
+    curve = KaplanMeier.of(times)
+    ends = np.r_[0, curve.times, horizon].clip(max=horizon)
+    variance = np.r_[1, curve.free] @ np.diff(ends**2) - curve.area(horizon) ** 2
+    return Pooled.of_sd(
+        float(np.sqrt(max(variance, 0))), events, assumptions, " of the time up to the horizon"
+    )
+
+
 class _Arms:
     """Each arm's `hazards`, the control's first."""
 
@@ -63,13 +92,15 @@ class _Arms:
         ]
         self.hazards = np.array([arm.rates[0] for arm in (control, *actives)])
         self.dropout, self.allocation = assumptions.dropout_rate, assumptions.allocation
+        self.shares = np.r_[1, [self.allocation] * len(actives)]
 
     def events(self, time: float, enrolment: Enrolment) -> float:
-        shares = np.r_[1, [self.allocation] * (len(self.hazards) - 1)]
         leaving, open_for = self.hazards + self.dropout, min(time, enrolment.length)
         staying = np.exp(-leaving * (time - open_for)) * -np.expm1(-leaving * open_for) / leaving
         each = self.hazards / leaving * (open_for - staying)
-        return float(np.average(each, weights=shares)) * enrolment.participants / enrolment.length
+        return (
+            float(np.average(each, weights=self.shares)) * enrolment.participants / enrolment.length
+        )
 
     def time_of_events(self, share: float, size: float, enrolment: Enrolment) -> float | None:
         last = enrolment.length + _FOR_EVER / (self.hazards.min() + self.dropout)

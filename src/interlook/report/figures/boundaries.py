@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from itertools import cycle
+from math import nan, sqrt
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
+from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext
 from interlook.report.figures.canvas import BLUE, GREY, SERIES, VERMILION, canvas, label_of, svg_of
@@ -31,7 +33,11 @@ def boundary_plot(context: ClosedContext) -> Figure:
             label = f"Look {look.look}"
             text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
             text.set(color=BLUE, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4)
+        axes.legend(
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=3 if context.plan.monitoring.harm else 4,
+        )
 
     described = "; ".join(f"{fixed(value)} at {percent(fraction)}" for fraction, value in path)
     caption = "The test statistic against the boundary; reaching it at a look is a crossing"
@@ -48,7 +54,10 @@ def each_z_plot(context: ClosedContext) -> Figure:
     """For a statistic that is the furthest out of several."""
     fractions = [look.information_fraction for look in context.looks]
     paths = {
-        name: [pivot_of(look.test.quantities[name]).z() for look in context.looks]
+        name: [
+            pivot_of(x).z() if (x := look.test.quantities.get(name)) else nan
+            for look in context.looks
+        ]
         for name in context.results.test.quantities
     }
 
@@ -87,6 +96,7 @@ def _against_boundary(context: ClosedContext, draw: Callable[[Axes], None]) -> s
         for number, (past, future) in enumerate(sides):
             _draw_boundary(axes, past, future, labelled=number == 0)
         _draw_futility(axes, context)
+        _draw_harm(axes, context)
         draw(axes)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.margins(y=0.14)
@@ -123,6 +133,22 @@ def _draw_futility(axes: Axes, context: ClosedContext) -> None:
     floors += [(look.fraction, look.floor) for look in context.ahead]
     if points := [point for point in floors if point[1] is not None]:
         axes.plot(*zip(*points, strict=True), "v:", color=GREY, label="Futility boundary")
+
+
+def _draw_harm(axes: Axes, context: ClosedContext) -> None:
+    """With a margin, it is moved to where that Z from no effect would put the statistic."""
+    looks, null, points = context.looks, context.plan.analysis.null_value, []
+    if looks[-1].harm_boundary is None or looks[-1].test.scale != "z":
+        return
+    used = [Boundary(x.fraction_reached, x.harm_boundary, x.harm_spent) for x in looks]
+    rule = Rule(context.plan.monitoring.for_harm(1 if looks[-1].harm_boundary < 0 else -1))
+    ahead = [] if looks[-1].final else rule.ahead(used)
+    se, reached = min(x.se for x in looks[-1].test.quantities.values()), used[-1].fraction
+    places = [*(x.information_fraction for x in looks), *(x.fraction for x in ahead)]
+    for place, each in zip(places, [*used, *ahead], strict=True):
+        if each.value is not None:
+            points.append((place, each.value - null / se * sqrt(each.fraction / reached)))
+    axes.plot(*zip(*points, strict=True), "x-.", color="black", lw=0.8, label="Harm boundary")
 
 
 def _shade_beyond(axes: Axes, boundary: Points) -> None:

@@ -11,6 +11,7 @@ def design_plot(figures: DesignFigures, *, mirrored: bool) -> str:
     if mirrored:
         lines.append(("_mirror", figures.boundaries, -1, VERMILION, "s-"))
     lines.append(("Futility", figures.futility_boundaries, 1, BLUE, "v-"))
+    lines.append(("Harm", figures.harm_boundaries, 1, "black", "x:"))
     with canvas(3.2) as axes:
         for label, values, sign, colour, style in lines:
             pairs = zip(figures.fractions, values, strict=False)
@@ -20,5 +21,5 @@ def design_plot(figures: DesignFigures, *, mirrored: bool) -> str:
         axes.set(xlim=(0, 1.05), xlabel="Information, as a share of that planned")
         axes.set_ylabel("Z statistic" if figures.scale == "z" else "Chi-square statistic")
         axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
         return svg_of(axes)

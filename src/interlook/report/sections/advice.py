@@ -6,8 +6,10 @@ from dataclasses import replace
 from interlook.report.leading import of_leading
 from interlook.report.model import Callout
 from interlook.report.numbers import apart, fixed, percent
+from interlook.report.sections.courses import course_advice, courses_differ
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.standing import changed_decision
+from interlook.report.wording import in_a_list
 from interlook.schemas.stored.results import Filed, Harm, Results, tests_among
 from interlook.trial.history import unanswered_stops
 
@@ -22,7 +24,8 @@ def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> 
     callout = _with_harms(looks, method, binding)
     if earlier := [
         *filter(None, [changed_decision(looks[-1])]),
-        *_earlier_futility(looks, binding),
+        *_earlier_advice(looks, binding),
+        *_harm_after_a_decision(looks[-1]),
     ]:
         return Callout(callout.headline, " ".join([*earlier, callout.text]), urgent=True)
     return callout
@@ -33,29 +36,49 @@ def without_estimate(filed: Sequence[Filed]) -> Callout:
     if decided := filed[-1].decided_at:
         text += f" The test was already decided at look {decided}, and that decision stands."
     elif stops := unanswered_stops(tests_among(filed)):
-        text += f" Look {stops[0].look} crossed the futility boundary. {_NO_ANSWER}"
+        text += f" Look {stops[0].look} crossed the {stops[0].decision} boundary. {_NO_ANSWER}"
     return Callout(_REVIEW, text, urgent=bool(decided))
 
 
-def _earlier_futility(looks: Sequence[Results], binding: bool) -> list[str]:
-    """One that does not bind decides nothing, so the watcher has gone on past it."""
-    futile = [x.look for x in unanswered_stops(looks) if x.decision == "futility"]
-    if binding or not futile or futile[0] == looks[-1].look or looks[-1].overrun:
-        return []
-    return [f"Look {futile[0]} crossed the futility boundary, which does not bind. {_NO_ANSWER}"]
+def _earlier_advice(looks: Sequence[Results], binding: bool) -> list[str]:
+    """A boundary that does not bind decides nothing, so the watcher has gone on past it."""
+    firsts = {x.decision: x.look for x in reversed(unanswered_stops(looks))}
+    return [
+        f"Look {look} crossed the {kind} boundary, which does not bind. {_NO_ANSWER}"
+        for kind, look in firsts.items()
+        if kind in ("harm", *["futility"] * (not binding))
+        and look != looks[-1].look
+        and not (looks[-1].overrun or any(x.dropped for x in looks if x.look > look))
+    ]
+
+
+def _harm_after_a_decision(results: Results) -> list[str]:
+    late = [x for x in results.harm_crossed if results.comparisons[x].decision != "harm"]
+    return [f"The harm boundary is now crossed by {in_a_list(late)}."] if late else []
+
+
+def _for_harm(results: Results) -> Callout:
+    advised = (
+        "The final analysis shows harm." if results.final else "The rule advises stopping for harm."
+    )
+    text = (
+        f"Z from no effect is at or beyond {fixed(results.harm_boundary or 0)}. The trial has "
+        f"{percent(results.fraction_reached)} of its planned information."
+        f"{' This boundary does not bind.' * (not results.final)} {_COMMITTEE}"
+    )
+    return Callout(f"The harm boundary is crossed. {advised}", text, urgent=True)
 
 
 def _with_harms(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
     results, rule = looks[-1], _of_the_rule(looks, method, binding)
     if not results.harm:
         return rule
-    arms, evidence = _listed(results.harm_signals), [_harm(each, method) for each in results.harm]
+    arms, evidence = in_a_list(results.harm_signals), [_harm(each, method) for each in results.harm]
     if len(evidence) > _MOST_HARMS:
         evidence[_MOST_HARMS:] = ["The tables below have the others."]
-    if (
-        results.decision == "reject"
-        and method.verdict(results) == "harm"
-        and not results.decided_at
+    is_for_harm = results.decision == "reject" and method.verdict(results) == "harm"
+    if (is_for_harm and not results.decided_at) or set(results.harm_signals) <= set(
+        results.harm_crossed
     ):
         return replace(
             rule, text=" ".join([rule.text.removesuffix(f" {_COMMITTEE}"), *evidence, _COMMITTEE])
@@ -68,8 +91,9 @@ def _with_harms(looks: Sequence[Results], method: MethodReport, binding: bool) -
             "That is harm unless the worse arm is the control. The committee should consider "
             "asking for the arms to be unmasked."
         )
-    if results.crossed and len(results.test.quantities) > 1 and not results.decided_at:
-        headline = f"The crossing is by {_listed(results.crossed)}. {headline}"
+    is_named = results.decided_at or courses_differ(results)
+    if results.crossed and len(results.test.quantities) > 1 and not is_named:
+        headline = f"The crossing is by {in_a_list(results.crossed)}. {headline}"
     text = " ".join(
         [rule.text, *evidence, caution] if results.decided_at else [*evidence, caution, rule.text]
     )
@@ -85,12 +109,14 @@ def _harm(harm: Harm, method: MethodReport) -> str:
     return f"Outcomes on {harm.arm} are worse than {against} ({measure}: 95% interval {limits})."
 
 
-def _listed(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
-
-
 def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) -> Callout:
     results = looks[-1]
+    if courses_differ(results) and results.boundary is not None:
+        return course_advice(
+            looks, method, f"{_what_crossing_takes(results, results.boundary)} {_COMMITTEE}"
+        )
+    if results.decision == "harm" and not results.decided_at:
+        return _for_harm(results)
     if results.decided_at:
         deciding = next(look for look in looks if look.look == results.decided_at)
         return _already_decided(looks, deciding, method)
@@ -100,7 +126,12 @@ def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) 
         headline = "No test at this look." + " The rule advises continuing." * (not results.final)
         statistic = f"The statistic is {fixed(results.test.statistic)}{of_leading(results)}."
         return Callout(headline, f"{results.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
-    comparison = _comparison(results, results.boundary)
+    return _at_the_boundary(results, _comparison(results, results.boundary), method, binding)
+
+
+def _at_the_boundary(
+    results: Results, comparison: str, method: MethodReport, binding: bool
+) -> Callout:
     if results.decision == "reject":
         headline = (
             f"The boundary is crossed. The rule advises stopping for {method.verdict(results)}."
@@ -129,7 +160,7 @@ def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) 
 
 def _already_decided(looks: Sequence[Results], deciding: Results, method: MethodReport) -> Callout:
     by = (
-        f", by {_listed(deciding.crossed)}"
+        f", by {in_a_list(deciding.crossed)}"
         if deciding.crossed and len(deciding.test.quantities) > 1
         else ""
     )
@@ -137,6 +168,7 @@ def _already_decided(looks: Sequence[Results], deciding: Results, method: Method
     outcome = {
         "reject": f"the boundary was crossed{by}, and {advised} {method.verdict(deciding)}",
         "futility": "the futility boundary was crossed, and the rule advised stopping",
+        "harm": "the harm boundary was crossed, and the rule advised stopping",
     }.get(deciding.decision, "the boundary was not crossed")
     text = f"At look {deciding.look}, {outcome}. "
     text += "That decision stands; the figures here are descriptive."
@@ -151,8 +183,16 @@ def _already_decided(looks: Sequence[Results], deciding: Results, method: Method
 
 
 def _comparison(results: Results, boundary: float) -> str:
-    statistic, limit = apart(results.test.statistic, boundary)
     name = "Z" if results.test.scale == "z" else "chi-square"
+    statistic, takes = (
+        apart(results.test.statistic, boundary)[0],
+        _what_crossing_takes(results, boundary),
+    )
+    return f"The {name} statistic is {statistic}{of_leading(results)}; c{takes[1:]}"
+
+
+def _what_crossing_takes(results: Results, boundary: float) -> str:
+    limit = apart(results.test.statistic, boundary)[1]
     beyond, short = ("below", "above") if results.alternative == "less" else ("above", "below")
     side = f"or {beyond}"
     if results.test.scale == "z" and results.alternative == "two-sided":
@@ -160,7 +200,11 @@ def _comparison(results: Results, boundary: float) -> str:
     if results.futility_boundary is not None:
         floor = apart(results.test.statistic, results.futility_boundary)[1]
         side += f", and futility {floor} or {short}"
+    if (harm := results.harm_boundary) is not None:
+        side += (
+            f", and harm a Z from no effect of {fixed(harm)} or {'below' if harm < 0 else 'above'}"
+        )
     return (
-        f"The {name} statistic is {statistic}{of_leading(results)}; crossing takes {limit} {side}. "
-        f"The trial has {percent(results.fraction_reached)} of its planned information."
+        f"Crossing takes {limit} {side}. The trial has {percent(results.fraction_reached)} of its "
+        "planned information."
     )

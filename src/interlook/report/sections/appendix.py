@@ -14,6 +14,8 @@ _FAMILIES = {
     "spending-pocock": "Pocock-type alpha spending",
     "spending-hsd": "Hwang–Shih–DeCani alpha spending",
     "spending-power": "Power-family alpha spending",
+    "spending-given": "Alpha spending as given, in straight lines between the planned looks",
+    "haybittle-peto": "Haybittle–Peto",
 }
 SIDES = {
     "two-sided": "two-sided",
@@ -46,7 +48,13 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
     family = _FAMILIES[rule.boundary]
     if rule.boundary in PARAMETERS:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
-    if not rule.boundary.startswith("spending"):
+    if rule.spent:
+        family += f": {', '.join(f'{each:g}' for each in rule.spent)}"
+    if rule.boundary == "haybittle-peto":
+        family += (
+            f": Z = {rule.parameter:g} at interim looks, and the rest of alpha at the final one"
+        )
+    if rule.is_shape:
         family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
     family += ". Each boundary takes the earlier ones as they were used."
     if results and results.boundary_error is not None:
@@ -64,6 +72,14 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
     }
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
+    if rule.harm:
+        alpha = rule.for_harm(1).alpha
+        facts["Harm boundary"] = (
+            f"{_FAMILIES[rule.harm]}, one-sided {alpha:g} for each comparison, from no effect; not "
+            "binding"
+        )
+    if context.plan.subjects.controls == "concurrent":
+        facts["Controls"] = "For each arm, those who were randomised while it was open"
     if trial.max_information:
         facts["Information"] = f"1 / variance, over the planned {trial.max_information:g}"
     return facts

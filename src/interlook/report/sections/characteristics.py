@@ -24,6 +24,7 @@ def summary(found: Characteristics) -> list[Paragraph | Table]:
             name + " (tested)" * (name == found.primary_estimator),
             x.rejection_rate,
             x.futility_rate,
+            *filter(None, [x.harm_rate]),
             x.expected_subjects,
             x.expected_duration,
             fixed(x.failed, 0),
@@ -31,6 +32,7 @@ def summary(found: Characteristics) -> list[Paragraph | Table]:
         for name, x in found.estimators.items()
     ]
     header = ["Estimator", "Rejects", "Futile", "Expected size", "Expected duration", "Failed"]
+    header[3:3] = ["Harm"] * _has_harm(found)
     note = (
         "Size counts all who are enrolled at the stop. A trial has failed if its final look is "
         "refused; it counts as not rejecting."
@@ -51,12 +53,14 @@ def stopping(found: Characteristics) -> Table:
             percent(look.information_fraction.value) if look.information_fraction else "–",
             look.reject,
             look.futility,
+            *filter(None, [look.harm]),
             fixed(look.refused, 0),
         ]
         for name, each in found.estimators.items()
         for number, (time, look) in enumerate(zip(found.look_times, each.looks, strict=True), 1)
     ]
     header = ["Estimator", "Look", "Time", "Information", "Rejects here", "Futile here", "Refused"]
+    header[6:6] = ["Harm here"] * _has_harm(found)
     note = "Times run from the start of enrolment. A refused look is not taken and spends nothing."
     return Table("Stopping by look", header, _written(rows), note)
 
@@ -88,6 +92,10 @@ def refusals(found: Characteristics) -> list[Bullets]:
     if others := sum(each.count for each in found.refusals[_MOST_CAUSES:]):
         items.append(f"{others:,} × other causes, which --json lists.")
     return [Bullets(items, "Why looks were refused")] if items else []
+
+
+def _has_harm(found: Characteristics) -> bool:
+    return found.estimators[found.primary_estimator].harm_rate is not None
 
 
 def _cells(fit: Accuracy) -> list[_Cell]:

@@ -76,7 +76,7 @@ def _course(arms: ByArm, most_reasons: int | None) -> Counted:
         return {}
     counted = {"Still in the trial": arms.count(_is_in_trial(people))}
     if (unrecorded := people["left"].isna() & ~_is_in_trial(people)).any():
-        counted["Died, with no record of leaving"] = arms.count(unrecorded)
+        counted["Died while in it"] = arms.count(unrecorded)
     if not conduct.left_reason:
         return counted | {"Left or completed": arms.count(people["left"].notna())}
     counted |= {

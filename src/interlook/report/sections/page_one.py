@@ -1,13 +1,15 @@
 """The closed report's first page, which stands alone."""
 
 from interlook.report.context import ClosedContext
-from interlook.report.figures.boundaries import boundary_plot
+from interlook.report.figures.boundaries import boundary_plot, each_z_plot
 from interlook.report.layout import shortened
 from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, Table
 from interlook.report.sections import own_words
 from interlook.report.sections.advice import advice, without_estimate
+from interlook.report.sections.courses import course_table, courses_differ
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.safety.whole import at_a_glance
+from interlook.report.sections.secondary import tested_table
 from interlook.report.sections.standing import currency_text, replacement_text
 
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
@@ -30,10 +32,12 @@ def page_one(context: ClosedContext, method: MethodReport | None) -> Section:
         said = f"With these dummy arms it would say: {callout.headline} {callout.text}"
         callout = Callout(_DUMMY, said, urgent=True)
     masking = _MASKING[this.masking].format(context.cohort.arms[0])
-    blocks: list[Block] = [callout, *map(_shortened, method.effect if method else ())]
+    blocks: list[Block] = [callout, *map(_shortened, _effects(context, method))]
     if text := f"{currency_text(this, context.cover.unit) if method else ''} {masking}".strip():
         blocks.append(Paragraph(text))
-    blocks += [*([] if this.review else [boundary_plot(context)]), *at_a_glance(context)]
+    if not this.review:
+        blocks.append((each_z_plot if courses_differ(this) else boundary_plot)(context))
+    blocks += at_a_glance(context)
     if notes := _to_bear_in_mind(context):
         blocks.append(Bullets(notes, "To bear in mind"))
     return Section("This review" if this.review else "What the monitoring rule says", blocks)
@@ -43,9 +47,15 @@ def what_page_one_cuts(context: ClosedContext, method: MethodReport | None) -> l
     warnings, sections = _warnings(context), []
     if len(warnings) > _WARNINGS_ON_PAGE_ONE:
         sections.append(Section("All warnings", [Bullets(warnings)]))
-    if method and any(_shortened(block) is not block for block in method.effect):
-        sections.append(Section(_EVERYTHING, method.effect))
+    if any(_shortened(block) is not block for block in _effects(context, method)):
+        sections.append(Section(_EVERYTHING, _effects(context, method)))
     return sections
+
+
+def _effects(context: ClosedContext, method: MethodReport | None) -> list[Block]:
+    if method is None:
+        return []
+    return [*course_table(context.looks, method), *method.effect, *tested_table(context)]
 
 
 def _warnings(context: ClosedContext) -> list[str]:

@@ -8,6 +8,7 @@ from interlook.report.context import ClosedContext
 from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
+from interlook.report.sections.courses import courses_differ
 from interlook.report.wording import Wording
 from interlook.schemas.stored.errata import ERRATA, METHODS_VERSION, RELEASES
 from interlook.schemas.stored.manifest import Change
@@ -16,7 +17,7 @@ from interlook.schemas.stored.validation import Changes
 
 _MOST_CHANGES = 100
 _MASKED = "Not shown, as the arms are masked"
-_OUTCOMES = {"reject": "Crossed", "futility": "Futile"}
+_OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
 
 
 def looks_section(context: ClosedContext) -> Section:
@@ -91,6 +92,8 @@ def _amended(change: Change, context: ClosedContext) -> list[str]:
         return re.sub(r"\w+", lambda found: context.words.column(found[0]), text)
 
     table, *rest = change.key.split(".")
+    if table == "secondary" and context.plan.report.mask_arms:
+        return [change.key, _MASKED, _MASKED]
     if table == "labels":
         return [f"The label of “{context.words.column('.'.join(rest))}”", change.was, change.now]
     if _would_unmask(rest, context) or (context.plan.report.mask_arms and rest[:1] == ["arms"]):
@@ -158,6 +161,13 @@ def _look(look: Filed) -> list[str]:
 
 
 def _result(look: Results) -> str:
+    if courses_differ(look):
+        each = (
+            f"{k}: {_OUTCOMES[x.decision].lower()}"
+            for k, x in look.comparisons.items()
+            if x.decision in _OUTCOMES and x.decided_at in (None, look.look)
+        )
+        return "; ".join(each) or "None newly crossed"
     if look.decided_at:
         return f"Decided at {look.decided_at}"
     return "No test" if look.boundary is None else _OUTCOMES.get(look.decision, "Not crossed")

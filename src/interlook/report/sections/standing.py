@@ -7,6 +7,7 @@ _DECISIONS = {
     "continue": "advised continuing",
     "reject": "found the boundary crossed",
     "futility": "found the futility boundary crossed",
+    "harm": "found the harm boundary crossed",
     "not-rejected": "found the boundary not crossed at the final look",
 }
 
@@ -34,6 +35,11 @@ def currency_text(results: Filed, unit: str) -> str:
 
 def changed_decision(results: Filed) -> str:
     """Empty unless this version decides otherwise than the one it replaces."""
+    if results.revision > 1 and results.corrections[-1].review_was and not results.review:
+        return (
+            "This test replaces a review, whose estimate had been seen. The level holds only if a "
+            "test was meant all along."
+        )
     was = results.corrections[-1].decision_was if results.revision > 1 else None
     if was is None or was == results.decision:
         return ""

@@ -25,4 +25,5 @@ def described(plan: Plan, *, null: bool) -> Scenario:
             "in looks = [150, 240, 330]; docs/simulation.md has its keys."
         )
     draw = TRIALS[plan.analysis.method](plan, null=null)
-    return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates, in_bulk=draw.in_bulk)
+    in_bulk = None if plan.monitoring.harm else draw.in_bulk  # That keeps no Z from no effect.
+    return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates, in_bulk=in_bulk)

@@ -18,6 +18,8 @@ from interlook.snapshot.assembly.worksheet import Worksheet
 from interlook.snapshot.formats.grid import TextTable
 from interlook.snapshot.tables import Snapshot
 
+_BOUND = r"\s*[<>≤≥]=?\s*[0-9.,-]"
+
 
 def parse_snapshot(
     plan: DataPlan,
@@ -39,9 +41,8 @@ def parse_snapshot(
         labels = {k: v for k, v in labels.items() if k not in sheet.columns}
         labels |= {k: v for k, v in sheet.labels.items() if k in sheet.columns}
     corrected = frozenset(name for sheet in sheets.values() for name in sheet.corrected)
-    return Snapshot(
-        plan, cutoff, {k: sheet.table() for k, sheet in sheets.items()}, labels, corrected
-    )
+    tables = {name: sheet.table() for name, sheet in sheets.items()}
+    return Snapshot(plan, cutoff, tables, labels, corrected, raw, bool(given))
 
 
 class _Assembly:
@@ -65,8 +66,10 @@ class _Assembly:
             self._visits(self.sheets["visits"], self.plan.visits)
         if isinstance(events := self.plan.tables.get("adverse_events"), AdverseEvents):
             self._events(self.sheets["adverse_events"], events)
-        for table in (name for name, x in self.plan.tables.items() if isinstance(x, Measurements)):
-            self._complete(table)
+        for table, spec in self.plan.tables.items():
+            if isinstance(spec, Measurements):
+                _at_their_bounds(self.sheets[table], spec.value)
+                self._complete(table)
 
     def _choose_rows(self, table: str) -> None:
         """By the columns that the file has. `keep` takes the others once they are made."""
@@ -214,3 +217,12 @@ class _Assembly:
         sheet.rules += [(name, in_words(recoding)) for name, recoding in spec.recode.items()]
         late = [name for name in spec.keep if self._is_made(table, name) and name in sheet.text]
         rows.apply_keep(sheet, late, needs_rows=self._needs_rows(table))
+
+
+def _at_their_bounds(sheet: Worksheet, name: str) -> None:
+    """A laboratory writes <5 or >1000 for what lies beyond its range."""
+    cells = sheet.cells.get(name, pd.Series(dtype="str"))
+    if count := int((is_bound := cells.str.match(_BOUND, na=False)).sum()):
+        bounds = cells.mask(is_bound, cells[is_bound].str.lstrip(" <>=≤≥"))
+        sheet.cells = sheet.cells.assign(**{name: bounds})
+        sheet.remark(f"values such as <5 or >1000, which are taken at that bound: {count}.")

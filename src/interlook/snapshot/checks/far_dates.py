@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from interlook.errors import DataError
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.whole import Plan
@@ -109,3 +110,8 @@ def _extent(snapshot: Snapshot, pause: float) -> tuple[float, float]:
 
 def _example(table: Table, name: str, rows: "pd.Series[bool]") -> str:
     return f"{table.text[name][rows].iloc[0]}{' or the like' if rows.sum() > 1 else ''}"
+
+
+def require_timely_outcomes(snapshot: Snapshot, cohort: Cohort) -> None:
+    if (late := late_outcomes(snapshot, cohort)) and late.is_refused:
+        raise DataError(late.text)

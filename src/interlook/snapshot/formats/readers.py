@@ -29,7 +29,7 @@ def read_tables(
 ) -> dict[str, TextTable]:
     """`files` are by their own names, which may differ from the plan's in letter case."""
     tables, faults = {}, []
-    for name, spec in plan.sources.items():
+    for name, spec in plan.files.items():
         if only is not None and name not in only:
             continue
         file = matches(spec.file, files)[0]
@@ -45,7 +45,11 @@ def read_tables(
     return tables
 
 
-def wanted_columns(plan: DataPlan, source: str) -> set[str]:
+def wanted_columns(plan: DataPlan, table: str) -> set[str]:
+    return {name for each in plan.readers_of(table) for name in _wanted_by(*each)}
+
+
+def _wanted_by(plan: DataPlan, source: str) -> set[str]:
     names, visits = plan.names_in(source), plan.visits
     if source == "visits" and visits:
         names |= {name for by_visit in visits.wide_columns.values() for name in by_visit.values()}

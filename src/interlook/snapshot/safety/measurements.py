@@ -40,6 +40,18 @@ def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measu
     if lacking := int((is_seen & ~is_whole).sum()):
         what = "rows without a date, a test or a value, which are left out"
         notes.append(Remark(f"{table.source}: {what}: {lacking}."))
+    if (
+        liver
+        and (
+            blind := used
+            & values[spec.parameter].isin([*liver[0], liver[1]])
+            & ~(values[spec.high] > 0)
+        ).any()
+    ):
+        notes.append(
+            f"{table.place_of(spec.value, pd.Series(blind))}: liver tests without an upper limit, "
+            "which the liver screen therefore misses. Fill in the limit."
+        )
     in_order = rows.sort_values(["day", "value"], ignore_index=True)
     measured = Measured(spec.name, in_order, _units(table, spec, used), liver)
     return measured, notes

@@ -7,7 +7,7 @@ import pandas as pd
 
 from interlook.errors import DataError, Remark, name_ids, quoted
 from interlook.methods.cohort import Cohort, elapsed
-from interlook.schemas.plan.safety import Conduct
+from interlook.schemas.plan.safety import COMPLETED, Conduct
 from interlook.schemas.plan.whole import Plan
 from interlook.snapshot.names import folded
 from interlook.snapshot.tables import Table
@@ -15,6 +15,7 @@ from interlook.snapshot.values.parsing import TRUTH, labels
 from interlook.snapshot.values.spelling import is_no_arm
 
 NOT_GIVEN = "Not given"
+_OF_DEATH = r"(?i)\b(?:death|died|dead|deceased)\b"
 
 
 class People:
@@ -44,10 +45,26 @@ class People:
             self._leaving(self.spec.left_date, plan.subjects.last_contact)
         if self.spec.death:
             self._deaths(self.spec.death)
-        ends = [name for name in ("until", "left", "death") if name in self.frame]
-        self.frame["until"] = self.frame[ends].min(axis="columns")
+        gone = self.frame[[x for x in ("left", "death") if x in self.frame]].min(axis="columns")
+        self.frame["until"] = gone.fillna(self.frame["until"])
         if self.spec.treatment_end:
-            self._exposure(self.spec.treatment_end)
+            self._exposure(self.spec.treatment_end, gone)
+
+    def saw(self, events: pd.DataFrame) -> None:
+        """An event shows that they were followed until then; a fatal one, that they died."""
+        frame = self.frame
+        onset = events.groupby("owner")["onset"].max().reindex(frame.index)
+        self._note(
+            onset > frame["until"], "with an event after their follow-up ended, which extends it"
+        )
+        frame["until"] = np.fmax(frame["until"], onset)
+        if "died" in frame and "fatal" in events:
+            has_fatal = frame.index.isin(events["owner"][events["fatal"]])
+            self._warn(~frame["died"] & has_fatal, f"a fatal event, {self._no_death}")
+
+    @property
+    def _no_death(self) -> str:
+        return f"but no death in {self.spec.death!r}, so the deaths do not include them"
 
     def _treatment(self) -> None:
         frame, start = self.frame, self.spec.treatment_start
@@ -74,22 +91,31 @@ class People:
             )
             frame["arm"] = place.where(frame["treated"]).fillna(frame["arm"]).astype(int)
         frame["start"] = frame["start"].fillna(frame["entry"])
+        self._note(frame["start"] < frame["entry"], "whose treatment started before their entry")
 
     def _leaving(self, date: str, last_contact: str | None) -> None:
         frame, name = self.frame, self.spec.left_reason
         left = self._by_cutoff(date)
         reason = self._labels(name) if name else pd.Series([None] * len(frame), dtype=str)
+        is_going_on = reason.fillna("").str.fullmatch(r"(?i)on-?going|active|in follow.?up")
         if name:
             self._note(
-                reason.notna() & self.values[date].isna(),
+                reason.notna() & ~is_going_on & self.values[date].isna(),
                 f"with {name!r} but no {date!r}, and so counted as still in the trial",
             )
             if date == last_contact:  # Then everyone has the date, whether they have left or not.
                 left = left.where(reason.notna())
-        is_going_on = reason.fillna("").str.fullmatch(r"(?i)on-?going|active|in follow.?up")
         frame["left"] = left.mask(is_going_on)
-        frame["reason"] = reason.fillna(NOT_GIVEN).where(frame["left"].notna())
+        blank = COMPLETED if "" in (self.spec.completed or ()) else NOT_GIVEN
+        frame["reason"] = reason.fillna(blank).where(frame["left"].notna())
         frame["completed"] = frame["reason"].fillna("").map(self.spec.is_completion).astype(bool)
+        frame["completed"] &= frame["left"].notna()
+        if name and not frame["completed"].any():
+            self._warn(
+                frame["reason"] == NOT_GIVEN,
+                f"no {name!r}, so they count as having left early. If a blank means that they "
+                'completed the trial, give conduct.completed = [""]',
+            )
 
     def _deaths(self, name: str) -> None:
         if self.table.kinds[name] == "time":
@@ -112,14 +138,32 @@ class People:
             has_died & ~self.later["death"],
             date.mask(self.later["death"]),
         )
+        if self.spec.left_reason:
+            by_death = self.frame["reason"].fillna("").str.contains(_OF_DEATH)
+            self._warn(by_death & ~has_died, f"death as their reason for leaving, {self._no_death}")
+            self._warn(
+                self.frame["died"] & ~by_death & (self.table.kinds[name] != "time"),
+                "died, but left for another reason. Their deaths are dated by their leaving, and "
+                "may follow the cutoff; name a column with the date in conduct.death",
+            )
 
-    def _exposure(self, name: str) -> None:
+    def _exposure(self, name: str, gone: "pd.Series[float]") -> None:
         """Treatment without an end goes on up to the cutoff, or until they left or died."""
         frame, end = self.frame, self.values[name]
         self.later["treatment"] = self._is_later(end)
-        gone = frame[[x for x in ("left", "death") if x in frame]].min(axis="columns")
+        self._warn(
+            end.notna() & self.values[self.spec.treatment_start].isna(),
+            f"{name!r} but no {self.spec.treatment_start!r}, so they count as untreated",
+        )
+        frame["until"] = np.fmax(
+            frame["until"], end.clip(upper=self.cohort.cutoff).mask(gone.notna())
+        )
         last = end.fillna(gone).fillna(np.inf).clip(upper=self.cohort.cutoff)
-        frame["exposure"] = (last - frame["start"] + 1).clip(lower=1).where(frame["treated"], 0)
+        # The first day counts too, where times are whole days.
+        first = float(((pd.concat([end, frame["start"]]).dropna() % 1) == 0).all())
+        frame["exposure"] = ((last - frame["start"]).clip(lower=0) + first).where(
+            frame["treated"], 0
+        )
         frame["on_treatment"] = frame["treated"] & (
             self.later["treatment"] | (end.isna() & gone.isna())
         )
@@ -133,6 +177,11 @@ class People:
 
     def _is_later(self, times: "pd.Series[Any]") -> Any:
         return elapsed(self.cohort.cutoff, times.to_numpy(dtype=float)) < 0
+
+    def _warn(self, which: "pd.Series[bool]", what: str) -> None:
+        if which.any():
+            who = name_ids(self.frame["id"][which], most=3)
+            self.notes.append(f"{self.table.source}, {who}: {what}.")
 
     def _note(self, which: "pd.Series[bool]", what: str) -> None:
         if which.any():

@@ -16,17 +16,20 @@ def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None)
     if not (plan.conduct or plan.adverse_events or plan.measurements):
         return None
     people = People(plan, snapshot.tables["subjects"], cohort)
-    notes, events, measurements, used = list(people.notes), None, [], {}
+    notes, events, measurements, used = list[str](), None, [], {}
     if spec := plan.adverse_events:
         table = snapshot.tables["adverse_events"]
         events, more = events_of(table, spec, people, dates=snapshot.cutoff.is_date)
         notes, used["adverse_events"] = notes + more, len(events)
+        people.saw(events)
     for name, each in plan.measured.items():
         measured, more = measured_of(snapshot.tables[name], each, people)
         measurements.append(measured)
         notes, used[name] = notes + more, len(measured.rows)
     severities = (spec.severity_levels or ()) if spec else ()
-    safety = Safety(people.arms, people.frame, events, severities, measurements, notes, used)
+    safety = Safety(
+        people.arms, people.frame, events, severities, measurements, [*people.notes, *notes], used
+    )
     if then and isinstance(old := then.snapshot.plan, Plan):
         _mark_the_new(safety, safety_of(old, then.snapshot, then.cohort, None))
     return safety

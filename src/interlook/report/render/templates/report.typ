@@ -25,7 +25,7 @@
 #let draw-table(item) = {
   let count = item.header.len()
   // Every column but the last of words is capped, so that a long label cannot squeeze that one.
-  let cap = 140mm / calc.max(count - 0.5, 3.4) - 8pt
+  let cap = 140mm / calc.max(count - 0.5, 3.4) - 10pt
   let cell(x, body) = if x == item.text_columns - 1 { body } else {
     context box(width: calc.min(measure(body).width + 0.1pt, calc.max(cap, 19mm)), body)
   }
@@ -35,7 +35,7 @@
   table(
     columns: range(count).map(x => if x == item.text_columns - 1 { 1fr } else { auto }),
     align: (x, y) => if x < item.text_columns { left } else { right } + if y == 0 { bottom } else { top },
-    inset: (x: 4pt, y: 4pt),
+    inset: (x: 5pt, y: 4pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.7pt + ink } else { 0.4pt + rule }),
     table.header(..item.header.enumerate().map(((x, words)) => cell(x, text(fill: muted, words)))),
     ..item.rows.enumerate().map(((y, row)) => row.enumerate().map(((x, words)) => {

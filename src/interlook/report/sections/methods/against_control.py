@@ -11,7 +11,7 @@ from interlook.report.model import Block, Figure, Section, Table
 from interlook.report.numbers import fixed
 from interlook.report.scales import Scale
 from interlook.report.wording import Wording
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 _ONLY_THE_PLANS = "Only the plan's estimator, in bold, is tested against the boundary."
 EFFECTIVE_SIZE = (

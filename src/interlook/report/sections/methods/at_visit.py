@@ -23,7 +23,7 @@ from interlook.report.wording import Wording
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.mmrm import MmrmAnalysis
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 BY_PRECISION = (
     "The size of a fully followed trial that would be as precise, over the participants planned"

@@ -21,7 +21,7 @@ from interlook.report.sections.tipping import Shift, tipping_section
 from interlook.report.wording import Wording
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 _LOGS = {"log": math.e, "log2": 2.0, "log10": 10.0}
 _MULTIPLIED = "Each is multiplied by a ratio."

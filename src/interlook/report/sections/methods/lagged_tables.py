@@ -6,7 +6,7 @@ from typing import Any
 from interlook.report.model import Section, Table
 from interlook.report.numbers import fixed, percent
 from interlook.report.scales import Scale
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 Arms = Sequence[dict[str, Any]]
 

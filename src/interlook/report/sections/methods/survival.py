@@ -20,7 +20,7 @@ from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 _ESTIMATORS = {"unadjusted": "Unadjusted", "adjusted": "Adjusted for baseline terms"}
 _TWO_INTERVALS = (

@@ -12,7 +12,7 @@ from interlook.report.numbers import count_and_share, decimals_for, fixed, perce
 from interlook.report.scales import Scale
 from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import EstimateResult
+from interlook.schemas.stored.estimates import EstimateResult
 
 _RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
 

@@ -20,7 +20,7 @@ def deaths(arms: ByArm) -> Table:
         columns[f"Exposure, {arms.cutoff.unit}"] = (f"{x:,.6g}" for x in dead["exposure"])
     if events is not None and "fatal" in events:
         terms = events[events["fatal"]].groupby("owner")["term"].unique().map("; ".join)
-        columns["Fatal event"] = terms.reindex(dead.index).fillna("none on file")
+        columns["Fatal event"] = terms.reindex(dead.index).fillna(f"none since {arms.origin}")
     return _listing("Each death", arms, columns, dead.get("new_death"))
 
 

@@ -109,7 +109,12 @@ def _liver(measured: Measured, arms: ByArm) -> list[Block]:
         ]
         for owner in peaks.index[peaks["marked"]]
     ]:
-        header = ["Id", "Arm", "Highest ALT or AST, times the limit", "Highest bilirubin"]
+        header = [
+            "Id",
+            "Arm",
+            "Highest ALT or AST, times the limit",
+            "Highest bilirubin, times the limit",
+        ]
         blocks.append(Table("Marked by the liver screen", header, cases, text_columns=2))
     return blocks
 

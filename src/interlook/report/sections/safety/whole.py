@@ -10,6 +10,7 @@ from interlook.methods.safety.counts import (
     total,
     worst_severity,
 )
+from interlook.methods.safety.laboratory import liver_peaks
 from interlook.methods.safety.records import INTEREST
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Paragraph, Section, Table
@@ -38,7 +39,9 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
     people, events, conduct, rows = arms.people, arms.safety.events, context.plan.conduct, []
 
     def add(label: str, counts: list[int], sizes: list[int], new: list[int] | None = None) -> None:
-        news = [f", {x:,} new" * bool(x) for x in new or [0] * len(sizes)]
+        news = [
+            f"; {x:,} since look {context.this.look - 1}" * bool(x) for x in new or [0] * len(sizes)
+        ]
         rows.append([label, *map("{}{}".format, map(out_of, counts, sizes), news)])
 
     if "died" in people:
@@ -54,9 +57,28 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
             arms.sizes,
             _first_time(arms, serious),
         )
+    for peaks in (liver_peaks(each) for each in arms.safety.measurements if each.liver):
+        if peaks["marked"].any():
+            add(
+                "Marked by the liver screen",
+                arms.count(peaks.index[peaks["marked"]]),
+                arms.count(peaks.dropna().index),
+            )
     if conduct and conduct.left_reason:
         add("Left the trial early", randomised.count(has_left_early(people)), randomised.sizes)
     return [Table("Safety at a glance", ["", *arms.names], rows)] if rows else []
+
+
+def gravest_counts(context: ClosedContext) -> dict[str, tuple[list[int], list[int]]]:
+    """For deaths and serious events: how many in each arm, and of how many."""
+    if not context.safety:
+        return {}
+    arms, events, found = ByArm(context, as_treated=True), context.safety.events, {}
+    if "died" in arms.people:
+        found["Died"] = arms.count(arms.people["died"]), _everyone(arms)
+    if events is not None and "serious" in events:
+        found["Had a serious event"] = arms.count(events["owner"][events["serious"]]), arms.sizes
+    return found
 
 
 def safety_sections(context: ClosedContext) -> list[Section]:
@@ -123,7 +145,7 @@ def _overview(arms: ByArm) -> list[Block]:
             rows.append([f"… {listings.new_since(arms)}", *(fixed(x, 0) for x in new)])
     if "severity" in events:
         rows += [
-            arms.shares(f"Worst event: {k}", x) for k, x in worst_severity(arms.safety).items()
+            arms.shares(f"Worst severity: {k}", x) for k, x in worst_severity(arms.safety).items()
         ]
     conduct = arms.context.plan.conduct
     is_treated = conduct and (conduct.treated_arm or conduct.treatment_start)

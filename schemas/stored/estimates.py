@@ -1,0 +1,38 @@
+"""Estimates, tests and decisions, as results.json has them for any outcome."""
+
+from typing import Any, Literal
+
+from interlook.schemas.stored.base import Stored
+
+Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
+
+
+class EstimateResult(Stored):
+    """With a `score`, that gives the test and the 95% `interval`, and `se` does not."""
+
+    estimate: float
+    se: float
+    effective_n: float
+    df: float | None
+    interval: tuple[float, float] | None = None
+    score: dict[str, Any] | None = None
+
+
+class StatisticResult(Stored):
+    scale: Literal["z", "chi2"]
+    statistic: float
+    df: int | None
+    quantities: dict[str, EstimateResult]
+    covariance: list[list[float]]
+    imputed: bool
+
+    @property
+    def effective_n(self) -> float:
+        return next(iter(self.quantities.values())).effective_n
+
+
+class Comparison(Stored):
+    """One arm's or regime's own state. It is `decided_at` a look if no later one can change it."""
+
+    decision: Decision | Literal["dropped"]
+    decided_at: int | None = None

@@ -1,0 +1,229 @@
+"""Secondary outcomes, subgroups, and the size that the pooled data call for."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy.stats import chi2
+
+import interlook
+from interlook.examples import TEMPLATES
+from tests.small_trial import subjects
+from tests.support import Trial, pdf_text
+
+LAGGED = 'method = "lagged"\neffect = "mean-difference"\nfollow_up = {1}\n'
+LAGGED += 'outcome = "{0}"\noutcome_date = "{0}_day"'
+VISITS = (
+    '[visits]\nfile = "v.csv"\nid = "id"\ndate = "day"\nvisit = "k"\nschedule = { 1 = 20, 2 = 40 }'
+)
+
+
+def secondary(name, keys, tested=False):
+    return f'[[secondary]]\nname = "{name}"\ntested = {str(tested).lower()}\n{keys}'
+
+
+def with_outcomes(trial, primary=0.0, **effects):
+    """Each further outcome has the primary's noise, and is known after 60 days."""
+    frame = subjects(primary)
+    for name, effect in effects.items():
+        frame[name], frame[f"{name}_day"] = subjects(effect)["y"], frame["entry"] + 60
+    trial.write(frame)
+    return frame
+
+
+def test_tested_outcomes_go_in_order_each_at_its_own_boundary(small):
+    with_outcomes(small, 0.55, first=2, second=0, third=2)
+    for name in ("first", "second", "third"):
+        small.add_to_plan(secondary(name, LAGGED.format(name, 60), tested=True))
+    early, late = small.look(110).json, small.look(300, "--final").json
+    own = early["secondary"]["first"]
+    assert (early["decision"], own["decision"], own["reached"]) == ("continue", "continue", False)
+    assert own["test"]["statistic"] > own["boundary"]
+    assert own["information_fraction"] < early["fraction_reached"]
+    observed = [x["secondary"]["first"]["information_fraction"] for x in (early, late)]
+    rule = {"alpha": 0.025, "boundary": "spending-pocock", "alternative": "greater"}
+    expected = interlook.boundaries([0.4, 0.7, 1], observed=observed, final=True, **rule)[
+        "boundary"
+    ]
+    assert [x["secondary"]["first"]["boundary"] for x in (early, late)] == pytest.approx(
+        list(expected)
+    )
+    assert [(x["decision"], x["reached"]) for x in late["secondary"].values()] == [
+        ("reject", True),
+        ("not-rejected", True),
+        ("not-rejected", False),
+    ]
+    assert "first Crossed at look 2" in small.page_one()
+    assert small.cli("reproduce", small.looks[0].parent).code == 0
+
+
+def test_a_one_sided_outcome_is_tested_on_its_own_good_side(small):
+    with_outcomes(small, 2, pain=-2)
+    small.add_to_plan(
+        secondary("Pain", LAGGED.format("pain", 60) + '\nbetter = "lower"', tested=True)
+    )
+    assert small.look(150).json["secondary"]["Pain"]["decision"] == "reject"
+    assert "favourable" in small.page_one()
+
+
+@pytest.mark.whole
+def test_each_method_on_one_snapshot_masked_and_previewed(small, tmp_path):
+    frame, rng = with_outcomes(small, 0.3), np.random.default_rng(1)
+    frame["died"], frame["sex"] = (
+        frame["entry"] + rng.exponential(200, 200).round() + 1,
+        ["F", "F", "M", "M"] * 50,
+    )
+    visits = frame.merge(pd.DataFrame({"k": [1, 2]}), how="cross")
+    visits = visits.assign(day=visits["entry"] + 20 * visits["k"], score=rng.normal(visits["x"]))
+    small.write(frame), small.write(visits := visits[["id", "k", "day", "score"]], "v.csv")
+    small.edit_plan('"greater"', '"two-sided"')
+    small.add_to_plan(f'{VISITS}\n[report]\nmask_arms = true\nsubgroups = ["sex", "x >= 0"]')
+    model = 'formula = "score ~ arm * C(k) + x"\ntest_at = 2'
+    small.add_to_plan(
+        secondary(
+            "Death",
+            'method = "survival"\nevent_date = "died"\neffect = "hazard-ratio"',
+            tested=True,
+        )
+    )
+    small.add_to_plan(secondary("Score", f'method = "mmrm"\n{model}\nmargin = 0.1'))
+    small.add_to_plan(secondary("Score by GEE", f'method = "gee"\n{model}'))
+    small.look(100)
+    found = small.look(150).json
+    assert found["masking"] == "names"
+    assert [bool(x["test"]) for x in found["secondary"].values()] == [True] * 3
+    keys = {
+        "cutoff": 150,
+        "control": "placebo",
+        "visit": "k",
+        "visit_date": "day",
+        "schedule": {1: 20, 2: 40},
+    }
+    expected = interlook.mmrm(frame, visits, formula="score ~ arm * C(k) + x", test_at=2, **keys)
+    (arm,) = found["comparisons"]
+    estimate = found["secondary"]["Score"]["estimates"]["mmrm"][arm]["estimate"]
+    assert estimate == pytest.approx(expected.table["estimate"]["mmrm", "active"])
+    text = pdf_text(small.looks[-1] / "closed/report.pdf")
+    assert all(x in text for x in ("Benefit beside harm", "exploratory", "x >= 0: yes"))
+    assert "placebo" not in text + json.dumps(found)
+    assert "Score" not in pdf_text(small.looks[-1] / "open/report.pdf")
+    previews = []
+    for arms in (frame["arm"], rng.permutation(frame["arm"])):
+        small.write(frame.assign(arm=arms))
+        options = "--cutoff", 150, "--out", tmp_path / "p", "--archive", small.archive
+        assert small.cli("preview", small.plan, small.snapshot, *options).code == 0
+        previews.append((tmp_path / "p/closed/results.json").read_text())
+    assert previews[0] == previews[1]
+
+
+def test_one_that_cannot_be_computed_is_noted_and_closes_the_order(small):
+    with_outcomes(small, 2, slow=2, quick=2)
+    small.add_to_plan(secondary("Slow", LAGGED.format("absent", 500), tested=True))
+    small.add_to_plan(secondary("Quick", LAGGED.format("quick", 60), tested=True))
+    found = small.look(150).json
+    assert (found["decision"], found["secondary"]["Quick"]["reached"]) == ("reject", False)
+    assert "absent" in found["secondary"]["Slow"]["omitted"]
+    assert "“Slow” is left out" in small.page_one()
+
+
+def test_only_descriptive_outcomes_can_come_and_go(small):
+    with_outcomes(small, first=0, second=0)
+    small.add_to_plan(secondary("First", LAGGED.format("first", 60), tested=True))
+    small.look(110)
+    small.add_to_plan('baseline = "x"\n' + secondary("Second", LAGGED.format("second", 60)))
+    assert list(small.look(150, "--amend", "More").json["secondary"]) == ["First", "Second"]
+    small.edit_plan("tested = false", "tested = true")
+    assert "cannot be amended" in small.look(190, "--amend", "Promising").err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (secondary("A", 'method = "lagged"'), "secondary[1].follow_up is missing"),
+        (secondary("A", 'method = "mmrm"\nformula = "y ~ arm"\ntest_at = 1'), "secondary 'A':"),
+        (
+            secondary("A", LAGGED.format("y", 9)) + "\n" + secondary("A", LAGGED.format("y", 9)),
+            "one name twice",
+        ),
+        ('[report]\nsubgroups = ["y > 0"]', "'y', which is not known before randomisation"),
+        ('[report]\nsubgroups = ["arm"]', "not known before randomisation"),
+        ('[report]\nsubgroups = ["x = 1"]', "Compare with =="),
+        ("[report]\nsize_in_open = true", "needs [design]"),
+        ("harm_alpha = 0.1", "needs harm"),
+        ("spent = [0.01]", "only the boundary 'spending-given'"),
+    ],
+)
+def test_a_bad_key_gets_a_clear_error(small, text, message):
+    small.add_to_plan(text)
+    run = small.look(110)
+    assert (run.code, message in " ".join(run.err.split())) == (2, True), run.err
+
+
+def test_subgroups_repeat_the_estimator_and_test_the_interaction(small):
+    frame = subjects().assign(site=lambda x: np.array(["a", "b", "c", ""])[x["id"] // 2 % 4])
+    frame["y"] += (frame["arm"] == "active") * (frame["x"] >= 0)
+    small.write(frame.assign(rare=frame["id"] == 0))
+    small.add_to_plan('[report]\nsubgroups = ["x >= 0", "site", "rare", "x"]')
+    found = small.look(300, "--final").json
+    each = [found["subgroups"]["x >= 0"][level]["active"] for level in ("true", "false")]
+    for own, part in zip(each, ("x >= 0", "x < 0"), strict=True):
+        assert own["estimate"] == pytest.approx(
+            -smf.ols("y ~ arm", frame.query(part)).fit().params.iloc[1]
+        )
+    wald = (each[0]["estimate"] - each[1]["estimate"]) ** 2 / sum(x["se"] ** 2 for x in each)
+    assert found["interactions"]["x >= 0"] == pytest.approx(chi2.sf(wald, 1))
+    assert list(found["subgroups"]["site"]) == ["a", "b", "c"]
+    assert found["subgroup_counts"]["site"]["(not known)"]["enrolled"] == {
+        "placebo": 25,
+        "active": 25,
+    }
+    assert found["interactions"]["rare"] is None
+    assert "over 20 values" in " ".join(found["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("method", "covariate"),
+    [
+        ("mmrm", "baseline"),
+        ("gee", "age"),
+        ("survival", "age"),
+        ("smart", "baseline"),
+        ("lagged", "severity"),
+    ],
+)
+def test_every_example_takes_subgroups_and_a_review_of_its_size(method, covariate, tmp_path, cli):
+    trial = Trial.copy_of(TEMPLATES[method], tmp_path, cli)
+    grouping = f"{covariate} > {trial.read()[covariate].astype(float).median()}"
+    trial.add_to_plan(f'[report]\nsubgroups = ["{grouping}"]')
+    found = trial.look(TEMPLATES[method].cutoffs[-2]).json
+    assert 0 < found["interactions"][grouping] <= 1
+    planned = cli("design", trial.plan, "--json").json
+    needed = found["size_review"]["subjects"] or found["size_review"]["events"]
+    assert needed == pytest.approx(planned["max_subjects"] or planned["max_events"], rel=0.5)
+
+
+@pytest.mark.parametrize("in_open", [False, True])
+def test_the_size_follows_the_pooled_variance_and_not_the_arms(small, tmp_path, in_open):
+    small.add_to_plan(
+        f"[design]\neffect = 0.5\nsd = 1.0\n[report]\nsize_in_open = {str(in_open).lower()}"
+    )
+    planned = small.cli("design", small.plan, "--json").json["max_information"] * 4
+    found, frame = small.look(110).json["size_review"], subjects()
+    sd = frame["y"][frame["entry"] <= 80].std()
+    assert (found["seen"], found["subjects"]) == (pytest.approx(sd), np.ceil(planned * sd**2))
+    assert ("large enough" in pdf_text(small.looks[0] / "open/report.pdf")) == in_open
+    small.archive = tmp_path / "other"
+    small.write(frame.assign(arm=np.random.default_rng(0).permutation(frame["arm"])))
+    assert small.look(110).json["size_review"] == found
+
+
+def test_the_size_follows_the_pooled_risk(small):
+    small.write(subjects().assign(y=lambda x: (x["id"] % 5 == 0).astype(int)))
+    small.edit_plan("mean-difference", "risk-ratio")
+    small.add_to_plan("[design]\neffect = 1.5\ncontrol_risk = 0.4")
+    found = small.look(129).json["size_review"]
+    small.edit_plan("control_risk = 0.4", "control_risk = 0.16")  # With 0.24, that makes 0.2.
+    assert found["subjects"] == small.cli("design", small.plan, "--json").json["max_subjects"]
+    assert (found["planned"], found["seen"]) == pytest.approx((0.5, 0.2))
