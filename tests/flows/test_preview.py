@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pypdf import PdfReader
 
-from interlook.examples import TEMPLATES, Example
+from interlook.examples import SLOPE, TEMPLATES, Example
 from tests.small_trial import subjects
 from tests.support import Trial, pdf_text
 
@@ -186,7 +186,7 @@ def test_a_regime_is_defined_wherever_it_is_first_named(tmp_path, cli):
     [("given", ""), ("dose", "tells the true arms apart"), ("age", "tests nothing")],
 )
 def test_it_never_shows_the_true_test_through_another_column(tmp_path, cli, column, words):
-    trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
+    trial = Trial.copy_of(SLOPE, tmp_path, cli)
     arm = trial.read("visits.csv")["id"].map(trial.read().set_index("id")["arm"])
     trial.write(
         trial.read("visits.csv").assign(given=arm, dose=(arm == "active") * 50), "visits.csv"

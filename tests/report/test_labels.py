@@ -51,7 +51,10 @@ def test_no_code_is_left(method, tmp_path, cli):
         trial.write(frame.add_prefix("ZZ"), path.name)
     codes = re.compile(rf"\b({'|'.join(names)})\b")
     keys = "id|entry|arm|date|visit|outcome|outcome_date|baseline|time_varying"
-    keys += "|formula|test|treatment|response|measured|model"
+    keys += "|formula|test|treatment|response|measured|model|last_contact|strata|event_date|site"
+    keys += "|treatment_start|treatment_end|left_date|left_reason|death|body_system|term|serious"
+    keys += "|related|severity|parameter|value|unit|low|high"
+    plan = plan.split("\n[labels]")[0].split("\n[simulation]")[0]
     plan = re.sub(
         rf"(?m)^((?:{keys}) = )([^#\n]*)", lambda x: x[1] + codes.sub(r"ZZ\1", x[2]), plan
     )

@@ -22,7 +22,9 @@ def with_examples(text):
 def test_the_columns_guessed_are_those_of_the_examples_own_plan(method, example, tmp_path, cli):
     text = draft(cli, method, example.snapshot, tmp_path)
     drafted, real = tomllib.loads(text), tomllib.loads(example.plan.read_text("utf-8"))
-    assert drafted["subjects"] == real["subjects"]
+    # The data cannot tell the strata, nor that "standard" is the control.
+    unknown = {"strata", "control"} if method == "survival" else set()
+    assert drafted["subjects"] == {k: x for k, x in real["subjects"].items() if k not in unknown}
     for key in ("outcome", "outcome_date", "event_date"):
         assert drafted["analysis"].get(key) == real["analysis"].get(key)
     settings = [line for line in text.splitlines() if re.match(r"(?!format|method)\w+ =", line)]
@@ -115,4 +117,4 @@ def test_a_wide_spreadsheet_validates_from_its_draft(tmp_path, cli):
         with_examples(draft(cli, "gee", snapshot, tmp_path)), "utf-8"
     )
     run = cli("validate", tmp_path / "plan.toml", snapshot, "--cutoff", "2025-03-31")
-    assert "no effect of arm or arm × visit on “score”" in run.out, run.err
+    assert "The outcome is “score” at visit 12" in run.out, run.err

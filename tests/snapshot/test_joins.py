@@ -140,7 +140,7 @@ def test_a_mistyped_id_is_named_from_both_sides():
 
 
 def test_the_docs_recipe_for_adtte():
-    (recipe,) = re.findall(
+    _, recipe = re.findall(
         r"(?s)```toml\n(\[\[subjects.join.*?)```", (ROOT / "docs/your-files.md").read_text("utf-8")
     )
     plan = '[subjects]\nlast_contact = "followed_to"\n' + recipe.replace(".xpt", ".csv")

@@ -103,9 +103,13 @@ def test_a_smarts_planned_covariance_is_that_of_ipw_in_a_large_trial(name):
 @pytest.mark.parametrize("method", TEMPLATES)
 def test_each_example_has_a_design(method, tmp_path, cli):
     figures = cli("design", Trial.copy_of(TEMPLATES[method], tmp_path, cli).plan, "--json").json
-    assert sum(figures["under_effect"]["crossing"]) == pytest.approx(0.8, abs=0.001)
+    assert sum(figures["under_effect"]["crossing"]) == pytest.approx(figures["power"], abs=0.001)
     assert sum(figures["under_null"]["crossing"]) == pytest.approx(figures["alpha"], abs=0.001)
-    assert figures["under_effect"]["expected_subjects"] < figures["max_subjects"]
+    assert (
+        figures["under_effect"]["expected_fraction"]
+        < 1
+        < (figures["max_subjects"] or figures["max_events"])
+    )
 
 
 @pytest.mark.parametrize(

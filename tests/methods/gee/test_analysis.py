@@ -80,7 +80,7 @@ def test_a_nonlinear_equation_uses_the_delta_method():
         ({"test": None, "hypothesis": ["month = 0", "month = 1"]}, "contradict"),
         ({"test": None, "hypothesis": "exit(month) = 0"}, "cannot read"),
         ({"test": None, "hypothesis": "month.real = 0"}, "cannot read"),
-        ({"test": None}, "either test or hypothesis"),
+        ({"test": None}, "either test_at, test or hypothesis"),
         ({"test": "arm:moth"}, "Did you mean 'arm:month'"),
         ({"test": ["arm", "arm:month"], "alternative": "less"}, "2 degrees of freedom"),
         ({"formula": "arm * month"}, "an outcome and a '~'"),
