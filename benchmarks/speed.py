@@ -1,5 +1,6 @@
 """Speed and memory against their targets. Usage: python -m benchmarks.speed [NAME ...]"""
 
+from benchmarks.start_up import start_up
 import os
 import resource
 import subprocess
@@ -118,7 +119,7 @@ def look() -> Iterator[bool]:
     yield show("a --direct look over importing its libraries", whole / imports, detail, at_most=1.5)
 
 
-EVERY = [aipw2, boundary, futility_design, repeated_intervals, look]
+EVERY = [aipw2, boundary, futility_design, repeated_intervals, look, start_up]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
 EVERY += [mixed_model, log_rank, survival_simulation]
 EVERY += [large_look, committee, workers, simulations]

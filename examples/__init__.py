@@ -31,6 +31,7 @@ TEMPLATES = {
     "gee": Example("gee", ("2024-06-30", "2025-03-31", "2026-06-30")),
     "mmrm": Example("mmrm", ("2025-10-31", "2026-03-31", "2026-09-30")),
     "smart": Example("smart", ("2024-12-31", "2026-06-30")),
-    "survival": Example("survival", ("2024-06-30", "2025-03-31", "2026-06-30")),
+    "survival": Example("survival", ("2024-06-30", "2025-02-28", "2026-06-30")),
 }
+REFERENCES = Path(__file__).resolve().parent / "references"
 SLOPE = Example("gee", TEMPLATES["gee"].cutoffs, "slope.toml")

@@ -104,7 +104,7 @@ class DummyTrial:
             arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
             in_the_future=is_in_the_future(cutoff, now().date()),
         )
-        data = run("Validate", lambda: examine(plan, snapshot, look, None))
+        data = run("Validate", lambda: examine(plan, snapshot, look, None, files_nothing=True))
         if not (options.interim or options.review) and all_data_in(
             plan.trial, len(data.cohort), data.prepared.currency
         ):

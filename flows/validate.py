@@ -51,7 +51,7 @@ def validate_snapshot(plan: Plan, folder: Path, cutoff: Cutoff, archive: Path | 
     snapshot = parse_snapshot(
         plan, read_tables(plan, files), cutoff, then.snapshot if then else None
     )
-    data, cohort = examine(plan, snapshot, look, None), cut(snapshot)
+    data, cohort = examine(plan, snapshot, look, None, files_nothing=True), cut(snapshot)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
     if filed_as is None:
         with _noting(refusals):

@@ -116,7 +116,7 @@ class _Pass:
         if self.watcher.direct:
             self._take_up(delivery, run_directly)
             return
-        from interlook.flows.orchestration.runs import server
+        from interlook.flows.orchestration.server import server
         from interlook.flows.orchestration.snapshot import run_as_flow
 
         if not self.has_server:

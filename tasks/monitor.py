@@ -167,7 +167,7 @@ def _of_the_analysis(
         "errata": list(errata_after(oldest, plan, look, analysis)),
         "events": analysis.events,
         "crossed": _crossed(analysis.statistic, verdict),
-        "dropped": list(look.drop),
+        "dropped": sorted(set(look.drop)),
         "tipping_point": _tipping_point(verdict.rule, analysis, verdict.boundary),
         "details": dict(analysis.details),
     } | estimates_of(plan, analysis)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from interlook.archive import layout
-from interlook.archive.verification import audit
 from interlook.errors import ArchiveError, PlanError
 from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
@@ -37,6 +36,10 @@ def recall(folder: Path, manifests: Sequence[Manifest]) -> History:
 
 def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifest]:
     """For a command that files nothing, and so neither locks nor mends the archive."""
+    from interlook.archive.verification import (
+        audit,
+    )  # Slow to load, and `validate` seldom needs it.
+
     if not folder.parent.is_dir():
         raise PlanError(f"--archive {folder.parent}: not a folder. Give the one that looks use.")
     try:
@@ -103,6 +106,9 @@ class _Archived:
         return {
             path.name: path.read_bytes() for path in self._path(look, layout.OWN_WORDS).glob("*")
         }
+
+    def environment(self, look: Filed) -> bytes:
+        return self._path(look, layout.ENVIRONMENT).read_bytes()
 
     def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
         columns = ["id", *(f"{layout.TESTED}/{name}" for name in names)]

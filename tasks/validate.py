@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from interlook.archive.comparison import version_differences
 from interlook.errors import Remark, without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Prepared
@@ -13,7 +14,7 @@ from interlook.schemas.stored.validation import Validation
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.data_warnings import data_warnings, summaries
-from interlook.snapshot.checks.engines import run_with_great_expectations
+from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
 from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
@@ -27,6 +28,8 @@ from interlook.tasks.recall import last_seen
 from interlook.trial.continuity import acknowledgement, change_warnings
 from interlook.trial.controls import prepared_for
 from interlook.trial.pending import PendingLook
+
+_MOST_VERSIONS = 10
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,18 @@ def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Valid
     )
 
 
-def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None) -> Validated:
+def examine(
+    plan: Plan,
+    snapshot: Snapshot,
+    look: PendingLook,
+    then: Seen | None,
+    *,
+    files_nothing: bool = False,
+) -> Validated:
     """`then` is what the last look saw, if this snapshot is to be held against it."""
-    checks = check_snapshot(snapshot, run_with_great_expectations)
+    checks = check_snapshot(
+        snapshot, run_with_pandas if files_nothing else run_with_great_expectations
+    )
     cohort, mask = cut(snapshot), None
     require_timely_outcomes(snapshot, cohort)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
@@ -75,6 +87,7 @@ def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None
             plan, cohort, periods, method_options(plan, look), can_wait=can_wait
         )
     warnings = [*change_warnings(changes, reason), *data_warnings(snapshot, cohort)]
+    warnings += _changed_software(look) if then else []
     warnings += [*prepared.notes, *(safety.notes if safety else ())]
     others = secondary_outcomes(plan, snapshot, cohort, mask, look, warnings)
     warnings += [each.warning for each in others if isinstance(each, Unavailable)]
@@ -105,6 +118,20 @@ def examine(plan: Plan, snapshot: Snapshot, look: PendingLook, then: Seen | None
         periods,
         others,
     )
+
+
+def _changed_software(look: PendingLook) -> list[str]:
+    last = look.earlier.filed[-1]
+    changes = version_differences(look.earlier.evidence.environment(last))
+    if len(changes) > _MOST_VERSIONS:
+        changes[_MOST_VERSIONS:] = [
+            f"and {len(changes) - _MOST_VERSIONS} more, as environment.json shows"
+        ]
+    text = (
+        f"The software differs from that of look {last.look}: {'; '.join(changes)}. "
+        "`interlook reproduce` shows whether that changes its figures."
+    )
+    return [Remark(text)] if changes else []
 
 
 def _poolable(plan: Plan, cohort: Cohort, covariates: list[str]) -> list[str]:

@@ -28,7 +28,14 @@ _OUTCOME = {"method": "lagged", "effect": "mean-difference", "estimator": "ipw",
 _PLAN = {
     "format": 1,
     "trial": {"id": "QUESTIONS", "max_subjects": N},
-    "subjects": {"file": "s", "id": "id", "entry": "entry", "arm": "arm", "control": "control"},
+    "subjects": {
+        "file": "s",
+        "id": "id",
+        "entry": "entry",
+        "arm": "arm",
+        "control": "control",
+        "controls": "all",
+    },
     "analysis": _OUTCOME | {"outcome": "y", "outcome_date": "day"},
     "monitoring": {
         "alpha": ALPHA,

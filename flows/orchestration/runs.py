@@ -4,8 +4,6 @@ Prefect stores parameters and exception messages in plain text. Tasks therefore 
 parameters, and an error crosses Prefect sealed, with a message that reveals nothing.
 """
 
-import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,15 +12,22 @@ from httpx import HTTPError, HTTPStatusError
 from interlook.errors import InterlookError, PlanError
 from interlook.flows.orchestration.settings import configure_prefect
 from interlook.flows.running.steps import Result, run_directly
-from interlook.progress import progress
 
 configure_prefect()
 
 from prefect import flow, get_client, task  # noqa: E402
 from prefect.cache_policies import NO_CACHE  # noqa: E402
-from prefect.settings import get_current_settings  # noqa: E402
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings  # noqa: E402
 
-__all__ = ["flow", "has_server", "require_reachable", "run_as_task", "sealed", "server", "unsealed"]
+__all__ = [
+    "configured_url",
+    "flow",
+    "reporting_to",
+    "require_reachable",
+    "run_as_task",
+    "sealed",
+    "unsealed",
+]
 
 
 class SealedError(Exception):
@@ -65,35 +70,16 @@ def run_as_task(name: str, step: Callable[[], Result], /) -> Result:
 
 
 @contextmanager
-def server() -> Iterator[None]:
-    """Use the configured Prefect server, or a temporary one on this machine."""
-    if has_server():
-        require_reachable()
-        yield
-        return
-    from prefect.server.api.server import SubprocessASGIServer
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
-    progress.info("Start a temporary Prefect server (--direct runs a look without one)")
-    temporary = SubprocessASGIServer()
-    try:
+def reporting_to(url: str) -> Iterator[None]:
+    with temporary_settings({PREFECT_API_URL: url}):
         try:
-            with _output_discarded():
-                temporary.start()
-        except RuntimeError:
-            raise PlanError(
-                "The temporary Prefect server did not start. Run the look with --direct, or "
-                f"delete {get_current_settings().home}, which holds no part of any archive."
-            ) from None
-        with temporary_settings({PREFECT_API_URL: temporary.api_url}):
             yield
-    finally:
-        _flush()
-        temporary.stop()
+        finally:
+            _flush()
 
 
-def has_server() -> bool:
-    return bool(get_current_settings().api.url)
+def configured_url() -> str | None:
+    return get_current_settings().api.url
 
 
 def require_reachable() -> None:
@@ -116,20 +102,3 @@ def _flush() -> None:
 
     APILogWorker.drain_all(timeout=10)
     EventsWorker.drain_all(timeout=10)
-
-
-@contextmanager
-def _output_discarded() -> Iterator[None]:
-    """A process started here inherits no terminal; the server prints tracebacks as it stops."""
-    sys.stdout.flush()
-    sys.stderr.flush()
-    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
-    with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        try:
-            for descriptor in saved:
-                os.dup2(nowhere.fileno(), descriptor)
-            yield
-        finally:
-            for descriptor, copy in saved.items():
-                os.dup2(copy, descriptor)
-                os.close(copy)

@@ -1,6 +1,7 @@
 """Settings that Prefect reads when it is imported."""
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from interlook.home import home
 
 def configure_prefect() -> None:
     telemetry.switch_off()
+    if "prefect" in sys.modules:  # The user's own program has loaded it, with their settings.
+        return
     # A user's own profile, which may name their server, still counts when the home moves.
     with suppress(RuntimeError, OSError):  # A container's user may have no home.
         profiles = Path(os.environ.get("PREFECT_HOME", "~/.prefect"), "profiles.toml").expanduser()
@@ -20,4 +23,3 @@ def configure_prefect() -> None:
     state.mkdir(0o700, exist_ok=True)
     os.environ["PREFECT_HOME"] = str(state)
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "CRITICAL")
-    os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "300")

@@ -6,7 +6,8 @@ from importlib.metadata import version
 from typing import Any
 
 from interlook.errors import InterlookError, PlanError
-from interlook.flows.orchestration.runs import flow, sealed, server, unsealed
+from interlook.flows.orchestration.runs import flow, sealed, unsealed
+from interlook.flows.orchestration.server import server
 from interlook.flows.orchestration.settings import configure_prefect
 from interlook.flows.running.steps import Result
 from interlook.progress import progress

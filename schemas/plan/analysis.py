@@ -48,11 +48,6 @@ class MethodSettings(PlanTable):
         return False
 
     @property
-    def measure(self) -> str:
-        """What a table of several outcomes calls its effect."""
-        return "Ratio" if self.is_ratio else "Difference" if self.compares_each_arm else "Estimate"
-
-    @property
     def null_value(self) -> float:
         """The effect under the null hypothesis, on the scale of the estimates."""
         return 0.0

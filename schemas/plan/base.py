@@ -11,7 +11,11 @@ WHOLE_NUMBER = r"^(-?\d+)\.0+$"
 
 class PlanTable(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
     )
 
 

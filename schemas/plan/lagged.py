@@ -66,10 +66,6 @@ class LaggedAnalysis(AgainstControl):
         return self.effect not in ("mean-difference", "proportional-odds")
 
     @property
-    def measure(self) -> str:
-        return self.effect.replace("proportional-odds", "odds-ratio").replace("-", " ").capitalize()
-
-    @property
     def good_side(self) -> int:
         return 1 if self.effect == "proportional-odds" else SIDES[self.better]
 

@@ -59,10 +59,6 @@ class SurvivalAnalysis(AgainstControl):
         return self.is_ratio
 
     @property
-    def measure(self) -> str:
-        return "Hazard ratio" if self.is_ratio else "Difference in restricted means"
-
-    @property
     def good_side(self) -> int:
         return SIDES[self.better]
 

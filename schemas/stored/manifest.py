@@ -103,9 +103,12 @@ class Entry(Stored):
 
 
 class Environment(Stored):
+    """`libraries` are those that Interlook names, and `packages` all that are installed."""
+
     format: Literal[1] = 1
     interlook: str
     python: str
     platform: str
     image: str | None = None
     libraries: dict[str, str]
+    packages: dict[str, str] = {}

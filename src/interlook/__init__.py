@@ -3,22 +3,29 @@
 The names in `__all__` are the public Python API; every submodule is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
-from interlook.errors import DataError, InterlookError, PlanError
+from interlook.errors import ArchiveError, DataError, InterlookError, PlanError, VerificationError
 
 if TYPE_CHECKING:
     from interlook.api import Estimates, boundaries, gee, lagged, mmrm, smart, survival
+    from interlook.looks import Look, look, read_archive
 
 __all__ = [
+    "ArchiveError",
     "DataError",
     "Estimates",
     "InterlookError",
+    "Look",
     "PlanError",
+    "VerificationError",
     "boundaries",
     "gee",
     "lagged",
+    "look",
     "mmrm",
+    "read_archive",
     "smart",
     "survival",
 ]
@@ -27,9 +34,8 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # Imported on first use, so that the command line starts without pandas.
     if name in __all__:
-        from interlook import api
-
-        return getattr(api, name)
+        module = "looks" if name in ("Look", "look", "read_archive") else "api"
+        return getattr(import_module(f"interlook.{module}"), name)
     raise AttributeError(f"module 'interlook' has no attribute {name!r}")
 
 

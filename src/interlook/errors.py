@@ -16,6 +16,28 @@ class InterlookError(Exception):
 
     exit_code = 1
     summary = "The run failed"
+    _withheld = ""
+
+    @property
+    def detail(self) -> str:
+        """The whole message, which may quote data."""
+        return str(self._withheld or self)
+
+    @staticmethod
+    def withholding(error: Exception) -> "InterlookError":
+        """One of the same kind that is safe to log or to pickle."""
+        kinds = (DataError, PlanError, ArchiveError, VerificationError)
+        kind = next((each for each in kinds if isinstance(error, each)), InterlookError)
+        safe = kind(f"{kind.summary}. The error's `detail` says why.")
+        safe._withheld = _Unpickled(error)
+        return safe
+
+
+class _Unpickled(str):
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: object) -> tuple[type[str], tuple[()]]:
+        return str, ()
 
 
 class PlanError(InterlookError):

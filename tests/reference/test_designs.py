@@ -1,10 +1,10 @@
-"""Designs and inference after a stop against rpact; data/rpact.R made the figures."""
+"""Designs and inference after a stop against rpact. `selfcheck` compares more of them."""
 
 import json
-from pathlib import Path
 
 import pytest
 
+from interlook.examples import REFERENCES
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
 from interlook.methods.monitoring.rule import Rule
 from interlook.methods.numerics.pivots import Wald, interval_of
@@ -12,9 +12,8 @@ from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Outline
 from interlook.trial.design import design
 
-DATA = Path(__file__).parent / "data"
-RPACT = json.loads((DATA / "rpact.json").read_text())
-STORED = json.loads((DATA / "boundaries.json").read_text())["z"]
+RPACT = json.loads((REFERENCES / "rpact.json").read_text())
+STORED = json.loads((REFERENCES / "boundaries.json").read_text())["z"]
 THIRDS = Monitoring(
     alpha=0.025, alternative="greater", looks=(1 / 3, 2 / 3, 1), boundary="spending-obrien-fleming"
 )
@@ -22,15 +21,6 @@ THIRDS = Monitoring(
 
 def near(figure):
     return pytest.approx(figure, abs=0.001)
-
-
-@pytest.mark.parametrize("theirs", RPACT["designs"], ids=lambda d: d["monitoring"]["boundary"])
-def test_a_design_agrees(theirs):
-    ours = design(Outline(monitoring=theirs["monitoring"]), None, None)
-    for key in ("boundaries", "futility_boundaries", "inflation_factor"):
-        assert getattr(ours, key) == near(theirs[key]), key
-    assert ours.under_effect.crossing == near(theirs["crossing"])
-    assert ours.under_effect.expected_fraction == near(theirs["expected_fraction"])
 
 
 @pytest.mark.parametrize("theirs", STORED, ids=lambda d: d["boundary"])
@@ -65,13 +55,3 @@ def test_repeated_p_values(look, z):
         return z - rule.replay(THIRDS.looks[:look], final=False)[-1].value
 
     assert repeated_p_value(excess, 1e-7) == pytest.approx(RPACT["repeated_p"][look - 1], abs=1e-5)
-
-
-@pytest.mark.parametrize(
-    "line", (DATA / "charters.jsonl").read_text().splitlines(), ids=lambda _: ""
-)
-def test_haybittle_peto_given_spending_and_harm_agree(line):
-    theirs = json.loads(line)
-    ours = getattr(design(Outline(monitoring=theirs["monitoring"]), None, None), theirs["of"])
-    sign = -1 if theirs["of"] == "harm_boundaries" else 1
-    assert [sign * value for value in ours] == near(theirs["values"])

@@ -1,7 +1,6 @@
-"""GEE against statsmodels, and against stored figures from geepack and clubSandwich."""
+"""GEE against statsmodels, and against stored figures from clubSandwich."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,11 @@ import statsmodels.api as sm
 from scipy import stats
 
 import interlook
-from benchmarks.gee_trials import SCHEDULE, repeated
-from interlook.examples import TEMPLATES
+from benchmarks.gee_trials import repeated
+from interlook.examples import REFERENCES, TEMPLATES
 from tests.support import fit_repeated
 
-GEEPACK = json.loads((Path(__file__).parent / "data" / "geepack.json").read_text())
-CLUB_SANDWICH = json.loads((Path(__file__).parent / "data" / "clubsandwich.json").read_text())
+CLUB_SANDWICH = json.loads((REFERENCES / "clubsandwich.json").read_text())
 LINKS = sm.families.links
 STRUCTURES = {
     "independence": sm.cov_struct.Independence,
@@ -92,25 +90,3 @@ def test_clusters_of_unequal_size_without_schedule_or_dates():
     result = fit_repeated(trial, visit=None, schedule=None, visit_date=None, imputation=None)
     assert_agree(result, theirs.params, theirs.bse)
     assert set(result.table["effective_n"]) == {rows["id"].nunique()}
-
-
-@pytest.mark.parametrize("fit", GEEPACK["fits"], ids=lambda f: f"{f['family']}-{f['correlation']}")
-def test_geepack_with_missed_visits(fit):
-    snapshot = TEMPLATES["gee"].snapshot
-    subjects, visits = (pd.read_csv(snapshot / name) for name in ("subjects.csv", "visits.csv"))
-    visits = visits[(visits["id"] + 2 * visits["month"] // 3) % 7 != 0]
-    result = interlook.gee(
-        subjects,
-        visits.assign(y=visits["score"] if fit["family"] == "gaussian" else visits["score"] > 50),
-        cutoff="2026-06-30",
-        formula="y ~ arm * month + age",
-        test="arm:month",
-        control="control",
-        visit="month",
-        schedule=SCHEDULE,
-        imputation={"method": "none"},
-        small_sample=False,
-        family=fit["family"],
-        correlation=fit["correlation"],
-    )
-    assert_agree(result, fit["estimate"], fit["se"])

@@ -1,17 +1,16 @@
 """The mixed model against R's nlme, emmeans and lmerTest."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import interlook
-from interlook.examples import TEMPLATES
+from interlook.examples import REFERENCES, TEMPLATES
 from tests.support import Trial
 
-R = json.loads((Path(__file__).parent / "data" / "nlme.json").read_text())
+R = json.loads((REFERENCES / "nlme.json").read_text())
 EXAMPLE, CUTOFF = TEMPLATES["mmrm"], "2025-10-31"
 SUBJECTS, VISITS = (pd.read_csv(EXAMPLE.snapshot / f"{x}.csv") for x in ("subjects", "visits"))
 VISITS = VISITS[~((VISITS["week"] == 8) & (VISITS.merge(SUBJECTS, how="left")["baseline"] > 7.5))]
@@ -29,17 +28,6 @@ def fit(**keys):
         schedule={4: 28, 8: 56, 16: 112, 24: 168},
         **keys,
     ).table.loc[("mmrm", "active")]
-
-
-@pytest.mark.parametrize("structure", R["fits"])
-def test_each_covariance(structure):
-    theirs, plain = R["fits"][structure], {"covariance": structure, "small_sample": False}
-    assert fit(test_at=24, **plain)[:2].tolist() == pytest.approx(
-        theirs["differences"][-1], abs=2e-5
-    )
-    assert fit(test_at=[16, 24], **plain)[:2].tolist() == pytest.approx(
-        theirs["averaged"], abs=2e-5
-    )
 
 
 def test_degrees_of_freedom_and_the_adjusted_error():

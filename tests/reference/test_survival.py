@@ -1,19 +1,18 @@
 """The survival method against R's survival and rpact, and against SAS's published design."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from interlook.examples import DEMO
+from interlook.examples import DEMO, REFERENCES
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.methods.survival.proportionality import drift
 from interlook.methods.survival.risk_sets import RiskSets
 from tests.survival_trials import PLAN, fit, udca_in_steps
 
-R = json.loads((Path(__file__).parent / "data" / "survival.json").read_text())
+R = json.loads((REFERENCES / "survival.json").read_text())
 each_fit = pytest.mark.parametrize("r", R["fits"], ids=["days", "heavy ties"])
 PLAIN = {"cutoff": 5000, "control": "Placebo", "small_sample": False}
 

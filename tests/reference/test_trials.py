@@ -2,11 +2,9 @@
 
 import json
 from functools import reduce
-from pathlib import Path
 
 import pytest
 
-from interlook.examples import DEMO, TEMPLATES
 from tests.support import SHARED, Trial, needs_shared
 
 
@@ -16,13 +14,6 @@ def replay(trial, expected):
         for path, value, *tolerance in look["expect"]:
             wanted = pytest.approx(value, abs=tolerance[0]) if tolerance else value
             assert reduce(dict.get, path.split("/"), results) == wanted, (look["cutoff"], path)
-
-
-@pytest.mark.parametrize("example", [DEMO, TEMPLATES["lagged"]], ids=lambda example: example.name)
-def test_every_look_agrees(example, tmp_path, cli):
-    trial = Trial.copy_of(example, tmp_path, cli)
-    trial.edit_plan('method = "lagged"', 'method = "lagged"\nsmall_sample = false')
-    replay(trial, Path(__file__).parent / "data" / f"{example.name}.json")
 
 
 @pytest.mark.parametrize(

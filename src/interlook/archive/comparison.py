@@ -19,9 +19,9 @@ def number_differences(archived: dict[str, Any], now: dict[str, Any]) -> list[st
 
 
 def version_differences(stored: bytes) -> list[str]:
-    then, now = (
-        _versions(each) for each in (Environment.model_validate_json(stored), environment())
-    )
+    """Older releases listed only the libraries that they named."""
+    old = Environment.model_validate_json(stored)
+    then, now = (_versions(each, every=bool(old.packages)) for each in (old, environment()))
     return [
         f"{name} was {then.get(name, 'absent')} and is now {now.get(name, 'absent')}"
         for name in then | now
@@ -29,10 +29,9 @@ def version_differences(stored: bytes) -> list[str]:
     ]
 
 
-def _versions(software: Environment) -> dict[str, str]:
-    return (
-        software.model_dump(exclude={"format", "libraries"}, exclude_none=True) | software.libraries
-    )
+def _versions(software: Environment, *, every: bool) -> dict[str, str]:
+    own = software.model_dump(exclude={"format", "libraries", "packages"}, exclude_none=True)
+    return own | (software.packages if every else software.libraries)
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

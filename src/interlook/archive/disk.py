@@ -1,13 +1,26 @@
 """Writes that are on the disk when they return, and private from their first byte."""
 
+import errno
 import hashlib
 import os
 import secrets
 import stat
+import sys
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 _GROUP_FOLDER = stat.S_ISGID | stat.S_IWGRP
+# How a share says that it cannot sync a folder. The files in it are synced all the same.
+_UNSUPPORTED = {
+    errno.EINVAL,
+    errno.ENOTSUP,
+    errno.EOPNOTSUPP,
+    errno.ENOSYS,
+    errno.EBADF,
+    errno.EACCES,
+    errno.EPERM,
+}
 
 
 def sha256(content: bytes) -> str:
@@ -64,6 +77,35 @@ def ignores_modes(folder: Path) -> bool:
             probe.rmdir()
 
 
+def python_ignores_modes() -> bool:
+    """On Windows, older versions make a private folder like any other."""
+    version = tuple(sys.version_info[:3])
+    return sys.platform.startswith("win") and (
+        version < (3, 11, 10) or (3, 12) <= version < (3, 12, 4)
+    )
+
+
+def can_list(folder: Path) -> bool:
+    """By trying, since os.access knows nothing of Windows' permissions."""
+    try:
+        with os.scandir(folder) as entries:
+            for entry in islice(entries, 1):
+                Path(entry.path).lstat()
+    except PermissionError:
+        return False
+    return True
+
+
+def can_write_in(folder: Path) -> bool:
+    probe = folder / f".probe-{secrets.token_hex(8)}"
+    try:
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
 def state_of(folder: Path) -> str:
     """Changes whenever anything in the folder does, and takes no reading of files."""
     found = []
@@ -87,5 +129,8 @@ def _sync_folder(path: Path) -> None:
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
         finally:
             os.close(descriptor)

@@ -1,6 +1,5 @@
 """The files that are in a trial's folder, whatever its ledger says."""
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -44,7 +43,7 @@ class Listing:
 
     def _add_folder(self, path: Path, name: str) -> None:
         if name.partition("/")[2] == layout.CLOSED:
-            if not os.access(path, os.R_OK | os.X_OK):
+            if not disk.can_list(path):
                 self.barred.append(name)
                 return
             if disk.is_open_to_others(path):

@@ -7,14 +7,14 @@ ignores expiry, so that an archive still verifies years later; whom to trust is 
 import asyncio
 import io
 import logging
+import ssl
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC
 
-from aiohttp import ClientError
-from asn1crypto import cms, keys, x509
+from asn1crypto import cms, keys, tsp, x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509 import load_der_x509_certificate
 
@@ -25,7 +25,7 @@ with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms tha
     from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
     from pyhanko.pdf_utils.reader import PdfFileReader
     from pyhanko.sign import fields, signers, validation
-    from pyhanko.sign.timestamps import HTTPTimeStamper
+    from pyhanko.sign.timestamps import TimeStamper
     from pyhanko.sign.validation.status import SignatureCoverageLevel, StandardCMSSignatureStatus
     from pyhanko_certvalidator import ValidationContext
     from pyhanko_certvalidator.registry import SimpleCertificateStore
@@ -97,18 +97,48 @@ def _checked(check: Callable[..., Signer | None]) -> Signer | None:
 
 
 @contextmanager
-def _timestamper(identity: Identity) -> Iterator[HTTPTimeStamper | None]:
+def _timestamper(identity: Identity) -> Iterator[TimeStamper | None]:
     """The service sees only a hash of the signature."""
     if identity.timestamp_url is None:
         yield None
         return
     try:
-        yield HTTPTimeStamper(identity.timestamp_url, timeout=20)
-    except (OSError, ValueError, ClientError):
+        yield _Service(identity.timestamp_url)
+    except (OSError, ValueError) as error:
+        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise PassingError(
-            "The time-stamp service gave no valid answer, so nothing was filed. Check "
-            "--timestamp-url, and run the same command again."
+            f"The time-stamp service gave no valid answer, so nothing was filed: {cause}. Check "
+            "--timestamp-url, and any HTTPS_PROXY or SSL_CERT_FILE; then run the same command "
+            "again."
         ) from None
+
+
+class _Service(TimeStamper):
+    """pyHanko's own client ignores the proxy settings. No error gives the address."""
+
+    def __init__(self, url: str) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.url = url
+
+    async def async_request_tsa_response(self, req: tsp.TimeStampReq) -> tsp.TimeStampResp:
+        import httpx
+
+        headers = {"Content-Type": "application/timestamp-query"}
+        try:
+            # This context trusts the system's certificates, or those of SSL_CERT_FILE.
+            answer = httpx.post(
+                self.url,
+                content=req.dump(),
+                headers=headers,
+                timeout=20,
+                follow_redirects=True,
+                verify=ssl.create_default_context(),
+            )
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise OSError(f"{type(error).__name__} {error}") from None
+        if not answer.is_success:
+            raise OSError(f"it answered with the status {answer.status_code}")
+        return tsp.TimeStampResp.load(answer.content)
 
 
 def _offline() -> ValidationContext:

@@ -171,6 +171,12 @@ def _require_sound(text: bytes, entry: Entry, files: Mapping[str, bytes]) -> Non
 
 
 def warn_if_modes_are_ignored(root: Path) -> None:
+    if disk.python_ignores_modes():
+        warn_once(
+            "On Windows, this version of Python cannot make a folder private, so closed reports "
+            "and the signing key get the permissions of the folder above them. Use Python 3.11.10, "
+            "3.12.4 or later, or limit who can read those folders."
+        )
     if disk.ignores_modes(next(path for path in (root, *root.absolute().parents) if path.is_dir())):
         warn_once(
             f"{root}: this drive ignores file permissions, so closed reports and participants' "

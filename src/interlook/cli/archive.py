@@ -12,7 +12,7 @@ from interlook.cli.console import say, warn
 from interlook.errors import PlanError, VerificationError
 
 if TYPE_CHECKING:
-    from interlook.archive.verification import Audit
+    pass
 
 TrialPath = Annotated[
     Path, typer.Argument(metavar="TRIAL_DIR", help="A trial's folder, such as reports/UDCA-PBC.")
@@ -31,19 +31,10 @@ def verify(
     whole: Annotated[bool, typer.Option("--whole", help="Require the closed folders too.")] = False,
 ) -> None:
     """Check a trial's audit trail: hashes, chain and signatures."""
-    from interlook.archive.keys import Signer, read_certificates
-    from interlook.archive.verification import head_faults, to_keep_back, trust_faults
+    from interlook.archive.soundness import verified
+    from interlook.archive.verification import to_keep_back
 
-    trusted = {Signer.of(each) for path in trust or () for each in read_certificates(path)}
-    result = _audited(trial, whole=whole)
-    result.faults += head_faults(result, head) if head is not None else []
-    _require_sound(trial, result)
-    if trusted and (strangers := trust_faults(result, trusted)):
-        fix = (
-            "  Fix: if that person may sign, add their certificate with --trust; else investigate."
-        )
-        raise VerificationError("\n".join([*strangers, fix]))
-    _require_true_dates(result)
+    result = verified(trial, trust or (), head, warn, whole=whole)
     what = f"The open parts of {trial} are" if result.open_only else f"{trial} is"
     looks = len({manifest.look for manifest in result.manifests})
     say(f"{what} intact. Looks: {looks}. Ledger entries: {len(result.lines)}.")
@@ -56,7 +47,7 @@ def verify(
                 f"{line.entry.sequence}, dated {line.entry.time:%Y-%m-%d %H:%M:%S} UTC"
             )
     say(f"Ledger head: {result.head}")
-    if not trusted:
+    if not trust:
         say("Who holds these certificates was not checked; use --trust for that.")
     if names := to_keep_back(result):
         warn(
@@ -68,9 +59,9 @@ def verify(
 
 def review(trial: TrialPath) -> None:
     """List a trial's looks with their verification status, and open its index page."""
-    from interlook.archive import layout
+    from interlook.archive import layout, soundness
 
-    result = _audited(trial, whole=False)
+    result = soundness.audited(trial, whole=False)
     for line in result.lines:
         entry, when = line.entry, f"{line.entry.time:%Y-%m-%d %H:%M} UTC"
         what = f"{entry.meaning} by {line.signer.name}, {when}"
@@ -87,8 +78,8 @@ def review(trial: TrialPath) -> None:
             say(f"{folder}  cutoff {entry.cutoff}  {what}: {status}")
         else:
             say(f"{layout.folder_of(entry)}  {what}")
-    _require_sound(trial, result)
-    _require_true_dates(result)
+    soundness.require_sound(trial, result, warn)
+    soundness.require_true_dates(result)
     say(f"Index page: {trial / layout.INDEX}")
     if sys.stdout.isatty() or os.environ.get("BROWSER"):
         webbrowser.open((trial / layout.INDEX).resolve().as_uri())
@@ -99,11 +90,11 @@ def reproduce(
     look: Annotated[int | None, typer.Option(metavar="N", help="Default: every look.")] = None,
 ) -> None:
     """Compute looks again from the archive alone, and compare with the archived results."""
-    from interlook.archive import layout
+    from interlook.archive import layout, soundness
     from interlook.flows.reproduce import reproduce
 
-    result = _audited(trial, whole=True)
-    _require_sound(trial, result)
+    result = soundness.audited(trial, whole=True)
+    soundness.require_sound(trial, result, warn)
     if not (chosen := [each for each in result.manifests if look in (None, each.look)]):
         raise PlanError(f"{trial} has no look {look or 'yet'}. `interlook review` lists them.")
     faults = []
@@ -128,49 +119,3 @@ def _corrected(folder: str, errata: list[str], release: str, extent: str) -> str
         f"{folder}: corrections since then can explain {extent}: {'; '.join(errata)} (see "
         f"CHANGELOG.md). Interlook {release} gives the archived figures."
     )
-
-
-def _audited(trial: Path, *, whole: bool) -> "Audit":
-    from interlook.archive.verification import audit
-
-    if not trial.is_dir():
-        raise PlanError(f"{trial}: not a folder. Give a trial's folder in the archive.")
-    try:
-        result = audit(trial, allow_open_only=not whole)
-    except OSError as error:
-        raise VerificationError(
-            f"{error.filename}: {error.strerror}. Verify as a user who may read it."
-        ) from None
-    if not (result.lines or result.interrupted or (trial / "ledger.jsonl").exists()):
-        raise VerificationError(
-            f"{trial / 'ledger.jsonl'}: missing. Give the folder of one trial, or restore the file."
-        )
-    if not (result.faults or result.lines or result.interrupted):
-        result.faults.append("ledger.jsonl: empty.")
-    return result
-
-
-def _require_true_dates(result: "Audit") -> None:
-    if result.misdated:
-        fix = (
-            "  No file has changed, but a clock was wrong or an entry was back-dated. Find out "
-            "which, and tell the committee. Later looks can still be filed."
-        )
-        raise VerificationError("\n".join([*result.misdated, fix]))
-
-
-def _require_sound(trial: Path, result: "Audit") -> None:
-    for warning in result.warnings:
-        warn(warning)
-    if result.faults:
-        fix = f"  Fix: restore {trial} from a backup, and find out what happened."
-        if result.has_only_added_files:
-            fix = (
-                "  Fix: close any program that has the archive's files open, and move stray files "
-                f"out. If they belong to a look, restore {trial} from a backup."
-            )
-        raise VerificationError("\n".join([*result.faults, fix]))
-    if result.interrupted:
-        warn("A filing was interrupted. The next look finishes it or discards it.")
-    if result.open_only:
-        warn("Closed folders that are not here, or that you may not read, were not checked.")

@@ -1,5 +1,6 @@
 """The terminal. Results go to standard output; progress, warnings and errors to standard error."""
 
+import codecs
 import io
 import logging
 import sys
@@ -18,12 +19,21 @@ from interlook.report.model import Bullets, Paragraph, Table
 
 _WIDTH = 100
 _SECONDS_A_LINE = 10
+_PLAIN_SIGNS = str.maketrans({"−": "-", "–": "-", "“": '"', "”": '"', "×": "x", "→": "->"})
 
 
 def escape_what_cannot_be_shown() -> None:
-    """As Python does on standard error. A Windows pipe or an ASCII locale lacks many letters."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    """A Windows pipe or an ASCII locale lacks many letters. They are spelt otherwise."""
+
+    def replaced(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        text = error.object[error.start : error.end].translate(_PLAIN_SIGNS)
+        return text.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("interlook", replaced)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="interlook")
 
 
 def say(text: str, style: str = "") -> None:

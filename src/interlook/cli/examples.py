@@ -20,7 +20,7 @@ def demo(
     """Replay a real trial (UDCA) through its three looks, as Prefect flows."""
     from interlook.flows.look import Confidential, LookRequest
     from interlook.flows.orchestration.look import take_look_as_flow
-    from interlook.flows.orchestration.runs import server
+    from interlook.flows.orchestration.server import server
     from interlook.trial.options import LookOptions
 
     reports = []

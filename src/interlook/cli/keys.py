@@ -41,9 +41,10 @@ def countersign(
     timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Add a second person's signature to a look, without changing any of its files."""
+    from interlook.archive.choice_of_key import chosen_identity
     from interlook.archive.countersign import countersign
 
-    identity = signing.chosen_identity(key, cert, passphrase_file, timestamp_url)
+    identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
     head = countersign(trial, look, meaning.value, identity)
     say(f"Look {look} is {meaning.value} by {identity.signer.name}.")
     say(f"Ledger head, to keep for verify --head: {head}")

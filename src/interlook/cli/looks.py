@@ -12,6 +12,7 @@ from interlook.cli.console import say, tell, warn, write_json
 from interlook.errors import PlanError
 
 if TYPE_CHECKING:
+    from interlook.archive.keys import Identity
     from interlook.flows.look import FiledLook
     from interlook.schemas.stored.results import Filed, Results
 
@@ -91,36 +92,28 @@ def look(
     timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Take one look at a snapshot, and file its signed reports."""
-    from interlook.flows.look import Confidential, LookRequest, take_look
-    from interlook.flows.running.steps import run_directly
-    from interlook.schemas.cutoff import Cutoff
-    from interlook.tasks.own_words import read_own_words
-    from interlook.tasks.plan import load_plan
+    from interlook.flows.filing import file_a_look
     from interlook.trial.options import LookOptions
 
-    request = LookRequest(plan, snapshot, str(Cutoff.parse(cutoff)), archive)
-    reasons, words = (amend, correct, acknowledge), read_own_words(note, figures or ())
-    options = LookOptions(
-        final,
-        interim,
-        go_on,
-        overrun,
-        *reasons,
-        review=no_test,
-        own_words=words,
-        drop=tuple(dict.fromkeys(drop or ())),
-    )
-    load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
-    _confirm_if_in_the_future(request.cutoff)
-    rest = Confidential(options, signing.chosen_identity(key, cert, passphrase_file, timestamp_url))
-    if direct:
-        filed = take_look(request, run_directly, rest)
-    else:
-        from interlook.flows.orchestration.look import take_look_as_flow
-        from interlook.flows.orchestration.runs import server
+    def signer() -> "Identity":
+        from interlook.archive.choice_of_key import chosen_identity
 
-        with server():
-            filed = take_look_as_flow(request, rest)
+        _confirm_if_in_the_future(cutoff)
+        return chosen_identity(key, cert, passphrase_file, timestamp_url)
+
+    reasons, dropped = (amend, correct, acknowledge), tuple(drop or ())
+    options = LookOptions(final, interim, go_on, overrun, *reasons, review=no_test, drop=dropped)
+    filed = file_a_look(
+        plan,
+        snapshot,
+        cutoff,
+        archive,
+        options,
+        note=note,
+        figures=figures or (),
+        signer=signer,
+        direct=direct,
+    )
     show_look(filed, as_json=json)
 
 

@@ -1,12 +1,23 @@
 """The `interlook` command."""
 
+import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from interlook.cli import archive, design, examples, keys, looks, rehearsals, simulate, watch
+from interlook.cli import (
+    archive,
+    design,
+    examples,
+    keys,
+    looks,
+    rehearsals,
+    selfcheck,
+    simulate,
+    watch,
+)
 from interlook.cli.console import escape_what_cannot_be_shown, say, show_progress, tell
 from interlook.errors import InterlookError, place_of
 
@@ -32,6 +43,7 @@ for command in (
     archive.reproduce,
     keys.countersign,
     keys.keygen,
+    selfcheck.selfcheck,
 ):
     app.command()(command)
 
@@ -52,6 +64,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    gc.set_threshold(50_000)  # Frequent collections take a tenth of the time that libraries load.
     escape_what_cannot_be_shown()
     try:
         with show_progress():

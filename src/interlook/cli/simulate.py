@@ -1,6 +1,5 @@
 """`simulate`."""
 
-import os
 import shlex
 import signal
 from functools import partial
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from interlook.archive.disk import can_write_in
 from interlook.cli.console import say, show_block, tell, write_json
 from interlook.cli.examples import write_new
 from interlook.errors import PlanError
@@ -60,7 +60,7 @@ def simulate(
             raise PlanError("--snapshot writes one trial, so leave out --json, --html and --dask.")
         _write_dry_run(scenario, seed, snapshot)
         return
-    if html and not (html.suffix.lower() == ".html" and os.access(html.parent, os.W_OK)):
+    if html and not (html.suffix.lower() == ".html" and can_write_in(html.parent)):
         raise PlanError(f"--html {html}: give a name that ends in .html, in a folder of yours.")
     work = partial(simulate, scenario, replicates, seed, null=null, plain=plain)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that workers end too.

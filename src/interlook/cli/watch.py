@@ -51,6 +51,7 @@ def watch(
 ) -> None:
     """Take up each snapshot in a folder once it holds a file named READY. Prints no result."""
     with log_progress(), until_stopped():
+        from interlook.archive.choice_of_key import chosen_identity
         from interlook.archive.store import warn_if_modes_are_ignored
         from interlook.flows.running.memory import Memory
         from interlook.flows.running.schedule import next_time
@@ -68,7 +69,7 @@ def watch(
         cron = _DEFAULT_CRON if cron is None else cron
         next_time(cron, datetime.now(UTC))
         trial = load_plan(plan).plan.trial.id
-        identity = signing.chosen_identity(key, cert, passphrase_file, timestamp_url)
+        identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
         warn_if_modes_are_ignored(archive)
         watcher = Watcher(plan, inbox, archive, identity, Memory(archive / trial), webhook, direct)
         if once:
@@ -92,9 +93,9 @@ def _keep_running(watcher: "Watcher", trial: str, cron: str, health_file: Path |
 
     if not watcher.direct:
         from interlook.flows.orchestration.deployment import serve
-        from interlook.flows.orchestration.runs import has_server
+        from interlook.flows.orchestration.runs import configured_url
 
-        if has_server():
+        if configured_url():
             progress.info("Watching %s as a Prefect deployment, at %s UTC", watcher.inbox, cron)
             serve(watcher.cycle, trial, cron, Health(health_file))
     progress.info("Watching %s, at %s UTC", watcher.inbox, cron)

@@ -34,6 +34,7 @@ class Evidence(Protocol):
     def changes(self, look: Filed) -> Changes | None: ...
     def filed_on(self, look: Filed) -> date: ...
     def own_words(self, look: Filed) -> Mapping[str, bytes]: ...
+    def environment(self, look: Filed) -> bytes: ...
 
     def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
         """The tested quantities' rows, by id."""
@@ -70,7 +71,9 @@ class Unfiled:
     def values_of(self, look: Filed, column: str) -> set[str]:
         self._not_filed(look)
 
-    plan = plan_path = snapshot = changes = filed_on = own_words = outcomes = _not_filed
+    plan = plan_path = snapshot = changes = filed_on = own_words = environment = outcomes = (
+        _not_filed
+    )
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,9 @@ def sequential_test(
         if (own := x.secondary[name])
     ]
     # Without its own clock, or after an amendment, only the influence rows tie its looks together.
-    from_rows = _has_no_clock(plan) or bool(look.amendments or plan.subjects.controls)
+    from_rows = (
+        _has_no_clock(plan) or bool(look.amendments) or plan.subjects.controls == "concurrent"
+    )
     now, tested = statistic.tested, []
     if not statistic.independent_increments or (from_rows and earlier):
         tested = [

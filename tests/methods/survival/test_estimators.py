@@ -107,15 +107,16 @@ def test_two_arms_without_events_do_not_block_a_third(keys):
     assert "nothing is known" in " ".join(found.warnings)
 
 
-def test_one_wild_baseline_value_is_named_and_cannot_decide():
+def test_one_wild_baseline_value_is_named_and_cannot_decide(monkeypatch):
     frame = subjects(9, 140)
     wild = frame.assign(x=frame["x"].mask(frame["id"] == 0, 300))
     found, plain = fit(wild, baseline="x"), fit(wild, baseline="x", small_sample=False)
     assert found.statistic == pytest.approx(fit(frame, baseline="x").statistic, abs=0.5)
-    assert abs(plain.statistic) > 4
     assert all(
         "far beyond the others' for the id '0'" in " ".join(x.warnings) for x in (found, plain)
     )
+    monkeypatch.setattr("interlook.methods.survival.analysis.drawn_in", lambda terms, _: terms)
+    assert abs(fit(wild, baseline="x").statistic) > 4
 
 
 def test_a_date_for_everyone_is_suspected():

@@ -79,8 +79,12 @@ def each_z_plot(context: ClosedContext) -> Figure:
         )
 
     latest = "; ".join(f"{name} {fixed(z[-1])}" for name, z in paths.items())
+    rule = context.plan.monitoring
+    marks = ", grey triangles futility" * (rule.futility is not None) + ", crosses harm" * bool(
+        rule.harm
+    )
     return Figure(
-        "Each Z at each look; the squares are the boundary",
+        f"Each Z at each look; the squares are the boundary{marks}",
         f"At this look: {latest}.",
         _against_boundary(context, draw),
     )

@@ -1,6 +1,6 @@
 """Secondary outcomes: their estimates and tests, and one plot of benefit beside harm."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from interlook.methods.numerics.pivots import Z_95, interval_of, pivot_of
 from interlook.methods.numerics.proportions import risk_difference
@@ -8,13 +8,11 @@ from interlook.report.context import ClosedContext
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
-from interlook.report.scales import Scale
 from interlook.report.sections.methods.table import REPORTS
 from interlook.report.sections.safety.whole import gravest_counts
-from interlook.schemas.plan.analysis import MethodSettings
-from interlook.schemas.stored.estimates import EstimateResult
+from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.questions import SecondaryResult
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Results, effects_of
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45
 _IN_ORDER = (
@@ -64,8 +62,8 @@ def secondary_sections(context: ClosedContext) -> list[Section]:
     if not context.plan.secondary:
         return []
     rows, notes = [], []
-    for label, settings, own in _outcomes(context):
-        scale = Scale.of_ratio(settings.measure) if settings.is_ratio else Scale(settings.measure)
+    for label, plan, own in _outcomes(context):
+        scale = REPORTS[plan.analysis.method].scale(plan, context.cover.cutoff.unit)
         fits = effects_of(own).items()
         rows += [
             [label, context.words.sentence(x), scale.name, *scale.written(fit)] for x, fit in fits
@@ -88,22 +86,12 @@ def secondary_sections(context: ClosedContext) -> list[Section]:
     return [Section("Secondary outcomes", [*blocks, _questions(context)])]
 
 
-def effects_of(own: Results | SecondaryResult) -> Mapping[str, EstimateResult]:
-    """The tested quantities, without any margin taken off."""
-    if not (own.test and own.primary_estimator):
-        return {}
-    estimates, tested = own.estimates[own.primary_estimator], own.test.quantities
-    # A SMART's estimates are the regimes' values, and what it tests are their differences.
-    is_effect = all(x in estimates and estimates[x].se == fit.se for x, fit in tested.items())
-    return {name: estimates[name] for name in tested} if is_effect else tested
-
-
 def _outcomes(
     context: ClosedContext,
-) -> Iterator[tuple[str, MethodSettings, Results | SecondaryResult]]:
-    yield "Primary outcome", context.plan.analysis, context.results
-    for each in context.plan.secondary:
-        yield each.name, each, context.results.secondary[each.name]
+) -> Iterator[tuple[str, Plan, Results | SecondaryResult]]:
+    yield "Primary outcome", context.plan, context.results
+    for name, plan in context.plan.secondary_plans.items():
+        yield name, plan, context.results.secondary[name]
 
 
 def _plot(context: ClosedContext) -> Figure:

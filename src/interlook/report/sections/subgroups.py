@@ -5,7 +5,7 @@ from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Bullets, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, p_value
 from interlook.report.scales import Scale
-from interlook.report.sections.secondary import effects_of
+from interlook.schemas.stored.results import effects_of
 
 _ROWS_A_FIGURE = 28
 _EXPLORATORY = (

@@ -1,4 +1,4 @@
-"""Two ways to run a suite. A look uses Great Expectations; the Python API cannot wait for it."""
+"""Two ways to run a suite. A look uses Great Expectations; what files nothing uses pandas."""
 
 import warnings
 from collections.abc import Sequence

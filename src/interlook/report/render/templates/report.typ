@@ -26,8 +26,12 @@
   let count = item.header.len()
   // Every column but the last of words is capped, so that a long label cannot squeeze that one.
   let cap = 140mm / calc.max(count - 0.5, 3.4) - 10pt
+  // No cell is broken if all fit, judging by their numbers of letters.
+  let widths = range(count).map(x => calc.max(0, ..item.rows.map(row => row.at(x).clusters().len())) * 1.65mm)
+  let fits = widths.map(width => calc.max(width, 15mm) + 10pt).sum() < 168mm
   let cell(x, body) = if x == item.text_columns - 1 { body } else {
-    context box(width: calc.min(measure(body).width + 0.1pt, calc.max(cap, 19mm)), body)
+    let most = if fits { calc.max(widths.at(x) * 1.1, 19mm, calc.min(cap, 24mm)) } else { calc.max(cap, 19mm) }
+    context box(width: calc.min(measure(body).width + 0.1pt, most), body)
   }
   set text(8pt)
   show regex("\\S{20,}"): breakable

@@ -48,6 +48,11 @@ def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list
     return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
 
 
+def scale_of(plan: Plan, unit: str) -> Scale:
+    assert isinstance(plan.analysis, LaggedAnalysis)
+    return _SCALES[plan.analysis.effect][0]
+
+
 def _outcome(settings: LaggedAnalysis, words: Wording, window: str) -> str:
     if settings.event_date:
         return f"“{words.column(settings.event_date)}” within {window} of entry"

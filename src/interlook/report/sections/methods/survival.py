@@ -37,7 +37,7 @@ _ASSUMES = (
 
 def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     settings, (control, *others) = _settings(plan), arms
-    scale, event = _scale(settings, unit), _event(plan, words)
+    scale, event = scale_of(plan, unit), _event(plan, words)
     null = null_in_words(scale, settings.null_value)
     lines = [
         f"{scale.name}, {each_against(control, others)}. {event} The null hypothesis is {null}."
@@ -55,8 +55,8 @@ def _settings(plan: Plan) -> SurvivalAnalysis:
     return plan.analysis
 
 
-def _scale(settings: SurvivalAnalysis, unit: str) -> Scale:
-    if settings.is_ratio:
+def scale_of(plan: Plan, unit: str) -> Scale:
+    if plan.analysis.is_ratio:
         return Scale.of_ratio("Hazard ratio")
     return Scale(f"Difference in restricted means, {unit}")
 
@@ -74,7 +74,7 @@ class _SurvivalReport:
     def __init__(self, context: ClosedContext) -> None:
         self.context, self.settings, self.words = context, _settings(context.plan), context.words
         self.results, unit = context.results, context.cover.cutoff.unit
-        self.effects = Effects(context, _scale(self.settings, unit), _ESTIMATORS)
+        self.effects = Effects(context, scale_of(context.plan, unit), _ESTIMATORS)
         self.curves = Curves(context, self.settings.event_date)
         self.horizon = f"the first {self.settings.horizon or 0:g} {unit}"
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from interlook.report.context import ClosedContext
+from interlook.report.scales import Scale
 from interlook.report.sections.methods import gee, lagged, mmrm, smart, survival
 from interlook.report.sections.methods.at_visit import at_visit_question
 from interlook.report.sections.methods.contract import MethodReport
@@ -11,18 +12,26 @@ from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
 
 
+def _plain_scale(plan: Plan, unit: str) -> Scale:
+    return Scale.of_ratio("Ratio") if plan.analysis.is_ratio else Scale("Difference")
+
+
 @dataclass(frozen=True)
 class Reporter:
-    """`question` words what will be tested, from the plan, the arms and the unit of time."""
+    """`question` words what will be tested, from the plan, the arms and the unit of time.
+
+    `scale` is that of a secondary outcome's effects.
+    """
 
     report: Callable[[ClosedContext], MethodReport]
     question: Callable[[Plan, Sequence[str], Wording, str], list[str]]
+    scale: Callable[[Plan, str], Scale] = _plain_scale
 
 
 REPORTS = {
-    "lagged": Reporter(lagged.report, lagged.question),
+    "lagged": Reporter(lagged.report, lagged.question, lagged.scale_of),
     "gee": Reporter(gee.report, gee.question),
     "mmrm": Reporter(mmrm.report, at_visit_question),
     "smart": Reporter(smart.report, smart.question),
-    "survival": Reporter(survival.report, survival.question),
+    "survival": Reporter(survival.report, survival.question, survival.scale_of),
 }

@@ -1,4 +1,4 @@
-# Writes charters.jsonl. Run from the repository's root: Rscript tests/reference/data/charters.R
+# Writes charters.jsonl. Run from the repository's root: Rscript examples/references/charters.R
 suppressMessages(library(rpact))
 
 case <- function(keys, looks, sided, alpha, ..., of = "boundaries") {
@@ -25,4 +25,4 @@ for (looks in list(c(0.5, 1), c(0.3, 0.75, 1), c(0.2, 0.4, 0.6, 0.8, 1))) {
   cases <- c(cases, list(case(harm, looks, 1, 0.025, typeOfDesign = "asHSD", gammaA = 1, of = "harm_boundaries")))
 }
 writeLines(vapply(cases, function(x) as.character(jsonlite::toJSON(x, auto_unbox = TRUE, digits = 12)), ""),
-           "tests/reference/data/charters.jsonl")
+           "examples/references/charters.jsonl")

@@ -1,4 +1,4 @@
-# Writes geepack.json. Run from the repository's root: Rscript tests/reference/data/geepack.R
+# Writes geepack.json. Run from the repository's root: Rscript examples/references/geepack.R
 suppressMessages(library(geepack))
 d <- merge(read.csv("examples/gee/snapshot/visits.csv"), read.csv("examples/gee/snapshot/subjects.csv"))
 d <- d[(d$id + 2 * d$month / 3) %% 7 != 0, ]  # Gaps between visits, besides the dropout.
@@ -23,4 +23,4 @@ for (family in c("gaussian", "binomial")) for (correlation in c("ar1", "unstruct
   fits[[length(fits) + 1]] <- list(family = family, correlation = correlation, estimate = table[, 1], se = table[, 2])
 }
 source <- paste("R geepack", packageVersion("geepack"))
-jsonlite::write_json(list(source = source, fits = fits), "tests/reference/data/geepack.json", auto_unbox = TRUE, digits = 12, pretty = TRUE)
+jsonlite::write_json(list(source = source, fits = fits), "examples/references/geepack.json", auto_unbox = TRUE, digits = 12, pretty = TRUE)

@@ -1,4 +1,4 @@
-# Writes rpact.json. Run from the repository's root: Rscript tests/reference/data/rpact.R
+# Writes rpact.json. Run from the repository's root: Rscript examples/references/rpact.R
 suppressMessages(library(rpact))
 
 efficacy <- list(
@@ -55,4 +55,4 @@ data <- getDataset(cumN = c(1e4, 2e4), cumMeans = c(1.5, 2.7577205 / sqrt(2)), c
 repeated_p <- head(getRepeatedPValues(getStageResults(design, data, normalApproximation = TRUE)), 2)
 
 figures <- list(source = paste("R rpact", packageVersion("rpact")), repeated_p = repeated_p, designs = designs)
-writeLines(gsub('{"monitoring"', '\n{"monitoring"', jsonlite::toJSON(figures, auto_unbox = TRUE, digits = 6), fixed = TRUE), "tests/reference/data/rpact.json")
+writeLines(gsub('{"monitoring"', '\n{"monitoring"', jsonlite::toJSON(figures, auto_unbox = TRUE, digits = 6), fixed = TRUE), "examples/references/rpact.json")

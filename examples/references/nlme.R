@@ -1,4 +1,4 @@
-# Writes nlme.json. Run from the repository's root: Rscript tests/reference/data/nlme.R
+# Writes nlme.json. Run from the repository's root: Rscript examples/references/nlme.R
 suppressMessages({library(nlme); library(emmeans); library(lmerTest)})
 subjects <- read.csv("examples/mmrm/snapshot/subjects.csv")
 subjects <- subjects[subjects$randomised <= "2025-10-31", ]
@@ -39,4 +39,4 @@ figures <- list(
   symmetric_se = contest1D(mixed, at_24 * 1, ddf = "Kenward-Roger")$`Std. Error`
 )
 cat(jsonlite::toJSON(figures, digits = 8, auto_unbox = TRUE, pretty = TRUE), "\n",
-    sep = "", file = "tests/reference/data/nlme.json")
+    sep = "", file = "examples/references/nlme.json")

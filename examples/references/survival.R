@@ -1,4 +1,4 @@
-# Writes survival.json. Run from the repository's root: Rscript tests/reference/data/survival.R
+# Writes survival.json. Run from the repository's root: Rscript examples/references/survival.R
 suppressMessages({library(survival); library(rpact)})
 whole <- read.csv("examples/udca/snapshot/subjects.csv", na.strings = "")
 day <- function(x) as.numeric(as.Date(x))
@@ -63,4 +63,4 @@ figures <- list(
   )
 )
 cat(jsonlite::toJSON(figures, digits = 9, auto_unbox = TRUE, pretty = TRUE, na = "null"), "\n",
-    sep = "", file = "tests/reference/data/survival.json")
+    sep = "", file = "examples/references/survival.json")

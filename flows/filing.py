@@ -1,0 +1,55 @@
+"""One look, with or without Prefect. Its libraries load only once the server is on its way."""
+
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from interlook.flows.orchestration.server import server
+from interlook.flows.running.steps import run_directly
+from interlook.trial.options import LookOptions
+
+if TYPE_CHECKING:
+    from interlook.archive.keys import Identity
+    from interlook.flows.look import FiledLook
+
+
+def file_a_look(
+    plan: Path,
+    snapshot: Path,
+    cutoff: str | float | date,
+    archive: Path,
+    options: LookOptions,
+    *,
+    note: Path | None,
+    figures: Sequence[Path],
+    signer: Callable[[], "Identity"],
+    direct: bool,
+) -> "FiledLook":
+    with nullcontext() if direct else server(wait=False) as ready:
+        from interlook.schemas.cutoff import Cutoff
+        from interlook.tasks.own_words import read_own_words
+        from interlook.tasks.plan import load_plan
+
+        time, options = (
+            Cutoff.parse(cutoff),
+            replace(options, own_words=read_own_words(note, figures)),
+        )
+        load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
+        identity = signer()
+        from interlook.flows.look import Confidential, LookRequest, take_look
+
+        request, rest = (
+            LookRequest(plan, snapshot, str(time), archive),
+            Confidential(options, identity),
+        )
+        if ready is None:
+            return take_look(request, run_directly, rest)
+        from interlook.flows.orchestration.look import take_look_as_flow
+
+        import_module("interlook.schemas.expectations")
+        ready()
+        return take_look_as_flow(request, rest)

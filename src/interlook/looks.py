@@ -1,0 +1,188 @@
+"""The Python API for filed looks: take one, or read those of a trial."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from interlook.archive import layout
+from interlook.archive.choice_of_key import chosen_identity
+from interlook.errors import InterlookError
+from interlook.flows.filing import file_a_look
+from interlook.flows.orchestration.server import is_within_a_flow
+from interlook.methods.numerics.pivots import interval_of, pivot_of
+from interlook.schemas.stored.results import Filed, Results, effects_of
+from interlook.trial.options import LookOptions
+
+_Path = str | os.PathLike[str]
+_FIGURES = ("statistic", "boundary", "futility_boundary", "information_fraction", "alpha_spent")
+_OF_AN_ESTIMATE = ["estimate", "se", "low", "high"]
+
+
+@dataclass(frozen=True, repr=False)
+class Look:
+    """A filed look. All but its number, cutoff, paths and `head` is confidential.
+
+    `estimates` has the columns estimate, se, low and high, labelled by (estimator, name).
+    `comparisons` has each arm's own decision, and `results` all of results.json.
+    """
+
+    trial: str
+    look: int
+    cutoff: str | float
+    final: bool
+    review: bool
+    decision: str
+    decided_at: int | None
+    statistic: float | None
+    boundary: float | None
+    futility_boundary: float | None
+    information_fraction: float | None
+    alpha_spent: float
+    estimates: pd.DataFrame
+    comparisons: Mapping[str, str]
+    harm_signals: tuple[str, ...]
+    warnings: tuple[str, ...]
+    results: Mapping[str, Any]
+    closed_report: Path
+    open_report: Path
+    head: str | None
+    repeated: bool
+
+    def __repr__(self) -> str:
+        """It may end up in a log."""
+        return f"<Look {self.look} of {self.trial} at {self.cutoff}>"
+
+
+def look(
+    plan: _Path,
+    snapshot: _Path,
+    *,
+    cutoff: str | float | date,
+    archive: _Path = "reports",
+    final: bool = False,
+    interim: bool = False,
+    no_test: bool = False,
+    go_on: str | None = None,
+    overrun: bool = False,
+    drop: str | Sequence[str] = (),
+    amend: str | None = None,
+    correct: str | None = None,
+    acknowledge: str | None = None,
+    note: _Path | None = None,
+    figures: Sequence[_Path] = (),
+    key: _Path | None = None,
+    cert: _Path | None = None,
+    passphrase_file: _Path | None = None,
+    timestamp_url: str | None = None,
+    direct: bool = False,
+) -> Look:
+    """Take one look and file its signed reports. The arguments are the command's options.
+
+    Within a Prefect flow it runs as a subflow. Prefect stores errors' messages, so there an error
+    says only its kind, and its `detail` has the rest.
+    """
+    given = {"KEY": key, "CERT": cert, "PASSPHRASE_FILE": passphrase_file}
+    files = (x or os.environ.get(f"INTERLOOK_{name}") for name, x in given.items())
+    key_file, certificate, passphrase = (Path(each) if each else None for each in files)
+    service = timestamp_url or os.environ.get("INTERLOOK_TIMESTAMP_URL") or None
+    reasons, dropped = (amend, correct, acknowledge), (drop,) if isinstance(drop, str) else drop
+    try:
+        filed = file_a_look(
+            Path(plan),
+            Path(snapshot),
+            cutoff,
+            Path(archive),
+            LookOptions(
+                final, interim, go_on, overrun, *reasons, review=no_test, drop=tuple(dropped)
+            ),
+            note=Path(note) if note else None,
+            figures=list(
+                map(Path, [figures] if isinstance(figures, str | os.PathLike) else figures)
+            ),
+            signer=partial(chosen_identity, key_file, certificate, passphrase, service),
+            direct=direct,
+        )
+    except Exception as error:
+        if not is_within_a_flow():
+            raise
+        withheld = InterlookError.withholding(error)
+    else:
+        return _typed(filed.results, filed.folder, filed.head, repeated=filed.repeated)
+    raise withheld  # Outside the handler, so that no traceback chains to the original.
+
+
+def read_archive(
+    trial: _Path, *, trust: Sequence[_Path] = (), head: str | None = None
+) -> pd.DataFrame:
+    """Verify a trial's folder, closed parts included, and give one row a look, as last corrected.
+
+    `trust` and `head` are as for `interlook verify`. The estimate is the tested one; with several,
+    those columns are NaN. The frame is confidential.
+    """
+    from interlook.archive.soundness import verified
+    from interlook.tasks.recall import recall
+
+    folder, warn = Path(trial), partial(warnings.warn, stacklevel=4)
+    certificates = list(map(Path, [trust] if isinstance(trust, str | os.PathLike) else trust))
+    filed = recall(folder, verified(folder, certificates, head, warn, whole=True).manifests).filed
+    names = ["look", "cutoff", "revision", "review", "final", "enrolled", "decision", "decided_at"]
+    rows = [x.model_dump(include=set(names)) | _figures(x) | _tested_estimate(x) for x in filed]
+    frame = pd.DataFrame(rows, columns=[*names, *_FIGURES, *_OF_AN_ESTIMATE]).set_index("look")
+    return frame.astype(
+        dict.fromkeys([*_FIGURES, *_OF_AN_ESTIMATE], float) | {"decided_at": "Int64"}
+    )
+
+
+def _typed(filed: Filed, folder: Path, head: str | None, *, repeated: bool) -> Look:
+    comparisons = filed.comparisons if isinstance(filed, Results) else {}
+    return Look(
+        **filed.model_dump(
+            include={"trial", "look", "cutoff", "final", "review", "decision", "decided_at"}
+        ),
+        **_figures(filed),
+        estimates=_estimates(filed),
+        comparisons={name: each.decision for name, each in comparisons.items()},
+        harm_signals=tuple(filed.harm_signals),
+        warnings=tuple(filed.warnings),
+        results=json.loads((folder / layout.RESULTS).read_bytes()),
+        closed_report=folder / "closed" / "report.pdf",
+        open_report=folder / "open" / "report.pdf",
+        head=head,
+        repeated=repeated,
+    )
+
+
+def _figures(filed: Filed) -> dict[str, Any]:
+    statistic = filed.test.statistic if isinstance(filed, Results) else None
+    return (
+        dict.fromkeys(_FIGURES) | filed.model_dump(include=set(_FIGURES)) | {"statistic": statistic}
+    )
+
+
+def _estimates(filed: Filed) -> pd.DataFrame:
+    fits = filed.estimates if isinstance(filed, Results) else {}
+    rows = [
+        [estimator, name, fit.estimate, fit.se, *interval_of(pivot_of(fit))]
+        for estimator, each in fits.items()
+        for name, fit in each.items()
+    ]
+    return pd.DataFrame(rows, columns=["estimator", "name", *_OF_AN_ESTIMATE]).set_index(
+        ["estimator", "name"]
+    )
+
+
+def _tested_estimate(filed: Filed) -> dict[str, float]:
+    if not isinstance(filed, Results) or len(effects := effects_of(filed)) > 1:
+        return {}
+    (fit,) = effects.values()
+    return dict(
+        zip(_OF_AN_ESTIMATE, (fit.estimate, fit.se, *interval_of(pivot_of(fit))), strict=True)
+    )

@@ -1,0 +1,184 @@
+"""Compute again the figures in examples/references, which other programs gave."""
+
+import json
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from interlook import api
+from interlook.examples import DEMO, REFERENCES, TEMPLATES
+from interlook.schemas.plan.whole import Outline
+from interlook.schemas.stored.selfcheck import Compared
+from interlook.trial.design import design
+
+Figures = Iterator[Compared]
+
+_OF_A_BOUNDARY = 0.001
+_MONTHS = {0: 0, 3: 91, 6: 182, 9: 273, 12: 365}
+
+
+def reference(name: str) -> Any:
+    return json.loads((REFERENCES / f"{name}.json").read_bytes())
+
+
+def compared(what: str, theirs: Any, ours: Any, tolerance: float | None) -> Figures:
+    """Of two values, or of two lists of them."""
+    if isinstance(theirs, list):
+        for place, pair in enumerate(zip(theirs, ours, strict=True), start=1):
+            yield from compared(f"{what} [{place}]", *pair, tolerance)
+    elif isinstance(ours, float) and not isfinite(ours):
+        yield from compared(what, theirs, str(ours), None)
+    else:
+        is_near = (
+            tolerance is not None and None not in (ours, theirs) and abs(ours - theirs) <= tolerance
+        )
+        yield Compared(
+            what=what,
+            reference=theirs,
+            computed=ours,
+            tolerance=tolerance,
+            agrees=bool(is_near or ours == theirs),
+        )
+
+
+def of_a_look(expected: Sequence[Sequence[Any]], results: Any) -> Figures:
+    """Each of `expected` is a path in results.json, its value, and perhaps a tolerance."""
+    for path, value, *tolerance in expected:
+        ours = reduce(lambda part, key: part[key], path.split("/"), results)
+        yield from compared(
+            f"{results['cutoff']}: {path}", value, ours, next(iter(tolerance), None)
+        )
+
+
+def boundaries() -> Figures:
+    """As planned, and then look by look."""
+    stored = reference("boundaries")
+    for each in (x for x in stored["z"] + stored["chi2"] if not x.get("binding")):
+        names = ("alpha", "boundary", "delta", "gamma", "rho", "df")
+        keys = {key: each[key] for key in names if key in each}
+        keys["alternative"] = "greater" if each.get("sides") == 1 else "two-sided"
+        for taken in ({}, {"observed": each["looks"], "final": True}):
+            ours = api.boundaries(each["looks"], **keys, **taken)["boundary"].tolist()
+            what = _in_words(keys) + ", look by look" * bool(taken)
+            yield from compared(what, each.get("z") or each["chi2"], ours, _OF_A_BOUNDARY)
+
+
+def designs() -> Figures:
+    for theirs in reference("rpact")["designs"]:
+        found, what = _designed(theirs)
+        ours = found | found["under_effect"]
+        for key in (
+            "boundaries",
+            "futility_boundaries",
+            "inflation_factor",
+            "crossing",
+            "expected_fraction",
+        ):
+            yield from compared(f"{what}: {key}", theirs[key], ours[key], _OF_A_BOUNDARY)
+
+
+def charters() -> Figures:
+    for theirs in map(json.loads, (REFERENCES / "charters.jsonl").read_bytes().splitlines()):
+        (found, what), sign = _designed(theirs), -1 if theirs["of"] == "harm_boundaries" else 1
+        values = [sign * value for value in theirs["values"]]
+        yield from compared(f"{what}: {theirs['of']}", values, found[theirs["of"]], _OF_A_BOUNDARY)
+
+
+def survival() -> Figures:
+    """The UDCA trial, as it is and with its times rounded up to make ties."""
+    frame = pd.read_csv(
+        DEMO.snapshot / "subjects.csv", parse_dates=["randomised", "last_contact", "failure"]
+    )
+    contact, last = frame["last_contact"], pd.Timestamp(DEMO.cutoffs[-1])
+    end = frame["failure"].fillna(contact.where(contact < last, last))
+    keys: dict[str, Any] = {"cutoff": 5000, "control": "Placebo", "small_sample": False}
+    keys |= {"id": "patient", "event_date": "event", "last_contact": "seen"}
+    for theirs in reference("survival")["fits"]:
+        time = theirs["step"] * np.ceil((end - frame["randomised"]).dt.days / theirs["step"])
+        data = frame.assign(entry=0, seen=time, event=time.where(frame["failure"].notna()))
+        what = f"In steps of {theirs['step']} days"
+        for ties in ("breslow", "efron"):
+            found = api.survival(data, strata="stage", ties=ties, **keys)
+            yield from compared(
+                f"{what}: Cox, {ties}", theirs[ties], _estimate_and_error(found.table.iloc[0]), 1e-7
+            )
+        yield from compared(f"{what}: log-rank Z", theirs["log_rank"], found.statistic, 1e-8)
+        table = api.survival(data, effect="restricted-mean", horizon=1095, **keys).table
+        difference = np.diff(theirs["restricted_means"]).item()
+        yield from compared(f"{what}: restricted mean", difference, table["estimate"].item(), 1e-4)
+
+
+def mixed_model() -> Figures:
+    """The example, with a visit taken out for some, so that gaps are not only at the end."""
+    subjects, visits = _tables("mmrm")
+    visits = visits[
+        ~((visits["week"] == 8) & (visits.merge(subjects, how="left")["baseline"] > 7.5))
+    ]
+    keys: dict[str, Any] = {"cutoff": "2025-10-31", "entry": "randomised", "control": "placebo"}
+    keys |= {"formula": "change ~ arm * C(week) + baseline * C(week)", "visit": "week"}
+    keys |= {"schedule": {4: 28, 8: 56, 16: 112, 24: 168}, "small_sample": False}
+    for structure, theirs in reference("nlme")["fits"].items():
+        for at, values in (([24], theirs["differences"][-1]), ([16, 24], theirs["averaged"])):
+            table = api.mmrm(subjects, visits, test_at=at, covariance=structure, **keys).table
+            ours = _estimate_and_error(table.xs("active", level="name").loc["mmrm"])
+            yield from compared(f"{structure}, weeks {at}", values, ours, 2e-5)
+
+
+def gee() -> Figures:
+    subjects, visits = _tables("gee")
+    visits = visits[(visits["id"] + 2 * visits["month"] // 3) % 7 != 0]
+    keys: dict[str, Any] = {"cutoff": "2026-06-30", "control": "control", "small_sample": False}
+    keys |= {"formula": "y ~ arm * month + age", "test": "arm:month", "visit": "month"}
+    keys |= {"schedule": _MONTHS, "imputation": {"method": "none"}}
+    for theirs in reference("geepack")["fits"]:
+        model = {key: theirs[key] for key in ("family", "correlation")}
+        y = visits["score"] if theirs["family"] == "gaussian" else visits["score"] > 50
+        table = api.gee(subjects, visits.assign(y=y), **keys, **model).table
+        for key in ("estimate", "se"):
+            yield from compared(
+                f"{_in_words(model)}: {key}", theirs[key], table[key].tolist(), 1e-6
+            )
+
+
+def smart() -> Figures:
+    example = TEMPLATES["smart"]
+    keys = tomllib.loads(example.plan.read_text("utf-8"))["analysis"]
+    del keys["method"], keys["better"]
+    subjects = pd.read_csv(example.snapshot / "subjects.csv")
+    ours = api.smart(subjects, cutoff=example.cutoffs[-1], **keys).table["estimate"]["ipw"]
+    for regime, value in reference("smart")["values"].items():
+        yield from compared(regime, value, float(ours[regime]), 1e-6)
+
+
+# Each topic's file, which names its source, and its figures.
+TOPICS: dict[str, tuple[str, Callable[[], Figures]]] = {
+    "Boundaries": ("boundaries", boundaries),
+    "Designs, with and without futility": ("rpact", designs),
+    "Haybittle–Peto, given spending and harm": ("rpact", charters),
+    "Time to an event": ("survival", survival),
+    "The mixed model": ("nlme", mixed_model),
+    "GEE": ("geepack", gee),
+    "SMART": ("smart", smart),
+}
+
+
+def _designed(theirs: Any) -> tuple[dict[str, Any], str]:
+    rule = theirs["monitoring"]
+    return design(Outline(monitoring=rule), None, None).model_dump(), _in_words(rule)
+
+
+def _tables(name: str) -> list[pd.DataFrame]:
+    return [pd.read_csv(TEMPLATES[name].snapshot / f"{x}.csv") for x in ("subjects", "visits")]
+
+
+def _estimate_and_error(row: Any) -> list[float]:
+    return [float(row["estimate"]), float(row["se"])]
+
+
+def _in_words(keys: dict[str, Any]) -> str:
+    return ", ".join(f"{key} {value}" for key, value in keys.items())
