@@ -1,6 +1,5 @@
 """Speed and memory against their targets. Usage: python -m benchmarks.speed [NAME ...]"""
 
-from benchmarks.start_up import start_up
 import os
 import resource
 import subprocess
@@ -22,6 +21,7 @@ from benchmarks.mmrm_speed import mixed_model
 from benchmarks.reading_speed import reading
 from benchmarks.simulation_speed import large_look, simulations, workers
 from benchmarks.smart_speed import smart_sandwich, smart_scaling
+from benchmarks.start_up import start_up
 from benchmarks.survival_speed import log_rank, survival_simulation
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry

@@ -75,7 +75,9 @@ def archive_copy(finished_archive, udca):
 def webhook():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            server.heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            if "json" in self.headers["Content-Type"]:
+                server.heard.append(json.loads(body))
             self.send_response(server.status)
             self.end_headers()
 

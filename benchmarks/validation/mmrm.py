@@ -20,16 +20,18 @@ CELLS = {
     ],
     "A third on active, with 1.5 times the SD": [Dropout(150, "real", (0, 1.5), True, _CUTOFFS)],
 }
+CELLS["The same, with `covariance_by_arm`"] = list(CELLS.values())[-1]
 
 
-def scenario(draw: Dropout) -> Scenario:
+def scenario(draw: Dropout, *, by_arm: bool) -> Scenario:
     schedule = dict(zip(LABELS, DAYS.tolist(), strict=True))
     plan = plan_of(
         "Dropout that differs between the arms",
         draw.n,
         subjects=TWO_ARMS,
         visits=VISITS | {"visit": "visit", "schedule": schedule},
-        analysis={"method": "mmrm", "formula": "y ~ (arm + pre) * C(visit)", "test_at": 4},
+        analysis={"method": "mmrm", "formula": "y ~ (arm + pre) * C(visit)", "test_at": 4}
+        | ({"covariance_by_arm": True} if by_arm else {}),
         monitoring={"alpha": ALPHA, "looks": [0.33, 0.5, 1], "boundary": "spending-pocock"},
     )
     rules = ({"boundary": f"spending-{name}"} for name in ("obrien-fleming", "pocock"))
@@ -39,7 +41,7 @@ def scenario(draw: Dropout) -> Scenario:
 def type_one_error() -> str:
     rows = []
     for name, draw in ((name, draw) for name, draws in CELLS.items() for draw in draws):
-        trials = run_once(scenario(draw), REPLICATES)
+        trials = run_once(scenario(draw, by_arm="by_arm" in name), REPLICATES)
         rates = [judged(x, ALPHA, REPLICATES) for x in trials.ended("reject")[:, 0].mean(axis=0)]
         last = trials.estimate[:, 0, -1, 0]
         last = last[~np.isnan(last)]

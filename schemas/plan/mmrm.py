@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from interlook.schemas.plan.base import Label, Name, Several
+from interlook.schemas.plan.base import Label, Name, Several, Switch
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.repeated import RepeatedAnalysis
@@ -18,7 +18,13 @@ Strategy = Literal["jump-to-reference", "copy-reference", "copy-increments"]
 class MmrmAnalysis(RepeatedAnalysis):
     """A continuous outcome at scheduled visits, in each active arm against control."""
 
-    amendable = (*RepeatedAnalysis.amendable, "covariance", "sensitivity", "treatment_end")
+    amendable = (
+        *RepeatedAnalysis.amendable,
+        "covariance",
+        "covariance_by_arm",
+        "sensitivity",
+        "treatment_end",
+    )
     # What a gee plan chooses is fixed here.
     family: ClassVar[str] = "gaussian"
     link_name: ClassVar[str] = "identity"
@@ -32,6 +38,8 @@ class MmrmAnalysis(RepeatedAnalysis):
     """The visit at which each arm is compared with control; or several, to average over."""
     covariance: Several[Structure] = ("unstructured",)
     """That of a participant's visits. Of a list, the first that can be estimated is used."""
+    covariance_by_arm: Switch = False
+    """Give each arm its own, as SAS's GROUP= does."""
     sensitivity: tuple[Strategy, ...] = ()
     """What else to assume of those who have left. These are shown, and never tested."""
     treatment_end: Name | None = None

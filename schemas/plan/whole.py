@@ -257,7 +257,9 @@ class Plan(DataPlan):
         keys = {
             "format": self.format,
             "trial": self.trial.model_copy(update=information),
-            "subjects": self.subjects,
+            "subjects": self.subjects
+            if outcome.compares_each_arm
+            else self.subjects.model_copy(update={"controls": None}),
             "visits": outcome.visits,
             "analysis": outcome,
             "imputation": outcome.imputation,

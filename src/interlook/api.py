@@ -196,6 +196,7 @@ def mmrm(
     visit_date: str = "date",
     alternative: str = "two-sided",
     small_sample: bool = True,
+    covariance_by_arm: bool = False,
 ) -> Estimates:
     """Fit the mixed model to the visits known at `cutoff`, and compare each arm with control.
 
@@ -206,6 +207,7 @@ def mmrm(
         "formula": formula,
         "test_at": test_at,
         "covariance": covariance,
+        "covariance_by_arm": covariance_by_arm,
         "sensitivity": sensitivity,
         "treatment_end": treatment_end,
         "margin": margin,

@@ -85,7 +85,9 @@ def server(state):
 
 
 def test_the_demo_runs_on_a_temporary_server_and_equals_direct_looks(tmp_path, finished_archive):
-    run = command("demo", tmp_path)
+    dead = f"http://127.0.0.1:{free_port()}"  # A proxy that it must not use for its own server.
+    run = command("demo", tmp_path, http_proxy=dead, no_proxy="", NO_PROXY="")
+    assert not list(Path(os.environ["INTERLOOK_HOME"]).rglob("prefect.db"))
     assert run.returncode == 0, run.stderr
     assert "Estimate ..." in run.stderr
     assert "Traceback" not in run.stderr
@@ -128,6 +130,31 @@ def test_runs_appear_on_a_configured_server_without_data_or_results(udca, server
     assert b"The data were refused" in stored
     assert re.findall(b"secret-(?:arm|value)", stored) == []
     assert str(json.loads(filed.stdout)["test"]["statistic"])[:8].encode() not in stored
+
+
+OWN_FLOW = """
+import sys
+from prefect import flow
+import interlook
+
+@flow(name="mine")
+def mine(plan, snapshot, archive):
+    print(interlook.look(plan, snapshot, cutoff="1990-12-31", archive=archive).decision)
+    interlook.look(plan, snapshot, cutoff="1990-01-01", archive=archive)
+
+mine(*sys.argv[1:])
+"""
+
+
+def test_a_look_is_a_subflow_of_the_users_own_flow(udca, server, state):
+    program = [sys.executable, "-c", OWN_FLOW, udca.plan, udca.snapshot, udca.archive]
+    settings = os.environ | client_of(server) | {"PREFECT_HOME": str(state)}
+    run = subprocess.run(program, capture_output=True, text=True, env=settings)
+    assert run.stdout.split() == ["continue"]
+    refused, filed, own = listed(server, "flow_runs", sort="START_TIME_DESC", limit=3)
+    assert [bool(x["parent_task_run_id"]) for x in (refused, filed, own)] == [True, True, False]
+    assert "The archive refused the look" in own["state"]["message"]
+    assert b"is not later than" not in kept_by_prefect(state) + run.stderr.encode()
 
 
 def test_a_server_that_does_not_answer_is_named(udca):

@@ -158,3 +158,18 @@ def test_a_harm_boundary_needs_a_bad_side_and_the_true_control(small):
     assert small.look(110).json["masking"] == "names"
     small.edit_plan('better = "higher"', "")
     assert "which side is bad" in small.look(170).err
+
+
+def test_an_arm_that_has_yet_to_join_goes_on_and_keeps_secondary_outcomes_waiting(small):
+    three_arms(small, low=1.5, open_to_high=lambda entry: entry > 150)
+    small.edit_plan(*CONCURRENT)
+    keys = 'method = "lagged"\neffect = "mean-difference"\noutcome = "y"\noutcome_date = "y_day"'
+    small.add_to_plan(f'[[secondary]]\nname = "Again"\ntested = true\nfollow_up = 30\n{keys}')
+    first = small.look(170).json
+    assert "stopping low for benefit, and continuing with high" in small.page_one()
+    assert not first["secondary"]["Again"]["reached"]
+    second = small.look(260, "--go-on", "For high").json
+    last = small.look(400, "--final", "--drop", "high").json
+    assert "shows benefit for low (since look 1)" in small.page_one()
+    assert states(last)["high"] == ("dropped", 3)
+    assert small.tables("record")["Each look's test"][2][3] == f"{second['fraction_reached']:.0%}"

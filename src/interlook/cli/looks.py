@@ -174,7 +174,7 @@ def _show_test(results: "Results") -> None:
     boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
     events = "" if results.events is None else f", {results.events} events"
     say(
-        f"  Statistic {results.test.statistic:.3f}{of_leading(results)} "
+        f"  Statistic {results.test.statistic:.3f}{of_leading(results.test, results.alternative)} "
         f"({results.primary_estimator}), boundary {boundary}, information "
         f"{results.fraction_reached:.0%}, {results.enrolled} enrolled{events}"
     )
@@ -184,6 +184,8 @@ def _show_test(results: "Results") -> None:
         if each.tested:
             say(f"  Secondary outcome {outcome}: {state_of(each)}")
     regimes = results.details.get("regimes", {})
-    for name in dict.fromkeys([leading(results), *results.crossed, *results.harm_signals]):
+    for name in dict.fromkeys(
+        [leading(results.test, results.alternative), *results.crossed, *results.harm_signals]
+    ):
         if name in regimes:
             say(f"  {name} is: {regimes[name]['words']}")

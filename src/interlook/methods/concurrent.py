@@ -51,7 +51,10 @@ class Concurrent:
         arms = (self.cohort.arms[0], *pairs)
         whole, names = self._analysed(self.cohort.of_arms(arms)), tuple(pairs)
         fits = {
-            key: [_fit(each.estimates[key], members) for members, each in pairs.values()]
+            key: [
+                _fit(each.estimates[key], members, whole.estimates[key].effective_n)
+                for members, each in pairs.values()
+            ]
             for key in whole.estimates
             if all(key in each.estimates for _, each in pairs.values())
         }
@@ -107,13 +110,12 @@ class Concurrent:
         return analysed(self.prepare(cohort), self.options)
 
 
-def _fit(estimate: Estimate, members: Flags) -> Fit:
+def _fit(estimate: Estimate, members: Flags, size: float) -> Fit:
+    """Information is counted over the whole trial, whose effective `size` it gets."""
     influence, variance = estimate.within(members).influence[:, 0], estimate.covariance[0, 0]
     df = None if estimate.df is None else float(estimate.df[0])
     score = estimate.scores[0] if estimate.scores else None
-    return Fit(
-        float(estimate.values[0]), float(variance), influence, estimate.effective_n, df, score
-    )
+    return Fit(float(estimate.values[0]), float(variance), influence, size, df, score)
 
 
 def _differences(whole: Analysis, pairs: list[Analysis]) -> dict[str, Any]:

@@ -4,18 +4,18 @@ import numpy as np
 
 from interlook.methods.contract import furthest
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.estimates import StatisticResult
 
 
-def leading(results: Results) -> str | None:
+def leading(test: StatisticResult, alternative: str) -> str | None:
     """None for a test of one quantity, or a chi-square."""
-    quantities = results.test.quantities
-    if results.test.scale != "z" or len(quantities) == 1:
+    quantities = test.quantities
+    if test.scale != "z" or len(quantities) == 1:
         return None
     z = np.array([pivot_of(fit).z() for fit in quantities.values()])
-    return list(quantities)[furthest(z, results.alternative)]
+    return list(quantities)[furthest(z, alternative)]
 
 
-def of_leading(results: Results) -> str:
+def of_leading(test: StatisticResult, alternative: str) -> str:
     """Words to follow the statistic."""
-    return f" for {name}" if (name := leading(results)) else ""
+    return f" for {name}" if (name := leading(test, alternative)) else ""

@@ -16,7 +16,7 @@ from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.errata import Erratum, errata_since
 from interlook.schemas.stored.estimates import Comparison
 from interlook.trial.amendments import estimator_since, rule_since
-from interlook.trial.comparisons import as_of, settled
+from interlook.trial.comparisons import as_of, compared, settled
 from interlook.trial.controls import closed_arms, require_a_choice
 from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
 from interlook.trial.harm import HarmTest, harm_test
@@ -61,16 +61,19 @@ def decide(
     settings.require_suitable_futility(several=len(statistic.tested.names) > 1)
     variances = statistic.tested.covariance.diagonal().tolist()
     fraction = fraction_reached(plan.trial, analysis.effective_size, variances)
-    out, periods = settled(plan, look, statistic), periods_of(cohort)
+    names, periods = compared(plan, cohort, statistic), periods_of(cohort)
+    out = settled(plan, look, names)
     require_a_choice(plan, periods, look.cutoff, out)
     if look.review:
-        return _untested(plan, look, statistic, fraction, out)
+        return _untested(plan, look, statistic, fraction, names, out)
     dropped = {*look.drop, *(name for each in history.looks for name in each.dropped)}
     tested = _tested(plan, look, cohort, analysis, fraction, dropped | closed_arms(periods))
     futility = futility_of(settings, settings.beta)
     rule = Rule(settings, statistic.df, tested, plan.trial.seed, look.draws, futility)
     if look.overrun:
-        return replace(_untested(plan, look, statistic, fraction, out), rule=rule, tested=tested)
+        return replace(
+            _untested(plan, look, statistic, fraction, names, out), rule=rule, tested=tested
+        )
     final, kept_interim = _finality(plan, look, cohort, currency, fraction)
     used = history.boundaries(rule_since(look.amendments, plan))
     used.append(rule.next(used, fraction, final=final))
@@ -81,13 +84,15 @@ def decide(
         for name, value in statistic.each.items()
         if name not in out
     }
+    waiting: Decision = "not-rejected" if final else "continue"
+    fresh = {name: fresh.get(name, waiting) for name in names if name not in out}
     decision, decided_at = standing(plan, history)
     if not decided_at:
         decision = overall(
             fresh.values() or [rule.decision(statistic.value, used[-1], final=final)]
         )
     each = as_of(plan, look.look, fresh) | out
-    comparisons = {name: each[name] for name in statistic.each}
+    comparisons = {name: each[name] for name in names}
     rough = Rule(
         settings, statistic.df, tested, plan.trial.seed, min(look.draws, ROUGH_DRAWS), futility
     )
@@ -102,11 +107,12 @@ def _untested(
     look: PendingLook,
     statistic: Statistic,
     fraction: float,
+    names: Sequence[str],
     out: Mapping[str, Comparison],
 ) -> Verdict:
     """A review or an overrun spends nothing, and repeats what stands."""
     history, (decision, decided_at) = look.earlier, standing(plan, look.earlier)
-    each = dict.fromkeys(statistic.each, Comparison(decision="continue"))
+    each = dict.fromkeys(names, Comparison(decision="continue"))
     if look.overrun:
         each |= history.looks[-1].comparisons
     if look.overrun and not decided_at:

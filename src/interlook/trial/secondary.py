@@ -46,7 +46,8 @@ def standing(
     """As keys of its result, with those quantities newly `rejected`."""
     last = last_computed(look, name)
     rejected = rejected | (last.rejected if last else {})
-    is_over = primary.final or primary.overrun
+    is_barred = any(x.decided_at and x.decision != "reject" for x in primary.comparisons.values())
+    is_over = primary.final or primary.overrun or is_barred
     return {
         "alpha_spent": last.alpha_spent if last else 0.0,
         "rejected": rejected,

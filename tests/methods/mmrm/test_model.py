@@ -6,6 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import ttest_ind
 
 import interlook
 from tests.visit_trials import KEYS, SCHEDULE, STRATEGIES, fit, tables
@@ -185,3 +186,17 @@ def test_those_who_left_before_any_visit_stay_in_the_sensitivity_analyses():
             expected.table["estimate"][name, "active"]
         )
     assert f"{(~is_seen).sum()} have no baseline covariate" in " ".join(found.warnings)
+
+
+@pytest.mark.parametrize("covariance", ["unstructured", "ar1"])
+def test_a_covariance_by_arm_is_each_arms_own_fit_and_gives_welchs_test(covariance):
+    subjects, visits = tables(leaving=0, n=60)
+    visits["y"] *= 1 + visits["id"] % 2
+    visits = visits[(visits["id"] % 2 == 0) | (visits["id"] < 30)]
+    keys = {"formula": "y ~ arm * C(visit)", "covariance_by_arm": True, "sensitivity": STRATEGIES}
+    found = fit(subjects, visits, covariance=covariance, **keys).table
+    last = visits[visits["visit"] == 3]
+    welch = ttest_ind(*(last["y"][last["id"] % 2 == k] for k in (1, 0)), equal_var=False)
+    rows = found.xs("active", level="name").loc[["complete", "mmrm"][: 1 + (covariance != "ar1")]]
+    assert list(rows["estimate"] / rows["se"]) == pytest.approx([welch.statistic] * len(rows), 1e-5)
+    assert list(rows["df"]) == pytest.approx([welch.df] * len(rows), 1e-5)

@@ -33,6 +33,8 @@ from interlook.methods.repeated.profiles import profiles
 
 PRIMARY, AVAILABLE = "gee", "gee-available"
 
+_MOST_REFITTED = 20_000  # statsmodels takes its clusters one by one.
+
 
 @dataclass(frozen=True)
 class GeeData(RepeatedData[Settings]):
@@ -169,7 +171,7 @@ class GeeData(RepeatedData[Settings]):
         }
         if self.settings.hypothesis:
             details["words"] = in_words(self.specification)
-        if self.options.cross_check:
+        if self.options.cross_check and len(self.cohort) <= _MOST_REFITTED:
             from interlook.methods.gee.cross_check import cross_check  # Slow to import.
 
             details["cross_check"] = cross_check(inference.first)

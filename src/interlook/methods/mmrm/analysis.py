@@ -137,9 +137,8 @@ class MmrmData(RepeatedData[Settings]):
         if is_before[is_tested].mean() < 0.5:
             return {}, [off_treatment_note(str(self.settings.treatment_end))]
         try:
-            model = (
-                model if is_before.all() else Model.of(self.specification, rows.where(is_before))
-            )
+            if self.settings.covariance_by_arm or not is_before.all():
+                model = Model.of(self.specification, rows.where(is_before), common=True)
         except DataError as error:
             return {}, [f"The sensitivity analyses are left out. {first_sentence(error)}"]
         analyses = ReferenceBased(model, rows, since)
@@ -161,11 +160,12 @@ class MmrmData(RepeatedData[Settings]):
         return np.where(is_after.any(axis=1), is_after.argmax(axis=1), times.shape[1])
 
     def _details(self, model: Model) -> dict[str, Any]:
+        visits, covariance = model.first_covariance
         details = {
             "profiles": profiles(self.calendar, self.settings.outcome, None),
             "structure": model.structure,
-            "visits": [self.visits.labels[visit] for visit in model.positions],
-            "covariance": model.reml.covariance.tolist(),
+            "visits": [self.visits.labels[visit] for visit in visits],
+            "covariance": covariance.tolist(),
         }
         if self.settings.sensitivity:
             left = self._first_visit_after_leaving() <= self.specification.tested_visits[-1]

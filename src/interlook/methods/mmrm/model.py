@@ -12,8 +12,8 @@ from interlook.methods.contract import Estimate
 from interlook.methods.mmrm.panel import Panel
 from interlook.methods.mmrm.reml import NotEstimableError, Reml, fit_reml
 from interlook.methods.mmrm.settings import Settings
-from interlook.methods.mmrm.structures import STRUCTURES
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.mmrm.structures import STRUCTURES, Blocks
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import NEGLIGIBLE
 from interlook.methods.repeated.fitted import effective_size, linear
 from interlook.methods.repeated.rows import Rows
@@ -22,7 +22,10 @@ from interlook.methods.repeated.specification import Specification
 
 @dataclass(frozen=True)
 class Model:
-    """`reml` works on an orthonormal design, and `back` turns its coefficients into the `kept`."""
+    """`reml` works on an orthonormal design, and `back` turns its coefficients into the `kept`.
+
+    `group` (n,) says whose covariance each participant has.
+    """
 
     specification: Specification[Settings]
     rows: Rows
@@ -30,18 +33,23 @@ class Model:
     reml: Reml
     kept: list[int]
     back: Floats
+    group: Integers
 
     @classmethod
-    def of(cls, specification: Specification[Settings], rows: Rows) -> "Model":
+    def of(
+        cls, specification: Specification[Settings], rows: Rows, *, common: bool = False
+    ) -> "Model":
         """With the first of the plan's structures that can be estimated.
 
-        Visits after the tested ones are given up before a structure is.
+        Visits after the tested ones are given up before a structure is. A `common` covariance
+        overrides the plan's.
         """
         listed = specification.settings.covariance
+        group = specification.cohort.arm * (specification.settings.covariance_by_arm and not common)
         for structure in listed:
             for some in _ever_fewer(rows, specification.tested_visits[-1]):
                 with suppress(NotEstimableError):
-                    return cls._fitted(specification, some, structure)
+                    return cls._fitted(specification, some, structure, group)
         simpler = [name for name in STRUCTURES if name not in listed]
         fix = f"Amend analysis.covariance to a list that goes on with {', '.join(simpler)}."
         raise TooFewData(
@@ -52,7 +60,9 @@ class Model:
         )
 
     @classmethod
-    def _fitted(cls, specification: Specification[Settings], rows: Rows, structure: str) -> "Model":
+    def _fitted(
+        cls, specification: Specification[Settings], rows: Rows, structure: str, group: Integers
+    ) -> "Model":
         columns, kept = specification.columns(rows)
         outcome = specification.response(rows.records.columns[specification.settings.outcome], rows)
         basis, triangle = np.linalg.qr(columns[:, kept])
@@ -60,17 +70,23 @@ class Model:
             outcome
         ):
             raise TooFewData("The model fits every outcome exactly: it has no standard error.")
-        panel = Panel.of(basis, outcome, rows.owner, rows.position)
-        shape = STRUCTURES[structure if len(panel.positions) > 1 else "unstructured"](
-            panel.positions
-        )
-        return cls(
-            specification, rows, structure, fit_reml(panel, shape), kept, np.linalg.inv(triangle)
-        )
+        count = len(specification.visits.labels)
+        panel = Panel.of(basis, outcome, rows.owner, rows.position + count * group[rows.owner])
+        groups, visits = np.divmod(panel.positions, count)
+        each = [visits[groups == k] for k in np.unique(groups)]
+        parts = [STRUCTURES[structure if len(own) > 1 else "unstructured"](own) for own in each]
+        reml = fit_reml(panel, Blocks(parts, list(map(len, each))) if parts[1:] else parts[0])
+        return cls(specification, rows, structure, reml, kept, np.linalg.inv(triangle), group)
 
     @property
     def positions(self) -> list[int]:
-        return self.reml.panel.positions.tolist()
+        return np.unique(self.rows.position).tolist()
+
+    @property
+    def first_covariance(self) -> tuple[Integers, Floats]:
+        """The control's visits, and their covariance."""
+        own = (cells := self.reml.panel.positions) < len(self.specification.visits.labels)
+        return cells[own], self.reml.covariance[np.ix_(own, own)]
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -85,7 +101,10 @@ class Model:
         _, matrix = hypothesis.at(self.coefficients)
         # Coordinates in which the information in hand is the identity.
         root = self.back @ np.linalg.cholesky(self.reml.bread)
-        full = self.specification.grid.over(self.positions)[..., self.kept] @ root
+        grid = self.specification.grid
+        groups, visits = np.divmod(self.reml.panel.positions, len(grid.visits.labels))
+        full = grid.over(visits.tolist())[..., self.kept] @ root
+        full *= (self.group[grid.members, None] == groups)[..., None]
         size = effective_size(full, self.reml.covariance, matrix[:, self.kept] @ root)
         return linear(self, hypothesis.labels, matrix, size)
 

@@ -41,6 +41,8 @@ def fit_notes(model: Model, offered: Rows) -> Iterator[str]:
             f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
             "outcomes may vary more in one arm, or at one visit, than the model allows, and the "
             "test then rejects too readily."
+            + " covariance_by_arm = true allows for the first."
+            * (not settings.covariance_by_arm)
         )
 
 

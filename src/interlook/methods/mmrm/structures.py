@@ -1,10 +1,13 @@
 """The covariance of the visits, from its parameters. Lags are places in the schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise, starmap
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from interlook.methods.numerics.arrays import Floats, Integers
 
@@ -68,6 +71,43 @@ class _Autoregressive:
 
     def _steepness(self, parameters: Floats) -> Floats:
         return self.lags * parameters[1] ** np.maximum(self.lags - 1, 0)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each arm's own. To the fit, every arm has visits of its own, which the others never have."""
+
+    parts: Sequence[Structure]
+    sizes: Sequence[int]
+
+    def start(self, variances: Floats) -> Floats:
+        return np.concatenate([part.start(variances[cells]) for part, cells, _ in self._each])
+
+    def matrix(self, parameters: Floats) -> Floats:
+        return np.asarray(
+            block_diag(*(part.matrix(parameters[own]) for part, _, own in self._each))
+        )
+
+    def slopes(self, parameters: Floats) -> Floats:
+        slopes = np.zeros((len(parameters), sum(self.sizes), sum(self.sizes)))
+        for part, cells, own in self._each:
+            slopes[own, cells, cells] = part.slopes(parameters[own])
+        return slopes
+
+    def bend(self, parameters: Floats, gradient: Floats) -> Floats:
+        bend = np.zeros((len(parameters), len(parameters)))
+        for part, cells, own in self._each:
+            bend[own, own] = part.bend(parameters[own], gradient[cells, cells])
+        return bend
+
+    @cached_property
+    def _each(self) -> list[tuple[Structure, slice, slice]]:
+        """With its places among the visits, and among the parameters."""
+        counts = [len(x.start(np.ones(n))) for x, n in zip(self.parts, self.sizes, strict=True)]
+        cells, own = (
+            starmap(slice, pairwise(accumulate(x, initial=0))) for x in (self.sizes, counts)
+        )
+        return list(zip(self.parts, cells, own, strict=True))
 
 
 def _lags(positions: Integers) -> Integers:

@@ -35,7 +35,8 @@ def forest_plot(
             row = labels.index(each.label) + 0.66 / max(len(series), 3) * (
                 place - (len(series) - 1) / 2
             )
-            colour, marker = (BLUE, "D") if each.marked else (GREY, "os^"[place % 3])
+            colour = BLUE if each.marked else GREY
+            marker = "D" if each.marked and len(series) == 1 else "os^vPX"[place % 6]
             axes.plot([each.low, each.high], [row, row], color=colour, linewidth=1.2)
             (points[each.series],) = axes.plot(each.estimate, row, marker, color=colour, ms=4.5)
         if len(series) > 1:

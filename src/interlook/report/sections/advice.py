@@ -124,7 +124,8 @@ def _of_the_rule(looks: Sequence[Results], method: MethodReport, binding: bool) 
         return Callout(_REVIEW, f"{_SPENDS_NOTHING} The estimate is descriptive.", urgent=False)
     if results.boundary is None:
         headline = "No test at this look." + " The rule advises continuing." * (not results.final)
-        statistic = f"The statistic is {fixed(results.test.statistic)}{of_leading(results)}."
+        whose = of_leading(results.test, results.alternative)
+        statistic = f"The statistic is {fixed(results.test.statistic)}{whose}."
         return Callout(headline, f"{results.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
     return _at_the_boundary(results, _comparison(results, results.boundary), method, binding)
 
@@ -188,7 +189,8 @@ def _comparison(results: Results, boundary: float) -> str:
         apart(results.test.statistic, boundary)[0],
         _what_crossing_takes(results, boundary),
     )
-    return f"The {name} statistic is {statistic}{of_leading(results)}; c{takes[1:]}"
+    whose = of_leading(results.test, results.alternative)
+    return f"The {name} statistic is {statistic}{whose}; c{takes[1:]}"
 
 
 def _what_crossing_takes(results: Results, boundary: float) -> str:

@@ -47,7 +47,17 @@ def course_advice(looks: Sequence[Results], method: MethodReport, comparison: st
     stopping = [f"{x} for {_verdict(results, x, method)}" for x in crossing]
     if results.final:
         shown = [f"{_verdict(results, x, method)} for {x}" for x in crossing]
-        advice = f"The final analysis shows {in_a_list(shown) if shown else 'no further effect'}."
+        shown += [
+            f"{_verdict(look, name, method)} for {name} (since look {look.look})"
+            for name, each in results.comparisons.items()
+            for look in looks[:-1]
+            if each.decision == "reject" and each.decided_at == look.look
+        ]
+        advice = (
+            f"The final analysis shows {in_a_list(shown)}."
+            if shown
+            else "The final analysis does not show the effect."
+        )
     else:
         stopping += [f"{x} for {why}" for why in ("harm", "futility") for x in _now(results, why)]
         steps = (("stopping", stopping), ("continuing with", _now(results, "continue")))
@@ -66,11 +76,14 @@ def course_table(looks: Sequence[Results], method: MethodReport) -> list[Block]:
     rows = []
     for name, each in results.comparisons.items():
         deciding = next((x for x in looks if x.look == each.decided_at), results)
+        if each.decision == "harm":
+            deciding = next(x for x in looks if name in x.harm_crossed)
+        fit = results.test.quantities.get(name)
         state = _STATES.get(each.decision) or f"Crossed the {_BOUNDARIES[each.decision]}"
         if each.decision == "reject":
             state = f"Crossed, for {_verdict(deciding, name, method)},"
         when = f" at look {deciding.look}" * (each.decision not in ("continue", "not-rejected"))
-        rows.append([name, state + when, fixed(pivot_of(results.test.quantities[name]).z())])
+        rows.append([name, state + when, fixed(pivot_of(fit).z()) if fit else "none yet"])
     new = [
         k
         for k, x in enumerate(results.comparisons)

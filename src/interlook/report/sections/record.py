@@ -155,7 +155,7 @@ def _look(look: Filed) -> list[str]:
     )
     if look.review or not isinstance(look, Results):
         return [*start, "–", "–", "–", spent, "Review"]
-    statistic = fixed(look.test.statistic, 3) + of_leading(look)
+    statistic = fixed(look.test.statistic, 3) + of_leading(look.test, look.alternative)
     boundary = "none" if look.boundary is None else fixed(look.boundary, 3)
     return [*start, percent(look.fraction_reached), statistic, boundary, spent, _result(look)]
 

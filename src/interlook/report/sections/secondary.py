@@ -6,6 +6,7 @@ from interlook.methods.numerics.pivots import Z_95, interval_of, pivot_of
 from interlook.methods.numerics.proportions import risk_difference
 from interlook.report.context import ClosedContext
 from interlook.report.figures.forest import Interval, forest_plot
+from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
 from interlook.report.sections.methods.table import REPORTS
@@ -39,6 +40,9 @@ def tested_table(context: ClosedContext) -> list[Block]:
         state = state_of(own)
         if own.test and own.boundary is not None and own.information_fraction:
             cells = [percent(own.information_fraction), *apart(own.test.statistic, own.boundary)]
+            cells[1] += of_leading(
+                own.test, context.plan.secondary_plans[settings.name].monitoring.alternative
+            )
         if (
             own.test
             and own.good_side

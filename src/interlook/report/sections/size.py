@@ -7,8 +7,9 @@ from interlook.schemas.stored.questions import SizeReview
 
 _TITLE = "Is the trial large enough?"
 _AMENDMENT = (
-    "This keeps the design's effect, and uses nobody's arm. It is an estimate, and a rough one "
-    "while outcomes are few. Acting on it is an amendment of the plan."
+    "With several arms, the power is that of any one crossing. This keeps the design's effect, and "
+    "uses nobody's arm. It is an estimate, and a rough one while outcomes are few. Acting on it is "
+    "an amendment of the plan."
 )
 
 

@@ -50,6 +50,9 @@ def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
         *["Events"] * context.plan.analysis.has_events,
     ]
     header += [*map(scale.label, overall), "Interaction p"]
+    note = "The counts are of everyone, not only of concurrent controls." * (
+        context.plan.subjects.controls == "concurrent"
+    )
     blocks: list[Block] = [Paragraph(_EXPLORATORY)]
     step = max(2 * _ROWS_A_FIGURE // (len(overall) + 1), 1)
     for start in range(0, len(lines), step):
@@ -59,8 +62,9 @@ def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
             for name, fit in fits.items()
         ]
         plot = forest_plot(intervals, scale.name, scale.natural(0.0), ratio=scale.ratio)
-        caption = "Subgroups, with 95% intervals; the dotted line is no effect"
+        better = {1: ", and right is better", -1: ", and left is better", 0: ""}[results.good_side]
+        caption = f"Subgroups, with 95% intervals; the dotted line is no effect{better}"
         blocks.append(Figure(caption, "One row a subgroup. The table has the same figures.", plot))
-    blocks.append(Table(f"{scale.name} in each subgroup (95% interval)", header, rows))
+    blocks.append(Table(f"{scale.name} in each subgroup (95% interval)", header, rows, note))
     blocks += [Bullets(notes, "Without an estimate")] if notes else []
     return [Section("Subgroups (exploratory)", blocks)]

@@ -7,6 +7,9 @@ import pandas as pd
 
 from interlook.schemas.checks import Check, Failure
 
+# Great Expectations takes 20 seconds over a set of 100,000 values, such as the ids.
+_LARGEST_SET = 5000
+
 
 def run_with_great_expectations(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Failure]:
     # First, because it switches telemetry off.
@@ -19,7 +22,11 @@ def run_with_great_expectations(frame: pd.DataFrame, checks: Sequence[Check]) ->
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
         asset = context.data_sources.add_pandas("snapshot").add_dataframe_asset("table")
         batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
-        expectations = [expectation_for(check, position) for position, check in enumerate(checks)]
+        expectations = [
+            expectation_for(check, position)
+            for position, check in enumerate(checks)
+            if len(check.allowed) <= _LARGEST_SET
+        ]
         suite = gx.ExpectationSuite("plan", expectations=expectations)
         outcome = batch.validate(suite, result_format="COMPLETE")
     failures: dict[int, Failure] = {}
@@ -30,7 +37,7 @@ def run_with_great_expectations(frame: pd.DataFrame, checks: Sequence[Check]) ->
         if not (result.success or rows or checks[position].test == "exists"):
             raise RuntimeError(f"Great Expectations could not run {checks[position].title!r}")
         failures[position] = None if result.success else sorted(rows)
-    return [failures[position] for position in range(len(checks))]
+    return [failures[k] if k in failures else _failure(frame, x) for k, x in enumerate(checks)]
 
 
 def run_with_pandas(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Failure]:

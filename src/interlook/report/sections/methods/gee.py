@@ -192,8 +192,14 @@ class _GeeReport:
         target = "each" if response == outcome else self.words.expression(response)
         return Shift(f"The shift is added to {target}.")
 
+    def _second_fit(self) -> str:
+        if not (check := self.details.get("cross_check")):
+            return "None: the trial is too large for statsmodels to refit it in good time."
+        given = "" if check["own_correlation"] else ", given the same working correlation"
+        return f"statsmodels agrees to within {check['tolerance']:g} standard errors{given}."
+
     def methods(self) -> list[tuple[str, str]]:
-        settings, plan, check = self.settings, self.context.plan, self.details["cross_check"]
+        settings, plan = self.settings, self.context.plan
         offset = f", offset {self.words.expression(settings.offset)}" if settings.offset else ""
         correlation, unit = self.details["correlation"], self.context.cohort.unit.capitalize()
         if correlation in ("exchangeable", "ar1"):
@@ -216,7 +222,6 @@ class _GeeReport:
         elif plan.visits and plan.visits.schedule:
             information = "Scheduled visits due by the cutoff, over all those planned"
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.tested.values() if fit.df)
-        given = "" if check["own_correlation"] else ", given the same working correlation"
         return [
             (
                 "Model",
@@ -231,10 +236,7 @@ class _GeeReport:
                 else "Sandwich, uncorrected.",
             ),
             ("Missing values", missing),
-            (
-                "Second fit",
-                f"statsmodels agrees to within {check['tolerance']:g} standard errors{given}.",
-            ),
+            ("Second fit", self._second_fit()),
             ("Information", information),
         ]
 

@@ -96,17 +96,21 @@ class _MmrmReport:
             for j, visit in enumerate(visits)
         ]
         header = [visit_in_words(self.context.plan, self.words), "SD", *visits[:shown]]
-        return Table("Each visit's fitted standard deviation, and its correlations", header, rows)
+        whose = f", on {self.context.cohort.arms[0]}" * self.settings.covariance_by_arm
+        return Table(
+            f"Each visit's fitted standard deviation, and its correlations{whose}", header, rows
+        )
 
     def methods(self) -> list[tuple[str, str]]:
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.effects.primary.values() if fit.df)
+        whose = "each arm's own" if self.settings.covariance_by_arm else "the same in every arm"
         errors = f"Kenward and Roger's, with a t reference. Degrees of freedom: {dfs}."
         return [
             ("Outcome", self.at_visit.outcome),
             (
                 "Model",
                 "Mixed model for repeated measures, by REML. The covariance is "
-                f"{self.details['structure']}, and the same in every arm.",
+                f"{self.details['structure']}, and {whose}.",
             ),
             ("Standard errors", errors if dfs else "The model's, with a normal reference."),
             (

@@ -1,0 +1,59 @@
+"""interlook.look and interlook.read_archive."""
+
+import json
+import pickle
+
+import pytest
+
+import interlook
+from interlook import looks
+from interlook.examples import DEMO
+
+
+def look(trial, cutoff, **options):
+    keys = {"cutoff": cutoff, "archive": trial.archive, "direct": True} | options
+    return interlook.look(str(trial.plan), trial.snapshot, **keys)
+
+
+def test_a_look_is_the_commands_and_the_archive_reads_back(small):
+    review, found = look(small, 10, no_test=True), look(small, 110)
+    assert (review.statistic, review.estimates.empty, found.look) == (None, True, 2)
+    assert found.results == small.look(110).json
+    assert look(small, 110).repeated
+    assert found.closed_report.is_file()
+    assert repr(found) == "<Look 2 of SMALL at 110>"
+    frame = interlook.read_archive(small.looks[0].parent, head=found.head)
+    assert list(frame["review"]) == [True, False]
+    assert list(frame.loc[2, ["statistic", "boundary"]]) == [found.statistic, found.boundary]
+    assert list(frame.loc[2, "estimate":]) == list(found.estimates.loc["aipw1", "active"])
+    with pytest.raises(interlook.ArchiveError, match="not later"):
+        look(small, 100)
+
+
+def test_an_altered_archive_is_not_read(archive_copy):
+    assert list(interlook.read_archive(archive_copy)["cutoff"]) == list(DEMO.cutoffs)
+    (path := archive_copy / "look-01/closed/results.json").chmod(0o600)
+    path.write_text(path.read_text().replace("continue", "reject"))
+    with pytest.raises(interlook.VerificationError, match=r"results\.json"):
+        interlook.read_archive(archive_copy)
+
+
+def test_within_a_flow_an_error_keeps_its_message_out_of_prefects_reach(small, monkeypatch):
+    monkeypatch.setattr(looks, "is_within_a_flow", lambda: True)
+    small.write(small.read().replace({"entry": {"3": "secret"}}))
+    with pytest.raises(interlook.DataError) as caught:
+        look(small, 110)
+    assert "secret" in caught.value.detail
+    assert caught.value.__context__ is None
+    assert b"secret" not in str(caught.value).encode() + pickle.dumps(caught.value)
+
+
+def test_a_look_says_when_a_package_has_changed(small, monkeypatch):
+    first = look(small, 110)
+    packages = json.loads((small.looks[0] / "closed/environment.json").read_bytes())["packages"]
+    assert {"pytest", "numpy"} <= set(packages)
+    assert "software" not in " ".join(first.warnings + look(small, 140).warnings)
+    monkeypatch.setattr(
+        "interlook.archive.environment._packages", lambda: packages | {"pytest": "0"}
+    )
+    assert f"pytest was {packages['pytest']} and is now 0" in " ".join(look(small, 170).warnings)
