@@ -1,4 +1,4 @@
-"""A whole look with a million laboratory values, against one with a tenth of everything."""
+"""Whole looks with a million laboratory values, and with further questions."""
 
 import tempfile
 from collections.abc import Iterator
@@ -63,3 +63,26 @@ def _tables(n: int) -> dict[str, pd.DataFrame]:
     values = safety.laboratory(course, _DAYS).sample(_VALUES_EACH * n, random_state=rng)
     records = {"adverse_events": events, "laboratory": values}
     return {"subjects": subjects} | {k: x.rename(columns={"who": "id"}) for k, x in records.items()}
+
+
+def questions() -> Iterator[bool]:
+    """The survival example with five secondary outcomes and ten subgroups, and without."""
+    example = TEMPLATES["survival"]
+    groupings = ["stage", "site", *(f"age >= {x}" for x in (55, 60, 65, 70))]
+    groupings += [f"albumin < {x}" for x in (34, 36, 38, 40)]
+    more = f"[report]\nsubgroups = {groupings}\n"
+    for days in (90, 180, 270, 365, 450):
+        method = f'"lagged"\neffect = "risk-ratio"\nfollow_up = {days}'
+        if days > 300:
+            method = f'"survival"\neffect = "restricted-mean"\nhorizon = {days}'
+        more += f'[[secondary]]\nname = "{days}"\ntested = true\nevent_date = "death"\nmethod = {method}\n'
+    times = []
+    for text in ("", more):
+        with tempfile.TemporaryDirectory() as scratch:
+            (plan := Path(scratch, "plan.toml")).write_text(example.plan.read_text("utf-8") + text)
+            options = "--direct", "--archive", scratch, "--cutoff", example.cutoffs[1]
+            times.append(measured("look", plan, example.snapshot, *options)[0])
+    detail = f"{times[1]:.1f} s and {times[0]:.1f} s"
+    yield show(
+        "a look with further questions, over one without", times[1] / times[0], detail, at_most=2
+    )

@@ -15,7 +15,7 @@ import numpy as np
 
 import interlook
 from benchmarks import lagged_trials
-from benchmarks.committee_speed import committee
+from benchmarks.committee_speed import committee, questions
 from benchmarks.gee_speed import forests, gee_fit
 from benchmarks.mmrm_speed import mixed_model
 from benchmarks.reading_speed import reading
@@ -122,7 +122,7 @@ def look() -> Iterator[bool]:
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look, start_up]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
 EVERY += [mixed_model, log_rank, survival_simulation]
-EVERY += [large_look, committee, workers, simulations]
+EVERY += [large_look, committee, questions, workers, simulations]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 
 if __name__ == "__main__":

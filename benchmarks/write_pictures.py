@@ -56,7 +56,7 @@ def draw(pdf: Path, words: list[str], picture: Path, *, first: bool = True) -> N
     sheet = Image.new("RGB", (sum(page.width for page in pages), pages[0].height))
     for place, page in enumerate(pages):
         sheet.paste(page, (place * page.width, 0))
-    sheet.quantize(64).save(picture, optimize=True)
+    sheet.quantize(256, Image.Quantize.MAXCOVERAGE).save(picture, optimize=True)
 
 
 if __name__ == "__main__":
