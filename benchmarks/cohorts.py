@@ -7,7 +7,7 @@ import pandas as pd
 from interlook.methods.contract import Options
 from interlook.methods.table import prepare
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import DataPlan
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.grid import from_frame, numbered

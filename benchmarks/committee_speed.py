@@ -75,7 +75,8 @@ def questions() -> Iterator[bool]:
         method = f'"lagged"\neffect = "risk-ratio"\nfollow_up = {days}'
         if days > 300:
             method = f'"survival"\neffect = "restricted-mean"\nhorizon = {days}'
-        more += f'[[secondary]]\nname = "{days}"\ntested = true\nevent_date = "death"\nmethod = {method}\n'
+        more += f'[[secondary]]\nname = "{days}"\ntested = true\nevent_date = "death"\n'
+        more += f"method = {method}\n"
     times = []
     for text in ("", more):
         with tempfile.TemporaryDirectory() as scratch:

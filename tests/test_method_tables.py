@@ -5,7 +5,7 @@ import pytest
 from interlook.examples import TEMPLATES
 from interlook.methods.table import METHODS
 from interlook.report.sections.methods.table import REPORTS
-from interlook.schemas.plan.whole import DataPlan
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.simulation.described import TRIALS
 from interlook.snapshot.drafting.plan import DRAFTS
 

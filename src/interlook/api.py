@@ -16,9 +16,9 @@ from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
 from interlook.methods.table import prepare
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.monitoring import Alternative, Monitoring
-from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.data_warnings import data_warnings
 from interlook.snapshot.checks.engines import run_with_pandas

@@ -18,7 +18,7 @@ from interlook.errors import ArchiveError
 from interlook.examples import DEMO
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Trial
+from interlook.schemas.plan.trial import Trial
 from interlook.tasks.sign import sign
 
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")

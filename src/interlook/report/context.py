@@ -15,7 +15,8 @@ from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.safety.records import Safety
 from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan, Trial
+from interlook.schemas.plan.trial import Trial
+from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Environment
 from interlook.schemas.stored.questions import SizeReview
 from interlook.schemas.stored.results import Filed, Results, tests_among

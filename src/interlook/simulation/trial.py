@@ -12,7 +12,7 @@ from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.columns import Column
-from interlook.schemas.plan.whole import DataPlan
+from interlook.schemas.plan.data_plan import DataPlan
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pandas as pd
 from interlook.errors import name_rows
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.tables import TableSpec
-from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.formats.grid import TextTable
 from interlook.snapshot.values.parsing import ReadAs
 

@@ -7,7 +7,7 @@ from typing import Any
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.currency import Currency
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Trial
+from interlook.schemas.plan.trial import Trial
 
 
 def information_fraction(trial: Trial, effective_size: Any, variance: Any) -> Any:

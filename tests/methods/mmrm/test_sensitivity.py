@@ -8,7 +8,7 @@ from interlook.methods.contract import Options
 from interlook.methods.mmrm.analysis import MmrmData
 from interlook.methods.mmrm.model import Model
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import DataPlan
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.grid import from_frame, numbered

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from interlook.errors import name_ids
 from interlook.schemas.plan.columns import Column, Kind
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.expression import expression_of
 from interlook.schemas.plan.visits import SCHEDULED
-from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.assembly.agreement import disagreeing, filled_cells
 from interlook.snapshot.assembly.joins import suppliers
 from interlook.snapshot.assembly.worksheet import Worksheet

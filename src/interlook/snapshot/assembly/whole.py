@@ -6,9 +6,9 @@ import pandas as pd
 
 from interlook.errors import name_ids
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.visits import Visits
-from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.assembly import joins, rows, visit_rows
 from interlook.snapshot.assembly.agreement import disagreeing
 from interlook.snapshot.assembly.making import Maker

@@ -6,8 +6,8 @@ import numpy as np
 
 from interlook.errors import Remark, name_rows
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
-from interlook.schemas.plan.whole import DataPlan
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.checks.far_dates import far_dates, late_outcomes
 from interlook.snapshot.tables import Snapshot, Table

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from functools import partial
 
 from interlook.errors import DataError
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.dialect import Dialect
-from interlook.schemas.plan.whole import DataPlan
 from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
 from interlook.snapshot.formats.grid import TextTable, Wanted
 from interlook.snapshot.formats.isolation import isolated
