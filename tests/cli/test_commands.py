@@ -76,11 +76,11 @@ def test_a_mistake_gets_its_exit_code_and_no_traceback(cli, arguments, code, mes
     assert "Traceback" not in run.err
 
 
-def test_a_terminal_that_knows_only_ascii_gets_escapes(small):
+def test_a_terminal_that_knows_only_ascii_gets_plain_signs(small):
     main = [sys.executable, "-c", "from interlook.cli.main import main; main()"]
     command = [*main, "validate", small.plan, small.snapshot, "--cutoff", "110"]
     ran = subprocess.run(
         command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
     )
     assert ran.returncode == 0
-    assert rb"\u201c" in ran.stdout
+    assert b'"y"' in ran.stdout

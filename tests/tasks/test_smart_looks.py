@@ -42,7 +42,8 @@ def test_the_report_has_every_part_and_the_open_one_no_regime(trial):
     crossed = ", ".join(trial.look(FIRST).json["crossed"])
     text = pdf_text(trial.looks[0] / "closed/report.pdf")
     for words in [
-        f"advises stopping for benefit. The data show that “function” is above 47 under {crossed}",
+        "continuing with A-then-C and A-then-D. The data show that “function” is above 47 under "
+        f"{crossed}",
         "first = A; then second = A if responded = yes, or second = C if responded = no",
         "Each regime against the boundary",
         "Where the participants are",

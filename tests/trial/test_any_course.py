@@ -1,5 +1,6 @@
 """Whatever is asked, in whatever order, a trial keeps its promises. Nothing is rendered here."""
 
+from interlook.archive.environment import environment
 from contextlib import suppress
 from datetime import date
 from types import SimpleNamespace
@@ -94,6 +95,7 @@ class Course(RuleBasedStateMachine):
         self.looks[look.look - 1 :] = [found.results]
         self.texts, self.effect = texts, effect
         self.evidence.filed[look.look] = SimpleNamespace(
+            environment=environment().to_json(),
             plan=plan,
             plan_path="plan",
             snapshot=files,

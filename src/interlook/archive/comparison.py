@@ -31,7 +31,7 @@ def version_differences(stored: bytes) -> list[str]:
 
 def _versions(software: Environment, *, every: bool) -> dict[str, str]:
     own = software.model_dump(exclude={"format", "libraries", "packages"}, exclude_none=True)
-    return own | (software.packages if every else software.libraries)
+    return own | (software.packages if every else {}) | software.libraries
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

@@ -26,7 +26,7 @@ def courses_differ(results: Filed) -> TypeGuard[Results]:
     left = [
         x for x in each if x.decision == "dropped" or (x.decided_at or results.look) < results.look
     ]
-    if len(left) == len(each):
+    if len(left) == len(each) and not results.dropped:
         return False
     decisions = {x.decision for x in each} - {"not-rejected"}
     return bool(left) or len(decisions) > 1 or ("harm" in decisions and len(each) > 1)
@@ -61,9 +61,8 @@ def course_advice(looks: Sequence[Results], method: MethodReport, comparison: st
     else:
         stopping += [f"{x} for {why}" for why in ("harm", "futility") for x in _now(results, why)]
         steps = (("stopping", stopping), ("continuing with", _now(results, "continue")))
-        advice = (
-            f"The rule advises {', and '.join(f'{verb} {in_a_list(x)}' for verb, x in steps if x)}."
-        )
+        said = ", and ".join(f"{verb} {in_a_list(names)}" for verb, names in steps if names)
+        advice = f"The rule advises {said}." if said else "Every comparison is decided or dropped."
     found, is_news = news(results), any(_now(results, each) for each in _BOUNDARIES)
     text = f"The data show {method.finding}. " * bool(crossing) + comparison
     return Callout(f"{found[0].upper()}{found[1:]}. {advice}", text, urgent=is_news)
