@@ -1,6 +1,5 @@
 """Whatever is asked, in whatever order, a trial keeps its promises. Nothing is rendered here."""
 
-from interlook.archive.environment import environment
 from contextlib import suppress
 from datetime import date
 from types import SimpleNamespace
@@ -19,6 +18,7 @@ from hypothesis.stateful import (
 )
 from scipy import stats
 
+from interlook.archive.environment import environment
 from interlook.errors import InterlookError
 from interlook.flows.look import compute
 from interlook.schemas.cutoff import Cutoff
