@@ -57,3 +57,18 @@ def test_a_look_says_when_a_package_has_changed(small, monkeypatch):
         "interlook.archive.environment._packages", lambda: packages | {"pytest": "0"}
     )
     assert f"pytest was {packages['pytest']} and is now 0" in " ".join(look(small, 170).warnings)
+
+
+@pytest.mark.parametrize("slip", [{"final": "False"}, {"no_test": "no"}, {"acknowledge": True}])
+def test_an_option_of_the_wrong_type_files_nothing(small, slip):
+    with pytest.raises(interlook.PlanError, match=next(iter(slip))):
+        look(small, 110, **slip)
+    assert small.looks == []
+
+
+def test_a_trials_own_folder_is_refused_as_the_archive(small):
+    folder = look(small, 110).closed_report.parents[2]
+    for inside in (folder, folder / "look-01" / "more"):
+        with pytest.raises(interlook.PlanError, match="Give the folder above"):
+            look(small, 140, archive=inside)
+    assert len(interlook.read_archive(folder)) == 1

@@ -4,6 +4,7 @@ An entry's files are written to a pending folder. Replacing the ledger commits t
 then moved into place. After a crash, the next run finishes the moves or discards the folder.
 """
 
+import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ from interlook.archive.lock import locked
 from interlook.archive.notes import write_note
 from interlook.archive.stamps import invalid_stamps, misdated_stamps
 from interlook.archive.verification import audit, signature_faults, signers_of
-from interlook.errors import ArchiveError, InterlookError, PassingError
+from interlook.errors import ArchiveError, InterlookError, PassingError, PlanError
 from interlook.progress import progress, warn_once
 from interlook.schemas.stored.manifest import Amendment, Entry, Inputs, Manifest, Statement
 
@@ -187,6 +188,12 @@ def warn_if_modes_are_ignored(root: Path) -> None:
 
 @contextmanager
 def open_archive(root: Path, trial: str, *, allow_open_only: bool = False) -> Iterator[Archive]:
+    for folder in (root, *root.resolve().parents):
+        if os.path.isfile(folder / layout.LEDGER):  # noqa: PTH113  (It never raises.)
+            raise PlanError(
+                f"--archive {root}: that is, or lies in, one trial's folder. Give the folder above "
+                f"it, {folder.resolve().parent}."
+            )
     try:
         disk.make_folder(root)
         with locked(root / f".{layout.composed(trial)}.lock"):

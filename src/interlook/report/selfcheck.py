@@ -4,7 +4,7 @@ from interlook.report.model import Block, Callout, Facts, Paragraph, Report, Sec
 from interlook.schemas.stored.selfcheck import SelfCheck, Topic
 
 _SCOPE = (
-    "It shows that these figures come out as other programs gave them, on this machine and with "
+    "It shows that these figures come out as their references have them, on this machine and with "
     "these versions. It does not cover imputation or Prefect, and is no certificate of compliance. "
     "selfcheck.json lists every comparison."
 )

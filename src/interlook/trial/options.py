@@ -31,6 +31,10 @@ class LookOptions:
     drop: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        switches = {"final": self.final, "interim": self.interim, "overrun": self.overrun}
+        for name, value in (switches | {"no_test": self.review}).items():
+            if value not in (True, False):  # The text "no" would count as yes.
+                raise PlanError(f"{name} is {value!r}. Give True or False.")
         if (self.go_on is not None) + self.overrun + (self.correct is not None) > 1:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
         if self.interim and (self.final or self.overrun):
@@ -40,7 +44,9 @@ class LookOptions:
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
         reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():
-            if reason is not None and not 0 < len(reason.strip()) <= _LONGEST_REASON:
+            if reason is not None and not (
+                isinstance(reason, str) and 0 < len(reason.strip()) <= _LONGEST_REASON
+            ):
                 raise PlanError(f"{flag} needs a reason of 1 to {_LONGEST_REASON} characters.")
 
     @property
