@@ -46,8 +46,6 @@ def subjects(effect=0.0, entered=200, n=200):
 
 
 def small_trial(folder, cli, **data):
-    (folder / "snapshot").mkdir(parents=True)
-    (folder / "plan.toml").write_text(PLAN)
-    trial = Trial(folder / "plan.toml", folder / "snapshot", folder / "out", cli)
+    trial = Trial.with_plan(PLAN, folder, cli)
     trial.write(subjects(**data))
     return trial

@@ -89,6 +89,12 @@ class Trial:
             plan, shutil.copytree(example.snapshot, folder / "snapshot"), folder / "out", cli
         )
 
+    @classmethod
+    def with_plan(cls, text, folder, cli):
+        (folder / "snapshot").mkdir(parents=True)
+        (folder / "plan.toml").write_text(text)
+        return cls(folder / "plan.toml", folder / "snapshot", folder / "out", cli)
+
     def edit_plan(self, old, new):
         text = self.plan.read_text(encoding="utf-8")
         assert old in text

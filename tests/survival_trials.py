@@ -58,9 +58,7 @@ def fit(frame, **changes):
 
 
 def trial_of(frame, folder, cli, plan=PLAN):
-    (folder / "snapshot").mkdir(parents=True)
-    (folder / "plan.toml").write_text(plan)
-    trial = Trial(folder / "plan.toml", folder / "snapshot", folder / "out", cli)
+    trial = Trial.with_plan(plan, folder, cli)
     trial.write(frame)
     return trial
 

@@ -59,9 +59,7 @@ def fit(subjects, visits, **changes):
 
 
 def trial_of(subjects, visits, folder, cli, plan=PLAN):
-    (folder / "snapshot").mkdir(parents=True)
-    (folder / "plan.toml").write_text(plan)
-    trial = Trial(folder / "plan.toml", folder / "snapshot", folder / "out", cli)
+    trial = Trial.with_plan(plan, folder, cli)
     trial.write(subjects)
     trial.write(visits, "visits.csv")
     return trial

@@ -85,13 +85,18 @@ class Monitoring(PlanTable):
         return 2 if self.alternative == "two-sided" else 1
 
     @property
+    def tested_side(self) -> int:
+        """The sign of the effect that a one-sided test looks for; else 0."""
+        return {"greater": 1, "less": -1, "two-sided": 0}[self.alternative]
+
+    @property
     def lasting(self) -> tuple[str, ...]:
         """The decisions that no later look can change."""
         return ("reject", "not-rejected", *["futility"] * self.binding)
 
     def for_harm(self, good_side: int) -> "Monitoring":
         """The harm boundary as a rule of its own. `good_side` is that of the tested quantities."""
-        side = good_side or {"greater": 1, "less": -1, "two-sided": 0}[self.alternative]
+        side = good_side or self.tested_side
         if not (side and self.harm):
             raise PlanError(
                 "monitoring.harm needs each arm compared with a control, and analysis.better or a "

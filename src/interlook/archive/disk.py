@@ -66,7 +66,7 @@ def is_open_to_others(path: Path) -> bool:
 
 def ignores_modes(folder: Path) -> bool:
     """Whether a private folder made here would be open to others, as on some shares."""
-    probe = folder / f".probe-{secrets.token_hex(8)}"
+    probe = _probe_in(folder)
     try:
         probe.mkdir(0o700)
         return is_open_to_others(probe)
@@ -97,7 +97,7 @@ def can_list(folder: Path) -> bool:
 
 
 def can_write_in(folder: Path) -> bool:
-    probe = folder / f".probe-{secrets.token_hex(8)}"
+    probe = _probe_in(folder)
     try:
         probe.touch(exist_ok=False)
         probe.unlink()
@@ -115,6 +115,10 @@ def state_of(folder: Path) -> str:
                 s = path.stat()
                 found.append((str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns, s.st_ino))
     return sha256(ascii(sorted(found)).encode())
+
+
+def _probe_in(folder: Path) -> Path:
+    return folder / f".probe-{secrets.token_hex(8)}"
 
 
 def _share(path: Path, rights: int) -> None:

@@ -154,7 +154,8 @@ def _keeps_the_question(path: list[str], plan: Plan) -> bool:
 
 def _column_of_the_question(key: str, plan: Plan) -> str | None:
     """The column that `key` starts with, if the question rests on it. A name may hold dots."""
-    tested = (plan.secondary_plans[each.name] for each in plan.secondary if each.tested)
+    plans = plan.secondary_plans
+    tested = (plans[each.name] for each in plan.secondary if each.tested)
     columns = [column for each in (plan, *tested) for column in each.columns]
     names = {c.name for c in columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
     names |= {name for spec in plan.sources.values() for name in spec.keep}

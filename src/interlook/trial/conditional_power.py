@@ -23,7 +23,7 @@ def power_of(plan: Plan, results: Results, fraction: float, ahead: Sequence[Stag
     """For a test of one quantity, which has this `fraction` of its final precision."""
     (fit,), null = results.test.quantities.values(), plan.analysis.null_value
     z, se = pivot_of(fit).z(), pivot_of(fit).null_se or fit.se
-    sides = 2 if results.alternative == "two-sided" else 1
+    sides = plan.monitoring.sides
     stated = _stated_effect(plan)
     side, towards = _side(results, stated, z)
     if stated is None:  # The effect for which the plan's size has the plan's power.

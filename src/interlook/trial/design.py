@@ -155,7 +155,7 @@ def _drift_of_one(assumed: Expected, rule: Monitoring) -> float:
         drift = sqrt(assumed.means @ np.linalg.pinv(assumed.covariance) @ assumed.means)
     else:
         z = assumed.means / np.sqrt(np.diag(assumed.covariance))
-        drift = largest_z(z, 2 if rule.alternative == "two-sided" else 1)
+        drift = largest_z(z, rule.sides)
     if drift <= 1e-12:
         raise PlanError(
             "design.effect is not on the side of the null hypothesis that monitoring.alternative "
@@ -177,8 +177,7 @@ def _scenario(planned: PlannedDesign, drift: float, size: float | None) -> Scena
 
 
 def _nominal_p(value: float, rule: Monitoring, df: int | None) -> float:
-    sides = 2 if rule.alternative == "two-sided" else 1
-    return float(chdtrc(df, value) if df else sides * ndtr(-abs(value)))
+    return float(chdtrc(df, value) if df else rule.sides * ndtr(-abs(value)))
 
 
 def _on_effect_scale(

@@ -66,8 +66,7 @@ def direction_warnings(plan: Plan, analysis: Analysis, *, masked: bool) -> list[
 
 def _good_side(plan: Plan, analysis: Analysis) -> int:
     """1 if a higher outcome is good, −1 if a lower one is, and 0 if the plan does not tell."""
-    tested = {"greater": 1, "less": -1, "two-sided": 0}[plan.monitoring.alternative]
-    return plan.analysis.good_side or tested * analysis.orientation
+    return plan.analysis.good_side or plan.monitoring.tested_side * analysis.orientation
 
 
 def _contrasts(analysis: Analysis, masked: bool) -> list[Contrast]:

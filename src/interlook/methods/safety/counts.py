@@ -7,7 +7,7 @@ import pandas as pd
 
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.safety.laboratory import TRANSAMINASE_LIMIT, liver_peaks
+from interlook.methods.safety.laboratory import TRANSAMINASE_LIMIT
 from interlook.methods.safety.records import Safety
 
 FLAGS = ("severe", "serious", "fatal", "related", "stopped")
@@ -32,7 +32,7 @@ def counts(safety: Safety) -> dict[str, Any]:
         found["adverse_events"] = {kind: by_arm(safety.count(x["owner"])) for kind, x in kinds}
     if events is not None and "severity" in events:
         found["worst_severity"] = {k: by_arm(each) for k, each in worst_severity(safety).items()}
-    for peaks in (liver_peaks(each) for each in safety.measurements if each.liver):
+    if (peaks := safety.liver_peaks) is not None:
         is_high = peaks["transaminase"] >= TRANSAMINASE_LIMIT
         found["transaminase_3x"] = by_arm(safety.count(peaks.index[is_high]))
         found["liver_screen"] = by_arm(safety.count(peaks.index[peaks["marked"]]))

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.safety.records import Measured
 
 TRANSAMINASE_LIMIT, BILIRUBIN_LIMIT, WITHIN_DAYS = 3, 2, 30
 _MOST_WINDOWS, _BINS, _NEAR = 8, 200, 0.04
@@ -37,12 +36,10 @@ def multiples(rows: pd.DataFrame) -> "pd.Series[float]":
     return (rows["value"] / high.where(high > 0)).round(9)
 
 
-def liver_peaks(measured: Measured) -> pd.DataFrame:
+def liver_peaks(rows: pd.DataFrame, enzymes: tuple[str, ...], pigment: str) -> pd.DataFrame:
     """By owner, after treatment started: the highest `transaminase` and `bilirubin` as multiples,
     and whether a high bilirubin followed a high transaminase soon enough to be `marked`.
     """
-    assert measured.liver
-    (enzymes, pigment), rows = measured.liver, measured.rows
     rows = rows[(rows["day"] > 0) & rows["test"].isin([*enzymes, pigment])]
     rows = rows[["owner", "day"]].assign(
         multiple=multiples(rows), is_enzyme=rows["test"] != pigment

@@ -20,13 +20,15 @@ _ORDINARY |= {"standard", "study", "test", "therapy", "treatment", "usual", "wee
 class Measured:
     """`rows` have the owner, the `day` since their treatment started, test, value, low and high.
 
-    `liver` names the tests that are its transaminases, and its bilirubin.
+    `liver` names the tests that are its transaminases, and its bilirubin. With it come the `peaks`
+    of `laboratory.liver_peaks`.
     """
 
     name: str
     rows: pd.DataFrame
     units: Mapping[str, str]
     liver: tuple[tuple[str, ...], str] | None
+    peaks: pd.DataFrame | None
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,11 @@ class Safety:
         chosen = np.asarray(owners)
         own = arm[chosen if chosen.dtype == bool else np.unique(chosen.astype(np.intp))]
         return np.bincount(own, minlength=len(self.arms)).tolist()
+
+    @property
+    def liver_peaks(self) -> pd.DataFrame | None:
+        """A plan has the liver in one table at most."""
+        return next((each.peaks for each in self.measurements if each.liver), None)
 
     @property
     def treated(self) -> list[int]:

@@ -10,7 +10,7 @@ from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
 from interlook.report.sections.methods.table import REPORTS
-from interlook.report.sections.safety.whole import gravest_counts
+from interlook.report.sections.safety.whole import gravest_shares
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.questions import SecondaryResult
 from interlook.schemas.stored.results import Results, effects_of
@@ -34,15 +34,13 @@ def state_of(outcome: SecondaryResult) -> str:
 
 def tested_table(context: ClosedContext) -> list[Block]:
     """For page one."""
-    rows = []
+    rows, plans = [], context.plan.secondary_plans
     for settings in (each for each in context.plan.secondary if each.tested):
         own, cells = context.results.secondary[settings.name], ["–"] * 3
         state = state_of(own)
         if own.test and own.boundary is not None and own.information_fraction:
             cells = [percent(own.information_fraction), *apart(own.test.statistic, own.boundary)]
-            cells[1] += of_leading(
-                own.test, context.plan.secondary_plans[settings.name].monitoring.alternative
-            )
+            cells[1] += of_leading(own.test, plans[settings.name].monitoring.alternative)
         if (
             own.test
             and own.good_side
@@ -108,7 +106,8 @@ def _plot(context: ClosedContext) -> Figure:
             intervals.append(
                 _drawn(row, name, values, (own.good_side or 1) / fit.se, marked=own is context.this)
             )
-    for label, (counts, sizes) in gravest_counts(context).items():
+    for label, share in gravest_shares(context).items():
+        counts, sizes = share.counts, share.sizes
         for arm, name in enumerate(context.groups.names[1:], start=1):
             if sizes[arm] and sizes[0] and context.plan.analysis.compares_each_arm:
                 estimate, low, high = risk_difference(counts[arm], sizes[arm], counts[0], sizes[0])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from interlook.errors import DataError, Remark, quoted, suggestion
 from interlook.methods.cohort import elapsed
+from interlook.methods.safety.laboratory import liver_peaks
 from interlook.methods.safety.records import Measured
 from interlook.schemas.plan.safety import Measurements
 from interlook.snapshot.cut import known_by
@@ -53,7 +54,8 @@ def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measu
             "which the liver screen therefore misses. Fill in the limit."
         )
     in_order = rows.sort_values(["day", "value"], ignore_index=True)
-    measured = Measured(spec.name, in_order, _units(table, spec, used), liver)
+    peaks = liver_peaks(in_order, *liver) if liver else None
+    measured = Measured(spec.name, in_order, _units(table, spec, used), liver, peaks)
     return measured, notes
 
 

@@ -67,9 +67,8 @@ def _shifts(measured: Measured, arms: ByArm) -> list[Block]:
 
 
 def _liver(measured: Measured, arms: ByArm) -> list[Block]:
-    if not measured.liver:
+    if (peaks := measured.peaks) is None:
         return []
-    peaks = laboratory.liver_peaks(measured)
     both = peaks.dropna()
 
     def row(label: str, hit: "pd.Series[bool]", among: "pd.Series[float]") -> list[str]:

@@ -1,5 +1,7 @@
 """Exposure, the overview of harms, and the order of the sections on safety."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,6 @@ from interlook.methods.safety.counts import (
     total,
     worst_severity,
 )
-from interlook.methods.safety.laboratory import liver_peaks
 from interlook.methods.safety.records import INTEREST
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Paragraph, Section, Table
@@ -21,6 +22,7 @@ from interlook.report.sections.safety import listings
 from interlook.report.sections.safety.measurements import measurement_sections
 from interlook.report.sections.safety.terms import by_term, differences
 
+_DIED = "Died"
 _KINDS = {
     "any": "Any adverse event",
     "severe": "Any severe adverse event",
@@ -31,54 +33,59 @@ _KINDS = {
 }
 
 
+@dataclass(frozen=True)
+class Share:
+    """In each arm: how many, of how many, and how many of them are `new` since the last look."""
+
+    counts: list[int]
+    sizes: list[int]
+    new: list[int] | None = None
+
+    @property
+    def cells(self) -> list[str]:
+        return list(map(out_of, self.counts, self.sizes))
+
+
 def at_a_glance(context: ClosedContext) -> list[Block]:
     """For page one."""
     if not context.safety:
         return []
-    arms, randomised = ByArm(context, as_treated=True), ByArm(context, as_treated=False)
-    people, events, conduct, rows = arms.people, arms.safety.events, context.plan.conduct, []
-
-    def add(label: str, counts: list[int], sizes: list[int], new: list[int] | None = None) -> None:
-        news = [
-            f"; {x:,} since look {context.this.look - 1}" * bool(x) for x in new or [0] * len(sizes)
-        ]
-        rows.append([label, *map("{}{}".format, map(out_of, counts, sizes), news)])
-
-    if "died" in people:
-        new = arms.count(people["new_death"]) if "new_death" in people else None
-        add("Died", arms.count(people["died"]), _everyone(arms), new)
-    if events is not None and "fatal" in events and "died" not in people:
-        add("Had a fatal event", arms.count(events["owner"][events["fatal"]]), arms.sizes)
-    if events is not None and "serious" in events:
-        serious = events[events["serious"]]
-        add(
-            "Had a serious event",
-            arms.count(serious["owner"]),
-            arms.sizes,
-            _first_time(arms, serious),
-        )
-    for peaks in (liver_peaks(each) for each in arms.safety.measurements if each.liver):
-        if peaks["marked"].any():
-            add(
-                "Marked by the liver screen",
-                arms.count(peaks.index[peaks["marked"]]),
-                arms.count(peaks.dropna().index),
-            )
+    arms, conduct = ByArm(context, as_treated=True), context.plan.conduct
+    events, shares = arms.safety.events, gravest_shares(context)
+    if events is not None and "fatal" in events and _DIED not in shares:
+        fatal = Share(arms.count(events["owner"][events["fatal"]]), arms.sizes)
+        shares = {"Had a fatal event": fatal} | shares
+    if (peaks := arms.safety.liver_peaks) is not None and peaks["marked"].any():
+        marked, screened = peaks.index[peaks["marked"]], peaks.dropna().index
+        shares["Marked by the liver screen"] = Share(arms.count(marked), arms.count(screened))
     if conduct and conduct.left_reason:
-        add("Left the trial early", randomised.count(has_left_early(people)), randomised.sizes)
+        randomised = ByArm(context, as_treated=False)
+        shares["Left the trial early"] = Share(
+            randomised.count(has_left_early(arms.people)), randomised.sizes
+        )
+    rows = []
+    for label, share in shares.items():
+        new = share.new or [0] * len(share.sizes)
+        since = (f"; {x:,} since look {context.this.look - 1}" * bool(x) for x in new)
+        rows.append([label, *map(str.__add__, share.cells, since)])
     return [Table("Safety at a glance", ["", *arms.names], rows)] if rows else []
 
 
-def gravest_counts(context: ClosedContext) -> dict[str, tuple[list[int], list[int]]]:
-    """For deaths and serious events: how many in each arm, and of how many."""
+def gravest_shares(context: ClosedContext) -> dict[str, Share]:
+    """Of deaths and of serious events. A death counts with or without treatment."""
     if not context.safety:
         return {}
-    arms, events, found = ByArm(context, as_treated=True), context.safety.events, {}
-    if "died" in arms.people:
-        found["Died"] = arms.count(arms.people["died"]), _everyone(arms)
+    arms, shares = ByArm(context, as_treated=True), {}
+    people, events = arms.people, arms.safety.events
+    if "died" in people:
+        new = arms.count(people["new_death"]) if "new_death" in people else None
+        shares[_DIED] = Share(arms.count(people["died"]), arms.count(people.index), new)
     if events is not None and "serious" in events:
-        found["Had a serious event"] = arms.count(events["owner"][events["serious"]]), arms.sizes
-    return found
+        serious = events[events["serious"]]
+        shares["Had a serious event"] = Share(
+            arms.count(serious["owner"]), arms.sizes, _first_time(arms, serious)
+        )
+    return shares
 
 
 def safety_sections(context: ClosedContext) -> list[Section]:
@@ -105,11 +112,6 @@ def safety_sections(context: ClosedContext) -> list[Section]:
     return sections + [
         x for each in arms.safety.measurements for x in measurement_sections(each, arms)
     ]
-
-
-def _everyone(arms: ByArm) -> list[int]:
-    """A death counts with or without treatment."""
-    return arms.count(arms.people.index)
 
 
 def _first_time(arms: ByArm, events: pd.DataFrame) -> list[int] | None:
@@ -162,7 +164,7 @@ def _overview(arms: ByArm) -> list[Block]:
 def _gravest(arms: ByArm) -> list[Block]:
     people, events, blocks = arms.people, arms.safety.events, list[Block]()
     if "died" in people:
-        row = ["Died", *map(out_of, arms.count(people["died"]), _everyone(arms))]
+        row = [_DIED, *gravest_shares(arms.context)[_DIED].cells]
         note = "Anyone untreated counts as randomised." * (not people["treated"].all())
         blocks.append(Table("Deaths up to the cutoff", ["", *arms.names], [row], note))
         blocks += [listings.deaths(arms)] if people["died"].any() else []
