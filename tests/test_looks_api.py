@@ -3,6 +3,7 @@
 import json
 import pickle
 
+import pandas as pd
 import pytest
 
 import interlook
@@ -28,6 +29,12 @@ def test_a_look_is_the_commands_and_the_archive_reads_back(small):
     assert list(frame.loc[2, "estimate":]) == list(found.estimates.loc["aipw1", "active"])
     with pytest.raises(interlook.ArchiveError, match="not later"):
         look(small, 100)
+    with pytest.raises(
+        interlook.ArchiveError, match="2020-01-31 is not a number, as that of look 2"
+    ):
+        look(small, "2020-01-31")
+    with pytest.raises(interlook.PlanError, match="trial is of the type Look"):
+        interlook.read_archive(found)
 
 
 def test_an_altered_archive_is_not_read(archive_copy):
@@ -59,7 +66,19 @@ def test_a_look_says_when_a_package_has_changed(small, monkeypatch):
     assert f"pytest was {packages['pytest']} and is now 0" in " ".join(look(small, 170).warnings)
 
 
-@pytest.mark.parametrize("slip", [{"final": "False"}, {"no_test": "no"}, {"acknowledge": True}])
+@pytest.mark.parametrize(
+    "slip",
+    [
+        {"final": "False"},
+        {"no_test": "no"},
+        {"direct": "no"},
+        {"acknowledge": True},
+        {"archive": None},
+        {"note": pd.DataFrame()},
+        {"figures": 3},
+        {"key": b"key.pem"},
+    ],
+)
 def test_an_option_of_the_wrong_type_files_nothing(small, slip):
     with pytest.raises(interlook.PlanError, match=next(iter(slip))):
         look(small, 110, **slip)

@@ -1,9 +1,11 @@
 """The type I error of the difference at the last visit, where the arms lose different people."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from benchmarks.validation.dropout import DAYS, LABELS, Dropout
-from benchmarks.validation.runs import judged, run_once, target_of
+from benchmarks.validation.runs import judged, run, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
 from interlook.report.numbers import fixed
 from interlook.simulation.papers.plans import TWO_ARMS, VISITS, plan_of
@@ -20,10 +22,20 @@ CELLS = {
     ],
     "A third on active, with 1.5 times the SD": [Dropout(150, "real", (0, 1.5), True, _CUTOFFS)],
 }
-CELLS["The same, with `covariance_by_arm`"] = list(CELLS.values())[-1]
+_OBSERVED, _BY_ARM = "observed_information", "covariance_by_arm"
 
 
-def scenario(draw: Dropout, *, by_arm: bool) -> Scenario:
+def _rows() -> Iterator[tuple[str, Dropout, tuple[str, ...]]]:
+    """With the keys that are switched on."""
+    for name, draws in CELLS.items():
+        for draw in draws:
+            yield name, draw, ()
+            others = [(_BY_ARM,), (_BY_ARM, _OBSERVED)] if draw.unequal else [(_OBSERVED,)]
+            for keys in others:
+                yield f"… with {' and '.join(f'`{key}`' for key in keys)}", draw, keys
+
+
+def scenario(draw: Dropout, switches: tuple[str, ...]) -> Scenario:
     schedule = dict(zip(LABELS, DAYS.tolist(), strict=True))
     plan = plan_of(
         "Dropout that differs between the arms",
@@ -31,7 +43,7 @@ def scenario(draw: Dropout, *, by_arm: bool) -> Scenario:
         subjects=TWO_ARMS,
         visits=VISITS | {"visit": "visit", "schedule": schedule},
         analysis={"method": "mmrm", "formula": "y ~ (arm + pre) * C(visit)", "test_at": 4}
-        | ({"covariance_by_arm": True} if by_arm else {}),
+        | dict.fromkeys(switches, True),
         monitoring={"alpha": ALPHA, "looks": [0.33, 0.5, 1], "boundary": "spending-pocock"},
     )
     rules = ({"boundary": f"spending-{name}"} for name in ("obrien-fleming", "pocock"))
@@ -40,8 +52,8 @@ def scenario(draw: Dropout, *, by_arm: bool) -> Scenario:
 
 def type_one_error() -> str:
     rows = []
-    for name, draw in ((name, draw) for name, draws in CELLS.items() for draw in draws):
-        trials = run_once(scenario(draw, by_arm="by_arm" in name), REPLICATES)
+    for name, draw, switches in _rows():
+        trials = run(scenario(draw, switches), REPLICATES, seed_of(scenario(draw, ())))
         rates = [judged(x, ALPHA, REPLICATES) for x in trials.ended("reject")[:, 0].mean(axis=0)]
         last = trials.estimate[:, 0, -1, 0]
         last = last[~np.isnan(last)]

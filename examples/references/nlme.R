@@ -28,7 +28,8 @@ figures_of <- function(correlation, weights = NULL) {
 mixed <- lmer(update(model, . ~ . + (1 | id)), d)
 at_24 <- names(fixef(mixed)) %in% c("armactive", "armactive:week24")
 figures <- list(
-  source = paste("R nlme", packageVersion("nlme"), "emmeans", packageVersion("emmeans"), "and lmerTest"),
+  source = paste0("R nlme ", packageVersion("nlme"), ", emmeans ", packageVersion("emmeans"),
+                  " and lmerTest ", packageVersion("lmerTest")),
   fits = list(
     unstructured = figures_of(corSymm(form = ~ place | id), varIdent(form = ~ 1 | week)),
     toeplitz = figures_of(corARMA(form = ~ place | id, p = 3)),

@@ -22,6 +22,7 @@ class MmrmAnalysis(RepeatedAnalysis):
         *RepeatedAnalysis.amendable,
         "covariance",
         "covariance_by_arm",
+        "observed_information",
         "sensitivity",
         "treatment_end",
     )
@@ -40,6 +41,8 @@ class MmrmAnalysis(RepeatedAnalysis):
     """That of a participant's visits. Of a list, the first that can be estimated is used."""
     covariance_by_arm: Switch = False
     """Give each arm its own, as SAS's GROUP= does."""
+    observed_information: Switch = False
+    """Standard errors that allow for dropout which follows the outcomes. SAS's do not."""
     sensitivity: tuple[Strategy, ...] = ()
     """What else to assume of those who have left. These are shown, and never tested."""
     treatment_end: Name | None = None

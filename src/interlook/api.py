@@ -197,6 +197,7 @@ def mmrm(
     alternative: str = "two-sided",
     small_sample: bool = True,
     covariance_by_arm: bool = False,
+    observed_information: bool = False,
 ) -> Estimates:
     """Fit the mixed model to the visits known at `cutoff`, and compare each arm with control.
 
@@ -208,6 +209,7 @@ def mmrm(
         "test_at": test_at,
         "covariance": covariance,
         "covariance_by_arm": covariance_by_arm,
+        "observed_information": observed_information,
         "sensitivity": sensitivity,
         "treatment_end": treatment_end,
         "margin": margin,

@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -14,12 +14,12 @@ import pandas as pd
 
 from interlook.archive import layout
 from interlook.archive.choice_of_key import chosen_identity
-from interlook.errors import InterlookError
+from interlook.errors import InterlookError, PlanError
 from interlook.flows.filing import file_a_look
 from interlook.flows.orchestration.server import is_within_a_flow
 from interlook.methods.numerics.pivots import interval_of, pivot_of
 from interlook.schemas.stored.results import Filed, Results, effects_of
-from interlook.trial.options import LookOptions
+from interlook.trial.options import LookOptions, require_switch
 
 _Path = str | os.PathLike[str]
 _FIGURES = ("statistic", "boundary", "futility_boundary", "information_fraction", "alpha_spent")
@@ -89,24 +89,23 @@ def look(
     Within a Prefect flow it runs as a subflow. Prefect stores errors' messages, so there an error
     says only its kind, and its `detail` has the rest.
     """
-    given = {"KEY": key, "CERT": cert, "PASSPHRASE_FILE": passphrase_file}
-    files = (x or os.environ.get(f"INTERLOOK_{name}") for name, x in given.items())
-    key_file, certificate, passphrase = (Path(each) if each else None for each in files)
-    service = timestamp_url or os.environ.get("INTERLOOK_TIMESTAMP_URL") or None
-    reasons, dropped = (amend, correct, acknowledge), (drop,) if isinstance(drop, str) else drop
     try:
+        require_switch("direct", direct)
+        given = {"key": key, "cert": cert, "passphrase_file": passphrase_file}
+        key_file, certificate, passphrase = (
+            _path_if_given(name, x or os.environ.get(f"INTERLOOK_{name.upper()}"))
+            for name, x in given.items()
+        )
+        service = timestamp_url or os.environ.get("INTERLOOK_TIMESTAMP_URL") or None
+        reasons, dropped = (amend, correct, acknowledge), tuple(map(str, _one_or_more(drop)))
         filed = file_a_look(
-            Path(plan),
-            Path(snapshot),
+            _path("plan", plan),
+            _path("snapshot", snapshot),
             cutoff,
-            Path(archive),
-            LookOptions(
-                final, interim, go_on, overrun, *reasons, review=no_test, drop=tuple(dropped)
-            ),
-            note=Path(note) if note else None,
-            figures=list(
-                map(Path, [figures] if isinstance(figures, str | os.PathLike) else figures)
-            ),
+            _path("archive", archive),
+            LookOptions(final, interim, go_on, overrun, *reasons, review=no_test, drop=dropped),
+            note=_path_if_given("note", note),
+            figures=[_path("figures", each) for each in _one_or_more(figures)],
             signer=partial(chosen_identity, key_file, certificate, passphrase, service),
             direct=direct,
         )
@@ -130,8 +129,8 @@ def read_archive(
     from interlook.archive.soundness import verified
     from interlook.tasks.recall import recall
 
-    folder, warn = Path(trial), partial(warnings.warn, stacklevel=4)
-    certificates = list(map(Path, [trust] if isinstance(trust, str | os.PathLike) else trust))
+    folder, warn = _path("trial", trial), partial(warnings.warn, stacklevel=4)
+    certificates = [_path("trust", each) for each in _one_or_more(trust)]
     filed = recall(folder, verified(folder, certificates, head, warn, whole=True).manifests).filed
     names = ["look", "cutoff", "revision", "review", "final", "enrolled", "decision", "decided_at"]
     rows = [x.model_dump(include=set(names)) | _figures(x) | _tested_estimate(x) for x in filed]
@@ -139,6 +138,24 @@ def read_archive(
     return frame.astype(
         dict.fromkeys([*_FIGURES, *_OF_AN_ESTIMATE], float) | {"decided_at": "Int64"}
     )
+
+
+def _path(name: str, given: object) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise PlanError(
+            f"{name} is of the type {type(given).__name__}. Give the path of a file or folder."
+        )
+    return Path(given)
+
+
+def _path_if_given(name: str, given: object) -> Path | None:
+    return None if given is None or (isinstance(given, str) and not given) else _path(name, given)
+
+
+def _one_or_more(given: object) -> list[object]:
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def _typed(filed: Filed, folder: Path, head: str | None, *, repeated: bool) -> Look:

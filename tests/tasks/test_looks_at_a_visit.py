@@ -39,6 +39,24 @@ def test_the_report(tmp_path, cli):
     ):
         assert words in text
     assert "[T." not in text
+    none = last.isna().groupby(subjects["arm"]).sum()
+    assert f"every covariate: {none['control']} on control, {none['active']} on active." in text
+
+
+def test_each_arms_covariance_is_shown_and_the_errors_can_be_amended(tmp_path, cli):
+    subjects, visits = tables(leaving=0)
+    visits["y"] *= 1 + visits["id"] % 2
+    plan = PLAN.replace(" + x * C(visit)", "").replace("better", "covariance_by_arm = true\nbetter")
+    trial = trial_of(subjects, visits, tmp_path, cli, plan)
+    trial.look(170), trial.edit_plan("better", "observed_information = true\nbetter")
+    results = trial.look(300, "--final", "--amend", "Plan 2").json
+    assert results["boundary_error"] is None
+    text = pdf_text(trial.looks[1] / "closed/report.pdf")
+    assert "Kenward and Roger's, from the observed information, with a t" in text
+    for arm, rows in visits.merge(subjects).groupby("arm"):
+        sample = rows.pivot(index="id", columns="visit", values="y").cov().to_numpy()
+        assert results["details"]["each_arm"][arm]["covariance"] == pytest.approx(sample, rel=1e-5)
+        assert f"its correlations, on {arm} Visit SD 1 2 1 {sample[0, 0] ** 0.5:.1f}"[:-2] in text
 
 
 @both

@@ -1,5 +1,6 @@
 """Verify a trial's folder, and word what is wrong with it."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -14,6 +15,11 @@ def verified(
     trial: Path, trust: Sequence[Path], head: str | None, warn: Warn, *, whole: bool
 ) -> Audit:
     trusted = {Signer.of(each) for path in trust for each in read_certificates(path)}
+    if head is not None and not re.fullmatch(r"\s*[0-9a-fA-F]{64}\s*", str(head)):
+        raise VerificationError(
+            f"--head {head!r} is not a whole hash, so nothing was checked. Give all 64 characters "
+            "that the look printed."
+        )
     result = audited(trial, whole=whole)
     result.faults += head_faults(result, head) if head is not None else []
     require_sound(trial, result, warn)

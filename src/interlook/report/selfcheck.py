@@ -29,7 +29,7 @@ def selfcheck_report(record: SelfCheck) -> Report:
         heading="Check of an installation",
         title=f"Interlook {software.interlook}",
         byline=f"Run by {record.signer}, {record.time:%Y-%m-%d %H:%M} UTC",
-        audience="It holds no data of any trial of yours.",
+        audience="NOT CONFIDENTIAL. This record holds nothing from your trials.",
         closed=False,
         sections=[Section("Result", summary), Section("Versions", [Facts(facts)])],
     )

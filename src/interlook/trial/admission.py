@@ -150,7 +150,13 @@ def _was_in_the_future(history: History, look: Filed) -> bool:
 
 def _require_later(history: History, look: Filed, cutoff: Cutoff) -> None:
     old = Cutoff.parse(look.cutoff)
-    if cutoff.is_date != old.is_date or cutoff.time <= old.time:
+    if cutoff.is_date != old.is_date:
+        kind = "a date" if old.is_date else "a number"
+        raise ArchiveError(
+            f"{history.evidence.place}: the cutoff {cutoff} is not {kind}, as that of look "
+            f"{look.look} is: {old}. Give {kind}."
+        )
+    if cutoff.time <= old.time:
         fix = "Looks go forward in time; give a later cutoff."
         if look is history.filed[-1] and _can_move(history, look, cutoff):
             fix += f" If {old} was mistyped, take that look again with --correct REASON."

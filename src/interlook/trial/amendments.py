@@ -47,6 +47,7 @@ _SAME_ESTIMATOR = (
     "analysis.sensitivity",
     "analysis.treatment_end",
     "analysis.small_sample",
+    "analysis.observed_information",
     "imputation.count",
     "imputation.tipping_point",
 )

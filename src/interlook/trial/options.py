@@ -8,6 +8,11 @@ from interlook.errors import PlanError
 _LONGEST_REASON = 1000
 
 
+def require_switch(name: str, value: object) -> None:
+    if value not in (True, False):  # The text "no" would count as yes.
+        raise PlanError(f"{name} is {value!r}. Give True or False.")
+
+
 @dataclass(frozen=True)
 class LookOptions:
     """Each text is a reason. Some of these reveal a stop, so none ever reaches Prefect.
@@ -33,8 +38,7 @@ class LookOptions:
     def __post_init__(self) -> None:
         switches = {"final": self.final, "interim": self.interim, "overrun": self.overrun}
         for name, value in (switches | {"no_test": self.review}).items():
-            if value not in (True, False):  # The text "no" would count as yes.
-                raise PlanError(f"{name} is {value!r}. Give True or False.")
+            require_switch(name, value)
         if (self.go_on is not None) + self.overrun + (self.correct is not None) > 1:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
         if self.interim and (self.final or self.overrun):

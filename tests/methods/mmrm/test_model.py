@@ -6,7 +6,9 @@ import pytest
 import statsmodels.formula.api as smf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 from scipy.stats import ttest_ind
+from statsmodels.tools.numdiff import approx_hess
 
 import interlook
 from tests.visit_trials import KEYS, SCHEDULE, STRATEGIES, fit, tables
@@ -200,3 +202,40 @@ def test_a_covariance_by_arm_is_each_arms_own_fit_and_gives_welchs_test(covarian
     rows = found.xs("active", level="name").loc[["complete", "mmrm"][: 1 + (covariance != "ar1")]]
     assert list(rows["estimate"] / rows["se"]) == pytest.approx([welch.statistic] * len(rows), 1e-5)
     assert list(rows["df"]) == pytest.approx([welch.df] * len(rows), 1e-5)
+
+
+def test_the_observed_information_is_the_curvature_of_the_restricted_likelihood():
+    """With two visits, a saturated mean, and the high scorers on active gone from the second."""
+    subjects, visits = tables(n=60, leaving=0)
+    wide = visits.pivot(index="id", columns="visit", values="y")
+    active = (subjects["arm"] == "active").to_numpy()
+    stays = ~(active & (wide[1] > -0.3)).to_numpy()
+    visits = visits[(visits["visit"] == 1) | ((visits["visit"] == 3) & stays[visits["id"]])]
+    second, arm = (visits["visit"] == 3).to_numpy(), active[visits["id"]]
+    x, y = np.c_[~second, second, arm & ~second, arm & second] * 1.0, visits["y"].to_numpy()
+    same = np.equal.outer(*[visits["id"].to_numpy()] * 2)
+
+    def loss(point):
+        root = np.array([[point[4], 0], point[5:]])[second * 1]
+        v = same * (root @ root.T)
+        weight, residual = np.linalg.inv(v), y - x @ point[:4]
+        sizes = np.linalg.slogdet(v)[1] + np.linalg.slogdet(x.T @ weight @ x)[1]
+        return (sizes + residual @ weight @ residual) / 2
+
+    top = minimize(loss, [0, 0, 0, 0, 1.5, 1, 1], tol=1e-9).x
+    expected = [top[3], np.linalg.inv(approx_hess(top, loss))[3, 3] ** 0.5]
+    keys = {"formula": "y ~ arm * C(visit)", "small_sample": False}
+    usual, found = (fit(subjects, visits, observed_information=x, **keys) for x in (False, True))
+    assert found.table.loc[ACTIVE].tolist()[:2] == pytest.approx(expected, rel=1e-4)
+    assert usual.table.loc[ACTIVE, "se"] < 0.99 * expected[1]
+
+
+def test_dropout_that_follows_the_outcome_closely_is_warned_of_until_the_plan_allows_for_it():
+    subjects, visits = tables(leaving=0)
+    first = visits[visits["visit"] == 1].set_index("id")["y"][visits["id"]].to_numpy()
+    visits = visits[(visits["visit"] == 1) | (visits["id"] % 2 == 0) | (first < 0)]
+    keys = {"formula": "y ~ arm * C(visit)", "covariance_by_arm": True}
+    usual, found = (fit(subjects, visits, observed_information=x, **keys) for x in (False, True))
+    gain = found.table.loc[ACTIVE, "se"] / usual.table.loc[ACTIVE, "se"] - 1
+    assert f"observed information would be {gain:.0%} larger" in " ".join(usual.warnings)
+    assert "observed information" not in " ".join(found.warnings)

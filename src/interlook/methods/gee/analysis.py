@@ -161,6 +161,7 @@ class GeeData(RepeatedData[Settings]):
             "profiles": profiles(
                 self.calendar, self.settings.outcome, imputed.completed if imputed else None
             ),
+            "without_a_visit": self.without_a_visit,
             "not_entered": self.calendar.not_entered,
             "margin": self._margin(),
             "left_out": tests[PRIMARY].left_out,

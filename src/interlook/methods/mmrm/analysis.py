@@ -160,17 +160,24 @@ class MmrmData(RepeatedData[Settings]):
         return np.where(is_after.any(axis=1), is_after.argmax(axis=1), times.shape[1])
 
     def _details(self, model: Model) -> dict[str, Any]:
-        visits, covariance = model.first_covariance
-        details = {
-            "profiles": profiles(self.calendar, self.settings.outcome, None),
-            "structure": model.structure,
-            "visits": [self.visits.labels[visit] for visit in visits],
-            "covariance": covariance.tolist(),
+        fitted = {
+            self.cohort.arms[group]: {
+                "visits": [self.visits.labels[visit] for visit in visits],
+                "covariance": covariance.tolist(),
+            }
+            for group, (visits, covariance) in model.covariances.items()
         }
+        details: dict[str, Any] = {
+            "profiles": profiles(self.calendar, self.settings.outcome, None),
+            "without_a_visit": self.without_a_visit,
+            "structure": model.structure,
+            **fitted[self.cohort.arms[0]],
+        }
+        if self.settings.covariance_by_arm:
+            details["each_arm"] = fitted
         if self.settings.sensitivity:
             left = self._first_visit_after_leaving() <= self.specification.tested_visits[-1]
-            counts = np.bincount(self.cohort.arm[left], minlength=len(self.cohort.arms)).tolist()
-            details["left"] = dict(zip(self.cohort.arms, counts, strict=True))
+            details["left"] = self.count_by_arm(left)
         return details | by_visit(self.specification, model, model.rows)
 
 

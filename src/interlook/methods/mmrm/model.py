@@ -83,10 +83,11 @@ class Model:
         return np.unique(self.rows.position).tolist()
 
     @property
-    def first_covariance(self) -> tuple[Integers, Floats]:
-        """The control's visits, and their covariance."""
-        own = (cells := self.reml.panel.positions) < len(self.specification.visits.labels)
-        return cells[own], self.reml.covariance[np.ix_(own, own)]
+    def covariances(self) -> dict[int, tuple[Integers, Floats]]:
+        """Each group's visits, and their covariance."""
+        groups, visits = np.divmod(self.reml.panel.positions, len(self.specification.visits.labels))
+        each = {int(group): groups == group for group in np.unique(groups)}
+        return {k: (visits[own], self.reml.covariance[np.ix_(own, own)]) for k, own in each.items()}
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -112,12 +113,23 @@ class Model:
         self, names: Sequence[str], values: Floats, jacobian: Floats, effective_n: float = 0
     ) -> Estimate:
         reml, contrasts = self.reml, jacobian @ self.back
-        small_sample = self.specification.settings.small_sample
-        covariance = contrasts @ (reml.adjusted_bread if small_sample else reml.bread) @ contrasts.T
+        settings = self.specification.settings
+        inner = reml.coefficient_covariance(
+            small_sample=settings.small_sample, observed=settings.observed_information
+        )
+        covariance = contrasts @ inner @ contrasts.T
         influence = np.zeros((len(self.specification.cohort), len(names)))
         influence[reml.panel.owners] = self._influence @ contrasts.T
-        df = reml.df(contrasts) if small_sample else None
+        df = reml.df(contrasts) if settings.small_sample else None
         return Estimate(tuple(names), values, covariance, influence, effective_n, df)
+
+    @property
+    def observed_se(self) -> Floats:
+        """The `effects`' standard errors, had the plan chosen the observed information."""
+        _, matrix = self.specification.hypothesis.at(self.coefficients)
+        contrasts, settings = matrix[:, self.kept] @ self.back, self.specification.settings
+        inner = self.reml.coefficient_covariance(small_sample=settings.small_sample, observed=True)
+        return np.sqrt(np.vecdot(contrasts @ inner, contrasts))
 
     def can_estimate(self, jacobian: Floats) -> bool:
         return bool(np.abs(jacobian).max() > NEGLIGIBLE)

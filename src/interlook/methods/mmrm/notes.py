@@ -8,7 +8,7 @@ from interlook.errors import quoted
 from interlook.methods.mmrm.model import Model
 from interlook.methods.repeated.rows import Rows
 
-# Chance alone seldom makes the sandwich's standard error so much the larger.
+# Chance alone seldom makes another standard error so much the larger.
 _UNDERSTATED = 1.1
 
 
@@ -43,6 +43,12 @@ def fit_notes(model: Model, offered: Rows) -> Iterator[str]:
             "test then rejects too readily."
             + " covariance_by_arm = true allows for the first."
             * (not settings.covariance_by_arm)
+        )
+    if (ratio := (model.observed_se / effects.se).max()) > _UNDERSTATED:
+        yield (
+            f"A standard error from the observed information would be {ratio - 1:.0%} larger. "
+            "Those who left seem to differ from those who stayed, and the test then rejects too "
+            "readily. observed_information = true allows for that."
         )
 
 

@@ -107,9 +107,22 @@ class Reml:
     def parameter_covariance(self) -> Floats:
         return np.linalg.inv(self.observed_information)
 
+    def coefficient_covariance(self, *, small_sample: bool, observed: bool) -> Floats:
+        """Kenward and Roger add one term twice: as the bread's bias, and as what estimating the
+        parameters costs. That cost is the expected one, which is too low where dropout follows the
+        outcomes (Kenward and Molenberghs, 1998). The `observed` information has the real one.
+        """
+        bias = self._expected_cost if small_sample else 0.0
+        return self.bread + bias + (self._observed_cost if observed else bias)
+
     @cached_property
-    def adjusted_bread(self) -> Floats:
-        """Kenward and Roger's covariance of the coefficients, without second derivatives."""
+    def _observed_cost(self) -> Floats:
+        moves = self.drifts @ self.bread
+        return moves.T @ self.parameter_covariance @ moves
+
+    @cached_property
+    def _expected_cost(self) -> Floats:
+        """Without second derivatives of the covariance."""
         slopes, weights, size = self.slopes, self.parameter_covariance, len(self.bread)
         mixed = np.tensordot(weights, slopes, 1)
         middle = np.tensordot(self.inverses, np.tensordot(slopes, mixed, (0, 0)), ((1, 2), (1, 2)))
@@ -117,7 +130,7 @@ class Reml:
         curvature = self.weighted.reshape(-1, size).T @ pushed.reshape(-1, size)
         each = self._information_slopes
         overlap = (each @ self.bread @ np.tensordot(weights, each, 1)).sum(axis=0)
-        return self.bread + 2 * self.bread @ (curvature - overlap) @ self.bread
+        return self.bread @ (curvature - overlap) @ self.bread
 
     def df(self, contrasts: Floats) -> Floats:
         """(q,) for each of (q, p). For one quantity, Kenward and Roger's are Satterthwaite's."""

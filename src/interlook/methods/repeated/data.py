@@ -12,7 +12,7 @@ from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.common.strata import omitted_strata_notes
 from interlook.methods.contract import Options
 from interlook.methods.currency import Currency
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import design
 from interlook.methods.repeated.calendar import Calendar
 from interlook.methods.repeated.rows import Rows, categorised, category_levels, recorded_rows
@@ -110,6 +110,15 @@ class RepeatedData(Generic[Own]):
         has_all = np.bincount(usable.owner[there], minlength=len(self.cohort)) == len(tested)
         return usable.where(there & has_all[usable.owner])
 
+    @property
+    def without_a_visit(self) -> dict[str, int]:
+        """How many on each arm have no visit with the outcome and every covariate."""
+        return self.count_by_arm(np.bincount(self.usable.owner, minlength=len(self.cohort)) == 0)
+
+    def count_by_arm(self, counted: Flags) -> dict[str, int]:
+        counts = np.bincount(self.cohort.arm[counted], minlength=len(self.cohort.arms))
+        return dict(zip(self.cohort.arms, counts.tolist(), strict=True))
+
     def one_difference_notes(self) -> list[str]:
         """If `test_at` names a visit that the formula does not tell from the others."""
         specification, seen = self.specification, np.unique(self.usable.position).tolist()
@@ -134,7 +143,7 @@ class RepeatedData(Generic[Own]):
                 len(self.observed.owner) - len(self.usable.owner)
             ),
             f"{self.cohort.unit.capitalize()}s left out of {{}} for having no usable visit yet": (
-                len(self.cohort) - len(np.unique(self.usable.owner))
+                sum(self.without_a_visit.values())
             ),
         }
         for what, count in (each for each in counts.items() if each[1]):

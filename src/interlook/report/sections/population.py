@@ -8,6 +8,7 @@ from interlook.report.numbers import count_and_share, fixed
 from interlook.report.sections.baseline import baseline_table, characteristics
 from interlook.report.sections.conduct import consort, leaving_sections
 from interlook.report.sections.enrolment import enrolment_blocks, site_table, sites_of
+from interlook.schemas.stored.results import Results
 
 
 def population_sections(context: ClosedContext) -> list[Section]:
@@ -32,6 +33,7 @@ def _flow(context: ClosedContext) -> Section:
         f"{left_out:,}, and {later:,} entered after the "
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
+    text += _without_a_visit(context)
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
     if context.plan.subjects.last_contact:
         events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]
@@ -43,6 +45,15 @@ def _flow(context: ClosedContext) -> Section:
         rows.append([label, *map(count_and_share, ended, groups.sizes)])
     blocks = consort(context, left_out, later) or [Table("By arm", ["", *groups.names], rows)]
     return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), *blocks])
+
+
+def _without_a_visit(context: ClosedContext) -> str:
+    details = context.this.details if isinstance(context.this, Results) else {}
+    if not any((counts := details.get("without_a_visit", {})).values()):
+        return ""
+    use = "Their values are imputed" if "imputation" in details else "The model cannot use them yet"
+    each = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())
+    return f" Some have no visit with the outcome and every covariate: {each}. {use}."
 
 
 def _baseline(context: ClosedContext) -> Section:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from interlook.snapshot.values.parsing import ISO_DATE
+
 
 @dataclass(frozen=True)
 class Reason:
@@ -52,6 +54,12 @@ REASONS = {
         ),
     ),
     "time": (
+        Reason(
+            ISO_DATE,
+            "is a date, but the cutoff is a number",
+            "Give the cutoff as a date too, such as 2026-03-31. If the trial's other times are "
+            "numbers, write this one as a number.",
+        ),
         _MARK,
         Reason(
             _ANY,

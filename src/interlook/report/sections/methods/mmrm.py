@@ -1,5 +1,8 @@
 """The closed report's account of the mixed model."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from interlook.report.context import ClosedContext
@@ -68,6 +71,9 @@ class _MmrmReport:
             f"{' '.join(_MEANINGS[name] for name in self.strategies)} Everyone else's missing "
             "visits, and those on control, stay missing at random."
         )
+        text += (
+            " These analyses take one covariance for all arms." * self.settings.covariance_by_arm
+        )
         decimals = self.effects.decimals + 1
         shown = self.effects.side_by_side(
             "Standard error", lambda x: fixed(x.se, decimals), _JACKKNIFE
@@ -78,13 +84,20 @@ class _MmrmReport:
         scale, formula = Scale("Coefficient"), self.words.expression(self.settings.formula)
         fits = coefficients_of(self.context)
         rows = [[self.words.term(name), *scale.written(fit)] for name, fit in fits.items()]
+        by_arm = [
+            self._covariance(x, f", on {arm}")
+            for arm, x in self.details.get("each_arm", {}).items()
+        ]
         return Section(
             "The model",
-            [Table(formula, ["Term", scale.name, "95% interval"], rows), self._covariance()],
+            [
+                Table(formula, ["Term", scale.name, "95% interval"], rows),
+                *(by_arm or [self._covariance(self.details, "")]),
+            ],
         )
 
-    def _covariance(self) -> Table:
-        visits, covariance = self.details["visits"], np.array(self.details["covariance"])
+    def _covariance(self, fitted: Mapping[str, Any], whose: str) -> Table:
+        visits, covariance = fitted["visits"], np.array(fitted["covariance"])
         sd = np.sqrt(covariance.diagonal())
         shown, decimals = min(len(visits) - 1, _MOST_COLUMNS), decimals_for(sd.min() / 10)
         rows = [
@@ -96,7 +109,6 @@ class _MmrmReport:
             for j, visit in enumerate(visits)
         ]
         header = [visit_in_words(self.context.plan, self.words), "SD", *visits[:shown]]
-        whose = f", on {self.context.cohort.arms[0]}" * self.settings.covariance_by_arm
         return Table(
             f"Each visit's fitted standard deviation, and its correlations{whose}", header, rows
         )
@@ -104,7 +116,12 @@ class _MmrmReport:
     def methods(self) -> list[tuple[str, str]]:
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.effects.primary.values() if fit.df)
         whose = "each arm's own" if self.settings.covariance_by_arm else "the same in every arm"
-        errors = f"Kenward and Roger's, with a t reference. Degrees of freedom: {dfs}."
+        observed = " from the observed information," * self.settings.observed_information
+        errors = f"The model's,{observed} with a normal reference."
+        if dfs:
+            errors = (
+                f"Kenward and Roger's,{observed} with a t reference. Degrees of freedom: {dfs}."
+            )
         return [
             ("Outcome", self.at_visit.outcome),
             (
@@ -112,7 +129,7 @@ class _MmrmReport:
                 "Mixed model for repeated measures, by REML. The covariance is "
                 f"{self.details['structure']}, and {whose}.",
             ),
-            ("Standard errors", errors if dfs else "The model's, with a normal reference."),
+            ("Standard errors", errors),
             (
                 "Missing values",
                 "Assumed missing at random, given the earlier outcomes. None is imputed.",
