@@ -41,14 +41,16 @@ def wait_for(condition, seconds=240):
 
 @contextmanager
 def quick_looks():
-    """Figures are built but left blank, and pandas runs the checks. That halves a look's time.
+    """Figures are built but left blank, pandas runs the checks, and nothing waits for the disk.
 
-    Tests marked `whole` do without it, and one of them holds the two engines equal.
+    That halves a look's time. Tests marked `whole` do without it, and one of them holds the two
+    engines equal.
     """
     blank = '<svg xmlns="http://www.w3.org/2000/svg" width="400" height="100"/>'
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **keys: file.write(blank))
         patch.setattr("interlook.tasks.validate.run_with_great_expectations", run_with_pandas)
+        patch.setattr("os.fsync", lambda _: None)
         yield
 
 

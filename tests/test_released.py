@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import interlook
 from interlook.schemas.stored.errata import ERRATA
 from tests.small_trial import small_trial
 from tests.support import ROOT, Trial, pdf_text
@@ -20,8 +21,8 @@ ARCHIVES = {
 }
 
 
-def released(name, folder, cli):
-    archive = shutil.copytree(ROOT / "tests/released/format-1" / name, folder / name)
+def released(name, folder, cli, version=1):
+    archive = shutil.copytree(ROOT / f"tests/released/format-{version}" / name, folder / name)
     closed = archive / "look-01/closed"
     return archive, Trial(closed / "plan.toml", closed / "snapshot", folder, cli)
 
@@ -41,6 +42,15 @@ def test_format_1(name, tmp_path, cli):
     assert set(errata) <= set(results["errata"])
     assert cli("reproduce", folder, "--look", 2).code == 0
     assert all(path.read_bytes() == content for path, content in signed.items())
+
+
+def test_format_2_with_a_review_a_secondary_outcome_and_a_dropped_arm(tmp_path, cli):
+    folder, trial = released("THREE-ARMS", tmp_path, cli, version=2)
+    assert (cli("verify", "--whole", folder).code, cli("reproduce", folder).code) == (0, 0)
+    results = trial.look(60, "--final").json
+    assert (results["look"], results["comparisons"]["other"]["decision"]) == (3, "dropped")
+    assert list(results["secondary"]) == ["Score at month 3"]
+    assert list(interlook.read_archive(folder)["review"]) == [True, False, False]
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -41,3 +41,13 @@ def test_the_image_has_this_version_and_the_tested_libraries():
     assert image < pins("requirements.lock")
     needed = {re.split(r"[^\w.-]", x)[0] for x in requires("interlook") if "extra ==" not in x}
     assert needed <= {name for name, _ in image}
+
+
+def test_prefect_reads_the_servers_settings_as_deleting_runs_after_30_days(monkeypatch):
+    from prefect.settings import Settings
+
+    for name, value in SERVICES["prefect"]["environment"].items():
+        if "VACUUM" in name:
+            monkeypatch.setenv(name, value)
+    vacuum = Settings().server.services.db_vacuum
+    assert (vacuum.retention_period.days, "flow_runs" in vacuum.enabled_vacuum_types) == (30, True)

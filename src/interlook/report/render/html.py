@@ -3,14 +3,23 @@
 import base64
 import hashlib
 import re
+from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from interlook.report.model import Report
 
 
 def to_html(report: Report) -> bytes:
+    script = (Path(__file__).parent / "templates" / "report.js").read_text(encoding="utf-8")
+    # The page's policy lets only this script run.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    return _page().render(report=report, script=script, script_hash=digest).encode()
+
+
+@cache
+def _page() -> Template:
     environment = Environment(
         loader=PackageLoader("interlook.report.render"),
         autoescape=True,
@@ -18,11 +27,7 @@ def to_html(report: Report) -> bytes:
         trim_blocks=True,
     )
     environment.filters |= {"data_url": _data_url, "name_and_size": _name_and_size}
-    script = (Path(__file__).parent / "templates" / "report.js").read_text(encoding="utf-8")
-    # The page's policy lets only this script run.
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    page = environment.get_template("report.html")
-    return page.render(report=report, script=script, script_hash=digest).encode()
+    return environment.get_template("report.html")
 
 
 def _name_and_size(header: str) -> tuple[str, str]:
