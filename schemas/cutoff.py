@@ -22,7 +22,7 @@ class Cutoff:
 
     @classmethod
     def parse(cls, value: str | float | date) -> "Cutoff":
-        if isinstance(value, date):
+        if isinstance(value, date) and value == value:  # pandas' NaT is a date too.
             return cls(value.toordinal() - EPOCH.toordinal(), is_date=True)
         text = str(value).strip()
         try:

@@ -30,7 +30,7 @@ def _bytes(flag: str, path: Path) -> bytes:
     try:
         if not path.is_file() or path.stat().st_size > _MOST_BYTES:
             raise PlanError(
-                f"{flag} {path}: not a file of at most {_MOST_BYTES // 10**6} MB. Give one."
+                f"{flag} {path}: not a file of at most {_MOST_BYTES // 10**6} MB. Give its path."
             )
         return path.read_bytes()
     except OSError as error:

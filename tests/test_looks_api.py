@@ -77,11 +77,12 @@ def test_a_look_says_when_a_package_has_changed(small, monkeypatch):
         {"note": pd.DataFrame()},
         {"figures": 3},
         {"key": b"key.pem"},
+        {"cutoff": pd.NaT},
     ],
 )
 def test_an_option_of_the_wrong_type_files_nothing(small, slip):
     with pytest.raises(interlook.PlanError, match=next(iter(slip))):
-        look(small, 110, **slip)
+        look(small, **{"cutoff": 110} | slip)
     assert small.looks == []
 
 

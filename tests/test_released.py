@@ -37,6 +37,7 @@ def test_format_1(name, tmp_path, cli):
     assert all(ERRATA[each].title in run.err for each in errata)
     assert ("Interlook 0.1.0 gives the archived figures" in run.err) == bool(errata)
     assert "other differences" not in run.err
+    assert "install the versions" not in run.err
     results = trial.look(*next_look).json
     assert (results["look"], results["edition"]) == (2, edition)
     assert set(errata) <= set(results["errata"])

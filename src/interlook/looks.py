@@ -96,7 +96,7 @@ def look(
             _path_if_given(name, x or os.environ.get(f"INTERLOOK_{name.upper()}"))
             for name, x in given.items()
         )
-        service = timestamp_url or os.environ.get("INTERLOOK_TIMESTAMP_URL") or None
+        service = str(timestamp_url or os.environ.get("INTERLOOK_TIMESTAMP_URL", "")) or None
         reasons, dropped = (amend, correct, acknowledge), tuple(map(str, _one_or_more(drop)))
         filed = file_a_look(
             _path("plan", plan),

@@ -1,13 +1,14 @@
 """`test_at` through the commands, by the mixed model and by GEE."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from interlook.simulation.engine import replicate
 from interlook.tasks.scenario import load_scenario
 from tests.support import pdf_text
-from tests.visit_trials import PLAN, STRATEGIES, tables, trial_of
+from tests.visit_trials import PLAN, STRATEGIES, fit, tables, trial_of
 
 GEE = PLAN.replace('"mmrm"', '"gee"') + '[imputation]\nmethod = "none"\n'
 SENSITIVE = PLAN.replace("better", f"sensitivity = {STRATEGIES}\nbetter")
@@ -40,7 +41,7 @@ def test_the_report(tmp_path, cli):
         assert words in text
     assert "[T." not in text
     none = last.isna().groupby(subjects["arm"]).sum()
-    assert f"every covariate: {none['control']} on control, {none['active']} on active." in text
+    assert f"the model can use: {none['control']} on control, {none['active']} on active." in text
 
 
 def test_each_arms_covariance_is_shown_and_the_errors_can_be_amended(tmp_path, cli):
@@ -52,11 +53,30 @@ def test_each_arms_covariance_is_shown_and_the_errors_can_be_amended(tmp_path, c
     results = trial.look(300, "--final", "--amend", "Plan 2").json
     assert results["boundary_error"] is None
     text = pdf_text(trial.looks[1] / "closed/report.pdf")
-    assert "Kenward and Roger's, from the observed information, with a t" in text
+    assert "Kenward and Roger's, allowing for dropout that follows the outcomes, with a t" in text
     for arm, rows in visits.merge(subjects).groupby("arm"):
         sample = rows.pivot(index="id", columns="visit", values="y").cov().to_numpy()
         assert results["details"]["each_arm"][arm]["covariance"] == pytest.approx(sample, rel=1e-5)
         assert f"its correlations, on {arm} Visit SD 1 2 1 {sample[0, 0] ** 0.5:.1f}"[:-2] in text
+
+
+def test_a_change_of_covariance_is_not_put_down_to_those_who_left(tmp_path, cli):
+    subjects, visits = tables()
+    plan = SENSITIVE.replace("better", "covariance_by_arm = true\nbetter")
+    trial = trial_of(subjects, visits, tmp_path, cli, plan)
+    found = trial.look(170).json["estimates"]["one-covariance"]["active"]["estimate"]
+    usual = fit(subjects, visits, cutoff=170).table.loc[("mmrm", "active"), "estimate"]
+    assert found == pytest.approx(usual)
+    assert "one covariance for all arms, which by itself gives" in trial.page_one()
+
+
+def test_someone_with_only_a_baseline_row_counts_as_without_a_visit(tmp_path, cli):
+    subjects, visits = tables(leaving=0)
+    at_entry = subjects[["id"]].assign(visit=0, date=subjects["entry"], y=0)
+    plan = SENSITIVE.replace("{ 1 = 30", "{ 0 = 0, 1 = 30")
+    trial = trial_of(subjects, pd.concat([at_entry, visits]), tmp_path, cli, plan)
+    assert trial.look(169).json["details"]["without_a_visit"] == {"control": 15, "active": 15}
+    assert "those who left" not in trial.page_one()
 
 
 @both

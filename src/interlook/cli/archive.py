@@ -97,7 +97,7 @@ def reproduce(
     soundness.require_sound(trial, result, warn)
     if not (chosen := [each for each in result.manifests if look in (None, each.look)]):
         raise PlanError(f"{trial} has no look {look or 'yet'}. `interlook review` lists them.")
-    faults = []
+    faults, is_explained = [], True
     for manifest in chosen:
         folder = layout.look_folder(manifest.look, manifest.revision)
         found = reproduce(trial, result.manifests, manifest)
@@ -106,11 +106,14 @@ def reproduce(
             say(f"  {change}")
         shown = found.unexplained[:20] or found.numbers[:5]
         faults += [f"{folder}/{layout.RESULTS}: {difference}" for difference in shown]
+        is_explained &= not found.unexplained
         if found.errata:
             extent = "other differences than these" if found.unexplained else "the differences"
             faults.append(_corrected(folder, found.errata, found.release, extent))
     if faults:
         fix = "  Fix: install the versions in that look's closed/environment.json, and try again."
+        if is_explained:
+            fix = "  The archive is intact. Tell the committee if a figure that it saw has changed."
         raise VerificationError("\n".join([*faults, fix]))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError, first_sentence
+from interlook.errors import DataError, TooFewData, first_sentence
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.fit import Fit, largest_z, stacked
 from interlook.methods.contract import Analysis, Estimate, Options, Prepared, Reading
@@ -97,12 +97,16 @@ class Concurrent:
                 is_new = np.isfinite(period.start) or not cohort.in_arms([arm]).any()
                 if not is_new or (arm == actives[-1] and not pairs):
                     raise error.reworded(f"{arm} against its concurrent controls:") from None
-                notes.append(f"{arm} is not in the test yet. {first_sentence(error)}")
+                cause = error.cause if isinstance(error, TooFewData) else first_sentence(error)
+                notes.append(
+                    f"{arm} is not in the test yet. Among it and its concurrent controls: {cause}"
+                )
         for arm in (arm for arm in pairs if arm in self.periods):
             used, every = ((cohort.arm == 0)[x].sum() for x in (pairs[arm][0], slice(None)))
             notes.append(
                 f"{arm} is compared with the {used:,} of {every:,} on {control} who entered while "
-                "both were open. Figures and tables of single arms show everyone."
+                "both were open. Figures and tables of single arms, and any model's coefficients, "
+                "are of everyone, so they need not agree with that comparison."
             )
         return pairs, notes
 

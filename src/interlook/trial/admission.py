@@ -29,6 +29,8 @@ def admit(
     """The filed result if this very look has been taken, or else the look to compute."""
     if not history.filed and options.needs_an_earlier_look:
         raise ArchiveError(f"{history.evidence.place}: no look yet, so none to amend or to follow.")
+    if history.filed:
+        _require_same_clock(history, history.filed[-1], cutoff)
     same = next((look for look in history.filed if Cutoff.parse(look.cutoff) == cutoff), None)
     difference = _difference(history, same, plan, files, options) if same else None
     # The same inputs give other figures once a later release has corrected the methods.
@@ -138,8 +140,6 @@ def _correction(
 def _can_move(history: History, look: Filed, cutoff: Cutoff) -> bool:
     """A mistyped cutoff lay in the future, or so far beyond the data that none are dropped."""
     old, seen = Cutoff.parse(look.cutoff), look.currency
-    if old.is_date != cutoff.is_date:
-        return False
     newest = seen.newest.time if seen else old.time
     return _was_in_the_future(history, look) or newest <= cutoff.time < old.time
 
@@ -148,7 +148,7 @@ def _was_in_the_future(history: History, look: Filed) -> bool:
     return is_in_the_future(Cutoff.parse(look.cutoff), history.evidence.filed_on(look))
 
 
-def _require_later(history: History, look: Filed, cutoff: Cutoff) -> None:
+def _require_same_clock(history: History, look: Filed, cutoff: Cutoff) -> None:
     old = Cutoff.parse(look.cutoff)
     if cutoff.is_date != old.is_date:
         kind = "a date" if old.is_date else "a number"
@@ -156,6 +156,10 @@ def _require_later(history: History, look: Filed, cutoff: Cutoff) -> None:
             f"{history.evidence.place}: the cutoff {cutoff} is not {kind}, as that of look "
             f"{look.look} is: {old}. Give {kind}."
         )
+
+
+def _require_later(history: History, look: Filed, cutoff: Cutoff) -> None:
+    old = Cutoff.parse(look.cutoff)
     if cutoff.time <= old.time:
         fix = "Looks go forward in time; give a later cutoff."
         if look is history.filed[-1] and _can_move(history, look, cutoff):

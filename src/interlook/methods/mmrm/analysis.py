@@ -19,7 +19,7 @@ from interlook.methods.mmrm.notes import (
     typical_covariates_note,
     unvarying_note,
 )
-from interlook.methods.mmrm.sensitivity import ReferenceBased
+from interlook.methods.mmrm.sensitivity import ONE_COVARIANCE, ReferenceBased
 from interlook.methods.mmrm.settings import Settings
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
@@ -40,6 +40,10 @@ class MmrmData(RepeatedData[Settings]):
     @property
     def notes(self) -> tuple[str, ...]:
         return (*super().notes, *unvarying_note([self.visits.labels[k] for k in self._unvarying]))
+
+    @property
+    def modelled(self) -> Rows:
+        return self.usable.where(~np.isin(self.usable.position, self._unvarying))
 
     def incomplete(self) -> None:
         """This method imputes nothing for its test."""
@@ -117,7 +121,7 @@ class MmrmData(RepeatedData[Settings]):
                 "covariate, as at baseline.",
                 "If the plan has had no look yet, take that visit out of test_at.",
             )
-        return self.usable.where(~np.isin(self.usable.position, self._unvarying))
+        return self.modelled
 
     def _of_completers(self) -> Estimate:
         rows = self.completers
@@ -144,7 +148,8 @@ class MmrmData(RepeatedData[Settings]):
         analyses = ReferenceBased(model, rows, since)
         has_left = since <= self.specification.tested_visits[-1]
         unknown = int(has_left.sum() - has_left[self.specification.grid.members].sum())
-        estimates = {name: analyses.estimate(name) for name in self.settings.sensitivity}
+        names = [ONE_COVARIANCE] * self.settings.covariance_by_arm + [*self.settings.sensitivity]
+        estimates = {name: analyses.estimate(name) for name in names}
         return estimates, typical_covariates_note(unknown)
 
     def _first_visit_after_leaving(self) -> Integers:

@@ -52,11 +52,13 @@ class Model:
                     return cls._fitted(specification, some, structure, group)
         simpler = [name for name in STRUCTURES if name not in listed]
         fix = f"Amend analysis.covariance to a list that goes on with {', '.join(simpler)}."
+        whose = "some arm's" if group.any() else "the"
+        fixes = [fix] * bool(simpler) + ["Amend covariance_by_arm to false."] * bool(group.any())
         raise TooFewData(
-            f"{rows.records.source}: the covariance of the visits cannot be estimated as "
+            f"{rows.records.source}: {whose} covariance of the visits cannot be estimated as "
             f"{' or '.join(listed)}. Too few participants have the later visits, two visits are "
             "never seen together, or one repeats another.",
-            fix * bool(simpler),
+            " Or: ".join(fixes),
         )
 
     @classmethod

@@ -6,6 +6,7 @@ import numpy as np
 
 from interlook.errors import quoted
 from interlook.methods.mmrm.model import Model
+from interlook.methods.mmrm.settings import Settings
 from interlook.methods.repeated.rows import Rows
 
 # Chance alone seldom makes another standard error so much the larger.
@@ -40,16 +41,20 @@ def fit_notes(model: Model, offered: Rows) -> Iterator[str]:
         yield (
             f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
             "outcomes may vary more in one arm, or at one visit, than the model allows, and the "
-            "test then rejects too readily."
-            + " covariance_by_arm = true allows for the first."
-            * (not settings.covariance_by_arm)
+            f"test then rejects too readily.{_remedy(settings, 'covariance_by_arm', 'the first')}"
         )
     if (ratio := (model.observed_se / effects.se).max()) > _UNDERSTATED:
         yield (
-            f"A standard error from the observed information would be {ratio - 1:.0%} larger. "
-            "Those who left seem to differ from those who stayed, and the test then rejects too "
-            "readily. observed_information = true allows for that."
+            f"A standard error from the observed information would be {ratio - 1:.0%} larger. That "
+            "can be chance, while few have the tested visit. If instead dropout follows the "
+            "outcomes, the test rejects too readily."
+            + _remedy(settings, "observed_information", "that")
         )
+
+
+def _remedy(settings: Settings, key: str, cause: str) -> str:
+    words = f" {key} = true allows for {cause}, and is best chosen before any result is seen."
+    return "" if getattr(settings, key) else words
 
 
 def off_treatment_note(column: str) -> str:

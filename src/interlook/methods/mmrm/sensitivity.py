@@ -14,6 +14,8 @@ from interlook.methods.mmrm.panel import Patterns
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.repeated.rows import Rows
 
+# Missing at random. Where each arm has its own covariance, the others are read against this.
+ONE_COVARIANCE = "one-covariance"
 # So that a participant who alone determines a coefficient has a finite effect.
 _MOST_LEVERAGE = 1 - 1e-6
 
@@ -38,6 +40,7 @@ STRATEGIES: dict[str, Callable[[Floats, Floats, Flags], Floats]] = {
     "jump-to-reference": _jump,
     "copy-reference": _copy,
     "copy-increments": _increments,
+    ONE_COVARIANCE: lambda own, control, after: own,
 }
 
 

@@ -111,9 +111,13 @@ class RepeatedData(Generic[Own]):
         return usable.where(there & has_all[usable.owner])
 
     @property
+    def modelled(self) -> Rows:
+        return self.usable
+
+    @property
     def without_a_visit(self) -> dict[str, int]:
-        """How many on each arm have no visit with the outcome and every covariate."""
-        return self.count_by_arm(np.bincount(self.usable.owner, minlength=len(self.cohort)) == 0)
+        """How many on each arm have none that the model can use."""
+        return self.count_by_arm(np.bincount(self.modelled.owner, minlength=len(self.cohort)) == 0)
 
     def count_by_arm(self, counted: Flags) -> dict[str, int]:
         counts = np.bincount(self.cohort.arm[counted], minlength=len(self.cohort.arms))

@@ -33,7 +33,7 @@ def _flow(context: ClosedContext) -> Section:
         f"{left_out:,}, and {later:,} entered after the "
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
-    text += _without_a_visit(context)
+    text += _not_in_the_estimate(context)
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
     if context.plan.subjects.last_contact:
         events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]
@@ -47,13 +47,16 @@ def _flow(context: ClosedContext) -> Section:
     return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), *blocks])
 
 
-def _without_a_visit(context: ClosedContext) -> str:
-    details = context.this.details if isinstance(context.this, Results) else {}
-    if not any((counts := details.get("without_a_visit", {})).values()):
+def _not_in_the_estimate(context: ClosedContext) -> str:
+    if not isinstance(context.this, Results):
         return ""
-    use = "Their values are imputed" if "imputation" in details else "The model cannot use them yet"
-    each = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())
-    return f" Some have no visit with the outcome and every covariate: {each}. {use}."
+    tested, details = context.of_the_test.cohort.arms, context.this.details
+    text = "".join(f" {x} is not in the test yet." for x in context.cohort.arms if x not in tested)
+    if any((counts := details.get("without_a_visit", {})).values()):
+        use = "Their values are imputed" if "imputation" in details else "They add nothing to it"
+        each = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())
+        text += f" Some have no visit that the model can use: {each}. {use}."
+    return text
 
 
 def _baseline(context: ClosedContext) -> Section:

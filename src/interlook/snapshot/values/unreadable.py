@@ -32,9 +32,9 @@ REASONS = {
         Reason(
             r"[-+]?[0-9]+(?:\.[0-9]+)?",
             "is not a date but a number",
-            "A column may not mix dates and numbers. For day numbers, give the table date_origin = "
-            "1960-01-01 (SAS) or 1899-12-30 (Excel); for 20260331, date_format = '%Y%m%d'. If all "
-            "times are numbers, so is --cutoff.",
+            "If all times are numbers, give the cutoff as a number too. For day numbers, give the "
+            "table date_origin = 1960-01-01 (SAS) or 1899-12-30 (Excel); for 20260331, date_format "
+            "= '%Y%m%d'. A column may not mix dates and numbers.",
         ),
         Reason(
             r"[0-9]{1,2}(?:[-/.][0-9]{1,2}[-/.]|[-/. ]?[A-Za-z]{3}[-/. ]?)[0-9]{2}",

@@ -111,16 +111,17 @@ class Effects:
             header = ["Estimator", self.scale.name, "95% interval", "Z", heading]
             marked = [list(self.fits).index(chosen)]
             caption, words = f"{arm} against {self.control}", f"{_ONLY_THE_PLANS} {note}"
-            blocks += [Table(caption, header, rows, words, marked=marked), *self._plot(intervals)]
+            plot = self._plot(intervals, f" for {arm}" * (len(self.primary) > 1))
+            blocks += [Table(caption, header, rows, words, marked=marked), *plot]
         return Section("The estimators side by side", blocks)
 
-    def _plot(self, intervals: list[Interval]) -> list[Figure]:
+    def _plot(self, intervals: list[Interval], whose: str) -> list[Figure]:
         if len(intervals) == 1:
             return []
         scale, line = self.scale, "the margin" if self.null else "no effect"
         return [
             Figure(
-                f"The same estimates, with 95% intervals; the dotted line is {line}",
+                f"The same estimates{whose}, with 95% intervals; the dotted line is {line}",
                 "A plot of the estimates and intervals in the table above.",
                 forest_plot(intervals, scale.name, scale.natural(self.null), ratio=scale.ratio),
             )

@@ -79,10 +79,13 @@ class AtVisit:
             for arm in arms
         }
         plot = adjusted_plot(points, {x: plan.visits.planned[x] for x in means}, scale.name, visit)
-        note = (
-            "Each is the model's value for all who are enrolled, had they been in that arm. Only "
-            "what is in bold is tested, and no interval is adjusted for repeated looks."
-        )
+        note = "Each is the model's value for all who are enrolled, had they been in that arm."
+        if plan.subjects.controls == "concurrent" and "periods" in self.details:
+            note = (
+                "Each difference is from a model of that arm and its concurrent controls alone, so "
+                "it need not be the gap between the means above, which are of everyone."
+            )
+        note += " Only what is in bold is tested, and no interval is adjusted for repeated looks."
         if any(len(each) < len(arms) for each in means.values()):
             note += (
                 " A dash is a value that the data do not determine, as where a category of a "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from interlook.methods.mmrm.sensitivity import ONE_COVARIANCE
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import decimals_for, fixed
@@ -16,6 +17,7 @@ from interlook.schemas.plan.mmrm import MmrmAnalysis
 
 _ASSUMPTIONS = {
     "mmrm": "Missing at random",
+    ONE_COVARIANCE: "Missing at random, with one covariance",
     "jump-to-reference": "Jump to reference",
     "copy-reference": "Copy reference",
     "copy-increments": "Copy increments",
@@ -43,19 +45,24 @@ class _MmrmReport:
         self.strategies = [name for name in self.effects.fits if name in _MEANINGS]
 
     def effect(self) -> list[Block]:
-        if not self.strategies:
+        if not (self.strategies and any(self.details["left"][x] for x in self.effects.primary)):
             return self.at_visit.effect()
-        ends = (
-            sorted(self.effects.fits[x][arm].estimate for x in self.strategies)
-            for arm in self.effects.primary
-        )
-        spans = (
-            " to ".join(dict.fromkeys(fixed(x[k], self.effects.decimals) for k in (0, -1)))
-            for x in ends
-        )
-        each = (f"{span} for {arm}" for span, arm in zip(spans, self.effects.primary, strict=True))
-        text = f"If those who left then fare like control, the estimate is {', and '.join(each)}."
+        span = self._span(self.strategies)
+        text = f"If those who left then fare like control, the estimate is {span}."
+        if ONE_COVARIANCE in self.effects.fits:
+            text += (
+                " This takes one covariance for all arms, which by itself gives "
+                f"{self._span([ONE_COVARIANCE])}."
+            )
         return [*self.at_visit.effect(), Paragraph(f"{text} That is not tested.")]
+
+    def _span(self, estimators: list[str]) -> str:
+        spans = []
+        for arm, like in self.effects.primary.items():
+            found = sorted(self.effects.fits[name][arm].estimate for name in estimators)
+            ends = (fixed(found[k], self.effects.scale.decimals(like)) for k in (0, -1))
+            spans.append(f"{' to '.join(dict.fromkeys(ends))} for {arm}")
+        return ", and ".join(spans)
 
     def sensitivity(self) -> list[Section]:
         if not self.strategies:
@@ -67,13 +74,12 @@ class _MmrmReport:
         text = (
             "The plan's analysis assumes that those with missing outcomes go on like the others in "
             f"their arm. Here that is changed for those who {who}: "
-            f"{', '.join(f'{count:,} on {arm}' for arm, count in left.items())}. "
+            f"{', '.join(f'{left[arm]:,} on {arm}' for arm in self.effects.primary)}. "
             f"{' '.join(_MEANINGS[name] for name in self.strategies)} Everyone else's missing "
             "visits, and those on control, stay missing at random."
         )
-        text += (
-            " These analyses take one covariance for all arms." * self.settings.covariance_by_arm
-        )
+        if self.settings.covariance_by_arm:
+            text += " These take one covariance for all arms, so read them against the second row."
         decimals = self.effects.decimals + 1
         shown = self.effects.side_by_side(
             "Standard error", lambda x: fixed(x.se, decimals), _JACKKNIFE
@@ -116,7 +122,8 @@ class _MmrmReport:
     def methods(self) -> list[tuple[str, str]]:
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.effects.primary.values() if fit.df)
         whose = "each arm's own" if self.settings.covariance_by_arm else "the same in every arm"
-        observed = " from the observed information," * self.settings.observed_information
+        observed = " allowing for dropout that follows the outcomes,"
+        observed *= self.settings.observed_information
         errors = f"The model's,{observed} with a normal reference."
         if dfs:
             errors = (
