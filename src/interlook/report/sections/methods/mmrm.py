@@ -47,14 +47,16 @@ class _MmrmReport:
     def effect(self) -> list[Block]:
         if not (self.strategies and any(self.details["left"][x] for x in self.effects.primary)):
             return self.at_visit.effect()
-        span = self._span(self.strategies)
-        text = f"If those who left then fare like control, the estimate is {span}."
+        text = (
+            "If those who left then fare like control, the estimate is "
+            f"{self._span(self.strategies)}. That is not tested."
+        )
         if ONE_COVARIANCE in self.effects.fits:
             text += (
-                " This takes one covariance for all arms, which by itself gives "
+                " It takes one covariance for all arms, which by itself gives "
                 f"{self._span([ONE_COVARIANCE])}."
             )
-        return [*self.at_visit.effect(), Paragraph(f"{text} That is not tested.")]
+        return [*self.at_visit.effect(), Paragraph(text)]
 
     def _span(self, estimators: list[str]) -> str:
         spans = []
