@@ -15,7 +15,6 @@ from interlook.methods.contract import Options
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
-from interlook.methods.numerics.reference import t_from_z
 from interlook.methods.table import prepare
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation.papers.time_lagged import Scores, continuous
@@ -35,11 +34,11 @@ def one_arm(seed: list[int]) -> list[bool]:
     stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
     tested = [fits[stage.look - 1] for stage in stages]
     looks = [Observed(f.pivots[0], s) for f, s in zip(tested, stages, strict=True)]
-    covered = all(abs(x.estimate - EFFECT) <= t_from_z(x.stage.level, x.df) * x.se for x in looks)
+    covered = all(abs(x.pivot.z(EFFECT)) <= x.stage.level for x in looks)
     crossings = (k for k, fit in enumerate(tested) if fit.z[0] >= stages[k].level)
     until_stop = looks[: next(crossings, len(looks) - 1) + 1]
     tail = Stagewise(until_stop).tail(EFFECT)
-    return [covered, 0.025 < tail < 0.975, tail < 0.5, until_stop[-1].estimate > EFFECT]
+    return [covered, 0.025 < tail < 0.975, tail < 0.5, until_stop[-1].pivot.z(EFFECT) > 0]
 
 
 def four_arms(seed: list[int]) -> bool:
