@@ -7,9 +7,9 @@ COMPILE := $(BIN)/uv pip compile --quiet --universal --generate-hashes --no-head
 demo: install
 	$(BIN)/interlook demo
 
-# The workers fill both cores, even while one waits for a server; more threads would only queue.
+# Each worker has a core of its own, so threads within one would only wait for each other.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 image-test: install
 	$(BIN)/pytest --capture no tests/image/in_container.py

@@ -10,6 +10,7 @@ from benchmarks.validation.runs import changed, judged, run_once, seed_of, targe
 from benchmarks.validation.tables import markdown_table
 from interlook.examples import SLOPE
 from interlook.methods.contract import Options
+from interlook.methods.gee.models import model_of
 from interlook.methods.table import prepare
 from interlook.report.numbers import fixed
 from interlook.simulation.figures import ratio_of_means
@@ -129,7 +130,7 @@ def _by_likelihood(each: Scenario, quantity: str, number: int) -> float:
     trial, _ = each.trial(seed_of(each), number)
     cohort = Cutter(each.plan)(trial, trial.cutoffs[0])
     data = prepare(cohort, each.plan.analysis, Options())
-    model = data.specification.model(data.usable)
+    model = model_of(data.specification, data.usable)
     design = model.clusters.grid(model.design)
     outcome = np.where(model.clusters.grid(np.ones(len(model.outcome))), 0.0, np.nan)
     outcome += model.clusters.grid(model.outcome)

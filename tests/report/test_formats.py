@@ -91,7 +91,7 @@ def test_the_pages_work_offline_and_on_a_phone(awkward):
             assert page.evaluate("document.documentElement.scrollWidth") <= 400, path
             assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)"), path
         browser.close()
-    assert (len(pages), problems) == (9, [])
+    assert (len(pages), problems) == (10, [])
 
 
 def test_no_csv_cell_can_run_as_a_formula():

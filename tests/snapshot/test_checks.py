@@ -54,7 +54,7 @@ def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tria
         "subjects.csv, row 7 (id 'P001'), column 'id': 'P001' appears more than once",
         "subjects.csv, row 8 (id 'P007'), column 'status_day': the cell is blank although 'status'",
         "subjects.csv, row 9 (id 'P008'), column 'status': the cell is blank although 'status_day'",
-        "subjects.csv, row 10 (id 'P009'), column 'entry': '2020-01-01' is not a number",
+        "subjects.csv, row 10 (id 'P009'), column 'entry': '2020-01-01' is a date, but the cutoff",
         "discharges.csv, row 2 (id 'P999'), column 'id': 'P999' is not a participant",
         "discharges.csv, row 4 (id 'P004'), column 'day': '64.70939' is in more than one",
         "no column 'days_home', which analysis.time_varying names. Did you mean 'days_hom'?",

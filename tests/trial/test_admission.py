@@ -24,7 +24,7 @@ def test_the_same_inputs_return_the_archived_result_and_file_nothing(udca, archi
     ("arguments", "reason"),
     [
         (["1991-06-30"], "not later than that of look 3"),
-        (["9000"], "not later than that of look 3"),
+        (["9000"], "not a date, as that of look 3 is"),
         (["1994-01-01", "--final"], "look 3 was the final look"),
         ([LAST], "with --final"),
         ([FIRST, "--final"], "without --final"),
