@@ -41,7 +41,7 @@ class MmrmData(RepeatedData[Settings]):
     def notes(self) -> tuple[str, ...]:
         return (*super().notes, *unvarying_note([self.visits.labels[k] for k in self._unvarying]))
 
-    @property
+    @cached_property
     def modelled(self) -> Rows:
         return self.usable.where(~np.isin(self.usable.position, self._unvarying))
 

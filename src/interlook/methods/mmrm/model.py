@@ -87,7 +87,7 @@ class Model:
     @property
     def covariances(self) -> dict[int, tuple[Integers, Floats]]:
         """Each group's visits, and their covariance."""
-        groups, visits = np.divmod(self.reml.panel.positions, len(self.specification.visits.labels))
+        groups, visits = self._cells
         each = {int(group): groups == group for group in np.unique(groups)}
         return {k: (visits[own], self.reml.covariance[np.ix_(own, own)]) for k, own in each.items()}
 
@@ -105,7 +105,7 @@ class Model:
         # Coordinates in which the information in hand is the identity.
         root = self.back @ np.linalg.cholesky(self.reml.bread)
         grid = self.specification.grid
-        groups, visits = np.divmod(self.reml.panel.positions, len(grid.visits.labels))
+        groups, visits = self._cells
         full = grid.over(visits.tolist())[..., self.kept] @ root
         full *= (self.group[grid.members, None] == groups)[..., None]
         size = effective_size(full, self.reml.covariance, matrix[:, self.kept] @ root)
@@ -135,6 +135,11 @@ class Model:
 
     def can_estimate(self, jacobian: Floats) -> bool:
         return bool(np.abs(jacobian).max() > NEGLIGIBLE)
+
+    @property
+    def _cells(self) -> tuple[Integers, Integers]:
+        """The group and the visit of each of the covariance's rows."""
+        return np.divmod(self.reml.panel.positions, len(self.specification.visits.labels))
 
     @cached_property
     def _influence(self) -> Floats:
