@@ -8,8 +8,9 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
 from interlook.methods.periods import periods_of
 from interlook.schemas.plan.whole import Plan, visits_of
+from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.checks.data_warnings import data_warnings
+from interlook.snapshot.checks.data_warnings import data_warnings, summaries
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
@@ -31,6 +32,7 @@ class Outcome:
     options: Options
     warnings: list[str]
     labels: Mapping[str, str]
+    tables: list[TableSummary]
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,11 @@ def secondary_outcomes(
                 method_options(own, look), memory=last.memory if last else {}, cross_check=False
             )
             prepared = prepared_for(own, part, periods_of(part), options)
-            found.append(Outcome(own, prepared, options, warnings, parsed.labels))
+            tables = [
+                each.model_copy(update={"table": _among_files(name, each.table)})
+                for each in summaries(parsed, part, {})
+            ]
+            found.append(Outcome(own, prepared, options, warnings, parsed.labels, tables))
         except (DataError, PlanError) as refusal:
             found.append(unavailable(name, refusal))
     return found
@@ -91,8 +97,12 @@ def method_options(plan: Plan, look: PendingLook) -> Options:
     )
 
 
+def _among_files(secondary: str, table: str) -> str:
+    return visits_of(secondary) if table == "visits" else table
+
+
 def _parsed(name: str, plan: Plan, primary: Snapshot) -> Snapshot:
-    raw = {x: primary.raw[visits_of(name) if x == "visits" else x] for x in plan.sources}
+    raw = {x: primary.raw[_among_files(name, x)] for x in plan.sources}
     if primary.is_dummy:
         return with_dummy_arms(plan, raw, primary.cutoff)
     return parse_snapshot(plan, raw, primary.cutoff, primary)

@@ -67,7 +67,7 @@ def _levels(cohort: Cohort, grouping: str, *, is_comparison: bool) -> dict[str, 
 def _level(
     plan: Plan, data: Validated, level: str, members: Flags, whole: Monitored, options: Options
 ) -> tuple[Estimate | None, SubgroupCounts]:
-    cohort, effects, events = data.cohort.among(members), None, None
+    cohort, events = data.cohort.among(members), None
     names, group = data.cohort.grouped_by(plan.analysis.grouping(plan.subjects))
     enrolled = dict(
         zip(names, np.bincount(group[members], minlength=len(names)).tolist(), strict=True)
@@ -77,13 +77,13 @@ def _level(
     try:
         prepared = prepared_for(plan, cohort, data.periods, options)
         events = int(prepared.outcomes.sum()) if plan.analysis.has_events else None
-        effects = prepared.readers(imputed(prepared, options))(
-            whole.analysis.primary
-        ).statistic.effects
+        reading = prepared.readers(imputed(prepared, options))(whole.analysis.primary)
+        effects = reading.statistic.effects
+        warnings = [each for each in reading.notes() if each not in whole.analysis.notes]
         if effects.names != whole.analysis.statistic.tested.names:
             raise DataError("Not all that is tested can be estimated there.")
     except (DataError, PlanError) as refusal:
         return None, SubgroupCounts(
             enrolled=enrolled, events=events, omitted=first_sentence(refusal)
         )
-    return effects, SubgroupCounts(enrolled=enrolled, events=events)
+    return effects, SubgroupCounts(enrolled=enrolled, events=events, warnings=warnings)

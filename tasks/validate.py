@@ -10,7 +10,7 @@ from interlook.methods.contract import Prepared
 from interlook.methods.periods import Period, periods_of
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.validation import Validation
+from interlook.schemas.stored.validation import TableSummary, Validation
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.data_warnings import data_warnings, summaries
@@ -96,13 +96,15 @@ def examine(
             f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
             f"{plan.trial.max_subjects}. All of them are analysed."
         )
+    computed = [each for each in others if isinstance(each, Outcome)]
+    tables = summaries(snapshot, cohort, safety.rows_used if safety else {})
     record = Validation(
-        tables=summaries(snapshot, cohort, safety.rows_used if safety else {}),
+        tables=_merged(plan, [*tables, *(x for each in computed for x in each.tables)]),
         checks=checks,
         warnings=warnings,
         remarks=[each for each in warnings if isinstance(each, Remark)],
         since_last_look=changes,
-        labels=_labels(plan, snapshot, [x for x in others if isinstance(x, Outcome)]),
+        labels=_labels(plan, snapshot, computed),
     )
     corrected = snapshot.corrected
     return Validated(
@@ -118,6 +120,17 @@ def examine(
         periods,
         others,
     )
+
+
+def _merged(plan: Plan, tables: list[TableSummary]) -> list[TableSummary]:
+    """A table that several outcomes share is listed once, with all their columns."""
+    merged: dict[str, TableSummary] = {}
+    for each in tables:
+        name = next((x for x in merged if plan.files[x] == plan.files[each.table]), each.table)
+        first = merged.get(name, each)
+        more = {k: kind for k, kind in each.read_as.items() if k not in first.read_as}
+        merged[name] = first.model_copy(update={"read_as": first.read_as | more})
+    return list(merged.values())
 
 
 def _changed_software(look: PendingLook) -> list[str]:

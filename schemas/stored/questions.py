@@ -39,6 +39,7 @@ class SubgroupCounts(Stored):
     enrolled: dict[str, int]
     events: int | None = None
     omitted: str | None = None
+    warnings: list[str] = []
 
 
 class SizeReview(Stored):

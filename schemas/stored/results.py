@@ -23,6 +23,7 @@ class Correction(Stored):
     final_was: bool | None = None
     review_was: bool = False
     decision_was: Decision | None = None
+    dropped_was: list[str] | None = None
 
 
 class CurrencyResult(Stored):

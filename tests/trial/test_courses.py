@@ -59,6 +59,16 @@ def test_a_dropped_arm_cannot_cross_and_leaves_its_alpha_unused(small, tmp_path)
     assert dropped["boundary"] == pytest.approx(kept["boundary"], abs=0.01)
 
 
+def test_a_correction_inherits_a_drop_and_says_when_it_replaces_one(small):
+    frame = three_arms(small)
+    small.look(120, "--drop", "high")
+    assert small.look(120, "--correct", "wrong arm", "--drop", "low").json["dropped"] == ["low"]
+    assert "an earlier one, which dropped high from the test: wrong arm" in small.page_one()
+    small.write(frame.assign(y=frame["y"].round(2)))
+    assert small.look(120, "--correct", "new data").json["dropped"] == ["low"]
+    assert "replaces an earlier one: new data" in small.page_one()
+
+
 @pytest.mark.parametrize("binding", [False, True])
 def test_each_arm_is_futile_on_its_own(small, binding):
     three_arms(small, low=-0.2, high=0.2)

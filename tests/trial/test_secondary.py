@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 import interlook
 from interlook.examples import TEMPLATES
-from tests.small_trial import subjects
+from tests.small_trial import PLAN, subjects
 from tests.support import Trial, pdf_text
 
 LAGGED = 'method = "lagged"\neffect = "mean-difference"\nfollow_up = {1}\n'
@@ -108,6 +108,10 @@ def test_each_method_on_one_snapshot_masked_and_previewed(small, tmp_path):
     text = pdf_text(small.looks[-1] / "closed/report.pdf")
     assert all(x in text for x in ("Benefit beside harm", "exploratory", "x >= 0: yes"))
     assert "placebo" not in text + json.dumps(found)
+    tables = json.loads((small.looks[-1] / "closed/validation.json").read_text())["tables"]
+    assert [(x["file"], x["rows"]) for x in tables] == [("subjects.csv", 200), ("v.csv", 400)]
+    assert {"died", "y"} <= set(tables[0]["read_as"])
+    assert tables[1]["rows_by_cutoff"] == (visits["day"] <= 150).sum()
     assert "Score" not in pdf_text(small.looks[-1] / "open/report.pdf")
     previews = []
     for arms in (frame["arm"], rng.permutation(frame["arm"])):
@@ -181,6 +185,32 @@ def test_subgroups_repeat_the_estimator_and_test_the_interaction(small):
     }
     assert found["interactions"]["rare"] is None
     assert "over 20 values" in " ".join(found["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("keys", "note"),
+    [
+        ('method = "survival"\nevent_date = "died"\neffect = "hazard-ratio"', "half an event"),
+        ('method = "lagged"\nevent_date = "died"\neffect = "risk-ratio"\nfollow_up = 30', "event"),
+        (
+            f'method = "gee"\nformula = "dead ~ arm"\ntest = "arm"\nfamily = "binomial"\n{VISITS}',
+            "Half an event",
+        ),
+    ],
+    ids=["survival", "lagged", "gee"],
+)
+def test_a_subgroup_with_no_event_on_an_arm_has_a_note(small, keys, note):
+    frame = subjects().assign(site=lambda x: np.where(x["id"] % 8 < 4, "a", "b"))
+    dead = (frame["id"] % 3 == 0) & ((frame["site"] == "a") | (frame["arm"] == "placebo"))
+    small.write(frame.assign(died=(frame["entry"] + 1 + frame["id"] % 19).where(dead)))
+    visits = frame.assign(dead=dead * 1).merge(pd.DataFrame({"k": [1, 2]}), how="cross")
+    small.write(visits.assign(day=visits["entry"] + 20 * visits["k"]), "v.csv")
+    small.edit_plan(PLAN[PLAN.index("method =") : PLAN.index("[monitoring]")], f"{keys}\n")
+    small.edit_plan("[subjects]", "max_events = 60\n" * ("survival" in keys) + "[subjects]")
+    small.add_to_plan('[report]\nsubgroups = ["site"]')
+    levels = small.look(300, "--final").json["subgroup_counts"]["site"]
+    assert levels["a"]["warnings"] == []
+    assert note in " ".join(levels["b"]["warnings"])
 
 
 @pytest.mark.parametrize(

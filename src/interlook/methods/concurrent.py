@@ -82,7 +82,8 @@ class Concurrent:
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         """Only for the plan's own estimator."""
         analysis = self.analyse(None)
-        return lambda _: Reading(analysis.statistic, analysis.effective_size)
+        reading = Reading(analysis.statistic, analysis.effective_size, notes=lambda: analysis.notes)
+        return lambda _: reading
 
     def _pairs(self) -> tuple[dict[str, tuple[Flags, Analysis]], list[str]]:
         """An arm that is not open yet, or only just, joins the test when it can."""

@@ -1,6 +1,6 @@
 """What every method takes and gives. Monitoring, reports and the archive consume only this."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, Literal, Protocol
@@ -193,11 +193,15 @@ class Contrast:
 
 @dataclass(frozen=True)
 class Reading:
-    """What monitoring would get if this estimator were the plan's; see `Analysis`."""
+    """What monitoring would get if this estimator were the plan's; see `Analysis`.
+
+    `notes` says what the fit replaced or left out. It is a call, as simulations never ask.
+    """
 
     statistic: Statistic
     effective_size: float
     memory: Mapping[str, Any] = field(default_factory=dict)
+    notes: Callable[[], Iterable[str]] = tuple
 
 
 @dataclass(frozen=True)
@@ -295,4 +299,4 @@ class Prepared(Protocol):
     def analyse(self, imputations: Imputations | None) -> Analysis: ...
 
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        """For simulation: the test that `analyse` makes, by any estimator and with no details."""
+        """For simulation and subgroups: only the test that `analyse` makes, by any estimator."""

@@ -132,6 +132,7 @@ def _correction(
         final_was=last.final,
         review_was=last.review,
         decision_was=last.decision,
+        dropped_was=list(dropped_at(last)),
     )
     corrections = [*last.corrections, record]
     return replace(look, cutoff=cutoff, revision=record.revision, corrections=corrections)

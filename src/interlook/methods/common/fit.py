@@ -1,6 +1,7 @@
 """Each active arm against control: one estimator's fits, and the test of the largest Z."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -58,7 +59,12 @@ def largest_z(names: tuple[str, ...], fits: list[Fit], null: float, alternative:
         independent_increments=len(fits) == 1,
         error=fits[leading].monte_carlo_error(null),
     )
-    return Reading(statistic, estimate.effective_n)
+    return Reading(statistic, estimate.effective_n, notes=partial(_notes_by_arm, names, fits))
+
+
+def _notes_by_arm(names: tuple[str, ...], fits: list[Fit]) -> list[str]:
+    pairs = zip(names, fits, strict=True)
+    return [" ".join([f"For {name}:", *fit.notes]) for name, fit in pairs if fit.notes]
 
 
 def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:

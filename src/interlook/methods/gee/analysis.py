@@ -1,9 +1,9 @@
 """The GEE method at one look."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
-from interlook.methods.gee.fit import fit_gee
+from interlook.methods.gee.fit import Fit, fit_gee
 from interlook.methods.gee.imputed import ImputedFits
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import model_of
@@ -30,6 +30,7 @@ from interlook.methods.repeated.by_visit import by_visit, in_words
 from interlook.methods.repeated.contrasts import ArmComparisons
 from interlook.methods.repeated.data import COMPLETE, RepeatedData
 from interlook.methods.repeated.profiles import profiles
+from interlook.methods.repeated.rows import Rows
 
 PRIMARY, AVAILABLE = "gee", "gee-available"
 
@@ -67,14 +68,20 @@ class GeeData(RepeatedData[Settings]):
 
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         def reading(name: str) -> Reading:
+            imputed = None
             if name == PRIMARY and imputations and self._wide:
-                inference = ImputedFits.of(self._wide, self.specification, imputations).inference()
-            else:
-                inference = self._available()
+                imputed = ImputedFits.of(self._wide, self.specification, imputations)
+            inference = imputed.inference() if imputed else self._available()
             statistic = self._statistic(inference)
-            return Reading(statistic, statistic.tested.effective_n, self._memory(statistic))
+            notes = partial(fit_notes, inference, *self._fitted(inference, imputed), statistic)
+            return Reading(statistic, statistic.tested.effective_n, self._memory(statistic), notes)
 
         return reading
+
+    def _fitted(
+        self, inference: Inference, imputed: ImputedFits | None
+    ) -> tuple[Sequence[Fit], Rows]:
+        return (imputed.fits, imputed.rows) if imputed else ([inference.first], self.usable)
 
     def _memory(self, statistic: Statistic) -> dict[str, Any]:
         return self.memory | ({"left_out": statistic.left_out} if statistic.left_out else {})
@@ -102,7 +109,7 @@ class GeeData(RepeatedData[Settings]):
     ) -> Analysis:
         every = {PRIMARY: inference} | supporting
         tests = {key: self._statistic(each) for key, each in every.items()}
-        rows, fits = (imputed.rows, imputed.fits) if imputed else (self.usable, [inference.first])
+        fits, rows = self._fitted(inference, imputed)
         notes = [*fit_notes(inference, fits, rows, tests[PRIMARY]), *notes]
         sensitivity, imputing = None, self.options.imputation
         if imputed and imputing and (request := imputing.tipping_point):

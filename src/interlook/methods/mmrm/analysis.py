@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,9 @@ class MmrmData(RepeatedData[Settings]):
         def reading(name: str) -> Reading:
             if name == COMPLETE:
                 return self._reading(self._of_completers())
-            return self._reading(Model.of(self.specification, self._rows).effects)
+            model = Model.of(self.specification, self._rows)
+            notes = partial(fit_notes, model, self._rows)
+            return replace(self._reading(model.effects), notes=notes)
 
         return reading
 

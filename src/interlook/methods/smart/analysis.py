@@ -1,8 +1,9 @@
 """The SMART method at one look: three estimators of each regime's value, and the test."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -80,13 +81,8 @@ class SmartData:
             "regimes": regimes,
             "tree": design_tree(self.placement, self.sample.known),
         }
-        if thin := np.array(design.names)[self._thin].tolist():
-            details["unvarying"] = thin
-            notes.append(
-                f"Fewer than {FEW_EVENTS} completers have, or lack, the event under "
-                f"{design.named(thin)}. Each is given at least the variance that it would have "
-                "under the null hypothesis."
-            )
+        if self._thin_names:
+            details["unvarying"] = self._thin_names
         has_control = settings.hypothesis == "superiority"
         return Analysis(
             estimates,
@@ -94,7 +90,7 @@ class SmartData:
             primary.statistic,
             primary.effective_size,
             self.follow_up,
-            tuple(notes),
+            (*notes, *self._thin_notes()),
             details,
             groups=design.names,
             contrasts=self._contrasts(primary.statistic.tested) if has_control else (),
@@ -110,6 +106,18 @@ class SmartData:
         weights = final_weights(self.sample)[self.sample.known]
         return thin_regimes(self.outcomes, weights, self.settings)
 
+    @property
+    def _thin_names(self) -> list[str]:
+        return list(compress(self.placement.design.names, self._thin))
+
+    def _thin_notes(self) -> Iterator[str]:
+        if self._thin_names:
+            yield (
+                f"Fewer than {FEW_EVENTS} completers have, or lack, the event under "
+                f"{self.placement.design.named(self._thin_names)}. Each is given at least the "
+                "variance that it would have under the null hypothesis."
+            )
+
     def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
         empty, (estimates, _) = empty_cells(self.placement, self.sample), self.estimates()
         return lambda name: self._reading(name, estimates, empty)
@@ -119,7 +127,7 @@ class SmartData:
             raise TooFewData(f"{empty[0].partition('. ')[0]}, which ipw needs.")
         values, design = estimates[name], self.placement.design
         statistic = statistic_of(values, design, self.settings, self.alternative)
-        return Reading(statistic, values.effective_n)
+        return Reading(statistic, values.effective_n, notes=lambda: [*empty, *self._thin_notes()])
 
     def estimates(self) -> tuple[dict[str, Estimate], dict[str, Values]]:
         known = self.sample.known

@@ -1,7 +1,7 @@
 """For page one: how current the data are, and what a correction changed."""
 
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.results import Filed
+from interlook.schemas.stored.results import Filed, dropped_at
 
 _DECISIONS = {
     "continue": "advised continuing",
@@ -52,5 +52,7 @@ def replacement_text(results: Filed) -> str:
         changes.append(f"had the cutoff {old.cutoff_was}")
     if old.final_was not in (None, results.final):
         changes.append(f"was {'the final' if old.final_was else 'an interim'} look")
+    if old.dropped_was not in (None, list(dropped_at(results))):
+        changes.append(f"dropped {', '.join(old.dropped_was or ['no arm'])} from the test")
     which = f", which {' and '.join(changes)}" * bool(changes)
     return f"This report replaces an earlier one{which}: {old.reason}"

@@ -21,6 +21,7 @@ def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
     if not results.subgroup_counts:
         return []
     rows, notes = [], []
+    cautions: dict[str, list[str]] = {}
     lines = [(f"All (n = {results.enrolled:,})", overall)]
     for grouping, levels in results.subgroup_counts.items():
         name, p = (
@@ -37,10 +38,12 @@ def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
             events = [
                 "–" if counts.events is None else fixed(counts.events, 0)
             ] * context.plan.analysis.has_events
-            rows.append(
-                [label, sizes, *events, *cells, ("–" if p is None else p_value(p)) * (place == 0)]
-            )
-            lines += [(f"{label} (n = {sum(counts.enrolled.values()):,})", fits)] * bool(fits)
+            mark, test = " *" * bool(counts.warnings), "–" if p is None else p_value(p)
+            rows.append([label + mark, sizes, *events, *cells, test * (place == 0)])
+            size = sum(counts.enrolled.values())
+            lines += [(f"{label} (n = {size:,}){mark}", fits)] * bool(fits)
+            for warning in counts.warnings:
+                cautions.setdefault(context.words.sentence(warning), []).append(label)
             notes += (
                 [f"{label}. {context.words.sentence(counts.omitted)}"] if counts.omitted else []
             )
@@ -66,5 +69,9 @@ def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
         caption = f"Subgroups, with 95% intervals; the dotted line is no effect{better}"
         blocks.append(Figure(caption, "One row a subgroup. The table has the same figures.", plot))
     blocks.append(Table(f"{scale.name} in each subgroup (95% interval)", header, rows, note))
+    if starred := [f"{'; '.join(labels)}. {text}" for text, labels in cautions.items()]:
+        blocks.append(
+            Bullets(starred, "* Notes on estimates, which also bear on the interaction p")
+        )
     blocks += [Bullets(notes, "Without an estimate")] if notes else []
     return [Section("Subgroups (exploratory)", blocks)]
