@@ -23,6 +23,8 @@ ARCHIVES = {
 
 def released(name, folder, cli, version=1):
     archive = shutil.copytree(ROOT / f"tests/released/format-{version}" / name, folder / name)
+    for each in archive.glob("*/closed"):
+        each.chmod(0o700)  # Git keeps no folder's permissions.
     closed = archive / "look-01/closed"
     return archive, Trial(closed / "plan.toml", closed / "snapshot", folder, cli)
 

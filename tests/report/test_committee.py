@@ -148,6 +148,25 @@ def test_records_that_contradict_each_other_are_named_on_page_one(full):
         assert words in full.page_one()
 
 
+def test_another_spelling_of_a_liver_test_is_named_and_can_be_merged(full):
+    values, wide = full.read("laboratory.csv"), "\uff21\uff2c\uff34"
+    full.edit_plan('ast = "AST", ', "")
+    before = full.look(FIRST, "--no-test").json
+    own = values.index[values["test"] == "ALT"]
+    derived = values.loc[own[:9]].assign(test="_ALT")
+    values.loc[own[9::2], "test"], values.loc[own[10::2], "test"] = "ALT.", wide
+    full.write(pd.concat([values, derived]), "laboratory.csv")
+    split = full.look(FIRST, "--no-test", "--correct", "A new export").json
+    assert split["safety"]["transaminase_3x"] != before["safety"]["transaminase_3x"]
+    assert f"leaves out the rows of 'ALT.', '{wide}'. If" in " ".join(split["warnings"])
+    assert "the liver screen reads" in full.page_one()
+    recode = f'recode = {{ test = {{ ALT = ["ALT.", "{wide}"] }} }}'
+    full.edit_plan("[[measurements]]", f"[[measurements]]\n{recode}")
+    merged = full.look(FIRST, "--no-test", "--correct", "One test", "--amend", "One test").json
+    assert merged["safety"] == before["safety"]
+    assert "the liver screen reads" not in " ".join(merged["warnings"])
+
+
 def test_a_blank_can_mean_completion_and_a_bound_is_a_value(full):
     people, values = full.read(), full.read("laboratory.csv")
     full.write(people.assign(reason=people["reason"].replace("Lost to follow-up", "")))

@@ -1,5 +1,7 @@
 """The laboratory values, or vital signs, that a look sees."""
 
+import re
+import unicodedata
 from collections.abc import Iterator
 
 import numpy as np
@@ -101,5 +103,18 @@ def _liver(
         for x in named
         if folded(x) not in tests
     ]
-    *enzymes, pigment = (tests.get(folded(x), x) for x in named)
+    screened = [tests.get(folded(x), x) for x in named]
+    others = sorted(set(tests.values()) - set(screened))
+    notes += [
+        f"the liver screen reads {name!r}, and leaves out the rows of {quoted(alike)}. If that is "
+        "the same test, merge the two with recode."
+        for name in screened
+        if (alike := [x for x in others if _bare(x) == _bare(name)])
+    ]
+    *enzymes, pigment = screened
     return (tuple(enzymes), pigment), notes
+
+
+def _bare(test: str) -> str:
+    """Without punctuation and width. An underscore stays, as ADaM's _ALT is a derived test."""
+    return re.sub(r"\W", "", folded(unicodedata.normalize("NFKC", test)))
