@@ -14,7 +14,7 @@ from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import Join, Subjects
 from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.values.partial_dates import is_partial
-from interlook.snapshot.values.spelling import is_no_arm
+from interlook.snapshot.values.spelling import is_no_arm, letters_and_digits
 from interlook.snapshot.values.unreadable import REASONS
 
 # An arm with less than this share of the largest arm's participants must be listed in the plan.
@@ -149,7 +149,7 @@ class Suite:
         common = counts[counts >= _RARE * counts.max()].sort_values(ascending=False, kind="stable")
         spellings: dict[str, str] = {}
         for label in (*column.levels, *common.index, *filter(is_no_arm, counts.index)):
-            spellings.setdefault("".join(filter(str.isalnum, label.casefold())) or label, label)
+            spellings.setdefault(letters_and_digits(label) or label, label)
         return Check(
             "Arms and categories are known ones",
             "known",

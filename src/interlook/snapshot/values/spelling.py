@@ -56,6 +56,10 @@ def prefers_labels(
     return found <= set(names)
 
 
+def letters_and_digits(label: str) -> str:
+    return "".join(filter(str.isalnum, label.casefold()))
+
+
 def is_no_arm(label: str) -> bool:
     """What an arm's column says of those who have none, as CDISC's ARM and ARMNRS do."""
-    return bool(_NO_ARM.fullmatch("".join(filter(str.isalnum, label.casefold()))))
+    return bool(_NO_ARM.fullmatch(letters_and_digits(label)))
