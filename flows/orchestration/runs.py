@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from httpx import HTTPError, HTTPStatusError
 
 from interlook.errors import InterlookError, PlanError
+from interlook.event_loop import outside_event_loop
 from interlook.flows.orchestration.settings import configure_prefect
 from interlook.flows.running.steps import Result, run_directly
 
@@ -75,7 +76,7 @@ def reporting_to(url: str) -> Iterator[None]:
         try:
             yield
         finally:
-            _flush()
+            outside_event_loop(_flush)  # Within a loop, Prefect would not wait.
 
 
 def configured_url() -> str | None:

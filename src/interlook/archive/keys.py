@@ -115,6 +115,12 @@ def generate_identity(name: str | None, *, replace: bool) -> Identity:
         return _create(folder, name)
 
 
+def throwaway_identity() -> Identity:
+    """Make a key that is never stored, and whose signatures are never filed."""
+    key = ec.generate_private_key(ec.SECP256R1())
+    return Identity(key, _self_signed(key, "Control", clock.now()))
+
+
 def read_certificates(path: Path) -> list[x509.Certificate]:
     try:
         content = path.read_bytes()

@@ -6,11 +6,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import ValidationError
+
 from interlook.archive.disk import sha256
 from interlook.archive.keys import Identity, Signer
 from interlook.archive.layout import LEDGER
 from interlook.archive.signatures import detached_signer, sign_detached
 from interlook.schemas.stored.manifest import Entry
+
+
+class BadLineError(Exception):
+    """A line of the ledger is damaged, forged, out of place or of an unknown format."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +37,7 @@ def read_ledger(content: bytes) -> tuple[list[Line], list[str]]:
     for number, text in enumerate(content.splitlines(keepends=True), start=1):
         try:
             lines.append(read_line(text, lines[-1].sha256 if lines else None, number))
-        except ValueError as fault:
+        except BadLineError as fault:
             return lines, [f"{LEDGER}, line {number}: {fault}"]
     return lines, []
 
@@ -41,15 +47,18 @@ def read_line(text: bytes, previous: str | None, number: int) -> Line:
         fields = dict(json.loads(text))
         signature = base64.b64decode(fields.pop("signature"))
     except (ValueError, TypeError, KeyError, RecursionError):
-        raise ValueError("not a whole ledger entry.") from None
+        raise BadLineError("not a whole ledger entry.") from None
     signer = detached_signer(_canonical(fields), signature)
     if signer is None or text != _line(fields, signature):
-        raise ValueError("changed since it was signed.")
+        raise BadLineError("changed since it was signed.")
     if fields.get("format") not in (1, 2):
-        raise ValueError("written by a newer Interlook. Upgrade to read it.")
-    entry = Entry.model_validate(fields)
+        raise BadLineError("written by a newer Interlook. Upgrade to read it.")
+    try:
+        entry = Entry.model_validate(fields)
+    except ValidationError:
+        raise BadLineError("signed, but not a ledger entry.") from None
     if entry.previous != previous or entry.sequence != number:
-        raise ValueError("does not follow the line before; entries were removed or reordered.")
+        raise BadLineError("does not follow the line before; entries were removed or reordered.")
     return Line(entry, signer, sha256(text))
 
 

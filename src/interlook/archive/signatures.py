@@ -10,20 +10,24 @@ import logging
 import ssl
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC
+from functools import partial
 
 from asn1crypto import cms, keys, tsp, x509
+from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
-from cryptography.x509 import load_der_x509_certificate
+from cryptography.x509 import InvalidVersion, load_der_x509_certificate
 
-from interlook.archive.keys import Identity, Signer, Stamp
+from interlook.archive.keys import Identity, Signer, Stamp, throwaway_identity
 from interlook.errors import PassingError
+from interlook.event_loop import outside_event_loop
 
 with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms that are deprecated.
     from pyhanko.pdf_utils.incremental_writer import IncrementalPdfFileWriter
     from pyhanko.pdf_utils.reader import PdfFileReader
+    from pyhanko.pdf_utils.writer import PageObject, PdfFileWriter
     from pyhanko.sign import fields, signers, validation
     from pyhanko.sign.timestamps import TimeStamper
     from pyhanko.sign.validation.status import SignatureCoverageLevel, StandardCMSSignatureStatus
@@ -33,6 +37,20 @@ with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms tha
 # pyHanko logs a traceback for each bad signature; our messages name the file instead.
 for _library in ("pyhanko", "pyhanko_certvalidator"):
     logging.getLogger(_library).setLevel(logging.CRITICAL)
+
+_Status = StandardCMSSignatureStatus
+_UNREADABLE_STAMP = Stamp("an unreadable token", None)
+# Bytes that are already in memory cause none of these, and a control may not meet them again.
+_FAULTS_OF_THE_MACHINE = (ImportError, MemoryError, OSError)
+
+
+class SignatureCheckError(RuntimeError):
+    """The check of a signature failed to run, which says nothing about the signature."""
+
+    def __init__(self, cause: Exception) -> None:
+        super().__init__(
+            f"A signature could not be checked ({cause!r}). That says nothing of the file."
+        )
 
 
 def sign_pdf(pdf: bytes, identity: Identity) -> bytes:
@@ -46,7 +64,10 @@ def sign_pdf(pdf: bytes, identity: Identity) -> bytes:
     signed = io.BytesIO()
     writer = IncrementalPdfFileWriter(io.BytesIO(pdf))
     with _timestamper(identity) as timestamper:
-        signers.sign_pdf(writer, metadata, _signer(identity), timestamper, output=signed)
+        signer = _signer(identity)
+        outside_event_loop(
+            lambda: signers.sign_pdf(writer, metadata, signer, timestamper, output=signed)
+        )
     return signed.getvalue()
 
 
@@ -55,45 +76,81 @@ def sign_detached(content: bytes, identity: Identity) -> bytes:
         signing = _signer(identity).async_sign_general_data(
             content, "sha256", use_cades=True, timestamper=timestamper
         )
-        return bytes(asyncio.run(signing).dump())
+        return bytes(outside_event_loop(lambda: asyncio.run(signing)).dump())
 
 
 def pdf_signer(pdf: bytes) -> Signer | None:
-    """Who signed the whole of this PDF, or None."""
-
-    def check(*, with_token: bool) -> Signer | None:
-        (signature,) = PdfFileReader(io.BytesIO(pdf)).embedded_regular_signatures
-        if not with_token:
-            del signature.signer_info["unsigned_attrs"]
-        status = validation.validate_pdf_signature(signature, _offline(), skip_diff=True)
-        # The signature itself stays valid when bytes are appended.
-        return _signer_of(status) if status.coverage is SignatureCoverageLevel.ENTIRE_FILE else None
-
-    return _checked(check)
+    """Return who signed the whole of this PDF, or None."""
+    return _signer_if_valid(partial(_validate_pdf, pdf), _validates_a_sound_pdf)
 
 
 def detached_signer(content: bytes, signature: bytes) -> Signer | None:
-    """Who made this signature of `content`, or None."""
-
-    def check(*, with_token: bool) -> Signer | None:
-        signed = cms.ContentInfo.load(signature, strict=True)["content"]
-        if not with_token:
-            del signed["signer_infos"][0]["unsigned_attrs"]
-        return _signer_of(
-            asyncio.run(validation.async_validate_detached_cms(content, signed, _offline()))
-        )
-
-    return _checked(check)
+    """Return who made this signature of `content`, or None."""
+    validate = partial(_validate_detached, content, signature)
+    return _signer_if_valid(validate, _validates_a_sound_detached_signature)
 
 
-def _checked(check: Callable[..., Signer | None]) -> Signer | None:
-    """A token lies outside what was signed, so a bad one is no fault of the signature."""
-    with suppress(Exception):  # A damaged file can raise nearly anything in the parsers.
-        return check(with_token=True)
-    with suppress(Exception):
-        signer = check(with_token=False)
-        return signer and replace(signer, stamp=Stamp("an unreadable token", None))
+def _validate_pdf(pdf: bytes, *, with_token: bool) -> _Status | None:
+    (signature,) = PdfFileReader(io.BytesIO(pdf)).embedded_regular_signatures
+    if not with_token:
+        del signature.signer_info["unsigned_attrs"]
+    status = validation.validate_pdf_signature(signature, _offline(), skip_diff=True)
+    # The signature itself stays valid when bytes are appended.
+    return status if status.coverage is SignatureCoverageLevel.ENTIRE_FILE else None
+
+
+def _validate_detached(content: bytes, signature: bytes, *, with_token: bool) -> _Status:
+    signed = cms.ContentInfo.load(signature, strict=True)["content"]
+    if not with_token:
+        del signed["signer_infos"][0]["unsigned_attrs"]
+    return asyncio.run(validation.async_validate_detached_cms(content, signed, _offline()))
+
+
+def _signer_if_valid(
+    validate: Callable[..., _Status | None], passes_control: Callable[[], bool]
+) -> Signer | None:
+    """Return the signer, or None if the file is at fault. Raise if the check itself is.
+
+    A damaged file can raise nearly anything in the parsers, and so can a broken installation. So a
+    file is blamed only once the same check has passed a signature that is known to be sound.
+    """
+    try:
+        signer = outside_event_loop(partial(_read_signer, validate))
+        is_sound = signer is not None and (signer.stamp is None or signer.stamp.time is not None)
+        if not (is_sound or outside_event_loop(passes_control)):
+            raise RuntimeError("a sound signature does not verify")
+    except Exception as error:
+        raise SignatureCheckError(error) from error
+    return signer
+
+
+def _read_signer(validate: Callable[..., _Status | None]) -> Signer | None:
+    # A token lies outside what was signed, so a bad one is no fault of the signature.
+    for with_token in (True, False):
+        try:
+            status = validate(with_token=with_token)
+        except _FAULTS_OF_THE_MACHINE:
+            raise
+        except Exception:
+            continue
+        signer = _signer_of(status) if status else None
+        if signer and not with_token:
+            return replace(signer, stamp=_UNREADABLE_STAMP)
+        return signer
     return None
+
+
+def _validates_a_sound_pdf() -> bool:
+    writer, blank = PdfFileWriter(), io.BytesIO()
+    writer.insert_page(PageObject([], (0, 0, 1, 1)))
+    writer.write(blank)
+    status = _validate_pdf(sign_pdf(blank.getvalue(), throwaway_identity()), with_token=True)
+    return bool(status and _signer_of(status))
+
+
+def _validates_a_sound_detached_signature() -> bool:
+    signature = sign_detached(b"control", throwaway_identity())
+    return bool(_signer_of(_validate_detached(b"control", signature, with_token=True)))
 
 
 @contextmanager
@@ -102,9 +159,12 @@ def _timestamper(identity: Identity) -> Iterator[TimeStamper | None]:
     if identity.timestamp_url is None:
         yield None
         return
+    service = _Service(identity.timestamp_url)
     try:
-        yield _Service(identity.timestamp_url)
+        yield service
     except (OSError, ValueError) as error:
+        if not service.was_asked:
+            raise
         cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
         raise PassingError(
             f"The time-stamp service gave no valid answer, so nothing was filed: {cause}. Check "
@@ -118,11 +178,12 @@ class _Service(TimeStamper):
 
     def __init__(self, url: str) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self.url = url
+        self.url, self.was_asked = url, False
 
     async def async_request_tsa_response(self, req: tsp.TimeStampReq) -> tsp.TimeStampResp:
         import httpx
 
+        self.was_asked = True
         headers = {"Content-Type": "application/timestamp-query"}
         try:
             # This context trusts the system's certificates, or those of SSL_CERT_FILE.
@@ -145,17 +206,23 @@ def _offline() -> ValidationContext:
     return ValidationContext(trust_roots=[], allow_fetching=False)
 
 
-def _signer_of(status: StandardCMSSignatureStatus) -> Signer | None:
-    def holder(certificate: x509.Certificate) -> Signer:
-        return Signer.of(load_der_x509_certificate(certificate.dump()))
-
-    if not (status.intact and status.valid):
-        return None
-    signer, token = holder(status.signing_cert), status.timestamp_validity
-    if token is None:
+def _signer_of(status: _Status) -> Signer | None:
+    signer = _holder(status.signing_cert) if status.intact and status.valid else None
+    token = status.timestamp_validity
+    if signer is None or token is None:
         return signer
+    if (authority := _holder(token.signing_cert)) is None:
+        return replace(signer, stamp=_UNREADABLE_STAMP)
     time = token.timestamp.astimezone(UTC) if token.intact and token.valid else None
-    return replace(signer, stamp=Stamp(holder(token.signing_cert).name, time))
+    return replace(signer, stamp=Stamp(authority.name, time))
+
+
+def _holder(certificate: x509.Certificate) -> Signer | None:
+    """Return None for a damaged certificate, which pyHanko's laxer parser may have let through."""
+    try:
+        return Signer.of(load_der_x509_certificate(certificate.dump()))
+    except (ValueError, InvalidVersion, UnsupportedAlgorithm):
+        return None
 
 
 def _signer(identity: Identity) -> signers.SimpleSigner:

@@ -16,7 +16,7 @@ from filelock import Timeout
 from interlook.archive import disk, layout
 from interlook.archive.index import index_page
 from interlook.archive.keys import Identity
-from interlook.archive.ledger import Line, read_line, signed_line
+from interlook.archive.ledger import BadLineError, Line, read_line, signed_line
 from interlook.archive.lock import locked
 from interlook.archive.notes import write_note
 from interlook.archive.stamps import invalid_stamps, misdated_stamps
@@ -157,7 +157,7 @@ def _require_sound(text: bytes, entry: Entry, files: Mapping[str, bytes]) -> Non
     """What is committed stays for good, so it must verify first."""
     try:
         line = read_line(text, entry.previous, entry.sequence)
-    except ValueError:
+    except BadLineError:
         faults = [f"{layout.LEDGER}: the new line's signature does not verify."]
     else:
         signers = signers_of(line, files.get)

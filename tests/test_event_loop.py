@@ -1,0 +1,50 @@
+"""The Python API works while an event loop is running, as it is in Jupyter."""
+
+import asyncio
+import subprocess
+import sys
+
+import pytest
+
+import interlook
+
+THROUGH_PREFECT = """
+import asyncio, sys
+import interlook
+
+async def cell(plan, snapshot, archive):
+    look = interlook.look(plan, snapshot, cutoff=110, archive=archive)
+    print(look.statistic, len(interlook.read_archive(look.closed_report.parents[2])))
+
+asyncio.run(cell(*sys.argv[1:]))
+"""
+
+
+def in_a_loop(function, *arguments, **keywords):
+    async def cell():
+        return function(*arguments, **keywords)
+
+    return asyncio.run(cell())
+
+
+def test_a_direct_look_is_filed_and_read_back(small):
+    keywords = {"cutoff": 110, "archive": small.archive, "direct": True}
+    look = in_a_loop(interlook.look, small.plan, small.snapshot, **keywords)
+    folder = small.looks[0].parent
+    assert small.cli("verify", "--whole", folder).code == 0
+    assert list(in_a_loop(interlook.read_archive, folder)["statistic"]) == [look.statistic]
+
+
+def test_a_changed_ledger_is_still_found(small):
+    small.look(110)
+    ledger = small.looks[0].parent / "ledger.jsonl"
+    ledger.write_bytes(ledger.read_bytes().replace(b'"110"', b'"111"'))
+    with pytest.raises(interlook.VerificationError, match="line 1: changed since it was signed"):
+        in_a_loop(interlook.read_archive, ledger.parent)
+
+
+def test_a_look_runs_through_prefect(small):
+    command = [sys.executable, "-c", THROUGH_PREFECT, small.plan, small.snapshot, small.archive]
+    run = subprocess.run(command, capture_output=True, text=True)
+    assert (run.returncode, "never awaited" in run.stderr) == (0, False), run.stderr
+    assert run.stdout.split() == [str(small.results[0]["test"]["statistic"]), "1"]
