@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from interlook.archive.comparison import version_differences
 from interlook.errors import Remark, without_more_data
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Prepared
 from interlook.methods.periods import Period, periods_of
@@ -102,7 +103,7 @@ def examine(
         tables=_merged(plan, [*tables, *(x for each in computed for x in each.tables)]),
         checks=checks,
         warnings=warnings,
-        remarks=[each for each in warnings if isinstance(each, Remark)],
+        remarks=[each for each in warnings if _is_remark(each)],
         since_last_look=changes,
         labels=_labels(plan, snapshot, computed),
     )
@@ -120,6 +121,10 @@ def examine(
         periods,
         others,
     )
+
+
+def _is_remark(warning: str) -> bool:
+    return warning.severity == "remark" if isinstance(warning, Finding) else type(warning) is Remark
 
 
 def _merged(plan: Plan, tables: list[TableSummary]) -> list[TableSummary]:

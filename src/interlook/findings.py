@@ -1,0 +1,48 @@
+"""Findings: what a reader should know about the data, a fit or a decision."""
+
+from collections.abc import Iterable
+from typing import Literal, Self
+
+Severity = Literal["warning", "remark"]
+
+
+class Finding(str):
+    """One thing that a report must say. Programs and tests go by its `code`, and not its `text`.
+
+    A warning can bear on the decision. A remark is about the tidiness of the data, and stays off
+    page one. `columns` and `terms` are the columns and the model's coefficients that the text
+    names, which a report gives by their labels. `participants` are ids. `outcome` is None for a
+    finding about the trial as a whole.
+    """
+
+    code: str
+    text: str
+    severity: Severity
+    outcome: str | None
+    columns: tuple[str, ...]
+    terms: tuple[str, ...]
+    participants: tuple[str, ...]
+
+    def __new__(
+        cls,
+        code: str,
+        text: str,
+        severity: Severity = "warning",
+        outcome: str | None = None,
+        columns: tuple[str, ...] = (),
+        terms: tuple[str, ...] = (),
+        participants: tuple[str, ...] = (),
+    ) -> Self:
+        finding = super().__new__(cls, text)
+        finding.code, finding.text, finding.severity = code, text, severity
+        finding.outcome, finding.columns, finding.terms = outcome, columns, terms
+        finding.participants = participants
+        return finding
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, self.text
+
+
+def texts(findings: Iterable[Finding]) -> list[str]:
+    """The findings' words, as results.json and the Python API give them."""
+    return [finding.text for finding in findings]
