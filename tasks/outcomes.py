@@ -10,7 +10,7 @@ from interlook.methods.periods import periods_of
 from interlook.schemas.plan.whole import Plan, visits_of
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.checks.data_warnings import data_warnings, summaries
+from interlook.snapshot.checks.data_warnings import data_findings, summaries
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
@@ -65,7 +65,7 @@ def secondary_outcomes(
             parsed = _parsed(name, own, snapshot)
             check_snapshot(parsed, run_with_pandas)
             require_timely_outcomes(parsed, part := cut(parsed))
-            warnings = [each for each in data_warnings(parsed, part) if each not in said]
+            warnings: list[str] = [each for each in data_findings(parsed, part) if each not in said]
             if not part.ids.equals(cohort.ids):
                 raise DataError(
                     "Its columns give other participants than the primary outcome's do."

@@ -14,7 +14,7 @@ from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import TableSummary, Validation
 from interlook.snapshot.assembly.whole import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
-from interlook.snapshot.checks.data_warnings import data_warnings, summaries
+from interlook.snapshot.checks.data_warnings import data_findings, summaries
 from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
 from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
@@ -87,9 +87,9 @@ def examine(
         prepared = prepared_for(
             plan, cohort, periods, method_options(plan, look), can_wait=can_wait
         )
-    warnings = [*change_warnings(changes, reason), *data_warnings(snapshot, cohort)]
+    warnings = [*change_warnings(changes, reason), *data_findings(snapshot, cohort)]
     warnings += _changed_software(look) if then else []
-    warnings += [*prepared.notes, *(safety.notes if safety else ())]
+    warnings += [*prepared.notes, *(safety.findings if safety else ())]
     others = secondary_outcomes(plan, snapshot, cohort, mask, look, warnings)
     warnings += [each.warning for each in others if isinstance(each, Unavailable)]
     if len(cohort) > plan.trial.max_subjects:

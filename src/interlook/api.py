@@ -11,6 +11,7 @@ import pandas as pd
 
 from interlook.clock import now
 from interlook.errors import PlanError, without_more_data
+from interlook.findings import texts
 from interlook.methods.contract import Options
 from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
@@ -20,7 +21,7 @@ from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.monitoring import Alternative, Monitoring
 from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.checks.data_warnings import data_warnings
+from interlook.snapshot.checks.data_warnings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
@@ -388,6 +389,11 @@ def _estimates(
         statistic=analysis.statistic.value,
         df=analysis.statistic.df,
         tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
-        warnings=(*future, *data_warnings(snapshot, cohort), *prepared.notes, *analysis.notes),
+        warnings=(
+            *future,
+            *texts(data_findings(snapshot, cohort)),
+            *prepared.notes,
+            *analysis.notes,
+        ),
         intervals=analysis.intervals(),
     )

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from interlook.examples import TEMPLATES, Example
+from interlook.findings import Finding
 from interlook.report.wording import Wording
 from tests.support import ROOT, SHARED, Trial, needs_shared, pdf_text
 
@@ -31,6 +32,15 @@ WORDS = Wording({"TRT": "Treatment", "VIS": "Week", "a b": "Age", "arm": "Group"
 )
 def test_wording(how, text, worded):
     assert getattr(WORDS, how)(text) == worded
+
+
+def test_a_finding_has_labels_for_what_it_lists_and_nothing_else():
+    text = "'arm' is 'TRT' where VIS = 8 and log = 2; 'y'; 'TRT[T.x]', 'TRT[T.z]'. “Why 'arm'”"
+    finding = Finding("code", text, columns=("arm", "VIS", "y"), terms=("TRT[T.x]",))
+    assert WORDS.finding(finding) == (
+        "“Group” is 'TRT' where Week = 8 and log = 2; 'y'; “Treatment = x”, 'TRT[T.z]'. “Why 'arm'”"
+    )
+    assert WORDS.finding(Finding("code", text)) == text
 
 
 def pages(trial):

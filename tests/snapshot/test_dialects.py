@@ -183,7 +183,7 @@ def test_one_spelling_a_label(found, known, changes):
 
 def test_labels_that_were_merged_are_warned_of_and_the_plan_can_forbid_it():
     content = with_text("arm", ["placebo"])
-    assert "count as one" in read_udca(content).raw.warnings[0]
+    assert "count as one" in read_udca(content).raw.findings[0].text
     with pytest.raises(DataError, match="'placebo' is so rare, or so like another"):
         read_udca(content, match_case=True)
 
@@ -194,7 +194,7 @@ def test_the_plan_can_name_an_encoding_and_a_header_row():
 
 
 def test_a_last_row_without_its_line_ending_is_warned_of():
-    assert "cut off" in read_udca(csv(udca_frame()).rstrip()).raw.warnings[0]
+    assert "cut off" in read_udca(csv(udca_frame()).rstrip()).raw.findings[0].text
 
 
 @pytest.mark.parametrize(

@@ -110,7 +110,7 @@ def test_a_partial_onset_counts_if_it_may_lie_between_entry_and_the_cutoff(onset
         e=f"id,on,t,t2 1,{onset},x,y 2,,,",
     )
     safety = safety_of(found.snapshot.plan, found.snapshot, found.cohort, None)
-    assert (len(safety.events), bool(safety.notes) or not counts) == (counts, True)
+    assert (len(safety.events), bool(safety.findings) or not counts) == (counts, True)
 
 
 @pytest.mark.parametrize(

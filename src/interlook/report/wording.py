@@ -1,8 +1,10 @@
 """Columns by their labels, and a model's terms in words."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+
+from interlook.findings import Finding
 
 _NAME = r"`[^`]+`|[^\W\d]\w*"
 _CATEGORY = rf"\bC\(({_NAME})\)"
@@ -47,11 +49,19 @@ class Wording:
             return self.equation(left)
         return f"{self.equation(left)}, less {self.equation(right)}"
 
+    def finding(self, finding: Finding) -> str:
+        """A finding's text, with labels for the columns and terms that it lists and no others."""
+        labelled = [name for name in finding.columns if name in self.labels]
+        listed = {*labelled, *finding.terms}
+
+        def worded(found: re.Match[str]) -> str:
+            return self._mention(found) if (found[2] or found[3]) in listed else found[0]
+
+        return re.sub(_mentions(listed & self.labels.keys()), worded, finding.text)
+
     def sentence(self, text: str) -> str:
-        """A note names a column or a coefficient in quotes, or a column before an equals sign."""
-        names = "|".join(map(re.escape, sorted(self.labels, key=len, reverse=True))) or "(?!)"
-        pattern = rf"""“[^”]*”|(?<!\w)(['"])(.+?)\1(?!\w)|(?<![\w.])({names})(?= = )"""
-        return re.sub(pattern, self._mention, text)
+        """Any other text, with labels for whatever looks like a column or a coefficient."""
+        return re.sub(_mentions(self.labels), self._mention, text)
 
     def _mention(self, found: re.Match[str]) -> str:
         if found[3]:
@@ -76,6 +86,12 @@ def in_a_list(names: Sequence[str]) -> str:
 
 def quoted_values(values: Sequence[str]) -> str:
     return " or ".join(f"“{value}”" for value in values)
+
+
+def _mentions(columns: Iterable[str]) -> str:
+    """The pattern of a name in quotes (group 2), or of a column before an equals sign (group 3)."""
+    names = "|".join(map(re.escape, sorted(columns, key=len, reverse=True))) or "(?!)"
+    return rf"""“[^”]*”|(?<!\w)(['"])(.+?)\1(?!\w)|(?<![\w.])({names})(?= = )"""
 
 
 def _by_parts(

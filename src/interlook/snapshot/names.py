@@ -1,4 +1,4 @@
-"""Find what the plan names among files, sheets and columns, whatever their case and spacing."""
+"""Names of files, sheets and columns, matched whatever their case and spacing; and lists of ids."""
 
 import unicodedata
 from collections.abc import Iterable
@@ -13,3 +13,8 @@ def matches(name: str, candidates: Iterable[str]) -> list[str]:
     key = folded(name)
     alike = [candidate for candidate in candidates if folded(candidate) == key]
     return [name] if name in alike else alike
+
+
+def distinct_ids(ids: Iterable[object]) -> tuple[str, ...]:
+    """Each id once, in order and without blanks, as a finding lists its participants."""
+    return tuple(sorted({participant for participant in ids if isinstance(participant, str)}))

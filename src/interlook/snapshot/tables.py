@@ -11,6 +11,7 @@ from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.values.parsing import ReadAs
 
 
@@ -50,6 +51,10 @@ class Table:
         """The file and the rows that these values of a column came from."""
         origin = self.origins[name][rows.to_numpy()]
         return f"{origin['source'].iloc[0]}, {name_rows(origin['row'])}"
+
+    def participants(self, rows: "pd.Series[bool]") -> tuple[str, ...]:
+        """The ids of these rows, for a finding."""
+        return distinct_ids(self.values[self.spec.id_column][rows.to_numpy()])
 
 
 @dataclass(frozen=True)

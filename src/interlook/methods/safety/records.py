@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Integers
 
 INTEREST = "interest: "
@@ -47,7 +48,7 @@ class Safety:
     events: pd.DataFrame | None
     severities: tuple[str, ...]
     measurements: Sequence[Measured]
-    notes: Sequence[str]
+    findings: Sequence[Finding]
     rows_used: Mapping[str, int]
 
     def renamed(self, letters: Mapping[str, str], order: tuple[str, ...]) -> "Safety":

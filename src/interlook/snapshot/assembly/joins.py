@@ -45,7 +45,8 @@ def compare_suppliers(name: str, found: Sequence[tuple[Worksheet, str]], *, is_a
                     f"{used.source}: {said} Find out which arm is right. To take it from a joined "
                     f'table, give that table columns = {{ {name} = "{other}" }}.'
                 )
-            used.warn(f"{said} This file's values were used.")
+            text = f"{said} This file's values were used."
+            used.add_finding("column-differs-in-join", text, columns=[own, other], ids=ids)
 
 
 def bring(subjects: Worksheet, name: str, join: Worksheet, own: str) -> None:
@@ -70,20 +71,21 @@ def name_the_unmatched(
     columns = [subjects.columns[name] for name in supplied]
     ids = join.ids.dropna()
     if len(strangers := ids[~ids.isin(subjects.all_ids)]):
-        cost = " If they are in this trial, their outcomes are lost: correct the ids."
-        join.warn(
+        text = (
             f"{strangers.nunique()} of its {ids.nunique()} ids are not in {subjects.source}, so "
             f"their rows are left out: {name_ids(strangers, most=5)}."
-            + cost
-            * any(column.is_outcome for column in columns)
         )
+        if any(column.is_outcome for column in columns):
+            text += " If they are in this trial, their outcomes are lost: correct the ids."
+        join.add_finding("unknown-ids-in-join", text, ids=strangers)
     if len(absent := enrolled[~enrolled.isin(ids)].dropna()):
         said = f"{len(absent)} who are enrolled have no row in it: {name_ids(absent, most=5)}."
         # That is ordinary in a table of outcomes, events or withdrawals whose ids all match.
         if strangers.empty and not any(column.is_covariate for column in columns):
             join.choices.append(said)
         else:
-            join.warn(f"{said} Its columns count as blank for them.")
+            text = f"{said} Its columns count as blank for them."
+            join.add_finding("enrolled-absent-from-join", text, ids=absent)
 
 
 def _holds_nothing(sheet: Worksheet, name: str) -> bool:

@@ -46,7 +46,10 @@ class Maker:
             days = sheet.values[str(spec.visit)].map(spec.planned).astype(float)
             sheet.put(column, as_text(self._entry(sheet) + days, dates=sheet.cutoff.is_date))
             sheet.keep(sheet.text[SCHEDULED].notna() | ~sheet.ids.isin(self.subjects.all_ids))
-            sheet.warn("the visits have no dates, so each counts from its scheduled time.")
+            sheet.add_finding(
+                "visits-without-dates",
+                "the visits have no dates, so each counts from its scheduled time.",
+            )
         else:
             sheet.put(column, visit_rows.visits_by_window(spec, self.since_entry(sheet, spec)))
 

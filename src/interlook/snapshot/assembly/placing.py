@@ -102,9 +102,12 @@ class Placing:
             sheet.corrected.add("first-row-covariates")
         if len(differing) and other.source != sheet.source:
             used = "the participants' table" if is_own else "this table"
-            sheet.warn(
+            sheet.add_finding(
+                "column-differs-in-visits",
                 f"{name!r} differs from that in {other.source} for {name_ids(differing)}. It was "
-                f"taken from {used}."
+                f"taken from {used}.",
+                columns=[name],
+                ids=differing,
             )
         return is_own
 

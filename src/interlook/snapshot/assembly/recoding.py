@@ -45,9 +45,11 @@ def recode(sheet: Worksheet, name: str, recoding: Recoding) -> None:
     }
     for absent in (x for olds in recoding.values() for x in olds if folded(x) not in present):
         if len(absent) > 3 and suggestion(absent, unlisted):
-            sheet.warn(
+            sheet.add_finding(
+                "recoded-value-absent",
                 f"a value that the plan recodes in {name!r} does not occur, and one like it stays "
-                "as it is. Check their spelling."
+                "as it is. Check their spelling.",
+                columns=[name],
             )
             break
 

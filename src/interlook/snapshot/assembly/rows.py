@@ -62,7 +62,9 @@ def apply_keep(sheet: Worksheet, names: Iterable[str], *, needs_rows: bool) -> N
                 cause, hint = f"the plan's keep leaves out every value of column {name!r}.", ""
             if needs_rows:
                 raise DataError(f"{sheet.source}: {cause}{hint or ' Correct it.'}")
-            sheet.warn(f"{cause}{hint} It counts as an empty table.")
+            sheet.add_finding(
+                "keep-leaves-no-rows", f"{cause}{hint} It counts as an empty table.", columns=[name]
+            )
 
 
 def drop_empty(
@@ -76,7 +78,8 @@ def drop_empty(
     ids = sheet.ids[is_empty]
     if is_empty.any():
         rows = name_rows(sheet.row[is_empty], most=5)
-        sheet.remark(f"rows with {what}, which are left out: {is_empty.sum()} ({rows}).")
+        text = f"rows with {what}, which are left out: {is_empty.sum()} ({rows})."
+        sheet.add_finding("empty-rows", text, "remark", ids=ids)
         sheet.keep(~is_empty)
     return ids
 

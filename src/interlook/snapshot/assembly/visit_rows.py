@@ -59,8 +59,9 @@ def windows_in_words(spec: Visits) -> str:
 
 def drop_outside_windows(sheet: Worksheet, spec: Visits, since_entry: "pd.Series[float]") -> None:
     outside = since_entry.notna() & sheet.values[str(spec.visit)].isna()
-    if count := int((outside & _by_the_cutoff(sheet, spec)).sum()):
-        sheet.warn(f"rows outside every visit's window, which are left out: {count}.")
+    if (lost := outside & _by_the_cutoff(sheet, spec)).any():
+        text = f"rows outside every visit's window, which are left out: {lost.sum()}."
+        sheet.add_finding("outside-visit-windows", text, ids=sheet.ids[lost])
     sheet.keep(~outside)
 
 

@@ -157,9 +157,12 @@ class _Assembly:
         if arm and arm in sheet.cells and (found := self.placing.suppliers(arm)):
             (other, own), *_ = found
             if own in other.cells and len(ids := disagreeing(sheet, arm, other, own)):
-                sheet.warn(
+                sheet.add_finding(
+                    "arm-differs-in-visits",
                     f"the arm differs from that in {other.source} for {name_ids(ids)}. That in "
-                    f"{other.source} was used; find out which is right."
+                    f"{other.source} was used; find out which is right.",
+                    columns=[arm],
+                    ids=ids,
                 )
         outcomes = [name for name, column in sheet.columns.items() if column.is_outcome]
         if spec.date:
@@ -225,4 +228,10 @@ def _at_their_bounds(sheet: Worksheet, name: str) -> None:
     if count := int((is_bound := cells.str.match(_BOUND, na=False)).sum()):
         bounds = cells.mask(is_bound, cells[is_bound].str.lstrip(" <>=≤≥"))
         sheet.cells = sheet.cells.assign(**{name: bounds})
-        sheet.remark(f"values such as <5 or >1000, which are taken at that bound: {count}.")
+        sheet.add_finding(
+            "beyond-quantification-limit",
+            f"values such as <5 or >1000, which are taken at that bound: {count}.",
+            "remark",
+            columns=[name],
+            ids=sheet.ids[is_bound],
+        )

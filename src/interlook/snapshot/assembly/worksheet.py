@@ -1,16 +1,18 @@
 """One table while it is being put together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from interlook.errors import DataError, Remark, suggestion
+from interlook.errors import DataError, suggestion
+from interlook.findings import Finding, Severity
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.tables import Table
 from interlook.snapshot.values.parsing import ReadAs, labels, parse, read_as, with_gaps
 from interlook.snapshot.values.partial_dates import is_partial, possible_days
@@ -36,7 +38,7 @@ class Worksheet:
         self.origins: dict[str, pd.DataFrame] = {}
         self.known_at: dict[str, pd.Series[float]] = {}
         self.ranges, self.labels = dict(spec.ranges), dict(raw.labels)
-        self.choices, self.warnings = list(raw.choices), list(raw.warnings)
+        self.choices, self.findings = list(raw.choices), list(raw.findings)
         self.rules: list[tuple[str, str]] = []
         self.corrected: set[str] = set()
 
@@ -53,11 +55,25 @@ class Worksheet:
     def offers(self, name: str) -> bool:
         return name in self.cells or name in self.spec.derive
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(f"{self.source}: {text}")
-
-    def remark(self, text: str) -> None:
-        self.warnings.append(Remark(f"{self.source}: {text}"))
+    def add_finding(
+        self,
+        code: str,
+        text: str,
+        severity: Severity = "warning",
+        *,
+        columns: Iterable[str] = (),
+        ids: Iterable[str] = (),
+    ) -> None:
+        """Record a finding about this table. Its text starts with the file's name."""
+        self.findings.append(
+            Finding(
+                code,
+                f"{self.source}: {text}",
+                severity,
+                columns=tuple(dict.fromkeys(columns)),
+                participants=distinct_ids(ids),
+            )
+        )
 
     def cells_of(self, name: str, key: str) -> "pd.Series[str]":
         if name not in self.cells:
@@ -77,9 +93,11 @@ class Worksheet:
     def read(self, columns: Sequence[Column], spellings: Mapping[str, Sequence[str]]) -> None:
         """Parse these columns of `cells`. They share a decimal mark and an order of dates."""
         dates = self.cutoff.is_date
-        standard = Standard(self.raw, self.spec, self.cells, columns, spellings, dates=dates)
+        standard = Standard(
+            self.raw, self.spec, self.cells, self.ids, columns, spellings, dates=dates
+        )
         self.choices += standard.choices
-        self.warnings += standard.warnings
+        self.findings += standard.findings
         self.corrected |= standard.corrected
         for column in columns:
             self.put(column, standard.text[column.name])
@@ -105,7 +123,7 @@ class Worksheet:
             pd.DataFrame(x, self.cells.index).set_axis(index) for x in (self.text, self.values)
         )
         return Table(
-            replace(self.raw, choices=tuple(self.choices), warnings=tuple(self.warnings)),
+            replace(self.raw, choices=tuple(self.choices), findings=tuple(self.findings)),
             self.spec,
             self.columns,
             self.kinds,

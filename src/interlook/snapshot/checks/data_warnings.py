@@ -4,12 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from interlook.errors import Remark, name_rows
+from interlook.errors import name_rows
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.records import Records
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.checks.far_dates import far_dates, late_outcomes
+from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.tables import Snapshot, Table
 from interlook.snapshot.values.parsing import has_time_of_day
 
@@ -59,56 +63,63 @@ def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
     }
 
 
-def data_warnings(snapshot: Snapshot, cohort: Cohort) -> list[str]:
+def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
+    """The findings about a checked snapshot. Those on reading a safety table are only remarks."""
     late = late_outcomes(snapshot, cohort)
     is_safety = {
         k: isinstance(x.spec, AdverseEvents | Measurements) for k, x in snapshot.tables.items()
     }
     tables = [table for name, table in snapshot.tables.items() if not is_safety[name]]
     others = (table for name, table in snapshot.tables.items() if is_safety[name])
-    untidy = [
-        *(warning for table in others for warning in table.raw.warnings),
+    return [
+        *([late.finding] if late else ()),
+        *far_dates(snapshot),
+        *(finding for table in tables for finding in table.raw.findings),
+        *(finding for table in tables for finding in _likely_codes(table, snapshot.plan)),
+        *(finding for table in tables for finding in _open_non_events(table)),
+        *_events_for_all(snapshot.tables["subjects"]),
+        *(_as_remark(finding) for table in others for finding in table.raw.findings),
         *_clock(snapshot),
         *_last_contact(snapshot, cohort),
         *_early_visits(cohort),
     ]
-    return [
-        *([late.text] if late else ()),
-        *far_dates(snapshot),
-        *(warning for table in tables for warning in table.raw.warnings),
-        *(warning for table in tables for warning in _likely_codes(table, snapshot.plan)),
-        *(warning for table in tables for warning in _open_non_events(table)),
-        *_events_for_all(snapshot.tables["subjects"]),
-        *map(Remark, untidy),
-    ]
 
 
-def _open_non_events(table: Table) -> Iterator[str]:
+def _as_remark(finding: Finding) -> Finding:
+    columns, ids = finding.columns, finding.participants
+    return Finding(finding.code, finding.text, "remark", columns=columns, participants=ids)
+
+
+def _open_non_events(table: Table) -> Iterator[Finding]:
     for name, column in table.columns.items():
         if column.is_outcome and column.levels and column.most_levels is None:
             others = sorted(set(table.values[name].dropna()) - set(column.levels))
             unseen = [x for x in column.levels if x not in set(table.values[name])]
             absent = f" Nobody has {', '.join(unseen)}, which event lists." * bool(unseen)
             if others:
-                yield (
+                yield Finding(
+                    "values-counted-as-no-event",
                     f"{table.source}: these values of {name!r} count as no event: "
                     f"{', '.join(others[:20])}{' and more' * (len(others) > 20)}. Check that none "
-                    f"means missing.{absent}"
+                    f"means missing.{absent}",
+                    columns=(name,),
                 )
 
 
-def _events_for_all(table: Table) -> Iterator[str]:
+def _events_for_all(table: Table) -> Iterator[Finding]:
     for name, column in table.columns.items():
         is_event = column.is_outcome and column.kind == "time" and not column.censored_by
         if is_event and table.values[name].notna().all():
-            yield (
+            yield Finding(
+                "no-censoring",
                 f"{table.source}: everyone has a date in {name!r}, and each counts as an event. If "
                 "it is the end of follow-up for some, the plan must say for whom; for survival, "
-                "with analysis.censored."
+                "with analysis.censored.",
+                columns=(name,),
             )
 
 
-def _likely_codes(table: Table, plan: DataPlan) -> Iterator[str]:
+def _likely_codes(table: Table, plan: DataPlan) -> Iterator[Finding]:
     """A usual code for "missing" that lies far from the column's other values."""
     for name, kind in table.kinds.items():
         uses = [c for c in plan.columns if c.name == name] or [table.columns[name]]
@@ -121,54 +132,70 @@ def _likely_codes(table: Table, plan: DataPlan) -> Iterator[str]:
         for code in sorted(set(values[values.isin(_USUAL_CODES)])):
             is_far = max(low - code, code - high) > (high - low) / 2
             if is_far or code < -1 < 0 <= low:
-                yield (
-                    f"{table.place_of(name, table.values[name] == code)}: {code:g} in "
+                rows = table.values[name] == code
+                yield Finding(
+                    "possible-missing-code",
+                    f"{table.place_of(name, rows)}: {code:g} in "
                     f"{name!r} may be a code for missing, but was used as a number. List it in "
-                    "the table's missing_in, or give the column a range in ranges."
+                    "the table's missing_in, or give the column a range in ranges.",
+                    columns=(name,),
+                    participants=table.participants(rows),
                 )
 
 
-def _clock(snapshot: Snapshot) -> Iterator[str]:
+def _clock(snapshot: Snapshot) -> Iterator[Finding]:
     if not snapshot.cutoff.is_date:
         return
     for table in snapshot.tables.values():
         for name, kind in table.kinds.items():
             if kind == "time" and has_time_of_day(table.text[name]):
-                yield f"{table.source}: {name!r} has times of day. Only its dates were used."
+                text = f"{table.source}: {name!r} has times of day. Only its dates were used."
+                yield Finding("times-of-day-ignored", text, "remark", columns=(name,))
 
 
-def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[str]:
+def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
     last_contact, table = snapshot.plan.subjects.last_contact, snapshot.tables["subjects"]
     if last_contact is None:
         return
     frame = cohort.subjects.frame
-    if blank := int(table.values.loc[frame.index, last_contact].isna().sum()):
-        yield (
-            f"{table.source}: {last_contact!r} is blank for {blank} of {len(cohort)} "
-            f"{cohort.unit}s. They count as followed until the cutoff."
+    if (blank := table.values.loc[frame.index, last_contact].isna().to_numpy()).any():
+        yield Finding(
+            "last-contact-missing",
+            f"{table.source}: {last_contact!r} is blank for {blank.sum()} of {len(cohort)} "
+            f"{cohort.unit}s. They count as followed until the cutoff.",
+            "remark",
+            columns=(last_contact,),
+            participants=distinct_ids(cohort.ids[blank]),
         )
-    dated = [
-        (cohort.subjects, repr(name), frame[name].to_numpy(dtype=float), cohort.followed_until)
+    everyone = np.arange(len(cohort))
+    dated: list[tuple[Records, str | None, Floats, Integers]] = [
+        (cohort.subjects, name, frame[name].to_numpy(dtype=float), everyone)
         for name, kind in table.kinds.items()
         if kind == "time" and name in frame and table.columns[name].key != "conduct.death"
     ]
     if visits := cohort.visits:
-        dated.append(
-            (visits.records, "the visit", visits.time, cohort.followed_until[visits.owner])
-        )
-    for records, what, times, followed_until in dated:
-        if (late := elapsed(times, followed_until) > 0).any():
-            yield (
+        dated.append((visits.records, None, visits.time, visits.owner))
+    for records, column, times, owner in dated:
+        if (late := elapsed(times, cohort.followed_until[owner]) > 0).any():
+            what = "the visit" if column is None else repr(column)
+            yield Finding(
+                "dated-after-last-contact",
                 f"{records.source}, {name_rows(records.frame.index[late])}: {what} is dated after "
-                "the last contact. The record counts; check both dates."
+                "the last contact. The record counts; check both dates.",
+                "remark",
+                columns=() if column is None else (column,),
+                participants=distinct_ids(cohort.ids[owner[late]]),
             )
 
 
-def _early_visits(cohort: Cohort) -> Iterator[str]:
+def _early_visits(cohort: Cohort) -> Iterator[Finding]:
     if visits := cohort.visits:
         early = np.flatnonzero(elapsed(visits.time, cohort.entry[visits.owner]) < 0)
         if early.size:
-            yield (
+            yield Finding(
+                "visit-before-entry",
                 f"{visits.records.source}, {name_rows(visits.records.frame.index[early])}: the "
-                "visit is dated before entry. It counts as a screening visit; check the date."
+                "visit is dated before entry. It counts as a screening visit; check the date.",
+                "remark",
+                participants=distinct_ids(cohort.ids[visits.owner[early]]),
             )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.whole import Plan
@@ -22,7 +23,7 @@ _LONG_AFTER, _MOST_LATE_SHARE, _FEWEST_LATE = 1.5, 0.1, 5
 class LateOutcomes(NamedTuple):
     """What to say of those dated long after follow_up. A look refuses them if they are many."""
 
-    text: str
+    finding: Finding
     is_refused: bool
 
 
@@ -38,7 +39,7 @@ def impossible_entries(snapshot: Snapshot) -> Iterator[str]:
             )
 
 
-def far_dates(snapshot: Snapshot) -> Iterator[str]:
+def far_dates(snapshot: Snapshot) -> Iterator[Finding]:
     """A date far after the cutoff is lost without a trace. Early events and visits are counted."""
     plan, (first, last) = snapshot.plan, _extent(snapshot, _ODD_PAUSE)
     last = max(last, snapshot.cutoff.time + _ODD_PAUSE * _unit(snapshot))
@@ -48,10 +49,13 @@ def far_dates(snapshot: Snapshot) -> Iterator[str]:
         if is_entry and isinstance(plan, Plan) and (period := plan.trial.enrolment_times):
             far |= times < period[0] - (_YEAR if snapshot.cutoff.is_date else period[1] - period[0])
         if far.any():
-            yield (
+            yield Finding(
+                "outlying-date",
                 f"{table.place_of(name, far)}: {name!r} is {_example(table, name, far)}, far "
                 "outside the trial's other times. It was used as it stands, and nothing after the "
-                "cutoff counts. Check it."
+                "cutoff counts. Check it.",
+                columns=(name,),
+                participants=table.participants(far),
             )
 
 
@@ -69,14 +73,17 @@ def late_outcomes(snapshot: Snapshot, cohort: Cohort) -> LateOutcomes | None:
         f"{analysis.follow_up:g} {unit}, up to {lag[late].max():g} {unit} after entry"
     )
     is_common = count >= max(_FEWEST_LATE, _MOST_LATE_SHARE * np.isfinite(lag).sum())
-    if analysis.reported_late or not is_common:
-        return LateOutcomes(f"{said}. Each counts as the outcome at follow_up.", False)
-    return LateOutcomes(
-        f"{said}, and would count as outcomes at that time.\n  Fix: For the time of an event, use "
-        "event_date; docs/your-files.md shows how for ADTTE. Otherwise correct follow_up or, if "
-        "these outcomes were only reported late, add reported_late = true to [analysis].",
-        True,
-    )
+    if is_refused := bool(is_common and not analysis.reported_late):
+        text = (
+            f"{said}, and would count as outcomes at that time.\n  Fix: For the time of an event, "
+            "use event_date; docs/your-files.md shows how for ADTTE. Otherwise correct follow_up "
+            "or, if these outcomes were only reported late, add reported_late = true to [analysis]."
+        )
+    else:
+        text = f"{said}. Each counts as the outcome at follow_up."
+    ids = table.participants(rows)
+    finding = Finding("outcome-after-follow-up", text, columns=(name,), participants=ids)
+    return LateOutcomes(finding, is_refused)
 
 
 def _times(snapshot: Snapshot) -> Iterator[tuple[Table, str]]:
@@ -114,4 +121,4 @@ def _example(table: Table, name: str, rows: "pd.Series[bool]") -> str:
 
 def require_timely_outcomes(snapshot: Snapshot, cohort: Cohort) -> None:
     if (late := late_outcomes(snapshot, cohort)) and late.is_refused:
-        raise DataError(late.text)
+        raise DataError(late.finding.text)

@@ -11,6 +11,7 @@ from dataclasses import replace
 from itertools import islice
 
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats import limits
 from interlook.snapshot.formats.encodings import decode
@@ -36,9 +37,10 @@ def read_delimited(name: str, content: bytes, wanted: Wanted, dialect: Dialect) 
     separator = dialect.separator or likeliest
     rows = _rows(name, text, separator)
     table = from_rows(name, rows, wanted, dialect.header_row, delimited=True)
-    warnings = () if text.rstrip(" ").endswith(("\n", "\r")) else (f"{name}: {_MAYBE_CUT}",)
+    is_ended = text.rstrip(" ").endswith(("\n", "\r"))
+    findings = () if is_ended else (Finding("file-may-be-truncated", f"{name}: {_MAYBE_CUT}"),)
     choice = f"Text in {encoding.upper()}, separated by {_SEPARATORS[separator]}."
-    return replace(table.after(choice), warnings=warnings, separator=separator)
+    return replace(table.after(choice), findings=findings, separator=separator)
 
 
 def read_gzipped(name: str, content: bytes, wanted: Wanted, dialect: Dialect) -> TextTable:

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from interlook.errors import DataError, name_rows
+from interlook.findings import Finding
 from interlook.snapshot.formats.limits import require_shape, require_size
 from interlook.snapshot.names import folded, matches
 
@@ -41,7 +42,7 @@ class TextTable:
     header: tuple[str, ...]
     cells: pd.DataFrame
     choices: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     value_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     separator: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)

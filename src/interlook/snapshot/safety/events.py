@@ -1,32 +1,42 @@
 """The adverse events that a look sees."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from interlook.errors import Remark, quoted
+from interlook.errors import quoted
+from interlook.findings import Finding, Severity
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.safety.records import INTEREST
 from interlook.schemas.plan.safety import AdverseEvents
 from interlook.snapshot.cut import known_by
-from interlook.snapshot.names import folded
+from interlook.snapshot.names import distinct_ids, folded
 from interlook.snapshot.safety.people import People
 from interlook.snapshot.tables import Table
 from interlook.snapshot.values.partial_dates import is_partial, possible_days
 
 UNCODED = "Not coded"
-_UNMARKED = {
-    "serious": "serious or not, which count as not serious",
-    "fatal": "fatal or not, which count as not fatal",
-    "related": "related or not, which count as not related",
+# What is said of the events that leave one of these columns blank.
+_IF_BLANK = {
+    "serious": (
+        "seriousness-missing",
+        "events not marked as serious or not, which count as not serious",
+    ),
+    "fatal": ("fatality-missing", "events not marked as fatal or not, which count as not fatal"),
+    "related": (
+        "causality-missing",
+        "events not marked as related or not, which count as not related",
+    ),
+    "severity": ("severity-missing", "events without a severity"),
 }
 
 
 def events_of(
     table: Table, spec: AdverseEvents, people: People, *, dates: bool
-) -> tuple[pd.DataFrame, list[str]]:
-    """As `Safety.events`, but for `new`; and notes."""
+) -> tuple[pd.DataFrame, list[Finding]]:
+    """As `Safety.events`, but for `new`; and the findings about them."""
     cohort: Cohort = people.cohort
     is_enrolled = table.values[spec.id_column].isin(cohort.ids)
     values = known_by(table, cohort.cutoff)[is_enrolled]
@@ -43,26 +53,34 @@ def events_of(
     is_past = ~(elapsed(cohort.cutoff, onset) < 0)
     is_early = (elapsed(latest, start) < 0) | ~treated
     counted, origin = is_past & ~is_early, "treatment" if people.spec.treatment_start else "entry"
-    left_out = f"events with an onset before {origin}" + ", or in someone untreated" * (
-        not treated.all()
-    )
-    counts = {
-        f"{left_out}, which are left out": (is_early & is_past).sum(),
-        f"events with a partial onset, which count as they may follow {origin} by the cutoff": (
-            counted & (latest > onset)
-        ).sum(),
-        "events without an onset, which count although they may follow the cutoff": (
-            counted & np.isnan(onset)
-        ).sum(),
-    }
-    for key, what in ((key, what) for key, what in _UNMARKED.items() if key in frame):
-        counts[f"events not marked as {what}"] = values[getattr(spec, key)][counted].isna().sum()
-    if "severity" in frame:
-        counts["events without a severity"] = frame["severity"][counted].isna().sum()
-    notes: list[str] = [Remark(f"{table.source}: {what}: {n}.") for what, n in counts.items() if n]
-    if grave := (is_early & is_past & frame.get("serious", False)).sum():
-        notes.append(f"{table.source}: serious {left_out}, which no table counts: {grave}.")
-    return frame[counted].reset_index(drop=True), [*notes, *_unseen(table, spec)]
+    left_out = f"events with an onset before {origin}"
+    if not treated.all():
+        left_out += ", or in someone untreated"
+    not_emergent, ids = is_early & is_past, cohort.ids[owner]
+
+    def count(
+        code: str, rows: Any, what: str, column: str, severity: Severity = "remark"
+    ) -> Iterator[Finding]:
+        if (flags := np.asarray(rows)).any():
+            text, who = f"{table.source}: {what}: {flags.sum()}.", distinct_ids(ids[flags])
+            yield Finding(code, text, severity, columns=(column,), participants=who)
+
+    partial = f"events with a partial onset, which count as they may follow {origin} by the cutoff"
+    undated = "events without an onset, which count although they may follow the cutoff"
+    early = f"{left_out}, which are left out"
+    findings = [
+        *count("not-treatment-emergent", not_emergent, early, spec.date),
+        *count("onset-partial", counted & (latest > onset), partial, spec.date),
+        *count("onset-missing", counted & np.isnan(onset), undated, spec.date),
+    ]
+    for key, (code, what) in _IF_BLANK.items():
+        if column := getattr(spec, key):
+            blank = (frame[key] if key == "severity" else values[column]).isna()
+            findings += count(code, counted & blank, what, column)
+    serious = not_emergent & frame.get("serious", False)
+    what = f"serious {left_out}, which no table counts"
+    findings += count("sae-not-treatment-emergent", serious, what, spec.date, "warning")
+    return frame[counted].reset_index(drop=True), [*findings, *_unseen(table, spec)]
 
 
 def _described(values: pd.DataFrame, spec: AdverseEvents) -> pd.DataFrame:
@@ -86,7 +104,7 @@ def _described(values: pd.DataFrame, spec: AdverseEvents) -> pd.DataFrame:
     return frame
 
 
-def _unseen(table: Table, spec: AdverseEvents) -> Iterator[str]:
+def _unseen(table: Table, spec: AdverseEvents) -> Iterator[Finding]:
     """A slip in the plan would otherwise read as a count of 0."""
     lists = {
         f"{key}_levels": ([getattr(spec, key)], getattr(spec, f"{key}_levels"))
@@ -98,4 +116,5 @@ def _unseen(table: Table, spec: AdverseEvents) -> Iterator[str]:
     ).items():
         seen = {folded(x) for name in names if listed for x in table.values[name].dropna().unique()}
         if absent := [x for x in listed or () if folded(x) not in seen]:
-            yield Remark(f"{table.source}: no event has {quoted(absent[:10])}, which {key} lists.")
+            text = f"{table.source}: no event has {quoted(absent[:10])}, which {key} lists."
+            yield Finding("adverse-event-value-absent", text, "remark", columns=tuple(names))

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from interlook.errors import DataError, Remark, quoted, suggestion
+from interlook.errors import DataError, quoted, suggestion
+from interlook.findings import Finding
 from interlook.methods.cohort import elapsed
 from interlook.methods.safety.laboratory import liver_peaks
 from interlook.methods.safety.records import Measured
@@ -21,7 +22,7 @@ from interlook.snapshot.tables import Table
 _ODD_RANGES = 8
 
 
-def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measured, list[str]]:
+def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measured, list[Finding]]:
     cohort, values = people.cohort, known_by(table, people.cohort.cutoff)
     owner = cohort.ids.get_indexer(pd.Index(values[spec.id_column]))
     time = table.values[spec.date].to_numpy(dtype=float)
@@ -38,27 +39,34 @@ def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measu
     rows = pd.DataFrame({key: values[name].array[used] for key, name in named.items() if name})
     rows["test"], rows["owner"] = rows["test"].astype("category"), owner[used]
     rows["day"] = elapsed(time[used], people.frame["start"].to_numpy()[owner[used]])
-    liver, notes = _liver(table, spec)
-    notes = [f"{table.source}: {x}" for x in (*notes, *(() if spec.unit else _odd_ranges(rows)))]
-    if lacking := int((is_seen & ~is_whole).sum()):
-        what = "rows without a date, a test or a value, which are left out"
-        notes.append(Remark(f"{table.source}: {what}: {lacking}."))
-    if (
-        liver
-        and (
-            blind := used
-            & values[spec.parameter].isin([*liver[0], liver[1]])
-            & ~(values[spec.high] > 0)
-        ).any()
-    ):
-        notes.append(
-            f"{table.place_of(spec.value, pd.Series(blind))}: liver tests without an upper limit, "
-            "which the liver screen therefore misses. Fill in the limit."
+    liver, findings = _liver(table, spec)
+    findings += _odd_ranges(table, spec, rows)
+    if (lacking := pd.Series(is_seen & ~is_whole)).any():
+        findings.append(
+            Finding(
+                "measurement-incomplete",
+                f"{table.source}: rows without a date, a test or a value, which are left out: "
+                f"{lacking.sum()}.",
+                "remark",
+                participants=table.participants(lacking),
+            )
         )
+    if liver and spec.high:
+        is_liver_test = values[spec.parameter].isin([*liver[0], liver[1]])
+        if (without_limit := is_liver_test & used & ~(values[spec.high] > 0)).any():
+            findings.append(
+                Finding(
+                    "liver-test-without-uln",
+                    f"{table.place_of(spec.value, without_limit)}: liver tests without an upper "
+                    "limit, which the liver screen therefore misses. Fill in the limit.",
+                    columns=(spec.high,),
+                    participants=table.participants(without_limit),
+                )
+            )
     in_order = rows.sort_values(["day", "value"], ignore_index=True)
     peaks = liver_peaks(in_order, *liver) if liver else None
     measured = Measured(spec.name, in_order, _units(table, spec, used), liver, peaks)
-    return measured, notes
+    return measured, findings
 
 
 def _units(table: Table, spec: Measurements, used: np.ndarray) -> dict[str, str]:
@@ -81,38 +89,50 @@ def _units(table: Table, spec: Measurements, used: np.ndarray) -> dict[str, str]
     return {test: str(unit) for test, unit in usual.items()}
 
 
-def _odd_ranges(rows: pd.DataFrame) -> Iterator[str]:
-    if "high" in rows:
+def _odd_ranges(table: Table, spec: Measurements, rows: pd.DataFrame) -> Iterator[Finding]:
+    if spec.high and not spec.unit:
         limits = rows["high"].where(rows["high"] > 0).groupby(rows["test"], observed=True)
         if len(odd := limits.max().index[limits.max() >= _ODD_RANGES * limits.min()]):
-            yield (
-                f"the upper limits of {quoted(odd[:10])} differ so much that their units may. Name "
-                "the column with the unit in the plan, so that this can be checked."
+            yield Finding(
+                "units-may-differ",
+                f"{table.source}: the upper limits of {quoted(odd[:10])} differ so much that their "
+                "units may. Name the column with the unit in the plan, so that this can be "
+                "checked.",
+                columns=(spec.high,),
             )
 
 
 def _liver(
     table: Table, spec: Measurements
-) -> tuple[tuple[tuple[str, ...], str] | None, list[str]]:
+) -> tuple[tuple[tuple[str, ...], str] | None, list[Finding]]:
     if not spec.liver:
         return None, []
     tests = {folded(x): str(x) for x in table.values[spec.parameter].dropna().unique()}
     named = [x for x in (spec.liver.alt, spec.liver.ast, spec.liver.bilirubin) if x]
-    notes = [
-        f"no row has the test {x!r}, which liver names.{suggestion(x, tests.values())}"
-        for x in named
-        if folded(x) not in tests
+    findings = [
+        Finding(
+            "liver-test-absent",
+            f"{table.source}: no row has the test {test!r}, which liver names."
+            + suggestion(test, tests.values()),
+            columns=(spec.parameter,),
+        )
+        for test in named
+        if folded(test) not in tests
     ]
-    screened = [tests.get(folded(x), x) for x in named]
+    screened = [tests.get(folded(test), test) for test in named]
     others = sorted(set(tests.values()) - set(screened))
-    notes += [
-        f"the liver screen reads {name!r}, and leaves out the rows of {quoted(alike)}. If that is "
-        "the same test, merge the two with recode."
-        for name in screened
-        if (alike := [x for x in others if _bare(x) == _bare(name)])
+    findings += [
+        Finding(
+            "liver-test-spelled-twice",
+            f"{table.source}: the liver screen reads {test!r}, and leaves out the rows of "
+            f"{quoted(alike)}. If that is the same test, merge the two with recode.",
+            columns=(spec.parameter,),
+        )
+        for test in screened
+        if (alike := [other for other in others if _bare(other) == _bare(test)])
     ]
     *enzymes, pigment = screened
-    return (tuple(enzymes), pigment), notes
+    return (tuple(enzymes), pigment), findings
 
 
 def _bare(test: str) -> str:

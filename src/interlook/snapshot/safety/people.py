@@ -1,15 +1,17 @@
 """Each participant's treatment, leaving and death."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from interlook.errors import DataError, Remark, name_ids, quoted
+from interlook.errors import DataError, name_ids, quoted
+from interlook.findings import Finding, Severity
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.safety import COMPLETED, Conduct
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.names import folded
+from interlook.snapshot.names import distinct_ids, folded
 from interlook.snapshot.tables import Table
 from interlook.snapshot.values.parsing import TRUTH, labels
 from interlook.snapshot.values.spelling import is_no_arm
@@ -19,7 +21,7 @@ _OF_DEATH = r"(?i)\b(?:death|died|dead|deceased)\b"
 
 
 class People:
-    """`frame` is as `Safety.people`, and `notes` say what was assumed.
+    """`frame` is as `Safety.people`, and `findings` say what was assumed.
 
     `later` has what comes after the cutoff: a `death`, and an end of `treatment`.
     """
@@ -37,7 +39,7 @@ class People:
             else cohort.cutoff
         )
         self.later = pd.DataFrame({"death": False, "treatment": False}, self.frame.index)
-        self.notes: list[str] = []
+        self.findings: list[Finding] = []
         if self.spec.site:
             self.frame["site"] = self._labels(self.spec.site).fillna(NOT_GIVEN)
         self._treatment()
@@ -54,13 +56,20 @@ class People:
         """An event shows that they were followed until then; a fatal one, that they died."""
         frame = self.frame
         onset = events.groupby("owner")["onset"].max().reindex(frame.index)
-        self._note(
-            onset > frame["until"], "with an event after their follow-up ended, which extends it"
+        self._remark(
+            "adverse-event-after-follow-up",
+            onset > frame["until"],
+            "with an event after their follow-up ended, which extends it",
         )
         frame["until"] = np.fmax(frame["until"], onset)
         if "died" in frame and "fatal" in events:
             has_fatal = frame.index.isin(events["owner"][events["fatal"]])
-            self._warn(~frame["died"] & has_fatal, f"a fatal event, {self._no_death}")
+            self._warn(
+                "fatal-event-without-death",
+                ~frame["died"] & has_fatal,
+                f"a fatal event, {self._no_death}",
+                self.spec.death,
+            )
 
     @property
     def _no_death(self) -> str:
@@ -85,13 +94,20 @@ class People:
                     f"{name_ids(frame['id'][odd], most=3)}, and that is no arm. Correct it, or "
                     "give it an arm's label in [subjects.recode]."
                 )
-            self._note(
+            self._remark(
+                "actual-arm-missing",
                 frame["treated"] & is_none,
                 f"treated, but without an arm in {name!r}, and so counted as randomised",
+                name,
             )
             frame["arm"] = place.where(frame["treated"]).fillna(frame["arm"]).astype(int)
         frame["start"] = frame["start"].fillna(frame["entry"])
-        self._note(frame["start"] < frame["entry"], "whose treatment started before their entry")
+        self._remark(
+            "treatment-before-entry",
+            frame["start"] < frame["entry"],
+            "whose treatment started before their entry",
+            start,
+        )
 
     def _leaving(self, date: str, last_contact: str | None) -> None:
         frame, name = self.frame, self.spec.left_reason
@@ -99,9 +115,12 @@ class People:
         reason = self._labels(name) if name else pd.Series([None] * len(frame), dtype=str)
         is_going_on = reason.fillna("").str.fullmatch(r"(?i)on-?going|active|in follow.?up")
         if name:
-            self._note(
+            self._remark(
+                "discontinuation-date-missing",
                 reason.notna() & ~is_going_on & self.values[date].isna(),
                 f"with {name!r} but no {date!r}, and so counted as still in the trial",
+                name,
+                date,
             )
             if date == last_contact:  # Then everyone has the date, whether they have left or not.
                 left = left.where(reason.notna())
@@ -112,9 +131,11 @@ class People:
         frame["completed"] &= frame["left"].notna()
         if name and not frame["completed"].any():
             self._warn(
+                "discontinuation-reason-missing",
                 frame["reason"] == NOT_GIVEN,
                 f"no {name!r}, so they count as having left early. If a blank means that they "
                 'completed the trial, give conduct.completed = [""]',
+                name,
             )
 
     def _deaths(self, name: str) -> None:
@@ -129,9 +150,11 @@ class People:
                 )
             has_died = flags == 1
             date = self.values[self.spec.left_date].where(has_died)
-            self._note(
+            self._remark(
+                "death-date-missing",
                 has_died & date.isna(),
                 "dead without a date, and counted although that may follow the cutoff",
+                name,
             )
         self.later["death"] = self._is_later(date)
         self.frame["died"], self.frame["death"] = (
@@ -140,11 +163,18 @@ class People:
         )
         if self.spec.left_reason:
             by_death = self.frame["reason"].fillna("").str.contains(_OF_DEATH)
-            self._warn(by_death & ~has_died, f"death as their reason for leaving, {self._no_death}")
             self._warn(
+                "death-only-in-disposition",
+                by_death & ~has_died,
+                f"death as their reason for leaving, {self._no_death}",
+                name,
+            )
+            self._warn(
+                "death-dated-by-discontinuation",
                 self.frame["died"] & ~by_death & (self.table.kinds[name] != "time"),
                 "died, but left for another reason. Their deaths are dated by their leaving, and "
                 "may follow the cutoff; name a column with the date in conduct.death",
+                name,
             )
 
     def _exposure(self, name: str, gone: "pd.Series[float]") -> None:
@@ -152,8 +182,11 @@ class People:
         frame, end = self.frame, self.values[name]
         self.later["treatment"] = self._is_later(end)
         self._warn(
+            "treatment-start-missing",
             end.notna() & self.values[self.spec.treatment_start].isna(),
             f"{name!r} but no {self.spec.treatment_start!r}, so they count as untreated",
+            name,
+            self.spec.treatment_start,
         )
         frame["until"] = np.fmax(
             frame["until"], end.clip(upper=self.cohort.cutoff).mask(gone.notna())
@@ -178,11 +211,25 @@ class People:
     def _is_later(self, times: "pd.Series[Any]") -> Any:
         return elapsed(self.cohort.cutoff, times.to_numpy(dtype=float)) < 0
 
-    def _warn(self, which: "pd.Series[bool]", what: str) -> None:
+    def _warn(self, code: str, which: "pd.Series[bool]", what: str, *columns: str | None) -> None:
+        """Add a warning that names the first few of these participants, if there are any."""
         if which.any():
             who = name_ids(self.frame["id"][which], most=3)
-            self.notes.append(f"{self.table.source}, {who}: {what}.")
+            self._add(code, f"{self.table.source}, {who}: {what}.", "warning", which, columns)
 
-    def _note(self, which: "pd.Series[bool]", what: str) -> None:
+    def _remark(self, code: str, which: "pd.Series[bool]", what: str, *columns: str | None) -> None:
+        """Add a remark that counts these participants, if there are any."""
         if which.any():
-            self.notes.append(Remark(f"{self.table.source}: participants {what}: {which.sum()}."))
+            text = f"{self.table.source}: participants {what}: {which.sum()}."
+            self._add(code, text, "remark", which, columns)
+
+    def _add(
+        self,
+        code: str,
+        text: str,
+        severity: Severity,
+        which: "pd.Series[bool]",
+        columns: Iterable[str | None],
+    ) -> None:
+        named, ids = tuple(filter(None, columns)), distinct_ids(self.frame["id"][which])
+        self.findings.append(Finding(code, text, severity, columns=named, participants=ids))

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.whole import Plan
@@ -16,19 +17,25 @@ def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None)
     if not (plan.conduct or plan.adverse_events or plan.measurements):
         return None
     people = People(plan, snapshot.tables["subjects"], cohort)
-    notes, events, measurements, used = list[str](), None, [], {}
+    findings, events, measurements, used = list[Finding](), None, [], {}
     if spec := plan.adverse_events:
         table = snapshot.tables["adverse_events"]
         events, more = events_of(table, spec, people, dates=snapshot.cutoff.is_date)
-        notes, used["adverse_events"] = notes + more, len(events)
+        findings, used["adverse_events"] = findings + more, len(events)
         people.saw(events)
     for name, each in plan.measured.items():
         measured, more = measured_of(snapshot.tables[name], each, people)
         measurements.append(measured)
-        notes, used[name] = notes + more, len(measured.rows)
+        findings, used[name] = findings + more, len(measured.rows)
     severities = (spec.severity_levels or ()) if spec else ()
     safety = Safety(
-        people.arms, people.frame, events, severities, measurements, [*people.notes, *notes], used
+        people.arms,
+        people.frame,
+        events,
+        severities,
+        measurements,
+        [*people.findings, *findings],
+        used,
     )
     if then and isinstance(old := then.snapshot.plan, Plan):
         _mark_the_new(safety, safety_of(old, then.snapshot, then.cohort, None))

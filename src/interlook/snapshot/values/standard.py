@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from interlook.errors import Remark
+from interlook.findings import Finding
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.values.dates import iso_dates
 from interlook.snapshot.values.decimals import decimal_mark, with_points
 from interlook.snapshot.values.parsing import NOT_APPLICABLE, labels, read_as, with_gaps
@@ -28,14 +29,15 @@ class Standard:
         raw: TextTable,
         spec: TableSpec,
         cells: pd.DataFrame,
+        ids: "pd.Series[str]",
         columns: Sequence[Column],
         earlier: Mapping[str, Sequence[str]],
         *,
         dates: bool,
     ) -> None:
-        self.raw, self.spec = raw, spec
+        self.raw, self.spec, self.ids = raw, spec, ids
         self.choices: list[str] = []
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self.corrected: set[str] = set()
         self.text = {
             c.name: with_gaps(cells[c.name], self._real(c, cells[c.name])) for c in columns
@@ -87,9 +89,14 @@ class Standard:
                 and read_as(text, column.kind) == "label"
                 and text.notna().any()
             ):
-                self.warnings.append(
-                    f"{self.raw.source}: {said} If it is a value, list it in the table's "
-                    "not_missing; if not, in its missing."
+                self.findings.append(
+                    Finding(
+                        "na-read-as-missing",
+                        f"{self.raw.source}: {said} If it is a value, list it in the table's "
+                        "not_missing; if not, in its missing.",
+                        columns=(name,),
+                        participants=distinct_ids(self.ids[coded.index[coded == code]]),
+                    )
                 )
             else:
                 self.choices.append(said)
@@ -140,10 +147,14 @@ class Standard:
         examples = "".join(f"; {old!r} as {new!r}" for old, new in shown)
         self.choices.append(f"Labels in {name!r} were read in their usual spelling{examples}.")
         if self.text[name].nunique() < text.nunique():
-            self.warnings.append(
-                Remark(
+            self.findings.append(
+                Finding(
+                    "spellings-merged",
                     f"{self.raw.source}: labels in {name!r} that differ only in spelling count as "
-                    f"one{examples}. If they are not, give the table match_case = true in the plan."
+                    f"one{examples}. If they are not, give the table match_case = true in the "
+                    "plan.",
+                    "remark",
+                    columns=(name,),
                 )
             )
 
