@@ -1,6 +1,8 @@
 """Archives written by earlier releases still verify, reproduce and take their next look."""
 
+import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from scipy import stats
 
 import interlook
 from interlook.schemas.stored.errata import ERRATA
+from tests.released.questions import ask
 from tests.small_trial import small_trial
 from tests.support import ROOT, Trial, pdf_text
 
@@ -19,12 +22,92 @@ ARCHIVES = {
     "STEPPED-CARE": (["2026-06-30", "--final"], 1, []),
     "WINDOW-12": (["400", "--final"], 2, ["visit-window"]),
 }
+RELEASE = ROOT / "tests/released/0.2.0"
+TRIALS = sorted(plan.stem for plan in RELEASE.glob("plans/*.toml"))
+# A later release may word these otherwise. The last two rise with its corrections.
+MAY_CHANGE = {"boundary_note", "words", "label", "largest_difference", "methods_version", "errata"}
+# Of these only the number of messages must stay, besides those about the upgrade itself.
+MESSAGES = {"warnings", "notes", "omitted", "cause"}
+
+
+def differences(then, now, path=""):
+    """Yield where today's answer differs from a release's. An added key is no difference."""
+    if path.rpartition("/")[2] in MESSAGES:
+        if count_messages(then) != count_messages(now):
+            yield f"{path} was {then} and is now {now}"
+    elif isinstance(then, dict) and isinstance(now, dict):
+        for key in (key for key in then if key not in MAY_CHANGE):
+            yield from differences(then[key], now.get(key, "absent"), f"{path}/{key}")
+    elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
+        for position, pair in enumerate(zip(then, now, strict=True)):
+            yield from differences(*pair, f"{path}/{position}")
+    elif now != (pytest.approx(then, rel=1e-6, abs=1e-12) if isinstance(then, float) else then):
+        yield f"{path} was {then!r} and is now {now!r}"
+
+
+def count_messages(messages):
+    listed = [messages] if isinstance(messages, str) else messages or []
+    return sum("software" not in text and "by Interlook" not in text for text in listed)
+
+
+def copy_of(archive, folder):
+    copy = shutil.copytree(archive, folder / archive.name)
+    for closed in copy.glob("*/closed"):
+        closed.chmod(0o700)  # Git keeps no folder's permissions.
+    return copy
+
+
+def continued(name, folder, cli):
+    """Return a trial of 0.2.0 with the plan and the snapshot of its last look."""
+    closed = max(copy_of(RELEASE / name, folder / "out").glob("look-*")) / "closed"
+    snapshot = shutil.copytree(closed / "snapshot", folder / "snapshot")
+    return Trial(Path(shutil.copy(closed / "plan.toml", folder)), snapshot, folder / "out", cli)
+
+
+def changed_answers(name, trial, asks):
+    lines = (RELEASE / f"answers/{name}.jsonl").read_text("utf-8").splitlines()
+    records = [record for record in map(json.loads, lines) if record["question"]["ask"] in asks]
+    assert records
+    return [
+        f"{record['question']}: {difference}"
+        for record in records
+        for difference in differences(record["answer"], ask(record["question"], trial, trial.cli))
+    ]
+
+
+@pytest.mark.parametrize("name", TRIALS)
+def test_an_archive_of_0_2_0_verifies_and_reproduces(name, tmp_path, cli):
+    trial = continued(name, tmp_path, cli)
+    assert changed_answers(name, trial, {"read_archive"}) == []
+    run = cli("reproduce", trial.archive / name)
+    assert (run.code, run.out.count(": reproduced.")) == (0, len(trial.looks)), run.err
+
+
+@pytest.mark.parametrize("name", TRIALS)
+def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
+    trial = continued(name, tmp_path, cli)
+    signed = {path: path.read_bytes() for path in trial.archive.glob("*/look-*/**/*.*")}
+    assert changed_answers(name, trial, {"look"}) == []
+    assert cli("verify", "--whole", trial.archive / name).code == 0
+    assert all(path.read_bytes() == content for path, content in signed.items())
+
+
+@pytest.mark.parametrize("asked", ["estimates", "boundaries", "design", "simulate"])
+@pytest.mark.parametrize("name", TRIALS)
+def test_its_plan_gets_the_answers_of_0_2_0(name, asked, tmp_path, cli):
+    assert changed_answers(name, continued(name, tmp_path, cli), {asked}) == []
+
+
+def test_a_changed_answer_is_found():
+    then = {"z": 1.0, "arms": [{"n": 3}], "warnings": ["Old words."], "harm": None}
+    assert list(differences(then, then | {"warnings": ["New words."], "added": 1})) == []
+    now = {"z": 1.00001, "arms": [{"n": 4}], "warnings": []}
+    paths = [difference.split()[0] for difference in differences(then, now)]
+    assert paths == ["/z", "/arms/0/n", "/warnings", "/harm"]
 
 
 def released(name, folder, cli, version=1):
-    archive = shutil.copytree(ROOT / f"tests/released/format-{version}" / name, folder / name)
-    for each in archive.glob("*/closed"):
-        each.chmod(0o700)  # Git keeps no folder's permissions.
+    archive = copy_of(ROOT / f"tests/released/format-{version}" / name, folder)
     closed = archive / "look-01/closed"
     return archive, Trial(closed / "plan.toml", closed / "snapshot", folder, cli)
 
