@@ -8,10 +8,10 @@ from interlook.methods.contract import Options
 from interlook.methods.table import prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats.grid import from_frame, numbered
 from interlook.snapshot.formats.readers import wanted_columns
+from interlook.snapshot.formats.text_table import from_frame, numbered
 
 
 def prepared(

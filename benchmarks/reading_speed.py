@@ -11,7 +11,7 @@ from benchmarks.timing import best_time, show
 from interlook.examples import DEMO
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut

@@ -12,7 +12,7 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.results import Filed
 from interlook.schemas.stored.validation import Changes
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables

@@ -9,15 +9,15 @@ from interlook.methods.contract import Options, Prepared
 from interlook.methods.periods import periods_of
 from interlook.schemas.plan.whole import Plan, visits_of
 from interlook.schemas.stored.validation import TableSummary
-from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.checks.data_warnings import data_findings, summaries
+from interlook.snapshot.assembly.assemble import parse_snapshot
+from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
-from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
+from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.mask import Mask
-from interlook.snapshot.tables import Snapshot
+from interlook.snapshot.tables import Snapshot, summaries
 from interlook.trial.controls import prepared_for
 from interlook.trial.pending import PendingLook
 from interlook.trial.secondary import last_computed

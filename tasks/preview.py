@@ -12,8 +12,8 @@ from interlook.archive.store import warn_if_modes_are_ignored
 from interlook.errors import DataError, PlanError
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.formats.grid import TextTable
 from interlook.snapshot.formats.readers import read_tables
+from interlook.snapshot.formats.text_table import TextTable
 from interlook.tasks.read import locate, read_snapshot
 from interlook.tasks.recall import verified_manifests
 

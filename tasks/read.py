@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 
 from interlook.errors import DataError, suggestion
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.formats.files import read_file, require_folder
+from interlook.snapshot.formats.readers import read_file, require_folder
 from interlook.snapshot.names import matches
 
 

@@ -19,7 +19,7 @@ from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import ArmKey, Manifest
 from interlook.schemas.stored.results import Filed, filed_from
 from interlook.schemas.stored.validation import Changes, Validation
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables

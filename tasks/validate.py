@@ -12,18 +12,18 @@ from interlook.methods.periods import Period, periods_of
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import TableSummary, Validation
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
-from interlook.snapshot.checks.data_warnings import data_findings, summaries
+from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
-from interlook.snapshot.checks.far_dates import require_timely_outcomes
 from interlook.snapshot.checks.faults import check_snapshot
+from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
-from interlook.snapshot.safety.whole import safety_of
-from interlook.snapshot.tables import Snapshot
+from interlook.snapshot.safety.cut import safety_of
+from interlook.snapshot.tables import Snapshot, summaries
 from interlook.tasks.outcomes import Outcome, Unavailable, method_options, secondary_outcomes
 from interlook.tasks.recall import last_seen
 from interlook.trial.continuity import acknowledgement, change_warnings

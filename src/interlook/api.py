@@ -20,13 +20,13 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.monitoring import Alternative, Monitoring
-from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.checks.data_warnings import data_findings
+from interlook.snapshot.assembly.assemble import parse_snapshot
+from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats.grid import from_frame, numbered
 from interlook.snapshot.formats.readers import wanted_columns
+from interlook.snapshot.formats.text_table import from_frame, numbered
 from interlook.trial.cautions import future_cutoff
 from interlook.trial.finality import is_in_the_future
 

@@ -8,13 +8,13 @@ from interlook.findings import texts
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.checks.data_warnings import data_findings
+from interlook.snapshot.assembly.assemble import parse_snapshot
+from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
-from interlook.snapshot.safety.whole import safety_of
+from interlook.snapshot.safety.cut import safety_of
 
 BASE = {
     "format": 1,

@@ -8,7 +8,7 @@ from interlook.examples import DEMO
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.formats.readers import read_tables

@@ -9,11 +9,11 @@ from interlook import DataError
 from interlook.examples import TEMPLATES
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
-from interlook.snapshot.checks.suite import Suite
-from interlook.snapshot.formats.grid import from_frame, numbered
+from interlook.snapshot.checks.suite import CheckSuite
 from interlook.snapshot.formats.readers import wanted_columns
+from interlook.snapshot.formats.text_table import from_frame, numbered
 from tests.support import Trial, estimate
 
 EXAMPLE = TEMPLATES["lagged"]
@@ -78,7 +78,7 @@ def test_great_expectations_and_pandas_find_the_same_rows(seed):
         )
         tables[name] = from_frame(name, numbered(frame), wanted_columns(plan, name))
     snapshot = parse_snapshot(plan, tables, Cutoff.parse(100))
-    for suite in (Suite(snapshot, name) for name in tables):
+    for suite in (CheckSuite(snapshot, name) for name in tables):
         failures = run_with_pandas(suite.frame, suite.checks)
         assert run_with_great_expectations(suite.frame, suite.checks) == failures
         assert any(failures)

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from interlook import DataError
-from interlook.snapshot.formats.isolation import isolated
 from interlook.snapshot.formats.readers import read_table
+from interlook.snapshot.formats.sas_stata_spss import isolated
 from tests.snapshot.reading import DATES, assert_is_udca, csv, read_udca, udca_frame
 from tests.snapshot.sas_files import sas7bcat, sas7bdat
 

@@ -5,7 +5,7 @@ import pyreadstat
 import pytest
 
 from interlook.errors import DataError, PlanError
-from interlook.snapshot.safety.whole import safety_of
+from interlook.snapshot.safety.cut import safety_of
 from tests.small_trial import subjects
 from tests.snapshot.assembling import GEE, assembled, plan_with
 

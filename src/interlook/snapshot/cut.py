@@ -8,7 +8,7 @@ from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.tables import Subjects
-from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.tables import Snapshot, SnapshotTable
 
 
 def cut(snapshot: Snapshot) -> Cohort:
@@ -45,7 +45,7 @@ def cut(snapshot: Snapshot) -> Cohort:
     )
 
 
-def known_by(table: Table, cutoff: float) -> pd.DataFrame:
+def known_by(table: SnapshotTable, cutoff: float) -> pd.DataFrame:
     """Without inputs, and without what is derived from any that are not known by the cutoff."""
     frame = table.values.drop(columns=[name for name, c in table.columns.items() if c.is_input])
     for name in (name for name in table.known_at if name in frame):
@@ -57,11 +57,11 @@ def known_by(table: Table, cutoff: float) -> pd.DataFrame:
     return frame
 
 
-def _censored(table: Table) -> list[tuple[str, str]]:
+def _censored(table: SnapshotTable) -> list[tuple[str, str]]:
     return [(name, c.censored_by) for name, c in table.columns.items() if c.censored_by]
 
 
-def _last_contact(table: Table, spec: Subjects, rows: "pd.Index[int]") -> Floats:
+def _last_contact(table: SnapshotTable, spec: Subjects, rows: "pd.Index[int]") -> Floats:
     """NaN stands for the cutoff. Where everyone should have a date, a blank is no follow-up."""
     frame = table.values.loc[rows]
     last = frame[spec.last_contact] if spec.last_contact else pd.Series(np.nan, rows)

@@ -15,9 +15,9 @@ from interlook.schemas.plan.formula import variables_of
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.smart import SmartAnalysis
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.assembly.whole import parse_snapshot
-from interlook.snapshot.formats.grid import TextTable
-from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.assembly.assemble import parse_snapshot
+from interlook.snapshot.formats.text_table import TextTable
+from interlook.snapshot.tables import Snapshot, SnapshotTable
 from interlook.snapshot.values.spelling import is_no_arm
 
 _UNNAMED = "Active"
@@ -66,7 +66,7 @@ def _dummy_arms(plan: Plan, arm: str, raw: Mapping[str, TextTable], cutoff: Cuto
 def _copies(
     plan: Plan,
     arm: str,
-    tables: Mapping[str, Table],
+    tables: Mapping[str, SnapshotTable],
     true: "pd.Series[str] | None",
     names: set[str | None],
 ) -> list[str]:
@@ -104,7 +104,7 @@ def _require_a_dummy_test(plan: Plan, replaced: set[str]) -> None:
         )
 
 
-def _dummy_paths(plan: Plan, settings: SmartAnalysis, table: Table) -> _Given:
+def _dummy_paths(plan: Plan, settings: SmartAnalysis, table: SnapshotTable) -> _Given:
     """Each follows a regime drawn at random. A stage that they lack is taken from somebody else."""
     design, text = Design.of(settings), _by_id(table.text, table)
     dated = {c.name: c.dated_by for c in table.columns.values() if c.dated_by and c.name in text}
@@ -152,7 +152,7 @@ def _borrow(
         row.update({date: row[outcome_date], **{name: donor[name] for name in columns}})
 
 
-def _by_id(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+def _by_id(frame: pd.DataFrame, table: SnapshotTable) -> pd.DataFrame:
     """Empty without the id's column, which a check reports."""
     if (ids := table.values.get(table.spec.id_column)) is None:
         return frame.iloc[:0]

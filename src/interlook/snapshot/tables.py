@@ -1,4 +1,4 @@
-"""A snapshot's tables, with the plan's columns found, filtered by `keep` and parsed."""
+"""A snapshot's parsed tables, and the summary of each that validation.json gives."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,19 +6,22 @@ from dataclasses import dataclass
 import pandas as pd
 
 from interlook.errors import name_rows
+from interlook.methods.cohort import Cohort
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.tables import TableSpec
-from interlook.snapshot.formats.grid import TextTable
+from interlook.schemas.stored.validation import TableSummary
+from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.values.parsing import ReadAs
 
 
 @dataclass(frozen=True)
-class Table:
-    """`columns` are all that the plan wants here; `text` and `values` hold those that exist.
+class SnapshotTable:
+    """One of the plan's tables, with its columns found, its rows selected and its values parsed.
 
+    `columns` are all that the plan wants here; `text` and `values` hold those that exist.
     `origins` says of each cell in which `source`, `row` and `column` it stood, and as what `cell`.
     A derived value is `known_at` the time when its inputs are. `ids` are all in the file, those
     that `keep` leaves out included. `rules` are the recodings and derivations, in words.
@@ -59,15 +62,58 @@ class Table:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`labels` are the files' own for the plan's columns. `corrected` names errata of reading.
+    """All the plan's tables from one export of the data, before they are cut at the `cutoff`.
 
+    `labels` are the files' own for the plan's columns. `corrected` names errata of reading.
     `raw` has all the plan's files as text. The arms of a snapshot that `is_dummy` are made up.
     """
 
     plan: DataPlan
     cutoff: Cutoff
-    tables: Mapping[str, Table]
+    tables: Mapping[str, SnapshotTable]
     labels: Mapping[str, str]
     corrected: frozenset[str]
     raw: Mapping[str, TextTable]
     is_dummy: bool
+
+
+def summaries(
+    snapshot: Snapshot, cohort: Cohort, of_safety: Mapping[str, int]
+) -> list[TableSummary]:
+    """Summarise how each table was read. `of_safety` counts the safety tables' rows in use."""
+    seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
+    seen |= of_safety
+    for name, spec in snapshot.plan.joins.items():
+        seen[name] = int(snapshot.tables[name].values[spec.id_column].isin(cohort.ids).sum())
+    return [
+        TableSummary(
+            table=name,
+            file=table.source,
+            rows=len(table.raw.cells),
+            rows_kept=len(table.values),
+            rows_by_cutoff=seen[name],
+            read_as=_read_from(snapshot, name),
+            choices=list(table.raw.choices),
+            ids=len(table.ids),
+            rules=list(table.rules),
+        )
+        for name, table in snapshot.tables.items()
+    ]
+
+
+def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
+    """A joined column counts for the file that it came from."""
+    own, subjects = snapshot.tables[name], snapshot.tables["subjects"]
+    sources = {k: x["source"].iloc[0] for k, x in subjects.origins.items() if len(x)}
+    joined = {
+        k: kind
+        for k, kind in subjects.kinds.items()
+        if sources.get(k, subjects.source) != subjects.source
+    }
+    if name == "subjects":
+        return {k: kind for k, kind in own.kinds.items() if k not in joined}
+    is_join = name in snapshot.plan.joins
+    return {
+        **own.kinds,
+        **{k: kind for k, kind in joined.items() if is_join and sources[k] == own.source},
+    }

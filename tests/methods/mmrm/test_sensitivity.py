@@ -9,9 +9,9 @@ from interlook.methods.mmrm.analysis import MmrmData
 from interlook.methods.mmrm.model import Model
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
-from interlook.snapshot.assembly.whole import parse_snapshot
+from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats.grid import from_frame, numbered
+from interlook.snapshot.formats.text_table import from_frame, numbered
 from tests.visit_trials import KEYS, SCHEDULE, STRATEGIES, fit, tables
 
 

@@ -1,4 +1,4 @@
-"""Shifts beyond the limits of normal, and the screen for injury to the liver."""
+"""Laboratory shifts beyond the limits of normal, and the screen for potential Hy's law cases."""
 
 import numpy as np
 import pandas as pd

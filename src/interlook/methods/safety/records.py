@@ -18,9 +18,10 @@ _ORDINARY |= {"standard", "study", "test", "therapy", "treatment", "usual", "wee
 
 
 @dataclass(frozen=True)
-class Measured:
-    """`rows` have the owner, the `day` since their treatment started, test, value, low and high.
+class MeasuredValues:
+    """The laboratory values, or vital signs, of one table up to the cutoff.
 
+    `rows` have the owner, the `day` since their treatment started, test, value, low and high.
     `liver` names the tests that are its transaminases, and its bilirubin. With it come the `peaks`
     of `laboratory.liver_peaks`.
     """
@@ -34,8 +35,9 @@ class Measured:
 
 @dataclass(frozen=True)
 class Safety:
-    """`people` has a row for each of the cohort, and an owner is a position in it.
+    """A look's safety data: disposition, treatment-emergent adverse events and measurements.
 
+    `people` has a row for each of the cohort, and an owner is a position in it.
     People have their id and entry, their `randomised` and `arm` as treated (positions in `arms`),
     whether they are `treated`, its `start`, and how long they are followed `until`. They may have
     site, `exposure`, `on_treatment`; `left` (a time), `reason`, `completed`; `died`, `death` and
@@ -47,7 +49,7 @@ class Safety:
     people: pd.DataFrame
     events: pd.DataFrame | None
     severities: tuple[str, ...]
-    measurements: Sequence[Measured]
+    measurements: Sequence[MeasuredValues]
     findings: Sequence[Finding]
     rows_used: Mapping[str, int]
 

@@ -1,18 +1,25 @@
-"""Bring the columns of further tables to the participants' own."""
+"""Join further tables to the participants' table, and find where two tables disagree."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, name_ids
+from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.plan.tables import Join
-from interlook.snapshot.assembly.agreement import disagreeing, filled_cells
-from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.assembly.recoding import recoded
+from interlook.snapshot.assembly.working_table import WorkingTable
+from interlook.snapshot.names import folded
+from interlook.snapshot.values.dates import iso_dates
+from interlook.snapshot.values.parsing import ISO_DATE, TRUTH, labels, parse, with_gaps
+from interlook.snapshot.values.standardisation import labelled, with_points
 
 
 def suppliers(
-    name: str, subjects: Worksheet, joins: Sequence[Worksheet]
-) -> list[tuple[Worksheet, str]]:
+    name: str, subjects: WorkingTable, joins: Sequence[WorkingTable]
+) -> list[tuple[WorkingTable, str]]:
     """Each table that has this column of the participants, and its name there. The first counts.
 
     One that the plan names comes first. A blinded export's column may be there and hold nothing.
@@ -20,26 +27,28 @@ def suppliers(
     named, unnamed = [], [(subjects, name)] * subjects.offers(name)
     if name == subjects.spec.id_column or name in subjects.spec.derive:
         return unnamed
-    for sheet in joins:
-        assert isinstance(sheet.spec, Join)
-        if sheet.spec.columns and name in sheet.spec.columns:
-            named.append((sheet, sheet.spec.columns[name]))
-        elif not sheet.spec.columns and sheet.offers(name):
-            unnamed.append((sheet, name))
+    for table in joins:
+        assert isinstance(table.spec, Join)
+        if table.spec.columns and name in table.spec.columns:
+            named.append((table, table.spec.columns[name]))
+        elif not table.spec.columns and table.offers(name):
+            unnamed.append((table, name))
     if len(unnamed) > 1:
         unnamed.sort(key=lambda each: _holds_nothing(*each))
     return named + unnamed
 
 
-def compare_suppliers(name: str, found: Sequence[tuple[Worksheet, str]], *, is_arm: bool) -> None:
+def compare_suppliers(
+    name: str, found: Sequence[tuple[WorkingTable, str]], *, is_arm: bool
+) -> None:
     """Where the plan does not say whose arm counts, a disagreement is refused."""
-    written = [(sheet, x) for sheet, x in found if x in sheet.cells and x not in sheet.spec.derive]
+    written = [(table, x) for table, x in found if x in table.cells and x not in table.spec.derive]
     if not written or written[0] != found[0]:
         return
     (used, own), *others = written
-    for sheet, other in others:
-        if len(ids := disagreeing(used, own, sheet, other)):
-            said = f"{own!r} differs from {other!r} in {sheet.source} for {name_ids(ids)}."
+    for table, other in others:
+        if len(ids := disagreeing(used, own, table, other)):
+            said = f"{own!r} differs from {other!r} in {table.source} for {name_ids(ids)}."
             if is_arm and not (isinstance(used.spec, Join) and used.spec.columns):
                 raise DataError(
                     f"{used.source}: {said} Find out which arm is right. To take it from a joined "
@@ -49,7 +58,7 @@ def compare_suppliers(name: str, found: Sequence[tuple[Worksheet, str]], *, is_a
             used.add_finding("column-differs-in-join", text, columns=[own, other], ids=ids)
 
 
-def bring(subjects: Worksheet, name: str, join: Worksheet, own: str) -> None:
+def bring(subjects: WorkingTable, name: str, join: WorkingTable, own: str) -> None:
     """The join's column `own`, already parsed, becomes the participants' column `name`."""
     ids, origin = subjects.ids, join.origins[own]
     row, cell = (join.by_id(origin[key], ids) for key in ("row", "cell"))
@@ -65,7 +74,7 @@ def bring(subjects: Worksheet, name: str, join: Worksheet, own: str) -> None:
 
 
 def name_the_unmatched(
-    subjects: Worksheet, enrolled: "pd.Series[str]", join: Worksheet, supplied: Iterable[str]
+    subjects: WorkingTable, enrolled: "pd.Series[str]", join: WorkingTable, supplied: Iterable[str]
 ) -> None:
     """A table may rightly hold others, as an allocation list that runs ahead of the data does."""
     columns = [subjects.columns[name] for name in supplied]
@@ -88,5 +97,45 @@ def name_the_unmatched(
             join.add_finding("enrolled-absent-from-join", text, ids=absent)
 
 
-def _holds_nothing(sheet: Worksheet, name: str) -> bool:
-    return name not in sheet.spec.derive and bool(filled_cells(sheet, name).isna().all())
+def _holds_nothing(table: WorkingTable, name: str) -> bool:
+    return name not in table.spec.derive and bool(filled_cells(table, name).isna().all())
+
+
+def disagreeing(
+    one: WorkingTable, name: str, other: WorkingTable, other_name: str
+) -> "pd.Series[str]":
+    """The ids of `one`'s rows for which both tables have a value, and not the same."""
+    ids = one.ids
+    ours, theirs = _readings(one, name), [other.by_id(x, ids) for x in _readings(other, other_name)]
+    agree: Flags = np.logical_or.reduce([_alike(a, b) for a in ours for b in theirs])
+    return ids[ours[0].notna() & theirs[0].notna() & ~agree]
+
+
+def filled_cells(table: WorkingTable, name: str) -> "pd.Series[str]":
+    spec = table.spec
+    cells = labels(
+        with_gaps(table.written[name].loc[table.cells.index], spec.not_missing.get(name, ()))
+    )
+    return cells.mask(cells.isin({*spec.missing, *spec.missing_in.get(name, ())}))
+
+
+def _readings(table: WorkingTable, name: str) -> list["pd.Series[str]"]:
+    """As written, by its value labels, and as recoded."""
+    cells, names = filled_cells(table, name), table.raw.value_labels.get(name)
+    dated = iso_dates({name: cells}, table.spec)[0][name]
+    found = [cells, dated.str[:10].where(dated.str.fullmatch(ISO_DATE))]
+    if names:
+        found.append(labelled(cells, names))
+    if recoding := table.spec.recode.get(name):
+        found.append(recoded(cells.fillna(""), recoding, table.spec, names))
+    return found
+
+
+def _alike(a: "pd.Series[str]", b: "pd.Series[str]") -> Any:
+    def numbers(text: "pd.Series[str]") -> Any:
+        return parse(with_points(text, ",", is_number=False), "number", dates=False)
+
+    def words(text: "pd.Series[str]") -> Any:
+        return text.map({x: str(TRUTH.get(x.lower(), folded(x))) for x in text.dropna().unique()})
+
+    return (words(a) == words(b)).to_numpy(dtype=bool) | np.isclose(numbers(a), numbers(b), 1e-6, 0)

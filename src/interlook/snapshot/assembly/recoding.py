@@ -7,7 +7,7 @@ import pandas as pd
 
 from interlook.errors import suggestion
 from interlook.schemas.plan.tables import Recoding, TableSpec
-from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.names import folded
 from interlook.snapshot.values.parsing import labels, with_gaps
 
@@ -29,14 +29,14 @@ def recoded(
     return text.map(changes).astype("str").fillna(cells)
 
 
-def recode(sheet: Worksheet, name: str, recoding: Recoding) -> None:
+def recode(table: WorkingTable, name: str, recoding: Recoding) -> None:
     """Before the column is read, so that the new values are what is checked."""
-    old, names = sheet.cells[name], sheet.raw.value_labels.get(name)
-    new = recoded(old, recoding, sheet.spec, names)
-    sheet.cells = sheet.cells.assign(**{name: new})
+    old, names = table.cells[name], table.raw.value_labels.get(name)
+    new = recoded(old, recoding, table.spec, names)
+    table.cells = table.cells.assign(**{name: new})
     if names:  # The new values are neither codes nor in need of labels.
-        own = {**sheet.raw.value_labels, name: {**names, **{value: value for value in recoding}}}
-        sheet.raw = replace(sheet.raw, value_labels=own)
+        own = {**table.raw.value_labels, name: {**names, **{value: value for value in recoding}}}
+        table.raw = replace(table.raw, value_labels=own)
     unlisted = sorted(set(labels(with_gaps(new, ())).dropna()) - set(recoding))
     present = {
         folded(each)
@@ -45,7 +45,7 @@ def recode(sheet: Worksheet, name: str, recoding: Recoding) -> None:
     }
     for absent in (x for olds in recoding.values() for x in olds if folded(x) not in present):
         if len(absent) > 3 and suggestion(absent, unlisted):
-            sheet.add_finding(
+            table.add_finding(
                 "recoded-value-absent",
                 f"a value that the plan recodes in {name!r} does not occur, and one like it stays "
                 "as it is. Check their spelling.",

@@ -8,34 +8,34 @@ import pandas as pd
 
 from interlook.methods.cohort import elapsed
 from interlook.schemas.plan.visits import Visits
-from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.values.parsing import with_gaps
 
 _CHOICES = {"nearest": "nearest to its scheduled time", "first": "first", "last": "last"}
 
 
-def lengthen(sheet: Worksheet, spec: Visits) -> None:
+def lengthen(table: WorkingTable, spec: Visits) -> None:
     """A row for each participant and each visit that has a value."""
     wide, parts, names = spec.wide_columns, [], []
     for label in spec.planned:
         own = {name: by_visit[label] for name, by_visit in wide.items() if label in by_visit}
-        cells = {name: sheet.cells_of(column, "visits.wide") for name, column in own.items()}
+        cells = {name: table.cells_of(column, "visits.wide") for name, column in own.items()}
         has_value = pd.DataFrame(
-            {k: with_gaps(x, ()).notna() for k, x in cells.items()}, sheet.cells.index
+            {k: with_gaps(x, ()).notna() for k, x in cells.items()}, table.cells.index
         ).any(axis="columns")
-        part = sheet.cells.assign(**dict.fromkeys(wide, "") | cells | {str(spec.visit): label})
+        part = table.cells.assign(**dict.fromkeys(wide, "") | cells | {str(spec.visit): label})
         parts.append(part[has_value])
         names.append(pd.DataFrame({name: own.get(name, name) for name in wide}, parts[-1].index))
     long, columns = (pd.concat(each).sort_index(kind="stable") for each in (parts, names))
-    sheet.row = sheet.row.loc[long.index].reset_index(drop=True)
-    sheet.cells = sheet.written = long.reset_index(drop=True).astype("str")
+    table.row = table.row.loc[long.index].reset_index(drop=True)
+    table.cells = table.written = long.reset_index(drop=True).astype("str")
     for name in wide:
-        place = {"source": sheet.source, "row": sheet.row, "column": columns[name].to_numpy()}
-        sheet.origins[name] = pd.DataFrame({**place, "cell": sheet.cells[name]})
+        place = {"source": table.source, "row": table.row, "column": columns[name].to_numpy()}
+        table.origins[name] = pd.DataFrame({**place, "cell": table.cells[name]})
     firsts = {name: next(iter(by_visit.values())) for name, by_visit in wide.items() if by_visit}
-    codes = {k: sheet.raw.value_labels[x] for k, x in firsts.items() if x in sheet.raw.value_labels}
-    sheet.raw = replace(sheet.raw, value_labels={**sheet.raw.value_labels, **codes})
-    sheet.choices.append("Its columns by visit were read as one row a visit.")
+    codes = {k: table.raw.value_labels[x] for k, x in firsts.items() if x in table.raw.value_labels}
+    table.raw = replace(table.raw, value_labels={**table.raw.value_labels, **codes})
+    table.choices.append("Its columns by visit were read as one row a visit.")
 
 
 def visits_by_window(spec: Visits, since_entry: "pd.Series[float]") -> "pd.Series[str]":
@@ -57,24 +57,26 @@ def windows_in_words(spec: Visits) -> str:
     return f"By the time since entry: {'; '.join(each)}. A shared end goes to the earlier visit."
 
 
-def drop_outside_windows(sheet: Worksheet, spec: Visits, since_entry: "pd.Series[float]") -> None:
-    outside = since_entry.notna() & sheet.values[str(spec.visit)].isna()
-    if (lost := outside & _by_the_cutoff(sheet, spec)).any():
+def drop_outside_windows(
+    table: WorkingTable, spec: Visits, since_entry: "pd.Series[float]"
+) -> None:
+    outside = since_entry.notna() & table.values[str(spec.visit)].isna()
+    if (lost := outside & _by_the_cutoff(table, spec)).any():
         text = f"rows outside every visit's window, which are left out: {lost.sum()}."
-        sheet.add_finding("outside-visit-windows", text, ids=sheet.ids[lost])
-    sheet.keep(~outside)
+        table.add_finding("outside-visit-windows", text, ids=table.ids[lost])
+    table.keep(~outside)
 
 
 def choose_among_repeats(
-    sheet: Worksheet, spec: Visits, since_entry: "pd.Series[float]", outcomes: Sequence[str]
+    table: WorkingTable, spec: Visits, since_entry: "pd.Series[float]", outcomes: Sequence[str]
 ) -> None:
     """Of those by the cutoff that have an outcome. Rows of one date stay, for a check to refuse."""
-    choice, visit = str(spec.choice_among_repeats), sheet.values[str(spec.visit)]
+    choice, visit = str(spec.choice_among_repeats), table.values[str(spec.visit)]
     distance = (since_entry - visit.map(spec.planned).astype(float)).abs().round(9)
     order = {"nearest": distance, "first": since_entry, "last": -since_entry}[choice]
-    keys = pd.DataFrame({"id": sheet.ids, "visit": visit, "late": ~_by_the_cutoff(sheet, spec)})
+    keys = pd.DataFrame({"id": table.ids, "visit": visit, "late": ~_by_the_cutoff(table, spec)})
     keys["blank"] = np.logical_or.reduce(
-        [sheet.text[name].isna() for name in outcomes if name in sheet.text]
+        [table.text[name].isna() for name in outcomes if name in table.text]
     )
     ranked = (
         keys.assign(order=order, time=since_entry)
@@ -83,14 +85,14 @@ def choose_among_repeats(
     )
     best = ranked.groupby(["id", "visit"])[["blank", "time"]].transform("first")
     others = ranked[(ranked[["blank", "time"]] != best).any(axis="columns")]
-    sheet.choices.append(
+    table.choices.append(
         f"Where a visit has several rows with an outcome, the {_CHOICES[choice]} counts"
         f"{', or the earlier of two as near' * (choice == 'nearest')}. Others by the cutoff, "
         f"left out: {(~others['late']).sum()}."
     )
-    sheet.keep(pd.Series(~sheet.cells.index.isin(others.index)))
+    table.keep(pd.Series(~table.cells.index.isin(others.index)))
 
 
-def _by_the_cutoff(sheet: Worksheet, spec: Visits) -> "pd.Series[bool]":
-    times = sheet.values[str(spec.date)].to_numpy(dtype=float)
-    return pd.Series(elapsed(sheet.cutoff.time, times) >= 0, sheet.cells.index)
+def _by_the_cutoff(table: WorkingTable, spec: Visits) -> "pd.Series[bool]":
+    times = table.values[str(spec.date)].to_numpy(dtype=float)
+    return pd.Series(elapsed(table.cutoff.time, times) >= 0, table.cells.index)

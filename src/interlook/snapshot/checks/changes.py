@@ -10,7 +10,7 @@ import pandas as pd
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.validation import ChangedValue, Changes
-from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.tables import Snapshot, SnapshotTable
 
 # Two move on with each snapshot, and the third would name the arms under a mask.
 _UNLISTED = ("subjects.last_contact", "conduct.treatment_end", "conduct.treated_arm")
@@ -81,7 +81,7 @@ def _keyed(frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     )
 
 
-def _renamed(then: Table, now: Table) -> dict[str, str]:
+def _renamed(then: SnapshotTable, now: SnapshotTable) -> dict[str, str]:
     """An amendment may give a role, such as the entry, to a column of another name."""
     roles = {c.key: name for name, c in now.columns.items() if name not in then.columns}
     return {
@@ -92,7 +92,7 @@ def _renamed(then: Table, now: Table) -> dict[str, str]:
 
 
 def _differences(
-    table: Table, name: str, old: pd.Series, new: pd.Series, cutoff: Cutoff
+    table: SnapshotTable, name: str, old: pd.Series, new: pd.Series, cutoff: Cutoff
 ) -> Iterator[ChangedValue]:
     if old.dtype.kind == new.dtype.kind == "f":
         # Another file format may round the last digits.
@@ -108,7 +108,7 @@ def _differences(
         yield ChangedValue(file=table.source, id=owner, column=name, was=was, now=now)
 
 
-def _shown(value: str | float, table: Table, name: str, cutoff: Cutoff) -> str | None:
+def _shown(value: str | float, table: SnapshotTable, name: str, cutoff: Cutoff) -> str | None:
     if pd.isna(value):
         return None
     if isinstance(value, str):

@@ -7,9 +7,9 @@ import pandas as pd
 from interlook.errors import DataError, name_rows, suggestion
 from interlook.schemas.checks import Check, Failure
 from interlook.schemas.stored.validation import PassedCheck
-from interlook.snapshot.checks.far_dates import impossible_entries
-from interlook.snapshot.checks.suite import Suite
-from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.checks.implausible_dates import impossible_entries
+from interlook.snapshot.checks.suite import CheckSuite
+from interlook.snapshot.tables import Snapshot, SnapshotTable
 
 Engine = Callable[[pd.DataFrame, Sequence[Check]], list[Failure]]
 
@@ -19,7 +19,7 @@ _SHOWN = 10
 def check_snapshot(snapshot: Snapshot, engine: Engine) -> list[PassedCheck]:
     passed, faults = [], [*_control_absent(snapshot), *impossible_entries(snapshot)]
     for name, table in snapshot.tables.items():
-        suite = Suite(snapshot, name)
+        suite = CheckSuite(snapshot, name)
         for check, rows in zip(suite.checks, engine(suite.frame, suite.checks), strict=True):
             if rows is None:
                 columns = list(check.columns)
@@ -46,7 +46,7 @@ def _control_absent(snapshot: Snapshot) -> list[str]:
     ]
 
 
-def _worded(table: Table, check: Check, rows: list[int]) -> str:
+def _worded(table: SnapshotTable, check: Check, rows: list[int]) -> str:
     if not rows:
         return f"{table.source}: {check.cause}. {check.fix}"
     origins, lines = table.origins[check.columns[0]].iloc[rows], []

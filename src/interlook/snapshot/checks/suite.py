@@ -13,7 +13,7 @@ from interlook.schemas.checks import Check
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import Join, Subjects
 from interlook.snapshot.tables import Snapshot
-from interlook.snapshot.values.partial_dates import is_partial
+from interlook.snapshot.values.dates import is_partial
 from interlook.snapshot.values.spelling import is_no_arm, letters_and_digits
 from interlook.snapshot.values.unreadable import REASONS
 
@@ -21,7 +21,7 @@ from interlook.snapshot.values.unreadable import REASONS
 _RARE = 0.1
 
 
-class Suite:
+class CheckSuite:
     """One table's `checks`, and the `frame` of fields that they test, with rows from 0."""
 
     def __init__(self, snapshot: Snapshot, name: str) -> None:

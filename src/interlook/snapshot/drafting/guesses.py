@@ -1,19 +1,20 @@
-"""Guess which column has a role, from its name, its label and its values."""
+"""Guess the roles of a snapshot's tables and columns, from their names, labels and values."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import filterfalse
 
 import pandas as pd
 
 from interlook.schemas.plan.dialect import Dialect
-from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.assembly.row_selection import starts_with_units
+from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.values.dates import are_dates, iso_dates
 from interlook.snapshot.values.parsing import labels, parse, with_gaps
 from interlook.snapshot.values.spelling import is_no_arm
-from interlook.snapshot.values.standard import labelled
+from interlook.snapshot.values.standardisation import labelled
 
 # For each role, patterns of a column's whole name, the likeliest first. Capitals are ADaM's.
 _NAMES = {
@@ -61,8 +62,8 @@ _USUAL = 3
 
 
 @dataclass(frozen=True)
-class Found:
-    """A column of one of the snapshot's tables."""
+class CandidateColumn:
+    """A column of one of the snapshot's tables, which may have a role in the plan."""
 
     table: TextTable
     name: str
@@ -105,11 +106,13 @@ class Found:
 class Guess:
     """`best` is None where nothing speaks for one of the `candidates` more than for another."""
 
-    best: Found | None
-    candidates: Sequence[Found] = ()
+    best: CandidateColumn | None
+    candidates: Sequence[CandidateColumn] = ()
 
     @classmethod
-    def among(cls, columns: Sequence[Found], merit: Callable[[Found], float]) -> "Guess":
+    def among(
+        cls, columns: Sequence[CandidateColumn], merit: Callable[[CandidateColumn], float]
+    ) -> "Guess":
         scored = sorted(((merit(each), each) for each in columns), key=lambda pair: -pair[0])
         top, second, *_ = [*(score for score, _ in scored), -1.0, -1.0]
         is_clear = bool(scored) and top > second and (top > 0 or len(scored) == 1)
@@ -121,16 +124,16 @@ class Guess:
         return self.best.name if self.best else None
 
 
-def columns_of(table: TextTable, but: Collection[str | None] = ()) -> list[Found]:
-    return [Found(table, str(name)) for name in table.cells if name not in but]
+def columns_of(table: TextTable, but: Collection[str | None] = ()) -> list[CandidateColumn]:
+    return [CandidateColumn(table, str(name)) for name in table.cells if name not in but]
 
 
-def by_name(role: str, columns: Sequence[Found]) -> Guess:
+def by_name(role: str, columns: Sequence[CandidateColumn]) -> Guess:
     """Only the columns whose name or label speaks for the role."""
     return Guess.among([x for x in columns if x.is_named(role)], lambda x: x.is_named(role))
 
 
-def guess_time(role: str, columns: Sequence[Found], *, dates: bool) -> Guess:
+def guess_time(role: str, columns: Sequence[CandidateColumn], *, dates: bool) -> Guess:
     """On a clock of numbers, only a name can tell a time from a measurement."""
     times = (
         [x for x in columns if x.is_date]
@@ -140,7 +143,7 @@ def guess_time(role: str, columns: Sequence[Found], *, dates: bool) -> Guess:
     return Guess.among(times, lambda x: x.is_named(role))
 
 
-def guess_entry(columns: Sequence[Found]) -> Guess:
+def guess_entry(columns: Sequence[CandidateColumn]) -> Guess:
     dates = [x for x in columns if x.is_date and not x.says("birth|dob|brth")]
     first = min(dates, key=lambda x: x.numbers.median(), default=None)
     named = [
@@ -152,8 +155,8 @@ def guess_entry(columns: Sequence[Found]) -> Guess:
     )
 
 
-def guess_arm(columns: Sequence[Found]) -> Guess:
-    def merit(each: Found) -> float:
+def guess_arm(columns: Sequence[CandidateColumn]) -> Guess:
+    def merit(each: CandidateColumn) -> float:
         named = each.is_named("arm") - each.says("actual|" + _AT_ENTRY) * 2
         return (
             named + 3 * bool(control_among(each.levels)) + (named > 0 and not each.is_quantity) / 20
@@ -167,10 +170,10 @@ def guess_arm(columns: Sequence[Found]) -> Guess:
     return Guess.among(few, merit)
 
 
-def guess_outcome(columns: Sequence[Found], date: Found | None = None) -> Guess:
+def guess_outcome(columns: Sequence[CandidateColumn], date: CandidateColumn | None = None) -> Guess:
     """An outcome is blank just where its date is."""
 
-    def merit(each: Found) -> float:
+    def merit(each: CandidateColumn) -> float:
         blank = each.text.isna()
         is_dated = (
             date and date.table is each.table and blank.any() and blank.equals(date.text.isna())
@@ -188,3 +191,89 @@ def guess_outcome(columns: Sequence[Found], date: Found | None = None) -> Guess:
 
 def control_among(arms: Sequence[str]) -> str | None:
     return next((arm for arm in arms if re.fullmatch(_CONTROL, arm, re.IGNORECASE)), None)
+
+
+@dataclass(frozen=True)
+class TableRoles:
+    """`others` also have one row a participant. A long export is both `subjects` and `visits`."""
+
+    subjects: TextTable
+    others: list[TextTable]
+    visits: TextTable | None
+    events: TextTable | None
+
+    @classmethod
+    def of(cls, tables: Sequence[TextTable]) -> "TableRoles":
+        tables = [_without_units(table) for table in tables if len(table.cells.columns)]
+        events = next((t for t in tables if _has(t, "term") and _has(t, "onset")), None)
+        rest = [table for table in tables if table is not events] or tables
+        once = [table for table in rest if id_of(table).text.dropna().is_unique]
+        repeated = [table for table in rest if not id_of(table).text.dropna().is_unique]
+        visits = max(
+            repeated,
+            key=lambda t: (_has(t, "outcome", "visit", "date"), -len(t.cells)),
+            default=None,
+        )
+
+        def merit(table: TextTable) -> tuple[int, ...]:
+            has_entry = any(x.is_named("entry") for x in guess_entry(columns_of(table)).candidates)
+            is_once = table is not visits
+            return "adsl" in table.source.lower(), has_entry, is_once, len(table.header)
+
+        subjects = max([*once, *filter(None, [visits])], key=merit)
+        return cls(subjects, [table for table in once if table is not subjects], visits, events)
+
+    def id_in(self, table: TextTable) -> CandidateColumn:
+        own = id_of(self.subjects).name
+        return CandidateColumn(table, own) if own in table.cells else id_of(table)
+
+
+def id_of(table: TextTable) -> CandidateColumn:
+    columns = columns_of(table)
+    unique = (x for x in columns[:3] if x.text.is_unique)
+    return next(iter(by_name("id", columns).candidates), next(unique, columns[0]))
+
+
+def rows_to_keep(table: TextTable) -> dict[str, str]:
+    """ADaM's flags: the ITT population, one parameter, and observed rows meant for analysis."""
+    keep = {}
+    for name in table.cells.columns:
+        value = {"ITTFL": "Y", "ANL01FL": "Y", "DTYPE": ""}.get(name.upper())
+        if name.upper() == "PARAMCD" and len(table.cells):
+            value = str(table.cells[name].mode().iloc[0])
+        if value is not None:
+            keep[name] = value
+    return keep
+
+
+def kept_rows(table: TextTable) -> "pd.Series[bool]":
+    keep = rows_to_keep(table)
+    return (table.cells[list(keep)] == pd.Series(keep, dtype="str")).all(axis="columns")
+
+
+def usual_schedule(
+    roles: TableRoles, entry: CandidateColumn, date: CandidateColumn, visit: CandidateColumn
+) -> dict[str, float]:
+    """Each visit's median time since entry, over all participants."""
+    entered = entry.numbers.groupby(roles.id_in(entry.table).text).first()
+    since = date.numbers - roles.id_in(date.table).text.map(entered)
+    medians = since.where(kept_rows(date.table)).groupby(visit.text).median().dropna()
+    return {str(label): round(time, 1) for label, time in medians.sort_values().items()}
+
+
+def wide_patterns(table: TextTable) -> dict[str, list[str]]:
+    """Patterns such as score_w{} that several columns follow, and the numbers in them."""
+    found: dict[str, list[str]] = {}
+    for name in table.header:
+        if parts := re.fullmatch(r"(.*\D)([0-9]+)(\D*)", name):
+            found.setdefault(f"{parts[1]}{{}}{parts[3]}", []).append(parts[2])
+    return {pattern: sorted(each, key=int) for pattern, each in found.items() if len(each) > 1}
+
+
+def _without_units(table: TextTable) -> TextTable:
+    has_units = starts_with_units(table.cells, id_of(table).name)
+    return replace(table, cells=table.cells.iloc[1:]) if has_units else table
+
+
+def _has(table: TextTable, *roles: str) -> int:
+    return sum(any(x.is_named(role) > 2 for x in columns_of(table)) for role in roles)

@@ -1,5 +1,6 @@
 """Draft a plan from a snapshot. Whatever is a matter of design is left for the user to fill in."""
 
+import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -9,8 +10,9 @@ from typing import NamedTuple
 
 from interlook.errors import DataError
 from interlook.snapshot.drafting.guesses import (
-    Found,
+    CandidateColumn,
     Guess,
+    TableRoles,
     by_name,
     columns_of,
     control_among,
@@ -18,18 +20,13 @@ from interlook.snapshot.drafting.guesses import (
     guess_entry,
     guess_outcome,
     guess_time,
-)
-from interlook.snapshot.drafting.lines import column, fill, guess, toml
-from interlook.snapshot.drafting.tables import (
-    TableRoles,
     kept_rows,
     rows_to_keep,
     usual_schedule,
     wide_patterns,
 )
-from interlook.snapshot.formats.files import read_file, require_folder
-from interlook.snapshot.formats.grid import TextTable
-from interlook.snapshot.formats.readers import SUFFIXES, read_table
+from interlook.snapshot.formats.readers import SUFFIXES, read_file, read_table, require_folder
+from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.values.spelling import is_no_arm
 
 _MOST_LISTED = 30
@@ -42,6 +39,7 @@ _OPENING = """\
 # A draft from the snapshot's own files. Check each line marked GUESS against the protocol, and
 # complete each line marked FILL IN, whose value is only an example. Then run `interlook validate`.
 format = 1"""
+_MOST_CANDIDATES = 8
 
 
 def draft_plan(method: str, folder: Path) -> tuple[str, list[str]]:
@@ -55,7 +53,7 @@ def draft_plan(method: str, folder: Path) -> tuple[str, list[str]]:
             skipped.append(str(fault))
     if not tables:
         raise DataError("\n".join([*skipped, f"{folder}: no table could be read. Add one."]))
-    draft = Draft(TableRoles.of(tables))
+    draft = PlanDraft(TableRoles.of(tables))
     analysis = list(DRAFTS[method](draft))  # First, as it decides which tables are joined.
     sections = [
         [_OPENING],
@@ -68,30 +66,30 @@ def draft_plan(method: str, folder: Path) -> tuple[str, list[str]]:
     return "\n\n".join(filter(None, map("\n".join, sections))) + "\n", skipped
 
 
-class Draft:
-    """`own` are the participants' columns that have no role yet, in any of their tables."""
+class PlanDraft:
+    """A plan being drafted. `unassigned` are the participants' columns that have no role yet."""
 
     def __init__(self, roles: TableRoles) -> None:
         self.roles, main = roles, roles.subjects
-        self.own = columns_of(main, [roles.id_in(main).name])
+        self.unassigned = columns_of(main, [roles.id_in(main).name])
         for table in roles.others:
-            self.own += columns_of(table, [roles.id_in(table).name, *main.cells])
+            self.unassigned += columns_of(table, [roles.id_in(table).name, *main.cells])
         self.joined: dict[str, TextTable] = {}
         self.arm: Guess | None = None
         self.joins_only_events, self.counts_events = True, False
-        self.entry = self.take(guess_entry(self.own))
+        self.entry = self.take(guess_entry(self.unassigned))
         self.has_dates = any(each.is_date for each in self.entry.candidates)
-        self.last_contact = self.take(by_name("last_contact", self.own))
+        self.last_contact = self.take(by_name("last_contact", self.unassigned))
 
     def take(self, found: Guess) -> Guess:
         if best := found.best:
-            self.own = [each for each in self.own if each is not best]
+            self.unassigned = [each for each in self.unassigned if each is not best]
             if any(best.table is table for table in self.roles.others):
                 self.joined[best.table.source] = best.table
         return found
 
     def trial(self) -> Iterator[str]:
-        study = by_name("study", self.own).best
+        study = by_name("study", self.unassigned).best
         yield "[trial]"
         yield guess("id", study.levels[0] if study and len(study.levels) == 1 else None, "MY-TRIAL")
         yield fill("max_subjects", 200, "the planned number of participants")
@@ -140,16 +138,18 @@ class Draft:
                 yield column("serious", serious)
 
     def outcome_and_date(self) -> tuple[Guess, Guess]:
-        date = guess_time("outcome_date", self.own, dates=self.has_dates)
-        return guess_outcome([each for each in self.own if each is not date.best], date.best), date
+        date = guess_time("outcome_date", self.unassigned, dates=self.has_dates)
+        return guess_outcome(
+            [each for each in self.unassigned if each is not date.best], date.best
+        ), date
 
 
-def _lagged(draft: Draft) -> Iterator[str]:
-    draft.arm = draft.take(guess_arm(draft.own))
+def _lagged(draft: PlanDraft) -> Iterator[str]:
+    draft.arm = draft.take(guess_arm(draft.unassigned))
     yield '[analysis]\nmethod = "lagged"'
     (outcome, date), event = (
         draft.outcome_and_date(),
-        guess_time("event_date", draft.own, dates=draft.has_dates),
+        guess_time("event_date", draft.unassigned, dates=draft.has_dates),
     )
     if date.best and _flag_in(date.best.table):  # ADTTE, whose rows with an event are joined.
         yield column("event_date", draft.take(date))
@@ -167,8 +167,8 @@ def _lagged(draft: Draft) -> Iterator[str]:
     yield '# baseline = "age + C(site)"  # Optional: predictors known at entry.'
 
 
-def _survival(draft: Draft) -> Iterator[str]:
-    draft.arm = draft.take(guess_arm(draft.own))
+def _survival(draft: PlanDraft) -> Iterator[str]:
+    draft.arm = draft.take(guess_arm(draft.unassigned))
     draft.joins_only_events, draft.counts_events = False, True
     yield '[analysis]\nmethod = "survival"'
     _, date = draft.outcome_and_date()
@@ -176,7 +176,7 @@ def _survival(draft: Draft) -> Iterator[str]:
         yield column("event_date", draft.take(date))
         yield guess("censored", flag) + " (0 is an event)"
     else:
-        date = draft.take(guess_time("event_date", draft.own, dates=draft.has_dates))
+        date = draft.take(guess_time("event_date", draft.unassigned, dates=draft.has_dates))
         yield column("event_date", date)
         if date.best and date.best.text.notna().all():
             yield fill("censored", "censored", _EVERY_ROW_IS_DATED)
@@ -190,8 +190,8 @@ def _flag_in(table: TextTable) -> str | None:
     return next((x.name for x in columns_of(table) if x.name.upper() == "CNSR"), None)
 
 
-def _repeated(draft: Draft, method: str) -> Iterator[str]:
-    draft.arm = draft.take(guess_arm(draft.own))
+def _repeated(draft: PlanDraft, method: str) -> Iterator[str]:
+    draft.arm = draft.take(guess_arm(draft.unassigned))
     lines, outcome, visit, last = (
         _long(draft, draft.roles.visits) if draft.roles.visits else _wide(draft)
     )
@@ -217,7 +217,7 @@ def _repeated(draft: Draft, method: str) -> Iterator[str]:
             yield f"\n[labels]\n{guess(toml(outcome.name), parameter[:200] or outcome.name)}"
 
 
-class _Visits(NamedTuple):
+class _VisitsDraft(NamedTuple):
     """The `lines` of [visits], the visit's `column`, and the `last` visit's label."""
 
     lines: list[str]
@@ -226,7 +226,7 @@ class _Visits(NamedTuple):
     last: str | None
 
 
-def _long(draft: Draft, table: TextTable) -> _Visits:
+def _long(draft: PlanDraft, table: TextTable) -> _VisitsDraft:
     ids = draft.roles.id_in(table)
     columns = columns_of(table, [ids.name, draft.entry.name, draft.arm.name if draft.arm else None])
     date = guess_time("date", columns, dates=draft.has_dates)
@@ -247,14 +247,15 @@ def _long(draft: Draft, table: TextTable) -> _Visits:
         if x.is_named("outcome") > 2 or (x.text.groupby(ids.text).nunique() > 1).any()
     ]
     last = max(schedule, key=schedule.__getitem__) if schedule else None
-    return _Visits(lines, guess_outcome(varying), visit.name, last)
+    return _VisitsDraft(lines, guess_outcome(varying), visit.name, last)
 
 
-def _wide(draft: Draft) -> _Visits:
+def _wide(draft: PlanDraft) -> _VisitsDraft:
     table = draft.roles.subjects
     patterns = wide_patterns(table)
     lasts = {
-        each: Found(table, each.replace("{}", labels[-1])) for each, labels in patterns.items()
+        each: CandidateColumn(table, each.replace("{}", labels[-1]))
+        for each, labels in patterns.items()
     }
     if not (values := [each for each, last in lasts.items() if not last.is_date]):
         raise DataError(
@@ -271,13 +272,15 @@ def _wide(draft: Draft) -> _Visits:
     lines.append(guess("wide", {name: pattern} | ({"date": dates[0]} if dates else {})))
     lines += [guess("date", "date")] * bool(dates)
     lines.append(fill("schedule", {each: 7 * int(each) for each in visits}, "the planned times"))
-    outcome = Found(replace(table, cells=table.cells.assign(**{name: lasts[pattern].text})), name)
-    return _Visits(lines, Guess(outcome, [outcome]), "visit", visits[-1])
+    outcome = CandidateColumn(
+        replace(table, cells=table.cells.assign(**{name: lasts[pattern].text})), name
+    )
+    return _VisitsDraft(lines, Guess(outcome, [outcome]), "visit", visits[-1])
 
 
-def _smart(draft: Draft) -> Iterator[str]:
+def _smart(draft: PlanDraft) -> Iterator[str]:
     roles = ("treatment1", "treatment2", "stage_date", "response")
-    first, second, date, response = (draft.take(by_name(role, draft.own)) for role in roles)
+    first, second, date, response = (draft.take(by_name(role, draft.unassigned)) for role in roles)
     yield '[analysis]\nmethod = "smart"'
     yield from map(column, ("outcome", "outcome_date"), map(draft.take, draft.outcome_and_date()))
     yield fill("control_value", 0, "the value to beat")
@@ -295,10 +298,36 @@ def _monitoring() -> Iterator[str]:
     yield fill("boundary", "spending-obrien-fleming", "as in the committee's charter")
 
 
-DRAFTS: dict[str, Callable[[Draft], Iterator[str]]] = {
+DRAFTS: dict[str, Callable[[PlanDraft], Iterator[str]]] = {
     "lagged": _lagged,
     "gee": partial(_repeated, method="gee"),
     "mmrm": partial(_repeated, method="mmrm"),
     "smart": _smart,
     "survival": _survival,
 }
+
+
+def guess(key: str, value: object, example: object = "COLUMN") -> str:
+    if value is None:
+        return fill(key, example, "not recognised")
+    return f"{key} = {toml(value)}  # GUESS"
+
+
+def column(key: str, found: Guess) -> str:
+    others = [x.name for x in found.candidates if x is not found.best][:_MOST_CANDIDATES]
+    if found.best is None and others:
+        return fill(key, others[0], f"the candidates are {toml(others)}")
+    return guess(key, found.name) + f" (other candidates: {toml(others)})" * bool(others)
+
+
+def fill(key: str, example: object, hint: str) -> str:
+    return f"# {key} = {toml(example)}  # FILL IN: {hint}"
+
+
+def toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{toml(key)} = {toml(item)}' for key, item in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml, value))}]"
+    # TOML reads JSON's strings and numbers, except for a bare DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

@@ -15,7 +15,7 @@ from interlook.findings import Finding
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats import limits
 from interlook.snapshot.formats.encodings import decode
-from interlook.snapshot.formats.grid import (
+from interlook.snapshot.formats.text_table import (
     TOP_ROWS,
     Row,
     TextTable,

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from interlook.errors import DataError
 from interlook.schemas.plan.dialect import Dialect
-from interlook.snapshot.formats.grid import TextTable, Wanted, from_frame, numbered, positions
 from interlook.snapshot.formats.limits import require_shape, require_size
+from interlook.snapshot.formats.text_table import TextTable, Wanted, from_frame, numbered, positions
 
 
 def read_parquet(name: str, content: bytes, wanted: Wanted, _: Dialect) -> TextTable:

@@ -1,16 +1,17 @@
-"""Choose each file's reader by the end of its name."""
+"""Read the files within a snapshot's folder, each by the reader for the end of its name."""
 
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
+from pathlib import Path
 
-from interlook.errors import DataError
+from interlook.errors import DataError, PlanError
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
-from interlook.snapshot.formats.grid import TextTable, Wanted
-from interlook.snapshot.formats.isolation import isolated
-from interlook.snapshot.formats.packages import PACKAGES, read_package
+from interlook.snapshot.formats.limits import require_size
 from interlook.snapshot.formats.parquet import read_parquet
+from interlook.snapshot.formats.sas_stata_spss import PACKAGES, isolated, read_package
+from interlook.snapshot.formats.text_table import TextTable, Wanted
 from interlook.snapshot.formats.workbook import read_workbook
 from interlook.snapshot.names import matches
 
@@ -22,6 +23,26 @@ _READERS: dict[str, Callable[[str, bytes, Wanted, Dialect], TextTable]] = {
     ".xlsx": read_workbook,
 }
 SUFFIXES = (*_READERS, *PACKAGES)
+
+
+def require_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        raise PlanError(f"{folder}: not a folder. Give the folder that holds the snapshot's files.")
+
+
+def is_file_within(folder: Path, path: Path) -> bool:
+    """Reading a pipe or a device might never end, and a link might lead anywhere."""
+    return path.is_file() and path.resolve().is_relative_to(folder.resolve())
+
+
+def read_file(folder: Path, path: Path) -> bytes:
+    try:
+        if not is_file_within(folder, path):
+            raise DataError(f"{path}: not a file within the snapshot folder. Put a copy there.")
+        require_size(str(path), path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{path}: cannot read the file ({error.strerror}). Check it.") from None
 
 
 def read_tables(

@@ -8,8 +8,8 @@ from typing import Any
 
 from interlook.errors import DataError, suggestion
 from interlook.schemas.plan.dialect import Dialect
-from interlook.snapshot.formats.grid import Row, TextTable, Wanted, from_rows
 from interlook.snapshot.formats.limits import require_shape, require_size
+from interlook.snapshot.formats.text_table import Row, TextTable, Wanted, from_rows
 from interlook.snapshot.names import matches
 
 # Fails every check of a date or a number, and is no known label.

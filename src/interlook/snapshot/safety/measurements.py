@@ -11,18 +11,20 @@ from interlook.errors import DataError, quoted, suggestion
 from interlook.findings import Finding
 from interlook.methods.cohort import elapsed
 from interlook.methods.safety.laboratory import liver_peaks
-from interlook.methods.safety.records import Measured
+from interlook.methods.safety.records import MeasuredValues
 from interlook.schemas.plan.safety import Measurements
 from interlook.snapshot.cut import known_by
 from interlook.snapshot.names import folded
-from interlook.snapshot.safety.people import People
-from interlook.snapshot.tables import Table
+from interlook.snapshot.safety.disposition import Disposition
+from interlook.snapshot.tables import SnapshotTable
 
 # Ranges differ by sex, age and laboratory, but hardly by so much. Units mostly differ by more.
 _ODD_RANGES = 8
 
 
-def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measured, list[Finding]]:
+def measured_of(
+    table: SnapshotTable, spec: Measurements, people: Disposition
+) -> tuple[MeasuredValues, list[Finding]]:
     cohort, values = people.cohort, known_by(table, people.cohort.cutoff)
     owner = cohort.ids.get_indexer(pd.Index(values[spec.id_column]))
     time = table.values[spec.date].to_numpy(dtype=float)
@@ -65,11 +67,11 @@ def measured_of(table: Table, spec: Measurements, people: People) -> tuple[Measu
             )
     in_order = rows.sort_values(["day", "value"], ignore_index=True)
     peaks = liver_peaks(in_order, *liver) if liver else None
-    measured = Measured(spec.name, in_order, _units(table, spec, used), liver, peaks)
+    measured = MeasuredValues(spec.name, in_order, _units(table, spec, used), liver, peaks)
     return measured, findings
 
 
-def _units(table: Table, spec: Measurements, used: np.ndarray) -> dict[str, str]:
+def _units(table: SnapshotTable, spec: Measurements, used: np.ndarray) -> dict[str, str]:
     if not spec.unit:
         return {}
     tests, units = table.values[spec.parameter], table.values[spec.unit]
@@ -89,7 +91,7 @@ def _units(table: Table, spec: Measurements, used: np.ndarray) -> dict[str, str]
     return {test: str(unit) for test, unit in usual.items()}
 
 
-def _odd_ranges(table: Table, spec: Measurements, rows: pd.DataFrame) -> Iterator[Finding]:
+def _odd_ranges(table: SnapshotTable, spec: Measurements, rows: pd.DataFrame) -> Iterator[Finding]:
     if spec.high and not spec.unit:
         limits = rows["high"].where(rows["high"] > 0).groupby(rows["test"], observed=True)
         if len(odd := limits.max().index[limits.max() >= _ODD_RANGES * limits.min()]):
@@ -103,7 +105,7 @@ def _odd_ranges(table: Table, spec: Measurements, rows: pd.DataFrame) -> Iterato
 
 
 def _liver(
-    table: Table, spec: Measurements
+    table: SnapshotTable, spec: Measurements
 ) -> tuple[tuple[tuple[str, ...], str] | None, list[Finding]]:
     if not spec.liver:
         return None, []

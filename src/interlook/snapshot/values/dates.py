@@ -1,4 +1,8 @@
-"""Rewrite a table's dates as ISO dates. One that is in doubt stays as it is, and is refused."""
+"""Rewrite a table's dates as ISO dates, and find the days that a partial date may be.
+
+A date that is in doubt stays as it is, and is refused. A partial date lacks its day, month or year,
+as SDTM writes it in ISO 8601.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -9,7 +13,7 @@ from math import floor
 import pandas as pd
 
 from interlook.schemas.plan.dialect import Dialect, read_date
-from interlook.snapshot.values.parsing import ISO_DATE, NUMBER, TIME_OF_DAY
+from interlook.snapshot.values.parsing import ISO_DATE, NUMBER, TIME_OF_DAY, parse
 
 _CLOCK = r"(?:[T :]+(?P<clock>[0-9]{1,2}:[0-9]{2}(?::[0-9.]+)?) ?(?:[AaPp][Mm])?)?"
 _DAY, _YEAR, _NAME = "(?P<day>[0-9]{1,2})", "(?P<year>[0-9]{4})", r"(?P<month>[A-Za-z]{3,9})\.?"
@@ -42,6 +46,12 @@ _MONTHS = {
 _DAY_FIRST, _MONTH_FIRST, _MIXED = "day first", "month first", "mixed"
 
 Rewrite = Callable[[str], str]
+_UNKNOWN = r"(?:-|UNK?|UK|XX|\?\?)"
+# 2024, 2024-03, 2024---15, 2024-03-UN and --03-15.
+_PARTIAL = (
+    rf"^(?:(?P<year>(?:19|20)[0-9]{{2}})(?:-(?P<month>0[1-9]|1[0-2])(?:-{_UNKNOWN}?)?"
+    rf"|-{_UNKNOWN}(?:-(?:[0-3][0-9]|{_UNKNOWN}?))?)?|--[-0-9]*)(?:{TIME_OF_DAY})?$"
+)
 
 
 def are_dates(text: "pd.Series[str]") -> bool:
@@ -128,3 +138,19 @@ def _from_text(order: str | None, value: str) -> str:
     except (KeyError, ValueError):
         return value
     return f"{whole} {match['clock']}" if match["clock"] else str(whole)
+
+
+def is_partial(text: "pd.Series[str]") -> "pd.Series[bool]":
+    return text.str.fullmatch(_PARTIAL)
+
+
+def possible_days(text: "pd.Series[str]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    """The first and the last day that each date may be; neither for one without its year."""
+    whole, parts = parse(text, "time", dates=True), text.str.extract(_PARTIAL).astype(float)
+    first, last = (12 * (parts["year"] - 1970) + parts["month"].fillna(k) - 1 for k in (1, 12))
+    return whole.fillna(_first_day(first)), whole.fillna(_first_day(last + 1) - 1)
+
+
+def _first_day(months: "pd.Series[float]") -> "pd.Series[float]":
+    days = months.fillna(0).to_numpy("int64").astype("datetime64[M]").astype("datetime64[D]")
+    return pd.Series(days.astype(float), months.index).where(months.notna())

@@ -6,8 +6,8 @@ from interlook.snapshot.values.parsing import ISO_DATE
 
 
 @dataclass(frozen=True)
-class Reason:
-    """It applies to the unreadable values that match `pattern` and no earlier reason's."""
+class UnreadableReason:
+    """A cause and a fix, for the unreadable values that match `pattern` and no earlier reason's."""
 
     pattern: str
     cause: str
@@ -16,7 +16,7 @@ class Reason:
 
 _ANY = r"(?s:.*)"
 _PLAIN_NUMBER = "Write a plain number. If it means missing, blank it or list it in `missing`."
-_MARK = Reason(
+_MARK = UnreadableReason(
     r"[-+]?[0-9., ']*[.,][0-9]+",
     "is not a number with the table's decimal mark, or may have a thousands separator",
     "Use one decimal mark and no thousands separator; give the table decimal = ',' or '.'.",
@@ -24,60 +24,60 @@ _MARK = Reason(
 
 REASONS = {
     "date": (
-        Reason(
+        UnreadableReason(
             r"(?:0?[1-9]|[12][0-9]|3[01])[-/.](?:0?[1-9]|[12][0-9]|3[01])[-/.][0-9]{4}(?:[T :].*)?",
             "is not a date whose order of day and month the table settles",
             "Write all dates one way, or give the table date_format = '%d/%m/%Y' or '%m/%d/%Y'.",
         ),
-        Reason(
+        UnreadableReason(
             r"[-+]?[0-9]+(?:\.[0-9]+)?",
             "is not a date but a number",
             "If all times are numbers, give the cutoff as a number too. For day numbers, give the "
             "table date_origin = 1960-01-01 (SAS) or 1899-12-30 (Excel); for 20260331, date_format "
             "= '%Y%m%d'. A column may not mix dates and numbers.",
         ),
-        Reason(
+        UnreadableReason(
             r"[0-9]{1,2}(?:[-/.][0-9]{1,2}[-/.]|[-/. ]?[A-Za-z]{3}[-/. ]?)[0-9]{2}",
             "is not a date with a four-digit year",
             "Write the year in full, or give the table a date_format such as '%d/%m/%y'.",
         ),
-        Reason(
+        UnreadableReason(
             r"[0-9]{4}-[0-9]{2}|(?:[0-9]{1,2}|[A-Za-z]{3,9})[-/. ]?[0-9]{4}"
             r"|.*(?:--|\?|UN|UK|XX|xx|-00).*",
             "is not a date but part of one",
             "Complete it as the trial's analysis plan says; Interlook fills in no dates.",
         ),
-        Reason(
+        UnreadableReason(
             _ANY,
             "is not a date such as 2026-03-31",
             "Correct it, give the table a date_format, or list it in `missing`.",
         ),
     ),
     "time": (
-        Reason(
+        UnreadableReason(
             ISO_DATE,
             "is a date, but the cutoff is a number",
             "Give the cutoff as a date too, such as 2026-03-31. If the trial's other times are "
             "numbers, write this one as a number.",
         ),
         _MARK,
-        Reason(
+        UnreadableReason(
             _ANY,
             "is not a number",
             "Times must be numbers when --cutoff is one. For dates, give a date.",
         ),
     ),
-    "number": (_MARK, Reason(_ANY, "is not a number", _PLAIN_NUMBER)),
+    "number": (_MARK, UnreadableReason(_ANY, "is not a number", _PLAIN_NUMBER)),
     "covariate": (
         _MARK,
-        Reason(
+        UnreadableReason(
             _ANY,
             "is not a number",
             f"{_PLAIN_NUMBER} If these are categories, wrap the column in C() in the plan.",
         ),
     ),
     "binary": (
-        Reason(
+        UnreadableReason(
             _ANY,
             "is not 1 or 0",
             "Write 1 or 0, or yes or no. For an outcome, the plan's `event` can name a label.",

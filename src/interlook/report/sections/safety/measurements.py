@@ -5,7 +5,7 @@ import pandas as pd
 
 from interlook.methods.safety import laboratory
 from interlook.methods.safety.laboratory import BILIRUBIN_LIMIT, TRANSAMINASE_LIMIT, WITHIN_DAYS
-from interlook.methods.safety.records import Measured
+from interlook.methods.safety.records import MeasuredValues
 from interlook.report.figures.laboratory import liver_plot, over_time_plot
 from interlook.report.layout import is_long, rows_of
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
@@ -15,7 +15,7 @@ from interlook.report.sections.by_arm import ByArm
 _TESTS_A_FIGURE, _MOST_FIGURES, _WIDEST_SHIFTS, _FAR_ABOVE = 12, 4, 12, 3
 
 
-def measurement_sections(measured: Measured, arms: ByArm) -> list[Section]:
+def measurement_sections(measured: MeasuredValues, arms: ByArm) -> list[Section]:
     if measured.rows.empty:
         return [Section(measured.name, [Paragraph("No value is on file up to the cutoff.")])]
     course = _course(measured, arms)
@@ -33,7 +33,7 @@ def measurement_sections(measured: Measured, arms: ByArm) -> list[Section]:
     ]
 
 
-def _shifts(measured: Measured, arms: ByArm) -> list[Block]:
+def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     if not {"low", "high"} & set(measured.rows):
         return []
     worst = laboratory.shifts(measured.rows)
@@ -66,7 +66,7 @@ def _shifts(measured: Measured, arms: ByArm) -> list[Block]:
     return [rows_of(whole, widest, caption), whole] if is_long(whole) else [whole]
 
 
-def _liver(measured: Measured, arms: ByArm) -> list[Block]:
+def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     if (peaks := measured.peaks) is None:
         return []
     both = peaks.dropna()
@@ -118,7 +118,7 @@ def _liver(measured: Measured, arms: ByArm) -> list[Block]:
     return blocks
 
 
-def _course(measured: Measured, arms: ByArm) -> dict[str, pd.DataFrame]:
+def _course(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]:
     """By test, with the liver's first: for each window and arm, its day, size and quartiles."""
     each = laboratory.in_windows(measured.rows).reset_index()
     each["arm"] = arms.people["arm"].to_numpy()[each["owner"]]
@@ -134,7 +134,7 @@ def _course(measured: Measured, arms: ByArm) -> dict[str, pd.DataFrame]:
     return {f"{test}{units.get(str(test), '')}": rows for test, rows in tests}
 
 
-def _figures(measured: Measured, course: dict[str, pd.DataFrame], arms: ByArm) -> list[Block]:
+def _figures(measured: MeasuredValues, course: dict[str, pd.DataFrame], arms: ByArm) -> list[Block]:
     tests, axis = list(course.items()), f"{arms.cutoff.unit.capitalize()} since {arms.origin}"
     pages = [dict(tests[k : k + _TESTS_A_FIGURE]) for k in range(0, len(tests), _TESTS_A_FIGURE)]
     return [
@@ -147,7 +147,7 @@ def _figures(measured: Measured, course: dict[str, pd.DataFrame], arms: ByArm) -
     ]
 
 
-def _course_table(measured: Measured, course: dict[str, pd.DataFrame], arms: ByArm) -> Table:
+def _course_table(measured: MeasuredValues, course: dict[str, pd.DataFrame], arms: ByArm) -> Table:
     rows = []
     for test, own in course.items():
         decimals = decimals_for((own["high"] - own["low"]).median() / 10)

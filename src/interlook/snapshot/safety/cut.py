@@ -1,4 +1,4 @@
-"""Put a look's safety records together, and mark what the last look did not have."""
+"""Cut the safety data at a look's cutoff, and mark the deaths and adverse events that are new."""
 
 import pandas as pd
 
@@ -7,16 +7,16 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.whole import Plan
 from interlook.snapshot.checks.changes import Seen
-from interlook.snapshot.safety.events import events_of
+from interlook.snapshot.safety.adverse_events import events_of
+from interlook.snapshot.safety.disposition import Disposition
 from interlook.snapshot.safety.measurements import measured_of
-from interlook.snapshot.safety.people import People
 from interlook.snapshot.tables import Snapshot
 
 
 def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None) -> Safety | None:
     if not (plan.conduct or plan.adverse_events or plan.measurements):
         return None
-    people = People(plan, snapshot.tables["subjects"], cohort)
+    people = Disposition(plan, snapshot.tables["subjects"], cohort)
     findings, events, measurements, used = list[Finding](), None, [], {}
     if spec := plan.adverse_events:
         table = snapshot.tables["adverse_events"]

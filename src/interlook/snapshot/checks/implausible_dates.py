@@ -1,4 +1,4 @@
-"""Times that can be read, and cannot be meant."""
+"""Dates that can be read but are implausible: far outside the trial, or long after follow-up."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.whole import Plan
-from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.tables import Snapshot, SnapshotTable
 
 _YEAR = 365.25
 # No trial pauses so long: in years, or on a clock of numbers in spans of most of its entries.
@@ -21,7 +21,7 @@ _LONG_AFTER, _MOST_LATE_SHARE, _FEWEST_LATE = 1.5, 0.1, 5
 
 
 class LateOutcomes(NamedTuple):
-    """What to say of those dated long after follow_up. A look refuses them if they are many."""
+    """The finding on outcomes dated long after follow_up. A look refuses them if they are many."""
 
     finding: Finding
     is_refused: bool
@@ -86,7 +86,7 @@ def late_outcomes(snapshot: Snapshot, cohort: Cohort) -> LateOutcomes | None:
     return LateOutcomes(finding, is_refused)
 
 
-def _times(snapshot: Snapshot) -> Iterator[tuple[Table, str]]:
+def _times(snapshot: Snapshot) -> Iterator[tuple[SnapshotTable, str]]:
     for table in snapshot.tables.values():
         for name, kind in table.kinds.items():
             if kind == "time" and not table.columns[name].is_input:
@@ -115,7 +115,7 @@ def _extent(snapshot: Snapshot, pause: float) -> tuple[float, float]:
     return own[0], own[-1]
 
 
-def _example(table: Table, name: str, rows: "pd.Series[bool]") -> str:
+def _example(table: SnapshotTable, name: str, rows: "pd.Series[bool]") -> str:
     return f"{table.text[name][rows].iloc[0]}{' or the like' if rows.sum() > 1 else ''}"
 
 

@@ -1,4 +1,4 @@
-"""Which rows are data: not a row of units, not what `keep` leaves out, and not an empty form."""
+"""Select the rows that are data: not units, not what `keep` leaves out, and not empty forms."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,11 +7,11 @@ import pandas as pd
 
 from interlook.errors import DataError, name_ids, name_rows, quoted, suggestion
 from interlook.snapshot.assembly.recoding import recoded
-from interlook.snapshot.assembly.worksheet import Worksheet
+from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.values.dates import iso_dates
 from interlook.snapshot.values.parsing import labels, parse, with_gaps
 from interlook.snapshot.values.spelling import respellings
-from interlook.snapshot.values.standard import labelled
+from interlook.snapshot.values.standardisation import labelled
 
 # A number or a date, however it is written.
 _QUANTITY = r"[-+−<>=≤≥ ]*[.,]?[0-9][-0-9.,:/ T]*|.*(?:19|20)[0-9]{2}.*"
@@ -31,60 +31,60 @@ def starts_with_units(cells: pd.DataFrame, id_column: str) -> bool:
     return bool(len(words)) and not words.str.fullmatch(_QUANTITY).any() and not has_id
 
 
-def drop_units(sheet: Worksheet) -> None:
-    if starts_with_units(sheet.cells, sheet.spec.id[-1]):
-        sheet.choices.append(f"Left out as units or labels: row {sheet.row.iloc[0]}.")
-        sheet.all_ids.discard(sheet.ids.iloc[0])
-        sheet.keep(sheet.row != sheet.row.iloc[0])
+def drop_units(table: WorkingTable) -> None:
+    if starts_with_units(table.cells, table.spec.id[-1]):
+        table.choices.append(f"Left out as units or labels: row {table.row.iloc[0]}.")
+        table.all_ids.discard(table.ids.iloc[0])
+        table.keep(table.row != table.row.iloc[0])
 
 
-def apply_keep(sheet: Worksheet, names: Iterable[str], *, needs_rows: bool) -> None:
+def apply_keep(table: WorkingTable, names: Iterable[str], *, needs_rows: bool) -> None:
     """A value counts as the file has it, or as the plan recodes it."""
     for name in names:
-        choice: Any = sheet.spec.keep[name]
+        choice: Any = table.spec.keep[name]
         is_negated = isinstance(choice, dict)
         listed = choice["not"] if is_negated else choice
-        cells = sheet.text[name].fillna("") if name in sheet.text else sheet.cells_of(name, "keep")
-        text = _as_listed(sheet, name, cells, listed)
+        cells = table.text[name].fillna("") if name in table.text else table.cells_of(name, "keep")
+        text = _as_listed(table, name, cells, listed)
         is_listed = text.isin(listed)
-        if name in sheet.spec.recode and name not in sheet.text:
+        if name in table.spec.recode and name not in table.text:
             new = recoded(
-                cells, sheet.spec.recode[name], sheet.spec, sheet.raw.value_labels.get(name)
+                cells, table.spec.recode[name], table.spec, table.raw.value_labels.get(name)
             )
-            is_listed |= _as_listed(sheet, name, new, listed).isin(listed)
+            is_listed |= _as_listed(table, name, new, listed).isin(listed)
         elif absent := sorted(set(listed) - set(text) - {""}):
-            sheet.choices.append(f"No row has {quoted(absent)}, which keep lists for {name!r}.")
-        sheet.keep(is_listed != is_negated)
-        if len(text) and sheet.cells.empty:
+            table.choices.append(f"No row has {quoted(absent)}, which keep lists for {name!r}.")
+        table.keep(is_listed != is_negated)
+        if len(text) and table.cells.empty:
             cause = f"the plan's keep leaves no row, for want of {listed[0]!r} in column {name!r}."
             hint = suggestion(listed[0], text.unique())
             if is_negated:
                 cause, hint = f"the plan's keep leaves out every value of column {name!r}.", ""
             if needs_rows:
-                raise DataError(f"{sheet.source}: {cause}{hint or ' Correct it.'}")
-            sheet.add_finding(
+                raise DataError(f"{table.source}: {cause}{hint or ' Correct it.'}")
+            table.add_finding(
                 "keep-leaves-no-rows", f"{cause}{hint} It counts as an empty table.", columns=[name]
             )
 
 
 def drop_empty(
-    sheet: Worksheet, telling: Sequence[str], what: str, unless: "pd.Series[bool] | bool" = False
+    table: WorkingTable, telling: Sequence[str], what: str, unless: "pd.Series[bool] | bool" = False
 ) -> "pd.Series[str]":
     """Leave out the rows with none of the `telling` columns filled in, and return their ids."""
-    if not all(name in sheet.text for name in telling):
-        return sheet.ids.iloc[:0]
-    is_empty = pd.DataFrame({name: sheet.text[name].isna() for name in telling}).all(axis="columns")
+    if not all(name in table.text for name in telling):
+        return table.ids.iloc[:0]
+    is_empty = pd.DataFrame({name: table.text[name].isna() for name in telling}).all(axis="columns")
     is_empty = is_empty.mask(pd.Series(unless, is_empty.index), False)
-    ids = sheet.ids[is_empty]
+    ids = table.ids[is_empty]
     if is_empty.any():
-        rows = name_rows(sheet.row[is_empty], most=5)
+        rows = name_rows(table.row[is_empty], most=5)
         text = f"rows with {what}, which are left out: {is_empty.sum()} ({rows})."
-        sheet.add_finding("empty-rows", text, "remark", ids=ids)
-        sheet.keep(~is_empty)
+        table.add_finding("empty-rows", text, "remark", ids=ids)
+        table.keep(~is_empty)
     return ids
 
 
-def dates_of_rows(visits: Worksheet, name: str | None) -> "pd.Series[float]":
+def dates_of_rows(visits: WorkingTable, name: str | None) -> "pd.Series[float]":
     """By the file's own numbers of its rows, whatever `keep` has left out."""
     if not name or name not in visits.raw.cells:
         return pd.Series(dtype=float)
@@ -94,39 +94,39 @@ def dates_of_rows(visits: Worksheet, name: str | None) -> "pd.Series[float]":
     )
 
 
-def one_row_each(sheet: Worksheet, names: Sequence[str], dates: "pd.Series[float]") -> None:
+def one_row_each(table: WorkingTable, names: Sequence[str], dates: "pd.Series[float]") -> None:
     """Of a long export, each participant's first row, with each value from wherever it stands.
 
     A covariate is known from the first of the `dates` of the rows that have it.
     """
-    ids = sheet.ids
+    ids = table.ids
     if not ids.dropna().duplicated().any():
         return
-    for name in (name for name in names if name in sheet.cells):
-        filled = labels(with_gaps(sheet.cells[name], ())).groupby(ids)
+    for name in (name for name in names if name in table.cells):
+        filled = labels(with_gaps(table.cells[name], ())).groupby(ids)
         if len(varying := ids[filled.transform("nunique") > 1]):
             raise DataError(
-                f"{sheet.source}: {name!r} differs between the rows of {name_ids(varying)}. "
+                f"{table.source}: {name!r} differs between the rows of {name_ids(varying)}. "
                 "Correct it, or let subjects.keep choose the row that counts."
             )
-        if sheet.columns[name].is_covariate or sheet.columns[name].is_input:
-            times = sheet.row.map(dates).where(with_gaps(sheet.cells[name], ()).notna())
-            sheet.known_at[name] = times.groupby(ids).transform("min")
-        first = sheet.cells[name].where(with_gaps(sheet.cells[name], ()).notna()).groupby(ids)
-        sheet.cells = sheet.cells.assign(
-            **{name: first.transform("first").fillna(sheet.cells[name])}
+        if table.columns[name].is_covariate or table.columns[name].is_input:
+            times = table.row.map(dates).where(with_gaps(table.cells[name], ()).notna())
+            table.known_at[name] = times.groupby(ids).transform("min")
+        first = table.cells[name].where(with_gaps(table.cells[name], ()).notna()).groupby(ids)
+        table.cells = table.cells.assign(
+            **{name: first.transform("first").fillna(table.cells[name])}
         )
-    sheet.written = sheet.cells
-    sheet.keep(ids.isna() | ~ids.duplicated())
-    sheet.choices.append(
+    table.written = table.cells
+    table.keep(ids.isna() | ~ids.duplicated())
+    table.choices.append(
         "Each participant's values were taken from whichever of their rows has them."
     )
 
 
 def _as_listed(
-    sheet: Worksheet, name: str, cells: "pd.Series[str]", listed: Sequence[str]
+    table: WorkingTable, name: str, cells: "pd.Series[str]", listed: Sequence[str]
 ) -> "pd.Series[str]":
-    raw, spec = sheet.raw, sheet.spec
+    raw, spec = table.raw, table.spec
     text = labels(with_gaps(cells, [*listed, *spec.not_missing.get(name, ())]))
     if isinstance(spec.keep[name], dict):  # What is coded as missing is blank.
         codes = {*spec.missing, *spec.missing_in.get(name, ())} - set(listed)

@@ -1,6 +1,6 @@
-"""What was read and cut, and what is odd about it without being a fault."""
+"""Findings about a snapshot's data: what is odd about them without being a fault."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,56 +11,14 @@ from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
-from interlook.schemas.stored.validation import TableSummary
-from interlook.snapshot.checks.far_dates import far_dates, late_outcomes
+from interlook.snapshot.checks.implausible_dates import far_dates, late_outcomes
 from interlook.snapshot.names import distinct_ids
-from interlook.snapshot.tables import Snapshot, Table
+from interlook.snapshot.tables import Snapshot, SnapshotTable
 from interlook.snapshot.values.parsing import has_time_of_day
 
 _USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
     sign * int(digit * length) for sign in (1, -1) for digit in "789" for length in range(2, 7)
 ]
-
-
-def summaries(
-    snapshot: Snapshot, cohort: Cohort, of_safety: Mapping[str, int]
-) -> list[TableSummary]:
-    seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
-    seen |= of_safety
-    for name, spec in snapshot.plan.joins.items():
-        seen[name] = int(snapshot.tables[name].values[spec.id_column].isin(cohort.ids).sum())
-    return [
-        TableSummary(
-            table=name,
-            file=table.source,
-            rows=len(table.raw.cells),
-            rows_kept=len(table.values),
-            rows_by_cutoff=seen[name],
-            read_as=_read_from(snapshot, name),
-            choices=list(table.raw.choices),
-            ids=len(table.ids),
-            rules=list(table.rules),
-        )
-        for name, table in snapshot.tables.items()
-    ]
-
-
-def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
-    """A joined column counts for the file that it came from."""
-    own, subjects = snapshot.tables[name], snapshot.tables["subjects"]
-    sources = {k: x["source"].iloc[0] for k, x in subjects.origins.items() if len(x)}
-    joined = {
-        k: kind
-        for k, kind in subjects.kinds.items()
-        if sources.get(k, subjects.source) != subjects.source
-    }
-    if name == "subjects":
-        return {k: kind for k, kind in own.kinds.items() if k not in joined}
-    is_join = name in snapshot.plan.joins
-    return {
-        **own.kinds,
-        **{k: kind for k, kind in joined.items() if is_join and sources[k] == own.source},
-    }
 
 
 def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
@@ -90,7 +48,7 @@ def _as_remark(finding: Finding) -> Finding:
     return Finding(finding.code, finding.text, "remark", columns=columns, participants=ids)
 
 
-def _open_non_events(table: Table) -> Iterator[Finding]:
+def _open_non_events(table: SnapshotTable) -> Iterator[Finding]:
     for name, column in table.columns.items():
         if column.is_outcome and column.levels and column.most_levels is None:
             others = sorted(set(table.values[name].dropna()) - set(column.levels))
@@ -106,7 +64,7 @@ def _open_non_events(table: Table) -> Iterator[Finding]:
                 )
 
 
-def _events_for_all(table: Table) -> Iterator[Finding]:
+def _events_for_all(table: SnapshotTable) -> Iterator[Finding]:
     for name, column in table.columns.items():
         is_event = column.is_outcome and column.kind == "time" and not column.censored_by
         if is_event and table.values[name].notna().all():
@@ -119,7 +77,7 @@ def _events_for_all(table: Table) -> Iterator[Finding]:
             )
 
 
-def _likely_codes(table: Table, plan: DataPlan) -> Iterator[Finding]:
+def _likely_codes(table: SnapshotTable, plan: DataPlan) -> Iterator[Finding]:
     """A usual code for "missing" that lies far from the column's other values."""
     for name, kind in table.kinds.items():
         uses = [c for c in plan.columns if c.name == name] or [table.columns[name]]

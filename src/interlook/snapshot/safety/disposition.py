@@ -1,4 +1,4 @@
-"""Each participant's treatment, leaving and death."""
+"""Each participant's disposition: treatment and exposure, discontinuation, and death."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,7 +12,7 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.safety import COMPLETED, Conduct
 from interlook.schemas.plan.whole import Plan
 from interlook.snapshot.names import distinct_ids, folded
-from interlook.snapshot.tables import Table
+from interlook.snapshot.tables import SnapshotTable
 from interlook.snapshot.values.parsing import TRUTH, labels
 from interlook.snapshot.values.spelling import is_no_arm
 
@@ -20,13 +20,14 @@ NOT_GIVEN = "Not given"
 _OF_DEATH = r"(?i)\b(?:death|died|dead|deceased)\b"
 
 
-class People:
-    """`frame` is as `Safety.people`, and `findings` say what was assumed.
+class Disposition:
+    """The treatment, discontinuation and death of each participant, as known at the cutoff.
 
+    `frame` is as `Safety.people`, and `findings` say what was assumed.
     `later` has what comes after the cutoff: a `death`, and an end of `treatment`.
     """
 
-    def __init__(self, plan: Plan, table: Table, cohort: Cohort) -> None:
+    def __init__(self, plan: Plan, table: SnapshotTable, cohort: Cohort) -> None:
         self.spec, self.table, self.cohort = plan.conduct or Conduct(), table, cohort
         self.values = table.values.loc[cohort.subjects.rows].reset_index(drop=True)
         self.arms, randomised = cohort.grouped_by(plan.analysis.grouping(plan.subjects))

@@ -1,4 +1,4 @@
-"""The adverse events that a look sees."""
+"""The treatment-emergent adverse events (TEAEs) up to a look's cutoff."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,9 +13,9 @@ from interlook.methods.safety.records import INTEREST
 from interlook.schemas.plan.safety import AdverseEvents
 from interlook.snapshot.cut import known_by
 from interlook.snapshot.names import distinct_ids, folded
-from interlook.snapshot.safety.people import People
-from interlook.snapshot.tables import Table
-from interlook.snapshot.values.partial_dates import is_partial, possible_days
+from interlook.snapshot.safety.disposition import Disposition
+from interlook.snapshot.tables import SnapshotTable
+from interlook.snapshot.values.dates import is_partial, possible_days
 
 UNCODED = "Not coded"
 # What is said of the events that leave one of these columns blank.
@@ -34,9 +34,9 @@ _IF_BLANK = {
 
 
 def events_of(
-    table: Table, spec: AdverseEvents, people: People, *, dates: bool
+    table: SnapshotTable, spec: AdverseEvents, people: Disposition, *, dates: bool
 ) -> tuple[pd.DataFrame, list[Finding]]:
-    """As `Safety.events`, but for `new`; and the findings about them."""
+    """Select the TEAEs, as `Safety.events` but without `new`, and give the findings about them."""
     cohort: Cohort = people.cohort
     is_enrolled = table.values[spec.id_column].isin(cohort.ids)
     values = known_by(table, cohort.cutoff)[is_enrolled]
@@ -104,7 +104,7 @@ def _described(values: pd.DataFrame, spec: AdverseEvents) -> pd.DataFrame:
     return frame
 
 
-def _unseen(table: Table, spec: AdverseEvents) -> Iterator[Finding]:
+def _unseen(table: SnapshotTable, spec: AdverseEvents) -> Iterator[Finding]:
     """A slip in the plan would otherwise read as a count of 0."""
     lists = {
         f"{key}_levels": ([getattr(spec, key)], getattr(spec, f"{key}_levels"))

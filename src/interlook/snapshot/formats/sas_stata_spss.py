@@ -1,16 +1,20 @@
 """Read the files of SAS, Stata and SPSS, with pyreadstat: pandas reads an XPT zero as 5.4e-79."""
 
 import io
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
+
+import pandas as pd
 
 from interlook.errors import DataError
 from interlook.schemas.plan.base import as_label
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats import limits
-from interlook.snapshot.formats.grid import TextTable, Wanted, from_frame, numbered, positions
-from interlook.snapshot.formats.sas_dates import with_sas_dates
+from interlook.snapshot.formats.text_table import TextTable, Wanted, from_frame, numbered, positions
 
 PACKAGES = {
     ".xpt": ("read_xport", "SAS transport"),
@@ -22,6 +26,23 @@ PACKAGES = {
 _XPT_RECORD = 80
 _XPT_ROWS = b"HEADER RECORD*******OBS"
 _XPT_MEMBER = b"HEADER RECORD*******MEMB"
+# SAS formats, without the width. The locales' EURDF also comes as FRADF, DEUDF and so on.
+_DATETIME = re.compile(
+    r"DATETIME|DATEAMPM|MDYAMPM|DT(?:DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)|NLDATM[A-Z]*|[A-Z]{3}DFDT"
+    r"|(?:[BE]|IS|ND)8601(?:D[TNZX]|LX)"
+)
+_DATE = re.compile(
+    r"DATE|(?:DDMMYY|MMDDYY|YYMMDD|YYDDMM|MMYY|YYMM|YYQR?)[BCDNPS]?|YYMON|MONYY|MONNAME|MONTH|DAY"
+    r"|DOWNAME|JULDAY|JULIAN|PDJUL[GI]|QTRR?|YEAR|WEEKDAT[EX]|WEEKDAY|(?:YY)?WEEK[UVW]|WORDDAT[EX]"
+    r"|NLDATE[A-Z]*|[A-Z]{3}DF(?:DD|DE|DN|DWN|MN|MY|WDX|WKX)|(?:[BE]|IS|ND)8601DA|HDATE|HEBDATE"
+    r"|MINGUO|NENGO"
+)
+_ORIGIN = pd.Timestamp("1960-01-01").as_unit("s")
+_SECONDS_A_DAY, _MOST_SECONDS = 86_400, 2.5e11  # Up to the year 9999.
+Result = TypeVar("Result")
+
+_TIMEOUT_SECONDS = 300
+_IDLE_SECONDS = 10
 
 
 def read_package(
@@ -110,3 +131,38 @@ def _value_labels(
         for name, each in labels.items()
         if each
     }
+
+
+def with_sas_dates(frame: pd.DataFrame, formats: Mapping[str, str | None]) -> pd.DataFrame:
+    """Convert the numbers that a SAS format marks as dates. pyreadstat lacks many such formats."""
+    dates = {}
+    for name in map(str, frame.select_dtypes("number")):
+        shown_as = (formats.get(name) or "").upper().rstrip("0123456789.")
+        unit = (
+            1 if _DATETIME.fullmatch(shown_as) else _SECONDS_A_DAY * bool(_DATE.fullmatch(shown_as))
+        )
+        if unit and not ((seconds := frame[name] // 1 * unit).abs() > _MOST_SECONDS).any():
+            dates[name] = _ORIGIN + seconds.astype("Int64").astype("timedelta64[s]")
+    return frame.assign(**dates)
+
+
+def isolated(name: str, read: Callable[[], Result]) -> Result:
+    """Run a reader in a process of its own, as its C code may crash or hang on a damaged file."""
+    try:
+        result: Result = _worker().submit(read).result(_TIMEOUT_SECONDS)
+    except (BrokenExecutor, TimeoutError):
+        _worker().shutdown(kill_workers=True)
+        _worker.cache_clear()
+        raise DataError(
+            f"{name}: the reader gave up on this file, which is probably damaged. Copy or export "
+            "it again."
+        ) from None
+    return result
+
+
+@cache
+def _worker() -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    # Unless this is set, loky prints a crash's stack.
+    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env={"PYTHONFAULTHANDLER": ""})

@@ -1,4 +1,4 @@
-"""One table while it is being put together."""
+"""One of the plan's tables while it is being assembled from its file."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,18 +11,19 @@ from interlook.findings import Finding, Severity
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
-from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
-from interlook.snapshot.tables import Table
+from interlook.snapshot.tables import SnapshotTable
+from interlook.snapshot.values.dates import is_partial, possible_days
 from interlook.snapshot.values.parsing import ReadAs, labels, parse, read_as, with_gaps
-from interlook.snapshot.values.partial_dates import is_partial, possible_days
-from interlook.snapshot.values.standard import Standard
+from interlook.snapshot.values.standardisation import StandardisedColumns
 
 
-class Worksheet:
-    """`cells` are the file's, for the rows still in use. The rest is as in `Table`.
+class WorkingTable:
+    """A table in the course of assembly, which becomes a `SnapshotTable` with the same fields.
 
-    Rows are numbered afresh, since a wide table's each give several; `row` has their own numbers.
+    `cells` are the file's, for the rows still in use. Rows are numbered afresh, since each row
+    of a wide table gives several; `row` has their numbers in the file.
     """
 
     def __init__(self, raw: TextTable, spec: TableSpec, cutoff: Cutoff) -> None:
@@ -93,7 +94,7 @@ class Worksheet:
     def read(self, columns: Sequence[Column], spellings: Mapping[str, Sequence[str]]) -> None:
         """Parse these columns of `cells`. They share a decimal mark and an order of dates."""
         dates = self.cutoff.is_date
-        standard = Standard(
+        standard = StandardisedColumns(
             self.raw, self.spec, self.cells, self.ids, columns, spellings, dates=dates
         )
         self.choices += standard.choices
@@ -117,12 +118,12 @@ class Worksheet:
         is_first = own.notna() & ~own.duplicated()
         return values[is_first].set_axis(own[is_first]).reindex(ids).set_axis(ids.index)
 
-    def table(self) -> Table:
+    def finished(self) -> SnapshotTable:
         index = pd.Index(self.row)
         text, values = (
             pd.DataFrame(x, self.cells.index).set_axis(index) for x in (self.text, self.values)
         )
-        return Table(
+        return SnapshotTable(
             replace(self.raw, choices=tuple(self.choices), findings=tuple(self.findings)),
             self.spec,
             self.columns,

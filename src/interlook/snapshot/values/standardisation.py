@@ -1,26 +1,29 @@
-"""Rewrite a table's cells in the one form that `values` reads, and say what that took."""
+"""Rewrite a table's cells in the one form that `parsing` reads, and say what that took."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
 from interlook.findings import Finding
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
-from interlook.snapshot.formats.grid import TextTable
+from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.values.dates import iso_dates
-from interlook.snapshot.values.decimals import decimal_mark, with_points
 from interlook.snapshot.values.parsing import NOT_APPLICABLE, labels, read_as, with_gaps
 from interlook.snapshot.values.spelling import prefers_labels, respellings
 
 _SAS_MISSING = r"\.[A-Z_]"
 _EXAMPLES = 3
+_FRACTION = r"[-+]?[0-9]*[{0}][0-9]+(?:[eE][-+]?[0-9]+)?"
+# 1,234 and 1.234 may each be a fraction or a thousand and more.
+_THOUSANDS = r"[-+]?[1-9][0-9]{{0,2}}[{0}][0-9]{{3}}"
 
 
-class Standard:
-    """`text` has the rewritten columns, with gaps. `earlier` are the last look's labels.
+class StandardisedColumns:
+    """Columns of one table, with their missing codes, dates, decimals and spellings made standard.
 
+    `text` has the rewritten columns, with gaps. `earlier` are the last look's labels.
     `corrected` names the errata under which an earlier release read these cells otherwise.
     """
 
@@ -165,3 +168,35 @@ def _without_na(text: "pd.Series[str]") -> "pd.Series[str]":
 
 def labelled(codes: "pd.Series[str]", names: Mapping[str, str]) -> "pd.Series[str]":
     return labels(codes).map(dict(names)).astype("str").fillna(codes)
+
+
+def decimal_mark(numbers: Iterable["pd.Series[str]"], separator: str | None) -> str | None:
+    """The decimal mark that a table shows, or None where a point may group thousands.
+
+    Files with semicolons come from such countries.
+    """
+    columns = list(numbers)
+    if any(_shows(text, ".") for text in columns):
+        return "."
+    if any(_shows(text, ",") for text in columns):
+        return ","
+    return None if separator == ";" else "."
+
+
+def with_points(text: "pd.Series[str]", mark: str | None, *, is_number: bool) -> "pd.Series[str]":
+    """Write decimal points. A number that is in doubt is made unreadable, and so refused."""
+    if mark == ".":
+        return text
+    rewritten = text
+    if is_number:
+        dotted = text.str.fullmatch(_FRACTION.format("."))
+        rewritten = rewritten.mask(dotted, text.str.replace(".", ","))
+    if mark == ",":
+        with_comma = text.str.fullmatch(_FRACTION.format(","))
+        rewritten = rewritten.mask(with_comma, text.str.replace(",", "."))
+    return rewritten
+
+
+def _shows(text: "pd.Series[str]", mark: str) -> bool:
+    fractions = text[text.str.fullmatch(_FRACTION.format(mark))]
+    return not fractions.str.fullmatch(_THOUSANDS.format(mark)).all()
