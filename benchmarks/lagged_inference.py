@@ -11,6 +11,7 @@ from joblib import Parallel, delayed
 
 from benchmarks import lagged_trials
 from benchmarks.cohorts import prepared
+from interlook.methods.analysis import run_estimators
 from interlook.methods.contract import Options
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.joint import Tested
@@ -29,8 +30,8 @@ def one_arm(seed: list[int]) -> list[bool]:
     """Whether all repeated intervals cover, the stage-wise one does, and each estimate is high."""
     trial, rule = Scores(300, EFFECT)(np.random.default_rng(seed)), Rule(POCOCK)
     cohorts = (CUT(trial, cutoff) for cutoff in trial.cutoffs)
-    readers = (prepare(c, CUT.plan.analysis, Options()).readers(None) for c in cohorts)
-    fits = [read("aipw2").statistic.tested for read in readers]
+    prepared = (prepare(cohort, CUT.plan.analysis, Options()) for cohort in cohorts)
+    fits = [run_estimators(data, None, ["aipw2"]).statistic.tested for data in prepared]
     stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
     tested = [fits[stage.look - 1] for stage in stages]
     looks = [Observed(f.pivots[0], s) for f, s in zip(tested, stages, strict=True)]
@@ -51,7 +52,7 @@ def four_arms(seed: list[int]) -> bool:
     boundaries: list[Boundary] = []
     for cutoff in (130, 208):
         data = prepared(subjects, cutoff, keys, "greater", arm="arm", control="control")
-        analysis = data.analyse(None)
+        analysis = run_estimators(data, None, data.estimators[:1])
         now, fraction = analysis.statistic.tested, analysis.effective_size / 400
         tested.append(
             Tested(fraction, now.covariance, pd.DataFrame(now.influence, data.cohort.ids), False)

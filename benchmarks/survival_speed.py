@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.gee_speed import in_r
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook.examples import TEMPLATES
+from interlook.methods.analysis import run_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options
 from interlook.methods.table import prepare
@@ -35,7 +36,8 @@ def _large(n: int) -> tuple[Plan, Cohort]:
 
 
 def _analyse(plan: Plan, cohort: Cohort) -> None:
-    prepare(cohort, plan.analysis, Options("less")).analyse(None)
+    prepared = prepare(cohort, plan.analysis, Options("less"))
+    _ = run_estimators(prepared, None, prepared.estimators).description
 
 
 def log_rank() -> Iterator[bool]:

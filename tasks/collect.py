@@ -32,7 +32,7 @@ def evidence(
 
 
 def _influence(found: Monitored, data: Validated) -> bytes:
-    influence = found.analysis.influence(data.cohort.ids)
+    influence = found.analysis.description.influence(data.cohort.ids)
     influence.columns = influence.columns.map("/".join)
     influence[[f"{layout.TESTED}/{name}" for name in found.rows]] = found.rows.to_numpy()
     return influence.reset_index().to_parquet(index=False)

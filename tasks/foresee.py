@@ -9,8 +9,9 @@ from interlook.errors import without_more_data
 from interlook.methods.cohort import Cohort
 from interlook.methods.numerics.arrays import Integers
 from interlook.methods.records import Records
-from interlook.methods.table import analysed
+from interlook.methods.table import imputed
 from interlook.schemas.plan.whole import Plan
+from interlook.tasks.estimate import in_full
 from interlook.tasks.outcomes import method_options
 from interlook.tasks.validate import Validated
 from interlook.trial.controls import prepared_for
@@ -28,7 +29,7 @@ def rehearse(plan: Plan, look: PendingLook, data: Validated) -> None:
     options = replace(method_options(plan, look), imputation=imputing, cross_check=False)
     with without_more_data(all_data_in(plan.trial, len(cohort), data.prepared.currency)):
         prepared = prepared_for(plan, cohort, data.periods, options)
-        decide(plan, look, cohort, prepared.currency, analysed(prepared, options))
+        decide(plan, look, cohort, prepared.currency, in_full(prepared, imputed(prepared, options)))
 
 
 def _shuffled(plan: Plan, cohort: Cohort) -> Cohort:

@@ -107,7 +107,7 @@ class _Guide:
     def _share_of_precision(self) -> float | None:
         """The final estimate's variance over the present one's, if that can be known."""
         plan, (fit,) = self.plan, self.quantities.values()
-        if self.analysis.size_tracks_precision or plan.trial.max_information:
+        if self.analysis.description.size_tracks_precision or plan.trial.max_information:
             return self.results.fraction_reached
         if not (plan.design and plan.design.variance):
             return None

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from interlook.errors import DataError, TooFewData
-from interlook.methods.contract import Analysis, Estimate, Statistic
+from interlook.methods.analysis import Analysis
+from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.monitoring.tipping import tipping_shifts
@@ -165,11 +166,11 @@ def _of_the_analysis(
     return {
         "methods_version": METHODS_VERSION,
         "errata": list(errata_after(oldest, plan, look, analysis)),
-        "events": analysis.events,
+        "events": analysis.description.events,
         "crossed": _crossed(analysis.statistic, verdict),
         "dropped": sorted(set(look.drop)),
         "tipping_point": _tipping_point(verdict.rule, analysis, verdict.boundary),
-        "details": dict(analysis.details),
+        "details": dict(analysis.description.details),
     } | estimates_of(plan, analysis)
 
 
@@ -178,7 +179,7 @@ def estimates_of(plan: Plan, analysis: Analysis) -> dict[str, object]:
     statistic = analysis.statistic
     return {
         "primary_estimator": analysis.primary,
-        "estimates": {key: by_name(each) for key, each in analysis.estimates.items()},
+        "estimates": {key: by_name(each) for key, each in analysis.description.estimates.items()},
         "test": StatisticResult(
             scale=statistic.scale,
             statistic=statistic.value,
@@ -205,7 +206,7 @@ def _advice(
             *cautions(plan, look, len(data.cohort), data.prepared.currency, analysis, verdict),
             *period_warnings(plan, data.periods, look.cutoff),
             *direction_warnings(plan, analysis, masked=masked),
-            *analysis.notes,
+            *analysis.description.findings,
             *data.record.warnings,
         ],
     }
@@ -223,7 +224,7 @@ def _crossed(statistic: Statistic, verdict: Verdict) -> list[str]:
 
 
 def _tipping_point(rule: Rule, analysis: Analysis, boundary: Boundary) -> TippingResult | None:
-    curve = analysis.sensitivity
+    curve = analysis.description.sensitivity
     if curve is None or boundary.value is None:
         return None
     excess = [rule.excess(statistic, boundary.value) for statistic in curve.statistics]

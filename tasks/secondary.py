@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from interlook.errors import DataError, PlanError
-from interlook.methods.contract import Analysis
-from interlook.methods.table import analysed
+from interlook.methods.analysis import Analysis
+from interlook.methods.table import imputed
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.questions import SecondaryResult
+from interlook.tasks.estimate import in_full
 from interlook.tasks.monitor import Monitored, estimates_of
 from interlook.tasks.outcomes import Outcome, Unavailable, unavailable
 from interlook.tasks.validate import Validated
@@ -47,7 +48,7 @@ def _analysis(name: str, outcome: Outcome | Unavailable) -> Analysis | Unavailab
     if isinstance(outcome, Unavailable):
         return outcome
     try:
-        analysis = analysed(outcome.prepared, outcome.options)
+        analysis = in_full(outcome.prepared, imputed(outcome.prepared, outcome.options))
     except (DataError, PlanError) as refusal:
         return unavailable(name, refusal)
     return analysis if analysis.effective_size > 0 else Unavailable(name, "No data are due yet.")
@@ -56,5 +57,5 @@ def _analysis(name: str, outcome: Outcome | Unavailable) -> Analysis | Unavailab
 def _estimated(outcome: Outcome, analysis: Analysis) -> dict[str, Any]:
     return estimates_of(outcome.plan, analysis) | {
         "effective_size": analysis.effective_size,
-        "warnings": [*analysis.notes, *outcome.prepared.notes, *outcome.warnings],
+        "warnings": [*analysis.description.findings, *outcome.prepared.findings, *outcome.warnings],
     }

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from interlook.errors import DataError, PlanError, first_sentence
+from interlook.methods.analysis import run_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Options
 from interlook.methods.numerics.arrays import Flags
@@ -77,9 +78,11 @@ def _level(
     try:
         prepared = prepared_for(plan, cohort, data.periods, options)
         events = int(prepared.outcomes.sum()) if plan.analysis.has_events else None
-        reading = prepared.readers(imputed(prepared, options))(whole.analysis.primary)
+        reading = run_estimators(prepared, imputed(prepared, options), [whole.analysis.primary])
         effects = reading.statistic.effects
-        warnings = [each for each in reading.notes() if each not in whole.analysis.notes]
+        warnings = [
+            each for each in reading.findings if each not in whole.analysis.description.findings
+        ]
         if effects.names != whole.analysis.statistic.tested.names:
             raise DataError("Not all that is tested can be estimated there.")
     except (DataError, PlanError) as refusal:

@@ -89,7 +89,7 @@ def examine(
         )
     warnings = [*change_warnings(changes, reason), *data_findings(snapshot, cohort)]
     warnings += _changed_software(look) if then else []
-    warnings += [*prepared.notes, *(safety.findings if safety else ())]
+    warnings += [*prepared.findings, *(safety.findings if safety else ())]
     others = secondary_outcomes(plan, snapshot, cohort, mask, look, warnings)
     warnings += [each.warning for each in others if isinstance(each, Unavailable)]
     if len(cohort) > plan.trial.max_subjects:

@@ -9,9 +9,31 @@ from interlook.schemas.plan.data_plan import DataPlan
 from interlook.simulation.described import TRIALS
 from interlook.snapshot.drafting.plan import DRAFTS
 
+ANALYSES = {
+    get_args(analysis.model_fields["method"].annotation)[0]: analysis
+    for analysis in get_args(DataPlan.model_fields["analysis"].annotation)
+}
+
 
 @pytest.mark.parametrize("table", [METHODS, REPORTS, TRIALS, DRAFTS, TEMPLATES])
 def test_every_method_of_a_plan_is_in_every_table(table):
-    analyses = get_args(DataPlan.model_fields["analysis"].annotation)
-    named = {get_args(each.model_fields["method"].annotation)[0] for each in analyses}
-    assert set(table) == named
+    assert set(table) == set(ANALYSES)
+
+
+def literals(annotation):
+    if isinstance(annotation, str):
+        return {annotation}
+    return {value for part in get_args(annotation) for value in literals(part)}
+
+
+@pytest.mark.parametrize("method", ANALYSES)
+def test_a_plan_can_ask_for_just_the_estimators_in_the_methods_table(method):
+    schema = ANALYSES[method]
+    field = schema.model_fields.get("estimator")
+    named = literals(field.annotation) if field else set()
+    for choice in [*named] or [None]:
+        settings = schema.model_construct(estimator=choice, baseline="x")
+        reported, tested = settings.estimators(imputing=True)
+        assert tested in reported
+        named |= set(reported)
+    assert named == set(METHODS[method].estimators)

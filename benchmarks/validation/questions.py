@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.validation.tables import markdown_table
+from interlook.methods.analysis import run_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.periods import periods_of
@@ -76,7 +77,12 @@ class Looks:
         data = Validated(
             cohort, prepared, record, [], [], None, None, None, frozenset(), periods, others
         )
-        found = secondary(plan, look, data, monitor(plan, look, data, None, prepared.analyse(None)))
+        found = secondary(
+            plan,
+            look,
+            data,
+            monitor(plan, look, data, None, run_estimators(prepared, None, prepared.estimators)),
+        )
         self.taken.append(found.results)
         self.evidence.rows[found.results.look] = found.rows
         return found.results

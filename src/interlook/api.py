@@ -12,6 +12,7 @@ import pandas as pd
 from interlook.clock import now
 from interlook.errors import PlanError, without_more_data
 from interlook.findings import texts
+from interlook.methods.analysis import run_estimators
 from interlook.methods.contract import Options
 from interlook.methods.imputation.draws import impute
 from interlook.methods.monitoring.rule import Rule
@@ -378,22 +379,25 @@ def _estimates(
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)
     with without_more_data(everyone and prepared.currency.awaited == 0):
         table = prepared.incomplete()
-        analysis = prepared.analyse(
-            impute(table, imputing, seed, workers) if table and imputing else None
+        analysis = run_estimators(
+            prepared,
+            impute(table, imputing, seed, workers) if table and imputing else None,
+            prepared.estimators,
         )
-    curve, time = analysis.sensitivity, snapshot.cutoff
+        described = analysis.description
+    curve, time = described.sensitivity, snapshot.cutoff
     future = [future_cutoff(time)] if is_in_the_future(time, now().date()) else []
     return Estimates(
-        table=analysis.table(),
-        influence=analysis.influence(cohort.ids),
+        table=described.table(),
+        influence=described.influence(cohort.ids),
         statistic=analysis.statistic.value,
         df=analysis.statistic.df,
         tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
         warnings=(
             *future,
             *texts(data_findings(snapshot, cohort)),
-            *prepared.notes,
-            *analysis.notes,
+            *prepared.findings,
+            *described.findings,
         ),
-        intervals=analysis.intervals(),
+        intervals=described.intervals(),
     )

@@ -181,7 +181,7 @@ def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
     """The boundary is put so many of the first 30 draws' Monte Carlo errors from the statistic."""
     trial.edit_plan("# count = 30", count + " #")
     trial.edit_plan("tipping_point =", "# tipping_point =")
-    seen, statistic = [], analysis.GeeData._statistic
+    seen, statistic = [], analysis.GeeData.statistic
 
     def watched(*arguments):
         seen.append(found := statistic(*arguments))
@@ -191,7 +191,7 @@ def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
         first = next(each for each in seen if each.imputed)
         return Boundary(fraction, first.value + distance * first.error, 0.01)
 
-    monkeypatch.setattr(analysis.GeeData, "_statistic", watched)
+    monkeypatch.setattr(analysis.GeeData, "statistic", watched)
     monkeypatch.setattr(Rule, "next", boundary)
     run = trial.look(SECOND)
     assert run.json["details"]["imputation"]["count"] == drawn

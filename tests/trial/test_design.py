@@ -91,7 +91,7 @@ def test_a_smarts_planned_covariance_is_that_of_ipw_in_a_large_trial(name):
     rng = np.random.default_rng(1)
     trial = smart(rng, name, 60_000)
     data = prepared_smart(trial.subjects.assign(y=rng.normal(50, 3, 60_000)), 2000, trial.keys)
-    found = data.estimates()[0]["ipw"].covariance * 60_000
+    found = data.estimates[0]["ipw"].covariance * 60_000
     assumptions = Assumptions(
         effect=[51] * len(found), sd=3, response_shares={"yes": 0.4, "no": 0.6}
     )

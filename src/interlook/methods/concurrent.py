@@ -1,20 +1,30 @@
 """Each arm against the controls who were randomised while it was open, by any method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.methods.analysis import (
+    Analysis,
+    Description,
+    Estimation,
+    Estimator,
+    EstimatorResult,
+    run_estimators,
+    tested_first,
+)
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.fit import Fit, largest_z, stacked
-from interlook.methods.contract import Analysis, Estimate, Options, Prepared, Reading
+from interlook.methods.common.fit import Fit, LargestZ
+from interlook.methods.contract import Estimate, Options, Prepared, Statistic
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.periods import Period
-from interlook.methods.table import analysed
+from interlook.methods.table import imputed
 
 
 @dataclass(frozen=True)
@@ -40,52 +50,27 @@ class Concurrent:
         return self.whole.outcomes
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        return self.whole.notes
+    def findings(self) -> tuple[str, ...]:
+        return self.whole.findings
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return self.whole.estimators
 
     def incomplete(self) -> None:
         """Each comparison imputes for itself."""
 
-    def analyse(self, imputations: Imputations | None) -> Analysis:
-        pairs, notes = self._pairs()
-        arms = (self.cohort.arms[0], *pairs)
-        whole, names = self._analysed(self.cohort.of_arms(arms)), tuple(pairs)
-        fits = {
-            key: [
-                _fit(each.estimates[key], members, whole.estimates[key].effective_n)
-                for members, each in pairs.values()
-            ]
-            for key in whole.estimates
-            if all(key in each.estimates for _, each in pairs.values())
-        }
-        # A model's coefficients follow its effects.
-        rest = {
-            key: whole.estimates[key].after(len(names)).within(self.cohort.in_arms(arms))
-            for key in fits
-        }
-        estimates = {key: stacked(names, each) for key, each in fits.items()}
-        null, own = whole.statistic.null_value, [each for _, each in pairs.values()]
-        statistic = largest_z(names, fits[whole.primary], null, self.options.alternative).statistic
-        return replace(
-            whole,
-            estimates={k: x.beside(rest[k]) if rest[k].names else x for k, x in estimates.items()},
-            statistic=replace(
-                statistic,
-                imputed=any(x.statistic.imputed for x in own),
-                error=max(x.statistic.error for x in own),
-            ),
-            notes=tuple(dict.fromkeys([*notes, *(note for each in own for note in each.notes)])),
-            details={**whole.details, **_differences(whole, own)},
-            contrasts=[contrast for each in own for contrast in each.contrasts],
-        )
+    def estimation(
+        self, imputations: Imputations | None, wanted: Sequence[str]
+    ) -> "ConcurrentEstimation":
+        return ConcurrentEstimation(wanted, self)
 
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        """Only for the plan's own estimator."""
-        analysis = self.analyse(None)
-        reading = Reading(analysis.statistic, analysis.effective_size, notes=lambda: analysis.notes)
-        return lambda _: reading
+    def result(self, estimator: str) -> "ConcurrentResult":
+        pairs, findings = self._pairs(estimator)
+        whole = self._analysed(self.cohort.of_arms((self.cohort.arms[0], *pairs)), estimator)
+        return ConcurrentResult(self, whole, pairs, findings)
 
-    def _pairs(self) -> tuple[dict[str, tuple[Flags, Analysis]], list[str]]:
+    def _pairs(self, estimator: str) -> tuple[dict[str, tuple[Flags, Analysis]], list[str]]:
         """An arm that is not open yet, or only just, joins the test when it can."""
         cohort, (control, *actives) = self.cohort, self.cohort.arms
         pairs, notes = {}, []
@@ -93,7 +78,8 @@ class Concurrent:
             period = self.periods.get(arm, Period())
             members = cohort.in_arms((control, arm)) & period.holds(cohort.entry)
             try:
-                pairs[arm] = members, self._analysed(cohort.among(members, (control, arm)))
+                analysis = self._analysed(cohort.among(members, (control, arm)), estimator)
+                pairs[arm] = members, analysis
             except DataError as error:
                 is_new = np.isfinite(period.start) or not cohort.in_arms([arm]).any()
                 if not is_new or (arm == actives[-1] and not pairs):
@@ -111,19 +97,121 @@ class Concurrent:
             )
         return pairs, notes
 
-    def _analysed(self, cohort: Cohort) -> Analysis:
-        return analysed(self.prepare(cohort), self.options)
+    def _analysed(self, cohort: Cohort, estimator: str) -> Analysis:
+        """Analyse a part in full, since any refusal decides whether its arm is in the test."""
+        prepared = self.prepare(cohort)
+        wanted = tested_first(prepared.estimators, estimator)
+        analysis = run_estimators(prepared, imputed(prepared, self.options), wanted)
+        _ = analysis.description
+        return analysis
+
+
+@dataclass(frozen=True)
+class ConcurrentResult(EstimatorResult):
+    """The analysis of each arm in `pairs` with its controls, and that of all those arms together.
+
+    The `whole` gives the information, and all that is said of single arms.
+    """
+
+    concurrent: Concurrent
+    whole: Analysis
+    pairs: Mapping[str, tuple[Flags, Analysis]]
+    period_findings: list[str]
+
+    @property
+    def parts(self) -> list[Analysis]:
+        return [analysis for _, analysis in self.pairs.values()]
+
+    @property
+    def statistic(self) -> Statistic:
+        return replace(
+            self._effects(self.whole.primary).statistic,
+            imputed=any(part.statistic.imputed for part in self.parts),
+            error=max(part.statistic.error for part in self.parts),
+        )
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.estimate_by(self.whole.primary)
+
+    @property
+    def effective_size(self) -> float:
+        return self.whole.effective_size
+
+    @property
+    def findings(self) -> Sequence[str]:
+        of_parts = (finding for part in self.parts for finding in part.description.findings)
+        return tuple(dict.fromkeys([*self.period_findings, *of_parts]))
+
+    @property
+    def memory(self) -> Mapping[str, Any]:
+        return self.whole.memory
+
+    @property
+    def orientation(self) -> int:
+        return self.whole.orientation
+
+    def estimate_by(self, estimator: str) -> Estimate:
+        """The pairs' effects, and then any model's coefficients, which are of everyone."""
+        cohort, effects = self.concurrent.cohort, self._effects(estimator).estimate
+        rest = self.whole.description.estimates[estimator].after(len(self.pairs))
+        members = cohort.in_arms((cohort.arms[0], *self.pairs))
+        return effects.beside(rest.within(members)) if rest.names else effects
+
+    def _effects(self, estimator: str) -> LargestZ:
+        size = self.whole.description.estimates[estimator].effective_n
+        fits = [
+            _fit(analysis.description.estimates[estimator], members, size)
+            for members, analysis in self.pairs.values()
+        ]
+        null_value, alternative = (
+            self.whole.statistic.null_value,
+            self.concurrent.options.alternative,
+        )
+        return LargestZ(tuple(self.pairs), fits, null_value, alternative)
+
+
+@dataclass(frozen=True)
+class ConcurrentEstimation(Estimation[ConcurrentResult]):
+    """Any of the method's estimators, with concurrent controls."""
+
+    concurrent: Concurrent
+
+    @property
+    def table(self) -> Mapping[str, Estimator["ConcurrentEstimation", ConcurrentResult]]:
+        return {name: partial(_result_by, name) for name in self.wanted}
+
+    def describe(self, tested: ConcurrentResult) -> Description:
+        """The parts have fitted the supporting estimators, on the arms that the tested one took."""
+        whole, parts = tested.whole.description, [part.description for part in tested.parts]
+        unwanted = set(self.concurrent.estimators) - set(self.wanted)
+        return replace(
+            whole,
+            estimates={
+                name: tested.estimate_by(name)
+                for name in whole.estimates
+                if name not in unwanted and all(name in part.estimates for part in parts)
+            },
+            findings=tuple(tested.findings),
+            details={**whole.details, **_differences(whole, parts)},
+            contrasts=[contrast for part in parts for contrast in part.contrasts],
+        )
+
+
+def _result_by(estimator: str, estimation: ConcurrentEstimation) -> ConcurrentResult:
+    return estimation.concurrent.result(estimator)
 
 
 def _fit(estimate: Estimate, members: Flags, size: float) -> Fit:
     """Information is counted over the whole trial, whose effective `size` it gets."""
-    influence, variance = estimate.within(members).influence[:, 0], estimate.covariance[0, 0]
+    rows, variance = estimate.within(members).influence, estimate.covariance[0, 0]
+    influence = None if rows is None else rows[:, 0]
     df = None if estimate.df is None else float(estimate.df[0])
     score = estimate.scores[0] if estimate.scores else None
     return Fit(float(estimate.values[0]), float(variance), influence, size, df, score)
 
 
-def _differences(whole: Analysis, pairs: list[Analysis]) -> dict[str, Any]:
+def _differences(whole: Description, pairs: list[Description]) -> dict[str, Any]:
     """Those at each visit, where the method has them, must agree with the one that is tested."""
     by_visit = {
         visit: {

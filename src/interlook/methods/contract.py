@@ -1,9 +1,9 @@
 """What every method takes and gives. Monitoring, reports and the archive consume only this."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import Pivot, Score, Wald, interval_of
+
+if TYPE_CHECKING:
+    from interlook.methods.analysis import Estimation
 
 # The edition of the lagged information fraction. A trial keeps that of its first look, so that its
 # fractions stay comparable whatever the release.
@@ -40,14 +43,15 @@ class Estimate:
     """One estimator's result for p named quantities on n participants.
 
     `values` is (p,), `covariance` (p, p) and `influence` (n, p), in the cohort's order and scaled
-    so that influence' influence is the sandwich covariance. `df` (p,) gives each value a t
-    reference; without it the reference is normal. With `scores`, they give the tests and intervals.
+    so that influence' influence is the sandwich covariance. An estimator whose increments are
+    independent may give None for it. `df` (p,) gives each value a t reference; without it the
+    reference is normal. With `scores`, they give the tests and intervals.
     """
 
     names: tuple[str, ...]
     values: Floats
     covariance: Floats
-    influence: Floats
+    influence: Floats | None
     effective_n: float
     df: Floats | None = None
     scores: Sequence[Score | None] = ()
@@ -66,6 +70,9 @@ class Estimate:
         return np.array([pivot.z() for pivot in self.pivots])
 
     def rows(self, ids: "pd.Index[str]") -> pd.DataFrame:
+        """The influence rows (n, p) by id; NaN if the estimator gives none."""
+        if self.influence is None:
+            return pd.DataFrame(np.nan, ids, pd.Index(self.names))
         return pd.DataFrame(self.influence, ids, pd.Index(self.names))
 
     def less(self, null_value: float) -> "Estimate":
@@ -74,26 +81,26 @@ class Estimate:
 
     def beside(self, other: "Estimate") -> "Estimate":
         """To list them together. How the two sets covary is left out."""
+        has_rows = self.influence is not None and other.influence is not None
         return replace(
             self,
             names=self.names + other.names,
             values=np.r_[self.values, other.values],
             covariance=block_diag(self.covariance, other.covariance),
-            influence=np.c_[self.influence, other.influence],
+            influence=np.c_[self.influence, other.influence] if has_rows else None,
             df=None if self.df is None or other.df is None else np.r_[self.df, other.df],
         )
 
     def after(self, count: int) -> "Estimate":
         """Without so many of the first quantities."""
         df = None if self.df is None else self.df[count:]
-        parts = self.values[count:], self.covariance[count:, count:], self.influence[:, count:]
+        influence = None if self.influence is None else self.influence[:, count:]
+        parts = self.values[count:], self.covariance[count:, count:], influence
         return Estimate(self.names[count:], *parts, self.effective_n, df, self.scores[count:])
 
     def within(self, members: Flags) -> "Estimate":
         """For a larger cohort, of which these `members` gave it."""
-        influence = np.zeros((len(members), len(self.names)))
-        influence[members] = self.influence
-        return replace(self, influence=influence)
+        return replace(self, influence=padded(self.influence, members))
 
     def furthest_z(self, alternative: str) -> float:
         z = self.z
@@ -125,6 +132,15 @@ class Estimate:
     def _walds(self) -> list[Wald]:
         dfs = [None] * len(self.names) if self.df is None else self.df.tolist()
         return list(map(Wald, self.values.tolist(), self.se.tolist(), dfs))
+
+
+def padded(influence: Floats | None, members: Flags) -> Floats | None:
+    """Expand the `members`' influence rows to the whole cohort, with zeros for the others."""
+    if influence is None:
+        return None
+    rows = np.zeros((len(members), *influence.shape[1:]))
+    rows[members] = influence
+    return rows
 
 
 def furthest(z: Floats, alternative: str) -> int:
@@ -192,19 +208,6 @@ class Contrast:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What monitoring would get if this estimator were the plan's; see `Analysis`.
-
-    `notes` says what the fit replaced or left out. It is a call, as simulations never ask.
-    """
-
-    statistic: Statistic
-    effective_size: float
-    memory: Mapping[str, Any] = field(default_factory=dict)
-    notes: Callable[[], Iterable[str]] = tuple
-
-
-@dataclass(frozen=True)
 class Sensitivity:
     """The statistic when the imputed outcomes of `arm` are moved by each of the rising `shifts`."""
 
@@ -221,61 +224,8 @@ class Forecaster(Protocol):
         """
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """A method's answer at one look. All of it is confidential.
-
-    `effective_size` is the information in hand, counted in participants with full data, and
-    `follow_up` the time from entry to a participant's last datum. `details` is JSON for the
-    method's report section, and `memory` JSON for its next look. Unless
-    `size_tracks_precision`, `effective_size` is a clock to spend alpha on and no more.
-
-    `orientation` is 1 if the tested quantities rise with an arm's outcome against a control's, −1
-    if they fall, and 0 if they are no such comparison. `groups` are the arms or regimes in order.
-
-    Where the outcome is a time, `events` counts them. If they are also the information,
-    `effective_size` is their number, and `forecast` says when it will be larger.
-    """
-
-    estimates: Mapping[str, Estimate]
-    primary: str
-    statistic: Statistic
-    effective_size: float
-    follow_up: float
-    notes: tuple[str, ...]
-    details: Mapping[str, Any]
-    memory: Mapping[str, Any] = field(default_factory=dict)
-    sensitivity: Sensitivity | None = None
-    size_tracks_precision: bool = True
-    groups: Sequence[str] = ()
-    contrasts: Sequence[Contrast] = ()
-    orientation: int = 1
-    events: int | None = None
-    forecast: Forecaster | None = None
-
-    def table(self) -> pd.DataFrame:
-        columns = ["estimate", "se", "effective_n", "df"]
-        rows = [[row[column] for column in columns] for row in self._rows()]
-        return pd.DataFrame(rows, self._labels(), pd.Index(columns), float).fillna({"df": np.inf})
-
-    def intervals(self) -> pd.DataFrame:
-        rows = [row["interval"] for row in self._rows()]
-        return pd.DataFrame(rows, self._labels(), pd.Index(["low", "high"]))
-
-    def influence(self, ids: "pd.Index[str]") -> pd.DataFrame:
-        rows = np.hstack([estimate.influence for estimate in self.estimates.values()])
-        return pd.DataFrame(rows, ids.rename("id"), self._labels())
-
-    def _rows(self) -> list[dict[str, Any]]:
-        return [row for estimate in self.estimates.values() for row in estimate.by_name().values()]
-
-    def _labels(self) -> pd.MultiIndex:
-        pairs = [(key, name) for key, estimate in self.estimates.items() for name in estimate.names]
-        return pd.MultiIndex.from_tuples(pairs, names=["estimator", "name"])
-
-
 class Prepared(Protocol):
-    """A cohort made ready for a method. Nothing that it shows before `analyse` is by arm."""
+    """A cohort made ready for a method. Nothing that it shows before `estimation` is by arm."""
 
     @property
     def progress(self) -> Mapping[str, int]:
@@ -290,13 +240,17 @@ class Prepared(Protocol):
         """Those known, of all arms together; 1 is the event of a binary one. Confidential."""
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[str, ...]:
         """What was dropped, merged or replaced."""
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        """The names of those that the plan reports, the tested one first."""
 
     def incomplete(self) -> Incomplete | None:
         """The table to impute, if the plan asks for imputation and something is missing."""
 
-    def analyse(self, imputations: Imputations | None) -> Analysis: ...
-
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        """For simulation and subgroups: only the test that `analyse` makes, by any estimator."""
+    def estimation(
+        self, imputations: Imputations | None, wanted: Sequence[str]
+    ) -> "Estimation[Any]":
+        """The method's part of `run_estimators`, which alone calls this."""

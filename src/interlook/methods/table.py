@@ -1,12 +1,13 @@
 """The methods, by their names in a plan."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
 from interlook.errors import TooFewData
+from interlook.methods.analysis import Estimator, NamesEstimators, planned_estimators
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Options, Prepared
+from interlook.methods.contract import Options, Prepared
 from interlook.methods.gee import analysis as gee
 from interlook.methods.imputation.draws import Imputations, impute
 from interlook.methods.lagged import analysis as lagged
@@ -34,6 +35,7 @@ class Method(Generic[Settings]):
     """
 
     prepare: Callable[[Cohort, Settings, Options], Prepared]
+    estimators: Mapping[str, Estimator[Any, Any]]
     expected: Callable[[Settings, Assumptions, Schedule], Expected]
     means: Callable[[Settings, Assumptions], Floats]
     pooled: Callable[[Cohort, Settings, Assumptions], Pooled]
@@ -42,15 +44,33 @@ class Method(Generic[Settings]):
 
 METHODS: dict[str, Method[Any]] = {
     "lagged": Method(
-        lagged.prepare, lagged_planning.expected, lagged_planning.means, lagged_planning.pooled
+        lagged.prepare,
+        lagged.ESTIMATORS,
+        lagged_planning.expected,
+        lagged_planning.means,
+        lagged_planning.pooled,
     ),
-    "gee": Method(gee.prepare, repeated.expected, repeated.means, repeated.pooled, gee.size_under),
-    "mmrm": Method(mmrm.MmrmData.of, repeated.expected, repeated.means, repeated.pooled),
+    "gee": Method(
+        gee.prepare,
+        gee.ESTIMATORS,
+        repeated.expected,
+        repeated.means,
+        repeated.pooled,
+        gee.size_under,
+    ),
+    "mmrm": Method(
+        mmrm.MmrmData.of, mmrm.ESTIMATORS, repeated.expected, repeated.means, repeated.pooled
+    ),
     "smart": Method(
-        smart.prepare, smart_planning.expected, smart_planning.means, smart_planning.pooled
+        smart.prepare,
+        smart.ESTIMATORS,
+        smart_planning.expected,
+        smart_planning.means,
+        smart_planning.pooled,
     ),
     "survival": Method(
         survival.prepare,
+        survival.ESTIMATORS,
         survival_planning.expected,
         survival_planning.means,
         survival_planning.pooled,
@@ -58,7 +78,7 @@ METHODS: dict[str, Method[Any]] = {
 }
 
 
-class _Named(Protocol):
+class _Named(NamesEstimators, Protocol):
     @property
     def method(self) -> str: ...
 
@@ -72,17 +92,13 @@ def prepare_if_possible(cohort: Cohort, settings: _Named, options: Options) -> P
     try:
         return prepare(cohort, settings, options)
     except TooFewData as refusal:
-        return Unprepared(refusal)
+        return Unprepared(refusal, planned_estimators(settings, options))
 
 
 def imputed(prepared: Prepared, options: Options) -> Imputations | None:
     """As many as the plan says, or at first; on one core."""
     table, settings = prepared.incomplete(), options.imputation
     return impute(table, settings, options.seed, 1) if table and settings else None
-
-
-def analysed(prepared: Prepared, options: Options) -> Analysis:
-    return prepared.analyse(imputed(prepared, options))
 
 
 def pooled_estimate(cohort: Cohort, settings: _Named, assumptions: Assumptions) -> Pooled:

@@ -1,6 +1,6 @@
 """A cohort that its method cannot take yet, for a look that can do without an estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -15,15 +15,14 @@ from interlook.methods.numerics.arrays import Floats
 @dataclass(frozen=True)
 class Unprepared:
     refusal: TooFewData
+    estimators: tuple[str, ...] = ()
     progress: Mapping[str, int] = field(default_factory=dict)
     currency: Currency = field(default_factory=lambda: Currency(None, None))
     outcomes: Floats = field(default_factory=lambda: np.empty(0))
-    notes: tuple[str, ...] = ()
+    findings: tuple[str, ...] = ()
 
     def incomplete(self) -> None:
         """There is nothing to impute from."""
 
-    def analyse(self, imputations: Imputations | None) -> NoReturn:
+    def estimation(self, imputations: Imputations | None, wanted: Sequence[str]) -> NoReturn:
         raise self.refusal
-
-    readers = analyse

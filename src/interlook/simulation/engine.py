@@ -1,6 +1,6 @@
 """Take every look at simulated trials, with each estimator as if it were the plan's."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from interlook.errors import DataError, PlanError, place_of
-from interlook.methods.contract import Options, Reading
+from interlook.methods.analysis import Analysis, run_estimators
+from interlook.methods.contract import Options
 from interlook.methods.numerics.pivots import Z_95
 from interlook.methods.table import imputed, prepare
 from interlook.simulation.replicates import ENDINGS, Replicates
@@ -88,15 +89,15 @@ class _Trial:
         rule, imputing = plan.monitoring, plan.imputing
         options = Options(rule.alternative, rule.covariance, imputing, self.memory, self.seed)
         prepared = prepare(cohort, plan.analysis, options)
-        read = prepared.readers(imputed(prepared, options))
+        imputations = imputed(prepared, options)
         is_last = number == len(self.data.cutoffs) - 1
         final = is_last or all_data_in(plan.trial, len(cohort), prepared.currency)
         for name in self.names:
             with self._counting_refusals((name,), number):
-                self._keep(name, number, read, final)
+                self._keep(name, number, run_estimators(prepared, imputations, [name]), final)
 
-    def _keep(self, name: str, number: int, read: Callable[[str], Reading], final: bool) -> None:
-        plan, wanted, reading = self.scenario.plan, list(self.scenario.truth), read(name)
+    def _keep(self, name: str, number: int, reading: Analysis, final: bool) -> None:
+        plan, wanted = self.scenario.plan, list(self.scenario.truth)
         statistic, tested = reading.statistic, reading.statistic.tested
         if set(tested.names) != set(wanted):
             raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import hypot
 
-from interlook.methods.contract import Analysis
+from interlook.methods.analysis import Analysis
 from interlook.methods.currency import Currency
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
@@ -76,7 +76,7 @@ def _on_the_boundary(
     plan: Plan, look: PendingLook, analysis: Analysis, verdict: Verdict
 ) -> Iterator[str]:
     rule, boundary, statistic = verdict.rule, verdict.boundary, analysis.statistic
-    timed = analysis.size_tracks_precision or plan.trial.max_information
+    timed = analysis.description.size_tracks_precision or plan.trial.max_information
     if (
         isinstance(plan.monitoring.futility, str | float)
         and boundary.floor is not None

@@ -4,8 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from interlook.errors import DataError, PlanError
+from interlook.methods.analysis import Analysis
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Statistic
+from interlook.methods.contract import Statistic
 from interlook.methods.currency import Currency
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
@@ -135,7 +136,7 @@ def errata_after(
     version: int, plan: Plan, look: PendingLook, analysis: Analysis
 ) -> dict[str, Erratum]:
     """The corrections that set this look apart from one of that methods version."""
-    return errata_since(version, plan, analysis.details, amended=bool(look.amendments))
+    return errata_since(version, plan, analysis.description.details, amended=bool(look.amendments))
 
 
 def change_the_estimator(errata: dict[str, Erratum], analysis: Analysis) -> bool:

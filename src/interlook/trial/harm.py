@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from interlook.methods.contract import Analysis, Contrast
+from interlook.methods.analysis import Analysis
+from interlook.methods.contract import Contrast
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.methods.numerics.pivots import interval_of
 from interlook.schemas.plan.whole import Plan
@@ -54,7 +55,7 @@ def harms(plan: Plan, analysis: Analysis, *, masked: bool) -> list[Harm]:
         else:
             continue
         found.setdefault(harm.arm, harm)
-    return [found[arm] for arm in analysis.groups if arm in found]
+    return [found[arm] for arm in analysis.description.groups if arm in found]
 
 
 def direction_warnings(plan: Plan, analysis: Analysis, *, masked: bool) -> list[str]:
@@ -70,7 +71,7 @@ def _good_side(plan: Plan, analysis: Analysis) -> int:
 
 
 def _contrasts(analysis: Analysis, masked: bool) -> list[Contrast]:
-    return [each for each in analysis.contrasts if masked or each.with_control]
+    return [each for each in analysis.description.contrasts if masked or each.with_control]
 
 
 def _side(low: float, high: float) -> int:

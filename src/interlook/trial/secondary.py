@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from interlook.methods.contract import Analysis
+from interlook.methods.analysis import Analysis
 from interlook.methods.monitoring.joint import Tested
 from interlook.methods.monitoring.rule import Boundary, Rule
 from interlook.schemas.plan.whole import Plan

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import ceil, isfinite
 from typing import Any
 
+from interlook.methods.analysis import Analysis
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis
 from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.monitoring.rule import Boundary
 from interlook.schemas.cutoff import Cutoff
@@ -27,9 +27,9 @@ def timetable(
     """As keys of the look's guidance."""
     cutoff, reached = Cutoff.parse(results.cutoff), results.fraction_reached
     planned, wanted = plan.trial.max_subjects, min(ahead[0].fraction, 1.0)
-    if (forecast := analysis.forecast) is None:
+    if (forecast := analysis.description.forecast) is None:
         time = projected_time(
-            cohort.entry, cutoff.time, planned, reached, wanted, analysis.follow_up
+            cohort.entry, cutoff.time, planned, reached, wanted, analysis.description.follow_up
         )
         when = None if time is None else rounded(cutoff, time)
         return {} if when is None else {"next_look": NextLook(fraction=wanted, time=when)}

@@ -8,6 +8,7 @@ from benchmarks import lagged_trials
 from benchmarks.cohorts import prepared
 from benchmarks.gee_trials import TESTED, repeated
 from interlook import DataError, PlanError
+from interlook.methods.analysis import run_estimators
 from tests.support import estimate, fit_repeated
 
 BINARY = lagged_trials.binary(np.random.default_rng(1), odds_ratio=1.5)
@@ -116,11 +117,8 @@ def test_a_covariate_that_separates_the_outcomes_is_refused():
 
 def test_level_shares_and_cutpoint_odds_are_the_binary_analyses():
     keys = ORDINAL.analysis | {"method": "lagged", "time_varying": None}
-    details = (
-        prepared(ORDINAL.subjects, 200, keys, "greater", arm="arm", control="control")
-        .analyse(None)
-        .details
-    )
+    data = prepared(ORDINAL.subjects, 200, keys, "greater", arm="arm", control="control")
+    details = run_estimators(data, None, ["aipw1"]).description.details
     control, active = (arm["shares"][2] for arm in details["arms"])
 
     def binary(y, effect):

@@ -9,6 +9,7 @@ from scipy import optimize, stats
 
 import interlook
 from benchmarks.cohorts import prepared
+from interlook.methods.analysis import run_estimators
 from interlook.methods.numerics.score_curve import ScoreCurve
 from tests.survival_trials import fit, subjects
 
@@ -169,7 +170,9 @@ def test_the_forecast_covers_the_real_date():
         data = prepared(
             frame, 18, analysis, "less", arm="arm", control="control", last_contact="seen"
         )
-        median, low, high = data.analyse(None).forecast(150, 300)
+        median, low, high = run_estimators(data, None, data.estimators).description.forecast(
+            150, 300
+        )
         real = frame["event"].sort_values().iloc[149]
         covered.append(low <= real <= high)
         errors.append((median - real) / (high - low))

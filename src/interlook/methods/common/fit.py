@@ -1,13 +1,15 @@
 """Each active arm against control: one estimator's fits, and the test of the largest Z."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
-from interlook.errors import TooFewData
+from interlook.errors import PlanError, TooFewData
+from interlook.methods.analysis import EstimatorResult
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Estimate, Reading, Statistic, furthest
+from interlook.methods.contract import Contrast, Estimate, Statistic, furthest
 from interlook.methods.imputation.pooling import Pooled
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import Score, TwoRisks
@@ -15,16 +17,30 @@ from interlook.methods.numerics.pivots import Score, TwoRisks
 
 @dataclass(frozen=True)
 class Fit:
-    """With a `score`, that gives the test. `imputations` holds their spread, if there were any."""
+    """One active arm's effect `beta` against control, by one estimator.
+
+    `influence` (n,) may be None if the estimator's increments are independent. With a `score`, that
+    gives the test and the interval. `imputations` holds their spread, if there were any.
+    """
 
     beta: float
     variance: float
-    influence: Floats
+    influence: Floats | None
     effective_n: float
     df: float | None = None
     score: Score | None = None
     notes: tuple[str, ...] = ()
     imputations: Pooled | None = None
+
+    @property
+    def rows(self) -> Floats:
+        """The `influence` (n,), for a use that cannot do without it."""
+        if self.influence is None:
+            raise PlanError(
+                "This estimator gives no influence rows, so it cannot tell how the comparisons of "
+                "several arms with one control covary. Choose another analysis.estimator."
+            )
+        return self.influence
 
     def monte_carlo_error(self, null_value: float) -> float:
         """That of its z statistic."""
@@ -47,35 +63,56 @@ def members_of(cohort: Cohort) -> list[Flags]:
     return members
 
 
-def largest_z(names: tuple[str, ...], fits: list[Fit], null: float, alternative: str) -> Reading:
-    estimate = stacked(names, fits)
-    tested = estimate.less(null)
-    leading = furthest(z := tested.z, alternative)
-    statistic = Statistic(
-        "z",
-        float(z[leading]),
-        tested,
-        null_value=null,
-        independent_increments=len(fits) == 1,
-        error=fits[leading].monte_carlo_error(null),
-    )
-    return Reading(statistic, estimate.effective_n, notes=partial(_notes_by_arm, names, fits))
+@dataclass(frozen=True)
+class LargestZ(EstimatorResult):
+    """One estimator's `fits` of the active `arms`, tested by the Z that lies furthest out."""
 
+    arms: tuple[str, ...]
+    fits: list[Fit]
+    null_value: float
+    alternative: str
 
-def _notes_by_arm(names: tuple[str, ...], fits: list[Fit]) -> list[str]:
-    pairs = zip(names, fits, strict=True)
-    return [" ".join([f"For {name}:", *fit.notes]) for name, fit in pairs if fit.notes]
+    @cached_property
+    def estimate(self) -> Estimate:
+        return stacked(self.arms, self.fits)
+
+    @cached_property
+    def statistic(self) -> Statistic:
+        tested = self.estimate.less(self.null_value)
+        leading = furthest(z := tested.z, self.alternative)
+        return Statistic(
+            "z",
+            float(z[leading]),
+            tested,
+            null_value=self.null_value,
+            independent_increments=len(self.fits) == 1,
+            error=self.fits[leading].monte_carlo_error(self.null_value),
+        )
+
+    @property
+    def findings(self) -> Sequence[str]:
+        pairs = zip(self.arms, self.fits, strict=True)
+        return [" ".join([f"For {arm}:", *fit.notes]) for arm, fit in pairs if fit.notes]
+
+    def contrasts(self, control: str) -> list[Contrast]:
+        effects = zip(self.arms, self.estimate.pivots, strict=True)
+        return [Contrast(arm, control, effect) for arm, effect in effects]
 
 
 def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:
     """The active arms' fits together; they covary through the control arm's influence rows."""
-    influence = np.column_stack([fit.influence for fit in fits])
-    scaled = influence * np.sqrt([fit.variance for fit in fits]) / np.linalg.norm(influence, axis=0)
+    variances = [fit.variance for fit in fits]
+    if len(fits) == 1 and fits[0].influence is None:
+        influence, covariance = None, np.diag(variances)
+    else:
+        influence = np.column_stack([fit.rows for fit in fits])
+        scaled = influence * np.sqrt(variances) / np.linalg.norm(influence, axis=0)
+        covariance = scaled.T @ scaled
     dfs = [fit.df or 1e9 for fit in fits]  # Beside a t reference, that stands for the normal.
     return Estimate(
         names=names,
         values=np.array([fit.beta for fit in fits]),
-        covariance=scaled.T @ scaled,
+        covariance=covariance,
         influence=influence,
         effective_n=float(np.mean([fit.effective_n for fit in fits])),
         df=np.array(dfs) if any(fit.df for fit in fits) else None,
@@ -98,7 +135,9 @@ def pooled(fits: list[Fit]) -> Fit:
     return Fit(
         beta=beta,
         variance=variance,
-        influence=np.mean([fit.influence for fit in fits], axis=0),
+        influence=None
+        if fits[0].influence is None
+        else np.mean([fit.rows for fit in fits], axis=0),
         effective_n=float(np.mean([fit.effective_n * fit.variance for fit in fits])) / variance,
         df=df,
         score=score,

@@ -1,17 +1,18 @@
 """The GEE method at one look."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
+from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Analysis, Estimate, Options, Reading, Statistic
-from interlook.methods.gee.fit import Fit, fit_gee
+from interlook.methods.contract import Estimate, Options, Statistic
+from interlook.methods.gee.fit import fit_gee
 from interlook.methods.gee.imputed import ImputedFits
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import model_of
@@ -40,56 +41,25 @@ _MOST_REFITTED = 20_000  # statsmodels takes its clusters one by one.
 @dataclass(frozen=True)
 class GeeData(RepeatedData[Settings]):
     @property
-    def notes(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[str, ...]:
         unordered = ordinal_outcome_notes(self.settings.outcome, self.options.imputation)
-        return (*super().notes, *unordered)
+        return (*super().findings, *unordered)
 
     def incomplete(self) -> Incomplete | None:
-        wide = self._wide
+        wide = self.wide
         return wide.table if wide and (self._has_gaps(wide) or wide.left_out) else None
 
-    def analyse(self, imputations: Imputations | None) -> Analysis:
-        if imputations is None:
-            return self._analysis(self._available(), {}, [], None)
-        assert self._wide is not None
-        sparse = sparse_visit_notes(self._wide)
-        try:
-            imputed = ImputedFits.of(self._wide, self.specification, imputations)
-        except TooFewData as error:
-            fix = WITHOUT_IMPUTATION if sparse else error.otherwise
-            raise TooFewData(" ".join([error.cause, *sparse]), fix) from None
-        notes, supporting = [*imputations.notes, *sparse, *replaced_note(imputed.replaced)], {}
-        try:
-            self._statistic(available := self._available())
-            supporting[AVAILABLE] = available
-        except DataError as error:
-            notes.append(f"The analysis of available data is left out. {first_sentence(error)}")
-        return self._analysis(imputed.inference(), supporting, notes, imputed)
+    def estimation(self, imputations: Imputations | None, wanted: Sequence[str]) -> "GeeEstimation":
+        if imputations is None:  # The two estimators are then the same.
+            wanted = [wanted[0], *(name for name in wanted[1:] if name != AVAILABLE)]
+        return GeeEstimation(wanted, self, imputations)
 
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        def reading(name: str) -> Reading:
-            imputed = None
-            if name == PRIMARY and imputations and self._wide:
-                imputed = ImputedFits.of(self._wide, self.specification, imputations)
-            inference = imputed.inference() if imputed else self._available()
-            statistic = self._statistic(inference)
-            notes = partial(fit_notes, inference, *self._fitted(inference, imputed), statistic)
-            return Reading(statistic, statistic.tested.effective_n, self._memory(statistic), notes)
-
-        return reading
-
-    def _fitted(
-        self, inference: Inference, imputed: ImputedFits | None
-    ) -> tuple[Sequence[Fit], Rows]:
-        return (imputed.fits, imputed.rows) if imputed else ([inference.first], self.usable)
-
-    def _memory(self, statistic: Statistic) -> dict[str, Any]:
-        return self.memory | ({"left_out": statistic.left_out} if statistic.left_out else {})
-
-    def _statistic(self, inference: Inference) -> Statistic:
+    def statistic(self, inference: Inference) -> Statistic:
         return inference.statistic(self.options.alternative, self._effective_size(inference))
 
-    def _available(self) -> Inference:
+    @cached_property
+    def available(self) -> Inference:
+        """The fit to the rows that have every variable."""
         model, small_sample = model_of(self.specification, self.usable), self.settings.small_sample
         if not small_sample and (count := len(model.clusters.starts)) <= len(model.names):
             raise TooFewData(
@@ -100,57 +70,7 @@ class GeeData(RepeatedData[Settings]):
         fit, leverage = fit_gee(model, small_sample=small_sample)
         return Inference.of(self.specification, self.cohort, [fit], leverage)
 
-    def _analysis(
-        self,
-        inference: Inference,
-        supporting: dict[str, Inference],
-        notes: list[str],
-        imputed: ImputedFits | None,
-    ) -> Analysis:
-        every = {PRIMARY: inference} | supporting
-        tests = {key: self._statistic(each) for key, each in every.items()}
-        fits, rows = self._fitted(inference, imputed)
-        notes = [*fit_notes(inference, fits, rows, tests[PRIMARY]), *notes]
-        sensitivity, imputing = None, self.options.imputation
-        if imputed and imputing and (request := imputing.tipping_point):
-            sensitivity, more = imputed.tipping(
-                request, self.options.seed, self.options.alternative
-            )
-            notes += more
-        if self.calendar.is_unscheduled_over_time:
-            notes.append(unscheduled_note(self.cohort.unit))
-        estimates = {
-            key: each.estimate(tests[key].tested.effective_n) for key, each in every.items()
-        }
-        details, arms = (
-            self._details(inference, tests, imputed),
-            ArmComparisons(self.specification, rows),
-        )
-        if self.settings.test_at:
-            estimates = {key: tests[key].effects.beside(each) for key, each in estimates.items()}
-            estimates, notes = (
-                self._of_completers() | estimates,
-                notes + self.one_difference_notes(),
-            )
-            details |= by_visit(self.specification, inference, rows)
-        return Analysis(
-            estimates=estimates,
-            primary=PRIMARY,
-            statistic=tests[PRIMARY],
-            effective_size=tests[PRIMARY].tested.effective_n,
-            follow_up=self.follow_up,
-            notes=tuple(notes),
-            details=details,
-            memory=self._memory(tests[PRIMARY]),
-            sensitivity=sensitivity,
-            # Late visits can tell far more about a slope than their number suggests.
-            size_tracks_precision=self._follows_precision or self.calendar.is_over,
-            groups=self.cohort.arms,
-            contrasts=arms.contrasts(inference),
-            orientation=arms.orientation(inference),
-        )
-
-    def _of_completers(self) -> dict[str, Estimate]:
+    def of_completers(self) -> dict[str, Estimate]:
         with suppress(DataError):  # The report then says that it cannot be computed.
             self.specification.require_outcomes_where_tested(rows := self.completers)
             model = replace(model_of(self.specification, rows), correlation="independence")
@@ -160,43 +80,16 @@ class GeeData(RepeatedData[Settings]):
             return {COMPLETE: inference.statistic(self.options.alternative, size).effects}
         return {}
 
-    def _details(
-        self, inference: Inference, tests: dict[str, Statistic], imputed: ImputedFits | None
-    ) -> dict[str, Any]:
-        details: dict[str, Any] = {
-            "tests": {key: _test_details(test.value, test.tested) for key, test in tests.items()},
-            "profiles": profiles(
-                self.calendar, self.settings.outcome, imputed.completed if imputed else None
-            ),
-            "without_a_visit": self.without_a_visit,
-            "not_entered": self.calendar.not_entered,
-            "margin": self._margin(),
-            "left_out": tests[PRIMARY].left_out,
-            "unvarying": bool(inference.first.unvarying.any()),
-            "only_where": self.specification.only_where,
-            "correlation": inference.first.model.correlation,
-            "working_correlation": inference.first.working.parameters,
-        }
-        if self.settings.hypothesis:
-            details["words"] = in_words(self.specification)
-        if self.options.cross_check and len(self.cohort) <= _MOST_REFITTED:
-            from interlook.methods.gee.cross_check import cross_check  # Slow to import.
-
-            details["cross_check"] = cross_check(inference.first)
-        if imputed:
-            details["imputation"] = _imputation_details(inference, imputed.replaced)
-        return details
-
     @property
-    def _follows_precision(self) -> bool:
+    def follows_precision(self) -> bool:
         return bool(self.settings.test_at) and self.options.covariance != "proportional"
 
     def _effective_size(self, inference: Inference) -> float:
-        if self._follows_precision:
+        if self.follows_precision:
             return inference.effective_size()
         return self.calendar.effective_size(self.visits.days, self.options.covariance)
 
-    def _margin(self) -> float | None:
+    def margin(self) -> float | None:
         """How far the null hypothesis lies from no effect; None if an equation does not say."""
         values = self.specification.hypothesis.at_no_effect(len(self.specification.encoding.names))
         return None if values is None else self.settings.null_value - float(values[0])
@@ -205,12 +98,156 @@ class GeeData(RepeatedData[Settings]):
         return bool(wide.gaps.any()) or not wide.covariates_complete
 
     @cached_property
-    def _wide(self) -> WideTable | None:
+    def wide(self) -> WideTable | None:
         if imputation := self.options.imputation:
             return WideTable(
                 self.cohort, self.visits, self.recorded, self.specification, imputation
             )
         return None
+
+
+@dataclass(frozen=True)
+class GeeResult(EstimatorResult):
+    """A GEE's fit and its `test`: pooled over the `imputed` fits, or of the available data."""
+
+    data: GeeData
+    inference: Inference
+    test: Statistic
+    imputed: ImputedFits | None = None
+
+    @property
+    def statistic(self) -> Statistic:
+        return self.test
+
+    @property
+    def estimate(self) -> Estimate:
+        coefficients = self.inference.estimate(self.effective_size)
+        return (
+            self.test.effects.beside(coefficients) if self.data.settings.test_at else coefficients
+        )
+
+    @cached_property
+    def findings(self) -> Sequence[str]:
+        fits = self.imputed.fits if self.imputed else [self.inference.first]
+        return list(fit_notes(self.inference, fits, self.rows, self.test))
+
+    @property
+    def memory(self) -> Mapping[str, Any]:
+        return self.data.memory | ({"left_out": self.test.left_out} if self.test.left_out else {})
+
+    @property
+    def orientation(self) -> int:
+        return self.arms.orientation(self.inference)
+
+    @property
+    def rows(self) -> Rows:
+        return self.imputed.rows if self.imputed else self.data.usable
+
+    @cached_property
+    def arms(self) -> ArmComparisons:
+        return ArmComparisons(self.data.specification, self.rows)
+
+
+@dataclass(frozen=True)
+class GeeEstimation(Estimation[GeeResult]):
+    """The GEE estimators' input."""
+
+    data: GeeData
+    imputations: Imputations | None
+
+    @property
+    def table(self) -> Mapping[str, Estimator["GeeEstimation", GeeResult]]:
+        return ESTIMATORS
+
+    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+        if estimator != AVAILABLE:
+            return super().left_out(estimator, refusal)
+        return [f"The analysis of available data is left out. {first_sentence(refusal)}"]
+
+    def describe(self, tested: GeeResult) -> Description:
+        data, imputed, options = self.data, tested.imputed, self.data.options
+        results, left_out = self.with_supporting(tested)
+        findings, sensitivity = [*tested.findings], None
+        if imputed and self.imputations:
+            findings += self.imputations.notes
+            findings += [*sparse_visit_notes(imputed.wide), *replaced_note(imputed.replaced)]
+        findings += left_out
+        if imputed and options.imputation and (request := options.imputation.tipping_point):
+            sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
+            findings += failed_shifts
+        if data.calendar.is_unscheduled_over_time:
+            findings.append(unscheduled_note(data.cohort.unit))
+        estimates = {name: result.estimate for name, result in results.items()}
+        details = self._details(tested, results)
+        if data.settings.test_at:
+            estimates = data.of_completers() | estimates
+            findings += data.one_difference_notes()
+            details |= by_visit(data.specification, tested.inference, tested.rows)
+        return Description(
+            estimates=estimates,
+            findings=tuple(findings),
+            details=details,
+            follow_up=data.follow_up,
+            groups=data.cohort.arms,
+            contrasts=tested.arms.contrasts(tested.inference),
+            sensitivity=sensitivity,
+            # Late visits can tell far more about a slope than their number suggests.
+            size_tracks_precision=data.follows_precision or data.calendar.is_over,
+        )
+
+    def _details(self, tested: GeeResult, results: Mapping[str, GeeResult]) -> dict[str, Any]:
+        data, first, imputed = self.data, tested.inference.first, tested.imputed
+        details: dict[str, Any] = {
+            "tests": {name: _test_details(result.statistic) for name, result in results.items()},
+            "profiles": profiles(
+                data.calendar, data.settings.outcome, imputed.completed if imputed else None
+            ),
+            "without_a_visit": data.without_a_visit,
+            "not_entered": data.calendar.not_entered,
+            "margin": data.margin(),
+            "left_out": tested.statistic.left_out,
+            "unvarying": bool(first.unvarying.any()),
+            "only_where": data.specification.only_where,
+            "correlation": first.model.correlation,
+            "working_correlation": first.working.parameters,
+        }
+        if data.settings.hypothesis:
+            details["words"] = in_words(data.specification)
+        if data.options.cross_check and len(data.cohort) <= _MOST_REFITTED:
+            from interlook.methods.gee.cross_check import cross_check  # Slow to import.
+
+            details["cross_check"] = cross_check(first)
+        if imputed:
+            details["imputation"] = _imputation_details(tested.inference, imputed.replaced)
+        return details
+
+
+def of_available_data(estimation: GeeEstimation) -> GeeResult:
+    """The GEE of the rows that have every variable."""
+    data = estimation.data
+    return GeeResult(data, data.available, data.statistic(data.available))
+
+
+def of_imputed_data(estimation: GeeEstimation) -> GeeResult:
+    """The GEE pooled over the imputations; that of the available data if there are none."""
+    data = estimation.data
+    if estimation.imputations is None:
+        return of_available_data(estimation)
+    assert data.wide is not None
+    try:
+        imputed = ImputedFits.of(data.wide, data.specification, estimation.imputations)
+    except TooFewData as refusal:
+        if estimation.has_supporting and (sparse := sparse_visit_notes(data.wide)):
+            raise TooFewData(" ".join([refusal.cause, *sparse]), WITHOUT_IMPUTATION) from None
+        raise
+    inference = imputed.inference()
+    return GeeResult(data, inference, data.statistic(inference), imputed)
+
+
+ESTIMATORS: dict[str, Estimator[GeeEstimation, GeeResult]] = {
+    PRIMARY: of_imputed_data,
+    AVAILABLE: of_available_data,
+}
 
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
@@ -234,8 +271,8 @@ def size_under(
     return prepare(cohort, settings, Options()).calendar.effective_size(days, covariance)
 
 
-def _test_details(statistic: float, tested: Estimate) -> dict[str, Any]:
-    return {"statistic": statistic, "quantities": tested.by_name()}
+def _test_details(statistic: Statistic) -> dict[str, Any]:
+    return {"statistic": statistic.value, "quantities": statistic.tested.by_name()}
 
 
 def _imputation_details(inference: Inference, replaced: int) -> dict[str, Any]:

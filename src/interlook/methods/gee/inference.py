@@ -70,7 +70,7 @@ class Inference:
             found,
             values=found.values * (varies | (np.abs(found.values) > _NOISE_VALUE * unit)),
             covariance=found.covariance * np.outer(varies, varies),
-            influence=found.influence * varies,
+            influence=self.influence * varies,
         )
 
     def combined(

@@ -1,27 +1,28 @@
 """The lagged method at one look: four estimators for each active arm, and the test."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError, first_sentence
+from interlook.errors import DataError
+from interlook.methods.analysis import (
+    Description,
+    Estimation,
+    Estimator,
+    planned_estimators,
+)
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.baseline import baseline_terms, gap_notes
-from interlook.methods.common.fit import Fit, largest_z, members_of, stacked
+from interlook.methods.common.fit import Fit, LargestZ, members_of
 from interlook.methods.common.strata import Strata, omitted_strata_notes
-from interlook.methods.contract import (
-    Analysis,
-    Contrast,
-    Options,
-    Reading,
-)
+from interlook.methods.contract import Options
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations, replaced_note
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.comparison import ESTIMATORS, Comparison
+from interlook.methods.lagged.comparison import Comparison, aipw1, aipw2, complete, ipw
 from interlook.methods.lagged.covariates import time_varying_terms
 from interlook.methods.lagged.follow_up import (
     FollowUp,
@@ -46,7 +47,10 @@ class LaggedData:
     strata: Floats
     time_varying: Steps
     gaps: CovariateGaps | None
-    notes: tuple[str, ...]
+    findings: tuple[str, ...]
+    _shared: list[tuple[Imputations | None, list[Comparison], list[str]]] = field(
+        default_factory=list, init=False, repr=False
+    )
 
     @property
     def progress(self) -> dict[str, int]:
@@ -70,67 +74,19 @@ class LaggedData:
     def outcomes(self) -> Floats:
         return self.follow_up.outcome[self.follow_up.known]
 
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return planned_estimators(self.settings, self.options)
+
     def incomplete(self) -> Incomplete | None:
         return self.gaps.table if self.gaps else None
 
-    def analyse(self, imputations: Imputations | None) -> Analysis:
-        cohort, settings = self.cohort, self.settings
-        pairs, notes = self._comparisons(imputations)
-        fits, left_out = self._fits(pairs)
-        estimates = {name: stacked(cohort.arms[1:], each) for name, each in fits.items()}
-        chosen = fits[settings.estimator]
-        primary = self._reading(chosen)
-        members = {name: cohort.arm == arm for arm, name in enumerate(cohort.arms)}
-        arms = [arm_summary(name, self.follow_up, own, settings) for name, own in members.items()]
-        effects = zip(cohort.arms[1:], estimates[settings.estimator].pivots, strict=True)
-        return Analysis(
-            estimates=estimates,
-            primary=settings.estimator,
-            statistic=primary.statistic,
-            effective_size=primary.effective_size,
-            follow_up=settings.follow_up,
-            notes=(*self._fit_notes(chosen, arms), *left_out, *notes),
-            details=self._details(arms, imputations),
-            groups=cohort.arms,
-            contrasts=[Contrast(arm, cohort.arms[0], effect) for arm, effect in effects],
-        )
-
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        pairs, _ = self._comparisons(imputations)
-        return lambda name: self._reading([pair.fit(name) for pair in pairs])
-
-    def _details(
-        self, arms: list[dict[str, Any]], imputations: Imputations | None
-    ) -> dict[str, Any]:
-        follow_up, cohort = self.follow_up, self.cohort
-        details: dict[str, Any] = {"arms": arms}
-        if self.settings.effect == "proportional-odds":
-            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
-        if imputations:
-            details["imputation"] = {"count": len(imputations.fillings)}
-        start = follow_up.window_start(self.settings.follow_up)
-        is_plain = follow_up.scheduled == (
-            follow_up.known & (follow_up.time >= self.settings.follow_up)
-        )
-        if follow_up.missed.any() and not is_plain.all():
-            details["window_start"] = start
-        known = (follow_up.outcome[follow_up.known & (cohort.arm == k)] for k in range(len(arms)))
-        details["unvarying"] = any(map(is_constant, known))
-        return details
-
-    def _fit_notes(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[str]:
-        cohort, notes = self.cohort, []
-        for arm, fit in zip(arms[1:], fits, strict=True):
-            counts = (
-                f", {arm['events']} events against {arms[0]['events']}" if "events" in arm else ""
-            )
-            if fit.notes:
-                notes.append(
-                    " ".join([f"{arm['arm']} against {arms[0]['arm']}{counts}:", *fit.notes])
-                )
-        for position, name in enumerate(cohort.arms):
-            notes += weight_notes(name, self.follow_up.among(cohort.arm == position))
-        return [*notes, *cautions(arms, scored=all(fit.score for fit in fits))]
+    def estimation(
+        self, imputations: Imputations | None, wanted: Sequence[str]
+    ) -> "LaggedEstimation":
+        if not self._shared or self._shared[0][0] is not imputations:
+            self._shared[:] = [(imputations, *self._comparisons(imputations))]
+        return LaggedEstimation(wanted, self, *self._shared[0])
 
     def _comparisons(self, imputations: Imputations | None) -> tuple[list[Comparison], list[str]]:
         cohort, settings = self.cohort, self.settings
@@ -143,26 +99,94 @@ class LaggedData:
         pairs = [Comparison(self.follow_up, control, arm, *common) for arm in actives]
         return pairs, notes
 
-    def _reading(self, fits: list[Fit]) -> Reading:
-        names, null = self.cohort.arms[1:], self.settings.null_value
-        return largest_z(names, fits, null, self.options.alternative)
 
-    def _fits(self, pairs: list[Comparison]) -> tuple[dict[str, list[Fit]], list[str]]:
-        """Only the plan's estimator can refuse the look; the others are left out with a note."""
-        fits, notes = {}, []
-        for name in ESTIMATORS:
-            try:
-                fits[name] = [pair.fit(name) for pair in pairs]
-            except DataError as error:
-                if name == self.settings.estimator:
-                    raise error.reworded(
-                        f"{self.cohort.subjects.source}: the plan's estimator, {name}, cannot be "
-                        "computed at this cutoff."
-                    ) from None
+@dataclass(frozen=True)
+class LaggedEstimation(Estimation[LargestZ]):
+    """The lagged estimators' input: `pairs` holds each active arm with control."""
+
+    data: LaggedData
+    imputations: Imputations | None
+    pairs: list[Comparison]
+    imputation_findings: list[str]
+
+    @property
+    def table(self) -> Mapping[str, Estimator["LaggedEstimation", LargestZ]]:
+        return ESTIMATORS
+
+    def fit(self, estimator: str) -> LargestZ:
+        try:
+            return super().fit(estimator)
+        except DataError as refusal:
+            if not (self.has_supporting and estimator == self.wanted[0]):
+                raise
+            raise refusal.reworded(
+                f"{self.data.cohort.subjects.source}: the plan's estimator, {estimator}, cannot be "
+                "computed at this cutoff."
+            ) from None
+
+    def describe(self, tested: LargestZ) -> Description:
+        cohort, settings, follow_up = self.data.cohort, self.data.settings, self.data.follow_up
+        results, left_out = self.with_supporting(tested)
+        arms = [
+            arm_summary(name, follow_up, cohort.arm == position, settings)
+            for position, name in enumerate(cohort.arms)
+        ]
+        return Description(
+            estimates={name: result.estimate for name, result in results.items()},
+            findings=(*self._fit_notes(tested.fits, arms), *left_out, *self.imputation_findings),
+            details=self._details(arms),
+            follow_up=settings.follow_up,
+            groups=cohort.arms,
+            contrasts=tested.contrasts(cohort.arms[0]),
+        )
+
+    def _details(self, arms: list[dict[str, Any]]) -> dict[str, Any]:
+        cohort, settings, follow_up = self.data.cohort, self.data.settings, self.data.follow_up
+        details: dict[str, Any] = {"arms": arms}
+        if settings.effect == "proportional-odds":
+            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
+        if self.imputations:
+            details["imputation"] = {"count": len(self.imputations.fillings)}
+        start = follow_up.window_start(settings.follow_up)
+        is_plain = follow_up.scheduled == (follow_up.known & (follow_up.time >= settings.follow_up))
+        if follow_up.missed.any() and not is_plain.all():
+            details["window_start"] = start
+        known = (follow_up.outcome[follow_up.known & (cohort.arm == k)] for k in range(len(arms)))
+        details["unvarying"] = any(map(is_constant, known))
+        return details
+
+    def _fit_notes(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[str]:
+        cohort, notes = self.data.cohort, []
+        for arm, fit in zip(arms[1:], fits, strict=True):
+            counts = (
+                f", {arm['events']} events against {arms[0]['events']}" if "events" in arm else ""
+            )
+            if fit.notes:
                 notes.append(
-                    f"The supporting estimator {name} is left out. {first_sentence(error)}"
+                    " ".join([f"{arm['arm']} against {arms[0]['arm']}{counts}:", *fit.notes])
                 )
-        return fits, notes
+        for position, name in enumerate(cohort.arms):
+            notes += weight_notes(name, self.data.follow_up.among(cohort.arm == position))
+        return [*notes, *cautions(arms, scored=all(fit.score for fit in fits))]
+
+
+def each_arm(fit: Callable[[Comparison], Fit]) -> Estimator[LaggedEstimation, LargestZ]:
+    """Make an estimator of a function that compares one active arm with control."""
+
+    def estimator(estimation: LaggedEstimation) -> LargestZ:
+        data, fits = estimation.data, [pair.in_cohort(fit(pair)) for pair in estimation.pairs]
+        null_value, alternative = data.settings.null_value, data.options.alternative
+        return LargestZ(data.cohort.arms[1:], fits, null_value, alternative)
+
+    return estimator
+
+
+ESTIMATORS: dict[str, Estimator[LaggedEstimation, LargestZ]] = {
+    "complete": each_arm(complete),
+    "ipw": each_arm(ipw),
+    "aipw1": each_arm(aipw1),
+    "aipw2": each_arm(aipw2),
+}
 
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:

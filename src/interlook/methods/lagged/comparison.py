@@ -1,12 +1,13 @@
 """One active arm against control, by each estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from interlook.methods.common.fit import Fit, pooled
+from interlook.methods.contract import padded
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.complete import complete_case
 from interlook.methods.lagged.follow_up import FollowUp
@@ -14,8 +15,6 @@ from interlook.methods.lagged.settings import Estimand
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted
 from interlook.methods.numerics.arrays import Flags, Floats
-
-ESTIMATORS = ("complete", "ipw", "aipw1", "aipw2")
 
 
 class Comparison:
@@ -39,23 +38,25 @@ class Comparison:
         self.strata = strata[self.members]
         self.covariates = [(x[self.members], steps.among(self.members)) for x, steps in covariates]
 
-    def fit(self, estimator: str) -> Fit:
-        """With influence rows for the whole cohort, and the effective size scaled up to it."""
-        varies = self.settings.conditional or estimator.startswith("aipw")
-        varies &= not self.unvarying
-        fit = pooled(
-            [self._one(estimator, *terms) for terms in self.covariates[: None if varies else 1]]
-        )
-        influence = np.zeros(len(self.members))
-        influence[self.members] = fit.influence
+    def in_cohort(self, fit: Fit) -> Fit:
+        """Give a fit influence rows for the whole cohort, and scale its effective size up to it."""
         return replace(
             fit,
-            influence=influence,
-            effective_n=fit.effective_n * (len(influence) / len(self.active)),
+            influence=padded(fit.influence, self.members),
+            effective_n=fit.effective_n * (len(self.members) / len(self.active)),
         )
 
+    def over_imputations(self, fit: Callable[[Floats, Steps], Fit], *, adjusts: bool) -> Fit:
+        """Pool a `fit` to the baseline and time-varying terms, or make it once if they are idle."""
+        varies = not self.unvarying and (adjusts or self.settings.conditional)
+        return pooled([fit(*terms) for terms in self.covariates[: None if varies else 1]])
+
+    def weighted(self, baseline: Floats) -> Weighted:
+        """The step that the weighted estimators share."""
+        return self._weighted(baseline) if self.settings.conditional else self._marginal
+
     @cached_property
-    def marginal(self) -> Weighted:
+    def _marginal(self) -> Weighted:
         return self._weighted(None)
 
     @cached_property
@@ -66,15 +67,34 @@ class Comparison:
         effect, small_sample = self.settings.effect, self.settings.small_sample
         return Weighted(self.follow_up, self.active, effect, small_sample, self.edition, given)
 
-    def _one(self, estimator: str, baseline: Floats, time_varying: Steps) -> Fit:
-        settings, given = self.settings, baseline if self.settings.conditional else None
-        if estimator == "complete":
-            return complete_case(self.follow_up, self.active, settings, self.edition, given)
-        if self.unvarying:
-            return self.unvarying
-        weighted = self.marginal if given is None else self._weighted(given)
-        if estimator == "ipw":
-            return weighted.ipw()
-        return weighted.aipw(
-            np.c_[baseline, self.strata], time_varying if estimator == "aipw2" else None
-        )
+
+def complete(pair: Comparison) -> Fit:
+    """The usual analysis, of those whose follow-up has passed."""
+
+    def fit(baseline: Floats, _: Steps) -> Fit:
+        given = baseline if pair.settings.conditional else None
+        return complete_case(pair.follow_up, pair.active, pair.settings, pair.edition, given)
+
+    return pair.over_imputations(fit, adjusts=False)
+
+
+def ipw(pair: Comparison) -> Fit:
+    """Every known outcome, weighted by the inverse of its chance of being known."""
+    return pair.unvarying or pair.over_imputations(
+        lambda baseline, _: pair.weighted(baseline).ipw(), adjusts=False
+    )
+
+
+def aipw1(pair: Comparison) -> Fit:
+    """`ipw`, augmented by the baseline terms and the strata."""
+    return pair.unvarying or pair.over_imputations(
+        lambda baseline, _: pair.weighted(baseline).aipw(np.c_[baseline, pair.strata]), adjusts=True
+    )
+
+
+def aipw2(pair: Comparison) -> Fit:
+    """`aipw1`, augmented by the time-varying terms too."""
+    return pair.unvarying or pair.over_imputations(
+        lambda baseline, steps: pair.weighted(baseline).aipw(np.c_[baseline, pair.strata], steps),
+        adjusts=True,
+    )

@@ -31,7 +31,7 @@ def complete_case(
         if settings.small_sample and settings.effect in LINKS:
             scored = Weighted(own, active, settings.effect, True, edition, given).ipw()
             fit = replace(fit, score=scored.score)
-    influence[due] = fit.influence
+    influence[due] = fit.rows
     return replace(fit, influence=influence)
 
 

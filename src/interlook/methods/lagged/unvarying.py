@@ -56,7 +56,7 @@ def unvarying_fit(follow_up: FollowUp, active: Flags, effect: str, edition: int)
     weighted = Weighted(follow_up, active, effect, True, edition)
     fit, sizes = weighted.ipw(), weighted.sample.sizes()
     variances = fit.variance * sizes[int(is_constant(control))] / sizes
-    influence = _rows(weighted.sample, fit.influence, variances)
+    influence = _rows(weighted.sample, fit.rows, variances)
     return replace(fit, variance=float(variances.sum()), influence=influence, notes=(_BORROWED,))
 
 
@@ -68,7 +68,7 @@ def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fi
     if (risks * (1 - risks)).any():
         difference = Weighted(follow_up, active, "risk-difference", True, edition).ipw()
         assert isinstance(difference.score, TwoRisks)
-        rows, effective_n = difference.influence, difference.effective_n
+        rows, effective_n = difference.rows, difference.effective_n
         sizes = np.array(difference.score.sizes)
     # The same risk is added to both arms, so that their order stays (Sweeting and others).
     smoothed = (risks * sizes.sum() + 1) / (sizes.sum() + 2)

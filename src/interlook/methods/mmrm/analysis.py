@@ -1,16 +1,16 @@
 """The mixed model at one look."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
 from interlook.methods.cohort import elapsed
-from interlook.methods.contract import Analysis, Estimate, Reading, Statistic
+from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.mmrm.model import Model
 from interlook.methods.mmrm.notes import (
@@ -38,8 +38,11 @@ _NEARLY = 0.9
 @dataclass(frozen=True)
 class MmrmData(RepeatedData[Settings]):
     @property
-    def notes(self) -> tuple[str, ...]:
-        return (*super().notes, *unvarying_note([self.visits.labels[k] for k in self._unvarying]))
+    def findings(self) -> tuple[str, ...]:
+        return (
+            *super().findings,
+            *unvarying_note([self.visits.labels[k] for k in self._unvarying]),
+        )
 
     @cached_property
     def modelled(self) -> Rows:
@@ -48,51 +51,10 @@ class MmrmData(RepeatedData[Settings]):
     def incomplete(self) -> None:
         """This method imputes nothing for its test."""
 
-    def analyse(self, imputations: Imputations | None) -> Analysis:
-        model = Model.of(self.specification, self._rows)
-        reading, (sensitivity, left_out) = self._reading(model.effects), self._sensitivity(model)
-        names = [self.specification.encoding.names[column] for column in model.kept]
-        values, size = model.coefficients[model.kept], reading.effective_size
-        estimates = {
-            PRIMARY: model.effects.beside(model.combined(names, values, np.eye(len(names)), size))
-        }
-        with suppress(DataError):  # The report then says that it cannot be computed.
-            estimates = {COMPLETE: self._of_completers()} | estimates
-        arms = ArmComparisons(self.specification, model.rows)
-        return Analysis(
-            estimates=estimates | sensitivity,
-            primary=PRIMARY,
-            statistic=reading.statistic,
-            effective_size=size,
-            follow_up=self.follow_up,
-            notes=(*fit_notes(model, self._rows), *self.one_difference_notes(), *left_out),
-            details=self._details(model),
-            memory=self.memory,
-            groups=self.cohort.arms,
-            contrasts=arms.contrasts(model),
-            orientation=arms.orientation(model),
-        )
-
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        def reading(name: str) -> Reading:
-            if name == COMPLETE:
-                return self._reading(self._of_completers())
-            model = Model.of(self.specification, self._rows)
-            notes = partial(fit_notes, model, self._rows)
-            return replace(self._reading(model.effects), notes=notes)
-
-        return reading
-
-    def _reading(self, effects: Estimate) -> Reading:
-        tested = effects.less(self.settings.null_value)
-        statistic = Statistic(
-            "z",
-            tested.furthest_z(self.options.alternative),
-            tested,
-            null_value=self.settings.null_value,
-            independent_increments=len(tested.names) == 1,
-        )
-        return Reading(statistic, effects.effective_n, self.memory)
+    def estimation(
+        self, imputations: Imputations | None, wanted: Sequence[str]
+    ) -> "MmrmEstimation":
+        return MmrmEstimation(wanted, self)
 
     @cached_property
     def _unvarying(self) -> list[int]:
@@ -114,7 +76,7 @@ class MmrmData(RepeatedData[Settings]):
         return found
 
     @cached_property
-    def _rows(self) -> Rows:
+    def testable_rows(self) -> Rows:
         self.specification.require_outcomes_where_tested()
         if stuck := [k for k in self.specification.tested_visits if k in self._unvarying]:
             raise TooFewData(
@@ -125,13 +87,7 @@ class MmrmData(RepeatedData[Settings]):
             )
         return self.modelled
 
-    def _of_completers(self) -> Estimate:
-        rows = self.completers
-        self.specification.require_outcomes_where_tested(rows)
-        effects = Model.of(self.specification, rows).effects
-        return replace(effects, effective_n=float(len(np.unique(rows.owner))))
-
-    def _sensitivity(self, model: Model) -> tuple[dict[str, Estimate], list[str]]:
+    def sensitivity(self, model: Model) -> tuple[dict[str, Estimate], list[str]]:
         """Outcomes from after the end of treatment are kept, but do not shape the model."""
         if not self.settings.sensitivity:
             return {}, []
@@ -166,7 +122,7 @@ class MmrmData(RepeatedData[Settings]):
         )
         return np.where(is_after.any(axis=1), is_after.argmax(axis=1), times.shape[1])
 
-    def _details(self, model: Model) -> dict[str, Any]:
+    def details(self, model: Model) -> dict[str, Any]:
         fitted = {
             self.cohort.arms[group]: {
                 "visits": [self.visits.labels[visit] for visit in visits],
@@ -186,6 +142,109 @@ class MmrmData(RepeatedData[Settings]):
             left = self._first_visit_after_leaving() <= self.specification.tested_visits[-1]
             details["left"] = self.count_by_arm(left)
         return details | by_visit(self.specification, model, model.rows)
+
+
+@dataclass(frozen=True)
+class MmrmResult(EstimatorResult):
+    """A mixed `model`, and each active arm's `effects` in it."""
+
+    data: MmrmData
+    model: Model
+    effects: Estimate
+
+    @cached_property
+    def statistic(self) -> Statistic:
+        null_value = self.data.settings.null_value
+        tested = self.effects.less(null_value)
+        return Statistic(
+            "z",
+            tested.furthest_z(self.data.options.alternative),
+            tested,
+            null_value=null_value,
+            independent_increments=len(tested.names) == 1,
+        )
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.effects
+
+    @property
+    def memory(self) -> Mapping[str, Any]:
+        return self.data.memory
+
+    @property
+    def orientation(self) -> int:
+        return self.arms.orientation(self.model)
+
+    @cached_property
+    def arms(self) -> ArmComparisons:
+        return ArmComparisons(self.data.specification, self.model.rows)
+
+
+class AllVisitsResult(MmrmResult):
+    """The model of every visit, whose coefficients are reported after its effects."""
+
+    @property
+    def estimate(self) -> Estimate:
+        model = self.model
+        names = [model.specification.encoding.names[column] for column in model.kept]
+        values, size = model.coefficients[model.kept], self.effects.effective_n
+        return self.effects.beside(model.combined(names, values, np.eye(len(names)), size))
+
+    @cached_property
+    def findings(self) -> Sequence[str]:
+        return list(fit_notes(self.model, self.data.testable_rows))
+
+
+@dataclass(frozen=True)
+class MmrmEstimation(Estimation[MmrmResult]):
+    """The mixed model's estimators' input."""
+
+    data: MmrmData
+
+    @property
+    def table(self) -> Mapping[str, Estimator["MmrmEstimation", MmrmResult]]:
+        return ESTIMATORS
+
+    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+        # The report's table says that the completers' analysis cannot be computed.
+        return [] if estimator == COMPLETE else super().left_out(estimator, refusal)
+
+    def describe(self, tested: MmrmResult) -> Description:
+        data, (results, left_out) = self.data, self.with_supporting(tested)
+        estimates = {name: result.estimate for name, result in results.items()}
+        if PRIMARY in results:
+            sensitivity, omitted = data.sensitivity(results[PRIMARY].model)
+            estimates, left_out = estimates | sensitivity, left_out + omitted
+        return Description(
+            estimates=estimates,
+            findings=(*tested.findings, *data.one_difference_notes(), *left_out),
+            details=data.details(tested.model),
+            follow_up=data.follow_up,
+            groups=data.cohort.arms,
+            contrasts=tested.arms.contrasts(tested.model),
+        )
+
+
+def of_completers(estimation: MmrmEstimation) -> MmrmResult:
+    """The model of the tested visits alone, among those who have them all."""
+    data, rows = estimation.data, estimation.data.completers
+    data.specification.require_outcomes_where_tested(rows)
+    model, count = Model.of(data.specification, rows), float(len(np.unique(rows.owner)))
+    return MmrmResult(data, model, replace(model.effects, effective_n=count))
+
+
+def of_all_visits(estimation: MmrmEstimation) -> MmrmResult:
+    """The mixed model for repeated measures, of every visit on file."""
+    data = estimation.data
+    model = Model.of(data.specification, data.testable_rows)
+    return AllVisitsResult(data, model, model.effects)
+
+
+ESTIMATORS: dict[str, Estimator[MmrmEstimation, MmrmResult]] = {
+    COMPLETE: of_completers,
+    PRIMARY: of_all_visits,
+}
 
 
 def _nearly_repeats(outcome: Floats, other: Floats) -> bool:

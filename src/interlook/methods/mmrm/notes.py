@@ -37,6 +37,7 @@ def fit_notes(model: Model, offered: Rows) -> Iterator[str]:
             f"their covariance cannot be estimated yet: {labels}."
         )
     effects = model.effects
+    assert effects.influence is not None
     if (ratio := (np.linalg.norm(effects.influence, axis=0) / effects.se).max()) > _UNDERSTATED:
         yield (
             f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from interlook.errors import PlanError
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import MOST_CORRELATION
 from interlook.methods.numerics.arrays import Floats
@@ -101,6 +102,12 @@ def _from_influence(looks: Sequence[Tested], is_radius: bool) -> Floats:
 
     The variance that imputation adds counts as a look's own, which errs on the safe side.
     """
+    if any(np.isnan(look.influence.to_numpy()).any() for look in looks):
+        raise PlanError(
+            "An estimator of this trial gives no influence rows, which it takes to relate looks "
+            "after a change of estimator, or with concurrent controls. Keep to the first look's "
+            "analysis.estimator, or plan one that gives them."
+        )
     ids = reduce(pd.Index.union, (look.influence.index for look in looks))
     joined, own = np.zeros((len(ids), len(looks), len(looks[0].covariance))), []
     for k, look in enumerate(looks):

@@ -8,6 +8,7 @@ from typing import Any, Generic, Self
 import numpy as np
 
 from interlook.errors import Remark, TooFewData, quoted
+from interlook.methods.analysis import planned_estimators
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.common.strata import omitted_strata_notes
 from interlook.methods.contract import Options
@@ -84,13 +85,17 @@ class RepeatedData(Generic[Own]):
         return self.observed.records.columns[self.settings.outcome]
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[str, ...]:
         return (
             *not_entered_notes(self.calendar.not_entered),
             *partial_test_notes(self.specification.only_where),
             *omitted_strata_notes(self.cohort.strata, self.settings.roles, "the formula"),
             *self._left_out(),
         )
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return planned_estimators(self.settings, self.options)
 
     @property
     def memory(self) -> dict[str, Any]:

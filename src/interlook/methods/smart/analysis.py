@@ -1,6 +1,6 @@
 """The SMART method at one look: three estimators of each regime's value, and the test."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
@@ -9,10 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.errors import PlanError, TooFewData, quoted
+from interlook.errors import DataError, PlanError, TooFewData, quoted
+from interlook.methods.analysis import (
+    Description,
+    Estimation,
+    Estimator,
+    EstimatorResult,
+    planned_estimators,
+)
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.strata import omitted_strata_notes
-from interlook.methods.contract import Analysis, Contrast, Estimate, Options, Reading
+from interlook.methods.contract import Contrast, Estimate, Options, Statistic
 from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -35,12 +42,12 @@ _MOST_LEVERAGE = 0.5
 @dataclass(frozen=True)
 class SmartData:
     settings: Settings
-    alternative: str
+    options: Options
     placement: Placement
     sample: Sample
     follow_up: float
     currency: Currency
-    notes: tuple[str, ...]
+    findings: tuple[str, ...]
 
     @property
     def progress(self) -> dict[str, int]:
@@ -55,51 +62,21 @@ class SmartData:
     def outcomes(self) -> Floats:
         return self.sample.outcome[self.sample.known]
 
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return planned_estimators(self.settings, self.options)
+
     def incomplete(self) -> None:
         """This method imputes nothing."""
 
-    def analyse(self, imputations: Imputations | None) -> Analysis:
-        settings, design = self.settings, self.placement.design
-        notes = empty_cells(self.placement, self.sample)
-        estimates, fits = self.estimates()
-        primary = self._reading(settings.estimator, estimates, notes)
-        if notes:
-            del estimates["ipw"]
-            notes.append("The supporting estimator ipw is left out: it has no model for that part.")
-        notes += [
-            f"Terms of stage {k}'s model that are left out, as the data so far cannot tell them "
-            f"from the others: {count}. That affects precision only."
-            for k, count in enumerate(fits[settings.estimator].dropped_terms, start=1)
-            if count
-        ]
-        completers = (final_weights(self.sample) > 0).sum(axis=0).tolist()
-        regimes = {
-            name: {"words": design.in_words(regime), "completed": completers[regime]}
-            for regime, name in enumerate(design.names)
-        }
-        details: dict[str, Any] = {
-            "regimes": regimes,
-            "tree": design_tree(self.placement, self.sample.known),
-        }
-        if self._thin_names:
-            details["unvarying"] = self._thin_names
-        has_control = settings.hypothesis == "superiority"
-        return Analysis(
-            estimates,
-            settings.estimator,
-            primary.statistic,
-            primary.effective_size,
-            self.follow_up,
-            (*notes, *self._thin_notes()),
-            details,
-            groups=design.names,
-            contrasts=self._contrasts(primary.statistic.tested) if has_control else (),
-            orientation=int(has_control),
-        )
+    def estimation(
+        self, imputations: Imputations | None, wanted: Sequence[str]
+    ) -> "SmartEstimation":
+        return SmartEstimation(wanted, self, self._empty_cells, *self.estimates)
 
-    def _contrasts(self, tested: Estimate) -> list[Contrast]:
-        pairs = zip(tested.names, tested.less(-self.settings.margin).pivots, strict=True)
-        return [Contrast(name, self.settings.control_regime, effect) for name, effect in pairs]
+    @cached_property
+    def _empty_cells(self) -> list[str]:
+        return empty_cells(self.placement, self.sample)
 
     @cached_property
     def _thin(self) -> Flags:
@@ -107,29 +84,20 @@ class SmartData:
         return thin_regimes(self.outcomes, weights, self.settings)
 
     @property
-    def _thin_names(self) -> list[str]:
+    def thin_names(self) -> list[str]:
         return list(compress(self.placement.design.names, self._thin))
 
-    def _thin_notes(self) -> Iterator[str]:
-        if self._thin_names:
+    def thin_notes(self) -> Iterator[str]:
+        if self.thin_names:
             yield (
                 f"Fewer than {FEW_EVENTS} completers have, or lack, the event under "
-                f"{self.placement.design.named(self._thin_names)}. Each is given at least the "
+                f"{self.placement.design.named(self.thin_names)}. Each is given at least the "
                 "variance that it would have under the null hypothesis."
             )
 
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        empty, (estimates, _) = empty_cells(self.placement, self.sample), self.estimates()
-        return lambda name: self._reading(name, estimates, empty)
-
-    def _reading(self, name: str, estimates: dict[str, Estimate], empty: list[str]) -> Reading:
-        if empty and name == "ipw":
-            raise TooFewData(f"{empty[0].partition('. ')[0]}, which ipw needs.")
-        values, design = estimates[name], self.placement.design
-        statistic = statistic_of(values, design, self.settings, self.alternative)
-        return Reading(statistic, values.effective_n, notes=lambda: [*empty, *self._thin_notes()])
-
+    @cached_property
     def estimates(self) -> tuple[dict[str, Estimate], dict[str, Values]]:
+        """The three are made together, as each one's information is counted against aipw's."""
         known = self.sample.known
         completers = self.sample if known.all() else self.sample.completers()
         fits = {
@@ -176,6 +144,107 @@ class SmartData:
         return influence
 
 
+@dataclass(frozen=True)
+class RegimeValues(EstimatorResult):
+    """One estimator's `values` of the regimes, and the `dropped_terms` of each stage's model."""
+
+    estimation: "SmartEstimation"
+    values: Estimate
+    dropped_terms: Sequence[int] = ()
+
+    @cached_property
+    def statistic(self) -> Statistic:
+        data = self.estimation.data
+        return statistic_of(
+            self.values, data.placement.design, data.settings, data.options.alternative
+        )
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.values
+
+    @property
+    def findings(self) -> Sequence[str]:
+        return [*self.estimation.empty_cells, *self.estimation.data.thin_notes()]
+
+    @property
+    def orientation(self) -> int:
+        return int(self.estimation.data.settings.hypothesis == "superiority")
+
+
+@dataclass(frozen=True)
+class SmartEstimation(Estimation[RegimeValues]):
+    """The SMART estimators' input, with the `estimates` and `fits` that are made together."""
+
+    data: SmartData
+    empty_cells: list[str]
+    estimates: Mapping[str, Estimate]
+    fits: Mapping[str, Values]
+
+    @property
+    def table(self) -> Mapping[str, Estimator["SmartEstimation", RegimeValues]]:
+        return ESTIMATORS
+
+    def values_by(self, estimator: str) -> RegimeValues:
+        return RegimeValues(self, self.estimates[estimator], self.fits[estimator].dropped_terms)
+
+    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+        if estimator != "ipw":
+            return super().left_out(estimator, refusal)
+        return ["The supporting estimator ipw is left out: it has no model for that part."]
+
+    def describe(self, tested: RegimeValues) -> Description:
+        data, (results, left_out) = self.data, self.with_supporting(tested)
+        dropped = [
+            f"Terms of stage {stage}'s model that are left out, as the data so far cannot tell "
+            f"them from the others: {count}. That affects precision only."
+            for stage, count in enumerate(tested.dropped_terms, start=1)
+            if count
+        ]
+        return Description(
+            estimates={name: result.estimate for name, result in results.items()},
+            findings=(*self.empty_cells, *left_out, *dropped, *data.thin_notes()),
+            details=self._details(),
+            follow_up=data.follow_up,
+            groups=data.placement.design.names,
+            contrasts=self._contrasts(tested.statistic.tested) if tested.orientation else (),
+        )
+
+    def _details(self) -> dict[str, Any]:
+        data, design = self.data, self.data.placement.design
+        completers = (final_weights(data.sample) > 0).sum(axis=0).tolist()
+        regimes = {
+            name: {"words": design.in_words(regime), "completed": completers[regime]}
+            for regime, name in enumerate(design.names)
+        }
+        details: dict[str, Any] = {
+            "regimes": regimes,
+            "tree": design_tree(data.placement, data.sample.known),
+        }
+        if data.thin_names:
+            details["unvarying"] = data.thin_names
+        return details
+
+    def _contrasts(self, tested: Estimate) -> list[Contrast]:
+        settings = self.data.settings
+        pairs = zip(tested.names, tested.less(-settings.margin).pivots, strict=True)
+        return [Contrast(name, settings.control_regime, effect) for name, effect in pairs]
+
+
+def ipw(estimation: SmartEstimation) -> RegimeValues:
+    """The completers' weighted mean. It has no model for a path that nobody has completed."""
+    if empty := estimation.empty_cells:
+        raise TooFewData(f"{empty[0].partition('. ')[0]}, which ipw needs.")
+    return estimation.values_by("ipw")
+
+
+ESTIMATORS: dict[str, Estimator[SmartEstimation, RegimeValues]] = {
+    "ipw": ipw,
+    "aipw": lambda estimation: estimation.values_by("aipw"),
+    "iaipw": lambda estimation: estimation.values_by("iaipw"),
+}
+
+
 def _untailored_notes(design: Design, settings: Settings) -> list[str]:
     return [
         f"Stage {k + 1} has the response {quoted(stage.response)}, but no regime is tailored to "
@@ -214,4 +283,4 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0
     currency = Currency(int((~known).sum()), latest(columns[settings.outcome_date]))
-    return SmartData(settings, options.alternative, placement, sample, follow_up, currency, notes)
+    return SmartData(settings, options, placement, sample, follow_up, currency, notes)

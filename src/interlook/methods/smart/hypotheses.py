@@ -52,7 +52,7 @@ def _tested(values: Estimate, regimes: list[int], contrast: Floats, level: float
         parts = np.abs(contrast) * np.diag(values.covariance)
         df = parts.sum(axis=1) ** 2 / (parts**2 / values.df).sum(axis=1)
     names = tuple(values.names[regime] for regime in regimes)
-    influence = values.influence @ contrast.T
+    influence = None if values.influence is None else values.influence @ contrast.T
     return Estimate(
         names, contrast @ values.values - level, covariance, influence, values.effective_n, df
     )

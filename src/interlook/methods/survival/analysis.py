@@ -1,19 +1,25 @@
 """The survival method at one look: each active arm against control, and the test."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.errors import TooFewData
+from interlook.methods.analysis import (
+    Description,
+    Estimation,
+    Estimator,
+    planned_estimators,
+)
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.baseline import baseline_terms, gap_notes
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import Fit, largest_z, members_of, stacked
+from interlook.methods.common.fit import Fit, LargestZ, members_of
 from interlook.methods.common.strata import Strata, omitted_strata_notes
-from interlook.methods.contract import Analysis, Contrast, Options, Reading
+from interlook.methods.contract import Options, padded
 from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.lagged.follow_up import FollowUp
@@ -34,6 +40,8 @@ from interlook.methods.survival.outliers import drawn_in
 from interlook.methods.survival.proportionality import drift, drift_notes
 from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
 from interlook.methods.survival.settings import Settings
+
+Pair = HazardRatio | RestrictedMean
 
 _UNINFORMED = "Neither arm has an event that could tell them apart, so nothing is known of this."
 
@@ -74,47 +82,28 @@ class SurvivalData:
         return self.times.event[known].astype(float)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[str, ...]:
         last_event = self.currency.last_outcome
         return (*follow_up_notes(self.cohort, self.times, last_event), *self.term_notes)
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return planned_estimators(self.settings, self.options)
 
     def incomplete(self) -> None:
         """This method imputes nothing."""
 
-    def analyse(self, imputations: Imputations | None) -> Analysis:
-        (fits, left_out), (control, *actives) = self._every_estimator(), self.cohort.arms
-        primary = self.settings.estimators(imputing=False)[1]
-        estimates = {name: stacked(tuple(actives), each) for name, each in fits.items()}
-        reading, effects = self._reading(fits[primary]), estimates[primary].pivots
-        return Analysis(
-            estimates=estimates,
-            primary=primary,
-            statistic=reading.statistic,
-            effective_size=reading.effective_size,
-            follow_up=self.settings.horizon or 0.0,
-            notes=(*self._notes_by_arm(fits[primary]), *left_out),
-            details=self._details(),
-            groups=self.cohort.arms,
-            contrasts=[Contrast(x, control, y) for x, y in zip(actives, effects, strict=True)],
-            events=int(self.times.event.sum()),
-            forecast=None
-            if self.to_horizon
-            else Forecast(self.cohort, self.times, self.options.seed),
-        )
-
-    def readers(self, imputations: Imputations | None) -> Callable[[str], Reading]:
-        return lambda name: self._reading(self._fits(name))
-
-    def _reading(self, fits: list[Fit]) -> Reading:
-        names, null = self.cohort.arms[1:], self.settings.null_value
-        return largest_z(names, fits, null, self.options.alternative)
+    def estimation(
+        self, imputations: Imputations | None, wanted: Sequence[str]
+    ) -> "SurvivalEstimation":
+        return SurvivalEstimation(wanted, self)
 
     @cached_property
-    def _arms(self) -> list[Flags]:
+    def arms(self) -> list[Flags]:
         return members_of(self.cohort)
 
     @cached_property
-    def _pairs(self) -> list[tuple[Flags, HazardRatio | RestrictedMean]]:
+    def pairs(self) -> list[tuple[Flags, Pair]]:
         """Each comparison, with its participants."""
         source, horizon = self.cohort.subjects.source, self.settings.horizon
         if not self.times.event.any():
@@ -124,8 +113,8 @@ class SurvivalData:
                 "0 for an event.",
             )
         if horizon:
-            require_reached(horizon, list(map(self.times.among, self._arms)), source)
-        control, *actives = self._arms
+            require_reached(horizon, list(map(self.times.among, self.arms)), source)
+        control, *actives = self.arms
         pairs = [(control | arm, self._pair(control | arm, arm)) for arm in actives]
         if not any(pair.is_informed for _, pair in pairs):
             when = (
@@ -137,7 +126,7 @@ class SurvivalData:
             )
         return pairs
 
-    def _pair(self, members: Flags, arm: Flags) -> HazardRatio | RestrictedMean:
+    def _pair(self, members: Flags, arm: Flags) -> Pair:
         active, terms, settings = arm[members], self.baseline[members], self.settings
         if self.to_horizon:
             follow_up, strata = self.to_horizon.among(members), self.strata_terms[members]
@@ -145,57 +134,69 @@ class SurvivalData:
         times, stratum = self.times.among(members), self.strata.of[members]
         return HazardRatio(times, active, stratum, unit_sized(terms), settings)
 
-    def _fits(self, estimator: str) -> list[Fit]:
-        """With influence rows for the whole cohort, and the information of all arms."""
-        own = [pair.fit(estimator) if pair.is_informed else None for _, pair in self._pairs]
-        pairs = list(zip((members for members, _ in self._pairs), own, strict=True))
-        size = float(self.times.event.sum())
-        if self.to_horizon:
-            size = float(np.mean([fit.effective_n / each.mean() for each, fit in pairs if fit]))
+
+@dataclass(frozen=True)
+class SurvivalEstimation(Estimation[LargestZ]):
+    """The survival estimators' input."""
+
+    data: SurvivalData
+
+    @property
+    def table(self) -> Mapping[str, Estimator["SurvivalEstimation", LargestZ]]:
+        return ESTIMATORS
+
+    def describe(self, tested: LargestZ) -> Description:
+        data, (results, left_out) = self.data, self.with_supporting(tested)
+        forecast = None if data.to_horizon else Forecast(data.cohort, data.times, data.options.seed)
+        return Description(
+            estimates={name: result.estimate for name, result in results.items()},
+            findings=(*self._notes_by_arm(tested.fits), *left_out),
+            details=self._details(),
+            follow_up=data.settings.horizon or 0.0,
+            groups=data.cohort.arms,
+            contrasts=tested.contrasts(data.cohort.arms[0]),
+            events=int(data.times.event.sum()),
+            forecast=forecast,
+        )
+
+    def fit_each_arm(self, fit_pair: Callable[[Pair], Fit]) -> LargestZ:
+        """The fits get influence rows for the whole cohort, and the information of all arms."""
+        data = self.data
+        found = [(rows, fit_pair(pair) if pair.is_informed else None) for rows, pair in data.pairs]
+        size = float(data.times.event.sum())
+        if data.to_horizon:
+            size = float(np.mean([fit.effective_n / rows.mean() for rows, fit in found if fit]))
         fits = []
-        for members, fit in pairs:
-            fit, influence = fit or self._uninformed(members), np.zeros(len(members))
-            influence[members] = fit.influence
-            fits.append(replace(fit, influence=influence, effective_n=size))
-        return fits
+        for members, informed in found:
+            fit = informed or self._uninformed(members)
+            fits.append(replace(fit, influence=padded(fit.influence, members), effective_n=size))
+        null_value, alternative = data.settings.null_value, data.options.alternative
+        return LargestZ(data.cohort.arms[1:], fits, null_value, alternative)
 
     def _uninformed(self, members: Flags) -> Fit:
         """Z is 0 whatever the effect. The other arms still get their test."""
-        reach, active = self.settings.horizon or NO_LIMIT, self.cohort.arm[members] > 0
+        reach, active = self.data.settings.horizon or NO_LIMIT, self.data.cohort.arm[members] > 0
         rows = (active - active.mean()) / np.linalg.norm(active - active.mean())
-        flat = ScoreCurve.of(lambda _: 0.0, 0.0, reach, self.settings.null_value, reach)
+        flat = ScoreCurve.of(lambda _: 0.0, 0.0, reach, self.data.settings.null_value, reach)
         return Fit(0.0, reach**2, reach * rows, 0.0, score=flat, notes=(_UNINFORMED,))
 
-    def _every_estimator(self) -> tuple[dict[str, list[Fit]], list[str]]:
-        """Only the plan's own can refuse the look; another is left out with a note."""
-        names, primary = self.settings.estimators(imputing=False)
-        fits, notes = {primary: self._fits(primary)}, []
-        for name in (name for name in names if name != primary):
-            try:
-                fits[name] = self._fits(name)
-            except DataError as error:
-                notes.append(
-                    f"The supporting estimator {name} is left out. {first_sentence(error)}"
-                )
-        return {name: fits[name] for name in names if name in fits}, notes
-
     def _notes_by_arm(self, fits: list[Fit]) -> Iterator[str]:
-        (control, *actives), events = self.cohort.arms, self._events_by_arm
+        (control, *actives), events = self.data.cohort.arms, self._events_by_arm
         for name, count, fit in zip(actives, events[1:], fits, strict=True):
             if fit.notes:
                 counts = f"{name} against {control}, {count} events against {events[0]}:"
                 yield " ".join([counts, *fit.notes])
             yield from drift_notes(name, control, self._drifts.get(name))
-        yield from few_events_notes(events, small_sample=self.settings.small_sample)
-        if self.to_horizon:
-            for name, arm in zip(self.cohort.arms, self._arms, strict=True):
-                yield from weight_notes(name, self.to_horizon.among(arm))
-        elif self.cohort.strata:
-            yield from strata_notes(self.strata, self.times, self._arms)
+        yield from few_events_notes(events, small_sample=self.data.settings.small_sample)
+        if self.data.to_horizon:
+            for name, arm in zip(self.data.cohort.arms, self.data.arms, strict=True):
+                yield from weight_notes(name, self.data.to_horizon.among(arm))
+        elif self.data.cohort.strata:
+            yield from strata_notes(self.data.strata, self.data.times, self.data.arms)
 
     @property
     def _events_by_arm(self) -> list[int]:
-        return [int(self.times.event[arm].sum()) for arm in self._arms]
+        return [int(self.data.times.event[arm].sum()) for arm in self.data.arms]
 
     def _details(self) -> dict[str, Any]:
         by_arm = {
@@ -204,17 +205,32 @@ class SurvivalData:
                 "events": int(own.event.sum()),
                 "person_time": own.person_time,
             }
-            for name, own in zip(self.cohort.arms, map(self.times.among, self._arms), strict=True)
+            for name, own in zip(
+                self.data.cohort.arms, map(self.data.times.among, self.data.arms), strict=True
+            )
         }
         return {"by_arm": by_arm, "drift": self._drifts}
 
     @cached_property
     def _drifts(self) -> dict[str, dict[str, Any] | None]:
         return {
-            name: drift(pair.risk.table, self.times.among(members))
-            for name, (members, pair) in zip(self.cohort.arms[1:], self._pairs, strict=True)
+            name: drift(pair.risk.table, self.data.times.among(members))
+            for name, (members, pair) in zip(
+                self.data.cohort.arms[1:], self.data.pairs, strict=True
+            )
             if isinstance(pair, HazardRatio)
         }
+
+
+def each_arm(fit: Callable[[Pair], Fit]) -> Estimator[SurvivalEstimation, LargestZ]:
+    """Make an estimator of a function that compares one active arm with control."""
+    return lambda estimation: estimation.fit_each_arm(fit)
+
+
+ESTIMATORS: dict[str, Estimator[SurvivalEstimation, LargestZ]] = {
+    "unadjusted": each_arm(lambda pair: pair.unadjusted()),
+    "adjusted": each_arm(lambda pair: pair.adjusted()),
+}
 
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> SurvivalData:

@@ -44,9 +44,10 @@ class HazardRatio:
     def is_informed(self) -> bool:
         return bool(self.logrank.is_informed[0])
 
-    def fit(self, estimator: str) -> Fit:
-        if estimator == "unadjusted":
-            return self._fit(self.logrank.unadjusted(), self._scores)
+    def unadjusted(self) -> Fit:
+        return self._fit(self.logrank.unadjusted(), self._scores)
+
+    def adjusted(self) -> Fit:
         enrolled = np.ones_like(self.risk.active)
         adjustment = Adjustment(self.terms.T[None], self.risk.active, self.stratum[None], enrolled)
         ratios = self.logrank.adjusted(adjustment)

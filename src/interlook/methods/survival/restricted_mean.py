@@ -14,13 +14,12 @@ from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.fit import Fit
 from interlook.methods.contract import EDITION
 from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.comparison import Comparison
+from interlook.methods.lagged.comparison import Comparison, aipw1, ipw
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.survival.settings import Settings
 
-_AS_LAGGED = {"unadjusted": "ipw", "adjusted": "aipw1"}
 _NO_EVENTS = (
     "One arm's times are all the same, as when it has no event before the horizon. The test and "
     "the interval allow for that, and use no baseline terms."
@@ -75,8 +74,15 @@ class RestrictedMean:
         known = follow_up.outcome[follow_up.known]
         self.is_informed = bool(known.size and np.ptp(known))
 
-    def fit(self, estimator: str) -> Fit:
-        fit, horizon = self.comparison.fit(_AS_LAGGED[estimator]), self.horizon
+    def unadjusted(self) -> Fit:
+        return self._in_time(ipw(self.comparison))
+
+    def adjusted(self) -> Fit:
+        return self._in_time(aipw1(self.comparison))
+
+    def _in_time(self, fit: Fit) -> Fit:
+        """Rescale a fit from shares of the horizon to units of time."""
+        horizon = self.horizon
         beta, variance, curve = fit.beta * horizon, fit.variance * horizon**2, None
         if score := fit.score:
             # At the very ends no variance is left.
@@ -85,4 +91,4 @@ class RestrictedMean:
                 lambda x: score.z(x / horizon), beta, variance**0.5, self.null, reach
             )
         notes = (_NO_EVENTS,) if self.comparison.unvarying else ()
-        return Fit(beta, variance, fit.influence * horizon, fit.effective_n, fit.df, curve, notes)
+        return Fit(beta, variance, fit.rows * horizon, fit.effective_n, fit.df, curve, notes)
