@@ -1,6 +1,7 @@
 """Compute a look again from the archive alone, and compare."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,9 +10,17 @@ from interlook.archive.comparison import number_differences, version_differences
 from interlook.errors import InterlookError
 from interlook.flows.look import compute
 from interlook.flows.running.steps import run_directly
-from interlook.schemas.stored.errata import errata_since
+from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.dependence import (
+    BOUNDARIES,
+    KeyPath,
+    dependences,
+    explained,
+    patterns,
+)
+from interlook.schemas.stored.errata import REFUSAL, Details, Erratum, errata_since
 from interlook.schemas.stored.manifest import Environment, Manifest
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.results import Filed, Results
 from interlook.tasks.recall import read_results, recall
 from interlook.tasks.validate import validate
 from interlook.trial.pending import PendingLook
@@ -38,19 +47,40 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
         look = PendingLook.again(archived, history, plan)
         now = compute(plan, look, validate(plan, files, look), run_directly).results
     except InterlookError as refusal:
-        numbers, details = [f"The look is now refused: {refusal}"], {"refused": True}
+        differences = {KeyPath([REFUSAL]): f"The look is now refused: {refusal}"}
+        details = {"refused": True}
     else:
         stored, details = json.loads((path / layout.RESULTS).read_bytes()), now.details
-        numbers = number_differences(stored, now.model_dump(mode="json"))
+        differences = number_differences(stored, now.model_dump(mode="json"))
     errata = errata_since(
         archived.methods_version, plan, details, amended=bool(archived.amendments)
-    ).values()
-    primary = archived.primary_estimator if isinstance(archived, Results) else None
-    reach = {x.title: "" if primary in x.moves else x.explains for x in errata}
+    )
+    excused = {
+        erratum.title: _explained_by(erratum, differences, plan, archived, details)
+        for erratum in errata.values()
+    }
+    all_excused = {key for keys in excused.values() for key in keys}
     return Reproduction(
-        numbers,
+        list(differences.values()),
         versions,
-        [title for title, start in reach.items() if any(x.startswith(start) for x in numbers)],
-        [each for each in numbers if not each.startswith(tuple(reach.values()))],
+        [title for title, keys in excused.items() if keys],
+        [words for key, words in differences.items() if key not in all_excused],
         Environment.model_validate_json(environment).interlook,
     )
+
+
+def _explained_by(
+    erratum: Erratum, changed: Collection[KeyPath], plan: Plan, archived: Filed, details: Details
+) -> set[KeyPath]:
+    direct = patterns(erratum.keys_explained(details))
+    if not isinstance(archived, Results):
+        return explained(changed, direct, [])
+    if archived.look > 1 and archived.primary_estimator in erratum.moves:
+        direct += patterns(BOUNDARIES)  # They now allow for the earlier looks' other estimator.
+    links = dependences(
+        archived.primary_estimator,
+        archived.secondary,
+        fraction_from_se=plan.trial.max_information is not None,
+        boundary_from_covariance=archived.look > 1 or len(archived.test.quantities) > 1,
+    )
+    return explained(changed, direct, list(links))

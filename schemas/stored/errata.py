@@ -1,32 +1,48 @@
 """Faults of earlier releases that change a look's figures. CHANGELOG.md describes each."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.dependence import BOUNDARIES, TEST
 
 # Rises with each release that corrects figures. results.json records it.
 METHODS_VERSION = 2
 # The last release of each earlier version.
 RELEASES = {1: "0.1.0"}
+# In `explains`, this stands for a look that was filed then and is refused now.
+REFUSAL = "refusal"
 
 Details = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Erratum:
-    """`affects` is asked of a plan and of its look's details, as computed now.
+    """An erratum is a fault of an earlier release, with the figures that its correction changes.
 
-    It `explains` differences in results.json whose paths start so. `moves` names the estimators
-    whose estimates change, and not merely their standard errors.
+    `affects` is asked of a plan and of its look's details, as computed now. `explains` has the keys
+    of results.json that the correction changes directly, with "*" for any one key; `dependence`
+    adds what follows from them. `explains_if` has further keys, by the detail that must be true of
+    the look. `moves` names the estimators whose estimates change, and not merely their standard
+    errors.
     """
 
     title: str
     affects: Callable[[Plan, Details], bool]
-    explains: str = ""
+    explains: tuple[str, ...]
     moves: tuple[str, ...] = ()
     corrected_in: int = 2
+    explains_if: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.explains or any(key.split("/")[0] in ("", "*") for key in self.explains):
+            raise ValueError(f"The erratum of {self.title} must name the keys that it explains.")
+
+    def keys_explained(self, details: Details) -> list[str]:
+        """Return the keys that the correction changes directly in a look with these details."""
+        further = (keys for detail, keys in self.explains_if.items() if details.get(detail))
+        return [key for keys in (self.explains, *further) for key in keys]
 
 
 def _any_arm(details: Details, test: Callable[[Details], Any]) -> bool:
@@ -38,66 +54,128 @@ def _has_few_events(plan: Plan, details: Details) -> bool:
     return (is_scored and plan.analysis.small_sample) or bool(details.get("unvarying"))
 
 
+def _fits(estimators: Iterable[str], figures: Iterable[str] = ()) -> tuple[str, ...]:
+    """Return the keys of these figures of the estimators' fits; by default of all figures."""
+    fits = ("estimates/{}", "details/tests/{}/quantities")
+    ends = [f"/*/{figure}" for figure in figures] or [""]
+    return tuple(fit.format(name) + end for name in estimators for fit in fits for end in ends)
+
+
 _WEIGHTED = ("ipw", "aipw1", "aipw2")
+_PRECISION = ("se", "df", "interval", "score")
+_GEE_STATISTICS = "details/tests/*/statistic"
+_IMPUTED = (
+    *(f"details/profiles/*/{key}" for key in ("imputed_mean", "imputed_sd", "completed_mean")),
+    "details/imputation",
+    "details/working_correlation",
+    "tipping_point/statistics",
+)
+# Other values of a covariate change every fit, the rows that are usable, and the frozen encodings.
+_OF_COVARIATES = (
+    "estimates",
+    "details/tests",
+    "details/profiles",
+    "details/cutpoints",
+    "memory",
+    *_IMPUTED,
+)
 ERRATA = {
     "imputation": Erratum(
         "imputation where the arms lose different people",
         lambda plan, details: plan.imputing is not None,
+        explains=(
+            *_fits(["gee"], ["estimate", *_PRECISION]),
+            *_fits(_WEIGHTED),
+            "details/tests/gee/statistic",
+            *_IMPUTED,
+        ),
         moves=("gee", *_WEIGHTED),
     ),
     "visit-window": Erratum(
         "the weights of outcomes assessed in a visit window",
         lambda plan, details: "window_start" in details,
+        explains=(
+            *_fits(["complete", *_WEIGHTED]),
+            *(f"details/arms/*/{key}" for key in ("mean", "shares", "cumulative")),
+            "details/cutpoints",
+        ),
         moves=("complete", *_WEIGHTED),
     ),
-    "few-events": Erratum("the test with few events", _has_few_events),
+    "few-events": Erratum(
+        "the test with few events",
+        _has_few_events,
+        explains=(*_fits(["*"], ["effective_n", *_PRECISION]), "test/statistic", _GEE_STATISTICS),
+        # Where an arm has no events, the estimators are no longer augmented.
+        explains_if={"unvarying": _fits(_WEIGHTED, ["estimate"])},
+    ),
     "few-clusters": Erratum(
         "standard errors and degrees of freedom with few participants or clusters",
         lambda plan, details: (
             plan.analysis.method == "gee" and (plan.analysis.small_sample or "refused" in details)
         ),
+        explains=(
+            *_fits(["gee", "gee-available"], _PRECISION),
+            _GEE_STATISTICS,
+            "details/imputation/missing_information",
+            "tipping_point/statistics",
+            REFUSAL,
+        ),
     ),
     "rounding-noise": Erratum(
         "the test of a quantity that does not vary",
         lambda plan, details: bool(details.get("left_out")),
+        explains=(*TEST, "test/df", "details/tests", "tipping_point/statistics"),
         moves=("gee",),
     ),
     "completers": Erratum(
         "the completers' analysis where some were lost",
         lambda plan, details: _any_arm(details, lambda arm: arm["missing"]),
-        explains="estimates/complete",
+        explains=("estimates/complete",),
         moves=("complete",),
     ),
     "amendments": Erratum(
         "boundaries, fractions and repeated p-values after an amendment",
         lambda plan, details: details["amended"],
+        explains=(
+            *BOUNDARIES,
+            "information_fraction",
+            "fraction_reached",
+            "guidance/repeated_p_value",
+        ),
     ),
     "stale-visits": Erratum(
         "the information fraction where visits are not yet entered",
         lambda plan, details: bool(details.get("not_entered")),
+        explains=_fits(["gee", "gee-available"], ["effective_n"]),
     ),
     "typed-na": Erratum(
         "the text NA in a file that has its own mark for missing",
         lambda plan, details: "typed-na" in details.get("reading", ()),
+        explains=_OF_COVARIATES,
         moves=("gee", "aipw", "iaipw", *_WEIGHTED),
     ),
     "first-row-covariates": Erratum(
         "covariates that both tables have, and the visits lack for some",
         lambda plan, details: "first-row-covariates" in details.get("reading", ()),
+        explains=_OF_COVARIATES,
         moves=("gee", "aipw2"),
     ),
     "impossible-data": Erratum(
-        "the refusal of data that cannot be meant", lambda plan, details: "refused" in details
+        "the refusal of data that cannot be meant",
+        lambda plan, details: "refused" in details,
+        explains=(REFUSAL,),
     ),
     "arms-periods": Erratum(
-        "arms that opened late or closed early", lambda plan, details: "periods" in details
+        "arms that opened late or closed early",
+        lambda plan, details: "periods" in details,
+        explains=(REFUSAL, *BOUNDARIES),
     ),
     "conditional-power": Erratum(
         "conditional power",
         lambda plan, details: (
             plan.monitoring.alternative == "two-sided" or plan.analysis.method == "smart"
         ),
-        explains="guidance/power",
+        explains=("guidance/power",),
     ),
 }
 
