@@ -15,12 +15,24 @@ from interlook.snapshot.formats.text_table import from_frame, numbered
 
 
 def prepared(
-    subjects: pd.DataFrame, cutoff: float, analysis: dict[str, Any], alternative: str, **keys: str
+    subjects: pd.DataFrame,
+    cutoff: float,
+    analysis: dict[str, Any],
+    alternative: str,
+    visits: pd.DataFrame | None = None,
+    **keys: Any,
 ) -> Any:
-    table = {"file": "subjects", "id": "id", "entry": "entry", **keys}
-    plan = DataPlan.model_validate({"subjects": table, "analysis": analysis})
-    text = from_frame("subjects", numbered(subjects), wanted_columns(plan, "subjects"))
-    cohort = cut(parse_snapshot(plan, {"subjects": text}, Cutoff.parse(cutoff)))
+    """`keys` are those of [subjects]. Any `visits` have their time in the column "day"."""
+    tables = {"subjects": {"file": "subjects", "id": "id", "entry": "entry", **keys}}
+    frames = {"subjects": subjects}
+    if visits is not None:
+        tables["visits"], frames["visits"] = {"file": "visits", "id": "id", "date": "day"}, visits
+    plan = DataPlan.model_validate({**tables, "analysis": analysis})
+    text = {
+        name: from_frame(name, numbered(frame), wanted_columns(plan, name))
+        for name, frame in frames.items()
+    }
+    cohort = cut(parse_snapshot(plan, text, Cutoff.parse(cutoff)))
     return prepare(cohort, plan.analysis, Options(alternative))
 
 

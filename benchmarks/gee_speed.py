@@ -75,7 +75,7 @@ def forests() -> Iterator[bool]:
             return
         values, arm = frame.drop(columns="arm").to_numpy(), frame["arm"].to_numpy()
         kinds = ["binary" if binary else "continuous"] * values.shape[1]
-        table = Incomplete(values, list(frame), kinds, arm, ["0", "1"])
+        table = Incomplete(values, list(frame), list(frame), kinds, arm, ["0", "1"])
         for method in ("regression", "forest"):
             ours = best_time(partial(impute, table, Imputation(method=method), seed=1), 1)
             get_reusable_executor().shutdown()  # So that each run pays for starting its workers.

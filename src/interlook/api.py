@@ -396,8 +396,8 @@ def _estimates(
         warnings=(
             *future,
             *texts(data_findings(snapshot, cohort)),
-            *prepared.findings,
-            *described.findings,
+            *texts(prepared.findings),
+            *texts(described.findings),
         ),
         intervals=described.intervals(),
     )

@@ -81,9 +81,9 @@ def test_looks_cannot_be_related_by_influence_rows_that_are_not_there():
 def test_only_the_tested_estimator_can_refuse():
     description = run_estimators(ready(), None, ["ipw", "refusing"]).description
     assert list(description.estimates) == ["ipw"]
-    assert description.findings == (
-        "The supporting estimator refusing is left out. It has too few.",
-    )
+    (finding,) = description.findings
+    assert finding.code == "estimator-left-out"
+    assert finding.text.endswith("refusing is left out. It has too few.")
     with pytest.raises(TooFewData, match="the plan's estimator, refusing, cannot be computed"):
         run_estimators(ready(), None, ["refusing", "ipw"])
     with pytest.raises(TooFewData, match=r"^It has too few"):

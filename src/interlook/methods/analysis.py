@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, first_sentence
+from interlook.findings import Finding
 from interlook.methods.contract import (
     Contrast,
     Estimate,
@@ -45,7 +46,7 @@ class EstimatorResult(ABC):
         return self.statistic.tested.effective_n
 
     @property
-    def findings(self) -> Sequence[str]:
+    def findings(self) -> Sequence[Finding]:
         """What the fit replaced or left out."""
         return ()
 
@@ -74,7 +75,7 @@ class Description:
     """
 
     estimates: Mapping[str, Estimate]
-    findings: tuple[str, ...]
+    findings: tuple[Finding, ...]
     details: Mapping[str, Any]
     follow_up: float
     groups: Sequence[str]
@@ -143,9 +144,9 @@ class Estimation(ABC, Generic[Result]):
     def fit(self, estimator: str) -> Result:
         return self.table[estimator](self)
 
-    def with_supporting(self, tested: Result) -> tuple[dict[str, Result], list[str]]:
+    def with_supporting(self, tested: Result) -> tuple[dict[str, Result], list[Finding]]:
         """Each wanted estimator's result. A supporting one that refuses gives a finding instead."""
-        results, findings = {self.wanted[0]: tested}, list[str]()
+        results, findings = {self.wanted[0]: tested}, list[Finding]()
         for name in self.wanted[1:]:
             try:
                 results[name] = self.fit(name)
@@ -153,9 +154,10 @@ class Estimation(ABC, Generic[Result]):
                 findings += self.left_out(name, refusal)
         return {name: results[name] for name in self.table if name in results}, findings
 
-    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+    def left_out(self, estimator: str, refusal: DataError) -> list[Finding]:
         """What the report says of a supporting estimator that refused."""
-        return [f"The supporting estimator {estimator} is left out. {first_sentence(refusal)}"]
+        text = f"The supporting estimator {estimator} is left out. {first_sentence(refusal)}"
+        return [Finding("estimator-left-out", text)]
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,7 @@ class Analysis:
     _tested: EstimatorResult = field(repr=False)
 
     @cached_property
-    def findings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         """What the tested fit replaced or left out."""
         return tuple(self._tested.findings)
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.findings import Finding
 from interlook.methods.analysis import (
     Analysis,
     Description,
@@ -50,7 +51,7 @@ class Concurrent:
         return self.whole.outcomes
 
     @property
-    def findings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         return self.whole.findings
 
     @property
@@ -70,10 +71,10 @@ class Concurrent:
         whole = self._analysed(self.cohort.of_arms((self.cohort.arms[0], *pairs)), estimator)
         return ConcurrentResult(self, whole, pairs, findings)
 
-    def _pairs(self, estimator: str) -> tuple[dict[str, tuple[Flags, Analysis]], list[str]]:
+    def _pairs(self, estimator: str) -> tuple[dict[str, tuple[Flags, Analysis]], list[Finding]]:
         """An arm that is not open yet, or only just, joins the test when it can."""
         cohort, (control, *actives) = self.cohort, self.cohort.arms
-        pairs, notes = {}, []
+        pairs, findings = {}, []
         for arm in actives:
             period = self.periods.get(arm, Period())
             members = cohort.in_arms((control, arm)) & period.holds(cohort.entry)
@@ -85,17 +86,25 @@ class Concurrent:
                 if not is_new or (arm == actives[-1] and not pairs):
                     raise error.reworded(f"{arm} against its concurrent controls:") from None
                 cause = error.cause if isinstance(error, TooFewData) else first_sentence(error)
-                notes.append(
-                    f"{arm} is not in the test yet. Among it and its concurrent controls: {cause}"
+                findings.append(
+                    Finding(
+                        "arm-not-yet-tested",
+                        f"{arm} is not in the test yet. Among it and its concurrent controls: "
+                        f"{cause}",
+                        columns=_columns_named(cohort, cause),
+                    )
                 )
         for arm in (arm for arm in pairs if arm in self.periods):
             used, every = ((cohort.arm == 0)[x].sum() for x in (pairs[arm][0], slice(None)))
-            notes.append(
-                f"{arm} is compared with the {used:,} of {every:,} on {control} who entered while "
-                "both were open. Figures and tables of single arms, and any model's coefficients, "
-                "are of everyone, so they need not agree with that comparison."
+            findings.append(
+                Finding(
+                    "concurrent-controls",
+                    f"{arm} is compared with the {used:,} of {every:,} on {control} who entered "
+                    "while both were open. Figures and tables of single arms, and any model's "
+                    "coefficients, are of everyone, so they need not agree with that comparison.",
+                )
             )
-        return pairs, notes
+        return pairs, findings
 
     def _analysed(self, cohort: Cohort, estimator: str) -> Analysis:
         """Analyse a part in full, since any refusal decides whether its arm is in the test."""
@@ -116,7 +125,7 @@ class ConcurrentResult(EstimatorResult):
     concurrent: Concurrent
     whole: Analysis
     pairs: Mapping[str, tuple[Flags, Analysis]]
-    period_findings: list[str]
+    period_findings: list[Finding]
 
     @property
     def parts(self) -> list[Analysis]:
@@ -139,7 +148,7 @@ class ConcurrentResult(EstimatorResult):
         return self.whole.effective_size
 
     @property
-    def findings(self) -> Sequence[str]:
+    def findings(self) -> Sequence[Finding]:
         of_parts = (finding for part in self.parts for finding in part.description.findings)
         return tuple(dict.fromkeys([*self.period_findings, *of_parts]))
 
@@ -196,6 +205,12 @@ class ConcurrentEstimation(Estimation[ConcurrentResult]):
             details={**whole.details, **_differences(whole, parts)},
             contrasts=[contrast for part in parts for contrast in part.contrasts],
         )
+
+
+def _columns_named(cohort: Cohort, refusal: str) -> tuple[str, ...]:
+    """The cohort's columns that a refusal names, in quotes or before an equals sign."""
+    names = {**cohort.subjects.columns, **(cohort.visits.records.columns if cohort.visits else {})}
+    return tuple(name for name in names if repr(name) in refusal or f"{name} = " in refusal)
 
 
 def _result_by(estimator: str, estimation: ConcurrentEstimation) -> ConcurrentResult:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from interlook.errors import PlanError, TooFewData
+from interlook.findings import Finding
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import ImputationSettings
@@ -240,7 +241,7 @@ class Prepared(Protocol):
         """Those known, of all arms together; 1 is the event of a binary one. Confidential."""
 
     @property
-    def findings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         """What was dropped, merged or replaced."""
 
     @property

@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Floats
@@ -19,7 +20,7 @@ class Unprepared:
     progress: Mapping[str, int] = field(default_factory=dict)
     currency: Currency = field(default_factory=lambda: Currency(None, None))
     outcomes: Floats = field(default_factory=lambda: np.empty(0))
-    findings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     def incomplete(self) -> None:
         """There is nothing to impute from."""

@@ -18,7 +18,7 @@ def drawn(columns, kinds, method, count=2, group=None, **keys):
     values = np.column_stack(columns).astype(float)
     group = np.zeros(len(values), dtype=int) if group is None else group
     names = [f"v{i}" for i in range(len(kinds))]
-    table = Incomplete(values, names, kinds, group, [f"arm {g}" for g in np.unique(group)])
+    table = Incomplete(values, names, names, kinds, group, [f"arm {g}" for g in np.unique(group)])
     return impute(table, Imputation(method=method, count=count), **{"seed": 1, "workers": 1} | keys)
 
 
@@ -66,16 +66,17 @@ def test_awkward_columns_are_filled_with_possible_values(method):
     assert np.isfinite(completed).all()
     assert all(set(completed[:, i]) <= set(columns[i]) for i in (2, 3, 5))
     assert ((completed[:, 4] >= 0) & (completed[:, 4] % 1 == 0)).all()
-    assert imputations.notes == (
-        "Every observed value of v2 is the same, so every imputed one is.",
-    )
+    (finding,) = imputations.findings
+    assert (finding.code, finding.columns) == ("imputed-constant", ("v2",))
 
 
 @both_methods
 def test_few_observed_values_simplify_the_model_with_a_note_and_none_are_refused(method):
     rng = np.random.default_rng(3)
     columns = [np.r_[0.1, 0.2, np.full(18, np.nan)], *rng.normal(size=(3, 20))]
-    assert "kept only the 0 strongest" in drawn(columns, ["continuous"] * 4, method).notes[0]
+    (finding,) = drawn(columns, ["continuous"] * 4, method).findings
+    assert (finding.code, finding.columns) == ("imputation-model-reduced", ("v0",))
+    assert "the 0 strongest" in finding.text
     with pytest.raises(DataError, match="no value of v0 in arm 1"):
         drawn(columns, ["continuous"] * 4, method, group=np.arange(20) // 10)
 

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from interlook.errors import Remark
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import filled, term_columns
@@ -19,25 +19,27 @@ class Settings(Protocol):
     def baseline_variables(self) -> Mapping[str, str]: ...
 
 
-def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[str]]:
-    """Centred columns (n, p), with an indicator for each variable that has gaps; and notes."""
+def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[Finding]]:
+    """Centred columns (n, p), with an indicator for each variable that has gaps; and findings."""
     if settings.baseline is None:
         return np.empty((len(cohort), 0)), []
     own = cohort.subjects.only(settings.baseline_variables)
-    terms, notes = centred(term_columns(settings.baseline, filled(own))), list[str]()
+    terms, findings = centred(term_columns(settings.baseline, filled(own))), list[Finding]()
     redundant = terms.shape[1] - ColumnSpace.of(terms).rank
     if redundant:
-        notes.append(
-            Remark(
+        findings.append(
+            Finding(
+                "collinear-baseline-terms",
                 f"Of the {terms.shape[1]} baseline terms, {redundant} added nothing, being "
-                "constant or collinear with the others. The result is the same without them."
+                "constant or collinear with the others. The result is the same without them.",
+                severity="remark",
             )
         )
     gaps = own.gaps(settings.baseline_variables).astype(float)
-    return np.hstack([terms, centred(gaps[:, gaps.any(axis=0)])]), notes
+    return np.hstack([terms, centred(gaps[:, gaps.any(axis=0)])]), findings
 
 
-def gap_notes(cohort: Cohort, names: Collection[str], *, imputed: bool) -> list[str]:
+def gap_findings(cohort: Cohort, names: Collection[str], *, imputed: bool) -> list[Finding]:
     remedy = "It was imputed, with the arms pooled."
     if not imputed:
         remedy = (
@@ -45,7 +47,12 @@ def gap_notes(cohort: Cohort, names: Collection[str], *, imputed: bool) -> list[
             "terms, an indicator of being missing."
         )
     return [
-        Remark(f"{name!r} is missing for {missing} of {len(cohort)} participants. {remedy}")
+        Finding(
+            "missing-covariate",
+            f"{name!r} is missing for {missing} of {len(cohort)} participants. {remedy}",
+            severity="remark",
+            columns=(name,),
+        )
         for name, missing in zip(names, cohort.subjects.gaps(names).sum(axis=0), strict=True)
         if missing
     ]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from interlook.errors import PlanError, TooFewData
+from interlook.findings import Finding, texts
 from interlook.methods.analysis import EstimatorResult
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Contrast, Estimate, Statistic, furthest
@@ -29,7 +30,7 @@ class Fit:
     effective_n: float
     df: float | None = None
     score: Score | None = None
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     imputations: Pooled | None = None
 
     @property
@@ -41,6 +42,10 @@ class Fit:
                 "several arms with one control covary. Choose another analysis.estimator."
             )
         return self.influence
+
+    def finding(self, heading: str) -> Finding:
+        """The fit's `findings` in one, after a `heading`. It has the code of the first."""
+        return Finding(self.findings[0].code, " ".join([heading, *texts(self.findings)]))
 
     def monte_carlo_error(self, null_value: float) -> float:
         """That of its z statistic."""
@@ -90,9 +95,9 @@ class LargestZ(EstimatorResult):
         )
 
     @property
-    def findings(self) -> Sequence[str]:
+    def findings(self) -> Sequence[Finding]:
         pairs = zip(self.arms, self.fits, strict=True)
-        return [" ".join([f"For {arm}:", *fit.notes]) for arm, fit in pairs if fit.notes]
+        return [fit.finding(f"For {arm}:") for arm, fit in pairs if fit.findings]
 
     def contrasts(self, control: str) -> list[Contrast]:
         effects = zip(self.arms, self.estimate.pivots, strict=True)
@@ -141,6 +146,6 @@ def pooled(fits: list[Fit]) -> Fit:
         effective_n=float(np.mean([fit.effective_n * fit.variance for fit in fits])) / variance,
         df=df,
         score=score,
-        notes=tuple(dict.fromkeys(note for fit in fits for note in fit.notes)),
+        findings=tuple(dict.fromkeys(found for fit in fits for found in fit.findings)),
         imputations=rubin,
     )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.errors import Remark, quoted
+from interlook.errors import quoted
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import centred
@@ -41,29 +42,34 @@ class Strata:
         return "; ".join(each) + more
 
     @property
-    def gap_notes(self) -> list[str]:
+    def gap_findings(self) -> list[Finding]:
         blanks = self.cohort.subjects.gaps(self.cohort.strata).sum(axis=0)
         return [
-            f"{name!r}, which is among the strata, is blank for {count} of {len(self.of)} "
-            "participants. A blank counts as a level of its own."
+            Finding(
+                "blank-stratum",
+                f"{name!r}, which is among the strata, is blank for {count} of {len(self.of)} "
+                "participants. A blank counts as a level of its own.",
+                columns=(name,),
+            )
             for name, count in zip(self.cohort.strata, blanks, strict=True)
             if count
         ]
 
-    def terms(self, known: Flags) -> tuple[Floats, list[str]]:
+    def terms(self, known: Flags) -> tuple[Floats, list[Finding]]:
         """Centred indicators (n, k), with the strata that have few `known` outcomes merged."""
         counts, least = self.count(known), _LEAST_AN_ARM * len(self.cohort.arms)
         small = counts < least
         if small.any() and counts[small].sum() < least:
             small[np.where(small, np.inf, counts).argmin()] = True
         own = np.flatnonzero(~small)[0 if small.any() else 1 :]
-        note = (
+        terms = centred((self.of[:, None] == own).astype(float))
+        if small.sum() < 2:
+            return terms, []
+        text = (
             f"Strata with fewer than {least} known outcomes cannot be adjusted for alone, so "
             f"{small.sum()} of the {len(small)} strata were merged into one: {self.named(small)}."
         )
-        return centred((self.of[:, None] == own).astype(float)), [Remark(note)] * int(
-            small.sum() > 1
-        )
+        return terms, [Finding("strata-merged", text, "remark", columns=self.cohort.strata)]
 
 
 def crossed(columns: Mapping[str, Any], names: Sequence[str], n: int) -> Integers:
@@ -75,12 +81,18 @@ def crossed(columns: Mapping[str, Any], names: Sequence[str], n: int) -> Integer
     return code
 
 
-def omitted_strata_notes(strata: Iterable[str], used: Collection[str], where: str) -> list[str]:
+def omitted_strata_findings(
+    strata: Iterable[str], used: Collection[str], where: str
+) -> list[Finding]:
     if not (omitted := [name for name in strata if name not in used]):
         return []
     return [
-        f"Randomisation was stratified by {quoted(omitted)}, which {where} leaves out. If that "
-        "predicts the outcome, the test is more cautious than it need be."
+        Finding(
+            "strata-not-adjusted-for",
+            f"Randomisation was stratified by {quoted(omitted)}, which {where} leaves out. If that "
+            "predicts the outcome, the test is more cautious than it need be.",
+            columns=tuple(omitted),
+        )
     ]
 
 

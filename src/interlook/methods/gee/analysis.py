@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
+from interlook.findings import Finding, texts
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Options, Statistic
@@ -17,14 +18,14 @@ from interlook.methods.gee.imputed import ImputedFits
 from interlook.methods.gee.inference import Inference
 from interlook.methods.gee.models import model_of
 from interlook.methods.gee.notes import (
-    fit_notes,
-    ordinal_outcome_notes,
-    sparse_visit_notes,
-    unscheduled_note,
+    fit_findings,
+    ordinal_outcome_findings,
+    sparse_visit_findings,
+    unscheduled_finding,
 )
 from interlook.methods.gee.settings import Settings
 from interlook.methods.gee.wide import WITHOUT_IMPUTATION, WideTable
-from interlook.methods.imputation.draws import Imputations, replaced_note
+from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.by_visit import by_visit, in_words
@@ -41,8 +42,8 @@ _MOST_REFITTED = 20_000  # statsmodels takes its clusters one by one.
 @dataclass(frozen=True)
 class GeeData(RepeatedData[Settings]):
     @property
-    def findings(self) -> tuple[str, ...]:
-        unordered = ordinal_outcome_notes(self.settings.outcome, self.options.imputation)
+    def findings(self) -> tuple[Finding, ...]:
+        unordered = ordinal_outcome_findings(self.settings.outcome, self.options.imputation)
         return (*super().findings, *unordered)
 
     def incomplete(self) -> Incomplete | None:
@@ -127,9 +128,9 @@ class GeeResult(EstimatorResult):
         )
 
     @cached_property
-    def findings(self) -> Sequence[str]:
+    def findings(self) -> Sequence[Finding]:
         fits = self.imputed.fits if self.imputed else [self.inference.first]
-        return list(fit_notes(self.inference, fits, self.rows, self.test))
+        return list(fit_findings(self.inference, fits, self.rows, self.test))
 
     @property
     def memory(self) -> Mapping[str, Any]:
@@ -159,29 +160,34 @@ class GeeEstimation(Estimation[GeeResult]):
     def table(self) -> Mapping[str, Estimator["GeeEstimation", GeeResult]]:
         return ESTIMATORS
 
-    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+    def left_out(self, estimator: str, refusal: DataError) -> list[Finding]:
         if estimator != AVAILABLE:
             return super().left_out(estimator, refusal)
-        return [f"The analysis of available data is left out. {first_sentence(refusal)}"]
+        return [
+            Finding(
+                "estimator-left-out",
+                f"The analysis of available data is left out. {first_sentence(refusal)}",
+            )
+        ]
 
     def describe(self, tested: GeeResult) -> Description:
         data, imputed, options = self.data, tested.imputed, self.data.options
         results, left_out = self.with_supporting(tested)
         findings, sensitivity = [*tested.findings], None
         if imputed and self.imputations:
-            findings += self.imputations.notes
-            findings += [*sparse_visit_notes(imputed.wide), *replaced_note(imputed.replaced)]
+            findings += self.imputations.findings
+            findings += [*sparse_visit_findings(imputed.wide), *replaced_findings(imputed.replaced)]
         findings += left_out
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
             findings += failed_shifts
         if data.calendar.is_unscheduled_over_time:
-            findings.append(unscheduled_note(data.cohort.unit))
+            findings.append(unscheduled_finding(data.cohort.unit))
         estimates = {name: result.estimate for name, result in results.items()}
         details = self._details(tested, results)
         if data.settings.test_at:
             estimates = data.of_completers() | estimates
-            findings += data.one_difference_notes()
+            findings += data.one_difference_findings()
             details |= by_visit(data.specification, tested.inference, tested.rows)
         return Description(
             estimates=estimates,
@@ -237,8 +243,10 @@ def of_imputed_data(estimation: GeeEstimation) -> GeeResult:
     try:
         imputed = ImputedFits.of(data.wide, data.specification, estimation.imputations)
     except TooFewData as refusal:
-        if estimation.has_supporting and (sparse := sparse_visit_notes(data.wide)):
-            raise TooFewData(" ".join([refusal.cause, *sparse]), WITHOUT_IMPUTATION) from None
+        if estimation.has_supporting and (sparse := sparse_visit_findings(data.wide)):
+            raise TooFewData(
+                " ".join([refusal.cause, *texts(sparse)]), WITHOUT_IMPUTATION
+            ) from None
         raise
     inference = imputed.inference()
     return GeeResult(data, inference, data.statistic(inference), imputed)

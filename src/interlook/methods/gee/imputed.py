@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, suggestion
+from interlook.findings import Finding
 from interlook.methods.contract import Sensitivity
 from interlook.methods.gee.equations import Model
 from interlook.methods.gee.fit import Fit, fit_gee
@@ -79,7 +80,7 @@ class ImputedFits:
 
     def tipping(
         self, request: TippingSettings, seed: int, alternative: str
-    ) -> tuple[Sensitivity, list[str]]:
+    ) -> tuple[Sensitivity, list[Finding]]:
         cohort, settings = self.wide.cohort, self.specification.settings
         if request.arm not in cohort.arms:
             hint = suggestion(request.arm, cohort.arms) or " Name an arm that has participants."
@@ -105,8 +106,9 @@ class ImputedFits:
                 continue
             curve[shift] = statistic.value
         failed = len(every) - len(curve)
-        notes = [f"The tipping-point analysis leaves out {failed} shifts at which the fit failed."]
-        return Sensitivity(request.arm, list(curve), list(curve.values())), notes[: bool(failed)]
+        text = f"The tipping-point analysis leaves out {failed} shifts at which the fit failed."
+        findings = [Finding("tipping-shifts-left-out", text)] if failed else []
+        return Sensitivity(request.arm, list(curve), list(curve.values())), findings
 
 
 def _shifted(model: Model, shift: Floats, luck: Floats) -> Model:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from interlook.errors import quoted
+from interlook.findings import Finding
 from interlook.methods.contract import Statistic
 from interlook.methods.gee.fit import Fit
 from interlook.methods.gee.inference import Inference
@@ -19,112 +20,149 @@ from interlook.methods.repeated.rows import Rows, categorised
 _FEW_CLUSTERS, _MOST_NAMED = 10, 5
 
 
-def ordinal_outcome_notes(outcome: str, imputation: ImputationSettings | None) -> list[str]:
-    note = (
+def ordinal_outcome_findings(outcome: str, imputation: ImputationSettings | None) -> list[Finding]:
+    if not imputation or outcome not in imputation.ordinal:
+        return []
+    text = (
         f"imputation.ordinal lists the outcome, {outcome!r}. It is imputed as a number all the "
         "same, because keeping to its levels would bias its mean."
     )
-    return [note] if imputation and outcome in imputation.ordinal else []
+    return [Finding("ordinal-outcome-imputed-as-number", text, columns=(outcome,))]
 
 
-def sparse_visit_notes(wide: WideTable) -> list[str]:
+def sparse_visit_findings(wide: WideTable) -> list[Finding]:
     return [
-        f"Visit {label} is left out of the imputed analysis: an arm has fewer than "
-        f"{FEWEST_OUTCOMES} outcomes there."
+        Finding(
+            "visit-not-imputed",
+            f"Visit {label} is left out of the imputed analysis: an arm has fewer than "
+            f"{FEWEST_OUTCOMES} outcomes there.",
+        )
         for label in wide.left_out
     ]
 
 
-def unscheduled_note(unit: str) -> str:
-    return (
+def unscheduled_finding(unit: str) -> Finding:
+    return Finding(
+        "no-visit-schedule",
         f"The plan has no schedule, so the information fraction counts each {unit} in full from "
-        "its first outcome. If more rows are to come, that overstates it."
+        "its first outcome. If more rows are to come, that overstates it.",
     )
 
 
-def fit_notes(
+def fit_findings(
     inference: Inference, fits: Sequence[Fit], rows: Rows, statistic: Statistic
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """`rows` are those of each of the `fits`."""
     specification, cohort = inference.specification, inference.cohort
     if statistic.left_out:
         yield (
-            f"The test leaves out {quoted(statistic.left_out)}: the outcomes behind it do not "
-            "vary, as a change from baseline does not at baseline. It has that many fewer degrees "
-            "of freedom."
+            Finding(
+                "constant-term-not-tested",
+                f"The test leaves out {quoted(statistic.left_out)}: the outcomes behind it do not "
+                "vary, as a change from baseline does not at baseline. It has that many fewer "
+                "degrees of freedom.",
+                terms=statistic.left_out,
+            )
         )
-    yield from _unvarying_notes(inference, fits, rows)
-    yield from _fallback_notes(specification, fits)
+    yield from _unvarying_findings(inference, fits, rows)
+    yield from _fallback_findings(specification, fits)
     if dropped := [n for n in specification.encoding.names if n not in inference.names]:
         yield (
-            f"These coefficients cannot be estimated and are left out: {quoted(dropped)}. The "
-            "test does not depend on them."
+            Finding(
+                "coefficients-not-estimable",
+                f"These coefficients cannot be estimated and are left out: {quoted(dropped)}. The "
+                "test does not depend on them.",
+                terms=tuple(dropped),
+            )
         )
     fewest = min(Counter(cohort.arm[np.unique(rows.owner)].tolist()).values())
     if fewest < _FEW_CLUSTERS and not specification.settings.small_sample:
         yield (
-            f"An arm has only {fewest} {cohort.unit}s. The plain sandwich then rejects too often; "
-            "small_sample = true corrects it."
+            Finding(
+                "few-clusters",
+                f"An arm has only {fewest} {cohort.unit}s. The plain sandwich then rejects too "
+                "often; small_sample = true corrects it.",
+            )
         )
 
 
-def _unvarying_notes(inference: Inference, fits: Sequence[Fit], rows: Rows) -> Iterator[str]:
+def _unvarying_findings(inference: Inference, fits: Sequence[Fit], rows: Rows) -> Iterator[Finding]:
     specification = inference.specification
     fit = max(fits, key=lambda each: each.unvarying.sum())
     if not fit.unvarying.any():
         return
-    where = _groups(specification, rows, fit.unvarying)
+    where, columns = _groups(specification, rows, fit.unvarying)
     scope = _in_some(sum(bool(each.unvarying.any()) for each in fits), len(fits))
     if not fit.separated.any():
-        yield f"The outcomes {where} hardly vary{scope}, so they borrow the others' variance."
+        yield Finding(
+            "constant-outcome",
+            f"The outcomes {where} hardly vary{scope}, so they borrow the others' variance.",
+            columns=columns,
+        )
         return
     jacobian = specification.hypothesis.at(inference.coefficients)[1][:, inference.kept]
     consequence = "The test hardly depends on that."
     if not RowSpace.of(fit.model.design[~fit.separated]).holds(jacobian):
         consequence = "The test and its interval rest on that, and err on the cautious side."
     yield (
-        f"There are no events, or only events, {where}{scope}. Half an event was added to keep the "
-        f"coefficients finite, with the variance that the model implies. {consequence}"
+        Finding(
+            "separation",
+            f"There are no events, or only events, {where}{scope}. Half an event was added to keep "
+            f"the coefficients finite, with the variance that the model implies. {consequence}",
+            columns=columns,
+        )
     )
 
 
-def _groups(specification: Specification, rows: Rows, flagged: Flags) -> str:
-    """The cells of the model's categories that hold only these rows."""
+def _groups(
+    specification: Specification, rows: Rows, flagged: Flags
+) -> tuple[str, tuple[str, ...]]:
+    """The cells of the model's categories that hold only these rows, and their columns."""
     frame = categorised(rows, specification.levels).frame.reset_index(drop=True)
-    cells, named = [], np.zeros(len(frame), dtype=bool)
+    cells, columns, named = [], list[str](), np.zeros(len(frame), dtype=bool)
     for variables in specification.encoding.spec.term_variables.values():
         if names := sorted(str(name) for name in variables if name in specification.levels):
             for values, cell in frame.groupby(names, observed=True):
                 if flagged[cell.index].all() and not named[cell.index].all():
                     named[cell.index] = True
+                    columns += names
                     cells.append(
                         ", ".join(f"{k} = {v}" for k, v in zip(names, values, strict=True))
                     )
     if not cells:
-        return f"in {flagged.sum()} rows that the covariates set apart"
-    more = f"; and in {len(cells) - _MOST_NAMED} more groups" * (len(cells) > _MOST_NAMED)
-    return f"with {'; or '.join(cells[:_MOST_NAMED])}{more}"
+        return f"in {flagged.sum()} rows that the covariates set apart", ()
+    more = f"; and in {len(cells) - _MOST_NAMED} more groups" if cells[_MOST_NAMED:] else ""
+    return f"with {'; or '.join(cells[:_MOST_NAMED])}{more}", tuple(dict.fromkeys(columns))
 
 
 def _in_some(count: int, fits: int) -> str:
     return f" in {count} of the {fits} imputed data sets" if fits > 1 else ""
 
 
-def _fallback_notes(specification: Specification, fits: Sequence[Fit]) -> Iterator[str]:
+def _fallback_findings(specification: Specification, fits: Sequence[Fit]) -> Iterator[Finding]:
     settings, valid = specification.settings, "The standard errors stay valid."
     if count := sum(fit.model.correlation != settings.correlation for fit in fits):
         yield (
-            f"The fit did not converge with the {settings.correlation} working correlation"
-            f"{_in_some(count, len(fits))}, so independence was used instead. {valid}"
+            Finding(
+                "working-correlation-replaced",
+                f"The fit did not converge with the {settings.correlation} working correlation"
+                f"{_in_some(count, len(fits))}, so independence was used instead. {valid}",
+            )
         )
     if others := [fit.model.family for fit in fits if fit.model.family != settings.family]:
         yield (
-            f"The {settings.link_name} link took some means out of the {settings.family} family's "
-            f"range{_in_some(len(others), len(fits))}, so the {others[0]} variance was used "
-            f"instead. {valid}"
+            Finding(
+                "variance-function-replaced",
+                f"The {settings.link_name} link took some means out of the {settings.family} "
+                f"family's range{_in_some(len(others), len(fits))}, so the {others[0]} variance "
+                f"was used instead. {valid}",
+            )
         )
     if any(fit.working.limited for fit in fits):
         yield (
-            "The estimated working correlation was not a usable one, and was pulled towards "
-            f"independence. {valid}"
+            Finding(
+                "working-correlation-shrunk",
+                "The estimated working correlation was not a usable one, and was pulled towards "
+                f"independence. {valid}",
+            )
         )

@@ -56,12 +56,13 @@ class WideTable:
         self._variables: dict[str, _Variable] = {}
         self._values: list[Floats] = []
         self._names: list[str] = []
+        self._columns: list[str] = []
         self._kinds: list[Kind] = []
         for name in recorded.records.frame:
             self._add(str(name), imputation)
         groups = [f"the arm {arm}" for arm in cohort.arms] if cohort.arm_column else ["the trial"]
         values = np.column_stack(self._values)
-        self.table = Incomplete(values, self._names, self._kinds, cohort.arm, groups)
+        self.table = Incomplete(values, self._names, self._columns, self._kinds, cohort.arm, groups)
 
     @property
     def left_out(self) -> list[str]:
@@ -158,6 +159,7 @@ class WideTable:
         self._variables[name] = _Variable(coding, list(range(first, first + len(labels))))
         self._values += list(values.T)
         self._names += labels
+        self._columns += [name] * len(labels)
         self._kinds += [coding.kind] * len(labels)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from interlook.errors import DataError, TooFewData
+from interlook.findings import Finding
 from interlook.methods.imputation import regression
 from interlook.methods.imputation.model import Generators, Rows
 from interlook.methods.imputation.table import Incomplete, Kind
@@ -21,13 +22,13 @@ _WARM_UP = 4
 
 def complete(
     table: Incomplete, method: str, iterations: int, rngs: Generators
-) -> tuple[Floats, set[str]]:
-    """The table's values (L, n, c) without gaps, and notes on each model that was simplified."""
+) -> tuple[Floats, set[Finding]]:
+    """The table's values (L, n, c) without gaps, and findings on each model that was simplified."""
     chains, values = _Chains(table, rngs), np.empty((len(rngs), *table.values.shape))
     values[:, chains.order] = chains.run(_drawer(method), iterations).mT
     if not np.isfinite(values).all():
         raise DataError("Imputation left a value missing. Use another imputation.method.")
-    return values, chains.notes
+    return values, chains.findings
 
 
 def _drawer(method: str) -> Drawer:
@@ -46,7 +47,7 @@ class _Chains:
         self.groups, self.arm = np.unique(table.group[self.order], return_inverse=True)
         self.given = table.values[self.order].T
         self.values, self.missing = np.tile(self.given, (len(rngs), 1, 1)), np.isnan(self.given)
-        self.notes: set[str] = set()
+        self.findings: set[Finding] = set()
 
     def run(self, draw: Drawer, iterations: int) -> Floats:
         """The first pass goes from the fullest column to the emptiest, each given those before."""
@@ -77,7 +78,13 @@ class _Chains:
             )
         if is_constant(known := self.given[column, rows]):
             target[:, gaps] = known[0]
-            self.notes.add(f"Every observed value of {name} is the same, so every imputed one is.")
+            self.findings.add(
+                Finding(
+                    "imputed-constant",
+                    f"Every observed value of {name} is the same, so every imputed one is.",
+                    columns=(self.table.columns[column],),
+                )
+            )
             return
         every = Rows(self._predictors(given, kind), self.arm, len(self.groups))
         seen, wanted, most = every.take(rows), every.take(gaps), len(rows) // _ROWS_A_PREDICTOR
@@ -89,9 +96,13 @@ class _Chains:
             if len(kept := np.flatnonzero(varies[chain])) > most:
                 strength = np.abs(np.corrcoef(known, seen.predictors[chain, kept])[0, 1:])
                 kept = kept[np.argsort(-strength, kind="stable")[:most]]
-                self.notes.add(
-                    f"With {len(known)} observed values of {name}, its imputation model kept only "
-                    f"the {most} strongest predictors."
+                self.findings.add(
+                    Finding(
+                        "imputation-model-reduced",
+                        f"With {len(known)} observed values of {name}, its imputation model kept "
+                        f"only the {most} strongest predictors.",
+                        columns=(self.table.columns[column],),
+                    )
                 )
             own = seen.of_chain(chain, kept), wanted.of_chain(chain, kept)
             target[chain, gaps] = draw(kind, known, *own, [rng])[0]

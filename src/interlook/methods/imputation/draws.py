@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.methods.imputation.chain import complete
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
@@ -31,18 +32,18 @@ class Sampler:
     iterations: int
     seed: int
 
-    def __call__(self, numbers: range) -> tuple[Floats, set[str]]:
-        """The imputed values alone (L, gaps), in the order of the table's gaps; and notes."""
+    def __call__(self, numbers: range) -> tuple[Floats, set[Finding]]:
+        """The imputed values alone (L, gaps), in the order of the table's gaps; and findings."""
         rngs = [np.random.default_rng([self.seed, number]) for number in numbers]
-        values, notes = complete(self.table, self.method, self.iterations, rngs)
-        return values[:, np.isnan(self.table.values)], notes
+        values, findings = complete(self.table, self.method, self.iterations, rngs)
+        return values[:, np.isnan(self.table.values)], findings
 
 
 @dataclass(frozen=True)
 class Imputations:
     sampler: Sampler
     fillings: Sequence[Floats]
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
     def completed(self, number: int) -> Floats:
         """The table's values with this draw in the gaps; a number past the last is drawn now."""
@@ -73,8 +74,8 @@ class Imputations:
         if have >= most:
             return None
         more = _draw(self.sampler, range(have, min(_GROWTH * have, most)), workers)
-        notes = tuple(sorted({*self.notes, *more.notes}))
-        return Imputations(self.sampler, [*self.fillings, *more.fillings], notes)
+        findings = _in_order({*self.findings, *more.findings})
+        return Imputations(self.sampler, [*self.fillings, *more.fillings], findings)
 
 
 def impute(
@@ -101,23 +102,27 @@ def _draw(
     models = np.isnan(table.values).any(axis=0).sum() * sampler.iterations
     seconds = models * len(numbers) * _MODEL_SECONDS[method]
     repays = seconds * (1 + len(table.values) / 5000) > _START_SECONDS
-    draws: Iterable[tuple[Floats, set[str]]] = map(sampler, batches)
+    draws: Iterable[tuple[Floats, set[Finding]]] = map(sampler, batches)
     if workers != 1 and (workers or repays):
         from joblib import Parallel, delayed
 
         draws = Parallel(workers or -1, return_as="generator")(map(delayed(sampler), batches))
     fillings: list[Floats] = []
-    notes = set()
+    findings = set()
     for batch, simplified in draws:
-        notes |= simplified
+        findings |= simplified
         for filling in batch:
             fillings.append(filling)
             report(len(fillings), len(numbers))
-    return Imputations(sampler, fillings, tuple(sorted(notes)))
+    return Imputations(sampler, fillings, _in_order(findings))
 
 
-def replaced_note(replaced: int) -> list[str]:
-    note = (
+def _in_order(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda finding: finding.text))
+
+
+def replaced_findings(replaced: int) -> list[Finding]:
+    text = (
         f"Imputed data sets that could not be analysed and were replaced by new draws: {replaced}."
     )
-    return [note] if replaced else []
+    return [Finding("imputations-replaced", text)] if replaced else []

@@ -17,10 +17,15 @@ Kind = Literal["continuous", "binary", "count", "positive", "nominal"]
 
 @dataclass(frozen=True)
 class Incomplete:
-    """`values` (n, c) has NaN for each gap. Each `group` (n,) has models of its own."""
+    """A table to impute, whose `values` (n, c) have NaN for each gap.
+
+    Its c variables have `names` for messages, and come from the snapshot's `columns`. Each `group`
+    (n,) has models of its own.
+    """
 
     values: Floats
     names: Sequence[str]
+    columns: Sequence[str]
     kinds: Sequence[Kind]
     group: Integers
     group_names: Sequence[str]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.methods.analysis import (
     Description,
     Estimation,
@@ -14,12 +15,12 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort, elapsed
-from interlook.methods.common.baseline import baseline_terms, gap_notes
+from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.fit import Fit, LargestZ, members_of
-from interlook.methods.common.strata import Strata, omitted_strata_notes
+from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.contract import Options
 from interlook.methods.currency import Currency
-from interlook.methods.imputation.draws import Imputations, replaced_note
+from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import Steps
 from interlook.methods.lagged.comparison import Comparison, aipw1, aipw2, complete, ipw
@@ -32,7 +33,7 @@ from interlook.methods.lagged.follow_up import (
 )
 from interlook.methods.lagged.gaps import CovariateGaps, subject_roles
 from interlook.methods.lagged.settings import Settings
-from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_notes
+from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_findings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
 
@@ -47,8 +48,8 @@ class LaggedData:
     strata: Floats
     time_varying: Steps
     gaps: CovariateGaps | None
-    findings: tuple[str, ...]
-    _shared: list[tuple[Imputations | None, list[Comparison], list[str]]] = field(
+    findings: tuple[Finding, ...]
+    _shared: list[tuple[Imputations | None, list[Comparison], list[Finding]]] = field(
         default_factory=list, init=False, repr=False
     )
 
@@ -88,16 +89,18 @@ class LaggedData:
             self._shared[:] = [(imputations, *self._comparisons(imputations))]
         return LaggedEstimation(wanted, self, *self._shared[0])
 
-    def _comparisons(self, imputations: Imputations | None) -> tuple[list[Comparison], list[str]]:
+    def _comparisons(
+        self, imputations: Imputations | None
+    ) -> tuple[list[Comparison], list[Finding]]:
         cohort, settings = self.cohort, self.settings
         control, *actives = members_of(cohort)
-        covariates, notes = [(self.baseline, self.time_varying)], []
+        covariates, findings = [(self.baseline, self.time_varying)], []
         if imputations and self.gaps:
             covariates, replaced = imputations.fit_each(self.gaps.terms)
-            notes = [*imputations.notes, *replaced_note(replaced)]
+            findings = [*imputations.findings, *replaced_findings(replaced)]
         common = covariates, self.strata, settings, self.options.edition
         pairs = [Comparison(self.follow_up, control, arm, *common) for arm in actives]
-        return pairs, notes
+        return pairs, findings
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class LaggedEstimation(Estimation[LargestZ]):
     data: LaggedData
     imputations: Imputations | None
     pairs: list[Comparison]
-    imputation_findings: list[str]
+    imputation_findings: list[Finding]
 
     @property
     def table(self) -> Mapping[str, Estimator["LaggedEstimation", LargestZ]]:
@@ -133,7 +136,7 @@ class LaggedEstimation(Estimation[LargestZ]):
         ]
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
-            findings=(*self._fit_notes(tested.fits, arms), *left_out, *self.imputation_findings),
+            findings=(*self._fit_findings(tested.fits, arms), *left_out, *self.imputation_findings),
             details=self._details(arms),
             follow_up=settings.follow_up,
             groups=cohort.arms,
@@ -155,19 +158,17 @@ class LaggedEstimation(Estimation[LargestZ]):
         details["unvarying"] = any(map(is_constant, known))
         return details
 
-    def _fit_notes(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[str]:
-        cohort, notes = self.data.cohort, []
+    def _fit_findings(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[Finding]:
+        cohort, findings = self.data.cohort, []
         for arm, fit in zip(arms[1:], fits, strict=True):
             counts = (
                 f", {arm['events']} events against {arms[0]['events']}" if "events" in arm else ""
             )
-            if fit.notes:
-                notes.append(
-                    " ".join([f"{arm['arm']} against {arms[0]['arm']}{counts}:", *fit.notes])
-                )
+            if fit.findings:
+                findings.append(fit.finding(f"{arm['arm']} against {arms[0]['arm']}{counts}:"))
         for position, name in enumerate(cohort.arms):
-            notes += weight_notes(name, self.data.follow_up.among(cohort.arm == position))
-        return [*notes, *cautions(arms, scored=all(fit.score for fit in fits))]
+            findings += weight_findings(name, self.data.follow_up.among(cohort.arm == position))
+        return [*findings, *cautions(arms, scored=all(fit.score for fit in fits))]
 
 
 def each_arm(fit: Callable[[Comparison], Fit]) -> Estimator[LaggedEstimation, LargestZ]:
@@ -191,31 +192,40 @@ ESTIMATORS: dict[str, Estimator[LaggedEstimation, LargestZ]] = {
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
     follow_up = follow_up_of(cohort, settings)
-    baseline, baseline_notes = baseline_terms(cohort, settings)
-    time_varying, visit_notes = time_varying_terms(cohort, settings)
+    baseline, baseline_findings = baseline_terms(cohort, settings)
+    time_varying, visit_findings = time_varying_terms(cohort, settings)
     gaps = CovariateGaps.of(cohort, settings, options.imputation) if options.imputation else None
-    notes = [*baseline_notes, *visit_notes]
-    notes += gap_notes(cohort, subject_roles(cohort, settings), imputed=bool(gaps))
+    findings = [*baseline_findings, *visit_findings]
+    findings += gap_findings(cohort, subject_roles(cohort, settings), imputed=bool(gaps))
     strata: Floats = np.empty((len(cohort), 0))
     if cohort.strata:
         strata, merged = (crossed := Strata.in_cohort(cohort)).terms(follow_up.known)
-        notes += [*crossed.gap_notes, *merged]
+        findings += [*crossed.gap_findings, *merged]
         if not settings.estimator.startswith("aipw"):
-            notes += omitted_strata_notes(cohort.strata, (), f"the estimator {settings.estimator}")
+            findings += omitted_strata_findings(
+                cohort.strata, (), f"the estimator {settings.estimator}"
+            )
     if overdue := int(np.count_nonzero(follow_up.overdue)):
         start = follow_up.window_start(settings.follow_up)
-        notes.append(
-            f"Outcomes overdue: {overdue}. These participants were followed to the end without an "
-            f"outcome on file. The {follow_up.scheduled.sum():.0f} who had the scheduled "
-            f"assessment (from {start:g} on, of a follow_up of {settings.follow_up:g}) stand for "
-            "them within each arm."
+        findings.append(
+            Finding(
+                "outcomes-overdue",
+                f"Outcomes overdue: {overdue}. These participants were followed to the end without "
+                f"an outcome on file. The {follow_up.scheduled.sum():.0f} who had the scheduled "
+                f"assessment (from {start:g} on, of a follow_up of {settings.follow_up:g}) stand "
+                "for them within each arm.",
+                participants=tuple(cohort.ids[follow_up.overdue].tolist()),
+            )
         )
     if late := events_after_follow_up(cohort, settings):
-        notes.append(
-            f"Events dated after the follow_up of {settings.follow_up:g} count as no event: "
-            f"{late}. "
-            'Only method = "survival" would use them.'
+        findings.append(
+            Finding(
+                "events-after-follow-up",
+                f"Events dated after the follow_up of {settings.follow_up:g} count as no event: "
+                f"{late}. "
+                'Only method = "survival" would use them.',
+            )
         )
     return LaggedData(
-        cohort, settings, options, follow_up, baseline, strata, time_varying, gaps, tuple(notes)
+        cohort, settings, options, follow_up, baseline, strata, time_varying, gaps, tuple(findings)
     )

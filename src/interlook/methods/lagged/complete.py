@@ -55,7 +55,7 @@ def _usual(own: FollowUp, active: Flags, effect: str, edition: int, given: Float
         raise TooFewData("The covariates fit the completers' outcomes exactly.")
     if given is None and effect == "mean-difference":
         variance = _pooled_variance(sample)
-    return Fit(fit.beta, variance, influence, effective_n=n, notes=fit.notes)
+    return Fit(fit.beta, variance, influence, effective_n=n, findings=fit.findings)
 
 
 def _pooled_variance(sample: Sample) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.lagged.effects import EffectFit, Sample, level_table
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace, independent_columns
@@ -32,12 +33,13 @@ def conditional_effect(sample: Sample, effect: str, covariates: Floats) -> Effec
             "A baseline covariate separates the outcomes, so there is no finite estimate.",
             "Amend the plan to drop that covariate from analysis.baseline.",
         )
-    note = (
+    separation = Finding(
+        "separation",
         f"The baseline terms set apart {np.count_nonzero(~kept)} participants whose outcomes are "
         "all at one end, as at a site without events. They tell nothing of the conditional effect, "
-        "which is that of the others."
+        "which is that of the others.",
     )
-    return replace(found, notes=(note,))
+    return replace(found, findings=(separation,))
 
 
 def _fitted(

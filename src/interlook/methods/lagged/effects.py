@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
+from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.newton import maximise
 
@@ -51,7 +52,7 @@ class EffectFit:
 
     beta: float
     influence: Callable[[float], Floats]
-    notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 def slope_of(link: str, risks: Floats) -> Floats:

@@ -39,7 +39,9 @@ class CovariateGaps:
         }
         values = np.column_stack([c.encode(subjects.frame[name]) for name, c in codings.items()])
         kinds, pooled = [coding.kind for coding in codings.values()], np.zeros_like(cohort.arm)
-        table = Incomplete(values, list(map(repr, codings)), kinds, pooled, ["the trial"])
+        table = Incomplete(
+            values, list(map(repr, codings)), list(codings), kinds, pooled, ["the trial"]
+        )
         return cls(cohort, settings, codings, table)
 
     def terms(self, completed: Floats) -> tuple[Floats, Steps]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.settings import Settings
 from interlook.methods.lagged.weighted import censoring_of
@@ -57,9 +58,12 @@ def cutpoint_odds(control: dict[str, Any], active: dict[str, Any]) -> list[dict[
     return found
 
 
-def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[str]:
-    notes = [
-        f"Nobody has reached the level {level!r} yet, so it was merged with its neighbour."
+def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[Finding]:
+    findings = [
+        Finding(
+            "empty-level",
+            f"Nobody has reached the level {level!r} yet, so it was merged with its neighbour.",
+        )
         for level in arms[0].get("levels", ())
         if not any(arm["levels"][level] for arm in arms)
     ]
@@ -68,25 +72,31 @@ def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[str]:
         for arm in arms
         if "events" in arm
     ):
-        notes.append(
-            f"An arm has fewer than {FEW_EVENTS} known outcomes with, or without, the event. "
-            + ("Each further one can move the result a long way." if scored else _POOR)
+        findings.append(
+            Finding(
+                "few-events",
+                f"An arm has fewer than {FEW_EVENTS} known outcomes with, or without, the event. "
+                + ("Each further one can move the result a long way." if scored else _POOR),
+            )
         )
-    return notes
+    return findings
 
 
-def weight_notes(name: str, own: FollowUp) -> list[str]:
-    """A note if a few of the arm's outcomes carry most of its weight, or of its variance."""
+def weight_findings(name: str, own: FollowUp) -> list[Finding]:
+    """A finding if a few of the arm's outcomes carry most of its weight, or of its variance."""
     with suppress(DataError):
         weight = np.sort(censoring_of(own).weights()[own.known])[::-1]
         share, size = weight[:_HANDFUL].sum() / weight.sum(), weight.sum() ** 2 / (weight @ weight)
         squares = weight[:_HANDFUL] @ weight[:_HANDFUL] / (weight @ weight)
         if len(weight) > _HANDFUL and squares > 0.5 and size < 0.75 * len(weight):
             return [
-                f"A handful of participants carry much of the weight in {name}: {_HANDFUL} of "
-                f"its {len(weight)} known outcomes stand for {share:.0%} of the arm. Its estimate "
-                f"is about as precise as from {size:.0f}, and its standard error is itself "
-                "uncertain."
+                Finding(
+                    "extreme-weights",
+                    f"A handful of participants carry much of the weight in {name}: {_HANDFUL} of "
+                    f"its {len(weight)} known outcomes stand for {share:.0%} of the arm. Its "
+                    f"estimate is about as precise as from {size:.0f}, and its standard error is "
+                    "itself uncertain.",
+                )
             ]
     return []
 

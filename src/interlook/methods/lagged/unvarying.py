@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logit
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.common.fit import Fit
 from interlook.methods.lagged.effects import LINKS, Sample, slope_of
 from interlook.methods.lagged.follow_up import FollowUp
@@ -21,14 +22,19 @@ _SCORED = (
     "{} so far, or only events. The test and the interval come from the score statistic, which "
     "allows for that, and use no covariates."
 )
-_SMOOTHED = "The ratio shown shares one added event between the arms; without it there is none."
-_SEPARATED = (
-    "No outcome in one arm is better than any in the other, so the odds ratio is that of the "
-    "cutpoint at which the arms differ most."
+_SMOOTHED = Finding(
+    "continuity-correction",
+    "The ratio shown shares one added event between the arms; without it there is none.",
 )
-_BORROWED = (
+_SEPARATED = Finding(
+    "arms-do-not-overlap",
+    "No outcome in one arm is better than any in the other, so the odds ratio is that of the "
+    "cutpoint at which the arms differ most.",
+)
+_BORROWED = Finding(
+    "constant-outcome",
     "An arm's known outcomes are all the same, so it is given the other arm's variance, and no "
-    "covariates are used."
+    "covariates are used.",
 )
 
 
@@ -44,7 +50,7 @@ def unvarying_fit(follow_up: FollowUp, active: Flags, effect: str, edition: int)
         apart = np.abs((control <= levels).mean(axis=1) - (treated <= levels).mean(axis=1))
         better = replace(follow_up, outcome=(follow_up.outcome <= levels[apart.argmax()]) * 1.0)
         fit = _of_risks(better, active, "logit", edition)
-        return replace(fit, notes=(_SEPARATED, *fit.notes[1:]))
+        return replace(fit, findings=(_SEPARATED, *fit.findings[1:]))
     if not (is_constant(control) or is_constant(treated)):
         return None
     if effect in LINKS:
@@ -57,7 +63,7 @@ def unvarying_fit(follow_up: FollowUp, active: Flags, effect: str, edition: int)
     fit, sizes = weighted.ipw(), weighted.sample.sizes()
     variances = fit.variance * sizes[int(is_constant(control))] / sizes
     influence = _rows(weighted.sample, fit.rows, variances)
-    return replace(fit, variance=float(variances.sum()), influence=influence, notes=(_BORROWED,))
+    return replace(fit, variance=float(variances.sum()), influence=influence, findings=(_BORROWED,))
 
 
 def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fit:
@@ -76,14 +82,15 @@ def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fi
     scale = {"identity": np.positive, "log": np.log, "logit": logit}[link]
     control, treated = scale(risks if is_finite else smoothed)
     variances = smoothed * (1 - smoothed) / sizes / slope_of(link, smoothed) ** 2
-    note = _SCORED.format("An arm has no events" if risks.any() else "Both arms have no events")
+    which = "An arm has no events" if risks.any() else "Both arms have no events"
+    scored = Finding("no-events", _SCORED.format(which))
     return Fit(
         beta=float(treated - control),
         variance=float(variances.sum()),
         influence=_rows(sample, rows, variances),
         effective_n=effective_n,
         score=TwoRisks(link, tuple(risks.tolist()), tuple(sizes.tolist())),
-        notes=(note,) if is_finite else (note, _SMOOTHED),
+        findings=(scored,) if is_finite else (scored, _SMOOTHED),
     )
 
 

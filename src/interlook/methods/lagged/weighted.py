@@ -80,14 +80,14 @@ class Weighted:
         beta = self.effect.beta - float(fitted.mean())
         plain = _fit(beta, residual / n, self._full_data_residual(beta, randomisation))
         if not self.small_sample:
-            return replace(plain, notes=self.effect.notes)
+            return replace(plain, findings=self.effect.findings)
         weight = self.sample.weight
         df = max(float(weight.sum() ** 2 / (weight @ weight)) - space.rank - self.model.rank, 1.0)
         fit = replace(self._corrected(beta, space, randomisation), df=df)
         if self.link:
             fit = self._scored(fit, self.link, space, randomisation)
         effective_n = (plain if self.edition == 1 else fit).effective_n
-        return replace(fit, effective_n=effective_n, notes=self.effect.notes)
+        return replace(fit, effective_n=effective_n, findings=self.effect.findings)
 
     def _corrected(
         self, beta: float, space: ColumnSpace, randomisation: Floats, scale: Floats | float = 1.0

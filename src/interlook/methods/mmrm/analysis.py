@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
+from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
 from interlook.methods.cohort import elapsed
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.mmrm.model import Model
 from interlook.methods.mmrm.notes import (
-    fit_notes,
-    off_treatment_note,
-    typical_covariates_note,
-    unvarying_note,
+    fit_findings,
+    off_treatment_finding,
+    typical_covariates_findings,
+    unvarying_findings,
 )
 from interlook.methods.mmrm.sensitivity import ONE_COVARIANCE, ReferenceBased
 from interlook.methods.mmrm.settings import Settings
@@ -38,10 +39,10 @@ _NEARLY = 0.9
 @dataclass(frozen=True)
 class MmrmData(RepeatedData[Settings]):
     @property
-    def findings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         return (
             *super().findings,
-            *unvarying_note([self.visits.labels[k] for k in self._unvarying]),
+            *unvarying_findings([self.visits.labels[k] for k in self._unvarying]),
         )
 
     @cached_property
@@ -87,7 +88,7 @@ class MmrmData(RepeatedData[Settings]):
             )
         return self.modelled
 
-    def sensitivity(self, model: Model) -> tuple[dict[str, Estimate], list[str]]:
+    def sensitivity(self, model: Model) -> tuple[dict[str, Estimate], list[Finding]]:
         """Outcomes from after the end of treatment are kept, but do not shape the model."""
         if not self.settings.sensitivity:
             return {}, []
@@ -97,18 +98,23 @@ class MmrmData(RepeatedData[Settings]):
             rows.position == self.specification.tested_visits[-1],
         )
         if is_before[is_tested].mean() < 0.5:
-            return {}, [off_treatment_note(str(self.settings.treatment_end))]
+            return {}, [off_treatment_finding(str(self.settings.treatment_end))]
         try:
             if self.settings.covariance_by_arm or not is_before.all():
                 model = Model.of(self.specification, rows.where(is_before), common=True)
         except DataError as error:
-            return {}, [f"The sensitivity analyses are left out. {first_sentence(error)}"]
+            return {}, [
+                Finding(
+                    "sensitivity-left-out",
+                    f"The sensitivity analyses are left out. {first_sentence(error)}",
+                )
+            ]
         analyses = ReferenceBased(model, rows, since)
         has_left = since <= self.specification.tested_visits[-1]
         unknown = int(has_left.sum() - has_left[self.specification.grid.members].sum())
         names = [ONE_COVARIANCE] * self.settings.covariance_by_arm + [*self.settings.sensitivity]
         estimates = {name: analyses.estimate(name) for name in names}
-        return estimates, typical_covariates_note(unknown)
+        return estimates, typical_covariates_findings(unknown)
 
     def _first_visit_after_leaving(self) -> Integers:
         """(n,) or the number of visits, for someone who has not left."""
@@ -192,8 +198,8 @@ class AllVisitsResult(MmrmResult):
         return self.effects.beside(model.combined(names, values, np.eye(len(names)), size))
 
     @cached_property
-    def findings(self) -> Sequence[str]:
-        return list(fit_notes(self.model, self.data.testable_rows))
+    def findings(self) -> Sequence[Finding]:
+        return list(fit_findings(self.model, self.data.testable_rows))
 
 
 @dataclass(frozen=True)
@@ -206,7 +212,7 @@ class MmrmEstimation(Estimation[MmrmResult]):
     def table(self) -> Mapping[str, Estimator["MmrmEstimation", MmrmResult]]:
         return ESTIMATORS
 
-    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+    def left_out(self, estimator: str, refusal: DataError) -> list[Finding]:
         # The report's table says that the completers' analysis cannot be computed.
         return [] if estimator == COMPLETE else super().left_out(estimator, refusal)
 
@@ -218,7 +224,7 @@ class MmrmEstimation(Estimation[MmrmResult]):
             estimates, left_out = estimates | sensitivity, left_out + omitted
         return Description(
             estimates=estimates,
-            findings=(*tested.findings, *data.one_difference_notes(), *left_out),
+            findings=(*tested.findings, *data.one_difference_findings(), *left_out),
             details=data.details(tested.model),
             follow_up=data.follow_up,
             groups=data.cohort.arms,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from interlook.errors import quoted
+from interlook.findings import Finding
 from interlook.methods.mmrm.model import Model
 from interlook.methods.mmrm.settings import Settings
 from interlook.methods.repeated.rows import Rows
@@ -13,43 +14,59 @@ from interlook.methods.repeated.rows import Rows
 _UNDERSTATED = 1.1
 
 
-def unvarying_note(labels: list[str]) -> list[str]:
+def unvarying_findings(labels: list[str]) -> list[Finding]:
     return [
-        f"Visit {label} is left out of the model: its outcomes are all the same, or repeat a "
-        "covariate, or nearly, as at baseline."
+        Finding(
+            "constant-visit-left-out",
+            f"Visit {label} is left out of the model: its outcomes are all the same, or repeat a "
+            "covariate, or nearly, as at baseline.",
+        )
         for label in labels
     ]
 
 
-def fit_notes(model: Model, offered: Rows) -> Iterator[str]:
+def fit_findings(model: Model, offered: Rows) -> Iterator[Finding]:
     """`offered` are the rows that the model could have used."""
     specification, settings = model.specification, model.specification.settings
     if model.structure != settings.covariance[0]:
         failed = " or ".join(settings.covariance[: settings.covariance.index(model.structure)])
         yield (
-            f"The covariance of the visits could not be estimated as {failed}, so the plan's next, "
-            f"{model.structure}, was used. It gives every visit the same variance."
+            Finding(
+                "covariance-structure-replaced",
+                f"The covariance of the visits could not be estimated as {failed}, so the plan's "
+                f"next, {model.structure}, was used. It gives every visit the same variance.",
+            )
         )
     if given_up := sorted(set(offered.position.tolist()) - set(model.positions)):
         labels = ", ".join(specification.visits.labels[visit] for visit in given_up)
         yield (
-            "These visits, which come after the tested ones, are left out of the model, because "
-            f"their covariance cannot be estimated yet: {labels}."
+            Finding(
+                "later-visits-left-out",
+                "These visits, which come after the tested ones, are left out of the model, "
+                f"because their covariance cannot be estimated yet: {labels}.",
+            )
         )
     effects = model.effects
     assert effects.influence is not None
     if (ratio := (np.linalg.norm(effects.influence, axis=0) / effects.se).max()) > _UNDERSTATED:
         yield (
-            f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
-            "outcomes may vary more in one arm, or at one visit, than the model allows, and the "
-            f"test then rejects too readily.{_remedy(settings, 'covariance_by_arm', 'the first')}"
+            Finding(
+                "robust-se-larger",
+                f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
+                "outcomes may vary more in one arm, or at one visit, than the model allows, and "
+                "the test then rejects too "
+                f"readily.{_remedy(settings, 'covariance_by_arm', 'the first')}",
+            )
         )
     if (ratio := (model.observed_se / effects.se).max()) > _UNDERSTATED:
         yield (
-            f"A standard error from the observed information would be {ratio - 1:.0%} larger. That "
-            "can be chance, while few have the tested visit. If instead dropout follows the "
-            "outcomes, the test rejects too readily."
-            + _remedy(settings, "observed_information", "that")
+            Finding(
+                "observed-information-se-larger",
+                f"A standard error from the observed information would be {ratio - 1:.0%} larger. "
+                "That can be chance, while few have the tested visit. If instead dropout follows "
+                "the outcomes, the test rejects too readily."
+                + _remedy(settings, "observed_information", "that"),
+            )
         )
 
 
@@ -58,17 +75,19 @@ def _remedy(settings: Settings, key: str, cause: str) -> str:
     return "" if getattr(settings, key) else words
 
 
-def off_treatment_note(column: str) -> str:
-    return (
+def off_treatment_finding(column: str) -> Finding:
+    return Finding(
+        "most-outcomes-off-treatment",
         f"The sensitivity analyses are left out: by {quoted([column])}, most outcomes at a tested "
         "visit came after the end of treatment. That column should be blank for those who "
-        "completed it; derive one that is."
+        "completed it; derive one that is.",
+        columns=(column,),
     )
 
 
-def typical_covariates_note(count: int) -> list[str]:
-    note = (
+def typical_covariates_findings(count: int) -> list[Finding]:
+    text = (
         f"Of those who left, {count} have no baseline covariate on file. The sensitivity analyses "
         "give them the mean, or the commonest value."
     )
-    return [note] * bool(count)
+    return [Finding("sensitivity-covariate-missing", text)] if count else []

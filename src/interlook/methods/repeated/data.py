@@ -7,10 +7,11 @@ from typing import Any, Generic, Self
 
 import numpy as np
 
-from interlook.errors import Remark, TooFewData, quoted
+from interlook.errors import TooFewData, quoted
+from interlook.findings import Finding
 from interlook.methods.analysis import planned_estimators
 from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.common.strata import omitted_strata_notes
+from interlook.methods.common.strata import omitted_strata_findings
 from interlook.methods.contract import Options
 from interlook.methods.currency import Currency
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -85,11 +86,11 @@ class RepeatedData(Generic[Own]):
         return self.observed.records.columns[self.settings.outcome]
 
     @property
-    def findings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         return (
-            *not_entered_notes(self.calendar.not_entered),
-            *partial_test_notes(self.specification.only_where),
-            *omitted_strata_notes(self.cohort.strata, self.settings.roles, "the formula"),
+            *not_entered_findings(self.calendar.not_entered),
+            *self.specification.partial_test_findings(),
+            *omitted_strata_findings(self.cohort.strata, self.settings.roles, "the formula"),
             *self._left_out(),
         )
 
@@ -128,52 +129,41 @@ class RepeatedData(Generic[Own]):
         counts = np.bincount(self.cohort.arm[counted], minlength=len(self.cohort.arms))
         return dict(zip(self.cohort.arms, counts.tolist(), strict=True))
 
-    def one_difference_notes(self) -> list[str]:
+    def one_difference_findings(self) -> list[Finding]:
         """If `test_at` names a visit that the formula does not tell from the others."""
         specification, seen = self.specification, np.unique(self.usable.position).tolist()
         each = [specification.grid.difference([visit], 1) for visit in seen]
-        note = (
+        text = (
             "The formula gives the arms the same difference at every visit, so the test is of that "
             "one difference. To test a visit's own, the formula needs the arm times the visit."
         )
-        return [note] * (
-            len(seen) > len(specification.tested_visits) and np.allclose(each, each[0])
-        )
+        is_common = len(seen) > len(specification.tested_visits) and np.allclose(each, each[0])
+        return [Finding("same-effect-at-every-visit", text)] if is_common else []
 
-    def _left_out(self) -> Iterator[str]:
+    def _left_out(self) -> Iterator[Finding]:
         analysis = "the analysis of available data" if self.options.imputation else "the analysis"
-        gaps = self.observed.records.gaps(self.settings.roles).any(axis=0)
-        blank = quoted(compress(self.settings.roles, np.ravel(gaps)))
-        counts = {
-            "Visit rows left out of {} for a blank outcome": (
-                len(self.recorded.owner) - len(self.observed.owner)
-            ),
-            f"Visit rows left out of {{}} for a blank covariate ({blank})": (
-                len(self.observed.owner) - len(self.usable.owner)
-            ),
-            f"{self.cohort.unit.capitalize()}s left out of {{}} for having no usable visit yet": (
-                sum(self.without_a_visit.values())
-            ),
-        }
-        for what, count in (each for each in counts.items() if each[1]):
-            # Outcomes that are lost for want of a covariate can bear on the result.
-            yield (str if "covariate (" in what else Remark)(
-                f"{what.replace('{}', analysis, 1)}: {count}."
+        if count := len(self.recorded.owner) - len(self.observed.owner):
+            text = f"Visit rows left out of {analysis} for a blank outcome: {count}."
+            yield Finding("rows-without-outcome", text, "remark")
+        # Outcomes that are lost for want of a covariate can bear on the result.
+        if count := len(self.observed.owner) - len(self.usable.owner):
+            gaps = self.observed.records.gaps(self.settings.roles).any(axis=0)
+            blank = tuple(compress(self.settings.roles, np.ravel(gaps)))
+            yield Finding(
+                "rows-without-covariate",
+                f"Visit rows left out of {analysis} for a blank covariate ({quoted(blank)}): "
+                f"{count}.",
+                columns=blank,
             )
+        if count := sum(self.without_a_visit.values()):
+            who = f"{self.cohort.unit.capitalize()}s"
+            text = f"{who} left out of {analysis} for having no usable visit yet: {count}."
+            yield Finding("no-usable-visit", text, "remark")
 
 
-def partial_test_notes(only_where: list[str]) -> list[str]:
-    if not (where := " and ".join(only_where)):
-        return []
-    return [
-        f"The test is of the effect at {where} only, because the formula lets the effect differ "
-        "elsewhere. To cover the rest, a plan must test the interaction too, or give a hypothesis."
-    ]
-
-
-def not_entered_notes(count: int) -> list[str]:
-    note = (
+def not_entered_findings(count: int) -> list[Finding]:
+    text = (
         f"None of the {count} visits that fell due after the last outcome on file is entered, so "
         "they do not count as information. Check that the snapshot is as recent as the cutoff."
     )
-    return [note] if count else []
+    return [Finding("visits-not-entered", text)] if count else []

@@ -10,6 +10,7 @@ import pandas as pd
 from formulaic import Formula
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.common.fit import members_of
 from interlook.methods.numerics.arrays import Floats
@@ -66,19 +67,38 @@ class Specification(Generic[Own]):
     @property
     def only_where(self) -> list[str]:
         """Where a tested term's effect is taken, if an untested interaction lets it vary."""
+        return list(self._origins.values())
+
+    def partial_test_findings(self) -> list[Finding]:
+        if not (origins := self._origins):
+            return []
+        text = (
+            f"The test is of the effect at {' and '.join(origins.values())} only, because the "
+            "formula lets the effect differ elsewhere. To cover the rest, a plan must test the "
+            "interaction too, or give a hypothesis."
+        )
+        columns = tuple(name for name in origins if name in self.settings.roles)
+        terms = tuple(name for name in origins if name not in columns)
+        return [Finding("untested-interaction", text, columns=columns, terms=terms)]
+
+    @property
+    def _origins(self) -> dict[str, str]:
+        """Each column or term in such an interaction, and its reference value in words."""
         tested, found = [_term(text) for text in self.settings.test or ()], []
         spec = self.encoding.spec
         for term in (term for term in spec.terms if term not in tested):
             for inner in (set(each.factors) for each in tested):
                 if inner < set(term.factors):
                     found += [self._origin(f) for f in term.factors if f not in inner]
-        return list(dict.fromkeys(found))
+        return dict(found)
 
-    def _origin(self, factor: Any) -> str:
+    def _origin(self, factor: Any) -> tuple[str, str]:
         name = factor.expr.removeprefix("C(").removesuffix(")").strip("`")
         if name in self.levels:
-            return f"{name} = {self.levels[name][0]}"
-        return f"{factor.expr!r} = 0" if "(" in factor.expr else f"{name} = 0"
+            return name, f"{name} = {self.levels[name][0]}"
+        if "(" in factor.expr:
+            return factor.expr, f"{factor.expr!r} = 0"
+        return name, f"{name} = 0"
 
     def columns(self, rows: Rows) -> tuple[Floats, list[int]]:
         """(N, p), and those to keep. One that repeats others goes, unless the test needs it."""

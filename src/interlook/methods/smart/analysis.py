@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData, quoted
+from interlook.findings import Finding
 from interlook.methods.analysis import (
     Description,
     Estimation,
@@ -18,7 +19,7 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.strata import omitted_strata_notes
+from interlook.methods.common.strata import omitted_strata_findings
 from interlook.methods.contract import Contrast, Estimate, Options, Statistic
 from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
@@ -47,7 +48,7 @@ class SmartData:
     sample: Sample
     follow_up: float
     currency: Currency
-    findings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
     @property
     def progress(self) -> dict[str, int]:
@@ -75,7 +76,7 @@ class SmartData:
         return SmartEstimation(wanted, self, self._empty_cells, *self.estimates)
 
     @cached_property
-    def _empty_cells(self) -> list[str]:
+    def _empty_cells(self) -> list[Finding]:
         return empty_cells(self.placement, self.sample)
 
     @cached_property
@@ -87,12 +88,16 @@ class SmartData:
     def thin_names(self) -> list[str]:
         return list(compress(self.placement.design.names, self._thin))
 
-    def thin_notes(self) -> Iterator[str]:
+    def thin_findings(self) -> Iterator[Finding]:
         if self.thin_names:
             yield (
-                f"Fewer than {FEW_EVENTS} completers have, or lack, the event under "
-                f"{self.placement.design.named(self.thin_names)}. Each is given at least the "
-                "variance that it would have under the null hypothesis."
+                Finding(
+                    "few-events",
+                    f"Fewer than {FEW_EVENTS} completers have, or lack, the event under "
+                    f"{self.placement.design.named(self.thin_names)}. Each is given at least the "
+                    "variance that it would have under the null hypothesis.",
+                    columns=self.placement.design.columns_in_names,
+                )
             )
 
     @cached_property
@@ -164,8 +169,8 @@ class RegimeValues(EstimatorResult):
         return self.values
 
     @property
-    def findings(self) -> Sequence[str]:
-        return [*self.estimation.empty_cells, *self.estimation.data.thin_notes()]
+    def findings(self) -> Sequence[Finding]:
+        return [*self.estimation.empty_cells, *self.estimation.data.thin_findings()]
 
     @property
     def orientation(self) -> int:
@@ -177,7 +182,7 @@ class SmartEstimation(Estimation[RegimeValues]):
     """The SMART estimators' input, with the `estimates` and `fits` that are made together."""
 
     data: SmartData
-    empty_cells: list[str]
+    empty_cells: list[Finding]
     estimates: Mapping[str, Estimate]
     fits: Mapping[str, Values]
 
@@ -188,22 +193,30 @@ class SmartEstimation(Estimation[RegimeValues]):
     def values_by(self, estimator: str) -> RegimeValues:
         return RegimeValues(self, self.estimates[estimator], self.fits[estimator].dropped_terms)
 
-    def left_out(self, estimator: str, refusal: DataError) -> list[str]:
+    def left_out(self, estimator: str, refusal: DataError) -> list[Finding]:
         if estimator != "ipw":
             return super().left_out(estimator, refusal)
-        return ["The supporting estimator ipw is left out: it has no model for that part."]
+        return [
+            Finding(
+                "estimator-left-out",
+                "The supporting estimator ipw is left out: it has no model for that part.",
+            )
+        ]
 
     def describe(self, tested: RegimeValues) -> Description:
         data, (results, left_out) = self.data, self.with_supporting(tested)
         dropped = [
-            f"Terms of stage {stage}'s model that are left out, as the data so far cannot tell "
-            f"them from the others: {count}. That affects precision only."
+            Finding(
+                "stage-terms-left-out",
+                f"Terms of stage {stage}'s model that are left out, as the data so far cannot tell "
+                f"them from the others: {count}. That affects precision only.",
+            )
             for stage, count in enumerate(tested.dropped_terms, start=1)
             if count
         ]
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
-            findings=(*self.empty_cells, *left_out, *dropped, *data.thin_notes()),
+            findings=(*self.empty_cells, *left_out, *dropped, *data.thin_findings()),
             details=self._details(),
             follow_up=data.follow_up,
             groups=data.placement.design.names,
@@ -234,7 +247,7 @@ class SmartEstimation(Estimation[RegimeValues]):
 def ipw(estimation: SmartEstimation) -> RegimeValues:
     """The completers' weighted mean. It has no model for a path that nobody has completed."""
     if empty := estimation.empty_cells:
-        raise TooFewData(f"{empty[0].partition('. ')[0]}, which ipw needs.")
+        raise TooFewData(f"{empty[0].text.partition('. ')[0]}, which ipw needs.")
     return estimation.values_by("ipw")
 
 
@@ -245,11 +258,16 @@ ESTIMATORS: dict[str, Estimator[SmartEstimation, RegimeValues]] = {
 }
 
 
-def _untailored_notes(design: Design, settings: Settings) -> list[str]:
+def _untailored_findings(design: Design, settings: Settings) -> list[Finding]:
     return [
-        f"Stage {k + 1} has the response {quoted(stage.response)}, but no regime is tailored to "
-        "it, because the stage's options do not depend on it. To tailor, give them for each "
-        'response, as in options = { yes = ["A", "B"], no = ["A", "B"] }.'
+        Finding(
+            "response-not-tailored",
+            f"Stage {k + 1} has the response {quoted(stage.response)}, but no regime is tailored "
+            "to it, because the stage's options do not depend on it. To tailor, give them for "
+            "each "
+            'response, as in options = { yes = ["A", "B"], no = ["A", "B"] }.',
+            columns=stage.response,
+        )
         for k, stage in enumerate(design.stages)
         if settings.regimes == "all"
         and stage.response
@@ -275,12 +293,14 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
     bare = Sample(placement.stages, [], values.astype(float), known)
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
     sample = Sample(bare.stages, [design for design, _ in models], bare.outcome, known)
-    notes = (
-        *_untailored_notes(placement.design, settings),
+    findings = (
+        *_untailored_findings(placement.design, settings),
         *(x for _, each in models for x in each),
-        *omitted_strata_notes(cohort.strata, settings.stages[0].roles, "the first stage's model"),
+        *omitted_strata_findings(
+            cohort.strata, settings.stages[0].roles, "the first stage's model"
+        ),
     )
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0
     currency = Currency(int((~known).sum()), latest(columns[settings.outcome_date]))
-    return SmartData(settings, options, placement, sample, follow_up, currency, notes)
+    return SmartData(settings, options, placement, sample, follow_up, currency, findings)

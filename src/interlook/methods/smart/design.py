@@ -81,6 +81,12 @@ class Design:
             return ", ".join(names)
         return ", ".join(f"{name} ({self.in_words(self.names.index(name))})" for name in names)
 
+    @property
+    def columns_in_names(self) -> tuple[str, ...]:
+        """The treatments and responses that `named` can mention."""
+        columns = (name for stage in self.stages for name in (*stage.response, stage.treatment))
+        return tuple(dict.fromkeys(columns)) if self.is_numbered else ()
+
     @cached_property
     def paths(self) -> list[Path]:
         return list(self._paths(0, {}, list(range(len(self.names))), 1.0))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.formulas import design as encode
 from interlook.methods.numerics.formulas import filled
@@ -17,8 +18,10 @@ from interlook.methods.smart.stages import Placement
 _TELLING = 3
 
 
-def stage_designs(placement: Placement, number: int, moved_on: Flags) -> tuple[Floats, list[str]]:
-    """(treatments, n, p) the model's columns under each treatment; and notes on missing values.
+def stage_designs(
+    placement: Placement, number: int, moved_on: Flags
+) -> tuple[Floats, list[Finding]]:
+    """(treatments, n, p) the model's columns under each treatment; and findings on missing values.
 
     Rows of those who have not reached the stage are 0, so their data cannot enter a result.
     """
@@ -39,12 +42,12 @@ def stage_designs(placement: Placement, number: int, moved_on: Flags) -> tuple[F
         return {settings.treatment: _as_model_sees(given, treatments)}
 
     records = records.having(labels | under(stage.given[rows]))
-    notes, records = _gap_notes(records, number, moved_on[rows]), filled(records)
+    findings, records = _gap_findings(records, number, moved_on[rows]), filled(records)
     encoding = encode(settings.model, records)
     columns = np.zeros((len(treatments), len(stage.reached), len(encoding.names)))
     for position in range(len(treatments)):
         columns[position, rows] = encoding.on(records.having(under(np.full(len(rows), position))))
-    return columns, notes
+    return columns, findings
 
 
 def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
@@ -55,8 +58,8 @@ def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
     return np.append(numbers, np.nan)[codes]
 
 
-def _gap_notes(records: Records, number: int, moved_on: Flags) -> list[str]:
-    notes = []
+def _gap_findings(records: Records, number: int, moved_on: Flags) -> list[Finding]:
+    findings = []
     for name, blank in zip(records.columns, records.gaps(records.columns).T, strict=True):
         if (~moved_on).sum() >= _TELLING and blank[~moved_on].all():
             raise DataError(
@@ -64,8 +67,13 @@ def _gap_notes(records: Records, number: int, moved_on: Flags) -> list[str]:
                 "so it seems not yet known there. Move it to a later stage's model, or supply it."
             )
         if blank.any():
-            notes.append(
-                f"{name!r} is missing for {blank.sum()} of the {len(blank)} at stage {number + 1}. "
-                "Its model gives them the pooled mean or most frequent category."
+            findings.append(
+                Finding(
+                    "missing-stage-covariate",
+                    f"{name!r} is missing for {blank.sum()} of the {len(blank)} at stage "
+                    f"{number + 1}. Its model gives them the pooled mean or most frequent "
+                    "category.",
+                    columns=(name,),
+                )
             )
-    return notes
+    return findings

@@ -3,6 +3,7 @@
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.smart.stages import Placement
 from interlook.methods.smart.values import Sample
@@ -17,15 +18,15 @@ def final_weights(sample: Sample) -> Floats:
     return np.sum([weight * stage.ends[:, None] for stage, weight in pairs], axis=0)
 
 
-def empty_cells(placement: Placement, sample: Sample) -> list[str]:
-    """A note for each cell in which nobody has completed some regime. Refuses if they are large."""
+def empty_cells(placement: Placement, sample: Sample) -> list[Finding]:
+    """Report each cell in which nobody has completed some regime, or refuse if they are large."""
     names, completed = placement.design.names, final_weights(sample) > 0
     if few := [name for name, count in zip(names, completed.sum(axis=0), strict=True) if count < 2]:
         raise TooFewData(
             f"{placement.source}: fewer than two participants have completed the regime "
             f"{placement.design.named(few)}, so its value cannot be estimated."
         )
-    notes, weights, n = [], sample.weights, len(sample.outcome)
+    findings, weights, n = [], sample.weights, len(sample.outcome)
     for k, stage in enumerate(sample.stages):
         unsupported, found = np.zeros(len(names)), []
         for cell in np.unique(stage.cell[stage.reached]):
@@ -44,5 +45,8 @@ def empty_cells(placement: Placement, sample: Sample) -> list[str]:
                 f"{placement.source}: {' '.join(found)} That leaves {unsupported.max():.0%} of a "
                 "regime without data."
             )
-        notes += [f"{note} That part of the value comes from the models alone." for note in found]
-    return notes
+        named = (*placement.history_columns(k), *placement.design.columns_in_names)
+        for cell_in_words in found:
+            text = f"{cell_in_words} That part of the value comes from the models alone."
+            findings.append(Finding("empty-path", text, columns=tuple(dict.fromkeys(named))))
+    return findings

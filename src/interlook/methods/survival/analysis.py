@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.analysis import (
     Description,
     Estimation,
@@ -15,15 +16,15 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.baseline import baseline_terms, gap_notes
+from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.fit import Fit, LargestZ, members_of
-from interlook.methods.common.strata import Strata, omitted_strata_notes
+from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.contract import Options, padded
 from interlook.methods.currency import Currency, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.lagged.follow_up import FollowUp
-from interlook.methods.lagged.summaries import weight_notes
+from interlook.methods.lagged.summaries import weight_findings
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import NO_LIMIT
@@ -31,19 +32,22 @@ from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
 from interlook.methods.survival.notes import (
-    few_events_notes,
-    follow_up_notes,
-    outlier_notes,
-    strata_notes,
+    few_events_findings,
+    follow_up_findings,
+    outlier_findings,
+    strata_findings,
 )
 from interlook.methods.survival.outliers import drawn_in
-from interlook.methods.survival.proportionality import drift, drift_notes
+from interlook.methods.survival.proportionality import drift, drift_findings
 from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
 from interlook.methods.survival.settings import Settings
 
 Pair = HazardRatio | RestrictedMean
 
-_UNINFORMED = "Neither arm has an event that could tell them apart, so nothing is known of this."
+_UNINFORMED = Finding(
+    "uninformative-comparison",
+    "Neither arm has an event that could tell them apart, so nothing is known of this.",
+)
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class SurvivalData:
     strata: Strata
     baseline: Floats
     strata_terms: Floats
-    term_notes: tuple[str, ...]
+    term_findings: tuple[Finding, ...]
 
     @property
     def progress(self) -> dict[str, int]:
@@ -82,9 +86,9 @@ class SurvivalData:
         return self.times.event[known].astype(float)
 
     @property
-    def findings(self) -> tuple[str, ...]:
+    def findings(self) -> tuple[Finding, ...]:
         last_event = self.currency.last_outcome
-        return (*follow_up_notes(self.cohort, self.times, last_event), *self.term_notes)
+        return (*follow_up_findings(self.cohort, self.times, last_event), *self.term_findings)
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -150,7 +154,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
         forecast = None if data.to_horizon else Forecast(data.cohort, data.times, data.options.seed)
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
-            findings=(*self._notes_by_arm(tested.fits), *left_out),
+            findings=(*self._findings_by_arm(tested.fits), *left_out),
             details=self._details(),
             follow_up=data.settings.horizon or 0.0,
             groups=data.cohort.arms,
@@ -178,21 +182,21 @@ class SurvivalEstimation(Estimation[LargestZ]):
         reach, active = self.data.settings.horizon or NO_LIMIT, self.data.cohort.arm[members] > 0
         rows = (active - active.mean()) / np.linalg.norm(active - active.mean())
         flat = ScoreCurve.of(lambda _: 0.0, 0.0, reach, self.data.settings.null_value, reach)
-        return Fit(0.0, reach**2, reach * rows, 0.0, score=flat, notes=(_UNINFORMED,))
+        return Fit(0.0, reach**2, reach * rows, 0.0, score=flat, findings=(_UNINFORMED,))
 
-    def _notes_by_arm(self, fits: list[Fit]) -> Iterator[str]:
+    def _findings_by_arm(self, fits: list[Fit]) -> Iterator[Finding]:
         (control, *actives), events = self.data.cohort.arms, self._events_by_arm
         for name, count, fit in zip(actives, events[1:], fits, strict=True):
-            if fit.notes:
+            if fit.findings:
                 counts = f"{name} against {control}, {count} events against {events[0]}:"
-                yield " ".join([counts, *fit.notes])
-            yield from drift_notes(name, control, self._drifts.get(name))
-        yield from few_events_notes(events, small_sample=self.data.settings.small_sample)
+                yield fit.finding(counts)
+            yield from drift_findings(name, control, self._drifts.get(name))
+        yield from few_events_findings(events, small_sample=self.data.settings.small_sample)
         if self.data.to_horizon:
             for name, arm in zip(self.data.cohort.arms, self.data.arms, strict=True):
-                yield from weight_notes(name, self.data.to_horizon.among(arm))
+                yield from weight_findings(name, self.data.to_horizon.among(arm))
         elif self.data.cohort.strata:
-            yield from strata_notes(self.data.strata, self.data.times, self.data.arms)
+            yield from strata_findings(self.data.strata, self.data.times, self.data.arms)
 
     @property
     def _events_by_arm(self) -> list[int]:
@@ -235,21 +239,24 @@ ESTIMATORS: dict[str, Estimator[SurvivalEstimation, LargestZ]] = {
 
 def prepare(cohort: Cohort, settings: Settings, options: Options) -> SurvivalData:
     times, strata = EventTimes.of(cohort, settings.event_date), Strata.in_cohort(cohort)
-    baseline, notes = baseline_terms(cohort, settings)
-    notes += [*gap_notes(cohort, settings.baseline_variables, imputed=False), *strata.gap_notes]
+    baseline, findings = baseline_terms(cohort, settings)
+    findings += [
+        *gap_findings(cohort, settings.baseline_variables, imputed=False),
+        *strata.gap_findings,
+    ]
     to_horizon = up_to(settings.horizon, times, cohort) if settings.horizon else None
     terms: Floats = np.empty((len(cohort), 0))
     if not to_horizon:
         limited = drawn_in(baseline.T[None], np.ones((1, len(cohort)), dtype=bool))[0].T
-        notes += outlier_notes(
+        findings += outlier_findings(
             cohort.ids[(limited != baseline).any(axis=1)], small_sample=settings.small_sample
         )
         baseline = centred(limited) if settings.small_sample else baseline
     if to_horizon and cohort.strata:
         terms, merged = strata.terms(to_horizon.known)
-        notes += merged if settings.baseline else []
+        findings += merged if settings.baseline else []
         if settings.estimators(imputing=False)[1] == "unadjusted":
-            notes += omitted_strata_notes(cohort.strata, (), "the unadjusted restricted mean")
+            findings += omitted_strata_findings(cohort.strata, (), "the unadjusted restricted mean")
     return SurvivalData(
-        cohort, settings, options, times, to_horizon, strata, baseline, terms, tuple(notes)
+        cohort, settings, options, times, to_horizon, strata, baseline, terms, tuple(findings)
     )

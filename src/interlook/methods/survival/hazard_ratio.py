@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from interlook.findings import Finding
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.fit import Fit
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
@@ -14,19 +15,22 @@ from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.methods.survival.settings import Settings
 
-_ONE_SIDED = (
+_ONE_SIDED = Finding(
+    "no-events",
     "One arm has no event while both had somebody at risk, so the ratio itself is 0 or infinite. "
-    "The one shown moves half an event to that arm. The test and the interval need no such help."
+    "The one shown moves half an event to that arm. The test and the interval need no such help.",
 )
-_UNADJUSTED = (
+_UNADJUSTED = Finding(
+    "too-many-baseline-terms",
     "There are too few participants or events for so many baseline terms, so the adjusted "
-    "estimator leaves them out at this look."
+    "estimator leaves them out at this look.",
 )
 # Breslow's score is then noticeably nearer to no effect than the continuous-time one.
 _HEAVY_TIES = 0.05
-_TIED_MARGIN = (
+_TIED_MARGIN = Finding(
+    "heavy-ties",
     "Many events share their time, which draws the tested ratio towards 1 and so makes the margin "
-    "easier to pass. Give exact dates if there are any."
+    "easier to pass. Give exact dates if there are any.",
 )
 
 
@@ -61,19 +65,19 @@ class HazardRatio:
     def _fit(self, ratios: HazardRatios, scores: Floats) -> Fit:
         table, null = self.risk.table, self.settings.null_value
         estimate, se = float(ratios.estimate[0]), float(ratios.se[0])
-        notes = [] if np.all(table.contested) else [_ONE_SIDED]
+        findings = [] if np.all(table.contested) else [_ONE_SIDED]
         if ratios.explained and not ratios.explained.used[0]:
-            notes.append(_UNADJUSTED)
+            findings.append(_UNADJUSTED)
         tied = (table.events - 1) / (table.control + table.active)
         if null and np.average(tied, weights=table.events) > _HEAVY_TIES:
-            notes.append(_TIED_MARGIN)
+            findings.append(_TIED_MARGIN)
         return Fit(
             beta=estimate,
             variance=se**2,
             influence=scores / table.score(ratios.estimate)[1],
             effective_n=float(table.events.sum()),
             score=ScoreCurve.of(lambda x: float(ratios.z(x)[0]), estimate, se, null, NO_LIMIT),
-            notes=tuple(notes),
+            findings=tuple(findings),
         )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from interlook.findings import Finding
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.methods.survival.event_table import EventTable
@@ -33,13 +34,16 @@ def drift(table: EventTable, times: EventTimes) -> dict[str, Any] | None:
     return {"p_value": float(chdtrc(1, statistic)), "split": split, "early": early, "late": late}
 
 
-def drift_notes(arm: str, control: str, found: dict[str, Any] | None) -> list[str]:
+def drift_findings(arm: str, control: str, found: dict[str, Any] | None) -> list[Finding]:
     if found is None or found["p_value"] >= _FAR_FROM_PROPORTIONAL:
         return []
     early, late = np.exp([found["early"], found["late"]])
     return [
-        f"The hazards on {arm} and {control} look far from proportional: their ratio is "
-        f"{early:.2f} over the earlier half of the events, and {late:.2f} over the later. The test "
-        "still holds for no difference at all, but one ratio is an average that will shift with "
-        "longer follow-up. See the curves."
+        Finding(
+            "non-proportional-hazards",
+            f"The hazards on {arm} and {control} look far from proportional: their ratio is "
+            f"{early:.2f} over the earlier half of the events, and {late:.2f} over the later. The "
+            "test still holds for no difference at all, but one ratio is an average that will "
+            "shift with longer follow-up. See the curves.",
+        )
     ]

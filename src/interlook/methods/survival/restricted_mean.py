@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.fit import Fit
@@ -20,9 +21,10 @@ from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.survival.settings import Settings
 
-_NO_EVENTS = (
+_NO_EVENTS = Finding(
+    "no-events",
     "One arm's times are all the same, as when it has no event before the horizon. The test and "
-    "the interval allow for that, and use no baseline terms."
+    "the interval allow for that, and use no baseline terms.",
 )
 
 
@@ -90,5 +92,5 @@ class RestrictedMean:
             curve = ScoreCurve.of(
                 lambda x: score.z(x / horizon), beta, variance**0.5, self.null, reach
             )
-        notes = (_NO_EVENTS,) if self.comparison.unvarying else ()
-        return Fit(beta, variance, fit.rows * horizon, fit.effective_n, fit.df, curve, notes)
+        findings = (_NO_EVENTS,) if self.comparison.unvarying else ()
+        return Fit(beta, variance, fit.rows * horizon, fit.effective_n, fit.df, curve, findings)
