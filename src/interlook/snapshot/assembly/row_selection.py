@@ -22,13 +22,15 @@ def starts_with_units(cells: pd.DataFrame, id_column: str) -> bool:
     """The first row has words wherever the rest have numbers or dates, and no id like theirs."""
     if len(cells) < 2 or id_column not in cells:
         return False
-    first, rest = with_gaps(cells.iloc[0].astype("str"), ()), cells.iloc[1 : 1 + _SAMPLE]
-    others = (with_gaps(rest[name], ()).dropna() for name in rest if name != id_column)
-    quantities = [str(x.name) for x in others if x.str.fullmatch(_QUANTITY).mean() > 0.8]
-    words, own_id = first[quantities].dropna(), first[[id_column]].fillna("")
+    rest = cells.iloc[1 : 1 + _SAMPLE]
+    first_id = with_gaps(cells[id_column].iloc[:1], ()).fillna("")
     ids_have_digits = rest[id_column].str.contains("[0-9]").all()
-    has_id = own_id.str.contains("[0-9]" if ids_have_digits else ".").any()
-    return bool(len(words)) and not words.str.fullmatch(_QUANTITY).any() and not has_id
+    if first_id.str.contains("[0-9]" if ids_have_digits else ".").any():
+        return False
+    others = (with_gaps(rest[name], ()).dropna() for name in rest if name != id_column)
+    quantities = [str(text.name) for text in others if text.str.fullmatch(_QUANTITY).mean() > 0.8]
+    words = with_gaps(cells.iloc[0].astype("str"), ())[quantities].dropna()
+    return bool(len(words)) and not words.str.fullmatch(_QUANTITY).any()
 
 
 def drop_units(table: WorkingTable) -> None:

@@ -31,6 +31,8 @@ class WorkingTable:
         self.cells, self.row = raw.cells.reset_index(drop=True), pd.Series(raw.cells.index)
         if len(spec.id) > 1:
             self.cells[spec.id_column] = self._whole_id()
+        # `cells` is replaced and never changed in place, so ids hold until it is another frame.
+        self._ids: tuple[pd.DataFrame, pd.Series[str]] | None = None
         self.written, self.all_ids = self.cells, set(self.ids.dropna().unique())
         self.columns: dict[str, Column] = {}
         self.kinds: dict[str, ReadAs] = {}
@@ -49,9 +51,13 @@ class WorkingTable:
 
     @property
     def ids(self) -> "pd.Series[str]":
-        """All blank if the column is absent, which a check reports."""
-        cells = self.cells.get(self.spec.id_column, pd.Series("", self.cells.index, dtype="str"))
-        return labels(with_gaps(cells, ()))
+        """Each row's id; all blank if the column is absent, which a check reports."""
+        if self._ids is None or self._ids[0] is not self.cells:
+            cells = self.cells.get(self.spec.id_column)
+            if cells is None:
+                cells = pd.Series("", self.cells.index, dtype="str")
+            self._ids = self.cells, labels(with_gaps(cells, ()))
+        return self._ids[1]
 
     def offers(self, name: str) -> bool:
         return name in self.cells or name in self.spec.derive
@@ -106,7 +112,8 @@ class WorkingTable:
     def put(self, column: Column, text: "pd.Series[str]") -> None:
         """`text` is in the standard form."""
         name, kind = column.name, read_as(text, column.kind)
-        self.origins.setdefault(name, self._origin(name, text))
+        if name not in self.origins:
+            self.origins[name] = self._origin(name, text)
         self.text[name], self.kinds[name] = text, kind
         self.values[name] = parse(text, kind, dates=self.cutoff.is_date)
         if column.may_be_partial and self.cutoff.is_date and is_partial(text).any():

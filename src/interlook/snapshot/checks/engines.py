@@ -47,17 +47,19 @@ def run_with_pandas(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Failur
 def _failure(frame: pd.DataFrame, check: Check) -> Failure:
     if check.test == "exists":
         return None if check.fields[0] in frame else []
-    fields = frame[list(check.fields)]
-    first = fields.iloc[:, 0]
+    first = frame[check.fields[0]]
     match check.test:
         case "filled":
-            faulty = first.isna() & (frame[check.where].notna() if check.where else True)
+            faulty = first.isna()
+            if check.where and faulty.any():
+                faulty &= frame[check.where].notna()
         case "unique":
+            fields = frame[list(check.fields)]
             faulty = fields.duplicated(keep=False) & fields.notna().all(axis="columns")
         case "known":
             faulty = first.notna() & ~first.isin(check.allowed)
         case "within":
             faulty = first.notna() & ~first.between(check.ends[0], check.ends[1])
         case "not-before":
-            faulty = first < fields.iloc[:, 1]
-    return frame.index[faulty].tolist() or None
+            faulty = first < frame[check.fields[1]]
+    return frame.index[faulty.to_numpy()].tolist() or None

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -28,18 +28,19 @@ class CheckSuite:
         table = snapshot.tables[name]
         text, values = (each.reset_index(drop=True) for each in (table.text, table.values))
         self.snapshot, self.table = snapshot, replace(table, text=text, values=values)
-        self.frame = pd.DataFrame(index=text.index)
+        self._fields: dict[str, pd.Series[Any]] = {}
         self.checks = [check for c in self.table.columns.values() for check in self._column(c)]
         is_one_a_participant = isinstance(table.spec, Subjects | Join)
         self.checks += self._subjects() if is_one_a_participant else self._known_owners()
+        self.frame = pd.DataFrame(self._fields, text.index)
 
     def _field(self, facet: Literal["text", "value", "past"], name: str) -> str:
         """Add a column as written, as parsed, or as far as the cutoff; under a plain name."""
         field = f"{facet}_{list(self.table.columns).index(name)}"
-        if name in self.table.text:
+        if name in self.table.text and field not in self._fields:
             values = self.table.text[name] if facet == "text" else self.table.values[name]
             past = facet == "past"
-            self.frame[field] = (
+            self._fields[field] = (
                 values.where(values <= self.snapshot.cutoff.time) if past else values
             )
         return field
@@ -100,18 +101,17 @@ class CheckSuite:
         value, text = self._field("value", name), self.table.text[name]
         if column.may_be_partial and is_date:
             text = text.mask(is_partial(text))
-        for number, reason in enumerate(reasons):
-            if reason is reasons[-1]:
-                applies = text.notna()
-            else:
-                applies = text[self.frame[value].isna()].str.fullmatch(reason.pattern)
-                if not applies.any():
-                    continue
+        is_unread = self._fields[value].isna() & text.notna()
+        title, (*particular, general) = "Dates and numbers are readable", reasons
+        for number, reason in enumerate(particular if is_unread.any() else ()):
+            if (applies := text[is_unread].str.fullmatch(reason.pattern)).any():
                 applies = applies.reindex(text.index, fill_value=False)
-            where = f"{value}_reason_{number}"
-            self.frame[where], text = text.where(applies), text.mask(applies)
-            title = "Dates and numbers are readable"
-            yield Check(title, "filled", (value,), (name,), reason.cause, reason.fix, where)
+                where = f"{value}_reason_{number}"
+                self._fields[where], text = text.where(applies), text.mask(applies)
+                yield Check(title, "filled", (value,), (name,), reason.cause, reason.fix, where)
+        where = f"{value}_reason_{len(particular)}"
+        self._fields[where] = text
+        yield Check(title, "filled", (value,), (name,), general.cause, general.fix, where)
 
     def _in_range(self, name: str) -> Check:
         kind, (low, high) = self.table.kinds[name], self.table.ranges[name]

@@ -66,8 +66,10 @@ def iso_dates(
     values = {name: _distinct(text) for name, text in columns.items()}
     orders = {name: _orders(values[name]) for name in columns}
     in_table = set().union(*orders.values())
-    rewritten, choices = {}, []
+    rewritten, choices = dict(columns), []
     for name, text in columns.items():
+        if not values[name]:
+            continue
         has_iso = bool(text.str.fullmatch(ISO_DATE).any())
         rewrite, how = _rule(values[name], orders[name] or in_table, dialect, has_iso=has_iso)
         changes = {value: new for value in values[name] if (new := rewrite(value)) != value}

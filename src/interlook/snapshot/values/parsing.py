@@ -33,20 +33,24 @@ TRUTH = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
 
 def with_gaps(cells: "pd.Series[str]", levels: Collection[str]) -> "pd.Series[str]":
     """The text, with a gap for each way of writing "missing" that is not one of the `levels`."""
-    return cells.mask(cells.isin(_MISSING - set(levels)))
+    return without(cells, cells.isin(_MISSING - set(levels)))
+
+
+def without(text: "pd.Series[str]", unwanted: "pd.Series[bool]") -> "pd.Series[str]":
+    """The text with gaps for the `unwanted`. Mostly there are none, and `mask` is slow even so."""
+    return text.mask(unwanted) if unwanted.to_numpy().any() else text
 
 
 def read_as(text: "pd.Series[str]", kind: Kind) -> ReadAs:
-    filled = text.dropna()
     if kind == "covariate":
         # One "<0.5" among numbers must be a fault, and so must a unit after each. "1_Good" is a
         # label, as is the age group "<65".
-        nearly = filled[filled.str.match(_STARTS_LIKE_A_NUMBER)]
+        nearly = text[text.str.match(_STARTS_LIKE_A_NUMBER)]
         is_number = nearly.str.fullmatch(_PLAIN_NUMBER).any() or nearly.nunique() > _MOST_GROUPS
         return "number" if is_number else "label"
     assert kind != "time-or-binary"
     if kind == "category":
-        return "number" if filled.str.fullmatch(NUMBER).all() else "label"
+        return "number" if text.dropna().str.fullmatch(NUMBER).all() else "label"
     return kind
 
 

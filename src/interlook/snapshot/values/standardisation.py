@@ -10,7 +10,7 @@ from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.values.dates import iso_dates
-from interlook.snapshot.values.parsing import NOT_APPLICABLE, labels, read_as, with_gaps
+from interlook.snapshot.values.parsing import NOT_APPLICABLE, labels, read_as, with_gaps, without
 from interlook.snapshot.values.spelling import prefers_labels, respellings
 
 _SAS_MISSING = r"\.[A-Z_]"
@@ -83,7 +83,9 @@ class StandardisedColumns:
     def _say_what_is_missing(self, column: Column, cells: "pd.Series[str]") -> None:
         """Among labels, a usual code may well be a value."""
         name, text = column.name, self.text[column.name]
-        coded = labels(cells[text.isna() & (cells != "")])
+        if not text.hasnans or not (is_coded := text.isna() & (cells != "")).any():
+            return
+        coded = labels(cells[is_coded])
         for code, count in coded[~coded.isin(self._codes(column))].value_counts().items():
             said = f"{code} in {name!r} was read as missing, in {count} of {len(cells)} rows."
             if (
@@ -107,7 +109,7 @@ class StandardisedColumns:
     def _drop_codes(self, column: Column) -> None:
         name, text = column.name, self.text[column.name]
         if column.kind != "label":
-            text = text.mask(text.str.fullmatch(_SAS_MISSING))
+            text = without(text, text.str.fullmatch(_SAS_MISSING))
             text = text.str.replace(r"^−([0-9.,])", r"-\1", regex=True)
             if read_as(among_numbers := _without_na(text), column.kind) != "label":
                 text = among_numbers
@@ -163,7 +165,7 @@ class StandardisedColumns:
 
 
 def _without_na(text: "pd.Series[str]") -> "pd.Series[str]":
-    return text.mask(text.str.fullmatch(NOT_APPLICABLE))
+    return without(text, text.str.fullmatch(NOT_APPLICABLE))
 
 
 def labelled(codes: "pd.Series[str]", names: Mapping[str, str]) -> "pd.Series[str]":
