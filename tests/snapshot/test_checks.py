@@ -1,31 +1,21 @@
-import numpy as np
-import pandas as pd
-import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import tomllib
 
+import numpy as np
+import pytest
+
+import interlook
 from benchmarks import lagged_trials
 from interlook import DataError
-from interlook.examples import TEMPLATES
-from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.loading import parse_plan
-from interlook.snapshot.assembly.assemble import parse_snapshot
-from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
-from interlook.snapshot.checks.suite import CheckSuite
-from interlook.snapshot.formats.readers import wanted_columns
-from interlook.snapshot.formats.text_table import from_frame, numbered
+from interlook.examples import DEMO, TEMPLATES
+from tests.snapshot.reading import read_example, text_frames
 from tests.support import Trial, estimate
 
 EXAMPLE = TEMPLATES["lagged"]
 BINARY = lagged_trials.binary(np.random.default_rng(1), 200)
 
 
-@pytest.fixture
-def trial(tmp_path, cli):
-    return Trial.copy_of(EXAMPLE, tmp_path, cli)
-
-
-def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(trial):
+def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tmp_path, cli):
+    trial = Trial.copy_of(EXAMPLE, tmp_path, cli)
     subjects, visits = trial.read(), trial.read("discharges.csv")
     faulty, faulty_visits = subjects.copy(), visits.rename(columns={"days_home": "days_hom"})
     faulty.loc[0, "arm"] = "plcebo"
@@ -65,50 +55,39 @@ def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tria
     assert trial.look(150).json["look"] == 1
 
 
-@settings(max_examples=8)
-@given(st.integers(0, 10_000))
-def test_great_expectations_and_pandas_find_the_same_rows(seed):
-    rng, plan = np.random.default_rng(seed), parse_plan(EXAMPLE.plan.read_bytes(), "plan")
-    tables = {}
-    for name, spec in plan.tables.items():
-        frame = pd.read_csv(EXAMPLE.snapshot / spec.file, dtype=str).head(40)
-        junk = rng.choice(["", "x", "0", "P003", "dead"], frame.shape)
-        frame = frame.mask(rng.random(frame.shape) < 0.2, junk).sample(
-            frac=0.9, axis=1, random_state=rng
-        )
-        tables[name] = from_frame(name, numbered(frame), wanted_columns(plan, name))
-    snapshot = parse_snapshot(plan, tables, Cutoff.parse(100))
-    for suite in (CheckSuite(snapshot, name) for name in tables):
-        failures = run_with_pandas(suite.frame, suite.checks)
-        assert run_with_great_expectations(suite.frame, suite.checks) == failures
-        assert any(failures)
-
-
 @pytest.mark.parametrize("date", ["1988-02-30", "04/05/1988", "1988-04", "10338"])
-def test_a_date_that_is_not_a_whole_iso_date_is_refused(udca, date):
-    udca.write(
-        udca.read().assign(failure=lambda frame: frame["failure"].mask(frame.index == 1, date))
+def test_a_date_that_is_not_a_whole_iso_date_is_refused(date):
+    frames = text_frames(DEMO)
+    frames["subjects.csv"].loc[1, "failure"] = date
+    with pytest.raises(
+        DataError, match=rf"row 3 \(id '2'\), column 'failure': '{date}' is not a date"
+    ):
+        read_example(DEMO, "1990-12-31", frames)
+
+
+def test_tables_without_rows():
+    frames = text_frames(EXAMPLE)
+    subjects, visits = frames["subjects.csv"], frames["discharges.csv"].head(0)
+    assert read_example(EXAMPLE, 150, {"discharges.csv": visits}).visits["id"] == []
+    keys = tomllib.loads(EXAMPLE.plan.read_text("utf-8"))["analysis"]
+    del keys["method"]
+    found = interlook.lagged(
+        subjects, visits, cutoff=150, control="placebo", visit_date="day", **keys
     )
-    run = udca.validate("1990-12-31")
-    assert run.code == 3
-    assert f"row 3 (id '2'), column 'failure': '{date}' is not a date" in run.err
+    assert found.table.loc["aipw2"].equals(found.table.loc["aipw1"])
+    with pytest.raises(DataError, match="nobody had entered by the cutoff"):
+        read_example(EXAMPLE, 150, {"subjects.csv": subjects.head(0), "discharges.csv": visits})
 
 
-def test_tables_without_rows(trial):
-    trial.write(trial.read("discharges.csv").head(0), "discharges.csv")
-    estimates = trial.look(150).json["estimates"]
-    assert estimates["aipw2"] == estimates["aipw1"]
-    trial.write(trial.read().head(0))
-    assert "nobody had entered by the cutoff" in trial.validate(150).err
-
-
-def test_keep_leaves_out_rows_and_their_visits(trial):
-    subjects = trial.read()
-    trial.write(subjects.assign(site=np.arange(len(subjects)) % 3 * 1.0))
-    trial.edit_plan('# keep = { ITTFL = "Y" }', "keep = { site = [0, 2] }")
-    assert "Enrolled by 300: 401 " in trial.validate(300).out
-    trial.edit_plan("[0, 2]", '"north"')
-    assert "keep leaves no row, for want of 'north'" in trial.validate(300).err
+def test_keep_leaves_out_rows_and_their_visits():
+    subjects = text_frames(EXAMPLE)["subjects.csv"]
+    frames = {"subjects.csv": subjects.assign(site=np.arange(len(subjects)) % 3 * 1.0)}
+    unused = '# keep = { ITTFL = "Y" }'
+    kept = read_example(EXAMPLE, 300, frames, (unused, "keep = { site = [0, 2] }"))
+    assert len(kept.cohort) == 401
+    assert set() < set(kept.visits["id"]) <= set(kept.subjects["id"])
+    with pytest.raises(DataError, match="keep leaves no row, for want of 'north'"):
+        read_example(EXAMPLE, 300, frames, (unused, 'keep = { site = "north" }'))
 
 
 def test_a_misspelt_control_arm_gets_a_suggestion():

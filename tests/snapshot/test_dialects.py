@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import date
 
 import pandas as pd
@@ -8,8 +9,20 @@ from hypothesis import strategies as st
 
 from interlook import DataError, PlanError
 from interlook.examples import TEMPLATES
+from interlook.schemas.plan.loading import parse_plan
 from interlook.snapshot.values.spelling import respellings
-from tests.snapshot.reading import DATES, assert_is_udca, csv, read_udca, udca_frame
+from tests.snapshot.reading import (
+    DATES,
+    AtCutoff,
+    assert_is_udca,
+    checked,
+    csv,
+    read_example,
+    read_udca,
+    text_frames,
+    udca_frame,
+    udca_snapshot,
+)
 from tests.support import Trial, pdf_text
 
 DATE_FORMATS = [
@@ -50,17 +63,37 @@ def test_a_table_in_any_dialect_reads_back_the_same(
     assert_is_udca(read_udca(text.encode(encoding)))
 
 
+def as_a_german_spreadsheet_saves(example):
+    files = {}
+    for name, frame in text_frames(example).items():
+        text = frame.rename(columns=str.title).to_csv(index=False, sep=";")
+        text = re.sub(r"(\d{4})-(\d\d)-(\d\d)", r"\3/\2/\1", text)
+        text = text.replace(".", ",").replace(";yes;", ";1;").replace(";no;", ";0;")
+        files[name.upper()] = f"Übersicht\r\n{text}".encode("cp1252")
+    return files
+
+
 @pytest.mark.parametrize("method", TEMPLATES)
-def test_the_examples_as_a_german_spreadsheet_saves_them(method, tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES[method], tmp_path, cli)
-    cutoff = TEMPLATES[method].cutoffs[0]
+def test_the_examples_as_a_german_spreadsheet_saves_them(method):
+    example = TEMPLATES[method]
+    plan, cutoff = parse_plan(example.plan.read_bytes(), "plan"), example.cutoffs[0]
+    found = AtCutoff(checked(plan, as_a_german_spreadsheet_saves(example), cutoff))
+    expected = read_example(example, cutoff)
+    assert (found.subjects, found.visits) == (expected.subjects, expected.visits)
+    assert found.cohort.followed_until.tolist() == expected.cohort.followed_until.tolist()
+    assert "Read for 'subjects.csv'." in found.choices
+    assert "Numbers have decimal commas." in found.choices
+    assert "Text in WINDOWS-1252, separated by semicolons" in found.choices
+
+
+def test_a_look_at_such_files_says_how_they_were_read_and_is_reproduced(tmp_path, cli):
+    example = TEMPLATES["lagged"]
+    trial, cutoff = Trial.copy_of(example, tmp_path, cli), example.cutoffs[0]
     expected = trial.look(cutoff).json
     for path in list(trial.snapshot.iterdir()):
-        text = trial.read(path.name).rename(columns=str.title).to_csv(index=False, sep=";")
-        text = pd.Series([text]).str.replace(r"(\d{4})-(\d\d)-(\d\d)", r"\3/\2/\1", regex=True)[0]
-        text = text.replace(".", ",").replace(";yes;", ";1;").replace(";no;", ";0;")
         path.unlink()
-        path.with_name(path.name.upper()).write_bytes(f"Übersicht\r\n{text}".encode("cp1252"))
+    for name, content in as_a_german_spreadsheet_saves(example).items():
+        (trial.snapshot / name).write_bytes(content)
     trial.plan.write_text(trial.plan.read_text("utf-8"), encoding="utf-8-sig", newline="\r\n")
     trial.archive = tmp_path / "second"
     assert trial.look(cutoff).json["test"] == expected["test"]
@@ -68,8 +101,9 @@ def test_the_examples_as_a_german_spreadsheet_saves_them(method, tmp_path, cli):
     closed = trial.looks[0] / "closed"
     choices = json.loads((closed / "validation.json").read_bytes())["tables"][0]["choices"]
     assert "Read for 'subjects.csv'." in choices
-    assert "Numbers have decimal commas." in pdf_text(closed / "report.pdf")
-    assert "Text in WINDOWS-1252, separated by semicolons" in pdf_text(closed / "report.pdf")
+    report = pdf_text(closed / "report.pdf")
+    assert "Numbers have decimal commas." in report
+    assert "Text in WINDOWS-1252, separated by semicolons" in report
     assert cli("reproduce", closed.parent.parent).code == 0
 
 
@@ -143,27 +177,32 @@ def test_missing_codes_spare_the_id_and_the_plans_levels():
     assert table.values[["patient", "arm"]].notna().all(axis=None)
 
 
-def test_a_likely_missing_code_is_warned_of_unless_a_range_allows_it(udca):
-    (udca.snapshot / "subjects.csv").write_bytes(with_text("stage", ["999", "-99"]))
-    warnings = udca.validate("1990-12-31").err
-    assert "row 2: 999 in 'stage' may be a code" in warnings
-    assert "row 3: -99 in 'stage' may be a code" in warnings
-    udca.edit_plan("[subjects]", "[subjects]\nranges = { stage = [-99, 999] }")
-    assert "may be a code" not in udca.validate("1990-12-31").err
-    udca.edit_plan("[-99, 999]", "[0, 999]")
-    assert "row 3 (id '2'), column 'stage': '-99' is outside" in udca.validate("1990-12-31").err
+def test_a_likely_missing_code_is_warned_of_unless_a_range_allows_it():
+    def read(**keys):
+        content = with_text("stage", ["999", "-99"])
+        return AtCutoff(udca_snapshot(content, cutoff="1990-12-31", **keys))
+
+    low, high = read().with_code("possible-missing-code")
+    assert "row 2: 999 in 'stage'" in high.text
+    assert "row 3: -99 in 'stage'" in low.text
+    assert "possible-missing-code" not in read(ranges={"stage": [-99, 999]}).codes
+    with pytest.raises(DataError, match=r"row 3 \(id '2'\), column 'stage': '-99' is outside"):
+        read(ranges={"stage": [0, 999]})
 
 
-def test_an_id_may_span_columns_and_joins_across_tables(tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES["lagged"], tmp_path, cli)
-    expected = trial.look(150).json["test"]
+def test_an_id_may_span_columns_and_joins_across_tables():
+    example = TEMPLATES["lagged"]
+    frames = text_frames(example)
     for name, ending in (("subjects.csv", ""), ("discharges.csv", ".0")):
-        frame = trial.read(name)
-        ids = frame.pop("id").str
-        trial.write(frame.assign(site=ids[1] + ending, number=ids[2:]), name)
-    trial.edit_plan('id = "id"', 'id = ["site", "number"]')
-    trial.archive = tmp_path / "second"
-    assert trial.look(150).json["test"] == expected
+        ids = frames[name].pop("id").str
+        frames[name] = frames[name].assign(site=ids[1] + ending, number=ids[2:])
+    found = read_example(example, 150, frames, ('id = "id"', 'id = ["site", "number"]'))
+    expected = read_example(example, 150)
+    for ours, theirs in ((found.subjects, expected.subjects), (found.visits, expected.visits)):
+        ids = ours.pop(found.snapshot.plan.subjects.id_column)
+        assert ids == [f"{whole[1]}-{whole[2:]}" for whole in theirs.pop("id")]
+        assert ours == theirs
+    assert found.cohort.visits.owner.tolist() == expected.cohort.visits.owner.tolist()
 
 
 @pytest.mark.parametrize(
@@ -183,7 +222,7 @@ def test_one_spelling_a_label(found, known, changes):
 
 def test_labels_that_were_merged_are_warned_of_and_the_plan_can_forbid_it():
     content = with_text("arm", ["placebo"])
-    assert "count as one" in read_udca(content).raw.findings[0].text
+    assert AtCutoff(udca_snapshot(content)).finding("spellings-merged").columns == ("arm",)
     with pytest.raises(DataError, match="'placebo' is so rare, or so like another"):
         read_udca(content, match_case=True)
 
@@ -194,7 +233,8 @@ def test_the_plan_can_name_an_encoding_and_a_header_row():
 
 
 def test_a_last_row_without_its_line_ending_is_warned_of():
-    assert "cut off" in read_udca(csv(udca_frame()).rstrip()).raw.findings[0].text
+    (finding,) = read_udca(csv(udca_frame()).rstrip()).raw.findings
+    assert finding.code == "file-may-be-truncated"
 
 
 @pytest.mark.parametrize(

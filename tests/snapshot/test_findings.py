@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pytest
 
 from interlook.findings import Finding
-from tests.snapshot.assembling import GEE, assembled, assert_columns_are_listed
+from tests.snapshot.assembling import GEE, assembled
+from tests.snapshot.reading import assert_columns_are_listed
 
 TWO = "id,entry,arm,y,day,x 1,0,a,5,30,{} 2,0,b,6,30,{}"
 PLAIN = TWO.format(1, 2)
@@ -162,12 +163,9 @@ CASES = {
 @pytest.mark.parametrize("code", CASES)
 def test_a_finding_says_what_it_concerns(code):
     case = CASES[code]
-    findings = assembled(case.plan, **case.files).findings
-    assert [
-        (finding.severity, " ".join(finding.columns), " ".join(finding.participants))
-        for finding in findings
-        if finding.code == code
-    ] == [case.expected]
+    finding = assembled(case.plan, **case.files).finding(code)
+    concerns = " ".join(finding.columns), " ".join(finding.participants)
+    assert (finding.severity, *concerns) == case.expected
 
 
 def test_a_warning_on_reading_a_safety_table_is_only_a_remark():

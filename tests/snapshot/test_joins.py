@@ -19,7 +19,9 @@ ARMS = "id,arm 3,a 1,a 2,b"
 def test_a_join_supplies_what_the_main_table_lacks(subjects):
     found = assembled(JOIN, s=subjects, j="id,arm,y 3,a,9 1,a,5.0 2,b,7")
     assert (found.subjects["arm"], found.subjects["y"]) == (["a", "b", "a"], [5, 6, None])
-    assert "'y' differs from 'y' in j.csv for the id '2'" in found.warnings
+    finding = found.finding("column-differs-in-join")
+    assert (finding.columns, finding.participants) == (("y",), ("2",))
+    assert "j.csv for the id '2'" in finding.text
 
 
 @given(st.permutations(range(6)))
@@ -104,20 +106,16 @@ def test_an_allocation_list_may_run_ahead_and_may_decide_who_is_kept():
     plan = f"[subjects]\nkeep = {{ itt = 'Y' }}\n{JOIN}"
     found = assembled(plan, s=BLINDED, j="id,arm,itt 1,a,Y 2,b,Y 3,,N 4,b,Y")
     assert found.subjects["id"] == ["1", "2"]
-    assert (
-        "1 of its 4 ids are not in s.csv, so their rows are left out: the id '4'" in found.warnings
-    )
+    finding = found.finding("unknown-ids-in-join")
+    assert re.search("1 of its 4 ids .* s.csv.* the id '4'", finding.text)
+    assert "outcomes are lost" not in finding.text
 
 
 def test_one_long_export_needs_no_keep():
     rows = "id,entry,arm,age,week,day,y 1,0,a,60,4,28,1 1,,,,8,56,2 2,,,,8,57,4 2,1,b,70,4,29,3"
     plan = '[visits]\nfile = "s.csv"\n[analysis]\nformula = "y ~ arm + age"'
     found = assembled(plan, GEE, s=rows)
-    assert (found.subjects["age"], found.visits["y"], found.warnings) == (
-        [60, 70],
-        [1, 2, 3, 4],
-        "",
-    )
+    assert (found.subjects["age"], found.visits["y"], found.codes) == ([60, 70], [1, 2, 3, 4], [])
     with pytest.raises(DataError, match="'arm' differs between the rows of the id '1'"):
         assembled(plan, GEE, s=rows.replace("1,,,,8", "1,,b,,8"))
 
@@ -128,15 +126,16 @@ def test_the_visits_own_arm_and_covariates_are_compared():
         "id,arm,age,week,day,y 1,A,60.0,4,28,1 2,a,71,4,28,2",
     )
     found = assembled('[analysis]\nformula = "y ~ arm + age"', GEE, s=subjects, v=visits)
-    assert "the arm differs from that in s.csv for the id '2'" in found.warnings
-    assert "'age' differs from that in s.csv for the id '2'" in found.warnings
+    for code, column in (("arm-differs-in-visits", "arm"), ("column-differs-in-visits", "age")):
+        assert found.finding(code).columns == (column,)
+        assert "s.csv for the id '2'" in found.finding(code).text
     assert (found.subjects["arm"], found.visits["age"]) == (["a", "b"], [60, 71])
 
 
 def test_a_mistyped_id_is_named_from_both_sides():
     found = assembled(JOIN, s="id,entry,arm 1,0,a 2,0,b", j="id,y,day 1,5,30 02,6,30")
-    assert "the id '02'. If they are in this trial, their outcomes are lost" in found.warnings
-    assert "have no row in it: the id '2'" in found.warnings
+    assert re.search("the id '02'.* outcomes are lost", found.finding("unknown-ids-in-join").text)
+    assert "the id '2'" in found.finding("enrolled-absent-from-join").text
 
 
 def test_the_docs_recipe_for_adtte():
@@ -147,10 +146,10 @@ def test_the_docs_recipe_for_adtte():
     method = {"method": "lagged", "follow_up": 30, "effect": "risk-ratio", "event_date": "event"}
     adtte = "USUBJID,PARAMCD,ADT,CNSR 1,OS,20,0 1,PFS,5,0 2,OS,25,1"
     found = assembled(plan, method, s="id,entry,arm 1,0,a 2,0,b", adtte=adtte)
-    assert (found.subjects["event"], list(found.cohort.followed_until), found.warnings) == (
+    assert (found.subjects["event"], list(found.cohort.followed_until), found.codes) == (
         [20, None],
         [20, 25],
-        "",
+        [],
     )
 
 

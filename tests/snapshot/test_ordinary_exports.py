@@ -5,9 +5,9 @@ import pyreadstat
 import pytest
 
 from interlook.errors import DataError, PlanError
-from interlook.snapshot.safety.cut import safety_of
 from tests.small_trial import subjects
 from tests.snapshot.assembling import GEE, assembled, plan_with
+from tests.snapshot.reading import csv
 
 TWO = "id,entry,arm,y,day,x 1,0,a,5,30,{} 2,0,b,6,30,{}"
 WITH_X = '[analysis]\nbaseline = "x"\n'
@@ -37,11 +37,9 @@ def test_na_is_north_america_where_the_file_or_the_plan_says_so():
         ["NA", "EU"],
     )
     silent = assembled(WITH_X, s=TWO.format("NA", "EU"))
-    assert (silent.subjects["x"], "NA in 'x' was read as missing" in silent.warnings) == (
-        [None, "EU"],
-        True,
-    )
-    assert assembled(WITH_X + '[subjects]\nmissing = "NA"', s=TWO.format("NA", "EU")).warnings == ""
+    assert silent.subjects["x"] == [None, "EU"]
+    assert silent.finding("na-read-as-missing").columns == ("x",)
+    assert assembled(WITH_X + '[subjects]\nmissing = "NA"', s=TWO.format("NA", "EU")).codes == []
 
 
 @pytest.mark.parametrize(
@@ -61,7 +59,7 @@ def test_numbers_and_labels(cells, values):
 @pytest.mark.parametrize(("term", "is_warned"), [("x", True), ("C(x)", False)])
 def test_a_code_is_used_as_a_number_only_outside_c(term, is_warned):
     found = assembled(f'[analysis]\nbaseline = "{term}"', s=TWO.format(1, 99) + " 3,0,a,,,2")
-    assert ("used as a number" in found.warnings) == is_warned
+    assert ("possible-missing-code" in found.codes) == is_warned
 
 
 def test_units_totals_and_empty_rows_are_left_out_and_counted():
@@ -70,7 +68,7 @@ def test_units_totals_and_empty_rows_are_left_out_and_counted():
     assert found.subjects["id"] == ["1", "2"]
     for words in ("units or labels: row 2", "totals: rows 6, 7"):
         assert words in found.choices
-    assert "nothing but an id, which are left out: 1 (row 5)" in found.warnings
+    assert ": 1 (row 5)" in found.finding("empty-rows").text
 
 
 @pytest.mark.parametrize("row", ["P0,unknown,a,,", ",0,a,5,30", "Total,,,11,"])
@@ -81,7 +79,7 @@ def test_a_faulty_first_row_is_not_taken_for_one_of_those(row):
 
 def test_keep_may_empty_the_adverse_events_but_not_the_outcomes():
     found = assembled(EVENTS + 'keep = { flag = "Y" }', s=TWO, e="id,on,t,t2,flag 1,5,x,y,N")
-    assert "It counts as an empty table" in found.warnings
+    assert found.finding("keep-leaves-no-rows").columns == ("flag",)
     with pytest.raises(DataError, match="leaves no row"):
         assembled("[visits]\nkeep = { week = 9 }", GEE, s=TWO, v="id,week,day,y 1,4,28,1")
 
@@ -109,8 +107,8 @@ def test_a_partial_onset_counts_if_it_may_lie_between_entry_and_the_cutoff(onset
         s=DATED.format("2024-03-15"),
         e=f"id,on,t,t2 1,{onset},x,y 2,,,",
     )
-    safety = safety_of(found.snapshot.plan, found.snapshot, found.cohort, None)
-    assert (len(safety.events), bool(safety.findings) or not counts) == (counts, True)
+    is_said = bool({"onset-partial", "onset-missing"} & set(found.codes))
+    assert (len(found.safety.events), is_said) == (counts, counts)
 
 
 @pytest.mark.parametrize(
@@ -183,15 +181,30 @@ def test_dates_far_outside_the_trial():
     with pytest.raises(DataError, match="row 2: 'entry' is 1900-01-01"):
         assembled("", cutoff="2024-06-01", s=rows.format("1900-01-01", "2024-05-01"))
     found = assembled("", cutoff="2024-06-01", s=rows.format("2020-03-01", "2042-05-01"))
-    assert "row 2: 'entry' is 2020-03-01, far outside" in found.warnings
-    assert "row 4: 'day' is 2042-05-01, far outside" in found.warnings
+    early, late = found.with_code("outlying-date")
+    assert "row 2: 'entry' is 2020-03-01" in early.text
+    assert "row 4: 'day' is 2042-05-01" in late.text
 
 
-def test_outcomes_long_after_follow_up(small):
+def reported_late(count):
     frame = subjects()
-    small.write(frame.assign(y_day=frame["y_day"] + 40 * (frame["id"] < 2)))
-    assert "2 outcomes are dated long after" in small.look(110).err
-    small.write(frame.assign(y_day=frame["y_day"] + 40 * (frame["id"] < 40)))
+    return frame.assign(y_day=frame["y_day"] + 40 * (frame["id"] < count))
+
+
+def test_a_few_outcomes_long_after_follow_up_are_warned_of():
+    found = assembled(
+        '[subjects]\ncontrol = "placebo"\n[analysis]\noutcome_date = "y_day"',
+        cutoff=110,
+        s=csv(reported_late(2)),
+    )
+    finding = found.finding("outcome-after-follow-up")
+    assert (finding.participants, ": 2 outcomes" in finding.text) == (("0", "1"), True)
+
+
+def test_many_such_outcomes_are_refused_until_the_plan_is_amended(small):
+    small.write(reported_late(2))
+    assert small.look(110).code == 0
+    small.write(reported_late(40))
     assert (small.validate(170).code, "reported_late" in small.look(170).err) == (3, True)
     small.edit_plan("follow_up = 30", "follow_up = 30\nreported_late = true")
     assert small.look(170, "--amend", "Adjudication is slow").code == 0

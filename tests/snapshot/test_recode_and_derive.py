@@ -93,7 +93,7 @@ def test_nothing_after_the_cutoff_gets_in_through_a_derived_value():
         [10, 152],
         [1, 0],
     )
-    assert (early.subjects["day"][1], "left" in early.subjects, early.warnings) == (None, False, "")
+    assert (early.subjects["day"][1], "left" in early.subjects, early.codes) == (None, False, [])
 
 
 def test_change_from_a_baseline_that_is_a_row_of_the_visits():
@@ -125,10 +125,8 @@ def test_recode_takes_codes_or_their_labels(old):
 
 def test_a_misspelt_old_value_is_warned_of():
     rows = "id,entry,arm,y,day 1,0,a,, 2,0,low~dose,, 3,0,high~dose,,"
-    assert (
-        "one like it stays"
-        in assembled('[subjects.recode.arm]\nb = ["low dose", "hihg dose"]', s=rows).warnings
-    )
+    found = assembled('[subjects.recode.arm]\nb = ["low dose", "hihg dose"]', s=rows)
+    assert found.finding("recoded-value-absent").columns == ("arm",)
 
 
 def test_a_list_of_events_is_the_recoded_outcome():

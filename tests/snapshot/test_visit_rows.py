@@ -54,7 +54,8 @@ def test_windows_choose_among_the_rows_by_the_cutoff(keys, cutoff, values):
 
 
 def test_what_windows_leave_out_is_counted_and_what_they_cannot_settle_is_refused():
-    assert "window, which are left out: 2" in assembled(WINDOWS, GEE, s=SUBJECTS, v=DATED).warnings
+    finding = assembled(WINDOWS, GEE, s=SUBJECTS, v=DATED).finding("outside-visit-windows")
+    assert finding.text.endswith(": 2.")
     for row, message in (
         ("1,30,0", "more than one"),
         ("9,30,0", "not a participant"),
