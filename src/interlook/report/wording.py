@@ -27,18 +27,18 @@ class Wording:
     def expression(self, text: str) -> str:
         """A formula or a derivation. Functions and text in quotes stay."""
         pattern = rf"""'[^']*'|"[^"]*"|(?:{_NAME})(?![\w(])"""
-        return re.sub(pattern, lambda x: self.labels.get(x[0].strip("`"), x[0]), text)
+        return re.sub(pattern, lambda found: self.labels.get(found[0].strip("`"), found[0]), text)
 
     def term(self, name: str) -> str:
         """arm[T.active]:C(month)[T.3] as "arm = active × month = 3"."""
         factors = re.findall(_FACTOR, name)
         return " × ".join(
-            self._factor(code) + f" = {level}" * bool(level) for code, level in factors
+            self._factor(code) + (f" = {level}" if level else "") for code, level in factors
         )
 
     def equation(self, text: str) -> str:
         """One in coefficients' names."""
-        return _by_parts(_COEFFICIENT, text, lambda x: f"({self.term(x)})", self.expression)
+        return _by_parts(_COEFFICIENT, text, lambda found: f"({self.term(found)})", self.expression)
 
     def difference(self, equation: str) -> str:
         """Its left side less its right."""

@@ -46,7 +46,9 @@ class SnapshotTable:
     @property
     def spellings(self) -> dict[str, list[str]]:
         names = [
-            n for n, kind in self.kinds.items() if kind == "label" and n != self.spec.id_column
+            name
+            for name, kind in self.kinds.items()
+            if kind == "label" and name != self.spec.id_column
         ]
         return {name: list(self.values[name].dropna().unique()) for name in names}
 
@@ -103,17 +105,25 @@ def summaries(
 
 def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
     """A joined column counts for the file that it came from."""
-    own, subjects = snapshot.tables[name], snapshot.tables["subjects"]
-    sources = {k: x["source"].iloc[0] for k, x in subjects.origins.items() if len(x)}
+    table, subjects = snapshot.tables[name], snapshot.tables["subjects"]
+    sources = {
+        column: origin["source"].iloc[0]
+        for column, origin in subjects.origins.items()
+        if len(origin)
+    }
     joined = {
-        k: kind
-        for k, kind in subjects.kinds.items()
-        if sources.get(k, subjects.source) != subjects.source
+        column: kind
+        for column, kind in subjects.kinds.items()
+        if sources.get(column, subjects.source) != subjects.source
     }
     if name == "subjects":
-        return {k: kind for k, kind in own.kinds.items() if k not in joined}
+        return {column: kind for column, kind in table.kinds.items() if column not in joined}
     is_join = name in snapshot.plan.joins
     return {
-        **own.kinds,
-        **{k: kind for k, kind in joined.items() if is_join and sources[k] == own.source},
+        **table.kinds,
+        **{
+            column: kind
+            for column, kind in joined.items()
+            if is_join and sources[column] == table.source
+        },
     }

@@ -22,16 +22,22 @@ def counts(safety: Safety) -> dict[str, Any]:
     found: dict[str, Any] = {"treated": by_arm(safety.treated)}
     if "exposure" in people:
         sums = total(safety, people["exposure"].to_numpy()).tolist()
-        found["exposure_days"] = by_arm([int(x) if x.is_integer() else x for x in sums])
+        found["exposure_days"] = by_arm([int(days) if days.is_integer() else days for days in sums])
     if "died" in people:
         found["deaths"] = by_arm(safety.count(people["died"]))
     if "left" in people:
-        found["left"] = {reason: by_arm(each) for reason, each in left_by_reason(safety).items()}
+        found["left"] = {
+            reason: by_arm(numbers) for reason, numbers in left_by_reason(safety).items()
+        }
     if (events := safety.events) is not None:
         kinds = kinds_of(events).items()
-        found["adverse_events"] = {kind: by_arm(safety.count(x["owner"])) for kind, x in kinds}
+        found["adverse_events"] = {
+            kind: by_arm(safety.count(rows["owner"])) for kind, rows in kinds
+        }
     if events is not None and "severity" in events:
-        found["worst_severity"] = {k: by_arm(each) for k, each in worst_severity(safety).items()}
+        found["worst_severity"] = {
+            level: by_arm(numbers) for level, numbers in worst_severity(safety).items()
+        }
     if (peaks := safety.liver_peaks) is not None:
         is_high = peaks["transaminase"] >= TRANSAMINASE_LIMIT
         found["transaminase_3x"] = by_arm(safety.count(peaks.index[is_high]))
@@ -42,8 +48,8 @@ def counts(safety: Safety) -> dict[str, Any]:
 def total(safety: Safety, values: Floats) -> Floats:
     """Over each arm's treated participants."""
     people = safety.people
-    own = np.where(people["treated"], values, 0)
-    return np.bincount(people["arm"], own, len(safety.arms)).astype(float)
+    of_treated = np.where(people["treated"], values, 0)
+    return np.bincount(people["arm"], of_treated, len(safety.arms)).astype(float)
 
 
 def kinds_of(events: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -64,7 +70,10 @@ def has_left_early(people: pd.DataFrame) -> "pd.Series[bool]":
 def worst_severity(safety: Safety) -> dict[str, list[int]]:
     assert safety.events is not None
     worst = safety.events.groupby("owner")["severity"].max()
-    return {x: safety.count(worst.index[worst == k]) for k, x in enumerate(safety.severities)}
+    return {
+        level: safety.count(worst.index[worst == rank])
+        for rank, level in enumerate(safety.severities)
+    }
 
 
 def time_to_first(safety: Safety, events: pd.DataFrame) -> EventTimes:

@@ -65,10 +65,10 @@ def in_windows(rows: pd.DataFrame) -> pd.DataFrame:
     """
     window = _window_ends(rows["day"][rows["day"] > 0].to_numpy()).searchsorted(rows["day"])
     grouped = rows.assign(window=window).groupby(["test", "window", "owner"], observed=True)
-    each, last = grouped[["value", "day"]].mean(), grouped["value"].last()
-    at_baseline = each.index.get_level_values("window") == 0
-    return each.assign(
-        value=each["value"].mask(at_baseline, last), day=each["day"].mask(at_baseline, 0)
+    means, last = grouped[["value", "day"]].mean(), grouped["value"].last()
+    at_baseline = means.index.get_level_values("window") == 0
+    return means.assign(
+        value=means["value"].mask(at_baseline, last), day=means["day"].mask(at_baseline, 0)
     )
 
 
@@ -84,5 +84,5 @@ def _window_ends(days: Floats) -> Floats:
         elif gaps[k := int(gaps.argmin())] > _NEAR * edges[-1]:
             break
         sizes[k + 1], totals[k + 1] = sizes[k : k + 2].sum(), totals[k : k + 2].sum()
-        sizes, totals, ends = (np.delete(each, k) for each in (sizes, totals, ends))
+        sizes, totals, ends = (np.delete(values, k) for values in (sizes, totals, ends))
     return np.r_[0, np.nextafter(ends[:-1], 0)]

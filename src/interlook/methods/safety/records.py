@@ -57,7 +57,7 @@ class Safety:
         """A reason or a term can name the treatment too."""
         place = np.array([order.index(letters[arm]) for arm in self.arms])
         moved = {name: place[self.people[name].to_numpy()] for name in ("randomised", "arm")}
-        words = {x for arm in self.arms for x in re.findall(r"[^\W\d_]{4,}", arm.casefold())}
+        words = {word for arm in self.arms for word in re.findall(r"[^\W\d_]{4,}", arm.casefold())}
         people, events = self.people.assign(**moved), self.events
         if names := sorted(words - _ORDINARY):
             people = _without(names, people)
@@ -68,13 +68,13 @@ class Safety:
         """For each arm, how many different people these are: positions, or a flag for each."""
         arm: Integers = self.people[by].to_numpy()
         chosen = np.asarray(owners)
-        own = arm[chosen if chosen.dtype == bool else np.unique(chosen.astype(np.intp))]
-        return np.bincount(own, minlength=len(self.arms)).tolist()
+        their_arms = arm[chosen if chosen.dtype == bool else np.unique(chosen.astype(np.intp))]
+        return np.bincount(their_arms, minlength=len(self.arms)).tolist()
 
     @property
     def liver_peaks(self) -> pd.DataFrame | None:
         """A plan has the liver in one table at most."""
-        return next((each.peaks for each in self.measurements if each.liver), None)
+        return next((table.peaks for table in self.measurements if table.liver), None)
 
     @property
     def treated(self) -> list[int]:
@@ -84,5 +84,5 @@ class Safety:
 def _without(words: Sequence[str], frame: pd.DataFrame) -> pd.DataFrame:
     pattern, names = re.compile(rf"(?i)\b(?:{'|'.join(words)})\b"), {"reason", "term"} & set(frame)
     return frame.assign(
-        **{x: frame[x].str.replace(pattern, "[treatment]", regex=True) for x in names}
+        **{name: frame[name].str.replace(pattern, "[treatment]", regex=True) for name in names}
     )

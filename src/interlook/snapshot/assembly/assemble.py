@@ -35,11 +35,13 @@ def parse_snapshot(
     tables = {name: WorkingTable(raw[name], spec, cutoff) for name, spec in plan.sources.items()}
     spellings = {role: table.spellings for role, table in earlier.tables.items()} if earlier else {}
     _SnapshotAssembler(plan, tables, spellings, given or {}).run()
-    labels = {k: v for table in tables.values() for k, v in table.labels.items()}
+    labels = {name: label for table in tables.values() for name, label in table.labels.items()}
     # A name may be in several files. The analysis's own have the last word.
-    for table in (tables[x] for x in sorted(plan.tables, key=("subjects", "visits").__contains__)):
-        labels = {k: v for k, v in labels.items() if k not in table.columns}
-        labels |= {k: v for k, v in table.labels.items() if k in table.columns}
+    for table in (
+        tables[role] for role in sorted(plan.tables, key=("subjects", "visits").__contains__)
+    ):
+        labels = {name: label for name, label in labels.items() if name not in table.columns}
+        labels |= {name: label for name, label in table.labels.items() if name in table.columns}
     corrected = frozenset(name for table in tables.values() for name in table.corrected)
     finished = {name: table.finished() for name, table in tables.items()}
     return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given))
@@ -91,22 +93,26 @@ class _SnapshotAssembler:
     def _needs_rows(self, role: str) -> bool:
         return role == "subjects" or (
             role == "visits"
-            and any(c.is_outcome and "visits" in c.tables for c in self.plan.columns)
+            and any(column.is_outcome and "visits" in column.tables for column in self.plan.columns)
         )
 
     def _participants(self) -> None:
         subjects, spec, visits = self.subjects, self.plan.subjects, self.plan.visits
         found = {name: self.sources.suppliers(name) for name in subjects.columns}
-        firsts = {name: each[0] for name, each in found.items() if each}
+        firsts = {name: offers[0] for name, offers in found.items() if offers}
         supplied = {
-            role: {name: own for name, (table, own) in firsts.items() if table is each}
-            for role, each in self.tables.items()
+            role: {
+                name: file_column
+                for name, (table, file_column) in firsts.items()
+                if table is supplier
+            }
+            for role, supplier in self.tables.items()
         }
         if visits and (visits.file, visits.sheet) == (spec.file, spec.sheet) and not visits.wide:
             dates = row_selection.dates_of_rows(self.tables["visits"], visits.date)
             row_selection.one_row_each(subjects, list(supplied["subjects"]), dates)
-        for name, each in found.items():
-            joins.compare_suppliers(name, each, is_arm=name == spec.arm)
+        for name, offers in found.items():
+            joins.compare_suppliers(name, offers, is_arm=name == spec.arm)
         for role in self.plan.joins:
             self._join(role, supplied[role])
         for name in (name for name in self.given if name in subjects.columns):
@@ -116,7 +122,9 @@ class _SnapshotAssembler:
         self._blank_derived_dates_of_no_outcome()
         if spec.entry not in subjects.text or spec.id_column not in subjects.text:
             return
-        telling = [x for x in subjects.text if x != spec.id_column and x not in self.given]
+        telling = [
+            name for name in subjects.text if name != spec.id_column and name not in self.given
+        ]
         subjects.all_ids -= set(row_selection.drop_empty(subjects, telling, "nothing but an id"))
         enrolled = subjects.ids[subjects.values[spec.entry] <= subjects.cutoff.time]
         for role, join in self.plan.joins.items():
@@ -140,25 +148,33 @@ class _SnapshotAssembler:
         table, spec = self.tables[role], self.plan.subjects
         for key in ("missing_in", "not_missing"):
             theirs = spec.model_dump(include={key})[key]
-            ours = {own: theirs[name] for name, own in supplied.items() if name in theirs}
+            ours = {
+                file_column: theirs[name]
+                for name, file_column in supplied.items()
+                if name in theirs
+            }
             table.spec = table.spec.model_copy(
                 update={key: ours | table.spec.model_dump(include={key})[key]}
             )
         self._complete(role, supplied)
-        for name, own in supplied.items():
-            if own in table.text:
-                joins.bring(self.subjects, name, table, own)
+        for name, file_column in supplied.items():
+            if file_column in table.text:
+                joins.bring(self.subjects, name, table, file_column)
         # What it supplies is checked among the participants, for those who are in the trial.
-        for own in [own for own in set(supplied.values()) if own in table.text]:
+        for file_column in [
+            file_column for file_column in set(supplied.values()) if file_column in table.text
+        ]:
             for part in (table.columns, table.kinds, table.text, table.values):
-                del part[own]
+                del part[file_column]
 
     def _visits(self, table: WorkingTable, spec: Visits) -> None:
         self._complete("visits")
         arm = self.plan.subjects.arm
         if arm and arm in table.cells and (found := self.sources.suppliers(arm)):
-            (other, own), *_ = found
-            if own in other.cells and len(ids := joins.disagreeing(table, arm, other, own)):
+            (other, file_column), *_ = found
+            if file_column in other.cells and len(
+                ids := joins.disagreeing(table, arm, other, file_column)
+            ):
                 table.add_finding(
                     "arm-differs-in-visits",
                     f"the arm differs from that in {other.source} for {name_ids(ids)}. That in "
@@ -198,14 +214,14 @@ class _SnapshotAssembler:
         """Recode and parse the file's columns, make the others, and `keep` by those."""
         table, spec = self.tables[role], self.tables[role].spec
         read = [
-            c
-            for name, c in table.columns.items()
+            column
+            for name, column in table.columns.items()
             if name in table.cells and name not in table.text and not self._is_made(role, name)
         ]
-        recodings = [(name, each) for name, each in spec.recode.items()]
+        recodings = [(name, recoding) for name, recoding in spec.recode.items()]
         recodings += [
-            (own, self.plan.subjects.recode[name])
-            for name, own in (supplied or {}).items()
+            (file_column, self.plan.subjects.recode[name])
+            for name, file_column in (supplied or {}).items()
             if name in self.plan.subjects.recode
         ]
         for name, recoding in recodings:
@@ -213,7 +229,9 @@ class _SnapshotAssembler:
                 recode(table, name, recoding)
         earlier = self.spellings.get("subjects" if supplied else role, {})
         own_names = {
-            own: earlier[name] for name, own in (supplied or {}).items() if name in earlier
+            file_column: earlier[name]
+            for name, file_column in (supplied or {}).items()
+            if name in earlier
         }
         table.read(read, own_names if supplied else earlier)
         for name in table.columns:

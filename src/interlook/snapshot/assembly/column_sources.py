@@ -34,8 +34,8 @@ class ColumnSources:
             self._place_inputs(role)
         subjects = self.tables["subjects"]
         for name, column in subjects.columns.items():
-            for table, own in self.suppliers(name)[:1]:
-                table.columns.setdefault(own, replace(column, name=own))
+            for table, file_column in self.suppliers(name)[:1]:
+                table.columns.setdefault(file_column, replace(column, name=file_column))
         for role, spec in self.plan.joins.items():
             own_id = Column(spec.id_column, f"{role}.id", "label", required=True)
             self.tables[role].columns[spec.id_column] = own_id
@@ -64,13 +64,15 @@ class ColumnSources:
         return replace(column, kind="time", dated_by=None)
 
     def _is_yes_or_no(self, name: str) -> bool:
-        for table, own in self.suppliers(name)[:1]:
-            if recoding := self.plan.subjects.recode.get(name) or table.spec.recode.get(own):
-                return any(each.lower() in TRUTH for each in recoding)
-            if own in table.spec.derive:
-                return expression_of(table.spec.derive[own]).is_condition
-            if own in table.cells:  # A word that is neither is a fault of a yes/no column.
-                cells = labels(filled_cells(table, own).dropna()).str.lower()
+        for table, file_column in self.suppliers(name)[:1]:
+            if recoding := self.plan.subjects.recode.get(name) or table.spec.recode.get(
+                file_column
+            ):
+                return any(label.lower() in TRUTH for label in recoding)
+            if file_column in table.spec.derive:
+                return expression_of(table.spec.derive[file_column]).is_condition
+            if file_column in table.cells:  # A word that is neither is a fault of a yes/no column.
+                cells = labels(filled_cells(table, file_column).dropna()).str.lower()
                 return bool(len(cells)) and bool(
                     (cells.isin(TRUTH) | ~cells.str.contains("[0-9]")).all()
                 )
@@ -90,8 +92,11 @@ class ColumnSources:
             return False
         if not found or found[0][1] not in found[0][0].cells:
             return False
-        (other, own), cells = found[0], filled_cells(table, name)
-        theirs, differing = filled_cells(other, own), disagreeing(table, name, other, own)
+        (other, file_column), cells = found[0], filled_cells(table, name)
+        theirs, differing = (
+            filled_cells(other, file_column),
+            disagreeing(table, name, other, file_column),
+        )
         at_rows = other.by_id(theirs.groupby(other.ids).transform("first"), table.ids)
         has_gaps = (cells.isna() & at_rows.notna()).any()
         is_copy = differing.empty and not (cells.notna() & at_rows.isna()).any()
@@ -122,17 +127,24 @@ class ColumnSources:
             if (derived := table.columns.get(name)) is None or name in self.given:
                 continue
             expression, key = expression_of(text), f"{role}.derive"
-            for each, is_label in expression.inputs.items():
-                kind = derived.kind if expression.copies else self._kind(each, roles, is_label)
+            for needed, is_label in expression.inputs.items():
+                kind = derived.kind if expression.copies else self._kind(needed, roles, is_label)
                 self._place(
-                    Column(each, key, kind, levels=derived.levels * bool(expression.copies)), roles
+                    Column(needed, key, kind, levels=derived.levels if expression.copies else ()),
+                    roles,
                 )
 
     def _kind(self, name: str, roles: Sequence[str], is_label: bool) -> Kind:
-        found = [(self.tables[roles[0]], name), *self.suppliers(name) * ("subjects" in roles)]
-        for table, own in found:
-            if own in table.cells and own not in table.spec.derive and table.cutoff.is_date:
-                cells = filled_cells(table, own).dropna()
+        found = [(self.tables[roles[0]], name)]
+        if "subjects" in roles:
+            found += self.suppliers(name)
+        for table, file_column in found:
+            if (
+                file_column in table.cells
+                and file_column not in table.spec.derive
+                and table.cutoff.is_date
+            ):
+                cells = filled_cells(table, file_column).dropna()
                 if are_dates(cells):
                     return "time"
         return "label" if is_label else "number"

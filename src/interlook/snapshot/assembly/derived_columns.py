@@ -74,7 +74,7 @@ class Derivation:
     match_case: bool
 
     def evaluate(self, expression: Expression) -> "pd.Series[float]":
-        is_blank = np.logical_or.reduce([each.values.isna() for each in self.inputs.values()])
+        is_blank = np.logical_or.reduce([column.values.isna() for column in self.inputs.values()])
         self._require(
             ~is_blank & self._undefined(expression.tree),
             "is undefined",
@@ -84,7 +84,7 @@ class Derivation:
 
     def _undefined(self, tree: ast.expr) -> Any:
         """Anywhere within it, since a comparison would hide that."""
-        steps = (x for x in ast.walk(tree) if isinstance(x, ast.BinOp | ast.Call))
+        steps = (node for node in ast.walk(tree) if isinstance(node, ast.BinOp | ast.Call))
         return np.logical_or.reduce([~np.isfinite(self._value(step)) for step in steps])
 
     def _value(self, node: ast.expr) -> Floats:
@@ -116,27 +116,27 @@ class Derivation:
         )
 
     def _numbers(self, name: str) -> Floats:
-        each = self.inputs[name]
-        if each.kind != "label":
-            return each.values.to_numpy(dtype=float)
-        numbers = parse(each.text, "number", dates=False)
+        column = self.inputs[name]
+        if column.kind != "label":
+            return column.values.to_numpy(dtype=float)
+        numbers = parse(column.text, "number", dates=False)
         self._require(
-            numbers.isna() & each.text.notna(),
+            numbers.isna() & column.text.notna(),
             f"takes {name!r} as a number, and it is none",
             "Compare a label with text in quotes.",
         )
         return numbers.to_numpy(dtype=float)
 
     def _against_text(self, name: str, op: ast.cmpop, text: str) -> Any:
-        each = self.inputs[name]
-        if each.kind == "time":
+        column = self.inputs[name]
+        if column.kind == "time":
             return _compared(op, self._numbers(name), Cutoff.parse(text).time)
         if not isinstance(op, ast.Eq | ast.NotEq):
             raise PlanError(
                 f"derive.{self.name}: labels have no order. Use == or recode, or take the "
                 "quotes off a number."
             )
-        found = labels(each.text).map(self._key, na_action="ignore")
+        found = labels(column.text).map(self._key, na_action="ignore")
         return _OPERATORS[type(op)](found, self._key(str(as_label(text)))).to_numpy(dtype=bool)
 
     def _key(self, label: str) -> str:
@@ -196,8 +196,10 @@ class DerivedColumns:
     def _derive(self, role: str, column: Column) -> None:
         table, name = self.tables[role], column.name
         expression = expression_of(table.spec.derive[name])
-        found = {each: self._input(role, each) for each in expression.inputs}
-        if len(inputs := {k: each for k, each in found.items() if each}) < len(found):
+        found = {needed: self._input(role, needed) for needed in expression.inputs}
+        if len(inputs := {needed: values for needed, values in found.items() if values}) < len(
+            found
+        ):
             return
         if expression.copies:
             text = inputs[expression.copies].text
@@ -211,7 +213,7 @@ class DerivedColumns:
             )
         table.labels.pop(name, None)
         table.put(column, text)
-        times = pd.concat([each.known_at for each in inputs.values()], axis="columns")
+        times = pd.concat([values.known_at for values in inputs.values()], axis="columns")
         table.known_at[name] = times.max(axis="columns")
 
     def _input(self, role: str, name: str) -> DerivationInput | None:
@@ -219,10 +221,12 @@ class DerivedColumns:
         home = role if name in table.columns else "subjects"
         if not self.make(home, name):
             return None
-        own = self.tables[home]
-        parts = own.text[name], own.values[name], self._known_at(home, name)
-        text, values, times = parts if own is table else (own.by_id(x, table.ids) for x in parts)
-        return DerivationInput(own.kinds[name], text, values, times)
+        supplier = self.tables[home]
+        parts = supplier.text[name], supplier.values[name], self._known_at(home, name)
+        text, values, times = (
+            parts if supplier is table else (supplier.by_id(part, table.ids) for part in parts)
+        )
+        return DerivationInput(supplier.kinds[name], text, values, times)
 
     def _known_at(self, role: str, name: str) -> "pd.Series[float]":
         """NaN for what is known from entry."""
@@ -241,6 +245,7 @@ class DerivedColumns:
 
     def since_entry(self, table: WorkingTable, spec: Visits) -> "pd.Series[float]":
         times, entry = (
-            x.to_numpy(dtype=float) for x in (table.values[str(spec.date)], self._entry(table))
+            days.to_numpy(dtype=float)
+            for days in (table.values[str(spec.date)], self._entry(table))
         )
         return pd.Series(elapsed(times, entry), table.cells.index)

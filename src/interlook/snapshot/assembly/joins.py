@@ -24,7 +24,8 @@ def suppliers(
 
     One that the plan names comes first. A blinded export's column may be there and hold nothing.
     """
-    named, unnamed = [], [(subjects, name)] * subjects.offers(name)
+    named = []
+    unnamed = [(subjects, name)] if subjects.offers(name) else []
     if name == subjects.spec.id_column or name in subjects.spec.derive:
         return unnamed
     for table in joins:
@@ -34,7 +35,7 @@ def suppliers(
         elif not table.spec.columns and table.offers(name):
             unnamed.append((table, name))
     if len(unnamed) > 1:
-        unnamed.sort(key=lambda each: _holds_nothing(*each))
+        unnamed.sort(key=lambda supplier: _holds_nothing(*supplier))
     return named + unnamed
 
 
@@ -42,35 +43,39 @@ def compare_suppliers(
     name: str, found: Sequence[tuple[WorkingTable, str]], *, is_arm: bool
 ) -> None:
     """Where the plan does not say whose arm counts, a disagreement is refused."""
-    written = [(table, x) for table, x in found if x in table.cells and x not in table.spec.derive]
+    written = [
+        (table, column)
+        for table, column in found
+        if column in table.cells and column not in table.spec.derive
+    ]
     if not written or written[0] != found[0]:
         return
-    (used, own), *others = written
+    (used, file_column), *others = written
     for table, other in others:
-        if len(ids := disagreeing(used, own, table, other)):
-            said = f"{own!r} differs from {other!r} in {table.source} for {name_ids(ids)}."
+        if len(ids := disagreeing(used, file_column, table, other)):
+            said = f"{file_column!r} differs from {other!r} in {table.source} for {name_ids(ids)}."
             if is_arm and not (isinstance(used.spec, Join) and used.spec.columns):
                 raise DataError(
                     f"{used.source}: {said} Find out which arm is right. To take it from a joined "
                     f'table, give that table columns = {{ {name} = "{other}" }}.'
                 )
             text = f"{said} This file's values were used."
-            used.add_finding("column-differs-in-join", text, columns=[own, other], ids=ids)
+            used.add_finding("column-differs-in-join", text, columns=[file_column, other], ids=ids)
 
 
-def bring(subjects: WorkingTable, name: str, join: WorkingTable, own: str) -> None:
-    """The join's column `own`, already parsed, becomes the participants' column `name`."""
-    ids, origin = subjects.ids, join.origins[own]
+def bring(subjects: WorkingTable, name: str, join: WorkingTable, file_column: str) -> None:
+    """The join's `file_column`, already parsed, becomes the participants' column `name`."""
+    ids, origin = subjects.ids, join.origins[file_column]
     row, cell = (join.by_id(origin[key], ids) for key in ("row", "cell"))
-    place = {"source": join.source, "row": row.fillna(0).astype(int), "column": own}
+    place = {"source": join.source, "row": row.fillna(0).astype(int), "column": file_column}
     subjects.origins[name] = pd.DataFrame({**place, "cell": cell.fillna("")})
-    subjects.put(subjects.columns[name], join.by_id(join.text[own], ids))
-    if own in join.known_at:
-        subjects.known_at[name] = join.by_id(join.known_at[own], ids)
-    if own in join.ranges:
-        subjects.ranges.setdefault(name, join.ranges[own])
+    subjects.put(subjects.columns[name], join.by_id(join.text[file_column], ids))
+    if file_column in join.known_at:
+        subjects.known_at[name] = join.by_id(join.known_at[file_column], ids)
+    if file_column in join.ranges:
+        subjects.ranges.setdefault(name, join.ranges[file_column])
     subjects.labels.pop(name, None)
-    subjects.labels |= {name: join.labels[own]} if own in join.labels else {}
+    subjects.labels |= {name: join.labels[file_column]} if file_column in join.labels else {}
 
 
 def name_the_unmatched(
@@ -106,7 +111,10 @@ def disagreeing(
 ) -> "pd.Series[str]":
     """The ids of `one`'s rows for which both tables have a value, and not the same."""
     ids = one.ids
-    ours, theirs = _readings(one, name), [other.by_id(x, ids) for x in _readings(other, other_name)]
+    ours, theirs = (
+        _readings(one, name),
+        [other.by_id(reading, ids) for reading in _readings(other, other_name)],
+    )
     agree: Flags = np.logical_or.reduce([_alike(a, b) for a in ours for b in theirs])
     return ids[ours[0].notna() & theirs[0].notna() & ~agree]
 
@@ -136,6 +144,8 @@ def _alike(a: "pd.Series[str]", b: "pd.Series[str]") -> Any:
         return parse(with_points(text, ",", is_number=False), "number", dates=False)
 
     def words(text: "pd.Series[str]") -> Any:
-        return text.map({x: str(TRUTH.get(x.lower(), folded(x))) for x in text.dropna().unique()})
+        return text.map(
+            {word: str(TRUTH.get(word.lower(), folded(word))) for word in text.dropna().unique()}
+        )
 
     return (words(a) == words(b)).to_numpy(dtype=bool) | np.isclose(numbers(a), numbers(b), 1e-6, 0)

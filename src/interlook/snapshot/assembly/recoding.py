@@ -23,8 +23,10 @@ def recoded(
     blank = set(text[with_gaps(text, ()).isna()])
     for value in text.unique():
         ways = [value, *([names[value]] if names and spec.value_labels and value in names else [])]
-        found = [exact.get(way, alike.get(key(way))) for way in ways + [""] * (value in blank)]
-        if (new := next((each for each in found if each is not None), None)) is not None:
+        if value in blank:
+            ways.append("")
+        found = [exact.get(way, alike.get(key(way))) for way in ways]
+        if (new := next((label for label in found if label is not None), None)) is not None:
             changes[value] = new
     return text.map(changes).astype("str").fillna(cells)
 
@@ -35,15 +37,20 @@ def recode(table: WorkingTable, name: str, recoding: Recoding) -> None:
     new = recoded(old, recoding, table.spec, names)
     table.cells = table.cells.assign(**{name: new})
     if names:  # The new values are neither codes nor in need of labels.
-        own = {**table.raw.value_labels, name: {**names, **{value: value for value in recoding}}}
-        table.raw = replace(table.raw, value_labels=own)
+        value_labels = {
+            **table.raw.value_labels,
+            name: {**names, **{value: value for value in recoding}},
+        }
+        table.raw = replace(table.raw, value_labels=value_labels)
     unlisted = sorted(set(labels(with_gaps(new, ())).dropna()) - set(recoding))
     present = {
-        folded(each)
+        folded(form)
         for value in set(labels(old))
-        for each in (value, (names or {}).get(value, value))
+        for form in (value, (names or {}).get(value, value))
     }
-    for absent in (x for olds in recoding.values() for x in olds if folded(x) not in present):
+    for absent in (
+        listed for olds in recoding.values() for listed in olds if folded(listed) not in present
+    ):
         if len(absent) > 3 and suggestion(absent, unlisted):
             table.add_finding(
                 "recoded-value-absent",
@@ -58,5 +65,5 @@ def in_words(recoding: Recoding) -> str:
     def quoted(value: str) -> str:
         return f"“{value}”" if value else "blank"
 
-    each = (f"{' or '.join(map(quoted, olds))} → {quoted(new)}" for new, olds in recoding.items())
-    return f"{'; '.join(each)}. Other values stay."
+    rules = (f"{' or '.join(map(quoted, olds))} → {quoted(new)}" for new, olds in recoding.items())
+    return f"{'; '.join(rules)}. Other values stay."

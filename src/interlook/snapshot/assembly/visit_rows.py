@@ -18,22 +18,28 @@ def lengthen(table: WorkingTable, spec: Visits) -> None:
     """A row for each participant and each visit that has a value."""
     wide, parts, names = spec.wide_columns, [], []
     for label in spec.planned:
-        own = {name: by_visit[label] for name, by_visit in wide.items() if label in by_visit}
-        cells = {name: table.cells_of(column, "visits.wide") for name, column in own.items()}
+        at_visit = {name: by_visit[label] for name, by_visit in wide.items() if label in by_visit}
+        cells = {name: table.cells_of(column, "visits.wide") for name, column in at_visit.items()}
         has_value = pd.DataFrame(
-            {k: with_gaps(x, ()).notna() for k, x in cells.items()}, table.cells.index
+            {name: with_gaps(text, ()).notna() for name, text in cells.items()}, table.cells.index
         ).any(axis="columns")
         part = table.cells.assign(**dict.fromkeys(wide, "") | cells | {str(spec.visit): label})
         parts.append(part[has_value])
-        names.append(pd.DataFrame({name: own.get(name, name) for name in wide}, parts[-1].index))
-    long, columns = (pd.concat(each).sort_index(kind="stable") for each in (parts, names))
+        names.append(
+            pd.DataFrame({name: at_visit.get(name, name) for name in wide}, parts[-1].index)
+        )
+    long, columns = (pd.concat(frames).sort_index(kind="stable") for frames in (parts, names))
     table.row = table.row.loc[long.index].reset_index(drop=True)
     table.cells = table.written = long.reset_index(drop=True).astype("str")
     for name in wide:
         place = {"source": table.source, "row": table.row, "column": columns[name].to_numpy()}
         table.origins[name] = pd.DataFrame({**place, "cell": table.cells[name]})
     firsts = {name: next(iter(by_visit.values())) for name, by_visit in wide.items() if by_visit}
-    codes = {k: table.raw.value_labels[x] for k, x in firsts.items() if x in table.raw.value_labels}
+    codes = {
+        name: table.raw.value_labels[first]
+        for name, first in firsts.items()
+        if first in table.raw.value_labels
+    }
     table.raw = replace(table.raw, value_labels={**table.raw.value_labels, **codes})
     table.choices.append("Its columns by visit were read as one row a visit.")
 
@@ -53,8 +59,8 @@ def windows_in_words(spec: Visits) -> str:
             )
         return f"{round(start, 6):g} to {end:g}"
 
-    each = (f"{span(*ends)} → “{visit}”" for visit, ends in spec.window_ends.items())
-    return f"By the time since entry: {'; '.join(each)}. A shared end goes to the earlier visit."
+    windows = (f"{span(*ends)} → “{visit}”" for visit, ends in spec.window_ends.items())
+    return f"By the time since entry: {'; '.join(windows)}. A shared end goes to the earlier visit."
 
 
 def drop_outside_windows(
@@ -87,8 +93,8 @@ def choose_among_repeats(
     others = ranked[(ranked[["blank", "time"]] != best).any(axis="columns")]
     table.choices.append(
         f"Where a visit has several rows with an outcome, the {_CHOICES[choice]} counts"
-        f"{', or the earlier of two as near' * (choice == 'nearest')}. Others by the cutoff, "
-        f"left out: {(~others['late']).sum()}."
+        f"{', or the earlier of two as near' if choice == 'nearest' else ''}. Others by the "
+        f"cutoff, left out: {(~others['late']).sum()}."
     )
     table.keep(pd.Series(~table.cells.index.isin(others.index)))
 

@@ -95,7 +95,7 @@ class WorkingTable:
         self.cells, self.row = self.cells.loc[kept], self.row.loc[kept]
         parts: list[dict[str, Any]] = [self.text, self.values, self.origins, self.known_at]
         for part in parts:
-            part.update({name: each.loc[kept] for name, each in part.items()})
+            part.update({name: series.loc[kept] for name, series in part.items()})
 
     def read(self, columns: Sequence[Column], spellings: Mapping[str, Sequence[str]]) -> None:
         """Parse these columns of `cells`. They share a decimal mark and an order of dates."""
@@ -121,14 +121,15 @@ class WorkingTable:
 
     def by_id(self, values: "pd.Series[Any]", ids: "pd.Series[str]") -> "pd.Series[Any]":
         """One of this table's columns, for each of the `ids`; the first where an id repeats."""
-        own = self.ids
-        is_first = own.notna() & ~own.duplicated()
-        return values[is_first].set_axis(own[is_first]).reindex(ids).set_axis(ids.index)
+        row_ids = self.ids
+        is_first = row_ids.notna() & ~row_ids.duplicated()
+        return values[is_first].set_axis(row_ids[is_first]).reindex(ids).set_axis(ids.index)
 
     def finished(self) -> SnapshotTable:
         index = pd.Index(self.row)
         text, values = (
-            pd.DataFrame(x, self.cells.index).set_axis(index) for x in (self.text, self.values)
+            pd.DataFrame(columns, self.cells.index).set_axis(index)
+            for columns in (self.text, self.values)
         )
         return SnapshotTable(
             replace(self.raw, choices=tuple(self.choices), findings=tuple(self.findings)),
@@ -151,7 +152,7 @@ class WorkingTable:
 
     def _whole_id(self) -> "pd.Series[str]":
         """The parts of an id are joined by hyphens. With one of them blank, so is the id."""
-        first, *others = (labels(with_gaps(self.cells_of(x, "id"), ())) for x in self.spec.id)
+        first, *others = (labels(with_gaps(self.cells_of(name, "id"), ())) for name in self.spec.id)
         for part in others:
             first = first + "-" + part
         return first.fillna("")

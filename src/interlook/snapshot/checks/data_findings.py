@@ -25,7 +25,8 @@ def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
     """The findings about a checked snapshot. Those on reading a safety table are only remarks."""
     late = late_outcomes(snapshot, cohort)
     is_safety = {
-        k: isinstance(x.spec, AdverseEvents | Measurements) for k, x in snapshot.tables.items()
+        name: isinstance(table.spec, AdverseEvents | Measurements)
+        for name, table in snapshot.tables.items()
     }
     tables = [table for name, table in snapshot.tables.items() if not is_safety[name]]
     others = (table for name, table in snapshot.tables.items() if is_safety[name])
@@ -52,14 +53,14 @@ def _open_non_events(table: SnapshotTable) -> Iterator[Finding]:
     for name, column in table.columns.items():
         if column.is_outcome and column.levels and column.most_levels is None:
             others = sorted(set(table.values[name].dropna()) - set(column.levels))
-            unseen = [x for x in column.levels if x not in set(table.values[name])]
-            absent = f" Nobody has {', '.join(unseen)}, which event lists." * bool(unseen)
+            unseen = [level for level in column.levels if level not in set(table.values[name])]
+            absent = f" Nobody has {', '.join(unseen)}, which event lists." if unseen else ""
             if others:
                 yield Finding(
                     "values-counted-as-no-event",
                     f"{table.source}: these values of {name!r} count as no event: "
-                    f"{', '.join(others[:20])}{' and more' * (len(others) > 20)}. Check that none "
-                    f"means missing.{absent}",
+                    f"{', '.join(others[:20])}{' and more' if len(others) > 20 else ''}. Check "
+                    f"that none means missing.{absent}",
                     columns=(name,),
                 )
 
@@ -80,8 +81,10 @@ def _events_for_all(table: SnapshotTable) -> Iterator[Finding]:
 def _likely_codes(table: SnapshotTable, plan: DataPlan) -> Iterator[Finding]:
     """A usual code for "missing" that lies far from the column's other values."""
     for name, kind in table.kinds.items():
-        uses = [c for c in plan.columns if c.name == name] or [table.columns[name]]
-        is_code = all(c.kind == "category" for c in uses) and uses[0].key != "report.baseline"
+        uses = [column for column in plan.columns if column.name == name] or [table.columns[name]]
+        is_code = (
+            all(column.kind == "category" for column in uses) and uses[0].key != "report.baseline"
+        )
         if kind != "number" or is_code or name in table.ranges or name in table.spec.derive:
             continue
         values = table.values[name].dropna()

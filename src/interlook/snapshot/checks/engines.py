@@ -37,7 +37,10 @@ def run_with_great_expectations(frame: pd.DataFrame, checks: Sequence[Check]) ->
         if not (result.success or rows or checks[position].test == "exists"):
             raise RuntimeError(f"Great Expectations could not run {checks[position].title!r}")
         failures[position] = None if result.success else sorted(rows)
-    return [failures[k] if k in failures else _failure(frame, x) for k, x in enumerate(checks)]
+    return [
+        failures[position] if position in failures else _failure(frame, check)
+        for position, check in enumerate(checks)
+    ]
 
 
 def run_with_pandas(frame: pd.DataFrame, checks: Sequence[Check]) -> list[Failure]:

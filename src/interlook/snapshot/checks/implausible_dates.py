@@ -111,8 +111,8 @@ def _extent(snapshot: Snapshot, pause: float) -> tuple[float, float]:
         np.concatenate([table.values[name].dropna() for table, name in _times(snapshot)])
     )
     spell = np.cumsum(np.diff(times, prepend=times[0]) > pause * _unit(snapshot))
-    own = times[spell == spell[times.searchsorted(entries.quantile(0.5, "higher"))]]
-    return own[0], own[-1]
+    in_spell = times[spell == spell[times.searchsorted(entries.quantile(0.5, "higher"))]]
+    return in_spell[0], in_spell[-1]
 
 
 def _example(table: SnapshotTable, name: str, rows: "pd.Series[bool]") -> str:

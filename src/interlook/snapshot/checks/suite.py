@@ -26,10 +26,12 @@ class CheckSuite:
 
     def __init__(self, snapshot: Snapshot, name: str) -> None:
         table = snapshot.tables[name]
-        text, values = (each.reset_index(drop=True) for each in (table.text, table.values))
+        text, values = (frame.reset_index(drop=True) for frame in (table.text, table.values))
         self.snapshot, self.table = snapshot, replace(table, text=text, values=values)
         self._fields: dict[str, pd.Series[Any]] = {}
-        self.checks = [check for c in self.table.columns.values() for check in self._column(c)]
+        self.checks = [
+            check for column in self.table.columns.values() for check in self._column(column)
+        ]
         is_one_a_participant = isinstance(table.spec, Subjects | Join)
         self.checks += self._subjects() if is_one_a_participant else self._known_owners()
         self.frame = pd.DataFrame(self._fields, text.index)
@@ -53,7 +55,7 @@ class CheckSuite:
         joins = self.snapshot.plan.joins if "subjects" in column.tables else ()
         headers = [
             table.raw.header,
-            *(self.snapshot.tables[x].raw.header for x in (*column.tables, *joins)),
+            *(self.snapshot.tables[role].raw.header for role in (*column.tables, *joins)),
         ]
         hint = suggestion(name, set(chain(*headers)) - set(table.text))
         yield Check(

@@ -94,12 +94,19 @@ class CandidateColumn:
     def is_named(self, role: str) -> float:
         """From 3 up for the usual names, the likeliest highest; 2 for a hint; else 0."""
         patterns = enumerate(_NAMES[role].split())
-        rank = next((k for k, x in patterns if re.fullmatch(x, self.name, re.IGNORECASE)), None)
+        rank = next(
+            (
+                place
+                for place, pattern in patterns
+                if re.fullmatch(pattern, self.name, re.IGNORECASE)
+            ),
+            None,
+        )
         return 2.0 * self.says(_HINTS.get(role, "(?!)")) if rank is None else 4 - rank / 10
 
     def says(self, pattern: str) -> bool:
         texts = (self.name, self.table.labels.get(self.name, ""))
-        return any(re.search(pattern, re.sub(r"[_.]", " ", x), re.IGNORECASE) for x in texts)
+        return any(re.search(pattern, re.sub(r"[_.]", " ", text), re.IGNORECASE) for text in texts)
 
 
 @dataclass(frozen=True)
@@ -113,10 +120,10 @@ class Guess:
     def among(
         cls, columns: Sequence[CandidateColumn], merit: Callable[[CandidateColumn], float]
     ) -> "Guess":
-        scored = sorted(((merit(each), each) for each in columns), key=lambda pair: -pair[0])
+        scored = sorted(((merit(column), column) for column in columns), key=lambda pair: -pair[0])
         top, second, *_ = [*(score for score, _ in scored), -1.0, -1.0]
         is_clear = bool(scored) and top > second and (top > 0 or len(scored) == 1)
-        rivals = [each for score, each in scored if score > 0 or top < _USUAL]
+        rivals = [column for score, column in scored if score > 0 or top < _USUAL]
         return cls(scored[0][1] if is_clear else None, rivals)
 
     @property
@@ -130,42 +137,51 @@ def columns_of(table: TextTable, but: Collection[str | None] = ()) -> list[Candi
 
 def by_name(role: str, columns: Sequence[CandidateColumn]) -> Guess:
     """Only the columns whose name or label speaks for the role."""
-    return Guess.among([x for x in columns if x.is_named(role)], lambda x: x.is_named(role))
+    return Guess.among(
+        [column for column in columns if column.is_named(role)],
+        lambda column: column.is_named(role),
+    )
 
 
 def guess_time(role: str, columns: Sequence[CandidateColumn], *, dates: bool) -> Guess:
     """On a clock of numbers, only a name can tell a time from a measurement."""
     times = (
-        [x for x in columns if x.is_date]
+        [column for column in columns if column.is_date]
         if dates
-        else [x for x in columns if x.is_quantity and x.is_named(role) > 2]
+        else [column for column in columns if column.is_quantity and column.is_named(role) > 2]
     )
-    return Guess.among(times, lambda x: x.is_named(role))
+    return Guess.among(times, lambda column: column.is_named(role))
 
 
 def guess_entry(columns: Sequence[CandidateColumn]) -> Guess:
-    dates = [x for x in columns if x.is_date and not x.says("birth|dob|brth")]
-    first = min(dates, key=lambda x: x.numbers.median(), default=None)
+    dates = [column for column in columns if column.is_date and not column.says("birth|dob|brth")]
+    first = min(dates, key=lambda column: column.numbers.median(), default=None)
     named = [
-        x for x in columns if x.is_quantity and x.is_named("entry") and len(x.levels) > _MOST_ARMS
+        column
+        for column in columns
+        if column.is_quantity and column.is_named("entry") and len(column.levels) > _MOST_ARMS
     ]
-    is_by_name = any(x.is_named("entry") for x in dates) or not named
+    is_by_name = any(column.is_named("entry") for column in dates) or not named
     return Guess.among(
-        dates if is_by_name else named, lambda x: x.is_named("entry") + (x is first) / 20
+        dates if is_by_name else named,
+        lambda column: column.is_named("entry") + (column is first) / 20,
     )
 
 
 def guess_arm(columns: Sequence[CandidateColumn]) -> Guess:
-    def merit(each: CandidateColumn) -> float:
-        named = each.is_named("arm") - each.says("actual|" + _AT_ENTRY) * 2
+    def merit(column: CandidateColumn) -> float:
+        named = column.is_named("arm") - column.says("actual|" + _AT_ENTRY) * 2
         return (
-            named + 3 * bool(control_among(each.levels)) + (named > 0 and not each.is_quantity) / 20
+            named
+            + 3 * bool(control_among(column.levels))
+            + (named > 0 and not column.is_quantity) / 20
         )
 
     few = [
-        x
-        for x in columns
-        if not x.is_date and len([*filterfalse(is_no_arm, x.levels)]) in range(2, _MOST_ARMS + 1)
+        column
+        for column in columns
+        if not column.is_date
+        and len([*filterfalse(is_no_arm, column.levels)]) in range(2, _MOST_ARMS + 1)
     ]
     return Guess.among(few, merit)
 
@@ -173,20 +189,22 @@ def guess_arm(columns: Sequence[CandidateColumn]) -> Guess:
 def guess_outcome(columns: Sequence[CandidateColumn], date: CandidateColumn | None = None) -> Guess:
     """An outcome is blank just where its date is."""
 
-    def merit(each: CandidateColumn) -> float:
-        blank = each.text.isna()
+    def merit(column: CandidateColumn) -> float:
+        blank = column.text.isna()
         is_dated = (
-            date and date.table is each.table and blank.any() and blank.equals(date.text.isna())
+            date and date.table is column.table and blank.any() and blank.equals(date.text.isna())
         )
-        return each.is_named("outcome") + 3 * bool(is_dated)
+        return column.is_named("outcome") + 3 * bool(is_dated)
 
     varied = (
-        x
-        for x in columns
-        if (len(x.levels) > 1 or x.is_named("outcome") > _USUAL)
-        and (x.is_quantity or len(x.levels) <= 12)
+        column
+        for column in columns
+        if (len(column.levels) > 1 or column.is_named("outcome") > _USUAL)
+        and (column.is_quantity or len(column.levels) <= 12)
     )
-    return Guess.among([x for x in varied if not (x.is_date or x.says(_AT_ENTRY))], merit)
+    return Guess.among(
+        [column for column in varied if not (column.is_date or column.says(_AT_ENTRY))], merit
+    )
 
 
 def control_among(arms: Sequence[str]) -> str | None:
@@ -205,18 +223,22 @@ class TableRoles:
     @classmethod
     def of(cls, tables: Sequence[TextTable]) -> "TableRoles":
         tables = [_without_units(table) for table in tables if len(table.cells.columns)]
-        events = next((t for t in tables if _has(t, "term") and _has(t, "onset")), None)
+        events = next(
+            (table for table in tables if _has(table, "term") and _has(table, "onset")), None
+        )
         rest = [table for table in tables if table is not events] or tables
         once = [table for table in rest if id_of(table).text.dropna().is_unique]
         repeated = [table for table in rest if not id_of(table).text.dropna().is_unique]
         visits = max(
             repeated,
-            key=lambda t: (_has(t, "outcome", "visit", "date"), -len(t.cells)),
+            key=lambda table: (_has(table, "outcome", "visit", "date"), -len(table.cells)),
             default=None,
         )
 
         def merit(table: TextTable) -> tuple[int, ...]:
-            has_entry = any(x.is_named("entry") for x in guess_entry(columns_of(table)).candidates)
+            has_entry = any(
+                column.is_named("entry") for column in guess_entry(columns_of(table)).candidates
+            )
             is_once = table is not visits
             return "adsl" in table.source.lower(), has_entry, is_once, len(table.header)
 
@@ -224,13 +246,13 @@ class TableRoles:
         return cls(subjects, [table for table in once if table is not subjects], visits, events)
 
     def id_in(self, table: TextTable) -> CandidateColumn:
-        own = id_of(self.subjects).name
-        return CandidateColumn(table, own) if own in table.cells else id_of(table)
+        id_name = id_of(self.subjects).name
+        return CandidateColumn(table, id_name) if id_name in table.cells else id_of(table)
 
 
 def id_of(table: TextTable) -> CandidateColumn:
     columns = columns_of(table)
-    unique = (x for x in columns[:3] if x.text.is_unique)
+    unique = (column for column in columns[:3] if column.text.is_unique)
     return next(iter(by_name("id", columns).candidates), next(unique, columns[0]))
 
 
@@ -267,7 +289,9 @@ def wide_patterns(table: TextTable) -> dict[str, list[str]]:
     for name in table.header:
         if parts := re.fullmatch(r"(.*\D)([0-9]+)(\D*)", name):
             found.setdefault(f"{parts[1]}{{}}{parts[3]}", []).append(parts[2])
-    return {pattern: sorted(each, key=int) for pattern, each in found.items() if len(each) > 1}
+    return {
+        pattern: sorted(numbers, key=int) for pattern, numbers in found.items() if len(numbers) > 1
+    }
 
 
 def _without_units(table: TextTable) -> TextTable:
@@ -276,4 +300,4 @@ def _without_units(table: TextTable) -> TextTable:
 
 
 def _has(table: TextTable, *roles: str) -> int:
-    return sum(any(x.is_named(role) > 2 for x in columns_of(table)) for role in roles)
+    return sum(any(column.is_named(role) > 2 for column in columns_of(table)) for role in roles)

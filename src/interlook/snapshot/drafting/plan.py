@@ -78,12 +78,12 @@ class PlanDraft:
         self.arm: Guess | None = None
         self.joins_only_events, self.counts_events = True, False
         self.entry = self.take(guess_entry(self.unassigned))
-        self.has_dates = any(each.is_date for each in self.entry.candidates)
+        self.has_dates = any(candidate.is_date for candidate in self.entry.candidates)
         self.last_contact = self.take(by_name("last_contact", self.unassigned))
 
     def take(self, found: Guess) -> Guess:
         if best := found.best:
-            self.unassigned = [each for each in self.unassigned if each is not best]
+            self.unassigned = [candidate for candidate in self.unassigned if candidate is not best]
             if any(best.table is table for table in self.roles.others):
                 self.joined[best.table.source] = best.table
         return found
@@ -100,7 +100,7 @@ class PlanDraft:
         self, heading: str, table: TextTable, more_to_keep: Mapping[str, object] | None = None
     ) -> Iterator[str]:
         yield heading
-        more = " and more" * (len(table.header) > _MOST_LISTED)
+        more = " and more" if len(table.header) > _MOST_LISTED else ""
         yield f"# Columns: {toml(list(table.header[:_MOST_LISTED]))}{more}"
         yield guess("file", table.source)
         ids = self.roles.id_in(table)
@@ -118,7 +118,7 @@ class PlanDraft:
         if self.last_contact.best:
             yield column("last_contact", self.last_contact)
         if self.arm:
-            arms = [x for x in arm.levels if x not in non_arms] if arm else []
+            arms = [label for label in arm.levels if label not in non_arms] if arm else []
             yield column("arm", self.arm)
             yield (
                 guess("control", control_among(arms), next(iter(arms), "placebo"))
@@ -140,7 +140,7 @@ class PlanDraft:
     def outcome_and_date(self) -> tuple[Guess, Guess]:
         date = guess_time("outcome_date", self.unassigned, dates=self.has_dates)
         return guess_outcome(
-            [each for each in self.unassigned if each is not date.best], date.best
+            [candidate for candidate in self.unassigned if candidate is not date.best], date.best
         ), date
 
 
@@ -187,7 +187,10 @@ def _survival(draft: PlanDraft) -> Iterator[str]:
 
 def _flag_in(table: TextTable) -> str | None:
     """ADTTE's column for censoring."""
-    return next((x.name for x in columns_of(table) if x.name.upper() == "CNSR"), None)
+    return next(
+        (candidate.name for candidate in columns_of(table) if candidate.name.upper() == "CNSR"),
+        None,
+    )
 
 
 def _repeated(draft: PlanDraft, method: str) -> Iterator[str]:
@@ -197,13 +200,13 @@ def _repeated(draft: PlanDraft, method: str) -> Iterator[str]:
     )
     yield from lines
     yield f'\n[analysis]\nmethod = "{method}"'
-    outcomes = [each.name for each in outcome.candidates]
+    outcomes = [candidate.name for candidate in outcome.candidates]
     names = next(iter(outcomes), "y"), draft.arm.name or "arm", visit
     y, arm, time = (name if not name or name.isidentifier() else f"`{name}`" for name in names)
     formula = f"{y} ~ {arm} * C({time})" if time else f"{y} ~ {arm}"
     if method == "mmrm" and time and draft.roles.visits and "BASE" in draft.roles.visits.cells:
         formula += f" + BASE * C({time})"
-    listed = f" (candidates for the outcome: {toml(outcomes[:8])})" * (len(outcomes) > 1)
+    listed = f" (candidates for the outcome: {toml(outcomes[:8])})" if len(outcomes) > 1 else ""
     yield guess("formula", formula if outcome.best and draft.arm.best else None, formula) + listed
     if time or method == "mmrm":
         yield guess("test_at", last, "2") + " (the visit at which the arms are compared)"
@@ -231,7 +234,12 @@ def _long(draft: PlanDraft, table: TextTable) -> _VisitsDraft:
     columns = columns_of(table, [ids.name, draft.entry.name, draft.arm.name if draft.arm else None])
     date = guess_time("date", columns, dates=draft.has_dates)
     visit = by_name(
-        "visit", [each for each in columns if each is not date.best and not each.is_date]
+        "visit",
+        [
+            candidate
+            for candidate in columns
+            if candidate is not date.best and not candidate.is_date
+        ],
     )
     lines = [*draft.table("[visits]", table), column("date", date), column("visit", visit)]
     schedule = None
@@ -239,12 +247,17 @@ def _long(draft: PlanDraft, table: TextTable) -> _VisitsDraft:
         schedule = usual_schedule(draft.roles, draft.entry.best, date.best, visit.best) or None
     lines.append(guess("schedule", schedule, {"1": 30, "2": 60}) + " (give the planned times)")
     rest = (
-        x for x in columns if x is not visit.best and x is not date.best and not x.says(_NO_OUTCOME)
+        candidate
+        for candidate in columns
+        if candidate is not visit.best
+        and candidate is not date.best
+        and not candidate.says(_NO_OUTCOME)
     )
     varying = [
-        x
-        for x in rest
-        if x.is_named("outcome") > 2 or (x.text.groupby(ids.text).nunique() > 1).any()
+        candidate
+        for candidate in rest
+        if candidate.is_named("outcome") > 2
+        or (candidate.text.groupby(ids.text).nunique() > 1).any()
     ]
     last = max(schedule, key=schedule.__getitem__) if schedule else None
     return _VisitsDraft(lines, guess_outcome(varying), visit.name, last)
@@ -254,24 +267,25 @@ def _wide(draft: PlanDraft) -> _VisitsDraft:
     table = draft.roles.subjects
     patterns = wide_patterns(table)
     lasts = {
-        each: CandidateColumn(table, each.replace("{}", labels[-1]))
-        for each, labels in patterns.items()
+        stem: CandidateColumn(table, stem.replace("{}", labels[-1]))
+        for stem, labels in patterns.items()
     }
-    if not (values := [each for each, last in lasts.items() if not last.is_date]):
+    if not (values := [stem for stem, last in lasts.items() if not last.is_date]):
         raise DataError(
             "This method needs a table with several rows a participant, or columns by visit such "
             "as score_w4 and score_w8. The snapshot has neither; add one."
         )
-    pattern = max(values, key=lambda each: (lasts[each].is_named("outcome"), len(patterns[each])))
+    pattern = max(values, key=lambda stem: (lasts[stem].is_named("outcome"), len(patterns[stem])))
     name = re.sub(
         r"(?i)[\W_]*(?:(?<![a-z])(?:w|wk|week|m|month|d|day|v|visit|t))?[\W_]*\{\}", "", pattern
     )
     name, visits = name.strip("_ ") or "y", patterns[pattern]
-    dates = [each for each, last in lasts.items() if last.is_date and patterns[each] == visits]
+    dates = [stem for stem, last in lasts.items() if last.is_date and patterns[stem] == visits]
     lines = [*draft.table("[visits]", table), guess("visit", "visit")]
     lines.append(guess("wide", {name: pattern} | ({"date": dates[0]} if dates else {})))
-    lines += [guess("date", "date")] * bool(dates)
-    lines.append(fill("schedule", {each: 7 * int(each) for each in visits}, "the planned times"))
+    if dates:
+        lines.append(guess("date", "date"))
+    lines.append(fill("schedule", {visit: 7 * int(visit) for visit in visits}, "the planned times"))
     outcome = CandidateColumn(
         replace(table, cells=table.cells.assign(**{name: lasts[pattern].text})), name
     )
@@ -314,10 +328,12 @@ def guess(key: str, value: object, example: object = "COLUMN") -> str:
 
 
 def column(key: str, found: Guess) -> str:
-    others = [x.name for x in found.candidates if x is not found.best][:_MOST_CANDIDATES]
+    others = [candidate.name for candidate in found.candidates if candidate is not found.best][
+        :_MOST_CANDIDATES
+    ]
     if found.best is None and others:
         return fill(key, others[0], f"the candidates are {toml(others)}")
-    return guess(key, found.name) + f" (other candidates: {toml(others)})" * bool(others)
+    return guess(key, found.name) + (f" (other candidates: {toml(others)})" if others else "")
 
 
 def fill(key: str, example: object, hint: str) -> str:

@@ -33,7 +33,7 @@ _MAYBE_CUT = "the last row has no line ending. Check that the file was not cut o
 def read_delimited(name: str, content: bytes, wanted: Wanted, dialect: Dialect) -> TextTable:
     text, encoding = decode(name, content, dialect.encoding)
     limits.require_shape(name, max(text.count("\n"), text.count("\r")), 1)
-    likeliest = max(_SEPARATORS, key=lambda each: _merit(text, each, wanted))
+    likeliest = max(_SEPARATORS, key=lambda candidate: _merit(text, candidate, wanted))
     separator = dialect.separator or likeliest
     rows = _rows(name, text, separator)
     table = from_rows(name, rows, wanted, dialect.header_row, delimited=True)

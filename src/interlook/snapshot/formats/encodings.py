@@ -19,7 +19,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\xbf
 
 def decode(name: str, content: bytes, stated: str | None) -> tuple[str, str]:
     """The text, and the name of its encoding."""
-    marked = next((each for mark, each in _MARKS.items() if content.startswith(mark)), None)
+    marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or stated or _unmarked(content)
     try:
         text = content.decode(encoding)

@@ -21,7 +21,7 @@ def read_parquet(name: str, content: bytes, wanted: Wanted, _: Dialect) -> TextT
         require_shape(name, meta.num_rows, meta.num_columns)
         groups = map(meta.row_group, range(meta.num_row_groups))
         require_size(name, sum(group.total_byte_size for group in groups))
-        header = tuple(each.strip() for each in names)
+        header = tuple(column.strip() for column in names)
         used = [names[i] for i in sorted(set(positions(name, header, wanted).values()))]
         table = pyarrow.parquet.ParquetFile(
             pa.BufferReader(content),
@@ -29,7 +29,9 @@ def read_parquet(name: str, content: bytes, wanted: Wanted, _: Dialect) -> TextT
             page_checksum_verification=True,
         ).read(used)
         table.validate(full=True)
-        require_size(name, sum(_unpacked(c) for column in table.columns for c in column.chunks))
+        require_size(
+            name, sum(_unpacked(chunk) for column in table.columns for chunk in column.chunks)
+        )
         # Arrow's types keep long integer ids exact where a column has gaps.
         frame = table.replace_schema_metadata().to_pandas(types_mapper=pd.ArrowDtype)
         counted = _counted_indexes(file.schema_arrow.pandas_metadata or {}, meta.num_rows)
@@ -42,8 +44,12 @@ def read_parquet(name: str, content: bytes, wanted: Wanted, _: Dialect) -> TextT
 
 def _counted_indexes(metadata: Any, rows: int) -> dict[str, range]:
     """pandas stores an index that counts, such as the ids 1 to 170, by its ends alone."""
-    indexes = [each for each in metadata.get("index_columns", ()) if isinstance(each, dict)]
-    counts = {x["name"]: range(x["start"], x["stop"], x["step"]) for x in indexes if x["name"]}
+    indexes = [index for index in metadata.get("index_columns", ()) if isinstance(index, dict)]
+    counts = {
+        index["name"]: range(index["start"], index["stop"], index["step"])
+        for index in indexes
+        if index["name"]
+    }
     return {str(name): count for name, count in counts.items() if len(count) == rows}
 
 

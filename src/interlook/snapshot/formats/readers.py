@@ -67,7 +67,7 @@ def read_tables(
 
 
 def wanted_columns(plan: DataPlan, table: str) -> set[str]:
-    return {name for each in plan.readers_of(table) for name in _wanted_by(*each)}
+    return {name for reader in plan.readers_of(table) for name in _wanted_by(*reader)}
 
 
 def _wanted_by(plan: DataPlan, source: str) -> set[str]:

@@ -107,9 +107,13 @@ def _read(
         raise DataError(f"{name}: the file ends before its last row. Copy or export it again.")
     if is_sas:
         frame = with_sas_dates(frame, meta.original_variable_types)
-    table, own = from_frame(name, numbered(frame), wanted), meta.column_names_to_labels
+    table, file_labels = from_frame(name, numbered(frame), wanted), meta.column_names_to_labels
     found = positions(name, header, table.cells.columns.tolist()).items()
-    labels = {each: label for each, i in found if (label := (own.get(header[i]) or "").strip())}
+    labels = {
+        column: label
+        for column, i in found
+        if (label := (file_labels.get(header[i]) or "").strip())
+    }
     return replace(table, header=header, labels=labels), meta
 
 
@@ -127,9 +131,9 @@ def _value_labels(
     formats = meta.variable_to_label
     labels = {name: sets.get(formats.get(table.header[i])) for name, i in found.items()}
     return {
-        name: {str(as_label(code)): label.strip() for code, label in each.items()}
-        for name, each in labels.items()
-        if each
+        name: {str(as_label(code)): label.strip() for code, label in by_code.items()}
+        for name, by_code in labels.items()
+        if by_code
     }
 
 

@@ -160,7 +160,9 @@ def _split(
         raise DataError(f"{source}: the plan's header_row, {header_row}, is empty. Correct it.")
     header = max(candidates, key=lambda row: header_merit(row[1], wanted))
     above = [row for row in filled if row[0] < header[0]]
-    if header_row is None and (data := [n for n, cells in above if _is_data(cells, header[1])]):
+    if header_row is None and (
+        data := [number for number, cells in above if _is_data(cells, header[1])]
+    ):
         raise DataError(
             f"{source}, {name_rows(data)}: looks like data, but stands above the header in row "
             f"{header[0]}. Move the header to the top or, to skip what is above it, give the table "

@@ -66,8 +66,8 @@ def _title(name: str, titles: list[str], sheet: str | None) -> str:
 
 def _rows(name: str, sheet: Any, formulas: Any) -> Iterator[Row]:
     # Some programs declare too small a sheet, whose further rows would be lost.
-    for each in filter(None, (sheet, formulas)):
-        each.reset_dimensions()
+    for opened in filter(None, (sheet, formulas)):
+        opened.reset_dimensions()
     written = formulas.iter_rows() if formulas else None
     for number, cells in enumerate(sheet.iter_rows(), start=1):
         text = ["" if cell.value is None else str(cell.value) for cell in cells]

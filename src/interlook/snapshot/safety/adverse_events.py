@@ -88,19 +88,19 @@ def _described(values: pd.DataFrame, spec: AdverseEvents) -> pd.DataFrame:
         {key: values[getattr(spec, key)].fillna(UNCODED) for key in ("body_system", "term")}
     )
     for key in (key for key in ("serious", "fatal", "related", "stopped") if getattr(spec, key)):
-        own, levels = values[getattr(spec, key)], getattr(spec, f"{key}_levels", None)
-        frame[key] = own.isin(levels) if levels else own == 1
+        marks, levels = values[getattr(spec, key)], getattr(spec, f"{key}_levels", None)
+        frame[key] = marks.isin(levels) if levels else marks == 1
     if spec.severity:
-        places = {level: float(k) for k, level in enumerate(spec.severity_levels or ())}
+        places = {level: float(rank) for rank, level in enumerate(spec.severity_levels or ())}
         frame["severity"] = values[spec.severity].map(places).astype(float)
         frame["severe"] = frame["severity"] >= spec.severe_from
     for name, listed in spec.special_interest.items():
         wanted = set(map(folded, listed))
-        each = (
-            frame[key].isin([x for x in frame[key].unique() if folded(x) in wanted])
+        matched = (
+            frame[key].isin([term for term in frame[key].unique() if folded(term) in wanted])
             for key in ("term", "body_system")
         )
-        frame[INTEREST + name] = np.any(list(each), axis=0)
+        frame[INTEREST + name] = np.any(list(matched), axis=0)
     return frame
 
 
@@ -110,11 +110,16 @@ def _unseen(table: SnapshotTable, spec: AdverseEvents) -> Iterator[Finding]:
         f"{key}_levels": ([getattr(spec, key)], getattr(spec, f"{key}_levels"))
         for key in ("related", "stopped")
     }
-    terms = [term for each in spec.special_interest.values() for term in each]
+    terms = [term for group in spec.special_interest.values() for term in group]
     for key, (names, listed) in (
         lists | {"special_interest": ([spec.term, spec.body_system], terms)}
     ).items():
-        seen = {folded(x) for name in names if listed for x in table.values[name].dropna().unique()}
-        if absent := [x for x in listed or () if folded(x) not in seen]:
+        seen = {
+            folded(value)
+            for name in names
+            if listed
+            for value in table.values[name].dropna().unique()
+        }
+        if absent := [value for value in listed or () if folded(value) not in seen]:
             text = f"{table.source}: no event has {quoted(absent[:10])}, which {key} lists."
             yield Finding("adverse-event-value-absent", text, "remark", columns=tuple(names))

@@ -23,8 +23,8 @@ def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None)
         events, more = events_of(table, spec, people, dates=snapshot.cutoff.is_date)
         findings, used["adverse_events"] = findings + more, len(events)
         people.saw(events)
-    for name, each in plan.measured.items():
-        measured, more = measured_of(snapshot.tables[name], each, people)
+    for name, measured_spec in plan.measured.items():
+        measured, more = measured_of(snapshot.tables[name], measured_spec, people)
         measurements.append(measured)
         findings, used[name] = findings + more, len(measured.rows)
     severities = (spec.severity_levels or ()) if spec else ()

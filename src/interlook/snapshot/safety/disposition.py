@@ -48,7 +48,9 @@ class Disposition:
             self._leaving(self.spec.left_date, plan.subjects.last_contact)
         if self.spec.death:
             self._deaths(self.spec.death)
-        gone = self.frame[[x for x in ("left", "death") if x in self.frame]].min(axis="columns")
+        gone = self.frame[[name for name in ("left", "death") if name in self.frame]].min(
+            axis="columns"
+        )
         self.frame["until"] = gone.fillna(self.frame["until"])
         if self.spec.treatment_end:
             self._exposure(self.spec.treatment_end, gone)
@@ -83,7 +85,7 @@ class Disposition:
         if name := self.spec.treated_arm:
             given = self._labels(name)
             place = given.map(folded, na_action="ignore").map(
-                {folded(x): k for k, x in enumerate(self.arms)}
+                {folded(arm): position for position, arm in enumerate(self.arms)}
             )
             is_none = place.isna() & (given.isna() | given.fillna("").map(is_no_arm))
             if not start:

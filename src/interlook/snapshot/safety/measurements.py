@@ -109,8 +109,8 @@ def _liver(
 ) -> tuple[tuple[tuple[str, ...], str] | None, list[Finding]]:
     if not spec.liver:
         return None, []
-    tests = {folded(x): str(x) for x in table.values[spec.parameter].dropna().unique()}
-    named = [x for x in (spec.liver.alt, spec.liver.ast, spec.liver.bilirubin) if x]
+    tests = {folded(test): str(test) for test in table.values[spec.parameter].dropna().unique()}
+    named = [test for test in (spec.liver.alt, spec.liver.ast, spec.liver.bilirubin) if test]
     findings = [
         Finding(
             "liver-test-absent",

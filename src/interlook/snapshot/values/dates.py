@@ -100,7 +100,11 @@ def _rule(
 
 def _orders(values: list[str]) -> set[str]:
     """The orders that some date of a column demands."""
-    pairs = {(int(m["first"]), int(m["second"])) for m in map(_ORDERED.fullmatch, values) if m}
+    pairs = {
+        (int(match["first"]), int(match["second"]))
+        for match in map(_ORDERED.fullmatch, values)
+        if match
+    }
     demanded = {_DAY_FIRST for first, second in pairs if 1 <= second <= 12 < first <= 31}
     return demanded | {_MONTH_FIRST for first, second in pairs if 1 <= first <= 12 < second <= 31}
 
@@ -149,7 +153,9 @@ def is_partial(text: "pd.Series[str]") -> "pd.Series[bool]":
 def possible_days(text: "pd.Series[str]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
     """The first and the last day that each date may be; neither for one without its year."""
     whole, parts = parse(text, "time", dates=True), text.str.extract(_PARTIAL).astype(float)
-    first, last = (12 * (parts["year"] - 1970) + parts["month"].fillna(k) - 1 for k in (1, 12))
+    first, last = (
+        12 * (parts["year"] - 1970) + parts["month"].fillna(month) - 1 for month in (1, 12)
+    )
     return whole.fillna(_first_day(first)), whole.fillna(_first_day(last + 1) - 1)
 
 

@@ -43,7 +43,8 @@ class StandardisedColumns:
         self.findings: list[Finding] = []
         self.corrected: set[str] = set()
         self.text = {
-            c.name: with_gaps(cells[c.name], self._real(c, cells[c.name])) for c in columns
+            column.name: with_gaps(cells[column.name], self._real(column, cells[column.name]))
+            for column in columns
         }
         columns = [column for column in columns if column.name != spec.id_column]
         for column in columns:
@@ -51,7 +52,9 @@ class StandardisedColumns:
             self._use_value_labels(column)
         times = [column for column in columns if dates and column.kind == "time"]
         others = [column for column in columns if column not in times]
-        rewritten, choices = iso_dates({c.name: self.text[c.name] for c in times}, spec)
+        rewritten, choices = iso_dates(
+            {column.name: self.text[column.name] for column in times}, spec
+        )
         self.text |= rewritten
         self.choices += choices
         self._use_points(others)
@@ -130,7 +133,7 @@ class StandardisedColumns:
         self.choices.append(f"{name!r} was read by its {'value labels' if used else 'codes'}.")
 
     def _use_points(self, columns: Sequence[Column]) -> None:
-        numbers = [c.name for c in columns if c.kind not in ("label", "category")]
+        numbers = [column.name for column in columns if column.kind not in ("label", "category")]
         shown = decimal_mark((self.text[name] for name in numbers), self.raw.separator)
         mark = self.spec.decimal or shown
         for name in (column.name for column in columns):
