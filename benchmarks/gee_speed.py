@@ -12,7 +12,7 @@ from joblib.externals.loky import get_reusable_executor
 from benchmarks.gee_trials import repeated
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook.methods.gee.correlation import Clusters
-from interlook.methods.gee.equations import Model
+from interlook.methods.gee.equations import GeeModel
 from interlook.methods.gee.fit import fit_gee
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.table import Incomplete
@@ -40,7 +40,7 @@ def gee_fit() -> Iterator[bool]:
 
         def fit(correlation: str = correlation) -> None:
             clusters = Clusters(owner, position, 5)
-            fit_gee(Model("abcde", terms, y, 0 * y, clusters, "binomial", "logit", correlation))
+            fit_gee(GeeModel("abcde", terms, y, 0 * y, clusters, "binomial", "logit", correlation))
 
         ours = best_time(fit, 20)
         detail = f"{theirs * 1e3:.0f} ms and {ours * 1e3:.1f} ms"

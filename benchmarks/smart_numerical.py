@@ -7,10 +7,10 @@ weight. It shares with the product only the placing of participants and the mode
 import numpy as np
 
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.smart.values import Sample
+from interlook.methods.smart.values import SmartSample
 
 
-def weighted_values(sample: Sample, case: Floats, *, augmented: bool = True) -> Floats:
+def weighted_values(sample: SmartSample, case: Floats, *, augmented: bool = True) -> Floats:
     stages, y, everyone = sample.stages, sample.outcome, np.arange(len(case))
     factors, moved = [], [sample.moved_on(k) for k in range(len(stages))]
     for stage, moved_on in zip(stages, moved, strict=True):
@@ -50,7 +50,9 @@ def weighted_values(sample: Sample, case: Floats, *, augmented: bool = True) -> 
     return np.array(values)
 
 
-def numerical_influence(sample: Sample, *, augmented: bool = True, step: float = 1e-4) -> Floats:
+def numerical_influence(
+    sample: SmartSample, *, augmented: bool = True, step: float = 1e-4
+) -> Floats:
     rows = []
     for nudge in step * np.eye(len(sample.outcome)):
         up, down = (weighted_values(sample, 1 + s * nudge, augmented=augmented) for s in (1, -1))

@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.cohorts import prepared
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.analysis import run_estimators
-from interlook.methods.common.fit import Fit
+from interlook.methods.common.fit import ArmEffect
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged import analysis as lagged
 from interlook.methods.lagged import comparison
@@ -33,7 +33,7 @@ def welch(pair):
     known, outcome = pair.follow_up.known, pair.follow_up.outcome
     control, active = outcome[known & ~pair.active], outcome[known & pair.active]
     variance = sum(arm.var(ddof=1) / len(arm) for arm in (control, active))
-    return Fit(active.mean() - control.mean(), variance, None, known.sum())
+    return ArmEffect(active.mean() - control.mean(), variance, None, known.sum())
 
 
 def refusing(pair):

@@ -8,7 +8,7 @@ import pytest
 from interlook.examples import DEMO, REFERENCES
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
-from interlook.methods.survival.proportionality import drift
+from interlook.methods.survival.proportionality import proportional_hazards_test
 from interlook.methods.survival.risk_sets import RiskSets
 from tests.survival_trials import PLAN, fit, udca_in_steps
 
@@ -45,7 +45,9 @@ def test_curves_medians_and_drift(r):
         assert curve.area(1095) == pytest.approx(r["restricted_means"][k])
     stratum = frame["stage"].to_numpy()
     risk = RiskSets.of(times.time[None], times.event[None], active[None], stratum[None])
-    assert drift(risk.table, times)["p_value"] == pytest.approx(r["drift_p"], abs=1e-6)
+    assert proportional_hazards_test(risk.table, times)["p_value"] == pytest.approx(
+        r["drift_p"], abs=1e-6
+    )
 
 
 def test_a_trials_course(udca):

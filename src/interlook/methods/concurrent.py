@@ -19,7 +19,7 @@ from interlook.methods.analysis import (
     tested_first,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.fit import Fit, LargestZ
+from interlook.methods.common.fit import ArmEffect, LargestZ
 from interlook.methods.contract import Estimate, Options, Prepared, Statistic
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
@@ -30,7 +30,10 @@ from interlook.methods.table import imputed
 
 @dataclass(frozen=True)
 class Concurrent:
-    """`whole` has everyone, and `prepare` makes any part of them ready."""
+    """A prepared cohort whose arms are each compared with their concurrent controls.
+
+    `whole` has everyone, and `prepare` makes any part of them ready.
+    """
 
     cohort: Cohort
     periods: Mapping[str, Period]
@@ -163,9 +166,9 @@ class ConcurrentResult(EstimatorResult):
     def estimate_by(self, estimator: str) -> Estimate:
         """The pairs' effects, and then any model's coefficients, which are of everyone."""
         cohort, effects = self.concurrent.cohort, self._effects(estimator).estimate
-        rest = self.whole.description.estimates[estimator].after(len(self.pairs))
+        rest = self.whole.description.estimates[estimator].without_first(len(self.pairs))
         members = cohort.in_arms((cohort.arms[0], *self.pairs))
-        return effects.beside(rest.within(members)) if rest.names else effects
+        return effects.concatenated(rest.expanded(members)) if rest.names else effects
 
     def _effects(self, estimator: str) -> LargestZ:
         size = self.whole.description.estimates[estimator].effective_n
@@ -217,13 +220,13 @@ def _result_by(estimator: str, estimation: ConcurrentEstimation) -> ConcurrentRe
     return estimation.concurrent.result(estimator)
 
 
-def _fit(estimate: Estimate, members: Flags, size: float) -> Fit:
+def _fit(estimate: Estimate, members: Flags, size: float) -> ArmEffect:
     """Information is counted over the whole trial, whose effective `size` it gets."""
-    rows, variance = estimate.within(members).influence, estimate.covariance[0, 0]
+    rows, variance = estimate.expanded(members).influence, estimate.covariance[0, 0]
     influence = None if rows is None else rows[:, 0]
     df = None if estimate.df is None else float(estimate.df[0])
     score = estimate.scores[0] if estimate.scores else None
-    return Fit(float(estimate.values[0]), float(variance), influence, size, df, score)
+    return ArmEffect(float(estimate.values[0]), float(variance), influence, size, df, score)
 
 
 def _differences(whole: Description, pairs: list[Description]) -> dict[str, Any]:

@@ -76,12 +76,14 @@ class Estimate:
             return pd.DataFrame(np.nan, ids, pd.Index(self.names))
         return pd.DataFrame(self.influence, ids, pd.Index(self.names))
 
-    def less(self, null_value: float) -> "Estimate":
-        scores = [score and score.less(null_value) for score in self.scores]
+    def relative_to(self, null_value: float) -> "Estimate":
+        """The values less `null_value`, so that the null hypothesis lies at 0."""
+
+        scores = [score and score.relative_to(null_value) for score in self.scores]
         return replace(self, values=self.values - null_value, scores=scores)
 
-    def beside(self, other: "Estimate") -> "Estimate":
-        """To list them together. How the two sets covary is left out."""
+    def concatenated(self, other: "Estimate") -> "Estimate":
+        """List the `other` quantities after these. How the two sets covary is left out."""
         has_rows = self.influence is not None and other.influence is not None
         return replace(
             self,
@@ -92,15 +94,15 @@ class Estimate:
             df=None if self.df is None or other.df is None else np.r_[self.df, other.df],
         )
 
-    def after(self, count: int) -> "Estimate":
-        """Without so many of the first quantities."""
+    def without_first(self, count: int) -> "Estimate":
+        """Drop the first `count` quantities."""
         df = None if self.df is None else self.df[count:]
         influence = None if self.influence is None else self.influence[:, count:]
         parts = self.values[count:], self.covariance[count:, count:], influence
         return Estimate(self.names[count:], *parts, self.effective_n, df, self.scores[count:])
 
-    def within(self, members: Flags) -> "Estimate":
-        """For a larger cohort, of which these `members` gave it."""
+    def expanded(self, members: Flags) -> "Estimate":
+        """Expand the influence rows to a larger cohort, with zeros for non-members."""
         return replace(self, influence=padded(self.influence, members))
 
     def furthest_z(self, alternative: str) -> float:
@@ -171,7 +173,7 @@ class Statistic:
 
     @property
     def effects(self) -> Estimate:
-        return self.tested.less(-self.null_value)
+        return self.tested.relative_to(-self.null_value)
 
     @property
     def each(self) -> dict[str, float]:
@@ -218,6 +220,8 @@ class Sensitivity:
 
 
 class Forecaster(Protocol):
+    """A forecast of when a trial will have a given number of events."""
+
     def __call__(self, events: int, planned: int) -> tuple[float, float, float]:
         """The median time of so many events, and its 95% limits, if `planned` are enrolled in all.
 

@@ -16,7 +16,7 @@ Schedule = Mapping[str, float]
 _FEWEST_POOLED = 20
 
 
-class Assumptions(Protocol):
+class DesignAssumptions(Protocol):
     """What planning reads from a plan's [design]."""
 
     @property
@@ -67,8 +67,10 @@ class Expected:
 
 
 @dataclass(frozen=True)
-class Pooled:
-    """A `quantity` of all arms together: as `planned`, and as `seen` in `count` outcomes.
+class BlindedEstimate:
+    """An estimate for blinded sample size re-estimation.
+
+    A `quantity` of all arms together: as `planned`, and as `seen` in `count` outcomes.
 
     `changes` are the keys of [design] that would expect it.
     """
@@ -81,7 +83,9 @@ class Pooled:
     forecast: Forecaster | None = None
 
     @classmethod
-    def of_sd(cls, sd: float, count: int, assumptions: Assumptions, given: str = "") -> "Pooled":
+    def of_sd(
+        cls, sd: float, count: int, assumptions: DesignAssumptions, given: str = ""
+    ) -> "BlindedEstimate":
         if not sd > 0:
             raise TooFewData("The outcomes do not vary yet.")
         changes = {"sd": sd, "variance": None}
@@ -94,7 +98,7 @@ def require_enough(count: int) -> int:
     return count
 
 
-def stated_variance(assumptions: Assumptions, alternatives: str = "") -> Floats:
+def stated_variance(assumptions: DesignAssumptions, alternatives: str = "") -> Floats:
     """The plan's own covariance of its effects, for one participant."""
     size = len(assumptions.effect)
     if assumptions.variance is None:

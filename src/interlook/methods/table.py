@@ -14,7 +14,7 @@ from interlook.methods.lagged import analysis as lagged
 from interlook.methods.lagged import planning as lagged_planning
 from interlook.methods.mmrm import analysis as mmrm
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.planning import Assumptions, Expected, Pooled, Schedule
+from interlook.methods.planning import BlindedEstimate, DesignAssumptions, Expected, Schedule
 from interlook.methods.repeated import planning as repeated
 from interlook.methods.smart import analysis as smart
 from interlook.methods.smart import planning as smart_planning
@@ -22,24 +22,26 @@ from interlook.methods.survival import analysis as survival
 from interlook.methods.survival import planning as survival_planning
 from interlook.methods.unprepared import Unprepared
 
-Settings = TypeVar("Settings")
+AnalysisSettings = TypeVar("AnalysisSettings")
 
 
 @dataclass(frozen=True)
-class Method(Generic[Settings]):
-    """Each takes the plan's [analysis]. `means` are those of `expected`, and need no variance.
+class Method(Generic[AnalysisSettings]):
+    """A method's estimators, and how it prepares a cohort and plans a sample size.
+
+    Each function takes the plan's [analysis]. `means` are those of `expected`, and need no variance.
     `pooled` estimates what else the size rests on, without the arms.
 
     Where information is counted by the calendar, `size_under` counts a cohort's under another
     schedule and `monitoring.covariance`.
     """
 
-    prepare: Callable[[Cohort, Settings, Options], Prepared]
+    prepare: Callable[[Cohort, AnalysisSettings, Options], Prepared]
     estimators: Mapping[str, Estimator[Any, Any]]
-    expected: Callable[[Settings, Assumptions, Schedule], Expected]
-    means: Callable[[Settings, Assumptions], Floats]
-    pooled: Callable[[Cohort, Settings, Assumptions], Pooled]
-    size_under: Callable[[Cohort, Settings, Floats | None, str], float | None] | None = None
+    expected: Callable[[AnalysisSettings, DesignAssumptions, Schedule], Expected]
+    means: Callable[[AnalysisSettings, DesignAssumptions], Floats]
+    pooled: Callable[[Cohort, AnalysisSettings, DesignAssumptions], BlindedEstimate]
+    size_under: Callable[[Cohort, AnalysisSettings, Floats | None, str], float | None] | None = None
 
 
 METHODS: dict[str, Method[Any]] = {
@@ -101,13 +103,15 @@ def imputed(prepared: Prepared, options: Options) -> Imputations | None:
     return impute(table, settings, options.seed, 1) if table and settings else None
 
 
-def pooled_estimate(cohort: Cohort, settings: _Named, assumptions: Assumptions) -> Pooled:
+def pooled_estimate(
+    cohort: Cohort, settings: _Named, assumptions: DesignAssumptions
+) -> BlindedEstimate:
     return METHODS[settings.method].pooled(cohort, settings, assumptions)
 
 
-def expected(settings: _Named, assumptions: Assumptions, schedule: Schedule) -> Expected:
+def expected(settings: _Named, assumptions: DesignAssumptions, schedule: Schedule) -> Expected:
     return METHODS[settings.method].expected(settings, assumptions, schedule)
 
 
-def expected_means(settings: _Named, assumptions: Assumptions) -> Floats:
+def expected_means(settings: _Named, assumptions: DesignAssumptions) -> Floats:
     return METHODS[settings.method].means(settings, assumptions)

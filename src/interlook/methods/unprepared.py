@@ -15,6 +15,8 @@ from interlook.methods.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Unprepared:
+    """A cohort that its method cannot take yet, for a look that can do without an estimate."""
+
     refusal: TooFewData
     estimators: tuple[str, ...] = ()
     progress: Mapping[str, int] = field(default_factory=dict)

@@ -125,7 +125,9 @@ def test_an_arm_without_events_is_tested_and_not_taken_for_certain(family, link)
 def test_a_working_correlation_that_does_not_settle_gives_way_to_independence(monkeypatch):
     swinging = iter(np.tile([0.8, -0.2], 1000))
     monkeypatch.setitem(
-        correlation.ESTIMATORS, "exchangeable", lambda *_: correlation.Exchangeable(next(swinging))
+        correlation.WORKING_CORRELATIONS,
+        "exchangeable",
+        lambda *_: correlation.Exchangeable(next(swinging)),
     )
     result = fit_repeated(TRIAL)
     assert result.statistic == pytest.approx(

@@ -5,7 +5,7 @@ from scipy import stats
 from benchmarks import lagged_trials
 from interlook import DataError
 from interlook.methods.imputation.draws import impute
-from interlook.methods.imputation.pooling import Pooled
+from interlook.methods.imputation.pooling import RubinsRules
 from interlook.methods.imputation.regression import around
 from interlook.methods.imputation.table import Incomplete
 from interlook.schemas.plan.imputation import Imputation
@@ -103,7 +103,7 @@ def test_draws_are_proper(method, kind):
     fits, _ = imputations.fit_each(
         lambda values: (values.mean(axis=0), values.var() / 400 * np.eye(1))
     )
-    ratio = Pooled.of(*zip(*fits, strict=True)).total[0, 0] / (y.var() / 80)
+    ratio = RubinsRules.of(*zip(*fits, strict=True)).total[0, 0] / (y.var() / 80)
     # Improper draws give 0.36. Matching adds noise, which errs on the safe side.
     assert stats.chi2.ppf(0.001, count) / count < ratio < 1.8
 
@@ -135,7 +135,7 @@ def test_a_draw_that_cannot_be_fitted_is_replaced_and_counted():
 
 
 def test_rubins_rules_by_hand():
-    pooled = Pooled.of(np.array([[1.0], [2.0], [3.0]]), np.array([[[1.0]], [[2.0]], [[3.0]]]))
+    pooled = RubinsRules.of(np.array([[1.0], [2.0], [3.0]]), np.array([[[1.0]], [[2.0]], [[3.0]]]))
     assert (pooled.total[0, 0], pooled.missing_information[0]) == pytest.approx((10 / 3, 0.4))
     assert pooled.joint_df(None) == pytest.approx(2 / 0.4**2)
     assert pooled.joint_df(20) == pytest.approx(1 / (0.4**2 / 2 + 1 / (21 / 23 * 20 * 0.6)))

@@ -10,7 +10,7 @@ from benchmarks.validation import likelihood
 from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed
 from interlook.examples import SLOPE
-from interlook.methods.imputation.pooling import Pooled
+from interlook.methods.imputation.pooling import RubinsRules
 from interlook.simulation.engine import replicate
 from tests.support import Trial
 
@@ -61,6 +61,6 @@ def test_the_yardstick_for_precision_is_nlmes_likelihood_fit():
 
 def test_the_monte_carlo_error_is_the_spread_over_seeds():
     rng, within = np.random.default_rng(1), [np.eye(1) * 0.4] * 30
-    each = [Pooled.of(rng.normal(3, 0.6**0.5, (30, 1)), within) for _ in range(3000)]
+    each = [RubinsRules.of(rng.normal(3, 0.6**0.5, (30, 1)), within) for _ in range(3000)]
     spread = np.std([pooled.wald() ** 0.5 for pooled in each])
     assert np.mean([pooled.wald_root_error() for pooled in each]) == pytest.approx(spread, rel=0.1)

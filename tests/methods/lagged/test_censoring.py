@@ -2,14 +2,16 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from interlook.methods.lagged.censoring import Censoring, Steps
+from interlook.methods.lagged.censoring import Censoring, StepFunctions
 
 
 @given(st.integers(0, 10_000))
 def test_cumulative_sums_equal_the_definitions_on_tied_times(seed):
     rng, n = np.random.default_rng(seed), 25
     time, known = np.r_[9.0, rng.integers(0, 9, n - 1)], np.r_[True, rng.random(n - 1) < 0.5]
-    steps = Steps(rng.integers(0, n, 40), rng.integers(-1, 10, 40) * 1.0, rng.normal(size=(40, 2)))
+    steps = StepFunctions(
+        rng.integers(0, n, 40), rng.integers(-1, 10, 40) * 1.0, rng.normal(size=(40, 2))
+    )
     values = rng.normal(size=n)
 
     uncensored, of_mean, centred = np.ones(n), np.zeros(n), np.zeros((n, 2))

@@ -6,7 +6,7 @@ import pytest
 
 from interlook.methods.contract import Options
 from interlook.methods.mmrm.analysis import MmrmData
-from interlook.methods.mmrm.model import Model
+from interlook.methods.mmrm.model import MixedModel
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.snapshot.assembly.assemble import parse_snapshot
@@ -45,7 +45,7 @@ def model_of(subjects, visits):
 
 def by_hand(subjects, visits, since, fitted=None):
     """Each strategy's estimate. `since` is each one's first visit after leaving, from 0."""
-    model = Model.of(*model_of(subjects, visits if fitted is None else fitted))
+    model = MixedModel.of(*model_of(subjects, visits if fitted is None else fitted))
     beta = pd.Series(model.coefficients, model.specification.encoding.names)
     level, effect, slope = (
         beta[main] + np.r_[0, beta[[pattern.format(k) for k in (2, 3)]]]

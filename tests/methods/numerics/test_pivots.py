@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import expit, logit, xlog1py, xlogy
 
-from interlook.methods.numerics.pivots import NO_LIMIT, Z_95, TwoRisks, interval_of
+from interlook.methods.numerics.pivots import NO_LIMIT, Z_95, TwoProportionScore, interval_of
 
 links = st.sampled_from(["identity", "log", "logit"])
 counts = st.integers(5, 300).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n)))
@@ -18,7 +18,9 @@ MOVE = {
 
 
 def two_risks(link, control, active):
-    return TwoRisks(link, (control[0] / control[1], active[0] / active[1]), (control[1], active[1]))
+    return TwoProportionScore(
+        link, (control[0] / control[1], active[0] / active[1]), (control[1], active[1])
+    )
 
 
 @pytest.mark.parametrize("link", MOVE)
@@ -53,7 +55,7 @@ def test_an_interval_holds_just_the_effects_that_the_test_accepts(link, control,
     low, high = interval_of(pivot)
     assert (low < effect < high) == (abs(pivot.z(effect)) < Z_95)
     assert pivot.mirrored().z(-effect) == pytest.approx(-pivot.z(effect), abs=1e-6)
-    assert pivot.less(effect).z() == pytest.approx(pivot.z(effect))
+    assert pivot.relative_to(effect).z() == pytest.approx(pivot.z(effect))
 
 
 @pytest.mark.parametrize("risk", [0.02, 0.05, 0.1])

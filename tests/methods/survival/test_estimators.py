@@ -185,7 +185,7 @@ def test_a_curve_gives_back_the_function_that_it_was_made_from():
         return -3 * np.sinh(effect - 0.4)
 
     curve = ScoreCurve.of(z, 0.4, 1 / 3, 0.1, 10)
-    assert (curve.z(0.1), curve.less(0.1).mirrored().z()) == pytest.approx((z(0.1), -z(0.1)))
+    assert (curve.z(0.1), curve.relative_to(0.1).mirrored().z()) == pytest.approx((z(0.1), -z(0.1)))
     assert curve.effect_at(2.7) == pytest.approx(
         optimize.brentq(lambda x: z(x) - 2.7, -5, 5), abs=2e-4
     )

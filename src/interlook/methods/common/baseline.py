@@ -12,14 +12,16 @@ from interlook.methods.numerics.formulas import filled, term_columns
 from interlook.methods.numerics.least_squares import ColumnSpace, centred
 
 
-class Settings(Protocol):
+class BaselineSettings(Protocol):
+    """The baseline formula of a plan's [analysis], and the use of each of its variables."""
+
     @property
     def baseline(self) -> str | None: ...
     @property
     def baseline_variables(self) -> Mapping[str, str]: ...
 
 
-def baseline_terms(cohort: Cohort, settings: Settings) -> tuple[Floats, list[Finding]]:
+def baseline_terms(cohort: Cohort, settings: BaselineSettings) -> tuple[Floats, list[Finding]]:
     """Centred columns (n, p), with an indicator for each variable that has gaps; and findings."""
     if settings.baseline is None:
         return np.empty((len(cohort), 0)), []

@@ -13,7 +13,10 @@ _UNLIKELY_SILENCE = 5.0
 
 @dataclass(frozen=True)
 class EventTimes:
-    """`time` (n,) is −∞ for someone with no follow-up on record, who is never at risk."""
+    """Each participant's time from entry to the `event` (n,), or to censoring.
+
+    `time` (n,) is −∞ for someone with no follow-up on record, who is never at risk.
+    """
 
     time: Floats
     event: Flags

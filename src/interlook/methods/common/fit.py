@@ -11,13 +11,13 @@ from interlook.findings import Finding, texts
 from interlook.methods.analysis import EstimatorResult
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Contrast, Estimate, Statistic, furthest
-from interlook.methods.imputation.pooling import Pooled
+from interlook.methods.imputation.pooling import RubinsRules
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.methods.numerics.pivots import Score, TwoRisks
+from interlook.methods.numerics.pivots import Score, TwoProportionScore
 
 
 @dataclass(frozen=True)
-class Fit:
+class ArmEffect:
     """One active arm's effect `beta` against control, by one estimator.
 
     `influence` (n,) may be None if the estimator's increments are independent. With a `score`, that
@@ -31,7 +31,7 @@ class Fit:
     df: float | None = None
     score: Score | None = None
     findings: tuple[Finding, ...] = ()
-    imputations: Pooled | None = None
+    imputations: RubinsRules | None = None
 
     @property
     def rows(self) -> Floats:
@@ -48,7 +48,7 @@ class Fit:
         return Finding(self.findings[0].code, " ".join([heading, *texts(self.findings)]))
 
     def monte_carlo_error(self, null_value: float) -> float:
-        """That of its z statistic."""
+        """The standard error that a finite number of imputations adds to the Z statistic."""
         if self.imputations is None:
             return 0.0
         return replace(
@@ -73,7 +73,7 @@ class LargestZ(EstimatorResult):
     """One estimator's `fits` of the active `arms`, tested by the Z that lies furthest out."""
 
     arms: tuple[str, ...]
-    fits: list[Fit]
+    fits: list[ArmEffect]
     null_value: float
     alternative: str
 
@@ -83,7 +83,7 @@ class LargestZ(EstimatorResult):
 
     @cached_property
     def statistic(self) -> Statistic:
-        tested = self.estimate.less(self.null_value)
+        tested = self.estimate.relative_to(self.null_value)
         leading = furthest(z := tested.z, self.alternative)
         return Statistic(
             "z",
@@ -104,7 +104,7 @@ class LargestZ(EstimatorResult):
         return [Contrast(arm, control, effect) for arm, effect in effects]
 
 
-def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:
+def stacked(names: tuple[str, ...], fits: list[ArmEffect]) -> Estimate:
     """The active arms' fits together; they covary through the control arm's influence rows."""
     variances = [fit.variance for fit in fits]
     if len(fits) == 1 and fits[0].influence is None:
@@ -125,19 +125,21 @@ def stacked(names: tuple[str, ...], fits: list[Fit]) -> Estimate:
     )
 
 
-def pooled(fits: list[Fit]) -> Fit:
+def pooled(fits: list[ArmEffect]) -> ArmEffect:
     """Rubin's rules over one fit an imputation."""
     if len(fits) == 1:
         return fits[0]
-    rubin = Pooled.of([np.array([f.beta]) for f in fits], [np.array([[f.variance]]) for f in fits])
+    rubin = RubinsRules.of(
+        [np.array([f.beta]) for f in fits], [np.array([[f.variance]]) for f in fits]
+    )
     beta, variance, score = float(rubin.values[0]), float(rubin.total[0, 0]), fits[0].score
     df = rubin.joint_df(fits[0].df)
-    if isinstance(score, TwoRisks):
-        scores = [fit.score for fit in fits if isinstance(fit.score, TwoRisks)]
+    if isinstance(score, TwoProportionScore):
+        scores = [fit.score for fit in fits if isinstance(fit.score, TwoProportionScore)]
         risks, sizes = np.mean([(each.risks, each.sizes) for each in scores], axis=0)
         sizes *= 1 - rubin.missing_information[0]
-        score = TwoRisks(score.link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
-    return Fit(
+        score = TwoProportionScore(score.link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
+    return ArmEffect(
         beta=beta,
         variance=variance,
         influence=None

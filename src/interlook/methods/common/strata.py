@@ -18,7 +18,10 @@ _LEAST_AN_ARM, _MOST_NAMED = 5, 5
 
 @dataclass(frozen=True)
 class Strata:
-    """`of` (n,) is each participant's stratum. A blank is a level of its own."""
+    """The strata of the randomisation.
+
+    `of` (n,) is each participant's stratum. A blank is a level of its own.
+    """
 
     cohort: Cohort
     of: Integers

@@ -15,7 +15,7 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Options, Statistic
 from interlook.methods.gee.fit import fit_gee
 from interlook.methods.gee.imputed import ImputedFits
-from interlook.methods.gee.inference import Inference
+from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.models import model_of
 from interlook.methods.gee.notes import (
     fit_findings,
@@ -23,7 +23,7 @@ from interlook.methods.gee.notes import (
     sparse_visit_findings,
     unscheduled_finding,
 )
-from interlook.methods.gee.settings import Settings
+from interlook.methods.gee.settings import GeeSettings
 from interlook.methods.gee.wide import WITHOUT_IMPUTATION, WideTable
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
@@ -32,7 +32,7 @@ from interlook.methods.repeated.by_visit import by_visit, in_words
 from interlook.methods.repeated.contrasts import ArmComparisons
 from interlook.methods.repeated.data import COMPLETE, RepeatedData
 from interlook.methods.repeated.profiles import profiles
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.repeated.rows import LongTable
 
 PRIMARY, AVAILABLE = "gee", "gee-available"
 
@@ -40,7 +40,9 @@ _MOST_REFITTED = 20_000  # statsmodels takes its clusters one by one.
 
 
 @dataclass(frozen=True)
-class GeeData(RepeatedData[Settings]):
+class GeeData(RepeatedData[GeeSettings]):
+    """A cohort's visits, made ready for generalised estimating equations."""
+
     @property
     def findings(self) -> tuple[Finding, ...]:
         unordered = ordinal_outcome_findings(self.settings.outcome, self.options.imputation)
@@ -55,11 +57,11 @@ class GeeData(RepeatedData[Settings]):
             wanted = [wanted[0], *(name for name in wanted[1:] if name != AVAILABLE)]
         return GeeEstimation(wanted, self, imputations)
 
-    def statistic(self, inference: Inference) -> Statistic:
+    def statistic(self, inference: GeeInference) -> Statistic:
         return inference.statistic(self.options.alternative, self._effective_size(inference))
 
     @cached_property
-    def available(self) -> Inference:
+    def available(self) -> GeeInference:
         """The fit to the rows that have every variable."""
         model, small_sample = model_of(self.specification, self.usable), self.settings.small_sample
         if not small_sample and (count := len(model.clusters.starts)) <= len(model.names):
@@ -69,14 +71,14 @@ class GeeData(RepeatedData[Settings]):
                 "Amend the plan to small_sample = true.",
             )
         fit, leverage = fit_gee(model, small_sample=small_sample)
-        return Inference.of(self.specification, self.cohort, [fit], leverage)
+        return GeeInference.of(self.specification, self.cohort, [fit], leverage)
 
     def of_completers(self) -> dict[str, Estimate]:
         with suppress(DataError):  # The report then says that it cannot be computed.
             self.specification.require_outcomes_where_tested(rows := self.completers)
             model = replace(model_of(self.specification, rows), correlation="independence")
             fit, leverage = fit_gee(model, small_sample=self.settings.small_sample)
-            inference = Inference.of(self.specification, self.cohort, [fit], leverage)
+            inference = GeeInference.of(self.specification, self.cohort, [fit], leverage)
             size = len(np.unique(rows.owner))
             return {COMPLETE: inference.statistic(self.options.alternative, size).effects}
         return {}
@@ -85,7 +87,7 @@ class GeeData(RepeatedData[Settings]):
     def follows_precision(self) -> bool:
         return bool(self.settings.test_at) and self.options.covariance != "proportional"
 
-    def _effective_size(self, inference: Inference) -> float:
+    def _effective_size(self, inference: GeeInference) -> float:
         if self.follows_precision:
             return inference.effective_size()
         return self.calendar.effective_size(self.visits.days, self.options.covariance)
@@ -112,7 +114,7 @@ class GeeResult(EstimatorResult):
     """A GEE's fit and its `test`: pooled over the `imputed` fits, or of the available data."""
 
     data: GeeData
-    inference: Inference
+    inference: GeeInference
     test: Statistic
     imputed: ImputedFits | None = None
 
@@ -124,7 +126,9 @@ class GeeResult(EstimatorResult):
     def estimate(self) -> Estimate:
         coefficients = self.inference.estimate(self.effective_size)
         return (
-            self.test.effects.beside(coefficients) if self.data.settings.test_at else coefficients
+            self.test.effects.concatenated(coefficients)
+            if self.data.settings.test_at
+            else coefficients
         )
 
     @cached_property
@@ -141,7 +145,7 @@ class GeeResult(EstimatorResult):
         return self.arms.orientation(self.inference)
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> LongTable:
         return self.imputed.rows if self.imputed else self.data.usable
 
     @cached_property
@@ -258,7 +262,7 @@ ESTIMATORS: dict[str, Estimator[GeeEstimation, GeeResult]] = {
 }
 
 
-def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
+def prepare(cohort: Cohort, settings: GeeSettings, options: Options) -> GeeData:
     data = GeeData.of(cohort, settings, options)
     df = 1 if settings.test_at else len(data.specification.hypothesis.labels)
     if settings.null_value and df > 1:
@@ -272,7 +276,7 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> GeeData:
 
 
 def size_under(
-    cohort: Cohort, settings: Settings, days: Floats | None, covariance: str
+    cohort: Cohort, settings: GeeSettings, days: Floats | None, covariance: str
 ) -> float | None:
     if settings.test_at and covariance != "proportional":
         return None
@@ -283,7 +287,7 @@ def _test_details(statistic: Statistic) -> dict[str, Any]:
     return {"statistic": statistic.value, "quantities": statistic.tested.by_name()}
 
 
-def _imputation_details(inference: Inference, replaced: int) -> dict[str, Any]:
+def _imputation_details(inference: GeeInference, replaced: int) -> dict[str, Any]:
     pooled = inference.pooled
     return {
         "count": pooled.count,

@@ -211,7 +211,7 @@ def _products(clusters: Clusters, residual: Floats) -> Floats:
     return grid.T @ grid * (len(residual) / (residual @ residual))
 
 
-ESTIMATORS = {
+WORKING_CORRELATIONS = {
     "independence": independence,
     "exchangeable": exchangeable,
     "ar1": ar1,

@@ -8,7 +8,7 @@ from statsmodels.genmod import cov_struct, families
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
 from interlook.errors import TooFewData
-from interlook.methods.gee.fit import Fit
+from interlook.methods.gee.fit import GeeFit
 from interlook.methods.numerics.arrays import Floats
 
 # In standard errors, for both the coefficients and the standard errors themselves.
@@ -20,7 +20,7 @@ _LINKS = {"identity": "Identity", "log": "Log", "logit": "Logit", "inverse": "In
 class _Given(cov_struct.CovStruct):  # type: ignore[misc]
     """Our estimate of the working correlation, where statsmodels' estimator is another."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: GeeFit) -> None:
         super().__init__()
         clusters = fit.model.clusters
         self.positions = np.split(clusters.position, clusters.starts[1:])
@@ -33,7 +33,7 @@ class _Given(cov_struct.CovStruct):  # type: ignore[misc]
         return self.working.among(self.positions[index]), True
 
 
-def cross_check(fit: Fit) -> dict[str, Any]:
+def cross_check(fit: GeeFit) -> dict[str, Any]:
     model = fit.model
     own = {"independence": cov_struct.Independence, "exchangeable": cov_struct.Exchangeable}
     estimated = model.correlation in own and not fit.working.limited

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.gee.correlation import ESTIMATORS, Clusters
+from interlook.methods.gee.correlation import WORKING_CORRELATIONS, Clusters
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.families import FAMILIES, LINKS
 
@@ -19,8 +19,11 @@ _VANISHING_INFORMATION = 1e-13
 
 
 @dataclass(frozen=True)
-class Model:
-    """`design` (N, p) of full rank; `outcome`, `offset` and each row's `arm` are (N,)."""
+class GeeModel:
+    """A marginal model of N outcomes in clusters, with its working correlation.
+
+    `design` (N, p) of full rank; `outcome`, `offset` and each row's `arm` are (N,).
+    """
 
     names: Sequence[str]
     design: Floats
@@ -38,12 +41,14 @@ class NoSolutionError(TooFewData):
 
 
 class Equations:
-    """On an orthonormal design, so that neither a covariate's unit nor its origin costs digits.
+    """Liang and Zeger's estimating equations for one model.
+
+    On an orthonormal design, so that neither a covariate's unit nor its origin costs digits.
 
     A `position` is in that basis, and `back` (p, p) turns it into the coefficients.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: GeeModel) -> None:
         self.model, (self.basis, self.triangle) = model, np.linalg.qr(model.design)
         self.back = np.linalg.inv(self.triangle)
         self.link, self.variance = LINKS[model.link], FAMILIES[model.family].variance
@@ -84,7 +89,7 @@ class Equations:
                 raise NoSolutionError(
                     "The model fits every outcome exactly: it has no standard error."
                 )
-            working = ESTIMATORS[correlation](clusters, residual, len(position))
+            working = WORKING_CORRELATIONS[correlation](clusters, residual, len(position))
             weighted = working.solve(clusters, gradient)
             bread = gradient.T @ weighted
             smallest, largest = np.linalg.eigvalsh(bread)[[0, -1]]

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.gee.correlation import ESTIMATORS, Working, correlated
-from interlook.methods.gee.equations import Equations, Model, NoSolutionError
+from interlook.methods.gee.correlation import WORKING_CORRELATIONS, Working, correlated
+from interlook.methods.gee.equations import Equations, GeeModel, NoSolutionError
 from interlook.methods.gee.leverage import Leverage
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace, is_constant
@@ -21,15 +21,17 @@ _UNBOUNDED = {"log": "poisson", "identity": "gaussian"}
 
 
 @dataclass(frozen=True)
-class Fit:
-    """`model` is the one that was solved, after any fallback, and `scale` its dispersion.
+class GeeFit:
+    """A solved GEE, with its sandwich covariance.
+
+    `model` is the one that was solved, after any fallback, and `scale` its dispersion.
 
     `influence` (clusters, p) is plain; `corrected` is the same unless CR2 was asked for. The
     `unvarying` rows (N,) have no residuals to speak of, so `covariance` adds the model's variance
     for them. Those `separated` are among them, and were given half an event.
     """
 
-    model: Model
+    model: GeeModel
     coefficients: Floats
     influence: Floats
     corrected: Floats
@@ -41,15 +43,15 @@ class Fit:
 
 
 def fit_gee(
-    model: Model, *, small_sample: bool = False, start: Floats | None = None
-) -> tuple[Fit, Leverage]:
+    model: GeeModel, *, small_sample: bool = False, start: Floats | None = None
+) -> tuple[GeeFit, Leverage]:
     if is_constant(model.outcome):
         raise TooFewData("Every outcome so far is the same, so there is nothing to estimate.")
     unvarying = _in_quiet_arms(model)
     equations, position, separated = _solution(model, start)
     model, clusters, unvarying = equations.model, model.clusters, unvarying | separated
     gradient, residual = equations.standardised(position)
-    working = ESTIMATORS[model.correlation](clusters, residual, len(position))
+    working = WORKING_CORRELATIONS[model.correlation](clusters, residual, len(position))
     leverage = Leverage(clusters, gradient, working.solve(clusters, gradient), equations.back)
     scores = clusters.total(leverage.weighted * residual[:, None])
     influence = corrected = scores @ leverage.root.T
@@ -66,13 +68,13 @@ def fit_gee(
         rows = (leverage.weighted * np.sqrt(variance)[:, None]) @ leverage.root.T
         covariance = covariance + rows.T @ correlated(working, clusters, rows)
     coefficients = equations.back @ position
-    fit = Fit(
+    fit = GeeFit(
         model, coefficients, influence, corrected, covariance, working, scale, separated, unvarying
     )
     return fit, leverage
 
 
-def _solution(model: Model, start: Floats | None) -> tuple[Equations, Floats, Flags]:
+def _solution(model: GeeModel, start: Floats | None) -> tuple[Equations, Floats, Flags]:
     """With the rows that are separated."""
     none, found = np.zeros(len(model.outcome), dtype=bool), None
     equations, counts_events = Equations(model), model.family in ("binomial", "poisson")
@@ -87,19 +89,19 @@ def _solution(model: Model, start: Floats | None) -> tuple[Equations, Floats, Fl
     equations, position = _with_fallbacks(_with_half_events(model, rows, 1.0))
     # Correlated rows hold less information, and half an event of theirs counts for less.
     residual, clusters = equations.standardised(position)[1], model.clusters
-    working = ESTIMATORS[equations.model.correlation](clusters, residual, len(position))
+    working = WORKING_CORRELATIONS[equations.model.correlation](clusters, residual, len(position))
     design_effect = correlated(working, clusters, rows[:, None] * 1.0)[rows].mean()
     return *_with_fallbacks(_with_half_events(model, rows, max(design_effect, 1.0))), rows
 
 
-def _with_half_events(model: Model, rows: Flags, weight: float) -> Model:
+def _with_half_events(model: GeeModel, rows: Flags, weight: float) -> GeeModel:
     """As Firth's method does, but only where it is needed: half an event for each coefficient."""
     added = weight * rows * ColumnSpace.of(model.design).leverage
     outcome = model.outcome + added / 2
     return replace(model, outcome=outcome / (1 + added) if model.family == "binomial" else outcome)
 
 
-def _with_fallbacks(model: Model) -> tuple[Equations, Floats]:
+def _with_fallbacks(model: GeeModel) -> tuple[Equations, Floats]:
     """The sandwich stays valid under any working correlation and any variance function."""
     independent = replace(model, correlation="independence")
     for each in (model, independent):
@@ -110,7 +112,7 @@ def _with_fallbacks(model: Model) -> tuple[Equations, Floats]:
     return equations, equations.solve()
 
 
-def _counts_by_difference(model: Model) -> bool:
+def _counts_by_difference(model: GeeModel) -> bool:
     """On that scale, an arm with few events would claim next to no variance."""
     return model.link == "identity" and model.family in ("binomial", "poisson")
 
@@ -122,7 +124,7 @@ def _lacking(equations: Equations, position: Floats) -> Floats:
     return np.maximum(overall / equations.variance(mean) - 1, 0.0)
 
 
-def _in_quiet_arms(model: Model) -> Flags:
+def _in_quiet_arms(model: GeeModel) -> Flags:
     """Those whose outcomes are all alike or, where events are compared by difference, nearly."""
     rows = np.zeros(len(model.outcome), dtype=bool)
     for arm in () if model.arm is None else np.unique(model.arm):

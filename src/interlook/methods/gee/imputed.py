@@ -8,16 +8,16 @@ import numpy as np
 from interlook.errors import DataError, PlanError, TooFewData, suggestion
 from interlook.findings import Finding
 from interlook.methods.contract import Sensitivity
-from interlook.methods.gee.equations import Model
-from interlook.methods.gee.fit import Fit, fit_gee
-from interlook.methods.gee.inference import Inference
+from interlook.methods.gee.equations import GeeModel
+from interlook.methods.gee.fit import GeeFit, fit_gee
+from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.leverage import Leverage
-from interlook.methods.gee.models import Specification, model_of
+from interlook.methods.gee.models import GeeSpecification, model_of
 from interlook.methods.gee.wide import WideTable
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.settings import TippingSettings
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.repeated.rows import LongTable
 
 _SHIFTS_A_SIDE = 20
 
@@ -27,18 +27,18 @@ class ImputedFits:
     """One model and fit an imputation, and the `rows` and `leverage` of the first."""
 
     wide: WideTable
-    specification: Specification
-    rows: Rows
-    models: list[Model]
-    fits: list[Fit]
+    specification: GeeSpecification
+    rows: LongTable
+    models: list[GeeModel]
+    fits: list[GeeFit]
     leverage: Leverage
     replaced: int
 
     @classmethod
     def of(
-        cls, wide: WideTable, specification: Specification, imputations: Imputations
+        cls, wide: WideTable, specification: GeeSpecification, imputations: Imputations
     ) -> "ImputedFits":
-        def completed_model(completed: Floats) -> Model:
+        def completed_model(completed: Floats) -> GeeModel:
             return model_of(specification, wide.rows(completed), wide.outcome(completed))
 
         # A test that one completed table cannot support, none can: refuse at once.
@@ -46,9 +46,9 @@ class ImputedFits:
             completed_model(imputations.completed(0)),
             specification.settings.small_sample,
         )
-        first: list[tuple[Fit, Leverage]] = []  # It lies close to all the others.
+        first: list[tuple[GeeFit, Leverage]] = []  # It lies close to all the others.
 
-        def fit(completed: Floats) -> tuple[Model, Fit]:
+        def fit(completed: Floats) -> tuple[GeeModel, GeeFit]:
             if wide.covariates_complete:
                 model = replace(shared, outcome=wide.outcome(completed))
             elif (model := completed_model(completed)).names != shared.names:
@@ -75,8 +75,10 @@ class ImputedFits:
         visits = enumerate(self.wide.positions.tolist())
         return {visit: self.wide.as_recorded(by_visit[..., place]) for place, visit in visits}
 
-    def inference(self, fits: list[Fit] | None = None) -> Inference:
-        return Inference.of(self.specification, self.wide.cohort, fits or self.fits, self.leverage)
+    def inference(self, fits: list[GeeFit] | None = None) -> GeeInference:
+        return GeeInference.of(
+            self.specification, self.wide.cohort, fits or self.fits, self.leverage
+        )
 
     def tipping(
         self, request: TippingSettings, seed: int, alternative: str
@@ -111,7 +113,7 @@ class ImputedFits:
         return Sensitivity(request.arm, list(curve), list(curve.values())), findings
 
 
-def _shifted(model: Model, shift: Floats, luck: Floats) -> Model:
+def _shifted(model: GeeModel, shift: Floats, luck: Floats) -> GeeModel:
     """Move the outcomes by `shift` (N,), on a scale that keeps them possible for the family."""
     if model.family == "gaussian":
         return replace(model, outcome=model.outcome + shift)

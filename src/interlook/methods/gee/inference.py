@@ -8,10 +8,10 @@ import numpy as np
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Statistic, furthest
-from interlook.methods.gee.fit import Fit
+from interlook.methods.gee.fit import GeeFit
 from interlook.methods.gee.leverage import Leverage
-from interlook.methods.gee.models import Specification
-from interlook.methods.imputation.pooling import Pooled
+from interlook.methods.gee.models import GeeSpecification
+from interlook.methods.imputation.pooling import RubinsRules
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.reference import chi2_from_wald
 from interlook.methods.repeated.families import FAMILIES, LINKS
@@ -22,24 +22,32 @@ _NOISE_SE, _NOISE_VALUE = 1e-5, 1e-3
 
 
 @dataclass(frozen=True)
-class Inference:
-    """`influence` (n, p) covers the whole cohort, and is the mean over the fits.
+class GeeInference:
+    """Estimates and tests from one GEE fit, or from one an imputation by Rubin's rules.
+
+    `influence` (n, p) covers the whole cohort, and is the mean over the fits.
 
     The `leverage` is that of the `first` fit, and stands for all.
     """
 
-    specification: Specification
+    specification: GeeSpecification
     cohort: Cohort
-    first: Fit
+    first: GeeFit
     leverage: Leverage
-    pooled: Pooled
+    pooled: RubinsRules
     influence: Floats
 
     @classmethod
     def of(
-        cls, specification: Specification, cohort: Cohort, fits: Sequence[Fit], leverage: Leverage
-    ) -> "Inference":
-        pooled = Pooled.of([fit.coefficients for fit in fits], [fit.covariance for fit in fits])
+        cls,
+        specification: GeeSpecification,
+        cohort: Cohort,
+        fits: Sequence[GeeFit],
+        leverage: Leverage,
+    ) -> "GeeInference":
+        pooled = RubinsRules.of(
+            [fit.coefficients for fit in fits], [fit.covariance for fit in fits]
+        )
         influence = np.zeros((len(cohort), len(pooled.values)))
         influence[leverage.clusters.owners] = sum(fit.corrected for fit in fits) / len(fits)
         return cls(specification, cohort, fits[0], leverage, pooled, influence)

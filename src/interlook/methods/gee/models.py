@@ -3,24 +3,26 @@
 import numpy as np
 
 from interlook.methods.gee.correlation import Clusters
-from interlook.methods.gee.equations import Model
-from interlook.methods.gee.settings import Settings
+from interlook.methods.gee.equations import GeeModel
+from interlook.methods.gee.settings import GeeSettings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import term_columns
-from interlook.methods.repeated import specification as shared
-from interlook.methods.repeated.rows import Rows, categorised
+from interlook.methods.repeated.rows import LongTable, categorised
+from interlook.methods.repeated.specification import Specification
 
-Specification = shared.Specification[Settings]
+GeeSpecification = Specification[GeeSettings]
 
 
-def model_of(specification: Specification, rows: Rows, response: Floats | None = None) -> Model:
+def model_of(
+    specification: GeeSpecification, rows: LongTable, response: Floats | None = None
+) -> GeeModel:
     settings, (columns, kept) = specification.settings, specification.columns(rows)
     offset: Floats = np.zeros(len(columns))
     if settings.offset:
         offset = term_columns(settings.offset, categorised(rows, specification.levels))[:, 0]
     if response is None:
         response = specification.response(rows.records.columns[settings.outcome], rows)
-    return Model(
+    return GeeModel(
         names=[specification.encoding.names[column] for column in kept],
         design=columns[:, kept],
         outcome=response,

@@ -8,14 +8,14 @@ import numpy as np
 from interlook.errors import quoted
 from interlook.findings import Finding
 from interlook.methods.contract import Statistic
-from interlook.methods.gee.fit import Fit
-from interlook.methods.gee.inference import Inference
-from interlook.methods.gee.models import Specification
+from interlook.methods.gee.fit import GeeFit
+from interlook.methods.gee.inference import GeeInference
+from interlook.methods.gee.models import GeeSpecification
 from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.numerics.arrays import Flags
 from interlook.methods.numerics.least_squares import RowSpace
-from interlook.methods.repeated.rows import Rows, categorised
+from interlook.methods.repeated.rows import LongTable, categorised
 
 _FEW_CLUSTERS, _MOST_NAMED = 10, 5
 
@@ -50,7 +50,7 @@ def unscheduled_finding(unit: str) -> Finding:
 
 
 def fit_findings(
-    inference: Inference, fits: Sequence[Fit], rows: Rows, statistic: Statistic
+    inference: GeeInference, fits: Sequence[GeeFit], rows: LongTable, statistic: Statistic
 ) -> Iterator[Finding]:
     """`rows` are those of each of the `fits`."""
     specification, cohort = inference.specification, inference.cohort
@@ -86,7 +86,9 @@ def fit_findings(
         )
 
 
-def _unvarying_findings(inference: Inference, fits: Sequence[Fit], rows: Rows) -> Iterator[Finding]:
+def _unvarying_findings(
+    inference: GeeInference, fits: Sequence[GeeFit], rows: LongTable
+) -> Iterator[Finding]:
     specification = inference.specification
     fit = max(fits, key=lambda each: each.unvarying.sum())
     if not fit.unvarying.any():
@@ -115,7 +117,7 @@ def _unvarying_findings(inference: Inference, fits: Sequence[Fit], rows: Rows) -
 
 
 def _groups(
-    specification: Specification, rows: Rows, flagged: Flags
+    specification: GeeSpecification, rows: LongTable, flagged: Flags
 ) -> tuple[str, tuple[str, ...]]:
     """The cells of the model's categories that hold only these rows, and their columns."""
     frame = categorised(rows, specification.levels).frame.reset_index(drop=True)
@@ -139,7 +141,9 @@ def _in_some(count: int, fits: int) -> str:
     return f" in {count} of the {fits} imputed data sets" if fits > 1 else ""
 
 
-def _fallback_findings(specification: Specification, fits: Sequence[Fit]) -> Iterator[Finding]:
+def _fallback_findings(
+    specification: GeeSpecification, fits: Sequence[GeeFit]
+) -> Iterator[Finding]:
     settings, valid = specification.settings, "The standard errors stay valid."
     if count := sum(fit.model.correlation != settings.correlation for fit in fits):
         yield (

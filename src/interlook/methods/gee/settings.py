@@ -2,9 +2,11 @@
 
 from typing import Protocol
 
-from interlook.methods.repeated import settings
+from interlook.methods.repeated.settings import RepeatedSettings
 
 
-class Settings(settings.Settings, Protocol):
+class GeeSettings(RepeatedSettings, Protocol):
+    """What the GEE method reads from a plan's [analysis]."""
+
     @property
     def correlation(self) -> str: ...

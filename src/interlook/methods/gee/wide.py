@@ -9,12 +9,12 @@ import pandas as pd
 
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.gee.models import Specification
+from interlook.methods.gee.models import GeeSpecification
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
-from interlook.methods.repeated.rows import Rows, visit_values
+from interlook.methods.repeated.rows import LongTable, visit_values
 
 # A visit's gaps are imputed only if each arm has so many outcomes there, or half of its own.
 FEWEST_OUTCOMES = 10
@@ -31,7 +31,9 @@ class _Variable:
 
 
 class WideTable:
-    """`positions` are the visits that it covers, and `gaps` (N,) marks the imputed outcomes.
+    """The table that is imputed: one row a participant, and one column a variable and visit.
+
+    `positions` are the visits that it covers, and `gaps` (N,) marks the imputed outcomes.
 
     The outcome is held as the formula's left side has it: its log, say.
     """
@@ -40,8 +42,8 @@ class WideTable:
         self,
         cohort: Cohort,
         visits: Visits,
-        recorded: Rows,
-        specification: Specification,
+        recorded: LongTable,
+        specification: GeeSpecification,
         imputation: ImputationSettings,
     ) -> None:
         self.cohort, self.visits, self.recorded = cohort, visits, recorded
@@ -90,12 +92,12 @@ class WideTable:
         order = np.argsort(self._response)[: np.count_nonzero(~np.isnan(self._response))]
         return np.interp(outcomes, self._response[order], self._recorded[order])
 
-    def rows(self, completed: Floats) -> Rows:
+    def rows(self, completed: Floats) -> LongTable:
         """The long table of everyone at every visit covered, from completed values (n, c)."""
         n, count = len(self.cohort), len(self.positions)
         columns = self._fixed | {k: self._long(v, completed) for k, v in self._variables.items()}
         records = Records(self.recorded.records.source, columns, np.arange(n * count))
-        return Rows(records, np.repeat(np.arange(n), count), np.tile(self.positions, n))
+        return LongTable(records, np.repeat(np.arange(n), count), np.tile(self.positions, n))
 
     def _long(self, variable: _Variable, completed: Floats) -> Any:
         shape = len(self.cohort), len(self.positions)

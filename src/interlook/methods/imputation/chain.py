@@ -7,12 +7,12 @@ import numpy as np
 from interlook.errors import DataError, TooFewData
 from interlook.findings import Finding
 from interlook.methods.imputation import regression
-from interlook.methods.imputation.model import Generators, Rows
+from interlook.methods.imputation.model import Generators, Predictors
 from interlook.methods.imputation.table import Incomplete, Kind
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import constant_along, is_constant
 
-Drawer = Callable[[Kind, Floats, Rows, Rows, Generators], Floats]
+Drawer = Callable[[Kind, Floats, Predictors, Predictors, Generators], Floats]
 
 # A model gets one predictor for each so many observed values.
 _ROWS_A_PREDICTOR = 3
@@ -86,7 +86,7 @@ class _Chains:
                 )
             )
             return
-        every = Rows(self._predictors(given, kind), self.arm, len(self.groups))
+        every = Predictors(self._predictors(given, kind), self.arm, len(self.groups))
         seen, wanted, most = every.take(rows), every.take(gaps), len(rows) // _ROWS_A_PREDICTOR
         varies = ~constant_along(seen.predictors, axis=2)
         if varies.all() and varies.shape[1] <= most:

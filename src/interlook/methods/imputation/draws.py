@@ -27,6 +27,8 @@ _LARGEST_BATCH, _BATCH_CELLS = {"forest": 3, "regression": 30}, 200_000
 
 @dataclass(frozen=True)
 class Sampler:
+    """A source of imputations of one table, each decided by the seed and its number."""
+
     table: Incomplete
     method: str
     iterations: int
@@ -41,6 +43,8 @@ class Sampler:
 
 @dataclass(frozen=True)
 class Imputations:
+    """The imputations of one look. Each of the `fillings` (gaps,) completes the table once."""
+
     sampler: Sampler
     fillings: Sequence[Floats]
     findings: tuple[Finding, ...]

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError
-from interlook.methods.imputation.laws import LAWS
-from interlook.methods.imputation.model import ColumnModel, Generators, Rows
+from interlook.methods.imputation.laws import COLUMN_FAMILIES
+from interlook.methods.imputation.model import ColumnModel, Generators, Predictors
 from interlook.methods.imputation.regression import around, units_of
 from interlook.methods.imputation.table import Kind
 from interlook.methods.numerics.arrays import Floats, Integers
@@ -59,14 +59,16 @@ class _OnePass(ImputationKernel):  # type: ignore[misc]
         return pd.DataFrame(preds)
 
 
-def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
+def draw(
+    kind: Kind, known: Floats, seen: Predictors, wanted: Predictors, rngs: Generators
+) -> Floats:
     """As `regression.draw`."""
     chains = ((seen.of_chain(i), wanted.of_chain(i), rng) for i, rng in enumerate(rngs))
     return np.array([_draw_one(kind, known, *chain) for chain in chains])
 
 
 def _draw_one(
-    kind: Kind, known: Floats, seen: Rows, wanted: Rows, rng: np.random.Generator
+    kind: Kind, known: Floats, seen: Predictors, wanted: Predictors, rng: np.random.Generator
 ) -> Floats:
     sample = _bootstrap(seen, 0 if kind == "count" else _ROWS_SHORT, rng)
     target, seen = known[sample], seen.take(sample)
@@ -76,7 +78,7 @@ def _draw_one(
     if kind == "nominal":
         return _from_forest(target, features, rng, donors=1, nominal=True)
     origin, unit = units_of(kind, known)
-    model = ColumnModel(LAWS[kind], (target - origin) / unit, seen)
+    model = ColumnModel(COLUMN_FAMILIES[kind], (target - origin) / unit, seen)
     predictor = np.concatenate([model.predictor(rows, model.mode)[0] for rows in (seen, wanted)])
     mean, dispersion = model.law.mean(predictor), model.dispersion[0, np.r_[seen.arm, wanted.arm]]
     deviation, k = np.sqrt(dispersion * model.law.variance(mean)), len(target)
@@ -89,7 +91,7 @@ def _draw_one(
     return around(kind, known, np.maximum(corrected, 1e-9), dispersion[k:], rng)
 
 
-def _bootstrap(seen: Rows, short: int, rng: np.random.Generator) -> Integers:
+def _bootstrap(seen: Predictors, short: int, rng: np.random.Generator) -> Integers:
     """Within each arm, and so many rows `short` for each coefficient."""
     size = seen.predictors.shape[1] + 1
     counts = [(block, block.stop - block.start) for block in seen.blocks]

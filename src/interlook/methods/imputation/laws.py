@@ -13,8 +13,10 @@ _BEND = 0.25
 
 
 @dataclass(frozen=True)
-class Law:
-    """`slope` is dμ/dη, and like `variance` a function of the mean.
+class ColumnFamily:
+    """The link and the variance function of a column that is imputed.
+
+    `slope` is dμ/dη, and like `variance` a function of the mean.
 
     `prior` is the precision of a standardised slope. Without `dispersed`, the variance is known.
     """
@@ -39,10 +41,10 @@ def _spread(chance: Floats) -> Floats:
     return np.maximum(chance * (1 - chance), 1e-12)
 
 
-LAWS = {
-    "continuous": Law(np.positive, np.ones_like, np.ones_like, 1e-5),
+COLUMN_FAMILIES = {
+    "continuous": ColumnFamily(np.positive, np.ones_like, np.ones_like, 1e-5),
     # These priors keep a fit finite under separation.
-    "binary": Law(expit, _spread, _spread, 0.16, dispersed=False),
-    "count": Law(_softplus, _softplus_slope, np.positive, 0.16),
-    "positive": Law(_softplus, _softplus_slope, np.square, 0.16),
+    "binary": ColumnFamily(expit, _spread, _spread, 0.16, dispersed=False),
+    "count": ColumnFamily(_softplus, _softplus_slope, np.positive, 0.16),
+    "positive": ColumnFamily(_softplus, _softplus_slope, np.square, 0.16),
 }

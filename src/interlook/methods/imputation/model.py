@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from interlook.methods.imputation.laws import LAWS, Law
+from interlook.methods.imputation.laws import COLUMN_FAMILIES, ColumnFamily
 from interlook.methods.numerics.arrays import Floats, Integers
 
 Generators = Sequence[np.random.Generator]
@@ -25,8 +25,8 @@ _MOST_STEPS, _SETTLED = 50, 0.03  # The step after that would be its square.
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Predictors (L, p, k), and the `arm` (k,) of each row among `arms`."""
+class Predictors:
+    """An imputation model's `predictors` (L, p, k), and each row's `arm` (k,) among `arms`."""
 
     predictors: Floats
     arm: Integers
@@ -37,11 +37,11 @@ class Rows:
         ends = np.searchsorted(self.arm, np.arange(self.arms + 1)).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
-    def of_chain(self, chain: int, kept: Integers | slice = slice(None)) -> "Rows":
-        return Rows(self.predictors[None, chain, kept], self.arm, self.arms)
+    def of_chain(self, chain: int, kept: Integers | slice = slice(None)) -> "Predictors":
+        return Predictors(self.predictors[None, chain, kept], self.arm, self.arms)
 
-    def take(self, rows: Integers) -> "Rows":
-        return Rows(self.predictors[:, :, rows], self.arm[rows], self.arms)
+    def take(self, rows: Integers) -> "Predictors":
+        return Predictors(self.predictors[:, :, rows], self.arm[rows], self.arms)
 
 
 class ColumnModel:
@@ -50,7 +50,9 @@ class ColumnModel:
     The rows may have `weights` (L, k) that average 1.
     """
 
-    def __init__(self, law: Law, known: Floats, rows: Rows, weights: Floats | float = 1.0) -> None:
+    def __init__(
+        self, law: ColumnFamily, known: Floats, rows: Predictors, weights: Floats | float = 1.0
+    ) -> None:
         self._weights = weights
         self.law, self.known, self.rows, self._blocks = law, known, rows, rows.blocks
         self._centre = rows.predictors.mean(axis=2, keepdims=True)
@@ -70,13 +72,13 @@ class ColumnModel:
             self._estimate_dispersion()
             self._settle()
 
-    def predictor(self, rows: Rows, coefficients: Floats) -> Floats:
+    def predictor(self, rows: Predictors, coefficients: Floats) -> Floats:
         """(L, m) from `coefficients` (L, arms, p + 1)."""
         design = self._design if rows is self.rows else self._standardised(rows)
         parts = [coefficients[:, None, a] @ design[:, :, b] for a, b in enumerate(rows.blocks)]
         return np.concatenate(parts, axis=2)[:, 0]
 
-    def draw(self, wanted: Rows, rngs: Generators) -> tuple[Floats, Floats]:
+    def draw(self, wanted: Predictors, rngs: Generators) -> tuple[Floats, Floats]:
         """The predictor (L, m) and the dispersion (L, m) of these rows, from the posterior."""
         luck = np.array([rng.normal(size=self.mode[0].size) for rng in rngs])
         spread = self._precision
@@ -93,7 +95,7 @@ class ColumnModel:
         drawn = self.mode + deviation.reshape(self.mode.shape) * np.sqrt(inflation)[:, :, None]
         return self.predictor(wanted, drawn), local * (self.dispersion * inflation)[:, wanted.arm]
 
-    def _local_variance(self, wanted: Rows) -> tuple[Floats, Floats]:
+    def _local_variance(self, wanted: Predictors) -> tuple[Floats, Floats]:
         """Relative to its arm's, for the rows seen and wanted: near a floor, scores vary less.
 
         It is a line in the predictor, whose slope is shrunk by its own noise.
@@ -108,7 +110,7 @@ class ColumnModel:
         slope = (kept * total / (np.vecdot(seen, seen) + 1e-8))[:, None]
         return np.maximum(1 + slope * seen, _LEAST_LOCAL), np.maximum(1 + slope * new, _LEAST_LOCAL)
 
-    def uncertainty(self, rows: Rows) -> Floats:
+    def uncertainty(self, rows: Predictors) -> Floats:
         """(L, m) the variance of a binary column's drawn predictor."""
         design, (count, arms, size) = self._standardised(rows), self.mode.shape
         covariance = np.linalg.inv(self._precision).reshape(count, arms, size, arms, size)
@@ -126,7 +128,7 @@ class ColumnModel:
         pull = np.linalg.solve(self._precision, _block_diagonal(self._information))
         return pull.diagonal(axis1=1, axis2=2).reshape(self.mode.shape).sum(axis=2)
 
-    def _standardised(self, rows: Rows) -> Floats:
+    def _standardised(self, rows: Predictors) -> Floats:
         """After a row of ones."""
         scaled = (rows.predictors - self._centre) / self._scale
         return np.concatenate([np.ones((len(scaled), 1, scaled.shape[2])), scaled], axis=1)
@@ -141,7 +143,7 @@ class ColumnModel:
             total = prior + _block_diagonal(own)
             total *= 1 + 1e-11 * np.eye(total.shape[1])  # Some predictors may be exact copies.
             step = _solve(total, score - (prior @ self.mode.reshape(len(going), -1, 1))[:, :, 0])
-            is_linear, length = self.law is LAWS["continuous"], np.abs(step).max(axis=1)
+            is_linear, length = self.law is COLUMN_FAMILIES["continuous"], np.abs(step).max(axis=1)
             step *= (going / (1.0 if is_linear else np.maximum(length, 1.0)))[:, None]
             self.mode = self.mode + step.reshape(self.mode.shape)
             precision = np.where(going[:, None, None], total, precision)
@@ -167,7 +169,7 @@ class ColumnModel:
         one = _given(information, information[..., :1], information[..., :1, :1]).sum(axis=1) / k
         borrowed = _kronecker(self._borrowed * (np.eye(arms) - 1 / arms), one)
         weak = self.law.prior * np.tile(np.r_[0.1, np.ones(size - 1) / arms], arms)
-        if size < 3 or self.law is not LAWS["continuous"]:
+        if size < 3 or self.law is not COLUMN_FAMILIES["continuous"]:
             return borrowed + np.diag(weak)
         # With few rows even in all, what the others add to the strongest predictor is mostly noise.
         strength = np.abs(self._design[:, 1:] @ (self.known - self.known.mean()))

@@ -12,8 +12,11 @@ AMPLE = 30
 
 
 @dataclass(frozen=True)
-class Pooled:
-    """The mean `values` (p,) of `count` fits, and the covariance `within` and `between` them."""
+class RubinsRules:
+    """The fits to the imputed data sets, pooled by Rubin's rules.
+
+    The mean `values` (p,) of `count` fits, and the covariance `within` and `between` them.
+    """
 
     values: Floats
     within: Floats
@@ -21,7 +24,7 @@ class Pooled:
     count: int
 
     @classmethod
-    def of(cls, values: Sequence[Floats], covariances: Sequence[Floats]) -> "Pooled":
+    def of(cls, values: Sequence[Floats], covariances: Sequence[Floats]) -> "RubinsRules":
         mean, within = np.mean(values, axis=0), np.mean(covariances, axis=0)
         deviation = np.array(values) - mean
         return cls(mean, within, deviation.T @ deviation / max(len(values) - 1, 1), len(values))
@@ -51,10 +54,10 @@ class Pooled:
         share = max(float(direction @ self.between @ direction) / wald, 0.0)
         return float(np.sqrt(share / self.count + wald * share**2 / (2 * (self.count - 1))))
 
-    def mapped(self, values: Floats, jacobian: Floats) -> "Pooled":
+    def mapped(self, values: Floats, jacobian: Floats) -> "RubinsRules":
         """A function of the values, by the delta method."""
         within, between = (jacobian @ part @ jacobian.T for part in (self.within, self.between))
-        return Pooled(values, within, between, self.count)
+        return RubinsRules(values, within, between, self.count)
 
     def each_df(self, complete_dfs: Sequence[float | None]) -> Floats | None:
         dfs = list(map(self._df, self.missing_information, complete_dfs))

@@ -5,15 +5,17 @@ L imputations are drawn side by side, each from its own generator.
 
 import numpy as np
 
-from interlook.methods.imputation.laws import LAWS
-from interlook.methods.imputation.model import ColumnModel, Generators, Rows
+from interlook.methods.imputation.laws import COLUMN_FAMILIES
+from interlook.methods.imputation.model import ColumnModel, Generators, Predictors
 from interlook.methods.imputation.table import Kind
 from interlook.methods.numerics.arrays import Floats, Integers
 
 _DONORS = 5
 
 
-def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
+def draw(
+    kind: Kind, known: Floats, seen: Predictors, wanted: Predictors, rngs: Generators
+) -> Floats:
     """Values (L, m) for the rows `wanted`, given `known` (k,) for those `seen`."""
     if kind == "nominal":
         return _matched(known, seen, wanted, rngs)
@@ -22,10 +24,10 @@ def draw(kind: Kind, known: Floats, seen: Rows, wanted: Rows, rngs: Generators) 
     if kind in ("count", "positive"):
         # Their variance function is a guess, on which the Bayesian bootstrap does not rely.
         weights = np.array([rng.exponential(size=len(known)) for rng in rngs])
-        model = ColumnModel(LAWS[kind], (known - origin) / unit, seen, weights)
+        model = ColumnModel(COLUMN_FAMILIES[kind], (known - origin) / unit, seen, weights)
         predictor, dispersion = model.predictor(wanted, model.mode), model.dispersion[:, wanted.arm]
     else:
-        model = ColumnModel(LAWS[kind], (known - origin) / unit, seen)
+        model = ColumnModel(COLUMN_FAMILIES[kind], (known - origin) / unit, seen)
         predictor, dispersion = model.draw(wanted, rngs)
     if kind == "binary":
         # Noise in the log odds pulls the mean chance towards ½. MacKay's factor π/8 undoes that,
@@ -65,9 +67,12 @@ def _counts(mean: Floats, excess: Floats, rng: np.random.Generator) -> Integers:
     return np.where(excess > 0, negative_binomial, rng.binomial(trials, mean / trials))
 
 
-def _matched(known: Floats, seen: Rows, wanted: Rows, rngs: Generators) -> Floats:
+def _matched(known: Floats, seen: Predictors, wanted: Predictors, rngs: Generators) -> Floats:
     """Each row takes the category of a donor with a like predicted share of every category."""
-    models = [ColumnModel(LAWS["continuous"], (known == x) * 1.0, seen) for x in np.unique(known)]
+    models = [
+        ColumnModel(COLUMN_FAMILIES["continuous"], (known == x) * 1.0, seen)
+        for x in np.unique(known)
+    ]
     donors = np.stack([model.predictor(seen, model.mode) for model in models], axis=2)
     places = np.stack([model.draw(wanted, rngs)[0] for model in models], axis=2)
     return np.array([_match(donors[i], places[i], known, rng) for i, rng in enumerate(rngs)])

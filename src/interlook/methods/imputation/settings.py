@@ -5,6 +5,8 @@ from typing import Protocol
 
 
 class TippingSettings(Protocol):
+    """A plan's tipping-point analysis: the `arm` whose imputed outcomes move, and how far."""
+
     @property
     def arm(self) -> str: ...
     @property
@@ -12,6 +14,8 @@ class TippingSettings(Protocol):
 
 
 class ImputationSettings(Protocol):
+    """What imputation reads from a plan's [imputation]."""
+
     @property
     def method(self) -> str: ...
     @property

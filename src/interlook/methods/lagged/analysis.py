@@ -16,14 +16,14 @@ from interlook.methods.analysis import (
 )
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.baseline import baseline_terms, gap_findings
-from interlook.methods.common.fit import Fit, LargestZ, members_of
+from interlook.methods.common.fit import ArmEffect, LargestZ, members_of
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.contract import Options
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
-from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.comparison import Comparison, aipw1, aipw2, complete, ipw
+from interlook.methods.lagged.censoring import StepFunctions
+from interlook.methods.lagged.comparison import ArmPair, aipw1, aipw2, complete, ipw
 from interlook.methods.lagged.covariates import time_varying_terms
 from interlook.methods.lagged.follow_up import (
     FollowUp,
@@ -32,7 +32,7 @@ from interlook.methods.lagged.follow_up import (
     in_a_silence,
 )
 from interlook.methods.lagged.gaps import CovariateGaps, subject_roles
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_findings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
@@ -40,16 +40,18 @@ from interlook.methods.numerics.least_squares import is_constant
 
 @dataclass(frozen=True)
 class LaggedData:
+    """A cohort made ready for the lagged method, with its `baseline` and `strata` terms (n, p)."""
+
     cohort: Cohort
-    settings: Settings
+    settings: LaggedSettings
     options: Options
     follow_up: FollowUp
     baseline: Floats
     strata: Floats
-    time_varying: Steps
+    time_varying: StepFunctions
     gaps: CovariateGaps | None
     findings: tuple[Finding, ...]
-    _shared: list[tuple[Imputations | None, list[Comparison], list[Finding]]] = field(
+    _shared: list[tuple[Imputations | None, list[ArmPair], list[Finding]]] = field(
         default_factory=list, init=False, repr=False
     )
 
@@ -89,9 +91,7 @@ class LaggedData:
             self._shared[:] = [(imputations, *self._comparisons(imputations))]
         return LaggedEstimation(wanted, self, *self._shared[0])
 
-    def _comparisons(
-        self, imputations: Imputations | None
-    ) -> tuple[list[Comparison], list[Finding]]:
+    def _comparisons(self, imputations: Imputations | None) -> tuple[list[ArmPair], list[Finding]]:
         cohort, settings = self.cohort, self.settings
         control, *actives = members_of(cohort)
         covariates, findings = [(self.baseline, self.time_varying)], []
@@ -99,7 +99,7 @@ class LaggedData:
             covariates, replaced = imputations.fit_each(self.gaps.terms)
             findings = [*imputations.findings, *replaced_findings(replaced)]
         common = covariates, self.strata, settings, self.options.edition
-        pairs = [Comparison(self.follow_up, control, arm, *common) for arm in actives]
+        pairs = [ArmPair(self.follow_up, control, arm, *common) for arm in actives]
         return pairs, findings
 
 
@@ -109,7 +109,7 @@ class LaggedEstimation(Estimation[LargestZ]):
 
     data: LaggedData
     imputations: Imputations | None
-    pairs: list[Comparison]
+    pairs: list[ArmPair]
     imputation_findings: list[Finding]
 
     @property
@@ -158,7 +158,7 @@ class LaggedEstimation(Estimation[LargestZ]):
         details["unvarying"] = any(map(is_constant, known))
         return details
 
-    def _fit_findings(self, fits: list[Fit], arms: list[dict[str, Any]]) -> list[Finding]:
+    def _fit_findings(self, fits: list[ArmEffect], arms: list[dict[str, Any]]) -> list[Finding]:
         cohort, findings = self.data.cohort, []
         for arm, fit in zip(arms[1:], fits, strict=True):
             counts = (
@@ -171,7 +171,7 @@ class LaggedEstimation(Estimation[LargestZ]):
         return [*findings, *cautions(arms, scored=all(fit.score for fit in fits))]
 
 
-def each_arm(fit: Callable[[Comparison], Fit]) -> Estimator[LaggedEstimation, LargestZ]:
+def each_arm(fit: Callable[[ArmPair], ArmEffect]) -> Estimator[LaggedEstimation, LargestZ]:
     """Make an estimator of a function that compares one active arm with control."""
 
     def estimator(estimation: LaggedEstimation) -> LargestZ:
@@ -190,7 +190,7 @@ ESTIMATORS: dict[str, Estimator[LaggedEstimation, LargestZ]] = {
 }
 
 
-def prepare(cohort: Cohort, settings: Settings, options: Options) -> LaggedData:
+def prepare(cohort: Cohort, settings: LaggedSettings, options: Options) -> LaggedData:
     follow_up = follow_up_of(cohort, settings)
     baseline, baseline_findings = baseline_terms(cohort, settings)
     time_varying, visit_findings = time_varying_terms(cohort, settings)

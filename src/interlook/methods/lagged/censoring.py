@@ -12,18 +12,18 @@ from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepFunctions:
     """q step functions a participant, 0 at first: `owner` (v,) jumps by `jump` (v, q) at `time`."""
 
     owner: Integers
     time: Floats
     jump: Floats
 
-    def among(self, members: Flags) -> "Steps":
+    def among(self, members: Flags) -> "StepFunctions":
         """The members' steps, with owners renumbered to positions among the members."""
         kept = members[self.owner]
         position = np.cumsum(members) - 1
-        return Steps(position[self.owner[kept]], self.time[kept], self.jump[kept])
+        return StepFunctions(position[self.owner[kept]], self.time[kept], self.jump[kept])
 
 
 class Censoring:
@@ -51,7 +51,7 @@ class Censoring:
         """(n,) Σ_u dM_i(u) × the mean of `values` (n,) over those at risk at u."""
         return self._integral(self._at_risk_sum(values) / self.at_risk)
 
-    def centred_integrals(self, steps: Steps) -> Floats:
+    def centred_integrals(self, steps: StepFunctions) -> Floats:
         """(n, q) Σ_u dM_i(u) {h_i(u) − the mean of h(u) over those at risk}."""
         start, end = np.searchsorted(self.times, steps.time), self.exposure[steps.owner]
         felt = start < end
@@ -102,7 +102,7 @@ class WithMissedVisits:
         own = self.martingale * (values @ passed_on) / (self.reached @ self.invited)
         return own + self.in_time.integral_of_mean(values + own)
 
-    def centred_integrals(self, steps: Steps) -> Floats:
+    def centred_integrals(self, steps: StepFunctions) -> Floats:
         before, weight = steps.time < self.start, self.reached * self.invited
         at_start = np.zeros((len(weight), steps.jump.shape[1]))
         np.add.at(at_start, steps.owner[before], steps.jump[before])

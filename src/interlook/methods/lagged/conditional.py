@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.lagged.effects import EffectFit, Sample, level_table
+from interlook.methods.lagged.effects import EffectFit, WeightedSample, level_table
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace, independent_columns
 from interlook.methods.numerics.newton import maximise
@@ -18,7 +18,7 @@ from interlook.methods.numerics.separation import separated_rows
 _MOST_LOG_ODDS = 30.0
 
 
-def conditional_effect(sample: Sample, effect: str, covariates: Floats) -> EffectFit:
+def conditional_effect(sample: WeightedSample, effect: str, covariates: Floats) -> EffectFit:
     """Linear for a difference, log-linear for a risk ratio, and logistic at each cutpoint."""
     response, link = _responses(sample, effect)
     if found := _fitted(sample, response, link, covariates, np.ones(len(covariates), dtype=bool)):
@@ -43,7 +43,7 @@ def conditional_effect(sample: Sample, effect: str, covariates: Floats) -> Effec
 
 
 def _fitted(
-    sample: Sample, response: Floats, link: str, covariates: Floats, kept: Flags
+    sample: WeightedSample, response: Floats, link: str, covariates: Floats, kept: Flags
 ) -> EffectFit | None:
     """To those `kept`; None if the coefficients run off to infinity."""
     own = replace(sample, weight=sample.weight * kept)
@@ -63,7 +63,7 @@ def _fitted(
     return None
 
 
-def _separated(sample: Sample, response: Floats, link: str, covariates: Floats) -> Flags:
+def _separated(sample: WeightedSample, response: Floats, link: str, covariates: Floats) -> Flags:
     """(n,) those with an outcome that the model can make certain at every cutpoint."""
     known, cutpoints = sample.weight > 0, response.shape[1]
     slopes = np.repeat(np.c_[covariates, sample.active][known], cutpoints, axis=0)
@@ -74,14 +74,14 @@ def _separated(sample: Sample, response: Floats, link: str, covariates: Floats) 
     return separated
 
 
-def _responses(sample: Sample, effect: str) -> tuple[Floats, str]:
+def _responses(sample: WeightedSample, effect: str) -> tuple[Floats, str]:
     if effect == "proportional-odds":
         return (sample.outcome[:, None] <= level_table(sample)[0][:-1]).astype(float), "logit"
     link = {"odds-ratio": "logit", "risk-ratio": "log"}.get(effect, "identity")
     return sample.outcome[:, None], link
 
 
-def _slopes(sample: Sample, covariates: Floats) -> Floats:
+def _slopes(sample: WeightedSample, covariates: Floats) -> Floats:
     """(n, p + 1) the covariates that the known outcomes can tell apart, scaled; then the arm."""
     known = np.c_[np.ones(len(covariates)), sample.active, covariates][sample.weight > 0]
     kept = covariates[:, [column - 2 for column in independent_columns(known)[2:]]]
@@ -91,7 +91,7 @@ def _slopes(sample: Sample, covariates: Floats) -> Floats:
 class _Regression:
     """Each of J `response` columns has its own intercept; all share the `slopes` (n, p + 1)."""
 
-    def __init__(self, sample: Sample, response: Floats, link: str, slopes: Floats) -> None:
+    def __init__(self, sample: WeightedSample, response: Floats, link: str, slopes: Floats) -> None:
         self.weight, self.response, self.link, self.slopes = sample.weight, response, link, slopes
         self.intercepts = response.shape[1]
 

@@ -4,17 +4,19 @@ import numpy as np
 
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
-from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.censoring import StepFunctions
+from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.numerics.formulas import filled, term_columns
 from interlook.methods.records import Records
 
 
-def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[Finding]]:
+def time_varying_terms(
+    cohort: Cohort, settings: LaggedSettings
+) -> tuple[StepFunctions, list[Finding]]:
     """Each participant's terms as step functions of the time since entry; and findings."""
     visits = cohort.visits
     if settings.time_varying is None or visits is None:
-        return Steps(np.empty(0, np.intp), np.empty(0), np.empty((0, 0))), []
+        return StepFunctions(np.empty(0, np.intp), np.empty(0), np.empty((0, 0))), []
     own = [name for name in settings.time_varying_variables if name in visits.records.columns]
     fixed = cohort.subjects.only(n for n in settings.time_varying_variables if n not in own)
     owner, time, findings = visits.owner, visits.time, []
@@ -35,4 +37,4 @@ def time_varying_terms(cohort: Cohort, settings: Settings) -> tuple[Steps, list[
     values = term_columns(settings.time_varying, records, every_level=True)
     follows_own = np.diff(owner, prepend=-1) == 0
     jump = values - np.roll(values, 1, axis=0) * follows_own[:, None]
-    return Steps(owner, elapsed(time, cohort.entry[owner]), jump), findings
+    return StepFunctions(owner, elapsed(time, cohort.entry[owner]), jump), findings

@@ -18,8 +18,11 @@ LINKS = {"risk-difference": "identity", "risk-ratio": "log", "odds-ratio": "logi
 
 
 @dataclass(frozen=True)
-class Sample:
-    """n participants; those with weight 0 count only towards the share on the active arm."""
+class WeightedSample:
+    """Two arms' outcomes (n,), with inverse probability weights (n,).
+
+    n participants; those with weight 0 count only towards the share on the active arm.
+    """
 
     outcome: Floats
     active: Flags
@@ -60,13 +63,13 @@ def slope_of(link: str, risks: Floats) -> Floats:
     return {"identity": np.ones_like(risks), "log": risks, "logit": risks * (1 - risks)}[link]
 
 
-def difference(sample: Sample) -> EffectFit:
+def difference(sample: WeightedSample) -> EffectFit:
     control, active = sample.means()
     deviation = sample.outcome - control
     return EffectFit(active - control, lambda beta: sample.contrast(deviation - beta, deviation))
 
 
-def risk_ratio(sample: Sample) -> EffectFit:
+def risk_ratio(sample: WeightedSample) -> EffectFit:
     control, active = sample.means()
     relative = sample.outcome / control
     return EffectFit(
@@ -75,7 +78,7 @@ def risk_ratio(sample: Sample) -> EffectFit:
     )
 
 
-def proportional_odds(sample: Sample) -> EffectFit:
+def proportional_odds(sample: WeightedSample) -> EffectFit:
     """logit P(Y ≤ j) = α_j + βA, fitted as if the cutpoints were independent."""
     levels, table = level_table(sample)
     totals = table.sum(axis=1, keepdims=True)
@@ -110,12 +113,12 @@ def proportional_odds(sample: Sample) -> EffectFit:
     return EffectFit(float(solution[-1]), influence)
 
 
-def odds_ratio(sample: Sample) -> EffectFit:
+def odds_ratio(sample: WeightedSample) -> EffectFit:
     """Proportional odds with two levels, of which the event is the first."""
-    return proportional_odds(Sample(1 - sample.outcome, sample.active, sample.weight))
+    return proportional_odds(WeightedSample(1 - sample.outcome, sample.active, sample.weight))
 
 
-EFFECTS: dict[str, Callable[[Sample], EffectFit]] = {
+EFFECTS: dict[str, Callable[[WeightedSample], EffectFit]] = {
     "mean-difference": difference,
     "risk-difference": difference,
     "risk-ratio": risk_ratio,
@@ -124,7 +127,7 @@ EFFECTS: dict[str, Callable[[Sample], EffectFit]] = {
 }
 
 
-def level_table(sample: Sample) -> tuple[Floats, Floats]:
+def level_table(sample: WeightedSample) -> tuple[Floats, Floats]:
     """The J levels that someone has reached, and their weight (2, J) by arm, control first."""
     counted = sample.weight > 0
     levels, position = np.unique(sample.outcome[counted], return_inverse=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.lagged.window import scheduled_shares
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.records import is_among, positions_among
@@ -39,7 +39,7 @@ class FollowUp:
         return FollowUp(*(values[members] for values in vars(self).values()))
 
 
-def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
+def follow_up_of(cohort: Cohort, settings: LaggedSettings) -> FollowUp:
     subjects, end = cohort.subjects.columns, settings.follow_up
     followed = elapsed(cohort.followed_until, cohort.entry)
     dates = subjects[settings.event_date or settings.outcome_date or ""]
@@ -61,7 +61,7 @@ def follow_up_of(cohort: Cohort, settings: Settings) -> FollowUp:
     return FollowUp(np.where(missed, end, time), known, outcome, due, overdue, missed, scheduled)
 
 
-def events_after_follow_up(cohort: Cohort, settings: Settings) -> int:
+def events_after_follow_up(cohort: Cohort, settings: LaggedSettings) -> int:
     if settings.event_date is None:
         return 0
     times = EventTimes.of(cohort, settings.event_date)
@@ -82,7 +82,7 @@ def _after_the_last(time: Floats, assessed: Flags, cohort: Cohort) -> Flags:
     return (time >= last[cohort.arm]) & np.isfinite(last[cohort.arm])
 
 
-def _coded(outcome: Any, settings: Settings) -> Floats:
+def _coded(outcome: Any, settings: LaggedSettings) -> Floats:
     if settings.event is not None:
         return is_among(outcome, settings.event).astype(float)
     if settings.levels is not None:

@@ -8,27 +8,29 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.common.baseline import baseline_terms
 from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Coding, Incomplete, coding_of
-from interlook.methods.lagged.censoring import Steps
+from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.covariates import time_varying_terms
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
 class CovariateGaps:
-    """Imputed with the arms pooled and without the outcome.
+    """The missing values among the subject covariates, as a table to impute.
+
+    Imputed with the arms pooled and without the outcome.
 
     Adjustment is unbiased only while the covariates are independent of the arm.
     """
 
     cohort: Cohort
-    settings: Settings
+    settings: LaggedSettings
     codings: dict[str, Coding]
     table: Incomplete
 
     @classmethod
     def of(
-        cls, cohort: Cohort, settings: Settings, imputation: ImputationSettings
+        cls, cohort: Cohort, settings: LaggedSettings, imputation: ImputationSettings
     ) -> "CovariateGaps | None":
         subjects, roles = cohort.subjects, subject_roles(cohort, settings)
         if not subjects.gaps(roles).any():
@@ -44,7 +46,7 @@ class CovariateGaps:
         )
         return cls(cohort, settings, codings, table)
 
-    def terms(self, completed: Floats) -> tuple[Floats, Steps]:
+    def terms(self, completed: Floats) -> tuple[Floats, StepFunctions]:
         pairs = zip(self.codings.items(), completed.T, strict=True)
         columns = {name: coding.decode(codes) for (name, coding), codes in pairs}
         cohort = replace(self.cohort, subjects=self.cohort.subjects.having(columns))
@@ -52,7 +54,7 @@ class CovariateGaps:
         return baseline, time_varying_terms(cohort, self.settings)[0]
 
 
-def subject_roles(cohort: Cohort, settings: Settings) -> dict[str, str]:
+def subject_roles(cohort: Cohort, settings: LaggedSettings) -> dict[str, str]:
     in_visits = set(cohort.visits.records.columns) if cohort.visits else set()
     roles = settings.time_varying_variables.items()
     fixed = {name: role for name, role in roles if name not in {*in_visits, cohort.arm_column}}

@@ -8,12 +8,17 @@ from functools import cache
 import numpy as np
 from scipy.special import expit
 
-from interlook.methods.lagged.effects import Sample, cutpoint_logits, level_table, no_effect_start
+from interlook.methods.lagged.effects import (
+    WeightedSample,
+    cutpoint_logits,
+    level_table,
+    no_effect_start,
+)
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.newton import maximise
 
 
-def fit_ordinal(sample: Sample) -> tuple[float, float, Floats]:
+def fit_ordinal(sample: WeightedSample) -> tuple[float, float, Floats]:
     """β, its variance from the observed information, and its influence rows (n,)."""
     levels, table = level_table(sample)
 

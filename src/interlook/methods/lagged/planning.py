@@ -8,13 +8,13 @@ from interlook.errors import PlanError, TooFewData
 from interlook.methods.cohort import Cohort
 from interlook.methods.lagged.effects import LINKS, slope_of
 from interlook.methods.lagged.follow_up import follow_up_of
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.planning import (
-    Assumptions,
+    BlindedEstimate,
+    DesignAssumptions,
     Expected,
-    Pooled,
     Schedule,
     against_one_control,
     require_enough,
@@ -24,11 +24,13 @@ from interlook.methods.planning import (
 _NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}
 
 
-def means(settings: Settings, assumptions: Assumptions) -> Floats:
+def means(settings: LaggedSettings, assumptions: DesignAssumptions) -> Floats:
     return np.array([settings.tested_value(effect) for effect in assumptions.effect])
 
 
-def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
+def expected(
+    settings: LaggedSettings, assumptions: DesignAssumptions, schedule: Schedule
+) -> Expected:
     """One effect for each active arm, which has `allocation` participants for each control."""
     tested = means(settings, assumptions)
     needed = _NEEDS.get(settings.effect, "control_risk")
@@ -38,13 +40,15 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     return Expected(tested, against_one_control(pairs, assumptions.allocation), joint=False)
 
 
-def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+def pooled(
+    cohort: Cohort, settings: LaggedSettings, assumptions: DesignAssumptions
+) -> BlindedEstimate:
     """Of those past their follow-up, since early outcomes can be of another kind."""
     follow_up = follow_up_of(cohort, settings)
     outcomes = follow_up.outcome[follow_up.known & follow_up.due]
     count = require_enough(len(outcomes))
     if settings.effect == "mean-difference":
-        return Pooled.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
+        return BlindedEstimate.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
     if is_constant(outcomes):
         raise TooFewData("The outcomes do not vary yet.")
     if settings.effect != "proportional-odds":
@@ -55,12 +59,14 @@ def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pool
     planned = assumptions.control_shares and _ordinal_variance(
         settings, assumptions, assumptions.effect[0]
     )
-    return Pooled(
+    return BlindedEstimate(
         "spread over the levels (1 − Σp³)", 3 / planned if planned else None, spread, count, changes
     )
 
 
-def _pooled_risk(settings: Settings, assumptions: Assumptions, seen: float, count: int) -> Pooled:
+def _pooled_risk(
+    settings: LaggedSettings, assumptions: DesignAssumptions, seen: float, count: int
+) -> BlindedEstimate:
     """The control's risk is that which, with the design's effect, would give the one seen."""
 
     def overall(control: float) -> float:
@@ -73,16 +79,18 @@ def _pooled_risk(settings: Settings, assumptions: Assumptions, seen: float, coun
         raise PlanError("The design's effect is impossible with the risk seen.")
     changes = {"control_risk": brentq(lambda risk: overall(risk) - seen, 0, 1), "variance": None}
     planned = assumptions.control_risk and overall(assumptions.control_risk)
-    return Pooled("risk", planned, seen, count, changes)
+    return BlindedEstimate("risk", planned, seen, count, changes)
 
 
-def _with_effect(settings: Settings, control: float, effect: float) -> float:
+def _with_effect(settings: LaggedSettings, control: float, effect: float) -> float:
     if settings.effect == "odds-ratio":
         return control * effect / (1 - control + control * effect)
     return control * effect if settings.effect == "risk-ratio" else control + effect
 
 
-def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> tuple[float, float]:
+def _variances(
+    settings: LaggedSettings, assumptions: DesignAssumptions, effect: float
+) -> tuple[float, float]:
     """What one participant on control, and one on the active arm, adds to the variance."""
     if settings.effect == "mean-difference":
         return (float(assumptions.sd or 0) ** 2,) * 2
@@ -95,14 +103,16 @@ def _variances(settings: Settings, assumptions: Assumptions, effect: float) -> t
     return first, second
 
 
-def active_risk(settings: Settings, control: float, effect: float, table: str) -> float:
+def active_risk(settings: LaggedSettings, control: float, effect: float, table: str) -> float:
     active = _with_effect(settings, control, effect)
     if not 0 < active < 1:
         raise PlanError(f"{table}: that effect makes the active arm's risk {active:g}. Correct it.")
     return active
 
 
-def _ordinal_variance(settings: Settings, assumptions: Assumptions, odds_ratio: float) -> float:
+def _ordinal_variance(
+    settings: LaggedSettings, assumptions: DesignAssumptions, odds_ratio: float
+) -> float:
     """Whitehead's (1993), from the levels' shares averaged over the arms."""
     control = np.array(assumptions.control_shares)
     if len(control) != len(settings.levels or ()):

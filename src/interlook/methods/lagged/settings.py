@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Protocol
 
 
-class Estimand(Protocol):
+class EffectSettings(Protocol):
+    """The effect that a lagged estimator estimates, and whether it corrects for a small sample."""
+
     @property
     def effect(self) -> str: ...
     @property
@@ -13,8 +15,11 @@ class Estimand(Protocol):
     def small_sample(self) -> bool: ...
 
 
-class Settings(Protocol):
-    """A formula's variables come with their use: 'category', 'transformed' or 'plain'."""
+class LaggedSettings(Protocol):
+    """What the lagged method reads from a plan's [analysis].
+
+    A formula's variables come with their use: 'category', 'transformed' or 'plain'.
+    """
 
     outcome: str | None
     outcome_date: str | None

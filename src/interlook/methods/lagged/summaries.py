@@ -8,7 +8,7 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.findings import Finding
 from interlook.methods.lagged.follow_up import FollowUp
-from interlook.methods.lagged.settings import Settings
+from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.lagged.weighted import censoring_of
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
@@ -18,7 +18,7 @@ _POOR = "The plain formulas' test and intervals are then poor; small_sample = tr
 
 
 def arm_summary(
-    name: str, follow_up: FollowUp, members: Flags, settings: Settings
+    name: str, follow_up: FollowUp, members: Flags, settings: LaggedSettings
 ) -> dict[str, Any]:
     own = follow_up.among(members)
     outcomes, is_ordinal = own.outcome[own.known], settings.effect == "proportional-odds"

@@ -10,13 +10,13 @@ from scipy.special import logit
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.common.fit import Fit
-from interlook.methods.lagged.effects import LINKS, Sample, slope_of
+from interlook.methods.common.fit import ArmEffect
+from interlook.methods.lagged.effects import LINKS, WeightedSample, slope_of
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import is_constant
-from interlook.methods.numerics.pivots import TwoRisks
+from interlook.methods.numerics.pivots import TwoProportionScore
 
 _SCORED = (
     "{} so far, or only events. The test and the interval come from the score statistic, which "
@@ -38,7 +38,9 @@ _BORROWED = Finding(
 )
 
 
-def unvarying_fit(follow_up: FollowUp, active: Flags, effect: str, edition: int) -> Fit | None:
+def unvarying_fit(
+    follow_up: FollowUp, active: Flags, effect: str, edition: int
+) -> ArmEffect | None:
     """None if both arms' outcomes vary, and overlap."""
     control, treated = (follow_up.outcome[follow_up.known & arm] for arm in (~active, active))
     if not (control.size and treated.size):
@@ -66,14 +68,14 @@ def unvarying_fit(follow_up: FollowUp, active: Flags, effect: str, edition: int)
     return replace(fit, variance=float(variances.sum()), influence=influence, findings=(_BORROWED,))
 
 
-def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fit:
+def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> ArmEffect:
     sample, _ = weighted_sample(follow_up, active)
     risks, sizes = np.clip(sample.means(), 0, 1), sample.sizes()
     rows: Floats = np.zeros(len(active))
     effective_n = float(sizes.sum())
     if (risks * (1 - risks)).any():
         difference = Weighted(follow_up, active, "risk-difference", True, edition).ipw()
-        assert isinstance(difference.score, TwoRisks)
+        assert isinstance(difference.score, TwoProportionScore)
         rows, effective_n = difference.rows, difference.effective_n
         sizes = np.array(difference.score.sizes)
     # The same risk is added to both arms, so that their order stays (Sweeting and others).
@@ -84,17 +86,17 @@ def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Fi
     variances = smoothed * (1 - smoothed) / sizes / slope_of(link, smoothed) ** 2
     which = "An arm has no events" if risks.any() else "Both arms have no events"
     scored = Finding("no-events", _SCORED.format(which))
-    return Fit(
+    return ArmEffect(
         beta=float(treated - control),
         variance=float(variances.sum()),
         influence=_rows(sample, rows, variances),
         effective_n=effective_n,
-        score=TwoRisks(link, tuple(risks.tolist()), tuple(sizes.tolist())),
+        score=TwoProportionScore(link, tuple(risks.tolist()), tuple(sizes.tolist())),
         findings=(scored,) if is_finite else (scored, _SMOOTHED),
     )
 
 
-def _rows(sample: Sample, influence: Floats, variances: Floats) -> Floats:
+def _rows(sample: WeightedSample, influence: Floats, variances: Floats) -> Floats:
     """Influence rows with each arm's variance; where it shows none, they follow the weights."""
     rows = np.zeros(len(influence))
     for sign, arm, variance in zip(

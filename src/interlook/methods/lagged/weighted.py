@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.common.fit import Fit
-from interlook.methods.lagged.censoring import Censoring, Steps, WithMissedVisits
+from interlook.methods.common.fit import ArmEffect
+from interlook.methods.lagged.censoring import Censoring, StepFunctions, WithMissedVisits
 from interlook.methods.lagged.conditional import conditional_effect
-from interlook.methods.lagged.effects import EFFECTS, LINKS, Sample, slope_of
+from interlook.methods.lagged.effects import EFFECTS, LINKS, WeightedSample, slope_of
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import NEGLIGIBLE, ColumnSpace, without_rounding_noise
-from interlook.methods.numerics.pivots import TwoRisks
+from interlook.methods.numerics.pivots import TwoProportionScore
 
 # The only participant censored in an arm has leverage near 1 without being an outlier.
 _MOST_LEVERAGE = 0.5
@@ -45,11 +45,11 @@ class Weighted:
         for arm, censoring in self.arms:
             self.scores[arm] += censoring.integral_of_mean(self.scores[arm])
 
-    def ipw(self) -> Fit:
+    def ipw(self) -> ArmEffect:
         nothing = np.empty((len(self.scores), 0))
         return self._augmented(nothing, nothing)
 
-    def aipw(self, baseline: Floats, time_varying: Steps | None = None) -> Fit:
+    def aipw(self, baseline: Floats, time_varying: StepFunctions | None = None) -> ArmEffect:
         """Step 2: take from the scores what `baseline` (n, p) and the visits predict."""
         centred_arm = self.sample.active - self.sample.share
         randomisation = centred_arm[:, None] * np.c_[np.ones(len(baseline)), baseline]
@@ -57,7 +57,7 @@ class Weighted:
             return self._augmented(randomisation, randomisation)
         return self._augmented(randomisation, np.c_[randomisation, self._integrals(time_varying)])
 
-    def _integrals(self, steps: Steps) -> Floats:
+    def _integrals(self, steps: StepFunctions) -> Floats:
         """(n, 2q) each term's martingale integral, in a column of its own for each arm."""
         n, terms = len(self.scores), steps.jump.shape[1]
         columns = np.zeros((n, 2, terms))
@@ -66,7 +66,7 @@ class Weighted:
             columns[arm, position] = without_rounding_noise(integrals, steps.jump)
         return columns.reshape(n, 2 * terms)
 
-    def _augmented(self, randomisation: Floats, regressors: Floats) -> Fit:
+    def _augmented(self, randomisation: Floats, regressors: Floats) -> ArmEffect:
         n, space = len(self.scores), ColumnSpace.of(regressors)
         fitted = space.fitted(self.scores)
         residual = self.scores - fitted
@@ -91,7 +91,7 @@ class Weighted:
 
     def _corrected(
         self, beta: float, space: ColumnSpace, randomisation: Floats, scale: Floats | float = 1.0
-    ) -> Fit:
+    ) -> ArmEffect:
         """For leverage, with the scores multiplied by `scale`."""
         scores = scale * self.scores
         influence = _left_out((scores - space.fitted(scores)) / len(scores), space, self.model)
@@ -100,7 +100,9 @@ class Weighted:
         full_data = self._full_data_residual(beta, randomisation, scale)
         return _fit(beta, influence, _left_out(full_data, *spaces))
 
-    def _scored(self, fit: Fit, link: str, space: ColumnSpace, randomisation: Floats) -> Fit:
+    def _scored(
+        self, fit: ArmEffect, link: str, space: ColumnSpace, randomisation: Floats
+    ) -> ArmEffect:
         """As two binomial samples that give this estimate, and are as precise.
 
         Both are judged on the risks' own scale, where an arm's few events cannot dominate.
@@ -113,7 +115,7 @@ class Weighted:
         sizes *= binomial.sum() / on_risks.variance * (1 - max(space.rank - 1, 0) / len(scale))
         # With equal weights and no covariates the sizes are known, and not estimated.
         df = fit.df if space.rank > 1 or np.ptp(self.sample.weight) else None
-        score = TwoRisks(link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
+        score = TwoProportionScore(link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
         score = score.moved_to(self.effect.beta)  # A conditional effect is not the risks' own.
         difference = score.risks[1] - score.risks[0] - space.fitted(scale * self.scores).mean()
         score = replace(replace(score, link="identity").moved_to(float(difference)), link=link)
@@ -128,9 +130,9 @@ class Weighted:
         return response - ColumnSpace.of(root_weight[:, None] * randomisation).fitted(response)
 
 
-def _fit(beta: float, influence: Floats, full_data: Floats) -> Fit:
+def _fit(beta: float, influence: Floats, full_data: Floats) -> ArmEffect:
     variance = float(influence @ influence)
-    return Fit(beta, variance, influence, float(np.mean(np.square(full_data))) / variance)
+    return ArmEffect(beta, variance, influence, float(np.mean(np.square(full_data))) / variance)
 
 
 def _left_out(residual: Floats, *spaces: ColumnSpace) -> Floats:
@@ -139,13 +141,13 @@ def _left_out(residual: Floats, *spaces: ColumnSpace) -> Floats:
 
 def weighted_sample(
     follow_up: FollowUp, active: Flags
-) -> tuple[Sample, list[tuple[Flags, Censoring | WithMissedVisits]]]:
+) -> tuple[WeightedSample, list[tuple[Flags, Censoring | WithMissedVisits]]]:
     """With each arm's members and censoring, control first."""
     arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
     weight = np.zeros(len(active))
     for arm, censoring in arms:
         weight[arm] = censoring.weights()
-    return Sample(follow_up.outcome, active, weight), arms
+    return WeightedSample(follow_up.outcome, active, weight), arms
 
 
 def censoring_of(arm: FollowUp) -> Censoring | WithMissedVisits:

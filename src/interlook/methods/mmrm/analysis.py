@@ -13,7 +13,7 @@ from interlook.methods.analysis import Description, Estimation, Estimator, Estim
 from interlook.methods.cohort import elapsed
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
-from interlook.methods.mmrm.model import Model
+from interlook.methods.mmrm.model import MixedModel
 from interlook.methods.mmrm.notes import (
     fit_findings,
     off_treatment_finding,
@@ -21,7 +21,7 @@ from interlook.methods.mmrm.notes import (
     unvarying_findings,
 )
 from interlook.methods.mmrm.sensitivity import ONE_COVARIANCE, ReferenceBased
-from interlook.methods.mmrm.settings import Settings
+from interlook.methods.mmrm.settings import MmrmSettings
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.records import is_numeric
@@ -29,7 +29,7 @@ from interlook.methods.repeated.by_visit import by_visit
 from interlook.methods.repeated.contrasts import ArmComparisons
 from interlook.methods.repeated.data import COMPLETE, RepeatedData
 from interlook.methods.repeated.profiles import profiles
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.repeated.rows import LongTable
 
 PRIMARY = "mmrm"
 
@@ -37,7 +37,9 @@ _NEARLY = 0.9
 
 
 @dataclass(frozen=True)
-class MmrmData(RepeatedData[Settings]):
+class MmrmData(RepeatedData[MmrmSettings]):
+    """A cohort's visits, made ready for the mixed model for repeated measures."""
+
     @property
     def findings(self) -> tuple[Finding, ...]:
         return (
@@ -46,7 +48,7 @@ class MmrmData(RepeatedData[Settings]):
         )
 
     @cached_property
-    def modelled(self) -> Rows:
+    def modelled(self) -> LongTable:
         return self.usable.where(~np.isin(self.usable.position, self._unvarying))
 
     def incomplete(self) -> None:
@@ -77,7 +79,7 @@ class MmrmData(RepeatedData[Settings]):
         return found
 
     @cached_property
-    def testable_rows(self) -> Rows:
+    def testable_rows(self) -> LongTable:
         self.specification.require_outcomes_where_tested()
         if stuck := [k for k in self.specification.tested_visits if k in self._unvarying]:
             raise TooFewData(
@@ -88,7 +90,7 @@ class MmrmData(RepeatedData[Settings]):
             )
         return self.modelled
 
-    def sensitivity(self, model: Model) -> tuple[dict[str, Estimate], list[Finding]]:
+    def sensitivity(self, model: MixedModel) -> tuple[dict[str, Estimate], list[Finding]]:
         """Outcomes from after the end of treatment are kept, but do not shape the model."""
         if not self.settings.sensitivity:
             return {}, []
@@ -101,7 +103,7 @@ class MmrmData(RepeatedData[Settings]):
             return {}, [off_treatment_finding(str(self.settings.treatment_end))]
         try:
             if self.settings.covariance_by_arm or not is_before.all():
-                model = Model.of(self.specification, rows.where(is_before), common=True)
+                model = MixedModel.of(self.specification, rows.where(is_before), common=True)
         except DataError as error:
             return {}, [
                 Finding(
@@ -128,7 +130,7 @@ class MmrmData(RepeatedData[Settings]):
         )
         return np.where(is_after.any(axis=1), is_after.argmax(axis=1), times.shape[1])
 
-    def details(self, model: Model) -> dict[str, Any]:
+    def details(self, model: MixedModel) -> dict[str, Any]:
         fitted = {
             self.cohort.arms[group]: {
                 "visits": [self.visits.labels[visit] for visit in visits],
@@ -155,13 +157,13 @@ class MmrmResult(EstimatorResult):
     """A mixed `model`, and each active arm's `effects` in it."""
 
     data: MmrmData
-    model: Model
+    model: MixedModel
     effects: Estimate
 
     @cached_property
     def statistic(self) -> Statistic:
         null_value = self.data.settings.null_value
-        tested = self.effects.less(null_value)
+        tested = self.effects.relative_to(null_value)
         return Statistic(
             "z",
             tested.furthest_z(self.data.options.alternative),
@@ -195,7 +197,7 @@ class AllVisitsResult(MmrmResult):
         model = self.model
         names = [model.specification.encoding.names[column] for column in model.kept]
         values, size = model.coefficients[model.kept], self.effects.effective_n
-        return self.effects.beside(model.combined(names, values, np.eye(len(names)), size))
+        return self.effects.concatenated(model.combined(names, values, np.eye(len(names)), size))
 
     @cached_property
     def findings(self) -> Sequence[Finding]:
@@ -236,14 +238,14 @@ def of_completers(estimation: MmrmEstimation) -> MmrmResult:
     """The model of the tested visits alone, among those who have them all."""
     data, rows = estimation.data, estimation.data.completers
     data.specification.require_outcomes_where_tested(rows)
-    model, count = Model.of(data.specification, rows), float(len(np.unique(rows.owner)))
+    model, count = MixedModel.of(data.specification, rows), float(len(np.unique(rows.owner)))
     return MmrmResult(data, model, replace(model.effects, effective_n=count))
 
 
 def of_all_visits(estimation: MmrmEstimation) -> MmrmResult:
     """The mixed model for repeated measures, of every visit on file."""
     data = estimation.data
-    model = Model.of(data.specification, data.testable_rows)
+    model = MixedModel.of(data.specification, data.testable_rows)
     return AllVisitsResult(data, model, model.effects)
 
 

@@ -11,24 +11,26 @@ from interlook.errors import TooFewData
 from interlook.methods.contract import Estimate
 from interlook.methods.mmrm.panel import Panel
 from interlook.methods.mmrm.reml import NotEstimableError, Reml, fit_reml
-from interlook.methods.mmrm.settings import Settings
+from interlook.methods.mmrm.settings import MmrmSettings
 from interlook.methods.mmrm.structures import STRUCTURES, Blocks
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import NEGLIGIBLE
 from interlook.methods.repeated.fitted import effective_size, linear
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.repeated.rows import LongTable
 from interlook.methods.repeated.specification import Specification
 
 
 @dataclass(frozen=True)
-class Model:
-    """`reml` works on an orthonormal design, and `back` turns its coefficients into the `kept`.
+class MixedModel:
+    """A mixed model for repeated measures, fitted by REML to a set of rows.
+
+    `reml` works on an orthonormal design, and `back` turns its coefficients into the `kept`.
 
     `group` (n,) says whose covariance each participant has.
     """
 
-    specification: Specification[Settings]
-    rows: Rows
+    specification: Specification[MmrmSettings]
+    rows: LongTable
     structure: str
     reml: Reml
     kept: list[int]
@@ -37,8 +39,8 @@ class Model:
 
     @classmethod
     def of(
-        cls, specification: Specification[Settings], rows: Rows, *, common: bool = False
-    ) -> "Model":
+        cls, specification: Specification[MmrmSettings], rows: LongTable, *, common: bool = False
+    ) -> "MixedModel":
         """With the first of the plan's structures that can be estimated.
 
         Visits after the tested ones are given up before a structure is. A `common` covariance
@@ -63,8 +65,12 @@ class Model:
 
     @classmethod
     def _fitted(
-        cls, specification: Specification[Settings], rows: Rows, structure: str, group: Integers
-    ) -> "Model":
+        cls,
+        specification: Specification[MmrmSettings],
+        rows: LongTable,
+        structure: str,
+        group: Integers,
+    ) -> "MixedModel":
         columns, kept = specification.columns(rows)
         outcome = specification.response(rows.records.columns[specification.settings.outcome], rows)
         basis, triangle = np.linalg.qr(columns[:, kept])
@@ -146,6 +152,6 @@ class Model:
         return np.einsum("ijp,ij->ip", self.reml.panel.design, self.reml.pull) @ self.reml.bread
 
 
-def _ever_fewer(rows: Rows, last_needed: int) -> Iterator[Rows]:
+def _ever_fewer(rows: LongTable, last_needed: int) -> Iterator[LongTable]:
     for last in np.unique(rows.position[rows.position >= last_needed])[::-1]:
         yield rows.where(rows.position <= last)

@@ -6,9 +6,9 @@ import numpy as np
 
 from interlook.errors import quoted
 from interlook.findings import Finding
-from interlook.methods.mmrm.model import Model
-from interlook.methods.mmrm.settings import Settings
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.mmrm.model import MixedModel
+from interlook.methods.mmrm.settings import MmrmSettings
+from interlook.methods.repeated.rows import LongTable
 
 # Chance alone seldom makes another standard error so much the larger.
 _UNDERSTATED = 1.1
@@ -25,7 +25,7 @@ def unvarying_findings(labels: list[str]) -> list[Finding]:
     ]
 
 
-def fit_findings(model: Model, offered: Rows) -> Iterator[Finding]:
+def fit_findings(model: MixedModel, offered: LongTable) -> Iterator[Finding]:
     """`offered` are the rows that the model could have used."""
     specification, settings = model.specification, model.specification.settings
     if model.structure != settings.covariance[0]:
@@ -70,7 +70,7 @@ def fit_findings(model: Model, offered: Rows) -> Iterator[Finding]:
         )
 
 
-def _remedy(settings: Settings, key: str, cause: str) -> str:
+def _remedy(settings: MmrmSettings, key: str, cause: str) -> str:
     words = f" {key} = true allows for {cause}, and is best chosen before any result is seen."
     return "" if getattr(settings, key) else words
 

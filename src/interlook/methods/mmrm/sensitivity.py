@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from interlook.methods.contract import Estimate
-from interlook.methods.mmrm.model import Model
+from interlook.methods.mmrm.model import MixedModel
 from interlook.methods.mmrm.panel import Patterns
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.repeated.rows import LongTable
 
 # Missing at random. Where each arm has its own covariance, the others are read against this.
 ONE_COVARIANCE = "one-covariance"
@@ -45,9 +45,12 @@ STRATEGIES: dict[str, Callable[[Floats, Floats, Flags], Floats]] = {
 
 
 class ReferenceBased:
-    """`since` (n,) is each one's first visit after leaving. All `rows` are conditioned on."""
+    """The reference-based sensitivity analyses of one mixed model.
 
-    def __init__(self, model: Model, rows: Rows, since: Integers) -> None:
+    `since` (n,) is each one's first visit after leaving. All `rows` are conditioned on.
+    """
+
+    def __init__(self, model: MixedModel, rows: LongTable, since: Integers) -> None:
         specification, self.model, self.reml = model.specification, model, model.reml
         grid, positions = specification.grid.of_everyone(), model.positions
         self.grid = grid

@@ -2,10 +2,12 @@
 
 from typing import Protocol
 
-from interlook.methods.repeated import settings
+from interlook.methods.repeated.settings import RepeatedSettings
 
 
-class Settings(settings.Settings, Protocol):
+class MmrmSettings(RepeatedSettings, Protocol):
+    """What the mixed model reads from a plan's [analysis]."""
+
     @property
     def covariance(self) -> tuple[str, ...]: ...
     @property

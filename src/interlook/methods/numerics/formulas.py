@@ -29,7 +29,7 @@ _EXTRA_FUNCTIONS = {"sqrt": np.sqrt, "abs": np.abs, "bs": stateful_transform(_ex
 
 
 @dataclass(frozen=True)
-class Design:
+class Encoding:
     """A formula's `columns` (rows, p), and the encoding that gives other rows the same ones."""
 
     columns: Floats
@@ -56,12 +56,12 @@ class Design:
 
 def design(
     formula: str, records: Records, *, every_level: bool = False, state: Any = None
-) -> Design:
+) -> Encoding:
     """`records` must have no gaps. With `every_level`, no level of a category is the reference."""
     variables = simple_variables(formula, records)
     table = _tabulated(formula, variables, every_level) if variables else None
     if table and (columns := table.on(records)) is not None:
-        return Design(columns, table.spec, table)
+        return Encoding(columns, table.spec, table)
     return _encode(formula, records, every_level, state)
 
 
@@ -77,7 +77,7 @@ def _tabulated(
     return Tabulated.of(encoded.spec, grid, encoded.columns)
 
 
-def _encode(formula: str, records: Records, every_level: bool, state: Any) -> Design:
+def _encode(formula: str, records: Records, every_level: bool, state: Any) -> Encoding:
     spec = ModelSpec.from_spec(
         formula,
         ensure_full_rank=not every_level,
@@ -129,12 +129,12 @@ def _width(spec: ModelSpec, frame: pd.DataFrame) -> int:
     return sum(prod(levels(factor.expr) for factor in term.factors) for term in terms)
 
 
-def _evaluate(spec: ModelSpec, records: Records) -> Design:
+def _evaluate(spec: ModelSpec, records: Records) -> Encoding:
     try:
         with warnings.catch_warnings(action="ignore"):
             frame = records.frame.reset_index(drop=True)
             matrix = spec.get_model_matrix(frame, context=_EXTRA_FUNCTIONS)
-        result = Design(np.asarray(matrix, dtype=float), matrix.model_spec)
+        result = Encoding(np.asarray(matrix, dtype=float), matrix.model_spec)
     except (FormulaicError, TypeError, ValueError) as error:
         raise DataError(
             f"{records.source}: the terms {spec.formula} cannot be computed from these data "

@@ -30,6 +30,8 @@ def unskewed(z: Any, skewness: Any) -> Any:
 
 @dataclass(frozen=True)
 class Wald:
+    """Wald's statistic, with a t reference if it has `df`."""
+
     estimate: float
     se: float
     df: float | None = None
@@ -45,7 +47,7 @@ class Wald:
         """The estimate that would lie `z` away from 0."""
         return t_from_z(z, self.df) * self.se
 
-    def less(self, origin: float) -> "Wald":
+    def relative_to(self, origin: float) -> "Wald":
         return replace(self, estimate=self.estimate - origin)
 
     def mirrored(self) -> "Wald":
@@ -61,8 +63,10 @@ class Wald:
 
 
 @dataclass(frozen=True)
-class TwoRisks:
-    """Miettinen and Nurminen's score statistic, corrected for skewness after Gart and Nam.
+class TwoProportionScore:
+    """The score test for two proportions.
+
+    Miettinen and Nurminen's score statistic, corrected for skewness after Gart and Nam.
 
     `risks` are those on control and on the active arm, each as precise as a share of so many
     `sizes`; where those are estimates, `df` gives a t reference. Effects are differences on the
@@ -105,11 +109,13 @@ class TwoRisks:
             return None
         return float(brentq(excess, low, high, xtol=1e-10))
 
-    def less(self, origin: float) -> "TwoRisks":
+    def relative_to(self, origin: float) -> "TwoProportionScore":
         return replace(self, origin=self.origin + origin)
 
-    def mirrored(self) -> "TwoRisks":
-        return TwoRisks(self.link, self.risks[::-1], self.sizes[::-1], self.df, -self.origin)
+    def mirrored(self) -> "TwoProportionScore":
+        return TwoProportionScore(
+            self.link, self.risks[::-1], self.sizes[::-1], self.df, -self.origin
+        )
 
     def z_if_at(self, z: float, effect: float) -> float:
         return z + self.z(effect) - self.z()
@@ -119,7 +125,7 @@ class TwoRisks:
         """The estimate's standard error if the effect is 0; 0 with no event at all."""
         return sqrt(self._moments(0.0)[1])
 
-    def moved_to(self, effect: float) -> "TwoRisks":
+    def moved_to(self, effect: float) -> "TwoProportionScore":
         return replace(self, risks=self.nearest(effect))
 
     def nearest(self, effect: float) -> tuple[float, float]:
@@ -191,11 +197,11 @@ class TwoRisks:
         return max(0.0, min(root, 1 + difference))
 
 
-Score = TwoRisks | ScoreCurve
+Score = TwoProportionScore | ScoreCurve
 Pivot = Wald | Score
 
 
-class Summary(Protocol):
+class StoredEstimate(Protocol):
     """An estimate as results.json holds it."""
 
     @property
@@ -208,10 +214,10 @@ class Summary(Protocol):
     def score(self) -> Mapping[str, Any] | None: ...
 
 
-def pivot_of(fit: Summary) -> Pivot:
+def pivot_of(fit: StoredEstimate) -> Pivot:
     if not fit.score:
         return Wald(fit.estimate, fit.se, fit.df)
-    return TwoRisks(**fit.score) if "link" in fit.score else ScoreCurve(**fit.score)
+    return TwoProportionScore(**fit.score) if "link" in fit.score else ScoreCurve(**fit.score)
 
 
 def interval_of(pivot: Pivot, z: float = Z_95) -> tuple[float, float]:

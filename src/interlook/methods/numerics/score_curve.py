@@ -57,7 +57,7 @@ class ScoreCurve:
         is_clear = abs(seen) > 1 and self.estimate * seen > 0
         return z * (self.estimate / seen if is_clear else self.null_se) or None
 
-    def less(self, origin: float) -> "ScoreCurve":
+    def relative_to(self, origin: float) -> "ScoreCurve":
         effects = [effect - origin for effect in self.effects]
         return replace(self, estimate=self.estimate - origin, effects=effects) if origin else self
 

@@ -10,13 +10,15 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import RowSpace
-from interlook.methods.repeated.fitted import Fitted, linear
-from interlook.methods.repeated.rows import Rows, categorised
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.fitted import FittedModel, linear
+from interlook.methods.repeated.rows import LongTable, categorised
+from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.methods.repeated.specification import Specification
 
 
-def by_visit(specification: Specification[Settings], fit: Fitted, rows: Rows) -> dict[str, Any]:
+def by_visit(
+    specification: Specification[RepeatedSettings], fit: FittedModel, rows: LongTable
+) -> dict[str, Any]:
     """Adjusted `means` and `differences` from control, by visit and arm, on the link's scale.
 
     They are given for the visits of the fitted `rows`, where those determine them.
@@ -44,7 +46,7 @@ def by_visit(specification: Specification[Settings], fit: Fitted, rows: Rows) ->
     return found
 
 
-def in_words(specification: Specification[Settings]) -> dict[str, dict[str, Any]]:
+def in_words(specification: Specification[RepeatedSettings]) -> dict[str, dict[str, Any]]:
     """For each equation that is one: which `arm` it compares `against` which, and `where`.
 
     `less` is the constant that the equation takes from that.
@@ -67,7 +69,9 @@ def in_words(specification: Specification[Settings]) -> dict[str, dict[str, Any]
     return found
 
 
-def _differences(specification: Specification[Settings]) -> Iterator[tuple[dict[str, Any], Floats]]:
+def _differences(
+    specification: Specification[RepeatedSettings],
+) -> Iterator[tuple[dict[str, Any], Floats]]:
     grid, arms, visits = specification.grid, specification.cohort.arms, specification.visits
     assert visits.days is not None
     labels, every = visits.labels, list(range(len(visits.labels)))

@@ -8,7 +8,7 @@ import numpy as np
 from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.currency import Currency, latest
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
-from interlook.methods.repeated.rows import Rows
+from interlook.methods.repeated.rows import LongTable
 
 # So many visits in a row are not missed by chance: the file lags behind the cutoff.
 _LEAST_NOT_ENTERED = 10
@@ -20,8 +20,8 @@ class Calendar:
 
     cohort: Cohort
     visits: Visits
-    observed: Rows
-    usable: Rows
+    observed: LongTable
+    usable: LongTable
     times: Floats
 
     @cached_property

@@ -10,9 +10,9 @@ from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.contract import Contrast
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace
-from interlook.methods.repeated.fitted import Fitted
-from interlook.methods.repeated.rows import Rows, categorised
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.fitted import FittedModel
+from interlook.methods.repeated.rows import LongTable, categorised
+from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.methods.repeated.specification import Specification
 
 
@@ -20,8 +20,8 @@ from interlook.methods.repeated.specification import Specification
 class ArmComparisons:
     """Differences of the linear predictor between arms, averaged over the covariates of `rows`."""
 
-    specification: Specification[Settings]
-    rows: Rows
+    specification: Specification[RepeatedSettings]
+    rows: LongTable
 
     @property
     def cohort(self) -> Cohort:
@@ -36,7 +36,7 @@ class ArmComparisons:
         """1 if the outcome rises with the linear predictor, −1 if it falls, and else 0."""
         return self.specification.direction(self.specification.usable)
 
-    def orientation(self, inference: Fitted) -> int:
+    def orientation(self, inference: FittedModel) -> int:
         """That which all the tested quantities share, or 0."""
         _, jacobian = self.specification.hypothesis.at(inference.coefficients)
         signs = {sign for _, sign in self._owners(jacobian)}
@@ -63,7 +63,7 @@ class ArmComparisons:
                         return arm, sign
         return 0, 0
 
-    def contrasts(self, inference: Fitted) -> list[Contrast]:
+    def contrasts(self, inference: FittedModel) -> list[Contrast]:
         """An arm's tested quantity if it has just one, and the model's differences between arms."""
         found, arms, seen = [], self.cohort.arms, list[Floats]()
         for arm, against, what, sign, value, gradient in self._candidates(inference):
@@ -77,7 +77,7 @@ class ArmComparisons:
                 seen.append(unit)
         return found
 
-    def _candidates(self, inference: Fitted) -> list[tuple[int, int, str, int, float, Floats]]:
+    def _candidates(self, inference: FittedModel) -> list[tuple[int, int, str, int, float, Floats]]:
         coefficients, hypothesis = inference.coefficients, self.specification.hypothesis
         candidates = []
         if (no_effect := hypothesis.at_no_effect(len(coefficients))) is not None:

@@ -17,24 +17,27 @@ from interlook.methods.currency import Currency
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import design
 from interlook.methods.repeated.calendar import Calendar
-from interlook.methods.repeated.rows import Rows, categorised, category_levels, recorded_rows
-from interlook.methods.repeated.specification import Own, Specification
+from interlook.methods.repeated.rows import LongTable, categorised, category_levels, recorded_rows
+from interlook.methods.repeated.specification import ModelSettings, Specification
 
 COMPLETE = "complete"
 
 
 @dataclass(frozen=True)
-class RepeatedData(Generic[Own]):
-    """`observed` are the `recorded` rows with an outcome; `usable` those with every variable."""
+class RepeatedData(Generic[ModelSettings]):
+    """A cohort's visits, made ready for a model of repeated measures.
+
+    `observed` are the `recorded` rows with an outcome; `usable` those with every variable.
+    """
 
     cohort: Cohort
     visits: Visits
-    settings: Own
+    settings: ModelSettings
     options: Options
-    recorded: Rows
-    observed: Rows
-    usable: Rows
-    specification: Specification[Own]
+    recorded: LongTable
+    observed: LongTable
+    usable: LongTable
+    specification: Specification[ModelSettings]
     calendar: Calendar
 
     @classmethod
@@ -109,7 +112,7 @@ class RepeatedData(Generic[Own]):
         return 0.0 if days is None else float(days[tested[-1] if tested else -1])
 
     @property
-    def completers(self) -> Rows:
+    def completers(self) -> LongTable:
         """The tested visits of those who have them all. Nobody still in follow-up has."""
         tested, usable = self.specification.tested_visits, self.usable
         there = np.isin(usable.position, tested)
@@ -117,7 +120,7 @@ class RepeatedData(Generic[Own]):
         return usable.where(there & has_all[usable.owner])
 
     @property
-    def modelled(self) -> Rows:
+    def modelled(self) -> LongTable:
         return self.usable
 
     @property

@@ -9,7 +9,9 @@ from interlook.methods.contract import Estimate
 from interlook.methods.numerics.arrays import Floats
 
 
-class Fitted(Protocol):
+class FittedModel(Protocol):
+    """A fitted GEE or mixed model, as far as contrasts of its coefficients need it."""
+
     @property
     def kept(self) -> list[int]:
         """The fitted coefficients' positions among all of the formula's."""
@@ -27,7 +29,9 @@ class Fitted(Protocol):
         """Whether one quantity (1, kept) has a standard error that means something."""
 
 
-def linear(fit: Fitted, names: Sequence[str], matrix: Floats, effective_n: float = 0) -> Estimate:
+def linear(
+    fit: FittedModel, names: Sequence[str], matrix: Floats, effective_n: float = 0
+) -> Estimate:
     """`matrix` (q, p) is by all of the formula's coefficients."""
     return fit.combined(names, matrix @ fit.coefficients, matrix[:, fit.kept], effective_n)
 

@@ -11,9 +11,9 @@ import pandas as pd
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.numerics.arrays import Floats, Integers
-from interlook.methods.numerics.formulas import Design, filled
+from interlook.methods.numerics.formulas import Encoding, filled
 from interlook.methods.records import Records, positions_among
-from interlook.methods.repeated.rows import Rows, categorised, visit_values
+from interlook.methods.repeated.rows import LongTable, categorised, visit_values
 
 
 class Grid:
@@ -28,10 +28,10 @@ class Grid:
         self,
         cohort: Cohort,
         visits: Visits,
-        recorded: Rows,
-        usable: Rows,
+        recorded: LongTable,
+        usable: LongTable,
         levels: Mapping[str, Sequence[Any]],
-        encoding: Design,
+        encoding: Encoding,
         names: Sequence[str],
     ) -> None:
         self.cohort, self.visits, self.recorded = cohort, visits, recorded
@@ -73,7 +73,7 @@ class Grid:
         count, columns = len(self.members), {}
         if self.visits.column:
             columns[self.visits.column] = np.full(count, visit_values(self.visits)[position])
-        rows = Rows(
+        rows = LongTable(
             self.own.having(columns | self._varying_at(position)), self.members, self.members
         )
         records, column = (

@@ -19,18 +19,18 @@ _STEP = 1e-30
 
 
 @dataclass(frozen=True)
-class Hypothesis:
+class Equalities:
     """q independent equations; each is a tree over coefficients `_0`, `_1`, … that is 0 if true."""
 
     labels: tuple[str, ...]
     equations: tuple[ast.expr, ...]
 
     @classmethod
-    def that_zero(cls, tested: Sequence[str], names: Sequence[str]) -> "Hypothesis":
+    def that_zero(cls, tested: Sequence[str], names: Sequence[str]) -> "Equalities":
         return cls(tuple(tested), tuple(ast.Name(f"_{names.index(name)}") for name in tested))
 
     @classmethod
-    def parse(cls, equations: Sequence[str], names: Sequence[str]) -> "Hypothesis":
+    def parse(cls, equations: Sequence[str], names: Sequence[str]) -> "Equalities":
         """Equations that follow from the others are dropped, so q is the rank."""
         every = cls(tuple(equations), tuple(_tree(text, names) for text in equations))
         # Rank at points of no special kind, so that df cannot depend on the data.
@@ -72,9 +72,9 @@ class Hypothesis:
         except DataError:
             return None
 
-    def without(self, labels: Sequence[str]) -> "Hypothesis":
+    def without(self, labels: Sequence[str]) -> "Equalities":
         pairs = [x for x in zip(self.labels, self.equations, strict=True) if x[0] not in labels]
-        return Hypothesis(*zip(*pairs, strict=True))
+        return Equalities(*zip(*pairs, strict=True))
 
     def _complex_step(self, point: Floats) -> tuple[Floats, Floats]:
         """An imaginary step gives derivatives exact to rounding."""
@@ -86,7 +86,7 @@ class Hypothesis:
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearContrasts:
     """q quantities that are the rows of a `matrix` (q, p) times the coefficients."""
 
     labels: tuple[str, ...]

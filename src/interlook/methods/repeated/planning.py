@@ -7,23 +7,25 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
-    Assumptions,
+    BlindedEstimate,
+    DesignAssumptions,
     Expected,
-    Pooled,
     Schedule,
     against_one_control,
     require_enough,
     stated_variance,
 )
 from interlook.methods.repeated.data import RepeatedData
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.settings import RepeatedSettings
 
 
-def means(settings: Settings, assumptions: Assumptions) -> Floats:
+def means(settings: RepeatedSettings, assumptions: DesignAssumptions) -> Floats:
     return np.array([settings.tested_value(effect) for effect in assumptions.effect])
 
 
-def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
+def expected(
+    settings: RepeatedSettings, assumptions: DesignAssumptions, schedule: Schedule
+) -> Expected:
     tested = means(settings, assumptions)
     if not settings.test_at:
         return Expected(tested, stated_variance(assumptions), joint=True)
@@ -36,11 +38,13 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     return Expected(tested, against_one_control(each, assumptions.allocation), joint=False)
 
 
-def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+def pooled(
+    cohort: Cohort, settings: RepeatedSettings, assumptions: DesignAssumptions
+) -> BlindedEstimate:
     """At the last tested visit, about a regression on the covariates without the arm."""
     if not (settings.test_at and settings.link_name == "identity"):
         raise PlanError("That takes test_at, and a difference in means.")
-    data = RepeatedData[Settings].of(cohort, settings, Options())
+    data = RepeatedData[RepeatedSettings].of(cohort, settings, Options())
     grid, last = data.specification.grid, data.specification.tested_visits[-1]
     rows = data.usable.where(data.usable.position == last)
     count, design = (
@@ -52,10 +56,10 @@ def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pool
     sd = np.linalg.norm(outcome - design @ coefficients) / np.sqrt(
         require_enough(count - int(rank))
     )
-    return Pooled.of_sd(float(sd), count, assumptions, " given the covariates")
+    return BlindedEstimate.of_sd(float(sd), count, assumptions, " given the covariates")
 
 
-def _information(schedule: Schedule, assumptions: Assumptions) -> Floats:
+def _information(schedule: Schedule, assumptions: DesignAssumptions) -> Floats:
     """(T, T) one participant's on the visits' means, with leaving at a constant rate."""
     days = np.array(list(schedule.values())).clip(0)
     staying = (1 - assumptions.dropout) ** (days / (days.max() or 1))

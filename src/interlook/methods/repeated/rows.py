@@ -15,24 +15,29 @@ from interlook.methods.imputation.table import ordinal_levels
 from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.methods.records import Records, as_numbers, is_among, is_numeric, positions_among
 from interlook.methods.repeated.families import FAMILIES
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.settings import RepeatedSettings
 
 
 @dataclass(frozen=True)
-class Rows:
-    """N rows in order of `owner`, a position in the cohort, and `position` in the schedule."""
+class LongTable:
+    """A model's variables, with one row a participant and visit.
+
+    N rows in order of `owner`, a position in the cohort, and `position` in the schedule.
+    """
 
     records: Records
     owner: Integers
     position: Integers
 
-    def where(self, kept: Flags) -> "Rows":
+    def where(self, kept: Flags) -> "LongTable":
         if kept.all():
             return self
-        return Rows(self.records.take(kept), self.owner[kept], self.position[kept])
+        return LongTable(self.records.take(kept), self.owner[kept], self.position[kept])
 
 
-def recorded_rows(cohort: Cohort, visits: Visits, settings: Settings, options: Options) -> Rows:
+def recorded_rows(
+    cohort: Cohort, visits: Visits, settings: RepeatedSettings, options: Options
+) -> LongTable:
     """The visits on file by the cutoff, gaps included."""
     columns: dict[str, Any] = {}
     for name in variables(settings, options):
@@ -55,10 +60,10 @@ def recorded_rows(cohort: Cohort, visits: Visits, settings: Settings, options: O
                 f"{settings.outcome!r} must be {family.outcomes} for the {settings.family} family. "
                 "Correct the value, or leave it blank."
             )
-    return Rows(Records(visits.records.source, columns, rows), visits.owner, visits.position)
+    return LongTable(Records(visits.records.source, columns, rows), visits.owner, visits.position)
 
 
-def variables(settings: Settings, options: Options) -> list[str]:
+def variables(settings: RepeatedSettings, options: Options) -> list[str]:
     auxiliary = options.imputation.auxiliary if options.imputation else ()
     return list(dict.fromkeys([*settings.roles, *auxiliary]))
 
@@ -70,7 +75,7 @@ def visit_values(visits: Visits) -> Any:
 
 
 def category_levels(
-    cohort: Cohort, visits: Visits, rows: Rows, settings: Settings, options: Options
+    cohort: Cohort, visits: Visits, rows: LongTable, settings: RepeatedSettings, options: Options
 ) -> dict[str, list[Any]]:
     """Each category's levels, the reference first. Those of earlier looks keep their order."""
     records, levels = rows.records, {}
@@ -94,7 +99,7 @@ def category_levels(
     return levels
 
 
-def categorised(rows: Rows, levels: Mapping[str, Sequence[Any]]) -> Records:
+def categorised(rows: LongTable, levels: Mapping[str, Sequence[Any]]) -> Records:
     coded = {}
     for name, order in levels.items():
         codes = positions_among(order, rows.records.columns[name])

@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from typing import Protocol
 
 
-class Settings(Protocol):
-    """`roles` gives each variable's use: 'category', 'transformed' or 'plain'."""
+class RepeatedSettings(Protocol):
+    """What any model of repeated measures reads from a plan's [analysis].
+
+    `roles` gives each variable's use: 'category', 'transformed' or 'plain'.
+    """
 
     @property
     def outcome(self) -> str: ...

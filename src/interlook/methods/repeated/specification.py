@@ -14,31 +14,31 @@ from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, Visits
 from interlook.methods.common.fit import members_of
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.numerics.formulas import Design, term_columns
+from interlook.methods.numerics.formulas import Encoding, term_columns
 from interlook.methods.numerics.least_squares import ColumnSpace, RowSpace, independent_columns
 from interlook.methods.repeated.grid import Grid
-from interlook.methods.repeated.hypothesis import Hypothesis, Linear
-from interlook.methods.repeated.rows import Rows, categorised
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.hypothesis import Equalities, LinearContrasts
+from interlook.methods.repeated.rows import LongTable, categorised
+from interlook.methods.repeated.settings import RepeatedSettings
 
-Own = TypeVar("Own", bound=Settings, covariant=True)
+ModelSettings = TypeVar("ModelSettings", bound=RepeatedSettings, covariant=True)
 
 
 @dataclass(frozen=True)
-class Specification(Generic[Own]):
+class Specification(Generic[ModelSettings]):
     """The encoding and the hypothesis, which all of a look's data sets share.
 
     `usable` are the `recorded` rows with every variable. `left_out` names what earlier looks left
     out of the test.
     """
 
-    settings: Own
+    settings: ModelSettings
     cohort: Cohort
     visits: Visits
     levels: Mapping[str, Sequence[Any]]
-    encoding: Design
-    recorded: Rows
-    usable: Rows
+    encoding: Encoding
+    recorded: LongTable
+    usable: LongTable
     left_out: tuple[str, ...]
 
     @cached_property
@@ -52,17 +52,17 @@ class Specification(Generic[Own]):
         return sorted(map(self.visits.labels.index, self.settings.test_at or ()))
 
     @cached_property
-    def hypothesis(self) -> Hypothesis | Linear:
+    def hypothesis(self) -> Equalities | LinearContrasts:
         settings, names = self.settings, self.encoding.names
         if settings.test_at:
             self.require_outcomes_where_tested()
             arms = range(1, len(self.cohort.arms))
             rows = [self.grid.difference(self.tested_visits, arm) for arm in arms]
-            return Linear(self.cohort.arms[1:], np.array(rows))
+            return LinearContrasts(self.cohort.arms[1:], np.array(rows))
         if settings.hypothesis:
-            return Hypothesis.parse(settings.hypothesis, names).without(self.left_out)
+            return Equalities.parse(settings.hypothesis, names).without(self.left_out)
         tested = _columns_of(settings.test, self.encoding)
-        return Hypothesis.that_zero(tested, names).without(self.left_out)
+        return Equalities.that_zero(tested, names).without(self.left_out)
 
     @property
     def only_where(self) -> list[str]:
@@ -100,7 +100,7 @@ class Specification(Generic[Own]):
             return factor.expr, f"{factor.expr!r} = 0"
         return name, f"{name} = 0"
 
-    def columns(self, rows: Rows) -> tuple[Floats, list[int]]:
+    def columns(self, rows: LongTable) -> tuple[Floats, list[int]]:
         """(N, p), and those to keep. One that repeats others goes, unless the test needs it."""
         records = categorised(rows, self.levels)
         columns = self.encoding.on(records)
@@ -108,21 +108,21 @@ class Specification(Generic[Own]):
             self._require_estimable(columns, records.frame)
         return columns, kept
 
-    def response(self, outcome: Any, rows: Rows) -> Floats:
+    def response(self, outcome: Any, rows: LongTable) -> Floats:
         """The formula's left side for these values of the outcome's column."""
         if self.settings.response == self.settings.outcome:
             return np.asarray(outcome, dtype=float)
         own = replace(rows.records, columns={self.settings.outcome: outcome})
         return term_columns(self.settings.response, own)[:, 0]
 
-    def direction(self, rows: Rows) -> int:
+    def direction(self, rows: LongTable) -> int:
         """1 if the outcome rises with the linear predictor, −1 if it falls, and else 0."""
         outcome = np.asarray(rows.records.columns[self.settings.outcome], dtype=float)
         steps = np.diff(self.response(outcome, rows)[np.argsort(outcome)])
         rises = int((steps >= 0).all()) - int((steps <= 0).all())
         return -rises if self.settings.link_name == "inverse" else rises
 
-    def require_outcomes_where_tested(self, rows: Rows | None = None) -> None:
+    def require_outcomes_where_tested(self, rows: LongTable | None = None) -> None:
         """A model of a slope could do without, but only by guessing."""
         rows = rows or self.usable
         arm, position = self.cohort.arm[rows.owner], rows.position
@@ -150,7 +150,7 @@ class Specification(Generic[Own]):
             )
 
     def _inestimable(self, columns: Floats) -> Iterator[str]:
-        if isinstance(hypothesis := self.hypothesis, Linear):
+        if isinstance(hypothesis := self.hypothesis, LinearContrasts):
             reach = RowSpace.of(columns)
             pairs = zip(hypothesis.labels, hypothesis.matrix, strict=True)
             yield from (f"the effect of {arm}" for arm, row in pairs if not reach.holds(row[None]))
@@ -170,7 +170,7 @@ class Specification(Generic[Own]):
         return []
 
 
-def _columns_of(terms: Sequence[str] | None, encoding: Design) -> list[str]:
+def _columns_of(terms: Sequence[str] | None, encoding: Encoding) -> list[str]:
     tested = []
     for text in terms or ():
         if not (columns := encoding.spec.term_indices[_term(text)]):

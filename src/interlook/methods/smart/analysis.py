@@ -30,11 +30,11 @@ from interlook.methods.smart.design import Design
 from interlook.methods.smart.few_events import thin_regimes, with_least_variance
 from interlook.methods.smart.hypotheses import statistic_of
 from interlook.methods.smart.models import stage_designs
-from interlook.methods.smart.settings import Settings
+from interlook.methods.smart.settings import SmartSettings
 from interlook.methods.smart.stages import Placement
 from interlook.methods.smart.support import empty_cells, final_weights
 from interlook.methods.smart.tree import design_tree
-from interlook.methods.smart.values import Sample, Values, estimate_values
+from interlook.methods.smart.values import SmartSample, ValueFit, estimate_values
 
 # Someone alone on a path has leverage 1.
 _MOST_LEVERAGE = 0.5
@@ -42,10 +42,12 @@ _MOST_LEVERAGE = 0.5
 
 @dataclass(frozen=True)
 class SmartData:
-    settings: Settings
+    """A cohort placed in a SMART's design, and made ready to estimate the regimes' values."""
+
+    settings: SmartSettings
     options: Options
     placement: Placement
-    sample: Sample
+    sample: SmartSample
     follow_up: float
     currency: Currency
     findings: tuple[Finding, ...]
@@ -101,7 +103,7 @@ class SmartData:
             )
 
     @cached_property
-    def estimates(self) -> tuple[dict[str, Estimate], dict[str, Values]]:
+    def estimates(self) -> tuple[dict[str, Estimate], dict[str, ValueFit]]:
         """The three are made together, as each one's information is counted against aipw's."""
         known = self.sample.known
         completers = self.sample if known.all() else self.sample.completers()
@@ -133,7 +135,7 @@ class SmartData:
             )
         return estimates, fits
 
-    def _rows(self, name: str, fit: Values, weights: Floats, corrected: bool) -> Floats:
+    def _rows(self, name: str, fit: ValueFit, weights: Floats, corrected: bool) -> Floats:
         """(n, R) influence rows for everyone enrolled; `weights` are the completers'."""
         known = self.sample.known
         rows = np.ones_like(known) if name == "iaipw" else known
@@ -184,7 +186,7 @@ class SmartEstimation(Estimation[RegimeValues]):
     data: SmartData
     empty_cells: list[Finding]
     estimates: Mapping[str, Estimate]
-    fits: Mapping[str, Values]
+    fits: Mapping[str, ValueFit]
 
     @property
     def table(self) -> Mapping[str, Estimator["SmartEstimation", RegimeValues]]:
@@ -240,7 +242,7 @@ class SmartEstimation(Estimation[RegimeValues]):
 
     def _contrasts(self, tested: Estimate) -> list[Contrast]:
         settings = self.data.settings
-        pairs = zip(tested.names, tested.less(-settings.margin).pivots, strict=True)
+        pairs = zip(tested.names, tested.relative_to(-settings.margin).pivots, strict=True)
         return [Contrast(name, settings.control_regime, effect) for name, effect in pairs]
 
 
@@ -258,7 +260,7 @@ ESTIMATORS: dict[str, Estimator[SmartEstimation, RegimeValues]] = {
 }
 
 
-def _untailored_findings(design: Design, settings: Settings) -> list[Finding]:
+def _untailored_findings(design: Design, settings: SmartSettings) -> list[Finding]:
     return [
         Finding(
             "response-not-tailored",
@@ -280,7 +282,7 @@ def _path_leverage(weights: Floats) -> Floats:
     return (weights / weights.sum(axis=0)).max(axis=1)
 
 
-def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
+def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartData:
     if settings.hypothesis == "homogeneity" and options.alternative != "two-sided":
         raise PlanError("monitoring.alternative: homogeneity has no direction; remove the key.")
     columns = cohort.subjects.columns
@@ -290,9 +292,9 @@ def prepare(cohort: Cohort, settings: Settings, options: Options) -> SmartData:
         known, outcome if settings.event is None else is_among(outcome, settings.event), 0.0
     )
     placement = Placement(Design.of(settings), cohort.subjects, known)
-    bare = Sample(placement.stages, [], values.astype(float), known)
+    bare = SmartSample(placement.stages, [], values.astype(float), known)
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
-    sample = Sample(bare.stages, [design for design, _ in models], bare.outcome, known)
+    sample = SmartSample(bare.stages, [design for design, _ in models], bare.outcome, known)
     findings = (
         *_untailored_findings(placement.design, settings),
         *(x for _, each in models for x in each),

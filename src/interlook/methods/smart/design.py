@@ -11,7 +11,7 @@ from interlook.errors import PlanError, suggestion
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import independent_columns
 from interlook.methods.smart.embedded import ANY, embedded_regimes
-from interlook.methods.smart.settings import Settings, StageSettings
+from interlook.methods.smart.settings import SmartSettings, StageSettings
 
 # What is known of a participant: each response and treatment so far, by its column.
 History = Mapping[str, str]
@@ -28,7 +28,10 @@ class Path:
 
 @dataclass(frozen=True)
 class Design:
-    """A regime has a rule for each stage that it lasts: a treatment, or tables by response."""
+    """A SMART's design: its stages, and the treatment regimes that are compared.
+
+    A regime has a rule for each stage that it lasts: a treatment, or tables by response.
+    """
 
     stages: Sequence[StageSettings]
     names: tuple[str, ...]
@@ -36,7 +39,7 @@ class Design:
     is_numbered: bool = False
 
     @classmethod
-    def of(cls, settings: Settings) -> "Design":
+    def of(cls, settings: SmartSettings) -> "Design":
         regimes = settings.regimes
         if isinstance(regimes, str):
             regimes = embedded_regimes(settings.stages)

@@ -4,10 +4,10 @@ import numpy as np
 
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
-from interlook.methods.smart.settings import Settings
+from interlook.methods.smart.settings import SmartSettings
 
 
-def thin_regimes(outcome: Floats, weights: Floats, settings: Settings) -> Flags:
+def thin_regimes(outcome: Floats, weights: Floats, settings: SmartSettings) -> Flags:
     """(R,) from the completers' `outcome` (n,) and `weights` (n, R). Only events can be few."""
     if not np.isin(outcome, (0, 1)).all():
         return np.zeros(weights.shape[1], dtype=bool)
@@ -16,7 +16,7 @@ def thin_regimes(outcome: Floats, weights: Floats, settings: Settings) -> Flags:
 
 
 def with_least_variance(
-    influence: Floats, outcome: Floats, weights: Floats, thin: Flags, settings: Settings
+    influence: Floats, outcome: Floats, weights: Floats, thin: Flags, settings: SmartSettings
 ) -> Floats:
     """The completers' rows (n, R), with a `thin` regime's variance at least that of a share.
 

@@ -9,9 +9,9 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
-    Assumptions,
+    BlindedEstimate,
+    DesignAssumptions,
     Expected,
-    Pooled,
     Schedule,
     require_enough,
     stated_variance,
@@ -19,10 +19,10 @@ from interlook.methods.planning import (
 from interlook.methods.smart.analysis import prepare
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import contrasts_of
-from interlook.methods.smart.settings import Settings
+from interlook.methods.smart.settings import SmartSettings
 
 
-def means(settings: Settings, assumptions: Assumptions) -> Floats:
+def means(settings: SmartSettings, assumptions: DesignAssumptions) -> Floats:
     """The plan's effects are the regimes' values, in order."""
     design = Design.of(settings)
     if len(assumptions.effect) != len(design.names):
@@ -31,7 +31,9 @@ def means(settings: Settings, assumptions: Assumptions) -> Floats:
     return contrast @ assumptions.effect - level
 
 
-def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
+def expected(
+    settings: SmartSettings, assumptions: DesignAssumptions, schedule: Schedule
+) -> Expected:
     design, tested = Design.of(settings), means(settings, assumptions)
     if assumptions.variance is not None or assumptions.sd is None:
         covariance = stated_variance(assumptions, "sd or ")
@@ -41,13 +43,15 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     return Expected(tested, contrast @ covariance @ contrast.T, joint)
 
 
-def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+def pooled(
+    cohort: Cohort, settings: SmartSettings, assumptions: DesignAssumptions
+) -> BlindedEstimate:
     outcomes = prepare(cohort, settings, Options()).outcomes
     count = require_enough(len(outcomes))
-    return Pooled.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
+    return BlindedEstimate.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
 
 
-def _overlap(design: Design, assumptions: Assumptions) -> Floats:
+def _overlap(design: Design, assumptions: DesignAssumptions) -> Floats:
     """Over the paths that two regimes share: the responses' chance over the treatments'."""
     shares, weights = assumptions.response_shares or {}, []
     for path in design.paths:

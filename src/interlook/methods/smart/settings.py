@@ -5,7 +5,10 @@ from typing import Any, Protocol
 
 
 class StageSettings(Protocol):
-    """`roles` has the variables of the `model`."""
+    """One stage of a SMART, as the plan gives it.
+
+    `roles` has the variables of the `model`.
+    """
 
     @property
     def treatment(self) -> str: ...
@@ -25,7 +28,9 @@ class StageSettings(Protocol):
     def options_by(self) -> tuple[str, ...] | None: ...
 
 
-class Settings(Protocol):
+class SmartSettings(Protocol):
+    """What the SMART method reads from a plan's [analysis]."""
+
     @property
     def outcome(self) -> str: ...
     @property

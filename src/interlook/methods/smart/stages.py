@@ -13,11 +13,13 @@ from interlook.methods.smart.design import Design
 
 
 @dataclass(frozen=True)
-class Stage:
-    """One entry a participant; only those who have `reached` the stage count.
+class StageData:
+    """What happened to each of n participants at one stage of a SMART.
 
-    `cell` numbers their randomisation cell, and `given` is a position in the stage's treatments.
-    A `single` cell has one option; a path that `ends` has no later stage. `probability` is that of
+    One entry a participant; only those who have `reached` the stage count.
+
+    `cell` numbers their randomisation cell, and `given` is a position in the stage's treatments. A
+    `single` cell has one option; a path that `ends` has no later stage. `probability` is that of
     the treatment given, or NaN where it is to be estimated. `follows` (n, R) says whether that
     treatment is the regime's, and `advised` (n, R) is the regime's where the cell offers it, else
     the one given.
@@ -32,12 +34,15 @@ class Stage:
     follows: Flags
     advised: Integers
 
-    def among(self, members: Flags) -> "Stage":
+    def among(self, members: Flags) -> "StageData":
         return replace(self, **{f.name: getattr(self, f.name)[members] for f in fields(self)})
 
 
 class Placement:
-    """`labels` has each treatment and response, with a single option written where it was blank."""
+    """Each participant's path through a SMART's design, stage by stage.
+
+    `labels` has each treatment and response, with a single option written where it was blank.
+    """
 
     def __init__(self, design: Design, subjects: Records, has_outcome: Flags) -> None:
         self.design, self.source, self.subjects = design, subjects.source, subjects
@@ -45,7 +50,7 @@ class Placement:
         self.labels: dict[str, Any] = {
             c: np.array(subjects.columns[c], dtype=object) for c in columns
         }
-        self.stages: list[Stage] = []
+        self.stages: list[StageData] = []
         self._faults: list[str] = []
         n = len(self.subjects.rows)
         self._following = np.ones((n, len(design.names)), dtype=bool)
@@ -77,9 +82,9 @@ class Placement:
     def history(self, stage: int, row: int) -> dict[str, str]:
         return {column: self.labels[column][row] for column in self.history_columns(stage)}
 
-    def _place(self, number: int, reached: Flags) -> Stage:
+    def _place(self, number: int, reached: Flags) -> StageData:
         n, regimes = self._following.shape
-        stage = Stage(
+        stage = StageData(
             reached=reached & self._sound,
             cell=np.zeros(n, np.intp),
             given=np.zeros(n, np.intp),
@@ -103,7 +108,7 @@ class Placement:
         return stage
 
     def _place_cell(
-        self, number: int, stage: Stage, members: Integers, history: dict[str, str]
+        self, number: int, stage: StageData, members: Integers, history: dict[str, str]
     ) -> None:
         design, settings = self.design, self.design.stages[number]
         following, treatments = self._following[members[0]], design.treatments(number)

@@ -6,19 +6,19 @@ from interlook.errors import TooFewData
 from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.smart.stages import Placement
-from interlook.methods.smart.values import Sample
+from interlook.methods.smart.values import SmartSample
 
 # The share of a regime's participants that may rest on the outcome models alone.
 _MOST_UNSUPPORTED = 0.1
 
 
-def final_weights(sample: Sample) -> Floats:
+def final_weights(sample: SmartSample) -> Floats:
     """(n, R) each completer's weight in each regime."""
     pairs = zip(sample.stages, sample.weights[1:], strict=True)
     return np.sum([weight * stage.ends[:, None] for stage, weight in pairs], axis=0)
 
 
-def empty_cells(placement: Placement, sample: Sample) -> list[Finding]:
+def empty_cells(placement: Placement, sample: SmartSample) -> list[Finding]:
     """Report each cell in which nobody has completed some regime, or refuse if they are large."""
     names, completed = placement.design.names, final_weights(sample) > 0
     if few := [name for name, count in zip(names, completed.sum(axis=0), strict=True) if count < 2]:

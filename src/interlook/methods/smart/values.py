@@ -9,22 +9,25 @@ import numpy as np
 from interlook.errors import TooFewData
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import independent_columns
-from interlook.methods.smart.stages import Stage
+from interlook.methods.smart.stages import StageData
 
 
 @dataclass(frozen=True)
-class Sample:
-    """`outcome` (n,) is 0 until it is `known`; `designs` has (treatments, n, p) for each stage."""
+class SmartSample:
+    """The data from which the regimes' values are estimated.
 
-    stages: Sequence[Stage]
+    `outcome` (n,) is 0 until it is `known`; `designs` has (treatments, n, p) for each stage.
+    """
+
+    stages: Sequence[StageData]
     designs: Sequence[Floats]
     outcome: Floats
     known: Flags
 
-    def completers(self) -> "Sample":
+    def completers(self) -> "SmartSample":
         stages = [stage.among(self.known) for stage in self.stages]
         designs = [design[:, self.known] for design in self.designs]
-        return Sample(stages, designs, self.outcome[self.known], self.known[self.known])
+        return SmartSample(stages, designs, self.outcome[self.known], self.known[self.known])
 
     def moved_on(self, k: int) -> Flags:
         """Who has gone from stage k to the next or, where their path ends, to an outcome."""
@@ -45,8 +48,11 @@ class Sample:
 
 
 @dataclass(frozen=True)
-class Values:
-    """`values` (R,), `influence` (n, R), and each completer's `leverage` (n,) in the last model."""
+class ValueFit:
+    """One estimator's fit of the values of R regimes.
+
+    `values` (R,), `influence` (n, R), and each completer's `leverage` (n,) in the last model.
+    """
 
     values: Floats
     influence: Floats
@@ -69,7 +75,7 @@ class _StageModel:
     residual: Floats
 
 
-def estimate_values(sample: Sample, *, augmented: bool) -> Values:
+def estimate_values(sample: SmartSample, *, augmented: bool) -> ValueFit:
     """V = mean of L_1 + Σ_k W_{k+1}(L_{k+1} − L_k), with the outcome as the last L."""
     n, weights = len(sample.outcome), sample.weights
     models = _fit_backwards(sample) if augmented else []
@@ -92,10 +98,10 @@ def estimate_values(sample: Sample, *, augmented: bool) -> Values:
     for stage, model in zip(sample.stages, models, strict=False):
         leverage += stage.ends * np.square(model.basis).sum(axis=1)
     dropped = [d.shape[2] - m.basis.shape[1] for d, m in zip(sample.designs, models, strict=False)]
-    return Values(values, influence / n, leverage, dropped)
+    return ValueFit(values, influence / n, leverage, dropped)
 
 
-def _fit_backwards(sample: Sample) -> list[_StageModel]:
+def _fit_backwards(sample: SmartSample) -> list[_StageModel]:
     n, count = len(sample.outcome), len(sample.stages)
     everyone = np.arange(n)
     models: list[_StageModel] = []
@@ -129,7 +135,9 @@ def _orthonormal(designs: Floats, given: Integers, rows: Flags, k: int) -> Float
     return designs[:, :, kept] @ np.linalg.inv(np.linalg.qr(fitted_on[:, kept], mode="r"))
 
 
-def _model_influence(sample: Sample, models: list[_StageModel], weights: list[Floats]) -> Floats:
+def _model_influence(
+    sample: SmartSample, models: list[_StageModel], weights: list[Floats]
+) -> Floats:
     """What each participant adds through the fitted models, by the chain rule from stage 1 on."""
     n = len(sample.outcome)
     total = np.zeros_like(weights[0])

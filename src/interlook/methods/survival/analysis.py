@@ -18,7 +18,7 @@ from interlook.methods.analysis import (
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import Fit, LargestZ, members_of
+from interlook.methods.common.fit import ArmEffect, LargestZ, members_of
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.contract import Options, padded
 from interlook.methods.currency import Currency, latest
@@ -38,9 +38,12 @@ from interlook.methods.survival.notes import (
     strata_findings,
 )
 from interlook.methods.survival.outliers import drawn_in
-from interlook.methods.survival.proportionality import drift, drift_findings
+from interlook.methods.survival.proportionality import (
+    non_proportional_findings,
+    proportional_hazards_test,
+)
 from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
-from interlook.methods.survival.settings import Settings
+from interlook.methods.survival.settings import SurvivalSettings
 
 Pair = HazardRatio | RestrictedMean
 
@@ -52,10 +55,13 @@ _UNINFORMED = Finding(
 
 @dataclass(frozen=True)
 class SurvivalData:
-    """`to_horizon` and the `strata_terms` are for the restricted mean."""
+    """A cohort made ready for the survival method, with its `baseline` terms (n, p).
+
+    `to_horizon` and the `strata_terms` are for the restricted mean.
+    """
 
     cohort: Cohort
-    settings: Settings
+    settings: SurvivalSettings
     options: Options
     times: EventTimes
     to_horizon: FollowUp | None
@@ -163,7 +169,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
             forecast=forecast,
         )
 
-    def fit_each_arm(self, fit_pair: Callable[[Pair], Fit]) -> LargestZ:
+    def fit_each_arm(self, fit_pair: Callable[[Pair], ArmEffect]) -> LargestZ:
         """The fits get influence rows for the whole cohort, and the information of all arms."""
         data = self.data
         found = [(rows, fit_pair(pair) if pair.is_informed else None) for rows, pair in data.pairs]
@@ -177,20 +183,20 @@ class SurvivalEstimation(Estimation[LargestZ]):
         null_value, alternative = data.settings.null_value, data.options.alternative
         return LargestZ(data.cohort.arms[1:], fits, null_value, alternative)
 
-    def _uninformed(self, members: Flags) -> Fit:
+    def _uninformed(self, members: Flags) -> ArmEffect:
         """Z is 0 whatever the effect. The other arms still get their test."""
         reach, active = self.data.settings.horizon or NO_LIMIT, self.data.cohort.arm[members] > 0
         rows = (active - active.mean()) / np.linalg.norm(active - active.mean())
         flat = ScoreCurve.of(lambda _: 0.0, 0.0, reach, self.data.settings.null_value, reach)
-        return Fit(0.0, reach**2, reach * rows, 0.0, score=flat, findings=(_UNINFORMED,))
+        return ArmEffect(0.0, reach**2, reach * rows, 0.0, score=flat, findings=(_UNINFORMED,))
 
-    def _findings_by_arm(self, fits: list[Fit]) -> Iterator[Finding]:
+    def _findings_by_arm(self, fits: list[ArmEffect]) -> Iterator[Finding]:
         (control, *actives), events = self.data.cohort.arms, self._events_by_arm
         for name, count, fit in zip(actives, events[1:], fits, strict=True):
             if fit.findings:
                 counts = f"{name} against {control}, {count} events against {events[0]}:"
                 yield fit.finding(counts)
-            yield from drift_findings(name, control, self._drifts.get(name))
+            yield from non_proportional_findings(name, control, self._proportionality.get(name))
         yield from few_events_findings(events, small_sample=self.data.settings.small_sample)
         if self.data.to_horizon:
             for name, arm in zip(self.data.cohort.arms, self.data.arms, strict=True):
@@ -213,12 +219,12 @@ class SurvivalEstimation(Estimation[LargestZ]):
                 self.data.cohort.arms, map(self.data.times.among, self.data.arms), strict=True
             )
         }
-        return {"by_arm": by_arm, "drift": self._drifts}
+        return {"by_arm": by_arm, "drift": self._proportionality}
 
     @cached_property
-    def _drifts(self) -> dict[str, dict[str, Any] | None]:
+    def _proportionality(self) -> dict[str, dict[str, Any] | None]:
         return {
-            name: drift(pair.risk.table, self.data.times.among(members))
+            name: proportional_hazards_test(pair.risk.table, self.data.times.among(members))
             for name, (members, pair) in zip(
                 self.data.cohort.arms[1:], self.data.pairs, strict=True
             )
@@ -226,7 +232,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
         }
 
 
-def each_arm(fit: Callable[[Pair], Fit]) -> Estimator[SurvivalEstimation, LargestZ]:
+def each_arm(fit: Callable[[Pair], ArmEffect]) -> Estimator[SurvivalEstimation, LargestZ]:
     """Make an estimator of a function that compares one active arm with control."""
     return lambda estimation: estimation.fit_each_arm(fit)
 
@@ -237,7 +243,7 @@ ESTIMATORS: dict[str, Estimator[SurvivalEstimation, LargestZ]] = {
 }
 
 
-def prepare(cohort: Cohort, settings: Settings, options: Options) -> SurvivalData:
+def prepare(cohort: Cohort, settings: SurvivalSettings, options: Options) -> SurvivalData:
     times, strata = EventTimes.of(cohort, settings.event_date), Strata.in_cohort(cohort)
     baseline, findings = baseline_terms(cohort, settings)
     findings += [

@@ -6,14 +6,14 @@ import numpy as np
 
 from interlook.findings import Finding
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import Fit
+from interlook.methods.common.fit import ArmEffect
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.pivots import NO_LIMIT
 from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.survival.adjustment import Adjustment
 from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
-from interlook.methods.survival.settings import Settings
+from interlook.methods.survival.settings import SurvivalSettings
 
 _ONE_SIDED = Finding(
     "no-events",
@@ -35,10 +35,18 @@ _TIED_MARGIN = Finding(
 
 
 class HazardRatio:
-    """`terms` (n, p) are of about unit size. All arrays are of the two arms' participants."""
+    """One active arm and control, compared by the log-rank test and the hazard ratio.
+
+    `terms` (n, p) are of about unit size. All arrays are of the two arms' participants.
+    """
 
     def __init__(
-        self, times: EventTimes, active: Flags, stratum: Integers, terms: Floats, settings: Settings
+        self,
+        times: EventTimes,
+        active: Flags,
+        stratum: Integers,
+        terms: Floats,
+        settings: SurvivalSettings,
     ) -> None:
         self.settings, self.active, self.stratum, self.terms = settings, active, stratum, terms
         self.risk = RiskSets.of(times.time[None], times.event[None], active[None], stratum[None])
@@ -48,10 +56,10 @@ class HazardRatio:
     def is_informed(self) -> bool:
         return bool(self.logrank.is_informed[0])
 
-    def unadjusted(self) -> Fit:
+    def unadjusted(self) -> ArmEffect:
         return self._fit(self.logrank.unadjusted(), self._scores)
 
-    def adjusted(self) -> Fit:
+    def adjusted(self) -> ArmEffect:
         enrolled = np.ones_like(self.risk.active)
         adjustment = Adjustment(self.terms.T[None], self.risk.active, self.stratum[None], enrolled)
         ratios = self.logrank.adjusted(adjustment)
@@ -62,7 +70,7 @@ class HazardRatio:
     def _scores(self) -> Floats:
         return np.where(self.active, 1, -1) * self.risk.outcomes(self.logrank.breslow)[0]
 
-    def _fit(self, ratios: HazardRatios, scores: Floats) -> Fit:
+    def _fit(self, ratios: HazardRatios, scores: Floats) -> ArmEffect:
         table, null = self.risk.table, self.settings.null_value
         estimate, se = float(ratios.estimate[0]), float(ratios.se[0])
         findings = [] if np.all(table.contested) else [_ONE_SIDED]
@@ -71,7 +79,7 @@ class HazardRatio:
         tied = (table.events - 1) / (table.control + table.active)
         if null and np.average(tied, weights=table.events) > _HEAVY_TIES:
             findings.append(_TIED_MARGIN)
-        return Fit(
+        return ArmEffect(
             beta=estimate,
             variance=se**2,
             influence=scores / table.score(ratios.estimate)[1],

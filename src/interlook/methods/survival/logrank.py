@@ -12,7 +12,7 @@ from interlook.methods.numerics.reference import each_z_from_t
 from interlook.methods.survival.adjustment import Adjustment, Explained
 from interlook.methods.survival.event_table import EventTable, Moments
 from interlook.methods.survival.risk_sets import RiskSets
-from interlook.methods.survival.settings import Settings
+from interlook.methods.survival.settings import SurvivalSettings
 
 _TINY = 1e-300
 
@@ -31,7 +31,9 @@ class HazardRatios:
 
 
 class LogRank:
-    def __init__(self, risk: RiskSets, settings: Settings) -> None:
+    """The stratified log-rank test and its hazard ratio, in B trials at once."""
+
+    def __init__(self, risk: RiskSets, settings: SurvivalSettings) -> None:
         self.risk, self.table, self.settings = risk, risk.table, settings
         self._moments = _moments_of(self.table)
 

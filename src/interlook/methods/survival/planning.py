@@ -16,10 +16,10 @@ from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
-    Assumptions,
+    BlindedEstimate,
+    DesignAssumptions,
     Enrolment,
     Expected,
-    Pooled,
     Schedule,
     against_one_control,
     require_enough,
@@ -27,17 +27,19 @@ from interlook.methods.planning import (
 )
 from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazards import Hazard
-from interlook.methods.survival.settings import Settings
+from interlook.methods.survival.settings import SurvivalSettings
 
 # Of the slowest hazard's mean times. By then all but e^−40 of the events have come.
 _FOR_EVER = 40.0
 
 
-def means(settings: Settings, assumptions: Assumptions) -> Floats:
+def means(settings: SurvivalSettings, assumptions: DesignAssumptions) -> Floats:
     return np.array([settings.tested_value(effect) for effect in assumptions.effect])
 
 
-def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -> Expected:
+def expected(
+    settings: SurvivalSettings, assumptions: DesignAssumptions, schedule: Schedule
+) -> Expected:
     tested, horizon = means(settings, assumptions), settings.horizon
     arms = _Arms(settings, assumptions) if assumptions.control_median else None
     if horizon is None:
@@ -56,7 +58,9 @@ def expected(settings: Settings, assumptions: Assumptions, schedule: Schedule) -
     return Expected(tested, covariance, joint=False, time_of=time_of)
 
 
-def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pooled:
+def pooled(
+    cohort: Cohort, settings: SurvivalSettings, assumptions: DesignAssumptions
+) -> BlindedEstimate:
     times = EventTimes.of(cohort, settings.event_date)
     events, horizon = require_enough(int(times.event.sum())), settings.horizon
     if horizon is None:
@@ -68,13 +72,13 @@ def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pool
             float(np.log(2) * times.person_time / events),
             "median time at a constant hazard",
         )
-        return Pooled(quantity, planned, seen, events, {}, Forecast(cohort, times, 0))
+        return BlindedEstimate(quantity, planned, seen, events, {}, Forecast(cohort, times, 0))
     if times.time.max() < horizon:
         raise TooFewData("Nobody has been followed up to the horizon.")
     curve = KaplanMeier.of(times)
     ends = np.r_[0, curve.times, horizon].clip(max=horizon)
     variance = np.r_[1, curve.free] @ np.diff(ends**2) - curve.area(horizon) ** 2
-    return Pooled.of_sd(
+    return BlindedEstimate.of_sd(
         float(np.sqrt(max(variance, 0))), events, assumptions, " of the time up to the horizon"
     )
 
@@ -82,7 +86,7 @@ def pooled(cohort: Cohort, settings: Settings, assumptions: Assumptions) -> Pool
 class _Arms:
     """Each arm's `hazards`, the control's first."""
 
-    def __init__(self, settings: Settings, assumptions: Assumptions) -> None:
+    def __init__(self, settings: SurvivalSettings, assumptions: DesignAssumptions) -> None:
         control, horizon = Hazard.with_median(assumptions.control_median or 1.0), settings.horizon
         actives = [
             control.with_gain(x, horizon, 0.0, "design.effect")

@@ -14,8 +14,11 @@ _FEWEST_EVENTS = 20
 _FAR_FROM_PROPORTIONAL = 0.01
 
 
-def drift(table: EventTable, times: EventTimes) -> dict[str, Any] | None:
-    """The p-value, and the log ratios `early` and `late`: up to the median event, and after it.
+def proportional_hazards_test(table: EventTable, times: EventTimes) -> dict[str, Any] | None:
+    """Grambsch and Therneau's test of proportional hazards; None with too few events.
+
+    It gives the p-value, and the log ratios `early` and `late`: up to the median event, and after
+    it.
 
     Time is measured by the pooled Kaplan–Meier curve, so that a few late events cannot dominate.
     """
@@ -34,7 +37,9 @@ def drift(table: EventTable, times: EventTimes) -> dict[str, Any] | None:
     return {"p_value": float(chdtrc(1, statistic)), "split": split, "early": early, "late": late}
 
 
-def drift_findings(arm: str, control: str, found: dict[str, Any] | None) -> list[Finding]:
+def non_proportional_findings(
+    arm: str, control: str, found: dict[str, Any] | None
+) -> list[Finding]:
     if found is None or found["p_value"] >= _FAR_FROM_PROPORTIONAL:
         return []
     early, late = np.exp([found["early"], found["late"]])

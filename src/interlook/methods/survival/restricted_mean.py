@@ -12,14 +12,14 @@ from interlook.errors import TooFewData
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import Fit
+from interlook.methods.common.fit import ArmEffect
 from interlook.methods.contract import EDITION
-from interlook.methods.lagged.censoring import Steps
-from interlook.methods.lagged.comparison import Comparison, aipw1, ipw
+from interlook.methods.lagged.censoring import StepFunctions
+from interlook.methods.lagged.comparison import ArmPair, aipw1, ipw
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.score_curve import ScoreCurve
-from interlook.methods.survival.settings import Settings
+from interlook.methods.survival.settings import SurvivalSettings
 
 _NO_EVENTS = Finding(
     "no-events",
@@ -29,7 +29,7 @@ _NO_EVENTS = Finding(
 
 
 @dataclass(frozen=True)
-class _Estimand:
+class _RiskDifference:
     small_sample: bool
     effect: str = "risk-difference"
     conditional: bool = False
@@ -57,32 +57,40 @@ def require_reached(horizon: float, arms: list[EventTimes], source: str) -> None
 
 
 class RestrictedMean:
-    """All arrays are of the two arms' participants."""
+    """One active arm and control, compared by the restricted mean survival time (RMST).
+
+    All arrays are of the two arms' participants.
+    """
 
     def __init__(
-        self, follow_up: FollowUp, active: Flags, terms: Floats, strata: Floats, settings: Settings
+        self,
+        follow_up: FollowUp,
+        active: Flags,
+        terms: Floats,
+        strata: Floats,
+        settings: SurvivalSettings,
     ) -> None:
-        no_visits = Steps(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
-        self.comparison = Comparison(
+        no_visits = StepFunctions(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
+        self.comparison = ArmPair(
             follow_up,
             ~active,
             active,
             [(terms, no_visits)],
             strata,
-            _Estimand(settings.small_sample),
+            _RiskDifference(settings.small_sample),
             EDITION,
         )
         self.horizon, self.null = settings.horizon or 1.0, settings.null_value
         known = follow_up.outcome[follow_up.known]
         self.is_informed = bool(known.size and np.ptp(known))
 
-    def unadjusted(self) -> Fit:
+    def unadjusted(self) -> ArmEffect:
         return self._in_time(ipw(self.comparison))
 
-    def adjusted(self) -> Fit:
+    def adjusted(self) -> ArmEffect:
         return self._in_time(aipw1(self.comparison))
 
-    def _in_time(self, fit: Fit) -> Fit:
+    def _in_time(self, fit: ArmEffect) -> ArmEffect:
         """Rescale a fit from shares of the horizon to units of time."""
         horizon = self.horizon
         beta, variance, curve = fit.beta * horizon, fit.variance * horizon**2, None
@@ -93,4 +101,6 @@ class RestrictedMean:
                 lambda x: score.z(x / horizon), beta, variance**0.5, self.null, reach
             )
         findings = (_NO_EVENTS,) if self.comparison.unvarying else ()
-        return Fit(beta, variance, fit.rows * horizon, fit.effective_n, fit.df, curve, findings)
+        return ArmEffect(
+            beta, variance, fit.rows * horizon, fit.effective_n, fit.df, curve, findings
+        )

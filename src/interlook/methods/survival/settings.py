@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from typing import Protocol
 
 
-class Settings(Protocol):
+class SurvivalSettings(Protocol):
+    """What the survival method reads from a plan's [analysis]."""
+
     @property
     def event_date(self) -> str: ...
     @property

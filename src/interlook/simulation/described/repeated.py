@@ -13,7 +13,7 @@ from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
 from interlook.methods.repeated.rows import categorised, recorded_rows
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.methods.repeated.specification import Specification
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
@@ -84,13 +84,15 @@ class Trials(Population):
         rows = VisitRows.of(time, np.ones(normal.shape, dtype=bool), visits, self.labels)
         return SimulatedTrial(entry, subjects, self.cutoffs, self.arms, arm, rows), normal
 
-    def _reference(self) -> Specification[Settings]:
+    def _reference(self) -> Specification[RepeatedSettings]:
         """A large trial names the coefficients, and fixes any centres and knots."""
         planned, self.n = self.n, _REFERENCE_SIZE
         trial, _ = self._without_outcomes(np.random.default_rng(0))
         self.n = planned
         try:
-            data = RepeatedData[Settings].of(self.cut(trial, np.inf), self.analysis, Options())
+            data = RepeatedData[RepeatedSettings].of(
+                self.cut(trial, np.inf), self.analysis, Options()
+            )
             data.specification.columns(data.usable)
         except DataError as error:
             raise PlanError(f"simulation.variables do not suit the formula. {error}") from None

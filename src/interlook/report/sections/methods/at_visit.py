@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.methods.repeated.data import COMPLETE
 from interlook.methods.repeated.families import LINKS
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.report.context import ClosedContext
 from interlook.report.figures.profiles import adjusted_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
@@ -38,7 +38,7 @@ def at_visit_question(plan: Plan, arms: Sequence[str], words: Wording, unit: str
     return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
 
 
-def _outcome(plan: Plan, settings: Settings, words: Wording) -> str:
+def _outcome(plan: Plan, settings: RepeatedSettings, words: Wording) -> str:
     assert plan.visits
     *earlier, last = (label for label in plan.visits.planned if label in (settings.test_at or ()))
     name = visit_in_words(plan, words).lower()
@@ -50,7 +50,7 @@ def _outcome(plan: Plan, settings: Settings, words: Wording) -> str:
 
 class AtVisit:
     def __init__(
-        self, context: ClosedContext, settings: Settings, labels: Mapping[str, str]
+        self, context: ClosedContext, settings: RepeatedSettings, labels: Mapping[str, str]
     ) -> None:
         self.context, self.settings, self.details = context, settings, context.results.details
         self.effects = Effects(context, contrast_scale(settings, context.words), labels)

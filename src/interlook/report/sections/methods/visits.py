@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.repeated.settings import Settings
+from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.report.context import ClosedContext
 from interlook.report.figures.profiles import observed_plot
 from interlook.report.model import Figure, Section, Table
@@ -17,19 +17,19 @@ from interlook.schemas.stored.estimates import EstimateResult
 _RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
 
 
-def response_in_words(settings: Settings, words: Wording) -> str:
+def response_in_words(settings: RepeatedSettings, words: Wording) -> str:
     if settings.response != settings.outcome:
         return words.expression(settings.response)
     return words.column(settings.outcome)
 
 
-def ratio_scale(settings: Settings) -> Scale | None:
+def ratio_scale(settings: RepeatedSettings) -> Scale | None:
     if settings.link_name == "log":
         return Scale.of_ratio(_RATIOS.get(settings.family, "Ratio of means"))
     return Scale.of_ratio("Odds ratio") if settings.link_name == "logit" else None
 
 
-def contrast_scale(settings: Settings, words: Wording) -> Scale:
+def contrast_scale(settings: RepeatedSettings, words: Wording) -> Scale:
     if settings.link_name == "inverse":
         return Scale("Difference in the inverse of the mean")
     of = f" in {response_in_words(settings, words)}" * (settings.response != settings.outcome)
@@ -48,7 +48,7 @@ def coefficients_of(context: ClosedContext) -> dict[str, EstimateResult]:
 
 
 class VisitTables:
-    def __init__(self, context: ClosedContext, settings: Settings) -> None:
+    def __init__(self, context: ClosedContext, settings: RepeatedSettings) -> None:
         self.context, self.settings, self.words = context, settings, context.words
         self.details, self._visit = (
             context.results.details,
