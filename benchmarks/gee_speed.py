@@ -12,8 +12,7 @@ from joblib.externals.loky import get_reusable_executor
 from benchmarks.gee_trials import repeated
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook.methods.gee.correlation import Clusters
-from interlook.methods.gee.equations import GeeModel
-from interlook.methods.gee.fit import fit_gee
+from interlook.methods.gee.equations import GeeModel, fit_gee
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.table import Incomplete
 from interlook.schemas.plan.imputation import Imputation

@@ -10,7 +10,7 @@ from benchmarks.validation.runs import changed, judged, run_once, seed_of, targe
 from benchmarks.validation.tables import markdown_table
 from interlook.examples import SLOPE
 from interlook.methods.contract import Options
-from interlook.methods.gee.models import model_of
+from interlook.methods.gee.equations import model_of
 from interlook.methods.table import prepare
 from interlook.report.numbers import fixed
 from interlook.simulation.figures import ratio_of_means

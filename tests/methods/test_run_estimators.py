@@ -9,10 +9,10 @@ from scipy import stats
 from benchmarks.cohorts import prepared
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.analysis import run_estimators
-from interlook.methods.common.fit import ArmEffect
+from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged import analysis as lagged
-from interlook.methods.lagged import comparison
+from interlook.methods.lagged import estimators
 from interlook.methods.monitoring.joint import Tested as Look
 from interlook.methods.monitoring.joint import joint_normal
 from interlook.methods.periods import Period
@@ -91,8 +91,8 @@ def test_only_the_tested_estimator_can_refuse():
 
 
 def test_estimators_share_their_work_and_supporting_ones_wait_for_the_description(monkeypatch):
-    fitted, weighted = [], comparison.Weighted
-    monkeypatch.setattr(comparison, "Weighted", lambda *args: fitted.append(1) or weighted(*args))
+    fitted, weighted = [], estimators.Weighted
+    monkeypatch.setattr(estimators, "Weighted", lambda *args: fitted.append(1) or weighted(*args))
     data = ready()
     analysis = run_estimators(data, None, ["welch", "ipw"])
     assert not fitted

@@ -8,7 +8,7 @@ import pytest
 from interlook.examples import DEMO, REFERENCES
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
-from interlook.methods.survival.proportionality import proportional_hazards_test
+from interlook.methods.survival.diagnostics import proportional_hazards_test
 from interlook.methods.survival.risk_sets import RiskSets
 from tests.survival_trials import PLAN, fit, udca_in_steps
 

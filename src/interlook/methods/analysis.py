@@ -21,6 +21,7 @@ from interlook.methods.contract import (
     Statistic,
 )
 from interlook.methods.imputation.draws import Imputations
+from interlook.methods.settings import EstimatorSettings
 
 
 class EstimatorResult(ABC):
@@ -209,14 +210,7 @@ def run_estimators(
     )
 
 
-class NamesEstimators(Protocol):
-    """A plan's [analysis], as far as it says which estimators to run."""
-
-    def estimators(self, *, imputing: bool) -> tuple[tuple[str, ...], str]:
-        """Those that a look reports, and the one that it tests."""
-
-
-def planned_estimators(settings: NamesEstimators, options: Options) -> tuple[str, ...]:
+def planned_estimators(settings: EstimatorSettings, options: Options) -> tuple[str, ...]:
     """The estimators of a look: the tested one, and then those that support it."""
     return tested_first(*settings.estimators(imputing=options.imputation is not None))
 

@@ -19,7 +19,7 @@ from interlook.methods.analysis import (
     tested_first,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.fit import ArmEffect, LargestZ
+from interlook.methods.common.arm_effects import ArmEffect, LargestZ
 from interlook.methods.contract import Estimate, Options, Prepared, Statistic
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations

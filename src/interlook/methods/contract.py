@@ -13,10 +13,10 @@ from interlook.errors import PlanError, TooFewData
 from interlook.findings import Finding
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations
-from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import Pivot, Score, Wald, interval_of
+from interlook.methods.settings import ImputationSettings
 
 if TYPE_CHECKING:
     from interlook.methods.analysis import Estimation

@@ -1,13 +1,17 @@
 """The methods, by their names in a plan."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NoReturn, Protocol, TypeVar
+
+import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.analysis import Estimator, NamesEstimators, planned_estimators
+from interlook.findings import Finding
+from interlook.methods.analysis import Estimator, planned_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Options, Prepared
+from interlook.methods.currency import Currency
 from interlook.methods.gee import analysis as gee
 from interlook.methods.imputation.draws import Imputations, impute
 from interlook.methods.lagged import analysis as lagged
@@ -16,11 +20,11 @@ from interlook.methods.mmrm import analysis as mmrm
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import BlindedEstimate, DesignAssumptions, Expected, Schedule
 from interlook.methods.repeated import planning as repeated
+from interlook.methods.settings import EstimatorSettings
 from interlook.methods.smart import analysis as smart
 from interlook.methods.smart import planning as smart_planning
 from interlook.methods.survival import analysis as survival
 from interlook.methods.survival import planning as survival_planning
-from interlook.methods.unprepared import Unprepared
 
 AnalysisSettings = TypeVar("AnalysisSettings")
 
@@ -29,8 +33,8 @@ AnalysisSettings = TypeVar("AnalysisSettings")
 class Method(Generic[AnalysisSettings]):
     """A method's estimators, and how it prepares a cohort and plans a sample size.
 
-    Each function takes the plan's [analysis]. `means` are those of `expected`, and need no variance.
-    `pooled` estimates what else the size rests on, without the arms.
+    Each function takes the plan's [analysis]. `means` are those of `expected`, and need no
+    variance. `pooled` estimates what else the size rests on, without the arms.
 
     Where information is counted by the calendar, `size_under` counts a cohort's under another
     schedule and `monitoring.covariance`.
@@ -80,7 +84,25 @@ METHODS: dict[str, Method[Any]] = {
 }
 
 
-class _Named(NamesEstimators, Protocol):
+@dataclass(frozen=True)
+class Unprepared:
+    """A cohort that its method cannot take yet, for a look that can do without an estimate."""
+
+    refusal: TooFewData
+    estimators: tuple[str, ...] = ()
+    progress: Mapping[str, int] = field(default_factory=dict)
+    currency: Currency = field(default_factory=lambda: Currency(None, None))
+    outcomes: Floats = field(default_factory=lambda: np.empty(0))
+    findings: tuple[Finding, ...] = ()
+
+    def incomplete(self) -> None:
+        """There is nothing to impute from."""
+
+    def estimation(self, imputations: Imputations | None, wanted: Sequence[str]) -> NoReturn:
+        raise self.refusal
+
+
+class _Named(EstimatorSettings, Protocol):
     @property
     def method(self) -> str: ...
 

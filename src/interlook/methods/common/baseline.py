@@ -1,7 +1,6 @@
 """The terms known at entry that an adjusted estimator uses."""
 
-from collections.abc import Collection, Mapping
-from typing import Protocol
+from collections.abc import Collection
 
 import numpy as np
 
@@ -10,15 +9,7 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import filled, term_columns
 from interlook.methods.numerics.least_squares import ColumnSpace, centred
-
-
-class BaselineSettings(Protocol):
-    """The baseline formula of a plan's [analysis], and the use of each of its variables."""
-
-    @property
-    def baseline(self) -> str | None: ...
-    @property
-    def baseline_variables(self) -> Mapping[str, str]: ...
+from interlook.methods.settings import BaselineSettings
 
 
 def baseline_terms(cohort: Cohort, settings: BaselineSettings) -> tuple[Floats, list[Finding]]:

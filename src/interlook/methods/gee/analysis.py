@@ -13,26 +13,24 @@ from interlook.findings import Finding, texts
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Options, Statistic
-from interlook.methods.gee.fit import fit_gee
-from interlook.methods.gee.imputed import ImputedFits
-from interlook.methods.gee.inference import GeeInference
-from interlook.methods.gee.models import model_of
-from interlook.methods.gee.notes import (
-    fit_findings,
+from interlook.methods.gee.diagnostics import fit_findings
+from interlook.methods.gee.equations import fit_gee, model_of
+from interlook.methods.gee.imputation import (
+    WITHOUT_IMPUTATION,
+    ImputedFits,
+    WideTable,
     ordinal_outcome_findings,
     sparse_visit_findings,
-    unscheduled_finding,
 )
-from interlook.methods.gee.settings import GeeSettings
-from interlook.methods.gee.wide import WITHOUT_IMPUTATION, WideTable
+from interlook.methods.gee.inference import GeeInference
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.repeated.by_visit import by_visit, in_words
-from interlook.methods.repeated.contrasts import ArmComparisons
+from interlook.methods.repeated.calendar import profiles
+from interlook.methods.repeated.contrasts import ArmComparisons, by_visit, in_words
 from interlook.methods.repeated.data import COMPLETE, RepeatedData
-from interlook.methods.repeated.profiles import profiles
 from interlook.methods.repeated.rows import LongTable
+from interlook.methods.settings import GeeSettings
 
 PRIMARY, AVAILABLE = "gee", "gee-available"
 
@@ -281,6 +279,14 @@ def size_under(
     if settings.test_at and covariance != "proportional":
         return None
     return prepare(cohort, settings, Options()).calendar.effective_size(days, covariance)
+
+
+def unscheduled_finding(unit: str) -> Finding:
+    return Finding(
+        "no-visit-schedule",
+        f"The plan has no schedule, so the information fraction counts each {unit} in full from "
+        "its first outcome. If more rows are to come, that overstates it.",
+    )
 
 
 def _test_details(statistic: Statistic) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from statsmodels.genmod import cov_struct, families
 from statsmodels.genmod.generalized_estimating_equations import GEE
 
 from interlook.errors import TooFewData
-from interlook.methods.gee.fit import GeeFit
+from interlook.methods.gee.equations import GeeFit
 from interlook.methods.numerics.arrays import Floats
 
 # In standard errors, for both the coefficients and the standard errors themselves.

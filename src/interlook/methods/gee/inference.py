@@ -8,14 +8,13 @@ import numpy as np
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort
 from interlook.methods.contract import Estimate, Statistic, furthest
-from interlook.methods.gee.fit import GeeFit
-from interlook.methods.gee.leverage import Leverage
-from interlook.methods.gee.models import GeeSpecification
+from interlook.methods.gee.equations import GeeFit, GeeSpecification
+from interlook.methods.gee.sandwich import Leverage
 from interlook.methods.imputation.pooling import RubinsRules
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.reference import chi2_from_wald
+from interlook.methods.repeated.contrasts import effective_size
 from interlook.methods.repeated.families import FAMILIES, LINKS
-from interlook.methods.repeated.fitted import effective_size
 
 # In units of the standard error that the model implies, these are rounding error.
 _NOISE_SE, _NOISE_VALUE = 1e-5, 1e-3

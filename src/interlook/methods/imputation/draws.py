@@ -9,9 +9,9 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.findings import Finding
 from interlook.methods.imputation.chain import complete
-from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.settings import ImputationSettings
 
 Fitted = TypeVar("Fitted")
 

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import PlanError
-from interlook.methods.imputation.laws import COLUMN_FAMILIES
-from interlook.methods.imputation.model import ColumnModel, Generators, Predictors
+from interlook.methods.imputation.model import COLUMN_FAMILIES, ColumnModel, Generators, Predictors
 from interlook.methods.imputation.regression import around, units_of
 from interlook.methods.imputation.table import Kind
 from interlook.methods.numerics.arrays import Floats, Integers

@@ -5,8 +5,7 @@ L imputations are drawn side by side, each from its own generator.
 
 import numpy as np
 
-from interlook.methods.imputation.laws import COLUMN_FAMILIES
-from interlook.methods.imputation.model import ColumnModel, Generators, Predictors
+from interlook.methods.imputation.model import COLUMN_FAMILIES, ColumnModel, Generators, Predictors
 from interlook.methods.imputation.table import Kind
 from interlook.methods.numerics.arrays import Floats, Integers
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from interlook.errors import DataError, TooFewData, name_rows
-from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.settings import ImputationSettings
 
 Kind = Literal["continuous", "binary", "count", "positive", "nominal"]
 

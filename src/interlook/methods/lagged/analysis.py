@@ -15,27 +15,26 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
-from interlook.methods.common.fit import ArmEffect, LargestZ, members_of
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.contract import Options
 from interlook.methods.currency import Currency
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import StepFunctions
-from interlook.methods.lagged.comparison import ArmPair, aipw1, aipw2, complete, ipw
-from interlook.methods.lagged.covariates import time_varying_terms
+from interlook.methods.lagged.covariates import CovariateGaps, subject_roles, time_varying_terms
+from interlook.methods.lagged.estimators import ArmPair, aipw1, aipw2, complete, ipw
 from interlook.methods.lagged.follow_up import (
     FollowUp,
     events_after_follow_up,
     follow_up_of,
     in_a_silence,
 )
-from interlook.methods.lagged.gaps import CovariateGaps, subject_roles
-from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_findings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
+from interlook.methods.settings import LaggedSettings
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from interlook.findings import Finding
 from interlook.methods.lagged.effects import EffectFit, WeightedSample, level_table
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace, independent_columns
-from interlook.methods.numerics.newton import maximise
-from interlook.methods.numerics.separation import separated_rows
+from interlook.methods.numerics.newton import maximise, separated_rows
 
 # No covariate of a real trial makes an outcome this nearly certain, unless it separates them.
 _MOST_LOG_ODDS = 30.0

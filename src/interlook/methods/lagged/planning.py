@@ -8,7 +8,6 @@ from interlook.errors import PlanError, TooFewData
 from interlook.methods.cohort import Cohort
 from interlook.methods.lagged.effects import LINKS, slope_of
 from interlook.methods.lagged.follow_up import follow_up_of
-from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.planning import (
@@ -20,6 +19,7 @@ from interlook.methods.planning import (
     require_enough,
     stated_variance,
 )
+from interlook.methods.settings import LaggedSettings
 
 _NEEDS = {"mean-difference": "sd", "proportional-odds": "control_shares"}
 

@@ -8,10 +8,10 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.findings import Finding
 from interlook.methods.lagged.follow_up import FollowUp
-from interlook.methods.lagged.settings import LaggedSettings
 from interlook.methods.lagged.weighted import censoring_of
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
+from interlook.methods.settings import LaggedSettings
 
 _HANDFUL = 5
 _POOR = "The plain formulas' test and intervals are then poor; small_sample = true mends that."

@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.common.fit import ArmEffect
+from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.lagged.effects import LINKS, WeightedSample, slope_of
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.weighted import Weighted, weighted_sample

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.common.fit import ArmEffect
+from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.lagged.censoring import Censoring, StepFunctions, WithMissedVisits
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, WeightedSample, slope_of

@@ -13,23 +13,21 @@ from interlook.methods.analysis import Description, Estimation, Estimator, Estim
 from interlook.methods.cohort import elapsed
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
-from interlook.methods.mmrm.model import MixedModel
-from interlook.methods.mmrm.notes import (
-    fit_findings,
+from interlook.methods.mmrm.model import MixedModel, fit_findings
+from interlook.methods.mmrm.sensitivity import (
+    ONE_COVARIANCE,
+    ReferenceBased,
     off_treatment_finding,
     typical_covariates_findings,
-    unvarying_findings,
 )
-from interlook.methods.mmrm.sensitivity import ONE_COVARIANCE, ReferenceBased
-from interlook.methods.mmrm.settings import MmrmSettings
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.records import is_numeric
-from interlook.methods.repeated.by_visit import by_visit
-from interlook.methods.repeated.contrasts import ArmComparisons
+from interlook.methods.repeated.calendar import profiles
+from interlook.methods.repeated.contrasts import ArmComparisons, by_visit
 from interlook.methods.repeated.data import COMPLETE, RepeatedData
-from interlook.methods.repeated.profiles import profiles
 from interlook.methods.repeated.rows import LongTable
+from interlook.methods.settings import MmrmSettings
 
 PRIMARY = "mmrm"
 
@@ -253,6 +251,17 @@ ESTIMATORS: dict[str, Estimator[MmrmEstimation, MmrmResult]] = {
     COMPLETE: of_completers,
     PRIMARY: of_all_visits,
 }
+
+
+def unvarying_findings(labels: list[str]) -> list[Finding]:
+    return [
+        Finding(
+            "constant-visit-left-out",
+            f"Visit {label} is left out of the model: its outcomes are all the same, or repeat a "
+            "covariate, or nearly, as at baseline.",
+        )
+        for label in labels
+    ]
 
 
 def _nearly_repeats(outcome: Floats, other: Floats) -> bool:

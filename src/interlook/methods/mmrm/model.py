@@ -1,4 +1,4 @@
-"""The mixed model for a set of rows: which covariance could be fitted, and what follows from it."""
+"""The mixed model for repeated measures: its fit, its estimates, and findings about it."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,16 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.findings import Finding
 from interlook.methods.contract import Estimate
-from interlook.methods.mmrm.panel import Panel
-from interlook.methods.mmrm.reml import NotEstimableError, Reml, fit_reml
-from interlook.methods.mmrm.settings import MmrmSettings
-from interlook.methods.mmrm.structures import STRUCTURES, Blocks
+from interlook.methods.mmrm.covariance import STRUCTURES, Blocks
+from interlook.methods.mmrm.reml import NotEstimableError, Panel, Reml, fit_reml
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import NEGLIGIBLE
-from interlook.methods.repeated.fitted import effective_size, linear
+from interlook.methods.repeated.contrasts import effective_size, linear
 from interlook.methods.repeated.rows import LongTable
 from interlook.methods.repeated.specification import Specification
+from interlook.methods.settings import MmrmSettings
+
+# Chance alone seldom makes another standard error so much the larger.
+_UNDERSTATED = 1.1
 
 
 @dataclass(frozen=True)
@@ -155,3 +158,53 @@ class MixedModel:
 def _ever_fewer(rows: LongTable, last_needed: int) -> Iterator[LongTable]:
     for last in np.unique(rows.position[rows.position >= last_needed])[::-1]:
         yield rows.where(rows.position <= last)
+
+
+def fit_findings(model: MixedModel, offered: LongTable) -> Iterator[Finding]:
+    """`offered` are the rows that the model could have used."""
+    specification, settings = model.specification, model.specification.settings
+    if model.structure != settings.covariance[0]:
+        failed = " or ".join(settings.covariance[: settings.covariance.index(model.structure)])
+        yield (
+            Finding(
+                "covariance-structure-replaced",
+                f"The covariance of the visits could not be estimated as {failed}, so the plan's "
+                f"next, {model.structure}, was used. It gives every visit the same variance.",
+            )
+        )
+    if given_up := sorted(set(offered.position.tolist()) - set(model.positions)):
+        labels = ", ".join(specification.visits.labels[visit] for visit in given_up)
+        yield (
+            Finding(
+                "later-visits-left-out",
+                "These visits, which come after the tested ones, are left out of the model, "
+                f"because their covariance cannot be estimated yet: {labels}.",
+            )
+        )
+    effects = model.effects
+    assert effects.influence is not None
+    if (ratio := (np.linalg.norm(effects.influence, axis=0) / effects.se).max()) > _UNDERSTATED:
+        yield (
+            Finding(
+                "robust-se-larger",
+                f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
+                "outcomes may vary more in one arm, or at one visit, than the model allows, and "
+                "the test then rejects too "
+                f"readily.{_remedy(settings, 'covariance_by_arm', 'the first')}",
+            )
+        )
+    if (ratio := (model.observed_se / effects.se).max()) > _UNDERSTATED:
+        yield (
+            Finding(
+                "observed-information-se-larger",
+                f"A standard error from the observed information would be {ratio - 1:.0%} larger. "
+                "That can be chance, while few have the tested visit. If instead dropout follows "
+                "the outcomes, the test rejects too readily."
+                + _remedy(settings, "observed_information", "that"),
+            )
+        )
+
+
+def _remedy(settings: MmrmSettings, key: str, cause: str) -> str:
+    words = f" {key} = true allows for {cause}, and is best chosen before any result is seen."
+    return "" if getattr(settings, key) else words

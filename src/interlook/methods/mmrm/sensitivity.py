@@ -8,9 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from interlook.errors import quoted
+from interlook.findings import Finding
 from interlook.methods.contract import Estimate
 from interlook.methods.mmrm.model import MixedModel
-from interlook.methods.mmrm.panel import Patterns
+from interlook.methods.mmrm.reml import Patterns
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.repeated.rows import LongTable
 
@@ -114,3 +116,21 @@ class ReferenceBased:
         steps = np.zeros((len(self.model.specification.cohort), len(reml.bread) + len(reml.slopes)))
         steps[reml.panel.owners] = np.c_[equations @ reml.bread, parameters]
         return steps[self.members]
+
+
+def off_treatment_finding(column: str) -> Finding:
+    return Finding(
+        "most-outcomes-off-treatment",
+        f"The sensitivity analyses are left out: by {quoted([column])}, most outcomes at a tested "
+        "visit came after the end of treatment. That column should be blank for those who "
+        "completed it; derive one that is.",
+        columns=(column,),
+    )
+
+
+def typical_covariates_findings(count: int) -> list[Finding]:
+    text = (
+        f"Of those who left, {count} have no baseline covariate on file. The sensitivity analyses "
+        "give them the mean, or the commonest value."
+    )
+    return [Finding("sensitivity-covariate-missing", text)] if count else []

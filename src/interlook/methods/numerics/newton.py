@@ -1,15 +1,19 @@
-"""Newton's method for a concave objective."""
+"""Newton's method: to maximise a concave objective, and to detect separation."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import expit
 
 from interlook.errors import TooFewData
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import ColumnSpace
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 2.0
 _TOLERANCE = 1e-11
+# Newton's method has long settled by then, except that separated rows move on by 1 or more a step.
+_STEPS, _STILL_MOVING = 25, 0.1
 
 
 def maximise(
@@ -30,3 +34,18 @@ def maximise(
             step /= 2
         point, height = point + step, reached
     raise TooFewData("The fit did not converge: the outcomes barely overlap between the arms.")
+
+
+def separated_rows(design: Floats, outcome: Floats, *, is_share: bool) -> Flags:
+    """Find the rows (N,) that send coefficients to infinity, as a site without events does.
+
+    The model can take their mean to 0, or a share's to 1, at no cost to the others.
+    """
+    basis, happened = ColumnSpace.of(design).basis, outcome > 0
+    predictor = step = np.zeros(len(outcome))
+    for _ in range(_STEPS):
+        mean = expit(predictor) if is_share else np.exp(np.minimum(predictor, 30.0))
+        information = (basis.T * (mean * (1 - mean) if is_share else mean)) @ basis
+        step = basis @ np.linalg.lstsq(information, basis.T @ (happened - mean))[0]
+        predictor = predictor + step
+    return np.abs(step) > _STILL_MOVING

@@ -1,9 +1,15 @@
-"""Which visits are in and which are due. They are the clock on which alpha is spent."""
+"""Which visits are in and which are due, with counts and means by arm and visit.
 
+The visits that are due are the clock on which alpha is spent.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from interlook.methods.cohort import Cohort, Visits, elapsed
 from interlook.methods.currency import Currency, latest
@@ -96,3 +102,47 @@ class Calendar:
 
     def _due_by(self, time: float, days: Floats) -> Flags:
         return elapsed(time, self.cohort.entry)[:, None] >= days
+
+
+def profiles(
+    calendar: Calendar, outcome: str, imputed: Mapping[int, Floats] | None
+) -> list[dict[str, Any]]:
+    """One record an arm and visit. Without a schedule, all of an arm's rows count as one visit.
+
+    `imputed` has each imputed visit's completed outcomes (L, n).
+    """
+    cohort, visits, observed = calendar.cohort, calendar.visits, calendar.observed
+    position = observed.position if visits.days is not None else np.zeros_like(observed.position)
+    values = pd.Series(observed.records.frame[outcome].to_numpy(dtype=float))
+    groups = values.groupby([cohort.arm[observed.owner], position]).agg(["size", "mean", "std"])
+    summary = dict(groups.iterrows())
+    records = []
+    for arm, name in enumerate(cohort.arms):
+        for visit, label in enumerate(visits.labels if visits.days is not None else ["All"]):
+            record: dict[str, Any] = {"arm": name, "visit": label, "observed": 0}
+            if (row := summary.get((arm, visit))) is not None:
+                record |= {"observed": int(row["size"]), "mean": float(row["mean"])}
+                record |= {"sd": float(row["std"])} if row["size"] > 1 else {}
+            records.append(record)
+    if visits.days is not None:
+        _add_gaps(records, calendar, imputed)
+    return records
+
+
+def _add_gaps(
+    records: list[dict[str, Any]], calendar: Calendar, imputed: Mapping[int, Floats] | None
+) -> None:
+    cohort, seen, due = calendar.cohort, calendar.settled, calendar.due
+    for record, (arm, visit) in zip(
+        records, np.ndindex(len(cohort.arms), seen.shape[1]), strict=True
+    ):
+        members = cohort.arm == arm
+        absent = members & ~seen[:, visit]
+        record["missed"] = int((absent & due[:, visit]).sum())
+        record["not_yet_due"] = int((absent & ~due[:, visit]).sum())
+        record["missing_since"] = int((members & (calendar.missing_since == visit)).sum())
+        if imputed and absent.any() and visit in imputed:
+            values = imputed[visit]
+            record["imputed_mean"] = float(values[:, absent].mean())
+            record["imputed_sd"] = float(values[:, absent].std())
+            record["completed_mean"] = float(values[:, members].mean())

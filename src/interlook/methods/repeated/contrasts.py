@@ -1,19 +1,61 @@
-"""What a model and its test say of the arms, on the outcome's own direction."""
+"""Least-squares means and contrasts: what a fitted model says of the arms at each visit."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, permutations
+from typing import Any, Protocol
 
 import numpy as np
 
+from interlook.errors import DataError
 from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.contract import Contrast
+from interlook.methods.contract import Contrast, Estimate
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace
-from interlook.methods.repeated.fitted import FittedModel
 from interlook.methods.repeated.rows import LongTable, categorised
-from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.methods.repeated.specification import Specification
+from interlook.methods.settings import RepeatedSettings
+
+
+class FittedModel(Protocol):
+    """A fitted GEE or mixed model, as far as contrasts of its coefficients need it."""
+
+    @property
+    def kept(self) -> list[int]:
+        """The fitted coefficients' positions among all of the formula's."""
+
+    @property
+    def coefficients(self) -> Floats:
+        """All of the formula's, with 0 for those left out."""
+
+    def combined(
+        self, names: Sequence[str], values: Floats, jacobian: Floats, effective_n: float = 0
+    ) -> Estimate:
+        """Functions of the coefficients, with these `values` (q,) and `jacobian` (q, kept)."""
+
+    def can_estimate(self, jacobian: Floats) -> bool:
+        """Whether one quantity (1, kept) has a standard error that means something."""
+
+
+def linear(
+    fit: FittedModel, names: Sequence[str], matrix: Floats, effective_n: float = 0
+) -> Estimate:
+    """`matrix` (q, p) is by all of the formula's coefficients."""
+    return fit.combined(names, matrix @ fit.coefficients, matrix[:, fit.kept], effective_n)
+
+
+def effective_size(full: Floats, covariance: Floats, contrasts: Floats) -> float:
+    """The size of a fully followed trial as precise as this one, averaged over `contrasts` (q, p).
+
+    `full` (n, T, p) is everyone at every visit, and `covariance` (T, T) that of the visits. In the
+    coordinates of both, the information in hand is the identity.
+    """
+    whitened = (np.linalg.inv(np.linalg.cholesky(covariance)) @ full).reshape(-1, full.shape[2])
+    if_full = np.linalg.pinv(whitened.T @ whitened, hermitian=True)
+    shares = np.einsum("qi,ij,qj->q", contrasts, if_full, contrasts) / np.square(contrasts).sum(1)
+    return len(full) * min(round(float(shares.mean()), 12), 1.0)
 
 
 @dataclass(frozen=True)
@@ -136,3 +178,77 @@ class ArmComparisons:
             if others.intersection(map(str, variables))
             for column in spec.term_indices[term]
         ]
+
+
+def by_visit(
+    specification: Specification[RepeatedSettings], fit: FittedModel, rows: LongTable
+) -> dict[str, Any]:
+    """Adjusted `means` and `differences` from control, by visit and arm, on the link's scale.
+
+    They are given for the visits of the fitted `rows`, where those determine them.
+    """
+    grid, arms = specification.grid, specification.cohort.arms
+    reach = RowSpace.of(specification.encoding.on(categorised(rows, specification.levels)))
+
+    def each(by_arm: dict[str, Floats]) -> dict[str, Any]:
+        return {
+            arm: linear(fit, [arm], row[None]).by_name()[arm]
+            for arm, row in by_arm.items()
+            if reach.holds(row[None]) and fit.can_estimate(row[None, fit.kept])
+        }
+
+    found: dict[str, Any] = {"means": {}, "differences": {}}
+    for visit in np.unique(rows.position).tolist():
+        label, means = (
+            specification.visits.labels[visit],
+            [grid.mean(visit, k) for k in range(len(arms))],
+        )
+        found["means"][label] = each(dict(zip(arms, means, strict=True)))
+        found["differences"][label] = each(
+            {x: means[k] - means[0] for k, x in enumerate(arms) if k}
+        )
+    return found
+
+
+def in_words(specification: Specification[RepeatedSettings]) -> dict[str, dict[str, Any]]:
+    """For each equation that is one: which `arm` it compares `against` which, and `where`.
+
+    `less` is the constant that the equation takes from that.
+    """
+    found: dict[str, dict[str, Any]] = {}
+    if (
+        specification.visits.days is None
+        or specification.cohort.arm_column not in specification.levels
+    ):
+        return found
+    hypothesis, size = specification.hypothesis, len(specification.encoding.names)
+    with suppress(DataError):
+        (constants, rows), (_, elsewhere) = (hypothesis.at(np.full(size, x)) for x in (0.0, 0.5))
+        for words, difference in _differences(specification):
+            for label, constant, row, other in zip(
+                hypothesis.labels, constants, rows, elsewhere, strict=True
+            ):
+                if np.allclose(row, other) and np.allclose(row, difference):
+                    found.setdefault(label, words | {"less": 0.0 - constant})
+    return found
+
+
+def _differences(
+    specification: Specification[RepeatedSettings],
+) -> Iterator[tuple[dict[str, Any], Floats]]:
+    grid, arms, visits = specification.grid, specification.cohort.arms, specification.visits
+    assert visits.days is not None
+    labels, every = visits.labels, list(range(len(visits.labels)))
+    later = np.flatnonzero(visits.days > 0).tolist() or every
+    for arm, against in permutations(range(len(arms)), 2):
+        each = np.array([grid.difference([visit], arm, against) for visit in every])
+        places = {"at every visit": each[0]} if np.allclose(each, each[0]) else {}
+        places |= {f"at visit {labels[k]}": each[k] for k in every}
+        places |= {"averaged over all visits": each.mean(axis=0)}
+        places |= {"averaged over the visits after entry": each[later].mean(axis=0)}
+        for start, end in combinations(every, 2):
+            places[f"in the change from visit {labels[start]} to {labels[end]}"] = (
+                each[end] - each[start]
+            )
+        for where, row in places.items():
+            yield {"arm": arms[arm], "against": arms[against], "where": where}, row

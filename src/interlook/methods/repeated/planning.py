@@ -16,7 +16,7 @@ from interlook.methods.planning import (
     stated_variance,
 )
 from interlook.methods.repeated.data import RepeatedData
-from interlook.methods.repeated.settings import RepeatedSettings
+from interlook.methods.settings import RepeatedSettings
 
 
 def means(settings: RepeatedSettings, assumptions: DesignAssumptions) -> Floats:

@@ -15,7 +15,7 @@ from interlook.methods.imputation.table import ordinal_levels
 from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.methods.records import Records, as_numbers, is_among, is_numeric, positions_among
 from interlook.methods.repeated.families import FAMILIES
-from interlook.methods.repeated.settings import RepeatedSettings
+from interlook.methods.settings import RepeatedSettings
 
 
 @dataclass(frozen=True)

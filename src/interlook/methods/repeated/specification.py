@@ -12,14 +12,14 @@ from formulaic import Formula
 from interlook.errors import TooFewData
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.common.fit import members_of
+from interlook.methods.common.arm_effects import members_of
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import Encoding, term_columns
 from interlook.methods.numerics.least_squares import ColumnSpace, RowSpace, independent_columns
 from interlook.methods.repeated.grid import Grid
 from interlook.methods.repeated.hypothesis import Equalities, LinearContrasts
 from interlook.methods.repeated.rows import LongTable, categorised
-from interlook.methods.repeated.settings import RepeatedSettings
+from interlook.methods.settings import RepeatedSettings
 
 ModelSettings = TypeVar("ModelSettings", bound=RepeatedSettings, covariant=True)
 

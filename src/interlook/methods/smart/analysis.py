@@ -26,14 +26,17 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.records import is_among
+from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.design import Design
-from interlook.methods.smart.few_events import thin_regimes, with_least_variance
 from interlook.methods.smart.hypotheses import statistic_of
-from interlook.methods.smart.models import stage_designs
-from interlook.methods.smart.settings import SmartSettings
-from interlook.methods.smart.stages import Placement
-from interlook.methods.smart.support import empty_cells, final_weights
-from interlook.methods.smart.tree import design_tree
+from interlook.methods.smart.outcome_models import stage_designs
+from interlook.methods.smart.positivity import (
+    empty_cells,
+    final_weights,
+    thin_regimes,
+    with_least_variance,
+)
+from interlook.methods.smart.stages import Placement, design_tree
 from interlook.methods.smart.values import SmartSample, ValueFit, estimate_values
 
 # Someone alone on a path has leverage 1.

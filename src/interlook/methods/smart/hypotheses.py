@@ -6,8 +6,8 @@ from interlook.errors import TooFewData
 from interlook.methods.contract import Estimate, Statistic
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.reference import chi2_from_wald
+from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.design import Design
-from interlook.methods.smart.settings import SmartSettings
 
 
 def contrasts_of(design: Design, settings: SmartSettings) -> tuple[list[int], Floats, float]:

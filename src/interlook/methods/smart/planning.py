@@ -16,10 +16,10 @@ from interlook.methods.planning import (
     require_enough,
     stated_variance,
 )
+from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.analysis import prepare
 from interlook.methods.smart.design import Design
 from interlook.methods.smart.hypotheses import contrasts_of
-from interlook.methods.smart.settings import SmartSettings
 
 
 def means(settings: SmartSettings, assumptions: DesignAssumptions) -> Floats:

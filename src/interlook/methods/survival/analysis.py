@@ -16,9 +16,9 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import ArmEffect, LargestZ, members_of
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.contract import Options, padded
 from interlook.methods.currency import Currency, latest
@@ -29,21 +29,18 @@ from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import NO_LIMIT
 from interlook.methods.numerics.score_curve import ScoreCurve
-from interlook.methods.survival.forecast import Forecast
-from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
-from interlook.methods.survival.notes import (
+from interlook.methods.settings import SurvivalSettings
+from interlook.methods.survival.diagnostics import (
     few_events_findings,
     follow_up_findings,
-    outlier_findings,
-    strata_findings,
-)
-from interlook.methods.survival.outliers import drawn_in
-from interlook.methods.survival.proportionality import (
     non_proportional_findings,
     proportional_hazards_test,
+    strata_findings,
 )
+from interlook.methods.survival.forecast import Forecast
+from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
+from interlook.methods.survival.outliers import drawn_in, outlier_findings
 from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
-from interlook.methods.survival.settings import SurvivalSettings
 
 Pair = HazardRatio | RestrictedMean
 

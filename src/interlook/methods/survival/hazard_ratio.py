@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from interlook.findings import Finding
+from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import ArmEffect
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.pivots import NO_LIMIT
 from interlook.methods.numerics.score_curve import ScoreCurve
+from interlook.methods.settings import SurvivalSettings
 from interlook.methods.survival.adjustment import Adjustment
 from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
-from interlook.methods.survival.settings import SurvivalSettings
 
 _ONE_SIDED = Finding(
     "no-events",

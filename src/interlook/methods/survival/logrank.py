@@ -9,10 +9,9 @@ import numpy as np
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import unskewed
 from interlook.methods.numerics.reference import each_z_from_t
+from interlook.methods.settings import SurvivalSettings
 from interlook.methods.survival.adjustment import Adjustment, Explained
-from interlook.methods.survival.event_table import EventTable, Moments
-from interlook.methods.survival.risk_sets import RiskSets
-from interlook.methods.survival.settings import SurvivalSettings
+from interlook.methods.survival.risk_sets import EventTable, Moments, RiskSets
 
 _TINY = 1e-300
 

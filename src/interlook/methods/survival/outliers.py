@@ -4,8 +4,12 @@ One arm's slope, carried out to such a value in the other arm, can outweigh all 
 that depends on the pooled terms alone leaves them independent of the arm.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
+from interlook.errors import name_ids
+from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Flags, Floats
 
 _TAIL = 0.05
@@ -24,3 +28,18 @@ def drawn_in(terms: Floats, enrolled: Flags) -> Floats:
     low, high = np.where(varies, low, 0), np.where(varies, high, 0)
     width = np.where(varies, (high - low) * (1 + 1e-9), np.inf)
     return terms.clip(low - width, high + width)
+
+
+def outlier_findings(ids: Collection[str], *, small_sample: bool) -> list[Finding]:
+    if not len(ids):
+        return []
+    consequence = (
+        "The adjusted estimator draws such values in."
+        if small_sample
+        else "With small_sample = false, one such value can decide the adjusted test."
+    )
+    text = (
+        f"A baseline term lies far beyond the others' for {name_ids(ids, most=5)}. {consequence} "
+        "Check them; a skewed measurement is better taken as its log."
+    )
+    return [Finding("baseline-outlier", text, participants=tuple(ids))]

@@ -25,9 +25,9 @@ from interlook.methods.planning import (
     require_enough,
     stated_variance,
 )
+from interlook.methods.settings import SurvivalSettings
 from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazards import Hazard
-from interlook.methods.survival.settings import SurvivalSettings
 
 # Of the slowest hazard's mean times. By then all but e^−40 of the events have come.
 _FOR_EVER = 40.0

@@ -11,15 +11,15 @@ import numpy as np
 from interlook.errors import TooFewData
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.fit import ArmEffect
 from interlook.methods.contract import EDITION
 from interlook.methods.lagged.censoring import StepFunctions
-from interlook.methods.lagged.comparison import ArmPair, aipw1, ipw
+from interlook.methods.lagged.estimators import ArmPair, aipw1, ipw
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.score_curve import ScoreCurve
-from interlook.methods.survival.settings import SurvivalSettings
+from interlook.methods.settings import SurvivalSettings
 
 _NO_EVENTS = Finding(
     "no-events",

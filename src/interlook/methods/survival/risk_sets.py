@@ -1,11 +1,145 @@
-"""Each participant's place in the event table, and their part of its score."""
+"""The risk sets at each event time, the log-rank score, and each participant's part of it.
+
+Everything here takes B trials at once, so that a simulation pays numpy's overhead once a block. A
+real look has B = 1. An `effect` (B,) is a log hazard ratio.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
-from interlook.methods.survival.event_table import EventTable
+
+_MOST_STEPS, _LONGEST_STEP, _TOLERANCE = 100, 2.0, 1e-6
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A score (B,), its variance, its steps' third moment, and its covariance with that variance.
+
+    The last two vanish with equal arms. An early event on the larger arm evens later risk sets.
+    """
+
+    score: Floats
+    variance: Floats
+    third: Floats
+    with_variance: Floats
+
+
+@dataclass(frozen=True)
+class EventTable:
+    """K event times, in order of `trial`, stratum and `time`. A stratum starts at the row `first`.
+
+    `control` and `active` count those at risk.
+    """
+
+    trials: int
+    trial: Integers
+    first: Integers
+    time: Floats
+    control: Floats
+    active: Floats
+    events: Floats
+    active_events: Floats
+
+    def total(self, values: Floats) -> Floats:
+        """(B,) from (K,)."""
+        sums, (present, starts) = np.zeros(self.trials), self._extent
+        sums[present] = np.add.reduceat(values, starts)
+        return sums
+
+    def expected_share(self, effect: Floats) -> Floats:
+        """(K,) the chance that an event is on the active arm."""
+        weighted = np.exp(effect)[self.trial] * self.active
+        return weighted / (self.control + weighted)
+
+    def score(self, effect: Floats) -> tuple[Floats, Floats]:
+        """With its information, which has no factor for ties."""
+        share = self.expected_share(effect)
+        expected = self.events * share
+        return self.total(self.active_events - expected), self.total(expected * (1 - share))
+
+    @cached_property
+    def contested(self) -> tuple[Floats, Floats]:
+        """The events on control, and on the active arm, while both had somebody at risk."""
+        both = self.control * self.active > 0
+        on_active = self.total(self.active_events * both)
+        return self.total(self.events * both) - on_active, on_active
+
+    def solve(self, target: Floats, start: Floats | None = None) -> Floats:
+        """The effect whose score is `target`; or half an event inside it, if no finite one is."""
+        on_control, on_active = self.contested
+        target = np.clip(target, 0.5 - on_control, on_active - 0.5)
+        effect = np.zeros(self.trials) if start is None else start
+        low, high = np.full(self.trials, -np.inf), np.full(self.trials, np.inf)
+        for _ in range(_MOST_STEPS):
+            score, information = self.score(effect)
+            step = np.divide(score - target, information, 0 * effect, where=information > 0)
+            if np.abs(step).max() < _TOLERANCE:
+                break
+            low, high = np.where(step > 0, effect, low), np.where(step < 0, effect, high)
+            effect = effect + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+            # Newton's steps can cycle where the score levels off.
+            astray = ((effect <= low) | (effect >= high)) & (np.abs(step) >= _TOLERANCE)
+            effect[astray] = (low[astray] + high[astray]) / 2
+        return effect + step
+
+    def moments(self, effect: Floats) -> Moments:
+        share = self.expected_share(effect)
+        expected = self.events * share
+        spread = expected * (1 - share)
+        on_control, on_active = map(self._so_far, self.exposures(share))
+        return Moments(
+            score=self.total(self.active_events - expected),
+            variance=self.total(spread * self._tie_factor(effect)),
+            third=self.total(spread * (1 - 2 * share)),
+            with_variance=self.total(spread * (share * on_control - (1 - share) * on_active)),
+        )
+
+    def exposures(self, share: Floats) -> tuple[Floats, Floats]:
+        """(K,) what each event time takes from the score of one at risk on control, and active."""
+        spread = self.events * share * (1 - share)
+        return spread / np.maximum(self.control, 1), spread / np.maximum(self.active, 1)
+
+    def efron(self) -> "EventTable":
+        """One row an event. Each of a tie leaves the risk set by equal parts."""
+        counts = self.events.astype(np.intp)
+        row, start = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+        gone, on_active = np.arange(len(row)) - start[row], (self.active_events / self.events)[row]
+        return EventTable(
+            self.trials,
+            self.trial[row],
+            start[self.first][row],
+            self.time[row],
+            self.control[row] - gone * (1 - on_active),
+            self.active[row] - gone * on_active,
+            np.ones(len(row)),
+            on_active,
+        )
+
+    def among(self, rows: Flags) -> "EventTable":
+        """For estimation from some of the event times."""
+        names = ("trial", "time", "control", "active", "events", "active_events")
+        kept = {name: getattr(self, name)[rows] for name in names}
+        return EventTable(self.trials, first=np.r_[0, np.cumsum(rows)][self.first[rows]], **kept)
+
+    @cached_property
+    def _extent(self) -> tuple[Integers, Integers]:
+        """The trials that have rows, and where those start."""
+        starts = np.flatnonzero(np.diff(self.trial, prepend=-1))
+        return self.trial[starts], starts
+
+    def _tie_factor(self, effect: Floats) -> Floats:
+        size = self.control + np.exp(effect)[self.trial] * self.active
+        tied = self.events > 1
+        return np.divide(
+            size - self.events, size - 1, 1.0 - tied, where=tied & (size > self.events)
+        )
+
+    def _so_far(self, values: Floats) -> Floats:
+        before = np.cumsum(values) - values
+        return before - before[self.first]
 
 
 @dataclass(frozen=True)

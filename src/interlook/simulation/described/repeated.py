@@ -13,8 +13,8 @@ from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
 from interlook.methods.repeated.rows import categorised, recorded_rows
-from interlook.methods.repeated.settings import RepeatedSettings
 from interlook.methods.repeated.specification import Specification
+from interlook.methods.settings import RepeatedSettings
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows

@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.methods.repeated.data import COMPLETE
 from interlook.methods.repeated.families import LINKS
-from interlook.methods.repeated.settings import RepeatedSettings
+from interlook.methods.settings import RepeatedSettings
 from interlook.report.context import ClosedContext
 from interlook.report.figures.profiles import adjusted_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table

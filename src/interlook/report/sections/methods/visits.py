@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.repeated.settings import RepeatedSettings
+from interlook.methods.settings import RepeatedSettings
 from interlook.report.context import ClosedContext
 from interlook.report.figures.profiles import observed_plot
 from interlook.report.model import Figure, Section, Table

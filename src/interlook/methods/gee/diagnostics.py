@@ -1,4 +1,4 @@
-"""What a look says of its model: what was tested, mended or left out."""
+"""Findings about a GEE's fit: what was mended, replaced or left out of the test."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,45 +8,13 @@ import numpy as np
 from interlook.errors import quoted
 from interlook.findings import Finding
 from interlook.methods.contract import Statistic
-from interlook.methods.gee.fit import GeeFit
+from interlook.methods.gee.equations import GeeFit, GeeSpecification
 from interlook.methods.gee.inference import GeeInference
-from interlook.methods.gee.models import GeeSpecification
-from interlook.methods.gee.wide import FEWEST_OUTCOMES, WideTable
-from interlook.methods.imputation.settings import ImputationSettings
 from interlook.methods.numerics.arrays import Flags
 from interlook.methods.numerics.least_squares import RowSpace
 from interlook.methods.repeated.rows import LongTable, categorised
 
 _FEW_CLUSTERS, _MOST_NAMED = 10, 5
-
-
-def ordinal_outcome_findings(outcome: str, imputation: ImputationSettings | None) -> list[Finding]:
-    if not imputation or outcome not in imputation.ordinal:
-        return []
-    text = (
-        f"imputation.ordinal lists the outcome, {outcome!r}. It is imputed as a number all the "
-        "same, because keeping to its levels would bias its mean."
-    )
-    return [Finding("ordinal-outcome-imputed-as-number", text, columns=(outcome,))]
-
-
-def sparse_visit_findings(wide: WideTable) -> list[Finding]:
-    return [
-        Finding(
-            "visit-not-imputed",
-            f"Visit {label} is left out of the imputed analysis: an arm has fewer than "
-            f"{FEWEST_OUTCOMES} outcomes there.",
-        )
-        for label in wide.left_out
-    ]
-
-
-def unscheduled_finding(unit: str) -> Finding:
-    return Finding(
-        "no-visit-schedule",
-        f"The plan has no schedule, so the information fraction counts each {unit} in full from "
-        "its first outcome. If more rows are to come, that overstates it.",
-    )
 
 
 def fit_findings(
