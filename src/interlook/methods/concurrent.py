@@ -98,7 +98,8 @@ class Concurrent:
                     )
                 )
         for arm in (arm for arm in pairs if arm in self.periods):
-            used, every = ((cohort.arm == 0)[x].sum() for x in (pairs[arm][0], slice(None)))
+            is_control = cohort.arm == 0
+            used, every = is_control[pairs[arm][0]].sum(), is_control.sum()
             findings.append(
                 Finding(
                     "concurrent-controls",
@@ -233,7 +234,9 @@ def _differences(whole: Description, pairs: list[Description]) -> dict[str, Any]
     """Those at each visit, where the method has them, must agree with the one that is tested."""
     by_visit = {
         visit: {
-            k: x for each in pairs for k, x in each.details["differences"].get(visit, {}).items()
+            k: difference
+            for pair in pairs
+            for k, difference in pair.details["differences"].get(visit, {}).items()
         }
         for visit in whole.details.get("differences", ())
     }

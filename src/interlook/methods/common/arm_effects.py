@@ -136,7 +136,7 @@ def pooled(fits: list[ArmEffect]) -> ArmEffect:
     df = rubin.joint_df(fits[0].df)
     if isinstance(score, TwoProportionScore):
         scores = [fit.score for fit in fits if isinstance(fit.score, TwoProportionScore)]
-        risks, sizes = np.mean([(each.risks, each.sizes) for each in scores], axis=0)
+        risks, sizes = np.mean([(score.risks, score.sizes) for score in scores], axis=0)
         sizes *= 1 - rubin.missing_information[0]
         score = TwoProportionScore(score.link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
     return ArmEffect(

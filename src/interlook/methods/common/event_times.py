@@ -45,6 +45,6 @@ class EventTimes:
         events = np.sort(self.time[self.event])
         hazard = np.r_[0, np.cumsum(1 / self.at_risk(events))]  # Nelson and Aalen's.
         start, end = (
-            hazard[events.searchsorted(x, "right")] for x in (until_last_event, self.time)
+            hazard[events.searchsorted(times, "right")] for times in (until_last_event, self.time)
         )
         return bool(np.maximum(end - start, 0).sum() >= _UNLIKELY_SILENCE)

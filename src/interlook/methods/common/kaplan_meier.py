@@ -41,7 +41,7 @@ class KaplanMeier:
             return np.nan, np.nan, np.nan
         if not (passed := int(self.times.searchsorted(time, "right"))):
             return 1.0, np.nan, np.nan
-        free, low, high = (float(x[passed - 1]) for x in (self.free, self.low, self.high))
+        free, low, high = (float(curve[passed - 1]) for curve in (self.free, self.low, self.high))
         return free, low, high
 
     def area(self, horizon: float) -> float:

@@ -37,12 +37,12 @@ class Strata:
         """Such as "stage = 1, sex = F; stage = 2, sex = F"."""
         columns, strata = self.cohort.subjects.columns, np.flatnonzero(which)
         rows = (int(np.argmax(self.of == stratum)) for stratum in strata[:_MOST_NAMED])
-        each = (
-            ", ".join(f"{x} = {_shown(columns[x][row])}" for x in self.cohort.strata)
+        strata_in_words = (
+            ", ".join(f"{name} = {_shown(columns[name][row])}" for name in self.cohort.strata)
             for row in rows
         )
-        more = f"; and {len(strata) - _MOST_NAMED} more" * (len(strata) > _MOST_NAMED)
-        return "; ".join(each) + more
+        more = f"; and {len(strata) - _MOST_NAMED} more" if len(strata) > _MOST_NAMED else ""
+        return "; ".join(strata_in_words) + more
 
     @property
     def gap_findings(self) -> list[Finding]:

@@ -62,7 +62,7 @@ def _unvarying_findings(
     if not fit.unvarying.any():
         return
     where, columns = _groups(specification, rows, fit.unvarying)
-    scope = _in_some(sum(bool(each.unvarying.any()) for each in fits), len(fits))
+    scope = _in_some(sum(bool(fit.unvarying.any()) for fit in fits), len(fits))
     if not fit.separated.any():
         yield Finding(
             "constant-outcome",

@@ -234,9 +234,9 @@ def _with_half_events(model: GeeModel, rows: Flags, weight: float) -> GeeModel:
 def _with_fallbacks(model: GeeModel) -> tuple[Equations, Floats]:
     """The sandwich stays valid under any working correlation and any variance function."""
     independent = replace(model, correlation="independence")
-    for each in (model, independent):
+    for attempt in (model, independent):
         with suppress(NoSolutionError):
-            equations = Equations(each)
+            equations = Equations(attempt)
             return equations, equations.solve()
     equations = Equations(replace(independent, family=_UNBOUNDED.get(model.link, model.family)))
     return equations, equations.solve()

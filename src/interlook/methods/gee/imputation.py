@@ -173,8 +173,8 @@ class WideTable:
 
 def _imputable(seen: Any, arm: Integers) -> Integers:
     enough = [
-        seen[arm == each].sum(axis=0) >= min(FEWEST_OUTCOMES, (arm == each).sum() / 2)
-        for each in np.unique(arm)
+        seen[arm == group].sum(axis=0) >= min(FEWEST_OUTCOMES, (arm == group).sum() / 2)
+        for group in np.unique(arm)
     ]
     positions = np.flatnonzero(np.all(enough, axis=0))
     if not positions.size:

@@ -113,7 +113,10 @@ class GeeInference:
             null_value=null,
             imputed=pooled.count > 1,
             error=alone.wald_root_error(),
-            left_out=(*self.specification.left_out, *(x for x in labels if x not in names)),
+            left_out=(
+                *self.specification.left_out,
+                *(label for label in labels if label not in names),
+            ),
         )
         if by_arm or alternative != "two-sided":
             return statistic

@@ -93,7 +93,7 @@ def _wishart_df(stretched: Floats, pulls: Floats) -> float:
     clusters, coefficients, size = pulls.shape
     own, overlap, flat = stretched.mT @ pulls, pulls.mT @ pulls, pulls.reshape(clusters, -1)
     across = (flat.T @ flat).reshape(coefficients, size, coefficients, size)
-    own_trace, overlap_trace = (np.trace(x, axis1=1, axis2=2) for x in (own, overlap))
+    own_trace, overlap_trace = (np.trace(matrix, axis1=1, axis2=2) for matrix in (own, overlap))
     spread = (own * (own - 2 * overlap)).sum() + own_trace @ (own_trace - 2 * overlap_trace)
     spread += np.einsum("asbt,atbs->", across, across) + np.square(across).sum()
     return max(size * (size + 1) / max(float(spread), 1e-9), 1.0)

@@ -154,9 +154,9 @@ class ColumnModel:
         """(L, m) the variance of a binary column's drawn predictor."""
         design, (count, arms, size) = self._standardised(rows), self.mode.shape
         covariance = np.linalg.inv(self._precision).reshape(count, arms, size, arms, size)
-        each = ((covariance[:, a, :, a], design[:, :, b]) for a, b in enumerate(rows.blocks))
-        variance = np.concatenate([((own @ x) * x).sum(axis=1) for own, x in each], axis=1)
-        return variance * self._small_sample[:, rows.arm]
+        by_arm = [(covariance[:, a, :, a], design[:, :, b]) for a, b in enumerate(rows.blocks)]
+        variances = [((block @ terms) * terms).sum(axis=1) for block, terms in by_arm]
+        return np.concatenate(variances, axis=1) * self._small_sample[:, rows.arm]
 
     @cached_property
     def _small_sample(self) -> Floats:

@@ -69,8 +69,8 @@ def _counts(mean: Floats, excess: Floats, rng: np.random.Generator) -> Integers:
 def _matched(known: Floats, seen: Predictors, wanted: Predictors, rngs: Generators) -> Floats:
     """Each row takes the category of a donor with a like predicted share of every category."""
     models = [
-        ColumnModel(COLUMN_FAMILIES["continuous"], (known == x) * 1.0, seen)
-        for x in np.unique(known)
+        ColumnModel(COLUMN_FAMILIES["continuous"], (known == value) * 1.0, seen)
+        for value in np.unique(known)
     ]
     donors = np.stack([model.predictor(seen, model.mode) for model in models], axis=2)
     places = np.stack([model.draw(wanted, rngs)[0] for model in models], axis=2)

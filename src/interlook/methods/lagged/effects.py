@@ -44,7 +44,9 @@ class WeightedSample:
     def sizes(self) -> Floats:
         """(2,) how many equal weights would be as precise as each arm's (Kish)."""
         weights = (self.weight[arm] for arm in (~self.active, self.active))
-        return np.array([own.sum() ** 2 / (own @ own) for own in weights])
+        return np.array(
+            [arm_weights.sum() ** 2 / (arm_weights @ arm_weights) for arm_weights in weights]
+        )
 
     def contrast(self, if_active: Floats, if_control: Floats) -> Floats:
         return np.where(self.active, if_active / self.share, -if_control / (1 - self.share))

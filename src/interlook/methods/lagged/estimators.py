@@ -41,7 +41,9 @@ class ArmPair:
         self.members, self.settings, self.edition = control | active, settings, edition
         self.follow_up, self.active = follow_up.among(self.members), active[self.members]
         self.strata = strata[self.members]
-        self.covariates = [(x[self.members], steps.among(self.members)) for x, steps in covariates]
+        self.covariates = [
+            (terms[self.members], steps.among(self.members)) for terms, steps in covariates
+        ]
 
     def in_cohort(self, fit: ArmEffect) -> ArmEffect:
         """Give a fit influence rows for the whole cohort, and scale its effective size up to it."""

@@ -64,15 +64,19 @@ class MmrmData(RepeatedData[MmrmSettings]):
         A baseline that is nearly so would pin the covariates' coefficients, and undo their use.
         """
         columns, outcome, found = self.usable.records.columns, self.settings.outcome, []
-        others = [x for name, x in columns.items() if name != outcome and is_numeric(x)]
+        others = [
+            values for name, values in columns.items() if name != outcome and is_numeric(values)
+        ]
         for visit in np.unique(self.usable.position).tolist():
             there = self.usable.position == visit
             y, repeats = (
                 columns[outcome][there],
                 _nearly_repeats if self.calendar.at_entry[visit] else np.array_equal,
             )
-            candidates = (np.full(len(y), np.median(y)), *(x[there] for x in others))
-            if len(y) > 1 and (is_constant(y) or any(repeats(y, x) for x in candidates)):
+            candidates = (np.full(len(y), np.median(y)), *(other[there] for other in others))
+            if len(y) > 1 and (
+                is_constant(y) or any(repeats(y, candidate) for candidate in candidates)
+            ):
                 found.append(visit)
         return found
 
@@ -112,7 +116,9 @@ class MmrmData(RepeatedData[MmrmSettings]):
         analyses = ReferenceBased(model, rows, since)
         has_left = since <= self.specification.tested_visits[-1]
         unknown = int(has_left.sum() - has_left[self.specification.grid.members].sum())
-        names = [ONE_COVARIANCE] * self.settings.covariance_by_arm + [*self.settings.sensitivity]
+        names = self.settings.sensitivity
+        if self.settings.covariance_by_arm:
+            names = (ONE_COVARIANCE, *names)
         estimates = {name: analyses.estimate(name) for name in names}
         return estimates, typical_covariates_findings(unknown)
 

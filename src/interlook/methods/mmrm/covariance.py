@@ -85,29 +85,31 @@ class Blocks:
 
     def matrix(self, parameters: Floats) -> Floats:
         return np.asarray(
-            block_diag(*(part.matrix(parameters[own]) for part, _, own in self._each))
+            block_diag(*(part.matrix(parameters[span]) for part, _, span in self._each))
         )
 
     def slopes(self, parameters: Floats) -> Floats:
         slopes = np.zeros((len(parameters), sum(self.sizes), sum(self.sizes)))
-        for part, cells, own in self._each:
-            slopes[own, cells, cells] = part.slopes(parameters[own])
+        for part, cells, span in self._each:
+            slopes[span, cells, cells] = part.slopes(parameters[span])
         return slopes
 
     def bend(self, parameters: Floats, gradient: Floats) -> Floats:
         bend = np.zeros((len(parameters), len(parameters)))
-        for part, cells, own in self._each:
-            bend[own, own] = part.bend(parameters[own], gradient[cells, cells])
+        for part, cells, span in self._each:
+            bend[span, span] = part.bend(parameters[span], gradient[cells, cells])
         return bend
 
     @cached_property
     def _each(self) -> list[tuple[Structure, slice, slice]]:
         """With its places among the visits, and among the parameters."""
-        counts = [len(x.start(np.ones(n))) for x, n in zip(self.parts, self.sizes, strict=True)]
-        cells, own = (
-            starmap(slice, pairwise(accumulate(x, initial=0))) for x in (self.sizes, counts)
+        counts = [
+            len(part.start(np.ones(n))) for part, n in zip(self.parts, self.sizes, strict=True)
+        ]
+        cells, spans = (
+            starmap(slice, pairwise(accumulate(sizes, initial=0))) for sizes in (self.sizes, counts)
         )
-        return list(zip(self.parts, cells, own, strict=True))
+        return list(zip(self.parts, cells, spans, strict=True))
 
 
 def _lags(positions: Integers) -> Integers:

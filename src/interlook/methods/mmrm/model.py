@@ -58,7 +58,9 @@ class MixedModel:
         simpler = [name for name in STRUCTURES if name not in listed]
         fix = f"Amend analysis.covariance to a list that goes on with {', '.join(simpler)}."
         whose = "some arm's" if group.any() else "the"
-        fixes = [fix] * bool(simpler) + ["Amend covariance_by_arm to false."] * bool(group.any())
+        fixes = [fix] if simpler else []
+        if group.any():
+            fixes.append("Amend covariance_by_arm to false.")
         raise TooFewData(
             f"{rows.records.source}: {whose} covariance of the visits cannot be estimated as "
             f"{' or '.join(listed)}. Too few participants have the later visits, two visits are "
@@ -85,7 +87,7 @@ class MixedModel:
         panel = Panel.of(basis, outcome, rows.owner, rows.position + count * group[rows.owner])
         groups, visits = np.divmod(panel.positions, count)
         each = [visits[groups == k] for k in np.unique(groups)]
-        parts = [STRUCTURES[structure if len(own) > 1 else "unstructured"](own) for own in each]
+        parts = [STRUCTURES[structure if len(seen) > 1 else "unstructured"](seen) for seen in each]
         reml = fit_reml(panel, Blocks(parts, list(map(len, each))) if parts[1:] else parts[0])
         return cls(specification, rows, structure, reml, kept, np.linalg.inv(triangle), group)
 
@@ -98,7 +100,10 @@ class MixedModel:
         """Each group's visits, and their covariance."""
         groups, visits = self._cells
         each = {int(group): groups == group for group in np.unique(groups)}
-        return {k: (visits[own], self.reml.covariance[np.ix_(own, own)]) for k, own in each.items()}
+        return {
+            k: (visits[inside], self.reml.covariance[np.ix_(inside, inside)])
+            for k, inside in each.items()
+        }
 
     @cached_property
     def coefficients(self) -> Floats:

@@ -68,7 +68,7 @@ class Panel:
     def of(cls, design: Floats, outcome: Floats, owner: Integers, position: Integers) -> "Panel":
         """From rows (N, p) and (N,)."""
         (owners, row), (positions, column) = (
-            np.unique(x, return_inverse=True) for x in (owner, position)
+            np.unique(codes, return_inverse=True) for codes in (owner, position)
         )
         cells = np.zeros((len(owners), len(positions), design.shape[1] + 1))
         seen = np.zeros(cells.shape[:2], dtype=bool)

@@ -75,7 +75,7 @@ class ReferenceBased:
         means = design @ self.reml.coefficients
         pull = np.einsum("ijk,ik->ij", self.inverses, self.outcome - means)
         completed = means + pull @ self.reml.covariance
-        each = [self._at(x, design, pull, completed) for x in specification.tested_visits]
+        each = [self._at(visit, design, pull, completed) for visit in specification.tested_visits]
         values, changes = (np.mean(part, axis=0) for part in zip(*each, strict=True))
         count, rows = len(changes), np.zeros((len(specification.cohort), len(values)))
         rows[self.members] = (changes - changes.mean(axis=0)) * np.sqrt(1 - 1 / count)

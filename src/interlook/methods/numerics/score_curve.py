@@ -62,7 +62,9 @@ class ScoreCurve:
         return replace(self, estimate=self.estimate - origin, effects=effects) if origin else self
 
     def mirrored(self) -> "ScoreCurve":
-        effects, values = ([-x for x in reversed(each)] for each in (self.effects, self.values))
+        effects, values = (
+            [-number for number in reversed(numbers)] for numbers in (self.effects, self.values)
+        )
         return ScoreCurve(-self.estimate, effects, values)
 
     def z_if_at(self, z: float, effect: float) -> float:

@@ -100,7 +100,11 @@ class ArmComparisons:
                 change = self._designs[arm] - self._designs[0]
                 if RowSpace.of(change).holds(gradient[None]):
                     shifts = (change[rows] @ gradient for rows in self._periods.values())
-                    real = (x.mean() for x in shifts if abs(x.mean()) > 1e-9 * np.abs(x).max())
+                    real = (
+                        shift.mean()
+                        for shift in shifts
+                        if abs(shift.mean()) > 1e-9 * np.abs(shift).max()
+                    )
                     if sign := int(np.sign(next(real, 0)) * self.direction):
                         return arm, sign
         return 0, 0
@@ -205,7 +209,7 @@ def by_visit(
         )
         found["means"][label] = each(dict(zip(arms, means, strict=True)))
         found["differences"][label] = each(
-            {x: means[k] - means[0] for k, x in enumerate(arms) if k}
+            {arm: means[k] - means[0] for k, arm in enumerate(arms) if k}
         )
     return found
 
@@ -223,7 +227,9 @@ def in_words(specification: Specification[RepeatedSettings]) -> dict[str, dict[s
         return found
     hypothesis, size = specification.hypothesis, len(specification.encoding.names)
     with suppress(DataError):
-        (constants, rows), (_, elsewhere) = (hypothesis.at(np.full(size, x)) for x in (0.0, 0.5))
+        (constants, rows), (_, elsewhere) = (
+            hypothesis.at(np.full(size, start)) for start in (0.0, 0.5)
+        )
         for words, difference in _differences(specification):
             for label, constant, row, other in zip(
                 hypothesis.labels, constants, rows, elsewhere, strict=True

@@ -77,7 +77,9 @@ class Grid:
             self.own.having(columns | self._varying_at(position)), self.members, self.members
         )
         records, column = (
-            categorised(rows, {k: x for k, x in self.levels.items() if k in rows.records.columns}),
+            categorised(
+                rows, {k: levels for k, levels in self.levels.items() if k in rows.records.columns}
+            ),
             self.cohort.arm_column,
         )
         if arm is not None and column:
@@ -116,7 +118,7 @@ class Grid:
             return {}
         rows = np.flatnonzero(self.recorded.position == position)
         there = self.own.only(()).having(
-            {x: self._spread(x, rows)[self.members] for x in self.varying}
+            {name: self._spread(name, rows)[self.members] for name in self.varying}
         )
         if there.gaps(self.varying).all(axis=0).any():
             raise TooFewData(

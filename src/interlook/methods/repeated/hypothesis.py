@@ -73,7 +73,9 @@ class Equalities:
             return None
 
     def without(self, labels: Sequence[str]) -> "Equalities":
-        pairs = [x for x in zip(self.labels, self.equations, strict=True) if x[0] not in labels]
+        pairs = [
+            pair for pair in zip(self.labels, self.equations, strict=True) if pair[0] not in labels
+        ]
         return Equalities(*zip(*pairs, strict=True))
 
     def _complex_step(self, point: Floats) -> tuple[Floats, Floats]:

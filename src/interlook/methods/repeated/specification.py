@@ -87,7 +87,7 @@ class Specification(Generic[ModelSettings]):
         tested, found = [_term(text) for text in self.settings.test or ()], []
         spec = self.encoding.spec
         for term in (term for term in spec.terms if term not in tested):
-            for inner in (set(each.factors) for each in tested):
+            for inner in (set(tested_term.factors) for tested_term in tested):
                 if inner < set(term.factors):
                     found += [self._origin(f) for f in term.factors if f not in inner]
         return dict(found)

@@ -300,7 +300,7 @@ def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartD
     sample = SmartSample(bare.stages, [design for design, _ in models], bare.outcome, known)
     findings = (
         *_untailored_findings(placement.design, settings),
-        *(x for _, each in models for x in each),
+        *(finding for _, found in models for finding in found),
         *omitted_strata_findings(
             cohort.strata, settings.stages[0].roles, "the first stage's model"
         ),

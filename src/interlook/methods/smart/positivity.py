@@ -73,7 +73,8 @@ def with_least_variance(
     That share is the risk in all regimes together or, if nearer ½, the value to beat.
     """
     risks = [(outcome.sum() + 0.5) / (len(outcome) + 1)]
-    risks += [settings.null_value] * (settings.control_value is not None)
+    if settings.control_value is not None:
+        risks.append(settings.null_value)
     shares = weights / weights.sum(axis=0)
     unit = np.square(shares).sum(axis=0)
     lacking = max(risk * (1 - risk) for risk in risks) - np.square(influence).sum(axis=0) / unit

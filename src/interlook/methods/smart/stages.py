@@ -143,7 +143,9 @@ class Placement:
         if len(options) == 1:
             stage.probability[members] = 1.0
         elif weights := settings.probabilities:
-            chances = np.array([weights[each] if each in options else 0.0 for each in treatments])
+            chances = np.array(
+                [weights[treatment] if treatment in options else 0.0 for treatment in treatments]
+            )
             stage.probability[members] = chances[position] / chances.sum()
 
     def _lasting(self, number: int) -> list[bool]:

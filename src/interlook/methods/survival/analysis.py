@@ -127,7 +127,9 @@ class SurvivalData:
             when = (
                 "before the horizon" if horizon else "while both arms were at risk in its stratum"
             )
-            fix = "Check that subjects.strata does not repeat the arm." * bool(self.cohort.strata)
+            fix = (
+                "Check that subjects.strata does not repeat the arm." if self.cohort.strata else ""
+            )
             raise TooFewData(
                 f"{source}: no event came {when}, so the arms cannot be compared.", fix
             )
@@ -208,11 +210,11 @@ class SurvivalEstimation(Estimation[LargestZ]):
     def _details(self) -> dict[str, Any]:
         by_arm = {
             name: {
-                "enrolled": len(own.time),
-                "events": int(own.event.sum()),
-                "person_time": own.person_time,
+                "enrolled": len(times.time),
+                "events": int(times.event.sum()),
+                "person_time": times.person_time,
             }
-            for name, own in zip(
+            for name, times in zip(
                 self.data.cohort.arms, map(self.data.times.among, self.data.arms), strict=True
             )
         }

@@ -34,7 +34,7 @@ class Hazard:
         def excess(log_ratio: float) -> float:
             return self.times(log_ratio, delay).mean(horizon) - self.mean(horizon) - gain
 
-        most, least = (excess(x) + gain for x in (-NO_LIMIT, NO_LIMIT))
+        most, least = (excess(limit) + gain for limit in (-NO_LIMIT, NO_LIMIT))
         if not (least < gain < most or gain == 0):
             raise PlanError(
                 f"{key} is {gain:g}, but with this control arm and horizon the restricted mean can "

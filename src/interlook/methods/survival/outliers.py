@@ -21,7 +21,7 @@ def drawn_in(terms: Floats, enrolled: Flags) -> Floats:
     last = np.maximum(enrolled.sum(axis=1) - 1, 0)[:, None, None]
     inside = np.ceil(_TAIL * last).astype(np.intp)
     low, high = (
-        np.take_along_axis(ordered, x, 2) for x in (inside, np.maximum(last - inside, inside))
+        np.take_along_axis(ordered, rank, 2) for rank in (inside, np.maximum(last - inside, inside))
     )
     # A term that is nearly always the same, as for a rare category, is left as it is.
     varies = high > low

@@ -89,10 +89,10 @@ class _Arms:
     def __init__(self, settings: SurvivalSettings, assumptions: DesignAssumptions) -> None:
         control, horizon = Hazard.with_median(assumptions.control_median or 1.0), settings.horizon
         actives = [
-            control.with_gain(x, horizon, 0.0, "design.effect")
+            control.with_gain(effect, horizon, 0.0, "design.effect")
             if horizon
-            else control.times(np.log(x))
-            for x in assumptions.effect
+            else control.times(np.log(effect))
+            for effect in assumptions.effect
         ]
         self.hazards = np.array([arm.rates[0] for arm in (control, *actives)])
         self.dropout, self.allocation = assumptions.dropout_rate, assumptions.allocation
@@ -123,7 +123,9 @@ class _Arms:
             return float(quad(at, 0, horizon)[0])
 
         control, *actives = map(variance, self.hazards)
-        return against_one_control(np.array([(control, x) for x in actives]), self.allocation)
+        return against_one_control(
+            np.array([(control, active) for active in actives]), self.allocation
+        )
 
     def time_of_precision(
         self, horizon: float, share: float, size: float, enrolment: Enrolment
