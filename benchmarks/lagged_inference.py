@@ -6,7 +6,6 @@ Usage: python -m benchmarks.lagged_inference [TRIALS] [SEED]
 import sys
 
 import numpy as np
-import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks import lagged_trials
@@ -14,8 +13,9 @@ from benchmarks.cohorts import prepared
 from interlook.methods.analysis import run_estimators
 from interlook.methods.contract import Options
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
-from interlook.methods.monitoring.joint import Tested
-from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.joint import LookCovariance
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.table import prepare
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation.papers.time_lagged import Scores, continuous
@@ -28,15 +28,15 @@ POCOCK = Monitoring(alpha=0.025, alternative="greater", looks=(1,), boundary="sp
 
 def one_arm(seed: list[int]) -> list[bool]:
     """Whether all repeated intervals cover, the stage-wise one does, and each estimate is high."""
-    trial, rule = Scores(300, EFFECT)(np.random.default_rng(seed)), Rule(POCOCK)
+    trial, rule = Scores(300, EFFECT)(np.random.default_rng(seed)), GroupSequentialTest(POCOCK)
     cohorts = (CUT(trial, cutoff) for cutoff in trial.cutoffs)
     prepared = (prepare(cohort, CUT.plan.analysis, Options()) for cohort in cohorts)
     fits = [run_estimators(data, None, ["aipw2"]).statistic.tested for data in prepared]
     stages = rule.stages(rule.replay([fit.effective_n / 300 for fit in fits], final=True))
     tested = [fits[stage.look - 1] for stage in stages]
     looks = [Observed(f.pivots[0], s) for f, s in zip(tested, stages, strict=True)]
-    covered = all(abs(x.pivot.z(EFFECT)) <= x.stage.level for x in looks)
-    crossings = (k for k, fit in enumerate(tested) if fit.z[0] >= stages[k].level)
+    covered = all(abs(x.pivot.z(EFFECT)) <= x.stage.critical_value for x in looks)
+    crossings = (k for k, fit in enumerate(tested) if fit.z[0] >= stages[k].critical_value)
     until_stop = looks[: next(crossings, len(looks) - 1) + 1]
     tail = Stagewise(until_stop).tail(EFFECT)
     return [covered, 0.025 < tail < 0.975, tail < 0.5, until_stop[-1].pivot.z(EFFECT) > 0]
@@ -48,16 +48,14 @@ def four_arms(seed: list[int]) -> bool:
     trial = lagged_trials.continuous(rng, 400)
     subjects = trial.subjects.assign(arm=rng.choice(["control", "a", "b", "c"], 400))
     keys = trial.analysis | {"method": "lagged", "time_varying": None}
-    tested: list[Tested] = []
+    tested: list[LookCovariance] = []
     boundaries: list[Boundary] = []
     for cutoff in (130, 208):
         data = prepared(subjects, cutoff, keys, "greater", arm="arm", control="control")
         analysis = run_estimators(data, None, data.estimators[:1])
         now, fraction = analysis.statistic.tested, analysis.effective_size / 400
-        tested.append(
-            Tested(fraction, now.covariance, pd.DataFrame(now.influence, data.cohort.ids), False)
-        )
-        rule = Rule(POCOCK, tested=tested, seed=seed[1], draws=2**12)
+        tested.append(LookCovariance(fraction, now.covariance, now.influence, data.cohort.ids))
+        rule = GroupSequentialTest(POCOCK, covariances=tested, seed=seed[1], draws=2**12)
         boundaries.append(rule.next(boundaries, fraction, final=cutoff == 208))
         if rule.crossed(analysis.statistic.value, boundaries[-1]):
             return True

@@ -26,7 +26,7 @@ from benchmarks.survival_speed import log_rank, survival_simulation
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook import telemetry
 from interlook.examples import TEMPLATES
-from interlook.methods.monitoring.rule import Rule
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.numerics.reference import t_from_z
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Outline
@@ -96,7 +96,7 @@ def repeated_intervals() -> Iterator[bool]:
     call = "getRepeatedConfidenceIntervals(d, x, normalApproximation = TRUE)"
 
     def ours() -> list[tuple[float, float]]:
-        looks = Rule(Monitoring(**SPENDING)).replay(LOOKS, final=True)
+        looks = GroupSequentialTest(Monitoring(**SPENDING)).replay(LOOKS, final=True)
         halves = (t_from_z(look.value, None) / (1000 * look.fraction) ** 0.5 for look in looks)
         return [(0.03 - half, 0.03 + half) for half in halves]
 

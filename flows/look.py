@@ -13,23 +13,26 @@ from interlook.errors import DataError, pointing_to_a_review, without_more_data
 from interlook.flows.running.steps import StepRunner
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed
 from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
-from interlook.tasks.estimate import estimate
-from interlook.tasks.guide import guide
-from interlook.tasks.impute import impute
-from interlook.tasks.monitor import Described, Found, Monitored, monitor, unestimated
+from interlook.tasks.estimate import estimate_outcomes, impute_outcomes
+from interlook.tasks.monitor import monitor
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
+from interlook.tasks.recall import read_results
+from interlook.tasks.record import (
+    LookResult,
+    record,
+    record_without_estimate,
+    with_adjusted_inference,
+    with_subgroups,
+)
 from interlook.tasks.render import render
-from interlook.tasks.secondary import secondary
 from interlook.tasks.sign import SignedLook, sign
-from interlook.tasks.subgroups import subgroups
 from interlook.tasks.validate import Validated, validate
-from interlook.trial.finality import all_data_in
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 
@@ -62,8 +65,9 @@ class FiledLook:
     repeated: bool
 
     @classmethod
-    def of(cls, results: Filed, archive: Archive, *, repeated: bool) -> "FiledLook":
-        folder = archive.folder / layout.look_folder(results.look, results.revision)
+    def of(cls, filed: LookRecord, archive: Archive, *, repeated: bool) -> "FiledLook":
+        results = read_results(archive.folder, filed.look, filed.revision)
+        folder = archive.folder / layout.look_folder(filed.look, filed.revision)
         return cls(results, folder, archive.head, repeated)
 
 
@@ -78,41 +82,42 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
             look = run(
                 "Check the archive", lambda: admit(archive, plan, files, cutoff, rest.options)
             )
-            if isinstance(look, Filed):
+            if isinstance(look, LookRecord):
                 return FiledLook.of(look, archive, repeated=True)
-            data = run("Validate", lambda: validate(plan, files, look))
-            found = compute(plan, look, data, run)
-        signed = report_and_sign(source, files, look, data, found, archive.head, identity, run)
+            data = run("Validate", lambda: validate(files, look))
+            result = compute(look, data, run)
+        signed = report_and_sign(source, files, look, data, result, archive.head, identity, run)
         run("Archive", lambda: file_look(archive, signed, look, identity))
-        return FiledLook.of(found.results, archive, repeated=False)
+        return FiledLook.of(result.record, archive, repeated=False)
 
 
-def compute(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Found:
+def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
     """The steps that make a look's numbers."""
     if look.review:  # One step, so that no log shows whether there was an estimate.
-        return run("Review", lambda: _review(plan, look, data))
-    is_complete = all_data_in(plan.trial, len(data.cohort), data.prepared.currency)
+        return run("Review", lambda: _review(look, data))
+    follow_up = data.primary.prepared.currency
+    is_complete = look.protocol.information.all_data_in(len(data.cohort), follow_up)
     with without_more_data(look.final or look.overrun or is_complete):
-        monitored = _estimated(plan, look, data, run)
-    return run("Guide", lambda: guide(plan, data, look.earlier, monitored))
+        result = _analyse_and_step(look, data, run)
+    return run("Adjusted inference", lambda: with_adjusted_inference(look, result))
 
 
-def _estimated(plan: Plan, look: PendingLook, data: Validated, run: StepRunner) -> Monitored:
-    imputations = run("Impute", lambda: impute(plan, data)) if plan.imputing else None
-    analysis = run("Estimate", lambda: estimate(data, imputations))
-    found = run("Monitor", lambda: monitor(plan, look, data, imputations, analysis))
-    if plan.secondary:
-        found = run("Secondary outcomes", partial(secondary, plan, look, data, found))
-    if plan.report.subgroups:
-        found = run("Subgroups", partial(subgroups, plan, look, data, found))
-    return found
+def _analyse_and_step(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
+    outcomes = data.outcomes
+    if any(spec.imputation for spec in look.protocol.analyses.values()):
+        outcomes = run("Impute", partial(impute_outcomes, look, outcomes))
+    analysed = run("Estimate", partial(estimate_outcomes, look, outcomes))
+    result = run("Monitor", lambda: record(look, data, monitor(look, analysed)))
+    if look.protocol.plan.report.subgroups:
+        result = run("Subgroups", partial(with_subgroups, look, result))
+    return result
 
 
-def _review(plan: Plan, look: PendingLook, data: Validated) -> Found:
+def _review(look: PendingLook, data: Validated) -> LookResult:
     try:
-        return _estimated(plan, look, data, lambda _, step: step())
+        return _analyse_and_step(look, data, lambda _, step: step())
     except DataError as refusal:
-        return Described(unestimated(plan, look, data, refusal))
+        return record_without_estimate(look, data, refusal)
 
 
 def report_and_sign(
@@ -120,7 +125,7 @@ def report_and_sign(
     files: Mapping[str, bytes],
     look: PendingLook,
     data: Validated,
-    found: Found,
+    result: LookResult,
     ledger_head: str | None,
     identity: Identity,
     run: StepRunner,
@@ -136,9 +141,9 @@ def report_and_sign(
         unit,
         is_review=look.review,
     )
-    reports = run("Render", lambda: render(cover, plan, data, look, found))
+    reports = run("Render", lambda: render(cover, data, look, result))
     records = run(
         "Collect the evidence",
-        lambda: evidence(source.content, files, look.own_words, data, found),
+        lambda: evidence(source.content, files, look.own_words, data, result),
     )
     return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity))

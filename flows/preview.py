@@ -5,30 +5,32 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from string import ascii_uppercase
-from typing import Any
 
 import pandas as pd
 
 from interlook.archive import layout
 from interlook.clock import now
 from interlook.errors import DataError
+from interlook.findings import Finding
 from interlook.flows.look import compute
 from interlook.flows.running.steps import StepRunner
 from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.tables import Snapshot
-from interlook.tasks.monitor import Found, Monitored
 from interlook.tasks.plan import load_plan
 from interlook.tasks.preview import cutoffs_so_far, read_what_has_arrived, require_own_folder, write
+from interlook.tasks.record import LookResult
 from interlook.tasks.render import render
 from interlook.tasks.validate import Validated, examine
-from interlook.trial.finality import all_data_in, is_in_the_future
 from interlook.trial.history import History, Unfiled
+from interlook.trial.information import is_in_the_future
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import Protocol, compile_protocol
+from interlook.trial.results_json import results_of
 
 
 def preview(
@@ -44,11 +46,14 @@ def preview(
     plan = run("Load the plan", lambda: load_plan(plan_path)).plan
     require_own_folder(out)
     raw, absent = run("Read the snapshot", lambda: read_what_has_arrived(plan, snapshot))
-    dummy = run("Draw dummy arms", lambda: with_dummy_arms(plan, raw, cutoff))
-    trial = DummyTrial(plan, absent)
+    dummy = run("Draw dummy arms", lambda: with_dummy_arms(plan, plan, raw, cutoff))
+    trial = DummyTrial(compile_protocol(plan), absent)
     for time in cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else ():
-        run(f"Repeat the look at {time}", partial(trial.repeat, with_dummy_arms(plan, raw, time)))
-    look, data, found = trial.look(dummy, run, options)
+        run(
+            f"Repeat the look at {time}",
+            partial(trial.repeat, with_dummy_arms(plan, plan, raw, time)),
+        )
+    look, data, result = trial.look(dummy, run, options)
     cover = Cover(
         plan.trial,
         look.look,
@@ -59,44 +64,43 @@ def preview(
         is_preview=True,
         is_review=look.review,
     )
-    files = run("Render", lambda: render(cover, plan, data, look, found))
-    figures = {"preview": True} | found.results.model_dump(mode="json")
+    files = run("Render", lambda: render(cover, data, look, result))
+    results = results_of(result.record)
+    figures = {"preview": True} | results.model_dump(mode="json")
     files[layout.RESULTS] = json.dumps(figures, indent=2).encode() + b"\n"
     run("Write", lambda: write(out, files | {layout.VALIDATION: data.record.to_json()}))
-    return found.results
+    return results
 
 
 @dataclass
 class DummyTrial:
-    """Its looks live in memory. `notes` say what the preview lacks."""
+    """Its looks live in memory. `findings` say what the preview lacks."""
 
-    plan: Plan
-    notes: list[str]
-    looks: list[Filed] = field(default_factory=list)
+    protocol: Protocol
+    findings: list[Finding]
+    looks: list[LookRecord] = field(default_factory=list)
     evidence: Unfiled = field(default_factory=Unfiled)
 
     def repeat(self, snapshot: Snapshot) -> None:
         try:
-            *_, found = self.look(snapshot, lambda _, step: step(), LookOptions(interim=True))
+            *_, result = self.look(snapshot, lambda _, step: step(), LookOptions(interim=True))
         except DataError:
-            self.notes.append(
-                f"The look at {snapshot.cutoff} is left out: with dummy arms it is refused."
-            )
+            text = f"The look at {snapshot.cutoff} is left out: with dummy arms it is refused."
+            self.findings.append(Finding("look-left-out-of-preview", text))
         else:
-            assert isinstance(found, Monitored)
-            self.looks.append(found.results)
-            self.evidence.rows[found.results.look] = found.rows
+            self.looks.append(result.record)
+            self.evidence.rows[result.record.look] = result.influence
 
     def look(
         self, snapshot: Snapshot, run: StepRunner, options: LookOptions
-    ) -> tuple[PendingLook, Validated, Found]:
+    ) -> tuple[PendingLook, Validated, LookResult]:
         """It is final if all data are in, as the real one would have to be."""
-        plan, cutoff = self.plan, snapshot.cutoff
+        plan, cutoff = self.protocol.plan, snapshot.cutoff
         arms = sorted(
             set(snapshot.tables["subjects"].values.get(plan.subjects.arm, pd.Series()).dropna())
         )
         look = replace(
-            PendingLook.after(History(self.looks, self.evidence), plan, cutoff),
+            PendingLook.after(History(self.looks, self.evidence), self.protocol, cutoff),
             final=options.final,
             interim=options.interim,
             review=options.review,
@@ -104,12 +108,11 @@ class DummyTrial:
             arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
             in_the_future=is_in_the_future(cutoff, now().date()),
         )
-        data = run("Validate", lambda: examine(plan, snapshot, look, None, files_nothing=True))
-        if not (options.interim or options.review) and all_data_in(
-            plan.trial, len(data.cohort), data.prepared.currency
-        ):
+        data = run("Validate", lambda: examine(snapshot, look, None, files_nothing=True))
+        follow_up = data.primary.prepared.currency
+        is_complete = self.protocol.information.all_data_in(len(data.cohort), follow_up)
+        if is_complete and not (options.interim or options.review):
             look = replace(look, final=True)
-        found = compute(plan, look, data, run)
-        warnings = [*self.notes, *found.results.warnings]
-        results: Any = found.results.model_copy(update={"warnings": warnings})
-        return look, data, replace(found, results=results)
+        result = compute(look, data, run)
+        findings = {"findings": [*self.findings, *result.record.findings]}
+        return look, data, replace(result, record=result.record.model_copy(update=findings))

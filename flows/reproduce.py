@@ -24,6 +24,7 @@ from interlook.schemas.stored.results import Filed, Results
 from interlook.tasks.recall import read_results, recall
 from interlook.tasks.validate import validate
 from interlook.trial.pending import PendingLook
+from interlook.trial.results_json import results_of
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,16 @@ class Reproduction:
 
 def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Reproduction:
     """`manifests` are all those of the verified trial in `folder`."""
-    history, archived = recall(folder, manifests), read_results(folder, manifest)
+    history = recall(folder, manifests)
+    filing = history.filings[manifests.index(manifest)]
+    archived = read_results(folder, manifest.look, manifest.revision)
     path = folder / layout.look_folder(manifest.look, manifest.revision)
     versions = version_differences(environment := (path / layout.ENVIRONMENT).read_bytes())
-    plan, files = history.evidence.plan(archived), history.evidence.snapshot(archived)
+    protocol, files = history.evidence.protocol(filing), history.evidence.snapshot(filing)
+    plan = protocol.plan
     try:
-        look = PendingLook.again(archived, history, plan)
-        now = compute(plan, look, validate(plan, files, look), run_directly).results
+        look = PendingLook.again(filing, history, protocol)
+        now = results_of(compute(look, validate(files, look), run_directly).record)
     except InterlookError as refusal:
         differences = {KeyPath([REFUSAL]): f"The look is now refused: {refusal}"}
         details = {"refused": True}

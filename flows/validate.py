@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from pathlib import Path
 
 from interlook.archive import layout
@@ -10,25 +11,26 @@ from interlook.clock import now
 from interlook.errors import InterlookError, pointing_to_a_review
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Filed
+from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.validation import Changes
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
-from interlook.tasks.foresee import rehearse
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.recall import last_seen, recall, verified_manifests
+from interlook.tasks.refusals import try_shuffled
 from interlook.tasks.validate import Validated, examine
 from interlook.trial.admission import admit
 from interlook.trial.continuity import acknowledgement
 from interlook.trial.history import History, Unfiled
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import Protocol, compile_protocol
 
 
 @dataclass(frozen=True)
-class Foresight:
+class SnapshotCheck:
     """`arms` are the true names, the control first. `filed_as` is the look with these inputs."""
 
     data: Validated
@@ -36,48 +38,58 @@ class Foresight:
     refusals: list[str]
     changes: Changes | None
     filed_as: int | None
+    all_data_in: bool
 
 
-def validate_snapshot(plan: Plan, folder: Path, cutoff: Cutoff, archive: Path | None) -> Foresight:
+def validate_snapshot(
+    plan: Plan, folder: Path, cutoff: Cutoff, archive: Path | None
+) -> SnapshotCheck:
     """Faulty data raise; all else that a look would refuse is among the `refusals`."""
     files, refusals = read_snapshot(plan, folder), list[str]()
-    look, filed_as = PendingLook(History([], Unfiled()), cutoff), None
+    protocol = compile_protocol(plan)
+    look, filed_as = PendingLook(protocol, History([], Unfiled()), cutoff), None
     if archive:
         trial = layout.trial_folder(archive, plan.trial.id)
         look, filed_as = _place(
-            recall(trial, verified_manifests(trial)), plan, files, cutoff, refusals
+            recall(trial, verified_manifests(trial)), protocol, files, cutoff, refusals
         )
-    then = last_seen(look.earlier.filed, look.earlier.evidence)
+    then = last_seen(look.earlier.looks, look.earlier.evidence)
     snapshot = parse_snapshot(
         plan, read_tables(plan, files), cutoff, then.snapshot if then else None
     )
-    data, cohort = examine(plan, snapshot, look, None, files_nothing=True), cut(snapshot)
+    data, cohort = examine(snapshot, look, None, files_nothing=True), cut(snapshot)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
     if filed_as is None:
         with _noting(refusals):
             acknowledgement(changes, look, cohort)
         with _noting(refusals), pointing_to_a_review():
-            rehearse(plan, replace(look, interim=True), data)
-    return Foresight(data, cohort.arms, refusals, changes, filed_as)
+            try_shuffled(replace(look, interim=True), data)
+    is_complete = protocol.information.all_data_in(len(cohort), data.primary.prepared.currency)
+    return SnapshotCheck(data, cohort.arms, refusals, changes, filed_as, is_complete)
 
 
 def _place(
-    history: History, plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, refusals: list[str]
+    history: History,
+    protocol: Protocol,
+    files: Mapping[str, bytes],
+    cutoff: Cutoff,
+    refusals: list[str],
 ) -> tuple[PendingLook, int | None]:
     """One that is refused is still held against the last look up to its cutoff."""
     with _noting(refusals):
-        is_review = any(x.review for x in history.filed if Cutoff.parse(x.cutoff) == cutoff)
-        look = admit(history, plan, files, cutoff, LookOptions(review=is_review), now().date())
-        if isinstance(look, Filed):
-            return PendingLook.again(look, history, plan), look.look
+        is_review = any(old.review for old in history.looks if Cutoff.parse(old.cutoff) == cutoff)
+        look = admit(history, protocol, files, cutoff, LookOptions(review=is_review), now().date())
+        if isinstance(look, LookRecord):
+            return PendingLook.again(look, history, protocol), look.look
         return look, None
-    earlier = [x for x in history.filed if Cutoff.parse(x.cutoff).time <= cutoff.time]
-    comparable = [
-        x
-        for x in earlier
-        if x.method == plan.analysis.method and Cutoff.parse(x.cutoff).is_date == cutoff.is_date
-    ]
-    return PendingLook.after(replace(history, filed=comparable), plan, cutoff), None
+
+    def is_comparable(old: LookRecord) -> bool:
+        then = Cutoff.parse(old.cutoff)
+        has_same_method = old.primary.method == protocol.primary.spec.settings.method
+        return has_same_method and then.is_date == cutoff.is_date and then.time <= cutoff.time
+
+    earlier = history.before(1 + sum(1 for _ in takewhile(is_comparable, history.looks)))
+    return PendingLook.after(earlier, protocol, cutoff), None
 
 
 @contextmanager

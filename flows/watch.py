@@ -17,7 +17,7 @@ from interlook.flows.running.outbox import Outbox
 from interlook.flows.running.steps import Result, StepRunner, run_directly
 from interlook.flows.running.stopping import pause
 from interlook.progress import progress
-from interlook.schemas.stored.results import Filed
+from interlook.schemas.stored.record import LookRecord
 from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, record_refusal
 from interlook.tasks.inbox import Delivery, deliveries
@@ -155,18 +155,20 @@ class _Pass:
         delivery.require_unchanged(files)
         options = LookOptions(unattended=True)
         admitted = run("Check the archive", partial(admit, archive, plan, files, cutoff, options))
-        if isinstance(admitted, Filed):
+        if isinstance(admitted, LookRecord):
             return
-        data = run("Validate", partial(validate, plan, files, admitted))
-        asking = partial(if_due, plan, admitted, len(data.cohort), data.prepared)
+        data = run("Validate", partial(validate, files, admitted))
+        asking = partial(if_due, admitted, data.primary)
         if (look := run("See whether a look is due", asking)) is None:
             delivery.require_unchanged(files)
             archive.record_check(now(), str(cutoff), self.identity, delivery.inputs(source.content))
             progress.info("%s: passes its checks; no look is due", cutoff)
             return
         with pointing_to_a_review():
-            found = compute(plan, look, data, run)
-        signed = report_and_sign(source, files, look, data, found, archive.head, self.identity, run)
+            result = compute(look, data, run)
+        signed = report_and_sign(
+            source, files, look, data, result, archive.head, self.identity, run
+        )
         delivery.require_unchanged(files)
         run("Archive", partial(file_look, archive, signed, look, self.identity))
         folder = archive.folder / layout.look_folder(look.look)

@@ -6,15 +6,16 @@ from interlook.archive.store import Archive
 from interlook.clock import now
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Filed
+from interlook.schemas.stored.record import LookRecord
 from interlook.tasks.recall import recall
 from interlook.trial import admission
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import compile_protocol
 
 
 def admit(
     archive: Archive, plan: Plan, files: Mapping[str, bytes], cutoff: Cutoff, options: LookOptions
-) -> Filed | PendingLook:
+) -> LookRecord | PendingLook:
     history = recall(archive.folder, archive.manifests)
-    return admission.admit(history, plan, files, cutoff, options, now().date())
+    return admission.admit(history, compile_protocol(plan), files, cutoff, options, now().date())

@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping
 
+import pandas as pd
+
 from interlook.archive import layout
 from interlook.archive.environment import environment
 from interlook.schemas.stored.manifest import ArmKey
-from interlook.tasks.monitor import Found, Monitored
+from interlook.tasks.recall import influence_column
+from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
+from interlook.trial.records import state_summary
+from interlook.trial.results_json import results_of
 
 
 def evidence(
@@ -14,11 +19,13 @@ def evidence(
     snapshot: Mapping[str, bytes],
     own_words: Mapping[str, bytes],
     data: Validated,
-    found: Found,
+    result: LookResult,
 ) -> dict[str, bytes]:
     files = {
         layout.PLAN: plan,
-        layout.RESULTS: found.results.to_json(),
+        layout.RECORD: result.record.to_json(),
+        layout.RESULTS: results_of(result.record).to_json(),
+        layout.STATE: state_summary(result.state).to_json(),
         layout.VALIDATION: data.record.to_json(),
         layout.ENVIRONMENT: environment().to_json(),
         **{layout.SNAPSHOT + name: content for name, content in snapshot.items()},
@@ -26,13 +33,11 @@ def evidence(
     }
     if data.mask:
         files[layout.ARM_KEY] = ArmKey(letters=dict(data.mask.letters)).to_json()
-    if isinstance(found, Monitored):
-        files[layout.INFLUENCE] = _influence(found, data)
+    if primary := result.primary:
+        influence = primary.analysis.description.influence(data.cohort.ids)
+        influence.columns = influence.columns.map("/".join)
+        for name, rows in result.influence.items():
+            columns = pd.Index([influence_column(name, quantity) for quantity in rows.columns])
+            influence[columns] = rows.to_numpy()
+        files[layout.INFLUENCE] = influence.reset_index().to_parquet(index=False)
     return files
-
-
-def _influence(found: Monitored, data: Validated) -> bytes:
-    influence = found.analysis.description.influence(data.cohort.ids)
-    influence.columns = influence.columns.map("/".join)
-    influence[[f"{layout.TESTED}/{name}" for name in found.rows]] = found.rows.to_numpy()
-    return influence.reset_index().to_parquet(index=False)

@@ -18,7 +18,7 @@ from interlook.progress import warn_once
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Inputs, Manifest
 from interlook.snapshot.formats.readers import is_file_within
-from interlook.trial.finality import is_in_the_future
+from interlook.trial.information import is_in_the_future
 from interlook.trial.retries import refusal_stands
 
 READY = "READY"

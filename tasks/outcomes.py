@@ -1,12 +1,10 @@
-"""Read each secondary outcome from the same files, under a plan of its own."""
+"""Read each secondary outcome from the same files: its own columns, visits and follow-up."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from interlook.errors import DataError, PlanError, TooFewData
-from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options, Prepared
-from interlook.methods.periods import periods_of
+from interlook.findings import Finding, about
+from interlook.methods.cohort import Participants
 from interlook.schemas.plan.whole import Plan, visits_of
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.assemble import parse_snapshot
@@ -18,91 +16,50 @@ from interlook.snapshot.cut import cut
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.mask import Mask
 from interlook.snapshot.tables import Snapshot, summaries
-from interlook.trial.controls import prepared_for
+from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
-from interlook.trial.secondary import last_computed
+from interlook.trial.protocol import AnalysisSpec
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`warnings` are those on its data that the primary outcome does not have too."""
+class SecondaryData:
+    """A secondary outcome's `data`, with what its tables add to the look's validation."""
 
-    plan: Plan
-    prepared: Prepared
-    options: Options
-    warnings: list[str]
+    data: OutcomeData
+    findings: list[Finding]
     labels: Mapping[str, str]
     tables: list[TableSummary]
 
 
-@dataclass(frozen=True)
-class Unavailable:
-    name: str
-    cause: str
-
-    @property
-    def warning(self) -> str:
-        return f"The secondary outcome “{self.name}” is left out. {self.cause}"
-
-
-def unavailable(name: str, refusal: DataError | PlanError) -> Unavailable:
-    cause = refusal.cause if isinstance(refusal, TooFewData) else " ".join(str(refusal).split())
-    return Unavailable(name, cause)
-
-
-def secondary_outcomes(
-    plan: Plan,
-    snapshot: Snapshot,
-    cohort: Cohort,
-    mask: Mask | None,
+def read_secondary(
+    spec: AnalysisSpec,
     look: PendingLook,
-    said: Collection[str],
-) -> list[Outcome | Unavailable]:
-    """`said` are the warnings so far."""
-    found: list[Outcome | Unavailable] = []
-    for name, own in plan.secondary_plans.items():
-        try:
-            parsed = _parsed(name, own, snapshot)
-            check_snapshot(parsed, run_with_pandas)
-            require_timely_outcomes(parsed, part := cut(parsed))
-            warnings: list[str] = [each for each in data_findings(parsed, part) if each not in said]
-            if not part.ids.equals(cohort.ids):
-                raise DataError(
-                    "Its columns give other participants than the primary outcome's do."
-                )
-            part, last = mask.over(part) if mask else part, last_computed(look, name)
-            options = replace(
-                method_options(own, look), memory=last.memory if last else {}, cross_check=False
-            )
-            prepared = prepared_for(own, part, periods_of(part), options)
-            tables = [
-                each.model_copy(update={"table": _among_files(name, each.table)})
-                for each in summaries(parsed, part, {})
-            ]
-            found.append(Outcome(own, prepared, options, warnings, parsed.labels, tables))
-        except (DataError, PlanError) as refusal:
-            found.append(unavailable(name, refusal))
-    return found
+    primary: Snapshot,
+    participants: Participants,
+    mask: Mask | None,
+    said: Collection[Finding],
+) -> SecondaryData:
+    """The findings that have been `said` of the primary outcome's tables are not repeated."""
+    snapshot = parse_secondary(look.protocol.plan, spec, primary)
+    check_snapshot(snapshot, run_with_pandas)
+    cohort = cut(snapshot, participants)
+    require_timely_outcomes(snapshot, cohort)
+    new = [finding for finding in data_findings(snapshot, cohort) if finding not in said]
+    data = look.prepare(spec, mask.over(cohort) if mask else cohort)
+    tables = [
+        summary.model_copy(update={"table": _among_files(spec, summary.table)})
+        for summary in summaries(snapshot, cohort, {})
+    ]
+    findings = about(spec.name, [*data.prepared.findings, *new])
+    return SecondaryData(data, findings, snapshot.labels, tables)
 
 
-def method_options(plan: Plan, look: PendingLook) -> Options:
-    return Options(
-        alternative=plan.monitoring.alternative,
-        covariance=plan.monitoring.covariance,
-        imputation=plan.imputing,
-        memory=look.earlier.memory,
-        seed=plan.trial.seed,
-        cross_check=True,
-        edition=look.edition,
-    )
-
-
-def _among_files(secondary: str, table: str) -> str:
-    return visits_of(secondary) if table == "visits" else table
-
-
-def _parsed(name: str, plan: Plan, primary: Snapshot) -> Snapshot:
-    raw = {x: primary.raw[_among_files(name, x)] for x in plan.sources}
+def parse_secondary(plan: Plan, spec: AnalysisSpec, primary: Snapshot) -> Snapshot:
+    raw = {table: primary.raw[_among_files(spec, table)] for table in spec.outcome.sources}
     if primary.is_dummy:
-        return with_dummy_arms(plan, raw, primary.cutoff)
-    return parse_snapshot(plan, raw, primary.cutoff, primary)
+        return with_dummy_arms(plan, spec.outcome, raw, primary.cutoff)
+    return parse_snapshot(spec.outcome, raw, primary.cutoff, primary)
+
+
+def _among_files(spec: AnalysisSpec, table: str) -> str:
+    return visits_of(spec.title) if table == "visits" else table

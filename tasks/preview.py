@@ -10,6 +10,7 @@ import pandas as pd
 from interlook.archive import disk, layout
 from interlook.archive.store import warn_if_modes_are_ignored
 from interlook.errors import DataError, PlanError
+from interlook.findings import Finding
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
 from interlook.snapshot.formats.readers import read_tables
@@ -20,8 +21,8 @@ from interlook.tasks.recall import verified_manifests
 _SIDES = ("open", "closed")
 
 
-def read_what_has_arrived(plan: Plan, folder: Path) -> tuple[dict[str, TextTable], list[str]]:
-    """A joined table that is not there has no columns; and a note for each such."""
+def read_what_has_arrived(plan: Plan, folder: Path) -> tuple[dict[str, TextTable], list[Finding]]:
+    """A joined table that is not there has no columns; and a finding for each such."""
     absent = {}
     for name, spec in plan.joins.items():
         try:
@@ -33,7 +34,8 @@ def read_what_has_arrived(plan: Plan, folder: Path) -> tuple[dict[str, TextTable
     present = {name: spec for name, spec in plan.files.items() if name not in absent}
     tables = read_tables(plan, read_snapshot(plan, folder, present), present)
     return tables | absent, [
-        f"{each.source} is not in the snapshot, and a look needs it." for each in absent.values()
+        Finding("file-absent", f"{table.source} is not in the snapshot, and a look needs it.")
+        for table in absent.values()
     ]
 
 

@@ -1,7 +1,7 @@
 """Read the earlier looks from a verified archive."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -9,29 +9,42 @@ import numpy as np
 import pandas as pd
 
 from interlook.archive import layout
-from interlook.errors import ArchiveError, PlanError
+from interlook.errors import ArchiveError, DataError, PlanError
 from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.table import METHODS, prepare_if_possible
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import ArmKey, Manifest
+from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed, filed_from
 from interlook.schemas.stored.validation import Changes, Validation
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
+from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.values.parsing import labels
+from interlook.tasks.outcomes import parse_secondary
 from interlook.tasks.read import read_snapshot
 from interlook.trial.history import Evidence, History
+from interlook.trial.protocol import PRIMARY, AnalysisSpec, Protocol, compile_protocol
+from interlook.trial.results_json import record_of
 
 
 def recall(folder: Path, manifests: Sequence[Manifest]) -> History:
-    latest = {manifest.look: manifest for manifest in manifests}
-    looks = [read_results(folder, manifest) for manifest in latest.values()]
-    return History(looks, _Archived(folder, manifests, looks))
+    filings: list[LookRecord] = []
+    history = History(filings, _Archived(folder, manifests, filings))
+    for manifest in manifests:
+        place = folder / layout.look_folder(manifest.look, manifest.revision)
+        if (place / layout.RECORD).exists():
+            filings.append(LookRecord.model_validate_json((place / layout.RECORD).read_bytes()))
+            continue
+        tests = History(filings, history.evidence).before(manifest.look).tests
+        protocol = _protocol_at(place / layout.PLAN)
+        results = read_results(folder, manifest.look, manifest.revision)
+        filings.append(record_of(results, protocol, tests[-1] if tests else None))
+    return history
 
 
 def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifest]:
@@ -56,17 +69,23 @@ def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifes
     return found.manifests
 
 
-def read_results(folder: Path, manifest: Manifest) -> Filed:
-    path = folder / layout.look_folder(manifest.look, manifest.revision) / layout.RESULTS
-    return filed_from(path.read_bytes())
+def read_results(folder: Path, look: int, revision: int) -> Filed:
+    return filed_from((folder / layout.look_folder(look, revision) / layout.RESULTS).read_bytes())
 
 
-def last_seen(looks: Sequence[Filed], evidence: Evidence) -> Seen | None:
+def influence_column(outcome: str, quantity: str) -> str:
+    """The name under which a tested quantity's influence rows are filed."""
+    of_outcome = "" if outcome == PRIMARY else f"secondary/{outcome.rstrip()}/"
+    return f"{layout.TESTED}/{of_outcome}{quantity}"
+
+
+def last_seen(looks: Sequence[LookRecord], evidence: Evidence) -> Seen | None:
     """Each filed snapshot is read in turn, because each spells its labels as the one before."""
     snapshot = None
     for look in looks:
         # Nothing is held against the earlier versions of these.
-        plan = evidence.plan(look).model_copy(update={"measurements": (), "secondary": ()})
+        unread = {"measurements": (), "secondary": ()}
+        plan = evidence.protocol(look).plan.model_copy(update=unread)
         tables = read_tables(plan, evidence.snapshot(look))
         snapshot = parse_snapshot(plan, tables, Cutoff.parse(look.cutoff), snapshot)
     return Seen(snapshot, cut(snapshot)) if snapshot else None
@@ -74,76 +93,102 @@ def last_seen(looks: Sequence[Filed], evidence: Evidence) -> Seen | None:
 
 @dataclass(frozen=True)
 class _Archived:
+    """The evidence in a trial's folder."""
+
     folder: Path
     manifests: Sequence[Manifest]
-    looks: Sequence[Filed]
+    filings: Sequence[LookRecord]
+    _protocols: dict[Path, Protocol] = field(default_factory=dict)
 
     @property
     def place(self) -> str:
         return str(self.folder)
 
-    def plan(self, look: Filed) -> Plan:
-        return parse_plan(self._path(look, layout.PLAN).read_bytes(), self.plan_path(look))
+    def protocol(self, look: LookRecord) -> Protocol:
+        if (path := self._path(look, layout.PLAN)) not in self._protocols:
+            self._protocols[path] = _protocol_at(path)
+        return self._protocols[path]
 
-    def plan_path(self, look: Filed) -> str:
+    def plan_path(self, look: LookRecord) -> str:
         return str(self._path(look, layout.PLAN))
 
-    def snapshot(self, look: Filed) -> dict[str, bytes]:
-        return read_snapshot(self.plan(look), self._path(look, layout.SNAPSHOT))
+    def snapshot(self, look: LookRecord) -> dict[str, bytes]:
+        return read_snapshot(self.protocol(look).plan, self._path(look, layout.SNAPSHOT))
 
-    def arm_key(self, look: Filed) -> dict[str, str]:
+    def arm_key(self, look: LookRecord) -> dict[str, str]:
         path = self._path(look, layout.ARM_KEY)
         return ArmKey.model_validate_json(path.read_bytes()).letters if look.masking else {}
 
-    def changes(self, look: Filed) -> Changes | None:
+    def changes(self, look: LookRecord) -> Changes | None:
         content = self._path(look, layout.VALIDATION).read_bytes()
         return Validation.model_validate_json(content).since_last_look
 
-    def filed_on(self, look: Filed) -> date:
-        return max(each.time for each in self.manifests if each.look == look.look).date()
+    def filed_on(self, look: LookRecord) -> date:
+        return max(filed.time for filed in self.manifests if filed.look == look.look).date()
 
-    def own_words(self, look: Filed) -> dict[str, bytes]:
-        return {
-            path.name: path.read_bytes() for path in self._path(look, layout.OWN_WORDS).glob("*")
-        }
+    def own_words(self, look: LookRecord) -> dict[str, bytes]:
+        paths = self._path(look, layout.OWN_WORDS).glob("*")
+        return {path.name: path.read_bytes() for path in paths}
 
-    def environment(self, look: Filed) -> bytes:
+    def environment(self, look: LookRecord) -> bytes:
         return self._path(look, layout.ENVIRONMENT).read_bytes()
 
-    def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
-        columns = ["id", *(f"{layout.TESTED}/{name}" for name in names)]
+    def influence(self, look: LookRecord, outcome: str) -> pd.DataFrame:
+        analysis = look.outcomes[outcome].analysis
+        assert analysis
+        columns = ["id", *(influence_column(outcome, name) for name in analysis.test.quantities)]
         return pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns).set_index("id")
 
-    def outcomes(self, look: Filed) -> Floats:
-        return prepare_if_possible(
-            self._seen(look).cohort, self.plan(look).analysis, Options()
-        ).outcomes
+    def outcomes(self, look: LookRecord) -> Floats:
+        spec = self.protocol(look).primary.spec
+        cohort = self._seen(look, spec).cohort
+        return prepare_if_possible(cohort, spec.settings, Options()).outcomes
 
-    def values_of(self, look: Filed, column: str) -> set[str]:
-        tables = self._seen(look).snapshot.tables.values()
+    def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
+        spec = self.protocol(look).analyses[outcome]
+        try:
+            tables = self._snapshot_of(look, spec).tables.values()
+        except (DataError, PlanError):  # The look left that outcome out, and so saw none of it.
+            return set()
         cells = (table.origins[column]["cell"] for table in tables if column in table.origins)
-        written = {value for each in cells for value in labels(each.astype("str"))}
-        behind = self.plan(look).behind([column])
-        names = (x for table in tables for k, x in table.raw.value_labels.items() if k in behind)
-        return written | {each[code] for each in names for code in written & set(each)}
+        written = {value for found in cells for value in labels(found.astype("str"))}
+        behind = spec.outcome.behind([column])
+        codes = (v for table in tables for k, v in table.raw.value_labels.items() if k in behind)
+        return written | {named[code] for named in codes for code in written & set(named)}
 
-    def size_under(self, look: Filed, plan: Plan) -> float | None:
-        old, count = self.plan(look), METHODS[plan.analysis.method].size_under
-        if count is None or _calendar(old) == _calendar(plan):
-            return None
-        days, covariance = _calendar(plan)
-        return count(
-            self._seen(look).cohort, old.analysis, np.array(days) if days else None, covariance
+    def size_under(self, look: LookRecord, spec: AnalysisSpec) -> float | None:
+        old, count = (
+            self.protocol(look).analyses[spec.name],
+            METHODS[spec.settings.method].size_under,
         )
+        if count is None or _calendar(old) == _calendar(spec):
+            return None
+        days, covariance = _calendar(spec)
+        cohort = self._seen(look, old).cohort
+        return count(cohort, old.settings, np.array(days) if days else None, covariance)
 
-    def _seen(self, look: Filed) -> Seen:
-        seen = last_seen(self.looks[: look.look], self)
+    def _seen(self, look: LookRecord, spec: AnalysisSpec) -> Seen:
+        snapshot = self._snapshot_of(look, spec)
+        return Seen(snapshot, cut(snapshot))
+
+    def _snapshot_of(self, look: LookRecord, spec: AnalysisSpec) -> Snapshot:
+        """An outcome's tables as that look read them."""
+        looks = History(self.filings, self).before(look.look + 1).looks
+        seen, protocol = last_seen(looks, self), self.protocol(look)
         assert seen
-        return seen
+        if protocol.is_primary(spec):
+            return seen.snapshot
+        raw = read_tables(protocol.plan, self.snapshot(look))
+        return parse_secondary(protocol.plan, spec, replace(seen.snapshot, raw=raw))
 
-    def _path(self, look: Filed, name: str) -> Path:
+    def _path(self, look: LookRecord, name: str) -> Path:
         return self.folder / layout.look_folder(look.look, look.revision) / name
 
 
-def _calendar(plan: Plan) -> tuple[list[float], str]:
-    return list(plan.visits.planned.values()) if plan.visits else [], plan.monitoring.covariance
+def _protocol_at(path: Path) -> Protocol:
+    return compile_protocol(parse_plan(path.read_bytes(), str(path)))
+
+
+def _calendar(spec: AnalysisSpec) -> tuple[list[float], str]:
+    visits = spec.outcome.visits
+    return list(visits.planned.values()) if visits else [], spec.covariance

@@ -15,28 +15,32 @@ from interlook.report.sections.enrolment import sites_of
 from interlook.report.wording import Wording
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.questions import SizeReview
-from interlook.tasks.monitor import Found, Monitored
+from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
 from interlook.trial.pending import PendingLook
+from interlook.trial.results_json import results_of
 
 
 def render(
-    cover: Cover, plan: Plan, data: Validated, look: PendingLook, found: Found
+    cover: Cover, data: Validated, look: PendingLook, result: LookResult
 ) -> dict[str, bytes]:
     """The reports, by their paths in the look's folder."""
+    plan, primary = look.protocol.plan, look.protocol.primary.name
     unblinded = ClosedContext(
         cover,
-        plan,
-        [*look.earlier.filed, found.results],
-        found.verdict.ahead if isinstance(found, Monitored) else (),
+        look.protocol,
+        list(map(results_of, [*look.earlier_records, result.record])),
+        result.primary.ahead if result.primary else (),
         data.record,
         environment(),
         data.cohort,
         data.baseline,
         data.safety,
         look.own_words,
+        result.record,
+        [finding for finding in data.findings if finding.outcome in (None, primary)],
     )
-    pooled = _pooled(cover, plan, data, found.results.size_review)
+    pooled = _pooled(cover, plan, data, result.record.size_review)
     files = {}
     for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):
         printed = laid_out(report)
@@ -48,7 +52,7 @@ def render(
 
 def _pooled(cover: Cover, plan: Plan, data: Validated, size: SizeReview | None) -> OpenContext:
     words, frame = Wording(data.record.labels), data.cohort.subjects.frame
-    progress = dict(data.prepared.progress)
+    progress = dict(data.primary.prepared.progress)
     if data.safety and plan.conduct and plan.conduct.treatment_start:
         progress = {"Started treatment": sum(data.safety.treated)} | progress
     return OpenContext(

@@ -1,14 +1,13 @@
 """Parse, check and cut the snapshot. Nothing here compares the arms."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from interlook.archive.comparison import version_differences
-from interlook.errors import Remark, without_more_data
-from interlook.findings import Finding
+from interlook.errors import without_more_data
+from interlook.findings import Finding, about, texts
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Prepared
-from interlook.methods.periods import Period, periods_of
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.validation import TableSummary, Validation
@@ -24,10 +23,10 @@ from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
 from interlook.snapshot.safety.cut import safety_of
 from interlook.snapshot.tables import Snapshot, summaries
-from interlook.tasks.outcomes import Outcome, Unavailable, method_options, secondary_outcomes
+from interlook.tasks.outcomes import SecondaryData, read_secondary
 from interlook.tasks.recall import last_seen
-from interlook.trial.continuity import acknowledgement, change_warnings
-from interlook.trial.controls import prepared_for
+from interlook.trial.analysis import OutcomeData, Unavailable, unless_unavailable
+from interlook.trial.continuity import acknowledgement, change_findings
 from interlook.trial.pending import PendingLook
 
 _MOST_VERSIONS = 10
@@ -35,96 +34,107 @@ _MOST_VERSIONS = 10
 
 @dataclass(frozen=True)
 class Validated:
-    """`baseline` names the subjects' covariates known at entry, and `poolable` those of them that
-    the open report may show. `corrected` is the snapshot's.
+    """A checked snapshot: each outcome's data by name, the primary first, and all `findings`.
+
+    `baseline` names the participants' covariates known at entry, and `poolable` those of them that
+    the open report may show. `acknowledged` is the reason given for any who vanished.
     """
 
-    cohort: Cohort
-    prepared: Prepared
+    outcomes: Mapping[str, OutcomeData | Unavailable]
+    findings: list[Finding]
     record: Validation
     baseline: list[str]
     poolable: list[str]
     safety: Safety | None
     mask: Mask | None
     acknowledged: str | None
-    corrected: frozenset[str]
-    periods: Mapping[str, Period]
-    secondary: list[Outcome | Unavailable]
+
+    @property
+    def primary(self) -> OutcomeData:
+        primary = next(iter(self.outcomes.values()))
+        assert isinstance(primary, OutcomeData)
+        return primary
+
+    @property
+    def cohort(self) -> Cohort:
+        return self.primary.cohort
+
+    @property
+    def is_masked(self) -> bool:
+        """Whether the mask also hides which arm is the control."""
+        return self.mask is not None and self.mask.kind == "full"
 
 
-def validate(plan: Plan, files: Mapping[str, bytes], look: PendingLook) -> Validated:
-    then = last_seen(look.earlier.filed, look.earlier.evidence)
+def validate(files: Mapping[str, bytes], look: PendingLook) -> Validated:
+    plan, then = look.protocol.plan, last_seen(look.earlier.looks, look.earlier.evidence)
     earlier = then.snapshot if then else None
-    return examine(
-        plan, parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), look, then
-    )
+    return examine(parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), look, then)
 
 
 def examine(
-    plan: Plan,
-    snapshot: Snapshot,
-    look: PendingLook,
-    then: Seen | None,
-    *,
-    files_nothing: bool = False,
+    snapshot: Snapshot, look: PendingLook, then: Seen | None, *, files_nothing: bool = False
 ) -> Validated:
-    """`then` is what the last look saw, if this snapshot is to be held against it."""
-    checks = check_snapshot(
-        snapshot, run_with_pandas if files_nothing else run_with_great_expectations
-    )
-    cohort, mask = cut(snapshot), None
-    require_timely_outcomes(snapshot, cohort)
-    changes = changes_between(then, Seen(snapshot, cohort)) if then else None
-    reason = acknowledgement(changes, look, cohort)
+    """Check and cut a parsed snapshot, and ready each outcome's data.
+
+    `then` is what the last look saw, if this snapshot is to be held against it.
+    """
+    protocol, plan = look.protocol, look.protocol.plan
+    engine = run_with_pandas if files_nothing else run_with_great_expectations
+    checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
+    require_timely_outcomes(snapshot, unmasked)
+    changes = changes_between(then, Seen(snapshot, unmasked)) if then else None
+    reason = acknowledgement(changes, look, unmasked)
+
     columns = snapshot.tables["subjects"].columns.values()
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
-    poolable, safety = _poolable(plan, cohort, covariates), safety_of(plan, snapshot, cohort, then)
+    cohort, mask, safety = unmasked, None, safety_of(plan, snapshot, unmasked, then)
     if plan.report.mask_arms:
-        cohort, mask = masked(plan, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
+        cohort, mask = masked(protocol, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
         safety = safety and safety.renamed(mask.letters, cohort.arms)
+    primary_spec, *secondary_specs = protocol.analyses.values()
     with without_more_data(look.final or look.overrun):
-        can_wait, periods = bool(look.review or plan.due.reviews), periods_of(cohort)
-        prepared = prepared_for(
-            plan, cohort, periods, method_options(plan, look), can_wait=can_wait
+        primary = look.prepare(primary_spec, cohort, can_wait=bool(look.review or plan.due.reviews))
+
+    findings = [*change_findings(changes, reason), *data_findings(snapshot, cohort)]
+    findings += _changed_software(look) if then else []
+    findings += about(primary_spec.name, primary.prepared.findings)
+    findings += safety.findings if safety else []
+    others = {
+        spec.name: unless_unavailable(
+            protocol, spec, partial(read_secondary, spec, look, snapshot, unmasked, mask, findings)
         )
-    warnings = [*change_warnings(changes, reason), *data_findings(snapshot, cohort)]
-    warnings += _changed_software(look) if then else []
-    warnings += [*prepared.findings, *(safety.findings if safety else ())]
-    others = secondary_outcomes(plan, snapshot, cohort, mask, look, warnings)
-    warnings += [each.warning for each in others if isinstance(each, Unavailable)]
-    if len(cohort) > plan.trial.max_subjects:
-        warnings.append(
-            f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
-            f"{plan.trial.max_subjects}. All of them are analysed."
-        )
-    computed = [each for each in others if isinstance(each, Outcome)]
+        for spec in secondary_specs
+    }
+    findings += [other.finding for other in others.values() if isinstance(other, Unavailable)]
+    findings += _over_enrolment(plan, cohort)
+
+    read = [other for other in others.values() if isinstance(other, SecondaryData)]
     tables = summaries(snapshot, cohort, safety.rows_used if safety else {})
     record = Validation(
-        tables=_merged(plan, [*tables, *(x for each in computed for x in each.tables)]),
+        tables=_merged(plan, [*tables, *(table for other in read for table in other.tables)]),
         checks=checks,
-        warnings=warnings,
-        remarks=[each for each in warnings if _is_remark(each)],
+        warnings=texts(findings),
+        remarks=texts(finding for finding in findings if finding.severity == "remark"),
         since_last_look=changes,
-        labels=_labels(plan, snapshot, computed),
+        labels=_labels(plan, snapshot, read),
     )
-    corrected = snapshot.corrected
-    return Validated(
-        cohort,
-        prepared,
-        record,
-        covariates,
-        poolable,
-        safety,
-        mask,
-        reason,
-        corrected,
-        periods,
-        others,
-    )
+    outcomes = {
+        primary_spec.name: replace(primary, corrected=snapshot.corrected),
+        **{name: o if isinstance(o, Unavailable) else o.data for name, o in others.items()},
+    }
+    findings += [finding for other in read for finding in other.findings]
+    poolable = _poolable(plan, unmasked, covariates)
+    return Validated(outcomes, findings, record, covariates, poolable, safety, mask, reason)
 
 
-def _is_remark(warning: str) -> bool:
-    return warning.severity == "remark" if isinstance(warning, Finding) else type(warning) is Remark
+def _over_enrolment(plan: Plan, cohort: Cohort) -> list[Finding]:
+    if len(cohort) <= plan.trial.max_subjects:
+        return []
+    text = (
+        f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
+        f"{plan.trial.max_subjects}. All of them are analysed."
+    )
+    return [Finding("over-enrolment", text)]
 
 
 def _merged(plan: Plan, tables: list[TableSummary]) -> list[TableSummary]:
@@ -138,8 +148,8 @@ def _merged(plan: Plan, tables: list[TableSummary]) -> list[TableSummary]:
     return list(merged.values())
 
 
-def _changed_software(look: PendingLook) -> list[str]:
-    last = look.earlier.filed[-1]
+def _changed_software(look: PendingLook) -> list[Finding]:
+    last = look.earlier.looks[-1]
     changes = version_differences(look.earlier.evidence.environment(last))
     if len(changes) > _MOST_VERSIONS:
         changes[_MOST_VERSIONS:] = [
@@ -149,7 +159,7 @@ def _changed_software(look: PendingLook) -> list[str]:
         f"The software differs from that of look {last.look}: {'; '.join(changes)}. "
         "`interlook reproduce` shows whether that changes its figures."
     )
-    return [Remark(text)] if changes else []
+    return [Finding("software-changed", text, "remark")] if changes else []
 
 
 def _poolable(plan: Plan, cohort: Cohort, covariates: list[str]) -> list[str]:
@@ -165,13 +175,13 @@ def _poolable(plan: Plan, cohort: Cohort, covariates: list[str]) -> list[str]:
     ]
 
 
-def _labels(plan: Plan, snapshot: Snapshot, others: list[Outcome]) -> dict[str, str]:
+def _labels(plan: Plan, snapshot: Snapshot, others: list[SecondaryData]) -> dict[str, str]:
     """The plan's own, in any letter case, and else the files'."""
-    plans = plan, *(each.plan for each in others)
-    names = {name for each in plans for source in each.sources for name in each.names_in(source)}
+    outcomes = plan, *(other.data.spec.outcome for other in others)
+    names = {name for o in outcomes for source in o.sources for name in o.names_in(source)}
     own = {
         name: plan.labels[alike[0]]
         for name in sorted(names)
         if (alike := matches(name, plan.labels))
     }
-    return {k: x for each in others for k, x in each.labels.items()} | {**snapshot.labels, **own}
+    return {k: v for other in others for k, v in other.labels.items()} | {**snapshot.labels, **own}

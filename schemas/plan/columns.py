@@ -91,3 +91,9 @@ def formula_columns(formula: str | None, key: str, tables: tuple[TableName, ...]
         Column(name, key, "category" if role == "category" else "covariate", tables)
         for name, role in variables_of(formula).roles.items()
     ]
+
+
+def dating_columns(columns: Collection[Column]) -> dict[str, str]:
+    """For each column that is not known at entry, the one with its date. A time is its own."""
+    times = {column.name: column.name for column in columns if column.kind == "time"}
+    return times | {column.name: column.dated_by for column in columns if column.dated_by}

@@ -1,4 +1,4 @@
-"""The part of a plan that the Python API needs too: tables, and what to estimate from them."""
+"""The keys that define one outcome: its tables, and what to estimate from them."""
 
 from collections.abc import Iterable
 from typing import Self
@@ -18,6 +18,8 @@ from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.plan.tables import Join, Subjects, TableSpec
 from interlook.schemas.plan.visits import Visits
 
+AnalysisTable = LaggedAnalysis | GeeAnalysis | MmrmAnalysis | SmartAnalysis | SurvivalAnalysis
+
 # One column may serve for these and for something else.
 _SHARED = (".treatment_end", ".serious", ".fatal", ".stopped", ".subgroups")
 # The context in which a plan need not use every column that its tables describe.
@@ -29,13 +31,11 @@ def known_later(columns: Iterable[Column]) -> set[str]:
 
 
 class DataPlan(PlanTable):
-    """The part of a plan that turns tables into estimates."""
+    """One outcome's tables, analysis and imputation. A plan's own are its primary outcome's."""
 
     subjects: Subjects
     visits: Visits | None = None
-    analysis: LaggedAnalysis | GeeAnalysis | MmrmAnalysis | SmartAnalysis | SurvivalAnalysis = (
-        Field(discriminator="method")
-    )
+    analysis: AnalysisTable = Field(discriminator="method")
     imputation: Imputation | None = None
 
     @property

@@ -23,6 +23,10 @@ Family = Literal[
 ]
 Function = Literal["spending-obrien-fleming", "spending-pocock", "spending-hsd", "spending-power"]
 PARAMETERS = {"wang-tsiatis": "delta", "spending-hsd": "gamma", "spending-power": "rho"}
+TESTED_SIDES = {"greater": 1, "less": -1, "two-sided": 0}
+_NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False} | dict.fromkeys(
+    ("futility", "futility_parameter", "harm", "harm_alpha", "harm_parameter")
+)
 
 
 def _futility(value: Any) -> Any:
@@ -87,12 +91,11 @@ class Monitoring(PlanTable):
     @property
     def tested_side(self) -> int:
         """The sign of the effect that a one-sided test looks for; else 0."""
-        return {"greater": 1, "less": -1, "two-sided": 0}[self.alternative]
+        return TESTED_SIDES[self.alternative]
 
-    @property
-    def lasting(self) -> tuple[str, ...]:
-        """The decisions that no later look can change."""
-        return ("reject", "not-rejected", *["futility"] * self.binding)
+    def for_efficacy(self, **changes: object) -> "Monitoring":
+        """The efficacy boundary alone, with these keys changed."""
+        return self.model_copy(update=_NO_OTHER_BOUNDARY | changes)
 
     def for_harm(self, good_side: int) -> "Monitoring":
         """The harm boundary as a rule of its own. `good_side` is that of the tested quantities."""

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from interlook.schemas.plan.base import Count, Name, PlanTable, Switch
+from interlook.schemas.plan.analysis import MethodSettings
+from interlook.schemas.plan.base import Count, Name, Switch
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.lagged import LaggedAnalysis
@@ -15,11 +16,8 @@ from interlook.schemas.plan.smart import SmartAnalysis
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.plan.visits import Visits
 
-_NO_OTHER_BOUNDARY = {"futility": None, "futility_parameter": None, "binding": False}
-_NO_OTHER_BOUNDARY |= dict.fromkeys(("harm", "harm_alpha", "harm_parameter"))
 
-
-class _Secondary(PlanTable):
+class _Secondary(MethodSettings):
     name: Name = Field(max_length=100)
     """What the reports call it."""
     tested: Switch = False
@@ -35,20 +33,20 @@ class _Secondary(PlanTable):
     imputation: Imputation | None = None
     """Its own. By default, its method's."""
 
-    def rule(self, primary: Monitoring, good_side: int) -> Monitoring:
-        towards = {1: "greater", -1: "less", 0: primary.alternative}[
-            good_side * (primary.sides == 1)
-        ]
+    def monitoring(self, primary: Monitoring) -> Monitoring:
+        """Its stopping rule, on its own side. By default that is the plan's efficacy boundary."""
+        towards = primary.alternative
+        if primary.sides == 1 and self.good_side:
+            towards = "greater" if self.good_side > 0 else "less"
         alternative = self.alternative or (towards if self.tested else "two-sided")
-        keys: dict[str, Any] = {"alternative": alternative}
-        if self.boundary:
-            keys |= {
-                "alpha": primary.alpha,
-                "looks": primary.looks,
-                "covariance": primary.covariance,
-            }
-            return Monitoring(boundary=self.boundary, **keys)
-        return primary.model_copy(update=keys | _NO_OTHER_BOUNDARY)
+        if self.boundary is None:
+            return primary.for_efficacy(alternative=alternative)
+        shared = primary.model_dump(include={"alpha", "looks", "covariance"})
+        return Monitoring(boundary=self.boundary, alternative=alternative, **shared)
+
+
+# The keys that a secondary outcome has beyond those of its method's [analysis].
+SECONDARY_KEYS = set(_Secondary.model_fields) - set(MethodSettings.model_fields)
 
 
 class LaggedSecondary(LaggedAnalysis, _Secondary):

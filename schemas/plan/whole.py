@@ -1,5 +1,7 @@
 """The plan file: everything about a trial's monitoring that is fixed in advance."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -22,6 +24,16 @@ from interlook.schemas.plan.trial import Trial
 def visits_of(secondary: str) -> str:
     """Its table's name among a plan's files."""
     return f"secondary {secondary!r}: visits"
+
+
+@contextmanager
+def _naming(secondary: Secondary) -> Iterator[None]:
+    """Say of a fault in the plan which secondary outcome has it."""
+    try:
+        yield
+    except (ValueError, PlanError) as error:
+        cause = error.errors()[0]["ctx"]["error"] if isinstance(error, ValidationError) else error
+        raise PlanError(f"secondary {secondary.name!r}: {str(cause).rstrip('.')}.") from None
 
 
 class Plan(DataPlan):
@@ -63,33 +75,28 @@ class Plan(DataPlan):
         """Tables in one file may describe each other's columns."""
         if not self.secondary:
             return [(self, table)]
-        plans, file = [self, *self.secondary_plans.values()], self.files[table].file
+        plans, file = [self, *self.secondary_outcomes.values()], self.files[table].file
         return [(x, name) for x in plans for name, spec in x.sources.items() if spec.file == file]
 
     @property
-    def secondary_plans(self) -> "dict[str, Plan]":
-        """By name, the plan that each would be as the only outcome."""
-        return {each.name: self._of_secondary(each) for each in self.secondary}
+    def primary_outcome(self) -> DataPlan:
+        return DataPlan.model_construct(
+            **{key: getattr(self, key) for key in DataPlan.model_fields}
+        )
 
-    def _of_secondary(self, outcome: Secondary) -> "Plan":
-        information = {"max_events": outcome.max_events, "max_information": None}
-        keys = {
-            "format": self.format,
-            "trial": self.trial.model_copy(update=information),
-            "subjects": self.subjects
-            if outcome.compares_each_arm
-            else self.subjects.model_copy(update={"controls": None}),
-            "visits": outcome.visits,
-            "analysis": outcome,
-            "imputation": outcome.imputation,
-            "monitoring": outcome.rule(self.monitoring, outcome.good_side),
-            "report": ReportSettings(mask_arms=self.report.mask_arms),
-        }
-        try:
-            return Plan.model_validate(keys, context=AS_A_PART)
-        except (ValidationError, PlanError) as error:
-            cause = error if isinstance(error, PlanError) else error.errors()[0]["ctx"]["error"]
-            raise PlanError(f"secondary {outcome.name!r}: {str(cause).rstrip('.')}.") from None
+    @property
+    def secondary_outcomes(self) -> dict[str, DataPlan]:
+        """By their names. They share the participants, and each has its own visits."""
+        outcomes = {}
+        for secondary in self.secondary:
+            subjects = self.subjects
+            if not secondary.compares_each_arm:
+                subjects = subjects.model_copy(update={"controls": None})
+            keys: dict[str, Any] = {"subjects": subjects, "analysis": secondary}
+            keys |= {"visits": secondary.visits, "imputation": secondary.imputation}
+            with _naming(secondary):
+                outcomes[secondary.name] = DataPlan.model_validate(keys, context=AS_A_PART)
+        return outcomes
 
     @property
     def measured(self) -> dict[str, Measurements]:
@@ -114,16 +121,46 @@ class Plan(DataPlan):
             raise PlanError("trial.max_events is more than max_subjects. Correct one of them.")
 
     @model_validator(mode="after")
-    def _arms_can_be_masked(self) -> Self:
-        if self.report.mask_arms:
-            self.analysis.any_arm_can_be_reference(self.subjects, 2)
-            if self.imputation and self.imputation.tipping_point:
-                raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
-            of_arms = {self.subjects.arm, self.conduct.treated_arm if self.conduct else None}
-            for name in (column.name for column in self.columns if column.name not in of_arms):
-                if self.subjects.arm in self.behind([name]):
-                    raise ValueError(f"{name!r} is derived from the arm, which would undo the mask")
+    def _each_outcome_suits_the_trial(self) -> Self:
+        self._require_suitable(self, self.trial.max_events)
+        for secondary, outcome in zip(
+            self.secondary, self.secondary_outcomes.values(), strict=True
+        ):
+            with _naming(secondary):
+                self._require_suitable(outcome, secondary.max_events)
+                Monitoring.model_validate(secondary.monitoring(self.monitoring))
         return self
+
+    def _require_suitable(self, outcome: DataPlan, max_events: int | None) -> None:
+        """Raises ValueError, or PlanError for a margin that is no ratio but should be."""
+        analysis = outcome.analysis
+        analysis.tested_value(1.0)
+        if self.report.mask_arms:
+            self._require_maskable(outcome)
+        if outcome.subjects.controls == "concurrent":
+            if not analysis.compares_each_arm:
+                raise ValueError(
+                    "subjects.controls needs a test of each arm against control: lagged, survival "
+                    "or test_at. Remove it, and put the period of entry in the formula"
+                )
+            if outcome.imputation and outcome.imputation.tipping_point:
+                raise ValueError(
+                    "imputation.tipping_point cannot have concurrent controls; remove it"
+                )
+        if max_events and not analysis.counts_events:
+            raise ValueError(
+                "trial.max_events is the information of a hazard ratio only; remove it. To time "
+                "looks by events, use [due]"
+            )
+
+    def _require_maskable(self, outcome: DataPlan) -> None:
+        outcome.analysis.any_arm_can_be_reference(outcome.subjects, 2)
+        if outcome.imputation and outcome.imputation.tipping_point:
+            raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
+        of_arms = {self.subjects.arm, self.conduct.treated_arm if self.conduct else None}
+        for name in (column.name for column in outcome.columns if column.name not in of_arms):
+            if self.subjects.arm in outcome.behind([name]):
+                raise ValueError(f"{name!r} is derived from the arm, which would undo the mask")
 
     @model_validator(mode="before")
     @classmethod
@@ -139,7 +176,7 @@ class Plan(DataPlan):
 
     @model_validator(mode="after")
     def _subgroups_are_known_at_entry(self) -> Self:
-        plans = self, *(self.secondary_plans.values() if self.report.subgroups else ())
+        plans = self, *(self.secondary_outcomes.values() if self.report.subgroups else ())
         later = known_later(column for plan in plans for column in plan.columns)
         later |= {c.name for c in self.columns if c.is_conduct and c.key != "conduct.site"}
         later |= {c.name for c in self.columns if c.key.endswith((".treatment", ".response"))}
@@ -149,20 +186,6 @@ class Plan(DataPlan):
                 raise ValueError(
                     f"report.subgroups uses {found[0]!r}, which is not known before randomisation; "
                     "remove it"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _controls_can_be_chosen(self) -> Self:
-        if self.subjects.controls == "concurrent":
-            if not self.analysis.compares_each_arm:
-                raise ValueError(
-                    "subjects.controls needs a test of each arm against control: lagged, survival "
-                    "or test_at. Remove it, and put the period of entry in the formula"
-                )
-            if self.imputation and self.imputation.tipping_point:
-                raise ValueError(
-                    "imputation.tipping_point cannot have concurrent controls; remove it"
                 )
         return self
 
@@ -184,11 +207,6 @@ class Plan(DataPlan):
     def _events_can_be_counted(self) -> Self:
         if any(each.events for each in self.due.milestones) and not self.analysis.has_events:
             raise ValueError("due counts events, but the outcome is not binary; count outcomes")
-        if self.trial.max_events and not self.analysis.counts_events:
-            raise ValueError(
-                "trial.max_events is the information of a hazard ratio only; remove it. To time "
-                "looks by events, use [due]"
-            )
         if self.trial.max_events and self.trial.max_information:
             raise ValueError("trial has both max_events and max_information; give one")
         return self
@@ -196,7 +214,7 @@ class Plan(DataPlan):
     @model_validator(mode="after")
     def _effects_are_on_their_scale(self) -> Self:
         """These raise PlanError for a ratio that is not positive."""
-        for effect in self.design.effect if self.design else (1.0,):
+        for effect in self.design.effect if self.design else ():
             self.analysis.tested_value(effect)
         return self
 

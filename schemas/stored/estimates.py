@@ -5,6 +5,7 @@ from typing import Any, Literal
 from interlook.schemas.stored.base import Stored
 
 Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
+ComparisonDecision = Decision | Literal["dropped"]
 
 
 class EstimateResult(Stored):
@@ -34,5 +35,5 @@ class StatisticResult(Stored):
 class Comparison(Stored):
     """One arm's or regime's own state. It is `decided_at` a look if no later one can change it."""
 
-    decision: Decision | Literal["dropped"]
+    decision: ComparisonDecision
     decided_at: int | None = None

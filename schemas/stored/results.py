@@ -63,8 +63,8 @@ class Harm(Stored):
     interval: tuple[float, float]
 
 
-class Filed(Stored):
-    """What every look records. A `review` makes no test, and repeats the decision that stands."""
+class LookFacts(Stored):
+    """What a look records of itself and of the trial. A `review` makes no test."""
 
     format: Literal[1] = 1
     trial: str
@@ -75,27 +75,32 @@ class Filed(Stored):
     final: bool
     final_requested: bool
     kept_interim: bool = False
+    overrun: bool
     enrolled: int
-    events: int | None = None
     currency: CurrencyResult | None = None
-    method: str
     edition: int = 1
     methods_version: int = 1
     errata: list[str] = []
+    continued_because: str | None
+    acknowledged: str | None = None
+    amendments: list[Amendment]
+    corrections: list[Correction]
+    masking: Literal["full", "names"] | None
+    safety: SafetyCounts | None = None
+    size_review: SizeReview | None = None
+
+
+class Filed(LookFacts):
+    """The keys that every results.json has. Those of an outcome are the primary one's."""
+
+    method: str
     alternative: str
+    events: int | None = None
     boundary: float | None
     alpha_spent: float
     decision: Decision
     decided_at: int | None
-    continued_because: str | None
-    acknowledged: str | None = None
-    overrun: bool
-    amendments: list[Amendment]
-    corrections: list[Correction]
-    masking: Literal["full", "names"] | None
     harm_signals: list[str] = []
-    safety: SafetyCounts | None = None
-    size_review: SizeReview | None = None
     warnings: list[str]
     details: dict[str, Any]
 

@@ -12,11 +12,7 @@ import pandas as pd
 from interlook.clock import now
 from interlook.errors import PlanError, without_more_data
 from interlook.findings import texts
-from interlook.methods.analysis import run_estimators
-from interlook.methods.contract import Options
-from interlook.methods.imputation.draws import impute
-from interlook.methods.monitoring.rule import Rule
-from interlook.methods.table import prepare
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.loading import validated
@@ -28,8 +24,10 @@ from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import wanted_columns
 from interlook.snapshot.formats.text_table import from_frame, numbered
+from interlook.trial.analysis import analyse, impute, prepare
 from interlook.trial.cautions import future_cutoff
-from interlook.trial.finality import is_in_the_future
+from interlook.trial.information import is_in_the_future
+from interlook.trial.protocol import PRIMARY, AnalysisSpec
 
 _Label = str | float | bool
 _BOUNDARY_COLUMNS = pd.Index(["fraction", "boundary", "alpha_spent"])
@@ -342,8 +340,8 @@ def boundaries(
         raise PlanError("boundaries(): df must be a whole number from 1, with no one-sided test.")
     if observed is not None and not all(isfinite(t) and t > 0 for t in observed):
         raise PlanError("boundaries(): each observed fraction must be a number above 0.")
-    rule = Rule(settings, df)
-    rows = rule.ahead() if observed is None else rule.replay(list(observed), final=final)
+    test = GroupSequentialTest(settings, df)
+    rows = test.ahead() if observed is None else test.replay(list(observed), final=final)
     figures = np.array([(row.fraction, row.value, row.alpha_spent) for row in rows], dtype=float)
     index = pd.RangeIndex(1, len(rows) + 1, name="look")
     return pd.DataFrame(figures.reshape(-1, 3), index, _BOUNDARY_COLUMNS.copy())
@@ -373,31 +371,21 @@ def _estimates(
     }
     snapshot = parse_snapshot(plan, text, Cutoff.parse(cutoff))
     check_snapshot(snapshot, run_with_pandas)
-    cohort, imputing = cut(snapshot), plan.imputing
-    options = Options(alternative, imputation=imputing, seed=seed)
-    prepared = prepare(cohort, plan.analysis, options)
+    cohort = cut(snapshot)
+    data = prepare(AnalysisSpec.of(PRIMARY, plan, alternative, "observed", seed), cohort)
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)
-    with without_more_data(everyone and prepared.currency.awaited == 0):
-        table = prepared.incomplete()
-        analysis = run_estimators(
-            prepared,
-            impute(table, imputing, seed, workers) if table and imputing else None,
-            prepared.estimators,
-        )
+    with without_more_data(everyone and data.prepared.currency.awaited == 0):
+        analysis = analyse(impute(data, workers))
         described = analysis.description
     curve, time = described.sensitivity, snapshot.cutoff
-    future = [future_cutoff(time)] if is_in_the_future(time, now().date()) else []
+    findings = [future_cutoff(time)] if is_in_the_future(time, now().date()) else []
+    findings += [*data_findings(snapshot, cohort), *data.prepared.findings, *described.findings]
     return Estimates(
         table=described.table(),
         influence=described.influence(cohort.ids),
         statistic=analysis.statistic.value,
         df=analysis.statistic.df,
         tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
-        warnings=(
-            *future,
-            *texts(data_findings(snapshot, cohort)),
-            *texts(prepared.findings),
-            *texts(described.findings),
-        ),
+        warnings=tuple(texts(findings)),
         intervals=described.intervals(),
     )

@@ -96,10 +96,6 @@ def pointing_to_a_review() -> Iterator[None]:
         raise DataError(f"{error} For a report without a test, add --no-test.") from None
 
 
-class Remark(str):
-    """A warning about the tidiness of the data, which does not bear on the decision."""
-
-
 def first_sentence(error: Exception) -> str:
     return f"{str(error).partition('. ')[0].removesuffix('.')}."
 

@@ -1,12 +1,14 @@
 """Findings: what a reader should know about the data, a fit or a decision."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
+from dataclasses import dataclass, replace
+from typing import Literal
 
 Severity = Literal["warning", "remark"]
 
 
-class Finding(str):
+@dataclass(frozen=True)
+class Finding:
     """One thing that a report must say. Programs and tests go by its `code`, and not its `text`.
 
     A warning can bear on the decision. A remark is about the tidiness of the data, and stays off
@@ -17,30 +19,16 @@ class Finding(str):
 
     code: str
     text: str
-    severity: Severity
-    outcome: str | None
-    columns: tuple[str, ...]
-    terms: tuple[str, ...]
-    participants: tuple[str, ...]
+    severity: Severity = "warning"
+    outcome: str | None = None
+    columns: tuple[str, ...] = ()
+    terms: tuple[str, ...] = ()
+    participants: tuple[str, ...] = ()
 
-    def __new__(
-        cls,
-        code: str,
-        text: str,
-        severity: Severity = "warning",
-        outcome: str | None = None,
-        columns: tuple[str, ...] = (),
-        terms: tuple[str, ...] = (),
-        participants: tuple[str, ...] = (),
-    ) -> Self:
-        finding = super().__new__(cls, text)
-        finding.code, finding.text, finding.severity = code, text, severity
-        finding.outcome, finding.columns, finding.terms = outcome, columns, terms
-        finding.participants = participants
-        return finding
 
-    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
-        return self.code, self.text
+def about(outcome: str, findings: Iterable[Finding]) -> list[Finding]:
+    """The same findings, said of one outcome."""
+    return [replace(finding, outcome=outcome) for finding in findings]
 
 
 def texts(findings: Iterable[Finding]) -> list[str]:

@@ -127,11 +127,13 @@ def read_archive(
     those columns are NaN. The frame is confidential.
     """
     from interlook.archive.soundness import verified
-    from interlook.tasks.recall import recall
+    from interlook.tasks.recall import read_results
 
     folder, warn = _path("trial", trial), partial(warnings.warn, stacklevel=4)
     certificates = [_path("trust", each) for each in _one_or_more(trust)]
-    filed = recall(folder, verified(folder, certificates, head, warn, whole=True).manifests).filed
+    manifests = verified(folder, certificates, head, warn, whole=True).manifests
+    revisions = {manifest.look: manifest.revision for manifest in manifests}
+    filed = [read_results(folder, number, revision) for number, revision in revisions.items()]
     names = ["look", "cutoff", "revision", "review", "final", "enrolled", "decision", "decided_at"]
     rows = [x.model_dump(include=set(names)) | _figures(x) | _tested_estimate(x) for x in filed]
     frame = pd.DataFrame(rows, columns=[*names, *_FIGURES, *_OF_AN_ESTIMATE]).set_index("look")

@@ -1,7 +1,5 @@
 """The one interface of the estimators, tried with one that gives no influence rows."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -13,8 +11,6 @@ from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged import analysis as lagged
 from interlook.methods.lagged import estimators
-from interlook.methods.monitoring.joint import Tested as Look
-from interlook.methods.monitoring.joint import joint_normal
 from interlook.methods.periods import Period
 from interlook.methods.table import prepare
 from tests.small_trial import subjects
@@ -68,14 +64,6 @@ def test_a_line_in_the_table_gives_a_test_its_information_and_an_interval():
 def test_several_arms_refuse_an_estimator_without_influence_rows():
     with pytest.raises(PlanError, match=r"no influence rows.*several arms"):
         run_estimators(ready(THREE_ARMS), None, ["welch"])
-
-
-def test_looks_cannot_be_related_by_influence_rows_that_are_not_there():
-    data = ready()
-    tested = run_estimators(data, None, ["welch"]).statistic.tested
-    look = Look(0.5, tested.covariance, tested.rows(data.cohort.ids), imputed=False)
-    with pytest.raises(PlanError, match="no influence rows"):
-        joint_normal([replace(look, superseded=True), look], "observed", is_radius=False, sides=1)
 
 
 def test_only_the_tested_estimator_can_refuse():

@@ -5,18 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
-from interlook.methods.monitoring.power import futility_of
-from interlook.methods.monitoring.rule import Rule
-from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation import engine, figures
 from interlook.simulation.engine import replicate
 from interlook.simulation.papers import NAMED
 from interlook.simulation.replicates import ENDINGS, Replicates
-from interlook.simulation.stopping import Look, stopping_look
 from interlook.simulation.summary import characteristics
 from interlook.tasks.scenario import load_scenario
 from tests.simulation.plans import lagged_as, scenario_of, text_of
@@ -107,28 +101,6 @@ def test_every_named_scenario_runs(name):
     trials = replicate(NAMED[name](null=False), 0, range(1))
     assert not trials.refusals
     assert np.isfinite(trials.estimate).all()
-
-
-@given(
-    st.lists(st.floats(-1, 4), min_size=4, max_size=4),
-    st.sampled_from(["pocock", "spending-obrien-fleming"]),
-    st.sampled_from([{}, {"futility": (0.0, 0.5, 1.0), "binding": True}, {"futility": 0.1}]),
-)
-def test_solving_boundaries_late_changes_no_decision(values, boundary, futility):
-    fractions = [0.3, 0.45, 0.8, 1.02]
-    settings = Monitoring(
-        alpha=0.025,
-        alternative="greater",
-        looks=(0.25, 0.5, 0.75, 1),
-        boundary=boundary,
-        **futility,
-    )
-    rule = Rule(settings, futility=futility_of(settings, settings.beta))
-    pairs = enumerate(zip(values, rule.replay(fractions, final=True), strict=True))
-    decisions = ((k, rule.decision(z, each, final=k == 3)) for k, (z, each) in pairs)
-    looks = [Look(k, z, fractions[k], k == 3) for k, z in enumerate(values)]
-    look, decision = stopping_look(settings, looks, 0)
-    assert (look.number, decision) == next(each for each in decisions if each[1] != "continue")
 
 
 def test_refused_looks_and_failed_trials_are_counted_and_explained():

@@ -85,7 +85,7 @@ def test_a_link_cannot_lead_out_of_the_snapshot(udca, tmp_path):
 
 
 def test_looks_are_limited(udca, monkeypatch):
-    monkeypatch.setattr("interlook.trial.admission._MOST_LOOKS", 1)
+    monkeypatch.setattr("interlook.trial.state._MOST_LOOKS", 1)
     udca.look("1990-12-31")
     run = udca.look("1991-12-31")
     assert (run.code, "limit of 1 looks" in run.err) == (4, True)

@@ -8,7 +8,8 @@ from scipy import stats
 
 from interlook.examples import SLOPE
 from interlook.methods.gee import analysis
-from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping import tipping_shifts
 from tests.support import Trial, pdf_text
 
@@ -95,7 +96,7 @@ def test_a_statistic_within_monte_carlo_error_of_the_boundary_is_flagged(availab
     statistic = available.look(FIRST).json["test"]["statistic"]
     available.archive = available.archive.with_name("again")
     close = Boundary(0.5, statistic + 0.001, 0.01, error=0.002)
-    monkeypatch.setattr(Rule, "next", lambda *_, **__: close)
+    monkeypatch.setattr(GroupSequentialTest, "next", lambda *_, **__: close)
     assert "another seed" in available.look(FIRST).json["warnings"][0]
 
 
@@ -167,7 +168,9 @@ def test_imputation_noise_near_the_boundary_is_flagged(trial, monkeypatch):
     statistic = trial.look(SECOND).json["test"]["statistic"]
     trial.archive = trial.archive.with_name("again")
     monkeypatch.setattr(
-        Rule, "next", lambda _, __, fraction, final: Boundary(fraction, statistic + 0.05, 0.01)
+        GroupSequentialTest,
+        "next",
+        lambda _, __, fraction, final: Boundary(fraction, statistic + 0.05, 0.01),
     )
     assert "another seed" in trial.look(SECOND).json["warnings"][0]
 
@@ -192,7 +195,7 @@ def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
         return Boundary(fraction, first.value + distance * first.error, 0.01)
 
     monkeypatch.setattr(analysis.GeeData, "statistic", watched)
-    monkeypatch.setattr(Rule, "next", boundary)
+    monkeypatch.setattr(GroupSequentialTest, "next", boundary)
     run = trial.look(SECOND)
     assert run.json["details"]["imputation"]["count"] == drawn
     assert set(re.findall(r"(?m)━ +\d+/(\d+) ", run.err)) == {"30"}

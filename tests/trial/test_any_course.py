@@ -5,7 +5,6 @@ from datetime import date
 from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -23,12 +22,14 @@ from interlook.errors import InterlookError
 from interlook.flows.look import compute
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
-from interlook.schemas.stored.results import Results
+from interlook.schemas.stored.record import LookRecord
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.history import History
 from interlook.trial.milestones import if_due
 from interlook.trial.options import LookOptions
+from interlook.trial.protocol import PRIMARY, compile_protocol
+from interlook.trial.results_json import results_of
 from tests.small_trial import PLAN, subjects
 
 TODAY = date(2026, 1, 1)
@@ -60,7 +61,7 @@ class InMemory:
         self.filed = {}
 
     def __getattr__(self, name):
-        return lambda look, *_: getattr(self.filed[look.look], name)
+        return lambda look, *_: getattr(self.filed[look.look, look.revision], name)
 
 
 class Course(RuleBasedStateMachine):
@@ -75,6 +76,7 @@ class Course(RuleBasedStateMachine):
     def start(self, first, effect, futility, due):
         self.texts, self.tail, self.effect = dict(first), f"{futility}\n{due}", effect
         self.looks, self.evidence, self.time, self.lag = [], InMemory(), 60, 0
+        self.filings = []
 
     def take(self, cutoff, changes=(), effect=None, **asked):
         texts, text, options = self.texts | dict(changes), PLAN + self.tail, LookOptions(**asked)
@@ -83,34 +85,36 @@ class Course(RuleBasedStateMachine):
         plan, entered = parse_plan(text.encode(), "plan"), cutoff - 29 - self.lag
         effect = self.effect if effect is None else effect
         files = {"subjects.csv": subjects(effect, entered).to_csv(index=False).encode()}
-        history = History(list(self.looks), self.evidence)
-        look = admit(history, plan, files, Cutoff.parse(cutoff), options, TODAY)
-        if isinstance(look, Results):
-            return look
-        data = validate(plan, files, look)
+        history, protocol = History(list(self.filings), self.evidence), compile_protocol(plan)
+        look = admit(history, protocol, files, Cutoff.parse(cutoff), options, TODAY)
+        if isinstance(look, LookRecord):
+            return results_of(look)
+        data = validate(files, look)
         if options.unattended:
-            look = if_due(plan, look, len(data.cohort), data.prepared)
-        found = compute(plan, look, data, lambda _, step: step())
+            look = if_due(look, data.primary)
+        found = compute(look, data, lambda _, step: step())
         self.check(plan, options, found, is_all_in=entered >= 200 >= plan.trial.max_subjects)
-        self.looks[look.look - 1 :] = [found.results]
+        self.looks[look.look - 1 :] = [results_of(found.record)]
+        self.filings.append(found.record)
         self.texts, self.effect = texts, effect
-        self.evidence.filed[look.look] = SimpleNamespace(
+        self.evidence.filed[look.look, look.revision] = SimpleNamespace(
             environment=environment().to_json(),
-            plan=plan,
+            protocol=protocol,
             plan_path="plan",
             snapshot=files,
             arm_key={},
             changes=data.record.since_last_look,
             filed_on=TODAY,
             size_under=None,
-            influence=pd.DataFrame(found.analysis.statistic.tested.influence, data.cohort.ids),
+            influence=found.influence[PRIMARY],
         )
-        return found.results
+        return self.looks[-1]
 
     def check(self, plan, options, found, is_all_in):
-        now, before = found.results, self.looks[: found.results.look - 1]
+        now, before = results_of(found.record), self.looks[: found.record.look - 1]
         used = [
-            (each.value, each.alpha_spent, each.floor) for each in found.verdict.boundaries[:-1]
+            (each.value, each.alpha_spent, each.futility_bound)
+            for each in found.primary.boundaries[:-1]
         ]
         assert used == [(x.boundary, x.alpha_spent, x.futility_boundary) for x in before]
         assert all(x.alpha_spent <= now.alpha_spent for x in before)

@@ -121,7 +121,7 @@ def test_at_a_terminal_a_future_cutoff_is_confirmed_first(udca, monkeypatch, ans
 
 
 def test_the_final_look_can_follow_the_last_one_allowed(small, monkeypatch):
-    monkeypatch.setattr("interlook.trial.admission._MOST_LOOKS", 1)
+    monkeypatch.setattr("interlook.trial.state._MOST_LOOKS", 1)
     assert [small.look(*each).code for each in ([110], [170], [170, "--final"])] == [0, 4, 0]
 
 

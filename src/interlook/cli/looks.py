@@ -120,7 +120,7 @@ def look(
 def _confirm_if_in_the_future(cutoff: str) -> None:
     from interlook.clock import now
     from interlook.schemas.cutoff import Cutoff
-    from interlook.trial.finality import is_in_the_future
+    from interlook.trial.information import is_in_the_future
 
     if not (is_in_the_future(Cutoff.parse(cutoff), now().date()) and sys.stdin.isatty()):
         return

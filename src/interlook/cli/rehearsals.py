@@ -9,7 +9,7 @@ from interlook.cli.console import say, warn
 from interlook.cli.looks import CutoffOption, Figures, Note, NoTest, PlanPath, SnapshotPath
 
 if TYPE_CHECKING:
-    from interlook.flows.validate import Foresight
+    from interlook.flows.validate import SnapshotCheck
     from interlook.schemas.cutoff import Cutoff
     from interlook.schemas.plan.whole import Plan
 
@@ -30,7 +30,7 @@ def validate(
     from interlook.schemas.cutoff import Cutoff
     from interlook.tasks.plan import load_plan
     from interlook.trial.cautions import future_cutoff
-    from interlook.trial.finality import all_data_in, is_in_the_future
+    from interlook.trial.information import is_in_the_future
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
     found = validate_snapshot(loaded, snapshot, time, archive)
@@ -39,19 +39,20 @@ def validate(
         say(" ".join([f"{table.file}: {table.rows} rows.", *table.choices]))
         for name, rule in table.rules:
             say(f"  {name}: {rule}")
-    for warning in [future_cutoff(time)] * is_in_the_future(
-        time, now().date()
-    ) + data.record.warnings:
+    if is_in_the_future(time, now().date()):
+        warn(future_cutoff(time).text)
+    for warning in data.record.warnings:
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")
     say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
     if planned := loaded.trial.max_events:
-        say(f"Events, over all arms: {data.prepared.outcomes.sum():.0f} of the planned {planned}")
-    for what, count in data.prepared.progress.items():
+        events = data.primary.prepared.outcomes.sum()
+        say(f"Events, over all arms: {events:.0f} of the planned {planned}")
+    for what, count in data.primary.prepared.progress.items():
         say(f"{what}: {count}")
     _show_question(loaded, found, time)
     _show_changes(found)
-    if all_data_in(loaded.trial, len(data.cohort), data.prepared.currency) and not found.filed_as:
+    if found.all_data_in and not found.filed_as:
         warn("All planned data are in, so a look at this cutoff needs --final.")
     for refusal in found.refusals:
         warn(f"A look would be refused. {refusal}")
@@ -86,21 +87,21 @@ def preview(
     say(f"  Open report:   {out / 'open' / 'report.pdf'}")
 
 
-def _show_question(plan: "Plan", found: "Foresight", cutoff: "Cutoff") -> None:
+def _show_question(plan: "Plan", found: "SnapshotCheck", cutoff: "Cutoff") -> None:
     from interlook.report.sections.appendix import SIDES
     from interlook.report.sections.methods.table import REPORTS
     from interlook.report.wording import Wording
 
     if plan.subjects.arm:
         say(f"Arms: {', '.join([f'{found.arms[0]} (control)', *found.arms[1:]])}")
-    words, rule = Wording(found.data.record.labels), plan.monitoring
+    words, rule, spec = Wording(found.data.record.labels), plan.monitoring, found.data.primary.spec
     say("What will be tested:")
-    for line in REPORTS[plan.analysis.method].question(plan, found.arms, words, cutoff.unit):
+    for line in REPORTS[spec.settings.method].question(spec, found.arms, words, cutoff.unit):
         say(f"  {line}")
     say(f"  Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
 
 
-def _show_changes(found: "Foresight") -> None:
+def _show_changes(found: "SnapshotCheck") -> None:
     if found.filed_as:
         say(f"Look {found.filed_as} was taken with these same inputs.")
     if (changes := found.changes) is None:

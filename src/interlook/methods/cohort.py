@@ -1,7 +1,7 @@
 """What a look sees: the participants enrolled by the cutoff, and nothing dated after it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,24 +38,21 @@ class Visits:
         return Visits(*rows, self.column, self.labels, self.days)
 
 
-@dataclass(frozen=True)
-class Cohort:
-    """n participants in order of id, so that the order of a file's rows changes nothing.
+@dataclass(frozen=True, kw_only=True)
+class Participants:
+    """The n participants randomised by the cutoff, who are the same for every outcome.
 
-    `arm` (n,) holds positions in `arms`, which starts with the control. `followed_until` (n,) is
-    the earlier of the cutoff and the last contact, and −∞ where no follow-up is on record. `strata`
-    names the columns by which randomisation was stratified.
+    They are in order of id, so that the order of a file's rows changes nothing. `arm` (n,) holds
+    positions in `arms`, which starts with the control. `strata` names the columns by which
+    randomisation was stratified.
     """
 
     cutoff: float
     ids: "pd.Index[str]"
     entry: Floats
-    followed_until: Floats
     arm_column: str | None
     arms: tuple[str, ...]
     arm: Integers
-    subjects: Records
-    visits: Visits | None
     strata: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -63,6 +60,33 @@ class Cohort:
 
     def in_arms(self, arms: Sequence[str]) -> Flags:
         return np.isin(self.arms, arms)[self.arm]
+
+    def with_outcome(
+        self, subjects: Records, visits: "Visits | None", last_contact: Floats
+    ) -> "Cohort":
+        """The cohort of one outcome. A `last_contact` of NaN stands for the cutoff."""
+        return Cohort(
+            **{name: getattr(self, name) for name in _SHARED},
+            followed_until=followed_until(last_contact, self.cutoff),
+            subjects=subjects,
+            visits=visits,
+        )
+
+
+_SHARED = [field.name for field in fields(Participants)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cohort(Participants):
+    """The participants with one outcome's own columns, visits and follow-up.
+
+    `followed_until` (n,) is the earlier of the cutoff and the last contact, and −∞ where no
+    follow-up is on record.
+    """
+
+    followed_until: Floats
+    subjects: Records
+    visits: Visits | None
 
     def among(self, members: Flags, arms: Sequence[str] = ()) -> "Cohort":
         """These participants, who may all be in fewer `arms`."""
@@ -101,3 +125,26 @@ class Cohort:
 def elapsed(end: Floats | float, start: Floats) -> Floats:
     """end − start, rounded so that 90 days stay 90 whatever the time origin."""
     return np.round(end - start, 9)
+
+
+def has_occurred(times: Floats, cutoff: Floats | float) -> Flags:
+    """Which times are at or before the cutoff. A blank one is not."""
+    return elapsed(cutoff, times) >= 0
+
+
+def followed_until(last_contact: Floats, cutoff: Floats | float) -> Floats:
+    return np.fmin(last_contact, cutoff)
+
+
+def as_known_by(records: Records, dated_by: Mapping[str, str], cutoff: float) -> Records:
+    """The records with each value blank whose date, in the column that dates it, is yet to come."""
+    columns = dict(records.columns)
+    for name, date in dated_by.items():
+        if (values := columns.get(name)) is None:
+            continue
+        is_known = has_occurred(columns[date], cutoff)
+        if isinstance(values, np.ndarray):
+            columns[name] = np.where(is_known, values, np.nan)
+        else:
+            columns[name] = pd.Series(values).where(is_known).array
+    return Records(records.source, columns, records.rows)

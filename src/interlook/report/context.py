@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
-from interlook.methods.monitoring.rule import Boundary
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.safety.records import Safety
 from interlook.report.wording import Wording
@@ -19,8 +20,10 @@ from interlook.schemas.plan.trial import Trial
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Environment
 from interlook.schemas.stored.questions import SizeReview
+from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed, Results, tests_among
 from interlook.schemas.stored.validation import Validation
+from interlook.trial.protocol import Protocol
 
 _PREVIEW = "PREVIEW WITH DUMMY ARMS."
 
@@ -113,7 +116,7 @@ class ClosedContext:
     """`filed` ends with this look; `ahead` holds the boundaries planned after it."""
 
     cover: Cover
-    plan: Plan
+    protocol: Protocol
     filed: Sequence[Filed]
     ahead: Sequence[Boundary]
     validation: Validation
@@ -122,6 +125,12 @@ class ClosedContext:
     baseline: Sequence[str]
     safety: Safety | None
     own_words: Mapping[str, bytes]
+    record: LookRecord
+    data_findings: Sequence[Finding]
+
+    @property
+    def plan(self) -> Plan:
+        return self.protocol.plan
 
     @property
     def this(self) -> Filed:

@@ -1,126 +1,169 @@
 """Take every look at simulated trials, with each estimator as if it were the plan's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from interlook.errors import DataError, PlanError, place_of
-from interlook.methods.analysis import Analysis, run_estimators
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Analysis
+from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.numerics.pivots import Z_95
-from interlook.methods.table import imputed, prepare
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
-from interlook.simulation.stopping import Look, stopping_look
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import Cutter
-from interlook.trial.finality import all_data_in, fraction_reached, has_planned_information
+from interlook.trial.analysis import OutcomeData, analyse, impute, prepare
+from interlook.trial.controls import closed_arms
+from interlook.trial.protocol import Protocol, compile_protocol
+from interlook.trial.state import TrialState
+from interlook.trial.statistic import LookStatistic, statistic_of
+from interlook.trial.step import StepRequest, step
 
 # So many participants at a time spread numpy's overhead, and need little memory.
 _IN_BULK = 60_000
 
 
+class _SimulatedLook(NamedTuple):
+    """A look that was not refused: its position among the planned ones, and what the step takes."""
+
+    position: int
+    statistic: LookStatistic
+    request: StepRequest
+
+
 def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
     """Each trial depends on the seed and its number alone, so blocks may run anywhere."""
-    cut, step = Cutter(scenario.plan), max(_IN_BULK // scenario.plan.trial.max_subjects, 1)
-    parts = (numbers[first : first + step] for first in range(0, len(numbers), step))
+    simulator, size = _Simulator(scenario), max(_IN_BULK // scenario.plan.trial.max_subjects, 1)
+    parts = (numbers[first : first + size] for first in range(0, len(numbers), size))
     with threadpool_limits(1):
-        return Replicates.joined([_together(scenario, cut, seed, part) for part in parts])
+        return Replicates.joined([simulator.trials(seed, part) for part in parts])
 
 
-def _together(scenario: Scenario, cut: Cutter, seed: int, numbers: range) -> Replicates:
-    if scenario.in_bulk is None:
-        return Replicates.joined([_Trial(scenario, cut, seed, n).run() for n in numbers])
-    kept, done = scenario.in_bulk(scenario, Streams([stream(seed, n) for n in numbers]))
-    values, fractions = kept.statistic.tolist(), kept.fraction.tolist()
-    for position, number in enumerate(numbers):
-        if not done[position]:
-            kept.replace_one(position, _Trial(scenario, cut, seed, number).run())
-            continue
-        for e, each in enumerate(zip(values[position], fractions[position], strict=True)):
-            _stop(scenario, kept, (position, e), _plain_looks(scenario, *each), seed)
-    return kept
+class _Simulator:
+    """What all of a scenario's trials share. Only the primary outcome is drawn."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.cut = scenario, Cutter(scenario.plan)
+        self.protocol = compile_protocol(scenario.plan)
+        self.variants = [self.protocol.only_primary(rules) for rules in scenario.monitoring]
+
+    def trials(self, seed: int, numbers: range) -> Replicates:
+        scenario = self.scenario
+        if scenario.in_bulk is None:
+            return Replicates.joined([_Trial(self, seed, number).run() for number in numbers])
+        streams = Streams([stream(seed, number) for number in numbers])
+        kept, sizes, done = scenario.in_bulk(scenario, streams)
+        (arm,), looks = scenario.truth, sizes.shape[1]
+        requests = [_request(seed, final=position == looks - 1) for position in range(looks)]
+        z, variances = kept.statistic.tolist(), np.square(kept.se[..., 0]).tolist()
+        kept.fraction[:] = self.protocol.information.fraction(sizes[:, None], kept.se[..., 0] ** 2)
+        for trial, (number, events) in enumerate(zip(numbers, sizes.tolist(), strict=True)):
+            if not done[trial]:
+                kept.replace_one(trial, _Trial(self, seed, number).run())
+                continue
+            for estimator, fits in enumerate(zip(z[trial], variances[trial], strict=True)):
+                taken = [
+                    _SimulatedLook(
+                        k, LookStatistic.of_z(arm, value, events[k], variance), requests[k]
+                    )
+                    for k, (value, variance) in enumerate(zip(*fits, strict=True))
+                ]
+                self.keep_endings(kept, (trial, estimator), taken)
+        return kept
+
+    def keep_endings(
+        self, kept: Replicates, cell: tuple[int, int], looks: Sequence[_SimulatedLook]
+    ) -> None:
+        """`cell` is the trial's position and the estimator's."""
+        for variant, protocol in enumerate(self.variants):
+            if end := _ending(protocol, looks):
+                kept.stop[*cell, variant], kept.ending[*cell, variant] = end
 
 
-def _plain_looks(scenario: Scenario, values: list[float], fractions: list[float]) -> list[Look]:
-    trial, last = scenario.plan.trial, len(values) - 1
-    return [
-        Look(k, value, fraction, k == last or has_planned_information(trial, fraction))
-        for k, (value, fraction) in enumerate(zip(values, fractions, strict=True))
-    ]
+def _ending(protocol: Protocol, looks: Sequence[_SimulatedLook]) -> tuple[int, int] | None:
+    """The positions of the look that stops the trial, and of its decision among the ENDINGS."""
+    state, name = TrialState(), protocol.primary.name
+    for position, statistic, request in looks:
+        state = step(protocol, state, {name: statistic}, request)
+        if (decision := state.tests[-1].hypotheses[name].decision) != "continue":
+            return position, ENDINGS.index(decision)
+    return None
 
 
-def _stop(
-    scenario: Scenario, kept: Replicates, cell: tuple[int, int], looks: list[Look], seed: int
-) -> None:
-    """`cell` is the trial's position and the estimator's."""
-    for r, rule in enumerate(scenario.monitoring):
-        if end := stopping_look(rule, looks, seed, scenario.plan.analysis.good_side):
-            kept.stop[*cell, r], kept.ending[*cell, r] = end[0].number, ENDINGS.index(end[1])
+def _request(seed: int, *, final: bool, closed: frozenset[str] = frozenset()) -> StepRequest:
+    return StepRequest(final, closed_arms=closed, seed=seed, draws=SIMULATION_DRAWS, lazy=True)
 
 
 class _Trial:
-    def __init__(self, scenario: Scenario, cut: Cutter, seed: int, number: int) -> None:
-        self.scenario, self.cut, self.names = scenario, cut, scenario.estimators
-        self.data, self.seed = scenario.trial(seed, number)
-        self.kept = scenario.blank(1, len(self.data.cutoffs))
-        self.looks: dict[str, list[Look]] = {name: [] for name in self.names}
-        self.memory: Mapping[str, Any] = {}
+    def __init__(self, simulator: _Simulator, seed: int, number: int) -> None:
+        self.simulator, self.scenario = simulator, simulator.scenario
+        self.drawn, own_seed = self.scenario.trial(seed, number)
+        self.hypothesis, self.planned = simulator.protocol.primary, simulator.protocol.information
+        self.spec = replace(self.hypothesis.spec, seed=own_seed)
+        self.kept = self.scenario.blank(1, len(self.drawn.cutoffs))
+        self.looks: dict[str, list[_SimulatedLook]] = {e: [] for e in self.scenario.estimators}
+        self.carried: Mapping[str, Any] = {}
 
     def run(self) -> Replicates:
         """Looks go on after a stop, so that the estimates at each are free of selection."""
-        for number, cutoff in enumerate(self.data.cutoffs):
-            with self._counting_refusals(self.names, number):
-                self._look(number, cutoff)
-        for e, name in enumerate(self.names):
-            with self._counting_refusals((name,), len(self.data.cutoffs) - 1):
-                _stop(self.scenario, self.kept, (0, e), self.looks[name], self.seed)
+        for position, cutoff in enumerate(self.drawn.cutoffs):
+            with self._counting_refusals(tuple(self.looks), position):
+                self._look(position, cutoff)
+        for column, (estimator, looks) in enumerate(self.looks.items()):
+            with self._counting_refusals((estimator,), len(self.drawn.cutoffs) - 1):
+                self.simulator.keep_endings(self.kept, (0, column), looks)
         return self.kept
 
-    def _look(self, number: int, cutoff: float) -> None:
-        plan, cohort = self.scenario.plan, self.cut(self.data, cutoff)
-        self.kept.time[0, number] = cutoff - self.scenario.start
-        self.kept.enrolled[0, number] = len(cohort)
+    def _look(self, position: int, cutoff: float) -> None:
+        cohort = self.simulator.cut(self.drawn, cutoff)
+        self.kept.time[0, position] = cutoff - self.scenario.start
+        self.kept.enrolled[0, position] = len(cohort)
         if not len(cohort):
             raise DataError("Nobody had entered by the cutoff.")
-        rule, imputing = plan.monitoring, plan.imputing
-        options = Options(rule.alternative, rule.covariance, imputing, self.memory, self.seed)
-        prepared = prepare(cohort, plan.analysis, options)
-        imputations = imputed(prepared, options)
-        is_last = number == len(self.data.cutoffs) - 1
-        final = is_last or all_data_in(plan.trial, len(cohort), prepared.currency)
-        for name in self.names:
-            with self._counting_refusals((name,), number):
-                self._keep(name, number, run_estimators(prepared, imputations, [name]), final)
+        data = impute(prepare(self.spec, cohort, self.carried))
+        is_last = position == len(self.drawn.cutoffs) - 1
+        final = is_last or self.planned.all_data_in(len(cohort), data.prepared.currency)
+        request = _request(self.spec.seed, final=final, closed=closed_arms(data))
+        for column, estimator in enumerate(self.looks):
+            with self._counting_refusals((estimator,), position):
+                analysis = analyse(data, estimator)
+                statistic = self._keep((0, column, position), data, analysis)
+                self.looks[estimator].append(_SimulatedLook(position, statistic, request))
 
-    def _keep(self, name: str, number: int, reading: Analysis, final: bool) -> None:
-        plan, wanted = self.scenario.plan, list(self.scenario.truth)
-        statistic, tested = reading.statistic, reading.statistic.tested
-        if set(tested.names) != set(wanted):
-            raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")
-        plan.monitoring.require_suitable_futility(several=len(wanted) > 1)
-        variances = tested.covariance.diagonal().tolist()
-        fraction = fraction_reached(plan.trial, reading.effective_size, variances)
-        is_full = has_planned_information(plan.trial, fraction)
-        if not np.isfinite([statistic.value, fraction, *variances]).all():
-            raise DataError("The result is not a finite number.")
-        self.looks[name].append(
-            Look(number, statistic.value, fraction, final or is_full, statistic)
+    def _keep(
+        self, cell: tuple[int, int, int], data: OutcomeData, analysis: Analysis
+    ) -> LookStatistic:
+        truth, tested, null = (
+            self.scenario.truth,
+            analysis.statistic.tested,
+            analysis.statistic.null_value,
         )
-        self.memory, cell = reading.memory, (0, self.names.index(name), number)
+        if set(tested.names) != truth.keys():
+            raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")
+        statistic = statistic_of(self.hypothesis, data, analysis)
+        fraction, se = (
+            self.planned.fraction(statistic.effective_size, statistic.variance),
+            tested.se,
+        )
+        if not np.isfinite([statistic.value, fraction, *se]).all():
+            raise DataError("The result is not a finite number.")
+        self.carried = analysis.memory
         self.kept.statistic[cell], self.kept.fraction[cell] = statistic.value, fraction
-        each = zip(tested.names, tested.values, tested.se, tested.pivots, strict=True)
-        for quantity, value, se, pivot in each:
-            place, estimate = (*cell, wanted.index(quantity)), value + statistic.null_value
-            self.kept.estimate[place], self.kept.se[place] = estimate, se
-            if (truth := self.scenario.truth[quantity]) is not None:
-                self.kept.covers[place] = abs(pivot.z(truth - statistic.null_value)) <= Z_95
+        for name, value, error, pivot in zip(
+            tested.names, tested.values, se, tested.pivots, strict=True
+        ):
+            place = (*cell, list(truth).index(name))
+            self.kept.estimate[place], self.kept.se[place] = value + null, error
+            if (true := truth[name]) is not None:
+                self.kept.covers[place] = abs(pivot.z(true - null)) <= Z_95
+        return statistic
 
     @contextmanager
-    def _counting_refusals(self, names: tuple[str, ...], number: int) -> Iterator[None]:
+    def _counting_refusals(self, estimators: tuple[str, ...], position: int) -> Iterator[None]:
         """As in a real trial, a refused look is not taken and spends nothing."""
         try:
             yield
@@ -129,4 +172,4 @@ class _Trial:
         except Exception as error:
             is_refusal = isinstance(error, DataError)
             cause = str(error) if is_refusal else f"Interlook failed, {place_of(error)}: {error}"
-            self.kept.refusals.update((name, number + 1, cause) for name in names)
+            self.kept.refusals.update((name, position + 1, cause) for name in estimators)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from interlook.methods.numerics.arrays import Flags
+from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.replicates import Replicates
@@ -18,8 +18,8 @@ class Scenario:
     """`truth` is each tested quantity's value, where known; the repr of `draw` must identify it.
 
     Enrolment begins at `start`. Each of `rules` monitors the same estimates, and `only` may narrow
-    the estimators. `in_bulk` draws many trials and takes their looks at once, and says for which
-    that holds.
+    the estimators. `in_bulk` draws many trials and takes their looks at once, and gives
+    each look's events and the trials for which that holds.
     """
 
     plan: Plan
@@ -73,4 +73,4 @@ class Scenario:
         return replace(self, rules=tuple(Monitoring.model_validate({**own, **c}) for c in changes))
 
 
-InBulk = Callable[[Scenario, Streams], tuple[Replicates, Flags]]
+InBulk = Callable[[Scenario, Streams], tuple[Replicates, Integers, Flags]]

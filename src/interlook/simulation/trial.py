@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.cohort import Cohort, Participants, Visits, as_known_by, has_occurred
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
-from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.columns import Column, dating_columns
 from interlook.schemas.plan.data_plan import DataPlan
 
 
@@ -57,7 +57,7 @@ def labelled(levels: Sequence[str], codes: Any) -> Any:
 
 
 class Cutter:
-    """`snapshot.cut` for data that need no reading or sorting."""
+    """Cuts a drawn trial by the rules of a real look. Its data need no reading or sorting."""
 
     def __init__(self, plan: DataPlan) -> None:
         self.plan = plan
@@ -65,37 +65,34 @@ class Cutter:
         for column in plan.columns:
             if "subjects" in column.tables:
                 first.setdefault(column.name, column)
-        dates = {n: n if c.kind == "time" else c.dated_by for n, c in first.items()}
-        self.dated_by = {name: date for name, date in dates.items() if date}
+        self.dated_by = dating_columns(first.values())
 
     def __call__(self, trial: SimulatedTrial, cutoff: float) -> Cohort:
-        spec, n = self.plan.subjects, int(np.count_nonzero(elapsed(cutoff, trial.entry) >= 0))
-        whole, entry = {k: values[:n] for k, values in trial.columns.items()}, trial.entry[:n]
-        columns = whole | {spec.entry: entry}
-        for name in whole.keys() & self.dated_by.keys():
-            is_known = elapsed(cutoff, whole[self.dated_by[name]]) >= 0
-            columns[name] = np.where(is_known, whole[name], np.nan)
-        arm = np.zeros(n, np.intp) if trial.arm is None else trial.arm[:n]
-        if spec.arm:
-            columns[spec.arm] = labelled(trial.arms, arm)
-        last = whole.get(spec.last_contact or "", np.full(n, np.nan))
-        return Cohort(
+        spec, n = self.plan.subjects, int(np.count_nonzero(has_occurred(trial.entry, cutoff)))
+        participants = Participants(
             cutoff=cutoff,
             ids=_ids(len(trial.entry))[:n],
-            entry=entry,
-            followed_until=np.fmin(
-                last if trial.last_contact is None else trial.last_contact[:n], cutoff
-            ),
+            entry=trial.entry[:n],
             arm_column=spec.arm,
             arms=trial.arms,
-            arm=arm,
-            subjects=Records(spec.file, columns, np.arange(n)),
-            visits=self._visits(trial.visits, n, cutoff) if trial.visits else None,
+            arm=np.zeros(n, np.intp) if trial.arm is None else trial.arm[:n],
             strata=spec.strata,
+        )
+        drawn = {name: values[:n] for name, values in trial.columns.items()}
+        given = {spec.entry: participants.entry}
+        if spec.arm:
+            given[spec.arm] = labelled(trial.arms, participants.arm)
+        last_contact = drawn.get(spec.last_contact or "", np.full(n, np.nan))
+        return participants.with_outcome(
+            as_known_by(Records(spec.file, drawn, np.arange(n)), self.dated_by, cutoff).having(
+                given
+            ),
+            self._visits(trial.visits, n, cutoff) if trial.visits else None,
+            last_contact if trial.last_contact is None else trial.last_contact[:n],
         )
 
     def _visits(self, rows: VisitRows, enrolled: int, cutoff: float) -> Visits:
-        spec, seen = self.plan.visits, (rows.owner < enrolled) & (elapsed(cutoff, rows.time) >= 0)
+        spec, seen = self.plan.visits, (rows.owner < enrolled) & has_occurred(rows.time, cutoff)
         assert spec
         owner, time, position = rows.owner[seen], rows.time[seen], rows.position[seen]
         columns = {name: values[seen] for name, values in rows.columns.items()}

@@ -4,43 +4,57 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
-from interlook.methods.cohort import Cohort, Visits, elapsed
+from interlook.methods.cohort import (
+    Cohort,
+    Participants,
+    Visits,
+    as_known_by,
+    elapsed,
+    has_occurred,
+)
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
+from interlook.schemas.plan.columns import dating_columns
 from interlook.schemas.plan.tables import Subjects
 from interlook.snapshot.tables import Snapshot, SnapshotTable
 
 
-def cut(snapshot: Snapshot) -> Cohort:
+def cut(snapshot: Snapshot, participants: Participants | None = None) -> Cohort:
+    """One outcome's cohort. A further outcome is given the `participants` of the first."""
     spec, table = snapshot.plan.subjects, snapshot.tables["subjects"]
     cutoff = snapshot.cutoff.time
     frame = known_by(table, cutoff)
-    has_entered = frame[spec.entry].notna() & ~_after(frame[spec.entry], cutoff)
-    frame = frame[has_entered].sort_values(spec.id_column)
-    if frame.empty:
-        raise DataError(
-            f"{table.source}: nobody had entered by the cutoff, {snapshot.cutoff}. Check the "
-            f"cutoff and the column {spec.entry!r}."
-        )
-    followed_until = np.fmin(_last_contact(table, spec, frame.index), cutoff)
+    frame = frame[has_occurred(frame[spec.entry].to_numpy(float), cutoff)]
+    frame = frame.sort_values(spec.id_column)
+    if participants is None:
+        participants = _participants(snapshot, frame)
+    elif not participants.ids.equals(pd.Index(frame[spec.id_column])):
+        raise DataError("Its columns give other participants than the primary outcome's do.")
     for name, flag in _censored(table):
         frame[name] = frame[name].where(frame[flag] == 0)
-    times = {name: name for name, column in table.columns.items() if column.kind == "time"}
-    dated = {name: column.dated_by for name, column in table.columns.items() if column.dated_by}
-    for name, time in ((name, time) for name, time in (times | dated).items() if name in frame):
-        frame[name] = frame[name].mask(frame[time].isna() | _after(frame[time], cutoff))
-    arms, arm = _arms(spec, frame)
-    ids, entry = pd.Index(frame[spec.id_column]), np.asarray(frame[spec.entry], dtype=float)
-    return Cohort(
-        cutoff=cutoff,
-        ids=ids,
-        entry=entry,
-        followed_until=followed_until,
+    dated_by = dating_columns(table.columns.values())
+    return participants.with_outcome(
+        as_known_by(Records.of(table.source, frame), dated_by, cutoff),
+        _visits(snapshot, participants.ids, participants.entry),
+        _last_contact(table, spec, frame.index),
+    )
+
+
+def _participants(snapshot: Snapshot, entered: pd.DataFrame) -> Participants:
+    spec = snapshot.plan.subjects
+    if entered.empty:
+        raise DataError(
+            f"{snapshot.tables['subjects'].source}: nobody had entered by the cutoff, "
+            f"{snapshot.cutoff}. Check the cutoff and the column {spec.entry!r}."
+        )
+    arms, arm = _arms(spec, entered)
+    return Participants(
+        cutoff=snapshot.cutoff.time,
+        ids=pd.Index(entered[spec.id_column]),
+        entry=np.asarray(entered[spec.entry], dtype=float),
         arm_column=spec.arm,
         arms=arms,
         arm=arm,
-        subjects=Records.of(table.source, frame),
-        visits=_visits(snapshot, ids, entry),
         strata=spec.strata,
     )
 
@@ -85,7 +99,7 @@ def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits |
     frame = known_by(table, snapshot.cutoff.time)
     frame = frame[frame[spec.id_column].isin(ids)]
     if spec.date:
-        frame = frame[frame[spec.date].notna() & ~_after(frame[spec.date], snapshot.cutoff.time)]
+        frame = frame[has_occurred(frame[spec.date].to_numpy(float), snapshot.cutoff.time)]
     if not any(column.unique for column in table.columns.values()):
         # Nothing else orders a cluster's rows, and their order in the file must not.
         frame = frame.sort_values(list(frame.columns))

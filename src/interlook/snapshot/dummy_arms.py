@@ -11,6 +11,7 @@ from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Integers
 from interlook.methods.smart.design import Design
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.formula import variables_of
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.smart import SmartAnalysis
@@ -25,24 +26,29 @@ _FEWEST_TO_TELL = 10
 _Given = dict[str, "pd.Series[str]"]
 
 
-def with_dummy_arms(plan: Plan, raw: Mapping[str, TextTable], cutoff: Cutoff) -> Snapshot:
-    if isinstance(plan.analysis, SmartAnalysis):
-        blank = {stage.treatment: pd.Series(dtype="str") for stage in plan.analysis.stages}
-        table = parse_snapshot(plan, raw, cutoff, given=blank).tables["subjects"]
-        given = _dummy_paths(plan, plan.analysis, table)
+def with_dummy_arms(
+    plan: Plan, outcome: DataPlan, raw: Mapping[str, TextTable], cutoff: Cutoff
+) -> Snapshot:
+    """The tables of one `outcome`. The arms are the same for all of the plan's outcomes."""
+    if isinstance(outcome.analysis, SmartAnalysis):
+        blank = {stage.treatment: pd.Series(dtype="str") for stage in outcome.analysis.stages}
+        table = parse_snapshot(outcome, raw, cutoff, given=blank).tables["subjects"]
+        given = _dummy_paths(plan, outcome.analysis, table)
     elif plan.subjects.arm:
-        given = _dummy_arms(plan, plan.subjects.arm, raw, cutoff)
+        given = _dummy_arms(plan, outcome, plan.subjects.arm, raw, cutoff)
     else:
         raise PlanError(
             "preview needs subjects.arm, to know what to replace. Name the column of the groups "
             "there, with its control."
         )
-    return parse_snapshot(plan, raw, cutoff, given=given)
+    return parse_snapshot(outcome, raw, cutoff, given=given)
 
 
-def _dummy_arms(plan: Plan, arm: str, raw: Mapping[str, TextTable], cutoff: Cutoff) -> _Given:
+def _dummy_arms(
+    plan: Plan, outcome: DataPlan, arm: str, raw: Mapping[str, TextTable], cutoff: Cutoff
+) -> _Given:
     """In the planned ratio. A column with the arms' names, such as the actual arm, follows."""
-    spec, tables = plan.subjects, parse_snapshot(plan, raw, cutoff).tables
+    spec, tables = plan.subjects, parse_snapshot(outcome, raw, cutoff).tables
     table = tables["subjects"]
     values = _by_id(table.values, table)
     found = set(values[arm].dropna()) if arm in values else set()
@@ -57,14 +63,14 @@ def _dummy_arms(plan: Plan, arm: str, raw: Mapping[str, TextTable], cutoff: Cuto
     dummy = pd.Series(drawn, values.index, dtype="str")
     if found - non_arms:  # Those who were never randomised stay, for the check to name.
         dummy = dummy.mask(values[arm].isin(non_arms), values[arm])
-    copies = _copies(plan, arm, tables, values.get(arm), {spec.control, *others})
-    _require_a_dummy_test(plan, {arm, *copies})
+    copies = _copies(outcome, arm, tables, values.get(arm), {spec.control, *others})
+    _require_a_dummy_test(outcome, {arm, *copies})
     treated = filter(None, [plan.conduct.treated_arm if plan.conduct else None])
     return dict.fromkeys([arm, *copies, *treated], dummy)
 
 
 def _copies(
-    plan: Plan,
+    plan: DataPlan,
     arm: str,
     tables: Mapping[str, SnapshotTable],
     true: "pd.Series[str] | None",
@@ -93,7 +99,7 @@ def _tells(values: "pd.Series[Any]", arms: "pd.Series[str]") -> bool:
     return len(pairs) >= _FEWEST_TO_TELL and pairs["value"].nunique() > 1 and within.max() == 1
 
 
-def _require_a_dummy_test(plan: Plan, replaced: set[str]) -> None:
+def _require_a_dummy_test(plan: DataPlan, replaced: set[str]) -> None:
     if not isinstance(analysis := plan.analysis, GeeAnalysis) or analysis.test_at:
         return
     terms = analysis.test or [analysis.predictors]

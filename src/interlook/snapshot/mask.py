@@ -10,8 +10,8 @@ import numpy as np
 
 from interlook.errors import DataError, PlanError
 from interlook.methods.cohort import Cohort
-from interlook.schemas.plan.whole import Plan
 from interlook.snapshot.names import folded
+from interlook.trial.protocol import AnalysisSpec, Protocol
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Mask:
 
 
 def masked(
-    plan: Plan, cohort: Cohort, earlier: Mapping[str, str], covariates: Sequence[str]
+    protocol: Protocol, cohort: Cohort, earlier: Mapping[str, str], covariates: Sequence[str]
 ) -> tuple[Cohort, Mask]:
     new = [arm for arm in cohort.arms if arm not in earlier]
     if len(earlier) + len(new) > len(ascii_uppercase):
@@ -46,7 +46,9 @@ def masked(
     SystemRandom().shuffle(new)  # Not from the plan's seed, which every report prints.
     letters = {**earlier, **dict(zip(new, ascii_uppercase[len(earlier) :], strict=False))}
     arms = [letters[arm] for arm in cohort.arms]
-    is_full = all(_is_symmetric(each, len(arms)) for each in (plan, *plan.secondary_plans.values()))
+    is_full = all(
+        _is_symmetric(spec, len(arms)) for spec in protocol.analyses.values()
+    ) and not any(hypothesis.monitoring.harm for hypothesis in protocol.hypotheses.values())
     order = sorted(arms) if is_full else [arms[0], *sorted(arms[1:])]
     mask = Mask(letters, "full" if is_full else "names", tuple(order))
     cohort = mask.over(cohort)
@@ -58,9 +60,7 @@ def masked(
     return cohort, mask
 
 
-def _is_symmetric(plan: Plan, arms: int) -> bool:
+def _is_symmetric(spec: AnalysisSpec, arms: int) -> bool:
     """Whether it makes no difference which arm is the control."""
-    has_no_side = plan.monitoring.sides == 2 and not (
-        plan.analysis.null_value or plan.monitoring.harm
-    )
-    return has_no_side and plan.analysis.any_arm_can_be_reference(plan.subjects, arms)
+    has_no_side = spec.alternative == "two-sided" and not spec.settings.null_value
+    return has_no_side and spec.settings.any_arm_can_be_reference(spec.outcome.subjects, arms)

@@ -1,27 +1,30 @@
-"""Which changes of plan can be an amendment, and what each means for the looks before it."""
+"""Which changes of plan can be an amendment, and what each means for each hypothesis."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from interlook.errors import ArchiveError
+from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.secondary import SECONDARY_KEYS
 from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Amendment, Change
-from interlook.schemas.stored.results import Filed, Results
-from interlook.trial.history import History
+from interlook.trial.events import Amended
+from interlook.trial.protocol import Hypothesis, Protocol
 
-# These define the hypothesis, or how the looks already taken are to be read.
+_Keys = dict[str, Any]
+# A column's values in the last snapshot, by the outcome's name and the column's.
+_ValuesOf = Callable[[str, str], set[str]]
+
+# These define a hypothesis, or how the looks already taken are to be read.
 _FIXED = {
     "monitoring": ("alternative", "binding"),
-    "report": ("mask_arms",),
     "subjects": ("arm", "control", "keep"),
     "visits": ("keep", "visit"),
 }
-
 # So do the columns that these keys name, the outcome, and whatever any of them is made from.
-_OF_THE_QUESTION = (
+_OF_THE_ESTIMAND = (
     "subjects.arm",
     "visits.visit",
     "analysis.formula",
@@ -30,151 +33,67 @@ _OF_THE_QUESTION = (
     ".response",
 )
 # These change the estimate from the same data, so no theorem ties earlier looks to later ones.
-_ESTIMATOR = (
-    "analysis",
-    "imputation",
-    "subjects.entry",
-    "subjects.last_contact",
-    "visits.date",
-    *(f"visits.{key}" for key in ("schedule", "wide", "windows", "repeats", "recode", "derive")),
-    *(f"subjects.{key}" for key in ("join", "recode", "derive", "strata", "controls")),
-)
-_SAME_ESTIMATOR = (
-    "analysis.reported_late",
-    "analysis.better",
-    "analysis.landmarks",
-    "analysis.ties",
-    "analysis.sensitivity",
-    "analysis.treatment_end",
-    "analysis.small_sample",
-    "analysis.observed_information",
-    "imputation.count",
-    "imputation.tipping_point",
-)
-# These, and the estimator, change the efficacy boundary. Futility does so only where it binds.
-_RULE = ("monitoring", "trial.max_subjects", "trial.max_events", "trial.max_information")
-_HARM = ("monitoring.harm", "monitoring.harm_alpha", "monitoring.harm_parameter")
-_FUTILITY = ("monitoring.futility", "monitoring.futility_parameter", "monitoring.beta")
+_CHANGING_THE_ESTIMATE = {
+    "subjects": {"entry", "last_contact", "join", "recode", "derive", "strata", "controls"},
+    "visits": {"date", "schedule", "wide", "windows", "repeats", "recode", "derive"},
+}
+# So does every key of these tables, but for those named.
+_KEEPING_THE_ESTIMATE = {
+    "analysis": {
+        "reported_late",
+        "better",
+        "landmarks",
+        "ties",
+        "sensitivity",
+        "treatment_end",
+        "small_sample",
+        "observed_information",
+    },
+    "imputation": {"count", "tipping_point"},
+}
+_HARM = {"harm", "harm_alpha", "harm_parameter"}
+_FUTILITY = {"futility", "futility_parameter", "beta"}
 
 
-def estimator_since(amendments: Iterable[Amendment]) -> int:
-    """The look from which today's estimator has been in force."""
-    return _since(amendments, _ESTIMATOR, _SAME_ESTIMATOR)
-
-
-def rule_since(amendments: Iterable[Amendment], plan: Plan) -> int:
-    """The look from which today's efficacy boundary has been in force."""
-    idle = _SAME_ESTIMATOR + _HARM + (() if plan.monitoring.binding else _FUTILITY)
-    return _since(amendments, _ESTIMATOR + _RULE, idle)
-
-
-def changes_since(history: History, look: Filed, plan: Plan) -> list[Change]:
+def plan_changes(old: Plan, new: Plan) -> list[Change]:
     """Comments and layout are no change, and nor is [simulation], which no look reads."""
-    return list(_changes(_as_keys(history.evidence.plan(look)), _as_keys(plan), ""))
+    return list(_changes(_plan_keys(old), _plan_keys(new)))
 
 
-def amendment(history: History, plan: Plan, look: int, reason: str | None) -> Amendment | None:
-    last, earlier = history.filed[-1], replace(history, filed=history.filed[: look - 1])
-    changes, place = changes_since(history, last, plan), history.evidence.place
-    archived = history.evidence.plan_path(last)
-    if not changes:
-        if reason:
-            raise ArchiveError(f"{place}: the plan is that of look {last.look}. Leave out --amend.")
-        return None
-    # Until some other look has shown an estimate, there is none to keep faith with.
-    if any(isinstance(each, Results) for each in earlier.filed) and (
-        fixed := [
-            change
-            for change in changes
-            if not _amendable(change, plan, partial(history.evidence.values_of, last))
-        ]
-    ):
-        raise ArchiveError(
-            f"{place}: {listed(fixed)}. That changes the question, so the earlier looks would not "
-            f"count towards it and it cannot be amended. Use {archived}."
+def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
+    """The event of an amendment, with what it changes of each hypothesis."""
+    new_estimator, new_rule = set(), set()
+    for name in new.hypotheses.keys() & old.hypotheses.keys():
+        was, now = (
+            _hypothesis_keys(protocol, protocol.hypotheses[name]) for protocol in (old, new)
         )
-    if not reason:
-        raise ArchiveError(
-            f"{place}: the plan has changed since look {last.look}: {listed(changes)}. If that is "
-            f"meant, give the reason with --amend; if not, use {archived}."
-        )
-    spent = earlier.alpha_spent
-    if plan.monitoring.alpha <= spent < history.evidence.plan(last).monitoring.alpha:
-        raise ArchiveError(
-            f"{place}: alpha of {spent:.5f} is spent, and stays so. monitoring.alpha "
-            "must be more than that."
-        )
-    return Amendment(look=look, reason=reason, changes=changes)
+        if _estimator(was) != _estimator(now):
+            new_estimator.add(name)
+        if name in new_estimator or _efficacy_rule(was) != _efficacy_rule(now):
+            new_rule.add(name)
+    return Amended(amendment, frozenset(new_estimator), frozenset(new_rule))
+
+
+def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) -> list[Change]:
+    """The changes after which the earlier looks would not count towards the same hypotheses."""
+    fixed = list(_changes(_trial_keys(old), _trial_keys(new)))
+    for name, hypothesis in new.hypotheses.items():
+        if name not in old.hypotheses:
+            continue
+        was, now = _hypothesis_keys(old, old.hypotheses[name]), _hypothesis_keys(new, hypothesis)
+        for change in _changes(was, now):
+            seen = partial(values_of, name)
+            if change in fixed or _is_amendable(change, hypothesis.spec.outcome, seen):
+                continue
+            if hypothesis is not new.primary and not change.key.startswith("subjects."):
+                key = f"secondary {hypothesis.spec.title!r}: {change.key.removeprefix('analysis.')}"
+                change = change.model_copy(update={"key": key})
+            fixed.append(change)
+    return fixed
 
 
 def listed(changes: list[Change]) -> str:
     return "; ".join(f"{change.key} was {change.was} and is now {change.now}" for change in changes)
-
-
-def _is_under(key: str, start: str) -> bool:
-    return f"{key}.".startswith(f"{start}.")
-
-
-def _since(amendments: Iterable[Amendment], keys: Iterable[str], but: Iterable[str]) -> int:
-    def is_among(change: Change, keys: Iterable[str]) -> bool:
-        return any(_is_under(change.key, key) for key in keys)
-
-    changes = ((each.look, change) for each in amendments for change in each.changes)
-    return max((k for k, x in changes if is_among(x, keys) and not is_among(x, but)), default=1)
-
-
-def _amendable(change: Change, plan: Plan, values_of: Callable[[str], set[str]]) -> bool:
-    table, *path = change.key.split(".")
-    if table == "analysis":
-        return bool(path) and path[0] in plan.analysis.amendable
-    if table == "secondary":
-        return path[0] == "descriptive" or _keeps_the_question(path[1:], plan)
-    if table == "subjects" and path[0] == "join":
-        path = path[2:] or ["join"]
-    if not path or table in ("conduct", "measurements"):
-        return True
-    rule, *rest = path
-    if rule in ("recode", "derive", "columns"):
-        if not rest:  # A join's `columns` came or went as a whole, which can rename any of them.
-            return False
-        column = _column_of_the_question(".".join(rest), plan)
-        if column is not None:
-            return rule == "recode" and _adds_new_spellings(change, values_of(column))
-    return rule not in _FIXED.get(table, ())
-
-
-def _keeps_the_question(path: list[str], plan: Plan) -> bool:
-    """Of a tested secondary outcome. None may come, go or change its place."""
-    if len(path) < 2:
-        return False
-    outcome = [each for each in plan.secondary if each.tested][int(path[0]) - 1]
-    if path[1] == "visits":
-        return len(path) > 2 and path[2] not in (*_FIXED["visits"], "recode", "derive")
-    return path[1] in {*outcome.amendable, "max_events", "imputation"} - {"better"}
-
-
-def _column_of_the_question(key: str, plan: Plan) -> str | None:
-    """The column that `key` starts with, if the question rests on it. A name may hold dots."""
-    plans = plan.secondary_plans
-    tested = (plans[each.name] for each in plan.secondary if each.tested)
-    columns = [column for each in (plan, *tested) for column in each.columns]
-    names = {c.name for c in columns if c.is_outcome or c.key.endswith(_OF_THE_QUESTION)}
-    names |= {name for spec in plan.sources.values() for name in spec.keep}
-    starts = (name for name in plan.behind(names) if _is_under(key, name))
-    return max(starts, key=len, default=None)
-
-
-def _adds_new_spellings(change: Change, seen: set[str]) -> bool:
-    """A later snapshot may write a value in a new way. One that was `seen` keeps its meaning."""
-    was, now = (_old_values(text) for text in (change.was, change.now))
-    return was <= now and not {each.casefold() for each in now - was} & {x.casefold() for x in seen}
-
-
-def _old_values(text: str) -> set[str]:
-    listed = [] if text == "absent" else json.loads(text)
-    return (
-        {x for olds in listed.values() for x in olds} if isinstance(listed, dict) else set(listed)
-    )
 
 
 def for_the_ledger(amendment: Amendment) -> Amendment:
@@ -185,28 +104,116 @@ def for_the_ledger(amendment: Amendment) -> Amendment:
         withheld = Change(key=f"{table}.{key}", was="withheld", now="withheld")
         return withheld if key in ("recode", "derive", "join") or table == "secondary" else change
 
-    changes = {each.key: each for each in map(public, amendment.changes)}
+    changes = {change.key: change for change in map(public, amendment.changes)}
     return amendment.model_copy(update={"changes": list(changes.values())})
 
 
-def _as_keys(plan: Plan) -> dict[str, Any]:
+def _trial_keys(protocol: Protocol) -> _Keys:
+    """No hypothesis may come, go or change its place, and a mask stays as it was."""
+    _, *tested = (hypothesis.spec.title for hypothesis in protocol.hypotheses.values())
+    return {
+        "report": {"mask_arms": protocol.plan.report.mask_arms},
+        "secondary": {"tested": tested},
+    }
+
+
+def _hypothesis_keys(protocol: Protocol, hypothesis: Hypothesis) -> _Keys:
+    """Its tables, as they would stand in a plan of which it were the only outcome."""
+    outcome = hypothesis.spec.outcome
+    tables = {"subjects": outcome.subjects, "visits": outcome.visits}
+    keys: _Keys = {name: table and table.model_dump(mode="json") for name, table in tables.items()}
+    keys["subjects"]["join"] = _numbered(keys["subjects"]["join"])
+    keys["analysis"] = outcome.analysis.model_dump(mode="json", exclude=SECONDARY_KEYS)
+    keys["imputation"] = outcome.imputation and outcome.imputation.model_dump(mode="json")
+    keys["monitoring"] = hypothesis.monitoring.model_dump(mode="json")
+    keys["information"] = asdict(hypothesis.information or protocol.information)
+    keys["information"]["its_own"] = hypothesis.information is not None
+    return keys
+
+
+def _estimator(keys: _Keys) -> _Keys:
+    """The keys on which a hypothesis's estimate depends."""
+    found = {
+        table: {key: value for key, value in (keys[table] or {}).items() if key in changing}
+        for table, changing in _CHANGING_THE_ESTIMATE.items()
+    }
+    return found | {
+        name: _without(keys[name], idle) for name, idle in _KEEPING_THE_ESTIMATE.items()
+    }
+
+
+def _efficacy_rule(keys: _Keys) -> _Keys:
+    """The other keys on which its efficacy boundary depends. Futility counts only if it binds."""
+    idle = _HARM if keys["monitoring"]["binding"] else _HARM | _FUTILITY
+    return {"monitoring": _without(keys["monitoring"], idle), "information": keys["information"]}
+
+
+def _without(table: _Keys | None, idle: set[str]) -> _Keys:
+    return {key: value for key, value in (table or {}).items() if key not in idle}
+
+
+def _is_amendable(change: Change, outcome: DataPlan, values_of: Callable[[str], set[str]]) -> bool:
+    table, *path = change.key.split(".")
+    if table == "analysis":
+        return path[0] in outcome.analysis.amendable
+    if table == "subjects" and path[0] == "join":
+        path = path[2:] or ["join"]
+    if not path:
+        return True
+    key, *rest = path
+    if key in ("recode", "derive", "columns"):
+        if not rest:  # A join's `columns` came or went as a whole, which can rename any of them.
+            return False
+        if (column := _column_of_the_estimand(".".join(rest), outcome)) is not None:
+            return key == "recode" and _adds_new_spellings(change, values_of(column))
+    return key not in _FIXED.get(table, ())
+
+
+def _column_of_the_estimand(key: str, outcome: DataPlan) -> str | None:
+    """The column that `key` starts with, if the hypothesis rests on it. A name may hold dots."""
+    names = {c.name for c in outcome.columns if c.is_outcome or c.key.endswith(_OF_THE_ESTIMAND)}
+    names |= {name for table in outcome.sources.values() for name in table.keep}
+    starts = (name for name in outcome.behind(names) if f"{key}.".startswith(f"{name}."))
+    return max(starts, key=len, default=None)
+
+
+def _adds_new_spellings(change: Change, seen: set[str]) -> bool:
+    """A later snapshot may write a value in a new way. One that was `seen` keeps its meaning."""
+    was, now = (_recoded_values(text) for text in (change.was, change.now))
+    added = {value.casefold() for value in now - was}
+    return was <= now and not added & {value.casefold() for value in seen}
+
+
+def _recoded_values(text: str) -> set[str]:
+    recoding = [] if text == "absent" else json.loads(text)
+    if isinstance(recoding, dict):
+        return {value for values in recoding.values() for value in values}
+    return set(recoding)
+
+
+def _plan_keys(plan: Plan) -> _Keys:
     keys = plan.model_dump(mode="json", exclude={"simulation"})
-    keys["subjects"]["join"] = {str(k): x for k, x in enumerate(keys["subjects"]["join"], start=1)}
-    keys["measurements"] = {str(k): x for k, x in enumerate(keys["measurements"], start=1)}
-    tested = (each for each in keys["secondary"] if each["tested"])
+    keys["subjects"]["join"] = _numbered(keys["subjects"]["join"])
+    keys["measurements"] = _numbered(keys["measurements"])
+    outcomes = keys["secondary"]
     keys["secondary"] = {
-        "tested": {str(k): each for k, each in enumerate(tested, start=1)},
-        "descriptive": {each["name"]: each for each in keys["secondary"] if not each["tested"]},
+        "tested": _numbered([outcome for outcome in outcomes if outcome["tested"]]),
+        "descriptive": {outcome["name"]: outcome for outcome in outcomes if not outcome["tested"]},
     }
     return keys
 
 
-def _changes(old: Any, new: Any, key: str) -> Iterator[Change]:
+def _numbered(tables: list[_Keys]) -> Mapping[str, _Keys]:
+    return {str(number): table for number, table in enumerate(tables, start=1)}
+
+
+def _changes(old: Any, new: Any, key: str = "") -> Iterator[Change]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _changes(old.get(name), new.get(name), f"{key}.{name}" if key else name)
     elif old != new:
         was, now = (
-            "absent" if x is None else json.dumps(x, ensure_ascii=False) for x in (old, new)
+            "absent" if value is None else json.dumps(value, ensure_ascii=False)
+            for value in (old, new)
         )
         yield Change(key=key, was=was, now=now)

@@ -1,6 +1,7 @@
 """Looks are tied together by id and by arm, so nobody may vanish or change arm unexplained."""
 
 from interlook.errors import ArchiveError, DataError
+from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.pending import PendingLook
@@ -17,7 +18,7 @@ def acknowledgement(changes: Changes | None, look: PendingLook, cohort: Cohort) 
                 f"{source}: nobody has vanished or changed arm. Leave out --acknowledge."
             )
         return None
-    if len(changes.vanished) > (before := look.earlier.filed[-1].enrolled) / 2:
+    if len(changes.vanished) > (before := look.earlier.looks[-1].enrolled) / 2:
         raise DataError(
             f"{source}: {len(changes.vanished)} of the last look's {before} {unit}s "
             f"are no longer enrolled, such as {changes.vanished[0]!r}. Ids must stay the same from "
@@ -37,21 +38,25 @@ def acknowledgement(changes: Changes | None, look: PendingLook, cohort: Cohort) 
     raise DataError("\n".join([*lines, fix]))
 
 
-def change_warnings(changes: Changes | None, reason: str | None) -> list[str]:
+def change_findings(changes: Changes | None, reason: str | None) -> list[Finding]:
     if changes is None:
         return []
-    warnings = []
+    findings = []
     if reason:
-        warnings.append(
+        text = (
             f"Since the last look, {len(changes.vanished)} left the data and "
             f"{len(changes.changed_arm)} changed arm. The reason given: “{reason}”"
         )
+        ids = (*changes.vanished, *changes.changed_arm)
+        findings.append(Finding("participants-changed", text, participants=ids))
     if changes.values:
-        warnings.append(
+        text = (
             f"Values that have changed since the last look: {len(changes.values)}. The closed "
             "report lists them under Data checks."
         )
-    return warnings
+        ids = tuple(sorted({change.id for change in changes.values}))
+        findings.append(Finding("values-changed", text, participants=ids))
+    return findings
 
 
 def _inherited(changes: Changes, look: PendingLook) -> str | None:

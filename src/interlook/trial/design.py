@@ -1,19 +1,29 @@
 """Boundaries, power and sample size before any data."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from math import ceil, sqrt
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.monitoring.power import PlannedDesign, Several, largest_z, plan_design
-from interlook.methods.monitoring.rule import Rule
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.harm import HarmSpending
+from interlook.methods.monitoring.power import (
+    PlannedDesign,
+    SeveralComparisons,
+    largest_z,
+    plan_design,
+)
 from interlook.methods.planning import Enrolment, Expected, stated_variance
 from interlook.methods.table import expected
+from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Outline, Plan
 from interlook.schemas.stored.design import DesignFigures, Scenario
+from interlook.trial.information import PlannedInformation
+from interlook.trial.protocol import AnalysisSpec, Hypothesis, compile_protocol
 
 _ONE_STATISTIC = (
     "These boundaries are for one z statistic. For a chi-square test give --df; for several arms "
@@ -33,14 +43,44 @@ _NEVER = (
 _OTHER_EVENTS = "The times are for the events that the power needs, and not for the plan's {:,}."
 
 
+@dataclass(frozen=True)
+class _Basis:
+    """What a design rests on. A plan that is only an outline has no analysis, and so no `spec`."""
+
+    monitoring: Monitoring
+    assumptions: Assumptions | None
+    information: PlannedInformation | None = None
+    spec: AnalysisSpec | None = None
+    enrolment: Sequence[float] = ()
+
+    @classmethod
+    def of_hypothesis(cls, hypothesis: Hypothesis) -> "_Basis":
+        rules, assumptions = hypothesis.monitoring, hypothesis.assumptions
+        return cls(rules, assumptions, hypothesis.information, hypothesis.spec)
+
+    @classmethod
+    def of_plan(cls, plan: Plan | Outline) -> "_Basis":
+        if isinstance(plan, Plan):
+            basis = cls.of_hypothesis(compile_protocol(plan).primary)
+            return replace(basis, enrolment=plan.trial.enrolment_times)
+        information = PlannedInformation(plan.trial.max_subjects) if plan.trial else None
+        return cls(plan.monitoring, plan.design, information)
+
+    @property
+    def counts_events(self) -> bool:
+        return bool(self.spec and self.spec.settings.counts_events)
+
+
 def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignFigures:
-    rule, notes = plan.monitoring, []
+    """The planned boundaries of the primary hypothesis, their power, and the size that it takes."""
+    basis = _Basis.of_plan(plan)
+    rule, notes = basis.monitoring, []
     beta = rule.beta if power is None else 1 - power
     if isinstance(rule.futility, str) and not np.isclose(beta, rule.beta):
         notes.append(
             f"Looks will spend the plan's beta, {rule.beta:g}; set it to {beta:g} to match."
         )
-    assumed = _assumed(plan)
+    assumed = _assumed(basis)
     df, several = _kind_of_test(assumed, df)
     if df and rule.alternative != "two-sided":
         raise PlanError("monitoring.alternative: a chi-square test has no direction; remove it.")
@@ -56,9 +96,13 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         size / assumed.covariance[0, 0] if size and assumed and len(assumed.means) == 1 else None
     )
     values = [look.value for look in planned.boundaries]
-    by_events = isinstance(plan, Plan) and plan.analysis.counts_events
-    subjects = None if by_events else size
-    times, more = _look_times(plan, assumed, size)
+    subjects = None if basis.counts_events else size
+    times, more = _look_times(basis, assumed, size)
+    notes += more
+    if subjects:
+        notes.append(_EXPECTED_SIZE)
+    if not (assumed or df):
+        notes.append(_ONE_STATISTIC)
     return DesignFigures(
         scale="chi2" if df else "z",
         df=df,
@@ -66,39 +110,40 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         power=1 - beta,
         fractions=list(rule.looks),
         boundaries=values,
-        futility_boundaries=[b.floor for b in planned.boundaries[:-1] if rule.futility is not None],
-        harm_boundaries=_harm_boundaries(plan, df),
+        futility_boundaries=[
+            b.futility_bound for b in planned.boundaries[:-1] if rule.futility is not None
+        ],
+        harm_boundaries=_harm_boundaries(basis, df),
         p_value_boundaries=[value and _nominal_p(value, rule, df) for value in values],
-        effect_boundaries=_on_effect_scale(plan, values, information, df) if information else None,
+        effect_boundaries=_on_effect_scale(basis, values, information, df) if information else None,
         alpha_spent=[look.alpha_spent for look in planned.boundaries],
         inflation_factor=inflation,
         under_null=_scenario(planned, 0.0, subjects),
         under_effect=_scenario(planned, planned.drift, subjects),
         max_information=information,
         max_subjects=subjects and ceil(subjects),
-        max_events=size if by_events else None,
+        max_events=size if basis.counts_events else None,
         look_times=times,
-        power_at_planned_size=_power_as_planned(plan, planned, unit, by_events=by_events),
-        notes=notes
-        + more
-        + [_EXPECTED_SIZE] * bool(subjects)
-        + [_ONE_STATISTIC] * (not assumed and not df),
+        power_at_planned_size=_power_as_planned(basis, planned, unit),
+        notes=notes,
     )
 
 
-def size_needed(plan: Plan) -> float:
+def size_needed(hypothesis: Hypothesis) -> float:
     """In participants, or in events where those are the information."""
-    assumed, rule = _assumed(plan), plan.monitoring
+    assumed, rule = _assumed(_Basis.of_hypothesis(hypothesis)), hypothesis.monitoring
     assert assumed
     planned = plan_design(rule, rule.beta, *_kind_of_test(assumed, None))
     return (planned.drift / _drift_of_one(assumed, rule)) ** 2
 
 
-def _kind_of_test(assumed: Expected | None, df: int | None) -> tuple[int | None, Several | None]:
+def _kind_of_test(
+    assumed: Expected | None, df: int | None
+) -> tuple[int | None, SeveralComparisons | None]:
     if assumed and len(assumed.means) > 1:
         if assumed.joint:
             return len(assumed.means), None
-        return None, Several(assumed.means, assumed.covariance)
+        return None, SeveralComparisons(assumed.means, assumed.covariance)
     if assumed and df not in (None, 1):
         raise PlanError(
             f"--df is {df}, but design.effect has one value. Give it {df}, or omit --df."
@@ -106,46 +151,47 @@ def _kind_of_test(assumed: Expected | None, df: int | None) -> tuple[int | None,
     return df, None
 
 
-def _harm_boundaries(plan: Plan | Outline, df: int | None) -> list[float | None]:
+def _harm_boundaries(basis: _Basis, df: int | None) -> list[float | None]:
     """Without an [analysis] to say otherwise, a higher value is taken to be good."""
-    if not (rule := plan.monitoring).harm:
+    if not (rule := basis.monitoring).harm:
         return []
-    good = plan.analysis.good_side if isinstance(plan, Plan) else rule.sides - 1
-    return [look.value for look in Rule(rule.for_harm(good * ((df or 1) == 1))).ahead()]
+    good = basis.spec.settings.good_side if basis.spec else rule.sides - 1
+    harm = HarmSpending(rule.for_harm(good if (df or 1) == 1 else 0))
+    return [look.harm_bound for look in GroupSequentialTest(rule, df, harm=harm).ahead()]
 
 
-def _assumed(plan: Plan | Outline) -> Expected | None:
+def _assumed(basis: _Basis) -> Expected | None:
     """With the means oriented, so that positive is towards the alternative."""
-    if plan.design is None:
+    if (assumptions := basis.assumptions) is None:
         return None
-    if isinstance(plan, Plan):
-        found = expected(plan.analysis, plan.design, plan.visits.planned if plan.visits else {})
+    if basis.spec:
+        visits = basis.spec.outcome.visits
+        found = expected(basis.spec.settings, assumptions, visits.planned if visits else {})
     else:
-        found = Expected(np.array(plan.design.effect), stated_variance(plan.design), joint=True)
-    sign = -1 if plan.monitoring.alternative == "less" else 1
+        found = Expected(np.array(assumptions.effect), stated_variance(assumptions), joint=True)
+    sign = -1 if basis.monitoring.alternative == "less" else 1
     return replace(found, means=sign * found.means)
 
 
-def _power_as_planned(
-    plan: Plan | Outline, planned: PlannedDesign, unit: float | None, *, by_events: bool
-) -> float | None:
-    size = plan.trial and (plan.trial.max_events if by_events else plan.trial.max_subjects)
+def _power_as_planned(basis: _Basis, planned: PlannedDesign, unit: float | None) -> float | None:
+    information = basis.information
+    size = information and (information.events if basis.counts_events else information.subjects)
     return planned.power(unit * sqrt(size)) if unit and size else None
 
 
 def _look_times(
-    plan: Plan | Outline, assumed: Expected | None, size: float | None
+    basis: _Basis, assumed: Expected | None, size: float | None
 ) -> tuple[list[float | None] | None, list[str]]:
     """From the start of enrolment, under the design's effect; and notes."""
-    if not (assumed and size and isinstance(plan, Plan)):
+    if not (assumed and size and basis.spec and basis.information):
         return None, []
-    if not (assumed.time_of and (period := plan.trial.enrolment_times)):
-        return None, [_NO_TIMES] * bool(assumed.time_of or plan.analysis.counts_events)
-    enrolment = Enrolment(plan.trial.max_subjects, period[1] - period[0])
-    times = [assumed.time_of(fraction, size, enrolment) for fraction in plan.monitoring.looks]
+    if not (assumed.time_of and (period := basis.enrolment)):
+        return None, [_NO_TIMES] if assumed.time_of or basis.counts_events else []
+    enrolment = Enrolment(basis.information.subjects, period[1] - period[0])
+    times = [assumed.time_of(fraction, size, enrolment) for fraction in basis.monitoring.looks]
     if times[-1] is None:
-        return times, [_NEVER.format(plan.trial.max_subjects, ceil(size))]
-    events = plan.trial.max_events
+        return times, [_NEVER.format(basis.information.subjects, ceil(size))]
+    events = basis.information.events
     return times, [_OTHER_EVENTS.format(events)] if events and events != ceil(size) else []
 
 
@@ -181,10 +227,10 @@ def _nominal_p(value: float, rule: Monitoring, df: int | None) -> float:
 
 
 def _on_effect_scale(
-    plan: Plan | Outline, values: list[float | None], information: float, df: int | None
+    basis: _Basis, values: list[float | None], information: float, df: int | None
 ) -> list[float | None]:
-    null = plan.analysis.null_value if isinstance(plan, Plan) else 0.0
+    null = basis.spec.settings.null_value if basis.spec else 0.0
     return [
         None if value is None else null + (sqrt(value) if df else value) / sqrt(t * information)
-        for value, t in zip(values, plan.monitoring.looks, strict=True)
+        for value, t in zip(values, basis.monitoring.looks, strict=True)
     ]

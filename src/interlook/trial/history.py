@@ -1,153 +1,214 @@
-"""What the looks so far tell the next one."""
+"""What a trial has filed, read as events; and what the next step needs, loaded from that."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Any, NoReturn, Protocol
+from typing import Any, NoReturn
+from typing import Protocol as Interface
 
 import numpy as np
 import pandas as pd
 
-from interlook.methods.monitoring.joint import Tested
-from interlook.methods.monitoring.rule import Boundary
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.arrays import Floats
-from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Filed, Results, tests_among
+from interlook.methods.numerics.pivots import pivot_of
+from interlook.schemas.stored.record import LookRecord, OutcomeRecord
 from interlook.schemas.stored.validation import Changes
-from interlook.trial.finality import information_fraction
+from interlook.trial.amendments import amended
+from interlook.trial.events import (
+    Answered,
+    ArmDropped,
+    ComparisonState,
+    Corrected,
+    Event,
+    HypothesisAnalysis,
+    HypothesisResult,
+    Looked,
+    Reviewed,
+)
+from interlook.trial.protocol import AnalysisSpec, Protocol
+from interlook.trial.state import TrialState, folded
+from interlook.trial.statistic import LookStatistic
 
-_STOPS = ("reject", "futility", "harm")
 
-
-class Evidence(Protocol):
-    """What was filed with each look, besides its results. It is read only when asked for."""
+class Evidence(Interface):
+    """What was filed with each look, besides its record. It is read only when asked for."""
 
     @property
     def place(self) -> str:
         """Where it is, for messages."""
 
-    def plan(self, look: Filed) -> Plan: ...
-    def plan_path(self, look: Filed) -> str: ...
-    def snapshot(self, look: Filed) -> Mapping[str, bytes]: ...
-    def arm_key(self, look: Filed) -> Mapping[str, str]: ...
-    def changes(self, look: Filed) -> Changes | None: ...
-    def filed_on(self, look: Filed) -> date: ...
-    def own_words(self, look: Filed) -> Mapping[str, bytes]: ...
-    def environment(self, look: Filed) -> bytes: ...
+    def protocol(self, look: LookRecord) -> Protocol: ...
+    def plan_path(self, look: LookRecord) -> str: ...
+    def snapshot(self, look: LookRecord) -> Mapping[str, bytes]: ...
+    def arm_key(self, look: LookRecord) -> Mapping[str, str]: ...
+    def changes(self, look: LookRecord) -> Changes | None: ...
+    def filed_on(self, look: LookRecord) -> date: ...
+    def own_words(self, look: LookRecord) -> Mapping[str, bytes]: ...
+    def environment(self, look: LookRecord) -> bytes: ...
 
-    def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
-        """The tested quantities' rows, by id."""
+    def influence(self, look: LookRecord, outcome: str) -> pd.DataFrame:
+        """The influence rows of an outcome's tested quantities, by id; NaN if it has none."""
 
-    def outcomes(self, look: Filed) -> Floats:
-        """Those that it knew, of all arms together."""
+    def outcomes(self, look: LookRecord) -> Floats:
+        """The values of the primary outcome that the look knew, of all arms together."""
 
-    def values_of(self, look: Filed, column: str) -> set[str]:
-        """As its files wrote them, and by their value labels."""
+    def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
+        """A column's values as the look's files wrote them, and by their value labels."""
 
-    def size_under(self, look: Filed, plan: Plan) -> float | None:
-        """Its information in participants, if `plan` counts that otherwise than its own did."""
+    def size_under(self, look: LookRecord, spec: AnalysisSpec) -> float | None:
+        """The look's effective sample size, if `spec` counts that otherwise than its own did."""
 
 
 @dataclass
 class Unfiled:
-    """The evidence of looks that were only computed: their influence `rows`, under one plan."""
+    """The evidence of looks that were only computed, under one plan: their influence `rows`."""
 
     place: str = "the preview"
-    rows: dict[int, pd.DataFrame] = field(default_factory=dict)
+    rows: dict[int, Mapping[str, pd.DataFrame]] = field(default_factory=dict)
 
-    def influence(self, look: Filed, names: Sequence[str]) -> pd.DataFrame:
-        return self.rows[look.look][list(names)]
+    def influence(self, look: LookRecord, outcome: str) -> pd.DataFrame:
+        return self.rows[look.look][outcome]
 
-    def size_under(self, look: Filed, plan: Plan) -> None:
+    def size_under(self, look: LookRecord, spec: AnalysisSpec) -> None:
         return None
 
-    def arm_key(self, look: Filed) -> Mapping[str, str]:
+    def arm_key(self, look: LookRecord) -> Mapping[str, str]:
         return {}
 
-    def _not_filed(self, look: Filed) -> NoReturn:
+    def _not_filed(self, look: LookRecord) -> NoReturn:
         raise LookupError(f"look {look.look} was never filed")
 
-    def values_of(self, look: Filed, column: str) -> set[str]:
+    def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
         self._not_filed(look)
 
-    plan = plan_path = snapshot = changes = filed_on = own_words = environment = outcomes = (
-        _not_filed
-    )
+    protocol = plan_path = snapshot = changes = filed_on = _not_filed
+    own_words = environment = outcomes = _not_filed
 
 
 @dataclass(frozen=True)
 class History:
-    """All that a trial has `filed`, each as last corrected."""
+    """A trial's `filings` in order, with those that a correction has since replaced."""
 
-    filed: Sequence[Filed]
+    filings: Sequence[LookRecord]
     evidence: Evidence
 
     @cached_property
-    def looks(self) -> list[Results]:
-        """Those that were tests. The rule knows of no others, so a review changes no boundary."""
-        return tests_among(self.filed)
+    def looks(self) -> list[LookRecord]:
+        """Each look as last corrected, reviews included."""
+        return list({record.look: record for record in self.filings}.values())
 
-    def before(self, look: int, plan: Plan) -> "History":
-        """The earlier looks, with their fractions measured against this, perhaps amended, plan."""
-        measured = {x.look: self._measured(x, plan) for x in self.looks if x.look < look}
-        return replace(self, filed=[measured.get(x.look, x) for x in self.filed[: look - 1]])
+    @cached_property
+    def tests(self) -> list[LookRecord]:
+        return [record for record in self.looks if not record.review]
 
-    @property
-    def memory(self) -> Mapping[str, Any]:
-        return self.looks[-1].memory if self.looks else {}
+    @cached_property
+    def state(self) -> TrialState:
+        """The fold of all that has happened, with each look's figures as they were filed."""
+        return folded(
+            event
+            for position, record in enumerate(self.filings)
+            for event in (*self.events_before(position), _look_event(record))
+        )
 
-    @property
-    def alpha_spent(self) -> float:
-        return self.looks[-1].alpha_spent if self.looks else 0.0
+    def events_before(self, position: int) -> Iterator[Event]:
+        """What led up to one of the filings. Its look's options are the record of that."""
+        record = self.filings[position]
+        previous = self.filings[position - 1] if position else None
+        if record.revision > 1:
+            yield Corrected(record.corrections[-1])
+        if previous and len(record.amendments) > len(previous.amendments):
+            old, new = self.evidence.protocol(previous), self.evidence.protocol(record)
+            yield amended(record.amendments[-1], old, new)
+        if not record.review:
+            if record.continued_because:
+                yield Answered(record.look, record.continued_because)
+            yield from (ArmDropped(record.look, arm) for arm in record.dropped)
 
-    def boundaries(self, rule_since: int) -> list[Boundary]:
-        """Today's rule has been in force from the look `rule_since`."""
-        return [
-            Boundary(
-                look.fraction_reached,
-                look.boundary,
-                look.alpha_spent,
-                floor=look.futility_boundary,
-                under_old_rule=look.look < rule_since,
+    def before(self, look: int) -> "History":
+        return replace(self, filings=[record for record in self.filings if record.look < look])
+
+    def carried_state(self, outcome: str) -> Mapping[str, Any]:
+        """What a tested outcome's method carries over from its last test."""
+        for record in reversed(self.tests):
+            if (found := record.outcomes.get(outcome)) and found.hypothesis and found.analysis:
+                return found.analysis.memory
+        return {}
+
+    def loaded(self, state: TrialState, protocol: Protocol) -> TrialState:
+        """The state with all that a step needs of each test, so that the step reads nothing.
+
+        That is its influence rows, and its fraction against this, perhaps amended, protocol.
+        """
+        records = {record.look: record for record in self.tests}
+        tests = (self._loaded_test(test, records[test.look], protocol) for test in state.tests)
+        return state._replace(tests=tuple(tests))
+
+    def _loaded_test(self, test: Looked, record: LookRecord, protocol: Protocol) -> Looked:
+        results, fractions = dict(test.hypotheses), list[float]()
+        for name, hypothesis in protocol.hypotheses.items():
+            if not ((result := results.get(name)) and (analysis := result.analysis)):
+                continue
+            statistic = analysis.statistic
+            if (rows := self.evidence.influence(record, name)).notna().all(axis=None):
+                statistic = statistic._replace(influence=rows.to_numpy(), ids=rows.index)
+            if information := hypothesis.information:
+                size = self.evidence.size_under(record, hypothesis.spec) or statistic.effective_size
+                fractions.append(information.fraction(size, statistic.variance))
+            fraction = fractions[-1 if information else 0]
+            results[name] = result._replace(
+                analysis=analysis._replace(statistic=statistic, fraction=fraction),
+                boundaries=tuple(used._replace(fraction=fraction) for used in result.boundaries),
             )
-            for look in self.looks
-        ]
-
-    def deciding_look(self, plan: Plan) -> Results | None:
-        """The first look whose decision no later one can change."""
-        return next((x for x in self.looks if x.decision in plan.monitoring.lasting), None)
-
-    def tested(self, look: Results, names: Sequence[str], secondary: str | None = None) -> Tested:
-        """A look's tested quantities, in the order of `names`; or those of a secondary outcome."""
-        test = look.secondary[secondary].test if secondary else look.test
-        assert test
-        known = list(test.quantities)
-        stand_in = next(name for name in names if name in known)
-        order = [known.index(name if name in known else stand_in) for name in names]
-        rows = self.evidence.influence(look, [influence_key(x, secondary) for x in known])
-        return Tested(
-            look.fraction_reached,
-            np.array(test.covariance)[np.ix_(order, order)],
-            rows.iloc[:, order],
-            test.imputed,
-            absent=tuple(k for k, name in enumerate(names) if name not in known),
-        )
-
-    def _measured(self, look: Results, plan: Plan) -> Results:
-        size = self.evidence.size_under(look, plan) or look.test.effective_n
-        fraction = information_fraction(plan.trial, size, look.test.covariance[0][0])
-        reported = 1.0 if look.final else fraction
-        return look.model_copy(
-            update={"fraction_reached": fraction, "information_fraction": reported}
-        )
+        return test._replace(hypotheses=results)
 
 
-def influence_key(quantity: str, secondary: str | None) -> str:
-    return f"secondary/{secondary}/{quantity}" if secondary else quantity
+def _look_event(record: LookRecord) -> Looked | Reviewed:
+    results = {
+        name: _result(record, outcome)
+        for name, outcome in record.outcomes.items()
+        if outcome.hypothesis
+    }
+    if record.review:
+        return Reviewed(record.look, results)
+    return Looked(record.look, results, record.final, record.kept_interim, record.overrun)
 
 
-def unanswered_stops(looks: Sequence[Results]) -> list[Results]:
-    """The looks that advised stopping, with no record since that the committee went on."""
-    since = max((k for k, look in enumerate(looks) if look.continued_because), default=0)
-    return [x for x in looks[since:] if x.decision in _STOPS and not x.decided_at]
+def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
+    """A signed boundary is a fact. Solving a Monte Carlo one again would move it."""
+    filed = outcome.hypothesis
+    assert filed
+    result = HypothesisResult(
+        filed.alpha,
+        filed.decision,
+        filed.decided_at,
+        filed.is_terminal,
+        {name: ComparisonState(c.decision, c.decided_at) for name, c in filed.comparisons.items()},
+        harm_crossed=tuple(filed.harm_crossed),
+    )
+    if outcome.analysis is None or filed.fraction_reached is None:
+        return result
+    test = outcome.analysis.test
+    z = {name: pivot_of(fit).z() for name, fit in test.quantities.items()}
+    statistic = LookStatistic(
+        test.statistic,
+        outcome.analysis.effective_size,
+        tuple(test.quantities),
+        np.array(test.covariance),
+        {name: z.get(name) for name in filed.comparisons},
+        test.df,
+        imputed=test.imputed,
+    )
+    boundary = Boundary(
+        filed.fraction_reached,
+        filed.boundary,
+        filed.alpha_spent,
+        futility_bound=filed.futility_boundary,
+        harm_bound=filed.harm_boundary,
+        harm_spent=filed.harm_spent,
+    )
+    analysis = HypothesisAnalysis(
+        record.look, statistic, boundary.fraction, methods_version=record.methods_version
+    )
+    return result._replace(analysis=analysis, boundaries=() if record.review else (boundary,))

@@ -5,43 +5,42 @@ from dataclasses import replace
 from functools import cache
 
 from interlook.errors import PlanError
-from interlook.methods.contract import Prepared
 from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.due import Milestone
-from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Filed
-from interlook.trial.finality import all_data_in
+from interlook.schemas.stored.record import LookRecord
+from interlook.trial.analysis import OutcomeData
 from interlook.trial.history import History
 from interlook.trial.pending import PendingLook
 
 
-def if_due(plan: Plan, look: PendingLook, enrolled: int, data: Prepared) -> PendingLook | None:
+def if_due(look: PendingLook, data: OutcomeData) -> PendingLook | None:
     """One look serves for all the milestones that were reached since the last, reviews' too."""
-    looks, final = plan.due.looks, plan.due.final
+    due, planned, enrolled = look.protocol.plan.due, look.protocol.information, len(data.cohort)
+    looks, final = due.looks, due.final
 
     def now(milestone: Milestone) -> bool:
-        return _reached(milestone, look.cutoff, enrolled, lambda: data.outcomes)
+        return _reached(milestone, look.cutoff, enrolled, lambda: data.prepared.outcomes)
 
-    is_full = bool(plan.trial.max_events) and now(Milestone(events=plan.trial.max_events))
-    if now(final) if final else is_full or all_data_in(plan.trial, enrolled, data.currency):
+    is_full = bool(planned.events) and now(Milestone(events=planned.events))
+    if now(final) if final else is_full or planned.all_data_in(enrolled, data.prepared.currency):
         return replace(look, final=True)
     history = look.earlier
-    if looks is None or any(map(now, _still_ahead(looks, history.looks, history))):
+    if looks is None or any(map(now, _still_ahead(looks, history.tests, history))):
         return replace(look, interim=final is not None)
-    is_due = any(map(now, _still_ahead(plan.due.reviews, history.filed, history)))
+    is_due = any(map(now, _still_ahead(due.reviews, history.looks, history)))
     return replace(look, review=True) if is_due else None
 
 
 def _still_ahead(
-    milestones: Sequence[Milestone], looks: Sequence[Filed], history: History
+    milestones: Sequence[Milestone], looks: Sequence[LookRecord], history: History
 ) -> list[Milestone]:
     """Those that the last of these looks had not reached, on the data that it had."""
     if not looks:
         return list(milestones)
     last = looks[-1]
     cutoff, outcomes = Cutoff.parse(last.cutoff), cache(lambda: history.evidence.outcomes(last))
-    return [each for each in milestones if not _reached(each, cutoff, last.enrolled, outcomes)]
+    return [due for due in milestones if not _reached(due, cutoff, last.enrolled, outcomes)]
 
 
 def _reached(

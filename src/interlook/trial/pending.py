@@ -1,80 +1,123 @@
 """A look that the trial has admitted, and that is yet to be computed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+from interlook.methods.cohort import Cohort
 from interlook.methods.contract import EDITION
-from interlook.methods.monitoring.monte_carlo import DRAWS
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Amendment
-from interlook.schemas.stored.results import Correction, Filed, dropped_at
+from interlook.schemas.stored.record import LookRecord
+from interlook.schemas.stored.results import Correction
+from interlook.trial.analysis import OutcomeData, prepare
+from interlook.trial.events import Amended, Answered, ArmDropped, Event
 from interlook.trial.history import History
+from interlook.trial.protocol import AnalysisSpec, Protocol
+from interlook.trial.state import TrialState, folded
 
 
 @dataclass(frozen=True)
 class PendingLook:
-    """`amendments` and `corrections` are all those so far.
+    """A look under a `protocol`, after the trial's `history` and the `events` that lead up to it.
 
-    A correction `inherits` the reason that the look it replaces had `acknowledged`. A simulated
-    look can do with fewer `draws` for its boundaries.
+    `final`, `interim`, `overrun` and `review` are as in its options. A correction `inherits` the
+    reason that the look it replaces had `acknowledged`.
     """
 
-    earlier: History
+    protocol: Protocol
+    history: History
     cutoff: Cutoff
+    look: int = 1
+    revision: int = 1
+    events: tuple[Event, ...] = ()
     final: bool = False
     interim: bool = False
-    go_on: str | None = None
     overrun: bool = False
-    revision: int = 1
-    amendments: list[Amendment] = field(default_factory=list)
-    corrections: list[Correction] = field(default_factory=list)
-    arm_key: Mapping[str, str] = field(default_factory=dict)
-    acknowledged: str | None = None
-    inherits: Filed | None = None
-    edition: int = EDITION
-    new_amendment: Amendment | None = None
-    in_the_future: bool = False
     review: bool = False
+    arm_key: Mapping[str, str] = field(default_factory=dict)
+    edition: int = EDITION
+    acknowledged: str | None = None
+    inherits: LookRecord | None = None
+    in_the_future: bool = False
     own_words: Mapping[str, bytes] = field(default_factory=dict)
-    drop: tuple[str, ...] = ()
-    draws: int = DRAWS
+
+    @classmethod
+    def after(cls, history: History, protocol: Protocol, cutoff: Cutoff) -> "PendingLook":
+        """An ordinary next look."""
+        if not history.looks:
+            return cls(protocol, history, cutoff)
+        last = history.looks[-1]
+        arm_key = history.evidence.arm_key(last)
+        return cls(protocol, history, cutoff, last.look + 1, arm_key=arm_key, edition=last.edition)
+
+    @classmethod
+    def again(cls, record: LookRecord, history: History, protocol: Protocol) -> "PendingLook":
+        """One of the history's filings, as it was asked for."""
+        position = next(k for k, filing in enumerate(history.filings) if filing is record)
+        return cls(
+            protocol,
+            replace(history, filings=history.filings[:position]),
+            Cutoff.parse(record.cutoff),
+            record.look,
+            record.revision,
+            tuple(history.events_before(position)),
+            final=record.final_requested,
+            interim=record.kept_interim,
+            overrun=record.overrun,
+            review=record.review,
+            arm_key=history.evidence.arm_key(record),
+            edition=record.edition,
+            inherits=record,
+        )
+
+    @cached_property
+    def earlier(self) -> History:
+        """The history without any version of this look."""
+        return self.history.before(self.look)
+
+    @cached_property
+    def state(self) -> TrialState:
+        """The trial's state just before this look, with all that the step needs."""
+        return self.earlier.loaded(folded(self.events, self.history.state), self.protocol)
+
+    @cached_property
+    def earlier_records(self) -> list[LookRecord]:
+        """The earlier looks, with their tests' fractions measured against this look's protocol."""
+        records = {record.look: record for record in self.earlier.looks}
+        for name in self.protocol.hypotheses:
+            for analysis in self.state.analyses(name):
+                filed = records[analysis.look].outcomes[name].hypothesis
+                assert filed
+                measured = filed.model_copy(update={"fraction_reached": analysis.fraction})
+                records[analysis.look] = records[analysis.look].with_outcome(
+                    name, hypothesis=measured
+                )
+        return list(records.values())
+
+    def prepare(self, spec: AnalysisSpec, cohort: Cohort, *, can_wait: bool = False) -> OutcomeData:
+        """An outcome's data, made ready with what its method carries over from earlier looks."""
+        carried = self.earlier.carried_state(spec.name)
+        return prepare(spec, cohort, carried, edition=self.edition, can_wait=can_wait)
 
     @property
-    def look(self) -> int:
-        return len(self.earlier.filed) + 1
+    def go_on(self) -> str | None:
+        return next((event.reason for event in self.events if isinstance(event, Answered)), None)
 
-    @classmethod
-    def again(cls, look: Filed, history: History, plan: Plan) -> "PendingLook":
-        """With all that the filed `look` was asked for."""
-        return cls(
-            earlier=history.before(look.look, plan),
-            cutoff=Cutoff.parse(look.cutoff),
-            final=look.final_requested,
-            interim=look.kept_interim,
-            go_on=look.continued_because,
-            overrun=look.overrun,
-            revision=look.revision,
-            amendments=look.amendments,
-            corrections=look.corrections,
-            arm_key=history.evidence.arm_key(look),
-            inherits=look,
-            edition=look.edition,
-            review=look.review,
-            drop=dropped_at(look),
-        )
+    @property
+    def dropped(self) -> list[str]:
+        return sorted({event.arm for event in self.events if isinstance(event, ArmDropped)})
 
-    @classmethod
-    def after(cls, history: History, plan: Plan, cutoff: Cutoff) -> "PendingLook":
-        """An ordinary next look."""
-        if not history.filed:
-            return cls(history, cutoff)
-        last = history.filed[-1]
-        return cls(
-            earlier=history.before(last.look + 1, plan),
-            cutoff=cutoff,
-            amendments=last.amendments,
-            corrections=last.corrections,
-            arm_key=history.evidence.arm_key(last),
-            edition=last.edition,
-        )
+    @property
+    def new_amendment(self) -> Amendment | None:
+        return next((event.amendment for event in self.events if isinstance(event, Amended)), None)
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        """All those so far."""
+        return [event.amendment for event in self.state.amendments]
+
+    @property
+    def corrections(self) -> list[Correction]:
+        """All those so far."""
+        return [event.correction for event in self.state.corrections]

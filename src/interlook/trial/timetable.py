@@ -1,17 +1,12 @@
 """When the looks still to come are likely to fall."""
 
-from collections.abc import Sequence
 from math import ceil, isfinite
 from typing import Any
 
-from interlook.methods.analysis import Analysis
-from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.projection import projected_time
-from interlook.methods.monitoring.rule import Boundary
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.guidance import NextLook
-from interlook.schemas.stored.results import Results
+from interlook.trial.monitored import MonitoredHypothesis
 
 _CENTURY = 36_500
 _OUT_OF_REACH = (
@@ -21,12 +16,18 @@ _OUT_OF_REACH = (
 )
 
 
-def timetable(
-    plan: Plan, cohort: Cohort, analysis: Analysis, results: Results, ahead: Sequence[Boundary]
-) -> dict[str, Any]:
-    """As keys of the look's guidance."""
-    cutoff, reached = Cutoff.parse(results.cutoff), results.fraction_reached
-    planned, wanted = plan.trial.max_subjects, min(ahead[0].fraction, 1.0)
+def timetable(monitored: MonitoredHypothesis, cutoff: Cutoff) -> dict[str, Any]:
+    """The times of the next and the final look, as keys of the look's guidance."""
+    analysis, cohort, reached = (
+        monitored.analysis,
+        monitored.data.cohort,
+        monitored.boundary.fraction,
+    )
+    assert monitored.hypothesis.information
+    planned, wanted = (
+        monitored.hypothesis.information.subjects,
+        min(monitored.ahead[0].fraction, 1.0),
+    )
     if (forecast := analysis.description.forecast) is None:
         time = projected_time(
             cohort.entry, cutoff.time, planned, reached, wanted, analysis.description.follow_up

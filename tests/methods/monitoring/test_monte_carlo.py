@@ -4,7 +4,8 @@ import pytest
 from scipy import optimize, stats
 
 from interlook.methods.monitoring import joint
-from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.schemas.plan.monitoring import Monitoring
 
 
@@ -18,7 +19,7 @@ def looks_with(correlation, fractions, size=1, imputed=False):
     rows = np.kron(np.linalg.cholesky(correlation).T, np.eye(size))
     blocks = np.split(rows, len(fractions), axis=1)
     return [
-        joint.Tested(t, block.T @ block, pd.DataFrame(block), imputed)
+        joint.LookCovariance(t, block.T @ block, block, pd.RangeIndex(len(block)), imputed)
         for t, block in zip(fractions, blocks, strict=True)
     ]
 
@@ -30,7 +31,7 @@ def brownian(fractions):
 def replay(settings, tested, df=None, final=True, **keys):
     looks = []
     for k, look in enumerate(tested, start=1):
-        rule = Rule(settings, df, tested[:k], **keys)
+        rule = GroupSequentialTest(settings, df, tested[:k], **keys)
         looks.append(rule.next(looks, look.fraction, final=final and k == len(tested)))
     return looks
 
@@ -50,7 +51,7 @@ def replay(settings, tested, df=None, final=True, **keys):
 def test_monte_carlo_agrees_with_quadrature(settings, df, fractions):
     final = fractions[-1] > 0.5
     drawn = replay(settings, looks_with(brownian(fractions), fractions, df or 1), df, final)
-    exact = Rule(settings, df).replay(fractions, final=final)
+    exact = GroupSequentialTest(settings, df).replay(fractions, final=final)
     on_z_scale = [[abs(x.value) ** (0.5 if df else 1) for x in looks] for looks in (drawn, exact)]
     np.testing.assert_allclose(*on_z_scale, atol=0.005)
     np.testing.assert_allclose(
@@ -71,7 +72,7 @@ def test_looks_that_are_less_correlated_than_their_fractions_say_hold_alpha(boun
 def test_proportional_covariance_is_exact():
     settings, fractions = rule_of("pocock", covariance="proportional"), [0.3, 0.6, 1]
     looks = replay(settings, looks_with(np.eye(3), fractions), df=1)
-    assert looks == Rule(settings, 1).replay(fractions, final=True)
+    assert looks == GroupSequentialTest(settings, 1).replay(fractions, final=True)
 
 
 @pytest.mark.parametrize("alpha", [0.025, 1e-6])
@@ -84,7 +85,7 @@ def test_the_largest_of_independent_statistics_has_sidaks_boundary(alternative, 
 
 def test_a_repeated_statistic_costs_nothing():
     rows = pd.DataFrame([[1.0, 1.0, 0.6], [0.0, 0.0, 0.8]])
-    tested = joint.Tested(1, (rows.T @ rows).to_numpy(), rows, imputed=False)
+    tested = joint.LookCovariance(1, (rows.T @ rows).to_numpy(), rows.to_numpy(), rows.index)
     (look,) = replay(rule_of("pocock", "greater"), [tested])
     pair = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]])
     expected = optimize.brentq(lambda z: pair.cdf([z, z]) - 0.95, 1, 3)
@@ -94,14 +95,17 @@ def test_a_repeated_statistic_costs_nothing():
 def test_influence_rows_are_joined_by_id():
     first = pd.DataFrame([[3.0], [4.0]], ["b", "a"])
     second = pd.DataFrame([[1.0], [2.0], [2.0]], ["a", "b", "c"])
-    looks = [joint.Tested(t, np.eye(1), rows, False) for t, rows in ((0.5, first), (1, second))]
+    looks = [
+        joint.LookCovariance(t, np.eye(1), rows.to_numpy(), rows.index)
+        for t, rows in ((0.5, first), (1, second))
+    ]
     law = joint.joint_normal(looks, "observed", is_radius=False, sides=2)
     assert law.observed[0, 1] == pytest.approx((4 * 1 + 3 * 2) / (5 * 3))
 
 
 def test_imputed_looks_covary_by_the_later_variance_and_stay_a_correlation():
     variances = [np.diag([4.0, 1.0]), np.diag([1.0, 4.0]), np.diag([0.25, 1.0])]
-    looks = [joint.Tested(k, v, pd.DataFrame(), True) for k, v in enumerate(variances, start=1)]
+    looks = [joint.LookCovariance(k, v, imputed=True) for k, v in enumerate(variances, start=1)]
     law = joint.joint_normal(looks, "observed", is_radius=True, sides=2)
     assert list(law.observed[0, ::2]) == pytest.approx([1, 0.5, 0.25])
     assert np.linalg.eigvalsh(law.observed).min() > 0
@@ -124,7 +128,9 @@ def test_when_binding_futility_leaves_too_few_paths_the_boundary_stays_at_no_eff
 ):
     settings = rule_of(boundary, "greater", futility=[0, 0], binding=True)
     tested = looks_with(brownian([0.3, 0.6]), [0.3, 0.6]) if drawn else ()
-    first = Boundary(0.3, 2.5, stats.norm.sf(2.5), floor=floor)
-    second = Rule(settings, tested=tested, draws=2**15).next([first], 0.6, final=False)
+    first = Boundary(0.3, 2.5, stats.norm.sf(2.5), futility_bound=floor)
+    second = GroupSequentialTest(settings, covariances=tested, draws=2**15).next(
+        [first], 0.6, final=False
+    )
     assert (second.value, "cannot be spent" in second.note) == (pytest.approx(0, abs=1e-5), True)
     assert second.alpha_spent == pytest.approx(stats.norm.sf(floor), abs=5e-4)

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
+from interlook.methods.monitoring.conditional_power import ConditionalPower
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.null_law import Stage
-from interlook.methods.monitoring.outlook import Outlook
-from interlook.methods.monitoring.power import Several, futility_of, plan_design
+from interlook.methods.monitoring.power import SeveralComparisons, futility_rule, plan_design
 from interlook.methods.monitoring.projection import projected_time
-from interlook.methods.monitoring.rule import Rule
 from interlook.methods.numerics.pivots import Wald
 from interlook.schemas.plan.monitoring import Monitoring
 
@@ -37,7 +37,9 @@ def first_crossings(statistics, looks):
     for statistic, look in zip(statistics.T, looks, strict=True):
         if look.value is not None:
             crossed.append(np.mean(going & (statistic >= look.value)))
-            going &= (statistic < look.value) & (look.floor is None or statistic > look.floor)
+            going &= (statistic < look.value) & (
+                look.futility_bound is None or statistic > look.futility_bound
+            )
     return crossed
 
 
@@ -51,10 +53,12 @@ def first_crossings(statistics, looks):
 )
 def test_real_calendars_hold_alpha_with_futility(calendar, boundary, futility, binding):
     settings = rule_of(boundary=boundary, futility=futility, binding=binding)
-    looks = Rule(settings, futility=futility_of(settings, 0.2)).replay(calendar, final=True)
-    assert looks[0].floor is not None
+    looks = GroupSequentialTest(settings, futility=futility_rule(settings, 0.2)).replay(
+        calendar, final=True
+    )
+    assert looks[0].futility_bound is not None
     # A boundary that does not bind must hold alpha even if every futility stop is ignored.
-    counted = looks if binding else Rule(settings).replay(calendar, final=True)
+    counted = looks if binding else GroupSequentialTest(settings).replay(calendar, final=True)
     assert [look.value for look in counted] == [look.value for look in looks]
     assert sum(first_crossings(paths(calendar), counted)) == pytest.approx(0.025, abs=0.0012)
 
@@ -64,16 +68,16 @@ def test_a_less_alternative_mirrors_the_futility_boundary():
         plan_design(rule_of(alternative=side, futility=[sign * 0.1, sign * 0.9], binding=True), 0.2)
         for side, sign in (("greater", 1), ("less", -1))
     )
-    assert [(b.value, b.floor) for b in less.boundaries[:2]] == [
-        (-b.value, -b.floor) for b in greater.boundaries[:2]
+    assert [(b.value, b.futility_bound) for b in less.boundaries[:2]] == [
+        (-b.value, -b.futility_bound) for b in greater.boundaries[:2]
     ]
 
 
 def test_at_a_conditional_power_boundary_the_trend_has_that_power():
     settings = rule_of(looks=[0.5, 1], futility=0.15)
     first, last = plan_design(settings, 0.2).boundaries
-    outlook = Outlook(first.floor, 0.5, [Stage(2, 1, last.value)], sides=1)
-    assert outlook.conditional_power(first.floor) == pytest.approx(0.15)
+    outlook = ConditionalPower(first.futility_bound, 0.5, [Stage(2, 1, last.value)], sides=1)
+    assert outlook.under(first.futility_bound) == pytest.approx(0.15)
 
 
 def test_chi_square_power():
@@ -88,7 +92,9 @@ def test_chi_square_power():
 
 def test_the_power_of_the_largest_of_several():
     planned = plan_design(
-        rule_of(futility=[-0.5, 0.5]), 0.2, several=Several(np.array([2, 1.0]), np.diag([4.0, 4]))
+        rule_of(futility=[-0.5, 0.5]),
+        0.2,
+        several=SeveralComparisons(np.array([2, 1.0]), np.diag([4.0, 4])),
     )
     statistics = paths(LOOKS, planned.drift * np.array([1, 0.5]), (2,)).max(axis=1)
     assert sum(first_crossings(statistics, planned.boundaries)) == pytest.approx(0.8, abs=0.005)
@@ -97,11 +103,11 @@ def test_the_power_of_the_largest_of_several():
 @pytest.mark.parametrize("sides", [1, 2])
 def test_conditional_and_predictive_power(sides):
     z, now, rng = 0.9, 0.3, np.random.default_rng(2)
-    outlook = Outlook(z, now, [Stage(2, 0.6, 2.6), Stage(3, 1, 2.0)], sides)
+    outlook = ConditionalPower(z, now, [Stage(2, 0.6, 2.6), Stage(3, 1, 2.0)], sides)
     for mean, found in (
-        (-1.5, outlook.conditional_power(-1.5)),
-        (1.2, outlook.conditional_power(1.2)),
-        (rng.normal(z, 1, (DRAWS, 1)), outlook.predictive_power()),
+        (-1.5, outlook.under(-1.5)),
+        (1.2, outlook.under(1.2)),
+        (rng.normal(z, 1, (DRAWS, 1)), outlook.predictive()),
     ):
         gains = paths(LOOKS[1:] - now) * np.sqrt(LOOKS[1:] - now) + mean / now**0.5 * (
             LOOKS[1:] - now
@@ -113,9 +119,12 @@ def test_conditional_and_predictive_power(sides):
 
 
 def test_the_adjusted_estimate_is_median_unbiased_and_the_intervals_cover():
-    rule, effect, draws = Rule(rule_of(boundary="pocock")), 2.5, 4000
+    rule, effect, draws = GroupSequentialTest(rule_of(boundary="pocock")), 2.5, 4000
     stages = rule.stages(rule.ahead())
-    levels, z = np.array([stage.level for stage in stages]), paths(LOOKS, effect, draws=draws)
+    levels, z = (
+        np.array([stage.critical_value for stage in stages]),
+        paths(LOOKS, effect, draws=draws),
+    )
     tails, naive = [], []
     for path in z:
         stop = np.append(path[:-1] >= levels[:-1], True).argmax()

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from interlook import boundaries
-from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.schemas.plan.monitoring import Monitoring
 
 PLANNED = [0.25, 0.5, 0.75, 1]
@@ -149,5 +150,7 @@ def test_looks_however_close_or_early_still_solve(rule, start, gaps, df):
      ("two-sided", 2, [True, False, True]), ("two-sided", None, [False, False, False])],
 )  # fmt: skip
 def test_which_side_crosses(alternative, value, crossed):
-    rule = Rule(Monitoring(alpha=0.05, alternative=alternative, looks=(1,), boundary="pocock"))
+    rule = GroupSequentialTest(
+        Monitoring(alpha=0.05, alternative=alternative, looks=(1,), boundary="pocock")
+    )
     assert [rule.crossed(z, Boundary(0.5, value, 0.01)) for z in (-2, 1.99, 2)] == crossed

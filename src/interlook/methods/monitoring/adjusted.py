@@ -33,13 +33,17 @@ class Stagewise:
         """The chance, under this effect, of a result at least as extreme as the one seen."""
         stages = []
         for look in self.looks[:-1]:
-            level, floor = (
+            critical_value, futility_bound = (
                 z if abs(z) == inf else look.pivot.z_if_at(z, effect)
-                for z in (look.stage.level, look.stage.floor)
+                for z in (look.stage.critical_value, look.stage.futility_bound)
             )
-            stages.append(look.stage._replace(level=level, floor=floor))
+            stages.append(
+                look.stage._replace(critical_value=critical_value, futility_bound=futility_bound)
+            )
         seen = self.last.pivot.z(effect)
-        return sum(exits([*stages, self.last.stage._replace(level=seen, floor=-inf)])[1])
+        return sum(
+            exits([*stages, self.last.stage._replace(critical_value=seen, futility_bound=-inf)])[1]
+        )
 
     def effect_with_tail(self, tail: float) -> float:
         """Or the furthest effect there is, if the data set no limit on that side."""

@@ -1,47 +1,59 @@
-"""Futility boundaries. All values here are oriented: positive is towards the alternative."""
+"""Futility boundaries. Values here are oriented: positive is towards the alternative."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
-from typing import Protocol
 
 from scipy.special import ndtri
 
-from interlook.methods.monitoring.families import Spending
 from interlook.methods.monitoring.null_law import Stage
-from interlook.methods.monitoring.quadrature import exits, floor_that_spends
+from interlook.methods.monitoring.quadrature import exits, futility_bound_that_spends
+from interlook.methods.monitoring.spending import SpendingFunction
+from interlook.methods.monitoring.stopping_rule import Boundary, ComingLook, StatisticScale
 
 
-class Futility(Protocol):
-    def floor(self, used: Sequence[Stage], now: Stage) -> float:
-        """The z at or below which the look `now` is futile; −inf for none."""
+class FutilityRule(ABC):
+    """A rule that finds an interim look futile where Z is at or below a bound."""
 
+    @abstractmethod
     def foreseen(self, look: int, fraction: float) -> float:
-        """The same for a look still to come, if it does not depend on those before."""
+        """A look's bound, unless it has none or that depends on the looks before: then −∞."""
+
+    def bound_on_z(self, earlier: Sequence[Stage], now: Stage) -> float:
+        """The bound of the look `now`, whose efficacy bound is known."""
+        return self.foreseen(now.look, now.fraction)
+
+    def add_bound(self, look: ComingLook, boundary: Boundary) -> Boundary:
+        if look.final or boundary.value is None:
+            return boundary
+        *earlier, now = look.scale.stages([*look.earlier, boundary], with_futility=True)
+        bound = min(self.bound_on_z(earlier, now), now.critical_value)
+        if bound == -inf:
+            return boundary
+        return boundary._replace(futility_bound=look.scale.sign * bound)
+
+    def add_loosest_bound(self, scale: StatisticScale, boundary: Boundary) -> Boundary:
+        """Any Z may be futile. A binding bound also brings the efficacy bound nearer."""
+        return boundary._replace(futility_bound=scale.sign * inf)
 
 
 @dataclass(frozen=True)
-class Fixed:
-    """One value for each planned interim look, by its number."""
+class FixedFutility(FutilityRule):
+    """One Z for each planned interim look, by its number."""
 
     values: Sequence[float]
-
-    def floor(self, used: Sequence[Stage], now: Stage) -> float:
-        return self.foreseen(now.look, now.fraction)
 
     def foreseen(self, look: int, fraction: float) -> float:
         return self.values[look - 1] if look <= len(self.values) else -inf
 
 
 @dataclass(frozen=True)
-class LowPower:
-    """Where the current trend has only the chance `threshold` of ending above `final`."""
+class ConditionalPowerFutility(FutilityRule):
+    """Futile where the current trend has only the chance `threshold` of ending above `final`."""
 
     threshold: float
     final: float
-
-    def floor(self, used: Sequence[Stage], now: Stage) -> float:
-        return self.foreseen(now.look, now.fraction)
 
     def foreseen(self, look: int, fraction: float) -> float:
         t = min(fraction, 1.0)
@@ -49,20 +61,20 @@ class LowPower:
 
 
 @dataclass(frozen=True)
-class BetaSpending:
+class BetaSpending(FutilityRule):
     """Spend `beta` under the alternative whose final Z has the mean `drift`."""
 
-    function: Spending
+    function: SpendingFunction
     beta: float
     drift: float
 
-    def floor(self, used: Sequence[Stage], now: Stage) -> float:
-        *before, last = (stage.less(self.drift * sqrt(stage.fraction)) for stage in (*used, now))
-        spent = sum(exits(before)[0]) if before else 0.0
-        spend = self.function.spent(self.beta, min(now.fraction, 1.0)) - spent
-        if spend < 1e-9:
-            return -inf
-        return floor_that_spends(before, last, spend) + self.drift * sqrt(now.fraction)
-
     def foreseen(self, look: int, fraction: float) -> float:
         return -inf
+
+    def bound_on_z(self, earlier: Sequence[Stage], now: Stage) -> float:
+        *before, last = (s.centred(self.drift * sqrt(s.fraction)) for s in (*earlier, now))
+        spent = sum(exits(before)[0]) if before else 0.0
+        spend = self.function(self.beta, min(now.fraction, 1.0)) - spent
+        if spend < 1e-9:
+            return -inf
+        return futility_bound_that_spends(before, last, spend) + self.drift * sqrt(now.fraction)

@@ -4,20 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from interlook.errors import PlanError
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import MOST_CORRELATION
 from interlook.methods.numerics.arrays import Floats
 
+_NOBODY: "pd.Index[Any]" = pd.Index([])
+
 
 @dataclass(frozen=True)
-class Tested:
-    """One look's q tested quantities: their `covariance` (q, q), and `influence` rows by id.
+class LookCovariance:
+    """One look's q tested quantities, and their `covariance` (q, q).
+
+    The `influence` rows (n, q) belong to the participants with these `ids`. A look without any
+    counts as uncorrelated with the others, which errs on the safe side.
 
     It is `superseded` if later looks have another estimator, so that no theorem ties it to them.
     The positions of quantities that were `absent` from it repeat one that was not. Those `closed`
@@ -26,8 +31,9 @@ class Tested:
 
     fraction: float
     covariance: Floats
-    influence: pd.DataFrame
-    imputed: bool
+    influence: Floats | None = None
+    ids: "pd.Index[Any] | None" = None
+    imputed: bool = False
     superseded: bool = False
     absent: tuple[int, ...] = ()
     closed: tuple[int, ...] = ()
@@ -69,7 +75,7 @@ class JointNormal:
 
 
 def joint_normal(
-    looks: Sequence[Tested], covariance: str, *, is_radius: bool, sides: int
+    looks: Sequence[LookCovariance], covariance: str, *, is_radius: bool, sides: int
 ) -> JointNormal:
     fractions = [look.fraction for look in looks]
     matrix: Floats
@@ -97,30 +103,25 @@ def matrix_power(symmetric: Floats, power: float) -> Floats:
     return (vectors[:, real] * values[real] ** power) @ vectors[:, real].T
 
 
-def _from_influence(looks: Sequence[Tested], is_radius: bool) -> Floats:
+def _from_influence(looks: Sequence[LookCovariance], is_radius: bool) -> Floats:
     """The compound sandwich. Someone absent from a look has no influence on it.
 
     The variance that imputation adds counts as a look's own, which errs on the safe side.
     """
-    if any(np.isnan(look.influence.to_numpy()).any() for look in looks):
-        raise PlanError(
-            "An estimator of this trial gives no influence rows, which it takes to relate looks "
-            "after a change of estimator, or with concurrent controls. Keep to the first look's "
-            "analysis.estimator, or plan one that gives them."
-        )
-    ids = reduce(pd.Index.union, (look.influence.index for look in looks))
+    ids = reduce(pd.Index.union, [look.ids for look in looks if look.ids is not None] or [_NOBODY])
     joined, own = np.zeros((len(ids), len(looks), len(looks[0].covariance))), []
     for k, look in enumerate(looks):
-        rows, place = look.influence.to_numpy(), ids.get_indexer(look.influence.index)
-        covariance = look.covariance if look.imputed else rows.T @ rows
+        rows = np.empty((0, len(look.covariance))) if look.influence is None else look.influence
+        place = ids.get_indexer(_NOBODY if look.ids is None else look.ids)
+        covariance = look.covariance if look.imputed or not len(rows) else rows.T @ rows
         scale = _standardiser(covariance, is_radius)
         joined[place, k] = rows @ scale.T
         own.append(scale @ (covariance - rows.T @ rows) @ scale.T)
-    side_by_side = joined.reshape(len(ids), -1)
+    side_by_side = joined.reshape(len(ids), len(looks) * len(looks[0].covariance))
     return side_by_side.T @ side_by_side + block_diag(*own)
 
 
-def _as_if_all_went_on(looks: Sequence[Tested], observed: Floats) -> Floats:
+def _as_if_all_went_on(looks: Sequence[LookCovariance], observed: Floats) -> Floats:
     """An arm is closed for what its data show, so its share of alpha may not go to the others."""
     size, whole = len(looks[-1].covariance), next(x for x in looks if not x.absent).covariance
     scale = _standardiser(whole, is_radius=False)
@@ -136,7 +137,7 @@ def _as_if_all_went_on(looks: Sequence[Tested], observed: Floats) -> Floats:
     return matrix[np.ix_(rows.ravel(), rows.ravel())]
 
 
-def _nested(looks: Sequence[Tested], is_radius: bool) -> Floats:
+def _nested(looks: Sequence[LookCovariance], is_radius: bool) -> Floats:
     """Cov(earlier, later) = Var(later), as far as a correlation of at most 1 allows."""
     scales = [_standardiser(look.covariance, is_radius) for look in looks]
     own = [scale @ look.covariance @ scale.T for scale, look in zip(scales, looks, strict=True)]

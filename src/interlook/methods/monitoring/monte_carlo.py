@@ -41,15 +41,15 @@ class MonteCarlo:
         if spend * self.draws >= _FEWEST_CROSSINGS:
             constant, error = _quantile(list(self._batches(used, coming)), spend)
         else:
-            lowest = min(stage.level for stage in coming)
+            lowest = min(stage.critical_value for stage in coming)
             constant, error = self._bonferroni(spend / len(coming)) / lowest, 0.0
         if constant <= 0:
             return Solution(constant, [0.0], error)
-        now = self.crossing(used, first._replace(level=constant * first.level))
+        now = self.crossing(used, first._replace(critical_value=constant * first.critical_value))
         return Solution(constant, [min(now, spend)], error)
 
     def crossing(self, used: Sequence[Stage], now: Stage) -> float:
-        batches = self._batches(used, [now], towards=now.level)
+        batches = self._batches(used, [now], towards=now.critical_value)
         return float(np.mean([weight[ratio >= 1].sum() for ratio, weight in batches]))
 
     def _bonferroni(self, spend: float) -> float:
@@ -67,25 +67,25 @@ class MonteCarlo:
         for stage, statistic in zip(
             stages, self.joint.statistic(z + means[:, :, None]), strict=True
         ):
-            crossed.append(float(np.mean(going & (statistic >= stage.level))))
-            futile.append(float(np.mean(going & (statistic <= stage.floor))))
-            going &= (stage.floor < statistic) & (statistic < stage.level)
+            crossed.append(float(np.mean(going & (statistic >= stage.critical_value))))
+            futile.append(float(np.mean(going & (statistic <= stage.futility_bound))))
+            going &= (stage.futility_bound < statistic) & (statistic < stage.critical_value)
         return futile, crossed
 
     def _batches(
         self, used: Sequence[Stage], coming: Sequence[Stage], towards: float = 0.0
     ) -> Iterator[tuple[Floats, Floats]]:
-        """For each scramble: the highest coming statistic over its level, and each path's weight.
+        """For each scramble: the highest coming statistic over its bound, and each path's weight.
 
-        Paths that stopped at a used look are dropped. The coming looks' floors are ignored, which
-        errs on the safe side.
+        Paths that stopped at a used look are dropped. The coming looks' futility bounds are
+        ignored, which errs on the safe side.
         """
         stages, count = [*coming, *used], len(coming)
-        levels, floors = np.array([stage[2:] for stage in stages]).T[:, :, None]
+        upper, lower = np.array([stage[2:] for stage in stages]).T[:, :, None]
         for z, weight in self._paths(stages, towards):
             statistic = self.joint.statistic(z)
-            going = ((floors < statistic) & (statistic < levels))[count:].all(axis=0)
-            yield (statistic / levels)[:count, going].max(axis=0), weight[going] / len(weight)
+            going = ((lower < statistic) & (statistic < upper))[count:].all(axis=0)
+            yield (statistic / upper)[:count, going].max(axis=0), weight[going] / len(weight)
 
     def _paths(
         self, stages: Sequence[Stage], towards: float = 0.0

@@ -1,4 +1,4 @@
-"""What the rule asks of the statistics' joint distribution under the null hypothesis."""
+"""What a stopping rule asks of the statistics' joint distribution under the null hypothesis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,19 +7,21 @@ from typing import NamedTuple, Protocol
 
 
 class Stage(NamedTuple):
-    """A tested look. `level` is its critical value on the z scale, or its share of a constant.
+    """A tested look. Its `critical_value` is on the Z scale, or is its share of a constant.
 
-    Paths at or below `floor` stop too. On this scale, positive is towards the alternative.
+    Paths at or below the `futility_bound` stop too. Positive is towards the alternative.
     """
 
     look: int
     fraction: float
-    level: float
-    floor: float = -inf
+    critical_value: float
+    futility_bound: float = -inf
 
-    def less(self, mean: float) -> "Stage":
+    def centred(self, mean: float) -> "Stage":
         """A statistic with this mean meets these limits as a null one meets those returned."""
-        return Stage(self.look, self.fraction, self.level - mean, self.floor - mean)
+        return Stage(
+            self.look, self.fraction, self.critical_value - mean, self.futility_bound - mean
+        )
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Solution:
 
 class NullLaw(Protocol):
     def solve(self, used: Sequence[Stage], coming: Sequence[Stage], spend: float) -> Solution:
-        """The constant by which to multiply the `coming` levels so that they spend `spend`."""
+        """The constant by which to multiply the `coming` critical values to spend `spend`."""
 
     def crossing(self, used: Sequence[Stage], now: Stage) -> float:
         """The chance of crossing first at `now`."""

@@ -5,20 +5,25 @@ from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from interlook.errors import PlanError
-from interlook.methods.monitoring.families import FAMILIES, Spending
-from interlook.methods.monitoring.futility import BetaSpending, Fixed, Futility, LowPower
-from interlook.methods.monitoring.joint import Tested
+from interlook.methods.monitoring.efficacy import TOO_FEW_PATHS
+from interlook.methods.monitoring.futility import (
+    BetaSpending,
+    ConditionalPowerFutility,
+    FixedFutility,
+    FutilityRule,
+)
+from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.joint import LookCovariance
 from interlook.methods.monitoring.laws import Radius
 from interlook.methods.monitoring.monte_carlo import MonteCarlo
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits, radius_crossings
-from interlook.methods.monitoring.rule import TOO_FEW_PATHS, Boundary, Rule
-from interlook.methods.monitoring.settings import Settings
+from interlook.methods.monitoring.spending import SPENDING_FUNCTIONS
+from interlook.methods.monitoring.stopping_rule import Boundary, MonitoringSettings
 from interlook.methods.numerics.arrays import Floats
 
 # For each look, the chance of stopping there for futility, and by crossing.
@@ -26,7 +31,7 @@ Stopping = tuple[list[float], list[float]]
 
 
 @dataclass(frozen=True)
-class Several:
+class SeveralComparisons:
     """Quantities of which the largest Z is tested: their `covariance`, and `means` if effective."""
 
     means: Floats
@@ -50,23 +55,27 @@ class PlannedDesign:
 
 
 def plan_design(
-    settings: Settings, beta: float, df: int | None = None, several: Several | None = None
+    settings: MonitoringSettings,
+    beta: float,
+    df: int | None = None,
+    several: SeveralComparisons | None = None,
 ) -> PlannedDesign:
-    futility = futility_of(settings, beta)
-    tested = []
-    if several:
-        tested = [Tested(settings.looks[0], several.covariance, pd.DataFrame(), imputed=False)]
-    rule = Rule(settings, df, tested, futility=futility, covariance="proportional")
-    boundaries = rule.ahead()
-    stopping = _stopping(rule, boundaries, several)
+    futility = futility_rule(settings, beta)
+    covariances = [LookCovariance(settings.looks[0], several.covariance)] if several else []
+    test = GroupSequentialTest(
+        settings, df, covariances, futility=futility, covariance="proportional"
+    )
+    boundaries = test.ahead()
+    stopping = _stopping(test, boundaries, several)
     if isinstance(futility, BetaSpending):
         return PlannedDesign(boundaries, stopping, futility.drift)
     return PlannedDesign(boundaries, stopping, _drift_for(lambda d: sum(stopping(d)[1]), 1 - beta))
 
 
-def futility_of(settings: Settings, beta: float) -> Futility | None:
+def futility_rule(settings: MonitoringSettings, beta: float) -> FutilityRule | None:
+    """The plan's futility rule, with the constants that it takes from the planned design."""
     futility = _futility(settings, beta)
-    planned = Rule(settings, futility=futility).ahead() if settings.binding else []
+    planned = GroupSequentialTest(settings, futility=futility).ahead() if settings.binding else []
     if any(look.note == TOO_FEW_PATHS for look in planned):
         raise PlanError(
             "monitoring.futility: these binding boundaries stop so many trials that alpha cannot "
@@ -75,43 +84,46 @@ def futility_of(settings: Settings, beta: float) -> Futility | None:
     return futility
 
 
-def _futility(settings: Settings, beta: float) -> Futility | None:
+def _futility(settings: MonitoringSettings, beta: float) -> FutilityRule | None:
     choice = settings.futility
     if choice is None:
         return None
     if isinstance(choice, float):
-        return LowPower(choice, abs(Rule(settings).ahead()[-1].value or inf))
+        return ConditionalPowerFutility(
+            choice, abs(GroupSequentialTest(settings).ahead()[-1].value or inf)
+        )
     if not isinstance(choice, str):
-        return Fixed([-z if settings.alternative == "less" else z for z in choice])
-    function = FAMILIES[choice](settings.futility_shape)
-    assert isinstance(function, Spending)
-    spending = BetaSpending(function, beta, 0.0)
+        return FixedFutility([-z if settings.alternative == "less" else z for z in choice])
+    spending = BetaSpending(SPENDING_FUNCTIONS[choice](settings.futility_shape), beta, 0.0)
 
     def power(drift: float) -> float:
-        rule = Rule(settings, futility=replace(spending, drift=drift))
-        return sum(_stopping(rule, rule.ahead(), None)(drift)[1])
+        test = GroupSequentialTest(settings, futility=replace(spending, drift=drift))
+        return sum(_stopping(test, test.ahead(), None)(drift)[1])
 
     fixed_sample = -float(ndtri(settings.alpha) + ndtri(beta))
     return replace(spending, drift=_drift_for(power, 1 - beta, start=fixed_sample * 0.99))
 
 
 def _stopping(
-    rule: Rule, boundaries: Sequence[Boundary], several: Several | None
+    test: GroupSequentialTest, boundaries: Sequence[Boundary], several: SeveralComparisons | None
 ) -> Callable[[float], Stopping]:
-    stages = rule.stages(boundaries, with_floors=True)
+    stages = test.scale.stages(boundaries, with_futility=True)
 
     def by_look(chances: Sequence[float]) -> list[float]:
         found = {stage.look: chance for stage, chance in zip(stages, chances, strict=True)}
         return [found.get(look, 0.0) for look in range(1, len(boundaries) + 1)]
 
     def stopping(drift: float) -> Stopping:
-        if several and isinstance(rule.null, MonteCarlo):
+        if several and isinstance(test.null, MonteCarlo):
             z = several.means / np.sqrt(np.diag(several.covariance))
-            futile, crossed = rule.null.stopping(stages, drift * z / largest_z(z, rule.sides))
-        elif rule.df and rule.df > 1:
-            futile, crossed = [0.0] * len(stages), radius_crossings(Radius(rule.df), stages, drift)
+            futile, crossed = test.null.stopping(stages, drift * z / largest_z(z, test.scale.sides))
+        elif test.scale.df and test.scale.df > 1:
+            futile, crossed = (
+                [0.0] * len(stages),
+                radius_crossings(Radius(test.scale.df), stages, drift),
+            )
         else:
-            futile, crossed = _one_statistic(stages, drift, rule.sides)
+            futile, crossed = _one_statistic(stages, drift, test.scale.sides)
         return by_look(futile), by_look(crossed)
 
     return stopping
@@ -123,8 +135,8 @@ def largest_z(z: Floats, sides: int) -> float:
 
 def _one_statistic(stages: Sequence[Stage], drift: float, sides: int) -> Stopping:
     if sides == 2:
-        stages = [stage._replace(floor=-stage.level) for stage in stages]
-    down, up = exits([stage.less(drift * sqrt(stage.fraction)) for stage in stages])
+        stages = [stage._replace(futility_bound=-stage.critical_value) for stage in stages]
+    down, up = exits([stage.centred(drift * sqrt(stage.fraction)) for stage in stages])
     if sides == 1:
         return down, up
     # Crossing on the wrong side is an error under the null hypothesis, and not power otherwise.

@@ -40,8 +40,10 @@ class _Survivors:
         centre = self.correlation * self.nodes
         return float(self.mass @ self.law.step_tail(critical, centre, self.spread))
 
-    def falling(self, floor: float) -> float:
-        return float(self.mass @ ndtr((floor - self.correlation * self.nodes) / self.spread))
+    def falling(self, futility_bound: float) -> float:
+        return float(
+            self.mass @ ndtr((futility_bound - self.correlation * self.nodes) / self.spread)
+        )
 
     def density(self, z: Floats) -> Floats:
         if len(z) * len(self.nodes) <= _SMALL_MATRIX:
@@ -61,17 +63,24 @@ class IndependentIncrements:
     law: Law
 
     def solve(self, used: Sequence[Stage], coming: Sequence[Stage], spend: float) -> Solution:
-        law, lowest = self.law, min(stage.level for stage in coming)
+        law, lowest = self.law, min(stage.critical_value for stage in coming)
         if not used and len(coming) == 1:
             return Solution(law.quantile(spend) / lowest, [spend])
         paths = _survivors(law, [*used, coming[0]])[-1] if used else None
 
         @cache
         def spends(constant: float) -> list[float]:
-            stages = [Stage(look, t, constant * level, floor) for look, t, level, floor in coming]
-            first = paths.crossing(stages[0].level) if paths else law.tail(stages[0].level)
+            stages = [
+                Stage(look, t, constant * critical_value, futility_bound)
+                for look, t, critical_value, futility_bound in coming
+            ]
+            first = (
+                paths.crossing(stages[0].critical_value)
+                if paths
+                else law.tail(stages[0].critical_value)
+            )
             later = zip(_survivors(law, stages, paths), stages[1:], strict=True)
-            return [first, *(going.crossing(stage.level) for going, stage in later)]
+            return [first, *(going.crossing(stage.critical_value) for going, stage in later)]
 
         # One look alone spends too much at the first value; Bonferroni too little at the second.
         stopped_at_most = min(_stopped_at_most(law, used, coming[:-1]) + spend, 0.999)
@@ -81,28 +90,33 @@ class IndependentIncrements:
 
     def crossing(self, used: Sequence[Stage], now: Stage) -> float:
         if not used:
-            return self.law.tail(now.level)
-        return _survivors(self.law, [*used, now])[-1].crossing(now.level)
+            return self.law.tail(now.critical_value)
+        return _survivors(self.law, [*used, now])[-1].crossing(now.critical_value)
 
 
 def exits(stages: Sequence[Stage]) -> tuple[list[float], list[float]]:
-    """For a null z statistic, the chances of leaving first by each floor and by each level."""
+    """For a null z statistic, the chances of leaving first below, and above, at each look."""
     law, first = Normal(1), stages[0]
-    down, up = [law.tail(-min(first.floor, first.level))], [law.tail(first.level)]
+    down, up = (
+        [law.tail(-min(first.futility_bound, first.critical_value))],
+        [law.tail(first.critical_value)],
+    )
     for going, stage in zip(_survivors(law, stages), stages[1:], strict=True):
-        down.append(going.falling(min(stage.floor, stage.level)))
-        up.append(going.crossing(stage.level))
+        down.append(going.falling(min(stage.futility_bound, stage.critical_value)))
+        up.append(going.crossing(stage.critical_value))
     return down, up
 
 
-def floor_that_spends(before: Sequence[Stage], now: Stage, spend: float) -> float:
-    """The floor by which a null z statistic leaves first with the chance `spend`."""
+def futility_bound_that_spends(before: Sequence[Stage], now: Stage, spend: float) -> float:
+    """The lower bound by which a null z statistic leaves first with the chance `spend`."""
     if not before:
         return float(ndtri(spend))
     going = _survivors(Normal(1), [*before, now])[-1]
-    if going.falling(now.level) <= spend:
-        return now.level
-    return -_solve_for_probability(lambda z: going.falling(-z), spend, -now.level, -ndtri(spend))
+    if going.falling(now.critical_value) <= spend:
+        return now.critical_value
+    return -_solve_for_probability(
+        lambda z: going.falling(-z), spend, -now.critical_value, -ndtri(spend)
+    )
 
 
 def radius_crossings(law: Radius, stages: Sequence[Stage], drift: float) -> list[float]:
@@ -121,8 +135,8 @@ def radius_crossings(law: Radius, stages: Sequence[Stage], drift: float) -> list
 
 
 def _stopped_at_most(law: Law, used: Sequence[Stage], coming: Sequence[Stage]) -> float:
-    futile = sum(float(ndtr(stage.floor)) for stage in (*used, *coming))
-    return futile + sum(law.tail(stage.level) for stage in used)
+    futile = sum(float(ndtr(stage.futility_bound)) for stage in (*used, *coming))
+    return futile + sum(law.tail(stage.critical_value) for stage in used)
 
 
 def _solve_for_probability(
@@ -153,12 +167,12 @@ def _survivors(
     """The paths still going after each look but the last, of those going `before` the first."""
     survivors: list[_Survivors] = []
     density, last_spread = (before.density, before.spread) if before else (law.density, 1.0)
-    for (_, now, value, floor), (_, then, *_) in pairwise(stages):
+    for (_, now, value, futility_bound), (_, then, *_) in pairwise(stages):
         correlation = min(sqrt(now / then), MOST_CORRELATION)
         spread = sqrt(1 - correlation**2)
         panel = min(_SPREADS_A_PANEL * min(last_spread, spread), _WIDEST_PANEL)
         highest = max(min(value, _HIGHEST), -_HIGHEST)
-        lowest = min(max(law.lowest(highest), floor), highest - 1e-12)
+        lowest = min(max(law.lowest(highest), futility_bound), highest - 1e-12)
         nodes, weights = _grid(lowest, highest, panel)
         survivors.append(_Survivors(law, nodes, weights * density(nodes), correlation, spread))
         density, last_spread = survivors[-1].density, spread

@@ -7,7 +7,7 @@ from math import nan, sqrt
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from interlook.methods.monitoring.rule import Boundary, Rule
+from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext
 from interlook.report.figures.canvas import BLUE, GREY, SERIES, VERMILION, canvas, label_of, svg_of
@@ -134,7 +134,7 @@ def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool)
 
 def _draw_futility(axes: Axes, context: ClosedContext) -> None:
     floors = [(look.information_fraction, look.futility_boundary) for look in context.looks]
-    floors += [(look.fraction, look.floor) for look in context.ahead]
+    floors += [(look.fraction, look.futility_bound) for look in context.ahead]
     if points := [point for point in floors if point[1] is not None]:
         axes.plot(*zip(*points, strict=True), "v:", color=GREY, label="Futility boundary")
 
@@ -144,14 +144,13 @@ def _draw_harm(axes: Axes, context: ClosedContext) -> None:
     looks, null, points = context.looks, context.plan.analysis.null_value, []
     if looks[-1].harm_boundary is None or looks[-1].test.scale != "z":
         return
-    used = [Boundary(x.fraction_reached, x.harm_boundary, x.harm_spent) for x in looks]
-    rule = Rule(context.plan.monitoring.for_harm(1 if looks[-1].harm_boundary < 0 else -1))
-    ahead = [] if looks[-1].final else rule.ahead(used)
+    used = [Boundary(x.fraction_reached, None, 0, harm_bound=x.harm_boundary) for x in looks]
+    ahead = context.ahead
     se, reached = min(x.se for x in looks[-1].test.quantities.values()), used[-1].fraction
     places = [*(x.information_fraction for x in looks), *(x.fraction for x in ahead)]
     for place, each in zip(places, [*used, *ahead], strict=True):
-        if each.value is not None:
-            points.append((place, each.value - null / se * sqrt(each.fraction / reached)))
+        if each.harm_bound is not None:
+            points.append((place, each.harm_bound - null / se * sqrt(each.fraction / reached)))
     axes.plot(*zip(*points, strict=True), "x-.", color="black", lw=0.8, label="Harm boundary")
 
 

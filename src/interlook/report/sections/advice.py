@@ -11,13 +11,18 @@ from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.standing import changed_decision
 from interlook.report.wording import in_a_list
 from interlook.schemas.stored.results import Filed, Harm, Results, tests_among
-from interlook.trial.history import unanswered_stops
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
 _NO_ANSWER = "What the committee decided then is not on record."
 _REVIEW = "This is a review: no test was made."
 _SPENDS_NOTHING = "It spends no alpha, and leaves the later boundaries as they would have been."
 _MOST_HARMS = 3
+
+
+def unanswered_stops(looks: Sequence[Results]) -> list[Results]:
+    since = max((k for k, look in enumerate(looks) if look.continued_because), default=0)
+    stops = ("reject", "futility", "harm")
+    return [look for look in looks[since:] if look.decision in stops and not look.decided_at]
 
 
 def advice(looks: Sequence[Results], method: MethodReport, *, binding: bool) -> Callout:

@@ -60,8 +60,8 @@ def _effects(context: ClosedContext, method: MethodReport | None) -> list[Block]
 
 def _warnings(context: ClosedContext) -> list[str]:
     """Those that bear on the decision, the weightiest first."""
-    remarks = set(context.validation.remarks)
-    return [context.words.sentence(each) for each in context.this.warnings if each not in remarks]
+    findings = context.record.findings_on(context.protocol.primary.name)
+    return [context.words.finding(found) for found in findings if found.severity == "warning"]
 
 
 def _to_bear_in_mind(context: ClosedContext) -> list[str]:

@@ -64,8 +64,8 @@ def data_section(context: ClosedContext) -> Section:
     passed = f"The snapshot passed all {len(validation.checks)} checks of the plan."
     header = ["File", "Columns, as read", "Rows", "Kept by the plan", "Used at this cutoff"]
     blocks: list[Block] = [Paragraph(f"{passed} Nothing dated after the cutoff was used.")]
-    if validation.warnings:
-        blocks.append(Bullets(list(map(words.sentence, validation.warnings))))
+    if context.data_findings:
+        blocks.append(Bullets(list(map(words.finding, context.data_findings))))
     blocks.append(Table("Files of the snapshot", header, files, text_columns=2))
     if choices := [
         [t.file, " ".join(map(words.sentence, t.choices))] for t in validation.tables if t.choices

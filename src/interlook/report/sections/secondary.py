@@ -11,9 +11,9 @@ from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
 from interlook.report.sections.methods.table import REPORTS
 from interlook.report.sections.safety.whole import gravest_shares
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.questions import SecondaryResult
 from interlook.schemas.stored.results import Results, effects_of
+from interlook.trial.protocol import AnalysisSpec, name_of_secondary
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45
 _IN_ORDER = (
@@ -34,13 +34,15 @@ def state_of(outcome: SecondaryResult) -> str:
 
 def tested_table(context: ClosedContext) -> list[Block]:
     """For page one."""
-    rows, plans = [], context.plan.secondary_plans
+    rows = []
     for settings in (each for each in context.plan.secondary if each.tested):
         own, cells = context.results.secondary[settings.name], ["–"] * 3
         state = state_of(own)
         if own.test and own.boundary is not None and own.information_fraction:
             cells = [percent(own.information_fraction), *apart(own.test.statistic, own.boundary)]
-            cells[1] += of_leading(own.test, plans[settings.name].monitoring.alternative)
+            cells[1] += of_leading(
+                own.test, context.protocol.analyses[name_of_secondary(settings.name)].alternative
+            )
         if (
             own.test
             and own.good_side
@@ -64,8 +66,8 @@ def secondary_sections(context: ClosedContext) -> list[Section]:
     if not context.plan.secondary:
         return []
     rows, notes = [], []
-    for label, plan, own in _outcomes(context):
-        scale = REPORTS[plan.analysis.method].scale(plan, context.cover.cutoff.unit)
+    for label, spec, own in _outcomes(context):
+        scale = REPORTS[spec.settings.method].scale(spec, context.cover.cutoff.unit)
         fits = effects_of(own).items()
         rows += [
             [label, context.words.sentence(x), scale.name, *scale.written(fit)] for x, fit in fits
@@ -90,10 +92,10 @@ def secondary_sections(context: ClosedContext) -> list[Section]:
 
 def _outcomes(
     context: ClosedContext,
-) -> Iterator[tuple[str, Plan, Results | SecondaryResult]]:
-    yield "Primary outcome", context.plan, context.results
-    for name, plan in context.plan.secondary_plans.items():
-        yield name, plan, context.results.secondary[name]
+) -> Iterator[tuple[str, AnalysisSpec, Results | SecondaryResult]]:
+    yield "Primary outcome", context.protocol.primary.spec, context.results
+    for spec in list(context.protocol.analyses.values())[1:]:
+        yield spec.title, spec, context.results.secondary[spec.title]
 
 
 def _plot(context: ClosedContext) -> Figure:
@@ -140,8 +142,7 @@ def _drawn(
 
 def _questions(context: ClosedContext) -> Facts:
     arms, unit, rows = context.cohort.arms, context.cover.cutoff.unit, []
-    for name, plan in context.plan.secondary_plans.items():
-        lines = REPORTS[plan.analysis.method].question(plan, arms, context.words, unit)
-        estimator = plan.analysis.estimators(imputing=bool(plan.imputing))[1]
-        rows.append((name, " ".join([*lines, f"The estimator is {estimator}."])))
+    for spec in list(context.protocol.analyses.values())[1:]:
+        lines = REPORTS[spec.settings.method].question(spec, arms, context.words, unit)
+        rows.append((spec.title, " ".join([*lines, f"The estimator is {spec.estimators[0]}."])))
     return Facts(rows)

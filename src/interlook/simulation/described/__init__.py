@@ -25,5 +25,7 @@ def described(plan: Plan, *, null: bool) -> Scenario:
             "in looks = [150, 240, 330]; docs/simulation.md has its keys."
         )
     draw = TRIALS[plan.analysis.method](plan, null=null)
-    in_bulk = None if plan.monitoring.harm else draw.in_bulk  # That keeps no Z from no effect.
+    # The bulk keeps no Z from no effect, and no influence rows.
+    needs_more = plan.monitoring.harm or plan.subjects.controls == "concurrent"
+    in_bulk = None if needs_more else draw.in_bulk
     return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates, in_bulk=in_bulk)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.survival.hazards import Hazard
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population
@@ -67,7 +67,9 @@ class Trials(Population):
             drawn.last_contact,
         )
 
-    def _look_at_all(self, scenario: Scenario, streams: Streams) -> tuple[Replicates, Flags]:
+    def _look_at_all(
+        self, scenario: Scenario, streams: Streams
+    ) -> tuple[Replicates, Integers, Flags]:
         return look_at_all(scenario, self._draw(streams))
 
     def _draw(self, rng: Random) -> Drawn:

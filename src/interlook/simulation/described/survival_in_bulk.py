@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from interlook.methods.cohort import elapsed
+from interlook.methods.cohort import elapsed, followed_until, has_occurred
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.formulas import design
 from interlook.methods.numerics.least_squares import centred
@@ -19,7 +19,6 @@ from interlook.methods.survival.risk_sets import RiskSets
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario
-from interlook.trial.finality import information_fraction
 
 
 class Drawn(NamedTuple):
@@ -34,40 +33,39 @@ class Drawn(NamedTuple):
     cutoffs: Floats
 
 
-def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Flags]:
-    """All but the stops; and the trials for which that is right, as no look of theirs is odd."""
+def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Integers, Flags]:
+    """The fits, and each look's events (B, K); and the trials none of whose looks is odd."""
     settings, kept = scenario.plan.analysis, scenario.blank(*drawn.cutoffs.shape)
     assert isinstance(settings, SurvivalAnalysis)
+    sizes = np.zeros(drawn.cutoffs.shape, dtype=np.intp)
     if (terms := _terms(settings, drawn)) is None:
-        return kept, np.zeros(len(kept), dtype=bool)
+        return kept, sizes, np.zeros(len(kept), dtype=bool)
     is_plain = np.ones(len(kept), dtype=bool)
     for look, cutoff in enumerate(drawn.cutoffs.T[..., None]):
         kept.time[:, look] = cutoff[:, 0] - scenario.start
-        kept.enrolled[:, look] = (elapsed(cutoff, drawn.entry) >= 0).sum(axis=1)
+        kept.enrolled[:, look] = has_occurred(drawn.entry, cutoff).sum(axis=1)
         some = np.s_[..., : max(int(kept.enrolled[:, look].max()), 1)]
         enrolled = np.arange(drawn.entry[some].shape[1]) < kept.enrolled[:, look, None]
-        event, active = elapsed(cutoff, drawn.dates[some]) >= 0, drawn.arm[some] == 1
-        time = elapsed(np.minimum(drawn.last_contact[some], cutoff), drawn.entry[some])
-        time[~enrolled], stratum, events = -np.inf, drawn.stratum[some], event.sum(axis=1)
+        event, active = has_occurred(drawn.dates[some], cutoff), drawn.arm[some] == 1
+        # A drawn participant's last contact is their event, if they have one.
+        time = elapsed(followed_until(drawn.last_contact[some], cutoff), drawn.entry[some])
+        time[~enrolled], stratum, sizes[:, look] = -np.inf, drawn.stratum[some], event.sum(axis=1)
         logrank = LogRank(RiskSets.of(time, event, active, stratum), settings)
         # A look at which everyone has had the event is final, whatever its information.
-        is_plain &= logrank.is_informed & (events < drawn.entry.shape[1])
+        is_plain &= logrank.is_informed & (sizes[:, look] < drawn.entry.shape[1])
         for e, name in enumerate(scenario.estimators):
             if name == "adjusted":
                 own = drawn_in(terms[some], enrolled) if settings.small_sample else terms[some]
                 fit = logrank.adjusted(Adjustment(own, active, stratum, enrolled))
             else:
                 fit = logrank.unadjusted()
-            _keep(scenario, kept, np.s_[:, e, look], fit, events)
-    return kept, is_plain
+            _keep(scenario, kept, np.s_[:, e, look], fit)
+    return kept, sizes, is_plain
 
 
-def _keep(
-    scenario: Scenario, kept: Replicates, cell: Any, fit: HazardRatios, events: Integers
-) -> None:
+def _keep(scenario: Scenario, kept: Replicates, cell: Any, fit: HazardRatios) -> None:
     plan, (truth,) = scenario.plan, scenario.truth.values()
     kept.statistic[cell] = fit.z(plan.analysis.null_value)
-    kept.fraction[cell] = information_fraction(plan.trial, events, fit.se**2)
     kept.estimate[*cell, 0], kept.se[*cell, 0] = fit.estimate, fit.se
     if truth is not None:
         kept.covers[*cell, 0] = np.abs(fit.z(truth)) <= Z_95

@@ -1,6 +1,7 @@
 """Findings about a snapshot's data: what is odd about them without being a fault."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,16 +38,15 @@ def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
         *(finding for table in tables for finding in _likely_codes(table, snapshot.plan)),
         *(finding for table in tables for finding in _open_non_events(table)),
         *_events_for_all(snapshot.tables["subjects"]),
-        *(_as_remark(finding) for table in others for finding in table.raw.findings),
+        *(
+            replace(finding, severity="remark")
+            for table in others
+            for finding in table.raw.findings
+        ),
         *_clock(snapshot),
         *_last_contact(snapshot, cohort),
         *_early_visits(cohort),
     ]
-
-
-def _as_remark(finding: Finding) -> Finding:
-    columns, ids = finding.columns, finding.participants
-    return Finding(finding.code, finding.text, "remark", columns=columns, participants=ids)
 
 
 def _open_non_events(table: SnapshotTable) -> Iterator[Finding]:

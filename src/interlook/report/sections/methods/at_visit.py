@@ -20,25 +20,28 @@ from interlook.report.sections.methods.visits import (
     visit_in_words,
 )
 from interlook.report.wording import Wording
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.mmrm import MmrmAnalysis
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.estimates import EstimateResult
+from interlook.trial.protocol import AnalysisSpec
 
 BY_PRECISION = (
     "The size of a fully followed trial that would be as precise, over the participants planned"
 )
 
 
-def at_visit_question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
-    settings, (control, *others) = plan.analysis, arms
+def at_visit_question(
+    spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str
+) -> list[str]:
+    settings, (control, *others) = spec.settings, arms
     assert isinstance(settings, GeeAnalysis | MmrmAnalysis)
-    scale, outcome = contrast_scale(settings, words), _outcome(plan, settings, words)
+    scale, outcome = contrast_scale(settings, words), _outcome(spec.outcome, settings, words)
     null, compared = null_in_words(scale, settings.null_value), each_against(control, others)
     return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
 
 
-def _outcome(plan: Plan, settings: RepeatedSettings, words: Wording) -> str:
+def _outcome(plan: DataPlan, settings: RepeatedSettings, words: Wording) -> str:
     assert plan.visits
     *earlier, last = (label for label in plan.visits.planned if label in (settings.test_at or ()))
     name = visit_in_words(plan, words).lower()

@@ -20,8 +20,8 @@ from interlook.report.sections.methods.visits import (
 from interlook.report.sections.tipping import Shift, tipping_section
 from interlook.report.wording import Wording
 from interlook.schemas.plan.gee import GeeAnalysis
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.estimates import EstimateResult
+from interlook.trial.protocol import AnalysisSpec
 
 _LOGS = {"log": math.e, "log2": 2.0, "log10": 10.0}
 _MULTIPLIED = "Each is multiplied by a ratio."
@@ -44,11 +44,11 @@ def null_hypothesis(settings: GeeAnalysis, words: Wording, only_where: Sequence[
     return f"{size} {terms} on “{response}”"
 
 
-def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
-    assert isinstance(plan.analysis, GeeAnalysis)
-    if plan.analysis.test_at:
-        return at_visit_question(plan, arms, words, unit)
-    return [f"The null hypothesis is {null_hypothesis(plan.analysis, words)}."]
+def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    assert isinstance(spec.settings, GeeAnalysis)
+    if spec.settings.test_at:
+        return at_visit_question(spec, arms, words, unit)
+    return [f"The null hypothesis is {null_hypothesis(spec.settings, words)}."]
 
 
 class _GeeReport:

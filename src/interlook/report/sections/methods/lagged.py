@@ -20,7 +20,7 @@ from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.sections.methods.lagged_tables import ordinal_levels, participants
 from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.lagged import LaggedAnalysis
-from interlook.schemas.plan.whole import Plan
+from interlook.trial.protocol import AnalysisSpec
 
 _ESTIMATORS = {
     "complete": "Completers only (complete)",
@@ -39,8 +39,8 @@ _SCALES = {
 _MORE_OR_LESS = {"odds": "{} odds of a better", "risk": "a {} risk of", "mean": "a {} mean"}
 
 
-def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
-    settings, (control, *others) = plan.analysis, arms
+def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings, (control, *others) = spec.settings, arms
     assert isinstance(settings, LaggedAnalysis)
     outcome = _outcome(settings, words, f"{settings.follow_up:g} {unit}")
     scale = _SCALES[settings.effect][0]
@@ -48,9 +48,9 @@ def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list
     return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
 
 
-def scale_of(plan: Plan, unit: str) -> Scale:
-    assert isinstance(plan.analysis, LaggedAnalysis)
-    return _SCALES[plan.analysis.effect][0]
+def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
+    assert isinstance(spec.settings, LaggedAnalysis)
+    return _SCALES[spec.settings.effect][0]
 
 
 def _outcome(settings: LaggedAnalysis, words: Wording, window: str) -> str:

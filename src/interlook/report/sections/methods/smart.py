@@ -17,7 +17,7 @@ from interlook.report.scales import Scale
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.smart import SmartAnalysis, Stage
-from interlook.schemas.plan.whole import Plan
+from interlook.trial.protocol import AnalysisSpec
 
 _ESTIMATORS = {
     "ipw": "Completers (ipw)",
@@ -28,8 +28,8 @@ _TESTED = {"greater": "highest Z", "less": "lowest Z", "two-sided": "Z furthest 
 _REGIMES_A_PLOT = 12
 
 
-def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
-    settings = plan.analysis
+def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings = spec.settings
     assert isinstance(settings, SmartAnalysis)
     design, outcome = Design.of(settings), f"“{words.column(settings.outcome)}”"
     event = f" = {quoted_values(settings.event)}" if settings.event else ""
@@ -38,7 +38,7 @@ def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list
     )
     return [
         *regimes,
-        f"The outcome is {outcome}{event}. {_test(settings, plan.monitoring.alternative)}",
+        f"The outcome is {outcome}{event}. {_test(settings, spec.alternative)}",
     ]
 
 

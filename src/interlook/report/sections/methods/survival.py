@@ -18,9 +18,10 @@ from interlook.report.sections.methods.against_control import (
 )
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording
+from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.survival import SurvivalAnalysis
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.estimates import EstimateResult
+from interlook.trial.protocol import AnalysisSpec
 
 _ESTIMATORS = {"unadjusted": "Unadjusted", "adjusted": "Adjusted for baseline terms"}
 _TWO_INTERVALS = (
@@ -35,9 +36,9 @@ _ASSUMES = (
 )
 
 
-def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
-    settings, (control, *others) = _settings(plan), arms
-    scale, event = scale_of(plan, unit), _event(plan, words)
+def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+    settings, (control, *others) = _settings(spec.outcome), arms
+    scale, event = scale_of(spec, unit), _event(spec.outcome, words)
     null = null_in_words(scale, settings.null_value)
     lines = [
         f"{scale.name}, {each_against(control, others)}. {event} The null hypothesis is {null}."
@@ -50,18 +51,18 @@ def question(plan: Plan, arms: Sequence[str], words: Wording, unit: str) -> list
     return lines
 
 
-def _settings(plan: Plan) -> SurvivalAnalysis:
+def _settings(plan: DataPlan) -> SurvivalAnalysis:
     assert isinstance(plan.analysis, SurvivalAnalysis)
     return plan.analysis
 
 
-def scale_of(plan: Plan, unit: str) -> Scale:
-    if plan.analysis.is_ratio:
+def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
+    if spec.settings.is_ratio:
         return Scale.of_ratio("Hazard ratio")
     return Scale(f"Difference in restricted means, {unit}")
 
 
-def _event(plan: Plan, words: Wording) -> str:
+def _event(plan: DataPlan, words: Wording) -> str:
     """In ADaM, only the parameter that is kept says what the event is."""
     settings, tables = _settings(plan), (plan.subjects, *plan.subjects.join)
     kept = (x.keep.get(key) for key in ("PARAM", "PARAMCD") for x in tables)
@@ -74,7 +75,7 @@ class _SurvivalReport:
     def __init__(self, context: ClosedContext) -> None:
         self.context, self.settings, self.words = context, _settings(context.plan), context.words
         self.results, unit = context.results, context.cover.cutoff.unit
-        self.effects = Effects(context, scale_of(context.plan, unit), _ESTIMATORS)
+        self.effects = Effects(context, scale_of(context.protocol.primary.spec, unit), _ESTIMATORS)
         self.curves = Curves(context, self.settings.event_date)
         self.horizon = f"the first {self.settings.horizon or 0:g} {unit}"
 

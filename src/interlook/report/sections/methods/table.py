@@ -9,11 +9,11 @@ from interlook.report.sections.methods import gee, lagged, mmrm, smart, survival
 from interlook.report.sections.methods.at_visit import at_visit_question
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording
-from interlook.schemas.plan.whole import Plan
+from interlook.trial.protocol import AnalysisSpec
 
 
-def _plain_scale(plan: Plan, unit: str) -> Scale:
-    return Scale.of_ratio("Ratio") if plan.analysis.is_ratio else Scale("Difference")
+def _plain_scale(spec: AnalysisSpec, unit: str) -> Scale:
+    return Scale.of_ratio("Ratio") if spec.settings.is_ratio else Scale("Difference")
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Reporter:
     """
 
     report: Callable[[ClosedContext], MethodReport]
-    question: Callable[[Plan, Sequence[str], Wording, str], list[str]]
-    scale: Callable[[Plan, str], Scale] = _plain_scale
+    question: Callable[[AnalysisSpec, Sequence[str], Wording, str], list[str]]
+    scale: Callable[[AnalysisSpec, str], Scale] = _plain_scale
 
 
 REPORTS = {

@@ -1,4 +1,4 @@
-"""The chance that one z statistic will yet cross a planned boundary."""
+"""Conditional and predictive power: the chance that a Z will yet cross a planned boundary."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from interlook.methods.monitoring.quadrature import exits
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ConditionalPower:
     """The oriented statistic is `z` at `fraction`. Only crossings upwards count."""
 
     z: float
@@ -17,15 +17,15 @@ class Outlook:
     ahead: Sequence[Stage]
     sides: int
 
-    def conditional_power(self, mean_now: float) -> float:
-        """For the effect under which the present statistic has the mean `mean_now`."""
+    def under(self, mean_now: float) -> float:
+        """Conditional power under the effect for which the present Z has the mean `mean_now`."""
         now = self.fraction
         score, drift = self.z * sqrt(now), mean_now / sqrt(now)
         return self._crossing(
             lambda t: t - now, lambda z, t: z * sqrt(t) - score - drift * (t - now)
         )
 
-    def predictive_power(self) -> float:
+    def predictive(self) -> float:
         """Conditional power averaged over the effect's posterior, from a flat prior.
 
         Under that prior it is the estimate whose increments are independent, on the clock −1/t.
@@ -40,7 +40,7 @@ class Outlook:
     ) -> float:
         """What is still to come is a Brownian motion on `clock`, at `distance` from each limit."""
         stages = []
-        for look, t, level, floor in self.ahead:
-            limits = level, -level if self.sides == 2 else floor
+        for look, t, critical_value, futility_bound in self.ahead:
+            limits = critical_value, -critical_value if self.sides == 2 else futility_bound
             stages.append(Stage(look, clock(t), *(distance(z, t) / sqrt(clock(t)) for z in limits)))
         return min(sum(exits(stages)[1]), 1.0)

@@ -1,0 +1,131 @@
+"""look.json: a look's whole record, with one part for each outcome. Confidential.
+
+results.json is derived from it, and the record of a look that an older release filed from that.
+"""
+
+from typing import Any
+
+from interlook.findings import Finding
+from interlook.schemas.stored.base import Stored
+from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult, StatisticResult
+from interlook.schemas.stored.guidance import Guidance
+from interlook.schemas.stored.results import Harm, LookFacts, TippingResult
+
+
+class LevelRecord(Stored):
+    """One subgroup. Its `events` are of all arms. Without `estimates`, `omitted` says why."""
+
+    enrolled: dict[str, int]
+    events: int | None = None
+    estimates: dict[str, EstimateResult] = {}
+    omitted: str | None = None
+    findings: list[Finding] = []
+
+
+class SubgroupRecord(Stored):
+    """The subgroups of one column or comparison, and the p-value of their `interaction`."""
+
+    levels: dict[str, LevelRecord]
+    interaction: float | None
+
+
+class AnalysisRecord(Stored):
+    """An outcome's estimates, by estimator and quantity, and the `test` statistic of the first.
+
+    `good_side` is 1 if a higher estimate favours the arm, −1 if a lower one does, or else 0;
+    `benefit_side` is the same, but 0 under a full mask. `harm` lists the arms that look worse.
+    `details` are for the method's part of the report, and `memory` for its next look.
+    """
+
+    primary_estimator: str
+    estimates: dict[str, dict[str, EstimateResult]]
+    test: StatisticResult
+    effective_size: float
+    events: int | None = None
+    good_side: int = 0
+    benefit_side: int = 0
+    harm: list[Harm] = []
+    subgroups: dict[str, SubgroupRecord] = {}
+    details: dict[str, Any] = {}
+    memory: dict[str, Any] = {}
+
+    @property
+    def effects(self) -> dict[str, EstimateResult]:
+        """The tested quantities, without any margin taken off."""
+        estimates, tested = self.estimates[self.primary_estimator], self.test.quantities
+        # A SMART's estimates are the regimes' values, and what it tests are their differences.
+        if all(name in estimates and estimates[name].se == fit.se for name, fit in tested.items()):
+            return {name: estimates[name] for name in tested}
+        return tested
+
+
+class HypothesisRecord(Stored):
+    """A hypothesis's boundaries and decisions at one look.
+
+    `alpha` is what it holds, or held when it was rejected. A decision that `is_terminal` can never
+    change, and one that repeats an earlier look's was `decided_at` that look. `fraction_reached`
+    is None if the outcome was not analysed. `crossed` are the rejected comparisons that lie beyond
+    this look's boundary. `alpha_spent` and `harm_spent` are cumulative.
+    """
+
+    alpha: float
+    decision: Decision
+    decided_at: int | None = None
+    is_terminal: bool
+    comparisons: dict[str, Comparison] = {}
+    fraction_reached: float | None = None
+    boundary: float | None = None
+    boundary_error: float | None = None
+    boundary_note: str | None = None
+    futility_boundary: float | None = None
+    alpha_spent: float = 0.0
+    crossed: list[str] = []
+    harm_boundary: float | None = None
+    harm_spent: float = 0.0
+    harm_crossed: list[str] = []
+    tipping_point: TippingResult | None = None
+    guidance: Guidance | None = None
+
+
+class OutcomeRecord(Stored):
+    """One outcome at one look. Without an `analysis`, `omitted` says why.
+
+    An outcome that is descriptive has no `hypothesis`.
+    """
+
+    method: str
+    alternative: str
+    omitted: str | None = None
+    analysis: AnalysisRecord | None = None
+    hypothesis: HypothesisRecord | None = None
+
+
+class LookRecord(LookFacts):
+    """All that a look found. `outcomes` are by name, the primary first.
+
+    `dropped` are the arms that left the test at this look. `findings` come the weightiest first.
+    """
+
+    dropped: list[str] = []
+    outcomes: dict[str, OutcomeRecord]
+    findings: list[Finding]
+
+    @property
+    def primary(self) -> OutcomeRecord:
+        return next(iter(self.outcomes.values()))
+
+    @property
+    def decision(self) -> Decision:
+        """The trial's, which is that of its primary hypothesis."""
+        assert self.primary.hypothesis
+        return self.primary.hypothesis.decision
+
+    def with_outcome(self, name: str, **changes: Stored) -> "LookRecord":
+        outcome = self.outcomes[name].model_copy(update=changes)
+        return self.model_copy(update={"outcomes": self.outcomes | {name: outcome}})
+
+    def findings_on(self, outcome: str) -> list[Finding]:
+        """An outcome's own. The primary outcome also has those on the trial as a whole."""
+        is_primary = outcome == next(iter(self.outcomes))
+        concerned = (outcome, None) if is_primary else (outcome,)
+        return [finding for finding in self.findings if finding.outcome in concerned]

@@ -1,0 +1,166 @@
+"""The interface of stopping rules. Each turns a protocol's words into bounds on the statistic."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import inf
+from typing import Literal, NamedTuple, Protocol
+
+from interlook.methods.monitoring.laws import Law, Normal, Radius
+from interlook.methods.monitoring.null_law import NullLaw, Stage
+
+Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
+
+# An interim look spends as if at this fraction at most, so that the final look has alpha left.
+LAST_INTERIM = 0.99
+_WEIGHTIEST_FIRST: tuple[Decision, ...] = ("reject", "harm", "continue", "not-rejected")
+
+
+class MonitoringSettings(Protocol):
+    """The keys of a plan's [monitoring] that the stopping rules read."""
+
+    @property
+    def alpha(self) -> float: ...
+    @property
+    def alternative(self) -> str: ...
+    @property
+    def looks(self) -> Sequence[float]: ...
+    @property
+    def boundary(self) -> str: ...
+    @property
+    def parameter(self) -> float: ...
+    @property
+    def spent(self) -> Sequence[float] | None: ...
+    @property
+    def update(self) -> str: ...
+    @property
+    def covariance(self) -> str: ...
+    @property
+    def futility(self) -> str | float | Sequence[float] | None: ...
+    @property
+    def futility_shape(self) -> float: ...
+    @property
+    def binding(self) -> bool: ...
+
+
+class Boundary(NamedTuple):
+    """The bounds of one look, on the scale of its statistic.
+
+    `value` is the critical value for efficacy. It is None if the look spends no alpha, and `note`
+    then says why. `error` is its Monte Carlo standard error, or None if it is exact. `fraction` is
+    the information really reached. `harm_bound` applies to Z from no effect, whatever the margin.
+    `alpha_spent` and `harm_spent` are cumulative. A look `under_old_rule` came before an amendment
+    of the efficacy rule.
+    """
+
+    fraction: float
+    value: float | None
+    alpha_spent: float
+    note: str | None = None
+    error: float | None = None
+    futility_bound: float | None = None
+    harm_bound: float | None = None
+    harm_spent: float = 0.0
+    under_old_rule: bool = False
+
+    @classmethod
+    def untested(cls, earlier: "Sequence[Boundary]", fraction: float) -> "Boundary":
+        """A look that has no bounds, and so adds nothing to what the `earlier` looks spent."""
+        if not earlier:
+            return cls(fraction, None, 0.0)
+        return cls(fraction, None, earlier[-1].alpha_spent, harm_spent=earlier[-1].harm_spent)
+
+    def shows_harm(self, z_from_no_effect: float) -> bool:
+        """Whether Z reaches the harm bound, whose sign is that of the bad side."""
+        if (bound := self.harm_bound) is None:
+            return False
+        return z_from_no_effect >= bound if bound > 0 else z_from_no_effect <= bound
+
+
+class StatisticScale:
+    """How a test statistic is read: as a chi-square on `df`, or as a Z on one side or on two.
+
+    Critical values are solved on the oriented Z scale, where positive is towards the alternative
+    and a chi-square is its square root.
+    """
+
+    def __init__(self, alternative: str, df: int | None = None) -> None:
+        self.df, self.sign = df, -1 if alternative == "less" else 1
+        self.sides = 2 if df is not None or alternative == "two-sided" else 1
+        self.law: Law = Radius(df) if df and df > 1 else Normal(self.sides)
+
+    def from_z(self, critical_value: float) -> float:
+        return critical_value**2 if self.df else self.sign * critical_value
+
+    def excess(self, statistic: float, bound: float) -> float:
+        """How far beyond an efficacy bound the statistic lies, on its own scale."""
+        return abs(statistic) - bound if self.sides == 2 else self.sign * (statistic - bound)
+
+    def stages(self, looks: Sequence[Boundary], *, with_futility: bool) -> list[Stage]:
+        """The looks that have an efficacy bound, on the oriented Z scale."""
+        stages = []
+        for number, look in enumerate(looks, start=1):
+            if look.value is not None:
+                critical_value = look.value**0.5 if self.df else self.sign * look.value
+                bound = look.futility_bound if with_futility else None
+                futility_bound = -inf if bound is None else self.sign * bound
+                stages.append(Stage(number, look.fraction, critical_value, futility_bound))
+        return stages
+
+
+@dataclass(frozen=True)
+class ComingLook:
+    """All that a stopping rule is told about the look that it is to bound.
+
+    The `earlier` boundaries are facts, and are never solved again. `null` is the joint law of the
+    statistics under the null hypothesis, with its seed and draws if it is simulated.
+    """
+
+    settings: MonitoringSettings
+    scale: StatisticScale
+    null: NullLaw
+    earlier: Sequence[Boundary]
+    fraction: float
+    final: bool
+
+    @property
+    def number(self) -> int:
+        return len(self.earlier) + 1
+
+    @property
+    def alpha_spent(self) -> float:
+        return self.earlier[-1].alpha_spent if self.earlier else 0.0
+
+    @property
+    def stages(self) -> list[Stage]:
+        """The earlier tests, with their futility bounds if those bind."""
+        return self.scale.stages(self.earlier, with_futility=self.settings.binding)
+
+    def stage(self, critical_value: float) -> Stage:
+        return Stage(self.number, self.fraction, critical_value)
+
+
+class StoppingRule(Protocol):
+    """A rule for stopping: for efficacy, for futility or for harm."""
+
+    def add_bound(self, look: ComingLook, boundary: Boundary) -> Boundary:
+        """The look's `boundary`, as the rules before this one left it, with this rule's bound."""
+
+    def add_loosest_bound(self, scale: StatisticScale, boundary: Boundary) -> Boundary:
+        """The same with a bound that is as easy to reach as any that this rule can ever set.
+
+        A simulation solves no boundary for a statistic that does not reach even that.
+        """
+
+
+def planned_after(settings: MonitoringSettings, looks_taken: int, reached: float) -> list[float]:
+    """The fractions of the planned looks still to come. The final one always adds information."""
+    interim = [fraction for fraction in settings.looks[looks_taken:-1] if fraction > reached]
+    return [*interim, max(1.0, reached / LAST_INTERIM)]
+
+
+def overall(decisions: Collection[Decision]) -> Decision:
+    """A hypothesis's decision, from those of the comparisons that it is still making."""
+    for decision in _WEIGHTIEST_FIRST:
+        if decision in decisions:
+            return decision
+    return "futility"

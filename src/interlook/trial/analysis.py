@@ -1,0 +1,133 @@
+"""The one path from a cohort to an estimate: prepare, impute, analyse.
+
+Every outcome and subgroup takes it, in a look, a preview, a simulation and the Python API.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+from interlook.errors import DataError, PlanError, TooFewData
+from interlook.findings import Finding
+from interlook.methods import table
+from interlook.methods.analysis import Analysis, run_estimators
+from interlook.methods.cohort import Cohort
+from interlook.methods.concurrent import Concurrent
+from interlook.methods.contract import EDITION, Options, Prepared
+from interlook.methods.imputation import draws
+from interlook.methods.periods import Period, periods_of
+from interlook.trial.protocol import AnalysisSpec, Protocol
+
+_Done = TypeVar("_Done")
+
+
+@dataclass(frozen=True)
+class OutcomeData:
+    """The `cohort` of one analysis, made ready for its method. Nothing here is by arm yet.
+
+    `corrected` names the errata of reading that bear on its files.
+    """
+
+    spec: AnalysisSpec
+    cohort: Cohort
+    prepared: Prepared
+    imputations: draws.Imputations | None = None
+    corrected: frozenset[str] = frozenset()
+
+    @cached_property
+    def periods(self) -> dict[str, Period]:
+        """When each arm was open, for those that opened late or closed early."""
+        return periods_of(self.cohort)
+
+
+@dataclass(frozen=True)
+class Unavailable:
+    """An outcome that cannot be analysed at this look, and why."""
+
+    spec: AnalysisSpec
+    cause: str
+
+    @classmethod
+    def because(cls, spec: AnalysisSpec, refusal: DataError | PlanError) -> "Unavailable":
+        cause = refusal.cause if isinstance(refusal, TooFewData) else str(refusal)
+        return cls(spec, " ".join(cause.split()))
+
+    @property
+    def finding(self) -> Finding:
+        text = f"The secondary outcome “{self.spec.title}” is left out. {self.cause}"
+        return Finding("outcome-left-out", text)
+
+
+def prepare(
+    spec: AnalysisSpec,
+    cohort: Cohort,
+    carried: Mapping[str, Any] | None = None,
+    *,
+    edition: int = EDITION,
+    can_wait: bool = False,
+) -> OutcomeData:
+    """Choose the population and its controls, and ready their data for the method.
+
+    `carried` is the state that the method carries over from its last look. If the caller
+    `can_wait`, too few data are refused only once an estimate is asked for.
+    """
+    options = Options(
+        alternative=spec.alternative,
+        covariance=spec.covariance,
+        imputation=spec.imputation,
+        memory=carried or {},
+        seed=spec.seed,
+        cross_check=spec.cross_check,
+        edition=edition,
+    )
+    # A subgroup is too small to show when an arm was open.
+    periods = periods_of(cohort) if spec.has_concurrent_controls else {}
+    if spec.population:
+        cohort = cohort.among(spec.population.members(cohort))
+    if spec.has_concurrent_controls:
+        enrolling = [arm for arm in cohort.arms if cohort.in_arms([arm]).any()]
+        if periods or len(enrolling) < len(cohort.arms):
+            afresh = replace(options, memory={})
+            whole = table.prepare_if_possible(cohort.of_arms(enrolling), spec.settings, afresh)
+            concurrent = Concurrent(
+                cohort,
+                periods,
+                whole,
+                lambda part: table.prepare(part, spec.settings, afresh),
+                afresh,
+            )
+            return OutcomeData(spec, cohort, concurrent)
+    make_ready = table.prepare_if_possible if can_wait else table.prepare
+    return OutcomeData(spec, cohort, make_ready(cohort, spec.settings, options))
+
+
+def impute(
+    data: OutcomeData,
+    workers: int | None = 1,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> OutcomeData:
+    """Draw the imputations, if the analysis asks for them and something is missing."""
+    settings = data.spec.imputation
+    if settings is None or (incomplete := data.prepared.incomplete()) is None:
+        return data
+    imputations = draws.impute(incomplete, settings, data.spec.seed, workers, progress)
+    return replace(data, imputations=imputations)
+
+
+def analyse(data: OutcomeData, estimator: str | None = None) -> Analysis:
+    """Run the estimators that the analysis wants; or just one, as if it were the tested one."""
+    estimators = (estimator,) if estimator else data.spec.estimators
+    return run_estimators(data.prepared, data.imputations, estimators)
+
+
+def unless_unavailable(
+    protocol: Protocol, spec: AnalysisSpec, work: Callable[[], _Done]
+) -> _Done | Unavailable:
+    """Only the primary outcome can refuse a look. Another is left out, with the cause."""
+    try:
+        return work()
+    except (DataError, PlanError) as refusal:
+        if protocol.is_primary(spec):
+            raise
+        return Unavailable.because(spec, refusal)

@@ -1,0 +1,153 @@
+"""Inference that allows for the repeated looks, and the chances of the looks to come."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
+from interlook.methods.monitoring.null_law import Stage
+from interlook.methods.monitoring.stopping_rule import LAST_INTERIM
+from interlook.methods.numerics.pivots import Pivot, interval_of, pivot_of
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.stored.guidance import Guidance, Inference, Power
+from interlook.schemas.stored.record import AnalysisRecord
+from interlook.trial.conditional_power import power_of
+from interlook.trial.monitored import MonitoredHypothesis
+from interlook.trial.timetable import timetable
+
+_SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
+_NO_FINAL_PRECISION = (
+    "Conditional and predictive power are left out: the share of visits does not say how precise "
+    "the final estimate will be. That takes max_information, or a design.variance that the "
+    "trial has not already bettered."
+)
+
+
+def adjusted_inference(
+    monitored: MonitoredHypothesis,
+    analyses: Sequence[AnalysisRecord],
+    cutoff: Cutoff,
+    *,
+    masked: bool,
+) -> Guidance:
+    """How large the effect is, and whether it is worth going on.
+
+    `analyses` are those of the hypothesis's tests, this look's last. The trial may be fully
+    `masked`.
+    """
+    inference, result = _AdjustedInference(monitored, analyses), monitored.result
+    is_single = len(analyses[-1].test.quantities) == 1
+    parts: dict[str, Any] = {"level": 1 - 2 * inference.tail, "omitted": []}
+    if monitored.boundary.value is not None:
+        parts |= inference.repeated(monitored.boundary.value)
+    if monitored.goes_on:
+        parts |= timetable(monitored, cutoff)
+        if not is_single:
+            parts["omitted"].append(_SEVERAL.format("Conditional and predictive power are"))
+        elif (fraction := inference.share_of_precision()) is None:
+            parts["omitted"].append(_NO_FINAL_PRECISION)
+        else:
+            parts["power"] = inference.power(fraction, masked=masked)
+    is_overrun = monitored.look and monitored.look.overrun
+    if result.decision != "continue" and (result.decided_at is None or is_overrun):
+        if is_single:
+            parts |= inference.after_a_stop()
+        else:
+            parts["omitted"].append(_SEVERAL.format("The stage-wise estimate and p-value are"))
+    return Guidance.model_validate(parts)
+
+
+class _AdjustedInference:
+    def __init__(self, monitored: MonitoredHypothesis, analyses: Sequence[AnalysisRecord]) -> None:
+        self.monitored, self.analyses = monitored, analyses
+        self.test, self.scale = monitored.test, monitored.test.scale
+        self.rules, self.boundaries = monitored.hypothesis.monitoring, monitored.boundaries
+        self.quantities = analyses[-1].test.quantities
+        self.null = monitored.analysis.statistic.null_value
+        self.tail = self.rules.alpha / self.scale.sides
+
+    def repeated(self, boundary: float) -> dict[str, Any]:
+        """Repeated CIs hold whatever the committee does, so they ignore binding futility."""
+        free, power = boundary, 0.5 if self.scale.df else 1.0
+        if self.rules.binding:
+            free = self.monitored.boundary_at(self.rules.alpha) or boundary
+        intervals, on_effect_scale = {}, {}
+        sides = (-1, 1) if self.scale.sides == 2 else (self.scale.sign,)
+        for name, fit in self.quantities.items():
+            pivot = pivot_of(fit)
+            intervals[name] = [self.null + end for end in interval_of(pivot, abs(free) ** power)]
+            if not self.scale.df or len(self.quantities) == 1:
+                needed = (pivot.estimate_needed(side * abs(boundary) ** power) for side in sides)
+                on_effect_scale[name] = [self.null + end for end in needed if end is not None]
+        return {
+            "repeated_intervals": intervals,
+            "effect_boundaries": on_effect_scale,
+            "repeated_p_value": self._repeated_p_value(free),
+        }
+
+    def _repeated_p_value(self, boundary: float) -> float:
+        statistic, alpha = self.monitored.analysis.statistic.value, self.rules.alpha
+
+        def excess(level: float) -> float:
+            value = self.monitored.boundary_at(level)
+            return -1e3 if value is None else self.scale.excess(statistic, value)
+
+        found = repeated_p_value(excess, 1e-7 if self.test.is_exact else 0.005)
+        # Monte Carlo error must not put it on the other side of alpha from the decision.
+        has_crossed = self.scale.excess(statistic, boundary) >= 0
+        return min(found, alpha) if has_crossed else max(found, alpha)
+
+    def share_of_precision(self) -> float | None:
+        """The final estimate's variance over the present one's, if that can be known."""
+        hypothesis, (fit,) = self.monitored.hypothesis, self.quantities.values()
+        if self.monitored.fraction_is_of_precision:
+            return self.monitored.boundary.fraction
+        assumptions, information = hypothesis.assumptions, hypothesis.information
+        if not (assumptions and assumptions.variance and information):
+            return None
+        share = assumptions.variance[0][0] / information.subjects / fit.se**2
+        return share if share < LAST_INTERIM else None
+
+    def power(self, fraction: float, *, masked: bool) -> Power:
+        reached, planned = self.monitored.boundary.fraction, self.monitored.ahead
+        stages = self.test.stages([*self.boundaries, *planned])
+        ahead = [stage for stage in stages if stage.look > len(self.boundaries)]
+        if fraction != reached:  # Spread the precision still to come evenly over the visits.
+            clock = [reached, planned[-1].fraction], [fraction, 1.0]
+            ahead = [s._replace(fraction=float(np.interp(s.fraction, *clock))) for s in ahead]
+        hypothesis = self.monitored.hypothesis
+        return power_of(hypothesis, self.analyses[-1], fraction, ahead, masked=masked)
+
+    def after_a_stop(self) -> dict[str, Inference]:
+        """The stage-wise estimate. An overrun takes the place of the look that stopped."""
+        *earlier, now = self.monitored.state.analyses(self.monitored.hypothesis.name)
+        before = sum(old.look < (self.monitored.result.decided_at or inf) for old in earlier)
+        stages = self.test.stages(self.boundaries[:before])
+        if self.scale.sides == 2:
+            stages = [stage._replace(futility_bound=-stage.critical_value) for stage in stages]
+        stages.append(Stage(len(self.boundaries), now.fraction, inf))
+        looks = [Observed(self._pivot(stage.look), stage) for stage in self.test.as_markov(stages)]
+        naive, adjusted = self._inference(looks[-1:]), self._inference(looks)
+        # A score statistic is 0 near the estimate, not at it, and far from it without events.
+        (fit,) = self.quantities.values()
+        shift = self.null + fit.estimate - naive.estimate if fit.score else 0.0
+        return {
+            name: inference.model_copy(update={"estimate": inference.estimate + shift})
+            for name, inference in (("naive", naive), ("adjusted", adjusted))
+        }
+
+    def _pivot(self, number: int) -> Pivot:
+        """That of the hypothesis's test with this number, oriented towards the alternative."""
+        (name,) = self.quantities
+        pivot = pivot_of(self.analyses[number - 1].test.quantities[name])
+        return pivot if self.scale.sign > 0 else pivot.mirrored()
+
+    def _inference(self, looks: Sequence[Observed]) -> Inference:
+        ordering, tails, sign = Stagewise(looks), (0.5, self.tail, 1 - self.tail), self.scale.sign
+        estimate, *limits = (self.null + sign * ordering.effect_with_tail(tail) for tail in tails)
+        p_value = ordering.tail(0.0)
+        if self.scale.sides == 2:
+            p_value = 2 * min(p_value, max(1 - p_value, 0.0))
+        return Inference(estimate=estimate, interval=(min(limits), max(limits)), p_value=p_value)

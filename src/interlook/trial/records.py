@@ -1,0 +1,161 @@
+"""Write down each outcome's estimates and each hypothesis's decision, as a look stores them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from interlook.methods.analysis import Analysis
+from interlook.methods.contract import Estimate
+from interlook.methods.monitoring.stopping_rule import Boundary
+from interlook.methods.monitoring.tipping import tipping_shifts
+from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
+from interlook.schemas.stored.record import AnalysisRecord, HypothesisRecord
+from interlook.schemas.stored.results import TippingResult
+from interlook.schemas.stored.state import (
+    AnalysisSummary,
+    EventSummary,
+    HypothesisSummary,
+    StateSummary,
+)
+from interlook.trial.events import HypothesisResult
+from interlook.trial.harm import harm_signals
+from interlook.trial.monitored import MonitoredHypothesis
+from interlook.trial.protocol import AnalysisSpec
+from interlook.trial.state import TrialState
+
+
+def analysis_record(
+    spec: AnalysisSpec, analysis: Analysis, details: Mapping[str, Any], *, masked: bool
+) -> AnalysisRecord:
+    """Under a full mask, which is `masked`, nothing may tell which side is the control's."""
+    statistic, description = analysis.statistic, analysis.description
+    good_side = spec.settings.good_side * analysis.orientation
+    return AnalysisRecord(
+        primary_estimator=analysis.primary,
+        estimates={name: by_name(estimate) for name, estimate in description.estimates.items()},
+        test=StatisticResult(
+            scale=statistic.scale,
+            statistic=statistic.value,
+            df=statistic.df,
+            quantities=by_name(statistic.tested),
+            covariance=statistic.tested.covariance.tolist(),
+            imputed=statistic.imputed,
+        ),
+        effective_size=analysis.effective_size,
+        events=description.events,
+        good_side=good_side,
+        benefit_side=0 if masked else good_side,
+        harm=harm_signals(spec, analysis, masked=masked),
+        details=dict(details),
+        memory=dict(analysis.memory),
+    )
+
+
+def by_name(estimate: Estimate) -> dict[str, EstimateResult]:
+    return {name: EstimateResult.model_validate(row) for name, row in estimate.by_name().items()}
+
+
+def hypothesis_record(
+    name: str, state: TrialState, monitored: MonitoredHypothesis | None
+) -> HypothesisRecord:
+    """For the latest look of the `state`. An outcome that it left out is not `monitored`."""
+    result = state.latest.hypotheses[name]
+    boundary = monitored.boundary if monitored else Boundary.untested(state.boundaries(name), 0.0)
+    return HypothesisRecord(
+        alpha=result.alpha,
+        decision=result.decision,
+        decided_at=result.decided_at,
+        is_terminal=result.is_terminal,
+        comparisons=_comparisons(result),
+        fraction_reached=boundary.fraction if monitored else None,
+        boundary=boundary.value,
+        boundary_error=boundary.error,
+        boundary_note=boundary.note,
+        futility_boundary=boundary.futility_bound,
+        alpha_spent=boundary.alpha_spent,
+        crossed=_crossed(monitored) if monitored else [],
+        harm_boundary=boundary.harm_bound,
+        harm_spent=boundary.harm_spent,
+        harm_crossed=list(result.harm_crossed),
+        tipping_point=_tipping_point(monitored) if monitored else None,
+    )
+
+
+def state_summary(state: TrialState) -> StateSummary:
+    """The state as it is filed. The events of one look come in the order in which they happened."""
+    events = [
+        *(
+            EventSummary(look=e.correction.look, event="corrected", reason=e.correction.reason)
+            for e in state.corrections
+        ),
+        *(
+            EventSummary(look=e.amendment.look, event="amended", reason=e.amendment.reason)
+            for e in state.amendments
+        ),
+        *(EventSummary(look=e.look, event="answered", reason=e.reason) for e in state.answers),
+        *(EventSummary(look=e.look, event="arm-dropped", arm=e.arm) for e in state.drops),
+        *(EventSummary(look=review.look, event="reviewed") for review in state.reviews),
+        *(EventSummary(look=test.look, event="looked") for test in state.tests),
+    ]
+    return StateSummary(
+        events=sorted(events, key=lambda event: event.look),
+        ended=state.has_ended,
+        dropped=sorted(state.dropped),
+        hypotheses={
+            name: _hypothesis_summary(name, state, result)
+            for name, result in state.latest.hypotheses.items()
+        },
+    )
+
+
+def _hypothesis_summary(
+    name: str, state: TrialState, latest: HypothesisResult
+) -> HypothesisSummary:
+    tests = zip(state.results(name), state.analyses(name), state.boundaries(name), strict=True)
+    return HypothesisSummary(
+        alpha=latest.alpha,
+        decision=latest.decision,
+        comparisons=_comparisons(latest),
+        estimator_since=state.estimator_since(name),
+        rule_since=state.rule_since(name),
+        analyses=[
+            AnalysisSummary(
+                look=analysis.look,
+                fraction=analysis.fraction,
+                statistic=analysis.statistic.value,
+                boundary=boundary.value,
+                futility_boundary=boundary.futility_bound,
+                harm_boundary=boundary.harm_bound,
+                alpha_spent=boundary.alpha_spent,
+                decision=result.decision,
+            )
+            for result, analysis, boundary in tests
+        ],
+    )
+
+
+def _comparisons(result: HypothesisResult) -> dict[str, Comparison]:
+    return {name: Comparison(**state._asdict()) for name, state in result.comparisons.items()}
+
+
+def _crossed(monitored: MonitoredHypothesis) -> list[str]:
+    """A chi-square test singles out no quantity, and an arm that has left the test cannot cross."""
+    statistic, boundary = monitored.analysis.statistic, monitored.boundary
+    if statistic.scale != "z" or boundary.value is None:
+        return []
+    return [
+        name
+        for name, z in statistic.each.items()
+        if monitored.result.comparisons[name].decision == "reject"
+        and monitored.test.crossed(z, boundary)
+    ]
+
+
+def _tipping_point(monitored: MonitoredHypothesis) -> TippingResult | None:
+    curve, bound = monitored.analysis.description.sensitivity, monitored.boundary.value
+    if curve is None or bound is None:
+        return None
+    excess = [monitored.test.scale.excess(statistic, bound) for statistic in curve.statistics]
+    below, above = tipping_shifts(curve.shifts, excess)
+    return TippingResult(
+        arm=curve.arm, shifts=curve.shifts, statistics=curve.statistics, below=below, above=above
+    )

@@ -1,0 +1,199 @@
+"""A trial's state: the fold of its events, by the one function that says which may come next."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from interlook.errors import ArchiveError
+from interlook.methods.monitoring.stopping_rule import Boundary
+from interlook.trial.events import (
+    Amended,
+    Answered,
+    ArmDropped,
+    ComparisonState,
+    Corrected,
+    Event,
+    HypothesisAnalysis,
+    HypothesisResult,
+    Looked,
+    Reviewed,
+)
+
+_MOST_LOOKS = 200
+_STOPS = ("reject", "futility", "harm")
+
+
+class OutOfTurnError(ArchiveError):
+    """The event may not come next. The message does not name the trial."""
+
+
+class TrialState(NamedTuple):
+    """All that is in force in a trial: each look as last corrected, and what was decided between.
+
+    The stopping rules know only of the `tests`, so a review changes no boundary.
+    """
+
+    tests: tuple[Looked, ...] = ()
+    reviews: tuple[Reviewed, ...] = ()
+    answers: tuple[Answered, ...] = ()
+    drops: tuple[ArmDropped, ...] = ()
+    amendments: tuple[Amended, ...] = ()
+    corrections: tuple[Corrected, ...] = ()
+
+    @property
+    def next_look(self) -> int:
+        return len(self.tests) + len(self.reviews) + 1
+
+    @property
+    def latest(self) -> Looked | Reviewed:
+        if self.reviews and self.reviews[-1].look == self.next_look - 1:
+            return self.reviews[-1]
+        return self.tests[-1]
+
+    @property
+    def has_ended(self) -> bool:
+        return any(test.final or test.overrun for test in self.tests)
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """The look from which each arm is no longer tested."""
+        return {drop.arm: drop.look for drop in reversed(self.drops)}
+
+    @property
+    def unanswered_stops(self) -> list[Looked]:
+        """The looks that advised stopping, with no record since that the committee went on."""
+        since = self.answers[-1].look if self.answers else 0
+        return [
+            test
+            for test in self.tests
+            if test.look >= since
+            and test.primary.decision in _STOPS
+            and not test.primary.decided_at
+        ]
+
+    def results(self, name: str) -> list[HypothesisResult]:
+        """A hypothesis's, at each test that could analyse it."""
+        found = (test.hypotheses.get(name) for test in self.tests)
+        return [result for result in found if result and result.analysis]
+
+    def last_result(self, name: str) -> HypothesisResult | None:
+        for test in reversed(self.tests):
+            result: HypothesisResult | None = test.hypotheses.get(name)
+            if result and result.analysis:
+                return result
+        return None
+
+    def closed_comparisons(self, name: str, arms: Iterable[str]) -> dict[str, ComparisonState]:
+        """Those of these arms or regimes that a hypothesis no longer tests: decided, or dropped."""
+        last, closed = self.last_result(name), {}
+        for arm in arms:
+            if last and (before := last.comparisons.get(arm)) and before.decided_at:
+                closed[arm] = before
+            elif self.drops and arm in self.dropped:
+                closed[arm] = ComparisonState("dropped", self.dropped[arm])
+        return closed
+
+    def analyses(self, name: str) -> list[HypothesisAnalysis]:
+        return [result.analysis for result in self.results(name) if result.analysis]
+
+    def boundaries(self, name: str) -> list[Boundary]:
+        """Those that a hypothesis has used, in the order of its analyses."""
+        used = [boundary for result in self.results(name) for boundary in result.boundaries]
+        if (since := self.rule_since(name)) == 1:
+            return used
+        return [
+            boundary._replace(under_old_rule=analysis.look < since)
+            for boundary, analysis in zip(used, self.analyses(name), strict=False)
+        ]
+
+    def estimator_since(self, name: str) -> int:
+        """The look from which a hypothesis has had today's estimator."""
+        return max(
+            (a.amendment.look for a in self.amendments if name in a.new_estimator), default=1
+        )
+
+    def rule_since(self, name: str) -> int:
+        """The look from which a hypothesis has had today's efficacy boundary."""
+        return max((a.amendment.look for a in self.amendments if name in a.new_rule), default=1)
+
+
+def advance(state: TrialState, event: Event, *, admitted: bool = False) -> TrialState:
+    """The state after one more event. Raises OutOfTurnError if that event may not come next.
+
+    An event that has been `admitted` is not questioned again: what an archive records is a fact,
+    whichever release's rules let it in.
+    """
+    match event:
+        case Looked():
+            if not admitted:
+                _require_going_on(state, event)
+            return TrialState((*state.tests, event), *state[1:])
+        case Reviewed():
+            return state._replace(reviews=(*state.reviews, event))
+        case Answered():
+            if not admitted:
+                _require_a_stop(state)
+            return state._replace(answers=(*state.answers, event))
+        case ArmDropped():
+            return state._replace(drops=(*state.drops, event))
+        case Amended():
+            return state._replace(amendments=(*state.amendments, event))
+        case Corrected():
+            look = event.correction.look
+            if not admitted and look != state.next_look - 1:
+                raise OutOfTurnError("only the latest look can be corrected.")
+            return TrialState(
+                tuple(test for test in state.tests if test.look < look),
+                tuple(review for review in state.reviews if review.look < look),
+                tuple(answer for answer in state.answers if answer.look < look),
+                tuple(drop for drop in state.drops if drop.look < look),
+                state.amendments,
+                (*state.corrections, event),
+            )
+
+
+def folded(events: Iterable[Event], state: TrialState | None = None) -> TrialState:
+    """The state after these events, which have all been admitted."""
+    state = state or TrialState()
+    for event in events:
+        state = advance(state, event, admitted=True)
+    return state
+
+
+def _require_a_stop(state: TrialState) -> None:
+    if not state.tests:
+        raise OutOfTurnError("no test yet, so no stop to follow.")
+    last = state.tests[-1]
+    decisions = {last.primary.decision, *(c.decision for c in last.primary.comparisons.values())}
+    if decisions == {"continue"} and not state.unanswered_stops:
+        raise OutOfTurnError(
+            f"look {last.look} did not stop the trial. Leave out --go-on and --overrun."
+        )
+
+
+def _require_going_on(state: TrialState, look: Looked) -> None:
+    if len(state.tests) >= _MOST_LOOKS and not (look.final or look.overrun):
+        raise OutOfTurnError(
+            f"look {state.tests[-1].look} reached the limit of {_MOST_LOOKS} looks. Only the final "
+            "look can follow; take it by hand, with --final."
+        )
+    if state.tests and state.tests[-1].overrun:
+        raise OutOfTurnError(
+            f"look {state.tests[-1].look} was the overrun analysis, and no look can follow it."
+        )
+    if look.overrun:
+        _require_a_stop(state)
+        return
+    if state.tests and state.tests[-1].final:
+        raise OutOfTurnError(
+            f"look {state.tests[-1].look} was the final look. Late data can be added with "
+            "--overrun. If it should not have been final, take it again with --correct REASON "
+            "--interim."
+        )
+    deciding = next((stop for stop in state.unanswered_stops if stop.primary.is_terminal), None)
+    # The watcher goes on as if nothing had happened: a refusal would show the crossing to all.
+    if deciding and not look.unattended:
+        raise OutOfTurnError(
+            f"look {deciding.look} crossed a stopping boundary, so the test is decided. If the "
+            "committee goes on regardless, give its reason with --go-on; to add late data once, "
+            "give --overrun."
+        )

@@ -1,0 +1,100 @@
+"""What the sequential test takes from an analysis."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from interlook.errors import DataError, PlanError, TooFewData
+from interlook.methods.analysis import Analysis
+from interlook.methods.numerics.arrays import Floats
+from interlook.trial.analysis import OutcomeData
+from interlook.trial.protocol import Hypothesis
+
+
+class LookStatistic(NamedTuple):
+    """A hypothesis's test statistic at one look, for q tested `quantities` on n participants.
+
+    `comparisons` has the statistic of each arm or regime, and None for an arm that has yet to join
+    the test. It is empty for a chi-square of several terms, whose `df` is then given. `covariance`
+    is (q, q), and `influence` (n, q) has the rows of the participants with these `ids`. Quantities
+    that are `left_out` are 0 in every sample. Only a harm boundary needs `from_no_effect` and
+    `good_side`. Looks of a methods version below `estimator_version` had another estimator.
+    """
+
+    value: float
+    effective_size: float
+    quantities: Sequence[str]
+    covariance: Any
+    comparisons: Mapping[str, float | None]
+    df: int | None = None
+    independent_increments: bool = True
+    imputed: bool = False
+    influence: Floats | None = None
+    ids: "pd.Index[str] | None" = None
+    left_out: Sequence[str] = ()
+    from_no_effect: Mapping[str, float] = {}
+    good_side: int = 0
+    estimator_version: int = 0
+
+    @classmethod
+    def of_z(cls, arm: str, z: float, effective_size: float, variance: float) -> "LookStatistic":
+        """That of one arm against control, by an estimator with independent increments."""
+        return cls(z, effective_size, (arm,), ((variance,),), {arm: z})
+
+    @property
+    def variance(self) -> float:
+        return float(self.covariance[0][0])
+
+
+def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) -> LookStatistic:
+    """Raises PlanError if the hypothesis's rules do not suit this kind of test."""
+    statistic, information = analysis.statistic, hypothesis.information
+    tested, comparisons = statistic.tested, dict[str, float | None](statistic.each)
+    is_of_several = len(tested.names) > 1
+    hypothesis.monitoring.require_suitable_futility(several=is_of_several)
+    by_variance = bool(information and information.inverse_variance)
+    if by_variance and is_of_several:
+        raise PlanError("trial.max_information needs a test of one quantity; remove it.")
+    if not by_variance:
+        require_information(analysis)
+    from_no_effect, good_side = {}, 0
+    if hypothesis.monitoring.harm and comparisons:
+        from_no_effect = dict(zip(tested.names, statistic.effects.z.tolist(), strict=True))
+        good_side = data.spec.settings.good_side * analysis.orientation
+    if data.spec.has_concurrent_controls:
+        comparisons = {arm: comparisons.get(arm) for arm in data.cohort.arms[1:]}
+    return LookStatistic(
+        statistic.value,
+        analysis.effective_size,
+        tested.names,
+        tested.covariance,
+        comparisons,
+        statistic.df,
+        statistic.independent_increments,
+        statistic.imputed,
+        tested.influence,
+        data.cohort.ids,
+        statistic.left_out,
+        from_no_effect,
+        good_side,
+    )
+
+
+def require_information(analysis: Analysis) -> None:
+    if analysis.effective_size <= 0:
+        raise TooFewData("No scheduled data are due by the cutoff yet.")
+
+
+def require_the_same_test(hypothesis: Hypothesis, last: LookStatistic, now: LookStatistic) -> None:
+    """Only an arm with concurrent controls may join a test, and none may leave it."""
+    covered = set(now.quantities)
+    if hypothesis.spec.has_concurrent_controls:
+        covered &= set(last.quantities)
+    if set(last.quantities) - set(now.left_out) != covered:
+        raise DataError(
+            f"The test covered {', '.join(last.quantities)} at the last look, and would now cover "
+            f"{', '.join(now.quantities)}. A test may not change between looks; restore the arms "
+            "and levels, or leave new ones out of the snapshot. For an arm that opens late, amend "
+            'subjects.controls to "concurrent".'
+        )
