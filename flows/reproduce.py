@@ -23,6 +23,7 @@ from interlook.schemas.stored.manifest import Environment, Manifest
 from interlook.schemas.stored.results import Filed, Results
 from interlook.tasks.recall import read_results, recall
 from interlook.tasks.validate import validate
+from interlook.trial.errata import details_of_secondary
 from interlook.trial.pending import PendingLook
 from interlook.trial.results_json import results_of
 
@@ -49,12 +50,13 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
     plan = protocol.plan
     try:
         look = PendingLook.again(filing, history, protocol)
-        now = results_of(compute(look, validate(files, look), run_directly).record)
+        result = compute(look, validate(files, look), run_directly)
     except InterlookError as refusal:
         differences = {KeyPath([REFUSAL]): f"The look is now refused: {refusal}"}
-        details = {"refused": True}
+        details: Details = {"refused": True}
     else:
-        stored, details = json.loads((path / layout.RESULTS).read_bytes()), now.details
+        stored, now = json.loads((path / layout.RESULTS).read_bytes()), results_of(result.record)
+        details = now.details | details_of_secondary(look, result.hypotheses)
         differences = number_differences(stored, now.model_dump(mode="json"))
     errata = errata_since(
         archived.methods_version, plan, details, amended=bool(archived.amendments)

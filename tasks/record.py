@@ -19,7 +19,7 @@ from interlook.tasks.validate import Validated
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions, on_the_cutoff
 from interlook.trial.controls import control_findings
-from interlook.trial.errata import errata_after, oldest_version
+from interlook.trial.errata import details_of_secondary, errata_after, oldest_version
 from interlook.trial.harm import direction_findings
 from interlook.trial.inference import adjusted_inference
 from interlook.trial.monitored import MonitoredHypothesis
@@ -56,14 +56,15 @@ def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResu
     primary = decisions.outcomes[look.protocol.primary.name]
     assert isinstance(primary, AnalysedOutcome)
     test = decisions.hypotheses[primary.data.spec.name].look
+    details = {**primary.details, **details_of_secondary(look, decisions.hypotheses)}
     filed = LookRecord(
         **_facts(look, data),
         final=bool(test and test.final),
         kept_interim=bool(test and test.kept_interim),
-        errata=list(errata_after(oldest_version(look), look, primary.details)),
+        errata=list(errata_after(oldest_version(look), look, details)),
         dropped=look.dropped,
         outcomes={name: _outcome(look, data, decisions, name) for name in decisions.outcomes},
-        findings=list(_findings(look, data, decisions, primary)),
+        findings=list(_findings(look, data, decisions, primary, details)),
     )
     return LookResult(filed, decisions.state, decisions.hypotheses)
 
@@ -158,11 +159,15 @@ def _outcome(look: PendingLook, data: Validated, decisions: Decisions, name: str
 
 
 def _findings(
-    look: PendingLook, data: Validated, decisions: Decisions, primary: AnalysedOutcome
+    look: PendingLook,
+    data: Validated,
+    decisions: Decisions,
+    primary: AnalysedOutcome,
+    details: Mapping[str, Any],
 ) -> Iterator[Finding]:
     """The weightiest first: those on the decision, then on the fits, then on the data."""
     spec, tests = primary.data.spec, look.earlier.tests
-    errata = errata_after(tests[-1].methods_version, look, primary.details) if tests else {}
+    errata = errata_after(tests[-1].methods_version, look, details) if tests else {}
     yield from on_the_cutoff(look)
     yield from about(spec.name, cautions(look, decisions.hypotheses[spec.name], errata))
     yield from control_findings(primary.data, look.cutoff)

@@ -1,6 +1,7 @@
 """Archives written by earlier releases still verify, reproduce and take their next look."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -26,6 +27,11 @@ RELEASE = ROOT / "tests/released/0.2.0"
 TRIALS = sorted(plan.stem for plan in RELEASE.glob("plans/*.toml"))
 # A later release may word these otherwise. The last two rise with its corrections.
 MAY_CHANGE = {"boundary_note", "words", "label", "largest_difference", "methods_version", "errata"}
+# The figures that a later correction changes, by trial, with its name.
+CORRECTED = {
+    "MULTI-ARM": ("/secondary/Score/boundary was", "secondary-closed-arms"),
+    "LATE-ARM": ("/secondary/Relapse/boundary was", "secondary-closed-arms"),
+}
 # Of these only the number of messages must stay, besides those about the upgrade itself.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
 
@@ -80,14 +86,24 @@ def test_an_archive_of_0_2_0_verifies_and_reproduces(name, tmp_path, cli):
     trial = continued(name, tmp_path, cli)
     assert changed_answers(name, trial, {"read_archive"}) == []
     run = cli("reproduce", trial.archive / name)
-    assert (run.code, run.out.count(": reproduced.")) == (0, len(trial.looks)), run.err
+    if name == "MULTI-ARM":  # An arm was decided at its second look.
+        assert (run.code, run.out.count(": reproduced.")) == (5, 1)
+        assert ERRATA[CORRECTED[name][1]].title in " ".join(run.err.split())
+        assert set(re.findall(r"results\.json: (\S+) was", run.err)) == {"secondary/Score/boundary"}
+        assert "other differences" not in run.err
+    else:
+        assert (run.code, run.out.count(": reproduced.")) == (0, len(trial.looks)), run.err
 
 
 @pytest.mark.parametrize("name", TRIALS)
 def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
     trial = continued(name, tmp_path, cli)
     signed = {path: path.read_bytes() for path in trial.archive.glob("*/look-*/**/*.*")}
-    assert changed_answers(name, trial, {"look"}) == []
+    changed = changed_answers(name, trial, {"look"})
+    if name in CORRECTED:
+        (figure, erratum), difference = CORRECTED[name], changed.pop()
+        assert (figure in difference, erratum in trial.results[-1]["errata"]) == (True, True)
+    assert changed == []
     assert cli("verify", "--whole", trial.archive / name).code == 0
     assert all(path.read_bytes() == content for path, content in signed.items())
 

@@ -8,9 +8,9 @@ from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.dependence import BOUNDARIES, TEST
 
 # Rises with each release that corrects figures. results.json records it.
-METHODS_VERSION = 2
+METHODS_VERSION = 3
 # The last release of each earlier version.
-RELEASES = {1: "0.1.0"}
+RELEASES = {1: "0.1.0", 2: "0.2.0"}
 # In `explains`, this stands for a look that was filed then and is refused now.
 REFUSAL = "refusal"
 
@@ -78,6 +78,10 @@ _OF_COVARIATES = (
     "details/cutpoints",
     "memory",
     *_IMPUTED,
+)
+_SECONDARY_BOUNDARY = ("secondary/*/boundary", "secondary/*/alpha_spent")
+_SECONDARY_DECISIONS = tuple(
+    f"secondary/*/{key}" for key in ("reached", "decision", "decided_at", "rejected")
 )
 ERRATA = {
     "imputation": Erratum(
@@ -177,6 +181,42 @@ ERRATA = {
         ),
         explains=("guidance/power",),
     ),
+    "secondary-amendments": Erratum(
+        "a secondary outcome's boundary after an amendment",
+        lambda plan, details: details["amended"] and any(o.tested for o in plan.secondary),
+        explains=(*_SECONDARY_BOUNDARY, "secondary/*/information_fraction"),
+        corrected_in=3,
+    ),
+    "secondary-closed-arms": Erratum(
+        "a secondary outcome's simulated boundary, once an arm is decided or has closed",
+        lambda plan, details: bool(details.get("secondary_simulated_boundary")),
+        explains=_SECONDARY_BOUNDARY,
+        corrected_in=3,
+    ),
+    "secondary-imputations": Erratum(
+        "the number of a secondary outcome's imputations near its boundary",
+        lambda plan, details: bool(details.get("secondary_more_imputations")),
+        explains=("secondary/*/estimates",),
+        corrected_in=3,
+    ),
+    "secondary-untested-arms": Erratum(
+        "a secondary outcome's decisions where an arm is dropped, or has yet to join",
+        lambda plan, details: bool(details.get("secondary_untested_arm")),
+        explains=_SECONDARY_DECISIONS,
+        corrected_in=3,
+    ),
+    "secondary-left-out": Erratum(
+        "a secondary outcome that was tested before, and now cannot be",
+        lambda plan, details: bool(details.get("secondary_left_out")),
+        explains=("secondary",),
+        corrected_in=3,
+    ),
+    "secondary-after-the-end": Erratum(
+        "a secondary outcome's decision at a review after the trial's end",
+        lambda plan, details: bool(details.get("secondary_after_the_end")),
+        explains=("secondary/*/decision",),
+        corrected_in=3,
+    ),
 }
 
 
@@ -184,7 +224,8 @@ def errata_since(
     version: int, plan: Plan, details: Details, *, amended: bool
 ) -> dict[str, Erratum]:
     """Those that bear on this plan's looks of that methods version."""
-    later = ((name, each) for name, each in ERRATA.items() if each.corrected_in > version)
     return {
-        name: each for name, each in later if each.affects(plan, {**details, "amended": amended})
+        name: erratum
+        for name, erratum in ERRATA.items()
+        if erratum.corrected_in > version and erratum.affects(plan, {**details, "amended": amended})
     }

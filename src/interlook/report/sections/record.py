@@ -10,7 +10,7 @@ from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
 from interlook.report.sections.courses import courses_differ
 from interlook.report.wording import Wording
-from interlook.schemas.stored.errata import ERRATA, METHODS_VERSION, RELEASES
+from interlook.schemas.stored.errata import ERRATA, RELEASES
 from interlook.schemas.stored.manifest import Change
 from interlook.schemas.stored.results import Filed, Results
 from interlook.schemas.stored.validation import Changes
@@ -36,13 +36,15 @@ def looks_section(context: ClosedContext) -> Section:
         )
         for each in results.corrections
     ]
-    if results.errata:
-        last = [look for look in context.filed if look.methods_version < METHODS_VERSION][-1]
+    errata = [ERRATA[name] for name in results.errata]
+    for version in sorted({erratum.corrected_in for erratum in errata}):
+        last = [look for look in context.filed if look.methods_version < version][-1]
+        titles = (erratum.title for erratum in errata if erratum.corrected_in == version)
         blocks.append(
             Paragraph(
                 f"Up to look {last.look}, the figures are those of Interlook "
                 f"{RELEASES[last.methods_version]}. Later looks apply corrections to "
-                f"{'; '.join(ERRATA[name].title for name in results.errata)}."
+                f"{'; '.join(titles)}."
             )
         )
     return Section("All looks so far", blocks)
