@@ -1,28 +1,22 @@
 """The family-wise error with several questions, through the steps of a real look."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.validation.tables import markdown_table
-from interlook.methods.analysis import run_estimators
-from interlook.methods.cohort import Cohort
+from interlook.methods.cohort import Cohort, Participants
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
-from interlook.methods.periods import periods_of
 from interlook.methods.records import Records
-from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.results import Results
-from interlook.schemas.stored.validation import Validation
-from interlook.tasks.monitor import monitor
-from interlook.tasks.outcomes import Outcome, method_options
-from interlook.tasks.secondary import secondary
-from interlook.tasks.validate import Validated
-from interlook.trial.controls import prepared_for
-from interlook.trial.history import History, Unfiled
-from interlook.trial.pending import PendingLook
+from interlook.trial.analysis import analyse, prepare
+from interlook.trial.controls import closed_arms
+from interlook.trial.events import ArmDropped, Looked
+from interlook.trial.protocol import compile_protocol
+from interlook.trial.state import TrialState, folded
+from interlook.trial.statistic import statistic_of
+from interlook.trial.step import StepRequest, step
 
 REPLICATES, ALPHA, N, LAG = 10_000, 0.025, 360, 20
 _OUTCOME = {"method": "lagged", "effect": "mean-difference", "estimator": "ipw", "follow_up": LAG}
@@ -55,47 +49,39 @@ _HALF, _END = N / 2 + LAG, N + LAG
 _LIMIT = ALPHA + 2 * (ALPHA * (1 - ALPHA) / REPLICATES) ** 0.5
 
 
-class Looks:
-    """One trial's, kept in memory."""
+class Course:
+    """One trial's looks, each from its cohort to its decisions."""
 
     def __init__(self, plan: Plan, seed: int) -> None:
-        self.plan = plan.model_copy(update={"trial": plan.trial.model_copy(update={"seed": seed})})
-        self.taken, self.evidence = [], Unfiled()
+        self.protocol, self.seed, self.state = compile_protocol(plan), seed, TrialState()
 
-    def take(self, frame: pd.DataFrame, cutoff: float, drop: tuple[str, ...] = ()) -> Results:
-        plan, cohort = self.plan, _cohort(frame, cutoff)
-        look = PendingLook.after(History(self.taken, self.evidence), plan, Cutoff.parse(cutoff))
-        look = replace(look, final=cutoff == _END, drop=drop, draws=SIMULATION_DRAWS)
-        periods, others = periods_of(cohort), []
-        for own in plan.secondary_plans.values():
-            options = method_options(own, look)
-            others.append(
-                Outcome(own, prepared_for(own, cohort, periods, options), options, [], {})
-            )
-        prepared = prepared_for(plan, cohort, periods, method_options(plan, look))
-        record = Validation(tables=[], checks=[], warnings=[], since_last_look=None)
-        data = Validated(
-            cohort, prepared, record, [], [], None, None, None, frozenset(), periods, others
+    def take(self, frame: pd.DataFrame, cutoff: float, drop: tuple[str, ...] = ()) -> Looked:
+        cohort, statistics = _cohort(frame, cutoff), {}
+        for name, hypothesis in self.protocol.hypotheses.items():
+            data = prepare(hypothesis.spec, cohort)
+            statistics[name] = statistic_of(hypothesis, data, analyse(data, "ipw"))
+        request = StepRequest(
+            cutoff == _END, closed_arms=closed_arms(data), seed=self.seed, draws=SIMULATION_DRAWS
         )
-        found = secondary(
-            plan,
-            look,
-            data,
-            monitor(plan, look, data, None, run_estimators(prepared, None, prepared.estimators)),
-        )
-        self.taken.append(found.results)
-        self.evidence.rows[found.results.look] = found.rows
-        return found.results
+        state = folded((ArmDropped(self.state.next_look, arm) for arm in drop), self.state)
+        self.state = step(self.protocol, state, statistics, request)
+        return self.state.tests[-1]
 
 
 def _cohort(frame: pd.DataFrame, cutoff: float) -> Cohort:
     seen = frame[frame["entry"] <= cutoff]
     columns = {name: seen[name].where(seen["entry"] + LAG <= cutoff) for name in seen.columns[2:]}
     arms = ("control", *sorted(set(frame["arm"]) - {"control"}))
+    participants = Participants(
+        cutoff=cutoff,
+        ids=seen.index,
+        entry=seen["entry"].to_numpy(),
+        arm_column="arm",
+        arms=arms,
+        arm=pd.Index(arms).get_indexer(seen["arm"]),
+    )
     records = Records.of("s", seen.assign(**columns))
-    times = seen["entry"].to_numpy(), np.full(len(seen), cutoff)
-    place = pd.Index(arms).get_indexer(seen["arm"])
-    return Cohort(cutoff, seen.index, *times, "arm", arms, place, records, None)
+    return participants.with_outcome(records, None, np.full(len(seen), np.nan))
 
 
 def _frame(rng: np.random.Generator, arms: np.ndarray) -> pd.DataFrame:
@@ -108,22 +94,26 @@ def _frame(rng: np.random.Generator, arms: np.ndarray) -> pd.DataFrame:
 
 def null_secondary(rng: np.random.Generator, number: int) -> bool:
     """The primary's effect is about that at which a naive test errs most."""
-    frame, looks = _frame(rng, rng.choice(["control", "A"], N)), Looks(_WITH_SECONDARY, number)
+    frame, looks = _frame(rng, rng.choice(["control", "A"], N)), Course(_WITH_SECONDARY, number)
     frame["z"] = 0.8 * frame["y"] + 0.6 * _frame(rng, frame["arm"].to_numpy())["y"]
     frame["y"] += 0.3 * (frame["arm"] == "A")
-    return [looks.take(frame, time) for time in (_HALF, _END)][-1].secondary[
+    return [looks.take(frame, time) for time in (_HALF, _END)][-1].hypotheses[
         "second"
     ].decision == "reject"
 
 
 def worse_arm_dropped(rng: np.random.Generator, number: int) -> bool:
     """Its places go to the two arms that are left."""
-    arms, looks = rng.choice(["control", "A", "B"], N), Looks(_PLAIN, number)
+    arms, looks = rng.choice(["control", "A", "B"], N), Course(_PLAIN, number)
     first = looks.take(frame := _frame(rng, arms), _HALF)
-    worse, better = sorted(first.test.quantities, key=lambda x: first.test.quantities[x].estimate)
+    z = first.primary.analysis.statistic.comparisons
+    worse, better = sorted(z, key=z.get)
     rest = _frame(rng, rng.choice(["control", better], N))
     frame = frame.where(frame["entry"] <= _HALF, rest)
-    return first.decision == "reject" or looks.take(frame, _END, (worse,)).decision == "reject"
+    return (
+        first.primary.decision == "reject"
+        or looks.take(frame, _END, (worse,)).primary.decision == "reject"
+    )
 
 
 def late_arm(rng: np.random.Generator, number: int) -> bool:
@@ -131,9 +121,9 @@ def late_arm(rng: np.random.Generator, number: int) -> bool:
     arms = np.r_[
         rng.choice(["control", "A"], N // 3), rng.choice(["control", "A", "B"], N - N // 3)
     ]
-    frame, looks = _frame(rng, arms), Looks(_CONCURRENT, number)
+    frame, looks = _frame(rng, arms), Course(_CONCURRENT, number)
     frame["y"] += 3 * frame["entry"] / N
-    return any(looks.take(frame, time).decision == "reject" for time in (_HALF, _END))
+    return any(looks.take(frame, time).primary.decision == "reject" for time in (_HALF, _END))
 
 
 CELLS: dict[str, Callable[[np.random.Generator, int], bool]] = {
