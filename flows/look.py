@@ -8,10 +8,8 @@ from pathlib import Path
 from interlook.archive import layout
 from interlook.archive.keys import Identity, current_identity
 from interlook.archive.store import Archive, open_archive, warn_if_modes_are_ignored
-from interlook.clock import now
 from interlook.errors import DataError, pointing_to_a_review, without_more_data
 from interlook.flows.running.steps import StepRunner
-from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed
@@ -30,7 +28,7 @@ from interlook.tasks.record import (
     with_adjusted_inference,
     with_subgroups,
 )
-from interlook.tasks.render import render
+from interlook.tasks.render import cover_of, render
 from interlook.tasks.sign import SignedLook, sign
 from interlook.tasks.validate import Validated, validate
 from interlook.trial.options import LookOptions
@@ -130,17 +128,7 @@ def report_and_sign(
     identity: Identity,
     run: StepRunner,
 ) -> SignedLook:
-    plan, signer, unit = source.plan, identity.signer.name, data.cohort.unit
-    cover = Cover(
-        plan.trial,
-        look.look,
-        look.cutoff,
-        signer,
-        now(),
-        look.revision,
-        unit,
-        is_review=look.review,
-    )
+    cover = cover_of(look, data, identity.signer.name)
     reports = run("Render", lambda: render(cover, data, look, result))
     records = run(
         "Collect the evidence",

@@ -14,16 +14,16 @@ from interlook.errors import DataError
 from interlook.findings import Finding
 from interlook.flows.look import compute
 from interlook.flows.running.steps import StepRunner
-from interlook.report.context import Cover
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed
+from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.tables import Snapshot
 from interlook.tasks.plan import load_plan
 from interlook.tasks.preview import cutoffs_so_far, read_what_has_arrived, require_own_folder, write
 from interlook.tasks.record import LookResult
-from interlook.tasks.render import render
+from interlook.tasks.render import cover_of, render
 from interlook.tasks.validate import Validated, examine
 from interlook.trial.history import History, Unfiled
 from interlook.trial.information import is_in_the_future
@@ -54,16 +54,7 @@ def preview(
             partial(trial.repeat, with_dummy_arms(plan, plan, raw, time)),
         )
     look, data, result = trial.look(dummy, run, options)
-    cover = Cover(
-        plan.trial,
-        look.look,
-        cutoff,
-        "",
-        now(),
-        unit=data.cohort.unit,
-        is_preview=True,
-        is_review=look.review,
-    )
+    cover = cover_of(look, data, None)
     files = run("Render", lambda: render(cover, data, look, result))
     results = results_of(result.record)
     figures = {"preview": True} | results.model_dump(mode="json")
@@ -108,7 +99,7 @@ class DummyTrial:
             arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
             in_the_future=is_in_the_future(cutoff, now().date()),
         )
-        data = run("Validate", lambda: examine(snapshot, look, None, files_nothing=True))
+        data = run("Validate", lambda: examine(snapshot, look, None, run_with_pandas))
         follow_up = data.primary.prepared.currency
         is_complete = self.protocol.information.all_data_in(len(data.cohort), follow_up)
         if is_complete and not (options.interim or options.review):

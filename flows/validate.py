@@ -15,6 +15,7 @@ from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.validation import Changes
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
+from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
 from interlook.tasks.read import read_snapshot
@@ -57,7 +58,7 @@ def validate_snapshot(
     snapshot = parse_snapshot(
         plan, read_tables(plan, files), cutoff, then.snapshot if then else None
     )
-    data, cohort = examine(snapshot, look, None, files_nothing=True), cut(snapshot)
+    data, cohort = examine(snapshot, look, None, run_with_pandas), cut(snapshot)
     changes = changes_between(then, Seen(snapshot, cohort)) if then else None
     if filed_as is None:
         with _noting(refusals):

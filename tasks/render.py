@@ -3,9 +3,11 @@
 from collections import Counter
 
 from interlook.archive.environment import environment
+from interlook.clock import now
 from interlook.report.closed import closed_report
 from interlook.report.context import ClosedContext, Cover, OpenContext
 from interlook.report.layout import laid_out
+from interlook.report.model import Report
 from interlook.report.open import open_report
 from interlook.report.render.csv_tables import to_csv_files
 from interlook.report.render.html import to_html
@@ -24,7 +26,20 @@ from interlook.trial.results_json import results_of
 def render(
     cover: Cover, data: Validated, look: PendingLook, result: LookResult
 ) -> dict[str, bytes]:
-    """The reports, by their paths in the look's folder."""
+    """The reports' files, by their paths in the look's folder."""
+    files = {}
+    for side, report in reports(cover, data, look, result).items():
+        printed = laid_out(report)
+        files[f"{side}/report.pdf"] = to_pdf(printed, cover.time)
+        files[f"{side}/report.html"] = to_html(printed)
+        files |= {f"{side}/tables/{name}": table for name, table in to_csv_files(report).items()}
+    return files
+
+
+def reports(
+    cover: Cover, data: Validated, look: PendingLook, result: LookResult
+) -> dict[str, Report]:
+    """What the open and the closed report say, before any of it is typeset."""
     plan, primary = look.protocol.plan, look.protocol.primary.name
     unblinded = ClosedContext(
         cover,
@@ -41,13 +56,22 @@ def render(
         [finding for finding in data.findings if finding.outcome in (None, primary)],
     )
     pooled = _pooled(cover, plan, data, result.record.size_review)
-    files = {}
-    for side, report in (("open", open_report(pooled)), ("closed", closed_report(unblinded))):
-        printed = laid_out(report)
-        files[f"{side}/report.pdf"] = to_pdf(printed, cover.time)
-        files[f"{side}/report.html"] = to_html(printed)
-        files |= {f"{side}/tables/{name}": table for name, table in to_csv_files(report).items()}
-    return files
+    return {"open": open_report(pooled), "closed": closed_report(unblinded)}
+
+
+def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:
+    """Without a `signer` it is a preview's."""
+    return Cover(
+        look.protocol.plan.trial,
+        look.look,
+        look.cutoff,
+        signer or "",
+        now(),
+        look.revision,
+        data.cohort.unit,
+        is_preview=signer is None,
+        is_review=look.review,
+    )
 
 
 def _pooled(cover: Cover, plan: Plan, data: Validated, size: SizeReview | None) -> OpenContext:

@@ -14,8 +14,8 @@ from interlook.schemas.stored.validation import TableSummary, Validation
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.data_findings import data_findings
-from interlook.snapshot.checks.engines import run_with_great_expectations, run_with_pandas
-from interlook.snapshot.checks.faults import check_snapshot
+from interlook.snapshot.checks.engines import run_with_great_expectations
+from interlook.snapshot.checks.faults import Engine, check_snapshot
 from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
@@ -65,21 +65,22 @@ class Validated:
         return self.mask is not None and self.mask.kind == "full"
 
 
-def validate(files: Mapping[str, bytes], look: PendingLook) -> Validated:
+def validate(
+    files: Mapping[str, bytes], look: PendingLook, engine: Engine | None = None
+) -> Validated:
+    """By default Great Expectations runs the checks, as it does for every look that is filed."""
     plan, then = look.protocol.plan, last_seen(look.earlier.looks, look.earlier.evidence)
     earlier = then.snapshot if then else None
-    return examine(parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), look, then)
+    snapshot = parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier)
+    return examine(snapshot, look, then, engine or run_with_great_expectations)
 
 
-def examine(
-    snapshot: Snapshot, look: PendingLook, then: Seen | None, *, files_nothing: bool = False
-) -> Validated:
+def examine(snapshot: Snapshot, look: PendingLook, then: Seen | None, engine: Engine) -> Validated:
     """Check and cut a parsed snapshot, and ready each outcome's data.
 
     `then` is what the last look saw, if this snapshot is to be held against it.
     """
     protocol, plan = look.protocol, look.protocol.plan
-    engine = run_with_pandas if files_nothing else run_with_great_expectations
     checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
     require_timely_outcomes(snapshot, unmasked)
     changes = changes_between(then, Seen(snapshot, unmasked)) if then else None

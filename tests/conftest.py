@@ -13,6 +13,7 @@ from interlook.cli.main import main
 from interlook.examples import DEMO
 from tests.small_trial import small_trial
 from tests.support import Run, Trial, quick_looks, take_demo_looks
+from tests.unsigned import UnsignedTrial
 
 # With all the libraries loaded, frequent collections take a tenth of the time.
 gc.set_threshold(50_000)
@@ -95,3 +96,13 @@ def webhook():
 @pytest.fixture
 def small(tmp_path, cli):
     return small_trial(tmp_path, cli)
+
+
+@pytest.fixture
+def small_unsigned(tmp_path, cli):
+    return small_trial(tmp_path, cli, UnsignedTrial)
+
+
+@pytest.fixture
+def udca_unsigned(tmp_path, cli):
+    return UnsignedTrial.copy_of(DEMO, tmp_path, cli)

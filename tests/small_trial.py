@@ -45,7 +45,7 @@ def subjects(effect=0.0, entered=200, n=200):
     )
 
 
-def small_trial(folder, cli, **data):
-    trial = Trial.with_plan(PLAN, folder, cli)
+def small_trial(folder, cli, kind=Trial, **data):
+    trial = kind.with_plan(PLAN, folder, cli)
     trial.write(subjects(**data))
     return trial

@@ -59,7 +59,9 @@ class Course:
         cohort, statistics = _cohort(frame, cutoff), {}
         for name, hypothesis in self.protocol.hypotheses.items():
             data = prepare(hypothesis.spec, cohort)
-            statistics[name] = statistic_of(hypothesis, data, analyse(data, "ipw"))
+            analysis = analyse(data, "ipw")
+            statistics[name] = statistic_of(hypothesis, data, analysis)
+        self.effects = analysis.statistic.effects
         request = StepRequest(
             cutoff == _END, closed_arms=closed_arms(data), seed=self.seed, draws=SIMULATION_DRAWS
         )
@@ -106,8 +108,7 @@ def worse_arm_dropped(rng: np.random.Generator, number: int) -> bool:
     """Its places go to the two arms that are left."""
     arms, looks = rng.choice(["control", "A", "B"], N), Course(_PLAIN, number)
     first = looks.take(frame := _frame(rng, arms), _HALF)
-    z = first.primary.analysis.statistic.comparisons
-    worse, better = sorted(z, key=z.get)
+    worse, better = (looks.effects.names[k] for k in looks.effects.values.argsort())
     rest = _frame(rng, rng.choice(["control", better], N))
     frame = frame.where(frame["entry"] <= _HALF, rest)
     return (
