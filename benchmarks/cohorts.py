@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from interlook.methods.contract import Options
-from interlook.methods.table import prepare
+from interlook.methods.analysis import Options
+from interlook.methods.registry import prepare
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.snapshot.assembly.assemble import parse_snapshot

@@ -10,13 +10,12 @@ from joblib import Parallel, delayed
 
 from benchmarks import lagged_trials
 from benchmarks.cohorts import prepared
-from interlook.methods.analysis import run_estimators
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Options, run_estimators
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.joint import LookCovariance
 from interlook.methods.monitoring.stopping_rule import Boundary
-from interlook.methods.table import prepare
+from interlook.methods.registry import prepare
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.simulation.papers.time_lagged import Scores, continuous
 from interlook.simulation.trial import Cutter

@@ -8,10 +8,9 @@ import numpy as np
 from benchmarks.gee_speed import in_r
 from benchmarks.timing import best_time, best_time_in_r, show
 from interlook.examples import TEMPLATES
-from interlook.methods.analysis import run_estimators
+from interlook.methods.analysis import Options, run_estimators
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options
-from interlook.methods.table import prepare
+from interlook.methods.registry import prepare
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described import described
 from interlook.simulation.engine import replicate

@@ -100,7 +100,7 @@ class DummyTrial:
             in_the_future=is_in_the_future(cutoff, now().date()),
         )
         data = run("Validate", lambda: examine(snapshot, look, None, run_with_pandas))
-        follow_up = data.primary.prepared.currency
+        follow_up = data.primary.prepared.follow_up_status
         is_complete = self.protocol.information.all_data_in(len(data.cohort), follow_up)
         if is_complete and not (options.interim or options.review):
             look = replace(look, final=True)

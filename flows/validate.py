@@ -65,7 +65,9 @@ def validate_snapshot(
             acknowledgement(changes, look, cohort)
         with _noting(refusals), pointing_to_a_review():
             try_shuffled(replace(look, interim=True), data)
-    is_complete = protocol.information.all_data_in(len(cohort), data.primary.prepared.currency)
+    is_complete = protocol.information.all_data_in(
+        len(cohort), data.primary.prepared.follow_up_status
+    )
     return SnapshotCheck(data, cohort.arms, refusals, changes, filed_as, is_complete)
 
 

@@ -48,7 +48,9 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
         closed = look.state.closed_comparisons(data.spec.name, data.periods)
         require_a_choice_of_controls(data, look.cutoff, closed)
         request = request._replace(
-            all_data_in=protocol.information.all_data_in(len(data.cohort), data.prepared.currency),
+            all_data_in=protocol.information.all_data_in(
+                len(data.cohort), data.prepared.follow_up_status
+            ),
             unit=data.cohort.unit,
             closed_arms=closed_arms(data),
             seed=data.spec.seed,

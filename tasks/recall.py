@@ -10,9 +10,9 @@ import pandas as pd
 
 from interlook.archive import layout
 from interlook.errors import ArchiveError, DataError, PlanError
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Options
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.table import METHODS, prepare_if_possible
+from interlook.methods.registry import METHODS, prepare_if_possible
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
 from interlook.schemas.stored.manifest import ArmKey, Manifest

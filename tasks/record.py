@@ -112,7 +112,7 @@ def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult
 
 
 def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
-    cutoff, follow_up = look.cutoff, data.primary.prepared.currency
+    cutoff, follow_up = look.cutoff, data.primary.prepared.follow_up_status
     last_outcome = follow_up.last_outcome
     return {
         "trial": look.protocol.plan.trial.id,

@@ -3,7 +3,7 @@ from typing import get_args
 import pytest
 
 from interlook.examples import TEMPLATES
-from interlook.methods.table import METHODS
+from interlook.methods.registry import METHODS
 from interlook.report.sections.methods.table import REPORTS
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.simulation.described import TRIALS

@@ -9,9 +9,9 @@ from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
 from interlook.examples import SLOPE
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Options
 from interlook.methods.gee.equations import model_of
-from interlook.methods.table import prepare
+from interlook.methods.registry import prepare
 from interlook.report.numbers import fixed
 from interlook.simulation.figures import ratio_of_means
 from interlook.simulation.replicates import Replicates

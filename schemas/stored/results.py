@@ -27,7 +27,7 @@ class Correction(Stored):
 
 
 class CurrencyResult(Stored):
-    """How current the data are. The counts are of participants; see `methods.currency`."""
+    """How current the data are. The counts are of participants; see `methods.follow_up_status`."""
 
     last_entry: str | int | float
     last_outcome: str | int | float | None

@@ -374,7 +374,7 @@ def _estimates(
     cohort = cut(snapshot)
     data = prepare(AnalysisSpec.of(PRIMARY, plan, alternative, "observed", seed), cohort)
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)
-    with without_more_data(everyone and data.prepared.currency.awaited == 0):
+    with without_more_data(everyone and data.prepared.follow_up_status.awaited == 0):
         analysis = analyse(impute(data, workers))
         described = analysis.description
     curve, time = described.sensitivity, snapshot.cutoff

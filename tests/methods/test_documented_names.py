@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 
 import pytest
 
-from interlook.methods.table import METHODS
+from interlook.methods.registry import METHODS
 from tests.support import ROOT
 
 SHARED = ["common.", "numerics.", "repeated.", ""]

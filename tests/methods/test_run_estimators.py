@@ -12,7 +12,7 @@ from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged import analysis as lagged
 from interlook.methods.lagged import estimators
 from interlook.methods.periods import Period
-from interlook.methods.table import prepare
+from interlook.methods.registry import prepare
 from tests.small_trial import subjects
 
 KEYS = {"method": "lagged", "follow_up": 30, "outcome": "y", "outcome_date": "y_day"}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.validation.survival import hazard_ratio, restricted_mean
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
-from interlook.methods.table import expected
+from interlook.methods.registry import expected
 from interlook.schemas.plan.design import Assumptions
 from interlook.simulation.described.blocks import block_of, in_blocks
 from interlook.simulation.engine import replicate

@@ -5,7 +5,7 @@ from scipy import stats
 from benchmarks.cohorts import prepared_smart
 from benchmarks.smart_trials import smart
 from interlook.examples import DEMO, TEMPLATES
-from interlook.methods.table import expected
+from interlook.methods.registry import expected
 from interlook.schemas.plan.design import Assumptions
 from tests.support import Trial
 

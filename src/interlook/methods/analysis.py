@@ -11,17 +11,29 @@ import pandas as pd
 
 from interlook.errors import DataError, first_sentence
 from interlook.findings import Finding
-from interlook.methods.contract import (
-    Contrast,
-    Estimate,
-    Forecaster,
-    Options,
-    Prepared,
-    Sensitivity,
-    Statistic,
-)
+from interlook.methods.estimates import Contrast, Estimate, Forecaster, Sensitivity, Statistic
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations
-from interlook.methods.settings import EstimatorSettings
+from interlook.methods.imputation.table import Incomplete
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.settings import EstimatorSettings, ImputationSettings
+
+# The edition of the lagged information fraction. A trial keeps that of its first look, so that its
+# fractions stay comparable whatever the release.
+EDITION = 2
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a method needs from outside [analysis]. `carried_state` is the last look's."""
+
+    alternative: str = "two-sided"
+    covariance: str = "observed"
+    imputation: ImputationSettings | None = None
+    carried_state: Mapping[str, Any] = field(default_factory=dict)
+    seed: int = 0
+    cross_check: bool = False
+    edition: int = EDITION
 
 
 class EstimatorResult(ABC):
@@ -52,7 +64,7 @@ class EstimatorResult(ABC):
         return ()
 
     @property
-    def memory(self) -> Mapping[str, Any]:
+    def carried_state(self) -> Mapping[str, Any]:
         """JSON that the method needs at its next look."""
         return {}
 
@@ -161,18 +173,48 @@ class Estimation(ABC, Generic[Result]):
         return [Finding("estimator-left-out", text)]
 
 
+class Prepared(Protocol):
+    """A cohort made ready for a method. Nothing that it shows before `estimation` is by arm."""
+
+    @property
+    def progress(self) -> Mapping[str, int]:
+        """Counts of participants that reveal no outcome, for the open report."""
+
+    @property
+    def follow_up_status(self) -> FollowUpStatus:
+        """Whose data are still to come. Confidential, as an early outcome can be an event."""
+
+    @property
+    def outcomes(self) -> Floats:
+        """Those known, of all arms together; 1 is the event of a binary one. Confidential."""
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """What was dropped, merged or replaced."""
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        """The names of those that the plan reports, the tested one first."""
+
+    def incomplete(self) -> Incomplete | None:
+        """The table to impute, if the plan asks for imputation and something is missing."""
+
+    def estimation(self, imputations: Imputations | None, wanted: Sequence[str]) -> Estimation[Any]:
+        """The method's part of `run_estimators`, which alone calls this."""
+
+
 @dataclass(frozen=True)
 class Analysis:
     """A method's answer at one look, by the tested estimator `primary`. It is confidential.
 
     `effective_size` is the information in hand, counted in participants with full data, or in
-    events. `memory` is JSON for the method's next look. All else is computed on first use.
+    events. `carried_state` is JSON for the method's next look. The rest is computed on first use.
     """
 
     primary: str
     statistic: Statistic
     effective_size: float
-    memory: Mapping[str, Any]
+    carried_state: Mapping[str, Any]
     _estimation: Estimation[Any] = field(repr=False)
     _tested: EstimatorResult = field(repr=False)
 
@@ -206,7 +248,12 @@ def run_estimators(
     estimation = prepared.estimation(imputations, estimators)
     tested = estimation.fit(estimators[0])
     return Analysis(
-        estimators[0], tested.statistic, tested.effective_size, tested.memory, estimation, tested
+        estimators[0],
+        tested.statistic,
+        tested.effective_size,
+        tested.carried_state,
+        estimation,
+        tested,
     )
 
 

@@ -12,7 +12,7 @@ from interlook.methods.records import Records
 
 
 @dataclass(frozen=True)
-class Visits:
+class CohortVisits:
     """v visit rows in order of participant, then visit; `owner` (v,) is a position in the cohort.
 
     `position` (v,) is in the `labels` of the visit `column`, and 0 without one. With a schedule,
@@ -27,7 +27,7 @@ class Visits:
     labels: tuple[str, ...]
     days: Floats | None
 
-    def of(self, members: Flags) -> "Visits":
+    def of(self, members: Flags) -> "CohortVisits":
         kept, place = members[self.owner], np.cumsum(members) - 1
         rows = (
             self.records.take(kept),
@@ -35,7 +35,7 @@ class Visits:
             self.time[kept],
             self.position[kept],
         )
-        return Visits(*rows, self.column, self.labels, self.days)
+        return CohortVisits(*rows, self.column, self.labels, self.days)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +62,7 @@ class Participants:
         return np.isin(self.arms, arms)[self.arm]
 
     def with_outcome(
-        self, subjects: Records, visits: "Visits | None", last_contact: Floats
+        self, subjects: Records, visits: "CohortVisits | None", last_contact: Floats
     ) -> "Cohort":
         """The cohort of one outcome. A `last_contact` of NaN stands for the cutoff."""
         return Cohort(
@@ -86,7 +86,7 @@ class Cohort(Participants):
 
     followed_until: Floats
     subjects: Records
-    visits: Visits | None
+    visits: CohortVisits | None
 
     def among(self, members: Flags, arms: Sequence[str] = ()) -> "Cohort":
         """These participants, who may all be in fewer `arms`."""

@@ -15,17 +15,19 @@ from interlook.methods.analysis import (
     Estimation,
     Estimator,
     EstimatorResult,
+    Options,
+    Prepared,
     run_estimators,
     tested_first,
 )
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ
-from interlook.methods.contract import Estimate, Options, Prepared, Statistic
-from interlook.methods.currency import Currency
+from interlook.methods.estimates import Estimate, Statistic
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.periods import Period
-from interlook.methods.table import imputed
+from interlook.methods.registry import imputed
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,8 @@ class Concurrent:
         return self.whole.progress
 
     @property
-    def currency(self) -> Currency:
-        return self.whole.currency
+    def follow_up_status(self) -> FollowUpStatus:
+        return self.whole.follow_up_status
 
     @property
     def outcomes(self) -> Floats:
@@ -157,8 +159,8 @@ class ConcurrentResult(EstimatorResult):
         return tuple(dict.fromkeys([*self.period_findings, *of_parts]))
 
     @property
-    def memory(self) -> Mapping[str, Any]:
-        return self.whole.memory
+    def carried_state(self) -> Mapping[str, Any]:
+        return self.whole.carried_state
 
     @property
     def orientation(self) -> int:

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from interlook.errors import PlanError, TooFewData
-from interlook.methods.contract import Forecaster
+from interlook.methods.estimates import Forecaster
 from interlook.methods.numerics.arrays import Floats
 
 # Each visit's label and its planned time, in order; empty without visits.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from interlook.methods.contract import furthest
+from interlook.methods.estimates import furthest
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.schemas.stored.estimates import StatisticResult
 

@@ -126,7 +126,7 @@ class _Trial:
             raise DataError("Nobody had entered by the cutoff.")
         data = impute(prepare(self.spec, cohort, self.carried))
         is_last = position == len(self.drawn.cutoffs) - 1
-        final = is_last or self.planned.all_data_in(len(cohort), data.prepared.currency)
+        final = is_last or self.planned.all_data_in(len(cohort), data.prepared.follow_up_status)
         request = _request(self.spec.seed, final=final, closed=closed_arms(data))
         for column, estimator in enumerate(self.looks):
             with self._counting_refusals((estimator,), position):
@@ -151,7 +151,7 @@ class _Trial:
         )
         if not np.isfinite([statistic.value, fraction, *se]).all():
             raise DataError("The result is not a finite number.")
-        self.carried = analysis.memory
+        self.carried = analysis.carried_state
         self.kept.statistic[cell], self.kept.fraction[cell] = statistic.value, fraction
         for name, value, error, pivot in zip(
             tested.names, tested.values, se, tested.pivots, strict=True

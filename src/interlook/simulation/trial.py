@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.cohort import Cohort, Participants, Visits, as_known_by, has_occurred
+from interlook.methods.cohort import Cohort, CohortVisits, Participants, as_known_by, has_occurred
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.columns import Column, dating_columns
@@ -91,7 +91,7 @@ class Cutter:
             last_contact if trial.last_contact is None else trial.last_contact[:n],
         )
 
-    def _visits(self, rows: VisitRows, enrolled: int, cutoff: float) -> Visits:
+    def _visits(self, rows: VisitRows, enrolled: int, cutoff: float) -> CohortVisits:
         spec, seen = self.plan.visits, (rows.owner < enrolled) & has_occurred(rows.time, cutoff)
         assert spec
         owner, time, position = rows.owner[seen], rows.time[seen], rows.position[seen]
@@ -100,7 +100,7 @@ class Cutter:
             columns[spec.date] = time
         days = np.array(list(spec.planned.values())) if spec.schedule else None
         records = Records(spec.file, columns, np.flatnonzero(seen))
-        return Visits(records, owner, time, position, spec.visit, rows.labels, days)
+        return CohortVisits(records, owner, time, position, spec.visit, rows.labels, days)
 
 
 @lru_cache(maxsize=4)

@@ -6,8 +6,8 @@ import pandas as pd
 from interlook.errors import DataError
 from interlook.methods.cohort import (
     Cohort,
+    CohortVisits,
     Participants,
-    Visits,
     as_known_by,
     elapsed,
     has_occurred,
@@ -91,7 +91,7 @@ def _arms(spec: Subjects, frame: pd.DataFrame) -> tuple[tuple[str, ...], Integer
     return arms, pd.Index(arms).get_indexer(pd.Index(frame[spec.arm]))
 
 
-def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits | None:
+def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> CohortVisits | None:
     spec = snapshot.plan.visits
     if spec is None:
         return None
@@ -113,7 +113,9 @@ def _visits(snapshot: Snapshot, ids: "pd.Index[str]", entry: Floats) -> Visits |
     order = np.lexsort((time, position, owner))
     days = np.array(list(spec.planned.values())) if spec.schedule else None
     records = Records.of(table.source, frame.iloc[order])
-    return Visits(records, owner[order], time[order], position[order], spec.visit, labels, days)
+    return CohortVisits(
+        records, owner[order], time[order], position[order], spec.visit, labels, days
+    )
 
 
 def _after(times: "pd.Series[float]", cutoff: float) -> Flags:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Integers
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.formula import variables_of
@@ -112,7 +112,7 @@ def _require_a_dummy_test(plan: DataPlan, replaced: set[str]) -> None:
 
 def _dummy_paths(plan: Plan, settings: SmartAnalysis, table: SnapshotTable) -> _Given:
     """Each follows a regime drawn at random. A stage that they lack is taken from somebody else."""
-    design, text = Design.of(settings), _by_id(table.text, table)
+    design, text = SmartDesign.of(settings), _by_id(table.text, table)
     dated = {c.name: c.dated_by for c in table.columns.values() if c.dated_by and c.name in text}
     if any(name not in text for name in table.columns):
         return {}  # A check names what is absent.

@@ -10,11 +10,10 @@ from typing import Any, TypeVar
 
 from interlook.errors import DataError, PlanError, TooFewData
 from interlook.findings import Finding
-from interlook.methods import table
-from interlook.methods.analysis import Analysis, run_estimators
+from interlook.methods import registry
+from interlook.methods.analysis import EDITION, Analysis, Options, Prepared, run_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.concurrent import Concurrent
-from interlook.methods.contract import EDITION, Options, Prepared
 from interlook.methods.imputation import draws
 from interlook.methods.periods import Period, periods_of
 from interlook.trial.protocol import AnalysisSpec, Protocol
@@ -76,7 +75,7 @@ def prepare(
         alternative=spec.alternative,
         covariance=spec.covariance,
         imputation=spec.imputation,
-        memory=carried or {},
+        carried_state=carried or {},
         seed=spec.seed,
         cross_check=spec.cross_check,
         edition=edition,
@@ -88,17 +87,17 @@ def prepare(
     if spec.has_concurrent_controls:
         enrolling = [arm for arm in cohort.arms if cohort.in_arms([arm]).any()]
         if periods or len(enrolling) < len(cohort.arms):
-            afresh = replace(options, memory={})
-            whole = table.prepare_if_possible(cohort.of_arms(enrolling), spec.settings, afresh)
+            afresh = replace(options, carried_state={})
+            whole = registry.prepare_if_possible(cohort.of_arms(enrolling), spec.settings, afresh)
             concurrent = Concurrent(
                 cohort,
                 periods,
                 whole,
-                lambda part: table.prepare(part, spec.settings, afresh),
+                lambda part: registry.prepare(part, spec.settings, afresh),
                 afresh,
             )
             return OutcomeData(spec, cohort, concurrent)
-    make_ready = table.prepare_if_possible if can_wait else table.prepare
+    make_ready = registry.prepare_if_possible if can_wait else registry.prepare
     return OutcomeData(spec, cohort, make_ready(cohort, spec.settings, options))
 
 

@@ -67,7 +67,7 @@ def cautions(
 
 
 def _on_the_data(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
-    follow_up, final = monitored.data.prepared.currency, monitored.final
+    follow_up, final = monitored.data.prepared.follow_up_status, monitored.final
     gaps = {"are in follow-up": follow_up.awaited, "have an outcome overdue": follow_up.overdue}
     if final and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
         text = f"This is the final look, yet {' and '.join(said)}."

@@ -11,7 +11,7 @@ from interlook.methods.monitoring.conditional_power import ConditionalPower
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.power import plan_design
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.methods.table import expected_means
+from interlook.methods.registry import expected_means
 from interlook.schemas.stored.guidance import Chances, Power
 from interlook.schemas.stored.record import AnalysisRecord
 from interlook.trial.protocol import Hypothesis

@@ -17,7 +17,7 @@ from interlook.methods.monitoring.power import (
     plan_design,
 )
 from interlook.methods.planning import Enrolment, Expected, stated_variance
-from interlook.methods.table import expected
+from interlook.methods.registry import expected
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.whole import Outline, Plan

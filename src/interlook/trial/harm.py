@@ -2,7 +2,7 @@
 
 from interlook.findings import Finding
 from interlook.methods.analysis import Analysis
-from interlook.methods.contract import Contrast
+from interlook.methods.estimates import Contrast
 from interlook.methods.numerics.pivots import interval_of
 from interlook.schemas.plan.monitoring import TESTED_SIDES
 from interlook.schemas.stored.results import Harm

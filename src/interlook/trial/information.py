@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from interlook.methods.currency import Currency
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.schemas.cutoff import Cutoff
 
 
@@ -26,7 +26,7 @@ class PlannedInformation:
         """Whether the look is final: a plan with events or 1/SE² ends at the look that has them."""
         return fraction >= 1 and bool(self.events or self.inverse_variance)
 
-    def all_data_in(self, enrolled: int, follow_up: Currency) -> bool:
+    def all_data_in(self, enrolled: int, follow_up: FollowUpStatus) -> bool:
         """An outcome that is overdue may still be entered, so it is not in."""
         return enrolled >= self.subjects and follow_up.awaited == 0 and not follow_up.overdue
 

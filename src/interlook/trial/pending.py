@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from interlook.methods.analysis import EDITION
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import EDITION
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import LookRecord

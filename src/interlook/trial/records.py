@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from interlook.methods.analysis import Analysis
-from interlook.methods.contract import Estimate
+from interlook.methods.estimates import Estimate
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping import tipping_shifts
 from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
@@ -46,7 +46,7 @@ def analysis_record(
         benefit_side=0 if masked else good_side,
         harm=harm_signals(spec, analysis, masked=masked),
         details=dict(details),
-        memory=dict(analysis.memory),
+        memory=dict(analysis.carried_state),
     )
 
 

@@ -5,7 +5,7 @@ from math import ceil
 
 from interlook.errors import DataError, PlanError, first_sentence
 from interlook.methods.cohort import Cohort
-from interlook.methods.table import pooled_estimate
+from interlook.methods.registry import pooled_estimate
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.questions import SizeReview
 from interlook.trial.design import size_needed

@@ -11,7 +11,7 @@ from interlook.errors import DataError, PlanError, first_sentence
 from interlook.findings import Finding
 from interlook.methods.analysis import Analysis
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Estimate
+from interlook.methods.estimates import Estimate
 from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.plan.base import as_label
 from interlook.schemas.plan.report import ReportSettings

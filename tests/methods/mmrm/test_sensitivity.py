@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Options
 from interlook.methods.mmrm.analysis import MmrmData
 from interlook.methods.mmrm.model import MixedModel
 from interlook.schemas.cutoff import Cutoff

@@ -116,7 +116,7 @@ def test_one_wild_baseline_value_is_named_and_cannot_decide(monkeypatch):
     assert all(
         "far beyond the others' for the id '0'" in " ".join(x.warnings) for x in (found, plain)
     )
-    monkeypatch.setattr("interlook.methods.survival.analysis.drawn_in", lambda terms, _: terms)
+    monkeypatch.setattr("interlook.methods.survival.analysis.winsorised", lambda terms, _: terms)
     assert abs(fit(wild, baseline="x").statistic) > 4
 
 

@@ -10,7 +10,7 @@ from interlook.errors import PlanError, TooFewData
 from interlook.findings import Finding, texts
 from interlook.methods.analysis import EstimatorResult
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Contrast, Estimate, Statistic, furthest
+from interlook.methods.estimates import Contrast, Estimate, Statistic, furthest
 from interlook.methods.imputation.pooling import RubinsRules
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import Score, TwoProportionScore

@@ -10,9 +10,9 @@ import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
 from interlook.findings import Finding, texts
-from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
+from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Estimate, Options, Statistic
+from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.gee.diagnostics import fit_findings
 from interlook.methods.gee.equations import fit_gee, model_of
 from interlook.methods.gee.imputation import (
@@ -135,8 +135,10 @@ class GeeResult(EstimatorResult):
         return list(fit_findings(self.inference, fits, self.rows, self.test))
 
     @property
-    def memory(self) -> Mapping[str, Any]:
-        return self.data.memory | ({"left_out": self.test.left_out} if self.test.left_out else {})
+    def carried_state(self) -> Mapping[str, Any]:
+        return self.data.carried_state | (
+            {"left_out": self.test.left_out} if self.test.left_out else {}
+        )
 
     @property
     def orientation(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.errors import quoted
 from interlook.findings import Finding
-from interlook.methods.contract import Statistic
+from interlook.methods.estimates import Statistic
 from interlook.methods.gee.equations import GeeFit, GeeSpecification
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.numerics.arrays import Flags

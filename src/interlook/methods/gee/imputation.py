@@ -9,8 +9,8 @@ import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData, suggestion
 from interlook.findings import Finding
-from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.contract import Sensitivity
+from interlook.methods.cohort import Cohort, CohortVisits
+from interlook.methods.estimates import Sensitivity
 from interlook.methods.gee.equations import GeeFit, GeeModel, GeeSpecification, fit_gee, model_of
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.sandwich import Leverage
@@ -47,7 +47,7 @@ class WideTable:
     def __init__(
         self,
         cohort: Cohort,
-        visits: Visits,
+        visits: CohortVisits,
         recorded: LongTable,
         specification: GeeSpecification,
         imputation: ImputationSettings,

@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Estimate, Statistic, furthest
+from interlook.methods.estimates import Estimate, Statistic, furthest
 from interlook.methods.gee.equations import GeeFit, GeeSpecification
 from interlook.methods.gee.sandwich import Leverage
 from interlook.methods.imputation.pooling import RubinsRules

@@ -12,14 +12,14 @@ from interlook.methods.analysis import (
     Description,
     Estimation,
     Estimator,
+    Options,
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.strata import Strata, omitted_strata_findings
-from interlook.methods.contract import Options
-from interlook.methods.currency import Currency
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import StepFunctions
@@ -63,14 +63,14 @@ class LaggedData:
         }
 
     @property
-    def currency(self) -> Currency:
+    def follow_up_status(self) -> FollowUpStatus:
         settings, seen = self.settings, self.follow_up.known[:, None]
         times = self.cohort.subjects.columns[settings.event_date or settings.outcome_date or ""]
-        currency = Currency.of(self.cohort, np.array([settings.follow_up]), seen, times)
-        if settings.event_date and (last := currency.last_outcome) is not None:
+        status = FollowUpStatus.of(self.cohort, np.array([settings.follow_up]), seen, times)
+        if settings.event_date and (last := status.last_outcome) is not None:
             unreported = in_a_silence(self.follow_up, elapsed(last, self.cohort.entry))
-            return replace(currency, overdue=currency.overdue + unreported)
-        return currency
+            return replace(status, overdue=status.overdue + unreported)
+        return status
 
     @property
     def outcomes(self) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.methods.common.arm_effects import ArmEffect, pooled
-from interlook.methods.contract import padded
+from interlook.methods.estimates import padded
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.conditional import conditional_effect
 from interlook.methods.lagged.effects import EFFECTS, LINKS, WeightedSample, fit_ordinal

@@ -11,7 +11,7 @@ from interlook.errors import DataError, TooFewData, first_sentence
 from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
 from interlook.methods.cohort import elapsed
-from interlook.methods.contract import Estimate, Statistic
+from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.mmrm.model import MixedModel, fit_findings
 from interlook.methods.mmrm.sensitivity import (
@@ -181,8 +181,8 @@ class MmrmResult(EstimatorResult):
         return self.effects
 
     @property
-    def memory(self) -> Mapping[str, Any]:
-        return self.data.memory
+    def carried_state(self) -> Mapping[str, Any]:
+        return self.data.carried_state
 
     @property
     def orientation(self) -> int:

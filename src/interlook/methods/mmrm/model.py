@@ -9,7 +9,7 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.contract import Estimate
+from interlook.methods.estimates import Estimate
 from interlook.methods.mmrm.covariance import STRUCTURES, Blocks
 from interlook.methods.mmrm.reml import NotEstimableError, Panel, Reml, fit_reml
 from interlook.methods.numerics.arrays import Floats, Integers

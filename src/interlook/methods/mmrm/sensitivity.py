@@ -10,7 +10,7 @@ import numpy as np
 
 from interlook.errors import quoted
 from interlook.findings import Finding
-from interlook.methods.contract import Estimate
+from interlook.methods.estimates import Estimate
 from interlook.methods.mmrm.model import MixedModel
 from interlook.methods.mmrm.reml import Patterns
 from interlook.methods.numerics.arrays import Flags, Floats, Integers

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.methods.cohort import Cohort, Visits, elapsed
-from interlook.methods.currency import Currency, latest
+from interlook.methods.cohort import Cohort, CohortVisits, elapsed
+from interlook.methods.follow_up_status import FollowUpStatus, latest
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.repeated.rows import LongTable
 
@@ -25,7 +25,7 @@ class Calendar:
     """`observed` are the rows with an outcome, at `times`; `usable` those with every variable."""
 
     cohort: Cohort
-    visits: Visits
+    visits: CohortVisits
     observed: LongTable
     usable: LongTable
     times: Floats
@@ -63,19 +63,23 @@ class Calendar:
         return np.where(following < self.due.sum(axis=1), following, count)
 
     @cached_property
-    def currency(self) -> Currency:
+    def follow_up_status(self) -> FollowUpStatus:
         times, days = self.times, self.visits.days
         if days is not None:
-            return Currency.of(self.cohort, days, self.settled, times)
+            return FollowUpStatus.of(self.cohort, days, self.settled, times)
         unseen = len(self.cohort) - len(np.unique(self.observed.owner))
-        return Currency(None if self.is_unscheduled_over_time else unseen, latest(times))
+        return FollowUpStatus(None if self.is_unscheduled_over_time else unseen, latest(times))
 
     @cached_property
     def not_entered(self) -> int:
         """The visits that fell due after the last outcome on file, if that is no accident."""
         if (days := self.visits.days) is None:
             return 0
-        after = self.due & ~self._due_by(self.currency.last_outcome or 0.0, days) & ~self.settled
+        after = (
+            self.due
+            & ~self._due_by(self.follow_up_status.last_outcome or 0.0, days)
+            & ~self.settled
+        )
         return count if (count := int(after.sum())) >= _LEAST_NOT_ENTERED else 0
 
     @property
@@ -96,7 +100,7 @@ class Calendar:
             return float(len(self.cohort))
         if days is None:
             return float(len(np.unique(self.usable.owner)))
-        until = self.currency.last_outcome if self.not_entered else None
+        until = self.follow_up_status.last_outcome if self.not_entered else None
         due = self._due_by(self.cohort.cutoff if until is None else until, days)
         return float(due.mean(axis=1).sum())
 

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from interlook.errors import DataError
-from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.contract import Contrast, Estimate
+from interlook.methods.cohort import Cohort, CohortVisits
+from interlook.methods.estimates import Contrast, Estimate
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace
 from interlook.methods.repeated.rows import LongTable, categorised
@@ -70,7 +70,7 @@ class ArmComparisons:
         return self.specification.cohort
 
     @property
-    def visits(self) -> Visits:
+    def visits(self) -> CohortVisits:
         return self.specification.visits
 
     @cached_property

@@ -9,11 +9,10 @@ import numpy as np
 
 from interlook.errors import TooFewData, quoted
 from interlook.findings import Finding
-from interlook.methods.analysis import planned_estimators
-from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.analysis import Options, planned_estimators
+from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.common.strata import omitted_strata_findings
-from interlook.methods.contract import Options
-from interlook.methods.currency import Currency
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import design
 from interlook.methods.repeated.calendar import Calendar
@@ -31,7 +30,7 @@ class RepeatedData(Generic[ModelSettings]):
     """
 
     cohort: Cohort
-    visits: Visits
+    visits: CohortVisits
     settings: ModelSettings
     options: Options
     recorded: LongTable
@@ -53,14 +52,14 @@ class RepeatedData(Generic[ModelSettings]):
                 "covariate.",
                 "Check the columns and any `keep`.",
             )
-        levels, memory = (
+        levels, carried_state = (
             category_levels(cohort, visits, recorded, settings, options),
-            options.memory,
+            options.carried_state,
         )
         encoding = design(
-            settings.predictors, categorised(usable, levels), state=memory.get("state")
+            settings.predictors, categorised(usable, levels), state=carried_state.get("state")
         )
-        left_out = tuple(memory.get("left_out", ()))
+        left_out = tuple(carried_state.get("left_out", ()))
         specification = Specification(
             settings, cohort, visits, levels, encoding, recorded, usable, left_out
         )
@@ -81,8 +80,8 @@ class RepeatedData(Generic[ModelSettings]):
         }
 
     @property
-    def currency(self) -> Currency:
-        return self.calendar.currency
+    def follow_up_status(self) -> FollowUpStatus:
+        return self.calendar.follow_up_status
 
     @property
     def outcomes(self) -> Floats:
@@ -102,7 +101,7 @@ class RepeatedData(Generic[ModelSettings]):
         return planned_estimators(self.settings, self.options)
 
     @property
-    def memory(self) -> dict[str, Any]:
+    def carried_state(self) -> dict[str, Any]:
         return {"levels": self.specification.levels, "state": self.specification.encoding.state}
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import TooFewData
-from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.formulas import Encoding, filled
 from interlook.methods.records import Records, positions_among
@@ -27,7 +27,7 @@ class Grid:
     def __init__(
         self,
         cohort: Cohort,
-        visits: Visits,
+        visits: CohortVisits,
         recorded: LongTable,
         usable: LongTable,
         levels: Mapping[str, Sequence[Any]],

@@ -3,8 +3,8 @@
 import numpy as np
 
 from interlook.errors import PlanError
+from interlook.methods.analysis import Options
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
     BlindedEstimate,

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, name_rows
-from interlook.methods.cohort import Cohort, Visits
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Options
+from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.imputation.table import ordinal_levels
 from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.methods.records import Records, as_numbers, is_among, is_numeric, positions_among
@@ -36,7 +36,7 @@ class LongTable:
 
 
 def recorded_rows(
-    cohort: Cohort, visits: Visits, settings: RepeatedSettings, options: Options
+    cohort: Cohort, visits: CohortVisits, settings: RepeatedSettings, options: Options
 ) -> LongTable:
     """The visits on file by the cutoff, gaps included."""
     columns: dict[str, Any] = {}
@@ -68,14 +68,18 @@ def variables(settings: RepeatedSettings, options: Options) -> list[str]:
     return list(dict.fromkeys([*settings.roles, *auxiliary]))
 
 
-def visit_values(visits: Visits) -> Any:
+def visit_values(visits: CohortVisits) -> Any:
     """(T,) the visits' labels; as numbers if they all are, so that a model can use them as time."""
     numbers = as_numbers(visits.labels)
     return np.array(visits.labels, dtype=object) if numbers is None else numbers
 
 
 def category_levels(
-    cohort: Cohort, visits: Visits, rows: LongTable, settings: RepeatedSettings, options: Options
+    cohort: Cohort,
+    visits: CohortVisits,
+    rows: LongTable,
+    settings: RepeatedSettings,
+    options: Options,
 ) -> dict[str, list[Any]]:
     """Each category's levels, the reference first. Those of earlier looks keep their order."""
     records, levels = rows.records, {}
@@ -94,7 +98,7 @@ def category_levels(
         if name in ordinal:
             order = ordinal_levels(records.frame[name], records.source, ordinal[name])
             seen = order[order.isin(seen)]
-        frozen = options.memory.get("levels", {}).get(name, [])
+        frozen = options.carried_state.get("levels", {}).get(name, [])
         levels[name] = list(dict.fromkeys([*frozen, *map(_as_json, seen)]))
     return levels
 

@@ -11,7 +11,7 @@ from formulaic import Formula
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.cohort import Cohort, Visits
+from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.common.arm_effects import members_of
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import Encoding, term_columns
@@ -34,7 +34,7 @@ class Specification(Generic[ModelSettings]):
 
     settings: ModelSettings
     cohort: Cohort
-    visits: Visits
+    visits: CohortVisits
     levels: Mapping[str, Sequence[Any]]
     encoding: Encoding
     recorded: LongTable

@@ -16,18 +16,19 @@ from interlook.methods.analysis import (
     Estimation,
     Estimator,
     EstimatorResult,
+    Options,
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.strata import omitted_strata_findings
-from interlook.methods.contract import Contrast, Estimate, Options, Statistic
-from interlook.methods.currency import Currency, latest
+from interlook.methods.estimates import Contrast, Estimate, Statistic
+from interlook.methods.follow_up_status import FollowUpStatus, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.records import is_among
 from interlook.methods.settings import SmartSettings
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.hypotheses import statistic_of
 from interlook.methods.smart.outcome_models import stage_designs
 from interlook.methods.smart.positivity import (
@@ -52,7 +53,7 @@ class SmartData:
     placement: Placement
     sample: SmartSample
     follow_up: float
-    currency: Currency
+    follow_up_status: FollowUpStatus
     findings: tuple[Finding, ...]
 
     @property
@@ -263,7 +264,7 @@ ESTIMATORS: dict[str, Estimator[SmartEstimation, RegimeValues]] = {
 }
 
 
-def _untailored_findings(design: Design, settings: SmartSettings) -> list[Finding]:
+def _untailored_findings(design: SmartDesign, settings: SmartSettings) -> list[Finding]:
     return [
         Finding(
             "response-not-tailored",
@@ -294,7 +295,7 @@ def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartD
     values = np.where(
         known, outcome if settings.event is None else is_among(outcome, settings.event), 0.0
     )
-    placement = Placement(Design.of(settings), cohort.subjects, known)
+    placement = Placement(SmartDesign.of(settings), cohort.subjects, known)
     bare = SmartSample(placement.stages, [], values.astype(float), known)
     models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
     sample = SmartSample(bare.stages, [design for design, _ in models], bare.outcome, known)
@@ -307,5 +308,5 @@ def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartD
     )
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0
-    currency = Currency(int((~known).sum()), latest(columns[settings.outcome_date]))
-    return SmartData(settings, options, placement, sample, follow_up, currency, findings)
+    follow_up_status = FollowUpStatus(int((~known).sum()), latest(columns[settings.outcome_date]))
+    return SmartData(settings, options, placement, sample, follow_up, follow_up_status, findings)

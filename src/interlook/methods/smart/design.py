@@ -31,7 +31,7 @@ class Path:
 
 
 @dataclass(frozen=True)
-class Design:
+class SmartDesign:
     """A SMART's design: its stages, and the treatment regimes that are compared.
 
     A regime has a rule for each stage that it lasts: a treatment, or tables by response.
@@ -43,7 +43,7 @@ class Design:
     is_numbered: bool = False
 
     @classmethod
-    def of(cls, settings: SmartSettings) -> "Design":
+    def of(cls, settings: SmartSettings) -> "SmartDesign":
         regimes = settings.regimes
         if isinstance(regimes, str):
             regimes = embedded_regimes(settings.stages)

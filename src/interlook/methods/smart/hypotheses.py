@@ -3,14 +3,14 @@
 import numpy as np
 
 from interlook.errors import TooFewData
-from interlook.methods.contract import Estimate, Statistic
+from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.reference import chi2_from_wald
 from interlook.methods.settings import SmartSettings
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 
 
-def contrasts_of(design: Design, settings: SmartSettings) -> tuple[list[int], Floats, float]:
+def contrasts_of(design: SmartDesign, settings: SmartSettings) -> tuple[list[int], Floats, float]:
     """The tested regimes, their contrasts (q, R), and the contrasts' value under the null.
 
     Homogeneity contrasts the values, not their Zs, among regimes that are linearly independent.
@@ -26,7 +26,7 @@ def contrasts_of(design: Design, settings: SmartSettings) -> tuple[list[int], Fl
 
 
 def statistic_of(
-    values: Estimate, design: Design, settings: SmartSettings, alternative: str
+    values: Estimate, design: SmartDesign, settings: SmartSettings, alternative: str
 ) -> Statistic:
     """For superiority, the Z that lies furthest out; for homogeneity, Wald's chi-square."""
     tested = _tested(values, *contrasts_of(design, settings))

@@ -5,8 +5,8 @@ from math import prod
 import numpy as np
 
 from interlook.errors import PlanError
+from interlook.methods.analysis import Options
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.planning import (
     BlindedEstimate,
@@ -18,13 +18,13 @@ from interlook.methods.planning import (
 )
 from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.analysis import prepare
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.hypotheses import contrasts_of
 
 
 def means(settings: SmartSettings, assumptions: DesignAssumptions) -> Floats:
     """The plan's effects are the regimes' values, in order."""
-    design = Design.of(settings)
+    design = SmartDesign.of(settings)
     if len(assumptions.effect) != len(design.names):
         raise PlanError(f"design.effect needs one value for each of {', '.join(design.names)}.")
     _, contrast, level = contrasts_of(design, settings)
@@ -34,7 +34,7 @@ def means(settings: SmartSettings, assumptions: DesignAssumptions) -> Floats:
 def expected(
     settings: SmartSettings, assumptions: DesignAssumptions, schedule: Schedule
 ) -> Expected:
-    design, tested = Design.of(settings), means(settings, assumptions)
+    design, tested = SmartDesign.of(settings), means(settings, assumptions)
     if assumptions.variance is not None or assumptions.sd is None:
         covariance = stated_variance(assumptions, "sd or ")
     else:
@@ -51,7 +51,7 @@ def pooled(
     return BlindedEstimate.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
 
 
-def _overlap(design: Design, assumptions: DesignAssumptions) -> Floats:
+def _overlap(design: SmartDesign, assumptions: DesignAssumptions) -> Floats:
     """Over the paths that two regimes share: the responses' chance over the treatments'."""
     shares, weights = assumptions.response_shares or {}, []
     for path in design.paths:

@@ -10,7 +10,7 @@ import pandas as pd
 from interlook.errors import DataError, name_rows
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Placement:
     `labels` has each treatment and response, with a single option written where it was blank.
     """
 
-    def __init__(self, design: Design, subjects: Records, has_outcome: Flags) -> None:
+    def __init__(self, design: SmartDesign, subjects: Records, has_outcome: Flags) -> None:
         self.design, self.source, self.subjects = design, subjects.source, subjects
         columns = (c for stage in design.stages for c in (*stage.response, stage.treatment))
         self.labels: dict[str, Any] = {

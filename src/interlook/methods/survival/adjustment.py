@@ -1,15 +1,19 @@
 """What baseline terms explain of the log-rank score (Ye, Shao and Yi, Biometrika 2024)."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
+from interlook.errors import name_ids
+from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import NEGLIGIBLE
 
 # An arm needs so many participants beyond its strata and its slopes.
 _LEAST_DF = 5
 _MOST_GAIN = 0.99
+_TAIL = 0.05
 
 
 @dataclass(frozen=True)
@@ -119,3 +123,38 @@ def _gram(rows: Floats, weights: Floats | Flags) -> Floats:
 
 def _form(vector: Floats, matrix: Floats) -> Floats:
     return np.einsum("bi,bij,bj->b", vector, matrix, vector)
+
+
+def winsorised(terms: Floats, enrolled: Flags) -> Floats:
+    """Winsorise baseline terms (B, p, n), of which those `enrolled` (B, n) count.
+
+    No value is left further beyond the middle 90% than that is wide. One arm's slope, carried out
+    to such a value in the other arm, can outweigh all the events. A limit that depends on the
+    pooled terms alone leaves them independent of the arm.
+    """
+    ordered = np.sort(np.where(enrolled[:, None], terms, np.inf))
+    last = np.maximum(enrolled.sum(axis=1) - 1, 0)[:, None, None]
+    inside = np.ceil(_TAIL * last).astype(np.intp)
+    low, high = (
+        np.take_along_axis(ordered, rank, 2) for rank in (inside, np.maximum(last - inside, inside))
+    )
+    # A term that is nearly always the same, as for a rare category, is left as it is.
+    varies = high > low
+    low, high = np.where(varies, low, 0), np.where(varies, high, 0)
+    width = np.where(varies, (high - low) * (1 + 1e-9), np.inf)
+    return terms.clip(low - width, high + width)
+
+
+def outlier_findings(ids: Collection[str], *, small_sample: bool) -> list[Finding]:
+    if not len(ids):
+        return []
+    consequence = (
+        "The adjusted estimator draws such values in."
+        if small_sample
+        else "With small_sample = false, one such value can decide the adjusted test."
+    )
+    text = (
+        f"A baseline term lies far beyond the others' for {name_ids(ids, most=5)}. {consequence} "
+        "Check them; a skewed measurement is better taken as its log."
+    )
+    return [Finding("baseline-outlier", text, participants=tuple(ids))]

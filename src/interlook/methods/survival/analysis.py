@@ -13,6 +13,7 @@ from interlook.methods.analysis import (
     Description,
     Estimation,
     Estimator,
+    Options,
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
@@ -20,8 +21,8 @@ from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.strata import Strata, omitted_strata_findings
-from interlook.methods.contract import Options, padded
-from interlook.methods.currency import Currency, latest
+from interlook.methods.estimates import padded
+from interlook.methods.follow_up_status import FollowUpStatus, latest
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.summaries import weight_findings
@@ -30,6 +31,7 @@ from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import NO_LIMIT
 from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.settings import SurvivalSettings
+from interlook.methods.survival.adjustment import outlier_findings, winsorised
 from interlook.methods.survival.diagnostics import (
     few_events_findings,
     follow_up_findings,
@@ -39,7 +41,6 @@ from interlook.methods.survival.diagnostics import (
 )
 from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
-from interlook.methods.survival.outliers import drawn_in, outlier_findings
 from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
 
 Pair = HazardRatio | RestrictedMean
@@ -75,13 +76,13 @@ class SurvivalData:
         return {"Past the horizon": int(due.sum()), "Before the horizon": int((~due).sum())}
 
     @cached_property
-    def currency(self) -> Currency:
+    def follow_up_status(self) -> FollowUpStatus:
         dates = self.cohort.subjects.columns[self.settings.event_date]
         if self.to_horizon:
             seen = self.to_horizon.known[:, None]
-            return Currency.of(self.cohort, np.array([self.settings.horizon]), seen, dates)
+            return FollowUpStatus.of(self.cohort, np.array([self.settings.horizon]), seen, dates)
         # Follow-up has no planned end, so nobody's is ever due.
-        return Currency(0 if self.times.event.all() else None, latest(dates))
+        return FollowUpStatus(0 if self.times.event.all() else None, latest(dates))
 
     @property
     def outcomes(self) -> Floats:
@@ -90,7 +91,7 @@ class SurvivalData:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        last_event = self.currency.last_outcome
+        last_event = self.follow_up_status.last_outcome
         return (*follow_up_findings(self.cohort, self.times, last_event), *self.term_findings)
 
     @property
@@ -252,7 +253,7 @@ def prepare(cohort: Cohort, settings: SurvivalSettings, options: Options) -> Sur
     to_horizon = up_to(settings.horizon, times, cohort) if settings.horizon else None
     terms: Floats = np.empty((len(cohort), 0))
     if not to_horizon:
-        limited = drawn_in(baseline.T[None], np.ones((1, len(cohort)), dtype=bool))[0].T
+        limited = winsorised(baseline.T[None], np.ones((1, len(cohort)), dtype=bool))[0].T
         findings += outlier_findings(
             cohort.ids[(limited != baseline).any(axis=1)], small_sample=settings.small_sample
         )

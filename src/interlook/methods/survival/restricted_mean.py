@@ -10,10 +10,10 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
+from interlook.methods.analysis import EDITION
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.contract import EDITION
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.estimators import ArmPair, aipw1, ipw
 from interlook.methods.lagged.follow_up import FollowUp

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, gammaincinv, logit, ndtr
 
 from interlook.errors import DataError, PlanError, suggestion
-from interlook.methods.contract import Options
+from interlook.methods.analysis import Options
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.repeated.data import RepeatedData

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.records import positions_among
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.hypotheses import contrasts_of
 from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.population import Population, event_or_not
@@ -33,7 +33,7 @@ class Trials(Population):
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
-        self.design = Design.of(self.analysis)
+        self.design = SmartDesign.of(self.analysis)
         stages = self.analysis.stages
         responses = list(dict.fromkeys(name for stage in stages for name in stage.response))
         own = {plan.subjects.entry, *(x for stage in stages for x in (stage.treatment, stage.date))}

@@ -11,10 +11,9 @@ from interlook.methods.numerics.formulas import design
 from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import Z_95
 from interlook.methods.records import Records
-from interlook.methods.survival.adjustment import Adjustment
+from interlook.methods.survival.adjustment import Adjustment, winsorised
 from interlook.methods.survival.hazard_ratio import unit_sized
 from interlook.methods.survival.logrank import HazardRatios, LogRank
-from interlook.methods.survival.outliers import drawn_in
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.simulation.replicates import Replicates
@@ -55,7 +54,7 @@ def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Integers,
         is_plain &= logrank.is_informed & (sizes[:, look] < drawn.entry.shape[1])
         for e, name in enumerate(scenario.estimators):
             if name == "adjusted":
-                own = drawn_in(terms[some], enrolled) if settings.small_sample else terms[some]
+                own = winsorised(terms[some], enrolled) if settings.small_sample else terms[some]
                 fit = logrank.adjusted(Adjustment(own, active, stratum, enrolled))
             else:
                 fit = logrank.unadjusted()

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.methods.smart.design import Design
+from interlook.methods.smart.design import SmartDesign
 from interlook.report.context import ClosedContext
 from interlook.report.figures.boundaries import each_z_plot
 from interlook.report.figures.forest import Interval, forest_plot
@@ -31,7 +31,7 @@ _REGIMES_A_PLOT = 12
 def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     settings = spec.settings
     assert isinstance(settings, SmartAnalysis)
-    design, outcome = Design.of(settings), f"“{words.column(settings.outcome)}”"
+    design, outcome = SmartDesign.of(settings), f"“{words.column(settings.outcome)}”"
     event = f" = {quoted_values(settings.event)}" if settings.event else ""
     regimes = (
         f"Regime {x}: {words.sentence(design.in_words(k))}." for k, x in enumerate(design.names)

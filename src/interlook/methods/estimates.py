@@ -1,42 +1,17 @@
-"""What every method takes and gives. Monitoring, reports and the archive consume only this."""
+"""Estimates, test statistics and contrasts: all that monitoring and reports take from a method."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
 from interlook.errors import PlanError, TooFewData
-from interlook.findings import Finding
-from interlook.methods.currency import Currency
-from interlook.methods.imputation.draws import Imputations
-from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.pivots import Pivot, Score, Wald, interval_of
-from interlook.methods.settings import ImputationSettings
-
-if TYPE_CHECKING:
-    from interlook.methods.analysis import Estimation
-
-# The edition of the lagged information fraction. A trial keeps that of its first look, so that its
-# fractions stay comparable whatever the release.
-EDITION = 2
-
-
-@dataclass(frozen=True)
-class Options:
-    """What a method needs from outside [analysis]. `memory` is the last look's."""
-
-    alternative: str = "two-sided"
-    covariance: str = "observed"
-    imputation: ImputationSettings | None = None
-    memory: Mapping[str, Any] = field(default_factory=dict)
-    seed: int = 0
-    cross_check: bool = False
-    edition: int = EDITION
 
 
 @dataclass(frozen=True)
@@ -227,35 +202,3 @@ class Forecaster(Protocol):
 
         A time is infinite where they would never be reached.
         """
-
-
-class Prepared(Protocol):
-    """A cohort made ready for a method. Nothing that it shows before `estimation` is by arm."""
-
-    @property
-    def progress(self) -> Mapping[str, int]:
-        """Counts of participants that reveal no outcome, for the open report."""
-
-    @property
-    def currency(self) -> Currency:
-        """Whose data are still to come. Confidential, as an early outcome can be an event."""
-
-    @property
-    def outcomes(self) -> Floats:
-        """Those known, of all arms together; 1 is the event of a binary one. Confidential."""
-
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        """What was dropped, merged or replaced."""
-
-    @property
-    def estimators(self) -> tuple[str, ...]:
-        """The names of those that the plan reports, the tested one first."""
-
-    def incomplete(self) -> Incomplete | None:
-        """The table to impute, if the plan asks for imputation and something is missing."""
-
-    def estimation(
-        self, imputations: Imputations | None, wanted: Sequence[str]
-    ) -> "Estimation[Any]":
-        """The method's part of `run_estimators`, which alone calls this."""

@@ -8,10 +8,9 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.analysis import Estimator, planned_estimators
+from interlook.methods.analysis import Estimator, Options, Prepared, planned_estimators
 from interlook.methods.cohort import Cohort
-from interlook.methods.contract import Options, Prepared
-from interlook.methods.currency import Currency
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.gee import analysis as gee
 from interlook.methods.imputation.draws import Imputations, impute
 from interlook.methods.lagged import analysis as lagged
@@ -91,7 +90,7 @@ class Unprepared:
     refusal: TooFewData
     estimators: tuple[str, ...] = ()
     progress: Mapping[str, int] = field(default_factory=dict)
-    currency: Currency = field(default_factory=lambda: Currency(None, None))
+    follow_up_status: FollowUpStatus = field(default_factory=lambda: FollowUpStatus(None, None))
     outcomes: Floats = field(default_factory=lambda: np.empty(0))
     findings: tuple[Finding, ...] = ()
 

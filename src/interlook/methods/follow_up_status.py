@@ -1,4 +1,4 @@
-"""How current a cohort's outcomes are."""
+"""The status of a cohort's follow-up: whose outcomes are awaited, overdue or lost."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,10 @@ from interlook.methods.numerics.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
-class Currency:
-    """Counts of participants, and the time of the `last_outcome` on file.
+class FollowUpStatus:
+    """How complete a cohort's follow-up is at the cutoff.
+
+    Counts of participants, and the time of the `last_outcome` on file.
 
     Those `awaited` have an outcome that is not due yet; None if the plan cannot tell. Those
     `overdue` have one that is due and may still be entered. Those `lost` had their last contact
@@ -23,7 +25,7 @@ class Currency:
     lost: int = 0
 
     @classmethod
-    def of(cls, cohort: Cohort, due_after: Floats, seen: Flags, times: Floats) -> "Currency":
+    def of(cls, cohort: Cohort, due_after: Floats, seen: Flags, times: Floats) -> "FollowUpStatus":
         """Outcomes are `due_after` (T,) so long from entry; those `seen` (n, T) have `times`."""
         due = elapsed(cohort.cutoff, cohort.entry)[:, None] >= due_after
         followed = elapsed(cohort.followed_until, cohort.entry)[:, None] >= due_after
