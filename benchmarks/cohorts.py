@@ -7,7 +7,7 @@ import pandas as pd
 from interlook.methods.analysis import Options
 from interlook.methods.registry import prepare
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import wanted_columns
@@ -27,7 +27,7 @@ def prepared(
     frames = {"subjects": subjects}
     if visits is not None:
         tables["visits"], frames["visits"] = {"file": "visits", "id": "id", "date": "day"}, visits
-    plan = DataPlan.model_validate({**tables, "analysis": analysis})
+    plan = OutcomePlan.model_validate({**tables, "analysis": analysis})
     text = {
         name: from_frame(name, numbered(frame), wanted_columns(plan, name))
         for name, frame in frames.items()

@@ -29,7 +29,7 @@ from interlook.examples import TEMPLATES
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.numerics.reference import t_from_z
 from interlook.schemas.plan.monitoring import Monitoring
-from interlook.schemas.plan.whole import Outline
+from interlook.schemas.plan.plan_file import Outline
 from interlook.trial.design import design
 
 LOOKS = [0.257, 0.432, 0.611, 0.809, 1]

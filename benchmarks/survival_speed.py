@@ -11,7 +11,7 @@ from interlook.examples import TEMPLATES
 from interlook.methods.analysis import Options, run_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.registry import prepare
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described import described
 from interlook.simulation.engine import replicate
 from interlook.simulation.trial import Cutter

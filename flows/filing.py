@@ -31,12 +31,12 @@ def file_a_look(
 ) -> "FiledLook":
     with nullcontext() if direct else server(wait=False) as ready:
         from interlook.schemas.cutoff import Cutoff
-        from interlook.tasks.own_words import read_own_words
+        from interlook.tasks.commentary import read_commentary
         from interlook.tasks.plan import load_plan
 
         time, options = (
             Cutoff.parse(cutoff),
-            replace(options, own_words=read_own_words(note, figures)),
+            replace(options, commentary=read_commentary(note, figures)),
         )
         load_plan(plan)  # A slip in the plan should not have to wait for a passphrase or a server.
         identity = signer()

@@ -17,10 +17,10 @@ from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import estimate_outcomes, impute_outcomes
+from interlook.tasks.load_history import read_results
 from interlook.tasks.monitor import monitor
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
-from interlook.tasks.recall import read_results
 from interlook.tasks.record import (
     LookResult,
     record,
@@ -132,6 +132,6 @@ def report_and_sign(
     reports = run("Render", lambda: render(cover, data, look, result))
     records = run(
         "Collect the evidence",
-        lambda: evidence(source.content, files, look.own_words, data, result),
+        lambda: evidence(source.content, files, look.commentary, data, result),
     )
     return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity))

@@ -95,7 +95,7 @@ class DummyTrial:
             final=options.final,
             interim=options.interim,
             review=options.review,
-            own_words=options.own_words,
+            commentary=options.commentary,
             arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
             in_the_future=is_in_the_future(cutoff, now().date()),
         )

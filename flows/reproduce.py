@@ -10,7 +10,7 @@ from interlook.archive.comparison import number_differences, version_differences
 from interlook.errors import InterlookError
 from interlook.flows.look import compute
 from interlook.flows.running.steps import run_directly
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.dependence import (
     BOUNDARIES,
     KeyPath,
@@ -21,7 +21,7 @@ from interlook.schemas.stored.dependence import (
 from interlook.schemas.stored.errata import REFUSAL, Details, Erratum, errata_since
 from interlook.schemas.stored.manifest import Environment, Manifest
 from interlook.schemas.stored.results import Filed, Results
-from interlook.tasks.recall import read_results, recall
+from interlook.tasks.load_history import load_history, read_results
 from interlook.tasks.validate import validate
 from interlook.trial.errata import details_of_secondary
 from interlook.trial.pending import PendingLook
@@ -41,7 +41,7 @@ class Reproduction:
 
 def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Reproduction:
     """`manifests` are all those of the verified trial in `folder`."""
-    history = recall(folder, manifests)
+    history = load_history(folder, manifests)
     filing = history.filings[manifests.index(manifest)]
     archived = read_results(folder, manifest.look, manifest.revision)
     path = folder / layout.look_folder(manifest.look, manifest.revision)

@@ -10,7 +10,7 @@ from interlook.archive import layout
 from interlook.clock import now
 from interlook.errors import InterlookError, pointing_to_a_review
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.validation import Changes
 from interlook.snapshot.assembly.assemble import parse_snapshot
@@ -18,8 +18,8 @@ from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
+from interlook.tasks.load_history import last_seen, load_history, verified_manifests
 from interlook.tasks.read import read_snapshot
-from interlook.tasks.recall import last_seen, recall, verified_manifests
 from interlook.tasks.refusals import try_shuffled
 from interlook.tasks.validate import Validated, examine
 from interlook.trial.admission import admit
@@ -52,7 +52,7 @@ def validate_snapshot(
     if archive:
         trial = layout.trial_folder(archive, plan.trial.id)
         look, filed_as = _place(
-            recall(trial, verified_manifests(trial)), protocol, files, cutoff, refusals
+            load_history(trial, verified_manifests(trial)), protocol, files, cutoff, refusals
         )
     then = last_seen(look.earlier.looks, look.earlier.evidence)
     snapshot = parse_snapshot(

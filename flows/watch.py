@@ -24,8 +24,8 @@ from interlook.tasks.inbox import Delivery, deliveries
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.validate import validate
-from interlook.trial.milestones import if_due
 from interlook.trial.options import LookOptions
+from interlook.trial.watching import if_due
 
 BACKOFF_SECONDS = (2.0, 4.0, 8.0, 16.0, 32.0)
 

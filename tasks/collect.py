@@ -7,7 +7,7 @@ import pandas as pd
 from interlook.archive import layout
 from interlook.archive.environment import environment
 from interlook.schemas.stored.manifest import ArmKey
-from interlook.tasks.recall import influence_column
+from interlook.tasks.load_history import influence_column
 from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
 from interlook.trial.records import state_summary
@@ -17,7 +17,7 @@ from interlook.trial.results_json import results_of
 def evidence(
     plan: bytes,
     snapshot: Mapping[str, bytes],
-    own_words: Mapping[str, bytes],
+    commentary: Mapping[str, bytes],
     data: Validated,
     result: LookResult,
 ) -> dict[str, bytes]:
@@ -29,7 +29,7 @@ def evidence(
         layout.VALIDATION: data.record.to_json(),
         layout.ENVIRONMENT: environment().to_json(),
         **{layout.SNAPSHOT + name: content for name, content in snapshot.items()},
-        **{layout.OWN_WORDS + name: content for name, content in own_words.items()},
+        **{layout.COMMENTARY + name: content for name, content in commentary.items()},
     }
     if data.mask:
         files[layout.ARM_KEY] = ArmKey(letters=dict(data.mask.letters)).to_json()

@@ -19,7 +19,7 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Inputs, Manifest
 from interlook.snapshot.formats.readers import is_file_within
 from interlook.trial.information import is_in_the_future
-from interlook.trial.retries import refusal_stands
+from interlook.trial.watching import refusal_stands
 
 READY = "READY"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from interlook.findings import Finding, about
 from interlook.methods.cohort import Participants
-from interlook.schemas.plan.whole import Plan, visits_of
+from interlook.schemas.plan.plan_file import Plan, visits_of
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.data_findings import data_findings

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from interlook.errors import PlanError
 from interlook.schemas.plan.loading import parse_outline, parse_plan
-from interlook.schemas.plan.whole import Outline, Plan
+from interlook.schemas.plan.plan_file import Outline, Plan
 
 _MOST_BYTES = 1_000_000
 

@@ -12,11 +12,11 @@ from interlook.archive.store import warn_if_modes_are_ignored
 from interlook.errors import DataError, PlanError
 from interlook.findings import Finding
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.formats.text_table import TextTable
+from interlook.tasks.load_history import verified_manifests
 from interlook.tasks.read import locate, read_snapshot
-from interlook.tasks.recall import verified_manifests
 
 _SIDES = ("open", "closed")
 

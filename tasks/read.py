@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
 from interlook.errors import DataError, suggestion
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.formats.readers import read_file, require_folder
 from interlook.snapshot.names import matches
 

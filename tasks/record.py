@@ -11,8 +11,7 @@ from interlook.findings import Finding, about
 from interlook.methods.safety.counts import counts
 from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.record import LookRecord, OutcomeRecord
-from interlook.schemas.stored.results import CurrencyResult
-from interlook.schemas.stored.safety import SafetyCounts
+from interlook.schemas.stored.results import FollowUpResult, SafetyCounts
 from interlook.tasks.estimate import AnalysedOutcome
 from interlook.tasks.monitor import Decisions, decide
 from interlook.tasks.validate import Validated
@@ -123,7 +122,7 @@ def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
         "final_requested": look.final,
         "overrun": look.overrun,
         "enrolled": len(data.cohort),
-        "currency": CurrencyResult(
+        "currency": FollowUpResult(
             last_entry=cutoff.at(data.cohort.entry.max()).json,
             last_outcome=None if last_outcome is None else cutoff.at(last_outcome).json,
             awaited=follow_up.awaited,

@@ -12,7 +12,7 @@ import pandas as pd
 
 from interlook import api
 from interlook.examples import DEMO, REFERENCES, TEMPLATES
-from interlook.schemas.plan.whole import Outline
+from interlook.schemas.plan.plan_file import Outline
 from interlook.schemas.stored.selfcheck import Compared
 from interlook.trial.design import design
 

@@ -15,8 +15,8 @@ from interlook.report.render.pdf import to_pdf
 from interlook.report.sections.baseline import characteristics
 from interlook.report.sections.enrolment import sites_of
 from interlook.report.wording import Wording
-from interlook.schemas.plan.whole import Plan
-from interlook.schemas.stored.questions import SizeReview
+from interlook.schemas.plan.plan_file import Plan
+from interlook.schemas.stored.results import SizeReview
 from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
 from interlook.trial.pending import PendingLook
@@ -51,7 +51,7 @@ def reports(
         data.cohort,
         data.baseline,
         data.safety,
-        look.own_words,
+        look.commentary,
         result.record,
         [finding for finding in data.findings if finding.outcome in (None, primary)],
     )

@@ -9,7 +9,7 @@ from interlook.errors import without_more_data
 from interlook.findings import Finding, about, texts
 from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.validation import TableSummary, Validation
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_between
@@ -23,8 +23,8 @@ from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
 from interlook.snapshot.safety.cut import safety_of
 from interlook.snapshot.tables import Snapshot, summaries
+from interlook.tasks.load_history import last_seen
 from interlook.tasks.outcomes import SecondaryData, read_secondary
-from interlook.tasks.recall import last_seen
 from interlook.trial.analysis import OutcomeData, Unavailable, unless_unavailable
 from interlook.trial.continuity import acknowledgement, change_findings
 from interlook.trial.pending import PendingLook

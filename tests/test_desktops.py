@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from interlook.archive import disk
-from interlook.archive.choice_of_key import _passphrase
+from interlook.archive.signer import _passphrase
 from tests.support import BIN, free_port
 
 

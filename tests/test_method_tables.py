@@ -5,13 +5,13 @@ import pytest
 from interlook.examples import TEMPLATES
 from interlook.methods.registry import METHODS
 from interlook.report.sections.methods.table import REPORTS
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.simulation.described import TRIALS
 from interlook.snapshot.drafting.plan import DRAFTS
 
 ANALYSES = {
     get_args(analysis.model_fields["method"].annotation)[0]: analysis
-    for analysis in get_args(DataPlan.model_fields["analysis"].annotation)
+    for analysis in get_args(OutcomePlan.model_fields["analysis"].annotation)
 }
 
 

@@ -1,6 +1,6 @@
 """A trial whose looks take every step but rendering and signing, at a fraction of the cost.
 
-Its looks read real files and recall real records, but run pandas' checks and not Great
+Its looks read real files and load real records, but run pandas' checks and not Great
 Expectations. Ask it for results, findings, and the report's words as its model has them.
 """
 
@@ -19,10 +19,10 @@ from interlook.schemas.stored.manifest import Manifest
 from interlook.schemas.stored.record import LookRecord
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.tasks.collect import evidence
-from interlook.tasks.own_words import read_own_words
+from interlook.tasks.commentary import read_commentary
+from interlook.tasks.load_history import load_history, read_results
 from interlook.tasks.plan import load_plan
 from interlook.tasks.read import read_snapshot
-from interlook.tasks.recall import read_results, recall
 from interlook.tasks.render import cover_of, reports
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
@@ -43,8 +43,8 @@ FLAGS.add_argument("--figure", type=Path, action="append", default=[])
 
 def options_of(flags):
     asked = vars(FLAGS.parse_args(list(map(str, flags))))
-    commentary = read_own_words(asked.pop("note"), asked.pop("figure"))
-    return LookOptions(**asked | {"drop": tuple(asked["drop"]), "own_words": commentary})
+    commentary = read_commentary(asked.pop("note"), asked.pop("figure"))
+    return LookOptions(**asked | {"drop": tuple(asked["drop"]), "commentary": commentary})
 
 
 def words_of(sections):
@@ -105,7 +105,9 @@ class UnsignedTrial(Trial):
             read_snapshot(source.plan, self.snapshot),
         )
         paths = sorted(folder.glob(f"look-*/{layout.MANIFEST}"), key=lambda path: path.parent.name)
-        history = recall(folder, [Manifest.model_validate_json(p.read_bytes()) for p in paths])
+        history = load_history(
+            folder, [Manifest.model_validate_json(p.read_bytes()) for p in paths]
+        )
         look = admit(history, compile_protocol(source.plan), files, cutoff, options, now().date())
         if isinstance(look, LookRecord):
             return folder, look
@@ -115,7 +117,7 @@ class UnsignedTrial(Trial):
         manifest = Manifest(
             **named, cutoff=str(cutoff), signer="", time=now(), previous=None, files={}
         )
-        filed = evidence(source.content, files, look.own_words, data, result)
+        filed = evidence(source.content, files, look.commentary, data, result)
         for name, content in (filed | {layout.MANIFEST: manifest.to_json()}).items():
             path = folder / layout.look_folder(look.look, look.revision) / name
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.validation.runs import accuracy, changed, run
 from benchmarks.validation.tables import Comparison, Ours, Row
 from interlook.methods.numerics.arrays import Floats
-from interlook.schemas.stored.characteristics import Figure
+from interlook.schemas.stored.characteristics import SimulatedFigure
 from interlook.simulation.figures import mean, ratio_of_means
 from interlook.simulation.papers.time_lagged import Recovery, one_look
 from interlook.simulation.trial import SimulatedTrial
@@ -65,7 +65,7 @@ def _row(row: Row) -> Ours:
     figures = accuracy(ratio, ratio * se, best, true_ratio)
     # A median's standard error is that of the mean times √(π/2), for a nearly normal variable.
     median = np.median(ratio)
-    figures["Median"] = Figure(
+    figures["Median"] = SimulatedFigure(
         value=median, error=median * mean(estimate).error * np.sqrt(np.pi / 2)
     )
     figures["Coverage"] = mean(np.abs(estimate - truth) <= 1.96 * se)

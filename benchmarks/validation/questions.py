@@ -9,7 +9,7 @@ from benchmarks.validation.tables import markdown_table
 from interlook.methods.cohort import Cohort, Participants
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.records import Records
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.trial.analysis import analyse, prepare
 from interlook.trial.controls import closed_arms
 from interlook.trial.events import ArmDropped, Looked

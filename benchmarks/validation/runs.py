@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from interlook.methods.numerics.arrays import Floats
-from interlook.schemas.stored.characteristics import Figure
+from interlook.schemas.stored.characteristics import SimulatedFigure
 from interlook.simulation.figures import deviation, mean, ratio_of_means
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario
@@ -51,7 +51,7 @@ def _limits(alpha: float, replicates: int) -> tuple[float, float]:
     return round(0.7 * alpha, 9), alpha + 2 * (alpha * (1 - alpha) / replicates) ** 0.5
 
 
-def stopping(trials: Replicates, estimator: int, rule: int = 0) -> dict[str, Figure]:
+def stopping(trials: Replicates, estimator: int, rule: int = 0) -> dict[str, SimulatedFigure]:
     rejects = trials.ended("reject")[:, estimator, rule]
     return {
         "Rejects early": mean(rejects & (trials.stop[:, estimator, rule] == 0)),
@@ -61,7 +61,9 @@ def stopping(trials: Replicates, estimator: int, rule: int = 0) -> dict[str, Fig
     }
 
 
-def accuracy(estimate: Floats, se: Floats, reference: Floats, truth: float) -> dict[str, Figure]:
+def accuracy(
+    estimate: Floats, se: Floats, reference: Floats, truth: float
+) -> dict[str, SimulatedFigure]:
     """Efficiency is the mean squared error of the `reference` estimates over that of these."""
     return {
         "Mean": mean(estimate),

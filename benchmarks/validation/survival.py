@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from benchmarks.validation.runs import judged, run_once, target_of
 from benchmarks.validation.tables import markdown_table
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described import described
 from interlook.simulation.figures import mean
 from interlook.simulation.scenario import Scenario

@@ -7,11 +7,11 @@ from math import sqrt
 from pathlib import Path
 
 from interlook.report.numbers import fixed
-from interlook.schemas.stored.characteristics import Figure
+from interlook.schemas.stored.characteristics import SimulatedFigure
 
 Row = dict[str, str]
 # Our figures for a row, by column, and from how many replicates.
-Ours = tuple[dict[str, Figure], int]
+Ours = tuple[dict[str, SimulatedFigure], int]
 
 _SHARES = ("Rejects", "Coverage", "Naive", "Pocock", "Wang")
 
@@ -21,11 +21,11 @@ class Cell:
     """`distance` is ours less theirs, in standard errors of that difference."""
 
     theirs: str
-    ours: Figure
+    ours: SimulatedFigure
     distance: float
 
     @classmethod
-    def of(cls, column: str, printed: str, ours: Figure, n: int, their_n: int) -> "Cell":
+    def of(cls, column: str, printed: str, ours: SimulatedFigure, n: int, their_n: int) -> "Cell":
         """The paper's figure has Monte Carlo error too, and is rounded."""
         text, _, bracket = printed.partition(" (")
         theirs, variance = float(text), ours.error**2 * n

@@ -2,7 +2,7 @@
 
 import json
 
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 
 
 def plan_schema() -> str:

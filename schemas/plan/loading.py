@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from interlook.errors import PlanError, suggestion
-from interlook.schemas.plan.whole import Outline, Plan
+from interlook.schemas.plan.plan_file import Outline, Plan
 
 Model = TypeVar("Model", bound=BaseModel)
 # pydantic names the branch of a union that it tried, as in dict[str,str].

@@ -57,7 +57,7 @@ def _labels(value: Any) -> Iterator[str]:
             yield from _labels(item)
 
 
-class Stage(PlanTable):
+class SmartStage(PlanTable):
     """One randomisation."""
 
     treatment: Name
@@ -92,7 +92,7 @@ class SmartAnalysis(MethodSettings):
     """The column with the time at which it became known."""
     event: Several[Label] | None = None
     """The value, or values, that are the event. Without it the outcome is a number."""
-    stages: tuple[Stage, ...] = Field(min_length=1, max_length=10)
+    stages: tuple[SmartStage, ...] = Field(min_length=1, max_length=10)
     regimes: Annotated[Any, AfterValidator(_regimes)]
     """A table of regimes, each a list with one entry a stage; or 'all', for the stages' options."""
     hypothesis: Literal["superiority", "homogeneity"] = "superiority"

@@ -5,7 +5,7 @@ from typing import Literal
 from interlook.schemas.stored.base import Stored
 
 
-class Figure(Stored):
+class SimulatedFigure(Stored):
     """`error` is the Monte Carlo standard error of `value`."""
 
     value: float
@@ -15,30 +15,30 @@ class Figure(Stored):
 class Accuracy(Stored):
     """Of one tested quantity. A figure is None without the truth, or with too few replicates."""
 
-    bias: Figure | None
-    sd: Figure | None
-    mean_se: Figure | None
-    coverage: Figure | None
+    bias: SimulatedFigure | None
+    sd: SimulatedFigure | None
+    mean_se: SimulatedFigure | None
+    coverage: SimulatedFigure | None
 
 
 class AtLook(Stored):
     """The first three are the chances of stopping here; the rest ignores earlier stops."""
 
-    reject: Figure
-    futility: Figure
-    harm: Figure | None = None
+    reject: SimulatedFigure
+    futility: SimulatedFigure
+    harm: SimulatedFigure | None = None
     refused: int
-    information_fraction: Figure | None
+    information_fraction: SimulatedFigure | None
     quantities: dict[str, Accuracy]
 
 
 class Performance(Stored):
-    rejection_rate: Figure
-    futility_rate: Figure
-    harm_rate: Figure | None = None
+    rejection_rate: SimulatedFigure
+    futility_rate: SimulatedFigure
+    harm_rate: SimulatedFigure | None = None
     failed: int
-    expected_subjects: Figure
-    expected_duration: Figure
+    expected_subjects: SimulatedFigure
+    expected_duration: SimulatedFigure
     looks: list[AtLook]
     at_stop: dict[str, Accuracy]
 

@@ -5,7 +5,7 @@ from typing import Literal
 from interlook.schemas.stored.base import Stored
 
 
-class Scenario(Stored):
+class StoppingChances(Stored):
     """The chance of stopping at each look, and the information used on average."""
 
     crossing: list[float]
@@ -28,8 +28,8 @@ class DesignFigures(Stored):
     effect_boundaries: list[float | None] | None
     alpha_spent: list[float]
     inflation_factor: float
-    under_null: Scenario
-    under_effect: Scenario
+    under_null: StoppingChances
+    under_effect: StoppingChances
     max_information: float | None
     max_subjects: int | None
     max_events: float | None = None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.dependence import BOUNDARIES, TEST
 
 # Rises with each release that corrects figures. results.json records it.

@@ -8,7 +8,7 @@ from typing import Any
 from interlook.findings import Finding
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult, StatisticResult
-from interlook.schemas.stored.guidance import Guidance
+from interlook.schemas.stored.inference import AdjustedInference
 from interlook.schemas.stored.results import Harm, LookFacts, TippingResult
 
 
@@ -84,7 +84,7 @@ class HypothesisRecord(Stored):
     harm_spent: float = 0.0
     harm_crossed: list[str] = []
     tipping_point: TippingResult | None = None
-    guidance: Guidance | None = None
+    guidance: AdjustedInference | None = None
 
 
 class OutcomeRecord(Stored):

@@ -7,10 +7,75 @@ from typing import Any, Literal
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult, StatisticResult
-from interlook.schemas.stored.guidance import Guidance
+from interlook.schemas.stored.inference import AdjustedInference
 from interlook.schemas.stored.manifest import Amendment
-from interlook.schemas.stored.questions import SecondaryResult, SizeReview, SubgroupCounts
-from interlook.schemas.stored.safety import SafetyCounts
+
+ByArm = dict[str, int]
+
+
+class SafetyCounts(Stored):
+    """Each is by arm, and null unless the plan names its columns. All but `left` are as treated."""
+
+    treated: ByArm
+    exposure_days: dict[str, int | float] | None = None
+    deaths: ByArm | None = None
+    left: dict[str, ByArm] | None = None
+    adverse_events: dict[str, ByArm] | None = None
+    worst_severity: dict[str, ByArm] | None = None
+    transaminase_3x: ByArm | None = None
+    liver_screen: ByArm | None = None
+
+
+Time = str | int | float
+
+
+class SecondaryResult(Stored):
+    """If it could not be computed, `omitted` says why. Only one that is `tested` has a decision.
+
+    It is `reached` once all before it are rejected. `rejected` has the look for each quantity.
+    `good_side` is 1 if a higher estimate favours the arm, −1 if a lower one does, or else 0.
+    """
+
+    tested: bool
+    omitted: str | None = None
+    primary_estimator: str | None = None
+    estimates: dict[str, dict[str, EstimateResult]] = {}
+    test: StatisticResult | None = None
+    good_side: int = 0
+    effective_size: float | None = None
+    information_fraction: float | None = None
+    boundary: float | None = None
+    alpha_spent: float = 0.0
+    reached: bool = False
+    decision: Decision | None = None
+    decided_at: int | None = None
+    rejected: dict[str, int] = {}
+    warnings: list[str] = []
+    memory: dict[str, Any] = {}
+
+
+class SubgroupCounts(Stored):
+    """`events` are of all arms. If the level has no estimate, `omitted` says why."""
+
+    enrolled: dict[str, int]
+    events: int | None = None
+    omitted: str | None = None
+    warnings: list[str] = []
+
+
+class SizeReview(Stored):
+    """From pooled data: the `subjects` that the `power` needs, or the `events` and their `time`."""
+
+    power: float
+    omitted: str | None = None
+    quantity: str | None = None
+    planned: float | None = None
+    seen: float | None = None
+    count: int | None = None
+    subjects: int | None = None
+    events: int | None = None
+    time: Time | None = None
+    interval: tuple[Time | None, Time | None] | None = None
 
 
 class Correction(Stored):
@@ -26,7 +91,7 @@ class Correction(Stored):
     dropped_was: list[str] | None = None
 
 
-class CurrencyResult(Stored):
+class FollowUpResult(Stored):
     """How current the data are. The counts are of participants; see `methods.follow_up_status`."""
 
     last_entry: str | int | float
@@ -77,7 +142,7 @@ class LookFacts(Stored):
     kept_interim: bool = False
     overrun: bool
     enrolled: int
-    currency: CurrencyResult | None = None
+    currency: FollowUpResult | None = None
     edition: int = 1
     methods_version: int = 1
     errata: list[str] = []
@@ -124,7 +189,7 @@ class Results(Filed):
     boundary_error: float | None
     boundary_note: str | None
     futility_boundary: float | None
-    guidance: Guidance | None = None
+    guidance: AdjustedInference | None = None
     harm_boundary: float | None = None
     harm_spent: float = 0.0
     harm_crossed: list[str] = []

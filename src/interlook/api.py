@@ -14,9 +14,9 @@ from interlook.errors import PlanError, without_more_data
 from interlook.findings import texts
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.loading import validated
 from interlook.schemas.plan.monitoring import Alternative, Monitoring
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
@@ -364,7 +364,7 @@ def _estimates(
     function = f"{keys['analysis']['method']}()"
     if alternative not in get_args(Alternative):
         raise PlanError(f"{function}: alternative must be one of {get_args(Alternative)}.")
-    plan = validated(DataPlan, {**keys, **named}, function)
+    plan = validated(OutcomePlan, {**keys, **named}, function)
     text = {
         name: from_frame(name, numbered(frame), wanted_columns(plan, name))
         for name, frame in tables.items()

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from interlook.archive import layout
-from interlook.archive.choice_of_key import chosen_identity
+from interlook.archive.signer import chosen_identity
 from interlook.errors import InterlookError, PlanError
 from interlook.flows.filing import file_a_look
 from interlook.flows.orchestration.server import is_within_a_flow
@@ -127,7 +127,7 @@ def read_archive(
     those columns are NaN. The frame is confidential.
     """
     from interlook.archive.soundness import verified
-    from interlook.tasks.recall import read_results
+    from interlook.tasks.load_history import read_results
 
     folder, warn = _path("trial", trial), partial(warnings.warn, stacklevel=4)
     certificates = [_path("trust", each) for each in _one_or_more(trust)]

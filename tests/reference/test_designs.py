@@ -9,7 +9,7 @@ from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.numerics.pivots import Wald, interval_of
 from interlook.schemas.plan.monitoring import Monitoring
-from interlook.schemas.plan.whole import Outline
+from interlook.schemas.plan.plan_file import Outline
 from interlook.trial.design import design
 
 RPACT = json.loads((REFERENCES / "rpact.json").read_text())

@@ -3,7 +3,7 @@
 import tomllib
 
 from interlook.schemas.plan.loading import validated
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from tests.snapshot.reading import AtCutoff, checked
 
 BASE = {

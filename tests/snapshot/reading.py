@@ -9,7 +9,7 @@ import pandas as pd
 from interlook.examples import DEMO
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan, validated
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas

@@ -10,7 +10,7 @@ from interlook.examples import SLOPE
 from interlook.methods.gee import analysis
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.stopping_rule import Boundary
-from interlook.methods.monitoring.tipping import tipping_shifts
+from interlook.methods.monitoring.tipping_point import tipping_shifts
 from tests.support import Trial, pdf_text
 
 EXAMPLE = SLOPE

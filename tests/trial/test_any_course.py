@@ -26,10 +26,10 @@ from interlook.schemas.stored.record import LookRecord
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.history import History
-from interlook.trial.milestones import if_due
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import PRIMARY, compile_protocol
 from interlook.trial.results_json import results_of
+from interlook.trial.watching import if_due
 from tests.small_trial import PLAN, subjects
 
 TODAY = date(2026, 1, 1)

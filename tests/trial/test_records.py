@@ -6,7 +6,7 @@ import pytest
 
 from interlook.archive.verification import audit
 from interlook.schemas.stored.results import filed_from
-from interlook.tasks.recall import recall
+from interlook.tasks.load_history import load_history
 from interlook.trial.records import state_summary
 from interlook.trial.results_json import results_of
 from tests.decisions import LAGGED, secondary
@@ -23,9 +23,9 @@ def test_an_older_looks_record_gives_its_results_back(archive):
     folder = RELEASED / archive
     manifests = audit(folder, check_pdf_signatures=False).manifests
     paths = sorted(folder.glob("look-*/closed/results.json"), key=lambda path: path.parts[-3])
-    for record, path in zip(recall(folder, manifests).filings, paths, strict=True):
+    for record, path in zip(load_history(folder, manifests).filings, paths, strict=True):
         filed, derived = filed_from(path.read_bytes()).model_dump(), results_of(record).model_dump()
-        if b'"comparisons"' not in path.read_bytes():  # They are inferred for the oldest looks.
+        if filed["test"] and b'"comparisons"' not in path.read_bytes():  # The oldest lack them.
             filed["comparisons"] = derived["comparisons"]
         assert derived == filed
 

@@ -21,7 +21,7 @@ ENVIRONMENT = "closed/environment.json"
 INFLUENCE = "closed/influence.parquet"
 ARM_KEY = "closed/arm-key.json"
 SNAPSHOT = "closed/snapshot/"
-OWN_WORDS = "closed/statistician/"
+COMMENTARY = "closed/statistician/"
 # The influence rows of the tested quantities are filed as if this were an estimator.
 TESTED = "test"
 

@@ -19,8 +19,13 @@ from interlook.archive.keys import Identity
 from interlook.archive.ledger import BadLineError, Line, read_line, signed_line
 from interlook.archive.lock import locked
 from interlook.archive.notes import write_note
-from interlook.archive.stamps import invalid_stamps, misdated_stamps
-from interlook.archive.verification import audit, signature_faults, signers_of
+from interlook.archive.verification import (
+    audit,
+    invalid_stamps,
+    misdated_stamps,
+    signature_faults,
+    signers_of,
+)
 from interlook.errors import ArchiveError, InterlookError, PassingError, PlanError
 from interlook.progress import progress, warn_once
 from interlook.schemas.stored.manifest import Amendment, Entry, Inputs, Manifest, Statement

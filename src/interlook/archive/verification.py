@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 
 from interlook.archive import layout
@@ -10,8 +11,7 @@ from interlook.archive.keys import Signer
 from interlook.archive.ledger import Line, read_ledger
 from interlook.archive.listing import Listing
 from interlook.archive.signatures import detached_signer, pdf_signer
-from interlook.archive.stamps import invalid_stamps, misdated_stamps
-from interlook.schemas.stored.manifest import ClosedManifest, Manifest
+from interlook.schemas.stored.manifest import ClosedManifest, Entry, Manifest
 
 _ADDED = "added, or the ledger was cut."
 
@@ -197,3 +197,23 @@ def _folder_warnings(trial: Path, litter: list[str], exposed: list[str]) -> Iter
             "unblinded results. Run chmod -R go-rwx on each. If the drive ignores permissions, "
             "move the archive, or limit who can reach the drive."
         )
+
+
+# An entry is dated before its reports are drawn, and clocks drift.
+_TOLERANCE = timedelta(hours=1)
+
+
+def invalid_stamps(signers: Mapping[str, Signer | None]) -> Iterator[str]:
+    for name, signer in signers.items():
+        if signer and signer.stamp and signer.stamp.time is None:
+            yield f"{name}: its time stamp ({signer.stamp.authority}) does not verify."
+
+
+def misdated_stamps(entry: Entry, signers: Mapping[str, Signer | None]) -> Iterator[str]:
+    for name, signer in signers.items():
+        stamp = signer.stamp if signer else None
+        if stamp and stamp.time and abs(stamp.time - entry.time) > _TOLERANCE:
+            yield (
+                f"{name}: dated {entry.time:%Y-%m-%d %H:%M} UTC by its signer, but time-stamped "
+                f"{stamp.time:%Y-%m-%d %H:%M} UTC by {stamp.authority}."
+            )

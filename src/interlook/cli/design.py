@@ -27,7 +27,7 @@ def design(
     json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON only.")] = False,
 ) -> None:
     """Boundaries, stopping probabilities, power and sample size, before any data."""
-    from interlook.schemas.plan.whole import Plan
+    from interlook.schemas.plan.plan_file import Plan
     from interlook.tasks.plan import load_outline
     from interlook.trial.design import design
 

@@ -41,8 +41,8 @@ def countersign(
     timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Add a second person's signature to a look, without changing any of its files."""
-    from interlook.archive.choice_of_key import chosen_identity
     from interlook.archive.countersign import countersign
+    from interlook.archive.signer import chosen_identity
 
     identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
     head = countersign(trial, look, meaning.value, identity)

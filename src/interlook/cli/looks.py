@@ -96,7 +96,7 @@ def look(
     from interlook.trial.options import LookOptions
 
     def signer() -> "Identity":
-        from interlook.archive.choice_of_key import chosen_identity
+        from interlook.archive.signer import chosen_identity
 
         _confirm_if_in_the_future(cutoff)
         return chosen_identity(key, cert, passphrase_file, timestamp_url)

@@ -11,7 +11,7 @@ from interlook.cli.looks import CutoffOption, Figures, Note, NoTest, PlanPath, S
 if TYPE_CHECKING:
     from interlook.flows.validate import SnapshotCheck
     from interlook.schemas.cutoff import Cutoff
-    from interlook.schemas.plan.whole import Plan
+    from interlook.schemas.plan.plan_file import Plan
 
 _MOST_CHANGES = 20
 
@@ -75,10 +75,10 @@ def preview(
     from interlook.flows.preview import preview
     from interlook.flows.running.steps import run_directly
     from interlook.schemas.cutoff import Cutoff
-    from interlook.tasks.own_words import read_own_words
+    from interlook.tasks.commentary import read_commentary
     from interlook.trial.options import LookOptions
 
-    options = LookOptions(final, review=no_test, own_words=read_own_words(note, figures or ()))
+    options = LookOptions(final, review=no_test, commentary=read_commentary(note, figures or ()))
     results = preview(plan, snapshot, Cutoff.parse(cutoff), out, archive, options, run_directly)
     for warning in results.warnings:
         warn(warning)

@@ -20,7 +20,7 @@ def selfcheck(
     timestamp_url: signing.TimestampUrl = None,
 ) -> None:
     """Compare this installation's figures with other programs', and sign the record."""
-    from interlook.archive.choice_of_key import chosen_identity
+    from interlook.archive.signer import chosen_identity
     from interlook.clock import now
     from interlook.flows.running.steps import run_directly
     from interlook.flows.selfcheck import selfcheck

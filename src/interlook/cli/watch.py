@@ -51,7 +51,7 @@ def watch(
 ) -> None:
     """Take up each snapshot in a folder once it holds a file named READY. Prints no result."""
     with log_progress(), until_stopped():
-        from interlook.archive.choice_of_key import chosen_identity
+        from interlook.archive.signer import chosen_identity
         from interlook.archive.store import warn_if_modes_are_ignored
         from interlook.flows.running.memory import Memory
         from interlook.flows.running.schedule import next_time

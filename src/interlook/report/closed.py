@@ -4,9 +4,9 @@ from interlook.report.context import ClosedContext
 from interlook.report.layout import in_part
 from interlook.report.model import Report
 from interlook.report.sections.appendix import methods_section, software_section
+from interlook.report.sections.commentary import commentary_sections
 from interlook.report.sections.guidance import guidance_sections
 from interlook.report.sections.methods.table import REPORTS
-from interlook.report.sections.own_words import own_words_sections
 from interlook.report.sections.page_one import page_one, what_page_one_cuts
 from interlook.report.sections.population import population_sections
 from interlook.report.sections.record import data_section, looks_section
@@ -21,7 +21,7 @@ def closed_report(context: ClosedContext) -> Report:
     cover, this = context.cover, context.this
     method = REPORTS[this.method].report(context.of_the_test) if isinstance(this, Results) else None
     sections = [page_one(context, method), *(method.pictures if method else ())]
-    sections += [*own_words_sections(context.own_words), *what_page_one_cuts(context, method)]
+    sections += [*commentary_sections(context.commentary), *what_page_one_cuts(context, method)]
     sections += in_part(
         "participants", *population_sections(context), *(method.follow_up if method else ())
     )

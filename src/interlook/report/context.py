@@ -16,12 +16,11 @@ from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.safety.records import Safety
 from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.trial import Trial
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Environment
-from interlook.schemas.stored.questions import SizeReview
 from interlook.schemas.stored.record import LookRecord
-from interlook.schemas.stored.results import Filed, Results, tests_among
+from interlook.schemas.stored.results import Filed, Results, SizeReview, tests_among
 from interlook.schemas.stored.validation import Validation
 from interlook.trial.protocol import Protocol
 
@@ -124,7 +123,7 @@ class ClosedContext:
     cohort: Cohort
     baseline: Sequence[str]
     safety: Safety | None
-    own_words: Mapping[str, bytes]
+    commentary: Mapping[str, bytes]
     record: LookRecord
     data_findings: Sequence[Finding]
 

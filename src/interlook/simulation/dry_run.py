@@ -10,8 +10,8 @@ import tomlkit
 from interlook.methods.cohort import Cohort
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.dialect import Dialect
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.tables import TableSpec
-from interlook.schemas.plan.whole import Plan
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import Cutter
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.schemas.plan.monitoring import Monitoring
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import SimulatedTrial

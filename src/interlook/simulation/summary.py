@@ -9,9 +9,9 @@ from interlook.schemas.stored.characteristics import (
     Accuracy,
     AtLook,
     Characteristics,
-    Figure,
     Performance,
     Refusal,
+    SimulatedFigure,
 )
 from interlook.simulation.figures import deviation, mean
 from interlook.simulation.replicates import Replicates
@@ -90,5 +90,7 @@ def _accuracies(fits: Floats, truth: Mapping[str, float | None]) -> dict[str, Ac
     return found
 
 
-def _if_enough(summary: Callable[[Floats], Figure], values: Floats) -> Figure | None:
+def _if_enough(
+    summary: Callable[[Floats], SimulatedFigure], values: Floats
+) -> SimulatedFigure | None:
     return summary(values) if np.count_nonzero(~np.isnan(values)) > 1 else None

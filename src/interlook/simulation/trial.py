@@ -12,7 +12,7 @@ from interlook.methods.cohort import Cohort, CohortVisits, Participants, as_know
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.columns import Column, dating_columns
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def labelled(levels: Sequence[str], codes: Any) -> Any:
 class Cutter:
     """Cuts a drawn trial by the rules of a real look. Its data need no reading or sorting."""
 
-    def __init__(self, plan: DataPlan) -> None:
+    def __init__(self, plan: OutcomePlan) -> None:
         self.plan = plan
         first: dict[str, Column] = {}
         for column in plan.columns:

@@ -11,11 +11,11 @@ from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Integers
 from interlook.methods.smart.design import SmartDesign
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.formula import variables_of
 from interlook.schemas.plan.gee import GeeAnalysis
+from interlook.schemas.plan.outcome import OutcomePlan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.smart import SmartAnalysis
-from interlook.schemas.plan.whole import Plan
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.tables import Snapshot, SnapshotTable
@@ -27,7 +27,7 @@ _Given = dict[str, "pd.Series[str]"]
 
 
 def with_dummy_arms(
-    plan: Plan, outcome: DataPlan, raw: Mapping[str, TextTable], cutoff: Cutoff
+    plan: Plan, outcome: OutcomePlan, raw: Mapping[str, TextTable], cutoff: Cutoff
 ) -> Snapshot:
     """The tables of one `outcome`. The arms are the same for all of the plan's outcomes."""
     if isinstance(outcome.analysis, SmartAnalysis):
@@ -45,7 +45,7 @@ def with_dummy_arms(
 
 
 def _dummy_arms(
-    plan: Plan, outcome: DataPlan, arm: str, raw: Mapping[str, TextTable], cutoff: Cutoff
+    plan: Plan, outcome: OutcomePlan, arm: str, raw: Mapping[str, TextTable], cutoff: Cutoff
 ) -> _Given:
     """In the planned ratio. A column with the arms' names, such as the actual arm, follows."""
     spec, tables = plan.subjects, parse_snapshot(outcome, raw, cutoff).tables
@@ -70,7 +70,7 @@ def _dummy_arms(
 
 
 def _copies(
-    plan: DataPlan,
+    plan: OutcomePlan,
     arm: str,
     tables: Mapping[str, SnapshotTable],
     true: "pd.Series[str] | None",
@@ -99,7 +99,7 @@ def _tells(values: "pd.Series[Any]", arms: "pd.Series[str]") -> bool:
     return len(pairs) >= _FEWEST_TO_TELL and pairs["value"].nunique() > 1 and within.max() == 1
 
 
-def _require_a_dummy_test(plan: DataPlan, replaced: set[str]) -> None:
+def _require_a_dummy_test(plan: OutcomePlan, replaced: set[str]) -> None:
     if not isinstance(analysis := plan.analysis, GeeAnalysis) or analysis.test_at:
         return
     terms = analysis.test or [analysis.predictors]

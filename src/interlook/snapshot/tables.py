@@ -9,7 +9,7 @@ from interlook.errors import name_rows
 from interlook.methods.cohort import Cohort
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.tables import TableSpec
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.formats.text_table import TextTable
@@ -70,7 +70,7 @@ class Snapshot:
     `raw` has all the plan's files as text. The arms of a snapshot that `is_dummy` are made up.
     """
 
-    plan: DataPlan
+    plan: OutcomePlan
     cutoff: Cutoff
     tables: Mapping[str, SnapshotTable]
     labels: Mapping[str, str]

@@ -54,7 +54,7 @@ def admit(
     return replace(
         look,
         events=(*look.events, amendment) if amendment else look.events,
-        own_words=options.own_words,
+        commentary=options.commentary,
         acknowledged=options.acknowledge,
         in_the_future=is_in_the_future(cutoff, today),
     )
@@ -73,7 +73,7 @@ def _difference(
     filed = history.evidence.snapshot(look)
     if other := [name for name in files if filed.get(name) != files[name]]:
         return f"with other data in {', '.join(other)}"
-    if options.own_words and options.own_words != history.evidence.own_words(look):
+    if options.commentary and options.commentary != history.evidence.commentary(look):
         return "with another note, or other figures"
     if options.drop and set(options.drop) != set(look.dropped):
         return "with another --drop"

@@ -6,9 +6,9 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.secondary import SECONDARY_KEYS
-from interlook.schemas.plan.whole import Plan
 from interlook.schemas.stored.manifest import Amendment, Change
 from interlook.trial.events import Amended
 from interlook.trial.protocol import Hypothesis, Protocol
@@ -152,7 +152,9 @@ def _without(table: _Keys | None, idle: set[str]) -> _Keys:
     return {key: value for key, value in (table or {}).items() if key not in idle}
 
 
-def _is_amendable(change: Change, outcome: DataPlan, values_of: Callable[[str], set[str]]) -> bool:
+def _is_amendable(
+    change: Change, outcome: OutcomePlan, values_of: Callable[[str], set[str]]
+) -> bool:
     table, *path = change.key.split(".")
     if table == "analysis":
         return path[0] in outcome.analysis.amendable
@@ -169,7 +171,7 @@ def _is_amendable(change: Change, outcome: DataPlan, values_of: Callable[[str], 
     return key not in _FIXED.get(table, ())
 
 
-def _column_of_the_estimand(key: str, outcome: DataPlan) -> str | None:
+def _column_of_the_estimand(key: str, outcome: OutcomePlan) -> str | None:
     """The column that `key` starts with, if the hypothesis rests on it. A name may hold dots."""
     names = {c.name for c in outcome.columns if c.is_outcome or c.key.endswith(_OF_THE_ESTIMAND)}
     names |= {name for table in outcome.sources.values() for name in table.keep}

@@ -12,7 +12,7 @@ from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.power import plan_design
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.methods.registry import expected_means
-from interlook.schemas.stored.guidance import Chances, Power
+from interlook.schemas.stored.inference import Chances, PowerToCross
 from interlook.schemas.stored.record import AnalysisRecord
 from interlook.trial.protocol import Hypothesis
 
@@ -26,7 +26,7 @@ def power_of(
     ahead: Sequence[Stage],
     *,
     masked: bool,
-) -> Power:
+) -> PowerToCross:
     """For a test of one quantity, which has this `fraction` of its final precision."""
     (fit,), null = analysis.test.quantities.values(), hypothesis.spec.settings.null_value
     z, se = pivot_of(fit).z(), pivot_of(fit).null_se or fit.se
@@ -51,7 +51,7 @@ def power_of(
         ConditionalPower(side * z, fraction, ahead, sides),
     )
     effects = np.linspace(ends[0] - se / 2, ends[-1] + se / 2, 41).tolist()
-    return Power(
+    return PowerToCross(
         **chances(side).model_dump(),
         design_effect=null + effect,
         trend_effect=null + fit.estimate,

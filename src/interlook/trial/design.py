@@ -20,8 +20,8 @@ from interlook.methods.planning import Enrolment, Expected, stated_variance
 from interlook.methods.registry import expected
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.monitoring import Monitoring
-from interlook.schemas.plan.whole import Outline, Plan
-from interlook.schemas.stored.design import DesignFigures, Scenario
+from interlook.schemas.plan.plan_file import Outline, Plan
+from interlook.schemas.stored.design import DesignFigures, StoppingChances
 from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Hypothesis, compile_protocol
 
@@ -210,11 +210,11 @@ def _drift_of_one(assumed: Expected, rule: Monitoring) -> float:
     return drift
 
 
-def _scenario(planned: PlannedDesign, drift: float, size: float | None) -> Scenario:
+def _scenario(planned: PlannedDesign, drift: float, size: float | None) -> StoppingChances:
     futile, crossing = planned.stopping(drift)
     fractions = np.array([look.fraction for look in planned.boundaries])
     saved = float(np.add(futile, crossing) @ (1 - fractions))
-    return Scenario(
+    return StoppingChances(
         crossing=crossing,
         futility=futile[:-1],
         expected_fraction=1 - saved,

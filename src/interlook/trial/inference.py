@@ -11,7 +11,7 @@ from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.stopping_rule import LAST_INTERIM
 from interlook.methods.numerics.pivots import Pivot, interval_of, pivot_of
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.guidance import Guidance, Inference, Power
+from interlook.schemas.stored.inference import AdjustedInference, EffectInference, PowerToCross
 from interlook.schemas.stored.record import AnalysisRecord
 from interlook.trial.conditional_power import power_of
 from interlook.trial.monitored import MonitoredHypothesis
@@ -31,13 +31,13 @@ def adjusted_inference(
     cutoff: Cutoff,
     *,
     masked: bool,
-) -> Guidance:
+) -> AdjustedInference:
     """How large the effect is, and whether it is worth going on.
 
     `analyses` are those of the hypothesis's tests, this look's last. The trial may be fully
     `masked`.
     """
-    inference, result = _AdjustedInference(monitored, analyses), monitored.result
+    inference, result = _SequentialEstimation(monitored, analyses), monitored.result
     is_single = len(analyses[-1].test.quantities) == 1
     parts: dict[str, Any] = {"level": 1 - 2 * inference.tail, "omitted": []}
     if monitored.boundary.value is not None:
@@ -56,10 +56,10 @@ def adjusted_inference(
             parts |= inference.after_a_stop()
         else:
             parts["omitted"].append(_SEVERAL.format("The stage-wise estimate and p-value are"))
-    return Guidance.model_validate(parts)
+    return AdjustedInference.model_validate(parts)
 
 
-class _AdjustedInference:
+class _SequentialEstimation:
     def __init__(self, monitored: MonitoredHypothesis, analyses: Sequence[AnalysisRecord]) -> None:
         self.monitored, self.analyses = monitored, analyses
         self.test, self.scale = monitored.test, monitored.test.scale
@@ -110,7 +110,7 @@ class _AdjustedInference:
         share = assumptions.variance[0][0] / information.subjects / fit.se**2
         return share if share < LAST_INTERIM else None
 
-    def power(self, fraction: float, *, masked: bool) -> Power:
+    def power(self, fraction: float, *, masked: bool) -> PowerToCross:
         reached, planned = self.monitored.boundary.fraction, self.monitored.ahead
         stages = self.test.stages([*self.boundaries, *planned])
         ahead = [stage for stage in stages if stage.look > len(self.boundaries)]
@@ -120,7 +120,7 @@ class _AdjustedInference:
         hypothesis = self.monitored.hypothesis
         return power_of(hypothesis, self.analyses[-1], fraction, ahead, masked=masked)
 
-    def after_a_stop(self) -> dict[str, Inference]:
+    def after_a_stop(self) -> dict[str, EffectInference]:
         """The stage-wise estimate. An overrun takes the place of the look that stopped."""
         *earlier, now = self.monitored.state.analyses(self.monitored.hypothesis.name)
         before = sum(old.look < (self.monitored.result.decided_at or inf) for old in earlier)
@@ -144,10 +144,12 @@ class _AdjustedInference:
         pivot = pivot_of(self.analyses[number - 1].test.quantities[name])
         return pivot if self.scale.sign > 0 else pivot.mirrored()
 
-    def _inference(self, looks: Sequence[Observed]) -> Inference:
+    def _inference(self, looks: Sequence[Observed]) -> EffectInference:
         ordering, tails, sign = Stagewise(looks), (0.5, self.tail, 1 - self.tail), self.scale.sign
         estimate, *limits = (self.null + sign * ordering.effect_with_tail(tail) for tail in tails)
         p_value = ordering.tail(0.0)
         if self.scale.sides == 2:
             p_value = 2 * min(p_value, max(1 - p_value, 0.0))
-        return Inference(estimate=estimate, interval=(min(limits), max(limits)), p_value=p_value)
+        return EffectInference(
+            estimate=estimate, interval=(min(limits), max(limits)), p_value=p_value
+        )

@@ -19,7 +19,7 @@ class LookOptions:
 
     An `interim` look stays one even if all data seem to be in. An `unattended` one is the
     watcher's, and has nobody to ask what the committee decided. A `review` makes no test.
-    `own_words` are the statistician's note and figures, by their files' names. The arms or
+    `commentary` are the statistician's note and figures, by their files' names. The arms or
     regimes to `drop` leave the test.
     """
 
@@ -32,7 +32,7 @@ class LookOptions:
     acknowledge: str | None = None
     unattended: bool = False
     review: bool = False
-    own_words: Mapping[str, bytes] = field(default_factory=dict)
+    commentary: Mapping[str, bytes] = field(default_factory=dict)
     drop: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -40,7 +40,7 @@ class PendingLook:
     acknowledged: str | None = None
     inherits: LookRecord | None = None
     in_the_future: bool = False
-    own_words: Mapping[str, bytes] = field(default_factory=dict)
+    commentary: Mapping[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def after(cls, history: History, protocol: Protocol, cutoff: Cutoff) -> "PendingLook":

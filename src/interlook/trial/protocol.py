@@ -17,12 +17,12 @@ from interlook.methods.monitoring.joint import LookCovariance
 from interlook.methods.monitoring.monte_carlo import DRAWS
 from interlook.methods.monitoring.power import futility_rule
 from interlook.methods.numerics.arrays import Flags
-from interlook.schemas.plan.data_plan import AnalysisTable, DataPlan
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.outcome import AnalysisTable, OutcomePlan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.secondary import Secondary
-from interlook.schemas.plan.whole import Plan
 from interlook.trial.information import PlannedInformation
 
 PRIMARY = "Primary outcome"
@@ -49,7 +49,7 @@ class AnalysisSpec:
     """
 
     name: str
-    outcome: DataPlan
+    outcome: OutcomePlan
     estimators: tuple[str, ...]
     imputation: Imputation | None
     alternative: str = "two-sided"
@@ -60,7 +60,7 @@ class AnalysisSpec:
 
     @classmethod
     def of(
-        cls, name: str, outcome: DataPlan, alternative: str, covariance: str, seed: int
+        cls, name: str, outcome: OutcomePlan, alternative: str, covariance: str, seed: int
     ) -> "AnalysisSpec":
         """The analysis of everyone, by all of the method's estimators."""
         imputation = outcome.imputing

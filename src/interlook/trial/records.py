@@ -6,7 +6,7 @@ from typing import Any
 from interlook.methods.analysis import Analysis
 from interlook.methods.estimates import Estimate
 from interlook.methods.monitoring.stopping_rule import Boundary
-from interlook.methods.monitoring.tipping import tipping_shifts
+from interlook.methods.monitoring.tipping_point import tipping_shifts
 from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
 from interlook.schemas.stored.record import AnalysisRecord, HypothesisRecord
 from interlook.schemas.stored.results import TippingResult

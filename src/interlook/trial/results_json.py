@@ -8,7 +8,6 @@ from typing import Any
 
 from interlook.findings import Finding, texts
 from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult
-from interlook.schemas.stored.questions import SecondaryResult, SubgroupCounts
 from interlook.schemas.stored.record import (
     AnalysisRecord,
     HypothesisRecord,
@@ -17,7 +16,14 @@ from interlook.schemas.stored.record import (
     OutcomeRecord,
     SubgroupRecord,
 )
-from interlook.schemas.stored.results import Filed, LookFacts, Results, Unestimated
+from interlook.schemas.stored.results import (
+    Filed,
+    LookFacts,
+    Results,
+    SecondaryResult,
+    SubgroupCounts,
+    Unestimated,
+)
 from interlook.trial.protocol import PRIMARY, Hypothesis, Protocol, name_of_secondary
 
 # The key in a secondary outcome's `rejected` for a chi-square, which singles out no quantity.

@@ -7,7 +7,7 @@ from interlook.errors import DataError, PlanError, first_sentence
 from interlook.methods.cohort import Cohort
 from interlook.methods.registry import pooled_estimate
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.questions import SizeReview
+from interlook.schemas.stored.results import SizeReview
 from interlook.trial.design import size_needed
 from interlook.trial.protocol import Hypothesis
 from interlook.trial.timetable import rounded

@@ -3,9 +3,9 @@
 from math import ceil, isfinite
 from typing import Any
 
-from interlook.methods.monitoring.projection import projected_time
+from interlook.methods.monitoring.accrual import projected_time
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.guidance import NextLook
+from interlook.schemas.stored.inference import NextLook
 from interlook.trial.monitored import MonitoredHypothesis
 
 _CENTURY = 36_500

@@ -8,7 +8,7 @@ from interlook.methods.analysis import Options
 from interlook.methods.mmrm.analysis import MmrmData
 from interlook.methods.mmrm.model import MixedModel
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.text_table import from_frame, numbered
@@ -16,7 +16,7 @@ from tests.visit_trials import KEYS, SCHEDULE, STRATEGIES, fit, tables
 
 
 def model_of(subjects, visits):
-    plan = DataPlan.model_validate(
+    plan = OutcomePlan.model_validate(
         {
             "subjects": {
                 "file": "s",

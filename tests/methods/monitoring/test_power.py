@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from interlook.methods.monitoring.accrual import projected_time
 from interlook.methods.monitoring.adjusted import Observed, Stagewise
 from interlook.methods.monitoring.conditional_power import ConditionalPower
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.power import SeveralComparisons, futility_rule, plan_design
-from interlook.methods.monitoring.projection import projected_time
 from interlook.methods.numerics.pivots import Wald
 from interlook.schemas.plan.monitoring import Monitoring
 

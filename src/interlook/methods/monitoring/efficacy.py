@@ -8,8 +8,7 @@ from itertools import accumulate
 from scipy.special import ndtr
 
 from interlook.methods.monitoring.futility import FutilityRule
-from interlook.methods.monitoring.laws import Radius
-from interlook.methods.monitoring.null_law import Solution, Stage
+from interlook.methods.monitoring.null_law import Radius, Solution, Stage
 from interlook.methods.monitoring.quadrature import IndependentIncrements
 from interlook.methods.monitoring.spending import (
     SPENDING_FUNCTIONS,

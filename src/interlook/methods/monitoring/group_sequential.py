@@ -9,9 +9,8 @@ from interlook.methods.monitoring.efficacy import EFFICACY_RULES, WangTsiatis, s
 from interlook.methods.monitoring.futility import FutilityRule
 from interlook.methods.monitoring.harm import HarmSpending
 from interlook.methods.monitoring.joint import LookCovariance, joint_normal
-from interlook.methods.monitoring.laws import Radius
 from interlook.methods.monitoring.monte_carlo import DRAWS, MonteCarlo
-from interlook.methods.monitoring.null_law import NullLaw, Stage
+from interlook.methods.monitoring.null_law import NullLaw, Radius, Stage
 from interlook.methods.monitoring.quadrature import IndependentIncrements
 from interlook.methods.monitoring.stopping_rule import (
     LAST_INTERIM,

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from interlook.methods.monitoring.joint import JointNormal, matrix_power
-from interlook.methods.monitoring.laws import Law
-from interlook.methods.monitoring.null_law import Solution, Stage
+from interlook.methods.monitoring.null_law import Law, Solution, Stage
 from interlook.methods.numerics.arrays import Floats
 
 DRAWS = 2**20

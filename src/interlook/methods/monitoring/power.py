@@ -18,9 +18,8 @@ from interlook.methods.monitoring.futility import (
 )
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.joint import LookCovariance
-from interlook.methods.monitoring.laws import Radius
 from interlook.methods.monitoring.monte_carlo import MonteCarlo
-from interlook.methods.monitoring.null_law import Stage
+from interlook.methods.monitoring.null_law import Radius, Stage
 from interlook.methods.monitoring.quadrature import exits, radius_crossings
 from interlook.methods.monitoring.spending import SPENDING_FUNCTIONS
 from interlook.methods.monitoring.stopping_rule import Boundary, MonitoringSettings

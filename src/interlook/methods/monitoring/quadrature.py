@@ -10,8 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from interlook.methods.monitoring.laws import Law, Normal, Radius
-from interlook.methods.monitoring.null_law import Solution, Stage
+from interlook.methods.monitoring.null_law import Law, Normal, Radius, Solution, Stage
 from interlook.methods.numerics.arrays import Floats
 
 # Looks whose information differs by less than 0.01%, or falls, count as this correlated.

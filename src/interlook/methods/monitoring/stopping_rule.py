@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple, Protocol
 
-from interlook.methods.monitoring.laws import Law, Normal, Radius
-from interlook.methods.monitoring.null_law import NullLaw, Stage
+from interlook.methods.monitoring.null_law import Law, Normal, NullLaw, Radius, Stage
 
 Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
 

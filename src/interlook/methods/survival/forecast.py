@@ -7,7 +7,7 @@ import numpy as np
 
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.monitoring.projection import recent_enrolment
+from interlook.methods.monitoring.accrual import recent_enrolment
 from interlook.methods.numerics.arrays import Flags, Floats
 
 _FUTURES, _MOST_PARTICIPANTS = 2000, 1000

@@ -9,7 +9,7 @@ from interlook.report.context import Characteristic, Groups
 from interlook.report.model import Table
 from interlook.report.numbers import count_and_share, decimals_for, fixed
 from interlook.report.wording import Wording
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 
 _MOST_LEVELS = 12
 

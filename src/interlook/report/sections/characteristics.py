@@ -2,9 +2,9 @@
 
 from interlook.report.model import Bullets, Paragraph, Table
 from interlook.report.numbers import decimals_for, fixed, percent
-from interlook.schemas.stored.characteristics import Accuracy, Characteristics, Figure
+from interlook.schemas.stored.characteristics import Accuracy, Characteristics, SimulatedFigure
 
-_Cell = str | Figure | None
+_Cell = str | SimulatedFigure | None
 
 _MOST_CAUSES = 8
 
@@ -105,14 +105,14 @@ def _cells(fit: Accuracy) -> list[_Cell]:
 def _written(rows: list[list[_Cell]]) -> list[list[str]]:
     """Each column to the decimals that its largest error bears."""
     errors = [
-        max((cell.error for cell in column if isinstance(cell, Figure)), default=0.0)
+        max((cell.error for cell in column if isinstance(cell, SimulatedFigure)), default=0.0)
         for column in zip(*rows, strict=True)
     ]
     return [list(map(_shown, row, errors)) for row in rows]
 
 
 def _shown(cell: _Cell, largest_error: float) -> str:
-    if not isinstance(cell, Figure):
+    if not isinstance(cell, SimulatedFigure):
         return cell or "–"
     if largest_error <= 1e-12 * abs(cell.value):
         return f"{cell.value:,.6g}"

@@ -9,7 +9,7 @@ from interlook.report.context import Cover, Groups, Sites
 from interlook.report.figures.canvas import BLUE, GREY, canvas, svg_of
 from interlook.report.model import Block, Figure, Paragraph, Table
 from interlook.report.numbers import fixed, percent
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 
 _MOST_POINTS = 1000
 

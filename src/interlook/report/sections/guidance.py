@@ -7,7 +7,13 @@ from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, p_value, percent
 from interlook.report.scales import Scale
-from interlook.schemas.stored.guidance import Chances, Guidance, Inference, NextLook, Power
+from interlook.schemas.stored.inference import (
+    AdjustedInference,
+    Chances,
+    EffectInference,
+    NextLook,
+    PowerToCross,
+)
 from interlook.schemas.stored.results import Results
 
 _SIDES = {
@@ -19,7 +25,7 @@ _SIDES = {
 }
 
 
-def guidance_sections(results: Results, guidance: Guidance, scale: Scale) -> list[Section]:
+def guidance_sections(results: Results, guidance: AdjustedInference, scale: Scale) -> list[Section]:
     size: list[Block] = []
     if guidance.adjusted and guidance.naive:
         size.append(_after_a_stop(results, guidance, guidance.adjusted, guidance.naive, scale))
@@ -58,7 +64,11 @@ def _forecast(coming: NextLook, final: NextLook | None) -> Table:
 
 
 def _after_a_stop(
-    results: Results, guidance: Guidance, adjusted: Inference, naive: Inference, scale: Scale
+    results: Results,
+    guidance: AdjustedInference,
+    adjusted: EffectInference,
+    naive: EffectInference,
+    scale: Scale,
 ) -> Table:
     decimals = scale.decimals_between(*naive.interval)
     rows = [
@@ -84,7 +94,7 @@ def _after_a_stop(
     )
 
 
-def _repeated(results: Results, guidance: Guidance, scale: Scale) -> Table:
+def _repeated(results: Results, guidance: AdjustedInference, scale: Scale) -> Table:
     header, rows = ["", f"Repeated {_level(guidance)} interval"], []
     for name, limits in guidance.repeated_intervals.items():
         decimals = scale.decimals_between(*limits)
@@ -101,7 +111,7 @@ def _repeated(results: Results, guidance: Guidance, scale: Scale) -> Table:
     return Table(scale.name, header, rows, note)
 
 
-def _power(power: Power, scale: Scale) -> list[Block]:
+def _power(power: PowerToCross, scale: Scale) -> list[Block]:
     design = scale.text(
         power.design_effect, scale.decimals_between(power.effects[0], power.effects[-1])
     )
@@ -111,7 +121,7 @@ def _power(power: Power, scale: Scale) -> list[Block]:
         assumed = f"{design}, for which the planned size has the planned power"
         note += " The plan's [design] states no effect for this test, so the first is derived."
     header = _SIDES[power.towards or "alternative"][: 2 if power.opposite else 1]
-    sides: list[Power | Chances] = [power, *filter(None, [power.opposite])]
+    sides: list[PowerToCross | Chances] = [power, *filter(None, [power.opposite])]
     cases = {
         "under_design": f"If the effect is {assumed}",
         "under_trend": "If the effect is as estimated so far",
@@ -128,7 +138,7 @@ def _power(power: Power, scale: Scale) -> list[Block]:
     ]
 
 
-def _power_plot(power: Power, scale: Scale) -> str:
+def _power_plot(power: PowerToCross, scale: Scale) -> str:
     with canvas(2.0) as axes:
         axes.plot(list(map(scale.natural, power.effects)), power.curve, color=BLUE)
         marks = [
@@ -153,5 +163,5 @@ def _chance(value: float) -> str:
     return "under 1%" if value < 0.005 else "over 99%" if value >= 0.995 else percent(value)
 
 
-def _level(guidance: Guidance) -> str:
+def _level(guidance: AdjustedInference) -> str:
     return f"{fixed(100 * guidance.level, 6).rstrip('0').rstrip('.')}%"

@@ -4,7 +4,7 @@ from interlook.report.context import ClosedContext
 from interlook.report.figures.boundaries import boundary_plot, each_z_plot
 from interlook.report.layout import shortened
 from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, Table
-from interlook.report.sections import own_words
+from interlook.report.sections import commentary
 from interlook.report.sections.advice import advice, without_estimate
 from interlook.report.sections.courses import course_table, courses_differ
 from interlook.report.sections.methods.contract import MethodReport
@@ -73,8 +73,8 @@ def _to_bear_in_mind(context: ClosedContext) -> list[str]:
         shown.append(replacement_text(this))
     if this.amendments:
         shown.append("The plan has been amended; see “All looks so far”.")
-    if context.own_words:
-        shown.append(f"See also “{own_words.TITLE}”.")
+    if context.commentary:
+        shown.append(f"See also “{commentary.TITLE}”.")
     if remarks := len(context.validation.remarks):
         shown.append(f"“Data checks” has {remarks} remark{'s' * (remarks > 1)} on the files.")
     return shown

@@ -11,8 +11,7 @@ from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
 from interlook.report.sections.methods.table import REPORTS
 from interlook.report.sections.safety.whole import gravest_shares
-from interlook.schemas.stored.questions import SecondaryResult
-from interlook.schemas.stored.results import Results, effects_of
+from interlook.schemas.stored.results import Results, SecondaryResult, effects_of
 from interlook.trial.protocol import AnalysisSpec, name_of_secondary
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45

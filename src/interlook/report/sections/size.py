@@ -3,7 +3,7 @@
 from interlook.report.context import Cover
 from interlook.report.model import Paragraph, Section
 from interlook.report.numbers import decimals_for, fixed, percent
-from interlook.schemas.stored.questions import SizeReview
+from interlook.schemas.stored.results import SizeReview
 
 _TITLE = "Is the trial large enough?"
 _AMENDMENT = (

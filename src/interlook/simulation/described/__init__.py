@@ -1,18 +1,18 @@
 """Trials as a plan's [simulation] describes them."""
 
 from interlook.errors import PlanError
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.simulation import Simulation
-from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described import lagged, repeated, smart, survival
 from interlook.simulation.described.population import Population
 from interlook.simulation.scenario import Scenario
 
 TRIALS: dict[str, type[Population]] = {
-    "lagged": lagged.Trials,
-    "gee": repeated.Trials,
-    "mmrm": repeated.Trials,
-    "smart": smart.Trials,
-    "survival": survival.Trials,
+    "lagged": lagged.LaggedTrials,
+    "gee": repeated.RepeatedTrials,
+    "mmrm": repeated.RepeatedTrials,
+    "smart": smart.SmartTrials,
+    "survival": survival.SurvivalTrials,
 }
 
 

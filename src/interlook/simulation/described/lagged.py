@@ -8,12 +8,12 @@ from scipy.special import expit, logit, ndtr
 from interlook.errors import PlanError, suggestion
 from interlook.methods.lagged.planning import active_risk
 from interlook.methods.numerics.arrays import Floats, Integers
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import SimulatedTrial, VisitRows, labelled
 
 
-class Trials(Population):
+class LaggedTrials(Population):
     keys = {"arms", "sd", "control_mean", "control_risk", "control_shares", "visit_times"}
     keys |= {"known_early", "dropout"}
 

@@ -13,8 +13,8 @@ from interlook.errors import PlanError, suggestion
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import positions_among
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.simulation import Variable
-from interlook.schemas.plan.whole import Plan
 from interlook.simulation.described.blocks import block_of, in_blocks
 from interlook.simulation.scenario import InBulk
 from interlook.simulation.streams import Random

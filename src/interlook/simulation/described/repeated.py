@@ -15,7 +15,7 @@ from interlook.methods.repeated.families import FAMILIES, LINKS
 from interlook.methods.repeated.rows import categorised, recorded_rows
 from interlook.methods.repeated.specification import Specification
 from interlook.methods.settings import RepeatedSettings
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows
 
@@ -23,7 +23,7 @@ _BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
 _REFERENCE_SIZE = 2000
 
 
-class Trials(Population):
+class RepeatedTrials(Population):
     keys = {"arms", "sd", "cv", "coefficients", "null_coefficients", "visit_times", "cluster_size"}
     keys |= {"within", "within_structure", "dropout", "dropout_odds_ratio", "missed"}
 

@@ -13,7 +13,7 @@ from interlook.methods.numerics.arrays import Floats
 from interlook.methods.records import positions_among
 from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.hypotheses import contrasts_of
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import SimulatedTrial
 
@@ -28,7 +28,7 @@ class _Path:
     chance: float
 
 
-class Trials(Population):
+class SmartTrials(Population):
     keys = {"dropout", "sd", "stage_times"}
 
     def __init__(self, plan: Plan, *, null: bool) -> None:

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.survival.hazards import Hazard
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.population import Population
 from interlook.simulation.described.survival_in_bulk import Drawn, look_at_all
 from interlook.simulation.replicates import Replicates
@@ -17,7 +17,7 @@ from interlook.simulation.streams import Random, Streams
 from interlook.simulation.trial import SimulatedTrial
 
 
-class Trials(Population):
+class SurvivalTrials(Population):
     keys = {"arms", "control_median", "control_hazards", "hazard_times", "effect_delay"}
     keys |= {"dropout_rate"}
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from interlook.methods.numerics.arrays import Floats
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.papers.plans import SUBJECTS, plan_of
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import SimulatedTrial, labelled

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 
 ARMS = ("control", "active")
 SUBJECTS = {"file": "subjects.csv", "id": "id", "entry": "entry"}

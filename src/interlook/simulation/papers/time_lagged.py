@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.papers.plans import ARMS, TWO_ARMS, VISITS, plan_of
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import SimulatedTrial, VisitRows, labelled

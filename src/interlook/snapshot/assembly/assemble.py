@@ -6,7 +6,7 @@ import pandas as pd
 
 from interlook.errors import name_ids
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.visits import Visits
 from interlook.snapshot.assembly import joins, row_selection, visit_rows
@@ -21,7 +21,7 @@ _BOUND = r"\s*[<>≤≥]=?\s*[0-9.,-]"
 
 
 def parse_snapshot(
-    plan: DataPlan,
+    plan: OutcomePlan,
     raw: Mapping[str, TextTable],
     cutoff: Cutoff,
     earlier: Snapshot | None = None,
@@ -52,7 +52,7 @@ class _SnapshotAssembler:
 
     def __init__(
         self,
-        plan: DataPlan,
+        plan: OutcomePlan,
         tables: dict[str, WorkingTable],
         spellings: Mapping[str, Mapping[str, list[str]]],
         given: Mapping[str, "pd.Series[str]"],

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from interlook.errors import name_ids
 from interlook.schemas.plan.columns import Column, Kind
-from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.expression import expression_of
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.visits import SCHEDULED
 from interlook.snapshot.assembly.joins import disagreeing, filled_cells, suppliers
 from interlook.snapshot.assembly.working_table import WorkingTable
@@ -18,7 +18,7 @@ from interlook.snapshot.values.parsing import TRUTH, labels
 class ColumnSources:
     """The choice of a table for each column. The columns that are `given` come from no file."""
 
-    plan: DataPlan
+    plan: OutcomePlan
     tables: dict[str, WorkingTable]
     given: Collection[str]
 

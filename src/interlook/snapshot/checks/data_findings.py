@@ -10,7 +10,7 @@ from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.snapshot.checks.implausible_dates import far_dates, late_outcomes
 from interlook.snapshot.names import distinct_ids
@@ -78,7 +78,7 @@ def _events_for_all(table: SnapshotTable) -> Iterator[Finding]:
             )
 
 
-def _likely_codes(table: SnapshotTable, plan: DataPlan) -> Iterator[Finding]:
+def _likely_codes(table: SnapshotTable, plan: OutcomePlan) -> Iterator[Finding]:
     """A usual code for "missing" that lies far from the column's other values."""
     for name, kind in table.kinds.items():
         uses = [column for column in plan.columns if column.name == name] or [table.columns[name]]

@@ -10,7 +10,7 @@ from interlook.errors import DataError
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.plan.lagged import LaggedAnalysis
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.tables import Snapshot, SnapshotTable
 
 _YEAR = 365.25

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from interlook.errors import DataError, PlanError
-from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.dialect import Dialect
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
 from interlook.snapshot.formats.limits import require_size
 from interlook.snapshot.formats.parquet import read_parquet
@@ -46,7 +46,7 @@ def read_file(folder: Path, path: Path) -> bytes:
 
 
 def read_tables(
-    plan: DataPlan, files: Mapping[str, bytes], only: Collection[str] | None = None
+    plan: OutcomePlan, files: Mapping[str, bytes], only: Collection[str] | None = None
 ) -> dict[str, TextTable]:
     """`files` are by their own names, which may differ from the plan's in letter case."""
     tables, faults = {}, []
@@ -66,11 +66,11 @@ def read_tables(
     return tables
 
 
-def wanted_columns(plan: DataPlan, table: str) -> set[str]:
+def wanted_columns(plan: OutcomePlan, table: str) -> set[str]:
     return {name for reader in plan.readers_of(table) for name in _wanted_by(*reader)}
 
 
-def _wanted_by(plan: DataPlan, source: str) -> set[str]:
+def _wanted_by(plan: OutcomePlan, source: str) -> set[str]:
     names, visits = plan.names_in(source), plan.visits
     if source == "visits" and visits:
         names |= {name for by_visit in visits.wide_columns.values() for name in by_visit.values()}

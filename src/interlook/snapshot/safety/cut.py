@@ -5,7 +5,7 @@ import pandas as pd
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
-from interlook.schemas.plan.whole import Plan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.safety.adverse_events import events_of
 from interlook.snapshot.safety.disposition import Disposition

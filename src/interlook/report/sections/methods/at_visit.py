@@ -20,9 +20,9 @@ from interlook.report.sections.methods.visits import (
     visit_in_words,
 )
 from interlook.report.wording import Wording
-from interlook.schemas.plan.data_plan import DataPlan
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.mmrm import MmrmAnalysis
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.stored.estimates import EstimateResult
 from interlook.trial.protocol import AnalysisSpec
 
@@ -41,7 +41,7 @@ def at_visit_question(
     return [f"{scale.name}, {compared}. The outcome is {outcome}. The null hypothesis is {null}."]
 
 
-def _outcome(plan: DataPlan, settings: RepeatedSettings, words: Wording) -> str:
+def _outcome(plan: OutcomePlan, settings: RepeatedSettings, words: Wording) -> str:
     assert plan.visits
     *earlier, last = (label for label in plan.visits.planned if label in (settings.test_at or ()))
     name = visit_in_words(plan, words).lower()

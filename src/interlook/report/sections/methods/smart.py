@@ -16,7 +16,7 @@ from interlook.report.numbers import change, fixed
 from interlook.report.scales import Scale
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording, quoted_values
-from interlook.schemas.plan.smart import SmartAnalysis, Stage
+from interlook.schemas.plan.smart import SmartAnalysis, SmartStage
 from interlook.trial.protocol import AnalysisSpec
 
 _ESTIMATORS = {
@@ -185,7 +185,7 @@ class _SmartReport:
         return Section("What partial information gained", [Paragraph(text), table])
 
     def methods(self) -> list[tuple[str, str]]:
-        def model(stage: Stage) -> str:
+        def model(stage: SmartStage) -> str:
             return self.words.expression(stage.model or "") or self.words.column(stage.treatment)
 
         settings = self.settings

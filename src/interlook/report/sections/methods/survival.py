@@ -18,7 +18,7 @@ from interlook.report.sections.methods.against_control import (
 )
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.stored.estimates import EstimateResult
 from interlook.trial.protocol import AnalysisSpec
@@ -51,7 +51,7 @@ def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str)
     return lines
 
 
-def _settings(plan: DataPlan) -> SurvivalAnalysis:
+def _settings(plan: OutcomePlan) -> SurvivalAnalysis:
     assert isinstance(plan.analysis, SurvivalAnalysis)
     return plan.analysis
 
@@ -62,7 +62,7 @@ def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
     return Scale(f"Difference in restricted means, {unit}")
 
 
-def _event(plan: DataPlan, words: Wording) -> str:
+def _event(plan: OutcomePlan, words: Wording) -> str:
     """In ADaM, only the parameter that is kept says what the event is."""
     settings, tables = _settings(plan), (plan.subjects, *plan.subjects.join)
     kept = (x.keep.get(key) for key in ("PARAM", "PARAMCD") for x in tables)

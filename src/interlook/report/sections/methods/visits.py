@@ -11,7 +11,7 @@ from interlook.report.model import Figure, Section, Table
 from interlook.report.numbers import count_and_share, decimals_for, fixed, percent
 from interlook.report.scales import Scale
 from interlook.report.wording import Wording
-from interlook.schemas.plan.data_plan import DataPlan
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.stored.estimates import EstimateResult
 
 _RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
@@ -36,7 +36,7 @@ def contrast_scale(settings: RepeatedSettings, words: Wording) -> Scale:
     return ratio_scale(settings) or Scale(f"Difference{of}")
 
 
-def visit_in_words(plan: DataPlan, words: Wording) -> str:
+def visit_in_words(plan: OutcomePlan, words: Wording) -> str:
     return words.labels.get(plan.visits.visit or "", "Visit") if plan.visits else "Visit"
 
 

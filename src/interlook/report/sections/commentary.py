@@ -13,7 +13,7 @@ _NEW_PARAGRAPH = r"\n\s*\n|\n(?=\s*(?:[-*•]|\d+[.)])\s)"
 _NARROWEST_PIXELS = 700
 
 
-def own_words_sections(files: Mapping[str, bytes]) -> list[Section]:
+def commentary_sections(files: Mapping[str, bytes]) -> list[Section]:
     """A figure is a PNG file, named by its number and title."""
     parts = re.split(_NEW_PARAGRAPH, files.get(NOTE, b"").decode())
     blocks: list[Block] = [Paragraph(" ".join(part.split())) for part in parts if part.strip()]

@@ -9,10 +9,10 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from interlook.errors import PlanError
 from interlook.schemas.plan.base import Name, PlanTable
 from interlook.schemas.plan.columns import Column
-from interlook.schemas.plan.data_plan import AS_A_PART, DataPlan, known_later
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due
 from interlook.schemas.plan.monitoring import Monitoring
+from interlook.schemas.plan.outcome import AS_A_PART, OutcomePlan, known_later
 from interlook.schemas.plan.report import ReportSettings
 from interlook.schemas.plan.safety import AdverseEvents, Conduct, Measurements
 from interlook.schemas.plan.secondary import Secondary, with_visits_shared
@@ -36,7 +36,7 @@ def _naming(secondary: Secondary) -> Iterator[None]:
         raise PlanError(f"secondary {secondary.name!r}: {str(cause).rstrip('.')}.") from None
 
 
-class Plan(DataPlan):
+class Plan(OutcomePlan):
     """An Interlook plan."""
 
     format: Literal[1]
@@ -71,7 +71,7 @@ class Plan(DataPlan):
     def files(self) -> dict[str, TableSpec]:
         return self.sources | {visits_of(x.name): x.visits for x in self.secondary if x.visits}
 
-    def readers_of(self, table: str) -> list[tuple[DataPlan, str]]:
+    def readers_of(self, table: str) -> list[tuple[OutcomePlan, str]]:
         """Tables in one file may describe each other's columns."""
         if not self.secondary:
             return [(self, table)]
@@ -79,13 +79,13 @@ class Plan(DataPlan):
         return [(x, name) for x in plans for name, spec in x.sources.items() if spec.file == file]
 
     @property
-    def primary_outcome(self) -> DataPlan:
-        return DataPlan.model_construct(
-            **{key: getattr(self, key) for key in DataPlan.model_fields}
+    def primary_outcome(self) -> OutcomePlan:
+        return OutcomePlan.model_construct(
+            **{key: getattr(self, key) for key in OutcomePlan.model_fields}
         )
 
     @property
-    def secondary_outcomes(self) -> dict[str, DataPlan]:
+    def secondary_outcomes(self) -> dict[str, OutcomePlan]:
         """By their names. They share the participants, and each has its own visits."""
         outcomes = {}
         for secondary in self.secondary:
@@ -95,7 +95,7 @@ class Plan(DataPlan):
             keys: dict[str, Any] = {"subjects": subjects, "analysis": secondary}
             keys |= {"visits": secondary.visits, "imputation": secondary.imputation}
             with _naming(secondary):
-                outcomes[secondary.name] = DataPlan.model_validate(keys, context=AS_A_PART)
+                outcomes[secondary.name] = OutcomePlan.model_validate(keys, context=AS_A_PART)
         return outcomes
 
     @property
@@ -131,7 +131,7 @@ class Plan(DataPlan):
                 Monitoring.model_validate(secondary.monitoring(self.monitoring))
         return self
 
-    def _require_suitable(self, outcome: DataPlan, max_events: int | None) -> None:
+    def _require_suitable(self, outcome: OutcomePlan, max_events: int | None) -> None:
         """Raises ValueError, or PlanError for a margin that is no ratio but should be."""
         analysis = outcome.analysis
         analysis.tested_value(1.0)
@@ -153,7 +153,7 @@ class Plan(DataPlan):
                 "looks by events, use [due]"
             )
 
-    def _require_maskable(self, outcome: DataPlan) -> None:
+    def _require_maskable(self, outcome: OutcomePlan) -> None:
         outcome.analysis.any_arm_can_be_reference(outcome.subjects, 2)
         if outcome.imputation and outcome.imputation.tipping_point:
             raise ValueError("imputation.tipping_point names an arm, which would undo the mask")

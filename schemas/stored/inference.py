@@ -1,11 +1,11 @@
-"""What a committee asks next. Effects are on the scale of the estimates: the log, for ratios."""
+"""Adjusted inference and conditional power. Effects are on the estimates' scale: a ratio's log."""
 
 from typing import Literal
 
 from interlook.schemas.stored.base import Stored
 
 
-class Inference(Stored):
+class EffectInference(Stored):
     estimate: float
     interval: tuple[float, float]
     p_value: float
@@ -17,7 +17,7 @@ class Chances(Stored):
     predictive: float
 
 
-class Power(Stored):
+class PowerToCross(Stored):
     """The chance of crossing on the side that `towards` names, and for two sides the `opposite`.
 
     `curve` is the conditional power under each of `effects`. A `derived` design effect is not the
@@ -45,16 +45,16 @@ class NextLook(Stored):
     interval: tuple[str | int | float, str | int | float | None] | None = None
 
 
-class Guidance(Stored):
+class AdjustedInference(Stored):
     """`level` is that of every interval here; `omitted` says what is left out, and why."""
 
     level: float
     repeated_intervals: dict[str, tuple[float, float]] = {}
     repeated_p_value: float | None = None
     effect_boundaries: dict[str, list[float]] = {}
-    power: Power | None = None
-    naive: Inference | None = None
-    adjusted: Inference | None = None
+    power: PowerToCross | None = None
+    naive: EffectInference | None = None
+    adjusted: EffectInference | None = None
     next_look: NextLook | None = None
     final_look: NextLook | None = None
     omitted: list[str] = []

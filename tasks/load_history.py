@@ -1,4 +1,4 @@
-"""Read the earlier looks from a verified archive."""
+"""Load a trial's history from its verified archive."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -32,7 +32,7 @@ from interlook.trial.protocol import PRIMARY, AnalysisSpec, Protocol, compile_pr
 from interlook.trial.results_json import record_of
 
 
-def recall(folder: Path, manifests: Sequence[Manifest]) -> History:
+def load_history(folder: Path, manifests: Sequence[Manifest]) -> History:
     filings: list[LookRecord] = []
     history = History(filings, _Archived(folder, manifests, filings))
     for manifest in manifests:
@@ -126,8 +126,8 @@ class _Archived:
     def filed_on(self, look: LookRecord) -> date:
         return max(filed.time for filed in self.manifests if filed.look == look.look).date()
 
-    def own_words(self, look: LookRecord) -> dict[str, bytes]:
-        paths = self._path(look, layout.OWN_WORDS).glob("*")
+    def commentary(self, look: LookRecord) -> dict[str, bytes]:
+        paths = self._path(look, layout.COMMENTARY).glob("*")
         return {path.name: path.read_bytes() for path in paths}
 
     def environment(self, look: LookRecord) -> bytes:

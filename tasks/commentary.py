@@ -8,14 +8,14 @@ from pathlib import Path
 from PIL import Image, ImageOps
 
 from interlook.errors import DataError, PlanError
-from interlook.report.sections.own_words import NOTE
+from interlook.report.sections.commentary import NOTE
 from interlook.snapshot.formats.encodings import decode
 
 _MOST_CHARACTERS, _MOST_FIGURES, _MOST_BYTES, _MOST_PIXELS = 20_000, 20, 20_000_000, 40_000_000
 _LONGEST_SIDE = 2000
 
 
-def read_own_words(note: Path | None, figures: Sequence[Path]) -> dict[str, bytes]:
+def read_commentary(note: Path | None, figures: Sequence[Path]) -> dict[str, bytes]:
     """By the names under which they are filed: the note as UTF-8, and each figure as PNG."""
     if len(figures) > _MOST_FIGURES:
         raise PlanError(f"--figure is given {len(figures)} times. Give at most {_MOST_FIGURES}.")

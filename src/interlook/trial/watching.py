@@ -1,4 +1,4 @@
-"""Whether the watcher takes a snapshot as a look: by its cutoff, and counts over all arms."""
+"""The watcher's rules: when a look is due, by counts over all arms, and when a refusal stands."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.due import Milestone
+from interlook.schemas.stored.manifest import Entry
 from interlook.schemas.stored.record import LookRecord
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.history import History
@@ -62,3 +63,12 @@ def _reached(
         and (not milestone.outcomes or len(outcomes()) >= milestone.outcomes)
         and (not milestone.events or bool(outcomes().sum() >= milestone.events))
     )
+
+
+def refusal_stands(refusal: Entry, ledger: Sequence[Entry], *, same_plan: bool) -> bool:
+    """Another plan, or any look since, may have removed the cause; unless one has overtaken it."""
+    looks = {entry.look: entry for entry in ledger if entry.event == "look"}.values()
+    cutoff = Cutoff.parse(refusal.cutoff).time
+    if any(Cutoff.parse(look.cutoff).time >= cutoff for look in looks):
+        return True
+    return same_plan and all(look.sequence < refusal.sequence for look in looks)

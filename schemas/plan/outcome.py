@@ -30,7 +30,7 @@ def known_later(columns: Iterable[Column]) -> set[str]:
     return {c.name for c in columns if c.is_outcome or c.key.endswith(("outcome_date", "contact"))}
 
 
-class DataPlan(PlanTable):
+class OutcomePlan(PlanTable):
     """One outcome's tables, analysis and imputation. A plan's own are its primary outcome's."""
 
     subjects: Subjects
@@ -62,7 +62,7 @@ class DataPlan(PlanTable):
         """Those, and any that only a secondary outcome reads."""
         return self.sources
 
-    def readers_of(self, table: str) -> "list[tuple[DataPlan, str]]":
+    def readers_of(self, table: str) -> "list[tuple[OutcomePlan, str]]":
         """The plans that take columns from one of the `files`, and what each calls it."""
         return [(self, table)]
 
