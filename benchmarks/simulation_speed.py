@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks.start_up import installed
 from benchmarks.timing import show
 from interlook.examples import SLOPE, TEMPLATES
 
@@ -34,6 +35,9 @@ _THREE_VISITS = {
     },
 }
 _LOOKS = {"lagged": ("602", ["240"]), "gee": ("240", ["2026-06-30", "--final"])}
+# Enough for the trials, and not the imports, to take most of the time.
+_REPLICATES = {"lagged": 300, "survival": 10_000, "mmrm": 200, "gee": 20, "smart": 300}
+_RELEASE, _REPEATS = "7246e33", 3
 
 
 def measured(*arguments: object) -> tuple[float, float, bytes]:
@@ -57,6 +61,34 @@ def simulations() -> Iterator[bool]:
         found = json.loads(out)
         detail = f"power {found['rejection_rate']:.3f}, {found['failed']} failed"
         yield show(f"10,000 of {name}, minutes", seconds / 60, detail, at_most=10)
+
+
+def simulate_by_method() -> Iterator[bool]:
+    """Each method's example, against release 0.2.0 in the same run. The best CPU time counts."""
+    with tempfile.TemporaryDirectory() as scratch:
+        both = [installed(commit, Path(scratch, commit)) for commit in (_RELEASE, "HEAD")]
+        for method in _REPLICATES:
+            pairs = [[_simulated(folder, method) for folder in both] for _ in range(_REPEATS)]
+            (then, old), (now, new) = (
+                min(runs, key=lambda run: run[0]) for runs in zip(*pairs, strict=True)
+            )
+            assert old["estimators"].keys() == new["estimators"].keys()
+            assert old["rejection_rate"] == new["rejection_rate"]
+            detail = f"{now:.1f} s and {then:.1f} s"
+            yield show(f"simulate {method}, over 0.2.0", now / then, detail, at_most=1.2)
+
+
+def _simulated(folder: Path, method: str) -> tuple[float, dict]:
+    """CPU seconds, and the result."""
+    settings = {"PYTHONPATH": str(folder / "lib"), "INTERLOOK_HOME": str(folder / "home")}
+    command = [sys.executable, "-c", "from interlook.cli.main import main; main()", "simulate"]
+    command += [str(TEMPLATES[method].plan), "--replicates", str(_REPLICATES[method])]
+    command += ["--workers", "1", "--json"]
+    before = os.times()
+    run = subprocess.run(command, env=os.environ | settings, capture_output=True, check=True)
+    after = os.times()
+    seconds = sum(after[2:4]) - sum(before[2:4])
+    return seconds, json.loads(run.stdout)
 
 
 def workers() -> Iterator[bool]:

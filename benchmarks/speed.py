@@ -19,7 +19,7 @@ from benchmarks.committee_speed import committee, questions
 from benchmarks.gee_speed import forests, gee_fit
 from benchmarks.mmrm_speed import mixed_model
 from benchmarks.reading_speed import reading
-from benchmarks.simulation_speed import large_look, simulations, workers
+from benchmarks.simulation_speed import large_look, simulate_by_method, simulations, workers
 from benchmarks.smart_speed import smart_sandwich, smart_scaling
 from benchmarks.start_up import start_up
 from benchmarks.survival_speed import log_rank, survival_simulation
@@ -122,7 +122,7 @@ def look() -> Iterator[bool]:
 EVERY = [aipw2, boundary, futility_design, repeated_intervals, look, start_up]
 EVERY += [gee_fit, forests, smart_sandwich, smart_scaling, reading]
 EVERY += [mixed_model, log_rank, survival_simulation]
-EVERY += [large_look, committee, questions, workers, simulations]
+EVERY += [large_look, committee, questions, workers, simulations, simulate_by_method]
 BENCHMARKS = {each.__name__: each for each in EVERY}
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ _COMMANDS = {
 def start_up() -> Iterator[bool]:
     """Each commit is installed apart, with this environment's libraries. The best time counts."""
     with tempfile.TemporaryDirectory() as scratch:
-        old, new = (_installed(commit, Path(scratch, commit)) for commit in (_RELEASE, "HEAD"))
+        old, new = (installed(commit, Path(scratch, commit)) for commit in (_RELEASE, "HEAD"))
         for name, (words, most) in _COMMANDS.items():
             pairs = [[_seconds(each, words) for each in (old, new)] for _ in range(_REPEATS)]
             then, now = map(min, zip(*pairs, strict=True))
@@ -34,7 +34,7 @@ def start_up() -> Iterator[bool]:
             )
 
 
-def _installed(commit: str, folder: Path) -> Path:
+def installed(commit: str, folder: Path) -> Path:
     tree = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(tree.stdout)) as files:
         files.extractall(folder / "source", filter="data")
