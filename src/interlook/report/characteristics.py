@@ -30,14 +30,17 @@ def _stopping_plot(found: Characteristics) -> Figure:
         margin = 1.96 * np.sqrt(so_far * (1 - so_far) / found.replicates)
         axes.errorbar(looks, so_far, margin, capsize=2, **style)
 
-    with canvas(2.8) as axes:
-        _by_look(axes, found, draw)
-        if found.null:
-            axes.axhline(found.alpha, color=GREY, linestyle=":", label="alpha")
-        axes.set_ylabel("Trials that have rejected")
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-        caption = "The chance of having rejected by each look, with 95% Monte Carlo intervals"
-        return Figure(caption, "One rising line for each estimator", _finished(axes))
+    def plot() -> str:
+        with canvas(2.8) as axes:
+            _by_look(axes, found, draw)
+            if found.null:
+                axes.axhline(found.alpha, color=GREY, linestyle=":", label="alpha")
+            axes.set_ylabel("Trials that have rejected")
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            return _finished(axes)
+
+    caption = "The chance of having rejected by each look, with 95% Monte Carlo intervals"
+    return Figure(caption, "One rising line for each estimator", plot)
 
 
 def _precision_plot(found: Characteristics) -> Figure:
@@ -50,13 +53,14 @@ def _precision_plot(found: Characteristics) -> Figure:
         se = [fit.mean_se.value if fit.mean_se else np.nan for fit in fits]
         axes.plot(looks, se, color=style["color"], marker="_", markersize=12, linewidth=0.8)
 
-    with canvas(2.8) as axes:
-        _by_look(axes, found, draw)
-        axes.set_ylabel("Standard deviation")
-        caption = f"{quantity}: the estimates' SD (points) and their mean standard error (lines)"
-        return Figure(
-            caption, "Points lie on the lines where the errors are right", _finished(axes)
-        )
+    def plot() -> str:
+        with canvas(2.8) as axes:
+            _by_look(axes, found, draw)
+            axes.set_ylabel("Standard deviation")
+            return _finished(axes)
+
+    caption = f"{quantity}: the estimates' SD (points) and their mean standard error (lines)"
+    return Figure(caption, "Points lie on the lines where the errors are right", plot)
 
 
 def _by_look(

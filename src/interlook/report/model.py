@@ -1,6 +1,8 @@
 """A report as plain text in blocks. No string here is markup, in either rendering."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 
@@ -46,12 +48,19 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """`description` stands in for the picture for a reader who cannot see it."""
+    """A picture, which `draw` gives as SVG only when a renderer asks for it.
+
+    `description` stands in for the picture for a reader who cannot see it.
+    """
 
     caption: str
     description: str
-    svg: str
+    draw: Callable[[], str] = field(compare=False, repr=False)
     kind: Literal["figure"] = "figure"
+
+    @cached_property
+    def svg(self) -> str:
+        return self.draw()
 
 
 Block = Paragraph | Callout | Bullets | Facts | Table | Figure

@@ -1,6 +1,7 @@
 """Statistics against the boundary, over all looks so far."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 from math import nan, sqrt
 
@@ -46,7 +47,7 @@ def boundary_plot(context: ClosedContext) -> Figure:
     return Figure(
         caption,
         f"The statistic at each look's information: {described}. The table of looks has the same.",
-        _against_boundary(context, draw),
+        partial(_against_boundary, context, draw),
     )
 
 
@@ -86,7 +87,7 @@ def each_z_plot(context: ClosedContext) -> Figure:
     return Figure(
         f"Each Z at each look; the squares are the boundary{marks}",
         f"At this look: {latest}.",
-        _against_boundary(context, draw),
+        partial(_against_boundary, context, draw),
     )
 
 

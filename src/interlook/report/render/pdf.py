@@ -1,21 +1,21 @@
 """A report as a PDF/A. Typst gets the text as JSON data, so none of it can act as markup."""
 
 import json
-from dataclasses import asdict
+from dataclasses import fields, is_dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import typst
 
-from interlook.report.model import Report
+from interlook.report.model import Figure, Report
 from interlook.report.render import fonts
 
 
 def to_pdf(report: Report, time: datetime) -> bytes:
     pdf = typst.compile(
         Path(__file__).parent / "templates" / "report.typ",
-        sys_inputs={"report": json.dumps(_drawable(asdict(report)))},
+        sys_inputs={"report": json.dumps(_as_data(report))},
         font_paths=[path.parent for path in fonts.FILES.values()],
         ignore_system_fonts=True,
         timestamp=time,
@@ -25,12 +25,16 @@ def to_pdf(report: Report, time: datetime) -> bytes:
     return pdf
 
 
-def _drawable(value: Any) -> Any:
+def _as_data(value: Any) -> Any:
+    """Turn part of a report into JSON data, with only characters that the fonts can draw."""
     match value:
-        case dict():
-            return {key: item if key == "svg" else _drawable(item) for key, item in value.items()}
+        case Figure():
+            words = "kind", "caption", "description"
+            return {name: _as_data(getattr(value, name)) for name in words} | {"svg": value.svg}
+        case _ if is_dataclass(value):
+            return {field.name: _as_data(getattr(value, field.name)) for field in fields(value)}
         case list() | tuple():
-            return [_drawable(item) for item in value]
+            return [_as_data(item) for item in value]
         case str():
             return fonts.drawable(value)
     return value

@@ -1,6 +1,7 @@
 """Rows, tables and curves with one column or line an arm, from the records of safety."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,7 @@ class ByArm:
         span = max(each.time.max(initial=0) for each in arms.values())
         clock = Durations.up_to(span, dates=self.cutoff.is_date)
         totals = "; ".join(f"{name} {each.event.sum():,}" for name, each in arms.items())
-        plot = curves_plot(arms, clock, rising=True, share=share, origin=self.origin)
+        plot = partial(curves_plot, arms, clock, rising=True, share=share, origin=self.origin)
         return Figure(
             f"{caption} (Kaplan–Meier)", f"One rising curve an arm. In all: {totals}.", plot
         )

@@ -4,6 +4,7 @@ import base64
 import re
 import struct
 from collections.abc import Mapping
+from functools import partial
 
 from interlook.report.model import Block, Figure, Paragraph, Section
 
@@ -19,7 +20,9 @@ def commentary_sections(files: Mapping[str, bytes]) -> list[Section]:
     blocks: list[Block] = [Paragraph(" ".join(part.split())) for part in parts if part.strip()]
     for name in sorted(files.keys() - {NOTE}):
         title = name.partition(" ")[2].removesuffix(".png")
-        blocks.append(Figure(title, "A figure that the statistician added.", _framed(files[name])))
+        blocks.append(
+            Figure(title, "A figure that the statistician added.", partial(_framed, files[name]))
+        )
     whose = Paragraph("The statistician added what follows. Interlook has not checked it.")
     return [Section(TITLE, [whose, *blocks])] if blocks else []
 

@@ -1,5 +1,7 @@
 """What became of those who were randomised: the diagram, leaving, and how current follow-up is."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -37,7 +39,9 @@ def consort(context: ClosedContext, left_out: int, later: int) -> list[Block]:
         [f"Randomised, and analysed as randomised: {enrolled:,}"],
     ]
     described = ". ".join("; ".join(line for box in column for line in box) for column in columns)
-    return [Figure("CONSORT diagram, at the cutoff", described, consort_plot(common, columns))]
+    return [
+        Figure("CONSORT diagram, at the cutoff", described, partial(consort_plot, common, columns))
+    ]
 
 
 def leaving_sections(context: ClosedContext) -> list[Section]:

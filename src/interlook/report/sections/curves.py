@@ -1,6 +1,7 @@
 """The time to an event in each arm: curves, medians and rates, and the follow-up behind them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Curves:
         caption += ", with 95% intervals" * (len(self.arms) == 2)
         if mark and mark[1] <= self.clock.span:
             caption += f"; the dotted line is {mark[0]}"
-        plot = curves_plot(self.arms, self.clock, mark and mark[1], rising=self.rising)
+        plot = partial(curves_plot, self.arms, self.clock, mark and mark[1], rising=self.rising)
         times = sorted(landmarks) or self.clock.ticks[1:].tolist()
         figure = Figure(caption, "One curve an arm. The next table has their values.", plot)
         return Section("Time to the event", [figure, self._table(times, mark)])

@@ -1,5 +1,7 @@
 """Enrolment against the plan, with the arms pooled. Both reports show it."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.dates import ConciseDateFormatter
 
@@ -26,7 +28,9 @@ def enrolment_blocks(cover: Cover, entry: Floats) -> list[Block]:
         )
     return [
         Paragraph(summary),
-        Figure(f"{cover.unit.capitalize()}s enrolled over time", summary, _plot(cover, entry)),
+        Figure(
+            f"{cover.unit.capitalize()}s enrolled over time", summary, partial(_plot, cover, entry)
+        ),
     ]
 
 

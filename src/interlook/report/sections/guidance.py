@@ -1,5 +1,7 @@
 """How large the effect is, allowing for repeated looks, and whether it is worth going on."""
 
+from functools import partial
+
 from matplotlib.ticker import PercentFormatter
 
 from interlook.methods.monitoring.adjusted import LEAST_P, MOST_P
@@ -134,7 +136,7 @@ def _power(power: PowerToCross, scale: Scale) -> list[Block]:
     caption = f"The chance of crossing {header[0].lower()}, for each true effect"
     return [
         Table("The chance of crossing at a later planned look", ["", *header], rows, note),
-        Figure(caption, described, _power_plot(power, scale)),
+        Figure(caption, described, partial(_power_plot, power, scale)),
     ]
 
 

@@ -1,6 +1,7 @@
 """Secondary outcomes: their estimates and tests, and one plot of benefit beside harm."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from interlook.methods.numerics.pivots import Z_95, interval_of, pivot_of
 from interlook.methods.numerics.proportions import risk_difference
@@ -123,7 +124,8 @@ def _plot(context: ClosedContext) -> Figure:
     return Figure(
         "Benefit beside harm, with 95% intervals; the dotted line is no effect",
         "One row an outcome, the primary first. The next table has the estimates.",
-        forest_plot(
+        partial(
+            forest_plot,
             intervals[:_MOST_INTERVALS],
             f"← worse than {reference}      Standard errors      better →",
             0.0,

@@ -1,5 +1,7 @@
 """The primary outcome within subgroups, as an exploration."""
 
+from functools import partial
+
 from interlook.report.context import ClosedContext
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Bullets, Figure, Paragraph, Section, Table
@@ -64,7 +66,7 @@ def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
             for label, fits in lines[start : start + step]
             for name, fit in fits.items()
         ]
-        plot = forest_plot(intervals, scale.name, scale.natural(0.0), ratio=scale.ratio)
+        plot = partial(forest_plot, intervals, scale.name, scale.natural(0.0), ratio=scale.ratio)
         better = {1: ", and right is better", -1: ", and left is better", 0: ""}[results.good_side]
         caption = f"Subgroups, with 95% intervals; the dotted line is no effect{better}"
         blocks.append(Figure(caption, "One row a subgroup. The table has the same figures.", plot))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label_of, svg_of
 from interlook.report.figures.forest import log_axis
@@ -42,7 +43,9 @@ def tipping_section(results: Results, tipping: TippingResult, kind: Shift) -> Se
         f"known of them. Here the imputed outcomes of {tipping.arm} are moved. "
         f"{kind.meaning} {verdict}"
     )
-    figure = Figure(f"The statistic at each {kind.name}", verdict, _plot(results, tipping, kind))
+    figure = Figure(
+        f"The statistic at each {kind.name}", verdict, partial(_plot, results, tipping, kind)
+    )
     return Section("If the imputed values are wrong", [Paragraph(text), figure])
 
 

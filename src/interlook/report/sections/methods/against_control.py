@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext
@@ -123,6 +124,8 @@ class Effects:
             Figure(
                 f"The same estimates{whose}, with 95% intervals; the dotted line is {line}",
                 "A plot of the estimates and intervals in the table above.",
-                forest_plot(intervals, scale.name, scale.natural(self.null), ratio=scale.ratio),
+                partial(
+                    forest_plot, intervals, scale.name, scale.natural(self.null), ratio=scale.ratio
+                ),
             )
         ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -81,7 +82,9 @@ class AtVisit:
             )
             for arm in arms
         }
-        plot = adjusted_plot(points, {x: plan.visits.planned[x] for x in means}, scale.name, visit)
+        plot = partial(
+            adjusted_plot, points, {x: plan.visits.planned[x] for x in means}, scale.name, visit
+        )
         note = "Each is the model's value for all who are enrolled, had they been in that arm."
         if plan.subjects.controls == "concurrent" and "periods" in self.details:
             note = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -114,7 +115,7 @@ class _SmartReport:
             + " ".join(
                 f"{name}: {regime['completed']} done." for name, regime in self.regimes.items()
             ),
-            tree_plot(self._labelled(self.tree)),
+            partial(tree_plot, self._labelled(self.tree)),
         )
         return Section("Where the participants are", [figure])
 
@@ -157,8 +158,8 @@ class _SmartReport:
         if settings.control_value is not None:
             reference = self.scale.natural(settings.control_value + settings.margin)
             caption += "; the dotted line is the value to beat"
-        svg = forest_plot(intervals, self.scale.name, reference)
-        return Figure(caption, "A plot of the estimates and intervals in the table above.", svg)
+        plot = partial(forest_plot, intervals, self.scale.name, reference)
+        return Figure(caption, "A plot of the estimates and intervals in the table above.", plot)
 
     def gain(self) -> Section:
         done, waiting = self.tree["outcome"], self.tree["reached"] - self.tree["outcome"]

@@ -1,5 +1,6 @@
 """What the reports of `gee` and `mmrm` share: the visits as observed, and the scales."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class VisitTables:
         figure = Figure(
             "Observed means by visit, with one standard error on each side",
             f"{axis} by arm and visit. The next table has the same figures.",
-            observed_plot(self.profiles, list(visits.planned.values()), axis, self._visit),
+            partial(observed_plot, self.profiles, list(visits.planned.values()), axis, self._visit),
         )
         return [
             Section(

@@ -1,5 +1,7 @@
 """One table of measurements: shifts beyond the limits, the liver, and the course over time."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -98,7 +100,7 @@ def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
         caption = (
             f"The liver plot: each {arms.unit}'s highest values; filled if marked by the screen"
         )
-        blocks.append(Figure(caption, "The table above has the counts.", liver_plot(each)))
+        blocks.append(Figure(caption, "The table above has the counts.", partial(liver_plot, each)))
     if cases := [
         [
             arms.people["id"][owner],
@@ -141,7 +143,7 @@ def _figures(measured: MeasuredValues, course: dict[str, pd.DataFrame], arms: By
         Figure(
             f"{measured.name} over time: medians and quartiles, of those who have a value then",
             f"A plot for each of {', '.join(page)}. tables/safety.csv has the figures.",
-            over_time_plot(page, arms.names, axis),
+            partial(over_time_plot, page, arms.names, axis),
         )
         for page in pages[:_MOST_FIGURES]
     ]

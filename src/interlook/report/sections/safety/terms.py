@@ -1,5 +1,7 @@
 """Participants with adverse events, by body system and term."""
 
+from functools import partial
+
 import pandas as pd
 
 from interlook.methods.numerics.proportions import risk_difference
@@ -40,7 +42,7 @@ def differences(events: pd.DataFrame, arms: ByArm) -> list[Block]:
         Figure(
             f"The most common events: {compared} minus {reference}, with unadjusted 95% intervals",
             "Risk differences for the most common terms. The table by term has the counts.",
-            forest_plot(intervals, "Risk difference, percentage points", 0.0),
+            partial(forest_plot, intervals, "Risk difference, percentage points", 0.0),
         )
     ]
 
