@@ -34,11 +34,10 @@ def _own_home(tmp_path_factory):
         yield
 
 
-@pytest.fixture(autouse=True)
-def _quick_unless_whole(request):
-    if request.node.get_closest_marker("whole"):
-        yield
-        return
+@pytest.fixture
+def quick(request):
+    """For a test that needs many signed looks, and asks nothing of their figures or checks."""
+    assert not request.node.get_closest_marker("whole"), "a whole look has nothing patched"
     with quick_looks():
         yield
 

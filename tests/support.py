@@ -43,8 +43,7 @@ def wait_for(condition, seconds=240):
 def quick_looks():
     """Figures are built but left blank, pandas runs the checks, and nothing waits for the disk.
 
-    That halves a look's time. Tests marked `whole` do without it, and one of them holds the two
-    engines equal.
+    That halves a look's time. tests/snapshot/test_engines.py holds the two engines equal.
     """
     blank = '<svg xmlns="http://www.w3.org/2000/svg" width="400" height="100"/>'
     with pytest.MonkeyPatch.context() as patch:
