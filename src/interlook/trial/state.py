@@ -72,7 +72,7 @@ class TrialState(NamedTuple):
 
     def results(self, name: str) -> list[HypothesisResult]:
         """A hypothesis's, at each test that could analyse it."""
-        found = (test.hypotheses.get(name) for test in self.tests)
+        found = [test.hypotheses.get(name) for test in self.tests]
         return [result for result in found if result and result.analysis]
 
     def last_result(self, name: str) -> HypothesisResult | None:
@@ -107,13 +107,17 @@ class TrialState(NamedTuple):
 
     def estimator_since(self, name: str) -> int:
         """The look from which a hypothesis has had today's estimator."""
-        return max(
-            (a.amendment.look for a in self.amendments if name in a.new_estimator), default=1
-        )
+        for amended in reversed(self.amendments):
+            if name in amended.new_estimator:
+                return amended.amendment.look
+        return 1
 
     def rule_since(self, name: str) -> int:
         """The look from which a hypothesis has had today's efficacy boundary."""
-        return max((a.amendment.look for a in self.amendments if name in a.new_rule), default=1)
+        for amended in reversed(self.amendments):
+            if name in amended.new_rule:
+                return amended.amendment.look
+        return 1
 
 
 def advance(state: TrialState, event: Event, *, admitted: bool = False) -> TrialState:

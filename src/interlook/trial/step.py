@@ -107,6 +107,7 @@ class _Step:
         self.protocol, self.state, self.statistics = protocol, state, statistics
         self.request, self.number = request, state.next_look
         self.dropped = state.dropped if state.drops else {}
+        self.closed_arms = request.closed_arms.union(self.dropped)
         self.is_test = not (request.review or request.overrun)
         self.final = self.kept_interim = False
         if (primary := statistics.get(protocol.primary.name)) is None:
@@ -147,10 +148,8 @@ class _Step:
             decisions.append(decision)
             if names:
                 comparisons[name] = self._comparison(hypothesis, decision)
-        decision, decided_at = self._prior_decision(hypothesis, last) or (
-            overall(decisions) if decisions else "not-rejected",
-            None,
-        )
+        fresh: Decision = overall(decisions) if decisions else "not-rejected"
+        decision, decided_at = self._prior_decision(hypothesis, last) or (fresh, None)
         return HypothesisResult(
             weight * hypothesis.monitoring.alpha,
             decision,
@@ -168,10 +167,8 @@ class _Step:
         for name in self.protocol.hypotheses:
             result, last = results.get(name), self.state.last_result(name)
             names = self._comparisons_of(name, last)
-            states = (
-                result.comparisons if result else self.state.closed_comparisons(name, names)
-            ).values()
-            if not any(state.decided_at and state.decision != "reject" for state in states):
+            arms = result.comparisons if result else self.state.closed_comparisons(name, names)
+            if not any(arm.decided_at and arm.decision != "reject" for arm in arms.values()):
                 found.add(name)
         return found
 
@@ -180,8 +177,7 @@ class _Step:
             return None
         is_paced = hypothesis.information is None or hypothesis is self.protocol.primary
         fraction = self.primary_fraction if is_paced else _fraction(hypothesis, statistic)
-        closed_arms = self.request.closed_arms.union(self.dropped)
-        return HypothesisAnalysis(self.number, statistic, fraction, closed_arms)
+        return HypothesisAnalysis(self.number, statistic, fraction, self.closed_arms)
 
     def _comparisons_of(self, name: str, last: HypothesisResult | None) -> Collection[str]:
         if statistic := self.statistics.get(name):
@@ -289,6 +285,6 @@ def _finality(protocol: Protocol, request: StepRequest, fraction: float) -> tupl
 def _is_within_reach(test: GroupSequentialTest, statistic: LookStatistic) -> bool:
     """The statistic is that of the comparison which is furthest towards the alternative."""
     loosest = test.loosest
-    return test.decision(statistic.value, loosest, final=False) != "continue" or any(
-        map(loosest.shows_harm, statistic.from_no_effect.values())
-    )
+    if test.decision(statistic.value, loosest, final=False) != "continue":
+        return True
+    return any(map(loosest.shows_harm, statistic.from_no_effect.values()))

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import MOST_CORRELATION
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Floats, Integers
 
 _NOBODY: "pd.Index[Any]" = pd.Index([])
 
@@ -108,17 +108,25 @@ def _from_influence(looks: Sequence[LookCovariance], is_radius: bool) -> Floats:
 
     The variance that imputation adds counts as a look's own, which errs on the safe side.
     """
-    ids = reduce(pd.Index.union, [look.ids for look in looks if look.ids is not None] or [_NOBODY])
-    joined, own = np.zeros((len(ids), len(looks), len(looks[0].covariance))), []
-    for k, look in enumerate(looks):
+    count, places = _places([_NOBODY if look.ids is None else look.ids for look in looks])
+    joined, own = np.zeros((count, len(looks), len(looks[0].covariance))), []
+    for k, (look, place) in enumerate(zip(looks, places, strict=True)):
         rows = np.empty((0, len(look.covariance))) if look.influence is None else look.influence
-        place = ids.get_indexer(_NOBODY if look.ids is None else look.ids)
         covariance = look.covariance if look.imputed or not len(rows) else rows.T @ rows
         scale = _standardiser(covariance, is_radius)
         joined[place, k] = rows @ scale.T
         own.append(scale @ (covariance - rows.T @ rows) @ scale.T)
-    side_by_side = joined.reshape(len(ids), len(looks) * len(looks[0].covariance))
+    side_by_side = joined.reshape(count, len(looks) * len(looks[0].covariance))
     return side_by_side.T @ side_by_side + block_diag(*own)
+
+
+def _places(ids: Sequence["pd.Index[Any]"]) -> tuple[int, list[Integers]]:
+    """The number of participants in any of the looks, and each look's positions among them."""
+    # Where ids are given in order of entry, no look needs matching, which is slow for text.
+    if all(earlier.equals(ids[-1][: len(earlier)]) for earlier in ids[:-1]):
+        return len(ids[-1]), [np.arange(len(look)) for look in ids]
+    everyone = reduce(pd.Index.union, ids)
+    return len(everyone), [everyone.get_indexer(look) for look in ids]
 
 
 def _as_if_all_went_on(looks: Sequence[LookCovariance], observed: Floats) -> Floats:
