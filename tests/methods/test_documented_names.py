@@ -9,7 +9,7 @@ import pytest
 from interlook.methods.registry import METHODS
 from tests.support import ROOT
 
-SHARED = ["common.", "numerics.", "repeated.", ""]
+SHARED = ["common.", "monitoring.", "numerics.", "repeated.", ""]
 
 
 def exists(name, page):
@@ -19,7 +19,7 @@ def exists(name, page):
     return False
 
 
-@pytest.mark.parametrize("page", [*METHODS, "imputation"])
+@pytest.mark.parametrize("page", [*METHODS, "imputation", "boundaries", "design"])
 def test_the_code_that_a_heading_names_exists(page):
     text = (ROOT / f"docs/methods/{page}.md").read_text("utf-8")
     listed = " ".join(re.findall(r"(?m)^#.*: (`.*)$", text))
