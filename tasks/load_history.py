@@ -161,7 +161,8 @@ class _Archived:
             self.protocol(look).analyses[spec.name],
             METHODS[spec.settings.method].size_under,
         )
-        if count is None or _calendar(old) == _calendar(spec):
+        is_same_method = old.settings.method == spec.settings.method
+        if count is None or not is_same_method or _calendar(old) == _calendar(spec):
             return None
         days, covariance = _calendar(spec)
         cohort = self._seen(look, old).cohort
