@@ -1,12 +1,15 @@
 """A fault of the program is never reported as a bad signature, and real damage always is."""
 
+import asyncio
 import base64
 import json
 import shutil
 
 import pytest
 from pyhanko.sign import validation
+from pyhanko.sign.timestamps import DummyTimeStamper
 
+from interlook.archive import signatures
 from interlook.archive.keys import throwaway_identity
 from interlook.archive.signatures import detached_signer, sign_detached
 from tests.support import ROOT
@@ -48,6 +51,22 @@ def test_so_is_a_fault_of_the_machine_that_passes(archive, cli, monkeypatch, fau
 def test_so_is_a_check_that_rejects_every_signature(archive, cli, monkeypatch):
     monkeypatch.setattr("interlook.archive.signatures._holder", lambda _: None)
     assert cli("verify", archive).code == 1
+
+
+def test_a_check_that_fails_only_on_time_stamps_does_not_blame_the_token(monkeypatch):
+    signer = signatures._signer(identity := throwaway_identity(by_rsa=True))
+    stamper = DummyTimeStamper(signer.signing_cert, signer.signing_key)
+    signing = signer.async_sign_general_data(b"content", "sha256", timestamper=stamper)
+    signature = asyncio.run(signing).dump()
+    found = detached_signer(b"content", signature)
+    assert (found.name, bool(found.stamp.time)) == (identity.signer.name, True)
+
+    async def broken(*_, **__):
+        raise TypeError("broken")
+
+    monkeypatch.setattr(validation.generic_cms, "validate_tst_signed_data", broken)
+    with pytest.raises(signatures.SignatureCheckError):
+        detached_signer(b"content", signature)
 
 
 def test_a_broken_check_files_nothing_and_does_not_blame_the_key(small, monkeypatch):

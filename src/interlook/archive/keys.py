@@ -115,9 +115,11 @@ def generate_identity(name: str | None, *, replace: bool) -> Identity:
         return _create(folder, name)
 
 
-def throwaway_identity() -> Identity:
+def throwaway_identity(*, by_rsa: bool = False) -> Identity:
     """Make a key that is never stored, and whose signatures are never filed."""
-    key = ec.generate_private_key(ec.SECP256R1())
+    key = (
+        rsa.generate_private_key(65537, 2048) if by_rsa else ec.generate_private_key(ec.SECP256R1())
+    )
     return Identity(key, _self_signed(key, "Control", clock.now()))
 
 
@@ -180,7 +182,9 @@ def _create(folder: Path, name: str) -> Identity:
     return Identity(key, certificate)
 
 
-def _self_signed(key: ec.EllipticCurvePrivateKey, name: str, now: datetime) -> x509.Certificate:
+def _self_signed(
+    key: rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey, name: str, now: datetime
+) -> x509.Certificate:
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
     usage = x509.KeyUsage(
         digital_signature=True,

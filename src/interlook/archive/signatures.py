@@ -29,7 +29,7 @@ with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms tha
     from pyhanko.pdf_utils.reader import PdfFileReader
     from pyhanko.pdf_utils.writer import PageObject, PdfFileWriter
     from pyhanko.sign import fields, signers, validation
-    from pyhanko.sign.timestamps import TimeStamper
+    from pyhanko.sign.timestamps import DummyTimeStamper, TimeStamper
     from pyhanko.sign.validation.status import SignatureCoverageLevel, StandardCMSSignatureStatus
     from pyhanko_certvalidator import ValidationContext
     from pyhanko_certvalidator.registry import SimpleCertificateStore
@@ -116,9 +116,11 @@ def _signer_if_valid(
     """
     try:
         signer = outside_event_loop(partial(_read_signer, validate))
-        is_sound = signer is not None and (signer.stamp is None or signer.stamp.time is not None)
-        if not (is_sound or outside_event_loop(passes_control)):
+        has_bad_stamp = signer is not None and signer.stamp is not None and not signer.stamp.time
+        if (signer is None or has_bad_stamp) and not outside_event_loop(passes_control):
             raise RuntimeError("a sound signature does not verify")
+        if has_bad_stamp and not outside_event_loop(_validates_a_sound_time_stamp):
+            raise RuntimeError("a sound time stamp does not verify")
     except Exception as error:
         raise SignatureCheckError(error) from error
     return signer
@@ -151,6 +153,14 @@ def _validates_a_sound_pdf() -> bool:
 def _validates_a_sound_detached_signature() -> bool:
     signature = sign_detached(b"control", throwaway_identity())
     return bool(_signer_of(_validate_detached(b"control", signature, with_token=True)))
+
+
+def _validates_a_sound_time_stamp() -> bool:
+    signer = _signer(throwaway_identity(by_rsa=True))  # pyHanko's own stamps take no other key.
+    stamper = DummyTimeStamper(signer.signing_cert, signer.signing_key)
+    signing = signer.async_sign_general_data(b"control", "sha256", timestamper=stamper)
+    found = _signer_of(_validate_detached(b"control", asyncio.run(signing).dump(), with_token=True))
+    return bool(found and found.stamp and found.stamp.time)
 
 
 @contextmanager
