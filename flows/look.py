@@ -57,6 +57,7 @@ class Confidential:
 class FiledLook:
     """`head` is the hash of the ledger's last line; `repeated` means that nothing new was filed."""
 
+    record: LookRecord
     results: Filed
     folder: Path
     head: str | None
@@ -66,7 +67,7 @@ class FiledLook:
     def of(cls, filed: LookRecord, archive: Archive, *, repeated: bool) -> "FiledLook":
         results = read_results(archive.folder, filed.look, filed.revision)
         folder = archive.folder / layout.look_folder(filed.look, filed.revision)
-        return cls(results, folder, archive.head, repeated)
+        return cls(filed, results, folder, archive.head, repeated)
 
 
 def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None = None) -> FiledLook:

@@ -5,7 +5,13 @@ from collections import Counter
 from interlook.archive.environment import environment
 from interlook.clock import now
 from interlook.report.closed import closed_report
-from interlook.report.context import ClosedContext, Cover, OpenContext
+from interlook.report.context import (
+    ClosedContext,
+    Cover,
+    OpenContext,
+    OutcomeAtLook,
+    OutcomeContext,
+)
 from interlook.report.layout import laid_out
 from interlook.report.model import Report
 from interlook.report.open import open_report
@@ -19,8 +25,8 @@ from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.results import SizeReview
 from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
+from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
-from interlook.trial.results_json import results_of
 
 
 def render(
@@ -40,23 +46,45 @@ def reports(
     cover: Cover, data: Validated, look: PendingLook, result: LookResult
 ) -> dict[str, Report]:
     """What the open and the closed report say, before any of it is typeset."""
-    plan, primary = look.protocol.plan, look.protocol.primary.name
-    unblinded = ClosedContext(
+    pooled = _pooled(cover, look.protocol.plan, data, result.record.size_review)
+    unblinded = closed_context(cover, data, look, result)
+    return {"open": open_report(pooled), "closed": closed_report(unblinded)}
+
+
+def closed_context(
+    cover: Cover, data: Validated, look: PendingLook, result: LookResult
+) -> ClosedContext:
+    """Gather all that the closed report may draw on."""
+    primary = look.protocol.primary.name
+    return ClosedContext(
         cover,
         look.protocol,
-        list(map(results_of, [*look.earlier_records, result.record])),
-        result.primary.ahead if result.primary else (),
-        data.record,
-        environment(),
-        data.cohort,
-        data.baseline,
-        data.safety,
-        look.commentary,
-        result.record,
-        [finding for finding in data.findings if finding.outcome in (None, primary)],
+        records=[*look.earlier_records, result.record],
+        outcomes=[_outcome_context(name, data, look, result) for name in result.record.outcomes],
+        validation=data.record,
+        data_findings=[finding for finding in data.findings if finding.outcome in (None, primary)],
+        environment=environment(),
+        baseline=data.baseline,
+        safety=data.safety,
+        commentary=look.commentary,
     )
-    pooled = _pooled(cover, plan, data, result.record.size_review)
-    return {"open": open_report(pooled), "closed": closed_report(unblinded)}
+
+
+def _outcome_context(
+    name: str, data: Validated, look: PendingLook, result: LookResult
+) -> OutcomeContext:
+    outcome, monitored = data.outcomes[name], result.hypotheses.get(name)
+    records = (*look.earlier_records, result.record)
+    return OutcomeContext(
+        look.protocol.analyses[name],
+        look.protocol.hypotheses.get(name),
+        own_cohort=outcome.cohort if isinstance(outcome, OutcomeData) else None,
+        history=[OutcomeAtLook(record, name) for record in records if name in record.outcomes],
+        solve_ahead=lambda: monitored.ahead if monitored else (),
+        state=result.state,
+        cutoff=look.cutoff,
+        words=Wording(data.record.labels),
+    )
 
 
 def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:

@@ -23,7 +23,7 @@ from interlook.tasks.commentary import read_commentary
 from interlook.tasks.load_history import load_history, read_results
 from interlook.tasks.plan import load_plan
 from interlook.tasks.read import read_snapshot
-from interlook.tasks.render import cover_of, reports
+from interlook.tasks.render import closed_context, cover_of, reports
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.options import LookOptions
@@ -79,8 +79,16 @@ class Computed:
     result: object
 
     @cached_property
+    def cover(self):
+        return cover_of(self.look, self.data, "A test")
+
+    @cached_property
+    def context(self):
+        return closed_context(self.cover, self.data, self.look, self.result)
+
+    @cached_property
     def reports(self):
-        return reports(cover_of(self.look, self.data, "A test"), self.data, self.look, self.result)
+        return reports(self.cover, self.data, self.look, self.result)
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """results.json: what a look found. Confidential."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from interlook.schemas.cutoff import Cutoff
@@ -213,19 +213,9 @@ def filed_from(content: bytes) -> Filed:
     )
 
 
-def tests_among(filed: Iterable[Filed]) -> list[Results]:
-    return [each for each in filed if isinstance(each, Results) and not each.review]
-
-
-def dropped_at(look: Filed) -> tuple[str, ...]:
-    return tuple(look.dropped) if isinstance(look, Results) else ()
-
-
-def effects_of(own: Results | SecondaryResult) -> Mapping[str, EstimateResult]:
+def effects_of(results: Results) -> Mapping[str, EstimateResult]:
     """The tested quantities, without any margin taken off."""
-    if not (own.test and own.primary_estimator):
-        return {}
-    estimates, tested = own.estimates[own.primary_estimator], own.test.quantities
+    estimates, tested = results.estimates[results.primary_estimator], results.test.quantities
     # A SMART's estimates are the regimes' values, and what it tests are their differences.
     is_effect = all(x in estimates and estimates[x].se == fit.se for x, fit in tested.items())
     return {name: estimates[name] for name in tested} if is_effect else tested

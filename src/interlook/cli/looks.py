@@ -14,7 +14,7 @@ from interlook.errors import PlanError
 if TYPE_CHECKING:
     from interlook.archive.keys import Identity
     from interlook.flows.look import FiledLook
-    from interlook.schemas.stored.results import Filed, Results
+    from interlook.report.context import OutcomeAtLook
 
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan's TOML file.")]
 SnapshotPath = Annotated[
@@ -133,7 +133,7 @@ def _confirm_if_in_the_future(cutoff: str) -> None:
 
 
 def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
-    from interlook.schemas.stored.results import tests_among
+    from interlook.report.context import OutcomeAtLook
 
     results, write = filed.results, tell if as_json else say
     if filed.repeated:
@@ -144,9 +144,10 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
         write_json((filed.folder / "closed" / "results.json").read_bytes())
     else:
         heading = f"{results.trial}, look {results.look}, cutoff {results.cutoff}"
-        say(f"{heading}: {_outcome(results)}.", style="bold")
-        for test in tests_among([results]):
-            _show_test(test)
+        primary, *secondary = OutcomeAtLook.each_in(filed.record)
+        say(f"{heading}: {_outcome(primary)}.", style="bold")
+        if not results.review:
+            _show_test(primary, secondary)
     if results.harm_signals:
         masked = " (the worse of masked arms; it may be the control)" * (results.masking == "full")
         write(f"  Signal of harm: {', '.join(results.harm_signals)}{masked}", style="bold red")
@@ -155,37 +156,39 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
     write(f"  Ledger head, to keep for verify --head: {filed.head}")
 
 
-def _outcome(results: "Filed") -> str:
+def _outcome(look: "OutcomeAtLook") -> str:
     from interlook.report.sections.courses import courses_differ, news
 
-    if courses_differ(results):
-        return news(results)
-    if results.decided_at:
-        return f"the test was already decided at look {results.decided_at}"
-    if results.review:
+    result = look.hypothesis
+    if courses_differ(look):
+        return news(look)
+    if result.decided_at:
+        return f"the test was already decided at look {result.decided_at}"
+    if look.record.review:
         return "a review; no test was made, and no alpha spent"
-    return "no test at this look" if results.boundary is None else _DECISIONS[results.decision]
+    return "no test at this look" if result.boundary is None else _DECISIONS[result.decision]
 
 
-def _show_test(results: "Results") -> None:
+def _show_test(look: "OutcomeAtLook", secondary: "list[OutcomeAtLook]") -> None:
     from interlook.report.leading import leading, of_leading
     from interlook.report.sections.secondary import state_of
 
-    boundary = "none" if results.boundary is None else f"{results.boundary:.3f}"
-    events = "" if results.events is None else f", {results.events} events"
+    analysis, result = look.analysis, look.hypothesis
+    boundary = "none" if result.boundary is None else f"{result.boundary:.3f}"
+    events = "" if analysis.events is None else f", {analysis.events} events"
     say(
-        f"  Statistic {results.test.statistic:.3f}{of_leading(results.test, results.alternative)} "
-        f"({results.primary_estimator}), boundary {boundary}, information "
-        f"{results.fraction_reached:.0%}, {results.enrolled} enrolled{events}"
+        f"  Statistic {look.test.statistic:.3f}{of_leading(look.test, look.alternative)} "
+        f"({analysis.primary_estimator}), boundary {boundary}, information "
+        f"{look.fraction_reached:.0%}, {look.record.enrolled} enrolled{events}"
     )
-    if results.crossed and len(results.test.quantities) > 1:
-        say(f"  Crossed: {', '.join(results.crossed)}")
-    for outcome, each in results.secondary.items():
-        if each.tested:
-            say(f"  Secondary outcome {outcome}: {state_of(each)}")
-    regimes = results.details.get("regimes", {})
+    if result.crossed and len(look.test.quantities) > 1:
+        say(f"  Crossed: {', '.join(result.crossed)}")
+    for other in secondary:
+        if other.outcome.hypothesis:
+            say(f"  Secondary outcome {other.name.rstrip()}: {state_of(other)}")
+    regimes = analysis.details.get("regimes", {})
     for name in dict.fromkeys(
-        [leading(results.test, results.alternative), *results.crossed, *results.harm_signals]
+        [leading(look.test, look.alternative), *result.crossed, *look.harm_signals]
     ):
         if name in regimes:
             say(f"  {name} is: {regimes[name]['words']}")

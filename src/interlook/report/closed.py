@@ -6,7 +6,7 @@ from interlook.report.model import Report
 from interlook.report.sections.appendix import methods_section, software_section
 from interlook.report.sections.commentary import commentary_sections
 from interlook.report.sections.guidance import guidance_sections
-from interlook.report.sections.methods.table import REPORTS
+from interlook.report.sections.methods.table import method_report
 from interlook.report.sections.page_one import page_one, what_page_one_cuts
 from interlook.report.sections.population import population_sections
 from interlook.report.sections.record import data_section, looks_section
@@ -14,12 +14,11 @@ from interlook.report.sections.safety.whole import safety_sections
 from interlook.report.sections.secondary import secondary_sections
 from interlook.report.sections.size import size_sections
 from interlook.report.sections.subgroups import subgroup_sections
-from interlook.schemas.stored.results import Results
 
 
 def closed_report(context: ClosedContext) -> Report:
-    cover, this = context.cover, context.this
-    method = REPORTS[this.method].report(context.of_the_test) if isinstance(this, Results) else None
+    cover, record, primary = context.cover, context.record, context.primary
+    method = method_report(primary) if primary.latest.is_analysed else None
     sections = [page_one(context, method), *(method.pictures if method else ())]
     sections += [*commentary_sections(context.commentary), *what_page_one_cuts(context, method)]
     sections += in_part(
@@ -27,14 +26,13 @@ def closed_report(context: ClosedContext) -> Report:
     )
     sections += in_part("safety", *safety_sections(context))
     if method:
-        sections += [*secondary_sections(context), *subgroup_sections(context, method.scale)]
-    if not (this.final or this.overrun):
-        sections += size_sections(cover, this.size_review, "analyses")
-    if method and not this.review:
-        if guidance := context.results.guidance:
-            sections += guidance_sections(context.results, guidance, method.scale)
-        sections += method.analyses
-    methods = methods_section(context, method.methods if method else [])
+        sections += secondary_sections(context)
+        sections += subgroup_sections(primary, method.scale, context.plan.report.comparisons)
+    if not (record.final or record.overrun):
+        sections += size_sections(cover, record.size_review, "analyses")
+    if method and not record.review:
+        sections += [*guidance_sections(primary, method.scale), *method.analyses]
+    methods = methods_section(primary, method.methods if method else [])
     sections += in_part(
         "record", looks_section(context), data_section(context), methods, software_section(context)
     )

@@ -1,6 +1,6 @@
 """What each report may draw on. The open report's context holds no arm and no outcome."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -16,13 +16,22 @@ from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.safety.records import Safety
 from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.trial import Trial
+from interlook.schemas.stored.estimates import StatisticResult
 from interlook.schemas.stored.manifest import Environment
-from interlook.schemas.stored.record import LookRecord
-from interlook.schemas.stored.results import Filed, Results, SizeReview, tests_among
+from interlook.schemas.stored.record import (
+    AnalysisRecord,
+    HypothesisRecord,
+    LookRecord,
+    OutcomeRecord,
+)
+from interlook.schemas.stored.results import SizeReview
 from interlook.schemas.stored.validation import Validation
-from interlook.trial.protocol import Protocol
+from interlook.trial.information import PlannedInformation
+from interlook.trial.protocol import AnalysisSpec, Hypothesis, Protocol
+from interlook.trial.state import TrialState
 
 _PREVIEW = "PREVIEW WITH DUMMY ARMS."
 
@@ -111,58 +120,181 @@ class Groups:
 
 
 @dataclass(frozen=True)
-class ClosedContext:
-    """`filed` ends with this look; `ahead` holds the boundaries planned after it."""
+class OutcomeAtLook:
+    """The part of a look's `record` that is about the outcome with this `name`."""
 
-    cover: Cover
-    protocol: Protocol
-    filed: Sequence[Filed]
-    ahead: Sequence[Boundary]
-    validation: Validation
-    environment: Environment
-    cohort: Cohort
-    baseline: Sequence[str]
-    safety: Safety | None
-    commentary: Mapping[str, bytes]
     record: LookRecord
-    data_findings: Sequence[Finding]
+    name: str
+
+    @classmethod
+    def each_in(cls, record: LookRecord) -> list["OutcomeAtLook"]:
+        """One for each outcome of the look, the primary first."""
+        return [cls(record, name) for name in record.outcomes]
 
     @property
-    def plan(self) -> Plan:
-        return self.protocol.plan
+    def number(self) -> int:
+        return self.record.look
 
     @property
-    def this(self) -> Filed:
-        return self.filed[-1]
+    def outcome(self) -> OutcomeRecord:
+        return self.record.outcomes[self.name]
 
     @property
-    def results(self) -> Results:
-        """For the parts that need an estimate."""
-        assert isinstance(self.this, Results)
-        return self.this
+    def is_analysed(self) -> bool:
+        return self.outcome.analysis is not None
 
     @property
-    def looks(self) -> list[Results]:
-        """The earlier tests, and then this look."""
-        return [*tests_among(self.filed[:-1]), self.results]
+    def analysis(self) -> AnalysisRecord:
+        """Only an outcome that `is_analysed` has one."""
+        assert self.outcome.analysis
+        return self.outcome.analysis
 
     @property
-    def words(self) -> Wording:
-        return Wording(self.validation.labels)
+    def hypothesis(self) -> HypothesisRecord:
+        """Only an outcome that is tested has one."""
+        assert self.outcome.hypothesis
+        return self.outcome.hypothesis
 
     @property
-    def of_the_test(self) -> "ClosedContext":
-        """Without any arm that has yet to join it."""
-        if self.plan.subjects.controls != "concurrent":
-            return self
-        return replace(
-            self, cohort=self.cohort.of_arms([self.cohort.arms[0], *self.results.test.quantities])
-        )
+    def test(self) -> StatisticResult:
+        return self.analysis.test
+
+    @property
+    def alternative(self) -> str:
+        return self.outcome.alternative
+
+    @property
+    def fraction_reached(self) -> float:
+        assert self.hypothesis.fraction_reached is not None
+        return self.hypothesis.fraction_reached
+
+    @property
+    def spending_time(self) -> float:
+        """The fraction at which alpha was spent. The final look spends all, whatever it reached."""
+        return 1.0 if self.record.final else self.fraction_reached
+
+    @property
+    def harm_signals(self) -> list[str]:
+        return [harm.arm for harm in self.analysis.harm]
+
+
+@dataclass(frozen=True)
+class OutcomeContext:
+    """All that the closed report may say of one outcome, be it primary or secondary.
+
+    A descriptive outcome has no `hypothesis`, and one whose data could not be read no `own_cohort`.
+    `history` has its part of each look that recorded it, and ends with this look. `state` is the
+    trial's after this look. `solve_ahead` is called only if those boundaries are to be shown.
+    """
+
+    spec: AnalysisSpec
+    hypothesis: Hypothesis | None
+    own_cohort: Cohort | None
+    history: Sequence[OutcomeAtLook]
+    solve_ahead: Callable[[], Sequence[Boundary]]
+    state: TrialState
+    cutoff: Cutoff
+    words: Wording
+
+    @property
+    def latest(self) -> OutcomeAtLook:
+        return self.history[-1]
+
+    @property
+    def looks(self) -> list[OutcomeAtLook]:
+        """The earlier tests that analysed it, and then this look."""
+        earlier = (look for look in self.history[:-1] if not look.record.review)
+        return [*(look for look in earlier if look.is_analysed), self.latest]
+
+    @property
+    def ahead(self) -> Sequence[Boundary]:
+        """The boundaries of the planned looks still to come."""
+        return self.solve_ahead()
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.latest.record.findings_on(self.spec.name)
+
+    @property
+    def cohort(self) -> Cohort:
+        assert self.own_cohort is not None
+        return self.own_cohort
+
+    @property
+    def monitoring(self) -> Monitoring:
+        assert self.hypothesis
+        return self.hypothesis.monitoring
+
+    @property
+    def planned_information(self) -> PlannedInformation | None:
+        return self.hypothesis.information if self.hypothesis else None
+
+    @property
+    def unanswered_stops(self) -> list[OutcomeAtLook]:
+        """The looks whose advice to stop it shared, if the committee's answer is not on record."""
+        stops = {(stop.look, stop.primary.decision) for stop in self.state.unanswered_stops}
+        return [look for look in self.looks if (look.number, look.hypothesis.decision) in stops]
 
     @cached_property
     def groups(self) -> Groups:
-        column = self.plan.analysis.grouping(self.plan.subjects)
+        column = self.spec.settings.grouping(self.spec.outcome.subjects)
         names, position = self.cohort.grouped_by(column)
         if column != self.cohort.arm_column:
             names = tuple(f"{self.words.column(str(column))} = {name}" for name in names)
         return Groups(names, position)
+
+    def with_tested_arms(self) -> "OutcomeContext":
+        """The same, without any arm that has yet to join the test."""
+        if not self.spec.has_concurrent_controls:
+            return self
+        arms = [self.cohort.arms[0], *self.latest.test.quantities]
+        return replace(self, own_cohort=self.cohort.of_arms(arms))
+
+
+@dataclass(frozen=True)
+class ClosedContext:
+    """The facts of the trial as a whole, and the context of each outcome, the primary first.
+
+    `records` end with this look's. `data_findings` are those on the trial's own tables.
+    """
+
+    cover: Cover
+    protocol: Protocol
+    records: Sequence[LookRecord]
+    outcomes: Sequence[OutcomeContext]
+    validation: Validation
+    data_findings: Sequence[Finding]
+    environment: Environment
+    baseline: Sequence[str]
+    safety: Safety | None
+    commentary: Mapping[str, bytes]
+
+    @property
+    def plan(self) -> Plan:
+        """For what belongs to no outcome: the participants, conduct, safety and the report."""
+        return self.protocol.plan
+
+    @property
+    def record(self) -> LookRecord:
+        return self.records[-1]
+
+    @property
+    def primary(self) -> OutcomeContext:
+        return self.outcomes[0]
+
+    @property
+    def secondary(self) -> Sequence[OutcomeContext]:
+        return self.outcomes[1:]
+
+    @property
+    def cohort(self) -> Cohort:
+        """The participants, with the primary outcome's follow-up."""
+        return self.primary.cohort
+
+    @property
+    def groups(self) -> Groups:
+        return self.primary.groups
+
+    @property
+    def words(self) -> Wording:
+        return self.primary.words

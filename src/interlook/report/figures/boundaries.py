@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.canvas import BLUE, GREY, SERIES, VERMILION, canvas, label_of, svg_of
 from interlook.report.model import Figure
 from interlook.report.numbers import fixed, percent
@@ -18,9 +18,9 @@ from interlook.report.numbers import fixed, percent
 Points = list[tuple[float, float]]
 
 
-def boundary_plot(context: ClosedContext) -> Figure:
-    looks = context.looks
-    path = [(look.information_fraction, look.test.statistic) for look in looks]
+def boundary_plot(outcome: OutcomeContext) -> Figure:
+    looks = outcome.looks
+    path = [(look.spending_time, look.test.statistic) for look in looks]
 
     def draw(axes: Axes) -> None:
         axes.plot(*zip(*path, strict=True), "o-", color=BLUE, label="Test statistic", zorder=3)
@@ -28,38 +28,38 @@ def boundary_plot(context: ClosedContext) -> Figure:
         for look, point in labelled if len(looks) <= 6 else (labelled[0], labelled[-1]):
             # On the side away from the boundary.
             upwards = (
-                look.test.statistic > 0 if _is_mirrored(context) else look.alternative != "less"
+                look.test.statistic > 0 if _is_mirrored(outcome) else look.alternative != "less"
             )
-            offset = (0, -12 if upwards != (look.decision == "reject") else 7)
-            label = f"Look {look.look}"
+            offset = (0, -12 if upwards != (look.hypothesis.decision == "reject") else 7)
+            label = f"Look {look.number}"
             text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
             text.set(color=BLUE, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})
         axes.legend(
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
-            ncols=3 if context.plan.monitoring.harm else 4,
+            ncols=3 if outcome.monitoring.harm else 4,
         )
 
     described = "; ".join(f"{fixed(value)} at {percent(fraction)}" for fraction, value in path)
     caption = "The test statistic against the boundary; reaching it at a look is a crossing"
-    if any(look.final and abs(look.fraction_reached - 1) > 0.05 for look in looks):
+    if any(look.record.final and abs(look.fraction_reached - 1) > 0.05 for look in looks):
         caption += ". The final look is drawn at 100%, whatever it reached"
     return Figure(
         caption,
         f"The statistic at each look's information: {described}. The table of looks has the same.",
-        partial(_against_boundary, context, draw),
+        partial(_against_boundary, outcome, draw),
     )
 
 
-def each_z_plot(context: ClosedContext) -> Figure:
+def each_z_plot(outcome: OutcomeContext) -> Figure:
     """For a statistic that is the furthest out of several."""
-    fractions = [look.information_fraction for look in context.looks]
+    fractions = [look.spending_time for look in outcome.looks]
     paths = {
         name: [
             pivot_of(x).z() if (x := look.test.quantities.get(name)) else nan
-            for look in context.looks
+            for look in outcome.looks
         ]
-        for name in context.results.test.quantities
+        for name in outcome.latest.test.quantities
     }
 
     def draw(axes: Axes) -> None:
@@ -80,47 +80,49 @@ def each_z_plot(context: ClosedContext) -> Figure:
         )
 
     latest = "; ".join(f"{name} {fixed(z[-1])}" for name, z in paths.items())
-    rule = context.plan.monitoring
+    rule = outcome.monitoring
     marks = ", grey triangles futility" * (rule.futility is not None) + ", crosses harm" * bool(
         rule.harm
     )
     return Figure(
         f"Each Z at each look; the squares are the boundary{marks}",
         f"At this look: {latest}.",
-        partial(_against_boundary, context, draw),
+        partial(_against_boundary, outcome, draw),
     )
 
 
-def _against_boundary(context: ClosedContext, draw: Callable[[Axes], None]) -> str:
-    used = [(look.information_fraction, look.boundary) for look in context.looks if look.boundary]
-    planned = [(look.fraction, look.value) for look in context.ahead if look.value]
+def _against_boundary(outcome: OutcomeContext, draw: Callable[[Axes], None]) -> str:
+    used = [
+        (look.spending_time, look.hypothesis.boundary)
+        for look in outcome.looks
+        if look.hypothesis.boundary
+    ]
+    planned = [(look.fraction, look.value) for look in outcome.ahead if look.value]
     sides = [(used, planned)]
-    if _is_mirrored(context):
+    if _is_mirrored(outcome):
         sides.append(([(t, -z) for t, z in used], [(t, -z) for t, z in planned]))
     with canvas(2.9) as axes:
         for number, (past, future) in enumerate(sides):
             _draw_boundary(axes, past, future, labelled=number == 0)
-        _draw_futility(axes, context)
-        _draw_harm(axes, context)
+        _draw_futility(axes, outcome)
+        _draw_harm(axes, outcome)
         draw(axes)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.margins(y=0.14)
-        furthest = max(
-            1, *(look.information_fraction for look in context.looks), *(t for t, _ in planned)
-        )
+        furthest = max(1, *(look.spending_time for look in outcome.looks), *(t for t, _ in planned))
         axes.set_xlim(0, 1.06 * furthest)
         for past, future in sides:
             _shade_beyond(axes, past + future)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.set_xlabel("Information, as a share of that planned")
         axes.set_ylabel(
-            "Z statistic" if context.results.test.scale == "z" else "Chi-square statistic"
+            "Z statistic" if outcome.latest.test.scale == "z" else "Chi-square statistic"
         )
         return svg_of(axes)
 
 
-def _is_mirrored(context: ClosedContext) -> bool:
-    return context.results.test.scale == "z" and context.results.alternative == "two-sided"
+def _is_mirrored(outcome: OutcomeContext) -> bool:
+    return outcome.latest.test.scale == "z" and outcome.latest.alternative == "two-sided"
 
 
 def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool) -> None:
@@ -133,22 +135,24 @@ def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool)
         axes.plot(*zip(*used, strict=True), "s-", color=VERMILION, label=f"{hidden}Boundary used")
 
 
-def _draw_futility(axes: Axes, context: ClosedContext) -> None:
-    floors = [(look.information_fraction, look.futility_boundary) for look in context.looks]
-    floors += [(look.fraction, look.futility_bound) for look in context.ahead]
+def _draw_futility(axes: Axes, outcome: OutcomeContext) -> None:
+    floors = [(look.spending_time, look.hypothesis.futility_boundary) for look in outcome.looks]
+    floors += [(look.fraction, look.futility_bound) for look in outcome.ahead]
     if points := [point for point in floors if point[1] is not None]:
         axes.plot(*zip(*points, strict=True), "v:", color=GREY, label="Futility boundary")
 
 
-def _draw_harm(axes: Axes, context: ClosedContext) -> None:
+def _draw_harm(axes: Axes, outcome: OutcomeContext) -> None:
     """With a margin, it is moved to where that Z from no effect would put the statistic."""
-    looks, null, points = context.looks, context.plan.analysis.null_value, []
-    if looks[-1].harm_boundary is None or looks[-1].test.scale != "z":
+    looks, null, points = outcome.looks, outcome.spec.settings.null_value, []
+    if looks[-1].hypothesis.harm_boundary is None or looks[-1].test.scale != "z":
         return
-    used = [Boundary(x.fraction_reached, None, 0, harm_bound=x.harm_boundary) for x in looks]
-    ahead = context.ahead
+    used = [
+        Boundary(x.fraction_reached, None, 0, harm_bound=x.hypothesis.harm_boundary) for x in looks
+    ]
+    ahead = outcome.ahead
     se, reached = min(x.se for x in looks[-1].test.quantities.values()), used[-1].fraction
-    places = [*(x.information_fraction for x in looks), *(x.fraction for x in ahead)]
+    places = [*(x.spending_time for x in looks), *(x.fraction for x in ahead)]
     for place, each in zip(places, [*used, *ahead], strict=True):
         if each.harm_bound is not None:
             points.append((place, each.harm_bound - null / se * sqrt(each.fraction / reached)))

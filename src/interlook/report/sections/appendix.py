@@ -1,10 +1,9 @@
 """The methods, written from the plan, and the software."""
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.model import Facts, Section
 from interlook.report.numbers import fixed, percent
 from interlook.schemas.plan.monitoring import PARAMETERS, Monitoring
-from interlook.schemas.stored.results import Results
 
 _FAMILIES = {
     "pocock": "Pocock shape",
@@ -24,8 +23,8 @@ SIDES = {
 }
 
 
-def methods_section(context: ClosedContext, of_the_method: list[tuple[str, str]]) -> Section:
-    return Section("Methods", [Facts(list((dict(of_the_method) | _monitoring(context)).items()))])
+def methods_section(outcome: OutcomeContext, of_the_method: list[tuple[str, str]]) -> Section:
+    return Section("Methods", [Facts(list((dict(of_the_method) | _monitoring(outcome)).items()))])
 
 
 def software_section(context: ClosedContext) -> Section:
@@ -42,9 +41,8 @@ def software_section(context: ClosedContext) -> Section:
     return Section("Software", [Facts(facts)], place="appendix")
 
 
-def _monitoring(context: ClosedContext) -> dict[str, str]:
-    rule, trial = context.plan.monitoring, context.plan.trial
-    results = context.this if isinstance(context.this, Results) else None
+def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
+    rule, seed, look = outcome.monitoring, outcome.spec.seed, outcome.latest
     family = _FAMILIES[rule.boundary]
     if rule.boundary in PARAMETERS:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
@@ -57,18 +55,18 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
     if rule.is_shape:
         family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
     family += ". Each boundary takes the earlier ones as they were used."
-    if results and results.boundary_error is not None:
+    if (error := look.hypothesis.boundary_error) is not None:
         family += (
-            f" This one comes from random draws (seed {trial.seed}, {rule.covariance} covariance "
-            f"across looks), with a Monte Carlo standard error of {results.boundary_error:.1g}."
+            f" This one comes from random draws (seed {seed}, {rule.covariance} covariance "
+            f"across looks), with a Monte Carlo standard error of {error:.1g}."
         )
-    df = results and results.test.df
+    df = look.test.df if look.is_analysed else None
     test = f"chi-square with {df} df" if df else SIDES[rule.alternative]
     facts = {
         "Test": f"Alpha {rule.alpha:g}, {test}",
         "Boundary": family,
         "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
-        "Seed": str(trial.seed),
+        "Seed": str(seed),
     }
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
@@ -78,10 +76,10 @@ def _monitoring(context: ClosedContext) -> dict[str, str]:
             f"{_FAMILIES[rule.harm]}, one-sided {alpha:g} for each comparison, from no effect; not "
             "binding"
         )
-    if context.plan.subjects.controls == "concurrent":
+    if outcome.spec.has_concurrent_controls:
         facts["Controls"] = "For each arm, those who were randomised while it was open"
-    if trial.max_information:
-        facts["Information"] = f"1 / variance, over the planned {trial.max_information:g}"
+    if (planned := outcome.planned_information) and planned.inverse_variance:
+        facts["Information"] = f"1 / variance, over the planned {planned.inverse_variance:g}"
     return facts
 
 

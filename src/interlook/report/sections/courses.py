@@ -1,14 +1,11 @@
 """The advice where the arms, or regimes, have each taken a course of their own."""
 
-from collections.abc import Sequence
-from typing import TypeGuard
-
 from interlook.methods.numerics.pivots import pivot_of
+from interlook.report.context import OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Callout, Table
 from interlook.report.numbers import fixed
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import in_a_list
-from interlook.schemas.stored.results import Filed, Results
 
 _BOUNDARIES = {"reject": "boundary", "harm": "harm boundary", "futility": "futility boundary"}
 _STATES = {
@@ -18,87 +15,94 @@ _STATES = {
 }
 
 
-def courses_differ(results: Filed) -> TypeGuard[Results]:
-    """Whether one sentence on the whole trial would mislead."""
-    if not isinstance(results, Results) or results.review or results.overrun:
+def courses_differ(look: OutcomeAtLook) -> bool:
+    """Whether the comparisons' decisions differ, so that one sentence on all would mislead."""
+    if not look.is_analysed or look.record.review or look.record.overrun:
         return False
-    each = results.comparisons.values()
-    left = [
-        x for x in each if x.decision == "dropped" or (x.decided_at or results.look) < results.look
+    comparisons = look.hypothesis.comparisons.values()
+    closed = [
+        comparison
+        for comparison in comparisons
+        if comparison.decision == "dropped" or (comparison.decided_at or look.number) < look.number
     ]
-    if len(left) == len(each) and not results.dropped:
+    if len(closed) == len(comparisons) and not look.record.dropped:
         return False
-    decisions = {x.decision for x in each} - {"not-rejected"}
-    return bool(left) or len(decisions) > 1 or ("harm" in decisions and len(each) > 1)
+    decisions = {comparison.decision for comparison in comparisons} - {"not-rejected"}
+    return bool(closed) or len(decisions) > 1 or ("harm" in decisions and len(comparisons) > 1)
 
 
-def news(results: Results) -> str:
-    """A clause on what this look found."""
+def news(look: OutcomeAtLook) -> str:
+    """A clause that says which comparisons crossed which boundary at this look."""
     said = [
-        f"the {what} is crossed by {in_a_list(names)}"
-        for x, what in _BOUNDARIES.items()
-        if (names := _now(results, x))
+        f"the {boundary} is crossed by {in_a_list(arms)}"
+        for decision, boundary in _BOUNDARIES.items()
+        if (arms := _now(look, decision))
     ]
     return ", and ".join(said) or "no boundary is newly crossed"
 
 
-def course_advice(looks: Sequence[Results], method: MethodReport, comparison: str) -> Callout:
-    results, crossing = looks[-1], _now(looks[-1], "reject")
-    stopping = [f"{x} for {_verdict(results, x, method)}" for x in crossing]
-    if results.final:
-        shown = [f"{_verdict(results, x, method)} for {x}" for x in crossing]
-        shown += [
-            f"{_verdict(look, name, method)} for {name} (since look {look.look})"
-            for name, each in results.comparisons.items()
-            for look in looks[:-1]
-            if each.decision == "reject" and each.decided_at == look.look
-        ]
-        advice = (
-            f"The final analysis shows {in_a_list(shown)}."
-            if shown
-            else "The final analysis does not show the effect."
-        )
-    else:
-        stopping += [f"{x} for {why}" for why in ("harm", "futility") for x in _now(results, why)]
-        steps = (("stopping", stopping), ("continuing with", _now(results, "continue")))
-        said = ", and ".join(f"{verb} {in_a_list(names)}" for verb, names in steps if names)
-        advice = f"The rule advises {said}." if said else "Every comparison is decided or dropped."
-    found, is_news = news(results), any(_now(results, each) for each in _BOUNDARIES)
-    text = f"The data show {method.finding}. " * bool(crossing) + comparison
-    return Callout(f"{found[0].upper()}{found[1:]}. {advice}", text, urgent=is_news)
+def course_advice(outcome: OutcomeContext, method: MethodReport, comparison: str) -> Callout:
+    look = outcome.latest
+    advised = _final_showing(outcome, method) if look.record.final else _stop_or_go_on(look, method)
+    found, is_news = news(look), any(_now(look, decision) for decision in _BOUNDARIES)
+    shown = f"The data show {method.finding}. " if _now(look, "reject") else ""
+    return Callout(f"{found[0].upper()}{found[1:]}. {advised}", shown + comparison, urgent=is_news)
 
 
-def course_table(looks: Sequence[Results], method: MethodReport) -> list[Block]:
-    results = looks[-1]
-    if len({x.decision for x in results.comparisons.values()}) < 2 and not courses_differ(results):
+def _final_showing(outcome: OutcomeContext, method: MethodReport) -> str:
+    *earlier, final = outcome.looks
+    shown = [f"{method.verdict(final, arm)} for {arm}" for arm in _now(final, "reject")]
+    shown += [
+        f"{method.verdict(look, arm)} for {arm} (since look {look.number})"
+        for arm, comparison in final.hypothesis.comparisons.items()
+        for look in earlier
+        if comparison.decision == "reject" and comparison.decided_at == look.number
+    ]
+    if not shown:
+        return "The final analysis does not show the effect."
+    return f"The final analysis shows {in_a_list(shown)}."
+
+
+def _stop_or_go_on(look: OutcomeAtLook, method: MethodReport) -> str:
+    stopping = [f"{arm} for {method.verdict(look, arm)}" for arm in _now(look, "reject")]
+    stopping += [f"{arm} for {why}" for why in ("harm", "futility") for arm in _now(look, why)]
+    steps = (("stopping", stopping), ("continuing with", _now(look, "continue")))
+    said = ", and ".join(f"{verb} {in_a_list(arms)}" for verb, arms in steps if arms)
+    return f"The rule advises {said}." if said else "Every comparison is decided or dropped."
+
+
+def course_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
+    latest, looks = outcome.latest, outcome.looks
+    comparisons = latest.hypothesis.comparisons
+    decisions = {comparison.decision for comparison in comparisons.values()}
+    if len(decisions) < 2 and not courses_differ(latest):
         return []
     rows = []
-    for name, each in results.comparisons.items():
-        deciding = next((x for x in looks if x.look == each.decided_at), results)
-        if each.decision == "harm":
-            deciding = next(x for x in looks if name in x.harm_crossed)
-        fit = results.test.quantities.get(name)
-        state = _STATES.get(each.decision) or f"Crossed the {_BOUNDARIES[each.decision]}"
-        if each.decision == "reject":
-            state = f"Crossed, for {_verdict(deciding, name, method)},"
-        when = f" at look {deciding.look}" * (each.decision not in ("continue", "not-rejected"))
-        rows.append([name, state + when, fixed(pivot_of(fit).z()) if fit else "none yet"])
-    new = [
-        k
-        for k, x in enumerate(results.comparisons)
-        if any(x in _now(results, y) for y in _BOUNDARIES)
-    ]
+    for arm, comparison in comparisons.items():
+        decision = comparison.decision
+        deciding = next((look for look in looks if look.number == comparison.decided_at), latest)
+        if decision == "harm":
+            deciding = next(look for look in looks if arm in look.hypothesis.harm_crossed)
+        state = _STATES.get(decision) or f"Crossed the {_BOUNDARIES[decision]}"
+        if decision == "reject":
+            state = f"Crossed, for {method.verdict(deciding, arm)},"
+        if decision not in ("continue", "not-rejected"):
+            state += f" at look {deciding.number}"
+        fit = latest.test.quantities.get(arm)
+        rows.append([arm, state, fixed(pivot_of(fit).z()) if fit else "none yet"])
+    crossing = {arm for decision in _BOUNDARIES for arm in _now(latest, decision)}
+    marked = [row for row, arm in enumerate(comparisons) if arm in crossing]
     note = (
         "The boundary allows for all of them, whichever go on. Once one is decided or dropped, its "
         "figures are descriptive."
     )
-    return [Table("Each comparison", ["", "Its course", "Z now"], rows, note, 2, new)]
+    return [Table("Each comparison", ["", "Its course", "Z now"], rows, note, 2, marked)]
 
 
-def _now(results: Results, decision: str) -> list[str]:
-    each = results.comparisons.items()
-    return [k for k, x in each if x.decision == decision and x.decided_at in (None, results.look)]
-
-
-def _verdict(look: Results, name: str, method: MethodReport) -> str:
-    return method.verdict(look.model_copy(update={"crossed": [name]}))
+def _now(look: OutcomeAtLook, decision: str) -> list[str]:
+    """The comparisons that have this decision from this look, and not from an earlier one."""
+    return [
+        arm
+        for arm, comparison in look.hypothesis.comparisons.items()
+        if comparison.decision == decision and comparison.decided_at in (None, look.number)
+    ]

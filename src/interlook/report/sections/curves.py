@@ -8,7 +8,7 @@ import numpy as np
 from interlook.methods.cohort import elapsed
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.durations import Durations
 from interlook.report.figures.curves import curves_plot
 from interlook.report.model import Figure, Section, Table
@@ -22,9 +22,9 @@ _DIRECT = "None of these allows for strata, baseline terms or repeated looks."
 
 
 class Curves:
-    def __init__(self, context: ClosedContext, event_date: str) -> None:
-        cohort, self.dates = context.cohort, context.cover.cutoff.is_date
-        self.event, self.times = context.words.column(event_date), EventTimes.of(cohort, event_date)
+    def __init__(self, outcome: OutcomeContext, event_date: str) -> None:
+        cohort, self.dates = outcome.cohort, outcome.cutoff.is_date
+        self.event, self.times = outcome.words.column(event_date), EventTimes.of(cohort, event_date)
         self.members = {name: cohort.arm == k for k, name in enumerate(cohort.arms)}
         self.arms = {name: self.times.among(own) for name, own in self.members.items()}
         self.curves = [KaplanMeier.of(times) for times in self.arms.values()]

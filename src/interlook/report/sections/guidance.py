@@ -5,6 +5,7 @@ from functools import partial
 from matplotlib.ticker import PercentFormatter
 
 from interlook.methods.monitoring.adjusted import LEAST_P, MOST_P
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label_of, svg_of
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, p_value, percent
@@ -16,7 +17,6 @@ from interlook.schemas.stored.inference import (
     NextLook,
     PowerToCross,
 )
-from interlook.schemas.stored.results import Results
 
 _SIDES = {
     "benefit": ["For benefit", "For harm"],
@@ -27,12 +27,18 @@ _SIDES = {
 }
 
 
-def guidance_sections(results: Results, guidance: AdjustedInference, scale: Scale) -> list[Section]:
+def guidance_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
+    if (guidance := outcome.latest.hypothesis.guidance) is None:
+        return []
     size: list[Block] = []
     if guidance.adjusted and guidance.naive:
-        size.append(_after_a_stop(results, guidance, guidance.adjusted, guidance.naive, scale))
+        size.append(
+            _after_a_stop(
+                outcome.spec.alternative, guidance, guidance.adjusted, guidance.naive, scale
+            )
+        )
     if guidance.repeated_intervals:
-        size.append(_repeated(results, guidance, scale))
+        size.append(_repeated(guidance, scale))
     ahead: list[Block] = [*_power(guidance.power, scale)] if guidance.power else []
     if (look := guidance.next_look) and look.events:
         ahead.append(_forecast(look, guidance.final_look))
@@ -66,7 +72,7 @@ def _forecast(coming: NextLook, final: NextLook | None) -> Table:
 
 
 def _after_a_stop(
-    results: Results,
+    alternative: str,
     guidance: AdjustedInference,
     adjusted: EffectInference,
     naive: EffectInference,
@@ -85,7 +91,7 @@ def _after_a_stop(
             ("Ignoring the stopping rule", naive),
         )
     ]
-    sided = "Two-sided" if results.alternative == "two-sided" else "One-sided"
+    sided = "Two-sided" if alternative == "two-sided" else "One-sided"
     return Table(
         "If the trial ends here",
         ["", scale.name, f"{_level(guidance)} interval", f"{sided} p"],
@@ -96,7 +102,7 @@ def _after_a_stop(
     )
 
 
-def _repeated(results: Results, guidance: AdjustedInference, scale: Scale) -> Table:
+def _repeated(guidance: AdjustedInference, scale: Scale) -> Table:
     header, rows = ["", f"Repeated {_level(guidance)} interval"], []
     for name, limits in guidance.repeated_intervals.items():
         decimals = scale.decimals_between(*limits)

@@ -23,24 +23,21 @@ _MASKING = {
 
 
 def page_one(context: ClosedContext, method: MethodReport | None) -> Section:
-    this = context.this
-    if method:
-        callout = advice(context.looks, method, binding=context.plan.monitoring.binding)
-    else:
-        callout = without_estimate(context.filed)
+    record, primary = context.record, context.primary
+    callout = advice(primary, method) if method else without_estimate(primary)
     if context.cover.is_preview:
         said = f"With these dummy arms it would say: {callout.headline} {callout.text}"
         callout = Callout(_DUMMY, said, urgent=True)
-    masking = _MASKING[this.masking].format(context.cohort.arms[0])
+    masking = _MASKING[record.masking].format(context.cohort.arms[0])
     blocks: list[Block] = [callout, *map(_shortened, _effects(context, method))]
-    if text := f"{currency_text(this, context.cover.unit) if method else ''} {masking}".strip():
+    if text := f"{currency_text(record, context.cover.unit) if method else ''} {masking}".strip():
         blocks.append(Paragraph(text))
-    if not this.review:
-        blocks.append((each_z_plot if courses_differ(this) else boundary_plot)(context))
+    if not record.review:
+        blocks.append((each_z_plot if courses_differ(primary.latest) else boundary_plot)(primary))
     blocks += at_a_glance(context)
     if notes := _to_bear_in_mind(context):
         blocks.append(Bullets(notes, "To bear in mind"))
-    return Section("This review" if this.review else "What the monitoring rule says", blocks)
+    return Section("This review" if record.review else "What the monitoring rule says", blocks)
 
 
 def what_page_one_cuts(context: ClosedContext, method: MethodReport | None) -> list[Section]:
@@ -55,27 +52,27 @@ def what_page_one_cuts(context: ClosedContext, method: MethodReport | None) -> l
 def _effects(context: ClosedContext, method: MethodReport | None) -> list[Block]:
     if method is None:
         return []
-    return [*course_table(context.looks, method), *method.effect, *tested_table(context)]
+    return [*course_table(context.primary, method), *method.effect, *tested_table(context)]
 
 
 def _warnings(context: ClosedContext) -> list[str]:
     """Those that bear on the decision, the weightiest first."""
-    findings = context.record.findings_on(context.protocol.primary.name)
+    findings = context.primary.findings
     return [context.words.finding(found) for found in findings if found.severity == "warning"]
 
 
 def _to_bear_in_mind(context: ClosedContext) -> list[str]:
-    this, warnings = context.this, _warnings(context)
+    record, warnings = context.record, _warnings(context)
     shown = warnings[:_WARNINGS_ON_PAGE_ONE]
     if len(warnings) > len(shown):
         shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
-    if this.revision > 1:
-        shown.append(replacement_text(this))
-    if this.amendments:
+    if record.revision > 1:
+        shown.append(replacement_text(record))
+    if record.amendments:
         shown.append("The plan has been amended; see “All looks so far”.")
     if context.commentary:
         shown.append(f"See also “{commentary.TITLE}”.")
-    if remarks := len(context.validation.remarks):
+    if remarks := sum(finding.severity == "remark" for finding in context.data_findings):
         shown.append(f"“Data checks” has {remarks} remark{'s' * (remarks > 1)} on the files.")
     return shown
 

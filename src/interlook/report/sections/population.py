@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.model import Paragraph, Section, Table
 from interlook.report.numbers import count_and_share, fixed
 from interlook.report.sections.baseline import baseline_table, characteristics
 from interlook.report.sections.conduct import consort, leaving_sections
 from interlook.report.sections.enrolment import enrolment_blocks, site_table, sites_of
-from interlook.schemas.stored.results import Results
 
 
 def population_sections(context: ClosedContext) -> list[Section]:
@@ -33,7 +32,7 @@ def _flow(context: ClosedContext) -> Section:
         f"{left_out:,}, and {later:,} entered after the "
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
-    text += _not_in_the_estimate(context)
+    text += _not_in_the_estimate(context.primary)
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
     if context.plan.subjects.last_contact:
         events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]
@@ -47,11 +46,12 @@ def _flow(context: ClosedContext) -> Section:
     return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), *blocks])
 
 
-def _not_in_the_estimate(context: ClosedContext) -> str:
-    if not isinstance(context.this, Results):
+def _not_in_the_estimate(outcome: OutcomeContext) -> str:
+    if not outcome.latest.is_analysed:
         return ""
-    tested, details = context.of_the_test.cohort.arms, context.this.details
-    text = "".join(f" {x} is not in the test yet." for x in context.cohort.arms if x not in tested)
+    tested, details = outcome.with_tested_arms().cohort.arms, outcome.latest.analysis.details
+    waiting = (arm for arm in outcome.cohort.arms if arm not in tested)
+    text = "".join(f" {arm} is not in the test yet." for arm in waiting)
     if any((counts := details.get("without_a_visit", {})).values()):
         use = "Their values are imputed" if "imputation" in details else "They add nothing to it"
         each = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
@@ -12,7 +12,6 @@ from interlook.report.sections.courses import courses_differ
 from interlook.report.wording import Wording
 from interlook.schemas.stored.errata import ERRATA, RELEASES
 from interlook.schemas.stored.manifest import Change
-from interlook.schemas.stored.results import Filed, Results
 from interlook.schemas.stored.validation import Changes
 
 _MOST_CHANGES = 100
@@ -21,9 +20,9 @@ _OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
 
 
 def looks_section(context: ClosedContext) -> Section:
-    results = context.this
-    blocks: list[Block] = [_looks(context)]
-    for amendment in results.amendments:
+    record = context.record
+    blocks: list[Block] = [_looks(context.primary)]
+    for amendment in record.amendments:
         rows = [_amended(change, context) for change in amendment.changes]
         caption, note = (
             f"The plan was amended at look {amendment.look}",
@@ -34,11 +33,11 @@ def looks_section(context: ClosedContext) -> Section:
         Paragraph(
             f"Look {each.look} was corrected; the old version is on file. Reason: {each.reason}"
         )
-        for each in results.corrections
+        for each in record.corrections
     ]
-    errata = [ERRATA[name] for name in results.errata]
+    errata = [ERRATA[name] for name in record.errata]
     for version in sorted({erratum.corrected_in for erratum in errata}):
-        last = [look for look in context.filed if look.methods_version < version][-1]
+        last = [look for look in context.records if look.methods_version < version][-1]
         titles = (erratum.title for erratum in errata if erratum.corrected_in == version)
         blocks.append(
             Paragraph(
@@ -136,40 +135,40 @@ def checks_table(checks: Mapping[str, int]) -> Table:
     return Table("Checks passed", ["What was checked", "Checks"], rows)
 
 
-def _looks(context: ClosedContext) -> Table:
-    rows = list(map(_look, context.filed))
+def _looks(outcome: OutcomeContext) -> Table:
+    rows = list(map(_look, outcome.history))
     header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
     note = (
         f"Alpha spent is the chance of a false positive used up so far, of "
-        f"{context.plan.monitoring.alpha:g} in all. Information is measured against today's plan, "
+        f"{outcome.monitoring.alpha:g} in all. Information is measured against today's plan, "
         "each look's by the estimator that it used."
     )
-    if context.this.final:
+    if outcome.latest.record.final:
         note += " The final look spends all that is left, and is drawn at 100%."
     return Table("Each look's test", [*header, "Result"], rows, note, 2, [len(rows) - 1])
 
 
-def _look(look: Filed) -> list[str]:
-    number = f"{look.look}" + (" (overrun)" if look.overrun else " (final)" * look.final)
-    start, spent = (
-        [number, str(look.cutoff), fixed(look.enrolled, 0)],
-        probability(look.alpha_spent),
-    )
-    if look.review or not isinstance(look, Results):
-        return [*start, "–", "–", "–", spent, "Review"]
+def _look(look: OutcomeAtLook) -> list[str]:
+    record, result = look.record, look.hypothesis
+    kind = " (overrun)" if record.overrun else " (final)" if record.final else ""
+    start = [f"{look.number}{kind}", str(record.cutoff), fixed(record.enrolled, 0)]
+    spent = probability(result.alpha_spent)
+    if record.review or not look.is_analysed:
+        return [*start, "–", "–", "–", spent, "Review" if record.review else "No test"]
     statistic = fixed(look.test.statistic, 3) + of_leading(look.test, look.alternative)
-    boundary = "none" if look.boundary is None else fixed(look.boundary, 3)
+    boundary = "none" if result.boundary is None else fixed(result.boundary, 3)
     return [*start, percent(look.fraction_reached), statistic, boundary, spent, _result(look)]
 
 
-def _result(look: Results) -> str:
+def _result(look: OutcomeAtLook) -> str:
+    result = look.hypothesis
     if courses_differ(look):
-        each = (
-            f"{k}: {_OUTCOMES[x.decision].lower()}"
-            for k, x in look.comparisons.items()
-            if x.decision in _OUTCOMES and x.decided_at in (None, look.look)
+        crossings = (
+            f"{arm}: {_OUTCOMES[comparison.decision].lower()}"
+            for arm, comparison in result.comparisons.items()
+            if comparison.decision in _OUTCOMES and comparison.decided_at in (None, look.number)
         )
-        return "; ".join(each) or "None newly crossed"
-    if look.decided_at:
-        return f"Decided at {look.decided_at}"
-    return "No test" if look.boundary is None else _OUTCOMES.get(look.decision, "Not crossed")
+        return "; ".join(crossings) or "None newly crossed"
+    if result.decided_at:
+        return f"Decided at {result.decided_at}"
+    return "No test" if result.boundary is None else _OUTCOMES.get(result.decision, "Not crossed")

@@ -1,19 +1,17 @@
 """Secondary outcomes: their estimates and tests, and one plot of benefit beside harm."""
 
-from collections.abc import Iterator
 from functools import partial
 
 from interlook.methods.numerics.pivots import Z_95, interval_of, pivot_of
 from interlook.methods.numerics.proportions import risk_difference
-from interlook.report.context import ClosedContext
+from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
 from interlook.report.sections.methods.table import REPORTS
 from interlook.report.sections.safety.whole import gravest_shares
-from interlook.schemas.stored.results import Results, SecondaryResult, effects_of
-from interlook.trial.protocol import AnalysisSpec, name_of_secondary
+from interlook.schemas.stored.estimates import EstimateResult
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45
 _IN_ORDER = (
@@ -22,105 +20,112 @@ _IN_ORDER = (
 )
 
 
-def state_of(outcome: SecondaryResult) -> str:
-    if outcome.rejected:
-        some = outcome.test and set(outcome.rejected) < set(outcome.test.quantities)
-        each = (f"{f'for {name} ' * bool(some)}at look {k}" for name, k in outcome.rejected.items())
-        return f"crossed {', '.join(dict.fromkeys(each))}"
-    if not outcome.reached:
-        return "not reached" + " yet" * (outcome.decision == "continue")
-    return "no test at this look" if outcome.boundary is None else "not crossed"
+def state_of(look: OutcomeAtLook) -> str:
+    """Where a tested secondary outcome stands in the testing order, in a few words."""
+    result = look.hypothesis
+    rejected = {
+        arm: f"at look {comparison.decided_at or look.number}"
+        for arm, comparison in result.comparisons.items()
+        if comparison.decision == "reject"
+    }
+    if rejected and look.is_analysed and set(rejected) < set(look.test.quantities):
+        return f"crossed {', '.join(f'for {arm} {when}' for arm, when in rejected.items())}"
+    if rejected:
+        return f"crossed {', '.join(dict.fromkeys(rejected.values()))}"
+    if result.decision == "reject" and not result.comparisons:
+        return f"crossed at look {result.decided_at or look.number}"
+    if not result.alpha:
+        return "not reached yet" if result.decision == "continue" else "not reached"
+    return "no test at this look" if result.boundary is None else "not crossed"
 
 
 def tested_table(context: ClosedContext) -> list[Block]:
-    """For page one."""
-    rows = []
-    for settings in (each for each in context.plan.secondary if each.tested):
-        own, cells = context.results.secondary[settings.name], ["–"] * 3
-        state = state_of(own)
-        if own.test and own.boundary is not None and own.information_fraction:
-            cells = [percent(own.information_fraction), *apart(own.test.statistic, own.boundary)]
-            cells[1] += of_leading(
-                own.test, context.protocol.analyses[name_of_secondary(settings.name)].alternative
-            )
-        if (
-            own.test
-            and own.good_side
-            and not settings.null_value
-            and context.this.masking != "full"
-        ):
-            sides = {
-                own.good_side * x.estimate > 0
-                for k, x in own.test.quantities.items()
-                if k in own.rejected
-            }
-            state += "".join(
-                f"; {'favourable' if each else 'unfavourable'}" for each in sorted(sides)
-            )
-        rows.append([settings.name, state[0].upper() + state[1:], *cells])
+    """The table of tested secondary outcomes, for page one."""
+    rows = [_tested_row(outcome) for outcome in context.secondary if outcome.hypothesis]
     header = ["", "Result", "Information", "Statistic", "Boundary"]
     return [Table("Tested secondary outcomes", header, rows, _IN_ORDER, 2)] if rows else []
 
 
+def _tested_row(outcome: OutcomeContext) -> list[str]:
+    look, cells = outcome.latest, ["–"] * 3
+    result, state = look.hypothesis, state_of(look) + _directions(outcome)
+    if result.boundary is not None and result.fraction_reached:
+        statistic, boundary = apart(look.test.statistic, result.boundary)
+        whose = of_leading(look.test, look.alternative)
+        cells = [percent(result.fraction_reached), statistic + whose, boundary]
+    return [outcome.spec.title, state[0].upper() + state[1:], *cells]
+
+
+def _directions(outcome: OutcomeContext) -> str:
+    """Words to follow a crossing, which say whether it favours the arm if that can be told."""
+    look = outcome.latest
+    if not (look.is_analysed and look.analysis.benefit_side) or outcome.spec.settings.null_value:
+        return ""
+    comparisons = look.hypothesis.comparisons
+    sides = {
+        look.analysis.benefit_side * fit.estimate > 0
+        for arm, fit in look.test.quantities.items()
+        if arm in comparisons and comparisons[arm].decision == "reject"
+    }
+    return "".join(f"; {'favourable' if is_good else 'unfavourable'}" for is_good in sorted(sides))
+
+
 def secondary_sections(context: ClosedContext) -> list[Section]:
-    if not context.plan.secondary:
+    if not context.secondary:
         return []
-    rows, notes = [], []
-    for label, spec, own in _outcomes(context):
-        scale = REPORTS[spec.settings.method].scale(spec, context.cover.cutoff.unit)
-        fits = effects_of(own).items()
-        rows += [
-            [label, context.words.sentence(x), scale.name, *scale.written(fit)] for x, fit in fits
-        ]
-        if isinstance(own, SecondaryResult):
-            said = [f"Left out. {own.omitted}"] if own.omitted else own.warnings
-            notes += [f"{label}: {context.words.sentence(each)}" for each in said]
+    header = ["Outcome", "Comparison", "Effect", "Estimate", "95% interval"]
+    rows = [row for outcome in context.outcomes for row in _estimate_rows(outcome)]
     note = "No interval allows for repeated looks, or for the number of outcomes."
-    blocks: list[Block] = [
-        _plot(context),
-        Table(
-            "Each outcome",
-            ["Outcome", "Comparison", "Effect", "Estimate", "95% interval"],
-            rows,
-            note,
-            3,
-        ),
-    ]
-    blocks += [Bullets(notes, "Notes on the secondary outcomes")] if notes else []
+    blocks: list[Block] = [_plot(context), Table("Each outcome", header, rows, note, 3)]
+    if notes := [text for outcome in context.secondary for text in _notes(outcome)]:
+        blocks.append(Bullets(notes, "Notes on the secondary outcomes"))
     return [Section("Secondary outcomes", [*blocks, _questions(context)])]
 
 
-def _outcomes(
-    context: ClosedContext,
-) -> Iterator[tuple[str, AnalysisSpec, Results | SecondaryResult]]:
-    yield "Primary outcome", context.protocol.primary.spec, context.results
-    for spec in list(context.protocol.analyses.values())[1:]:
-        yield spec.title, spec, context.results.secondary[spec.title]
+def _effects(outcome: OutcomeContext) -> dict[str, EstimateResult]:
+    return outcome.latest.analysis.effects if outcome.latest.is_analysed else {}
+
+
+def _estimate_rows(outcome: OutcomeContext) -> list[list[str]]:
+    spec = outcome.spec
+    scale = REPORTS[spec.settings.method].scale(spec, outcome.cutoff.unit)
+    return [
+        [spec.title, outcome.words.sentence(name), scale.name, *scale.written(fit)]
+        for name, fit in _effects(outcome).items()
+    ]
+
+
+def _notes(outcome: OutcomeContext) -> list[str]:
+    title, words = outcome.spec.title, outcome.words
+    if omitted := outcome.latest.outcome.omitted:
+        return [f"{title}: Left out. {words.sentence(omitted)}"]
+    return [f"{title}: {words.finding(finding)}" for finding in outcome.findings]
 
 
 def _plot(context: ClosedContext) -> Figure:
     """Outcomes have different units, so each is drawn in its own standard errors."""
     intervals = []
-    for label, _, own in _outcomes(context):
-        row = label if own.good_side else f"{label} (right is higher)"
-        for name, fit in effects_of(own).items():
-            values = fit.estimate, *interval_of(pivot_of(fit))
-            intervals.append(
-                _drawn(row, name, values, (own.good_side or 1) / fit.se, marked=own is context.this)
+    for outcome in context.outcomes:
+        for name, fit in _effects(outcome).items():
+            title, side = outcome.spec.title, outcome.latest.analysis.good_side
+            row = title if side else f"{title} (right is higher)"
+            values, is_primary = (
+                (fit.estimate, *interval_of(pivot_of(fit))),
+                outcome is context.primary,
             )
+            intervals.append(_drawn(row, name, values, (side or 1) / fit.se, marked=is_primary))
+    has_a_control = context.primary.spec.settings.compares_each_arm
     for label, share in gravest_shares(context).items():
         counts, sizes = share.counts, share.sizes
         for arm, name in enumerate(context.groups.names[1:], start=1):
-            if sizes[arm] and sizes[0] and context.plan.analysis.compares_each_arm:
+            if sizes[arm] and sizes[0] and has_a_control:
                 estimate, low, high = risk_difference(counts[arm], sizes[arm], counts[0], sizes[0])
                 intervals.append(
                     _drawn(
                         label, name, (estimate, low, high), -2 * Z_95 / (high - low), marked=False
                     )
                 )
-    reference = (
-        context.groups.names[0] if context.plan.analysis.compares_each_arm else "the control"
-    )
+    reference = context.groups.names[0] if has_a_control else "the control"
     return Figure(
         "Benefit beside harm, with 95% intervals; the dotted line is no effect",
         "One row an outcome, the primary first. The next table has the estimates.",
@@ -143,7 +148,7 @@ def _drawn(
 
 def _questions(context: ClosedContext) -> Facts:
     arms, unit, rows = context.cohort.arms, context.cover.cutoff.unit, []
-    for spec in list(context.protocol.analyses.values())[1:]:
+    for spec in (outcome.spec for outcome in context.secondary):
         lines = REPORTS[spec.settings.method].question(spec, arms, context.words, unit)
         rows.append((spec.title, " ".join([*lines, f"The estimator is {spec.estimators[0]}."])))
     return Facts(rows)

@@ -1,7 +1,7 @@
 """For page one: how current the data are, and what a correction changed."""
 
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.results import Filed, dropped_at
+from interlook.schemas.stored.record import LookRecord
 
 _DECISIONS = {
     "continue": "advised continuing",
@@ -12,9 +12,9 @@ _DECISIONS = {
 }
 
 
-def currency_text(results: Filed, unit: str) -> str:
-    assert results.currency
-    data, cutoff = results.currency, Cutoff.parse(results.cutoff)
+def currency_text(record: LookRecord, unit: str) -> str:
+    assert record.currency
+    data, cutoff = record.currency, Cutoff.parse(record.cutoff)
     latest = "No outcome on file has a date"
     if data.last_outcome is not None:
         last = Cutoff.parse(data.last_outcome)
@@ -30,29 +30,29 @@ def currency_text(results: Filed, unit: str) -> str:
     said = [f"{count:,} {what}" for what, count in counts.items() if count]
     if not said:
         return f"{latest}." + " No outcome is awaited or overdue." * (data.awaited == 0)
-    return f"{latest}. Of {results.enrolled:,} {unit}s: {', '.join(said)}."
+    return f"{latest}. Of {record.enrolled:,} {unit}s: {', '.join(said)}."
 
 
-def changed_decision(results: Filed) -> str:
+def changed_decision(record: LookRecord) -> str:
     """Empty unless this version decides otherwise than the one it replaces."""
-    if results.revision > 1 and results.corrections[-1].review_was and not results.review:
+    if record.revision > 1 and record.corrections[-1].review_was and not record.review:
         return (
             "This test replaces a review, whose estimate had been seen. The level holds only if a "
             "test was meant all along."
         )
-    was = results.corrections[-1].decision_was if results.revision > 1 else None
-    if was is None or was == results.decision:
+    was = record.corrections[-1].decision_was if record.revision > 1 else None
+    if was is None or was == record.decision:
         return ""
     return f"This correction changes the decision: the report that it replaces {_DECISIONS[was]}."
 
 
-def replacement_text(results: Filed) -> str:
-    old, changes = results.corrections[-1], []
-    if old.cutoff_was not in (None, results.cutoff):
+def replacement_text(record: LookRecord) -> str:
+    old, changes = record.corrections[-1], []
+    if old.cutoff_was not in (None, record.cutoff):
         changes.append(f"had the cutoff {old.cutoff_was}")
-    if old.final_was not in (None, results.final):
+    if old.final_was not in (None, record.final):
         changes.append(f"was {'the final' if old.final_was else 'an interim'} look")
-    if old.dropped_was not in (None, list(dropped_at(results))):
+    if old.dropped_was not in (None, record.dropped):
         changes.append(f"dropped {', '.join(old.dropped_was or ['no arm'])} from the test")
     which = f", which {' and '.join(changes)}" * bool(changes)
     return f"This report replaces an earlier one{which}: {old.reason}"

@@ -1,13 +1,15 @@
-"""The primary outcome within subgroups, as an exploration."""
+"""An outcome within subgroups, as an exploration."""
 
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Bullets, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, p_value
 from interlook.report.scales import Scale
-from interlook.schemas.stored.results import effects_of
+from interlook.schemas.stored.estimates import EstimateResult
+from interlook.schemas.stored.record import LevelRecord
 
 _ROWS_A_FIGURE = 28
 _EXPLORATORY = (
@@ -18,62 +20,80 @@ _EXPLORATORY = (
 _ANSWERS = {"true": "yes", "false": "no"}
 
 
-def subgroup_sections(context: ClosedContext, scale: Scale) -> list[Section]:
-    results, overall = context.results, effects_of(context.results)
-    if not results.subgroup_counts:
+def subgroup_sections(
+    outcome: OutcomeContext, scale: Scale, comparisons: Collection[str]
+) -> list[Section]:
+    """The forest plots and table of subgroups. Groupings that are `comparisons` read yes or no."""
+    analysis, words = outcome.latest.analysis, outcome.words
+    if not analysis.subgroups:
         return []
-    rows, notes = [], []
+    rows, omissions = [], []
     cautions: dict[str, list[str]] = {}
-    lines = [(f"All (n = {results.enrolled:,})", overall)]
-    for grouping, levels in results.subgroup_counts.items():
-        name, p = (
-            context.words.expression(context.words.column(grouping)),
-            results.interactions[grouping],
-        )
-        for place, (level, counts) in enumerate(levels.items()):
-            said = (
-                _ANSWERS.get(level, level) if grouping in context.plan.report.comparisons else level
+    plotted = [(f"All (n = {outcome.latest.record.enrolled:,})", analysis.effects)]
+    for grouping, subgroups in analysis.subgroups.items():
+        name, answers = words.expression(words.column(grouping)), grouping in comparisons
+        interaction = "–" if subgroups.interaction is None else p_value(subgroups.interaction)
+        for place, (value, level) in enumerate(subgroups.levels.items()):
+            label = f"{name}: {_ANSWERS.get(value, value) if answers else value}"
+            mark = " *" if level.findings else ""
+            rows.append(
+                [label + mark, *_cells(outcome, level, scale), "" if place else interaction]
             )
-            label, fits = f"{name}: {said}", results.subgroups[grouping].get(level, {})
-            cells = ("{} ({})".format(*scale.written(fits[x])) if fits else "–" for x in overall)
-            sizes = " / ".join(fixed(size, 0) for size in counts.enrolled.values())
-            events = [
-                "–" if counts.events is None else fixed(counts.events, 0)
-            ] * context.plan.analysis.has_events
-            mark, test = " *" * bool(counts.warnings), "–" if p is None else p_value(p)
-            rows.append([label + mark, sizes, *events, *cells, test * (place == 0)])
-            size = sum(counts.enrolled.values())
-            lines += [(f"{label} (n = {size:,}){mark}", fits)] * bool(fits)
-            for warning in counts.warnings:
-                cautions.setdefault(context.words.sentence(warning), []).append(label)
-            notes += (
-                [f"{label}. {context.words.sentence(counts.omitted)}"] if counts.omitted else []
-            )
-    header = [
-        "Subgroup",
-        " / ".join(context.groups.names),
-        *["Events"] * context.plan.analysis.has_events,
+            if level.estimates:
+                size = sum(level.enrolled.values())
+                plotted.append((f"{label} (n = {size:,}){mark}", level.estimates))
+            for finding in level.findings:
+                cautions.setdefault(words.finding(finding), []).append(label)
+            if level.omitted:
+                omissions.append(f"{label}. {words.sentence(level.omitted)}")
+    blocks: list[Block] = [
+        Paragraph(_EXPLORATORY),
+        *_forest_plots(plotted, scale, analysis.good_side),
+        _table(outcome, rows, scale),
     ]
-    header += [*map(scale.label, overall), "Interaction p"]
-    note = "The counts are of everyone, not only of concurrent controls." * (
-        context.plan.subjects.controls == "concurrent"
-    )
-    blocks: list[Block] = [Paragraph(_EXPLORATORY)]
-    step = max(2 * _ROWS_A_FIGURE // (len(overall) + 1), 1)
-    for start in range(0, len(lines), step):
-        intervals = [
-            Interval(label, *scale.interval(fit), fits is overall, scale.label(name))
-            for label, fits in lines[start : start + step]
-            for name, fit in fits.items()
-        ]
-        plot = partial(forest_plot, intervals, scale.name, scale.natural(0.0), ratio=scale.ratio)
-        better = {1: ", and right is better", -1: ", and left is better", 0: ""}[results.good_side]
-        caption = f"Subgroups, with 95% intervals; the dotted line is no effect{better}"
-        blocks.append(Figure(caption, "One row a subgroup. The table has the same figures.", plot))
-    blocks.append(Table(f"{scale.name} in each subgroup (95% interval)", header, rows, note))
     if starred := [f"{'; '.join(labels)}. {text}" for text, labels in cautions.items()]:
         blocks.append(
             Bullets(starred, "* Notes on estimates, which also bear on the interaction p")
         )
-    blocks += [Bullets(notes, "Without an estimate")] if notes else []
+    if omissions:
+        blocks.append(Bullets(omissions, "Without an estimate"))
     return [Section("Subgroups (exploratory)", blocks)]
+
+
+def _cells(outcome: OutcomeContext, level: LevelRecord, scale: Scale) -> list[str]:
+    cells = [" / ".join(fixed(size, 0) for size in level.enrolled.values())]
+    if outcome.spec.settings.has_events:
+        cells.append("–" if level.events is None else fixed(level.events, 0))
+    return cells + [
+        "{} ({})".format(*scale.written(level.estimates[name])) if level.estimates else "–"
+        for name in outcome.latest.analysis.effects
+    ]
+
+
+def _table(outcome: OutcomeContext, rows: list[list[str]], scale: Scale) -> Table:
+    header, note = ["Subgroup", " / ".join(outcome.groups.names)], ""
+    if outcome.spec.settings.has_events:
+        header.append("Events")
+    header += [*map(scale.label, outcome.latest.analysis.effects), "Interaction p"]
+    if outcome.spec.has_concurrent_controls:
+        note = "The counts are of everyone, not only of concurrent controls."
+    return Table(f"{scale.name} in each subgroup (95% interval)", header, rows, note)
+
+
+def _forest_plots(
+    rows: Sequence[tuple[str, Mapping[str, EstimateResult]]], scale: Scale, good_side: int
+) -> list[Figure]:
+    """The first of the `rows` is of everyone, and is marked."""
+    overall, figures = rows[0][1], []
+    better = {1: ", and right is better", -1: ", and left is better", 0: ""}[good_side]
+    caption = f"Subgroups, with 95% intervals; the dotted line is no effect{better}"
+    step = max(2 * _ROWS_A_FIGURE // (len(overall) + 1), 1)
+    for start in range(0, len(rows), step):
+        intervals = [
+            Interval(label, *scale.interval(fit), fits is overall, scale.label(name))
+            for label, fits in rows[start : start + step]
+            for name, fit in fits.items()
+        ]
+        plot = partial(forest_plot, intervals, scale.name, scale.natural(0.0), ratio=scale.ratio)
+        figures.append(Figure(caption, "One row a subgroup. The table has the same figures.", plot))
+    return figures

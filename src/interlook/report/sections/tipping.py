@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+from interlook.report.context import OutcomeAtLook
 from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label_of, svg_of
 from interlook.report.figures.forest import log_axis
 from interlook.report.model import Figure, Paragraph, Section
 from interlook.report.numbers import decimals_for, fixed
-from interlook.schemas.stored.results import Results, TippingResult
+from interlook.schemas.stored.results import TippingResult
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Shift:
         return math.exp(min(shift * math.log(self.base), 700)) if self.base else shift
 
 
-def tipping_section(results: Results, tipping: TippingResult, kind: Shift) -> Section:
+def tipping_section(look: OutcomeAtLook, tipping: TippingResult, kind: Shift) -> Section:
     def written(shift: float) -> str:
         size = kind.shown(shift) / 10 if kind.base else max(tipping.shifts) / 5
         return fixed(kind.shown(shift), decimals_for(size))
@@ -44,20 +45,22 @@ def tipping_section(results: Results, tipping: TippingResult, kind: Shift) -> Se
         f"{kind.meaning} {verdict}"
     )
     figure = Figure(
-        f"The statistic at each {kind.name}", verdict, partial(_plot, results, tipping, kind)
+        f"The statistic at each {kind.name}", verdict, partial(_plot, look, tipping, kind)
     )
     return Section("If the imputed values are wrong", [Paragraph(text), figure])
 
 
-def _plot(results: Results, tipping: TippingResult, kind: Shift) -> str:
+def _plot(look: OutcomeAtLook, tipping: TippingResult, kind: Shift) -> str:
     with canvas(2.2) as axes:
         shifts, arm = list(map(kind.shown, tipping.shifts)), label_of(tipping.arm, 50)
         axes.plot(shifts, tipping.statistics, color=BLUE, label="Test statistic")
-        axes.axhline(results.boundary or 0, color=VERMILION, linestyle="--", label="Boundary")
+        axes.axhline(
+            look.hypothesis.boundary or 0, color=VERMILION, linestyle="--", label="Boundary"
+        )
         axes.axvline(kind.shown(0), color=GREY, linewidth=0.6)
         if kind.base:
             log_axis(axes, shifts)
         axes.set_xlabel(f"{kind.name.capitalize()} applied to the imputed outcomes of {arm}")
-        axes.set_ylabel("Z statistic" if results.test.scale == "z" else "Chi-square statistic")
+        axes.set_ylabel("Z statistic" if look.test.scale == "z" else "Chi-square statistic")
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
         return svg_of(axes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from interlook.methods.numerics.pivots import pivot_of
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.boundaries import each_z_plot
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Figure, Section, Table
@@ -37,7 +37,7 @@ def each_against(control: str, others: list[str]) -> str:
 class Effects:
     """`labels` names the estimators to show."""
 
-    context: ClosedContext
+    context: OutcomeContext
     scale: Scale
     labels: Mapping[str, str]
 
@@ -47,17 +47,20 @@ class Effects:
 
     @property
     def null(self) -> float:
-        return self.context.plan.analysis.null_value
+        return self.context.spec.settings.null_value
 
     @property
     def fits(self) -> dict[str, dict[str, EstimateResult]]:
-        results = self.context.results
-        shown = ((name, each) for name, each in results.estimates.items() if name in self.labels)
-        return {name: {arm: each[arm] for arm in results.test.quantities} for name, each in shown}
+        analysis = self.context.latest.analysis
+        return {
+            estimator: {arm: fits[arm] for arm in analysis.test.quantities}
+            for estimator, fits in analysis.estimates.items()
+            if estimator in self.labels
+        }
 
     @property
     def primary(self) -> dict[str, EstimateResult]:
-        return self.fits[self.context.results.primary_estimator]
+        return self.fits[self.context.latest.analysis.primary_estimator]
 
     @property
     def decimals(self) -> int:
@@ -69,9 +72,9 @@ class Effects:
 
     def finding(self, worded: Callable[[bool], str]) -> str:
         """`worded` says what an arm has, if its effect is the higher or if it is not."""
-        findings, results = [], self.context.results
-        for arm in results.crossed:
-            higher = pivot_of(results.test.quantities[arm]).z() > 0
+        findings, look = [], self.context.latest
+        for arm in look.hypothesis.crossed:
+            higher = pivot_of(look.test.quantities[arm]).z() > 0
             findings.append(
                 f"an effect of {arm} {'above' if higher else 'below'} the margin of {self.margin}"
                 if self.null
@@ -101,7 +104,7 @@ class Effects:
         self, heading: str, cell: Callable[[EstimateResult], str], note: str
     ) -> Section:
         """The last column has this `heading`."""
-        chosen, blocks = self.context.results.primary_estimator, list[Block]()
+        chosen, blocks = self.context.latest.analysis.primary_estimator, list[Block]()
         for arm, like in self.primary.items():
             intervals, rows = [], []
             for name, by_arm in self.fits.items():

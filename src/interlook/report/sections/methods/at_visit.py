@@ -9,7 +9,7 @@ import numpy as np
 from interlook.methods.repeated.data import COMPLETE
 from interlook.methods.repeated.families import LINKS
 from interlook.methods.settings import RepeatedSettings
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.profiles import adjusted_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed
@@ -54,11 +54,15 @@ def _outcome(plan: OutcomePlan, settings: RepeatedSettings, words: Wording) -> s
 
 class AtVisit:
     def __init__(
-        self, context: ClosedContext, settings: RepeatedSettings, labels: Mapping[str, str]
+        self, context: OutcomeContext, settings: RepeatedSettings, labels: Mapping[str, str]
     ) -> None:
-        self.context, self.settings, self.details = context, settings, context.results.details
+        self.context, self.settings, self.details = (
+            context,
+            settings,
+            context.latest.analysis.details,
+        )
         self.effects = Effects(context, contrast_scale(settings, context.words), labels)
-        self.outcome = _outcome(context.plan, settings, context.words)
+        self.outcome = _outcome(context.spec.outcome, settings, context.words)
 
     def finding(self) -> str:
         def worded(is_above: bool) -> str:
@@ -72,7 +76,7 @@ class AtVisit:
         return [Paragraph(self.effects.in_words(f"The outcome is {self.outcome}."))]
 
     def adjusted_means(self) -> Section:
-        plan, arms = self.context.plan, self.context.cohort.arms
+        plan, arms = self.context.spec.outcome, self.context.cohort.arms
         assert plan.visits
         means, differences = self._by_visit("means"), self._by_visit("differences")
         scale, visit = self._mean_scale(), visit_in_words(plan, self.context.words)
@@ -86,7 +90,7 @@ class AtVisit:
             adjusted_plot, points, {x: plan.visits.planned[x] for x in means}, scale.name, visit
         )
         note = "Each is the model's value for all who are enrolled, had they been in that arm."
-        if plan.subjects.controls == "concurrent" and "periods" in self.details:
+        if self.context.spec.has_concurrent_controls and "periods" in self.details:
             note = (
                 "Each difference is from a model of that arm and its concurrent controls alone, so "
                 "it need not be the gap between the means above, which are of everyone."
@@ -110,7 +114,7 @@ class AtVisit:
     def gain(self) -> Section:
         title, usual = (
             "What using participants in follow-up gained",
-            self.context.results.estimates.get(COMPLETE),
+            self.context.latest.analysis.estimates.get(COMPLETE),
         )
         if usual is None:
             text = "The usual analysis, of completers only, cannot be computed from these data yet."
@@ -124,7 +128,7 @@ class AtVisit:
             f"The usual analysis uses the {completers:,.0f} who have every tested visit, and those "
             "visits alone. The plan's also uses the earlier visits of everyone else, whether they "
             "are in follow-up or have left. It is as precise as a fully followed trial of "
-            f"{fixed(self.context.results.test.effective_n, 0)}."
+            f"{fixed(self.context.latest.analysis.test.effective_n, 0)}."
         )
         header = ["", "Completers only", "The plan's analysis", "Information"]
         note = "Information is 1 / variance. A gain can be negative: both variances are estimates."
@@ -177,7 +181,7 @@ class AtVisit:
         marked = [k for k, visit in enumerate(fits) if visit in tested]
         return Table(
             caption,
-            [visit_in_words(self.context.plan, self.context.words), *arms],
+            [visit_in_words(self.context.spec.outcome, self.context.words), *arms],
             rows,
             marked=marked,
         )

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from interlook.methods.numerics.pivots import pivot_of
+from interlook.report.context import OutcomeAtLook
 from interlook.report.model import Block, Section
 from interlook.report.scales import Scale
-from interlook.schemas.stored.results import Results
 
 
 @dataclass(frozen=True)
@@ -30,22 +30,20 @@ class MethodReport:
     control_value: float = 0.0
     pictures: Sequence[Section] = ()
 
-    def verdict(self, look: Results) -> str:
-        """What a crossing at that look shows."""
-        return _verdict(look, self.margin)
+    def verdict(self, look: OutcomeAtLook, arm: str | None = None) -> str:
+        """What a crossing at that look shows: that of one `arm`, or of all that crossed."""
+        tested, benefit_side = look.test.quantities, look.analysis.benefit_side
+        crossed = look.hypothesis.crossed if arm is None else [arm]
+        names = tested if len(tested) == 1 else crossed
+        if not benefit_side or self.margin is None or not names:
+            return "a difference"
+        sides = {pivot_of(tested[name]).z() > 0 for name in names}
+        return " and ".join(sorted({_verdict(side, benefit_side, self.margin) for side in sides}))
 
 
-def _verdict(results: Results, margin: float | None) -> str:
+def _verdict(is_above: bool, benefit_side: int, margin: float) -> str:
     """Passing a margin shows benefit or harm only if the margin lies on that side of no effect."""
-    tested = results.test.quantities
-    names = tested if len(tested) == 1 else results.crossed
-    if not results.benefit_side or margin is None or not names:
-        return "a difference"
-
-    def verdict(above: bool) -> str:
-        is_good = above == (results.benefit_side > 0)
-        if not margin or (margin > 0) == above:
-            return "benefit" if is_good else "harm"
-        return "non-inferiority" if is_good else "a difference"
-
-    return " and ".join(sorted({verdict(pivot_of(tested[name]).z() > 0) for name in names}))
+    is_good = is_above == (benefit_side > 0)
+    if not margin or (margin > 0) == is_above:
+        return "benefit" if is_good else "harm"
+    return "non-inferiority" if is_good else "a difference"

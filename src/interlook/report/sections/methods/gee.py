@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent
 from interlook.report.scales import Scale
@@ -52,11 +52,11 @@ def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str)
 
 
 class _GeeReport:
-    def __init__(self, context: ClosedContext) -> None:
-        assert isinstance(context.plan.analysis, GeeAnalysis)
-        self.context, self.settings, self.results = context, context.plan.analysis, context.results
-        self.details, self.words = self.results.details, context.words
-        self.tested = {k: self._unshifted(v) for k, v in self.results.test.quantities.items()}
+    def __init__(self, context: OutcomeContext) -> None:
+        assert isinstance(context.spec.settings, GeeAnalysis)
+        self.context, self.settings, self.look = context, context.spec.settings, context.latest
+        self.details, self.words = self.look.analysis.details, context.words
+        self.tested = {k: self._unshifted(v) for k, v in self.look.test.quantities.items()}
         self.visits, self.scale = (
             VisitTables(context, self.settings),
             ratio_scale(self.settings) or Scale("Coefficient"),
@@ -162,7 +162,7 @@ class _GeeReport:
                     *(f"{estimate} ({interval})" for estimate, interval in written),
                 ]
             )
-        statistics = self.results.test.statistic, available["statistic"]
+        statistics = self.look.test.statistic, available["statistic"]
         rows.append(["Test statistic", *map(fixed, statistics)])
         table = Table(
             f"{self.tested_scale.name} (95% interval)",
@@ -174,8 +174,8 @@ class _GeeReport:
         return [Section("With and without imputation", [table])]
 
     def tipping(self) -> list[Section]:
-        if tipping := self.results.tipping_point:
-            return [tipping_section(self.results, tipping, self._shift())]
+        if tipping := self.look.hypothesis.tipping_point:
+            return [tipping_section(self.look, tipping, self._shift())]
         return []
 
     def _shift(self) -> Shift:
@@ -193,33 +193,35 @@ class _GeeReport:
         return Shift(f"The shift is added to {target}.")
 
     def _second_fit(self) -> str:
+        if not self.context.spec.cross_check:
+            return "None."
         if not (check := self.details.get("cross_check")):
             return "None: the trial is too large for statsmodels to refit it in good time."
         given = "" if check["own_correlation"] else ", given the same working correlation"
         return f"statsmodels agrees to within {check['tolerance']:g} standard errors{given}."
 
     def methods(self) -> list[tuple[str, str]]:
-        settings, plan = self.settings, self.context.plan
+        settings, spec = self.settings, self.context.spec
         offset = f", offset {self.words.expression(settings.offset)}" if settings.offset else ""
         correlation, unit = self.details["correlation"], self.context.cohort.unit.capitalize()
         if correlation in ("exchangeable", "ar1"):
             correlation += f" ({fixed(self.details['working_correlation'][0])})"
         missing = "Available data only; gaps are assumed to be unrelated to the outcomes."
-        if plan.imputing and "imputation" not in self.details:
+        if spec.imputation and "imputation" not in self.details:
             missing = "Nothing was missing."
-        elif plan.imputing:
-            auxiliary = ", ".join(map(self.words.column, plan.imputing.auxiliary)) or "none"
+        elif spec.imputation:
+            auxiliary = ", ".join(map(self.words.column, spec.imputation.auxiliary)) or "none"
             missing = (
-                f"{self.details['imputation']['count']} imputations by {plan.imputing.method}, "
-                f"assuming missing at random; seed {plan.trial.seed}; auxiliary variables: "
+                f"{self.details['imputation']['count']} imputations by {spec.imputation.method}, "
+                f"assuming missing at random; seed {spec.seed}; auxiliary variables: "
                 f"{auxiliary}. Each arm has its own model, and borrows slopes where it is thin."
             )
         information = f"{unit}s with an outcome, over those planned"
-        if plan.monitoring.covariance == "proportional":
+        if spec.covariance == "proportional":
             information = f"{unit}s enrolled, over those planned"
         elif settings.test_at:
             information = BY_PRECISION
-        elif plan.visits and plan.visits.schedule:
+        elif spec.outcome.visits and spec.outcome.visits.schedule:
             information = "Scheduled visits due by the cutoff, over all those planned"
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.tested.values() if fit.df)
         return [
@@ -241,7 +243,7 @@ class _GeeReport:
         ]
 
 
-def report(context: ClosedContext) -> MethodReport:
+def report(context: OutcomeContext) -> MethodReport:
     parts = _GeeReport(context)
     sections = [parts.coefficients(), *parts.comparison(), *parts.tipping()]
     if parts.at_visit:

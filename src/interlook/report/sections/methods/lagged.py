@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 from typing import Any
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, percent
 from interlook.report.scales import Scale
@@ -61,13 +61,13 @@ def _outcome(settings: LaggedAnalysis, words: Wording, window: str) -> str:
 
 
 class _LaggedReport:
-    def __init__(self, context: ClosedContext) -> None:
-        assert isinstance(context.plan.analysis, LaggedAnalysis)
-        self.settings, self.results = context.plan.analysis, context.results
-        self.arms: list[dict[str, Any]] = self.results.details["arms"]
+    def __init__(self, context: OutcomeContext) -> None:
+        assert isinstance(context.spec.settings, LaggedAnalysis)
+        self.settings, self.look = context.spec.settings, context.latest
+        self.arms: list[dict[str, Any]] = self.look.analysis.details["arms"]
         self.scale, self.measure = _SCALES[self.settings.effect]
-        self.window = f"{self.settings.follow_up:g} {context.cover.cutoff.unit}"
-        self.words, self.subjects = context.words, context.plan.subjects
+        self.window = f"{self.settings.follow_up:g} {context.cutoff.unit}"
+        self.words, self.subjects = context.words, context.spec.outcome.subjects
         # Without their terms these repeat the estimator before.
         idle = {"aipw1"} if not (self.settings.baseline or self.subjects.strata) else set()
         idle |= {"aipw2"} if not self.settings.time_varying else set()
@@ -101,7 +101,7 @@ class _LaggedReport:
         counts = participants(
             self.arms, f"Estimated {self.measure} at {self.window}, without covariates", written
         )
-        return [counts, *ordinal_levels(self.arms, self.results.details.get("cutpoints", {}))]
+        return [counts, *ordinal_levels(self.arms, self.look.analysis.details.get("cutpoints", {}))]
 
     def estimators(self) -> Section:
         return self.effects.side_by_side(
@@ -123,7 +123,7 @@ class _LaggedReport:
                 f"They also stand for the {lost:,} who entered as early and have none, weighted as "
                 "in a Kaplan–Meier estimate. "
             )
-        if others := self.results.enrolled - completers - lost:
+        if others := self.look.record.enrolled - completers - lost:
             text += f"The other estimators also use what is known of the {others:,} who came later."
         else:
             text += "That is everyone, so any gain now comes from baseline data alone."
@@ -172,7 +172,7 @@ class _LaggedReport:
         ]
 
 
-def report(context: ClosedContext) -> MethodReport:
+def report(context: OutcomeContext) -> MethodReport:
     parts = _LaggedReport(context)
     counts, *levels = parts.by_arm()
     sections = [*parts.effects.each_arm(), parts.estimators(), *levels, parts.gain()]

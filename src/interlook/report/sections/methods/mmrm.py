@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from interlook.methods.mmrm.sensitivity import ONE_COVARIANCE
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import decimals_for, fixed
 from interlook.report.scales import Scale
@@ -36,10 +36,10 @@ _MOST_COLUMNS = 10
 
 
 class _MmrmReport:
-    def __init__(self, context: ClosedContext) -> None:
-        assert isinstance(context.plan.analysis, MmrmAnalysis)
-        self.context, self.settings, self.words = context, context.plan.analysis, context.words
-        self.details = context.results.details
+    def __init__(self, context: OutcomeContext) -> None:
+        assert isinstance(context.spec.settings, MmrmAnalysis)
+        self.context, self.settings, self.words = context, context.spec.settings, context.words
+        self.details = context.latest.analysis.details
         self.at_visit = AtVisit(context, self.settings, _ASSUMPTIONS)
         self.effects = self.at_visit.effects
         self.strategies = [name for name in self.effects.fits if name in _MEANINGS]
@@ -116,7 +116,7 @@ class _MmrmReport:
             ]
             for j, visit in enumerate(visits)
         ]
-        header = [visit_in_words(self.context.plan, self.words), "SD", *visits[:shown]]
+        header = [visit_in_words(self.context.spec.outcome, self.words), "SD", *visits[:shown]]
         return Table(
             f"Each visit's fitted standard deviation, and its correlations{whose}", header, rows
         )
@@ -147,7 +147,7 @@ class _MmrmReport:
         ]
 
 
-def report(context: ClosedContext) -> MethodReport:
+def report(context: OutcomeContext) -> MethodReport:
     parts = _MmrmReport(context)
     at_visit, effects = parts.at_visit, parts.effects
     return MethodReport(

@@ -8,7 +8,7 @@ from typing import Any
 
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.methods.smart.design import SmartDesign
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.boundaries import each_z_plot
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.figures.tree import tree_plot
@@ -58,11 +58,14 @@ def _control(settings: SmartAnalysis) -> str:
 
 
 class _SmartReport:
-    def __init__(self, context: ClosedContext) -> None:
-        assert isinstance(context.plan.analysis, SmartAnalysis)
-        self.context, self.settings, self.results = context, context.plan.analysis, context.results
-        self.regimes, self.tree = self.results.details["regimes"], self.results.details["tree"]
-        self.primary = self.results.estimates[self.settings.estimator]
+    def __init__(self, context: OutcomeContext) -> None:
+        assert isinstance(context.spec.settings, SmartAnalysis)
+        self.context, self.settings, self.look = context, context.spec.settings, context.latest
+        self.regimes, self.tree = (
+            self.look.analysis.details["regimes"],
+            self.look.analysis.details["tree"],
+        )
+        self.primary = self.look.analysis.estimates[self.settings.estimator]
         self.is_superiority = self.settings.hypothesis == "superiority"
         self.words, self.outcome = context.words, context.words.column(self.settings.outcome)
         self.scale = Scale(f"Mean “{self.outcome}”")
@@ -74,9 +77,11 @@ class _SmartReport:
     def finding(self) -> str:
         if not self.is_superiority:
             return f"that the regimes differ in “{self.outcome}”"
-        tested, sides = self.results.test.quantities, []
+        tested, sides = self.look.test.quantities, []
         for side, is_above in (("above", True), ("below", False)):
-            if names := [n for n in self.results.crossed if (tested[n].estimate > 0) == is_above]:
+            if names := [
+                n for n in self.look.hypothesis.crossed if (tested[n].estimate > 0) == is_above
+            ]:
                 sides.append(f"{side} {_control(self.settings)} under {', '.join(names)}")
         return f"that “{self.outcome}” is {' and '.join(sides)}"
 
@@ -93,14 +98,14 @@ class _SmartReport:
             for n, f in self.primary.items()
         ]
         note = "The intervals are adjusted neither for repeated looks nor for several regimes."
-        text = _test(self.settings, self.results.alternative)
+        text = _test(self.settings, self.look.alternative)
         if self.is_superiority:
             note += " The boundary allows for both. Regimes that cross it are in bold."
             header.append("Z")
             for row in rows:
-                fit = self.results.test.quantities.get(row[0])
+                fit = self.look.test.quantities.get(row[0])
                 row.append(fixed(pivot_of(fit).z()) if fit else "control")
-        marked = [i for i, name in enumerate(self.primary) if name in self.results.crossed]
+        marked = [i for i, name in enumerate(self.primary) if name in self.look.hypothesis.crossed]
         return [Paragraph(text), Table("The regimes", header, rows, note, 2, marked)]
 
     def each_regime(self) -> list[Section]:
@@ -124,7 +129,7 @@ class _SmartReport:
         return node | {"label": self.words.sentence(node["label"]), "children": children}
 
     def estimators(self) -> Section:
-        estimates, names = self.results.estimates, list(self.primary)
+        estimates, names = self.look.analysis.estimates, list(self.primary)
         rows = [
             [
                 name,
@@ -152,7 +157,7 @@ class _SmartReport:
                 name, *self.scale.interval(fits[name]), key == settings.estimator, _ESTIMATORS[key]
             )
             for name in names
-            for key, fits in self.results.estimates.items()
+            for key, fits in self.look.analysis.estimates.items()
         ]
         caption = "The same estimates, with 95% intervals"
         if settings.control_value is not None:
@@ -169,7 +174,7 @@ class _SmartReport:
                 f"{done:,} participants have an outcome. Only iaipw also uses what is known of the "
                 f"other {waiting:,}."
             )
-        estimates = self.results.estimates
+        estimates = self.look.analysis.estimates
         base, *others = estimates
         rows = []
         for key in others:
@@ -218,7 +223,7 @@ class _SmartReport:
         ]
 
 
-def report(context: ClosedContext) -> MethodReport:
+def report(context: OutcomeContext) -> MethodReport:
     parts = _SmartReport(context)
     sections = [*parts.each_regime(), parts.estimators(), parts.gain()]
     return MethodReport(

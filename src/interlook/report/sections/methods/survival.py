@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import exp
 
 from interlook.methods.numerics.pivots import Wald, interval_of
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, p_value
 from interlook.report.scales import Scale
@@ -18,7 +18,6 @@ from interlook.report.sections.methods.against_control import (
 )
 from interlook.report.sections.methods.contract import MethodReport
 from interlook.report.wording import Wording
-from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.stored.estimates import EstimateResult
 from interlook.trial.protocol import AnalysisSpec
@@ -37,8 +36,8 @@ _ASSUMES = (
 
 
 def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
-    settings, (control, *others) = _settings(spec.outcome), arms
-    scale, event = scale_of(spec, unit), _event(spec.outcome, words)
+    settings, (control, *others) = _settings(spec), arms
+    scale, event = scale_of(spec, unit), _event(spec, words)
     null = null_in_words(scale, settings.null_value)
     lines = [
         f"{scale.name}, {each_against(control, others)}. {event} The null hypothesis is {null}."
@@ -51,9 +50,9 @@ def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str)
     return lines
 
 
-def _settings(plan: OutcomePlan) -> SurvivalAnalysis:
-    assert isinstance(plan.analysis, SurvivalAnalysis)
-    return plan.analysis
+def _settings(spec: AnalysisSpec) -> SurvivalAnalysis:
+    assert isinstance(spec.settings, SurvivalAnalysis)
+    return spec.settings
 
 
 def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
@@ -62,9 +61,10 @@ def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
     return Scale(f"Difference in restricted means, {unit}")
 
 
-def _event(plan: OutcomePlan, words: Wording) -> str:
+def _event(spec: AnalysisSpec, words: Wording) -> str:
     """In ADaM, only the parameter that is kept says what the event is."""
-    settings, tables = _settings(plan), (plan.subjects, *plan.subjects.join)
+    subjects = spec.outcome.subjects
+    settings, tables = _settings(spec), (subjects, *subjects.join)
     kept = (x.keep.get(key) for key in ("PARAM", "PARAMCD") for x in tables)
     name = next((f" ({each[0]})" for each in kept if isinstance(each, tuple)), "")
     flag = f", where “{words.column(settings.censored)}” is 0" if settings.censored else ""
@@ -72,10 +72,14 @@ def _event(plan: OutcomePlan, words: Wording) -> str:
 
 
 class _SurvivalReport:
-    def __init__(self, context: ClosedContext) -> None:
-        self.context, self.settings, self.words = context, _settings(context.plan), context.words
-        self.results, unit = context.results, context.cover.cutoff.unit
-        self.effects = Effects(context, scale_of(context.protocol.primary.spec, unit), _ESTIMATORS)
+    def __init__(self, context: OutcomeContext) -> None:
+        self.context, self.settings, self.words = (
+            context,
+            _settings(context.spec),
+            context.words,
+        )
+        self.analysis, unit = context.latest.analysis, context.cutoff.unit
+        self.effects = Effects(context, scale_of(context.spec, unit), _ESTIMATORS)
         self.curves = Curves(context, self.settings.event_date)
         self.horizon = f"the first {self.settings.horizon or 0:g} {unit}"
 
@@ -88,13 +92,18 @@ class _SurvivalReport:
         return self.effects.finding(worded)
 
     def effect(self) -> list[Block]:
-        settings, plan, by_arm = self.settings, self.context.plan, self.results.details["by_arm"]
-        text = _event(self.context.plan, self.words)
+        settings, plan, by_arm = (
+            self.settings,
+            self.context.spec.outcome,
+            self.analysis.details["by_arm"],
+        )
+        text = _event(self.context.spec, self.words)
         if settings.horizon:
             text += f" The means are of the time free of it in {self.horizon}."
         counts = (f"{x['events']:,} of {x['enrolled']:,} on {arm}" for arm, x in by_arm.items())
-        planned = f", of the planned {plan.trial.max_events:,}" if plan.trial.max_events else ""
-        events = f"Events so far: {self.results.events:,}{planned}; {', '.join(counts)}."
+        target = self.context.planned_information
+        planned = f", of the planned {target.events:,}" if target and target.events else ""
+        events = f"Events so far: {self.analysis.events:,}{planned}; {', '.join(counts)}."
         if not (plan.subjects.last_contact or settings.censored):
             text += f" {FREE_UP_TO_THE_CUTOFF}"
         elif currentness := self.curves.currentness_in_words():
@@ -117,7 +126,7 @@ class _SurvivalReport:
         return section
 
     def proportionality(self) -> list[Section]:
-        drifts = {arm: each for arm, each in self.results.details["drift"].items() if each}
+        drifts = {arm: each for arm, each in self.analysis.details["drift"].items() if each}
         clock = self.curves.clock
         rows = [
             [
@@ -140,7 +149,7 @@ class _SurvivalReport:
         return [Section("Are the hazards proportional?", [table])] if rows else []
 
     def methods(self) -> list[tuple[str, str]]:
-        settings, strata = self.settings, self.context.plan.subjects.strata
+        settings, strata = self.settings, self.context.spec.outcome.subjects.strata
         facts = self._hazard_ratio_facts() if settings.is_ratio else self._restricted_mean_facts()
         use = (
             "The arms are compared within each" if settings.is_ratio else "Among the adjusted terms"
@@ -148,7 +157,7 @@ class _SurvivalReport:
         return [
             (
                 "Outcome",
-                f"The time from entry to the event. {_event(self.context.plan, self.words)}",
+                f"The time from entry to the event. {_event(self.context.spec, self.words)}",
             ),
             *facts,
             ("Baseline terms", self.words.expression(settings.baseline or "") or "None"),
@@ -160,7 +169,7 @@ class _SurvivalReport:
     def _hazard_ratio_facts(self) -> list[tuple[str, str]]:
         settings, test = self.settings, "The log-rank score test"
         estimator = f"unadjusted: Cox's model, with {settings.ties.capitalize()}'s method for ties"
-        if self.results.primary_estimator == "adjusted":
+        if self.analysis.primary_estimator == "adjusted":
             estimator = "adjusted: the ratio without covariates, made more precise by them"
             test += ", less what the baseline terms explain (Ye, Shao and Yi, 2024)"
         test += ", corrected for skewness and small samples" * settings.small_sample
@@ -172,8 +181,8 @@ class _SurvivalReport:
         ]
 
     def _restricted_mean_facts(self) -> list[tuple[str, str]]:
-        estimator = f"{self.results.primary_estimator}: the area between the Kaplan–Meier curves"
-        if self.results.primary_estimator == "adjusted":
+        estimator = f"{self.analysis.primary_estimator}: the area between the Kaplan–Meier curves"
+        if self.analysis.primary_estimator == "adjusted":
             estimator += ", less what the baseline terms predict (Tsiatis and Davidian, 2022)"
         test = "Wald's, with a sandwich standard error"
         if any(fit.score for fit in self.effects.primary.values()):
@@ -196,7 +205,7 @@ class _SurvivalReport:
         )
 
 
-def report(context: ClosedContext) -> MethodReport:
+def report(context: OutcomeContext) -> MethodReport:
     parts = _SurvivalReport(context)
     settings, effects = parts.settings, parts.effects
     mark = ("the horizon", settings.horizon) if settings.horizon else None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.scales import Scale
 from interlook.report.sections.methods import gee, lagged, mmrm, smart, survival
 from interlook.report.sections.methods.at_visit import at_visit_question
@@ -23,7 +23,7 @@ class Reporter:
     `scale` is that of a secondary outcome's effects.
     """
 
-    report: Callable[[ClosedContext], MethodReport]
+    report: Callable[[OutcomeContext], MethodReport]
     question: Callable[[AnalysisSpec, Sequence[str], Wording, str], list[str]]
     scale: Callable[[AnalysisSpec, str], Scale] = _plain_scale
 
@@ -35,3 +35,8 @@ REPORTS = {
     "smart": Reporter(smart.report, smart.question),
     "survival": Reporter(survival.report, survival.question, survival.scale_of),
 }
+
+
+def method_report(outcome: OutcomeContext) -> MethodReport:
+    """The account that its method gives of a tested outcome, which this look has analysed."""
+    return REPORTS[outcome.spec.settings.method].report(outcome.with_tested_arms())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from interlook.methods.settings import RepeatedSettings
-from interlook.report.context import ClosedContext
+from interlook.report.context import OutcomeContext
 from interlook.report.figures.profiles import observed_plot
 from interlook.report.model import Figure, Section, Table
 from interlook.report.numbers import count_and_share, decimals_for, fixed, percent
@@ -41,24 +41,26 @@ def visit_in_words(plan: OutcomePlan, words: Wording) -> str:
     return words.labels.get(plan.visits.visit or "", "Visit") if plan.visits else "Visit"
 
 
-def coefficients_of(context: ClosedContext) -> dict[str, EstimateResult]:
+def coefficients_of(context: OutcomeContext) -> dict[str, EstimateResult]:
     """With `test_at`, the arms' effects come before them."""
-    results = context.results
-    arms = results.test.quantities if "means" in results.details else ()
-    return {k: x for k, x in results.estimates[results.primary_estimator].items() if k not in arms}
+    analysis = context.latest.analysis
+    arms = analysis.test.quantities if "means" in analysis.details else ()
+    return {
+        k: x for k, x in analysis.estimates[analysis.primary_estimator].items() if k not in arms
+    }
 
 
 class VisitTables:
-    def __init__(self, context: ClosedContext, settings: RepeatedSettings) -> None:
+    def __init__(self, context: OutcomeContext, settings: RepeatedSettings) -> None:
         self.context, self.settings, self.words = context, settings, context.words
         self.details, self._visit = (
-            context.results.details,
-            visit_in_words(context.plan, self.words),
+            context.latest.analysis.details,
+            visit_in_words(context.spec.outcome, self.words),
         )
         self.profiles: list[dict[str, Any]] = self.details["profiles"]
 
     def sections(self) -> list[Section]:
-        visits, binary = self.context.plan.visits, self.settings.family == "binomial"
+        visits, binary = self.context.spec.outcome.visits, self.settings.family == "binomial"
         axis = (
             f"{'Share with' if binary else 'Mean of'} “{self.words.column(self.settings.outcome)}”"
         )

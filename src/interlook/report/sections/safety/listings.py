@@ -38,7 +38,7 @@ def serious_events(arms: ByArm, events: pd.DataFrame) -> Table:
 
 
 def new_since(arms: ByArm) -> str:
-    return f"new since look {arms.context.this.look - 1}"
+    return f"new since look {arms.context.record.look - 1}"
 
 
 def _who(arms: ByArm, people: pd.DataFrame) -> dict[str, Any]:

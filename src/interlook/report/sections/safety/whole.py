@@ -66,7 +66,7 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
     rows = []
     for label, share in shares.items():
         new = share.new or [0] * len(share.sizes)
-        since = (f"; {x:,} since look {context.this.look - 1}" * bool(x) for x in new)
+        since = (f"; {x:,} since look {context.record.look - 1}" * bool(x) for x in new)
         rows.append([label, *map(str.__add__, share.cells, since)])
     return [Table("Safety at a glance", ["", *arms.names], rows)] if rows else []
 
