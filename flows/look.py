@@ -94,8 +94,7 @@ def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
     """The steps that make a look's numbers."""
     if look.review:  # One step, so that no log shows whether there was an estimate.
         return run("Review", lambda: _review(look, data))
-    follow_up = data.primary.prepared.follow_up_status
-    is_complete = look.protocol.information.all_data_in(len(data.cohort), follow_up)
+    is_complete = data.primary.all_in(look.protocol.information)
     with without_more_data(look.final or look.overrun or is_complete):
         result = _analyse_and_step(look, data, run)
     return run("Adjusted inference", lambda: with_adjusted_inference(look, result))

@@ -100,8 +100,7 @@ class DummyTrial:
             in_the_future=is_in_the_future(cutoff, now().date()),
         )
         data = run("Validate", lambda: examine(snapshot, look, None, run_with_pandas))
-        follow_up = data.primary.prepared.follow_up_status
-        is_complete = self.protocol.information.all_data_in(len(data.cohort), follow_up)
+        is_complete = data.primary.all_in(self.protocol.information)
         if is_complete and not (options.interim or options.review):
             look = replace(look, final=True)
         result = compute(look, data, run)

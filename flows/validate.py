@@ -65,9 +65,7 @@ def validate_snapshot(
             acknowledgement(changes, look, cohort)
         with _noting(refusals), pointing_to_a_review():
             try_shuffled(replace(look, interim=True), data)
-    is_complete = protocol.information.all_data_in(
-        len(cohort), data.primary.prepared.follow_up_status
-    )
+    is_complete = data.primary.all_in(protocol.information)
     return SnapshotCheck(data, cohort.arms, refusals, changes, filed_as, is_complete)
 
 

@@ -48,9 +48,7 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
         closed = look.state.closed_comparisons(data.spec.name, data.periods)
         require_a_choice_of_controls(data, look.cutoff, closed)
         request = request._replace(
-            all_data_in=protocol.information.all_data_in(
-                len(data.cohort), data.prepared.follow_up_status
-            ),
+            all_data_in=data.all_in(protocol.information),
             unit=data.cohort.unit,
             closed_arms=closed_arms(data),
             seed=data.spec.seed,

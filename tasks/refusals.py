@@ -22,8 +22,7 @@ def try_shuffled(look: PendingLook, data: Validated) -> None:
     spec, quick = data.primary.spec, {"count": 2, "tipping_point": None, "method": "regression"}
     imputation = spec.imputation and spec.imputation.model_copy(update=quick)
     spec = replace(spec, imputation=imputation, cross_check=False)
-    follow_up = data.primary.prepared.follow_up_status
-    with without_more_data(look.protocol.information.all_data_in(len(data.cohort), follow_up)):
+    with without_more_data(data.primary.all_in(look.protocol.information)):
         shuffled = impute(look.prepare(spec, _shuffled(spec, data.cohort)))
         decide(look, estimate_outcomes(look, {spec.name: shuffled}))
 

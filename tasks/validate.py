@@ -141,10 +141,13 @@ def _over_enrolment(plan: Plan, cohort: Cohort) -> list[Finding]:
 def _merged(plan: Plan, tables: list[TableSummary]) -> list[TableSummary]:
     """A table that several outcomes share is listed once, with all their columns."""
     merged: dict[str, TableSummary] = {}
-    for each in tables:
-        name = next((x for x in merged if plan.files[x] == plan.files[each.table]), each.table)
-        first = merged.get(name, each)
-        more = {k: kind for k, kind in each.read_as.items() if k not in first.read_as}
+    for table in tables:
+        alike = (name for name in merged if plan.files[name] == plan.files[table.table])
+        name = next(alike, table.table)
+        first = merged.get(name, table)
+        more = {
+            column: kind for column, kind in table.read_as.items() if column not in first.read_as
+        }
         merged[name] = first.model_copy(update={"read_as": first.read_as | more})
     return list(merged.values())
 
@@ -167,12 +170,12 @@ def _poolable(plan: Plan, cohort: Cohort, covariates: list[str]) -> list[str]:
     """Those that neither follow from an arm or an outcome, nor hold the arms' names."""
     closed = {c.name for c in plan.columns if c.is_outcome or c.is_conduct or c.kind == "time"}
     closed.add(str(plan.analysis.grouping(plan.subjects)))
-    closed = {
-        x for x in closed if x not in (plan.subjects.entry, plan.conduct and plan.conduct.site)
-    }
+    closed -= {plan.subjects.entry, plan.conduct.site if plan.conduct else None}
     frame, arms = cohort.subjects.frame, set(cohort.arms)
     return [
-        x for x in covariates if not (closed & plan.behind([x]) or arms & set(frame[x].unique()))
+        name
+        for name in covariates
+        if not (closed & plan.behind([name]) or arms & set(frame[name].unique()))
     ]
 
 

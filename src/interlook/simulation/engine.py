@@ -126,7 +126,7 @@ class _Trial:
             raise DataError("Nobody had entered by the cutoff.")
         data = impute(prepare(self.spec, cohort, self.carried))
         is_last = position == len(self.drawn.cutoffs) - 1
-        final = is_last or self.planned.all_data_in(len(cohort), data.prepared.follow_up_status)
+        final = is_last or data.all_in(self.planned)
         request = _request(self.spec.seed, final=final, closed=closed_arms(data))
         for column, estimator in enumerate(self.looks):
             with self._counting_refusals((estimator,), position):

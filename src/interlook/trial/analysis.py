@@ -16,6 +16,7 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.imputation import draws
 from interlook.methods.periods import Period, periods_of
+from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Protocol
 
 _Done = TypeVar("_Done")
@@ -38,6 +39,11 @@ class OutcomeData:
     def periods(self) -> dict[str, Period]:
         """When each arm was open, for those that opened late or closed early."""
         return periods_of(self.cohort)
+
+    def all_in(self, planned: PlannedInformation) -> bool:
+        """Whether no more data are to come. An overdue outcome may still be, so it is not in."""
+        status = self.prepared.follow_up_status
+        return len(self.cohort) >= planned.subjects and status.awaited == 0 and not status.overdue
 
 
 @dataclass(frozen=True)

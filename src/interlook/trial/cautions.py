@@ -85,8 +85,8 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     rests_on_power = isinstance(rules.futility, str | float) and boundary.futility_bound is not None
     if rests_on_power and not monitored.fraction_is_of_precision:
         yield _ROUGH_FUTILITY
-    if boundary.note:
-        yield Finding("boundary-note", boundary.note)
+    if boundary.finding:
+        yield boundary.finding
     if (last := _passed_untested(monitored)) is not None:
         yield Finding(
             "beyond-the-last-boundary",

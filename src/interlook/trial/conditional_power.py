@@ -46,10 +46,8 @@ def power_of(
             predictive=power.predictive(),
         )
 
-    ends, power = (
-        sorted((0, effect, fit.estimate)),
-        ConditionalPower(side * z, fraction, ahead, sides),
-    )
+    ends = sorted((0, effect, fit.estimate))
+    power = ConditionalPower(side * z, fraction, ahead, sides)
     effects = np.linspace(ends[0] - se / 2, ends[-1] + se / 2, 41).tolist()
     return PowerToCross(
         **chances(side).model_dump(),

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.schemas.cutoff import Cutoff
 
 
@@ -25,10 +24,6 @@ class PlannedInformation:
     def is_reached(self, fraction: float) -> bool:
         """Whether the look is final: a plan with events or 1/SE² ends at the look that has them."""
         return fraction >= 1 and bool(self.events or self.inverse_variance)
-
-    def all_data_in(self, enrolled: int, follow_up: FollowUpStatus) -> bool:
-        """An outcome that is overdue may still be entered, so it is not in."""
-        return enrolled >= self.subjects and follow_up.awaited == 0 and not follow_up.overdue
 
 
 def is_in_the_future(cutoff: Cutoff, today: date) -> bool:

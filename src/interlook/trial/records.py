@@ -69,7 +69,7 @@ def hypothesis_record(
         fraction_reached=boundary.fraction if monitored else None,
         boundary=boundary.value,
         boundary_error=boundary.error,
-        boundary_note=boundary.note,
+        boundary_note=boundary.finding.text if boundary.finding else None,
         futility_boundary=boundary.futility_bound,
         alpha_spent=boundary.alpha_spent,
         crossed=_crossed(monitored) if monitored else [],

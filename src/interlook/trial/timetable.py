@@ -18,16 +18,10 @@ _OUT_OF_REACH = (
 
 def timetable(monitored: MonitoredHypothesis, cutoff: Cutoff) -> dict[str, Any]:
     """The times of the next and the final look, as keys of the look's guidance."""
-    analysis, cohort, reached = (
-        monitored.analysis,
-        monitored.data.cohort,
-        monitored.boundary.fraction,
-    )
+    analysis, cohort = monitored.analysis, monitored.data.cohort
     assert monitored.hypothesis.information
-    planned, wanted = (
-        monitored.hypothesis.information.subjects,
-        min(monitored.ahead[0].fraction, 1.0),
-    )
+    planned = monitored.hypothesis.information.subjects
+    reached, wanted = monitored.boundary.fraction, min(monitored.ahead[0].fraction, 1.0)
     if (forecast := analysis.description.forecast) is None:
         time = projected_time(
             cohort.entry, cutoff.time, planned, reached, wanted, analysis.description.follow_up

@@ -24,11 +24,7 @@ def if_due(look: PendingLook, data: OutcomeData) -> PendingLook | None:
         return _reached(milestone, look.cutoff, enrolled, lambda: data.prepared.outcomes)
 
     is_full = bool(planned.events) and now(Milestone(events=planned.events))
-    if (
-        now(final)
-        if final
-        else is_full or planned.all_data_in(enrolled, data.prepared.follow_up_status)
-    ):
+    if now(final) if final else is_full or data.all_in(planned):
         return replace(look, final=True)
     history = look.earlier
     if looks is None or any(map(now, _still_ahead(looks, history.tests, history))):

@@ -132,5 +132,5 @@ def test_when_binding_futility_leaves_too_few_paths_the_boundary_stays_at_no_eff
     second = GroupSequentialTest(settings, covariances=tested, draws=2**15).next(
         [first], 0.6, final=False
     )
-    assert (second.value, "cannot be spent" in second.note) == (pytest.approx(0, abs=1e-5), True)
+    assert (second.value, second.finding.code) == (pytest.approx(0, abs=1e-5), "held-at-no-effect")
     assert second.alpha_spent == pytest.approx(stats.norm.sf(floor), abs=5e-4)

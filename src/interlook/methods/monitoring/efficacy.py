@@ -7,6 +7,7 @@ from itertools import accumulate
 
 from scipy.special import ndtr
 
+from interlook.findings import Finding
 from interlook.methods.monitoring.futility import FutilityRule
 from interlook.methods.monitoring.null_law import Radius, Solution, Stage
 from interlook.methods.monitoring.quadrature import IndependentIncrements
@@ -28,34 +29,43 @@ _LEAST_SPEND = 1e-250
 # However much alpha is left, an estimate on the wrong side of the null hypothesis never crosses.
 _LEAST_CRITICAL = 1e-6
 
-_NOT_GROWN = (
+_NOT_GROWN = Finding(
+    "information-not-grown",
     "The information has not grown since the last test, so this look spends no alpha and has no "
-    "boundary."
+    "boundary.",
 )
-_BEHIND_THE_OLD_PLAN = (
+_BEHIND_THE_OLD_PLAN = Finding(
+    "behind-the-old-plan",
     "Under the amended plan, this look's share of the final information is no larger than that for "
-    "which an earlier look has spent alpha. So it spends none and has no boundary."
+    "which an earlier look has spent alpha. So it spends none and has no boundary.",
 )
-_KEPT_FOR_FINAL = (
+_KEPT_FOR_FINAL = Finding(
+    "alpha-kept-for-final",
     f"An earlier look already had {LAST_INTERIM:.0%} of the planned information. The alpha that "
-    "is left is kept for the final look, so this look has no boundary."
+    "is left is kept for the final look, so this look has no boundary.",
 )
-_TOO_MANY_LOOKS = (
+_TOO_MANY_LOOKS = Finding(
+    "too-many-looks",
     "Another look at the constant boundary would leave no alpha for the final look, so this one "
-    "has no boundary."
+    "has no boundary.",
 )
-_NOTHING_TO_SPEND = "The rule allows no alpha to be spent yet, so this look has no boundary."
-_FINAL_WITHOUT_GROWTH = (
+_NOTHING_TO_SPEND = Finding(
+    "nothing-to-spend", "The rule allows no alpha to be spent yet, so this look has no boundary."
+)
+_FINAL_WITHOUT_GROWTH = Finding(
+    "final-without-growth",
     "The information has not grown since the last test. This final look spends the alpha that is "
-    "left, treating the two statistics as almost perfectly correlated."
+    "left, treating the two statistics as almost perfectly correlated.",
 )
-TOO_FEW_PATHS = (
+TOO_FEW_PATHS = Finding(
+    "held-at-no-effect",
     "The binding futility boundaries stop so many trials that the alpha left cannot be spent. The "
-    "boundary is held at no effect."
+    "boundary is held at no effect.",
 )
-_STATIC_OVERSPENDS = (
+_STATIC_OVERSPENDS = Finding(
+    "static-shape-solved-again",
     "The first look's boundary shape would have spent more than alpha by now, so it was solved "
-    "again for the looks really taken."
+    "again for the looks really taken.",
 )
 
 
@@ -82,7 +92,7 @@ class EfficacyRule(ABC):
         if look.final:
             boundary = spend_up_to(self.alpha, look)
             if not has_grown and isinstance(look.null, IndependentIncrements):
-                return boundary._replace(note=_FINAL_WITHOUT_GROWTH)
+                return boundary._replace(finding=_FINAL_WITHOUT_GROWTH)
             return boundary
         if not has_grown:
             is_amended = any(old.under_old_rule and old.fraction == reached for old in look.earlier)
@@ -131,7 +141,7 @@ class WangTsiatis(EfficacyRule):
 
     def at_interim(self, look: ComingLook) -> Boundary:
         under_this_rule = (s for s in look.stages if not look.earlier[s.look - 1].under_old_rule)
-        first, note = next(under_this_rule, None), None
+        first, finding = next(under_this_rule, None), None
         if look.settings.update == "static" and first:
             shape = self.shape(min(look.fraction, LAST_INTERIM))
             kept = at_critical_value(
@@ -139,9 +149,9 @@ class WangTsiatis(EfficacyRule):
             )
             if kept.alpha_spent < self.alpha:
                 return kept
-            note = _STATIC_OVERSPENDS
+            finding = _STATIC_OVERSPENDS
         boundary = self.with_planned_looks(look)[0]
-        return boundary._replace(note=boundary.note or note)
+        return boundary._replace(finding=boundary.finding or finding)
 
     def with_planned_looks(self, look: ComingLook) -> list[Boundary]:
         """This look, and perhaps those planned, with the constant that spends all that is left."""
@@ -184,12 +194,12 @@ def at_critical_value(critical_value: float, look: ComingLook) -> Boundary:
     return Boundary(look.fraction, look.scale.from_z(critical_value), total)
 
 
-def _no_bound(look: ComingLook, why: str) -> Boundary:
+def _no_bound(look: ComingLook, why: Finding) -> Boundary:
     return Boundary(look.fraction, None, look.alpha_spent, why)
 
 
 def _held_at_no_effect(look: ComingLook) -> Boundary:
-    return at_critical_value(_LEAST_CRITICAL, look)._replace(note=TOO_FEW_PATHS)
+    return at_critical_value(_LEAST_CRITICAL, look)._replace(finding=TOO_FEW_PATHS)
 
 
 def _solved(scale: StatisticScale, stage: Stage, solution: Solution, spent: float) -> Boundary:

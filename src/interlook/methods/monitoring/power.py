@@ -75,7 +75,7 @@ def futility_rule(settings: MonitoringSettings, beta: float) -> FutilityRule | N
     """The plan's futility rule, with the constants that it takes from the planned design."""
     futility = _futility(settings, beta)
     planned = GroupSequentialTest(settings, futility=futility).ahead() if settings.binding else []
-    if any(look.note == TOO_FEW_PATHS for look in planned):
+    if any(look.finding == TOO_FEW_PATHS for look in planned):
         raise PlanError(
             "monitoring.futility: these binding boundaries stop so many trials that alpha cannot "
             "be spent. Loosen them, or remove binding."

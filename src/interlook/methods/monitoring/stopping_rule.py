@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal, NamedTuple, Protocol
 
+from interlook.findings import Finding
 from interlook.methods.monitoring.null_law import Law, Normal, NullLaw, Radius, Stage
 
 Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
@@ -44,17 +45,17 @@ class MonitoringSettings(Protocol):
 class Boundary(NamedTuple):
     """The bounds of one look, on the scale of its statistic.
 
-    `value` is the critical value for efficacy. It is None if the look spends no alpha, and `note`
-    then says why. `error` is its Monte Carlo standard error, or None if it is exact. `fraction` is
-    the information really reached. `harm_bound` applies to Z from no effect, whatever the margin.
-    `alpha_spent` and `harm_spent` are cumulative. A look `under_old_rule` came before an amendment
-    of the efficacy rule.
+    `value` is the critical value for efficacy. It is None if the look spends no alpha, and a
+    `finding` then says why. `error` is its Monte Carlo standard error, or None if it is exact.
+    `fraction` is the information really reached. `harm_bound` applies to Z from no effect, whatever
+    the margin. `alpha_spent` and `harm_spent` are cumulative. A look `under_old_rule` came before
+    an amendment of the efficacy rule.
     """
 
     fraction: float
     value: float | None
     alpha_spent: float
-    note: str | None = None
+    finding: Finding | None = None
     error: float | None = None
     futility_bound: float | None = None
     harm_bound: float | None = None
