@@ -4,7 +4,7 @@ import pytest
 
 from interlook.examples import TEMPLATES
 from interlook.methods.registry import METHODS
-from interlook.report.sections.methods.table import REPORTS
+from interlook.report.sections.methods.registry import REPORTS
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.simulation.described import TRIALS
 from interlook.snapshot.drafting.plan import DRAFTS

@@ -45,7 +45,7 @@ def seen(tmp_path_factory, _own_home):
     with quick_looks(), pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             by_arm,
-            "curves_plot",
+            "kaplan_meier_plot",
             lambda arms, *_, share, **__: (
                 curves.update({share: arms})
                 or "<svg xmlns='http://www.w3.org/2000/svg' width='9' height='9'/>"

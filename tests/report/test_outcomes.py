@@ -6,8 +6,8 @@ import pytest
 
 from interlook.report.figures.boundaries import boundary_plot
 from interlook.report.sections.advice import advice
-from interlook.report.sections.appendix import methods_section
-from interlook.report.sections.methods.table import method_report
+from interlook.report.sections.methods.registry import method_report
+from interlook.report.sections.statistical_methods import methods_section
 from tests import small_trial, survival_trials, visit_trials
 from tests.decisions import secondary
 from tests.unsigned import UnsignedTrial

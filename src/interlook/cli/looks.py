@@ -157,11 +157,11 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
 
 
 def _outcome(look: "OutcomeAtLook") -> str:
-    from interlook.report.sections.courses import courses_differ, news
+    from interlook.report.sections.comparisons import decisions_differ, new_crossings
 
     result = look.hypothesis
-    if courses_differ(look):
-        return news(look)
+    if decisions_differ(look):
+        return new_crossings(look)
     if result.decided_at:
         return f"the test was already decided at look {result.decided_at}"
     if look.record.review:
@@ -170,14 +170,13 @@ def _outcome(look: "OutcomeAtLook") -> str:
 
 
 def _show_test(look: "OutcomeAtLook", secondary: "list[OutcomeAtLook]") -> None:
-    from interlook.report.leading import leading, of_leading
-    from interlook.report.sections.secondary import state_of
+    from interlook.report.sections.secondary import testing_order_status
 
     analysis, result = look.analysis, look.hypothesis
     boundary = "none" if result.boundary is None else f"{result.boundary:.3f}"
     events = "" if analysis.events is None else f", {analysis.events} events"
     say(
-        f"  Statistic {look.test.statistic:.3f}{of_leading(look.test, look.alternative)} "
+        f"  Statistic {look.test.statistic:.3f}{look.for_most_extreme} "
         f"({analysis.primary_estimator}), boundary {boundary}, information "
         f"{look.fraction_reached:.0%}, {look.record.enrolled} enrolled{events}"
     )
@@ -185,10 +184,8 @@ def _show_test(look: "OutcomeAtLook", secondary: "list[OutcomeAtLook]") -> None:
         say(f"  Crossed: {', '.join(result.crossed)}")
     for other in secondary:
         if other.outcome.hypothesis:
-            say(f"  Secondary outcome {other.name.rstrip()}: {state_of(other)}")
+            say(f"  Secondary outcome {other.name.rstrip()}: {testing_order_status(other)}")
     regimes = analysis.details.get("regimes", {})
-    for name in dict.fromkeys(
-        [leading(look.test, look.alternative), *result.crossed, *look.harm_signals]
-    ):
+    for name in dict.fromkeys([look.most_extreme, *result.crossed, *look.harm_signals]):
         if name in regimes:
             say(f"  {name} is: {regimes[name]['words']}")

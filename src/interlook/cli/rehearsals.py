@@ -88,15 +88,15 @@ def preview(
 
 
 def _show_question(plan: "Plan", found: "SnapshotCheck", cutoff: "Cutoff") -> None:
-    from interlook.report.sections.appendix import SIDES
-    from interlook.report.sections.methods.table import REPORTS
+    from interlook.report.sections.methods.registry import REPORTS
+    from interlook.report.sections.statistical_methods import SIDES
     from interlook.report.wording import Wording
 
     if plan.subjects.arm:
         say(f"Arms: {', '.join([f'{found.arms[0]} (control)', *found.arms[1:]])}")
     words, rule, spec = Wording(found.data.record.labels), plan.monitoring, found.data.primary.spec
     say("What will be tested:")
-    for line in REPORTS[spec.settings.method].question(spec, found.arms, words, cutoff.unit):
+    for line in REPORTS[spec.settings.method].estimand(spec, found.arms, words, cutoff.unit):
         say(f"  {line}")
     say(f"  Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
 

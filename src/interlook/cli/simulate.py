@@ -86,15 +86,20 @@ def simulate(
 
 
 def _show(found: "Characteristics") -> None:
-    from interlook.report.sections.characteristics import accuracy, refusals, stopping, summary
+    from interlook.report.sections.operating_characteristics import (
+        accuracy,
+        refusals,
+        stopping,
+        summary,
+    )
 
     for block in (*summary(found), stopping(found), *accuracy(found), *refusals(found)):
         show_block(block)
 
 
 def _write_page(found: "Characteristics", title: str, path: Path) -> None:
-    from interlook.report.characteristics import characteristics_report
     from interlook.report.render.html import to_html
+    from interlook.report.simulation import characteristics_report
 
     try:
         path.write_bytes(to_html(characteristics_report(found, title)))

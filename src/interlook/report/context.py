@@ -11,8 +11,10 @@ import pandas as pd
 
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
+from interlook.methods.estimates import furthest
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.pivots import pivot_of
 from interlook.methods.safety.records import Safety
 from interlook.report.wording import Wording
 from interlook.schemas.cutoff import Cutoff
@@ -176,6 +178,20 @@ class OutcomeAtLook:
     @property
     def harm_signals(self) -> list[str]:
         return [harm.arm for harm in self.analysis.harm]
+
+    @property
+    def most_extreme(self) -> str | None:
+        """The arm or regime whose Z is the statistic; None for one quantity, or a chi-square."""
+        quantities = self.test.quantities
+        if self.test.scale != "z" or len(quantities) == 1:
+            return None
+        z = np.array([pivot_of(fit).z() for fit in quantities.values()])
+        return list(quantities)[furthest(z, self.alternative)]
+
+    @property
+    def for_most_extreme(self) -> str:
+        """The words that follow the statistic, to say whose Z it is."""
+        return f" for {name}" if (name := self.most_extreme) else ""
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from interlook.report.context import Groups, OpenContext
 from interlook.report.model import Block, Paragraph, Report, Section, Table
 from interlook.report.numbers import fixed, percent
 from interlook.report.sections.baseline import baseline_table
+from interlook.report.sections.data_checks import checks_table
 from interlook.report.sections.enrolment import enrolment_blocks, site_table
-from interlook.report.sections.record import checks_table
-from interlook.report.sections.size import size_sections
+from interlook.report.sections.sample_size import size_sections
 
 
 def open_report(context: OpenContext) -> Report:

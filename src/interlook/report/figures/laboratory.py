@@ -32,7 +32,7 @@ def over_time_plot(tests: Mapping[str, pd.DataFrame], arms: Sequence[str], axis:
         return svg_of(axes)
 
 
-def liver_plot(peaks: Mapping[str, pd.DataFrame]) -> str:
+def edish_plot(peaks: Mapping[str, pd.DataFrame]) -> str:
     with canvas(3.6) as axes:
         points = []
         for own, (colour, marker) in zip(peaks.values(), cycle(SERIES)):

@@ -41,7 +41,7 @@ def observed_plot(
         return svg_of(axes)
 
 
-def adjusted_plot(
+def least_squares_means_plot(
     means: Mapping[str, Floats], days: Mapping[str, float], axis: str, visit: str
 ) -> str:
     """Each arm's `means` (T, 3) are an estimate and its limits for each of the visits in `days`."""

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 from interlook.report.context import OutcomeAtLook, OutcomeContext
-from interlook.report.leading import of_leading
 from interlook.report.model import Callout
 from interlook.report.numbers import apart, fixed, percent
-from interlook.report.sections.courses import course_advice, courses_differ
-from interlook.report.sections.methods.contract import MethodReport
-from interlook.report.sections.standing import changed_decision
+from interlook.report.sections.comparisons import advice_by_comparison, decisions_differ
+from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import in_a_list
+from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Harm
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
@@ -17,13 +16,20 @@ _NO_ANSWER = "What the committee decided then is not on record."
 _REVIEW = "This is a review: no test was made."
 _SPENDS_NOTHING = "It spends no alpha, and leaves the later boundaries as they would have been."
 _MOST_HARMS = 3
+_REPLACED_DECISIONS = {
+    "continue": "advised continuing",
+    "reject": "found the boundary crossed",
+    "futility": "found the futility boundary crossed",
+    "harm": "found the harm boundary crossed",
+    "not-rejected": "found the boundary not crossed at the final look",
+}
 
 
 def advice(outcome: OutcomeContext, method: MethodReport) -> Callout:
     """What a hypothesis's stopping rules advise at this look, with any signal of harm."""
     callout = _with_harms(outcome, method)
     if earlier := [
-        *filter(None, [changed_decision(outcome.latest.record)]),
+        *filter(None, [_changed_decision(outcome.latest.record)]),
         *_earlier_advice(outcome),
         *_harm_after_a_decision(outcome.latest),
     ]:
@@ -40,6 +46,19 @@ def without_estimate(outcome: OutcomeContext) -> Callout:
         kind = stops[0].hypothesis.decision
         text += f" Look {stops[0].number} crossed the {kind} boundary. {_NO_ANSWER}"
     return Callout(_REVIEW, text, urgent=bool(decided))
+
+
+def _changed_decision(record: LookRecord) -> str:
+    """A sentence for a correction that decides otherwise than the version it replaces."""
+    if record.revision > 1 and record.corrections[-1].review_was and not record.review:
+        return (
+            "This test replaces a review, whose estimate had been seen. The level holds only if a "
+            "test was meant all along."
+        )
+    was = record.corrections[-1].decision_was if record.revision > 1 else None
+    if was is None or was == record.decision:
+        return ""
+    return f"This correction changes the decision: the report that it replaces {_REPLACED_DECISIONS[was]}."
 
 
 def _earlier_advice(outcome: OutcomeContext) -> list[str]:
@@ -95,7 +114,7 @@ def _with_harms(outcome: OutcomeContext, method: MethodReport) -> Callout:
             "That is harm unless the worse arm is the control. The committee should consider "
             "asking for the arms to be unmasked."
         )
-    is_named = result.decided_at or courses_differ(look)
+    is_named = result.decided_at or decisions_differ(look)
     if result.crossed and len(look.test.quantities) > 1 and not is_named:
         headline = f"The crossing is by {in_a_list(result.crossed)}. {headline}"
     text = " ".join(
@@ -115,9 +134,9 @@ def _harm(harm: Harm, method: MethodReport) -> str:
 
 def _of_the_rule(outcome: OutcomeContext, method: MethodReport) -> Callout:
     look, result = outcome.latest, outcome.latest.hypothesis
-    if courses_differ(look) and result.boundary is not None:
+    if decisions_differ(look) and result.boundary is not None:
         takes = _what_crossing_takes(look, result.boundary)
-        return course_advice(outcome, method, f"{takes} {_COMMITTEE}")
+        return advice_by_comparison(outcome, method, f"{takes} {_COMMITTEE}")
     if result.decision == "harm" and not result.decided_at:
         return _for_harm(look)
     if result.decided_at:
@@ -128,7 +147,7 @@ def _of_the_rule(outcome: OutcomeContext, method: MethodReport) -> Callout:
         headline = "No test at this look."
         if not look.record.final:
             headline += " The rule advises continuing."
-        whose = of_leading(look.test, look.alternative)
+        whose = look.for_most_extreme
         statistic = f"The statistic is {fixed(look.test.statistic)}{whose}."
         return Callout(headline, f"{result.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
     return _at_the_boundary(outcome, _comparison(look, result.boundary), method)
@@ -183,7 +202,7 @@ def _already_decided(outcome: OutcomeContext, method: MethodReport) -> Callout:
 def _comparison(look: OutcomeAtLook, boundary: float) -> str:
     name = "Z" if look.test.scale == "z" else "chi-square"
     statistic, takes = apart(look.test.statistic, boundary)[0], _what_crossing_takes(look, boundary)
-    whose = of_leading(look.test, look.alternative)
+    whose = look.for_most_extreme
     return f"The {name} statistic is {statistic}{whose}; c{takes[1:]}"
 
 

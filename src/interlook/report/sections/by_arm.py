@@ -10,10 +10,10 @@ import pandas as pd
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.numerics.arrays import Flags
 from interlook.report.context import ClosedContext
-from interlook.report.durations import Durations
-from interlook.report.figures.curves import curves_plot
+from interlook.report.figures.kaplan_meier import kaplan_meier_plot
 from interlook.report.model import Figure, Table
 from interlook.report.numbers import count_and_share, decimals_for, fixed
+from interlook.report.time_scales import Durations
 
 
 class ByArm:
@@ -64,7 +64,7 @@ class ByArm:
         span = max(each.time.max(initial=0) for each in arms.values())
         clock = Durations.up_to(span, dates=self.cutoff.is_date)
         totals = "; ".join(f"{name} {each.event.sum():,}" for name, each in arms.items())
-        plot = partial(curves_plot, arms, clock, rising=True, share=share, origin=self.origin)
+        plot = partial(kaplan_meier_plot, arms, clock, rising=True, share=share, origin=self.origin)
         return Figure(
             f"{caption} (Kaplan–Meier)", f"One rising curve an arm. In all: {totals}.", plot
         )

@@ -5,12 +5,13 @@ from interlook.report.figures.boundaries import boundary_plot, each_z_plot
 from interlook.report.layout import shortened
 from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, Table
 from interlook.report.sections import commentary
+from interlook.report.sections.adverse_events import at_a_glance
 from interlook.report.sections.advice import advice, without_estimate
-from interlook.report.sections.courses import course_table, courses_differ
-from interlook.report.sections.methods.contract import MethodReport
-from interlook.report.sections.safety.whole import at_a_glance
+from interlook.report.sections.comparisons import comparison_table, decisions_differ
+from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.sections.secondary import tested_table
-from interlook.report.sections.standing import currency_text, replacement_text
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.stored.record import LookRecord
 
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"
@@ -30,10 +31,13 @@ def page_one(context: ClosedContext, method: MethodReport | None) -> Section:
         callout = Callout(_DUMMY, said, urgent=True)
     masking = _MASKING[record.masking].format(context.cohort.arms[0])
     blocks: list[Block] = [callout, *map(_shortened, _effects(context, method))]
-    if text := f"{currency_text(record, context.cover.unit) if method else ''} {masking}".strip():
+    if (
+        text
+        := f"{_follow_up_status(record, context.cover.unit) if method else ''} {masking}".strip()
+    ):
         blocks.append(Paragraph(text))
     if not record.review:
-        blocks.append((each_z_plot if courses_differ(primary.latest) else boundary_plot)(primary))
+        blocks.append((each_z_plot if decisions_differ(primary.latest) else boundary_plot)(primary))
     blocks += at_a_glance(context)
     if notes := _to_bear_in_mind(context):
         blocks.append(Bullets(notes, "To bear in mind"))
@@ -52,7 +56,7 @@ def what_page_one_cuts(context: ClosedContext, method: MethodReport | None) -> l
 def _effects(context: ClosedContext, method: MethodReport | None) -> list[Block]:
     if method is None:
         return []
-    return [*course_table(context.primary, method), *method.effect, *tested_table(context)]
+    return [*comparison_table(context.primary, method), *method.effect, *tested_table(context)]
 
 
 def _warnings(context: ClosedContext) -> list[str]:
@@ -67,7 +71,7 @@ def _to_bear_in_mind(context: ClosedContext) -> list[str]:
     if len(warnings) > len(shown):
         shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
     if record.revision > 1:
-        shown.append(replacement_text(record))
+        shown.append(_replacement(record))
     if record.amendments:
         shown.append("The plan has been amended; see “All looks so far”.")
     if context.commentary:
@@ -81,3 +85,36 @@ def _shortened(block: Block) -> Block:
     if isinstance(block, Table) and len(block.rows) > _ROWS_ON_PAGE_ONE:
         return shortened(block, _ROWS_ON_PAGE_ONE, f"“{_EVERYTHING}”")
     return block
+
+
+def _follow_up_status(record: LookRecord, unit: str) -> str:
+    assert record.currency
+    data, cutoff = record.currency, Cutoff.parse(record.cutoff)
+    latest = "No outcome on file has a date"
+    if data.last_outcome is not None:
+        last = Cutoff.parse(data.last_outcome)
+        gap = round(cutoff.time - last.time, 6)
+        days = (" day" if gap == 1 else " days") * cutoff.is_date
+        when = f"{gap:,g}{days} before the cutoff" if gap else "the cutoff itself"
+        latest = f"The latest outcome on file is from {'time ' * (not last.is_date)}{last}, {when}"
+    counts = {
+        "still in follow-up": data.awaited,
+        "with an outcome overdue": data.overdue,
+        "lost to follow-up": data.lost,
+    }
+    said = [f"{count:,} {what}" for what, count in counts.items() if count]
+    if not said:
+        return f"{latest}." + " No outcome is awaited or overdue." * (data.awaited == 0)
+    return f"{latest}. Of {record.enrolled:,} {unit}s: {', '.join(said)}."
+
+
+def _replacement(record: LookRecord) -> str:
+    old, changes = record.corrections[-1], []
+    if old.cutoff_was not in (None, record.cutoff):
+        changes.append(f"had the cutoff {old.cutoff_was}")
+    if old.final_was not in (None, record.final):
+        changes.append(f"was {'the final' if old.final_was else 'an interim'} look")
+    if old.dropped_was not in (None, record.dropped):
+        changes.append(f"dropped {', '.join(old.dropped_was or ['no arm'])} from the test")
+    which = f", which {' and '.join(changes)}" * bool(changes)
+    return f"This report replaces an earlier one{which}: {old.reason}"

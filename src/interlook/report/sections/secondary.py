@@ -6,11 +6,10 @@ from interlook.methods.numerics.pivots import Z_95, interval_of, pivot_of
 from interlook.methods.numerics.proportions import risk_difference
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.figures.forest import Interval, forest_plot
-from interlook.report.leading import of_leading
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.numbers import apart, percent
-from interlook.report.sections.methods.table import REPORTS
-from interlook.report.sections.safety.whole import gravest_shares
+from interlook.report.sections.adverse_events import deaths_and_saes
+from interlook.report.sections.methods.registry import REPORTS
 from interlook.schemas.stored.estimates import EstimateResult
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45
@@ -20,7 +19,7 @@ _IN_ORDER = (
 )
 
 
-def state_of(look: OutcomeAtLook) -> str:
+def testing_order_status(look: OutcomeAtLook) -> str:
     """Where a tested secondary outcome stands in the testing order, in a few words."""
     result = look.hypothesis
     rejected = {
@@ -48,10 +47,10 @@ def tested_table(context: ClosedContext) -> list[Block]:
 
 def _tested_row(outcome: OutcomeContext) -> list[str]:
     look, cells = outcome.latest, ["–"] * 3
-    result, state = look.hypothesis, state_of(look) + _directions(outcome)
+    result, state = look.hypothesis, testing_order_status(look) + _directions(outcome)
     if result.boundary is not None and result.fraction_reached:
         statistic, boundary = apart(look.test.statistic, result.boundary)
-        whose = of_leading(look.test, look.alternative)
+        whose = look.for_most_extreme
         cells = [percent(result.fraction_reached), statistic + whose, boundary]
     return [outcome.spec.title, state[0].upper() + state[1:], *cells]
 
@@ -79,7 +78,7 @@ def secondary_sections(context: ClosedContext) -> list[Section]:
     blocks: list[Block] = [_plot(context), Table("Each outcome", header, rows, note, 3)]
     if notes := [text for outcome in context.secondary for text in _notes(outcome)]:
         blocks.append(Bullets(notes, "Notes on the secondary outcomes"))
-    return [Section("Secondary outcomes", [*blocks, _questions(context)])]
+    return [Section("Secondary outcomes", [*blocks, _estimands(context)])]
 
 
 def _effects(outcome: OutcomeContext) -> dict[str, EstimateResult]:
@@ -115,7 +114,7 @@ def _plot(context: ClosedContext) -> Figure:
             )
             intervals.append(_drawn(row, name, values, (side or 1) / fit.se, marked=is_primary))
     has_a_control = context.primary.spec.settings.compares_each_arm
-    for label, share in gravest_shares(context).items():
+    for label, share in deaths_and_saes(context).items():
         counts, sizes = share.counts, share.sizes
         for arm, name in enumerate(context.groups.names[1:], start=1):
             if sizes[arm] and sizes[0] and has_a_control:
@@ -146,9 +145,9 @@ def _drawn(
     return Interval(label, estimate, low, high, marked, series)
 
 
-def _questions(context: ClosedContext) -> Facts:
+def _estimands(context: ClosedContext) -> Facts:
     arms, unit, rows = context.cohort.arms, context.cover.cutoff.unit, []
     for spec in (outcome.spec for outcome in context.secondary):
-        lines = REPORTS[spec.settings.method].question(spec, arms, context.words, unit)
+        lines = REPORTS[spec.settings.method].estimand(spec, arms, context.words, unit)
         rows.append((spec.title, " ".join([*lines, f"The estimator is {spec.estimators[0]}."])))
     return Facts(rows)

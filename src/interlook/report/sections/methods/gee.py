@@ -8,16 +8,18 @@ from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent
 from interlook.report.scales import Scale
-from interlook.report.sections.methods.at_visit import BY_PRECISION, AtVisit, at_visit_question
-from interlook.report.sections.methods.contract import MethodReport
-from interlook.report.sections.methods.visits import (
+from interlook.report.sections.methods.method_report import MethodReport
+from interlook.report.sections.methods.repeated_measures import (
+    BY_PRECISION,
+    AtVisit,
     VisitTables,
+    at_visit_estimand,
     coefficients_of,
     contrast_scale,
     ratio_scale,
     response_in_words,
 )
-from interlook.report.sections.tipping import Shift, tipping_section
+from interlook.report.sections.methods.tipping_point import Shift, tipping_point_section
 from interlook.report.wording import Wording
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.stored.estimates import EstimateResult
@@ -44,10 +46,10 @@ def null_hypothesis(settings: GeeAnalysis, words: Wording, only_where: Sequence[
     return f"{size} {terms} on “{response}”"
 
 
-def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+def estimand(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     assert isinstance(spec.settings, GeeAnalysis)
     if spec.settings.test_at:
-        return at_visit_question(spec, arms, words, unit)
+        return at_visit_estimand(spec, arms, words, unit)
     return [f"The null hypothesis is {null_hypothesis(spec.settings, words)}."]
 
 
@@ -175,7 +177,7 @@ class _GeeReport:
 
     def tipping(self) -> list[Section]:
         if tipping := self.look.hypothesis.tipping_point:
-            return [tipping_section(self.look, tipping, self._shift())]
+            return [tipping_point_section(self.look, tipping, self._shift())]
         return []
 
     def _shift(self) -> Shift:
@@ -257,5 +259,5 @@ def report(context: OutcomeContext) -> MethodReport:
         sections,
         parts.methods(),
         contrast_scale(parts.settings, parts.words),
-        pictures=[parts.at_visit.adjusted_means()] if parts.at_visit else [],
+        pictures=[parts.at_visit.least_squares_means()] if parts.at_visit else [],
     )

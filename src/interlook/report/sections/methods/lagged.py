@@ -1,6 +1,6 @@
 """The closed report's account of a time-lagged outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -8,7 +8,6 @@ from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, percent
 from interlook.report.scales import Scale
-from interlook.report.sections.curves import FREE_UP_TO_THE_CUTOFF, Curves
 from interlook.report.sections.methods.against_control import (
     EFFECTIVE_SIZE,
     Effects,
@@ -16,10 +15,11 @@ from interlook.report.sections.methods.against_control import (
     null_in_words,
     strata_fact,
 )
-from interlook.report.sections.methods.contract import MethodReport
-from interlook.report.sections.methods.lagged_tables import ordinal_levels, participants
+from interlook.report.sections.methods.kaplan_meier import FREE_UP_TO_THE_CUTOFF, Curves
+from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.lagged import LaggedAnalysis
+from interlook.schemas.stored.estimates import EstimateResult
 from interlook.trial.protocol import AnalysisSpec
 
 _ESTIMATORS = {
@@ -37,9 +37,18 @@ _SCALES = {
     "proportional-odds": (Scale.of_ratio("Odds ratio for a better outcome"), "odds"),
 }
 _MORE_OR_LESS = {"odds": "{} odds of a better", "risk": "a {} risk of", "mean": "a {} mean"}
+Arms = Sequence[dict[str, Any]]
+
+_COUNTED = {
+    "enrolled": "Enrolled",
+    "known": "Outcome known",
+    "events": "… with the event",
+    "in_follow_up": "No outcome yet, within the follow-up period",
+    "missing": "No outcome, past the follow-up period (lost or overdue)",
+}
 
 
-def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+def estimand(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     settings, (control, *others) = spec.settings, arms
     assert isinstance(settings, LaggedAnalysis)
     outcome = _outcome(settings, words, f"{settings.follow_up:g} {unit}")
@@ -98,10 +107,13 @@ class _LaggedReport:
                 percent(mean, 1) if self.measure == "risk" else fixed(mean, self.effects.decimals)
             )
 
-        counts = participants(
+        counts = _participants(
             self.arms, f"Estimated {self.measure} at {self.window}, without covariates", written
         )
-        return [counts, *ordinal_levels(self.arms, self.look.analysis.details.get("cutpoints", {}))]
+        return [
+            counts,
+            *_ordinal_levels(self.arms, self.look.analysis.details.get("cutpoints", {})),
+        ]
 
     def estimators(self) -> Section:
         return self.effects.side_by_side(
@@ -190,3 +202,54 @@ def report(context: OutcomeContext) -> MethodReport:
         parts.methods(),
         pictures=curves,
     )
+
+
+def _participants(arms: Arms, mean_label: str, written: Callable[[float], str]) -> Section:
+    rows = [
+        [label, *(fixed(arm[key], 0) for arm in arms)]
+        for key, label in _COUNTED.items()
+        if key in arms[0]
+    ]
+    rows[2:2] = [
+        [f"… {level}", *(fixed(arm["levels"][level], 0) for arm in arms)]
+        for level in arms[0].get("levels", ())
+    ]
+    if all("mean" in arm for arm in arms):
+        rows.append([mean_label, *(written(arm["mean"]) for arm in arms)])
+    note = (
+        "Outcomes that come early are over-represented among the known ones. These counts do not "
+        "allow for that. The estimates do, by weighting each outcome for those who have none."
+    )
+    header = ["", *(arm["arm"] for arm in arms)]
+    return Section("Follow-up and outcomes", [Table("By arm, at the cutoff", header, rows, note)])
+
+
+def _ordinal_levels(arms: Arms, cutpoints: dict[str, list[Any]]) -> list[Section]:
+    if not all("shares" in arm for arm in arms):
+        return []
+    levels, ratio = list(arms[0]["levels"]), Scale.of_ratio("")
+
+    def share(each: dict[str, float]) -> str:
+        return f"{percent(each['estimate'], 1)} ({fixed(100 * each['se'], 1)})"
+
+    def odds(each: dict[str, float] | None) -> str:
+        if each is None:
+            return "not estimable"
+        return "{} ({})".format(*ratio.written(EstimateResult(**each, effective_n=0, df=None)))
+
+    shares = Table(
+        "Estimated share in each level (standard error), by ipw",
+        ["Level", *(arm["arm"] for arm in arms)],
+        [[level, *(share(arm["shares"][i]) for arm in arms)] for i, level in enumerate(levels)],
+    )
+    by_cutpoint = Table(
+        f"Odds ratio against {arms[0]['arm']} at each cutpoint (95% interval), by ipw",
+        ["This level or better", *cutpoints],
+        [
+            [level, *(odds(each[i]) for each in cutpoints.values())]
+            for i, level in enumerate(levels[:-1])
+        ],
+        "The analysis assumes that these are all the same. If they differ by more than their "
+        "intervals explain, its odds ratio is an average of them.",
+    )
+    return [Section("Each level of the outcome", [shares, by_cutpoint])]

@@ -10,9 +10,14 @@ from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import decimals_for, fixed
 from interlook.report.scales import Scale
-from interlook.report.sections.methods.at_visit import BY_PRECISION, AtVisit
-from interlook.report.sections.methods.contract import MethodReport
-from interlook.report.sections.methods.visits import VisitTables, coefficients_of, visit_in_words
+from interlook.report.sections.methods.method_report import MethodReport
+from interlook.report.sections.methods.repeated_measures import (
+    BY_PRECISION,
+    AtVisit,
+    VisitTables,
+    coefficients_of,
+    visit_in_words,
+)
 from interlook.schemas.plan.mmrm import MmrmAnalysis
 
 _ASSUMPTIONS = {
@@ -158,5 +163,5 @@ def report(context: OutcomeContext) -> MethodReport:
         VisitTables(context, parts.settings).sections(),
         [*effects.each_arm(), *parts.sensitivity(), at_visit.gain(), parts.model()],
         parts.methods(),
-        pictures=[at_visit.adjusted_means()],
+        pictures=[at_visit.least_squares_means()],
     )

@@ -10,12 +10,12 @@ from interlook.methods.numerics.pivots import pivot_of
 from interlook.methods.smart.design import SmartDesign
 from interlook.report.context import OutcomeContext
 from interlook.report.figures.boundaries import each_z_plot
+from interlook.report.figures.flow_diagrams import tree_plot
 from interlook.report.figures.forest import Interval, forest_plot
-from interlook.report.figures.tree import tree_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed
 from interlook.report.scales import Scale
-from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.smart import SmartAnalysis, SmartStage
 from interlook.trial.protocol import AnalysisSpec
@@ -29,7 +29,7 @@ _TESTED = {"greater": "highest Z", "less": "lowest Z", "two-sided": "Z furthest 
 _REGIMES_A_PLOT = 12
 
 
-def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+def estimand(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     settings = spec.settings
     assert isinstance(settings, SmartAnalysis)
     design, outcome = SmartDesign.of(settings), f"“{words.column(settings.outcome)}”"

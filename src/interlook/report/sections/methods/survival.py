@@ -8,7 +8,6 @@ from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import change, fixed, p_value
 from interlook.report.scales import Scale
-from interlook.report.sections.curves import FREE_UP_TO_THE_CUTOFF, Curves
 from interlook.report.sections.methods.against_control import (
     EFFECTIVE_SIZE,
     Effects,
@@ -16,7 +15,8 @@ from interlook.report.sections.methods.against_control import (
     null_in_words,
     strata_fact,
 )
-from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.kaplan_meier import FREE_UP_TO_THE_CUTOFF, Curves
+from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import Wording
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.stored.estimates import EstimateResult
@@ -35,7 +35,7 @@ _ASSUMES = (
 )
 
 
-def question(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
+def estimand(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str) -> list[str]:
     settings, (control, *others) = _settings(spec), arms
     scale, event = scale_of(spec, unit), _event(spec, words)
     null = null_in_words(scale, settings.null_value)
@@ -106,7 +106,7 @@ class _SurvivalReport:
         events = f"Events so far: {self.analysis.events:,}{planned}; {', '.join(counts)}."
         if not (plan.subjects.last_contact or settings.censored):
             text += f" {FREE_UP_TO_THE_CUTOFF}"
-        elif currentness := self.curves.currentness_in_words():
+        elif currentness := self.curves.completeness_in_words():
             events += f" {currentness}"
         return [Paragraph(self.effects.in_words(text)), Paragraph(events)]
 

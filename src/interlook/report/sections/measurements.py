@@ -1,4 +1,4 @@
-"""One table of measurements: shifts beyond the limits, the liver, and the course over time."""
+"""Laboratory values and vital signs: shifts, potential Hy's law cases, and values over time."""
 
 from functools import partial
 
@@ -8,7 +8,8 @@ import pandas as pd
 from interlook.methods.safety import laboratory
 from interlook.methods.safety.laboratory import BILIRUBIN_LIMIT, TRANSAMINASE_LIMIT, WITHIN_DAYS
 from interlook.methods.safety.records import MeasuredValues
-from interlook.report.figures.laboratory import liver_plot, over_time_plot
+from interlook.report.context import ClosedContext
+from interlook.report.figures.laboratory import edish_plot, over_time_plot
 from interlook.report.layout import is_long, rows_of
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import decimals_for, fixed, out_of
@@ -17,21 +18,29 @@ from interlook.report.sections.by_arm import ByArm
 _TESTS_A_FIGURE, _MOST_FIGURES, _WIDEST_SHIFTS, _FAR_ABOVE = 12, 4, 12, 3
 
 
-def measurement_sections(measured: MeasuredValues, arms: ByArm) -> list[Section]:
+def measurement_sections(context: ClosedContext) -> list[Section]:
+    """The sections on each of the plan's tables of measurements, as treated."""
+    if not context.safety:
+        return []
+    arms, tables = ByArm(context, as_treated=True), context.safety.measurements
+    return [section for measured in tables for section in _sections(measured, arms)]
+
+
+def _sections(measured: MeasuredValues, arms: ByArm) -> list[Section]:
     if measured.rows.empty:
         return [Section(measured.name, [Paragraph("No value is on file up to the cutoff.")])]
-    course = _course(measured, arms)
-    figures = _figures(measured, course, arms)
-    text = f"The figures for each time are in tables/safety.csv. Tests on file: {len(course):,}."
+    by_test = _over_time(measured, arms)
+    figures = _figures(measured, by_test, arms)
+    text = f"The figures for each time are in tables/safety.csv. Tests on file: {len(by_test):,}."
     if figures[1:]:
-        drawn = min(len(course), _TESTS_A_FIGURE * _MOST_FIGURES) - _TESTS_A_FIGURE
+        drawn = min(len(by_test), _TESTS_A_FIGURE * _MOST_FIGURES) - _TESTS_A_FIGURE
         text += f" The appendix draws {drawn} more."
     main = [*_shifts(measured, arms), *_liver(measured, arms), figures[0], Paragraph(text)]
     return [
         Section(measured.name, main),
         *[Section(f"{measured.name}, over time", figures[1:], place="appendix")]
         * (len(figures) > 1),
-        Section(measured.name, [_course_table(measured, course, arms)], place="csv"),
+        Section(measured.name, [_over_time_table(measured, by_test, arms)], place="csv"),
     ]
 
 
@@ -100,7 +109,7 @@ def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
         caption = (
             f"The liver plot: each {arms.unit}'s highest values; filled if marked by the screen"
         )
-        blocks.append(Figure(caption, "The table above has the counts.", partial(liver_plot, each)))
+        blocks.append(Figure(caption, "The table above has the counts.", partial(edish_plot, each)))
     if cases := [
         [
             arms.people["id"][owner],
@@ -120,7 +129,7 @@ def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     return blocks
 
 
-def _course(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]:
+def _over_time(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]:
     """By test, with the liver's first: for each window and arm, its day, size and quartiles."""
     each = laboratory.in_windows(measured.rows).reset_index()
     each["arm"] = arms.people["arm"].to_numpy()[each["owner"]]
@@ -136,8 +145,10 @@ def _course(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]:
     return {f"{test}{units.get(str(test), '')}": rows for test, rows in tests}
 
 
-def _figures(measured: MeasuredValues, course: dict[str, pd.DataFrame], arms: ByArm) -> list[Block]:
-    tests, axis = list(course.items()), f"{arms.cutoff.unit.capitalize()} since {arms.origin}"
+def _figures(
+    measured: MeasuredValues, by_test: dict[str, pd.DataFrame], arms: ByArm
+) -> list[Block]:
+    tests, axis = list(by_test.items()), f"{arms.cutoff.unit.capitalize()} since {arms.origin}"
     pages = [dict(tests[k : k + _TESTS_A_FIGURE]) for k in range(0, len(tests), _TESTS_A_FIGURE)]
     return [
         Figure(
@@ -149,9 +160,11 @@ def _figures(measured: MeasuredValues, course: dict[str, pd.DataFrame], arms: By
     ]
 
 
-def _course_table(measured: MeasuredValues, course: dict[str, pd.DataFrame], arms: ByArm) -> Table:
+def _over_time_table(
+    measured: MeasuredValues, by_test: dict[str, pd.DataFrame], arms: ByArm
+) -> Table:
     rows = []
-    for test, own in course.items():
+    for test, own in by_test.items():
         decimals = decimals_for((own["high"] - own["low"]).median() / 10)
         for arm, day, size, *values in own[
             ["arm", "day", "size", "middle", "low", "high"]

@@ -1,10 +1,10 @@
-"""The advice where the arms, or regimes, have each taken a course of their own."""
+"""Each arm's or regime's own decision, and the advice when those decisions differ."""
 
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Callout, Table
 from interlook.report.numbers import fixed
-from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import in_a_list
 
 _BOUNDARIES = {"reject": "boundary", "harm": "harm boundary", "futility": "futility boundary"}
@@ -15,7 +15,7 @@ _STATES = {
 }
 
 
-def courses_differ(look: OutcomeAtLook) -> bool:
+def decisions_differ(look: OutcomeAtLook) -> bool:
     """Whether the comparisons' decisions differ, so that one sentence on all would mislead."""
     if not look.is_analysed or look.record.review or look.record.overrun:
         return False
@@ -31,27 +31,27 @@ def courses_differ(look: OutcomeAtLook) -> bool:
     return bool(closed) or len(decisions) > 1 or ("harm" in decisions and len(comparisons) > 1)
 
 
-def news(look: OutcomeAtLook) -> str:
+def new_crossings(look: OutcomeAtLook) -> str:
     """A clause that says which comparisons crossed which boundary at this look."""
     said = [
         f"the {boundary} is crossed by {in_a_list(arms)}"
         for decision, boundary in _BOUNDARIES.items()
-        if (arms := _now(look, decision))
+        if (arms := _newly(look, decision))
     ]
     return ", and ".join(said) or "no boundary is newly crossed"
 
 
-def course_advice(outcome: OutcomeContext, method: MethodReport, comparison: str) -> Callout:
+def advice_by_comparison(outcome: OutcomeContext, method: MethodReport, comparison: str) -> Callout:
     look = outcome.latest
     advised = _final_showing(outcome, method) if look.record.final else _stop_or_go_on(look, method)
-    found, is_news = news(look), any(_now(look, decision) for decision in _BOUNDARIES)
-    shown = f"The data show {method.finding}. " if _now(look, "reject") else ""
+    found, is_news = new_crossings(look), any(_newly(look, decision) for decision in _BOUNDARIES)
+    shown = f"The data show {method.finding}. " if _newly(look, "reject") else ""
     return Callout(f"{found[0].upper()}{found[1:]}. {advised}", shown + comparison, urgent=is_news)
 
 
 def _final_showing(outcome: OutcomeContext, method: MethodReport) -> str:
     *earlier, final = outcome.looks
-    shown = [f"{method.verdict(final, arm)} for {arm}" for arm in _now(final, "reject")]
+    shown = [f"{method.verdict(final, arm)} for {arm}" for arm in _newly(final, "reject")]
     shown += [
         f"{method.verdict(look, arm)} for {arm} (since look {look.number})"
         for arm, comparison in final.hypothesis.comparisons.items()
@@ -64,18 +64,18 @@ def _final_showing(outcome: OutcomeContext, method: MethodReport) -> str:
 
 
 def _stop_or_go_on(look: OutcomeAtLook, method: MethodReport) -> str:
-    stopping = [f"{arm} for {method.verdict(look, arm)}" for arm in _now(look, "reject")]
-    stopping += [f"{arm} for {why}" for why in ("harm", "futility") for arm in _now(look, why)]
-    steps = (("stopping", stopping), ("continuing with", _now(look, "continue")))
+    stopping = [f"{arm} for {method.verdict(look, arm)}" for arm in _newly(look, "reject")]
+    stopping += [f"{arm} for {why}" for why in ("harm", "futility") for arm in _newly(look, why)]
+    steps = (("stopping", stopping), ("continuing with", _newly(look, "continue")))
     said = ", and ".join(f"{verb} {in_a_list(arms)}" for verb, arms in steps if arms)
     return f"The rule advises {said}." if said else "Every comparison is decided or dropped."
 
 
-def course_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
+def comparison_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
     latest, looks = outcome.latest, outcome.looks
     comparisons = latest.hypothesis.comparisons
     decisions = {comparison.decision for comparison in comparisons.values()}
-    if len(decisions) < 2 and not courses_differ(latest):
+    if len(decisions) < 2 and not decisions_differ(latest):
         return []
     rows = []
     for arm, comparison in comparisons.items():
@@ -90,7 +90,7 @@ def course_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
             state += f" at look {deciding.number}"
         fit = latest.test.quantities.get(arm)
         rows.append([arm, state, fixed(pivot_of(fit).z()) if fit else "none yet"])
-    crossing = {arm for decision in _BOUNDARIES for arm in _now(latest, decision)}
+    crossing = {arm for decision in _BOUNDARIES for arm in _newly(latest, decision)}
     marked = [row for row, arm in enumerate(comparisons) if arm in crossing]
     note = (
         "The boundary allows for all of them, whichever go on. Once one is decided or dropped, its "
@@ -99,7 +99,7 @@ def course_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
     return [Table("Each comparison", ["", "Its course", "Z now"], rows, note, 2, marked)]
 
 
-def _now(look: OutcomeAtLook, decision: str) -> list[str]:
+def _newly(look: OutcomeAtLook, decision: str) -> list[str]:
     """The comparisons that have this decision from this look, and not from an earlier one."""
     return [
         arm

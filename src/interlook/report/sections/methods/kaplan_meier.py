@@ -1,4 +1,4 @@
-"""The time to an event in each arm: curves, medians and rates, and the follow-up behind them."""
+"""Kaplan–Meier curves, medians and event rates by arm, and the follow-up behind them."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,11 +9,10 @@ from interlook.methods.cohort import elapsed
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.report.context import OutcomeContext
-from interlook.report.durations import Durations
-from interlook.report.figures.curves import curves_plot
+from interlook.report.figures.kaplan_meier import kaplan_meier_plot
 from interlook.report.model import Figure, Section, Table
 from interlook.report.numbers import count_and_share, decimals_for, fixed, percent
-from interlook.report.rates import PersonTime
+from interlook.report.time_scales import Durations, PersonTime
 
 # Curves that stay above this are easier to tell apart when drawn upwards from 0.
 _RARE_ABOVE = 0.7
@@ -38,7 +37,9 @@ class Curves:
         caption += ", with 95% intervals" * (len(self.arms) == 2)
         if mark and mark[1] <= self.clock.span:
             caption += f"; the dotted line is {mark[0]}"
-        plot = partial(curves_plot, self.arms, self.clock, mark and mark[1], rising=self.rising)
+        plot = partial(
+            kaplan_meier_plot, self.arms, self.clock, mark and mark[1], rising=self.rising
+        )
         times = sorted(landmarks) or self.clock.ticks[1:].tolist()
         figure = Figure(caption, "One curve an arm. The next table has their values.", plot)
         return Section("Time to the event", [figure, self._table(times, mark)])
@@ -58,16 +59,16 @@ class Curves:
                 f"Longest follow-up, {self.clock.unit}",
                 lambda arm: self.clock.text(arm.time.max(initial=0)),
             ),
-            *self._currentness(),
+            *self._completeness(),
         ]
         note = "Median follow-up is by the reverse Kaplan–Meier method."
-        if self._currentness():
+        if self._completeness():
             note += " Completeness is the time observed, over the time to the event or the cutoff."
         return Section(
             "Events and follow-up", [Table("By arm, at the cutoff", self._header, rows, note)]
         )
 
-    def currentness_in_words(self) -> str:
+    def completeness_in_words(self) -> str:
         """Of all arms together."""
         silence = self.silence[~self.times.event]
         if not silence.any():
@@ -113,7 +114,7 @@ class Curves:
         followed = arm.among(np.isfinite(arm.time))
         return self.clock.text(KaplanMeier.of(EventTimes(followed.time, ~followed.event)).median[0])
 
-    def _currentness(self) -> list[list[str]]:
+    def _completeness(self) -> list[list[str]]:
         silences = [self.silence[own & ~self.times.event] for own in self.members.values()]
         if not any(each.any() for each in silences):
             return []

@@ -9,15 +9,15 @@ from matplotlib.ticker import PercentFormatter
 
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
-from interlook.report.durations import Durations
 from interlook.report.figures.canvas import GREY, SERIES, canvas, label_of, svg_of
+from interlook.report.time_scales import Durations
 
 _MOST_STEPS, _MOST_BANDS = 1000, 2
 _LINES = ("-", "--", "-.", ":")
 _ROW_POINTS = 11
 
 
-def curves_plot(
+def kaplan_meier_plot(
     arms: Mapping[str, EventTimes],
     clock: Durations,
     mark: float | None = None,

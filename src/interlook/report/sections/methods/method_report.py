@@ -1,4 +1,4 @@
-"""What each method gives the closed report."""
+"""The interface between the closed report and each method's account of an outcome."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

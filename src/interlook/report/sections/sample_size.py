@@ -1,4 +1,4 @@
-"""Is the trial large enough? The answer is from pooled data, so either report may give it."""
+"""Blinded sample size re-estimation. It uses pooled data, so either report may give it."""
 
 from interlook.report.context import Cover
 from interlook.report.model import Paragraph, Section

@@ -1,10 +1,13 @@
-"""Exposure, the overview of harms, and the order of the sections on safety."""
+"""Exposure, deaths and adverse events by arm: overviews, incidence rates, terms and listings."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from interlook.methods.numerics.proportions import risk_difference
 from interlook.methods.safety.counts import (
     has_left_early,
     kinds_of,
@@ -14,13 +17,12 @@ from interlook.methods.safety.counts import (
 )
 from interlook.methods.safety.records import INTEREST
 from interlook.report.context import ClosedContext
-from interlook.report.model import Block, Paragraph, Section, Table
+from interlook.report.figures.forest import Interval, forest_plot
+from interlook.report.layout import is_long
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import fixed, out_of
-from interlook.report.rates import PersonTime
 from interlook.report.sections.by_arm import ByArm
-from interlook.report.sections.safety import listings
-from interlook.report.sections.safety.measurements import measurement_sections
-from interlook.report.sections.safety.terms import by_term, differences
+from interlook.report.time_scales import PersonTime
 
 _DIED = "Died"
 _KINDS = {
@@ -31,6 +33,8 @@ _KINDS = {
     "related": "Any event related to treatment",
     "stopped": "Any event that led to stopping treatment",
 }
+_PLOTTED_TERMS = 12
+_OUTCOMES = {"fatal": "fatal", "related": "related", "stopped": "treatment stopped"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
     if not context.safety:
         return []
     arms, conduct = ByArm(context, as_treated=True), context.plan.conduct
-    events, shares = arms.safety.events, gravest_shares(context)
+    events, shares = arms.safety.events, deaths_and_saes(context)
     if events is not None and "fatal" in events and _DIED not in shares:
         fatal = Share(arms.count(events["owner"][events["fatal"]]), arms.sizes)
         shares = {"Had a fatal event": fatal} | shares
@@ -71,7 +75,7 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
     return [Table("Safety at a glance", ["", *arms.names], rows)] if rows else []
 
 
-def gravest_shares(context: ClosedContext) -> dict[str, Share]:
+def deaths_and_saes(context: ClosedContext) -> dict[str, Share]:
     """Of deaths and of serious events. A death counts with or without treatment."""
     if not context.safety:
         return {}
@@ -88,30 +92,27 @@ def gravest_shares(context: ClosedContext) -> dict[str, Share]:
     return shares
 
 
-def safety_sections(context: ClosedContext) -> list[Section]:
+def adverse_event_sections(context: ClosedContext) -> list[Section]:
     if not context.safety:
         return []
     arms = ByArm(context, as_treated=True)
     events = arms.safety.events
     parts = {
         "Safety": [*_exposure(arms), *_overview(arms)],
-        "Deaths and serious events": _gravest(arms),
+        "Deaths and serious events": _deaths_and_saes(arms),
     }
     if events is not None and not events.empty:
         parts["Safety"].append(_rates(arms, events))
         parts["Events of special interest"] = _special_interest(arms, events)
         parts["All adverse events"] = [
-            *differences(events, arms),
-            *by_term("All events", events, arms),
+            *_risk_differences(events, arms),
+            *_by_term("All events", events, arms),
         ]
     elif events is not None:
         parts["Safety"].append(
             Paragraph(f"No adverse event is on file between {arms.origin} and the cutoff.")
         )
-    sections = [Section(title, blocks) for title, blocks in parts.items() if blocks]
-    return sections + [
-        x for each in arms.safety.measurements for x in measurement_sections(each, arms)
-    ]
+    return [Section(title, blocks) for title, blocks in parts.items() if blocks]
 
 
 def _first_time(arms: ByArm, events: pd.DataFrame) -> list[int] | None:
@@ -144,7 +145,7 @@ def _overview(arms: ByArm) -> list[Block]:
     for kind, own in kinds_of(events).items():
         rows.append(arms.row(_KINDS[kind], own["owner"]))
         if kind in ("any", "serious") and (new := _first_time(arms, own)):
-            rows.append([f"… {listings.new_since(arms)}", *(fixed(x, 0) for x in new)])
+            rows.append([f"… {_new_since(arms)}", *(fixed(x, 0) for x in new)])
     if "severity" in events:
         rows += [
             arms.shares(f"Worst severity: {k}", x) for k, x in worst_severity(arms.safety).items()
@@ -161,18 +162,18 @@ def _overview(arms: ByArm) -> list[Block]:
     return [arms.table(f"{arms.unit.capitalize()}s with events", rows, note)]
 
 
-def _gravest(arms: ByArm) -> list[Block]:
+def _deaths_and_saes(arms: ByArm) -> list[Block]:
     people, events, blocks = arms.people, arms.safety.events, list[Block]()
     if "died" in people:
-        row = [_DIED, *gravest_shares(arms.context)[_DIED].cells]
+        row = [_DIED, *deaths_and_saes(arms.context)[_DIED].cells]
         note = "Anyone untreated counts as randomised." * (not people["treated"].all())
         blocks.append(Table("Deaths up to the cutoff", ["", *arms.names], [row], note))
-        blocks += [listings.deaths(arms)] if people["died"].any() else []
+        blocks += [_death_listing(arms)] if people["died"].any() else []
     if events is not None and "serious" in events:
         if not events["serious"].any():
             return [*blocks, Paragraph("No serious event is on file.")]
-        blocks += by_term("Serious events", events[events["serious"]], arms)
-        blocks.append(listings.serious_events(arms, events))
+        blocks += _by_term("Serious events", events[events["serious"]], arms)
+        blocks.append(_serious_event_listing(arms, events))
     return blocks
 
 
@@ -220,3 +221,93 @@ def _special_interest(arms: ByArm, events: pd.DataFrame) -> list[Block]:
         arms.table(f"{arms.unit.capitalize()}s with an event of special interest", rows),
         *curves,
     ]
+
+
+def _by_term(caption: str, events: pd.DataFrame, arms: ByArm) -> list[Table]:
+    """A table that is too long for the main text has its body systems there."""
+    rows: list[list[str]] = []
+    systems = []
+    for system, in_system in _most_common(events, "body_system"):
+        systems.append(len(rows))
+        rows.append(arms.row(system, in_system["owner"]))
+        rows += [arms.row(f"… {x}", part["owner"]) for x, part in _most_common(in_system, "term")]
+    whole = arms.table(f"{caption}, by body system and term", rows, marked=systems)
+    short = arms.table(f"{caption}, by body system", [rows[place] for place in systems])
+    return [short, whole] if is_long(whole) else [whole]
+
+
+def _risk_differences(events: pd.DataFrame, arms: ByArm) -> list[Block]:
+    (reference, *others), sizes = arms.names, arms.sizes
+    if not others or not all(sizes):
+        return []
+    intervals = []
+    for term, part in _most_common(events, "term")[: _PLOTTED_TERMS * 2 // max(len(others), 2)]:
+        counts = arms.count(part["owner"])
+        for arm, name in enumerate(others, start=1):
+            limits = risk_difference(counts[arm], sizes[arm], counts[0], sizes[0])
+            estimate, low, high = (100 * value for value in limits)
+            intervals.append(Interval(term, estimate, low, high, arm == 1, name))
+    compared = others[0] if len(others) == 1 else "each arm"
+    return [
+        Figure(
+            f"The most common events: {compared} minus {reference}, with unadjusted 95% intervals",
+            "Risk differences for the most common terms. The table by term has the counts.",
+            partial(forest_plot, intervals, "Risk difference, percentage points", 0.0),
+        )
+    ]
+
+
+def _most_common(events: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFrame]]:
+    parts = [
+        (str(name), part) for name, part in events[["owner", "term", "body_system"]].groupby(column)
+    ]
+    return sorted(parts, key=lambda each: -each[1]["owner"].nunique())
+
+
+def _death_listing(arms: ByArm) -> Table:
+    people, events = arms.people, arms.safety.events
+    dead = people[people["died"]].sort_values(["death", "id"])
+    columns = _who(arms, dead) | {"Died": map(arms.when, dead["death"])}
+    columns["Day"] = map(arms.day, dead["death"] - dead["start"])
+    if "exposure" in dead:
+        columns[f"Exposure, {arms.cutoff.unit}"] = (f"{x:,.6g}" for x in dead["exposure"])
+    if events is not None and "fatal" in events:
+        terms = events[events["fatal"]].groupby("owner")["term"].unique().map("; ".join)
+        columns["Fatal event"] = terms.reindex(dead.index).fillna(f"none since {arms.origin}")
+    return _listing("Each death", arms, columns, dead.get("new_death"))
+
+
+def _serious_event_listing(arms: ByArm, events: pd.DataFrame) -> Table:
+    serious = events[events["serious"]].sort_values(["onset", "owner", "term"])
+    columns = _who(arms, arms.people.iloc[serious["owner"].to_numpy()])
+    columns |= {"Onset": map(arms.when, serious["onset"]), "Day": map(arms.day, serious["day"])}
+    if "severity" in serious:
+        columns["Severity"] = (
+            serious["severity"].map(dict(enumerate(arms.safety.severities))).fillna("–")
+        )
+    flags = [np.where(serious[key], f"; {x}", "") for key, x in _OUTCOMES.items() if key in serious]
+    columns["Event"] = map("".join, zip(serious["term"], *flags, strict=True))
+    return _listing("Each serious event", arms, columns, serious.get("new"))
+
+
+def _new_since(arms: ByArm) -> str:
+    return f"new since look {arms.context.record.look - 1}"
+
+
+def _who(arms: ByArm, people: pd.DataFrame) -> dict[str, Any]:
+    each = zip(people["arm"], people["treated"], strict=True)
+    return {
+        "Id": people["id"],
+        "Arm": [arms.names[k] + " (not treated)" * (not x) for k, x in each],
+    }
+
+
+def _listing(
+    caption: str, arms: ByArm, columns: dict[str, Any], new: "pd.Series[bool] | None"
+) -> Table:
+    note, marked = f"Days count from {arms.origin}.", []
+    if new is not None:
+        columns = {"New": np.where(new, "new", "")} | columns
+        note, marked = f"{note} In bold: {_new_since(arms)}.", np.flatnonzero(new).tolist()
+    rows = [list(map(str, row)) for row in zip(*columns.values(), strict=True)]
+    return Table(caption, list(columns), rows, note, len(columns), marked)

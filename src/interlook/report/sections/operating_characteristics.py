@@ -1,4 +1,4 @@
-"""A simulation's tables, for the terminal and for its page."""
+"""The tables of a simulation's operating characteristics, for the terminal and for its page."""
 
 from interlook.report.model import Bullets, Paragraph, Table
 from interlook.report.numbers import decimals_for, fixed, percent

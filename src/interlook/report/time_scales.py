@@ -1,9 +1,10 @@
-"""Lengths of time in the unit that suits a trial's follow-up."""
+"""Durations and incidence rates, in the unit of time that suits a trial's follow-up."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from scipy.special import gammaincinv
 
 from interlook.methods.numerics.arrays import Floats
 from interlook.report.numbers import decimals_for, fixed
@@ -51,3 +52,33 @@ class Durations:
         if self.size > 1 and abs(count - round(count)) > 1e-9:
             return f"{time:g} days ({count:.1f} {self.unit})"
         return f"{count:g} {self.unit.removesuffix('s' * (count == 1))}"
+
+
+@dataclass(frozen=True)
+class PersonTime:
+    """Times are given on the trial's clock, and shown in years where that has `dates`."""
+
+    dates: bool
+
+    @property
+    def name(self) -> str:
+        return "person-years" if self.dates else "person-time"
+
+    def text(self, time: float) -> str:
+        return fixed(self._shown(time), 1)
+
+    def rates(self, events: list[int], times: list[float]) -> list[str]:
+        """With exact Poisson limits."""
+        decimals = decimals_for(10 * sum(events) / (self._shown(sum(times)) or 1))
+        return [self._rate(*each, decimals) for each in zip(events, times, strict=True)]
+
+    def _rate(self, events: int, time: float, decimals: int) -> str:
+        if not time:
+            return "–"
+        counts = events, events and gammaincinv(events, 0.025), gammaincinv(events + 1, 0.975)
+        return "{} ({} to {})".format(
+            *(fixed(100 * x / self._shown(time), decimals) for x in counts)
+        )
+
+    def _shown(self, time: float) -> float:
+        return time / (YEAR if self.dates else 1)

@@ -27,7 +27,7 @@ class Shift:
         return math.exp(min(shift * math.log(self.base), 700)) if self.base else shift
 
 
-def tipping_section(look: OutcomeAtLook, tipping: TippingResult, kind: Shift) -> Section:
+def tipping_point_section(look: OutcomeAtLook, tipping: TippingResult, kind: Shift) -> Section:
     def written(shift: float) -> str:
         size = kind.shown(shift) / 10 if kind.base else max(tipping.shifts) / 5
         return fixed(kind.shown(shift), decimals_for(size))

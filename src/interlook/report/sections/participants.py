@@ -1,4 +1,4 @@
-"""What became of those who were randomised: the diagram, leaving, and how current follow-up is."""
+"""The participants: their flow and CONSORT diagram, enrolment, baseline and disposition."""
 
 from functools import partial
 
@@ -7,22 +7,83 @@ import pandas as pd
 
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.safety.counts import has_left_early, left_by_reason
-from interlook.report.context import ClosedContext
-from interlook.report.figures.consort import consort_plot
-from interlook.report.model import Block, Figure, Section, Table
+from interlook.report.context import ClosedContext, OutcomeContext
+from interlook.report.figures.flow_diagrams import consort_plot
+from interlook.report.model import Block, Figure, Paragraph, Section, Table
+from interlook.report.numbers import count_and_share, fixed
+from interlook.report.sections.baseline import baseline_table, characteristics
 from interlook.report.sections.by_arm import ByArm
+from interlook.report.sections.enrolment import enrolment_blocks, site_table, sites_of
 
 Counted = dict[str, list[int]]
 
 _REASONS_IN_DIAGRAM = 5
 
 
-def consort(context: ClosedContext, left_out: int, later: int) -> list[Block]:
+def participant_sections(context: ClosedContext) -> list[Section]:
+    cover, entry = context.cover, context.cohort.entry
+    enrolment = enrolment_blocks(cover, entry)
+    if sites := sites_of(context.plan, context.safety):
+        enrolment.append(site_table(cover, entry, sites, context.groups))
+    return [
+        _flow(context),
+        Section("Enrolment", enrolment),
+        _baseline(context),
+        *_disposition_sections(context),
+    ]
+
+
+def _flow(context: ClosedContext) -> Section:
+    file, cohort, groups = context.validation.tables[0], context.cohort, context.groups
+    listed = file.ids or file.rows
+    left_out, later = listed - file.rows_kept, file.rows_kept - len(cohort)
+    text = (
+        f"{file.file} lists {listed:,} {cohort.unit}s. The plan leaves out "
+        f"{left_out:,}, and {later:,} entered after the "
+        f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
+    )
+    text += _not_in_the_estimate(context.primary)
+    rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
+    if context.plan.subjects.last_contact:
+        events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]
+        is_early = (cohort.followed_until < cohort.cutoff) & cohort.subjects.gaps(events).all(
+            axis=1
+        )
+        ended = np.bincount(groups.of, is_early, len(groups.names))
+        label = "Last contact before the cutoff" + ", without the event" * bool(events)
+        rows.append([label, *map(count_and_share, ended, groups.sizes)])
+    blocks = _consort(context, left_out, later) or [Table("By arm", ["", *groups.names], rows)]
+    return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), *blocks])
+
+
+def _not_in_the_estimate(outcome: OutcomeContext) -> str:
+    if not outcome.latest.is_analysed:
+        return ""
+    tested, details = outcome.with_tested_arms().cohort.arms, outcome.latest.analysis.details
+    waiting = (arm for arm in outcome.cohort.arms if arm not in tested)
+    text = "".join(f" {arm} is not in the test yet." for arm in waiting)
+    if any((counts := details.get("without_a_visit", {})).values()):
+        use = "Their values are imputed" if "imputation" in details else "They add nothing to it"
+        each = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())
+        text += f" Some have no visit that the model can use: {each}. {use}."
+    return text
+
+
+def _baseline(context: ClosedContext) -> Section:
+    frame = context.cohort.subjects.frame
+    if not (shown := characteristics(context.plan, frame, context.baseline, context.words)):
+        return Section(
+            "Baseline", [Paragraph("The plan names no baseline column of the subjects.")]
+        )
+    return Section("Baseline", [baseline_table(shown, context.groups)])
+
+
+def _consort(context: ClosedContext, left_out: int, later: int) -> list[Block]:
     conduct = context.plan.conduct
     if not (conduct and (conduct.left_date or conduct.treatment_start or conduct.treated_arm)):
         return []
     arms, enrolled = ByArm(context, as_treated=False), len(context.cohort)
-    stages = [*filter(None, [_treatment(arms), _course(arms, _REASONS_IN_DIAGRAM)])]
+    stages = [*filter(None, [_treatment(arms), _disposition(arms, _REASONS_IN_DIAGRAM)])]
     columns = [
         [
             [f"{name}: {arms.sizes[arm]:,}"],
@@ -44,11 +105,11 @@ def consort(context: ClosedContext, left_out: int, later: int) -> list[Block]:
     ]
 
 
-def leaving_sections(context: ClosedContext) -> list[Section]:
+def _disposition_sections(context: ClosedContext) -> list[Section]:
     if not (context.safety and "left" in context.safety.people):
         return []
     arms = ByArm(context, as_treated=False)
-    people, counted = arms.people, _treatment(arms) | _course(arms, None)
+    people, counted = arms.people, _treatment(arms) | _disposition(arms, None)
     rows = [arms.shares(what, counts) for what, counts in counted.items()]
     marked = [place for place, what in enumerate(counted) if not what.startswith("–")]
     blocks: list[Block] = [arms.table("At the cutoff, as randomised", rows, marked=marked)]
@@ -60,7 +121,7 @@ def leaving_sections(context: ClosedContext) -> list[Section]:
         time = (people["left"].fillna(people["until"]) - people["entry"]).clip(lower=0)
         times = EventTimes(time.to_numpy(), early.to_numpy())
         blocks.append(arms.curves("Leaving early, for any reason", times, "Left early"))
-    return [Section("Leaving and follow-up", [*blocks, _currentness(arms)])]
+    return [Section("Leaving and follow-up", [*blocks, _completeness(arms)])]
 
 
 def _treatment(arms: ByArm) -> Counted:
@@ -74,7 +135,7 @@ def _treatment(arms: ByArm) -> Counted:
     return counted
 
 
-def _course(arms: ByArm, most_reasons: int | None) -> Counted:
+def _disposition(arms: ByArm, most_reasons: int | None) -> Counted:
     people, conduct = arms.people, arms.context.plan.conduct
     if not (conduct and conduct.left_date):
         return {}
@@ -98,7 +159,7 @@ def _is_in_trial(people: pd.DataFrame) -> "pd.Series[bool]":
     return people["left"].isna() & ~people.get("died", people["left"].notna())
 
 
-def _currentness(arms: ByArm) -> Table:
+def _completeness(arms: ByArm) -> Table:
     people, cutoff, unit = arms.people, arms.cutoff.time, arms.cutoff.unit
     latest = {"contact": people["until"]} if arms.context.plan.subjects.last_contact else {}
     for each in arms.safety.measurements:

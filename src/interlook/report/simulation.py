@@ -9,7 +9,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from interlook.report.figures.canvas import GREY, SERIES, canvas, svg_of
 from interlook.report.model import Figure, Report, Section
-from interlook.report.sections.characteristics import accuracy, refusals, stopping, summary
+from interlook.report.sections.operating_characteristics import (
+    accuracy,
+    refusals,
+    stopping,
+    summary,
+)
 from interlook.schemas.stored.characteristics import Accuracy, Characteristics, Performance
 
 

@@ -1,4 +1,4 @@
-"""How large the effect is, allowing for repeated looks, and whether it is worth going on."""
+"""Inference that allows for repeated looks, conditional power, and the forecast of later looks."""
 
 from functools import partial
 
@@ -27,21 +27,21 @@ _SIDES = {
 }
 
 
-def guidance_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
-    if (guidance := outcome.latest.hypothesis.guidance) is None:
+def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
+    if (inference := outcome.latest.hypothesis.guidance) is None:
         return []
     size: list[Block] = []
-    if guidance.adjusted and guidance.naive:
+    if inference.adjusted and inference.naive:
         size.append(
             _after_a_stop(
-                outcome.spec.alternative, guidance, guidance.adjusted, guidance.naive, scale
+                outcome.spec.alternative, inference, inference.adjusted, inference.naive, scale
             )
         )
-    if guidance.repeated_intervals:
-        size.append(_repeated(guidance, scale))
-    ahead: list[Block] = [*_power(guidance.power, scale)] if guidance.power else []
-    if (look := guidance.next_look) and look.events:
-        ahead.append(_forecast(look, guidance.final_look))
+    if inference.repeated_intervals:
+        size.append(_repeated(inference, scale))
+    ahead: list[Block] = [*_power(inference.power, scale)] if inference.power else []
+    if (look := inference.next_look) and look.events:
+        ahead.append(_forecast(look, inference.final_look))
     elif look:
         when = f"on {look.time}" if isinstance(look.time, str) else f"at time {look.time}"
         ahead.append(
@@ -50,7 +50,7 @@ def guidance_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
                 f"of the information) falls about {when}."
             )
         )
-    (ahead or size).extend(map(Paragraph, guidance.omitted))
+    (ahead or size).extend(map(Paragraph, inference.omitted))
     titled = {"The effect, allowing for repeated looks": size, "If the trial goes on": ahead}
     return [Section(title, blocks) for title, blocks in titled.items() if blocks]
 
@@ -73,7 +73,7 @@ def _forecast(coming: NextLook, final: NextLook | None) -> Table:
 
 def _after_a_stop(
     alternative: str,
-    guidance: AdjustedInference,
+    inference: AdjustedInference,
     adjusted: EffectInference,
     naive: EffectInference,
     scale: Scale,
@@ -94,7 +94,7 @@ def _after_a_stop(
     sided = "Two-sided" if alternative == "two-sided" else "One-sided"
     return Table(
         "If the trial ends here",
-        ["", scale.name, f"{_level(guidance)} interval", f"{sided} p"],
+        ["", scale.name, f"{_level(inference)} interval", f"{sided} p"],
         rows,
         "A trial tends to stop on a random high. The adjusted estimate is as likely to be too "
         "large as too small (stage-wise ordering).",
@@ -102,18 +102,18 @@ def _after_a_stop(
     )
 
 
-def _repeated(guidance: AdjustedInference, scale: Scale) -> Table:
-    header, rows = ["", f"Repeated {_level(guidance)} interval"], []
-    for name, limits in guidance.repeated_intervals.items():
+def _repeated(inference: AdjustedInference, scale: Scale) -> Table:
+    header, rows = ["", f"Repeated {_level(inference)} interval"], []
+    for name, limits in inference.repeated_intervals.items():
         decimals = scale.decimals_between(*limits)
         rows.append([scale.label(name), scale.limits(*limits)])
-        if (reach := guidance.effect_boundaries.get(name)) is not None:
+        if (reach := inference.effect_boundaries.get(name)) is not None:
             needed = " or ".join(scale.text(limit, decimals) for limit in reach)
             rows[-1].append(needed or "not defined with so few events")
     note = "Repeated intervals hold together at every look, whether or not the trial stops."
-    if guidance.effect_boundaries:
+    if inference.effect_boundaries:
         header.append("Estimate needed to cross")
-    if (p := guidance.repeated_p_value) is not None:
+    if (p := inference.repeated_p_value) is not None:
         shown = f"above {MOST_P}" if p >= MOST_P else p_value(max(p, LEAST_P))
         note += f" The repeated p-value, the smallest alpha at which this look crosses, is {shown}."
     return Table(scale.name, header, rows, note)
@@ -171,5 +171,5 @@ def _chance(value: float) -> str:
     return "under 1%" if value < 0.005 else "over 99%" if value >= 0.995 else percent(value)
 
 
-def _level(guidance: AdjustedInference) -> str:
-    return f"{fixed(100 * guidance.level, 6).rstrip('0').rstrip('.')}%"
+def _level(inference: AdjustedInference) -> str:
+    return f"{fixed(100 * inference.level, 6).rstrip('0').rstrip('.')}%"

@@ -1,4 +1,4 @@
-"""The methods, written from the plan, and the software."""
+"""The statistical methods, written from the protocol, and the software."""
 
 from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.model import Facts, Section

@@ -1,4 +1,4 @@
-"""Each method's part of the closed report, by its name in a plan."""
+"""The registry of the methods' reports, by each method's name in a plan."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from interlook.report.context import OutcomeContext
 from interlook.report.scales import Scale
 from interlook.report.sections.methods import gee, lagged, mmrm, smart, survival
-from interlook.report.sections.methods.at_visit import at_visit_question
-from interlook.report.sections.methods.contract import MethodReport
+from interlook.report.sections.methods.method_report import MethodReport
+from interlook.report.sections.methods.repeated_measures import at_visit_estimand
 from interlook.report.wording import Wording
 from interlook.trial.protocol import AnalysisSpec
 
@@ -18,22 +18,22 @@ def _plain_scale(spec: AnalysisSpec, unit: str) -> Scale:
 
 @dataclass(frozen=True)
 class Reporter:
-    """`question` words what will be tested, from the plan, the arms and the unit of time.
+    """`estimand` words what will be tested, from the plan, the arms and the unit of time.
 
     `scale` is that of a secondary outcome's effects.
     """
 
     report: Callable[[OutcomeContext], MethodReport]
-    question: Callable[[AnalysisSpec, Sequence[str], Wording, str], list[str]]
+    estimand: Callable[[AnalysisSpec, Sequence[str], Wording, str], list[str]]
     scale: Callable[[AnalysisSpec, str], Scale] = _plain_scale
 
 
 REPORTS = {
-    "lagged": Reporter(lagged.report, lagged.question, lagged.scale_of),
-    "gee": Reporter(gee.report, gee.question),
-    "mmrm": Reporter(mmrm.report, at_visit_question),
-    "smart": Reporter(smart.report, smart.question),
-    "survival": Reporter(survival.report, survival.question, survival.scale_of),
+    "lagged": Reporter(lagged.report, lagged.estimand, lagged.scale_of),
+    "gee": Reporter(gee.report, gee.estimand),
+    "mmrm": Reporter(mmrm.report, at_visit_estimand),
+    "smart": Reporter(smart.report, smart.estimand),
+    "survival": Reporter(survival.report, survival.estimand, survival.scale_of),
 }
 
 

@@ -1,0 +1,85 @@
+"""The checks of the snapshot: what was read, what was found, and what changed since last time."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from interlook.report.context import ClosedContext
+from interlook.report.model import Block, Bullets, Paragraph, Section, Table
+from interlook.report.numbers import fixed
+from interlook.report.wording import Wording
+from interlook.schemas.stored.validation import Changes
+
+_MOST_CHANGES = 100
+MASKED = "Not shown, as the arms are masked"
+
+
+def data_section(context: ClosedContext) -> Section:
+    validation, words = context.validation, context.words
+    files = [
+        [
+            table.file,
+            ", ".join(f"{words.column(name)} ({kind})" for name, kind in table.read_as.items()),
+            fixed(table.rows, 0),
+            fixed(table.rows_kept, 0),
+            fixed(table.rows_by_cutoff, 0),
+        ]
+        for table in validation.tables
+    ]
+    checks = Counter(check.title for check in validation.checks)
+    passed = f"The snapshot passed all {len(validation.checks)} checks of the plan."
+    header = ["File", "Columns, as read", "Rows", "Kept by the plan", "Used at this cutoff"]
+    blocks: list[Block] = [Paragraph(f"{passed} Nothing dated after the cutoff was used.")]
+    if context.data_findings:
+        blocks.append(Bullets(list(map(words.finding, context.data_findings))))
+    blocks.append(Table("Files of the snapshot", header, files, text_columns=2))
+    if choices := [
+        [t.file, " ".join(map(words.sentence, t.choices))] for t in validation.tables if t.choices
+    ]:
+        blocks.append(
+            Table("How the files were read", ["File", "Read as"], choices, text_columns=2)
+        )
+    if rules := [[t.file, *_rule(*each, context)] for t in validation.tables for each in t.rules]:
+        header = ["File", "Column", "Rule"]
+        blocks.append(Table("What the plan recodes and derives", header, rules, text_columns=3))
+    if validation.since_last_look:
+        blocks.append(_changes(validation.since_last_look, context.cohort.unit, words))
+    return Section("Data checks", [*blocks, checks_table(checks)])
+
+
+def _rule(name: str, rule: str, context: ClosedContext) -> list[str]:
+    if would_unmask([name], context):
+        return [context.words.column(name), MASKED]
+    return [context.words.column(name), rule if "→" in rule else context.words.expression(rule)]
+
+
+def _changes(changes: Changes, unit: str, words: Wording) -> Block:
+    rows = [
+        *([each, unit.capitalize(), "enrolled", "absent"] for each in changes.vanished),
+        *([each, "Arm or treatment", "one", "another"] for each in changes.changed_arm),
+        *(
+            [x.id, words.column(x.column), x.was or "not known", x.now or "not known"]
+            for x in changes.values
+        ),
+    ]
+    if not rows:
+        return Paragraph(f"No {unit} or value that the last look used has changed since.")
+    note = f"These are the first {_MOST_CHANGES} of {len(rows)}; validation.json has them all."
+    return Table(
+        "Changes since the last look",
+        ["Id", "What", "Was", "Is now"],
+        rows[:_MOST_CHANGES],
+        note if len(rows) > _MOST_CHANGES else "",
+        text_columns=4,
+    )
+
+
+def checks_table(checks: Mapping[str, int]) -> Table:
+    rows = [[title, str(count)] for title, count in checks.items()]
+    return Table("Checks passed", ["What was checked", "Checks"], rows)
+
+
+def would_unmask(names: Sequence[str], context: ClosedContext) -> bool:
+    """Whether the arms are masked, and are derived from any of these columns."""
+    plan = context.plan
+    arms = filter(None, [plan.subjects.arm, plan.conduct.treated_arm if plan.conduct else None])
+    return plan.report.mask_arms and bool(plan.behind(list(arms)) & set(names))

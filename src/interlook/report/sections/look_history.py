@@ -1,0 +1,97 @@
+"""The history of the trial: each look's test, and the amendments, corrections and errata."""
+
+import re
+
+from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
+from interlook.report.model import Block, Paragraph, Section, Table
+from interlook.report.numbers import fixed, percent, probability
+from interlook.report.sections.comparisons import decisions_differ
+from interlook.report.sections.data_checks import MASKED, would_unmask
+from interlook.schemas.stored.errata import ERRATA, RELEASES
+from interlook.schemas.stored.manifest import Change
+
+_OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
+
+
+def looks_section(context: ClosedContext) -> Section:
+    record = context.record
+    blocks: list[Block] = [_looks(context.primary)]
+    for amendment in record.amendments:
+        rows = [_amended(change, context) for change in amendment.changes]
+        caption, note = (
+            f"The plan was amended at look {amendment.look}",
+            f"Reason: {amendment.reason}",
+        )
+        blocks.append(Table(caption, ["Key", "Was", "Became"], rows, note, text_columns=3))
+    blocks += [
+        Paragraph(
+            f"Look {each.look} was corrected; the old version is on file. Reason: {each.reason}"
+        )
+        for each in record.corrections
+    ]
+    errata = [ERRATA[name] for name in record.errata]
+    for version in sorted({erratum.corrected_in for erratum in errata}):
+        last = [look for look in context.records if look.methods_version < version][-1]
+        titles = (erratum.title for erratum in errata if erratum.corrected_in == version)
+        blocks.append(
+            Paragraph(
+                f"Up to look {last.look}, the figures are those of Interlook "
+                f"{RELEASES[last.methods_version]}. Later looks apply corrections to "
+                f"{'; '.join(titles)}."
+            )
+        )
+    return Section("All looks so far", blocks)
+
+
+def _amended(change: Change, context: ClosedContext) -> list[str]:
+    def in_words(text: str) -> str:
+        return re.sub(r"\w+", lambda found: context.words.column(found[0]), text)
+
+    table, *rest = change.key.split(".")
+    if table == "secondary" and context.plan.report.mask_arms:
+        return [change.key, MASKED, MASKED]
+    if table == "labels":
+        return [f"The label of “{context.words.column('.'.join(rest))}”", change.was, change.now]
+    if would_unmask(rest, context) or (context.plan.report.mask_arms and rest[:1] == ["arms"]):
+        return [".".join([table, *rest[:1]]), MASKED, MASKED]
+    key = ".".join([table, *rest[:1], *map(context.words.column, rest[1:])])
+    return [key, in_words(change.was), in_words(change.now)]
+
+
+def _looks(outcome: OutcomeContext) -> Table:
+    rows = list(map(_look, outcome.history))
+    header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
+    note = (
+        f"Alpha spent is the chance of a false positive used up so far, of "
+        f"{outcome.monitoring.alpha:g} in all. Information is measured against today's plan, "
+        "each look's by the estimator that it used."
+    )
+    if outcome.latest.record.final:
+        note += " The final look spends all that is left, and is drawn at 100%."
+    return Table("Each look's test", [*header, "Result"], rows, note, 2, [len(rows) - 1])
+
+
+def _look(look: OutcomeAtLook) -> list[str]:
+    record, result = look.record, look.hypothesis
+    kind = " (overrun)" if record.overrun else " (final)" if record.final else ""
+    start = [f"{look.number}{kind}", str(record.cutoff), fixed(record.enrolled, 0)]
+    spent = probability(result.alpha_spent)
+    if record.review or not look.is_analysed:
+        return [*start, "–", "–", "–", spent, "Review" if record.review else "No test"]
+    statistic = fixed(look.test.statistic, 3) + look.for_most_extreme
+    boundary = "none" if result.boundary is None else fixed(result.boundary, 3)
+    return [*start, percent(look.fraction_reached), statistic, boundary, spent, _result(look)]
+
+
+def _result(look: OutcomeAtLook) -> str:
+    result = look.hypothesis
+    if decisions_differ(look):
+        crossings = (
+            f"{arm}: {_OUTCOMES[comparison.decision].lower()}"
+            for arm, comparison in result.comparisons.items()
+            if comparison.decision in _OUTCOMES and comparison.decided_at in (None, look.number)
+        )
+        return "; ".join(crossings) or "None newly crossed"
+    if result.decided_at:
+        return f"Decided at {result.decided_at}"
+    return "No test" if result.boundary is None else _OUTCOMES.get(result.decision, "Not crossed")
