@@ -51,13 +51,15 @@ class Cover:
     is_review: bool = False
 
     def audience(self, readers: str) -> str:
-        """It stands on every page."""
+        """The line on every page that says who may read the report."""
         return f"{_PREVIEW} {readers}" if self.is_preview else readers
 
     def heading(self, kind: str) -> str:
         if self.is_preview:
             return f"Preview of the {kind.lower()} report, with dummy arms · {self.trial.id}"
-        marks = ", a review without a test" * self.is_review + ", corrected" * (self.revision > 1)
+        marks = ", a review without a test" if self.is_review else ""
+        if self.revision > 1:
+            marks += ", corrected"
         return f"{kind} report · {self.trial.id} · look {self.look}{marks}"
 
     @property
@@ -73,7 +75,7 @@ class Cover:
 
 @dataclass(frozen=True)
 class Characteristic:
-    """One for the baseline table. The numbers of a code are labels."""
+    """A variable of the baseline table. The numbers of a code are labels."""
 
     label: str
     values: "pd.Series[Any]"
@@ -82,7 +84,7 @@ class Characteristic:
 
 @dataclass(frozen=True)
 class Sites:
-    """`of` has each participant's site."""
+    """The trial's sites: `of` has each participant's, and `targets` their planned enrolment."""
 
     of: "pd.Series[str]"
     targets: Mapping[str, int]
@@ -90,7 +92,10 @@ class Sites:
 
 @dataclass(frozen=True)
 class OpenContext:
-    """`progress` and `missing` count participants; `checks` counts checks by title."""
+    """All that the open report may draw on.
+
+    `progress` and `missing` count participants; `checks` counts checks by title.
+    """
 
     cover: Cover
     entry: Floats
@@ -130,7 +135,7 @@ class OutcomeAtLook:
 
     @classmethod
     def each_in(cls, record: LookRecord) -> list["OutcomeAtLook"]:
-        """One for each outcome of the look, the primary first."""
+        """Each outcome's part of the record, the primary first."""
         return [cls(record, name) for name in record.outcomes]
 
     @property
@@ -260,7 +265,7 @@ class OutcomeContext:
         return Groups(names, position)
 
     def with_tested_arms(self) -> "OutcomeContext":
-        """The same, without any arm that has yet to join the test."""
+        """This context without any arm that has yet to join the test."""
         if not self.spec.has_concurrent_controls:
             return self
         arms = [self.cohort.arms[0], *self.latest.test.quantities]
@@ -287,7 +292,7 @@ class ClosedContext:
 
     @property
     def plan(self) -> Plan:
-        """For what belongs to no outcome: the participants, conduct, safety and the report."""
+        """The plan, for what belongs to no outcome: participants, conduct, safety and layout."""
         return self.protocol.plan
 
     @property

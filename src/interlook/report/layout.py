@@ -14,10 +14,13 @@ def laid_out(report: Report) -> Report:
         if section.place == "appendix":
             appendix.append(replace(section, blocks=blocks))
         elif section.place == "main":
-            long = list(filter(is_long, blocks))
-            appendix += [replace(section, blocks=long)] * bool(long)
+            if long := list(filter(is_long, blocks)):
+                appendix.append(replace(section, blocks=long))
             main.append(replace(section, blocks=list(map(_or_pointer, blocks))))
-    numbered = (replace(x, title=f"Appendix {k}: {x.title}") for k, x in enumerate(appendix, 1))
+    numbered = (
+        replace(section, title=f"Appendix {k}: {section.title}")
+        for k, section in enumerate(appendix, 1)
+    )
     return replace(report, sections=[*main, *numbered])
 
 

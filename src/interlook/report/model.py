@@ -35,7 +35,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `text_columns` columns are words and the rest numbers; `marked` rows are bold."""
+    """A table whose first `text_columns` are words and the rest numbers. `marked` rows are bold."""
 
     caption: str
     header: list[str]
@@ -68,7 +68,7 @@ Block = Paragraph | Callout | Bullets | Facts | Table | Figure
 
 @dataclass(frozen=True)
 class Section:
-    """Its tables go into the CSV file named `part`, whatever its `place`."""
+    """A titled run of blocks. Its tables go into the CSV file of its `part`, whatever its place."""
 
     title: str
     blocks: list[Block]
@@ -78,7 +78,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """`audience` is printed on every page."""
+    """A whole report. Its `audience` is printed on every page."""
 
     heading: str
     title: str

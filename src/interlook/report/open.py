@@ -43,13 +43,13 @@ def _enrolment(context: OpenContext) -> list[Block]:
     blocks = enrolment_blocks(context.cover, context.entry)
     if context.sites:
         blocks.append(site_table(context.cover, context.entry, context.sites))
-    return [*blocks, *[progress] * bool(context.progress)]
+    return [*blocks, progress] if context.progress else blocks
 
 
 def _baseline(context: OpenContext) -> list[Section]:
     everyone = Groups(["All"], np.zeros(len(context.entry), dtype=int))
     table = baseline_table(context.baseline, everyone)
-    return [Section("Baseline", [table], "enrolment")] * bool(table.rows)
+    return [Section("Baseline", [table], "enrolment")] if table.rows else []
 
 
 def _quality(context: OpenContext) -> list[Block]:

@@ -24,7 +24,9 @@ def selfcheck_report(record: SelfCheck) -> Report:
         ("Python", software.python),
         ("Platform", software.platform),
     ]
-    facts.append(("Packages", ", ".join(f"{name} {x}" for name, x in software.packages.items())))
+    facts.append(
+        ("Packages", ", ".join(f"{name} {version}" for name, version in software.packages.items()))
+    )
     return Report(
         heading="Check of an installation",
         title=f"Interlook {software.interlook}",
@@ -36,14 +38,20 @@ def selfcheck_report(record: SelfCheck) -> Report:
 
 
 def _row(topic: Topic) -> list[str]:
-    pairs = ((x.computed, x.reference) for x in topic.figures)
+    pairs = ((figure.computed, figure.reference) for figure in topic.figures)
     gaps = [abs(a - b) for a, b in pairs if isinstance(a, float) and isinstance(b, float)]
-    counts = len(topic.figures), sum(each.agrees for each in topic.figures)
+    counts = len(topic.figures), sum(figure.agrees for figure in topic.figures)
     return [topic.title, topic.source, *map(str, counts), f"{max(gaps, default=0):.1g}"]
 
 
 def _faults(topic: Topic) -> list[Block]:
-    rows = [[x.what, str(x.reference), str(x.computed)] for x in topic.figures if not x.agrees]
+    rows = [
+        [figure.what, str(figure.reference), str(figure.computed)]
+        for figure in topic.figures
+        if not figure.agrees
+    ]
     table = Table(f"{topic.title}: those that differ", ["Figure", "Reference", "Computed"], rows)
-    stopped = Paragraph(f"{topic.title} could not be finished. {topic.failure}")
-    return [*[stopped] * bool(topic.failure), *[table] * bool(rows)]
+    blocks: list[Block] = []
+    if topic.failure:
+        blocks.append(Paragraph(f"{topic.title} could not be finished. {topic.failure}"))
+    return [*blocks, table] if rows else blocks

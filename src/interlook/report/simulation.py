@@ -30,8 +30,8 @@ def characteristics_report(found: Characteristics, title: str) -> Report:
 
 
 def _stopping_plot(found: Characteristics) -> Figure:
-    def draw(axes: Axes, looks: Any, each: Performance, style: dict[str, Any]) -> None:
-        so_far = np.cumsum([look.reject.value for look in each.looks]).clip(0, 1)
+    def draw(axes: Axes, looks: Any, performance: Performance, style: dict[str, Any]) -> None:
+        so_far = np.cumsum([look.reject.value for look in performance.looks]).clip(0, 1)
         margin = 1.96 * np.sqrt(so_far * (1 - so_far) / found.replicates)
         axes.errorbar(looks, so_far, margin, capsize=2, **style)
 
@@ -51,8 +51,8 @@ def _stopping_plot(found: Characteristics) -> Figure:
 def _precision_plot(found: Characteristics) -> Figure:
     quantity = next(iter(found.truth))
 
-    def draw(axes: Axes, looks: Any, each: Performance, style: dict[str, Any]) -> None:
-        fits: list[Accuracy] = [look.quantities[quantity] for look in each.looks]
+    def draw(axes: Axes, looks: Any, performance: Performance, style: dict[str, Any]) -> None:
+        fits: list[Accuracy] = [look.quantities[quantity] for look in performance.looks]
         sd = [fit.sd.value if fit.sd else np.nan for fit in fits]
         axes.plot(looks, sd, linestyle="", **style)
         se = [fit.mean_se.value if fit.mean_se else np.nan for fit in fits]
@@ -74,9 +74,14 @@ def _by_look(
     draw: Callable[[Axes, Any, Performance, dict[str, Any]], None],
 ) -> None:
     looks = np.arange(1, len(found.look_times) + 1)
-    for position, (name, each) in enumerate(found.estimators.items()):
+    for position, (name, performance) in enumerate(found.estimators.items()):
         apart, (colour, marker) = position - (len(found.estimators) - 1) / 2, SERIES[position]
-        draw(axes, looks + 0.04 * apart, each, {"color": colour, "marker": marker, "label": name})
+        draw(
+            axes,
+            looks + 0.04 * apart,
+            performance,
+            {"color": colour, "marker": marker, "label": name},
+        )
     axes.set(xlabel="Look", xlim=(0.5, len(looks) + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 

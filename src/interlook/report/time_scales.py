@@ -16,7 +16,7 @@ _MOST_TICKS = 7
 
 @dataclass(frozen=True)
 class Durations:
-    """For times up to `span`, in a `unit` that is `size` long on the trial's clock."""
+    """A scale for times up to `span`, in a `unit` that is `size` long on the trial's clock."""
 
     span: float
     unit: str
@@ -35,7 +35,9 @@ class Durations:
         """Round times from 0, on the trial's clock."""
         end = self.span / self.size
         if self.unit == "months":
-            ticks = np.arange(0, end + 1, next(x for x in (3, 6, 12) if end / x <= _MOST_TICKS))
+            ticks = np.arange(
+                0, end + 1, next(step for step in (3, 6, 12) if end / step <= _MOST_TICKS)
+            )
         else:
             ticks = np.array(
                 MaxNLocator(_MOST_TICKS, steps=[1, 2, 3, 5, 10]).tick_values(0, end or 1)
@@ -51,12 +53,12 @@ class Durations:
         count = time / self.size
         if self.size > 1 and abs(count - round(count)) > 1e-9:
             return f"{time:g} days ({count:.1f} {self.unit})"
-        return f"{count:g} {self.unit.removesuffix('s' * (count == 1))}"
+        return f"{count:g} {self.unit.removesuffix('s') if count == 1 else self.unit}"
 
 
 @dataclass(frozen=True)
 class PersonTime:
-    """Times are given on the trial's clock, and shown in years where that has `dates`."""
+    """A scale for time at risk: the trial's clock, shown in years where that has `dates`."""
 
     dates: bool
 
@@ -68,16 +70,16 @@ class PersonTime:
         return fixed(self._shown(time), 1)
 
     def rates(self, events: list[int], times: list[float]) -> list[str]:
-        """With exact Poisson limits."""
+        """Each arm's incidence rate per 100, with exact Poisson limits."""
         decimals = decimals_for(10 * sum(events) / (self._shown(sum(times)) or 1))
-        return [self._rate(*each, decimals) for each in zip(events, times, strict=True)]
+        return [self._rate(*arm, decimals) for arm in zip(events, times, strict=True)]
 
     def _rate(self, events: int, time: float, decimals: int) -> str:
         if not time:
             return "–"
         counts = events, events and gammaincinv(events, 0.025), gammaincinv(events + 1, 0.975)
         return "{} ({} to {})".format(
-            *(fixed(100 * x / self._shown(time), decimals) for x in counts)
+            *(fixed(100 * count / self._shown(time), decimals) for count in counts)
         )
 
     def _shown(self, time: float) -> float:

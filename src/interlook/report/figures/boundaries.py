@@ -52,11 +52,11 @@ def boundary_plot(outcome: OutcomeContext) -> Figure:
 
 
 def each_z_plot(outcome: OutcomeContext) -> Figure:
-    """For a statistic that is the furthest out of several."""
+    """The plot of each comparison's Z, for a statistic that is the most extreme of several."""
     fractions = [look.spending_time for look in outcome.looks]
     paths = {
         name: [
-            pivot_of(x).z() if (x := look.test.quantities.get(name)) else nan
+            pivot_of(fit).z() if (fit := look.test.quantities.get(name)) else nan
             for look in outcome.looks
         ]
         for name in outcome.latest.test.quantities
@@ -81,9 +81,9 @@ def each_z_plot(outcome: OutcomeContext) -> Figure:
 
     latest = "; ".join(f"{name} {fixed(z[-1])}" for name, z in paths.items())
     rule = outcome.monitoring
-    marks = ", grey triangles futility" * (rule.futility is not None) + ", crosses harm" * bool(
-        rule.harm
-    )
+    marks = "" if rule.futility is None else ", grey triangles futility"
+    if rule.harm:
+        marks += ", crosses harm"
     return Figure(
         f"Each Z at each look; the squares are the boundary{marks}",
         f"At this look: {latest}.",
@@ -143,19 +143,22 @@ def _draw_futility(axes: Axes, outcome: OutcomeContext) -> None:
 
 
 def _draw_harm(axes: Axes, outcome: OutcomeContext) -> None:
-    """With a margin, it is moved to where that Z from no effect would put the statistic."""
+    """Draw the harm boundary. A margin moves it to where that Z would put the statistic."""
     looks, null, points = outcome.looks, outcome.spec.settings.null_value, []
     if looks[-1].hypothesis.harm_boundary is None or looks[-1].test.scale != "z":
         return
     used = [
-        Boundary(x.fraction_reached, None, 0, harm_bound=x.hypothesis.harm_boundary) for x in looks
+        Boundary(look.fraction_reached, None, 0, harm_bound=look.hypothesis.harm_boundary)
+        for look in looks
     ]
     ahead = outcome.ahead
-    se, reached = min(x.se for x in looks[-1].test.quantities.values()), used[-1].fraction
-    places = [*(x.spending_time for x in looks), *(x.fraction for x in ahead)]
-    for place, each in zip(places, [*used, *ahead], strict=True):
-        if each.harm_bound is not None:
-            points.append((place, each.harm_bound - null / se * sqrt(each.fraction / reached)))
+    se, reached = min(fit.se for fit in looks[-1].test.quantities.values()), used[-1].fraction
+    places = [*(look.spending_time for look in looks), *(look.fraction for look in ahead)]
+    for place, boundary in zip(places, [*used, *ahead], strict=True):
+        if boundary.harm_bound is not None:
+            points.append(
+                (place, boundary.harm_bound - null / se * sqrt(boundary.fraction / reached))
+            )
     axes.plot(*zip(*points, strict=True), "x-.", color="black", lw=0.8, label="Harm boundary")
 
 

@@ -50,7 +50,7 @@ def panels(count: int, columns: int, row_inches: float) -> Iterator[list[Axes]]:
 def label_of(text: str, width: int = 28, lines: int = 3) -> str:
     """A user's text, in a few lines that the font can draw."""
     wrapped = textwrap.wrap(drawable(text), width)
-    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)
+    return "\n".join(wrapped[:lines]) + ("…" if len(wrapped) > lines else "")
 
 
 def svg_of(axes: Axes) -> str:

@@ -30,15 +30,17 @@ def forest_plot(
     series = list(dict.fromkeys(interval.series for interval in intervals))
     with canvas(0.55 + 0.1 * len(series) + (0.16 + 0.1 * len(series)) * len(labels)) as axes:
         points = {}
-        for each in intervals:
-            place = series.index(each.series)
-            row = labels.index(each.label) + 0.66 / max(len(series), 3) * (
+        for interval in intervals:
+            place = series.index(interval.series)
+            row = labels.index(interval.label) + 0.66 / max(len(series), 3) * (
                 place - (len(series) - 1) / 2
             )
-            colour = BLUE if each.marked else GREY
-            marker = "D" if each.marked and len(series) == 1 else "os^vPX"[place % 6]
-            axes.plot([each.low, each.high], [row, row], color=colour, linewidth=1.2)
-            (points[each.series],) = axes.plot(each.estimate, row, marker, color=colour, ms=4.5)
+            colour = BLUE if interval.marked else GREY
+            marker = "D" if interval.marked and len(series) == 1 else "os^vPX"[place % 6]
+            axes.plot([interval.low, interval.high], [row, row], color=colour, linewidth=1.2)
+            (points[interval.series],) = axes.plot(
+                interval.estimate, row, marker, color=colour, ms=4.5
+            )
         if len(series) > 1:
             axes.legend(
                 points.values(),
@@ -50,7 +52,7 @@ def forest_plot(
         if reference is not None:
             axes.axvline(reference, color=GREY, linewidth=0.8, linestyle=":")
         if ratio:
-            log_axis(axes, [*(each.estimate for each in intervals), reference or 1.0])
+            log_axis(axes, [*(interval.estimate for interval in intervals), reference or 1.0])
         axes.set_yticks(range(len(labels)), [label_of(label, 34) for label in labels])
         axes.set_ylim(len(labels) - 0.5, -0.5)
         axes.tick_params(axis="y", length=0)

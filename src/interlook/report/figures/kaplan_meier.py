@@ -32,7 +32,7 @@ def kaplan_meier_plot(
         lines = []
         for (_, times), (colour, _), line in styles:
             time, *shares = _steps(KaplanMeier.of(times), times)
-            curve, low, high = (1 - each if rising else each for each in shares)
+            curve, low, high = (1 - free if rising else free for free in shares)
             lines += axes.step(time / clock.size, curve, line, where="post", color=colour, lw=1.3)
             if len(arms) <= _MOST_BANDS:
                 axes.fill_between(
@@ -60,7 +60,7 @@ def kaplan_meier_plot(
 def _steps(curve: KaplanMeier, times: EventTimes) -> list[np.ndarray]:
     """The times, then the share and its limits, from entry to the end of follow-up."""
     shown = np.unique(np.linspace(0, len(curve.times), _MOST_STEPS).astype(int))
-    shares = (np.r_[1, each][np.r_[shown, -1]] for each in (curve.free, curve.low, curve.high))
+    shares = (np.r_[1, share][np.r_[shown, -1]] for share in (curve.free, curve.low, curve.high))
     return [np.r_[np.r_[0, curve.times][shown], times.time.max(initial=0)], *shares]
 
 

@@ -19,10 +19,12 @@ def over_time_plot(tests: Mapping[str, pd.DataFrame], arms: Sequence[str], axis:
         for axes, (name, rows) in zip(plots, tests.items(), strict=True):
             step, lines = 0.018 * (float(np.ptp(rows["day"])) or 1), []
             for arm, (colour, marker) in zip(range(len(arms)), cycle(SERIES)):
-                own = rows[rows["arm"] == arm]
-                day = own["day"] + step * (arm - (len(arms) - 1) / 2)
-                axes.vlines(day, own["low"], own["high"], color=colour, linewidth=0.6)
-                lines += axes.plot(day, own["middle"], color=colour, marker=marker, ms=2.5, lw=0.9)
+                of_arm = rows[rows["arm"] == arm]
+                day = of_arm["day"] + step * (arm - (len(arms) - 1) / 2)
+                axes.vlines(day, of_arm["low"], of_arm["high"], color=colour, linewidth=0.6)
+                lines += axes.plot(
+                    day, of_arm["middle"], color=colour, marker=marker, ms=2.5, lw=0.9
+                )
             axes.set_title(label_of(name, 32, lines=2), fontsize=7.5)
             axes.tick_params(labelsize=6.5)
             for side in (axes.xaxis, axes.yaxis):
@@ -35,8 +37,8 @@ def over_time_plot(tests: Mapping[str, pd.DataFrame], arms: Sequence[str], axis:
 def edish_plot(peaks: Mapping[str, pd.DataFrame]) -> str:
     with canvas(3.6) as axes:
         points = []
-        for own, (colour, marker) in zip(peaks.values(), cycle(SERIES)):
-            shown = _thinned(own)
+        for of_arm, (colour, marker) in zip(peaks.values(), cycle(SERIES)):
+            shown = _thinned(of_arm)
             x, y = (shown[name].clip(lower=0.01) for name in ("transaminase", "bilirubin"))
             points += axes.plot(x, y, marker, color=colour, mfc="none", ms=4, mew=0.7)
             axes.plot(x[shown["marked"]], y[shown["marked"]], marker, color=colour, ms=6)

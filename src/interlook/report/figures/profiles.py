@@ -48,10 +48,10 @@ def least_squares_means_plot(
     place = _places(list(days.values()))
     with canvas(2.7) as axes:
         handles = []
-        for number, (own, (colour, marker)) in enumerate(zip(means.values(), cycle(SERIES))):
+        for number, (limits, (colour, marker)) in enumerate(zip(means.values(), cycle(SERIES))):
             x = _apart(place, number, len(means))
-            axes.vlines(x, own[:, 1], own[:, 2], color=colour, linewidth=0.8)
-            handles += axes.plot(x, own[:, 0], color=colour, marker=marker)
+            axes.vlines(x, limits[:, 1], limits[:, 2], color=colour, linewidth=0.8)
+            handles += axes.plot(x, limits[:, 0], color=colour, marker=marker)
         _label(axes, place, list(days), axis, visit)
         axes.legend(
             handles, map(label_of, means), loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3

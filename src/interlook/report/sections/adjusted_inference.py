@@ -82,11 +82,11 @@ def _after_a_stop(
     rows = [
         [
             label,
-            scale.text(each.estimate, decimals),
-            scale.limits(*each.interval, decimals),
-            p_value(each.p_value),
+            scale.text(effect.estimate, decimals),
+            scale.limits(*effect.interval, decimals),
+            p_value(effect.p_value),
         ]
-        for label, each in (
+        for label, effect in (
             ("Adjusted for the stopping rule", adjusted),
             ("Ignoring the stopping rule", naive),
         )
@@ -135,7 +135,9 @@ def _power(power: PowerToCross, scale: Scale) -> list[Block]:
         "under_trend": "If the effect is as estimated so far",
         "predictive": "Averaged over the effects that the data leave plausible",
     }
-    rows = [[words, *(_chance(getattr(x, key)) for x in sides)] for key, words in cases.items()]
+    rows = [
+        [words, *(_chance(getattr(side, key)) for side in sides)] for key, words in cases.items()
+    ]
     if power.towards in ("design", "trend"):
         note += " This report cannot say which side is benefit."
     described = f"It runs from {_chance(power.curve[0])} to {_chance(power.curve[-1])}."

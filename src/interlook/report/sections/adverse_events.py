@@ -39,7 +39,7 @@ _OUTCOMES = {"fatal": "fatal", "related": "related", "stopped": "treatment stopp
 
 @dataclass(frozen=True)
 class Share:
-    """In each arm: how many, of how many, and how many of them are `new` since the last look."""
+    """The `counts` out of the `sizes` in each arm, and how many are `new` since the last look."""
 
     counts: list[int]
     sizes: list[int]
@@ -51,7 +51,7 @@ class Share:
 
 
 def at_a_glance(context: ClosedContext) -> list[Block]:
-    """For page one."""
+    """The table of safety at a glance, for page one."""
     if not context.safety:
         return []
     arms, conduct = ByArm(context, as_treated=True), context.plan.conduct
@@ -70,13 +70,15 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
     rows = []
     for label, share in shares.items():
         new = share.new or [0] * len(share.sizes)
-        since = (f"; {x:,} since look {context.record.look - 1}" * bool(x) for x in new)
+        since = (
+            f"; {count:,} since look {context.record.look - 1}" if count else "" for count in new
+        )
         rows.append([label, *map(str.__add__, share.cells, since)])
     return [Table("Safety at a glance", ["", *arms.names], rows)] if rows else []
 
 
 def deaths_and_saes(context: ClosedContext) -> dict[str, Share]:
-    """Of deaths and of serious events. A death counts with or without treatment."""
+    """The shares who died and who had an SAE. A death counts with or without treatment."""
     if not context.safety:
         return {}
     arms, shares = ByArm(context, as_treated=True), {}
@@ -116,7 +118,7 @@ def adverse_event_sections(context: ClosedContext) -> list[Section]:
 
 
 def _first_time(arms: ByArm, events: pd.DataFrame) -> list[int] | None:
-    """Those who had no such event at the last look."""
+    """Count those with such an event who had none at the last look."""
     if "new" not in events:
         return None
     all_new = events.groupby("owner")["new"].all()
@@ -142,13 +144,14 @@ def _overview(arms: ByArm) -> list[Block]:
     if (events := arms.safety.events) is None:
         return []
     rows = []
-    for kind, own in kinds_of(events).items():
-        rows.append(arms.row(_KINDS[kind], own["owner"]))
-        if kind in ("any", "serious") and (new := _first_time(arms, own)):
-            rows.append([f"… {_new_since(arms)}", *(fixed(x, 0) for x in new)])
+    for kind, of_kind in kinds_of(events).items():
+        rows.append(arms.row(_KINDS[kind], of_kind["owner"]))
+        if kind in ("any", "serious") and (new := _first_time(arms, of_kind)):
+            rows.append([f"… {_new_since(arms)}", *(fixed(count, 0) for count in new)])
     if "severity" in events:
         rows += [
-            arms.shares(f"Worst severity: {k}", x) for k, x in worst_severity(arms.safety).items()
+            arms.shares(f"Worst severity: {severity}", counts)
+            for severity, counts in worst_severity(arms.safety).items()
         ]
     conduct = arms.context.plan.conduct
     is_treated = conduct and (conduct.treated_arm or conduct.treatment_start)
@@ -166,7 +169,7 @@ def _deaths_and_saes(arms: ByArm) -> list[Block]:
     people, events, blocks = arms.people, arms.safety.events, list[Block]()
     if "died" in people:
         row = [_DIED, *deaths_and_saes(arms.context)[_DIED].cells]
-        note = "Anyone untreated counts as randomised." * (not people["treated"].all())
+        note = "" if people["treated"].all() else "Anyone untreated counts as randomised."
         blocks.append(Table("Deaths up to the cutoff", ["", *arms.names], [row], note))
         blocks += [_death_listing(arms)] if people["died"].any() else []
     if events is not None and "serious" in events:
@@ -185,17 +188,19 @@ def _interesting(events: pd.DataFrame) -> dict[str, pd.DataFrame]:
 def _rates(arms: ByArm, events: pd.DataFrame) -> Table:
     time, rows = PersonTime(arms.cutoff.is_date), []
     kinds = [
-        (_KINDS[k], x) for k, x in kinds_of(events).items() if k in ("any", "severe", "serious")
+        (_KINDS[kind], of_kind)
+        for kind, of_kind in kinds_of(events).items()
+        if kind in ("any", "severe", "serious")
     ]
-    for label, own in (*kinds, *_interesting(events).items()):
-        at_risk = total(arms.safety, time_to_first(arms.safety, own).time)
-        rows.append([label, *time.rates(arms.count(own["owner"]), at_risk.tolist())])
+    for label, of_kind in (*kinds, *_interesting(events).items()):
+        at_risk = total(arms.safety, time_to_first(arms.safety, of_kind).time)
+        rows.append([label, *time.rates(arms.count(of_kind["owner"]), at_risk.tolist())])
     followed = total(arms.safety, time_to_first(arms.safety, events[:0]).time).tolist()
-    each = np.bincount(arms.people["arm"].to_numpy()[events["owner"]], minlength=len(arms.names))
+    totals = np.bincount(arms.people["arm"].to_numpy()[events["owner"]], minlength=len(arms.names))
     rows += [
         [
             "All events, with repeats",
-            *(x.split(" ")[0] for x in time.rates(each.tolist(), followed)),
+            *(rate.split(" ")[0] for rate in time.rates(totals.tolist(), followed)),
         ],
         [f"Follow-up in all, {time.name}", *map(time.text, followed)],
     ]
@@ -209,13 +214,15 @@ def _rates(arms: ByArm, events: pd.DataFrame) -> Table:
 def _special_interest(arms: ByArm, events: pd.DataFrame) -> list[Block]:
     if not (groups := _interesting(events)):
         return []
-    rows = [arms.row(name, own["owner"]) for name, own in groups.items()]
+    rows = [arms.row(name, of_group["owner"]) for name, of_group in groups.items()]
     curves = (
         arms.curves(
-            f"Time to the first event: {name}", time_to_first(arms.safety, own), "With an event"
+            f"Time to the first event: {name}",
+            time_to_first(arms.safety, of_group),
+            "With an event",
         )
-        for name, own in groups.items()
-        if not own.empty
+        for name, of_group in groups.items()
+        if not of_group.empty
     )
     return [
         arms.table(f"{arms.unit.capitalize()}s with an event of special interest", rows),
@@ -224,13 +231,15 @@ def _special_interest(arms: ByArm, events: pd.DataFrame) -> list[Block]:
 
 
 def _by_term(caption: str, events: pd.DataFrame, arms: ByArm) -> list[Table]:
-    """A table that is too long for the main text has its body systems there."""
+    """The table by system organ class and preferred term; if long, also one by class alone."""
     rows: list[list[str]] = []
     systems = []
     for system, in_system in _most_common(events, "body_system"):
         systems.append(len(rows))
         rows.append(arms.row(system, in_system["owner"]))
-        rows += [arms.row(f"… {x}", part["owner"]) for x, part in _most_common(in_system, "term")]
+        rows += [
+            arms.row(f"… {term}", part["owner"]) for term, part in _most_common(in_system, "term")
+        ]
     whole = arms.table(f"{caption}, by body system and term", rows, marked=systems)
     short = arms.table(f"{caption}, by body system", [rows[place] for place in systems])
     return [short, whole] if is_long(whole) else [whole]
@@ -261,7 +270,7 @@ def _most_common(events: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFr
     parts = [
         (str(name), part) for name, part in events[["owner", "term", "body_system"]].groupby(column)
     ]
-    return sorted(parts, key=lambda each: -each[1]["owner"].nunique())
+    return sorted(parts, key=lambda part: -part[1]["owner"].nunique())
 
 
 def _death_listing(arms: ByArm) -> Table:
@@ -270,7 +279,7 @@ def _death_listing(arms: ByArm) -> Table:
     columns = _who(arms, dead) | {"Died": map(arms.when, dead["death"])}
     columns["Day"] = map(arms.day, dead["death"] - dead["start"])
     if "exposure" in dead:
-        columns[f"Exposure, {arms.cutoff.unit}"] = (f"{x:,.6g}" for x in dead["exposure"])
+        columns[f"Exposure, {arms.cutoff.unit}"] = (f"{time:,.6g}" for time in dead["exposure"])
     if events is not None and "fatal" in events:
         terms = events[events["fatal"]].groupby("owner")["term"].unique().map("; ".join)
         columns["Fatal event"] = terms.reindex(dead.index).fillna(f"none since {arms.origin}")
@@ -285,7 +294,11 @@ def _serious_event_listing(arms: ByArm, events: pd.DataFrame) -> Table:
         columns["Severity"] = (
             serious["severity"].map(dict(enumerate(arms.safety.severities))).fillna("–")
         )
-    flags = [np.where(serious[key], f"; {x}", "") for key, x in _OUTCOMES.items() if key in serious]
+    flags = [
+        np.where(serious[key], f"; {words}", "")
+        for key, words in _OUTCOMES.items()
+        if key in serious
+    ]
     columns["Event"] = map("".join, zip(serious["term"], *flags, strict=True))
     return _listing("Each serious event", arms, columns, serious.get("new"))
 
@@ -295,10 +308,13 @@ def _new_since(arms: ByArm) -> str:
 
 
 def _who(arms: ByArm, people: pd.DataFrame) -> dict[str, Any]:
-    each = zip(people["arm"], people["treated"], strict=True)
+    treatments = zip(people["arm"], people["treated"], strict=True)
     return {
         "Id": people["id"],
-        "Arm": [arms.names[k] + " (not treated)" * (not x) for k, x in each],
+        "Arm": [
+            arms.names[arm] + ("" if is_treated else " (not treated)")
+            for arm, is_treated in treatments
+        ],
     }
 
 

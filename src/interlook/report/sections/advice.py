@@ -16,7 +16,7 @@ _NO_ANSWER = "What the committee decided then is not on record."
 _REVIEW = "This is a review: no test was made."
 _SPENDS_NOTHING = "It spends no alpha, and leaves the later boundaries as they would have been."
 _MOST_HARMS = 3
-_REPLACED_DECISIONS = {
+_SAID_BEFORE = {
     "continue": "advised continuing",
     "reject": "found the boundary crossed",
     "futility": "found the futility boundary crossed",
@@ -58,11 +58,11 @@ def _changed_decision(record: LookRecord) -> str:
     was = record.corrections[-1].decision_was if record.revision > 1 else None
     if was is None or was == record.decision:
         return ""
-    return f"This correction changes the decision: the report that it replaces {_REPLACED_DECISIONS[was]}."
+    return f"This correction changes the decision: the report that it replaces {_SAID_BEFORE[was]}."
 
 
 def _earlier_advice(outcome: OutcomeContext) -> list[str]:
-    """A boundary that does not bind decides nothing, so the watcher has gone on past it."""
+    """A sentence for each boundary that does not bind, and that the watcher has gone on past."""
     latest, drops = outcome.latest, outcome.state.drops
     firsts = {stop.hypothesis.decision: stop.number for stop in reversed(outcome.unanswered_stops)}
     not_binding = ["harm"] if outcome.monitoring.binding else ["harm", "futility"]

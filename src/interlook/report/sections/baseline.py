@@ -22,7 +22,7 @@ def characteristics(
 
 
 def baseline_table(shown: Sequence[Characteristic], groups: Groups) -> Table:
-    rows = [row for each in shown for row in _rows(each, groups)]
+    rows = [row for characteristic in shown for row in _rows(characteristic, groups)]
     return Table("Characteristics at entry", ["", *groups.headers], rows)
 
 

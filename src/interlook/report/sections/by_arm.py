@@ -17,7 +17,7 @@ from interlook.report.time_scales import Durations
 
 
 class ByArm:
-    """As treated, of those who are; or else as randomised, of all."""
+    """A maker of counts by arm: as treated, of the treated; or else as randomised, of everyone."""
 
     def __init__(self, context: ClosedContext, *, as_treated: bool) -> None:
         assert context.safety
@@ -27,7 +27,7 @@ class ByArm:
         among = self.people["treated"].to_numpy() | (not as_treated)
         arm = self.people[self.by].to_numpy()
         self.members: list[Flags] = [among & (arm == k) for k in range(len(self.names))]
-        self.sizes = [int(own.sum()) for own in self.members]
+        self.sizes = [int(members.sum()) for members in self.members]
         has_start = as_treated and context.plan.conduct and context.plan.conduct.treatment_start
         self.origin = "the start of treatment" if has_start else "entry"
 
@@ -41,13 +41,15 @@ class ByArm:
         return [label, *map(count_and_share, counts, self.sizes)]
 
     def spread(self, label: str, times: "pd.Series[float]") -> list[str]:
-        """Of times that are blank where they do not apply."""
+        """A row of medians and quartiles, of times that are blank where they do not apply."""
         decimals = (
             0 if self.cutoff.is_date else decimals_for(float(np.nan_to_num(times.max())) / 10)
         )
         cells = (
-            "{} ({} to {})".format(*(fixed(x, decimals) for x in own.quantile([0.5, 0.25, 0.75])))
-            if len(own := times[members].dropna())
+            "{} ({} to {})".format(
+                *(fixed(quartile, decimals) for quartile in known.quantile([0.5, 0.25, 0.75]))
+            )
+            if len(known := times[members].dropna())
             else "–"
             for members in self.members
         )
@@ -60,10 +62,13 @@ class ByArm:
         return Table(caption, header, rows, note, marked=list(marked))
 
     def curves(self, caption: str, times: EventTimes, share: str) -> Figure:
-        arms = {name: times.among(own) for name, own in zip(self.names, self.members, strict=True)}
-        span = max(each.time.max(initial=0) for each in arms.values())
+        arms = {
+            name: times.among(members)
+            for name, members in zip(self.names, self.members, strict=True)
+        }
+        span = max(arm.time.max(initial=0) for arm in arms.values())
         clock = Durations.up_to(span, dates=self.cutoff.is_date)
-        totals = "; ".join(f"{name} {each.event.sum():,}" for name, each in arms.items())
+        totals = "; ".join(f"{name} {arm.event.sum():,}" for name, arm in arms.items())
         plot = partial(kaplan_meier_plot, arms, clock, rising=True, share=share, origin=self.origin)
         return Figure(
             f"{caption} (Kaplan–Meier)", f"One rising curve an arm. In all: {totals}.", plot
@@ -73,5 +78,5 @@ class ByArm:
         return "not known" if np.isnan(time) else str(self.cutoff.at(time))
 
     def day(self, since_start: float) -> str:
-        """With dates, the first is day 1."""
+        """The study day. With dates, the first is day 1."""
         return "–" if np.isnan(since_start) else f"{since_start + self.cutoff.is_date:,.6g}"

@@ -38,7 +38,9 @@ def data_section(context: ClosedContext) -> Section:
         blocks.append(
             Table("How the files were read", ["File", "Read as"], choices, text_columns=2)
         )
-    if rules := [[t.file, *_rule(*each, context)] for t in validation.tables for each in t.rules]:
+    if rules := [
+        [table.file, *_rule(*rule, context)] for table in validation.tables for rule in table.rules
+    ]:
         header = ["File", "Column", "Rule"]
         blocks.append(Table("What the plan recodes and derives", header, rules, text_columns=3))
     if validation.since_last_look:
@@ -54,11 +56,22 @@ def _rule(name: str, rule: str, context: ClosedContext) -> list[str]:
 
 def _changes(changes: Changes, unit: str, words: Wording) -> Block:
     rows = [
-        *([each, unit.capitalize(), "enrolled", "absent"] for each in changes.vanished),
-        *([each, "Arm or treatment", "one", "another"] for each in changes.changed_arm),
         *(
-            [x.id, words.column(x.column), x.was or "not known", x.now or "not known"]
-            for x in changes.values
+            [participant, unit.capitalize(), "enrolled", "absent"]
+            for participant in changes.vanished
+        ),
+        *(
+            [participant, "Arm or treatment", "one", "another"]
+            for participant in changes.changed_arm
+        ),
+        *(
+            [
+                change.id,
+                words.column(change.column),
+                change.was or "not known",
+                change.now or "not known",
+            ]
+            for change in changes.values
         ),
     ]
     if not rows:

@@ -41,20 +41,25 @@ def sites_of(plan: Plan, safety: Safety | None) -> Sites | None:
 
 
 def site_table(cover: Cover, entry: Floats, sites: Sites, groups: Groups | None = None) -> Table:
-    """The largest first. A planned site that has enrolled nobody is listed too."""
+    """Enrolment by site, the largest first. A planned site that has enrolled nobody is listed."""
     members = sites.of.groupby(sites.of).indices
     names = {*map(str, members), *sites.targets}
     header = ["Site", "First entry", "Latest entry", "Enrolled", *(groups.names if groups else ())]
     due, rows = _share_due(cover), []
     if sites.targets:
-        header += ["Planned", "Share of planned", *["Due by now"] * (due is not None)]
-    for name in sorted(names, key=lambda x: (-len(members.get(x, ())), x)):
-        own = np.array(members.get(name, ()), dtype=int)
-        span = [str(cover.cutoff.at(f(entry[own]))) if own.size else "–" for f in (np.min, np.max)]
-        counts = Groups(groups.names, groups.of[own]).sizes if groups else []
-        row = [name, *span, *(fixed(count, 0) for count in (own.size, *counts))]
+        header += ["Planned", "Share of planned"]
+        if due is not None:
+            header.append("Due by now")
+    for name in sorted(names, key=lambda site: (-len(members.get(site, ())), site)):
+        at_site = np.array(members.get(name, ()), dtype=int)
+        span = [
+            str(cover.cutoff.at(f(entry[at_site]))) if at_site.size else "–"
+            for f in (np.min, np.max)
+        ]
+        counts = Groups(groups.names, groups.of[at_site]).sizes if groups else []
+        row = [name, *span, *(fixed(count, 0) for count in (at_site.size, *counts))]
         if target := sites.targets.get(name):
-            row += [fixed(target, 0), percent(own.size / target), fixed(target * (due or 0), 0)]
+            row += [fixed(target, 0), percent(at_site.size / target), fixed(target * (due or 0), 0)]
         rows.append((row + ["–"] * len(header))[: len(header)])
     note = "" if sites.targets else "The plan gives no target for each site."
     return Table("Enrolment by site", header, rows, note)

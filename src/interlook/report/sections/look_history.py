@@ -25,9 +25,10 @@ def looks_section(context: ClosedContext) -> Section:
         blocks.append(Table(caption, ["Key", "Was", "Became"], rows, note, text_columns=3))
     blocks += [
         Paragraph(
-            f"Look {each.look} was corrected; the old version is on file. Reason: {each.reason}"
+            f"Look {correction.look} was corrected; the old version is on file. "
+            f"Reason: {correction.reason}"
         )
-        for each in record.corrections
+        for correction in record.corrections
     ]
     errata = [ERRATA[name] for name in record.errata]
     for version in sorted({erratum.corrected_in for erratum in errata}):

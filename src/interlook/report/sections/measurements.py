@@ -36,12 +36,11 @@ def _sections(measured: MeasuredValues, arms: ByArm) -> list[Section]:
         drawn = min(len(by_test), _TESTS_A_FIGURE * _MOST_FIGURES) - _TESTS_A_FIGURE
         text += f" The appendix draws {drawn} more."
     main = [*_shifts(measured, arms), *_liver(measured, arms), figures[0], Paragraph(text)]
-    return [
-        Section(measured.name, main),
-        *[Section(f"{measured.name}, over time", figures[1:], place="appendix")]
-        * (len(figures) > 1),
-        Section(measured.name, [_over_time_table(measured, by_test, arms)], place="csv"),
-    ]
+    sections = [Section(measured.name, main)]
+    if figures[1:]:
+        sections.append(Section(f"{measured.name}, over time", figures[1:], place="appendix"))
+    table = _over_time_table(measured, by_test, arms)
+    return [*sections, Section(measured.name, [table], place="csv")]
 
 
 def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
@@ -55,16 +54,18 @@ def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
         "far": f"at least {_FAR_ABOVE} times the upper limit",
     }
     rows, gaps = [], []
-    for test, own in worst.groupby(level="test", observed=True):
-        owners = own.index.get_level_values("owner")
+    for test, of_test in worst.groupby(level="test", observed=True):
+        owners = of_test.index.get_level_values("owner")
         for side, words in sides.items():
             counts, sizes = (
-                arms.count(owners[own[side] == 1]),
-                arms.count(owners[own[side].notna()]),
+                arms.count(owners[of_test[side] == 1]),
+                arms.count(owners[of_test[side].notna()]),
             )
             if any(counts):
                 rows.append([f"{test}, {words}", *map(out_of, counts, sizes)])
-                gaps.append(np.ptp([x / n for x, n in zip(counts, sizes, strict=True) if n]))
+                gaps.append(
+                    np.ptp([count / n for count, n in zip(counts, sizes, strict=True) if n])
+                )
     if not rows:
         return [Paragraph(f"No value has moved beyond its limits since {arms.origin}.")]
     note = (
@@ -105,11 +106,16 @@ def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     )
     blocks: list[Block] = [Table("The liver", ["", *arms.names], rows, note)]
     if not both.empty:
-        each = {x: both[own[both.index]] for x, own in zip(arms.names, arms.members, strict=True)}
+        by_arm = {
+            name: both[members[both.index]]
+            for name, members in zip(arms.names, arms.members, strict=True)
+        }
         caption = (
             f"The liver plot: each {arms.unit}'s highest values; filled if marked by the screen"
         )
-        blocks.append(Figure(caption, "The table above has the counts.", partial(edish_plot, each)))
+        blocks.append(
+            Figure(caption, "The table above has the counts.", partial(edish_plot, by_arm))
+        )
     if cases := [
         [
             arms.people["id"][owner],
@@ -130,17 +136,17 @@ def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
 
 
 def _over_time(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]:
-    """By test, with the liver's first: for each window and arm, its day, size and quartiles."""
-    each = laboratory.in_windows(measured.rows).reset_index()
-    each["arm"] = arms.people["arm"].to_numpy()[each["owner"]]
-    values = each.groupby(["test", "window", "arm"], observed=True)["value"]
+    """Each test's day, size and quartiles by window and arm. The liver's tests come first."""
+    windowed = laboratory.in_windows(measured.rows).reset_index()
+    windowed["arm"] = arms.people["arm"].to_numpy()[windowed["owner"]]
+    values = windowed.groupby(["test", "window", "arm"], observed=True)["value"]
     quartiles = {
         name: values.quantile(q) for name, q in (("low", 0.25), ("middle", 0.5), ("high", 0.75))
     }
-    days = each.groupby(["test", "window"], observed=True)["day"].median()
+    days = windowed.groupby(["test", "window"], observed=True)["day"].median()
     table = pd.DataFrame(quartiles | {"size": values.size()}).join(days).reset_index()
     first = [*measured.liver[0], measured.liver[1]] if measured.liver else []
-    tests = sorted(table.groupby("test", observed=True), key=lambda x: x[0] not in first)
+    tests = sorted(table.groupby("test", observed=True), key=lambda group: group[0] not in first)
     units = {test: f", {unit}" for test, unit in measured.units.items()}
     return {f"{test}{units.get(str(test), '')}": rows for test, rows in tests}
 
@@ -164,12 +170,12 @@ def _over_time_table(
     measured: MeasuredValues, by_test: dict[str, pd.DataFrame], arms: ByArm
 ) -> Table:
     rows = []
-    for test, own in by_test.items():
-        decimals = decimals_for((own["high"] - own["low"]).median() / 10)
-        for arm, day, size, *values in own[
+    for test, of_test in by_test.items():
+        decimals = decimals_for((of_test["high"] - of_test["low"]).median() / 10)
+        for arm, day, size, *values in of_test[
             ["arm", "day", "size", "middle", "low", "high"]
         ].to_numpy():
-            cells = (fixed(x, decimals) for x in values)
+            cells = (fixed(value, decimals) for value in values)
             rows.append([test, arms.names[int(arm)], f"{day:g}", fixed(size, 0), *cells])
     header = [
         "Test",

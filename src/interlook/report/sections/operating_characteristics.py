@@ -14,25 +14,27 @@ def summary(found: Characteristics) -> list[Paragraph | Table]:
         f"{name} {'not known' if value is None else format(value, 'z.4g')}"
         for name, value in found.truth.items()
     )
+    formulas = ", with the plain formulas" if found.plain else ""
     setting = (
         f"{found.replicates:,} trials under {'the null hypothesis' if found.null else 'the effect'}"
-        f", at alpha {found.alpha:g}{', with the plain formulas' * found.plain}. True values, with "
+        f", at alpha {found.alpha:g}{formulas}. True values, with "
         f"ratios as logs: {truth}. Monte Carlo standard errors are in brackets."
     )
     rows: list[list[_Cell]] = [
         [
-            name + " (tested)" * (name == found.primary_estimator),
-            x.rejection_rate,
-            x.futility_rate,
-            *filter(None, [x.harm_rate]),
-            x.expected_subjects,
-            x.expected_duration,
-            fixed(x.failed, 0),
+            f"{name} (tested)" if name == found.primary_estimator else name,
+            performance.rejection_rate,
+            performance.futility_rate,
+            *filter(None, [performance.harm_rate]),
+            performance.expected_subjects,
+            performance.expected_duration,
+            fixed(performance.failed, 0),
         ]
-        for name, x in found.estimators.items()
+        for name, performance in found.estimators.items()
     ]
     header = ["Estimator", "Rejects", "Futile", "Expected size", "Expected duration", "Failed"]
-    header[3:3] = ["Harm"] * _has_harm(found)
+    if _has_harm(found):
+        header.insert(3, "Harm")
     note = (
         "Size counts all who are enrolled at the stop. A trial has failed if its final look is "
         "refused; it counts as not rejecting."
@@ -56,11 +58,14 @@ def stopping(found: Characteristics) -> Table:
             *filter(None, [look.harm]),
             fixed(look.refused, 0),
         ]
-        for name, each in found.estimators.items()
-        for number, (time, look) in enumerate(zip(found.look_times, each.looks, strict=True), 1)
+        for name, performance in found.estimators.items()
+        for number, (time, look) in enumerate(
+            zip(found.look_times, performance.looks, strict=True), 1
+        )
     ]
     header = ["Estimator", "Look", "Time", "Information", "Rejects here", "Futile here", "Refused"]
-    header[6:6] = ["Harm here"] * _has_harm(found)
+    if _has_harm(found):
+        header.insert(6, "Harm here")
     note = "Times run from the start of enrolment. A refused look is not taken and spends nothing."
     return Table("Stopping by look", header, _written(rows), note)
 
@@ -74,22 +79,23 @@ def accuracy(found: Characteristics) -> list[Table]:
     tables: list[Table] = []
     for quantity in found.truth:
         rows: list[list[_Cell]] = []
-        for name, each in found.estimators.items():
-            fits = [(str(k), look.quantities) for k, look in enumerate(each.looks, start=1)]
-            fits += [("At the stop", each.at_stop)] * (len(fits) > 1)
+        for name, performance in found.estimators.items():
+            fits = [(str(k), look.quantities) for k, look in enumerate(performance.looks, start=1)]
+            if len(fits) > 1:
+                fits.append(("At the stop", performance.at_stop))
             rows += [[name, when, *_cells(fit[quantity])] for when, fit in fits]
         tables.append(
-            Table(f"Estimates of {quantity}", header, _written(rows), note * (not tables), 2)
+            Table(f"Estimates of {quantity}", header, _written(rows), "" if tables else note, 2)
         )
     return tables
 
 
 def refusals(found: Characteristics) -> list[Bullets]:
     items = [
-        f"{each.count:,} × {each.estimator} at look {each.look}: {each.cause}"
-        for each in found.refusals[:_MOST_CAUSES]
+        f"{refusal.count:,} × {refusal.estimator} at look {refusal.look}: {refusal.cause}"
+        for refusal in found.refusals[:_MOST_CAUSES]
     ]
-    if others := sum(each.count for each in found.refusals[_MOST_CAUSES:]):
+    if others := sum(refusal.count for refusal in found.refusals[_MOST_CAUSES:]):
         items.append(f"{others:,} × other causes, which --json lists.")
     return [Bullets(items, "Why looks were refused")] if items else []
 

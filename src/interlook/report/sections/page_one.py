@@ -60,7 +60,7 @@ def _effects(context: ClosedContext, method: MethodReport | None) -> list[Block]
 
 
 def _warnings(context: ClosedContext) -> list[str]:
-    """Those that bear on the decision, the weightiest first."""
+    """The findings that bear on the decision, in words, the weightiest first."""
     findings = context.primary.findings
     return [context.words.finding(found) for found in findings if found.severity == "warning"]
 
@@ -77,7 +77,8 @@ def _to_bear_in_mind(context: ClosedContext) -> list[str]:
     if context.commentary:
         shown.append(f"See also “{commentary.TITLE}”.")
     if remarks := sum(finding.severity == "remark" for finding in context.data_findings):
-        shown.append(f"“Data checks” has {remarks} remark{'s' * (remarks > 1)} on the files.")
+        noun = "remarks" if remarks > 1 else "remark"
+        shown.append(f"“Data checks” has {remarks} {noun} on the files.")
     return shown
 
 
@@ -94,9 +95,10 @@ def _follow_up_status(record: LookRecord, unit: str) -> str:
     if data.last_outcome is not None:
         last = Cutoff.parse(data.last_outcome)
         gap = round(cutoff.time - last.time, 6)
-        days = (" day" if gap == 1 else " days") * cutoff.is_date
+        days = (" day" if gap == 1 else " days") if cutoff.is_date else ""
         when = f"{gap:,g}{days} before the cutoff" if gap else "the cutoff itself"
-        latest = f"The latest outcome on file is from {'time ' * (not last.is_date)}{last}, {when}"
+        dated = last if last.is_date else f"time {last}"
+        latest = f"The latest outcome on file is from {dated}, {when}"
     counts = {
         "still in follow-up": data.awaited,
         "with an outcome overdue": data.overdue,
@@ -104,7 +106,7 @@ def _follow_up_status(record: LookRecord, unit: str) -> str:
     }
     said = [f"{count:,} {what}" for what, count in counts.items() if count]
     if not said:
-        return f"{latest}." + " No outcome is awaited or overdue." * (data.awaited == 0)
+        return f"{latest}. No outcome is awaited or overdue." if data.awaited == 0 else f"{latest}."
     return f"{latest}. Of {record.enrolled:,} {unit}s: {', '.join(said)}."
 
 
@@ -116,5 +118,5 @@ def _replacement(record: LookRecord) -> str:
         changes.append(f"was {'the final' if old.final_was else 'an interim'} look")
     if old.dropped_was not in (None, record.dropped):
         changes.append(f"dropped {', '.join(old.dropped_was or ['no arm'])} from the test")
-    which = f", which {' and '.join(changes)}" * bool(changes)
+    which = f", which {' and '.join(changes)}" if changes else ""
     return f"This report replaces an earlier one{which}: {old.reason}"

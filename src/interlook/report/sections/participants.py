@@ -50,7 +50,7 @@ def _flow(context: ClosedContext) -> Section:
             axis=1
         )
         ended = np.bincount(groups.of, is_early, len(groups.names))
-        label = "Last contact before the cutoff" + ", without the event" * bool(events)
+        label = "Last contact before the cutoff" + (", without the event" if events else "")
         rows.append([label, *map(count_and_share, ended, groups.sizes)])
     blocks = _consort(context, left_out, later) or [Table("By arm", ["", *groups.names], rows)]
     return Section(f"{cohort.unit.capitalize()} flow", [Paragraph(text), *blocks])
@@ -64,8 +64,8 @@ def _not_in_the_estimate(outcome: OutcomeContext) -> str:
     text = "".join(f" {arm} is not in the test yet." for arm in waiting)
     if any((counts := details.get("without_a_visit", {})).values()):
         use = "Their values are imputed" if "imputation" in details else "They add nothing to it"
-        each = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())
-        text += f" Some have no visit that the model can use: {each}. {use}."
+        by_arm = ", ".join(f"{count:,} on {arm}" for arm, count in counts.items())
+        text += f" Some have no visit that the model can use: {by_arm}. {use}."
     return text
 
 
@@ -148,7 +148,9 @@ def _disposition(arms: ByArm, most_reasons: int | None) -> Counted:
         "Completed": arms.count(people["completed"]),
         "Left early": arms.count(has_left_early(people)),
     }
-    reasons = [x for x in left_by_reason(arms.safety).items() if not conduct.is_completion(x[0])]
+    reasons = [
+        item for item in left_by_reason(arms.safety).items() if not conduct.is_completion(item[0])
+    ]
     if most_reasons and len(reasons) > most_reasons + 1:
         rest = np.sum([counts for _, counts in reasons[most_reasons:]], axis=0).tolist()
         reasons[most_reasons:] = [("all other reasons", rest)]
@@ -162,9 +164,9 @@ def _is_in_trial(people: pd.DataFrame) -> "pd.Series[bool]":
 def _completeness(arms: ByArm) -> Table:
     people, cutoff, unit = arms.people, arms.cutoff.time, arms.cutoff.unit
     latest = {"contact": people["until"]} if arms.context.plan.subjects.last_contact else {}
-    for each in arms.safety.measurements:
-        day = each.rows.groupby("owner")["day"].max().reindex(people.index)
-        latest[f"value in “{each.name}”"] = people["start"] + day
+    for measured in arms.safety.measurements:
+        day = measured.rows.groupby("owner")["day"].max().reindex(people.index)
+        latest[f"value in “{measured.name}”"] = people["start"] + day
     rows = [arms.spread(f"Follow-up so far, {unit}", people["until"] - people["entry"])]
     rows += [
         arms.spread(

@@ -21,7 +21,7 @@ def size_sections(cover: Cover, review: SizeReview | None, part: str) -> list[Se
             Section(_TITLE, [Paragraph(f"The size is not estimated again. {review.omitted}")], part)
         ]
     planned = f"; the design expected {_figure(review.planned)}" if review.planned else ""
-    unit = f" {cover.cutoff.unit}" * bool(review.events)
+    unit = f" {cover.cutoff.unit}" if review.events else ""
     seen = (
         f"Over all arms, from {review.count:,} {'events' if review.events else 'outcomes'}, the "
         f"{review.quantity} is {_figure(review.seen or 0)}{unit}{planned}."

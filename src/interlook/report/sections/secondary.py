@@ -141,7 +141,9 @@ def _drawn(
     label: str, series: str, values: tuple[float, ...], factor: float, *, marked: bool
 ) -> Interval:
     estimate, *limits = (factor * value for value in values)
-    low, high = sorted(max(min(x, estimate + _LONGEST), estimate - _LONGEST) for x in limits)
+    low, high = sorted(
+        max(min(limit, estimate + _LONGEST), estimate - _LONGEST) for limit in limits
+    )
     return Interval(label, estimate, low, high, marked, series)
 
 

@@ -47,7 +47,7 @@ def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
     if rule.boundary in PARAMETERS:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
     if rule.spent:
-        family += f": {', '.join(f'{each:g}' for each in rule.spent)}"
+        family += f": {', '.join(f'{alpha:g}' for alpha in rule.spent)}"
     if rule.boundary == "haybittle-peto":
         family += (
             f": Z = {rule.parameter:g} at interim looks, and the rest of alpha at the final one"

@@ -83,7 +83,7 @@ def _table(outcome: OutcomeContext, rows: list[list[str]], scale: Scale) -> Tabl
 def _forest_plots(
     rows: Sequence[tuple[str, Mapping[str, EstimateResult]]], scale: Scale, good_side: int
 ) -> list[Figure]:
-    """The first of the `rows` is of everyone, and is marked."""
+    """The forest plots. The first of the `rows` is of everyone, and is marked."""
     overall, figures = rows[0][1], []
     better = {1: ", and right is better", -1: ", and left is better", 0: ""}[good_side]
     caption = f"Subgroups, with 95% intervals; the dotted line is no effect{better}"

@@ -35,7 +35,7 @@ def each_against(control: str, others: list[str]) -> str:
 
 @dataclass(frozen=True)
 class Effects:
-    """`labels` names the estimators to show."""
+    """Each active arm's effect against control, by the estimators that have `labels`."""
 
     context: OutcomeContext
     scale: Scale
@@ -71,7 +71,7 @@ class Effects:
         return self.scale.text(self.null, self.decimals)
 
     def finding(self, worded: Callable[[bool], str]) -> str:
-        """`worded` says what an arm has, if its effect is the higher or if it is not."""
+        """What the crossings show. `worded` is told whether the arm's effect is the higher."""
         findings, look = [], self.context.latest
         for arm in look.hypothesis.crossed:
             higher = pivot_of(look.test.quantities[arm]).z() > 0
@@ -83,16 +83,16 @@ class Effects:
         return ", and ".join(findings)
 
     def in_words(self, of_the_outcome: str) -> str:
-        each = (
+        estimates = (
             "{} against {}: {} (95% interval {})".format(
                 arm, self.control, *self.scale.written(fit)
             )
             for arm, fit in self.primary.items()
         )
-        margin = f" The test is against a margin of {self.margin}." * bool(self.null)
+        margin = f" The test is against a margin of {self.margin}." if self.null else ""
         return (
-            f"{self.scale.name}, {'; '.join(each)}. {of_the_outcome}{margin} The interval is not "
-            "adjusted for repeated looks."
+            f"{self.scale.name}, {'; '.join(estimates)}. {of_the_outcome}{margin} The interval "
+            "is not adjusted for repeated looks."
         )
 
     def each_arm(self) -> list[Section]:
@@ -115,7 +115,7 @@ class Effects:
             header = ["Estimator", self.scale.name, "95% interval", "Z", heading]
             marked = [list(self.fits).index(chosen)]
             caption, words = f"{arm} against {self.control}", f"{_ONLY_THE_PLANS} {note}"
-            plot = self._plot(intervals, f" for {arm}" * (len(self.primary) > 1))
+            plot = self._plot(intervals, f" for {arm}" if len(self.primary) > 1 else "")
             blocks += [Table(caption, header, rows, words, marked=marked), *plot]
         return Section("The estimators side by side", blocks)
 

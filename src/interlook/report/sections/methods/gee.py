@@ -76,10 +76,9 @@ class _GeeReport:
     def _equation(self, text: str) -> str:
         """The quantity that it says is 0."""
         if said := self.details["words"].get(text):
-            less = f", less {said['less']:g}".replace("less -", "plus ") * bool(said["less"])
-            scale = f" on the {self.settings.link_name} scale" * (
-                self.settings.link_name != "identity"
-            )
+            less = f", less {said['less']:g}".replace("less -", "plus ") if said["less"] else ""
+            link = self.settings.link_name
+            scale = "" if link == "identity" else f" on the {link} scale"
             outcome = response_in_words(self.settings, self.words)
             arms = f"{said['arm']} minus {said['against']}"
             return f"{arms} in “{outcome}”{scale}, {said['where']}{less}"
@@ -157,7 +156,7 @@ class _GeeReport:
         rows = []
         for name, fit in self.tested.items():
             other = self._unshifted(EstimateResult.model_validate(available["quantities"][name]))
-            written = (self.tested_scale.written(each, like=fit) for each in (fit, other))
+            written = (self.tested_scale.written(estimate, like=fit) for estimate in (fit, other))
             rows.append(
                 [
                     self.tested_scale.label(name),

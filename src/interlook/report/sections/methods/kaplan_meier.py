@@ -25,16 +25,17 @@ class Curves:
         cohort, self.dates = outcome.cohort, outcome.cutoff.is_date
         self.event, self.times = outcome.words.column(event_date), EventTimes.of(cohort, event_date)
         self.members = {name: cohort.arm == k for k, name in enumerate(cohort.arms)}
-        self.arms = {name: self.times.among(own) for name, own in self.members.items()}
+        self.arms = {name: self.times.among(members) for name, members in self.members.items()}
         self.curves = [KaplanMeier.of(times) for times in self.arms.values()]
         self.clock = Durations.up_to(self.times.time.max(initial=0), dates=self.dates)
         self.rising = all(curve.free.min(initial=1) > _RARE_ABOVE for curve in self.curves)
         self.silence = elapsed(cohort.cutoff, np.maximum(cohort.followed_until, cohort.entry))
 
     def section(self, landmarks: Sequence[float], mark: tuple[str, float] | None) -> Section:
-        """`mark` is a time that the analysis singles out, and its name."""
+        """The curves and their table. `mark` names and gives a time that the analysis uses."""
         caption = f"Kaplan–Meier curves for “{self.event}”"
-        caption += ", with 95% intervals" * (len(self.arms) == 2)
+        if len(self.arms) == 2:
+            caption += ", with 95% intervals"
         if mark and mark[1] <= self.clock.span:
             caption += f"; the dotted line is {mark[0]}"
         plot = partial(
@@ -46,7 +47,7 @@ class Curves:
 
     def follow_up(self) -> Section:
         time, arms = PersonTime(self.dates), self.arms.values()
-        rates = time.rates([x.event.sum() for x in arms], [x.person_time for x in arms])
+        rates = time.rates([arm.event.sum() for arm in arms], [arm.person_time for arm in arms])
         rows = [
             self._row("Enrolled", lambda arm: fixed(len(arm.time), 0)),
             self._row(
@@ -69,10 +70,12 @@ class Curves:
         )
 
     def completeness_in_words(self) -> str:
-        """Of all arms together."""
+        """A sentence on the completeness of follow-up, in all arms together."""
         silence = self.silence[~self.times.event]
         if not silence.any():
-            return "Everyone without the event was followed up to the cutoff." * bool(silence.size)
+            return (
+                "Everyone without the event was followed up to the cutoff." if silence.size else ""
+            )
         share = percent(self.times.person_time / (self.times.person_time + silence.sum()))
         return (
             f"Follow-up is {share} complete: {np.count_nonzero(silence):,} of the {len(silence):,} "
@@ -90,21 +93,24 @@ class Curves:
 
         what = "With the event by" if self.rising else "Free of the event at"
         # A round time that differs from the plan's own only by leap days would say the same.
-        times = [x for x in landmarks if not (mark and abs(x - mark[1]) < 0.002 * x)]
+        times = [time for time in landmarks if not (mark and abs(time - mark[1]) < 0.002 * time)]
         rows = [[f"Median time to the event, {self.clock.unit}", *map(median, self.curves)]]
         rows += [
-            [f"{what} {self.clock.named(time)}", *(self._share(x, time) for x in self.curves)]
+            [
+                f"{what} {self.clock.named(time)}",
+                *(self._share(curve, time) for curve in self.curves),
+            ]
             for time in sorted([*times, *(mark[1:] if mark else ())])
         ]
         note = f"A dash means that nobody has been followed for so long. {_DIRECT}"
         return Table("Kaplan–Meier estimates (95% interval)", self._header, rows, note)
 
     def _share(self, curve: KaplanMeier, time: float) -> str:
-        share, *limits = (1 - x if self.rising else x for x in curve.at(time))
+        share, *limits = (1 - free if self.rising else free for free in curve.at(time))
         if np.isnan(share) or np.isnan(limits).any():
             return "–" if np.isnan(share) else percent(share, 1)
         return "{} ({} to {})".format(
-            percent(share, 1), *(fixed(100 * x, 1) for x in sorted(limits))
+            percent(share, 1), *(fixed(100 * limit, 1) for limit in sorted(limits))
         )
 
     def _row(self, label: str, cell: Callable[[EventTimes], str]) -> list[str]:
@@ -115,19 +121,19 @@ class Curves:
         return self.clock.text(KaplanMeier.of(EventTimes(followed.time, ~followed.event)).median[0])
 
     def _completeness(self) -> list[list[str]]:
-        silences = [self.silence[own & ~self.times.event] for own in self.members.values()]
-        if not any(each.any() for each in silences):
+        silences = [self.silence[members & ~self.times.event] for members in self.members.values()]
+        if not any(gaps.any() for gaps in silences):
             return []
         unit, pairs = (
             "days" if self.dates else "time units",
             zip(self.arms.values(), silences, strict=True),
         )
         decimals = 0 if self.dates else decimals_for(self.clock.span / 10)
-        quantiles = (np.quantile(each, [0.5, 0.9]) if each.size else None for each in silences)
+        quantiles = (np.quantile(gaps, [0.5, 0.9]) if gaps.size else None for gaps in silences)
         return [
             [
                 "Without the event, and last seen before the cutoff",
-                *(f"{np.count_nonzero(each):,}" for each in silences),
+                *(f"{np.count_nonzero(gaps):,}" for gaps in silences),
             ],
             [
                 f"Without the event: {unit} since the last contact, median (90th centile)",

@@ -31,7 +31,10 @@ _ESTIMATORS = {
 # Each effect's scale, and what the arms differ in.
 _SCALES = {
     "mean-difference": (Scale("Difference in means"), "mean"),
-    "risk-difference": (Scale("Risk difference, percentage points", lambda x: 100 * x), "risk"),
+    "risk-difference": (
+        Scale("Risk difference, percentage points", lambda share: 100 * share),
+        "risk",
+    ),
     "risk-ratio": (Scale.of_ratio("Risk ratio"), "risk"),
     "odds-ratio": (Scale.of_ratio("Odds ratio"), "risk"),
     "proportional-odds": (Scale.of_ratio("Odds ratio for a better outcome"), "odds"),
@@ -80,7 +83,11 @@ class _LaggedReport:
         # Without their terms these repeat the estimator before.
         idle = {"aipw1"} if not (self.settings.baseline or self.subjects.strata) else set()
         idle |= {"aipw2"} if not self.settings.time_varying else set()
-        shown = {k: x for k, x in _ESTIMATORS.items() if k not in idle - {self.settings.estimator}}
+        shown = {
+            name: label
+            for name, label in _ESTIMATORS.items()
+            if name not in idle - {self.settings.estimator}
+        }
         self.effects = Effects(context, self.scale, shown)
         self.fits, self.primary = self.effects.fits, self.effects.primary
 
@@ -117,7 +124,7 @@ class _LaggedReport:
 
     def estimators(self) -> Section:
         return self.effects.side_by_side(
-            "Effective size", lambda x: fixed(x.effective_n, 0), EFFECTIVE_SIZE
+            "Effective size", lambda fit: fixed(fit.effective_n, 0), EFFECTIVE_SIZE
         )
 
     def gain(self) -> Section:
@@ -229,13 +236,13 @@ def _ordinal_levels(arms: Arms, cutpoints: dict[str, list[Any]]) -> list[Section
         return []
     levels, ratio = list(arms[0]["levels"]), Scale.of_ratio("")
 
-    def share(each: dict[str, float]) -> str:
-        return f"{percent(each['estimate'], 1)} ({fixed(100 * each['se'], 1)})"
+    def share(fit: dict[str, float]) -> str:
+        return f"{percent(fit['estimate'], 1)} ({fixed(100 * fit['se'], 1)})"
 
-    def odds(each: dict[str, float] | None) -> str:
-        if each is None:
+    def odds(fit: dict[str, float] | None) -> str:
+        if fit is None:
             return "not estimable"
-        return "{} ({})".format(*ratio.written(EstimateResult(**each, effective_n=0, df=None)))
+        return "{} ({})".format(*ratio.written(EstimateResult(**fit, effective_n=0, df=None)))
 
     shares = Table(
         "Estimated share in each level (standard error), by ipw",
@@ -246,7 +253,7 @@ def _ordinal_levels(arms: Arms, cutpoints: dict[str, list[Any]]) -> list[Section
         f"Odds ratio against {arms[0]['arm']} at each cutpoint (95% interval), by ipw",
         ["This level or better", *cutpoints],
         [
-            [level, *(odds(each[i]) for each in cutpoints.values())]
+            [level, *(odds(fits[i]) for fits in cutpoints.values())]
             for i, level in enumerate(levels[:-1])
         ],
         "The analysis assumes that these are all the same. If they differ by more than their "

@@ -11,8 +11,9 @@ from interlook.report.scales import Scale
 
 @dataclass(frozen=True)
 class MethodReport:
-    """`finding` ends the sentence "The data show …". `margin` is the null, less no effect.
+    """A method's account of one tested outcome, in parts that the closed report puts in order.
 
+    `finding` ends the sentence "The data show …". `margin` is the null, less no effect.
     `effect` is the estimate, for page one, and `scale` that of the tested quantities; `methods`
     are rows of the appendix. `contrast_scale` is that of comparisons that are not tested, and
     `control_value` what regimes are compared with where there is no control regime. `pictures`

@@ -50,7 +50,7 @@ class _MmrmReport:
         self.strategies = [name for name in self.effects.fits if name in _MEANINGS]
 
     def effect(self) -> list[Block]:
-        if not (self.strategies and any(self.details["left"][x] for x in self.effects.primary)):
+        if not (self.strategies and any(self.details["left"][arm] for arm in self.effects.primary)):
             return self.at_visit.effect()
         text = (
             "If those who left then fare like control, the estimate is "
@@ -89,7 +89,7 @@ class _MmrmReport:
             text += " These take one covariance for all arms, so read them against the second row."
         decimals = self.effects.decimals + 1
         shown = self.effects.side_by_side(
-            "Standard error", lambda x: fixed(x.se, decimals), _JACKKNIFE
+            "Standard error", lambda fit: fixed(fit.se, decimals), _JACKKNIFE
         )
         return [Section("If those who left fare like control", [Paragraph(text), *shown.blocks])]
 
@@ -98,8 +98,8 @@ class _MmrmReport:
         fits = coefficients_of(self.context)
         rows = [[self.words.term(name), *scale.written(fit)] for name, fit in fits.items()]
         by_arm = [
-            self._covariance(x, f", on {arm}")
-            for arm, x in self.details.get("each_arm", {}).items()
+            self._covariance(fitted, f", on {arm}")
+            for arm, fitted in self.details.get("each_arm", {}).items()
         ]
         return Section(
             "The model",
@@ -117,7 +117,7 @@ class _MmrmReport:
             [
                 visit,
                 fixed(sd[j], decimals),
-                *(fixed(covariance[j, k] / sd[j] / sd[k]) * (k < j) for k in range(shown)),
+                *(fixed(covariance[j, k] / sd[j] / sd[k]) if k < j else "" for k in range(shown)),
             ]
             for j, visit in enumerate(visits)
         ]
@@ -129,8 +129,9 @@ class _MmrmReport:
     def methods(self) -> list[tuple[str, str]]:
         dfs = ", ".join(fixed(fit.df, 1) for fit in self.effects.primary.values() if fit.df)
         whose = "each arm's own" if self.settings.covariance_by_arm else "the same in every arm"
-        observed = " allowing for dropout that follows the outcomes,"
-        observed *= self.settings.observed_information
+        observed = ""
+        if self.settings.observed_information:
+            observed = " allowing for dropout that follows the outcomes,"
         errors = f"The model's,{observed} with a normal reference."
         if dfs:
             errors = (

@@ -18,8 +18,9 @@ def _plain_scale(spec: AnalysisSpec, unit: str) -> Scale:
 
 @dataclass(frozen=True)
 class Reporter:
-    """`estimand` words what will be tested, from the plan, the arms and the unit of time.
+    """The functions by which one method reports.
 
+    `estimand` words what will be tested, from the plan, the arms and the unit of time.
     `scale` is that of a secondary outcome's effects.
     """
 

@@ -44,7 +44,9 @@ def ratio_scale(settings: RepeatedSettings) -> Scale | None:
 def contrast_scale(settings: RepeatedSettings, words: Wording) -> Scale:
     if settings.link_name == "inverse":
         return Scale("Difference in the inverse of the mean")
-    of = f" in {response_in_words(settings, words)}" * (settings.response != settings.outcome)
+    of = (
+        "" if settings.response == settings.outcome else f" in {response_in_words(settings, words)}"
+    )
     return ratio_scale(settings) or Scale(f"Difference{of}")
 
 
@@ -53,11 +55,13 @@ def visit_in_words(plan: OutcomePlan, words: Wording) -> str:
 
 
 def coefficients_of(context: OutcomeContext) -> dict[str, EstimateResult]:
-    """With `test_at`, the arms' effects come before them."""
+    """The model's coefficients, without the arms' effects that `test_at` puts before them."""
     analysis = context.latest.analysis
     arms = analysis.test.quantities if "means" in analysis.details else ()
     return {
-        k: x for k, x in analysis.estimates[analysis.primary_estimator].items() if k not in arms
+        name: fit
+        for name, fit in analysis.estimates[analysis.primary_estimator].items()
+        if name not in arms
     }
 
 
@@ -116,7 +120,7 @@ class VisitTables:
             return "–"
         if self.settings.family == "binomial":
             return percent(mean)
-        decimals = decimals_for(max(each.get("sd", 0) for each in self.profiles) / 3)
+        decimals = decimals_for(max(profile.get("sd", 0) for profile in self.profiles) / 3)
         return fixed(mean, decimals) + ("" if sd is None else f" ({fixed(sd, decimals)})")
 
     def _missing(self) -> Table:
@@ -132,9 +136,9 @@ class VisitTables:
         counts = {
             "Seen at the last visit": finished,
             "In follow-up": (groups.sizes - gone - finished).tolist(),
-        } | {k: x for k, x in counts.items() if any(x)}
+        } | {label: by_arm for label, by_arm in counts.items() if any(by_arm)}
         rows = [
-            [label, *map(count_and_share, each, groups.sizes)] for label, each in counts.items()
+            [label, *map(count_and_share, by_arm, groups.sizes)] for label, by_arm in counts.items()
         ]
         note = (
             "Someone is missing since a visit if that was due, and they have no outcome from it on."
@@ -157,7 +161,7 @@ def _outcome(plan: OutcomePlan, settings: RepeatedSettings, words: Wording) -> s
     *earlier, last = (label for label in plan.visits.planned if label in (settings.test_at or ()))
     name = visit_in_words(plan, words).lower()
     # A label such as "Week 12" needs no word before it.
-    visits = [f"{name} {x}" if x[:1].isdecimal() else x for x in (*earlier, last)]
+    visits = [f"{name} {label}" if label[:1].isdecimal() else label for label in (*earlier, last)]
     where = f", averaged over {', '.join(visits[:-1])} and" if earlier else " at"
     return f"“{response_in_words(settings, words)}”{where} {visits[-1]}"
 
@@ -192,14 +196,17 @@ class AtVisit:
         scale, visit = self._mean_scale(), visit_in_words(plan, self.context.words)
         points = {
             arm: np.array(
-                [scale.interval(x[arm]) if arm in x else [np.nan] * 3 for x in means.values()]
+                [
+                    scale.interval(fits[arm]) if arm in fits else [np.nan] * 3
+                    for fits in means.values()
+                ]
             )
             for arm in arms
         }
         plot = partial(
             least_squares_means_plot,
             points,
-            {x: plan.visits.planned[x] for x in means},
+            {label: plan.visits.planned[label] for label in means},
             scale.name,
             visit,
         )
@@ -210,7 +217,7 @@ class AtVisit:
                 "it need not be the gap between the means above, which are of everyone."
             )
         note += " Only what is in bold is tested, and no interval is adjusted for repeated looks."
-        if any(len(each) < len(arms) for each in means.values()):
+        if any(len(fits) < len(arms) for fits in means.values()):
             note += (
                 " A dash is a value that the data do not determine, as where a category of a "
                 "covariate has only one participant."
@@ -235,7 +242,9 @@ class AtVisit:
             return Section(title, [Paragraph(text)])
         scale, rows = self.effects.scale, []
         for arm, fit in self.effects.primary.items():
-            written = ("{} ({})".format(*scale.written(each, fit)) for each in (usual[arm], fit))
+            written = (
+                "{} ({})".format(*scale.written(estimate, fit)) for estimate in (usual[arm], fit)
+            )
             rows.append([arm, *written, change((usual[arm].se / fit.se) ** 2)])
         completers = next(iter(usual.values())).effective_n
         text = (
@@ -267,8 +276,8 @@ class AtVisit:
         name = f"Adjusted {'percentage with' if is_share else 'mean of'} “{outcome}”"
         return Scale(
             name,
-            lambda x: (
-                float(mean(np.array(x if link == "identity" else min(x, 700))))
+            lambda linear: (
+                float(mean(np.array(linear if link == "identity" else min(linear, 700))))
                 * (100 if is_share else 1)
             ),
         )
@@ -281,16 +290,16 @@ class AtVisit:
         scale: Scale,
     ) -> Table:
         tested = self.settings.test_at or ()
-        like = next((x for visit in tested for x in fits.get(visit, {}).values()), None)
+        like = next((fit for visit in tested for fit in fits.get(visit, {}).values()), None)
         rows = [
             [
                 visit,
                 *(
-                    "{} ({})".format(*scale.written(x[arm], like)) if arm in x else "–"
+                    "{} ({})".format(*scale.written(by_arm[arm], like)) if arm in by_arm else "–"
                     for arm in arms
                 ),
             ]
-            for visit, x in fits.items()
+            for visit, by_arm in fits.items()
         ]
         marked = [k for k, visit in enumerate(fits) if visit in tested]
         return Table(

@@ -35,7 +35,8 @@ def estimand(spec: AnalysisSpec, arms: Sequence[str], words: Wording, unit: str)
     design, outcome = SmartDesign.of(settings), f"“{words.column(settings.outcome)}”"
     event = f" = {quoted_values(settings.event)}" if settings.event else ""
     regimes = (
-        f"Regime {x}: {words.sentence(design.in_words(k))}." for k, x in enumerate(design.names)
+        f"Regime {name}: {words.sentence(design.in_words(k))}."
+        for k, name in enumerate(design.names)
     )
     return [
         *regimes,

@@ -62,11 +62,11 @@ def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
 
 
 def _event(spec: AnalysisSpec, words: Wording) -> str:
-    """In ADaM, only the parameter that is kept says what the event is."""
+    """A sentence that names the event. In ADaM, only the parameter that is kept tells it."""
     subjects = spec.outcome.subjects
     settings, tables = _settings(spec), (subjects, *subjects.join)
-    kept = (x.keep.get(key) for key in ("PARAM", "PARAMCD") for x in tables)
-    name = next((f" ({each[0]})" for each in kept if isinstance(each, tuple)), "")
+    kept = (table.keep.get(key) for key in ("PARAM", "PARAMCD") for table in tables)
+    name = next((f" ({values[0]})" for values in kept if isinstance(values, tuple)), "")
     flag = f", where “{words.column(settings.censored)}” is 0" if settings.censored else ""
     return f"The event{name} is dated by “{words.column(settings.event_date)}”{flag}."
 
@@ -100,7 +100,10 @@ class _SurvivalReport:
         text = _event(self.context.spec, self.words)
         if settings.horizon:
             text += f" The means are of the time free of it in {self.horizon}."
-        counts = (f"{x['events']:,} of {x['enrolled']:,} on {arm}" for arm, x in by_arm.items())
+        counts = (
+            f"{counted['events']:,} of {counted['enrolled']:,} on {arm}"
+            for arm, counted in by_arm.items()
+        )
         target = self.context.planned_information
         planned = f", of the planned {target.events:,}" if target and target.events else ""
         events = f"Events so far: {self.analysis.events:,}{planned}; {', '.join(counts)}."
@@ -115,28 +118,31 @@ class _SurvivalReport:
             section = self.effects.side_by_side("Wald's interval", self._wald, _TWO_INTERVALS)
         else:
             section = self.effects.side_by_side(
-                "Effective size", lambda x: fixed(x.effective_n, 0), EFFECTIVE_SIZE
+                "Effective size", lambda fit: fixed(fit.effective_n, 0), EFFECTIVE_SIZE
             )
             section.blocks.insert(0, self._means())
         if adjusted := self.effects.fits.get("adjusted"):
             plain = self.effects.fits["unadjusted"]
-            each = (f"{change((plain[x].se / fit.se) ** 2)} for {x}" for x, fit in adjusted.items())
-            text = f"Adjustment changes the information (1 / variance) by {', and '.join(each)}."
+            gains = (
+                f"{change((plain[arm].se / fit.se) ** 2)} for {arm}"
+                for arm, fit in adjusted.items()
+            )
+            text = f"Adjustment changes the information (1 / variance) by {', and '.join(gains)}."
             section.blocks.append(Paragraph(f"{text} Both estimate the same effect."))
         return section
 
     def proportionality(self) -> list[Section]:
-        drifts = {arm: each for arm, each in self.analysis.details["drift"].items() if each}
+        drifts = {arm: drift for arm, drift in self.analysis.details["drift"].items() if drift}
         clock = self.curves.clock
         rows = [
             [
                 arm,
-                clock.text(x["split"]),
-                fixed(exp(x["early"])),
-                fixed(exp(x["late"])),
-                p_value(x["p_value"]),
+                clock.text(drift["split"]),
+                fixed(exp(drift["early"])),
+                fixed(exp(drift["late"])),
+                p_value(drift["p_value"]),
             ]
-            for arm, x in drifts.items()
+            for arm, drift in drifts.items()
         ]
         header = ["", f"Median event, {clock.unit}", "Ratio up to then", "Ratio after", "p"]
         note = (
@@ -172,7 +178,8 @@ class _SurvivalReport:
         if self.analysis.primary_estimator == "adjusted":
             estimator = "adjusted: the ratio without covariates, made more precise by them"
             test += ", less what the baseline terms explain (Ye, Shao and Yi, 2024)"
-        test += ", corrected for skewness and small samples" * settings.small_sample
+        if settings.small_sample:
+            test += ", corrected for skewness and small samples"
         information = "Events over all arms, over those planned"
         return [
             ("Statistic and intervals", test),
