@@ -148,6 +148,15 @@ class UnsignedTrial(Trial):
         report = self.report(look)
         return f"{report.heading} {words_of(report.sections[:1])}"
 
+    def figures(self, look=-1, side="closed"):
+        """Each figure by its caption. None is drawn until a test asks for its `svg`."""
+        blocks = (block for section in self.report(look, side).sections for block in section.blocks)
+        return {block.caption: block for block in blocks if isinstance(block, Figure)}
+
+    def drawn(self, look=-1, side="closed"):
+        """The SVG of all the figures, whose comments hold the words that are drawn."""
+        return "".join(figure.svg for figure in self.figures(look, side).values())
+
     def tables(self, part, look=-1, side="closed"):
         """Each table of one part by its caption, with its header first."""
         blocks = (b for s in self.report(look, side).sections if s.part == part for b in s.blocks)

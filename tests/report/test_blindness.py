@@ -5,19 +5,18 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 from interlook.examples import DEMO, TEMPLATES
-from tests.support import Trial, pdf_text
+from tests.support import pdf_text
+from tests.untypeset import UntypesetTrial
 
-# Each example, with the columns that make up its arm.
-CASES = {
-    "udca": (DEMO, ["arm"]),
-    "lagged": (TEMPLATES["lagged"], ["arm"]),
-    "gee": (TEMPLATES["gee"], ["arm"]),
-    "smart": (TEMPLATES["smart"], ["first", "responded", "second"]),
-}
+# The columns that make up the arm, where that is not just "arm".
+TREATMENTS = {"smart": ["first", "responded", "second"]}
+
+
+@pytest.fixture
+def udca_untypeset(tmp_path, cli):
+    return UntypesetTrial.copy_of(DEMO, tmp_path, cli)
 
 
 def public_content(trial):
@@ -33,41 +32,53 @@ def public_content(trial):
     return [re.sub(changing, "", text) for text in texts]
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.whole
-def test_permuting_the_arms_changes_nothing_public(case, tmp_path, cli):
-    example, columns = CASES[case]
-    trial = Trial.copy_of(example, tmp_path, cli)
-    if case == "gee":
-        trial.edit_plan("# count = 30", "count = 2")
-    subjects, cutoff = trial.read(), example.cutoffs[-2]
-    trial.look(cutoff)
-    expected = public_content(trial)
+def public_content_and_figures(trial):
+    """An untypeset look files no figure, so those of its open report are drawn here."""
+    return [*public_content(trial), trial.drawn(side="open")]
 
-    @settings(max_examples=2, suppress_health_check=list(HealthCheck))
-    @given(st.integers(1, 10_000))
-    def check(seed):
+
+def assert_blind(trial, cutoff, columns, content_of):
+    subjects, statistics = trial.read(), {trial.look(cutoff).json["test"]["statistic"]}
+    expected = content_of(trial)
+    for seed in (1, 2):
         shuffled = subjects.copy()
         shuffled[columns] = np.random.default_rng(seed).permutation(subjects[columns].to_numpy())
         trial.write(shuffled)
-        trial.archive = tmp_path / str(seed)
+        trial.archive = trial.archive.with_name(f"permuted-{seed}")
         run = trial.look(cutoff)
-        assert public_content(trial) == expected
+        assert content_of(trial) == expected
         assert f"{run.json['test']['statistic']:.2f}" not in run.err
+        statistics.add(run.json["test"]["statistic"])
+    assert len(statistics) == 3
 
-    check()
+
+@pytest.mark.parametrize("method", TEMPLATES)
+def test_permuting_the_arms_changes_nothing_public(method, tmp_path, cli):
+    trial = UntypesetTrial.copy_of(TEMPLATES[method], tmp_path, cli)
+    if method == "gee":
+        trial.edit_plan("# count = 30", "count = 2")
+    cutoff, columns = TEMPLATES[method].cutoffs[-2], TREATMENTS.get(method, ["arm"])
+    assert_blind(trial, cutoff, columns, public_content_and_figures)
 
 
-def test_outcomes_change_nothing_in_the_open_report(udca, tmp_path):
+@pytest.mark.whole
+def test_permuting_the_arms_changes_no_public_pdf_html_or_csv_file(udca):
+    assert_blind(udca, DEMO.cutoffs[-2], ["arm"], public_content)
+    assert {path.suffix for path in udca.looks[0].glob("open/**/*.*")} == {".pdf", ".html", ".csv"}
+
+
+def test_outcomes_change_nothing_in_the_open_report(udca_untypeset, tmp_path):
+    udca = udca_untypeset
     subjects = udca.read()
     udca.look(DEMO.cutoffs[0])
-    expected, udca.archive = public_content(udca), tmp_path / "fewer"
+    expected, udca.archive = public_content_and_figures(udca), tmp_path / "fewer"
     udca.write(subjects.assign(failure=subjects["failure"].mask(subjects.index % 2 == 0, "")))
     udca.look(DEMO.cutoffs[0])
-    assert public_content(udca) == expected
+    assert public_content_and_figures(udca) == expected
 
 
-def test_the_decision_changes_nothing_public(udca, tmp_path):
+def test_the_decision_changes_nothing_public(udca_untypeset, tmp_path):
+    udca = udca_untypeset
     udca.edit_plan("[monitoring]", "[monitoring]\nfutility = [0, 0]")
     subjects, found = udca.read(), {}
     swapped = subjects.assign(arm=subjects["arm"].map({"UDCA": "Placebo", "Placebo": "UDCA"}))
@@ -76,21 +87,21 @@ def test_the_decision_changes_nothing_public(udca, tmp_path):
         udca.write(frame)
         udca.archive = tmp_path / str(number)
         decision = udca.look(DEMO.cutoffs[1]).json["decision"]
-        found[decision] = public_content(udca)
+        found[decision] = public_content_and_figures(udca)
     assert found["continue"] == found["futility"] == found["reject"]
 
 
-def test_a_column_that_would_undo_the_mask_is_refused(udca):
-    udca.write(udca.read().assign(actual=lambda frame: frame["arm"]))
-    udca.add_to_plan('[report]\nmask_arms = true\nbaseline = ["actual"]')
-    assert "would undo the mask" in udca.look(DEMO.cutoffs[0]).err
+def test_a_column_that_would_undo_the_mask_is_refused(udca_unsigned):
+    udca_unsigned.write(udca_unsigned.read().assign(actual=lambda frame: frame["arm"]))
+    udca_unsigned.add_to_plan('[report]\nmask_arms = true\nbaseline = ["actual"]')
+    assert "would undo the mask" in udca_unsigned.look(DEMO.cutoffs[0]).err
 
 
 @pytest.mark.parametrize(("alternative", "kind"), [("two-sided", "full"), ("less", "names")])
-@pytest.mark.whole
 def test_masked_arms_keep_their_letters_and_the_key_is_a_file_of_its_own(
-    udca, cli, alternative, kind
+    udca_untypeset, alternative, kind
 ):
+    udca = udca_untypeset
     udca.edit_plan('"less"', f'"{alternative}"')
     unmasked = udca.look(DEMO.cutoffs[1]).json["estimates"]["ipw"]["UDCA"]["estimate"]
     udca.archive = udca.archive.with_name("masked")
@@ -111,9 +122,10 @@ def test_masked_arms_keep_their_letters_and_the_key_is_a_file_of_its_own(
     )
     closed = udca.looks[2] / "closed"
     texts = [
-        pdf_text(closed / "report.pdf"),
-        *(p.read_text("utf-8") for p in [closed / "results.json", *closed.glob("tables/*")]),
+        udca.text(),
+        udca.drawn(),
+        *(path.read_text("utf-8") for path in [closed / "results.json", *closed.glob("tables/*")]),
     ]
     assert re.findall(r"Placebo|UDCA(?!-PBC)", " ".join(texts)) == []
     assert ("shows benefit" in texts[0]) == (kind == "names")
-    assert cli("reproduce", closed.parent.parent, "--look", 2).code == 0
+    assert udca.cli("reproduce", closed.parent.parent, "--look", 2).code == 0

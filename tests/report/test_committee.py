@@ -1,7 +1,5 @@
 """The parts of the report on safety and conduct, with the rest of the product."""
 
-import base64
-import hashlib
 import re
 
 import numpy as np
@@ -12,11 +10,13 @@ from pypdf import PdfReader
 
 from interlook.examples import TEMPLATES
 from interlook.methods.safety.laboratory import in_windows
+from interlook.report.figures.boundaries import boundary_plot
 from interlook.report.layout import ROWS_PRINTED, laid_out
 from interlook.report.model import Paragraph, Report, Section, Table
 from interlook.report.render.csv_tables import to_csv_files
 from tests.small_trial import subjects
 from tests.support import Trial, pdf_text
+from tests.unsigned import UnsignedTrial
 
 FIRST = TEMPLATES["survival"].cutoffs[0]
 MARKUP = '#panic("x") <script>alert(1)</script> *bold* =1+1'
@@ -24,7 +24,7 @@ MARKUP = '#panic("x") <script>alert(1)</script> *bold* =1+1'
 
 @pytest.fixture
 def full(tmp_path, cli):
-    return Trial.copy_of(TEMPLATES["survival"], tmp_path, cli)
+    return UnsignedTrial.copy_of(TEMPLATES["survival"], tmp_path, cli)
 
 
 def page(trial, side="closed"):
@@ -32,7 +32,8 @@ def page(trial, side="closed"):
 
 
 @pytest.mark.whole
-def test_the_whole_example_is_drawn_masked_and_reproduced(full):
+def test_the_whole_example_is_drawn_masked_and_reproduced(tmp_path, cli):
+    full = Trial.copy_of(TEMPLATES["survival"], tmp_path, cli)
     people = full.read()
     full.write(people.assign(given=people["arm"].str.upper()))
     full.edit_plan('site = "site"', 'site = "site"\ntreated_arm = "given"')
@@ -72,11 +73,13 @@ def test_remarks_on_the_files_stay_off_page_one(full):
     events.loc[0, "onset"] = "2022-01-01"
     full.write(events, "adverse_events.csv")
     assert "before treatment" in " ".join(full.look(FIRST).json["warnings"])
-    assert "before treatment" in page(full)
+    assert full.findings()["not-treatment-emergent"].severity == "remark"
+    assert "before treatment" in full.text()
     assert "before treatment" not in full.page_one()
     assert "1 remark on the files" in full.page_one()
 
 
+@pytest.mark.whole
 def test_a_note_and_a_figure_are_signed_text_in_the_closed_report_only(small, tmp_path):
     note, figure = tmp_path / "note.md", tmp_path / "Deaths_by_site.jpg"
     note.write_text(f"First\nline é.\n\n{MARKUP}", "utf-16")
@@ -105,21 +108,15 @@ def test_a_file_that_is_no_note_or_picture_uses_no_look(small, tmp_path, flag, c
     assert (run.code, small.looks, flag in run.err) == (2, [], True)
 
 
-def test_the_pages_only_script_is_the_one_that_its_policy_names(small):
-    small.look(110)
-    (script,) = re.findall(r"(?s)<script>(.*?)</script>", page(small))
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    assert f"script-src 'sha256-{digest}'" in page(small)
-
-
-def test_a_crossing_at_the_first_look_still_has_the_planned_boundary(small, monkeypatch):
+def test_a_crossing_at_the_first_look_still_has_the_planned_boundary(small_unsigned, monkeypatch):
     drawn = []
-    small.write(subjects(effect=2))
+    small_unsigned.write(subjects(effect=2))
     monkeypatch.setattr(
         "interlook.report.figures.boundaries._draw_boundary",
         lambda _, used, planned, **__: drawn.append(planned),
     )
-    assert small.look(110).json["decision"] == "reject"
+    assert small_unsigned.look(110).json["decision"] == "reject"
+    assert boundary_plot(small_unsigned.taken[0].context.primary).svg
     assert [fraction for fraction, _ in drawn[0]] == [0.7, 1.0]
 
 
@@ -144,8 +141,15 @@ def test_records_that_contradict_each_other_are_named_on_page_one(full):
     people.loc[1, "reason"], people.loc[2, "first_dose"], values.loc[0, "high"] = "", "", ""
     full.write(people), full.write(values, "laboratory.csv")
     assert full.look(FIRST, "--no-test").code == 0
-    for words in ("but no death in", 'completed = [""]', "count as untreated", "screen therefore"):
-        assert words in full.page_one()
+    findings, page_one = full.findings(), full.page_one()
+    for code, words in {
+        "death-only-in-disposition": "but no death in",
+        "discontinuation-reason-missing": 'completed = [""]',
+        "treatment-start-missing": "count as untreated",
+        "liver-test-without-uln": "screen therefore",
+    }.items():
+        assert findings[code].severity == "warning"
+        assert words in page_one
 
 
 def test_another_spelling_of_a_liver_test_is_named_and_can_be_merged(full):
@@ -158,13 +162,16 @@ def test_another_spelling_of_a_liver_test_is_named_and_can_be_merged(full):
     full.write(pd.concat([values, derived]), "laboratory.csv")
     split = full.look(FIRST, "--no-test", "--correct", "A new export").json
     assert split["safety"]["transaminase_3x"] != before["safety"]["transaminase_3x"]
-    assert f"leaves out the rows of 'ALT.', '{wide}'. If" in " ".join(split["warnings"])
+    assert (
+        f"leaves out the rows of 'ALT.', '{wide}'. If"
+        in full.findings()["liver-test-spelled-twice"].text
+    )
     assert "the liver screen reads" in full.page_one()
     recode = f'recode = {{ test = {{ ALT = ["ALT.", "{wide}"] }} }}'
     full.edit_plan("[[measurements]]", f"[[measurements]]\n{recode}")
     merged = full.look(FIRST, "--no-test", "--correct", "One test", "--amend", "One test").json
     assert merged["safety"] == before["safety"]
-    assert "the liver screen reads" not in " ".join(merged["warnings"])
+    assert "liver-test-spelled-twice" not in full.findings()
 
 
 def test_a_blank_can_mean_completion_and_a_bound_is_a_value(full):
@@ -175,7 +182,7 @@ def test_a_blank_can_mean_completion_and_a_bound_is_a_value(full):
     full.edit_plan('left_reason = "reason"', 'left_reason = "reason"\ncompleted = [""]')
     found = full.look(FIRST, "--no-test").json
     assert set(found["safety"]["left"]) == {"Completed", "Withdrew consent"}
-    assert "taken at that bound: 3" in " ".join(found["warnings"])
+    assert "taken at that bound: 3" in full.findings()["beyond-quantification-limit"].text
     assert full.tables("safety")["Marked by the liver screen"][1][:3] == [
         "S001",
         "standard",
@@ -191,8 +198,8 @@ def test_a_mask_covers_a_treatments_name_in_a_reason_or_a_term(full):
     )
     full.add_to_plan("[report]\nmask_arms = true")
     found = full.look(FIRST, "--no-test").json
-    assert "zorvex" not in (page(full) + str(found)).lower()
-    assert "High fever" in page(full)
+    assert "zorvex" not in (full.text() + str(found)).lower()
+    assert "High fever" in full.text()
 
 
 def test_windows_follow_the_visits():

@@ -1,6 +1,5 @@
 """Every count of safety and conduct against plain pandas, at a cutoff in mid-trial."""
 
-import json
 import re
 from types import SimpleNamespace
 
@@ -10,26 +9,18 @@ import pytest
 from scipy.stats import chi2
 from statsmodels.duration.survfunc import SurvfuncRight
 
-from interlook.cli.main import main
 from interlook.examples import TEMPLATES
 from interlook.methods.common.kaplan_meier import KaplanMeier
-from interlook.report.sections import by_arm
-from tests.support import Run, Trial, quick_looks
+from tests.unsigned import UnsignedTrial
 
 EARLIER, CUTOFF, ARMS = pd.Timestamp("2024-01-31"), pd.Timestamp("2024-08-15"), ["standard", "new"]
 DATES = ["randomised", "last_contact", "death", "first_dose", "last_dose", "left"]
 
 
-def run(*arguments):
-    with pytest.raises(SystemExit) as ending:
-        main(list(map(str, arguments)))
-    return Run(ending.value.code, "", "")
-
-
 @pytest.fixture(scope="module")
-def seen(tmp_path_factory, _own_home):
+def seen(tmp_path_factory):
     """The example, with some given the other treatment, and with events that end it or life."""
-    trial = Trial.copy_of(TEMPLATES["survival"], tmp_path_factory.mktemp("counts"), run)
+    trial = UnsignedTrial.copy_of(TEMPLATES["survival"], tmp_path_factory.mktemp("counts"), None)
     people, events = trial.read(), trial.read("adverse_events.csv")
     swapped = people["arm"].map(dict(zip(ARMS, ARMS[::-1], strict=True)))
     trial.write(people.assign(given=people["arm"].mask(people.index % 11 == 0, swapped)))
@@ -41,17 +32,7 @@ def seen(tmp_path_factory, _own_home):
     trial.edit_plan('site = "site"', 'site = "site"\ntreated_arm = "given"')
     more = 'fatal = "fatal"\nstopped = "action"\nstopped_levels = "withdrawn"'
     trial.edit_plan('related = "related"', f'related = "related"\n{more}')
-    curves = {}
-    with quick_looks(), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(
-            by_arm,
-            "kaplan_meier_plot",
-            lambda arms, *_, share, **__: (
-                curves.update({share: arms})
-                or "<svg xmlns='http://www.w3.org/2000/svg' width='9' height='9'/>"
-            ),
-        )
-        assert [trial.look(x.date(), "--no-test").code for x in (EARLIER, CUTOFF)] == [0, 0]
+    assert [trial.look(day.date(), "--no-test").code for day in (EARLIER, CUTOFF)] == [0, 0]
     people = pd.read_csv(trial.snapshot / "subjects.csv", parse_dates=DATES, index_col="id")
     people = people[people["randomised"] <= CUTOFF]
     treated = people[people["first_dose"] <= CUTOFF]
@@ -60,7 +41,7 @@ def seen(tmp_path_factory, _own_home):
     values = pd.read_csv(trial.snapshot / "laboratory.csv", parse_dates=["date"])
     values = values.join(treated, on="id", how="inner").query("date <= @CUTOFF")
     tables = trial.tables("safety") | trial.tables("participants") | trial.tables("analyses")
-    stored = json.loads((trial.looks[1] / "closed/results.json").read_bytes())["safety"]
+    stored = trial.results[1]["safety"]
     return SimpleNamespace(
         people=people,
         treated=treated,
@@ -68,7 +49,6 @@ def seen(tmp_path_factory, _own_home):
         values=values,
         tables=tables,
         stored=stored,
-        curves=curves,
         trial=trial,
     )
 
@@ -194,7 +174,9 @@ def test_the_rate_and_the_curve_of_the_first_event(seen):
             100 * each / years, abs=0.05
         )
     own = treated["given"] == "new"
-    curve = KaplanMeier.of(seen.curves["With an event"]["new"])
+    figure = seen.trial.figures()["Time to the first event: Skin reactions (Kaplan–Meier)"]
+    times_by_arm, _ = figure.draw.args
+    curve = KaplanMeier.of(times_by_arm["new"])
     assert curve.free == pytest.approx(SurvfuncRight(days[own], first[own].notna()).surv_prob)
 
 

@@ -11,11 +11,10 @@ from playwright.sync_api import sync_playwright
 from pypdf import PdfReader
 
 from interlook.examples import DEMO
-from interlook.flows.look import LookRequest, take_look
-from interlook.flows.running.steps import run_directly
 from interlook.report.model import Report, Section, Table
 from interlook.report.render.csv_tables import to_csv_files
-from tests.support import ROOT, Trial, needs, quick_looks
+from tests.support import ROOT, Trial, needs
+from tests.untypeset import UntypesetTrial, run_for_its_code
 
 LONG = "Ursodeoxycholic_acid_13_to_15_milligrams_per_kilogram_each_day <b>in divided doses</b>"
 CONTROL = "プラセボ 安慰剂 위약 Плацебо"
@@ -25,23 +24,23 @@ BROWSER = (
 
 
 @pytest.fixture(scope="module")
-def awkward(tmp_path_factory):
+def awkward(tmp_path_factory, _own_home):
     """The folder of a twentieth look, with long and non-Latin labels."""
-    trial = Trial.copy_of(DEMO, tmp_path_factory.mktemp("awkward"), None)
+    trial = UntypesetTrial.copy_of(DEMO, tmp_path_factory.mktemp("awkward"), run_for_its_code)
     trial.write(trial.read().replace({"UDCA": LONG, "Placebo": CONTROL}))
     trial.edit_plan('"Placebo"', f'"{CONTROL}"')
     trial.edit_plan("primary biliary cirrhosis", "primary biliary cirrhosis, " * 15)
     trial.edit_plan("alpha = 0.025", "alpha = 0.001")
-    *earlier, last = (
-        LookRequest(trial.plan, trial.snapshot, str(day), trial.archive)
-        for day in np.datetime64("1990-11-01") + 30 * np.arange(20)
-    )
-    with quick_looks():
-        for request in earlier:
-            take_look(request, run_directly)
-    return take_look(last, run_directly).folder
+    *earlier, last = np.datetime64("1990-11-01") + 30 * np.arange(20)
+    with pytest.MonkeyPatch.context() as patch:
+        # The earlier looks only fill the history, so need not each read all snapshots before them.
+        patch.setattr("interlook.tasks.validate.last_seen", lambda *_: None)
+        assert [trial.look(day).code for day in earlier] == [0] * 19
+    assert Trial(trial.plan, trial.snapshot, trial.archive, run_for_its_code).look(last).code == 0
+    return trial.looks[-1]
 
 
+@pytest.mark.whole
 def test_the_pdf_is_archival_with_a_first_page_that_stands_alone(awkward):
     reader = PdfReader(awkward / "closed/report.pdf")
     pages = [" ".join(page.extract_text().split()) for page in reader.pages]
@@ -61,6 +60,7 @@ def test_the_pdf_is_archival_with_a_first_page_that_stands_alone(awkward):
     assert all(word in pages[0].replace(" ", "") for word in CONTROL.split())
 
 
+@pytest.mark.whole
 @needs("pdftotext")
 def test_no_text_leaves_the_margins(awkward):
     command = ["pdftotext", "-tsv", awkward / "closed/report.pdf", "-"]
@@ -73,10 +73,13 @@ def test_no_text_leaves_the_margins(awkward):
     assert 500 < max(right_edges) < 190 / 25.4 * 72 + 3
 
 
+@pytest.mark.whole
 @pytest.mark.skipif(not BROWSER, reason="no Chromium is installed")
 def test_the_pages_work_offline_and_on_a_phone(awkward):
     pages = [*awkward.glob("*/report.html"), awkward.parent / "index.html"]
-    pages += (ROOT / "tests/released").glob("*/*/look-01/closed/report.html")
+    released = list((ROOT / "tests/released").glob("*/*/look-01/closed/report.html"))
+    assert len(pages) == 3
+    assert len(released) >= 7
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
         browser = playwright.chromium.launch(executable_path=BROWSER, args=quiet)
@@ -86,12 +89,12 @@ def test_the_pages_work_offline_and_on_a_phone(awkward):
             "request",
             lambda request: request.is_navigation_request() or problems.append(request.url),
         )
-        for path in pages:
+        for path in pages + released:
             page.goto(path.as_uri())
             assert page.evaluate("document.documentElement.scrollWidth") <= 400, path
             assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)"), path
         browser.close()
-    assert (len(pages), problems) == (10, [])
+    assert problems == []
 
 
 def test_no_csv_cell_can_run_as_a_formula():

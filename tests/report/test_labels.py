@@ -8,8 +8,12 @@ import pytest
 
 from interlook.examples import TEMPLATES, Example
 from interlook.findings import Finding
+from interlook.report.render.html import to_html
+from interlook.report.render.pdf import to_pdf
 from interlook.report.wording import Wording
-from tests.support import ROOT, SHARED, Trial, needs_shared, pdf_text
+from tests.support import ROOT, SHARED, needs_shared
+from tests.unsigned import UnsignedTrial
+from tests.untypeset import UntypesetTrial
 
 WORDS = Wording({"TRT": "Treatment", "VIS": "Week", "a b": "Age", "arm": "Group", "log": "Diary"})
 
@@ -44,15 +48,13 @@ def test_a_finding_has_labels_for_what_it_lists_and_nothing_else():
 
 
 def pages(trial):
-    look = trial.looks[-1]
-    texts = [pdf_text(path) for path in look.glob("*/report.pdf")]
-    return " ".join(texts + [path.read_text("utf-8") for path in look.glob("*/tables/*")])
+    return f"{trial.text()} {trial.text(side='open')}"
 
 
 @pytest.mark.parametrize("method", TEMPLATES)
-def test_no_code_is_left(method, tmp_path, cli):
+def test_each_methods_report_is_drawn_and_typeset_with_no_code_left(method, tmp_path, cli):
     example = TEMPLATES[method]
-    trial = Trial.copy_of(example, tmp_path, cli)
+    trial = UnsignedTrial.copy_of(example, tmp_path, cli)
     plan, names = trial.plan.read_text("utf-8"), set()
     for path in trial.snapshot.iterdir():
         frame = trial.read(path.name)
@@ -71,8 +73,11 @@ def test_no_code_is_left(method, tmp_path, cli):
     plan = plan.replace("# count = 30", "count = 3") + "\n[labels]\n"
     trial.plan.write_text(plan + "".join(f'zz{x} = "<{x} label>"\n' for x in names), "utf-8")
     assert trial.look(example.cutoffs[0]).code == 0
-    assert re.findall(r".{0,60}(?:ZZ|\[T\.).{0,20}", pages(trial)) == []
-    assert html.escape("label>") in (trial.looks[0] / "closed/report.html").read_text("utf-8")
+    drawn = " ".join(re.findall(r"<!-- (.*?) -->", trial.drawn()))
+    assert "Participants" in drawn
+    assert re.findall(r".{0,60}(?:ZZ|\[T\.).{0,20}", f"{pages(trial)} {drawn}") == []
+    assert html.escape("label>") in to_html(trial.report()).decode()
+    assert to_pdf(trial.report(), trial.taken[0].cover.time).startswith(b"%PDF")
 
 
 @pytest.mark.parametrize("name", ["redcap", "wide", "cdisc"])
@@ -86,8 +91,8 @@ def test_the_docs_show_the_examples_own_plans(name):
 def test_a_long_export_gives_what_the_tidy_files_do(tmp_path, cli):
     (tmp_path / "tidy").mkdir()
     tidy, trial = (
-        Trial.copy_of(TEMPLATES["gee"], tmp_path / "tidy", cli),
-        Trial.copy_of(Example("redcap", ()), tmp_path, cli),
+        UnsignedTrial.copy_of(TEMPLATES["gee"], tmp_path / "tidy", cli),
+        UntypesetTrial.copy_of(Example("redcap", ()), tmp_path, cli),
     )
     (
         tidy.edit_plan('"ar1"', '"exchangeable"'),
@@ -104,11 +109,11 @@ def test_a_long_export_gives_what_the_tidy_files_do(tmp_path, cli):
     assert "changes the question" in trial.look("2026-06-30", "--amend", "Why").err
     trial.edit_plan('["L"]', '["L", "H", "M"]'), trial.edit_plan("Age, years", "Age")
     assert trial.look("2026-06-30", "--amend", "A new kit", "--final").code == 0
-    assert cli("reproduce", trial.looks[0].parent).code == 0
+    assert trial.cli("reproduce", trial.looks[0].parent).code == 0
 
 
 def test_a_masked_report_does_not_show_how_the_arms_are_pooled(tmp_path, cli):
-    trial = Trial.copy_of(Example("redcap", ()), tmp_path, cli)
+    trial = UntypesetTrial.copy_of(Example("redcap", ()), tmp_path, cli)
     trial.add_to_plan('[imputation]\nmethod = "none"\n[report]\nmask_arms = true')
     trial.look("2024-06-30"), trial.edit_plan('"H"]', '"H", "M"]')
     assert trial.look("2025-03-31", "--amend", "A new kit").code == 0
@@ -119,7 +124,7 @@ def test_a_masked_report_does_not_show_how_the_arms_are_pooled(tmp_path, cli):
 def test_a_wide_spreadsheet(tmp_path, cli):
     import statsmodels.api as sm
 
-    trial = Trial.copy_of(Example("wide", ()), tmp_path, cli)
+    trial = UnsignedTrial.copy_of(Example("wide", ()), tmp_path, cli)
     trial.edit_plan("test_at = 12", "test_at = 12\nsmall_sample = false")
     results = trial.look("2026-06-30", "--final").json
     subjects, visits = (
@@ -148,7 +153,7 @@ def test_a_wide_spreadsheet(tmp_path, cli):
 def test_the_cdisc_pilot_has_its_sas_labels(tmp_path, cli):
     folder = SHARED / "cdisc-pilot"
     for plan in (Example("cdisc", ()).plan, folder / "cibic.toml"):
-        trial = Trial(plan, folder, tmp_path / plan.stem, cli)
+        trial = UnsignedTrial(plan, folder, tmp_path / plan.stem, cli)
         assert trial.look("2014-03-31").code == 0
         assert (
             re.findall(

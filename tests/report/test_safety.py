@@ -7,7 +7,8 @@ from statsmodels.stats.proportion import confint_proportions_2indep
 
 from interlook.examples import DEMO
 from interlook.methods.numerics.proportions import risk_difference
-from tests.support import SHARED, Trial, needs_shared
+from tests.support import SHARED, needs_shared
+from tests.unsigned import UnsignedTrial
 
 KEYS = ("file", "id", "date", "body_system", "term", "serious")
 TABLE = "\n".join(["[adverse_events]", *(f'{key} = "{{}}"' for key in KEYS)])
@@ -23,7 +24,7 @@ def test_risk_differences_are_newcombes(counts):
     assert risk_difference(*counts)[1:] == pytest.approx(expected)
 
 
-def test_each_participant_counts_once_between_entry_and_the_cutoff(udca):
+def test_each_participant_counts_once_between_entry_and_the_cutoff(udca_unsigned):
     events = [  # Participants 1 and 3 are on UDCA, and 2 on placebo.
         (1, "1989-01-01", "Gut", "Nausea", "N"),
         (1, "1989-02-01", "Gut", "Nausea", "Y"),
@@ -32,12 +33,14 @@ def test_each_participant_counts_once_between_entry_and_the_cutoff(udca):
         (3, "1980-01-01", "Gut", "Nausea", "Y"),
         (3, "1992-01-01", "Gut", "Nausea", "Y"),
     ]
-    udca.write(pd.DataFrame(events, columns=["who", "onset", "system", "term", "sae"]), "ae.csv")
-    udca.add_to_plan(TABLE.format("ae.csv", "who", "onset", "system", "term", "sae"))
-    warnings = " ".join(udca.look(DEMO.cutoffs[0]).json["warnings"])
-    overview = rows_of(udca, "safety", "Participants with events")
-    serious = rows_of(udca, "safety", "Serious events, by body system and term")
-    every = rows_of(udca, "safety", "All events, by body system and term")
+    udca_unsigned.write(
+        pd.DataFrame(events, columns=["who", "onset", "system", "term", "sae"]), "ae.csv"
+    )
+    udca_unsigned.add_to_plan(TABLE.format("ae.csv", "who", "onset", "system", "term", "sae"))
+    assert udca_unsigned.look(DEMO.cutoffs[0]).code == 0
+    overview = rows_of(udca_unsigned, "safety", "Participants with events")
+    serious = rows_of(udca_unsigned, "safety", "Serious events, by body system and term")
+    every = rows_of(udca_unsigned, "safety", "All events, by body system and term")
     assert overview["Any adverse event"] == ["1 (1%)", "1 (1%)"]
     assert (
         overview["Any serious adverse event"]
@@ -46,14 +49,15 @@ def test_each_participant_counts_once_between_entry_and_the_cutoff(udca):
         == ["0", "1 (1%)"]
     )
     assert every["… Not coded"] == ["1 (1%)", "0"]
-    assert "before entry, which are left out: 1" in warnings
-    assert "without an onset" in warnings
+    findings = udca_unsigned.findings()
+    assert "before entry, which are left out: 1" in findings["not-treatment-emergent"].text
+    assert "without an onset" in findings["onset-missing"].text
 
 
-def test_the_baseline_table_is_by_arm(udca):
-    udca.look(DEMO.cutoffs[1])
-    table = rows_of(udca, "participants", "Characteristics at entry")
-    by_arm = pd.read_csv(udca.snapshot / "subjects.csv").groupby("arm")
+def test_the_baseline_table_is_by_arm(udca_unsigned):
+    udca_unsigned.look(DEMO.cutoffs[1])
+    table = rows_of(udca_unsigned, "participants", "Characteristics at entry")
+    by_arm = pd.read_csv(udca_unsigned.snapshot / "subjects.csv").groupby("arm")
     assert table["bilirubin, mean (SD)"] == [
         f"{x.mean():.1f} ({x.std():.1f})" for _, x in by_arm["bilirubin"]
     ]
@@ -63,7 +67,7 @@ def test_the_baseline_table_is_by_arm(udca):
 @needs_shared("cdisc-pilot")
 def test_the_cdisc_pilots_adverse_events(tmp_path, cli):
     folder = SHARED / "cdisc-pilot"
-    trial = Trial(
+    trial = UnsignedTrial(
         shutil.copyfile(folder / "cibic.toml", tmp_path / "plan.toml"), folder, tmp_path, cli
     )
     columns = ("USUBJID", "ASTDT", "AEBODSYS", "AEDECOD", "AESER")

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from interlook.examples import SLOPE
-from tests.support import Trial, pdf_text
+from tests.unsigned import UnsignedTrial
+from tests.untypeset import UntypesetTrial
 
 HEAD = """format = 1
 trial = {{ id = "T", max_subjects = 600 }}
@@ -41,27 +42,26 @@ method = "none"
 def look(tmp_path, cli):
     """An arm's effect on an outcome of SD 1 is exact at the end, and half as large at visit 1."""
 
-    def run(effects, analysis, rule="", tables="", cutoff=50):
+    def run(effects, analysis, rule="", tables="", kind=UnsignedTrial):
         rng, arm = np.random.default_rng(1), np.tile(["placebo", *effects], 300)[:300]
         noise = pd.DataFrame(rng.normal(size=(300, 3)))
         noise -= noise.groupby(arm).transform("mean")
         y = 10 + noise + np.outer(pd.Series(arm).map(effects).fillna(0), [0, 0.5, 1])
-        trial = Trial(tmp_path / "plan.toml", tmp_path, tmp_path / "out", cli)
+        trial = kind(tmp_path / "plan.toml", tmp_path, tmp_path / "out", cli)
         trial.write(pd.DataFrame({"id": y.index, "entry": 0, "arm": arm, "y": y[2], "known": 30}))
         visits = y.stack().rename_axis(["id", "visit"]).reset_index(name="y")
         trial.write(visits.assign(date=10 * visits["visit"]), "visits.csv")
         trial.plan.write_text(HEAD.format(tables=tables, rule=rule, analysis=analysis))
-        results = trial.look(cutoff).json
-        again = cli(
-            "look", trial.plan, tmp_path, "--cutoff", cutoff, "--archive", trial.archive, "--direct"
-        )
-        return results, pdf_text(trial.looks[0] / "closed/report.pdf"), again.out
+        return trial.look(50).json, trial.text(), trial
 
     return run
 
 
 def test_a_harmful_arm_is_named_beside_one_that_is_not(look):
-    results, page, terminal = look({"low": 0.1, "high": -1}, LAGGED, 'alternative = "greater"')
+    effects, rule = {"low": 0.1, "high": -1}, 'alternative = "greater"'
+    results, page, trial = look(effects, LAGGED, rule, kind=UntypesetTrial)
+    options = "--cutoff", 50, "--archive", trial.archive, "--direct"
+    terminal = trial.cli("look", trial.plan, trial.snapshot, *options).out
     assert (results["decision"], results["harm_signals"]) == ("continue", ["high"])
     assert results["harm"][0]["interval"] == pytest.approx([-1.28, -0.72], abs=0.03)
     assert "advises continuing. There is a signal of harm from high." in page
@@ -78,7 +78,8 @@ def test_harm_is_named_even_where_a_margin_is_passed(look):
 
 
 def test_without_a_direction_the_report_says_that_it_cannot_tell(look):
-    results, page, _ = look({"active": -0.26}, LAGGED)
+    results, page, trial = look({"active": -0.26}, LAGGED)
+    assert "direction-unknown" in trial.findings()
     assert results["harm_signals"] == []
     assert "cannot tell whether that is harm" in page
 
@@ -136,20 +137,21 @@ def test_a_main_effect_beside_its_interaction_is_the_first_visits_and_hides_no_h
 
 
 def test_a_tipping_shift_on_a_log_outcome_is_a_ratio(tmp_path, cli):
-    trial = Trial.copy_of(SLOPE, tmp_path, cli)
+    trial = UnsignedTrial.copy_of(SLOPE, tmp_path, cli)
     trial.edit_plan('"score ~', '"log2(score) ~')
     trial.edit_plan("limit = 10", "limit = 1")
     trial.edit_plan("# count = 30", "count = 2")
     profiles = trial.look("2025-03-31").json["details"]["profiles"]
     assert profiles[-1]["imputed_mean"] == pytest.approx(profiles[-1]["mean"], rel=0.2)
-    page = pdf_text(trial.looks[0] / "closed/report.pdf")
+    page, figure = trial.text(), trial.figures()["The statistic at each ratio"]
+    assert "Ratio applied to the imputed outcomes" in figure.svg
     assert "multiplied by a ratio" in page
     assert "0.500 to 2.00" in page
 
 
 def test_clusters_are_called_clusters(tmp_path, cli):
     trial, rng = (
-        Trial(tmp_path / "p.toml", tmp_path, tmp_path / "out", cli),
+        UnsignedTrial(tmp_path / "p.toml", tmp_path, tmp_path / "out", cli),
         np.random.default_rng(1),
     )
     trial.write(pd.DataFrame({"id": range(12), "entry": 0, "arm": ["placebo", "active"] * 6}))
@@ -161,18 +163,18 @@ def test_clusters_are_called_clusters(tmp_path, cli):
     trial.plan.write_text(HEAD.format(tables=tables, rule="", analysis=f'method = "gee"\n{model}'))
     assert trial.look(1).code == 0
     for side in ("open", "closed"):
-        page = pdf_text(trial.looks[0] / side / "report.pdf")
+        page = trial.text(side=side) + trial.drawn(side=side)
         assert "12 of the planned 600 clusters" in page
-        assert "articipant" not in page.replace("All participants are pooled", "")
+        assert "articipant" not in page
 
 
-def test_the_last_data_are_not_refused_with_advice_to_wait(udca):
-    subjects = udca.read()
-    udca.write(subjects.assign(stage=subjects["patient"]))
-    udca.edit_plan("+ stage", "+ C(stage)")
-    assert "later cutoff" in udca.look("1990-12-31").err
+def test_the_last_data_are_not_refused_with_advice_to_wait(udca_unsigned):
+    subjects = udca_unsigned.read()
+    udca_unsigned.write(subjects.assign(stage=subjects["patient"]))
+    udca_unsigned.edit_plan("+ stage", "+ C(stage)")
+    assert "later cutoff" in udca_unsigned.look("1990-12-31").err
     for flags in ([], ["--final"]):
-        run = udca.look("1993-06-30", *flags)
+        run = udca_unsigned.look("1993-06-30", *flags)
         assert (run.code, "later cutoff" in run.err, "Amend the plan" in run.err) == (
             3,
             False,

@@ -1,27 +1,17 @@
-import json
-
 import numpy as np
 import pytest
 from scipy import stats
 
 from interlook.examples import DEMO
-from tests.support import pdf_text
+from tests.untypeset import UntypesetTrial
 
 FIRST, SECOND, LAST = DEMO.cutoffs
 
 
-def closed_text(trial, look=-1):
-    return pdf_text(trial.looks[look] / "closed/report.pdf")
-
-
-def results_of(archive, look):
-    return json.loads((archive / f"look-0{look}/closed/results.json").read_text())
-
-
 @pytest.fixture
-def plain(udca):
-    udca.edit_plan('method = "lagged"', 'method = "lagged"\nsmall_sample = false')
-    return udca
+def plain(udca_unsigned):
+    udca_unsigned.edit_plan('method = "lagged"', 'method = "lagged"\nsmall_sample = false')
+    return udca_unsigned
 
 
 def test_an_interim_look_answers_the_next_questions(plain):
@@ -54,7 +44,7 @@ def test_an_interim_look_answers_the_next_questions(plain):
     # The last participant entered on 1991-05-01, and follow-up is two years.
     assert "1993-01" < guidance["next_look"]["time"] < "1993-07"
     for words in ("Repeated 95% interval", "that of the design (0.40)", "falls about on 1993"):
-        assert words in closed_text(plain, 0)
+        assert words in plain.text(0)
 
 
 def test_after_a_stop_the_estimate_is_median_unbiased_under_the_joint_normal_law(plain):
@@ -71,15 +61,15 @@ def test_after_a_stop_the_estimate_is_median_unbiased_under_the_joint_normal_law
     tails = [1 - law.cdf(limits + effect / se) for effect in effects]
     assert tails == pytest.approx([adjusted["p_value"], 0.5, 0.975, 0.025], abs=5e-5)
     assert naive["estimate"] == pytest.approx(looks[2]["estimates"]["aipw1"]["UDCA"]["estimate"])
-    assert "Adjusted for the stopping rule" in closed_text(plain)
+    assert "Adjusted for the stopping rule" in plain.text()
 
 
-def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca):
-    udca.edit_plan("[monitoring]", "[monitoring]\nfutility = [-1.8, 0]")
-    first = udca.look(FIRST).json
+def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca_unsigned):
+    udca_unsigned.edit_plan("[monitoring]", "[monitoring]\nfutility = [-1.8, 0]")
+    first = udca_unsigned.look(FIRST).json
     assert (first["decision"], first["futility_boundary"]) == ("futility", -1.8)
-    assert "advises stopping for futility" in closed_text(udca)
-    last = udca.look(LAST, "--final").json
+    assert "advises stopping for futility" in udca_unsigned.text()
+    last = udca_unsigned.look(LAST, "--final").json
     assert (last["decision"], last["decided_at"]) == ("reject", None)
 
 
@@ -90,28 +80,30 @@ def test_a_committee_may_pass_a_futility_boundary_that_does_not_bind(udca):
         ("alpha = 0.2", "reject"),
     ],
 )
-def test_any_other_boundary_takes_a_reason_and_stays_decided(udca, change, decision):
-    udca.edit_plan("alpha = 0.025", change)
-    assert udca.look(SECOND, "--go-on", "Too soon").code == 4
-    stop = udca.look(SECOND).json
+def test_any_other_boundary_takes_a_reason_and_stays_decided(tmp_path, cli, change, decision):
+    trial = UntypesetTrial.copy_of(DEMO, tmp_path, cli)
+    trial.edit_plan("alpha = 0.025", change)
+    assert trial.look(SECOND, "--go-on", "Too soon").code == 4
+    stop = trial.look(SECOND).json
     assert (stop["decision"], stop["guidance"]["power"]) == (decision, None)
-    assert udca.look("1992-06-30").code == 4
+    assert trial.look("1992-06-30").code == 4
     for cutoff, flags in (("1992-06-30", ["--go-on", "More <safety> data"]), (LAST, ["--final"])):
-        results = udca.look(cutoff, *flags).json
+        results = trial.look(cutoff, *flags).json
         assert (results["decision"], results["decided_at"]) == (decision, 1)
-        assert "already decided at look 1" in closed_text(udca)
-        assert "More <safety> data" in closed_text(udca)
-    folder = udca.looks[0].parent
-    public = [folder / "ledger.jsonl", folder / "index.html", *folder.glob("*/open/*.html")]
+        assert "already decided at look 1" in trial.text()
+        assert "More <safety> data" in trial.text()
+    folder = trial.looks[0].parent
+    public = [folder / "ledger.jsonl", folder / "index.html", *folder.glob("*/open/report.*")]
+    assert len(public) == 5
     assert not any("safety" in path.read_text("utf-8") for path in public)
 
 
-def test_an_overrun_is_added_once_and_leaves_the_decision(udca):
-    udca.edit_plan("alpha = 0.025", "alpha = 0.1")
-    first = udca.look(FIRST).json
-    assert udca.look(SECOND, "--overrun").code == 4
-    stop = udca.look(SECOND).json
-    overrun = udca.look(LAST, "--overrun").json
+def test_an_overrun_is_added_once_and_leaves_the_decision(udca_unsigned):
+    udca_unsigned.edit_plan("alpha = 0.025", "alpha = 0.1")
+    first = udca_unsigned.look(FIRST).json
+    assert udca_unsigned.look(SECOND, "--overrun").code == 4
+    stop = udca_unsigned.look(SECOND).json
+    overrun = udca_unsigned.look(LAST, "--overrun").json
     assert (first["decision"], stop["decision"], overrun["decision"]) == (
         "continue",
         "reject",
@@ -127,32 +119,32 @@ def test_an_overrun_is_added_once_and_leaves_the_decision(udca):
         < overrun["guidance"]["adjusted"]["p_value"]
         < stop["guidance"]["adjusted"]["p_value"]
     )
-    assert results_of(udca.looks[0].parent, 2) == stop
-    assert "overrun analysis" in closed_text(udca)
-    assert udca.look("1994-01-01", "--overrun").code == 4
+    assert udca_unsigned.results[1] == stop
+    assert "overrun analysis" in udca_unsigned.text()
+    assert udca_unsigned.look("1994-01-01", "--overrun").code == 4
 
 
-def test_passing_a_margin_is_worded_as_non_inferiority(udca):
-    udca.edit_plan('better = "lower"', 'better = "lower"\nmargin = 1.5')
-    results = udca.look(SECOND).json
+def test_passing_a_margin_is_worded_as_non_inferiority(udca_unsigned):
+    udca_unsigned.edit_plan('better = "lower"', 'better = "lower"\nmargin = 1.5')
+    results = udca_unsigned.look(SECOND).json
     assert results["guidance"]["repeated_intervals"]["UDCA"][1] < np.log(1.5)
     assert (
         "stopping for non-inferiority. The data show an effect of UDCA below the margin of 1.50"
-        in closed_text(udca)
+        in udca_unsigned.text()
     )
 
 
-def test_several_arms_get_intervals_and_a_reason_for_what_is_left_out(udca):
-    subjects = udca.read()
-    udca.write(
+def test_several_arms_get_intervals_and_a_reason_for_what_is_left_out(udca_unsigned):
+    subjects = udca_unsigned.read()
+    udca_unsigned.write(
         subjects.assign(
             arm=subjects["arm"].mask(
                 (subjects.index % 2 == 0) & (subjects["arm"] == "UDCA"), "Half"
             )
         )
     )
-    results = udca.look(SECOND).json
+    results = udca_unsigned.look(SECOND).json
     assert set(results["guidance"]["repeated_intervals"]) == {"Half", "UDCA"}
     assert results["boundary"] < stats.norm.ppf(results["alpha_spent"]) - 0.15
-    assert "predictive power are left out" in closed_text(udca)
-    assert udca.look(LAST, "--final").json["alpha_spent"] == 0.025
+    assert "predictive power are left out" in udca_unsigned.text()
+    assert udca_unsigned.look(LAST, "--final").json["alpha_spent"] == 0.025
