@@ -45,6 +45,18 @@ def subjects(effect=0.0, entered=200, n=200):
     )
 
 
+def three_arms(trial, low=0.0, high=0.0, trend=0.0, open_to_high=lambda entry: True):
+    """The noise is alike in threes, so each estimate is about its effect."""
+    rng, entry = np.random.default_rng(0), np.arange(300)
+    y = np.repeat(rng.normal(size=100), 3) + rng.normal(0, 0.1, 300) + trend * entry
+    arms = np.array(["placebo", "low", "high"])[entry % 3]
+    frame = pd.DataFrame({"id": entry, "entry": entry, "arm": arms, "y_day": entry + 30})
+    frame["y"] = (y + np.array([0, low, high])[entry % 3]).round(3)
+    trial.write(frame := frame[(arms != "high") | open_to_high(entry)])
+    trial.edit_plan("max_subjects = 200", "max_subjects = 300")
+    return frame
+
+
 def small_trial(folder, cli, kind=Trial, **data):
     trial = kind.with_plan(PLAN, folder, cli)
     trial.write(subjects(**data))

@@ -57,8 +57,8 @@ def fit(frame, **changes):
     return interlook.survival(frame, **KEYS | changes)
 
 
-def trial_of(frame, folder, cli, plan=PLAN):
-    trial = Trial.with_plan(plan, folder, cli)
+def trial_of(frame, folder, cli, plan=PLAN, kind=Trial):
+    trial = kind.with_plan(plan, folder, cli)
     trial.write(frame)
     return trial
 

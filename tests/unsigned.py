@@ -13,6 +13,7 @@ from interlook.archive import layout
 from interlook.clock import now
 from interlook.errors import InterlookError, pointing_to_a_review
 from interlook.flows.look import compute
+from interlook.flows.reproduce import reproduce
 from interlook.report.model import Bullets, Callout, Facts, Figure, Paragraph, Table
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Manifest
@@ -28,7 +29,7 @@ from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import compile_protocol
-from tests.support import Run, Trial
+from tests.support import Run, Trial, quick_looks
 
 FLAGS = argparse.ArgumentParser()
 for switch in ("--final", "--interim", "--overrun"):
@@ -45,6 +46,11 @@ def options_of(flags):
     asked = vars(FLAGS.parse_args(list(map(str, flags))))
     commentary = read_commentary(asked.pop("note"), asked.pop("figure"))
     return LookOptions(**asked | {"drop": tuple(asked["drop"]), "commentary": commentary})
+
+
+def manifests_in(folder):
+    paths = sorted(folder.glob(f"look-*/{layout.MANIFEST}"), key=lambda path: path.parent.name)
+    return [Manifest.model_validate_json(path.read_bytes()) for path in paths]
 
 
 def words_of(sections):
@@ -112,10 +118,7 @@ class UnsignedTrial(Trial):
             self.archive / source.plan.trial.id,
             read_snapshot(source.plan, self.snapshot),
         )
-        paths = sorted(folder.glob(f"look-*/{layout.MANIFEST}"), key=lambda path: path.parent.name)
-        history = load_history(
-            folder, [Manifest.model_validate_json(p.read_bytes()) for p in paths]
-        )
+        history = load_history(folder, manifests_in(folder))
         look = admit(history, compile_protocol(source.plan), files, cutoff, options, now().date())
         if isinstance(look, LookRecord):
             return folder, look
@@ -133,6 +136,17 @@ class UnsignedTrial(Trial):
         self.taken.append(Computed(look, data, result))
         return folder, result.record
 
+    def differences(self):
+        """What `reproduce` finds when it computes every filing again."""
+        folder = self.looks[0].parent
+        manifests = manifests_in(folder)
+        with quick_looks():
+            again = [reproduce(folder, manifests, manifest) for manifest in manifests]
+        return [difference for filing in again for difference in filing.numbers]
+
+    def outcome(self, name, look=-1):
+        return self.taken[look].result.record.outcomes[name]
+
     def findings(self, look=-1):
         """By their codes. Of several with one code, the first."""
         return {found.code: found for found in reversed(self.taken[look].result.record.findings)}
@@ -142,7 +156,8 @@ class UnsignedTrial(Trial):
 
     def text(self, look=-1, side="closed"):
         report = self.report(look, side)
-        return " ".join([report.heading, report.title, words_of(report.sections)])
+        cover = report.heading, report.title, report.byline, report.audience
+        return " ".join([*cover, words_of(report.sections)])
 
     def page_one(self, look=-1):
         report = self.report(look)

@@ -58,8 +58,8 @@ def fit(subjects, visits, **changes):
     return interlook.mmrm(subjects, visits, **KEYS | changes)
 
 
-def trial_of(subjects, visits, folder, cli, plan=PLAN):
-    trial = Trial.with_plan(plan, folder, cli)
+def trial_of(subjects, visits, folder, cli, plan=PLAN, kind=Trial):
+    trial = kind.with_plan(plan, folder, cli)
     trial.write(subjects)
     trial.write(visits, "visits.csv")
     return trial
