@@ -4,9 +4,15 @@ import re
 import pytest
 
 from interlook.examples import DEMO, SLOPE, TEMPLATES
-from tests.support import Trial, pdf_text
+from tests.support import pdf_text
+from tests.unsigned import UnsignedTrial
 
 FIRST, SECOND, _ = DEMO.cutoffs
+
+
+@pytest.fixture
+def trial(udca_unsigned):
+    return udca_unsigned
 
 
 def changes(trial):
@@ -15,13 +21,15 @@ def changes(trial):
 
 
 def started(method, tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES[method], tmp_path, cli)
+    trial = UnsignedTrial.copy_of(TEMPLATES[method], tmp_path, cli)
     if method == "gee":
         trial.edit_plan("# count = 30", "count = 3")
+        trial.edit_plan("tipping_point =", "# tipping_point =")
     assert trial.look(TEMPLATES[method].cutoffs[0]).code == 0
     return trial
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_vanished_participant_or_a_changed_arm_needs_a_reason(udca, cli):
     udca.look(FIRST)
     assert udca.look(SECOND, "--acknowledge", "None").code == 4
@@ -34,16 +42,18 @@ def test_a_vanished_participant_or_a_changed_arm_needs_a_reason(udca, cli):
     assert "no longer enrolled: '1'" in refused.err
     assert "another arm or treatment: '2'" in refused.err
 
-    assert udca.look(SECOND, "--acknowledge", "Audit of a site").json["acknowledged"]
+    run = udca.look(SECOND, "--acknowledge", "Audit of a site")
+    assert run.json["acknowledged"]
+    assert "1 left the data and 1 changed arm" in run.err
     assert changes(udca) == {"vanished": ["1"], "changed_arm": ["2"], "values": []}
     assert "Audit of a site" in pdf_text(udca.looks[-1] / "closed/report.pdf")
     assert "Audit of a site" not in (udca.archive / "UDCA-PBC/ledger.jsonl").read_text("utf-8")
     assert cli("reproduce", udca.archive / "UDCA-PBC").code == 0
 
 
-def test_changed_entries_and_outcomes_go_into_the_closed_report(udca):
-    udca.look(FIRST)
-    subjects = udca.read()
+def test_changed_entries_and_outcomes_go_into_the_closed_report(trial):
+    trial.look(FIRST)
+    subjects = trial.read()
     quiet = subjects.index[subjects["failure"] == ""]
     failed = subjects.index[subjects["failure"].between("1", FIRST)][0]
     entry, failure = subjects.loc[quiet[0], "randomised"], subjects.loc[failed, "failure"]
@@ -51,27 +61,30 @@ def test_changed_entries_and_outcomes_go_into_the_closed_report(udca):
     subjects.loc[quiet[1], "failure"] = "1990-06-01"
     subjects.loc[quiet[2], "failure"] = "1991-06-01"  # News, not a change.
     subjects.loc[failed, "failure"] = ""
-    udca.write(subjects)
+    trial.write(subjects)
 
-    assert "changed since the last look: 3" in udca.look(SECOND).err
+    assert trial.look(SECOND).code == 0
+    assert "changed since the last look: 3" in trial.findings()["values-changed"].text
     ids = subjects["patient"]
-    assert {(x["id"], x["column"], x["was"], x["now"]) for x in changes(udca)["values"]} == {
+    assert {(x["id"], x["column"], x["was"], x["now"]) for x in changes(trial)["values"]} == {
         (ids[quiet[0]], "randomised", entry, "1988-01-01"),
         (ids[quiet[1]], "failure", None, "1990-06-01"),
         (ids[failed], "failure", failure, None),
     }
-    assert f"randomised {entry} 1988-01-01" in pdf_text(udca.looks[-1] / "closed/report.pdf")
-    assert "1988-01-01" not in pdf_text(udca.looks[-1] / "open/report.pdf")
+    assert f"randomised {entry} 1988-01-01" in trial.text()
+    assert "1988-01-01" not in trial.text(side="open")
 
 
-def test_another_spelling_or_column_name_is_no_change(udca):
-    udca.look(FIRST)
-    subjects = udca.read().rename(columns={"patient": "number"})
-    udca.write(subjects.assign(arm=subjects["arm"].str.lower()))
-    udca.edit_plan('"patient"', '"number"')
-    assert list(udca.look(SECOND, "--amend", "A new export").json["test"]["quantities"]) == ["UDCA"]
-    assert changes(udca) == {"vanished": [], "changed_arm": [], "values": []}
-    last = udca.look(DEMO.cutoffs[2], "--final")
+def test_another_spelling_or_column_name_is_no_change(trial):
+    trial.look(FIRST)
+    subjects = trial.read().rename(columns={"patient": "number"})
+    trial.write(subjects.assign(arm=subjects["arm"].str.lower()))
+    trial.edit_plan('"patient"', '"number"')
+    assert list(trial.look(SECOND, "--amend", "A new export").json["test"]["quantities"]) == [
+        "UDCA"
+    ]
+    assert changes(trial) == {"vanished": [], "changed_arm": [], "values": []}
+    last = trial.look(DEMO.cutoffs[2], "--final")
     assert list(last.json["test"]["quantities"]) == ["UDCA"]
 
 
@@ -90,7 +103,7 @@ def test_changed_and_removed_visits_are_listed(tmp_path, cli):
 
 
 def test_rows_without_a_visit_label_are_matched_by_their_values(tmp_path, cli):
-    trial = Trial.copy_of(SLOPE, tmp_path, cli)
+    trial = UnsignedTrial.copy_of(SLOPE, tmp_path, cli)
     plan = re.sub(r"(?m)^(visit|schedule|correlation) =.*", "", trial.plan.read_text("utf-8"))
     trial.plan.write_text(re.sub(r"\[imputation\][^\[]*\[.*\n.*", "", plan), encoding="utf-8")
     assert trial.look(SLOPE.cutoffs[0]).json["look"] == 1
@@ -112,7 +125,7 @@ def test_a_changed_second_treatment_counts_as_a_changed_arm(tmp_path, cli):
 
 
 @pytest.mark.parametrize("flags", [(), ("--acknowledge", "Renumbered")])
-def test_new_ids_are_refused_whatever_the_reason(udca, flags):
-    udca.look(FIRST)
-    udca.write(udca.read().assign(patient=lambda frame: "P" + frame["patient"]))
-    assert "Ids must stay the same" in udca.look(SECOND, *flags).err
+def test_new_ids_are_refused_whatever_the_reason(trial, flags):
+    trial.look(FIRST)
+    trial.write(trial.read().assign(patient=lambda frame: "P" + frame["patient"]))
+    assert "Ids must stay the same" in trial.look(SECOND, *flags).err

@@ -1,4 +1,4 @@
-"""Repeated measures through whole looks."""
+"""Repeated measures through looks."""
 
 import dataclasses
 import re
@@ -12,31 +12,42 @@ from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping_point import tipping_shifts
 from tests.support import Trial, pdf_text
+from tests.unsigned import UnsignedTrial
 
 EXAMPLE = SLOPE
 FIRST, SECOND, LAST = EXAMPLE.cutoffs
 
 
 @pytest.fixture
-def trial(tmp_path, cli):
+def signed(tmp_path, cli):
     return Trial.copy_of(EXAMPLE, tmp_path, cli)
 
 
 @pytest.fixture
+def trial(tmp_path, cli):
+    return UnsignedTrial.copy_of(EXAMPLE, tmp_path, cli)
+
+
+@pytest.fixture
 def available(trial):
+    return without_imputation(trial)
+
+
+def without_imputation(trial):
     trial.edit_plan('method = "regression"', 'method = "none"')
     trial.edit_plan("tipping_point =", "# tipping_point =")
     return trial
 
 
-def test_the_report_has_every_part(trial):
-    trial.edit_plan("# count = 30", "count = 5")
-    run = trial.look(SECOND)
+@pytest.mark.whole
+def test_the_report_has_every_part(signed):
+    signed.edit_plan("# count = 30", "count = 5")
+    run = signed.look(SECOND)
     assert "5/5" in run.err
     assert run.json["details"]["cross_check"]["largest_difference"] < 1e-6
     tipping = run.json["tipping_point"]
     nearest = tipping["below"] or tipping["above"]
-    text = pdf_text(trial.looks[0] / "closed/report.pdf")
+    text = pdf_text(signed.looks[0] / "closed/report.pdf")
     for words in [
         "Observed means by visit",
         "Missed Not yet due Observed mean (SD) Imputed mean (SD)",
@@ -46,12 +57,15 @@ def test_the_report_has_every_part(trial):
         "statsmodels agrees",
     ]:
         assert words in text
-    opened = pdf_text(trial.looks[0] / "open/report.pdf")
+    opened = pdf_text(signed.looks[0] / "open/report.pdf")
     assert "With a visit that is due but has no outcome" in opened
     assert "active" not in opened
 
 
-def test_a_second_fit_that_disagrees_stops_the_look(available, monkeypatch):
+@pytest.mark.usefixtures("quick")
+def test_a_second_fit_that_disagrees_stops_the_look(signed, monkeypatch):
+    available = without_imputation(signed)
+
     def slightly_wrong(model, fit_gee=analysis.fit_gee, **keys):
         fit, leverage = fit_gee(model, **keys)
         return dataclasses.replace(fit, coefficients=fit.coefficients * 1.001), leverage
@@ -76,7 +90,9 @@ def test_encodings_are_frozen_and_a_new_level_adds_its_coefficient(available):
     assert first["memory"]["state"]["center(age)"]["center"] == pytest.approx(mean_age)
 
 
-def test_the_test_may_not_gain_a_degree_of_freedom(available):
+@pytest.mark.usefixtures("quick")
+def test_the_test_may_not_gain_a_degree_of_freedom(signed):
+    available = without_imputation(signed)
     subjects = available.read()
     available.write(subjects.assign(arm=subjects["arm"].mask(subjects["entry"] > FIRST, "newer")))
     assert available.look(FIRST).code == 0
@@ -97,11 +113,15 @@ def test_a_statistic_within_monte_carlo_error_of_the_boundary_is_flagged(availab
     available.archive = available.archive.with_name("again")
     close = Boundary(0.5, statistic + 0.001, 0.01, error=0.002)
     monkeypatch.setattr(GroupSequentialTest, "next", lambda *_, **__: close)
-    assert "another seed" in available.look(FIRST).json["warnings"][0]
+    assert (
+        available.look(FIRST).json["warnings"][0] == available.findings()["too-close-to-call"].text
+    )
+    assert "another seed" in available.page_one()
 
 
 def test_with_all_visits_due_only_missing_ones_keep_a_look_from_being_final(available):
-    assert "Only overdue outcomes are still missing" in available.look(LAST).err
+    assert available.look(LAST).json["final"] is False
+    assert "only-overdue-outcomes-missing" in available.findings()
     visits, subjects = available.read("visits.csv"), available.read()
     whole = visits[visits.groupby("id")["score"].transform("size") == 5]
     available.write(whole, "visits.csv")
@@ -147,7 +167,7 @@ def test_a_margin_in_an_equation_is_not_worded_as_benefit(available):
     available.edit_plan('test = ["arm:month"]', 'hypothesis = "arm[T.active]:month = 1"')
     available.edit_plan("[monitoring]", '[monitoring]\nalternative = "less"')
     available.look(FIRST)
-    assert "stopping for non-inferiority" in pdf_text(available.looks[0] / "closed/report.pdf")
+    assert "stopping for non-inferiority" in available.text(0)
 
 
 def test_visits_over_time_without_a_schedule_do_not_force_the_final_look(available):
@@ -155,7 +175,7 @@ def test_visits_over_time_without_a_schedule_do_not_force_the_final_look(availab
     available.edit_plan('"ar1"', '"exchangeable"')
     results = available.look(SECOND).json
     assert (results["enrolled"], results["final"]) == (240, False)
-    assert any("no schedule" in warning for warning in results["warnings"])
+    assert "no-visit-schedule" in available.findings()
 
 
 def test_a_design_variance_already_bettered_gives_no_conditional_power(available):
@@ -165,6 +185,7 @@ def test_a_design_variance_already_bettered_gives_no_conditional_power(available
 
 def test_imputation_noise_near_the_boundary_is_flagged(trial, monkeypatch):
     trial.edit_plan("# count = 30", "count = 3")
+    trial.edit_plan("tipping_point =", "# tipping_point =")
     statistic = trial.look(SECOND).json["test"]["statistic"]
     trial.archive = trial.archive.with_name("again")
     monkeypatch.setattr(
@@ -172,18 +193,19 @@ def test_imputation_noise_near_the_boundary_is_flagged(trial, monkeypatch):
         "next",
         lambda _, __, fraction, final: Boundary(fraction, statistic + 0.05, 0.01),
     )
-    assert "another seed" in trial.look(SECOND).json["warnings"][0]
+    assert trial.look(SECOND).json["warnings"][0] == trial.findings()["too-close-to-call"].text
 
 
 @pytest.mark.parametrize(
     ("count", "distance", "drawn"), [("", 9, 30), ("", 2, 120), ("count = 30", 0, 30)]
 )
+@pytest.mark.usefixtures("quick")
 def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
-    trial, monkeypatch, count, distance, drawn
+    signed, monkeypatch, count, distance, drawn
 ):
     """The boundary is put so many of the first 30 draws' Monte Carlo errors from the statistic."""
-    trial.edit_plan("# count = 30", count + " #")
-    trial.edit_plan("tipping_point =", "# tipping_point =")
+    signed.edit_plan("# count = 30", count + " #")
+    signed.edit_plan("tipping_point =", "# tipping_point =")
     seen, statistic = [], analysis.GeeData.statistic
 
     def watched(*arguments):
@@ -196,7 +218,7 @@ def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
 
     monkeypatch.setattr(analysis.GeeData, "statistic", watched)
     monkeypatch.setattr(GroupSequentialTest, "next", boundary)
-    run = trial.look(SECOND)
+    run = signed.look(SECOND)
     assert run.json["details"]["imputation"]["count"] == drawn
     assert set(re.findall(r"(?m)━ +\d+/(\d+) ", run.err)) == {"30"}
-    assert trial.cli("reproduce", trial.looks[0].parent).code == 0
+    assert signed.cli("reproduce", signed.looks[0].parent).code == 0

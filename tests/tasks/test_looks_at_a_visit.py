@@ -1,5 +1,7 @@
 """`test_at` through the commands, by the mixed model and by GEE."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,11 +10,13 @@ from scipy import stats
 from interlook.simulation.engine import replicate
 from interlook.tasks.scenario import load_scenario
 from tests.support import pdf_text
+from tests.unsigned import UnsignedTrial
 from tests.visit_trials import PLAN, STRATEGIES, fit, tables, trial_of
 
 GEE = PLAN.replace('"mmrm"', '"gee"') + '[imputation]\nmethod = "none"\n'
 SENSITIVE = PLAN.replace("better", f"sensitivity = {STRATEGIES}\nbetter")
 both = pytest.mark.parametrize("plan", [PLAN, GEE], ids=["mmrm", "gee"])
+unsigned = partial(trial_of, kind=UnsignedTrial)
 
 
 @pytest.mark.whole
@@ -48,11 +52,11 @@ def test_each_arms_covariance_is_shown_and_the_errors_can_be_amended(tmp_path, c
     subjects, visits = tables(leaving=0)
     visits["y"] *= 1 + visits["id"] % 2
     plan = PLAN.replace(" + x * C(visit)", "").replace("better", "covariance_by_arm = true\nbetter")
-    trial = trial_of(subjects, visits, tmp_path, cli, plan)
+    trial = unsigned(subjects, visits, tmp_path, cli, plan)
     trial.look(170), trial.edit_plan("better", "observed_information = true\nbetter")
     results = trial.look(300, "--final", "--amend", "Plan 2").json
     assert results["boundary_error"] is None
-    text = pdf_text(trial.looks[1] / "closed/report.pdf")
+    text = trial.text(1)
     assert "Kenward and Roger's, allowing for dropout that follows the outcomes, with a t" in text
     for arm, rows in visits.merge(subjects).groupby("arm"):
         sample = rows.pivot(index="id", columns="visit", values="y").cov().to_numpy()
@@ -63,7 +67,7 @@ def test_each_arms_covariance_is_shown_and_the_errors_can_be_amended(tmp_path, c
 def test_a_change_of_covariance_is_not_put_down_to_those_who_left(tmp_path, cli):
     subjects, visits = tables()
     plan = SENSITIVE.replace("better", "covariance_by_arm = true\nbetter")
-    trial = trial_of(subjects, visits, tmp_path, cli, plan)
+    trial = unsigned(subjects, visits, tmp_path, cli, plan)
     found = trial.look(170).json["estimates"]["one-covariance"]["active"]["estimate"]
     usual = fit(subjects, visits, cutoff=170).table.loc[("mmrm", "active"), "estimate"]
     assert found == pytest.approx(usual)
@@ -74,14 +78,14 @@ def test_someone_with_only_a_baseline_row_counts_as_without_a_visit(tmp_path, cl
     subjects, visits = tables(leaving=0)
     at_entry = subjects[["id"]].assign(visit=0, date=subjects["entry"], y=0)
     plan = SENSITIVE.replace("{ 1 = 30", "{ 0 = 0, 1 = 30")
-    trial = trial_of(subjects, pd.concat([at_entry, visits]), tmp_path, cli, plan)
+    trial = unsigned(subjects, pd.concat([at_entry, visits]), tmp_path, cli, plan)
     assert trial.look(169).json["details"]["without_a_visit"] == {"control": 15, "active": 15}
     assert "those who left" not in trial.page_one()
 
 
 @both
 def test_three_arms_get_the_largest_z_and_harm_is_named(plan, tmp_path, cli):
-    trial = trial_of(
+    trial = unsigned(
         *tables(effects=(-2, 1.5)), tmp_path, cli, plan.replace('alternative = "less"', "")
     )
     results = trial.look(220).json
@@ -92,6 +96,7 @@ def test_three_arms_get_the_largest_z_and_harm_is_named(plan, tmp_path, cli):
 
 
 @both
+@pytest.mark.usefixtures("quick")
 def test_a_margin_an_amendment_and_a_correction_reproduce(plan, tmp_path, cli):
     trial = trial_of(*tables(), tmp_path, cli, plan.replace("better", "margin = 0.9\nbetter"))
     assert trial.look(130).json["decision"] == "continue"
@@ -112,10 +117,10 @@ def test_a_margin_an_amendment_and_a_correction_reproduce(plan, tmp_path, cli):
 def test_masking(plan, masking, tmp_path, cli):
     subjects, visits = tables()
     plan = plan.replace('alternative = "less"', "") + "[report]\nmask_arms = true"
-    trial = trial_of(subjects.replace("active", "Secretin"), visits, tmp_path, cli, plan)
+    trial = unsigned(subjects.replace("active", "Secretin"), visits, tmp_path, cli, plan)
     run = trial.look(170)
     assert run.json["masking"] == masking
-    assert "Secretin" not in run.out + pdf_text(trial.looks[0] / "closed/report.pdf")
+    assert "Secretin" not in run.out + trial.text(0)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +135,7 @@ def test_masking(plan, masking, tmp_path, cli):
     ],
 )
 def test_a_hypothesis_is_named_in_words(equation, words, tmp_path, cli):
-    trial = trial_of(
+    trial = unsigned(
         *tables(), tmp_path, cli, GEE.replace("test_at = 3", f'hypothesis = "{equation}"')
     )
     assert trial.look(170).code == 0

@@ -5,6 +5,7 @@ from scipy import stats
 
 from interlook.examples import TEMPLATES
 from tests.support import Trial, pdf_text
+from tests.unsigned import UnsignedTrial
 
 EXAMPLE = TEMPLATES["smart"]
 FIRST, LAST = EXAMPLE.cutoffs
@@ -12,7 +13,7 @@ FIRST, LAST = EXAMPLE.cutoffs
 
 @pytest.fixture
 def trial(tmp_path, cli):
-    return Trial.copy_of(EXAMPLE, tmp_path, cli)
+    return UnsignedTrial.copy_of(EXAMPLE, tmp_path, cli)
 
 
 def test_the_boundaries_hold_alpha_over_regimes_and_looks_and_crossings_are_named(trial):
@@ -37,7 +38,9 @@ def test_the_boundaries_hold_alpha_over_regimes_and_looks_and_crossings_are_name
     assert last["decision"] == ("reject" if beyond else "not-rejected")
 
 
-def test_the_report_has_every_part_and_the_open_one_no_regime(trial):
+@pytest.mark.whole
+def test_the_report_has_every_part_and_the_open_one_no_regime(tmp_path, cli):
+    trial = Trial.copy_of(EXAMPLE, tmp_path, cli)
     trial.edit_plan("control_value = 50", "control_value = 47")
     crossed = ", ".join(trial.look(FIRST).json["crossed"])
     text = pdf_text(trial.looks[0] / "closed/report.pdf")
@@ -64,6 +67,7 @@ def test_homogeneity_through_two_looks(trial):
     assert first["boundary"] == pytest.approx(stats.chi2.isf(first["alpha_spent"], 3))
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_response_that_tailors_nothing_gets_a_warning(trial):
     assert "tailored" not in trial.validate(FIRST).err
     text = trial.plan.read_text("utf-8")

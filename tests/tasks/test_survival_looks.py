@@ -1,5 +1,7 @@
 """Survival trials through the commands, with the features that every method shares."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,11 +10,13 @@ from scipy import stats
 
 from tests.support import pdf_text
 from tests.survival_trials import PLAN, fit, subjects, trial_of
+from tests.unsigned import UnsignedTrial
 
 MEAN = PLAN.replace("max_events = 200\n", "").replace(
     '"hazard-ratio"', '"restricted-mean"\nhorizon = 12'
 )
 MEAN = MEAN.replace('"lower"', '"higher"').replace('"less"', '"greater"')
+unsigned = partial(trial_of, kind=UnsignedTrial)
 
 
 @pytest.fixture
@@ -43,6 +47,7 @@ def test_the_report(trial):
     assert "event" not in pdf_text(trial.looks[0] / "open/report.pdf").lower()
 
 
+@pytest.mark.usefixtures("quick")
 def test_the_watcher_goes_by_events_and_ends_at_the_planned_number(trial):
     trial.add_to_plan("[due]\nlooks = [{ events = 80 }]")
     dates = subjects()["event"].sort_values().to_numpy()
@@ -54,6 +59,7 @@ def test_the_watcher_goes_by_events_and_ends_at_the_planned_number(trial):
     assert trial.results[1]["alpha_spent"] == 0.025
 
 
+@pytest.mark.usefixtures("quick")
 def test_amendments_and_a_correction_reproduce(trial, cli):
     first = trial.look(20).json
     trial.edit_plan("max_events = 200", "max_events = 180")
@@ -83,19 +89,19 @@ def test_a_censoring_date_that_moves_on_is_no_change(tmp_path, cli):
         return frame.assign(event=end, CNSR=1 - (frame["event"] <= cutoff))
 
     plan = PLAN.replace('last_contact = "seen"', "").replace("better", 'censored = "CNSR"\nbetter')
-    trial = trial_of(adam(19), tmp_path, cli, plan)
+    trial = unsigned(adam(19), tmp_path, cli, plan)
     trial.look(20)
     trial.write(adam(26))
     late = subjects()["event"].between(19, 20, "right").sum()
     results = trial.look(26).json
-    assert f"Values that have changed since the last look: {late}." in " ".join(results["warnings"])
+    assert f"changed since the last look: {late}." in trial.findings()["values-changed"].text
     assert results["test"]["statistic"] == pytest.approx(
         fit(subjects(), cutoff=26, strata="site", baseline="x").statistic
     )
 
 
 def test_three_arms_with_harm_in_one(tmp_path, cli):
-    trial = trial_of(subjects(ratios=(0.3, 2.5)), tmp_path, cli)
+    trial = unsigned(subjects(ratios=(0.3, 2.5)), tmp_path, cli)
     results = trial.look(26).json
     assert (results["crossed"], results["harm_signals"]) == (["active"], ["other"])
     alone = stats.norm.ppf(results["alpha_spent"])
@@ -105,26 +111,27 @@ def test_three_arms_with_harm_in_one(tmp_path, cli):
 
 def test_a_margin_and_futility(tmp_path, cli):
     plan = PLAN.replace("better", "margin = 1.8\nbetter") + "futility = 0.2"
-    trial = trial_of(subjects(), tmp_path / "equal", cli, plan)
+    trial = unsigned(subjects(), tmp_path / "equal", cli, plan)
     assert trial.look(30).json["decision"] == "reject"
     assert "stopping for non-inferiority" in trial.page_one()
-    trial = trial_of(subjects(ratios=(2.2,)), tmp_path / "worse", cli, plan)
+    trial = unsigned(subjects(ratios=(2.2,)), tmp_path / "worse", cli, plan)
     assert trial.look(24).json["decision"] == "futility"
 
 
 def test_a_masked_restricted_mean(tmp_path, cli):
     plan = MEAN.replace('alternative = "greater"', "") + "[report]\nmask_arms = true"
     frame = subjects(ratios=(0.4,)).replace({"active": "Secretin"})
-    trial = trial_of(frame, tmp_path, cli, plan)
+    trial = unsigned(frame, tmp_path, cli, plan)
     assert (trial.look(30).json["masking"], trial.results[0]["decision"]) == ("full", "reject")
     assert "mean time free of the event on B than on A" in trial.page_one()
-    assert "Secretin" not in pdf_text(trial.looks[0] / "closed/report.pdf")
+    assert "Secretin" not in trial.text(0)
 
 
-def test_events_out_of_reach_are_foreseen(trial):
+def test_events_out_of_reach_are_foreseen(tmp_path, cli):
+    trial = unsigned(subjects(), tmp_path, cli)
     trial.edit_plan("max_events = 200", "max_events = 295")
     assert "final_look" not in {k for k, x in trial.look(24).json["guidance"].items() if x}
-    assert "never to reach its planned 295 events" in pdf_text(trial.looks[0] / "closed/report.pdf")
+    assert "never to reach its planned 295 events" in trial.text(0)
 
 
 @pytest.mark.parametrize(
@@ -140,6 +147,7 @@ def test_events_out_of_reach_are_foreseen(trial):
     ],
     ids=range(7),
 )
+@pytest.mark.usefixtures("quick")
 def test_bad_input_uses_no_look(plan, change, code, words, tmp_path, cli):
     trial = trial_of(subjects().assign(**change), tmp_path, cli, plan)
     run = trial.look(24)
@@ -148,9 +156,10 @@ def test_bad_input_uses_no_look(plan, change, code, words, tmp_path, cli):
     assert words in trial.validate(24).err
 
 
-def test_a_lagged_plan_gets_the_curves_and_counts_its_late_events(udca):
-    frame = udca.read().replace("", None)
+def test_a_lagged_plan_gets_the_curves_and_counts_its_late_events(udca_unsigned):
+    frame = udca_unsigned.read().replace("", None)
     days = (pd.to_datetime(frame["failure"]) - pd.to_datetime(frame["randomised"])).dt.days
-    warnings = udca.look("1993-06-30", "--final").json["warnings"]
-    assert f"count as no event: {(days > 730).sum()}." in " ".join(warnings)
-    assert "Median time to the event" in pdf_text(udca.looks[0] / "closed/report.pdf")
+    assert udca_unsigned.look("1993-06-30", "--final").code == 0
+    late = udca_unsigned.findings()["events-after-follow-up"]
+    assert f"count as no event: {(days > 730).sum()}." in late.text
+    assert "Median time to the event" in udca_unsigned.text(0)
