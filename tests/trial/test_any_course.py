@@ -1,10 +1,17 @@
-"""Whatever is asked, in whatever order, a trial keeps its promises. Nothing is rendered here."""
+"""Whatever is asked, in whatever order, a trial keeps its promises. Nothing is rendered here.
+
+Most courses draw their statistics, which go through admission, the fold and the step. A few have
+real data, so that the analysis and the record are held to the same promises.
+"""
 
 from contextlib import suppress
 from datetime import date
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -18,21 +25,31 @@ from hypothesis.stateful import (
 from scipy import stats
 
 from interlook.archive.environment import environment
-from interlook.errors import InterlookError
+from interlook.errors import InterlookError, TooFewData
 from interlook.flows.look import compute
+from interlook.methods.follow_up_status import FollowUpStatus
+from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
-from interlook.schemas.stored.record import LookRecord
+from interlook.schemas.stored.errata import METHODS_VERSION
+from interlook.schemas.stored.estimates import EstimateResult, StatisticResult
+from interlook.schemas.stored.record import AnalysisRecord, LookRecord, OutcomeRecord
+from interlook.snapshot.checks.engines import run_with_pandas
+from interlook.tasks.record import LookResult, with_adjusted_inference
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.history import History
+from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import PRIMARY, compile_protocol
+from interlook.trial.records import hypothesis_record
 from interlook.trial.results_json import results_of
+from interlook.trial.step import StepRequest, step
 from interlook.trial.watching import if_due
+from tests.decisions import statistic
 from tests.small_trial import PLAN, subjects
 
-TODAY = date(2026, 1, 1)
+TODAY, ENVIRONMENT = date(2026, 1, 1), environment().to_json()
 # Each key's text in the plan, and what may stand for it.
 AMENDABLE = {
     "max_subjects = 200": [f"max_subjects = {n}" for n in (150, 200, 400)],
@@ -51,7 +68,7 @@ AMENDABLE = {
     'better = "higher"': ['better = "higher"', 'baseline = "x"'],
 }
 CHANGES = st.sampled_from([(key, new) for key, each in AMENDABLE.items() for new in each])
-STEPS, EFFECTS = st.sampled_from([1, 15, 40, 90]), st.sampled_from([-0.3, 0.2, 0.2, 0.7])
+DAYS, EFFECTS = st.sampled_from([1, 15, 40, 90]), st.sampled_from([-0.3, 0.2, 0.2, 0.7])
 
 
 class InMemory:
@@ -64,7 +81,22 @@ class InMemory:
         return lambda look, *_: getattr(self.filed[look.look, look.revision], name)
 
 
-class Course(RuleBasedStateMachine):
+@cache
+def compiled(text):
+    return compile_protocol(parse_plan(text.encode(), "plan"))
+
+
+@cache
+def chance_of_crossing(sizes, limits):
+    """By scipy's multivariate normal, for independent increments."""
+    sizes = np.maximum.accumulate(sizes)
+    correlation = np.sqrt(np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes))
+    return 1 - stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0).cdf(limits)
+
+
+class AnyCourse(RuleBasedStateMachine):
+    """A subclass gives the `files` of a snapshot, and makes a look's result from them."""
+
     @initialize(
         first=st.lists(CHANGES, max_size=3),
         effect=EFFECTS,
@@ -72,41 +104,39 @@ class Course(RuleBasedStateMachine):
         due=st.sampled_from(
             ["", "[due]\nfinal = { outcomes = 200 }", "[due]\nfinal = { date = 400 }"]
         ),
+        noise=st.lists(st.floats(-2, 2), min_size=1, max_size=7),
     )
-    def start(self, first, effect, futility, due):
+    def start(self, first, effect, futility, due, noise):
         self.texts, self.tail, self.effect = dict(first), f"{futility}\n{due}", effect
         self.looks, self.evidence, self.time, self.lag = [], InMemory(), 60, 0
-        self.filings = []
+        self.filings, self.noise = [], noise
 
     def take(self, cutoff, changes=(), effect=None, **asked):
         texts, text, options = self.texts | dict(changes), PLAN + self.tail, LookOptions(**asked)
         for key, new in texts.items():
             text = text.replace(key, new)
-        plan, entered = parse_plan(text.encode(), "plan"), cutoff - 29 - self.lag
+        protocol, entered = compiled(text), cutoff - 29 - self.lag
         effect = self.effect if effect is None else effect
-        files = {"subjects.csv": subjects(effect, entered).to_csv(index=False).encode()}
-        history, protocol = History(list(self.filings), self.evidence), compile_protocol(plan)
+        files, history = self.files(effect, entered), History(list(self.filings), self.evidence)
         look = admit(history, protocol, files, Cutoff.parse(cutoff), options, TODAY)
         if isinstance(look, LookRecord):
             return results_of(look)
-        data = validate(files, look)
-        if options.unattended:
-            look = if_due(look, data.primary)
-        found = compute(look, data, lambda _, step: step())
+        found, influence = self.result(look, files, options)
+        plan = protocol.plan
         self.check(plan, options, found, is_all_in=entered >= 200 >= plan.trial.max_subjects)
         self.looks[look.look - 1 :] = [results_of(found.record)]
         self.filings.append(found.record)
         self.texts, self.effect = texts, effect
         self.evidence.filed[look.look, look.revision] = SimpleNamespace(
-            environment=environment().to_json(),
+            environment=ENVIRONMENT,
             protocol=protocol,
             plan_path="plan",
             snapshot=files,
             arm_key={},
-            changes=data.record.since_last_look,
+            changes=None,
             filed_on=TODAY,
             size_under=None,
-            influence=found.influence[PRIMARY],
+            influence=influence,
         )
         return self.looks[-1]
 
@@ -142,17 +172,15 @@ class Course(RuleBasedStateMachine):
         with suppress(InterlookError):
             self.take(*arguments, **asked)
 
-    @rule(
-        step=STEPS, kind=st.sampled_from(["", "", "final", "interim", "unattended", "unattended"])
-    )
-    def look(self, step, kind):
-        self.time += step
+    @rule(days=DAYS, kind=st.sampled_from(["", "", "final", "interim", "unattended", "unattended"]))
+    def look(self, days, kind):
+        self.time += days
         self.attempt(self.time, **({kind: True} if kind else {}))
 
     @precondition(lambda self: self.looks)
-    @rule(step=STEPS, change=CHANGES)
-    def amend(self, step, change):
-        self.time += step
+    @rule(days=DAYS, change=CHANGES)
+    def amend(self, days, change):
+        self.time += days
         self.attempt(self.time, [change], amend="Protocol 2")
 
     @precondition(lambda self: self.looks)
@@ -161,9 +189,9 @@ class Course(RuleBasedStateMachine):
         self.attempt(self.looks[-1].cutoff, effect=effect, correct="Errors", interim=interim)
 
     @precondition(lambda self: any(look.decision != "continue" for look in self.looks))
-    @rule(step=STEPS, asked=st.sampled_from([{"go_on": "More safety data"}, {"overrun": True}]))
-    def answer_a_stop(self, step, asked):
-        self.time += step
+    @rule(days=DAYS, asked=st.sampled_from([{"go_on": "More safety data"}, {"overrun": True}]))
+    def answer_a_stop(self, days, asked):
+        self.time += days
         self.attempt(self.time, **asked)
 
     @rule(lag=st.sampled_from([0, 20, 60]))
@@ -172,15 +200,13 @@ class Course(RuleBasedStateMachine):
 
     @invariant()
     def the_boundaries_spend_what_they_say(self):
-        """By scipy's multivariate normal, wherever the increments are independent."""
+        """Wherever the increments are independent."""
         tests = [look for look in self.looks if look.boundary is not None]
         changes = (x.key for look in self.looks for each in look.amendments for x in each.changes)
         if not tests or "binding" in self.tail or "analysis.baseline" in changes:
             return
-        sizes = np.maximum.accumulate([look.test.effective_n for look in tests])
-        correlation = np.sqrt(np.minimum.outer(sizes, sizes) / np.maximum.outer(sizes, sizes))
-        law = stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0)
-        assert 1 - law.cdf([look.boundary for look in tests]) <= tests[-1].alpha_spent + 5e-5
+        sizes, limits = zip(*((x.test.effective_n, x.boundary) for x in tests), strict=True)
+        assert chance_of_crossing(sizes, limits) <= tests[-1].alpha_spent + 5e-5
 
     def teardown(self):
         """The trial has ended, or a final look can end it."""
@@ -192,5 +218,107 @@ class Course(RuleBasedStateMachine):
         assert last.decision != "continue"
 
 
-def test_any_course():
-    run_state_machine_as_test(Course, settings=settings(max_examples=100, stateful_step_count=10))
+class OnRealData(AnyCourse):
+    def files(self, effect, entered):
+        return {"subjects.csv": subjects(effect, entered).to_csv(index=False).encode()}
+
+    def result(self, look, files, options):
+        data = validate(files, look, run_with_pandas)
+        if options.unattended:
+            look = if_due(look, data.primary)
+        found = compute(look, data, lambda _, work: work())
+        return found, found.influence[PRIMARY]
+
+
+class OnDrawnStatistics(AnyCourse):
+    """The small trial's calendar, with a Z that lies about its drift by the drawn `noise`."""
+
+    def files(self, effect, entered):
+        return {"subjects.csv": (effect, min(entered, 200))}
+
+    def result(self, look, files, options):
+        effect, known = files["subjects.csv"]
+        if known < 4:
+            raise TooFewData("Too few outcomes are entered.")
+        time = int(look.cutoff.time)
+        enrolled, due = min(time + 1, 200), min(time - 29, 200)
+        status = FollowUpStatus(enrolled - due, known + 29, overdue=due - known)
+        prepared = SimpleNamespace(follow_up_status=status, outcomes=np.zeros(known))
+        data = SimpleNamespace(cohort=Enrolled(enrolled), prepared=prepared)
+        if options.unattended:
+            look = if_due(look, data)
+        drawn = statistic(effect * np.sqrt(known / 8) + self.noise[known % len(self.noise)], known)
+        all_in = look.protocol.information.all_data_in(enrolled, status)
+        request = StepRequest(
+            look.final, look.interim, look.overrun, all_data_in=all_in, draws=ROUGH_DRAWS
+        )
+        state = step(look.protocol, look.state, {PRIMARY: drawn}, request)
+        monitored = MonitoredHypothesis(look.protocol.primary, data, as_analysis(drawn), state)
+        found = LookResult(as_record(look, monitored, drawn), state, {PRIMARY: monitored})
+        return with_adjusted_inference(look, found), pd.DataFrame(drawn.influence, drawn.ids)
+
+
+class Enrolled:
+    """As much of a cohort as the rules ask for. One enters a day."""
+
+    def __init__(self, count):
+        self.entry = np.arange(count, dtype=float)
+
+    def __len__(self):
+        return len(self.entry)
+
+
+def as_analysis(drawn):
+    return SimpleNamespace(
+        statistic=SimpleNamespace(
+            value=drawn.value, scale="z", each=drawn.comparisons, null_value=0.0
+        ),
+        description=SimpleNamespace(
+            sensitivity=None, forecast=None, follow_up=30, size_tracks_precision=True
+        ),
+    )
+
+
+def as_record(look, monitored, drawn):
+    se, size = drawn.variance**0.5, drawn.effective_size
+    fits = {"active": EstimateResult(estimate=drawn.value * se, se=se, effective_n=size, df=None)}
+    test = StatisticResult(
+        scale="z",
+        statistic=drawn.value,
+        df=None,
+        quantities=fits,
+        covariance=drawn.covariance.tolist(),
+        imputed=False,
+    )
+    outcome = OutcomeRecord(
+        method="lagged",
+        alternative="greater",
+        analysis=AnalysisRecord(
+            primary_estimator="aipw1", estimates={"aipw1": fits}, test=test, effective_size=size
+        ),
+        hypothesis=hypothesis_record(PRIMARY, monitored.state, monitored),
+    )
+    return LookRecord(
+        trial="SMALL",
+        look=look.look,
+        revision=look.revision,
+        cutoff=look.cutoff.json,
+        final=monitored.final,
+        final_requested=look.final,
+        kept_interim=monitored.look.kept_interim,
+        overrun=look.overrun,
+        enrolled=len(monitored.data.cohort),
+        methods_version=METHODS_VERSION,
+        continued_because=look.go_on,
+        amendments=look.amendments,
+        corrections=look.corrections,
+        masking=None,
+        outcomes={PRIMARY: outcome},
+        findings=[],
+    )
+
+
+@pytest.mark.parametrize(("course", "examples"), [(OnDrawnStatistics, 100), (OnRealData, 8)])
+def test_any_course(course, examples):
+    limits = settings(max_examples=examples, stateful_step_count=10)
+    run_state_machine_as_test(course, settings=limits)
