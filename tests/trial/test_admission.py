@@ -50,6 +50,7 @@ def test_a_changed_plan_is_refused_with_the_change(udca, archive_copy):
     assert "monitoring.alpha was 0.025 and is now 0.05" in run.err
 
 
+@pytest.mark.usefixtures("quick")
 def test_no_look_follows_a_crossing_and_the_ledger_does_not_say_why(udca, cli):
     udca.edit_plan("alpha = 0.025", "alpha = 0.2")
     assert udca.look(SECOND).json["decision"] == "reject"

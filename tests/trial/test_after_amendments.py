@@ -7,9 +7,12 @@ from scipy import optimize, stats
 
 from interlook.examples import SLOPE
 from tests.small_trial import subjects
-from tests.support import Trial, pdf_text
+from tests.unsigned import UnsignedTrial
 
-GEE = SLOPE
+
+@pytest.fixture
+def trial(small_unsigned):
+    return small_unsigned
 
 
 def correlation_of_rows(trial):
@@ -39,23 +42,24 @@ def sizes(trial):
         ('estimator = "aipw1"', 'estimator = "aipw2"\nbaseline = "x"'),
     ],
 )
-def test_another_estimator_takes_the_looks_real_correlation(small, old, new):
-    small.look(170)
-    small.edit_plan(old, new)
-    small.look(230, "--final", "--amend", "Adjust")
-    limits = [each["boundary"] for each in small.results]
-    assert crossing(limits, correlation_of_rows(small)) == pytest.approx(0.025, abs=5e-5)
-    assert crossing(limits, of_increments(sizes(small))) < 0.024
-    assert small.cli("reproduce", small.looks[0].parent).code == 0
+def test_another_estimator_takes_the_looks_real_correlation(trial, old, new):
+    trial.look(170)
+    trial.edit_plan(old, new)
+    trial.look(230, "--final", "--amend", "Adjust")
+    assert "estimator-amended" in trial.findings()
+    limits = [each["boundary"] for each in trial.results]
+    assert crossing(limits, correlation_of_rows(trial)) == pytest.approx(0.025, abs=5e-5)
+    assert crossing(limits, of_increments(sizes(trial))) < 0.024
+    assert trial.differences() == []
 
 
-def test_another_estimator_can_follow_a_look_without_events(small):
+def test_another_estimator_can_follow_a_look_without_events(trial):
     frame = subjects()
-    small.write(frame.assign(y=((frame["id"] > 120) & (frame["y"] > 0)).astype(int)))
-    small.edit_plan("mean-difference", "risk-difference")
-    small.look(110)
-    small.edit_plan('better = "higher"', 'better = "higher"\nbaseline = "x"')
-    assert 1.96 < small.look(230, "--final", "--amend", "Adjust").json["boundary"] < 2.4
+    trial.write(frame.assign(y=((frame["id"] > 120) & (frame["y"] > 0)).astype(int)))
+    trial.edit_plan("mean-difference", "risk-difference")
+    trial.look(110)
+    trial.edit_plan('better = "higher"', 'better = "higher"\nbaseline = "x"')
+    assert 1.96 < trial.look(230, "--final", "--amend", "Adjust").json["boundary"] < 2.4
 
 
 @pytest.mark.parametrize(
@@ -68,17 +72,17 @@ def test_another_estimator_can_follow_a_look_without_events(small):
         ('"obrien-fleming"', '"pocock"', 0.5, 0.025),
     ],
 )
-def test_a_static_shape_is_solved_again_once_and_then_kept(small, old, new, delta, alpha):
-    small.edit_plan('"spending-pocock"', '"obrien-fleming"\nupdate = "static"')
-    first = small.look(110).json
-    small.edit_plan(old, new)
-    second, third = small.look(150, "--amend", "Protocol 2").json, small.look(170).json
+def test_a_static_shape_is_solved_again_once_and_then_kept(trial, old, new, delta, alpha):
+    trial.edit_plan('"spending-pocock"', '"obrien-fleming"\nupdate = "static"')
+    first = trial.look(110).json
+    trial.edit_plan(old, new)
+    second, third = trial.look(150, "--amend", "Protocol 2").json, trial.look(170).json
     constants = [x["boundary"] * x["fraction_reached"] ** (0.5 - delta) for x in (second, third)]
     assert constants[0] == pytest.approx(constants[1])
     own = (
-        [1 / x["test"]["covariance"][0][0] for x in small.results]
+        [1 / x["test"]["covariance"][0][0] for x in trial.results]
         if "information" in new
-        else sizes(small)
+        else sizes(trial)
     )
     clock = np.array([own[0] / own[1], 1, 1 / second["fraction_reached"]])
     limits = [first["boundary"], second["boundary"], constants[0]]
@@ -93,15 +97,15 @@ def test_a_static_shape_is_solved_again_once_and_then_kept(small, old, new, delt
         ("= 200", "= 300", 0.025),
     ],
 )
-def test_the_repeated_p_value_keeps_the_share_of_alpha_that_was_spent(small, old, new, alpha):
-    small.write(subjects(effect=0.42))
-    first = small.look(110).json
-    small.edit_plan(old, new)
-    last = small.look(230, "--final", "--amend", "Protocol 2").json
+def test_the_repeated_p_value_keeps_the_share_of_alpha_that_was_spent(trial, old, new, alpha):
+    trial.write(subjects(effect=0.42))
+    first = trial.look(110).json
+    trial.edit_plan(old, new)
+    last = trial.look(230, "--final", "--amend", "Protocol 2").json
 
     def excess(level):
         limits = [stats.norm.isf(level * first["alpha_spent"] / alpha), last["test"]["statistic"]]
-        return crossing(limits, of_increments(sizes(small))) - level
+        return crossing(limits, of_increments(sizes(trial))) - level
 
     p_value = last["guidance"]["repeated_p_value"]
     assert p_value == pytest.approx(optimize.brentq(excess, 1e-4, 0.4), rel=2e-3)
@@ -110,7 +114,7 @@ def test_the_repeated_p_value_keeps_the_share_of_alpha_that_was_spent(small, old
 
 @pytest.fixture
 def gee(tmp_path, cli):
-    trial = Trial.copy_of(GEE, tmp_path, cli)
+    trial = UnsignedTrial.copy_of(SLOPE, tmp_path, cli)
     trial.edit_plan('method = "regression"', 'method = "none"')
     trial.edit_plan("tipping_point =", "# tipping_point =")
     trial.edit_plan("alpha = 0.05 ", "alpha = 0.0001 ")
@@ -139,12 +143,10 @@ def test_earlier_looks_are_measured_again_on_the_amended_calendar(gee, old, new,
     then, now = (share_due(gee, cutoff, days) for cutoff in ("2024-06-30", "2024-09-30"))
     assert then < second["fraction_reached"] == pytest.approx(now)
     assert then < first["fraction_reached"] - 0.02
-    assert f"2024-06-30 {first['enrolled']} {then:.0%}" in pdf_text(
-        gee.looks[1] / "closed/report.pdf"
-    )
+    assert f"2024-06-30 {first['enrolled']} {then:.0%}" in gee.text(1)
     last = gee.look("2026-06-30", "--final").json
     assert last["alpha_spent"] == 0.0001
-    assert gee.cli("reproduce", gee.looks[0].parent).code == 0
+    assert gee.differences() == []
 
 
 def test_a_visit_can_be_dropped_from_the_schedule(gee):
@@ -159,10 +161,11 @@ def test_a_visit_can_be_dropped_from_the_schedule(gee):
     assert "C(month)[T.9]" not in last["estimates"]["gee"]
 
 
-def test_a_look_that_an_amendment_leaves_without_a_test_says_if_the_statistic_is_far_out(small):
-    small.write(subjects(effect=0.5))
-    assert small.look(130).json["decision"] == "continue"
-    small.edit_plan("max_subjects = 200", "max_subjects = 500")
-    small.write(subjects(effect=0.5).assign(y=lambda x: x["y"] + (x["id"] > 100) * (x["id"] % 2)))
-    assert small.look(200, "--amend", "Larger").json["boundary"] is None
-    assert "beyond the boundary that look 1 had" in small.page_one()
+def test_a_look_that_an_amendment_leaves_without_a_test_says_if_the_statistic_is_far_out(trial):
+    trial.write(subjects(effect=0.5))
+    assert trial.look(130).json["decision"] == "continue"
+    trial.edit_plan("max_subjects = 200", "max_subjects = 500")
+    trial.write(subjects(effect=0.5).assign(y=lambda x: x["y"] + (x["id"] > 100) * (x["id"] % 2)))
+    assert trial.look(200, "--amend", "Larger").json["boundary"] is None
+    assert "beyond-the-last-boundary" in trial.findings()
+    assert "beyond the boundary that look 1 had" in trial.page_one()

@@ -15,6 +15,11 @@ from tests.support import pdf_text
 FIRST, SECOND, LAST = DEMO.cutoffs
 
 
+@pytest.fixture
+def trial(udca_unsigned):
+    return udca_unsigned
+
+
 def ledger(trial):
     return [
         json.loads(line)
@@ -22,6 +27,7 @@ def ledger(trial):
     ]
 
 
+@pytest.mark.whole
 def test_an_amendment_is_recorded_and_spent_alpha_stays_spent(udca, cli):
     first, original = udca.look(FIRST).json, udca.plan.read_text()
     udca.edit_plan("max_subjects = 170", "max_subjects = 160")
@@ -58,14 +64,15 @@ def test_an_amendment_is_recorded_and_spent_alpha_stays_spent(udca, cli):
         ("format = 1", "format = 1 # A comment.", "Leave out --amend"),
     ],
 )
-def test_what_cannot_be_amended(udca, old, new, reason):
-    udca.look(FIRST)
-    udca.edit_plan(old, new)
-    run = udca.look(SECOND, "--amend", "Because")
+def test_what_cannot_be_amended(trial, old, new, reason):
+    trial.look(FIRST)
+    trial.edit_plan(old, new)
+    run = trial.look(SECOND, "--amend", "Because")
     assert run.code == 4
     assert reason in run.err
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_look_on_wrong_data_is_corrected_and_the_old_one_stays(udca, finished_archive, cli):
     right = udca.read()
     udca.look(FIRST)
@@ -96,6 +103,7 @@ def test_a_look_on_wrong_data_is_corrected_and_the_old_one_stays(udca, finished_
     assert cli("reproduce", udca.looks[0].parent, "--look", 2).out.count("reproduced") == 2
 
 
+@pytest.mark.usefixtures("quick")
 def test_reproduce_reports_other_numbers_and_other_versions(finished_archive, cli, monkeypatch):
     now = comparison.environment()
     newer = now.model_copy(update={"libraries": now.libraries | {"numpy": "99"}})
@@ -109,22 +117,23 @@ def test_reproduce_reports_other_numbers_and_other_versions(finished_archive, cl
     assert cli("reproduce", finished_archive, "--look", 9).code == 2
 
 
-def test_the_first_look_can_be_corrected_under_another_question(udca):
-    udca.edit_plan('"Placebo"', '"UDCA"')
-    udca.look(FIRST)
-    udca.edit_plan('control = "UDCA"', 'control = "Placebo"')
-    results = udca.look(FIRST, "--correct", "Wrong control", "--amend", "Wrong control").json
+def test_the_first_look_can_be_corrected_under_another_question(trial):
+    trial.edit_plan('"Placebo"', '"UDCA"')
+    trial.look(FIRST)
+    trial.edit_plan('control = "UDCA"', 'control = "Placebo"')
+    results = trial.look(FIRST, "--correct", "Wrong control", "--amend", "Wrong control").json
     assert (results["revision"], list(results["test"]["quantities"])) == (2, ["UDCA"])
 
 
-def test_the_simulation_table_can_change_without_an_amendment(udca):
-    udca.look("1990-12-31")
-    udca.add_to_plan("[simulation]\nlooks = [1993-06-30]")
-    assert udca.look("1991-12-31").json["amendments"] == []
+def test_the_simulation_table_can_change_without_an_amendment(trial):
+    trial.look("1990-12-31")
+    trial.add_to_plan("[simulation]\nlooks = [1993-06-30]")
+    assert trial.look("1991-12-31").json["amendments"] == []
 
 
 @pytest.mark.parametrize("y", ["y", "pain.score"])
-def test_a_recoding_may_gain_a_new_spelling_but_not_change_the_outcome(small, y):
+def test_a_recoding_may_gain_a_new_spelling_but_not_change_the_outcome(small_unsigned, y):
+    small = small_unsigned
     frame = subjects().assign(**{y: lambda x: (x["id"] // 2 % 4).astype(str)})
     small.write(frame), small.edit_plan('"mean-difference"', '"risk-ratio"')
     small.edit_plan('outcome = "y"', f'outcome = "{y}"')

@@ -11,13 +11,19 @@ from scipy.stats import chi2
 import interlook
 from interlook.examples import TEMPLATES
 from tests.small_trial import PLAN, subjects
-from tests.support import Trial, pdf_text
+from tests.support import pdf_text
+from tests.unsigned import UnsignedTrial
 
 LAGGED = 'method = "lagged"\neffect = "mean-difference"\nfollow_up = {1}\n'
 LAGGED += 'outcome = "{0}"\noutcome_date = "{0}_day"'
 VISITS = (
     '[visits]\nfile = "v.csv"\nid = "id"\ndate = "day"\nvisit = "k"\nschedule = { 1 = 20, 2 = 40 }'
 )
+
+
+@pytest.fixture
+def trial(small_unsigned):
+    return small_unsigned
 
 
 def secondary(name, keys, tested=False):
@@ -33,11 +39,11 @@ def with_outcomes(trial, primary=0.0, **effects):
     return frame
 
 
-def test_tested_outcomes_go_in_order_each_at_its_own_boundary(small):
-    with_outcomes(small, 0.55, first=2, second=0, third=2)
+def test_tested_outcomes_go_in_order_each_at_its_own_boundary(trial):
+    with_outcomes(trial, 0.55, first=2, second=0, third=2)
     for name in ("first", "second", "third"):
-        small.add_to_plan(secondary(name, LAGGED.format(name, 60), tested=True))
-    early, late = small.look(110).json, small.look(300, "--final").json
+        trial.add_to_plan(secondary(name, LAGGED.format(name, 60), tested=True))
+    early, late = trial.look(110).json, trial.look(300, "--final").json
     own = early["secondary"]["first"]
     assert (early["decision"], own["decision"], own["reached"]) == ("continue", "continue", False)
     assert own["test"]["statistic"] > own["boundary"]
@@ -55,17 +61,17 @@ def test_tested_outcomes_go_in_order_each_at_its_own_boundary(small):
         ("not-rejected", True),
         ("not-rejected", False),
     ]
-    assert "first Crossed at look 2" in small.page_one()
-    assert small.cli("reproduce", small.looks[0].parent).code == 0
+    assert "first Crossed at look 2" in trial.page_one()
+    assert trial.differences() == []
 
 
-def test_a_one_sided_outcome_is_tested_on_its_own_good_side(small):
-    with_outcomes(small, 2, pain=-2)
-    small.add_to_plan(
+def test_a_one_sided_outcome_is_tested_on_its_own_good_side(trial):
+    with_outcomes(trial, 2, pain=-2)
+    trial.add_to_plan(
         secondary("Pain", LAGGED.format("pain", 60) + '\nbetter = "lower"', tested=True)
     )
-    assert small.look(150).json["secondary"]["Pain"]["decision"] == "reject"
-    assert "favourable" in small.page_one()
+    assert trial.look(150).json["secondary"]["Pain"]["decision"] == "reject"
+    assert "favourable" in trial.page_one()
 
 
 @pytest.mark.whole
@@ -122,24 +128,25 @@ def test_each_method_on_one_snapshot_masked_and_previewed(small, tmp_path):
     assert previews[0] == previews[1]
 
 
-def test_one_that_cannot_be_computed_is_noted_and_closes_the_order(small):
-    with_outcomes(small, 2, slow=2, quick=2)
-    small.add_to_plan(secondary("Slow", LAGGED.format("absent", 500), tested=True))
-    small.add_to_plan(secondary("Quick", LAGGED.format("quick", 60), tested=True))
-    found = small.look(150).json
+def test_one_that_cannot_be_computed_is_noted_and_closes_the_order(trial):
+    with_outcomes(trial, 2, slow=2, quick=2)
+    trial.add_to_plan(secondary("Slow", LAGGED.format("absent", 500), tested=True))
+    trial.add_to_plan(secondary("Quick", LAGGED.format("quick", 60), tested=True))
+    found = trial.look(150).json
     assert (found["decision"], found["secondary"]["Quick"]["reached"]) == ("reject", False)
     assert "absent" in found["secondary"]["Slow"]["omitted"]
-    assert "“Slow” is left out" in small.page_one()
+    assert "outcome-left-out" in trial.findings()
+    assert "“Slow” is left out" in trial.page_one()
 
 
-def test_only_descriptive_outcomes_can_come_and_go(small):
-    with_outcomes(small, first=0, second=0)
-    small.add_to_plan(secondary("First", LAGGED.format("first", 60), tested=True))
-    small.look(110)
-    small.add_to_plan('baseline = "x"\n' + secondary("Second", LAGGED.format("second", 60)))
-    assert list(small.look(150, "--amend", "More").json["secondary"]) == ["First", "Second"]
-    small.edit_plan("tested = false", "tested = true")
-    assert "cannot be amended" in small.look(190, "--amend", "Promising").err
+def test_only_descriptive_outcomes_can_come_and_go(trial):
+    with_outcomes(trial, first=0, second=0)
+    trial.add_to_plan(secondary("First", LAGGED.format("first", 60), tested=True))
+    trial.look(110)
+    trial.add_to_plan('baseline = "x"\n' + secondary("Second", LAGGED.format("second", 60)))
+    assert list(trial.look(150, "--amend", "More").json["secondary"]) == ["First", "Second"]
+    trial.edit_plan("tested = false", "tested = true")
+    assert "cannot be amended" in trial.look(190, "--amend", "Promising").err
 
 
 @pytest.mark.parametrize(
@@ -165,12 +172,12 @@ def test_a_bad_key_gets_a_clear_error(small, text, message):
     assert (run.code, message in " ".join(run.err.split())) == (2, True), run.err
 
 
-def test_subgroups_repeat_the_estimator_and_test_the_interaction(small):
+def test_subgroups_repeat_the_estimator_and_test_the_interaction(trial):
     frame = subjects().assign(site=lambda x: np.array(["a", "b", "c", ""])[x["id"] // 2 % 4])
     frame["y"] += (frame["arm"] == "active") * (frame["x"] >= 0)
-    small.write(frame.assign(rare=frame["id"] == 0))
-    small.add_to_plan('[report]\nsubgroups = ["x >= 0", "site", "rare", "x"]')
-    found = small.look(300, "--final").json
+    trial.write(frame.assign(rare=frame["id"] == 0))
+    trial.add_to_plan('[report]\nsubgroups = ["x >= 0", "site", "rare", "x"]')
+    found = trial.look(300, "--final").json
     each = [found["subgroups"]["x >= 0"][level]["active"] for level in ("true", "false")]
     for own, part in zip(each, ("x >= 0", "x < 0"), strict=True):
         assert own["estimate"] == pytest.approx(
@@ -184,7 +191,8 @@ def test_subgroups_repeat_the_estimator_and_test_the_interaction(small):
         "active": 25,
     }
     assert found["interactions"]["rare"] is None
-    assert "over 20 values" in " ".join(found["warnings"])
+    too_many = trial.findings()["too-many-subgroups"]
+    assert (too_many.columns, "over 20 values" in too_many.text) == (("x",), True)
 
 
 @pytest.mark.parametrize(
@@ -199,16 +207,16 @@ def test_subgroups_repeat_the_estimator_and_test_the_interaction(small):
     ],
     ids=["survival", "lagged", "gee"],
 )
-def test_a_subgroup_with_no_event_on_an_arm_has_a_note(small, keys, note):
+def test_a_subgroup_with_no_event_on_an_arm_has_a_note(trial, keys, note):
     frame = subjects().assign(site=lambda x: np.where(x["id"] % 8 < 4, "a", "b"))
     dead = (frame["id"] % 3 == 0) & ((frame["site"] == "a") | (frame["arm"] == "placebo"))
-    small.write(frame.assign(died=(frame["entry"] + 1 + frame["id"] % 19).where(dead)))
+    trial.write(frame.assign(died=(frame["entry"] + 1 + frame["id"] % 19).where(dead)))
     visits = frame.assign(dead=dead * 1).merge(pd.DataFrame({"k": [1, 2]}), how="cross")
-    small.write(visits.assign(day=visits["entry"] + 20 * visits["k"]), "v.csv")
-    small.edit_plan(PLAN[PLAN.index("method =") : PLAN.index("[monitoring]")], f"{keys}\n")
-    small.edit_plan("[subjects]", "max_events = 60\n" * ("survival" in keys) + "[subjects]")
-    small.add_to_plan('[report]\nsubgroups = ["site"]')
-    levels = small.look(300, "--final").json["subgroup_counts"]["site"]
+    trial.write(visits.assign(day=visits["entry"] + 20 * visits["k"]), "v.csv")
+    trial.edit_plan(PLAN[PLAN.index("method =") : PLAN.index("[monitoring]")], f"{keys}\n")
+    trial.edit_plan("[subjects]", "max_events = 60\n" * ("survival" in keys) + "[subjects]")
+    trial.add_to_plan('[report]\nsubgroups = ["site"]')
+    levels = trial.look(300, "--final").json["subgroup_counts"]["site"]
     assert levels["a"]["warnings"] == []
     assert note in " ".join(levels["b"]["warnings"])
 
@@ -224,7 +232,9 @@ def test_a_subgroup_with_no_event_on_an_arm_has_a_note(small, keys, note):
     ],
 )
 def test_every_example_takes_subgroups_and_a_review_of_its_size(method, covariate, tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES[method], tmp_path, cli)
+    trial = UnsignedTrial.copy_of(TEMPLATES[method], tmp_path, cli)
+    if method == "gee":
+        trial.edit_plan("# count = 30", "count = 5")
     grouping = f"{covariate} > {trial.read()[covariate].astype(float).median()}"
     trial.add_to_plan(f'[report]\nsubgroups = ["{grouping}"]')
     found = trial.look(TEMPLATES[method].cutoffs[-2]).json
@@ -235,25 +245,25 @@ def test_every_example_takes_subgroups_and_a_review_of_its_size(method, covariat
 
 
 @pytest.mark.parametrize("in_open", [False, True])
-def test_the_size_follows_the_pooled_variance_and_not_the_arms(small, tmp_path, in_open):
-    small.add_to_plan(
+def test_the_size_follows_the_pooled_variance_and_not_the_arms(trial, tmp_path, in_open):
+    trial.add_to_plan(
         f"[design]\neffect = 0.5\nsd = 1.0\n[report]\nsize_in_open = {str(in_open).lower()}"
     )
-    planned = small.cli("design", small.plan, "--json").json["max_information"] * 4
-    found, frame = small.look(110).json["size_review"], subjects()
+    planned = trial.cli("design", trial.plan, "--json").json["max_information"] * 4
+    found, frame = trial.look(110).json["size_review"], subjects()
     sd = frame["y"][frame["entry"] <= 80].std()
     assert (found["seen"], found["subjects"]) == (pytest.approx(sd), np.ceil(planned * sd**2))
-    assert ("large enough" in pdf_text(small.looks[0] / "open/report.pdf")) == in_open
-    small.archive = tmp_path / "other"
-    small.write(frame.assign(arm=np.random.default_rng(0).permutation(frame["arm"])))
-    assert small.look(110).json["size_review"] == found
+    assert ("large enough" in trial.text(0, "open")) == in_open
+    trial.archive = tmp_path / "other"
+    trial.write(frame.assign(arm=np.random.default_rng(0).permutation(frame["arm"])))
+    assert trial.look(110).json["size_review"] == found
 
 
-def test_the_size_follows_the_pooled_risk(small):
-    small.write(subjects().assign(y=lambda x: (x["id"] % 5 == 0).astype(int)))
-    small.edit_plan("mean-difference", "risk-ratio")
-    small.add_to_plan("[design]\neffect = 1.5\ncontrol_risk = 0.4")
-    found = small.look(129).json["size_review"]
-    small.edit_plan("control_risk = 0.4", "control_risk = 0.16")  # With 0.24, that makes 0.2.
-    assert found["subjects"] == small.cli("design", small.plan, "--json").json["max_subjects"]
+def test_the_size_follows_the_pooled_risk(trial):
+    trial.write(subjects().assign(y=lambda x: (x["id"] % 5 == 0).astype(int)))
+    trial.edit_plan("mean-difference", "risk-ratio")
+    trial.add_to_plan("[design]\neffect = 1.5\ncontrol_risk = 0.4")
+    found = trial.look(129).json["size_review"]
+    trial.edit_plan("control_risk = 0.4", "control_risk = 0.16")  # With 0.24, that makes 0.2.
+    assert found["subjects"] == trial.cli("design", trial.plan, "--json").json["max_subjects"]
     assert (found["planned"], found["seen"]) == pytest.approx((0.5, 0.2))
