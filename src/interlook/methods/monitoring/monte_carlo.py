@@ -17,6 +17,8 @@ DRAWS = 2**20
 ROUGH_DRAWS = 2**15
 # For one of many simulated trials, each with its own seed, over which the errors average out.
 SIMULATION_DRAWS = 2**12
+# For the chances under an effect. Up to so many are kept, as a search asks for the same again.
+_POWER_DRAWS = 2**16
 _MOST_SCRAMBLES, _SMALLEST_SCRAMBLE = 16, 2**11
 _FEWEST_CROSSINGS = 100
 
@@ -58,9 +60,7 @@ class MonteCarlo:
         self, stages: Sequence[Stage], final_means: Floats
     ) -> tuple[list[float], list[float]]:
         """The chances of stopping at each look for futility, and by crossing, under an effect."""
-        z = np.concatenate(
-            [z for z, _ in replace(self, draws=2 * ROUGH_DRAWS)._paths(stages)], axis=2
-        )
+        z = np.concatenate([z for z, _ in replace(self, draws=_POWER_DRAWS)._paths(stages)], axis=2)
         means = np.sqrt([stage.fraction for stage in stages])[:, None] * final_means
         futile, crossed, going = [], [], np.ones(z.shape[2], dtype=bool)
         for stage, statistic in zip(
@@ -94,7 +94,7 @@ class MonteCarlo:
         own = correlation[:size, :size]
         slope = correlation[size:, :size] @ matrix_power(own, -1)
         rest = matrix_power(correlation[size:, size:] - slope @ own @ slope.T, 0.5)
-        root, source = matrix_power(own, 0.5), _kept if self.draws <= ROUGH_DRAWS else _scrambles
+        root, source = matrix_power(own, 0.5), _kept if self.draws <= _POWER_DRAWS else _scrambles
         for normal, seed in source(self.seed, len(correlation), self.draws):
             first, weight = self._tilted(root @ normal[:size], own, towards, seed)
             z = np.vstack([first, slope @ first + rest @ normal[size:]])
@@ -131,7 +131,8 @@ def _scrambles(seed: int, dimension: int, draws: int) -> Iterator[tuple[Floats, 
         yield ndtri(np.ascontiguousarray(uniform) + 2.0**-31), own  # Never exactly 0.
 
 
-@lru_cache(maxsize=4)
+# A repeated p-value solves every look in turn, each in its own dimension, and then starts again.
+@lru_cache(maxsize=12)
 def _kept(seed: int, dimension: int, draws: int) -> list[tuple[Floats, Any]]:
     return list(_scrambles(seed, dimension, draws))
 
