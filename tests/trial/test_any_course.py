@@ -38,6 +38,7 @@ from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.tasks.record import LookResult, with_adjusted_inference
 from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
+from interlook.trial.analysis import OutcomeData
 from interlook.trial.history import History
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.options import LookOptions
@@ -177,11 +178,25 @@ class AnyCourse(RuleBasedStateMachine):
         self.time += days
         self.attempt(self.time, **({kind: True} if kind else {}))
 
+    @rule(cutoff=st.sampled_from([228, 229, 260, 400]))
+    def the_watcher_looks_near_the_end(self, cutoff):
+        self.time = max(self.time + 1, cutoff)
+        self.attempt(self.time, unattended=True)
+
     @precondition(lambda self: self.looks)
     @rule(days=DAYS, change=CHANGES)
     def amend(self, days, change):
         self.time += days
         self.attempt(self.time, [change], amend="Protocol 2")
+
+    @precondition(lambda self: self.looks and self.looks[-1].decision == "continue")
+    @rule(days=DAYS)
+    def amend_the_estimator(self, days):
+        """Among all the other changes it is too seldom drawn while a trial still goes on."""
+        key = 'better = "higher"'
+        (other,) = set(AMENDABLE[key]) - {self.texts.get(key, key)}
+        self.time += days
+        self.attempt(self.time, [(key, other)], amend="Protocol 2")
 
     @precondition(lambda self: self.looks)
     @rule(effect=EFFECTS, interim=st.booleans())
@@ -244,11 +259,11 @@ class OnDrawnStatistics(AnyCourse):
         enrolled, due = min(time + 1, 200), min(time - 29, 200)
         status = FollowUpStatus(enrolled - due, known + 29, overdue=due - known)
         prepared = SimpleNamespace(follow_up_status=status, outcomes=np.zeros(known))
-        data = SimpleNamespace(cohort=Enrolled(enrolled), prepared=prepared)
+        data = OutcomeData(look.protocol.primary.spec, Enrolled(enrolled), prepared)
         if options.unattended:
             look = if_due(look, data)
         drawn = statistic(effect * np.sqrt(known / 8) + self.noise[known % len(self.noise)], known)
-        all_in = look.protocol.information.all_data_in(enrolled, status)
+        all_in = data.all_in(look.protocol.information)
         request = StepRequest(
             look.final, look.interim, look.overrun, all_data_in=all_in, draws=ROUGH_DRAWS
         )
