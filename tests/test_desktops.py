@@ -13,6 +13,7 @@ from interlook.archive.signer import _passphrase
 from tests.support import BIN, free_port
 
 
+@pytest.mark.usefixtures("quick")
 def test_output_in_cp1252(small, monkeypatch, tmp_path):
     monkeypatch.setenv("INTERLOOK_HOME", str(tmp_path / "home"))
     small.cli("keygen", "--name", "Łukasz")
@@ -30,6 +31,7 @@ def test_output_in_cp1252(small, monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(("number", "code"), [(errno.EINVAL, 0), (errno.EIO, 4)])
+@pytest.mark.usefixtures("quick")
 def test_a_share_that_cannot_sync_a_folder(small, monkeypatch, number, code):
     def fsync(descriptor):
         if stat.S_ISDIR(os.fstat(descriptor).st_mode):
@@ -67,6 +69,7 @@ def test_which_pythons_cannot_make_a_private_folder_on_windows(monkeypatch, vers
     assert found == ignores
 
 
+@pytest.mark.usefixtures("quick")
 def test_time_stamps_go_through_the_proxy_and_name_the_cause(small, webhook, monkeypatch):
     for name in ("no_proxy", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)

@@ -27,6 +27,7 @@ def in_a_loop(function, *arguments, **keywords):
     return asyncio.run(cell())
 
 
+@pytest.mark.whole
 def test_a_direct_look_is_filed_and_read_back(small):
     keywords = {"cutoff": 110, "archive": small.archive, "direct": True}
     look = in_a_loop(interlook.look, small.plan, small.snapshot, **keywords)
@@ -35,6 +36,7 @@ def test_a_direct_look_is_filed_and_read_back(small):
     assert list(in_a_loop(interlook.read_archive, folder)["statistic"]) == [look.statistic]
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_changed_ledger_is_still_found(small):
     small.look(110)
     ledger = small.looks[0].parent / "ledger.jsonl"

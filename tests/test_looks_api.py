@@ -16,6 +16,7 @@ def look(trial, cutoff, **options):
     return interlook.look(str(trial.plan), trial.snapshot, **keys)
 
 
+@pytest.mark.whole
 def test_a_look_is_the_commands_and_the_archive_reads_back(small):
     review, found = look(small, 10, no_test=True), look(small, 110)
     assert (review.statistic, review.estimates.empty, found.look) == (None, True, 2)
@@ -55,6 +56,7 @@ def test_within_a_flow_an_error_keeps_its_message_out_of_prefects_reach(small, m
     assert b"secret" not in str(caught.value).encode() + pickle.dumps(caught.value)
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_look_says_when_a_package_has_changed(small, monkeypatch):
     first = look(small, 110)
     packages = json.loads((small.looks[0] / "closed/environment.json").read_bytes())["packages"]
@@ -86,6 +88,7 @@ def test_an_option_of_the_wrong_type_files_nothing(small, slip):
     assert small.looks == []
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_trials_own_folder_is_refused_as_the_archive(small):
     folder = look(small, 110).closed_report.parents[2]
     for inside in (folder, folder / "look-01" / "more"):

@@ -16,6 +16,8 @@ from tests.released.questions import ask
 from tests.small_trial import small_trial
 from tests.support import ROOT, Trial, pdf_text
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 # The next look, the edition, and the corrections that change the archived one.
 ARCHIVES = {
     "RECOVERY-90": (["195"], 1, []),

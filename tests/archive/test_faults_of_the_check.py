@@ -69,12 +69,14 @@ def test_a_check_that_fails_only_on_time_stamps_does_not_blame_the_token(monkeyp
         detached_signer(b"content", signature)
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_broken_check_files_nothing_and_does_not_blame_the_key(small, monkeypatch):
     break_check(monkeypatch, CHECKS[0], ValueError)
     run = small.look(110)
     assert (run.code, "Check the key" in run.err, small.events) == (1, False, [])
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_fault_before_the_time_stamp_service_is_asked_is_not_the_services(small, monkeypatch):
     monkeypatch.setattr("interlook.archive.signatures._signer", lambda _: int("broken"))
     monkeypatch.setattr("httpx.post", lambda *_, **__: pytest.fail("The service was asked."))

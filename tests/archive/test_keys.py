@@ -5,6 +5,8 @@ import pytest
 from interlook.examples import DEMO
 from tests.support import pdf_text
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 FIRST, SECOND, _ = DEMO.cutoffs
 
 

@@ -16,6 +16,8 @@ from interlook.archive.keys import current_identity, generate_identity
 from interlook.archive.verification import audit
 from interlook.errors import PassingError
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 posix = pytest.mark.skipif(os.name != "posix", reason="file modes are POSIX")
 as_root = pytest.mark.skipif(
     os.name != "posix" or os.geteuid(), reason="only root has two accounts"

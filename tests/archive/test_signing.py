@@ -28,6 +28,8 @@ from interlook.flows import watch
 from interlook.schemas.stored.manifest import Entry
 from tests.support import ROOT, needs
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 FIRST = DEMO.cutoffs[0]
 LOCKED = serialization.BestAvailableEncryption(b"open sesame")
 KEY = rsa.generate_private_key(65537, 2048)

@@ -87,6 +87,7 @@ def test_an_empty_folder_does_not_verify(tmp_path, cli):
     assert cli("verify", tmp_path).code == 5
 
 
+@pytest.mark.usefixtures("quick")
 def test_trust_and_head_catch_an_archive_made_again(finished_archive, tmp_path, cli, monkeypatch):
     certificate = certificate_path()
     head = cli("verify", finished_archive).out.split("Ledger head: ")[1].split()[0]

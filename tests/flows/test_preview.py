@@ -32,7 +32,6 @@ def results(seen):
     return json.loads(seen["closed/results.json"])
 
 
-@pytest.mark.whole
 def test_it_depends_on_nothing_about_the_true_arms_but_their_names(small):
     small.add_to_plan('[report]\nbaseline = ["actual"]')
     frame, seen = subjects(effect=2), []
@@ -59,6 +58,7 @@ def test_every_page_says_so_and_nothing_is_signed_or_filed(small, monkeypatch, t
     assert (tmp_path / "preview/closed").stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.usefixtures("quick")
 def test_it_works_before_the_allocation_list_has_arrived(tmp_path, cli):
     trial = Trial.copy_of(Example("redcap", ()), tmp_path, cli)
     trial.add_to_plan('[imputation]\nmethod = "none"')
@@ -70,6 +70,7 @@ def test_it_works_before_the_allocation_list_has_arrived(tmp_path, cli):
     assert trial.look("2025-03-31").code == 3
 
 
+@pytest.mark.usefixtures("quick")
 def test_with_an_archive_it_shows_no_earlier_result(small, tmp_path):
     seen = []
     for effect in (0, 2):
@@ -88,6 +89,7 @@ def test_with_an_archive_it_shows_no_earlier_result(small, tmp_path):
         )
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_smart_gets_dummy_treatments(tmp_path, cli):
     trial = Trial.copy_of(SMART, tmp_path, cli)
     frame, first = trial.read(), preview(trial, SMART.cutoffs[0])
@@ -131,6 +133,7 @@ def test_validate_warns_of_what_a_look_refuses(small, change, cutoff):
     assert f"A look would be refused. {refused.err.splitlines()[-1]}" in run.err
 
 
+@pytest.mark.usefixtures("quick")
 def test_validate_with_an_archive_lists_changes_and_refusals(small):
     def validate(cutoff):
         return small.cli(
@@ -185,6 +188,7 @@ def test_a_regime_is_defined_wherever_it_is_first_named(tmp_path, cli):
     ("column", "words"),
     [("given", ""), ("dose", "tells the true arms apart"), ("age", "tests nothing")],
 )
+@pytest.mark.usefixtures("quick")
 def test_it_never_shows_the_true_test_through_another_column(tmp_path, cli, column, words):
     trial = Trial.copy_of(SLOPE, tmp_path, cli)
     arm = trial.read("visits.csv")["id"].map(trial.read().set_index("id")["arm"])

@@ -43,6 +43,7 @@ def outside_view(trial, runs, webhook):
 
 
 @pytest.mark.parametrize("binding", ["false", "true"])
+@pytest.mark.usefixtures("quick")
 def test_a_trial_that_crossed_looks_like_one_that_did_not(tmp_path, cli, webhook, small, binding):
     small.look(100)  # The first use of a key is logged.
     views, trials = [], {}
@@ -92,6 +93,7 @@ def test_no_public_byte_can_test_a_guess_at_a_closed_file(tmp_path, cli, webhook
     assert (len(set(salts)), len(salts[0])) == (2, 64)
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_person_records_the_decision_after_the_watcher_has_gone_on(tmp_path, cli):
     trial = small_trial(tmp_path, cli, effect=2.0)
     trial.drop(110), trial.drop(140), trial.watch()
@@ -101,6 +103,7 @@ def test_a_person_records_the_decision_after_the_watcher_has_gone_on(tmp_path, c
     assert trial.look(200).code == 0
 
 
+@pytest.mark.usefixtures("quick")
 def test_an_overrun_follows_a_futility_stop_that_the_watcher_passed(tmp_path, cli):
     trial = small_trial(tmp_path, cli, effect=0.2)
     trial.add_to_plan("futility = [2, -2]")

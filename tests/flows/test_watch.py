@@ -14,6 +14,8 @@ from interlook.flows import watch
 from interlook.flows.running import outbox, schedule
 from tests.support import Trial, free_port
 
+pytestmark = pytest.mark.usefixtures("quick")
+
 FIRST, SECOND, LAST = DEMO.cutoffs
 
 
