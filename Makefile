@@ -9,7 +9,7 @@ demo: install
 
 # Each worker has a core of its own, so threads within one would only wait for each other.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 image-test: install
 	$(BIN)/pytest --capture no tests/image/in_container.py

@@ -11,6 +11,7 @@ from hypothesis import settings
 from interlook import telemetry
 from interlook.cli.main import main
 from interlook.examples import DEMO
+from tests.processes import Processes
 from tests.small_trial import small_trial
 from tests.support import Run, Trial, quick_looks, take_demo_looks
 from tests.unsigned import UnsignedTrial
@@ -20,6 +21,14 @@ gc.set_threshold(50_000)
 telemetry.switch_off()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
+
+# They start first, so that neither worker is left with a long file at the end.
+SLOWEST = ["test_prefect", "test_blindness", "test_released", "test_simulate", "test_benchmarks"]
+
+
+def pytest_collection_modifyitems(items):
+    place = {name: position for position, name in enumerate(SLOWEST)}
+    items.sort(key=lambda item: place.get(item.path.stem, len(place)))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -53,6 +62,11 @@ def cli(capsys):
         return Run(ending.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def processes(tmp_path_factory, _own_home):
+    return Processes(tmp_path_factory.mktemp("processes"))
 
 
 @pytest.fixture

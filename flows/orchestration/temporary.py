@@ -30,19 +30,24 @@ def _end_with_the_parent() -> None:
     os._exit(0)
 
 
-async def _serve() -> None:
-    import uvicorn
-    from prefect.server.api.server import create_app
+async def create_tables() -> None:
+    """Make Prefect's tables as they now are. Its migrations would take many seconds."""
     from prefect.server.database import provide_database_interface
     from sqlalchemy.schema import CreateIndex, CreateTable
 
-    # The tables are made as they now are. Prefect's migrations would take many seconds.
     database = provide_database_interface()
     async with (await database.engine()).begin() as connection:
         for table in database.Base.metadata.tables.values():
             await connection.execute(CreateTable(table))
             for index in (each for each in table.indexes if each.unique):
                 await connection.execute(CreateIndex(index, if_not_exists=True))
+
+
+async def _serve() -> None:
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    await create_tables()
     config = uvicorn.Config(create_app(ephemeral=True, final=True), log_level="critical")
     gc.freeze()
     gc.enable()

@@ -2,10 +2,7 @@ import errno
 import itertools
 import os
 import signal
-import subprocess
-import sys
 from multiprocessing import get_context
-from pathlib import Path
 
 import pytest
 
@@ -89,12 +86,12 @@ def test_a_real_kill_at_any_write_loses_and_repeats_nothing(tmp_path):
     assert (process.exitcode, write > 10) == (0, True)
 
 
-def test_two_runs_at_once_file_one_look(udca):
-    command = [Path(sys.executable).with_name("interlook"), "look", udca.plan, udca.snapshot]
-    command += ["--cutoff", DEMO.cutoffs[0], "--archive", udca.archive, "--direct", "--json"]
-    runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(2)]
-    first, second = (run.communicate()[0] for run in runs)
-    assert ([run.returncode for run in runs], first) == ([0, 0], second)
+@pytest.mark.whole
+def test_two_runs_at_once_file_one_look(udca, processes):
+    command = ["look", udca.plan, udca.snapshot, "--cutoff", DEMO.cutoffs[0]]
+    command += ["--archive", udca.archive, "--direct", "--json"]
+    with processes.started(*command) as first, processes.started(*command) as second:
+        assert (first.wait(), second.wait(), first.out) == (0, 0, second.out)
     assert len(audit(udca.looks[0].parent).lines) == 1
 
 
@@ -117,6 +114,7 @@ def test_the_layout_and_the_inputs_byte_for_byte(finished_archive):
         *("closed/report.pdf", "closed/report.html", "closed/results.json", "closed/plan.toml"),
         *("closed/validation.json", "closed/environment.json", "closed/influence.parquet"),
         *("closed/snapshot/subjects.csv", "closed/manifest.json"),
+        *("closed/look.json", "closed/state.json"),
     }
     assert (look / "closed/plan.toml").read_bytes() == DEMO.plan.read_bytes()
     archived = look / "closed/snapshot/subjects.csv"

@@ -7,7 +7,7 @@ import re
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
@@ -20,18 +20,14 @@ from tests.support import BIN, free_port, wait_for
 LOGIN = ("admin", "made-up")
 
 
-def command(*arguments, **environment):
-    run = [BIN / "interlook", *arguments]
-    return subprocess.run(run, capture_output=True, text=True, env=os.environ | environment)
-
-
 def client_of(url):
     return {"PREFECT_API_URL": url, "PREFECT_API_AUTH_STRING": ":".join(LOGIN)}
 
 
-def look(trial, url, **environment):
+def look(processes, trial, url, **environment):
     options = ["--cutoff", DEMO.cutoffs[0], "--archive", trial.archive, "--json"]
-    return command("look", trial.plan, trial.snapshot, *options, **client_of(url) | environment)
+    settings = client_of(url) | environment
+    return processes.run("look", trial.plan, trial.snapshot, *options, **settings)
 
 
 def listed(url, what, **query):
@@ -44,17 +40,9 @@ def kept_by_prefect(state):
     return b"".join([*files, *(base64.b64decode(x.read_bytes()) for x in state.glob("storage/*"))])
 
 
-@contextmanager
-def watching(trial, log, *flags, **environment):
-    start = [BIN / "interlook", "watch", trial.plan, trial.inbox, "--archive", trial.archive]
-    start += ["--cron", "* * * * *", *flags]
-    with log.open("a") as file:
-        process = subprocess.Popen(start, stdout=file, stderr=file, env=os.environ | environment)
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
+def watching(processes, trial, *flags, **environment):
+    options = ["--archive", trial.archive, "--cron", "* * * * *", *flags]
+    return processes.started("watch", trial.plan, trial.inbox, *options, **environment)
 
 
 @pytest.fixture(scope="module")
@@ -65,10 +53,11 @@ def state():
 @pytest.fixture(scope="module")
 def server(state):
     port = free_port()
-    start = [sys.executable, "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app"]
-    start += ["--host", "127.0.0.1", "--port", str(port), "--log-level", "critical"]
+    start = [sys.executable, Path(__file__).with_name("prefect_server.py"), str(port)]
     state.mkdir(exist_ok=True)
     settings = {"PREFECT_HOME": str(state), "PREFECT_UI_ENABLED": "0"}
+    settings["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
+    settings["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
     settings["PREFECT_SERVER_API_AUTH_STRING"] = ":".join(LOGIN)
     url = f"http://127.0.0.1:{port}/api"
 
@@ -84,9 +73,12 @@ def server(state):
             process.kill()
 
 
+@pytest.mark.whole
 def test_the_demo_runs_on_a_temporary_server_and_equals_direct_looks(tmp_path, finished_archive):
     dead = f"http://127.0.0.1:{free_port()}"  # A proxy that it must not use for its own server.
-    run = command("demo", tmp_path, http_proxy=dead, no_proxy="", NO_PROXY="")
+    settings = os.environ | {"http_proxy": dead, "no_proxy": "", "NO_PROXY": ""}
+    command = [BIN / "interlook", "demo", tmp_path]
+    run = subprocess.run(command, capture_output=True, text=True, env=settings)
     assert not list(Path(os.environ["INTERLOOK_HOME"]).rglob("prefect.db"))
     assert run.returncode == 0, run.stderr
     assert "Estimate ..." in run.stderr
@@ -96,31 +88,32 @@ def test_the_demo_runs_on_a_temporary_server_and_equals_direct_looks(tmp_path, f
         assert (tmp_path / "UDCA-PBC" / name).read_bytes() == (finished_archive / name).read_bytes()
 
 
-def test_the_schedule_needs_no_server_and_sigterm_ends_a_look_cleanly(udca, tmp_path):
-    log, health = tmp_path / "log", tmp_path / "health"
+def test_the_schedule_needs_no_server_and_sigterm_ends_a_look_cleanly(processes, udca, tmp_path):
+    health = tmp_path / "health"
     for cutoff in DEMO.cutoffs[:2]:
         udca.drop(cutoff)
-    with watching(udca, log, "--health-file", health) as watcher:
-        wait_for(lambda: log.read_text().count("INFO Validate") == 2)
+    with watching(processes, udca, "--health-file", health) as watcher:
+        wait_for(lambda: watcher.log.count("INFO Validate") == 2)
         assert int(health.read_text()) > 0
         watcher.send_signal(signal.SIGTERM)
         assert watcher.wait(60) == 0
-    assert "Stopped" in log.read_text()
-    assert "Traceback" not in log.read_text()
+    assert "Stopped" in watcher.log
+    assert "Traceback" not in watcher.log
     assert udca.events == [("look", DEMO.cutoffs[0])]
     assert udca.cli("verify", udca.archive / "UDCA-PBC").code == 0
 
 
-def test_runs_appear_on_a_configured_server_without_data_or_results(udca, server, state):
+@pytest.mark.whole
+def test_runs_appear_on_a_configured_server_without_data_or_results(processes, udca, server, state):
     subjects = udca.read().replace("UDCA", "secret-arm")
     udca.write(subjects.assign(stage=subjects["stage"].mask(subjects.index == 0, "secret-value")))
-    refused = look(udca, server)
+    refused = look(processes, udca, server)
     udca.write(subjects)
-    filed = look(udca, server)
+    filed = look(processes, udca, server)
 
-    assert (refused.returncode, filed.returncode) == (3, 0)
-    assert "secret-value" in refused.stderr
-    assert "Traceback" not in refused.stderr
+    assert (refused.code, filed.code) == (3, 0)
+    assert "secret-value" in refused.err
+    assert "Traceback" not in refused.err
     runs = listed(server, "flow_runs", sort="START_TIME_DESC", limit=2)
     assert [(run["name"], run["state_type"]) for run in runs] == [
         ("look at 1990-12-31", "COMPLETED"),
@@ -129,7 +122,7 @@ def test_runs_appear_on_a_configured_server_without_data_or_results(udca, server
     stored = kept_by_prefect(state)
     assert b"The data were refused" in stored
     assert re.findall(b"secret-(?:arm|value)", stored) == []
-    assert str(json.loads(filed.stdout)["test"]["statistic"])[:8].encode() not in stored
+    assert str(json.loads(filed.out)["test"]["statistic"])[:8].encode() not in stored
 
 
 OWN_FLOW = """
@@ -157,32 +150,32 @@ def test_a_look_is_a_subflow_of_the_users_own_flow(udca, server, state):
     assert b"is not later than" not in kept_by_prefect(state) + run.stderr.encode()
 
 
-def test_a_server_that_does_not_answer_is_named(udca):
-    run = look(udca, f"http://127.0.0.1:{free_port()}/api")
-    assert (run.returncode, udca.looks) == (2, [])
-    assert "--direct" in run.stderr
+def test_a_server_that_does_not_answer_is_named(processes, udca):
+    run = look(processes, udca, f"http://127.0.0.1:{free_port()}/api")
+    assert (run.code, udca.looks) == (2, [])
+    assert "--direct" in run.err
 
 
-def test_a_wrong_password_is_named(udca, server):
-    run = look(udca, server, PREFECT_API_AUTH_STRING="admin:other")
-    assert (run.returncode, udca.looks) == (2, [])
-    assert "PREFECT_API_AUTH_STRING" in run.stderr
+def test_a_wrong_password_is_named(processes, udca, server):
+    run = look(processes, udca, server, PREFECT_API_AUTH_STRING="admin:other")
+    assert (run.code, udca.looks) == (2, [])
+    assert "PREFECT_API_AUTH_STRING" in run.err
 
 
-def test_a_served_schedule_survives_a_kill(udca, server, state, tmp_path, finished_archive):
-    log, (first, second, _), bad = tmp_path / "log", DEMO.cutoffs, "1991-06-30"
+def test_a_served_schedule_survives_a_kill(processes, udca, server, state, finished_archive):
+    (first, second, _), bad = DEMO.cutoffs, "1991-06-30"
     udca.drop(first)
     subjects = udca.drop(bad, ready=False) / "subjects.csv"
     udca.read().replace("1988-04-21", "secret-date").to_csv(subjects, index=False)
-    with watching(udca, log, **client_of(server)):
-        wait_for(lambda: "INFO Validate" in log.read_text())
+    with watching(processes, udca, **client_of(server)) as killed:
+        wait_for(lambda: "INFO Validate" in killed.log)
     assert udca.events == []
 
     def runs(flow):
         found = listed(server, "flow_runs", flows={"name": {"any_": [flow]}}, sort="START_TIME_ASC")
         return [run for run in found if run["start_time"]]
 
-    with watching(udca, log, **client_of(server)) as watcher:
+    with watching(processes, udca, **client_of(server)) as watcher:
         wait_for(lambda: udca.events)
         wait_for(lambda: any(run["state_type"] == "COMPLETED" for run in runs("interlook-watch")))
         (subjects.parent / "READY").touch()  # Too late for the pass at the start.
@@ -208,13 +201,14 @@ def test_a_served_schedule_survives_a_kill(udca, server, state, tmp_path, finish
     name = "look-02/closed/results.json"
     assert (udca.archive / "UDCA-PBC" / name).read_bytes() == (finished_archive / name).read_bytes()
     assert udca.cli("verify", udca.archive / "UDCA-PBC", "--whole").code == 0
-    assert b"secret-date" not in log.read_bytes() + kept_by_prefect(state)
-    assert "Traceback" not in log.read_text()
+    log = killed.log + watcher.log
+    assert b"secret-date" not in log.encode() + kept_by_prefect(state)
+    assert "Traceback" not in log
 
 
-def test_a_paused_deployment_is_resumed(small, server, tmp_path):
+def test_a_paused_deployment_is_resumed(processes, small, server):
     small.drop(110)
-    with watching(small, tmp_path / "log", "--cron", "0 0 LW 1 *", **client_of(server)):
+    with watching(processes, small, "--cron", "0 0 LW 1 *", **client_of(server)) as watcher:
         wait_for(lambda: small.events)
         (deployment,) = listed(server, "deployments", deployments={"name": {"any_": ["SMALL"]}})
         assert deployment["schedules"] == []
@@ -228,24 +222,19 @@ def test_a_paused_deployment_is_resumed(small, server, tmp_path):
         small.drop(170)
         httpx.post(f"{server}/deployments/{deployment['id']}/pause_deployment", auth=LOGIN)
         wait_for(lambda: len(small.events) == 2)
-    assert "was paused, and is resumed" in (tmp_path / "log").read_text()
+    assert "was paused, and is resumed" in watcher.log
 
 
-def test_prefect_sees_the_same_whether_or_not_the_trial_has_crossed(server, tmp_path, cli):
+def test_prefect_sees_the_same_whether_or_not_the_trial_has_crossed(
+    processes, server, tmp_path, cli
+):
     seen = []
     for effect in (0.0, 2.0):
         trial = small_trial(tmp_path / str(effect), cli, effect=effect)
         trial.add_to_plan("[due]\nlooks = [{ date = 110 }, { date = 170 }]")
         trial.drop(110), trial.drop(140), trial.drop(170)
-        run = command(
-            "watch",
-            trial.plan,
-            trial.inbox,
-            "--archive",
-            trial.archive,
-            "--once",
-            **client_of(server),
-        )
+        options = ["--archive", trial.archive, "--once"]
+        run = processes.run("watch", trial.plan, trial.inbox, *options, **client_of(server))
         runs = listed(
             server,
             "flow_runs",
@@ -253,14 +242,15 @@ def test_prefect_sees_the_same_whether_or_not_the_trial_has_crossed(server, tmp_
             limit=3,
             flows={"name": {"any_": ["interlook-snapshot"]}},
         )
-        steps = re.findall(r"INFO ([A-Z].*)", run.stdout)
+        steps = re.findall(r"INFO ([A-Z].*)", run.out)
         seen.append(
             (
-                run.returncode,
+                run.code,
                 steps,
                 [(x["name"], x["state_type"], x["state"]["message"]) for x in runs],
             )
         )
     assert trial.results[0]["decision"] == "reject"
     assert seen[0] == seen[1]
+    assert "Estimate" in seen[0][1]
     assert [state for _, state, _ in seen[0][2]] == ["COMPLETED"] * 3

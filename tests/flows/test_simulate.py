@@ -1,12 +1,11 @@
 import os
 import signal
-import subprocess
 from pathlib import Path
 
 import pytest
 
 from interlook.examples import TEMPLATES
-from tests.support import BIN, free_port, wait_for
+from tests.support import free_port, wait_for
 
 RUN = ["simulate", "gee-staggered", "--seed", "5", "--json", "--replicates"]
 
@@ -15,19 +14,15 @@ def blocks():
     return list(Path(os.environ["INTERLOOK_HOME"]).glob("simulations/*/*.npz"))
 
 
-def started(*arguments):
-    command = [BIN / "interlook", *map(str, arguments)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
-
-
-def test_a_seed_gives_the_same_result_with_any_workers_and_after_an_interruption(cli):
+def test_a_seed_gives_the_same_result_with_any_workers_and_after_an_interruption(cli, processes):
     alone = cli(*RUN, 220, "--workers", 1).json
     assert cli(*RUN, 220, "--workers", 2).json == alone
     assert cli(*RUN, 20, "--seed", 6).json != cli(*RUN, 20).json
-    with started(*RUN, 220, "--workers", 1) as interrupted:
+    with processes.started(*RUN, 220, "--workers", 1) as interrupted:
         wait_for(lambda: len(blocks()) >= 2)
         interrupted.send_signal(signal.SIGTERM)
-        assert "resumes" in interrupted.communicate()[1]
+        interrupted.wait()
+        assert "resumes" in interrupted.err
     damaged, *kept = blocks()
     damaged.write_bytes(damaged.read_bytes()[:100])
     resumed = cli(*RUN, 220, "--workers", 1)
@@ -36,24 +31,22 @@ def test_a_seed_gives_the_same_result_with_any_workers_and_after_an_interruption
     assert alone["rejection_rate"] == alone["estimators"]["gee"]["rejection_rate"]["value"]
 
 
-def test_dask_gives_the_same_result_though_a_worker_is_killed(cli):
+def test_dask_gives_the_same_result_though_a_worker_is_killed(cli, processes):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **local) as cluster, cluster.get_client() as client:
-        processes = client.run(os.getpid)
-        with started(*RUN, 400, "--dask", cluster.scheduler_address) as run:
-            wait_for(lambda: blocks() or run.poll() is not None)
+        worker_ids = client.run(os.getpid)
+        with processes.started(*RUN, 400, "--dask", cluster.scheduler_address) as run:
+            wait_for(lambda: blocks() or run.code is not None)
             busy = [worker for worker, tasks in client.processing().items() if tasks]
-            assert busy, run.communicate()[1]
-            os.kill(processes[busy[0]], signal.SIGKILL)
-            out, err = run.communicate(timeout=400)
-        assert run.returncode == 0, err
+            assert busy, run.err
+            os.kill(worker_ids[busy[0]], signal.SIGKILL)
+            assert run.wait() == 0, run.err
         assert set(client.run(os.getenv, "PREFECT_SERVER_ANALYTICS_ENABLED").values()) == {"false"}
-    assert out == cli(*RUN, 400).out
-    assert "Traceback" not in err
+    assert run.out == cli(*RUN, 400, "--workers", 1).out
+    assert "Traceback" not in run.err
 
 
-@pytest.mark.whole
 def test_the_table_and_the_page_show_the_figures_and_keep_text_as_text(cli, tmp_path):
     text = TEMPLATES["lagged"].plan.read_text("utf-8").replace("Recovery status", "<b>Recovery")
     (tmp_path / "plan.toml").write_text(text.replace("[150, 195,", "[60, 195,"), "utf-8")
