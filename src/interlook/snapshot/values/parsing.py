@@ -5,7 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.cutoff import EPOCH
 from interlook.schemas.plan.base import WHOLE_NUMBER
 from interlook.schemas.plan.columns import Kind
@@ -31,26 +34,37 @@ TRUTH = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
 )
 
 
+def fully_matches(text: "pd.Series[str]", pattern: str) -> Flags:
+    """Flag the cells that match as a whole. pandas would parse the pattern again at each call."""
+    found = pc.match_substring_regex(_arrow(text), f"^(?:{pattern})$")
+    return np.asarray(found.fill_null(False))
+
+
+def any_contains(text: "pd.Series[str]", part: str) -> bool:
+    return bool(pc.any(pc.match_substring(_arrow(text), part)).as_py())
+
+
 def with_gaps(cells: "pd.Series[str]", levels: Collection[str]) -> "pd.Series[str]":
     """The text, with a gap for each way of writing "missing" that is not one of the `levels`."""
     return without(cells, cells.isin(_MISSING - set(levels)))
 
 
-def without(text: "pd.Series[str]", unwanted: "pd.Series[bool]") -> "pd.Series[str]":
+def without(text: "pd.Series[str]", unwanted: "pd.Series[bool] | Flags") -> "pd.Series[str]":
     """The text with gaps for the `unwanted`. Mostly there are none, and `mask` is slow even so."""
-    return text.mask(unwanted) if unwanted.to_numpy().any() else text
+    return text.mask(unwanted) if np.asarray(unwanted).any() else text
 
 
 def read_as(text: "pd.Series[str]", kind: Kind) -> ReadAs:
     if kind == "covariate":
         # One "<0.5" among numbers must be a fault, and so must a unit after each. "1_Good" is a
         # label, as is the age group "<65".
-        nearly = text[text.str.match(_STARTS_LIKE_A_NUMBER)]
-        is_number = nearly.str.fullmatch(_PLAIN_NUMBER).any() or nearly.nunique() > _MOST_GROUPS
+        nearly = fully_matches(text, f"{_STARTS_LIKE_A_NUMBER}(?s:.*)")
+        is_plain = nearly & fully_matches(text, _PLAIN_NUMBER)
+        is_number = is_plain.any() or text[nearly].nunique() > _MOST_GROUPS
         return "number" if is_number else "label"
     assert kind != "time-or-binary"
     if kind == "category":
-        return "number" if text.dropna().str.fullmatch(NUMBER).all() else "label"
+        return "number" if fully_matches(text.dropna(), NUMBER).all() else "label"
     return kind
 
 
@@ -66,6 +80,8 @@ def parse(text: "pd.Series[str]", kind: ReadAs, *, dates: bool) -> "pd.Series[An
 
 
 def labels(text: "pd.Series[str]") -> "pd.Series[str]":
+    if not any_contains(text, ".0"):  # As is usual, and much quicker to find out than to replace.
+        return text.copy(deep=False)
     return text.str.replace(WHOLE_NUMBER, r"\1", regex=True)
 
 
@@ -85,12 +101,17 @@ def has_time_of_day(text: "pd.Series[str]") -> bool:
     return bool(text.str.contains(r"[T ][0:.,]*[1-9]").any())
 
 
+def _arrow(text: "pd.Series[str]") -> Any:
+    return pa.array(text.array, pa.large_string(), from_pandas=True)
+
+
 def _numbers(text: "pd.Series[str]") -> "pd.Series[float]":
-    numbers = text.where(text.str.fullmatch(NUMBER)).astype(float)
-    return numbers.where(np.isfinite(numbers))
+    numbers = without(text, ~fully_matches(text, NUMBER)).astype(float)
+    is_infinite = np.isinf(numbers.to_numpy())
+    return numbers.mask(is_infinite) if is_infinite.any() else numbers
 
 
 def _days(text: "pd.Series[str]") -> "pd.Series[float]":
-    iso = text.where(text.str.fullmatch(ISO_DATE))
+    iso = text.where(fully_matches(text, ISO_DATE))
     dates = pd.to_datetime(iso.str[:10], format="%Y-%m-%d", errors="coerce")
     return (dates - pd.Timestamp(EPOCH)).dt.days.astype(float)

@@ -10,7 +10,15 @@ from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.values.dates import iso_dates
-from interlook.snapshot.values.parsing import NOT_APPLICABLE, labels, read_as, with_gaps, without
+from interlook.snapshot.values.parsing import (
+    NOT_APPLICABLE,
+    any_contains,
+    fully_matches,
+    labels,
+    read_as,
+    with_gaps,
+    without,
+)
 from interlook.snapshot.values.spelling import prefers_labels, respellings
 
 _SAS_MISSING = r"\.[A-Z_]"
@@ -112,8 +120,9 @@ class StandardisedColumns:
     def _drop_codes(self, column: Column) -> None:
         name, text = column.name, self.text[column.name]
         if column.kind != "label":
-            text = without(text, text.str.fullmatch(_SAS_MISSING))
-            text = text.str.replace(r"^−([0-9.,])", r"-\1", regex=True)
+            text = without(text, fully_matches(text, _SAS_MISSING))
+            if any_contains(text, "−"):
+                text = text.str.replace(r"^−([0-9.,])", r"-\1", regex=True)
             if read_as(among_numbers := _without_na(text), column.kind) != "label":
                 text = among_numbers
         if codes := self._codes(column):
@@ -168,7 +177,7 @@ class StandardisedColumns:
 
 
 def _without_na(text: "pd.Series[str]") -> "pd.Series[str]":
-    return without(text, text.str.fullmatch(NOT_APPLICABLE))
+    return without(text, fully_matches(text, NOT_APPLICABLE))
 
 
 def labelled(codes: "pd.Series[str]", names: Mapping[str, str]) -> "pd.Series[str]":
@@ -203,5 +212,5 @@ def with_points(text: "pd.Series[str]", mark: str | None, *, is_number: bool) ->
 
 
 def _shows(text: "pd.Series[str]", mark: str) -> bool:
-    fractions = text[text.str.fullmatch(_FRACTION.format(mark))]
-    return not fractions.str.fullmatch(_THOUSANDS.format(mark)).all()
+    is_fraction = fully_matches(text, _FRACTION.format(mark))
+    return bool((is_fraction & ~fully_matches(text, _THOUSANDS.format(mark))).any())
