@@ -1,6 +1,6 @@
 """By simulation with the lagged estimators: inference after repeated looks, and several arms.
 
-Usage: python -m benchmarks.lagged_inference [TRIALS] [SEED]
+Usage: python -m benchmarks.lagged_inference [TRIALS] [SEED] [WORKERS]
 """
 
 import sys
@@ -61,9 +61,10 @@ def four_arms(seed: list[int]) -> bool:
     return False
 
 
-def main(trials: int = 2000, seed: int = 1) -> None:
+def main(trials: int = 2000, seed: int = 1, workers: int = -1) -> None:
     def shares(work: object) -> np.ndarray:
-        return np.mean(Parallel(-1)(delayed(work)([seed, i]) for i in range(trials)), axis=0)
+        jobs = (delayed(work)([seed, number]) for number in range(trials))
+        return np.mean(Parallel(workers)(jobs), axis=0)
 
     rows = ["All repeated intervals cover", "The stage-wise interval covers"]
     rows += ["The adjusted estimate is too high", "The naive one is", "Any of three arms crosses"]

@@ -4,13 +4,33 @@ It takes some hours on two cores, and resumes. Delete .validation_cache to draw 
 """
 
 import sys
+from collections.abc import Callable
 from importlib import import_module
+from pathlib import Path
 from statistics import fmean
 
+from benchmarks.validation import imputation, level, mmrm, questions, scarce, survival
 from benchmarks.validation.runs import ROOT
 from benchmarks.validation.tables import Comparison, markdown_table
 from interlook.report.numbers import fixed
 
+# Each script's tables, by their marks on the page.
+TABLES: dict[str, dict[str, Callable[..., str]]] = {
+    "level": {"level": level.type_one_error, "power": level.power},
+    "imputation": {
+        "imputation": imputation.grid,
+        "curved": imputation.curved,
+        "precision": imputation.precision,
+    },
+    "scarce": {"events": scarce.events, "clusters": scarce.clusters, "windows": scarce.windows},
+    "survival": {
+        "survival": survival.type_one_error,
+        "adjustment": survival.power,
+        "blocks": survival.stratified_blocks,
+    },
+    "mmrm": {"mmrm": mmrm.type_one_error},
+    "questions": {"questions": questions.family_wise_error},
+}
 PAPERS = ("time_lagged", "one_look", "sequential_gee", "smart")
 PAGE = ROOT / "docs" / "validation.md"
 _KEY = (
@@ -20,19 +40,19 @@ _KEY = (
 )
 
 
-def fill(name: str, text: str) -> None:
+def fill(page: Path, name: str, text: str) -> None:
     """Replace what stands between the page's two marks of this name."""
-    mark, page = f"<!-- {name} -->", PAGE.read_text("utf-8")
-    before, _, after = page.split(mark)
-    PAGE.write_text(f"{before}{mark}\n\n{text}\n{mark}{after}", "utf-8")
+    mark = f"<!-- {name} -->"
+    before, _, after = page.read_text("utf-8").split(mark)
+    page.write_text(f"{before}{mark}\n\n{text}\n{mark}{after}", "utf-8")
 
 
-def paper(name: str) -> list[list[str]]:
+def paper(page: Path, name: str, **size: int) -> list[list[str]]:
     module, file = import_module(f"benchmarks.validation.{name}"), name.replace("_", "-") + ".md"
-    tables: list[Comparison] = list(module.comparisons())
+    tables: list[Comparison] = list(module.comparisons(**size))
     parts = [f"# {module.TITLE}\n", f"{_KEY}\n", *(table.markdown() for table in tables)]
-    (PAGE.parent / "validation").mkdir(exist_ok=True)
-    (PAGE.parent / "validation" / file).write_text("\n".join(parts), "utf-8")
+    (page.parent / "validation").mkdir(exist_ok=True)
+    (page.parent / "validation" / file).write_text("\n".join(parts), "utf-8")
     rows = []
     for table in tables:
         cells = list(table.cells)
@@ -50,44 +70,16 @@ def paper(name: str) -> list[list[str]]:
     return rows
 
 
-def main(parts: list[str]) -> None:
-    if "level" in parts:
-        from benchmarks.validation import level
-
-        fill("level", level.type_one_error())
-        fill("power", level.power())
-    if "imputation" in parts:
-        from benchmarks.validation import imputation
-
-        fill("imputation", imputation.grid())
-        fill("curved", imputation.curved())
-        fill("precision", imputation.precision())
-    if "scarce" in parts:
-        from benchmarks.validation import scarce
-
-        fill("events", scarce.events())
-        fill("clusters", scarce.clusters())
-        fill("windows", scarce.windows())
-    if "survival" in parts:
-        from benchmarks.validation import survival
-
-        fill("survival", survival.type_one_error())
-        fill("adjustment", survival.power())
-        fill("blocks", survival.stratified_blocks())
-    if "mmrm" in parts:
-        from benchmarks.validation import mmrm
-
-        fill("mmrm", mmrm.type_one_error())
-    if "questions" in parts:
-        from benchmarks.validation import questions
-
-        fill("questions", questions.family_wise_error())
+def main(parts: list[str], page: Path = PAGE, **size: int) -> None:
+    """Given `replicates`, each row has that many trials: the first of those that it usually has."""
+    for part in (part for part in TABLES if part in parts):
+        for name, table in TABLES[part].items():
+            fill(page, name, table(**size))
     if "papers" in parts:
         header = ["Paper", "Table", "Replicates", "Figures", "Beyond 3 SEs", "Mean distance"]
-        fill("papers", markdown_table(header, [row for name in PAPERS for row in paper(name)]))
+        rows = [row for name in PAPERS for row in paper(page, name, **size)]
+        fill(page, "papers", markdown_table(header, rows))
 
 
 if __name__ == "__main__":
-    main(
-        sys.argv[1:] or ["level", "imputation", "scarce", "survival", "mmrm", "questions", "papers"]
-    )
+    main(sys.argv[1:] or [*TABLES, "papers"])

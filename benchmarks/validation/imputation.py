@@ -41,34 +41,35 @@ CURVED = Curved(200, "real", ONE_ARM)
 _MOST_BIAS = 0.2
 
 
-def trials_of(draw: Dropout, method: str) -> Replicates:
-    replicates, count = EFFORT[method]
-    return run_once(scenario(draw, method, count), 200 if draw is CURVED else replicates)
+def trials_of(draw: Dropout, method: str, replicates: int | None) -> Replicates:
+    usual, imputations = EFFORT[method]
+    return run_once(scenario(draw, method, imputations), replicates or usual)
 
 
-def grid() -> str:
+def grid(replicates: int | None = None) -> str:
     rows = []
     for draw in CELLS:
         dropout = "One arm" if draw.slopes == ONE_ARM else "Opposite"
         row = [draw.outcome, dropout + ", unequal arms" * draw.unequal, draw.n, len(draw.cutoffs)]
         for method in EFFORT:
-            trials = trials_of(draw, method)
+            trials = trials_of(draw, method, replicates)
             estimate = trials.estimate[:, 0, :, 0]
             each = np.nanmean(estimate, axis=0) / np.nanstd(estimate, axis=0)
             bias = fixed(worst := each[np.abs(each).argmax()])
             row.append(bias if abs(worst) < _MOST_BIAS else f"**{bias}**")
             row.append(judged(trials.ended("reject").mean(), 0.05, len(trials)))
         rows.append(row)
-    targets = [x for n, _ in EFFORT.values() for x in (f"±{_MOST_BIAS}", target_of(0.05, n))]
+    counts = [replicates or usual for usual, _ in EFFORT.values()]
+    targets = [cell for count in counts for cell in (f"±{_MOST_BIAS}", target_of(0.05, count))]
     header = ["Outcome", "Dropout", "Participants", "Looks"]
     header += [f"`{method}`: {what}" for method in EFFORT for what in ("bias", "rejects")]
     return markdown_table(header, [*rows, ["Target", "", "", "", *targets]])
 
 
-def curved() -> str:
+def curved(replicates: int = 200) -> str:
     rows = []
     for method in EFFORT:
-        trials = trials_of(CURVED, method)
+        trials = trials_of(CURVED, method, replicates)
         estimate = trials.estimate.ravel()
         figures = estimate.mean(), np.sqrt(np.mean(estimate**2)), trials.ended("reject").mean()
         rows.append([f"`{method}`", *map(fixed, figures)])
@@ -87,12 +88,13 @@ def early_looks() -> list[tuple[str, str, Scenario, int]]:
     ]
 
 
-def precision() -> str:
+def precision(replicates: int | None = None) -> str:
     rows = []
-    for name, method, each, replicates in early_looks():
-        trials, ((quantity, truth),) = run_once(each, replicates), each.truth.items()
+    for name, method, each, usual in early_looks():
+        count = replicates or usual
+        trials, ((quantity, truth),) = run_once(each, count), each.truth.items()
         errors = trials.estimate.ravel() - truth
-        best = np.array([_by_likelihood(each, quantity, k) for k in range(replicates)]) - truth
+        best = np.array([_by_likelihood(each, quantity, k) for k in range(count)]) - truth
         taken = ~np.isnan(errors)
         squared = ratio_of_means(errors[taken] ** 2, best[taken] ** 2)
         ratio = squared.value**0.5
@@ -100,7 +102,7 @@ def precision() -> str:
         sizes = (np.sqrt(np.mean(x[taken] ** 2)) for x in (errors, best))
         figures = [f"{x:.3f}" for x in (np.nanmean(trials.se), *sizes)]
         figures.append(written if ratio <= 1.2 else f"**{written}**")
-        rows.append([name, method, f"{replicates:,}", *figures])
+        rows.append([name, method, f"{count:,}", *figures])
     header = [
         "Look",
         "Imputer",

@@ -75,22 +75,21 @@ def _with_both_rules(scenario: Scenario, replicates: int) -> Replicates:
     return _run(scenario.with_rules(*rules), replicates)
 
 
-def type_one_error() -> str:
+def type_one_error(replicates: int | None = None) -> str:
     rows = []
-    for name, scenario, replicates in _nulls():
-        trials, alpha = _with_both_rules(scenario, replicates), scenario.plan.monitoring.alpha
-        rates = [judged(x, alpha, replicates) for x in trials.ended("reject")[:, 0].mean(axis=0)]
+    for name, scenario, usual in _nulls():
+        count = replicates or usual
+        trials, alpha = _with_both_rules(scenario, count), scenario.plan.monitoring.alpha
+        rates = [judged(x, alpha, count) for x in trials.ended("reject")[:, 0].mean(axis=0)]
         sizes = f"{scenario.plan.trial.max_subjects} ({trials.enrolled[:, 0].mean():.0f})"
         lost = f"{np.isnan(trials.statistic).sum()}, {trials.ended('failed')[:, 0, 0].sum()}"
-        rows.append(
-            [name, sizes, f"{replicates:,}", alpha, *rates, target_of(alpha, replicates), lost]
-        )
+        rows.append([name, sizes, f"{count:,}", alpha, *rates, target_of(alpha, count), lost])
         print(*rows[-1], sep="; ", flush=True)
     header = ["Null scenario", "Participants (at look 1)", "Replicates", "Alpha", "O'Brien–Fleming"]
     return markdown_table([*header, "Pocock", "Target", "Refused looks, failed trials"], rows)
 
 
-def power() -> str:
+def power(replicates: int = 1000) -> str:
     """Both on the same trials, so that their difference is precise."""
     rows = []
     for name, size in (
@@ -104,7 +103,8 @@ def power() -> str:
     ):
         scenario = NAMED[name](null=False, **size)
         ours, plain = (
-            _run(each, 1000).ended("reject")[:, 0, 0] * 1.0 for each in (scenario, scenario.plain())
+            _run(each, replicates).ended("reject")[:, 0, 0] * 1.0
+            for each in (scenario, scenario.plain())
         )
         cost = mean(plain - ours)
         shares = f"{plain.mean():.3f}", f"{ours.mean():.3f}", f"{cost.value:.3f} ({cost.error:.3f})"

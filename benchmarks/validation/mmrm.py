@@ -50,11 +50,11 @@ def scenario(draw: Dropout, switches: tuple[str, ...]) -> Scenario:
     return Scenario(plan, draw, {"active": 0.0}, only=("mmrm",)).with_rules(*rules)
 
 
-def type_one_error() -> str:
+def type_one_error(replicates: int = REPLICATES) -> str:
     rows = []
     for name, draw, switches in _rows():
-        trials = run(scenario(draw, switches), REPLICATES, seed_of(scenario(draw, ())))
-        rates = [judged(x, ALPHA, REPLICATES) for x in trials.ended("reject")[:, 0].mean(axis=0)]
+        trials = run(scenario(draw, switches), replicates, seed_of(scenario(draw, ())))
+        rates = [judged(x, ALPHA, replicates) for x in trials.ended("reject")[:, 0].mean(axis=0)]
         last = trials.estimate[:, 0, -1, 0]
         last = last[~np.isnan(last)]
         rows.append(
@@ -62,5 +62,5 @@ def type_one_error() -> str:
         )
         print(*rows[-1], sep="; ", flush=True)
     header = ["Null scenario", "Participants", "O'Brien–Fleming", "Pocock", "Bias, in SDs"]
-    target = f"The target is {target_of(ALPHA, REPLICATES)}.\n\n"
+    target = f"The target is {target_of(ALPHA, replicates)}.\n\n"
     return target + markdown_table([*header, "Refused looks"], rows)

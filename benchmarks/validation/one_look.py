@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -32,13 +32,14 @@ class AtTheEnd:
         return SimulatedTrial(trial.entry[kept], columns, [225.0], trial.arms, trial.arm[kept])
 
 
-def comparisons() -> Iterator[Comparison]:
-    yield Comparison.of("one-look-2", "the odds ratio, under proportional odds", THEIRS, _row)
-    yield Comparison.of("one-look-3", "the odds ratio, under proportional hazards", THEIRS, _row)
+def comparisons(replicates: int = OURS) -> Iterator[Comparison]:
+    ours = partial(_row, replicates)
+    yield Comparison.of("one-look-2", "the odds ratio, under proportional odds", THEIRS, ours)
+    yield Comparison.of("one-look-3", "the odds ratio, under proportional hazards", THEIRS, ours)
 
 
 @cache
-def _fits(number: int) -> tuple[dict[str, tuple[Floats, Floats]], float]:
+def _fits(number: int, replicates: int) -> tuple[dict[str, tuple[Floats, Floats]], float]:
     """Each estimator's log odds ratios and standard errors, on the same trials; and the truth."""
     interim = one_look(null=number in (2, 4), fine=number in (3, 4), hazards=number == 5).plain()
     ideal = replace(interim, draw=AtTheEnd(interim.draw, naive=False), only=("complete",))
@@ -51,15 +52,15 @@ def _fits(number: int) -> tuple[dict[str, tuple[Floats, Floats]], float]:
     ]
     fits = {}
     for names, scenario in runs:
-        trials = run(scenario, OURS, number)
+        trials = run(scenario, replicates, number)
         fits |= {
             x: (trials.estimate[:, e, 0, 0], trials.se[:, e, 0, 0]) for e, x in enumerate(names)
         }
     return fits, interim.truth["active"]
 
 
-def _row(row: Row) -> Ours:
-    fits, truth = _fits(int(row["Scenario"]))
+def _row(replicates: int, row: Row) -> Ours:
+    fits, truth = _fits(int(row["Scenario"]), replicates)
     (estimate, se), best = fits[row["Estimator"]], np.exp(fits["aipw2"][0])
     ratio, true_ratio = np.exp(estimate), np.exp(truth)
     figures = accuracy(ratio, ratio * se, best, true_ratio)
@@ -70,4 +71,4 @@ def _row(row: Row) -> Ours:
     )
     figures["Coverage"] = mean(np.abs(estimate - truth) <= 1.96 * se)
     figures["MSE ratio"] = ratio_of_means((ratio - true_ratio) ** 2, (best - true_ratio) ** 2)
-    return figures | {"Rejects": mean(np.abs(estimate) > 1.96 * se)}, OURS
+    return figures | {"Rejects": mean(np.abs(estimate) > 1.96 * se)}, replicates

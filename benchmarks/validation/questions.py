@@ -46,7 +46,6 @@ _CONCURRENT = Plan.model_validate(
     _PLAN | {"subjects": _PLAN["subjects"] | {"controls": "concurrent"}}
 )
 _HALF, _END = N / 2 + LAG, N + LAG
-_LIMIT = ALPHA + 2 * (ALPHA * (1 - ALPHA) / REPLICATES) ** 0.5
 
 
 class Course:
@@ -134,10 +133,10 @@ CELLS: dict[str, Callable[[np.random.Generator, int], bool]] = {
 }
 
 
-def family_wise_error() -> str:
-    rows = []
+def family_wise_error(replicates: int = REPLICATES) -> str:
+    rows, limit = [], ALPHA + 2 * (ALPHA * (1 - ALPHA) / replicates) ** 0.5
     for name, errs in CELLS.items():
-        rate = np.mean([errs(np.random.default_rng([19, k]), k) for k in range(REPLICATES)])
-        rows.append([name, f"**{rate:.4f}**" if rate > _LIMIT else f"{rate:.4f}"])
+        rate = np.mean([errs(np.random.default_rng([19, k]), k) for k in range(replicates)])
+        rows.append([name, f"**{rate:.4f}**" if rate > limit else f"{rate:.4f}"])
         print(*rows[-1], sep="; ", flush=True)
     return markdown_table(["Scenario", "Any false rejection"], rows)

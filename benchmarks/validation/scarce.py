@@ -38,7 +38,7 @@ _WINDOWS = [
 ]
 
 
-def events() -> str:
+def events(replicates: int = REPLICATES) -> str:
     cells = [
         (
             f"{effect}{f', margin {margin:g}' if margin else ''}",
@@ -52,31 +52,31 @@ def events() -> str:
     rows = []
     for *labels, scenario in cells:
         sides = scenario.with_rules({"alternative": "greater"}, {"alternative": "less"})
-        trials = run_once(sides, REPLICATES)
-        rates = (judged(x, 0.025, REPLICATES) for x in trials.ended("reject")[:, 0].mean(axis=0))
+        trials = run_once(sides, replicates)
+        rates = (judged(x, 0.025, replicates) for x in trials.ended("reject")[:, 0].mean(axis=0))
         rows.append([*labels, *rates, np.isnan(trials.statistic).sum()])
     header = ["Effect", "Participants", "Risk", "Active to control", "`greater`", "`less`"]
-    target = ["Target", "", "", "", *[target_of(0.025, REPLICATES)] * 2, ""]
+    target = ["Target", "", "", "", *[target_of(0.025, replicates)] * 2, ""]
     return markdown_table([*header, "Refused looks"], [*rows, target])
 
 
-def clusters() -> str:
+def clusters(replicates: int = REPLICATES) -> str:
     rows = []
     for draw, correlation in _CLUSTERS:
-        trials = run_once(few_clusters.scenario(draw, correlation), REPLICATES)
+        trials = run_once(few_clusters.scenario(draw, correlation), replicates)
         outcome = f"Risk {draw.risk:.0%}" if draw.risk else "Normal"
         outcome += ", in pairs" * draw.pairs + ", twice the SD on active" * (draw.spread > 1)
-        rate = judged(trials.ended("reject").mean(), 0.05, REPLICATES)
+        rate = judged(trials.ended("reject").mean(), 0.05, replicates)
         rows.append([f"{draw.control} and {draw.active}", outcome, correlation, rate])
     header = ["Clusters on control and active", "Outcome", "Working correlation", "Rejects"]
-    return markdown_table(header, [*rows, ["Target", "", "", target_of(0.05, REPLICATES)]])
+    return markdown_table(header, [*rows, ["Target", "", "", target_of(0.05, replicates)]])
 
 
-def windows() -> str:
+def windows(replicates: int = 2000) -> str:
     rows = []
     for draw in _WINDOWS:
         scenario = few_events.visit_window(draw)
-        trials = run_once(scenario, 2000)
+        trials = run_once(scenario, replicates)
         error = trials.estimate[:, 0, :, 0] - scenario.truth["active"]
         bias = np.nanmean(error, axis=0) / np.nanstd(error, axis=0)
         missed = " and ".join(f"{share:.0%}" for share in draw.missed)

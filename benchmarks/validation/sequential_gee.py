@@ -29,9 +29,9 @@ _TABLES = [
 ]
 
 
-def comparisons() -> Iterator[Comparison]:
-    for number, (subject, replicates) in enumerate(_TABLES, start=1):
-        ours = partial(_row, number, replicates)
+def comparisons(replicates: int | None = None) -> Iterator[Comparison]:
+    for number, (subject, usual) in enumerate(_TABLES, start=1):
+        ours = partial(_row, number, replicates or usual)
         yield Comparison.of(f"sequential-gee-{number}", subject, THEIRS, ours)
 
 

@@ -21,12 +21,13 @@ _DESIGNS = {
 }
 
 
-def comparisons() -> Iterator[Comparison]:
-    yield Comparison.of("smart-1", "superiority, eight regimes", THEIRS, partial(_stopping, 1))
-    yield Comparison.of("smart-2", "the values' estimates", THEIRS, _estimates)
+def comparisons(replicates: int = OURS) -> Iterator[Comparison]:
+    stops, estimates = partial(_stopping, replicates), partial(_estimates, replicates)
+    yield Comparison.of("smart-1", "superiority, eight regimes", THEIRS, partial(stops, 1))
+    yield Comparison.of("smart-2", "the values' estimates", THEIRS, estimates)
     subjects = {3: "other enrolment", 5: "superiority, a single option", 7: "homogeneity"}
     for number, subject in subjects.items():
-        yield Comparison.of(f"smart-{number}", subject, THEIRS, partial(_stopping, number))
+        yield Comparison.of(f"smart-{number}", subject, THEIRS, partial(stops, number))
 
 
 def _setting(row: Row) -> tuple[str, ...]:
@@ -34,7 +35,7 @@ def _setting(row: Row) -> tuple[str, ...]:
 
 
 @cache
-def _trials(table: int, setting: tuple[str, ...]) -> tuple[Scenario, Replicates]:
+def _trials(table: int, setting: tuple[str, ...], replicates: int) -> tuple[Scenario, Replicates]:
     """Rows that differ only in their estimator share their trials."""
     design: Callable[..., Scenario] = _DESIGNS[table]
     n, pattern, boundary, shares = setting
@@ -47,24 +48,24 @@ def _trials(table: int, setting: tuple[str, ...]) -> tuple[Scenario, Replicates]
     )
     rule = {"boundary": "pocock" if boundary == "Pocock" else "obrien-fleming"}
     scenario = replace(scenario, only=tuple(dict.fromkeys(only))).with_rules(rule).plain()
-    return scenario, run_once(scenario, OURS)
+    return scenario, run_once(scenario, replicates)
 
 
-def _stopping(table: int, row: Row) -> Ours:
-    scenario, trials = _trials(table, _setting(row))
-    return stopping(trials, scenario.estimators.index(row["Estimator"])), OURS
+def _stopping(replicates: int, table: int, row: Row) -> Ours:
+    scenario, trials = _trials(table, _setting(row), replicates)
+    return stopping(trials, scenario.estimators.index(row["Estimator"])), replicates
 
 
-def _estimates(row: Row) -> Ours:
+def _estimates(replicates: int, row: Row) -> Ours:
     """Each estimator has the size that gives it 80% power in Table 1."""
     sizes, cell = (
         {"ipw": "1212", "aipw": "872", "iaipw": "869"},
         (int(row["Look"]) - 1, int(row["Regime"]) - 1),
     )
     (scenario, own), (_, ipw) = (
-        _trials(1, (sizes[x], "2", "Pocock", "")) for x in (row["Estimator"], "ipw")
+        _trials(1, (sizes[x], "2", "Pocock", ""), replicates) for x in (row["Estimator"], "ipw")
     )
     truth = scenario.truth[f"R{row['Regime']}"]
     return accuracy(
         own.estimate[:, 0, *cell], own.se[:, 0, *cell], ipw.estimate[:, 0, *cell], truth
-    ), OURS
+    ), replicates

@@ -98,34 +98,34 @@ def _blocked() -> Iterator[tuple[str, Scenario]]:
             yield f"`{effect}`, {strata} strata", replace(scenario, only=("ipw", "aipw1"))
 
 
-def _levels(cells: Iterator[tuple[str, Scenario]]) -> str:
+def _levels(cells: Iterator[tuple[str, Scenario]], replicates: int) -> str:
     rows = []
     for name, scenario in cells:
         # With several arms the statistic is the largest on the plan's own side.
         rules = _RULES[:: 2 if len(scenario.truth) > 1 else 1]
-        trials = run_once(scenario.with_rules(*rules), REPLICATES)
+        trials = run_once(scenario.with_rules(*rules), replicates)
         for e, estimator in enumerate(scenario.estimators):
             rates = iter(trials.ended("reject")[:, e].mean(axis=0))
-            shown = [judged(next(rates), ALPHA, REPLICATES) if x in rules else "" for x in _RULES]
+            shown = [judged(next(rates), ALPHA, replicates) if x in rules else "" for x in _RULES]
             rows.append([name * (not e), f"`{estimator}`", *shown])
             print(name, *rows[-1][1:], trials.refusals.total(), sep="; ", flush=True)
-    target = f"The target is {target_of(ALPHA, REPLICATES)}.\n\n"
+    target = f"The target is {target_of(ALPHA, replicates)}.\n\n"
     return target + markdown_table(["Null scenario", "Estimator", *_HEADER], rows)
 
 
-def type_one_error() -> str:
-    return _levels(_nulls())
+def type_one_error(replicates: int = REPLICATES) -> str:
+    return _levels(_nulls(), replicates)
 
 
-def stratified_blocks() -> str:
-    return _levels(_blocked())
+def stratified_blocks(replicates: int = REPLICATES) -> str:
+    return _levels(_blocked(), replicates)
 
 
-def power() -> str:
+def power(replicates: int = REPLICATES) -> str:
     rows = []
     for terms, r2 in ((2, 0.0), (10, 0.0), (2, 0.2), (2, 0.4), (10, 0.4), (2, 0.6)):
         scenario = hazard_ratio(400, 200, terms=terms, r2=r2, null=False, effect=0.7)
-        plain, adjusted = run_once(scenario, REPLICATES).ended("reject")[..., 0].T * 1.0
+        plain, adjusted = run_once(scenario, replicates).ended("reject")[..., 0].T * 1.0
         gain = mean(adjusted - plain)
         shares = f"{plain.mean():.3f}", f"{adjusted.mean():.3f}"
         rows.append([terms, f"{r2:.0%}", *shares, f"{gain.value:.3f} ({gain.error:.3f})"])
