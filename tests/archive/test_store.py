@@ -1,6 +1,7 @@
 import errno
 import itertools
 import os
+import shutil
 import signal
 from multiprocessing import get_context
 
@@ -37,10 +38,9 @@ def file_up_to(root, look):
 @pytest.mark.parametrize("look", [1, 2])
 @pytest.mark.parametrize("fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
 def test_a_fault_at_any_write_leaves_a_look_whole_or_absent(tmp_path, monkeypatch, look, fault):
-    current_identity()
+    file_up_to(before := tmp_path / "before", look - 1)
     for failing in itertools.count():
-        root, calls = tmp_path / str(failing), itertools.count()
-        file_up_to(root, look - 1)
+        root, calls = shutil.copytree(before, tmp_path / str(failing)), itertools.count()
 
         def fsync(_, calls=calls, failing=failing):
             if next(calls) == failing:
@@ -74,8 +74,9 @@ def killed_at(root, write):
 
 @needs_fork
 def test_a_real_kill_at_any_write_loses_and_repeats_nothing(tmp_path):
+    file_up_to(before := tmp_path / "before", 1)
     for write in itertools.count():
-        file_up_to(root := tmp_path / str(write), 1)
+        root = shutil.copytree(before, tmp_path / str(write))
         (process := get_context("fork").Process(target=killed_at, args=(root, write))).start()
         process.join()
         assert audit(root / "T").faults == []

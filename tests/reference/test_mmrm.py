@@ -8,7 +8,7 @@ import pytest
 
 import interlook
 from interlook.examples import REFERENCES, TEMPLATES
-from tests.support import Trial
+from tests.unsigned import UnsignedTrial
 
 R = json.loads((REFERENCES / "nlme.json").read_text())
 EXAMPLE, CUTOFF = TEMPLATES["mmrm"], "2025-10-31"
@@ -39,7 +39,7 @@ def test_degrees_of_freedom_and_the_adjusted_error():
 
 
 def test_the_adjusted_means_and_differences_of_a_look(tmp_path, cli):
-    trial = Trial.copy_of(EXAMPLE, tmp_path, cli)
+    trial = UnsignedTrial.copy_of(EXAMPLE, tmp_path, cli)
     trial.write(VISITS, "visits.csv")
     trial.edit_plan("test_at =", "small_sample = false\ntest_at =")
     details = trial.look(CUTOFF).json["details"]

@@ -50,7 +50,8 @@ def test_curves_medians_and_drift(r):
     )
 
 
-def test_a_trials_course(udca):
+def test_a_trials_course(udca_unsigned):
+    udca = udca_unsigned
     udca.edit_plan("seed = 1988", "max_events = 75")
     udca.edit_plan('control = "Placebo"', 'control = "Placebo"\nstrata = "stage"')
     udca.edit_plan('"lagged"', '"survival"\nsmall_sample = false')

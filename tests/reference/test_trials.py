@@ -1,11 +1,12 @@
-"""Whole looks against stored figures; each data file says where its figures come from."""
+"""Looks against stored figures; each data file says where its figures come from."""
 
 import json
 from functools import reduce
 
 import pytest
 
-from tests.support import SHARED, Trial, needs_shared
+from tests.support import SHARED, needs_shared
+from tests.unsigned import UnsignedTrial
 
 
 def replay(trial, expected):
@@ -14,6 +15,7 @@ def replay(trial, expected):
         for path, value, *tolerance in look["expect"]:
             wanted = pytest.approx(value, abs=tolerance[0]) if tolerance else value
             assert reduce(dict.get, path.split("/"), results) == wanted, (look["cutoff"], path)
+        assert str(look["cutoff"]) in trial.text()
 
 
 @pytest.mark.parametrize(
@@ -32,4 +34,4 @@ def replay(trial, expected):
 )
 def test_trials_that_may_not_be_shipped_agree(name, tmp_path, cli):
     plan = SHARED / f"{name}.toml"
-    replay(Trial(plan, plan.parent, tmp_path, cli), plan.with_suffix(".expected.json"))
+    replay(UnsignedTrial(plan, plan.parent, tmp_path, cli), plan.with_suffix(".expected.json"))

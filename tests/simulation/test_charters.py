@@ -6,7 +6,7 @@ from scipy.stats import chi2, norm
 
 import interlook
 from interlook.examples import TEMPLATES
-from tests.support import Trial
+from tests.unsigned import UnsignedTrial
 
 
 def test_given_spending_is_a_straight_line_between_the_planned_looks():
@@ -26,12 +26,13 @@ def test_a_constant_boundary_keeps_alpha_for_the_final_look_and_suits_a_chi_squa
 
 @pytest.mark.parametrize("keys", ['"haybittle-peto"', '"spending-given"\nspent = [0, 0.01, 0.025]'])
 def test_each_works_in_design_look_and_simulate(keys, tmp_path, cli):
-    trial = Trial.copy_of(TEMPLATES["survival"], tmp_path, cli)
+    trial = UnsignedTrial.copy_of(TEMPLATES["survival"], tmp_path, cli)
     harm = 'harm = "spending-pocock"\nharm_alpha = 0.3'
     trial.edit_plan('\nboundary = "spending-obrien-fleming"', f"\nboundary = {keys}\n{harm}")
     assert "Harm boundary" in cli("design", trial.plan, "--plot", tmp_path / "p.svg").out
     found = trial.look("2025-03-31").json
     assert found["harm_boundary"] > 0 > found["boundary"]
+    assert "harm" in trial.page_one().lower()
     simulated = cli("simulate", trial.plan, "--null", "--replicates", 150, "--workers", 1, "--json")
     rate = simulated.json["estimators"]["adjusted"]["harm_rate"]
     assert rate["value"] == pytest.approx(0.3, abs=3 * rate["error"])

@@ -14,7 +14,7 @@ from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.summary import characteristics
 from interlook.tasks.scenario import load_scenario
 from tests.simulation.plans import lagged_as, scenario_of, text_of
-from tests.support import Trial
+from tests.unsigned import UnsignedTrial
 
 AWKWARD = text_of(
     "lagged",
@@ -49,7 +49,7 @@ def test_real_looks_at_the_written_snapshot_equal_the_first_replicate(name, tmp_
     assert run.code == 0, run.err
     scenario = load_scenario(name, null=True, plain=False)
     trials, e = replicate(scenario, 3, range(1)), scenario.estimators.index(scenario.primary)
-    trial = Trial(tmp_path / "dry/plan.toml", tmp_path / "dry", tmp_path / "out", cli)
+    trial = UnsignedTrial(tmp_path / "dry/plan.toml", tmp_path / "dry", tmp_path / "out", cli)
     cutoffs = [line.split("--cutoff ")[1].split()[0] for line in run.out.splitlines()[1:]]
     for look, flags in ((0, []), (-1, ["--final"])):
         real = trial.look(cutoffs[look], *flags).json
@@ -57,6 +57,7 @@ def test_real_looks_at_the_written_snapshot_equal_the_first_replicate(name, tmp_
         assert real["enrolled"] == trials.enrolled[0, look]
         assert real["fraction_reached"] == pytest.approx(trials.fraction[0, e, look], rel=1e-7)
         assert real["test"]["statistic"] == pytest.approx(trials.statistic[0, e, look], rel=1e-6)
+        assert f"{abs(real['test']['statistic']):.2f}" in trial.page_one()
     assert cli("simulate", name, "--snapshot", tmp_path / "dry").code == 2
 
 

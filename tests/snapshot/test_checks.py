@@ -14,6 +14,7 @@ EXAMPLE = TEMPLATES["lagged"]
 BINARY = lagged_trials.binary(np.random.default_rng(1), 200)
 
 
+@pytest.mark.whole
 def test_all_faults_come_at_once_with_file_row_and_cause_and_use_up_no_look(tmp_path, cli):
     trial = Trial.copy_of(EXAMPLE, tmp_path, cli)
     subjects, visits = trial.read(), trial.read("discharges.csv")

@@ -86,6 +86,7 @@ def test_the_examples_as_a_german_spreadsheet_saves_them(method):
     assert "Text in WINDOWS-1252, separated by semicolons" in found.choices
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_look_at_such_files_says_how_they_were_read_and_is_reproduced(tmp_path, cli):
     example = TEMPLATES["lagged"]
     trial, cutoff = Trial.copy_of(example, tmp_path, cli), example.cutoffs[0]

@@ -12,7 +12,7 @@ from benchmarks.validation.runs import changed
 from interlook.examples import SLOPE
 from interlook.methods.imputation.pooling import RubinsRules
 from interlook.simulation.engine import replicate
-from tests.support import Trial
+from tests.unsigned import UnsignedTrial
 
 
 def z_of(draw, method):
@@ -41,7 +41,7 @@ def test_forests_remove_most_of_the_bias_that_a_curve_gives_regression():
 def test_an_early_look_is_nearly_as_precise_as_a_likelihood_with_a_mean_for_each_visit(
     tmp_path, cli
 ):
-    trial = Trial.copy_of(SLOPE, tmp_path, cli)
+    trial = UnsignedTrial.copy_of(SLOPE, tmp_path, cli)
     trial.edit_plan("tipping_point =", "# ")
     trial.edit_plan("# count = 30", "count = 300")
     (slope,) = trial.look(SLOPE.cutoffs[0]).json["test"]["quantities"].values()

@@ -11,7 +11,11 @@ from benchmarks.cohorts import prepared_smart
 from benchmarks.smart_numerical import numerical_influence, weighted_values
 from benchmarks.smart_trials import TRUE_VALUE, smart
 from interlook import DataError
+from interlook.methods.analysis import Options
+from interlook.methods.registry import prepare
 from interlook.methods.smart.values import estimate_values
+from interlook.schemas.plan.outcome import OutcomePlan
+from interlook.simulation.trial import Cutter, SimulatedTrial
 from tests.support import value_regimes
 
 DESIGNS = ["two-stage", "three-stage", "single-option", "control-arm"]
@@ -20,6 +24,28 @@ each_design = pytest.mark.parametrize("design", DESIGNS)
 
 def with_stages(trial, **changes):
     return [stage | changes for stage in trial.keys["stages"]]
+
+
+def sample_of(subjects, cutoff, keys):
+    """What `prepared_smart` gives, without writing the frame as text and reading it back."""
+    table = {"file": "subjects", "id": "id", "entry": "entry"}
+    plan = OutcomePlan.model_validate({"subjects": table, "analysis": keys | {"method": "smart"}})
+    order = np.argsort(subjects["entry"].to_numpy(), kind="stable")
+    columns = {name: values.to_numpy()[order] for name, values in subjects.items()}
+    cohort = Cutter(plan)(SimulatedTrial(columns["entry"], columns, [cutoff]), cutoff)
+    return prepare(cohort, plan.analysis, Options()).sample
+
+
+@each_design
+def test_a_drawn_trial_has_the_values_of_one_that_is_read(design):
+    trial = smart(np.random.default_rng(5), design, 900, effect=8)
+    keys = trial.keys | {"stages": with_stages(trial, model="0 + exp(x1)")}
+    samples = sample_of(trial.subjects, 700, keys), prepared_smart(trial.subjects, 700, keys).sample
+    drawn, read = (estimate_values(sample, augmented=True) for sample in samples)
+    np.testing.assert_allclose(drawn.values, read.values)
+    np.testing.assert_allclose(
+        *(fit.influence.T @ fit.influence for fit in (drawn, read)), atol=1e-9
+    )
 
 
 @each_design
@@ -74,7 +100,7 @@ def test_wrong_models_leave_the_values_unbiased_and_the_errors_right(design):
         trial = smart(rng, design, 900, effect=8)
         # No intercept, no treatment and the wrong shape.
         keys = trial.keys | {"stages": with_stages(trial, model="0 + exp(x1)")}
-        fit = estimate_values(prepared_smart(trial.subjects, 700, keys).sample, augmented=True)
+        fit = estimate_values(sample_of(trial.subjects, 700, keys), augmented=True)
         error = fit.values[[0, -1]] - TRUE_VALUE - [0, 8 * (design != "control-arm")]
         errors.append(error / np.linalg.norm(fit.influence[:, [0, -1]], axis=0))
     assert np.abs(np.mean(errors, axis=0)).max() < 3 / np.sqrt(60)
