@@ -78,7 +78,7 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
 def _explained_by(
     erratum: Erratum, changed: Collection[KeyPath], plan: Plan, archived: Filed, details: Details
 ) -> set[KeyPath]:
-    direct = patterns(erratum.keys_explained(details))
+    direct = erratum.paths_explained(details)
     if not isinstance(archived, Results):
         return explained(changed, direct, [])
     if archived.look > 1 and archived.primary_estimator in erratum.moves:

@@ -145,14 +145,14 @@ class _Archived:
         return prepare_if_possible(cohort, spec.settings, Options()).outcomes
 
     def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
-        spec = self.protocol(look).analyses[outcome]
         try:
-            tables = self._snapshot_of(look, spec).tables.values()
+            snapshot = self._snapshot_of(look, self.protocol(look).analyses[outcome])
         except (DataError, PlanError):  # The look left that outcome out, and so saw none of it.
             return set()
+        tables = snapshot.tables.values()
         cells = (table.origins[column]["cell"] for table in tables if column in table.origins)
         written = {value for found in cells for value in labels(found.astype("str"))}
-        behind = spec.outcome.behind([column])
+        behind = snapshot.plan.behind([column])
         codes = (v for table in tables for k, v in table.raw.value_labels.items() if k in behind)
         return written | {named[code] for named in codes for code in written & set(named)}
 

@@ -8,7 +8,7 @@ from interlook.trial.controls import closed_arms, require_a_choice_of_controls
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
 from interlook.trial.state import TrialState
-from interlook.trial.step import StepRequest, step
+from interlook.trial.step import StepRequest, require_droppable, step
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
     request = StepRequest(look.final, look.interim, look.overrun, look.review)
     if primary := analysed.get(protocol.primary.name):
         data = primary.data
+        # A slip in --drop comes first, or its arm would seem to need a choice of controls.
+        require_droppable(protocol, look.state, statistics[data.spec.name].comparisons)
         closed = look.state.closed_comparisons(data.spec.name, data.periods)
         require_a_choice_of_controls(data, look.cutoff, closed)
         request = request._replace(

@@ -72,9 +72,10 @@ def record_without_estimate(look: PendingLook, data: Validated, refusal: DataErr
     """A review whose primary outcome cannot be analysed. It analyses no other either."""
     spec = look.protocol.primary.spec
     cause = refusal.cause if isinstance(refusal, TooFewData) else str(refusal)
-    decisions = decide(look, {spec.name: Unavailable(spec, cause)})
+    unavailable = Unavailable(spec, cause)
+    decisions, text = decide(look, {spec.name: unavailable}), f"There is no estimate yet. {cause}"
     findings = [
-        Finding("no-estimate", f"There is no estimate yet. {cause}", outcome=spec.name),
+        Finding("no-estimate", text, outcome=spec.name, columns=unavailable.columns),
         *on_the_cutoff(look),
         *(finding for finding in data.findings if finding.outcome in (None, spec.name)),
     ]

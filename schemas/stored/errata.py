@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from interlook.schemas.plan.plan_file import Plan
-from interlook.schemas.stored.dependence import BOUNDARIES, TEST
+from interlook.schemas.stored.dependence import BOUNDARIES, TEST, KeyPath, patterns
 
 # Rises with each release that corrects figures. results.json records it.
 METHODS_VERSION = 3
@@ -24,8 +24,8 @@ class Erratum:
     `affects` is asked of a plan and of its look's details, as computed now. `explains` has the keys
     of results.json that the correction changes directly, with "*" for any one key; `dependence`
     adds what follows from them. `explains_if` has further keys, by the detail that must be true of
-    the look. `moves` names the estimators whose estimates change, and not merely their standard
-    errors.
+    the look. If a detail lists the `outcomes` that are affected, "{}" stands for each of their
+    names. `moves` names the estimators whose estimates change, not merely their standard errors.
     """
 
     title: str
@@ -34,6 +34,7 @@ class Erratum:
     moves: tuple[str, ...] = ()
     corrected_in: int = 2
     explains_if: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    outcomes: str | None = None
 
     def __post_init__(self) -> None:
         if not self.explains or any(key.split("/")[0] in ("", "*") for key in self.explains):
@@ -43,6 +44,15 @@ class Erratum:
         """Return the keys that the correction changes directly in a look with these details."""
         further = (keys for detail, keys in self.explains_if.items() if details.get(detail))
         return [key for keys in (self.explains, *further) for key in keys]
+
+    def paths_explained(self, details: Details) -> tuple[KeyPath, ...]:
+        """Return those keys as paths, with the outcomes' names, which may hold a slash, put in."""
+        names = details.get(self.outcomes, ()) if self.outcomes else [""]
+        return tuple(
+            tuple(name if key == "{}" else key for key in path)
+            for name in names
+            for path in patterns(self.keys_explained(details))
+        )
 
 
 def _any_arm(details: Details, test: Callable[[Details], Any]) -> bool:
@@ -59,6 +69,17 @@ def _fits(estimators: Iterable[str], figures: Iterable[str] = ()) -> tuple[str, 
     fits = ("estimates/{}", "details/tests/{}/quantities")
     ends = [f"/*/{figure}" for figure in figures] or [""]
     return tuple(fit.format(name) + end for name in estimators for fit in fits for end in ends)
+
+
+def _of_secondary(title: str, outcomes: str, explains: tuple[str, ...]) -> Erratum:
+    """Return a fault of release 0.2.0 in the secondary outcomes that this detail lists."""
+    return Erratum(
+        title,
+        lambda _, details: bool(details.get(outcomes)),
+        explains,
+        corrected_in=3,
+        outcomes=outcomes,
+    )
 
 
 _WEIGHTED = ("ipw", "aipw1", "aipw2")
@@ -79,7 +100,7 @@ _OF_COVARIATES = (
     "memory",
     *_IMPUTED,
 )
-_SECONDARY_BOUNDARY = ("secondary/*/boundary", "secondary/*/alpha_spent")
+_SECONDARY_BOUNDARY = ("secondary/{}/boundary", "secondary/{}/alpha_spent")
 _SECONDARY_DECISIONS = tuple(
     f"secondary/*/{key}" for key in ("reached", "decision", "decided_at", "rejected")
 )
@@ -181,41 +202,35 @@ ERRATA = {
         ),
         explains=("guidance/power",),
     ),
-    "secondary-amendments": Erratum(
+    "secondary-amendments": _of_secondary(
         "a secondary outcome's boundary after an amendment",
-        lambda plan, details: details["amended"] and any(o.tested for o in plan.secondary),
-        explains=(*_SECONDARY_BOUNDARY, "secondary/*/information_fraction"),
-        corrected_in=3,
+        "amended_outcomes",
+        (*_SECONDARY_BOUNDARY, "secondary/{}/information_fraction"),
     ),
-    "secondary-closed-arms": Erratum(
+    "secondary-closed-arms": _of_secondary(
         "a secondary outcome's simulated boundary, once an arm is decided or has closed",
-        lambda plan, details: bool(details.get("secondary_simulated_boundary")),
-        explains=_SECONDARY_BOUNDARY,
-        corrected_in=3,
+        "outcomes_with_closed_arms",
+        _SECONDARY_BOUNDARY,
     ),
-    "secondary-imputations": Erratum(
+    "secondary-imputations": _of_secondary(
         "the number of a secondary outcome's imputations near its boundary",
-        lambda plan, details: bool(details.get("secondary_more_imputations")),
-        explains=("secondary/*/estimates",),
-        corrected_in=3,
+        "outcomes_with_more_imputations",
+        ("secondary/{}/estimates",),
     ),
-    "secondary-untested-arms": Erratum(
+    "secondary-untested-arms": _of_secondary(
         "a secondary outcome's decisions where an arm is dropped, or has yet to join",
-        lambda plan, details: bool(details.get("secondary_untested_arm")),
-        explains=_SECONDARY_DECISIONS,
-        corrected_in=3,
+        "outcomes_with_untested_arms",
+        _SECONDARY_DECISIONS,
     ),
-    "secondary-left-out": Erratum(
+    "secondary-left-out": _of_secondary(
         "a secondary outcome that was tested before, and now cannot be",
-        lambda plan, details: bool(details.get("secondary_left_out")),
-        explains=("secondary",),
-        corrected_in=3,
+        "outcomes_left_out",
+        ("secondary/{}", *_SECONDARY_DECISIONS),
     ),
-    "secondary-after-the-end": Erratum(
+    "secondary-after-the-end": _of_secondary(
         "a secondary outcome's decision at a review after the trial's end",
-        lambda plan, details: bool(details.get("secondary_after_the_end")),
-        explains=("secondary/*/decision",),
-        corrected_in=3,
+        "outcomes_after_the_end",
+        ("secondary/{}/decision",),
     ),
 }
 

@@ -37,3 +37,14 @@ class Comparison(Stored):
 
     decision: ComparisonDecision
     decided_at: int | None = None
+
+
+def effects_of(
+    estimates: dict[str, EstimateResult], test: StatisticResult
+) -> dict[str, EstimateResult]:
+    """The tested quantities without any margin taken off, from their estimator's `estimates`."""
+    tested = test.quantities
+    # A SMART's estimates are the regimes' values, and what it tests are their differences.
+    if all(name in estimates and estimates[name].se == fit.se for name, fit in tested.items()):
+        return {name: estimates[name] for name in tested}
+    return tested

@@ -7,7 +7,13 @@ from typing import Any
 
 from interlook.findings import Finding
 from interlook.schemas.stored.base import Stored
-from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult, StatisticResult
+from interlook.schemas.stored.estimates import (
+    Comparison,
+    Decision,
+    EstimateResult,
+    StatisticResult,
+    effects_of,
+)
 from interlook.schemas.stored.inference import AdjustedInference
 from interlook.schemas.stored.results import Harm, LookFacts, TippingResult
 
@@ -52,11 +58,7 @@ class AnalysisRecord(Stored):
     @property
     def effects(self) -> dict[str, EstimateResult]:
         """The tested quantities, without any margin taken off."""
-        estimates, tested = self.estimates[self.primary_estimator], self.test.quantities
-        # A SMART's estimates are the regimes' values, and what it tests are their differences.
-        if all(name in estimates and estimates[name].se == fit.se for name, fit in tested.items()):
-            return {name: estimates[name] for name in tested}
-        return tested
+        return effects_of(self.estimates[self.primary_estimator], self.test)
 
 
 class HypothesisRecord(Stored):

@@ -1,7 +1,6 @@
 """results.json: what a look found. Confidential."""
 
 import json
-from collections.abc import Mapping
 from typing import Any, Literal
 
 from interlook.schemas.cutoff import Cutoff
@@ -211,11 +210,3 @@ def filed_from(content: bytes) -> Filed:
     return (Results if json.loads(content).get("test") else Unestimated).model_validate_json(
         content
     )
-
-
-def effects_of(results: Results) -> Mapping[str, EstimateResult]:
-    """The tested quantities, without any margin taken off."""
-    estimates, tested = results.estimates[results.primary_estimator], results.test.quantities
-    # A SMART's estimates are the regimes' values, and what it tests are their differences.
-    is_effect = all(x in estimates and estimates[x].se == fit.se for x, fit in tested.items())
-    return {name: estimates[name] for name in tested} if is_effect else tested

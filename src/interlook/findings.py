@@ -31,6 +31,13 @@ def about(outcome: str, findings: Iterable[Finding]) -> list[Finding]:
     return [replace(finding, outcome=outcome) for finding in findings]
 
 
+def named_in(refusal: str, columns: Iterable[str]) -> tuple[str, ...]:
+    """Those of the columns that a refusal names, for a finding that quotes it."""
+    return tuple(
+        name for name in dict.fromkeys(columns) if repr(name) in refusal or f"{name} = " in refusal
+    )
+
+
 def texts(findings: Iterable[Finding]) -> list[str]:
     """The findings' words, as results.json and the Python API give them."""
     return [finding.text for finding in findings]

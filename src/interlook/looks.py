@@ -18,7 +18,8 @@ from interlook.errors import InterlookError, PlanError
 from interlook.flows.filing import file_a_look
 from interlook.flows.orchestration.server import is_within_a_flow
 from interlook.methods.numerics.pivots import interval_of, pivot_of
-from interlook.schemas.stored.results import Filed, Results, effects_of
+from interlook.schemas.stored.estimates import effects_of
+from interlook.schemas.stored.results import Filed, Results
 from interlook.trial.options import LookOptions, require_switch
 
 _Path = str | os.PathLike[str]
@@ -199,9 +200,9 @@ def _estimates(filed: Filed) -> pd.DataFrame:
 
 
 def _tested_estimate(filed: Filed) -> dict[str, float]:
-    if not isinstance(filed, Results) or len(effects := effects_of(filed)) > 1:
+    if not isinstance(filed, Results) or len(filed.test.quantities) > 1:
         return {}
-    (fit,) = effects.values()
+    (fit,) = effects_of(filed.estimates[filed.primary_estimator], filed.test).values()
     return dict(
         zip(_OF_AN_ESTIMATE, (fit.estimate, fit.se, *interval_of(pivot_of(fit))), strict=True)
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
-from interlook.findings import Finding
+from interlook.findings import Finding, named_in
 from interlook.methods.analysis import (
     Analysis,
     Description,
@@ -96,7 +96,7 @@ class Concurrent:
                         "arm-not-yet-tested",
                         f"{arm} is not in the test yet. Among it and its concurrent controls: "
                         f"{cause}",
-                        columns=_columns_named(cohort, cause),
+                        columns=named_in(cause, _columns_of(cohort)),
                     )
                 )
         for arm in (arm for arm in pairs if arm in self.periods):
@@ -213,10 +213,8 @@ class ConcurrentEstimation(Estimation[ConcurrentResult]):
         )
 
 
-def _columns_named(cohort: Cohort, refusal: str) -> tuple[str, ...]:
-    """The cohort's columns that a refusal names, in quotes or before an equals sign."""
-    names = {**cohort.subjects.columns, **(cohort.visits.records.columns if cohort.visits else {})}
-    return tuple(name for name in names if repr(name) in refusal or f"{name} = " in refusal)
+def _columns_of(cohort: Cohort) -> list[str]:
+    return [*cohort.subjects.columns, *(cohort.visits.records.columns if cohort.visits else ())]
 
 
 def _result_by(estimator: str, estimation: ConcurrentEstimation) -> ConcurrentResult:

@@ -126,6 +126,11 @@ def _correction(
             f"{history.evidence.place}: look {last.look} was a test, and its alpha stays spent. "
             "Leave out --no-test."
         )
+    if options.drop and last.review and not (options.final or options.interim):
+        raise ArchiveError(
+            f"{history.evidence.place}: look {last.look} was a review, which drops no arm. Give "
+            "--drop at the next test."
+        )
     correction = Correction(
         look=last.look,
         revision=last.revision + 1,

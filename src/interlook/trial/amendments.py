@@ -67,6 +67,8 @@ def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
         was, now = (
             _hypothesis_keys(protocol, protocol.hypotheses[name]) for protocol in (old, new)
         )
+        if not (was["visits"] and now["visits"]):  # Only a change of [analysis] can start using it.
+            was["visits"] = now["visits"] = None
         if _estimator(was) != _estimator(now):
             new_estimator.add(name)
         if name in new_estimator or _efficacy_rule(was) != _efficacy_rule(now):
@@ -77,13 +79,21 @@ def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
 def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) -> list[Change]:
     """The changes after which the earlier looks would not count towards the same hypotheses."""
     fixed = list(_changes(_trial_keys(old), _trial_keys(new)))
+    fixed += [
+        change
+        for change in plan_changes(old.plan, new.plan)
+        if change.key.startswith("adverse_events.")
+        and not _is_amendable(change, new.plan, partial(values_of, new.primary.name))
+    ]
     for name, hypothesis in new.hypotheses.items():
         if name not in old.hypotheses:
             continue
+        # The primary outcome is read together with the tables of safety, and their `keep`.
+        outcome = new.plan if hypothesis is new.primary else hypothesis.spec.outcome
         was, now = _hypothesis_keys(old, old.hypotheses[name]), _hypothesis_keys(new, hypothesis)
         for change in _changes(was, now):
             seen = partial(values_of, name)
-            if change in fixed or _is_amendable(change, hypothesis.spec.outcome, seen):
+            if change in fixed or _is_amendable(change, outcome, seen):
                 continue
             if hypothesis is not new.primary and not change.key.startswith("subjects."):
                 key = f"secondary {hypothesis.spec.title!r}: {change.key.removeprefix('analysis.')}"

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from interlook.errors import DataError, PlanError, TooFewData
-from interlook.findings import Finding
+from interlook.findings import Finding, named_in
 from interlook.methods import registry
 from interlook.methods.analysis import EDITION, Analysis, Options, Prepared, run_estimators
 from interlook.methods.cohort import Cohort
@@ -61,7 +61,13 @@ class Unavailable:
     @property
     def finding(self) -> Finding:
         text = f"The secondary outcome “{self.spec.title}” is left out. {self.cause}"
-        return Finding("outcome-left-out", text)
+        return Finding("outcome-left-out", text, columns=self.columns)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that the cause names."""
+        outcome = self.spec.outcome
+        return named_in(self.cause, sorted(outcome.behind(c.name for c in outcome.columns)))
 
 
 def prepare(

@@ -1,6 +1,6 @@
 """Which corrections of earlier releases bear on a look."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from interlook.methods.analysis import Analysis
@@ -23,21 +23,37 @@ def details_of(data: OutcomeData, analysis: Analysis) -> dict[str, Any]:
 
 def details_of_secondary(
     look: PendingLook, hypotheses: Mapping[str, MonitoredHypothesis]
-) -> dict[str, bool]:
-    """What the errata ask about the tested secondary outcomes, of which these were analysed."""
+) -> dict[str, list[str]]:
+    """The tested secondary outcomes on which each erratum bears, by their names in the plan.
+
+    The `hypotheses` are those that the look analysed: none, at a review without an estimate.
+    """
     _, *names = look.protocol.hypotheses
-    others = [hypotheses[name] for name in names if name in hypotheses]
-    has_untested_arm = bool(look.state.drops) or any(
-        other.result.comparisons.keys() - other.analysis.statistic.each.keys() for other in others
-    )
-    return {
-        "secondary_simulated_boundary": any(map(_has_a_simulated_boundary_past_a_decision, others)),
-        "secondary_more_imputations": any(map(_has_more_imputations, others)),
-        "secondary_untested_arm": bool(names) and has_untested_arm,
-        "secondary_left_out": bool(hypotheses)
-        and any(look.state.analyses(name) for name in names if name not in hypotheses),
-        "secondary_after_the_end": bool(names) and look.review and look.state.has_ended,
+    if not (primary := hypotheses.get(look.protocol.primary.name)):
+        return {}
+    analysed = {name: hypotheses[name] for name in names if name in hypotheses}
+    crossed = {
+        arm for arm, state in primary.result.comparisons.items() if state.decision == "reject"
     }
+    dropped_a_winner = bool(crossed & look.state.dropped.keys())
+
+    def those(is_affected: Callable[[MonitoredHypothesis], bool]) -> list[str]:
+        return [name for name, monitored in analysed.items() if is_affected(monitored)]
+
+    found = {
+        "amended_outcomes": list(analysed) if look.amendments else [],
+        "outcomes_with_closed_arms": those(_has_a_simulated_boundary_past_a_decision),
+        "outcomes_with_more_imputations": those(_has_more_imputations),
+        "outcomes_with_untested_arms": names if dropped_a_winner else those(_awaits_an_arm),
+        "outcomes_left_out": [n for n in names if n not in analysed and look.state.analyses(n)],
+        "outcomes_after_the_end": names if look.review and look.state.has_ended else [],
+    }
+    titles = {name: look.protocol.analyses[name].title for name in names}
+    return {detail: [titles[name] for name in affected] for detail, affected in found.items()}
+
+
+def _awaits_an_arm(other: MonitoredHypothesis) -> bool:
+    return bool(other.result.comparisons.keys() - other.analysis.statistic.each.keys())
 
 
 def _has_a_simulated_boundary_past_a_decision(other: MonitoredHypothesis) -> bool:

@@ -110,6 +110,8 @@ class History:
             event
             for position, record in enumerate(self.filings)
             for event in (*self.events_before(position), _look_event(record))
+            # Release 0.2.0 let a corrected review name an arm, which later looks went on testing.
+            if not (record.review and isinstance(event, ArmDropped))
         )
 
     def events_before(self, position: int) -> Iterator[Event]:
@@ -121,10 +123,9 @@ class History:
         if previous and len(record.amendments) > len(previous.amendments):
             old, new = self.evidence.protocol(previous), self.evidence.protocol(record)
             yield amended(record.amendments[-1], old, new)
-        if not record.review:
-            if record.continued_because:
-                yield Answered(record.look, record.continued_because)
-            yield from (ArmDropped(record.look, arm) for arm in record.dropped)
+        if record.continued_because:
+            yield Answered(record.look, record.continued_because)
+        yield from (ArmDropped(record.look, arm) for arm in record.dropped)
 
     def before(self, look: int) -> "History":
         return replace(self, filings=[record for record in self.filings if record.look < look])

@@ -58,9 +58,11 @@ def step(
     """The trial's state after a look with these statistics, by their hypotheses' names.
 
     A hypothesis without a statistic could not be analysed; only in a review may that be the
-    primary one. Every hypothesis spends alpha at every test, whether or not it holds any yet:
-    testing one at the nominal alpha when its turn comes would not hold the family-wise error
-    (Glimm, Maurer and Bretz, Statistics in Medicine 2010).
+    primary one. Each statistic covers what it did before, as `require_the_same_test` checks.
+
+    Every hypothesis spends alpha at every test, whether or not it holds any yet: testing one at the
+    nominal alpha when its turn comes would not hold the family-wise error (Glimm, Maurer and Bretz,
+    Statistics in Medicine 2010).
     """
     look = _Step(protocol, state, statistics, request)
     graph, waiting = protocol.graph, dict(protocol.hypotheses)
@@ -114,7 +116,7 @@ class _Step:
             return
         self.primary_fraction = _fraction(protocol.primary, primary)
         if self.dropped:
-            self._require_droppable(primary.comparisons)
+            require_droppable(protocol, state, primary.comparisons)
         if self.is_test:
             self.final, self.kept_interim = _finality(protocol, request, self.primary_fraction)
 
@@ -244,22 +246,21 @@ class _Step:
             return False
         return self.request.overrun or self.state.has_ended
 
-    def _require_droppable(self, names: Collection[str]) -> None:
-        """An arm goes by the name that it has in the primary hypothesis."""
-        for drop in self.state.drops:
-            if drop.look == self.number and drop.arm not in names:
-                others = f" It can name {quoted(names)}." if names else ""
-                raise PlanError(
-                    f"--drop {drop.arm!r}: the report has no comparison of that name."
-                    + (suggestion(drop.arm, names) or others)
-                )
-        closed = self.state.closed_comparisons(self.protocol.primary.name, names).values()
-        drops_one = ComparisonState("dropped", self.number) in closed
-        has_a_result = any(state.decision == "reject" for state in closed)
-        if drops_one and len(closed) == len(names) and not has_a_result:
+
+def require_droppable(protocol: Protocol, state: TrialState, names: Collection[str]) -> None:
+    """The arms that the next look drops must be among the primary hypothesis's, and not be all."""
+    for drop in state.drops:
+        if drop.look == state.next_look and drop.arm not in names:
+            others = f" It can name {quoted(names)}." if names else ""
             raise PlanError(
-                "--drop would leave nothing to test. Leave it out; --final ends a trial."
+                f"--drop {drop.arm!r}: the report has no comparison of that name."
+                + (suggestion(drop.arm, names) or others)
             )
+    closed = state.closed_comparisons(protocol.primary.name, names).values()
+    drops_one = ComparisonState("dropped", state.next_look) in closed
+    has_a_result = any(comparison.decision == "reject" for comparison in closed)
+    if drops_one and len(closed) == len(names) and not has_a_result:
+        raise PlanError("--drop would leave nothing to test. Leave it out; --final ends a trial.")
 
 
 def _fraction(hypothesis: Hypothesis, statistic: LookStatistic) -> float:

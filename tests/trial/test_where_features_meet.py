@@ -1,0 +1,105 @@
+"""Amendments, drops, reviews and errata, where one hypothesis's rules could reach another's."""
+
+import pytest
+
+from interlook.flows.validate import validate_snapshot
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.stored.dependence import explained, patterns
+from interlook.schemas.stored.errata import ERRATA
+from interlook.tasks.plan import load_plan
+from interlook.trial.amendments import changes_of_the_question
+from interlook.trial.errata import details_of_secondary
+from interlook.trial.protocol import PRIMARY
+from tests.decisions import LAGGED, Course, protocol_of, secondary
+from tests.small_trial import subjects
+
+VISITS = '[visits]\nfile = "v.csv"\nid = "id"\ndate = "day"\n'
+EVENTS = '[adverse_events]\nfile = "ae.csv"\nid = "id"\ndate = "day"\nbody_system = "soc"\n'
+EVENTS += 'term = "pt"\nkeep = { flag = "yes" }\n[adverse_events.recode.flag]\n'
+
+
+def three_arms(**effects):
+    frame = subjects()
+    frame["arm"] = frame["id"].map(lambda k: ["placebo", "low", "high"][k % 3])
+    return frame.assign(y=frame["y"] + frame["arm"].map(effects).fillna(0))
+
+
+@pytest.mark.parametrize(
+    "now", ["", VISITS + secondary("Other", f'{LAGGED}\ntime_varying = "w"', tested=False)]
+)
+def test_visits_that_the_primary_does_not_read_may_go_without_changing_its_estimator(now):
+    course = Course(protocol_of(VISITS))
+    course.look(0, 80)
+    course.amend(protocol_of(now))
+    assert course.state.estimator_since(PRIMARY) == 1
+
+
+def test_the_column_that_keeps_adverse_events_cannot_be_recoded_afresh():
+    old = protocol_of(EVENTS + 'yes = ["Y"]\nno = ["N"]')
+    swapped = protocol_of(EVENTS + 'yes = ["N"]\nno = ["Y"]')
+    respelt = protocol_of(EVENTS + 'yes = ["Y", "Yes"]\nno = ["N"]')
+    fixed = changes_of_the_question(old, swapped, lambda *_: {"Y", "N"})
+    assert [change.key.rpartition(".")[0] for change in fixed] == ["adverse_events.recode.flag"] * 2
+    assert changes_of_the_question(old, respelt, lambda *_: {"Y", "N"}) == []
+
+
+def test_validate_lists_the_refusal_when_a_tested_outcome_changes_its_method(small):
+    small.add_to_plan(secondary("A"))
+    assert small.look(110).code == 0
+    visits = subjects()[["id", "entry", "y"]].assign(k=1, day=lambda rows: rows["entry"] + 20)
+    small.write(visits, "v.csv")
+    model = 'method = "gee"\nformula = "y ~ arm"\ntest = "arm"\n'
+    schedule = VISITS.replace("visits", "secondary.visits") + 'visit = "k"\nschedule = { 1 = 20 }'
+    small.edit_plan(secondary("A"), secondary("A", model + schedule))
+    plan = load_plan(small.plan).plan
+    (refusal,) = validate_snapshot(plan, small.snapshot, Cutoff.parse(150), small.archive).refusals
+    assert 'secondary \'A\': method was "lagged" and is now "gee"' in refusal
+
+
+def test_a_misspelt_drop_is_named_before_the_arm_is_taken_to_have_closed_early(small_unsigned):
+    frame = three_arms()
+    small_unsigned.write(frame[(frame["arm"] != "low") | (frame["entry"] < 80)])
+    run = small_unsigned.look(190, "--drop", "Low")
+    assert (run.code, "Did you mean 'low'?" in run.err) == (2, True)
+    assert small_unsigned.look(190).code == 3
+    assert small_unsigned.look(190, "--drop", "low").code == 0
+
+
+def test_a_corrected_review_drops_no_arm(small_unsigned):
+    small_unsigned.write(three_arms())
+    assert small_unsigned.look(110, "--no-test").code == 0
+    run = small_unsigned.look(110, "--correct", "A slip", "--drop", "low")
+    assert (run.code, "Give --drop at the next test" in run.err) == (4, True)
+    assert small_unsigned.look(150, "--drop", "low").json["dropped"] == ["low"]
+
+
+def affected(trial):
+    last = trial.taken[-1]
+    details = details_of_secondary(last.look, last.result.hypotheses)
+    return {detail: names for detail, names in details.items() if names}
+
+
+@pytest.mark.parametrize(("effect", "names"), [(0, None), (3, ["A"])])
+def test_a_dropped_arm_is_an_erratum_only_if_it_had_crossed(small_unsigned, effect, names):
+    small_unsigned.write(three_arms(high=effect))
+    small_unsigned.add_to_plan(secondary("A"))
+    small_unsigned.look(110)
+    answer = ["--go-on", "High stops"] if effect else []
+    assert small_unsigned.look(150, "--drop", "high", *answer).code == 0
+    assert affected(small_unsigned).get("outcomes_with_untested_arms") == names
+
+
+def test_an_outcome_that_is_left_out_has_its_column_named_and_excuses_no_other(small_unsigned):
+    trial, frame = small_unsigned, subjects()
+    trial.write(frame.assign(pain=frame["y"]))
+    trial.add_to_plan(secondary("A/B", LAGGED.replace('"y"', '"pain"')))
+    trial.add_to_plan(secondary("D", tested=False))
+    trial.look(110)
+    trial.write(frame.assign(pain="severe"))
+    trial.look(150)
+    assert trial.findings()["outcome-left-out"].columns == ("pain",)
+    details = affected(trial)
+    assert details == {"outcomes_left_out": ["A/B"]}
+    own, others = ("secondary", "A/B", "boundary"), patterns(["secondary/D/estimates/ipw"])
+    direct = ERRATA["secondary-left-out"].paths_explained(details)
+    assert explained([own, *others], direct, []) == {own}
