@@ -1,3 +1,5 @@
+import ast
+from collections import Counter
 from typing import get_args
 
 import pytest
@@ -8,6 +10,7 @@ from interlook.report.sections.methods.registry import REPORTS
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.simulation.described import TRIALS
 from interlook.snapshot.drafting.plan import DRAFTS
+from tests.support import ROOT
 
 ANALYSES = {
     get_args(analysis.model_fields["method"].annotation)[0]: analysis
@@ -37,3 +40,13 @@ def test_a_plan_can_ask_for_just_the_estimators_in_the_methods_table(method):
         assert tested in reported
         named |= set(reported)
     assert named == set(METHODS[method].estimators)
+
+
+def test_no_two_classes_share_a_name():
+    paths = (
+        path for top in ("src", "flows", "tasks", "schemas") for path in (ROOT / top).rglob("*.py")
+    )
+    nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_bytes())))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert names["Hypothesis"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
