@@ -107,8 +107,12 @@ class Monitoring(PlanTable):
             )
         keys: dict[str, Any] = {"boundary": self.harm, "looks": self.looks}
         keys |= {PARAMETERS[self.harm]: self.harm_parameter} if self.harm in PARAMETERS else {}
-        alpha = self.harm_alpha or max(self.alpha / self.sides, 1e-8)
-        return Monitoring(alpha=alpha, alternative="less" if side > 0 else "greater", **keys)
+        alternative: Alternative = "less" if side > 0 else "greater"
+        return Monitoring(alpha=self.harm_level, alternative=alternative, **keys)
+
+    @property
+    def harm_level(self) -> float:
+        return self.harm_alpha or max(self.alpha / self.sides, 1e-8)
 
     @property
     def futility_shape(self) -> float:

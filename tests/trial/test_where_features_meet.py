@@ -103,3 +103,14 @@ def test_an_outcome_that_is_left_out_has_its_column_named_and_excuses_no_other(s
     own, others = ("secondary", "A/B", "boundary"), patterns(["secondary/D/estimates/ipw"])
     direct = ERRATA["secondary-left-out"].paths_explained(details)
     assert explained([own, *others], direct, []) == {own}
+
+
+@pytest.mark.parametrize("kept", [False, True])
+def test_a_lower_alpha_that_uses_up_the_harm_boundary_is_said(small_unsigned, kept):
+    small_unsigned.edit_plan('boundary = "spending-pocock"', 'boundary = "spending-obrien-fleming"')
+    small_unsigned.add_to_plan('harm = "spending-pocock"')
+    assert small_unsigned.look(110).json["harm_spent"] > 0.005
+    small_unsigned.edit_plan("alpha = 0.025", "alpha = 0.005" + "\nharm_alpha = 0.025" * kept)
+    results = small_unsigned.look(170, "--amend", "A stricter test").json
+    assert (results["harm_boundary"] is not None) == kept
+    assert ("harm-alpha-spent" not in small_unsigned.findings()) == kept

@@ -24,6 +24,11 @@ _TOO_CLOSE = Finding(
     "The statistic lies within two Monte Carlo standard errors of the boundary, so another seed "
     "could have changed the decision.",
 )
+_HARM_ALPHA_SPENT = Finding(
+    "harm-alpha-spent",
+    "The earlier looks have spent all that the amended plan allows the harm boundary, so no look "
+    "has one any more. To keep it, amend monitoring.harm_alpha to its former value.",
+)
 _ONLY_OVERDUE = Finding(
     "only-overdue-outcomes-missing",
     "Only overdue outcomes are still missing, so this look is an interim. If they will never be "
@@ -87,6 +92,8 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         yield _ROUGH_FUTILITY
     if boundary.finding:
         yield boundary.finding
+    if rules.harm and _harm_alpha_is_spent(monitored):
+        yield _HARM_ALPHA_SPENT
     if (last := _passed_untested(monitored)) is not None:
         yield Finding(
             "beyond-the-last-boundary",
@@ -98,6 +105,13 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         yield _WRONG_WAY
     if test.distance(statistic.value, boundary) < 2 * hypot(statistic.error, boundary.error or 0.0):
         yield _TOO_CLOSE
+
+
+def _harm_alpha_is_spent(monitored: MonitoredHypothesis) -> bool:
+    """By default harm's level follows alpha, which an amendment may have lowered."""
+    boundary, is_overrun = monitored.boundary, monitored.look and monitored.look.overrun
+    level = monitored.hypothesis.monitoring.harm_level
+    return boundary.harm_bound is None and not is_overrun and boundary.harm_spent >= level
 
 
 def _passed_untested(monitored: MonitoredHypothesis) -> int | None:
