@@ -132,6 +132,6 @@ def report_and_sign(
     reports = run("Render", lambda: render(cover, data, look, result))
     records = run(
         "Collect the evidence",
-        lambda: evidence(source.content, files, look.commentary, data, result),
+        lambda: evidence(source.content, files, look, data, result),
     )
     return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity))

@@ -10,14 +10,15 @@ from interlook.schemas.stored.manifest import ArmKey
 from interlook.tasks.load_history import influence_column
 from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
-from interlook.trial.records import state_summary
+from interlook.trial.pending import PendingLook
 from interlook.trial.results_json import results_of
+from interlook.trial.state_json import state_summary
 
 
 def evidence(
     plan: bytes,
     snapshot: Mapping[str, bytes],
-    commentary: Mapping[str, bytes],
+    look: PendingLook,
     data: Validated,
     result: LookResult,
 ) -> dict[str, bytes]:
@@ -25,11 +26,11 @@ def evidence(
         layout.PLAN: plan,
         layout.RECORD: result.record.to_json(),
         layout.RESULTS: results_of(result.record).to_json(),
-        layout.STATE: state_summary(result.state).to_json(),
+        layout.STATE: state_summary(look, result.record, result.state).to_json(),
         layout.VALIDATION: data.record.to_json(),
         layout.ENVIRONMENT: environment().to_json(),
         **{layout.SNAPSHOT + name: content for name, content in snapshot.items()},
-        **{layout.COMMENTARY + name: content for name, content in commentary.items()},
+        **{layout.COMMENTARY + name: content for name, content in look.commentary.items()},
     }
     if data.mask:
         files[layout.ARM_KEY] = ArmKey(letters=dict(data.mask.letters)).to_json()

@@ -128,7 +128,7 @@ class UnsignedTrial(Trial):
         manifest = Manifest(
             **named, cutoff=str(cutoff), signer="", time=now(), previous=None, files={}
         )
-        filed = evidence(source.content, files, look.commentary, data, result)
+        filed = evidence(source.content, files, look, data, result)
         for name, content in (filed | {layout.MANIFEST: manifest.to_json()}).items():
             path = folder / layout.look_folder(look.look, look.revision) / name
             path.parent.mkdir(parents=True, exist_ok=True)

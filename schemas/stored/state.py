@@ -1,25 +1,35 @@
-"""state.json: where the trial stands after a look, for whoever audits it. Confidential."""
+"""state.json: what has happened to the trial and where it stands, for its auditor. Confidential."""
 
 from typing import Literal
 
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.estimates import Comparison, Decision
 
+EventName = Literal[
+    "corrected", "amended", "went-on", "arm-dropped", "reviewed", "looked", "overrun"
+]
+
 
 class EventSummary(Stored):
-    """One thing that happened at, or just before, a `look`."""
+    """One thing that happened at, or just before, a `revision` of a `look`."""
 
     look: int
-    event: Literal["corrected", "amended", "answered", "arm-dropped", "reviewed", "looked"]
+    revision: int
+    event: EventName
+    cutoff: str | int | float | None = None
+    final: bool | None = None
+    decision: Decision | None = None
     reason: str | None = None
     arm: str | None = None
+    keys: list[str] | None = None
 
 
 class AnalysisSummary(Stored):
-    """One test of a hypothesis. Its fraction is measured against today's plan."""
+    """One test of a hypothesis. Its `fraction` is measured against today's plan."""
 
     look: int
     fraction: float
+    fraction_as_filed: float
     statistic: float
     boundary: float | None
     futility_boundary: float | None
@@ -32,6 +42,7 @@ class HypothesisSummary(Stored):
     """A hypothesis's alpha, decisions and tests, and since which look it has been as it now is."""
 
     alpha: float
+    alpha_held: float
     decision: Decision
     comparisons: dict[str, Comparison]
     estimator_since: int
@@ -40,7 +51,7 @@ class HypothesisSummary(Stored):
 
 
 class StateSummary(Stored):
-    """The events that are in force, and what they leave of each hypothesis."""
+    """Every event in order, replaced looks included, and what they leave of each hypothesis."""
 
     format: Literal[1] = 1
     events: list[EventSummary]

@@ -7,7 +7,6 @@ import pytest
 from interlook.archive.verification import audit
 from interlook.schemas.stored.results import filed_from
 from interlook.tasks.load_history import load_history
-from interlook.trial.records import state_summary
 from interlook.trial.results_json import results_of
 from tests.decisions import LAGGED, secondary
 from tests.small_trial import small_trial, subjects
@@ -46,19 +45,26 @@ def take_an_eventful_course(trial):
 def test_the_filed_state_is_the_fold_of_the_events_in_the_archive(small_unsigned):
     results = take_an_eventful_course(small_unsigned)
     filed = json.loads((small_unsigned.looks[-1] / "closed/state.json").read_bytes())
-    assert [(event["look"], event["event"]) for event in filed["events"]] == [
-        (1, "reviewed"),
-        (2, "looked"),
-        *((3, event) for event in ("corrected", "amended", "answered", "arm-dropped", "looked")),
+    assert [(event["look"], event["revision"], event["event"]) for event in filed["events"]] == [
+        (1, 1, "reviewed"),
+        (2, 1, "looked"),
+        *((3, 1, event) for event in ("went-on", "arm-dropped", "amended", "looked")),
+        *((3, 2, event) for event in ("corrected", "went-on", "arm-dropped", "looked")),
     ]
+    assert (filed["events"][4]["keys"], filed["events"][1]["decision"]) == (
+        ["trial.max_subjects"],
+        "reject",
+    )
     primary = filed["hypotheses"]["Primary outcome"]
     assert (filed["dropped"], primary["rule_since"], primary["estimator_since"]) == (["high"], 3, 1)
     assert primary["analyses"][-1]["boundary"] == results["boundary"]
     first = small_unsigned.results[1]
     assert primary["analyses"][0]["fraction"] == pytest.approx(first["fraction_reached"] * 0.8)
+    assert primary["analyses"][0]["fraction_as_filed"] == first["fraction_reached"]
     small_unsigned.look(170, "--no-test")
-    recalled = small_unsigned.taken[-1].look.state
-    assert state_summary(recalled).model_dump(mode="json") == filed
+    later = json.loads((small_unsigned.looks[-1] / "closed/state.json").read_bytes())
+    assert later["events"][:-1] == filed["events"]
+    assert later["hypotheses"]["Primary outcome"] == primary
     # A secondary outcome may have the name that the primary one has by default.
     assert list(results["secondary"]) == ["Primary outcome", "Other"]
     assert results["secondary"]["Primary outcome"]["boundary"] == results["boundary"]

@@ -120,12 +120,12 @@ class History:
         previous = self.filings[position - 1] if position else None
         if record.revision > 1:
             yield Corrected(record.corrections[-1])
-        if previous and len(record.amendments) > len(previous.amendments):
-            old, new = self.evidence.protocol(previous), self.evidence.protocol(record)
-            yield amended(record.amendments[-1], old, new)
         if record.continued_because:
             yield Answered(record.look, record.continued_because)
         yield from (ArmDropped(record.look, arm) for arm in record.dropped)
+        if previous and len(record.amendments) > len(previous.amendments):
+            old, new = self.evidence.protocol(previous), self.evidence.protocol(record)
+            yield amended(record.amendments[-1], old, new)
 
     def before(self, look: int) -> "History":
         return replace(self, filings=[record for record in self.filings if record.look < look])

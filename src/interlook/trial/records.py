@@ -10,12 +10,6 @@ from interlook.methods.monitoring.tipping_point import tipping_shifts
 from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
 from interlook.schemas.stored.record import AnalysisRecord, HypothesisRecord
 from interlook.schemas.stored.results import TippingResult
-from interlook.schemas.stored.state import (
-    AnalysisSummary,
-    EventSummary,
-    HypothesisSummary,
-    StateSummary,
-)
 from interlook.trial.events import HypothesisResult
 from interlook.trial.harm import harm_signals
 from interlook.trial.monitored import MonitoredHypothesis
@@ -65,7 +59,7 @@ def hypothesis_record(
         decision=result.decision,
         decided_at=result.decided_at,
         is_terminal=result.is_terminal,
-        comparisons=_comparisons(result),
+        comparisons=comparison_records(result),
         fraction_reached=boundary.fraction if monitored else None,
         boundary=boundary.value,
         boundary_error=boundary.error,
@@ -80,60 +74,7 @@ def hypothesis_record(
     )
 
 
-def state_summary(state: TrialState) -> StateSummary:
-    """The state as it is filed. The events of one look come in the order in which they happened."""
-    events = [
-        *(
-            EventSummary(look=e.correction.look, event="corrected", reason=e.correction.reason)
-            for e in state.corrections
-        ),
-        *(
-            EventSummary(look=e.amendment.look, event="amended", reason=e.amendment.reason)
-            for e in state.amendments
-        ),
-        *(EventSummary(look=e.look, event="answered", reason=e.reason) for e in state.answers),
-        *(EventSummary(look=e.look, event="arm-dropped", arm=e.arm) for e in state.drops),
-        *(EventSummary(look=review.look, event="reviewed") for review in state.reviews),
-        *(EventSummary(look=test.look, event="looked") for test in state.tests),
-    ]
-    return StateSummary(
-        events=sorted(events, key=lambda event: event.look),
-        ended=state.has_ended,
-        dropped=sorted(state.dropped),
-        hypotheses={
-            name: _hypothesis_summary(name, state, result)
-            for name, result in state.latest.hypotheses.items()
-        },
-    )
-
-
-def _hypothesis_summary(
-    name: str, state: TrialState, latest: HypothesisResult
-) -> HypothesisSummary:
-    tests = zip(state.results(name), state.analyses(name), state.boundaries(name), strict=True)
-    return HypothesisSummary(
-        alpha=latest.alpha,
-        decision=latest.decision,
-        comparisons=_comparisons(latest),
-        estimator_since=state.estimator_since(name),
-        rule_since=state.rule_since(name),
-        analyses=[
-            AnalysisSummary(
-                look=analysis.look,
-                fraction=analysis.fraction,
-                statistic=analysis.statistic.value,
-                boundary=boundary.value,
-                futility_boundary=boundary.futility_bound,
-                harm_boundary=boundary.harm_bound,
-                alpha_spent=boundary.alpha_spent,
-                decision=result.decision,
-            )
-            for result, analysis, boundary in tests
-        ],
-    )
-
-
-def _comparisons(result: HypothesisResult) -> dict[str, Comparison]:
+def comparison_records(result: HypothesisResult) -> dict[str, Comparison]:
     return {name: Comparison(**state._asdict()) for name, state in result.comparisons.items()}
 
 
