@@ -74,8 +74,7 @@ class MonitoredHypothesis:
     @property
     def fraction_is_of_precision(self) -> bool:
         """Whether the fraction is a share of the final precision, and not merely of the visits."""
-        information = self.hypothesis.information
-        by_variance = bool(information and information.inverse_variance)
+        by_variance = self.hypothesis.is_timed_by_variance
         return self.analysis.description.size_tracks_precision or by_variance
 
     @property

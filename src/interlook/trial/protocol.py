@@ -101,6 +101,11 @@ class Hypothesis:
     def name(self) -> str:
         return self.spec.name
 
+    @property
+    def is_timed_by_variance(self) -> bool:
+        """Whether its information is 1/SE², and not a number of participants or events."""
+        return bool(self.information and self.information.inverse_variance)
+
     @cached_property
     def futility(self) -> FutilityRule | None:
         return futility_rule(self.monitoring, self.monitoring.beta)

@@ -49,14 +49,13 @@ class LookStatistic(NamedTuple):
 
 def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) -> LookStatistic:
     """Raises PlanError if the hypothesis's rules do not suit this kind of test."""
-    statistic, information = analysis.statistic, hypothesis.information
+    statistic = analysis.statistic
     tested, comparisons = statistic.tested, dict[str, float | None](statistic.each)
     is_of_several = len(tested.names) > 1
     hypothesis.monitoring.require_suitable_futility(several=is_of_several)
-    by_variance = bool(information and information.inverse_variance)
-    if by_variance and is_of_several:
+    if hypothesis.is_timed_by_variance and is_of_several:
         raise PlanError("trial.max_information needs a test of one quantity; remove it.")
-    if not by_variance:
+    if not hypothesis.is_timed_by_variance:
         require_information(analysis)
     from_no_effect, good_side = {}, 0
     if hypothesis.monitoring.harm and comparisons:
