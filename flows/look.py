@@ -16,7 +16,7 @@ from interlook.schemas.stored.results import Filed
 from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
-from interlook.tasks.estimate import estimate_outcomes, impute_outcomes
+from interlook.tasks.estimate import Outcomes, estimate_outcomes, impute_outcomes
 from interlook.tasks.load_history import read_results
 from interlook.tasks.monitor import monitor
 from interlook.tasks.plan import PlanFile, load_plan
@@ -24,13 +24,13 @@ from interlook.tasks.read import read_snapshot
 from interlook.tasks.record import (
     LookResult,
     record,
-    record_without_estimate,
     with_adjusted_inference,
     with_subgroups,
 )
 from interlook.tasks.render import cover_of, render
 from interlook.tasks.sign import SignedLook, sign
 from interlook.tasks.validate import Validated, validate
+from interlook.trial.analysis import Unavailable
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 
@@ -95,27 +95,32 @@ def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
     if look.review:  # One step, so that no log shows whether there was an estimate.
         return run("Review", lambda: _review(look, data))
     is_complete = data.primary.all_in(look.protocol.information)
-    with without_more_data(look.final or look.overrun or is_complete):
-        result = _analyse_and_step(look, data, run)
+    with without_more_data(look.wants_no_more_data or is_complete):
+        result = _analyse_and_step(look, data, run, data.outcomes)
     return run("Adjusted inference", lambda: with_adjusted_inference(look, result))
 
 
-def _analyse_and_step(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
-    outcomes = data.outcomes
+def _analyse_and_step(
+    look: PendingLook, data: Validated, run: StepRunner, outcomes: Outcomes
+) -> LookResult:
     if any(spec.imputation for spec in look.protocol.analyses.values()):
         outcomes = run("Impute", partial(impute_outcomes, look, outcomes))
     analysed = run("Estimate", partial(estimate_outcomes, look, outcomes))
-    result = run("Monitor", lambda: record(look, data, monitor(look, analysed)))
-    if look.protocol.plan.report.subgroups:
+    stepping = partial(monitor, look, analysed, is_reversed=data.is_reversed)
+    result = run("Monitor", lambda: record(look, data, stepping()))
+    if look.protocol.plan.report.subgroups and result.primary:
         result = run("Subgroups", partial(with_subgroups, look, result))
     return result
 
 
 def _review(look: PendingLook, data: Validated) -> LookResult:
+    """Where the primary outcome allows no estimate, the others may still signal harm."""
+    analyse = partial(_analyse_and_step, look, data, lambda _, step: step())
     try:
-        return _analyse_and_step(look, data, lambda _, step: step())
+        return analyse(data.outcomes)
     except DataError as refusal:
-        return record_without_estimate(look, data, refusal)
+        spec = look.protocol.primary.spec
+        return analyse({**data.outcomes, spec.name: Unavailable.because(spec, refusal)})
 
 
 def report_and_sign(

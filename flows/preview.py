@@ -31,6 +31,7 @@ from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol, compile_protocol
 from interlook.trial.results_json import results_of
+from interlook.trial.schedule import Finality
 
 
 def preview(
@@ -73,8 +74,9 @@ class DummyTrial:
     evidence: Unfiled = field(default_factory=Unfiled)
 
     def repeat(self, snapshot: Snapshot) -> None:
+        options = LookOptions(interim=len(self.protocol.hypotheses) == 1)
         try:
-            *_, result = self.look(snapshot, lambda _, step: step(), LookOptions(interim=True))
+            *_, result = self.look(snapshot, lambda _, step: step(), options)
         except DataError:
             text = f"The look at {snapshot.cutoff} is left out: with dummy arms it is refused."
             self.findings.append(Finding("look-left-out-of-preview", text))
@@ -92,8 +94,7 @@ class DummyTrial:
         )
         look = replace(
             PendingLook.after(History(self.looks, self.evidence), self.protocol, cutoff),
-            final=options.final,
-            interim=options.interim,
+            finality=Finality.of(options, self.protocol),
             review=options.review,
             commentary=options.commentary,
             arm_key=dict(zip(arms, ascii_uppercase, strict=False)),
@@ -101,8 +102,12 @@ class DummyTrial:
         )
         data = run("Validate", lambda: examine(snapshot, look, None, run_with_pandas))
         is_complete = data.primary.all_in(self.protocol.information)
-        if is_complete and not (options.interim or options.review):
-            look = replace(look, final=True)
+        if (
+            self.protocol.asks_before_ending
+            and is_complete
+            and not (options.interim or options.review)
+        ):
+            look = replace(look, finality=Finality(ends_the_trial=True))
         result = compute(look, data, run)
         findings = {"findings": [*self.findings, *result.record.findings]}
         return look, data, replace(result, record=result.record.model_copy(update=findings))

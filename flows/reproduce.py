@@ -86,7 +86,7 @@ def _explained_by(
     links = dependences(
         archived.primary_estimator,
         archived.secondary,
-        fraction_from_se=plan.trial.max_information is not None,
+        fraction_from_se=plan.max_information is not None,
         boundary_from_covariance=archived.look > 1 or len(archived.test.quantities) > 1,
     )
     return explained(changed, direct, list(links))

@@ -28,6 +28,7 @@ from interlook.trial.history import History, Unfiled
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol, compile_protocol
+from interlook.trial.schedule import Finality
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,10 @@ def validate_snapshot(
         with _noting(refusals):
             acknowledgement(changes, look, cohort)
         with _noting(refusals), pointing_to_a_review():
-            try_shuffled(replace(look, interim=True), data)
-    is_complete = data.primary.all_in(protocol.information)
+            try_shuffled(
+                replace(look, finality=Finality(held=frozenset(protocol.hypotheses))), data
+            )
+    is_complete = protocol.asks_before_ending and data.primary.all_in(protocol.information)
     return SnapshotCheck(data, cohort.arms, refusals, changes, filed_as, is_complete)
 
 

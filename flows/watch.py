@@ -158,7 +158,7 @@ class _Pass:
         if isinstance(admitted, LookRecord):
             return
         data = run("Validate", partial(validate, files, admitted))
-        asking = partial(if_due, admitted, data.primary)
+        asking = partial(if_due, admitted, data.outcomes)
         if (look := run("See whether a look is due", asking)) is None:
             delivery.require_unchanged(files)
             archive.record_check(now(), str(cutoff), self.identity, delivery.inputs(source.content))

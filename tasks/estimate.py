@@ -84,7 +84,8 @@ def _estimate(look: PendingLook, data: OutcomeData) -> AnalysedOutcome:
         require_information(analysis)
         return AnalysedOutcome(data, analysis, details, None)
     statistic = statistic_of(hypothesis, data, analysis)
-    if not look.review and (earlier := look.state.analyses(hypothesis.name)):
+    is_tested = not (look.review or look.state.final_analysis(hypothesis.name)) or look.overrun
+    if is_tested and (earlier := look.state.analyses(hypothesis.name)):
         require_the_same_test(hypothesis, earlier[-1].statistic, statistic)
     if hypothesis is look.protocol.primary:
         version = estimator_version(look, analysis.primary, details)

@@ -139,10 +139,13 @@ class _Archived:
         columns = ["id", *(influence_column(outcome, name) for name in analysis.test.quantities)]
         return pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns).set_index("id")
 
-    def outcomes(self, look: LookRecord) -> Floats:
-        spec = self.protocol(look).primary.spec
-        cohort = self._seen(look, spec).cohort
-        return prepare_if_possible(cohort, spec.settings, Options()).outcomes
+    def outcomes(self, look: LookRecord, outcome: str) -> Floats:
+        spec = self.protocol(look).analyses[outcome]
+        try:
+            cohort = self._seen(look, spec).cohort
+            return prepare_if_possible(cohort, spec.settings, Options()).outcomes
+        except (DataError, PlanError):  # The look left that outcome out, and so knew none of it.
+            return np.empty(0)
 
     def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
         try:

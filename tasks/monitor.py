@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from interlook.errors import DataError
 from interlook.tasks.estimate import Analysed, AnalysedOutcome, with_more_imputations
+from interlook.trial.analysis import Unavailable
 from interlook.trial.controls import closed_arms, require_a_choice_of_controls
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
@@ -20,13 +22,13 @@ class Decisions:
     hypotheses: Mapping[str, MonitoredHypothesis]
 
 
-def monitor(look: PendingLook, outcomes: Analysed) -> Decisions:
+def monitor(look: PendingLook, outcomes: Analysed, *, is_reversed: bool) -> Decisions:
     """Analyse and step repeat for as long as another seed could change some decision.
 
     That is no step of its own and reports no progress: more draws tell that a boundary is near.
     """
     while True:
-        decisions = decide(look, outcomes)
+        decisions = decide(look, outcomes, is_reversed=is_reversed)
         redone = {
             name: outcome
             for monitored in decisions.hypotheses.values()
@@ -38,27 +40,40 @@ def monitor(look: PendingLook, outcomes: Analysed) -> Decisions:
         outcomes = {**outcomes, **redone}
 
 
-def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
+def decide(look: PendingLook, outcomes: Analysed, *, is_reversed: bool = False) -> Decisions:
+    """Under a full mask, every sign `is_reversed` if the reference arm is not the control."""
     protocol = look.protocol
     analysed = {name: o for name, o in outcomes.items() if isinstance(o, AnalysedOutcome)}
     statistics = {name: o.statistic for name, o in analysed.items() if o.statistic}
-    request = StepRequest(look.final, look.interim, look.overrun, look.review)
+    complete = frozenset(
+        name
+        for name in statistics
+        if (planned := protocol.hypotheses[name].information)
+        and analysed[name].data.all_in(planned)
+    )
+    request = StepRequest(
+        look.finality, look.overrun, look.review, complete, is_reversed=is_reversed
+    )
     if primary := analysed.get(protocol.primary.name):
         data = primary.data
         # A slip in --drop comes first, or its arm would seem to need a choice of controls.
         require_droppable(protocol, look.state, statistics[data.spec.name].comparisons)
-        closed = look.state.closed_comparisons(data.spec.name, data.periods)
-        require_a_choice_of_controls(data, look.cutoff, closed)
+        if not look.review:  # A review decides nothing, so a warning is enough.
+            closed = look.state.closed_comparisons(data.spec.name, data.periods)
+            require_a_choice_of_controls(data, look.cutoff, closed)
         request = request._replace(
-            all_data_in=data.all_in(protocol.information),
-            unit=data.cohort.unit,
-            closed_arms=closed_arms(data),
-            seed=data.spec.seed,
+            unit=data.cohort.unit, closed_arms=closed_arms(data), seed=data.spec.seed
         )
+    for name in look.finality.chosen:
+        if isinstance(left_out := outcomes.get(name), Unavailable):
+            raise DataError(
+                f"--final-for {left_out.spec.title!r}: that outcome cannot be analysed. "
+                f"{left_out.cause} Mend that, or end the trial without it: --final alone."
+            )
     state = step(protocol, look.state, statistics, request)
     hypotheses = {
         name: MonitoredHypothesis(hypothesis, analysed[name].data, analysed[name].analysis, state)
         for name, hypothesis in protocol.hypotheses.items()
-        if name in analysed
+        if state.latest.hypotheses[name].analysis
     }
     return Decisions(state, outcomes, hypotheses)

@@ -6,24 +6,25 @@ from typing import Any
 
 import pandas as pd
 
-from interlook.errors import DataError, TooFewData
 from interlook.findings import Finding, about
 from interlook.methods.safety.counts import counts
 from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.record import LookRecord, OutcomeRecord
 from interlook.schemas.stored.results import FollowUpResult, SafetyCounts
 from interlook.tasks.estimate import AnalysedOutcome
-from interlook.tasks.monitor import Decisions, decide
+from interlook.tasks.monitor import Decisions
 from interlook.tasks.validate import Validated
 from interlook.trial.analysis import Unavailable
-from interlook.trial.cautions import cautions, on_the_cutoff
+from interlook.trial.cautions import cautions, on_the_trial
 from interlook.trial.controls import control_findings
 from interlook.trial.errata import details_of_secondary, errata_after, oldest_version
+from interlook.trial.events import Looked
 from interlook.trial.harm import direction_findings
 from interlook.trial.inference import adjusted_inference
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
 from interlook.trial.records import analysis_record, hypothesis_record
+from interlook.trial.safety_signals import safety_signals
 from interlook.trial.size import size_review
 from interlook.trial.state import TrialState
 from interlook.trial.subgroups import subgroup_analyses
@@ -40,7 +41,7 @@ class LookResult:
     @property
     def primary(self) -> MonitoredHypothesis | None:
         """None at a review whose data allow no estimate yet."""
-        return next(iter(self.hypotheses.values()), None)
+        return self.hypotheses.get(next(iter(self.record.outcomes)))
 
     @property
     def influence(self) -> dict[str, pd.DataFrame]:
@@ -52,36 +53,26 @@ class LookResult:
 
 
 def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResult:
-    primary = decisions.outcomes[look.protocol.primary.name]
-    assert isinstance(primary, AnalysedOutcome)
-    test = decisions.hypotheses[primary.data.spec.name].look
-    details = {**primary.details, **details_of_secondary(look, decisions.hypotheses)}
+    latest, primary = decisions.state.latest, look.protocol.primary.name
+    ended = isinstance(latest, Looked) and latest.final
+    details = _details(look, decisions)
     filed = LookRecord(
         **_facts(look, data),
-        final=bool(test and test.final),
-        kept_interim=bool(test and test.kept_interim),
-        errata=list(errata_after(oldest_version(look), look, details)),
-        dropped=look.dropped,
+        final=ended or latest.hypotheses[primary].is_last,
+        ended=decisions.state.has_ended,
+        kept_interim=latest.hypotheses[primary].kept_interim,
+        errata=list(errata_after(oldest_version(look), look, details)) if details else [],
         outcomes={name: _outcome(look, data, decisions, name) for name in decisions.outcomes},
-        findings=list(_findings(look, data, decisions, primary, details)),
+        findings=list(_findings(look, data, decisions, details)),
     )
     return LookResult(filed, decisions.state, decisions.hypotheses)
 
 
-def record_without_estimate(look: PendingLook, data: Validated, refusal: DataError) -> LookResult:
-    """A review whose primary outcome cannot be analysed. It analyses no other either."""
-    spec = look.protocol.primary.spec
-    cause = refusal.cause if isinstance(refusal, TooFewData) else str(refusal)
-    unavailable = Unavailable(spec, cause)
-    decisions, text = decide(look, {spec.name: unavailable}), f"There is no estimate yet. {cause}"
-    findings = [
-        Finding("no-estimate", text, outcome=spec.name, columns=unavailable.columns),
-        *on_the_cutoff(look),
-        *(finding for finding in data.findings if finding.outcome in (None, spec.name)),
-    ]
-    outcomes = {spec.name: _outcome(look, data, decisions, spec.name)}
-    filed = LookRecord(**_facts(look, data), final=False, outcomes=outcomes, findings=findings)
-    return LookResult(filed, decisions.state)
+def _details(look: PendingLook, decisions: Decisions) -> dict[str, Any]:
+    primary = decisions.outcomes[look.protocol.primary.name]
+    if isinstance(primary, Unavailable):
+        return {}
+    return {**primary.details, **details_of_secondary(look, decisions.hypotheses)}
 
 
 def with_subgroups(look: PendingLook, result: LookResult) -> LookResult:
@@ -99,28 +90,37 @@ def with_subgroups(look: PendingLook, result: LookResult) -> LookResult:
 
 
 def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult:
-    """Repeated and stage-wise inference, and conditional power, for the primary hypothesis."""
-    monitored, filed = result.primary, result.record
-    assert monitored
-    assert filed.primary.hypothesis
-    name = monitored.hypothesis.name
-    outcomes = (test.outcomes[name] for test in (*look.earlier.tests, filed))
-    analyses = [outcome.analysis for outcome in outcomes if outcome.analysis]
-    guidance = adjusted_inference(monitored, analyses, look.cutoff, masked=filed.masking == "full")
-    hypothesis = filed.primary.hypothesis.model_copy(update={"guidance": guidance})
-    return replace(result, record=filed.with_outcome(name, hypothesis=hypothesis))
+    """Repeated and stage-wise inference, and conditional power, for each hypothesis tested."""
+    filed = result.record
+    for name, monitored in result.hypotheses.items():
+        if monitored.look is None:
+            continue
+        parts = (test.outcomes[name] for test in (*look.earlier.tests, filed))
+        tested = (part for part in parts if part.hypothesis and part.hypothesis.is_tested)
+        analyses = [part.analysis for part in tested if part.analysis]
+        guidance = adjusted_inference(
+            monitored, analyses, look.cutoff, masked=filed.masking == "full"
+        )
+        hypothesis = filed.hypotheses[name].model_copy(update={"guidance": guidance})
+        filed = filed.with_outcome(name, hypothesis=hypothesis)
+    return replace(result, record=filed)
 
 
 def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
     cutoff, follow_up = look.cutoff, data.primary.prepared.follow_up_status
     last_outcome = follow_up.last_outcome
+    has_control = bool(look.protocol.plan.subjects.arm) and not data.is_masked
     return {
         "trial": look.protocol.plan.trial.id,
         "look": look.look,
         "revision": look.revision,
         "cutoff": cutoff.json,
         "review": look.review,
-        "final_requested": look.final,
+        "final_requested": look.finality.ends_the_trial,
+        "final_for": sorted(look.finality.chosen),
+        "due_for": sorted(look.finality.due),
+        "dropped": look.dropped,
+        "restored": look.restored,
         "overrun": look.overrun,
         "enrolled": len(data.cohort),
         "currency": FollowUpResult(
@@ -138,6 +138,9 @@ def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
         "corrections": look.corrections,
         "masking": data.mask.kind if data.mask else None,
         "safety": SafetyCounts(**counts(data.safety)) if data.safety else None,
+        "safety_harm": safety_signals(data.safety, knows_the_control=has_control)
+        if data.safety
+        else {},
         "size_review": size_review(look.protocol.primary, data.cohort, cutoff),
     }
 
@@ -147,9 +150,10 @@ def _outcome(look: PendingLook, data: Validated, decisions: Decisions, name: str
     analysis = hypothesis = None
     if isinstance(outcome, AnalysedOutcome):
         analysis = analysis_record(spec, outcome.analysis, outcome.details, masked=data.is_masked)
-    if name in look.protocol.hypotheses:
-        hypothesis = hypothesis_record(name, decisions.state, decisions.hypotheses.get(name))
+    if tested := look.protocol.hypotheses.get(name):
+        hypothesis = hypothesis_record(tested, decisions.state, decisions.hypotheses.get(name))
     return OutcomeRecord(
+        title=look.protocol.titles[name],
         method=spec.settings.method,
         alternative=spec.alternative,
         omitted=outcome.cause if isinstance(outcome, Unavailable) else None,
@@ -159,23 +163,26 @@ def _outcome(look: PendingLook, data: Validated, decisions: Decisions, name: str
 
 
 def _findings(
-    look: PendingLook,
-    data: Validated,
-    decisions: Decisions,
-    primary: AnalysedOutcome,
-    details: Mapping[str, Any],
+    look: PendingLook, data: Validated, decisions: Decisions, details: Mapping[str, Any]
 ) -> Iterator[Finding]:
-    """The weightiest first: those on the decision, then on the fits, then on the data."""
-    spec, tests = primary.data.spec, look.earlier.tests
-    errata = errata_after(tests[-1].methods_version, look, details) if tests else {}
-    yield from on_the_cutoff(look)
-    yield from about(spec.name, cautions(look, decisions.hypotheses[spec.name], errata))
-    yield from control_findings(primary.data, look.cutoff)
-    yield from about(spec.name, direction_findings(spec, primary.analysis, masked=data.is_masked))
-    for name, outcome in decisions.outcomes.items():
-        if isinstance(outcome, AnalysedOutcome):
-            yield from about(name, outcome.analysis.description.findings)
+    """The weightiest first: those on the decisions, then on the fits, then on the data."""
+    tests, primary = look.earlier.tests, look.protocol.primary.name
+    errata = errata_after(tests[-1].methods_version, look, details) if tests and details else {}
+    analysed = {k: o for k, o in decisions.outcomes.items() if isinstance(o, AnalysedOutcome)}
+    if isinstance(unestimated := decisions.outcomes[primary], Unavailable):
+        text = f"There is no estimate yet. {unestimated.cause}"
+        yield Finding("no-estimate", text, outcome=primary, columns=unestimated.columns)
+    yield from on_the_trial(look, decisions.state)
+    for name, monitored in decisions.hypotheses.items():
+        yield from about(name, cautions(look, monitored, errata if name == primary else {}))
+    yield from control_findings(data.primary, look.cutoff)
+    for name, outcome in analysed.items():
+        spec = outcome.data.spec
+        yield from about(name, direction_findings(spec, outcome.analysis, masked=data.is_masked))
+    for name, outcome in analysed.items():
+        yield from about(name, outcome.analysis.description.findings)
     yield from data.findings
-    for name, outcome in decisions.outcomes.items():
-        if isinstance(outcome, Unavailable) and outcome is not data.outcomes[name]:
-            yield outcome.finding
+    for name, left_out in decisions.outcomes.items():
+        is_new = left_out is not data.outcomes[name] and name != primary
+        if isinstance(left_out, Unavailable) and is_new:
+            yield left_out.finding

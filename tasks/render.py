@@ -90,7 +90,7 @@ def _outcome_context(
 def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:
     """Without a `signer` it is a preview's."""
     return Cover(
-        look.protocol.plan.trial,
+        look.protocol.plan.trial.model_copy(update={"max_events": look.protocol.plan.max_events}),
         look.look,
         look.cutoff,
         signer or "",

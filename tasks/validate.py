@@ -64,6 +64,14 @@ class Validated:
         """Whether the mask also hides which arm is the control."""
         return self.mask is not None and self.mask.kind == "full"
 
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the mask has put an active arm in the control's place."""
+        control = self.primary.spec.outcome.subjects.control
+        return (
+            self.mask is not None and self.mask.letters.get(str(control), "") != self.mask.order[0]
+        )
+
 
 def validate(
     files: Mapping[str, bytes], look: PendingLook, engine: Engine | None = None
@@ -93,7 +101,7 @@ def examine(snapshot: Snapshot, look: PendingLook, then: Seen | None, engine: En
         cohort, mask = masked(protocol, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
         safety = safety and safety.renamed(mask.letters, cohort.arms)
     primary_spec, *secondary_specs = protocol.analyses.values()
-    with without_more_data(look.final or look.overrun):
+    with without_more_data(look.wants_no_more_data):
         primary = look.prepare(primary_spec, cohort, can_wait=bool(look.review or plan.due.reviews))
 
     findings = [*change_findings(changes, reason), *data_findings(snapshot, cohort)]

@@ -37,7 +37,8 @@ for switch in ("--final", "--interim", "--overrun"):
 for reason in ("--go-on", "--amend", "--correct", "--acknowledge"):
     FLAGS.add_argument(reason)
 FLAGS.add_argument("--no-test", dest="review", action="store_true")
-FLAGS.add_argument("--drop", action="append", default=[])
+for names in ("--drop", "--restore", "--final-for"):
+    FLAGS.add_argument(names, action="append", default=[])
 FLAGS.add_argument("--note", type=Path)
 FLAGS.add_argument("--figure", type=Path, action="append", default=[])
 
@@ -45,7 +46,8 @@ FLAGS.add_argument("--figure", type=Path, action="append", default=[])
 def options_of(flags):
     asked = vars(FLAGS.parse_args(list(map(str, flags))))
     commentary = read_commentary(asked.pop("note"), asked.pop("figure"))
-    return LookOptions(**asked | {"drop": tuple(asked["drop"]), "commentary": commentary})
+    lists = {key: tuple(value) for key, value in asked.items() if isinstance(value, list)}
+    return LookOptions(**asked | lists | {"commentary": commentary})
 
 
 def manifests_in(folder):

@@ -5,19 +5,23 @@ from math import exp, log
 from typing import ClassVar
 
 from interlook.errors import PlanError
-from interlook.schemas.plan.base import Number, PlanTable, Switch
+from interlook.schemas.plan.base import Number, Switch
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
+from interlook.schemas.plan.schedule import Scheduled
 from interlook.schemas.plan.tables import Subjects
 from interlook.schemas.plan.visits import Visits
 
 SIDES = {"higher": 1, "lower": -1, None: 0}
 
 
-class MethodSettings(PlanTable):
+class MethodSettings(Scheduled):
     # The keys that an amendment may change; the others define the hypothesis.
     amendable: ClassVar[tuple[str, ...]] = ("small_sample", "better", "estimator")
+
+    # Whether monitoring.covariance applies. The other methods' looks have independent increments.
+    chooses_covariance: ClassVar[bool] = False
 
     small_sample: Switch = True
     """Correct the test for small samples; false gives the papers' formulas."""
@@ -51,6 +55,10 @@ class MethodSettings(PlanTable):
     def null_value(self) -> float:
         """The effect under the null hypothesis, on the scale of the estimates."""
         return 0.0
+
+    @property
+    def has_margin(self) -> bool:
+        return bool(self.null_value)
 
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from interlook.schemas.cutoff import Time
-from interlook.schemas.plan.base import Count, PlanTable
+from interlook.schemas.plan.base import Count, Name, PlanTable
 
 
 class Milestone(PlanTable):
@@ -19,10 +19,12 @@ class Milestone(PlanTable):
     """Outcomes known; for gee, visits with an outcome."""
     events: Count | None = Field(None, gt=0)
     """Those of them that are the event, for a binary outcome or survival."""
+    outcome: Name | None = None
+    """The name of the outcome that is counted. By default, the primary one."""
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
-        if not any(value is not None for _, value in self):
+        if not any(value is not None for key, value in self if key != "outcome"):
             raise ValueError("needs date, enrolled, outcomes or events in each entry")
         return self
 
@@ -35,7 +37,9 @@ class Due(PlanTable):
     reviews: tuple[Milestone, ...] = Field((), max_length=200)
     """A review, which makes no test, is due at the first snapshot to reach each."""
     final: Milestone | None = None
-    """The final look. By default, the first at which all planned data are in."""
+    """The primary outcome's final analysis, or that of the outcome that it names."""
+    final_for: tuple[Milestone, ...] = Field((), max_length=31)
+    """The final analyses of further outcomes. By default, each comes when its data are in."""
 
     @model_validator(mode="after")
     def _reviews_can_fall_due(self) -> Self:
@@ -46,5 +50,9 @@ class Due(PlanTable):
         return self
 
     @property
+    def finals(self) -> list[Milestone]:
+        return [*filter(None, [self.final]), *self.final_for]
+
+    @property
     def milestones(self) -> list[Milestone]:
-        return [*(self.looks or ()), *self.reviews, *filter(None, [self.final])]
+        return [*(self.looks or ()), *self.reviews, *self.finals]

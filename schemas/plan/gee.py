@@ -37,6 +37,7 @@ class GeeAnalysis(RepeatedAnalysis):
     """An outcome measured several times on each participant, or on each member of a cluster."""
 
     amendable = (*RepeatedAnalysis.amendable, "correlation")
+    chooses_covariance = True
 
     method: Literal["gee"]
     family: Literal["gaussian", "binomial", "poisson", "gamma"] = "gaussian"

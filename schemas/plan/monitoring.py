@@ -4,7 +4,13 @@ from itertools import pairwise
 from math import erfc, isclose, isfinite, sqrt
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from interlook.errors import PlanError, suggestion
 from interlook.schemas.plan.base import Number, PlanTable, Switch
@@ -24,9 +30,17 @@ Family = Literal[
 Function = Literal["spending-obrien-fleming", "spending-pocock", "spending-hsd", "spending-power"]
 PARAMETERS = {"wang-tsiatis": "delta", "spending-hsd": "gamma", "spending-power": "rho"}
 TESTED_SIDES = {"greater": 1, "less": -1, "two-sided": 0}
+ONE_SIDED: dict[int, Alternative] = {1: "greater", -1: "less"}
 _NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False} | dict.fromkeys(
     ("futility", "futility_parameter", "harm", "harm_alpha", "harm_parameter")
 )
+
+# These keys mean something only beside the key that they belong to.
+_BELONGING = {
+    "boundary": ("delta", "gamma", "rho", "interim_z", "spent", "update"),
+    "futility": ("futility_parameter",),
+    "harm": ("harm_parameter",),
+}
 
 
 def _futility(value: Any) -> Any:
@@ -44,17 +58,20 @@ def _futility(value: Any) -> Any:
     )
 
 
-class Monitoring(PlanTable):
-    """The stopping rule."""
+def _rising_to_one(looks: tuple[float, ...]) -> tuple[float, ...]:
+    if looks[-1] != 1 or any(now >= then for now, then in pairwise((0, *looks))):
+        raise ValueError("must be rising fractions above 0 that end with 1, as in [0.5, 1]")
+    return looks
 
-    alpha: Number = Field(ge=1e-8, lt=0.5)
-    """The total type I error, over all looks and both sides if two-sided."""
+
+_Looks = Annotated[
+    tuple[Number, ...], Field(min_length=1, max_length=100), AfterValidator(_rising_to_one)
+]
+
+
+class _RuleKeys(PlanTable):
     alternative: Alternative = "two-sided"
     """The direction of the effect that the test looks for."""
-    looks: tuple[Number, ...] = Field(min_length=1, max_length=100)
-    """The information fractions at which looks are planned, ending with 1."""
-    boundary: Family
-    """The shape or the spending function of the boundary."""
     delta: Number | None = Field(None, ge=-0.5, le=1)
     """For wang-tsiatis: 0 is O'Brien–Fleming and 0.5 is Pocock."""
     gamma: Number | None = Field(None, ge=-40, le=10)
@@ -84,6 +101,38 @@ class Monitoring(PlanTable):
     harm_parameter: Number | None = Field(None, ge=-40, le=10)
     """The gamma or rho of that function."""
 
+
+class OwnMonitoring(_RuleKeys):
+    """One outcome's own keys of [monitoring]. Those that it leaves out are the plan's."""
+
+    looks: _Looks | None = None
+    """The fractions of its own information at which it is to be tested, ending with 1."""
+    boundary: Family | None = None
+    """The shape or the spending function of its boundary."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_alpha(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "alpha" in keys:
+            raise ValueError("has alpha, which belongs to the whole trial; give it in [monitoring]")
+        return keys
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A key that is left out is the plan's, and so differs from one given as the default."""
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
+
+
+class Monitoring(_RuleKeys):
+    """The stopping rule."""
+
+    alpha: Number = Field(ge=1e-8, lt=0.5)
+    """The total type I error, over all looks and both sides if two-sided."""
+    looks: _Looks
+    """The information fractions at which looks are planned, ending with 1."""
+    boundary: Family
+    """The shape or the spending function of the boundary."""
+
     @property
     def sides(self) -> int:
         return 2 if self.alternative == "two-sided" else 1
@@ -97,6 +146,17 @@ class Monitoring(PlanTable):
         """The efficacy boundary alone, with these keys changed."""
         return self.model_copy(update=_NO_OTHER_BOUNDARY | changes)
 
+    def overridden(self, own: dict[str, Any]) -> "Monitoring":
+        """With an outcome's `own` keys. Raises ValueError if the rule that results is unsound."""
+        replaced = {key for rule in own.keys() & _BELONGING for key in _BELONGING[rule]}
+        return Monitoring.model_validate(self.model_dump(exclude=replaced) | own)
+
+    def one_sided(self, side: int) -> "Monitoring":
+        """One side of a two-sided rule, with half of its alpha. `side` is 1 or −1."""
+        spent = self.spent and tuple(alpha / 2 for alpha in self.spent)
+        keys = {"alternative": ONE_SIDED[side], "alpha": self.alpha / 2, "spent": spent}
+        return self.model_copy(update=keys)
+
     def for_harm(self, good_side: int) -> "Monitoring":
         """The harm boundary as a rule of its own. `good_side` is that of the tested quantities."""
         side = good_side or self.tested_side
@@ -107,8 +167,7 @@ class Monitoring(PlanTable):
             )
         keys: dict[str, Any] = {"boundary": self.harm, "looks": self.looks}
         keys |= {PARAMETERS[self.harm]: self.harm_parameter} if self.harm in PARAMETERS else {}
-        alternative: Alternative = "less" if side > 0 else "greater"
-        return Monitoring(alpha=self.harm_level, alternative=alternative, **keys)
+        return Monitoring(alpha=self.harm_level, alternative=ONE_SIDED[-side], **keys)
 
     @property
     def harm_level(self) -> float:
@@ -134,13 +193,6 @@ class Monitoring(PlanTable):
     @property
     def is_shape(self) -> bool:
         return not self.boundary.startswith(("spending", "haybittle"))
-
-    @field_validator("looks")
-    @classmethod
-    def _rise_to_one(cls, looks: tuple[float, ...]) -> tuple[float, ...]:
-        if looks[-1] != 1 or any(now >= then for now, then in pairwise((0, *looks))):
-            raise ValueError("must be rising fractions above 0 that end with 1, as in [0.5, 1]")
-        return looks
 
     @model_validator(mode="after")
     def _keys_suit_the_boundary(self) -> Self:

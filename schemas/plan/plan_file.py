@@ -6,15 +6,17 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from interlook.errors import PlanError
+from interlook.errors import PlanError, quoted, suggestion
+from interlook.schemas.plan.analysis import MethodSettings
 from interlook.schemas.plan.base import Name, PlanTable
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.design import Assumptions
-from interlook.schemas.plan.due import Due
+from interlook.schemas.plan.due import Due, Milestone
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AS_A_PART, OutcomePlan, known_later
 from interlook.schemas.plan.report import ReportSettings
 from interlook.schemas.plan.safety import AdverseEvents, Conduct, Measurements
+from interlook.schemas.plan.schedule import PRIMARY
 from interlook.schemas.plan.secondary import Secondary, with_visits_shared
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.tables import TableSpec
@@ -32,8 +34,12 @@ def _naming(secondary: Secondary) -> Iterator[None]:
     try:
         yield
     except (ValueError, PlanError) as error:
-        cause = error.errors()[0]["ctx"]["error"] if isinstance(error, ValidationError) else error
-        raise PlanError(f"secondary {secondary.name!r}: {str(cause).rstrip('.')}.") from None
+        raise PlanError(f"secondary {secondary.name!r}: {_cause(error)}.") from None
+
+
+def _cause(error: ValueError | PlanError) -> str:
+    cause = error.errors()[0]["ctx"]["error"] if isinstance(error, ValidationError) else error
+    return str(cause).rstrip(".")
 
 
 class Plan(OutcomePlan):
@@ -109,32 +115,70 @@ class Plan(OutcomePlan):
         measured = (x for table, each in self.measured.items() for x in each.columns(table))
         return [*super().columns, *self.report.columns(), *conduct, *events, *measured]
 
+    @property
+    def primary_name(self) -> str:
+        return self.analysis.name or PRIMARY
+
+    @property
+    def max_events(self) -> int | None:
+        """The primary outcome's, whichever table gives it."""
+        return self.analysis.max_events or self.trial.max_events
+
+    @property
+    def max_information(self) -> float | None:
+        """The primary outcome's, whichever table gives it."""
+        return self.analysis.max_information or self.trial.max_information
+
+    @property
+    def primary_rules(self) -> Monitoring:
+        return self.rules_of(self.analysis)
+
+    def rules_of(self, outcome: MethodSettings) -> Monitoring:
+        """An outcome's stopping rules: [monitoring] with its own keys. Raises ValueError."""
+        shared = self.monitoring if outcome is self.analysis else self.monitoring.for_efficacy()
+        own = outcome.own_rules(self.monitoring)
+        if not outcome.chooses_covariance:
+            own["covariance"] = "observed"
+        try:
+            rules = shared.overridden(own)
+        except ValidationError as error:
+            raise ValueError(f"monitoring {_cause(error)}") from None
+        # Only one side of a margin is a claim, and a two-sided alpha allows that side half.
+        side = rules.tested_side or outcome.good_side
+        is_halved = outcome.has_margin and 2 in (self.monitoring.sides, rules.sides)
+        return rules.one_sided(side) if outcome.is_tested and is_halved and side else rules
+
     def require_planned_information(self) -> None:
         """Only `interlook design`, which works it out, can do without it."""
-        trial = self.trial
-        if self.analysis.counts_events and not (trial.max_events or trial.max_information):
+        if self.analysis.counts_events and not (self.max_events or self.max_information):
             raise PlanError(
                 "trial.max_events is missing. Give the planned number of events, over all arms; "
                 "`interlook design` works it out."
             )
-        if (trial.max_events or 0) > trial.max_subjects:
+        if (self.max_events or 0) > self.trial.max_subjects:
             raise PlanError("trial.max_events is more than max_subjects. Correct one of them.")
 
     @model_validator(mode="after")
     def _each_outcome_suits_the_trial(self) -> Self:
-        self._require_suitable(self, self.trial.max_events)
+        self._require_suitable(self, self.max_events)
         for secondary, outcome in zip(
             self.secondary, self.secondary_outcomes.values(), strict=True
         ):
             with _naming(secondary):
                 self._require_suitable(outcome, secondary.max_events)
-                Monitoring.model_validate(secondary.monitoring(self.monitoring))
+                has_its_own = secondary.max_events or secondary.max_information
+                if secondary.counts_events and secondary.final_look and not has_its_own:
+                    raise ValueError("final_look needs max_events, its planned events; add it")
         return self
 
     def _require_suitable(self, outcome: OutcomePlan, max_events: int | None) -> None:
         """Raises ValueError, or PlanError for a margin that is no ratio but should be."""
         analysis = outcome.analysis
         analysis.tested_value(1.0)
+        if (rules := self.rules_of(analysis)).harm:
+            rules.for_harm(analysis.good_side)
+        if (analysis.max_subjects or 0) > self.trial.max_subjects:
+            raise ValueError("max_subjects is more than trial.max_subjects; correct one of them")
         if self.report.mask_arms:
             self._require_maskable(outcome)
         if outcome.subjects.controls == "concurrent":
@@ -191,8 +235,6 @@ class Plan(OutcomePlan):
 
     @model_validator(mode="after")
     def _further_keys_have_what_they_need(self) -> Self:
-        if self.monitoring.harm:
-            self.monitoring.for_harm(self.analysis.good_side)
         if self.report.size_in_open and not self.design:
             raise ValueError("report.size_in_open needs [design], with the effect; add it")
         return self
@@ -204,12 +246,46 @@ class Plan(OutcomePlan):
         return self
 
     @model_validator(mode="after")
-    def _events_can_be_counted(self) -> Self:
-        if any(each.events for each in self.due.milestones) and not self.analysis.has_events:
-            raise ValueError("due counts events, but the outcome is not binary; count outcomes")
+    def _primary_information_is_given_once(self) -> Self:
         if self.trial.max_events and self.trial.max_information:
             raise ValueError("trial has both max_events and max_information; give one")
+        is_in_trial = self.trial.max_events or self.trial.max_information
+        if is_in_trial and (self.analysis.max_events or self.analysis.max_information):
+            raise ValueError(
+                "trial and analysis both give the primary outcome's max_events or "
+                "max_information; keep one"
+            )
         return self
+
+    @model_validator(mode="after")
+    def _primary_has_its_own_name(self) -> Self:
+        if self.analysis.name in [secondary.name for secondary in self.secondary]:
+            raise ValueError("analysis.name is that of a secondary outcome; give each its own")
+        return self
+
+    @model_validator(mode="after")
+    def _milestones_can_be_counted(self) -> Self:
+        for milestone in self.due.milestones:
+            outcome = self._counted_by(milestone)
+            if milestone.events and not outcome.has_events:
+                raise ValueError("due counts events, but the outcome is not binary; count outcomes")
+            if milestone in self.due.finals and not outcome.is_tested:
+                raise ValueError(
+                    f"due.final names {outcome.name!r}, which is not tested and so has no final "
+                    "analysis; add tested = true to it"
+                )
+        ends = [milestone.outcome or self.primary_name for milestone in self.due.finals]
+        if len(set(ends)) < len(ends):
+            raise ValueError("due.final has two milestones for one outcome; keep one")
+        return self
+
+    def _counted_by(self, milestone: Milestone) -> MethodSettings:
+        outcomes: dict[str, MethodSettings] = {outcome.name: outcome for outcome in self.secondary}
+        outcomes[self.primary_name] = self.analysis
+        if (name := milestone.outcome or self.primary_name) not in outcomes:
+            hint = suggestion(name, outcomes) or f" The plan has {quoted(outcomes)}."
+            raise ValueError(f"due names the outcome {name!r}, which is not in the plan.{hint}")
+        return outcomes[name]
 
     @model_validator(mode="after")
     def _effects_are_on_their_scale(self) -> Self:

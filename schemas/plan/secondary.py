@@ -1,20 +1,23 @@
 """The plan's [[secondary]]: further outcomes, each with the keys of an [analysis]."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from interlook.schemas.plan.analysis import MethodSettings
-from interlook.schemas.plan.base import Count, Name, Switch
+from interlook.schemas.plan.base import Name, Switch
 from interlook.schemas.plan.gee import GeeAnalysis
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.mmrm import MmrmAnalysis
-from interlook.schemas.plan.monitoring import Alternative, Monitoring
+from interlook.schemas.plan.monitoring import ONE_SIDED, Alternative, Monitoring
 from interlook.schemas.plan.smart import SmartAnalysis
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.plan.visits import Visits
+
+_SHORT_FORMS = {"alternative", "boundary"}
+_OF_A_TEST = {"max_subjects", "max_information", "monitoring", "first_look", "final_look"}
 
 
 class _Secondary(MethodSettings):
@@ -25,47 +28,55 @@ class _Secondary(MethodSettings):
     alternative: Alternative | None = None
     """By default the plan's; if that is one-sided, the side that better names."""
     boundary: Literal["spending-obrien-fleming", "spending-pocock"] | None = None
-    """Its own spending function. By default, the plan's boundary."""
-    max_events: Count | None = Field(None, gt=0)
-    """For a hazard ratio: its planned events. Without, it spends alpha as the primary does."""
+    """Its own spending function: short for monitoring.boundary."""
     visits: Visits | None = None
     """Its own table of visits. By default, the plan's."""
     imputation: Imputation | None = None
     """Its own. By default, its method's."""
 
-    def monitoring(self, primary: Monitoring) -> Monitoring:
-        """Its stopping rule, on its own side. By default that is the plan's efficacy boundary."""
-        towards = primary.alternative
-        if primary.sides == 1 and self.good_side:
-            towards = "greater" if self.good_side > 0 else "less"
-        alternative = self.alternative or (towards if self.tested else "two-sided")
-        if self.boundary is None:
-            return primary.for_efficacy(alternative=alternative)
-        shared = primary.model_dump(include={"alpha", "looks", "covariance"})
-        return Monitoring(boundary=self.boundary, alternative=alternative, **shared)
+    @property
+    def is_tested(self) -> bool:
+        return self.tested
+
+    def own_rules(self, plan: Monitoring) -> dict[str, Any]:
+        """It tests on its own side, and shares neither the plan's futility nor its harm rule."""
+        towards = plan.alternative if self.tested else "two-sided"
+        if towards != "two-sided" and self.good_side:
+            towards = ONE_SIDED[self.good_side]
+        short = self.model_dump(include=_SHORT_FORMS, exclude_none=True)
+        return {"alternative": towards} | short | super().own_rules(plan)
+
+    @model_validator(mode="after")
+    def _keys_have_a_use(self) -> Self:
+        own = self.monitoring.model_fields_set if self.monitoring else set()
+        if twice := sorted(own & _SHORT_FORMS & self.model_fields_set):
+            raise ValueError(f"has both {twice[0]} and monitoring.{twice[0]}; give one")
+        if not self.tested and (idle := sorted(self.model_fields_set & _OF_A_TEST)):
+            raise ValueError(f"has {idle[0]}, which only a test uses; add tested = true")
+        return self
 
 
-# The keys that a secondary outcome has beyond those of its method's [analysis].
-SECONDARY_KEYS = set(_Secondary.model_fields) - set(MethodSettings.model_fields)
+# The keys that say how an outcome is tested, or where its data are, and not what is estimated.
+BEYOND_THE_METHOD = set(_Secondary.model_fields) - {"small_sample"}
 
 
-class LaggedSecondary(LaggedAnalysis, _Secondary):
+class LaggedSecondary(_Secondary, LaggedAnalysis):
     """A secondary outcome that becomes known some time after entry."""
 
 
-class GeeSecondary(GeeAnalysis, _Secondary):
+class GeeSecondary(_Secondary, GeeAnalysis):
     """A secondary outcome by GEE."""
 
 
-class MmrmSecondary(MmrmAnalysis, _Secondary):
+class MmrmSecondary(_Secondary, MmrmAnalysis):
     """A secondary outcome by the mixed model."""
 
 
-class SmartSecondary(SmartAnalysis, _Secondary):
+class SmartSecondary(_Secondary, SmartAnalysis):
     """A secondary outcome of a SMART."""
 
 
-class SurvivalSecondary(SurvivalAnalysis, _Secondary):
+class SurvivalSecondary(_Secondary, SurvivalAnalysis):
     """A secondary time to an event."""
 
 

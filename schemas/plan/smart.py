@@ -85,6 +85,8 @@ class SmartStage(PlanTable):
 class SmartAnalysis(MethodSettings):
     """Treatment regimes, compared while some participants have passed only some of the stages."""
 
+    chooses_covariance = True
+
     method: Literal["smart"]
     outcome: Name
     """The column with the final outcome; blank while it is unknown."""
@@ -119,6 +121,10 @@ class SmartAnalysis(MethodSettings):
     @property
     def null_value(self) -> float:
         return (self.control_value or 0.0) + self.margin
+
+    @property
+    def has_margin(self) -> bool:
+        return bool(self.margin)
 
     @model_validator(mode="after")
     def _one_control(self) -> Self:

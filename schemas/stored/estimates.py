@@ -33,10 +33,18 @@ class StatisticResult(Stored):
 
 
 class Comparison(Stored):
-    """One arm's or regime's own state. It is `decided_at` a look if no later one can change it."""
+    """One arm's or regime's own state. It is `decided_at` a look if no later one can change it.
+
+    Beside the decision `harm`, `efficacy` is that of the efficacy test if that is decided too.
+    """
 
     decision: ComparisonDecision
     decided_at: int | None = None
+    efficacy: Decision | None = None
+
+    @property
+    def is_rejected(self) -> bool:
+        return "reject" in (self.decision, self.efficacy)
 
 
 def effects_of(

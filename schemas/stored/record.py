@@ -3,7 +3,7 @@
 results.json is derived from it, and the record of a look that an older release filed from that.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 from interlook.findings import Finding
 from interlook.schemas.stored.base import Stored
@@ -15,7 +15,13 @@ from interlook.schemas.stored.estimates import (
     effects_of,
 )
 from interlook.schemas.stored.inference import AdjustedInference
-from interlook.schemas.stored.results import Harm, LookFacts, TippingResult
+from interlook.schemas.stored.results import Harm, HypothesisStatus, LookFacts, TippingResult
+
+# What a look is to one hypothesis. A `final` analysis spends all the alpha that is left, and one
+# that is `cut-short` only its fraction's. After either the statistic is `frozen`. A hypothesis is
+# `untested` at a review, before its first look, and where it could not be analysed.
+Timing = Literal["untested", "interim", "final", "cut-short", "frozen"]
+_ON_ANY_OUTCOME = ("direction-unknown",)
 
 
 class LevelRecord(Stored):
@@ -67,19 +73,25 @@ class HypothesisRecord(Stored):
     `alpha` is what it holds, or held when it was rejected. A decision that `is_terminal` can never
     change, and one that repeats an earlier look's was `decided_at` that look. `fraction_reached`
     is None if the outcome was not analysed. `crossed` are the rejected comparisons that lie beyond
-    this look's boundary. `alpha_spent` and `harm_spent` are cumulative.
+    this look's boundary. `alpha_spent` and `harm_spent` are cumulative. An arm that opened late has
+    its own bound, or none, in `late_futility`. A look that was `kept_interim` would otherwise have
+    been final for it. The `status` has the figures of its latest test, which may be an earlier one.
     """
 
     alpha: float
     decision: Decision
     decided_at: int | None = None
     is_terminal: bool
+    timing: Timing = "interim"
+    kept_interim: bool = False
+    status: HypothesisStatus | None = None
     comparisons: dict[str, Comparison] = {}
     fraction_reached: float | None = None
     boundary: float | None = None
     boundary_error: float | None = None
     boundary_note: str | None = None
     futility_boundary: float | None = None
+    late_futility: dict[str, float | None] = {}
     alpha_spent: float = 0.0
     crossed: list[str] = []
     harm_boundary: float | None = None
@@ -88,13 +100,29 @@ class HypothesisRecord(Stored):
     tipping_point: TippingResult | None = None
     guidance: AdjustedInference | None = None
 
+    @property
+    def is_last(self) -> bool:
+        """Whether this is the analysis after which its statistic is frozen."""
+        return self.timing in ("final", "cut-short")
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether this look is one of its analyses, and does not merely describe the data."""
+        return self.timing not in ("untested", "frozen")
+
+    @property
+    def spending_time(self) -> float | None:
+        """The fraction at which alpha was spent. A final analysis spends all, whatever it has."""
+        return 1.0 if self.timing == "final" else self.fraction_reached
+
 
 class OutcomeRecord(Stored):
     """One outcome at one look. Without an `analysis`, `omitted` says why.
 
-    An outcome that is descriptive has no `hypothesis`.
+    An outcome that is descriptive has no `hypothesis`. The `title` is what the plan calls it.
     """
 
+    title: str
     method: str
     alternative: str
     omitted: str | None = None
@@ -105,10 +133,18 @@ class OutcomeRecord(Stored):
 class LookRecord(LookFacts):
     """All that a look found. `outcomes` are by name, the primary first.
 
-    `dropped` are the arms that left the test at this look. `findings` come the weightiest first.
+    `dropped` are the arms that left the test at this look, and `restored` those that came back.
+    `final_requested` is --final alone; the look was also asked to be `final_for` some hypotheses,
+    or was `due_for` them. `safety_harm` has the arms that look worse in deaths or serious adverse
+    events. `findings` come the weightiest first.
     """
 
+    ended: bool = False
+    final_for: list[str] = []
+    due_for: list[str] = []
     dropped: list[str] = []
+    restored: list[str] = []
+    safety_harm: dict[str, list[Harm]] = {}
     outcomes: dict[str, OutcomeRecord]
     findings: list[Finding]
 
@@ -121,6 +157,39 @@ class LookRecord(LookFacts):
         """The trial's, which is that of its primary hypothesis."""
         assert self.primary.hypothesis
         return self.primary.hypothesis.decision
+
+    @property
+    def hypotheses(self) -> dict[str, HypothesisRecord]:
+        return {name: part.hypothesis for name, part in self.outcomes.items() if part.hypothesis}
+
+    @property
+    def harm_by_outcome(self) -> dict[str, list[str]]:
+        """The arms that look harmful on each outcome that was analysed, by its title."""
+        found: dict[str, list[str]] = {}
+        for part in self.outcomes.values():
+            if part.analysis:
+                crossed = part.hypothesis.harm_crossed if part.hypothesis else []
+                found[part.title] = [*(harm.arm for harm in part.analysis.harm), *crossed]
+        for title, signals in self.safety_harm.items():
+            found.setdefault(title, []).extend(harm.arm for harm in signals)
+        return {title: list(dict.fromkeys(arms)) for title, arms in found.items()}
+
+    @property
+    def warnings(self) -> list[Finding]:
+        """The findings on the trial and on its hypotheses, and any other that may be of harm."""
+        concerned = (None, *self.hypotheses)
+        return [
+            finding
+            for finding in self.findings
+            if finding.outcome in concerned or finding.code in _ON_ANY_OUTCOME
+        ]
+
+    def named(self, finding: Finding, text: str | None = None) -> str:
+        """A finding's words, or this `text` for them, after its outcome's title if need be."""
+        text = text or finding.text
+        if finding.outcome not in self.outcomes or len(self.outcomes) == 1:
+            return text
+        return f"{self.outcomes[finding.outcome].title.rstrip()}: {text}"
 
     def with_outcome(self, name: str, **changes: Stored) -> "LookRecord":
         outcome = self.outcomes[name].model_copy(update=changes)

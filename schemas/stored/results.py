@@ -28,6 +28,18 @@ class SafetyCounts(Stored):
 Time = str | int | float
 
 
+class Harm(Stored):
+    """The 95% `interval` of `arm` against another, or against the plan's value; 0 is no effect.
+
+    `what` is empty for a tested quantity, and otherwise says what else is compared.
+    """
+
+    arm: str
+    against: str | None
+    what: str
+    interval: tuple[float, float]
+
+
 class SecondaryResult(Stored):
     """If it could not be computed, `omitted` says why. Only one that is `tested` has a decision.
 
@@ -49,8 +61,29 @@ class SecondaryResult(Stored):
     decision: Decision | None = None
     decided_at: int | None = None
     rejected: dict[str, int] = {}
+    comparisons: dict[str, Comparison] = {}
+    futility_boundary: float | None = None
+    harm_boundary: float | None = None
+    harm: list[Harm] = []
+    guidance: AdjustedInference | None = None
     warnings: list[str] = []
     memory: dict[str, Any] = {}
+
+
+class HypothesisStatus(Stored):
+    """Where a hypothesis stands, with the figures of its latest test: that of the look `tested_at`.
+
+    `alpha` is what it holds, or held when it was rejected. A `final` test was its last.
+    """
+
+    decision: Decision
+    decided_at: int | None
+    alpha: float
+    tested_at: int | None = None
+    statistic: float | None = None
+    boundary: float | None = None
+    information_fraction: float | None = None
+    final: bool = False
 
 
 class SubgroupCounts(Stored):
@@ -115,18 +148,6 @@ class TippingResult(Stored):
     above: float | None
 
 
-class Harm(Stored):
-    """The 95% `interval` of `arm` against another, or against the plan's value; 0 is no effect.
-
-    `what` is empty for a tested quantity, and otherwise says what else is compared.
-    """
-
-    arm: str
-    against: str | None
-    what: str
-    interval: tuple[float, float]
-
-
 class LookFacts(Stored):
     """What a look records of itself and of the trial. A `review` makes no test."""
 
@@ -164,7 +185,13 @@ class Filed(LookFacts):
     alpha_spent: float
     decision: Decision
     decided_at: int | None
+    ended: bool = False
+    hypotheses: dict[str, HypothesisStatus] = {}
     harm_signals: list[str] = []
+    harm_by_outcome: dict[str, list[str]] = {}
+    dropped: list[str] = []
+    restored: list[str] = []
+    secondary: dict[str, SecondaryResult] = {}
     warnings: list[str]
     details: dict[str, Any]
 
@@ -194,8 +221,6 @@ class Results(Filed):
     harm_crossed: list[str] = []
     crossed: list[str]
     comparisons: dict[str, Comparison] = {}
-    dropped: list[str] = []
-    secondary: dict[str, SecondaryResult] = {}
     subgroups: dict[str, dict[str, dict[str, EstimateResult]]] = {}
     subgroup_counts: dict[str, dict[str, SubgroupCounts]] = {}
     interactions: dict[str, float | None] = {}

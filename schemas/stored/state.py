@@ -6,7 +6,14 @@ from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.estimates import Comparison, Decision
 
 EventName = Literal[
-    "corrected", "amended", "went-on", "arm-dropped", "reviewed", "looked", "overrun"
+    "corrected",
+    "amended",
+    "went-on",
+    "arm-dropped",
+    "arm-restored",
+    "reviewed",
+    "looked",
+    "overrun",
 ]
 
 
@@ -28,6 +35,7 @@ class AnalysisSummary(Stored):
     """One test of a hypothesis. Its `fraction` is measured against today's plan."""
 
     look: int
+    final: bool
     fraction: float
     fraction_as_filed: float
     statistic: float

@@ -84,6 +84,8 @@ def look(
     passphrase_file: _Path | None = None,
     timestamp_url: str | None = None,
     direct: bool = False,
+    final_for: str | Sequence[str] = (),
+    restore: str | Sequence[str] = (),
 ) -> Look:
     """Take one look and file its signed reports. The arguments are the command's options.
 
@@ -98,13 +100,25 @@ def look(
             for name, x in given.items()
         )
         service = str(timestamp_url or os.environ.get("INTERLOOK_TIMESTAMP_URL", "")) or None
-        reasons, dropped = (amend, correct, acknowledge), tuple(map(str, _one_or_more(drop)))
+        options = LookOptions(
+            final,
+            interim,
+            go_on,
+            overrun,
+            amend,
+            correct,
+            acknowledge,
+            review=no_test,
+            drop=_names(drop),
+            restore=_names(restore),
+            final_for=_names(final_for),
+        )
         filed = file_a_look(
             _path("plan", plan),
             _path("snapshot", snapshot),
             cutoff,
             _path("archive", archive),
-            LookOptions(final, interim, go_on, overrun, *reasons, review=no_test, drop=dropped),
+            options,
             note=_path_if_given("note", note),
             figures=[_path("figures", each) for each in _one_or_more(figures)],
             signer=partial(chosen_identity, key_file, certificate, passphrase, service),
@@ -159,6 +173,10 @@ def _one_or_more(given: object) -> list[object]:
     if isinstance(given, Iterable) and not isinstance(given, str):
         return list(given)
     return [] if given is None else [given]
+
+
+def _names(given: object) -> tuple[str, ...]:
+    return tuple(map(str, _one_or_more(given)))
 
 
 def _typed(filed: Filed, folder: Path, head: str | None, *, repeated: bool) -> Look:

@@ -36,7 +36,8 @@ def design(
     loaded = load_outline(plan)
     figures = design(loaded, power, df)
     if plot:
-        _draw(figures, plot, two_sided=loaded.monitoring.alternative == "two-sided")
+        rules = loaded.primary_rules if isinstance(loaded, Plan) else loaded.monitoring
+        _draw(figures, plot, two_sided=rules.sides == 2)
     if json:
         write_json(figures.to_json())
     else:

@@ -28,6 +28,10 @@ Direct = Annotated[bool, typer.Option("--direct", help="Run without Prefect.")]
 NoTest = Annotated[
     bool, typer.Option("--no-test", help="A review: make no test, and spend no alpha.")
 ]
+FinalFor = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="The final analysis of this outcome alone. Repeatable."),
+]
 Note = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Your own text, for the closed report.")
 ]
@@ -52,8 +56,9 @@ def look(
     snapshot: SnapshotPath,
     cutoff: CutoffOption,
     final: Annotated[
-        bool, typer.Option("--final", help="The last look: spend all the alpha that is left.")
+        bool, typer.Option("--final", help="The trial's last look, for every outcome.")
     ] = False,
+    final_for: FinalFor = None,
     interim: Annotated[
         bool, typer.Option("--interim", help="Not the last look, even if all data seem to be in.")
     ] = False,
@@ -70,6 +75,12 @@ def look(
     drop: Annotated[
         list[str] | None,
         typer.Option(metavar="ARM", help="An arm or regime that leaves the test. Repeatable."),
+    ] = None,
+    restore: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ARM", help="An arm or regime that was dropped by mistake. Repeatable."
+        ),
     ] = None,
     overrun: Annotated[
         bool, typer.Option("--overrun", help="Add, once, the data that came after the stop.")
@@ -102,7 +113,17 @@ def look(
         return chosen_identity(key, cert, passphrase_file, timestamp_url)
 
     reasons, dropped = (amend, correct, acknowledge), tuple(drop or ())
-    options = LookOptions(final, interim, go_on, overrun, *reasons, review=no_test, drop=dropped)
+    options = LookOptions(
+        final,
+        interim,
+        go_on,
+        overrun,
+        *reasons,
+        review=no_test,
+        drop=dropped,
+        restore=tuple(restore or ()),
+        final_for=tuple(final_for or ()),
+    )
     filed = file_a_look(
         plan,
         snapshot,
@@ -144,13 +165,21 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
         write_json((filed.folder / "closed" / "results.json").read_bytes())
     else:
         heading = f"{results.trial}, look {results.look}, cutoff {results.cutoff}"
-        primary, *secondary = OutcomeAtLook.each_in(filed.record)
-        say(f"{heading}: {_outcome(primary)}.", style="bold")
-        if not results.review:
-            _show_test(primary, secondary)
-    if results.harm_signals:
-        masked = " (the worse of masked arms; it may be the control)" * (results.masking == "full")
-        write(f"  Signal of harm: {', '.join(results.harm_signals)}{masked}", style="bold red")
+        tested = [look for look in OutcomeAtLook.each_in(filed.record) if look.outcome.hypothesis]
+        say(
+            f"{heading}: {_outcome(tested[0]) if len(tested) == 1 else _course(tested)}.",
+            style="bold",
+        )
+        for look in tested:
+            _show_test(look, is_named=len(tested) > 1)
+    masked = (
+        " (the worse of masked arms; it may be the control)" if results.masking == "full" else ""
+    )
+    harms = filed.record.harm_by_outcome
+    for title, arms in harms.items():
+        if arms:
+            outcome = f" in {title}" if len(harms) > 1 else ""
+            write(f"  Signal of harm{outcome}: {', '.join(arms)}{masked}", style="bold red")
     write(f"  Closed report: {filed.folder / 'closed' / 'report.pdf'}")
     write(f"  Open report:   {filed.folder / 'open' / 'report.pdf'}")
     write(f"  Ledger head, to keep for verify --head: {filed.head}")
@@ -169,23 +198,38 @@ def _outcome(look: "OutcomeAtLook") -> str:
     return "no test at this look" if result.boundary is None else _DECISIONS[result.decision]
 
 
-def _show_test(look: "OutcomeAtLook", secondary: "list[OutcomeAtLook]") -> None:
-    from interlook.report.sections.secondary import testing_order_status
+def _course(tested: "list[OutcomeAtLook]") -> str:
+    from interlook.report.sections.comparisons import newly
 
+    record = tested[0].record
+    if record.review or record.overrun:
+        return (
+            f"{'a review' if record.review else 'an overrun'}; no test was made, and no alpha spent"
+        )
+    rejected = ", ".join(look.title for look in tested if newly(look, "reject"))
+    news = f"newly rejected: {rejected}" if rejected else "no null hypothesis is newly rejected"
+    return f"{news}; this is the final look" if record.ended else news
+
+
+def _show_test(look: "OutcomeAtLook", *, is_named: bool) -> None:
+    from interlook.report.sections.hypotheses import status
+
+    indent = "    " if is_named else "  "
+    if is_named:
+        say(f"  {look.title}: {status(look)}")
+    if not look.is_tested:
+        return
     analysis, result = look.analysis, look.hypothesis
     boundary = "none" if result.boundary is None else f"{result.boundary:.3f}"
     events = "" if analysis.events is None else f", {analysis.events} events"
     say(
-        f"  Statistic {look.test.statistic:.3f}{look.for_most_extreme} "
+        f"{indent}Statistic {look.statistic:.3f}{look.for_most_extreme} "
         f"({analysis.primary_estimator}), boundary {boundary}, information "
         f"{look.fraction_reached:.0%}, {look.record.enrolled} enrolled{events}"
     )
     if result.crossed and len(look.test.quantities) > 1:
-        say(f"  Crossed: {', '.join(result.crossed)}")
-    for other in secondary:
-        if other.outcome.hypothesis:
-            say(f"  Secondary outcome {other.name.rstrip()}: {testing_order_status(other)}")
+        say(f"{indent}Crossed: {', '.join(result.crossed)}")
     regimes = analysis.details.get("regimes", {})
     for name in dict.fromkeys([look.most_extreme, *result.crossed, *look.harm_signals]):
         if name in regimes:
-            say(f"  {name} is: {regimes[name]['words']}")
+            say(f"{indent}{name} is: {regimes[name]['words']}")

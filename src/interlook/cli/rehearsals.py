@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from interlook.cli.console import say, warn
-from interlook.cli.looks import CutoffOption, Figures, Note, NoTest, PlanPath, SnapshotPath
+from interlook.cli.looks import (
+    CutoffOption,
+    Figures,
+    FinalFor,
+    Note,
+    NoTest,
+    PlanPath,
+    SnapshotPath,
+)
 
 if TYPE_CHECKING:
     from interlook.flows.validate import SnapshotCheck
@@ -45,7 +53,7 @@ def validate(
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")
     say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
-    if planned := loaded.trial.max_events:
+    if planned := loaded.max_events:
         events = data.primary.prepared.outcomes.sum()
         say(f"Events, over all arms: {events:.0f} of the planned {planned}")
     for what, count in data.primary.prepared.progress.items():
@@ -67,6 +75,7 @@ def preview(
         Path | None, typer.Option(help="Repeat its earlier looks with the dummy arms too.")
     ] = None,
     final: Annotated[bool, typer.Option("--final", help="Preview the final look.")] = False,
+    final_for: FinalFor = None,
     no_test: NoTest = False,
     note: Note = None,
     figures: Figures = None,
@@ -78,7 +87,12 @@ def preview(
     from interlook.tasks.commentary import read_commentary
     from interlook.trial.options import LookOptions
 
-    options = LookOptions(final, review=no_test, commentary=read_commentary(note, figures or ()))
+    options = LookOptions(
+        final,
+        review=no_test,
+        commentary=read_commentary(note, figures or ()),
+        final_for=tuple(final_for or ()),
+    )
     results = preview(plan, snapshot, Cutoff.parse(cutoff), out, archive, options, run_directly)
     for warning in results.warnings:
         warn(warning)
@@ -94,7 +108,11 @@ def _show_question(plan: "Plan", found: "SnapshotCheck", cutoff: "Cutoff") -> No
 
     if plan.subjects.arm:
         say(f"Arms: {', '.join([f'{found.arms[0]} (control)', *found.arms[1:]])}")
-    words, rule, spec = Wording(found.data.record.labels), plan.monitoring, found.data.primary.spec
+    words, rule, spec = (
+        Wording(found.data.record.labels),
+        plan.primary_rules,
+        found.data.primary.spec,
+    )
     say("What will be tested:")
     for line in REPORTS[spec.settings.method].estimand(spec, found.arms, words, cutoff.unit):
         say(f"  {line}")

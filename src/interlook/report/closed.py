@@ -1,15 +1,23 @@
 """The closed report: a first page that stands alone, then the evidence and the record."""
 
+from functools import partial
+
 from interlook.report.context import ClosedContext
 from interlook.report.layout import in_part
 from interlook.report.model import Report
-from interlook.report.sections.adjusted_inference import inference_sections
 from interlook.report.sections.adverse_events import adverse_event_sections
 from interlook.report.sections.commentary import commentary_sections
 from interlook.report.sections.data_checks import data_section
+from interlook.report.sections.hypotheses import in_focus
 from interlook.report.sections.look_history import looks_section
 from interlook.report.sections.measurements import measurement_sections
 from interlook.report.sections.methods.registry import method_report
+from interlook.report.sections.outcomes import (
+    inference_and_analyses,
+    secondary_outcome_sections,
+    section_on_the_test,
+    titled,
+)
 from interlook.report.sections.page_one import page_one, what_page_one_cuts
 from interlook.report.sections.participants import participant_sections
 from interlook.report.sections.sample_size import size_sections
@@ -20,23 +28,35 @@ from interlook.report.sections.subgroups import subgroup_sections
 
 def closed_report(context: ClosedContext) -> Report:
     cover, record, primary = context.cover, context.record, context.primary
-    method = method_report(primary) if primary.latest.is_analysed else None
-    sections = [page_one(context, method), *(method.pictures if method else ())]
-    sections += [*commentary_sections(context.commentary), *what_page_one_cuts(context, method)]
+    analysed = (outcome for outcome in context.outcomes if outcome.latest.is_analysed)
+    methods = {outcome.spec.name: method_report(outcome) for outcome in analysed}
+    method, of_primary = methods.get(primary.spec.name), partial(titled, context, primary)
+    sections = [page_one(context, methods), *of_primary(method.pictures if method else ())]
+    sections += [*commentary_sections(context.commentary), *what_page_one_cuts(context, methods)]
     sections += in_part(
-        "participants", *participant_sections(context), *(method.follow_up if method else ())
+        "participants",
+        *participant_sections(context),
+        *of_primary(method.follow_up if method else ()),
     )
     sections += in_part("safety", *adverse_event_sections(context), *measurement_sections(context))
+    sections += secondary_sections(context)
     if method:
-        sections += secondary_sections(context)
         sections += subgroup_sections(primary, method.scale, context.plan.report.comparisons)
-    if not (record.final or record.overrun):
+    if not (primary.state.final_analysis(primary.spec.name) or record.overrun):
         sections += size_sections(cover, record.size_review, "analyses")
-    if method and not record.review:
-        sections += [*inference_sections(primary, method.scale), *method.analyses]
-    methods = methods_section(primary, method.methods if method else [])
+    if method:
+        is_on_page_one = in_focus(context)[-1] is primary
+        sections += of_primary([] if is_on_page_one else [section_on_the_test(primary, method)])
+        sections += of_primary(inference_and_analyses(primary, method))
+    for outcome in (outcome for outcome in context.secondary if outcome.spec.name in methods):
+        own = secondary_outcome_sections(outcome, methods[outcome.spec.name])
+        sections += titled(context, outcome, own)
     sections += in_part(
-        "record", looks_section(context), data_section(context), methods, software_section(context)
+        "record",
+        looks_section(context),
+        data_section(context),
+        *of_primary([methods_section(primary, method.methods if method else [])]),
+        software_section(context),
     )
     return Report(
         heading=cover.heading("Closed"),

@@ -11,7 +11,6 @@ import pandas as pd
 
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
-from interlook.methods.estimates import furthest
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.pivots import pivot_of
@@ -31,9 +30,11 @@ from interlook.schemas.stored.record import (
 )
 from interlook.schemas.stored.results import SizeReview
 from interlook.schemas.stored.validation import Validation
+from interlook.trial.events import HypothesisResult
 from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Hypothesis, Protocol
 from interlook.trial.state import TrialState
+from interlook.trial.statistic import JOINTLY
 
 _PREVIEW = "PREVIEW WITH DUMMY ARMS."
 
@@ -143,6 +144,10 @@ class OutcomeAtLook:
         return self.record.look
 
     @property
+    def title(self) -> str:
+        return self.outcome.title.rstrip()
+
+    @property
     def outcome(self) -> OutcomeRecord:
         return self.record.outcomes[self.name]
 
@@ -167,6 +172,14 @@ class OutcomeAtLook:
         return self.analysis.test
 
     @property
+    def statistic(self) -> float:
+        """That which was tested, and so of no arm that had been dropped."""
+        status = self.hypothesis.status if self.is_tested else None
+        if status and status.tested_at == self.number and status.statistic is not None:
+            return status.statistic
+        return self.test.statistic
+
+    @property
     def alternative(self) -> str:
         return self.outcome.alternative
 
@@ -177,8 +190,31 @@ class OutcomeAtLook:
 
     @property
     def spending_time(self) -> float:
-        """The fraction at which alpha was spent. The final look spends all, whatever it reached."""
-        return 1.0 if self.record.final else self.fraction_reached
+        return self.hypothesis.spending_time or 0.0
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether this look is one of its hypothesis's analyses."""
+        return self.outcome.hypothesis is not None and self.hypothesis.is_tested
+
+    @property
+    def is_final(self) -> bool:
+        """Whether this look is its hypothesis's last analysis."""
+        return self.is_tested and self.hypothesis.is_last
+
+    @property
+    def crossed(self) -> list[str]:
+        """The rejected comparisons that lie beyond this look's boundary."""
+        return self.hypothesis.crossed if self.outcome.hypothesis else []
+
+    @property
+    def rejected(self) -> dict[str, int]:
+        """The look at which each rejected comparison was; a chi-square's goes by no name."""
+        result = self.hypothesis
+        if not result.comparisons and result.decision == "reject":
+            return {JOINTLY: result.decided_at or self.number}
+        states = result.comparisons.items()
+        return {arm: state.decided_at or self.number for arm, state in states if state.is_rejected}
 
     @property
     def harm_signals(self) -> list[str]:
@@ -186,12 +222,12 @@ class OutcomeAtLook:
 
     @property
     def most_extreme(self) -> str | None:
-        """The arm or regime whose Z is the statistic; None for one quantity, or a chi-square."""
+        """The arm or regime whose Z is the `statistic`; None for one quantity, or a chi-square."""
         quantities = self.test.quantities
         if self.test.scale != "z" or len(quantities) == 1:
             return None
         z = np.array([pivot_of(fit).z() for fit in quantities.values()])
-        return list(quantities)[furthest(z, self.alternative)]
+        return list(quantities)[int(np.abs(z - self.statistic).argmin())]
 
     @property
     def for_most_extreme(self) -> str:
@@ -223,9 +259,27 @@ class OutcomeContext:
 
     @property
     def looks(self) -> list[OutcomeAtLook]:
-        """The earlier tests that analysed it, and then this look."""
-        earlier = (look for look in self.history[:-1] if not look.record.review)
-        return [*(look for look in earlier if look.is_analysed), self.latest]
+        """Its hypothesis's earlier analyses, and then this look."""
+        return [*(look for look in self.history[:-1] if look.is_tested), self.latest]
+
+    @property
+    def tests(self) -> list[OutcomeAtLook]:
+        """Its hypothesis's analyses, of which this look need not be one."""
+        return [look for look in self.history if look.is_tested]
+
+    @property
+    def result(self) -> HypothesisResult:
+        """Where this look leaves its hypothesis."""
+        return self.state.latest.hypotheses[self.spec.name]
+
+    def captioned(self, caption: str) -> str:
+        """A caption, after the outcome's title if there are several outcomes."""
+        is_alone = len(self.latest.record.outcomes) == 1
+        return caption if is_alone else f"{self.latest.title}. {caption}"
+
+    def test_that_decided(self, number: int) -> OutcomeAtLook:
+        """The analysis on which a decision at that look rests. It may be an earlier one."""
+        return [look for look in self.tests if look.number <= number][-1]
 
     @property
     def ahead(self) -> Sequence[Boundary]:
@@ -302,6 +356,11 @@ class ClosedContext:
     @property
     def primary(self) -> OutcomeContext:
         return self.outcomes[0]
+
+    @property
+    def tested(self) -> list[OutcomeContext]:
+        """The outcomes that are hypotheses, in the order of testing."""
+        return [outcome for outcome in self.outcomes if outcome.hypothesis]
 
     @property
     def secondary(self) -> Sequence[OutcomeContext]:

@@ -19,6 +19,7 @@ from interlook.simulation.trial import Cutter
 from interlook.trial.analysis import OutcomeData, analyse, impute, prepare
 from interlook.trial.controls import closed_arms
 from interlook.trial.protocol import Protocol, compile_protocol
+from interlook.trial.schedule import Finality
 from interlook.trial.state import TrialState
 from interlook.trial.statistic import LookStatistic, statistic_of
 from interlook.trial.step import StepRequest, step
@@ -95,7 +96,9 @@ def _ending(protocol: Protocol, looks: Sequence[_SimulatedLook]) -> tuple[int, i
 
 
 def _request(seed: int, *, final: bool, closed: frozenset[str] = frozenset()) -> StepRequest:
-    return StepRequest(final, closed_arms=closed, seed=seed, draws=SIMULATION_DRAWS, lazy=True)
+    return StepRequest(
+        Finality(final), closed_arms=closed, seed=seed, draws=SIMULATION_DRAWS, lazy=True
+    )
 
 
 class _Trial:

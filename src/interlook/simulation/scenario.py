@@ -33,7 +33,7 @@ class Scenario:
 
     @property
     def monitoring(self) -> tuple[Monitoring, ...]:
-        return self.rules or (self.plan.monitoring,)
+        return self.rules or (self.plan.primary_rules,)
 
     @property
     def estimators(self) -> tuple[str, ...]:
@@ -69,7 +69,7 @@ class Scenario:
 
     def with_rules(self, *changes: Mapping[str, object]) -> "Scenario":
         """Monitored once for each of these changes to the plan's [monitoring]."""
-        own = self.plan.monitoring.model_dump()
+        own = self.plan.primary_rules.model_dump()
         return replace(self, rules=tuple(Monitoring.model_validate({**own, **c}) for c in changes))
 
 

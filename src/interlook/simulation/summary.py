@@ -33,7 +33,7 @@ def characteristics(
         plain=plain,
         replicates=len(trials),
         seed=seed,
-        alpha=scenario.plan.monitoring.alpha,
+        alpha=scenario.plan.primary_rules.alpha,
         primary_estimator=scenario.primary,
         rejection_rate=primary.rejection_rate.value,
         rejection_rate_error=primary.rejection_rate.error,
@@ -49,7 +49,7 @@ def _performance(trials: Replicates, e: int, scenario: Scenario) -> Performance:
     """A failed trial counts as run to its end without rejecting."""
     reject, futile, failed = (trials.ended(x)[:, e, 0] for x in ("reject", "futility", "failed"))
     truth, harm = scenario.truth, trials.ended("harm")[:, e, 0]
-    has_harm = bool(scenario.plan.monitoring.harm)
+    has_harm = bool(scenario.plan.primary_rules.harm)
     fits = np.stack([trials.estimate[:, e], trials.se[:, e], trials.covers[:, e]], axis=-1)
     looks = [
         AtLook(

@@ -12,12 +12,21 @@ from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Correction
 from interlook.trial.amendments import amended, changes_of_the_question, listed, plan_changes
-from interlook.trial.events import Amended, Answered, ArmDropped, Corrected, Event, Looked
+from interlook.trial.events import (
+    Amended,
+    Answered,
+    ArmDropped,
+    ArmRestored,
+    Corrected,
+    Event,
+    Looked,
+)
 from interlook.trial.history import History
 from interlook.trial.information import is_in_the_future
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol
+from interlook.trial.schedule import Finality
 from interlook.trial.state import OutOfTurnError, advance
 
 
@@ -73,19 +82,45 @@ def _difference(
     filed = history.evidence.snapshot(look)
     if other := [name for name in files if filed.get(name) != files[name]]:
         return f"with other data in {', '.join(other)}"
-    if options.commentary and options.commentary != history.evidence.commentary(look):
+    # A correction has only the note that it is given, so it can take one away.
+    is_about_the_note = options.commentary or options.correct
+    if is_about_the_note and options.commentary != history.evidence.commentary(look):
         return "with another note, or other figures"
     if options.drop and set(options.drop) != set(look.dropped):
         return "with another --drop"
-    stays_a_review = options.correct and not (options.final or options.interim)
+    if not set(options.restore) <= _taken_back(look):
+        return "without that --restore"
+    stays_a_review = options.correct and not options.says_whether_final
     if look.review != options.review and not (look.review and stays_a_review):
         return f"{'with' if look.review else 'without'} --no-test"
-    if options.interim and look.final:
+    return None if look.overrun else _other_finality(look, protocol, options)
+
+
+def _taken_back(look: LookRecord) -> set[str]:
+    """The arms that a look restored, or that only its replaced version had dropped."""
+    was = look.corrections[-1].dropped_was if look.revision > 1 else None
+    return {*look.restored, *(was or ())} - {*look.dropped}
+
+
+def _other_finality(look: LookRecord, protocol: Protocol, options: LookOptions) -> str | None:
+    """How the final analyses that are asked for differ from those that a filed look made."""
+    then, now = Finality.as_filed(look), Finality.of(options, protocol)
+    made = {name for name, part in look.hypotheses.items() if part.is_last}
+    by_number = {name for name in made if protocol.hypotheses[name].final_look}
+    if options.interim and made - now.chosen - by_number:
         return "as the final look"
-    says_which = options.final or (look.final_requested and not options.correct)
-    if says_which and options.final != look.final and not look.overrun:
-        return f"{'with' if look.final else 'without'} --final"
-    return None
+    if now.ends_the_trial and not look.ended:
+        return "without --final"
+    if any(look.hypotheses[name].timing != "final" for name in now.chosen):
+        return "without that --final-for"
+    if options.correct and not options.says_whether_final:
+        return None
+    if (then.ends_the_trial or then.due) and not (now.ends_the_trial or made <= now.chosen):
+        return "with --final"
+    is_lone = len(protocol.hypotheses) == 1
+    return (
+        "with --final-for" if then.chosen - now.chosen and not (is_lone and options.final) else None
+    )
 
 
 def _next_look(
@@ -94,14 +129,14 @@ def _next_look(
     if history.looks:
         _require_later(history, history.looks[-1], cutoff)
     look = PendingLook.after(history, protocol, cutoff)
-    events = _of_the_committee(look.look, options.go_on, options.drop)
-    if not options.review:
-        _require_in_turn(history, [*events, _test_asked_for(look.look, options)])
+    events = _of_the_committee(look.look, options.go_on, options.drop, options.restore)
+    finality = _finality(history, protocol, options, look.look)
+    test = [] if options.review else [_test_asked_for(look.look, options)]
+    _require_in_turn(history, [*events, *test])
     return replace(
         look,
         events=events,
-        final=options.final,
-        interim=options.interim,
+        finality=finality,
         overrun=options.overrun,
         review=options.review,
     )
@@ -110,7 +145,7 @@ def _next_look(
 def _correction(
     history: History, protocol: Protocol, cutoff: Cutoff, options: LookOptions, reason: str
 ) -> PendingLook:
-    """It inherits all that the look was asked for, unless --final or --interim says otherwise."""
+    """It inherits all that the look was asked for, unless an option says otherwise."""
     *before, last = history.looks
     if cutoff != Cutoff.parse(last.cutoff):
         if not _can_move(history, last, cutoff):
@@ -126,11 +161,6 @@ def _correction(
             f"{history.evidence.place}: look {last.look} was a test, and its alpha stays spent. "
             "Leave out --no-test."
         )
-    if options.drop and last.review and not (options.final or options.interim):
-        raise ArchiveError(
-            f"{history.evidence.place}: look {last.look} was a review, which drops no arm. Give "
-            "--drop at the next test."
-        )
     correction = Correction(
         look=last.look,
         revision=last.revision + 1,
@@ -141,7 +171,9 @@ def _correction(
         decision_was=last.decision,
         dropped_was=last.dropped,
     )
-    answers = _of_the_committee(last.look, last.continued_because, options.drop or last.dropped)
+    dropped = [arm for arm in options.drop or last.dropped if arm not in options.restore]
+    restored = {*last.restored, *options.restore} - {*last.dropped, *dropped}
+    answers = _of_the_committee(last.look, last.continued_because, dropped, sorted(restored))
     look = replace(
         PendingLook.again(last, history, protocol),
         history=history,
@@ -149,21 +181,39 @@ def _correction(
         revision=correction.revision,
         events=(Corrected(correction), *answers),
     )
-    if not (options.final or options.interim):
+    becomes_a_test = last.review and options.says_whether_final
+    test = [_test_asked_for(last.look, options)] if becomes_a_test else []
+    restorations = [event for event in answers if isinstance(event, ArmRestored)]
+    _require_in_turn(history, [*look.events, *test] if test else [look.events[0], *restorations])
+    if not options.says_whether_final:
         return look
-    if last.review:
-        _require_in_turn(history, [*look.events, _test_asked_for(last.look, options)])
-    return replace(look, final=options.final, interim=options.interim, review=False)
+    return replace(look, finality=_finality(history, protocol, options, last.look), review=False)
 
 
-def _of_the_committee(look: int, go_on: str | None, drop: Iterable[str]) -> tuple[Event, ...]:
-    answers = [Answered(look, go_on)] if go_on else []
-    return (*answers, *(ArmDropped(look, arm) for arm in drop))
+def _finality(history: History, protocol: Protocol, options: LookOptions, look: int) -> Finality:
+    finality, state = Finality.of(options, protocol), history.before(look).state
+    for name in sorted(finality.chosen):
+        if (final := state.final_analysis(name)) and final.analysis and not state.has_ended:
+            raise ArchiveError(
+                f"{history.evidence.place}: look {final.analysis.look} was the final analysis of "
+                f"{protocol.titles[name]!r}. Leave out that --final-for."
+            )
+    return finality
+
+
+def _of_the_committee(
+    look: int, go_on: str | None, drop: Iterable[str], restore: Iterable[str]
+) -> tuple[Event, ...]:
+    return (
+        *([Answered(look, go_on)] if go_on else []),
+        *(ArmRestored(look, arm) for arm in dict.fromkeys(restore)),
+        *(ArmDropped(look, arm) for arm in drop),
+    )
 
 
 def _test_asked_for(look: int, options: LookOptions) -> Looked:
     """The event that the look will be, before anything is known of its results."""
-    return Looked(look, {}, options.final, overrun=options.overrun, unattended=options.unattended)
+    return Looked(look, {}, options.final, options.overrun, options.unattended)
 
 
 def _require_in_turn(history: History, events: Iterable[Event]) -> None:

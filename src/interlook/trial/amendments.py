@@ -8,7 +8,7 @@ from typing import Any
 
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
-from interlook.schemas.plan.secondary import SECONDARY_KEYS
+from interlook.schemas.plan.secondary import BEYOND_THE_METHOD
 from interlook.schemas.stored.manifest import Amendment, Change
 from interlook.trial.events import Amended
 from interlook.trial.protocol import Hypothesis, Protocol
@@ -133,7 +133,7 @@ def _hypothesis_keys(protocol: Protocol, hypothesis: Hypothesis) -> _Keys:
     tables = {"subjects": outcome.subjects, "visits": outcome.visits}
     keys: _Keys = {name: table and table.model_dump(mode="json") for name, table in tables.items()}
     keys["subjects"]["join"] = _numbered(keys["subjects"]["join"])
-    keys["analysis"] = outcome.analysis.model_dump(mode="json", exclude=SECONDARY_KEYS)
+    keys["analysis"] = outcome.analysis.model_dump(mode="json", exclude=BEYOND_THE_METHOD)
     keys["imputation"] = outcome.imputation and outcome.imputation.model_dump(mode="json")
     keys["monitoring"] = hypothesis.monitoring.model_dump(mode="json")
     keys["information"] = asdict(hypothesis.information or protocol.information)

@@ -22,9 +22,12 @@ def sequential_test(
 ) -> GroupSequentialTest:
     """The hypothesis's stopping rules, under the null law of these analyses' statistics."""
     statistic = analyses[-1].statistic
-    if covariances := _covariances(hypothesis, state, analyses):
-        test = hypothesis.test(statistic.df, statistic.good_side, covariances, seed, draws)
-        if not test.is_exact:
+    is_staggered = bool(statistic.late)
+    if (covariances := _covariances(hypothesis, state, analyses)) or is_staggered:
+        test = hypothesis.test(
+            statistic.df, statistic.good_side, covariances, seed, draws, is_staggered=is_staggered
+        )
+        if is_staggered or not test.is_exact:
             return test
     return hypothesis.exact_test(statistic.df, statistic.good_side)
 

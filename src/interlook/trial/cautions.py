@@ -8,6 +8,10 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.errata import RELEASES, Erratum
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
+from interlook.trial.state import TrialState
+
+# A final look is seldom exactly on its planned information. Below this share, it is early.
+_NEARLY_ALL = 0.9
 
 _WRONG_WAY = Finding(
     "wrong-direction",
@@ -19,10 +23,14 @@ _ROUGH_FUTILITY = Finding(
     "The futility boundary takes the share of visits for the share of information. Where late "
     "visits tell the most, it then advises stopping too readily.",
 )
-_TOO_CLOSE = Finding(
-    "too-close-to-call",
-    "The statistic lies within two Monte Carlo standard errors of the boundary, so another seed "
-    "could have changed the decision.",
+_MARGIN_WITHOUT_A_SIDE = Finding(
+    "margin-without-a-side",
+    "The test is two-sided about its margin, as the plan does not say which side is good. A "
+    "crossing may then show inferiority; see the estimate.",
+)
+_AMENDED_AFTER_FINAL = Finding(
+    "amended-after-final",
+    "The amendment comes after its final analysis, and so changes nothing of its test.",
 )
 _HARM_ALPHA_SPENT = Finding(
     "harm-alpha-spent",
@@ -53,34 +61,74 @@ def future_cutoff(cutoff: Cutoff, fix: str = "") -> Finding:
     return Finding("future-cutoff", text.rstrip())
 
 
-def on_the_cutoff(look: PendingLook) -> list[Finding]:
-    fix = "If it is mistyped, take this look again at the right one, with --correct REASON."
-    return [future_cutoff(look.cutoff, fix)] if look.in_the_future else []
+def on_the_trial(look: PendingLook, state: TrialState) -> Iterator[Finding]:
+    """The findings on a look's options, which leave the trial in this `state`."""
+    if look.in_the_future:
+        fix = "If it is mistyped, take this look again at the right one, with --correct REASON."
+        yield future_cutoff(look.cutoff, fix)
+    if look.go_on and not state.latest.hypotheses[look.protocol.primary.name].decided_at:
+        text = f"The committee went on past a boundary that does not bind: “{look.go_on}”"
+        yield Finding("went-on-past-a-boundary", text)
+    for arm in look.restored:
+        text = f"{arm} was dropped by mistake, and is tested again from this look on."
+        yield Finding("arm-restored", text)
 
 
 def cautions(
     look: PendingLook, monitored: MonitoredHypothesis, errata: Mapping[str, Erratum]
 ) -> list[Finding]:
-    """`errata` are the corrections since the last test. A review decides nothing, so has none."""
-    if look.review:
-        return []
+    """`errata` are the corrections since its last test. A look that does not test it has none."""
+    if monitored.look is None:
+        is_amended = look.state.rule_since(monitored.hypothesis.name) == look.look
+        return [_AMENDED_AFTER_FINAL] if is_amended and monitored.result.timing == "frozen" else []
     return [
-        *_on_the_data(look, monitored),
+        *_on_the_schedule(look, monitored),
+        *_on_the_data(monitored),
         *_on_the_boundary(monitored),
         *_on_earlier_looks(look, monitored, errata),
     ]
 
 
-def _on_the_data(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
-    follow_up, final = monitored.data.prepared.follow_up_status, monitored.final
+def _on_the_schedule(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    if not monitored.result.unplanned:
+        return
+    hypothesis, fraction = monitored.hypothesis, monitored.boundary.fraction
+    share = f"at {fraction:.0%} of its planned information"
+    if not monitored.final:
+        yield Finding(
+            "cut-short",
+            f"The trial ends for it {share}. As that follows another hypothesis's rejection, it "
+            "spends only the alpha of that fraction.",
+        )
+    elif hypothesis.name in look.finality.chosen:
+        yield Finding(
+            "final-by-choice",
+            f"This look was declared its final analysis, {share}, and spends all of its alpha. The "
+            "type I error holds only if that date was not chosen for the results.",
+        )
+    elif len(look.protocol.hypotheses) > 1 and fraction < _NEARLY_ALL:
+        yield Finding(
+            "ended-early",
+            f"The trial ends for it {share}, and all of its alpha is spent. If the protocol "
+            "follows it further, take this look again with --correct REASON, and name the outcomes "
+            "that do end here with --final-for.",
+        )
+
+
+def _on_the_data(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    follow_up, is_last = monitored.data.prepared.follow_up_status, monitored.result.is_last
     gaps = {"are in follow-up": follow_up.awaited, "have an outcome overdue": follow_up.overdue}
-    if final and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
+    if is_last and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
         text = f"This is the final look, yet {' and '.join(said)}."
         yield Finding("final-with-outcomes-missing", text)
-    is_enrolled = len(monitored.data.cohort) >= look.protocol.information.subjects
-    if is_enrolled and follow_up.overdue and not (follow_up.awaited or final or look.overrun):
+    planned, is_overrun = (
+        monitored.hypothesis.information,
+        monitored.look and monitored.look.overrun,
+    )
+    is_enrolled = planned and len(monitored.data.cohort) >= planned.subjects
+    if is_enrolled and follow_up.overdue and not (follow_up.awaited or is_last or is_overrun):
         yield _ONLY_OVERDUE
-    elif monitored.look and monitored.look.kept_interim:
+    elif monitored.result.kept_interim:
         yield _KEPT_INTERIM
 
 
@@ -100,11 +148,25 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             "There is no test at this look, but the statistic lies beyond the boundary that look "
             f"{last} had. The committee may want the next look soon.",
         )
-    is_unwatched = not (rules.harm or test.crossed(statistic.value, boundary))
-    if is_unwatched and test.crossed(-statistic.value, boundary):
+    for arm, bound in monitored.result.late_futility.items():
+        if bound != boundary.futility_bound and arm in monitored.open_statistics:
+            own = (
+                "no futility boundary yet" if bound is None else f"the futility boundary {bound:g}"
+            )
+            text = f"{arm} opened late and has less information than the trial, so it has {own}."
+            yield Finding("late-arm-futility", text)
+    if rules.sides == 2 and monitored.hypothesis.spec.settings.has_margin:
+        yield _MARGIN_WITHOUT_A_SIDE
+    is_unwatched = not (rules.harm or test.crossed(monitored.statistic, boundary))
+    if is_unwatched and test.crossed(-monitored.statistic, boundary):
         yield _WRONG_WAY
-    if test.distance(statistic.value, boundary) < 2 * hypot(statistic.error, boundary.error or 0.0):
-        yield _TOO_CLOSE
+    if near := monitored.within(2 * hypot(statistic.error, boundary.error or 0.0)):
+        whose = f" for {' and '.join(near)}" if len(monitored.result.comparisons) > 1 else ""
+        yield Finding(
+            "too-close-to-call",
+            f"The statistic{whose} lies within two Monte Carlo standard errors of the boundary, so "
+            "another seed could have changed the decision.",
+        )
 
 
 def _harm_alpha_is_spent(monitored: MonitoredHypothesis) -> bool:
@@ -122,18 +184,19 @@ def _passed_untested(monitored: MonitoredHypothesis) -> int | None:
     tests = [
         (analysis.look, boundary) for analysis, boundary in looks if boundary.value is not None
     ]
-    if monitored.boundary.value is not None or monitored.result.decided_at or not tests:
+    if monitored.boundary.value is not None or monitored.result.is_terminal or not tests:
         return None
     last, boundary = tests[-1]
-    return last if monitored.test.crossed(monitored.analysis.statistic.value, boundary) else None
+    return last if monitored.test.crossed(monitored.statistic, boundary) else None
 
 
 def _on_earlier_looks(
     look: PendingLook, monitored: MonitoredHypothesis, errata: Mapping[str, Erratum]
 ) -> Iterator[Finding]:
-    if not look.earlier.tests:
+    name = monitored.hypothesis.name
+    if not (earlier := look.state.analyses(name)):
         return
-    last, name = look.earlier.tests[-1], monitored.hypothesis.name
+    last = earlier[-1]
     if errata:
         text = (
             f"Look {last.look} was computed by Interlook {RELEASES[last.methods_version]}. This "
@@ -145,6 +208,3 @@ def _on_earlier_looks(
         yield Finding("methods-corrected", text)
     if look.state.estimator_since(name) > last.look and monitored.boundary.value is not None:
         yield _NEW_ESTIMATOR
-    if look.go_on and not monitored.result.decided_at:
-        text = f"The committee went on past a boundary that does not bind: “{look.go_on}”"
-        yield Finding("went-on-past-a-boundary", text)

@@ -7,15 +7,24 @@ from interlook.methods.monitoring.stopping_rule import Boundary, Decision
 from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.estimates import ComparisonDecision
 from interlook.schemas.stored.manifest import Amendment
+from interlook.schemas.stored.record import Timing
 from interlook.schemas.stored.results import Correction
 from interlook.trial.statistic import LookStatistic
 
 
 class ComparisonState(NamedTuple):
-    """One arm's or regime's decision. It is `decided_at` a look if no later one can change it."""
+    """One arm's or regime's decision. It is `decided_at` a look if no later one can change it.
+
+    Harm comes before any other decision. If the `efficacy` test is decided too, that still counts.
+    """
 
     decision: ComparisonDecision
     decided_at: int | None = None
+    efficacy: Decision | None = None
+
+    @property
+    def is_rejected(self) -> bool:
+        return "reject" in (self.decision, self.efficacy)
 
 
 class HypothesisAnalysis(NamedTuple):
@@ -37,7 +46,8 @@ class HypothesisResult(NamedTuple):
     `alpha` is what it holds, or held when it was rejected. A decision that `is_terminal` can never
     change. One that only repeats an earlier look's was `decided_at` that look. `analysis` is None
     if the outcome could not be analysed. `boundaries` are those that the look solved: its own, and
-    before that any that a simulation had put off.
+    before that any that a simulation had put off. An arm that opened late has its own bound, or
+    none, in `late_futility`. `kept_interim` and `unplanned` are as in `schedule.Turn`.
     """
 
     alpha: float
@@ -48,26 +58,55 @@ class HypothesisResult(NamedTuple):
     analysis: HypothesisAnalysis | None = None
     boundaries: tuple[Boundary, ...] = ()
     harm_crossed: tuple[str, ...] = ()
+    timing: Timing = "interim"
+    kept_interim: bool = False
+    unplanned: bool = False
+    late_futility: Mapping[str, float | None] = {}
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether this is one of its analyses, and does not merely describe the data."""
+        return self.analysis is not None and self.timing not in ("untested", "frozen")
+
+    @property
+    def is_last(self) -> bool:
+        """Whether this is the analysis after which its statistic is frozen."""
+        return self.is_tested and self.timing in ("final", "cut-short")
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it, or one of its comparisons, could still be rejected."""
+        if self.decision == "not-rejected" or not self.comparisons:
+            return not self.is_terminal
+        return not all(state.decided_at for state in self.comparisons.values())
+
+    @property
+    def has_an_analysis_ahead(self) -> bool:
+        return self.is_open and self.timing in ("untested", "interim")
+
+    @property
+    def has_a_rejection(self) -> bool:
+        arms = self.comparisons.values()
+        return self.decision == "reject" or any(state.is_rejected for state in arms)
 
     @property
     def is_wholly_rejected(self) -> bool:
         """With several arms every one must be, as a null that is left keeps its claim on alpha."""
         if not self.comparisons:
             return self.decision == "reject"
-        return all(state.decision == "reject" for state in self.comparisons.values())
+        return all(state.is_rejected for state in self.comparisons.values())
 
 
 class Looked(NamedTuple):
     """A look tested the hypotheses, the primary first; or an `overrun` added the late data.
 
-    A look is `kept_interim` if it would have had to be final, had nobody asked for an interim. An
+    A look is `final` if no hypothesis has an analysis after it, whatever their results. An
     `unattended` one is the watcher's, which has nobody to ask what the committee decided.
     """
 
     look: int
     hypotheses: Mapping[str, HypothesisResult]
     final: bool = False
-    kept_interim: bool = False
     overrun: bool = False
     unattended: bool = False
 
@@ -111,4 +150,11 @@ class ArmDropped(NamedTuple):
     arm: str
 
 
-Event = Looked | Reviewed | Amended | Corrected | Answered | ArmDropped
+class ArmRestored(NamedTuple):
+    """An arm or regime was dropped by mistake, and is tested again from this `look` on."""
+
+    look: int
+    arm: str
+
+
+Event = Looked | Reviewed | Amended | Corrected | Answered | ArmDropped | ArmRestored

@@ -19,6 +19,7 @@ from interlook.trial.amendments import amended
 from interlook.trial.events import (
     Answered,
     ArmDropped,
+    ArmRestored,
     ComparisonState,
     Corrected,
     Event,
@@ -27,7 +28,7 @@ from interlook.trial.events import (
     Looked,
     Reviewed,
 )
-from interlook.trial.protocol import AnalysisSpec, Protocol
+from interlook.trial.protocol import AnalysisSpec, Hypothesis, Protocol
 from interlook.trial.state import TrialState, folded
 from interlook.trial.statistic import LookStatistic
 
@@ -51,8 +52,8 @@ class Evidence(Interface):
     def influence(self, look: LookRecord, outcome: str) -> pd.DataFrame:
         """The influence rows of an outcome's tested quantities, by id; NaN if it has none."""
 
-    def outcomes(self, look: LookRecord) -> Floats:
-        """The values of the primary outcome that the look knew, of all arms together."""
+    def outcomes(self, look: LookRecord, outcome: str) -> Floats:
+        """The values of an outcome that the look knew, of all arms together."""
 
     def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
         """A column's values as the look's files wrote them, and by their value labels."""
@@ -83,8 +84,10 @@ class Unfiled:
     def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
         self._not_filed(look)
 
-    protocol = plan_path = snapshot = changes = filed_on = _not_filed
-    commentary = environment = outcomes = _not_filed
+    def outcomes(self, look: LookRecord, outcome: str) -> Floats:
+        self._not_filed(look)
+
+    protocol = plan_path = snapshot = changes = filed_on = commentary = environment = _not_filed
 
 
 @dataclass(frozen=True)
@@ -110,8 +113,6 @@ class History:
             event
             for position, record in enumerate(self.filings)
             for event in (*self.events_before(position), _look_event(record))
-            # Release 0.2.0 let a corrected review name an arm, which later looks went on testing.
-            if not (record.review and isinstance(event, ArmDropped))
         )
 
     def events_before(self, position: int) -> Iterator[Event]:
@@ -122,6 +123,7 @@ class History:
             yield Corrected(record.corrections[-1])
         if record.continued_because:
             yield Answered(record.look, record.continued_because)
+        yield from (ArmRestored(record.look, arm) for arm in record.restored)
         yield from (ArmDropped(record.look, arm) for arm in record.dropped)
         if previous and len(record.amendments) > len(previous.amendments):
             old, new = self.evidence.protocol(previous), self.evidence.protocol(record)
@@ -158,11 +160,37 @@ class History:
                 size = self.evidence.size_under(record, hypothesis.spec) or statistic.effective_size
                 fractions.append(information.fraction(size, statistic.variance))
             fraction = fractions[-1 if information else 0]
+            boundaries = tuple(used._replace(fraction=fraction) for used in result.boundaries)
+            if record.outcomes[name].alternative != hypothesis.monitoring.alternative:
+                statistic, boundaries = _on_one_side(
+                    record.outcomes[name], statistic, boundaries, hypothesis
+                )
             results[name] = result._replace(
                 analysis=analysis._replace(statistic=statistic, fraction=fraction),
-                boundaries=tuple(used._replace(fraction=fraction) for used in result.boundaries),
+                boundaries=boundaries,
             )
         return test._replace(hypotheses=results)
+
+
+def _on_one_side(
+    filed: OutcomeRecord,
+    statistic: LookStatistic,
+    boundaries: Sequence[Boundary],
+    hypothesis: Hypothesis,
+) -> tuple[LookStatistic, tuple[Boundary, ...]]:
+    """A test of an earlier release, on the one side that its correction has left."""
+    assert filed.analysis
+    z = {name: pivot_of(fit).z() for name, fit in filed.analysis.test.quantities.items()}
+    side, power = hypothesis.monitoring.tested_side, 0.5 if statistic.df else 1.0
+    sides = 2 if filed.alternative == "two-sided" else 1
+    value = max(z.values(), key=lambda each: side * each)
+    return statistic._replace(value=value, comparisons=z, df=None), tuple(
+        used._replace(
+            value=used.value and side * abs(used.value) ** power,
+            alpha_spent=used.alpha_spent / sides,
+        )
+        for used in boundaries
+    )
 
 
 def _look_event(record: LookRecord) -> Looked | Reviewed:
@@ -173,7 +201,7 @@ def _look_event(record: LookRecord) -> Looked | Reviewed:
     }
     if record.review:
         return Reviewed(record.look, results)
-    return Looked(record.look, results, record.final, record.kept_interim, record.overrun)
+    return Looked(record.look, results, record.ended, record.overrun)
 
 
 def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
@@ -185,8 +213,10 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         filed.decision,
         filed.decided_at,
         filed.is_terminal,
-        {name: ComparisonState(c.decision, c.decided_at) for name, c in filed.comparisons.items()},
+        {name: ComparisonState(**dict(state)) for name, state in filed.comparisons.items()},
         harm_crossed=tuple(filed.harm_crossed),
+        timing=filed.timing,
+        kept_interim=filed.kept_interim,
     )
     if outcome.analysis is None or filed.fraction_reached is None:
         return result
@@ -197,9 +227,11 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         outcome.analysis.effective_size,
         tuple(test.quantities),
         np.array(test.covariance),
-        {name: z.get(name) for name in filed.comparisons},
+        {name: test.statistic if test.df else z.get(name) for name in filed.comparisons},
         test.df,
         imputed=test.imputed,
+        good_side=outcome.analysis.good_side,
+        signs={name: np.sign(fit.estimate) for name, fit in test.quantities.items()},
     )
     boundary = Boundary(
         filed.fraction_reached,
@@ -212,4 +244,4 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
     analysis = HypothesisAnalysis(
         record.look, statistic, boundary.fraction, methods_version=record.methods_version
     )
-    return result._replace(analysis=analysis, boundaries=() if record.review else (boundary,))
+    return result._replace(analysis=analysis, boundaries=(boundary,) if filed.is_tested else ())

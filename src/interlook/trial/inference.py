@@ -34,7 +34,7 @@ def adjusted_inference(
 ) -> AdjustedInference:
     """How large the effect is, and whether it is worth going on.
 
-    `analyses` are those of the hypothesis's tests, this look's last. The trial may be fully
+    `analyses` are those of the hypothesis's tests, and last this look's. The trial may be fully
     `masked`.
     """
     inference, result = _SequentialEstimation(monitored, analyses), monitored.result
@@ -43,7 +43,7 @@ def adjusted_inference(
     if monitored.boundary.value is not None:
         parts |= inference.repeated(monitored.boundary.value)
     if monitored.goes_on:
-        parts |= timetable(monitored, cutoff)
+        parts |= timetable(monitored, cutoff) if monitored.hypothesis.information else {}
         if not is_single:
             parts["omitted"].append(_SEVERAL.format("Conditional and predictive power are"))
         elif (fraction := inference.share_of_precision()) is None:
@@ -51,7 +51,8 @@ def adjusted_inference(
         else:
             parts["power"] = inference.power(fraction, masked=masked)
     is_overrun = monitored.look and monitored.look.overrun
-    if result.decision != "continue" and (result.decided_at is None or is_overrun):
+    has_stopped = result.decision != "continue" or result.is_last
+    if has_stopped and (result.decided_at is None or is_overrun):
         if is_single:
             parts |= inference.after_a_stop()
         else:
@@ -88,7 +89,7 @@ class _SequentialEstimation:
         }
 
     def _repeated_p_value(self, boundary: float) -> float:
-        statistic, alpha = self.monitored.analysis.statistic.value, self.rules.alpha
+        statistic, alpha = self.monitored.statistic, self.rules.alpha
 
         def excess(level: float) -> float:
             value = self.monitored.boundary_at(level)
@@ -123,10 +124,7 @@ class _SequentialEstimation:
     def after_a_stop(self) -> dict[str, EffectInference]:
         """The stage-wise estimate. An overrun takes the place of the look that stopped."""
         *earlier, now = self.monitored.state.analyses(self.monitored.hypothesis.name)
-        before = sum(old.look < (self.monitored.result.decided_at or inf) for old in earlier)
-        stages = self.test.stages(self.boundaries[:before])
-        if self.scale.sides == 2:
-            stages = [stage._replace(futility_bound=-stage.critical_value) for stage in stages]
+        stages = self._chances_to_stop(sum(old.look < self._stopped_at() for old in earlier))
         stages.append(Stage(len(self.boundaries), now.fraction, inf))
         looks = [Observed(self._pivot(stage.look), stage) for stage in self.test.as_markov(stages)]
         naive, adjusted = self._inference(looks[-1:]), self._inference(looks)
@@ -137,6 +135,34 @@ class _SequentialEstimation:
             name: inference.model_copy(update={"estimate": inference.estimate + shift})
             for name, inference in (("naive", naive), ("adjusted", adjusted))
         }
+
+    def _stopped_at(self) -> float:
+        """The look whose statistic decided, if that is an earlier one."""
+        final = self.monitored.state.final_analysis(self.monitored.hypothesis.name)
+        frozen_at = final.analysis.look if final and final.analysis else inf
+        return min(self.monitored.result.decided_at or inf, frozen_at)
+
+    def _chances_to_stop(self, count: int) -> list[Stage]:
+        """The first so many tests, with the bounds at which the hypothesis would have stopped.
+
+        A harm boundary counts only in a stop for harm, since it does not bind. A bound that was
+        passed without a stop, as by a hypothesis that awaited its turn, does not count either.
+        """
+        stages = []
+        for stage in self.test.stages(self.boundaries[:count]):
+            upper, lower = stage.critical_value, stage.futility_bound
+            lower = -upper if self.scale.sides == 2 else lower
+            pivot, harm = self._pivot(stage.look), self.boundaries[stage.look - 1].harm_bound
+            if self.monitored.result.decision == "harm" and harm is not None:
+                # The bound is for Z from no effect, which a margin sets apart from the tested Z.
+                bound = self.scale.sign * harm + pivot.z() - pivot.z(-self.scale.sign * self.null)
+                is_above = self.scale.sign * harm > 0
+                upper, lower = (
+                    (min(upper, bound), lower) if is_above else (upper, max(lower, bound))
+                )
+            if lower < pivot.z() < upper:
+                stages.append(stage._replace(critical_value=upper, futility_bound=lower))
+        return stages
 
     def _pivot(self, number: int) -> Pivot:
         """That of the hypothesis's test with this number, oriented towards the alternative."""

@@ -9,11 +9,15 @@ from interlook.schemas.cutoff import Cutoff
 
 @dataclass(frozen=True)
 class PlannedInformation:
-    """The planned `subjects`. They are the information, unless `events` or 1/SE² is given."""
+    """The planned `subjects`. They are the information, unless `events` or 1/SE² is given.
+
+    A `subset` is fewer participants than the trial enrols, so its data never all come in.
+    """
 
     subjects: int
     events: int | None = None
     inverse_variance: float | None = None
+    subset: bool = False
 
     def fraction(self, effective_size: Any, variance: Any) -> Any:
         """The information fraction of a look, or of each of an array of looks."""
@@ -22,8 +26,8 @@ class PlannedInformation:
         return 1 / variance / self.inverse_variance
 
     def is_reached(self, fraction: float) -> bool:
-        """Whether the look is final: a plan with events or 1/SE² ends at the look that has them."""
-        return fraction >= 1 and bool(self.events or self.inverse_variance)
+        """Whether that makes a final analysis. The trial's participants must all be followed up."""
+        return fraction >= 1 and bool(self.events or self.inverse_variance or self.subset)
 
 
 def is_in_the_future(cutoff: Cutoff, today: date) -> bool:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from interlook.methods.analysis import Analysis
+from interlook.methods.estimates import furthest
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.monte_carlo import DRAWS, ROUGH_DRAWS
 from interlook.methods.monitoring.stopping_rule import Boundary
@@ -12,9 +15,26 @@ from interlook.trial.boundaries import sequential_test
 from interlook.trial.events import HypothesisResult, Looked
 from interlook.trial.protocol import Hypothesis
 from interlook.trial.state import TrialState
+from interlook.trial.statistic import JOINTLY
 
 # In Monte Carlo standard errors. Beyond this, about one seed in 700 would decide otherwise.
 _IN_DOUBT = 3.0
+
+
+def tested_statistic(hypothesis: Hypothesis, result: HypothesisResult) -> float:
+    """The furthest statistic of the comparisons that had not left the test unrejected."""
+    assert result.analysis
+    statistic, look = result.analysis.statistic, result.analysis.look
+    gone = {
+        name
+        for name, state in result.comparisons.items()
+        if state.decision == "dropped"
+        or (not state.is_rejected and (state.decided_at or look) < look)
+    }
+    left = [z for name, z in statistic.comparisons.items() if z is not None and name not in gone]
+    if not (gone and left):
+        return statistic.value
+    return left[furthest(np.array(left), hypothesis.monitoring.alternative)]
 
 
 @dataclass(frozen=True)
@@ -32,12 +52,33 @@ class MonitoredHypothesis:
 
     @cached_property
     def look(self) -> Looked | None:
-        """None at a review."""
-        return latest if isinstance(latest := self.state.latest, Looked) else None
+        """None unless the look is one of its analyses, as a review is not."""
+        latest = self.state.latest
+        return latest if isinstance(latest, Looked) and self.result.is_tested else None
 
     @property
     def final(self) -> bool:
-        return bool(self.look and self.look.final)
+        """Whether it spends all the alpha that is left."""
+        return self.result.timing == "final"
+
+    @property
+    def statistic(self) -> float:
+        return tested_statistic(self.hypothesis, self.result)
+
+    @cached_property
+    def open_statistics(self) -> dict[str, float]:
+        """Those of the comparisons on which this look can still decide."""
+        assert self.result.analysis
+        number, states = self.result.analysis.look, self.result.comparisons
+        if not states:
+            return {} if self.result.decided_at else {JOINTLY: self.statistic}
+        return {
+            name: value
+            for name, value in self.result.analysis.statistic.comparisons.items()
+            if value is not None
+            and states[name].decision != "dropped"
+            and states[name].decided_at in (None, number)
+        }
 
     @cached_property
     def boundaries(self) -> list[Boundary]:
@@ -54,13 +95,13 @@ class MonitoredHypothesis:
 
     @cached_property
     def test(self) -> GroupSequentialTest:
-        """A review has none."""
+        """A look that is none of its analyses has none."""
         return self._test_of(self.hypothesis, DRAWS)
 
     @cached_property
     def ahead(self) -> list[Boundary]:
         """The boundaries of the planned looks still to come."""
-        if not self.look or self.look.final or self.look.overrun:
+        if not self.look or self.look.final or self.look.overrun or self.result.is_last:
             return []
         return self._test_of(self.hypothesis, ROUGH_DRAWS).ahead(self.boundaries)
 
@@ -81,9 +122,20 @@ class MonitoredHypothesis:
     def is_in_doubt(self) -> bool:
         """Whether other imputations could change the decision, and their number is left to us."""
         imputation, statistic = self.hypothesis.spec.imputation, self.analysis.statistic
-        if imputation is None or imputation.count or self.result.decided_at or not self.look:
+        if imputation is None or imputation.count or not self.look:
             return False
-        return self.test.distance(statistic.value, self.boundary) < _IN_DOUBT * statistic.error
+        return bool(self.within(_IN_DOUBT * statistic.error))
+
+    def within(self, distance: float) -> list[str]:
+        """The open comparisons whose statistics lie so near to a boundary."""
+        late, near = self.result.late_futility, []
+        for name, value in self.open_statistics.items():
+            bounds = (
+                self.boundary._replace(futility_bound=late[name]) if name in late else self.boundary
+            )
+            if self.test.distance(value, bounds) < distance:
+                near.append(name)
+        return near
 
     def boundary_at(self, alpha: float) -> float | None:
         """This look's efficacy boundary, had the trial had that alpha and no futility rule."""

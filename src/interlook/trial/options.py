@@ -20,7 +20,8 @@ class LookOptions:
     An `interim` look stays one even if all data seem to be in. An `unattended` one is the
     watcher's, and has nobody to ask what the committee decided. A `review` makes no test.
     `commentary` are the statistician's note and figures, by their files' names. The arms or
-    regimes to `drop` leave the test.
+    regimes to `drop` leave the test, and those to `restore` come back. The look is `final_for` the
+    hypotheses of those names.
     """
 
     final: bool = False
@@ -34,6 +35,8 @@ class LookOptions:
     review: bool = False
     commentary: Mapping[str, bytes] = field(default_factory=dict)
     drop: tuple[str, ...] = ()
+    restore: tuple[str, ...] = ()
+    final_for: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         switches = {"final": self.final, "interim": self.interim, "overrun": self.overrun}
@@ -43,8 +46,14 @@ class LookOptions:
             raise PlanError("--go-on, --overrun and --correct exclude each other; give one.")
         if self.interim and (self.final or self.overrun):
             raise PlanError("--interim excludes --final and --overrun; give one.")
-        if self.review and (self.final or self.interim or self.follows_a_stop or self.drop):
-            raise PlanError("--no-test excludes --final, --interim, --go-on, --overrun and --drop.")
+        if self.review and (self.says_whether_final or self.follows_a_stop):
+            raise PlanError(
+                "--no-test excludes --final, --final-for, --interim, --go-on and --overrun."
+            )
+        if self.final_for and self.overrun:
+            raise PlanError("--final-for excludes --overrun, which makes no test; give one.")
+        if both := set(self.drop) & set(self.restore):
+            raise PlanError(f"--drop and --restore both name {min(both)!r}; give one.")
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
         reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():
@@ -54,9 +63,15 @@ class LookOptions:
                 raise PlanError(f"{flag} needs a reason of 1 to {_LONGEST_REASON} characters.")
 
     @property
+    def says_whether_final(self) -> bool:
+        return bool(self.final or self.interim or self.final_for)
+
+    @property
     def follows_a_stop(self) -> bool:
         return self.go_on is not None or self.overrun
 
     @property
     def needs_an_earlier_look(self) -> bool:
-        return self.follows_a_stop or bool(self.amend or self.correct or self.acknowledge)
+        return self.follows_a_stop or any(
+            (self.amend, self.correct, self.acknowledge, self.restore)
+        )

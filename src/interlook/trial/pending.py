@@ -11,9 +11,10 @@ from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Correction
 from interlook.trial.analysis import OutcomeData, prepare
-from interlook.trial.events import Amended, Answered, ArmDropped, Event
+from interlook.trial.events import Amended, Answered, ArmDropped, ArmRestored, Event
 from interlook.trial.history import History
 from interlook.trial.protocol import AnalysisSpec, Protocol
+from interlook.trial.schedule import Finality
 from interlook.trial.state import TrialState, folded
 
 
@@ -21,7 +22,7 @@ from interlook.trial.state import TrialState, folded
 class PendingLook:
     """A look under a `protocol`, after the trial's `history` and the `events` that lead up to it.
 
-    `final`, `interim`, `overrun` and `review` are as in its options. A correction `inherits` the
+    `finality`, `overrun` and `review` come from its options. A correction `inherits` the
     reason that the look it replaces had `acknowledged`.
     """
 
@@ -31,8 +32,7 @@ class PendingLook:
     look: int = 1
     revision: int = 1
     events: tuple[Event, ...] = ()
-    final: bool = False
-    interim: bool = False
+    finality: Finality = field(default_factory=Finality)
     overrun: bool = False
     review: bool = False
     arm_key: Mapping[str, str] = field(default_factory=dict)
@@ -62,8 +62,7 @@ class PendingLook:
             record.look,
             record.revision,
             tuple(history.events_before(position)),
-            final=record.final_requested,
-            interim=record.kept_interim,
+            finality=Finality.as_filed(record),
             overrun=record.overrun,
             review=record.review,
             arm_key=history.evidence.arm_key(record),
@@ -107,6 +106,15 @@ class PendingLook:
     @property
     def dropped(self) -> list[str]:
         return sorted({event.arm for event in self.events if isinstance(event, ArmDropped)})
+
+    @property
+    def restored(self) -> list[str]:
+        return sorted({event.arm for event in self.events if isinstance(event, ArmRestored)})
+
+    @property
+    def wants_no_more_data(self) -> bool:
+        """Whether it is asked to be the last word on the primary outcome."""
+        return self.overrun or self.finality.is_asked_for(self.protocol.primary.name)
 
     @property
     def new_amendment(self) -> Amendment | None:

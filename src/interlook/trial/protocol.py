@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from interlook.errors import PlanError, quoted, suggestion
 from interlook.methods.analysis import tested_first
 from interlook.methods.cohort import Cohort
 from interlook.methods.monitoring.futility import FutilityRule
@@ -22,10 +23,8 @@ from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AnalysisTable, OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
-from interlook.schemas.plan.secondary import Secondary
+from interlook.schemas.plan.schedule import PRIMARY as PRIMARY
 from interlook.trial.information import PlannedInformation
-
-PRIMARY = "Primary outcome"
 
 
 @dataclass(frozen=True)
@@ -77,8 +76,8 @@ class AnalysisSpec:
 
     @property
     def title(self) -> str:
-        """Its name, as the plan has it."""
-        return self.name.rstrip()
+        """What the plan calls it. The primary outcome's `name` stays whatever it is called."""
+        return self.settings.name or PRIMARY
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +85,15 @@ class Hypothesis:
     """An analysis that is tested, with its planned information and its stopping rules.
 
     It holds one comparison for each arm or regime, or none if its test is a chi-square of several
-    terms. One that has no `information` of its own spends alpha as the primary hypothesis does.
+    terms. One that has no `information` of its own spends alpha as the primary hypothesis does,
+    and ends with it. One that `is_a_gate` passes its alpha on to others.
     """
 
     spec: AnalysisSpec
     information: PlannedInformation | None
     monitoring: Monitoring
     assumptions: Assumptions | None = None
+    is_a_gate: bool = False
     _exact_tests: dict[tuple[int | None, int], GroupSequentialTest] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -100,6 +101,14 @@ class Hypothesis:
     @cached_property
     def name(self) -> str:
         return self.spec.name
+
+    @property
+    def first_look(self) -> int:
+        return self.spec.settings.first_look
+
+    @property
+    def final_look(self) -> int | None:
+        return self.spec.settings.final_look
 
     @property
     def is_timed_by_variance(self) -> bool:
@@ -122,9 +131,17 @@ class Hypothesis:
         covariances: Sequence[LookCovariance] = (),
         seed: int = 0,
         draws: int = DRAWS,
+        *,
+        is_staggered: bool = False,
     ) -> GroupSequentialTest:
-        """Its stopping rules, for a statistic of which the `good_side` is 1, −1 or unknown."""
+        """Its stopping rules, for a statistic of which the `good_side` is 1, −1 or unknown.
+
+        Where arms open at different times, a futility boundary does not stop them all at once. The
+        efficacy boundary of such a test, which `is_staggered`, cannot count on it.
+        """
         rules = self.monitoring
+        if is_staggered and rules.binding:
+            rules = rules.model_copy(update={"binding": False})
         harm = HarmSpending(rules.for_harm(good_side)) if rules.harm else None
         return GroupSequentialTest(rules, df, covariances, seed, draws, self.futility, harm)
 
@@ -157,37 +174,66 @@ class Protocol:
 
     @cached_property
     def information(self) -> PlannedInformation:
-        """The primary hypothesis's, which also says when the trial is over."""
+        """The primary hypothesis's."""
         assert self.primary.information
         return self.primary.information
+
+    @cached_property
+    def asks_before_ending(self) -> bool:
+        """A lone hypothesis's final analysis ends the trial, which complete data alone do not."""
+        return len(self.hypotheses) == 1 and self.primary.final_look is None
 
     def is_primary(self, spec: AnalysisSpec) -> bool:
         return spec.name == self.primary.name
 
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """What results.json and the user call each analysis. No two are alike."""
+        first = self.primary.spec.title
+        return {
+            name: first if name == PRIMARY else name if spec.title == first else spec.title
+            for name, spec in self.analyses.items()
+        }
+
+    def named(self, title: str | None) -> str:
+        """The name of the analysis that the user calls so; by default, the primary one."""
+        names = {other: name for name, other in self.titles.items()}
+        return names[title] if title else self.primary.name
+
+    def tested_named(self, title: str, place: str) -> str:
+        tested = [self.titles[name] for name in self.hypotheses]
+        if title not in tested:
+            hint = suggestion(title, tested) or f" It can name {quoted(tested)}."
+            raise PlanError(f"{place} {title!r}: the plan tests no outcome of that name.{hint}")
+        return self.named(title)
+
     def only_primary(self, monitoring: Monitoring) -> "Protocol":
         """The primary hypothesis alone, under these stopping rules."""
-        primary = replace(self.primary, monitoring=monitoring)
+        primary = replace(self.primary, monitoring=monitoring, is_a_gate=False)
         name = primary.name
         return Protocol(self.plan, {name: primary.spec}, {name: primary}, AlphaGraph.chain([name]))
 
 
 def compile_protocol(plan: Plan) -> Protocol:
     """Tested secondary outcomes follow the primary one in a fixed sequence."""
-    trial, rules = plan.trial, plan.monitoring
-    spec = AnalysisSpec.of(
-        PRIMARY, plan.primary_outcome, rules.alternative, rules.covariance, trial.seed
-    )
-    analyses = {PRIMARY: replace(spec, cross_check=True)}
-    information = PlannedInformation(trial.max_subjects, trial.max_events, trial.max_information)
-    hypotheses = {PRIMARY: Hypothesis(analyses[PRIMARY], information, rules, plan.design)}
-    for secondary, outcome in zip(plan.secondary, plan.secondary_outcomes.values(), strict=True):
-        name, own_rules = name_of_secondary(secondary.name), secondary.monitoring(rules)
-        analyses[name] = AnalysisSpec.of(
-            name, outcome, own_rules.alternative, own_rules.covariance, trial.seed
-        )
-        if secondary.tested:
-            hypotheses[name] = Hypothesis(analyses[name], _information(plan, secondary), own_rules)
-    return Protocol(plan, analyses, hypotheses, AlphaGraph.chain(list(hypotheses)))
+    outcomes = {PRIMARY: plan.primary_outcome} | {
+        name_of_secondary(title): outcome for title, outcome in plan.secondary_outcomes.items()
+    }
+    tested = [name for name, outcome in outcomes.items() if outcome.analysis.is_tested]
+    analyses, hypotheses = {}, {}
+    for name, outcome in outcomes.items():
+        rules, is_primary = plan.rules_of(outcome.analysis), name == PRIMARY
+        spec = AnalysisSpec.of(name, outcome, rules.alternative, rules.covariance, plan.trial.seed)
+        analyses[name] = replace(spec, cross_check=is_primary)
+        if name in tested:
+            hypotheses[name] = Hypothesis(
+                analyses[name],
+                _information(plan, outcome.analysis),
+                rules,
+                plan.design if is_primary else None,
+                is_a_gate=name != tested[-1],
+            )
+    return Protocol(plan, analyses, hypotheses, AlphaGraph.chain(tested))
 
 
 def name_of_secondary(title: str) -> str:
@@ -195,7 +241,13 @@ def name_of_secondary(title: str) -> str:
     return f"{title} " if title == PRIMARY else title
 
 
-def _information(plan: Plan, secondary: Secondary) -> PlannedInformation | None:
-    if secondary.counts_events and not secondary.max_events:
+def _information(plan: Plan, outcome: AnalysisTable) -> PlannedInformation | None:
+    events, inverse_variance = outcome.max_events, outcome.max_information
+    if outcome is plan.analysis:
+        events, inverse_variance = plan.max_events, plan.max_information
+    elif outcome.counts_events and not (events or inverse_variance):
         return None
-    return PlannedInformation(plan.trial.max_subjects, secondary.max_events)
+    subjects = outcome.max_subjects or plan.trial.max_subjects
+    return PlannedInformation(
+        subjects, events, inverse_variance, subset=subjects < plan.trial.max_subjects
+    )

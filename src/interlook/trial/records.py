@@ -9,11 +9,11 @@ from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping_point import tipping_shifts
 from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
 from interlook.schemas.stored.record import AnalysisRecord, HypothesisRecord
-from interlook.schemas.stored.results import TippingResult
+from interlook.schemas.stored.results import HypothesisStatus, TippingResult
 from interlook.trial.events import HypothesisResult
 from interlook.trial.harm import harm_signals
-from interlook.trial.monitored import MonitoredHypothesis
-from interlook.trial.protocol import AnalysisSpec
+from interlook.trial.monitored import MonitoredHypothesis, tested_statistic
+from interlook.trial.protocol import AnalysisSpec, Hypothesis
 from interlook.trial.state import TrialState
 
 
@@ -49,9 +49,10 @@ def by_name(estimate: Estimate) -> dict[str, EstimateResult]:
 
 
 def hypothesis_record(
-    name: str, state: TrialState, monitored: MonitoredHypothesis | None
+    hypothesis: Hypothesis, state: TrialState, monitored: MonitoredHypothesis | None
 ) -> HypothesisRecord:
     """For the latest look of the `state`. An outcome that it left out is not `monitored`."""
+    name = hypothesis.name
     result = state.latest.hypotheses[name]
     boundary = monitored.boundary if monitored else Boundary.untested(state.boundaries(name), 0.0)
     return HypothesisRecord(
@@ -59,12 +60,16 @@ def hypothesis_record(
         decision=result.decision,
         decided_at=result.decided_at,
         is_terminal=result.is_terminal,
+        timing=result.timing,
+        kept_interim=result.kept_interim,
+        status=_status(hypothesis, state),
         comparisons=comparison_records(result),
         fraction_reached=boundary.fraction if monitored else None,
         boundary=boundary.value,
         boundary_error=boundary.error,
         boundary_note=boundary.finding.text if boundary.finding else None,
         futility_boundary=boundary.futility_bound,
+        late_futility=dict(result.late_futility),
         alpha_spent=boundary.alpha_spent,
         crossed=_crossed(monitored) if monitored else [],
         harm_boundary=boundary.harm_bound,
@@ -72,6 +77,25 @@ def hypothesis_record(
         harm_crossed=list(result.harm_crossed),
         tipping_point=_tipping_point(monitored) if monitored else None,
     )
+
+
+def _status(hypothesis: Hypothesis, state: TrialState) -> HypothesisStatus:
+    latest = state.latest
+    now = latest.hypotheses[hypothesis.name]
+    decided_at = now.decided_at or (latest.look if now.is_terminal else None)
+    status = HypothesisStatus(decision=now.decision, decided_at=decided_at, alpha=now.alpha)
+    for test in reversed(state.tests):
+        result = test.hypotheses.get(hypothesis.name)
+        if result and result.is_tested and result.analysis and not test.overrun:
+            figures = {
+                "tested_at": test.look,
+                "statistic": tested_statistic(hypothesis, result),
+                "boundary": result.boundaries[-1].value,
+                "information_fraction": result.analysis.fraction,
+                "final": result.is_last,
+            }
+            return status.model_copy(update=figures)
+    return status
 
 
 def comparison_records(result: HypothesisResult) -> dict[str, Comparison]:
@@ -86,8 +110,7 @@ def _crossed(monitored: MonitoredHypothesis) -> list[str]:
     return [
         name
         for name, z in statistic.each.items()
-        if monitored.result.comparisons[name].decision == "reject"
-        and monitored.test.crossed(z, boundary)
+        if monitored.result.comparisons[name].is_rejected and monitored.test.crossed(z, boundary)
     ]
 
 

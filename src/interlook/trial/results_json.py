@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from interlook.findings import Finding, texts
+from interlook.methods.numerics.pivots import pivot_of
+from interlook.schemas.plan.monitoring import ONE_SIDED, Monitoring
+from interlook.schemas.plan.secondary import Secondary
 from interlook.schemas.stored.estimates import Comparison, Decision, EstimateResult
 from interlook.schemas.stored.record import (
     AnalysisRecord,
@@ -15,6 +18,7 @@ from interlook.schemas.stored.record import (
     LookRecord,
     OutcomeRecord,
     SubgroupRecord,
+    Timing,
 )
 from interlook.schemas.stored.results import (
     Filed,
@@ -25,6 +29,7 @@ from interlook.schemas.stored.results import (
     Unestimated,
 )
 from interlook.trial.protocol import PRIMARY, Hypothesis, Protocol, name_of_secondary
+from interlook.trial.schedule import Finality
 
 # The key in a secondary outcome's `rejected` for a chi-square, which singles out no quantity.
 _JOINTLY = "jointly"
@@ -36,7 +41,18 @@ def results_of(record: LookRecord) -> Filed:
     keys = _fields(record, LookFacts) | {
         "method": primary.method,
         "alternative": primary.alternative,
-        "warnings": texts(record.findings_on(primary_name)),
+        "final_requested": Finality.as_filed(record).is_asked_for(primary_name),
+        "ended": record.ended,
+        "hypotheses": {
+            outcome.title: outcome.hypothesis.status
+            for outcome in record.outcomes.values()
+            if outcome.hypothesis and outcome.hypothesis.status
+        },
+        "harm_by_outcome": record.harm_by_outcome,
+        "dropped": record.dropped,
+        "restored": record.restored,
+        "secondary": {name.rstrip(): _secondary(record, name, outcome) for name, outcome in others},
+        "warnings": [record.named(finding) for finding in record.warnings],
     }
     analysis, hypothesis = primary.analysis, primary.hypothesis
     assert hypothesis
@@ -46,10 +62,8 @@ def results_of(record: LookRecord) -> Filed:
     subgroups = analysis.subgroups.items()
     keys |= _fields(analysis, Results) | _fields(hypothesis, Results)
     keys |= {
-        "information_fraction": 1.0 if record.final else hypothesis.fraction_reached,
+        "information_fraction": hypothesis.spending_time,
         "harm_signals": [harm.arm for harm in analysis.harm],
-        "dropped": record.dropped,
-        "secondary": {name.rstrip(): _secondary(record, name, outcome) for name, outcome in others},
         "subgroups": {name: _estimates_in(grouping) for name, grouping in subgroups},
         "subgroup_counts": {name: _counts_in(grouping) for name, grouping in subgroups},
         "interactions": {name: grouping.interaction for name, grouping in subgroups},
@@ -77,7 +91,7 @@ def _secondary(record: LookRecord, name: str, outcome: OutcomeRecord) -> Seconda
     rejected = {
         arm: comparison.decided_at or record.look
         for arm, comparison in hypothesis.comparisons.items()
-        if comparison.decision == "reject"
+        if comparison.is_rejected
     }
     if hypothesis.decision == "reject" and not hypothesis.comparisons:
         rejected = {_JOINTLY: hypothesis.decided_at or record.look}
@@ -90,6 +104,10 @@ def _secondary(record: LookRecord, name: str, outcome: OutcomeRecord) -> Seconda
         decision=hypothesis.decision,
         decided_at=min(rejected.values(), default=None),
         rejected=rejected,
+        comparisons=hypothesis.comparisons,
+        futility_boundary=hypothesis.futility_boundary,
+        harm_boundary=hypothesis.harm_boundary,
+        guidance=hypothesis.guidance,
         **keys,
     )
 
@@ -98,21 +116,38 @@ def record_of(results: Filed, protocol: Protocol, last_test: LookRecord | None) 
     """The record of a look that was filed without one, under its own `protocol`."""
     outcomes = {PRIMARY: _older_primary(results, protocol.primary, last_test)}
     findings = _older_findings(results.warnings)
-    secondary = results.secondary if isinstance(results, Results) else {}
-    for title, result in secondary.items():
+    written = {secondary.name: secondary for secondary in protocol.plan.secondary}
+    for title, result in results.secondary.items():
         name = name_of_secondary(title)
         spec, hypothesis = protocol.analyses[name], protocol.hypotheses.get(name)
         outcomes[name] = OutcomeRecord(
+            title=protocol.titles[name],
             method=spec.settings.method,
-            alternative=spec.alternative,
+            alternative=_older_alternative(written[title], protocol.plan.monitoring),
             omitted=result.omitted,
             analysis=AnalysisRecord(**_older_analysis(result)) if result.test else None,
-            hypothesis=_older_secondary(result, results.look, hypothesis) if hypothesis else None,
+            hypothesis=_older_secondary(result, results, hypothesis) if hypothesis else None,
         )
         findings += _older_findings(result.warnings, name)
-    dropped = results.dropped if isinstance(results, Results) else []
-    facts = _fields(results, LookFacts)
-    return LookRecord(**facts, dropped=dropped, outcomes=outcomes, findings=findings)
+    # Release 0.2.0 let a corrected review name an arm, which later looks went on testing.
+    dropped = [] if results.review else results.dropped
+    facts = _fields(results, LookFacts) | {"ended": results.final, "dropped": dropped}
+    return LookRecord(**facts, outcomes=outcomes, findings=findings)
+
+
+def _older_timing(results: Filed, *, is_analysed: bool) -> Timing:
+    """All hypotheses shared the trial's schedule."""
+    if results.review or not is_analysed:
+        return "untested"
+    return "final" if results.final else "interim"
+
+
+def _older_alternative(secondary: Secondary, plan: Monitoring) -> str:
+    """A secondary outcome's was not filed. It followed `better`, whatever the margin or link."""
+    towards = plan.alternative if secondary.tested else "two-sided"
+    if towards != "two-sided" and secondary.good_side:
+        towards = ONE_SIDED[secondary.good_side]
+    return secondary.alternative or towards
 
 
 def _older_primary(
@@ -121,18 +156,40 @@ def _older_primary(
     keys = _fields(results, HypothesisRecord)
     keys["alpha"] = hypothesis.monitoring.alpha
     keys["is_terminal"] = results.decision in hypothesis.terminal_decisions
+    keys["timing"] = _older_timing(results, is_analysed=isinstance(results, Results))
     analysis = None
     if isinstance(results, Results):
-        keys["comparisons"] = results.comparisons or _inferred(results, hypothesis, last_test)
+        comparisons = results.comparisons or _inferred(results, hypothesis, last_test)
+        keys["comparisons"] = _decided_behind_harm(comparisons, results, hypothesis)
+        if results.decision == "harm":
+            keys["is_terminal"] = all(state.decided_at for state in keys["comparisons"].values())
         subgroups = {name: _older_subgroups(results, name) for name in results.subgroup_counts}
         analysis = AnalysisRecord(**_older_analysis(results), subgroups=subgroups)
     return OutcomeRecord(
+        title=PRIMARY,
         method=results.method,
         alternative=results.alternative,
         omitted=None if analysis else results.warnings[0],
         analysis=analysis,
         hypothesis=HypothesisRecord(**keys),
     )
+
+
+def _decided_behind_harm(
+    comparisons: Mapping[str, Comparison], results: Results, hypothesis: Hypothesis
+) -> dict[str, Comparison]:
+    """A harm crossing hid a binding futility crossing, on which the efficacy boundary relies."""
+    found, bound = dict(comparisons), results.futility_boundary
+    for name, fit in results.test.quantities.items():
+        if name in found and found[name].decision == "harm" and not found[name].decided_at:
+            side = hypothesis.monitoring.tested_side
+            binds = hypothesis.monitoring.binding and bound is not None
+            if results.final or (binds and side * pivot_of(fit).z() <= side * (bound or 0)):
+                efficacy: Decision = "not-rejected" if results.final else "futility"
+                found[name] = Comparison(
+                    decision="harm", decided_at=results.look, efficacy=efficacy
+                )
+    return found
 
 
 def _older_subgroups(results: Results, grouping: str) -> SubgroupRecord:
@@ -177,9 +234,9 @@ def _inferred(
 
 
 def _older_secondary(
-    result: SecondaryResult, look: int, hypothesis: Hypothesis
+    result: SecondaryResult, results: Filed, hypothesis: Hypothesis
 ) -> HypothesisRecord:
-    decision = result.decision or "continue"
+    decision, look = result.decision or "continue", results.look
     names = _compared(result.test.scale, result.test.quantities) if result.test else []
     comparisons = dict.fromkeys(names, Comparison(decision="continue"))
     for name, decided_at in result.rejected.items():
@@ -190,6 +247,8 @@ def _older_secondary(
         decision=decision,
         decided_at=result.decided_at if result.decided_at != look else None,
         is_terminal=decision in hypothesis.terminal_decisions,
+        timing=_older_timing(results, is_analysed=result.test is not None),
+        kept_interim=results.kept_interim,
         comparisons=comparisons,
         fraction_reached=result.information_fraction,
         boundary=result.boundary,

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from interlook.errors import ArchiveError
+from interlook.errors import ArchiveError, quoted
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.trial.events import (
     Amended,
     Answered,
     ArmDropped,
+    ArmRestored,
     ComparisonState,
     Corrected,
     Event,
@@ -19,7 +20,7 @@ from interlook.trial.events import (
 )
 
 _MOST_LOOKS = 200
-_STOPS = ("reject", "futility", "harm")
+_STOPS = ("reject", "futility", "harm", "not-rejected")
 
 
 class OutOfTurnError(ArchiveError):
@@ -35,7 +36,7 @@ class TrialState(NamedTuple):
     tests: tuple[Looked, ...] = ()
     reviews: tuple[Reviewed, ...] = ()
     answers: tuple[Answered, ...] = ()
-    drops: tuple[ArmDropped, ...] = ()
+    drops: tuple[ArmDropped | ArmRestored, ...] = ()
     amendments: tuple[Amended, ...] = ()
     corrections: tuple[Corrected, ...] = ()
 
@@ -56,7 +57,21 @@ class TrialState(NamedTuple):
     @property
     def dropped(self) -> dict[str, int]:
         """The look from which each arm is no longer tested."""
-        return {drop.arm: drop.look for drop in reversed(self.drops)}
+        since: dict[str, int] = {}
+        for event in self.drops:
+            if isinstance(event, ArmDropped):
+                since.setdefault(event.arm, event.look)
+            else:
+                since.pop(event.arm, None)
+        return since
+
+    @property
+    def goes_on(self) -> bool:
+        """Whether some hypothesis could still be rejected at an analysis that is yet to come."""
+        if not self.tests:
+            return True
+        results = self.tests[-1].hypotheses.values()
+        return not self.has_ended and any(result.has_an_analysis_ahead for result in results)
 
     @property
     def unanswered_stops(self) -> list[Looked]:
@@ -68,28 +83,49 @@ class TrialState(NamedTuple):
             if test.look >= since
             and test.primary.decision in _STOPS
             and not test.primary.decided_at
+            and not (test.final and test.primary.decision == "not-rejected")
         ]
 
     def results(self, name: str) -> list[HypothesisResult]:
-        """A hypothesis's, at each test that could analyse it."""
+        """A hypothesis's, at each of its own analyses."""
         found = [test.hypotheses.get(name) for test in self.tests]
-        return [result for result in found if result and result.analysis]
+        return [result for result in found if result and result.is_tested]
 
-    def last_result(self, name: str) -> HypothesisResult | None:
-        for test in reversed(self.tests):
-            result: HypothesisResult | None = test.hypotheses.get(name)
-            if result and result.analysis:
+    def final_analysis(self, name: str) -> HypothesisResult | None:
+        """The result at which a hypothesis's statistic was frozen, once there is one."""
+        for test in self.tests:
+            if (result := test.hypotheses.get(name)) and result.is_last:
                 return result
         return None
 
+    def last_test_of(self, name: str) -> Looked | None:
+        """The last look that could decide a hypothesis, which one that left it out could not."""
+        tests: tuple[Looked, ...] = self.tests
+        for test in tests[::-1]:
+            result = test.hypotheses.get(name)
+            if result and (result.analysis or result.timing == "frozen"):
+                return test
+        return None
+
+    def last_result(self, name: str) -> HypothesisResult | None:
+        test = self.last_test_of(name)
+        return test.hypotheses[name] if test else None
+
     def closed_comparisons(self, name: str, arms: Iterable[str]) -> dict[str, ComparisonState]:
-        """Those of these arms or regimes that a hypothesis no longer tests: decided, or dropped."""
+        """Those of these arms or regimes that a hypothesis no longer tests: decided, or dropped.
+
+        One that was closed only because alpha could not reach it is not among them, since a
+        mistaken drop can be taken back.
+        """
         last, closed = self.last_result(name), {}
+        dropped = self.dropped if self.drops else {}
         for arm in arms:
             if last and (before := last.comparisons.get(arm)) and before.decided_at:
-                closed[arm] = before
-            elif self.drops and arm in self.dropped:
-                closed[arm] = ComparisonState("dropped", self.dropped[arm])
+                was_barred = before.decision == "not-rejected" and not last.alpha
+                if before.decision != "dropped" and not (was_barred and not self.has_ended):
+                    closed[arm] = before
+            if arm in dropped:
+                closed.setdefault(arm, ComparisonState("dropped", dropped[arm]))
         return closed
 
     def analyses(self, name: str) -> list[HypothesisAnalysis]:
@@ -126,25 +162,21 @@ def advance(state: TrialState, event: Event, *, admitted: bool = False) -> Trial
     An event that has been `admitted` is not questioned again: what an archive records is a fact,
     whichever release's rules let it in.
     """
+    if not admitted:
+        _require_in_turn(state, event)
     match event:
         case Looked():
-            if not admitted:
-                _require_going_on(state, event)
             return TrialState((*state.tests, event), *state[1:])
         case Reviewed():
             return state._replace(reviews=(*state.reviews, event))
         case Answered():
-            if not admitted:
-                _require_a_stop(state)
             return state._replace(answers=(*state.answers, event))
-        case ArmDropped():
+        case ArmDropped() | ArmRestored():
             return state._replace(drops=(*state.drops, event))
         case Amended():
             return state._replace(amendments=(*state.amendments, event))
         case Corrected():
             look = event.correction.look
-            if not admitted and look != state.next_look - 1:
-                raise OutOfTurnError("only the latest look can be corrected.")
             return TrialState(
                 tuple(test for test in state.tests if test.look < look),
                 tuple(review for review in state.reviews if review.look < look),
@@ -163,11 +195,31 @@ def folded(events: Iterable[Event], state: TrialState | None = None) -> TrialSta
     return state
 
 
+def _require_in_turn(state: TrialState, event: Event) -> None:
+    match event:
+        case Looked():
+            _require_going_on(state, event)
+        case Answered():
+            _require_a_stop(state)
+        case ArmRestored():
+            _require_dropped(state, event.arm)
+        case Corrected() if event.correction.look != state.next_look - 1:
+            raise OutOfTurnError("only the latest look can be corrected.")
+
+
+def _require_dropped(state: TrialState, arm: str) -> None:
+    if arm not in state.dropped:
+        fix = f"It can name {quoted(state.dropped)}." if state.dropped else "Leave it out."
+        raise OutOfTurnError(f"--restore {arm!r}: no arm of that name has been dropped. {fix}")
+
+
 def _require_a_stop(state: TrialState) -> None:
     if not state.tests:
         raise OutOfTurnError("no test yet, so no stop to follow.")
     last = state.tests[-1]
-    decisions = {last.primary.decision, *(c.decision for c in last.primary.comparisons.values())}
+    results = last.hypotheses.values()
+    decisions = {arm.decision for result in results for arm in result.comparisons.values()}
+    decisions.update(result.decision for result in results)
     if decisions == {"continue"} and not state.unanswered_stops:
         raise OutOfTurnError(
             f"look {last.look} did not stop the trial. Leave out --go-on and --overrun."
@@ -191,13 +243,16 @@ def _require_going_on(state: TrialState, look: Looked) -> None:
         raise OutOfTurnError(
             f"look {state.tests[-1].look} was the final look. Late data can be added with "
             "--overrun. If it should not have been final, take it again with --correct REASON "
-            "--interim."
+            "--interim; or, if it was final for some outcomes only, with --final-for NAME."
         )
-    deciding = next((stop for stop in state.unanswered_stops if stop.primary.is_terminal), None)
     # The watcher goes on as if nothing had happened: a refusal would show the crossing to all.
-    if deciding and not look.unattended:
+    if state.goes_on or look.unattended:
+        return
+    if deciding := [stop for stop in state.unanswered_stops if stop.primary.is_terminal]:
+        cause = f"look {deciding[0].look} crossed a stopping boundary, so the test is decided"
+        if len(deciding[0].hypotheses) > 1:
+            cause = f"since look {state.tests[-1].look}, every hypothesis is decided"
         raise OutOfTurnError(
-            f"look {deciding.look} crossed a stopping boundary, so the test is decided. If the "
-            "committee goes on regardless, give its reason with --go-on; to add late data once, "
-            "give --overrun."
+            f"{cause}. If the committee goes on regardless, give its reason with --go-on; to add "
+            "late data once, give --overrun."
         )

@@ -11,7 +11,7 @@ from interlook.schemas.stored.state import (
     HypothesisSummary,
     StateSummary,
 )
-from interlook.trial.events import Amended, Answered, ArmDropped, Corrected, Event
+from interlook.trial.events import Amended, Answered, ArmDropped, ArmRestored, Corrected, Event
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Hypothesis
 from interlook.trial.records import comparison_records
@@ -32,7 +32,7 @@ def state_summary(look: PendingLook, record: LookRecord, state: TrialState) -> S
         ended=state.has_ended,
         dropped=sorted(state.dropped),
         hypotheses={
-            name: _hypothesis(hypothesis, state, records)
+            look.protocol.titles[name]: _hypothesis(hypothesis, state, records)
             for name, hypothesis in look.protocol.hypotheses.items()
         },
     )
@@ -51,6 +51,8 @@ def _events(record: LookRecord, before: Iterable[Event]) -> Iterator[EventSummar
                 yield summary(event="went-on", reason=event.reason)
             case ArmDropped():
                 yield summary(event="arm-dropped", arm=event.arm)
+            case ArmRestored():
+                yield summary(event="arm-restored", arm=event.arm)
     kind: EventName = "reviewed" if record.review else "overrun" if record.overrun else "looked"
     yield summary(event=kind, cutoff=record.cutoff, final=record.final, decision=record.decision)
 
@@ -68,6 +70,7 @@ def _hypothesis(
         analyses.append(
             AnalysisSummary(
                 look=analysis.look,
+                final=result.is_last,
                 fraction=analysis.fraction,
                 fraction_as_filed=filed.fraction_reached or analysis.fraction,
                 statistic=analysis.statistic.value,

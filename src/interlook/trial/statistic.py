@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData
@@ -11,6 +12,9 @@ from interlook.methods.numerics.arrays import Floats
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.protocol import Hypothesis
 
+# A chi-square of several terms is one test, which goes by the name of no comparison.
+JOINTLY = ""
+
 
 class LookStatistic(NamedTuple):
     """A hypothesis's test statistic at one look, for q tested `quantities` on n participants.
@@ -18,8 +22,9 @@ class LookStatistic(NamedTuple):
     `comparisons` has the statistic of each arm or regime, and None for an arm that has yet to join
     the test. It is empty for a chi-square of several terms, whose `df` is then given. `covariance`
     is (q, q), and `influence` (n, q) has the rows of the participants with these `ids`. Quantities
-    that are `left_out` are 0 in every sample. Only a harm boundary needs `from_no_effect` and
-    `good_side`. Looks of a methods version below `estimator_version` had another estimator.
+    that are `left_out` are 0 in every sample. Only a harm boundary needs `from_no_effect`, only a
+    gate the `signs` of the estimates, and only those two `good_side`. The `late` arms opened after
+    the others. Looks of a methods version below `estimator_version` had another estimator.
     """
 
     value: float
@@ -36,6 +41,8 @@ class LookStatistic(NamedTuple):
     from_no_effect: Mapping[str, float] = {}
     good_side: int = 0
     estimator_version: int = 0
+    signs: Mapping[str, float] = {}
+    late: frozenset[str] = frozenset()
 
     @classmethod
     def of_z(cls, arm: str, z: float, effective_size: float, variance: float) -> "LookStatistic":
@@ -46,6 +53,16 @@ class LookStatistic(NamedTuple):
     def variance(self) -> float:
         return float(self.covariance[0][0])
 
+    @property
+    def values(self) -> Mapping[str, float | None]:
+        """Each comparison's statistic, or else the chi-square under the name `JOINTLY`."""
+        return self.comparisons or {JOINTLY: self.value}
+
+    def share_of_information(self, quantity: str) -> float:
+        """The information on one quantity, over that on the one which has the most."""
+        variances = np.diag(self.covariance)
+        return float(variances.min() / variances[list(self.quantities).index(quantity)])
+
 
 def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) -> LookStatistic:
     """Raises PlanError if the hypothesis's rules do not suit this kind of test."""
@@ -54,12 +71,15 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
     is_of_several = len(tested.names) > 1
     hypothesis.monitoring.require_suitable_futility(several=is_of_several)
     if hypothesis.is_timed_by_variance and is_of_several:
-        raise PlanError("trial.max_information needs a test of one quantity; remove it.")
+        raise PlanError("max_information needs a test of one quantity; remove it.")
     if not hypothesis.is_timed_by_variance:
         require_information(analysis)
-    from_no_effect, good_side = {}, 0
+    from_no_effect, signs, good_side = {}, {}, 0
     if hypothesis.monitoring.harm and comparisons:
         from_no_effect = dict(zip(tested.names, statistic.effects.z.tolist(), strict=True))
+    if hypothesis.is_a_gate and comparisons:
+        signs = dict(zip(tested.names, np.sign(tested.values).tolist(), strict=True))
+    if from_no_effect or signs:
         good_side = data.spec.settings.good_side * analysis.orientation
     if data.spec.has_concurrent_controls:
         comparisons = {arm: comparisons.get(arm) for arm in data.cohort.arms[1:]}
@@ -77,7 +97,16 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
         statistic.left_out,
         from_no_effect,
         good_side,
+        signs=signs,
+        late=_late_arms(data, comparisons) if hypothesis.futility else frozenset(),
     )
+
+
+def _late_arms(data: OutcomeData, comparisons: Mapping[str, float | None]) -> frozenset[str]:
+    """Those that have yet to join the test, or whose first entry came long after the trial's."""
+    late = {arm for arm, value in comparisons.items() if value is None}
+    late |= {arm for arm, period in data.periods.items() if np.isfinite(period.start)}
+    return frozenset(late & comparisons.keys()) if len(comparisons) > 1 else frozenset()
 
 
 def require_information(analysis: Analysis) -> None:

@@ -4,6 +4,7 @@ It is a pure function. It reads no file and no clock, and its random draws have 
 """
 
 from collections.abc import Collection, Mapping
+from math import inf
 from typing import NamedTuple
 
 from interlook.errors import PlanError, quoted, suggestion
@@ -20,30 +21,30 @@ from interlook.trial.events import (
     Reviewed,
 )
 from interlook.trial.protocol import Hypothesis, Protocol
+from interlook.trial.schedule import Finality, Turn, turns_at_a_test
 from interlook.trial.state import TrialState, advance
-from interlook.trial.statistic import LookStatistic
+from interlook.trial.statistic import JOINTLY, LookStatistic
 
-_GOING_ON = ComparisonState("continue")
-# A chi-square of several terms is one test, which goes by the name of no comparison.
-_JOINTLY = ("",)
+_GOING_ON, _HARMED = ComparisonState("continue"), ComparisonState("harm")
 
 
 class StepRequest(NamedTuple):
     """What is asked of a look, and what its cohort shows apart from the estimates.
 
-    `final`, `interim`, `overrun` and `review` are the look's options. `all_data_in` says that
-    every planned `unit` is enrolled and past follow-up, and the `closed_arms` have stopped
-    enrolling. Monte Carlo boundaries take so many `draws` from the `seed`. A `lazy` step solves a
-    boundary only once a statistic comes within its reach, which changes no decision.
+    `finality`, `overrun` and `review` are the look's options. For the `complete` hypotheses, every
+    planned `unit` is enrolled and past follow-up. The `closed_arms` have stopped enrolling. A full
+    mask may have put the active arm in the control's place, so that every sign `is_reversed`.
+    Monte Carlo boundaries take so many `draws` from the `seed`. A `lazy` step solves a boundary
+    only once a statistic comes within its reach, which changes no decision.
     """
 
-    final: bool = False
-    interim: bool = False
+    finality: Finality = Finality()
     overrun: bool = False
     review: bool = False
-    all_data_in: bool = False
+    complete: frozenset[str] = frozenset()
     unit: str = "participant"
     closed_arms: frozenset[str] = frozenset()
+    is_reversed: bool = False
     seed: int = 0
     draws: int = DRAWS
     lazy: bool = False
@@ -60,19 +61,20 @@ def step(
     A hypothesis without a statistic could not be analysed; only in a review may that be the
     primary one. Each statistic covers what it did before, as `require_the_same_test` checks.
 
-    Every hypothesis spends alpha at every test, whether or not it holds any yet: testing one at the
-    nominal alpha when its turn comes would not hold the family-wise error (Glimm, Maurer and Bretz,
-    Statistics in Medicine 2010).
+    Every hypothesis spends alpha at each of its analyses, whether or not it holds any yet: testing
+    one at the nominal alpha when its turn comes would not hold the family-wise error (Glimm, Maurer
+    and Bretz, Statistics in Medicine 2010).
     """
     look = _Step(protocol, state, statistics, request)
     graph, waiting = protocol.graph, dict(protocol.hypotheses)
     results: dict[str, HypothesisResult] = {}
     while name := _holder_of_alpha(graph, waiting):
         results[name] = look.result(waiting.pop(name), graph.weights[name])
-        if waiting and results[name].is_wholly_rejected:
+        if waiting and results[name].is_wholly_rejected and look.can_pass_alpha(name, results):
             graph = graph.after_rejecting(name)
     if waiting:
-        within_reach = graph.within_reach(look.can_be_rejected(results))
+        passing = {name for name in protocol.hypotheses if look.can_pass_alpha(name, results)}
+        within_reach = graph.within_reach(passing)
         for name, hypothesis in waiting.items():
             results[name] = look.result(hypothesis, 0.0, is_barred=name not in within_reach)
     return advance(state, look.event(results), admitted=True)
@@ -86,14 +88,18 @@ def _holder_of_alpha(graph: AlphaGraph, waiting: Collection[str]) -> str | None:
 
 
 class _Crossings(NamedTuple):
-    """The boundaries that a look solved, what each comparison reached, and the arms `harmed`."""
+    """The boundaries that a look solved, and what each comparison reached for efficacy or futility.
 
-    boundaries: tuple[Boundary, ...]
-    decisions: Mapping[str, Decision]
-    harmed: tuple[str, ...]
+    The arms that are `harmed` have reached the harm boundary.
+    """
+
+    boundaries: tuple[Boundary, ...] = ()
+    decisions: Mapping[str, Decision] = {}
+    harmed: tuple[str, ...] = ()
+    late_futility: Mapping[str, float | None] = {}
 
 
-_NO_CROSSINGS = _Crossings((), {}, ())
+_NO_CROSSINGS = _Crossings()
 
 
 class _Step:
@@ -111,80 +117,123 @@ class _Step:
         self.dropped = state.dropped if state.drops else {}
         self.closed_arms = request.closed_arms.union(self.dropped)
         self.is_test = not (request.review or request.overrun)
-        self.final = self.kept_interim = False
-        if (primary := statistics.get(protocol.primary.name)) is None:
-            return
-        self.primary_fraction = _fraction(protocol.primary, primary)
-        if self.dropped:
+        self.fractions = _fractions(protocol, statistics)
+        if state.drops and (primary := statistics.get(protocol.primary.name)):
             require_droppable(protocol, state, primary.comparisons)
         if self.is_test:
-            self.final, self.kept_interim = _finality(protocol, request, self.primary_fraction)
+            self.turns = turns_at_a_test(
+                protocol, state, self.fractions, request.complete, request.finality, request.unit
+            )
+        else:
+            self.turns = {name: self._turn_without_a_test(name) for name in protocol.hypotheses}
+        self.ends_the_trial = self.is_test and (
+            request.finality.ends_the_trial
+            or all(turn.timing not in ("untested", "interim") for turn in self.turns.values())
+        )
 
     def event(self, results: Mapping[str, HypothesisResult]) -> Looked | Reviewed:
         if self.request.review:
             return Reviewed(self.number, results)
-        return Looked(self.number, results, self.final, self.kept_interim, self.request.overrun)
+        return Looked(self.number, results, self.ends_the_trial, self.request.overrun)
 
     def result(
         self, hypothesis: Hypothesis, weight: float, *, is_barred: bool = False
     ) -> HypothesisResult:
         """`weight` is its share of alpha. One that `is_barred` can never come to hold any."""
-        last, analysis = self.state.last_result(hypothesis.name), self._analysis(hypothesis)
+        turn, analysis = self.turns[hypothesis.name], self._analysis(hypothesis)
+        last = self.state.last_result(hypothesis.name)
         names = self._comparisons_of(hypothesis.name, last)
-        closed, crossings = self.state.closed_comparisons(hypothesis.name, names), _NO_CROSSINGS
-        if analysis and self.is_test:
-            crossings = self._test(hypothesis, analysis, closed)
-        elif analysis and self.request.overrun:
-            crossings = self._overrun(hypothesis, analysis, last)
-        is_over = self.final or is_barred or self._has_ended_for(hypothesis)
+        closed = self.state.closed_comparisons(hypothesis.name, names)
+        crossings = self._crossings(hypothesis, analysis, closed)
+        has_no_more = self.is_test and turn.timing not in ("untested", "interim") and bool(weight)
+        is_over = self.ends_the_trial or is_barred or has_no_more or self._has_ended_for(hypothesis)
         undecided: Decision = "not-rejected" if is_over else "continue"
 
-        comparisons, decisions = {}, []
-        for name in names or _JOINTLY:
-            if name in closed:
-                comparisons[name] = closed[name]
-                continue
-            decision = crossings.decisions.get(name, "continue")
-            if decision == "continue" or (decision == "reject" and not weight):
-                decision = undecided
-            decisions.append(decision)
-            if names:
-                comparisons[name] = self._comparison(hypothesis, decision)
-        fresh: Decision = overall(decisions) if decisions else "not-rejected"
-        decision, decided_at = self._prior_decision(hypothesis, last) or (fresh, None)
+        states = dict(closed)
+        for name in (name for name in names or (JOINTLY,) if name not in closed):
+            reached = crossings.decisions.get(name, "continue")
+            is_idle = (reached == "reject" and not weight) or (reached == "futility" and is_barred)
+            states[name] = self._comparison(
+                hypothesis,
+                undecided if is_idle or reached in ("continue", "not-rejected") else reached,
+                last.comparisons.get(name) if last else None,
+                is_harmed=name in crossings.harmed,
+            )
+        tested = [state for name, state in states.items() if name not in closed]
+        decision, is_terminal = _overall(tested)
+        decided_at = None
+        if prior := self._prior_decision(hypothesis, decision):
+            decision, decided_at = prior
+            is_terminal = True
         return HypothesisResult(
             weight * hypothesis.monitoring.alpha,
             decision,
             decided_at,
-            decision in hypothesis.terminal_decisions,
-            comparisons,
+            is_terminal,
+            {name: states[name] for name in names},
             analysis,
             crossings.boundaries,
             crossings.harmed,
+            *turn,
+            crossings.late_futility,
         )
 
-    def can_be_rejected(self, results: Mapping[str, HypothesisResult]) -> set[str]:
-        """The hypotheses that have no comparison which was closed without being rejected."""
-        found = set()
-        for name in self.protocol.hypotheses:
-            result, last = results.get(name), self.state.last_result(name)
-            names = self._comparisons_of(name, last)
-            arms = result.comparisons if result else self.state.closed_comparisons(name, names)
-            if not any(arm.decided_at and arm.decision != "reject" for arm in arms.values()):
-                found.add(name)
-        return found
+    def can_pass_alpha(self, name: str, results: Mapping[str, HypothesisResult]) -> bool:
+        """Whether all that is decided of a hypothesis is a rejection, and for benefit.
+
+        `results` are those that this step has given so far.
+        """
+        if (result := results.get(name)) is None:
+            names = self._comparisons_of(name, self.state.last_result(name))
+            arms: Mapping[str, ComparisonState] = self.state.closed_comparisons(name, names)
+        elif result.is_wholly_rejected or result.has_an_analysis_ahead:
+            arms = result.comparisons
+        else:
+            return False
+        return all(
+            state.is_rejected and self._is_for_benefit(name, arm, state.decided_at)
+            for arm, state in arms.items()
+            if state.decided_at
+        )
+
+    def _is_for_benefit(self, name: str, arm: str, decided_at: int) -> bool:
+        """A crossing on either side counts where the plan does not say which is good."""
+        analyses = [old for old in self.state.analyses(name) if old.look <= decided_at]
+        seen = [old.statistic for old in analyses]
+        now = self.statistics.get(name)
+        if now and decided_at == self.number and self.turns[name].timing != "frozen":
+            seen.append(now)
+        good_side = (now or seen[-1]).good_side * (-1 if self.request.is_reversed else 1)
+        side = self.protocol.hypotheses[name].monitoring.tested_side or good_side
+        return side * seen[-1].signs.get(arm, 0) >= 0
+
+    def _turn_without_a_test(self, name: str) -> Turn:
+        if self.request.overrun and name in self.fractions:
+            return Turn("interim")
+        return Turn("frozen" if self.state.final_analysis(name) else "untested")
 
     def _analysis(self, hypothesis: Hypothesis) -> HypothesisAnalysis | None:
-        if (statistic := self.statistics.get(hypothesis.name)) is None:
+        if (fraction := self.fractions.get(hypothesis.name)) is None:
             return None
-        is_paced = hypothesis.information is None or hypothesis is self.protocol.primary
-        fraction = self.primary_fraction if is_paced else _fraction(hypothesis, statistic)
+        statistic = self.statistics[hypothesis.name]
         return HypothesisAnalysis(self.number, statistic, fraction, self.closed_arms)
 
     def _comparisons_of(self, name: str, last: HypothesisResult | None) -> Collection[str]:
         if statistic := self.statistics.get(name):
             return statistic.comparisons
         return last.comparisons if last else ()
+
+    def _crossings(
+        self, hypothesis: Hypothesis, analysis: HypothesisAnalysis | None, closed: Collection[str]
+    ) -> _Crossings:
+        timing = self.turns[hypothesis.name].timing
+        if self.request.overrun:
+            return self._overrun(hypothesis, analysis) if analysis else _NO_CROSSINGS
+        if timing == "frozen" and self.is_test:
+            return _Crossings((), dict.fromkeys(self._beyond_the_last(hypothesis), "reject"))
+        if analysis is None or timing in ("untested", "frozen"):
+            return _NO_CROSSINGS
+        return self._test(hypothesis, analysis, closed)
 
     def _test(
         self, hypothesis: Hypothesis, analysis: HypothesisAnalysis, closed: Collection[str]
@@ -198,47 +247,102 @@ class _Step:
         test = hypothesis.exact_test(statistic.df, statistic.good_side)
         if request.lazy and not _is_within_reach(test, statistic):
             return _NO_CROSSINGS
+        timing = self.turns[hypothesis.name].timing
         solved = new_boundaries(
-            hypothesis, self.state, analysis, request.seed, request.draws, final=self.final
+            hypothesis, self.state, analysis, request.seed, request.draws, final=timing == "final"
         )
+        boundary = solved[-1]
         harmed = tuple(
             name
             for name, z in statistic.from_no_effect.items()
-            if solved[-1].shows_harm(z) and name not in self.dropped
+            if boundary.shows_harm(z) and name not in self.dropped
         )
-        values = statistic.comparisons or dict.fromkeys(_JOINTLY, statistic.value)
-        decisions = {
-            name: test.decision(value, solved[-1], final=self.final, harmed=name in harmed)
-            for name, value in values.items()
-            if value is not None and name not in closed
-        }
-        return _Crossings(solved, decisions, harmed)
+        late = self._late_futility(hypothesis, analysis, boundary) if statistic.late else {}
+        decisions = {}
+        for name, value in statistic.values.items():
+            if value is not None and name not in closed:
+                bounds = boundary._replace(futility_bound=late[name]) if name in late else boundary
+                decisions[name] = test.decision(value, bounds, final=timing != "interim")
+        if boundary.value is None:
+            beyond = self._beyond_the_last(hypothesis, statistic)
+            decisions |= dict.fromkeys(beyond & decisions.keys(), "reject")
+        return _Crossings(solved, decisions, harmed, late)
 
-    def _overrun(
-        self, hypothesis: Hypothesis, analysis: HypothesisAnalysis, last: HypothesisResult | None
-    ) -> _Crossings:
+    def _beyond_the_last(
+        self, hypothesis: Hypothesis, now: LookStatistic | None = None
+    ) -> set[str]:
+        """The comparisons that reached the last boundary that was used, and still do `now`.
+
+        A hypothesis that has no new boundary is held against that one when its turn comes.
+        """
+        name = hypothesis.name
+        used = zip(self.state.analyses(name), self.state.boundaries(name), strict=False)
+        if not (tests := [(old.statistic, bound) for old, bound in used if bound.value]):
+            return set()
+        then, boundary = tests[-1]
+        test = hypothesis.exact_test(then.df, (now or then).good_side)
+        return {
+            arm
+            for arm in then.values
+            if all(
+                (value := statistic.values.get(arm)) is not None and test.crossed(value, boundary)
+                for statistic in (then, now or then)
+            )
+        }
+
+    def _late_futility(
+        self, hypothesis: Hypothesis, analysis: HypothesisAnalysis, boundary: Boundary
+    ) -> dict[str, float | None]:
+        """A futility value belongs to a comparison's own information, and not to the trial's."""
+        statistic, rule, bounds = analysis.statistic, hypothesis.futility, {}
+        if rule is None or boundary.futility_bound is None:
+            return {}
+        number, rules = len(self.state.analyses(hypothesis.name)) + 1, hypothesis.monitoring
+        for arm in (arm for arm in statistic.quantities if arm in statistic.late):
+            fraction = analysis.fraction * statistic.share_of_information(arm)
+            bound = rule.for_a_late_arm(number, fraction, rules.looks)
+            bounds[arm] = None if bound == -inf else rules.tested_side * bound
+        return bounds
+
+    def _overrun(self, hypothesis: Hypothesis, analysis: HypothesisAnalysis) -> _Crossings:
         """Late data spend nothing. The advice on each arm that led to the stop is repeated."""
         boundary = Boundary.untested(self.state.boundaries(hypothesis.name), analysis.fraction)
+        last = self.state.last_result(hypothesis.name)
         before = last.comparisons if last else {}
         advice = {k: state.decision for k, state in before.items() if state.decision != "dropped"}
-        return _Crossings((boundary,), advice, ())
+        return _Crossings((boundary,), advice)
 
     def _prior_decision(
-        self, hypothesis: Hypothesis, last: HypothesisResult | None
+        self, hypothesis: Hypothesis, fresh: Decision
     ) -> tuple[Decision, int] | None:
         """An earlier look's decision that this one only repeats, and that look."""
-        if last and last.analysis and last.is_terminal:
-            return last.decision, last.decided_at or last.analysis.look
+        if test := self.state.last_test_of(hypothesis.name):
+            last = test.hypotheses[hypothesis.name]
+            was_barred = last.decision == "not-rejected" and not last.alpha
+            if last.is_terminal and not (was_barred and fresh != "not-rejected"):
+                return last.decision, last.decided_at or test.look
         if self.request.overrun and hypothesis is self.protocol.primary:
             stop = (self.state.unanswered_stops or self.state.tests)[-1]
             return stop.primary.decision, stop.look
         return None
 
-    def _comparison(self, hypothesis: Hypothesis, decision: Decision) -> ComparisonState:
-        if decision == "continue":
+    def _comparison(
+        self,
+        hypothesis: Hypothesis,
+        reached: Decision,
+        before: ComparisonState | None,
+        *,
+        is_harmed: bool,
+    ) -> ComparisonState:
+        """What it has `reached` for efficacy or futility is not undone by harm."""
+        is_terminal = reached in hypothesis.terminal_decisions
+        if is_harmed:
+            return ComparisonState("harm", self.number, reached) if is_terminal else _HARMED
+        if reached == "continue":
             return _GOING_ON
-        is_terminal = decision in hypothesis.terminal_decisions
-        return ComparisonState(decision, self.number if is_terminal else None)
+        if before and before.decided_at and before.decision == reached:
+            return before
+        return ComparisonState(reached, self.number if is_terminal else None)
 
     def _has_ended_for(self, hypothesis: Hypothesis) -> bool:
         """The trial's end closes the other hypotheses. The primary one keeps its last decision."""
@@ -247,40 +351,41 @@ class _Step:
         return self.request.overrun or self.state.has_ended
 
 
+def _overall(tested: Collection[ComparisonState]) -> tuple[Decision, bool]:
+    """The decision on the comparisons that were still being made, and whether it is terminal."""
+    if not tested:
+        return "not-rejected", True
+    decision = overall([state.decision for state in tested if state.decision != "dropped"])
+    return decision, decision == "reject" or all(state.decided_at for state in tested)
+
+
 def require_droppable(protocol: Protocol, state: TrialState, names: Collection[str]) -> None:
     """The arms that the next look drops must be among the primary hypothesis's, and not be all."""
-    for drop in state.drops:
-        if drop.look == state.next_look and drop.arm not in names:
+    for arm, look in state.dropped.items():
+        if look == state.next_look and arm not in names:
             others = f" It can name {quoted(names)}." if names else ""
             raise PlanError(
-                f"--drop {drop.arm!r}: the report has no comparison of that name."
-                + (suggestion(drop.arm, names) or others)
+                f"--drop {arm!r}: the report has no comparison of that name."
+                + (suggestion(arm, names) or others)
             )
     closed = state.closed_comparisons(protocol.primary.name, names).values()
     drops_one = ComparisonState("dropped", state.next_look) in closed
-    has_a_result = any(comparison.decision == "reject" for comparison in closed)
+    has_a_result = any(comparison.is_rejected for comparison in closed)
     if drops_one and len(closed) == len(names) and not has_a_result:
         raise PlanError("--drop would leave nothing to test. Leave it out; --final ends a trial.")
 
 
-def _fraction(hypothesis: Hypothesis, statistic: LookStatistic) -> float:
-    assert hypothesis.information
-    return float(hypothesis.information.fraction(statistic.effective_size, statistic.variance))
-
-
-def _finality(protocol: Protocol, request: StepRequest, fraction: float) -> tuple[bool, bool]:
-    """Whether the look is final, and whether it is kept from being so."""
-    if request.final:
-        return True, False
-    has_planned_information = protocol.information.is_reached(fraction)
-    if request.interim:
-        return False, has_planned_information or request.all_data_in
-    if request.all_data_in and not has_planned_information:
-        raise PlanError(
-            f"All planned {request.unit}s are enrolled and past follow-up, so no more data are "
-            "to come. Add --final, which spends the alpha that is left; or --interim, if more are."
-        )
-    return has_planned_information, False
+def _fractions(protocol: Protocol, statistics: Mapping[str, LookStatistic]) -> dict[str, float]:
+    """One without information of its own has the primary hypothesis's, if that has any."""
+    fractions: dict[str, float] = {}
+    for name, hypothesis in protocol.hypotheses.items():
+        if (statistic := statistics.get(name)) is None:
+            continue
+        if planned := hypothesis.information:
+            fractions[name] = float(planned.fraction(statistic.effective_size, statistic.variance))
+        elif protocol.primary.name in fractions:
+            fractions[name] = fractions[protocol.primary.name]
+    return fractions
 
 
 def _is_within_reach(test: GroupSequentialTest, statistic: LookStatistic) -> bool:

@@ -1,8 +1,10 @@
 """The watcher's rules: when a look is due, by counts over all arms, and when a refusal stands."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
+
+import numpy as np
 
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats
@@ -10,38 +12,85 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.due import Milestone
 from interlook.schemas.stored.manifest import Entry
 from interlook.schemas.stored.record import LookRecord
-from interlook.trial.analysis import OutcomeData
-from interlook.trial.history import History
+from interlook.trial.analysis import OutcomeData, Unavailable
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import Hypothesis
+from interlook.trial.schedule import Finality
+
+_NONE = np.empty(0)
 
 
-def if_due(look: PendingLook, data: OutcomeData) -> PendingLook | None:
-    """One look serves for all the milestones that were reached since the last, reviews' too."""
-    due, planned, enrolled = look.protocol.plan.due, look.protocol.information, len(data.cohort)
-    looks, final = due.looks, due.final
+def if_due(
+    look: PendingLook, outcomes: Mapping[str, OutcomeData | Unavailable]
+) -> PendingLook | None:
+    """One look serves for all the milestones that were reached since the last, reviews' too.
 
-    def now(milestone: Milestone) -> bool:
-        return _reached(milestone, look.cutoff, enrolled, lambda: data.prepared.outcomes)
-
-    is_full = bool(planned.events) and now(Milestone(events=planned.events))
-    if now(final) if final else is_full or data.all_in(planned):
-        return replace(look, final=True)
-    history = look.earlier
-    if looks is None or any(map(now, _still_ahead(looks, history.tests, history))):
-        return replace(look, interim=final is not None)
-    is_due = any(map(now, _still_ahead(due.reviews, history.looks, history)))
-    return replace(look, review=True) if is_due else None
+    No result has a say, since all can see when a look is filed.
+    """
+    due, history = look.protocol.plan.due, look.earlier
+    now = _Now(look, {name: o for name, o in outcomes.items() if isinstance(o, OutcomeData)})
+    finality = now.finality()
+    if finality.due or due.looks is None or now.reaches_one(due.looks, history.tests):
+        return replace(look, finality=finality)
+    return replace(look, review=True) if now.reaches_one(due.reviews, history.looks) else None
 
 
-def _still_ahead(
-    milestones: Sequence[Milestone], looks: Sequence[LookRecord], history: History
-) -> list[Milestone]:
-    """Those that the last of these looks had not reached, on the data that it had."""
-    if not looks:
-        return list(milestones)
-    last = looks[-1]
-    cutoff, outcomes = Cutoff.parse(last.cutoff), cache(lambda: history.evidence.outcomes(last))
-    return [due for due in milestones if not _reached(due, cutoff, last.enrolled, outcomes)]
+@dataclass(frozen=True)
+class _Now:
+    """A snapshot at its cutoff, with the `outcomes` whose data could be read."""
+
+    look: PendingLook
+    outcomes: Mapping[str, OutcomeData]
+
+    def finality(self) -> Finality:
+        """The final analyses that are due. One with a milestone waits for that, whatever is in."""
+        protocol, state = self.look.protocol, self.look.earlier.state
+        milestones = {protocol.named(end.outcome): end for end in protocol.plan.due.finals}
+        waiting = [name for name in protocol.hypotheses if not state.final_analysis(name)]
+        due = {name for name in waiting if name in milestones and self.has(milestones[name])}
+        primary = protocol.primary.name
+        if primary in waiting and primary not in milestones and self._is_in(protocol.primary):
+            due.add(primary)
+        # Until then, another outcome's end is no reason for a test that the plan does not have.
+        if primary in due or primary not in waiting:
+            due |= {
+                name
+                for name in waiting
+                if name not in milestones
+                and self._is_in(protocol.hypotheses[name], is_wound_up=primary in milestones)
+            }
+        return Finality(due=frozenset(due), held=frozenset(milestones.keys() - due))
+
+    def reaches_one(self, milestones: Sequence[Milestone], looks: Sequence[LookRecord]) -> bool:
+        """Whether it reaches a milestone that the last of these looks had not, on its own data."""
+        return any(
+            self.has(due) and not (looks and self._had(due, looks[-1])) for due in milestones
+        )
+
+    def has(self, milestone: Milestone) -> bool:
+        data = self.outcomes.get(self.look.protocol.named(milestone.outcome))
+        enrolled = len(self.outcomes[self.look.protocol.primary.name].cohort)
+        return _reached(
+            milestone, self.look.cutoff, enrolled, lambda: data.prepared.outcomes if data else _NONE
+        )
+
+    def _had(self, milestone: Milestone, last: LookRecord) -> bool:
+        name, evidence = self.look.protocol.named(milestone.outcome), self.look.history.evidence
+        outcomes = cache(lambda: evidence.outcomes(last, name) if name in last.outcomes else _NONE)
+        return _reached(milestone, Cutoff.parse(last.cutoff), last.enrolled, outcomes)
+
+    def _is_in(self, hypothesis: Hypothesis, *, is_wound_up: bool = False) -> bool:
+        """Whether its planned data are in. A trial that `is_wound_up` awaits no overdue outcome."""
+        data, planned = self.outcomes.get(hypothesis.name), hypothesis.information
+        if data is None or planned is None:
+            return data is not None
+        if planned.events and data.prepared.outcomes.sum() >= planned.events:
+            return True
+        if is_wound_up and not (
+            planned.events or planned.inverse_variance or hypothesis.final_look
+        ):
+            return not data.prepared.follow_up_status.awaited
+        return data.all_in(planned)
 
 
 def _reached(

@@ -24,6 +24,14 @@ class FutilityRule(ABC):
         """The bound of the look `now`, whose efficacy bound is known."""
         return self.foreseen(now.look, now.fraction)
 
+    def for_a_late_arm(self, look: int, fraction: float, planned: Sequence[float]) -> float:
+        """The bound of a comparison that has only this `fraction` of its own information.
+
+        It is that of the last of the `planned` looks whose information it has reached.
+        """
+        reached = min(look, sum(fraction >= interim for interim in planned[:-1]))
+        return self.foreseen(reached, fraction) if reached else -inf
+
     def add_bound(self, look: ComingLook, boundary: Boundary) -> Boundary:
         if look.final or boundary.value is None:
             return boundary

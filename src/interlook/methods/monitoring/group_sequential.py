@@ -73,12 +73,8 @@ class GroupSequentialTest:
     def crossed(self, statistic: float, boundary: Boundary) -> bool:
         return boundary.value is not None and self.scale.excess(statistic, boundary.value) >= 0
 
-    def decision(
-        self, statistic: float, boundary: Boundary, *, final: bool, harmed: bool = False
-    ) -> Decision:
-        """The decision on one comparison, which is `harmed` if it reaches the harm bound."""
-        if harmed:
-            return "harm"
+    def decision(self, statistic: float, boundary: Boundary, *, final: bool) -> Decision:
+        """The decision on one comparison, for efficacy or futility."""
         if self.crossed(statistic, boundary):
             return "reject"
         if final:

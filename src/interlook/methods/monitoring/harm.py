@@ -21,7 +21,11 @@ class HarmSpending:
         self._spending = EFFICACY_RULES[settings.boundary](settings, None)
 
     def add_bound(self, look: ComingLook, boundary: Boundary) -> Boundary:
-        earlier = [Boundary(old.fraction, old.harm_bound, old.harm_spent) for old in look.earlier]
+        # An amendment of `better` moves the bad side. What was spent on the other stays spent.
+        earlier = [
+            Boundary(old.fraction, bound and self._scale.from_z(abs(bound)), old.harm_spent)
+            for old, bound in ((old, old.harm_bound) for old in look.earlier)
+        ]
         null = IndependentIncrements(self._scale.law)
         solved = self._spending.solve(
             ComingLook(self._settings, self._scale, null, earlier, look.fraction, look.final)

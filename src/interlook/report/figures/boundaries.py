@@ -19,17 +19,15 @@ Points = list[tuple[float, float]]
 
 
 def boundary_plot(outcome: OutcomeContext) -> Figure:
-    looks = outcome.looks
-    path = [(look.spending_time, look.test.statistic) for look in looks]
+    looks = outcome.tests
+    path = [(look.spending_time, look.statistic) for look in looks]
 
     def draw(axes: Axes) -> None:
         axes.plot(*zip(*path, strict=True), "o-", color=BLUE, label="Test statistic", zorder=3)
         labelled = list(zip(looks, path, strict=True))
         for look, point in labelled if len(looks) <= 6 else (labelled[0], labelled[-1]):
             # On the side away from the boundary.
-            upwards = (
-                look.test.statistic > 0 if _is_mirrored(outcome) else look.alternative != "less"
-            )
+            upwards = look.statistic > 0 if _is_mirrored(outcome) else look.alternative != "less"
             offset = (0, -12 if upwards != (look.hypothesis.decision == "reject") else 7)
             label = f"Look {look.number}"
             text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
@@ -42,10 +40,13 @@ def boundary_plot(outcome: OutcomeContext) -> Figure:
 
     described = "; ".join(f"{fixed(value)} at {percent(fraction)}" for fraction, value in path)
     caption = "The test statistic against the boundary; reaching it at a look is a crossing"
-    if any(look.record.final and abs(look.fraction_reached - 1) > 0.05 for look in looks):
+    if any(
+        look.hypothesis.timing == "final" and abs(look.fraction_reached - 1) > 0.05
+        for look in looks
+    ):
         caption += ". The final look is drawn at 100%, whatever it reached"
     return Figure(
-        caption,
+        outcome.captioned(caption),
         f"The statistic at each look's information: {described}. The table of looks has the same.",
         partial(_against_boundary, outcome, draw),
     )
@@ -53,13 +54,13 @@ def boundary_plot(outcome: OutcomeContext) -> Figure:
 
 def each_z_plot(outcome: OutcomeContext) -> Figure:
     """The plot of each comparison's Z, for a statistic that is the most extreme of several."""
-    fractions = [look.spending_time for look in outcome.looks]
+    fractions = [look.spending_time for look in outcome.tests]
     paths = {
         name: [
             pivot_of(fit).z() if (fit := look.test.quantities.get(name)) else nan
-            for look in outcome.looks
+            for look in outcome.tests
         ]
-        for name in outcome.latest.test.quantities
+        for name in outcome.tests[-1].test.quantities
     }
 
     def draw(axes: Axes) -> None:
@@ -85,8 +86,8 @@ def each_z_plot(outcome: OutcomeContext) -> Figure:
     if rule.harm:
         marks += ", crosses harm"
     return Figure(
-        f"Each Z at each look; the squares are the boundary{marks}",
-        f"At this look: {latest}.",
+        outcome.captioned(f"Each Z at each look; the squares are the boundary{marks}"),
+        f"At the latest test: {latest}.",
         partial(_against_boundary, outcome, draw),
     )
 
@@ -94,7 +95,7 @@ def each_z_plot(outcome: OutcomeContext) -> Figure:
 def _against_boundary(outcome: OutcomeContext, draw: Callable[[Axes], None]) -> str:
     used = [
         (look.spending_time, look.hypothesis.boundary)
-        for look in outcome.looks
+        for look in outcome.tests
         if look.hypothesis.boundary
     ]
     planned = [(look.fraction, look.value) for look in outcome.ahead if look.value]
@@ -109,20 +110,20 @@ def _against_boundary(outcome: OutcomeContext, draw: Callable[[Axes], None]) -> 
         draw(axes)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.margins(y=0.14)
-        furthest = max(1, *(look.spending_time for look in outcome.looks), *(t for t, _ in planned))
+        furthest = max(1, *(look.spending_time for look in outcome.tests), *(t for t, _ in planned))
         axes.set_xlim(0, 1.06 * furthest)
         for past, future in sides:
             _shade_beyond(axes, past + future)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.set_xlabel("Information, as a share of that planned")
         axes.set_ylabel(
-            "Z statistic" if outcome.latest.test.scale == "z" else "Chi-square statistic"
+            "Z statistic" if outcome.tests[-1].test.scale == "z" else "Chi-square statistic"
         )
         return svg_of(axes)
 
 
 def _is_mirrored(outcome: OutcomeContext) -> bool:
-    return outcome.latest.test.scale == "z" and outcome.latest.alternative == "two-sided"
+    return outcome.tests[-1].test.scale == "z" and outcome.tests[-1].alternative == "two-sided"
 
 
 def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool) -> None:
@@ -136,7 +137,7 @@ def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool)
 
 
 def _draw_futility(axes: Axes, outcome: OutcomeContext) -> None:
-    floors = [(look.spending_time, look.hypothesis.futility_boundary) for look in outcome.looks]
+    floors = [(look.spending_time, look.hypothesis.futility_boundary) for look in outcome.tests]
     floors += [(look.fraction, look.futility_bound) for look in outcome.ahead]
     if points := [point for point in floors if point[1] is not None]:
         axes.plot(*zip(*points, strict=True), "v:", color=GREY, label="Futility boundary")
@@ -144,7 +145,7 @@ def _draw_futility(axes: Axes, outcome: OutcomeContext) -> None:
 
 def _draw_harm(axes: Axes, outcome: OutcomeContext) -> None:
     """Draw the harm boundary. A margin moves it to where that Z would put the statistic."""
-    looks, null, points = outcome.looks, outcome.spec.settings.null_value, []
+    looks, null, points = outcome.tests, outcome.spec.settings.null_value, []
     if looks[-1].hypothesis.harm_boundary is None or looks[-1].test.scale != "z":
         return
     used = [

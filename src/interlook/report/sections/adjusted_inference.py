@@ -25,10 +25,17 @@ _SIDES = {
     "design": ["On the design's side", "On the other side"],
     "trend": ["On the side of the trend", "On the other side"],
 }
+_IN_ITS_TURN = (
+    "These are the chances of crossing its own boundary. To be rejected, it also needs the "
+    "hypotheses before it to be."
+)
 
 
 def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
-    if (inference := outcome.latest.hypothesis.guidance) is None:
+    """After a hypothesis's final analysis, they stay those of that look."""
+    is_frozen = outcome.latest.hypothesis.timing == "frozen"
+    test = outcome.tests[-1] if is_frozen else outcome.latest
+    if (inference := test.hypothesis.guidance) is None:
         return []
     size: list[Block] = []
     if inference.adjusted and inference.naive:
@@ -43,15 +50,18 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
     if (look := inference.next_look) and look.events:
         ahead.append(_forecast(look, inference.final_look))
     elif look:
-        when = f"on {look.time}" if isinstance(look.time, str) else f"at time {look.time}"
+        date = f"on {look.time}" if isinstance(look.time, str) else f"at time {look.time}"
         ahead.append(
             Paragraph(
                 f"At the recent rate of enrolment, the next planned look ({percent(look.fraction)} "
-                f"of the information) falls about {when}."
+                f"of the information) falls about {date}."
             )
         )
     (ahead or size).extend(map(Paragraph, inference.omitted))
-    titled = {"The effect, allowing for repeated looks": size, "If the trial goes on": ahead}
+    if inference.power and not outcome.result.alpha:
+        ahead.append(Paragraph(_IN_ITS_TURN))
+    when = f" at look {test.number}" if is_frozen else ""
+    titled = {f"The effect{when}, allowing for repeated looks": size, "If the trial goes on": ahead}
     return [Section(title, blocks) for title, blocks in titled.items() if blocks]
 
 

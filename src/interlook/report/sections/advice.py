@@ -2,20 +2,30 @@
 
 from dataclasses import replace
 
-from interlook.report.context import OutcomeAtLook, OutcomeContext
+from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Callout
-from interlook.report.numbers import apart, fixed, percent
-from interlook.report.sections.comparisons import advice_by_comparison, decisions_differ
-from interlook.report.sections.methods.method_report import MethodReport
+from interlook.report.numbers import fixed, percent
+from interlook.report.sections.comparisons import (
+    advice_by_comparison,
+    against_the_boundary,
+    decisions_differ,
+    newly,
+    what_crossing_takes,
+)
+from interlook.report.sections.harm_signals import with_harm_signals
+from interlook.report.sections.hypotheses import advice_on_several, has_news, standing_at_a_review
+from interlook.report.sections.methods.method_report import MethodReport, MethodReports
 from interlook.report.wording import in_a_list
 from interlook.schemas.stored.record import LookRecord
-from interlook.schemas.stored.results import Harm
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
 _NO_ANSWER = "What the committee decided then is not on record."
 _REVIEW = "This is a review: no test was made."
 _SPENDS_NOTHING = "It spends no alpha, and leaves the later boundaries as they would have been."
-_MOST_HARMS = 3
+_BEHIND_HARM: dict[str | None, str] = {
+    "futility": " The binding futility boundary is crossed too, so the effect cannot be shown.",
+    "reject": " The efficacy boundary is crossed too, so that test is decided.",
+}
 _SAID_BEFORE = {
     "continue": "advised continuing",
     "reject": "found the boundary crossed",
@@ -25,19 +35,42 @@ _SAID_BEFORE = {
 }
 
 
-def advice(outcome: OutcomeContext, method: MethodReport) -> Callout:
-    """What a hypothesis's stopping rules advise at this look, with any signal of harm."""
-    callout = _with_harms(outcome, method)
+def advice(context: ClosedContext, methods: MethodReports) -> Callout:
+    """What the stopping rules advise at this look, with any signal of harm."""
+    primary, record = context.primary, context.record
+    callout = with_harm_signals(_of_the_rules(context, methods), context, methods)
+    is_decided = primary.latest.hypothesis.decided_at and len(context.tested) == 1
+    if not (
+        record.review or record.overrun or (is_decided and not decisions_differ(primary.latest))
+    ):
+        callout = replace(callout, text=f"{callout.text} {_COMMITTEE}")
     if earlier := [
-        *filter(None, [_changed_decision(outcome.latest.record)]),
-        *_earlier_advice(outcome),
-        *_harm_after_a_decision(outcome.latest),
+        *filter(None, [_changed_decision(record)]),
+        *(_earlier_advice(primary) if primary.latest.is_analysed else ()),
+        *(said for outcome in context.tested for said in _harm_after_a_decision(outcome)),
     ]:
         return Callout(callout.headline, " ".join([*earlier, callout.text]), urgent=True)
     return callout
 
 
-def without_estimate(outcome: OutcomeContext) -> Callout:
+def _of_the_rules(context: ClosedContext, methods: MethodReports) -> Callout:
+    primary = context.primary
+    if (method := methods.get(primary.spec.name)) is None:
+        return _without_estimate(primary)
+    if len(context.tested) == 1:
+        return _on_a_lone_hypothesis(primary, method)
+    if context.record.review:
+        text = f"{_SPENDS_NOTHING} The estimates are descriptive. {standing_at_a_review(context)}"
+        callout = Callout(_REVIEW, text, urgent=False)
+    else:
+        callout = advice_on_several(context, methods)
+    has_stopped = not (primary.state.goes_on or any(has_news(o.latest) for o in context.tested))
+    if has_stopped:
+        return replace(callout, text=" ".join([callout.text, *_answers(primary)]), urgent=True)
+    return callout
+
+
+def _without_estimate(outcome: OutcomeContext) -> Callout:
     """The advice at a review whose data allow no estimate."""
     text = f"{_SPENDS_NOTHING} Without an estimate, the outcome cannot signal harm."
     if decided := outcome.latest.hypothesis.decided_at:
@@ -66,6 +99,7 @@ def _earlier_advice(outcome: OutcomeContext) -> list[str]:
     latest, drops = outcome.latest, outcome.state.drops
     firsts = {stop.hypothesis.decision: stop.number for stop in reversed(outcome.unanswered_stops)}
     not_binding = ["harm"] if outcome.monitoring.binding else ["harm", "futility"]
+    firsts = {kind: k for kind, k in firsts.items() if k != latest.hypothesis.decided_at}
     return [
         f"Look {number} crossed the {kind} boundary, which does not bind. {_NO_ANSWER}"
         for kind, number in firsts.items()
@@ -75,150 +109,114 @@ def _earlier_advice(outcome: OutcomeContext) -> list[str]:
     ]
 
 
-def _harm_after_a_decision(look: OutcomeAtLook) -> list[str]:
-    comparisons = look.hypothesis.comparisons
-    late = [arm for arm in look.hypothesis.harm_crossed if comparisons[arm].decision != "harm"]
-    return [f"The harm boundary is now crossed by {in_a_list(late)}."] if late else []
+def _harm_after_a_decision(outcome: OutcomeContext) -> list[str]:
+    result, number = outcome.latest.hypothesis, outcome.latest.number
+    late = [
+        arm
+        for arm in result.harm_crossed
+        if (result.comparisons[arm].decided_at or number) < number
+    ]
+    said = f"The harm boundary is now crossed by {in_a_list(late)}." if late else None
+    return [outcome.captioned(said)] if said else []
 
 
-def _for_harm(look: OutcomeAtLook) -> Callout:
+def _for_harm(outcome: OutcomeContext) -> Callout:
+    look = outcome.latest
     advised, caveat = "The rule advises stopping for harm.", " This boundary does not bind."
-    if look.record.final:
+    if look.is_final:
         advised, caveat = "The final analysis shows harm.", ""
+    for comparison in look.hypothesis.comparisons.values():
+        caveat = _BEHIND_HARM.get(comparison.efficacy, caveat)
     text = (
         f"Z from no effect is at or beyond {fixed(look.hypothesis.harm_boundary or 0)}. The trial "
-        f"has {percent(look.fraction_reached)} of its planned information.{caveat} {_COMMITTEE}"
+        f"has {percent(look.fraction_reached)} of its planned information.{caveat}"
     )
     return Callout(f"The harm boundary is crossed. {advised}", text, urgent=True)
 
 
-def _with_harms(outcome: OutcomeContext, method: MethodReport) -> Callout:
-    look, rule = outcome.latest, _of_the_rule(outcome, method)
-    if not look.analysis.harm:
-        return rule
-    result, arms = look.hypothesis, in_a_list(look.harm_signals)
-    evidence = [_harm(harm, method) for harm in look.analysis.harm]
-    if len(evidence) > _MOST_HARMS:
-        evidence[_MOST_HARMS:] = ["The tables below have the others."]
-    is_for_harm = result.decision == "reject" and method.verdict(look) == "harm"
-    all_have_crossed = set(look.harm_signals) <= set(result.harm_crossed)
-    if (is_for_harm and not result.decided_at) or all_have_crossed:
-        return replace(
-            rule, text=" ".join([rule.text.removesuffix(f" {_COMMITTEE}"), *evidence, _COMMITTEE])
-        )
-    headline = f"There is a signal of harm from {arms}."
-    caution = "That is not adjusted for repeated looks, and the committee should weigh it."
-    if look.record.masking == "full":
-        headline = f"Outcomes are worse on {arms}, which may be harm."
-        caution = (
-            "That is harm unless the worse arm is the control. The committee should consider "
-            "asking for the arms to be unmasked."
-        )
-    is_named = result.decided_at or decisions_differ(look)
-    if result.crossed and len(look.test.quantities) > 1 and not is_named:
-        headline = f"The crossing is by {in_a_list(result.crossed)}. {headline}"
-    text = " ".join(
-        [rule.text, *evidence, caution] if result.decided_at else [*evidence, caution, rule.text]
-    )
-    return Callout(f"{rule.headline} {headline}", text, urgent=True)
-
-
-def _harm(harm: Harm, method: MethodReport) -> str:
-    scale = method.contrast_scale if harm.what and method.contrast_scale else method.scale
-    measure = ", ".join(filter(None, [scale.name[0].lower() + scale.name[1:], harm.what]))
-    against = f"on {harm.against}" if harm.against else "the value to beat"
-    shift = 0.0 if harm.against else method.control_value
-    limits = scale.limits(harm.interval[0] + shift, harm.interval[1] + shift)
-    return f"Outcomes on {harm.arm} are worse than {against} ({measure}: 95% interval {limits})."
-
-
-def _of_the_rule(outcome: OutcomeContext, method: MethodReport) -> Callout:
+def _on_a_lone_hypothesis(outcome: OutcomeContext, method: MethodReport) -> Callout:
     look, result = outcome.latest, outcome.latest.hypothesis
     if decisions_differ(look) and result.boundary is not None:
-        takes = _what_crossing_takes(look, result.boundary)
-        return advice_by_comparison(outcome, method, f"{takes} {_COMMITTEE}")
+        return advice_by_comparison(outcome, method, what_crossing_takes(look))
     if result.decision == "harm" and not result.decided_at:
-        return _for_harm(look)
+        return _for_harm(outcome)
     if result.decided_at:
         return _already_decided(outcome, method)
     if look.record.review:
         return Callout(_REVIEW, f"{_SPENDS_NOTHING} The estimate is descriptive.", urgent=False)
     if result.boundary is None:
         headline = "No test at this look."
-        if not look.record.final:
+        if not look.is_final:
             headline += " The rule advises continuing."
-        whose = look.for_most_extreme
-        statistic = f"The statistic is {fixed(look.test.statistic)}{whose}."
-        return Callout(headline, f"{result.boundary_note} {statistic} {_COMMITTEE}", urgent=False)
-    return _at_the_boundary(outcome, _comparison(look, result.boundary), method)
+        why = result.boundary_note or "The plan has its first test at a later look."
+        statistic = f"The statistic is {fixed(look.statistic)}{look.for_most_extreme}."
+        return Callout(headline, f"{why} {statistic}", urgent=False)
+    return _at_the_boundary(outcome, method)
 
 
-def _at_the_boundary(outcome: OutcomeContext, comparison: str, method: MethodReport) -> Callout:
-    look = outcome.latest
+def _at_the_boundary(outcome: OutcomeContext, method: MethodReport) -> Callout:
+    look, comparison = outcome.latest, against_the_boundary(outcome.latest)
     if look.hypothesis.decision == "reject":
         verdict = method.verdict(look)
         headline = f"The boundary is crossed. The rule advises stopping for {verdict}."
-        if look.record.final:
+        if look.is_final:
             headline = f"The boundary is crossed. The final analysis shows {verdict}."
         shown = f"The data show {method.finding}."
         if verdict == "a difference" and not look.analysis.harm:
             shown += " This report cannot say whether that is benefit or harm; see the estimates."
-        return Callout(headline, f"{shown} {comparison} {_COMMITTEE}", urgent=True)
+        return Callout(headline, f"{shown} {comparison}", urgent=True)
     if look.hypothesis.decision == "futility":
         headline = "The futility boundary is crossed. The rule advises stopping for futility."
         going_on = "It is not binding: going on would not raise the risk of a false positive."
         if outcome.monitoring.binding:
             going_on = "It is binding: if the trial goes on, it can no longer show the effect."
-        return Callout(headline, f"{comparison} {going_on} {_COMMITTEE}", urgent=True)
-    if look.record.final:
+        return Callout(headline, f"{comparison} {going_on}", urgent=True)
+    if look.is_final:
         headline = "The boundary is not crossed. The final analysis does not show the effect."
         comparison += " Not crossing does not show that the arms are alike: see the interval."
     else:
         headline = "The boundary is not crossed. The rule advises continuing."
-    return Callout(headline, f"{comparison} {_COMMITTEE}", urgent=False)
+    return Callout(headline, comparison, urgent=False)
 
 
 def _already_decided(outcome: OutcomeContext, method: MethodReport) -> Callout:
-    number = outcome.latest.hypothesis.decided_at
-    deciding = next(look for look in outcome.looks if look.number == number)
-    crossed = deciding.hypothesis.crossed
-    by = f", by {in_a_list(crossed)}" if crossed and len(deciding.test.quantities) > 1 else ""
-    advised = "the analysis showed" if deciding.record.final else "the rule advised stopping for"
+    look = outcome.latest
+    first = look.hypothesis.decided_at or look.number
+    numbers = sorted({first, *look.rejected.values()})
+    said = [_what_decided(outcome.test_that_decided(number), method) for number in numbers]
+    stands = "Those decisions stand" if len(said) > 1 else "That decision stands"
+    if outcome.state.goes_on:
+        going_on = (
+            arm for arm, state in outcome.result.comparisons.items() if not state.decided_at
+        )
+        said.append(f"{stands}, and the test goes on for {in_a_list(list(going_on))}.")
+        headline = _REVIEW if look.record.review else "No test at this look."
+    else:
+        said.append(f"{stands}; the figures here are descriptive.")
+        headline = f"The test was already decided at look {numbers[-1]}."
+    if look.record.overrun:
+        said.insert(0, "This overrun analysis adds the data that arrived afterwards.")
+    return Callout(headline, " ".join([*said, *_answers(outcome)]), urgent=True)
+
+
+def _what_decided(look: OutcomeAtLook, method: MethodReport) -> str:
+    advised = "the analysis showed" if look.is_final else "the rule advised stopping for"
     happened = {
-        "reject": f"the boundary was crossed{by}, and {advised} {method.verdict(deciding)}",
+        "reject": f"the boundary was crossed, and {advised} {method.verdict(look)}",
         "futility": "the futility boundary was crossed, and the rule advised stopping",
         "harm": "the harm boundary was crossed, and the rule advised stopping",
-    }.get(deciding.hypothesis.decision, "the boundary was not crossed")
-    text = f"At look {number}, {happened}. That decision stands; the figures here are descriptive."
-    if outcome.latest.record.overrun:
-        text = f"This overrun analysis adds the data that arrived afterwards. {text}"
-    elif any(stop.number == number for stop in outcome.unanswered_stops):
-        text += f" {_NO_ANSWER}"
-    for answer in outcome.state.answers:
-        text += f" The committee went on, for this reason: “{answer.reason}”"
-    return Callout(f"The test was already decided at look {number}.", text, urgent=True)
+    }.get(look.hypothesis.decision, "the boundary was not crossed")
+    if len(look.hypothesis.comparisons) > 1 and (arms := newly(look, "reject")):
+        shown = in_a_list([f"{method.verdict(look, arm)} for {arm}" for arm in arms])
+        happened = f"the boundary was crossed by {in_a_list(arms)}, which showed {shown}"
+    return f"At look {look.number}, {happened}."
 
 
-def _comparison(look: OutcomeAtLook, boundary: float) -> str:
-    name = "Z" if look.test.scale == "z" else "chi-square"
-    statistic, takes = apart(look.test.statistic, boundary)[0], _what_crossing_takes(look, boundary)
-    whose = look.for_most_extreme
-    return f"The {name} statistic is {statistic}{whose}; c{takes[1:]}"
-
-
-def _what_crossing_takes(look: OutcomeAtLook, boundary: float) -> str:
-    limit = apart(look.test.statistic, boundary)[1]
-    beyond, short = ("below", "above") if look.alternative == "less" else ("above", "below")
-    side = f"or {beyond}"
-    if look.test.scale == "z" and look.alternative == "two-sided":
-        side = f"or above, or −{limit} or below"
-    if (futility := look.hypothesis.futility_boundary) is not None:
-        side += f", and futility {apart(look.test.statistic, futility)[1]} or {short}"
-    if (harm := look.hypothesis.harm_boundary) is not None:
-        side += (
-            f", and harm a Z from no effect of {fixed(harm)} or {'below' if harm < 0 else 'above'}"
-        )
-    return (
-        f"Crossing takes {limit} {side}. The trial has {percent(look.fraction_reached)} of its "
-        "planned information."
-    )
+def _answers(outcome: OutcomeContext) -> list[str]:
+    """What the committee did about the advice to stop."""
+    decided_at, state = outcome.result.decided_at, outcome.state
+    said = [
+        f"The committee went on, for this reason: “{answer.reason}”" for answer in state.answers
+    ]
+    is_unanswered = any(stop.number == decided_at for stop in outcome.unanswered_stops)
+    return [_NO_ANSWER, *said] if is_unanswered and not outcome.latest.record.overrun else said

@@ -3,11 +3,18 @@
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Callout, Table
-from interlook.report.numbers import fixed
+from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import in_a_list
+from interlook.trial.statistic import JOINTLY
 
 _BOUNDARIES = {"reject": "boundary", "harm": "harm boundary", "futility": "futility boundary"}
+_SHOWN = {
+    "benefit": "shown better than control",
+    "harm": "shown worse than control",
+    "non-inferiority": "shown non-inferior to control",
+    "a difference": "shown to differ from control",
+}
 _STATES = {
     "continue": "Goes on",
     "not-rejected": "Not crossed at the final look",
@@ -17,7 +24,7 @@ _STATES = {
 
 def decisions_differ(look: OutcomeAtLook) -> bool:
     """Whether the comparisons' decisions differ, so that one sentence on all would mislead."""
-    if not look.is_analysed or look.record.review or look.record.overrun:
+    if not look.is_tested or look.record.overrun:
         return False
     comparisons = look.hypothesis.comparisons.values()
     closed = [
@@ -36,22 +43,23 @@ def new_crossings(look: OutcomeAtLook) -> str:
     said = [
         f"the {boundary} is crossed by {in_a_list(arms)}"
         for decision, boundary in _BOUNDARIES.items()
-        if (arms := _newly(look, decision))
+        if (arms := newly(look, decision))
     ]
     return ", and ".join(said) or "no boundary is newly crossed"
 
 
 def advice_by_comparison(outcome: OutcomeContext, method: MethodReport, comparison: str) -> Callout:
     look = outcome.latest
-    advised = _final_showing(outcome, method) if look.record.final else _stop_or_go_on(look, method)
-    found, is_news = new_crossings(look), any(_newly(look, decision) for decision in _BOUNDARIES)
-    shown = f"The data show {method.finding}. " if _newly(look, "reject") else ""
-    return Callout(f"{found[0].upper()}{found[1:]}. {advised}", shown + comparison, urgent=is_news)
+    advised = _final_showing(outcome, method) if look.is_final else _stop_or_go_on(outcome, method)
+    found, is_news = new_crossings(look), any(newly(look, decision) for decision in _BOUNDARIES)
+    shown = f"The data show {method.finding}. " if newly(look, "reject") else ""
+    text = " ".join([shown + comparison, *ask_about_control(outcome, method)])
+    return Callout(f"{found[0].upper()}{found[1:]}. {advised}", text, urgent=is_news)
 
 
 def _final_showing(outcome: OutcomeContext, method: MethodReport) -> str:
     *earlier, final = outcome.looks
-    shown = [f"{method.verdict(final, arm)} for {arm}" for arm in _newly(final, "reject")]
+    shown = [f"{method.verdict(final, arm)} for {arm}" for arm in newly(final, "reject")]
     shown += [
         f"{method.verdict(look, arm)} for {arm} (since look {look.number})"
         for arm, comparison in final.hypothesis.comparisons.items()
@@ -63,46 +71,134 @@ def _final_showing(outcome: OutcomeContext, method: MethodReport) -> str:
     return f"The final analysis shows {in_a_list(shown)}."
 
 
-def _stop_or_go_on(look: OutcomeAtLook, method: MethodReport) -> str:
-    stopping = [f"{arm} for {method.verdict(look, arm)}" for arm in _newly(look, "reject")]
-    stopping += [f"{arm} for {why}" for why in ("harm", "futility") for arm in _newly(look, why)]
-    steps = (("stopping", stopping), ("continuing with", _newly(look, "continue")))
+def _stop_or_go_on(outcome: OutcomeContext, method: MethodReport) -> str:
+    """An arm that wins is not one to withdraw, so only its test is over."""
+    look, rejected = outcome.latest, newly(outcome.latest, "reject")
+    worse = [arm for arm in rejected if method.verdict(look, arm) == "harm"]
+    stopping = [f"{arm} for harm" for arm in worse]
+    reasons = {arm: why for why in ("futility", "harm") for arm in newly(look, why)}
+    stopping += [f"{arm} for {why}" for arm, why in reasons.items() if arm not in worse]
+    steps = (("stopping", stopping), ("continuing with", newly(look, "continue")))
     said = ", and ".join(f"{verb} {in_a_list(arms)}" for verb, arms in steps if arms)
-    return f"The rule advises {said}." if said else "Every comparison is decided or dropped."
+    advised = f"The rule advises {said}." if said else "Every comparison is decided or dropped."
+    return " ".join([*(f"{clause}." for clause in shown_for(outcome, method, rejected)), advised])
+
+
+def shown_for(outcome: OutcomeContext, method: MethodReport | None, arms: list[str]) -> list[str]:
+    """Clauses that say what the rejection of these comparisons has shown."""
+    by_verdict: dict[str, list[str]] = {}
+    for arm in arms:
+        test = outcome.test_that_decided(outcome.latest.rejected[arm])
+        verdict = method.verdict(test, arm or None) if method else "a difference"
+        by_verdict.setdefault(verdict, []).append(arm)
+    if not _names_treatments(outcome) or arms == [JOINTLY]:
+        return [f"{verdict.capitalize()} is shown" for verdict in by_verdict]
+    shown = _SHOWN
+    if outcome.latest.record.masking == "full":
+        shown = dict.fromkeys(_SHOWN, f"shown to differ from {outcome.cohort.arms[0]}")
+    return [
+        f"{in_a_list(names)} {'are' if len(names) > 1 else 'is'} {shown[verdict]}"
+        for verdict, names in by_verdict.items()
+    ]
+
+
+def _names_treatments(outcome: OutcomeContext) -> bool:
+    """Whether its comparisons go by the names of arms or regimes, and not of a model's terms."""
+    settings = outcome.spec.settings
+    return outcome.own_cohort is not None and (
+        settings.compares_each_arm or settings.method == "smart"
+    )
+
+
+def ask_about_control(outcome: OutcomeContext, method: MethodReport) -> list[str]:
+    """The question that a win raises while other tests still need the control arm."""
+    look = outcome.latest
+    winners = [
+        arm
+        for arm in newly(look, "reject")
+        if method.verdict(outcome.test_that_decided(look.number), arm or None) == "benefit"
+    ]
+    has_a_control = getattr(outcome.spec.settings, "control_value", None) is None
+    if not (winners and has_a_control and outcome.state.goes_on):
+        return []
+    return [
+        "The tests that go on need the control arm. The committee is asked whether control can go "
+        "on, now that a better treatment is known."
+    ]
+
+
+def against_the_boundary(look: OutcomeAtLook, whole: str | None = "The trial") -> str:
+    """The statistic, what crossing takes, and how much information the `whole` has."""
+    name, result = "Z" if look.test.scale == "z" else "chi-square", look.hypothesis
+    statistic, takes = (
+        apart(look.statistic, result.boundary or 0)[0],
+        what_crossing_takes(look, whole),
+    )
+    return f"The {name} statistic is {statistic}{look.for_most_extreme}; c{takes[1:]}"
+
+
+def what_crossing_takes(look: OutcomeAtLook, whole: str | None = "The trial") -> str:
+    result = look.hypothesis
+    limit = apart(look.statistic, result.boundary or 0)[1]
+    beyond, short = ("below", "above") if look.alternative == "less" else ("above", "below")
+    side = f"or {beyond}"
+    if look.test.scale == "z" and look.alternative == "two-sided":
+        side = f"or above, or −{limit} or below"
+    if (futility := result.futility_boundary) is not None:
+        side += f", and futility {apart(look.statistic, futility)[1]} or {short}"
+    if (harm := result.harm_boundary) is not None:
+        side += (
+            f", and harm a Z from no effect of {fixed(harm)} or {'below' if harm < 0 else 'above'}"
+        )
+    share = f" {whole} has {percent(look.fraction_reached)} of its planned information."
+    return f"Crossing takes {limit} {side}.{share if whole else ''}"
 
 
 def comparison_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
     latest, looks = outcome.latest, outcome.looks
     comparisons = latest.hypothesis.comparisons
     decisions = {comparison.decision for comparison in comparisons.values()}
-    if len(decisions) < 2 and not decisions_differ(latest):
+    looks_of_decisions = {comparison.decided_at for comparison in comparisons.values()}
+    if len(decisions) < 2 and len(looks_of_decisions) < 2 and not decisions_differ(latest):
         return []
     rows = []
     for arm, comparison in comparisons.items():
         decision = comparison.decision
-        deciding = next((look for look in looks if look.number == comparison.decided_at), latest)
+        number = comparison.decided_at or latest.number
         if decision == "harm":
-            deciding = next(look for look in looks if arm in look.hypothesis.harm_crossed)
+            number = next(look.number for look in looks if arm in look.hypothesis.harm_crossed)
         state = _STATES.get(decision) or f"Crossed the {_BOUNDARIES[decision]}"
         if decision == "reject":
-            state = f"Crossed, for {method.verdict(deciding, arm)},"
+            state = f"Crossed, for {method.verdict(outcome.test_that_decided(number), arm)},"
+        if decision == "not-rejected" and not latest.hypothesis.alpha:
+            state = "Not reached in the testing order"
         if decision not in ("continue", "not-rejected"):
-            state += f" at look {deciding.number}"
+            state += f" at look {number}"
         fit = latest.test.quantities.get(arm)
         rows.append([arm, state, fixed(pivot_of(fit).z()) if fit else "none yet"])
-    crossing = {arm for decision in _BOUNDARIES for arm in _newly(latest, decision)}
+    crossing = {arm for decision in _BOUNDARIES for arm in newly(latest, decision)}
     marked = [row for row, arm in enumerate(comparisons) if arm in crossing]
     note = (
         "The boundary allows for all of them, whichever go on. Once one is decided or dropped, its "
         "figures are descriptive."
     )
-    return [Table("Each comparison", ["", "Its course", "Z now"], rows, note, 2, marked)]
+    return [
+        Table(
+            outcome.captioned("Each comparison"), ["", "Its course", "Z now"], rows, note, 2, marked
+        )
+    ]
 
 
-def _newly(look: OutcomeAtLook, decision: str) -> list[str]:
+def newly(look: OutcomeAtLook, decision: str) -> list[str]:
     """The comparisons that have this decision from this look, and not from an earlier one."""
+    result = look.hypothesis
+    if look.record.review or look.record.overrun:
+        return []
+    if not result.comparisons:
+        return [JOINTLY] if result.decision == decision and not result.decided_at else []
     return [
         arm
-        for arm, comparison in look.hypothesis.comparisons.items()
-        if comparison.decision == decision and comparison.decided_at in (None, look.number)
+        for arm, comparison in result.comparisons.items()
+        if decision in (comparison.decision, comparison.efficacy)
+        and comparison.decided_at in (None, look.number)
     ]

@@ -5,7 +5,7 @@ import re
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
-from interlook.report.sections.comparisons import decisions_differ
+from interlook.report.sections.comparisons import decisions_differ, newly
 from interlook.report.sections.data_checks import MASKED, would_unmask
 from interlook.schemas.stored.errata import ERRATA, RELEASES
 from interlook.schemas.stored.manifest import Change
@@ -15,7 +15,7 @@ _OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
 
 def looks_section(context: ClosedContext) -> Section:
     record = context.record
-    blocks: list[Block] = [_looks(context.primary)]
+    blocks: list[Block] = [table_of_looks(context.primary)]
     for amendment in record.amendments:
         rows = [_amended(change, context) for change in amendment.changes]
         caption, note = (
@@ -59,7 +59,7 @@ def _amended(change: Change, context: ClosedContext) -> list[str]:
     return [key, in_words(change.was), in_words(change.now)]
 
 
-def _looks(outcome: OutcomeContext) -> Table:
+def table_of_looks(outcome: OutcomeContext) -> Table:
     rows = list(map(_look, outcome.history))
     header = ["Look", "Cutoff", "Enrolled", "Information", "Statistic", "Boundary", "Alpha spent"]
     note = (
@@ -67,19 +67,22 @@ def _looks(outcome: OutcomeContext) -> Table:
         f"{outcome.monitoring.alpha:g} in all. Information is measured against today's plan, "
         "each look's by the estimator that it used."
     )
-    if outcome.latest.record.final:
+    if any(look.hypothesis.timing == "final" for look in outcome.tests):
         note += " The final look spends all that is left, and is drawn at 100%."
-    return Table("Each look's test", [*header, "Result"], rows, note, 2, [len(rows) - 1])
+    return Table(
+        outcome.captioned("Each look's test"), [*header, "Result"], rows, note, 2, [len(rows) - 1]
+    )
 
 
 def _look(look: OutcomeAtLook) -> list[str]:
     record, result = look.record, look.hypothesis
-    kind = " (overrun)" if record.overrun else " (final)" if record.final else ""
+    kind = " (overrun)" if record.overrun else " (final)" if look.is_final else ""
     start = [f"{look.number}{kind}", str(record.cutoff), fixed(record.enrolled, 0)]
     spent = probability(result.alpha_spent)
-    if record.review or not look.is_analysed:
-        return [*start, "–", "–", "–", spent, "Review" if record.review else "No test"]
-    statistic = fixed(look.test.statistic, 3) + look.for_most_extreme
+    if not look.is_tested:
+        said = "Rejected in turn" if newly(look, "reject") else "No test"
+        return [*start, "–", "–", "–", spent, "Review" if record.review else said]
+    statistic = fixed(look.statistic, 3) + look.for_most_extreme
     boundary = "none" if result.boundary is None else fixed(result.boundary, 3)
     return [*start, percent(look.fraction_reached), statistic, boundary, spent, _result(look)]
 
@@ -95,4 +98,8 @@ def _result(look: OutcomeAtLook) -> str:
         return "; ".join(crossings) or "None newly crossed"
     if result.decided_at:
         return f"Decided at {result.decided_at}"
+    if not result.alpha and result.decision != "harm":
+        return "Awaits its turn" if result.decision == "continue" else "Not reached"
+    if result.boundary is None and result.decision == "reject":
+        return "Rejected in turn"
     return "No test" if result.boundary is None else _OUTCOMES.get(result.decision, "Not crossed")

@@ -1,15 +1,14 @@
 """The closed report's first page, which stands alone."""
 
 from interlook.report.context import ClosedContext
-from interlook.report.figures.boundaries import boundary_plot, each_z_plot
 from interlook.report.layout import shortened
 from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, Table
 from interlook.report.sections import commentary
 from interlook.report.sections.adverse_events import at_a_glance
-from interlook.report.sections.advice import advice, without_estimate
-from interlook.report.sections.comparisons import comparison_table, decisions_differ
-from interlook.report.sections.methods.method_report import MethodReport
-from interlook.report.sections.secondary import tested_table
+from interlook.report.sections.advice import advice
+from interlook.report.sections.hypotheses import hypothesis_table, in_focus
+from interlook.report.sections.methods.method_report import MethodReports
+from interlook.report.sections.outcomes import effect_of, plot_of_tests
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
 
@@ -23,46 +22,52 @@ _MASKING = {
 }
 
 
-def page_one(context: ClosedContext, method: MethodReport | None) -> Section:
-    record, primary = context.record, context.primary
-    callout = advice(primary, method) if method else without_estimate(primary)
+def page_one(context: ClosedContext, methods: MethodReports) -> Section:
+    record, callout = context.record, advice(context, methods)
     if context.cover.is_preview:
         said = f"With these dummy arms it would say: {callout.headline} {callout.text}"
         callout = Callout(_DUMMY, said, urgent=True)
-    masking = _MASKING[record.masking].format(context.cohort.arms[0])
-    blocks: list[Block] = [callout, *map(_shortened, _effects(context, method))]
-    if (
-        text
-        := f"{_follow_up_status(record, context.cover.unit) if method else ''} {masking}".strip()
-    ):
+    blocks: list[Block] = [callout, *map(_shortened, _effects(context, methods))]
+    focus, masking = in_focus(context), _MASKING[record.masking].format(context.cohort.arms[0])
+    status = (
+        _follow_up_status(record, context.cover.unit)
+        if any(o is context.primary for o in focus)
+        else ""
+    )
+    if text := f"{context.primary.captioned(status) if status else ''} {masking}".strip():
         blocks.append(Paragraph(text))
     if not record.review:
-        blocks.append((each_z_plot if decisions_differ(primary.latest) else boundary_plot)(primary))
+        blocks += plot_of_tests(focus[-1])
     blocks += at_a_glance(context)
     if notes := _to_bear_in_mind(context):
         blocks.append(Bullets(notes, "To bear in mind"))
     return Section("This review" if record.review else "What the monitoring rule says", blocks)
 
 
-def what_page_one_cuts(context: ClosedContext, method: MethodReport | None) -> list[Section]:
-    warnings, sections = _warnings(context), []
+def what_page_one_cuts(context: ClosedContext, methods: MethodReports) -> list[Section]:
+    warnings, effects, sections = _warnings(context), _effects(context, methods), []
     if len(warnings) > _WARNINGS_ON_PAGE_ONE:
         sections.append(Section("All warnings", [Bullets(warnings)]))
-    if any(_shortened(block) is not block for block in _effects(context, method)):
-        sections.append(Section(_EVERYTHING, _effects(context, method)))
+    if any(_shortened(block) is not block for block in effects):
+        sections.append(Section(_EVERYTHING, effects))
     return sections
 
 
-def _effects(context: ClosedContext, method: MethodReport | None) -> list[Block]:
-    if method is None:
-        return []
-    return [*comparison_table(context.primary, method), *method.effect, *tested_table(context)]
+def _effects(context: ClosedContext, methods: MethodReports) -> list[Block]:
+    blocks = hypothesis_table(context)
+    for outcome in in_focus(context):
+        blocks += effect_of(outcome, methods[outcome.spec.name])
+    return blocks
 
 
 def _warnings(context: ClosedContext) -> list[str]:
-    """The findings that bear on the decision, in words, the weightiest first."""
-    findings = context.primary.findings
-    return [context.words.finding(found) for found in findings if found.severity == "warning"]
+    """The findings that bear on a decision, in words, the weightiest first."""
+    record = context.record
+    return [
+        record.named(finding, context.words.finding(finding))
+        for finding in record.warnings
+        if finding.severity == "warning"
+    ]
 
 
 def _to_bear_in_mind(context: ClosedContext) -> list[str]:

@@ -1,76 +1,21 @@
-"""Secondary outcomes: their estimates and tests, and one plot of benefit beside harm."""
+"""Secondary outcomes: their estimates, and one plot of benefit beside harm."""
 
 from functools import partial
 
 from interlook.methods.numerics.pivots import Z_95, interval_of, pivot_of
 from interlook.methods.numerics.proportions import risk_difference
-from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
+from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
-from interlook.report.numbers import apart, percent
 from interlook.report.sections.adverse_events import deaths_and_saes
 from interlook.report.sections.methods.registry import REPORTS
 from interlook.schemas.stored.estimates import EstimateResult
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45
-_IN_ORDER = (
-    "Each is tested only once the primary outcome and those above it are rejected, for every arm, "
-    "and then against its own boundary."
-)
-
-
-def testing_order_status(look: OutcomeAtLook) -> str:
-    """Where a tested secondary outcome stands in the testing order, in a few words."""
-    result = look.hypothesis
-    rejected = {
-        arm: f"at look {comparison.decided_at or look.number}"
-        for arm, comparison in result.comparisons.items()
-        if comparison.decision == "reject"
-    }
-    if rejected and look.is_analysed and set(rejected) < set(look.test.quantities):
-        return f"crossed {', '.join(f'for {arm} {when}' for arm, when in rejected.items())}"
-    if rejected:
-        return f"crossed {', '.join(dict.fromkeys(rejected.values()))}"
-    if result.decision == "reject" and not result.comparisons:
-        return f"crossed at look {result.decided_at or look.number}"
-    if not result.alpha:
-        return "not reached yet" if result.decision == "continue" else "not reached"
-    return "no test at this look" if result.boundary is None else "not crossed"
-
-
-def tested_table(context: ClosedContext) -> list[Block]:
-    """The table of tested secondary outcomes, for page one."""
-    rows = [_tested_row(outcome) for outcome in context.secondary if outcome.hypothesis]
-    header = ["", "Result", "Information", "Statistic", "Boundary"]
-    return [Table("Tested secondary outcomes", header, rows, _IN_ORDER, 2)] if rows else []
-
-
-def _tested_row(outcome: OutcomeContext) -> list[str]:
-    look, cells = outcome.latest, ["–"] * 3
-    result, state = look.hypothesis, testing_order_status(look) + _directions(outcome)
-    if result.boundary is not None and result.fraction_reached:
-        statistic, boundary = apart(look.test.statistic, result.boundary)
-        whose = look.for_most_extreme
-        cells = [percent(result.fraction_reached), statistic + whose, boundary]
-    return [outcome.spec.title, state[0].upper() + state[1:], *cells]
-
-
-def _directions(outcome: OutcomeContext) -> str:
-    """Words to follow a crossing, which say whether it favours the arm if that can be told."""
-    look = outcome.latest
-    if not (look.is_analysed and look.analysis.benefit_side) or outcome.spec.settings.null_value:
-        return ""
-    comparisons = look.hypothesis.comparisons
-    sides = {
-        look.analysis.benefit_side * fit.estimate > 0
-        for arm, fit in look.test.quantities.items()
-        if arm in comparisons and comparisons[arm].decision == "reject"
-    }
-    return "".join(f"; {'favourable' if is_good else 'unfavourable'}" for is_good in sorted(sides))
 
 
 def secondary_sections(context: ClosedContext) -> list[Section]:
-    if not context.secondary:
+    if not context.secondary or not any(outcome.latest.is_analysed for outcome in context.outcomes):
         return []
     header = ["Outcome", "Comparison", "Effect", "Estimate", "95% interval"]
     rows = [row for outcome in context.outcomes for row in _estimate_rows(outcome)]

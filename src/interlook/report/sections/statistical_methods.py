@@ -41,7 +41,7 @@ def software_section(context: ClosedContext) -> Section:
     return Section("Software", [Facts(facts)], place="appendix")
 
 
-def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
+def _boundary(outcome: OutcomeContext) -> str:
     rule, seed, look = outcome.monitoring, outcome.spec.seed, outcome.latest
     family = _FAMILIES[rule.boundary]
     if rule.boundary in PARAMETERS:
@@ -60,14 +60,25 @@ def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
             f" This one comes from random draws (seed {seed}, {rule.covariance} covariance "
             f"across looks), with a Monte Carlo standard error of {error:.1g}."
         )
+    return family
+
+
+def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
+    rule, look = outcome.monitoring, outcome.latest
     df = look.test.df if look.is_analysed else None
     test = f"chi-square with {df} df" if df else SIDES[rule.alternative]
     facts = {
         "Test": f"Alpha {rule.alpha:g}, {test}",
-        "Boundary": family,
+        "Boundary": _boundary(outcome),
         "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
-        "Seed": str(seed),
+        "Seed": str(outcome.spec.seed),
     }
+    settings = outcome.spec.settings
+    if settings.first_look > 1 or settings.final_look:
+        last = f" to test {settings.final_look}" if settings.final_look else " on"
+        facts["Planned looks"] += f"; from the trial's test {settings.first_look}{last}"
+    if outcome.planned_information is None:
+        facts["Information"] = "It has no planned events, so it spends alpha as the primary does"
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
     if rule.harm:

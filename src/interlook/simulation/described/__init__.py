@@ -17,7 +17,7 @@ TRIALS: dict[str, type[Population]] = {
 
 
 def described(plan: Plan, *, null: bool) -> Scenario:
-    if plan.simulation is None and plan.trial.max_events:  # The looks follow from the events.
+    if plan.simulation is None and plan.max_events:  # The looks follow from the events.
         plan = plan.model_copy(update={"simulation": Simulation()})
     if plan.simulation is None:
         raise PlanError(
@@ -26,6 +26,6 @@ def described(plan: Plan, *, null: bool) -> Scenario:
         )
     draw = TRIALS[plan.analysis.method](plan, null=null)
     # The bulk keeps no Z from no effect, and no influence rows.
-    needs_more = plan.monitoring.harm or plan.subjects.controls == "concurrent"
+    needs_more = plan.primary_rules.harm or plan.subjects.controls == "concurrent"
     in_bulk = None if needs_more else draw.in_bulk
     return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates, in_bulk=in_bulk)

@@ -51,8 +51,8 @@ class SurvivalTrials(Population):
             and not any(x.missing for x in self.variables.values())
         ):
             self.in_bulk = self._look_at_all
-        events = plan.trial.max_events or 0
-        self.events = np.array([ceil(round(x * events, 6)) for x in plan.monitoring.looks])
+        events = plan.max_events or 0
+        self.events = np.array([ceil(round(x * events, 6)) for x in plan.primary_rules.looks])
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
         drawn = self._draw(rng)

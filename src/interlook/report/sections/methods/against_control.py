@@ -73,7 +73,7 @@ class Effects:
     def finding(self, worded: Callable[[bool], str]) -> str:
         """What the crossings show. `worded` is told whether the arm's effect is the higher."""
         findings, look = [], self.context.latest
-        for arm in look.hypothesis.crossed:
+        for arm in look.crossed:
             higher = pivot_of(look.test.quantities[arm]).z() > 0
             findings.append(
                 f"an effect of {arm} {'above' if higher else 'below'} the margin of {self.margin}"
@@ -96,7 +96,7 @@ class Effects:
         )
 
     def each_arm(self) -> list[Section]:
-        if len(self.primary) == 1:
+        if len(self.primary) == 1 or not self.context.tests:
             return []
         return [Section("Each arm against the boundary", [each_z_plot(self.context)])]
 

@@ -175,7 +175,7 @@ class _GeeReport:
         return [Section("With and without imputation", [table])]
 
     def tipping(self) -> list[Section]:
-        if tipping := self.look.hypothesis.tipping_point:
+        if self.look.is_tested and (tipping := self.look.hypothesis.tipping_point):
             return [tipping_point_section(self.look, tipping, self._shift())]
         return []
 

@@ -1,6 +1,6 @@
 """The interface between the closed report and each method's account of an outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from interlook.methods.numerics.pivots import pivot_of
@@ -11,7 +11,7 @@ from interlook.report.scales import Scale
 
 @dataclass(frozen=True)
 class MethodReport:
-    """A method's account of one tested outcome, in parts that the closed report puts in order.
+    """A method's account of one outcome, in parts that the closed report puts in order.
 
     `finding` ends the sentence "The data show …". `margin` is the null, less no effect.
     `effect` is the estimate, for page one, and `scale` that of the tested quantities; `methods`
@@ -34,12 +34,16 @@ class MethodReport:
     def verdict(self, look: OutcomeAtLook, arm: str | None = None) -> str:
         """What a crossing at that look shows: that of one `arm`, or of all that crossed."""
         tested, benefit_side = look.test.quantities, look.analysis.benefit_side
-        crossed = look.hypothesis.crossed if arm is None else [arm]
+        crossed = look.crossed if arm is None else [arm]
         names = tested if len(tested) == 1 else crossed
         if not benefit_side or self.margin is None or not names:
             return "a difference"
         sides = {pivot_of(tested[name]).z() > 0 for name in names}
         return " and ".join(sorted({_verdict(side, benefit_side, self.margin) for side in sides}))
+
+
+# By the names of the outcomes that a look has analysed, the primary first.
+MethodReports = Mapping[str, MethodReport]
 
 
 def _verdict(is_above: bool, benefit_side: int, margin: float) -> str:

@@ -39,5 +39,5 @@ REPORTS = {
 
 
 def method_report(outcome: OutcomeContext) -> MethodReport:
-    """The account that its method gives of a tested outcome, which this look has analysed."""
+    """The account that its method gives of an outcome that this look has analysed."""
     return REPORTS[outcome.spec.settings.method].report(outcome.with_tested_arms())

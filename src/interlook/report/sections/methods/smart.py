@@ -80,9 +80,7 @@ class _SmartReport:
             return f"that the regimes differ in “{self.outcome}”"
         tested, sides = self.look.test.quantities, []
         for side, is_above in (("above", True), ("below", False)):
-            if names := [
-                n for n in self.look.hypothesis.crossed if (tested[n].estimate > 0) == is_above
-            ]:
+            if names := [n for n in self.look.crossed if (tested[n].estimate > 0) == is_above]:
                 sides.append(f"{side} {_control(self.settings)} under {', '.join(names)}")
         return f"that “{self.outcome}” is {' and '.join(sides)}"
 
@@ -106,11 +104,11 @@ class _SmartReport:
             for row in rows:
                 fit = self.look.test.quantities.get(row[0])
                 row.append(fixed(pivot_of(fit).z()) if fit else "control")
-        marked = [i for i, name in enumerate(self.primary) if name in self.look.hypothesis.crossed]
+        marked = [i for i, name in enumerate(self.primary) if name in self.look.crossed]
         return [Paragraph(text), Table("The regimes", header, rows, note, 2, marked)]
 
     def each_regime(self) -> list[Section]:
-        if not self.is_superiority:
+        if not (self.is_superiority and self.context.tests):
             return []
         return [Section("Each regime against the boundary", [each_z_plot(self.context)])]
 

@@ -1,0 +1,110 @@
+"""Signals of harm on any outcome, in deaths or in serious adverse events, for the advice."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from interlook.report.context import ClosedContext, OutcomeAtLook
+from interlook.report.model import Callout
+from interlook.report.numbers import fixed
+from interlook.report.sections.comparisons import decisions_differ
+from interlook.report.sections.methods.method_report import MethodReport, MethodReports
+from interlook.report.wording import in_a_list
+from interlook.schemas.stored.results import Harm
+
+_MOST_HARMS = 3
+_UNADJUSTED = "That is not adjusted for repeated looks, and the committee should weigh it."
+_MAY_BE_CONTROL = (
+    "That is harm unless the worse arm is the control. The committee should consider asking for "
+    "the arms to be unmasked."
+)
+
+
+class _Signal(NamedTuple):
+    """One arm's on one outcome. It `is_announced` if a boundary's crossing already says so."""
+
+    outcome: str
+    arm: str
+    evidence: str
+    is_announced: bool = False
+
+
+def with_harm_signals(rule: Callout, context: ClosedContext, methods: MethodReports) -> Callout:
+    """The advice of the stopping rules, with every arm that looks worse than control."""
+    if not (signals := [*_on_outcomes(context, methods), *_on_safety(context)]):
+        return rule
+    signals.sort(key=lambda signal: signal.is_announced)
+    evidence = [signal.evidence for signal in signals]
+    if len(evidence) > _MOST_HARMS:
+        evidence[_MOST_HARMS:] = ["The tables below have the others."]
+    if not (news := [signal for signal in signals if not signal.is_announced]):
+        return Callout(rule.headline, " ".join([rule.text, *evidence]), urgent=True)
+    is_masked, look = context.record.masking == "full", context.primary.latest
+    whose = _whose(news, names_outcomes=len(context.record.harm_by_outcome) > 1)
+    headline = f"There is a signal of harm from {whose}."
+    if is_masked:
+        headline = f"Outcomes are worse on {whose}, which may be harm."
+    if _crossing_is_unnamed(look) and len(context.protocol.hypotheses) == 1:
+        headline = f"The crossing is by {in_a_list(look.crossed)}. {headline}"
+    said = [*evidence, _MAY_BE_CONTROL if is_masked else _UNADJUSTED]
+    parts = [rule.text, *said] if look.hypothesis.decided_at else [*said, rule.text]
+    return Callout(f"{rule.headline} {headline}", " ".join(parts), urgent=True)
+
+
+def _whose(signals: list[_Signal], *, names_outcomes: bool) -> str:
+    """Such as "High, in Overall survival and Deaths"."""
+    if not names_outcomes:
+        return in_a_list(list(dict.fromkeys(signal.arm for signal in signals)))
+    outcomes: dict[str, dict[str, None]] = {}
+    for signal in signals:
+        outcomes.setdefault(signal.arm, {})[signal.outcome] = None
+    return "; and ".join(f"{arm}, in {in_a_list(list(titles))}" for arm, titles in outcomes.items())
+
+
+def _crossing_is_unnamed(look: OutcomeAtLook) -> bool:
+    is_named = look.hypothesis.decided_at or decisions_differ(look)
+    return bool(look.crossed) and len(look.test.quantities) > 1 and not is_named
+
+
+def _on_outcomes(context: ClosedContext, methods: MethodReports) -> Iterator[_Signal]:
+    for name, method in methods.items():
+        look = OutcomeAtLook(context.record, name)
+        prefix = f"{look.title}: " if len(context.record.harm_by_outcome) > 1 else ""
+        for harm in look.analysis.harm:
+            evidence = prefix + _evidence(harm, method)
+            yield _Signal(look.title, harm.arm, evidence, _is_announced(harm.arm, look, method))
+
+
+def _is_announced(arm: str, look: OutcomeAtLook, method: MethodReport) -> bool:
+    if (result := look.outcome.hypothesis) is None:
+        return False
+    is_new = result.decision == "reject" and not result.decided_at
+    is_shown = is_new and arm in look.crossed and method.verdict(look, arm) == "harm"
+    return arm in result.harm_crossed or is_shown or (is_new and _is_all_harm(look, method))
+
+
+def _is_all_harm(look: OutcomeAtLook, method: MethodReport) -> bool:
+    """A model's term, unlike an arm's effect, does not go by the arm's name."""
+    return not look.hypothesis.comparisons.keys() & set(look.harm_signals) and (
+        method.verdict(look) == "harm"
+    )
+
+
+def _evidence(harm: Harm, method: MethodReport) -> str:
+    scale = method.contrast_scale if harm.what and method.contrast_scale else method.scale
+    measure = ", ".join(filter(None, [scale.name[0].lower() + scale.name[1:], harm.what]))
+    against = f"on {harm.against}" if harm.against else "the value to beat"
+    shift = 0.0 if harm.against else method.control_value
+    limits = scale.limits(harm.interval[0] + shift, harm.interval[1] + shift)
+    return f"Outcomes on {harm.arm} are worse than {against} ({measure}: 95% CI {limits})."
+
+
+def _on_safety(context: ClosedContext) -> Iterator[_Signal]:
+    for title, signals in context.record.safety_harm.items():
+        for harm in signals:
+            low, high = (fixed(100 * limit, 1) for limit in harm.interval)
+            yield _Signal(
+                title,
+                harm.arm,
+                f"{title}: more on {harm.arm} than on {harm.against}, {harm.what} (95% CI of the "
+                f"difference: {low} to {high} percentage points).",
+            )

@@ -1,0 +1,224 @@
+"""Where each of several hypotheses stands, and the advice that follows from them all."""
+
+from collections.abc import Iterator, Sequence
+
+from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
+from interlook.report.model import Block, Callout, Table
+from interlook.report.numbers import apart, percent
+from interlook.report.sections.comparisons import (
+    against_the_boundary,
+    ask_about_control,
+    newly,
+    shown_for,
+)
+from interlook.report.sections.methods.method_report import MethodReports
+from interlook.report.wording import in_a_list
+
+_IN_ORDER = (
+    "Hierarchical testing: a null hypothesis can be rejected only once those above it are, for "
+    "benefit and for every arm. The figures are those of its latest test."
+)
+_WHICH_IS_CONTROL = (
+    "Only benefit passes alpha on, so whether the testing order goes on shows which arm is the "
+    "control."
+)
+
+
+def status(look: OutcomeAtLook) -> str:
+    """Where a hypothesis stands, in a few words."""
+    result, said = look.hypothesis, []
+    if rejected := look.rejected:
+        arms = len(result.comparisons) > 1 and len(rejected) < len(result.comparisons)
+        is_by_arm = arms or len(set(rejected.values())) > 1
+        whens = (f"{f'for {arm} ' if is_by_arm else ''}at look {k}" for arm, k in rejected.items())
+        said.append(f"rejected {', '.join(dict.fromkeys(whens))}")
+    if result.decision in ("harm", "futility"):
+        said.append(f"{result.decision} boundary crossed")
+    if result.decision == "not-rejected":
+        said.append("not rejected" if result.alpha else "not reached in the testing order")
+    return "; ".join(said) or _while_open(look)
+
+
+def _while_open(look: OutcomeAtLook) -> str:
+    result = look.hypothesis
+    if result.status and result.status.final:
+        return f"final analysis at look {result.status.tested_at}; awaits its turn"
+    if not look.is_analysed:
+        return "left out at this look"
+    if not (result.is_tested or look.record.review):
+        return "first tested at a later look"
+    return "goes on" if result.alpha else "goes on; awaits its turn"
+
+
+def hypothesis_table(context: ClosedContext) -> list[Block]:
+    """One row for each hypothesis, for page one. Those with news are in bold."""
+    if len(tested := context.tested) == 1:
+        return []
+    header = ["", "Null hypothesis", "Information", "Statistic", "Boundary"]
+    marked = [row for row, outcome in enumerate(tested) if has_news(outcome.latest)]
+    return [Table("The hypotheses", header, list(map(_row, tested)), _IN_ORDER, 2, marked)]
+
+
+def _row(outcome: OutcomeContext) -> list[str]:
+    look, cells = outcome.latest, ["–"] * 3
+    state, test = status(look) + _directions(outcome), look.hypothesis.status
+    if test and test.statistic is not None and test.boundary is not None:
+        share = percent(test.information_fraction or 0) + (" (final)" if test.final else "")
+        cells = [share, *apart(test.statistic, test.boundary)]
+    return [look.title, state[0].upper() + state[1:], *cells]
+
+
+def _directions(outcome: OutcomeContext) -> str:
+    """Words to follow a rejection, which say whether it favours the arm if that can be told."""
+    sides = set()
+    for arm, number in outcome.latest.rejected.items():
+        test = outcome.test_that_decided(number)
+        if arm in test.test.quantities and (good := test.analysis.benefit_side):
+            sides.add(good * test.test.quantities[arm].estimate > 0)
+    return "".join(f"; {'favourable' if is_good else 'unfavourable'}" for is_good in sorted(sides))
+
+
+def has_news(look: OutcomeAtLook) -> bool:
+    """Whether this look decides something on the hypothesis by a test of its own."""
+    if look.record.review or look.record.overrun:
+        return False
+    result = look.hypothesis
+    has_missed = result.decision == "not-rejected" and bool(result.alpha) and not result.decided_at
+    return has_missed or any(newly(look, kind) for kind in ("reject", "harm", "futility"))
+
+
+def in_focus(context: ClosedContext) -> list[OutcomeContext]:
+    """The hypotheses that page one dwells on: those with news, or else the one whose turn it is."""
+    analysed = [outcome for outcome in context.tested if outcome.latest.is_analysed]
+    in_turn = [outcome for outcome in analysed if _is_in_turn(outcome)]
+    return ([o for o in analysed if has_news(o.latest)] or in_turn or analysed)[:2]
+
+
+def _is_in_turn(outcome: OutcomeContext) -> bool:
+    return bool(outcome.result.alpha) and outcome.result.is_open
+
+
+def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout:
+    """Which null hypotheses are newly rejected, which decisions stand, and which tests go on."""
+    record, tested = context.record, context.tested
+    standing = " ".join(_standing(tested))
+    if record.overrun:
+        text = f"It adds the data that arrived afterwards, and changes no decision. {standing}"
+        return Callout("This is an overrun analysis: no test was made.", text, urgent=True)
+    news = [*_newly_shown(tested, methods), *_other_news(tested)]
+    headline = " ".join(
+        [*(news or ["No null hypothesis is newly rejected."]), _course(context, methods)]
+    )
+    said = [standing, *_evidence(tested), *_on_the_order(context, methods)]
+    return Callout(headline, " ".join(said), urgent=bool(news))
+
+
+def _standing(tested: Sequence[OutcomeContext]) -> Iterator[str]:
+    groups: dict[str, list[str]] = {
+        "Null hypotheses newly rejected": [],
+        "Rejections that stand": [],
+        "Not rejected": [],
+        "Not reached in the testing order": [],
+        "Tests that go on": [],
+        "Past the final analysis, and awaiting their turn": [],
+    }
+    new, old, missed, barred, going_on, waiting = groups.values()
+    for outcome in tested:
+        look, result = outcome.latest, outcome.result
+        for number in dict.fromkeys(look.rejected.values()):
+            arms = [arm for arm, when in look.rejected.items() if when == number]
+            parts = [in_a_list(arms)] if len(result.comparisons) > 1 else []
+            notes = ", ".join([*parts, f"look {number}"] if number < look.number else parts)
+            (old if number < look.number else new).append(look.title + (notes and f" ({notes})"))
+        if result.has_an_analysis_ahead:
+            going_on.append(look.title)
+        elif result.is_open and not look.record.ended:
+            waiting.append(look.title)
+        elif not look.rejected:
+            (missed if result.alpha else barred).append(look.title)
+    return (f"{heading}: {'; '.join(titles)}." for heading, titles in groups.items() if titles)
+
+
+def standing_at_a_review(context: ClosedContext) -> str:
+    return " ".join(_standing(context.tested))
+
+
+def _newly_shown(tested: Sequence[OutcomeContext], methods: MethodReports) -> Iterator[str]:
+    titles: dict[str, list[str]] = {}
+    for outcome in tested:
+        if arms := newly(outcome.latest, "reject"):
+            for clause in shown_for(outcome, methods.get(outcome.spec.name), arms):
+                titles.setdefault(clause, []).append(outcome.latest.title)
+    return (f"{clause} in {in_a_list(outcomes)}." for clause, outcomes in titles.items())
+
+
+def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
+    for look in (outcome.latest for outcome in tested if has_news(outcome.latest)):
+        for kind in ("harm", "futility"):
+            if arms := newly(look, kind):
+                by = f" by {in_a_list(arms)}" if len(look.hypothesis.comparisons) > 1 else ""
+                yield f"The {kind} boundary of {look.title} is crossed{by}."
+        if look.hypothesis.decision == "not-rejected":
+            yield f"The final analysis of {look.title} does not show the effect."
+
+
+def _course(context: ClosedContext, methods: MethodReports) -> str:
+    """Harm on any outcome is a reason to stop an arm, but only the primary one's futility is."""
+    primary, state = context.primary, context.primary.state
+    if context.record.ended:
+        return "This is the final look."
+    reasons = dict.fromkeys(newly(primary.latest, "futility"), "futility")
+    reasons |= {arm: "harm" for o in context.tested for arm in newly(o.latest, "harm")}
+    going_on = [o.latest.title for o in context.tested if o.result.has_an_analysis_ahead]
+    arms = [arm for arm, now in primary.result.comparisons.items() if now.decision != "dropped"]
+    if reasons and (len(arms) < 2 or reasons.keys() >= set(arms)):
+        return f"The rule advises stopping for {in_a_list(sorted(set(reasons.values())))}."
+    if reasons:
+        stopping = in_a_list([f"{arm} for {why}" for arm, why in reasons.items()])
+        return f"The rule advises stopping {stopping}{', and continuing' if going_on else ''}."
+    if state.goes_on:
+        is_as_before = primary.result.has_an_analysis_ahead
+        return (
+            f"The rule advises continuing{'' if is_as_before else f', for {in_a_list(going_on)}'}."
+        )
+    if not any(has_news(outcome.latest) for outcome in context.tested):
+        return "Every hypothesis was already decided."
+    if (rejected := primary.latest.rejected) and (method := methods.get(primary.spec.name)):
+        verdict = method.verdict(primary.test_that_decided(min(rejected.values())))
+        return f"No test is left, and the rule advises stopping for {verdict}."
+    return "No test is left, and the rule advises stopping."
+
+
+def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
+    """The statistic and the boundary of each hypothesis that has news, or whose turn it is."""
+    for outcome in tested:
+        look = outcome.latest
+        if not (has_news(look) or _is_in_turn(outcome)):
+            continue
+        with_bound = [test for test in outcome.tests if test.hypothesis.boundary is not None]
+        if with_bound and with_bound[-1].number == look.number:
+            yield f"{look.title}: {against_the_boundary(look, whole='It')}"
+        elif with_bound and has_news(look):
+            yield (
+                f"{look.title} is held against its test at look {with_bound[-1].number}, now that "
+                f"its turn has come. {against_the_boundary(with_bound[-1], whole=None)}"
+            )
+        elif note := look.hypothesis.boundary_note:
+            yield f"{look.title}: {note}"
+        if newly(look, "futility"):
+            binds = "binds" if outcome.monitoring.binding else "does not bind"
+            yield f"Its futility boundary {binds}."
+
+
+def _on_the_order(context: ClosedContext, methods: MethodReports) -> Iterator[str]:
+    primary, *_ = tested = context.tested
+    for outcome in tested[:-1]:
+        if not newly(outcome.latest, "reject"):
+            continue
+        if context.record.masking == "full" and outcome.latest.analysis.good_side:
+            yield _WHICH_IS_CONTROL
+            break
+        if "unfavourable" in _directions(outcome) and outcome.monitoring.sides == 2:
+            yield f"A crossing on the bad side, as in {outcome.latest.title}, passes no alpha on."
+    if primary.state.goes_on and (method := methods.get(primary.spec.name)):
+        yield from ask_about_control(primary, method)

@@ -1,0 +1,131 @@
+"""Each hypothesis's own schedule: whether a look tests it, and whether for the last time."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from interlook.errors import PlanError
+from interlook.schemas.stored.record import LookRecord, Timing
+from interlook.trial.options import LookOptions
+from interlook.trial.protocol import Hypothesis, Protocol
+from interlook.trial.state import TrialState
+
+
+class Finality(NamedTuple):
+    """What is asked about final analyses, beyond what the hypotheses' information says.
+
+    A look that `ends_the_trial` was given --final. The hypotheses that are `chosen` were named by
+    --final-for, and those `due` have reached a milestone of the plan. Those `held` stay interim
+    although their data seem to be in.
+    """
+
+    ends_the_trial: bool = False
+    chosen: frozenset[str] = frozenset()
+    due: frozenset[str] = frozenset()
+    held: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, options: LookOptions, protocol: Protocol) -> "Finality":
+        """Raises PlanError if --final-for names no hypothesis."""
+        chosen = (protocol.tested_named(title, "--final-for") for title in options.final_for)
+        held = protocol.hypotheses if options.interim else ()
+        return cls(options.final, frozenset(chosen), held=frozenset(held))
+
+    @classmethod
+    def as_filed(cls, record: LookRecord) -> "Finality":
+        held = (name for name, part in record.hypotheses.items() if part.kept_interim)
+        return cls(
+            record.final_requested, *map(frozenset, (record.final_for, record.due_for, held))
+        )
+
+    def is_asked_for(self, name: str) -> bool:
+        return self.ends_the_trial or name in self.chosen or name in self.due
+
+
+class Turn(NamedTuple):
+    """A hypothesis's `timing` at a test, and how that departs from the plan, if it does.
+
+    It is `kept_interim` if it would have been final had it not been held. It is `unplanned` if it
+    is the last only because somebody asked for that.
+    """
+
+    timing: Timing
+    kept_interim: bool = False
+    unplanned: bool = False
+
+
+def turns_at_a_test(
+    protocol: Protocol,
+    state: TrialState,
+    fractions: Mapping[str, float],
+    complete: frozenset[str],
+    asked: Finality,
+    unit: str,
+) -> dict[str, Turn]:
+    """Each hypothesis's turn at the trial's next test.
+
+    `fractions` has the information of those that could be analysed, and the `complete` ones have
+    no more data to come.
+    """
+    turns: dict[str, Turn] = {}
+    for name, hypothesis in protocol.hypotheses.items():
+        if state.final_analysis(name):
+            turns[name] = Turn("frozen")
+        elif name not in fractions:
+            turns[name] = Turn("untested")
+        else:
+            if hypothesis.information:
+                is_in = hypothesis.information.is_reached(fractions[name])
+                if protocol.asks_before_ending and name in complete and not is_in:
+                    _require_a_choice(name, asked, unit)
+                turn = _turn(hypothesis, state, asked, is_in=is_in or name in complete)
+            else:
+                turn = _turn_after(turns[protocol.primary.name], hypothesis, state, asked)
+            turns[name] = turn
+    return turns
+
+
+def _turn(hypothesis: Hypothesis, state: TrialState, asked: Finality, *, is_in: bool) -> Turn:
+    """Its planned information `is_in`, or all the data that it will ever have."""
+    name, test = hypothesis.name, len(state.tests) + 1
+    has_begun = test >= hypothesis.first_look
+    is_its_final_look = hypothesis.final_look is not None and test >= hypothesis.final_look
+    if name in asked.due or is_its_final_look:
+        return Turn("final")
+    if name in asked.chosen:
+        return Turn("final", unplanned=not is_in)
+    if asked.ends_the_trial:
+        # After a rejection, the date of an early end depends on the results. Spending all that is
+        # left would then not hold the family-wise error.
+        is_cut_short = not is_in and _follows_another_rejection(name, state)
+        return Turn("cut-short" if is_cut_short else "final", unplanned=not is_in)
+    if not has_begun:
+        return Turn("untested")
+    if name in asked.held:
+        return Turn("interim", kept_interim=is_in)
+    return Turn("final" if is_in else "interim")
+
+
+def _turn_after(primary: Turn, hypothesis: Hypothesis, state: TrialState, asked: Finality) -> Turn:
+    """A hypothesis without information of its own ends when the primary one does."""
+    is_over = primary.timing in ("final", "frozen")
+    is_in = is_over and not (primary.unplanned and asked.ends_the_trial)
+    return _turn(hypothesis, state, asked, is_in=is_in)
+
+
+def _follows_another_rejection(name: str, state: TrialState) -> bool:
+    rejected = {
+        other
+        for test in state.tests
+        for other, result in test.hypotheses.items()
+        if result.has_a_rejection
+    }
+    last = state.last_result(name)
+    return bool(rejected - {name}) and (last is None or last.is_open)
+
+
+def _require_a_choice(name: str, asked: Finality, unit: str) -> None:
+    if not (asked.is_asked_for(name) or name in asked.held):
+        raise PlanError(
+            f"All planned {unit}s are enrolled and past follow-up, so no more data are to come. "
+            "Add --final, which spends the alpha that is left; or --interim, if more are."
+        )
