@@ -18,7 +18,12 @@ _UNION_BRANCH = re.compile(r"(?:constrained-str|literal\[|dict\[|function-)")
 
 
 def parse_plan(content: bytes, source: str) -> Plan:
-    plan = validated(Plan, _document(content, source), source)
+    return plan_of(_document(content, source), source)
+
+
+def plan_of(document: Mapping[str, Any], source: str) -> Plan:
+    """The plan that has these keys, if it is whole enough for a look."""
+    plan = validated(Plan, document, source)
     try:
         plan.require_planned_information()
     except PlanError as error:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from interlook.errors import ArchiveError, DataError, InterlookError, PlanError, VerificationError
 
 if TYPE_CHECKING:
+    from interlook.analyses import analyse
     from interlook.api import Estimates, boundaries, gee, lagged, mmrm, smart, survival
     from interlook.looks import Look, look, read_archive
 
@@ -20,6 +21,7 @@ __all__ = [
     "Look",
     "PlanError",
     "VerificationError",
+    "analyse",
     "boundaries",
     "gee",
     "lagged",
@@ -29,13 +31,13 @@ __all__ = [
     "smart",
     "survival",
 ]
+_MODULES = {"analyse": "analyses", "Look": "looks", "look": "looks", "read_archive": "looks"}
 
 
 def __getattr__(name: str) -> object:
     # Imported on first use, so that the command line starts without pandas.
     if name in __all__:
-        module = "looks" if name in ("Look", "look", "read_archive") else "api"
-        return getattr(import_module(f"interlook.{module}"), name)
+        return getattr(import_module(f"interlook.{_MODULES.get(name, 'api')}"), name)
     raise AttributeError(f"module 'interlook' has no attribute {name!r}")
 
 

@@ -1,55 +1,15 @@
-"""The Python API: a look's estimators and boundaries on pandas frames, with nothing filed."""
+"""One function for each method. Its keywords are the plan's keys for a single outcome."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date
-from math import isfinite
-from typing import Any, get_args
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from interlook.clock import now
-from interlook.errors import PlanError, without_more_data
-from interlook.findings import texts
-from interlook.methods.monitoring.group_sequential import GroupSequentialTest
-from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.loading import validated
-from interlook.schemas.plan.monitoring import Alternative, Monitoring
-from interlook.schemas.plan.outcome import OutcomePlan
-from interlook.snapshot.assembly.assemble import parse_snapshot
-from interlook.snapshot.checks.data_findings import data_findings
-from interlook.snapshot.checks.engines import run_with_pandas
-from interlook.snapshot.checks.faults import check_snapshot
-from interlook.snapshot.cut import cut
-from interlook.snapshot.formats.readers import wanted_columns
-from interlook.snapshot.formats.text_table import from_frame, numbered
-from interlook.trial.analysis import analyse, impute, prepare
-from interlook.trial.cautions import future_cutoff
-from interlook.trial.information import is_in_the_future
-from interlook.trial.protocol import PRIMARY, AnalysisSpec
+from interlook.api.estimates import Estimates
+from interlook.api.one_outcome import analyse_outcome
 
 _Label = str | float | bool
-_BOUNDARY_COLUMNS = pd.Index(["fraction", "boundary", "alpha_spent"])
-
-
-@dataclass(frozen=True)
-class Estimates:
-    """The estimates at one cutoff.
-
-    `table` has the columns estimate, se, effective_n and df, and `influence` one row a participant;
-    both are labelled by (estimator, name). `statistic` is that of the chosen estimator: a
-    chi-square on `df` degrees of freedom, or z if that is None. `tipping` is it by shift.
-    `intervals` has the low and high 95% limits for each row of `table`.
-    """
-
-    table: pd.DataFrame
-    influence: pd.DataFrame
-    statistic: float
-    df: int | None
-    tipping: "pd.Series[float] | None"
-    warnings: tuple[str, ...]
-    intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 def lagged(
@@ -112,7 +72,7 @@ def lagged(
     if visits is not None:
         plan["visits"] = {"id": id, "date": visit_date}
     plan["imputation"] = imputation
-    return _estimates(
+    return analyse_outcome(
         plan, {"subjects": subjects, "visits": visits}, cutoff, seed, workers, alternative
     )
 
@@ -172,7 +132,7 @@ def gee(
         "imputation": imputation,
     }
     frames = {"subjects": subjects, "visits": visits}
-    return _estimates(plan, frames, cutoff, seed, workers, alternative)
+    return analyse_outcome(plan, frames, cutoff, seed, workers, alternative)
 
 
 def mmrm(
@@ -220,7 +180,7 @@ def mmrm(
         "visits": {"id": id, "date": visit_date, "visit": visit, "schedule": schedule},
         "analysis": analysis,
     }
-    return _estimates(
+    return analyse_outcome(
         plan, {"subjects": subjects, "visits": visits}, cutoff, alternative=alternative
     )
 
@@ -263,7 +223,7 @@ def smart(
         "small_sample": small_sample,
     }
     plan = {"subjects": {"id": id, "entry": entry}, "analysis": analysis}
-    return _estimates(plan, {"subjects": subjects}, cutoff, alternative=alternative)
+    return analyse_outcome(plan, {"subjects": subjects}, cutoff, alternative=alternative)
 
 
 def survival(
@@ -307,85 +267,8 @@ def survival(
     columns = {"id": id, "entry": entry, "arm": arm, "last_contact": last_contact}
     table = columns | {"control": control, "arms": arms} | _given(strata=strata)
     plan = {"subjects": table, "analysis": analysis}
-    return _estimates(plan, {"subjects": subjects}, cutoff, alternative=alternative)
-
-
-def boundaries(
-    looks: Sequence[float],
-    *,
-    alpha: float,
-    boundary: str,
-    alternative: str = "two-sided",
-    delta: float | None = None,
-    gamma: float | None = None,
-    rho: float | None = None,
-    update: str = "dynamic",
-    df: int | None = None,
-    observed: Sequence[float] | None = None,
-    final: bool = False,
-    interim_z: float | None = None,
-    spent: Sequence[float] | None = None,
-) -> pd.DataFrame:
-    """The columns fraction, boundary and alpha_spent, for each look, counted from 1.
-
-    The arguments are the keys of the plan's [monitoring]; `df` asks for chi-square boundaries.
-    Given the fractions `observed` so far, the rows are those looks as `interlook look` would take
-    them, the last one as the `final` look if so marked. A look without a boundary has NaN there.
-    """
-    keys: dict[str, Any] = {"alpha": alpha, "boundary": boundary, "alternative": alternative}
-    keys |= {"looks": looks, "delta": delta, "gamma": gamma, "rho": rho, "update": update}
-    keys |= {"interim_z": interim_z, "spent": spent}
-    settings = validated(Monitoring, keys, "boundaries()")
-    if df is not None and (df < 1 or df != int(df) or alternative != "two-sided"):
-        raise PlanError("boundaries(): df must be a whole number from 1, with no one-sided test.")
-    if observed is not None and not all(isfinite(t) and t > 0 for t in observed):
-        raise PlanError("boundaries(): each observed fraction must be a number above 0.")
-    test = GroupSequentialTest(settings, df)
-    rows = test.ahead() if observed is None else test.replay(list(observed), final=final)
-    figures = np.array([(row.fraction, row.value, row.alpha_spent) for row in rows], dtype=float)
-    index = pd.RangeIndex(1, len(rows) + 1, name="look")
-    return pd.DataFrame(figures.reshape(-1, 3), index, _BOUNDARY_COLUMNS.copy())
+    return analyse_outcome(plan, {"subjects": subjects}, cutoff, alternative=alternative)
 
 
 def _given(**keys: object) -> dict[str, object]:
     return {key: value for key, value in keys.items() if value}
-
-
-def _estimates(
-    keys: Mapping[str, Any],
-    frames: Mapping[str, pd.DataFrame | None],
-    cutoff: str | float | date,
-    seed: int = 0,
-    workers: int | None = None,
-    alternative: str = "two-sided",
-) -> Estimates:
-    tables = {name: frame for name, frame in frames.items() if frame is not None}
-    named = {name: {"file": name, **keys[name]} for name in tables}
-    function = f"{keys['analysis']['method']}()"
-    if alternative not in get_args(Alternative):
-        raise PlanError(f"{function}: alternative must be one of {get_args(Alternative)}.")
-    plan = validated(OutcomePlan, {**keys, **named}, function)
-    text = {
-        name: from_frame(name, numbered(frame), wanted_columns(plan, name))
-        for name, frame in tables.items()
-    }
-    snapshot = parse_snapshot(plan, text, Cutoff.parse(cutoff))
-    check_snapshot(snapshot, run_with_pandas)
-    cohort = cut(snapshot)
-    data = prepare(AnalysisSpec.of(PRIMARY, plan, alternative, "observed", seed), cohort)
-    everyone = len(cohort) == len(snapshot.tables["subjects"].values)
-    with without_more_data(everyone and data.prepared.follow_up_status.awaited == 0):
-        analysis = analyse(impute(data, workers))
-        described = analysis.description
-    curve, time = described.sensitivity, snapshot.cutoff
-    findings = [future_cutoff(time)] if is_in_the_future(time, now().date()) else []
-    findings += [*data_findings(snapshot, cohort), *data.prepared.findings, *described.findings]
-    return Estimates(
-        table=described.table(),
-        influence=described.influence(cohort.ids),
-        statistic=analysis.statistic.value,
-        df=analysis.statistic.df,
-        tipping=pd.Series(curve.statistics, curve.shifts, name="statistic") if curve else None,
-        warnings=tuple(texts(findings)),
-        intervals=described.intervals(),
-    )
