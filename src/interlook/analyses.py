@@ -1,4 +1,4 @@
-"""`interlook.analyse`: every outcome of a plan, by the steps of a first look, with nothing filed."""
+"""`interlook.analyse`: every outcome of a plan, by a first look's steps, with nothing filed."""
 
 import os
 from collections.abc import Mapping

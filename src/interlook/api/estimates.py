@@ -56,7 +56,7 @@ class Estimates:
     _analysed: Analysed | None = None
 
     def __repr__(self) -> str:
-        rows = self.table.assign(p_value=self.p_values, **self.intervals.to_dict("series"))
+        rows = pd.concat([self.table, self.intervals], axis="columns").assign(p_value=self.p_values)
         return summary(self._analysed, rows, self.p_value, self.warnings)
 
 
@@ -98,5 +98,5 @@ def no_estimates(findings: Iterable[Finding]) -> Estimates:
         tipping=None,
         warnings=tuple(texts(findings)),
         intervals=pd.DataFrame([], rows, pd.Index(["low", "high"]), float),
-        p_values=pd.Series([], rows, float, "p_value"),
+        p_values=pd.Series(nan, rows, name="p_value"),
     )
