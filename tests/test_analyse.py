@@ -83,15 +83,15 @@ def test_each_method_gives_a_first_looks_results(method, tmp_path, cli):
 
 
 def test_it_draws_more_imputations_near_a_boundary_as_a_look_does(tmp_path, cli):
-    plan = visit_trials.PLAN.replace('"mmrm"', '"gee"').replace("[0.5, 1]", "[1]")
-    subjects, visits = visit_trials.tables(effects=(-0.5,), leaving=0.2)
-    keys = visit_trials.KEYS | {"alternative": "less"}
-    with_thirty = interlook.gee(subjects, visits, **keys)
-    # This alpha puts the boundary of a single look at the statistic.
-    plan = plan.replace("alpha = 0.025", f"alpha = {with_thirty.p_value:.6f}")
+    subjects, visits = visit_trials.tables(effects=(-1.1,), leaving=0.2)
+    with_thirty = interlook.gee(subjects, visits, **visit_trials.KEYS | {"alternative": "less"})
+    # The interim boundary is put at the statistic of the first thirty imputations.
+    rule = f'"haybittle-peto"\ninterim_z = {abs(with_thirty.statistic)}'
+    plan = visit_trials.PLAN.replace('"mmrm"', '"gee"').replace('"spending-obrien-fleming"', rule)
     trial = visit_trials.trial_of(subjects, visits, tmp_path, cli, plan, UnsignedTrial)
-    decision = {"too-close-to-call", "final-with-outcomes-missing"}
-    results = assert_as_a_look(trial, 1000, "--final", but_for=decision)
+    results = assert_as_a_look(
+        trial, 1000, but_for={"too-close-to-call", "only-overdue-outcomes-missing"}
+    )
     assert len(trial.taken[-1].result.primary.data.imputations.fillings) > FIRST_COUNT
     assert results[PRIMARY].statistic != with_thirty.statistic
 
@@ -173,6 +173,14 @@ def test_frames_and_a_dict_give_what_a_folder_and_a_file_do():
     assert ours.warnings == theirs.warnings
     assert all(frames[name].equals(frame) for name, frame in before.items())
     assert plan == tomllib.loads(example.plan.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_frame_serves_a_plan_whose_file_has_decimal_commas(as_text):
+    frame = small_trial.subjects(0.3)
+    given = frame.assign(y=frame["y"].astype(str).str.replace(".", ",")) if as_text else frame
+    result = primary(plan_with({"decimal": ","}), given)
+    assert result.table["estimate"].iloc[0] == pytest.approx(difference(frame))
 
 
 def opening_late(trial):

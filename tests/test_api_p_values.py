@@ -66,8 +66,9 @@ def test_a_p_value_has_the_t_reference_the_margin_and_the_side(alternative, marg
 def test_a_hazard_ratios_p_value_is_the_logrank_tests_and_it_prints_as_a_ratio():
     frame = survival_trials.subjects(ratios=(0.7,))
     result = survival_trials.fit(frame, small_sample=False)
+    frame["time"] = (frame["seen"] - frame["entry"]).round(4)  # Keeps the ties.
     samples = (
-        stats.CensoredData.right_censored(arm["seen"] - arm["entry"], arm["event"].isna())
+        stats.CensoredData.right_censored(arm["time"], arm["event"].isna())
         for _, arm in frame.groupby("arm")
     )
     assert result.p_value == pytest.approx(stats.logrank(*samples).pvalue)

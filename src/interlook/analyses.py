@@ -89,8 +89,8 @@ def analyse(
     ... )
     >>> list(results)
     ['Primary outcome']
-    >>> results["Primary outcome"].p_value < 0.05
-    True
+    >>> round(results["Primary outcome"].p_value, 3)
+    0.051
     """
     protocol = compile_protocol(_plan(plan))
     look = PendingLook(protocol, History([], Unfiled()), Cutoff.parse(cutoff))

@@ -1,13 +1,14 @@
 """Read a plan's tables from pandas frames, in place of a snapshot's files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, quoted
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.snapshot.formats.readers import wanted_columns
-from interlook.snapshot.formats.text_table import TextTable, from_frame, numbered
+from interlook.snapshot.formats.text_table import TextTable, from_frame, numbered, positions
 from interlook.snapshot.names import matches
 
 
@@ -23,8 +24,19 @@ def read_frames(
                 f"{function}: {name!r} is of the type {type(frame).__name__}. Give a pandas "
                 "DataFrame."
             )
-        tables[table] = from_frame(name, numbered(frame), wanted_columns(plan, table))
+        frame = numbered(frame)
+        text = from_frame(name, frame, wanted_columns(plan, table))
+        tables[table] = _with_decimal_commas(text, frame) if spec.decimal == "," else text
     return tables
+
+
+def _with_decimal_commas(text: TextTable, frame: pd.DataFrame) -> TextTable:
+    """Write the frame's numbers as the plan says that its file has them."""
+    cells = text.cells.copy()
+    for name, position in positions(text.source, text.header, list(cells.columns)).items():
+        if pd.api.types.is_float_dtype(frame.iloc[:, position]):
+            cells[name] = cells[name].str.replace(".", ",")
+    return replace(text, cells=cells)
 
 
 def _locate(frames: Mapping[str, object], file: str, key: str, function: str) -> str:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import lagged_trials
-from interlook import DataError
+from interlook import DataError, analyse
 from tests.support import estimate
 
 BINARY = lagged_trials.binary(np.random.default_rng(1), 300)
@@ -20,6 +20,21 @@ def outcomes(trial, active=None, control=None):
         if value is not None:
             subjects.loc[subjects["arm"] == arm, "y"] = value
     return subjects
+
+
+def with_all_controls(trial, cutoff, subjects, visits, **changes):
+    """For arms that were not open together, which `lagged` refuses."""
+    columns = {"id": "id", "entry": "entry", "arm": "arm", "control": "control"}
+    plan = {
+        "format": 1,
+        "trial": {"id": "AWKWARD", "max_subjects": len(trial.subjects)},
+        "subjects": {"file": "subjects", "controls": "all"} | columns,
+        "visits": {"file": "visits", "id": "id", "date": "date"},
+        "analysis": {"method": "lagged", "better": "higher"} | trial.analysis | changes,
+        "monitoring": {"alpha": 0.05, "looks": [0.5, 1], "boundary": "spending-pocock"},
+    }
+    frames = {"subjects": subjects, "visits": visits}
+    return analyse(plan, frames, cutoff=cutoff)["Primary outcome"]
 
 
 def assert_same(first, second):
@@ -55,7 +70,7 @@ def test_one_arm_without_censoring_still_gains_from_the_visits_of_the_other():
     subjects = CONTINUOUS.subjects
     subjects = subjects[(subjects["arm"] == "active") | (subjects["known_at"] <= 130)]
     visits = CONTINUOUS.visits[CONTINUOUS.visits["id"].isin(subjects["id"])]
-    se = estimate(CONTINUOUS, 130, subjects, visits, small_sample=False).table["se"]
+    se = with_all_controls(CONTINUOUS, 130, subjects, visits, small_sample=False).table["se"]
     assert 0 < se["aipw2", "active"] < se["aipw1", "active"]
 
 
@@ -148,7 +163,7 @@ def test_a_supporting_estimator_that_fails_is_left_out_with_a_note():
     subjects = BINARY.subjects.copy()
     due = subjects.index[(subjects["arm"] == "active") & (subjects["entry"] <= 60)]
     subjects = subjects.drop(due.drop(subjects.loc[due, "y"].idxmin()))
-    result = estimate(
+    result = with_all_controls(
         BINARY, 150, subjects, BINARY.visits[BINARY.visits["id"].isin(subjects["id"])]
     )
     assert list(result.table.index.unique("estimator")) == ["ipw", "aipw1", "aipw2"]

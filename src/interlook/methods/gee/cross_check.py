@@ -40,6 +40,8 @@ def cross_check(fit: GeeFit) -> dict[str, Any]:
     estimated &= bool(model.clusters.sizes.max() > 1)
     # Orthogonal columns keep its convergence test, which is absolute, within reach.
     basis, triangle = np.linalg.qr(model.design)
+    # For the same reason, outcomes in a tiny unit would pass that test before the fit is done.
+    converged = 1e-9 * min(1.0, 1e3 * float(np.abs(model.outcome).max()) or 1.0)
     with warnings.catch_warnings(action="ignore"):
         link = getattr(families.links, _LINKS[model.link])()
         theirs = GEE(
@@ -49,7 +51,7 @@ def cross_check(fit: GeeFit) -> dict[str, Any]:
             offset=model.offset,
             family=getattr(families, model.family.capitalize())(link),
             cov_struct=own[model.correlation]() if estimated else _Given(fit),
-        ).fit(maxiter=40, ctol=1e-9, start_params=triangle @ fit.coefficients)
+        ).fit(maxiter=40, ctol=converged, start_params=triangle @ fit.coefficients)
     back, se = np.linalg.inv(triangle), np.linalg.norm(fit.influence, axis=0)
     their_se = np.sqrt(np.abs(np.diag(back @ theirs.cov_robust @ back.T)))
     differences = np.abs([back @ theirs.params - fit.coefficients, their_se - se])
