@@ -112,8 +112,22 @@ def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
 
 @pytest.mark.parametrize("asked", ["estimates", "boundaries", "design", "simulate"])
 @pytest.mark.parametrize("name", TRIALS)
-def test_its_plan_gets_the_answers_of_0_2_0(name, asked, tmp_path, cli):
-    assert changed_answers(name, continued(name, tmp_path, cli), {asked}) == []
+def test_its_plan_gets_the_answers_of_0_2_0(name, asked, tmp_path, cli, monkeypatch):
+    trial = continued(name, tmp_path, cli)
+    if (name, asked) != ("LATE-ARM", "estimates"):
+        assert changed_answers(name, trial, {asked}) == []
+        return
+    # There `lagged` used all controls without a word. That now takes a plan, and gets a warning.
+    with pytest.raises(interlook.DataError, match="opened late"):
+        changed_answers(name, trial, {asked})
+    trial.edit_plan('controls = "concurrent"', 'controls = "all"')
+
+    def by_the_plan(*frames, cutoff, **keywords):
+        return interlook.analyse(trial.plan, trial.snapshot, cutoff=cutoff)["Primary outcome"]
+
+    monkeypatch.setattr(interlook, "lagged", by_the_plan)
+    (difference,) = changed_answers(name, trial, {asked})
+    assert re.search("/warnings was .* yet all controls are used", difference)
 
 
 def test_a_changed_answer_is_found():

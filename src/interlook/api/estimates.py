@@ -1,7 +1,7 @@
 """`Estimates`: what the Python API gives for one outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from math import nan
 
 import pandas as pd
@@ -53,11 +53,15 @@ class Estimates:
     intervals: pd.DataFrame = field(default_factory=pd.DataFrame)
     p_value: float = nan
     p_values: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
-    _analysed: Analysed | None = None
+    # Not a field, so that a program which exports all the fields meets only figures and text.
+    _analysed: InitVar[Analysed | None] = None
+
+    def __post_init__(self, _analysed: Analysed | None) -> None:
+        object.__setattr__(self, "_analysed", _analysed)
 
     def __repr__(self) -> str:
         rows = pd.concat([self.table, self.intervals], axis="columns").assign(p_value=self.p_values)
-        return summary(self._analysed, rows, self.p_value, self.warnings)
+        return summary(vars(self)["_analysed"], rows, self.p_value, self.warnings)
 
 
 def estimates_of(
