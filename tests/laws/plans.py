@@ -1,0 +1,292 @@
+"""Random plans with their data. Times are whole days, so that some of them are tied.
+
+To add a kind of outcome, enter it in `OUTCOMES`. To add another feature, make one more choice
+where its table is built, and name it in `test_sample.py`.
+"""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+CONTROL, LATE_ARM = "placebo", "low"
+PRIMARY = "Primary outcome"
+ENROLMENT, FOLLOW_UP, LATE_OPENING, MEDIAN = 300, 60, 110, 120
+SCHEDULE = {"1": 20, "2": 40, "3": FOLLOW_UP}
+# Benefits in standard deviations. The large ones cross a boundary early, on either side.
+BENEFITS = (1.0, 1.0, 0.6, 0.3, 0.0, -0.9)
+OTHER = {"higher": "lower", "lower": "higher", "greater": "less", "less": "greater"}
+SIDES = {"higher": "greater", "lower": "less"}
+
+
+@dataclass
+class Inputs:
+    """What a look is given. Every column of times has a name that ends in `_on`.
+
+    `flags` are the command's, as in `{"--final": True, "--drop": ["low"]}`.
+    """
+
+    plan: dict
+    subjects: pd.DataFrame
+    visits: pd.DataFrame
+    cutoff: float | str | None = None
+    flags: dict = field(default_factory=dict)
+
+    @property
+    def outcomes(self):
+        """Each outcome's table by its name, the primary first."""
+        tables = [self.plan["analysis"], *self.plan["secondary"]]
+        return {table.get("name", PRIMARY): table for table in tables}
+
+    @property
+    def primary(self):
+        return next(iter(self.outcomes))
+
+    @property
+    def tested(self):
+        return [name for name, table in self.outcomes.items() if table.get("tested", True)]
+
+    @property
+    def active_arms(self):
+        return self.plan["subjects"].get("arms", [])[1:]
+
+    def rules(self, name):
+        """The table that holds an outcome's own keys of [monitoring]."""
+        if name == self.primary:
+            return self.plan["monitoring"]
+        return self.outcomes[name].get("monitoring", {})
+
+
+class Participants:
+    """A trial's two tables, to which each outcome adds its columns."""
+
+    def __init__(self, draws, arms, count, has_late_arm):
+        rng = draws.stream("participants")
+        entry = np.sort(rng.integers(0, ENROLMENT, count))
+        arm = rng.choice(arms, count)
+        if has_late_arm:
+            arm = np.where(entry < LATE_OPENING, rng.choice(arms[:-1], count), arm)
+        is_lost = rng.random(count) < 0.06
+        self.subjects = pd.DataFrame(
+            {
+                "id": [f"P{number}" for number in range(count)],
+                "entered_on": entry,
+                "arm": arm,
+                "lost_on": np.where(is_lost, entry + rng.integers(1, FOLLOW_UP, count), np.nan),
+                "risk": rng.normal(size=count).round(3),
+                "sex": rng.choice(["F", "M"], count),
+            }
+        )
+        visits = self.subjects.merge(pd.DataFrame({"month": list(SCHEDULE)}), how="cross")
+        visits["seen_on"] = visits.entered_on + visits.month.map(SCHEDULE)
+        self.visits = visits.loc[~(visits.seen_on > visits.lost_on), ["id", "month", "seen_on"]]
+
+    def add(self, column, values, delay=FOLLOW_UP):
+        """An outcome and its date, which are blank for those who were lost before it."""
+        date = self.subjects.entered_on + delay
+        is_seen = ~(date > self.subjects.lost_on)
+        self.subjects[column] = pd.Series(values).where(is_seen)
+        self.subjects[f"{column}_on"] = date.where(is_seen)
+
+
+def lagged(effect, people, column, score, draws):
+    keys = {"method": "lagged", "effect": effect, "follow_up": FOLLOW_UP, "baseline": "risk"}
+    keys |= {"outcome": column, "outcome_date": f"{column}_on"}
+    if effect == "mean-difference":
+        people.add(column, score.round(3))
+    elif effect == "proportional-odds":
+        levels = ["well", "ill", "very ill", "dead"]
+        people.add(column, np.array(levels)[np.digitize(-score, [-0.7, 0, 0.7])])
+        keys["levels"] = levels
+    else:
+        people.add(column, (score > 0).astype(int))
+    return keys
+
+
+def survival(effect, people, column, score, draws):
+    """A higher score is a higher hazard, or a longer restricted mean."""
+    is_mean = effect == "restricted-mean"
+    time = -np.log(ndtr(-score if is_mean else score)) * MEDIAN / np.log(2)
+    people.add(column, True, delay=np.ceil(time))
+    keys = {"method": "survival", "effect": effect, "event_date": f"{column}_on"}
+    return keys | ({"horizon": FOLLOW_UP} if is_mean else {})
+
+
+def repeated(keys, people, column, score, draws):
+    """The visits' scores vary about the participant's own."""
+    rng, owner = draws.stream(f"{column} visits"), people.visits.index // len(SCHEDULE)
+    score = 0.85 * score[owner] + rng.normal(0, 0.5, len(owner))
+    people.visits[column] = {
+        "gaussian": score.round(3),
+        "binomial": (score > 0).astype(int),
+        "poisson": rng.poisson(np.exp(1 + 0.5 * score)),
+        "gamma": np.exp(1 + 0.3 * score).round(3),
+    }[keys.get("family", "gaussian")]
+    if "test" in keys:
+        return keys | {"formula": f"{column} ~ arm + C(month) + risk"}
+    return keys | {"formula": f"{column} ~ arm * C(month) + risk", "test_at": 3}
+
+
+def smart(people, column, score, draws):
+    """The first treatment is the column `arm`. Only non-responders are randomised again."""
+    rng, subjects = draws.stream("second stage"), people.subjects
+    if "second" not in subjects:
+        subjects["responded"] = rng.choice(["yes", "no"], len(subjects))
+        again = rng.choice(["switch", "add"], len(subjects))
+        again[subjects.arm == CONTROL] = "switch"
+        subjects["second"] = np.where(subjects.responded == "yes", "stay", again)
+        subjects["second_on"] = subjects.entered_on + FOLLOW_UP // 2
+        subjects["lost_on"] = np.nan
+    people.add(column, score.round(3))
+    first = {"treatment": "arm", "model": "risk + arm"}
+    second = {"treatment": "second", "date": "second_on", "response": "responded"}
+    return {
+        "method": "smart",
+        "outcome": column,
+        "outcome_date": f"{column}_on",
+        "stages": [first, second | {"model": "risk + arm + second"}],
+        "regimes": {
+            "Usual": [CONTROL, {"yes": "stay", "no": "switch"}],
+            "Switch": ["high", {"yes": "stay", "no": "switch"}],
+            "Add": ["high", {"yes": "stay", "no": "add"}],
+        },
+        "control_regime": "Usual",
+    }
+
+
+def gee(**keys):
+    return partial(repeated, {"method": "gee", **keys})
+
+
+# Each kind of outcome: what draws it, and its margin of non-inferiority where higher is better.
+OUTCOMES = {
+    "mean difference": (partial(lagged, "mean-difference"), -0.2),
+    "risk difference": (partial(lagged, "risk-difference"), -0.1),
+    "risk ratio": (partial(lagged, "risk-ratio"), 0.8),
+    "odds ratio": (partial(lagged, "odds-ratio"), 0.8),
+    "ordinal": (partial(lagged, "proportional-odds"), 0.8),
+    "hazard ratio": (partial(survival, "hazard-ratio"), 0.8),
+    "restricted mean": (partial(survival, "restricted-mean"), -3),
+    "gee identity": (gee(), -0.2),
+    "gee logit": (gee(family="binomial"), 0.8),
+    "gee log": (gee(family="poisson"), 0.8),
+    "gee inverse": (gee(family="gamma", link="inverse"), None),
+    "gee terms": (gee(test="arm"), None),
+    "mmrm": (partial(repeated, {"method": "mmrm"}), -0.2),
+    "smart": (smart, -0.2),
+}
+WITH_ARMS = [kind for kind in OUTCOMES if kind != "smart"]
+
+
+def is_ratio(table):
+    has_a_log_link = table.get("family") in ("binomial", "poisson")
+    return has_a_log_link or table.get("effect", "").endswith(("ratio", "odds"))
+
+
+def opposite_margin(margin, table):
+    return 1 / margin if is_ratio(table) else -margin
+
+
+def draw_outcome(draws, people, column, kind):
+    """Add an outcome's data, and give its table of the plan."""
+    draw, margin = OUTCOMES[kind]
+    subjects = people.subjects
+    # An ordinal outcome lists its best level first, so its odds ratio has only one good side.
+    better = "higher" if kind == "ordinal" else draws.choice(f"{column} better", list(SIDES))
+    benefits = {arm: draws.choice(f"{column} {arm}", BENEFITS) for arm in ("high", "low")}
+    shift = subjects.arm.map(benefits).fillna(0).to_numpy() * (1 if better == "higher" else -1)
+    noise = draws.stream(column).normal(0, 0.9, len(subjects))
+    table = draw(people, column, shift + 0.4 * subjects.risk.to_numpy() + noise, draws)
+    if kind != "ordinal":
+        table["better"] = better
+    if margin and draws.one_in(4, f"{column} margin"):
+        table["margin"] = margin if better == "higher" else opposite_margin(margin, table)
+    return table
+
+
+def good_side(table):
+    """The `alternative` that is benefit. Under an inverse link a higher mean is a lower effect."""
+    side = SIDES[table.get("better", "higher")]
+    return OTHER[side] if table.get("link") == "inverse" else side
+
+
+def draw_rules(draws, column, table, *, is_one_sided, comparisons):
+    """An outcome's boundaries for efficacy, futility and harm, as keys of [monitoring]."""
+    families = ["spending-obrien-fleming", "spending-pocock", "obrien-fleming", "pocock"]
+    rules = {"boundary": draws.choice(f"{column} boundary", families)}
+    if "test" in table and comparisons > 1:  # A chi-square has no side.
+        return rules
+    if draws.one_in(2, f"{column} harm"):
+        rules["harm"] = "spending-pocock"
+    futility = draws.choice(f"{column} futility", ["z", "z", "power", "beta", None])
+    if is_one_sided and futility:
+        z_values = [z if good_side(table) == "greater" else -z for z in (0.3, 0.9)]
+        by_power = {"power": 0.15, "beta": "spending-pocock"} if comparisons == 1 else {}
+        rules["futility"] = by_power.get(futility, z_values)
+        rules["binding"] = draws.one_in(2, f"{column} binding")
+    return rules
+
+
+def draw_trial(draws):
+    """A plan, and the data of the whole trial."""
+    kind = draws.choice("primary", list(OUTCOMES))
+    shape = draws.choice("arms", ["two", "two", "two", "three", "late"])
+    if kind == "smart" or (kind, shape) == ("gee terms", "late"):
+        shape = draws.made["arms"] = "two"
+    arms = [CONTROL, "high"] if shape == "two" else [CONTROL, "high", LATE_ARM]
+    comparisons = 2 if kind == "smart" else len(arms) - 1
+    size = 60 * (comparisons + 1)
+    people = Participants(draws, arms, size, shape == "late")
+
+    analysis = draw_outcome(draws, people, "y", kind)
+    is_one_sided = not (draws.one_in(3, "two-sided") or ("test" in analysis and comparisons > 1))
+    draw_own_rules = partial(draw_rules, draws, is_one_sided=is_one_sided, comparisons=comparisons)
+    plan = {
+        "format": 1,
+        "trial": {"id": "LAW", "max_subjects": size, "seed": draws.number},
+        "subjects": {"file": "subjects.csv", "id": "id", "entry": "entered_on"},
+        "analysis": analysis,
+        "monitoring": {
+            "alpha": 0.025 if is_one_sided else 0.05,
+            "alternative": good_side(analysis) if is_one_sided else "two-sided",
+            "looks": [0.4, 0.7, 1.0],
+            **draw_own_rules("y", analysis),
+        },
+        "secondary": [],
+        "report": {},
+    }
+    if kind != "smart":
+        plan["subjects"] |= {"arm": "arm", "control": CONTROL, "arms": arms}
+        plan["subjects"]["last_contact"] = "lost_on"
+        plan["report"]["mask_arms"] = draws.one_in(4, "mask")
+    if shape == "late" and not draws.one_in(3, "controls left unsaid"):
+        plan["subjects"]["controls"] = "concurrent"
+    if kind == "hazard ratio":
+        plan["trial"]["max_events"] = size // 2
+    if analysis["method"] == "gee":
+        plan["imputation"] = draw_imputation(draws, "y")
+
+    roles = draws.choice("secondary", [[], ["tested"], ["descriptive"], ["tested", "tested"]])
+    for column, role in zip(("u", "v"), roles, strict=False):
+        kinds = ["smart"] if kind == "smart" else [k for k in WITH_ARMS if k != "gee terms"]
+        table = draw_outcome(draws, people, column, draws.choice(f"{column} kind", kinds))
+        table |= {"name": f"Outcome {column}", "tested": role == "tested"}
+        if table["method"] == "gee":
+            table["imputation"] = draw_imputation(draws, column)
+        plan["secondary"].append(table)
+    return with_visits(Inputs(plan, people.subjects, people.visits))
+
+
+def draw_imputation(draws, column):
+    """Imputation is slow, so it is seldom drawn, and has few copies."""
+    return {"count": 8} if draws.one_in(3, f"{column} imputed") else {"method": "none"}
+
+
+def with_visits(inputs):
+    """A plan may have [visits] only if some outcome reads them."""
+    if any("formula" in table for table in inputs.outcomes.values()):
+        visits = {"file": "visits.csv", "id": "id", "date": "seen_on", "visit": "month"}
+        inputs.plan.setdefault("visits", visits | {"schedule": dict(SCHEDULE)})
+    return inputs

@@ -1,0 +1,72 @@
+"""Mirror: negating the outcome, and reversing `better` and `alternative`, changes no decision.
+
+A risk ratio, a time to an event and a count have no negative. With two arms, such a trial is
+mirrored by exchanging the arms, which inverts every effect. With more, those outcomes stay as
+they are, and the others are negated. An ordinal outcome takes no `better`: its levels are
+reversed together with the arms, which leaves its effect as it was.
+"""
+
+import pytest
+
+from tests.laws.courses import course_of
+from tests.laws.draws import EVEN
+from tests.laws.pairs import assert_alike
+from tests.laws.plans import CONTROL, OTHER, opposite_margin
+
+BINARY = ("risk-difference", "odds-ratio", "binomial")
+WITHOUT_A_NEGATIVE = (
+    "risk-ratio",
+    "hazard-ratio",
+    "restricted-mean",
+    "poisson",
+    "gamma",
+    "proportional-odds",
+)
+
+
+def kind_of(table):
+    return table.get("effect") or table.get("family")
+
+
+def negate(inputs, table):
+    frame = inputs.visits if "formula" in table else inputs.subjects
+    column = table.get("outcome") or table["formula"].split()[0]
+    frame[column] = (kind_of(table) in BINARY) - frame[column]
+
+
+def reverse(table, rules):
+    table["better"] = OTHER[table["better"]]
+    if "margin" in table:
+        table["margin"] = opposite_margin(table["margin"], table)
+    if rules.get("alternative") in OTHER:
+        rules["alternative"] = OTHER[rules["alternative"]]
+    if isinstance(rules.get("futility"), list):
+        rules["futility"] = [-z for z in rules["futility"]]
+
+
+def exchange_arms(inputs):
+    (active,) = inputs.active_arms
+    inputs.subjects["arm"] = inputs.subjects.arm.map({CONTROL: active, active: CONTROL})
+    for name, table in inputs.outcomes.items():
+        if "levels" in table:
+            table["levels"].reverse()
+        else:
+            reverse(table, inputs.rules(name))
+
+
+def mirror(inputs):
+    outcomes = inputs.outcomes
+    negatable = [name for name in outcomes if kind_of(outcomes[name]) not in WITHOUT_A_NEGATIVE]
+    if len(inputs.active_arms) == 1 and len(negatable) < len(outcomes):
+        exchange_arms(inputs)
+        return
+    for name in negatable:
+        negate(inputs, outcomes[name])
+        reverse(outcomes[name], inputs.rules(name))
+
+
+@pytest.mark.parametrize("number", EVEN)
+def test_the_mirror_image_has_the_same_decisions(number):
+    course = course_of(number)
+    # The same seed adds the same noise to a negated outcome, and not the negated noise.
+    assert_alike(course.attempts, course.again(mirror), same_draws=False)
