@@ -24,7 +24,8 @@ from tests.laws.plans import Inputs, draw_trial
 from tests.unsigned import UnsignedTrial
 
 # The first is too early for an estimate, and by the last all data are in.
-TOO_EARLY, CUTOFFS, ALL_IN = 25, (165, 215, 265, 310), 400
+TOO_EARLY, CUTOFFS, ALL_IN = 25, (165, 215, 265), 400
+MOST_REFUSALS = 12
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,11 @@ class Attempt:
     results: dict | None = None
     letters: dict = field(default_factory=dict)
     errors: dict = field(default_factory=dict)
+
+    @property
+    def outcomes(self):
+        """The record's, by the plan's names."""
+        return {outcome.title: outcome for outcome in self.record.outcomes.values()}
 
     def __str__(self):
         answer = self.refusal or f"look {self.record.look}: {self.record.decision}"
@@ -68,9 +74,10 @@ class Archive:
         else:
             taken = trial.taken[-1]
             letters = dict(taken.data.mask.letters) if taken.data.mask else {}
-            hypotheses = taken.result.hypotheses.items()
-            errors = {name: monitored.analysis.statistic.error for name, monitored in hypotheses}
-            attempt = Attempt(inputs, 0, "", taken.result.record, run.json, letters, errors)
+            record, errors = taken.result.record, {}
+            for name, monitored in taken.result.hypotheses.items():
+                errors[record.outcomes[name].title] = monitored.analysis.statistic.error
+            attempt = Attempt(inputs, 0, "", record, run.json, letters, errors)
         self.attempts.append(attempt)
         return attempt
 
@@ -144,6 +151,12 @@ def with_concurrent_controls(inputs, archive):
     return flagged(inputs, {"--amend": "Late arm"} if archive.filed else {})
 
 
+def without_imputation(inputs, archive):
+    inputs = copied(inputs)
+    inputs.plan["imputation"] = {"method": "none"}
+    return flagged(inputs, {"--amend": "Too few to impute"} if archive.filed else {})
+
+
 def under_the_filed_plan(inputs, archive):
     return replace(inputs, plan=archive.filed[-1].inputs.plan)
 
@@ -153,6 +166,8 @@ def advice_in(refusal):
     ways = {words: way for words, way in ADVICE.items() if re.search(words, refusal)}
     for words in re.findall(r"Leave out --[a-z-]+(?: and --[a-z-]+)?", refusal):
         ways[words] = leaving_out(*re.findall(r"--[a-z-]+", words))
+    if " exclude" in refusal or "both name" in refusal:
+        ways |= {flag: leaving_out(flag) for flag in re.findall(r"--[a-z-]+", refusal)}
     return ways
 
 
@@ -175,16 +190,22 @@ ADVICE = {
     r"[Uu]se \S*plan\.toml": under_the_filed_plan,
     'Add controls = "concurrent"': with_concurrent_controls,
     "--drop would leave nothing to test. Leave it out": leaving_out("--drop"),
+    "--restore .* (Leave it out|It can name)": leaving_out("--restore"),
+    "Leave out that --final-for": leaving_out("--final-for"),
+    'Amend the plan to imputation.method = "none"': without_imputation,
 }
 
 
 def as_advised(archive, inputs, rng):
     """Ask for a look, and follow the refusals' advice until one is filed or there is none."""
-    for _ in range(8):
+    for _ in range(MOST_REFUSALS):
         attempt = archive.look(inputs)
-        if not (ways := list(advice_in(attempt.refusal).values())):
+        ways = [way(inputs, archive) for way in advice_in(attempt.refusal).values()]
+        # To leave out a flag that was not given is no way out.
+        ways = [way for way in ways if way.request != inputs.request]
+        if not ways:
             break
-        inputs = ways[rng.integers(len(ways))](inputs, archive)
+        inputs = ways[rng.integers(len(ways))]
     return attempt
 
 
@@ -192,8 +213,10 @@ def as_advised(archive, inputs, rng):
 
 
 def larger(plan):
-    size = "max_events" if "max_events" in plan["trial"] else "max_subjects"
-    plan["trial"][size] += 10
+    if "max_events" in plan["analysis"]:
+        plan["analysis"]["max_events"] += 10
+    else:
+        plan["trial"]["max_subjects"] += 10
 
 
 def smaller_alpha(plan):
@@ -245,6 +268,16 @@ def drop(inputs, archive, draws):
     return flagged(inputs, {"--drop": [draws.choice("dropped", names)]})
 
 
+def restore(inputs, archive, draws):
+    """The arm that was dropped last, or else a slip."""
+    dropped = [attempt.inputs.flags.get("--drop") for attempt in archive.filed]
+    return flagged(inputs, {"--restore": next(filter(None, reversed(dropped)), ["nobody"])})
+
+
+def final_analysis(inputs, archive, draws):
+    return flagged(inputs, {"--final-for": [draws.choice("final for", inputs.tested)]})
+
+
 def asking(flag, value=True):
     return lambda inputs, *_: flagged(inputs, {flag: value})
 
@@ -255,16 +288,18 @@ HAPPENINGS = {
     "amendment": amendment,
     "correction": correction,
     "drop": drop,
+    "restore": restore,
+    "final analysis": final_analysis,
     "early end": asking("--final"),
     "overrun": asking("--overrun"),
     "go on": asking("--go-on", "More safety data"),
 }
-USUAL = ["look", "look", "review", "amendment", "amendment", "correction", "drop", "drop"]
+# What mostly follows the first look. Anything may follow the second.
+EARLY = ["look", "review", "amendment", "correction", "drop"]
 
 
 def is_finished(archive):
-    tests = [attempt.record for attempt in archive.filed if not attempt.record.review]
-    return bool(tests) and (tests[-1].final or tests[-1].overrun)
+    return any(attempt.record.ended for attempt in archive.filed)
 
 
 def next_look(archive, cutoff):
@@ -274,24 +309,24 @@ def next_look(archive, cutoff):
 
 
 def run_course(draws, inputs, archive):
-    """A first look, a few happenings, and then looks until the trial is finished."""
+    """A first look, two happenings, and then looks until the trial is finished."""
     rng = draws.stream("advice")
-    first = TOO_EARLY if draws.one_in(6, "too early") else CUTOFFS[0]
+    first = TOO_EARLY if draws.one_in(7, "too early") else CUTOFFS[0]
     as_advised(archive, replace(inputs, cutoff=first), rng)
-    for position, cutoff in enumerate(CUTOFFS[1:3]):
-        if not archive.filed or is_finished(archive):
-            break
-        name = draws.choice(f"happening {position}", [*USUAL, *(list(HAPPENINGS) * position)])
-        as_advised(archive, HAPPENINGS[name](next_look(archive, cutoff), archive, draws), rng)
-    finish(archive, rng)
+    for cutoff, names in zip(CUTOFFS[1:], (EARLY, HAPPENINGS), strict=True):
+        if archive.filed and not is_finished(archive):
+            happening = HAPPENINGS[draws.choice(f"happening at {cutoff}", list(names))]
+            as_advised(archive, happening(next_look(archive, cutoff), archive, draws), rng)
+    finish(archive, rng, final=draws.one_in(2, "--final given"))
 
 
-def finish(archive, rng):
-    for _ in range(6):
+def finish(archive, rng, *, final=False):
+    """Take looks at complete data. A trial that waits for more than it gets needs --final."""
+    for is_last in (final, True, True):
         if not archive.filed or is_finished(archive):
             return
-        cutoff = max(ALL_IN, archive.filed[-1].inputs.cutoff + 150)
-        if as_advised(archive, next_look(archive, cutoff), rng).refusal:
+        flags = {"--final": True} if is_last else {}
+        if as_advised(archive, flagged(next_look(archive, ALL_IN), flags), rng).refusal:
             return
 
 

@@ -38,7 +38,7 @@ def assert_same(ours, theirs, where="", errors=None):
 
 def figures_of(attempt, name):
     """An outcome's statistic and boundaries, with benefit positive whatever the labels."""
-    outcome = attempt.record.outcomes.get(name)
+    outcome = attempt.outcomes.get(name)
     if not (outcome and outcome.analysis):
         return {}
     side = outcome.analysis.good_side if outcome.analysis.test.scale == "z" else 1
@@ -52,21 +52,28 @@ def figures_of(attempt, name):
     return figures
 
 
-def decisions_of(attempt, name, attempts):
-    """A hypothesis's decisions. Arms go by their place in the first plan, and looks by time."""
-    test = attempt.record.outcomes[name].hypothesis
-    tests = sorted({a.record.look for a in attempts if a.record and not a.record.review})
+def whole_decision(hypothesis, when):
+    """Its own decision and each comparison's, with the time at which each became terminal."""
+    states = {"": hypothesis, **hypothesis.comparisons}
+    return {name: (state.decision, when(state.decided_at)) for name, state in states.items()}
 
-    def decided(state):
-        looks = [look for look in tests if look < state.decided_at] if state.decided_at else None
-        return state.decision, looks and len(looks)
 
+def efficacy_of(hypothesis, when):
+    """The terminal decisions of the efficacy test, which harm neither makes nor undoes."""
     return {
-        "decision": decided(test),
-        "alpha": test.alpha,
-        "arms": {place_of(arm, attempt): decided(state) for arm, state in test.comparisons.items()},
-        "harmed": sorted(place_of(arm, attempt) for arm in test.harm_crossed),
+        name: (state.efficacy or state.decision, when(state.decided_at))
+        for name, state in hypothesis.comparisons.items()
+        if state.decided_at
     }
+
+
+def decisions_of(attempt, name, attempts, decision_of):
+    """A look is told by the number of tests before it, as reviews have numbers too."""
+    hypothesis = attempt.outcomes[name].hypothesis
+    tests = {a.record.look for a in attempts if a.record and not a.record.review}
+    decisions = decision_of(hypothesis, lambda look: look and sum(test < look for test in tests))
+    found = {arm and place_of(arm, attempt): decision for arm, decision in decisions.items()}
+    return found | {"alpha": hypothesis.alpha, "timing": hypothesis.timing}
 
 
 def place_of(comparison, attempt):
@@ -81,7 +88,7 @@ def chance_errors(first, second, name):
     if imputation := ERRORS * hypot(first.errors.get(name, 0), second.errors.get(name, 0)):
         # Imputations also give the fraction and the looks' correlation, without a reported error.
         return {"statistic": imputation} | dict.fromkeys(["fraction", "spent", *BOUNDARIES], inf)
-    tests = [attempt.record.outcomes[name].hypothesis for attempt in (first, second)]
+    tests = [attempt.outcomes[name].hypothesis for attempt in (first, second)]
     if boundary := ERRORS * hypot(*(test.boundary_error or 0 for test in tests)):
         return {"boundary": boundary, "spent": inf}  # What a shape spends is counted from draws.
     return {}
@@ -90,13 +97,13 @@ def chance_errors(first, second, name):
 def is_too_close_to_call(first, second, name, errors):
     """Whether some arm's Z is within the two runs' reach of a boundary."""
     ours, theirs = figures_of(first, name), figures_of(second, name)
-    arms = first.record.outcomes[name].analysis.test.quantities.values()
+    arms = first.outcomes[name].analysis.test.quantities.values()
     statistics = [ours["statistic"], *(arm.estimate / arm.se for arm in arms)]
     return any(
         abs(abs(z) - abs(ours[key])) <= errors.get("statistic", 0) + abs(ours[key] - theirs[key])
         for z in statistics
         for key in BOUNDARIES
-        if key in ours
+        if key in ours and key in theirs
     )
 
 
@@ -105,26 +112,29 @@ def answer_to(attempt):
     return {"exit code": attempt.code, "advice": sorted(advice_in(attempt.refusal))}
 
 
-def assert_alike(ours, theirs, *, same_draws, view=dict):
+def assert_alike(ours, theirs, *, same_draws, decision_of=whole_decision):
     """Both runs refuse alike, and every hypothesis has the same figures and decisions.
 
     Without the `same_draws`, imputations and Monte Carlo boundaries are only equal in law. They
     are then held to their reported errors, and a decision that is too close to call ends the
-    comparison. `view` picks what is compared from a hypothesis's figures or decisions.
+    comparison.
     """
     for first, second in zip(ours, theirs, strict=True):
         assert_same(answer_to(first), answer_to(second), f"{first}\n{second}")
         if first.refusal:
             continue
-        for name in filter(first.record.outcomes.get, first.inputs.tested):
+        for name in filter(first.outcomes.get, first.inputs.tested):
             where = f"{name}: {first}"
             errors = {} if same_draws else chance_errors(first, second, name)
-            figures = view(figures_of(first, name))
-            assert_same(figures, view(figures_of(second, name)), where, errors)
-            decisions = [view(decisions_of(first, name, ours))]
-            decisions.append(view(decisions_of(second, name, theirs)))
+            figures = [figures_of(attempt, name) for attempt in (first, second)]
+            if decision_of is efficacy_of:
+                figures = [own | {"harm_boundary": None} for own in figures]
+            assert_same(*figures, where, errors)
+            decisions = [decisions_of(first, name, ours, decision_of)]
+            decisions.append(decisions_of(second, name, theirs, decision_of))
             if errors and differences(*decisions):
                 assert is_too_close_to_call(first, second, name, errors), where
                 return
             assert_same(*decisions, where)
-        assert first.record.final == second.record.final, first
+        for key in ("final", "ended"):
+            assert first.results[key] == second.results[key], f"{key}: {first}"

@@ -52,11 +52,16 @@ class Inputs:
     def active_arms(self):
         return self.plan["subjects"].get("arms", [])[1:]
 
+    @property
+    def request(self):
+        """All but the data."""
+        return self.plan, self.cutoff, self.flags
+
     def rules(self, name):
         """The table that holds an outcome's own keys of [monitoring]."""
         if name == self.primary:
             return self.plan["monitoring"]
-        return self.outcomes[name].get("monitoring", {})
+        return self.outcomes[name].setdefault("monitoring", {})
 
 
 class Participants:
@@ -229,6 +234,20 @@ def draw_rules(draws, column, table, *, is_one_sided, comparisons):
     return rules
 
 
+def draw_schedule(draws, column, kind, size):
+    """The keys by which a hypothesis has its own first and final analysis."""
+    key = draws.choice(f"{column} schedule", [None, "size", "precision", "first", "final"])
+    if kind == "hazard ratio":
+        # Without its planned events, a secondary outcome follows the primary one.
+        events = {"max_events": size // 2 if column == "y" else size * 3 // 4}
+        by_key = {"first": {"first_look": 2}, "final": {"final_look": 3}}
+        return events | by_key.get(key, {}) if key or column == "y" else {}
+    if key == "precision" and kind in ("mean difference", "gee identity", "mmrm"):
+        return {"max_information": 25.0}
+    fewer = {"max_subjects": size * 2 // 3}
+    return {"size": fewer, "first": {"first_look": 2}, "final": {"final_look": 2}}.get(key, {})
+
+
 def draw_trial(draws):
     """A plan, and the data of the whole trial."""
     kind = draws.choice("primary", list(OUTCOMES))
@@ -263,16 +282,23 @@ def draw_trial(draws):
         plan["report"]["mask_arms"] = draws.one_in(4, "mask")
     if shape == "late" and not draws.one_in(3, "controls left unsaid"):
         plan["subjects"]["controls"] = "concurrent"
-    if kind == "hazard ratio":
-        plan["trial"]["max_events"] = size // 2
+    if draws.one_in(2, "named"):
+        analysis["name"] = "Outcome y"
+    if kind == "hazard ratio" or draws.one_in(3, "scheduled"):
+        analysis |= draw_schedule(draws, "y", kind, size)
     if analysis["method"] == "gee":
         plan["imputation"] = draw_imputation(draws, "y")
 
     roles = draws.choice("secondary", [[], ["tested"], ["descriptive"], ["tested", "tested"]])
     for column, role in zip(("u", "v"), roles, strict=False):
         kinds = ["smart"] if kind == "smart" else [k for k in WITH_ARMS if k != "gee terms"]
-        table = draw_outcome(draws, people, column, draws.choice(f"{column} kind", kinds))
+        own_kind = draws.choice(f"{column} kind", kinds)
+        table = draw_outcome(draws, people, column, own_kind)
         table |= {"name": f"Outcome {column}", "tested": role == "tested"}
+        if role == "tested":
+            table |= draw_schedule(draws, column, own_kind, size)
+            if draws.one_in(2, f"{column} own rules"):
+                table["monitoring"] = draw_own_rules(column, table)
         if table["method"] == "gee":
             table["imputation"] = draw_imputation(draws, column)
         plan["secondary"].append(table)

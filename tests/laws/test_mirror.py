@@ -34,7 +34,8 @@ def negate(inputs, table):
     frame[column] = (kind_of(table) in BINARY) - frame[column]
 
 
-def reverse(table, rules):
+def reverse(inputs, name):
+    table, rules = inputs.outcomes[name], inputs.rules(name) if name in inputs.tested else {}
     table["better"] = OTHER[table["better"]]
     if "margin" in table:
         table["margin"] = opposite_margin(table["margin"], table)
@@ -51,7 +52,7 @@ def exchange_arms(inputs):
         if "levels" in table:
             table["levels"].reverse()
         else:
-            reverse(table, inputs.rules(name))
+            reverse(inputs, name)
 
 
 def mirror(inputs):
@@ -62,7 +63,7 @@ def mirror(inputs):
         return
     for name in negatable:
         negate(inputs, outcomes[name])
-        reverse(outcomes[name], inputs.rules(name))
+        reverse(inputs, name)
 
 
 @pytest.mark.parametrize("number", EVEN)
