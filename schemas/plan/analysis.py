@@ -65,6 +65,14 @@ class MethodSettings(Scheduled):
     def good_side(self) -> int:
         """1 if a higher outcome is good, −1 if a lower one is, and 0 if the plan does not say."""
 
+    @property
+    def benefit_side(self) -> int:
+        """The sign of the tested quantities that is benefit, as far as the plan alone tells.
+
+        It is 0 if the plan does not say which outcome is good.
+        """
+        return self.good_side
+
     def estimated(self, effect: float, key: str) -> float:
         if self.is_ratio and effect <= 0:
             raise PlanError(f"{key} is {effect:g}, but must be a ratio, such as 0.8 or 1.25.")

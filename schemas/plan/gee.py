@@ -4,11 +4,13 @@ import re
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, model_validator
 
 from interlook.errors import suggestion
 from interlook.schemas.plan.base import Label, Name, Several
 from interlook.schemas.plan.columns import Column, with_event
+from interlook.schemas.plan.direction import is_reversed
 from interlook.schemas.plan.formula import Terms, checked_terms, terms_of, variables_of
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.repeated import RepeatedAnalysis
@@ -73,6 +75,16 @@ class GeeAnalysis(RepeatedAnalysis):
     @property
     def link_name(self) -> str:
         return self.link or _LINKS[self.family][0]
+
+    @property
+    def benefit_side(self) -> int:
+        """An equation whose coefficients have mixed signs is taken as it is written."""
+        equations = self.hypothesis or ()
+        falls = equations and all(is_reversed(text, self.predictors) for text in equations)
+        return super().benefit_side * (-1 if falls else 1)
+
+    def direction(self, outcomes: ArrayLike) -> int:
+        return super().direction(outcomes) * (-1 if self.link_name == "inverse" else 1)
 
     @model_validator(mode="after")
     def _keys_suit_the_family(self) -> Self:

@@ -144,7 +144,7 @@ class Plan(OutcomePlan):
         except ValidationError as error:
             raise ValueError(f"monitoring {_cause(error)}") from None
         # Only one side of a margin is a claim, and a two-sided alpha allows that side half.
-        side = rules.tested_side or outcome.good_side
+        side = rules.tested_side or outcome.benefit_side
         is_halved = outcome.has_margin and 2 in (self.monitoring.sides, rules.sides)
         return rules.one_sided(side) if outcome.is_tested and is_halved and side else rules
 
@@ -176,7 +176,7 @@ class Plan(OutcomePlan):
         analysis = outcome.analysis
         analysis.tested_value(1.0)
         if (rules := self.rules_of(analysis)).harm:
-            rules.for_harm(analysis.good_side)
+            rules.for_harm(analysis.benefit_side)
         if (analysis.max_subjects or 0) > self.trial.max_subjects:
             raise ValueError("max_subjects is more than trial.max_subjects; correct one of them")
         if self.report.mask_arms:

@@ -3,12 +3,14 @@
 import re
 from typing import Literal
 
+from numpy.typing import ArrayLike
 from pydantic import field_validator
 
 from interlook.errors import suggestion
 from interlook.schemas.plan.analysis import SIDES, MethodSettings
 from interlook.schemas.plan.base import Label, Name, Number, Several
 from interlook.schemas.plan.columns import Column, TableName, formula_columns
+from interlook.schemas.plan.direction import TRIAL_OUTCOMES, response_direction
 from interlook.schemas.plan.formula import terms_of, variables_of
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.tables import Subjects
@@ -36,6 +38,15 @@ class RepeatedAnalysis(MethodSettings):
     @property
     def good_side(self) -> int:
         return SIDES[self.better]
+
+    @property
+    def benefit_side(self) -> int:
+        """A left side that has no one direction, such as abs(y - 5), counts as the outcome."""
+        return self.good_side * next(filter(None, map(self.direction, TRIAL_OUTCOMES)), 1)
+
+    def direction(self, outcomes: ArrayLike) -> int:
+        """1 if these outcomes rise with the linear predictor, −1 if they fall, and else 0."""
+        return response_direction(self.response, self.outcome, outcomes)
 
     @property
     def null_value(self) -> float:

@@ -41,8 +41,8 @@ class _Secondary(MethodSettings):
     def own_rules(self, plan: Monitoring) -> dict[str, Any]:
         """It tests on its own side, and shares neither the plan's futility nor its harm rule."""
         towards = plan.alternative if self.tested else "two-sided"
-        if towards != "two-sided" and self.good_side:
-            towards = ONE_SIDED[self.good_side]
+        if towards != "two-sided" and self.benefit_side:
+            towards = ONE_SIDED[self.benefit_side]
         short = self.model_dump(include=_SHORT_FORMS, exclude_none=True)
         return {"alternative": towards} | short | super().own_rules(plan)
 

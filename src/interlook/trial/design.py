@@ -155,7 +155,7 @@ def _harm_boundaries(basis: _Basis, df: int | None) -> list[float | None]:
     """Without an [analysis] to say otherwise, a higher value is taken to be good."""
     if not (rule := basis.monitoring).harm:
         return []
-    good = basis.spec.settings.good_side if basis.spec else rule.sides - 1
+    good = basis.spec.settings.benefit_side if basis.spec else rule.sides - 1
     harm = HarmSpending(rule.for_harm(good if (df or 1) == 1 else 0))
     return [look.harm_bound for look in GroupSequentialTest(rule, df, harm=harm).ahead()]
 

@@ -76,7 +76,8 @@ class ArmComparisons:
     @cached_property
     def direction(self) -> int:
         """1 if the outcome rises with the linear predictor, −1 if it falls, and else 0."""
-        return self.specification.direction(self.specification.usable)
+        settings, usable = self.specification.settings, self.specification.usable
+        return settings.direction(usable.records.columns[settings.outcome])
 
     def orientation(self, inference: FittedModel) -> int:
         """That which all the tested quantities share, or 0."""

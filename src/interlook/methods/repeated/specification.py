@@ -115,13 +115,6 @@ class Specification(Generic[ModelSettings]):
         own = replace(rows.records, columns={self.settings.outcome: outcome})
         return term_columns(self.settings.response, own)[:, 0]
 
-    def direction(self, rows: LongTable) -> int:
-        """1 if the outcome rises with the linear predictor, −1 if it falls, and else 0."""
-        outcome = np.asarray(rows.records.columns[self.settings.outcome], dtype=float)
-        steps = np.diff(self.response(outcome, rows)[np.argsort(outcome)])
-        rises = int((steps >= 0).all()) - int((steps <= 0).all())
-        return -rises if self.settings.link_name == "inverse" else rises
-
     def require_outcomes_where_tested(self, rows: LongTable | None = None) -> None:
         """A model of a slope could do without, but only by guessing."""
         rows = rows or self.usable
