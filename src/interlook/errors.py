@@ -5,7 +5,7 @@ Prefect and the ledger may hold.
 """
 
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from os.path import basename
@@ -128,6 +128,11 @@ def suggestion(wrong: str, candidates: Iterable[str]) -> str:
 def quoted(names: Iterable[str]) -> str:
     """In quotes, by which a report knows a column and gives its label."""
     return ", ".join(map(repr, names))
+
+
+def in_a_list(names: Sequence[str]) -> str:
+    """Such as 'a, b and c'."""
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 def name_rows(rows: Iterable[int], most: int = 10) -> str:

@@ -1,8 +1,10 @@
 """Findings: what a reader should know about the data, a fit or a decision."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
+
+from interlook.errors import in_a_list
 
 Severity = Literal["warning", "remark"]
 
@@ -29,6 +31,11 @@ class Finding:
 def about(outcome: str, findings: Iterable[Finding]) -> list[Finding]:
     """The same findings, said of one outcome."""
     return [replace(finding, outcome=outcome) for finding in findings]
+
+
+def each_of(arms: Sequence[str]) -> str:
+    """'low', or 'each of low and high', for a count that holds arm by arm."""
+    return f"each of {in_a_list(arms)}" if len(arms) > 1 else arms[0]
 
 
 def named_in(refusal: str, columns: Iterable[str]) -> tuple[str, ...]:

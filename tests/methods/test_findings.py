@@ -1,5 +1,7 @@
 """What a method's findings say of themselves: code, severity, columns, terms and participants."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -84,3 +86,51 @@ def test_a_finding_lists_what_it_concerns(code, frame, analysis, keys, expected)
 
 def test_ordinary_data_give_no_finding():
     assert findings_of(FRAME, LAGGED, strata=["site"]) == {}
+
+
+ARMS = ("placebo", "low", "high")
+THREE = subjects(n=300, entered=300).assign(arm=np.resize(ARMS, 300))
+BINARY = LAGGED | {"effect": "risk-difference"}
+RMST = SURVIVAL | {"effect": "restricted-mean", "horizon": 40}
+
+
+def arms_in(text):
+    return {arm for arm in ARMS if re.search(rf"\b{arm}\b", text)}
+
+
+@pytest.mark.parametrize("arm", ["placebo", "high"])
+@pytest.mark.parametrize(
+    ("analysis", "codes"),
+    [
+        (BINARY, ["no-events", "few-events"]),
+        (LAGGED, ["constant-outcome"]),
+        (SURVIVAL, ["no-events", "few-events"]),
+        (RMST, ["no-events"]),
+    ],
+)
+def test_a_finding_names_the_arm_without_events(analysis, codes, arm):
+    has_event = (THREE["y"] > 0) & (THREE["arm"] != arm)
+    frame = THREE.assign(y=has_event * 1.0)
+    if analysis["method"] == "survival":
+        frame["y_day"] = (frame["entry"] + 5 + frame["id"] % 20).where(has_event)
+    found = findings_of(frame, analysis)
+    for code in codes:
+        comparison, _, said = found[code].text.rpartition(": ")
+        assert arms_in(said) == {arm}
+        assert code == "few-events" or {arm, "placebo"} <= arms_in(comparison)
+
+
+def test_a_supporting_estimator_is_left_out_with_the_comparison_that_it_fails_for():
+    is_early = (THREE["arm"] == "high") & (THREE["entry"] < 275)
+    frame = THREE[(THREE["arm"] != "high") | ~is_early | (THREE["id"] == 2)]
+    frame = frame.assign(y_day=frame["y_day"].mask(frame["entry"] >= 275, frame["entry"] + 1))
+    text = findings_of(frame, LAGGED | {"estimator": "ipw"})["estimator-left-out"].text
+    assert arms_in(text) == {"high", "placebo"}
+
+
+def test_few_clusters_are_counted_by_arm():
+    frame = THREE[(THREE["arm"] != "low") | (THREE["id"] < 21)]
+    visits = frame[["id", "y", "y_day"]].rename(columns={"y_day": "day"})
+    analysis = GEE | {"formula": "y ~ arm", "small_sample": False}
+    text = findings_of(frame.drop(columns="y"), analysis, visits=visits)["few-clusters"].text
+    assert (arms_in(text), "7 on low" in text) == ({"low"}, True)

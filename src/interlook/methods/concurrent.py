@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
-from interlook.findings import Finding, named_in
+from interlook.findings import Finding, each_of, named_in
 from interlook.methods.analysis import (
     Analysis,
     Description,
@@ -155,8 +155,16 @@ class ConcurrentResult(EstimatorResult):
 
     @property
     def findings(self) -> Sequence[Finding]:
-        of_parts = (finding for part in self.parts for finding in part.description.findings)
-        return tuple(dict.fromkeys([*self.period_findings, *of_parts]))
+        """One that several pairs share is given once, with all of their arms."""
+        arms: dict[Finding, list[str]] = {}
+        for arm, (_, part) in self.pairs.items():
+            for finding in dict.fromkeys(part.description.findings):
+                arms.setdefault(finding, []).append(arm)
+        of_parts = (
+            replace(found, text=f"For {each_of(own)} with its concurrent controls: {found.text}")
+            for found, own in arms.items()
+        )
+        return (*self.period_findings, *of_parts)
 
     @property
     def carried_state(self) -> Mapping[str, Any]:
@@ -183,7 +191,8 @@ class ConcurrentResult(EstimatorResult):
             self.whole.statistic.null_value,
             self.concurrent.options.alternative,
         )
-        return LargestZ(tuple(self.pairs), fits, null_value, alternative)
+        control = self.concurrent.cohort.arms[0]
+        return LargestZ(control, tuple(self.pairs), fits, null_value, alternative)
 
 
 @dataclass(frozen=True)

@@ -168,13 +168,16 @@ class Statistic:
         return [*self.effects.z.tolist()]
 
 
+ContrastRole = Literal["tested", "equivalent", "untested"]
+
+
 @dataclass(frozen=True)
 class Contrast:
     """An arm or regime against another, or against a given value if `against` is None.
 
-    0 is no effect, and `sign` is 1 if a higher effect is a higher outcome. `what` is empty for a
-    tested quantity, and otherwise says what else is compared. Two active arms are not
-    `with_control`.
+    0 is no effect, and `sign` is 1 if a higher effect is a higher outcome. `what` names the visits
+    compared, if there are any. The `role` is "equivalent" for a tested quantity in other terms.
+    Two active arms are not `with_control`. An effect that `is_log_ratio` is so whatever is tested.
     """
 
     arm: str
@@ -183,6 +186,8 @@ class Contrast:
     what: str = ""
     sign: int = 1
     with_control: bool = True
+    role: ContrastRole = "tested"
+    is_log_ratio: bool = False
 
 
 @dataclass(frozen=True)

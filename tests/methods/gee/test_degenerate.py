@@ -51,7 +51,7 @@ def test_one_cluster_in_an_arm_is_refused_without_advice_to_wait(small_sample):
 
 
 def test_few_clusters_with_the_plain_sandwich_get_a_warning():
-    assert "only 2 clusters" in of_clusters(6, 2, small_sample=False)[1].warnings[0]
+    assert "clusters: 6 on c and 2 on a" in of_clusters(6, 2, small_sample=False)[1].warnings[0]
 
 
 @pytest.mark.parametrize("unit", [1, 1e-7, 0.3, 1e8])

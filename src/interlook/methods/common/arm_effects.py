@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from string import Template
 
 import numpy as np
 
@@ -22,6 +23,7 @@ class ArmEffect:
 
     `influence` (n,) may be None if the estimator's increments are independent. With a `score`, that
     gives the test and the interval. `imputations` holds their spread, if there were any.
+    In the texts of its `findings`, $active and $control stand for the arms' names.
     """
 
     beta: float
@@ -43,9 +45,12 @@ class ArmEffect:
             )
         return self.influence
 
-    def finding(self, heading: str) -> Finding:
-        """The fit's `findings` in one, after a `heading`. It has the code of the first."""
-        return Finding(self.findings[0].code, " ".join([heading, *texts(self.findings)]))
+    def finding(self, active: str, control: str, events: tuple[int, int] | None = None) -> Finding:
+        """The fit's `findings` in one, after the arms and their `events`, with the first's code."""
+        counts = ", {} events against {}".format(*events) if events else ""
+        said = Template(" ".join(texts(self.findings)))
+        text = said.safe_substitute(active=active, control=control)
+        return Finding(self.findings[0].code, f"{active} against {control}{counts}: {text}")
 
     def monte_carlo_error(self, null_value: float) -> float:
         """The standard error that a finite number of imputations adds to the Z statistic."""
@@ -54,6 +59,11 @@ class ArmEffect:
         return replace(
             self.imputations, values=np.array([self.beta - null_value])
         ).wald_root_error()
+
+
+def of_the_pair(*, control: bool, active: bool) -> str:
+    """One or both of an `ArmEffect`'s arms, as its findings name them."""
+    return " and ".join(["$active"] * bool(active) + ["$control"] * bool(control))
 
 
 def members_of(cohort: Cohort) -> list[Flags]:
@@ -72,6 +82,7 @@ def members_of(cohort: Cohort) -> list[Flags]:
 class LargestZ(EstimatorResult):
     """One estimator's `fits` of the active `arms`, tested by the Z that lies furthest out."""
 
+    control: str
     arms: tuple[str, ...]
     fits: list[ArmEffect]
     null_value: float
@@ -97,11 +108,11 @@ class LargestZ(EstimatorResult):
     @property
     def findings(self) -> Sequence[Finding]:
         pairs = zip(self.arms, self.fits, strict=True)
-        return [fit.finding(f"For {arm}:") for arm, fit in pairs if fit.findings]
+        return [fit.finding(arm, self.control) for arm, fit in pairs if fit.findings]
 
-    def contrasts(self, control: str) -> list[Contrast]:
+    def contrasts(self) -> list[Contrast]:
         effects = zip(self.arms, self.estimate.pivots, strict=True)
-        return [Contrast(arm, control, effect) for arm, effect in effects]
+        return [Contrast(arm, self.control, effect) for arm, effect in effects]
 
 
 def stacked(names: tuple[str, ...], fits: list[ArmEffect]) -> Estimate:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from interlook.errors import quoted
+from interlook.errors import in_a_list, quoted
 from interlook.findings import Finding
 from interlook.methods.estimates import Statistic
 from interlook.methods.gee.equations import GeeFit, GeeSpecification
@@ -43,13 +43,18 @@ def fit_findings(
                 terms=tuple(dropped),
             )
         )
-    fewest = min(Counter(cohort.arm[np.unique(rows.owner)].tolist()).values())
-    if fewest < _FEW_CLUSTERS and not specification.settings.small_sample:
+    sizes = sorted(Counter(cohort.arm[np.unique(rows.owner)].tolist()).items())
+    few = [
+        f"{size} on {cohort.arms[arm]}" if cohort.arm_column else f"{size} in all"
+        for arm, size in sizes
+        if size < _FEW_CLUSTERS
+    ]
+    if few and not specification.settings.small_sample:
         yield (
             Finding(
                 "few-clusters",
-                f"An arm has only {fewest} {cohort.unit}s. The plain sandwich then rejects too "
-                "often; small_sample = true corrects it.",
+                f"There are few {cohort.unit}s: {in_a_list(few)}. The plain sandwich then rejects "
+                "too often; small_sample = true corrects it.",
             )
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData, suggestion
-from interlook.findings import Finding
+from interlook.findings import Finding, each_of
 from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.estimates import Sensitivity
 from interlook.methods.gee.equations import GeeFit, GeeModel, GeeSpecification, fit_gee, model_of
@@ -16,7 +16,7 @@ from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.sandwich import Leverage
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
-from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.methods.repeated.rows import LongTable, visit_values
 from interlook.methods.settings import ImputationSettings, TippingSettings
@@ -58,7 +58,8 @@ class WideTable:
         self._response, known = self._recorded.copy(), ~np.isnan(self._recorded)
         self._response[known] = specification.response(self._recorded[known], recorded.where(known))
         seen = ~np.isnan(self._grid(self._response))
-        self.positions = _imputable(seen, cohort.arm)
+        self._enough = _enough_outcomes(seen, cohort)
+        self.positions = _imputable(self._enough)
         self.gaps = ~seen[:, self.positions].ravel()
         self._fixed: dict[str, Any] = {}
         self._variables: dict[str, _Variable] = {}
@@ -73,8 +74,13 @@ class WideTable:
         self.table = Incomplete(values, self._names, self._columns, self._kinds, cohort.arm, groups)
 
     @property
-    def left_out(self) -> list[str]:
-        return [label for i, label in enumerate(self.visits.labels) if i not in self.positions]
+    def left_out(self) -> dict[str, list[str]]:
+        """Each visit that is not imputed, and the arms that have too few outcomes there."""
+        return {
+            label: [arm for arm, enough in self._enough.items() if not enough[i]]
+            for i, label in enumerate(self.visits.labels)
+            if i not in self.positions
+        }
 
     @cached_property
     def covariates_complete(self) -> bool:
@@ -171,12 +177,14 @@ class WideTable:
         self._kinds += [coding.kind] * len(labels)
 
 
-def _imputable(seen: Any, arm: Integers) -> Integers:
-    enough = [
-        seen[arm == group].sum(axis=0) >= min(FEWEST_OUTCOMES, (arm == group).sum() / 2)
-        for group in np.unique(arm)
-    ]
-    positions = np.flatnonzero(np.all(enough, axis=0))
+def _enough_outcomes(seen: Flags, cohort: Cohort) -> dict[str, Flags]:
+    """For each arm with participants, the visits (T,) at which it has enough to impute from."""
+    each = {cohort.arms[arm]: seen[cohort.arm == arm] for arm in np.unique(cohort.arm)}
+    return {arm: own.sum(axis=0) >= min(FEWEST_OUTCOMES, len(own) / 2) for arm, own in each.items()}
+
+
+def _imputable(enough: dict[str, Flags]) -> Integers:
+    positions = np.flatnonzero(np.all(list(enough.values()), axis=0))
     if not positions.size:
         raise TooFewData(
             f"No visit has {FEWEST_OUTCOMES} outcomes in every arm, so nothing can be imputed.",
@@ -271,7 +279,10 @@ class ImputedFits:
                 continue
             curve[shift] = statistic.value
         failed = len(every) - len(curve)
-        text = f"The tipping-point analysis leaves out {failed} shifts at which the fit failed."
+        text = (
+            f"The tipping-point analysis leaves out {failed} shifts of the imputed outcomes on "
+            f"{request.arm}, at which the fit failed."
+        )
         findings = [Finding("tipping-shifts-left-out", text)] if failed else []
         return Sensitivity(request.arm, list(curve), list(curve.values())), findings
 
@@ -299,8 +310,9 @@ def sparse_visit_findings(wide: WideTable) -> list[Finding]:
     return [
         Finding(
             "visit-not-imputed",
-            f"Visit {label} is left out of the imputed analysis: an arm has fewer than "
-            f"{FEWEST_OUTCOMES} outcomes there.",
+            f"Visit {label} is left out of the imputed analysis: it has fewer than "
+            f"{FEWEST_OUTCOMES} outcomes"
+            + (f" on {each_of(arms)}." if wide.cohort.arm_column else "."),
         )
-        for label in wide.left_out
+        for label, arms in wide.left_out.items()
     ]

@@ -139,7 +139,7 @@ class LaggedEstimation(Estimation[LargestZ]):
             details=self._details(arms),
             follow_up=settings.follow_up,
             groups=cohort.arms,
-            contrasts=tested.contrasts(cohort.arms[0]),
+            contrasts=tested.contrasts(),
         )
 
     def _details(self, arms: list[dict[str, Any]]) -> dict[str, Any]:
@@ -160,11 +160,9 @@ class LaggedEstimation(Estimation[LargestZ]):
     def _fit_findings(self, fits: list[ArmEffect], arms: list[dict[str, Any]]) -> list[Finding]:
         cohort, findings = self.data.cohort, []
         for arm, fit in zip(arms[1:], fits, strict=True):
-            counts = (
-                f", {arm['events']} events against {arms[0]['events']}" if "events" in arm else ""
-            )
+            events = (arm["events"], arms[0]["events"]) if "events" in arm else None
             if fit.findings:
-                findings.append(fit.finding(f"{arm['arm']} against {arms[0]['arm']}{counts}:"))
+                findings.append(fit.finding(arm["arm"], cohort.arms[0], events))
         for position, name in enumerate(cohort.arms):
             findings += weight_findings(name, self.data.follow_up.among(cohort.arm == position))
         return [*findings, *cautions(arms, scored=all(fit.score for fit in fits))]
@@ -174,9 +172,16 @@ def each_arm(fit: Callable[[ArmPair], ArmEffect]) -> Estimator[LaggedEstimation,
     """Make an estimator of a function that compares one active arm with control."""
 
     def estimator(estimation: LaggedEstimation) -> LargestZ:
-        data, fits = estimation.data, [pair.in_cohort(fit(pair)) for pair in estimation.pairs]
+        data, fits = estimation.data, []
+        for arm, pair in zip(data.cohort.arms[1:], estimation.pairs, strict=True):
+            try:
+                fits.append(pair.in_cohort(fit(pair)))
+            except DataError as refusal:
+                if estimation.has_supporting and len(estimation.pairs) > 1:
+                    raise refusal.reworded(f"{arm} against {data.cohort.arms[0]}:") from None
+                raise
         null_value, alternative = data.settings.null_value, data.options.alternative
-        return LargestZ(data.cohort.arms[1:], fits, null_value, alternative)
+        return LargestZ(data.cohort.arms[0], data.cohort.arms[1:], fits, null_value, alternative)
 
     return estimator
 

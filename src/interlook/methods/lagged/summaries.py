@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError
-from interlook.findings import Finding
+from interlook.findings import Finding, each_of
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.weighted import censoring_of
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -67,15 +67,16 @@ def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[Finding]:
         for level in arms[0].get("levels", ())
         if not any(arm["levels"][level] for arm in arms)
     ]
-    if any(
-        min(arm["events"], arm["known"] - arm["events"]) < FEW_EVENTS
+    if few := [
+        arm["arm"]
         for arm in arms
-        if "events" in arm
-    ):
+        if "events" in arm and min(arm["events"], arm["known"] - arm["events"]) < FEW_EVENTS
+    ]:
         findings.append(
             Finding(
                 "few-events",
-                f"An arm has fewer than {FEW_EVENTS} known outcomes with, or without, the event. "
+                f"There are fewer than {FEW_EVENTS} known outcomes with, or without, the event on "
+                f"{each_of(few)}. "
                 + ("Each further one can move the result a long way." if scored else _POOR),
             )
         )

@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.common.arm_effects import ArmEffect
+from interlook.methods.common.arm_effects import ArmEffect, of_the_pair
 from interlook.methods.lagged.effects import LINKS, WeightedSample, slope_of
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
@@ -19,8 +19,8 @@ from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.numerics.pivots import TwoProportionScore
 
 _SCORED = (
-    "{} so far, or only events. The test and the interval come from the score statistic, which "
-    "allows for that, and use no covariates."
+    "There are {}. The test and the interval come from the score statistic, which allows "
+    "for that, and use no covariates."
 )
 _SMOOTHED = Finding(
     "continuity-correction",
@@ -31,10 +31,9 @@ _SEPARATED = Finding(
     "No outcome in one arm is better than any in the other, so the odds ratio is that of the "
     "cutpoint at which the arms differ most.",
 )
-_BORROWED = Finding(
-    "constant-outcome",
-    "An arm's known outcomes are all the same, so it is given the other arm's variance, and no "
-    "covariates are used.",
+_BORROWED = (
+    "The known outcomes on {} are all the same, so that arm is given the other's variance, and no "
+    "covariates are used."
 )
 
 
@@ -65,7 +64,14 @@ def unvarying_fit(
     fit, sizes = weighted.ipw(), weighted.sample.sizes()
     variances = fit.variance * sizes[int(is_constant(control))] / sizes
     influence = _rows(weighted.sample, fit.rows, variances)
-    return replace(fit, variance=float(variances.sum()), influence=influence, findings=(_BORROWED,))
+    borrowed = Finding("constant-outcome", _BORROWED.format(unvarying_arms(follow_up, active)))
+    return replace(fit, variance=float(variances.sum()), influence=influence, findings=(borrowed,))
+
+
+def unvarying_arms(follow_up: FollowUp, active: Flags) -> str:
+    """Those of the pair whose known outcomes are all the same, for a finding."""
+    control, treated = (follow_up.outcome[follow_up.known & arm] for arm in (~active, active))
+    return of_the_pair(control=is_constant(control), active=is_constant(treated))
 
 
 def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> ArmEffect:
@@ -84,8 +90,12 @@ def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> Ar
     scale = {"identity": np.positive, "log": np.log, "logit": logit}[link]
     control, treated = scale(risks if is_finite else smoothed)
     variances = smoothed * (1 - smoothed) / sizes / slope_of(link, smoothed) ** 2
-    which = "An arm has no events" if risks.any() else "Both arms have no events"
-    scored = Finding("no-events", _SCORED.format(which))
+    extremes = (
+        f"{what} so far on {of_the_pair(control=flags[0], active=flags[1])}"
+        for what, risk in (("no events", 0), ("only events", 1))
+        if (flags := np.isclose(risks, risk, rtol=0, atol=1e-12)).any()
+    )
+    scored = Finding("no-events", _SCORED.format(", and ".join(extremes)))
     return ArmEffect(
         beta=float(treated - control),
         variance=float(variances.sum()),

@@ -102,7 +102,8 @@ class MmrmData(RepeatedData[MmrmSettings]):
             rows.position == self.specification.tested_visits[-1],
         )
         if is_before[is_tested].mean() < 0.5:
-            return {}, [off_treatment_finding(str(self.settings.treatment_end))]
+            visit = self.visits.labels[self.specification.tested_visits[-1]]
+            return {}, [off_treatment_finding(str(self.settings.treatment_end), visit)]
         try:
             if self.settings.covariance_by_arm or not is_before.all():
                 model = MixedModel.of(self.specification, rows.where(is_before), common=True)

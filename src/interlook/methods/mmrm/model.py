@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from interlook.errors import TooFewData
+from interlook.errors import TooFewData, in_a_list
 from interlook.findings import Finding
 from interlook.methods.estimates import Estimate
 from interlook.methods.mmrm.covariance import STRUCTURES, Blocks
@@ -188,26 +188,36 @@ def fit_findings(model: MixedModel, offered: LongTable) -> Iterator[Finding]:
         )
     effects = model.effects
     assert effects.influence is not None
-    if (ratio := (np.linalg.norm(effects.influence, axis=0) / effects.se).max()) > _UNDERSTATED:
+    if larger := _understated(model, np.linalg.norm(effects.influence, axis=0)):
         yield (
             Finding(
                 "robust-se-larger",
-                f"A robust standard error would be {ratio - 1:.0%} larger than the model's. The "
-                "outcomes may vary more in one arm, or at one visit, than the model allows, and "
-                "the test then rejects too "
+                f"A robust standard error would be {larger}. The outcomes may vary more in one "
+                "arm, or at one visit, than the model allows, and the test then rejects too "
                 f"readily.{_remedy(settings, 'covariance_by_arm', 'the first')}",
             )
         )
-    if (ratio := (model.observed_se / effects.se).max()) > _UNDERSTATED:
+    if larger := _understated(model, model.observed_se):
         yield (
             Finding(
                 "observed-information-se-larger",
-                f"A standard error from the observed information would be {ratio - 1:.0%} larger. "
+                f"A standard error from the observed information would be {larger}. "
                 "That can be chance, while few have the tested visit. If instead dropout follows "
                 "the outcomes, the test rejects too readily."
                 + _remedy(settings, "observed_information", "that"),
             )
         )
+
+
+def _understated(model: MixedModel, other_se: Floats) -> str:
+    """The tested comparisons for which another standard error is much larger, in words."""
+    effects, specification = model.effects, model.specification
+    each = [
+        f"{ratio - 1:.0%} larger for {arm} against {specification.cohort.arms[0]}"
+        for arm, ratio in zip(effects.names, other_se / effects.se, strict=True)
+        if ratio > _UNDERSTATED
+    ]
+    return f"{in_a_list(each)}, {specification.tested_at}" if each else ""
 
 
 def _remedy(settings: MmrmSettings, key: str, cause: str) -> str:

@@ -118,12 +118,12 @@ class ReferenceBased:
         return steps[self.members]
 
 
-def off_treatment_finding(column: str) -> Finding:
+def off_treatment_finding(column: str, visit: str) -> Finding:
     return Finding(
         "most-outcomes-off-treatment",
-        f"The sensitivity analyses are left out: by {quoted([column])}, most outcomes at a tested "
-        "visit came after the end of treatment. That column should be blank for those who "
-        "completed it; derive one that is.",
+        f"The sensitivity analyses are left out: by {quoted([column])}, most outcomes at the "
+        f"tested visit {visit} came after the end of treatment. That column should be blank for "
+        "those who completed it; derive one that is.",
         columns=(column,),
     )
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from interlook.errors import DataError
 from interlook.methods.cohort import Cohort, CohortVisits
-from interlook.methods.estimates import Contrast, Estimate
+from interlook.methods.estimates import Contrast, ContrastRole, Estimate
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace
 from interlook.methods.repeated.rows import LongTable, categorised
@@ -56,6 +56,23 @@ def effective_size(full: Floats, covariance: Floats, contrasts: Floats) -> float
     if_full = np.linalg.pinv(whitened.T @ whitened, hermitian=True)
     shares = np.einsum("qi,ij,qj->q", contrasts, if_full, contrasts) / np.square(contrasts).sum(1)
     return len(full) * min(round(float(shares.mean()), 12), 1.0)
+
+
+class _Candidate(NamedTuple):
+    """A `Contrast` before its interval: arms by position, and a `gradient` by all coefficients."""
+
+    arm: int
+    against: int
+    what: str
+    role: ContrastRole
+    sign: int
+    value: float
+    gradient: Floats
+
+
+def _are_parallel(one: Floats, other: Floats) -> bool:
+    """Whether two gradients are of the same quantity, but for its scale."""
+    return bool(abs(one @ other) > (1 - 1e-12) * np.linalg.norm(one) * np.linalg.norm(other))
 
 
 @dataclass(frozen=True)
@@ -113,34 +130,56 @@ class ArmComparisons:
     def contrasts(self, inference: FittedModel) -> list[Contrast]:
         """An arm's tested quantity if it has just one, and the model's differences between arms."""
         found, arms, seen = [], self.cohort.arms, list[Floats]()
-        for arm, against, what, sign, value, gradient in self._candidates(inference):
-            jacobian = gradient[None, inference.kept]
-            unit = gradient / (np.linalg.norm(gradient) or 1.0)
-            is_new = all(abs(unit @ other) < 1 - 1e-12 for other in seen)
-            is_fitted = gradient.any() and not (what and np.delete(gradient, inference.kept).any())
+        has_log_link = self.specification.settings.link_name in ("log", "logit")
+        for arm, against, what, role, sign, value, gradient in self._candidates(inference):
+            jacobian, is_difference = gradient[None, inference.kept], role != "tested"
+            is_new = not any(_are_parallel(gradient, other) for other in seen)
+            needs_more = is_difference and np.delete(gradient, inference.kept).any()
+            is_fitted = gradient.any() and not needs_more
             if sign and is_new and is_fitted and inference.can_estimate(jacobian):
                 (pivot,) = inference.combined([what], np.array([value]), jacobian).pivots
-                found.append(Contrast(arms[arm], arms[against], pivot, what, sign, not against))
-                seen.append(unit)
+                is_log = is_difference and has_log_link
+                found.append(
+                    Contrast(arms[arm], arms[against], pivot, what, sign, not against, role, is_log)
+                )
+                seen.append(gradient)
         return found
 
-    def _candidates(self, inference: FittedModel) -> list[tuple[int, int, str, int, float, Floats]]:
+    def _candidates(self, inference: FittedModel) -> list[_Candidate]:
         coefficients, hypothesis = inference.coefficients, self.specification.hypothesis
-        candidates = []
+        tested, others = list[_Candidate](), list[_Candidate]()
+        values, jacobian = hypothesis.at(coefficients)
         if (no_effect := hypothesis.at_no_effect(len(coefficients))) is not None:
-            values, jacobian = hypothesis.at(coefficients)
             owners = self._owners(jacobian)
-            for k, (arm, sign) in enumerate(owners):
-                if [owner for owner, _ in owners].count(arm) == 1:
-                    candidates.append((arm, 0, "", sign, values[k] - no_effect[k], jacobian[k]))
+            for (arm, sign), value, row in zip(owners, values - no_effect, jacobian, strict=True):
+                if arm and [owner for owner, _ in owners].count(arm) == 1:
+                    what = self._visits_of(arm, row)
+                    tested.append(_Candidate(arm, 0, what, "tested", sign, value, row))
         for against, arm in combinations(range(len(self._designs)), 2):
             for what, rows in self._periods.items():
-                gradient = (self._designs[arm][rows] - self._designs[against][rows]).mean(axis=0)
+                gradient = self._difference(rows, arm, against)
+                is_same = any(_are_parallel(gradient, row) for row in jacobian)
+                role: ContrastRole = "equivalent" if is_same else "untested"
                 value = float(gradient @ coefficients)
-                candidates.append((arm, against, what, self.direction, value, gradient))
-        if self.specification.settings.hypothesis:  # An equation's value is the least readable.
-            candidates.sort(key=lambda candidate: not candidate[2])
-        return candidates
+                others.append(_Candidate(arm, against, what, role, self.direction, value, gradient))
+        # An equation's value is the least readable.
+        return others + tested if self.specification.settings.hypothesis else tested + others
+
+    def _difference(self, rows: Flags, arm: int, against: int = 0) -> Floats:
+        return (self._designs[arm][rows] - self._designs[against][rows]).mean(axis=0)
+
+    def _visits_of(self, arm: int, gradient: Floats) -> str:
+        """The visit at which a tested quantity is the arm's difference from control, if any."""
+        if self.specification.settings.test_at:
+            return self.specification.tested_at
+        if self.visits.days is None:
+            return ""
+        position = self.rows.position
+        visits = np.unique(position).tolist()
+        same = [k for k in visits if np.allclose(self._difference(position == k, arm), gradient)]
+        if len(same) == 1:
+            return f"at visit {self.visits.labels[same[0]]}"
+        return "at every visit" if same == visits else ""
 
     @cached_property
     def _designs(self) -> list[Floats]:

@@ -137,7 +137,8 @@ class RepeatedData(Generic[ModelSettings]):
         each = [specification.grid.difference([visit], 1) for visit in seen]
         text = (
             "The formula gives the arms the same difference at every visit, so the test is of that "
-            "one difference. To test a visit's own, the formula needs the arm times the visit."
+            f"one difference, and not of the difference {specification.tested_at} alone. To test a "
+            "visit's own, the formula needs the arm times the visit."
         )
         is_common = len(seen) > len(specification.tested_visits) and np.allclose(each, each[0])
         return [Finding("same-effect-at-every-visit", text)] if is_common else []

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula
 
-from interlook.errors import TooFewData
+from interlook.errors import TooFewData, in_a_list
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.common.arm_effects import members_of
@@ -50,6 +50,12 @@ class Specification(Generic[ModelSettings]):
     @cached_property
     def tested_visits(self) -> list[int]:
         return sorted(map(self.visits.labels.index, self.settings.test_at or ()))
+
+    @property
+    def tested_at(self) -> str:
+        """The visits of `test_at` in words."""
+        labels = [self.visits.labels[visit] for visit in self.tested_visits]
+        return f"{'averaged over visits' if labels[1:] else 'at visit'} {in_a_list(labels)}"
 
     @cached_property
     def hypothesis(self) -> Equalities | LinearContrasts:

@@ -1,7 +1,7 @@
 """The SMART method at one look: three estimators of each regime's value, and the test."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -200,14 +200,9 @@ class SmartEstimation(Estimation[RegimeValues]):
         return RegimeValues(self, self.estimates[estimator], self.fits[estimator].dropped_terms)
 
     def left_out(self, estimator: str, refusal: DataError) -> list[Finding]:
-        if estimator != "ipw":
-            return super().left_out(estimator, refusal)
-        return [
-            Finding(
-                "estimator-left-out",
-                "The supporting estimator ipw is left out: it has no model for that part.",
-            )
-        ]
+        """The refusal of ipw quotes the first empty path, and so names its columns."""
+        columns = self.empty_cells[0].columns if estimator == "ipw" and self.empty_cells else ()
+        return [replace(found, columns=columns) for found in super().left_out(estimator, refusal)]
 
     def describe(self, tested: RegimeValues) -> Description:
         data, (results, left_out) = self.data, self.with_supporting(tested)

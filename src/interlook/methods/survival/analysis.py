@@ -164,7 +164,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
             details=self._details(),
             follow_up=data.settings.horizon or 0.0,
             groups=data.cohort.arms,
-            contrasts=tested.contrasts(data.cohort.arms[0]),
+            contrasts=tested.contrasts(),
             events=int(data.times.event.sum()),
             forecast=forecast,
         )
@@ -181,7 +181,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
             fit = informed or self._uninformed(members)
             fits.append(replace(fit, influence=padded(fit.influence, members), effective_n=size))
         null_value, alternative = data.settings.null_value, data.options.alternative
-        return LargestZ(data.cohort.arms[1:], fits, null_value, alternative)
+        return LargestZ(data.cohort.arms[0], data.cohort.arms[1:], fits, null_value, alternative)
 
     def _uninformed(self, members: Flags) -> ArmEffect:
         """Z is 0 whatever the effect. The other arms still get their test."""
@@ -194,10 +194,12 @@ class SurvivalEstimation(Estimation[LargestZ]):
         (control, *actives), events = self.data.cohort.arms, self._events_by_arm
         for name, count, fit in zip(actives, events[1:], fits, strict=True):
             if fit.findings:
-                counts = f"{name} against {control}, {count} events against {events[0]}:"
-                yield fit.finding(counts)
+                yield fit.finding(name, control, (count, events[0]))
             yield from non_proportional_findings(name, control, self._proportionality.get(name))
-        yield from few_events_findings(events, small_sample=self.data.settings.small_sample)
+        yield from few_events_findings(
+            dict(zip(self.data.cohort.arms, events, strict=True)),
+            small_sample=self.data.settings.small_sample,
+        )
         if self.data.to_horizon:
             for name, arm in zip(self.data.cohort.arms, self.data.arms, strict=True):
                 yield from weight_findings(name, self.data.to_horizon.among(arm))

@@ -1,13 +1,13 @@
 """Checks of a survival analysis: proportional hazards, follow-up, strata and few events."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
 from interlook.errors import name_ids
-from interlook.findings import Finding
+from interlook.findings import Finding, each_of
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
@@ -107,8 +107,10 @@ def strata_findings(strata: Strata, times: EventTimes, arms: list[Flags]) -> Ite
         )
 
 
-def few_events_findings(events: list[int], *, small_sample: bool) -> list[Finding]:
+def few_events_findings(events: Mapping[str, int], *, small_sample: bool) -> list[Finding]:
+    if not (few := [arm for arm, count in events.items() if count < FEW_EVENTS]):
+        return []
     poor = "The plain formulas' test is then poor; small_sample = true mends that."
     consequence = "Each further one can move the result a long way." if small_sample else poor
-    text = f"An arm has fewer than {FEW_EVENTS} events. {consequence}"
-    return [Finding("few-events", text)] if min(events) < FEW_EVENTS else []
+    text = f"There are fewer than {FEW_EVENTS} events on {each_of(few)}. {consequence}"
+    return [Finding("few-events", text)]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from interlook.findings import Finding
-from interlook.methods.common.arm_effects import ArmEffect
+from interlook.methods.common.arm_effects import ArmEffect, of_the_pair
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.pivots import NO_LIMIT
@@ -15,10 +15,10 @@ from interlook.methods.survival.adjustment import Adjustment
 from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
 
-_ONE_SIDED = Finding(
-    "no-events",
-    "One arm has no event while both had somebody at risk, so the ratio itself is 0 or infinite. "
-    "The one shown moves half an event to that arm. The test and the interval need no such help.",
+_ONE_SIDED = (
+    "There is no event on {} while both arms had somebody at risk, so the ratio itself is 0 or "
+    "infinite. The one shown moves half an event to that arm. The test and the interval need no "
+    "such help."
 )
 _UNADJUSTED = Finding(
     "too-many-baseline-terms",
@@ -73,7 +73,9 @@ class HazardRatio:
     def _fit(self, ratios: HazardRatios, scores: Floats) -> ArmEffect:
         table, null = self.risk.table, self.settings.null_value
         estimate, se = float(ratios.estimate[0]), float(ratios.se[0])
-        findings = [] if np.all(table.contested) else [_ONE_SIDED]
+        on_control, on_active = table.contested
+        without = of_the_pair(control=not on_control[0], active=not on_active[0])
+        findings = [Finding("no-events", _ONE_SIDED.format(without))] if without else []
         if ratios.explained and not ratios.explained.used[0]:
             findings.append(_UNADJUSTED)
         tied = (table.events - 1) / (table.control + table.active)

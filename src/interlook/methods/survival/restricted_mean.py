@@ -17,14 +17,14 @@ from interlook.methods.common.event_times import EventTimes
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.estimators import ArmPair, aipw1, ipw
 from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.lagged.unvarying import unvarying_arms
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.settings import SurvivalSettings
 
-_NO_EVENTS = Finding(
-    "no-events",
-    "One arm's times are all the same, as when it has no event before the horizon. The test and "
-    "the interval allow for that, and use no baseline terms.",
+_NO_EVENTS = (
+    "The times on {} are all the same, as when an arm has no event before the horizon. The test "
+    "and the interval allow for that, and use no baseline terms."
 )
 
 
@@ -100,7 +100,10 @@ class RestrictedMean:
             curve = ScoreCurve.of(
                 lambda x: score.z(x / horizon), beta, variance**0.5, self.null, reach
             )
-        findings = (_NO_EVENTS,) if self.comparison.unvarying else ()
+        pair, findings = self.comparison, tuple[Finding, ...]()
+        if pair.unvarying:
+            arms = unvarying_arms(pair.follow_up, pair.active)
+            findings = (Finding("no-events", _NO_EVENTS.format(arms)),)
         return ArmEffect(
             beta, variance, fit.rows * horizon, fit.effective_n, fit.df, curve, findings
         )
