@@ -13,15 +13,12 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.validation import Changes
-from interlook.snapshot.assembly.assemble import parse_snapshot
-from interlook.snapshot.checks.changes import Seen, changes_between
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats.readers import read_tables
-from interlook.tasks.load_history import last_seen, load_history, verified_manifests
+from interlook.tasks.load_history import load_history, verified_manifests
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.refusals import try_shuffled
-from interlook.tasks.validate import Validated, examine
+from interlook.tasks.validate import Validated, examine, parse_after_earlier_looks
 from interlook.trial.admission import admit
 from interlook.trial.continuity import acknowledgement
 from interlook.trial.history import History, Unfiled
@@ -55,12 +52,9 @@ def validate_snapshot(
         look, filed_as = _place(
             load_history(trial, verified_manifests(trial)), protocol, files, cutoff, refusals
         )
-    then = last_seen(look.earlier.looks, look.earlier.evidence)
-    snapshot = parse_snapshot(
-        plan, read_tables(plan, files), cutoff, then.snapshot if then else None
-    )
-    data, cohort = examine(snapshot, look, None, run_with_pandas), cut(snapshot)
-    changes = changes_between(then, Seen(snapshot, cohort)) if then else None
+    snapshot, then = parse_after_earlier_looks(files, look)
+    data = examine(snapshot, look, then, run_with_pandas, only_list_changes=True)
+    changes, cohort = data.record.since_last_look, cut(snapshot)
     if filed_as is None:
         with _noting(refusals):
             acknowledgement(changes, look, cohort)

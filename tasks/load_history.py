@@ -1,7 +1,7 @@
 """Load a trial's history from its verified archive."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -13,21 +13,19 @@ from interlook.errors import ArchiveError, DataError, PlanError
 from interlook.methods.analysis import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.registry import METHODS, prepare_if_possible
-from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
 from interlook.schemas.stored.manifest import ArmKey, Manifest
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed, filed_from
 from interlook.schemas.stored.validation import Changes, Validation
-from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.cut import cut
-from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.values.parsing import labels
+from interlook.tasks.last_seen import last_seen
 from interlook.tasks.outcomes import parse_secondary
 from interlook.tasks.read import read_snapshot
-from interlook.trial.history import Evidence, History
+from interlook.trial.history import History
 from interlook.trial.protocol import PRIMARY, AnalysisSpec, Protocol, compile_protocol
 from interlook.trial.results_json import record_of
 
@@ -77,18 +75,6 @@ def influence_column(outcome: str, quantity: str) -> str:
     """The name under which a tested quantity's influence rows are filed."""
     of_outcome = "" if outcome == PRIMARY else f"secondary/{outcome.rstrip()}/"
     return f"{layout.TESTED}/{of_outcome}{quantity}"
-
-
-def last_seen(looks: Sequence[LookRecord], evidence: Evidence) -> Seen | None:
-    """Each filed snapshot is read in turn, because each spells its labels as the one before."""
-    snapshot = None
-    for look in looks:
-        # Nothing is held against the earlier versions of these.
-        unread = {"measurements": (), "secondary": ()}
-        plan = evidence.protocol(look).plan.model_copy(update=unread)
-        tables = read_tables(plan, evidence.snapshot(look))
-        snapshot = parse_snapshot(plan, tables, Cutoff.parse(look.cutoff), snapshot)
-    return Seen(snapshot, cut(snapshot)) if snapshot else None
 
 
 @dataclass(frozen=True)
@@ -173,17 +159,17 @@ class _Archived:
 
     def _seen(self, look: LookRecord, spec: AnalysisSpec) -> Seen:
         snapshot = self._snapshot_of(look, spec)
-        return Seen(snapshot, cut(snapshot))
+        return Seen(snapshot, cut(snapshot), look.look)
 
     def _snapshot_of(self, look: LookRecord, spec: AnalysisSpec) -> Snapshot:
         """An outcome's tables as that look read them."""
         looks = History(self.filings, self).before(look.look + 1).looks
-        seen, protocol = last_seen(looks, self), self.protocol(look)
-        assert seen
-        if protocol.is_primary(spec):
-            return seen.snapshot
-        raw = read_tables(protocol.plan, self.snapshot(look))
-        return parse_secondary(protocol.plan, spec, replace(seen.snapshot, raw=raw))
+        seen = last_seen(looks, self, [spec.name])
+        own = seen.get(spec.name)
+        if own and own.look == look.look:
+            return own.snapshot
+        plan, earlier = self.protocol(look).plan, own.snapshot if own else None
+        return parse_secondary(plan, spec, seen[PRIMARY].snapshot, earlier)
 
     def _path(self, look: LookRecord, name: str) -> Path:
         return self.folder / layout.look_folder(look.look, look.revision) / name

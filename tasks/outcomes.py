@@ -4,10 +4,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from interlook.findings import Finding, about
-from interlook.methods.cohort import Participants
+from interlook.methods.cohort import Cohort, Participants
 from interlook.schemas.plan.plan_file import Plan, visits_of
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.assemble import parse_snapshot
+from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
@@ -31,19 +32,25 @@ class SecondaryData:
     tables: list[TableSummary]
 
 
-def read_secondary(
-    spec: AnalysisSpec,
-    look: PendingLook,
-    primary: Snapshot,
-    participants: Participants,
-    mask: Mask | None,
-    said: Collection[Finding],
-) -> SecondaryData:
-    """The findings that have been `said` of the primary outcome's tables are not repeated."""
-    snapshot = parse_secondary(look.protocol.plan, spec, primary)
+def read_secondary(spec: AnalysisSpec, plan: Plan, primary: Seen, earlier: Seen | None) -> Seen:
+    """Parse, check and cut an outcome's tables. Labels are spelt as at the `earlier` look."""
+    snapshot = parse_secondary(plan, spec, primary.snapshot, earlier.snapshot if earlier else None)
+    return Seen(snapshot, checked_cohort(snapshot, primary.cohort), primary.look)
+
+
+def checked_cohort(snapshot: Snapshot, participants: Participants | None = None) -> Cohort:
+    """A secondary outcome's cohort. Raises DataError if its tables are faulty."""
     check_snapshot(snapshot, run_with_pandas)
     cohort = cut(snapshot, participants)
     require_timely_outcomes(snapshot, cohort)
+    return cohort
+
+
+def prepare_secondary(
+    spec: AnalysisSpec, look: PendingLook, seen: Seen, mask: Mask | None, said: Collection[Finding]
+) -> SecondaryData:
+    """Ready its data. What has been `said` of the primary outcome's tables is not repeated."""
+    snapshot, cohort = seen.snapshot, seen.cohort
     new = [finding for finding in data_findings(snapshot, cohort) if finding not in said]
     data = look.prepare(spec, mask.over(cohort) if mask else cohort)
     tables = [
@@ -54,11 +61,13 @@ def read_secondary(
     return SecondaryData(data, findings, snapshot.labels, tables)
 
 
-def parse_secondary(plan: Plan, spec: AnalysisSpec, primary: Snapshot) -> Snapshot:
+def parse_secondary(
+    plan: Plan, spec: AnalysisSpec, primary: Snapshot, earlier: Snapshot | None
+) -> Snapshot:
     raw = {table: primary.raw[_among_files(spec, table)] for table in spec.outcome.sources}
     if primary.is_dummy:
         return with_dummy_arms(plan, spec.outcome, raw, primary.cutoff)
-    return parse_snapshot(spec.outcome, raw, primary.cutoff, primary)
+    return parse_snapshot(spec.outcome, raw, primary.cutoff, earlier, primary=primary)
 
 
 def _among_files(spec: AnalysisSpec, table: str) -> str:

@@ -10,9 +10,9 @@ from interlook.findings import Finding, about, texts
 from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.plan_file import Plan
-from interlook.schemas.stored.validation import TableSummary, Validation
+from interlook.schemas.stored.validation import Changes, TableSummary, Validation
 from interlook.snapshot.assembly.assemble import parse_snapshot
-from interlook.snapshot.checks.changes import Seen, changes_between
+from interlook.snapshot.checks.changes import Seen, changes_since
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.faults import Engine, check_snapshot
@@ -23,11 +23,13 @@ from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
 from interlook.snapshot.safety.cut import safety_of
 from interlook.snapshot.tables import Snapshot, summaries
-from interlook.tasks.load_history import last_seen
-from interlook.tasks.outcomes import SecondaryData, read_secondary
+from interlook.tasks.last_seen import last_seen
+from interlook.tasks.outcomes import SecondaryData, prepare_secondary, read_secondary
+from interlook.trial.amendments import is_same_outcome
 from interlook.trial.analysis import OutcomeData, Unavailable, unless_unavailable
-from interlook.trial.continuity import acknowledgement, change_findings
+from interlook.trial.continuity import acknowledgement, change_findings, secondary_change_findings
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import PRIMARY
 
 _MOST_VERSIONS = 10
 
@@ -77,26 +79,44 @@ def validate(
     files: Mapping[str, bytes], look: PendingLook, engine: Engine | None = None
 ) -> Validated:
     """By default Great Expectations runs the checks, as it does for every look that is filed."""
-    plan, then = look.protocol.plan, last_seen(look.earlier.looks, look.earlier.evidence)
-    earlier = then.snapshot if then else None
-    snapshot = parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier)
+    snapshot, then = parse_after_earlier_looks(files, look)
     return examine(snapshot, look, then, engine or run_with_great_expectations)
 
 
-def examine(snapshot: Snapshot, look: PendingLook, then: Seen | None, engine: Engine) -> Validated:
+def parse_after_earlier_looks(
+    files: Mapping[str, bytes], look: PendingLook
+) -> tuple[Snapshot, Mapping[str, Seen]]:
+    """The snapshot with its labels spelt as before, and what was last seen of each outcome."""
+    plan = look.protocol.plan
+    then = last_seen(look.earlier.looks, look.earlier.evidence, look.protocol.analyses)
+    earlier = then[PRIMARY].snapshot if then else None
+    return parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), then
+
+
+def examine(
+    snapshot: Snapshot,
+    look: PendingLook,
+    then: Mapping[str, Seen] | None,
+    engine: Engine,
+    *,
+    only_list_changes: bool = False,
+) -> Validated:
     """Check and cut a parsed snapshot, and ready each outcome's data.
 
-    `then` is what the last look saw, if this snapshot is to be held against it.
+    `then` is what was last seen of each outcome, if this snapshot is to be held against that. With
+    `only_list_changes` the differences are recorded, but neither refused nor warned of.
     """
-    protocol, plan = look.protocol, look.protocol.plan
+    protocol, plan, then = look.protocol, look.protocol.plan, then or {}
     checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
     require_timely_outcomes(snapshot, unmasked)
-    changes = changes_between(then, Seen(snapshot, unmasked)) if then else None
-    reason = acknowledgement(changes, look, unmasked)
+    seen = _read_outcomes(look, Seen(snapshot, unmasked, look.look), then)
+    changes = _changes(look, then, seen) if then else None
+    judged = None if only_list_changes else changes
+    reason = acknowledgement(judged, look, unmasked)
 
     columns = snapshot.tables["subjects"].columns.values()
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
-    cohort, mask, safety = unmasked, None, safety_of(plan, snapshot, unmasked, then)
+    cohort, mask, safety = unmasked, None, safety_of(plan, snapshot, unmasked, then.get(PRIMARY))
     if plan.report.mask_arms:
         cohort, mask = masked(protocol, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
         safety = safety and safety.renamed(mask.letters, cohort.arms)
@@ -104,16 +124,17 @@ def examine(snapshot: Snapshot, look: PendingLook, then: Seen | None, engine: En
     with without_more_data(look.wants_no_more_data):
         primary = look.prepare(primary_spec, cohort, can_wait=bool(look.review or plan.due.reviews))
 
-    findings = [*change_findings(changes, reason), *data_findings(snapshot, cohort)]
-    findings += _changed_software(look) if then else []
+    findings = [*change_findings(judged, reason), *data_findings(snapshot, cohort)]
+    findings += _changed_software(look) if judged else []
     findings += about(primary_spec.name, primary.prepared.findings)
     findings += safety.findings if safety else []
-    others = {
-        spec.name: unless_unavailable(
-            protocol, spec, partial(read_secondary, spec, look, snapshot, unmasked, mask, findings)
-        )
-        for spec in secondary_specs
-    }
+    others: dict[str, SecondaryData | Unavailable] = {}
+    for spec in secondary_specs:
+        if isinstance(own := seen[spec.name], Unavailable):
+            others[spec.name] = own
+        else:
+            ready = partial(prepare_secondary, spec, look, own, mask, findings)
+            others[spec.name] = unless_unavailable(protocol, spec, ready)
     findings += [other.finding for other in others.values() if isinstance(other, Unavailable)]
     findings += _over_enrolment(plan, cohort)
 
@@ -131,9 +152,36 @@ def examine(snapshot: Snapshot, look: PendingLook, then: Seen | None, engine: En
         primary_spec.name: replace(primary, corrected=snapshot.corrected),
         **{name: o if isinstance(o, Unavailable) else o.data for name, o in others.items()},
     }
+    if judged:
+        findings += [found for name in others for found in secondary_change_findings(judged, name)]
     findings += [finding for other in read for finding in other.findings]
     poolable = _poolable(plan, unmasked, covariates)
     return Validated(outcomes, findings, record, covariates, poolable, safety, mask, reason)
+
+
+def _read_outcomes(
+    look: PendingLook, primary: Seen, then: Mapping[str, Seen]
+) -> dict[str, Seen | Unavailable]:
+    protocol, seen = look.protocol, dict[str, Seen | Unavailable]({PRIMARY: primary})
+    for name, spec in protocol.analyses.items():
+        if name != PRIMARY:
+            read = partial(read_secondary, spec, protocol.plan, primary, then.get(name))
+            seen[name] = unless_unavailable(protocol, spec, read)
+    return seen
+
+
+def _changes(
+    look: PendingLook, then: Mapping[str, Seen], now: Mapping[str, Seen | Unavailable]
+) -> Changes:
+    """An outcome that an amendment has defined anew has nothing to be compared with."""
+    readable = {name: own for name, own in now.items() if isinstance(own, Seen)}
+    comparable = {
+        name: old
+        for name, old in then.items()
+        if name == PRIMARY
+        or is_same_outcome(old.snapshot.plan, look.protocol.analyses[name].outcome)
+    }
+    return changes_since(comparable, readable, now)
 
 
 def _over_enrolment(plan: Plan, cohort: Cohort) -> list[Finding]:

@@ -31,19 +31,31 @@ class PassedCheck(Stored):
 
 
 class ChangedValue(Stored):
-    """None stands for a blank, or for a value that is not known by the look's cutoff."""
+    """One value that differs from an earlier look's, and the `outcomes` that use it, by name.
+
+    None stands for a blank, or for a value that is not known by the look's cutoff.
+    """
 
     file: str
     id: str
     column: str
     was: str | None
     now: str | None
+    outcomes: list[str] = []
 
 
 class Changes(Stored):
+    """How a snapshot differs from the last look's.
+
+    A secondary outcome that the last look did not read is `compared_with` the latest look that did.
+    It is `not_compared` if none did, or if this look cannot read it.
+    """
+
     vanished: list[str]
     changed_arm: list[str]
     values: list[ChangedValue]
+    compared_with: dict[str, int] = {}
+    not_compared: list[str] = []
 
 
 class Validation(Stored):

@@ -120,15 +120,19 @@ def _show_question(plan: "Plan", found: "SnapshotCheck", cutoff: "Cutoff") -> No
 
 
 def _show_changes(found: "SnapshotCheck") -> None:
+    from interlook.trial.continuity import comparison_notes, outcomes_in_words
+
     if found.filed_as:
         say(f"Look {found.filed_as} was taken with these same inputs.")
     if (changes := found.changes) is None:
         return
+    has_several = len(found.data.outcomes) > 1
     lines = [
         *(f"{each}: no longer enrolled" for each in changes.vanished),
         *(f"{each}: another arm or treatment" for each in changes.changed_arm),
         *(
             f"{x.id}: {x.column} was {x.was or 'not known'}, is {x.now or 'not known'}"
+            + (f"; in {outcomes_in_words(x.outcomes)}" if has_several else "")
             for x in changes.values
         ),
     ]
@@ -137,3 +141,5 @@ def _show_changes(found: "SnapshotCheck") -> None:
         say(f"  {line}")
     if len(lines) > _MOST_CHANGES:
         say(f"  and {len(lines) - _MOST_CHANGES} more")
+    for note in comparison_notes(changes):
+        say(note)

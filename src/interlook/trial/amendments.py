@@ -102,6 +102,20 @@ def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) 
     return fixed
 
 
+def is_same_outcome(old: OutcomePlan, new: OutcomePlan) -> bool:
+    """Whether two plans define one outcome. A descriptive one can become another under its name."""
+
+    def definition(outcome: OutcomePlan) -> _Keys:
+        idle = {*SECONDARY_KEYS, *outcome.analysis.amendable}
+        return outcome.analysis.model_dump(mode="json", exclude=idle)
+
+    if old.visits and new.visits:
+        was, now = old.visits, new.visits
+        if any(getattr(was, key) != getattr(now, key) for key in _FIXED["visits"]):
+            return False
+    return definition(old) == definition(new)
+
+
 def listed(changes: list[Change]) -> str:
     return "; ".join(f"{change.key} was {change.was} and is now {change.now}" for change in changes)
 

@@ -1,10 +1,15 @@
 """Looks are tied together by id and by arm, so nobody may vanish or change arm unexplained."""
 
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
 from interlook.errors import ArchiveError, DataError
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import PRIMARY
 
 _SHOWN = 20
 
@@ -39,6 +44,7 @@ def acknowledgement(changes: Changes | None, look: PendingLook, cohort: Cohort) 
 
 
 def change_findings(changes: Changes | None, reason: str | None) -> list[Finding]:
+    """The findings on the trial as a whole, which count the changed values of every outcome."""
     if changes is None:
         return []
     findings = []
@@ -49,14 +55,54 @@ def change_findings(changes: Changes | None, reason: str | None) -> list[Finding
         )
         ids = (*changes.vanished, *changes.changed_arm)
         findings.append(Finding("participants-changed", text, participants=ids))
-    if changes.values:
-        text = (
-            f"Values that have changed since the last look: {len(changes.values)}. The closed "
-            "report lists them under Data checks."
-        )
-        ids = tuple(sorted({change.id for change in changes.values}))
-        findings.append(Finding("values-changed", text, participants=ids))
-    return findings
+    return [*findings, _values_changed(changes)] if changes.values else findings
+
+
+def secondary_change_findings(changes: Changes, outcome: str) -> list[Finding]:
+    """The finding on changed values, said of a secondary outcome that some of them concern."""
+    ids = sorted({change.id for change in changes.values if outcome in change.outcomes})
+    if not ids:
+        return []
+    return [replace(_values_changed(changes), outcome=outcome, participants=tuple(ids))]
+
+
+def comparison_notes(changes: Changes) -> list[str]:
+    """Sentences on the secondary outcomes that were not compared with the last look."""
+    return [
+        *(
+            f"{_in_words(name)} was compared with look {look}, the last that could read its data."
+            for name, look in changes.compared_with.items()
+        ),
+        *(
+            f"{_in_words(name)} was not compared with an earlier look, as it is new, or its data "
+            "could not be read both then and now."
+            for name in changes.not_compared
+        ),
+    ]
+
+
+def outcomes_in_words(names: Sequence[str]) -> str:
+    return _joined(list(map(_in_words, names)))
+
+
+def _values_changed(changes: Changes) -> Finding:
+    counts = Counter(name for change in changes.values for name in change.outcomes)
+    concerned = _joined([f"{_in_words(name)} ({count})" for name, count in counts.items()])
+    which = "" if set(counts) == {PRIMARY} else f"They concern {concerned}. "
+    text = (
+        f"Values that have changed since the last look: {len(changes.values)}. {which}The closed "
+        "report lists them under Data checks."
+    )
+    ids = tuple(sorted({change.id for change in changes.values}))
+    return Finding("values-changed", text, participants=ids)
+
+
+def _in_words(outcome: str) -> str:
+    return "the primary outcome" if outcome == PRIMARY else f"“{outcome.rstrip()}”"
+
+
+def _joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def _inherited(changes: Changes, look: PendingLook) -> str | None:

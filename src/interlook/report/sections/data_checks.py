@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed
-from interlook.report.wording import Wording
 from interlook.schemas.stored.validation import Changes
+from interlook.trial.continuity import comparison_notes
 
 _MOST_CHANGES = 100
 MASKED = "Not shown, as the arms are masked"
@@ -43,8 +43,8 @@ def data_section(context: ClosedContext) -> Section:
     ]:
         header = ["File", "Column", "Rule"]
         blocks.append(Table("What the plan recodes and derives", header, rules, text_columns=3))
-    if validation.since_last_look:
-        blocks.append(_changes(validation.since_last_look, context.cohort.unit, words))
+    if changes := validation.since_last_look:
+        blocks += [_changes(changes, context), *map(Paragraph, comparison_notes(changes))]
     return Section("Data checks", [*blocks, checks_table(checks)])
 
 
@@ -54,14 +54,15 @@ def _rule(name: str, rule: str, context: ClosedContext) -> list[str]:
     return [context.words.column(name), rule if "→" in rule else context.words.expression(rule)]
 
 
-def _changes(changes: Changes, unit: str, words: Wording) -> Block:
+def _changes(changes: Changes, context: ClosedContext) -> Block:
+    unit, words = context.cohort.unit, context.words
     rows = [
         *(
-            [participant, unit.capitalize(), "enrolled", "absent"]
+            [participant, unit.capitalize(), "enrolled", "absent", "All"]
             for participant in changes.vanished
         ),
         *(
-            [participant, "Arm or treatment", "one", "another"]
+            [participant, "Arm or treatment", "one", "another", "All"]
             for participant in changes.changed_arm
         ),
         *(
@@ -70,19 +71,28 @@ def _changes(changes: Changes, unit: str, words: Wording) -> Block:
                 words.column(change.column),
                 change.was or "not known",
                 change.now or "not known",
+                "; ".join(context.protocol.analyses[name].title for name in change.outcomes),
             ]
             for change in changes.values
         ),
     ]
     if not rows:
-        return Paragraph(f"No {unit} or value that the last look used has changed since.")
+        which = ", among the outcomes that were compared" if changes.not_compared else ""
+        return Paragraph(f"No {unit} or value that the last look used has changed since{which}.")
+    header = [
+        "Id",
+        "What",
+        "Was",
+        "Is now",
+        *(["Outcomes"] if len(context.protocol.analyses) > 1 else []),
+    ]
     note = f"These are the first {_MOST_CHANGES} of {len(rows)}; validation.json has them all."
     return Table(
         "Changes since the last look",
-        ["Id", "What", "Was", "Is now"],
-        rows[:_MOST_CHANGES],
+        header,
+        [row[: len(header)] for row in rows[:_MOST_CHANGES]],
         note if len(rows) > _MOST_CHANGES else "",
-        text_columns=4,
+        text_columns=len(header),
     )
 
 

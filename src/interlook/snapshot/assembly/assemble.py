@@ -26,15 +26,16 @@ def parse_snapshot(
     cutoff: Cutoff,
     earlier: Snapshot | None = None,
     given: Mapping[str, "pd.Series[str]"] | None = None,
+    primary: Snapshot | None = None,
 ) -> Snapshot:
     """Assemble and parse the plan's tables from the text of their files, without checking them.
 
     Labels keep the spelling that they had in the `earlier` snapshot. The participants' columns that
-    are `given`, as text by id, replace those of the files.
+    are `given`, as text by id, replace those of the files. A secondary outcome spells what it
+    shares with the `primary` one as that does.
     """
     tables = {name: WorkingTable(raw[name], spec, cutoff) for name, spec in plan.sources.items()}
-    spellings = {role: table.spellings for role, table in earlier.tables.items()} if earlier else {}
-    _SnapshotAssembler(plan, tables, spellings, given or {}).run()
+    _SnapshotAssembler(plan, tables, _spellings(earlier, primary), given or {}).run()
     labels = {name: label for table in tables.values() for name, label in table.labels.items()}
     # A name may be in several files. The analysis's own have the last word.
     for table in (
@@ -45,6 +46,18 @@ def parse_snapshot(
     corrected = frozenset(name for table in tables.values() for name in table.corrected)
     finished = {name: table.finished() for name, table in tables.items()}
     return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given))
+
+
+def _spellings(
+    earlier: Snapshot | None, primary: Snapshot | None
+) -> dict[str, dict[str, list[str]]]:
+    """The known labels, by table and column. All outcomes must agree on the participants' own."""
+    own, shared = (
+        {role: table.spellings for role, table in snapshot.tables.items()} if snapshot else {}
+        for snapshot in (earlier, primary)
+    )
+    known = {role: shared.get(role, {}) | own.get(role, {}) for role in shared | own}
+    return known | {"subjects": own.get("subjects", {}) | shared.get("subjects", {})}
 
 
 class _SnapshotAssembler:

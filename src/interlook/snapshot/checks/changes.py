@@ -1,8 +1,8 @@
 """What a snapshot says differently of the time up to the last look's cutoff."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.validation import ChangedValue, Changes
 from interlook.snapshot.tables import Snapshot, SnapshotTable
+from interlook.trial.protocol import PRIMARY
 
 # Two move on with each snapshot, and the third would name the arms under a mask.
 _UNLISTED = ("subjects.last_contact", "conduct.treatment_end", "conduct.treated_arm")
@@ -18,25 +19,76 @@ _UNLISTED = ("subjects.last_contact", "conduct.treatment_end", "conduct.treated_
 
 @dataclass(frozen=True)
 class Seen:
-    """A snapshot, and what its look saw of it."""
+    """One outcome's tables in a snapshot, and what the `look` with this number saw of them."""
 
     snapshot: Snapshot
     cohort: Cohort
+    look: int
 
 
-def changes_between(then: Seen, now: Seen) -> Changes:
-    plan, staying = now.snapshot.plan, then.cohort.ids.intersection(now.cohort.ids)
-    treatments = {c.name for c in plan.columns if c.key.endswith((".arm", ".treatment"))}
-    values = list(_subjects(then, now, staying))
+def changes_since(
+    then: Mapping[str, Seen], now: Mapping[str, Seen], outcomes: Iterable[str]
+) -> Changes:
+    """The changes to all these `outcomes`, each listed once.
 
-    def is_switch(each: ChangedValue) -> bool:
-        return each.column in treatments and each.was is not None
-
+    `then` and `now` have, by name, those that could be read. Only the primary outcome says who has
+    vanished or changed arm, because only it may refuse a look.
+    """
+    last, primary = then[PRIMARY], now[PRIMARY]
+    treatments, found = _treatments(primary), _changed_values(last, primary)
+    switches = [each for each in found if each.column in treatments and each.was is not None]
+    values = {PRIMARY: [each for each in found if each.column not in treatments or not each.was]}
+    for name in (name for name in now if name in then and name != PRIMARY):
+        values[name] = list(_of_secondary(then[name], now[name], primary, values[PRIMARY], last))
     return Changes(
-        vanished=list(then.cohort.ids.difference(staying)),
-        changed_arm=sorted({each.id for each in values if is_switch(each)}),
-        values=[*filterfalse(is_switch, values), *_visits(then, now, staying)],
+        vanished=list(last.cohort.ids.difference(primary.cohort.ids)),
+        changed_arm=sorted({each.id for each in switches}),
+        values=_listed_once(values),
+        compared_with={name: then[name].look for name in values if then[name].look != last.look},
+        not_compared=[name for name in outcomes if name not in values],
     )
+
+
+def _changed_values(then: Seen, now: Seen) -> list[ChangedValue]:
+    staying = then.cohort.ids.intersection(now.cohort.ids)
+    return [*_subjects(then, now, staying), *_visits(then, now, staying)]
+
+
+def _treatments(seen: Seen) -> set[str]:
+    return {c.name for c in seen.snapshot.plan.columns if c.key.endswith((".arm", ".treatment"))}
+
+
+def _of_secondary(
+    then: Seen, now: Seen, primary: Seen, of_primary: Iterable[ChangedValue], last: Seen
+) -> Iterator[ChangedValue]:
+    """A secondary outcome's changed values, with none that would name an arm or a treatment."""
+    shared, listed = primary.snapshot.tables["subjects"].columns, set(map(_key, of_primary))
+    left_to_primary = _treatments(primary)
+    left_to_primary |= {name for name, c in shared.items() if c.key == "conduct.treated_arm"}
+    if then.look != last.look:  # The looks between have already listed the changes to these.
+        left_to_primary |= {name for name, c in shared.items() if c.key not in _UNLISTED}
+    treatments = _treatments(now)
+    for each in _changed_values(then, now):
+        if _key(each) in listed:
+            yield each
+        elif each.column not in left_to_primary:
+            is_switch = each.column in treatments
+            yield each.model_copy(update={"was": "one", "now": "another"}) if is_switch else each
+
+
+def _listed_once(values: Mapping[str, list[ChangedValue]]) -> list[ChangedValue]:
+    """Two of a participant's visits can change alike, and then stay two changes."""
+    merged: dict[object, tuple[ChangedValue, list[str]]] = {}
+    for outcome, changes in values.items():
+        repeats = Counter[object]()
+        for each in changes:
+            repeats[key := _key(each)] += 1
+            merged.setdefault((key, repeats[key]), (each, []))[1].append(outcome)
+    return [each.model_copy(update={"outcomes": names}) for each, names in merged.values()]
+
+
+def _key(change: ChangedValue) -> tuple[str | None, ...]:
+    return change.file, change.id, change.column, change.was, change.now
 
 
 def _subjects(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[ChangedValue]:
