@@ -92,6 +92,7 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
 
 def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
     """The steps that make a look's numbers."""
+    look = data.restated(look)
     if look.review:  # One step, so that no log shows whether there was an estimate.
         return run("Review", lambda: _review(look, data))
     is_complete = data.primary.all_in(look.protocol.information)

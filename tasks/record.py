@@ -24,6 +24,7 @@ from interlook.trial.inference import adjusted_inference
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
 from interlook.trial.records import analysis_record, hypothesis_record
+from interlook.trial.reference_arm import reference_findings
 from interlook.trial.safety_signals import safety_signals
 from interlook.trial.size import size_review
 from interlook.trial.state import TrialState
@@ -173,6 +174,7 @@ def _findings(
         text = f"There is no estimate yet. {unestimated.cause}"
         yield Finding("no-estimate", text, outcome=primary, columns=unestimated.columns)
     yield from on_the_trial(look, decisions.state)
+    yield from reference_findings(look, data.masked_arms)
     for name, monitored in decisions.hypotheses.items():
         yield from about(name, cautions(look, monitored, errata if name == primary else {}))
     yield from control_findings(data.primary, look.cutoff)

@@ -55,7 +55,7 @@ def closed_context(
     cover: Cover, data: Validated, look: PendingLook, result: LookResult
 ) -> ClosedContext:
     """Gather all that the closed report may draw on."""
-    primary = look.protocol.primary.name
+    primary, look = look.protocol.primary.name, data.restated(look)
     return ClosedContext(
         cover,
         look.protocol,

@@ -30,6 +30,7 @@ from interlook.trial.analysis import OutcomeData, Unavailable, unless_unavailabl
 from interlook.trial.continuity import acknowledgement, change_findings, secondary_change_findings
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import PRIMARY
+from interlook.trial.reference_arm import MaskedArms, from_todays_reference
 
 _MOST_VERSIONS = 10
 
@@ -69,10 +70,15 @@ class Validated:
     @property
     def is_reversed(self) -> bool:
         """Whether the mask has put an active arm in the control's place."""
-        control = self.primary.spec.outcome.subjects.control
-        return (
-            self.mask is not None and self.mask.letters.get(str(control), "") != self.mask.order[0]
-        )
+        return self.mask is not None and not self.mask.has_true_control
+
+    @property
+    def masked_arms(self) -> MaskedArms | None:
+        return _masked_arms(self.mask, self.cohort) if self.mask else None
+
+    def restated(self, look: PendingLook) -> PendingLook:
+        """The look, with the earlier ones seen from the reference arm that these data have."""
+        return from_todays_reference(look, self.masked_arms) if self.masked_arms else look
 
 
 def validate(
@@ -120,6 +126,7 @@ def examine(
     if plan.report.mask_arms:
         cohort, mask = masked(protocol, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
         safety = safety and safety.renamed(mask.letters, cohort.arms)
+        look = from_todays_reference(look, _masked_arms(mask, cohort))
     primary_spec, *secondary_specs = protocol.analyses.values()
     with without_more_data(look.wants_no_more_data):
         primary = look.prepare(primary_spec, cohort, can_wait=bool(look.review or plan.due.reviews))
@@ -182,6 +189,10 @@ def _changes(
         or is_same_outcome(old.snapshot.plan, look.protocol.analyses[name].outcome)
     }
     return changes_since(comparable, readable, now)
+
+
+def _masked_arms(mask: Mask, cohort: Cohort) -> MaskedArms:
+    return MaskedArms(mask.order, mask.control, str(cohort.arm_column))
 
 
 def _over_enrolment(plan: Plan, cohort: Cohort) -> list[Finding]:

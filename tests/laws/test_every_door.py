@@ -9,8 +9,6 @@ import pandas as pd
 import pytest
 import tomlkit
 
-import interlook
-from interlook.errors import DataError
 from interlook.schemas.plan.loading import parse_plan
 from interlook.simulation.described import described
 from interlook.simulation.dry_run import dry_run
@@ -18,7 +16,7 @@ from interlook.simulation.engine import replicate
 from interlook.simulation.replicates import ENDINGS
 from interlook.trial.design import design
 from tests.laws.courses import ALL_IN, CUTOFFS, copied, course_of, new_archive
-from tests.laws.draws import EVEN, ODD, TRIALS, Draws
+from tests.laws.draws import EVEN, TRIALS, Draws
 from tests.laws.pairs import ERRORS, assert_same
 from tests.laws.plans import ENROLMENT, FOLLOW_UP, MEDIAN, Inputs, good_side, is_ratio
 

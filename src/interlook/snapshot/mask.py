@@ -16,11 +16,20 @@ from interlook.trial.protocol import AnalysisSpec, Protocol
 
 @dataclass(frozen=True)
 class Mask:
-    """`letters` is by label. A "full" mask compares against arm A, whichever that is."""
+    """The arms' `letters` by label, and those letters in their `order`, the reference first.
+
+    A "full" mask compares against arm A, whichever that is. `control` is the control's letter.
+    """
 
     letters: Mapping[str, str]
     kind: Literal["full", "names"]
     order: tuple[str, ...]
+    control: str
+
+    @property
+    def has_true_control(self) -> bool:
+        """Whether the reference arm is the control. Under a full mask, nothing may show this."""
+        return self.order[0] == self.control
 
     def over(self, cohort: Cohort) -> Cohort:
         position = np.array([self.order.index(self.letters[arm]) for arm in cohort.arms])
@@ -50,7 +59,7 @@ def masked(
         _is_symmetric(spec, len(arms)) for spec in protocol.analyses.values()
     ) and not any(hypothesis.monitoring.harm for hypothesis in protocol.hypotheses.values())
     order = sorted(arms) if is_full else [arms[0], *sorted(arms[1:])]
-    mask = Mask(letters, "full" if is_full else "names", tuple(order))
+    mask = Mask(letters, "full" if is_full else "names", tuple(order), control=arms[0])
     cohort = mask.over(cohort)
     if telling := [name for name in covariates if mask.is_undone_by(cohort, name)]:
         raise PlanError(
