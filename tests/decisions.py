@@ -6,8 +6,10 @@ import pandas as pd
 from interlook.schemas.plan.loading import parse_plan
 from interlook.schemas.stored.manifest import Amendment
 from interlook.trial.amendments import amended, plan_changes
-from interlook.trial.events import Answered, ArmDropped
+from interlook.trial.events import Answered, ArmDropped, ArmRestored
+from interlook.trial.options import LookOptions
 from interlook.trial.protocol import PRIMARY, compile_protocol
+from interlook.trial.schedule import Finality
 from interlook.trial.state import TrialState, advance
 from interlook.trial.statistic import LookStatistic
 from interlook.trial.step import StepRequest, step
@@ -51,6 +53,7 @@ def statistic(z, size, good_side=1):
         ids=pd.RangeIndex(size),
         from_no_effect=by_arm,
         good_side=good_side,
+        signs={name: np.sign(value) for name, value in by_arm.items()},
     )
 
 
@@ -66,11 +69,15 @@ class Course:
         self.state = advance(self.state, amended(amendment, self.protocol, protocol))
         self.protocol = protocol
 
-    def look(self, z, size, others=None, *, go_on=None, drop=(), **asked):
+    def look(self, z, size, others=None, *, go_on=None, drop=(), restore=(), **asked):
         """The primary hypothesis's result. `others` has the further hypotheses' statistics."""
         state, number = self.state, self.state.next_look
+        options = {key: asked.pop(key) for key in ("final", "interim", "final_for") if key in asked}
+        asked.setdefault("finality", Finality.of(LookOptions(**options), self.protocol))
         if go_on:
             state = advance(state, Answered(number, go_on))
+        for arm in restore:
+            state = advance(state, ArmRestored(number, arm))
         for arm in drop:
             state = advance(state, ArmDropped(number, arm))
         side = self.protocol.primary.monitoring.tested_side or 1

@@ -106,7 +106,7 @@ def is_same_outcome(old: OutcomePlan, new: OutcomePlan) -> bool:
     """Whether two plans define one outcome. A descriptive one can become another under its name."""
 
     def definition(outcome: OutcomePlan) -> _Keys:
-        idle = {*SECONDARY_KEYS, *outcome.analysis.amendable}
+        idle = {*BEYOND_THE_METHOD, *outcome.analysis.amendable}
         return outcome.analysis.model_dump(mode="json", exclude=idle)
 
     if old.visits and new.visits:
