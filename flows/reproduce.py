@@ -10,7 +10,6 @@ from interlook.archive.comparison import number_differences, version_differences
 from interlook.errors import InterlookError
 from interlook.flows.look import compute
 from interlook.flows.running.steps import run_directly
-from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.dependence import (
     BOUNDARIES,
     KeyPath,
@@ -18,12 +17,12 @@ from interlook.schemas.stored.dependence import (
     explained,
     patterns,
 )
-from interlook.schemas.stored.errata import REFUSAL, Details, Erratum, errata_since
 from interlook.schemas.stored.manifest import Environment, Manifest
 from interlook.schemas.stored.results import Filed, Results
 from interlook.tasks.load_history import load_history, read_results
 from interlook.tasks.validate import validate
-from interlook.trial.errata import details_of_secondary
+from interlook.trial.errata import circumstances_after, errata_since
+from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
 from interlook.trial.pending import PendingLook
 from interlook.trial.results_json import results_of
 
@@ -47,24 +46,21 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
     path = folder / layout.look_folder(manifest.look, manifest.revision)
     versions = version_differences(environment := (path / layout.ENVIRONMENT).read_bytes())
     protocol, files = history.evidence.protocol(filing), history.evidence.snapshot(filing)
-    plan = protocol.plan
+    look = PendingLook.again(filing, history, protocol)
     try:
-        look = PendingLook.again(filing, history, protocol)
         result = compute(look, validate(files, look), run_directly)
     except InterlookError as refusal:
         differences = {KeyPath([REFUSAL]): f"The look is now refused: {refusal}"}
-        details: Details = {"refused": True}
+        tested = [Circumstances(look, protocol.primary, is_refused=True)]
     else:
         stored, now = json.loads((path / layout.RESULTS).read_bytes()), results_of(result.record)
-        details = now.details | details_of_secondary(look, result.hypotheses)
+        tested = list(circumstances_after(look, result.state, result.hypotheses).values())
         differences = number_differences(stored, now.model_dump(mode="json"))
-    errata = errata_since(
-        archived.methods_version, plan, details, amended=bool(archived.amendments)
-    )
-    excused = {
-        erratum.title: _explained_by(erratum, differences, plan, archived, details)
-        for erratum in errata.values()
-    }
+    excused: dict[str, set[KeyPath]] = {}
+    for outcome in tested:
+        for erratum in errata_since(archived.methods_version, outcome).values():
+            keys = _explained_by(erratum, outcome, differences, archived)
+            excused.setdefault(erratum.title, set()).update(keys)
     all_excused = {key for keys in excused.values() for key in keys}
     return Reproduction(
         list(differences.values()),
@@ -76,9 +72,9 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
 
 
 def _explained_by(
-    erratum: Erratum, changed: Collection[KeyPath], plan: Plan, archived: Filed, details: Details
+    erratum: Erratum, outcome: Circumstances, changed: Collection[KeyPath], archived: Filed
 ) -> set[KeyPath]:
-    direct = erratum.paths_explained(details)
+    direct = erratum.paths_explained(outcome)
     if not isinstance(archived, Results):
         return explained(changed, direct, [])
     if archived.look > 1 and archived.primary_estimator in erratum.moves:
@@ -86,7 +82,7 @@ def _explained_by(
     links = dependences(
         archived.primary_estimator,
         archived.secondary,
-        fraction_from_se=plan.max_information is not None,
+        fraction_from_se=outcome.look.protocol.primary.is_timed_by_variance,
         boundary_from_covariance=archived.look > 1 or len(archived.test.quantities) > 1,
     )
     return explained(changed, direct, list(links))

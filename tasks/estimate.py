@@ -10,7 +10,8 @@ from interlook.errors import PlanError
 from interlook.methods.analysis import Analysis
 from interlook.progress import count_progress
 from interlook.trial.analysis import OutcomeData, Unavailable, analyse, impute, unless_unavailable
-from interlook.trial.errata import details_of, estimator_version
+from interlook.trial.errata import estimator_version
+from interlook.trial.errata.erratum import Circumstances, details_of
 from interlook.trial.pending import PendingLook
 from interlook.trial.statistic import (
     LookStatistic,
@@ -87,7 +88,5 @@ def _estimate(look: PendingLook, data: OutcomeData) -> AnalysedOutcome:
     is_tested = not (look.review or look.state.final_analysis(hypothesis.name)) or look.overrun
     if is_tested and (earlier := look.state.analyses(hypothesis.name)):
         require_the_same_test(hypothesis, earlier[-1].statistic, statistic)
-    if hypothesis is look.protocol.primary:
-        version = estimator_version(look, analysis.primary, details)
-        statistic = statistic._replace(estimator_version=version)
-    return AnalysedOutcome(data, analysis, details, statistic)
+    version = estimator_version(Circumstances(look, hypothesis, details), analysis.primary)
+    return AnalysedOutcome(data, analysis, details, statistic._replace(estimator_version=version))

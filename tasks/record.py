@@ -8,16 +8,17 @@ import pandas as pd
 
 from interlook.findings import Finding, about
 from interlook.methods.safety.counts import counts
-from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.record import LookRecord, OutcomeRecord
 from interlook.schemas.stored.results import FollowUpResult, SafetyCounts
+from interlook.schemas.stored.versions import METHODS_VERSION
 from interlook.tasks.estimate import AnalysedOutcome
 from interlook.tasks.monitor import Decisions
 from interlook.tasks.validate import Validated
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions, on_the_trial
 from interlook.trial.controls import control_findings
-from interlook.trial.errata import details_of_secondary, errata_after, oldest_version
+from interlook.trial.errata import ERRATA, circumstances_after, errata_since, oldest_version
+from interlook.trial.errata.erratum import Circumstances
 from interlook.trial.events import Looked
 from interlook.trial.harm import direction_findings
 from interlook.trial.inference import adjusted_inference
@@ -56,24 +57,18 @@ class LookResult:
 def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResult:
     latest, primary = decisions.state.latest, look.protocol.primary.name
     ended = isinstance(latest, Looked) and latest.final
-    details = _details(look, decisions)
+    tested = list(circumstances_after(look, decisions.state, decisions.hypotheses).values())
+    errata = {name for outcome in tested for name in errata_since(oldest_version(look), outcome)}
     filed = LookRecord(
         **_facts(look, data),
         final=ended or latest.hypotheses[primary].is_last,
         ended=decisions.state.has_ended,
         kept_interim=latest.hypotheses[primary].kept_interim,
-        errata=list(errata_after(oldest_version(look), look, details)) if details else [],
+        errata=[name for name in ERRATA if name in errata],
         outcomes={name: _outcome(look, data, decisions, name) for name in decisions.outcomes},
-        findings=list(_findings(look, data, decisions, details)),
+        findings=list(_findings(look, data, decisions, tested)),
     )
     return LookResult(filed, decisions.state, decisions.hypotheses)
-
-
-def _details(look: PendingLook, decisions: Decisions) -> dict[str, Any]:
-    primary = decisions.outcomes[look.protocol.primary.name]
-    if isinstance(primary, Unavailable):
-        return {}
-    return {**primary.details, **details_of_secondary(look, decisions.hypotheses)}
 
 
 def with_subgroups(look: PendingLook, result: LookResult) -> LookResult:
@@ -164,19 +159,18 @@ def _outcome(look: PendingLook, data: Validated, decisions: Decisions, name: str
 
 
 def _findings(
-    look: PendingLook, data: Validated, decisions: Decisions, details: Mapping[str, Any]
+    look: PendingLook, data: Validated, decisions: Decisions, tested: list[Circumstances]
 ) -> Iterator[Finding]:
     """The weightiest first: those on the decisions, then on the fits, then on the data."""
-    tests, primary = look.earlier.tests, look.protocol.primary.name
-    errata = errata_after(tests[-1].methods_version, look, details) if tests and details else {}
+    primary = look.protocol.primary.name
     analysed = {k: o for k, o in decisions.outcomes.items() if isinstance(o, AnalysedOutcome)}
     if isinstance(unestimated := decisions.outcomes[primary], Unavailable):
         text = f"There is no estimate yet. {unestimated.cause}"
         yield Finding("no-estimate", text, outcome=primary, columns=unestimated.columns)
     yield from on_the_trial(look, decisions.state)
     yield from reference_findings(look, data.masked_arms)
-    for name, monitored in decisions.hypotheses.items():
-        yield from about(name, cautions(look, monitored, errata if name == primary else {}))
+    for circumstances in tested:
+        yield from about(circumstances.hypothesis.name, cautions(circumstances))
     yield from control_findings(data.primary, look.cutoff)
     for name, outcome in analysed.items():
         spec = outcome.data.spec

@@ -8,7 +8,7 @@ import pytest
 
 from interlook.archive.comparison import number_differences
 from interlook.schemas.stored.dependence import dependences, explained, patterns
-from interlook.schemas.stored.errata import ERRATA
+from interlook.trial.errata import ERRATA
 from tests.support import ROOT
 
 RELEASED = ROOT / "tests/released"

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import interlook
-from interlook.schemas.stored.errata import ERRATA
+from interlook.trial.errata import ERRATA
 from tests.released.questions import ask
 from tests.small_trial import small_trial
 from tests.support import ROOT, Trial, pdf_text

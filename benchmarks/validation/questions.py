@@ -14,6 +14,7 @@ from interlook.trial.analysis import analyse, prepare
 from interlook.trial.controls import closed_arms
 from interlook.trial.events import ArmDropped, Looked
 from interlook.trial.protocol import compile_protocol
+from interlook.trial.schedule import Finality
 from interlook.trial.state import TrialState, folded
 from interlook.trial.statistic import statistic_of
 from interlook.trial.step import StepRequest, step
@@ -62,7 +63,10 @@ class Course:
             statistics[name] = statistic_of(hypothesis, data, analysis)
         self.effects = analysis.statistic.effects
         request = StepRequest(
-            cutoff == _END, closed_arms=closed_arms(data), seed=self.seed, draws=SIMULATION_DRAWS
+            Finality(cutoff == _END),
+            closed_arms=closed_arms(data),
+            seed=self.seed,
+            draws=SIMULATION_DRAWS,
         )
         state = folded((ArmDropped(self.state.next_look, arm) for arm in drop), self.state)
         self.state = step(self.protocol, state, statistics, request)

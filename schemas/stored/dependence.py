@@ -10,7 +10,16 @@ TEST = ("test/statistic", "test/quantities", "test/covariance")
 _FRACTIONS = ("information_fraction", "fraction_reached")
 BOUNDARIES = ("boundary", "boundary_error", "futility_boundary", "harm_boundary")
 _SPENT = ("alpha_spent", "harm_spent")
-_DECISIONS = ("decision", "decided_at", "comparisons", "crossed", "harm_crossed")
+# Only a secondary outcome has the last two.
+DECISIONS = (
+    "decision",
+    "decided_at",
+    "comparisons",
+    "crossed",
+    "harm_crossed",
+    "reached",
+    "rejected",
+)
 _INFERENCE = tuple(
     f"guidance/{key}"
     for key in (
@@ -25,7 +34,6 @@ _INFERENCE = tuple(
 _TIMETABLE = ("guidance/next_look", "guidance/final_look")
 _TIPPING = ("tipping_point/below", "tipping_point/above")
 _SECONDARY_INFORMATION = ("effective_size", "information_fraction", "boundary", "alpha_spent")
-_SECONDARY_DECISIONS = ("reached", "decision", "decided_at", "rejected")
 
 
 @dataclass(frozen=True)
@@ -55,8 +63,8 @@ def dependences(
         (information,): _FRACTIONS,
         _FRACTIONS: (*BOUNDARIES, *_SPENT, *_INFERENCE, *_TIMETABLE),
         ("test/df",): BOUNDARIES,
-        BOUNDARIES: (*_SPENT, *_DECISIONS, *_INFERENCE, *_TIPPING),
-        TEST: (*_DECISIONS, *_INFERENCE, "harm", "harm_signals"),
+        BOUNDARIES: (*_SPENT, *DECISIONS, *_INFERENCE, *_TIPPING),
+        TEST: (*DECISIONS, *_INFERENCE, "harm", "harm_signals"),
         ("tipping_point/statistics",): _TIPPING,
         ("decision",): (*_INFERENCE, *_TIMETABLE),
     }
@@ -70,11 +78,11 @@ def dependences(
 
 
 def _of_secondary_outcomes(names: Iterable[str]) -> Iterator[Dependence]:
-    gatekeepers = patterns(_DECISIONS)
+    gatekeepers = patterns(DECISIONS)
     for name in names:
         estimates, test, information, decisions = (
             patterns(keys, under=("secondary", name))
-            for keys in (["estimates"], TEST, _SECONDARY_INFORMATION, _SECONDARY_DECISIONS)
+            for keys in (["estimates"], TEST, _SECONDARY_INFORMATION, DECISIONS)
         )
         yield Dependence(estimates, test)
         yield Dependence((*test, *information, *patterns(_FRACTIONS)), information)

@@ -31,9 +31,9 @@ from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import parse_plan
-from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.estimates import EstimateResult, StatisticResult
 from interlook.schemas.stored.record import AnalysisRecord, LookRecord, OutcomeRecord
+from interlook.schemas.stored.versions import METHODS_VERSION
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.tasks.record import LookResult, with_adjusted_inference
 from interlook.tasks.validate import validate

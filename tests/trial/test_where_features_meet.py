@@ -5,10 +5,9 @@ import pytest
 from interlook.flows.validate import validate_snapshot
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.dependence import explained, patterns
-from interlook.schemas.stored.errata import ERRATA
 from interlook.tasks.plan import load_plan
 from interlook.trial.amendments import changes_of_the_question
-from interlook.trial.errata import details_of_secondary
+from interlook.trial.errata import ERRATA, circumstances_after, errata_since
 from interlook.trial.protocol import PRIMARY
 from tests.decisions import LAGGED, Course, protocol_of, secondary
 from tests.small_trial import subjects
@@ -74,19 +73,23 @@ def test_a_corrected_review_drops_no_arm(small_unsigned):
 
 
 def affected(trial):
-    last = trial.taken[-1]
-    details = details_of_secondary(last.look, last.result.hypotheses)
-    return {detail: names for detail, names in details.items() if names}
+    """The errata of release 0.2.0 that bear on the last look, each with its outcomes."""
+    last, found = trial.taken[-1], {}
+    outcomes = circumstances_after(last.look, last.result.state, last.result.hypotheses)
+    for name, outcome in outcomes.items():
+        for erratum in errata_since(2, outcome):
+            found.setdefault(erratum, {})[name] = outcome
+    return found
 
 
-@pytest.mark.parametrize(("effect", "names"), [(0, None), (3, ["A"])])
+@pytest.mark.parametrize(("effect", "names"), [(0, []), (3, ["A"])])
 def test_a_dropped_arm_is_an_erratum_only_if_it_had_crossed(small_unsigned, effect, names):
     small_unsigned.write(three_arms(high=effect))
     small_unsigned.add_to_plan(secondary("A"))
     small_unsigned.look(110)
     answer = ["--go-on", "High stops"] if effect else []
     assert small_unsigned.look(150, "--drop", "high", *answer).code == 0
-    assert affected(small_unsigned).get("outcomes_with_untested_arms") == names
+    assert list(affected(small_unsigned).get("secondary-untested-arms", {})) == names
 
 
 def test_an_outcome_that_is_left_out_has_its_column_named_and_excuses_no_other(small_unsigned):
@@ -98,10 +101,10 @@ def test_an_outcome_that_is_left_out_has_its_column_named_and_excuses_no_other(s
     trial.write(frame.assign(pain="severe"))
     trial.look(150)
     assert trial.findings()["outcome-left-out"].columns == ("pain",)
-    details = affected(trial)
-    assert details == {"outcomes_left_out": ["A/B"]}
+    ((erratum, outcomes),) = affected(trial).items()
+    assert (erratum, list(outcomes)) == ("secondary-left-out", ["A/B"])
     own, others = ("secondary", "A/B", "boundary"), patterns(["secondary/D/estimates/ipw"])
-    direct = ERRATA["secondary-left-out"].paths_explained(details)
+    direct = ERRATA[erratum].paths_explained(outcomes["A/B"])
     assert explained([own, *others], direct, []) == {own}
 
 

@@ -7,10 +7,10 @@ from functools import partial
 
 from interlook.errors import ArchiveError
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Correction
+from interlook.schemas.stored.versions import METHODS_VERSION
 from interlook.trial.amendments import amended, changes_of_the_question, listed, plan_changes
 from interlook.trial.events import (
     Amended,

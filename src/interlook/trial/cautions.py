@@ -1,11 +1,13 @@
 """The findings that a reader of a look's decision must bear in mind."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import hypot
 
 from interlook.findings import Finding
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.errata import RELEASES, Erratum
+from interlook.schemas.stored.versions import RELEASES
+from interlook.trial.errata import errata_since
+from interlook.trial.errata.erratum import Circumstances
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
 from interlook.trial.state import TrialState
@@ -74,10 +76,11 @@ def on_the_trial(look: PendingLook, state: TrialState) -> Iterator[Finding]:
         yield Finding("arm-restored", text)
 
 
-def cautions(
-    look: PendingLook, monitored: MonitoredHypothesis, errata: Mapping[str, Erratum]
-) -> list[Finding]:
-    """`errata` are the corrections since its last test. A look that does not test it has none."""
+def cautions(outcome: Circumstances) -> list[Finding]:
+    """The findings on one hypothesis's test."""
+    look, monitored = outcome.look, outcome.monitored
+    if monitored is None:
+        return []
     if monitored.look is None:
         is_amended = look.state.rule_since(monitored.hypothesis.name) == look.look
         return [_AMENDED_AFTER_FINAL] if is_amended and monitored.result.timing == "frozen" else []
@@ -85,7 +88,7 @@ def cautions(
         *_on_the_schedule(look, monitored),
         *_on_the_data(monitored),
         *_on_the_boundary(monitored),
-        *_on_earlier_looks(look, monitored, errata),
+        *_on_earlier_looks(outcome, monitored),
     ]
 
 
@@ -190,14 +193,12 @@ def _passed_untested(monitored: MonitoredHypothesis) -> int | None:
     return last if monitored.test.crossed(monitored.statistic, boundary) else None
 
 
-def _on_earlier_looks(
-    look: PendingLook, monitored: MonitoredHypothesis, errata: Mapping[str, Erratum]
-) -> Iterator[Finding]:
-    name = monitored.hypothesis.name
+def _on_earlier_looks(outcome: Circumstances, monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    look, name = outcome.look, monitored.hypothesis.name
     if not (earlier := look.state.analyses(name)):
         return
     last = earlier[-1]
-    if errata:
+    if errata := errata_since(last.methods_version, outcome):
         text = (
             f"Look {last.look} was computed by Interlook {RELEASES[last.methods_version]}. This "
             f"look applies later corrections, to {'; '.join(e.title for e in errata.values())}. "

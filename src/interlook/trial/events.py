@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from interlook.methods.monitoring.stopping_rule import Boundary, Decision
-from interlook.schemas.stored.errata import METHODS_VERSION
 from interlook.schemas.stored.estimates import ComparisonDecision
 from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import Timing
 from interlook.schemas.stored.results import Correction
+from interlook.schemas.stored.versions import METHODS_VERSION
 from interlook.trial.statistic import LookStatistic
 
 

@@ -18,7 +18,7 @@ from interlook.trial.state import TrialState
 from interlook.trial.statistic import JOINTLY
 
 # In Monte Carlo standard errors. Beyond this, about one seed in 700 would decide otherwise.
-_IN_DOUBT = 3.0
+IN_DOUBT = 3.0
 
 
 def tested_statistic(hypothesis: Hypothesis, result: HypothesisResult) -> float:
@@ -124,7 +124,7 @@ class MonitoredHypothesis:
         imputation, statistic = self.hypothesis.spec.imputation, self.analysis.statistic
         if imputation is None or imputation.count or not self.look:
             return False
-        return bool(self.within(_IN_DOUBT * statistic.error))
+        return bool(self.within(IN_DOUBT * statistic.error))
 
     def within(self, distance: float) -> list[str]:
         """The open comparisons whose statistics lie so near to a boundary."""

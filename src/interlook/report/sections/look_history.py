@@ -7,8 +7,9 @@ from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
 from interlook.report.sections.comparisons import decisions_differ, newly
 from interlook.report.sections.data_checks import MASKED, would_unmask
-from interlook.schemas.stored.errata import ERRATA, RELEASES
 from interlook.schemas.stored.manifest import Change
+from interlook.schemas.stored.versions import RELEASES
+from interlook.trial.errata import CORRECTED_IN, ERRATA
 
 _OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
 
@@ -30,10 +31,9 @@ def looks_section(context: ClosedContext) -> Section:
         )
         for correction in record.corrections
     ]
-    errata = [ERRATA[name] for name in record.errata]
-    for version in sorted({erratum.corrected_in for erratum in errata}):
+    for version in sorted({CORRECTED_IN[name] for name in record.errata}):
         last = [look for look in context.records if look.methods_version < version][-1]
-        titles = (erratum.title for erratum in errata if erratum.corrected_in == version)
+        titles = (ERRATA[name].title for name in record.errata if CORRECTED_IN[name] == version)
         blocks.append(
             Paragraph(
                 f"Up to look {last.look}, the figures are those of Interlook "
