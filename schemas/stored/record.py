@@ -189,7 +189,7 @@ class LookRecord(LookFacts):
         text = text or finding.text
         if finding.outcome not in self.outcomes or len(self.outcomes) == 1:
             return text
-        return f"{self.outcomes[finding.outcome].title.rstrip()}: {text}"
+        return f"{self.outcomes[finding.outcome].title}: {text}"
 
     def with_outcome(self, name: str, **changes: Stored) -> "LookRecord":
         outcome = self.outcomes[name].model_copy(update=changes)

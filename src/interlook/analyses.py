@@ -29,9 +29,11 @@ from interlook.tasks.record import record
 from interlook.tasks.validate import Validated, examine
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions
+from interlook.trial.errata import circumstances_after
 from interlook.trial.history import History, Unfiled
 from interlook.trial.pending import PendingLook
-from interlook.trial.protocol import Protocol, compile_protocol
+from interlook.trial.protocol import PRIMARY, compile_protocol
+from interlook.trial.schedule import Finality
 
 _FUNCTION = "analyse()"
 
@@ -96,14 +98,16 @@ def analyse(
     look = PendingLook(protocol, History([], Unfiled()), Cutoff.parse(cutoff))
     parsed = parse_snapshot(protocol.plan, _tables(protocol.plan, snapshot), look.cutoff)
     data = examine(parsed, look, None, run_with_pandas)
-    look = replace(look, final=data.primary.all_in(protocol.information))
-    with without_more_data(look.final):
+    is_complete = data.primary.all_in(protocol.information)
+    look = replace(look, finality=Finality(due=frozenset([PRIMARY] if is_complete else [])))
+    with without_more_data(is_complete):
+        analysed = estimate_outcomes(look, impute_outcomes(look, data.outcomes))
         # No decision is given, but near a boundary the step asks for more imputations.
-        decisions = monitor(look, estimate_outcomes(look, impute_outcomes(look, data.outcomes)))
+        decisions = monitor(look, analysed, is_reversed=data.is_reversed)
         findings = _findings(look, data, decisions)
 
     results = {}
-    for name, key in _keys(protocol).items():
+    for name, key in protocol.titles.items():
         outcome = decisions.outcomes[name]
         own = [finding for finding in findings if finding.outcome in (None, name)]
         if isinstance(outcome, Unavailable):
@@ -140,23 +144,8 @@ def _tables(plan: Plan, given: object) -> dict[str, TextTable]:
 
 def _findings(look: PendingLook, data: Validated, decisions: Decisions) -> list[Finding]:
     """Those that the look would file, without its cautions about boundaries and decisions."""
-    on_decisions = {
-        caution.code
-        for monitored in decisions.hypotheses.values()
-        for caution in cautions(look, monitored, {})
-    }
+    tested = circumstances_after(look, decisions.state, decisions.hypotheses).values()
+    on_decisions = {caution.code for outcome in tested for caution in cautions(outcome)}
     filed = record(look, data, decisions).record.findings
     kept = [finding for finding in filed if finding.code not in on_decisions]
     return [*cutoff_findings(look.cutoff), *kept]
-
-
-def _keys(protocol: Protocol) -> dict[str, str]:
-    """Each analysis's key in the result: its title, unless the primary outcome has that too."""
-    titles, keys = {spec.title for spec in protocol.analyses.values()}, dict[str, str]()
-    for name, spec in protocol.analyses.items():
-        key = spec.title
-        if key in keys.values():
-            while key in titles:
-                key += " (secondary)"
-        keys[name] = key
-    return keys

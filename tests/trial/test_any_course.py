@@ -240,7 +240,7 @@ class OnRealData(AnyCourse):
     def result(self, look, files, options):
         data = validate(files, look, run_with_pandas)
         if options.unattended:
-            look = if_due(look, data.primary)
+            look = if_due(look, data.outcomes)
         found = compute(look, data, lambda _, work: work())
         return found, found.influence[PRIMARY]
 
@@ -261,12 +261,10 @@ class OnDrawnStatistics(AnyCourse):
         prepared = SimpleNamespace(follow_up_status=status, outcomes=np.zeros(known))
         data = OutcomeData(look.protocol.primary.spec, Enrolled(enrolled), prepared)
         if options.unattended:
-            look = if_due(look, data)
+            look = if_due(look, {PRIMARY: data})
         drawn = statistic(effect * np.sqrt(known / 8) + self.noise[known % len(self.noise)], known)
-        all_in = data.all_in(look.protocol.information)
-        request = StepRequest(
-            look.final, look.interim, look.overrun, all_data_in=all_in, draws=ROUGH_DRAWS
-        )
+        complete = frozenset([PRIMARY] if data.all_in(look.protocol.information) else [])
+        request = StepRequest(look.finality, look.overrun, complete=complete, draws=ROUGH_DRAWS)
         state = step(look.protocol, look.state, {PRIMARY: drawn}, request)
         monitored = MonitoredHypothesis(look.protocol.primary, data, as_analysis(drawn), state)
         found = LookResult(as_record(look, monitored, drawn), state, {PRIMARY: monitored})
@@ -306,12 +304,13 @@ def as_record(look, monitored, drawn):
         imputed=False,
     )
     outcome = OutcomeRecord(
+        title=PRIMARY,
         method="lagged",
         alternative="greater",
         analysis=AnalysisRecord(
             primary_estimator="aipw1", estimates={"aipw1": fits}, test=test, effective_size=size
         ),
-        hypothesis=hypothesis_record(PRIMARY, monitored.state, monitored),
+        hypothesis=hypothesis_record(look.protocol.primary, monitored.state, monitored),
     )
     return LookRecord(
         trial="SMALL",
@@ -319,8 +318,10 @@ def as_record(look, monitored, drawn):
         revision=look.revision,
         cutoff=look.cutoff.json,
         final=monitored.final,
-        final_requested=look.final,
-        kept_interim=monitored.look.kept_interim,
+        ended=monitored.state.has_ended,
+        final_requested=look.finality.ends_the_trial,
+        due_for=sorted(look.finality.due),
+        kept_interim=monitored.result.kept_interim,
         overrun=look.overrun,
         enrolled=len(monitored.data.cohort),
         methods_version=METHODS_VERSION,

@@ -50,7 +50,11 @@ class _Simulator:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.cut = scenario, Cutter(scenario.plan)
         self.protocol = compile_protocol(scenario.plan)
-        self.variants = [self.protocol.only_primary(rules) for rules in scenario.monitoring]
+        has_cutoffs = scenario.plan.simulation and scenario.plan.simulation.looks
+        self.variants = [
+            self.protocol.only_primary(rules, own_looks=not has_cutoffs)
+            for rules in scenario.monitoring
+        ]
 
     def trials(self, seed: int, numbers: range) -> Replicates:
         scenario = self.scenario

@@ -86,7 +86,8 @@ class Hypothesis:
 
     It holds one comparison for each arm or regime, or none if its test is a chi-square of several
     terms. One that has no `information` of its own spends alpha as the primary hypothesis does,
-    and ends with it. One that `is_a_gate` passes its alpha on to others.
+    and ends with it. One that `is_a_gate` passes its alpha on to others. `first_look` and
+    `final_look` count the tests of the whole trial.
     """
 
     spec: AnalysisSpec
@@ -94,6 +95,8 @@ class Hypothesis:
     monitoring: Monitoring
     assumptions: Assumptions | None = None
     is_a_gate: bool = False
+    first_look: int = 1
+    final_look: int | None = None
     _exact_tests: dict[tuple[int | None, int], GroupSequentialTest] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -101,14 +104,6 @@ class Hypothesis:
     @cached_property
     def name(self) -> str:
         return self.spec.name
-
-    @property
-    def first_look(self) -> int:
-        return self.spec.settings.first_look
-
-    @property
-    def final_look(self) -> int | None:
-        return self.spec.settings.final_look
 
     @property
     def is_timed_by_variance(self) -> bool:
@@ -189,11 +184,14 @@ class Protocol:
     @cached_property
     def titles(self) -> dict[str, str]:
         """What results.json and the user call each analysis. No two are alike."""
-        first = self.primary.spec.title
-        return {
-            name: first if name == PRIMARY else name if spec.title == first else spec.title
-            for name, spec in self.analyses.items()
-        }
+        written, titles = {spec.title for spec in self.analyses.values()}, dict[str, str]()
+        for name, spec in self.analyses.items():
+            title = spec.title
+            if title in titles.values():
+                while title in written:
+                    title += " (secondary)"
+            titles[name] = title
+        return titles
 
     def named(self, title: str | None) -> str:
         """The name of the analysis that the user calls so; by default, the primary one."""
@@ -207,9 +205,15 @@ class Protocol:
             raise PlanError(f"{place} {title!r}: the plan tests no outcome of that name.{hint}")
         return self.named(title)
 
-    def only_primary(self, monitoring: Monitoring) -> "Protocol":
-        """The primary hypothesis alone, under these stopping rules."""
+    def only_primary(self, monitoring: Monitoring, *, own_looks: bool = False) -> "Protocol":
+        """The primary hypothesis alone, under these stopping rules.
+
+        With `own_looks`, the trial's tests are just those that the rules plan.
+        """
         primary = replace(self.primary, monitoring=monitoring, is_a_gate=False)
+        if own_looks:
+            last = primary.final_look and primary.final_look - primary.first_look + 1
+            primary = replace(primary, first_look=1, final_look=last)
         name = primary.name
         return Protocol(self.plan, {name: primary.spec}, {name: primary}, AlphaGraph.chain([name]))
 
@@ -232,6 +236,8 @@ def compile_protocol(plan: Plan) -> Protocol:
                 rules,
                 plan.design if is_primary else None,
                 is_a_gate=name != tested[-1],
+                first_look=outcome.analysis.first_look,
+                final_look=outcome.analysis.final_look,
             )
     return Protocol(plan, analyses, hypotheses, AlphaGraph.chain(tested))
 
