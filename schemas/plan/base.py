@@ -3,7 +3,14 @@
 import re
 from typing import Annotated, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+)
 
 # Programs write the code 1 as "1" or as "1.0".
 WHOLE_NUMBER = r"^(-?\d+)\.0+$"
@@ -33,6 +40,15 @@ Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Number = Annotated[float, Field(strict=True)]
 Count = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
+
+
+def as_elapsed(time: float) -> float:
+    """Rounded as the data's times since entry are, so that 60/7 weeks in both stay tied."""
+    return round(time, 9) or time
+
+
+SinceEntry = Annotated[Number, AfterValidator(as_elapsed)]
+Duration = Annotated[Number, Field(gt=0), AfterValidator(as_elapsed)]
 
 
 def _as_list(value: object) -> object:

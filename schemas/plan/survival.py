@@ -1,12 +1,12 @@
 """The plan's [analysis] for the time to an event."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from interlook.schemas.plan.analysis import SIDES, AgainstControl
-from interlook.schemas.plan.base import Name, Number
+from interlook.schemas.plan.base import Duration, Name
 from interlook.schemas.plan.columns import (
     Column,
     dated_outcome,
@@ -31,7 +31,7 @@ class SurvivalAnalysis(AgainstControl):
     """A column such as ADaM's CNSR: 0 for an event, and any other number for none."""
     effect: Literal["hazard-ratio", "restricted-mean"]
     """How the active arm is compared with control."""
-    horizon: Number | None = Field(None, gt=0)
+    horizon: Duration | None = None
     """For restricted-mean: the time from entry up to which it is taken."""
     ties: Literal["breslow", "efron"] = "breslow"
     """For the unadjusted hazard ratio: Breslow's method, as in SAS, or Efron's, as in R."""
@@ -39,7 +39,7 @@ class SurvivalAnalysis(AgainstControl):
     """Whether a higher or a lower hazard, or restricted mean, is good."""
     estimator: Literal["unadjusted", "adjusted"] | None = None
     """The one that the test uses. By default adjusted, if there are baseline terms."""
-    landmarks: tuple[Annotated[Number, Field(gt=0)], ...] = Field((), max_length=20)
+    landmarks: tuple[Duration, ...] = Field((), max_length=20)
     """The times from entry at which the report gives the share free of the event."""
 
     @property

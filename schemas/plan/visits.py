@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from interlook.schemas.plan.base import Label, Name, Number
+from interlook.schemas.plan.base import Label, Name, SinceEntry, as_elapsed
 from interlook.schemas.plan.columns import Column, Kind
 from interlook.schemas.plan.tables import Range, TableSpec
 
@@ -24,7 +24,7 @@ class Visits(TableSpec):
     """The column with the time of the visit. Without it, every row is known from entry."""
     visit: Name | None = None
     """The column that says which visit a row is."""
-    schedule: dict[Label, Number] | None = Field(None, min_length=1, max_length=200)
+    schedule: dict[Label, SinceEntry] | None = Field(None, min_length=1, max_length=200)
     """Each visit's label, and its planned time since entry."""
     wide: dict[Name, Name | dict[Label, Name]] = {}
     """For one row a participant: each variable's columns by visit, or a pattern like 'y_w{}'."""
@@ -47,12 +47,13 @@ class Visits(TableSpec):
     def window_ends(self) -> dict[str, tuple[float, ...]]:
         """In order of time. Where two windows share an end, the earlier has it."""
         if isinstance(self.windows, dict):
-            return dict(sorted(self.windows.items(), key=lambda window: window[1]))
+            windows = sorted(self.windows.items(), key=lambda window: window[1])
+            return {visit: tuple(map(as_elapsed, ends)) for visit, ends in windows}
         # A visit at or before entry takes nothing from after it, which treatment could affect.
         days = pairwise(self.planned.values())
         ends = [-inf, *(0.0 if a <= 0 < b else (a + b) / 2 for a, b in days), inf]
         ends[0] = -inf if min(self.planned.values()) <= 0 else _JUST_AFTER_ENTRY
-        return dict(zip(self.planned, pairwise(ends), strict=True))
+        return dict(zip(self.planned, pairwise(map(as_elapsed, ends)), strict=True))
 
     @property
     def choice_among_repeats(self) -> str | None:

@@ -1,0 +1,47 @@
+"""The smallest cases of the faults that the random trials of tests/laws have found."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import interlook
+from interlook.schemas.plan.visits import Visits
+
+WEEK = 7
+
+
+def two_arms(count=120):
+    """Times are whole days, and the outcome is due after 60."""
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"id": range(count), "entry": np.arange(count) // 4 * 5})
+    frame["arm"], frame["x"] = rng.choice(["a", "b"], count), rng.normal(size=count)
+    frame["y"] = 0.6 * frame.x + rng.normal(size=count) + (frame.arm == "b")
+    frame["level"] = np.digitize(frame.y, [-0.3, 0.5, 1.2])
+    frame["seen"] = frame.entry + 60
+    frame["event"] = frame.entry + rng.choice([20, 40, 59, 60, 90], count)
+    return frame
+
+
+@pytest.mark.parametrize("days", [60, 59], ids=["rounded down", "rounded up"])
+@pytest.mark.parametrize(
+    ("function", "key", "effect"),
+    [("lagged", "follow_up", "risk-difference"), ("survival", "horizon", "restricted-mean")],
+)
+def test_a_time_at_the_end_of_follow_up_stays_there_in_weeks(function, key, effect, days):
+    def statistic(unit):
+        frame = two_arms()
+        frame[["entry", "event"]] /= unit
+        keys = {"event_date": "event", "effect": effect, "baseline": "x", key: days / unit}
+        return getattr(interlook, function)(frame, cutoff=130 / unit, control="a", **keys).statistic
+
+    assert statistic(WEEK) == pytest.approx(statistic(1))
+
+
+@pytest.mark.parametrize("windows", ["nearest", {"1": [0, 40 / WEEK], "2": [40 / WEEK, 10]}])
+def test_a_schedule_in_weeks_is_rounded_as_the_times_since_entry_are(windows):
+    schedule = {"1": 20 / WEEK, "2": 60 / WEEK}
+    visits = Visits(
+        file="v.csv", id="id", date="day", schedule=schedule, windows=windows, visit="v"
+    )
+    assert visits.planned["2"] == np.round(60 / WEEK, 9)
+    assert visits.window_ends["1"][1] == np.round(40 / WEEK, 9)
