@@ -167,8 +167,10 @@ class Plan(OutcomePlan):
             with _naming(secondary):
                 self._require_suitable(outcome, secondary.max_events)
                 has_its_own = secondary.max_events or secondary.max_information
-                if secondary.counts_events and secondary.final_look and not has_its_own:
-                    raise ValueError("final_look needs max_events, its planned events; add it")
+                is_due = any(end.outcome == secondary.name for end in self.due.finals)
+                if secondary.counts_events and (secondary.final_look or is_due) and not has_its_own:
+                    key = "final_look" if secondary.final_look else "its final milestone in [due]"
+                    raise ValueError(f"{key} needs max_events, its planned events; add it")
         return self
 
     def _require_suitable(self, outcome: OutcomePlan, max_events: int | None) -> None:

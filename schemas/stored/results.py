@@ -111,7 +111,7 @@ class SizeReview(Stored):
 
 
 class Correction(Stored):
-    """With what the replaced version said."""
+    """With what the replaced version said. `decisions_was` has each hypothesis's decision."""
 
     look: int
     revision: int
@@ -121,6 +121,9 @@ class Correction(Stored):
     review_was: bool = False
     decision_was: Decision | None = None
     dropped_was: list[str] | None = None
+    decisions_was: dict[str, Decision] = {}
+    ended_was: bool | None = None
+    overrun_was: bool = False
 
 
 class FollowUpResult(Stored):

@@ -145,7 +145,7 @@ class OutcomeAtLook:
 
     @property
     def title(self) -> str:
-        return self.outcome.title.rstrip()
+        return self.outcome.title
 
     @property
     def outcome(self) -> OutcomeRecord:
@@ -306,9 +306,9 @@ class OutcomeContext:
 
     @property
     def unanswered_stops(self) -> list[OutcomeAtLook]:
-        """The looks whose advice to stop it shared, if the committee's answer is not on record."""
-        stops = {(stop.look, stop.primary.decision) for stop in self.state.unanswered_stops}
-        return [look for look in self.looks if (look.number, look.hypothesis.decision) in stops]
+        """The looks that advised to stop its test, if the committee's answer is not on record."""
+        stops = {stop.look for stop in self.state.unanswered_stops_on(self.spec.name)}
+        return [look for look in self.looks if look.number in stops]
 
     @cached_property
     def groups(self) -> Groups:

@@ -26,7 +26,7 @@ from interlook.trial.information import is_in_the_future
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol
-from interlook.trial.schedule import Finality
+from interlook.trial.schedule import Finality, is_its_final_look
 from interlook.trial.state import OutOfTurnError, advance
 
 
@@ -93,7 +93,9 @@ def _difference(
     stays_a_review = options.correct and not options.says_whether_final
     if look.review != options.review and not (look.review and stays_a_review):
         return f"{'with' if look.review else 'without'} --no-test"
-    return None if look.overrun else _other_finality(look, protocol, options)
+    if look.overrun:
+        return "with --overrun" if options.keeps_the_trial_going else None
+    return _other_finality(look, protocol, options)
 
 
 def _taken_back(look: LookRecord) -> set[str]:
@@ -107,7 +109,7 @@ def _other_finality(look: LookRecord, protocol: Protocol, options: LookOptions) 
     then, now = Finality.as_filed(look), Finality.of(options, protocol)
     made = {name for name, part in look.hypotheses.items() if part.is_last}
     by_number = {name for name in made if protocol.hypotheses[name].final_look}
-    if options.interim and made - now.chosen - by_number:
+    if options.interim and made - now.chosen - (set() if look.ended else by_number):
         return "as the final look"
     if now.ends_the_trial and not look.ended:
         return "without --final"
@@ -116,7 +118,8 @@ def _other_finality(look: LookRecord, protocol: Protocol, options: LookOptions) 
     if options.correct and not options.says_whether_final:
         return None
     if (then.ends_the_trial or then.due) and not (now.ends_the_trial or made <= now.chosen):
-        return "with --final"
+        due = " ".join(f"--final-for {protocol.titles[name]!r}" for name in sorted(made))
+        return f"with {'--final' if look.ended else due}"
     is_lone = len(protocol.hypotheses) == 1
     return (
         "with --final-for" if then.chosen - now.chosen and not (is_lone and options.final) else None
@@ -170,6 +173,9 @@ def _correction(
         review_was=last.review,
         decision_was=last.decision,
         dropped_was=last.dropped,
+        decisions_was={name: part.decision for name, part in last.hypotheses.items()},
+        ended_was=last.ended,
+        overrun_was=last.overrun,
     )
     dropped = [arm for arm in options.drop or last.dropped if arm not in options.restore]
     restored = {*last.restored, *options.restore} - {*last.dropped, *dropped}
@@ -181,13 +187,17 @@ def _correction(
         revision=correction.revision,
         events=(Corrected(correction), *answers),
     )
-    becomes_a_test = last.review and options.says_whether_final
+    is_no_overrun = last.overrun and options.keeps_the_trial_going
+    becomes_a_test = is_no_overrun or (last.review and options.says_whether_final)
     test = [_test_asked_for(last.look, options)] if becomes_a_test else []
     restorations = [event for event in answers if isinstance(event, ArmRestored)]
     _require_in_turn(history, [*look.events, *test] if test else [look.events[0], *restorations])
     if not options.says_whether_final:
         return look
-    return replace(look, finality=_finality(history, protocol, options, last.look), review=False)
+    finality = _finality(history, protocol, options, last.look)
+    return replace(
+        look, finality=finality, review=False, overrun=look.overrun and not is_no_overrun
+    )
 
 
 def _finality(history: History, protocol: Protocol, options: LookOptions, look: int) -> Finality:
@@ -198,6 +208,12 @@ def _finality(history: History, protocol: Protocol, options: LookOptions, look: 
                 f"{history.evidence.place}: look {final.analysis.look} was the final analysis of "
                 f"{protocol.titles[name]!r}. Leave out that --final-for."
             )
+    to_hold = [name for name in finality.held - finality.chosen if not state.final_analysis(name)]
+    if to_hold and all(is_its_final_look(protocol.hypotheses[name], state) for name in to_hold):
+        raise ArchiveError(
+            f"{history.evidence.place}: this test is the plan's final_look, which --interim cannot "
+            "put off. Leave out --interim; or raise final_look, and give the reason with --amend."
+        )
     return finality
 
 
@@ -247,15 +263,26 @@ def _amendment(
             f"{place}: the plan has changed since look {last.look}: {listed(changes)}. If that is "
             f"meant, give the reason with --amend; if not, use {archived}."
         )
-    for name, hypothesis in protocol.hypotheses.items():
-        if used := earlier.state.boundaries(name):
-            spent, was = used[-1].alpha_spent, old.hypotheses[name].monitoring.alpha
-            if hypothesis.monitoring.alpha <= spent < was:
-                raise ArchiveError(
-                    f"{place}: alpha of {spent:.5f} is spent, and stays so. monitoring.alpha "
-                    "must be more than that."
-                )
+    _require_alpha_left(earlier, old, protocol)
     return amended(Amendment(look=look, reason=reason, changes=changes), old, protocol)
+
+
+def _require_alpha_left(earlier: History, old: Protocol, new: Protocol) -> None:
+    """A frozen hypothesis that awaits its turn has spent all, and its boundary still counts."""
+    for name, hypothesis in new.hypotheses.items():
+        if not (used := earlier.state.boundaries(name)):
+            continue
+        spent, was = used[-1].alpha_spent, old.hypotheses[name].monitoring.alpha
+        last, alpha = earlier.state.last_result(name), hypothesis.monitoring.alpha
+        if alpha <= spent < was:
+            fix = "monitoring.alpha must be more than that."
+        elif alpha < was <= spent and last and last.is_open and not earlier.state.has_ended:
+            fix = f"monitoring.alpha cannot fall while {new.titles[name]!r} awaits its turn."
+        else:
+            continue
+        raise ArchiveError(
+            f"{earlier.evidence.place}: alpha of {spent:.5f} is spent, and stays so. {fix}"
+        )
 
 
 def _can_move(history: History, look: LookRecord, cutoff: Cutoff) -> bool:

@@ -62,7 +62,7 @@ def plan_changes(old: Plan, new: Plan) -> list[Change]:
 
 def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
     """The event of an amendment, with what it changes of each hypothesis."""
-    new_estimator, new_rule = set(), set()
+    new_estimator, new_rule, new_schedule = set(), set(), set()
     for name in new.hypotheses.keys() & old.hypotheses.keys():
         was, now = (
             _hypothesis_keys(protocol, protocol.hypotheses[name]) for protocol in (old, new)
@@ -73,7 +73,9 @@ def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
             new_estimator.add(name)
         if name in new_estimator or _efficacy_rule(was) != _efficacy_rule(now):
             new_rule.add(name)
-    return Amended(amendment, frozenset(new_estimator), frozenset(new_rule))
+        if _schedule(old.hypotheses[name]) != _schedule(new.hypotheses[name]):
+            new_schedule.add(name)
+    return Amended(amendment, *map(frozenset, (new_estimator, new_rule, new_schedule)))
 
 
 def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) -> list[Change]:
@@ -170,6 +172,10 @@ def _efficacy_rule(keys: _Keys) -> _Keys:
     """The other keys on which its efficacy boundary depends. Futility counts only if it binds."""
     idle = _HARM if keys["monitoring"]["binding"] else _HARM | _FUTILITY
     return {"monitoring": _without(keys["monitoring"], idle), "information": keys["information"]}
+
+
+def _schedule(hypothesis: Hypothesis) -> tuple[object, ...]:
+    return hypothesis.information, hypothesis.first_look, hypothesis.final_look
 
 
 def _without(table: _Keys | None, idle: set[str]) -> _Keys:

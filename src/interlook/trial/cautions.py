@@ -10,6 +10,7 @@ from interlook.trial.errata import errata_since
 from interlook.trial.errata.erratum import Circumstances
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import Hypothesis
 from interlook.trial.state import TrialState
 
 # A final look is seldom exactly on its planned information. Below this share, it is early.
@@ -39,10 +40,21 @@ _HARM_ALPHA_SPENT = Finding(
     "The earlier looks have spent all that the amended plan allows the harm boundary, so no look "
     "has one any more. To keep it, amend monitoring.harm_alpha to its former value.",
 )
-_ONLY_OVERDUE = Finding(
-    "only-overdue-outcomes-missing",
-    "Only overdue outcomes are still missing, so this look is an interim. If they will never be "
-    "entered, the statistician takes the final look by hand, at a later cutoff.",
+_ENDS_WITH_THE_PRIMARY = Finding(
+    "ends-with-the-primary",
+    "It has no planned events of its own, so its test ends with the primary outcome's. If the "
+    "protocol follows it further, give it max_events, and take this look again with --correct "
+    "REASON --amend REASON.",
+)
+_FINAL_BY_AMENDMENT = Finding(
+    "final-by-amendment",
+    "Its schedule was amended after another hypothesis had been rejected, and this look spends all "
+    "of its alpha. The type I error holds only if that schedule was not chosen for the results.",
+)
+_REJECTED_WITHOUT_ALPHA = Finding(
+    "rejected-without-alpha",
+    "Its rejection followed a crossing on the bad side, which passes no alpha on. It stands as "
+    "filed, but is no confirmatory result.",
 )
 _KEPT_INTERIM = Finding(
     "kept-interim",
@@ -74,6 +86,32 @@ def on_the_trial(look: PendingLook, state: TrialState) -> Iterator[Finding]:
     for arm in look.restored:
         text = f"{arm} was dropped by mistake, and is tested again from this look on."
         yield Finding("arm-restored", text)
+    yield from _on_tests_that_an_option_ends(look, state)
+
+
+def _on_tests_that_an_option_ends(look: PendingLook, state: TrialState) -> Iterator[Finding]:
+    before = look.state.tests[-1].hypotheses if look.state.tests else {}
+    _, *secondary = look.protocol.hypotheses
+    now, titles = state.latest.hypotheses, look.protocol.titles
+    ended = [
+        name
+        for name in secondary
+        if now[name].decision == "not-rejected" and (name not in before or before[name].is_open)
+    ]
+    if look.overrun and (cut_off := [titles[name] for name in ended if before[name].alpha]):
+        yield Finding(
+            "ended-by-overrun",
+            f"An overrun analysis ends the trial, and so the test of {' and '.join(cut_off)}. If "
+            "that is to go on, take this look again with --correct REASON --interim.",
+        )
+    barred = [titles[name] for name in ended if not now[name].alpha]
+    if look.dropped and barred and not state.has_ended:
+        yield Finding(
+            "barred-by-a-drop",
+            "Alpha passes on only when every arm is rejected, so without "
+            f"{', '.join(look.dropped)} the testing order cannot reach {', '.join(barred)}. A "
+            "mistaken drop can be undone with --restore.",
+        )
 
 
 def cautions(outcome: Circumstances) -> list[Finding]:
@@ -81,21 +119,28 @@ def cautions(outcome: Circumstances) -> list[Finding]:
     look, monitored = outcome.look, outcome.monitored
     if monitored is None:
         return []
+    name, result = monitored.hypothesis.name, monitored.result
+    found = [_REJECTED_WITHOUT_ALPHA] if result.has_a_rejection and not result.alpha else []
     if monitored.look is None:
-        is_amended = look.state.rule_since(monitored.hypothesis.name) == look.look
-        return [_AMENDED_AFTER_FINAL] if is_amended and monitored.result.timing == "frozen" else []
+        is_amended = look.look in (look.state.rule_since(name), look.state.schedule_since(name))
+        return [*found, _AMENDED_AFTER_FINAL] if is_amended and result.timing == "frozen" else found
     return [
+        *found,
         *_on_the_schedule(look, monitored),
-        *_on_the_data(monitored),
+        *_on_the_data(look, monitored),
         *_on_the_boundary(monitored),
         *_on_earlier_looks(outcome, monitored),
     ]
 
 
 def _on_the_schedule(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
-    if not monitored.result.unplanned:
-        return
     hypothesis, fraction = monitored.hypothesis, monitored.boundary.fraction
+    if monitored.result.decided_at:
+        return
+    if not monitored.result.unplanned:
+        if monitored.final:
+            yield from _on_a_planned_final_analysis(look, hypothesis)
+        return
     share = f"at {fraction:.0%} of its planned information"
     if not monitored.final:
         yield Finding(
@@ -118,19 +163,34 @@ def _on_the_schedule(look: PendingLook, monitored: MonitoredHypothesis) -> Itera
         )
 
 
-def _on_the_data(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+def _on_a_planned_final_analysis(look: PendingLook, hypothesis: Hypothesis) -> Iterator[Finding]:
+    if hypothesis.information is None:
+        yield _ENDS_WITH_THE_PRIMARY
+    since = look.state.schedule_since(hypothesis.name)
+    if since > 1 and look.state.rejected_before(since) - {hypothesis.name}:
+        yield _FINAL_BY_AMENDMENT
+
+
+def _on_the_data(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    is_alone = len(look.protocol.hypotheses) == 1
     follow_up, is_last = monitored.data.prepared.follow_up_status, monitored.result.is_last
     gaps = {"are in follow-up": follow_up.awaited, "have an outcome overdue": follow_up.overdue}
     if is_last and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
-        text = f"This is the final look, yet {' and '.join(said)}."
-        yield Finding("final-with-outcomes-missing", text)
+        what = "the final look" if is_alone else "its final analysis"
+        yield Finding("final-with-outcomes-missing", f"This is {what}, yet {' and '.join(said)}.")
     planned, is_overrun = (
         monitored.hypothesis.information,
         monitored.look and monitored.look.overrun,
     )
     is_enrolled = planned and len(monitored.data.cohort) >= planned.subjects
     if is_enrolled and follow_up.overdue and not (follow_up.awaited or is_last or is_overrun):
-        yield _ONLY_OVERDUE
+        title = look.protocol.titles[monitored.hypothesis.name]
+        how = "the final look by hand" if is_alone else f"a look with --final-for {title!r}"
+        yield Finding(
+            "only-overdue-outcomes-missing",
+            "Only overdue outcomes are still missing, so this look is an interim. If they will "
+            f"never be entered, the statistician takes {how}, at a later cutoff.",
+        )
     elif monitored.result.kept_interim:
         yield _KEPT_INTERIM
 

@@ -123,11 +123,12 @@ class Reviewed(NamedTuple):
 
 
 class Amended(NamedTuple):
-    """The plan changed. These hypotheses have a `new_estimator`, or a `new_rule` for efficacy."""
+    """The plan changed. These hypotheses have a new estimator, efficacy rule or schedule."""
 
     amendment: Amendment
     new_estimator: frozenset[str] = frozenset()
     new_rule: frozenset[str] = frozenset()
+    new_schedule: frozenset[str] = frozenset()
 
 
 class Corrected(NamedTuple):

@@ -22,14 +22,20 @@ IN_DOUBT = 3.0
 
 
 def tested_statistic(hypothesis: Hypothesis, result: HypothesisResult) -> float:
-    """The furthest statistic of the comparisons that had not left the test unrejected."""
+    """The furthest statistic of the comparisons that had not left the test unrejected.
+
+    Those that are `not-rejected` only because no alpha can reach them have not left it.
+    """
     assert result.analysis
     statistic, look = result.analysis.statistic, result.analysis.look
+    barred = None if result.alpha else "not-rejected"
     gone = {
         name
         for name, state in result.comparisons.items()
         if state.decision == "dropped"
-        or (not state.is_rejected and (state.decided_at or look) < look)
+        or (
+            not state.is_rejected and state.decision != barred and (state.decided_at or look) < look
+        )
     }
     left = [z for name, z in statistic.comparisons.items() if z is not None and name not in gone]
     if not (gone and left):

@@ -67,6 +67,10 @@ class LookOptions:
         return bool(self.final or self.interim or self.final_for)
 
     @property
+    def keeps_the_trial_going(self) -> bool:
+        return self.says_whether_final and not self.final
+
+    @property
     def follows_a_stop(self) -> bool:
         return self.go_on is not None or self.overrun
 

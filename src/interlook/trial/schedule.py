@@ -84,12 +84,15 @@ def turns_at_a_test(
     return turns
 
 
+def is_its_final_look(hypothesis: Hypothesis, state: TrialState) -> bool:
+    """Whether the plan makes the trial's next test final for it, by that test's number."""
+    return hypothesis.final_look is not None and len(state.tests) + 1 >= hypothesis.final_look
+
+
 def _turn(hypothesis: Hypothesis, state: TrialState, asked: Finality, *, is_in: bool) -> Turn:
     """Its planned information `is_in`, or all the data that it will ever have."""
     name, test = hypothesis.name, len(state.tests) + 1
-    has_begun = test >= hypothesis.first_look
-    is_its_final_look = hypothesis.final_look is not None and test >= hypothesis.final_look
-    if name in asked.due or is_its_final_look:
+    if name in asked.due or is_its_final_look(hypothesis, state):
         return Turn("final")
     if name in asked.chosen:
         return Turn("final", unplanned=not is_in)
@@ -98,7 +101,7 @@ def _turn(hypothesis: Hypothesis, state: TrialState, asked: Finality, *, is_in: 
         # left would then not hold the family-wise error.
         is_cut_short = not is_in and _follows_another_rejection(name, state)
         return Turn("cut-short" if is_cut_short else "final", unplanned=not is_in)
-    if not has_begun:
+    if test < hypothesis.first_look:
         return Turn("untested")
     if name in asked.held:
         return Turn("interim", kept_interim=is_in)
@@ -113,14 +116,8 @@ def _turn_after(primary: Turn, hypothesis: Hypothesis, state: TrialState, asked:
 
 
 def _follows_another_rejection(name: str, state: TrialState) -> bool:
-    rejected = {
-        other
-        for test in state.tests
-        for other, result in test.hypotheses.items()
-        if result.has_a_rejection
-    }
     last = state.last_result(name)
-    return bool(rejected - {name}) and (last is None or last.is_open)
+    return bool(state.rejected_before(state.next_look) - {name}) and (last is None or last.is_open)
 
 
 def _require_a_choice(name: str, asked: Finality, unit: str) -> None:

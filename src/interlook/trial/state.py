@@ -75,16 +75,33 @@ class TrialState(NamedTuple):
 
     @property
     def unanswered_stops(self) -> list[Looked]:
-        """The looks that advised stopping, with no record since that the committee went on."""
+        """The looks that advised stopping on the primary hypothesis, with no answer on record."""
+        return self.unanswered_stops_on(next(iter(self.tests[0].hypotheses))) if self.tests else []
+
+    def unanswered_stops_on(self, name: str) -> list[Looked]:
+        """The looks that ended its test or advised so, with no record that the trial went on."""
         since = self.answers[-1].look if self.answers else 0
         return [
             test
             for test in self.tests
             if test.look >= since
-            and test.primary.decision in _STOPS
-            and not test.primary.decided_at
-            and not (test.final and test.primary.decision == "not-rejected")
+            and (result := test.hypotheses.get(name))
+            and result.decision in _STOPS
+            and not result.decided_at
+            and not (test.final and result.decision == "not-rejected")
         ]
+
+    def rejected_before(self, look: int) -> set[str]:
+        """The hypotheses of which a rejection had been seen before a look was taken as it stands.
+
+        A version of that look which did not end the trial counts too.
+        """
+        tests = (test.hypotheses for test in self.tests if test.look < look)
+        seen = {name for results in tests for name in results if results[name].has_a_rejection}
+        for replaced in (event.correction for event in self.corrections):
+            if replaced.look == look and not replaced.ended_was:
+                seen |= {name for name, was in replaced.decisions_was.items() if was == "reject"}
+        return seen
 
     def results(self, name: str) -> list[HypothesisResult]:
         """A hypothesis's, at each of its own analyses."""
@@ -147,6 +164,11 @@ class TrialState(NamedTuple):
             if name in amended.new_estimator:
                 return amended.amendment.look
         return 1
+
+    def schedule_since(self, name: str) -> int:
+        """The look from which a hypothesis has had today's planned information and final look."""
+        looks = (event.amendment.look for event in self.amendments if name in event.new_schedule)
+        return max(looks, default=1)
 
     def rule_since(self, name: str) -> int:
         """The look from which a hypothesis has had today's efficacy boundary."""
@@ -233,8 +255,10 @@ def _require_going_on(state: TrialState, look: Looked) -> None:
             "look can follow; take it by hand, with --final."
         )
     if state.tests and state.tests[-1].overrun:
+        fix = " If tests were to go on, take it again with --correct REASON --interim."
         raise OutOfTurnError(
             f"look {state.tests[-1].look} was the overrun analysis, and no look can follow it."
+            + (fix if state._replace(tests=state.tests[:-1]).goes_on else "")
         )
     if look.overrun:
         _require_a_stop(state)
@@ -247,6 +271,8 @@ def _require_going_on(state: TrialState, look: Looked) -> None:
         )
     # The watcher goes on as if nothing had happened: a refusal would show the crossing to all.
     if state.goes_on or look.unattended:
+        return
+    if any(isinstance(arm, ArmRestored) and arm.look > state.tests[-1].look for arm in state.drops):
         return
     if deciding := [stop for stop in state.unanswered_stops if stop.primary.is_terminal]:
         cause = f"look {deciding[0].look} crossed a stopping boundary, so the test is decided"

@@ -161,12 +161,14 @@ class _Step:
             )
         tested = [state for name, state in states.items() if name not in closed]
         decision, is_terminal = _overall(tested)
-        decided_at = None
+        decided_at, alpha = None, weight * hypothesis.monitoring.alpha
         if prior := self._prior_decision(hypothesis, decision):
             decision, decided_at = prior
             is_terminal = True
+            if alpha and last and last.alpha and not last.is_open:  # An amendment came too late.
+                alpha = last.alpha
         return HypothesisResult(
-            weight * hypothesis.monitoring.alpha,
+            alpha,
             decision,
             decided_at,
             is_terminal,
@@ -318,8 +320,10 @@ class _Step:
         """An earlier look's decision that this one only repeats, and that look."""
         if test := self.state.last_test_of(hypothesis.name):
             last = test.hypotheses[hypothesis.name]
-            was_barred = last.decision == "not-rejected" and not last.alpha
-            if last.is_terminal and not (was_barred and fresh != "not-rejected"):
+            # What a drop has closed, or barred from alpha, opens again when the arm is restored.
+            has_a_drop = any(arm.decision == "dropped" for arm in last.comparisons.values())
+            can_reopen = last.decision == "not-rejected" and (has_a_drop or not last.alpha)
+            if last.is_terminal and not (can_reopen and fresh != "not-rejected"):
                 return last.decision, last.decided_at or test.look
         if self.request.overrun and hypothesis is self.protocol.primary:
             stop = (self.state.unanswered_stops or self.state.tests)[-1]

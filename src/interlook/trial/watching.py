@@ -30,7 +30,9 @@ def if_due(
     due, history = look.protocol.plan.due, look.earlier
     now = _Now(look, {name: o for name, o in outcomes.items() if isinstance(o, OutcomeData)})
     finality = now.finality()
-    if finality.due or due.looks is None or now.reaches_one(due.looks, history.tests):
+    # One that was due at the last test, and could not be analysed, does not make every look a test.
+    newly_due = finality.due.difference(history.tests[-1].due_for if history.tests else ())
+    if newly_due or due.looks is None or now.reaches_one(due.looks, history.tests):
         return replace(look, finality=finality)
     return replace(look, review=True) if now.reaches_one(due.reviews, history.looks) else None
 

@@ -17,6 +17,7 @@ from interlook.report.sections.hypotheses import advice_on_several, has_news, st
 from interlook.report.sections.methods.method_report import MethodReport, MethodReports
 from interlook.report.wording import in_a_list
 from interlook.schemas.stored.record import LookRecord
+from interlook.trial.protocol import PRIMARY
 
 _COMMITTEE = "This is advice; the committee decides, on all the evidence."
 _NO_ANSWER = "What the committee decided then is not on record."
@@ -33,6 +34,7 @@ _SAID_BEFORE = {
     "harm": "found the harm boundary crossed",
     "not-rejected": "found the boundary not crossed at the final look",
 }
+_SAID_OF_ONE = _SAID_BEFORE | {"continue": "left it open", "not-rejected": "closed it unrejected"}
 
 
 def advice(context: ClosedContext, methods: MethodReports) -> Callout:
@@ -45,8 +47,8 @@ def advice(context: ClosedContext, methods: MethodReports) -> Callout:
     ):
         callout = replace(callout, text=f"{callout.text} {_COMMITTEE}")
     if earlier := [
-        *filter(None, [_changed_decision(record)]),
-        *(_earlier_advice(primary) if primary.latest.is_analysed else ()),
+        *_changed_decisions(record),
+        *(said for outcome in context.tested for said in _earlier_advice(outcome)),
         *(said for outcome in context.tested for said in _harm_after_a_decision(outcome)),
     ]:
         return Callout(callout.headline, " ".join([*earlier, callout.text]), urgent=True)
@@ -81,27 +83,43 @@ def _without_estimate(outcome: OutcomeContext) -> Callout:
     return Callout(_REVIEW, text, urgent=bool(decided))
 
 
-def _changed_decision(record: LookRecord) -> str:
-    """A sentence for a correction that decides otherwise than the version it replaces."""
-    if record.revision > 1 and record.corrections[-1].review_was and not record.review:
-        return (
-            "This test replaces a review, whose estimate had been seen. The level holds only if a "
-            "test was meant all along."
-        )
-    was = record.corrections[-1].decision_was if record.revision > 1 else None
-    if was is None or was == record.decision:
-        return ""
-    return f"This correction changes the decision: the report that it replaces {_SAID_BEFORE[was]}."
+def _changed_decisions(record: LookRecord) -> list[str]:
+    """Sentences for a correction that decides otherwise than the version it replaces."""
+    if record.revision == 1:
+        return []
+    old, changes = record.corrections[-1], "This correction changes the decision"
+    if (old.review_was or old.overrun_was) and not (record.review or record.overrun):
+        return [
+            f"This test replaces {'a review' if old.review_was else 'an overrun analysis'}, whose "
+            "estimate had been seen. The level holds only if a test was meant all along."
+        ]
+    was = old.decisions_was or {PRIMARY: old.decision_was or record.decision}
+    changed = [
+        name
+        for name, now in record.hypotheses.items()
+        if was.get(name, now.decision) != now.decision
+    ]
+    if len(record.hypotheses) == 1:
+        said = (_SAID_BEFORE[was[name]] for name in changed)
+        return [f"{changes}: the report that it replaces {words}." for words in said]
+    return [
+        f"{changes} on {record.outcomes[name].title}: the report that it replaces "
+        f"{_SAID_OF_ONE[was[name]]}."
+        for name in changed
+    ]
 
 
 def _earlier_advice(outcome: OutcomeContext) -> list[str]:
     """A sentence for each boundary that does not bind, and that the watcher has gone on past."""
     latest, drops = outcome.latest, outcome.state.drops
+    if not latest.is_analysed and outcome.spec.name == PRIMARY:  # Its own advice says so.
+        return []
     firsts = {stop.hypothesis.decision: stop.number for stop in reversed(outcome.unanswered_stops)}
+    whose = f" of {latest.title}" if len(latest.record.hypotheses) > 1 else ""
     not_binding = ["harm"] if outcome.monitoring.binding else ["harm", "futility"]
     firsts = {kind: k for kind, k in firsts.items() if k != latest.hypothesis.decided_at}
     return [
-        f"Look {number} crossed the {kind} boundary, which does not bind. {_NO_ANSWER}"
+        f"Look {number} crossed the {kind} boundary{whose}, which does not bind. {_NO_ANSWER}"
         for kind, number in firsts.items()
         if kind in not_binding
         and number != latest.number

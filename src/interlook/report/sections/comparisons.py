@@ -74,7 +74,7 @@ def _final_showing(outcome: OutcomeContext, method: MethodReport) -> str:
 def _stop_or_go_on(outcome: OutcomeContext, method: MethodReport) -> str:
     """An arm that wins is not one to withdraw, so only its test is over."""
     look, rejected = outcome.latest, newly(outcome.latest, "reject")
-    worse = [arm for arm in rejected if method.verdict(look, arm) == "harm"]
+    worse = newly_worse(outcome, method)
     stopping = [f"{arm} for harm" for arm in worse]
     reasons = {arm: why for why in ("futility", "harm") for arm in newly(look, why)}
     stopping += [f"{arm} for {why}" for arm, why in reasons.items() if arm not in worse]
@@ -82,6 +82,16 @@ def _stop_or_go_on(outcome: OutcomeContext, method: MethodReport) -> str:
     said = ", and ".join(f"{verb} {in_a_list(arms)}" for verb, arms in steps if arms)
     advised = f"The rule advises {said}." if said else "Every comparison is decided or dropped."
     return " ".join([*(f"{clause}." for clause in shown_for(outcome, method, rejected)), advised])
+
+
+def newly_worse(outcome: OutcomeContext, method: MethodReport | None) -> list[str]:
+    """The comparisons whose rejection at this look is on the bad side."""
+    look = outcome.latest
+    return [
+        arm
+        for arm in newly(look, "reject")
+        if method and method.verdict(outcome.test_that_decided(look.number), arm or None) == "harm"
+    ]
 
 
 def shown_for(outcome: OutcomeContext, method: MethodReport | None, arms: list[str]) -> list[str]:

@@ -9,18 +9,17 @@ from interlook.report.sections.comparisons import (
     against_the_boundary,
     ask_about_control,
     newly,
+    newly_worse,
     shown_for,
 )
 from interlook.report.sections.methods.method_report import MethodReports
 from interlook.report.wording import in_a_list
+from interlook.trial.statistic import JOINTLY
 
+_WHOSE_FRACTION = "It spends alpha as the primary outcome does, which"
 _IN_ORDER = (
     "Hierarchical testing: a null hypothesis can be rejected only once those above it are, for "
     "benefit and for every arm. The figures are those of its latest test."
-)
-_WHICH_IS_CONTROL = (
-    "Only benefit passes alpha on, so whether the testing order goes on shows which arm is the "
-    "control."
 )
 
 
@@ -41,6 +40,8 @@ def status(look: OutcomeAtLook) -> str:
 
 def _while_open(look: OutcomeAtLook) -> str:
     result = look.hypothesis
+    if look.record.ended:
+        return "not rejected"
     if result.status and result.status.final:
         return f"final analysis at look {result.status.tested_at}; awaits its turn"
     if not look.is_analysed:
@@ -103,7 +104,7 @@ def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout
     record, tested = context.record, context.tested
     standing = " ".join(_standing(tested))
     if record.overrun:
-        text = f"It adds the data that arrived afterwards, and changes no decision. {standing}"
+        text = f"It adds the data that arrived afterwards, and ends the trial. {standing}"
         return Callout("This is an overrun analysis: no test was made.", text, urgent=True)
     news = [*_newly_shown(tested, methods), *_other_news(tested)]
     headline = " ".join(
@@ -117,12 +118,13 @@ def _standing(tested: Sequence[OutcomeContext]) -> Iterator[str]:
     groups: dict[str, list[str]] = {
         "Null hypotheses newly rejected": [],
         "Rejections that stand": [],
+        "Stopped for futility or harm": [],
         "Not rejected": [],
         "Not reached in the testing order": [],
         "Tests that go on": [],
         "Past the final analysis, and awaiting their turn": [],
     }
-    new, old, missed, barred, going_on, waiting = groups.values()
+    new, old, stopped, missed, barred, going_on, waiting = groups.values()
     for outcome in tested:
         look, result = outcome.latest, outcome.result
         for number in dict.fromkeys(look.rejected.values()):
@@ -130,10 +132,10 @@ def _standing(tested: Sequence[OutcomeContext]) -> Iterator[str]:
             parts = [in_a_list(arms)] if len(result.comparisons) > 1 else []
             notes = ", ".join([*parts, f"look {number}"] if number < look.number else parts)
             (old if number < look.number else new).append(look.title + (notes and f" ({notes})"))
-        if result.has_an_analysis_ahead:
-            going_on.append(look.title)
-        elif result.is_open and not look.record.ended:
-            waiting.append(look.title)
+        if result.is_open and not look.record.ended:
+            (going_on if result.has_an_analysis_ahead else waiting).append(look.title)
+        elif result.decision in ("futility", "harm"):
+            stopped.append(f"{look.title} ({result.decision})")
         elif not look.rejected:
             (missed if result.alpha else barred).append(look.title)
     return (f"{heading}: {'; '.join(titles)}." for heading, titles in groups.items() if titles)
@@ -159,19 +161,39 @@ def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
                 by = f" by {in_a_list(arms)}" if len(look.hypothesis.comparisons) > 1 else ""
                 yield f"The {kind} boundary of {look.title} is crossed{by}."
         if look.hypothesis.decision == "not-rejected":
-            yield f"The final analysis of {look.title} does not show the effect."
+            yield _why_it_ends_unrejected(look)
+
+
+def _why_it_ends_unrejected(look: OutcomeAtLook) -> str:
+    if look.hypothesis.status and look.hypothesis.status.final:
+        return f"The final analysis of {look.title} does not show the effect."
+    if look.is_analysed:
+        return f"{look.title} has no arm left to test."
+    return f"{look.title} could not be analysed, and ends without a final analysis."
+
+
+def _reasons_to_stop(context: ClosedContext, methods: MethodReports) -> dict[str, str]:
+    """By arm. Harm on any outcome is one, and so is futility of the test whose turn it is."""
+    futile: dict[str, str] = {}
+    harmed: dict[str, str] = {}
+    for outcome in context.tested:
+        look, method = outcome.latest, methods.get(outcome.spec.name)
+        where = "" if outcome is context.primary else f" in {look.title}"
+        if look.hypothesis.alpha:
+            futile |= dict.fromkeys(newly(look, "futility"), f"futility{where}")
+        for arm in (*newly(look, "harm"), *newly_worse(outcome, method)):
+            harmed.setdefault(arm, f"harm{where}")
+    return futile | harmed
 
 
 def _course(context: ClosedContext, methods: MethodReports) -> str:
-    """Harm on any outcome is a reason to stop an arm, but only the primary one's futility is."""
     primary, state = context.primary, context.primary.state
     if context.record.ended:
         return "This is the final look."
-    reasons = dict.fromkeys(newly(primary.latest, "futility"), "futility")
-    reasons |= {arm: "harm" for o in context.tested for arm in newly(o.latest, "harm")}
+    reasons = _reasons_to_stop(context, methods)
     going_on = [o.latest.title for o in context.tested if o.result.has_an_analysis_ahead]
     arms = [arm for arm, now in primary.result.comparisons.items() if now.decision != "dropped"]
-    if reasons and (len(arms) < 2 or reasons.keys() >= set(arms)):
+    if reasons and (len(arms) < 2 or JOINTLY in reasons or reasons.keys() >= set(arms)):
         return f"The rule advises stopping for {in_a_list(sorted(set(reasons.values())))}."
     if reasons:
         stopping = in_a_list([f"{arm} for {why}" for arm, why in reasons.items()])
@@ -192,13 +214,14 @@ def _course(context: ClosedContext, methods: MethodReports) -> str:
 def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
     """The statistic and the boundary of each hypothesis that has news, or whose turn it is."""
     for outcome in tested:
-        look = outcome.latest
+        look, result = outcome.latest, outcome.result
         if not (has_news(look) or _is_in_turn(outcome)):
             continue
         with_bound = [test for test in outcome.tests if test.hypothesis.boundary is not None]
         if with_bound and with_bound[-1].number == look.number:
-            yield f"{look.title}: {against_the_boundary(look, whole='It')}"
-        elif with_bound and has_news(look):
+            whole = "It" if outcome.planned_information else _WHOSE_FRACTION
+            yield f"{look.title}: {against_the_boundary(look, whole)}"
+        elif with_bound and has_news(look) and (look.rejected or result.timing == "frozen"):
             yield (
                 f"{look.title} is held against its test at look {with_bound[-1].number}, now that "
                 f"its turn has come. {against_the_boundary(with_bound[-1], whole=None)}"
@@ -213,12 +236,18 @@ def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
 def _on_the_order(context: ClosedContext, methods: MethodReports) -> Iterator[str]:
     primary, *_ = tested = context.tested
     for outcome in tested[:-1]:
-        if not newly(outcome.latest, "reject"):
-            continue
-        if context.record.masking == "full" and outcome.latest.analysis.good_side:
-            yield _WHICH_IS_CONTROL
-            break
-        if "unfavourable" in _directions(outcome) and outcome.monitoring.sides == 2:
+        is_new = newly(outcome.latest, "reject")
+        if is_new and "unfavourable" in _directions(outcome) and outcome.monitoring.sides == 2:
             yield f"A crossing on the bad side, as in {outcome.latest.title}, passes no alpha on."
-    if primary.state.goes_on and (method := methods.get(primary.spec.name)):
+    winners = set(newly(primary.latest, "reject")) - _reasons_to_stop(context, methods).keys()
+    if winners and (method := methods.get(primary.spec.name)):
         yield from ask_about_control(primary, method)
+
+
+def order_shows_the_control(context: ClosedContext) -> bool:
+    """Only benefit passes alpha on, so a full mask is undone by what follows a rejection."""
+    return any(
+        outcome.tests[-1].analysis.good_side
+        for outcome in context.tested[:-1]
+        if outcome.latest.rejected
+    )

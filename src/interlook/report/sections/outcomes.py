@@ -6,6 +6,7 @@ from dataclasses import replace
 from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.figures.boundaries import boundary_plot, each_z_plot
 from interlook.report.model import Block, Figure, Paragraph, Section
+from interlook.report.scales import Scale
 from interlook.report.sections.adjusted_inference import inference_sections
 from interlook.report.sections.comparisons import comparison_table, decisions_differ
 from interlook.report.sections.look_history import table_of_looks
@@ -22,9 +23,27 @@ def plot_of_tests(outcome: OutcomeContext) -> list[Figure]:
 
 def effect_of(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
     first, *rest = method.effect
+    if outcome.hypothesis and outcome.result.timing == "frozen":
+        first, rest = Paragraph(_at_the_final_analysis(outcome, method.scale)), method.effect
     if isinstance(first, Paragraph):
         first = Paragraph(outcome.captioned(first.text))
     return [*comparison_table(outcome, method), first, *rest]
+
+
+def _at_the_final_analysis(outcome: OutcomeContext, scale: Scale) -> str:
+    """The estimates that were tested, ahead of those from newer data."""
+    final = next(look for look in outcome.tests if look.is_final)
+    effects = final.analysis.effects
+    said = [
+        "{}{} (95% CI {})".format(
+            f"{scale.label(name)} " if len(effects) > 1 else "", *scale.written(fit)
+        )
+        for name, fit in effects.items()
+    ]
+    return (
+        f"{scale.name} at its final analysis, look {final.number}: {'; '.join(said)}. What follows "
+        "describes the newer data, which are not tested."
+    )
 
 
 def section_on_the_test(outcome: OutcomeContext, method: MethodReport) -> Section:

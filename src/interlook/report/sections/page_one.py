@@ -6,7 +6,7 @@ from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, 
 from interlook.report.sections import commentary
 from interlook.report.sections.adverse_events import at_a_glance
 from interlook.report.sections.advice import advice
-from interlook.report.sections.hypotheses import hypothesis_table, in_focus
+from interlook.report.sections.hypotheses import hypothesis_table, in_focus, order_shows_the_control
 from interlook.report.sections.methods.method_report import MethodReports
 from interlook.report.sections.outcomes import effect_of, plot_of_tests
 from interlook.schemas.cutoff import Cutoff
@@ -15,6 +15,10 @@ from interlook.schemas.stored.record import LookRecord
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"
 _DUMMY = "This is a preview. The arms are drawn at random, so it says nothing of the treatments."
+_UNMASKED_BY_THE_ORDER = (
+    "The arms are masked. But only benefit passes alpha on, so whether the testing order goes on "
+    "shows which arm is the control."
+)
 _MASKING = {
     None: "",
     "full": "The arms are masked; any of them may be the control.",
@@ -29,6 +33,8 @@ def page_one(context: ClosedContext, methods: MethodReports) -> Section:
         callout = Callout(_DUMMY, said, urgent=True)
     blocks: list[Block] = [callout, *map(_shortened, _effects(context, methods))]
     focus, masking = in_focus(context), _MASKING[record.masking].format(context.cohort.arms[0])
+    if record.masking == "full" and order_shows_the_control(context):
+        masking = _UNMASKED_BY_THE_ORDER
     status = (
         _follow_up_status(record, context.cover.unit)
         if any(o is context.primary for o in focus)

@@ -73,10 +73,12 @@ def _has_another_final_analysis(outcome: Circumstances) -> bool:
 def _follows_a_crossing_on_the_bad_side(outcome: Circumstances) -> bool:
     if not (outcome.state and outcome.result) or outcome.result.alpha:
         return False
-    above = [outcome.state.latest.hypotheses[name] for name in outcome.above]
-    holder = [result for result in above if result.alpha][-1]
-    is_barred = holder.has_a_rejection and outcome.result.decision == "not-rejected"
-    return holder.is_wholly_rejected or (is_barred and not outcome.state.has_ended)
+    results = outcome.state.latest.hypotheses
+    holder = [name for name in outcome.above if results[name].alpha][-1]
+    if outcome.look.protocol.hypotheses[holder].monitoring.sides == 1:
+        return False
+    is_barred = outcome.result.decision == "not-rejected" and not outcome.state.has_ended
+    return results[holder].is_wholly_rejected or (is_barred and results[holder].has_a_rejection)
 
 
 def _has_another_side(outcome: Circumstances) -> bool:
