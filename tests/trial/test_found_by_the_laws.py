@@ -45,3 +45,22 @@ def test_a_schedule_in_weeks_is_rounded_as_the_times_since_entry_are(windows):
     )
     assert visits.planned["2"] == np.round(60 / WEEK, 9)
     assert visits.window_ends["1"][1] == np.round(40 / WEEK, 9)
+
+
+@pytest.mark.parametrize("conditional", [False, True])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"effect": "proportional-odds", "outcome": "level", "levels": [3, 2, 1, 0]},
+        {"effect": "mean-difference", "outcome": "y"},
+    ],
+    ids=["ordinal", "continuous"],
+)
+def test_the_information_is_the_same_whichever_arm_is_the_reference(keys, conditional):
+    """A full mask draws the reference arm at random."""
+    keys = keys | {"follow_up": 60, "outcome_date": "seen", "baseline": "x"}
+    first, second = (
+        interlook.lagged(two_arms(), cutoff=130, control=arm, conditional=conditional, **keys)
+        for arm in "ab"
+    )
+    assert list(first.table.effective_n) == pytest.approx(list(second.table.effective_n))

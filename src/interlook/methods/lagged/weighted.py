@@ -31,6 +31,7 @@ class Weighted:
         conditional_on: Floats | None = None,
     ) -> None:
         self.small_sample, self.edition, self.link = small_sample, edition, LINKS.get(effect)
+        self.is_plain_difference = effect == "mean-difference" and conditional_on is None
         self.sample, self.arms = weighted_sample(follow_up, active)
         weight = self.sample.weight
         model = np.c_[~active, active].astype(float)
@@ -97,7 +98,10 @@ class Weighted:
         influence = _left_out((scores - space.fitted(scores)) / len(scores), space, self.model)
         # Plain variances overstate the information in hand, and so how alike the looks are.
         spaces = map(ColumnSpace.of, (randomisation, self.unweighted_model))
-        full_data = self._full_data_residual(beta, randomisation, scale)
+        # Any other effect's influence at a new β holds the control arm's fit fixed. The information
+        # would then depend on which arm is the reference, and so on a mask's letters.
+        at = beta if self.is_plain_difference else self.effect.beta
+        full_data = self._full_data_residual(at, randomisation, scale)
         return _fit(beta, influence, _left_out(full_data, *spaces))
 
     def _scored(
