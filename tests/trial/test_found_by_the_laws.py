@@ -6,6 +6,7 @@ import pytest
 
 import interlook
 from interlook.schemas.plan.visits import Visits
+from tests.small_trial import PLAN, three_arms
 
 WEEK = 7
 
@@ -64,3 +65,16 @@ def test_the_information_is_the_same_whichever_arm_is_the_reference(keys, condit
         for arm in "ab"
     )
     assert list(first.table.effective_n) == pytest.approx(list(second.table.effective_n))
+
+
+def test_an_outcome_that_alpha_cannot_reach_shows_its_furthest_arm(small_unsigned):
+    trial = small_unsigned
+    three_arms(trial, low=-0.5, high=0.3)
+    twin = 'name = "Twin"\ntested = true\n' + PLAN.split("[analysis]")[1].split("[monitoring]")[0]
+    trial.edit_plan("looks =", "futility = [0, 0]\nbinding = true\nlooks =")
+    trial.plan.write_text(f"{trial.plan.read_text()}[[secondary]]\n{twin}")
+    trial.look(150)
+    trial.look(200, "--drop", "low")
+    primary, twin = trial.look(250, "--restore", "low").json["hypotheses"].values()
+    assert (twin["decision"], twin["alpha"]) == ("not-rejected", 0)
+    assert twin["statistic"] == primary["statistic"] > 0

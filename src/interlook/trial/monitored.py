@@ -32,10 +32,8 @@ def tested_statistic(hypothesis: Hypothesis, result: HypothesisResult) -> float:
     gone = {
         name
         for name, state in result.comparisons.items()
-        if state.decision == "dropped"
-        or (
-            not state.is_rejected and state.decision != barred and (state.decided_at or look) < look
-        )
+        if not (state.is_rejected or state.decision == barred)
+        and (state.decision == "dropped" or (state.decided_at or look) < look)
     }
     left = [z for name, z in statistic.comparisons.items() if z is not None and name not in gone]
     if not (gone and left):
