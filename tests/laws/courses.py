@@ -28,7 +28,7 @@ TOO_EARLY, CUTOFFS, ALL_IN = 25, (165, 215, 265), 400
 MOST_REFUSALS = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Attempt:
     """A look that was asked for, and either its `refusal` or its `record` and `results`.
 
@@ -102,14 +102,20 @@ def with_few_draws(self, joint, law, seed, draws, init=MonteCarlo.__init__):
 
 
 @contextmanager
-def new_archive(number):
+def repeatable(number):
     """A mask's letters come from the trial's number, and not from the system's entropy.
 
     Monte Carlo boundaries take fewer draws than a real look's, and report a larger error.
     """
-    with TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr("interlook.snapshot.mask.SystemRandom", lambda: Random(number))
         patch.setattr(MonteCarlo, "__init__", with_few_draws)
+        yield
+
+
+@contextmanager
+def new_archive(number):
+    with TemporaryDirectory() as folder, repeatable(number):
         archive = Archive(Path(folder))
         try:
             yield archive
@@ -238,12 +244,18 @@ def other_estimator(plan):
     }[plan["analysis"]["method"]]
 
 
+def earlier_end(plan):
+    """Of the last hypothesis in the order."""
+    *_, table = plan["analysis"], *(each for each in plan["secondary"] if each["tested"])
+    table["final_look"] = 3
+
+
 def other_question(plan):
     """No amendment may make this change."""
     plan["subjects"]["keep"] = {"sex": "F"}
 
 
-AMENDMENTS = [larger, smaller_alpha, other_boundary, other_estimator, other_question]
+AMENDMENTS = [larger, smaller_alpha, other_boundary, other_estimator, earlier_end, other_question]
 
 
 def amendment(inputs, archive, draws):
@@ -261,8 +273,12 @@ def correction(inputs, archive, draws):
     return replace(inputs, cutoff=archive.filed[-1].inputs.cutoff, flags={"--correct": "Errors"})
 
 
+def has_several_arms(archive):
+    return len(archive.filed[-1].record.primary.hypothesis.comparisons) > 1
+
+
 def drop(inputs, archive, draws):
-    if len(archive.filed[-1].record.primary.hypothesis.comparisons) < 2:
+    if not has_several_arms(archive):
         return inputs
     names = inputs.active_arms or ["Switch", "Add"]
     return flagged(inputs, {"--drop": [draws.choice("dropped", names)]})
@@ -291,11 +307,21 @@ HAPPENINGS = {
     "restore": restore,
     "final analysis": final_analysis,
     "early end": asking("--final"),
+    "kept interim": asking("--interim"),
     "overrun": asking("--overrun"),
     "go on": asking("--go-on", "More safety data"),
 }
-# What mostly follows the first look. Anything may follow the second.
-EARLY = ["look", "review", "amendment", "correction", "drop"]
+# These follow the first look, as they do not end the trial.
+EARLY = ["look", "review", "amendment", "correction", "final analysis"]
+
+
+def draw_happening(draws, archive, names, cutoff):
+    """Few trials can drop an arm and fewer can restore one, so those that can do so often."""
+    if archive.filed[-1].record.dropped and draws.one_in(2, "restored"):
+        return restore
+    if has_several_arms(archive) and draws.one_in(2, f"drop at {cutoff}"):
+        return drop
+    return HAPPENINGS[draws.choice(f"happening at {cutoff}", list(names))]
 
 
 def is_finished(archive):
@@ -315,7 +341,7 @@ def run_course(draws, inputs, archive):
     as_advised(archive, replace(inputs, cutoff=first), rng)
     for cutoff, names in zip(CUTOFFS[1:], (EARLY, HAPPENINGS), strict=True):
         if archive.filed and not is_finished(archive):
-            happening = HAPPENINGS[draws.choice(f"happening at {cutoff}", list(names))]
+            happening = draw_happening(draws, archive, names, cutoff)
             as_advised(archive, happening(next_look(archive, cutoff), archive, draws), rng)
     finish(archive, rng, final=draws.one_in(2, "--final given"))
 
@@ -333,7 +359,6 @@ def finish(archive, rng, *, final=False):
 @dataclass(frozen=True)
 class Course:
     number: int
-    choices: dict
     attempts: list
 
     @property
@@ -362,4 +387,4 @@ def run_once(number):
     draws = Draws(number)
     with new_archive(number) as archive:
         run_course(draws, draw_trial(draws), archive)
-    return Course(number, draws.made, archive.attempts)
+    return Course(number, archive.attempts)

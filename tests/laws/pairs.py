@@ -1,5 +1,6 @@
 """Whether two runs of one course gave the same answers."""
 
+from collections import defaultdict
 from math import hypot, inf, isclose
 
 from tests.laws.courses import advice_in
@@ -119,13 +120,16 @@ def assert_alike(ours, theirs, *, same_draws, decision_of=whole_decision):
     are then held to their reported errors, and a decision that is too close to call ends the
     comparison.
     """
+    reach = defaultdict(dict)
     for first, second in zip(ours, theirs, strict=True):
         assert_same(answer_to(first), answer_to(second), f"{first}\n{second}")
         if first.refusal:
             continue
         for name in filter(first.outcomes.get, first.inputs.tested):
             where = f"{name}: {first}"
-            errors = {} if same_draws else chance_errors(first, second, name)
+            # A look without a test repeats the alpha that the last one had spent.
+            errors = reach[name]
+            errors |= {} if same_draws else chance_errors(first, second, name)
             figures = [figures_of(attempt, name) for attempt in (first, second)]
             if decision_of is efficacy_of:
                 figures = [own | {"harm_boundary": None} for own in figures]

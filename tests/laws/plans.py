@@ -134,7 +134,7 @@ def repeated(keys, people, column, score, draws):
     return keys | {"formula": f"{column} ~ arm * C(month) + risk", "test_at": 3}
 
 
-def smart(people, column, score, draws):
+def smart(estimator, people, column, score, draws):
     """The first treatment is the column `arm`. Only non-responders are randomised again."""
     rng, subjects = draws.stream("second stage"), people.subjects
     if "second" not in subjects:
@@ -149,6 +149,7 @@ def smart(people, column, score, draws):
     second = {"treatment": "second", "date": "second_on", "response": "responded"}
     return {
         "method": "smart",
+        "estimator": estimator,
         "outcome": column,
         "outcome_date": f"{column}_on",
         "stages": [first, second | {"model": "risk + arm + second"}],
@@ -166,6 +167,7 @@ def gee(**keys):
 
 
 # Each kind of outcome: what draws it, and its margin of non-inferiority where higher is better.
+# The kinds take turns as the primary outcome. Each method has two in a row, one for each half.
 OUTCOMES = {
     "mean difference": (partial(lagged, "mean-difference"), -0.2),
     "risk difference": (partial(lagged, "risk-difference"), -0.1),
@@ -180,9 +182,12 @@ OUTCOMES = {
     "gee inverse": (gee(family="gamma", link="inverse"), None),
     "gee terms": (gee(test="arm"), None),
     "mmrm": (partial(repeated, {"method": "mmrm"}), -0.2),
-    "smart": (smart, -0.2),
+    "mmrm by arm": (partial(repeated, {"method": "mmrm", "covariance_by_arm": True}), -0.2),
+    "smart": (partial(smart, "iaipw"), -0.2),
+    "smart ipw": (partial(smart, "ipw"), -0.2),
 }
-WITH_ARMS = [kind for kind in OUTCOMES if kind != "smart"]
+SMART = [kind for kind in OUTCOMES if kind.startswith("smart")]
+BESIDE_ARMS = [kind for kind in OUTCOMES if kind not in (*SMART, "gee terms")]
 
 
 def is_ratio(table):
@@ -220,7 +225,7 @@ def good_side(table):
 def draw_rules(draws, column, table, *, is_one_sided, comparisons):
     """An outcome's boundaries for efficacy, futility and harm, as keys of [monitoring]."""
     families = ["spending-obrien-fleming", "spending-pocock", "obrien-fleming", "pocock"]
-    rules = {"boundary": draws.choice(f"{column} boundary", families)}
+    rules = {"boundary": draws.choice(f"{column} boundary", [*families, "haybittle-peto"])}
     if "test" in table and comparisons > 1:  # A chi-square has no side.
         return rules
     if draws.one_in(2, f"{column} harm"):
@@ -239,23 +244,42 @@ def draw_schedule(draws, column, kind, size):
     key = draws.choice(f"{column} schedule", [None, "size", "precision", "first", "final"])
     if kind == "hazard ratio":
         # Without its planned events, a secondary outcome follows the primary one.
+        if key is None and column not in ("y", "survival"):
+            return {}
         events = {"max_events": size // 2 if column == "y" else size * 3 // 4}
         by_key = {"first": {"first_look": 2}, "final": {"final_look": 3}}
-        return events | by_key.get(key, {}) if key or column == "y" else {}
+        return events | by_key.get(key, {})
     if key == "precision" and kind in ("mean difference", "gee identity", "mmrm"):
         return {"max_information": 25.0}
     fewer = {"max_subjects": size * 2 // 3}
     return {"size": fewer, "first": {"first_look": 2}, "final": {"final_look": 2}}.get(key, {})
 
 
+def draw_shape(draws, kind):
+    """Two arms, three, or three of which one opens late. A SMART has two first treatments."""
+    shape = draws.choice("arms", ["two", "two", "two", "three", "late"])
+    return "two" if kind in SMART or (kind, shape) == ("gee terms", "late") else shape
+
+
+def draw_secondary(draws, people, column, role, kinds, draw_own_rules):
+    kind = draws.choice(f"{column} kind", kinds)
+    table = draw_outcome(draws, people, column, kind)
+    table |= {"name": f"Outcome {column}", "tested": role == "tested"}
+    if role == "tested":
+        table |= draw_schedule(draws, column, kind, len(people.subjects))
+        if draws.one_in(2, f"{column} own rules"):
+            table["monitoring"] = draw_own_rules(column, table)
+    if table["method"] == "gee":
+        table["imputation"] = draw_imputation(draws, column)
+    return table
+
+
 def draw_trial(draws):
     """A plan, and the data of the whole trial."""
-    kind = draws.choice("primary", list(OUTCOMES))
-    shape = draws.choice("arms", ["two", "two", "two", "three", "late"])
-    if kind == "smart" or (kind, shape) == ("gee terms", "late"):
-        shape = draws.made["arms"] = "two"
+    kind = list(OUTCOMES)[draws.number % len(OUTCOMES)]
+    shape = draw_shape(draws, kind)
     arms = [CONTROL, "high"] if shape == "two" else [CONTROL, "high", LATE_ARM]
-    comparisons = 2 if kind == "smart" else len(arms) - 1
+    comparisons = 2 if kind in SMART else len(arms) - 1
     size = 60 * (comparisons + 1)
     people = Participants(draws, arms, size, shape == "late")
 
@@ -276,7 +300,7 @@ def draw_trial(draws):
         "secondary": [],
         "report": {},
     }
-    if kind != "smart":
+    if kind not in SMART:
         plan["subjects"] |= {"arm": "arm", "control": CONTROL, "arms": arms}
         plan["subjects"]["last_contact"] = "lost_on"
         plan["report"]["mask_arms"] = draws.one_in(4, "mask")
@@ -290,18 +314,12 @@ def draw_trial(draws):
         plan["imputation"] = draw_imputation(draws, "y")
 
     roles = draws.choice("secondary", [[], ["tested"], ["descriptive"], ["tested", "tested"]])
+    kinds = SMART if kind in SMART else BESIDE_ARMS
+    if kind == "hazard ratio":  # As progression-free survival is followed by overall survival.
+        overall = draw_secondary(draws, people, "survival", "tested", [kind], draw_own_rules)
+        plan["secondary"], roles = [overall], roles[1:]
     for column, role in zip(("u", "v"), roles, strict=False):
-        kinds = ["smart"] if kind == "smart" else [k for k in WITH_ARMS if k != "gee terms"]
-        own_kind = draws.choice(f"{column} kind", kinds)
-        table = draw_outcome(draws, people, column, own_kind)
-        table |= {"name": f"Outcome {column}", "tested": role == "tested"}
-        if role == "tested":
-            table |= draw_schedule(draws, column, own_kind, size)
-            if draws.one_in(2, f"{column} own rules"):
-                table["monitoring"] = draw_own_rules(column, table)
-        if table["method"] == "gee":
-            table["imputation"] = draw_imputation(draws, column)
-        plan["secondary"].append(table)
+        plan["secondary"].append(draw_secondary(draws, people, column, role, kinds, draw_own_rules))
     return with_visits(Inputs(plan, people.subjects, people.visits))
 
 

@@ -1,7 +1,9 @@
 """Every door: a look, the API, `design` and `simulate` agree on the same data."""
 
+import re
 import tomllib
 from dataclasses import replace
+from inspect import signature
 from io import BytesIO
 from math import hypot
 
@@ -9,15 +11,19 @@ import pandas as pd
 import pytest
 import tomlkit
 
+import interlook
+from interlook.findings import texts
+from interlook.methods.monitoring.stopping_rule import LAST_INTERIM
 from interlook.schemas.plan.loading import parse_plan
 from interlook.simulation.described import described
 from interlook.simulation.dry_run import dry_run
 from interlook.simulation.engine import replicate
 from interlook.simulation.replicates import ENDINGS
 from interlook.trial.design import design
-from tests.laws.courses import ALL_IN, CUTOFFS, copied, course_of, new_archive
+from interlook.trial.protocol import compile_protocol
+from tests.laws.courses import ALL_IN, CUTOFFS, copied, course_of, new_archive, repeatable
 from tests.laws.draws import EVEN, TRIALS, Draws
-from tests.laws.pairs import ERRORS, assert_same
+from tests.laws.pairs import ERRORS, PRECISION, assert_same
 from tests.laws.plans import ENROLMENT, FOLLOW_UP, MEDIAN, Inputs, good_side, is_ratio
 
 
@@ -25,41 +31,113 @@ def parsed(plan):
     return parse_plan(tomlkit.dumps(plan).encode(), "plan")
 
 
-def efficacy_tests(course):
-    return [attempt for attempt in course.filed if not attempt.record.review]
-
-
 def primary_alone(inputs):
+    """Only a plan can have other outcomes, or a mask."""
     inputs = copied(inputs)
-    inputs.plan["secondary"] = []
+    inputs.plan |= {"secondary": [], "report": {}}
     if "formula" not in inputs.plan["analysis"]:
         inputs.plan.pop("visits", None)
     return inputs
 
 
-@pytest.mark.parametrize("number", TRIALS)
-def test_design_has_the_boundaries_of_a_look_that_comes_as_planned(number):
-    """The plan's first fraction is set to the one that the first test reaches.
+def assert_same_estimates(found, analysis, where):
+    """`found` by the Python API, and filed as a look's `analysis`."""
+    filed = {
+        (estimator, name): fit.model_dump(include={"estimate", "se", "effective_n"})
+        for estimator, fits in analysis.estimates.items()
+        for name, fit in fits.items()
+    }
+    assert_same(found.table.drop(columns="df").to_dict("index"), filed, where)
+    assert_same([found.statistic, found.df], [analysis.test.statistic, analysis.test.df], where)
 
-    Without [design], `design` knows of one comparison. Only its harm boundary holds for several.
-    """
-    first = efficacy_tests(course_of(number))[0]
-    fraction = first.record.primary.hypothesis.fraction_reached
+
+def without_rows(warnings):
+    """A file's rows are counted from its header, and a frame's by its index."""
+    return {re.sub(r"rows? \d[\d, and]*", "", warning) for warning in warnings}
+
+
+def cause_of(refusal):
+    """Its first sentence, without the file's name. Each door has its own advice."""
+    return str(refusal).split(". ")[0].split(": ", 1)[-1]
+
+
+@pytest.mark.parametrize("number", TRIALS)
+def test_analyse_gives_what_the_first_look_does(number):
+    look = course_of(number).attempts[0]
+    plan, cutoff, _ = look.inputs.request
+    frames = {"subjects.csv": look.inputs.subjects}
+    frames |= {"visits.csv": look.inputs.visits} if "visits" in plan else {}
+    with repeatable(number):
+        if look.refusal:
+            with pytest.raises(interlook.InterlookError, match=re.escape(cause_of(look.refusal))):
+                interlook.analyse(plan, frames, cutoff=cutoff)
+            return
+        found = interlook.analyse(plan, frames, cutoff=cutoff)
+    assert list(found) == list(look.outcomes)
+    for name, outcome in look.outcomes.items():
+        if outcome.analysis:
+            assert_same_estimates(found[name], outcome.analysis, name)
+        else:
+            assert found[name].table.empty, name
+        assert without_rows(found[name].warnings) <= without_rows(texts(look.record.findings))
+
+
+def by_its_function(inputs):
+    """The primary outcome by `interlook.lagged` or its like, given each key that it takes."""
+    plan, rules = inputs.plan, compile_protocol(parsed(inputs.plan)).primary.monitoring
+    function = getattr(interlook, plan["analysis"]["method"])
+    keys = plan.get("visits", {}) | plan["subjects"] | plan["analysis"]
+    keys |= {"subjects": inputs.subjects, "cutoff": inputs.cutoff, "seed": plan["trial"]["seed"]}
+    keys |= {"alternative": rules.alternative, "imputation": plan.get("imputation")}
+    if "visits" in plan:
+        keys |= {"visits": inputs.visits, "visit_date": plan["visits"]["date"]}
+    return function(**{key: keys[key] for key in signature(function).parameters if key in keys})
+
+
+def as_planned(number):
+    """The course's first estimate, as a first test that comes at just its planned fraction."""
+    first = next(each for each in course_of(number).filed if each.record.primary.analysis)
     inputs = replace(primary_alone(first.inputs), flags={})
-    inputs.plan["monitoring"]["looks"] = [fraction, (fraction + 1) / 2, 1.0]
-    if fraction > 0.95:
+    inputs.plan["analysis"].pop("first_look", None)
+    fraction = first.record.primary.hypothesis.fraction_reached
+    if fraction < LAST_INTERIM:
+        inputs.plan["monitoring"]["looks"] = [fraction, (fraction + 1) / 2, 1.0]
+    return inputs
+
+
+def assert_as_designed(results, plan):
+    """Without [design], `design` knows of one comparison. Its harm boundary holds for several."""
+    plan, df = parsed(plan), results["test"]["df"]
+    planned = design(plan, None, df)
+    assert_same(results["harm_boundary"], next(iter(planned.harm_boundaries), None), "harm")
+    if len(results["comparisons"]) > 1:
         return
+    boundary = pytest.approx(
+        results["boundary"], abs=ERRORS * (results["boundary_error"] or 0) + PRECISION
+    )
+    assert planned.boundaries[0] == boundary
+    futility = next(iter(planned.futility_boundaries), None)
+    assert_same(results["futility_boundary"], futility, "futility")
+    rules = compile_protocol(plan).primary.monitoring
+    if not rules.binding:  # `boundaries` knows of no futility.
+        keys = rules.model_dump(include={"looks", "alpha", "boundary", "alternative"})
+        assert interlook.boundaries(**keys, df=df).boundary[1] == boundary
+
+
+@pytest.mark.parametrize("number", TRIALS)
+def test_the_functions_and_design_give_what_a_look_does(number):
+    inputs = as_planned(number)
     with new_archive(number) as archive:
         look = archive.look(inputs)
-    assert look.results, look
-    results, df = look.results, look.results["test"]["df"]
-    planned = design(parsed(inputs.plan), None, df)
-    assert_same(results["harm_boundary"], next(iter(planned.harm_boundaries), None), "harm")
-    if len(results["comparisons"]) < 2:
-        error = ERRORS * (results["boundary_error"] or 0)
-        assert results["boundary"] == pytest.approx(planned.boundaries[0], abs=error + 1e-6)
-        futility = next(iter(planned.futility_boundaries), None)
-        assert_same(results["futility_boundary"], futility, "futility")
+    if look.refusal or "controls" in inputs.plan["subjects"]:
+        # No function takes `controls`, so it must refuse an arm that opened late.
+        cause = re.escape(cause_of(look.refusal)) if look.refusal else "concurrent"
+        with pytest.raises(interlook.InterlookError, match=cause):
+            by_its_function(inputs)
+    else:
+        assert_same_estimates(by_its_function(inputs), look.record.primary.analysis, look)
+    if look.results and look.results["fraction_reached"] < LAST_INTERIM:
+        assert_as_designed(look.results, inputs.plan)
 
 
 def effects_to_simulate(draws, inputs):
@@ -98,13 +176,10 @@ def simulation_table(draws, inputs):
 def test_a_simulated_trial_ends_as_its_looks_do(number):
     """Its files are those of `simulate --snapshot`. Only the primary outcome is simulated."""
     inputs = primary_alone(course_of(number).attempts[0].inputs)
-    inputs.plan["report"] = {}  # The simulator has no mask.
     inputs.plan["simulation"] = simulation_table(Draws(number // 2), inputs)
     scenario = described(parsed(inputs.plan), null=False)
-    simulated, estimator = (
-        replicate(scenario, number, range(1)),
-        scenario.estimators.index(scenario.primary),
-    )
+    simulated = replicate(scenario, number, range(1))
+    estimator = scenario.estimators.index(scenario.primary)
     files, cutoffs = dry_run(scenario, number)
     tables = [
         pd.read_csv(BytesIO(files.get(name, b"id")), dtype=str, keep_default_na=False)

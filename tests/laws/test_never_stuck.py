@@ -39,7 +39,7 @@ def test_an_ordinary_course_is_finished(number):
 @pytest.mark.parametrize("number", ODD)
 def test_a_muddled_course_is_finished(number):
     """Each request asks for two things at once, whether or not they go together."""
-    draws = Draws(number - 1)
+    draws = Draws(number)
     rng = draws.stream("muddle")
     with new_archive(number) as archive:
         attempt = as_advised(archive, replace(draw_trial(draws), cutoff=CUTOFFS[0]), rng)

@@ -9,12 +9,14 @@ import pytest
 from tests.laws.courses import course_of
 from tests.laws.draws import EVEN
 from tests.laws.pairs import assert_same
+from tests.laws.plans import CONTROL
 
 TWIN = "Twin"
 FIGURES = {
     *("timing", "fraction_reached", "alpha_spent", "boundary", "boundary_error", "boundary_note"),
     *("futility_boundary", "late_futility", "harm_boundary", "harm_spent", "harm_crossed"),
 }
+REPEATED_INFERENCE = {"level", "repeated_intervals", "effect_boundaries"}
 
 
 def add_twin(inputs):
@@ -33,25 +35,53 @@ def findings_on(attempt, title):
     return sorted(finding.code for finding in attempt.record.findings if finding.outcome == name)
 
 
+def has_passed_alpha_on(attempt, attempts):
+    """Whether every comparison of the primary outcome has been rejected, and for benefit."""
+    primary = attempt.record.primary.hypothesis
+    if not primary.comparisons:
+        return primary.decision == "reject"
+    filed = {each.record.look: each for each in attempts[: attempts.index(attempt) + 1]}
+    for arm, state in primary.comparisons.items():
+        if not state.is_rejected:
+            return False
+        then = filed[state.decided_at]
+        outcome = then.record.primary
+        if outcome.alternative == "two-sided" and is_worse(outcome.analysis, arm, then):
+            return False
+    return True
+
+
+def is_worse(analysis, arm, attempt):
+    """A full mask may have made the active arm the reference."""
+    is_reversed = attempt.record.masking == "full" and attempt.letters[CONTROL] != "A"
+    benefit = analysis.good_side * analysis.test.quantities[arm].estimate
+    return benefit > 0 if is_reversed else benefit < 0
+
+
 def assert_twins(attempt):
-    primary, twin = attempt.outcomes[attempt.inputs.primary], attempt.outcomes[TWIN]
-    ours, theirs = (outcome.analysis.model_dump() for outcome in (primary, twin))
-    assert_same(ours, theirs, attempt)
-    ours, theirs = (outcome.hypothesis.model_dump(include=FIGURES) for outcome in (primary, twin))
-    assert_same(ours, theirs, attempt)
-    ours, theirs = (outcome.hypothesis.model_dump(include={"guidance"}) for outcome in (primary, twin))
-    assert_same(ours, theirs, attempt)
-    assert findings_on(attempt, TWIN) == findings_on(attempt, attempt.inputs.primary), attempt
-    harm = attempt.results["harm_by_outcome"]
-    assert harm[TWIN] == harm[attempt.inputs.primary], attempt
-    if twin.hypothesis.alpha and len(primary.hypothesis.comparisons) < 2:
-        assert twin.hypothesis.comparisons == primary.hypothesis.comparisons, attempt
+    names = attempt.inputs.primary, TWIN
+    outcomes = [attempt.outcomes[name] for name in names]
+    # A second program repeats only the primary outcome's fit.
+    analyses = (each.analysis.model_dump(exclude={"details": {"cross_check"}}) for each in outcomes)
+    assert_same(*analyses, attempt)
+    primary, twin = (each.hypothesis for each in outcomes)
+    assert_same(primary.model_dump(include=FIGURES), twin.model_dump(include=FIGURES), attempt)
+    assert_same(*(attempt.results["harm_by_outcome"][name] for name in names), attempt)
+    if twin.alpha and len(primary.comparisons) < 2:
+        assert twin.comparisons == primary.comparisons, attempt
+    # What is said of a stop, or of the looks to come, follows from the decisions.
+    is_alike = (primary.decision, primary.comparisons) == (twin.decision, twin.comparisons)
+    guidance = {"guidance": True if is_alike else REPEATED_INFERENCE}
+    assert_same(primary.model_dump(include=guidance), twin.model_dump(include=guidance), attempt)
+    assert_same(*(findings_on(attempt, name) for name in names), attempt)
 
 
 @pytest.mark.parametrize("number", EVEN)
 def test_a_twin_has_all_that_the_primary_outcome_has(number):
     attempts = course_of(number).again(add_twin)
-    analysed = [a for a in attempts if a.record and a.record.primary.analysis]
+    analysed = [each for each in attempts if each.record and each.record.primary.analysis]
     assert analysed
     for attempt in analysed:
         assert_twins(attempt)
+        holds_alpha = attempt.outcomes[TWIN].hypothesis.alpha > 0
+        assert holds_alpha == has_passed_alpha_on(attempt, analysed), attempt
