@@ -48,23 +48,37 @@ def test_a_schedule_in_weeks_is_rounded_as_the_times_since_entry_are(windows):
     assert visits.window_ends["1"][1] == np.round(40 / WEEK, 9)
 
 
+@pytest.mark.parametrize("small_sample", [True, False])
 @pytest.mark.parametrize("conditional", [False, True])
 @pytest.mark.parametrize(
     "keys",
     [
         {"effect": "proportional-odds", "outcome": "level", "levels": [3, 2, 1, 0]},
         {"effect": "mean-difference", "outcome": "y"},
+        {"effect": "risk-ratio", "outcome": "level", "event": [2, 3]},
     ],
-    ids=["ordinal", "continuous"],
+    ids=["ordinal", "continuous", "binary"],
 )
-def test_the_information_is_the_same_whichever_arm_is_the_reference(keys, conditional):
-    """A full mask draws the reference arm at random."""
-    keys = keys | {"follow_up": 60, "outcome_date": "seen", "baseline": "x"}
-    first, second = (
-        interlook.lagged(two_arms(), cutoff=130, control=arm, conditional=conditional, **keys)
-        for arm in "ab"
+def test_a_mask_changes_no_information(keys, conditional, small_sample, monkeypatch):
+    """A full mask draws the reference arm at random. Here that is the active one."""
+    monkeypatch.setattr(
+        "interlook.snapshot.mask.SystemRandom.shuffle", lambda _, arms: arms.sort(reverse=True)
     )
-    assert list(first.table.effective_n) == pytest.approx(list(second.table.effective_n))
+    keys = keys | {"method": "lagged", "follow_up": 60, "outcome_date": "seen", "baseline": "x"}
+    plan = {
+        "format": 1,
+        "trial": {"id": "T", "max_subjects": 120},
+        "subjects": {"file": "s.csv", "id": "id", "entry": "entry", "arm": "arm", "control": "a"},
+        "analysis": keys | {"conditional": conditional, "small_sample": small_sample},
+        "monitoring": {"alpha": 0.05, "looks": [0.5, 1], "boundary": "spending-pocock"},
+    }
+    masked, plain = (
+        interlook.analyse(plan | {"report": {"mask_arms": mask}}, {"s.csv": two_arms()}, cutoff=130)
+        for mask in (True, False)
+    )
+    masked, plain = masked["Primary outcome"], plain["Primary outcome"]
+    assert masked.statistic == pytest.approx(-plain.statistic)
+    assert list(masked.table.effective_n) == pytest.approx(list(plain.table.effective_n))
 
 
 def test_an_outcome_that_alpha_cannot_reach_shows_its_furthest_arm(small_unsigned):

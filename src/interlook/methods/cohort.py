@@ -44,7 +44,8 @@ class Participants:
 
     They are in order of id, so that the order of a file's rows changes nothing. `arm` (n,) holds
     positions in `arms`, which starts with the control. `strata` names the columns by which
-    randomisation was stratified.
+    randomisation was stratified. If a full mask `is_reversed`, the first of two arms is the active
+    one; nothing that is filed may show that.
     """
 
     cutoff: float
@@ -54,6 +55,7 @@ class Participants:
     arms: tuple[str, ...]
     arm: Integers
     strata: tuple[str, ...] = ()
+    is_reversed: bool = False
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -97,7 +97,7 @@ class LaggedData:
         if imputations and self.gaps:
             covariates, replaced = imputations.fit_each(self.gaps.terms)
             findings = [*imputations.findings, *replaced_findings(replaced)]
-        common = covariates, self.strata, settings, self.options.edition
+        common = covariates, self.strata, settings, self.options.edition, cohort.is_reversed
         pairs = [ArmPair(self.follow_up, control, arm, *common) for arm in actives]
         return pairs, findings
 

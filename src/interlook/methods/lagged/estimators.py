@@ -37,7 +37,9 @@ class ArmPair:
         strata: Floats,
         settings: EffectSettings,
         edition: int,
+        is_reversed: bool = False,
     ) -> None:
+        self.is_reversed = is_reversed
         self.members, self.settings, self.edition = control | active, settings, edition
         self.follow_up, self.active = follow_up.among(self.members), active[self.members]
         self.strata = strata[self.members]
@@ -74,7 +76,8 @@ class ArmPair:
 
     def _weighted(self, given: Floats | None) -> Weighted:
         effect, small_sample = self.settings.effect, self.settings.small_sample
-        return Weighted(self.follow_up, self.active, effect, small_sample, self.edition, given)
+        common = self.follow_up, self.active, effect, small_sample, self.edition, given
+        return Weighted(*common, is_reversed=self.is_reversed)
 
 
 def complete(pair: ArmPair) -> ArmEffect:

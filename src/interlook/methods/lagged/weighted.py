@@ -1,6 +1,7 @@
 """The estimators that use participants still in follow-up: `ipw`, `aipw1` and `aipw2`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -29,17 +30,23 @@ class Weighted:
         small_sample: bool,
         edition: int,
         conditional_on: Floats | None = None,
+        *,
+        is_reversed: bool = False,
     ) -> None:
         self.small_sample, self.edition, self.link = small_sample, edition, LINKS.get(effect)
-        self.is_plain_difference = effect == "mean-difference" and conditional_on is None
         self.sample, self.arms = weighted_sample(follow_up, active)
         weight = self.sample.weight
         model = np.c_[~active, active].astype(float)
-        if conditional_on is None:
-            self.effect = EFFECTS[effect](self.sample)
-        else:
-            self.effect = conditional_effect(self.sample, effect, conditional_on)
+        fit = EFFECTS[effect]
+        if conditional_on is not None:
+            fit = partial(conditional_effect, effect=effect, covariates=conditional_on)
             model = np.c_[model, conditional_on]
+        self.effect = fit(self.sample)
+        self.full_data_influence = self.effect.influence
+        if is_reversed:
+            # At another β the control arm's fit is held fixed. A mask must not change which it is.
+            unmasked = fit(replace(self.sample, active=~active))
+            self.full_data_influence = lambda beta: -unmasked.influence(-beta)
         self.unweighted_model = model
         self.model = ColumnSpace.of(np.sqrt(weight)[:, None] * model)
         self.scores = weight * self.effect.influence(self.effect.beta)
@@ -98,10 +105,7 @@ class Weighted:
         influence = _left_out((scores - space.fitted(scores)) / len(scores), space, self.model)
         # Plain variances overstate the information in hand, and so how alike the looks are.
         spaces = map(ColumnSpace.of, (randomisation, self.unweighted_model))
-        # Any other effect's influence at a new β holds the control arm's fit fixed. The information
-        # would then depend on which arm is the reference, and so on a mask's letters.
-        at = beta if self.is_plain_difference else self.effect.beta
-        full_data = self._full_data_residual(at, randomisation, scale)
+        full_data = self._full_data_residual(beta, randomisation, scale)
         return _fit(beta, influence, _left_out(full_data, *spaces))
 
     def _scored(
@@ -130,7 +134,7 @@ class Weighted:
     ) -> Floats:
         """(n,) whose mean square is n × this estimator's variance with every outcome known."""
         root_weight = np.sqrt(self.sample.weight)
-        response = root_weight * scale * self.effect.influence(beta)
+        response = root_weight * scale * self.full_data_influence(beta)
         return response - ColumnSpace.of(root_weight[:, None] * randomisation).fitted(response)
 
 
