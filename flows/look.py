@@ -1,7 +1,7 @@
 """The steps of a look, in order. The same code runs with and without Prefect."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -85,9 +85,11 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
                 return FiledLook.of(look, archive, repeated=True)
             data = run("Validate", lambda: validate(files, look))
             result = compute(look, data, run)
-        signed = report_and_sign(source, files, look, data, result, archive.head, identity, run)
+        signed, filed = report_and_sign(
+            source, files, look, data, result, archive.head, identity, run
+        )
         run("Archive", lambda: file_look(archive, signed, look, identity))
-        return FiledLook.of(result.record, archive, repeated=False)
+        return FiledLook.of(filed, archive, repeated=False)
 
 
 def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
@@ -107,8 +109,7 @@ def _analyse_and_step(
     if any(spec.imputation for spec in look.protocol.analyses.values()):
         outcomes = run("Impute", partial(impute_outcomes, look, outcomes))
     analysed = run("Estimate", partial(estimate_outcomes, look, outcomes))
-    stepping = partial(monitor, look, analysed, is_reversed=data.is_reversed)
-    result = run("Monitor", lambda: record(look, data, stepping()))
+    result = run("Monitor", lambda: record(look, data, monitor(look, analysed)))
     if look.protocol.plan.report.subgroups and result.primary:
         result = run("Subgroups", partial(with_subgroups, look, result))
     return result
@@ -133,11 +134,13 @@ def report_and_sign(
     ledger_head: str | None,
     identity: Identity,
     run: StepRunner,
-) -> SignedLook:
+) -> tuple[SignedLook, LookRecord]:
+    """The signed files, and the record as it is among them, with the report's advice."""
     cover = cover_of(look, data, identity.signer.name)
-    reports = run("Render", lambda: render(cover, data, look, result))
+    reports, advice = run("Render", lambda: render(cover, data, look, result))
+    result = replace(result, record=result.record.model_copy(update={"advice": advice}))
     records = run(
         "Collect the evidence",
         lambda: evidence(source.content, files, look, data, result),
     )
-    return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity))
+    return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity)), result.record

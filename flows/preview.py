@@ -56,7 +56,7 @@ def preview(
         )
     look, data, result = trial.look(dummy, run, options)
     cover = cover_of(look, data, None)
-    files = run("Render", lambda: render(cover, data, look, result))
+    files = run("Render", lambda: render(cover, data, look, result)).files
     results = results_of(result.record)
     figures = {"preview": True} | results.model_dump(mode="json")
     files[layout.RESULTS] = json.dumps(figures, indent=2).encode() + b"\n"

@@ -166,7 +166,7 @@ class _Pass:
             return
         with pointing_to_a_review():
             result = compute(look, data, run)
-        signed = report_and_sign(
+        signed, _ = report_and_sign(
             source, files, look, data, result, archive.head, self.identity, run
         )
         delivery.require_unchanged(files)

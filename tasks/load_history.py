@@ -126,10 +126,12 @@ class _Archived:
         return pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns).set_index("id")
 
     def outcomes(self, look: LookRecord, outcome: str) -> Floats:
-        spec = self.protocol(look).analyses[outcome]
+        looks = History(self.filings, self).before(look.look + 1).looks
+        if (seen := last_seen(looks, self, [outcome]).get(outcome)) is None:
+            return np.empty(0)
+        settings = self.protocol(looks[seen.look - 1]).analyses[outcome].settings
         try:
-            cohort = self._seen(look, spec).cohort
-            return prepare_if_possible(cohort, spec.settings, Options()).outcomes
+            return prepare_if_possible(seen.cohort, settings, Options()).outcomes
         except (DataError, PlanError):  # The look left that outcome out, and so knew none of it.
             return np.empty(0)
 

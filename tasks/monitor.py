@@ -22,13 +22,13 @@ class Decisions:
     hypotheses: Mapping[str, MonitoredHypothesis]
 
 
-def monitor(look: PendingLook, outcomes: Analysed, *, is_reversed: bool) -> Decisions:
+def monitor(look: PendingLook, outcomes: Analysed) -> Decisions:
     """Analyse and step repeat for as long as another seed could change some decision.
 
     That is no step of its own and reports no progress: more draws tell that a boundary is near.
     """
     while True:
-        decisions = decide(look, outcomes, is_reversed=is_reversed)
+        decisions = decide(look, outcomes)
         redone = {
             name: outcome
             for monitored in decisions.hypotheses.values()
@@ -40,17 +40,18 @@ def monitor(look: PendingLook, outcomes: Analysed, *, is_reversed: bool) -> Deci
         outcomes = {**outcomes, **redone}
 
 
-def decide(look: PendingLook, outcomes: Analysed, *, is_reversed: bool = False) -> Decisions:
-    """Under a full mask, every sign `is_reversed` if the reference arm is not the control."""
+def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
     protocol = look.protocol
     analysed = {name: o for name, o in outcomes.items() if isinstance(o, AnalysedOutcome)}
     statistics = {name: o.statistic for name, o in analysed.items() if o.statistic}
+    # Whoever ends the trial has given up on any overdue outcomes.
     complete = frozenset(
         name
         for name in statistics
         if (planned := protocol.hypotheses[name].information)
-        and analysed[name].data.all_in(planned)
+        and analysed[name].data.all_in(planned, but_for_overdue=look.finality.ends_the_trial)
     )
+    is_reversed = any(outcome.data.cohort.is_reversed for outcome in analysed.values())
     request = StepRequest(
         look.finality, look.overrun, look.review, complete, is_reversed=is_reversed
     )

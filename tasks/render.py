@@ -1,6 +1,7 @@
 """Render the open and the closed report, each as PDF, as HTML and as CSV tables."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from interlook.archive.environment import environment
 from interlook.clock import now
@@ -13,7 +14,7 @@ from interlook.report.context import (
     OutcomeContext,
 )
 from interlook.report.layout import laid_out
-from interlook.report.model import Report
+from interlook.report.model import Callout, Report
 from interlook.report.open import open_report
 from interlook.report.render.csv_tables import to_csv_files
 from interlook.report.render.html import to_html
@@ -29,17 +30,25 @@ from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
 
 
-def render(
-    cover: Cover, data: Validated, look: PendingLook, result: LookResult
-) -> dict[str, bytes]:
-    """The reports' files, by their paths in the look's folder."""
-    files = {}
-    for side, report in reports(cover, data, look, result).items():
+class Rendered(NamedTuple):
+    """The reports' `files`, by their paths in the look's folder, and page one's `advice`."""
+
+    files: dict[str, bytes]
+    advice: str
+
+
+def render(cover: Cover, data: Validated, look: PendingLook, result: LookResult) -> Rendered:
+    files, said = {}, reports(cover, data, look, result)
+    for side, report in said.items():
         printed = laid_out(report)
         files[f"{side}/report.pdf"] = to_pdf(printed, cover.time)
         files[f"{side}/report.html"] = to_html(printed)
         files |= {f"{side}/tables/{name}": table for name, table in to_csv_files(report).items()}
-    return files
+    return Rendered(files, headline(said["closed"]))
+
+
+def headline(closed: Report) -> str:
+    return next(block for block in closed.sections[0].blocks if isinstance(block, Callout)).headline
 
 
 def reports(

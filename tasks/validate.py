@@ -68,11 +68,6 @@ class Validated:
         return self.mask is not None and self.mask.kind == "full"
 
     @property
-    def is_reversed(self) -> bool:
-        """Whether the mask has put an active arm in the control's place."""
-        return self.mask is not None and not self.mask.has_true_control
-
-    @property
     def masked_arms(self) -> MaskedArms | None:
         return _masked_arms(self.mask, self.cohort) if self.mask else None
 

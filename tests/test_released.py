@@ -36,6 +36,7 @@ CORRECTED = {
 }
 # Of these only the number of messages must stay, besides those about the upgrade itself.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
+OF_SECONDARY_OUTCOMES = ("Score: ", "Relapse: ", "Relief: ")
 
 
 def differences(then, now, path=""):
@@ -54,7 +55,9 @@ def differences(then, now, path=""):
 
 
 def count_messages(messages):
+    """A secondary outcome's, which the top level now repeats after its title, are not counted."""
     listed = [messages] if isinstance(messages, str) else messages or []
+    listed = [text for text in listed if not text.startswith(OF_SECONDARY_OUTCOMES)]
     return sum("software" not in text and "by Interlook" not in text for text in listed)
 
 

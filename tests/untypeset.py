@@ -6,6 +6,7 @@ import pytest
 
 from interlook.cli.main import main
 from interlook.report.render.csv_tables import to_csv_files
+from interlook.tasks.render import Rendered, headline
 from tests.support import Run, Trial, quick_looks
 from tests.unsigned import Computed, UnsignedTrial
 
@@ -43,4 +44,4 @@ class UntypesetTrial(UnsignedTrial):
         for side, report in computed.reports.items():
             files[f"{side}/report.txt"] = repr(report).encode()
             files |= {f"{side}/tables/{name}": csv for name, csv in to_csv_files(report).items()}
-        return files
+        return Rendered(files, headline(computed.reports["closed"]))

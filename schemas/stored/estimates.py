@@ -2,6 +2,8 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from interlook.schemas.stored.base import Stored
 
 Decision = Literal["continue", "reject", "futility", "not-rejected", "harm"]
@@ -40,7 +42,7 @@ class Comparison(Stored):
 
     decision: ComparisonDecision
     decided_at: int | None = None
-    efficacy: Decision | None = None
+    efficacy: Decision | None = Field(None, exclude_if=lambda decision: decision is None)
 
     @property
     def is_rejected(self) -> bool:

@@ -136,9 +136,10 @@ class LookRecord(LookFacts):
     `dropped` are the arms that left the test at this look, and `restored` those that came back.
     `final_requested` is --final alone; the look was also asked to be `final_for` some hypotheses,
     or was `due_for` them. `safety_harm` has the arms that look worse in deaths or serious adverse
-    events. `findings` come the weightiest first.
+    events. `findings` come the weightiest first. `advice` is the headline of the closed report.
     """
 
+    advice: str | None = None
     ended: bool = False
     final_for: list[str] = []
     due_for: list[str] = []

@@ -103,7 +103,7 @@ def analyse(
     with without_more_data(is_complete):
         analysed = estimate_outcomes(look, impute_outcomes(look, data.outcomes))
         # No decision is given, but near a boundary the step asks for more imputations.
-        decisions = monitor(look, analysed, is_reversed=data.is_reversed)
+        decisions = monitor(look, analysed)
         findings = _findings(look, data, decisions)
 
     results = {}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from interlook.report.figures.boundaries import boundary_plot
-from interlook.report.sections.advice import advice
+from interlook.report.sections.hypotheses import status
 from interlook.report.sections.methods.registry import method_report
 from interlook.report.sections.statistical_methods import methods_section
 from tests import small_trial, survival_trials, visit_trials
@@ -31,11 +31,12 @@ def parts_of(outcome):
     """All that is said of the hypothesis. Scales are functions, so they go by their names."""
     method = method_report(outcome)
     plot = boundary_plot(outcome)
+    untitled = replace(plot, caption=plot.caption.removeprefix(outcome.captioned("")))
     return {
         "method": replace(method, scale=method.scale.name),
-        "advice": advice(outcome, method),
+        "status": status(outcome.latest),
         "methods": methods_section(outcome, method.methods),
-        "plot": (plot, plot.svg),
+        "plot": (untitled, plot.svg),
     }
 
 
@@ -59,7 +60,6 @@ def test_a_secondary_outcome_is_reported_from_its_own_data_and_decision(small_un
     small_unsigned.add_to_plan(secondary("Other").replace('"y"', '"other"'))
     assert small_unsigned.look(110).json["decision"] == "reject"
     primary, other = map(parts_of, small_unsigned.taken[0].context.outcomes)
-    assert "advises stopping for benefit" in primary["advice"].headline
-    assert "advises continuing" in other["advice"].headline
+    assert (primary["status"], other["status"]) == ("rejected at look 1", "goes on")
     assert "The outcome is “other”" in other["method"].effect[0].text
     assert other["plot"][1] != primary["plot"][1]

@@ -17,7 +17,7 @@ def trial(udca_unsigned):
 
 def changes(trial):
     record = json.loads((trial.looks[-1] / "closed/validation.json").read_bytes())
-    return record["since_last_look"]
+    return {key: record["since_last_look"][key] for key in ("vanished", "changed_arm", "values")}
 
 
 def started(method, tmp_path, cli):

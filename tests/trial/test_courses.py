@@ -4,6 +4,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import interlook
+from interlook.trial.events import ComparisonState
 from tests import visit_trials
 from tests.decisions import Course, protocol_of
 from tests.small_trial import subjects, three_arms
@@ -24,9 +25,11 @@ def states(results):
 def test_a_later_crossing_by_another_arm_is_announced(trial):
     three_arms(trial, low=0.4, high=1.5, open_to_high=lambda entry: entry < 150)
     assert states(trial.look(150).json) == {"high": ("reject", 1), "low": ("continue", None)}
-    assert "advises stopping high for benefit, and continuing with low" in trial.page_one()
-    assert trial.look(400, "--final").code == 4
-    last = trial.look(400, "--final", "--go-on", "high has stopped").json
+    assert "high is shown better than control. The rule advises continuing with low" in (
+        trial.page_one()
+    )
+    assert "whether control can go on" in trial.page_one()
+    last = trial.look(400, "--final").json
     assert states(last) == {"high": ("reject", 1), "low": ("reject", 2)}
     assert (last["decision"], last["decided_at"]) == ("reject", 1)
     assert "The final analysis shows benefit for low" in trial.page_one()
@@ -39,7 +42,10 @@ def test_a_dropped_arm_cannot_cross_and_leaves_its_alpha_unused():
     for course, drop in ((dropped, ["high"]), (kept, [])):
         course.look({"low": 0, "high": 1}, 66)
         course.look({"low": 0, "high": 4}, 204, final=True, drop=drop)
-    assert dropped.result().comparisons == {"high": ("dropped", 2), "low": ("not-rejected", 2)}
+    assert dropped.result().comparisons == {
+        "high": ComparisonState("dropped", 2),
+        "low": ComparisonState("not-rejected", 2),
+    }
     assert dropped.result().decision == "not-rejected"
     assert kept.decisions() == {"high": "reject", "low": "not-rejected"}
     assert dropped.boundaries() == pytest.approx(kept.boundaries(), abs=0.01)
@@ -183,10 +189,12 @@ def test_an_arm_that_has_yet_to_join_goes_on_and_keeps_secondary_outcomes_waitin
     keys = 'method = "lagged"\neffect = "mean-difference"\noutcome = "y"\noutcome_date = "y_day"'
     trial.add_to_plan(f'[[secondary]]\nname = "Again"\ntested = true\nfollow_up = 30\n{keys}')
     first = trial.look(170).json
-    assert "stopping low for benefit, and continuing with high" in trial.page_one()
+    assert "low is shown better than control in Primary outcome" in trial.page_one()
+    assert "Tests that go on: Primary outcome; Again" in trial.page_one()
     assert not first["secondary"]["Again"]["reached"]
     second = trial.look(260, "--go-on", "For high").json
     last = trial.look(400, "--final", "--drop", "high").json
-    assert "shows benefit for low (since look 1)" in trial.page_one()
+    assert "Rejections that stand: Primary outcome (low, look 1)" in trial.page_one()
     assert states(last)["high"] == ("dropped", 3)
-    assert trial.tables("record")["Each look's test"][2][3] == f"{second['fraction_reached']:.0%}"
+    looks = trial.tables("record")["Primary outcome. Each look's test"]
+    assert looks[2][3] == f"{second['fraction_reached']:.0%}"

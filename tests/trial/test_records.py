@@ -26,7 +26,13 @@ def test_an_older_looks_record_gives_its_results_back(archive):
         filed, derived = filed_from(path.read_bytes()).model_dump(), results_of(record).model_dump()
         if filed["test"] and b'"comparisons"' not in path.read_bytes():  # The oldest lack them.
             filed["comparisons"] = derived["comparisons"]
-        assert derived == filed
+        added = {key: derived[key] for key in ("hypotheses", "harm_by_outcome", "ended")}
+        for name, outcome in filed["secondary"].items():
+            outcome["comparisons"] = derived["secondary"][name]["comparisons"]
+        # The top level now repeats the warnings on tested secondary outcomes.
+        for warning in filed["warnings"]:
+            assert any(now.endswith(warning) for now in derived["warnings"])
+        assert derived == filed | added | {"warnings": derived["warnings"]}
 
 
 def take_an_eventful_course(trial):

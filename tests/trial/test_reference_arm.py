@@ -193,7 +193,7 @@ def test_rejections_and_drops_stand_under_their_new_names(tmp_path, cli, monkeyp
         assert found["comparisons"] == {"A": {"decision": "reject", "decided_at": 1}}
         assert found["secondary"]["Death"]["rejected"] == {"A": 1}
     assert trial.taken[-1].result.state.dropped == {"A": 2}
-    assert "already decided at look 1" in trial.page_one()
+    assert "Rejections that stand: Primary outcome (look 1); Death (look 1)" in trial.page_one()
     assert trial.differences() == []
 
 

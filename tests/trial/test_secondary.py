@@ -61,7 +61,7 @@ def test_tested_outcomes_go_in_order_each_at_its_own_boundary(trial):
         ("not-rejected", True),
         ("not-rejected", False),
     ]
-    assert "first Crossed at look 2" in trial.page_one()
+    assert "first Rejected at look 2" in trial.page_one()
     assert trial.differences() == []
 
 

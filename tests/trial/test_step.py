@@ -63,7 +63,8 @@ def test_a_secondary_hypothesis_that_copies_the_primary_has_its_boundaries(value
     for z, size in zip(values, SIZES, strict=True):
         if edit and size == SIZES[1]:
             course.amend(protocol_of(secondary("Twin"), boundary=boundary, **edit))
-        course.look(z, size, {"Twin": statistic(z, size)}, final=size == SIZES[-1])
+        ending = ("Primary outcome", "Twin") if size == SIZES[-1] else ()
+        course.look(z, size, {"Twin": statistic(z, size)}, final_for=ending)
     assert course.boundaries("Twin") == course.boundaries()
 
 

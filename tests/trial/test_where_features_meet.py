@@ -64,12 +64,12 @@ def test_a_misspelt_drop_is_named_before_the_arm_is_taken_to_have_closed_early(s
     assert small_unsigned.look(190, "--drop", "low").code == 0
 
 
-def test_a_corrected_review_drops_no_arm(small_unsigned):
+def test_a_corrected_review_can_drop_an_arm(small_unsigned):
     small_unsigned.write(three_arms())
     assert small_unsigned.look(110, "--no-test").code == 0
-    run = small_unsigned.look(110, "--correct", "A slip", "--drop", "low")
-    assert (run.code, "Give --drop at the next test" in run.err) == (4, True)
-    assert small_unsigned.look(150, "--drop", "low").json["dropped"] == ["low"]
+    assert small_unsigned.look(110, "--correct", "A slip", "--drop", "low").json["review"]
+    low = small_unsigned.look(150).json["comparisons"]["low"]
+    assert low == {"decision": "dropped", "decided_at": 1}
 
 
 def affected(trial):

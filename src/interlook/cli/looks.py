@@ -166,10 +166,8 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
     else:
         heading = f"{results.trial}, look {results.look}, cutoff {results.cutoff}"
         tested = [look for look in OutcomeAtLook.each_in(filed.record) if look.outcome.hypothesis]
-        say(
-            f"{heading}: {_outcome(tested[0]) if len(tested) == 1 else _course(tested)}.",
-            style="bold",
-        )
+        advice = filed.record.advice if len(tested) > 1 else None
+        say(f"{heading}: {advice or _outcome(tested[0]) + '.'}", style="bold")
         for look in tested:
             _show_test(look, is_named=len(tested) > 1)
     masked = (
@@ -196,19 +194,6 @@ def _outcome(look: "OutcomeAtLook") -> str:
     if look.record.review:
         return "a review; no test was made, and no alpha spent"
     return "no test at this look" if result.boundary is None else _DECISIONS[result.decision]
-
-
-def _course(tested: "list[OutcomeAtLook]") -> str:
-    from interlook.report.sections.comparisons import newly
-
-    record = tested[0].record
-    if record.review or record.overrun:
-        return (
-            f"{'a review' if record.review else 'an overrun'}; no test was made, and no alpha spent"
-        )
-    rejected = ", ".join(look.title for look in tested if newly(look, "reject"))
-    news = f"newly rejected: {rejected}" if rejected else "no null hypothesis is newly rejected"
-    return f"{news}; this is the final look" if record.ended else news
 
 
 def _show_test(look: "OutcomeAtLook", *, is_named: bool) -> None:

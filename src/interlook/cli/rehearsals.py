@@ -19,7 +19,7 @@ from interlook.cli.looks import (
 if TYPE_CHECKING:
     from interlook.flows.validate import SnapshotCheck
     from interlook.schemas.cutoff import Cutoff
-    from interlook.schemas.plan.plan_file import Plan
+    from interlook.trial.protocol import Protocol
 
 _MOST_CHANGES = 20
 
@@ -37,8 +37,10 @@ def validate(
     from interlook.flows.validate import validate_snapshot
     from interlook.schemas.cutoff import Cutoff
     from interlook.tasks.plan import load_plan
+    from interlook.trial.analysis import OutcomeData
     from interlook.trial.cautions import future_cutoff
     from interlook.trial.information import is_in_the_future
+    from interlook.trial.protocol import compile_protocol
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
     found = validate_snapshot(loaded, snapshot, time, archive)
@@ -53,12 +55,16 @@ def validate(
         warn(warning)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")
     say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
-    if planned := loaded.max_events:
-        events = data.primary.prepared.outcomes.sum()
-        say(f"Events, over all arms: {events:.0f} of the planned {planned}")
+    protocol = compile_protocol(loaded)
+    for name, hypothesis in protocol.hypotheses.items():
+        outcome, planned = data.outcomes[name], hypothesis.information
+        if planned and planned.events and isinstance(outcome, OutcomeData):
+            of = f" of {protocol.titles[name]}" if len(protocol.hypotheses) > 1 else ""
+            events = outcome.prepared.outcomes.sum()
+            say(f"Events{of}, over all arms: {events:.0f} of the planned {planned.events}")
     for what, count in data.primary.prepared.progress.items():
         say(f"{what}: {count}")
-    _show_question(loaded, found, time)
+    _show_question(protocol, found, time)
     _show_changes(found)
     if found.all_data_in and not found.filed_as:
         warn("All planned data are in, so a look at this cutoff needs --final.")
@@ -101,22 +107,23 @@ def preview(
     say(f"  Open report:   {out / 'open' / 'report.pdf'}")
 
 
-def _show_question(plan: "Plan", found: "SnapshotCheck", cutoff: "Cutoff") -> None:
+def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff") -> None:
     from interlook.report.sections.methods.registry import REPORTS
     from interlook.report.sections.statistical_methods import SIDES
     from interlook.report.wording import Wording
 
-    if plan.subjects.arm:
+    if protocol.plan.subjects.arm:
         say(f"Arms: {', '.join([f'{found.arms[0]} (control)', *found.arms[1:]])}")
-    words, rule, spec = (
-        Wording(found.data.record.labels),
-        plan.primary_rules,
-        found.data.primary.spec,
-    )
+    words = Wording(found.data.record.labels)
     say("What will be tested:")
-    for line in REPORTS[spec.settings.method].estimand(spec, found.arms, words, cutoff.unit):
-        say(f"  {line}")
-    say(f"  Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
+    for name, hypothesis in protocol.hypotheses.items():
+        spec, rule, indent = hypothesis.spec, hypothesis.monitoring, "  "
+        if len(protocol.hypotheses) > 1:
+            say(f"  {protocol.titles[name]}:")
+            indent *= 2
+        for line in REPORTS[spec.settings.method].estimand(spec, found.arms, words, cutoff.unit):
+            say(f"{indent}{line}")
+        say(f"{indent}Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
 
 
 def _show_changes(found: "SnapshotCheck") -> None:

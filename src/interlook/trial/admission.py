@@ -188,6 +188,11 @@ def _correction(
         events=(Corrected(correction), *answers),
     )
     is_no_overrun = last.overrun and options.keeps_the_trial_going
+    if is_no_overrun and not history.before(last.look).state.goes_on:
+        raise ArchiveError(
+            f"{history.evidence.place}: no test was left before look {last.look}, so it stays an "
+            "overrun analysis. Leave out --interim and --final-for."
+        )
     becomes_a_test = is_no_overrun or (last.review and options.says_whether_final)
     test = [_test_asked_for(last.look, options)] if becomes_a_test else []
     restorations = [event for event in answers if isinstance(event, ArmRestored)]

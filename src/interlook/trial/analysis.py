@@ -40,23 +40,25 @@ class OutcomeData:
         """When each arm was open, for those that opened late or closed early."""
         return periods_of(self.cohort)
 
-    def all_in(self, planned: PlannedInformation) -> bool:
+    def all_in(self, planned: PlannedInformation, *, but_for_overdue: bool = False) -> bool:
         """Whether no more data are to come. An overdue outcome may still be, so it is not in."""
         status = self.prepared.follow_up_status
-        return len(self.cohort) >= planned.subjects and status.awaited == 0 and not status.overdue
+        is_followed_up = len(self.cohort) >= planned.subjects and status.awaited == 0
+        return is_followed_up and (but_for_overdue or not status.overdue)
 
 
 @dataclass(frozen=True)
 class Unavailable:
-    """An outcome that cannot be analysed at this look, and why."""
+    """An outcome that cannot be analysed at this look, and why. More data may be all it needs."""
 
     spec: AnalysisSpec
     cause: str
+    needs_more_data: bool = False
 
     @classmethod
     def because(cls, spec: AnalysisSpec, refusal: DataError | PlanError) -> "Unavailable":
         cause = refusal.cause if isinstance(refusal, TooFewData) else str(refusal)
-        return cls(spec, " ".join(cause.split()))
+        return cls(spec, " ".join(cause.split()), isinstance(refusal, TooFewData))
 
     @property
     def finding(self) -> Finding:

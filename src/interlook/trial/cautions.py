@@ -51,6 +51,10 @@ _FINAL_BY_AMENDMENT = Finding(
     "Its schedule was amended after another hypothesis had been rejected, and this look spends all "
     "of its alpha. The type I error holds only if that schedule was not chosen for the results.",
 )
+_NO_HARM_BOUNDARY_YET = Finding(
+    "no-harm-boundary-yet",
+    "Its first test is at a later look, so its harm boundary does not apply yet.",
+)
 _REJECTED_WITHOUT_ALPHA = Finding(
     "rejected-without-alpha",
     "Its rejection followed a crossing on the bad side, which passes no alpha on. It stands as "
@@ -117,11 +121,14 @@ def _on_tests_that_an_option_ends(look: PendingLook, state: TrialState) -> Itera
 def cautions(outcome: Circumstances) -> list[Finding]:
     """The findings on one hypothesis's test."""
     look, monitored = outcome.look, outcome.monitored
+    name = outcome.hypothesis.name
     if monitored is None:
-        return []
-    name, result = monitored.hypothesis.name, monitored.result
+        return [_missed_final(look.protocol.titles[name])] if name in look.finality.due else []
+    result = monitored.result
     found = [_REJECTED_WITHOUT_ALPHA] if result.has_a_rejection and not result.alpha else []
     if monitored.look is None:
+        if result.timing == "untested" and outcome.hypothesis.monitoring.harm and not look.review:
+            found.append(_NO_HARM_BOUNDARY_YET)
         is_amended = look.look in (look.state.rule_since(name), look.state.schedule_since(name))
         return [*found, _AMENDED_AFTER_FINAL] if is_amended and result.timing == "frozen" else found
     return [
@@ -131,6 +138,14 @@ def cautions(outcome: Circumstances) -> list[Finding]:
         *_on_the_boundary(monitored),
         *_on_earlier_looks(outcome, monitored),
     ]
+
+
+def _missed_final(title: str) -> Finding:
+    return Finding(
+        "final-analysis-missed",
+        "Its final analysis was due, and could not be made. Once its data are mended, the "
+        f"statistician takes a look by hand, with --final-for {title!r}.",
+    )
 
 
 def _on_the_schedule(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
@@ -146,7 +161,9 @@ def _on_the_schedule(look: PendingLook, monitored: MonitoredHypothesis) -> Itera
         yield Finding(
             "cut-short",
             f"The trial ends for it {share}. As that follows another hypothesis's rejection, it "
-            "spends only the alpha of that fraction.",
+            "spends only the alpha of that fraction. If the protocol fixed this date for its final "
+            "analysis, take this look again with --correct REASON --final, and name it with "
+            "--final-for.",
         )
     elif hypothesis.name in look.finality.chosen:
         yield Finding(

@@ -53,7 +53,7 @@ class Evidence(Interface):
         """The influence rows of an outcome's tested quantities, by id; NaN if it has none."""
 
     def outcomes(self, look: LookRecord, outcome: str) -> Floats:
-        """The values of an outcome that the look knew, of all arms together."""
+        """The values of an outcome that were known by the look, of all arms together."""
 
     def values_of(self, look: LookRecord, outcome: str, column: str) -> set[str]:
         """A column's values as the look's files wrote them, and by their value labels."""

@@ -69,8 +69,9 @@ class _View:
 
     def record(self, filed: LookRecord) -> LookRecord:
         outcomes = {name: self._outcome(filed, name) for name in filed.outcomes}
-        dropped = list(map(self._of_primary(filed).name, filed.dropped))
-        return filed.model_copy(update={"outcomes": outcomes, "dropped": dropped})
+        renamed = self._of_primary(filed).name
+        arms = {key: list(map(renamed, getattr(filed, key))) for key in ("dropped", "restored")}
+        return filed.model_copy(update={"outcomes": outcomes, **arms})
 
     def event(self, event: Event) -> Event:
         """A correction inherits its drops under the names that the replaced version had."""

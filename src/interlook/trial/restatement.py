@@ -142,5 +142,6 @@ def _hypothesis(filed: HypothesisRecord, change: ChangeOfReference) -> Hypothesi
         "harm_crossed": list(map(change.name, filed.harm_crossed)),
         "harm_boundary": filed.harm_boundary and -filed.harm_boundary,
         "guidance": None,
+        "status": None,
     }
     return filed.model_copy(update=parts)

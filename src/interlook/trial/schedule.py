@@ -77,7 +77,8 @@ def turns_at_a_test(
                 is_in = hypothesis.information.is_reached(fractions[name])
                 if protocol.asks_before_ending and name in complete and not is_in:
                     _require_a_choice(name, asked, unit)
-                turn = _turn(hypothesis, state, asked, is_in=is_in or name in complete)
+                is_in = is_in or name in complete or (asked.ends_the_trial and fractions[name] >= 1)
+                turn = _turn(hypothesis, state, asked, is_in=is_in)
             else:
                 turn = _turn_after(turns[protocol.primary.name], hypothesis, state, asked)
             turns[name] = turn

@@ -320,15 +320,20 @@ class _Step:
         """An earlier look's decision that this one only repeats, and that look."""
         if test := self.state.last_test_of(hypothesis.name):
             last = test.hypotheses[hypothesis.name]
-            # What a drop has closed, or barred from alpha, opens again when the arm is restored.
-            has_a_drop = any(arm.decision == "dropped" for arm in last.comparisons.values())
-            can_reopen = last.decision == "not-rejected" and (has_a_drop or not last.alpha)
-            if last.is_terminal and not (can_reopen and fresh != "not-rejected"):
+            arms = last.comparisons.items()
+            dropped = {arm for arm, state in arms if state.decision == "dropped"}
+            is_restored = dropped - self.dropped.keys() and last.decision != "reject"
+            was_barred = last.decision == "not-rejected" and not last.alpha
+            if last.is_terminal and not ((is_restored or was_barred) and fresh != last.decision):
                 return last.decision, last.decided_at or test.look
         if self.request.overrun and hypothesis is self.protocol.primary:
-            stop = (self.state.unanswered_stops or self.state.tests)[-1]
-            return stop.primary.decision, stop.look
+            return self._stop_before_the_overrun()
         return None
+
+    def _stop_before_the_overrun(self) -> tuple[Decision, int] | None:
+        """The primary hypothesis's advice and its look, unless the trial stopped for another."""
+        stop = (self.state.unanswered_stops or self.state.tests)[-1]
+        return None if stop.primary.decision == "continue" else (stop.primary.decision, stop.look)
 
     def _comparison(
         self,
@@ -351,7 +356,7 @@ class _Step:
     def _has_ended_for(self, hypothesis: Hypothesis) -> bool:
         """The trial's end closes the other hypotheses. The primary one keeps its last decision."""
         if hypothesis is self.protocol.primary:
-            return False
+            return self.request.overrun and not self._stop_before_the_overrun()
         return self.request.overrun or self.state.has_ended
 
 

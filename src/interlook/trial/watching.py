@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from interlook.errors import PlanError
+from interlook.errors import DataError, PlanError
 from interlook.methods.numerics.arrays import Floats
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.due import Milestone
@@ -34,7 +34,27 @@ def if_due(
     newly_due = finality.due.difference(history.tests[-1].due_for if history.tests else ())
     if newly_due or due.looks is None or now.reaches_one(due.looks, history.tests):
         return replace(look, finality=finality)
-    return replace(look, review=True) if now.reaches_one(due.reviews, history.looks) else None
+    if now.reaches_one(due.reviews, history.looks):
+        return replace(look, review=True)
+    _require_countable(look, outcomes)
+    return None
+
+
+def _require_countable(
+    look: PendingLook, outcomes: Mapping[str, OutcomeData | Unavailable]
+) -> None:
+    """Data that cannot be read reach no milestone, so their look would be missed unnoticed."""
+    protocol, state = look.protocol, look.earlier.state
+    awaited = {protocol.named(milestone.outcome) for milestone in protocol.plan.due.milestones}
+    if state.final_analysis(protocol.primary.name):
+        awaited.update(protocol.hypotheses)
+    for name, data in outcomes.items():
+        is_awaited = name in awaited and not state.final_analysis(name)
+        if is_awaited and isinstance(data, Unavailable) and not data.needs_more_data:
+            raise DataError(
+                f"The outcome “{data.spec.title}” says when a look is due, and cannot be read. "
+                f"{data.cause}"
+            )
 
 
 @dataclass(frozen=True)

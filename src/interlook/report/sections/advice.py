@@ -49,7 +49,7 @@ def advice(context: ClosedContext, methods: MethodReports) -> Callout:
     if earlier := [
         *_changed_decisions(record),
         *(said for outcome in context.tested for said in _earlier_advice(outcome)),
-        *(said for outcome in context.tested for said in _harm_after_a_decision(outcome)),
+        *(_harm_after_a_decision(primary) if len(context.tested) == 1 else ()),
     ]:
         return Callout(callout.headline, " ".join([*earlier, callout.text]), urgent=True)
     return callout

@@ -31,8 +31,8 @@ def status(look: OutcomeAtLook) -> str:
         is_by_arm = arms or len(set(rejected.values())) > 1
         whens = (f"{f'for {arm} ' if is_by_arm else ''}at look {k}" for arm, k in rejected.items())
         said.append(f"rejected {', '.join(dict.fromkeys(whens))}")
-    if result.decision in ("harm", "futility"):
-        said.append(f"{result.decision} boundary crossed")
+    if result.decision in ("harm", "futility") or result.harm_crossed:
+        said.append(f"{'harm' if result.harm_crossed else result.decision} boundary crossed")
     if result.decision == "not-rejected":
         said.append("not rejected" if result.alpha else "not reached in the testing order")
     return "; ".join(said) or _while_open(look)
@@ -85,7 +85,12 @@ def has_news(look: OutcomeAtLook) -> bool:
         return False
     result = look.hypothesis
     has_missed = result.decision == "not-rejected" and bool(result.alpha) and not result.decided_at
-    return has_missed or any(newly(look, kind) for kind in ("reject", "harm", "futility"))
+    return has_missed or any([newly(look, "reject"), *_crossings(look).values()])
+
+
+def _crossings(look: OutcomeAtLook) -> dict[str, list[str]]:
+    """The arms at each boundary for stopping. Harm counts even where the test is decided."""
+    return {"harm": look.hypothesis.harm_crossed, "futility": newly(look, "futility")}
 
 
 def in_focus(context: ClosedContext) -> list[OutcomeContext]:
@@ -156,11 +161,11 @@ def _newly_shown(tested: Sequence[OutcomeContext], methods: MethodReports) -> It
 
 def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
     for look in (outcome.latest for outcome in tested if has_news(outcome.latest)):
-        for kind in ("harm", "futility"):
-            if arms := newly(look, kind):
+        for kind, arms in _crossings(look).items():
+            if arms:
                 by = f" by {in_a_list(arms)}" if len(look.hypothesis.comparisons) > 1 else ""
                 yield f"The {kind} boundary of {look.title} is crossed{by}."
-        if look.hypothesis.decision == "not-rejected":
+        if look.hypothesis.decision == "not-rejected" and not look.hypothesis.decided_at:
             yield _why_it_ends_unrejected(look)
 
 
@@ -181,7 +186,7 @@ def _reasons_to_stop(context: ClosedContext, methods: MethodReports) -> dict[str
         where = "" if outcome is context.primary else f" in {look.title}"
         if look.hypothesis.alpha:
             futile |= dict.fromkeys(newly(look, "futility"), f"futility{where}")
-        for arm in (*newly(look, "harm"), *newly_worse(outcome, method)):
+        for arm in (*look.hypothesis.harm_crossed, *newly_worse(outcome, method)):
             harmed.setdefault(arm, f"harm{where}")
     return futile | harmed
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from interlook.methods.imputation.draws import FIRST_COUNT
 from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
 from interlook.schemas.stored.results import SecondaryResult
-from interlook.trial.errata.erratum import IMPUTED, Circumstances, Erratum
+from interlook.trial.errata.erratum import IMPUTED, Circumstances, Erratum, fits
 from interlook.trial.monitored import IN_DOUBT, MonitoredHypothesis
 
 _Test = Callable[[Circumstances], object]
@@ -113,6 +113,25 @@ def _has_an_idle_covariance(outcome: Circumstances) -> bool:
     return is_set and not outcome.hypothesis.spec.settings.chooses_covariance
 
 
+def _has_information_that_a_mask_moved(outcome: Circumstances) -> bool:
+    """It is said whichever way the letters fell, so that it does not tell which way that is."""
+    settings = outcome.hypothesis.spec.settings
+    if not (outcome.look.protocol.plan.report.mask_arms and settings.method == "lagged"):
+        return False
+    is_scored = settings.is_binary and settings.small_sample and outcome.look.edition > 1
+    is_linear = settings.effect.endswith("difference") and not settings.conditional
+    return not (is_scored or is_linear)
+
+
+def _has_a_time_that_was_not_rounded(outcome: Circumstances) -> bool:
+    """As 59/7 weeks is. Its ninth decimal may be 0, so the last three are looked at."""
+    spec = outcome.hypothesis.spec
+    times = [getattr(spec.settings, key, None) or 0.0 for key in ("follow_up", "horizon")]
+    times += getattr(spec.settings, "landmarks", ())
+    times += spec.outcome.visits.planned.values() if spec.outcome.visits else ()
+    return any(round(time, 6) != time for time in times)
+
+
 ERRATA = {
     "own-final-analysis": Erratum(
         "a secondary outcome's final analysis, which was always the primary outcome's",
@@ -168,6 +187,16 @@ ERRATA = {
         "the boundary of a method to which the key covariance does not apply",
         _has_an_idle_covariance,
         explains=(*BOUNDARIES, "guidance/repeated_p_value", "guidance/power"),
+    ),
+    "masked-information": Erratum(
+        "the information of a time-lagged outcome under a mask",
+        _has_information_that_a_mask_moved,
+        explains=(*fits(["aipw1", "aipw2"], ["effective_n"]), "effective_size"),
+    ),
+    "tied-times": Erratum(
+        "times that equal one of the plan's, if that has many decimals",
+        _has_a_time_that_was_not_rounded,
+        explains=("estimates", "details", "currency", "events", "memory", "effective_size"),
     ),
     "secondary-amendments": Erratum(
         "a secondary outcome's boundary after an amendment",
