@@ -6,6 +6,7 @@ import pytest
 
 import interlook
 from interlook.schemas.plan.visits import Visits
+from interlook.schemas.stored.estimates import Comparison
 from tests.small_trial import PLAN, three_arms
 
 WEEK = 7
@@ -92,3 +93,29 @@ def test_an_outcome_that_alpha_cannot_reach_shows_its_furthest_arm(small_unsigne
     primary, twin = trial.look(250, "--restore", "low").json["hypotheses"].values()
     assert (twin["decision"], twin["alpha"]) == ("not-rejected", 0)
     assert twin["statistic"] == primary["statistic"] > 0
+
+
+def test_a_restored_arm_reopens_a_later_outcome_that_has_shown_harm(small_unsigned):
+    trial = small_unsigned
+    frame = three_arms(trial, low=0.1, high=0.1)
+    trial.write(frame.assign(u=frame.y - 2 * (frame.arm == "high")))
+    keys = PLAN.split("[analysis]")[1].split("[monitoring]")[0].replace('"y"', '"u"')
+    keys += 'name = "U"\ntested = true\nmonitoring.harm = "spending-pocock"\n'
+    trial.plan.write_text(f"{trial.plan.read_text()}[[secondary]]\n{keys}")
+    trial.look(150, "--drop", "low")
+    trial.look(180)
+    barred = trial.outcome("U").hypothesis
+    assert barred.comparisons["high"] == Comparison(
+        decision="harm", decided_at=1, efficacy="not-rejected"
+    )
+    assert (barred.decision, barred.decided_at) == ("harm", 1)
+    trial.look(210, "--restore", "low")
+    reopened = trial.outcome("U").hypothesis
+    assert reopened.comparisons["high"] == Comparison(decision="harm")
+    assert not reopened.is_terminal
+
+
+@pytest.mark.parametrize("flags", [["--overrun"], ["--go-on", "More safety data"]])
+def test_following_a_stop_after_only_a_review_is_refused_with_advice(small_unsigned, flags):
+    small_unsigned.look(100, "--no-test")
+    assert "Leave out --go-on and --overrun" in small_unsigned.look(120, *flags).err

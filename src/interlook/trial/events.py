@@ -26,6 +26,11 @@ class ComparisonState(NamedTuple):
     def is_rejected(self) -> bool:
         return "reject" in (self.decision, self.efficacy)
 
+    @property
+    def is_not_rejected(self) -> bool:
+        """Whether its efficacy test has ended without a crossing, whatever the harm."""
+        return "not-rejected" in (self.decision, self.efficacy)
+
 
 class HypothesisAnalysis(NamedTuple):
     """A hypothesis's statistic at a look, at the information `fraction` on which it spends alpha.

@@ -28,11 +28,10 @@ def tested_statistic(hypothesis: Hypothesis, result: HypothesisResult) -> float:
     """
     assert result.analysis
     statistic, look = result.analysis.statistic, result.analysis.look
-    barred = None if result.alpha else "not-rejected"
     gone = {
         name
         for name, state in result.comparisons.items()
-        if not (state.is_rejected or state.decision == barred)
+        if not (state.is_rejected or (state.is_not_rejected and not result.alpha))
         and (state.decision == "dropped" or (state.decided_at or look) < look)
     }
     left = [z for name, z in statistic.comparisons.items() if z is not None and name not in gone]

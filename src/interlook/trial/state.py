@@ -138,7 +138,7 @@ class TrialState(NamedTuple):
         dropped = self.dropped if self.drops else {}
         for arm in arms:
             if last and (before := last.comparisons.get(arm)) and before.decided_at:
-                was_barred = before.decision == "not-rejected" and not last.alpha
+                was_barred = before.is_not_rejected and not last.alpha
                 if before.decision != "dropped" and not (was_barred and not self.has_ended):
                     closed[arm] = before
             if arm in dropped:
@@ -237,7 +237,7 @@ def _require_dropped(state: TrialState, arm: str) -> None:
 
 def _require_a_stop(state: TrialState) -> None:
     if not state.tests:
-        raise OutOfTurnError("no test yet, so no stop to follow.")
+        raise OutOfTurnError("no test yet, so no stop to follow. Leave out --go-on and --overrun.")
     last = state.tests[-1]
     results = last.hypotheses.values()
     decisions = {arm.decision for result in results for arm in result.comparisons.values()}

@@ -162,7 +162,7 @@ class _Step:
         tested = [state for name, state in states.items() if name not in closed]
         decision, is_terminal = _overall(tested)
         decided_at, alpha = None, weight * hypothesis.monitoring.alpha
-        if prior := self._prior_decision(hypothesis, decision):
+        if prior := self._prior_decision(hypothesis, (decision, is_terminal)):
             decision, decided_at = prior
             is_terminal = True
             if alpha and last and last.alpha and not last.is_open:  # An amendment came too late.
@@ -315,16 +315,21 @@ class _Step:
         return _Crossings((boundary,), advice)
 
     def _prior_decision(
-        self, hypothesis: Hypothesis, fresh: Decision
+        self, hypothesis: Hypothesis, fresh: tuple[Decision, bool]
     ) -> tuple[Decision, int] | None:
-        """An earlier look's decision that this one only repeats, and that look."""
+        """An earlier look's decision that this one only repeats, and that look.
+
+        `fresh` is this look's own, and whether that is terminal.
+        """
         if test := self.state.last_test_of(hypothesis.name):
             last = test.hypotheses[hypothesis.name]
             arms = last.comparisons.items()
             dropped = {arm for arm, state in arms if state.decision == "dropped"}
             is_restored = dropped - self.dropped.keys() and last.decision != "reject"
-            was_barred = last.decision == "not-rejected" and not last.alpha
-            if last.is_terminal and not ((is_restored or was_barred) and fresh != last.decision):
+            has_run_out = any(state.efficacy == "not-rejected" for _, state in arms)
+            was_barred = (last.decision == "not-rejected" or has_run_out) and not last.alpha
+            is_reopened = (is_restored or was_barred) and fresh != (last.decision, True)
+            if last.is_terminal and not is_reopened:
                 return last.decision, last.decided_at or test.look
         if self.request.overrun and hypothesis is self.protocol.primary:
             return self._stop_before_the_overrun()
@@ -345,6 +350,8 @@ class _Step:
     ) -> ComparisonState:
         """What it has `reached` for efficacy or futility is not undone by harm."""
         is_terminal = reached in hypothesis.terminal_decisions
+        if before and before.efficacy == reached:
+            return before
         if is_harmed:
             return ComparisonState("harm", self.number, reached) if is_terminal else _HARMED
         if reached == "continue":
