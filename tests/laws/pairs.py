@@ -60,9 +60,12 @@ def whole_decision(hypothesis, when):
 
 
 def efficacy_of(hypothesis, when):
-    """The terminal decisions of the efficacy test, which harm neither makes nor undoes."""
+    """The terminal decisions of the efficacy test, which harm neither makes nor undoes.
+
+    A hypothesis that alpha cannot reach has no test to decide, and dates its harm instead.
+    """
     return {
-        name: (state.efficacy or state.decision, when(state.decided_at))
+        name: (state.efficacy or state.decision, hypothesis.alpha and when(state.decided_at))
         for name, state in hypothesis.comparisons.items()
         if state.decided_at
     }

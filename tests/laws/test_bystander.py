@@ -3,11 +3,13 @@
 Each course is taken again with the first three added, and with its harm boundaries switched.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.laws.courses import copied, course_of, new_archive
-from tests.laws.draws import ODD
+from tests.laws.draws import ODD, Draws
 from tests.laws.pairs import assert_alike, efficacy_of
 
 
@@ -41,18 +43,20 @@ def with_bystanders(inputs):
     return inputs
 
 
-def review_before(attempt, archive):
-    """Under the last plan, on the day before. None if a review cannot stand by there.
+def review_before(attempt, archive, *, may_be_first):
+    """On the day before, under the plan then in force. None if a review cannot stand by there.
 
     A correction would be of the review. And the first estimate, which a review shows too, ends
     the time in which any key may be amended.
     """
-    last = archive.filed[-1] if archive.filed else None
-    if last and last.record.primary.analysis and last.inputs.cutoff < attempt.inputs.cutoff - 1:
-        review = copied(last.inputs)
-        review.cutoff, review.flags = attempt.inputs.cutoff - 1, {"--no-test": True}
-        return review
-    return None
+    cutoff, filed = attempt.inputs.cutoff - 1, archive.filed
+    if filed and filed[-1].record.primary.analysis and filed[-1].inputs.cutoff < cutoff:
+        inputs = filed[-1].inputs
+    elif may_be_first and not filed and attempt.record and not attempt.record.review:
+        inputs = with_bystanders(attempt.inputs)
+    else:
+        return None
+    return replace(inputs, cutoff=cutoff, flags={"--no-test": True})
 
 
 def answers_harm(ours, theirs):
@@ -63,9 +67,12 @@ def answers_harm(ours, theirs):
 @pytest.mark.parametrize("number", ODD)
 def test_bystanders_change_no_test(number):
     ours, theirs, review = [], [], None
+    may_be_first = Draws(number // 2).one_in(2, "review first")
     with new_archive(number) as archive:
         for attempt in course_of(number).attempts:
-            if not review and (review := review_before(attempt, archive)):
+            if not review and (
+                review := review_before(attempt, archive, may_be_first=may_be_first)
+            ):
                 assert archive.look(review).record
             again = archive.look(with_bystanders(attempt.inputs))
             if answers_harm(attempt, again):

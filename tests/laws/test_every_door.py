@@ -51,9 +51,9 @@ def assert_same_estimates(found, analysis, where):
     assert_same([found.statistic, found.df], [analysis.test.statistic, analysis.test.df], where)
 
 
-def without_rows(warnings):
-    """A file's rows are counted from its header, and a frame's by its index."""
-    return {re.sub(r"rows? \d[\d, and]*", "", warning) for warning in warnings}
+def in_any_form(warnings):
+    """A file and a frame each have their own way to count rows, and to write a whole number."""
+    return {re.sub(r"rows? \d[\d, and]*|\.0\b", "", warning) for warning in warnings}
 
 
 def cause_of(refusal):
@@ -79,7 +79,7 @@ def test_analyse_gives_what_the_first_look_does(number):
             assert_same_estimates(found[name], outcome.analysis, name)
         else:
             assert found[name].table.empty, name
-        assert without_rows(found[name].warnings) <= without_rows(texts(look.record.findings))
+        assert in_any_form(found[name].warnings) <= in_any_form(texts(look.record.findings))
 
 
 def by_its_function(inputs):
@@ -131,7 +131,8 @@ def test_the_functions_and_design_give_what_a_look_does(number):
         look = archive.look(inputs)
     if look.refusal or "controls" in inputs.plan["subjects"]:
         # No function takes `controls`, so it must refuse an arm that opened late.
-        cause = re.escape(cause_of(look.refusal)) if look.refusal else "concurrent"
+        has_controls = "controls" in inputs.plan["subjects"]
+        cause = "concurrent|later cutoff" if has_controls else re.escape(cause_of(look.refusal))
         with pytest.raises(interlook.InterlookError, match=cause):
             by_its_function(inputs)
     else:

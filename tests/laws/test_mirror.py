@@ -2,8 +2,8 @@
 
 A risk ratio, a time to an event and a count have no negative. With two arms, such a trial is
 mirrored by exchanging the arms, which inverts every effect. With more, those outcomes stay as
-they are, and the others are negated. An ordinal outcome takes no `better`: its levels are
-reversed together with the arms, which leaves its effect as it was.
+they are, and the others are negated. An ordinal outcome takes no `better`, so it has no mirror
+image. Its information also depends on which arm is the control, so its arms are never exchanged.
 """
 
 import pytest
@@ -48,17 +48,15 @@ def reverse(inputs, name):
 def exchange_arms(inputs):
     (active,) = inputs.active_arms
     inputs.subjects["arm"] = inputs.subjects.arm.map({CONTROL: active, active: CONTROL})
-    for name, table in inputs.outcomes.items():
-        if "levels" in table:
-            table["levels"].reverse()
-        else:
-            reverse(inputs, name)
+    for name in inputs.outcomes:
+        reverse(inputs, name)
 
 
 def mirror(inputs):
     outcomes = inputs.outcomes
     negatable = [name for name in outcomes if kind_of(outcomes[name]) not in WITHOUT_A_NEGATIVE]
-    if len(inputs.active_arms) == 1 and len(negatable) < len(outcomes):
+    has_levels = any("levels" in table for table in outcomes.values())
+    if len(inputs.active_arms) == 1 and len(negatable) < len(outcomes) and not has_levels:
         exchange_arms(inputs)
         return
     for name in negatable:

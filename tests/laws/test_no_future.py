@@ -1,11 +1,12 @@
 """No future: changing what is dated after the cutoff changes nothing."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
 from tests.laws.courses import course_of
 from tests.laws.draws import EVEN
-from tests.laws.pairs import assert_same
 
 # The columns that a date stands for, where they are not just its namesake.
 DATED_BY = {"second_on": ["second", "responded"]}
@@ -35,10 +36,17 @@ def change_the_future(inputs):
     inputs.subjects = subjects[~(enters_later & is_absent)]
 
 
+def answer_to(attempt):
+    """One check is meant to read the future: a mistyped year would else be lost without a trace."""
+    if attempt.refusal:
+        return attempt.refusal
+    findings = [asdict(each) for each in attempt.record.findings if each.code != "outlying-date"]
+    return attempt.record.model_dump() | {"findings": findings}
+
+
 @pytest.mark.parametrize("number", EVEN)
 def test_later_data_change_nothing(number):
     """Not a digit of the record, and not a word of a finding or a refusal."""
     course = course_of(number)
     for ours, theirs in zip(course.attempts, course.again(change_the_future), strict=True):
-        assert_same([ours.refusal, ours.results], [theirs.refusal, theirs.results], ours)
-        assert ours.record == theirs.record, ours
+        assert answer_to(ours) == answer_to(theirs), ours

@@ -4,12 +4,14 @@ It is tested only once every arm is rejected on the primary outcome. So its deci
 primary's only where that happens for all arms at once, and for benefit.
 """
 
+from collections import Counter
+
 import pytest
 
 from tests.laws.courses import course_of
 from tests.laws.draws import EVEN
 from tests.laws.pairs import assert_same
-from tests.laws.plans import CONTROL
+from tests.laws.plans import CONTROL, PRIMARY
 
 TWIN = "Twin"
 FIGURES = {
@@ -30,9 +32,14 @@ def add_twin(inputs):
         final_for.append(TWIN)
 
 
-def findings_on(attempt, title):
-    (name,) = (name for name, part in attempt.record.outcomes.items() if part.title == title)
-    return sorted(finding.code for finding in attempt.record.findings if finding.outcome == name)
+def assert_same_findings(attempt):
+    """What is said of the trial as a whole is not said again of the primary outcome."""
+    findings = attempt.record.findings
+    primary, twin, trial = (
+        Counter(finding.code for finding in findings if finding.outcome == name)
+        for name in (PRIMARY, TWIN, None)
+    )
+    assert primary <= twin <= primary + trial, attempt
 
 
 def has_passed_alpha_on(attempt, attempts):
@@ -73,7 +80,7 @@ def assert_twins(attempt):
     is_alike = (primary.decision, primary.comparisons) == (twin.decision, twin.comparisons)
     guidance = {"guidance": True if is_alike else REPEATED_INFERENCE}
     assert_same(primary.model_dump(include=guidance), twin.model_dump(include=guidance), attempt)
-    assert_same(*(findings_on(attempt, name) for name in names), attempt)
+    assert_same_findings(attempt)
 
 
 @pytest.mark.parametrize("number", EVEN)
