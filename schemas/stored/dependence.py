@@ -66,7 +66,7 @@ def dependences(
         BOUNDARIES: (*_SPENT, *DECISIONS, *_INFERENCE, *_TIPPING),
         TEST: (*DECISIONS, *_INFERENCE, "harm", "harm_signals"),
         ("tipping_point/statistics",): _TIPPING,
-        ("decision",): (*_INFERENCE, *_TIMETABLE),
+        ("decision", "comparisons"): (*_INFERENCE, *_TIMETABLE),
     }
     for causes, effects in effects_by_causes.items():
         yield Dependence(patterns(causes), patterns(effects))

@@ -135,6 +135,7 @@ class AnyCourse(RuleBasedStateMachine):
             snapshot=files,
             arm_key={},
             changes=None,
+            commentary={},
             filed_on=TODAY,
             size_under=None,
             influence=influence,

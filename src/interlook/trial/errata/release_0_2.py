@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from interlook.methods.imputation.draws import FIRST_COUNT
 from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
-from interlook.schemas.stored.results import SecondaryResult
+from interlook.schemas.stored.results import LookFacts, Results, SecondaryResult
 from interlook.trial.errata.erratum import IMPUTED, Circumstances, Erratum, fits
 from interlook.trial.monitored import IN_DOUBT, MonitoredHypothesis
 
@@ -123,6 +123,12 @@ def _has_information_that_a_mask_moved(outcome: Circumstances) -> bool:
     return not (is_scored or is_linear)
 
 
+def _is_a_review_without_a_choice_of_controls(outcome: Circumstances) -> bool:
+    has_no_choice = outcome.hypothesis.spec.outcome.subjects.controls is None
+    is_of_a_review = outcome.is_primary and outcome.look.review
+    return is_of_a_review and has_no_choice and "periods" in outcome.details
+
+
 def _has_a_time_that_was_not_rounded(outcome: Circumstances) -> bool:
     """As 59/7 weeks is. Its ninth decimal may be 0, so the last three are looked at."""
     spec = outcome.hypothesis.spec
@@ -171,7 +177,7 @@ ERRATA = {
     "late-arm-futility": Erratum(
         "futility for an arm that opened late",
         _if_analysed(_has_a_late_arm),
-        explains=(*BOUNDARIES, *DECISIONS),
+        explains=(*BOUNDARIES, *DECISIONS, "guidance/power", "guidance/repeated_intervals"),
     ),
     "leading-arm-has-left": Erratum(
         "the repeated p-value where the leading arm has left the test",
@@ -187,6 +193,11 @@ ERRATA = {
         "the boundary of a method to which the key covariance does not apply",
         _has_an_idle_covariance,
         explains=(*BOUNDARIES, "guidance/repeated_p_value", "guidance/power"),
+    ),
+    "review-with-a-closed-arm": Erratum(
+        "a review's estimates once an arm has closed",
+        _is_a_review_without_a_choice_of_controls,
+        explains=tuple(sorted(Results.model_fields.keys() - LookFacts.model_fields.keys())),
     ),
     "masked-information": Erratum(
         "the information of a time-lagged outcome under a mask",
