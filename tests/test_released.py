@@ -174,6 +174,28 @@ def test_format_2_with_a_review_a_secondary_outcome_and_a_dropped_arm(tmp_path, 
     assert list(interlook.read_archive(folder)["review"]) == [True, False, False]
 
 
+def test_survival_that_0_2_0_ended_too_soon_can_go_on(tmp_path, cli):
+    folder, trial = released("ENDED-TOO-SOON", tmp_path, cli, version=2)
+    assert trial.results[0]["secondary"]["Overall survival"]["decision"] == "reject"
+    run = cli("reproduce", folder)
+    assert (run.code, ERRATA["own-final-analysis"].title in " ".join(run.err.split())) == (5, True)
+    assert "other differences" not in run.err
+    assert "--final-for" in trial.look(200).err
+    again = trial.look(36, "--correct", "Survival goes on", "--final-for", "Primary outcome").json
+    survival = again["hypotheses"]["Overall survival"]
+    assert (again["decision"], survival["decision"], again["ended"]) == (
+        "reject",
+        "continue",
+        False,
+    )
+    spent = 2 * stats.norm.sf(stats.norm.isf(0.0125) / survival["information_fraction"] ** 0.5)
+    assert survival["boundary"] == pytest.approx(stats.norm.ppf(spent))
+    assert "changes the decision on Overall survival" in pdf_text(
+        trial.looks[-1] / "closed/report.pdf"
+    )
+    assert trial.look(200).json["hypotheses"]["Overall survival"]["final"]
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_watchers_archive_of_each_format(version, tmp_path, cli):
     """It checked the snapshot of day 60, took a look at 110, and refused that of 120."""

@@ -104,3 +104,41 @@ def test_a_full_mask_admits_that_the_testing_order_undoes_it(tmp_path):
     assert "any of them may be the control" in trial.page_one()
     assert trial.look(200).json["hypotheses"]["Later"]["alpha"] == 0.05
     assert "shows which arm is the control" in trial.page_one()
+
+
+def rows_of(trial):
+    (table,) = (
+        b for b in trial.report().sections[0].blocks if getattr(b, "header", [""])[-1] == "Boundary"
+    )
+    return {row[0]: row[1:] for row in table.rows}
+
+
+def test_an_arm_that_looks_harmful_is_not_called_the_better_treatment(tmp_path):
+    plan = PLAN + outcome("Quiet", "w") + outcome()
+    trial = trial_of(tmp_path, plan, y=(30, 1), w=(30, 0), z=(30, -0.6))
+    trial.look(120)
+    assert "control can go on" not in trial.page_one()
+    worse = -trial.outcome("Later").analysis.effects["active"].estimate
+    assert f"Later. Difference in means: −{worse:.2f}" in trial.page_one()
+
+
+def test_a_crossing_out_of_turn_is_told(tmp_path):
+    trial = trial_of(tmp_path, PLAN + outcome(), y=(30, 0), z=(30, 1))
+    assert trial.look(120).json["hypotheses"]["Later"]["decision"] == "continue"
+    assert "Later lies beyond its own boundary" in advice(trial)[1]
+    assert "Later. Difference in means" in trial.page_one()
+
+
+def test_a_row_has_the_figures_on_which_its_status_rests(tmp_path):
+    trial = trial_of(tmp_path, TWO_SIDED + outcome(), y=(30, 1), z=(30, 0))
+    first = trial.look(120).json
+    trial.look(180)
+    statistic, boundary = rows_of(trial)["Primary outcome"][2:]
+    assert statistic == f"{first['test']['statistic']:.2f}"
+    assert boundary == f"±{first['boundary']:.2f}"
+
+
+def test_an_arm_is_rejected_on_its_own_statistic(tmp_path):
+    trial = trial_of(tmp_path, PLAN + outcome(), y=(30, 0.55, 1.5), z=(30, 0, 0))
+    trial.look(110), trial.look(220)
+    assert "for low; crossing takes" in advice(trial)[1]

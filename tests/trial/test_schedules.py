@@ -175,3 +175,21 @@ def test_a_drop_says_which_hypotheses_it_puts_out_of_reach(tmp_path):
     trial = trial_of(tmp_path, PLAN + outcome(), y=(30, 0, 0), z=(30, 0, 0))
     trial.look(120, "--no-test", "--drop", "low")
     assert "cannot reach Later" in trial.findings()["barred-by-a-drop"].text
+
+
+def test_an_overrun_adds_nothing_to_a_hypothesis_that_was_frozen_earlier(frozen):
+    assert frozen.look(240).json["ended"]
+    overrun = frozen.look(260, "--overrun").json
+    assert (overrun["guidance"] is None, overrun["secondary"]["Later"]["guidance"]) == (False, None)
+
+
+@pytest.mark.parametrize(("cutoff", "is_said"), [(109, False), (112, True)])
+def test_given_spending_warns_where_it_spends_far_more_than_planned(tmp_path, cutoff, is_said):
+    given = '"spending-given"\nspent = [0.00001, 0.01, 0.025]'
+    trial = trial_of(tmp_path, PLAN.replace('"spending-pocock"', given), y=(30, 0))
+    reached = trial.look(cutoff).json["fraction_reached"]
+    assert ("spent-beyond-the-plan" in trial.findings()) == is_said
+    if is_said:
+        trial.edit_plan("looks = [0.4,", f"looks = [{reached},")
+        again = trial.look(cutoff, "--correct", "A fixed level", "--amend", "The fraction").json
+        assert again["boundary"] == pytest.approx(stats.norm.isf(0.00001))

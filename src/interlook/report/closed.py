@@ -41,11 +41,12 @@ def closed_report(context: ClosedContext) -> Report:
     sections += in_part("safety", *adverse_event_sections(context), *measurement_sections(context))
     sections += secondary_sections(context)
     if method:
-        sections += subgroup_sections(primary, method.scale, context.plan.report.comparisons)
+        comparisons = context.plan.report.comparisons
+        sections += of_primary(subgroup_sections(primary, method.scale, comparisons))
     if not (primary.state.final_analysis(primary.spec.name) or record.overrun):
         sections += size_sections(cover, record.size_review, "analyses")
     if method:
-        is_on_page_one = in_focus(context)[-1] is primary
+        is_on_page_one = in_focus(context)[0] is primary
         sections += of_primary([] if is_on_page_one else [section_on_the_test(primary, method)])
         sections += of_primary(inference_and_analyses(primary, method))
     for outcome in (outcome for outcome in context.secondary if outcome.spec.name in methods):

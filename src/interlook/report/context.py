@@ -179,6 +179,10 @@ class OutcomeAtLook:
             return status.statistic
         return self.test.statistic
 
+    def statistic_of(self, arm: str | None) -> float:
+        """One arm's Z; or, for None, the `statistic`."""
+        return pivot_of(self.test.quantities[arm]).z() if arm else self.statistic
+
     @property
     def alternative(self) -> str:
         return self.outcome.alternative

@@ -88,7 +88,7 @@ def on_the_trial(look: PendingLook, state: TrialState) -> Iterator[Finding]:
         text = f"The committee went on past a boundary that does not bind: “{look.go_on}”"
         yield Finding("went-on-past-a-boundary", text)
     for arm in look.restored:
-        text = f"{arm} was dropped by mistake, and is tested again from this look on."
+        text = f"{arm} was dropped by mistake, and is back in the analysis from this look on."
         yield Finding("arm-restored", text)
     yield from _on_tests_that_an_option_ends(look, state)
 
@@ -220,6 +220,7 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         yield _ROUGH_FUTILITY
     if boundary.finding:
         yield boundary.finding
+    yield from _on_given_spending(monitored)
     if rules.harm and _harm_alpha_is_spent(monitored):
         yield _HARM_ALPHA_SPENT
     if (last := _passed_untested(monitored)) is not None:
@@ -246,6 +247,24 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             "too-close-to-call",
             f"The statistic{whose} lies within two Monte Carlo standard errors of the boundary, so "
             "another seed could have changed the decision.",
+        )
+
+
+def _on_given_spending(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    """Between a tiny level and a large one, a few more events multiply the alpha that is spent."""
+    rules, boundary = monitored.hypothesis.monitoring, monitored.boundary
+    if not rules.spent or monitored.final or boundary.value is None:
+        return
+    fraction, planned = min(
+        zip(rules.looks, rules.spent, strict=True), key=lambda at: abs(at[0] - boundary.fraction)
+    )
+    if boundary.alpha_spent > 2 * planned:
+        yield Finding(
+            "spent-beyond-the-plan",
+            f"At {boundary.fraction:.1%} of the information, {boundary.alpha_spent:.2g} of alpha "
+            f"is spent, by interpolation, where the plan gives {planned:g} for {fraction:.1%}. If "
+            "the protocol fixes this look's level, take it again with monitoring.looks amended to "
+            "the fraction reached.",
         )
 
 

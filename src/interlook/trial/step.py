@@ -210,7 +210,13 @@ class _Step:
         return side * seen[-1].signs.get(arm, 0) >= 0
 
     def _turn_without_a_test(self, name: str) -> Turn:
-        if self.request.overrun and name in self.fractions:
+        """An overrun adds late data to the last test, and so not to one that was frozen before."""
+        last = self.state.tests[-1].hypotheses.get(name) if self.state.tests else None
+        if (
+            self.request.overrun
+            and name in self.fractions
+            and not (last and last.timing == "frozen")
+        ):
             return Turn("interim")
         return Turn("frozen" if self.state.final_analysis(name) else "untested")
 
@@ -229,8 +235,8 @@ class _Step:
         self, hypothesis: Hypothesis, analysis: HypothesisAnalysis | None, closed: Collection[str]
     ) -> _Crossings:
         timing = self.turns[hypothesis.name].timing
-        if self.request.overrun:
-            return self._overrun(hypothesis, analysis) if analysis else _NO_CROSSINGS
+        if self.request.overrun and analysis and timing == "interim":
+            return self._overrun(hypothesis, analysis)
         if timing == "frozen" and self.is_test:
             return _Crossings((), dict.fromkeys(self._beyond_the_last(hypothesis), "reject"))
         if analysis is None or timing in ("untested", "frozen"):

@@ -45,7 +45,9 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
             )
         )
     if inference.repeated_intervals:
-        size.append(_repeated(inference, scale))
+        # Haybittle and Peto's interim boundary is the same at any alpha.
+        has_p = outcome.monitoring.boundary != "haybittle-peto" or outcome.latest.is_final
+        size.append(_repeated(inference, scale, has_p=has_p))
     ahead: list[Block] = [*_power(inference.power, scale)] if inference.power else []
     if (look := inference.next_look) and look.events:
         ahead.append(_forecast(look, inference.final_look))
@@ -112,7 +114,7 @@ def _after_a_stop(
     )
 
 
-def _repeated(inference: AdjustedInference, scale: Scale) -> Table:
+def _repeated(inference: AdjustedInference, scale: Scale, *, has_p: bool) -> Table:
     header, rows = ["", f"Repeated {_level(inference)} interval"], []
     for name, limits in inference.repeated_intervals.items():
         decimals = scale.decimals_between(*limits)
@@ -123,7 +125,7 @@ def _repeated(inference: AdjustedInference, scale: Scale) -> Table:
     note = "Repeated intervals hold together at every look, whether or not the trial stops."
     if inference.effect_boundaries:
         header.append("Estimate needed to cross")
-    if (p := inference.repeated_p_value) is not None:
+    if has_p and (p := inference.repeated_p_value) is not None:
         shown = f"above {MOST_P}" if p >= MOST_P else p_value(max(p, LEAST_P))
         note += f" The repeated p-value, the smallest alpha at which this look crosses, is {shown}."
     return Table(scale.name, header, rows, note)

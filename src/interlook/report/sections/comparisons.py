@@ -121,12 +121,17 @@ def _names_treatments(outcome: OutcomeContext) -> bool:
 
 
 def ask_about_control(outcome: OutcomeContext, method: MethodReport) -> list[str]:
-    """The question that a win raises while other tests still need the control arm."""
+    """The question that a win raises while other tests still need the control arm.
+
+    An arm that looks harmful on any outcome is not known to be the better treatment.
+    """
     look = outcome.latest
+    harmful = {arm for arms in look.record.harm_by_outcome.values() for arm in arms}
     winners = [
         arm
         for arm in newly(look, "reject")
         if method.verdict(outcome.test_that_decided(look.number), arm or None) == "benefit"
+        and not (arm in harmful if _names_treatments(outcome) else harmful)
     ]
     has_a_control = getattr(outcome.spec.settings, "control_value", None) is None
     if not (winners and has_a_control and outcome.state.goes_on):
@@ -137,14 +142,14 @@ def ask_about_control(outcome: OutcomeContext, method: MethodReport) -> list[str
     ]
 
 
-def against_the_boundary(look: OutcomeAtLook, whole: str | None = "The trial") -> str:
-    """The statistic, what crossing takes, and how much information the `whole` has."""
-    name, result = "Z" if look.test.scale == "z" else "chi-square", look.hypothesis
-    statistic, takes = (
-        apart(look.statistic, result.boundary or 0)[0],
-        what_crossing_takes(look, whole),
-    )
-    return f"The {name} statistic is {statistic}{look.for_most_extreme}; c{takes[1:]}"
+def against_the_boundary(
+    look: OutcomeAtLook, whole: str | None = "The trial", arm: str | None = None
+) -> str:
+    """The statistic, or one `arm`'s, what crossing takes, and the information of the `whole`."""
+    name, arm = "Z" if look.test.scale == "z" else "chi-square", arm or look.most_extreme
+    statistic = apart(look.statistic_of(arm), look.hypothesis.boundary or 0)[0]
+    whose = f" for {arm}" if arm else ""
+    return f"The {name} statistic is {statistic}{whose}; c{what_crossing_takes(look, whole)[1:]}"
 
 
 def what_crossing_takes(look: OutcomeAtLook, whole: str | None = "The trial") -> str:

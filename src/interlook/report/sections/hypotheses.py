@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from interlook.methods.estimates import furthest
+from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Callout, Table
-from interlook.report.numbers import apart, percent
+from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.comparisons import (
     against_the_boundary,
     ask_about_control,
@@ -19,7 +23,7 @@ from interlook.trial.statistic import JOINTLY
 _WHOSE_FRACTION = "It spends alpha as the primary outcome does, which"
 _IN_ORDER = (
     "Hierarchical testing: a null hypothesis can be rejected only once those above it are, for "
-    "benefit and for every arm. The figures are those of its latest test."
+    "benefit and for every arm. The figures are of the test that rejected it, or else its latest."
 )
 
 
@@ -62,11 +66,43 @@ def hypothesis_table(context: ClosedContext) -> list[Block]:
 
 def _row(outcome: OutcomeContext) -> list[str]:
     look, cells = outcome.latest, ["–"] * 3
-    state, test = status(look) + _directions(outcome), look.hypothesis.status
-    if test and test.statistic is not None and test.boundary is not None:
-        share = percent(test.information_fraction or 0) + (" (final)" if test.final else "")
-        cells = [share, *apart(test.statistic, test.boundary)]
+    state = status(look) + _directions(outcome)
+    if test := _test_to_show(outcome):
+        share = percent(test.fraction_reached) + (" (final)" if test.is_final else "")
+        cells = [share, *_statistic_and_boundary(test, _arm_in_play(look, test))]
     return [look.title, state[0].upper() + state[1:], *cells]
+
+
+def _test_to_show(outcome: OutcomeContext) -> OutcomeAtLook | None:
+    """The test that decided it, or else the latest that had a boundary."""
+    look, tests = outcome.latest, [test for test in outcome.tests if test.hypothesis.boundary]
+    if look.rejected and not (outcome.result.is_open or has_news(look)):
+        tests = [test for test in tests if test.number <= max(look.rejected.values())]
+    return tests[-1] if tests else None
+
+
+def _arm_in_play(look: OutcomeAtLook, test: OutcomeAtLook) -> str | None:
+    """Of several arms, the furthest in that `test` of those that this `look` rejects or keeps."""
+    quantities, states = test.test.quantities, look.hypothesis.comparisons
+    if test.test.scale != "z" or len(quantities) == 1:
+        return None
+    arms = newly(look, "reject") or [arm for arm in states if not states[arm].decided_at]
+    if not (arms := [arm for arm in arms if arm in quantities]):
+        return test.most_extreme
+    z = np.array([pivot_of(quantities[arm]).z() for arm in arms])
+    return arms[furthest(z, test.alternative)]
+
+
+def _statistic_and_boundary(test: OutcomeAtLook, arm: str | None) -> list[str]:
+    result = test.hypothesis
+    statistic, boundary = apart(test.statistic_of(arm), result.boundary or 0)
+    if test.test.scale == "z" and test.alternative == "two-sided":
+        boundary = f"±{boundary}"
+    if result.harm_crossed:
+        boundary += f"; harm {fixed(result.harm_boundary or 0)}"
+    elif result.decision == "futility" and result.futility_boundary is not None:
+        boundary += f"; futility {fixed(result.futility_boundary)}"
+    return [statistic + (f" ({arm})" if arm else ""), boundary]
 
 
 def _directions(outcome: OutcomeContext) -> str:
@@ -94,10 +130,29 @@ def _crossings(look: OutcomeAtLook) -> dict[str, list[str]]:
 
 
 def in_focus(context: ClosedContext) -> list[OutcomeContext]:
-    """The hypotheses that page one dwells on: those with news, or else the one whose turn it is."""
+    """The hypotheses that page one dwells on: those with news, or else the one whose turn it is.
+
+    One that looks harmful, or that has crossed out of turn, comes next.
+    """
     analysed = [outcome for outcome in context.tested if outcome.latest.is_analysed]
-    in_turn = [outcome for outcome in analysed if _is_in_turn(outcome)]
-    return ([o for o in analysed if has_news(o.latest)] or in_turn or analysed)[:2]
+    focus = (
+        [outcome for outcome in analysed if has_news(outcome.latest)]
+        or [outcome for outcome in analysed if _is_in_turn(outcome)]
+        or [outcome for outcome in analysed if outcome.latest.is_tested]
+        or analysed
+    )
+    harmful = [outcome for outcome in analysed if outcome.latest.harm_signals]
+    early = [outcome for outcome in analysed if _crosses_out_of_turn(outcome)]
+    in_order = [*focus[:1], *harmful, *focus[1:], *early]
+    return list({outcome.spec.name: outcome for outcome in in_order}.values())[:2]
+
+
+def _crosses_out_of_turn(outcome: OutcomeContext) -> bool:
+    look, result = outcome.latest, outcome.result
+    if result.alpha or not (look.is_tested and result.boundaries and outcome.hypothesis):
+        return False
+    test = outcome.hypothesis.exact_test(look.test.df, look.analysis.good_side)
+    return test.crossed(look.statistic, result.boundaries[-1])
 
 
 def _is_in_turn(outcome: OutcomeContext) -> bool:
@@ -107,7 +162,7 @@ def _is_in_turn(outcome: OutcomeContext) -> bool:
 def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout:
     """Which null hypotheses are newly rejected, which decisions stand, and which tests go on."""
     record, tested = context.record, context.tested
-    standing = " ".join(_standing(tested))
+    standing = " ".join(_standing(tested, is_to_stop=bool(_reasons_to_stop(context, methods))))
     if record.overrun:
         text = f"It adds the data that arrived afterwards, and ends the trial. {standing}"
         return Callout("This is an overrun analysis: no test was made.", text, urgent=True)
@@ -119,14 +174,14 @@ def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout
     return Callout(headline, " ".join(said), urgent=bool(news))
 
 
-def _standing(tested: Sequence[OutcomeContext]) -> Iterator[str]:
+def _standing(tested: Sequence[OutcomeContext], *, is_to_stop: bool = False) -> Iterator[str]:
     groups: dict[str, list[str]] = {
         "Null hypotheses newly rejected": [],
         "Rejections that stand": [],
         "Stopped for futility or harm": [],
         "Not rejected": [],
         "Not reached in the testing order": [],
-        "Tests that go on": [],
+        "Tests that are still open" if is_to_stop else "Tests that go on": [],
         "Past the final analysis, and awaiting their turn": [],
     }
     new, old, stopped, missed, barred, going_on, waiting = groups.values()
@@ -220,16 +275,19 @@ def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
     """The statistic and the boundary of each hypothesis that has news, or whose turn it is."""
     for outcome in tested:
         look, result = outcome.latest, outcome.result
+        if _crosses_out_of_turn(outcome):
+            yield f"{look.title} lies beyond its own boundary, but cannot be rejected out of turn."
         if not (has_news(look) or _is_in_turn(outcome)):
             continue
         with_bound = [test for test in outcome.tests if test.hypothesis.boundary is not None]
+        arm = _arm_in_play(look, with_bound[-1]) if with_bound else None
         if with_bound and with_bound[-1].number == look.number:
             whole = "It" if outcome.planned_information else _WHOSE_FRACTION
-            yield f"{look.title}: {against_the_boundary(look, whole)}"
+            yield f"{look.title}: {against_the_boundary(look, whole, arm)}"
         elif with_bound and has_news(look) and (look.rejected or result.timing == "frozen"):
             yield (
-                f"{look.title} is held against its test at look {with_bound[-1].number}, now that "
-                f"its turn has come. {against_the_boundary(with_bound[-1], whole=None)}"
+                f"{look.title} is held against its last test, at look {with_bound[-1].number}. "
+                + against_the_boundary(with_bound[-1], None, arm)
             )
         elif note := look.hypothesis.boundary_note:
             yield f"{look.title}: {note}"
@@ -244,8 +302,8 @@ def _on_the_order(context: ClosedContext, methods: MethodReports) -> Iterator[st
         is_new = newly(outcome.latest, "reject")
         if is_new and "unfavourable" in _directions(outcome) and outcome.monitoring.sides == 2:
             yield f"A crossing on the bad side, as in {outcome.latest.title}, passes no alpha on."
-    winners = set(newly(primary.latest, "reject")) - _reasons_to_stop(context, methods).keys()
-    if winners and (method := methods.get(primary.spec.name)):
+    yield from (found.text for found in context.record.findings if found.code == "barred-by-a-drop")
+    if method := methods.get(primary.spec.name):
         yield from ask_about_control(primary, method)
 
 

@@ -43,7 +43,7 @@ def page_one(context: ClosedContext, methods: MethodReports) -> Section:
     if text := f"{context.primary.captioned(status) if status else ''} {masking}".strip():
         blocks.append(Paragraph(text))
     if not record.review:
-        blocks += plot_of_tests(focus[-1])
+        blocks += plot_of_tests(focus[0])
     blocks += at_a_glance(context)
     if notes := _to_bear_in_mind(context):
         blocks.append(Bullets(notes, "To bear in mind"))
