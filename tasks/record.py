@@ -15,7 +15,7 @@ from interlook.tasks.estimate import AnalysedOutcome
 from interlook.tasks.monitor import Decisions
 from interlook.tasks.validate import Validated
 from interlook.trial.analysis import Unavailable
-from interlook.trial.cautions import cautions, on_the_trial
+from interlook.trial.cautions import cautions
 from interlook.trial.controls import control_findings
 from interlook.trial.errata import ERRATA, circumstances_after, errata_since, oldest_version
 from interlook.trial.errata.erratum import Circumstances
@@ -27,6 +27,7 @@ from interlook.trial.pending import PendingLook
 from interlook.trial.records import analysis_record, hypothesis_record
 from interlook.trial.reference_arm import reference_findings
 from interlook.trial.safety_signals import safety_signals
+from interlook.trial.schedule_findings import on_the_trial
 from interlook.trial.size import size_review
 from interlook.trial.state import TrialState
 from interlook.trial.subgroups import subgroup_analyses

@@ -28,10 +28,10 @@ from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.tables import Snapshot
 from interlook.trial.analysis import analyse, impute, prepare
-from interlook.trial.cautions import future_cutoff
 from interlook.trial.controls import control_findings, require_a_choice_of_controls
 from interlook.trial.information import is_in_the_future
 from interlook.trial.protocol import PRIMARY, AnalysisSpec
+from interlook.trial.schedule_findings import future_cutoff
 from interlook.trial.statistic import require_information
 
 

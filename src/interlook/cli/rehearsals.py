@@ -38,9 +38,9 @@ def validate(
     from interlook.schemas.cutoff import Cutoff
     from interlook.tasks.plan import load_plan
     from interlook.trial.analysis import OutcomeData
-    from interlook.trial.cautions import future_cutoff
     from interlook.trial.information import is_in_the_future
     from interlook.trial.protocol import compile_protocol
+    from interlook.trial.schedule_findings import future_cutoff
 
     time, loaded = Cutoff.parse(cutoff), load_plan(plan).plan
     found = validate_snapshot(loaded, snapshot, time, archive)

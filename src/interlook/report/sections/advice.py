@@ -5,6 +5,7 @@ from dataclasses import replace
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Callout
 from interlook.report.numbers import fixed, percent
+from interlook.report.sections.advice_on_several import advice_on_several, standing_at_a_review
 from interlook.report.sections.comparisons import (
     advice_by_comparison,
     against_the_boundary,
@@ -13,7 +14,7 @@ from interlook.report.sections.comparisons import (
     what_crossing_takes,
 )
 from interlook.report.sections.harm_signals import with_harm_signals
-from interlook.report.sections.hypotheses import advice_on_several, has_news, standing_at_a_review
+from interlook.report.sections.hypotheses import has_news
 from interlook.report.sections.methods.method_report import MethodReport, MethodReports
 from interlook.report.wording import in_a_list
 from interlook.schemas.stored.record import LookRecord

@@ -1,26 +1,16 @@
-"""Where each of several hypotheses stands, and the advice that follows from them all."""
-
-from collections.abc import Iterator, Sequence
+"""Where each of several hypotheses stands, and which of them page one dwells on."""
 
 import numpy as np
 
 from interlook.methods.estimates import furthest
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
-from interlook.report.model import Block, Callout, Table
+from interlook.report.model import Block, Table
 from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.comparisons import (
-    against_the_boundary,
-    ask_about_control,
     newly,
-    newly_worse,
-    shown_for,
 )
-from interlook.report.sections.methods.method_report import MethodReports
-from interlook.report.wording import in_a_list
-from interlook.trial.statistic import JOINTLY
 
-_WHOSE_FRACTION = "It spends alpha as the primary outcome does, which"
 _IN_ORDER = (
     "Hierarchical testing: a null hypothesis can be rejected only once those above it are, for "
     "benefit and for every arm. The figures are of the test that rejected it, or else its latest."
@@ -66,10 +56,10 @@ def hypothesis_table(context: ClosedContext) -> list[Block]:
 
 def _row(outcome: OutcomeContext) -> list[str]:
     look, cells = outcome.latest, ["–"] * 3
-    state = status(look) + _directions(outcome)
+    state = status(look) + directions(outcome)
     if test := _test_to_show(outcome):
         share = percent(test.fraction_reached) + (" (final)" if test.is_final else "")
-        cells = [share, *_statistic_and_boundary(test, _arm_in_play(look, test))]
+        cells = [share, *_statistic_and_boundary(test, arm_in_play(look, test))]
     return [look.title, state[0].upper() + state[1:], *cells]
 
 
@@ -81,7 +71,7 @@ def _test_to_show(outcome: OutcomeContext) -> OutcomeAtLook | None:
     return tests[-1] if tests else None
 
 
-def _arm_in_play(look: OutcomeAtLook, test: OutcomeAtLook) -> str | None:
+def arm_in_play(look: OutcomeAtLook, test: OutcomeAtLook) -> str | None:
     """Of several arms, the furthest in that `test` of those that this `look` rejects or keeps."""
     quantities, states = test.test.quantities, look.hypothesis.comparisons
     if test.test.scale != "z" or len(quantities) == 1:
@@ -105,7 +95,7 @@ def _statistic_and_boundary(test: OutcomeAtLook, arm: str | None) -> list[str]:
     return [statistic + (f" ({arm})" if arm else ""), boundary]
 
 
-def _directions(outcome: OutcomeContext) -> str:
+def directions(outcome: OutcomeContext) -> str:
     """Words to follow a rejection, which say whether it favours the arm if that can be told."""
     sides = set()
     for arm, number in outcome.latest.rejected.items():
@@ -121,10 +111,10 @@ def has_news(look: OutcomeAtLook) -> bool:
         return False
     result = look.hypothesis
     has_missed = result.decision == "not-rejected" and bool(result.alpha) and not result.decided_at
-    return has_missed or any([newly(look, "reject"), *_crossings(look).values()])
+    return has_missed or any([newly(look, "reject"), *stopping_crossings(look).values()])
 
 
-def _crossings(look: OutcomeAtLook) -> dict[str, list[str]]:
+def stopping_crossings(look: OutcomeAtLook) -> dict[str, list[str]]:
     """The arms at each boundary for stopping. Harm counts even where the test is decided."""
     return {"harm": look.hypothesis.harm_crossed, "futility": newly(look, "futility")}
 
@@ -137,17 +127,17 @@ def in_focus(context: ClosedContext) -> list[OutcomeContext]:
     analysed = [outcome for outcome in context.tested if outcome.latest.is_analysed]
     focus = (
         [outcome for outcome in analysed if has_news(outcome.latest)]
-        or [outcome for outcome in analysed if _is_in_turn(outcome)]
+        or [outcome for outcome in analysed if is_in_turn(outcome)]
         or [outcome for outcome in analysed if outcome.latest.is_tested]
         or analysed
     )
     harmful = [outcome for outcome in analysed if outcome.latest.harm_signals]
-    early = [outcome for outcome in analysed if _crosses_out_of_turn(outcome)]
+    early = [outcome for outcome in analysed if crosses_out_of_turn(outcome)]
     in_order = [*focus[:1], *harmful, *focus[1:], *early]
     return list({outcome.spec.name: outcome for outcome in in_order}.values())[:2]
 
 
-def _crosses_out_of_turn(outcome: OutcomeContext) -> bool:
+def crosses_out_of_turn(outcome: OutcomeContext) -> bool:
     look, result = outcome.latest, outcome.result
     if result.alpha or not (look.is_tested and result.boundaries and outcome.hypothesis):
         return False
@@ -155,156 +145,8 @@ def _crosses_out_of_turn(outcome: OutcomeContext) -> bool:
     return test.crossed(look.statistic, result.boundaries[-1])
 
 
-def _is_in_turn(outcome: OutcomeContext) -> bool:
+def is_in_turn(outcome: OutcomeContext) -> bool:
     return bool(outcome.result.alpha) and outcome.result.is_open
-
-
-def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout:
-    """Which null hypotheses are newly rejected, which decisions stand, and which tests go on."""
-    record, tested = context.record, context.tested
-    standing = " ".join(_standing(tested, is_to_stop=bool(_reasons_to_stop(context, methods))))
-    if record.overrun:
-        text = f"It adds the data that arrived afterwards, and ends the trial. {standing}"
-        return Callout("This is an overrun analysis: no test was made.", text, urgent=True)
-    news = [*_newly_shown(tested, methods), *_other_news(tested)]
-    headline = " ".join(
-        [*(news or ["No null hypothesis is newly rejected."]), _course(context, methods)]
-    )
-    said = [standing, *_evidence(tested), *_on_the_order(context, methods)]
-    return Callout(headline, " ".join(said), urgent=bool(news))
-
-
-def _standing(tested: Sequence[OutcomeContext], *, is_to_stop: bool = False) -> Iterator[str]:
-    groups: dict[str, list[str]] = {
-        "Null hypotheses newly rejected": [],
-        "Rejections that stand": [],
-        "Stopped for futility or harm": [],
-        "Not rejected": [],
-        "Not reached in the testing order": [],
-        "Tests that are still open" if is_to_stop else "Tests that go on": [],
-        "Past the final analysis, and awaiting their turn": [],
-    }
-    new, old, stopped, missed, barred, going_on, waiting = groups.values()
-    for outcome in tested:
-        look, result = outcome.latest, outcome.result
-        for number in dict.fromkeys(look.rejected.values()):
-            arms = [arm for arm, when in look.rejected.items() if when == number]
-            parts = [in_a_list(arms)] if len(result.comparisons) > 1 else []
-            notes = ", ".join([*parts, f"look {number}"] if number < look.number else parts)
-            (old if number < look.number else new).append(look.title + (notes and f" ({notes})"))
-        if result.is_open and not look.record.ended:
-            (going_on if result.has_an_analysis_ahead else waiting).append(look.title)
-        elif result.decision in ("futility", "harm"):
-            stopped.append(f"{look.title} ({result.decision})")
-        elif not look.rejected:
-            (missed if result.alpha else barred).append(look.title)
-    return (f"{heading}: {'; '.join(titles)}." for heading, titles in groups.items() if titles)
-
-
-def standing_at_a_review(context: ClosedContext) -> str:
-    return " ".join(_standing(context.tested))
-
-
-def _newly_shown(tested: Sequence[OutcomeContext], methods: MethodReports) -> Iterator[str]:
-    titles: dict[str, list[str]] = {}
-    for outcome in tested:
-        if arms := newly(outcome.latest, "reject"):
-            for clause in shown_for(outcome, methods.get(outcome.spec.name), arms):
-                titles.setdefault(clause, []).append(outcome.latest.title)
-    return (f"{clause} in {in_a_list(outcomes)}." for clause, outcomes in titles.items())
-
-
-def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
-    for look in (outcome.latest for outcome in tested if has_news(outcome.latest)):
-        for kind, arms in _crossings(look).items():
-            if arms:
-                by = f" by {in_a_list(arms)}" if len(look.hypothesis.comparisons) > 1 else ""
-                yield f"The {kind} boundary of {look.title} is crossed{by}."
-        if look.hypothesis.decision == "not-rejected" and not look.hypothesis.decided_at:
-            yield _why_it_ends_unrejected(look)
-
-
-def _why_it_ends_unrejected(look: OutcomeAtLook) -> str:
-    if look.hypothesis.status and look.hypothesis.status.final:
-        return f"The final analysis of {look.title} does not show the effect."
-    if look.is_analysed:
-        return f"{look.title} has no arm left to test."
-    return f"{look.title} could not be analysed, and ends without a final analysis."
-
-
-def _reasons_to_stop(context: ClosedContext, methods: MethodReports) -> dict[str, str]:
-    """By arm. Harm on any outcome is one, and so is futility of the test whose turn it is."""
-    futile: dict[str, str] = {}
-    harmed: dict[str, str] = {}
-    for outcome in context.tested:
-        look, method = outcome.latest, methods.get(outcome.spec.name)
-        where = "" if outcome is context.primary else f" in {look.title}"
-        if look.hypothesis.alpha:
-            futile |= dict.fromkeys(newly(look, "futility"), f"futility{where}")
-        for arm in (*look.hypothesis.harm_crossed, *newly_worse(outcome, method)):
-            harmed.setdefault(arm, f"harm{where}")
-    return futile | harmed
-
-
-def _course(context: ClosedContext, methods: MethodReports) -> str:
-    primary, state = context.primary, context.primary.state
-    if context.record.ended:
-        return "This is the final look."
-    reasons = _reasons_to_stop(context, methods)
-    going_on = [o.latest.title for o in context.tested if o.result.has_an_analysis_ahead]
-    arms = [arm for arm, now in primary.result.comparisons.items() if now.decision != "dropped"]
-    if reasons and (len(arms) < 2 or JOINTLY in reasons or reasons.keys() >= set(arms)):
-        return f"The rule advises stopping for {in_a_list(sorted(set(reasons.values())))}."
-    if reasons:
-        stopping = in_a_list([f"{arm} for {why}" for arm, why in reasons.items()])
-        return f"The rule advises stopping {stopping}{', and continuing' if going_on else ''}."
-    if state.goes_on:
-        is_as_before = primary.result.has_an_analysis_ahead
-        return (
-            f"The rule advises continuing{'' if is_as_before else f', for {in_a_list(going_on)}'}."
-        )
-    if not any(has_news(outcome.latest) for outcome in context.tested):
-        return "Every hypothesis was already decided."
-    if (rejected := primary.latest.rejected) and (method := methods.get(primary.spec.name)):
-        verdict = method.verdict(primary.test_that_decided(min(rejected.values())))
-        return f"No test is left, and the rule advises stopping for {verdict}."
-    return "No test is left, and the rule advises stopping."
-
-
-def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
-    """The statistic and the boundary of each hypothesis that has news, or whose turn it is."""
-    for outcome in tested:
-        look, result = outcome.latest, outcome.result
-        if _crosses_out_of_turn(outcome):
-            yield f"{look.title} lies beyond its own boundary, but cannot be rejected out of turn."
-        if not (has_news(look) or _is_in_turn(outcome)):
-            continue
-        with_bound = [test for test in outcome.tests if test.hypothesis.boundary is not None]
-        arm = _arm_in_play(look, with_bound[-1]) if with_bound else None
-        if with_bound and with_bound[-1].number == look.number:
-            whole = "It" if outcome.planned_information else _WHOSE_FRACTION
-            yield f"{look.title}: {against_the_boundary(look, whole, arm)}"
-        elif with_bound and has_news(look) and (look.rejected or result.timing == "frozen"):
-            yield (
-                f"{look.title} is held against its last test, at look {with_bound[-1].number}. "
-                + against_the_boundary(with_bound[-1], None, arm)
-            )
-        elif note := look.hypothesis.boundary_note:
-            yield f"{look.title}: {note}"
-        if newly(look, "futility"):
-            binds = "binds" if outcome.monitoring.binding else "does not bind"
-            yield f"Its futility boundary {binds}."
-
-
-def _on_the_order(context: ClosedContext, methods: MethodReports) -> Iterator[str]:
-    primary, *_ = tested = context.tested
-    for outcome in tested[:-1]:
-        is_new = newly(outcome.latest, "reject")
-        if is_new and "unfavourable" in _directions(outcome) and outcome.monitoring.sides == 2:
-            yield f"A crossing on the bad side, as in {outcome.latest.title}, passes no alpha on."
-    yield from (found.text for found in context.record.findings if found.code == "barred-by-a-drop")
-    if method := methods.get(primary.spec.name):
-        yield from ask_about_control(primary, method)
 
 
 def order_shows_the_control(context: ClosedContext) -> bool:
