@@ -119,3 +119,11 @@ def test_a_restored_arm_reopens_a_later_outcome_that_has_shown_harm(small_unsign
 def test_following_a_stop_after_only_a_review_is_refused_with_advice(small_unsigned, flags):
     small_unsigned.look(100, "--no-test")
     assert "Leave out --go-on and --overrun" in small_unsigned.look(120, *flags).err
+
+
+def test_a_chosen_final_analysis_is_cautioned_while_any_arm_is_open(small_unsigned):
+    trial = small_unsigned
+    three_arms(trial, high=2)
+    assert trial.look(150).json["crossed"] == ["high"]
+    trial.look(200, "--final-for", "Primary outcome")
+    assert "final-by-choice" in trial.findings()

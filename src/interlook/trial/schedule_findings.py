@@ -111,7 +111,7 @@ def _missed_final(title: str) -> Finding:
 
 def _on_the_schedule(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
     hypothesis, fraction = monitored.hypothesis, monitored.boundary.fraction
-    if monitored.result.decided_at:
+    if monitored.result.decided_at and not monitored.open_statistics:
         return
     if not monitored.result.unplanned:
         if monitored.final:
