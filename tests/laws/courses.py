@@ -28,7 +28,7 @@ TOO_EARLY, CUTOFFS, ALL_IN = 25, (165, 215, 265), 400
 MOST_REFUSALS = 12
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Attempt:
     """A look that was asked for, and either its `refusal` or its `record` and `results`.
 
@@ -49,7 +49,7 @@ class Attempt:
         """The record's, by the plan's names."""
         return {outcome.title: outcome for outcome in self.record.outcomes.values()}
 
-    def __str__(self):
+    def __repr__(self):
         answer = self.refusal or f"look {self.record.look}: {self.record.decision}"
         return f"--cutoff {self.inputs.cutoff} {self.inputs.flags} -> {answer}"
 

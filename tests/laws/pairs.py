@@ -95,7 +95,9 @@ def chance_errors(first, second, name):
     tests = [attempt.outcomes[name].hypothesis for attempt in (first, second)]
     if boundary := ERRORS * hypot(*(test.boundary_error or 0 for test in tests)):
         return {"boundary": boundary, "spent": inf}  # What a shape spends is counted from draws.
-    return {}
+    # So is what Haybittle and Peto's spends, though that boundary has no error of its own.
+    rules = first.inputs.plan["monitoring"] | first.inputs.outcomes[name].get("monitoring", {})
+    return {"spent": inf} if rules["boundary"] == "haybittle-peto" else {}
 
 
 def is_too_close_to_call(first, second, name, errors):

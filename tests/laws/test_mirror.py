@@ -1,9 +1,8 @@
 """Mirror: negating the outcome, and reversing `better` and `alternative`, changes no decision.
 
-A risk ratio, a time to an event and a count have no negative. With two arms, such a trial is
-mirrored by exchanging the arms, which inverts every effect. With more, those outcomes stay as
-they are, and the others are negated. An ordinal outcome takes no `better`, so it has no mirror
-image. Its information also depends on which arm is the control, so its arms are never exchanged.
+A risk ratio, a time to an event and a count have no negative, and an ordinal outcome takes no
+`better`. A trial that has one is mirrored by exchanging its two arms, which inverts every effect.
+Where the arms cannot be exchanged, those outcomes stay as they are, and the others are negated.
 """
 
 import pytest
@@ -45,6 +44,14 @@ def reverse(inputs, name):
         rules["futility"] = [-z for z in rules["futility"]]
 
 
+def treats_arms_alike(table):
+    """Two formulas are written from the control arm's side, and differ a little from the other's.
+
+    They are an ordinal outcome's information, and the log-rank factor for ties at a margin.
+    """
+    return "levels" not in table and not (kind_of(table) == "hazard-ratio" and "margin" in table)
+
+
 def exchange_arms(inputs):
     (active,) = inputs.active_arms
     inputs.subjects["arm"] = inputs.subjects.arm.map({CONTROL: active, active: CONTROL})
@@ -55,8 +62,8 @@ def exchange_arms(inputs):
 def mirror(inputs):
     outcomes = inputs.outcomes
     negatable = [name for name in outcomes if kind_of(outcomes[name]) not in WITHOUT_A_NEGATIVE]
-    has_levels = any("levels" in table for table in outcomes.values())
-    if len(inputs.active_arms) == 1 and len(negatable) < len(outcomes) and not has_levels:
+    can_exchange = len(inputs.active_arms) == 1 and all(map(treats_arms_alike, outcomes.values()))
+    if can_exchange and len(negatable) < len(outcomes):
         exchange_arms(inputs)
         return
     for name in negatable:

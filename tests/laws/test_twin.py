@@ -18,6 +18,8 @@ FIGURES = {
     *("timing", "fraction_reached", "alpha_spent", "boundary", "boundary_error", "boundary_note"),
     *("futility_boundary", "late_futility", "harm_boundary", "harm_spent", "harm_crossed"),
 }
+# These findings are made only of the comparisons on which a look can still decide.
+ON_OPEN_COMPARISONS = {"late-arm-futility", "too-close-to-call", "final-by-choice", "ended-early"}
 REPEATED_INFERENCE = {"level", "repeated_intervals", "effect_boundaries"}
 
 
@@ -32,9 +34,14 @@ def add_twin(inputs):
         final_for.append(TWIN)
 
 
-def assert_same_findings(attempt):
+def open_at(attempt, hypothesis):
+    states = hypothesis.comparisons or {"": hypothesis}
+    return {arm for arm, state in states.items() if state.decided_at in (None, attempt.record.look)}
+
+
+def assert_same_findings(attempt, left_out):
     """What is said of the trial as a whole is not said again of the primary outcome."""
-    findings = attempt.record.findings
+    findings = [finding for finding in attempt.record.findings if finding.code not in left_out]
     primary, twin, trial = (
         Counter(finding.code for finding in findings if finding.outcome == name)
         for name in (PRIMARY, TWIN, None)
@@ -80,7 +87,8 @@ def assert_twins(attempt):
     is_alike = (primary.decision, primary.comparisons) == (twin.decision, twin.comparisons)
     guidance = {"guidance": True if is_alike else REPEATED_INFERENCE}
     assert_same(primary.model_dump(include=guidance), twin.model_dump(include=guidance), attempt)
-    assert_same_findings(attempt)
+    has_the_same_open = open_at(attempt, primary) == open_at(attempt, twin)
+    assert_same_findings(attempt, () if has_the_same_open else ON_OPEN_COMPARISONS)
 
 
 @pytest.mark.parametrize("number", EVEN)
