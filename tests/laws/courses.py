@@ -20,7 +20,7 @@ import tomlkit
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS, MonteCarlo
 from interlook.schemas.stored.record import LookRecord
 from tests.laws.draws import Draws
-from tests.laws.plans import Inputs, draw_trial
+from tests.laws.plans import CONTROL, Inputs, draw_trial
 from tests.unsigned import UnsignedTrial
 
 # The first is too early for an estimate, and by the last all data are in.
@@ -48,6 +48,11 @@ class Attempt:
     def outcomes(self):
         """The record's, by the plan's names."""
         return {outcome.title: outcome for outcome in self.record.outcomes.values()}
+
+    @property
+    def is_reversed(self):
+        """Whether a full mask has made the active arm the reference."""
+        return self.record.masking == "full" and self.letters[CONTROL] != "A"
 
     def __repr__(self):
         answer = self.refusal or f"look {self.record.look}: {self.record.decision}"
@@ -163,6 +168,14 @@ def without_imputation(inputs, archive):
     return flagged(inputs, {"--amend": "Too few to impute"} if archive.filed else {})
 
 
+def with_planned_events(inputs, archive):
+    inputs = copied(inputs)
+    for table in inputs.outcomes.values():
+        if table.get("effect") == "hazard-ratio" and "final_look" in table:
+            table.setdefault("max_events", len(inputs.subjects) // 2)
+    return inputs
+
+
 def under_the_filed_plan(inputs, archive):
     return replace(inputs, plan=archive.filed[-1].inputs.plan)
 
@@ -194,6 +207,7 @@ ADVICE = {
     "give --overrun|added with --overrun": adding("--overrun"),
     "give the reason with --amend": adding("--amend", "Protocol 2"),
     r"[Uu]se \S*plan\.toml": under_the_filed_plan,
+    "final_look needs max_events": with_planned_events,
     'Add controls = "concurrent"': with_concurrent_controls,
     "--drop would leave nothing to test. Leave it out": leaving_out("--drop"),
     "--restore .* (Leave it out|It can name)": leaving_out("--restore"),

@@ -42,7 +42,8 @@ def figures_of(attempt, name):
     outcome = attempt.outcomes.get(name)
     if not (outcome and outcome.analysis):
         return {}
-    side = outcome.analysis.good_side if outcome.analysis.test.scale == "z" else 1
+    good_side = outcome.analysis.good_side * (-1 if attempt.is_reversed else 1)
+    side = good_side if outcome.analysis.test.scale == "z" else 1
     figures = {"statistic": side * outcome.analysis.test.statistic}
     if test := outcome.hypothesis:
         bounds = {key: getattr(test, key) for key in BOUNDARIES}

@@ -320,7 +320,19 @@ def draw_trial(draws):
         plan["secondary"], roles = [overall], roles[1:]
     for column, role in zip(("u", "v"), roles, strict=False):
         plan["secondary"].append(draw_secondary(draws, people, column, role, kinds, draw_own_rules))
-    return with_visits(Inputs(plan, people.subjects, people.visits))
+    inputs = with_visits(Inputs(plan, people.subjects, people.visits))
+    can_hide_the_control = shape == "two" and not is_one_sided and kind not in SMART
+    return fully_masked(inputs) if can_hide_the_control and draws.one_in(2, "full") else inputs
+
+
+def fully_masked(inputs):
+    """A mask hides which arm is the control only where no rule has a side."""
+    inputs.plan["report"]["mask_arms"] = True
+    for name, table in inputs.outcomes.items():
+        table.pop("margin", None)
+        if name in inputs.tested:
+            inputs.rules(name).pop("harm", None)
+    return inputs
 
 
 def draw_imputation(draws, column):

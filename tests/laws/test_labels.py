@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.laws.courses import course_of
-from tests.laws.draws import ODD, Draws
+from tests.laws.draws import EVEN, Draws
 from tests.laws.pairs import assert_alike
 
 # These sort the other way round. Each ends in its old name, by which the runs are compared.
@@ -64,7 +64,7 @@ def relabel(unit, inputs):
     inputs.cutoff = change_unit(inputs, unit)
 
 
-@pytest.mark.parametrize("number", ODD)
+@pytest.mark.parametrize("number", EVEN)
 def test_other_labels_give_the_same_decisions(number):
     course, unit = course_of(number), Draws(number // 2).choice("unit", ["weeks", "hours", "dates"])
     # The arms' order is that of the dimensions of the random draws.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.laws.courses import course_of
-from tests.laws.draws import EVEN
+from tests.laws.draws import ODD
 
 # The columns that a date stands for, where they are not just its namesake.
 DATED_BY = {"second_on": ["second", "responded"]}
@@ -44,7 +44,7 @@ def answer_to(attempt):
     return attempt.record.model_dump() | {"findings": findings}
 
 
-@pytest.mark.parametrize("number", EVEN)
+@pytest.mark.parametrize("number", ODD)
 def test_later_data_change_nothing(number):
     """Not a digit of the record, and not a word of a finding or a refusal."""
     course = course_of(number)

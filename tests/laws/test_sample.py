@@ -17,7 +17,7 @@ IN_EACH_HALF = {
 }
 IN_THE_WHOLE = {
     *(f"secondary {key}" for key in SCHEDULE),
-    *("binding", "controls", "descriptive secondary", "imputed"),
+    *("binding", "controls", "full mask", "descriptive secondary", "imputed"),
     *("--correct", "--drop", "--restore", "--final-for", "--overrun", "--go-on"),
     *(f"decision {each}" for each in ("reject", "futility", "harm", "not-rejected")),
     *(f"timing {each}" for each in ("untested", "interim", "final", "frozen")),
@@ -44,6 +44,7 @@ def features_of(attempt):
             "futility": test.futility_boundary is not None,
             "binding": table.get("monitoring", inputs.plan["monitoring"]).get("binding"),
             "mask": record.masking,
+            "full mask": record.masking == "full",
             "imputed": outcome.analysis.test.imputed,
             "tested secondary": is_secondary,
             "secondary rejected": is_secondary and test.decision == "reject",

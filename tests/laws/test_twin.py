@@ -11,7 +11,7 @@ import pytest
 from tests.laws.courses import course_of
 from tests.laws.draws import EVEN
 from tests.laws.pairs import assert_same
-from tests.laws.plans import CONTROL, PRIMARY
+from tests.laws.plans import PRIMARY
 
 TWIN = "Twin"
 FIGURES = {
@@ -66,10 +66,8 @@ def has_passed_alpha_on(attempt, attempts):
 
 
 def is_worse(analysis, arm, attempt):
-    """A full mask may have made the active arm the reference."""
-    is_reversed = attempt.record.masking == "full" and attempt.letters[CONTROL] != "A"
     benefit = analysis.good_side * analysis.test.quantities[arm].estimate
-    return benefit > 0 if is_reversed else benefit < 0
+    return benefit > 0 if attempt.is_reversed else benefit < 0
 
 
 def assert_twins(attempt):
