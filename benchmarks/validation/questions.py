@@ -42,6 +42,10 @@ _PLAN = {
 }
 _SECOND = _OUTCOME | {"name": "second", "tested": True, "outcome": "z", "outcome_date": "day"}
 _WITH_SECONDARY = Plan.model_validate(_PLAN | {"secondary": [_SECOND]})
+_SLOW_LAG = 150
+_SLOW = _SECOND | {"follow_up": _SLOW_LAG, "outcome_date": "z_day"}
+_WITH_SLOW = Plan.model_validate(_PLAN | {"secondary": [_SLOW]})
+_WITH_EARLY = Plan.model_validate(_PLAN | {"secondary": [_SECOND | {"final_look": 1}]})
 _PLAIN = Plan.model_validate(_PLAN)
 _CONCURRENT = Plan.model_validate(
     _PLAN | {"subjects": _PLAN["subjects"] | {"controls": "concurrent"}}
@@ -55,15 +59,20 @@ class Course:
     def __init__(self, plan: Plan, seed: int) -> None:
         self.protocol, self.seed, self.state = compile_protocol(plan), seed, TrialState()
 
-    def take(self, frame: pd.DataFrame, cutoff: float, drop: tuple[str, ...] = ()) -> Looked:
-        cohort, statistics = _cohort(frame, cutoff), {}
+    def take(
+        self, frame: pd.DataFrame, cutoff: float, drop: tuple[str, ...] = (), *, final: bool = False
+    ) -> Looked:
+        """A hypothesis has its final analysis when its data are in, or if the look is `final`."""
+        cohort, statistics, complete = _cohort(frame, cutoff), {}, set()
         for name, hypothesis in self.protocol.hypotheses.items():
             data = prepare(hypothesis.spec, cohort)
             analysis = analyse(data, "ipw")
             statistics[name] = statistic_of(hypothesis, data, analysis)
+            if data.all_in(self.protocol.information):
+                complete.add(name)
         self.effects = analysis.statistic.effects
         request = StepRequest(
-            Finality(cutoff == _END),
+            Finality(final, due=frozenset(complete)),
             closed_arms=closed_arms(data),
             seed=self.seed,
             draws=SIMULATION_DRAWS,
@@ -76,6 +85,8 @@ class Course:
 def _cohort(frame: pd.DataFrame, cutoff: float) -> Cohort:
     seen = frame[frame["entry"] <= cutoff]
     columns = {name: seen[name].where(seen["entry"] + LAG <= cutoff) for name in seen.columns[2:]}
+    if "z_day" in seen:
+        columns |= {name: seen[name].where(seen["z_day"] <= cutoff) for name in ("z", "z_day")}
     arms = ("control", *sorted(set(frame["arm"]) - {"control"}))
     participants = Participants(
         cutoff=cutoff,
@@ -107,6 +118,35 @@ def null_secondary(rng: np.random.Generator, number: int) -> bool:
     ].decision == "reject"
 
 
+def _with_a_null_secondary(rng: np.random.Generator, lag: float) -> pd.DataFrame:
+    """Two of three participants are on the active arm."""
+    frame = _frame(rng, rng.choice(["control", "A", "A"], N))
+    frame["z"] = 0.8 * frame["y"] + 0.6 * _frame(rng, frame["arm"].to_numpy())["y"]
+    frame["y"] += 0.35 * (frame["arm"] == "A")
+    return frame.assign(z_day=frame["entry"] + lag)
+
+
+def slow_secondary(rng: np.random.Generator, number: int) -> bool:
+    frame, looks = _with_a_null_secondary(rng, _SLOW_LAG), Course(_WITH_SLOW, number)
+    tests = [looks.take(frame, time) for time in (_HALF + 40, _END, N + _SLOW_LAG)]
+    return tests[-1].hypotheses["second"].decision == "reject"
+
+
+def ended_after_a_crossing(rng: np.random.Generator, number: int) -> bool:
+    """The trial is ended 20 days after an early crossing, and otherwise runs its course."""
+    frame, looks = _with_a_null_secondary(rng, _SLOW_LAG), Course(_WITH_SLOW, number)
+    has_crossed = looks.take(frame, _HALF + 40).primary.decision == "reject"
+    for time in (_HALF + 60,) if has_crossed else (_END, N + _SLOW_LAG):
+        last = looks.take(frame, time, final=has_crossed)
+    return last.hypotheses["second"].decision == "reject"
+
+
+def frozen_secondary(rng: np.random.Generator, number: int) -> bool:
+    frame, looks = _with_a_null_secondary(rng, LAG), Course(_WITH_EARLY, number)
+    tests = [looks.take(frame, time) for time in (_HALF, _END)]
+    return tests[-1].hypotheses["second"].decision == "reject"
+
+
 def worse_arm_dropped(rng: np.random.Generator, number: int) -> bool:
     """Its places go to the two arms that are left."""
     arms, looks = rng.choice(["control", "A", "B"], N), Course(_PLAIN, number)
@@ -132,6 +172,9 @@ def late_arm(rng: np.random.Generator, number: int) -> bool:
 
 CELLS: dict[str, Callable[[np.random.Generator, int], bool]] = {
     "A true primary, and a null secondary correlated 0.8 with it": null_secondary,
+    "The same at 2:1; the secondary is slower, and outlives the primary": slow_secondary,
+    "The same, but `--final` ends the trial soon after an early crossing": ended_after_a_crossing,
+    "The same at 2:1; the secondary's final analysis is the first look": frozen_secondary,
     "Three arms without effect; the worse active one is dropped halfway": worse_arm_dropped,
     "Three arms without effect; one opens late, under a trend of 3 SDs": late_arm,
 }
