@@ -34,9 +34,9 @@ CORRECTED = {
     "MULTI-ARM": ("/secondary/Score/boundary was", "secondary-closed-arms"),
     "LATE-ARM": ("/secondary/Relapse/boundary was", "secondary-closed-arms"),
 }
-# Of these only the number of messages must stay, besides those about the upgrade itself.
+# Of these only the number of messages must stay, besides the new ones.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
-OF_SECONDARY_OUTCOMES = ("Score: ", "Relapse: ", "Relief: ")
+NEW_MESSAGES = ("software", "by Interlook", "no planned events of its own")
 
 
 def differences(then, now, path=""):
@@ -45,6 +45,7 @@ def differences(then, now, path=""):
         if count_messages(then) != count_messages(now):
             yield f"{path} was {then} and is now {now}"
     elif isinstance(then, dict) and isinstance(now, dict):
+        now = without_repeated_warnings(now)
         for key in (key for key in then if key not in MAY_CHANGE):
             yield from differences(then[key], now.get(key, "absent"), f"{path}/{key}")
     elif isinstance(then, list) and isinstance(now, list) and len(then) == len(now):
@@ -54,11 +55,18 @@ def differences(then, now, path=""):
         yield f"{path} was {then!r} and is now {now!r}"
 
 
+def without_repeated_warnings(answer):
+    """The top level now repeats those of each tested secondary outcome, after its title."""
+    results = answer.get("results", answer)
+    if not ("secondary" in results and "warnings" in answer):
+        return answer
+    titles = tuple(f"{title}: " for title in results["secondary"])
+    return answer | {"warnings": [w for w in answer["warnings"] if not w.startswith(titles)]}
+
+
 def count_messages(messages):
-    """A secondary outcome's, which the top level now repeats after its title, are not counted."""
     listed = [messages] if isinstance(messages, str) else messages or []
-    listed = [text for text in listed if not text.startswith(OF_SECONDARY_OUTCOMES)]
-    return sum("software" not in text and "by Interlook" not in text for text in listed)
+    return sum(not any(words in text for words in NEW_MESSAGES) for text in listed)
 
 
 def copy_of(archive, folder):

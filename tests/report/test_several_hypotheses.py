@@ -119,7 +119,7 @@ def test_an_arm_that_looks_harmful_is_not_called_the_better_treatment(tmp_path):
     trial.look(120)
     assert "control can go on" not in trial.page_one()
     worse = -trial.outcome("Later").analysis.effects["active"].estimate
-    assert f"Later. Difference in means: −{worse:.2f}" in trial.page_one()
+    assert f"Later. Difference in means, active against placebo: −{worse:.2f}" in trial.page_one()
 
 
 def test_a_crossing_out_of_turn_is_told(tmp_path):
