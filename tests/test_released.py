@@ -36,7 +36,7 @@ CORRECTED = {
 }
 # Of these only the number of messages must stay, besides the new ones.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
-NEW_MESSAGES = ("software", "by Interlook", "no planned events of its own")
+NEW_MESSAGES = ("software", "by Interlook", "no planned events of its own", "overrun analysis ends")
 
 
 def differences(then, now, path=""):
