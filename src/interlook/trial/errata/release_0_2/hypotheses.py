@@ -1,4 +1,4 @@
-"""The faults of release 0.2.0 that change a look's figures."""
+"""The faults of release 0.2.0 in how hypotheses were tested."""
 
 from collections.abc import Callable
 
