@@ -10,12 +10,13 @@ from interlook.errors import PlanError, quoted, suggestion
 from interlook.schemas.plan.analysis import MethodSettings
 from interlook.schemas.plan.base import Name, PlanTable
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.conduct import Conduct
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due, Milestone
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AS_A_PART, OutcomePlan, known_later
 from interlook.schemas.plan.report import ReportSettings
-from interlook.schemas.plan.safety import AdverseEvents, Conduct, Measurements
+from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.schedule import PRIMARY
 from interlook.schemas.plan.secondary import Secondary, with_visits_shared
 from interlook.schemas.plan.simulation import Simulation

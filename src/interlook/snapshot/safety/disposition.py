@@ -9,8 +9,8 @@ import pandas as pd
 from interlook.errors import DataError, name_ids, quoted
 from interlook.findings import Finding, Severity
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.schemas.plan.conduct import COMPLETED, Conduct
 from interlook.schemas.plan.plan_file import Plan
-from interlook.schemas.plan.safety import COMPLETED, Conduct
 from interlook.snapshot.names import distinct_ids, folded
 from interlook.snapshot.tables import SnapshotTable
 from interlook.snapshot.values.parsing import TRUTH, labels
