@@ -9,6 +9,7 @@ from benchmarks.validation.tables import markdown_table
 from interlook.methods.cohort import Cohort, Participants
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.records import Records
+from interlook.methods.timeline import Timeline
 from interlook.schemas.plan.plan_file import Plan
 from interlook.trial.analysis import analyse, prepare
 from interlook.trial.controls import closed_arms
@@ -92,6 +93,7 @@ def _cohort(frame: pd.DataFrame, cutoff: float) -> Cohort:
         cutoff=cutoff,
         ids=seen.index,
         entry=seen["entry"].to_numpy(),
+        timeline=Timeline.of_entries(seen["entry"].to_numpy(), cutoff),
         arm_column="arm",
         arms=arms,
         arm=pd.Index(arms).get_indexer(seen["arm"]),

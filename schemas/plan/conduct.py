@@ -10,6 +10,12 @@ from interlook.schemas.plan.columns import Column, Kind
 from interlook.schemas.plan.tables import Subjects
 
 COMPLETED = "Completed"
+# Of a reason for leaving, or of a status of treatment.
+ONGOING = (
+    r"(?i)^(?:(?:still|treatment|study)\s+)?(?:on-?\s?going|active|continuing|in progress"
+    r"|in follow.?up|on.(?:treatment|study|drug|study (?:drug|treatment)))(?:\s+treatment)?$"
+)
+OF_DEATH = r"(?i)\b(?:death|died|dead|deceased)\b"
 _COMPLETION = r"(?i)((study|trial|protocol|normal)\s+)?complet"
 
 
@@ -26,6 +32,8 @@ class Conduct(PlanTable):
     """The column with the time of the first dose; blank for the untreated."""
     treatment_end: Name | None = None
     """The column with the time of the last dose; blank while treatment goes on."""
+    treatment_status: Name | None = None
+    """A column such as ADaM's EOTSTT, which is ONGOING whatever the last dose so far."""
     left_date: Name | None = None
     """The column with the time of leaving the trial, or of completing it."""
     left_reason: Name | None = None
@@ -51,7 +59,9 @@ class Conduct(PlanTable):
         return bool(re.match(_COMPLETION, reason))
 
     def columns(self, subjects: Subjects) -> list[Column]:
-        kinds: dict[str, Kind] = dict.fromkeys(("site", "treated_arm", "left_reason"), "label")
+        kinds: dict[str, Kind] = dict.fromkeys(
+            ("site", "treated_arm", "left_reason", "treatment_status"), "label"
+        )
         kinds |= dict.fromkeys(("treatment_start", "treatment_end", "left_date"), "time")
         starts = {"treatment_end": self.treatment_start, "left_date": subjects.entry}
         starts["death"] = subjects.entry

@@ -9,6 +9,7 @@ import pandas as pd
 
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
+from interlook.methods.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Participants:
     cutoff: float
     ids: "pd.Index[str]"
     entry: Floats
+    timeline: Timeline
     arm_column: str | None
     arms: tuple[str, ...]
     arm: Integers
@@ -97,6 +99,7 @@ class Cohort(Participants):
             self,
             ids=self.ids[members],
             entry=self.entry[members],
+            timeline=self.timeline.among(members),
             followed_until=self.followed_until[members],
             arms=arms,
             arm=pd.Index(arms).get_indexer(pd.Index(self.arms))[self.arm[members]],

@@ -11,6 +11,7 @@ import pandas as pd
 from interlook.methods.cohort import Cohort, CohortVisits, Participants, as_known_by, has_occurred
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
+from interlook.methods.timeline import Timeline
 from interlook.schemas.plan.columns import Column, dating_columns
 from interlook.schemas.plan.outcome import OutcomePlan
 
@@ -73,6 +74,7 @@ class Cutter:
             cutoff=cutoff,
             ids=_ids(len(trial.entry))[:n],
             entry=trial.entry[:n],
+            timeline=Timeline.of_entries(trial.entry[:n], cutoff),
             arm_column=spec.arm,
             arms=trial.arms,
             arm=np.zeros(n, np.intp) if trial.arm is None else trial.arm[:n],

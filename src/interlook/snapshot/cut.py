@@ -17,6 +17,7 @@ from interlook.methods.records import Records
 from interlook.schemas.plan.columns import dating_columns
 from interlook.schemas.plan.tables import Subjects
 from interlook.snapshot.tables import Snapshot, SnapshotTable
+from interlook.snapshot.timeline import timeline_of
 
 
 def cut(snapshot: Snapshot, participants: Participants | None = None) -> Cohort:
@@ -52,6 +53,7 @@ def _participants(snapshot: Snapshot, entered: pd.DataFrame) -> Participants:
         cutoff=snapshot.cutoff.time,
         ids=pd.Index(entered[spec.id_column]),
         entry=np.asarray(entered[spec.entry], dtype=float),
+        timeline=timeline_of(snapshot, entered.index),
         arm_column=spec.arm,
         arms=arms,
         arm=arm,
