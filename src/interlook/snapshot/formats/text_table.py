@@ -36,6 +36,7 @@ class TextTable:
 
     `choices` say how the file was read. `value_labels` give a column's label for each code, and
     `labels` its own. `typed` columns hold the text NA, in a format with its own mark for missing.
+    `stored_as_text` are the columns whose type is text, in a format whose columns have types.
     """
 
     source: str
@@ -47,6 +48,7 @@ class TextTable:
     separator: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
     typed: frozenset[str] = frozenset()
+    stored_as_text: frozenset[str] = frozenset()
 
     def after(self, *choices: str) -> "TextTable":
         return replace(self, choices=(*choices, *self.choices))
@@ -58,7 +60,12 @@ def from_frame(source: str, frame: pd.DataFrame, wanted: Wanted) -> TextTable:
     cells = {name: _text(frame.iloc[:, i]) for name, i in found.items()}
     typed = frozenset(name for name, text in cells.items() if (text == "NA").any())
     return TextTable(
-        source, header, pd.DataFrame(cells, frame.index), _renamed(header, found), typed=typed
+        source,
+        header,
+        pd.DataFrame(cells, frame.index),
+        _renamed(header, found),
+        typed=typed,
+        stored_as_text=frozenset(name for name, i in found.items() if _is_text(frame.iloc[:, i])),
     )
 
 
@@ -193,6 +200,11 @@ def _require_even(
 def _renamed(header: Sequence[str], found: Mapping[str, int]) -> tuple[str, ...]:
     pairs = [f"{header[i]!r} as {name!r}" for name, i in found.items() if header[i] != name]
     return (f"Columns were read under the plan's names: {', '.join(pairs)}.",) if pairs else ()
+
+
+def _is_text(values: "pd.Series[Any]") -> bool:
+    first = values.dropna().iloc[:1].tolist()
+    return bool(first) and isinstance(first[0], str)
 
 
 def _text(values: "pd.Series[Any]") -> "pd.Series[str]":
