@@ -1,14 +1,16 @@
 """The plan's [adverse_events] and [[measurements]]: what a committee sees of safety."""
 
 import re
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from interlook.schemas.plan.base import Label, Name, PlanTable, Several
+from interlook.schemas.plan.base import Label, Name, PlanTable, Several, SinceEntry
 from interlook.schemas.plan.columns import Column, Kind
 from interlook.schemas.plan.tables import TableSpec
 
+# ADaM's flag for the baseline record, which is read wherever a table of measurements has it.
+ADAM_BASELINE = "ABLFL"
 _SEVERE = r"(?i)severe.*|(grade\s*)?3\b.*"
 
 
@@ -17,10 +19,14 @@ class AdverseEvents(TableSpec):
 
     date: Name
     """The column with the time of onset."""
-    body_system: Name
+    body_system: Name | None = None
     """The column with the body system, or system organ class."""
     term: Name
     """The column with the coded term."""
+    window: Annotated[SinceEntry, Field(ge=0)] | None = None
+    """For how many days after the last dose an event is treatment-emergent. By default, always."""
+    emergent: Name | None = None
+    """The column that is Y for a treatment-emergent event, such as TRTEMFL. It overrules onsets."""
     serious: Name | None = None
     """The column that says whether the event was serious: Y or N, yes or no, 1 or 0."""
     fatal: Name | None = None
@@ -39,6 +45,11 @@ class AdverseEvents(TableSpec):
     """Its values, the mildest first."""
     special_interest: dict[Name, Several[Label]] = Field({}, max_length=20)
     """Each group of special interest, and its terms or body systems."""
+
+    @property
+    def coding(self) -> dict[str, str]:
+        """The columns that name an event, by their keys."""
+        return {"term": self.term} | ({"body_system": self.body_system} if self.body_system else {})
 
     @property
     def severe_from(self) -> int:
@@ -73,7 +84,8 @@ class AdverseEvents(TableSpec):
             )
 
         kinds: dict[str, Kind] = {"date": "time", "body_system": "label", "term": "label"}
-        kinds |= dict.fromkeys(("serious", "fatal", "related", "stopped", "severity"), "binary")
+        flags = ("emergent", "serious", "fatal", "related", "stopped", "severity")
+        kinds |= dict.fromkeys(flags, "binary")
         named = (
             column(key, getattr(self, key), x) for key, x in kinds.items() if getattr(self, key)
         )
@@ -105,6 +117,8 @@ class Measurements(TableSpec):
     """The column with the lower limit of normal."""
     high: Name | None = None
     """The column with the upper limit."""
+    baseline: Name | None = None
+    """The column that is Y for a baseline record. By default ABLFL, if the file has it."""
     liver: Liver | None = None
 
     @model_validator(mode="after")
@@ -114,12 +128,13 @@ class Measurements(TableSpec):
         return self
 
     def columns(self, table: str) -> list[Column]:
-        kinds: dict[str, Kind] = {"date": "time", "parameter": "label", "unit": "label"}
+        kinds: dict[str, Kind] = {"date": "time", "parameter": "label", "value": "number"}
+        kinds |= {"unit": "label", "low": "number", "high": "number", "baseline": "binary"}
         return [
             Column(self.id_column, f"{table}.id", "label", (table,), required=True),
             *(
-                Column(name, f"{table}.{key}", kinds.get(key, "number"), (table,))
-                for key in ("date", "parameter", "value", "unit", "low", "high")
+                Column(name, f"{table}.{key}", kind, (table,), may_be_partial=key == "date")
+                for key, kind in kinds.items()
                 if (name := getattr(self, key))
             ),
         ]

@@ -12,6 +12,15 @@ from interlook.schemas.stored.manifest import Amendment
 ByArm = dict[str, int]
 
 
+class MeasurementCounts(Stored):
+    """One test's figures by arm. A count is null if the test lacks the limit that it needs."""
+
+    below: ByArm | None = None
+    above: ByArm | None = None
+    above_3x: ByArm | None = None
+    baseline_median: dict[str, float | None]
+
+
 class SafetyCounts(Stored):
     """Each is by arm, and null unless the plan names its columns. All but `left` are as treated."""
 
@@ -23,6 +32,8 @@ class SafetyCounts(Stored):
     worst_severity: dict[str, ByArm] | None = None
     transaminase_3x: ByArm | None = None
     liver_screen: ByArm | None = None
+    rates: dict[str, dict[str, float | None]] | None = None
+    measurements: dict[str, MeasurementCounts] | None = None
 
 
 Time = str | int | float

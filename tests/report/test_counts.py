@@ -163,9 +163,9 @@ def test_terms_severity_and_the_serious_listing(seen):
 def test_the_rate_and_the_curve_of_the_first_event(seen):
     treated, skin = seen.treated, seen.events.query("term in ['Rash', 'Itching']")
     first = skin.groupby("id")["onset"].min().reindex(treated.index)
-    days = (
-        first.fillna(treated["last_contact"].clip(upper=CUTOFF)) - treated["first_dose"]
-    ).dt.days
+    window_end = treated["last_dose"] + pd.Timedelta(days=30)
+    end = treated["last_contact"].clip(upper=CUTOFF).clip(upper=window_end)
+    days = (first.fillna(end) - treated["first_dose"]).dt.days
     events, years = np.array(count(skin)), days.groupby(treated["given"]).sum()[ARMS] / 365.25
     caption = "First events per 100 person-years at risk (95% interval)"
     limits = events, chi2.ppf(0.025, 2 * events) / 2, chi2.ppf(0.975, 2 * events + 2) / 2
@@ -184,10 +184,14 @@ def test_shifts_and_the_liver(seen):
     values = seen.values.assign(times=seen.values["value"] / seen.values["high"])
     later, before = values.query("date > first_dose"), values.query("date <= first_dose")
     for test, own in later.groupby("test"):
-        among = own[~own["id"].isin(before.query("test == @test and times > 1")["id"])]
-        label = f"{test}, above the limit"
-        assert row(seen, "Worst shift beyond the limits", label) == count(among.query("times > 1"))
-        assert row(seen, "Worst shift beyond the limits", label, 1) == count(among)
+        baseline = own["id"].map(before.query("test == @test").set_index("id")["value"])
+        shifted, label = (
+            own[(own["times"] > 1) & (own["value"] > baseline)],
+            f"{test}, above the limit",
+        )
+        assert row(seen, "Worst shift beyond the limits", label) == count(shifted)
+        assert row(seen, "Worst shift beyond the limits", label, 1) == count(own)
+        assert stored(seen, "measurements", test, "above") == count(shifted)
     high = later.query("test != 'Bilirubin' and times >= 3")
     pairs = high.merge(later.query("test == 'Bilirubin' and times >= 2")[["id", "date"]], on="id")
     marked = pairs[(pairs["date_y"] - pairs["date_x"]).dt.days.between(0, 30)]

@@ -1,14 +1,13 @@
 """The counts by arm that results.json and the report both give."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from interlook.methods.common.event_times import EventTimes
-from interlook.methods.numerics.arrays import Floats
-from interlook.methods.safety.laboratory import TRANSAMINASE_LIMIT
-from interlook.methods.safety.records import Safety
+from interlook.methods.safety.baseline import baselines
+from interlook.methods.safety.laboratory import SHIFTS, TRANSAMINASE_LIMIT, shifts
+from interlook.methods.safety.rates import incidence
+from interlook.methods.safety.records import MeasuredValues, Safety
 
 FLAGS = ("severe", "serious", "fatal", "related", "stopped")
 
@@ -21,7 +20,7 @@ def counts(safety: Safety) -> dict[str, Any]:
 
     found: dict[str, Any] = {"treated": by_arm(safety.treated)}
     if "exposure" in people:
-        sums = total(safety, people["exposure"].to_numpy()).tolist()
+        sums = safety.total(people["exposure"].to_numpy())
         found["exposure_days"] = by_arm([int(days) if days.is_integer() else days for days in sums])
     if "died" in people:
         found["deaths"] = by_arm(safety.count(people["died"]))
@@ -34,6 +33,16 @@ def counts(safety: Safety) -> dict[str, Any]:
         found["adverse_events"] = {
             kind: by_arm(safety.count(rows["owner"])) for kind, rows in kinds
         }
+        found["rates"] = {
+            kind: by_arm(incidence(safety, rows).rates(dates=safety.has_dates))
+            for kind, rows in kinds
+            if kind in ("any", "serious")
+        }
+    if safety.measurements:
+        found["measurements"] = {
+            test: {key: by_arm(values) for key, values in figures.items()}
+            for test, figures in _of_measurements(safety).items()
+        }
     if events is not None and "severity" in events:
         found["worst_severity"] = {
             level: by_arm(numbers) for level, numbers in worst_severity(safety).items()
@@ -43,13 +52,6 @@ def counts(safety: Safety) -> dict[str, Any]:
         found["transaminase_3x"] = by_arm(safety.count(peaks.index[is_high]))
         found["liver_screen"] = by_arm(safety.count(peaks.index[peaks["marked"]]))
     return found
-
-
-def total(safety: Safety, values: Floats) -> Floats:
-    """Over each arm's treated participants."""
-    people = safety.people
-    of_treated = np.where(people["treated"], values, 0)
-    return np.bincount(people["arm"], of_treated, len(safety.arms)).astype(float)
 
 
 def kinds_of(events: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -76,11 +78,48 @@ def worst_severity(safety: Safety) -> dict[str, list[int]]:
     }
 
 
-def time_to_first(safety: Safety, events: pd.DataFrame) -> EventTimes:
-    """For everyone, from the start of treatment. An event without an onset counts as at that."""
-    people = safety.people
-    first = (
-        events["day"].fillna(0).clip(lower=0).groupby(events["owner"]).min().reindex(people.index)
-    )
-    followed = (people["until"] - people["start"]).clip(lower=0)
-    return EventTimes(first.fillna(followed).to_numpy(), first.notna().to_numpy())
+class ShiftCount(NamedTuple):
+    """For each arm, the participants with a shift, out of those with a later value and a limit."""
+
+    counts: list[int]
+    sizes: list[int]
+
+
+def shift_counts(safety: Safety, measured: MeasuredValues) -> dict[str, dict[str, ShiftCount]]:
+    """By test, for each of the `SHIFTS` whose limit the test has in some row."""
+    rows, worst = measured.rows, shifts(measured.rows)
+    limits = [name for name in ("low", "high") if name in rows]
+    has_limit = rows[limits].notna().groupby(rows["test"], observed=True).any()
+    by_test = dict(list(worst.groupby("test", observed=True)))
+
+    def count(test: str, shift: str) -> ShiftCount:
+        of_test = by_test.get(test, worst[:0])
+        owners, made = of_test["owner"], of_test[shift]
+        return ShiftCount(safety.count(owners[made == 1]), safety.count(owners[made.notna()]))
+
+    return {
+        test: {
+            shift: count(test, shift)
+            for shift, limit in SHIFTS.items()
+            if limit in limits and has_limit[limit][test]
+        }
+        for test in rows["test"].cat.categories
+    }
+
+
+def _of_measurements(safety: Safety) -> dict[str, dict[str, list[Any]]]:
+    """Each test's shifts and median baseline. A name that is taken gets its table's added."""
+    found: dict[str, dict[str, list[Any]]] = {}
+    for measured in safety.measurements:
+        before = baselines(measured.rows)
+        arm = safety.people["arm"].to_numpy()[before["owner"]]
+        medians = before.groupby(["test", arm], observed=True)["value"].median().to_dict()
+        for test, of_test in shift_counts(safety, measured).items():
+            name = test
+            while name in found:
+                name += f" ({measured.name})"
+            found[name] = {shift: count.counts for shift, count in of_test.items()}
+            found[name]["baseline_median"] = [
+                medians.get((test, place)) for place in range(len(safety.arms))
+            ]
+    return found

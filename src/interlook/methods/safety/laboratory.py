@@ -4,30 +4,30 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.safety.baseline import baselines, change_from_baseline
 
 TRANSAMINASE_LIMIT, BILIRUBIN_LIMIT, WITHIN_DAYS = 3, 2, 30
+FAR_ABOVE = 3
+# Each kind of shift, and the limit of normal that it needs.
+SHIFTS = {"below": "low", "above": "high", "above_3x": "high"}
 _MOST_WINDOWS, _BINS, _NEAR = 8, 200, 0.04
 
 
 def shifts(rows: pd.DataFrame) -> pd.DataFrame:
-    """By test and owner, after treatment started: whether a value was `above` or `below` its limit,
-    and the `multiple` of the upper one. A side is blank if the baseline was beyond it already.
+    """Each test and owner with a value after the first dose, and their `SHIFTS` as 1 or 0.
+
+    A shift is a value beyond the limit and worse than the owner's baseline, if they have one. It
+    is blank for an owner whose values have no such limit.
     """
     value, low, high = (rows.get(name, rows["value"] * np.nan) for name in ("value", "low", "high"))
-    sides = rows[["test", "owner", "day"]].assign(
-        above=(value > high).astype(float).where(high.notna()),
-        below=(value < low).astype(float).where(low.notna()),
-        multiple=multiples(rows),
+    change, multiple = change_from_baseline(rows), multiples(rows)
+    has_risen, has_fallen = ~(change <= 0), ~(change >= 0)
+    sides = rows[["test", "owner"]].assign(
+        below=((value < low) & has_fallen).astype(float).where(low.notna()),
+        above=((value > high) & has_risen).astype(float).where(high.notna()),
+        above_3x=((multiple > FAR_ABOVE) & has_risen).astype(float).where(multiple.notna()),
     )
-    worst = sides[sides["day"] > 0].groupby(["test", "owner"], observed=True).max()
-    before = sides[sides["day"] <= 0].groupby(["test", "owner"], observed=True).last()
-    was = before.reindex(worst.index)
-    is_high = was["above"] == 1
-    return worst.assign(
-        above=worst["above"].mask(is_high),
-        multiple=worst["multiple"].mask(is_high),
-        below=worst["below"].mask(was["below"] == 1),
-    )
+    return sides[rows["is_later"]].groupby(["test", "owner"], observed=True).max().reset_index()
 
 
 def multiples(rows: pd.DataFrame) -> "pd.Series[float]":
@@ -40,7 +40,7 @@ def liver_peaks(rows: pd.DataFrame, enzymes: tuple[str, ...], pigment: str) -> p
     """By owner, after treatment started: the highest `transaminase` and `bilirubin` as multiples,
     and whether a high bilirubin followed a high transaminase soon enough to be `marked`.
     """
-    rows = rows[(rows["day"] > 0) & rows["test"].isin([*enzymes, pigment])]
+    rows = rows[rows["is_later"] & rows["test"].isin([*enzymes, pigment])]
     rows = rows[["owner", "day"]].assign(
         multiple=multiples(rows), is_enzyme=rows["test"] != pigment
     )
@@ -59,20 +59,19 @@ def liver_peaks(rows: pd.DataFrame, enzymes: tuple[str, ...], pigment: str) -> p
 
 
 def in_windows(rows: pd.DataFrame) -> pd.DataFrame:
-    """By test, window and owner: their mean value and day. Window 0 is the last value at baseline.
+    """Each test, window and owner, with their mean value and day. Window 0 is the baseline.
 
     The others follow the clusters of the samples' days, as visits make them.
     """
-    window = _window_ends(rows["day"][rows["day"] > 0].to_numpy()).searchsorted(rows["day"])
-    grouped = rows.assign(window=window).groupby(["test", "window", "owner"], observed=True)
-    means, last = grouped[["value", "day"]].mean(), grouped["value"].last()
-    at_baseline = means.index.get_level_values("window") == 0
-    return means.assign(
-        value=means["value"].mask(at_baseline, last), day=means["day"].mask(at_baseline, 0)
-    )
+    later = rows[rows["is_later"]]
+    days = later["day"].to_numpy()
+    window = _window_starts(days).searchsorted(days, side="right")
+    grouped = later.assign(window=window).groupby(["test", "window", "owner"], observed=True)
+    means = grouped[["value", "day"]].mean().reset_index()
+    return pd.concat([baselines(rows).assign(window=0, day=0.0), means], ignore_index=True)
 
 
-def _window_ends(days: Floats) -> Floats:
+def _window_starts(days: Floats) -> Floats:
     """From 0. Neighbouring bins are merged by Ward's rule, until few are left and none are near."""
     counts, edges = np.histogram(days, _BINS)
     sizes, ends = counts[counts > 0].astype(float), edges[1:][counts > 0]
@@ -85,4 +84,4 @@ def _window_ends(days: Floats) -> Floats:
             break
         sizes[k + 1], totals[k + 1] = sizes[k : k + 2].sum(), totals[k : k + 2].sum()
         sizes, totals, ends = (np.delete(values, k) for values in (sizes, totals, ends))
-    return np.r_[0, np.nextafter(ends[:-1], 0)]
+    return np.r_[0, ends[:-1]]

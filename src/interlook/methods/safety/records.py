@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.findings import Finding
-from interlook.methods.numerics.arrays import Integers
+from interlook.methods.numerics.arrays import Floats, Integers
 
 INTEREST = "interest: "
 # Words of arms' labels that name no treatment where they stand in a medical term.
@@ -21,7 +21,8 @@ _ORDINARY |= {"standard", "study", "test", "therapy", "treatment", "usual", "wee
 class MeasuredValues:
     """The laboratory values, or vital signs, of one table up to the cutoff.
 
-    `rows` have the owner, the `day` since their treatment started, test, value, low and high.
+    `rows` have the owner, the `day` since their treatment started, test, value, low and high, and
+    say whether each `is_baseline` or `is_later` than the first dose.
     `liver` names the tests that are its transaminases, and its bilirubin. With it come the `peaks`
     of `laboratory.liver_peaks`.
     """
@@ -41,8 +42,12 @@ class Safety:
     People have their id and entry, their `randomised` and `arm` as treated (positions in `arms`),
     whether they are `treated`, its `start`, and how long they are followed `until`. They may have
     site, `exposure`, `on_treatment`; `left` (a time), `reason`, `completed`; `died`, `death` and
-    `new_death`. `events` have owner, onset, day, body_system, term and `new`, and may have severity
-    and the flags serious, severe, fatal, related and stopped, and one for each group of `INTEREST`.
+    `new_death`. With adverse events they have the `window_end`, after which none is counted.
+
+    `events` are the treatment-emergent ones, and `other_events` the rest. They have owner, onset,
+    day, term and `inexact_onset` (the file's text of a partial one, or else empty). They may have
+    `new`, body_system, severity, the flags serious, severe, fatal, related and stopped, and one for
+    each group of `INTEREST`. `corrected` names the errata that bear on these data.
     """
 
     arms: tuple[str, ...]
@@ -52,17 +57,21 @@ class Safety:
     measurements: Sequence[MeasuredValues]
     findings: Sequence[Finding]
     rows_used: Mapping[str, int]
+    has_dates: bool
+    other_events: pd.DataFrame | None
+    corrected: frozenset[str]
 
     def renamed(self, letters: Mapping[str, str], order: tuple[str, ...]) -> "Safety":
         """A reason or a term can name the treatment too."""
         place = np.array([order.index(letters[arm]) for arm in self.arms])
         moved = {name: place[self.people[name].to_numpy()] for name in ("randomised", "arm")}
         words = {word for arm in self.arms for word in re.findall(r"[^\W\d_]{4,}", arm.casefold())}
-        people, events = self.people.assign(**moved), self.events
+        people, events, others = self.people.assign(**moved), self.events, self.other_events
         if names := sorted(words - _ORDINARY):
             people = _without(names, people)
             events = None if events is None else _without(names, events)
-        return replace(self, arms=order, people=people, events=events)
+            others = None if others is None else _without(names, others)
+        return replace(self, arms=order, people=people, events=events, other_events=others)
 
     def count(self, owners: Any, by: str = "arm") -> list[int]:
         """For each arm, how many different people these are: positions, or a flag for each."""
@@ -70,6 +79,11 @@ class Safety:
         chosen = np.asarray(owners)
         their_arms = arm[chosen if chosen.dtype == bool else np.unique(chosen.astype(np.intp))]
         return np.bincount(their_arms, minlength=len(self.arms)).tolist()
+
+    def total(self, values: Floats) -> list[float]:
+        """For each arm, the sum over its treated participants."""
+        of_treated = np.where(self.people["treated"], values, 0)
+        return np.bincount(self.people["arm"], of_treated, len(self.arms)).astype(float).tolist()
 
     @property
     def liver_peaks(self) -> pd.DataFrame | None:

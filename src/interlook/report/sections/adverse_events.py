@@ -8,13 +8,8 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.numerics.proportions import risk_difference
-from interlook.methods.safety.counts import (
-    has_left_early,
-    kinds_of,
-    time_to_first,
-    total,
-    worst_severity,
-)
+from interlook.methods.safety.counts import has_left_early, kinds_of, worst_severity
+from interlook.methods.safety.rates import incidence, time_at_risk, time_to_first
 from interlook.methods.safety.records import INTEREST
 from interlook.report.context import ClosedContext
 from interlook.report.figures.forest import Interval, forest_plot
@@ -111,10 +106,29 @@ def adverse_event_sections(context: ClosedContext) -> list[Section]:
             *_by_term("All events", events, arms),
         ]
     elif events is not None:
-        parts["Safety"].append(
-            Paragraph(f"No adverse event is on file between {arms.origin} and the cutoff.")
-        )
+        parts["Safety"].append(Paragraph(f"No adverse event is on file {_period(arms)}."))
     return [Section(title, blocks) for title, blocks in parts.items() if blocks]
+
+
+def _window(arms: ByArm) -> str:
+    """The end of the plan's window for treatment-emergent events; empty if it has none."""
+    spec = arms.context.plan.adverse_events
+    if not spec or spec.window is None:
+        return ""
+    return (
+        f"{spec.window:g} {arms.cutoff.unit} after the last dose"
+        if spec.window
+        else "the last dose"
+    )
+
+
+def _period(arms: ByArm) -> str:
+    """Which events are treatment-emergent."""
+    if (spec := arms.context.plan.adverse_events) and spec.emergent:
+        return "that the file marks as treatment-emergent, up to the cutoff"
+    if window := _window(arms):
+        return f"from {arms.origin} to {window}, up to the cutoff"
+    return f"from {arms.origin} to the cutoff"
 
 
 def _first_time(arms: ByArm, events: pd.DataFrame) -> list[int] | None:
@@ -133,7 +147,7 @@ def _exposure(arms: ByArm) -> list[Block]:
         arms.spread(f"Time on treatment, {arms.cutoff.unit}", people["exposure"]),
         [
             f"In all, {time.name}",
-            *map(time.text, total(arms.safety, people["exposure"].to_numpy())),
+            *map(time.text, arms.safety.total(people["exposure"].to_numpy())),
         ],
         arms.row("Still on treatment", people["on_treatment"]),
     ]
@@ -156,7 +170,7 @@ def _overview(arms: ByArm) -> list[Block]:
     conduct = arms.context.plan.conduct
     is_treated = conduct and (conduct.treated_arm or conduct.treatment_start)
     note = (
-        f"A {arms.unit} counts once in a row, for events from {arms.origin} to the cutoff. Shares "
+        f"A {arms.unit} counts once in a row, for events {_period(arms)}. Shares "
         f"are of all {'treated' if is_treated else 'enrolled'}, whatever their exposure"
         f"{', by the treatment that they had' if conduct and conduct.treated_arm else ''}."
     )
@@ -172,11 +186,16 @@ def _deaths_and_saes(arms: ByArm) -> list[Block]:
         note = "" if people["treated"].all() else "Anyone untreated counts as randomised."
         blocks.append(Table("Deaths up to the cutoff", ["", *arms.names], [row], note))
         blocks += [_death_listing(arms)] if people["died"].any() else []
-    if events is not None and "serious" in events:
-        if not events["serious"].any():
-            return [*blocks, Paragraph("No serious event is on file.")]
-        blocks += _by_term("Serious events", events[events["serious"]], arms)
-        blocks.append(_serious_event_listing(arms, events))
+    if events is None or "serious" not in events:
+        return blocks
+    if (serious := events[events["serious"]]).empty:
+        blocks.append(Paragraph(f"No serious event is on file {_period(arms)}."))
+    else:
+        blocks += _by_term("Serious events", serious, arms)
+        blocks.append(_serious_event_listing("Each serious event", arms, serious))
+    if (others := arms.safety.other_events) is not None and others["serious"].any():
+        caption = "Serious events that are not treatment-emergent, and so not counted"
+        blocks.append(_serious_event_listing(caption, arms, others[others["serious"]]))
     return blocks
 
 
@@ -193,20 +212,21 @@ def _rates(arms: ByArm, events: pd.DataFrame) -> Table:
         if kind in ("any", "severe", "serious")
     ]
     for label, of_kind in (*kinds, *_interesting(events).items()):
-        at_risk = total(arms.safety, time_to_first(arms.safety, of_kind).time)
-        rows.append([label, *time.rates(arms.count(of_kind["owner"]), at_risk.tolist())])
-    followed = total(arms.safety, time_to_first(arms.safety, events[:0]).time).tolist()
+        rows.append([label, *time.rates(*incidence(arms.safety, of_kind))])
+    followed = arms.safety.total(time_at_risk(arms.safety))
     totals = np.bincount(arms.people["arm"].to_numpy()[events["owner"]], minlength=len(arms.names))
     rows += [
         [
             "All events, with repeats",
             *(rate.split(" ")[0] for rate in time.rates(totals.tolist(), followed)),
         ],
-        [f"Follow-up in all, {time.name}", *map(time.text, followed)],
+        [f"Time at risk in all, {time.name}", *map(time.text, followed)],
     ]
+    window = f"{_window(arms)}, or " if _window(arms) else ""
     note = (
-        f"Time at risk runs from {arms.origin} to the first such event, or to the end of follow-up "
-        "so far. The intervals are exact Poisson ones."
+        f"These are exposure-adjusted incidence rates. Time at risk runs from {arms.origin} to the "
+        f"first such event, or else to {window}the end of follow-up so far"
+        f"{' if that is sooner' if window else ''}. The intervals are exact Poisson ones."
     )
     return arms.table(f"First events per 100 {time.name} at risk (95% interval)", rows, note)
 
@@ -232,6 +252,11 @@ def _special_interest(arms: ByArm, events: pd.DataFrame) -> list[Block]:
 
 def _by_term(caption: str, events: pd.DataFrame, arms: ByArm) -> list[Table]:
     """The table by system organ class and preferred term; if long, also one by class alone."""
+    if "body_system" not in events:
+        terms = [arms.row(term, part["owner"]) for term, part in _most_common(events, "term")]
+        whole = arms.table(f"{caption}, by term", terms)
+        short = arms.table(f"{caption}: the most common terms", terms[:_PLOTTED_TERMS])
+        return [short, whole] if is_long(whole) else [whole]
     rows: list[list[str]] = []
     systems = []
     for system, in_system in _most_common(events, "body_system"):
@@ -267,9 +292,8 @@ def _risk_differences(events: pd.DataFrame, arms: ByArm) -> list[Block]:
 
 
 def _most_common(events: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFrame]]:
-    parts = [
-        (str(name), part) for name, part in events[["owner", "term", "body_system"]].groupby(column)
-    ]
+    named = events[["owner", *dict.fromkeys(["term", column])]]
+    parts = [(str(name), part) for name, part in named.groupby(column)]
     return sorted(parts, key=lambda part: -part[1]["owner"].nunique())
 
 
@@ -281,15 +305,22 @@ def _death_listing(arms: ByArm) -> Table:
     if "exposure" in dead:
         columns[f"Exposure, {arms.cutoff.unit}"] = (f"{time:,.6g}" for time in dead["exposure"])
     if events is not None and "fatal" in events:
-        terms = events[events["fatal"]].groupby("owner")["term"].unique().map("; ".join)
-        columns["Fatal event"] = terms.reindex(dead.index).fillna(f"none since {arms.origin}")
+        fatal = events[events["fatal"]]
+        if (others := arms.safety.other_events) is not None:
+            uncounted = others.assign(term=others["term"] + " (not treatment-emergent)")
+            fatal = pd.concat([fatal, uncounted[uncounted["fatal"]]])
+        terms = fatal.groupby("owner")["term"].unique().map("; ".join)
+        columns["Fatal event"] = terms.reindex(dead.index).fillna("none on file")
     return _listing("Each death", arms, columns, dead.get("new_death"))
 
 
-def _serious_event_listing(arms: ByArm, events: pd.DataFrame) -> Table:
-    serious = events[events["serious"]].sort_values(["onset", "owner", "term"])
+def _serious_event_listing(caption: str, arms: ByArm, events: pd.DataFrame) -> Table:
+    """A partial onset is shown as the file has it, and has no study day."""
+    serious = events.sort_values(["onset", "owner", "term"])
     columns = _who(arms, arms.people.iloc[serious["owner"].to_numpy()])
-    columns |= {"Onset": map(arms.when, serious["onset"]), "Day": map(arms.day, serious["day"])}
+    onsets = zip(serious["inexact_onset"], serious["onset"], strict=True)
+    columns["Onset"] = (written or arms.when(onset) for written, onset in onsets)
+    columns["Day"] = map(arms.day, serious["day"].where(serious["inexact_onset"] == ""))
     if "severity" in serious:
         columns["Severity"] = (
             serious["severity"].map(dict(enumerate(arms.safety.severities))).fillna("–")
@@ -300,7 +331,7 @@ def _serious_event_listing(arms: ByArm, events: pd.DataFrame) -> Table:
         if key in serious
     ]
     columns["Event"] = map("".join, zip(serious["term"], *flags, strict=True))
-    return _listing("Each serious event", arms, columns, serious.get("new"))
+    return _listing(caption, arms, columns, serious.get("new"))
 
 
 def _new_since(arms: ByArm) -> str:

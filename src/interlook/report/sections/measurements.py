@@ -6,7 +6,13 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.safety import laboratory
-from interlook.methods.safety.laboratory import BILIRUBIN_LIMIT, TRANSAMINASE_LIMIT, WITHIN_DAYS
+from interlook.methods.safety.counts import shift_counts
+from interlook.methods.safety.laboratory import (
+    BILIRUBIN_LIMIT,
+    FAR_ABOVE,
+    TRANSAMINASE_LIMIT,
+    WITHIN_DAYS,
+)
 from interlook.methods.safety.records import MeasuredValues
 from interlook.report.context import ClosedContext
 from interlook.report.figures.laboratory import edish_plot, over_time_plot
@@ -15,7 +21,12 @@ from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import decimals_for, fixed, out_of
 from interlook.report.sections.by_arm import ByArm
 
-_TESTS_A_FIGURE, _MOST_FIGURES, _WIDEST_SHIFTS, _FAR_ABOVE = 12, 4, 12, 3
+_TESTS_A_FIGURE, _MOST_FIGURES, _WIDEST_SHIFTS = 12, 4, 12
+_SHIFTS = {
+    "below": "below the limit",
+    "above": "above the limit",
+    "above_3x": f"above {FAR_ABOVE} times the upper limit",
+}
 
 
 def measurement_sections(context: ClosedContext) -> list[Section]:
@@ -46,31 +57,25 @@ def _sections(measured: MeasuredValues, arms: ByArm) -> list[Section]:
 def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     if not {"low", "high"} & set(measured.rows):
         return []
-    worst = laboratory.shifts(measured.rows)
-    worst["far"] = (worst["multiple"] >= _FAR_ABOVE).astype(float).where(worst["multiple"].notna())
-    sides = {
-        "below": "below the limit",
-        "above": "above the limit",
-        "far": f"at least {_FAR_ABOVE} times the upper limit",
-    }
-    rows, gaps = [], []
-    for test, of_test in worst.groupby(level="test", observed=True):
-        owners = of_test.index.get_level_values("owner")
-        for side, words in sides.items():
-            counts, sizes = (
-                arms.count(owners[of_test[side] == 1]),
-                arms.count(owners[of_test[side].notna()]),
-            )
+    rows, gaps, is_assessed = [], [], False
+    for test, of_test in shift_counts(arms.safety, measured).items():
+        for shift, (counts, sizes) in of_test.items():
+            is_assessed = is_assessed or any(sizes)
             if any(counts):
-                rows.append([f"{test}, {words}", *map(out_of, counts, sizes)])
+                rows.append([f"{test}, {_SHIFTS[shift]}", *map(out_of, counts, sizes)])
                 gaps.append(
                     np.ptp([count / n for count, n in zip(counts, sizes, strict=True) if n])
                 )
+    if not is_assessed:
+        return [Paragraph(f"No value since {arms.origin} has a limit of normal to compare with.")]
     if not rows:
-        return [Paragraph(f"No value has moved beyond its limits since {arms.origin}.")]
+        text = f"No value since {arms.origin} is both beyond its limits and worse than baseline."
+        return [Paragraph(text)]
     note = (
-        f"By each {arms.unit}'s worst value after {arms.origin}, of those with a value and a limit "
-        "whose baseline was not beyond it already. A shift that nobody has made is not listed."
+        f"{arms.unit.capitalize()}s with a value after {arms.origin} that is beyond the limit of "
+        "normal and worse than their own baseline, out of all with a value and a limit. Baseline "
+        "is the last value before then, or the mean of its replicates. A shift that nobody has "
+        "made is not listed."
     )
     whole = Table("Worst shift beyond the limits", ["", *arms.names], rows, note)
     widest = sorted(range(len(rows)), key=lambda row: -gaps[row])[:_WIDEST_SHIFTS]
@@ -137,7 +142,7 @@ def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:
 
 def _over_time(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]:
     """Each test's day, size and quartiles by window and arm. The liver's tests come first."""
-    windowed = laboratory.in_windows(measured.rows).reset_index()
+    windowed = laboratory.in_windows(measured.rows)
     windowed["arm"] = arms.people["arm"].to_numpy()[windowed["owner"]]
     values = windowed.groupby(["test", "window", "arm"], observed=True)["value"]
     quartiles = {

@@ -7,9 +7,10 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
 from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.checks.changes import Seen
-from interlook.snapshot.safety.adverse_events import events_of
+from interlook.snapshot.safety.adverse_events import events_of, window_end
 from interlook.snapshot.safety.disposition import Disposition
 from interlook.snapshot.safety.measurements import measured_of
+from interlook.snapshot.safety.time_at_risk import unreported_time
 from interlook.snapshot.tables import Snapshot
 
 
@@ -17,16 +18,22 @@ def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None)
     if not (plan.conduct or plan.adverse_events or plan.measurements):
         return None
     people = Disposition(plan, snapshot.tables["subjects"], cohort)
-    findings, events, measurements, used = list[Finding](), None, [], {}
+    findings, corrected, dates = list[Finding](), frozenset[str](), snapshot.cutoff.is_date
+    events, others, measurements, used = None, None, [], {}
     if spec := plan.adverse_events:
         table = snapshot.tables["adverse_events"]
-        events, more = events_of(table, spec, people, dates=snapshot.cutoff.is_date)
-        findings, used["adverse_events"] = findings + more, len(events)
-        people.saw(events)
+        selected = events_of(table, spec, people, dates=dates)
+        events, others, corrected = selected.emergent, selected.others, selected.corrected
+        findings, used["adverse_events"] = [*selected.findings], len(events)
+        people.saw(pd.concat([events, others], ignore_index=True))
+        people.frame["window_end"] = window_end(spec, people)
+        if spec.window is None and people.spec.treatment_end:
+            findings += unreported_time(table.source, events, people, snapshot.cutoff.unit)
     for name, measured_spec in plan.measured.items():
-        measured, more = measured_of(snapshot.tables[name], measured_spec, people)
-        measurements.append(measured)
-        findings, used[name] = findings + more, len(measured.rows)
+        values = measured_of(snapshot.tables[name], measured_spec, people, dates=dates)
+        measurements.append(values.measured)
+        findings, corrected = findings + values.findings, corrected | values.corrected
+        used[name] = len(values.measured.rows)
     severities = (spec.severity_levels or ()) if spec else ()
     safety = Safety(
         people.arms,
@@ -36,6 +43,9 @@ def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None)
         measurements,
         [*people.findings, *findings],
         used,
+        dates,
+        others,
+        corrected,
     )
     if then and isinstance(old := then.snapshot.plan, Plan):
         _mark_the_new(safety, safety_of(old, then.snapshot, then.cohort, None))
