@@ -13,6 +13,7 @@ from interlook.flows.running.steps import StepRunner
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed
+from interlook.snapshot.overrides.account import pointing_to_overrides
 from interlook.tasks.admit import admit
 from interlook.tasks.archive import file_look, recording_refusals
 from interlook.tasks.collect import evidence
@@ -92,6 +93,7 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
         return FiledLook.of(filed, archive, repeated=False)
 
 
+@pointing_to_overrides()
 def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
     """The steps that make a look's numbers."""
     look = data.restated(look)

@@ -16,6 +16,7 @@ from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.mask import Mask
+from interlook.snapshot.overrides.account import pointing_to_overrides
 from interlook.snapshot.tables import Snapshot, summaries
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
@@ -32,6 +33,7 @@ class SecondaryData:
     tables: list[TableSummary]
 
 
+@pointing_to_overrides()
 def read_secondary(spec: AnalysisSpec, plan: Plan, primary: Seen, earlier: Seen | None) -> Seen:
     """Parse, check and cut an outcome's tables. Labels are spelt as at the `earlier` look."""
     snapshot = parse_secondary(plan, spec, primary.snapshot, earlier.snapshot if earlier else None)
@@ -46,6 +48,7 @@ def checked_cohort(snapshot: Snapshot, participants: Participants | None = None)
     return cohort
 
 
+@pointing_to_overrides()
 def prepare_secondary(
     spec: AnalysisSpec, look: PendingLook, seen: Seen, mask: Mask | None, said: Collection[Finding]
 ) -> SecondaryData:

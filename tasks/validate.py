@@ -9,6 +9,7 @@ from interlook.errors import without_more_data
 from interlook.findings import Finding, about, texts
 from interlook.methods.cohort import Cohort
 from interlook.methods.safety.records import Safety
+from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.validation import Changes, TableSummary, Validation
 from interlook.snapshot.assembly.assemble import parse_snapshot
@@ -21,6 +22,12 @@ from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.mask import Mask, masked
 from interlook.snapshot.names import matches
+from interlook.snapshot.overrides.account import (
+    listed_overrides,
+    override_findings,
+    pointing_to_overrides,
+    require_fitting,
+)
 from interlook.snapshot.safety.cut import safety_of
 from interlook.snapshot.tables import Snapshot, summaries
 from interlook.tasks.last_seen import last_seen
@@ -107,6 +114,21 @@ def examine(
     `then` is what was last seen of each outcome, if this snapshot is to be held against that. With
     `only_list_changes` the differences are recorded, but neither refused nor warned of.
     """
+    if look.is_attended:
+        plans = (look.history.evidence.protocol(last).plan for last in look.history.looks[-1:])
+        require_fitting(snapshot.overrides, [known for old in plans for known in old.override])
+    with pointing_to_overrides(snapshot.overrides):
+        return _examine(snapshot, look, then, engine, only_list_changes=only_list_changes)
+
+
+def _examine(
+    snapshot: Snapshot,
+    look: PendingLook,
+    then: Mapping[str, Seen] | None,
+    engine: Engine,
+    *,
+    only_list_changes: bool,
+) -> Validated:
     protocol, plan, then = look.protocol, look.protocol.plan, then or {}
     checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
     require_timely_outcomes(snapshot, unmasked)
@@ -127,6 +149,8 @@ def examine(
         primary = look.prepare(primary_spec, cohort, can_wait=bool(look.review or plan.due.reviews))
 
     findings = [*change_findings(judged, reason), *data_findings(snapshot, cohort)]
+    cutoffs = [Cutoff.parse(earlier.cutoff) for earlier in look.earlier.looks]
+    findings = [*override_findings(plan, snapshot, cutoffs), *findings]
     findings += _changed_software(look) if judged else []
     findings += about(primary_spec.name, primary.prepared.findings)
     findings += safety.findings if safety else []
@@ -149,6 +173,7 @@ def examine(
         remarks=texts(finding for finding in findings if finding.severity == "remark"),
         since_last_look=changes,
         labels=_labels(plan, snapshot, read),
+        overrides=listed_overrides(plan, snapshot),
     )
     outcomes = {
         primary_spec.name: replace(primary, corrected=snapshot.corrected),

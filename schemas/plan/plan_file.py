@@ -15,6 +15,7 @@ from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due, Milestone
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AS_A_PART, OutcomePlan, known_later
+from interlook.schemas.plan.overrides import Override, require_their_tables
 from interlook.schemas.plan.report import ReportSettings
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.schedule import PRIMARY
@@ -60,6 +61,7 @@ class Plan(OutcomePlan):
     """What reports call each column. By default, its label in a SAS, Stata or SPSS file."""
     due: Due = Due()
     simulation: Simulation | None = None
+    override: tuple[Override, ...] = ()
 
     @property
     def tables(self) -> dict[str, TableSpec]:
@@ -240,6 +242,11 @@ class Plan(OutcomePlan):
     def _further_keys_have_what_they_need(self) -> Self:
         if self.report.size_in_open and not self.design:
             raise ValueError("report.size_in_open needs [design], with the effect; add it")
+        return self
+
+    @model_validator(mode="after")
+    def _overrides_have_their_tables(self) -> Self:
+        require_their_tables(self.override, self.files)
         return self
 
     @model_validator(mode="after")

@@ -58,6 +58,30 @@ class Changes(Stored):
     not_compared: list[str] = []
 
 
+# "mended" means that the file already is as the override would make it.
+OverrideStatus = Literal["applied", "mended", "changed", "no-match", "ambiguous", "other-look"]
+
+
+class ListedOverride(Stored):
+    """One of the plan's overrides, by its `number` there, with the file's `rows` that it changed.
+
+    One that was not applied has a `cause`, and what was `found` in place of `was`.
+    """
+
+    number: int
+    file: str
+    id: str
+    where: dict[str, str]
+    column: str | None
+    was: str | None
+    now: str | None
+    reason: str
+    status: OverrideStatus
+    rows: list[int]
+    cause: str
+    found: str | None
+
+
 class Validation(Stored):
     """`remarks` are those of the `warnings` that do not bear on the decision."""
 
@@ -68,3 +92,4 @@ class Validation(Stored):
     remarks: list[str] = []
     since_last_look: Changes | None = None
     labels: dict[str, str] = {}
+    overrides: list[ListedOverride] = []

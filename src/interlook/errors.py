@@ -4,6 +4,7 @@ A message may quote data or results, so it goes to the terminal only. `summary` 
 Prefect and the ledger may hold.
 """
 
+import re
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -142,6 +143,11 @@ def name_rows(rows: Iterable[int], most: int = 10) -> str:
     if len(ordered) > most:
         listed += f" and {len(ordered) - most} more"
     return f"row {listed}" if len(ordered) == 1 else f"rows {listed}"
+
+
+def names_records(refusal: DataError) -> bool:
+    """Whether it names single records, in the words of `name_rows` or `name_ids`."""
+    return bool(re.search(r"\brows? [0-9]|\b[Tt]he ids? ['\"]", str(refusal)))
 
 
 def place_of(error: BaseException) -> str:

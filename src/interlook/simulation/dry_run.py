@@ -39,7 +39,8 @@ def dry_run(scenario: Scenario, seed: int) -> tuple[dict[str, bytes], list[str]]
 
 def _as_simulated(plan: Plan) -> Plan:
     """Without what is not drawn. An adverse event has no more than a term."""
-    keys = plan.model_dump(exclude_unset=True, exclude={"conduct", "measurements", "secondary"})
+    not_drawn = {"conduct", "measurements", "secondary", "override"}
+    keys = plan.model_dump(exclude_unset=True, exclude=not_drawn)
     keys.get("report", {}).pop("subgroups", None)
     if plan.adverse_events:
         kept = ("file", "id", "date", "body_system", "term", "serious")

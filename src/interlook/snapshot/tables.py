@@ -14,6 +14,7 @@ from interlook.schemas.plan.tables import TableSpec
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
+from interlook.snapshot.overrides.application import Application
 from interlook.snapshot.values.parsing import ReadAs
 
 
@@ -68,6 +69,7 @@ class Snapshot:
 
     `labels` are the files' own for the plan's columns. `corrected` names errata of reading.
     `raw` has all the plan's files as text. The arms of a snapshot that `is_dummy` are made up.
+    `overrides` say what came of each of the plan's overrides, which `raw` has had.
     """
 
     plan: OutcomePlan
@@ -77,6 +79,7 @@ class Snapshot:
     corrected: frozenset[str]
     raw: Mapping[str, TextTable]
     is_dummy: bool
+    overrides: tuple[Application, ...] = ()
 
 
 def summaries(

@@ -7,6 +7,7 @@ from functools import partial
 
 from interlook.errors import ArchiveError
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.overrides import in_force
 from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Correction
@@ -66,6 +67,7 @@ def admit(
         commentary=options.commentary,
         acknowledged=options.acknowledge,
         in_the_future=is_in_the_future(cutoff, today),
+        is_attended=not options.unattended,
     )
 
 
@@ -77,8 +79,12 @@ def _difference(
     options: LookOptions,
 ) -> str | None:
     """How these inputs differ from those of a filed look."""
-    if changes := plan_changes(history.evidence.protocol(look).plan, protocol.plan):
+    old, cutoff = history.evidence.protocol(look).plan, Cutoff.parse(look.cutoff)
+    if changes := plan_changes(old, protocol.plan):
         return f"with another plan: {listed(changes)}"
+    then, now = (in_force(plan.override, cutoff) for plan in (old, protocol.plan))
+    if any(override not in then or override not in now for override in (*then, *now)):
+        return "with other overrides"
     filed = history.evidence.snapshot(look)
     if other := [name for name in files if filed.get(name) != files[name]]:
         return f"with other data in {', '.join(other)}"

@@ -56,7 +56,10 @@ _FUTILITY = {"futility", "futility_parameter", "beta"}
 
 
 def plan_changes(old: Plan, new: Plan) -> list[Change]:
-    """Comments and layout are no change, and nor is [simulation], which no look reads."""
+    """Comments and layout are no change, and nor is [simulation], which no look reads.
+
+    Overrides are data, and participants' data at that, so they are never part of an amendment.
+    """
     return list(_changes(_plan_keys(old), _plan_keys(new)))
 
 
@@ -224,7 +227,7 @@ def _recoded_values(text: str) -> set[str]:
 
 
 def _plan_keys(plan: Plan) -> _Keys:
-    keys = plan.model_dump(mode="json", exclude={"simulation"})
+    keys = plan.model_dump(mode="json", exclude={"simulation", "override"})
     keys["subjects"]["join"] = _numbered(keys["subjects"]["join"])
     keys["measurements"] = _numbered(keys["measurements"])
     outcomes = keys["secondary"]

@@ -23,7 +23,8 @@ class PendingLook:
     """A look under a `protocol`, after the trial's `history` and the `events` that lead up to it.
 
     `finality`, `overrun` and `review` come from its options. A correction `inherits` the
-    reason that the look it replaces had `acknowledged`.
+    reason that the look it replaces had `acknowledged`. One that `is_attended` is asked for by
+    somebody who can mend the plan at once, and not by the watcher or by `reproduce`.
     """
 
     protocol: Protocol
@@ -40,6 +41,7 @@ class PendingLook:
     acknowledged: str | None = None
     inherits: LookRecord | None = None
     in_the_future: bool = False
+    is_attended: bool = False
     commentary: Mapping[str, bytes] = field(default_factory=dict)
 
     @classmethod

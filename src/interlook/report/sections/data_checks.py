@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
 from interlook.report.numbers import fixed
+from interlook.report.sections.overrides import override_tables
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.continuity import comparison_notes
 
@@ -31,6 +32,7 @@ def data_section(context: ClosedContext) -> Section:
     blocks: list[Block] = [Paragraph(f"{passed} Nothing dated after the cutoff was used.")]
     if context.data_findings:
         blocks.append(Bullets(list(map(words.finding, context.data_findings))))
+    blocks += override_tables(context)
     blocks.append(Table("Files of the snapshot", header, files, text_columns=2))
     if choices := [
         [t.file, " ".join(map(words.sentence, t.choices))] for t in validation.tables if t.choices

@@ -9,6 +9,7 @@ from interlook.report.sections.advice import advice
 from interlook.report.sections.hypotheses import hypothesis_table, in_focus, order_shows_the_control
 from interlook.report.sections.methods.method_report import MethodReports
 from interlook.report.sections.outcomes import effect_of, plot_of_tests
+from interlook.report.sections.overrides import overrides_on_page_one
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
 
@@ -83,6 +84,7 @@ def _to_bear_in_mind(context: ClosedContext) -> list[str]:
         shown.append(f"See “All warnings” for {len(warnings) - len(shown)} more.")
     if record.revision > 1:
         shown.append(_replacement(record))
+    shown += overrides_on_page_one(context)
     if record.amendments:
         shown.append("The plan has been amended; see “All looks so far”.")
     if context.commentary:

@@ -15,6 +15,8 @@ from interlook.snapshot.assembly.derived_columns import DerivedColumns
 from interlook.snapshot.assembly.recoding import in_words, recode
 from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.formats.text_table import TextTable
+from interlook.snapshot.overrides.account import pointing_to_overrides
+from interlook.snapshot.overrides.matching import overridden
 from interlook.snapshot.tables import Snapshot
 
 _BOUND = r"\s*[<>≤≥]=?\s*[0-9.,-]"
@@ -34,8 +36,10 @@ def parse_snapshot(
     are `given`, as text by id, replace those of the files. A secondary outcome spells what it
     shares with the `primary` one as that does.
     """
+    raw, overrides = overridden(plan, raw, cutoff)
     tables = {name: WorkingTable(raw[name], spec, cutoff) for name, spec in plan.sources.items()}
-    _SnapshotAssembler(plan, tables, _spellings(earlier, primary), given or {}).run()
+    with pointing_to_overrides(overrides):
+        _SnapshotAssembler(plan, tables, _spellings(earlier, primary), given or {}).run()
     labels = {name: label for table in tables.values() for name, label in table.labels.items()}
     # A name may be in several files. The analysis's own have the last word.
     for table in (
@@ -45,7 +49,7 @@ def parse_snapshot(
         labels |= {name: label for name, label in table.labels.items() if name in table.columns}
     corrected = frozenset(name for table in tables.values() for name in table.corrected)
     finished = {name: table.finished() for name, table in tables.items()}
-    return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given))
+    return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given), overrides)
 
 
 def _spellings(

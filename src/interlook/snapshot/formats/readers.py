@@ -7,6 +7,7 @@ from pathlib import Path
 from interlook.errors import DataError, PlanError
 from interlook.schemas.plan.dialect import Dialect
 from interlook.schemas.plan.outcome import OutcomePlan
+from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
 from interlook.snapshot.formats.limits import require_size
 from interlook.snapshot.formats.parquet import read_parquet
@@ -67,7 +68,11 @@ def read_tables(
 
 
 def wanted_columns(plan: OutcomePlan, table: str) -> set[str]:
-    return {name for reader in plan.readers_of(table) for name in _wanted_by(*reader)}
+    names = {name for reader in plan.readers_of(table) for name in _wanted_by(*reader)}
+    for override in plan.override if isinstance(plan, Plan) else ():
+        if override.concerns(plan.files[table]):
+            names |= {name for name in override.where if not matches(name, names)}
+    return names
 
 
 def _wanted_by(plan: OutcomePlan, source: str) -> set[str]:
