@@ -14,6 +14,7 @@ from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
+import pandas as pd
 import pytest
 import tomlkit
 
@@ -281,9 +282,16 @@ def amendment(inputs, archive, draws):
 
 
 def correction(inputs, archive, draws):
-    """The latest look again, with some participants' covariate put right."""
+    """The latest look again, with some participants' covariate put right.
+
+    The new export has a test patient too, whom an override sets aside from then on.
+    """
     inputs = copied(inputs)
     inputs.subjects.loc[::7, "risk"] += 0.5
+    stray = inputs.subjects.head(1).assign(id="Test")
+    inputs.subjects = pd.concat([inputs.subjects, stray], ignore_index=True)
+    override = {"file": "subjects.csv", "id": "Test", "rows": "all", "reason": "No participant"}
+    inputs.plan["override"] = [override]
     return replace(inputs, cutoff=archive.filed[-1].inputs.cutoff, flags={"--correct": "Errors"})
 
 

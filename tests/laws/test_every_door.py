@@ -32,9 +32,9 @@ def parsed(plan):
 
 
 def primary_alone(inputs):
-    """Only a plan can have other outcomes, or a mask."""
+    """Only a plan can have other outcomes, a mask or overrides."""
     inputs = copied(inputs)
-    inputs.plan |= {"secondary": [], "report": {}}
+    inputs.plan |= {"secondary": [], "report": {}, "override": []}
     if "formula" not in inputs.plan["analysis"]:
         inputs.plan.pop("visits", None)
     return inputs
