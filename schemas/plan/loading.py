@@ -10,11 +10,18 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from interlook.errors import PlanError, suggestion
+from interlook.schemas.plan.characters import (
+    MOST_KEY_PARTS,
+    line_of_an_endless_key,
+    odd_character,
+    odd_character_at,
+)
 from interlook.schemas.plan.plan_file import Outline, Plan
 
 Model = TypeVar("Model", bound=BaseModel)
 # pydantic names the branch of a union that it tried, as in dict[str,str].
 _UNION_BRANCH = re.compile(r"(?:constrained-str|literal\[|dict\[|function-)")
+_MOST_FAULTS, _LONGEST_FAULT = 20, 1000
 
 
 def parse_plan(content: bytes, source: str) -> Plan:
@@ -44,24 +51,58 @@ def _document(content: bytes, source: str) -> dict[str, Any]:
     try:
         # Notepad marks what it saves, and its "Unicode" is UTF-16.
         is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        document = tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
+        text = content.decode("utf-16" if is_wide else "utf-8-sig")
     except UnicodeDecodeError:
         raise PlanError(f"{source}: the plan is not UTF-8 text. Save it as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise PlanError(f"{source}: not valid TOML: {error}. Correct that line.") from None
+    if line := line_of_an_endless_key(text):
+        raise PlanError(
+            f"{source}, line {line}: a key has more than {MOST_KEY_PARTS} parts between dots, and "
+            "no key of a plan has. Correct that line."
+        )
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        fault = _shortened(f"not valid TOML: {error}. {_fix_of(text, str(error))}")
+        raise PlanError(f"{source}: {fault}") from None
     if isinstance(version := document.get("format"), int) and version > 1:
         raise PlanError(f"{source}: format {version} needs a newer Interlook. Upgrade it.")
     return document
+
+
+def _fix_of(text: str, error: str) -> str:
+    place = re.search(r"\(at line (\d+), column \d+\)$", error)
+    line = int(place[1]) if place else text.rstrip().count("\n") + 1
+    odd = odd_character_at(text, line)
+    return f"Line {line} has {odd}" if odd else "Correct that line."
+
+
+def _shortened(fault: str) -> str:
+    """A fault quotes the plan, which may be of any length."""
+    half = _LONGEST_FAULT // 2
+    return fault if len(fault) <= _LONGEST_FAULT else f"{fault[:half]} … {fault[-half:]}"
 
 
 def validated(model: type[Model], values: Mapping[str, Any], source: str) -> Model:
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        faults = dict.fromkeys(_worded(model, fault) for fault in error.errors())
+        found = error.errors()
+        worded = (_worded(model, fault) + _odd_in(fault) for fault in found[:_MOST_FAULTS])
+        faults = list(dict.fromkeys(map(_shortened, worded)))
+        if len(found) > _MOST_FAULTS:
+            faults.append(f"and {len(found) - _MOST_FAULTS:,} more faults.")
         raise PlanError("\n".join(f"{source}: {fault}" for fault in faults)) from None
     except PlanError as error:
         raise PlanError(f"{source}: {error}") from None
+
+
+def _odd_in(fault: ErrorDetails) -> str:
+    """A sentence on a character in the faulty key or text that only looks like a plain one."""
+    typed = fault["loc"][-1] if fault["type"] == "extra_forbidden" else fault["input"]
+    if fault["type"] == "union_tag_invalid":
+        typed = fault["ctx"]["tag"]
+    odd = odd_character(typed) if isinstance(typed, str) else None
+    return f" It has {odd}" if odd else ""
 
 
 def _worded(model: type[BaseModel], fault: ErrorDetails) -> str:
