@@ -1,6 +1,7 @@
 """Read the note and the figures that the statistician adds to a closed report."""
 
 import io
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from PIL import Image, ImageOps
 
 from interlook.errors import DataError, PlanError
-from interlook.report.sections.commentary import NOTE
+from interlook.report.sections.commentary import CAPTIONS, NOTE
 from interlook.snapshot.formats.encodings import decode
 
 _MOST_CHARACTERS, _MOST_FIGURES, _MOST_BYTES, _MOST_PIXELS = 20_000, 20, 20_000_000, 40_000_000
@@ -16,13 +17,26 @@ _LONGEST_SIDE = 2000
 
 
 def read_commentary(note: Path | None, figures: Sequence[Path]) -> dict[str, bytes]:
-    """By the names under which they are filed: the note as UTF-8, and each figure as PNG."""
+    """By the names under which they are filed: the note as UTF-8, and each figure as PNG.
+
+    A figure is filed under a name that every system allows. Its caption is the name that it came
+    with, which is filed beside it if the two differ.
+    """
     if len(figures) > _MOST_FIGURES:
         raise PlanError(f"--figure is given {len(figures)} times. Give at most {_MOST_FIGURES}.")
     files = {NOTE: _text(note).encode()} if note else {}
+    captions = {}
     for number, path in enumerate(figures, start=1):
         title = " ".join(re.findall(r"[^\W_]+(?:[.,-][^\W_]+)*", path.stem))[:60].strip(" .")
-        files[f"{number:02d} {title or 'Figure'}.png"] = _picture(path)
+        files[name := f"{number:02d} {title or 'Figure'}.png"] = _picture(path)
+        # A name that is not UTF-8 arrives with characters that nothing could print.
+        caption = path.stem.encode(errors="replace").decode().strip()
+        if " " not in caption:  # Its underscores then stand for spaces.
+            caption = caption.replace("_", " ").strip()
+        if caption not in ("", title):
+            captions[name] = caption
+    if captions:
+        files[CAPTIONS] = json.dumps(captions, ensure_ascii=False, indent=2).encode()
     return files
 
 

@@ -105,7 +105,7 @@ def test_no_csv_cell_can_run_as_a_formula():
         "",
         "",
         True,
-        [Section("A table", [Table("=c", ["", "-b"], [[c, ""] for c in cells])])],
+        [Section("A table", [Table("=c", ["", "-b"], [[c, ""] for c in cells], "", 0)])],
     )
     ((name, content),) = to_csv_files(report).items()
     caption, header, *rows, _ = csv.reader(io.StringIO(content.decode("utf-8-sig")))

@@ -1,6 +1,7 @@
 """The statistician's own note and figures. The note is text, whatever it looks like."""
 
 import base64
+import json
 import re
 import struct
 from collections.abc import Mapping
@@ -8,18 +9,19 @@ from functools import partial
 
 from interlook.report.model import Block, Figure, Paragraph, Section
 
-NOTE, TITLE = "note.txt", "The statistician's note"
+NOTE, CAPTIONS, TITLE = "note.txt", "captions.json", "The statistician's note"
 
 _NEW_PARAGRAPH = r"\n\s*\n|\n(?=\s*(?:[-*•]|\d+[.)])\s)"
 _NARROWEST_PIXELS = 700
 
 
 def commentary_sections(files: Mapping[str, bytes]) -> list[Section]:
-    """A figure is a PNG file, named by its number and title."""
+    """A figure is a PNG file, named by its number and, unless it has a caption, its title."""
     parts = re.split(_NEW_PARAGRAPH, files.get(NOTE, b"").decode())
     blocks: list[Block] = [Paragraph(" ".join(part.split())) for part in parts if part.strip()]
-    for name in sorted(files.keys() - {NOTE}):
-        title = name.partition(" ")[2].removesuffix(".png")
+    captions = json.loads(files.get(CAPTIONS, b"{}"))
+    for name in sorted(files.keys() - {NOTE, CAPTIONS}):
+        title = captions.get(name) or name.partition(" ")[2].removesuffix(".png")
         blocks.append(
             Figure(title, "A figure that the statistician added.", partial(_framed, files[name]))
         )

@@ -12,6 +12,10 @@ from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.errata import CORRECTED_IN, ERRATA
 
 _OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
+# These keys hold titles and values, in which a word that is also a column's name must stay.
+_OF_VALUES = frozenset(
+    {"name", "file", "sheet", "recode", "keep", "missing", "missing_in", "not_missing", "arms"}
+)
 
 
 def looks_section(context: ClosedContext) -> Section:
@@ -56,6 +60,8 @@ def _amended(change: Change, context: ClosedContext) -> list[str]:
     if would_unmask(rest, context) or (context.plan.report.mask_arms and rest[:1] == ["arms"]):
         return [".".join([table, *rest[:1]]), MASKED, MASKED]
     key = ".".join([table, *rest[:1], *map(context.words.column, rest[1:])])
+    if table == "trial" or _OF_VALUES.intersection(rest):
+        return [key, change.was, change.now]
     return [key, in_words(change.was), in_words(change.now)]
 
 

@@ -54,6 +54,11 @@ def visit_in_words(plan: OutcomePlan, words: Wording) -> str:
     return words.labels.get(plan.visits.visit or "", "Visit") if plan.visits else "Visit"
 
 
+def _within_a_sentence(label: str) -> str:
+    """One word, such as Week, loses its capital. Any other label stays as the user wrote it."""
+    return label.lower() if label.isalpha() and label.istitle() else label
+
+
 def coefficients_of(context: OutcomeContext) -> dict[str, EstimateResult]:
     """The model's coefficients, without the arms' effects that `test_at` puts before them."""
     analysis = context.latest.analysis
@@ -126,7 +131,7 @@ class VisitTables:
     def _missing(self) -> Table:
         groups, cells = self.context.groups, {(r["visit"], r["arm"]): r for r in self.profiles}
         counts = {
-            f"Missing since {self._visit.lower()} {visit}": [
+            f"Missing since {_within_a_sentence(self._visit)} {visit}": [
                 cells[visit, arm]["missing_since"] for arm in groups.names
             ]
             for visit in dict.fromkeys(record["visit"] for record in self.profiles)
@@ -159,7 +164,7 @@ def at_visit_estimand(
 def _outcome(plan: OutcomePlan, settings: RepeatedSettings, words: Wording) -> str:
     assert plan.visits
     *earlier, last = (label for label in plan.visits.planned if label in (settings.test_at or ()))
-    name = visit_in_words(plan, words).lower()
+    name = _within_a_sentence(visit_in_words(plan, words))
     # A label such as "Week 12" needs no word before it.
     visits = [f"{name} {label}" if label[:1].isdecimal() else label for label in (*earlier, last)]
     where = f", averaged over {', '.join(visits[:-1])} and" if earlier else " at"
