@@ -183,9 +183,8 @@ def test_a_likely_missing_code_is_warned_of_unless_a_range_allows_it():
         content = with_text("stage", ["999", "-99"])
         return AtCutoff(udca_snapshot(content, cutoff="1990-12-31", **keys))
 
-    low, high = read().with_code("possible-missing-code")
-    assert "row 2: 999 in 'stage'" in high.text
-    assert "row 3: -99 in 'stage'" in low.text
+    (found,) = read().with_code("possible-missing-code")
+    assert "rows 2, 3: -99 and 999 in 'stage'" in found.text
     assert "possible-missing-code" not in read(ranges={"stage": [-99, 999]}).codes
     with pytest.raises(DataError, match=r"row 3 \(id '2'\), column 'stage': '-99' is outside"):
         read(ranges={"stage": [0, 999]})

@@ -10,16 +10,12 @@ from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
-from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.snapshot.checks.implausible_dates import far_dates, late_outcomes
+from interlook.snapshot.checks.missing_codes import missing_code_findings
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.tables import Snapshot, SnapshotTable
 from interlook.snapshot.values.parsing import has_time_of_day
-
-_USUAL_CODES = [-9, -8, -7, 999.9, 99.9] + [
-    sign * int(digit * length) for sign in (1, -1) for digit in "789" for length in range(2, 7)
-]
 
 
 def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
@@ -35,7 +31,11 @@ def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
         *([late.finding] if late else ()),
         *far_dates(snapshot),
         *(finding for table in tables for finding in table.raw.findings),
-        *(finding for table in tables for finding in _likely_codes(table, snapshot.plan)),
+        *(
+            finding
+            for role, table in snapshot.tables.items()
+            for finding in missing_code_findings(role, table, snapshot.plan)
+        ),
         *(finding for table in tables for finding in _open_non_events(table)),
         *_events_for_all(snapshot.tables["subjects"]),
         *(
@@ -76,32 +76,6 @@ def _events_for_all(table: SnapshotTable) -> Iterator[Finding]:
                 "with analysis.censored.",
                 columns=(name,),
             )
-
-
-def _likely_codes(table: SnapshotTable, plan: OutcomePlan) -> Iterator[Finding]:
-    """A usual code for "missing" that lies far from the column's other values."""
-    for name, kind in table.kinds.items():
-        uses = [column for column in plan.columns if column.name == name] or [table.columns[name]]
-        is_code = (
-            all(column.kind == "category" for column in uses) and uses[0].key != "report.baseline"
-        )
-        if kind != "number" or is_code or name in table.ranges or name in table.spec.derive:
-            continue
-        values = table.values[name].dropna()
-        others = values[~values.isin(_USUAL_CODES)]
-        low, high = others.min(), others.max()
-        for code in sorted(set(values[values.isin(_USUAL_CODES)])):
-            is_far = max(low - code, code - high) > (high - low) / 2
-            if is_far or code < -1 < 0 <= low:
-                rows = table.values[name] == code
-                yield Finding(
-                    "possible-missing-code",
-                    f"{table.place_of(name, rows)}: {code:g} in "
-                    f"{name!r} may be a code for missing, but was used as a number. List it in "
-                    "the table's missing_in, or give the column a range in ranges.",
-                    columns=(name,),
-                    participants=table.participants(rows),
-                )
 
 
 def _clock(snapshot: Snapshot) -> Iterator[Finding]:
