@@ -19,7 +19,7 @@ from interlook.cli import (
     watch,
 )
 from interlook.cli.console import escape_what_cannot_be_shown, say, show_progress, tell
-from interlook.errors import InterlookError, place_of
+from interlook.errors import DataError, InterlookError, place_of
 
 app = typer.Typer(
     add_completion=False,
@@ -73,6 +73,12 @@ def main(arguments: list[str] | None = None) -> None:
         tell(f"{error.summary}.", style="bold red")
         tell(str(error))
         sys.exit(error.exit_code)
+    except MemoryError:
+        tell(
+            "The analysis needs more memory than this process can have. A look is filed whole or "
+            "not at all, so the same command can be run again on a machine with more."
+        )
+        sys.exit(DataError.exit_code)
     except Exception as error:
         tell(
             f"Interlook failed unexpectedly, {place_of(error)}: {error}\nThis is a fault of the "

@@ -17,6 +17,8 @@ _WHOLE = 1 - 1e-8
 # Below this leverage a power series is exact to rounding, and far quicker than eigenvectors.
 _SMALL = 0.25
 _FEW_DF = 30
+# With more coefficients, a matrix product for each cluster is far quicker than sums by column.
+_WIDE = 100
 
 
 class Leverage:
@@ -37,6 +39,12 @@ class Leverage:
     def shares(self) -> Floats:
         """(n, p, p) each cluster's part of the bread."""
         total, weighted = self.clusters.total, self.weighted
+        if (size := weighted.shape[1]) > _WIDE:
+            shares = np.empty((len(self.traces), size, size))
+            parts = (np.split(rows, self.clusters.starts[1:]) for rows in (self.gradient, weighted))
+            for share, gradient, pulled in zip(shares, *parts, strict=True):
+                np.matmul(gradient.T, pulled, out=share)
+            return shares
         return np.stack([total(weighted * column[:, None]) for column in self.gradient.T], axis=1)
 
     def adjusted(self, vectors: Floats) -> Floats:

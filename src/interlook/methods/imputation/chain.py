@@ -18,6 +18,7 @@ Drawer = Callable[[Kind, Floats, Predictors, Predictors, Generators], Floats]
 _ROWS_A_PREDICTOR = 3
 # Passes by regression that bring a chain near its target, at a fraction of a forest's cost.
 _WARM_UP = 4
+_MANY_PREDICTORS = 50
 
 
 def complete(
@@ -29,6 +30,14 @@ def complete(
     if not np.isfinite(values).all():
         raise DataError("Imputation left a value missing. Use another imputation.method.")
     return values, chains.findings
+
+
+def _correlations(target: Floats, predictors: Floats) -> Floats:
+    """(p,) for predictors (p, n). Those among the predictors would take far longer."""
+    if len(predictors) <= _MANY_PREDICTORS:
+        return np.asarray(np.corrcoef(target, predictors))[0, 1:]
+    centred, deviations = predictors - predictors.mean(axis=1)[:, None], target - target.mean()
+    return centred @ deviations / (np.linalg.norm(centred, axis=1) * np.linalg.norm(deviations))
 
 
 def _drawer(method: str) -> Drawer:
@@ -94,7 +103,7 @@ class _Chains:
             return
         for chain, rng in enumerate(self.rngs):  # Each may keep other predictors.
             if len(kept := np.flatnonzero(varies[chain])) > most:
-                strength = np.abs(np.corrcoef(known, seen.predictors[chain, kept])[0, 1:])
+                strength = np.abs(_correlations(known, seen.predictors[chain, kept]))
                 kept = kept[np.argsort(-strength, kind="stable")[:most]]
                 self.findings.add(
                     Finding(

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from interlook.errors import TooFewData, in_a_list
+from interlook.errors import DataError, TooFewData, in_a_list
 from interlook.findings import Finding
 from interlook.methods.estimates import Estimate
 from interlook.methods.mmrm.covariance import STRUCTURES, Blocks
 from interlook.methods.mmrm.reml import NotEstimableError, Panel, Reml, fit_reml
+from interlook.methods.mmrm.size import is_too_large
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import NEGLIGIBLE
 from interlook.methods.repeated.contrasts import effective_size, linear
@@ -51,10 +52,20 @@ class MixedModel:
         """
         listed = specification.settings.covariance
         group = specification.cohort.arm * (specification.settings.covariance_by_arm and not common)
+        width, too_large = len(specification.encoding.names), []
         for structure in listed:
+            if is_too_large(structure, _visits_by_group(rows, group), width):
+                too_large.append(structure)
+                continue
             for some in _ever_fewer(rows, specification.tested_visits[-1]):
                 with suppress(NotEstimableError):
                     return cls._fitted(specification, some, structure, group)
+        if len(too_large) == len(listed):
+            raise DataError(
+                f"{rows.records.source}: {len(np.unique(rows.position))} visits and {width} "
+                f"coefficients are too many for a covariance that is {' or '.join(listed)}. Set "
+                "analysis.covariance to ar1 or compound-symmetry, by amendment if need be."
+            )
         simpler = [name for name in STRUCTURES if name not in listed]
         fix = f"Amend analysis.covariance to a list that goes on with {', '.join(simpler)}."
         whose = "some arm's" if group.any() else "the"
@@ -158,6 +169,11 @@ class MixedModel:
     @cached_property
     def _influence(self) -> Floats:
         return np.einsum("ijp,ij->ip", self.reml.panel.design, self.reml.pull) @ self.reml.bread
+
+
+def _visits_by_group(rows: LongTable, group: Integers) -> list[int]:
+    own = group[rows.owner]
+    return [len(np.unique(rows.position[own == number])) for number in np.unique(own)]
 
 
 def _ever_fewer(rows: LongTable, last_needed: int) -> Iterator[LongTable]:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from interlook.methods.mmrm.covariance import Structure
+from interlook.methods.mmrm.size import goes_by_parameter
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 _MOST_STEPS, _MOST_HALVINGS = 100, 30
@@ -183,8 +184,12 @@ class Reml:
         """Without second derivatives of the covariance."""
         slopes, weights, size = self.slopes, self.parameter_covariance, len(self.bread)
         mixed = np.tensordot(weights, slopes, 1)
-        middle = np.tensordot(self.inverses, np.tensordot(slopes, mixed, (0, 0)), ((1, 2), (1, 2)))
-        pushed = middle[self.panel.patterns.of] @ self.weighted
+        if self._goes_by_parameter:
+            middle = sum(a @ self.inverses @ b for a, b in zip(slopes, mixed, strict=True))
+        else:
+            pairs = np.tensordot(slopes, mixed, (0, 0))
+            middle = np.tensordot(self.inverses, pairs, ((1, 2), (1, 2)))
+        pushed = np.asarray(middle)[self.panel.patterns.of] @ self.weighted
         curvature = self.weighted.reshape(-1, size).T @ pushed.reshape(-1, size)
         each = self._information_slopes
         overlap = (each @ self.bread @ np.tensordot(weights, each, 1)).sum(axis=0)
@@ -201,6 +206,10 @@ class Reml:
         """(n, k) from derivatives (n, T, T) by the covariance's cells."""
         return matrices.reshape(len(matrices), -1) @ self.slopes.reshape(len(self.slopes), -1).T
 
+    @property
+    def _goes_by_parameter(self) -> bool:
+        return goes_by_parameter(len(self.parameters), *self.weighted.shape[1:])
+
     @cached_property
     def _squares(self) -> Floats:
         return self.pull[:, :, None] * self.pull[:, None, :]
@@ -214,12 +223,18 @@ class Reml:
     def _information_slopes(self) -> Floats:
         """(k, p, p) the sum of weighted · slope · weighted."""
         n, visits, size = self.weighted.shape
+        if self._goes_by_parameter:
+            rows = self.weighted.reshape(-1, size).T
+            return np.stack([rows @ (s @ self.weighted).reshape(-1, size) for s in self.slopes])
         flat = self.weighted.reshape(n, -1)
         products = (flat.T @ flat).reshape(visits, size, visits, size)
         return np.tensordot(self.slopes, products, ((1, 2), (0, 2)))
 
     def _traces(self, matrices: Floats) -> Floats:
         """(k, k) Σ over the patterns of tr(M · slope · W · slope), for their `matrices` M."""
+        if self._goes_by_parameter:
+            inner = np.stack([(matrices @ s @ self.inverses).sum(axis=0) for s in self.slopes])
+            return np.tensordot(inner, self.slopes, ((1, 2), (2, 1)))
         products = np.tensordot(matrices, self.inverses, (0, 0))
         return np.tensordot(
             np.tensordot(self.slopes, products, ((1, 2), (1, 2))), self.slopes, ((1, 2), (2, 1))

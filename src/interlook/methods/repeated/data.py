@@ -15,11 +15,14 @@ from interlook.methods.common.strata import omitted_strata_findings
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import design
+from interlook.methods.numerics.memory import require_memory
 from interlook.methods.repeated.calendar import Calendar
 from interlook.methods.repeated.rows import LongTable, categorised, category_levels, recorded_rows
 from interlook.methods.repeated.specification import ModelSettings, Specification
 
 COMPLETE = "complete"
+# About how many arrays of the design's size a fit holds at once.
+_COPIES = 9
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,10 @@ class RepeatedData(Generic[ModelSettings]):
         encoding = design(
             settings.predictors, categorised(usable, levels), state=carried_state.get("state")
         )
+        rows, width = encoding.columns.shape
+        require_memory(
+            _COPIES * rows * width, f"A model of {width} coefficients on {rows:,} rows of visits"
+        )
         left_out = tuple(carried_state.get("left_out", ()))
         specification = Specification(
             settings, cohort, visits, levels, encoding, recorded, usable, left_out
@@ -93,6 +100,7 @@ class RepeatedData(Generic[ModelSettings]):
             *not_entered_findings(self.calendar.not_entered),
             *self.specification.partial_test_findings(),
             *omitted_strata_findings(self.cohort.strata, self.settings.roles, "the formula"),
+            *self._visit_as_a_number(),
             *self._left_out(),
         )
 
@@ -142,6 +150,24 @@ class RepeatedData(Generic[ModelSettings]):
         )
         is_common = len(seen) > len(specification.tested_visits) and np.allclose(each, each[0])
         return [Finding("same-effect-at-every-visit", text)] if is_common else []
+
+    def _visit_as_a_number(self) -> Iterator[Finding]:
+        """A line through the visits is a model too, but seldom the protocol's beside `test_at`."""
+        column, specification = self.visits.column or "", self.specification
+        is_a_number = column in self.settings.roles and column not in specification.levels
+        if not (self.settings.test_at and is_a_number and len(self.visits.labels) > 2):
+            return
+        terms = specification.encoding.spec.term_variables.items()
+        with_the_arm = [term for term, names in terms if {column, self.cohort.arm_column} <= names]
+        factors = [f.expr for term in with_the_arm or dict(terms) for f in term.factors]
+        if not {f"C({column})", f"C(`{column}`)"} & set(factors):
+            yield Finding(
+                "visit-as-a-number",
+                f"The formula takes {column!r} as a number, so the means {specification.tested_at} "
+                "are read off a line or curve through all the visits. For each visit's own means, "
+                "as in the usual MMRM, write the column within C().",
+                columns=(column,),
+            )
 
     def _left_out(self) -> Iterator[Finding]:
         analysis = "the analysis of available data" if self.options.imputation else "the analysis"
