@@ -15,6 +15,7 @@ from interlook.findings import Finding
 from interlook.flows.look import compute
 from interlook.flows.running.steps import StepRunner
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.margin import require_possible_margins
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed
 from interlook.snapshot.checks.engines import run_with_pandas
@@ -49,7 +50,10 @@ def preview(
     raw, absent = run("Read the snapshot", lambda: read_what_has_arrived(plan, snapshot))
     dummy = run("Draw dummy arms", lambda: with_dummy_arms(plan, plan, raw, cutoff))
     trial = DummyTrial(compile_protocol(plan), absent)
-    for time in cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else ():
+    earlier = cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else ()
+    if not earlier:
+        require_possible_margins(plan)
+    for time in earlier:
         run(
             f"Repeat the look at {time}",
             partial(trial.repeat, with_dummy_arms(plan, plan, raw, time)),

@@ -23,7 +23,8 @@ def try_shuffled(look: PendingLook, data: Validated) -> None:
     imputation = spec.imputation and spec.imputation.model_copy(update=quick)
     spec = replace(spec, imputation=imputation, cross_check=False)
     with without_more_data(data.primary.all_in(look.protocol.information)):
-        shuffled = impute(look.prepare(spec, _shuffled(spec, data.cohort)))
+        cohort, coded = _shuffled(spec, data.cohort), data.primary.categories.names
+        shuffled = impute(look.prepare(spec, cohort, coded))
         decide(look, estimate_outcomes(look, {spec.name: shuffled}))
 
 

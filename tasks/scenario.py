@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from interlook.errors import PlanError, suggestion
+from interlook.schemas.plan.margin import require_possible_margins
 from interlook.simulation.described import described
 from interlook.simulation.papers import NAMED
 from interlook.simulation.scenario import Scenario
@@ -27,6 +28,7 @@ def _of_plan(path: Path, null: bool) -> Scenario:
         raise PlanError(f"{path}: neither a plan nor a named scenario.{hint}")
     plan = load_plan(path).plan
     try:
+        require_possible_margins(plan)
         return described(plan, null=null)
     except PlanError as error:
         raise PlanError(f"{path}: {error}") from None

@@ -16,6 +16,7 @@ from interlook.errors import DataError, PlanError, without_more_data
 from interlook.findings import Finding
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.loading import validated
+from interlook.schemas.plan.margin import require_a_possible_margin
 from interlook.schemas.plan.monitoring import Alternative
 from interlook.schemas.plan.outcome import AnalysisTable, OutcomePlan
 from interlook.schemas.plan.tables import Subjects
@@ -26,8 +27,10 @@ from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
 from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
+from interlook.snapshot.stored_as_text import stored_as_text
 from interlook.snapshot.tables import Snapshot
 from interlook.trial.analysis import analyse, impute, prepare
+from interlook.trial.categories import Categories
 from interlook.trial.controls import control_findings, require_a_choice_of_controls
 from interlook.trial.information import is_in_the_future
 from interlook.trial.protocol import PRIMARY, AnalysisSpec
@@ -51,6 +54,7 @@ def analyse_outcome(
         raise PlanError(f"{function}: alternative must be one of {get_args(Alternative)}.")
     with _pointing_to_a_plan(keys, function):
         plan = validated(OutcomePlan, {**keys, **named}, function)
+        require_a_possible_margin(plan)
         snapshot = parse_snapshot(plan, read_frames(plan, tables, function), Cutoff.parse(cutoff))
         spec = AnalysisSpec.of(PRIMARY, plan, alternative, "observed", seed)
         return _checked_estimates(replace(spec, cross_check=True), snapshot, workers)
@@ -64,7 +68,8 @@ def _checked_estimates(spec: AnalysisSpec, snapshot: Snapshot, workers: int | No
     check_snapshot(snapshot, run_with_pandas)
     cohort, cutoff = cut(snapshot), snapshot.cutoff
     require_timely_outcomes(snapshot, cohort)
-    data = prepare(spec, cohort)
+    categories = Categories.of(spec.outcome, cohort, stored_as_text(snapshot))
+    data = prepare(spec, cohort, categories=categories)
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)
     with without_more_data(everyone and data.prepared.follow_up_status.awaited == 0):
         analysis = analyse(impute(data, workers))
@@ -75,7 +80,7 @@ def _checked_estimates(spec: AnalysisSpec, snapshot: Snapshot, workers: int | No
         *cutoff_findings(cutoff),
         *control_findings(data, cutoff),
         *data_findings(snapshot, cohort),
-        *data.prepared.findings,
+        *data.findings,
         *described.findings,
     ]
     return estimates_of(data, analysis, findings, cutoff)

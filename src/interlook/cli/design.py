@@ -27,6 +27,7 @@ def design(
     json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON only.")] = False,
 ) -> None:
     """Boundaries, stopping probabilities, power and sample size, before any data."""
+    from interlook.schemas.plan.margin import require_possible_margins
     from interlook.schemas.plan.plan_file import Plan
     from interlook.tasks.plan import load_outline
     from interlook.trial.design import design
@@ -34,6 +35,8 @@ def design(
     if power is not None and not 0.5 <= power <= 0.9999:
         raise PlanError(f"--power is {power:g}. Give a share from 0.5 to 0.9999, such as 0.8.")
     loaded = load_outline(plan)
+    if isinstance(loaded, Plan):
+        require_possible_margins(loaded)
     figures = design(loaded, power, df)
     if plot:
         rules = loaded.primary_rules if isinstance(loaded, Plan) else loaded.monitoring

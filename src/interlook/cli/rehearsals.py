@@ -53,9 +53,10 @@ def validate(
         warn(future_cutoff(time).text)
     for warning in data.record.warnings:
         warn(warning)
+    protocol = compile_protocol(loaded)
+    _warn_of_secondary_outcomes(protocol, found)
     say(f"The snapshot passes all {len(data.record.checks)} checks.")
     say(f"Enrolled by {time}: {len(data.cohort)} of the planned {loaded.trial.max_subjects}")
-    protocol = compile_protocol(loaded)
     for name, hypothesis in protocol.hypotheses.items():
         outcome, planned = data.outcomes[name], hypothesis.information
         if planned and planned.events and isinstance(outcome, OutcomeData):
@@ -107,7 +108,15 @@ def preview(
     say(f"  Open report:   {out / 'open' / 'report.pdf'}")
 
 
+def _warn_of_secondary_outcomes(protocol: "Protocol", found: "SnapshotCheck") -> None:
+    """The record of the validation has only the warnings on the primary outcome and the trial."""
+    for finding in found.data.findings:
+        if finding.outcome in protocol.titles and finding.text not in found.data.record.warnings:
+            warn(f"{protocol.titles[finding.outcome]}: {finding.text}")
+
+
 def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff") -> None:
+    from interlook.report.sections.margins import margin_in_words
     from interlook.report.sections.methods.registry import REPORTS
     from interlook.report.sections.statistical_methods import SIDES
     from interlook.report.wording import Wording
@@ -123,7 +132,13 @@ def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff
             indent *= 2
         for line in REPORTS[spec.settings.method].estimand(spec, found.arms, words, cutoff.unit):
             say(f"{indent}{line}")
+        for line in margin_in_words(spec, found.arms, words, cutoff.unit):
+            say(f"{indent}{line}")
         say(f"{indent}Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
+    for name, spec in protocol.analyses.items():
+        if name not in protocol.hypotheses:
+            for line in margin_in_words(spec, found.arms, words, cutoff.unit):
+                say(f"{protocol.titles[name]}, which is only described: {line}")
 
 
 def _show_changes(found: "SnapshotCheck") -> None:

@@ -4,7 +4,7 @@ Every outcome and subgroup takes it, in a look, a preview, a simulation and the 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -16,7 +16,9 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.imputation import draws
 from interlook.methods.periods import Period, periods_of
+from interlook.trial.categories import Categories
 from interlook.trial.information import PlannedInformation
+from interlook.trial.margins import margin_findings
 from interlook.trial.protocol import AnalysisSpec, Protocol
 
 _Done = TypeVar("_Done")
@@ -26,7 +28,8 @@ _Done = TypeVar("_Done")
 class OutcomeData:
     """The `cohort` of one analysis, made ready for its method. Nothing here is by arm yet.
 
-    `corrected` names the errata of reading that bear on its files.
+    `corrected` names the errata of reading that bear on its files. The method, but not
+    the `cohort`, has the columns of `categories` as labels.
     """
 
     spec: AnalysisSpec
@@ -34,6 +37,13 @@ class OutcomeData:
     prepared: Prepared
     imputations: draws.Imputations | None = None
     corrected: frozenset[str] = frozenset()
+    categories: Categories = field(default_factory=Categories)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Those on its margin, on its terms and on its data, which need no fit."""
+        on_the_margin = margin_findings(self.spec, self.prepared.outcomes)
+        return [*on_the_margin, *self.categories.findings, *self.prepared.findings]
 
     @cached_property
     def periods(self) -> dict[str, Period]:
@@ -79,12 +89,15 @@ def prepare(
     *,
     edition: int = EDITION,
     can_wait: bool = False,
+    categories: Categories | None = None,
 ) -> OutcomeData:
     """Choose the population and its controls, and ready their data for the method.
 
     `carried` is the state that the method carries over from its last look. If the caller
-    `can_wait`, too few data are refused only once an estimate is asked for.
+    `can_wait`, too few data are refused only once an estimate is asked for. The `categories`
+    are by default the strata.
     """
+    categories = categories or Categories.of(spec.outcome, cohort, carried=carried)
     options = Options(
         alternative=spec.alternative,
         covariance=spec.covariance,
@@ -98,21 +111,23 @@ def prepare(
     periods = periods_of(cohort) if spec.has_concurrent_controls else {}
     if spec.population:
         cohort = cohort.among(spec.population.members(cohort))
+    labelled = categories.as_labels(cohort)
     if spec.has_concurrent_controls:
         enrolling = [arm for arm in cohort.arms if cohort.in_arms([arm]).any()]
         if periods or len(enrolling) < len(cohort.arms):
             afresh = replace(options, carried_state={})
-            whole = registry.prepare_if_possible(cohort.of_arms(enrolling), spec.settings, afresh)
+            whole = registry.prepare_if_possible(labelled.of_arms(enrolling), spec.settings, afresh)
             concurrent = Concurrent(
-                cohort,
+                labelled,
                 periods,
                 whole,
                 lambda part: registry.prepare(part, spec.settings, afresh),
                 afresh,
             )
-            return OutcomeData(spec, cohort, concurrent)
+            return OutcomeData(spec, cohort, concurrent, categories=categories)
     make_ready = registry.prepare_if_possible if can_wait else registry.prepare
-    return OutcomeData(spec, cohort, make_ready(cohort, spec.settings, options))
+    prepared = make_ready(labelled, spec.settings, options)
+    return OutcomeData(spec, cohort, prepared, categories=categories)
 
 
 def impute(

@@ -7,6 +7,7 @@ from interlook.findings import Finding
 from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.errata import errata_since
 from interlook.trial.errata.erratum import Circumstances
+from interlook.trial.margins import Margin
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.schedule_findings import on_the_turn
 
@@ -80,7 +81,7 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     if rules.sides == 2 and monitored.hypothesis.spec.settings.has_margin:
         yield _MARGIN_WITHOUT_A_SIDE
     is_unwatched = not (rules.harm or test.crossed(monitored.statistic, boundary))
-    if is_unwatched and test.crossed(-monitored.statistic, boundary):
+    if is_unwatched and _is_as_far_the_other_way(monitored):
         yield _WRONG_WAY
     if near := monitored.within(2 * hypot(statistic.error, boundary.error or 0.0)):
         whose = f" for {' and '.join(near)}" if len(monitored.result.comparisons) > 1 else ""
@@ -89,6 +90,23 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             f"The statistic{whose} lies within two Monte Carlo standard errors of the boundary, so "
             "another seed could have changed the decision.",
         )
+
+
+def _is_as_far_the_other_way(monitored: MonitoredHypothesis) -> bool:
+    """To fall short of a margin on the tested side is no harm, so there Z is from no effect."""
+    test, boundary, statistic = monitored.test, monitored.boundary, monitored.analysis.statistic
+    if not test.crossed(-monitored.statistic, boundary):
+        return False
+    settings, side = monitored.data.spec.settings, monitored.hypothesis.monitoring.tested_side
+    if getattr(settings, "hypothesis", None):  # An equation holds its own margin.
+        margin = monitored.analysis.description.details["margin"] or 0.0
+        from_no_effect = statistic.tested.relative_to(-margin).z
+    elif own := Margin.of(monitored.data.spec):
+        margin = own.side
+        from_no_effect = statistic.tested.relative_to(-settings.estimated(own.value, "margin")).z
+    else:
+        return True
+    return margin * side <= 0 or all(test.crossed(-z, boundary) for z in from_no_effect)
 
 
 def _on_given_spending(monitored: MonitoredHypothesis) -> Iterator[Finding]:

@@ -1,6 +1,6 @@
 """A look that the trial has admitted, and that is yet to be computed."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Correction
 from interlook.trial.analysis import OutcomeData, prepare
+from interlook.trial.categories import CATEGORIES_SINCE, Categories
 from interlook.trial.events import Amended, Answered, ArmDropped, ArmRestored, Event
 from interlook.trial.history import History
 from interlook.trial.protocol import AnalysisSpec, Protocol
@@ -96,10 +97,23 @@ class PendingLook:
                 )
         return list(records.values())
 
-    def prepare(self, spec: AnalysisSpec, cohort: Cohort, *, can_wait: bool = False) -> OutcomeData:
+    def prepare(
+        self,
+        spec: AnalysisSpec,
+        cohort: Cohort,
+        stored_as_text: Collection[str] = (),
+        *,
+        can_wait: bool = False,
+    ) -> OutcomeData:
         """An outcome's data, made ready with what its method carries over from earlier looks."""
         carried = self.earlier.carried_state(spec.name)
-        return prepare(spec, cohort, carried, edition=self.edition, can_wait=can_wait)
+        keeps_slopes = any(test.methods_version < CATEGORIES_SINCE for test in self.earlier.tests)
+        categories = Categories.of(
+            spec.outcome, cohort, stored_as_text, carried, keeps_slopes=keeps_slopes
+        )
+        return prepare(
+            spec, cohort, carried, edition=self.edition, can_wait=can_wait, categories=categories
+        )
 
     @property
     def go_on(self) -> str | None:

@@ -77,7 +77,7 @@ def _within(
     spec = replace(everyone.spec, population=level, estimators=(whole.primary,), cross_check=False)
     enrolled, events = _enrolled(everyone, level.members(everyone.cohort)), None
     try:
-        data = prepare(spec, everyone.cohort, edition=edition)
+        data = prepare(spec, everyone.cohort, edition=edition, categories=everyone.categories)
         events = int(data.prepared.outcomes.sum()) if spec.settings.has_events else None
         analysis = analyse(impute(data))
         effects = analysis.statistic.effects

@@ -10,6 +10,7 @@ from interlook.report.scales import Scale
 from interlook.report.sections.adjusted_inference import inference_sections
 from interlook.report.sections.comparisons import comparison_table, decisions_differ
 from interlook.report.sections.look_history import table_of_looks
+from interlook.report.sections.margins import margin_in_words
 from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.sections.statistical_methods import methods_section
 
@@ -27,7 +28,13 @@ def effect_of(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
         first, rest = Paragraph(_at_the_final_analysis(outcome, method.scale)), method.effect
     if isinstance(first, Paragraph):
         first = Paragraph(outcome.captioned(first.text))
-    return [*comparison_table(outcome, method), first, *rest]
+    return [*comparison_table(outcome, method), first, *margin_of(outcome), *rest]
+
+
+def margin_of(outcome: OutcomeContext) -> list[Block]:
+    """The hypothesis of its margin in words, if it has one."""
+    said = margin_in_words(outcome.spec, outcome.cohort.arms, outcome.words, outcome.cutoff.unit)
+    return [Paragraph(outcome.captioned(text)) for text in said]
 
 
 def _at_the_final_analysis(outcome: OutcomeContext, scale: Scale) -> str:

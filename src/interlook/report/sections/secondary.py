@@ -8,6 +8,7 @@ from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.figures.forest import Interval, forest_plot
 from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.sections.adverse_events import deaths_and_saes
+from interlook.report.sections.margins import margin_in_words
 from interlook.report.sections.methods.registry import REPORTS
 from interlook.schemas.stored.estimates import EstimateResult
 
@@ -96,5 +97,6 @@ def _estimands(context: ClosedContext) -> Facts:
     arms, unit, rows = context.cohort.arms, context.cover.cutoff.unit, []
     for spec in (outcome.spec for outcome in context.secondary):
         lines = REPORTS[spec.settings.method].estimand(spec, arms, context.words, unit)
+        lines += margin_in_words(spec, arms, context.words, unit)
         rows.append((spec.title, " ".join([*lines, f"The estimator is {spec.estimators[0]}."])))
     return Facts(rows)

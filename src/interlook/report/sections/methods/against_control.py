@@ -89,9 +89,8 @@ class Effects:
             )
             for arm, fit in self.primary.items()
         )
-        margin = f" The test is against a margin of {self.margin}." if self.null else ""
         return (
-            f"{self.scale.name}, {'; '.join(estimates)}. {of_the_outcome}{margin} The interval "
+            f"{self.scale.name}, {'; '.join(estimates)}. {of_the_outcome} The interval "
             "is not adjusted for repeated looks."
         )
 
