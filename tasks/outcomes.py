@@ -9,10 +9,10 @@ from interlook.schemas.plan.plan_file import Plan, visits_of
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
+from interlook.snapshot.checks.contradictions import require_credible_outcomes
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
-from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.mask import Mask
@@ -44,7 +44,7 @@ def checked_cohort(snapshot: Snapshot, participants: Participants | None = None)
     """A secondary outcome's cohort. Raises DataError if its tables are faulty."""
     check_snapshot(snapshot, run_with_pandas)
     cohort = cut(snapshot, participants)
-    require_timely_outcomes(snapshot, cohort)
+    require_credible_outcomes(snapshot, cohort)
     return cohort
 
 

@@ -14,10 +14,10 @@ from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.validation import Changes, TableSummary, Validation
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen, changes_since
+from interlook.snapshot.checks.contradictions import require_credible_outcomes
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_great_expectations
 from interlook.snapshot.checks.faults import Engine, check_snapshot
-from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.mask import Mask, masked
@@ -131,7 +131,7 @@ def _examine(
 ) -> Validated:
     protocol, plan, then = look.protocol, look.protocol.plan, then or {}
     checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
-    require_timely_outcomes(snapshot, unmasked)
+    require_credible_outcomes(snapshot, unmasked)
     seen = _read_outcomes(look, Seen(snapshot, unmasked, look.look), then)
     changes = _changes(look, then, seen) if then else None
     judged = None if only_list_changes else changes

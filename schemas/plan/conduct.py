@@ -1,6 +1,7 @@
 """The plan's [conduct]: the columns that say what has become of each participant."""
 
 import re
+from collections.abc import Collection
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -10,13 +11,22 @@ from interlook.schemas.plan.columns import Column, Kind
 from interlook.schemas.plan.tables import Subjects
 
 COMPLETED = "Completed"
-# Of a reason for leaving, or of a status of treatment.
-ONGOING = (
-    r"(?i)^(?:(?:still|treatment|study)\s+)?(?:on-?\s?going|active|continuing|in progress"
-    r"|in follow.?up|on.(?:treatment|study|drug|study (?:drug|treatment)))(?:\s+treatment)?$"
+# A reason for leaving that is none, and the statuses of treatment.
+STILL_IN = r"(?i)^(?:on-?going|active|in follow.?up)$"
+ON_TREATMENT = (
+    r"(?i)^(?:(?:still|treatment)\s+)?(?:on-?\s?going|active|continuing|in progress"
+    r"|on.(?:treatment|drug|study (?:drug|treatment)))(?:\s+treatment)?$"
 )
+OFF_TREATMENT = r"(?i)discontinu|complet|stop|ended|finish|withdr|terminat|\boff\b|\bnot\b|never"
 OF_DEATH = r"(?i)\b(?:death|died|dead|deceased)\b"
-_COMPLETION = r"(?i)((study|trial|protocol|normal)\s+)?complet"
+_COMPLETE = r"complet(?:e|ed|er|ers|ion)"
+# All that a reason may say besides, and still mean completion. "Completed suicide" does not.
+_NEUTRAL = (
+    r"the|of|per|as|to|and|has|all|in|full|according|planned|scheduled|normal|normally|successfully"
+    r"|study|trial|protocol|treatment|therapy|dosing|follow|up|followup|period|phase|part|core|main"
+    r"|double|blind|visits?|assessments?|cycles?|days?|weeks?|months?|years?|final|last|end|[0-9]+"
+    r"|subject|patient|participant"
+)
 
 
 class Conduct(PlanTable):
@@ -56,9 +66,17 @@ class Conduct(PlanTable):
     def is_completion(self, reason: str) -> bool:
         if self.completed:
             return reason.casefold() in {(each or COMPLETED).casefold() for each in self.completed}
-        return bool(re.match(_COMPLETION, reason))
+        words = re.findall(r"[^\W_]+", reason.casefold())
+        telling = [word for word in words if not re.fullmatch(_NEUTRAL, word)]
+        return len(telling) == 1 and bool(re.fullmatch(_COMPLETE, telling[0]))
 
-    def columns(self, subjects: Subjects) -> list[Column]:
+    def resembles_completion(self, reason: str) -> bool:
+        """Whether the reason starts as a completion does, but by default is none."""
+        start = re.match(rf"(?i)(?:(?:{_NEUTRAL})\s+)?{_COMPLETE}", reason)
+        return bool(start) and not (self.completed or self.is_completion(reason))
+
+    def columns(self, subjects: Subjects, analysed: Collection[str]) -> list[Column]:
+        """A date may be partial, unless a column that is `analysed` is derived from it."""
         kinds: dict[str, Kind] = dict.fromkeys(
             ("site", "treated_arm", "left_reason", "treatment_status"), "label"
         )
@@ -72,6 +90,7 @@ class Conduct(PlanTable):
                 kinds.get(key, "time-or-binary"),
                 not_before=tuple(filter(None, [starts.get(key)])),
                 dated_by=self.left_date if key in ("left_reason", "death") else None,
+                may_be_partial=kinds.get(key) != "label" and name not in analysed,
             )
             for key in (*kinds, "death")
             if (name := getattr(self, key))

@@ -114,9 +114,12 @@ class Plan(OutcomePlan):
     @property
     def columns(self) -> list[Column]:
         events = self.adverse_events.columns() if self.adverse_events else []
-        conduct = self.conduct.columns(self.subjects) if self.conduct else []
+        own, conduct = super().columns, []
+        if self.conduct:
+            analysed = self.behind([*(column.name for column in own), *self.subjects.keep])
+            conduct = self.conduct.columns(self.subjects, analysed)
         measured = (x for table, each in self.measured.items() for x in each.columns(table))
-        return [*super().columns, *self.report.columns(), *conduct, *events, *measured]
+        return [*own, *self.report.columns(), *conduct, *events, *measured]
 
     @property
     def primary_name(self) -> str:

@@ -26,6 +26,7 @@ class SafetyCounts(Stored):
 
     treated: ByArm
     exposure_days: dict[str, int | float] | None = None
+    on_treatment: ByArm | None = None
     deaths: ByArm | None = None
     left: dict[str, ByArm] | None = None
     adverse_events: dict[str, ByArm] | None = None
@@ -145,6 +146,9 @@ class FollowUpResult(Stored):
     awaited: int | None
     overdue: int
     lost: int
+    skipped: int = 0
+    missed: int = 0
+    exited: int = 0
 
     @property
     def newest(self) -> Cutoff:

@@ -72,6 +72,8 @@ class Participants:
         return Cohort(
             **{name: getattr(self, name) for name in _SHARED},
             followed_until=followed_until(last_contact, self.cutoff),
+            is_closed=~self.timeline.is_ongoing,
+            is_censored_by_exit=np.zeros(len(self), dtype=bool),
             subjects=subjects,
             visits=visits,
         )
@@ -85,10 +87,13 @@ class Cohort(Participants):
     """The participants with one outcome's own columns, visits and follow-up.
 
     `followed_until` (n,) is the earlier of the cutoff and the last contact, and −∞ where no
-    follow-up is on record.
+    follow-up is on record. For someone who `is_censored_by_exit` (n,) it is the time of death or
+    of leaving instead. No more of this outcome can come from someone who `is_closed` (n,).
     """
 
     followed_until: Floats
+    is_closed: Flags
+    is_censored_by_exit: Flags
     subjects: Records
     visits: CohortVisits | None
 
@@ -101,6 +106,8 @@ class Cohort(Participants):
             entry=self.entry[members],
             timeline=self.timeline.among(members),
             followed_until=self.followed_until[members],
+            is_closed=self.is_closed[members],
+            is_censored_by_exit=self.is_censored_by_exit[members],
             arms=arms,
             arm=pd.Index(arms).get_indexer(pd.Index(self.arms))[self.arm[members]],
             subjects=self.subjects.take(members),

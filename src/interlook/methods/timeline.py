@@ -10,7 +10,7 @@ from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 
 class Status(IntEnum):
-    """A participant's place in the study at the cutoff. Death comes before the other ends."""
+    """A participant's place in the study. One who `DIED` has no record of leaving it."""
 
     ONGOING = 0
     COMPLETED = 1
@@ -80,8 +80,8 @@ class Timeline:
     @property
     def status(self) -> Integers:
         """Each participant's `Status`."""
-        ends = [Status.DIED, Status.COMPLETED, Status.DISCONTINUED]
-        return np.select([self.died, self.completed, self.has_left], ends, Status.ONGOING)
+        ends = [Status.COMPLETED, Status.DISCONTINUED, Status.DIED]
+        return np.select([self.completed, self.has_left, self.died], ends, Status.ONGOING)
 
     @property
     def is_ongoing(self) -> Flags:
@@ -96,6 +96,12 @@ class Timeline:
     def exit(self) -> Floats:
         """The end of the study or death, whichever came first."""
         return np.fmin(self.end_of_study, self.death)
+
+    @property
+    def last_seen(self) -> Floats:
+        """The last time at which the participant is known to have been alive."""
+        dated = self.first_dose, self.last_dose, self.end_of_study, self.last_contact
+        return np.asarray(np.fmax.reduce([self.randomised, *dated]))
 
     @property
     def end_of_treatment(self) -> Floats:

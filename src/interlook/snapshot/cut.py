@@ -16,6 +16,7 @@ from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.columns import dating_columns
 from interlook.schemas.plan.tables import Subjects
+from interlook.snapshot.follow_up import DatedOutcome, ended_by_exits
 from interlook.snapshot.tables import Snapshot, SnapshotTable
 from interlook.snapshot.timeline import timeline_of
 
@@ -34,11 +35,14 @@ def cut(snapshot: Snapshot, participants: Participants | None = None) -> Cohort:
     for name, flag in _censored(table):
         frame[name] = frame[name].where(frame[flag] == 0)
     dated_by = dating_columns(table.columns.values())
-    return participants.with_outcome(
+    last_contact = _last_contact(table, participants, frame.index)
+    cohort = participants.with_outcome(
         as_known_by(Records.of(table.source, frame), dated_by, cutoff),
         _visits(snapshot, participants.ids, participants.entry),
-        _last_contact(table, spec, frame.index),
+        last_contact,
     )
+    outcome = DatedOutcome.of(snapshot.plan)
+    return ended_by_exits(cohort, outcome, ~np.isnan(last_contact)) if outcome else cohort
 
 
 def _participants(snapshot: Snapshot, entered: pd.DataFrame) -> Participants:
@@ -77,10 +81,12 @@ def _censored(table: SnapshotTable) -> list[tuple[str, str]]:
     return [(name, c.censored_by) for name, c in table.columns.items() if c.censored_by]
 
 
-def _last_contact(table: SnapshotTable, spec: Subjects, rows: "pd.Index[int]") -> Floats:
+def _last_contact(
+    table: SnapshotTable, participants: Participants, rows: "pd.Index[int]"
+) -> Floats:
     """NaN stands for the cutoff. Where everyone should have a date, a blank is no follow-up."""
     frame = table.values.loc[rows]
-    last = frame[spec.last_contact] if spec.last_contact else pd.Series(np.nan, rows)
+    last = pd.Series(participants.timeline.last_contact, rows)
     for name, _ in _censored(table):
         last = frame[name].fillna(last).fillna(-np.inf)
     return np.asarray(last, dtype=float)

@@ -9,7 +9,7 @@ from interlook.errors import DataError
 from interlook.methods.cohort import elapsed
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.timeline import Timeline
-from interlook.schemas.plan.conduct import COMPLETED, OF_DEATH, ONGOING, Conduct
+from interlook.schemas.plan.conduct import COMPLETED, OF_DEATH, ON_TREATMENT, STILL_IN, Conduct
 from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.conduct_dates import ConductDates, time_of_day
 from interlook.snapshot.tables import Snapshot
@@ -41,6 +41,9 @@ class ConductColumns:
         if name is None:
             return pd.Series([None] * len(self._positions), dtype="str")
         return labels(self.table.text[name].iloc[self._positions].reset_index(drop=True))
+
+    def as_written(self, name: str) -> "pd.Series[str]":
+        return self.table.origins[name]["cell"].iloc[self._positions].reset_index(drop=True)
 
     def matches(self, name: str | None, pattern: str) -> Flags:
         return self.labels(name).fillna("").str.contains(pattern).to_numpy(dtype=bool)
@@ -90,7 +93,7 @@ def _with_leaving(timeline: Timeline, columns: ConductColumns, last_seen: Floats
     spec = columns.spec
     dates, reason = columns.dates(spec.left_date), columns.labels(spec.left_reason)
     has_left = dates.is_given & ~columns.is_later(dates)
-    has_left &= ~columns.matches(spec.left_reason, ONGOING)
+    has_left &= ~columns.matches(spec.left_reason, STILL_IN)
     if spec.left_reason and spec.left_date == columns.subjects.last_contact:
         has_left &= reason.notna().to_numpy()  # Everyone has that date, also those who stay.
     reason = reason.fillna(COMPLETED if "" in (spec.completed or ()) else NOT_GIVEN)
@@ -144,7 +147,7 @@ def _with_last_dose(timeline: Timeline, columns: ConductColumns) -> Timeline:
     last_dose = np.where(is_treated & ~dates.is_impossible, last_dose, np.nan)
     goes_on = np.where(
         columns.labels(spec.treatment_status).notna(),
-        columns.matches(spec.treatment_status, ONGOING),
+        columns.matches(spec.treatment_status, ON_TREATMENT),
         ~dates.is_given,
     )
     # Treatment that has no date of its end lasts until an exit that is after the cutoff.

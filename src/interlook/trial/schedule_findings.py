@@ -152,7 +152,7 @@ def _on_a_planned_final_analysis(look: PendingLook, hypothesis: Hypothesis) -> I
 def _on_the_data(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
     is_alone = len(look.protocol.hypotheses) == 1
     follow_up, is_last = monitored.data.prepared.follow_up_status, monitored.result.is_last
-    gaps = {"are in follow-up": follow_up.awaited, "have an outcome overdue": follow_up.overdue}
+    gaps = {"are in follow-up": follow_up.awaited, "have an outcome overdue": follow_up.late}
     if is_last and (said := [f"{count} {what}" for what, count in gaps.items() if count]):
         what = "the final look" if is_alone else "its final analysis"
         yield Finding("final-with-outcomes-missing", f"This is {what}, yet {' and '.join(said)}.")
@@ -161,13 +161,24 @@ def _on_the_data(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[
         monitored.look and monitored.look.overrun,
     )
     is_enrolled = planned and len(monitored.data.cohort) >= planned.subjects
-    if is_enrolled and follow_up.overdue and not (follow_up.awaited or is_last or is_overrun):
+    if is_enrolled and follow_up.late and not (follow_up.awaited or is_last or is_overrun):
         title = look.protocol.titles[monitored.hypothesis.name]
         how = "the final look by hand" if is_alone else f"a look with --final-for {title!r}"
         yield Finding(
             "only-overdue-outcomes-missing",
             "Only overdue outcomes are still missing, so this look is an interim. If they will "
             f"never be entered, the statistician takes {how}, at a later cutoff.",
+        )
+    elif (
+        is_enrolled
+        and monitored.data.cohort.is_closed.all()
+        and follow_up.awaited is None
+        and not (is_last or is_overrun)
+    ):
+        yield Finding(
+            "everyone-has-left",
+            "Every participant has died or left the study, so no more events are to be expected. "
+            "This look is an interim; the statistician takes the final analysis by hand.",
         )
     elif monitored.result.kept_interim:
         yield _KEPT_INTERIM

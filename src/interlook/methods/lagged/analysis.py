@@ -211,10 +211,11 @@ def prepare(cohort: Cohort, settings: LaggedSettings, options: Options) -> Lagge
             )
     if overdue := int(np.count_nonzero(follow_up.overdue)):
         start = follow_up.window_start(settings.follow_up)
+        what = "overdue or missed" if (follow_up.overdue & cohort.is_closed).any() else "overdue"
         findings.append(
             Finding(
                 "outcomes-overdue",
-                f"Outcomes overdue: {overdue}. These participants were followed to the end without "
+                f"Outcomes {what}: {overdue}. These participants were followed to the end without "
                 f"an outcome on file. The {follow_up.scheduled.sum():.0f} who had the scheduled "
                 f"assessment (from {start:g} on, of a follow_up of {settings.follow_up:g}) stand "
                 "for them within each arm.",

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.cohort import Cohort, CohortVisits, elapsed
-from interlook.methods.follow_up_status import FollowUpStatus, latest
+from interlook.methods.follow_up_status import FollowUpStatus, MissingOutcomes, latest
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.repeated.rows import LongTable
 
@@ -67,8 +67,15 @@ class Calendar:
         times, days = self.times, self.visits.days
         if days is not None:
             return FollowUpStatus.of(self.cohort, days, self.settled, times)
-        unseen = len(self.cohort) - len(np.unique(self.observed.owner))
-        return FollowUpStatus(None if self.is_unscheduled_over_time else unseen, latest(times))
+        if self.is_unscheduled_over_time:
+            return FollowUpStatus(0 if self.cohort.is_closed.all() else None, latest(times))
+        is_seen = np.bincount(self.observed.owner, minlength=len(self.cohort)) > 0
+        return FollowUpStatus.unscheduled(self.cohort, is_seen, times)
+
+    @cached_property
+    def missing(self) -> MissingOutcomes:
+        assert self.visits.days is not None
+        return MissingOutcomes.of(self.cohort, self.visits.days, self.settled, latest(self.times))
 
     @cached_property
     def not_entered(self) -> int:
@@ -79,6 +86,7 @@ class Calendar:
             self.due
             & ~self._due_by(self.follow_up_status.last_outcome or 0.0, days)
             & ~self.settled
+            & ~(self.cohort.is_closed[:, None] & self.missing.cannot_come)
         )
         return count if (count := int(after.sum())) >= _LEAST_NOT_ENTERED else 0
 
@@ -144,6 +152,9 @@ def _add_gaps(
         absent = members & ~seen[:, visit]
         record["missed"] = int((absent & due[:, visit]).sum())
         record["not_yet_due"] = int((absent & ~due[:, visit]).sum())
+        record["gaps"] = {
+            why: int(flags[members, visit].sum()) for why, flags in vars(calendar.missing).items()
+        }
         record["missing_since"] = int((members & (calendar.missing_since == visit)).sum())
         if imputed and absent.any() and visit in imputed:
             values = imputed[visit]

@@ -8,6 +8,7 @@ from interlook.methods.safety.baseline import baselines
 from interlook.methods.safety.laboratory import SHIFTS, TRANSAMINASE_LIMIT, shifts
 from interlook.methods.safety.rates import incidence
 from interlook.methods.safety.records import MeasuredValues, Safety
+from interlook.methods.timeline import Status
 
 FLAGS = ("severe", "serious", "fatal", "related", "stopped")
 
@@ -22,6 +23,8 @@ def counts(safety: Safety) -> dict[str, Any]:
     if "exposure" in people:
         sums = safety.total(people["exposure"].to_numpy())
         found["exposure_days"] = by_arm([int(days) if days.is_integer() else days for days in sums])
+    if "on_treatment" in people:
+        found["on_treatment"] = by_arm(safety.count(people["on_treatment"]))
     if "died" in people:
         found["deaths"] = by_arm(safety.count(people["died"]))
     if "left" in people:
@@ -66,7 +69,7 @@ def left_by_reason(safety: Safety) -> dict[str, list[int]]:
 
 
 def has_left_early(people: pd.DataFrame) -> "pd.Series[bool]":
-    return people["left"].notna() & ~people["completed"]
+    return people["status"] == Status.DISCONTINUED
 
 
 def worst_severity(safety: Safety) -> dict[str, list[int]]:

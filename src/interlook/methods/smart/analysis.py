@@ -22,7 +22,7 @@ from interlook.methods.analysis import (
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.strata import omitted_strata_findings
 from interlook.methods.estimates import Contrast, Estimate, Statistic
-from interlook.methods.follow_up_status import FollowUpStatus, latest
+from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
@@ -303,5 +303,5 @@ def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartD
     )
     lags = (columns[settings.outcome_date] - cohort.entry)[known]
     follow_up = float(np.median(lags)) if known.any() else 0.0
-    follow_up_status = FollowUpStatus(int((~known).sum()), latest(columns[settings.outcome_date]))
+    follow_up_status = FollowUpStatus.unscheduled(cohort, known, columns[settings.outcome_date])
     return SmartData(settings, options, placement, sample, follow_up, follow_up_status, findings)

@@ -82,7 +82,8 @@ class SurvivalData:
             seen = self.to_horizon.known[:, None]
             return FollowUpStatus.of(self.cohort, np.array([self.settings.horizon]), seen, dates)
         # Follow-up has no planned end, so nobody's is ever due.
-        return FollowUpStatus(0 if self.times.event.all() else None, latest(dates))
+        is_over = (self.times.event | self.cohort.timeline.died).all()
+        return FollowUpStatus(0 if is_over else None, latest(dates))
 
     @property
     def outcomes(self) -> Floats:

@@ -50,11 +50,12 @@ class Forecast:
 
     @cached_property
     def _lost(self) -> Flags:
-        """Those silent for far longer than is usual. The others are between two contacts."""
+        """Those who have died or left, or are silent for far longer than is usual."""
         silence = elapsed(self.cohort.cutoff, self.cohort.followed_until)
-        usual = silence[~self.times.event & np.isfinite(silence)]
+        is_gone = self.cohort.timeline.died | self.cohort.is_censored_by_exit
+        usual = silence[~self.times.event & ~is_gone & np.isfinite(silence)]
         limit = _LOST_AFTER_MEDIANS * np.median(usual) if usual.size else 0.0
-        return ~self.times.event & (silence > limit)
+        return ~self.times.event & (is_gone | (silence > limit))
 
     @property
     def _lost_in_follow_up(self) -> int:

@@ -300,8 +300,9 @@ def _most_common(events: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFr
 def _death_listing(arms: ByArm) -> Table:
     people, events = arms.people, arms.safety.events
     dead = people[people["died"]].sort_values(["death", "id"])
-    columns = _who(arms, dead) | {"Died": map(arms.when, dead["death"])}
-    columns["Day"] = map(arms.day, dead["death"] - dead["start"])
+    written = dead["death_as_written"]
+    columns = _who(arms, dead) | {"Died": written.fillna(dead["death"].map(arms.when))}
+    columns["Day"] = map(arms.day, (dead["death"] - dead["start"]).where(written.isna()))
     if "exposure" in dead:
         columns[f"Exposure, {arms.cutoff.unit}"] = (f"{time:,.6g}" for time in dead["exposure"])
     if events is not None and "fatal" in events:

@@ -114,13 +114,15 @@ def _follow_up_status(record: LookRecord, unit: str) -> str:
         latest = f"The latest outcome on file is from {dated}, {when}"
     counts = {
         "still in follow-up": data.awaited,
-        "with an outcome overdue": data.overdue,
-        "lost to follow-up": data.lost,
+        "with an outcome overdue": data.overdue - data.skipped,
+        "who missed an assessment": data.missed,
+        "who died or left the study before an outcome was due": data.exited,
+        "last seen before an outcome was due": data.lost - data.exited,
     }
     said = [f"{count:,} {what}" for what, count in counts.items() if count]
     if not said:
         return f"{latest}. No outcome is awaited or overdue." if data.awaited == 0 else f"{latest}."
-    return f"{latest}. Of {record.enrolled:,} {unit}s: {', '.join(said)}."
+    return f"{latest}. Of {record.enrolled:,} {unit}s: {'; '.join(said)}."
 
 
 def _replacement(record: LookRecord) -> str:

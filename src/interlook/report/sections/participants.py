@@ -7,6 +7,7 @@ import pandas as pd
 
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.safety.counts import has_left_early, left_by_reason
+from interlook.methods.timeline import Status
 from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.figures.flow_diagrams import consort_plot
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
@@ -46,9 +47,8 @@ def _flow(context: ClosedContext) -> Section:
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
     if context.plan.subjects.last_contact:
         events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]
-        is_early = (cohort.followed_until < cohort.cutoff) & cohort.subjects.gaps(events).all(
-            axis=1
-        )
+        is_early = cohort.timeline.last_contact < cohort.cutoff
+        is_early &= cohort.subjects.gaps(events).all(axis=1)
         ended = np.bincount(groups.of, is_early, len(groups.names))
         label = "Last contact before the cutoff" + (", without the event" if events else "")
         rows.append([label, *map(count_and_share, ended, groups.sizes)])
@@ -80,10 +80,11 @@ def _baseline(context: ClosedContext) -> Section:
 
 def _consort(context: ClosedContext, left_out: int, later: int) -> list[Block]:
     conduct = context.plan.conduct
-    if not (conduct and (conduct.left_date or conduct.treatment_start or conduct.treated_arm)):
+    if not conduct:
         return []
     arms, enrolled = ByArm(context, as_treated=False), len(context.cohort)
-    stages = [*filter(None, [_treatment(arms), _disposition(arms, _REASONS_IN_DIAGRAM)])]
+    if not (stages := [*filter(None, [_treatment(arms), _disposition(arms, _REASONS_IN_DIAGRAM)])]):
+        return []
     columns = [
         [
             [f"{name}: {arms.sizes[arm]:,}"],
@@ -132,6 +133,8 @@ def _treatment(arms: ByArm) -> Counted:
         if conduct.treated_arm:
             counted["– that of another arm"] = arms.count(people["arm"] != people["randomised"])
         counted["Not started"] = arms.count(~people["treated"])
+    if conduct.treatment_status and not conduct.treatment_end:  # Else the table of exposure has it.
+        counted["Still on treatment"] = arms.count(people["on_treatment"])
     return counted
 
 
@@ -139,14 +142,15 @@ def _disposition(arms: ByArm, most_reasons: int | None) -> Counted:
     people, conduct = arms.people, arms.context.plan.conduct
     if not (conduct and conduct.left_date):
         return {}
-    counted = {"Still in the trial": arms.count(_is_in_trial(people))}
-    if (unrecorded := people["left"].isna() & ~_is_in_trial(people)).any():
-        counted["Died while in it"] = arms.count(unrecorded)
+    status = people["status"]
+    counted = {"Still in the trial": arms.count(status == Status.ONGOING)}
+    if (status == Status.DIED).any():
+        counted["Died while in it"] = arms.count(status == Status.DIED)
     if not conduct.left_reason:
-        return counted | {"Left or completed": arms.count(people["left"].notna())}
+        return counted | {"Left or completed": arms.count(status == Status.DISCONTINUED)}
     counted |= {
-        "Completed": arms.count(people["completed"]),
-        "Left early": arms.count(has_left_early(people)),
+        "Completed": arms.count(status == Status.COMPLETED),
+        "Left early": arms.count(status == Status.DISCONTINUED),
     }
     reasons = [
         item for item in left_by_reason(arms.safety).items() if not conduct.is_completion(item[0])
@@ -157,23 +161,21 @@ def _disposition(arms: ByArm, most_reasons: int | None) -> Counted:
     return counted | {f"– {reason}": counts for reason, counts in reasons}
 
 
-def _is_in_trial(people: pd.DataFrame) -> "pd.Series[bool]":
-    return people["left"].isna() & ~people.get("died", people["left"].notna())
-
-
 def _completeness(arms: ByArm) -> Table:
     people, cutoff, unit = arms.people, arms.cutoff.time, arms.cutoff.unit
-    latest = {"contact": people["until"]} if arms.context.plan.subjects.last_contact else {}
+    timeline, is_ongoing = arms.context.cohort.timeline, people["status"] == Status.ONGOING
+    until = pd.Series(timeline.exit).fillna(people["until"])
+    latest = {"contact": until} if arms.context.plan.subjects.last_contact else {}
     for measured in arms.safety.measurements:
         day = measured.rows.groupby("owner")["day"].max().reindex(people.index)
         latest[f"value in “{measured.name}”"] = people["start"] + day
-    rows = [arms.spread(f"Follow-up so far, {unit}", people["until"] - people["entry"])]
+    rows = [arms.spread(f"Follow-up so far, {unit}", until - people["entry"])]
     rows += [
         arms.spread(
             f"Still in the trial: {unit} since the last {what}",
-            (cutoff - time).where(_is_in_trial(people)),
+            (cutoff - time).where(is_ongoing),
         )
         for what, time in latest.items()
-        if _is_in_trial(people).any()
+        if is_ongoing.any()
     ]
     return arms.table("How long and how current the follow-up is", rows)

@@ -11,10 +11,16 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.validation import ChangedValue, Changes
 from interlook.snapshot.tables import Snapshot, SnapshotTable
+from interlook.snapshot.values.parsing import parse
 from interlook.trial.protocol import PRIMARY
 
-# Two move on with each snapshot, and the third would name the arms under a mask.
-_UNLISTED = ("subjects.last_contact", "conduct.treatment_end", "conduct.treated_arm")
+# Three move on with each snapshot, and the last would name the arms under a mask.
+_UNLISTED = (
+    "subjects.last_contact",
+    "conduct.treatment_end",
+    "conduct.treatment_status",
+    "conduct.treated_arm",
+)
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,21 @@ def _subjects(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[Chang
     old = old.rename(columns=_renamed(then.snapshot.tables["subjects"], table))
     for name in old.columns.intersection(new.columns):
         if table.columns[name].key not in _UNLISTED:
-            yield from _differences(table, name, old[name], new[name], then.snapshot.cutoff)
+            for change in _differences(table, name, old[name], new[name], then.snapshot.cutoff):
+                was, is_now = (_inexact(seen, name, change.id) for seen in (then, now))
+                shown = {"was": was or change.was, "now": is_now or change.now}
+                yield change.model_copy(update=shown)
+
+
+def _inexact(seen: Seen, name: str, owner: str) -> str | None:
+    """A date that is partial or no date at all, as the file has it."""
+    table = seen.snapshot.tables["subjects"]
+    if table.kinds.get(name) != "time" or not table.columns[name].may_be_partial:
+        return None
+    row = table.values.index.get_loc(seen.cohort.subjects.rows[seen.cohort.ids.get_loc(owner)])
+    text = table.text[name].iloc[[row]]
+    is_exact = parse(text, "time", dates=seen.snapshot.cutoff.is_date).notna() | text.isna()
+    return None if is_exact.all() else str(table.origins[name]["cell"].iloc[row])
 
 
 def _visits(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[ChangedValue]:

@@ -105,10 +105,7 @@ class CheckSuite:
         if column.may_be_partial and is_date:
             text = text.mask(is_partial(text))
         # No test uses such a column, so a few slips in it get a warning and do not block the look.
-        if (
-            column.may_be_partial
-            and ConductDates.of(self.table, name, dates=is_date).has_few_faults
-        ):
+        if (dates := self._inexact_dates(column)) and dates.has_few_faults:
             return
         is_unread = self._fields[value].isna() & text.notna()
         title, (*particular, general) = "Dates and numbers are readable", reasons
@@ -121,6 +118,11 @@ class CheckSuite:
         where = f"{value}_reason_{len(particular)}"
         self._fields[where] = text
         yield Check(title, "filled", (value,), (name,), general.cause, general.fix, where)
+
+    def _inexact_dates(self, column: Column) -> ConductDates | None:
+        if column.may_be_partial and column.kind == "time":
+            return ConductDates.of(self.table, column.name, dates=self.snapshot.cutoff.is_date)
+        return None
 
     def _in_range(self, name: str) -> Check:
         kind, (low, high) = self.table.kinds[name], self.table.ranges[name]
@@ -199,10 +201,15 @@ class CheckSuite:
         )
 
     def _in_order(self, later: str, earlier: str) -> Check:
+        field, column = self._field("value", later), self.table.columns[later]
+        if dates := self._inexact_dates(column):  # Partial dates pass, and so do a few wrong ones.
+            is_fault = dates.is_impossible & (not dates.has_few_faults)
+            self._fields[f"{field}_faults"] = self._fields[field].where(is_fault)
+            field += "_faults"
         return Check(
             "Dates are in order",
             "not-before",
-            (self._field("value", later), self._field("value", earlier)),
+            (field, self._field("value", earlier)),
             (later, earlier),
             f"is earlier than the row's {earlier!r}",
             "Correct whichever is wrong.",

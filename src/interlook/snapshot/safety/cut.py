@@ -17,7 +17,7 @@ from interlook.snapshot.tables import Snapshot
 def safety_of(plan: Plan, snapshot: Snapshot, cohort: Cohort, then: Seen | None) -> Safety | None:
     if not (plan.conduct or plan.adverse_events or plan.measurements):
         return None
-    people = Disposition(plan, snapshot.tables["subjects"], cohort)
+    people = Disposition(plan, snapshot, cohort)
     findings, corrected, dates = list[Finding](), frozenset[str](), snapshot.cutoff.is_date
     events, others, measurements, used = None, None, [], {}
     if spec := plan.adverse_events:

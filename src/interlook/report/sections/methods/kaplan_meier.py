@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from interlook.methods.cohort import elapsed
+from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.report.context import OutcomeContext
@@ -16,8 +16,13 @@ from interlook.report.time_scales import Durations, PersonTime
 
 # Curves that stay above this are easier to tell apart when drawn upwards from 0.
 _RARE_ABOVE = 0.7
-FREE_UP_TO_THE_CUTOFF = "Everyone without it on file counts as free of it up to the cutoff."
 _DIRECT = "None of these allows for strata, baseline terms or repeated looks."
+
+
+def assumed_follow_up(cohort: Cohort) -> str:
+    """What is taken for granted where the plan has no last contact."""
+    exits = ", or to their death or leaving" if cohort.is_censored_by_exit.any() else ""
+    return f"Everyone without it on file counts as free of it up to the cutoff{exits}."
 
 
 class Curves:
@@ -29,7 +34,14 @@ class Curves:
         self.curves = [KaplanMeier.of(times) for times in self.arms.values()]
         self.clock = Durations.up_to(self.times.time.max(initial=0), dates=self.dates)
         self.rising = all(curve.free.min(initial=1) > _RARE_ABOVE for curve in self.curves)
-        self.silence = elapsed(cohort.cutoff, np.maximum(cohort.followed_until, cohort.entry))
+        # Nobody can be followed beyond their death.
+        end = np.fmin(cohort.timeline.exact_death, cohort.cutoff)
+        self.end = (
+            "their death or the cutoff"
+            if (end[~self.times.event] < cohort.cutoff).any()
+            else "the cutoff"
+        )
+        self.silence = elapsed(end, np.maximum(cohort.followed_until, cohort.entry)).clip(min=0)
 
     def section(self, landmarks: Sequence[float], mark: tuple[str, float] | None) -> Section:
         """The curves and their table. `mark` names and gives a time that the analysis uses."""
@@ -64,7 +76,7 @@ class Curves:
         ]
         note = "Median follow-up is by the reverse Kaplan–Meier method."
         if self._completeness():
-            note += " Completeness is the time observed, over the time to the event or the cutoff."
+            note += " Completeness is the time observed, over that to the event, death or cutoff."
         return Section(
             "Events and follow-up", [Table("By arm, at the cutoff", self._header, rows, note)]
         )
@@ -74,7 +86,7 @@ class Curves:
         silence = self.silence[~self.times.event]
         if not silence.any():
             return (
-                "Everyone without the event was followed up to the cutoff." if silence.size else ""
+                f"Everyone without the event was followed up to {self.end}." if silence.size else ""
             )
         share = percent(self.times.person_time / (self.times.person_time + silence.sum()))
         return (

@@ -15,7 +15,7 @@ from interlook.report.sections.methods.against_control import (
     null_in_words,
     strata_fact,
 )
-from interlook.report.sections.methods.kaplan_meier import FREE_UP_TO_THE_CUTOFF, Curves
+from interlook.report.sections.methods.kaplan_meier import Curves, assumed_follow_up
 from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.lagged import LaggedAnalysis
@@ -103,7 +103,7 @@ class _LaggedReport:
     def effect(self) -> list[Block]:
         text = f"The outcome is {self.outcome()}."
         if self.settings.event_date and not self.subjects.last_contact:
-            text += f" {FREE_UP_TO_THE_CUTOFF}"
+            text += f" {assumed_follow_up(self.context.cohort)}"
         if self.settings.conditional:
             text += " The effect is conditional on the baseline terms."
         return [Paragraph(self.effects.in_words(text))]

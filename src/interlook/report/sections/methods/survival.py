@@ -15,7 +15,7 @@ from interlook.report.sections.methods.against_control import (
     null_in_words,
     strata_fact,
 )
-from interlook.report.sections.methods.kaplan_meier import FREE_UP_TO_THE_CUTOFF, Curves
+from interlook.report.sections.methods.kaplan_meier import Curves, assumed_follow_up
 from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import Wording
 from interlook.schemas.plan.survival import SurvivalAnalysis
@@ -108,7 +108,7 @@ class _SurvivalReport:
         planned = f", of the planned {target.events:,}" if target and target.events else ""
         events = f"Events so far: {self.analysis.events:,}{planned}; {', '.join(counts)}."
         if not (plan.subjects.last_contact or settings.censored):
-            text += f" {FREE_UP_TO_THE_CUTOFF}"
+            text += f" {assumed_follow_up(self.context.cohort)}"
         elif currentness := self.curves.completeness_in_words():
             events += f" {currentness}"
         return [Paragraph(self.effects.in_words(text)), Paragraph(events)]

@@ -1,0 +1,156 @@
+"""Where an outcome and the participants' timeline contradict each other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from interlook.errors import DataError, name_ids
+from interlook.findings import Finding
+from interlook.methods.cohort import Cohort, elapsed, has_occurred
+from interlook.methods.numerics.arrays import Flags
+from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
+from interlook.snapshot.follow_up import DatedOutcome
+from interlook.snapshot.names import distinct_ids
+from interlook.snapshot.tables import Snapshot
+
+_NEARLY_ALL, _FEWEST_TO_REFUSE = 0.9, 10
+# Events are piled on a day that has more than this many times those of any other.
+_PILED = 3
+_MEANING = (
+    "analysis.censored must be 0 for an event and 1 or more for a censoring, as ADaM's CNSR is. "
+    "For a status that is 1 for an event, derive it in [subjects.derive] as 'status != 1'; for "
+    "R's 1 and 2, as 'status != 2'."
+)
+
+
+def require_credible_outcomes(snapshot: Snapshot, cohort: Cohort) -> None:
+    """Raise DataError if the outcome's columns cannot mean what the plan takes them for."""
+    require_timely_outcomes(snapshot, cohort)
+    _require_credible_censoring(snapshot, cohort)
+
+
+def _require_credible_censoring(snapshot: Snapshot, cohort: Cohort) -> None:
+    """Refuse a censoring flag that is negative, or that the data show to be reversed."""
+    outcome, table = DatedOutcome.of(snapshot.plan), snapshot.tables["subjects"]
+    if not (outcome and (name := outcome.censored)):
+        return
+    written = table.values.loc[cohort.subjects.rows]  # The cohort keeps only the flags of events.
+    is_known = has_occurred(written[outcome.column].to_numpy(dtype=float), cohort.cutoff)
+    flag = np.where(is_known, written[name].to_numpy(dtype=float), np.nan)
+    is_event, timeline = ~np.isnan(outcome.dates(cohort)), cohort.timeline
+    is_censored_at_death = (flag > 0) & (cohort.followed_until == timeline.exact_death)
+    piled, fix = _piled(cohort, outcome), _MEANING
+    if (flag < 0).any():
+        cause = f"is negative for {_some(cohort, flag < 0)}"
+    elif _nearly_all(piled, is_event) and len(np.unique(cohort.entry[piled])) > _PILED:
+        cause = (
+            f"looks reversed: of {is_event.sum()} events, the file's last day has "
+            f"{_some(cohort, piled)}"
+        )
+    elif (
+        _nearly_all(is_censored_at_death, ~is_event)
+        and _nearly_all(is_event & ~timeline.died, is_event)
+        and not _is_welcome(snapshot)
+    ):
+        cause = (
+            f"looks reversed: the events are those of the living, and it censors on their day of "
+            f"death {_some(cohort, is_censored_at_death)}"
+        )
+        fix += " If it is right, derive an event_date that is blank where censored, and omit it."
+    else:
+        return
+    source = table.origins[name]["source"].iloc[0]
+    raise DataError(f"{source}: {name!r}, which analysis.censored names, {cause}.\n  Fix: {fix}")
+
+
+def contradictions(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
+    """The findings on one outcome's dates, and on where its follow-up was taken to end."""
+    timeline = cohort.timeline
+    if visits := cohort.visits:
+        is_late = elapsed(visits.time, timeline.exact_death[visits.owner]) > 0
+        if (seen := np.isin(np.arange(len(cohort)), visits.owner[is_late])).any():
+            text = (
+                f"{visits.records.source}: a visit is dated after the death of "
+                f"{_some(cohort, seen)}. It counts; check both dates."
+            )
+            yield Finding("visit-after-death", text, participants=distinct_ids(cohort.ids[seen]))
+    if (outcome := DatedOutcome.of(snapshot.plan)) and outcome.is_event:
+        yield from _of_events(snapshot, cohort, outcome)
+
+
+def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Iterator[Finding]:
+    timeline, name, dates = cohort.timeline, outcome.column, outcome.dates(cohort)
+    source = snapshot.tables["subjects"].origins[name]["source"].iloc[0]
+
+    def warn(code: str, who: Flags, before: str, after: str) -> Iterator[Finding]:
+        if who.any():
+            text = f"{source}: {before} {_some(cohort, who)}. {after}"
+            yield Finding(code, text, columns=(name,), participants=distinct_ids(cohort.ids[who]))
+
+    is_open = outcome.is_open_at(cohort, cohort.followed_until)
+    yield from warn(
+        "censored-at-death",
+        is_open & (cohort.followed_until == timeline.exact_death),
+        f"{name!r} is censored on the day of death for",
+        "If death is part of this outcome, their events are missing. If it is not, it is a "
+        "competing risk, and the estimate is of the hazard among the living.",
+    )
+    yield from warn(
+        "event-after-death",
+        (elapsed(dates, timeline.exact_death) > 0),
+        f"the event in {name!r} is dated after the death of",
+        "It counts; check both dates.",
+    )
+    yield from warn(
+        "events-piled-on-cutoff",
+        _piled(cohort, outcome),
+        f"the events in {name!r} pile up on the cutoff, or on the last day that has any, with",
+        "They count as events. If that day is only the end of their follow-up, correct the dates "
+        "or analysis.censored.",
+    )
+    if snapshot.plan.subjects.last_contact or outcome.censored:
+        return
+    has_left = timeline.has_left & ~(timeline.exact_death <= timeline.end_of_study)
+    has_left &= outcome.is_open_at(cohort, np.fmin(timeline.end_of_study, cohort.cutoff))
+    has_left &= ~(timeline.end_of_study == cohort.cutoff)
+    has_left &= ~timeline.completed | np.isinf(outcome.horizon)
+    is_censored = has_left & (cohort.followed_until == timeline.end_of_study)
+    fix = "Give subjects.last_contact, the time up to which each was followed for this event."
+    yield from warn(
+        "censored-at-leaving",
+        is_censored,
+        f"the plan has no last contact, so {name!r} is censored on leaving the study for",
+        fix,
+    )
+    yield from warn(
+        "followed-after-leaving",
+        has_left & ~is_censored,
+        f"the plan has no last contact, and follow-up for {name!r} is taken to go on after leaving "
+        "the study, since events are dated after it or the day is unknown, for",
+        fix,
+    )
+
+
+def _piled(cohort: Cohort, outcome: DatedOutcome) -> Flags:
+    """The events on the last day that has any, if they are far more than on any other day."""
+    dates = outcome.dates(cohort)
+    days, counts = np.unique(dates[~np.isnan(dates)], return_counts=True)
+    if len(days) and counts[-1] > _PILED * counts[:-1].max(initial=1):
+        return np.asarray(dates == days[-1])
+    return np.zeros(len(dates), dtype=bool)
+
+
+def _nearly_all(some: Flags, of: Flags) -> bool:
+    return bool(some.sum() >= max(_FEWEST_TO_REFUSE, _NEARLY_ALL * of.sum()))
+
+
+def _is_welcome(snapshot: Snapshot) -> bool:
+    """Whether the event is a good one, such as recovery, which all but the dead may well have."""
+    analysis = snapshot.plan.analysis
+    return analysis.good_side == (1 if analysis.counts_events else -1)
+
+
+def _some(cohort: Cohort, who: Flags) -> str:
+    ids: pd.Index[str] = cohort.ids[who]
+    return f"{len(ids)} participant{'s' if len(ids) > 1 else ''} ({name_ids(ids, most=3)})"

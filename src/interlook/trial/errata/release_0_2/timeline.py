@@ -1,0 +1,67 @@
+"""The faults of release 0.2.0 in the follow-up of those who died, left or missed a visit."""
+
+from interlook.methods.survival.analysis import SurvivalData
+from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
+from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
+
+_ESTIMATORS = ("unadjusted", "adjusted", "complete", "ipw", "aipw1", "aipw2")
+# What changes when a look turns out to have all its data.
+_FINALITY = ("final", "ended", "kept_interim", "information_fraction", "alpha_spent", "guidance")
+
+
+def _has_outcomes_that_cannot_come(outcome: Circumstances) -> bool:
+    if not (outcome.monitored and (data := outcome.monitored.data).cohort.is_closed.any()):
+        return False
+    status, prepared = data.prepared.follow_up_status, data.prepared
+    if isinstance(prepared, SurvivalData) and not prepared.to_horizon:
+        was_forecast = (
+            data.cohort.timeline.died | data.cohort.is_censored_by_exit
+        ) & ~prepared.times.event
+        return status.awaited == 0 or bool(was_forecast.any())
+    return bool(status.exited or status.missed or status.awaited == 0)
+
+
+def _is_final_with_missed_outcomes(outcome: Circumstances) -> bool:
+    if not (outcome.monitored and outcome.result and outcome.result.timing == "final"):
+        return False
+    status = outcome.monitored.data.prepared.follow_up_status
+    is_complete = status.awaited == 0 and not status.late
+    return is_complete and bool(status.skipped or _has_outcomes_that_cannot_come(outcome))
+
+
+def _is_refused_with_a_censoring_flag(outcome: Circumstances) -> bool:
+    columns = outcome.hypothesis.spec.outcome.columns
+    return outcome.is_refused and any(column.censored_by for column in columns)
+
+
+ERRATA = {
+    "at-risk-after-exit": Erratum(
+        "the follow-up of participants who died or left the study",
+        lambda outcome: outcome.details.get("censored_by_exit"),
+        explains=(
+            "estimates",
+            "details",
+            "currency",
+            "memory",
+            "effective_size",
+            "subgroups",
+            *TEST,
+        ),
+        moves=_ESTIMATORS,
+    ),
+    "outcomes-that-cannot-come": Erratum(
+        "the outcomes that were expected of participants who died or left the study",
+        _has_outcomes_that_cannot_come,
+        explains=("currency", "details/not_entered", "guidance/next_look", "guidance/final_look"),
+    ),
+    "finished-trial": Erratum(
+        "a look at which every missing outcome was missed or could not come",
+        _is_final_with_missed_outcomes,
+        explains=(*_FINALITY, *BOUNDARIES, *DECISIONS),
+    ),
+    "reversed-censoring": Erratum(
+        "a censoring flag that is negative or reversed",
+        _is_refused_with_a_censoring_flag,
+        explains=(REFUSAL,),
+    ),
+}
