@@ -22,10 +22,10 @@ from interlook.schemas.plan.outcome import AnalysisTable, OutcomePlan
 from interlook.schemas.plan.tables import Subjects
 from interlook.schemas.plan.visits import Visits
 from interlook.snapshot.assembly.assemble import parse_snapshot
+from interlook.snapshot.checks.contradictions import require_credible_outcomes
 from interlook.snapshot.checks.data_findings import data_findings
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.checks.faults import check_snapshot
-from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.cut import cut
 from interlook.snapshot.stored_as_text import stored_as_text
 from interlook.snapshot.tables import Snapshot
@@ -67,7 +67,7 @@ def cutoff_findings(cutoff: Cutoff) -> list[Finding]:
 def _checked_estimates(spec: AnalysisSpec, snapshot: Snapshot, workers: int | None) -> Estimates:
     check_snapshot(snapshot, run_with_pandas)
     cohort, cutoff = cut(snapshot), snapshot.cutoff
-    require_timely_outcomes(snapshot, cohort)
+    require_credible_outcomes(snapshot, cohort)
     categories = Categories.of(spec.outcome, cohort, stored_as_text(snapshot))
     data = prepare(spec, cohort, categories=categories)
     everyone = len(cohort) == len(snapshot.tables["subjects"].values)

@@ -54,7 +54,7 @@ class OutcomeData:
         """Whether no more data are to come. An overdue outcome may still be, so it is not in."""
         status = self.prepared.follow_up_status
         is_followed_up = len(self.cohort) >= planned.subjects and status.awaited == 0
-        return is_followed_up and (but_for_overdue or not status.overdue)
+        return is_followed_up and (but_for_overdue or not status.late)
 
 
 @dataclass(frozen=True)

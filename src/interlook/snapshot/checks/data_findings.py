@@ -11,6 +11,7 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
+from interlook.snapshot.checks.contradictions import contradictions
 from interlook.snapshot.checks.implausible_dates import far_dates, late_outcomes
 from interlook.snapshot.checks.missing_codes import missing_code_findings
 from interlook.snapshot.names import distinct_ids
@@ -44,6 +45,7 @@ def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
             for finding in table.raw.findings
         ),
         *_clock(snapshot),
+        *contradictions(snapshot, cohort),
         *_last_contact(snapshot, cohort),
         *_early_visits(cohort),
     ]
@@ -93,7 +95,7 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
     if last_contact is None:
         return
     frame = cohort.subjects.frame
-    if (blank := table.values.loc[frame.index, last_contact].isna().to_numpy()).any():
+    if (blank := np.isnan(cohort.timeline.last_contact) & cohort.timeline.is_ongoing).any():
         yield Finding(
             "last-contact-missing",
             f"{table.source}: {last_contact!r} is blank for {blank.sum()} of {len(cohort)} "
@@ -111,7 +113,7 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
     if visits := cohort.visits:
         dated.append((visits.records, None, visits.time, visits.owner))
     for records, column, times, owner in dated:
-        if (late := elapsed(times, cohort.followed_until[owner]) > 0).any():
+        if (late := elapsed(times, cohort.timeline.last_contact[owner]) > 0).any():
             what = "the visit" if column is None else repr(column)
             yield Finding(
                 "dated-after-last-contact",

@@ -70,6 +70,19 @@ def coefficients_of(context: OutcomeContext) -> dict[str, EstimateResult]:
     }
 
 
+_GAPS = {
+    "missed": "Missed",
+    "late": "Overdue",
+    "cannot_come": "Cannot come",
+    "awaited": "Not yet due",
+}
+_MEANING_OF_GAPS = (
+    "A visit that is due and has no outcome was missed if the participant has since had a later "
+    "one, died or left; until then it is overdue. It cannot come if they died, left or were last "
+    "seen before it was due."
+)
+
+
 class VisitTables:
     def __init__(self, context: OutcomeContext, settings: RepeatedSettings) -> None:
         self.context, self.settings, self.words = context, settings, context.words
@@ -103,17 +116,25 @@ class VisitTables:
     def _by_visit(self, binary: bool) -> Table:
         imputed, shown = "imputation" in self.details, "share" if binary else "mean (SD)"
         order = list(dict.fromkeys(record["visit"] for record in self.profiles))
+        gaps = [why for why in _GAPS if any(record["gaps"][why] for record in self.profiles)]
         rows = [
             [
                 record["visit"],
                 record["arm"],
-                *(fixed(record[key], 0) for key in ("observed", "missed", "not_yet_due")),
+                fixed(record["observed"], 0),
+                *(fixed(record["gaps"][why], 0) for why in gaps),
                 *(self._summary(record, prefix) for prefix in ("", "imputed_")[: 1 + imputed]),
             ]
             for record in sorted(self.profiles, key=lambda record: order.index(record["visit"]))
         ]
-        header = [self._visit, "Arm", "Observed", "Missed", "Not yet due", f"Observed {shown}"]
-        note = "A visit is missed if it was due by the cutoff and has no outcome."
+        header = [
+            self._visit,
+            "Arm",
+            "Observed",
+            *(_GAPS[why] for why in gaps),
+            f"Observed {shown}",
+        ]
+        note = _MEANING_OF_GAPS if gaps else ""
         if imputed:
             header.append(f"Imputed {shown}")
             note += " Imputed values may rightly differ: those with gaps can be unlike the others."
