@@ -72,6 +72,7 @@ class ListedOverride(Stored):
     file: str
     id: str
     where: dict[str, str]
+    of_duplicates: bool
     column: str | None
     was: str | None
     now: str | None

@@ -40,7 +40,7 @@ def test_a_vanished_participant_or_a_changed_arm_needs_a_reason(udca, cli):
     refused = udca.look(SECOND)
     assert (refused.code, len(udca.looks)) == (3, 1)
     assert "no longer enrolled: '1'" in refused.err
-    assert "another arm or treatment: '2'" in refused.err
+    assert "another arm or treatment: the id '2'" in refused.err
 
     run = udca.look(SECOND, "--acknowledge", "Audit of a site")
     assert run.json["acknowledged"]
@@ -121,7 +121,7 @@ def test_a_changed_second_treatment_counts_as_a_changed_arm(tmp_path, cli):
     subjects.loc[row, "second"] = "D"
     trial.write(subjects)
     refusal = trial.look(TEMPLATES["smart"].cutoffs[1], "--final").err
-    assert f"another arm or treatment: {subjects.loc[row, 'id']!r}" in refusal
+    assert f"another arm or treatment: the id {subjects.loc[row, 'id']!r}" in refusal
 
 
 @pytest.mark.parametrize("flags", [(), ("--acknowledge", "Renumbered")])

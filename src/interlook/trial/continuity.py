@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from interlook.errors import ArchiveError, DataError
+from interlook.errors import ArchiveError, DataError, name_ids
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
 from interlook.schemas.stored.validation import Changes
@@ -32,10 +32,10 @@ def acknowledgement(changes: Changes | None, look: PendingLook, cohort: Cohort) 
     if reason := look.acknowledged or _inherited(changes, look):
         return reason
     lines = [
-        f"{source}: since the last look, these {what}: {_listed(ids)}."
-        for what, ids in (
-            (f"{unit}s are no longer enrolled", changes.vanished),
-            (f"{unit}s have another arm or treatment", changes.changed_arm),
+        f"{source}: since the last look, these {what}: {named(ids)}."
+        for what, ids, named in (
+            (f"{unit}s are no longer enrolled", changes.vanished, _listed),
+            (f"{unit}s have another arm or treatment", changes.changed_arm, _as_records),
         )
         if ids
     ]
@@ -113,6 +113,11 @@ def _inherited(changes: Changes, look: PendingLook) -> str | None:
         *old.changed_arm
     }
     return look.inherits.acknowledged if covered else None
+
+
+def _as_records(ids: list[str]) -> str:
+    """An override can put an arm right, although it cannot bring anybody back."""
+    return name_ids(ids, most=_SHOWN)
 
 
 def _listed(ids: list[str]) -> str:

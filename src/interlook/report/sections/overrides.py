@@ -43,7 +43,8 @@ def _row(override: ListedOverride, context: ClosedContext) -> list[str]:
             column += f", in {len(override.rows)} rows"
         change = [column, override.was or "blank", override.now or "set aside"]
     else:
-        rows = f"{len(override.rows)} whole rows" if len(override.rows) > 1 else "The whole row"
+        kind = "duplicate" if override.of_duplicates else "whole"
+        rows = f"{len(override.rows)} {kind} rows" if len(override.rows) > 1 else f"A {kind} row"
         change = [rows, "present", "set aside"]
     return [override.id or "no id", record, *change, override.reason]
 

@@ -16,7 +16,8 @@ from interlook.snapshot.tables import Snapshot
 _WITHHELD = "withheld"
 POINTER = (
     "If a record is wrong and the snapshot cannot be mended in time, add an [[override]] to the "
-    "plan with its file, id, column, was, now and reason; see docs/wrong-records.md."
+    "plan with its file, id and reason, and either column, was and now, or "
+    'rows = "duplicates". docs/wrong-records.md has more.'
 )
 _UNFITTING = ("no-match", "changed", "ambiguous")
 
@@ -61,7 +62,7 @@ def override_findings(
         entry for entry in applied if _changes_allocation(plan, snapshot, entry.override)
     ]:
         text = (
-            "The statistician has overridden the arm, treatment, id or inclusion of "
+            "The statistician has overridden the arm, treatment, id or inclusion in the trial for "
             f"{name_ids(_ids(weighty))}. Check that everyone is still analysed as randomised."
         )
         findings.append(Finding("allocation-overridden", text, participants=_ids(weighty)))
@@ -97,6 +98,7 @@ def _listed(application: Application) -> ListedOverride:
     return ListedOverride(
         **application.override.model_dump(include=keys),
         number=application.number,
+        of_duplicates=application.override.rows == "duplicates",
         status=application.status,
         rows=list(application.rows),
         cause=application.cause,

@@ -114,6 +114,8 @@ class _File:
             # `was` must not choose the row: once that is mended, it could choose a sound one.
             if override.rows == "one" and len(rows) > 1:
                 cause = f"it matches {name_rows(rows)}; {self._differing(rows)}"
+                if override.column:
+                    cause += '; or rows = "all" changes each that has `was`'
                 return Application(number, override, "ambiguous", cause=cause)
         except _MisfitError as misfit:
             return Application(number, override, misfit.status, (), misfit.cause, misfit.found)

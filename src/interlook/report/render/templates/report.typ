@@ -31,7 +31,13 @@
   let fits = widths.map(width => calc.max(width, 15mm) + 10pt).sum() < 168mm
   let cell(x, body) = if x == item.text_columns - 1 { body } else {
     let most = if fits { calc.max(widths.at(x) * 1.1, 19mm, calc.min(cap, 24mm)) } else { calc.max(cap, 19mm) }
-    context box(width: calc.min(measure(body).width + 0.1pt, most), body)
+    context {
+      let width = measure(body).width + 0.1pt
+      // A word that cannot be broken, such as a file's name, would run into the next column.
+      let words = if width > most and type(body) == str { body.split(regex("[\\s/-]")) } else { () }
+      let whole = words.filter(word => word.len() > 10 and word.len() < 20).map(word => measure(word).width + 0.1pt)
+      box(width: calc.min(width, calc.max(most, ..whole)), body)
+    }
   }
   set text(8pt)
   show regex("\\S{20,}"): breakable
