@@ -123,7 +123,9 @@ class _Archived:
         analysis = look.outcomes[outcome].analysis
         assert analysis
         columns = ["id", *(influence_column(outcome, name) for name in analysis.test.quantities)]
-        return pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns).set_index("id")
+        rows = pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns)
+        # Release 0.2.0 filed a long numeric id with an exponent.
+        return rows.assign(id=labels(rows["id"])).set_index("id")
 
     def outcomes(self, look: LookRecord, outcome: str) -> Floats:
         looks = History(self.filings, self).before(look.look + 1).looks

@@ -16,7 +16,7 @@ class Dialect(PlanTable):
     """The row with the columns' names. By default, the one that has most of the plan's."""
     encoding: Name | None = None
     """The text's encoding, such as 'windows-1251'."""
-    separator: Literal[",", ";", "\t", "|"] | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
     """What separates the columns of a text file."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
@@ -34,6 +34,16 @@ class Dialect(PlanTable):
     """Whether to read a Stata, SPSS or SAS file's value labels in place of their codes."""
     match_case: Switch = False
     """Whether labels that differ only in letter case or spacing are different labels."""
+
+    @field_validator("missing", "missing_in", mode="before")
+    @classmethod
+    def _dates_as_text(cls, codes: object) -> object:
+        """TOML reads 9999-09-09 without quotes as a date."""
+        if isinstance(codes, dict):
+            return {name: cls._dates_as_text(listed) for name, listed in codes.items()}
+        if isinstance(codes, list):
+            return [cls._dates_as_text(code) for code in codes]
+        return str(codes) if isinstance(codes, date) else codes
 
     @field_validator("encoding")
     @classmethod
@@ -58,7 +68,12 @@ class Dialect(PlanTable):
 
 
 def read_date(text: str, pattern: str) -> date | None:
+    moment = read_moment(text, pattern)
+    return moment.date() if moment else None
+
+
+def read_moment(text: str, pattern: str) -> datetime | None:
     try:
-        return datetime.strptime(text, pattern).date()  # noqa: DTZ007 (the day as written)
+        return datetime.strptime(text, pattern)  # noqa: DTZ007 (the time as written)
     except (ValueError, re.error):
         return None

@@ -166,7 +166,7 @@ def test_rows_are_numbered_as_in_an_editor_and_ids_keep_their_zeros():
         ("s.csv", b"a,b\n1,2\n3\n4,5,6\n", "rows 3, 4: not the 2 fields"),
         ("s.csv", b"a,b\n1,2\n3,5,\n", "row 3: not the 2 fields"),
         ("s.csv", b'a,b\n1,2\n3,"cut', "row 3"),
-        ("s.csv", b"a,a\n1,2\n", "two columns are named 'a'"),
+        ("s.csv", b"a,a\n1,2\n", "two columns are named 'a', numbers 1 and 2"),
         ("s.csv", b"AB,Ab\n1,2\n", "could both be the plan's 'ab'"),
         ("s.csv", b"1,2,3\na,b,c\n4,5,6\n", "row 1: looks like data"),
         ("s.csv", "a,b\n1,плацебо\n".encode("cp1251"), "row 2: the text is not UTF-8"),

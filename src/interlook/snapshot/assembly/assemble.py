@@ -10,6 +10,7 @@ from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.visits import Visits
 from interlook.snapshot.assembly import joins, row_selection, visit_rows
+from interlook.snapshot.assembly.clocks import align_with_entry
 from interlook.snapshot.assembly.column_sources import ColumnSources
 from interlook.snapshot.assembly.derived_columns import DerivedColumns
 from interlook.snapshot.assembly.recoding import in_words, recode
@@ -36,6 +37,10 @@ def parse_snapshot(
     are `given`, as text by id, replace those of the files. A secondary outcome spells what it
     shares with the `primary` one as that does.
     """
+    raw = dict(raw)
+    for name, spec in plan.sources.items():
+        if spec.date_origin or not cutoff.is_date:
+            raw[name] = raw[name].as_stored()
     raw, overrides = overridden(plan, raw, cutoff)
     tables = {name: WorkingTable(raw[name], spec, cutoff) for name, spec in plan.sources.items()}
     with pointing_to_overrides(overrides):
@@ -251,6 +256,8 @@ class _SnapshotAssembler:
             if name in earlier
         }
         table.read(read, own_names if supplied else earlier)
+        if role not in self.plan.joins:  # What a join supplies is aligned among the participants.
+            align_with_entry(table, self.subjects, self.plan.subjects.entry)
         for name in table.columns:
             self.derived.make(role, name)
         table.rules += [(name, text) for name, text in spec.derive.items()]

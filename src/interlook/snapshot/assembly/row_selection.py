@@ -11,6 +11,7 @@ from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.values.dates import iso_dates
 from interlook.snapshot.values.parsing import labels, parse, with_gaps
 from interlook.snapshot.values.spelling import respellings
+from interlook.snapshot.values.spreadsheet_errors import are_errors
 from interlook.snapshot.values.standardisation import labelled
 
 # A number or a date, however it is written.
@@ -56,6 +57,14 @@ def apply_keep(table: WorkingTable, names: Iterable[str], *, needs_rows: bool) -
             is_listed |= _as_listed(table, name, new, listed).isin(listed)
         elif absent := sorted(set(listed) - set(text) - {""}):
             table.choices.append(f"No row has {quoted(absent)}, which keep lists for {name!r}.")
+        if (is_error := are_errors(cells, listed) & ~is_listed).any():
+            table.add_finding(
+                "spreadsheet-error",
+                f"{name!r}, by which `keep` chooses rows, holds a spreadsheet's mark for a formula "
+                f"that failed in {name_rows(table.row[is_error])}. Those rows were "
+                f"{'kept' if is_negated else 'left out'}. Have the formula mended.",
+                columns=[name],
+            )
         table.keep(is_listed != is_negated)
         if len(text) and table.cells.empty:
             cause = f"the plan's keep leaves no row, for want of {listed[0]!r} in column {name!r}."

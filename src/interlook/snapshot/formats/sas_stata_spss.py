@@ -4,17 +4,37 @@ import io
 import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
 from interlook.schemas.plan.base import as_label
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats import limits
-from interlook.snapshot.formats.text_table import TextTable, Wanted, from_frame, numbered, positions
+from interlook.snapshot.formats.stored_numbers import (
+    Package,
+    TimeScale,
+    as_iso_dates,
+    from_single_precision,
+    from_truncated,
+    in_seconds,
+    time_scale,
+)
+from interlook.snapshot.formats.text_table import (
+    TextTable,
+    Wanted,
+    duration_in_words,
+    from_frame,
+    numbered,
+    positions,
+    text_of,
+)
 
 PACKAGES = {
     ".xpt": ("read_xport", "SAS transport"),
@@ -26,19 +46,9 @@ PACKAGES = {
 _XPT_RECORD = 80
 _XPT_ROWS = b"HEADER RECORD*******OBS"
 _XPT_MEMBER = b"HEADER RECORD*******MEMB"
-# SAS formats, without the width. The locales' EURDF also comes as FRADF, DEUDF and so on.
-_DATETIME = re.compile(
-    r"DATETIME|DATEAMPM|MDYAMPM|DT(?:DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)|NLDATM[A-Z]*|[A-Z]{3}DFDT"
-    r"|(?:[BE]|IS|ND)8601(?:D[TNZX]|LX)"
-)
-_DATE = re.compile(
-    r"DATE|(?:DDMMYY|MMDDYY|YYMMDD|YYDDMM|MMYY|YYMM|YYQR?)[BCDNPS]?|YYMON|MONYY|MONNAME|MONTH|DAY"
-    r"|DOWNAME|JULDAY|JULIAN|PDJUL[GI]|QTRR?|YEAR|WEEKDAT[EX]|WEEKDAY|(?:YY)?WEEK[UVW]|WORDDAT[EX]"
-    r"|NLDATE[A-Z]*|[A-Z]{3}DF(?:DD|DE|DN|DWN|MN|MY|WDX|WKX)|(?:[BE]|IS|ND)8601DA|HDATE|HEBDATE"
-    r"|MINGUO|NENGO"
-)
-_ORIGIN = pd.Timestamp("1960-01-01").as_unit("s")
-_SECONDS_A_DAY, _MOST_SECONDS = 86_400, 2.5e11  # Up to the year 9999.
+# From Stata 14 on, a file is in UTF-8. An older one starts with a byte for its release, or so.
+_STATA_UNICODE = re.compile(rb"<stata_dta><header><release>(?!117)")
+_WESTERN = "WINDOWS-1252"
 Result = TypeVar("Result")
 
 _TIMEOUT_SECONDS = 300
@@ -52,14 +62,18 @@ def read_package(
 
     suffix = name[name.rindex(".") :].lower()
     function, package = PACKAGES[suffix]
-    encodings = [dialect.encoding]
+    read, encodings = getattr(pyreadstat, function), [dialect.encoding]
+    is_old_stata = suffix == ".dta" and not _STATA_UNICODE.match(content)
     if suffix == ".xpt":
         _require_one_whole_table(name, content)
-        # The other formats declare their encoding.
-        encodings = [dialect.encoding] if dialect.encoding else ["UTF-8", "WINDOWS-1252"]
+    # The other formats declare their encoding.
+    if not dialect.encoding and (suffix == ".xpt" or is_old_stata):
+        may_be_utf8 = suffix == ".xpt" or _holds_utf8(name, read, content, wanted)
+        encodings = ["UTF-8", _WESTERN] if may_be_utf8 else [_WESTERN]
     for encoding in encodings:
         try:
-            table, meta = _read(name, getattr(pyreadstat, function), content, wanted, encoding)
+            frame, header, meta = _read(name, read, content, wanted, encoding)
+            table = _table(name, package, frame, header, meta, wanted)
             sets = pyreadstat.read_sas7bcat(io.BytesIO(catalog))[1] if catalog else meta
         except DataError:
             raise
@@ -67,6 +81,10 @@ def read_package(
             cause = error
             continue
         labels = _value_labels(table, meta, sets.value_labels)
+        if is_old_stata and not dialect.encoding and encoding == "UTF-8":
+            table = replace(table, corrected=table.corrected | {"stata-accents"})
+        if package.startswith("SAS") and _has_a_missing_date(table, dialect):
+            table = replace(table, corrected=table.corrected | {"missing-dates"})
         read_in = encoding or meta.file_encoding
         choice = f"{package} data" + (f" in {read_in}" if read_in else "")
         return replace(table, value_labels=labels).after(
@@ -85,9 +103,31 @@ def _require_one_whole_table(name: str, content: bytes) -> None:
         raise DataError(f"{name}: the file holds several data sets. Export each to its own file.")
 
 
+def _holds_utf8(name: str, read: Any, content: bytes, wanted: Wanted) -> bool:
+    """Whether the accents of a file for Stata 13 or older are in UTF-8, as R and Linux write them.
+
+    To try UTF-8 would not tell: ReadStat drops a last byte that it cannot convert, as in "Café".
+    """
+    try:
+        frame, _, meta = _read(name, read, content, wanted, "ISO-8859-1")
+    except Exception:  # The reading itself will say what is wrong.
+        return False
+    texts = {label for labels in meta.value_labels.values() for label in labels.values()}
+    for column in frame:
+        # ReadStat passes long strings on unconverted, and gives them no width.
+        if meta.readstat_variable_types[column] == "string" and meta.variable_storage_width[column]:
+            texts.update(frame[column].dropna().unique())
+    accented = [text for text in texts if not text.isascii()]
+    accented = accented or [text for text in meta.column_labels if text and not text.isascii()]
+    with suppress(UnicodeError):
+        return bool(" ".join(accented).encode("latin-1").decode("utf-8"))
+    return False
+
+
 def _read(
     name: str, read: Any, content: bytes, wanted: Wanted, encoding: str | None
-) -> tuple[TextTable, Any]:
+) -> tuple[pd.DataFrame, tuple[str, ...], Any]:
+    """The wanted columns with their numbers as stored, all columns' names, and the metadata."""
     _, meta = read(io.BytesIO(content), metadataonly=True, encoding=encoding)
     header = tuple(meta.column_names)
     used = [header[i] for i in set(positions(name, header, wanted).values())] or list(header[:1])
@@ -97,24 +137,77 @@ def _read(
     # Where the file does not declare its rows, read one more than is allowed.
     most = min(limits.MOST_ROWS, limits.MOST_BYTES // max(width, 1))
     row_limit = 0 if meta.number_rows else most + 1
-    is_sas = name.lower().endswith((".xpt", ".sas7bdat"))
     keys = {"encoding": encoding, "usecols": used, "row_limit": row_limit}
-    frame, _ = read(io.BytesIO(content), disable_datetime_conversion=is_sas, **keys)
+    frame, _ = read(io.BytesIO(content), disable_datetime_conversion=True, **keys)
     limits.require_shape(name, len(frame), len(header))
     limits.require_size(name, len(frame) * width)
     is_cut = name.lower().endswith(".xpt") and _ends_within_a_row(content, meta)
     if is_cut or (meta.number_rows and len(frame) != meta.number_rows):
         raise DataError(f"{name}: the file ends before its last row. Copy or export it again.")
-    if is_sas:
-        frame = with_sas_dates(frame, meta.original_variable_types)
-    table, file_labels = from_frame(name, numbered(frame), wanted), meta.column_names_to_labels
-    found = positions(name, header, table.cells.columns.tolist()).items()
-    labels = {
-        column: label
-        for column, i in found
-        if (label := (file_labels.get(header[i]) or "").strip())
-    }
-    return replace(table, header=header, labels=labels), meta
+    return numbered(frame), header, meta
+
+
+def _table(
+    name: str, package: str, frame: pd.DataFrame, header: tuple[str, ...], meta: Any, wanted: Wanted
+) -> TextTable:
+    """The frame as text, with each number as it was typed, or as the date that it stands for."""
+    maker: Package = "Stata" if package == "Stata" else "SPSS" if package == "SPSS" else "SAS"
+    table = from_frame(name, frame, wanted)
+    cells, choices = dict(table.cells.items()), list(table.choices)
+    labels, numbers_of_dates, corrected = {}, {}, set(table.corrected)
+    for column, position in positions(name, header, list(table.cells.columns)).items():
+        stored = header[position]
+        if label := (meta.column_names_to_labels.get(stored) or "").strip():
+            labels[column] = label
+        if meta.readstat_variable_types[stored] == "string":
+            continue
+        numbers = frame[stored].astype(float)
+        if scale := time_scale(maker, meta.original_variable_types[stored] or "", numbers):
+            if scale.were_numbers:
+                numbers_of_dates[column] = cells[column]
+            if scale.origin is None:
+                cells[column] = text_of(in_seconds(numbers, scale))
+                choices.append(duration_in_words(column))
+            else:
+                cells[column] = as_iso_dates(numbers, scale).fillna(cells[column])
+            if _was_misread(scale, meta.original_variable_types[stored]):
+                corrected.add("typed-times")
+        elif not (typed := _as_typed(numbers, maker, meta, stored)).equals(numbers):
+            cells[column] = text_of(typed)
+            corrected.add("short-numbers")
+    return replace(
+        table,
+        header=header,
+        cells=pd.DataFrame(cells, frame.index),
+        choices=tuple(choices),
+        labels=labels,
+        stored_numbers=numbers_of_dates,
+        corrected=frozenset(corrected),
+    )
+
+
+def _was_misread(scale: TimeScale, shown_as: str) -> bool:
+    """Whether release 0.2.0 gave only a time of day for it, or ignored leap seconds."""
+    return scale.origin is None or scale.has_leap_seconds or shown_as.startswith("%tcHH")
+
+
+def _has_a_missing_date(table: TextTable, dialect: Dialect) -> bool:
+    """Release 0.2.0 wrote SAS's dates with a time of day, so that no code of the plan matched."""
+    codes = chain(dialect.missing, *dialect.missing_in.values())
+    dates = [code for code in codes if re.fullmatch("[0-9]{4}-[0-9]{2}-[0-9]{2}", code)]
+    return bool(dates) and bool(table.cells.isin(dates).any(axis=None))
+
+
+def _as_typed(
+    numbers: "pd.Series[float]", maker: Package, meta: Any, column: str
+) -> "pd.Series[float]":
+    """A column of fewer than 8 bytes holds only the nearest that it can to what was typed."""
+    stored, width = np.asarray(numbers), meta.variable_storage_width[column]
+    if meta.readstat_variable_types[column] == "float":
+        return pd.Series(from_single_precision(stored), numbers.index, dtype=float)
+    if maker == "SAS" and 3 <= width < 8:
+        return pd.Series(from_truncated(stored, width), numbers.index, dtype=float)
+    return numbers
 
 
 def _ends_within_a_row(content: bytes, meta: Any) -> bool:
@@ -135,19 +228,6 @@ def _value_labels(
         for name, by_code in labels.items()
         if by_code
     }
-
-
-def with_sas_dates(frame: pd.DataFrame, formats: Mapping[str, str | None]) -> pd.DataFrame:
-    """Convert the numbers that a SAS format marks as dates. pyreadstat lacks many such formats."""
-    dates = {}
-    for name in map(str, frame.select_dtypes("number")):
-        shown_as = (formats.get(name) or "").upper().rstrip("0123456789.")
-        unit = (
-            1 if _DATETIME.fullmatch(shown_as) else _SECONDS_A_DAY * bool(_DATE.fullmatch(shown_as))
-        )
-        if unit and not ((seconds := frame[name] // 1 * unit).abs() > _MOST_SECONDS).any():
-            dates[name] = _ORIGIN + seconds.astype("Int64").astype("timedelta64[s]")
-    return frame.assign(**dates)
 
 
 def isolated(name: str, read: Callable[[], Result]) -> Result:

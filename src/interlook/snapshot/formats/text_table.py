@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from interlook.errors import DataError, name_rows
+from interlook.errors import DataError, name_rows, quoted
 from interlook.findings import Finding
 from interlook.snapshot.formats.limits import require_shape, require_size
 from interlook.snapshot.names import folded, matches
@@ -37,6 +37,7 @@ class TextTable:
     `choices` say how the file was read. `value_labels` give a column's label for each code, and
     `labels` its own. `typed` columns hold the text NA, in a format with its own mark for missing.
     `stored_as_text` are the columns whose type is text, in a format whose columns have types.
+    `stored_numbers` are for `as_stored`. `corrected` names the errata of reading that bear on it.
     """
 
     source: str
@@ -49,30 +50,52 @@ class TextTable:
     labels: Mapping[str, str] = field(default_factory=dict)
     typed: frozenset[str] = frozenset()
     stored_as_text: frozenset[str] = frozenset()
+    stored_numbers: Mapping[str, "pd.Series[str]"] = field(default_factory=dict)
+    corrected: frozenset[str] = frozenset()
 
     def after(self, *choices: str) -> "TextTable":
         return replace(self, choices=(*choices, *self.choices))
+
+    def as_stored(self) -> "TextTable":
+        """The table for a plan that expects numbers where release 0.2.0 did not see the dates."""
+        if not self.stored_numbers:
+            return self
+        names = quoted(self.stored_numbers)
+        choices = (*self.choices, f"As the plan expects numbers, those stored in {names} count.")
+        cells = self.cells.assign(**self.stored_numbers)
+        return replace(self, cells=cells, choices=choices, stored_numbers={})
 
 
 def from_frame(source: str, frame: pd.DataFrame, wanted: Wanted) -> TextTable:
     header = tuple(str(name).strip() for name in frame.columns)
     found = positions(source, header, wanted)
-    cells = {name: _text(frame.iloc[:, i]) for name, i in found.items()}
+    cells = {name: text_of(frame.iloc[:, i]) for name, i in found.items()}
+    durations = [name for name, i in found.items() if frame.dtypes.iloc[i].kind == "m"]
     typed = frozenset(name for name, text in cells.items() if (text == "NA").any())
     return TextTable(
         source,
         header,
         pd.DataFrame(cells, frame.index),
-        _renamed(header, found),
+        (*_renamed(header, found), *map(duration_in_words, durations)),
+        corrected=frozenset(["typed-times"] if durations else []),
         typed=typed,
         stored_as_text=frozenset(name for name, i in found.items() if _is_text(frame.iloc[:, i])),
     )
 
 
 def from_rows(
-    source: str, rows: Iterator[Row], wanted: Wanted, header_row: int | None, *, delimited: bool
+    source: str,
+    rows: Iterator[Row],
+    wanted: Wanted,
+    header_row: int | None,
+    *,
+    delimited: bool,
+    spaced: bool = False,
 ) -> TextTable:
-    """In `delimited` text, a row of another width means that its cells have shifted."""
+    """In `delimited` text, a row of another width means that its cells have shifted.
+
+    In text that is `spaced`, so does a width that all rows share.
+    """
     top, choices = _top(rows, header_row), []
     above, (number, names), below = _split(source, top, wanted, header_row)
     if above:
@@ -100,7 +123,7 @@ def from_rows(
         for row in totals:
             del kept[row], widths[row]
     if delimited:
-        _require_even(source, widths, len(header), named, overfull=overfull)
+        _require_even(source, widths, len(header), named, overfull=overfull, spaced=spaced)
     if inner := [row for row in empty if row < max(kept, default=0)]:
         choices.append(f"Skipped as empty: {name_rows(inner)}.")
     frame = pd.DataFrame(list(kept.values()), list(kept), list(found), dtype="str")
@@ -109,18 +132,23 @@ def from_rows(
 
 
 def positions(source: str, header: Sequence[str], wanted: Wanted) -> dict[str, int]:
-    """Where each wanted column stands in the header, if it is there."""
+    """Where each wanted column stands in the header, if it is there. Others may repeat."""
     require_shape(source, 0, len(header))
-    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
-        raise DataError(f"{source}: two columns are named {twice[0]!r}. Rename or remove one.")
+    counts = Counter(header)
     if wanted is None:
-        return {name: i for i, name in enumerate(header) if name}
+        return {name: i for i, name in enumerate(header) if name and counts[name] == 1}
     found = {}
     for name in sorted(wanted):
-        if len(alike := matches(name, header)) > 1:
+        if len(alike := matches(name, counts)) > 1:
             raise DataError(
                 f"{source}: the columns {alike[0]!r} and {alike[1]!r} could both be the plan's "
                 f"{name!r}. Write the name in the plan exactly as in the file."
+            )
+        if alike and counts[alike[0]] > 1:
+            first, second, *_ = (i for i, other in enumerate(header, 1) if other == alike[0])
+            raise DataError(
+                f"{source}: two columns are named {alike[0]!r}, numbers {first} and {second}, and "
+                "the plan uses that name. Rename or remove one."
             )
         if alike:
             found[name] = header.index(alike[0])
@@ -142,7 +170,12 @@ def header_merit(cells: Sequence[str], wanted: Wanted) -> tuple[int, int]:
     """How many wanted names a row has; and, where it has none, how many cells."""
     names = {folded(cell) for cell in cells} - {""}
     known = len(names & {folded(name) for name in wanted or ()})
-    return known, 0 if known else len(names)
+    if known:
+        return known, 0
+    if any(name[0].isdigit() for name in names):
+        return 0, len(names)
+    # A row of words may repeat a name, and give none to a first column of row numbers.
+    return 0, sum(1 for cell in cells[1:] if cell.strip()) + bool(names)
 
 
 def _totals(summaries: Mapping[int, str], rows: Sequence[int]) -> list[int]:
@@ -184,16 +217,18 @@ def _is_data(cells: Sequence[str], header: Sequence[str]) -> bool:
 
 
 def _require_even(
-    source: str, widths: Mapping[int, int], width: int, named: int, *, overfull: bool
+    source: str, widths: Mapping[int, int], width: int, named: int, *, overfull: bool, spaced: bool
 ) -> None:
     # Some programs end every row, or the header alone, with a separator.
-    if len(set(widths.values())) == 1 and max(widths.values()) >= named and not overfull:
+    is_alike = len(set(widths.values())) == 1 and max(widths.values()) >= named
+    if is_alike and not (overfull or spaced):
         return
     if ragged := [row for row, cells in widths.items() if cells != width]:
         raise DataError(
             f"{source}, {name_rows(ragged)}: not the {width} fields of the header. Check that "
             "values which hold the separator are quoted, that no note follows the table, and that "
             "the file is whole."
+            + (" Where spaces align the columns, write a missing value as NA." if spaced else "")
         )
 
 
@@ -207,7 +242,13 @@ def _is_text(values: "pd.Series[Any]") -> bool:
     return bool(first) and isinstance(first[0], str)
 
 
-def _text(values: "pd.Series[Any]") -> "pd.Series[str]":
+def duration_in_words(column: str) -> str:
+    return f"{column!r} holds durations, which were read in seconds."
+
+
+def text_of(values: "pd.Series[Any]") -> "pd.Series[str]":
+    if values.dtype.kind == "m":
+        values = values.dt.total_seconds()
     try:
         # Arrow writes the shortest text that reads back as the same number.
         written = pa.array(values, from_pandas=True).cast(pa.string())

@@ -18,8 +18,8 @@ from interlook.snapshot.cut import known_by
 from interlook.snapshot.names import folded
 from interlook.snapshot.safety.disposition import Disposition
 from interlook.snapshot.safety.record_dates import RecordDates, impossible_dates, known_clock
-from interlook.snapshot.safety.spellings import bare, spelled_twice
 from interlook.snapshot.tables import SnapshotTable
+from interlook.snapshot.values.near_duplicates import bare, spelled_twice
 from interlook.snapshot.values.parsing import TRUTH
 
 # Ranges differ by sex, age and laboratory, but hardly by so much. Units mostly differ by more.

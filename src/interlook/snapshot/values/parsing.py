@@ -80,9 +80,19 @@ def parse(text: "pd.Series[str]", kind: ReadAs, *, dates: bool) -> "pd.Series[An
 
 
 def labels(text: "pd.Series[str]") -> "pd.Series[str]":
+    """The text, with each whole number written in plain digits."""
+    if (is_long := are_long_numbers(text)).any():
+        text = text.mask(is_long, text[is_long].astype(float).map("{:.17g}".format))
     if not any_contains(text, ".0"):  # As is usual, and much quicker to find out than to replace.
         return text.copy(deep=False)
     return text.str.replace(WHOLE_NUMBER, r"\1", regex=True)
+
+
+def are_long_numbers(text: "pd.Series[str]") -> Flags:
+    """Flag the numbers of 11 to 16 digits that have an exponent, as a typed file's ids may."""
+    if not any_contains(text, "e+1"):
+        return np.zeros(len(text), dtype=bool)
+    return fully_matches(text, r"-?[1-9](?:\.[0-9]+)?e\+1[0-5]")
 
 
 def as_text(numbers: "pd.Series[float]", *, dates: bool = False) -> "pd.Series[str]":

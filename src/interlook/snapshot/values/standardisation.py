@@ -4,15 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from interlook.errors import DataError, name_ids, quoted
 from interlook.findings import Finding
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
-from interlook.snapshot.values.dates import iso_dates
+from interlook.snapshot.values.dates import iso_dates, missing_days
+from interlook.snapshot.values.near_duplicates import spelled_twice
 from interlook.snapshot.values.parsing import (
     NOT_APPLICABLE,
     any_contains,
+    are_long_numbers,
     fully_matches,
     labels,
     read_as,
@@ -20,6 +24,7 @@ from interlook.snapshot.values.parsing import (
     without,
 )
 from interlook.snapshot.values.spelling import prefers_labels, respellings
+from interlook.snapshot.values.spreadsheet_errors import are_errors
 
 _SAS_MISSING = r"\.[A-Z_]"
 _EXAMPLES = 3
@@ -49,11 +54,15 @@ class StandardisedColumns:
         self.raw, self.spec, self.ids = raw, spec, ids
         self.choices: list[str] = []
         self.findings: list[Finding] = []
-        self.corrected: set[str] = set()
+        self.corrected = set(raw.corrected)
         self.text = {
             column.name: with_gaps(cells[column.name], self._real(column, cells[column.name]))
             for column in columns
         }
+        if spec.id_column in self.text and are_long_numbers(self.text[spec.id_column]).any():
+            self.corrected.add("long-ids")
+        for column in columns:
+            self._drop_spreadsheet_errors(column)
         columns = [column for column in columns if column.name != spec.id_column]
         for column in columns:
             self._drop_codes(column)
@@ -65,11 +74,14 @@ class StandardisedColumns:
         )
         self.text |= rewritten
         self.choices += choices
+        for column in times:
+            self._drop_missing_days(column)
         self._use_points(others)
         for column in others:
             self._drop_codes(column)  # Again, for a code written as -99,0 or as a value label.
             if not spec.match_case and read_as(self.text[column.name], column.kind) == "label":
                 self._respell(column, earlier.get(column.name, ()))
+            self._warn_of_near_duplicates(column)
         for column in columns:
             self._say_what_is_missing(column, cells[column.name])
 
@@ -131,6 +143,68 @@ class StandardisedColumns:
             if coded.any():
                 self.choices.append(f"Missing by the plan's codes in {name!r}: {coded.sum()}.")
         self.text[name] = text
+
+    def _drop_missing_days(self, column: Column) -> None:
+        """A date that stands for missing does so however it is written, and at any time of day."""
+        name, text = column.name, self.text[column.name]
+        if not (codes := self._codes(column)):
+            return
+        if (coded := text.str[:10].isin(missing_days(codes, self.spec))).any():
+            self.text[name] = text.mask(coded)
+            self.choices.append(f"Missing by the plan's dates in {name!r}: {coded.sum()}.")
+            self.corrected.add("missing-dates")
+
+    def _drop_spreadsheet_errors(self, column: Column) -> None:
+        """Among labels. Among numbers and dates, a mark is refused as unreadable."""
+        name, text = column.name, self.text[column.name]
+        is_id = name == self.spec.id_column
+        named = {*column.levels, *self.spec.not_missing.get(name, ())}
+        is_error = are_errors(text, named if is_id else named | self._codes(column))
+        if not is_error.any():
+            return
+        kind = read_as(text.mask(is_error), column.kind)
+        if kind != "label" and column.kind != "category":
+            return
+        marks, ids = sorted(set(text[is_error])), distinct_ids(self.ids[is_error])
+        whose = "" if is_id or not ids else f" for {name_ids(ids)}"
+        said = (
+            f"{self.raw.source}: {name!r} holds {quoted(marks)}{whose}, a spreadsheet's mark for a "
+            "formula that failed."
+        )
+        if is_id or column.required:
+            raise DataError(
+                f"{said} Mend the formula and export the table again, or leave such rows out with "
+                "`keep`."
+            )
+        self.text[name] = text.mask(is_error)
+        if kind == "label" or marks != ["#N/A"]:  # Among numbers, that one was always missing.
+            self.corrected.add("spreadsheet-errors")
+        advice = "It was read as missing. Have the formula mended, or list the mark in `missing`."
+        self.findings.append(
+            Finding("spreadsheet-error", f"{said} {advice}", columns=(name,), participants=ids)
+        )
+
+    def _warn_of_near_duplicates(self, column: Column) -> None:
+        """Arms, a closed list of levels and the safety tables have their own checks."""
+        name, text = column.name, self.text[column.name]
+        has_own_check = column.open_levels or column.most_levels is not None
+        if has_own_check or column.key.endswith((".arm", ".treated_arm")):
+            return
+        is_safety = isinstance(self.spec, AdverseEvents | Measurements)
+        if is_safety or read_as(text, column.kind) != "label":
+            return
+        groups = spelled_twice(labels(text).dropna().unique())
+        if groups := [group for group in groups if not set(group) <= set(column.levels)]:
+            examples = "; ".join(" and ".join(map(repr, group)) for group in groups[:_EXAMPLES])
+            self.findings.append(
+                Finding(
+                    "similar-labels",
+                    f"{self.raw.source}: labels in {name!r} that differ only in punctuation count "
+                    f"as different: {examples}. If they mean the same, pool them with the table's "
+                    "`recode`.",
+                    columns=(name,),
+                )
+            )
 
     def _use_value_labels(self, column: Column) -> None:
         name, text = column.name, self.text[column.name]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from interlook.snapshot.values.parsing import ISO_DATE
+from interlook.snapshot.values.spreadsheet_errors import SPREADSHEET_ERROR
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,20 @@ _MARK = UnreadableReason(
     "Use one decimal mark and no thousands separator; give the table decimal = ',' or '.'.",
 )
 
+_FAILED_FORMULA = UnreadableReason(
+    SPREADSHEET_ERROR,
+    "is a spreadsheet's mark for a formula that failed",
+    "Mend the formula and export again. If it means missing, list it in `missing`.",
+)
+
 REASONS = {
     "date": (
+        _FAILED_FORMULA,
         UnreadableReason(
-            r"(?:0?[1-9]|[12][0-9]|3[01])[-/.](?:0?[1-9]|[12][0-9]|3[01])[-/.][0-9]{4}(?:[T :].*)?",
+            r"(?:0?[1-9]|[12][0-9]|3[01])[-/.](?:0?[1-9]|[12][0-9]|3[01])[-/.][0-9]{4}"
+            r"(?:[T :;,].*)?"
+            r"|(?:(?:UNK?|UK|XX|\?\?)[-/.][0-9]{1,2}|[0-9]{1,2}[-/.](?:UNK?|UK|XX|\?\?))"
+            r"[-/.][0-9]{4}",
             "is not a date whose order of day and month the table settles",
             "Write all dates one way, or give the table date_format = '%d/%m/%Y' or '%m/%d/%Y'.",
         ),
@@ -54,6 +65,7 @@ REASONS = {
         ),
     ),
     "time": (
+        _FAILED_FORMULA,
         UnreadableReason(
             ISO_DATE,
             "is a date, but the cutoff is a number",
@@ -67,8 +79,9 @@ REASONS = {
             "Times must be numbers when --cutoff is one. For dates, give a date.",
         ),
     ),
-    "number": (_MARK, UnreadableReason(_ANY, "is not a number", _PLAIN_NUMBER)),
+    "number": (_FAILED_FORMULA, _MARK, UnreadableReason(_ANY, "is not a number", _PLAIN_NUMBER)),
     "covariate": (
+        _FAILED_FORMULA,
         _MARK,
         UnreadableReason(
             _ANY,
@@ -77,6 +90,7 @@ REASONS = {
         ),
     ),
     "binary": (
+        _FAILED_FORMULA,
         UnreadableReason(
             _ANY,
             "is not 1 or 0",
