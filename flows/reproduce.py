@@ -51,7 +51,7 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
         result = compute(look, validate(files, look), run_directly)
     except InterlookError as refusal:
         differences = {KeyPath([REFUSAL]): f"The look is now refused: {refusal}"}
-        tested = [Circumstances(look, protocol.primary, is_refused=True)]
+        tested = [Circumstances(look, protocol.primary, is_refused=True, refusal=str(refusal))]
     else:
         stored, now = json.loads((path / layout.RESULTS).read_bytes()), results_of(result.record)
         tested = list(circumstances_after(look, result.state, result.hypotheses).values())

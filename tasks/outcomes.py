@@ -1,7 +1,7 @@
 """Read each secondary outcome from the same files: its own columns, visits and follow-up."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from interlook.findings import Finding, about
 from interlook.methods.cohort import Cohort, Participants
@@ -56,6 +56,7 @@ def prepare_secondary(
     snapshot, cohort = seen.snapshot, seen.cohort
     new = [finding for finding in data_findings(snapshot, cohort) if finding not in said]
     data = look.prepare(spec, mask.over(cohort) if mask else cohort)
+    data = replace(data, corrected=snapshot.corrected)
     tables = [
         summary.model_copy(update={"table": _among_files(spec, summary.table)})
         for summary in summaries(snapshot, cohort, {})

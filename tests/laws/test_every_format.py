@@ -121,7 +121,11 @@ def results_of(frame, name, write, folder):
     run = trial.look("2024-06-30")
     assert run.code == 0, run.err
     ids = trial.taken[-1].data.cohort.ids.tolist()
-    return {"ids": ids} | json.loads(run.out.replace(name, "the file"))
+    results = json.loads(run.out.replace(name, "the file"))
+    results["details"].pop(
+        "reading", None
+    )  # What an earlier release misread depends on the format.
+    return results | {"ids": ids}
 
 
 @pytest.mark.parametrize("number", TRIALS[:: len(DEFAULT)])

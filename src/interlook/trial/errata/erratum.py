@@ -29,7 +29,7 @@ class Circumstances:
     """A hypothesis at a look, as computed now, with the `details` of its analysis.
 
     Once the look has been stepped, it has the trial's `state` after it and the hypotheses that it
-    `analysed`. A look that `is_refused` has neither.
+    `analysed`. A look that `is_refused` has neither, but the words of its `refusal`.
     """
 
     look: PendingLook
@@ -38,6 +38,7 @@ class Circumstances:
     state: TrialState | None = None
     analysed: Mapping[str, MonitoredHypothesis] = field(default_factory=dict)
     is_refused: bool = False
+    refusal: str = ""
 
     @property
     def is_primary(self) -> bool:

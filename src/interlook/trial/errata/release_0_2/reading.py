@@ -30,7 +30,7 @@ ERRATA = {
     ),
     "failed-formulas": Erratum(
         "the refusal of a failed formula in place of a required label",
-        lambda outcome: outcome.is_refused,
+        lambda outcome: "mark for a formula that failed" in outcome.refusal,
         explains=(REFUSAL,),
     ),
 }
