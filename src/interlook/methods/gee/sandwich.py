@@ -11,6 +11,7 @@ import numpy as np
 
 from interlook.methods.gee.correlation import Clusters
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.memory import require_memory
 
 # A share of the information this near 1 is all of it.
 _WHOLE = 1 - 1e-8
@@ -40,7 +41,10 @@ class Leverage:
         """(n, p, p) each cluster's part of the bread."""
         total, weighted = self.clusters.total, self.weighted
         if (size := weighted.shape[1]) > _WIDE:
-            shares = np.empty((len(self.traces), size, size))
+            clusters = len(self.traces)
+            what = f"The small-sample correction of {size} coefficients in {clusters:,} clusters"
+            require_memory(2 * clusters * size**2 + 2 * self.weighted.size, what)
+            shares = np.empty((clusters, size, size))
             parts = (np.split(rows, self.clusters.starts[1:]) for rows in (self.gradient, weighted))
             for share, gradient, pulled in zip(shares, *parts, strict=True):
                 np.matmul(gradient.T, pulled, out=share)
@@ -49,6 +53,8 @@ class Leverage:
 
     def adjusted(self, vectors: Floats) -> Floats:
         """(I − shares)^−½ vectors (n, p, k), but 0 where a cluster has all the information."""
+        if self.weighted.shape[1] > _WIDE:
+            return self._adjustments @ vectors
         large = self.traces > _SMALL
         terms = ceil(log(1e-12) / log(self.traces[~large].max(initial=1e-12)))
         result = term = vectors
@@ -57,10 +63,18 @@ class Leverage:
             result = result + term
         if large.any():
             values, axes = np.linalg.eigh(self.shares[large])
-            stretch = (values < _WHOLE) / np.sqrt(1 - np.minimum(values, _WHOLE))
             result = result.copy()
-            result[large] = (axes * stretch[:, None]) @ (axes.mT @ vectors[large])
+            result[large] = (axes * _stretch(values)[:, None]) @ (axes.mT @ vectors[large])
         return result
+
+    @cached_property
+    def _adjustments(self) -> Floats:
+        """(n, p, p) for a wide model, each of whose many coefficients asks for them again."""
+        adjustments = np.empty_like(self.shares)
+        for adjustment, share in zip(adjustments, self.shares, strict=True):
+            values, axes = np.linalg.eigh(share)
+            np.matmul(axes * _stretch(values), axes.T, out=adjustment)
+        return adjustments
 
     def alone_behind(self, jacobian: Floats) -> Integers:
         """The clusters without which these quantities (q, p) cannot be estimated."""
@@ -91,6 +105,10 @@ class Leverage:
         ratio = seen / seen.sum() * len(jacobian) / np.maximum(expected, 1e-9)
         scale = np.sqrt(ratio)[arm, None, None]
         return min(df, _wishart_df(scale * stretched, scale * pulls))
+
+
+def _stretch(leverages: Floats) -> Floats:
+    return np.asarray((leverages < _WHOLE) / np.sqrt(1 - np.minimum(leverages, _WHOLE)))
 
 
 def _wishart_df(stretched: Floats, pulls: Floats) -> float:

@@ -5,7 +5,7 @@ from interlook.trial.errata.erratum import Erratum
 ERRATA = {
     "codes-as-slope": Erratum(
         "a column of strata, or of text, whose codes were fitted as a slope",
-        lambda outcome: outcome.monitored and outcome.monitored.data.categories.names,
+        lambda outcome: outcome.details.get("categories"),
         explains=("estimates", "details", "memory"),
         moves=("gee", "mmrm", "adjusted", "aipw", "iaipw", "ipw", "aipw1", "aipw2"),
     ),
