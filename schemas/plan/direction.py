@@ -7,10 +7,11 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
+from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 from numpy.typing import ArrayLike
 
+from interlook.formula_names import formula_of, model_matrix
 from interlook.schemas.plan.formula import terms_of
 
 _POSITIVE = np.geomspace(1e-4, 1e6, 201)
@@ -28,12 +29,9 @@ def response_direction(response: str, column: str, outcomes: ArrayLike) -> int:
     if response != column:
         try:
             with warnings.catch_warnings(action="ignore"):
-                values = Formula(response).get_model_matrix(
-                    pd.DataFrame({column: rising}),
-                    context={"sqrt": np.sqrt, "abs": np.abs},
-                    na_action="ignore",
-                    output="numpy",
-                )[:, 1]
+                spec = ModelSpec(formula_of(response), na_action="ignore", output="numpy")
+                functions = {"sqrt": np.sqrt, "abs": np.abs}
+                values = model_matrix(spec, pd.DataFrame({column: rising}), functions)[:, 1]
         except (FormulaicError, ValueError, IndexError):
             return 0
     steps = np.diff(values[np.isfinite(values)])

@@ -6,14 +6,15 @@ from functools import lru_cache
 from math import prod
 from typing import Annotated
 
-from formulaic import Formula, SimpleFormula
+from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode, Factor, Term
-from formulaic.utils.code import sanitize_variable_names
 from pydantic import AfterValidator
 
+from interlook.backticks import has_empty_backticks, parse_code, unquoted
 from interlook.errors import suggestion
+from interlook.formula_names import formula_of, with_stand_ins
 
 FUNCTIONS = (
     "C",
@@ -61,9 +62,9 @@ def variables_of(formula: str) -> Variables:
         if factor.eval_method is Factor.EvalMethod.LOOKUP:
             uses.append((factor.expr, "plain"))
         elif factor.eval_method is Factor.EvalMethod.PYTHON:
-            aliases: dict[str, str] = {}
-            code = ast.parse(sanitize_variable_names(factor.expr, {}, aliases), mode="eval")
-            uses += [(aliases.get(name, name), role) for name, role in _uses(code.body)]
+            code = parse_code(factor.expr)
+            is_quoted = isinstance(code, ast.Name) and code.id.startswith("`")
+            uses += [(unquoted(name), "plain" if is_quoted else role) for name, role in _uses(code)]
     if not uses:
         raise ValueError("names no column")
     strongest = dict(sorted(uses, key=lambda use: _ROLES.index(use[1])))
@@ -74,9 +75,12 @@ def terms_of(formula: str) -> list[Term]:
     """Its terms, other than the intercept."""
     if len(formula) > _LONGEST:
         raise ValueError(f"is longer than {_LONGEST} characters; derive the terms as columns")
+    if has_empty_backticks(formula):
+        raise ValueError("has empty backticks; put a column's name between them")
     try:
-        is_small = _most_terms(DefaultFormulaParser().get_ast(formula)) <= _MOST_TERMS
-        parsed = Formula(formula) if is_small else None
+        plain = with_stand_ins(formula)[0]
+        is_small = _most_terms(DefaultFormulaParser().get_ast(plain)) <= _MOST_TERMS
+        parsed = formula_of(formula) if is_small else None
     except (FormulaicError, SyntaxError, ValueError, IndexError, RecursionError) as error:
         cause = str(error).partition("\n")[0]
         raise ValueError(f"is not a formula such as 'age + log(dose)': {cause}") from None

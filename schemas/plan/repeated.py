@@ -6,6 +6,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 from pydantic import field_validator
 
+from interlook.backticks import sides_of, unquoted
 from interlook.errors import suggestion
 from interlook.schemas.plan.analysis import SIDES, MethodSettings
 from interlook.schemas.plan.base import Label, Name, Number, Several
@@ -54,22 +55,22 @@ class RepeatedAnalysis(MethodSettings):
 
     @property
     def predictors(self) -> str:
-        return self.formula.partition("~")[2].strip()
+        return sides_of(self.formula)[1]
 
     @property
     def outcome(self) -> str:
-        return variables_of(self.formula.partition("~")[0]).names[0]
+        return variables_of(sides_of(self.formula)[0]).names[0]
 
     @property
     def response(self) -> str:
         """The formula's left side: the outcome's column, or a function of it."""
-        left = self.formula.partition("~")[0].strip()
-        return self.outcome if left.strip("`") == self.outcome else left
+        left = sides_of(self.formula)[0]
+        return self.outcome if unquoted(left) == self.outcome else left
 
     @property
     def roles(self) -> dict[str, str]:
         terms = [
-            self.formula.partition("~")[0],
+            sides_of(self.formula)[0],
             self.predictors,
             *filter(None, [self.offset_terms]),
         ]
@@ -78,8 +79,8 @@ class RepeatedAnalysis(MethodSettings):
     @field_validator("formula")
     @classmethod
     def _has_two_sides(cls, formula: str) -> str:
-        left, tilde, right = formula.partition("~")
-        if not tilde or not left.strip():
+        left, right = sides_of(formula)
+        if not (left and right):
             raise ValueError("must have an outcome and a '~', as in 'score ~ arm * week'")
         if len(variables_of(left).names) > 1 or len(terms_of(left)) > 1:
             inner = re.sub(r"^I\((.*)\)$", r"\1", left.strip())

@@ -14,6 +14,7 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import basis_spline, stateful_transform
 
 from interlook.errors import DataError, name_rows
+from interlook.formula_names import column_of, formula_of, model_matrix
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.tabulated import Tabulated, Variable, grid_of, simple_variables
 from interlook.methods.records import Records, is_numeric
@@ -79,7 +80,7 @@ def _tabulated(
 
 def _encode(formula: str, records: Records, every_level: bool, state: Any) -> Encoding:
     spec = ModelSpec.from_spec(
-        formula,
+        formula_of(formula),
         ensure_full_rank=not every_level,
         na_action="ignore",
         output="numpy",
@@ -120,20 +121,20 @@ def _width(spec: ModelSpec, frame: pd.DataFrame) -> int:
     """About how many columns the categories' levels make."""
     numeric = set(frame.select_dtypes("number"))
 
-    def levels(code: str) -> int:
-        name = code.removeprefix("C(").removesuffix(")").strip("`")
-        is_category = name in frame and (name != code or name not in numeric)
+    def levels(factor: Any) -> int:
+        name = column_of(factor) or ""
+        is_category = name in frame and (name != factor.expr or name not in numeric)
         return int(frame[name].nunique()) if is_category else 1
 
     terms: Any = spec.formula
-    return sum(prod(levels(factor.expr) for factor in term.factors) for term in terms)
+    return sum(prod(levels(factor) for factor in term.factors) for term in terms)
 
 
 def _evaluate(spec: ModelSpec, records: Records) -> Encoding:
     try:
         with warnings.catch_warnings(action="ignore"):
             frame = records.frame.reset_index(drop=True)
-            matrix = spec.get_model_matrix(frame, context=_EXTRA_FUNCTIONS)
+            matrix = model_matrix(spec, frame, _EXTRA_FUNCTIONS)
         result = Encoding(np.asarray(matrix, dtype=float), matrix.model_spec)
     except (FormulaicError, TypeError, ValueError) as error:
         raise DataError(

@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, ModelSpec
+from formulaic import ModelSpec
 from formulaic.parser.types import Factor
 
+from interlook.formula_names import formula_of
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.records import Records, is_numeric, positions_among
 
@@ -91,7 +92,7 @@ def grid_of(variables: tuple[Variable, ...]) -> pd.DataFrame:
 @lru_cache(maxsize=256)
 def _uses(formula: str) -> tuple[tuple[str, bool], ...] | None:
     """Each variable, and whether it stands in C(); None unless that is all there is to say."""
-    terms: Any = Formula(formula)
+    terms = formula_of(formula)
     uses: dict[str, bool] = {}
     for factor in (factor for term in terms for factor in term.factors):
         wrapped = re.fullmatch(r"C\((\w+)\)", factor.expr)

@@ -7,10 +7,10 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula
 
 from interlook.errors import TooFewData, in_a_list
 from interlook.findings import Finding
+from interlook.formula_names import column_of, formula_of
 from interlook.methods.cohort import Cohort, CohortVisits
 from interlook.methods.common.arm_effects import members_of
 from interlook.methods.numerics.arrays import Floats
@@ -99,10 +99,10 @@ class Specification(Generic[ModelSettings]):
         return dict(found)
 
     def _origin(self, factor: Any) -> tuple[str, str]:
-        name = factor.expr.removeprefix("C(").removesuffix(")").strip("`")
+        name = column_of(factor) or factor.expr
         if name in self.levels:
             return name, f"{name} = {self.levels[name][0]}"
-        if "(" in factor.expr:
+        if column_of(factor) is None:
             return factor.expr, f"{factor.expr!r} = 0"
         return name, f"{name} = 0"
 
@@ -183,5 +183,5 @@ def _columns_of(terms: Sequence[str] | None, encoding: Encoding) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _term(text: str) -> Any:
-    (term,) = Formula(f"0 + {text}")
+    (term,) = formula_of(f"0 + {text}")
     return term
