@@ -93,6 +93,7 @@ class OutcomePlan(PlanTable):
         if source == "subjects":  # The others may derive from its columns.
             others = (table for name, table in self.tables.items() if name != source)
             names |= {x for t in others for e in t.derive.values() for x in expression_of(e).inputs}
+            names |= {name for join in self.subjects.join for name in join.on or join.id}
         return spec.behind(names | {*spec.keep, *spec.id})
 
     @model_validator(mode="after")

@@ -1,21 +1,24 @@
 """The plan's [report]: what the closed report shows besides the analysis."""
 
+import re
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from interlook.backticks import unquoted
 from interlook.schemas.plan.base import Name, PlanTable, Several, Switch
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.expression import expression_of
 
 
 def _is_comparison(text: str) -> bool:
-    return bool(set(text) & set("<>="))
+    return bool(set(text) & set("<>=`")) or bool(re.search(r"\bmissing\(", text))
 
 
 def _column_or_comparison(text: str) -> str:
-    if _is_comparison(text):
-        expression_of(text)
+    if not _is_comparison(unquoted(text)):
+        return unquoted(text)
+    expression_of(text)
     return text
 
 

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from interlook.schemas.plan.base import Label, Name, Number, Several, as_label
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.dialect import Dialect
-from interlook.schemas.plan.expression import Derivation, expression_of
+from interlook.schemas.plan.expression import MOST_DERIVED, Derivation, expression_of
 
 
 def _inside_snapshot(name: str) -> str:
@@ -89,13 +89,15 @@ class TableSpec(Dialect):
 
     @model_validator(mode="after")
     def _derivations_come_in_order(self) -> Self:
-        names = list(self.derive)
-        for position, (name, text) in enumerate(self.derive.items()):
+        if len(to_come := set(self.derive)) > MOST_DERIVED:
+            raise ValueError(f"derives more than {MOST_DERIVED} columns; derive fewer")
+        for name, text in self.derive.items():
             if name in self.id:
                 raise ValueError(f"derives the id {name!r}; list the id's parts in id instead")
-            if later := [each for each in expression_of(text).inputs if each in names[position:]]:
+            if later := [each for each in expression_of(text).inputs if each in to_come]:
                 fix = "give the new column another name" if later[0] == name else "put that first"
                 raise ValueError(f"derives {name!r} from {later[0]!r}; {fix}")
+            to_come.remove(name)
         return self
 
     @model_validator(mode="after")
@@ -110,6 +112,8 @@ class TableSpec(Dialect):
 class Join(TableSpec):
     """A further table with one row a participant, such as the allocation list."""
 
+    on: Several[Name] | None = None
+    """The participants' column that its id holds. By default that of the same name, or their id."""
     columns: dict[Name, Name] | None = Field(None, min_length=1)
     """Each name in the plan, and its column here. By default, whatever the main table lacks."""
 

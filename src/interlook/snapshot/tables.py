@@ -19,6 +19,21 @@ from interlook.snapshot.values.parsing import ReadAs
 
 
 @dataclass(frozen=True)
+class Provenance:
+    """The file that a column came from, and the table of the plan that read it."""
+
+    source: str
+    spec: TableSpec
+
+    @property
+    def parameter(self) -> str | None:
+        """In ADaM, only the parameter whose rows are kept tells what a column such as ADT holds."""
+        kept = {name.upper(): values for name, values in self.spec.keep.items()}
+        listed = (kept.get(name) for name in ("PARAM", "PARAMCD"))
+        return next((" or ".join(values) for values in listed if isinstance(values, tuple)), None)
+
+
+@dataclass(frozen=True)
 class SnapshotTable:
     """One of the plan's tables, with its columns found, its rows selected and its values parsed.
 
@@ -26,6 +41,8 @@ class SnapshotTable:
     `origins` says of each cell in which `source`, `row` and `column` it stood, and as what `cell`.
     A derived value is `known_at` the time when its inputs are. `ids` are all in the file, those
     that `keep` leaves out included. `rules` are the recodings and derivations, in words.
+    A join that is keyed by another column than the id has `keys`: that column, by participant.
+    `faults` are left for the checks to refuse, since a filed snapshot must always be readable.
     """
 
     raw: TextTable
@@ -39,6 +56,9 @@ class SnapshotTable:
     ranges: Mapping[str, tuple[float, ...]]
     ids: tuple[str, ...]
     rules: tuple[tuple[str, str], ...]
+    provenance: Mapping[str, Provenance]
+    keys: "pd.Series[str] | None"
+    faults: tuple[str, ...]
 
     @property
     def source(self) -> str:
@@ -52,6 +72,10 @@ class SnapshotTable:
             if kind == "label" and name != self.spec.id_column
         ]
         return {name: list(self.values[name].dropna().unique()) for name in names}
+
+    def source_of(self, name: str | None) -> str:
+        """The file that a column came from, which for a joined one is not this table's."""
+        return self.provenance[name].source if name in self.provenance else self.source
 
     def place_of(self, name: str, rows: "pd.Series[bool]") -> str:
         """The file and the rows that these values of a column came from."""
@@ -81,6 +105,12 @@ class Snapshot:
     is_dummy: bool
     overrides: tuple[Application, ...] = ()
 
+    @property
+    def parameters(self) -> dict[str, str]:
+        """The ADaM parameter of each of the participants' columns that has one."""
+        provenance = self.tables["subjects"].provenance
+        return {name: home.parameter for name, home in provenance.items() if home.parameter}
+
 
 def summaries(
     snapshot: Snapshot, cohort: Cohort, of_safety: Mapping[str, int]
@@ -89,7 +119,9 @@ def summaries(
     seen = {"subjects": len(cohort), "visits": len(cohort.visits.owner) if cohort.visits else 0}
     seen |= of_safety
     for name, spec in snapshot.plan.joins.items():
-        seen[name] = int(snapshot.tables[name].values[spec.id_column].isin(cohort.ids).sum())
+        join = snapshot.tables[name]
+        ids = cohort.ids if join.keys is None else pd.Index(join.keys.reindex(cohort.ids))
+        seen[name] = int(join.values[spec.id_column].isin(ids).sum())
     return [
         TableSummary(
             table=name,
@@ -107,26 +139,11 @@ def summaries(
 
 
 def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
-    """A joined column counts for the file that it came from."""
+    """A joined column counts for the table that it came from."""
     table, subjects = snapshot.tables[name], snapshot.tables["subjects"]
-    sources = {
-        column: origin["source"].iloc[0]
-        for column, origin in subjects.origins.items()
-        if len(origin)
-    }
-    joined = {
+    supplied = {
         column: kind
         for column, kind in subjects.kinds.items()
-        if sources.get(column, subjects.source) != subjects.source
+        if subjects.provenance[column].spec is table.spec
     }
-    if name == "subjects":
-        return {column: kind for column, kind in table.kinds.items() if column not in joined}
-    is_join = name in snapshot.plan.joins
-    return {
-        **table.kinds,
-        **{
-            column: kind
-            for column, kind in joined.items()
-            if is_join and sources[column] == table.source
-        },
-    }
+    return supplied if name == "subjects" else {**table.kinds, **supplied}

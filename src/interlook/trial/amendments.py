@@ -6,6 +6,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+from interlook.schemas.plan.expression import expression_of
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.secondary import BEYOND_THE_METHOD
@@ -200,6 +201,8 @@ def _is_amendable(
         if not rest:  # A join's `columns` came or went as a whole, which can rename any of them.
             return False
         if (column := _column_of_the_estimand(".".join(rest), outcome)) is not None:
+            if key == "derive":
+                return _has_an_unclear_date(change)
             return key == "recode" and _adds_new_spellings(change, values_of(column))
     return key not in _FIXED.get(table, ())
 
@@ -210,6 +213,12 @@ def _column_of_the_estimand(key: str, outcome: OutcomePlan) -> str | None:
     names |= {name for table in outcome.sources.values() for name in table.keep}
     starts = (name for name in outcome.behind(names) if f"{key}.".startswith(f"{name}."))
     return max(starts, key=len, default=None)
+
+
+def _has_an_unclear_date(change: Change) -> bool:
+    """Release 0.2.0 took 15/10/2023 for a division. It is now refused, so it must be amendable."""
+    text = None if change.was == "absent" else json.loads(change.was)
+    return isinstance(text, str) and bool(expression_of(text).unclear_dates)
 
 
 def _adds_new_spellings(change: Change, seen: set[str]) -> bool:

@@ -5,13 +5,23 @@ from dataclasses import dataclass, replace
 
 from interlook.errors import name_ids
 from interlook.schemas.plan.columns import Column, Kind
-from interlook.schemas.plan.expression import expression_of
+from interlook.schemas.plan.expression import Use, expression_of
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.visits import SCHEDULED
+from interlook.snapshot.assembly.join_keys import match_joins
 from interlook.snapshot.assembly.joins import disagreeing, filled_cells, suppliers
 from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.values.dates import are_dates
 from interlook.snapshot.values.parsing import TRUTH, labels
+
+_READ_AS: dict[Use, Kind] = {
+    "date": "time",
+    "number": "number",
+    "ordered": "number",
+    "text": "label",
+    "matched": "category",
+    "any": "category",
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class ColumnSources:
 
     def place_all(self) -> None:
         """Fill each table's `columns` with what it must provide."""
+        match_joins(self.tables["subjects"], self.joins)  # The choice compares tables' values.
         for column in self.plan.columns:
             self._place(self._settled(column), column.tables)
         for role in reversed(self.plan.tables):  # The participants' own come last.
@@ -127,14 +138,15 @@ class ColumnSources:
             if (derived := table.columns.get(name)) is None or name in self.given:
                 continue
             expression, key = expression_of(text), f"{role}.derive"
-            for needed, is_label in expression.inputs.items():
-                kind = derived.kind if expression.copies else self._kind(needed, roles, is_label)
-                self._place(
-                    Column(needed, key, kind, levels=derived.levels if expression.copies else ()),
-                    roles,
+            for needed, uses in expression.inputs.items():
+                kind = (
+                    derived.kind if expression.copies else self._kind(needed, roles, uses, derived)
                 )
+                levels = derived.levels if uses[0] == "passed" else ()
+                self._place(Column(needed, key, kind, levels=levels), roles)
 
-    def _kind(self, name: str, roles: Sequence[str], is_label: bool) -> Kind:
+    def _kind(self, name: str, roles: Sequence[str], uses: Sequence[Use], derived: Column) -> Kind:
+        """How to read an input. One that may become the `derived` value is read as that is."""
         found = [(self.tables[roles[0]], name)]
         if "subjects" in roles:
             found += self.suppliers(name)
@@ -147,4 +159,8 @@ class ColumnSources:
                 cells = filled_cells(table, file_column).dropna()
                 if are_dates(cells):
                     return "time"
-        return "label" if is_label else "number"
+        if derived.kind == "time" and {"ordered", "passed"} & set(uses):
+            return "time"
+        if uses[0] == "ordered" and derived.kind == "binary":
+            return "binary"
+        return derived.kind if uses[0] == "passed" else _READ_AS[uses[0]]

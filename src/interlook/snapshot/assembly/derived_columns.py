@@ -1,158 +1,27 @@
 """Compute the columns that no file has: by `derive`, or from the schedule of visits."""
 
-import ast
-import operator
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import reduce
-from itertools import pairwise
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from interlook.errors import DataError, PlanError, name_rows
+from interlook.backticks import are_confusable
 from interlook.methods.cohort import elapsed
-from interlook.methods.numerics.arithmetic import ARITHMETIC
-from interlook.methods.numerics.arrays import Floats
-from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.base import as_label
+from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.expression import Expression, expression_of
 from interlook.schemas.plan.visits import SCHEDULED, Visits
 from interlook.snapshot.assembly import visit_rows
 from interlook.snapshot.assembly.column_sources import ColumnSources
+from interlook.snapshot.assembly.evaluation import DerivationInput, Evaluation, is_yes_or_blank
 from interlook.snapshot.assembly.recoding import recoded
 from interlook.snapshot.assembly.working_table import WorkingTable
-from interlook.snapshot.names import folded
-from interlook.snapshot.values.parsing import TRUTH, ReadAs, as_text, labels, parse, with_gaps
+from interlook.snapshot.values.parsing import as_text, with_gaps
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    **ARITHMETIC,
-    ast.Not: np.logical_not,
-    **dict.fromkeys((ast.And, ast.BitAnd), np.logical_and),
-    **dict.fromkeys((ast.Or, ast.BitOr), np.logical_or),
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-}
-_FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    "I": np.positive,
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "log2": np.log2,
-    "sqrt": np.sqrt,
-}
-
-
-@dataclass(frozen=True)
-class DerivationInput:
-    """An input of a derivation, laid out for the rows of the table that derives from it."""
-
-    kind: ReadAs
-    text: "pd.Series[str]"
-    values: "pd.Series[Any]"
-    known_at: "pd.Series[float]"
-
-
-@dataclass(frozen=True)
-class Derivation:
-    """A `derive` expression for the column `name`, evaluated row by row.
-
-    A blank input gives a blank. `rows` are the numbers that the rows have in the file `source`.
-    """
-
-    source: str
-    rows: "pd.Series[int]"
-    name: str
-    inputs: Mapping[str, DerivationInput]
-    match_case: bool
-
-    def evaluate(self, expression: Expression) -> "pd.Series[float]":
-        is_blank = np.logical_or.reduce([column.values.isna() for column in self.inputs.values()])
-        self._require(
-            ~is_blank & self._undefined(expression.tree),
-            "is undefined",
-            "It may take the log of 0, or divide by 0.",
-        )
-        return pd.Series(self._value(expression.tree), self.rows.index).mask(is_blank)
-
-    def _undefined(self, tree: ast.expr) -> Any:
-        """Anywhere within it, since a comparison would hide that."""
-        steps = (node for node in ast.walk(tree) if isinstance(node, ast.BinOp | ast.Call))
-        return np.logical_or.reduce([~np.isfinite(self._value(step)) for step in steps])
-
-    def _value(self, node: ast.expr) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.full(len(self.rows), self._computed(node), dtype=float)
-
-    def _computed(self, node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(value=int() | float() as number):
-                return float(number)
-            case ast.Name(id=name):
-                return self._numbers(name)
-            case ast.UnaryOp(op=op, operand=operand):
-                return _OPERATORS[type(op)](self._value(operand))
-            case ast.BinOp(op=op, left=left, right=right):
-                return _OPERATORS[type(op)](self._value(left), self._value(right))
-            case ast.BoolOp(op=op, values=values):
-                return reduce(_OPERATORS[type(op)], map(self._value, values))
-            case ast.Call(func=ast.Name(id=name), args=[argument]):
-                return _FUNCTIONS[name](self._value(argument))
-            case ast.Compare(
-                left=ast.Name(id=name), ops=[op], comparators=[ast.Constant(value=str() as text)]
-            ):
-                return self._against_text(name, op, text)
-        assert isinstance(node, ast.Compare)
-        sides = pairwise(map(self._value, [node.left, *node.comparators]))
-        return np.logical_and.reduce(
-            [_compared(op, *two) for op, two in zip(node.ops, sides, strict=True)]
-        )
-
-    def _numbers(self, name: str) -> Floats:
-        column = self.inputs[name]
-        if column.kind != "label":
-            return column.values.to_numpy(dtype=float)
-        numbers = parse(column.text, "number", dates=False)
-        self._require(
-            numbers.isna() & column.text.notna(),
-            f"takes {name!r} as a number, and it is none",
-            "Compare a label with text in quotes.",
-        )
-        return numbers.to_numpy(dtype=float)
-
-    def _against_text(self, name: str, op: ast.cmpop, text: str) -> Any:
-        column = self.inputs[name]
-        if column.kind == "time":
-            return _compared(op, self._numbers(name), Cutoff.parse(text).time)
-        if not isinstance(op, ast.Eq | ast.NotEq):
-            raise PlanError(
-                f"derive.{self.name}: labels have no order. Use == or recode, or take the "
-                "quotes off a number."
-            )
-        found = labels(column.text).map(self._key, na_action="ignore")
-        return _OPERATORS[type(op)](found, self._key(str(as_label(text)))).to_numpy(dtype=bool)
-
-    def _key(self, label: str) -> str:
-        return label if self.match_case else str(TRUTH.get(label.lower(), folded(label)))
-
-    def _require(self, faulty: Any, cause: str, fix: str) -> None:
-        if np.any(faulty):
-            raise DataError(
-                f"{self.source}, {name_rows(self.rows[np.asarray(faulty)])}: the derived column "
-                f"{self.name!r} {cause}. {fix} Correct the value or the plan."
-            )
-
-
-def _compared(op: ast.cmpop, left: Any, right: Any) -> Any:
-    """Rounding must not decide whether 0.3 − 0.1 reaches 0.2."""
-    return _OPERATORS[type(op)](np.where(np.isclose(left, right, 1e-12, 1e-12), right, left), right)
+# With fewer values than this, it may be chance that a condition never fails.
+_ENOUGH_TO_FAIL = 10
 
 
 class DerivedColumns:
@@ -171,6 +40,7 @@ class DerivedColumns:
         self._begun.add((role, name))
         column = table.columns[name]
         if name in spec.derive:
+            self._make_inputs(role, name)
             self._derive(role, column)
         elif isinstance(spec, Visits) and self.sources.is_made(role, name):
             self._from_the_schedule(table, spec, column)
@@ -193,28 +63,114 @@ class DerivedColumns:
         else:
             table.put(column, visit_rows.visits_by_window(spec, self.since_entry(table, spec)))
 
+    def _make_inputs(self, role: str, name: str) -> None:
+        """In the plan's order, so that a long chain of derivations needs no deep recursion."""
+        table = self.tables[role]
+        direct = expression_of(table.spec.derive[name]).inputs
+        if any(needed in table.spec.derive and needed not in table.text for needed in direct):
+            behind = table.spec.behind(direct)
+            for earlier in (earlier for earlier in table.spec.derive if earlier in behind):
+                self.make(role, earlier)
+
     def _derive(self, role: str, column: Column) -> None:
+        """A value is what its inputs give that are known by the cutoff.
+
+        Where they give none, the column has what all inputs give, and is `known_at` a later time.
+        The cut leaves such a value out, and the checks still see it.
+        """
         table, name = self.tables[role], column.name
         expression = expression_of(table.spec.derive[name])
         found = {needed: self._input(role, needed) for needed in expression.inputs}
-        if len(inputs := {needed: values for needed, values in found.items() if values}) < len(
-            found
-        ):
+        inputs = {needed: values for needed, values in found.items() if values}
+        if len(inputs) < len(found):
             return
-        if expression.copies:
-            text = inputs[expression.copies].text
-        else:
-            derivation = Derivation(table.source, table.row, name, inputs, table.spec.match_case)
-            dates = column.kind == "time" and table.cutoff.is_date
-            text = as_text(derivation.evaluate(expression), dates=dates)
+        match_case, dates = table.spec.match_case, table.cutoff.is_date
+        of_all = Evaluation(table.source, table.row, name, expression, inputs, match_case, dates)
+        table.faults += of_all.faults()
+        known = {
+            needed: values.without(elapsed(table.cutoff.time, values.known_at.to_numpy()) < 0)
+            for needed, values in inputs.items()
+        }
+        is_time = column.kind == "time"
+        at_cutoff = replace(of_all, inputs=known).text(is_time=is_time)
+        text, is_settled = at_cutoff, at_cutoff.notna()
+        if any(known[needed].text.count() < inputs[needed].text.count() for needed in inputs):
+            eventual = of_all.text(is_time=is_time, strict=False)
+            if self._runs_past_the_cutoff(column):
+                is_settled &= at_cutoff == eventual
+            text = at_cutoff.where(is_settled, eventual)
+        self._note_reading(table, of_all, known, is_settled)
+        self._warn_if_never_false(table, column, expression, at_cutoff)
         if recoding := table.spec.recode.get(name):
             text = with_gaps(
                 recoded(text.fillna(""), recoding, table.spec, None), list(filter(None, recoding))
             )
         table.labels.pop(name, None)
         table.put(column, text)
-        times = pd.concat([values.known_at for values in inputs.values()], axis="columns")
-        table.known_at[name] = times.max(axis="columns")
+        # One that is made from a single joined table is that table's, in warnings and in name.
+        homes = [
+            table.provenance_of(needed) for needed in inputs if needed != self.plan.subjects.entry
+        ]
+        if homes and all(home.spec is homes[0].spec for home in homes):
+            table.provenance[name] = homes[0]
+        filled = [values.known_at.where(values.values.notna()) for values in known.values()]
+        eventually = _latest(values.known_at for values in inputs.values())
+        table.known_at[name] = _latest(filled).where(is_settled, eventually)
+
+    def _runs_past_the_cutoff(self, column: Column) -> bool:
+        """Whether it is, or only serves, a time that dates other values or ends follow-up.
+
+        There a date after the cutoff says "not yet" or "still followed". Were it skipped, then
+        coalesce(seen, due) would backdate a later visit, and max(seen, entry) would censor early.
+        """
+        return column.name in self._behind_datings if column.is_input else _is_dating(column)
+
+    @cached_property
+    def _behind_datings(self) -> set[str]:
+        placed = (column for table in self.tables.values() for column in table.columns.values())
+        return self.plan.behind(column.name for column in placed if _is_dating(column))
+
+    def _note_reading(
+        self,
+        table: WorkingTable,
+        evaluation: Evaluation,
+        known: Mapping[str, DerivationInput],
+        is_settled: "pd.Series[bool]",
+    ) -> None:
+        """Say how blanks were read, and name the errata under which 0.2.0 read it otherwise."""
+        expression = evaluation.expression
+        for flag in sorted(evaluation.flags):
+            said = f"{flag!r} is a flag that is only ever yes or blank, so a blank counts as no."
+            if said not in table.choices:
+                table.choices.append(said)
+        if expression.chooses:
+            return
+        has_blank = np.logical_or.reduce([values.values.isna() for values in known.values()])
+        if (is_settled & has_blank & self._have_entered(table)).any():
+            table.corrected.add("derive-blanks")
+        if expression.dates:
+            table.corrected.add("derive-dates")
+        if are_confusable(expression.inputs):
+            table.corrected.add("merged-names")
+
+    def _warn_if_never_false(
+        self, table: WorkingTable, column: Column, expression: Expression, text: "pd.Series[str]"
+    ) -> None:
+        """As with died <= randomised + 84, which is blank and not false for the living."""
+        text = text[self._have_entered(table)]
+        is_constant = text.count() >= _ENOUGH_TO_FAIL and set(text.dropna()) == {"1"}
+        if expression.is_condition and is_constant and text.hasnans and not column.is_input:
+            table.add_finding(
+                "derived-never-false",
+                f"the derived column {column.name!r} is true or blank in every row, and never "
+                "false, since a comparison with a blank is blank. If a blank input means no, "
+                "write coalesce(COMPARISON, 0).",
+                columns=[column.name],
+            )
+
+    def _have_entered(self, table: WorkingTable) -> Flags:
+        """The rows of participants who are not known to have entered after the cutoff."""
+        return ~(self._entry(table) > table.cutoff.time).to_numpy()
 
     def _input(self, role: str, name: str) -> DerivationInput | None:
         table = self.tables[role]
@@ -226,13 +182,19 @@ class DerivedColumns:
         text, values, times = (
             parts if supplier is table else (supplier.by_id(part, table.ids) for part in parts)
         )
-        return DerivationInput(supplier.kinds[name], text, values, times)
+        kind = supplier.kinds[name]
+        is_flag = kind != "time" and name not in supplier.spec.derive
+        is_flag = is_flag and is_yes_or_blank(supplier.text[name])
+        return DerivationInput(kind, text, values, times, is_flag)
 
     def _known_at(self, role: str, name: str) -> "pd.Series[float]":
         """NaN for what is known from entry."""
-        table = self.tables[role]
-        date = name if table.kinds[name] == "time" else table.columns[name].dated_by
+        table, column = self.tables[role], self.tables[role].columns[name]
+        date = name if table.kinds[name] == "time" else column.dated_by
         times = table.known_at.get(name, pd.Series(np.nan, table.cells.index))
+        derivation = table.spec.derive.get(name)
+        if derivation and column.is_input and expression_of(derivation).is_offset:
+            return times  # A scheduled time is known before it comes.
         if date and self.make(role, date):
             times = pd.Series(np.fmax(times, table.values[date].fillna(np.inf)), times.index)
         return times
@@ -249,3 +211,13 @@ class DerivedColumns:
             for days in (table.values[str(spec.date)], self._entry(table))
         )
         return pd.Series(elapsed(times, entry), table.cells.index)
+
+
+def _is_dating(column: Column) -> bool:
+    """Whether it is a time that is no event of its own, such as a visit's or the last contact."""
+    is_event = column.is_conduct or (column.is_outcome and not column.censored_by)
+    return column.kind == "time" and not (is_event or column.is_input)
+
+
+def _latest(times: Iterable["pd.Series[float]"]) -> "pd.Series[float]":
+    return pd.concat(times, axis="columns").max(axis="columns")

@@ -33,6 +33,8 @@ def suppliers(
         if table.spec.columns and name in table.spec.columns:
             named.append((table, table.spec.columns[name]))
         elif not table.spec.columns and table.offers(name):
+            if unnamed and name == table.spec.id_column:
+                continue  # It only repeats the column to which it is matched.
             unnamed.append((table, name))
     if len(unnamed) > 1:
         unnamed.sort(key=lambda supplier: _holds_nothing(*supplier))
@@ -69,6 +71,7 @@ def bring(subjects: WorkingTable, name: str, join: WorkingTable, file_column: st
     row, cell = (join.by_id(origin[key], ids) for key in ("row", "cell"))
     place = {"source": join.source, "row": row.fillna(0).astype(int), "column": file_column}
     subjects.origins[name] = pd.DataFrame({**place, "cell": cell.fillna("")})
+    subjects.provenance[name] = join.provenance_of(file_column)
     subjects.put(subjects.columns[name], join.by_id(join.text[file_column], ids))
     if file_column in join.known_at:
         subjects.known_at[name] = join.by_id(join.known_at[file_column], ids)
@@ -84,15 +87,16 @@ def name_the_unmatched(
     """A table may rightly hold others, as an allocation list that runs ahead of the data does."""
     columns = [subjects.columns[name] for name in supplied]
     ids = join.ids.dropna()
-    if len(strangers := ids[~ids.isin(subjects.all_ids)]):
+    known = subjects.all_ids if join.keys is None else set(join.keys.dropna())
+    if len(strangers := ids[~ids.isin(known)]):
         text = (
             f"{strangers.nunique()} of its {ids.nunique()} ids are not in {subjects.source}, so "
             f"their rows are left out: {name_ids(strangers, most=5)}."
         )
         if any(column.is_outcome for column in columns):
             text += " If they are in this trial, their outcomes are lost: correct the ids."
-        join.add_finding("unknown-ids-in-join", text, ids=strangers)
-    if len(absent := enrolled[~enrolled.isin(ids)].dropna()):
+        join.add_finding("unknown-ids-in-join", text, ids=strangers if join.keys is None else ())
+    if len(absent := enrolled[~join.own_ids(enrolled).isin(ids)].dropna()):
         said = f"{len(absent)} who are enrolled have no row in it: {name_ids(absent, most=5)}."
         # That is ordinary in a table of outcomes, events or withdrawals whose ids all match.
         if strangers.empty and not any(column.is_covariate for column in columns):
@@ -110,11 +114,11 @@ def disagreeing(
     one: WorkingTable, name: str, other: WorkingTable, other_name: str
 ) -> "pd.Series[str]":
     """The ids of `one`'s rows for which both tables have a value, and not the same."""
-    ids = one.ids
-    ours, theirs = (
-        _readings(one, name),
-        [other.by_id(reading, ids) for reading in _readings(other, other_name)],
-    )
+    ids, ours = one.ids, _readings(one, name)
+    if one.keys is not None:
+        ids = pd.Series(one.keys.index)
+        ours = [one.by_id(reading, ids) for reading in ours]
+    theirs = [other.by_id(reading, ids) for reading in _readings(other, other_name)]
     agree: Flags = np.logical_or.reduce([_alike(a, b) for a in ours for b in theirs])
     return ids[ours[0].notna() & theirs[0].notna() & ~agree]
 

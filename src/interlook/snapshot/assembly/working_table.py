@@ -13,7 +13,7 @@ from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
-from interlook.snapshot.tables import SnapshotTable
+from interlook.snapshot.tables import Provenance, SnapshotTable
 from interlook.snapshot.values.dates import is_partial, possible_days
 from interlook.snapshot.values.parsing import ReadAs, labels, parse, read_as, with_gaps
 from interlook.snapshot.values.standardisation import StandardisedColumns
@@ -23,7 +23,8 @@ class WorkingTable:
     """A table in the course of assembly, which becomes a `SnapshotTable` with the same fields.
 
     `cells` are the file's, for the rows still in use. Rows are numbered afresh, since each row
-    of a wide table gives several; `row` has their numbers in the file.
+    of a wide table gives several; `row` has their numbers in the file. A join that is keyed by
+    another column than the participants' id has `keys`: that column, by their ids.
     """
 
     def __init__(self, raw: TextTable, spec: TableSpec, cutoff: Cutoff) -> None:
@@ -44,6 +45,9 @@ class WorkingTable:
         self.choices, self.findings = list(raw.choices), list(raw.findings)
         self.rules: list[tuple[str, str]] = []
         self.corrected: set[str] = set()
+        self.faults: list[str] = []
+        self.keys: pd.Series[str] | None = None
+        self.provenance: dict[str, Provenance] = {}
 
     @property
     def source(self) -> str:
@@ -119,11 +123,21 @@ class WorkingTable:
         if column.may_be_partial and self.cutoff.is_date and is_partial(text).any():
             self.values[name] = possible_days(text)[0]
 
+    def own_ids(self, participants: "pd.Series[str]") -> "pd.Series[str]":
+        """The ids under which this table has these participants."""
+        if self.keys is None:
+            return participants
+        return self.keys.reindex(participants).set_axis(participants.index)
+
     def by_id(self, values: "pd.Series[Any]", ids: "pd.Series[str]") -> "pd.Series[Any]":
-        """One of this table's columns, for each of the `ids`; the first where an id repeats."""
+        """One of this table's columns, for each participant; the first row where an id repeats."""
         row_ids = self.ids
         is_first = row_ids.notna() & ~row_ids.duplicated()
-        return values[is_first].set_axis(row_ids[is_first]).reindex(ids).set_axis(ids.index)
+        by_row_id = values[is_first].set_axis(row_ids[is_first])
+        return by_row_id.reindex(self.own_ids(ids)).set_axis(ids.index)
+
+    def provenance_of(self, name: str) -> Provenance:
+        return self.provenance.get(name) or Provenance(self.source, self.spec)
 
     def finished(self) -> SnapshotTable:
         index = pd.Index(self.row)
@@ -143,6 +157,9 @@ class WorkingTable:
             self.ranges,
             tuple(sorted(self.all_ids)),
             tuple(self.rules),
+            {name: self.provenance_of(name) for name in self.text},
+            self.keys,
+            tuple(self.faults),
         )
 
     def _origin(self, name: str, text: "pd.Series[str]") -> pd.DataFrame:

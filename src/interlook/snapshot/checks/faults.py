@@ -17,6 +17,8 @@ _SHOWN = 10
 
 
 def check_snapshot(snapshot: Snapshot, engine: Engine) -> list[PassedCheck]:
+    if faults := [fault for table in snapshot.tables.values() for fault in table.faults]:
+        raise DataError("\n".join(faults))  # Others could merely follow from these.
     passed, faults = [], [*_control_absent(snapshot), *impossible_entries(snapshot)]
     for name, table in snapshot.tables.items():
         suite = CheckSuite(snapshot, name)

@@ -1,0 +1,93 @@
+"""The faults of release 0.2.0 in derived columns, the names of columns, and joins."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from interlook.backticks import QUOTED_NAME, are_confusable, unquoted
+from interlook.schemas.plan.expression import expression_of
+from interlook.schemas.stored.results import LookFacts, Results
+from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
+
+# Such a column can be the outcome, the arm, a date or a `keep`, so any figure of the data can move.
+_OF_THE_DATA = (
+    *sorted(Results.model_fields.keys() - LookFacts.model_fields.keys()),
+    *("enrolled", "currency", "safety", "size_review", REFUSAL),
+)
+_ESTIMATORS = (
+    *("ipw", "aipw1", "aipw2", "aipw", "iaipw"),
+    *("gee", "mmrm", "unadjusted", "adjusted"),
+)
+_Test = Callable[[Circumstances], bool]
+
+
+def _was_read_otherwise(name: str, could_refuse: _Test) -> _Test:
+    """A look that is now refused has no reading, so its plan must tell."""
+    return lambda outcome: (
+        could_refuse(outcome) if outcome.is_refused else name in outcome.details.get("reading", ())
+    )
+
+
+def _derivations(outcome: Circumstances) -> Iterator[str]:
+    tables = outcome.look.protocol.plan.files.values()
+    return (text for table in tables for text in table.derive.values())
+
+
+def _derives_a_condition(outcome: Circumstances) -> bool:
+    return any(expression_of(text).is_condition for text in _derivations(outcome))
+
+
+def _has_an_unquoted_date(outcome: Circumstances) -> bool:
+    return any(expression_of(text).dates for text in _derivations(outcome))
+
+
+def _joins_by_another_name(outcome: Circumstances) -> bool:
+    subjects = outcome.hypothesis.spec.outcome.subjects
+    return any(join.id != subjects.id and not join.on for join in subjects.join)
+
+
+def _has_confusable_names(outcome: Circumstances) -> bool:
+    """In one derivation, or in one formula that calls a function."""
+    if "merged-names" in outcome.details.get("reading", ()):
+        return True
+    for text in _texts(outcome.hypothesis.spec.settings.model_dump()):
+        names = map(unquoted, re.findall(rf"{QUOTED_NAME}|\w+", text))
+        if re.search(r"\w\(", text) and are_confusable(names):
+            return True
+    return False
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str) and "`" in value:
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _texts(part)
+
+
+ERRATA = {
+    "derive-blanks": Erratum(
+        "a derived condition with a blank input",
+        _was_read_otherwise("derive-blanks", _derives_a_condition),
+        explains=_OF_THE_DATA,
+        moves=_ESTIMATORS,
+    ),
+    "derive-dates": Erratum(
+        "a date without quotes in a derivation or a subgroup",
+        _was_read_otherwise("derive-dates", _has_an_unquoted_date),
+        explains=_OF_THE_DATA,
+        moves=_ESTIMATORS,
+    ),
+    "merged-names": Erratum(
+        "two columns whose names differ only in their signs",
+        _has_confusable_names,
+        explains=_OF_THE_DATA,
+        moves=_ESTIMATORS,
+    ),
+    "join-key": Erratum(
+        "a joined table that is keyed by another column than the id",
+        _was_read_otherwise("join-key", _joins_by_another_name),
+        explains=_OF_THE_DATA,
+        moves=_ESTIMATORS,
+    ),
+}
