@@ -108,6 +108,8 @@ def _odd_in(fault: ErrorDetails) -> str:
 def _worded(model: type[BaseModel], fault: ErrorDetails) -> str:
     path, table = _located(model, fault["loc"])
     key, context = ".".join(path), fault.get("ctx", {})
+    if fault["loc"][:1] == ("override",):  # The watcher logs this, and it may be anybody's data.
+        fault = {**fault, "input": "…"}
     match fault["type"]:
         case "extra_forbidden":
             known = list(table.model_fields)
@@ -143,7 +145,7 @@ def _located(
     choices = [model]
     for part in place:
         if isinstance(part, int):
-            path[-1] += f"[{part + 1}]" * (len(choices) > 1)
+            path[-1] += f"[{part + 1}]" * (len(choices) > 1 or path == ["override"])
         elif len(choices) > 1:  # pydantic puts the method's name after "analysis".
             choices = [c for c in choices if part in get_args(c.model_fields["method"].annotation)]
         elif not _UNION_BRANCH.match(part):

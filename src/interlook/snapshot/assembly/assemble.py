@@ -38,7 +38,7 @@ def parse_snapshot(
     shares with the `primary` one as that does.
     """
     raw = dict(raw)
-    for name, spec in plan.sources.items():
+    for name, spec in plan.files.items():  # All of them, or this could later undo an override.
         if spec.date_origin or not cutoff.is_date:
             raw[name] = raw[name].as_stored()
     raw, overrides = overridden(plan, raw, cutoff)
