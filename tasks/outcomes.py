@@ -17,6 +17,7 @@ from interlook.snapshot.cut import cut
 from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.mask import Mask
 from interlook.snapshot.overrides.account import pointing_to_overrides
+from interlook.snapshot.stored_as_text import stored_as_text
 from interlook.snapshot.tables import Snapshot, summaries
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
@@ -55,13 +56,13 @@ def prepare_secondary(
     """Ready its data. What has been `said` of the primary outcome's tables is not repeated."""
     snapshot, cohort = seen.snapshot, seen.cohort
     new = [finding for finding in data_findings(snapshot, cohort) if finding not in said]
-    data = look.prepare(spec, mask.over(cohort) if mask else cohort)
+    data = look.prepare(spec, mask.over(cohort) if mask else cohort, stored_as_text(snapshot))
     data = replace(data, corrected=snapshot.corrected)
     tables = [
         summary.model_copy(update={"table": _among_files(spec, summary.table)})
         for summary in summaries(snapshot, cohort, {})
     ]
-    findings = about(spec.name, [*data.prepared.findings, *new])
+    findings = about(spec.name, [*data.findings, *new])
     return SecondaryData(data, findings, snapshot.labels, tables)
 
 

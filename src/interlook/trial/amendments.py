@@ -4,9 +4,11 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
+from math import isclose
 from typing import Any
 
 from interlook.schemas.plan.expression import expression_of
+from interlook.schemas.plan.margin import why_impossible
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.secondary import BEYOND_THE_METHOD
@@ -100,6 +102,8 @@ def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) 
         for change in _changes(was, now):
             seen = partial(values_of, name)
             if change in fixed or _is_amendable(change, outcome, seen):
+                continue
+            if change.key == "analysis.margin" and _rescales(old.hypotheses[name], hypothesis):
                 continue
             if hypothesis is not new.primary and not change.key.startswith("subjects."):
                 key = f"secondary {hypothesis.spec.title!r}: {change.key.removeprefix('analysis.')}"
@@ -205,6 +209,12 @@ def _is_amendable(
                 return _has_an_unclear_date(change)
             return key == "recode" and _adds_new_spellings(change, values_of(column))
     return key not in _FIXED.get(table, ())
+
+
+def _rescales(old: Hypothesis, new: Hypothesis) -> bool:
+    """Whether an impossible margin in percentage points becomes the share that it stood for."""
+    was, now = old.spec.settings.margin or 0.0, new.spec.settings.margin or 0.0
+    return bool(why_impossible(old.spec.outcome)) and isclose(now, was / 100)
 
 
 def _column_of_the_estimand(key: str, outcome: OutcomePlan) -> str | None:

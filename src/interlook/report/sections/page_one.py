@@ -8,7 +8,7 @@ from interlook.report.sections.adverse_events import at_a_glance
 from interlook.report.sections.advice import advice
 from interlook.report.sections.hypotheses import hypothesis_table, in_focus, order_shows_the_control
 from interlook.report.sections.methods.method_report import MethodReports
-from interlook.report.sections.outcomes import effect_of, plot_of_tests
+from interlook.report.sections.outcomes import effect_of, margin_of, plot_of_tests
 from interlook.report.sections.overrides import overrides_on_page_one
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
@@ -61,9 +61,12 @@ def what_page_one_cuts(context: ClosedContext, methods: MethodReports) -> list[S
 
 
 def _effects(context: ClosedContext, methods: MethodReports) -> list[Block]:
-    blocks = hypothesis_table(context)
-    for outcome in in_focus(context):
+    blocks, focus = hypothesis_table(context), in_focus(context)
+    for outcome in focus:
         blocks += effect_of(outcome, methods[outcome.spec.name])
+    for outcome in context.tested:
+        if not any(outcome is shown for shown in focus):
+            blocks += margin_of(outcome)
     return blocks
 
 

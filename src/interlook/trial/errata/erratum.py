@@ -104,6 +104,8 @@ def details_of(data: OutcomeData, analysis: Analysis) -> dict[str, Any]:
         details["reading"] = sorted(data.corrected)
     if data.cohort.is_censored_by_exit.any():
         details["censored_by_exit"] = int(data.cohort.is_censored_by_exit.sum())
+    if data.categories.names:
+        details["categories"] = list(data.categories.names)
     if data.periods:
         details["periods"] = list(data.periods)
     return details
