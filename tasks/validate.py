@@ -175,8 +175,9 @@ def _examine(
         labels=_labels(plan, snapshot, read),
         overrides=listed_overrides(plan, snapshot),
     )
+    corrected = snapshot.corrected.union(safety.corrected if safety else ())
     outcomes = {
-        primary_spec.name: replace(primary, corrected=snapshot.corrected),
+        primary_spec.name: replace(primary, corrected=corrected),
         **{name: o if isinstance(o, Unavailable) else o.data for name, o in others.items()},
     }
     if judged:

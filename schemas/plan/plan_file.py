@@ -253,6 +253,16 @@ class Plan(OutcomePlan):
         return self
 
     @model_validator(mode="after")
+    def _a_window_has_the_last_dose(self) -> Self:
+        has_window = self.adverse_events and self.adverse_events.window is not None
+        if has_window and not (self.conduct and self.conduct.treatment_end):
+            raise ValueError(
+                "adverse_events.window counts from the last dose, so it needs "
+                "conduct.treatment_end; add it"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _one_table_has_the_liver(self) -> Self:
         if sum(bool(each.liver) for each in self.measurements) > 1:
             raise ValueError("measurements has liver in two tables; keep it in one")

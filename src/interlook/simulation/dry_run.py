@@ -67,8 +67,10 @@ def _frames(plan: Plan, cohort: Cohort) -> dict[str, pd.DataFrame]:
         if plan.visits.visit:
             frames["visits"][plan.visits.visit] = np.array(visits.labels)[visits.position]
     if events := plan.adverse_events:
-        columns = {events.date: cohort.entry[::5], events.body_system: "Not simulated"}
-        columns |= {events.term: "Stand-in", **({events.serious: "N"} if events.serious else {})}
+        columns = {events.date: cohort.entry[::5]} | (
+            {events.serious: "N"} if events.serious else {}
+        )
+        columns |= dict.fromkeys(events.coding.values(), "Not simulated")
         frames["adverse_events"] = pd.DataFrame(columns, cohort.ids[::5])
     return frames
 

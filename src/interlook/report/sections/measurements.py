@@ -74,8 +74,8 @@ def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     note = (
         f"{arms.unit.capitalize()}s with a value after {arms.origin} that is beyond the limit of "
         "normal and worse than their own baseline, out of all with a value and a limit. Baseline "
-        "is the last value before then, or the mean of its replicates. A shift that nobody has "
-        "made is not listed."
+        "is the last value before then, or the mean of its replicates; without one, any value "
+        "beyond the limit counts. A shift that nobody has made is not listed."
     )
     whole = Table("Worst shift beyond the limits", ["", *arms.names], rows, note)
     widest = sorted(range(len(rows)), key=lambda row: -gaps[row])[:_WIDEST_SHIFTS]

@@ -86,7 +86,11 @@ def _clock(snapshot: Snapshot) -> Iterator[Finding]:
     for table in snapshot.tables.values():
         for name, kind in table.kinds.items():
             if kind == "time" and has_time_of_day(table.text[name]):
-                text = f"{table.source}: {name!r} has times of day. Only its dates were used."
+                use = "Only its dates were used."
+                is_first_dose = table.columns[name].key == "conduct.treatment_start"
+                if is_first_dose or isinstance(table.spec, AdverseEvents | Measurements):
+                    use = "They serve only to order the records on the day of the first dose."
+                text = f"{table.source}: {name!r} has times of day. {use}"
                 yield Finding("times-of-day-ignored", text, "remark", columns=(name,))
 
 

@@ -35,6 +35,7 @@ _NAMES = {
     "body_system": "AEBODSYS AESOC soc body.?system",
     "term": "AEDECOD (preferred.?)?term",
     "serious": "AESER serious",
+    "emergent": "TRTEMFL",
     "study": "STUDYID",
 }
 # Words that may stand anywhere in a name or a label.

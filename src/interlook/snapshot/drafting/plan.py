@@ -133,9 +133,10 @@ class PlanDraft:
             columns = columns_of(table)
             yield from self.table("[adverse_events]", table)
             yield column("date", by_name("onset", columns))
-            yield from (column(role, by_name(role, columns)) for role in ("body_system", "term"))
-            if (serious := by_name("serious", columns)).best:
-                yield column("serious", serious)
+            yield column("term", by_name("term", columns))
+            for role in ("body_system", "serious", "emergent"):
+                if (guess := by_name(role, columns)).best:
+                    yield column(role, guess)
 
     def outcome_and_date(self) -> tuple[Guess, Guess]:
         date = guess_time("outcome_date", self.unassigned, dates=self.has_dates)

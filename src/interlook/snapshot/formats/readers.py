@@ -8,6 +8,7 @@ from interlook.errors import DataError, PlanError
 from interlook.schemas.plan.dialect import Dialect
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
+from interlook.schemas.plan.safety import ADAM_BASELINE, Measurements
 from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
 from interlook.snapshot.formats.limits import require_size
 from interlook.snapshot.formats.parquet import read_parquet
@@ -80,6 +81,8 @@ def _wanted_by(plan: OutcomePlan, source: str) -> set[str]:
     if source == "visits" and visits:
         names |= {name for by_visit in visits.wide_columns.values() for name in by_visit.values()}
         names |= {*filter(None, [plan.subjects.arm])}  # To see whether the two tables agree.
+    if isinstance(spec := plan.sources[source], Measurements) and not spec.baseline:
+        names |= {ADAM_BASELINE}
     return names
 
 

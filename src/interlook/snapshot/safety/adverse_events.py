@@ -10,7 +10,7 @@ import pandas as pd
 from interlook.errors import quoted
 from interlook.findings import Finding, Severity
 from interlook.methods.cohort import elapsed
-from interlook.methods.numerics.arrays import Flags
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.safety.records import INTEREST
 from interlook.schemas.plan.safety import AdverseEvents
 from interlook.snapshot.cut import known_by
@@ -41,8 +41,8 @@ _IF_BLANK = {
 class SelectedEvents:
     """The events by the cutoff, as `Safety.events` but without `new`.
 
-    Those that are not `emergent` are `earlier` than treatment, `later` than the window, or not
-    flagged. `corrected` names the errata under which an earlier release chose otherwise.
+    The `others` are before treatment, after the window, or not flagged as `emergent`.
+    `corrected` names the errata under which an earlier release chose otherwise.
     """
 
     emergent: pd.DataFrame
@@ -93,7 +93,7 @@ def events_of(
     return SelectedEvents(emergent, others, findings, corrected)
 
 
-def window_end(spec: AdverseEvents, people: Disposition) -> "np.ndarray":
+def window_end(spec: AdverseEvents, people: Disposition) -> Floats:
     """For each participant; NaN while treatment goes on, and for all if there is no window."""
     return people.cohort.timeline.end_of_treatment + (
         np.nan if spec.window is None else spec.window
