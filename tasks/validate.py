@@ -29,12 +29,14 @@ from interlook.snapshot.overrides.account import (
     require_fitting,
 )
 from interlook.snapshot.safety.cut import safety_of
+from interlook.snapshot.stored_as_text import stored_as_text
 from interlook.snapshot.tables import Snapshot, summaries
 from interlook.tasks.last_seen import last_seen
 from interlook.tasks.outcomes import SecondaryData, prepare_secondary, read_secondary
 from interlook.trial.amendments import is_same_outcome
 from interlook.trial.analysis import OutcomeData, Unavailable, unless_unavailable
 from interlook.trial.continuity import acknowledgement, change_findings, secondary_change_findings
+from interlook.trial.margin_admission import require_possible_new_margins
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import PRIMARY
 from interlook.trial.reference_arm import MaskedArms, from_todays_reference
@@ -130,6 +132,8 @@ def _examine(
     only_list_changes: bool,
 ) -> Validated:
     protocol, plan, then = look.protocol, look.protocol.plan, then or {}
+    if not snapshot.is_dummy:  # A preview has no filings, and checks the margins itself.
+        require_possible_new_margins(look)
     checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
     require_credible_outcomes(snapshot, unmasked)
     seen = _read_outcomes(look, Seen(snapshot, unmasked, look.look), then)
@@ -146,13 +150,14 @@ def _examine(
         look = from_todays_reference(look, _masked_arms(mask, cohort))
     primary_spec, *secondary_specs = protocol.analyses.values()
     with without_more_data(look.wants_no_more_data):
-        primary = look.prepare(primary_spec, cohort, can_wait=bool(look.review or plan.due.reviews))
+        can_wait = bool(look.review or plan.due.reviews)
+        primary = look.prepare(primary_spec, cohort, stored_as_text(snapshot), can_wait=can_wait)
 
     findings = [*change_findings(judged, reason), *data_findings(snapshot, cohort)]
     cutoffs = [Cutoff.parse(earlier.cutoff) for earlier in look.earlier.looks]
     findings = [*override_findings(plan, snapshot, cutoffs), *findings]
     findings += _changed_software(look) if judged else []
-    findings += about(primary_spec.name, primary.prepared.findings)
+    findings += about(primary_spec.name, primary.findings)
     findings += safety.findings if safety else []
     others: dict[str, SecondaryData | Unavailable] = {}
     for spec in secondary_specs:
