@@ -26,6 +26,7 @@ from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.results import SizeReview
 from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
+from interlook.tasks.wording import wording_of
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
 
@@ -92,7 +93,7 @@ def _outcome_context(
         solve_ahead=lambda: monitored.ahead if monitored else (),
         state=result.state,
         cutoff=look.cutoff,
-        words=Wording(data.record.labels),
+        words=wording_of(data),
     )
 
 

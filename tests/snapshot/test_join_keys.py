@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from interlook.errors import DataError
 from tests.snapshot.assembling import assembled
 
+SURVIVAL = {"method": "survival", "effect": "hazard-ratio", "event_date": "event"}
 SUBJECTS = "id,rand_no,site,entry,y,day 1,3,X,0,5,30 2,1,X,0,6,30 3,2,Y,0,7,30"
 
 
@@ -85,3 +86,20 @@ def test_an_arm_in_both_tables_is_compared_by_the_key():
     assert assembled(plan, s=subjects, j="rand_no,arm 1,a 2,b").codes == []
     found = assembled(plan, s=subjects, j="rand_no,arm 1,a 2,a")
     assert found.finding("column-differs-in-join").participants == ("1",)
+
+
+def test_a_joined_column_knows_its_file_its_rows_and_its_parameter():
+    plan = "".join(
+        join("adtte", "id", f'keep = {{ PARAMCD = "{name}" }}\ncolumns = {{ {new} = "ADT" }}')
+        for name, new in (("OS", "died"), ("PFS", "event"))
+    )
+    found = assembled(
+        '[subjects]\nlast_contact = "last"\n[conduct]\ndeath = "died"\n' + plan,
+        SURVIVAL,
+        s="id,entry,arm,last 1,0,a,90 2,0,b,10",
+        adtte="id,PARAMCD,ADT 1,OS,90 2,OS, 1,PFS,20 2,PFS,30",
+    )
+    origins = found.cohort.subjects.origins
+    assert [origins[name].parameter for name in ("died", "event", "last")] == ["OS", "PFS", None]
+    assert found.finding("no-censoring").text.startswith("adtte.csv: ")
+    assert found.finding("dated-after-last-contact").text.startswith("adtte.csv, row 5: ")

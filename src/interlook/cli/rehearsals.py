@@ -119,11 +119,11 @@ def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff
     from interlook.report.sections.margins import margin_in_words
     from interlook.report.sections.methods.registry import REPORTS
     from interlook.report.sections.statistical_methods import SIDES
-    from interlook.report.wording import Wording
+    from interlook.tasks.wording import wording_of
 
     if protocol.plan.subjects.arm:
         say(f"Arms: {', '.join([f'{found.arms[0]} (control)', *found.arms[1:]])}")
-    words = Wording(found.data.record.labels)
+    words = wording_of(found.data)
     say("What will be tested:")
     for name, hypothesis in protocol.hypotheses.items():
         spec, rule, indent = hypothesis.spec, hypothesis.monitoring, "  "

@@ -159,4 +159,4 @@ def as_known_by(records: Records, dated_by: Mapping[str, str], cutoff: float) ->
             columns[name] = np.where(is_known, values, np.nan)
         else:
             columns[name] = pd.Series(values).where(is_known).array
-    return Records(records.source, columns, records.rows)
+    return records.having(columns)

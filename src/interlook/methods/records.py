@@ -1,14 +1,27 @@
 """A table's columns as arrays. pandas' overhead would outweigh the statistics of a simulation."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from interlook.errors import name_rows
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a column came from: its file, and any ADaM `parameter` whose rows were kept.
+
+    For a joined column, `rows` gives each record's row there by its row in the main table.
+    """
+
+    source: str
+    parameter: str | None = None
+    rows: "pd.Series[int] | None" = None
 
 
 @dataclass(frozen=True)
@@ -16,11 +29,13 @@ class Records:
     """The plan's columns of one table, and each record's row in `source`. Times are numbers.
 
     Numbers are numpy arrays, and labels arrays of objects, text or categories.
+    `origins` tell of the columns that may have come from other files.
     """
 
     source: str
     columns: Mapping[str, Any]
     rows: Integers
+    origins: Mapping[str, Origin] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: str, frame: pd.DataFrame) -> "Records":
@@ -34,6 +49,16 @@ class Records:
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.columns, self.rows)
 
+    def source_of(self, name: str) -> str:
+        return self.origins[name].source if name in self.origins else self.source
+
+    def place_of(self, name: str | None, which: Flags) -> str:
+        """The file and the rows that these values of a column came from."""
+        origin, rows = self.origins.get(name or ""), self.rows[which]
+        if origin is None or origin.rows is None:
+            return f"{self.source}, {name_rows(rows)}"
+        return f"{origin.source}, {name_rows(origin.rows.loc[rows])}"
+
     def only(self, names: Iterable[str]) -> "Records":
         return replace(self, columns={name: self.columns[name] for name in names})
 
@@ -43,7 +68,7 @@ class Records:
 
     def take(self, which: Flags | Integers) -> "Records":
         columns = {name: values[which] for name, values in self.columns.items()}
-        return Records(self.source, columns, self.rows[which])
+        return Records(self.source, columns, self.rows[which], self.origins)
 
     def gaps(self, names: Collection[str]) -> Flags:
         """(rows, names) which values are blank."""

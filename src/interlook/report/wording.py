@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from interlook.findings import Finding
 
 _NAME = r"`[^`]+`|[^\W\d]\w*"
 _CATEGORY = rf"\bC\(({_NAME})\)"
-# One factor of a coefficient's name, and its level.
-_FACTOR = r"([^:\[]+)(?:\[(?:T\.)?(.*?)\](?=:|$))?"
+# One factor of a coefficient's name, and its level. A unit, as in Weight [kg], is no level.
+_FACTOR = r"((?:`[^`]+`|(?<= )\[|[^:\[])+)(?:\[(?:T\.)?(.*?)\](?=:|$))?"
 # A coefficient with a level, where it stands in an equation.
 _PART = rf"(?:{_CATEGORY}|I\([^()]*\)|{_NAME})"
 _COEFFICIENT = rf"(?:{_PART}:)*{_PART}\[[^\]]*\](?::{_PART}(?:\[[^\]]*\])?)*"
@@ -17,9 +17,10 @@ _COEFFICIENT = rf"(?:{_PART}:)*{_PART}\[[^\]]*\](?::{_PART}(?:\[[^\]]*\])?)*"
 
 @dataclass(frozen=True)
 class Wording:
-    """A column without a label keeps its name."""
+    """A column without a label keeps its name. `parameters` has columns' ADaM parameters."""
 
     labels: Mapping[str, str]
+    parameters: Mapping[str, str] = field(default_factory=dict)
 
     def column(self, name: str) -> str:
         return self.labels.get(name, name)

@@ -37,7 +37,7 @@ def cut(snapshot: Snapshot, participants: Participants | None = None) -> Cohort:
     dated_by = dating_columns(table.columns.values())
     last_contact = _last_contact(table, participants, frame.index)
     cohort = participants.with_outcome(
-        as_known_by(Records.of(table.source, frame), dated_by, cutoff),
+        as_known_by(table.records(frame), dated_by, cutoff),
         _visits(snapshot, participants.ids, participants.entry),
         last_contact,
     )

@@ -1,12 +1,13 @@
 """A snapshot's parsed tables, and the summary of each that validation.json gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from interlook.errors import name_rows
 from interlook.methods.cohort import Cohort
+from interlook.methods.records import Origin, Records
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.outcome import OutcomePlan
@@ -77,6 +78,16 @@ class SnapshotTable:
         """The file that a column came from, which for a joined one is not this table's."""
         return self.provenance[name].source if name in self.provenance else self.source
 
+    def records(self, frame: pd.DataFrame) -> Records:
+        """Some of this table's rows and columns, each of which knows where it came from."""
+        origins = {}
+        for name in frame.columns.intersection(list(self.provenance)):
+            home, rows = self.provenance[name], None
+            if home.spec is not self.spec and name not in self.spec.derive:
+                rows = self.origins[name]["row"].set_axis(self.values.index)
+            origins[name] = Origin(home.source, home.parameter, rows)
+        return replace(Records.of(self.source, frame), origins=origins)
+
     def place_of(self, name: str, rows: "pd.Series[bool]") -> str:
         """The file and the rows that these values of a column came from."""
         origin = self.origins[name][rows.to_numpy()]
@@ -104,12 +115,6 @@ class Snapshot:
     raw: Mapping[str, TextTable]
     is_dummy: bool
     overrides: tuple[Application, ...] = ()
-
-    @property
-    def parameters(self) -> dict[str, str]:
-        """The ADaM parameter of each of the participants' columns that has one."""
-        provenance = self.tables["subjects"].provenance
-        return {name: home.parameter for name, home in provenance.items() if home.parameter}
 
 
 def summaries(

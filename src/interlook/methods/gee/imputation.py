@@ -137,7 +137,7 @@ class WideTable:
             if name == cohort.arm_column:
                 self._fixed[name] = np.repeat(values.to_numpy(), len(self.positions))
             else:
-                coding = coding_of(values, cohort.subjects.source, imputation, role)
+                coding = coding_of(values, cohort.subjects.source_of(name), imputation, role)
                 self._append(name, coding, coding.encode(values)[:, None], [name])
         else:
             self._add_from_visits(name, role, imputation)

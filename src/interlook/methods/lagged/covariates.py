@@ -67,7 +67,7 @@ class CovariateGaps:
         if not subjects.gaps(roles).any():
             return None
         codings = {
-            name: coding_of(subjects.frame[name], subjects.source, imputation, role)
+            name: coding_of(subjects.frame[name], subjects.source_of(name), imputation, role)
             for name, role in (dict.fromkeys(imputation.auxiliary, "plain") | roles).items()
         }
         values = np.column_stack([c.encode(subjects.frame[name]) for name, c in codings.items()])

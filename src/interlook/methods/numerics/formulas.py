@@ -13,7 +13,7 @@ from formulaic import ModelSpec
 from formulaic.errors import FormulaicError
 from formulaic.transforms import basis_spline, stateful_transform
 
-from interlook.errors import DataError, name_rows
+from interlook.errors import DataError
 from interlook.formula_names import column_of, formula_of, model_matrix
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.tabulated import Tabulated, Variable, grid_of, simple_variables
@@ -107,8 +107,8 @@ def filled(records: Records) -> Records:
     for name, blank in zip(records.columns, records.gaps(records.columns).T, strict=True):
         if blank.all():
             raise DataError(
-                f"{records.source}: column {name!r} is blank for everyone, so the analysis cannot "
-                "adjust for it. Supply its values."
+                f"{records.source_of(name)}: column {name!r} is blank for everyone, so the "
+                "analysis cannot adjust for it. Supply its values."
             )
         if blank.any():
             values = records.frame[name]
@@ -145,13 +145,21 @@ def _evaluate(spec: ModelSpec, records: Records) -> Encoding:
     if undefined.any():
         raise DataError(
             "\n".join(
-                f"{records.source}, {name_rows(records.frame.index[rows])}: the term {term} is "
+                f"{records.place_of(_only_column(result.spec, term), rows)}: the term {term} is "
                 "not a finite number, as with the log of 0. Correct the value or leave it blank."
                 for term, rows in zip(result.names, undefined.T, strict=True)
                 if rows.any()
             )
         )
     return result
+
+
+def _only_column(spec: ModelSpec, coefficient: str) -> str | None:
+    """The column that a coefficient's term is made from, unless there are several."""
+    position = spec.column_names.index(coefficient)
+    term = next(term for term, columns in spec.term_indices.items() if position in columns)
+    names = list(spec.term_variables[term])
+    return str(names[0]) if len(names) == 1 else None
 
 
 def _to_json(state: Any) -> Any:

@@ -63,8 +63,9 @@ def _gap_findings(records: Records, number: int, moved_on: Flags) -> list[Findin
     for name, blank in zip(records.columns, records.gaps(records.columns).T, strict=True):
         if (~moved_on).sum() >= _TELLING and blank[~moved_on].all():
             raise DataError(
-                f"{records.source}: {name!r} is blank for everyone who is at stage {number + 1}, "
-                "so it seems not yet known there. Move it to a later stage's model, or supply it."
+                f"{records.source_of(name)}: {name!r} is blank for everyone who is at stage "
+                f"{number + 1}, so it seems not yet known there. Move it to a later stage's "
+                "model, or supply it."
             )
         if blank.any():
             findings.append(

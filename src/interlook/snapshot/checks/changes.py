@@ -177,7 +177,7 @@ def _differences(
         changed |= np.asarray(old.isna()) & (elapsed(cutoff.time, new.to_numpy(dtype=float)) >= 0)
     for owner, *pair in zip(old.index[changed], old[changed], new[changed], strict=True):
         was, now = (_shown(value, table, name, cutoff) for value in pair)
-        yield ChangedValue(file=table.source, id=owner, column=name, was=was, now=now)
+        yield ChangedValue(file=table.source_of(name), id=owner, column=name, was=was, now=now)
 
 
 def _shown(value: str | float, table: SnapshotTable, name: str, cutoff: Cutoff) -> str | None:

@@ -60,7 +60,7 @@ def _open_non_events(table: SnapshotTable) -> Iterator[Finding]:
             if others:
                 yield Finding(
                     "values-counted-as-no-event",
-                    f"{table.source}: these values of {name!r} count as no event: "
+                    f"{table.source_of(name)}: these values of {name!r} count as no event: "
                     f"{', '.join(others[:20])}{' and more' if len(others) > 20 else ''}. Check "
                     f"that none means missing.{absent}",
                     columns=(name,),
@@ -73,9 +73,9 @@ def _events_for_all(table: SnapshotTable) -> Iterator[Finding]:
         if is_event and table.values[name].notna().all():
             yield Finding(
                 "no-censoring",
-                f"{table.source}: everyone has a date in {name!r}, and each counts as an event. If "
-                "it is the end of follow-up for some, the plan must say for whom; for survival, "
-                "with analysis.censored.",
+                f"{table.source_of(name)}: everyone has a date in {name!r}, and each counts as an "
+                "event. If it is the end of follow-up for some, the plan must say for whom; "
+                "for survival, with analysis.censored.",
                 columns=(name,),
             )
 
@@ -90,7 +90,7 @@ def _clock(snapshot: Snapshot) -> Iterator[Finding]:
                 is_first_dose = table.columns[name].key == "conduct.treatment_start"
                 if is_first_dose or isinstance(table.spec, AdverseEvents | Measurements):
                     use = "They serve only to order the records on the day of the first dose."
-                text = f"{table.source}: {name!r} has times of day. {use}"
+                text = f"{table.source_of(name)}: {name!r} has times of day. {use}"
                 yield Finding("times-of-day-ignored", text, "remark", columns=(name,))
 
 
@@ -102,8 +102,8 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
     if (blank := np.isnan(cohort.timeline.last_contact) & cohort.timeline.is_ongoing).any():
         yield Finding(
             "last-contact-missing",
-            f"{table.source}: {last_contact!r} is blank for {blank.sum()} of {len(cohort)} "
-            f"{cohort.unit}s. They count as followed until the cutoff.",
+            f"{table.source_of(last_contact)}: {last_contact!r} is blank for {blank.sum()} of "
+            f"{len(cohort)} {cohort.unit}s. They count as followed until the cutoff.",
             "remark",
             columns=(last_contact,),
             participants=distinct_ids(cohort.ids[blank]),
@@ -121,8 +121,8 @@ def _last_contact(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
             what = "the visit" if column is None else repr(column)
             yield Finding(
                 "dated-after-last-contact",
-                f"{records.source}, {name_rows(records.frame.index[late])}: {what} is dated after "
-                "the last contact. The record counts; check both dates.",
+                f"{records.place_of(column, late)}: {what} is dated after the last contact. The "
+                "record counts; check both dates.",
                 "remark",
                 columns=() if column is None else (column,),
                 participants=distinct_ids(cohort.ids[owner[late]]),

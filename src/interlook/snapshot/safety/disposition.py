@@ -77,7 +77,7 @@ class Disposition:
             frame["treated"] = ~is_none
         if (odd := frame["treated"] & place.isna() & ~is_none).any():
             raise DataError(
-                f"{self.table.source}: {name!r}, which conduct.treated_arm names, is "
+                f"{self.table.source_of(name)}: {name!r}, which conduct.treated_arm names, is "
                 f"{quoted(sorted(set(given[odd]))[:3])} for "
                 f"{name_ids(frame['id'][odd], most=3)}, and that is no arm. Correct it, or "
                 "give it an arm's label in [subjects.recode]."

@@ -63,10 +63,9 @@ def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
 
 def _event(spec: AnalysisSpec, words: Wording) -> str:
     """A sentence that names the event. In ADaM, only the parameter that is kept tells it."""
-    subjects = spec.outcome.subjects
-    settings, tables = _settings(spec), (subjects, *subjects.join)
-    kept = (table.keep.get(key) for key in ("PARAM", "PARAMCD") for table in tables)
-    name = next((f" ({values[0]})" for values in kept if isinstance(values, tuple)), "")
+    settings = _settings(spec)
+    parameter = words.parameters.get(settings.event_date)
+    name = f" ({parameter})" if parameter else ""
     flag = f", where “{words.column(settings.censored)}” is 0" if settings.censored else ""
     return f"The event{name} is dated by “{words.column(settings.event_date)}”{flag}."
 

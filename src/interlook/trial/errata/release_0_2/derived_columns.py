@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from interlook.backticks import QUOTED_NAME, are_confusable, unquoted
-from interlook.schemas.plan.expression import expression_of
+from interlook.schemas.plan.expression import Expression, expression_of
 from interlook.schemas.stored.results import LookFacts, Results
 from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
 
@@ -22,28 +22,32 @@ _Test = Callable[[Circumstances], bool]
 
 
 def _was_read_otherwise(name: str, could_refuse: _Test) -> _Test:
-    """A look that is now refused has no reading, so its plan must tell."""
+    """A look that is now refused has no reading, so the refusal's words must tell."""
     return lambda outcome: (
         could_refuse(outcome) if outcome.is_refused else name in outcome.details.get("reading", ())
     )
 
 
-def _derivations(outcome: Circumstances) -> Iterator[str]:
-    tables = outcome.look.protocol.plan.files.values()
-    return (text for table in tables for text in table.derive.values())
+def _refused_derivations(outcome: Circumstances) -> Iterator[Expression]:
+    """Those of the derived columns that the refusal names."""
+    for table in outcome.look.protocol.plan.files.values():
+        for name, text in table.derive.items():
+            if repr(name) in outcome.refusal or f"derive.{name}:" in outcome.refusal:
+                yield expression_of(text)
 
 
-def _derives_a_condition(outcome: Circumstances) -> bool:
-    return any(expression_of(text).is_condition for text in _derivations(outcome))
+def _refuses_a_condition(outcome: Circumstances) -> bool:
+    return any(expression.is_condition for expression in _refused_derivations(outcome))
 
 
-def _has_an_unquoted_date(outcome: Circumstances) -> bool:
-    return any(expression_of(text).dates for text in _derivations(outcome))
+def _refuses_a_date(outcome: Circumstances) -> bool:
+    return any(expression.dates for expression in _refused_derivations(outcome))
 
 
-def _joins_by_another_name(outcome: Circumstances) -> bool:
+def _refuses_a_join(outcome: Circumstances) -> bool:
     subjects = outcome.hypothesis.spec.outcome.subjects
-    return any(join.id != subjects.id and not join.on for join in subjects.join)
+    by_name = (join for join in subjects.join if join.id != subjects.id and not join.on)
+    return any(join.file in outcome.refusal for join in by_name)
 
 
 def _has_confusable_names(outcome: Circumstances) -> bool:
@@ -68,13 +72,13 @@ def _texts(value: Any) -> Iterator[str]:
 ERRATA = {
     "derive-blanks": Erratum(
         "a derived condition with a blank input",
-        _was_read_otherwise("derive-blanks", _derives_a_condition),
+        _was_read_otherwise("derive-blanks", _refuses_a_condition),
         explains=_OF_THE_DATA,
         moves=_ESTIMATORS,
     ),
     "derive-dates": Erratum(
         "a date without quotes in a derivation or a subgroup",
-        _was_read_otherwise("derive-dates", _has_an_unquoted_date),
+        _was_read_otherwise("derive-dates", _refuses_a_date),
         explains=_OF_THE_DATA,
         moves=_ESTIMATORS,
     ),
@@ -86,7 +90,7 @@ ERRATA = {
     ),
     "join-key": Erratum(
         "a joined table that is keyed by another column than the id",
-        _was_read_otherwise("join-key", _joins_by_another_name),
+        _was_read_otherwise("join-key", _refuses_a_join),
         explains=_OF_THE_DATA,
         moves=_ESTIMATORS,
     ),
