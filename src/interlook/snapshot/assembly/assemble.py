@@ -229,7 +229,7 @@ class _SnapshotAssembler:
             if spec.serious and spec.serious in table.values
             else False
         )
-        telling = [spec.date, spec.term, spec.body_system]
+        telling = [spec.date, *spec.coding.values()]
         row_selection.drop_empty(table, telling, "no onset, term or body system", unless=is_serious)
 
     def _complete(self, role: str, supplied: Mapping[str, str] | None = None) -> None:
