@@ -51,9 +51,19 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
         if (planned := protocol.hypotheses[name].information)
         and analysed[name].data.all_in(planned, but_for_overdue=look.finality.ends_the_trial)
     )
+    explained = frozenset(
+        name
+        for name in complete
+        if analysed[name].data.prepared.follow_up_status.gaps_are_explained
+    )
     is_reversed = any(outcome.data.cohort.is_reversed for outcome in analysed.values())
     request = StepRequest(
-        look.finality, look.overrun, look.review, complete, is_reversed=is_reversed
+        look.finality,
+        look.overrun,
+        look.review,
+        complete,
+        is_reversed=is_reversed,
+        explained=explained,
     )
     if primary := analysed.get(protocol.primary.name):
         data = primary.data

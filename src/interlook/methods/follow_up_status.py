@@ -71,6 +71,11 @@ class FollowUpStatus:
         """Those with an outcome that is due, and may still be entered."""
         return self.overdue - self.skipped
 
+    @property
+    def gaps_are_explained(self) -> bool:
+        """Whether outcomes are missing, but only for a death, a leaving or a missed visit."""
+        return bool(self.exited or self.missed) and self.lost == self.exited
+
     @classmethod
     def of(cls, cohort: Cohort, due_after: Floats, seen: Flags, times: Floats) -> "FollowUpStatus":
         """Outcomes are `due_after` (T,) so long from entry; those `seen` (n, T) have `times`."""

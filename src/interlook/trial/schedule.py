@@ -60,11 +60,13 @@ def turns_at_a_test(
     complete: frozenset[str],
     asked: Finality,
     unit: str,
+    explained: frozenset[str] = frozenset(),
 ) -> dict[str, Turn]:
     """Each hypothesis's turn at the trial's next test.
 
     `fractions` has the information of those that could be analysed, and the `complete` ones have
-    no more data to come.
+    no more data to come. The records say why the `explained` ones lack information, so nobody
+    needs to be asked.
     """
     turns: dict[str, Turn] = {}
     for name, hypothesis in protocol.hypotheses.items():
@@ -75,7 +77,7 @@ def turns_at_a_test(
         else:
             if hypothesis.information:
                 is_in = hypothesis.information.is_reached(fractions[name])
-                if protocol.asks_before_ending and name in complete and not is_in:
+                if protocol.asks_before_ending and name in complete - explained and not is_in:
                     _require_a_choice(name, asked, unit)
                 is_in = is_in or name in complete or (asked.ends_the_trial and fractions[name] >= 1)
                 turn = _turn(hypothesis, state, asked, is_in=is_in)

@@ -32,8 +32,9 @@ class StepRequest(NamedTuple):
     """What is asked of a look, and what its cohort shows apart from the estimates.
 
     `finality`, `overrun` and `review` are the look's options. For the `complete` hypotheses, every
-    planned `unit` is enrolled and past follow-up. The `closed_arms` have stopped enrolling. A full
-    mask may have put the active arm in the control's place, so that every sign `is_reversed`.
+    planned `unit` is enrolled and past follow-up. The `explained` ones lack outcomes only through
+    deaths, leavings and missed visits. The `closed_arms` have stopped enrolling. A full mask may
+    have put the active arm in the control's place, so that every sign `is_reversed`.
     Monte Carlo boundaries take so many `draws` from the `seed`. A `lazy` step solves a boundary
     only once a statistic comes within its reach, which changes no decision.
     """
@@ -45,6 +46,7 @@ class StepRequest(NamedTuple):
     unit: str = "participant"
     closed_arms: frozenset[str] = frozenset()
     is_reversed: bool = False
+    explained: frozenset[str] = frozenset()
     seed: int = 0
     draws: int = DRAWS
     lazy: bool = False
@@ -122,7 +124,13 @@ class _Step:
             require_droppable(protocol, state, primary.comparisons)
         if self.is_test:
             self.turns = turns_at_a_test(
-                protocol, state, self.fractions, request.complete, request.finality, request.unit
+                protocol,
+                state,
+                self.fractions,
+                request.complete,
+                request.finality,
+                request.unit,
+                request.explained,
             )
         else:
             self.turns = {name: self._turn_without_a_test(name) for name in protocol.hypotheses}
