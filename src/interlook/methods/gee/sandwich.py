@@ -78,14 +78,22 @@ class Leverage:
 
     def alone_behind(self, jacobian: Floats) -> Integers:
         """The clusters without which these quantities (q, p) cannot be estimated."""
-        suspects = np.flatnonzero(self.traces > _WHOLE)
-        if not suspects.size:
-            return suspects
+        owners, axes = self._sole_axes
+        if not owners.size:
+            return owners
         contrasts = jacobian @ self.root
         contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
-        values, axes = np.linalg.eigh(self.shares[suspects])
-        reach = np.abs(contrasts @ axes) * (values > _WHOLE)[:, None]
-        return suspects[reach.max(axis=(1, 2)) > 1e-4]
+        return np.unique(owners[np.abs(contrasts @ axes).max(axis=0) > 1e-4])
+
+    @cached_property
+    def _sole_axes(self) -> tuple[Integers, Floats]:
+        """The k directions (p, k) on which one cluster has all the information, and whose (k,)."""
+        owners, found = list[int](), [np.empty((len(self.root.T), 0))]
+        for cluster in np.flatnonzero(self.traces > _WHOLE).tolist():
+            values, axes = np.linalg.eigh(self.shares[cluster])
+            found.append(axes[:, values > _WHOLE])
+            owners += [cluster] * found[-1].shape[1]
+        return np.array(owners, dtype=np.intp), np.hstack(found)
 
     def df(self, jacobian: Floats, rows: Floats, arm: Integers) -> float:
         """Those of a Wishart matrix that varies as these quantities' (q, p) sandwich would.
