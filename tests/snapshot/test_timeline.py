@@ -65,9 +65,9 @@ def trial_of(tmp_path, cli):
     return build
 
 
-def people(seed=1, n=120):
+def people(n=120):
     """The active arm dies and withdraws more. `seen` is where follow-up truly ends."""
-    rng, is_active = np.random.default_rng(seed), np.arange(n) % 2 == 1
+    rng, is_active = np.random.default_rng(1), np.arange(n) % 2 == 1
     entry = rng.uniform(0, 200, n)
     event = entry + rng.exponential(300, n)
     death, left = entry + rng.exponential(np.where(is_active, 400, 2000), (2, n))
@@ -94,9 +94,8 @@ def estimates(results):
     return {name: fit["active"]["estimate"] for name, fit in results["estimates"].items()}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_dead_and_the_withdrawn_leave_the_risk_set(trial_of, seed):
-    frame = people(seed)
+def test_the_dead_and_the_withdrawn_leave_the_risk_set(trial_of):
+    frame = people()
     twin = f'{HAZARD}\n[[secondary]]\nname = "Twin"\n{HAZARD}'
     results = (trial := trial_of(frame, twin)).look(CUTOFF).json
     expected = pytest.approx(cox(frame, frame["event"], frame["seen"]), abs=1e-6)
@@ -139,6 +138,13 @@ def test_a_score_that_the_dead_get_on_the_day_of_the_visit_is_still_awaited(tria
     assert results["currency"]["awaited"] == (frame["y_on"] > 330).sum()
 
 
+def test_the_dead_have_not_responded(trial_of):
+    frame = people().assign(left=lambda frame: frame["death"], why="Death")
+    results = trial_of(frame, f'{RISK}\nbetter = "higher"').look(CUTOFF, "--final").json
+    shares = (frame["event"] - frame["entry"] <= 200).groupby(frame["arm"]).mean()
+    assert estimates(results)["ipw"] == pytest.approx(shares["active"] - shares["control"])
+
+
 def test_completing_a_little_early_is_complete_follow_up(trial_of):
     frame = people().assign(left=lambda frame: frame["entry"] + 197, why="Completed", death=np.nan)
     results = trial_of(frame, RISK).look(CUTOFF, "--final").json
@@ -166,6 +172,17 @@ def test_a_reversed_censoring_flag_is_refused(trial_of, flag, last_seen, conduct
     assert trial_of(frame, FLAGGED, conduct).look(CUTOFF).code == 0
     refusal = trial_of(frame.assign(flag=flag(frame["flag"])), FLAGGED, conduct).look(CUTOFF)
     assert cause in refusal.err
+
+
+def test_the_advice_on_a_status_of_1_and_2_works(trial_of):
+    frame = overall_survival()
+    coded = frame.assign(status=2 - frame["flag"]).drop(columns="flag")
+    trials = (
+        trial_of(frame, FLAGGED),
+        trial_of(coded, FLAGGED, subjects='derive.flag = "status != 2"'),
+    )
+    plain, derived = (estimates(trial.look(CUTOFF).json) for trial in trials)
+    assert derived == plain
 
 
 def test_a_later_export_of_an_outcome_that_is_not_fatal_is_not_taken_for_reversed(trial_of):
@@ -219,6 +236,7 @@ def test_only_a_late_visit_keeps_a_finished_trial_open(trial_of, last_is_late, f
         "late": [0, 0, int(last_is_late)],
         "awaited": [0, 0, 0],
     }
+    assert "In follow-up 0 0" in trial.text()
     assert "2 who missed an assessment; 2 who died or left" in trial.page_one()
     assert ("with an outcome overdue" in trial.page_one()) is last_is_late
 

@@ -19,21 +19,27 @@ class DatedOutcome:
     """An outcome with one date a participant: an event if it `is_event`, or else an assessment.
 
     Follow-up beyond its `horizon`, from entry, does not matter. `censored` is its flag's column.
+    An event such as recovery `is_welcome`. One that `is_a_share` is only counted, by the horizon.
     """
 
     column: str
     is_event: bool
     horizon: float
     censored: str | None = None
+    is_welcome: bool = False
+    is_a_share: bool = False
 
     @classmethod
     def of(cls, plan: OutcomePlan) -> "DatedOutcome | None":
         analysis = plan.analysis
         if isinstance(analysis, SurvivalAnalysis):
-            return cls(analysis.event_date, True, analysis.horizon or np.inf, analysis.censored)
+            is_welcome = analysis.good_side == (1 if analysis.is_ratio else -1)
+            horizon = analysis.horizon or np.inf
+            return cls(analysis.event_date, True, horizon, analysis.censored, is_welcome)
         if isinstance(analysis, LaggedAnalysis):
             column = analysis.event_date or analysis.outcome_date or ""
-            return cls(column, analysis.event_date is not None, analysis.follow_up)
+            is_event, is_welcome = analysis.event_date is not None, analysis.good_side == 1
+            return cls(column, is_event, analysis.follow_up, None, is_welcome, is_a_share=True)
         return None
 
     def dates(self, cohort: Cohort) -> Floats:
@@ -86,6 +92,9 @@ def ended_by_exits(cohort: Cohort, outcome: DatedOutcome, has_contact: Flags) ->
             is_contacted_since = has_contact & (cohort.followed_until > timeline.end_of_study)
             is_closed = is_closed | (timeline.has_left & ~is_contacted_since)
             ends = np.fmin(ends, uncontacted)
+        if outcome.is_welcome and outcome.is_a_share:
+            # The dead have failed to respond. To censor them would flatter the arm that kills.
+            ends = np.where(timeline.died & ~(uncontacted < deaths), np.nan, ends)
     else:
         is_closed, ends = np.zeros(len(cohort), dtype=bool), np.full(len(cohort), np.nan)
         if not outcome.goes_on_after(cohort, deaths):

@@ -155,6 +155,8 @@ def _add_gaps(
         record["gaps"] = {
             why: int(flags[members, visit].sum()) for why, flags in vars(calendar.missing).items()
         }
+        is_up_to_date = calendar.missing_since == seen.shape[1]
+        record["exited_up_to_date"] = int((absent & cohort.is_closed & is_up_to_date).sum())
         record["missing_since"] = int((members & (calendar.missing_since == visit)).sum())
         if imputed and absent.any() and visit in imputed:
             values = imputed[visit]

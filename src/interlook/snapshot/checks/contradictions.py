@@ -51,13 +51,16 @@ def _require_credible_censoring(snapshot: Snapshot, cohort: Cohort) -> None:
     elif (
         _nearly_all(is_censored_at_death, ~is_event)
         and _nearly_all(is_event & ~timeline.died, is_event)
-        and not _is_welcome(snapshot)
+        and not outcome.is_welcome  # All but the dead may well recover.
     ):
         cause = (
             f"looks reversed: the events are those of the living, and it censors on their day of "
             f"death {_some(cohort, is_censored_at_death)}"
         )
-        fix += " If it is right, derive an event_date that is blank where censored, and omit it."
+        fix += (
+            " If the flag is right, derive an event_date that is blank for the censored, and "
+            "remove analysis.censored."
+        )
     else:
         return
     source = table.origins[name]["source"].iloc[0]
@@ -94,7 +97,7 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
         is_open & (cohort.followed_until == timeline.exact_death),
         f"{name!r} is censored on the day of death for",
         "If death is part of this outcome, their events are missing. If it is not, it is a "
-        "competing risk, and the estimate is of the hazard among the living.",
+        "competing risk: the estimate is of the living, so compare the arms' deaths too.",
     )
     yield from warn(
         "event-after-death",
@@ -143,12 +146,6 @@ def _piled(cohort: Cohort, outcome: DatedOutcome) -> Flags:
 
 def _nearly_all(some: Flags, of: Flags) -> bool:
     return bool(some.sum() >= max(_FEWEST_TO_REFUSE, _NEARLY_ALL * of.sum()))
-
-
-def _is_welcome(snapshot: Snapshot) -> bool:
-    """Whether the event is a good one, such as recovery, which all but the dead may well have."""
-    analysis = snapshot.plan.analysis
-    return analysis.good_side == (1 if analysis.counts_events else -1)
 
 
 def _some(cohort: Cohort, who: Flags) -> str:

@@ -157,7 +157,11 @@ class VisitTables:
             ]
             for visit in dict.fromkeys(record["visit"] for record in self.profiles)
         }
-        gone, last = np.sum(list(counts.values()), axis=0), self.profiles[-1]["visit"]
+        last = self.profiles[-1]["visit"]
+        counts["Died or left, with no visit due since"] = [
+            cells[last, arm]["exited_up_to_date"] for arm in groups.names
+        ]
+        gone = np.sum(list(counts.values()), axis=0)
         finished = [cells[last, arm]["observed"] for arm in groups.names]
         counts = {
             "Seen at the last visit": finished,

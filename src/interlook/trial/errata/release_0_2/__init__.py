@@ -1,5 +1,5 @@
 """The faults of release 0.2.0 that change a look's figures."""
 
-from interlook.trial.errata.release_0_2 import hypotheses, reading, safety, terms
+from interlook.trial.errata.release_0_2 import hypotheses, reading, safety, terms, timeline
 
-ERRATA = {**hypotheses.ERRATA, **reading.ERRATA, **safety.ERRATA, **terms.ERRATA}
+ERRATA = {**hypotheses.ERRATA, **reading.ERRATA, **safety.ERRATA, **terms.ERRATA, **timeline.ERRATA}
