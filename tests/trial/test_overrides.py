@@ -235,6 +235,19 @@ def test_a_row_without_an_id_can_be_given_one(trial):
     assert "allocation-overridden" in trial.findings()
 
 
+def test_another_randomisation_number_gives_its_arm_with_a_warning(trial):
+    subjects = trial.read().assign(number=lambda frame: "R" + frame.id)
+    spare = pd.DataFrame({"number": ["R900"], "arm": "placebo"})
+    trial.write(pd.concat([subjects[["number", "arm"]], spare]), "list.csv")
+    trial.write(subjects.drop(columns="arm"))
+    trial.add_to_plan('[[subjects.join]]\nfile = "list.csv"\nid = "number"')
+    override(trial, 7, column="number", was="R7", now="R900")
+    assert trial.look(120).code == 0
+    cohort = trial.taken[-1].data.cohort
+    assert cohort.subjects.frame.arm.set_axis(cohort.ids)["7"] == "placebo"
+    assert "allocation-overridden" in trial.findings()
+
+
 def test_a_number_takes_the_files_decimal_mark(trial):
     trial.read().replace(r"\.", ",", regex=True).to_csv(
         trial.snapshot / "subjects.csv", sep=";", index=False

@@ -158,6 +158,7 @@ def _changes_allocation(plan: Plan, snapshot: Snapshot, override: Override) -> b
         is_enrolled = override.id in snapshot.tables["subjects"].ids
         return override.concerns(plan.subjects) and not is_enrolled
     choosing = [name for table in (plan.subjects, *plan.subjects.join) for name in table.keep]
+    choosing += [name for join in plan.subjects.join for name in join.on or join.id]
     telling = _columns_of_arms(plan) | set(map(folded, plan.behind(choosing)))
     tables = filter(override.concerns, plan.files.values())
     return folded(override.column) in telling or any(map(override.changes_the_id_of, tables))

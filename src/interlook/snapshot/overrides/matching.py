@@ -66,6 +66,7 @@ class _File:
 
     def __init__(self, tables: list[WorkingTable]) -> None:
         self.raw, self.decimal = tables[0].raw, tables[0].spec.decimal
+        self.id_column = tables[0].spec.id_column
         self.ids = [table.ids.fillna("").set_axis(table.raw.cells.index) for table in tables]
         self.columns = {
             self._in_header(str(name)): cells
@@ -127,7 +128,8 @@ class _File:
             if self._in_header(name) not in self.columns:
                 raise _MisfitError("no-match", self._why_absent(name))
         if (rows := self._rows_of(override.id)).empty:
-            raise _MisfitError("no-match", "the file has no row with that id")
+            cause = f"the file has no row with that id in {self.id_column!r}"
+            raise _MisfitError("no-match", cause)
         for name, value in override.where.items():
             if (rows := rows[self._holds(name, rows, value)]).empty:
                 raise _MisfitError("no-match", f"no row with that id has that value of {name!r}")
