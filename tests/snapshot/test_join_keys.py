@@ -1,5 +1,8 @@
 """A join by another column than the id, against pandas' merge."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -7,6 +10,7 @@ from hypothesis import strategies as st
 
 from interlook.errors import DataError
 from tests.snapshot.assembling import assembled
+from tests.unsigned import UnsignedTrial
 
 SURVIVAL = {"method": "survival", "effect": "hazard-ratio", "event_date": "event"}
 SUBJECTS = "id,rand_no,site,entry,y,day 1,3,X,0,5,30 2,1,X,0,6,30 3,2,Y,0,7,30"
@@ -103,3 +107,30 @@ def test_a_joined_column_knows_its_file_its_rows_and_its_parameter():
     assert [origins[name].parameter for name in ("died", "event", "last")] == ["OS", "PFS", None]
     assert found.finding("no-censoring").text.startswith("adtte.csv: ")
     assert found.finding("dated-after-last-contact").text.startswith("adtte.csv, row 5: ")
+
+
+def test_each_outcome_is_named_by_the_parameter_of_its_own_join(tmp_path, cli):
+    rng = np.random.default_rng(0)
+    subjects = pd.DataFrame({"id": range(40), "entry": 0, "arm": ["a", "b"] * 20})
+    subjects.to_csv(tmp_path / "s.csv", index=False)
+    events = pd.DataFrame({"id": [*range(40)] * 2, "PARAMCD": np.repeat(["OS", "PFS"], 40)})
+    events.assign(ADT=rng.integers(1, 200, 80)).to_csv(tmp_path / "adtte.csv", index=False)
+    joins = "".join(
+        join("adtte", "id", f'keep = {{ PARAMCD = "{name}" }}\ncolumns = {{ {new} = "ADT" }}')
+        for name, new in (("OS", "died"), ("PFS", "progressed"))
+    )
+    survival = 'method = "survival"\neffect = "hazard-ratio"'
+    (tmp_path / "plan.toml").write_text(
+        f"""format = 1
+        trial = {{ id = "T", max_subjects = 40, max_events = 40 }}
+        monitoring = {{ alpha = 0.05, looks = [0.5, 1.0], boundary = "spending-pocock" }}
+        [subjects]\nfile = "s.csv"\nid = "id"\nentry = "entry"\narm = "arm"\ncontrol = "a"
+        {joins}
+        [analysis]\n{survival}\nevent_date = "progressed"
+        [[secondary]]\nname = "Survival"\n{survival}\nevent_date = "died"
+        """
+    )
+    trial = UnsignedTrial(tmp_path / "plan.toml", tmp_path, tmp_path / "out", cli)
+    assert (run := trial.look(100)).code == 0, run.err
+    named = set(re.findall(r"The event \((\w+)\) is dated by “(\w+)”", trial.text()))
+    assert named == {("PFS", "progressed"), ("OS", "died")}
