@@ -172,6 +172,20 @@ def test_the_window_ends_both_the_events_and_the_time_at_risk(review):
     assert listed[1:] == [["3", "drug", "2024-05-15", "132", "Rash"]]
 
 
+def test_a_fatal_event_after_the_window_is_not_lost(review):
+    trial = review(EVENTS + 'fatal = "sae"\nwindow = 30', events((3, "2024-05-15")))
+    assert trial.findings()["sae-after-window"].severity == "warning"
+    assert "2024-05-15 132 Rash; fatal" in trial.text()
+
+
+def test_tests_that_few_have_had_do_not_crowd_out_a_common_shift(review):
+    rare = [values((LAST, 50), (LAST, 20), id=[1, 2], test=f"T{number}") for number in range(30)]
+    common = values(*[(LAST, 20), (LAST, 50)] * 7, *[(LAST, 20)] * 6, id=range(20), test="Usual")
+    tables = review(VALUES, pd.concat([*rare, common])).tables("safety")
+    first = tables["The 12 of 31 shifts that differ most clearly by arm"][1]
+    assert first == ["Usual, above the limit", "0 of 10", "7 of 10 (70%)"]
+
+
 def test_a_window_needs_the_last_dose(review):
     run = review(EVENTS + "window = 30", events((1, DAY)), conduct="").run
     assert (run.code, "conduct.treatment_end" in run.err) == (2, True)
@@ -230,3 +244,10 @@ def test_another_spelling_of_a_term_of_special_interest_is_warned_of(review):
 def test_signs_that_mean_something_tell_labels_apart():
     labels = ["NEUT", "NEUT%", "NEUT#", "CD4+", "CD4-", "_ALT", "ALT", "Hb A1c", "Hb-A1c."]
     assert spelled_twice(labels) == [["Hb A1c", "Hb-A1c."]]
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_tables_with_nothing_by_the_cutoff(review, count):
+    rows = values(("2025-06-01", 50), term="Rash", sae="Y", ABLFL="Y")[:count]
+    found = review(VALUES + EVENTS + 'serious = "sae"', rows).run.json["safety"]
+    assert (found["measurements"], found["rates"]["any"]) == ({}, {"placebo": 0, "drug": 0})

@@ -61,6 +61,11 @@ def kinds_of(events: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {"any": events} | {flag: events[events[flag]] for flag in FLAGS if flag in events}
 
 
+def is_serious_or_fatal(events: pd.DataFrame) -> "pd.Series[bool]":
+    """A fatal event is serious by definition, although a file may not mark it so."""
+    return events.filter(["serious", "fatal"]).any(axis="columns")
+
+
 def left_by_reason(safety: Safety) -> dict[str, list[int]]:
     """As randomised, the commonest first. Completing is among the reasons."""
     reasons = safety.people["reason"]

@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.numerics.proportions import risk_difference
-from interlook.methods.safety.counts import has_left_early, kinds_of, worst_severity
+from interlook.methods.safety.counts import (
+    has_left_early,
+    is_serious_or_fatal,
+    kinds_of,
+    worst_severity,
+)
 from interlook.methods.safety.rates import incidence, time_at_risk, time_to_first
 from interlook.methods.safety.records import INTEREST
 from interlook.report.context import ClosedContext
@@ -186,16 +191,15 @@ def _deaths_and_saes(arms: ByArm) -> list[Block]:
         note = "" if people["treated"].all() else "Anyone untreated counts as randomised."
         blocks.append(Table("Deaths up to the cutoff", ["", *arms.names], [row], note))
         blocks += [_death_listing(arms)] if people["died"].any() else []
-    if events is None or "serious" not in events:
-        return blocks
-    if (serious := events[events["serious"]]).empty:
-        blocks.append(Paragraph(f"No serious event is on file {_period(arms)}."))
-    else:
-        blocks += _by_term("Serious events", serious, arms)
-        blocks.append(_serious_event_listing("Each serious event", arms, serious))
-    if (others := arms.safety.other_events) is not None and others["serious"].any():
+    if events is not None and "serious" in events:
+        if (serious := events[events["serious"]]).empty:
+            blocks.append(Paragraph(f"No serious event is on file {_period(arms)}."))
+        else:
+            blocks += _by_term("Serious events", serious, arms)
+            blocks.append(_serious_event_listing("Each serious event", arms, serious))
+    if (others := arms.safety.other_events) is not None and is_serious_or_fatal(others).any():
         caption = "Serious events that are not treatment-emergent, and so not counted"
-        blocks.append(_serious_event_listing(caption, arms, others[others["serious"]]))
+        blocks.append(_serious_event_listing(caption, arms, others[is_serious_or_fatal(others)]))
     return blocks
 
 

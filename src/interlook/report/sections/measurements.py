@@ -1,10 +1,11 @@
 """Laboratory values and vital signs: shifts, potential Hy's law cases, and values over time."""
 
 from functools import partial
+from itertools import permutations
 
-import numpy as np
 import pandas as pd
 
+from interlook.methods.numerics.proportions import risk_difference
 from interlook.methods.safety import laboratory
 from interlook.methods.safety.counts import shift_counts
 from interlook.methods.safety.laboratory import (
@@ -63,9 +64,7 @@ def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
             is_assessed = is_assessed or any(sizes)
             if any(counts):
                 rows.append([f"{test}, {_SHIFTS[shift]}", *map(out_of, counts, sizes)])
-                gaps.append(
-                    np.ptp([count / n for count, n in zip(counts, sizes, strict=True) if n])
-                )
+                gaps.append(_least_gap(counts, sizes))
     if not is_assessed:
         return [Paragraph(f"No value since {arms.origin} has a limit of normal to compare with.")]
     if not rows:
@@ -79,8 +78,14 @@ def _shifts(measured: MeasuredValues, arms: ByArm) -> list[Block]:
     )
     whole = Table("Worst shift beyond the limits", ["", *arms.names], rows, note)
     widest = sorted(range(len(rows)), key=lambda row: -gaps[row])[:_WIDEST_SHIFTS]
-    caption = f"The {_WIDEST_SHIFTS} of {len(rows):,} shifts that differ most by arm"
+    caption = f"The {_WIDEST_SHIFTS} of {len(rows):,} shifts that differ most clearly by arm"
     return [rows_of(whole, widest, caption), whole] if is_long(whole) else [whole]
+
+
+def _least_gap(counts: list[int], sizes: list[int]) -> float:
+    """The highest lower 95% limit of a difference in risk, so that 1 of 2 does not rank first."""
+    pairs = permutations([arm for arm in zip(counts, sizes, strict=True) if arm[1]], 2)
+    return max((risk_difference(*one, *other)[1] for one, other in pairs), default=-1.0)
 
 
 def _liver(measured: MeasuredValues, arms: ByArm) -> list[Block]:

@@ -11,6 +11,7 @@ from interlook.errors import quoted
 from interlook.findings import Finding, Severity
 from interlook.methods.cohort import elapsed
 from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.safety.counts import is_serious_or_fatal
 from interlook.methods.safety.records import INTEREST
 from interlook.schemas.plan.safety import AdverseEvents
 from interlook.snapshot.cut import known_by
@@ -132,7 +133,7 @@ class _Rows:
         column = spec.emergent or spec.date
         for code, (chosen, what) in reasons.items():
             yield from self.count(code, chosen, f"{what}, which are left out", column)
-            serious = chosen & np.asarray(self.frame.get("serious", False))
+            serious = chosen & is_serious_or_fatal(self.frame).to_numpy()
             said = f"serious {what}, which are listed but not counted"
             yield from self.count(f"sae-{code}", serious, said, column, "warning")
 
