@@ -28,7 +28,7 @@ def last_seen(
     for look in looks:
         protocol = evidence.protocol(look)
         plan = _only_with(outcomes, protocol.plan)
-        tables = read_tables(plan, evidence.snapshot(look))
+        tables = read_tables(plan, evidence.snapshot(look), methods_version=look.methods_version)
         primary = parse_snapshot(plan, tables, Cutoff.parse(look.cutoff), snapshots.get(PRIMARY))
         snapshots[PRIMARY], numbers[PRIMARY] = primary, look.look
         for name in (name_of_secondary(secondary.name) for secondary in plan.secondary):

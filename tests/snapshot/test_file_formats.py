@@ -162,7 +162,10 @@ def test_rows_are_numbered_as_in_an_editor_and_ids_keep_their_zeros():
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("s.csv", b"", "empty"),
+        ("s.csv", b"\n", "empty"),
+        ("s.xlsx", b"", "the file is empty"),
+        ("s.xlsx", bytes.fromhex("d0cf11e0a1b11ae1"), "has a password, or is in the old"),
+        ("s.csv", b"a,b\n1,x\0\n", "row 2: the text holds a NUL"),
         ("s.csv", b"a,b\n1,2\n3\n4,5,6\n", "rows 3, 4: not the 2 fields"),
         ("s.csv", b"a,b\n1,2\n3,5,\n", "row 3: not the 2 fields"),
         ("s.csv", b'a,b\n1,2\n3,"cut', "row 3"),
@@ -176,7 +179,7 @@ def test_rows_are_numbered_as_in_an_editor_and_ids_keep_their_zeros():
         ("s.xlsx", b"PK", "not a whole Excel workbook"),
         ("s.xpt", b"HEADER", "not a whole SAS transport file"),
         ("s.xpt", b" " * 160, "cannot be read as SAS transport data"),
-        ("s.doc", b"", "Interlook reads .csv"),
+        ("s.doc", b"text", "Interlook reads .csv"),
     ],
 )
 def test_an_unreadable_file_is_refused_by_name(name, content, message):

@@ -13,9 +13,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from interlook.snapshot.formats.readers import read_table
+from interlook.snapshot.formats.readers import read_table, read_tables
 from interlook.snapshot.formats.stored_numbers import from_single_precision, from_truncated
-from tests.snapshot.assembling import assembled
+from tests.snapshot.assembling import assembled, plan_with
 
 DAY = (date(2024, 3, 15) - date(1960, 1, 1)).days
 SPSS_DAY = (date(2024, 3, 15) - date(1582, 10, 14)).days
@@ -140,6 +140,12 @@ def test_stata_13_has_its_accents_in_either_encoding(words):
         assert cells("dta", by_pandas({"x": words}, version=version)) == words
     labelled = written("dta", {"x": [1]}, version=13, variable_value_labels={"x": {1: words[0]}})
     assert read_table("s.dta", labelled, {"x"}).value_labels == {"x": {"1": words[0]}}
+
+
+def test_a_snapshot_that_0_2_0_filed_keeps_the_labels_that_it_saw():
+    files = {"s.dta": written("dta", two(arm=["a", "é"]), version=13)}
+    tables = read_tables(plan_with('[subjects]\nfile = "s.dta"'), files, methods_version=2)
+    assert tables["subjects"].cells["arm"].tolist() == ["a", "Ã©"]
 
 
 def test_stata_13s_long_strings_have_their_accents():

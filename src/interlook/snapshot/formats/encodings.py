@@ -27,6 +27,11 @@ def decode(name: str, content: bytes, stated: str | None) -> tuple[str, str]:
             # Old Windows programs end a file with Ctrl-Z.
             return text.lstrip("\ufeff").rstrip("\x1a"), encoding
         before = text[: text.index("\0")]
+        if "\n" in before:  # In another encoding, the header would have them too.
+            raise DataError(
+                f"{name}, row {before.count(chr(10)) + 1}: the text holds a NUL character, as "
+                "padding or a damaged file does. Export the table again without them."
+            )
     except UnicodeError as error:
         before = content[: getattr(error, "start", 0)].decode(encoding, "replace")
     raise DataError(

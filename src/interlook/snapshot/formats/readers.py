@@ -9,10 +9,17 @@ from interlook.schemas.plan.dialect import Dialect
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.safety import ADAM_BASELINE, Measurements
+from interlook.schemas.stored.versions import METHODS_VERSION
 from interlook.snapshot.formats.delimited import read_delimited, read_gzipped
 from interlook.snapshot.formats.limits import require_size
 from interlook.snapshot.formats.parquet import read_parquet
-from interlook.snapshot.formats.sas_stata_spss import PACKAGES, isolated, read_package
+from interlook.snapshot.formats.sas_stata_spss import (
+    PACKAGES,
+    WESTERN,
+    is_old_stata,
+    isolated,
+    read_package,
+)
 from interlook.snapshot.formats.text_table import TextTable, Wanted
 from interlook.snapshot.formats.workbook import read_workbook
 from interlook.snapshot.names import matches
@@ -25,6 +32,7 @@ _READERS: dict[str, Callable[[str, bytes, Wanted, Dialect], TextTable]] = {
     ".xlsx": read_workbook,
 }
 SUFFIXES = (*_READERS, *PACKAGES)
+_STATA_UTF8_SINCE = 3
 
 
 def require_folder(folder: Path) -> None:
@@ -48,17 +56,27 @@ def read_file(folder: Path, path: Path) -> bytes:
 
 
 def read_tables(
-    plan: OutcomePlan, files: Mapping[str, bytes], only: Collection[str] | None = None
+    plan: OutcomePlan,
+    files: Mapping[str, bytes],
+    only: Collection[str] | None = None,
+    *,
+    methods_version: int = METHODS_VERSION,
 ) -> dict[str, TextTable]:
-    """`files` are by their own names, which may differ from the plan's in letter case."""
+    """`files` are by their own names, which may differ from the plan's in letter case.
+
+    Labels have the accents that a look of that `methods_version` saw in them.
+    """
     tables, faults = {}, []
     for name, spec in plan.files.items():
         if only is not None and name not in only:
             continue
         file = matches(spec.file, files)[0]
         catalog = files[matches(spec.catalog, files)[0]] if spec.catalog else None
+        dialect: Dialect = spec
+        if methods_version < _STATA_UTF8_SINCE and is_old_stata(file, files[file]):
+            dialect = spec.model_copy(update={"encoding": spec.encoding or WESTERN})
         try:
-            table = read_table(file, files[file], wanted_columns(plan, name), spec, catalog)
+            table = read_table(file, files[file], wanted_columns(plan, name), dialect, catalog)
         except DataError as fault:
             faults.append(str(fault))
             continue
@@ -94,6 +112,8 @@ def read_table(
     catalog: bytes | None = None,
 ) -> TextTable:
     dialect = dialect or Dialect()
+    if not content:
+        raise DataError(f"{name}: the file is empty. Copy or export it again.")
     if name.lower().endswith(tuple(PACKAGES)):
         return isolated(name, partial(read_package, name, content, wanted, dialect, catalog))
     for suffix, read in _READERS.items():

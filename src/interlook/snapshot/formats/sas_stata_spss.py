@@ -46,9 +46,9 @@ PACKAGES = {
 _XPT_RECORD = 80
 _XPT_ROWS = b"HEADER RECORD*******OBS"
 _XPT_MEMBER = b"HEADER RECORD*******MEMB"
-# From Stata 14 on, a file is in UTF-8. An older one starts with a byte for its release, or so.
+# Stata 13 wrote release 117, the first with such a header. Later ones are in UTF-8.
 _STATA_UNICODE = re.compile(rb"<stata_dta><header><release>(?!117)")
-_WESTERN = "WINDOWS-1252"
+WESTERN = "WINDOWS-1252"
 Result = TypeVar("Result")
 
 _TIMEOUT_SECONDS = 300
@@ -63,13 +63,13 @@ def read_package(
     suffix = name[name.rindex(".") :].lower()
     function, package = PACKAGES[suffix]
     read, encodings = getattr(pyreadstat, function), [dialect.encoding]
-    is_old_stata = suffix == ".dta" and not _STATA_UNICODE.match(content)
+    is_old = is_old_stata(name, content)
     if suffix == ".xpt":
         _require_one_whole_table(name, content)
     # The other formats declare their encoding.
-    if not dialect.encoding and (suffix == ".xpt" or is_old_stata):
+    if not dialect.encoding and (suffix == ".xpt" or is_old):
         may_be_utf8 = suffix == ".xpt" or _holds_utf8(name, read, content, wanted)
-        encodings = ["UTF-8", _WESTERN] if may_be_utf8 else [_WESTERN]
+        encodings = ["UTF-8", WESTERN] if may_be_utf8 else [WESTERN]
     for encoding in encodings:
         try:
             frame, header, meta = _read(name, read, content, wanted, encoding)
@@ -81,7 +81,7 @@ def read_package(
             cause = error
             continue
         labels = _value_labels(table, meta, sets.value_labels)
-        if is_old_stata and not dialect.encoding and encoding == "UTF-8":
+        if is_old and not dialect.encoding and encoding == "UTF-8":
             table = replace(table, corrected=table.corrected | {"stata-accents"})
         if package.startswith("SAS") and _has_a_missing_date(table, dialect):
             table = replace(table, corrected=table.corrected | {"missing-dates"})
@@ -94,6 +94,11 @@ def read_package(
         f"{name}: cannot be read as {package} data ({cause}). Export it again"
         f"{' with its catalog' if catalog else ''}, or give the table its encoding in the plan."
     )
+
+
+def is_old_stata(name: str, content: bytes) -> bool:
+    """Whether the file is for Stata 13 or older, and so does not declare its encoding."""
+    return name.lower().endswith(".dta") and not _STATA_UNICODE.match(content)
 
 
 def _require_one_whole_table(name: str, content: bytes) -> None:

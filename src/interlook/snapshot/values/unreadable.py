@@ -18,7 +18,7 @@ class UnreadableReason:
 _ANY = r"(?s:.*)"
 _PLAIN_NUMBER = "Write a plain number. If it means missing, blank it or list it in `missing`."
 _MARK = UnreadableReason(
-    r"[-+]?[0-9., ']*[.,][0-9]+",
+    "[-+]?(?:[0-9., '\u00a0\u202f]*[.,][0-9]+|[0-9]{1,3}(?:[ '\u00a0\u202f][0-9]{3})+)",
     "is not a number with the table's decimal mark, or may have a thousands separator",
     "Use one decimal mark and no thousands separator; give the table decimal = ',' or '.'.",
 )

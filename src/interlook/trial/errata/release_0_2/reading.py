@@ -18,10 +18,20 @@ def _misread(name: str, title: str, explains: tuple[str, ...] = _OF_VALUES) -> d
     return {name: Erratum(title, affects, explains)}
 
 
+def _has_garbled_accents(outcome: Circumstances) -> bool:
+    """A plan that had to name a label as it was garbled, with Ã for an accent, is now refused."""
+    is_named = ".dta" in outcome.refusal.lower() and "Ã" in outcome.refusal
+    return is_named or "stata-accents" in outcome.details.get("reading", ())
+
+
 ERRATA = {
     **_misread("short-numbers", "numbers that SAS or Stata stores in fewer than 8 bytes"),
     **_misread("typed-times", "dates and durations that a display format marks"),
-    **_misread("stata-accents", "accents in a file for Stata 13 or older"),
+    "stata-accents": Erratum(
+        "accents in a file for Stata 13 or older",
+        _has_garbled_accents,
+        explains=(*_OF_VALUES, REFUSAL),
+    ),
     **_misread("missing-dates", "a date that the plan calls missing"),
     **_misread("time-zones", "times with different offsets from UTC"),
     **_misread("spreadsheet-errors", "a spreadsheet's marks for a failed formula"),
