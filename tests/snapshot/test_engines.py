@@ -43,7 +43,8 @@ BAD_TABLES = {
             "s": """id,entry,arm,y,day,x 1,0,a,0,0,0.5 2,0,b,10,30,1 2,0,b,5,30,1 3,,b,,,1
             4,2024-01-01,a,,,1 5,"1,5",a,,,1 6,soon,a,,,1 7,0,a,"1,5",30,1 8,0,a,high,30,1
             9,0,a,11,30,1 10,0,a,-1,30,1 11,40,a,5,30,1 12,0,a,5,,1 13,0,a,,30,1 14,0,a,,101,1
-            15,0,a,,,"1,5" 16,0,a,,,<2 17,0,b.,,,1 18,0,Screen~Failure,,,1"""
+            15,0,a,,,"1,5" 16,0,a,,,<2 17,0,b.,,,1 18,0,Screen~Failure,,,1
+            19,0,a,,,#REF!"""
         },
         {
             ("absent", "there is no column", ""),
@@ -60,6 +61,7 @@ BAD_TABLES = {
             ("y", "is blank although", "13"),
             ("x", "decimal mark", "15"),
             ("x", "is not a number", "16"),
+            ("x", "formula that failed", "19"),
             ("arm", "may be a slip", "17"),
             ("arm", "is no arm", "18"),
         },
