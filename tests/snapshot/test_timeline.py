@@ -114,7 +114,8 @@ def test_exits_do_for_a_fixed_horizon_what_a_last_contact_does(trial_of, analysi
     frame = people()
     y_on = np.fmin(frame["true_event"], frame["entry"] + 200).where(lambda on: on < frame["seen"])
     frame = frame.assign(y_on=y_on, y=y_on - frame["entry"])
-    by_exits = trial_of(frame, analysis).look(330).json
+    by_exits = (trial := trial_of(frame, analysis)).look(330).json
+    assert "who died or left the study before an outcome was due" in trial.page_one()
     by_contact = trial_of(frame, analysis, "", 'last_contact = "seen"').look(330).json
     unaware = trial_of(frame, analysis, "").look(330).json
     assert estimates(by_exits) == pytest.approx(estimates(by_contact))
@@ -289,6 +290,10 @@ def test_partial_and_impossible_dates_warn_and_are_shown_as_written(trial_of):
     assert "'2023-02-30'" in trial.findings()["conduct-date-impossible"].text
     assert " 2023-06 " in trial.text()
     assert "2023-06-01" not in trial.text()
+    frame.loc[1, "death"], frame.loc[9, "event"] = "2023-06-25", pd.Timestamp("2024-07-15")
+    trial.write(frame), trial.look("2024-07-31")
+    (change,) = trial.taken[-1].data.record.since_last_look.values
+    assert (change.was, change.now) == ("2023-06", "2023-06-25")
 
 
 @pytest.mark.parametrize(("cell", "cause"), [("soon", "is not a date"), ("2022-01-01", "earlier")])

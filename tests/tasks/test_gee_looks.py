@@ -50,7 +50,7 @@ def test_the_report_has_every_part(signed):
     text = pdf_text(signed.looks[0] / "closed/report.pdf")
     for words in [
         "Observed means by visit",
-        "Missed Not yet due Observed mean (SD) Imputed mean (SD)",
+        "Overdue Not yet due Observed mean (SD) Imputed mean (SD)",
         "Missing information",
         "With imputation (tested) Available data only",
         f"The decision changes at a shift of {nearest:.1f}".replace("-", "−"),

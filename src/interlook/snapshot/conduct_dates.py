@@ -70,4 +70,5 @@ class ConductDates:
 def time_of_day(text: "pd.Series[str]") -> Floats:
     """The fraction of the day that each ISO date gives, on its own clock; NaN where it has none."""
     parts = text.str.extract(_CLOCK).astype(float).to_numpy()
-    return (parts[:, 0] * 3600 + parts[:, 1] * 60 + np.nan_to_num(parts[:, 2])) / 86400
+    seconds: Floats = parts[:, 0] * 3600 + parts[:, 1] * 60 + np.nan_to_num(parts[:, 2])
+    return seconds / 86400

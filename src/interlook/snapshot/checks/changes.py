@@ -116,10 +116,10 @@ def _inexact(seen: Seen, name: str, owner: str) -> str | None:
     table = seen.snapshot.tables["subjects"]
     if table.kinds.get(name) != "time" or not table.columns[name].may_be_partial:
         return None
-    row = table.values.index.get_loc(seen.cohort.subjects.rows[seen.cohort.ids.get_loc(owner)])
-    text = table.text[name].iloc[[row]]
+    row = table.values.index.isin(seen.cohort.subjects.rows[seen.cohort.ids == owner])
+    text = table.text[name][row]
     is_exact = parse(text, "time", dates=seen.snapshot.cutoff.is_date).notna() | text.isna()
-    return None if is_exact.all() else str(table.origins[name]["cell"].iloc[row])
+    return None if is_exact.all() else str(table.origins[name]["cell"][row].iloc[0])
 
 
 def _visits(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[ChangedValue]:

@@ -80,6 +80,7 @@ class _LaggedReport:
         self.scale, self.measure = _SCALES[self.settings.effect]
         self.window = f"{self.settings.follow_up:g} {context.cutoff.unit}"
         self.words, self.subjects = context.words, context.spec.outcome.subjects
+        self.cohort = context.cohort
         # Without their terms these repeat the estimator before.
         idle = {"aipw1"} if not (self.settings.baseline or self.subjects.strata) else set()
         idle |= {"aipw2"} if not self.settings.time_varying else set()
@@ -103,7 +104,7 @@ class _LaggedReport:
     def effect(self) -> list[Block]:
         text = f"The outcome is {self.outcome()}."
         if self.settings.event_date and not self.subjects.last_contact:
-            text += f" {assumed_follow_up(self.context.cohort)}"
+            text += f" {assumed_follow_up(self.cohort)}"
         if self.settings.conditional:
             text += " The effect is conditional on the baseline terms."
         return [Paragraph(self.effects.in_words(text))]
