@@ -164,6 +164,15 @@ def test_a_date_that_cannot_be_meant_is_no_arithmetic(expression, cutoff):
         assembled(f'[subjects.derive]\ny = "entry > {expression}"', s=DATED, cutoff=cutoff)
 
 
+def test_a_quoted_date_is_one_beside_a_derived_date():
+    plan = """
+        [subjects.derive]
+        first = "ifelse(missing(p), '2024-01-12', entry + 1)"
+        y = "first == '2024-01-12'"
+    """
+    assert assembled(plan, s=DATED, cutoff="2024-06-01").subjects["y"] == [0, 1, 1]
+
+
 def test_a_later_contact_is_follow_up_to_the_cutoff():
     plan = '[subjects]\nlast_contact = "last"\nderive = { last = "max(seen, entry)" }'
     found = assembled(plan, SURVIVAL, s=table("event,seen", [(None, 150), (None, 40), (9, None)]))

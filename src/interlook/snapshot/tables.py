@@ -74,7 +74,7 @@ class SnapshotTable:
         ]
         return {name: list(self.values[name].dropna().unique()) for name in names}
 
-    def source_of(self, name: str | None) -> str:
+    def source_of(self, name: str) -> str:
         """The file that a column came from, which for a joined one is not this table's."""
         return self.provenance[name].source if name in self.provenance else self.source
 
@@ -146,7 +146,7 @@ def summaries(
 def _read_from(snapshot: Snapshot, name: str) -> dict[str, str]:
     """A joined column counts for the table that it came from."""
     table, subjects = snapshot.tables[name], snapshot.tables["subjects"]
-    supplied = {
+    supplied: dict[str, str] = {
         column: kind
         for column, kind in subjects.kinds.items()
         if subjects.provenance[column].spec is table.spec

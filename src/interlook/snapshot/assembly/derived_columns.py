@@ -157,9 +157,10 @@ class DerivedColumns:
         self, table: WorkingTable, column: Column, expression: Expression, text: "pd.Series[str]"
     ) -> None:
         """As with died <= randomised + 84, which is blank and not false for the living."""
+        if column.is_input or not expression.is_condition:
+            return
         text = text[self._have_entered(table)]
-        is_constant = text.count() >= _ENOUGH_TO_FAIL and set(text.dropna()) == {"1"}
-        if expression.is_condition and is_constant and text.hasnans and not column.is_input:
+        if text.hasnans and text.count() >= _ENOUGH_TO_FAIL and (text.dropna() == "1").all():
             table.add_finding(
                 "derived-never-false",
                 f"the derived column {column.name!r} is true or blank in every row, and never "

@@ -150,7 +150,10 @@ class Evaluation:
         if not isinstance(value, str):
             return self._of_numbers(float(value))
         text = pd.Series(value, self.rows.index, dtype="str")
-        return self._of_text(text) if value else self._of_numbers(np.nan)
+        day = parse(text.iloc[:1], "time", dates=True).max() if self.dates else np.nan
+        if value and np.isnan(day):
+            return self._of_text(text)
+        return replace(self._of_numbers(day), is_date=bool(value))
 
     def _call(self, function: str, arguments: Sequence[ast.expr]) -> _Value:
         if function in _FUNCTIONS:
@@ -223,7 +226,8 @@ class Evaluation:
         is_equality = isinstance(op, ast.Eq | ast.NotEq)
         filled = [side for side in sides if not side.is_blank.all()]
         are_labels = quoted or (is_equality and all(side.text is not None for side in filled))
-        if are_labels and not any(side.is_date for side in sides):
+        has_words = self._has_words(left) or self._has_words(right)
+        if are_labels and (has_words or not any(side.is_date for side in sides)):
             if is_equality:
                 is_answer = any(text.lower() in TRUTH for text in quoted)
                 pairs = zip((left, right), sides, strict=True)
@@ -240,6 +244,12 @@ class Evaluation:
             self._numbers(left),
             self._numbers(right),
         )
+
+    def _has_words(self, node: ast.expr) -> bool:
+        """Whether this is a column of labels that are not all numbers."""
+        if not (isinstance(node, ast.Name) and self.inputs[node.id].kind == "label"):
+            return False
+        return bool(parse(self.inputs[node.id].text.dropna(), "number", dates=False).hasnans)
 
     def _codes(self, sides: Sequence[tuple[_Value, bool]]) -> list[_Value]:
         """Number the labels of both sides alike. With each comes whether its blanks mean no."""
