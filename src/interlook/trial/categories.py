@@ -81,7 +81,7 @@ class Categories:
         for name in self.names:
             records = _records_with(name, cohort)
             codes, numbers = pd.factorize(records.columns[name])
-            labels = pd.array([as_label(number) for number in numbers.tolist()], dtype="str")
+            labels = pd.Series(list(map(as_label, numbers.tolist())), dtype="str").array
             labelled = records.having({name: labels.take(codes, allow_fill=True)})
             if records is cohort.subjects:
                 cohort = replace(cohort, subjects=labelled)

@@ -102,9 +102,9 @@ def _is_a_heap(code: float, levels: Floats, counts: Integers) -> bool:
 def _coded_within(values: "pd.Series[float]", tests: "pd.Series[str]") -> "pd.Series[bool]":
     """Each laboratory test has its own scale."""
     numbers, is_coded = values.to_numpy(float), np.zeros(len(values), dtype=bool)
-    for rows in values.groupby(tests.array).indices.values():
+    for rows in values.groupby(pd.Index(tests)).indices.values():
         is_coded[rows] = np.isin(numbers[rows], likely_codes(numbers[rows]))
-    return pd.Series(is_coded, values.index)
+    return pd.Series(is_coded, values.index, dtype=bool)
 
 
 def _measured_columns(table: SnapshotTable, plan: OutcomePlan) -> Iterator[str]:
