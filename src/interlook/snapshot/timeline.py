@@ -132,7 +132,7 @@ def _flagged_as_dead(columns: ConductColumns) -> Flags:
     flags = (text := columns.labels(name)).str.lower().map(TRUTH)
     if columns.spec.left_date is None or (flags.isna() & text.notna()).any():
         raise DataError(
-            f"{columns.table.source_of(name)}: {name!r}, which conduct.death names, holds no "
+            f"{columns.table.source_of(str(name))}: {name!r}, which conduct.death names, holds no "
             "dates. It must then hold yes or no, and the plan needs conduct.left_date to date it."
         )
     return (flags == 1).to_numpy()

@@ -29,6 +29,17 @@ def _is_final_with_missed_outcomes(outcome: Circumstances) -> bool:
     return is_complete and bool(status.skipped or _has_outcomes_that_cannot_come(outcome))
 
 
+def _may_now_ask_for_a_final_look(outcome: Circumstances) -> bool:
+    """Some were last seen early, and the others' missing outcomes no longer keep the trial open."""
+    look, plan = outcome.look, outcome.look.protocol.plan
+    was_left_open = not (look.review or look.finality.ends_the_trial or look.finality.held)
+    has_gaps = plan.visits or (plan.conduct and (plan.conduct.death or plan.conduct.left_date))
+    can_ask = look.protocol.asks_before_ending and not plan.analysis.counts_events
+    return bool(
+        outcome.is_refused and was_left_open and can_ask and has_gaps and plan.subjects.last_contact
+    )
+
+
 def _is_refused_with_a_censoring_flag(outcome: Circumstances) -> bool:
     columns = outcome.hypothesis.spec.outcome.columns
     return outcome.is_refused and any(column.censored_by for column in columns)
@@ -56,8 +67,10 @@ ERRATA = {
     ),
     "finished-trial": Erratum(
         "a look at which every missing outcome was missed or could not come",
-        _is_final_with_missed_outcomes,
-        explains=(*_FINALITY, *BOUNDARIES, *DECISIONS),
+        lambda outcome: (
+            _is_final_with_missed_outcomes(outcome) or _may_now_ask_for_a_final_look(outcome)
+        ),
+        explains=(REFUSAL, *_FINALITY, *BOUNDARIES, *DECISIONS),
     ),
     "reversed-censoring": Erratum(
         "a censoring flag that is negative or reversed",
