@@ -109,7 +109,7 @@ def test_a_joined_column_knows_its_file_its_rows_and_its_parameter():
     assert found.finding("dated-after-last-contact").text.startswith("adtte.csv, row 5: ")
 
 
-def test_each_outcome_is_named_by_the_parameter_of_its_own_join(tmp_path, cli):
+def test_an_unnamed_outcome_goes_by_the_parameter_of_its_own_join(tmp_path, cli):
     rng = np.random.default_rng(0)
     subjects = pd.DataFrame({"id": range(40), "entry": 0, "arm": ["a", "b"] * 20})
     subjects.to_csv(tmp_path / "s.csv", index=False)
@@ -133,4 +133,4 @@ def test_each_outcome_is_named_by_the_parameter_of_its_own_join(tmp_path, cli):
     trial = UnsignedTrial(tmp_path / "plan.toml", tmp_path, tmp_path / "out", cli)
     assert (run := trial.look(100)).code == 0, run.err
     named = set(re.findall(r"The event \((\w+)\) is dated by “(\w+)”", trial.text()))
-    assert named == {("PFS", "progressed"), ("OS", "died")}
+    assert named == {("PFS", "progressed")}

@@ -57,7 +57,7 @@ class Records:
         origin, rows = self.origins.get(name or ""), self.rows[which]
         if origin is None or origin.rows is None:
             return f"{self.source}, {name_rows(rows)}"
-        return f"{origin.source}, {name_rows(origin.rows.loc[rows])}"
+        return f"{origin.source}, {name_rows(origin.rows.reindex(rows))}"
 
     def only(self, names: Iterable[str]) -> "Records":
         return replace(self, columns={name: self.columns[name] for name in names})

@@ -32,7 +32,9 @@ def effect_of(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
 
 
 def margin_of(outcome: OutcomeContext) -> list[Block]:
-    """The hypothesis of its margin in words, if it has one."""
+    """The hypothesis of its margin in words, if it has one and its data could be read."""
+    if outcome.own_cohort is None:
+        return []
     said = margin_in_words(outcome.spec, outcome.cohort.arms, outcome.words, outcome.cutoff.unit)
     return [Paragraph(outcome.captioned(text)) for text in said]
 

@@ -62,10 +62,10 @@ def scale_of(spec: AnalysisSpec, unit: str) -> Scale:
 
 
 def _event(spec: AnalysisSpec, words: Wording) -> str:
-    """A sentence that names the event. In ADaM, only the parameter that is kept tells it."""
+    """A sentence that names the event. ADaM's parameter stands in where the plan gives no name."""
     settings = _settings(spec)
     parameter = words.parameters.get(settings.event_date)
-    name = f" ({parameter})" if parameter else ""
+    name = f" ({parameter})" if parameter and not settings.name else ""
     flag = f", where “{words.column(settings.censored)}” is 0" if settings.censored else ""
     return f"The event{name} is dated by “{words.column(settings.event_date)}”{flag}."
 
