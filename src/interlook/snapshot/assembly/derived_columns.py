@@ -17,8 +17,9 @@ from interlook.snapshot.assembly import visit_rows
 from interlook.snapshot.assembly.column_sources import ColumnSources
 from interlook.snapshot.assembly.evaluation import DerivationInput, Evaluation, is_yes_or_blank
 from interlook.snapshot.assembly.recoding import recoded
+from interlook.snapshot.assembly.rows_by_cutoff import rows_by_cutoff
 from interlook.snapshot.assembly.working_table import WorkingTable
-from interlook.snapshot.values.parsing import as_text, with_gaps
+from interlook.snapshot.values.parsing import TRUTH, as_text, with_gaps
 
 # With fewer values than this, it may be chance that a condition never fails.
 _ENOUGH_TO_FAIL = 10
@@ -94,7 +95,7 @@ class DerivedColumns:
         is_time = column.kind == "time"
         at_cutoff = replace(of_all, inputs=known).text(is_time=is_time)
         text, is_settled = at_cutoff, at_cutoff.notna()
-        if any(known[needed].text.count() < inputs[needed].text.count() for needed in inputs):
+        if not all(known[needed].text.equals(inputs[needed].text) for needed in inputs):
             eventual = of_all.text(is_time=is_time, strict=False)
             if self._runs_past_the_cutoff(column):
                 is_settled &= at_cutoff == eventual
@@ -148,10 +149,25 @@ class DerivedColumns:
         has_blank = np.logical_or.reduce([values.values.isna() for values in known.values()])
         if (is_settled & has_blank & self._have_entered(table)).any():
             table.corrected.add("derive-blanks")
+        if self._reads_conduct_before_leaving(table, known):
+            table.corrected.add("derive-blanks")
         if expression.dates:
             table.corrected.add("derive-dates")
         if are_confusable(expression.inputs):
             table.corrected.add("merged-names")
+
+    def _reads_conduct_before_leaving(
+        self, table: WorkingTable, known: Mapping[str, DerivationInput]
+    ) -> bool:
+        """Release 0.2.0 took a flag of death, or a status, as blank until the date of leaving."""
+        for name, values in known.items():
+            column = table.columns.get(name) or self.subjects.columns[name]
+            if column.is_conduct and column.dated_by in self.subjects.values:
+                left = self.subjects.by_id(self.subjects.values[column.dated_by], table.ids)
+                is_early = values.text.notna() & ~(left <= table.cutoff.time)
+                if (is_early & self._have_entered(table)).any():
+                    return True
+        return False
 
     def _warn_if_never_false(
         self, table: WorkingTable, column: Column, expression: Expression, text: "pd.Series[str]"
@@ -185,8 +201,22 @@ class DerivedColumns:
         )
         kind = supplier.kinds[name]
         is_flag = kind != "time" and name not in supplier.spec.derive
-        is_flag = is_flag and is_yes_or_blank(supplier.text[name])
-        return DerivationInput(kind, text, values, times, is_flag)
+        is_flag = is_flag and self._is_yes_or_blank(supplier, name)
+        no = None
+        if _is_flag_of_death(supplier.columns[name]) and not is_flag:
+            no = next(iter(supplier.text[name][supplier.values[name] == 0]), None)
+        return DerivationInput(kind, text, values, times, is_flag, no)
+
+    def _is_yes_or_blank(self, table: WorkingTable, name: str) -> bool:
+        """A no in a row from after the cutoff must not change what the earlier blanks mean."""
+        text, entry = table.text[name], self.plan.subjects.entry
+        if is_yes_or_blank(text):
+            return True
+        if not (text.hasnans and text.dropna().str.lower().isin(TRUTH).all()):
+            return False
+        if table is self.subjects:
+            self.make("subjects", entry)
+        return is_yes_or_blank(text[rows_by_cutoff(table, self.tables, entry)])
 
     def _known_at(self, role: str, name: str) -> "pd.Series[float]":
         """NaN for what is known from entry."""
@@ -197,7 +227,12 @@ class DerivedColumns:
         if derivation and column.is_input and expression_of(derivation).is_offset:
             return times  # A scheduled time is known before it comes.
         if date and self.make(role, date):
-            times = pd.Series(np.fmax(times, table.values[date].fillna(np.inf)), times.index)
+            dates = table.values[date]
+            if _is_flag_of_death(column):  # Leaving dates a death, and not being alive.
+                dates = dates.where(table.values[name] == 1)
+            elif not (column.is_conduct and column.dated_by):  # "Ongoing" needs no date.
+                dates = dates.fillna(np.inf)
+            times = pd.Series(np.fmax(times, dates), times.index)
         return times
 
     def _entry(self, table: WorkingTable) -> "pd.Series[float]":
@@ -218,6 +253,10 @@ def _is_dating(column: Column) -> bool:
     """Whether it is a time that is no event of its own, such as a visit's or the last contact."""
     is_event = column.is_conduct or (column.is_outcome and not column.censored_by)
     return column.kind == "time" and not (is_event or column.is_input)
+
+
+def _is_flag_of_death(column: Column) -> bool:
+    return column.key == "conduct.death" and column.kind == "binary"
 
 
 def _latest(times: Iterable["pd.Series[float]"]) -> "pd.Series[float]":

@@ -43,7 +43,7 @@ class DerivationInput:
     """An input of a derivation, laid out for the rows of the table that derives from it.
 
     It is `known_at` these times, where NaN is from entry. A flag that is `yes_or_blank` says no
-    nowhere in its file, so a blank does.
+    nowhere by the cutoff, so a blank does. A yes that has a date is `no` until then.
     """
 
     kind: ReadAs
@@ -51,9 +51,14 @@ class DerivationInput:
     values: "pd.Series[Any]"
     known_at: "pd.Series[float]"
     yes_or_blank: bool
+    no: str | None = None
 
     def without(self, rows: Flags) -> "DerivationInput":
-        return replace(self, text=self.text.mask(rows), values=self.values.mask(rows))
+        """As it stood before the values of these rows were known."""
+        if self.no is None:
+            return replace(self, text=self.text.mask(rows), values=self.values.mask(rows))
+        text, values = self.text.mask(rows, self.no), self.values.mask(rows, 0.0)
+        return replace(self, text=text, values=values, known_at=self.known_at.mask(rows))
 
 
 def is_yes_or_blank(text: "pd.Series[str]") -> bool:
