@@ -19,6 +19,7 @@ from interlook.schemas.stored.validation import OverrideStatus
 from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import folded, matches
+from interlook.snapshot.overrides import written_dates
 from interlook.snapshot.overrides.application import Application
 from interlook.snapshot.values.parsing import labels, with_gaps
 from interlook.snapshot.values.standardisation import decimal_mark
@@ -66,7 +67,7 @@ class _File:
 
     def __init__(self, tables: list[WorkingTable]) -> None:
         self.raw, self.decimal = tables[0].raw, tables[0].spec.decimal
-        self.id_column = tables[0].spec.id_column
+        self.id_column, self.dialect = tables[0].spec.id_column, tables[0].spec
         self.ids = [table.ids.fillna("").set_axis(table.raw.cells.index) for table in tables]
         self.columns = {
             self._in_header(str(name)): cells
@@ -99,7 +100,10 @@ class _File:
             in_header = self._in_header(str(name))
             for (column, row), application in self.replaced.items():
                 if column == in_header and row in cells.index:
-                    cells.loc[row, name] = self._as_written(application.override.now or "")
+                    now = self._as_written(application.override.now or "")
+                    cells.loc[row, name] = written_dates.beside(
+                        table.cells[name], now, self.dialect
+                    )
         choices = table.choices
         if gone := cells.index.intersection(list(self.set_aside)).to_list():
             choices += (f"Set aside by an override, and not counted: {name_rows(gone)}.",)
@@ -160,7 +164,11 @@ class _File:
     def _holds(self, name: str, rows: "pd.Index[int]", value: str) -> "pd.Series[bool]":
         cells = self.columns[self._in_header(name)].reindex(rows).fillna("")
         wanted = self._comparable(pd.Series([value], dtype="str")).iloc[0]
-        return self._comparable(cells) == wanted
+        holds = self._comparable(cells) == wanted
+        if written_dates.day_of(value) and not holds.all():
+            dates = written_dates.as_iso(self._in_header(name), self.columns, self.dialect)
+            holds |= self._comparable(dates.reindex(rows).fillna("")) == wanted
+        return holds
 
     def _cells(self, rows: "pd.Index[int]") -> pd.DataFrame:
         return pd.DataFrame({name: cells.reindex(rows) for name, cells in self.columns.items()})
