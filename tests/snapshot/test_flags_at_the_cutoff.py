@@ -1,7 +1,10 @@
 """What `derive` takes a yes/no column to say, where the snapshot runs past the cutoff of 100."""
 
+import re
+
 import pytest
 
+from interlook.errors import DataError
 from tests.snapshot.assembling import assembled
 
 POOR = "derive = { y = \"died == 'Y' or mrs >= 4\" }"
@@ -47,3 +50,21 @@ def test_nor_does_it_in_a_joined_table():
     plan = f"[[subjects.join]]\nfile = 'j.csv'\nid = 'id'\n{POOR}"
     subjects = "id,entry,arm,day 1,0,a,30 2,0,b,20 3,101,a,131"
     assert outcomes(plan, s=subjects, j="id,died,mrs 3,N,1 1,,1 2,Y,") == [0, 1]
+
+
+def test_a_refusal_names_the_stray_no_and_the_override_that_it_offers_works():
+    rows = "id,entry,arm,died,mrs,day 1,0,a,,1,30 2,0,b,Y,,20 3,0,a,N,1,30"
+    with pytest.raises(DataError, match=r"derives it from 'died'.*'mrs'.* says no in row 4"):
+        outcomes(f"[subjects]\n{POOR}", s=rows)
+    override = "file = 's.csv'\nid = '3'\ncolumn = 'died'\nwas = 'N'\nnow = ''\nreason = 'A flag'"
+    assert outcomes(f"[subjects]\n{POOR}\n[[override]]\n{override}", s=rows) == [0, 1, 0]
+
+
+@pytest.mark.parametrize("key", ["baseline", "subgroups"])
+def test_a_flag_in_the_report_gets_a_warning_whose_fix_works(key):
+    rows = "id,entry,arm,y,day,type~2 1,0,a,1,30,Y 2,0,b,2,30, 3,101,b,2,131,N"
+    warning = assembled(f"[report]\n{key} = 'type 2'", s=rows).finding("flag-blank-as-missing")
+    line = re.search(r'flag = ".*"', warning.text)[0]
+    mended = assembled(f"[subjects.derive]\n{line}\n[report]\n{key} = 'flag'", s=rows)
+    assert mended.subjects["flag"] == ["Y", "N"]
+    assert "flag-blank-as-missing" not in mended.codes

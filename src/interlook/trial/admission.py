@@ -27,6 +27,7 @@ from interlook.trial.information import is_in_the_future
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol
+from interlook.trial.public_reasons import require_no_ids
 from interlook.trial.schedule import Finality, is_its_final_look
 from interlook.trial.state import OutOfTurnError, advance
 
@@ -49,6 +50,7 @@ def admit(
     # The same inputs give other figures once a later release has corrected the methods.
     if same and not difference and not (options.correct and same.methods_version < METHODS_VERSION):
         return same
+    require_no_ids(options, protocol.plan.override)
     if options.correct:
         look = _correction(history, protocol, cutoff, options, options.correct)
     elif same:

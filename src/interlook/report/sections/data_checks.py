@@ -10,6 +10,7 @@ from interlook.report.sections.overrides import override_tables
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.continuity import comparison_notes
 
+_NOT_COMPARED = "Adverse events, measurements, conduct and the last contact are not compared."
 _MOST_CHANGES = 100
 MASKED = "Not shown, as the arms are masked"
 
@@ -80,7 +81,10 @@ def _changes(changes: Changes, context: ClosedContext) -> Block:
     ]
     if not rows:
         which = ", among the outcomes that were compared" if changes.not_compared else ""
-        return Paragraph(f"No {unit} or value that the last look used has changed since{which}.")
+        return Paragraph(
+            f"No {unit}, arm, entry, outcome or covariate that the last look used has changed "
+            f"since{which}. {_NOT_COMPARED}"
+        )
     header = [
         "Id",
         "What",
@@ -93,7 +97,7 @@ def _changes(changes: Changes, context: ClosedContext) -> Block:
         "Changes since the last look",
         header,
         [row[: len(header)] for row in rows[:_MOST_CHANGES]],
-        note if len(rows) > _MOST_CHANGES else "",
+        f"{note} {_NOT_COMPARED}" if len(rows) > _MOST_CHANGES else _NOT_COMPARED,
         text_columns=len(header),
     )
 

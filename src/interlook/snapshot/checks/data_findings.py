@@ -11,6 +11,7 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
+from interlook.snapshot.assembly.evaluation import is_yes_or_blank
 from interlook.snapshot.checks.contradictions import contradictions
 from interlook.snapshot.checks.implausible_dates import far_dates, late_outcomes
 from interlook.snapshot.checks.missing_codes import missing_code_findings
@@ -39,6 +40,7 @@ def data_findings(snapshot: Snapshot, cohort: Cohort) -> list[Finding]:
         ),
         *(finding for table in tables for finding in _open_non_events(table)),
         *_events_for_all(snapshot.tables["subjects"]),
+        *_flags_in_the_report(snapshot, cohort),
         *(
             replace(finding, severity="remark")
             for table in others
@@ -76,6 +78,25 @@ def _events_for_all(table: SnapshotTable) -> Iterator[Finding]:
                 f"{table.source_of(name)}: everyone has a date in {name!r}, and each counts as an "
                 "event. If it is the end of follow-up for some, the plan must say for whom; "
                 "for survival, with analysis.censored.",
+                columns=(name,),
+            )
+
+
+def _flags_in_the_report(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
+    """The fix is a new column, since a model may use this one, and its estimate must not move."""
+    table, frame = snapshot.tables["subjects"], cohort.subjects.frame
+    shown = (column.name for column in snapshot.plan.columns if column.key.startswith("report."))
+    for name in dict.fromkeys(shown):
+        if name not in frame or table.kinds[name] != "label" or name in table.spec.derive:
+            continue
+        if 0 < frame[name].count() < len(frame) and is_yes_or_blank(frame[name]):
+            written = name if name.isidentifier() else f"`{name.replace('`', '``')}`"
+            yield Finding(
+                "flag-blank-as-missing",
+                f"{table.source_of(name)}: {name!r} is only ever yes or blank, and the baseline "
+                "table and the subgroups take a blank as missing. If it means no, add a line such "
+                f"as flag = \"ifelse({written}, 'Y', 'N')\" to [subjects.derive], and name that "
+                "column in [report] instead.",
                 columns=(name,),
             )
 

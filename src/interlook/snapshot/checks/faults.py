@@ -7,6 +7,7 @@ import pandas as pd
 from interlook.errors import DataError, name_rows, suggestion
 from interlook.schemas.checks import Check, Failure
 from interlook.schemas.stored.validation import PassedCheck
+from interlook.snapshot.checks.derived_faults import about_derivation, inputs_of
 from interlook.snapshot.checks.implausible_dates import impossible_entries
 from interlook.snapshot.checks.suite import CheckSuite
 from interlook.snapshot.tables import Snapshot, SnapshotTable
@@ -20,16 +21,20 @@ def check_snapshot(snapshot: Snapshot, engine: Engine) -> list[PassedCheck]:
     if faults := [fault for table in snapshot.tables.values() for fault in table.faults]:
         raise DataError("\n".join(faults))  # Others could merely follow from these.
     passed, faults = [], [*_control_absent(snapshot), *impossible_entries(snapshot)]
+    of_derived = []  # These come last, as they may only follow from the others.
     for name, table in snapshot.tables.items():
         suite = CheckSuite(snapshot, name)
         for check, rows in zip(suite.checks, engine(suite.frame, suite.checks), strict=True):
             if rows is None:
                 columns = list(check.columns)
                 passed.append(PassedCheck(title=check.title, file=table.source, columns=columns))
+            elif rows and inputs_of(table, check.columns[0]):
+                said = [_worded(table, check, rows), *about_derivation(table, check, rows)]
+                of_derived.append(" ".join(said))
             else:
                 faults.append(_worded(table, check, rows))
-    if faults:
-        raise DataError("\n".join(faults))
+    if faults or of_derived:
+        raise DataError("\n".join([*faults, *of_derived]))
     return passed
 
 

@@ -13,6 +13,7 @@ from interlook.schemas.checks import Check
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import Join, Subjects
 from interlook.snapshot.conduct_dates import ConductDates
+from interlook.snapshot.overrides.application import SET_ASIDE
 from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.values.dates import is_partial
 from interlook.snapshot.values.spelling import is_no_arm, letters_and_digits
@@ -253,6 +254,19 @@ class CheckSuite:
                 (self._field("value", name),),
                 (name,),
                 f"is not a participant in {subjects.source}",
-                "Correct the id, or add the participant.",
+                self._fix_for_unknown_ids(),
                 allowed=subjects.ids,
             )
+
+    def _fix_for_unknown_ids(self) -> str:
+        subjects = self.snapshot.tables["subjects"]
+        applied = (entry.override for entry in self.snapshot.overrides if entry.rows)
+        if any(choice.startswith(SET_ASIDE) for choice in subjects.raw.choices) or any(
+            override.concerns(subjects.spec) and override.changes_the_id_of(subjects.spec)
+            for override in applied
+        ):
+            return (
+                f"If an override of {subjects.source} sets that participant aside or changes the "
+                'id, give this file such an override too, with rows = "all". Or correct the id.'
+            )
+        return "Correct the id, or add the participant."

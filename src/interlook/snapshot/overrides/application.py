@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from interlook.schemas.plan.overrides import Override
 from interlook.schemas.stored.validation import OverrideStatus
 
+# How a table's choices begin to say that it has lost rows.
+SET_ASIDE = "Set aside by an override"
+
 
 @dataclass(frozen=True)
 class Application:

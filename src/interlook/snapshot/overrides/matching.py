@@ -20,7 +20,7 @@ from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import folded, matches
 from interlook.snapshot.overrides import written_dates
-from interlook.snapshot.overrides.application import Application
+from interlook.snapshot.overrides.application import SET_ASIDE, Application
 from interlook.snapshot.values.parsing import labels, with_gaps
 from interlook.snapshot.values.standardisation import decimal_mark
 
@@ -106,7 +106,7 @@ class _File:
                     )
         choices = table.choices
         if gone := cells.index.intersection(list(self.set_aside)).to_list():
-            choices += (f"Set aside by an override, and not counted: {name_rows(gone)}.",)
+            choices += (f"{SET_ASIDE}, and not counted: {name_rows(gone)}.",)
         return replace(table, cells=cells.drop(gone), choices=choices)
 
     def _fit(self, number: int, override: Override) -> Application:
