@@ -7,6 +7,9 @@ import numpy as np
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.numerics.arrays import Flags, Floats
 
+# If more than this share of the participants finished without an outcome, data entry is behind.
+_FEW_MISS = 0.05
+
 
 @dataclass(frozen=True)
 class MissingOutcomes:
@@ -31,7 +34,8 @@ class MissingOutcomes:
         def is_due_by(times: Floats | float) -> Flags:
             return elapsed(times, cohort.entry)[:, None] >= due_after
 
-        timeline, is_closed = cohort.timeline, cohort.is_closed[:, None]
+        timeline = cohort.timeline
+        is_closed = (cohort.is_closed & ~_backlog(cohort, seen[:, -1], due_after[-1]))[:, None]
         is_due = is_due_by(cohort.cutoff)
         is_passed = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
         # An early last contact shows a loss only if the file goes on past the time that was due.
@@ -83,15 +87,22 @@ class FollowUpStatus:
         missing = MissingOutcomes.of(cohort, due_after, seen, last)
         awaited, late, missed, lost = (flags.any(axis=1) for flags in vars(missing).values())
         skipped = missed & ~late & ~cohort.is_closed
-        exited = lost & ~cohort.timeline.is_ongoing
+        exited = lost & ~cohort.timeline.is_ongoing & ~_backlog(cohort, seen[:, -1], due_after[-1])
         counts = (int(flags.sum()) for flags in (late | skipped, lost, skipped, missed, exited))
         return cls(int(awaited.sum()), last, *counts)
 
     @classmethod
     def unscheduled(cls, cohort: Cohort, seen: Flags, times: Floats) -> "FollowUpStatus":
         """Of an outcome with no due date, which is awaited until it is `seen` (n,) or cannot be."""
-        exited = int((~seen & cohort.is_closed).sum())
+        exited = int((~seen & cohort.is_closed & ~_backlog(cohort, seen, np.inf)).sum())
         return cls(int((~seen).sum()) - exited, latest(times), lost=exited, exited=exited)
+
+
+def _backlog(cohort: Cohort, has_last: Flags, due_after: float) -> Flags:
+    """Who finished the study without the last outcome, if they are too many to have missed it."""
+    timeline = cohort.timeline
+    lacks = timeline.may_have_completed(due_after) & ~timeline.died & ~has_last
+    return lacks & (lacks.sum() > _FEW_MISS * len(cohort))
 
 
 def latest(times: Floats) -> float | None:

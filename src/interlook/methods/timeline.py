@@ -8,6 +8,9 @@ import numpy as np
 
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
+# A last visit may come this share of the follow-up early.
+_VISIT_WINDOW = 0.2
+
 
 class Status(IntEnum):
     """A participant's place in the study. One who `DIED` has no record of leaving it."""
@@ -29,6 +32,7 @@ class Timeline:
     so far, also for those still `on_treatment`. `end_of_study` is the time of leaving or completing
     it, with its `reason`; it is NaN also for someone who `has_left` at an unknown time, and `death`
     likewise for someone who `died`. A death that `is_dated_by_leaving` may have come later.
+    The reason may say that they `dropped_out`, or in particular `left_by_death`.
     `dies_later` and `stops_later` say that the file has a death, or a last dose, after the cutoff.
     """
 
@@ -42,6 +46,8 @@ class Timeline:
     end_of_study: Floats
     has_left: Flags
     completed: Flags
+    dropped_out: Flags
+    left_by_death: Flags
     reason: "np.ndarray[Any, np.dtype[np.object_]]"
     death: Floats
     died: Flags
@@ -65,6 +71,8 @@ class Timeline:
             end_of_study=never,
             has_left=nobody,
             completed=nobody,
+            dropped_out=nobody,
+            left_by_death=nobody,
             reason=np.empty(len(randomised), dtype=object),
             death=never,
             died=nobody,
@@ -88,6 +96,11 @@ class Timeline:
         return ~(self.died | self.has_left)
 
     @property
+    def died_by_cutoff(self) -> Flags:
+        """Whose death has a date. One without may follow the cutoff."""
+        return ~np.isnan(self.death)
+
+    @property
     def exact_death(self) -> Floats:
         """The time of death, where more is known than that it was no sooner than the leaving."""
         return np.where(self.is_dated_by_leaving, np.nan, self.death)
@@ -97,11 +110,10 @@ class Timeline:
         """The end of the study or death, whichever came first."""
         return np.fmin(self.end_of_study, self.death)
 
-    @property
-    def last_seen(self) -> Floats:
-        """The last time at which the participant is known to have been alive."""
-        dated = self.first_dose, self.last_dose, self.end_of_study, self.last_contact
-        return np.asarray(np.fmax.reduce([self.randomised, *dated]))
+    def may_have_completed(self, follow_up: float) -> Flags:
+        """Who completed the study, or left it near the end of `follow_up` and not as a dropout."""
+        is_near = self.end_of_study - self.randomised >= (1 - _VISIT_WINDOW) * follow_up
+        return self.completed | (is_near & ~self.dropped_out & ~self.died)
 
     @property
     def end_of_treatment(self) -> Floats:
@@ -112,8 +124,9 @@ class Timeline:
     @property
     def end_of_follow_up(self) -> Floats:
         """The first of the exit, the last contact and the cutoff. A dose is a contact too."""
+        dose = np.where(self.stops_later, np.nan, self.last_dose)
         contact = np.where(
-            np.isnan(self.last_contact), self.cutoff, np.fmax(self.last_contact, self.last_dose)
+            np.isnan(self.last_contact), self.cutoff, np.fmax(self.last_contact, dose)
         )
         return np.maximum(np.fmin(self.exit, contact), self.randomised)
 

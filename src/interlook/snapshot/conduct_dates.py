@@ -11,6 +11,10 @@ from interlook.snapshot.values.dates import is_partial, possible_days
 
 # More impossible dates than both of these are no slips, but a wrong column or a wrong format.
 _FEW, _SMALL_SHARE = 3, 0.05
+_YEAR_AND_MONTH = r"(?<![0-9])((?:19|20)[0-9]{2}(?:-(?:0[1-9]|1[0-2]))?)(?![0-9])"
+# A day that its month lacks is above 12, so it tells which number is the month.
+_DAY_FIRST = r"^(?:29|3[01])[-/.](0[1-9]|1[0-2])[-/.]([0-9]{4})"
+_MONTH_FIRST = r"^(0[1-9]|1[0-2])[-/.](?:29|3[01])[-/.]([0-9]{4})"
 _CLOCK = r"[T ]([0-9]{1,2}):?([0-9]{2})(?::?([0-9]{2}))?"
 
 
@@ -18,8 +22,8 @@ _CLOCK = r"[T ]([0-9]{1,2}):?([0-9]{2})(?::?([0-9]{2}))?"
 class ConductDates:
     """For each row, the `earliest` and the `latest` time that its cell can mean.
 
-    Both are NaN for a blank. They are −∞ and ∞ for a cell that `is_impossible`: one that is no
-    date, or is before what it must follow. It still says that the thing has happened.
+    Both are NaN for a blank. A cell that `is_impossible` is no date, or is before what it must
+    follow. They are −∞ and ∞ for it, unless it gives a possible year or month.
     """
 
     earliest: Floats
@@ -33,13 +37,17 @@ class ConductDates:
         if dates and column.may_be_partial and is_partial(text).any():
             latest = possible_days(text)[1].to_numpy(dtype=float)
         is_impossible = text.notna().to_numpy() & np.isnan(earliest)
+        if dates and is_impossible.any():
+            first, last = days_of_impossible(text.where(is_impossible))
+            earliest, latest = np.fmin(earliest, first), np.fmax(latest, last)
+        is_unknown = is_impossible & np.isnan(earliest)
         for start in column.not_before:
             if start in table.values:
-                is_impossible |= latest < table.values[start].to_numpy(dtype=float)
+                is_unknown |= latest < table.values[start].to_numpy(dtype=float)
         return cls(
-            np.where(is_impossible, -np.inf, earliest),
-            np.where(is_impossible, np.inf, latest),
-            is_impossible,
+            np.where(is_unknown, -np.inf, earliest),
+            np.where(is_unknown, np.inf, latest),
+            is_impossible | is_unknown,
         )
 
     def at(self, positions: "np.ndarray") -> "ConductDates":
@@ -48,6 +56,10 @@ class ConductDates:
     @property
     def is_given(self) -> Flags:
         return ~np.isnan(self.earliest)
+
+    @property
+    def is_dated(self) -> Flags:
+        return np.isfinite(self.earliest)
 
     @property
     def is_partial(self) -> Flags:
@@ -65,6 +77,14 @@ class ConductDates:
     def nearest(self, times: Floats) -> Floats:
         """The possible time that is nearest to each of these."""
         return np.minimum(np.maximum(times, self.earliest), self.latest)
+
+
+def days_of_impossible(text: "pd.Series[str]") -> tuple[Floats, Floats]:
+    """The first and last day of the month, or else the year, of cells such as 2024-02-30."""
+    for order in (_DAY_FIRST, _MONTH_FIRST):
+        text = text.str.replace(order, r"\2-\1", regex=True)
+    first, last = possible_days(text.str.extract(_YEAR_AND_MONTH)[0])
+    return first.to_numpy(dtype=float), last.to_numpy(dtype=float)
 
 
 def time_of_day(text: "pd.Series[str]") -> Floats:

@@ -16,7 +16,7 @@ from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import Records
 from interlook.schemas.plan.columns import dating_columns
 from interlook.schemas.plan.tables import Subjects
-from interlook.snapshot.follow_up import DatedOutcome, ended_by_exits
+from interlook.snapshot.follow_up import DatedOutcome, ended_by_exits, open_while_attending
 from interlook.snapshot.tables import Snapshot, SnapshotTable
 from interlook.snapshot.timeline import timeline_of
 
@@ -41,8 +41,13 @@ def cut(snapshot: Snapshot, participants: Participants | None = None) -> Cohort:
         _visits(snapshot, participants.ids, participants.entry),
         last_contact,
     )
-    outcome = DatedOutcome.of(snapshot.plan)
-    return ended_by_exits(cohort, outcome, ~np.isnan(last_contact)) if outcome else cohort
+    if outcome := DatedOutcome.of(snapshot.plan):
+        return ended_by_exits(cohort, outcome, ~np.isnan(last_contact))
+    if cohort.visits is None:
+        return cohort
+    columns = snapshot.tables["visits"].columns
+    outcomes = [name for name, c in columns.items() if c.is_outcome and not c.is_input]
+    return open_while_attending(cohort, outcomes)
 
 
 def _participants(snapshot: Snapshot, entered: pd.DataFrame) -> Participants:

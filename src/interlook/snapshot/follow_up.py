@@ -12,6 +12,8 @@ from interlook.schemas.plan.survival import SurvivalAnalysis
 
 # Outcomes after an exit are slips, unless they reach this share of what full follow-up would give.
 _STILL_FOLLOWED = 1 / 3
+# What comes within this share of the mean follow-up after a leaving may have been its cause.
+_SOON = 0.2
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,15 @@ class DatedOutcome:
         """Who has no outcome on file, and was short of the horizon at these times."""
         return np.isnan(self.dates(cohort)) & (elapsed(times, cohort.entry) < self.horizon)
 
+    def soon(self, cohort: Cohort) -> float:
+        """How long after a leaving an event or a death may still be why the study ended."""
+        return _SOON * float(np.minimum(cohort.cutoff - cohort.entry, self.horizon).mean())
+
+    def completers(self, cohort: Cohort) -> Flags:
+        """Who was followed in full. Unless the reasons tell most, the time of leaving does."""
+        named, likely = cohort.timeline.completed, cohort.timeline.may_have_completed(self.horizon)
+        return named if 2 * named.sum() >= likely.sum() else likely
+
     def goes_on_after(self, cohort: Cohort, exits: Floats) -> bool:
         """Whether the file shows that this outcome is still recorded after such `exits`.
 
@@ -56,50 +67,56 @@ class DatedOutcome:
         visit. To censor at the exit only those without an outcome would then bias the estimate.
         """
         dates = self.dates(cohort)
-        after = np.count_nonzero(elapsed(dates, exits) > 0)
-        if not after:
-            return False
         if self.is_event:
             end = np.fmin(np.fmin(dates, cohort.timeline.exact_death), cohort.followed_until)
-            beyond = np.nansum((end - exits).clip(min=0))
-            before = (np.fmin(end, exits) - cohort.entry).clip(min=0).sum()
-            earlier = np.count_nonzero(~np.isnan(dates)) - after
-            return bool(after * before >= _STILL_FOLLOWED * earlier * beyond)
+            end = np.minimum(end, cohort.entry + self.horizon)
+            is_event, since = elapsed(end, dates) >= 0, exits + self.soon(cohort)
+            after = np.count_nonzero(is_event & (dates > since))
+            beyond = np.nansum((end - since).clip(min=0))
+            before = (np.fmin(end, since) - cohort.entry).clip(min=0).sum()
+            earlier = np.count_nonzero(is_event) - after
+            return bool(after and after * before >= _STILL_FOLLOWED * earlier * beyond)
+        after = np.count_nonzero(elapsed(dates, exits) > 0)
         is_due = elapsed(cohort.cutoff, cohort.entry) >= self.horizon
         without = np.count_nonzero(is_due & self.is_open_at(cohort, exits))
-        return bool(after >= _STILL_FOLLOWED * (after + without))
+        return bool(after and after >= _STILL_FOLLOWED * (after + without))
 
 
 def ended_by_exits(cohort: Cohort, outcome: DatedOutcome, has_contact: Flags) -> Cohort:
     """The cohort, followed no further than to death; nor to leaving, unless it `has_contact`.
 
     A last contact, or a date of censoring, says for itself whether follow-up outlasted the study.
+    A date of censoring stands even after death, as plans for time to recovery prescribe. A death
+    without a date censors nobody, since it may follow the cutoff.
     """
     timeline = cohort.timeline
     if timeline.is_ongoing.all():
         return cohort
-    is_undated = timeline.died & np.isnan(timeline.death) & ~has_contact
-    deaths = np.where(is_undated, timeline.last_seen, timeline.exact_death)
-    leavings = timeline.end_of_study
+    deaths, leavings = timeline.exact_death, timeline.end_of_study
     if np.isfinite(outcome.horizon):  # A last visit that is a little early completes it too.
         in_full = np.maximum(leavings, cohort.entry + outcome.horizon)
-        leavings = np.where(timeline.completed, in_full, leavings)
+        leavings = np.where(outcome.completers(cohort), in_full, leavings)
     uncontacted = np.where(has_contact, np.nan, leavings)
+    is_dead = timeline.died | timeline.left_by_death
 
     if outcome.is_event:
-        is_closed, ends = timeline.died, deaths
-        if not outcome.goes_on_after(cohort, uncontacted):
+        stands = has_contact & bool(outcome.censored or outcome.is_welcome)
+        is_closed = timeline.died_by_cutoff | timeline.left_by_death
+        ends = np.fmin(deaths, np.where(timeline.left_by_death, uncontacted, np.nan))
+        ends = np.where(stands, np.nan, ends)
+        if not outcome.goes_on_after(cohort, np.where(timeline.left_by_death, np.nan, uncontacted)):
             is_contacted_since = has_contact & (cohort.followed_until > timeline.end_of_study)
             is_closed = is_closed | (timeline.has_left & ~is_contacted_since)
             ends = np.fmin(ends, uncontacted)
         if outcome.is_welcome and outcome.is_a_share:
             # The dead have failed to respond. To censor them would flatter the arm that kills.
-            ends = np.where(timeline.died & ~(uncontacted < deaths), np.nan, ends)
+            had_left = ~timeline.left_by_death & (uncontacted + outcome.soon(cohort) < deaths)
+            ends = np.where(is_dead & ~had_left, np.nan, ends)
     else:
         is_closed, ends = np.zeros(len(cohort), dtype=bool), np.full(len(cohort), np.nan)
         if not outcome.goes_on_after(cohort, deaths):
             is_closed, ends = timeline.died, deaths
-        if not outcome.goes_on_after(cohort, np.where(timeline.died, np.nan, leavings)):
+        if not outcome.goes_on_after(cohort, np.where(is_dead, np.nan, leavings)):
             is_closed = is_closed | (timeline.has_left & ~timeline.died)
             ends = np.fmin(ends, np.where(deaths <= leavings, np.nan, uncontacted))
     is_sooner = (ends < cohort.followed_until) & outcome.is_open_at(cohort, ends)
@@ -109,3 +126,24 @@ def ended_by_exits(cohort: Cohort, outcome: DatedOutcome, has_contact: Flags) ->
         is_closed=is_closed,
         is_censored_by_exit=is_sooner,
     )
+
+
+def open_while_attending(cohort: Cohort, outcomes: list[str]) -> Cohort:
+    """The cohort, in which those who left are not closed if visits show that they still attend.
+
+    If many do, leaving is only the end of treatment, and the others may attend too.
+    """
+    timeline, visits = cohort.timeline, cohort.visits
+    has_left = timeline.has_left & ~(timeline.died | timeline.left_by_death)
+    if visits is None or not has_left.any():
+        return cohort
+    is_after = elapsed(visits.time, timeline.end_of_study[visits.owner]) > 0
+    is_after &= visits.records.frame[outcomes].notna().all(axis="columns").to_numpy()
+    attends = has_left & np.isin(np.arange(len(cohort)), visits.owner[is_after])
+    could = has_left & ~timeline.completed
+    if visits.days is not None:
+        due = cohort.entry[:, None] + visits.days
+        could = has_left & ((due > timeline.end_of_study[:, None]) & (due <= cohort.cutoff)).any(1)
+    if attends.any() and attends.sum() >= _STILL_FOLLOWED * (could | attends).sum():
+        attends = has_left
+    return replace(cohort, is_closed=cohort.is_closed & ~attends)

@@ -16,6 +16,10 @@ from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.values.parsing import TRUTH, labels
 
 NOT_GIVEN = "Not given"
+_DROPPED_OUT = (
+    r"(?i)withdr|\blost\b|\bloss\b|ltfu|discontinu|drop|consent|refus|adverse|\bs?ae\b|toxic"
+    r"|efficacy|progress|moved|relocat|decision|violat|deviat|complian|pregnan|early|\bnot\b"
+)
 
 
 class ConductColumns:
@@ -98,12 +102,16 @@ def _with_leaving(timeline: Timeline, columns: ConductColumns, last_seen: Floats
         has_left &= reason.notna().to_numpy()  # Everyone has that date, also those who stay.
     reason = reason.fillna(COMPLETED if "" in (spec.completed or ()) else NOT_GIVEN)
     completions = [text for text in reason.unique() if spec.is_completion(text)]
-    is_dated = has_left & ~dates.is_impossible
+    is_dated, completed = has_left & dates.is_dated, has_left & reason.isin(completions).to_numpy()
+    is_early = has_left & ~completed
+    by_death = is_early & columns.matches(spec.left_reason, OF_DEATH)
     return replace(
         timeline,
         end_of_study=np.where(is_dated, columns.by_cutoff(dates, last_seen), np.nan),
         has_left=has_left,
-        completed=has_left & reason.isin(completions).to_numpy(),
+        completed=completed,
+        dropped_out=by_death | (is_early & columns.matches(spec.left_reason, _DROPPED_OUT)),
+        left_by_death=by_death,
         reason=np.where(has_left, reason.to_numpy(dtype=object), timeline.reason),
     )
 
@@ -117,7 +125,7 @@ def _with_deaths(timeline: Timeline, columns: ConductColumns, last_seen: Floats)
         dates, is_dead = columns.dates(spec.left_date), _flagged_as_dead(columns)
         is_dated_by_leaving = is_dead & ~columns.matches(spec.left_reason, OF_DEATH)
     dies_later = is_dead & columns.is_later(dates)
-    is_dated = is_dead & ~dates.is_impossible
+    is_dated = is_dead & dates.is_dated
     return replace(
         timeline,
         death=np.where(is_dated, columns.by_cutoff(dates, last_seen), np.nan),
@@ -144,7 +152,7 @@ def _with_last_dose(timeline: Timeline, columns: ConductColumns) -> Timeline:
     dates = columns.dates(spec.treatment_end)
     stops_later = columns.is_later(dates)
     last_dose = np.minimum(dates.nearest(np.fmin(timeline.exit, timeline.cutoff)), timeline.cutoff)
-    last_dose = np.where(is_treated & ~dates.is_impossible, last_dose, np.nan)
+    last_dose = np.where(is_treated & dates.is_dated, last_dose, np.nan)
     goes_on = np.where(
         columns.labels(spec.treatment_status).notna(),
         columns.matches(spec.treatment_status, ON_TREATMENT),

@@ -8,10 +8,12 @@ from math import isclose
 from typing import Any
 
 from interlook.schemas.plan.expression import expression_of
+from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.margin import why_impossible
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.secondary import BEYOND_THE_METHOD
+from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.stored.manifest import Amendment, Change
 from interlook.trial.events import Amended
 from interlook.trial.protocol import Hypothesis, Protocol
@@ -75,7 +77,7 @@ def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
         )
         if not (was["visits"] and now["visits"]):  # Only a change of [analysis] can start using it.
             was["visits"] = now["visits"] = None
-        if _estimator(was) != _estimator(now):
+        if _estimator(was) != _estimator(now) or _exits(old, name) != _exits(new, name):
             new_estimator.add(name)
         if name in new_estimator or _efficacy_rule(was) != _efficacy_rule(now):
             new_rule.add(name)
@@ -126,6 +128,15 @@ def is_same_outcome(old: OutcomePlan, new: OutcomePlan) -> bool:
     return definition(old) == definition(new)
 
 
+def keys_ending_follow_up(outcome: OutcomePlan) -> tuple[str, ...]:
+    """The keys of [conduct] that can censor this outcome. A date of censoring overrules them."""
+    analysis = outcome.analysis
+    is_open_ended = isinstance(analysis, SurvivalAnalysis) and not analysis.censored
+    if is_open_ended or isinstance(analysis, LaggedAnalysis):
+        return ("death", "left_date", "left_reason", "completed")
+    return ()
+
+
 def listed(changes: list[Change]) -> str:
     return "; ".join(f"{change.key} was {change.was} and is now {change.now}" for change in changes)
 
@@ -174,6 +185,13 @@ def _estimator(keys: _Keys) -> _Keys:
     return found | {
         name: _without(keys[name], idle) for name, idle in _KEEPING_THE_ESTIMATE.items()
     }
+
+
+def _exits(protocol: Protocol, name: str) -> _Keys:
+    """The keys of [conduct] on which its estimate depends."""
+    names = keys_ending_follow_up(protocol.hypotheses[name].spec.outcome)
+    keys = {key: getattr(protocol.plan.conduct, key, None) for key in names}
+    return {key: value for key, value in keys.items() if value}
 
 
 def _efficacy_rule(keys: _Keys) -> _Keys:

@@ -171,6 +171,7 @@ def censoring_of(arm: FollowUp) -> Censoring | WithMissedVisits:
             "In one arm nobody has an outcome from the end of follow-up, so nobody can stand for "
             "those without one, and early outcomes alone would mislead.",
             "Supply the outcomes that are overdue, or give the time at which each of those "
-            "participants was lost in a subjects.last_contact column.",
+            "participants was lost in a subjects.last_contact column. If conduct.left_date ends "
+            "the follow-up of those who completed it, list their reasons in conduct.completed.",
         )
     return censoring

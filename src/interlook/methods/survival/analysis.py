@@ -82,7 +82,7 @@ class SurvivalData:
             seen = self.to_horizon.known[:, None]
             return FollowUpStatus.of(self.cohort, np.array([self.settings.horizon]), seen, dates)
         # Follow-up has no planned end, so nobody's is ever due.
-        is_over = (self.times.event | self.cohort.timeline.died).all()
+        is_over = (self.times.event | self.cohort.timeline.died_by_cutoff).all()
         return FollowUpStatus(0 if is_over else None, latest(dates))
 
     @property

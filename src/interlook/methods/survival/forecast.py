@@ -52,7 +52,7 @@ class Forecast:
     def _lost(self) -> Flags:
         """Those who have died or left, or are silent for far longer than is usual."""
         silence = elapsed(self.cohort.cutoff, self.cohort.followed_until)
-        is_gone = self.cohort.timeline.died | self.cohort.is_censored_by_exit
+        is_gone = self.cohort.timeline.died_by_cutoff | self.cohort.is_censored_by_exit
         usual = silence[~self.times.event & ~is_gone & np.isfinite(silence)]
         limit = _LOST_AFTER_MEDIANS * np.median(usual) if usual.size else 0.0
         return ~self.times.event & (is_gone | (silence > limit))

@@ -64,9 +64,10 @@ def at_a_glance(context: ClosedContext) -> list[Block]:
         shares["Marked by the liver screen"] = Share(arms.count(marked), arms.count(screened))
     if conduct and conduct.left_reason:
         randomised = ByArm(context, as_treated=False)
-        shares["Left the trial early"] = Share(
-            randomised.count(has_left_early(arms.people)), randomised.sizes
-        )
+        left = has_left_early(arms.people)
+        by_death = context.cohort.timeline.left_by_death.any()
+        label = "Left the trial early" + (", deaths included" if by_death else "")
+        shares[label] = Share(randomised.count(left), randomised.sizes)
     rows = []
     for label, share in shares.items():
         new = share.new or [0] * len(share.sizes)

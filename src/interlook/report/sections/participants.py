@@ -158,7 +158,12 @@ def _disposition(arms: ByArm, most_reasons: int | None) -> Counted:
     if most_reasons and len(reasons) > most_reasons + 1:
         rest = np.sum([counts for _, counts in reasons[most_reasons:]], axis=0).tolist()
         reasons[most_reasons:] = [("all other reasons", rest)]
-    return counted | {f"– {reason}": counts for reason, counts in reasons}
+    counted |= {f"– {reason}": counts for reason, counts in reasons}
+    timeline = arms.context.cohort.timeline
+    if (died_later := timeline.died & timeline.has_left & ~timeline.left_by_death).any():
+        label = "Died, but completed or left for another reason"
+        counted[label] = arms.count(pd.Series(died_later))
+    return counted
 
 
 def _completeness(arms: ByArm) -> Table:

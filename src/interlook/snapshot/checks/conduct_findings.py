@@ -80,11 +80,13 @@ class ConductFindings:
                 f"{if_partial}",
                 name,
             )
+            impossible = dates.is_impossible & ~self.columns.is_later(dates)
             self.warn(
                 "conduct-date-impossible",
-                dates.is_impossible,
+                impossible,
                 f"{name!r} is no date, or is before what it must follow "
-                f"({quoted(cells[dates.is_impossible][:3])}). They count as {if_impossible}",
+                f"({quoted(cells[impossible][:3])}). With a possible year or month it is taken to "
+                f"be {if_partial}; otherwise they count as {if_impossible}",
                 name,
             )
 
@@ -161,8 +163,8 @@ class ConductFindings:
             "alive-after-death",
             np.fmax.reduce([timeline.first_dose, timeline.last_dose, timeline.last_contact])
             > timeline.exact_death,
-            f"a dose or the last contact is dated after the death in {name!r}. Follow-up ends at "
-            "the death; check the dates",
+            f"a dose or the last contact is dated after the death in {name!r}. They count as dead "
+            "from that day; check the dates",
             name,
         )
 

@@ -99,6 +99,15 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
         "If death is part of this outcome, their events are missing. If it is not, it is a "
         "competing risk: the estimate is of the living, so compare the arms' deaths too.",
     )
+    if not (outcome.is_welcome and outcome.is_a_share):
+        yield from warn(
+            "censored-after-death",
+            outcome.is_open_at(cohort, timeline.exact_death)
+            & (cohort.followed_until > timeline.exact_death),
+            f"{name!r} is censored after the death of",
+            "That date stands, so they stay at risk until then. Unless the analysis plan "
+            "prescribes that, correct it to the day of death.",
+        )
     yield from warn(
         "event-after-death",
         (elapsed(dates, timeline.exact_death) > 0),
@@ -114,10 +123,27 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
     )
     if snapshot.plan.subjects.last_contact or outcome.censored:
         return
+    yield from warn(
+        "at-risk-after-undated-death",
+        timeline.died & np.isnan(timeline.exit) & np.isnan(dates),
+        f"follow-up for {name!r} is taken to go on, for want of a date of death, for",
+        "If they died before the cutoff, that biases the estimate; supply the dates.",
+    )
+    completers = outcome.completers(cohort)
+    yield from warn(
+        "taken-to-have-completed",
+        completers & ~timeline.completed & outcome.is_open_at(cohort, timeline.end_of_study),
+        f"follow-up for {name!r} counts as complete, as the study ended just short of it, for",
+        "List the reasons that mean completion in conduct.completed, or give "
+        "subjects.last_contact.",
+    )
     has_left = timeline.has_left & ~(timeline.exact_death <= timeline.end_of_study)
     has_left &= outcome.is_open_at(cohort, np.fmin(timeline.end_of_study, cohort.cutoff))
     has_left &= ~(timeline.end_of_study == cohort.cutoff)
-    has_left &= ~timeline.completed | np.isinf(outcome.horizon)
+    if outcome.is_welcome and outcome.is_a_share:  # The dead are not censored, but have failed.
+        is_dead = timeline.died | timeline.left_by_death
+        has_left &= ~is_dead | cohort.is_censored_by_exit
+    has_left &= ~completers | np.isinf(outcome.horizon)
     is_censored = has_left & (cohort.followed_until == timeline.end_of_study)
     fix = "Give subjects.last_contact, the time up to which each was followed for this event."
     yield from warn(

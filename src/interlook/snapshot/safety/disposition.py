@@ -52,10 +52,17 @@ class Disposition:
         """An event shows that they were followed until then; a fatal one, that they died."""
         frame = self.frame
         onset = events.groupby("owner")["onset"].max().reindex(frame.index)
+        is_after_death = onset > self.cohort.timeline.exact_death
+        self._checks.warn(
+            "adverse-event-after-death",
+            is_after_death,
+            "an adverse event starts after their death. It is used as it stands; check both dates",
+            self.spec.death,
+        )
         self._checks.remark(
             "adverse-event-after-follow-up",
-            onset > frame["until"],
-            "with an event after their follow-up ended, which extends it",
+            (onset > frame["until"]) & ~is_after_death,
+            "with an adverse event after their follow-up ended, which extends it",
         )
         frame["until"] = np.fmax(frame["until"], onset)
         if "died" in frame and "fatal" in events:

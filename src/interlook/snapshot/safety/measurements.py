@@ -61,6 +61,17 @@ def measured_of(
     findings += _of_dates(table, spec, times, is_seen)
     findings += _of_baselines(table, spec, rows, samples, used)
     findings += _other_spellings(table, spec, rows, liver)
+    is_after_death = elapsed(times.earliest, cohort.timeline.exact_death[owner]) > 0
+    if (late := pd.Series(used & is_after_death)).any():
+        findings.append(
+            Finding(
+                "measurement-after-death",
+                f"{table.place_of(spec.date, late)}: the sample is dated after the participant's "
+                "death. It counts; check both dates.",
+                columns=(spec.date,),
+                participants=table.participants(late),
+            )
+        )
     if (lacking := pd.Series(is_seen & ~is_whole)).any():
         findings.append(
             Finding(

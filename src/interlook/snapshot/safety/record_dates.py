@@ -8,11 +8,9 @@ import pandas as pd
 
 from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.snapshot.conduct_dates import time_of_day
+from interlook.snapshot.conduct_dates import days_of_impossible, time_of_day
 from interlook.snapshot.tables import SnapshotTable
 from interlook.snapshot.values.dates import is_partial, possible_days
-
-_YEAR_AND_MONTH = r"(?<![0-9])((?:19|20)[0-9]{2}(?:-(?:0[1-9]|1[0-2]))?)(?![0-9])"
 
 
 @dataclass(frozen=True)
@@ -37,9 +35,10 @@ class RecordDates:
         # A million samples have far fewer dates.
         codes, distinct = pd.factorize(text.fillna(""))
         cells = pd.Series(distinct, dtype="str")
-        is_impossible = possible_days(cells)[0].isna() & ~is_partial(cells) & (cells != "")
-        readable = cells.mask(is_impossible, cells.str.extract(_YEAR_AND_MONTH)[0])
-        earliest, latest = (days.to_numpy(dtype=float) for days in possible_days(readable))
+        earliest, latest = (days.to_numpy(dtype=float) for days in possible_days(cells))
+        is_impossible = ~is_partial(cells) & (cells != "") & np.isnan(earliest)
+        first, last = days_of_impossible(cells.where(is_impossible))
+        earliest, latest = np.fmin(earliest, first), np.fmax(latest, last)
         clock = np.where(earliest == latest, known_clock(time_of_day(cells)), np.nan)
         return cls(earliest[codes], latest[codes], clock[codes], is_impossible.to_numpy()[codes])
 

@@ -2,6 +2,7 @@
 
 from interlook.methods.survival.analysis import SurvivalData
 from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
+from interlook.trial.amendments import keys_ending_follow_up
 from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
 
 _ESTIMATORS = ("unadjusted", "adjusted", "complete", "ipw", "aipw1", "aipw2")
@@ -15,7 +16,7 @@ def _has_outcomes_that_cannot_come(outcome: Circumstances) -> bool:
     status, prepared = data.prepared.follow_up_status, data.prepared
     if isinstance(prepared, SurvivalData) and not prepared.to_horizon:
         was_forecast = (
-            data.cohort.timeline.died | data.cohort.is_censored_by_exit
+            data.cohort.timeline.died_by_cutoff | data.cohort.is_censored_by_exit
         ) & ~prepared.times.event
         return status.awaited == 0 or bool(was_forecast.any())
     return bool(status.exited or status.missed or status.awaited == 0)
@@ -45,6 +46,13 @@ def _is_refused_with_a_censoring_flag(outcome: Circumstances) -> bool:
     return outcome.is_refused and any(column.censored_by for column in columns)
 
 
+def _follows_an_amendment_of_exits(outcome: Circumstances) -> bool:
+    ending = keys_ending_follow_up(outcome.hypothesis.spec.outcome)
+    keys = {change.key for amendment in outcome.look.amendments for change in amendment.changes}
+    of_exits = {"conduct", *(f"conduct.{key}" for key in ending)}
+    return bool(outcome.monitored and ending and keys & of_exits)
+
+
 ERRATA = {
     "at-risk-after-exit": Erratum(
         "the follow-up of participants who died or left the study",
@@ -59,6 +67,11 @@ ERRATA = {
             *TEST,
         ),
         moves=_ESTIMATORS,
+    ),
+    "exits-amended": Erratum(
+        "the boundary after an amendment of the columns that end follow-up",
+        _follows_an_amendment_of_exits,
+        explains=("boundary", "alpha_spent", "information_fraction"),
     ),
     "outcomes-that-cannot-come": Erratum(
         "the outcomes that were expected of participants who died or left the study",
