@@ -34,6 +34,8 @@ def parsed(plan):
 def primary_alone(inputs):
     """Only a plan can have other outcomes, a mask or overrides."""
     inputs = copied(inputs)
+    set_aside = [override["id"] for override in inputs.plan.get("override", ())]
+    inputs.subjects = inputs.subjects[~inputs.subjects["id"].isin(set_aside)]
     inputs.plan |= {"secondary": [], "report": {}, "override": []}
     if "formula" not in inputs.plan["analysis"]:
         inputs.plan.pop("visits", None)

@@ -146,6 +146,8 @@ def write_as(name, inputs, plan, snapshot):
             WRITERS[name](
                 frame.reset_index(drop=True).infer_objects(), snapshot / f"{table}-{name}"
             )
+    if "override" in keys:
+        keys["override"] = [each | {"file": f"subjects-{name}"} for each in keys["override"]]
     plan.write_text(tomlkit.dumps(keys), encoding="utf-8")
 
 
