@@ -21,7 +21,7 @@ from interlook.schemas.stored.manifest import Environment, Manifest
 from interlook.schemas.stored.results import Filed, Results
 from interlook.tasks.load_history import load_history, read_results
 from interlook.tasks.validate import validate
-from interlook.trial.errata import circumstances_after, errata_since
+from interlook.trial.errata import errata_since
 from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
 from interlook.trial.pending import PendingLook
 from interlook.trial.results_json import results_of
@@ -51,13 +51,15 @@ def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Re
         result = compute(look, validate(files, look), run_directly)
     except InterlookError as refusal:
         differences = {KeyPath([REFUSAL]): f"The look is now refused: {refusal}"}
-        tested = [Circumstances(look, protocol.primary, is_refused=True, refusal=str(refusal))]
+        outcomes = [
+            Circumstances(look, protocol.primary.spec, is_refused=True, refusal=str(refusal))
+        ]
     else:
         stored, now = json.loads((path / layout.RESULTS).read_bytes()), results_of(result.record)
-        tested = list(circumstances_after(look, result.state, result.hypotheses).values())
+        outcomes = list(result.circumstances)
         differences = number_differences(stored, now.model_dump(mode="json"))
     excused: dict[str, set[KeyPath]] = {}
-    for outcome in tested:
+    for outcome in outcomes:
         for erratum in errata_since(archived.methods_version, outcome).values():
             keys = _explained_by(erratum, outcome, differences, archived)
             excused.setdefault(erratum.title, set()).update(keys)

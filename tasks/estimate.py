@@ -88,5 +88,5 @@ def _estimate(look: PendingLook, data: OutcomeData) -> AnalysedOutcome:
     is_tested = not (look.review or look.state.final_analysis(hypothesis.name)) or look.overrun
     if is_tested and (earlier := look.state.analyses(hypothesis.name)):
         require_the_same_test(hypothesis, earlier[-1].statistic, statistic)
-    version = estimator_version(Circumstances(look, hypothesis, details), analysis.primary)
+    version = estimator_version(Circumstances(look, data.spec, data, details), analysis.primary)
     return AnalysedOutcome(data, analysis, details, statistic._replace(estimator_version=version))

@@ -1,6 +1,6 @@
 """Write down all that a look found: one part for each outcome, and the findings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from interlook.tasks.validate import Validated
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions
 from interlook.trial.controls import control_findings
-from interlook.trial.errata import ERRATA, circumstances_after, errata_since, oldest_version
+from interlook.trial.errata import ERRATA, errata_since, oldest_version
 from interlook.trial.errata.erratum import Circumstances
 from interlook.trial.events import Looked
 from interlook.trial.harm import direction_findings
@@ -35,11 +35,15 @@ from interlook.trial.subgroups import subgroup_analyses
 
 @dataclass(frozen=True)
 class LookResult:
-    """A look's `record`, the trial's `state` after it, and the `hypotheses` that it analysed."""
+    """A look's `record`, the trial's `state` after it, and the `hypotheses` that it analysed.
+
+    Each outcome has its `circumstances`, which tell the errata that bear on it.
+    """
 
     record: LookRecord
     state: TrialState
     hypotheses: Mapping[str, MonitoredHypothesis] = field(default_factory=dict)
+    circumstances: Sequence[Circumstances] = ()
 
     @property
     def primary(self) -> MonitoredHypothesis | None:
@@ -58,8 +62,9 @@ class LookResult:
 def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResult:
     latest, primary = decisions.state.latest, look.protocol.primary.name
     ended = isinstance(latest, Looked) and latest.final
-    tested = list(circumstances_after(look, decisions.state, decisions.hypotheses).values())
-    errata = {name for outcome in tested for name in errata_since(oldest_version(look), outcome)}
+    each = [_circumstances(look, decisions, name) for name in decisions.outcomes]
+    tested = [outcome for outcome in each if outcome.is_tested]
+    errata = {name for outcome in each for name in errata_since(oldest_version(look), outcome)}
     filed = LookRecord(
         **_facts(look, data),
         final=ended or latest.hypotheses[primary].is_last,
@@ -69,7 +74,15 @@ def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResu
         outcomes={name: _outcome(look, data, decisions, name) for name in decisions.outcomes},
         findings=list(_findings(look, data, decisions, tested)),
     )
-    return LookResult(filed, decisions.state, decisions.hypotheses)
+    return LookResult(filed, decisions.state, decisions.hypotheses, each)
+
+
+def _circumstances(look: PendingLook, decisions: Decisions, name: str) -> Circumstances:
+    outcome, spec = decisions.outcomes[name], look.protocol.analyses[name]
+    stepped = Circumstances(look, spec, state=decisions.state, analysed=decisions.hypotheses)
+    if isinstance(outcome, Unavailable):
+        return stepped
+    return replace(stepped, data=outcome.data, details=outcome.details)
 
 
 def with_subgroups(look: PendingLook, result: LookResult) -> LookResult:

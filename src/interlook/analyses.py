@@ -29,7 +29,6 @@ from interlook.tasks.record import record
 from interlook.tasks.validate import Validated, examine
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions
-from interlook.trial.errata import circumstances_after
 from interlook.trial.history import History, Unfiled
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import PRIMARY, compile_protocol
@@ -144,8 +143,8 @@ def _tables(plan: Plan, given: object) -> dict[str, TextTable]:
 
 def _findings(look: PendingLook, data: Validated, decisions: Decisions) -> list[Finding]:
     """Those that the look would file, without its cautions about boundaries and decisions."""
-    tested = circumstances_after(look, decisions.state, decisions.hypotheses).values()
+    result = record(look, data, decisions)
+    tested = [outcome for outcome in result.circumstances if outcome.is_tested]
     on_decisions = {caution.code for outcome in tested for caution in cautions(outcome)}
-    filed = record(look, data, decisions).record.findings
-    kept = [finding for finding in filed if finding.code not in on_decisions]
+    kept = [finding for finding in result.record.findings if finding.code not in on_decisions]
     return [*cutoff_findings(look.cutoff), *kept]

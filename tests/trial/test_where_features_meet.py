@@ -7,7 +7,7 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.dependence import explained, patterns
 from interlook.tasks.plan import load_plan
 from interlook.trial.amendments import changes_of_the_question
-from interlook.trial.errata import ERRATA, circumstances_after, errata_since
+from interlook.trial.errata import ERRATA, errata_since
 from interlook.trial.protocol import PRIMARY
 from tests.decisions import LAGGED, Course, protocol_of, secondary
 from tests.small_trial import subjects
@@ -75,11 +75,19 @@ def test_a_corrected_review_can_drop_an_arm(small_unsigned):
 def affected(trial):
     """The errata of release 0.2.0 that bear on the last look, each with its outcomes."""
     last, found = trial.taken[-1], {}
-    outcomes = circumstances_after(last.look, last.result.state, last.result.hypotheses)
-    for name, outcome in outcomes.items():
+    for outcome in last.result.circumstances:
         for erratum in errata_since(2, outcome):
-            found.setdefault(erratum, {})[name] = outcome
+            found.setdefault(erratum, {})[outcome.spec.name] = outcome
     return found
+
+
+def test_an_erratum_is_asked_of_a_descriptive_outcome_too(small_unsigned):
+    in_weeks = LAGGED.replace("follow_up = 30", f"follow_up = {211 / 7}")
+    small_unsigned.add_to_plan(secondary("D", in_weeks, tested=False))
+    small_unsigned.look(110)
+    ((erratum, outcomes),) = affected(small_unsigned).items()
+    assert (erratum, list(outcomes)) == ("tied-times", ["D"])
+    assert ("secondary", "D", "estimates") in ERRATA[erratum].paths_explained(outcomes["D"])
 
 
 @pytest.mark.parametrize(("effect", "names"), [(0, []), (3, ["A"])])

@@ -10,7 +10,7 @@ from interlook.trial.analysis import OutcomeData
 from interlook.trial.events import HypothesisResult
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
-from interlook.trial.protocol import Hypothesis
+from interlook.trial.protocol import AnalysisSpec, Hypothesis
 from interlook.trial.state import TrialState
 
 # In `explains`, this stands for a look that was filed then and is refused now.
@@ -26,14 +26,15 @@ IMPUTED = (
 
 @dataclass(frozen=True)
 class Circumstances:
-    """A hypothesis at a look, as computed now, with the `details` of its analysis.
+    """An outcome at a look, as computed now, with its `data` and the `details` of its analysis.
 
     Once the look has been stepped, it has the trial's `state` after it and the hypotheses that it
     `analysed`. A look that `is_refused` has neither, but the words of its `refusal`.
     """
 
     look: PendingLook
-    hypothesis: Hypothesis
+    spec: AnalysisSpec
+    data: OutcomeData | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     state: TrialState | None = None
     analysed: Mapping[str, MonitoredHypothesis] = field(default_factory=dict)
@@ -42,15 +43,24 @@ class Circumstances:
 
     @property
     def is_primary(self) -> bool:
-        return self.hypothesis is self.look.protocol.primary
+        return self.look.protocol.is_primary(self.spec)
+
+    @property
+    def is_tested(self) -> bool:
+        return self.spec.name in self.look.protocol.hypotheses
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        """Only an outcome that `is_tested` has one."""
+        return self.look.protocol.hypotheses[self.spec.name]
 
     @property
     def monitored(self) -> MonitoredHypothesis | None:
-        return self.analysed.get(self.hypothesis.name)
+        return self.analysed.get(self.spec.name)
 
     @property
     def result(self) -> HypothesisResult | None:
-        return self.state.latest.hypotheses[self.hypothesis.name] if self.state else None
+        return self.state.latest.hypotheses.get(self.spec.name) if self.state else None
 
     @property
     def above(self) -> list[str]:
@@ -86,7 +96,7 @@ class Erratum:
 
     def paths_explained(self, outcome: Circumstances) -> tuple[KeyPath, ...]:
         """Those keys as paths in results.json, where a secondary outcome's lie under its name."""
-        under = () if outcome.is_primary else ("secondary", outcome.hypothesis.spec.title)
+        under = () if outcome.is_primary else ("secondary", outcome.spec.title)
         return patterns(self.keys_explained(outcome.details), under)
 
 

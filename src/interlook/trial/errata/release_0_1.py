@@ -18,20 +18,20 @@ _OF_COVARIATES = (
 
 
 def _has_few_events(outcome: Circumstances) -> bool:
-    settings = outcome.hypothesis.spec.settings
+    settings = outcome.spec.settings
     is_scored = settings.method == "lagged" and settings.is_binary and settings.small_sample
     return is_scored or bool(outcome.details.get("unvarying"))
 
 
 def _has_a_small_sample_rule(outcome: Circumstances) -> bool:
-    settings = outcome.hypothesis.spec.settings
+    settings = outcome.spec.settings
     return settings.method == "gee" and (settings.small_sample or outcome.is_refused)
 
 
 ERRATA = {
     "imputation": Erratum(
         "imputation where the arms lose different people",
-        lambda outcome: outcome.hypothesis.spec.imputation,
+        lambda outcome: outcome.spec.imputation,
         explains=(
             *fits(["gee"], ["estimate", *_PRECISION]),
             *fits(_WEIGHTED),
@@ -121,7 +121,7 @@ ERRATA = {
         "conditional power",
         lambda outcome: (
             outcome.look.protocol.plan.monitoring.sides == 2
-            or outcome.hypothesis.spec.settings.method == "smart"
+            or outcome.spec.settings.method == "smart"
         ),
         explains=("guidance/power",),
     ),

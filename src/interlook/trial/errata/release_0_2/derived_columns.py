@@ -45,7 +45,7 @@ def _refuses_a_date(outcome: Circumstances) -> bool:
 
 
 def _refuses_a_join(outcome: Circumstances) -> bool:
-    subjects = outcome.hypothesis.spec.outcome.subjects
+    subjects = outcome.spec.outcome.subjects
     by_name = (join for join in subjects.join if join.id != subjects.id and not join.on)
     return any(join.file in outcome.refusal for join in by_name)
 
@@ -54,7 +54,7 @@ def _has_confusable_names(outcome: Circumstances) -> bool:
     """In one derivation, or in one formula that calls a function."""
     if "merged-names" in outcome.details.get("reading", ()):
         return True
-    for text in _texts(outcome.hypothesis.spec.settings.model_dump()):
+    for text in _texts(outcome.spec.settings.model_dump()):
         names = map(unquoted, re.findall(rf"{QUOTED_NAME}|\w+", text))
         if re.search(r"\w\(", text) and are_confusable(names):
             return True

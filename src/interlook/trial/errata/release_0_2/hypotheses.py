@@ -82,7 +82,7 @@ def _follows_a_crossing_on_the_bad_side(outcome: Circumstances) -> bool:
 
 
 def _has_another_side(outcome: Circumstances) -> bool:
-    settings = outcome.hypothesis.spec.settings
+    settings = outcome.spec.settings
     return outcome.hypothesis.monitoring.sides == 1 and settings.benefit_side != settings.good_side
 
 
@@ -110,12 +110,12 @@ def _has_half_the_alpha(outcome: Circumstances) -> bool:
 
 def _has_an_idle_covariance(outcome: Circumstances) -> bool:
     is_set = outcome.look.protocol.plan.monitoring.covariance != "observed"
-    return is_set and not outcome.hypothesis.spec.settings.chooses_covariance
+    return is_set and not outcome.spec.settings.chooses_covariance
 
 
 def _has_information_that_a_mask_moved(outcome: Circumstances) -> bool:
     """It is said whichever way the letters fell, so that it does not tell which way that is."""
-    settings = outcome.hypothesis.spec.settings
+    settings = outcome.spec.settings
     if not (outcome.look.protocol.plan.report.mask_arms and settings.method == "lagged"):
         return False
     is_scored = settings.is_binary and settings.small_sample and outcome.look.edition > 1
@@ -124,14 +124,14 @@ def _has_information_that_a_mask_moved(outcome: Circumstances) -> bool:
 
 
 def _is_a_review_without_a_choice_of_controls(outcome: Circumstances) -> bool:
-    has_no_choice = outcome.hypothesis.spec.outcome.subjects.controls is None
+    has_no_choice = outcome.spec.outcome.subjects.controls is None
     is_of_a_review = outcome.is_primary and outcome.look.review
     return is_of_a_review and has_no_choice and "periods" in outcome.details
 
 
 def _has_a_time_that_was_not_rounded(outcome: Circumstances) -> bool:
     """As 59/7 weeks is. Its ninth decimal may be 0, so the last three are looked at."""
-    spec = outcome.hypothesis.spec
+    spec = outcome.spec
     times = [getattr(spec.settings, key, None) or 0.0 for key in ("follow_up", "horizon")]
     times += getattr(spec.settings, "landmarks", ())
     times += spec.outcome.visits.planned.values() if spec.outcome.visits else ()

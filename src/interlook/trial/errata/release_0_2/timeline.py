@@ -11,7 +11,7 @@ _FINALITY = ("final", "ended", "kept_interim", "information_fraction", "alpha_sp
 
 
 def _has_outcomes_that_cannot_come(outcome: Circumstances) -> bool:
-    if not (outcome.monitored and (data := outcome.monitored.data).cohort.is_closed.any()):
+    if not ((data := outcome.data) and data.cohort.is_closed.any()):
         return False
     status, prepared = data.prepared.follow_up_status, data.prepared
     if isinstance(prepared, SurvivalData) and not prepared.to_horizon:
@@ -42,12 +42,12 @@ def _may_now_ask_for_a_final_look(outcome: Circumstances) -> bool:
 
 
 def _is_refused_with_a_censoring_flag(outcome: Circumstances) -> bool:
-    columns = outcome.hypothesis.spec.outcome.columns
+    columns = outcome.spec.outcome.columns
     return outcome.is_refused and any(column.censored_by for column in columns)
 
 
 def _follows_an_amendment_of_exits(outcome: Circumstances) -> bool:
-    ending = keys_ending_follow_up(outcome.hypothesis.spec.outcome)
+    ending = keys_ending_follow_up(outcome.spec.outcome)
     keys = {change.key for amendment in outcome.look.amendments for change in amendment.changes}
     of_exits = {"conduct", *(f"conduct.{key}" for key in ending)}
     return bool(outcome.monitored and ending and keys & of_exits)
