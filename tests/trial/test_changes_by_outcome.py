@@ -110,7 +110,7 @@ def test_its_labels_keep_their_first_spelling_and_each_snapshot_is_read_once(tri
         reads, read = [], last_seen.read_tables
         with monkeypatch.context() as patch:
             patch.setattr(
-                last_seen, "read_tables", lambda *a, r=read, n=reads: n.append(a) or r(*a)
+                last_seen, "read_tables", lambda *a, r=read, n=reads, **k: n.append(a) or r(*a, **k)
             )
             levels = trial.look(day).json["secondary"]["Score"]["memory"]["levels"]
         assert (levels["rater"], levels["site"]) == (["Doctor", "Nurse"], ["North", "South"])
