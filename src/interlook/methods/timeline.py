@@ -41,7 +41,6 @@ class Timeline:
     first_dose: Floats
     first_dose_clock: Floats
     last_dose: Floats
-    last_dose_clock: Floats
     on_treatment: Flags
     end_of_study: Floats
     has_left: Flags
@@ -66,7 +65,6 @@ class Timeline:
             first_dose=randomised,
             first_dose_clock=never,
             last_dose=never,
-            last_dose_clock=never,
             on_treatment=~nobody,
             end_of_study=never,
             has_left=nobody,

@@ -81,10 +81,6 @@ class Wording:
         return self.labels.get(code) or self.expression(code).strip("`")
 
 
-def in_a_list(names: Sequence[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
-
-
 def quoted_values(values: Sequence[str]) -> str:
     return " or ".join(f"“{value}”" for value in values)
 

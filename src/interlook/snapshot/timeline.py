@@ -164,7 +164,6 @@ def _with_last_dose(timeline: Timeline, columns: ConductColumns) -> Timeline:
     return replace(
         timeline,
         last_dose=last_dose,
-        last_dose_clock=columns.clock(spec.treatment_end, last_dose),
         on_treatment=is_treated & goes_on & timeline.is_ongoing,
         stops_later=stops_later,
     )

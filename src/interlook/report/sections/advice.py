@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from interlook.errors import in_a_list
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Callout
 from interlook.report.numbers import fixed, percent
@@ -16,7 +17,6 @@ from interlook.report.sections.comparisons import (
 from interlook.report.sections.harm_signals import with_harm_signals
 from interlook.report.sections.hypotheses import has_news
 from interlook.report.sections.methods.method_report import MethodReport, MethodReports
-from interlook.report.wording import in_a_list
 from interlook.schemas.stored.record import LookRecord
 from interlook.trial.protocol import PRIMARY
 

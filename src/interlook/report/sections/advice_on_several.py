@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from interlook.errors import in_a_list
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Callout
 from interlook.report.sections.comparisons import (
@@ -20,7 +21,6 @@ from interlook.report.sections.hypotheses import (
     stopping_crossings,
 )
 from interlook.report.sections.methods.method_report import MethodReports
-from interlook.report.wording import in_a_list
 from interlook.trial.statistic import JOINTLY
 
 _WHOSE_FRACTION = "It spends alpha as the primary outcome does, which"

@@ -1,11 +1,11 @@
 """Each arm's or regime's own decision, and the advice when those decisions differ."""
 
+from interlook.errors import in_a_list
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Callout, Table
 from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.methods.method_report import MethodReport
-from interlook.report.wording import in_a_list
 from interlook.trial.statistic import JOINTLY
 
 _BOUNDARIES = {"reject": "boundary", "harm": "harm boundary", "futility": "futility boundary"}

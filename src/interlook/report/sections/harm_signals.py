@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from interlook.errors import in_a_list
 from interlook.report.context import ClosedContext, OutcomeAtLook
 from interlook.report.model import Callout
 from interlook.report.numbers import fixed
 from interlook.report.sections.comparisons import decisions_differ
 from interlook.report.sections.methods.method_report import MethodReport, MethodReports
-from interlook.report.wording import in_a_list
 from interlook.schemas.stored.results import Harm
 
 _MOST_HARMS = 3

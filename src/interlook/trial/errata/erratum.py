@@ -6,6 +6,7 @@ from typing import Any
 
 from interlook.methods.analysis import Analysis
 from interlook.schemas.stored.dependence import KeyPath, patterns
+from interlook.schemas.stored.results import LookFacts, Results
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.events import HypothesisResult
 from interlook.trial.monitored import MonitoredHypothesis
@@ -22,6 +23,8 @@ IMPUTED = (
     "details/working_correlation",
     "tipping_point/statistics",
 )
+# The keys of results.json that belong to the primary outcome, rather than to the whole look.
+OF_THE_OUTCOME = tuple(sorted(Results.model_fields.keys() - LookFacts.model_fields.keys()))
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,10 @@ class Circumstances:
     analysed: Mapping[str, MonitoredHypothesis] = field(default_factory=dict)
     is_refused: bool = False
     refusal: str = ""
+
+    def was_misread(self, fault: str) -> bool:
+        """Whether the readers have marked the outcome's data as touched by this fault."""
+        return fault in self.details.get("reading", ())
 
     @property
     def is_primary(self) -> bool:

@@ -97,13 +97,13 @@ ERRATA = {
     ),
     "typed-na": Erratum(
         "the text NA in a file that has its own mark for missing",
-        lambda outcome: "typed-na" in outcome.details.get("reading", ()),
+        lambda outcome: outcome.was_misread("typed-na"),
         explains=_OF_COVARIATES,
         moves=("gee", "aipw", "iaipw", *_WEIGHTED),
     ),
     "first-row-covariates": Erratum(
         "covariates that both tables have, and the visits lack for some",
-        lambda outcome: "first-row-covariates" in outcome.details.get("reading", ()),
+        lambda outcome: outcome.was_misread("first-row-covariates"),
         explains=_OF_COVARIATES,
         moves=("gee", "aipw2"),
     ),

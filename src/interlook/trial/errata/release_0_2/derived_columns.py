@@ -6,12 +6,11 @@ from typing import Any
 
 from interlook.backticks import QUOTED_NAME, are_confusable, unquoted
 from interlook.schemas.plan.expression import Expression, expression_of
-from interlook.schemas.stored.results import LookFacts, Results
-from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
+from interlook.trial.errata.erratum import OF_THE_OUTCOME, REFUSAL, Circumstances, Erratum
 
 # Such a column can be the outcome, the arm, a date or a `keep`, so any figure of the data can move.
 _OF_THE_DATA = (
-    *sorted(Results.model_fields.keys() - LookFacts.model_fields.keys()),
+    *OF_THE_OUTCOME,
     *("enrolled", "currency", "safety", "size_review", REFUSAL),
 )
 _ESTIMATORS = (
@@ -24,7 +23,7 @@ _Test = Callable[[Circumstances], bool]
 def _was_read_otherwise(name: str, could_refuse: _Test) -> _Test:
     """A look that is now refused has no reading, so the refusal's words must tell."""
     return lambda outcome: (
-        could_refuse(outcome) if outcome.is_refused else name in outcome.details.get("reading", ())
+        could_refuse(outcome) if outcome.is_refused else outcome.was_misread(name)
     )
 
 
@@ -52,7 +51,7 @@ def _refuses_a_join(outcome: Circumstances) -> bool:
 
 def _has_confusable_names(outcome: Circumstances) -> bool:
     """In one derivation, or in one formula that calls a function."""
-    if "merged-names" in outcome.details.get("reading", ()):
+    if outcome.was_misread("merged-names"):
         return True
     for text in _texts(outcome.spec.settings.model_dump()):
         names = map(unquoted, re.findall(rf"{QUOTED_NAME}|\w+", text))

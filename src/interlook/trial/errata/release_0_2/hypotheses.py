@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from interlook.methods.imputation.draws import FIRST_COUNT
 from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
-from interlook.schemas.stored.results import LookFacts, Results, SecondaryResult
-from interlook.trial.errata.erratum import IMPUTED, Circumstances, Erratum, fits
+from interlook.schemas.stored.results import SecondaryResult
+from interlook.trial.errata.erratum import IMPUTED, OF_THE_OUTCOME, Circumstances, Erratum, fits
 from interlook.trial.monitored import IN_DOUBT, MonitoredHypothesis
 
 _Test = Callable[[Circumstances], object]
@@ -197,7 +197,7 @@ ERRATA = {
     "review-with-a-closed-arm": Erratum(
         "a review's estimates once an arm has closed",
         _is_a_review_without_a_choice_of_controls,
-        explains=tuple(sorted(Results.model_fields.keys() - LookFacts.model_fields.keys())),
+        explains=OF_THE_OUTCOME,
     ),
     "masked-information": Erratum(
         "the information of a time-lagged outcome under a mask",

@@ -13,7 +13,7 @@ def _misread(name: str, title: str, explains: tuple[str, ...] = _OF_VALUES) -> d
     """The erratum of the outcomes whose files the readers have marked with this name."""
 
     def affects(outcome: Circumstances) -> bool:
-        return name in outcome.details.get("reading", ())
+        return outcome.was_misread(name)
 
     return {name: Erratum(title, affects, explains)}
 
@@ -21,7 +21,7 @@ def _misread(name: str, title: str, explains: tuple[str, ...] = _OF_VALUES) -> d
 def _has_garbled_accents(outcome: Circumstances) -> bool:
     """A plan that had to name a label as it was garbled, with Ã for an accent, is now refused."""
     is_named = ".dta" in outcome.refusal.lower() and "Ã" in outcome.refusal
-    return is_named or "stata-accents" in outcome.details.get("reading", ())
+    return is_named or outcome.was_misread("stata-accents")
 
 
 ERRATA = {

@@ -6,7 +6,7 @@ from interlook.trial.errata.erratum import Circumstances, Erratum
 
 
 def _was_read_otherwise(name: str) -> Callable[[Circumstances], bool]:
-    return lambda outcome: name in outcome.details.get("reading", ())
+    return lambda outcome: outcome.was_misread(name)
 
 
 ERRATA = {
