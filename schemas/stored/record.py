@@ -5,7 +5,7 @@ results.json is derived from it, and the record of a look that an older release 
 
 from typing import Any, Literal
 
-from interlook.findings import Finding
+from interlook.findings import AssumptionCheck, Finding
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.estimates import (
     Comparison,
@@ -58,6 +58,7 @@ class AnalysisRecord(Stored):
     benefit_side: int = 0
     harm: list[Harm] = []
     subgroups: dict[str, SubgroupRecord] = {}
+    assumptions: list[AssumptionCheck] = []
     details: dict[str, Any] = {}
     memory: dict[str, Any] = {}
 

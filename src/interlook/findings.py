@@ -7,6 +7,7 @@ from typing import Literal
 from interlook.errors import in_a_list
 
 Severity = Literal["warning", "remark"]
+Verdict = Literal["consistent", "doubtful", "allowed-for", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,22 @@ class Finding:
     columns: tuple[str, ...] = ()
     terms: tuple[str, ...] = ()
     participants: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class AssumptionCheck:
+    """One `assumption` of an analysis, with what was `found` in the data, for the closed report.
+
+    The data are `consistent` with it, make it `doubtful`, or are too few, which is `unknown`. A
+    departure that the estimator handles is `allowed-for`. `columns` are those that `found` names.
+    A doubt that could change the advice needs a `Finding` too, which goes on page one.
+    """
+
+    code: str
+    assumption: str
+    found: str
+    verdict: Verdict
+    columns: tuple[str, ...] = ()
 
 
 def about(outcome: str, findings: Iterable[Finding]) -> list[Finding]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, first_sentence
-from interlook.findings import Finding
+from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.estimates import Contrast, Estimate, Forecaster, Sensitivity, Statistic
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations
@@ -81,7 +81,8 @@ class Description:
     `estimates` are by estimator, with those that the method adds, such as sensitivity analyses.
     `follow_up` is the time from entry to a participant's last datum, and `details` is JSON for the
     method's report section. Unless `size_tracks_precision`, the effective size is a clock to spend
-    alpha on and no more. `groups` are the arms or regimes in order.
+    alpha on and no more. `groups` are the arms or regimes in order. `assumptions` are the
+    checks of what the method assumes.
 
     Where the outcome is a time, `events` counts them. If they are also the information, `forecast`
     says when there will be more.
@@ -97,6 +98,7 @@ class Description:
     size_tracks_precision: bool = True
     events: int | None = None
     forecast: Forecaster | None = None
+    assumptions: tuple[AssumptionCheck, ...] = ()
 
     def table(self) -> pd.DataFrame:
         columns = ["estimate", "se", "effective_n", "df"]

@@ -39,6 +39,7 @@ def analysis_record(
         good_side=good_side,
         benefit_side=0 if masked else good_side,
         harm=harm_signals(spec, analysis, masked=masked),
+        assumptions=list(description.assumptions),
         details=dict(details),
         memory=dict(analysis.carried_state),
     )

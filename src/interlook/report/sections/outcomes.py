@@ -8,6 +8,7 @@ from interlook.report.figures.boundaries import boundary_plot, each_z_plot
 from interlook.report.model import Block, Figure, Paragraph, Section
 from interlook.report.scales import Scale
 from interlook.report.sections.adjusted_inference import inference_sections
+from interlook.report.sections.assumptions import assumption_sections
 from interlook.report.sections.comparisons import comparison_table, decisions_differ
 from interlook.report.sections.look_history import table_of_looks
 from interlook.report.sections.margins import margin_in_words
@@ -63,7 +64,8 @@ def section_on_the_test(outcome: OutcomeContext, method: MethodReport) -> Sectio
 def inference_and_analyses(outcome: OutcomeContext, method: MethodReport) -> list[Section]:
     if outcome.latest.record.review:
         return []
-    return [*inference_sections(outcome, method.scale), *method.analyses]
+    inference = inference_sections(outcome, method.scale)
+    return [*inference, *method.analyses, *assumption_sections(outcome)]
 
 
 def secondary_outcome_sections(outcome: OutcomeContext, method: MethodReport) -> list[Section]:

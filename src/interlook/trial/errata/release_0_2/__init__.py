@@ -3,8 +3,13 @@
 from interlook.trial.errata.release_0_2 import (
     derived_columns,
     hypotheses,
+    imputation,
+    lagged,
+    planning,
     reading,
+    repeated,
     safety,
+    smart,
     terms,
     timeline,
 )
@@ -12,8 +17,13 @@ from interlook.trial.errata.release_0_2 import (
 ERRATA = {
     **derived_columns.ERRATA,
     **hypotheses.ERRATA,
+    **imputation.ERRATA,
+    **lagged.ERRATA,
+    **planning.ERRATA,
     **reading.ERRATA,
+    **repeated.ERRATA,
     **safety.ERRATA,
+    **smart.ERRATA,
     **terms.ERRATA,
     **timeline.ERRATA,
 }

@@ -1,0 +1,37 @@
+"""The table of what an analysis assumes, and of what the data say about each assumption."""
+
+from interlook.findings import Finding, Verdict
+from interlook.report.context import OutcomeContext
+from interlook.report.model import Section, Table
+
+_VERDICTS: dict[Verdict, str] = {
+    "consistent": "No sign against it",
+    "doubtful": "In doubt",
+    "allowed-for": "Allowed for",
+    "unknown": "Too few data",
+}
+_NOTE = (
+    "These are the assumptions that the data can speak to. A check can miss a departure, above "
+    "all at an early look. One that could change the advice is also among the warnings."
+)
+
+
+def assumption_sections(outcome: OutcomeContext) -> list[Section]:
+    checks = outcome.latest.analysis.assumptions
+    rows = [
+        [
+            check.assumption,
+            outcome.words.finding(Finding(check.code, check.found, columns=check.columns)),
+            _VERDICTS[check.verdict],
+        ]
+        for check in checks
+    ]
+    table = Table(
+        outcome.captioned("Assumptions of the analysis"),
+        ["Assumption", "What the data show", "Verdict"],
+        rows,
+        _NOTE,
+        text_columns=3,
+        marked=[row for row, check in enumerate(checks) if check.verdict == "doubtful"],
+    )
+    return [Section("Assumptions", [table])] if checks else []
