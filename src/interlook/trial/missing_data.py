@@ -1,0 +1,50 @@
+"""The caution that a crossing rests on how the missing data were handled."""
+
+from collections.abc import Iterator
+
+from interlook.errors import in_a_list
+from interlook.findings import Finding
+from interlook.methods.concurrent import Concurrent
+from interlook.trial.monitored import MonitoredHypothesis
+
+_HANDLINGS = {
+    "available": "the analysis of available data",
+    "weighted": "the analysis weighted for dropout",
+}
+
+
+def on_missing_data(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    """Say so if an imputed statistic crosses the boundary, and another handling's would not."""
+    test, boundary, tested = monitored.test, monitored.boundary, monitored.analysis.statistic
+    if not tested.imputed:
+        return
+    others, open_statistics = _other_handlings(monitored), monitored.open_statistics
+    for name, value in open_statistics.items():
+        if not test.crossed(value, boundary):
+            continue
+        own = {key: each.get(name, each.get("")) for key, each in others.items()}
+        short = [
+            f"{_HANDLINGS[key]} gives {other:.2f}"
+            for key, other in own.items()
+            if other is not None and not (test.crossed(other, boundary) and other * value > 0)
+        ]
+        if short:
+            whose = f" for {name}" if len(monitored.result.comparisons) > 1 else ""
+            yield Finding(
+                "crossing-rests-on-imputation",
+                f"The crossing{whose} depends on how the missing outcomes are handled. The "
+                f"statistic is {value:.2f} with imputation, but {in_a_list(short)}, which would "
+                "not have crossed.",
+            )
+
+
+def _other_handlings(monitored: MonitoredHypothesis) -> dict[str, dict[str, float]]:
+    """Each one's statistic by comparison. A test that makes no comparisons has the name ""."""
+    description, tested = monitored.analysis.description, monitored.analysis.statistic
+    if not isinstance(monitored.data.prepared, Concurrent):
+        return dict(description.details.get("imputation", {}).get("other_handlings", {}))
+    # The details are of all controls. Only the estimates are of the concurrent ones.
+    if (available := description.estimates.get("gee-available")) is None:
+        return {}
+    z = available.relative_to(tested.null_value).z.tolist()
+    return {"available": dict(zip(tested.tested.names, z, strict=False))}
