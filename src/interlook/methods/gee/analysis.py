@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, PlanError, TooFewData, first_sentence
-from interlook.findings import Finding, texts
+from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.gee.diagnostics import fit_findings
 from interlook.methods.gee.equations import fit_gee, model_of
 from interlook.methods.gee.imputation import (
-    WITHOUT_IMPUTATION,
     ImputedFits,
     WideTable,
     ordinal_outcome_findings,
-    sparse_visit_findings,
 )
+from interlook.methods.gee.imputation_review import ImputationReview
 from interlook.methods.gee.inference import GeeInference
-from interlook.methods.imputation.draws import Imputations, replaced_findings
+from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.calendar import profiles
@@ -178,9 +177,11 @@ class GeeEstimation(Estimation[GeeResult]):
         data, imputed, options = self.data, tested.imputed, self.data.options
         results, left_out = self.with_supporting(tested)
         findings, sensitivity = [*tested.findings], None
+        review = None
         if imputed and self.imputations:
-            findings += self.imputations.findings
-            findings += [*sparse_visit_findings(imputed.wide), *replaced_findings(imputed.replaced)]
+            available = results[AVAILABLE].test if AVAILABLE in results else None
+            review = ImputationReview(data, imputed, self.imputations, tested.test, available)
+            findings += review.findings
         findings += left_out
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
@@ -189,6 +190,8 @@ class GeeEstimation(Estimation[GeeResult]):
             findings.append(unscheduled_finding(data.cohort.unit))
         estimates = {name: result.estimate for name, result in results.items()}
         details = self._details(tested, results)
+        if review:
+            details["imputation"] = review.details
         if data.settings.test_at:
             estimates = data.of_completers() | estimates
             findings += data.one_difference_findings()
@@ -203,6 +206,7 @@ class GeeEstimation(Estimation[GeeResult]):
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
             size_tracks_precision=data.follows_precision or data.calendar.is_over,
+            assumptions=tuple(review.assumptions if review else ()),
         )
 
     def _details(self, tested: GeeResult, results: Mapping[str, GeeResult]) -> dict[str, Any]:
@@ -227,8 +231,6 @@ class GeeEstimation(Estimation[GeeResult]):
             from interlook.methods.gee.cross_check import cross_check  # Slow to import.
 
             details["cross_check"] = cross_check(first)
-        if imputed:
-            details["imputation"] = _imputation_details(tested.inference, imputed.replaced)
         return details
 
 
@@ -244,14 +246,7 @@ def of_imputed_data(estimation: GeeEstimation) -> GeeResult:
     if estimation.imputations is None:
         return of_available_data(estimation)
     assert data.wide is not None
-    try:
-        imputed = ImputedFits.of(data.wide, data.specification, estimation.imputations)
-    except TooFewData as refusal:
-        if estimation.has_supporting and (sparse := sparse_visit_findings(data.wide)):
-            raise TooFewData(
-                " ".join([refusal.cause, *texts(sparse)]), WITHOUT_IMPUTATION
-            ) from None
-        raise
+    imputed = ImputedFits.of(data.wide, data.specification, estimation.imputations)
     inference = imputed.inference()
     return GeeResult(data, inference, data.statistic(inference), imputed)
 
@@ -293,17 +288,3 @@ def unscheduled_finding(unit: str) -> Finding:
 
 def _test_details(statistic: Statistic) -> dict[str, Any]:
     return {"statistic": statistic.value, "quantities": statistic.tested.by_name()}
-
-
-def _imputation_details(inference: GeeInference, replaced: int) -> dict[str, Any]:
-    pooled = inference.pooled
-    return {
-        "count": pooled.count,
-        "replaced": replaced,
-        "missing_information": dict(
-            zip(inference.names, pooled.missing_information.tolist(), strict=True)
-        ),
-        "monte_carlo_error": dict(
-            zip(inference.names, pooled.monte_carlo_error.tolist(), strict=True)
-        ),
-    }
