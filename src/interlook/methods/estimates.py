@@ -127,6 +127,20 @@ def furthest(z: Floats, alternative: str) -> int:
 
 
 @dataclass(frozen=True)
+class Overcount:
+    """The `cause` of an effective size that may count data still to come, and the plan's `fix`.
+
+    An interim analysis is refused at an information fraction of `refused_from` or more. Below that
+    it has a finding with this `code`.
+    """
+
+    code: str
+    cause: str
+    fix: str
+    refused_from: float
+
+
+@dataclass(frozen=True)
 class Statistic:
     """The test statistic; `df` is None on the z scale.
 
@@ -145,6 +159,7 @@ class Statistic:
     imputed: bool = False
     error: float = 0.0
     left_out: tuple[str, ...] = ()
+    overcount: Overcount | None = None
 
     @property
     def effects(self) -> Estimate:
