@@ -157,9 +157,9 @@ class _Archived:
         is_same_method = old.settings.method == spec.settings.method
         if count is None or not is_same_method or _calendar(old) == _calendar(spec):
             return None
-        days, covariance = _calendar(spec)
+        days, covariance, _ = _calendar(spec)
         cohort = self._seen(look, old).cohort
-        return count(cohort, old.settings, np.array(days) if days else None, covariance)
+        return count(cohort, spec.settings, np.array(days) if days else None, covariance)
 
     def _seen(self, look: LookRecord, spec: AnalysisSpec) -> Seen:
         snapshot = self._snapshot_of(look, spec)
@@ -183,6 +183,7 @@ def _protocol_at(path: Path) -> Protocol:
     return compile_protocol(parse_plan(path.read_bytes(), str(path)))
 
 
-def _calendar(spec: AnalysisSpec) -> tuple[list[float], str]:
-    visits = spec.outcome.visits
-    return list(visits.planned.values()) if visits else [], spec.covariance
+def _calendar(spec: AnalysisSpec) -> tuple[list[float], str, float | None]:
+    """The keys by which visits or members are counted as information."""
+    visits, cluster_size = spec.outcome.visits, getattr(spec.settings, "cluster_size", None)
+    return list(visits.planned.values()) if visits else [], spec.covariance, cluster_size

@@ -38,7 +38,7 @@ def _no_coefficient(text: str) -> str:
 class GeeAnalysis(RepeatedAnalysis):
     """An outcome measured several times on each participant, or on each member of a cluster."""
 
-    amendable = (*RepeatedAnalysis.amendable, "correlation")
+    amendable = (*RepeatedAnalysis.amendable, "correlation", "cluster_size")
     chooses_covariance = True
 
     method: Literal["gee"]
@@ -59,6 +59,8 @@ class GeeAnalysis(RepeatedAnalysis):
     """Instead of test_at: terms of the formula, tested together for being 0."""
     hypothesis: Several[Name] | None = Field(None, max_length=100)
     """Or equations in the coefficients' names, linear or not."""
+    cluster_size: float | None = Field(None, ge=1, strict=True, allow_inf_nan=False)
+    """Without a schedule: the mean number of outcomes planned for an id, over the whole trial."""
 
     @property
     def is_ratio(self) -> bool:
@@ -130,6 +132,11 @@ class GeeAnalysis(RepeatedAnalysis):
         if not visits.schedule and (imputation or self.correlation in ("ar1", "unstructured")):
             raise ValueError(
                 "imputation and the correlations ar1 and unstructured need visits.schedule; add it"
+            )
+        if visits.schedule and self.cluster_size:
+            raise ValueError(
+                "visits.schedule already says how many outcomes are planned; remove "
+                "analysis.cluster_size"
             )
         if imputation and imputation.tipping_point:
             if subjects.arm is None:

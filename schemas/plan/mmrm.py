@@ -33,6 +33,7 @@ class MmrmAnalysis(RepeatedAnalysis):
     event: ClassVar[None] = None
     test: ClassVar[None] = None
     hypothesis: ClassVar[None] = None
+    cluster_size: ClassVar[None] = None
 
     method: Literal["mmrm"]
     test_at: Several[Label]

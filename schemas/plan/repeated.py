@@ -1,8 +1,10 @@
 """What the plan's [analysis] has for any model of repeated measures."""
 
 import re
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, Self
 
+from formulaic.parser.types import Factor
 from numpy.typing import ArrayLike
 from pydantic import field_validator
 
@@ -76,6 +78,23 @@ class RepeatedAnalysis(MethodSettings):
         ]
         return {name: role for each in terms for name, role in variables_of(each).roles.items()}
 
+    def adjusted_for(self, columns: Sequence[str], arm: str, visit: str | None) -> Self:
+        """The same analysis with these numeric columns in its formula, wherever that has the arm.
+
+        Where a column of the visits stands for the treatment, they get a slope at each visit.
+        """
+        partners: list[list[str]] = [[]]
+        for term in terms_of(self.predictors):
+            factors = [_as_written(factor) for factor in term.factors if factor.expr != "1"]
+            others = [factor for factor in factors if arm not in variables_of(factor).roles]
+            if others != factors:
+                partners.append(others)
+        if visit and visit in self.roles and arm not in self.roles:
+            partners.append([f"C({_quoted(visit)})"])
+        terms = (":".join([_quoted(name), *others]) for others in partners for name in columns)
+        formula = " + ".join([self.formula, *dict.fromkeys(terms)])
+        return self.model_copy(update={"formula": formula})
+
     @field_validator("formula")
     @classmethod
     def _has_two_sides(cls, formula: str) -> str:
@@ -135,3 +154,12 @@ class RepeatedAnalysis(MethodSettings):
             )
         if len(set(tested)) < len(tested):
             raise ValueError("analysis.test_at lists a visit twice; list each once")
+
+
+def _quoted(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else f"`{name.replace('`', '``')}`"
+
+
+def _as_written(factor: Factor) -> str:
+    is_column = factor.eval_method is Factor.EvalMethod.LOOKUP
+    return _quoted(factor.expr) if is_column else f"{{{factor.expr}}}"

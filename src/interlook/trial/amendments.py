@@ -53,6 +53,7 @@ _KEEPING_THE_ESTIMATE = {
         "treatment_end",
         "small_sample",
         "observed_information",
+        "cluster_size",
     },
     "imputation": {"count", "tipping_point"},
 }
@@ -172,6 +173,7 @@ def _hypothesis_keys(protocol: Protocol, hypothesis: Hypothesis) -> _Keys:
     keys["imputation"] = outcome.imputation and outcome.imputation.model_dump(mode="json")
     keys["monitoring"] = hypothesis.monitoring.model_dump(mode="json")
     keys["information"] = asdict(hypothesis.information or protocol.information)
+    keys["information"]["cluster_size"] = keys["analysis"].get("cluster_size")
     keys["information"]["its_own"] = hypothesis.information is not None
     return keys
 

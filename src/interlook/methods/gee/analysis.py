@@ -22,6 +22,7 @@ from interlook.methods.gee.imputation import (
 )
 from interlook.methods.gee.imputation_review import ImputationReview
 from interlook.methods.gee.inference import GeeInference
+from interlook.methods.gee.information import overcount_of
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
@@ -55,7 +56,8 @@ class GeeData(RepeatedData[GeeSettings]):
         return GeeEstimation(wanted, self, imputations)
 
     def statistic(self, inference: GeeInference) -> Statistic:
-        return inference.statistic(self.options.alternative, self._effective_size(inference))
+        statistic = inference.statistic(self.options.alternative, self._effective_size(inference))
+        return replace(statistic, overcount=overcount_of(self.calendar, self.options.covariance))
 
     @cached_property
     def available(self) -> GeeInference:
@@ -186,8 +188,6 @@ class GeeEstimation(Estimation[GeeResult]):
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
             findings += failed_shifts
-        if data.calendar.is_unscheduled_over_time:
-            findings.append(unscheduled_finding(data.cohort.unit))
         estimates = {name: result.estimate for name, result in results.items()}
         details = self._details(tested, results)
         if review:
@@ -276,14 +276,6 @@ def size_under(
     if settings.test_at and covariance != "proportional":
         return None
     return prepare(cohort, settings, Options()).calendar.effective_size(days, covariance)
-
-
-def unscheduled_finding(unit: str) -> Finding:
-    return Finding(
-        "no-visit-schedule",
-        f"The plan has no schedule, so the information fraction counts each {unit} in full from "
-        "its first outcome. If more rows are to come, that overstates it.",
-    )
 
 
 def _test_details(statistic: Statistic) -> dict[str, Any]:

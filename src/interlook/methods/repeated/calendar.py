@@ -14,6 +14,7 @@ import pandas as pd
 from interlook.methods.cohort import Cohort, CohortVisits, elapsed
 from interlook.methods.follow_up_status import FollowUpStatus, MissingOutcomes, latest
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.repeated.accrual import Accrual
 from interlook.methods.repeated.rows import LongTable
 
 # So many visits in a row are not missed by chance: the file lags behind the cutoff.
@@ -22,13 +23,21 @@ _LEAST_NOT_ENTERED = 10
 
 @dataclass(frozen=True)
 class Calendar:
-    """`observed` are the rows with an outcome, at `times`; `usable` those with every variable."""
+    """`observed` are the rows with an outcome, at `times`; `usable` those with every variable.
+
+    Without a schedule, the plan may give the `cluster_size` that an id is to reach on average.
+    """
 
     cohort: Cohort
     visits: CohortVisits
     observed: LongTable
     usable: LongTable
     times: Floats
+    cluster_size: float | None = None
+
+    @cached_property
+    def accrual(self) -> Accrual:
+        return Accrual.of(self.cohort.entry, self.observed.owner, self.times)
 
     @cached_property
     def seen(self) -> Flags:
@@ -67,7 +76,7 @@ class Calendar:
         times, days = self.times, self.visits.days
         if days is not None:
             return FollowUpStatus.of(self.cohort, days, self.settled, times)
-        if self.is_unscheduled_over_time:
+        if not self.is_over:
             return FollowUpStatus(0 if self.cohort.is_closed.all() else None, latest(times))
         is_seen = np.bincount(self.observed.owner, minlength=len(self.cohort)) > 0
         return FollowUpStatus.unscheduled(self.cohort, is_seen, times)
@@ -99,11 +108,14 @@ class Calendar:
     def is_over(self) -> bool:
         """Whether the visits of all who are enrolled are behind them."""
         if self.visits.days is None:
-            return not self.is_unscheduled_over_time
+            planned = (self.cluster_size or 0) * len(self.cohort)
+            return not self.is_unscheduled_over_time and len(self.observed.owner) >= planned
         return bool(self.due.all()) and not self.not_entered
 
     def effective_size(self, days: Floats | None, covariance: str) -> float:
         """The information in participants, under this schedule and `monitoring.covariance`."""
+        if self.cluster_size:
+            return len(self.usable.owner) / self.cluster_size
         if covariance == "proportional":
             return float(len(self.cohort))
         if days is None:

@@ -70,7 +70,8 @@ class RepeatedData(Generic[ModelSettings]):
         specification = Specification(
             settings, cohort, visits, levels, encoding, recorded, usable, left_out
         )
-        calendar = Calendar(cohort, visits, observed, usable, visits.time[has_outcome])
+        times = visits.time[has_outcome]
+        calendar = Calendar(cohort, visits, observed, usable, times, settings.cluster_size)
         return cls(
             cohort, visits, settings, options, recorded, observed, usable, specification, calendar
         )

@@ -218,7 +218,9 @@ class _GeeReport:
                 f"{auxiliary}. Each arm has its own model, and borrows slopes where it is thin."
             )
         information = f"{unit}s with an outcome, over those planned"
-        if spec.covariance == "proportional":
+        if settings.cluster_size:
+            information = f"Outcomes on file, over those planned at {settings.cluster_size:g} each"
+        elif spec.covariance == "proportional":
             information = f"{unit}s enrolled, over those planned"
         elif settings.test_at:
             information = BY_PRECISION
