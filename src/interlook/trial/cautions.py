@@ -8,7 +8,9 @@ from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.errata import errata_since
 from interlook.trial.errata.erratum import Circumstances
 from interlook.trial.margins import Margin
+from interlook.trial.missing_data import on_missing_data
 from interlook.trial.monitored import MonitoredHypothesis
+from interlook.trial.overcount import overcount_findings
 from interlook.trial.schedule_findings import on_the_turn
 
 _WRONG_WAY = Finding(
@@ -51,6 +53,7 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
     yield from on_the_turn(outcome.look, outcome.hypothesis, monitored)
     if monitored and monitored.look:
         yield from _on_the_boundary(monitored)
+        yield from on_missing_data(monitored)
         yield from _on_earlier_looks(outcome, monitored)
 
 
@@ -62,6 +65,8 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         yield _ROUGH_FUTILITY
     if boundary.finding:
         yield boundary.finding
+    if not monitored.final:
+        yield from overcount_findings(monitored.hypothesis, statistic.overcount)
     yield from _on_given_spending(monitored)
     if rules.harm and _harm_alpha_is_spent(monitored):
         yield _HARM_ALPHA_SPENT

@@ -8,6 +8,7 @@ import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData
 from interlook.methods.analysis import Analysis
+from interlook.methods.estimates import Overcount
 from interlook.methods.numerics.arrays import Floats
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.protocol import Hypothesis
@@ -43,6 +44,7 @@ class LookStatistic(NamedTuple):
     estimator_version: int = 0
     signs: Mapping[str, float] = {}
     late: frozenset[str] = frozenset()
+    overcount: Overcount | None = None
 
     @classmethod
     def of_z(cls, arm: str, z: float, effective_size: float, variance: float) -> "LookStatistic":
@@ -99,6 +101,7 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
         good_side,
         signs=signs,
         late=_late_arms(data, comparisons) if hypothesis.futility else frozenset(),
+        overcount=statistic.overcount,
     )
 
 

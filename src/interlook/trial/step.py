@@ -20,6 +20,7 @@ from interlook.trial.events import (
     Looked,
     Reviewed,
 )
+from interlook.trial.overcount import require_a_true_fraction
 from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.schedule import Finality, Turn, turns_at_a_test
 from interlook.trial.state import TrialState, advance
@@ -260,10 +261,12 @@ class _Step:
                 "monitoring.harm needs a Z for each arm, and this test is a chi-square of several "
                 "terms. Use analysis.test_at, or remove harm."
             )
+        timing = self.turns[hypothesis.name].timing
+        if timing != "final":
+            require_a_true_fraction(hypothesis, statistic.overcount, analysis.fraction)
         test = hypothesis.exact_test(statistic.df, statistic.good_side)
         if request.lazy and not _is_within_reach(test, statistic):
             return _NO_CROSSINGS
-        timing = self.turns[hypothesis.name].timing
         solved = new_boundaries(
             hypothesis, self.state, analysis, request.seed, request.draws, final=timing == "final"
         )
