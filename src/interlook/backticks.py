@@ -23,6 +23,12 @@ def unquoted(written: str) -> str:
     return written
 
 
+def as_in_a_plan(name: str) -> str:
+    """The column's name, in backticks if it needs them."""
+    is_bare = re.fullmatch(_WORD, name) and name not in _SYNTAX
+    return name if is_bare else f"`{name.replace('`', '``')}`"
+
+
 def has_empty_backticks(text: str) -> bool:
     found = re.findall(rf"{QUOTED_NAME}|{TEXT}|``", text)
     return any(part[0] == "`" and not part[1:-1].strip() for part in found)

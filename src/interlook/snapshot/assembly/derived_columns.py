@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from interlook.backticks import are_confusable
+from interlook.errors import name_ids, quoted
 from interlook.methods.cohort import elapsed
 from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.expression import Expression, expression_of
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.visits import SCHEDULED, Visits
 from interlook.snapshot.assembly import visit_rows
+from interlook.snapshot.assembly.blanks_meaning_no import Mended, mended
 from interlook.snapshot.assembly.column_sources import ColumnSources
 from interlook.snapshot.assembly.evaluation import DerivationInput, Evaluation, is_yes_or_blank
 from interlook.snapshot.assembly.recoding import recoded
@@ -31,6 +34,7 @@ class DerivedColumns:
     def __init__(self, sources: ColumnSources) -> None:
         self.sources, self.plan, self.tables = sources, sources.plan, sources.tables
         self.subjects, self._begun = sources.tables["subjects"], set[tuple[str, str]]()
+        self._mended: dict[tuple[str, str], Mended | None] = {}
 
     def make(self, role: str, name: str) -> bool:
         """Whether the column is there now. If an input is absent, a check reports that."""
@@ -93,7 +97,8 @@ class DerivedColumns:
             for needed, values in inputs.items()
         }
         is_time = column.kind == "time"
-        at_cutoff = replace(of_all, inputs=known).text(is_time=is_time)
+        of_known = replace(of_all, inputs=known)
+        at_cutoff = of_known.text(is_time=is_time)
         text, is_settled = at_cutoff, at_cutoff.notna()
         if not all(known[needed].text.equals(inputs[needed].text) for needed in inputs):
             eventual = of_all.text(is_time=is_time, strict=False)
@@ -101,7 +106,10 @@ class DerivedColumns:
                 is_settled &= at_cutoff == eventual
             text = at_cutoff.where(is_settled, eventual)
         self._note_reading(table, of_all, known, is_settled)
-        self._warn_if_never_false(table, column, expression, at_cutoff)
+        if not is_time:  # A blank date is an event yet to come.
+            self._mended[role, name] = self._if_blanks_meant_no(role, of_known)
+        if not (column.is_input or self._warn_of_lost_values(role, name, at_cutoff)):
+            self._warn_if_never_false(table, column, expression, at_cutoff)
         if recoding := table.spec.recode.get(name):
             text = with_gaps(
                 recoded(text.fillna(""), recoding, table.spec, None), list(filter(None, recoding))
@@ -169,11 +177,49 @@ class DerivedColumns:
                     return True
         return False
 
+    def _if_blanks_meant_no(self, role: str, evaluation: Evaluation) -> Mended | None:
+        table, derived = self.tables[role], dict[str, Mended | None]()
+        for name in evaluation.inputs:
+            home = role if name in table.columns else "subjects"
+            if name in (spec := self.tables[home].spec).derive:
+                earlier = None if name in spec.recode else self._mended.get((home, name))
+                derived[name] = earlier
+                if earlier and home != role:
+                    text = self.subjects.by_id(earlier.text, table.ids)
+                    derived[name] = replace(earlier, text=text)
+                elif earlier:  # Rows may have been left out since.
+                    derived[name] = replace(earlier, text=earlier.text.loc[table.cells.index])
+        conduct = self.plan.conduct if isinstance(self.plan, Plan) else None
+        entry = self._entry(table).fillna(-np.inf).where(self._have_entered(table))
+        return mended(evaluation, entry, derived, conduct.left_reason if conduct else None)
+
+    def _warn_of_lost_values(self, role: str, name: str, text: "pd.Series[str]") -> bool:
+        """Whether it has lost any, in its own derivation or in one that it rests on."""
+        table, found = self.tables[role], self._mended.get((role, name))
+        if found is None:
+            return False
+        ids = table.ids[text.isna() & found.text.notna() & self._have_entered(table)].dropna()
+        if len(ids):
+            inputs = dict.fromkeys(needed for fix in found.fixes for needed in fix.inputs)
+            fixes = "; and ".join(
+                f"in derive.{fix.name}, write {fix.new} in place of {fix.old}"
+                for fix in found.fixes
+            )
+            table.add_finding(
+                "derived-values-lost",
+                f"{len(ids):,} values of the derived column {name!r} are missing only because a "
+                f"blank in {quoted(inputs)} counts as unknown ({name_ids(ids, most=3)}). If it "
+                f"means that nothing has happened, their loss biases the analysis: {fixes}.",
+                columns=[name, *inputs],
+                ids=ids,
+            )
+        return bool(len(ids))
+
     def _warn_if_never_false(
         self, table: WorkingTable, column: Column, expression: Expression, text: "pd.Series[str]"
     ) -> None:
         """As with died <= randomised + 84, which is blank and not false for the living."""
-        if column.is_input or not expression.is_condition:
+        if not expression.is_condition:
             return
         text = text[self._have_entered(table)]
         if text.hasnans and text.count() >= _ENOUGH_TO_FAIL and (text.dropna() == "1").all():

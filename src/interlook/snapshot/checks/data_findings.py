@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from interlook.backticks import as_in_a_plan
 from interlook.errors import name_rows
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed
@@ -90,7 +91,7 @@ def _flags_in_the_report(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding
         if name not in frame or table.kinds[name] != "label" or name in table.spec.derive:
             continue
         if 0 < frame[name].count() < len(frame) and is_yes_or_blank(frame[name]):
-            written = name if name.isidentifier() else f"`{name.replace('`', '``')}`"
+            written = as_in_a_plan(name)
             yield Finding(
                 "flag-blank-as-missing",
                 f"{table.source_of(name)}: {name!r} is only ever yes or blank, and the baseline "

@@ -1,0 +1,68 @@
+"""Derived values that are lost to a blank which means no."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.snapshot.assembling import assembled
+from tests.snapshot.reading import csv
+
+CODE = "derived-values-lost"
+
+
+def stroke_trial():
+    """Of 80, every tenth dies and the next withdraws. The last 30 still await their score."""
+    k = np.arange(80)
+    is_dead, has_withdrawn = k % 10 == 0, k % 10 == 1
+    frame = pd.DataFrame({"id": k, "entry": k / 2, "arm": np.where(k % 2, "a", "b"), "day": 90})
+    return frame.assign(
+        mrs=np.where(is_dead | has_withdrawn | (k >= 50), np.nan, k % 7 % 6),
+        reason=np.select([is_dead, has_withdrawn], ["Death", "Withdrew"], ""),
+        code=np.select([is_dead, has_withdrawn], [3, 1], np.nan),
+        died_on=np.where(is_dead, k / 2 + 5, np.nan),
+        died=np.where(is_dead, "Y", "N"),
+        flag=np.where(is_dead, "Y", ""),
+    ).assign(**{"why left": lambda people: people["reason"]})
+
+
+def look(derive):
+    plan = f"[subjects.derive]\n{derive}\ndue = 'entry + 30'\n[analysis]\noutcome_date = 'due'"
+    return assembled(plan, s=csv(stroke_trial()))
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        "y = \"reason == 'Death' or mrs >= 4\"",
+        "y = \"not (`why left` != 'Death' and mrs < 4)\"",
+        'y = "code == 3 or mrs >= 4"',
+        'y = "died_on <= entry + 30 or mrs >= 4"',
+        "score = \"ifelse(reason == 'Death', 6, mrs)\"\ny = 'score >= 4'",
+        "dead = \"reason == 'Death'\"\ny = 'dead or mrs >= 4'",
+    ],
+)
+def test_lost_outcomes_are_counted_and_the_fix_brings_them_back(derive):
+    frame, warning = stroke_trial(), look(derive).finding(CODE)
+    assert {str(k) for k in frame["id"][frame["mrs"] < 4]} <= set(warning.participants)
+    assert set(warning.participants) <= {str(k) for k in frame["id"][frame["mrs"].notna()]}
+    new, old = re.search(r"write (.*) in place of (.*)\.$", warning.text).groups()
+    mended = look(derive.replace(old, new))
+    truth = (frame["mrs"] >= 4).astype(float).where(frame["mrs"].notna())
+    truth = truth.mask(frame["died"] == "Y", 1).set_axis(frame["id"].astype(str)).sort_index()
+    np.testing.assert_array_equal(mended.cohort.subjects.frame["y"], truth)
+    assert CODE not in mended.codes
+
+
+@pytest.mark.parametrize(
+    "derive",
+    [
+        "y = \"died == 'Y' or mrs >= 4\"",
+        "y = 'flag or mrs >= 4'",
+        "y = 'mrs >= 4'",
+        "dead = \"reason == 'Death'\"\ny = 'coalesce(dead, 0) or mrs >= 4'",
+    ],
+)
+def test_a_score_that_is_awaited_is_not_taken_for_a_lost_one(derive):
+    assert CODE not in look(derive).codes
