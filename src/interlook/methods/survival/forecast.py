@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import rel_entr
 
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.event_times import EventTimes
@@ -14,6 +15,8 @@ _FUTURES, _MOST_PARTICIPANTS = 2000, 1000
 _EVENTS_A_PIECE, _MOST_PIECES = 25, 4
 # Visits at a fixed interval leave nobody silent for more than twice the median.
 _LOST_AFTER_MEDIANS = 3.0
+# Last contacts crowd where they are this many times as dense as overall, by this log-likelihood.
+_CROWDED, _CLEAR_GAIN = 2.0, 6.0
 _INSTANT = 1e-9
 
 
@@ -49,13 +52,51 @@ class Forecast:
         return median, low, high
 
     @cached_property
+    def _silence(self) -> Floats:
+        """The time since the last contact; NaN after the event, death or leaving."""
+        cohort = self.cohort
+        is_gone = self.times.event | cohort.timeline.died_by_cutoff | cohort.is_censored_by_exit
+        return np.where(is_gone, np.nan, elapsed(cohort.cutoff, cohort.followed_until))
+
+    @cached_property
+    def is_between_visits(self) -> Flags:
+        """Whose silence is long beside the median, but too common to be a loss.
+
+        In an export that runs past the cutoff most are followed up to it, and the median is 0.
+        """
+        silences = np.unique(self._silence[np.isfinite(self._silence) & (self._silence > 0)])
+        return self._is_long_silent & (self._silence <= self._longest_usual(silences))
+
+    @cached_property
+    def _is_long_silent(self) -> Flags:
+        known = self._silence[np.isfinite(self._silence)]
+        return self._silence > (_LOST_AFTER_MEDIANS * np.median(known) if known.size else 0.0)
+
+    def _longest_usual(self, silences: Floats) -> float:
+        """The change point in the rate at which follow-up ends, or 0 if that rate has none.
+
+        Losses are spread evenly over the person-time, while the last contacts of those who await
+        their next visit crowd before the cutoff. `silences` are the candidates, in rising order.
+        """
+        if not silences.size:
+            return 0.0
+        cohort, is_followed = self.cohort, self.times.time > 0
+        starts = cohort.entry[is_followed]
+        ends, since = starts + self.times.time[is_followed], cohort.cutoff - silences
+        recent_time = _total_after(ends, since) - _total_after(starts, since)
+        ended = np.sort(self._silence[is_followed & (self._silence > 0)])
+        recent = ended.searchsorted(silences, side="right")
+        share = (recent_time / (self.times.person_time + _INSTANT)).clip(_INSTANT, 1 - _INSTANT)
+        expected = len(ended) * share
+        gain = rel_entr(recent, expected) + rel_entr(len(ended) - recent, len(ended) - expected)
+        gain = np.where(recent > _CROWDED * expected, gain, 0.0)
+        return float(silences[gain.argmax()]) if gain.max() > _CLEAR_GAIN else 0.0
+
+    @cached_property
     def _lost(self) -> Flags:
         """Those who have died or left, or are silent for far longer than is usual."""
-        silence = elapsed(self.cohort.cutoff, self.cohort.followed_until)
-        is_gone = self.cohort.timeline.died_by_cutoff | self.cohort.is_censored_by_exit
-        usual = silence[~self.times.event & ~is_gone & np.isfinite(silence)]
-        limit = _LOST_AFTER_MEDIANS * np.median(usual) if usual.size else 0.0
-        return ~self.times.event & (is_gone | (silence > limit))
+        is_silent = self._is_long_silent & ~self.is_between_visits
+        return ~self.times.event & (np.isnan(self._silence) | is_silent)
 
     @property
     def _lost_in_follow_up(self) -> int:
@@ -85,3 +126,10 @@ class Forecast:
             step = np.minimum(left / hazard, (start + width - time).clip(0))
             time, left = time + step, (left - step * hazard).clip(0)
         return time
+
+
+def _total_after(times: Floats, limits: Floats) -> Floats:
+    """For each limit, the sum of the amounts by which the times exceed it."""
+    times = np.sort(times)
+    first = times.searchsorted(limits)
+    return np.asarray(np.r_[times[::-1].cumsum()[::-1], 0][first] - (len(times) - first) * limits)

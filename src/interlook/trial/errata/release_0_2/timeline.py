@@ -1,6 +1,7 @@
 """The faults of release 0.2.0 in the follow-up of those who died, left or missed a visit."""
 
 from interlook.methods.survival.analysis import SurvivalData
+from interlook.methods.survival.forecast import Forecast
 from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
 from interlook.trial.amendments import keys_ending_follow_up
 from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
@@ -20,6 +21,13 @@ def _has_outcomes_that_cannot_come(outcome: Circumstances) -> bool:
         ) & ~prepared.times.event
         return status.awaited == 0 or bool(was_forecast.any())
     return bool(status.exited or status.missed or status.awaited == 0)
+
+
+def _has_participants_between_visits(outcome: Circumstances) -> bool:
+    prepared = outcome.data.prepared if outcome.data else None
+    if not isinstance(prepared, SurvivalData) or prepared.to_horizon:
+        return False
+    return bool(Forecast(prepared.cohort, prepared.times, seed=0).is_between_visits.any())
 
 
 def _is_final_with_missed_outcomes(outcome: Circumstances) -> bool:
@@ -77,6 +85,11 @@ ERRATA = {
         "the outcomes that were expected of participants who died or left the study",
         _has_outcomes_that_cannot_come,
         explains=("currency", "details/not_entered", "guidance/next_look", "guidance/final_look"),
+    ),
+    "forecast-losses": Erratum(
+        "the forecast of events, where some participants were between two visits",
+        _has_participants_between_visits,
+        explains=("guidance/next_look", "guidance/final_look"),
     ),
     "finished-trial": Erratum(
         "a look at which every missing outcome was missed or could not come",
