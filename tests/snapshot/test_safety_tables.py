@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from interlook.methods.safety.baseline import baselines, timed
-from interlook.methods.safety.laboratory import shifts
+from interlook.methods.safety.laboratory import in_windows, median_days, shifts
 from interlook.snapshot.values.near_duplicates import spelled_twice
 from tests.unsigned import UnsignedTrial
 
@@ -47,8 +47,8 @@ DOSE = f"{DAY} 09:00"
 def review(tmp_path):
     """Take a review of twenty participants. The odd ones are on the drug, and have stopped it."""
 
-    def take(keys, rows, first=DOSE, conduct=CONDUCT):
-        trial = UnsignedTrial.with_plan(PLAN + conduct + keys, tmp_path, None)
+    def take(keys, rows, first=DOSE, conduct=CONDUCT, folder=""):
+        trial = UnsignedTrial.with_plan(PLAN + conduct + keys, tmp_path / folder, None)
         people = pd.DataFrame({"id": range(20), "arm": ["placebo", "drug"] * 10, "first": first})
         progression = np.where(people["id"] < 12, "2024-06-01", "")
         trial.write(
@@ -251,3 +251,20 @@ def test_tables_with_nothing_by_the_cutoff(review, count):
     rows = values(("2025-06-01", 50), term="Rash", sae="Y", ABLFL="Y")[:count]
     found = review(VALUES + EVENTS + 'serious = "sae"', rows).run.json["safety"]
     assert (found["measurements"], found["rates"]["any"]) == ({}, {"placebo": 0, "drug": 0})
+
+
+def test_a_serious_event_with_two_rows_is_warned_of_until_one_is_set_aside(review):
+    rows = events((1, LAST), (1, LAST), (1, DAY), (3, LAST), (5, LAST), (5, LAST))
+    rows, keys = rows.assign(sae=[*"YYYYNN"]), EVENTS + 'serious = "sae"\n'
+    assert review(keys, rows).findings()["sae-duplicated"].participants == ("1",)
+    keys += '[[override]]\nfile = "rows.csv"\nid = 1\nrows = "duplicates"\nreason = "Sent twice."'
+    assert "sae-duplicated" not in review(keys, rows, folder="again").findings()
+
+
+def test_the_course_over_time_shows_only_days_with_samples():
+    days = np.tile(np.arange(1, 21) * 28, 30)
+    rows = pd.DataFrame({"test": "ALT", "owner": np.arange(600) // 20, "day": days, "value": days})
+    windowed = in_windows(rows.assign(is_later=True, is_baseline=False))
+    assert windowed["window"].nunique() == 12
+    assert set(windowed["value"]) <= set(days)
+    assert set(median_days(windowed)) == set(windowed["day"]) == set(windowed["value"])

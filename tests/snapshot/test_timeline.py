@@ -319,3 +319,17 @@ def test_the_last_dose_so_far_is_no_end_of_treatment(trial_of):
     assert trial.look("2024-06-30").json["safety"]["on_treatment"] == {"control": 58, "active": 60}
     assert trial.findings()["on-treatment-after-exit"].participants == ("P002",)
     assert "last-dose-so-far" not in trial.findings()
+
+
+def test_a_progression_after_death_is_not_hidden_by_the_earlier_of_the_two(trial_of):
+    frame = people().rename(columns={"event": "progressed"}).assign(planned_end=CUTOFF - 1)
+    row = frame.index[frame["death"] < 400][0]
+    frame.loc[row, "progressed"] = frame["death"][row] + 20
+    derive = (
+        "[subjects.derive]\nevent = 'min(progressed, ifelse(death < planned_end, death, \"\"))'"
+    )
+    trial = trial_of(frame, subjects=derive)
+    trial.look(CUTOFF)
+    warning = trial.findings()["component-after-death"]
+    assert (warning.columns[0], warning.participants) == ("progressed", (frame["id"][row],))
+    assert "planned_end" not in trial.page_one()

@@ -10,7 +10,8 @@ TRANSAMINASE_LIMIT, BILIRUBIN_LIMIT, WITHIN_DAYS = 3, 2, 30
 FAR_ABOVE = 3
 # Each kind of shift, and the limit of normal that it needs.
 SHIFTS = {"below": "low", "above": "high", "above_3x": "high"}
-_MOST_WINDOWS, _BINS, _NEAR = 8, 200, 0.04
+_MOST_WINDOWS, _BINS, _NEAR = 12, 200, 0.04
+_INSTANT = 1e-9
 
 
 def shifts(rows: pd.DataFrame) -> pd.DataFrame:
@@ -59,16 +60,27 @@ def liver_peaks(rows: pd.DataFrame, enzymes: tuple[str, ...], pigment: str) -> p
 
 
 def in_windows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each test, window and owner, with their mean value and day. Window 0 is the baseline.
+    """Each test, window and owner, with a value and its day. Window 0 is the baseline.
 
-    The others follow the clusters of the samples' days, as visits make them.
+    The others follow the clusters of the samples' days, as visits make them. A window may hold two
+    visits, so the sample that is nearest to its median day counts, with its replicates.
     """
-    later = rows[rows["is_later"]]
+    later, keys = rows.loc[rows["is_later"], ["test", "owner", "value", "day"]], ["test", "window"]
     days = later["day"].to_numpy()
-    window = _window_starts(days).searchsorted(days, side="right")
-    grouped = later.assign(window=window).groupby(["test", "window", "owner"], observed=True)
+    later = later.assign(window=_window_starts(days).searchsorted(days, side="right"))
+    offset = later["day"] - later.join(median_days(later).rename("target"), on=keys)["target"]
+    # Of two days that are equally near, the earlier one counts.
+    later = later.assign(distance=offset.abs() + _INSTANT * np.sign(offset))
+    nearest = later.groupby([*keys, "owner"], observed=True)["distance"].transform("min")
+    grouped = later[later["distance"] == nearest].groupby([*keys, "owner"], observed=True)
     means = grouped[["value", "day"]].mean().reset_index()
     return pd.concat([baselines(rows).assign(window=0, day=0.0), means], ignore_index=True)
+
+
+def median_days(rows: pd.DataFrame) -> "pd.Series[float]":
+    """By test and window. The lower median is taken, so that it is a day with samples."""
+    by_window = rows.groupby(["test", "window"], observed=True)["day"]
+    return by_window.quantile(0.5, interpolation="lower")
 
 
 def _window_starts(days: Floats) -> Floats:

@@ -153,7 +153,7 @@ def _over_time(measured: MeasuredValues, arms: ByArm) -> dict[str, pd.DataFrame]
     quartiles = {
         name: values.quantile(q) for name, q in (("low", 0.25), ("middle", 0.5), ("high", 0.75))
     }
-    days = windowed.groupby(["test", "window"], observed=True)["day"].median()
+    days = laboratory.median_days(windowed)
     table = pd.DataFrame(quartiles | {"size": values.size()}).join(days).reset_index()
     first = [*measured.liver[0], measured.liver[1]] if measured.liver else []
     tests = sorted(table.groupby("test", observed=True), key=lambda group: group[0] not in first)

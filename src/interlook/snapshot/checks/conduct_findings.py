@@ -60,7 +60,7 @@ class ConductFindings:
         self, code: str, text: str, severity: Severity, who: Any, columns: tuple[str | None, ...]
     ) -> None:
         table, named = self.columns.table, tuple(filter(None, columns))
-        source = table.origins[named[0]]["source"].iloc[0] if named else table.source
+        source = table.source_of(named[0]) if named else table.source
         ids = distinct_ids(self.ids[who])
         self.findings.append(
             Finding(code, source + text, severity, columns=named, participants=ids)

@@ -9,6 +9,7 @@ from interlook.errors import DataError, name_ids
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed, has_occurred
 from interlook.methods.numerics.arrays import Flags
+from interlook.snapshot.checks.derived_faults import inputs_of
 from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.follow_up import DatedOutcome
 from interlook.snapshot.names import distinct_ids
@@ -63,7 +64,7 @@ def _require_credible_censoring(snapshot: Snapshot, cohort: Cohort) -> None:
         )
     else:
         return
-    source = table.origins[name]["source"].iloc[0]
+    source = table.source_of(name)
     raise DataError(f"{source}: {name!r}, which analysis.censored names, {cause}.\n  Fix: {fix}")
 
 
@@ -84,7 +85,8 @@ def contradictions(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
 
 def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Iterator[Finding]:
     timeline, name, dates = cohort.timeline, outcome.column, outcome.dates(cohort)
-    source = snapshot.tables["subjects"].origins[name]["source"].iloc[0]
+    table = snapshot.tables["subjects"]
+    source = table.source_of(name)
 
     def warn(code: str, who: Flags, before: str, after: str) -> Iterator[Finding]:
         if who.any():
@@ -114,6 +116,13 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
         f"the event in {name!r} is dated after the death of",
         "It counts; check both dates.",
     )
+    for part, who in _components_after_death(snapshot, cohort, name):
+        text = (
+            f"{table.source_of(part)}: {part!r}, from which {name!r} is derived, is dated after "
+            f"the death of {_some(cohort, who)}. One of the two dates is wrong; check both."
+        )
+        ids = distinct_ids(cohort.ids[who])
+        yield Finding("component-after-death", text, columns=(part, name), participants=ids)
     yield from warn(
         "events-piled-on-cutoff",
         _piled(cohort, outcome),
@@ -159,6 +168,24 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
         "the study, since events are dated after it or the day is unknown, for",
         fix,
     )
+
+
+def _components_after_death(
+    snapshot: Snapshot, cohort: Cohort, name: str
+) -> Iterator[tuple[str, Flags]]:
+    """The dates after death that a derivation such as min(progressed, died) passes over.
+
+    A date that everyone has, such as the planned end of follow-up, is no event.
+    """
+    table, timeline = snapshot.tables["subjects"], cohort.timeline
+    is_told = elapsed(cohort.subjects.columns[name], timeline.exact_death) > 0
+    for part in inputs_of(table, name):
+        if table.kinds.get(part) != "time" or table.columns[part].is_conduct:
+            continue
+        dates = table.values[part].loc[cohort.subjects.rows].to_numpy(dtype=float)
+        who = has_occurred(dates, cohort.cutoff) & (elapsed(dates, timeline.exact_death) > 0)
+        if np.isnan(dates).any() and (who := who & ~is_told).any():
+            yield part, who
 
 
 def _piled(cohort: Cohort, outcome: DatedOutcome) -> Flags:

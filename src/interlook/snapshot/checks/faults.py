@@ -45,7 +45,7 @@ def _control_absent(snapshot: Snapshot) -> list[str]:
     arms = table.values[spec.arm].dropna().unique()
     if spec.control in arms:
         return []
-    source = table.origins[spec.arm]["source"].iloc[0]
+    source = table.source_of(spec.arm)
     hint = suggestion(spec.control, arms) or " Correct the plan or the data."
     return [
         f"{source}, column {spec.arm!r}: nobody is in the arm {spec.control!r}, which "

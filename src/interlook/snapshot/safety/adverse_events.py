@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from interlook.errors import quoted
+from interlook.errors import name_ids, quoted
 from interlook.findings import Finding, Severity
 from interlook.methods.cohort import elapsed
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -86,6 +86,7 @@ def events_of(
         *rows.of_onsets(people, onsets, counted, is_past),
         *rows.of_flags(is_past & treated, counted, is_early, is_late),
         *rows.of_blanks(values, counted),
+        *rows.of_duplicates(counted & ~is_inexact),
         *_unseen(table, spec),
         *_other_spellings(table, spec, counted),
     ]
@@ -167,6 +168,25 @@ class _Rows:
             if column := getattr(self.spec, key):
                 blank = (self.frame[key] if key == "severity" else values[column]).isna()
                 yield from self.count(code, counted & blank, what, column)
+
+    def of_duplicates(self, counted: Flags) -> Iterator[Finding]:
+        """A second report of an SAE, or a new row for a change of grade, reads as a second SAE."""
+        is_serious = counted & is_serious_or_fatal(self.frame).to_numpy()
+        events = self.frame[["owner", "term"]].assign(
+            onset=self.table.text[self.spec.date], is_serious=is_serious
+        )
+        is_repeat = events.duplicated() & is_serious & (events["term"] != UNCODED)
+        if is_repeat.any():
+            who = self.table.participants(is_repeat)
+            yield Finding(
+                "sae-duplicated",
+                f"{self.table.place_of(self.spec.term, is_repeat)}: a serious adverse event has "
+                f"the term and onset of an earlier row, for {name_ids(who, most=3)}. A participant "
+                "counts once, but each row is listed, and counts in the rate with repeats. If it "
+                'is one event, set the row aside by an [[override]] with rows = "duplicates", or '
+                "with where if the rows differ.",
+                participants=who,
+            )
 
 
 def _origin(people: Disposition) -> str:
