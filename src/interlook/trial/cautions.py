@@ -53,6 +53,9 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
     yield from on_the_turn(outcome.look, outcome.hypothesis, monitored)
     if monitored and monitored.look:
         yield from _on_the_boundary(monitored)
+        if not monitored.final:
+            overcount = monitored.analysis.statistic.overcount
+            yield from overcount_findings(monitored.hypothesis, overcount)
         yield from on_missing_data(monitored)
         yield from _on_earlier_looks(outcome, monitored)
 
@@ -65,8 +68,6 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         yield _ROUGH_FUTILITY
     if boundary.finding:
         yield boundary.finding
-    if not monitored.final:
-        yield from overcount_findings(monitored.hypothesis, statistic.overcount)
     yield from _on_given_spending(monitored)
     if rules.harm and _harm_alpha_is_spent(monitored):
         yield _HARM_ALPHA_SPENT
