@@ -30,7 +30,7 @@ class Forecast:
 
     def __call__(self, events: int, planned: int) -> tuple[float, float, float]:
         rng, cohort = np.random.default_rng([self.seed, 2]), self.cohort
-        waiting = np.flatnonzero(~self.times.event & ~self._lost)
+        waiting = np.flatnonzero(~self.times.event & ~self.lost)
         to_come = max(planned - len(cohort), 0)
         # In a very large trial one stands for several, which widens the interval a little.
         weight = max((len(waiting) + to_come) / _MOST_PARTICIPANTS, 1.0)
@@ -93,14 +93,14 @@ class Forecast:
         return float(silences[gain.argmax()]) if gain.max() > _CLEAR_GAIN else 0.0
 
     @cached_property
-    def _lost(self) -> Flags:
+    def lost(self) -> Flags:
         """Those who have died or left, or are silent for far longer than is usual."""
         is_silent = self._is_long_silent & ~self.is_between_visits
         return ~self.times.event & (np.isnan(self._silence) | is_silent)
 
     @property
     def _lost_in_follow_up(self) -> int:
-        return int((self._lost & np.isfinite(self.times.time)).sum())
+        return int((self.lost & np.isfinite(self.times.time)).sum())
 
     def _entries(self, rng: np.random.Generator, count: int, weight: float) -> Floats:
         """(futures, count) at the recent rate."""
