@@ -26,9 +26,10 @@ from interlook.methods.gee.information import overcount_of
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.repeated.allocation import allocation_findings, within_strata
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit, in_words
-from interlook.methods.repeated.data import COMPLETE, RepeatedData
+from interlook.methods.repeated.data import COMPLETE, WITHIN_STRATA, RepeatedData
 from interlook.methods.repeated.rows import LongTable
 from interlook.methods.settings import GeeSettings
 
@@ -133,7 +134,8 @@ class GeeResult(EstimatorResult):
     @cached_property
     def findings(self) -> Sequence[Finding]:
         fits = self.imputed.fits if self.imputed else [self.inference.first]
-        return list(fit_findings(self.inference, fits, self.rows, self.test))
+        of_the_fit = fit_findings(self.inference, fits, self.rows, self.test)
+        return [*allocation_findings(self.data), *of_the_fit]
 
     @property
     def carried_state(self) -> Mapping[str, Any]:
@@ -225,6 +227,8 @@ class GeeEstimation(Estimation[GeeResult]):
             "correlation": first.model.correlation,
             "working_correlation": first.working.parameters,
         }
+        if data.specification.added:
+            details[WITHIN_STRATA] = True
         if data.settings.hypothesis:
             details["words"] = in_words(data.specification)
         if data.options.cross_check and len(data.cohort) <= _MOST_REFITTED:
@@ -258,7 +262,7 @@ ESTIMATORS: dict[str, Estimator[GeeEstimation, GeeResult]] = {
 
 
 def prepare(cohort: Cohort, settings: GeeSettings, options: Options) -> GeeData:
-    data = GeeData.of(cohort, settings, options)
+    data = within_strata(GeeData.of(cohort, settings, options))
     df = 1 if settings.test_at else len(data.specification.hypothesis.labels)
     if settings.null_value and df > 1:
         raise PlanError(f"analysis.margin needs a test of one quantity, not {df}. Remove it.")

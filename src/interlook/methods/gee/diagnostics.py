@@ -34,7 +34,7 @@ def fit_findings(
         )
     yield from _unvarying_findings(inference, fits, rows)
     yield from _fallback_findings(specification, fits)
-    if dropped := [n for n in specification.encoding.names if n not in inference.names]:
+    if dropped := [n for n in specification.planned_names if n not in inference.names]:
         yield (
             Finding(
                 "coefficients-not-estimable",

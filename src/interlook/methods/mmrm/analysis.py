@@ -9,8 +9,8 @@ import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
 from interlook.findings import Finding
-from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult
-from interlook.methods.cohort import elapsed
+from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
+from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.mmrm.model import MixedModel, fit_findings
@@ -23,9 +23,10 @@ from interlook.methods.mmrm.sensitivity import (
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.records import is_numeric
+from interlook.methods.repeated.allocation import allocation_findings, within_strata
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit
-from interlook.methods.repeated.data import COMPLETE, RepeatedData
+from interlook.methods.repeated.data import COMPLETE, WITHIN_STRATA, RepeatedData
 from interlook.methods.repeated.rows import LongTable
 from interlook.methods.settings import MmrmSettings
 
@@ -149,6 +150,8 @@ class MmrmData(RepeatedData[MmrmSettings]):
             "structure": model.structure,
             **fitted[self.cohort.arms[0]],
         }
+        if self.specification.added:
+            details[WITHIN_STRATA] = True
         if self.settings.covariance_by_arm:
             details["each_arm"] = fitted
         if self.settings.sensitivity:
@@ -174,7 +177,8 @@ class MmrmResult(EstimatorResult):
             tested.furthest_z(self.data.options.alternative),
             tested,
             null_value=null_value,
-            independent_increments=len(tested.names) == 1,
+            # An earlier look may have done without the strata's terms.
+            independent_increments=len(tested.names) == 1 and not self.data.specification.added,
         )
 
     @property
@@ -206,7 +210,7 @@ class AllVisitsResult(MmrmResult):
 
     @cached_property
     def findings(self) -> Sequence[Finding]:
-        return list(fit_findings(self.model, self.data.testable_rows))
+        return [*allocation_findings(self.data), *fit_findings(self.model, self.data.testable_rows)]
 
 
 @dataclass(frozen=True)
@@ -258,6 +262,10 @@ ESTIMATORS: dict[str, Estimator[MmrmEstimation, MmrmResult]] = {
     COMPLETE: of_completers,
     PRIMARY: of_all_visits,
 }
+
+
+def prepare(cohort: Cohort, settings: MmrmSettings, options: Options) -> MmrmData:
+    return within_strata(MmrmData.of(cohort, settings, options))
 
 
 def unvarying_findings(labels: list[str]) -> list[Finding]:

@@ -21,6 +21,8 @@ from interlook.methods.repeated.rows import LongTable, categorised, category_lev
 from interlook.methods.repeated.specification import ModelSettings, Specification
 
 COMPLETE = "complete"
+# In the carried state of a trial whose formula has gained terms for the strata.
+WITHIN_STRATA = "within_strata"
 # About how many arrays of the design's size a fit holds at once.
 _COPIES = 9
 
@@ -43,7 +45,9 @@ class RepeatedData(Generic[ModelSettings]):
     calendar: Calendar
 
     @classmethod
-    def of(cls, cohort: Cohort, settings: Any, options: Options) -> Self:
+    def of(
+        cls, cohort: Cohort, settings: Any, options: Options, added: tuple[str, ...] = ()
+    ) -> Self:
         visits = cohort.visits
         assert visits is not None
         recorded = recorded_rows(cohort, visits, settings, options)
@@ -68,7 +72,7 @@ class RepeatedData(Generic[ModelSettings]):
         )
         left_out = tuple(carried_state.get("left_out", ()))
         specification = Specification(
-            settings, cohort, visits, levels, encoding, recorded, usable, left_out
+            settings, cohort, visits, levels, encoding, recorded, usable, left_out, added
         )
         times = visits.time[has_outcome]
         calendar = Calendar(cohort, visits, observed, usable, times, settings.cluster_size)
@@ -97,10 +101,11 @@ class RepeatedData(Generic[ModelSettings]):
 
     @property
     def findings(self) -> tuple[Finding, ...]:
+        strata = () if self.specification.added else self.cohort.strata
         return (
             *not_entered_findings(self.calendar.not_entered),
             *self.specification.partial_test_findings(),
-            *omitted_strata_findings(self.cohort.strata, self.settings.roles, "the formula"),
+            *omitted_strata_findings(strata, self.settings.roles, "the formula"),
             *self._visit_as_a_number(),
             *self._left_out(),
         )
@@ -111,7 +116,9 @@ class RepeatedData(Generic[ModelSettings]):
 
     @property
     def carried_state(self) -> dict[str, Any]:
-        return {"levels": self.specification.levels, "state": self.specification.encoding.state}
+        specification = self.specification
+        state = {"levels": specification.levels, "state": specification.encoding.state}
+        return state | ({WITHIN_STRATA: True} if specification.added else {})
 
     @property
     def follow_up(self) -> float:

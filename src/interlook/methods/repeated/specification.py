@@ -29,7 +29,7 @@ class Specification(Generic[ModelSettings]):
     """The encoding and the hypothesis, which all of a look's data sets share.
 
     `usable` are the `recorded` rows with every variable. `left_out` names what earlier looks left
-    out of the test.
+    out of the test. The columns that were `added` to the plan's formula stand for the strata.
     """
 
     settings: ModelSettings
@@ -40,6 +40,18 @@ class Specification(Generic[ModelSettings]):
     recorded: LongTable
     usable: LongTable
     left_out: tuple[str, ...]
+    added: tuple[str, ...] = ()
+
+    @cached_property
+    def planned_names(self) -> list[str]:
+        """The coefficients of the plan's own terms."""
+        indices = self.encoding.spec.term_indices
+        return [self.encoding.names[k] for term in self._planned_terms for k in indices[term]]
+
+    @property
+    def _planned_terms(self) -> list[Any]:
+        terms: Any = self.encoding.spec.terms
+        return [term for term in terms if not {*map(column_of, term.factors)} & {*self.added}]
 
     @cached_property
     def grid(self) -> Grid:
@@ -91,8 +103,7 @@ class Specification(Generic[ModelSettings]):
     def _origins(self) -> dict[str, str]:
         """Each column or term in such an interaction, and its reference value in words."""
         tested, found = [_term(text) for text in self.settings.test or ()], []
-        spec = self.encoding.spec
-        for term in (term for term in spec.terms if term not in tested):
+        for term in (term for term in self._planned_terms if term not in tested):
             for inner in (set(tested_term.factors) for tested_term in tested):
                 if inner < set(term.factors):
                     found += [self._origin(f) for f in term.factors if f not in inner]
