@@ -52,7 +52,7 @@ class Allocation:
         own = self.counts[self.stratum, self.active.astype(np.intp)]
         return own / self.counts.sum(axis=1)[self.stratum]
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """(n,) which give each arm the strata's mix in both. They are 1 with a single stratum."""
         if not self.stratum.any():
@@ -77,7 +77,10 @@ class Allocation:
         return self.among(known)._confounds(outcome[known], groups[known])
 
     def among(self, members: Flags) -> "Allocation":
-        return Allocation(self.stratum[members], self.active[members])
+        """Those of a single stratum get the number 0, whichever it is."""
+        stratum = self.stratum[members]
+        lowest = stratum.min() if len(stratum) else 0
+        return Allocation(stratum - lowest, self.active[members])
 
     def _confounds(self, outcome: Floats, groups: Integers) -> bool:
         """Whether the difference in means within the strata is far from that within `groups`."""
@@ -95,6 +98,14 @@ class Allocation:
         spread = self.active.std()
         is_material = abs(bias) > _MATERIAL * spread * np.linalg.norm(residual - by_group)
         return bool(is_material and along > _ALIGNED * spread)
+
+
+def standardising_weights(stratum: Integers, arm: Integers) -> Floats:
+    """(n,) which give any number of arms the strata's mix in all; 0 in a stratum of one arm."""
+    counts = np.zeros((stratum.max() + 1, arm.max() + 1))
+    np.add.at(counts, (stratum, arm), 1)
+    sizes = counts.sum(axis=1) * (np.count_nonzero(counts, axis=1) > 1)
+    return np.asarray(sizes[stratum] / counts[stratum, arm])
 
 
 def equal_shares_p_value(counts: Integers) -> Floats:

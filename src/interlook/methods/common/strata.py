@@ -17,6 +17,25 @@ _LEAST_AN_ARM, _MOST_NAMED = 5, 5
 
 
 @dataclass(frozen=True)
+class StrataTerms:
+    """The stratum `of` (n,) each participant, and the centred `terms` (n, k) that adjust for it.
+
+    `adjusted_for` (n,) numbers the groups of strata that the tested estimator tells apart.
+    """
+
+    of: Integers
+    terms: Floats
+    adjusted_for: Integers
+
+    @classmethod
+    def none(cls, n: int) -> "StrataTerms":
+        return cls(np.zeros(n, np.intp), np.empty((n, 0)), np.zeros(n, np.intp))
+
+    def among(self, members: Flags) -> "StrataTerms":
+        return StrataTerms(self.of[members], self.terms[members], self.adjusted_for[members])
+
+
+@dataclass(frozen=True)
 class Strata:
     """The strata of the randomisation.
 
@@ -58,14 +77,16 @@ class Strata:
             if count
         ]
 
-    def terms(self, known: Flags) -> tuple[Floats, list[Finding]]:
-        """Centred indicators (n, k), with the strata that have few `known` outcomes merged."""
+    def terms(self, known: Flags, *, are_tested: bool) -> tuple[StrataTerms, list[Finding]]:
+        """The strata that have few `known` outcomes are merged. The test may not use the terms."""
         counts, least = self.count(known), _LEAST_AN_ARM * len(self.cohort.arms)
         small = counts < least
         if small.any() and counts[small].sum() < least:
             small[np.where(small, np.inf, counts).argmin()] = True
         own = np.flatnonzero(~small)[0 if small.any() else 1 :]
-        terms = centred((self.of[:, None] == own).astype(float))
+        indicators = centred((self.of[:, None] == own).astype(float))
+        adjusted_for = np.where(small[self.of] | (not are_tested), 0, self.of + 1)
+        terms = StrataTerms(self.of, indicators, adjusted_for)
         if small.sum() < 2:
             return terms, []
         text = (

@@ -18,13 +18,20 @@ from interlook.methods.analysis import (
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
-from interlook.methods.common.strata import Strata, omitted_strata_findings
+from interlook.methods.common.strata import Strata, StrataTerms, omitted_strata_findings
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.covariates import CovariateGaps, subject_roles, time_varying_terms
-from interlook.methods.lagged.estimators import ArmPair, aipw1, aipw2, complete, ipw
+from interlook.methods.lagged.estimators import (
+    ArmPair,
+    aipw1,
+    aipw2,
+    complete,
+    differing_allocations,
+    ipw,
+)
 from interlook.methods.lagged.follow_up import (
     FollowUp,
     events_after_follow_up,
@@ -39,14 +46,14 @@ from interlook.methods.settings import LaggedSettings
 
 @dataclass(frozen=True)
 class LaggedData:
-    """A cohort made ready for the lagged method, with its `baseline` and `strata` terms (n, p)."""
+    """A cohort made ready for the lagged method, with its `baseline` terms (n, p)."""
 
     cohort: Cohort
     settings: LaggedSettings
     options: Options
     follow_up: FollowUp
     baseline: Floats
-    strata: Floats
+    strata: StrataTerms
     time_varying: StepFunctions
     gaps: CovariateGaps | None
     findings: tuple[Finding, ...]
@@ -201,14 +208,15 @@ def prepare(cohort: Cohort, settings: LaggedSettings, options: Options) -> Lagge
     gaps = CovariateGaps.of(cohort, settings, options.imputation) if options.imputation else None
     findings = [*baseline_findings, *visit_findings]
     findings += gap_findings(cohort, subject_roles(cohort, settings), imputed=bool(gaps))
-    strata: Floats = np.empty((len(cohort), 0))
+    strata = StrataTerms.none(len(cohort))
     if cohort.strata:
-        strata, merged = (crossed := Strata.in_cohort(cohort)).terms(follow_up.known)
-        findings += [*crossed.gap_findings, *merged]
-        if not settings.estimator.startswith("aipw"):
-            findings += omitted_strata_findings(
-                cohort.strata, (), f"the estimator {settings.estimator}"
-            )
+        crossed, adjusts = Strata.in_cohort(cohort), settings.estimator.startswith("aipw")
+        strata, merged = crossed.terms(follow_up.known, are_tested=adjusts)
+        findings += crossed.gap_findings
+        if not any(differing_allocations(follow_up, cohort.arm, strata)):
+            findings += merged
+            used, where = cohort.strata if adjusts else (), f"the estimator {settings.estimator}"
+            findings += omitted_strata_findings(cohort.strata, used, where)
     if overdue := int(np.count_nonzero(follow_up.overdue)):
         start = follow_up.window_start(settings.follow_up)
         what = "overdue or missed" if (follow_up.overdue & cohort.is_closed).any() else "overdue"

@@ -27,15 +27,18 @@ class StepFunctions:
 
 
 class Censoring:
-    """Participant i is at risk at the first `exposure[i]` censoring times."""
+    """Participant i is at risk at the first `exposure[i]` censoring times.
 
-    def __init__(self, time: Floats, known: Flags) -> None:
-        self.censored = ~known
-        self.times, censored_count = np.unique(time[self.censored], return_counts=True)
+    Each counts as `size` (n,) participants, by default one. Weights and integrals include that.
+    """
+
+    def __init__(self, time: Floats, known: Flags, size: Floats | None = None) -> None:
+        self.censored, self.size = ~known, np.ones(len(time)) if size is None else size
+        self.times = np.unique(time[self.censored])
         # An outcome known at a censoring time comes first, so only the censored are at risk then.
         self.exposure = np.searchsorted(self.times, time) + self.censored
-        self.at_risk = self._at_risk_sum(np.ones(len(time)))
-        self.hazard = censored_count / self.at_risk
+        self.at_risk = self._at_risk_sum(self.size)
+        self.hazard = self._by_exposure(self.size * self.censored)[1:] / self.at_risk
 
     @property
     def exhausted(self) -> bool:
@@ -45,10 +48,10 @@ class Censoring:
     def weights(self) -> Floats:
         """(n,) the inverse chance of staying uncensored until the outcome; 0 for the censored."""
         uncensored = np.concatenate([[1.0], np.cumprod(1 - self.hazard)])
-        return np.where(self.censored, 0.0, 1 / uncensored[self.exposure])
+        return np.where(self.censored, 0.0, self.size / uncensored[self.exposure])
 
     def integral_of_mean(self, values: Floats) -> Floats:
-        """(n,) Σ_u dM_i(u) × the mean of `values` (n,) over those at risk at u."""
+        """(n,) Σ_u dM_i(u) × the mean of `values` (n,), already weighted, over those at risk."""
         return self._integral(self._at_risk_sum(values) / self.at_risk)
 
     def centred_integrals(self, steps: StepFunctions) -> Floats:
@@ -60,33 +63,34 @@ class Censoring:
         martingale = self.censored[owner] - (cumulative_hazard[end] - cumulative_hazard[start])
         n, slots = len(self.censored), len(self.times) + 1
         integrals = np.empty((n, steps.jump.shape[1]))
-        for term, jump in enumerate(steps.jump[felt].T):
+        for term, jump in enumerate(steps.jump[felt].T * self.size[owner]):
             change = np.bincount(start, jump, slots) - np.bincount(end, jump, slots)
             mean = np.cumsum(change)[:-1] / self.at_risk
             integrals[:, term] = np.bincount(owner, jump * martingale, n) - self._integral(mean)
         return integrals
 
     def _at_risk_sum(self, values: Floats) -> Floats:
-        by_exposure = np.bincount(self.exposure, values, len(self.times) + 1)
-        return np.cumsum(by_exposure[::-1], dtype=float)[::-1][1:]
+        return np.cumsum(self._by_exposure(values)[::-1], dtype=float)[::-1][1:]
+
+    def _by_exposure(self, values: Floats) -> Floats:
+        return np.bincount(self.exposure, values, len(self.times) + 1).astype(float)
 
     def _integral(self, curve: Floats) -> Floats:
         """(n,) Σ_u dM_i(u) curve(u), for a `curve` (K,) that all share."""
         at_exit = np.concatenate([[0.0], curve])[self.exposure]
-        return self.censored * at_exit - _running_total(self.hazard * curve)[self.exposure]
+        expected = _running_total(self.hazard * curve)[self.exposure]
+        return self.size * (self.censored * at_exit - expected)
 
 
 class WithMissedVisits:
     """Censoring in two steps: by time, and then by missing the assessment that starts at `start`.
 
-    That someone `missed` it is known at their `time`, like an outcome. Their weight then passes to
+    That someone `missed` it becomes known `in_time`, like an outcome. Their weight then passes to
     the `scheduled` outcomes, whenever in the window those fall.
     """
 
-    def __init__(
-        self, time: Floats, known: Flags, missed: Flags, scheduled: Floats, start: float
-    ) -> None:
-        self.in_time, self.known, self.start = Censoring(time, known | missed), known, start
+    def __init__(self, in_time: Censoring, missed: Flags, scheduled: Floats, start: float) -> None:
+        self.in_time, self.known, self.start = in_time, ~in_time.censored & ~missed, start
         self.scheduled, self.invited = scheduled, missed + scheduled
         self.exhausted = self.in_time.exhausted or not scheduled.any()
         if not self.exhausted:
@@ -107,7 +111,7 @@ class WithMissedVisits:
         at_start = np.zeros((len(weight), steps.jump.shape[1]))
         np.add.at(at_start, steps.owner[before], steps.jump[before])
         centred = at_start - weight @ at_start / weight.sum()
-        own = self.martingale[:, None] * centred * (self.invited.sum() / weight.sum())
+        own = self.martingale[:, None] * centred * (self.in_time.size @ self.invited / weight.sum())
         return own + self.in_time.centred_integrals(steps)
 
 

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.methods.common.allocation import Allocation
 from interlook.methods.common.arm_effects import ArmEffect, pooled
+from interlook.methods.common.strata import StrataTerms
 from interlook.methods.estimates import padded
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.conditional import conditional_effect
@@ -15,7 +17,7 @@ from interlook.methods.lagged.effects import EFFECTS, LINKS, WeightedSample, fit
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.settings import EffectSettings
 
@@ -25,7 +27,9 @@ class ArmPair:
 
     `covariates` has the baseline and time-varying terms of each imputation, or of the data.
 
-    The `strata`'s terms augment like the baseline's, but no effect is conditional on them.
+    The `strata`'s terms augment like the baseline's, but no effect is conditional on them. Where
+    the strata's allocation ratios differ, the `allocation` has them, and a stratum that lacks one
+    of the two arms is left out. Otherwise it has a single stratum.
     """
 
     def __init__(
@@ -34,15 +38,20 @@ class ArmPair:
         control: Flags,
         active: Flags,
         covariates: Sequence[tuple[Floats, StepFunctions]],
-        strata: Floats,
+        strata: StrataTerms,
         settings: EffectSettings,
         edition: int,
         is_reversed: bool = False,
     ) -> None:
-        self.is_reversed = is_reversed
-        self.members, self.settings, self.edition = control | active, settings, edition
+        self.is_reversed, self.settings, self.edition = is_reversed, settings, edition
+        self.members, stratum = control | active, np.zeros_like(strata.of)
+        self.allocation_differs = _allocation_differs(follow_up, control, active, strata)
+        if self.allocation_differs:
+            comparable = Allocation(strata.of, active).among(self.members).is_comparable
+            self.members[np.flatnonzero(self.members)], stratum = comparable, strata.of
         self.follow_up, self.active = follow_up.among(self.members), active[self.members]
-        self.strata = strata[self.members]
+        self.allocation = Allocation(stratum, active).among(self.members)
+        self.strata = strata.terms[self.members]
         self.covariates = [
             (terms[self.members], steps.among(self.members)) for terms, steps in covariates
         ]
@@ -72,12 +81,31 @@ class ArmPair:
 
     @cached_property
     def unvarying(self) -> ArmEffect | None:
-        return unvarying_fit(self.follow_up, self.active, self.settings.effect, self.edition)
+        return unvarying_fit(self.follow_up, self.allocation, self.settings.effect, self.edition)
 
     def _weighted(self, given: Floats | None) -> Weighted:
         effect, small_sample = self.settings.effect, self.settings.small_sample
-        common = self.follow_up, self.active, effect, small_sample, self.edition, given
+        common = self.follow_up, self.allocation, effect, small_sample, self.edition, given
         return Weighted(*common, is_reversed=self.is_reversed)
+
+
+def differing_allocations(follow_up: FollowUp, arm: Integers, strata: StrataTerms) -> list[bool]:
+    """For each active arm, whether its comparison takes each stratum's own allocation ratio."""
+    return [
+        _allocation_differs(follow_up, arm == 0, arm == active, strata)
+        for active in range(1, arm.max() + 1)
+    ]
+
+
+def _allocation_differs(
+    follow_up: FollowUp, control: Flags, active: Flags, strata: StrataTerms
+) -> bool:
+    if not strata.of.any():
+        return False
+    members = control | active
+    outcome = np.where(follow_up.known & follow_up.due, follow_up.outcome, np.nan)
+    allocation = Allocation(strata.of, active).among(members)
+    return allocation.differs(outcome[members], strata.adjusted_for[members])
 
 
 def complete(pair: ArmPair) -> ArmEffect:
@@ -85,7 +113,7 @@ def complete(pair: ArmPair) -> ArmEffect:
 
     def fit(baseline: Floats, _: StepFunctions) -> ArmEffect:
         given = baseline if pair.settings.conditional else None
-        return complete_case(pair.follow_up, pair.active, pair.settings, pair.edition, given)
+        return complete_case(pair.follow_up, pair.allocation, pair.settings, pair.edition, given)
 
     return pair.over_imputations(fit, adjusts=False)
 
@@ -113,30 +141,47 @@ def aipw2(pair: ArmPair) -> ArmEffect:
 
 
 def complete_case(
-    follow_up: FollowUp, active: Flags, settings: EffectSettings, edition: int, given: Floats | None
+    follow_up: FollowUp,
+    allocation: Allocation,
+    settings: EffectSettings,
+    edition: int,
+    given: Floats | None,
 ) -> ArmEffect:
     """`given` holds the terms on which the effect is conditional."""
-    due, influence = follow_up.due, np.zeros(len(active))
-    own, active, given = follow_up.among(due), active[due], None if given is None else given[due]
+    due, influence = _completers(follow_up, allocation), np.zeros(len(follow_up.due))
+    own, allocation = follow_up.among(due), allocation.among(due)
+    given, active = None if given is None else given[due], allocation.active
     if min(np.count_nonzero(own.known & arm) for arm in (active, ~active)) < 2:
         raise TooFewData("Fewer than two participants in an arm have completed follow-up.")
-    fit = unvarying_fit(own, active, settings.effect, edition)
+    fit = unvarying_fit(own, allocation, settings.effect, edition)
+    if fit is None and allocation.stratum.any():
+        # The usual analysis would take a difference between the strata for an effect.
+        fit = Weighted(
+            own, allocation, settings.effect, settings.small_sample, edition, given
+        ).ipw()
     if fit is None:
-        fit = _usual(own, active, settings.effect, edition, given)
+        fit = _usual(own, allocation, settings.effect, edition, given)
         if settings.small_sample and settings.effect in LINKS:
-            scored = Weighted(own, active, settings.effect, True, edition, given).ipw()
+            scored = Weighted(own, allocation, settings.effect, True, edition, given).ipw()
             fit = replace(fit, score=scored.score)
     influence[due] = fit.rows
     return replace(fit, influence=influence)
 
 
+def _completers(follow_up: FollowUp, allocation: Allocation) -> Flags:
+    """(n,) those whose follow-up has passed, in the strata where that is so on both arms."""
+    due = follow_up.due.copy()
+    due[follow_up.due] = allocation.among(follow_up.due).is_comparable
+    return due
+
+
 def _usual(
-    own: FollowUp, active: Flags, effect: str, edition: int, given: Floats | None
+    own: FollowUp, allocation: Allocation, effect: str, edition: int, given: Floats | None
 ) -> ArmEffect:
-    known, weight = own.known, weighted_sample(own, active)[0].weight
+    known, active, weight = own.known, allocation.active, weighted_sample(own, allocation)[0].weight
     if not all(is_constant(weight[known & arm]) for arm in (active, ~active)):
         # To drop the lost and keep the early events would overstate the risk.
-        return Weighted(own, active, effect, False, edition, given).ipw()
+        return Weighted(own, allocation, effect, False, edition, given).ipw()
     n = int(known.sum())
     sample, influence = (
         WeightedSample(own.outcome[known], active[known], np.ones(n)),

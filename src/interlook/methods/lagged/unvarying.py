@@ -10,6 +10,7 @@ from scipy.special import logit
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
+from interlook.methods.common.allocation import Allocation
 from interlook.methods.common.arm_effects import ArmEffect, of_the_pair
 from interlook.methods.lagged.effects import LINKS, WeightedSample, slope_of
 from interlook.methods.lagged.follow_up import FollowUp
@@ -38,9 +39,10 @@ _BORROWED = (
 
 
 def unvarying_fit(
-    follow_up: FollowUp, active: Flags, effect: str, edition: int
+    follow_up: FollowUp, allocation: Allocation, effect: str, edition: int
 ) -> ArmEffect | None:
     """None if both arms' outcomes vary, and overlap."""
+    active = allocation.active
     control, treated = (follow_up.outcome[follow_up.known & arm] for arm in (~active, active))
     if not (control.size and treated.size):
         return None
@@ -50,17 +52,17 @@ def unvarying_fit(
         levels = np.union1d(control, treated)[:, None]
         apart = np.abs((control <= levels).mean(axis=1) - (treated <= levels).mean(axis=1))
         better = replace(follow_up, outcome=(follow_up.outcome <= levels[apart.argmax()]) * 1.0)
-        fit = _of_risks(better, active, "logit", edition)
+        fit = _of_risks(better, allocation, "logit", edition)
         return replace(fit, findings=(_SEPARATED, *fit.findings[1:]))
     if not (is_constant(control) or is_constant(treated)):
         return None
     if effect in LINKS:
-        return _of_risks(follow_up, active, LINKS[effect], edition)
+        return _of_risks(follow_up, allocation, LINKS[effect], edition)
     if is_constant(control) and is_constant(treated):
         raise TooFewData(
             "Within each arm every known outcome is the same, so the effect has no standard error."
         )
-    weighted = Weighted(follow_up, active, effect, True, edition)
+    weighted = Weighted(follow_up, allocation, effect, True, edition)
     fit, sizes = weighted.ipw(), weighted.sample.sizes()
     variances = fit.variance * sizes[int(is_constant(control))] / sizes
     influence = _rows(weighted.sample, fit.rows, variances)
@@ -74,13 +76,13 @@ def unvarying_arms(follow_up: FollowUp, active: Flags) -> str:
     return of_the_pair(control=is_constant(control), active=is_constant(treated))
 
 
-def _of_risks(follow_up: FollowUp, active: Flags, link: str, edition: int) -> ArmEffect:
-    sample, _ = weighted_sample(follow_up, active)
+def _of_risks(follow_up: FollowUp, allocation: Allocation, link: str, edition: int) -> ArmEffect:
+    sample, _ = weighted_sample(follow_up, allocation)
     risks, sizes = np.clip(sample.means(), 0, 1), sample.sizes()
-    rows: Floats = np.zeros(len(active))
+    rows: Floats = np.zeros(len(sample.active))
     effective_n = float(sizes.sum())
     if (risks * (1 - risks)).any():
-        difference = Weighted(follow_up, active, "risk-difference", True, edition).ipw()
+        difference = Weighted(follow_up, allocation, "risk-difference", True, edition).ipw()
         assert isinstance(difference.score, TwoProportionScore)
         rows, effective_n = difference.rows, difference.effective_n
         sizes = np.array(difference.score.sizes)

@@ -1,11 +1,12 @@
 """The estimators that use participants still in follow-up: `ipw`, `aipw1` and `aipw2`."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from interlook.errors import TooFewData
+from interlook.methods.common.allocation import Allocation
 from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.lagged.censoring import Censoring, StepFunctions, WithMissedVisits
 from interlook.methods.lagged.conditional import conditional_effect
@@ -19,13 +20,39 @@ from interlook.methods.numerics.pivots import TwoProportionScore
 _MOST_LEVERAGE = 0.5
 
 
+@dataclass(frozen=True)
+class _EstimatedShares:
+    """What it does to the scores that each of K strata has its own estimated allocation ratio.
+
+    The scores lose what the `regressors` (n, K) predict. Their `leverage` (n,) would overcorrect in
+    strata of a few participants, so the `inflation` (n,) restores each residual's variance exactly.
+    """
+
+    regressors: Floats
+    leverage: Floats | float = 0.0
+    inflation: Floats | float = 1.0
+
+    @classmethod
+    def of(cls, allocation: Allocation) -> "_EstimatedShares":
+        stratum, active = allocation.stratum, allocation.active
+        if not stratum.any():
+            return cls(np.empty((len(stratum), 0)))
+        away = allocation.weights * (active - active.mean())
+        leverage = away**2 / np.bincount(stratum, away**2)[stratum]
+        left = 1 - 2 * leverage + np.bincount(stratum, leverage**2)[stratum]
+        return cls(away[:, None] * (stratum[:, None] == np.unique(stratum)), leverage, left**-0.5)
+
+
 class Weighted:
-    """Step 1, which all three share: the weighted fit and its influence `scores` (n,)."""
+    """Step 1, which all three share: the weighted fit and its influence `scores` (n,).
+
+    Each participant's chance of their arm is that of their stratum in the `allocation`.
+    """
 
     def __init__(
         self,
         follow_up: FollowUp,
-        active: Flags,
+        allocation: Allocation,
         effect: str,
         small_sample: bool,
         edition: int,
@@ -34,8 +61,9 @@ class Weighted:
         is_reversed: bool = False,
     ) -> None:
         self.small_sample, self.edition, self.link = small_sample, edition, LINKS.get(effect)
-        self.sample, self.arms = weighted_sample(follow_up, active)
-        weight = self.sample.weight
+        self.sample, self.arms = weighted_sample(follow_up, allocation)
+        self.balance, self.shares = allocation.weights, _EstimatedShares.of(allocation)
+        weight, active = self.sample.weight, allocation.active
         model = np.c_[~active, active].astype(float)
         fit = EFFECTS[effect]
         if conditional_on is not None:
@@ -54,13 +82,13 @@ class Weighted:
             self.scores[arm] += censoring.integral_of_mean(self.scores[arm])
 
     def ipw(self) -> ArmEffect:
-        nothing = np.empty((len(self.scores), 0))
-        return self._augmented(nothing, nothing)
+        return self._augmented(self.shares.regressors, self.shares.regressors)
 
     def aipw(self, baseline: Floats, time_varying: StepFunctions | None = None) -> ArmEffect:
         """Step 2: take from the scores what `baseline` (n, p) and the visits predict."""
-        centred_arm = self.sample.active - self.sample.share
-        randomisation = centred_arm[:, None] * np.c_[np.ones(len(baseline)), baseline]
+        centred_arm = self.balance * (self.sample.active - self.sample.share)
+        terms = centred_arm[:, None] * np.c_[np.ones(len(baseline)), baseline]
+        randomisation = np.c_[terms, self.shares.regressors]
         if time_varying is None:
             return self._augmented(randomisation, randomisation)
         return self._augmented(randomisation, np.c_[randomisation, self._integrals(time_varying)])
@@ -102,11 +130,15 @@ class Weighted:
     ) -> ArmEffect:
         """For leverage, with the scores multiplied by `scale`."""
         scores = scale * self.scores
-        influence = _left_out((scores - space.fitted(scores)) / len(scores), space, self.model)
+        influence = self._left_out((scores - space.fitted(scores)) / len(scores), space, self.model)
         # Plain variances overstate the information in hand, and so how alike the looks are.
         spaces = map(ColumnSpace.of, (randomisation, self.unweighted_model))
         full_data = self._full_data_residual(beta, randomisation, scale)
-        return _fit(beta, influence, _left_out(full_data, *spaces))
+        return _fit(beta, influence, self._left_out(full_data, *spaces))
+
+    def _left_out(self, residual: Floats, *spaces: ColumnSpace) -> Floats:
+        leverage = sum(space.leverage for space in spaces) - self.shares.leverage
+        return residual * self.shares.inflation / (1 - np.minimum(leverage, _MOST_LEVERAGE))
 
     def _scored(
         self, fit: ArmEffect, link: str, space: ColumnSpace, randomisation: Floats
@@ -120,7 +152,8 @@ class Weighted:
         on_risks = self._corrected(self.effect.beta, space, randomisation, scale)
         binomial = risks * (1 - risks) / sizes / (1 - np.minimum(1 / sizes, _MOST_LEVERAGE)) ** 2
         # In simulation, each covariate costs a binary outcome one participant more than HC3 says.
-        sizes *= binomial.sum() / on_risks.variance * (1 - max(space.rank - 1, 0) / len(scale))
+        covariates = space.rank - max(self.shares.regressors.shape[1], 1)
+        sizes *= binomial.sum() / on_risks.variance * (1 - max(covariates, 0) / len(scale))
         # With equal weights and no covariates the sizes are known, and not estimated.
         df = fit.df if space.rank > 1 or np.ptp(self.sample.weight) else None
         score = TwoProportionScore(link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
@@ -133,8 +166,8 @@ class Weighted:
         self, beta: float, randomisation: Floats, scale: Floats | float = 1.0
     ) -> Floats:
         """(n,) whose mean square is n × this estimator's variance with every outcome known."""
-        root_weight = np.sqrt(self.sample.weight)
-        response = root_weight * scale * self.full_data_influence(beta)
+        root_weight = np.sqrt(self.sample.weight / self.balance)
+        response = root_weight * self.balance * scale * self.full_data_influence(beta)
         return response - ColumnSpace.of(root_weight[:, None] * randomisation).fitted(response)
 
 
@@ -143,29 +176,26 @@ def _fit(beta: float, influence: Floats, full_data: Floats) -> ArmEffect:
     return ArmEffect(beta, variance, influence, float(np.mean(np.square(full_data))) / variance)
 
 
-def _left_out(residual: Floats, *spaces: ColumnSpace) -> Floats:
-    return residual / (1 - np.minimum(sum(space.leverage for space in spaces), _MOST_LEVERAGE))
-
-
 def weighted_sample(
-    follow_up: FollowUp, active: Flags
+    follow_up: FollowUp, allocation: Allocation
 ) -> tuple[WeightedSample, list[tuple[Flags, Censoring | WithMissedVisits]]]:
     """With each arm's members and censoring, control first."""
-    arms = [(arm, censoring_of(follow_up.among(arm))) for arm in (~active, active)]
+    active, balance = allocation.active, allocation.weights
+    arms = [(arm, censoring_of(follow_up.among(arm), balance[arm])) for arm in (~active, active)]
     weight = np.zeros(len(active))
     for arm, censoring in arms:
         weight[arm] = censoring.weights()
     return WeightedSample(follow_up.outcome, active, weight), arms
 
 
-def censoring_of(arm: FollowUp) -> Censoring | WithMissedVisits:
+def censoring_of(arm: FollowUp, size: Floats | None = None) -> Censoring | WithMissedVisits:
     known = arm.known
     if known.sum() < 2:
         raise TooFewData("An arm has fewer than two known outcomes.")
-    censoring: Censoring | WithMissedVisits = Censoring(arm.time, known)
+    in_time = Censoring(arm.time, known | arm.missed, size)
+    censoring: Censoring | WithMissedVisits = in_time
     if arm.missed.any():
-        start = arm.window_start(np.inf)
-        censoring = WithMissedVisits(arm.time, known, arm.missed, arm.scheduled, start)
+        censoring = WithMissedVisits(in_time, arm.missed, arm.scheduled, arm.window_start(np.inf))
     if censoring.exhausted or not (known.all() or arm.due.any()):
         raise TooFewData(
             "In one arm nobody has an outcome from the end of follow-up, so nobody can stand for "

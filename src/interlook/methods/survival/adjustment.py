@@ -7,6 +7,7 @@ import numpy as np
 
 from interlook.errors import name_ids
 from interlook.findings import Finding
+from interlook.methods.common.allocation import BEYOND_CHANCE, equal_shares_p_value
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import NEGLIGIBLE
 
@@ -32,7 +33,10 @@ class Explained:
 
 
 class Adjustment:
-    """`terms` are (B, p, n) and of about unit size; the rest (B, n). Only the `enrolled` count."""
+    """`terms` are (B, p, n) and of about unit size; the rest (B, n). Only the `enrolled` count.
+
+    Where the strata's allocation ratios differ, each has its own in the slopes and the variance.
+    """
 
     def __init__(self, terms: Floats, active: Flags, stratum: Integers, enrolled: Flags) -> None:
         trials, strata = len(terms), stratum.max() + 1
@@ -50,8 +54,10 @@ class Adjustment:
             gap[:] = np.diff(means.reshape(trials, -1, 2)[:, :strata])[..., 0]
         balance = counts[..., 0] * self.active_share
         self.imbalance = (self.gaps * balance[:, None]).sum(axis=2)
+        self.differs = equal_shares_p_value(counts) < BEYOND_CHANCE
         self.spread = self._spread(counts.sum(axis=2), balance)
-        values, vectors = np.linalg.eigh(_gram(self.within[:, None], self.arms))
+        self.regressors = self._regressors(active) if self.differs.any() else self.within
+        values, vectors = np.linalg.eigh(_gram(self.regressors[:, None], self.arms))
         real = values > NEGLIGIBLE * self.sizes[..., None]
         self.inverses = _gram(vectors, np.divide(1, values, 0 * values, where=real))
         self.free = self.sizes - (counts > 0).sum(axis=1)
@@ -60,7 +66,7 @@ class Adjustment:
     def explain(self, outcomes: Floats, variance: Floats, *, small_sample: bool) -> Explained:
         """Of a score with these derived `outcomes` (B, n) and this `variance` (B,)."""
         by_arm = (outcomes - self._cell_means(outcomes)[self.cell])[:, None] * self.arms
-        products = by_arm @ self.within.swapaxes(1, 2)
+        products = by_arm @ self.regressors.swapaxes(1, 2)
         own_slopes = (self.inverses @ products[..., None])[..., 0]
         total = np.einsum("ban,ban->ba", by_arm, by_arm)
         used = (self.df >= _LEAST_DF).all(axis=1) & (variance > 0)
@@ -109,7 +115,16 @@ class Adjustment:
         own = np.take_along_axis(weights, self.stratum, axis=1)
         covariance = _gram(self.within, own) + _gram(self.gaps, weights * balance)
         scale = self.sizes.prod(axis=1) / np.maximum(self.sizes.sum(axis=1), 1)
-        return covariance * scale[:, None, None]
+        return covariance * np.where(self.differs, balance.sum(axis=1), scale)[:, None, None]
+
+    def _regressors(self, active: Flags) -> Floats:
+        """(B, p, n) the terms, scaled as a derived outcome is: by the other arm's share."""
+        own = np.take_along_axis(self.active_share, self.stratum, axis=1)
+        overall = self.sizes[:, 1:] / np.maximum(self.sizes.sum(axis=1, keepdims=True), 1)
+        scale = np.divide(
+            active - own, active - overall, np.ones(own.shape), where=self.differs[:, None]
+        )
+        return self.within * scale[:, None]
 
     def _cell_means(self, values: Floats) -> Floats:
         sums = np.bincount(self.cell.ravel(), values.ravel(), len(self.in_cell))

@@ -20,10 +20,11 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.strata import Strata, omitted_strata_findings
+from interlook.methods.common.strata import Strata, StrataTerms, omitted_strata_findings
 from interlook.methods.estimates import padded
 from interlook.methods.follow_up_status import FollowUpStatus, latest
 from interlook.methods.imputation.draws import Imputations
+from interlook.methods.lagged.estimators import differing_allocations
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.summaries import weight_findings
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -65,7 +66,7 @@ class SurvivalData:
     to_horizon: FollowUp | None
     strata: Strata
     baseline: Floats
-    strata_terms: Floats
+    strata_terms: StrataTerms
     term_findings: tuple[Finding, ...]
 
     @property
@@ -140,7 +141,7 @@ class SurvivalData:
     def _pair(self, members: Flags, arm: Flags) -> Pair:
         active, terms, settings = arm[members], self.baseline[members], self.settings
         if self.to_horizon:
-            follow_up, strata = self.to_horizon.among(members), self.strata_terms[members]
+            follow_up, strata = self.to_horizon.among(members), self.strata_terms.among(members)
             return RestrictedMean(follow_up, active, terms, strata, settings)
         times, stratum = self.times.among(members), self.strata.of[members]
         return HazardRatio(times, active, stratum, unit_sized(terms), settings)
@@ -254,7 +255,7 @@ def prepare(cohort: Cohort, settings: SurvivalSettings, options: Options) -> Sur
         *strata.gap_findings,
     ]
     to_horizon = up_to(settings.horizon, times, cohort) if settings.horizon else None
-    terms: Floats = np.empty((len(cohort), 0))
+    terms = StrataTerms.none(len(cohort))
     if not to_horizon:
         limited = winsorised(baseline.T[None], np.ones((1, len(cohort)), dtype=bool))[0].T
         findings += outlier_findings(
@@ -262,10 +263,12 @@ def prepare(cohort: Cohort, settings: SurvivalSettings, options: Options) -> Sur
         )
         baseline = centred(limited) if settings.small_sample else baseline
     if to_horizon and cohort.strata:
-        terms, merged = strata.terms(to_horizon.known)
-        findings += merged if settings.baseline else []
-        if settings.estimators(imputing=False)[1] == "unadjusted":
-            findings += omitted_strata_findings(cohort.strata, (), "the unadjusted restricted mean")
+        adjusts = settings.estimators(imputing=False)[1] == "adjusted"
+        terms, merged = strata.terms(to_horizon.known, are_tested=adjusts)
+        if not any(differing_allocations(to_horizon, cohort.arm, terms)):
+            findings += merged if settings.baseline else []
+            used, where = cohort.strata if adjusts else (), "the unadjusted restricted mean"
+            findings += omitted_strata_findings(cohort.strata, used, where)
     return SurvivalData(
         cohort, settings, options, times, to_horizon, strata, baseline, terms, tuple(findings)
     )

@@ -14,6 +14,7 @@ from interlook.methods.analysis import EDITION
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.arm_effects import ArmEffect
 from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.strata import StrataTerms
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.estimators import ArmPair, aipw1, ipw
 from interlook.methods.lagged.follow_up import FollowUp
@@ -67,7 +68,7 @@ class RestrictedMean:
         follow_up: FollowUp,
         active: Flags,
         terms: Floats,
-        strata: Floats,
+        strata: StrataTerms,
         settings: SurvivalSettings,
     ) -> None:
         no_visits = StepFunctions(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
