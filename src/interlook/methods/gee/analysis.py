@@ -14,7 +14,7 @@ from interlook.methods.analysis import Description, Estimation, Estimator, Estim
 from interlook.methods.cohort import Cohort
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.gee.diagnostics import fit_findings
-from interlook.methods.gee.equations import fit_gee, model_of
+from interlook.methods.gee.equations import GeeFit, fit_gee, model_of
 from interlook.methods.gee.imputation import (
     ImputedFits,
     WideTable,
@@ -133,8 +133,7 @@ class GeeResult(EstimatorResult):
 
     @cached_property
     def findings(self) -> Sequence[Finding]:
-        fits = self.imputed.fits if self.imputed else [self.inference.first]
-        of_the_fit = fit_findings(self.inference, fits, self.rows, self.test)
+        of_the_fit = fit_findings(self.inference, self.fits, self.rows, self.test)
         return [*allocation_findings(self.data), *of_the_fit]
 
     @property
@@ -146,6 +145,10 @@ class GeeResult(EstimatorResult):
     @property
     def orientation(self) -> int:
         return self.arms.orientation(self.inference)
+
+    @property
+    def fits(self) -> Sequence[GeeFit]:
+        return self.imputed.fits if self.imputed else [self.inference.first]
 
     @property
     def rows(self) -> LongTable:
@@ -227,6 +230,8 @@ class GeeEstimation(Estimation[GeeResult]):
             "correlation": first.model.correlation,
             "working_correlation": first.working.parameters,
         }
+        if any(fit.model.family != data.settings.family for fit in tested.fits):
+            details["variance_replaced"] = True
         if data.specification.added:
             details[WITHIN_STRATA] = True
         if data.settings.hypothesis:

@@ -33,10 +33,22 @@ class _Given(cov_struct.CovStruct):  # type: ignore[misc]
         return self.working.among(self.positions[index]), True
 
 
+def _own_correlation(fit: GeeFit) -> Any:
+    """statsmodels estimates it afresh at every step, but its first step takes ours.
+
+    From independence it would leave the solution, and under a log or identity link it can then
+    need hundreds of steps to come back, or stray from the range of a risk for good.
+    """
+    if fit.model.correlation == "independence":
+        return cov_struct.Independence()
+    structure = cov_struct.Exchangeable()
+    (structure.dep_params,) = fit.working.parameters
+    return structure
+
+
 def cross_check(fit: GeeFit) -> dict[str, Any]:
     model = fit.model
-    own = {"independence": cov_struct.Independence, "exchangeable": cov_struct.Exchangeable}
-    estimated = model.correlation in own and not fit.working.limited
+    estimated = model.correlation in ("independence", "exchangeable") and not fit.working.limited
     estimated &= bool(model.clusters.sizes.max() > 1)
     # Orthogonal columns keep its convergence test, which is absolute, within reach.
     basis, triangle = np.linalg.qr(model.design)
@@ -50,7 +62,7 @@ def cross_check(fit: GeeFit) -> dict[str, Any]:
             model.clusters.cluster,
             offset=model.offset,
             family=getattr(families, model.family.capitalize())(link),
-            cov_struct=own[model.correlation]() if estimated else _Given(fit),
+            cov_struct=_own_correlation(fit) if estimated else _Given(fit),
         ).fit(maxiter=40, ctol=converged, start_params=triangle @ fit.coefficients)
     back, se = np.linalg.inv(triangle), np.linalg.norm(fit.influence, axis=0)
     their_se = np.sqrt(np.abs(np.diag(back @ theirs.cov_robust @ back.T)))

@@ -115,6 +115,14 @@ class Equations:
             slope = self.link.slope(mean) / deviation
             return self.basis * slope[:, None], (self.model.outcome - mean) / deviation
 
+    def _is_in_range(self, mean: Floats) -> bool:
+        """A risk or rate that is held at its limit weighs without bound, and shrinks the sandwich."""
+        family, link = self.model.family, self.model.link
+        if family == "binomial" and link != "logit" and mean.max() > 1 - _AT_THE_EDGE:
+            return False
+        least = _AT_THE_EDGE if _counts_by_difference(self.model) else 0.0
+        return bool((self.variance(mean) > least).all())
+
     def _score(self, position: Floats, correlation: str, tolerance: float) -> Floats:
         """Fisher scoring, alternating with the correlation's estimate."""
         clusters, step = self.model.clusters, np.zeros_like(position)
@@ -141,7 +149,7 @@ class Equations:
             # The second term serves where every coefficient is next to 0.
             size = np.linalg.norm(position) + np.sqrt(residual @ residual / len(residual) / largest)
             settled = np.linalg.norm(step) <= tolerance * size
-            if settled and (self.variance(self.mean(position)) > 0).all():
+            if settled and self._is_in_range(self.mean(position)):
                 return position
         moving = np.abs(self.back @ step) * np.abs(self.model.design).max(axis=0)
         raise NoSolutionError(

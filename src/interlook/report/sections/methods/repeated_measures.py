@@ -1,5 +1,6 @@
 """What the reports of `gee` and `mmrm` share: the visits as observed, and the test at a visit."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,7 +24,7 @@ from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.stored.estimates import EstimateResult
 from interlook.trial.protocol import AnalysisSpec
 
-_RATIOS = {"binomial": "Risk ratio", "poisson": "Rate ratio"}
+_RATIOS = {"risk": "Risk ratio", "rate": "Rate ratio", "mean": "Ratio of means"}
 BY_PRECISION = (
     "The size of a fully followed trial that would be as precise, over the participants planned"
 )
@@ -35,9 +36,17 @@ def response_in_words(settings: RepeatedSettings, words: Wording) -> str:
     return words.column(settings.outcome)
 
 
+def measure_of(settings: RepeatedSettings) -> str:
+    """What the model's mean is called. Under a log link, an offset makes any amount a rate."""
+    if settings.family == "binomial":
+        return "risk"
+    has_exposure = settings.offset and settings.link_name == "log"
+    return "rate" if has_exposure or settings.family == "poisson" else "mean"
+
+
 def ratio_scale(settings: RepeatedSettings) -> Scale | None:
     if settings.link_name == "log":
-        return Scale.of_ratio(_RATIOS.get(settings.family, "Ratio of means"))
+        return Scale.of_ratio(_RATIOS[measure_of(settings)])
     return Scale.of_ratio("Odds ratio") if settings.link_name == "logit" else None
 
 
@@ -211,7 +220,8 @@ class AtVisit:
     def finding(self) -> str:
         def worded(is_above: bool) -> str:
             is_higher = is_above != (self.settings.link_name == "inverse")
-            measure = "risk of" if self.settings.family == "binomial" else "mean"
+            measure = measure_of(self.settings)
+            measure += "" if measure == "mean" else " of"
             return f"a {'higher' if is_higher else 'lower'} {measure} {self.outcome}"
 
         return self.effects.finding(worded)
@@ -302,8 +312,10 @@ class AtVisit:
         )
         if link == "inverse":  # Its interval can span the link's pole.
             return Scale(f"Inverse of the adjusted mean of “{outcome}”")
-        is_share, mean = self.settings.family == "binomial", LINKS[link].mean
-        name = f"Adjusted {'percentage with' if is_share else 'mean of'} “{outcome}”"
+        measure, mean = measure_of(self.settings), LINKS[link].mean
+        is_share = measure == "risk"
+        name = f"Adjusted {'percentage with' if is_share else f'{measure} of'} “{outcome}”"
+        name += self._at_no_offset()
         return Scale(
             name,
             lambda linear: (
@@ -311,6 +323,15 @@ class AtVisit:
                 * (100 if is_share else 1)
             ),
         )
+
+    def _at_no_offset(self) -> str:
+        """The adjusted means leave the offset out, so they are for one unit of exposure."""
+        if not (offset := self.settings.offset):
+            return ""
+        words, exposure = self.context.words, re.fullmatch(r"log\(([^()]*)\)", offset.strip())
+        if exposure and self.settings.link_name == "log":
+            return f" per unit of {words.expression(exposure[1])}"
+        return f" where {words.expression(offset)} is 0"
 
     def _table(
         self,
