@@ -116,7 +116,7 @@ class Equations:
             return self.basis * slope[:, None], (self.model.outcome - mean) / deviation
 
     def _is_in_range(self, mean: Floats) -> bool:
-        """A risk or rate that is held at its limit weighs without bound, and shrinks the sandwich."""
+        """A risk or rate held at its limit weighs without bound, and shrinks the sandwich."""
         family, link = self.model.family, self.model.link
         if family == "binomial" and link != "logit" and mean.max() > 1 - _AT_THE_EDGE:
             return False
