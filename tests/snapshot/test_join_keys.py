@@ -40,7 +40,8 @@ def test_a_key_that_fits_two_columns_is_warned_of_until_the_plan_chooses():
     assert (assumed.codes, by_number.codes, by_id.codes) == (["join-key-assumed"], [], [])
     assert assumed.subjects["arm"] == by_number.subjects["arm"] == ["b", "a", "a"]
     assert by_id.subjects["arm"] == ["a", "a", "b"]
-    assert (assumed.snapshot.corrected, by_number.snapshot.corrected) == ({"join-key"}, set())
+    assert assumed.snapshot.corrected == {"join-key", "join-key: participants"}
+    assert not by_number.snapshot.corrected
 
 
 def test_a_list_under_another_name_is_never_matched_to_the_id_in_silence():

@@ -179,6 +179,8 @@ class _SnapshotAssembler:
                 update={key: ours | table.spec.model_dump(include={key})[key]}
             )
         self._complete(role, supplied)
+        if "join-key" in table.corrected:
+            table.corrected |= self.derived.reach.marks("join-key", supplied)
         for name, file_column in supplied.items():
             if file_column in table.text:
                 joins.bring(self.subjects, name, table, file_column)

@@ -19,6 +19,7 @@ from interlook.snapshot.assembly import visit_rows
 from interlook.snapshot.assembly.blanks_meaning_no import Mended, mended
 from interlook.snapshot.assembly.column_sources import ColumnSources
 from interlook.snapshot.assembly.evaluation import DerivationInput, Evaluation, is_yes_or_blank
+from interlook.snapshot.assembly.reach import Reach
 from interlook.snapshot.assembly.recoding import recoded
 from interlook.snapshot.assembly.rows_by_cutoff import rows_by_cutoff
 from interlook.snapshot.assembly.working_table import WorkingTable
@@ -34,6 +35,7 @@ class DerivedColumns:
     def __init__(self, sources: ColumnSources) -> None:
         self.sources, self.plan, self.tables = sources, sources.plan, sources.tables
         self.subjects, self._begun = sources.tables["subjects"], set[tuple[str, str]]()
+        self.reach = Reach(self.plan)
         self._mended: dict[tuple[str, str], Mended | None] = {}
 
     def make(self, role: str, name: str) -> bool:
@@ -155,14 +157,14 @@ class DerivedColumns:
         if expression.chooses:
             return
         has_blank = np.logical_or.reduce([values.values.isna() for values in known.values()])
-        if (is_settled & has_blank & self._have_entered(table)).any():
-            table.corrected.add("derive-blanks")
-        if self._reads_conduct_before_leaving(table, known):
-            table.corrected.add("derive-blanks")
-        if expression.dates:
-            table.corrected.add("derive-dates")
-        if are_confusable(expression.inputs):
-            table.corrected.add("merged-names")
+        faults = {
+            "derive-blanks": (is_settled & has_blank & self._have_entered(table)).any()
+            or self._reads_conduct_before_leaving(table, known),
+            "derive-dates": expression.dates,
+            "merged-names": are_confusable(expression.inputs),
+        }
+        for fault in filter(faults.get, faults):
+            table.corrected |= self.reach.marks(fault, [evaluation.name])
 
     def _reads_conduct_before_leaving(
         self, table: WorkingTable, known: Mapping[str, DerivationInput]

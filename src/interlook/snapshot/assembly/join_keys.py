@@ -45,7 +45,7 @@ def _match_by_name(subjects: WorkingTable, join: WorkingTable) -> None:
         _match_to_the_id(subjects, join)
         return
     _match(subjects, join, names, keys)
-    subjects.corrected.add("join-key")
+    join.corrected.add("join-key")
     if fits_the_id:
         own, name = subjects.spec.id_column, join.spec.id_column
         join.add_finding(

@@ -82,8 +82,8 @@ class Erratum:
 
     `explains` has the keys of an outcome's results that the correction changes directly, with "*"
     for any one key; `dependence` adds what follows from them. `explains_if` has further keys, by
-    the detail that must be true of the analysis. `moves` names the estimators whose estimates
-    change, not merely their standard errors.
+    the detail that must be true of the analysis, or by the readers' mark. `moves` names the
+    estimators whose estimates change, not merely their standard errors.
     """
 
     title: str
@@ -98,7 +98,8 @@ class Erratum:
 
     def keys_explained(self, details: Mapping[str, Any]) -> list[str]:
         """The keys that the correction changes directly in an analysis with these details."""
-        further = (keys for detail, keys in self.explains_if.items() if details.get(detail))
+        true = {*filter(details.get, details), *details.get("reading", ())}
+        further = (keys for detail, keys in self.explains_if.items() if detail in true)
         return [key for keys in (self.explains, *further) for key in keys]
 
     def paths_explained(self, outcome: Circumstances) -> tuple[KeyPath, ...]:

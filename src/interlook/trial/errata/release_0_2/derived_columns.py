@@ -6,25 +6,22 @@ from typing import Any
 
 from interlook.backticks import QUOTED_NAME, are_confusable, unquoted
 from interlook.schemas.plan.expression import Expression, expression_of
-from interlook.trial.errata.erratum import OF_THE_OUTCOME, REFUSAL, Circumstances, Erratum
+from interlook.trial.errata.erratum import IMPUTED, OF_THE_OUTCOME, REFUSAL, Circumstances, Erratum
 
-# Such a column can be the outcome, the arm, a date or a `keep`, so any figure of the data can move.
-_OF_THE_DATA = (
-    *OF_THE_OUTCOME,
-    *("enrolled", "currency", "safety", "size_review", REFUSAL),
-)
+_OF_SUBGROUPS = ("subgroups", "subgroup_counts", "interactions")
+_OF_A_FIT = ("estimates", "details", "memory", *_OF_SUBGROUPS, *IMPUTED)
+# The keys that a column can change, by its reach: see `snapshot.assembly.reach`.
+_REACHED = {
+    "participants": (*OF_THE_OUTCOME, "enrolled", "currency", "safety", "size_review"),
+    "outcome": (*OF_THE_OUTCOME, "currency", "size_review"),
+    "subgroups": _OF_SUBGROUPS,
+    "safety": ("safety", "harm_signals"),
+}
 _ESTIMATORS = (
     *("ipw", "aipw1", "aipw2", "aipw", "iaipw"),
     *("gee", "mmrm", "unadjusted", "adjusted"),
 )
 _Test = Callable[[Circumstances], bool]
-
-
-def _was_read_otherwise(name: str, could_refuse: _Test) -> _Test:
-    """A look that is now refused has no reading, so the refusal's words must tell."""
-    return lambda outcome: (
-        could_refuse(outcome) if outcome.is_refused else outcome.was_misread(name)
-    )
 
 
 def _refused_derivations(outcome: Circumstances) -> Iterator[Expression]:
@@ -68,29 +65,32 @@ def _texts(value: Any) -> Iterator[str]:
             yield from _texts(part)
 
 
+def _erratum(name: str, title: str, affects: _Test, always: tuple[str, ...]) -> dict[str, Erratum]:
+    by_reach = {f"{name}: {reach}": keys for reach, keys in _REACHED.items()}
+    return {name: Erratum(title, affects, (*always, "details/reading"), _ESTIMATORS, by_reach)}
+
+
+def _misread(name: str, title: str, could_refuse: _Test) -> dict[str, Erratum]:
+    """A look that is now refused has no reading, so the refusal's words must tell."""
+
+    def affects(outcome: Circumstances) -> bool:
+        return could_refuse(outcome) if outcome.is_refused else outcome.was_misread(name)
+
+    return _erratum(name, title, affects, (REFUSAL,))
+
+
 ERRATA = {
-    "derive-blanks": Erratum(
-        "a derived condition with a blank input",
-        _was_read_otherwise("derive-blanks", _refuses_a_condition),
-        explains=_OF_THE_DATA,
-        moves=_ESTIMATORS,
+    **_misread("derive-blanks", "a derived condition with a blank input", _refuses_a_condition),
+    **_misread(
+        "derive-dates", "a date without quotes in a derivation or a subgroup", _refuses_a_date
     ),
-    "derive-dates": Erratum(
-        "a date without quotes in a derivation or a subgroup",
-        _was_read_otherwise("derive-dates", _refuses_a_date),
-        explains=_OF_THE_DATA,
-        moves=_ESTIMATORS,
-    ),
-    "merged-names": Erratum(
+    **_erratum(
+        "merged-names",
         "two columns whose names differ only in their signs",
         _has_confusable_names,
-        explains=_OF_THE_DATA,
-        moves=_ESTIMATORS,
+        _OF_A_FIT,
     ),
-    "join-key": Erratum(
-        "a joined table that is keyed by another column than the id",
-        _was_read_otherwise("join-key", _refuses_a_join),
-        explains=_OF_THE_DATA,
-        moves=_ESTIMATORS,
+    **_misread(
+        "join-key", "a joined table that is keyed by another column than the id", _refuses_a_join
     ),
 }

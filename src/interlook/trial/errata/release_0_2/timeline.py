@@ -1,5 +1,7 @@
 """The faults of release 0.2.0 in the follow-up of those who died, left or missed a visit."""
 
+import re
+
 from interlook.methods.survival.analysis import SurvivalData
 from interlook.methods.survival.forecast import Forecast
 from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS, TEST
@@ -9,6 +11,8 @@ from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
 _ESTIMATORS = ("unadjusted", "adjusted", "complete", "ipw", "aipw1", "aipw2")
 # What changes when a look turns out to have all its data.
 _FINALITY = ("final", "ended", "kept_interim", "information_fraction", "alpha_spent", "guidance")
+_SHORT_FOLLOW_UP = "from the end of follow-up|have completed follow-up|been followed for so long"
+_BAD_FLAG = "which analysis.censored names, (is negative|looks reversed)"
 
 
 def _has_outcomes_that_cannot_come(outcome: Circumstances) -> bool:
@@ -40,18 +44,22 @@ def _is_final_with_missed_outcomes(outcome: Circumstances) -> bool:
 
 def _may_now_ask_for_a_final_look(outcome: Circumstances) -> bool:
     """Some were last seen early, and the others' missing outcomes no longer keep the trial open."""
-    look, plan = outcome.look, outcome.look.protocol.plan
-    was_left_open = not (look.review or look.finality.ends_the_trial or look.finality.held)
+    plan = outcome.look.protocol.plan
     has_gaps = plan.visits or (plan.conduct and (plan.conduct.death or plan.conduct.left_date))
-    can_ask = look.protocol.asks_before_ending and not plan.analysis.counts_events
+    is_asked = "are enrolled and past follow-up" in outcome.refusal
     return bool(
-        outcome.is_refused and was_left_open and can_ask and has_gaps and plan.subjects.last_contact
+        is_asked and has_gaps and plan.subjects.last_contact and not plan.analysis.counts_events
     )
 
 
-def _is_refused_with_a_censoring_flag(outcome: Circumstances) -> bool:
-    columns = outcome.spec.outcome.columns
-    return outcome.is_refused and any(column.censored_by for column in columns)
+def _is_refused_for_short_follow_up(outcome: Circumstances) -> bool:
+    """Those who now leave the risk set were all that reached the end of follow-up in an arm."""
+    conduct, ending = (
+        outcome.look.protocol.plan.conduct,
+        keys_ending_follow_up(outcome.spec.outcome),
+    )
+    has_exits = conduct and any(getattr(conduct, key) for key in ending)
+    return bool(has_exits and re.search(_SHORT_FOLLOW_UP, outcome.refusal))
 
 
 def _follows_an_amendment_of_exits(outcome: Circumstances) -> bool:
@@ -64,8 +72,11 @@ def _follows_an_amendment_of_exits(outcome: Circumstances) -> bool:
 ERRATA = {
     "at-risk-after-exit": Erratum(
         "the follow-up of participants who died or left the study",
-        lambda outcome: outcome.details.get("censored_by_exit"),
+        lambda outcome: (
+            outcome.details.get("censored_by_exit") or _is_refused_for_short_follow_up(outcome)
+        ),
         explains=(
+            REFUSAL,
             "estimates",
             "details",
             "currency",
@@ -79,7 +90,7 @@ ERRATA = {
     "exits-amended": Erratum(
         "the boundary after an amendment of the columns that end follow-up",
         _follows_an_amendment_of_exits,
-        explains=("boundary", "alpha_spent", "information_fraction"),
+        explains=(*BOUNDARIES, "alpha_spent", "information_fraction"),
     ),
     "outcomes-that-cannot-come": Erratum(
         "the outcomes that were expected of participants who died or left the study",
@@ -100,7 +111,7 @@ ERRATA = {
     ),
     "reversed-censoring": Erratum(
         "a censoring flag that is negative or reversed",
-        _is_refused_with_a_censoring_flag,
+        lambda outcome: re.search(_BAD_FLAG, outcome.refusal),
         explains=(REFUSAL,),
     ),
 }
