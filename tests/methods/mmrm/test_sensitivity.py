@@ -108,5 +108,5 @@ def test_a_last_dose_for_everyone_leaves_them_out_and_does_not_block_the_look():
     subjects, visits = tables()
     subjects = subjects.assign(stopped=subjects["entry"] + 89)
     found = fit(subjects, visits, sensitivity=STRATEGIES, treatment_end="stopped")
-    assert set(found.table.index.get_level_values(0)) == {"complete", "mmrm"}
+    assert set(found.table.index.get_level_values(0)) == {"complete", "mmrm", "complete-all-visits"}
     assert "blank for those who completed it" in " ".join(found.warnings)

@@ -29,7 +29,12 @@ from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit, in_words
-from interlook.methods.repeated.data import COMPLETE, WITHIN_STRATA, RepeatedData
+from interlook.methods.repeated.data import (
+    ALL_VISITS_OF_COMPLETERS,
+    COMPLETE,
+    WITHIN_STRATA,
+    RepeatedData,
+)
 from interlook.methods.repeated.rows import LongTable
 from interlook.methods.settings import GeeSettings
 
@@ -73,15 +78,16 @@ class GeeData(RepeatedData[GeeSettings]):
         fit, leverage = fit_gee(model, small_sample=small_sample)
         return GeeInference.of(self.specification, self.cohort, [fit], leverage)
 
-    def of_completers(self) -> dict[str, Estimate]:
-        with suppress(DataError):  # The report then says that it cannot be computed.
-            self.specification.require_outcomes_where_tested(rows := self.completers)
-            model = replace(model_of(self.specification, rows), correlation="independence")
+    def of_completers(self, rows: LongTable, correlation: str) -> Estimate | None:
+        """None if they are too few. The report then says so."""
+        with suppress(DataError):
+            self.specification.require_outcomes_where_tested(rows)
+            model = replace(model_of(self.specification, rows), correlation=correlation)
             fit, leverage = fit_gee(model, small_sample=self.settings.small_sample)
             inference = GeeInference.of(self.specification, self.cohort, [fit], leverage)
             size = len(np.unique(rows.owner))
-            return {COMPLETE: inference.statistic(self.options.alternative, size).effects}
-        return {}
+            return inference.statistic(self.options.alternative, size).effects
+        return None
 
     @property
     def follows_precision(self) -> bool:
@@ -198,7 +204,10 @@ class GeeEstimation(Estimation[GeeResult]):
         if review:
             details["imputation"] = review.details
         if data.settings.test_at:
-            estimates = data.of_completers() | estimates
+            if usual := data.of_completers(data.completers, "independence"):
+                estimates = {COMPLETE: usual} | estimates
+            if best := data.of_completers(data.all_visits_of_completers, data.settings.correlation):
+                estimates[ALL_VISITS_OF_COMPLETERS] = best
             findings += data.one_difference_findings()
             details |= by_visit(data.specification, tested.inference, tested.rows)
         return Description(

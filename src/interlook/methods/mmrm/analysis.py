@@ -1,6 +1,7 @@
 """The mixed model at one look."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -26,7 +27,12 @@ from interlook.methods.records import is_numeric
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit
-from interlook.methods.repeated.data import COMPLETE, WITHIN_STRATA, RepeatedData
+from interlook.methods.repeated.data import (
+    ALL_VISITS_OF_COMPLETERS,
+    COMPLETE,
+    WITHIN_STRATA,
+    RepeatedData,
+)
 from interlook.methods.repeated.rows import LongTable
 from interlook.methods.settings import MmrmSettings
 
@@ -92,6 +98,13 @@ class MmrmData(RepeatedData[MmrmSettings]):
                 "If the plan has had no look yet, take that visit out of test_at.",
             )
         return self.modelled
+
+    def refit_to_completers(self, model: MixedModel) -> Estimate:
+        """The effects in the same model, had it only those who have every tested visit."""
+        self.specification.require_outcomes_where_tested(rows := self.all_visits_of_completers)
+        if len(rows.owner) < len(self.modelled.owner):
+            model = MixedModel.of(self.specification, rows)
+        return replace(model.effects, effective_n=float(len(np.unique(rows.owner))))
 
     def sensitivity(self, model: MixedModel) -> tuple[dict[str, Estimate], list[Finding]]:
         """Outcomes from after the end of treatment are kept, but do not shape the model."""
@@ -233,6 +246,10 @@ class MmrmEstimation(Estimation[MmrmResult]):
         if PRIMARY in results:
             sensitivity, omitted = data.sensitivity(results[PRIMARY].model)
             estimates, left_out = estimates | sensitivity, left_out + omitted
+            with suppress(DataError):  # The report then says that it cannot be computed.
+                estimates[ALL_VISITS_OF_COMPLETERS] = data.refit_to_completers(
+                    results[PRIMARY].model
+                )
         return Description(
             estimates=estimates,
             findings=(*tested.findings, *data.one_difference_findings(), *left_out),

@@ -20,7 +20,8 @@ from interlook.methods.repeated.calendar import Calendar
 from interlook.methods.repeated.rows import LongTable, categorised, category_levels, recorded_rows
 from interlook.methods.repeated.specification import ModelSettings, Specification
 
-COMPLETE = "complete"
+# The analyses of those who have every tested visit: of those visits alone, and of all of theirs.
+COMPLETE, ALL_VISITS_OF_COMPLETERS = "complete", "complete-all-visits"
 # In the carried state of a trial whose formula has gained terms for the strata.
 WITHIN_STRATA = "within_strata"
 # About how many arrays of the design's size a fit holds at once.
@@ -133,6 +134,10 @@ class RepeatedData(Generic[ModelSettings]):
         there = np.isin(usable.position, tested)
         has_all = np.bincount(usable.owner[there], minlength=len(self.cohort)) == len(tested)
         return usable.where(there & has_all[usable.owner])
+
+    @property
+    def all_visits_of_completers(self) -> LongTable:
+        return self.modelled.where(np.isin(self.modelled.owner, self.completers.owner))
 
     @property
     def modelled(self) -> LongTable:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.repeated.data import COMPLETE
+from interlook.methods.repeated.data import ALL_VISITS_OF_COMPLETERS
 from interlook.methods.repeated.families import LINKS
 from interlook.methods.settings import RepeatedSettings
 from interlook.report.context import OutcomeContext
@@ -273,26 +273,30 @@ class AtVisit:
         return Section("The arms at each visit", blocks)
 
     def gain(self) -> Section:
-        title, usual = (
+        """Against the same model, so that what its formula or covariates add is not counted."""
+        title, analysis = (
             "What using participants in follow-up gained",
-            self.context.latest.analysis.estimates.get(COMPLETE),
+            self.context.latest.analysis,
         )
-        if usual is None:
-            text = "The usual analysis, of completers only, cannot be computed from these data yet."
+        if (same_model := analysis.estimates.get(ALL_VISITS_OF_COMPLETERS)) is None:
+            text = "The analysis of completers only cannot be computed from these data yet."
             return Section(title, [Paragraph(text)])
         scale, rows = self.effects.scale, []
         for arm, fit in self.effects.primary.items():
             written = (
-                "{} ({})".format(*scale.written(estimate, fit)) for estimate in (usual[arm], fit)
+                "{} ({})".format(*scale.written(estimate, fit))
+                for estimate in (same_model[arm], fit)
             )
-            rows.append([arm, *written, change((usual[arm].se / fit.se) ** 2)])
-        completers = next(iter(usual.values())).effective_n
+            rows.append([arm, *written, change((same_model[arm].se / fit.se) ** 2)])
+        completers = next(iter(same_model.values())).effective_n
         text = (
-            f"The usual analysis uses the {completers:,.0f} who have every tested visit, and those "
-            "visits alone. The plan's also uses the earlier visits of everyone else, whether they "
-            "are in follow-up or have left. It is as precise as a fully followed trial of "
-            f"{fixed(self.context.latest.analysis.test.effective_n, 0)}."
+            f"The completers are the {completers:,.0f} who have every tested visit. Their analysis "
+            "has the plan's model and covariates, and all of their visits. The plan's also uses "
+            "the visits of everyone else, whether they are in follow-up or have left."
         )
+        if self.context.spec.covariance != "proportional":
+            size = fixed(analysis.test.effective_n, 0)
+            text += f" It is as precise as a fully followed trial of {size}."
         header = ["", "Completers only", "The plan's analysis", "Information"]
         note = "Information is 1 / variance. A gain can be negative: both variances are estimates."
         return Section(
