@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from interlook.schemas.plan.analysis import SIDES, AgainstControl
-from interlook.schemas.plan.base import Duration, Label, Name, Several, Switch
+from interlook.schemas.plan.base import Label, Name, Number, Several, Switch, as_elapsed
 from interlook.schemas.plan.columns import (
     Column,
     dated_outcome,
@@ -42,8 +42,8 @@ class LaggedAnalysis(AgainstControl):
     """The value, or values, that are the event. Without it the outcome is 1 or 0."""
     levels: tuple[Level, ...] | None = Field(None, min_length=2)
     """Every value that the outcome can take; for proportional odds, the best first."""
-    follow_up: Duration
-    """The time from entry by which every outcome is known; in days, if times are dates."""
+    follow_up: Annotated[Number, Field(ge=0), AfterValidator(as_elapsed)]
+    """The time from entry, 0 or more, by which every outcome is known; in days, for dates."""
     reported_late: Switch = False
     """Whether outcomes dated long after follow_up are those at follow_up, and only came in late."""
     effect: Effect

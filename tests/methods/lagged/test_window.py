@@ -79,6 +79,7 @@ def test_an_event_found_both_early_and_at_the_visit_stands_for_others_at_the_vis
 def test_a_handful_who_carry_the_weight_are_pointed_out():
     subjects = assessed(np.random.default_rng(4), 300, "one day", missed=(0, 0))
     subjects["known"] = subjects["entry"] + np.where(subjects["id"] < 4, 91, subjects["id"] % 40)
+    subjects.loc[subjects["id"] >= 4, "y"] = 0  # Deaths, which cannot stand for the missing.
     assert not any("handful" in warning for warning in analysed(subjects).warnings)
     subjects.loc[subjects["id"] >= 240, ["y", "known"]] = np.nan
     assert sum("handful" in warning for warning in analysed(subjects).warnings) == 2
@@ -107,3 +108,36 @@ def test_those_still_within_the_window_are_not_taken_to_have_missed_it(missed):
     subjects["known"] = (subjects["entry"] + day).where(subjects["y"].notna())
     found = analysed(subjects, 130).table.loc[("aipw2", "active")]
     assert abs(found["estimate"]) < 2.5 * found["se"]
+
+
+def welch(subjects):
+    by_arm = subjects.groupby("arm")["y"]
+    return difference(subjects, "y"), by_arm.sem().pow(2).sum() ** 0.5
+
+
+@pytest.mark.parametrize(
+    ("follow_up", "lags"),
+    [
+        (0, [0]),
+        (1, [0]),
+        (1, [0] * 49 + [1]),
+        (1, [0, 0, 0, 1]),
+        (90, [2] * 49 + [90]),
+        (90, range(12)),
+    ],
+)
+def test_outcomes_that_are_assessed_early_all_stand_for_the_missing(follow_up, lags):
+    subjects = assessed(np.random.default_rng(5), 200)
+    subjects["known"] = subjects["entry"] + np.resize(np.repeat(lags, 2), 200) + 0 * subjects["y"]
+    keys = {"outcome": "y", "outcome_date": "known", "effect": "mean-difference"}
+    found = interlook.lagged(subjects, cutoff=500, control="control", follow_up=follow_up, **keys)
+    estimate, se = found.table.loc[("aipw2", "active"), ["estimate", "se"]]
+    assert estimate == pytest.approx(welch(subjects)[0])
+    assert se == pytest.approx(welch(subjects)[1], rel=0.02)
+
+
+def test_deaths_alone_do_not_stand_for_survivors_whose_outcomes_are_not_entered():
+    subjects = assessed(np.random.default_rng(6), 200, deaths=0.7, missed=(1, 1))
+    subjects["known"] = subjects["entry"] + (subjects["known"] - subjects["entry"]) // 3
+    with pytest.raises(interlook.DataError, match="nobody can stand for"):
+        analysed(subjects)

@@ -12,6 +12,8 @@ from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import SimulatedTrial, VisitRows, labelled
 
+_INSTANT = 1e-12
+
 
 class LaggedTrials(Population):
     keys = {"arms", "sd", "control_mean", "control_risk", "control_shares", "visit_times"}
@@ -41,9 +43,11 @@ class LaggedTrials(Population):
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
         analysis, (entry, arm), normal = self.analysis, self.enrol(rng), rng.normal(size=self.n)
-        stay = self.time_to_dropout(rng, analysis.follow_up)
+        # With no follow-up, dropout is the share whose outcome on the day of entry is missing.
+        span = analysis.follow_up or _INSTANT
+        stay = self.time_to_dropout(rng, span)
         # A visit knows the more of the outcome, the later it is.
-        known = np.minimum(self.visit_times / analysis.follow_up, 1)
+        known = np.minimum(self.visit_times / span, 1)
         noise = rng.normal(size=(self.n, len(known)))
         so_far = np.outer(normal, np.sqrt(known)) + noise * np.sqrt(1 - known)
         subjects, visits = self.covariates(rng, normal, so_far)
@@ -51,8 +55,8 @@ class LaggedTrials(Population):
         subjects, visits = self.with_gaps(rng, subjects), self.with_gaps(rng, visits)
         outcome = self._outcome(normal, arm)
         comes_early = np.isin(outcome, self.early)
-        lag = analysis.follow_up * np.where(comes_early, rng.random(self.n), 1)
-        date = np.where(stay < lag, np.nan, self.after(entry, lag))
+        lag = span * np.where(comes_early, rng.random(self.n), 1)
+        date = np.where(stay < lag, np.nan, self.after(entry, lag if analysis.follow_up else 0))
         if analysis.event_date:
             subjects[analysis.event_date] = np.where(outcome, date, np.nan)
         else:
