@@ -26,6 +26,7 @@ _INFERENCE = tuple(
         "repeated_intervals",
         "repeated_p_value",
         "effect_boundaries",
+        "reachable",
         "power",
         "naive",
         "adjusted",

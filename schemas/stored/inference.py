@@ -45,6 +45,16 @@ class NextLook(Stored):
     interval: tuple[str | int | float, str | int | float | None] | None = None
 
 
+class ReachableInformation(Stored):
+    """The `fraction` of the planned information at which dropout is expected to end the trial.
+
+    It is judged from so many participants who have `finished`, and is None if they are too few.
+    """
+
+    fraction: float | None
+    finished: int
+
+
 class AdjustedInference(Stored):
     """`level` is that of every interval here; `omitted` says what is left out, and why."""
 
@@ -52,6 +62,7 @@ class AdjustedInference(Stored):
     repeated_intervals: dict[str, tuple[float, float]] = {}
     repeated_p_value: float | None = None
     effect_boundaries: dict[str, list[float]] = {}
+    reachable: ReachableInformation | None = None
     power: PowerToCross | None = None
     naive: EffectInference | None = None
     adjusted: EffectInference | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
+from interlook.methods import waiting
 from interlook.methods.analysis import Estimator, Options, Prepared, planned_estimators
 from interlook.methods.cohort import Cohort
 from interlook.methods.follow_up_status import FollowUpStatus
@@ -33,7 +34,8 @@ class Method(Generic[AnalysisSettings]):
     """A method's estimators, and how it prepares a cohort and plans a sample size.
 
     Each function takes the plan's [analysis]. `means` are those of `expected`, and need no
-    variance. `pooled` estimates what else the size rests on, without the arms.
+    variance. `pooled` estimates what else the size rests on, without the arms. `waiting_time` is
+    the time from entry after which no more of a participant's tested data are to be expected.
 
     Where information is counted by the calendar, `size_under` counts a cohort's under another
     schedule and `monitoring.covariance`.
@@ -44,6 +46,7 @@ class Method(Generic[AnalysisSettings]):
     expected: Callable[[AnalysisSettings, DesignAssumptions, Schedule], Expected]
     means: Callable[[AnalysisSettings, DesignAssumptions], Floats]
     pooled: Callable[[Cohort, AnalysisSettings, DesignAssumptions], BlindedEstimate]
+    waiting_time: Callable[[Cohort, AnalysisSettings], float | None]
     size_under: Callable[[Cohort, AnalysisSettings, Floats | None, str], float | None] | None = None
 
 
@@ -54,6 +57,7 @@ METHODS: dict[str, Method[Any]] = {
         lagged_planning.expected,
         lagged_planning.means,
         lagged_planning.pooled,
+        waiting.for_an_outcome,
     ),
     "gee": Method(
         gee.prepare,
@@ -61,10 +65,16 @@ METHODS: dict[str, Method[Any]] = {
         repeated.expected,
         repeated.means,
         repeated.pooled,
+        waiting.for_a_visit,
         gee.size_under,
     ),
     "mmrm": Method(
-        mmrm.MmrmData.of, mmrm.ESTIMATORS, repeated.expected, repeated.means, repeated.pooled
+        mmrm.MmrmData.of,
+        mmrm.ESTIMATORS,
+        repeated.expected,
+        repeated.means,
+        repeated.pooled,
+        waiting.for_a_visit,
     ),
     "smart": Method(
         smart.prepare,
@@ -72,6 +82,7 @@ METHODS: dict[str, Method[Any]] = {
         smart_planning.expected,
         smart_planning.means,
         smart_planning.pooled,
+        waiting.for_the_last_stage,
     ),
     "survival": Method(
         survival.prepare,
@@ -79,6 +90,7 @@ METHODS: dict[str, Method[Any]] = {
         survival_planning.expected,
         survival_planning.means,
         survival_planning.pooled,
+        waiting.for_the_horizon,
     ),
 }
 

@@ -47,19 +47,25 @@ def new_boundaries(
     for count, analysis in enumerate(analyses[solved_before:], solved_before + 1):
         test = sequential_test(hypothesis, state, analyses[:count], seed, draws)
         is_final = final and analysis is now
+        looks_ahead = hypothesis.futility_rests_on_power and not is_final
+        end = analysis.statistic.final_fraction if looks_ahead else 1.0
         if test.is_exact:
-            used.append(_exact_boundary(test, tuple(used), analysis.fraction, is_final))
+            used.append(_exact_boundary(test, tuple(used), analysis.fraction, is_final, end))
         else:
-            used.append(test.next(used, analysis.fraction, final=is_final))
+            used.append(test.next(used, analysis.fraction, final=is_final, final_fraction=end))
     return tuple(used[solved_before:])
 
 
 @lru_cache(maxsize=1024)
 def _exact_boundary(
-    test: GroupSequentialTest, earlier: tuple[Boundary, ...], fraction: float, final: bool
+    test: GroupSequentialTest,
+    earlier: tuple[Boundary, ...],
+    fraction: float,
+    final: bool,
+    end: float,
 ) -> Boundary:
     """Simulated trials whose looks come at planned numbers of events all ask for the same."""
-    return test.next(earlier, fraction, final=final)
+    return test.next(earlier, fraction, final=final, final_fraction=end)
 
 
 def _covariances(

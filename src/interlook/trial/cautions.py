@@ -66,6 +66,7 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     rests_on_power = isinstance(rules.futility, str | float) and boundary.futility_bound is not None
     if rests_on_power and not monitored.fraction_is_of_precision:
         yield _ROUGH_FUTILITY
+    yield from _on_lost_information(monitored)
     if boundary.finding:
         yield boundary.finding
     yield from _on_given_spending(monitored)
@@ -95,6 +96,24 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             "too-close-to-call",
             f"The statistic{whose} lies within two Monte Carlo standard errors of the boundary, so "
             "another seed could have changed the decision.",
+        )
+
+
+def _on_lost_information(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    """If the advice is futility only because the planned information is out of reach."""
+    hypothesis, boundary = monitored.hypothesis, monitored.boundary
+    if not (hypothesis.futility_rests_on_power and monitored.result.decision == "futility"):
+        return
+    if not ((reachable := monitored.reachable) and reachable.fraction):
+        return
+    as_planned = monitored.test.next(monitored.boundaries[:-1], boundary.fraction, final=False)
+    if monitored.test.decision(monitored.statistic, as_planned, final=False) == "continue":
+        yield Finding(
+            "futile-through-dropout",
+            "At the rate of missed visits and dropout so far, the trial will end with about "
+            f"{reachable.fraction:.0%} of the planned information, and the futility boundary "
+            "allows for that. With all of it to come, the result would not be futile. If absent "
+            "outcomes are merely not yet entered, take the look again with them.",
         )
 
 

@@ -11,7 +11,12 @@ from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.stopping_rule import LAST_INTERIM
 from interlook.methods.numerics.pivots import Pivot, interval_of, pivot_of
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.inference import AdjustedInference, EffectInference, PowerToCross
+from interlook.schemas.stored.inference import (
+    AdjustedInference,
+    EffectInference,
+    PowerToCross,
+    ReachableInformation,
+)
 from interlook.schemas.stored.record import AnalysisRecord
 from interlook.trial.conditional_power import power_of
 from interlook.trial.monitored import MonitoredHypothesis
@@ -42,6 +47,10 @@ def adjusted_inference(
     parts: dict[str, Any] = {"level": 1 - 2 * inference.tail, "omitted": []}
     if monitored.boundary.value is not None:
         parts |= inference.repeated(monitored.boundary.value)
+    if reachable := monitored.reachable:
+        parts["reachable"] = ReachableInformation(
+            fraction=reachable.fraction, finished=reachable.finished
+        )
     if monitored.goes_on:
         parts |= timetable(monitored, cutoff) if monitored.hypothesis.information else {}
         if not is_single:
@@ -101,13 +110,18 @@ class _SequentialEstimation:
         return min(found, alpha) if has_crossed else max(found, alpha)
 
     def share_of_precision(self) -> float | None:
-        """The final estimate's variance over the present one's, if that can be known."""
+        """The present precision over the planned one, if that can be known.
+
+        Where the fraction only counts visits, it is over the final precision.
+        """
         hypothesis, (fit,) = self.monitored.hypothesis, self.quantities.values()
         if self.monitored.fraction_is_of_precision:
             return self.monitored.boundary.fraction
         assumptions, information = hypothesis.assumptions, hypothesis.information
         if not (assumptions and assumptions.variance and information):
             return None
+        if (reachable := self.monitored.reachable) and reachable.share_of_precision:
+            return reachable.share_of_precision
         share = assumptions.variance[0][0] / information.subjects / fit.se**2
         return share if share < LAST_INTERIM else None
 

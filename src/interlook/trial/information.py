@@ -11,13 +11,18 @@ from interlook.schemas.cutoff import Cutoff
 class PlannedInformation:
     """The planned `subjects`. They are the information, unless `events` or 1/SE² is given.
 
-    A `subset` is fewer participants than the trial enrols, so its data never all come in.
+    The trial may enrol `further_subjects`, in which case the outcome's data never all come in.
     """
 
     subjects: int
     events: int | None = None
     inverse_variance: float | None = None
-    subset: bool = False
+    further_subjects: int = 0
+
+    @property
+    def enrolment(self) -> int:
+        """All the participants that the trial plans for."""
+        return self.subjects + self.further_subjects
 
     def fraction(self, effective_size: Any, variance: Any) -> Any:
         """The information fraction of a look, or of each of an array of looks."""
@@ -27,7 +32,7 @@ class PlannedInformation:
 
     def is_reached(self, fraction: float) -> bool:
         """Whether that makes a final analysis. The trial's participants must all be followed up."""
-        return fraction >= 1 and bool(self.events or self.inverse_variance or self.subset)
+        return fraction >= 1 and bool(self.events or self.inverse_variance or self.further_subjects)
 
 
 def is_in_the_future(cutoff: Cutoff, today: date) -> bool:

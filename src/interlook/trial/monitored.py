@@ -14,6 +14,7 @@ from interlook.trial.analysis import OutcomeData
 from interlook.trial.boundaries import sequential_test
 from interlook.trial.events import HypothesisResult, Looked
 from interlook.trial.protocol import Hypothesis
+from interlook.trial.reachable import Reachable
 from interlook.trial.state import TrialState
 from interlook.trial.statistic import JOINTLY
 
@@ -103,10 +104,18 @@ class MonitoredHypothesis:
 
     @cached_property
     def ahead(self) -> list[Boundary]:
-        """The boundaries of the planned looks still to come."""
+        """The boundaries of the planned looks still to come, as far as the trial can reach."""
         if not self.look or self.look.final or self.look.overrun or self.result.is_last:
             return []
-        return self._test_of(self.hypothesis, ROUGH_DRAWS).ahead(self.boundaries)
+        assert self.result.analysis
+        end = self.result.analysis.statistic.final_fraction
+        return self._test_of(self.hypothesis, ROUGH_DRAWS).ahead(self.boundaries, end)
+
+    @property
+    def reachable(self) -> Reachable | None:
+        """The forecast of the final information, if data are being lost and looks lie ahead."""
+        forecast = self.result.analysis and self.result.analysis.statistic.forecast
+        return forecast.reachable if forecast and self.ahead else None
 
     @property
     def goes_on(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from interlook.errors import PlanError, quoted, suggestion
 from interlook.methods.analysis import tested_first
 from interlook.methods.cohort import Cohort
-from interlook.methods.monitoring.futility import FutilityRule
+from interlook.methods.monitoring.futility import ConditionalPowerFutility, FutilityRule
 from interlook.methods.monitoring.graph import AlphaGraph
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.harm import HarmSpending
@@ -113,6 +113,11 @@ class Hypothesis:
     @cached_property
     def futility(self) -> FutilityRule | None:
         return futility_rule(self.monitoring, self.monitoring.beta)
+
+    @property
+    def futility_rests_on_power(self) -> bool:
+        """Whether its futility bound depends on the information that can still be reached."""
+        return isinstance(self.futility, ConditionalPowerFutility)
 
     @cached_property
     def terminal_decisions(self) -> tuple[str, ...]:
@@ -254,6 +259,5 @@ def _information(plan: Plan, outcome: AnalysisTable) -> PlannedInformation | Non
     elif outcome.counts_events and not (events or inverse_variance):
         return None
     subjects = outcome.max_subjects or plan.trial.max_subjects
-    return PlannedInformation(
-        subjects, events, inverse_variance, subset=subjects < plan.trial.max_subjects
-    )
+    further = max(plan.trial.max_subjects - subjects, 0)
+    return PlannedInformation(subjects, events, inverse_variance, further)

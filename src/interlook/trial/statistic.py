@@ -12,6 +12,7 @@ from interlook.methods.estimates import Overcount
 from interlook.methods.numerics.arrays import Floats
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.protocol import Hypothesis
+from interlook.trial.reachable import InformationForecast
 
 # A chi-square of several terms is one test, which goes by the name of no comparison.
 JOINTLY = ""
@@ -26,6 +27,7 @@ class LookStatistic(NamedTuple):
     that are `left_out` are 0 in every sample. Only a harm boundary needs `from_no_effect`, only a
     gate the `signs` of the estimates, and only those two `good_side`. The `late` arms opened after
     the others. Looks of a methods version below `estimator_version` had another estimator.
+    The `forecast` says how much of the planned information can still be reached.
     """
 
     value: float
@@ -45,6 +47,7 @@ class LookStatistic(NamedTuple):
     signs: Mapping[str, float] = {}
     late: frozenset[str] = frozenset()
     overcount: Overcount | None = None
+    forecast: InformationForecast | None = None
 
     @classmethod
     def of_z(cls, arm: str, z: float, effective_size: float, variance: float) -> "LookStatistic":
@@ -54,6 +57,11 @@ class LookStatistic(NamedTuple):
     @property
     def variance(self) -> float:
         return float(self.covariance[0][0])
+
+    @property
+    def final_fraction(self) -> float:
+        """The fraction of the planned information at which the trial is expected to end."""
+        return self.forecast.final_fraction if self.forecast else 1.0
 
     @property
     def values(self) -> Mapping[str, float | None]:
@@ -85,6 +93,7 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
         good_side = data.spec.settings.good_side * analysis.orientation
     if data.spec.has_concurrent_controls:
         comparisons = {arm: comparisons.get(arm) for arm in data.cohort.arms[1:]}
+    planned = hypothesis.information
     return LookStatistic(
         statistic.value,
         analysis.effective_size,
@@ -102,6 +111,7 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
         signs=signs,
         late=_late_arms(data, comparisons) if hypothesis.futility else frozenset(),
         overcount=statistic.overcount,
+        forecast=InformationForecast(planned, data, analysis) if planned else None,
     )
 
 

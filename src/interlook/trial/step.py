@@ -233,6 +233,11 @@ class _Step:
         if (fraction := self.fractions.get(hypothesis.name)) is None:
             return None
         statistic = self.statistics[hypothesis.name]
+        if self.turns[hypothesis.name].kept_interim:  # The user says that more data are to come.
+            statistic = statistic._replace(forecast=None)
+        elif hypothesis.information is None:
+            primary = self.statistics[self.protocol.primary.name]
+            statistic = statistic._replace(forecast=primary.forecast)
         return HypothesisAnalysis(self.number, statistic, fraction, self.closed_arms)
 
     def _comparisons_of(self, name: str, last: HypothesisResult | None) -> Collection[str]:

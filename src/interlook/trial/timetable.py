@@ -21,10 +21,14 @@ def timetable(monitored: MonitoredHypothesis, cutoff: Cutoff) -> dict[str, Any]:
     analysis, cohort = monitored.analysis, monitored.data.cohort
     assert monitored.hypothesis.information
     planned = monitored.hypothesis.information.subjects
-    reached, wanted = monitored.boundary.fraction, min(monitored.ahead[0].fraction, 1.0)
+    coming, *later = monitored.ahead
+    reached, wanted = monitored.boundary.fraction, coming.fraction if later else 1.0
     if (forecast := analysis.description.forecast) is None:
+        # With dropout, all the participants are needed for less than the planned information.
+        end = min(monitored.ahead[-1].fraction, 1.0)
+        shares = reached / end, min(wanted / end, 1.0)
         time = projected_time(
-            cohort.entry, cutoff.time, planned, reached, wanted, analysis.description.follow_up
+            cohort.entry, cutoff.time, planned, *shares, analysis.description.follow_up
         )
         when = None if time is None else rounded(cutoff, time)
         return {} if when is None else {"next_look": NextLook(fraction=wanted, time=when)}

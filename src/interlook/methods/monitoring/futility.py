@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 from scipy.special import ndtri
@@ -24,6 +24,10 @@ class FutilityRule(ABC):
         """The bound of the look `now`, whose efficacy bound is known."""
         return self.foreseen(now.look, now.fraction)
 
+    def for_the_look(self, look: ComingLook) -> "FutilityRule":
+        """The rule with any constant that is known only at the look."""
+        return self
+
     def for_a_late_arm(self, look: int, fraction: float, planned: Sequence[float]) -> float:
         """The bound of a comparison that has only this `fraction` of its own information.
 
@@ -36,7 +40,7 @@ class FutilityRule(ABC):
         if look.final or boundary.value is None:
             return boundary
         *earlier, now = look.scale.stages([*look.earlier, boundary], with_futility=True)
-        bound = min(self.bound_on_z(earlier, now), now.critical_value)
+        bound = min(self.for_the_look(look).bound_on_z(earlier, now), now.critical_value)
         if bound == -inf:
             return boundary
         return boundary._replace(futility_bound=look.scale.sign * bound)
@@ -58,13 +62,20 @@ class FixedFutility(FutilityRule):
 
 @dataclass(frozen=True)
 class ConditionalPowerFutility(FutilityRule):
-    """Futile where the current trend has only the chance `threshold` of ending above `final`."""
+    """Futile where the current trend has only the chance `threshold` of ending above `final`.
+
+    The trial ends at the `final_fraction` of its planned information.
+    """
 
     threshold: float
     final: float
+    final_fraction: float = 1.0
+
+    def for_the_look(self, look: ComingLook) -> FutilityRule:
+        return replace(self, final_fraction=look.final_fraction)
 
     def foreseen(self, look: int, fraction: float) -> float:
-        t = min(fraction, 1.0)
+        t = min(fraction / self.final_fraction, 1.0)
         return sqrt(t) * (self.final + float(ndtri(self.threshold)) * sqrt(1 - t))
 
 

@@ -1,6 +1,7 @@
 """A group sequential test: each look's bounds, given those already used, and its decision."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from math import inf
@@ -55,9 +56,20 @@ class GroupSequentialTest:
     def is_exact(self) -> bool:
         return isinstance(self.null, IndependentIncrements)
 
-    def next(self, earlier: Sequence[Boundary], fraction: float, *, final: bool) -> Boundary:
-        """The bounds of a look at `fraction`, after all the `earlier` looks."""
-        look, boundary = self._look(earlier, fraction, final), Boundary.untested(earlier, fraction)
+    def next(
+        self,
+        earlier: Sequence[Boundary],
+        fraction: float,
+        *,
+        final: bool,
+        final_fraction: float = 1.0,
+    ) -> Boundary:
+        """The bounds of a look at `fraction`, after all the `earlier` looks.
+
+        Only futility by conditional power depends on the `final_fraction` that is expected.
+        """
+        look = replace(self._look(earlier, fraction, final), final_fraction=final_fraction)
+        boundary = Boundary.untested(earlier, fraction)
         for rule in self.rules:
             boundary = rule.add_bound(look, boundary)
         return boundary
@@ -129,10 +141,12 @@ class GroupSequentialTest:
             looks.append(boundary._replace(under_old_rule=True))
         return looks[-1]
 
-    def ahead(self, earlier: Sequence[Boundary] = ()) -> list[Boundary]:
-        """The boundaries of the planned looks still to come, if they come as planned."""
+    def ahead(
+        self, earlier: Sequence[Boundary] = (), final_fraction: float = 1.0
+    ) -> list[Boundary]:
+        """The boundaries of the planned looks still to come, up to the `final_fraction`."""
         reached = max((look.fraction for look in earlier), default=0.0)
-        *interim, last = planned_after(self.settings, len(earlier), reached)
+        *interim, last = planned_after(self.settings, len(earlier), reached, final_fraction)
         untouched = not earlier and 0 < max(interim, default=0) < LAST_INTERIM
         efficacy, *other_rules = self.rules
         if untouched and self.is_exact and not other_rules and isinstance(efficacy, WangTsiatis):
@@ -140,7 +154,7 @@ class GroupSequentialTest:
             return efficacy.with_planned_looks(self._look((), interim[0], False))
         looks = list(earlier)
         for fraction in interim:
-            looks.append(self.next(looks, fraction, final=False))
+            looks.append(self.next(looks, fraction, final=False, final_fraction=final_fraction))
         return [*looks[len(earlier) :], self.next(looks, last, final=True)]
 
     def _look(self, earlier: Sequence[Boundary], fraction: float, final: bool) -> ComingLook:

@@ -112,7 +112,8 @@ class ComingLook:
     """All that a stopping rule is told about the look that it is to bound.
 
     The `earlier` boundaries are facts, and are never solved again. `null` is the joint law of the
-    statistics under the null hypothesis, with its seed and draws if it is simulated.
+    statistics under the null hypothesis, with its seed and draws if it is simulated. The trial is
+    expected to end at the `final_fraction` of its planned information.
     """
 
     settings: MonitoringSettings
@@ -121,6 +122,7 @@ class ComingLook:
     earlier: Sequence[Boundary]
     fraction: float
     final: bool
+    final_fraction: float = 1.0
 
     @property
     def number(self) -> int:
@@ -152,10 +154,15 @@ class StoppingRule(Protocol):
         """
 
 
-def planned_after(settings: MonitoringSettings, looks_taken: int, reached: float) -> list[float]:
-    """The fractions of the planned looks still to come. The final one always adds information."""
-    interim = [fraction for fraction in settings.looks[looks_taken:-1] if fraction > reached]
-    return [*interim, max(1.0, reached / LAST_INTERIM)]
+def planned_after(
+    settings: MonitoringSettings, looks_taken: int, reached: float, final_fraction: float = 1.0
+) -> list[float]:
+    """The fractions of the planned looks still to come. The final one always adds information.
+
+    A trial that ends at a `final_fraction` below 1 never has the looks that were planned beyond it.
+    """
+    interim = [t for t in settings.looks[looks_taken:-1] if reached < t < final_fraction]
+    return [*interim, max(final_fraction, reached / LAST_INTERIM)]
 
 
 def overall(decisions: Collection[Decision]) -> Decision:

@@ -16,6 +16,7 @@ from interlook.schemas.stored.inference import (
     EffectInference,
     NextLook,
     PowerToCross,
+    ReachableInformation,
 )
 
 _SIDES = {
@@ -48,15 +49,20 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
         # Haybittle and Peto's interim boundary is the same at any alpha.
         has_p = outcome.monitoring.boundary != "haybittle-peto" or outcome.latest.is_final
         size.append(_repeated(inference, scale, has_p=has_p))
-    ahead: list[Block] = [*_power(inference.power, scale)] if inference.power else []
+    ahead: list[Block] = [*_reachable(inference.reachable, test.fraction_reached)]
+    if inference.power:
+        ahead += _power(inference.power, scale)
     if (look := inference.next_look) and look.events:
         ahead.append(_forecast(look, inference.final_look))
     elif look:
         date = f"on {look.time}" if isinstance(look.time, str) else f"at time {look.time}"
+        which = (
+            f"{percent(look.fraction)} of the information" if look.fraction < 1 else "the final one"
+        )
         ahead.append(
             Paragraph(
-                f"At the recent rate of enrolment, the next planned look ({percent(look.fraction)} "
-                f"of the information) falls about {date}."
+                f"At the recent rate of enrolment, the next planned look ({which}) "
+                f"falls about {date}."
             )
         )
     (ahead or size).extend(map(Paragraph, inference.omitted))
@@ -65,6 +71,27 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
     when = f" at look {test.number}" if is_frozen else ""
     titled = {f"The effect{when}, allowing for repeated looks": size, "If the trial goes on": ahead}
     return [Section(title, blocks) for title, blocks in titled.items() if blocks]
+
+
+def _reachable(reachable: ReachableInformation | None, reached: float) -> list[Paragraph]:
+    if reachable is None or reachable.fraction == 1:
+        return []
+    if reachable.fraction is None:
+        return [
+            Paragraph(
+                "Some outcomes are missing, but too few participants have finished their follow-up "
+                "to say how much information will be lost. Conditional power, and any futility "
+                "boundary that rests on it, count on all that was planned, and so are optimistic."
+            )
+        ]
+    return [
+        Paragraph(
+            f"The trial has {percent(reached)} of the planned information. With missed visits and "
+            f"dropout as among the {reachable.finished:,} whose follow-up is over, it will end "
+            f"with about {percent(reachable.fraction)}. Conditional power, and any futility "
+            "boundary that rests on it, count on that much and no more."
+        )
+    ]
 
 
 def _forecast(coming: NextLook, final: NextLook | None) -> Table:

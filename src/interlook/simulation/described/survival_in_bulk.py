@@ -12,6 +12,7 @@ from interlook.methods.numerics.least_squares import centred
 from interlook.methods.numerics.pivots import Z_95
 from interlook.methods.records import Records
 from interlook.methods.survival.adjustment import Adjustment, winsorised
+from interlook.methods.survival.competing_loss import share_with_an_event
 from interlook.methods.survival.hazard_ratio import unit_sized
 from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
@@ -40,6 +41,7 @@ def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Integers,
     if (terms := _terms(settings, drawn)) is None:
         return kept, sizes, np.zeros(len(kept), dtype=bool)
     is_plain = np.ones(len(kept), dtype=bool)
+    can_fall_short = any(isinstance(rules.futility, float) for rules in scenario.monitoring)
     for look, cutoff in enumerate(drawn.cutoffs.T[..., None]):
         kept.time[:, look] = cutoff[:, 0] - scenario.start
         kept.enrolled[:, look] = has_occurred(drawn.entry, cutoff).sum(axis=1)
@@ -52,6 +54,10 @@ def look_at_all(scenario: Scenario, drawn: Drawn) -> tuple[Replicates, Integers,
         logrank = LogRank(RiskSets.of(time, event, active, stratum), settings)
         # A look at which everyone has had the event is final, whatever its information.
         is_plain &= logrank.is_informed & (sizes[:, look] < drawn.entry.shape[1])
+        if can_fall_short:  # Such a trial's futility bound needs a real look's forecast.
+            is_silent = enrolled & ~event & (drawn.last_contact[some] < cutoff)
+            events = drawn.entry.shape[1] * share_with_an_event(time, event, is_silent)
+            is_plain &= ~is_silent.any(axis=1) | (events >= (scenario.plan.max_events or np.inf))
         for e, name in enumerate(scenario.estimators):
             if name == "adjusted":
                 own = winsorised(terms[some], enrolled) if settings.small_sample else terms[some]
