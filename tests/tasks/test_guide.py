@@ -33,6 +33,7 @@ def test_an_interim_look_answers_the_next_questions(plain):
         2 * stats.norm.sf(stats.norm.isf(stats.norm.cdf(beta / se) / 2) * t**0.5)
     )
 
+    t /= guidance["reachable"]["fraction"]  # Some participants are lost.
     final = plain.look(LAST, "--final").json["boundary"]  # Within 0.002 of the one planned.
     for key, effect in (("under_design", np.log(0.4)), ("under_trend", beta)):
         mean = beta / se * t**0.5 + effect / (se * t**0.5) * (1 - t)

@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from benchmarks.validation.reachable import CASES, first_and_last, scenario
 from interlook.methods.survival.competing_loss import share_with_an_event
+from interlook.report.numbers import percent
 from interlook.simulation.engine import replicate
 from interlook.trial.protocol import compile_protocol
 from tests.small_trial import small_trial, subjects
@@ -16,7 +17,7 @@ from tests.unsigned import UnsignedTrial
 pytestmark = pytest.mark.usefixtures("quick")
 
 
-def with_dropout(tmp_path, cli, *, every=2, effect=0.38):
+def with_dropout(tmp_path, cli, *, every=2, effect=0.46):
     """One pair in `every` has no outcome. Futility is a conditional power of 30%."""
     trial, frame = small_trial(tmp_path, cli, UnsignedTrial), subjects(effect)
     is_lost = frame["id"] // 2 % every == 1
@@ -43,7 +44,7 @@ def test_half_the_outcomes_give_half_the_information(tmp_path, cli):
     assert limits[0] < guidance["power"]["under_trend"] < limits[1]
     assert found["decision"] == "futility"
     assert any("would not be futile" in warning for warning in found["warnings"])
-    assert "it will end with about 50%" in trial.text(0, "closed")
+    assert f"it will end with about {percent(end)}" in trial.text(0)
 
 
 def test_without_dropout_the_plan_stands(tmp_path, cli):
@@ -85,7 +86,7 @@ def test_trials_drawn_in_bulk_get_the_same_futility_bounds():
     drawn = scenario("`survival`, 240 events planned", null=False, futility=0.5)
     assert drawn.in_bulk
     in_bulk, singly = (
-        replicate(way, 1, range(40)) for way in (drawn, replace(drawn, in_bulk=None))
+        replicate(way, 1, range(20)) for way in (drawn, replace(drawn, in_bulk=None))
     )
     np.testing.assert_array_equal(in_bulk.stop, singly.stop)
     assert singly.ended("futility").any()

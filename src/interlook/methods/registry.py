@@ -69,7 +69,7 @@ METHODS: dict[str, Method[Any]] = {
         gee.size_under,
     ),
     "mmrm": Method(
-        mmrm.MmrmData.of,
+        mmrm.prepare,
         mmrm.ESTIMATORS,
         repeated.expected,
         repeated.means,
