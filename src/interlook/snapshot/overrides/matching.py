@@ -16,6 +16,7 @@ from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.overrides import Override
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.validation import OverrideStatus
+from interlook.snapshot.assembly.join_keys import match_joins
 from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import folded, matches
@@ -48,11 +49,24 @@ def overridden(
         elif roles := tuple(role for role, spec in specs.items() if override.concerns(spec)):
             by_file.setdefault(roles, {})[number] = override
     tables = dict(raw)
-    for roles, overrides in by_file.items():
-        file = _File([WorkingTable(raw[role], specs[role], cutoff) for role in roles])
+    # In the plan's order, since a join's keys are as the overrides of earlier tables leave them.
+    for roles, overrides in sorted(by_file.items(), key=lambda item: list(specs).index(item[0][0])):
+        own = [WorkingTable(raw[role], specs[role], cutoff) for role in roles]
+        file = _File(own, _keys_of_join(plan, roles[0], tables, cutoff))
         applications += file.fit(overrides)
         tables |= {role: file.applied_to(raw[role]) for role in roles}
     return tables, tuple(sorted(applications, key=lambda application: application.number))
+
+
+def _keys_of_join(
+    plan: Plan, role: str, tables: Mapping[str, TextTable], cutoff: Cutoff
+) -> "pd.Series[str] | None":
+    """Each participant's key, by their id, if this table is joined by another column."""
+    if role not in plan.joins:
+        return None
+    joins = {name: WorkingTable(tables[name], spec, cutoff) for name, spec in plan.joins.items()}
+    match_joins(WorkingTable(tables["subjects"], plan.subjects, cutoff), list(joins.values()))
+    return joins[role].keys
 
 
 class _MisfitError(Exception):
@@ -63,9 +77,13 @@ class _MisfitError(Exception):
 
 
 class _File:
-    """One file or sheet, which several of the plan's tables may read, each for its own columns."""
+    """One file or sheet, which several of the plan's tables may read, each for its own columns.
 
-    def __init__(self, tables: list[WorkingTable]) -> None:
+    A file that is joined by another column than the id has `keys`: that column, by participant.
+    """
+
+    def __init__(self, tables: list[WorkingTable], keys: "pd.Series[str] | None") -> None:
+        self.keys = pd.Series(dtype="str") if keys is None else keys.dropna()
         self.raw, self.decimal = tables[0].raw, tables[0].spec.decimal
         self.id_column, self.dialect = tables[0].spec.id_column, tables[0].spec
         self.ids = [table.ids.fillna("").set_axis(table.raw.cells.index) for table in tables]
@@ -131,13 +149,30 @@ class _File:
         for name in filter(None, [override.column, *override.where]):
             if self._in_header(name) not in self.columns:
                 raise _MisfitError("no-match", self._why_absent(name))
-        if (rows := self._rows_of(override.id)).empty:
+        key = self.keys.get(override.id, override.id)
+        named, joined = self._rows_of(override.id), self._rows_of(key)
+        if (rows := named.union(joined)).empty:
             cause = f"the file has no row with that id in {self.id_column!r}"
             raise _MisfitError("no-match", cause)
         for name, value in override.where.items():
             if (rows := rows[self._holds(name, rows, value)]).empty:
                 raise _MisfitError("no-match", f"no row with that id has that value of {name!r}")
+        if key != override.id and rows.isin(joined).any():
+            self._require_their_own(key, is_also_a_key=bool(rows.isin(named).any()))
         return rows
+
+    def _require_their_own(self, key: str, *, is_also_a_key: bool) -> None:
+        """A participant's id names a joined row only if nobody else's could be meant."""
+        name = self.id_column
+        if is_also_a_key:
+            cause = (
+                f"that is both a participant's id and another row's {name!r}; add `where`, with "
+                f"the {name!r} of the row that is meant"
+            )
+            raise _MisfitError("ambiguous", cause)
+        if (self.keys == key).sum() > 1:
+            cause = f"others share that participant's row; to change it, give its {name!r} as id"
+            raise _MisfitError("ambiguous", cause)
 
     def _repeats(self, rows: "pd.Index[int]") -> "pd.Index[int]":
         if len(rows) == 1:
