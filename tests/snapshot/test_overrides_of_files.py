@@ -9,7 +9,7 @@ import pytest
 from tests.laws.test_every_format import WRITERS
 from tests.snapshot.assembling import assembled
 
-ENTERED = pd.Timestamp("2024-03-01")
+ENTERED = pd.Timestamp("2024-02-29")
 PEOPLE = pd.DataFrame(
     {
         "id": [1, 2, 3, 3],
@@ -38,7 +38,7 @@ def overrides(file, *entries):
 def assert_is_corrected(found):
     assert (found.subjects["y"], found.subjects["arm"]) == ([5.7, None, 123456.789], [*"abb"])
     frame = found.cohort.subjects.frame
-    np.testing.assert_array_equal(frame["day"] - frame["entry"], [29, np.nan, 31])
+    np.testing.assert_array_equal(frame["day"] - frame["entry"], [30, np.nan, 32])
 
 
 @pytest.mark.parametrize(
