@@ -333,3 +333,34 @@ def test_a_progression_after_death_is_not_hidden_by_the_earlier_of_the_two(trial
     warning = trial.findings()["component-after-death"]
     assert (warning.columns[0], warning.participants) == ("progressed", (frame["id"][row],))
     assert "planned_end" not in trial.page_one()
+
+
+def test_a_blank_last_contact_is_told_as_an_absent_one_is(trial_of):
+    frame = people()
+    has_left = (frame["left"] < CUTOFF) & frame["event"].isna()
+    trial = trial_of(
+        frame.assign(seen=frame["seen"].mask(has_left)), subjects='last_contact = "seen"'
+    )
+    trial.look(CUTOFF)
+    assert trial.findings()["censored-at-leaving"].participants == tuple(frame["id"][has_left])
+
+
+def test_a_completion_long_before_the_end_of_follow_up_is_warned_of(trial_of):
+    frame = people().assign(why="Completed", death=np.nan)
+    trial = trial_of(frame.assign(left=frame["entry"] + np.tile([84, 190], 60)), RISK)
+    trial.look(CUTOFF, "--interim")
+    early = frame["id"][::2][~(frame["event"][::2] <= CUTOFF)]
+    assert trial.findings()["completed-well-before-horizon"].participants == tuple(early)
+
+
+@pytest.mark.parametrize("leavers_are_assessed", [False, True])
+def test_what_is_made_of_exits_before_an_assessment_is_said(trial_of, leavers_are_assessed):
+    frame = people()
+    due = frame["entry"] + 200
+    is_dead, has_left = frame["death"] < due, frame["left"] < due
+    is_missing = is_dead | (has_left & ~((frame.index % 3 > 0) & leavers_are_assessed))
+    trial = trial_of(frame.assign(y=np.sin(due).mask(is_missing), y_on=due.mask(is_missing)), SCORE)
+    trial.look(CUTOFF, "--interim")
+    code = "expected-after-exit" if leavers_are_assessed else "censored-at-leaving"
+    for said, who in (("censored-at-death", is_dead), (code, has_left & is_missing)):
+        assert trial.findings()[f"assessment-{said}"].participants == tuple(frame["id"][who])

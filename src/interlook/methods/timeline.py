@@ -110,8 +110,11 @@ class Timeline:
 
     def may_have_completed(self, follow_up: float) -> Flags:
         """Who completed the study, or left it near the end of `follow_up` and not as a dropout."""
-        is_near = self.end_of_study - self.randomised >= (1 - _VISIT_WINDOW) * follow_up
-        return self.completed | (is_near & ~self.dropped_out & ~self.died)
+        return self.completed | (self.ended_near(follow_up) & ~self.dropped_out & ~self.died)
+
+    def ended_near(self, follow_up: float) -> Flags:
+        """Whose study ended in the last fifth of `follow_up`, or after it."""
+        return self.end_of_study - self.randomised >= (1 - _VISIT_WINDOW) * follow_up
 
     @property
     def end_of_treatment(self) -> Floats:

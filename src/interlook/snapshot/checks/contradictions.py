@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from interlook.errors import DataError, name_ids
+from interlook.errors import DataError
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort, elapsed, has_occurred
 from interlook.methods.numerics.arrays import Flags
 from interlook.snapshot.checks.derived_faults import inputs_of
+from interlook.snapshot.checks.follow_up_findings import FollowUpFindings, OutcomeFindings, counted
 from interlook.snapshot.checks.implausible_dates import require_timely_outcomes
 from interlook.snapshot.follow_up import DatedOutcome
 from interlook.snapshot.names import distinct_ids
@@ -43,11 +43,11 @@ def _require_credible_censoring(snapshot: Snapshot, cohort: Cohort) -> None:
     is_censored_at_death = (flag > 0) & (cohort.followed_until == timeline.exact_death)
     piled, fix = _piled(cohort, outcome), _MEANING
     if (flag < 0).any():
-        cause = f"is negative for {_some(cohort, flag < 0)}"
+        cause = f"is negative for {counted(cohort, flag < 0)}"
     elif _nearly_all(piled, is_event) and len(np.unique(cohort.entry[piled])) > _PILED:
         cause = (
             f"looks reversed: of {is_event.sum()} events, the file's last day has "
-            f"{_some(cohort, piled)}"
+            f"{counted(cohort, piled)}"
         )
     elif (
         _nearly_all(is_censored_at_death, ~is_event)
@@ -56,7 +56,7 @@ def _require_credible_censoring(snapshot: Snapshot, cohort: Cohort) -> None:
     ):
         cause = (
             f"looks reversed: the events are those of the living, and it censors on their day of "
-            f"death {_some(cohort, is_censored_at_death)}"
+            f"death {counted(cohort, is_censored_at_death)}"
         )
         fix += (
             " If the flag is right, derive an event_date that is blank for the censored, and "
@@ -76,23 +76,19 @@ def contradictions(snapshot: Snapshot, cohort: Cohort) -> Iterator[Finding]:
         if (seen := np.isin(np.arange(len(cohort)), visits.owner[is_late])).any():
             text = (
                 f"{visits.records.source}: a visit is dated after the death of "
-                f"{_some(cohort, seen)}. It counts; check both dates."
+                f"{counted(cohort, seen)}. It counts; check both dates."
             )
             yield Finding("visit-after-death", text, participants=distinct_ids(cohort.ids[seen]))
-    if (outcome := DatedOutcome.of(snapshot.plan)) and outcome.is_event:
-        yield from _of_events(snapshot, cohort, outcome)
+    if outcome := DatedOutcome.of(snapshot.plan):
+        if outcome.is_event:
+            yield from _of_events(snapshot, cohort, outcome)
+        yield from FollowUpFindings(snapshot, cohort, outcome)
 
 
 def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Iterator[Finding]:
     timeline, name, dates = cohort.timeline, outcome.column, outcome.dates(cohort)
     table = snapshot.tables["subjects"]
-    source = table.source_of(name)
-
-    def warn(code: str, who: Flags, before: str, after: str) -> Iterator[Finding]:
-        if who.any():
-            text = f"{source}: {before} {_some(cohort, who)}. {after}"
-            yield Finding(code, text, columns=(name,), participants=distinct_ids(cohort.ids[who]))
-
+    warn = OutcomeFindings(snapshot, cohort, outcome).about
     is_open = outcome.is_open_at(cohort, cohort.followed_until)
     yield from warn(
         "censored-at-death",
@@ -119,7 +115,7 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
     for part, who in _components_after_death(snapshot, cohort, name):
         text = (
             f"{table.source_of(part)}: {part!r}, from which {name!r} is derived, is dated after "
-            f"the death of {_some(cohort, who)}. One of the two dates is wrong; check both."
+            f"the death of {counted(cohort, who)}. One of the two dates is wrong; check both."
         )
         ids = distinct_ids(cohort.ids[who])
         yield Finding("component-after-death", text, columns=(part, name), participants=ids)
@@ -129,44 +125,6 @@ def _of_events(snapshot: Snapshot, cohort: Cohort, outcome: DatedOutcome) -> Ite
         f"the events in {name!r} pile up on the cutoff, or on the last day that has any, with",
         "They count as events. If that day is only the end of their follow-up, correct the dates "
         "or analysis.censored.",
-    )
-    if snapshot.plan.subjects.last_contact or outcome.censored:
-        return
-    yield from warn(
-        "at-risk-after-undated-death",
-        timeline.died & np.isnan(timeline.exit) & np.isnan(dates),
-        f"follow-up for {name!r} is taken to go on, for want of a date of death, for",
-        "If they died before the cutoff, that biases the estimate; supply the dates.",
-    )
-    completers = outcome.completers(cohort)
-    yield from warn(
-        "taken-to-have-completed",
-        completers & ~timeline.completed & outcome.is_open_at(cohort, timeline.end_of_study),
-        f"follow-up for {name!r} counts as complete, as the study ended just short of it, for",
-        "List the reasons that mean completion in conduct.completed, or give "
-        "subjects.last_contact.",
-    )
-    has_left = timeline.has_left & ~(timeline.exact_death <= timeline.end_of_study)
-    has_left &= outcome.is_open_at(cohort, np.fmin(timeline.end_of_study, cohort.cutoff))
-    has_left &= ~(timeline.end_of_study == cohort.cutoff)
-    if outcome.is_welcome and outcome.is_a_share:  # The dead are not censored, but have failed.
-        is_dead = timeline.died | timeline.left_by_death
-        has_left &= ~is_dead | cohort.is_censored_by_exit
-    has_left &= ~completers | np.isinf(outcome.horizon)
-    is_censored = has_left & (cohort.followed_until == timeline.end_of_study)
-    fix = "Give subjects.last_contact, the time up to which each was followed for this event."
-    yield from warn(
-        "censored-at-leaving",
-        is_censored,
-        f"the plan has no last contact, so {name!r} is censored on leaving the study for",
-        fix,
-    )
-    yield from warn(
-        "followed-after-leaving",
-        has_left & ~is_censored,
-        f"the plan has no last contact, and follow-up for {name!r} is taken to go on after leaving "
-        "the study, since events are dated after it or the day is unknown, for",
-        fix,
     )
 
 
@@ -199,8 +157,3 @@ def _piled(cohort: Cohort, outcome: DatedOutcome) -> Flags:
 
 def _nearly_all(some: Flags, of: Flags) -> bool:
     return bool(some.sum() >= max(_FEWEST_TO_REFUSE, _NEARLY_ALL * of.sum()))
-
-
-def _some(cohort: Cohort, who: Flags) -> str:
-    ids: pd.Index[str] = cohort.ids[who]
-    return f"{len(ids)} participant{'s' if len(ids) > 1 else ''} ({name_ids(ids, most=3)})"
