@@ -10,7 +10,7 @@ import pandas as pd
 
 import interlook
 from benchmarks.cohorts import prepared_smart
-from benchmarks.smart_numerical import numerical_influence
+from benchmarks.smart_numerical import numerical_influence, weighted_values
 from benchmarks.smart_trials import smart
 from benchmarks.timing import best_time, show
 from interlook.methods.smart.values import estimate_values
@@ -25,7 +25,8 @@ def smart_sandwich() -> Iterator[bool]:
     analysis = tomllib.loads((CASE_STUDY / "superiority.toml").read_text())["analysis"]
     sample = prepared_smart(pd.read_csv(CASE_STUDY / "subjects.csv"), 500, analysis).sample
     analytic = best_time(partial(estimate_values, sample, augmented=True), 20)
-    numerical = best_time(partial(numerical_influence, sample), 3)
+    plainly = partial(weighted_values, sample)
+    numerical = best_time(partial(numerical_influence, plainly, len(sample.case)), 3)
     detail = f"{numerical:.2f} s and {analytic * 1e3:.1f} ms"
     yield show("the case study, numerical over analytic", numerical / analytic, detail, at_least=10)
 

@@ -19,7 +19,15 @@ from benchmarks.validation import runs
 from benchmarks.validation.__main__ import PAGE, PAPERS, TABLES, main
 from benchmarks.validation.tables import published
 
-REPLICATES = {"level": 3, "imputation": 2, "scarce": 20, "survival": 20, "mmrm": 4, "questions": 20}
+REPLICATES = {
+    "level": 3,
+    "imputation": 2,
+    "scarce": 20,
+    "survival": 20,
+    "mmrm": 4,
+    "questions": 20,
+    "smart_course": 2,
+}
 # What the scripts are made of.
 PARTS = {"__main__", "runs", "tables", "dropout", "few_clusters", "few_events", "likelihood"}
 _SIDES = ["O'Brien–Fleming: lower", "higher", "Pocock: lower", "higher.1"]
@@ -37,6 +45,7 @@ COLUMNS = {
     "adjustment": (2, ["`unadjusted`", "`adjusted`"]),
     "blocks": (2, _SIDES),
     "mmrm": (2, ["O'Brien–Fleming", "Pocock"]),
+    "smarts": (1, ["`greater`", "`less`"]),
     "questions": (1, ["Any false rejection"]),
 }
 

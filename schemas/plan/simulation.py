@@ -1,15 +1,47 @@
 """The plan's [simulation]: the trials that `interlook simulate` draws. No look reads it."""
 
+from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from math import isfinite
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from interlook.schemas.cutoff import Cutoff, Time
-from interlook.schemas.plan.base import Count, Label, Name, Number, PlanTable, Several, Switch
+from interlook.schemas.plan.base import (
+    Count,
+    Label,
+    Name,
+    Number,
+    PlanTable,
+    Several,
+    Switch,
+    as_label,
+)
 from interlook.schemas.plan.design import Share
 
 Weight = Annotated[Number, Field(gt=0)]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and isfinite(value)
+
+
+def _stage_time(value: Any) -> Any:
+    if isinstance(value, Mapping) and value:
+        return {as_label(key): _stage_time(inner) for key, inner in value.items()}
+    ends = value if isinstance(value, list | tuple) and len(value) == 2 else [value, value]
+    if not (all(map(_is_number, ends)) and 0 < ends[0] <= ends[1]):
+        raise ValueError("must be a time above 0, a range such as [14, 42], or a table of those")
+    return float(value) if _is_number(value) else [float(end) for end in ends]
+
+
+def _stage_dropout(value: Any) -> Any:
+    if isinstance(value, Mapping) and value:
+        return {as_label(key): _stage_dropout(inner) for key, inner in value.items()}
+    if not (_is_number(value) and 0 <= value < 1):
+        raise ValueError("must be a share from 0 to below 1, or a table of those")
+    return float(value)
 
 
 class Variable(PlanTable):
@@ -70,7 +102,7 @@ class Simulation(PlanTable):
     dropout_rate: Several[Annotated[Number, Field(ge=0)]] | None = None
     """For survival: the hazard of being lost, or one for each arm. By default that of [design]."""
     known_early: tuple[Label, ...] = ()
-    """For lagged: outcomes, such as death, that become known at any time within follow-up."""
+    """For lagged and smart: outcomes, such as death, that can come at any time in follow-up."""
     visit_times: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
     """The visits' times since entry, where the plan has no schedule."""
     coefficients: dict[Name, Number] = {}
@@ -84,8 +116,12 @@ class Simulation(PlanTable):
     """For a gamma outcome: its standard deviation over its mean."""
     cluster_size: Count | None = Field(None, gt=0, le=1000)
     """For gee without visit times: the rows a cluster."""
-    stage_times: tuple[Weight, ...] | None = None
-    """For smart: the time from entry to each later stage, and last to the outcome."""
+    stage_times: tuple[Annotated[Any, AfterValidator(_stage_time)], ...] | None = None
+    """For smart: the time from entry to each later stage, and last to the outcome. Each is a
+    number, a range such as [14, 42], or a table of those by response or treatment."""
+    stage_dropout: tuple[Annotated[Any, AfterValidator(_stage_dropout)], ...] | None = None
+    """For smart, instead of dropout: the share lost in each stage, or a table of such shares by
+    response or treatment."""
     dropout: Number = Field(0.0, ge=0, lt=1)
     """The share lost before their last outcome, at a constant rate."""
     dropout_odds_ratio: Weight = 1.0
@@ -97,8 +133,10 @@ class Simulation(PlanTable):
 
     @model_validator(mode="after")
     def _times_rise(self) -> Self:
-        for key in ("looks", "enrolment", "visit_times", "stage_times", "hazard_times"):
+        for key in ("looks", "enrolment", "visit_times", "hazard_times"):
             times = [Cutoff.parse(time).time for time in getattr(self, key) or ()]
             if any(now >= then for now, then in pairwise(times)):
                 raise ValueError(f"needs {key} to rise")
+        if self.stage_dropout and self.dropout:
+            raise ValueError("needs only one of dropout and stage_dropout")
         return self

@@ -70,6 +70,8 @@ class SmartStage(PlanTable):
     """Other columns that become known only at this stage, so that no earlier model may use them."""
     model: Terms | None = None
     """Terms known at this stage that predict the outcome. By default, the treatment alone."""
+    dropout_model: Terms | None = None
+    """Terms known at this stage for the chance of leaving before the next. By default, the path."""
     probabilities: dict[Label, Annotated[Number, Field(gt=0)]] | None = None
     """Each treatment's weight in the randomisation. Without it, the sample's shares are used."""
     options: Annotated[Any, AfterValidator(_options)] = None
@@ -80,6 +82,15 @@ class SmartStage(PlanTable):
     @property
     def roles(self) -> dict[str, str]:
         return variables_of(self.model).roles if self.model else {}
+
+    @property
+    def dropout_roles(self) -> dict[str, str]:
+        return variables_of(self.dropout_model).roles if self.dropout_model else {}
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that either model uses."""
+        return list(self.roles | self.dropout_roles)
 
 
 class SmartAnalysis(MethodSettings):
@@ -149,9 +160,9 @@ class SmartAnalysis(MethodSettings):
                 for c in (s.treatment, s.date, *s.response, *s.measured)
             }
             for name in sorted(({self.outcome, self.outcome_date} | later) - known, key=str):
-                if name in stage.roles:
+                if name in stage.variables:
                     raise ValueError(
-                        f"has {name!r} in the model of stage {number}, where it is not yet known"
+                        f"has {name!r} in a model of stage {number}, where it is not yet known"
                     )
             keys = stage.response if stage.options_by is None else stage.options_by
             if _depth(stage.options) > len(keys) or not {*keys} <= known - {stage.treatment}:
@@ -189,7 +200,7 @@ class SmartAnalysis(MethodSettings):
     ) -> list[Column]:
         if visits or imputation or subjects.arm:
             raise ValueError("the method smart uses no [visits], [imputation] or subjects.arm")
-        if any(subjects.last_contact in stage.roles for stage in self.stages):
+        if any(subjects.last_contact in stage.variables for stage in self.stages):
             raise ValueError("the last contact may lie after the cutoff, so no model may use it")
         # Named as levels, so that a treatment called "None" or "NA" is not read as missing.
         labels = tuple(_labels([self.regimes, *(stage.options for stage in self.stages)]))
@@ -209,6 +220,9 @@ class SmartAnalysis(MethodSettings):
                 if not any(name in earlier.response for earlier in self.stages[: number - 1])
             ]
             covariates = formula_columns(stage.model, f"{key}.model", ("subjects",))
+            covariates += formula_columns(
+                stage.dropout_model, f"{key}.dropout_model", ("subjects",)
+            )
             columns += [replace(column, dated_by=stage.date) for column in covariates]
         outcome = dated_outcome(self.outcome, "number", self.outcome_date)
         if self.event is not None:

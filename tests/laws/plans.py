@@ -143,10 +143,16 @@ def smart(estimator, people, column, score, draws):
         again[subjects.arm == CONTROL] = "switch"
         subjects["second"] = np.where(subjects.responded == "yes", "stay", again)
         subjects["second_on"] = subjects.entered_on + FOLLOW_UP // 2
-        subjects["lost_on"] = np.nan
-    people.add(column, score.round(3))
+        subjects["followed_for"] = FOLLOW_UP
+        if draws.one_in(2, "as in the paper"):
+            subjects["lost_on"] = np.nan
+        else:
+            switch_early_and_die(subjects, rng)
+    people.add(column, score.round(3), subjects.followed_for)
     first = {"treatment": "arm", "model": "risk + arm"}
     second = {"treatment": "second", "date": "second_on", "response": "responded"}
+    if draws.one_in(2, f"{column} dropout model"):
+        second["dropout_model"] = "risk"
     return {
         "method": "smart",
         "estimator": estimator,
@@ -160,6 +166,17 @@ def smart(estimator, people, column, score, draws):
         },
         "control_regime": "Usual",
     }
+
+
+def switch_early_and_die(subjects, rng):
+    """Non-responders move on as soon as they fail, and a few have their outcome before that."""
+    fails = subjects.responded == "no"
+    subjects.loc[fails, "second_on"] = subjects.entered_on + rng.integers(10, 25, len(subjects))
+    dies = rng.random(len(subjects)) < 0.05
+    subjects.loc[dies, "followed_for"] = 5
+    is_gone = dies | (subjects.second_on > subjects.lost_on)
+    for column in ("second_on", "second", "responded"):
+        subjects[column] = subjects[column].mask(is_gone)
 
 
 def gee(**keys):
@@ -300,9 +317,9 @@ def draw_trial(draws):
         "secondary": [],
         "report": {},
     }
+    plan["subjects"]["last_contact"] = "lost_on"
     if kind not in SMART:
         plan["subjects"] |= {"arm": "arm", "control": CONTROL, "arms": arms}
-        plan["subjects"]["last_contact"] = "lost_on"
         plan["report"]["mask_arms"] = draws.one_in(4, "mask")
     if shape == "late" and not draws.one_in(3, "controls left unsaid"):
         plan["subjects"]["controls"] = "concurrent"

@@ -163,7 +163,11 @@ def simulation_table(draws, inputs):
         return keys | {"control_median": MEDIAN, "dropout_rate": 0.001, "variables": {}}
     if table["method"] == "smart":
         keys["variables"]["responded"] = {"shares": {"yes": 1, "no": 1}}
-        return keys | {"sd": 1, "stage_times": [FOLLOW_UP // 2, FOLLOW_UP]}
+        return keys | {
+            "sd": 1,
+            "stage_times": [{"yes": FOLLOW_UP // 2, "no": [10, 25]}, FOLLOW_UP],
+            "stage_dropout": [0.02, {"yes": 0.04, "no": 0.15}],
+        }
     keys["dropout"] = 0.05
     if table["method"] == "lagged":
         by_effect = {

@@ -1,7 +1,7 @@
 """What each method reads from a plan, as protocols: statistics do not import the schemas."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 
 class EstimatorSettings(Protocol):
@@ -56,6 +56,8 @@ class EffectSettings(Protocol):
     @property
     def conditional(self) -> bool: ...
     @property
+    def ordinal_fit(self) -> str: ...
+    @property
     def small_sample(self) -> bool: ...
 
 
@@ -78,6 +80,7 @@ class LaggedSettings(EstimatorSettings, Protocol):
     time_varying_variables: Mapping[str, str]
     estimator: str
     conditional: bool
+    ordinal_fit: str
     null_value: float
     small_sample: bool
 
@@ -136,12 +139,15 @@ class RepeatedSettings(EstimatorSettings, Protocol):
     @property
     def test_at(self) -> tuple[str, ...] | None: ...
     @property
+    def cluster_size(self) -> float | None: ...
+    @property
     def null_value(self) -> float: ...
     @property
     def small_sample(self) -> bool: ...
 
     def tested_value(self, effect: float) -> float: ...
     def direction(self, outcomes: Any) -> int: ...
+    def adjusted_for(self, columns: Sequence[str], arm: str, visit: str | None) -> Self: ...
 
 
 class GeeSettings(RepeatedSettings, Protocol):
@@ -169,7 +175,7 @@ class MmrmSettings(RepeatedSettings, Protocol):
 class StageSettings(Protocol):
     """One stage of a SMART, as the plan gives it.
 
-    `roles` has the variables of the `model`.
+    `roles` has the variables of the `model`, and `dropout_roles` those of the `dropout_model`.
     """
 
     @property
@@ -182,6 +188,10 @@ class StageSettings(Protocol):
     def model(self) -> str | None: ...
     @property
     def roles(self) -> Mapping[str, str]: ...
+    @property
+    def dropout_model(self) -> str | None: ...
+    @property
+    def dropout_roles(self) -> Mapping[str, str]: ...
     @property
     def probabilities(self) -> Mapping[str, float] | None: ...
     @property

@@ -96,7 +96,7 @@ def _plain_variables(outcome: OutcomePlan) -> list[str]:
     if isinstance(settings, RepeatedAnalysis):
         formulas = [settings.predictors]
     elif isinstance(settings, SmartAnalysis):
-        formulas = [stage.model or "" for stage in settings.stages]
+        formulas = [text or "" for s in settings.stages for text in (s.model, s.dropout_model)]
     else:
         formulas = [settings.baseline or "", getattr(settings, "time_varying", None) or ""]
     uses = [use for text in formulas if text for use in variables_of(text).roles.items()]

@@ -85,13 +85,13 @@ def test_superiority_over_a_regime_with_a_margin(alternative):
         ({"regimes": "all"}, "needs options in every stage"),
         (
             {"stages": [FIRST | {"model": "x1 + second"}, SECOND]},
-            "'second' in the model of stage 1, where it is not yet",
+            "'second' in a model of stage 1, where it is not yet",
         ),
         (
             {"stages": [FIRST | {"model": "x2"}, SECOND | {"measured": "x2"}]},
-            "'x2' in the model of stage 1",
+            "'x2' in a model of stage 1",
         ),
-        ({"stages": [FIRST, SECOND | {"model": "y"}]}, "'y' in the model of stage 2"),
+        ({"stages": [FIRST, SECOND | {"model": "y"}]}, "'y' in a model of stage 2"),
         ({"stages": [FIRST, SECOND | {"date": None}]}, "needs date in every stage but the first"),
         (
             {"stages": [FIRST, SECOND | {"modle": "x1"}]},
@@ -123,7 +123,6 @@ SOMEONE = TRIAL.subjects.query("first == 'A' and response == 'no' and done < 700
         ({"day2": -5}, "earlier than the row's 'entry'"),
         ({"day2": 790}, "earlier than the row's 'day2'"),
         ({"day2": np.nan}, "is blank although 'second' is filled in"),
-        ({"day2": np.nan, "second": None}, "an outcome without the earlier stages"),
     ],
 )
 def test_a_faulty_participant_is_named_once(values, message):

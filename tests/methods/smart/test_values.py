@@ -1,4 +1,5 @@
 import copy
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -56,8 +57,8 @@ def test_the_analytic_sandwich_is_the_numerical_one(design, augmented, planned):
     keys = trial.keys | {"stages": with_stages(trial, probabilities=weights)}
     sample = prepared_smart(trial.subjects, 850, keys).sample
     analytic = estimate_values(sample, augmented=augmented)
-    numerical = numerical_influence(sample, augmented=augmented)
-    plainly = weighted_values(sample, np.ones(len(numerical)), augmented=augmented)
+    values = partial(weighted_values, sample, augmented=augmented)
+    numerical, plainly = numerical_influence(values, len(sample.case)), values(sample.case)
     np.testing.assert_allclose(analytic.values, plainly, atol=1e-9)
     covariance = analytic.influence.T @ analytic.influence
     np.testing.assert_allclose(covariance, numerical.T @ numerical, atol=1e-6, rtol=0)

@@ -20,7 +20,7 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.strata import omitted_strata_findings
+from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.estimates import Contrast, Estimate, Statistic
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations
@@ -28,7 +28,11 @@ from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.records import is_among
 from interlook.methods.settings import SmartSettings
+from interlook.methods.smart.allocation import with_shares_by_stratum
+from interlook.methods.smart.assumptions import checked_assumptions
 from interlook.methods.smart.design import SmartDesign
+from interlook.methods.smart.dropout import Dropout
+from interlook.methods.smart.follow_up import StageFollowUp, follow_up_of
 from interlook.methods.smart.hypotheses import statistic_of
 from interlook.methods.smart.outcome_models import stage_designs
 from interlook.methods.smart.positivity import (
@@ -52,9 +56,12 @@ class SmartData:
     options: Options
     placement: Placement
     sample: SmartSample
-    follow_up: float
-    follow_up_status: FollowUpStatus
+    dropout: Dropout
     findings: tuple[Finding, ...]
+
+    @cached_property
+    def follow_up_status(self) -> FollowUpStatus:
+        return self.dropout.status()
 
     @property
     def progress(self) -> dict[str, int]:
@@ -79,6 +86,7 @@ class SmartData:
     def estimation(
         self, imputations: Imputations | None, wanted: Sequence[str]
     ) -> "SmartEstimation":
+        self.dropout.require_long_enough()
         return SmartEstimation(wanted, self, self._empty_cells, *self.estimates)
 
     @cached_property
@@ -110,7 +118,7 @@ class SmartData:
     def estimates(self) -> tuple[dict[str, Estimate], dict[str, ValueFit]]:
         """The three are made together, as each one's information is counted against aipw's."""
         known = self.sample.known
-        completers = self.sample if known.all() else self.sample.completers()
+        completers = self.sample.completers()
         fits = {
             "ipw": estimate_values(completers, augmented=False),
             "aipw": estimate_values(completers, augmented=True),
@@ -128,12 +136,17 @@ class SmartData:
                 "value has no standard error."
             )
         estimates, names = {}, self.placement.design.names
+        # The variance that one participant's full data would give.
+        per_participant = completers.case.sum() * (
+            np.square(self._with_least_variance(fits["aipw"].influence, weights)).T
+            @ (1 / completers.case)
+        )
         for name, fit in fits.items():
             influence, df = plain[name], None
             if self.settings.small_sample:
                 influence = self._rows(name, fit, weights, True)
                 df = np.maximum(weights.sum(axis=0) ** 2 / np.square(weights).sum(axis=0) - 1, 1)
-            effective_n = known.sum() * float(np.mean(variances["aipw"] / variances[name]))
+            effective_n = float(np.mean(per_participant / variances[name]))
             estimates[name] = Estimate(
                 names, fit.values, influence.T @ influence, influence, effective_n, df
             )
@@ -142,17 +155,21 @@ class SmartData:
     def _rows(self, name: str, fit: ValueFit, weights: Floats, corrected: bool) -> Floats:
         """(n, R) influence rows for everyone enrolled; `weights` are the completers'."""
         known = self.sample.known
-        rows = np.ones_like(known) if name == "iaipw" else known
-        influence, leverage = np.zeros((len(known), len(fit.values))), np.zeros(len(known))
-        influence[rows], leverage[rows] = fit.influence, fit.leverage
+        influence, leverage = fit.influence.copy(), np.zeros(len(known))
+        if name == "iaipw":
+            leverage += fit.leverage
+        else:
+            influence, leverage[known] = self.sample.completers_influence(influence), fit.leverage
         if corrected:
             leverage[known] += _path_leverage(weights)
             influence /= np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))[:, None]
-        if self._thin.any():
-            influence[known] = with_least_variance(
-                influence[known], self.outcomes, weights, self._thin, self.settings
-            )
+        influence[known] = self._with_least_variance(influence[known], weights)
         return influence
+
+    def _with_least_variance(self, rows: Floats, weights: Floats) -> Floats:
+        if not self._thin.any():
+            return rows
+        return with_least_variance(rows, self.outcomes, weights, self._thin, self.settings)
 
 
 @dataclass(frozen=True)
@@ -215,11 +232,14 @@ class SmartEstimation(Estimation[RegimeValues]):
             for stage, count in enumerate(tested.dropped_terms, start=1)
             if count
         ]
+        checked = checked_assumptions(data.sample, data.dropout)
+        doubts = [*(one.warning for one in checked if one.warning), *data.dropout.findings()]
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
-            findings=(*self.empty_cells, *left_out, *dropped, *data.thin_findings()),
+            findings=(*self.empty_cells, *doubts, *left_out, *dropped, *data.thin_findings()),
             details=self._details(),
-            follow_up=data.follow_up,
+            follow_up=data.dropout.follow_up,
+            assumptions=tuple(one.check for one in checked),
             groups=data.placement.design.names,
             contrasts=self._contrasts(tested.statistic.tested) if tested.orientation else (),
         )
@@ -234,6 +254,10 @@ class SmartEstimation(Estimation[RegimeValues]):
         details: dict[str, Any] = {
             "regimes": regimes,
             "tree": design_tree(data.placement, data.sample.known),
+            "stages": data.dropout.table(),
+            "times_vary": any(stage.times_vary for stage in data.sample.follow_up),
+            "completers_weighted": data.sample.completers_are_selected,
+            "shares_by_stratum": any(stage.stratum.any() for stage in data.sample.stages),
         }
         if data.thin_names:
             details["unvarying"] = data.thin_names
@@ -291,17 +315,34 @@ def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartD
         known, outcome if settings.event is None else is_among(outcome, settings.event), 0.0
     )
     placement = Placement(SmartDesign.of(settings), cohort.subjects, known)
-    bare = SmartSample(placement.stages, [], values.astype(float), known)
-    models = [stage_designs(placement, k, bare.moved_on(k)) for k in range(len(bare.stages))]
-    sample = SmartSample(bare.stages, [design for design, _ in models], bare.outcome, known)
-    findings = (
-        *_untailored_findings(placement.design, settings),
-        *(finding for _, found in models for finding in found),
-        *omitted_strata_findings(
-            cohort.strata, settings.stages[0].roles, "the first stage's model"
-        ),
+    stratum, gaps = Strata.in_cohort(cohort).of, np.where(known, values, np.nan)
+    stages = [with_shares_by_stratum(stage, stratum, gaps) for stage in placement.stages]
+    findings = _untailored_findings(placement.design, settings)
+    designs, follow_up = [], []
+    for k, stage in enumerate(follow_up_of(cohort, placement, settings.outcome_date)):
+        planned = settings.stages[k]
+        design, found = stage_designs(placement, k, planned.model, planned.roles, stage.passed)
+        stage, of_dropout = _with_dropout_terms(placement, k, stage)
+        designs.append(design)
+        follow_up.append(stage)
+        findings += dict.fromkeys([*found, *of_dropout])
+    findings += omitted_strata_findings(
+        cohort.strata, settings.stages[0].roles, "the first stage's model"
     )
-    lags = (columns[settings.outcome_date] - cohort.entry)[known]
-    follow_up = float(np.median(lags)) if known.any() else 0.0
-    follow_up_status = FollowUpStatus.unscheduled(cohort, known, columns[settings.outcome_date])
-    return SmartData(settings, options, placement, sample, follow_up, follow_up_status, findings)
+    case = np.ones(len(known))
+    sample = SmartSample(stages, designs, values.astype(float), known, case, follow_up)
+    dropout = Dropout(cohort, placement, follow_up)
+    return SmartData(settings, options, placement, sample, dropout, tuple(findings))
+
+
+def _with_dropout_terms(
+    placement: Placement, k: int, stage: StageFollowUp
+) -> tuple[StageFollowUp, list[Finding]]:
+    planned = placement.design.stages[k]
+    if planned.dropout_model is None:
+        return stage, []
+    designs, findings = stage_designs(
+        placement, k, planned.dropout_model, planned.dropout_roles, stage.passed
+    )
+    given = stage.stage.given
+    return replace(stage, dropout_design=designs[given, np.arange(len(given))]), findings

@@ -72,6 +72,11 @@ class SmartDesign:
         rules = (regime[stage] for regime in self.rules if stage < len(regime))
         return sorted({leaf for rule in rules for _, leaf in _branches(rule)})
 
+    def responses(self, stage: int) -> set[str]:
+        """Every response that a regime names at this stage."""
+        rules = (regime[stage] for regime in self.rules if stage < len(regime))
+        return {key for rule in rules for keys, _ in _branches(rule) for key in keys} - {ANY}
+
     def in_words(self, regime: int) -> str:
         parts = []
         for stage, rule in zip(self.stages, self.rules[regime], strict=False):

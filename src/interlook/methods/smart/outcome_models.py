@@ -1,6 +1,6 @@
-"""Each stage's outcome model, evaluated under every treatment of that stage."""
+"""The columns of a stage's models, of the outcome or of dropout, under each treatment."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ _TELLING = 3
 
 
 def stage_designs(
-    placement: Placement, number: int, moved_on: Flags
+    placement: Placement, number: int, model: str | None, roles: Collection[str], passed: Flags
 ) -> tuple[Floats, list[Finding]]:
     """(treatments, n, p) the model's columns under each treatment; and findings on missing values.
 
@@ -27,23 +27,23 @@ def stage_designs(
     """
     settings, stage = placement.design.stages[number], placement.stages[number]
     treatments = placement.design.treatments(number)
-    if settings.model is None or not stage.reached.any():
+    if model is None or not stage.reached.any():
         columns = np.eye(len(treatments))[:, None, :] * stage.reached[:, None]
         return columns, []
     rows = np.flatnonzero(stage.reached)
-    records = placement.subjects.only(settings.roles).take(rows)
+    records = placement.subjects.only(roles).take(rows)
     labels = {
         name: _as_model_sees(*pd.factorize(placement.labels[name][rows], sort=True))
         for name in placement.history_columns(number)
-        if name in settings.roles
+        if name in roles
     }
 
     def under(given: Integers) -> dict[str, Any]:
         return {settings.treatment: _as_model_sees(given, treatments)}
 
     records = records.having(labels | under(stage.given[rows]))
-    findings, records = _gap_findings(records, number, moved_on[rows]), filled(records)
-    encoding = encode(settings.model, records)
+    findings, records = _gap_findings(records, number, passed[rows]), filled(records)
+    encoding = encode(model, records)
     columns = np.zeros((len(treatments), len(stage.reached), len(encoding.names)))
     for position in range(len(treatments)):
         columns[position, rows] = encoding.on(records.having(under(np.full(len(rows), position))))
@@ -58,10 +58,10 @@ def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
     return np.append(numbers, np.nan)[codes]
 
 
-def _gap_findings(records: Records, number: int, moved_on: Flags) -> list[Finding]:
+def _gap_findings(records: Records, number: int, passed: Flags) -> list[Finding]:
     findings = []
     for name, blank in zip(records.columns, records.gaps(records.columns).T, strict=True):
-        if (~moved_on).sum() >= _TELLING and blank[~moved_on].all():
+        if (~passed).sum() >= _TELLING and blank[~passed].all():
             raise DataError(
                 f"{records.source_of(name)}: {name!r} is blank for everyone who is at stage "
                 f"{number + 1}, so it seems not yet known there. Move it to a later stage's "

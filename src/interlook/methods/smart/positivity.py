@@ -17,7 +17,7 @@ _MOST_UNSUPPORTED = 0.1
 def final_weights(sample: SmartSample) -> Floats:
     """(n, R) each completer's weight in each regime."""
     pairs = zip(sample.stages, sample.weights[1:], strict=True)
-    return np.sum([weight * stage.ends[:, None] for stage, weight in pairs], axis=0)
+    return np.sum([weight * stage.has_outcome[:, None] for stage, weight in pairs], axis=0)
 
 
 def empty_cells(placement: Placement, sample: SmartSample) -> list[Finding]:

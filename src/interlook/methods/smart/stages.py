@@ -20,20 +20,28 @@ class StageData:
     One entry a participant; only those who have `reached` the stage count.
 
     `cell` numbers their randomisation cell, and `given` is a position in the stage's treatments. A
-    `single` cell has one option; a path that `ends` has no later stage. `probability` is that of
-    the treatment given, or NaN where it is to be estimated. `follows` (n, R) says whether that
-    treatment is the regime's, and `advised` (n, R) is the regime's where the cell offers it, else
-    the one given.
+    `single` cell has one option; a path that `ends` has no later stage. Someone `has_outcome` in
+    the last stage that they reach, which a death can make an earlier one. `probability` is that of
+    the treatment given, or NaN where it is to be estimated: in the cell, or in their `stratum` of
+    it if that is not 0. `follows` (n, R) says whether that treatment is the regime's, and `advised`
+    (n, R) is the regime's where the cell offers it, else the one given.
     """
 
     reached: Flags
     cell: Integers
+    stratum: Integers
     given: Integers
     single: Flags
     ends: Flags
+    has_outcome: Flags
     probability: Floats
     follows: Flags
     advised: Integers
+
+    @property
+    def allocated_in(self) -> Integers:
+        """Numbers the groups within which the treatments' shares are estimated."""
+        return self.cell * (self.stratum.max(initial=0) + 1) + self.stratum
 
     def among(self, members: Flags) -> "StageData":
         return replace(self, **{f.name: getattr(self, f.name)[members] for f in fields(self)})
@@ -69,9 +77,9 @@ class Placement:
             )
             self.stages.append(self._place(number, dated & expected))
             expected = self.stages[-1].reached & ~self.stages[-1].ends
-        finished = np.logical_or.reduce([stage.ends for stage in self.stages])
-        fix = "Give each stage its date, even for those who are not randomised again."
-        self._fault(has_outcome & ~finished, "has an outcome without the earlier stages", fix)
+        for stage in reversed(self.stages):
+            stage.has_outcome[:] = has_outcome & stage.reached
+            has_outcome = has_outcome & ~stage.reached
         if self._faults:
             raise DataError("\n".join(self._faults))
 
@@ -83,14 +91,22 @@ class Placement:
     def history(self, stage: int, row: int) -> dict[str, str]:
         return {column: self.labels[column][row] for column in self.history_columns(stage)}
 
+    def path_in_words(self, stage: int, row: int) -> str:
+        """A participant's treatments and responses, up to the treatment of this stage."""
+        treatment = self.design.stages[stage].treatment
+        path = self.history(stage, row) | {treatment: self.labels[treatment][row]}
+        return ", ".join(f"{column} = {value}" for column, value in path.items())
+
     def _place(self, number: int, reached: Flags) -> StageData:
         n, regimes = self._following.shape
         stage = StageData(
             reached=reached & self._sound,
             cell=np.zeros(n, np.intp),
+            stratum=np.zeros(n, np.intp),
             given=np.zeros(n, np.intp),
             single=np.zeros(n, bool),
             ends=np.zeros(n, bool),
+            has_outcome=np.zeros(n, bool),
             probability=np.full(n, np.nan),
             follows=np.zeros((n, regimes), bool),
             advised=np.zeros((n, regimes), np.intp),

@@ -9,6 +9,7 @@ import numpy as np
 from interlook.errors import TooFewData
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import independent_columns
+from interlook.methods.smart.follow_up import StageFollowUp
 from interlook.methods.smart.stages import StageData
 
 
@@ -16,34 +17,58 @@ from interlook.methods.smart.stages import StageData
 class SmartSample:
     """The data from which the regimes' values are estimated.
 
-    `outcome` (n,) is 0 until it is `known`; `designs` has (treatments, n, p) for each stage.
+    `outcome` (n,) is 0 until it is `known`; `designs` has (treatments, n, p) for each stage. Each
+    participant has a `case` weight (n,). A sample of completers has no `follow_up`.
     """
 
     stages: Sequence[StageData]
     designs: Sequence[Floats]
     outcome: Floats
     known: Flags
+    case: Floats
+    follow_up: Sequence[StageFollowUp] = ()
 
     def completers(self) -> "SmartSample":
+        """Those with an outcome, weighted to stand for all unless they are a random share."""
         stages = [stage.among(self.known) for stage in self.stages]
         designs = [design[:, self.known] for design in self.designs]
-        return SmartSample(stages, designs, self.outcome[self.known], self.known[self.known])
+        case = self.case[self.known]
+        for stage in self.follow_up if self.completers_are_selected else ():
+            case = case * np.where(stage.passed, stage.weight, 1.0)[self.known]
+        return SmartSample(stages, designs, self.outcome[self.known], self.known[self.known], case)
 
-    def moved_on(self, k: int) -> Flags:
-        """Who has gone from stage k to the next or, where their path ends, to an outcome."""
-        later = self.stages[k + 1].reached if k + 1 < len(self.stages) else self.known
-        return self.stages[k].reached & np.where(self.stages[k].ends, self.known, later)
+    @cached_property
+    def completers_are_selected(self) -> bool:
+        """Whether outcomes come at different times from entry, or some have been lost."""
+        if self.known.all() or not self.known.any():
+            return False
+        times = np.concatenate([stage.end[stage.stage.has_outcome] for stage in self.follow_up])
+        return bool(np.ptp(times) > 0 or any(stage.is_missing.any() for stage in self.follow_up))
+
+    def completers_influence(self, rows: Floats) -> Floats:
+        """(n, R) influence rows for everyone, from the `rows` of a fit to the `completers`."""
+        direct = np.zeros((len(self.known), rows.shape[1]))
+        direct[self.known] = rows
+        stages = self.follow_up if self.completers_are_selected else ()
+        return sum((s.seen.influence(direct * s.passed[:, None]) for s in stages), direct)
+
+    def passed(self, k: int) -> Flags:
+        """Who has gone from stage k to the next, or to an outcome."""
+        return self.follow_up[k].passed if self.follow_up else self.stages[k].reached
+
+    def is_weighted_in_time(self, k: int) -> bool:
+        """Whether stage k's model needs weights, as those who pass it soonest may be unusual."""
+        return bool(self.follow_up) and self.follow_up[k].times_vary
 
     @cached_property
     def weights(self) -> list[Floats]:
         """W_1 … W_{K+1}, each (n, R). Someone whose path has ended has weight 0 afterwards."""
-        weights: list[Floats] = [np.ones(self.stages[0].follows.shape)]
+        weights: list[Floats] = [self.case[:, None] * np.ones(self.stages[0].follows.shape)]
         for k, stage in enumerate(self.stages):
-            moved_on = self.moved_on(k)
-            estimated = _share(stage.reached, stage.cell, stage.given)
+            estimated = _share(stage.reached, stage.allocated_in, stage.given, self.case)
             treated = np.where(np.isnan(stage.probability), estimated, stage.probability)
-            chance = treated * _share(stage.reached, stage.ends, moved_on)
-            weights.append(weights[-1] * stage.follows * (moved_on / chance)[:, None])
+            seen = self.follow_up[k].weight if self.follow_up else stage.reached
+            weights.append(weights[-1] * stage.follows * (seen / treated)[:, None])
         return weights
 
 
@@ -62,12 +87,13 @@ class ValueFit:
 
 @dataclass(frozen=True)
 class _StageModel:
-    """A least-squares fit for each regime on `rows`, whose response is L of the stage `source`.
+    """A least-squares fit for each regime, whose response is L of the stage `source`.
 
-    `basis` (n, r) is orthonormal on those rows and 0 elsewhere; `under` (treatments, n, r) is the
+    `basis` (n, r) is orthonormal under the `weight` (n,), and `under` (treatments, n, r) is the
     same basis under each treatment. `predicted` and `residual` are (n, R).
     """
 
+    weight: Floats
     basis: Floats
     under: Floats
     source: Integers
@@ -77,28 +103,31 @@ class _StageModel:
 
 def estimate_values(sample: SmartSample, *, augmented: bool) -> ValueFit:
     """V = mean of L_1 + Σ_k W_{k+1}(L_{k+1} − L_k), with the outcome as the last L."""
-    n, weights = len(sample.outcome), sample.weights
+    case, weights = sample.case, sample.weights
     models = _fit_backwards(sample) if augmented else []
     nothing = np.zeros_like(weights[0])
     predicted = [model.predicted for model in models] or [nothing] * len(sample.stages)
-    correction, ahead = nothing.copy(), nothing.copy()
+    through_models = _model_influence(sample, models, weights)
+    correction, ahead = sum(through_models, nothing.copy()), nothing.copy()
     for k, stage in reversed(list(enumerate(sample.stages))):
         later = predicted[k + 1] if k + 1 < len(predicted) else nothing
         ahead += weights[k + 1] * (
-            np.where(stage.ends[:, None], sample.outcome[:, None], later) - predicted[k]
+            np.where(stage.has_outcome[:, None], sample.outcome[:, None], later) - predicted[k]
         )
-        # All that lies ahead is divided by this stage's two estimated shares.
-        correction -= _share_influence(ahead, stage.reached, stage.ends, sample.moved_on(k))
+        # All that lies ahead is divided by this stage's chances, of its treatment and of its end.
         estimated = stage.reached & np.isnan(stage.probability)
-        correction -= _share_influence(ahead, estimated, stage.cell, stage.given)
-    terms = predicted[0] + ahead
-    values = terms.mean(axis=0)
-    influence = terms - values + correction + _model_influence(sample, models, weights)
-    leverage = np.zeros(n)
+        correction -= _share_influence(ahead, estimated, stage.allocated_in, stage.given, case)
+        if sample.follow_up:
+            in_model = through_models[k] if models and sample.is_weighted_in_time(k) else nothing
+            correction += sample.follow_up[k].seen.influence(ahead + in_model)
+    terms = weights[0] * predicted[0] + ahead
+    values = terms.sum(axis=0) / case.sum()
+    influence = (terms - weights[0] * values + correction) / case.sum()
+    leverage = np.zeros(len(case))
     for stage, model in zip(sample.stages, models, strict=False):
-        leverage += stage.ends * np.square(model.basis).sum(axis=1)
+        leverage += stage.has_outcome * model.weight * np.square(model.basis).sum(axis=1)
     dropped = [d.shape[2] - m.basis.shape[1] for d, m in zip(sample.designs, models, strict=False)]
-    return ValueFit(values, influence / n, leverage, dropped)
+    return ValueFit(values, influence, leverage, dropped)
 
 
 def _fit_backwards(sample: SmartSample) -> list[_StageModel]:
@@ -110,23 +139,26 @@ def _fit_backwards(sample: SmartSample) -> list[_StageModel]:
     responses = np.zeros((count + 1, *sample.stages[0].follows.shape))
     responses[count] = sample.outcome[:, None]
     for k in reversed(range(count)):
-        stage, rows = sample.stages[k], sample.moved_on(k)
-        source = np.where(stage.ends, count, k + 1)
+        stage = sample.stages[k]
+        in_time = sample.follow_up[k].weight if sample.is_weighted_in_time(k) else sample.passed(k)
+        weight = sample.case * in_time
+        source = np.where(stage.has_outcome, count, k + 1)
         if k + 1 < count:
             source = np.where(
                 sample.stages[k + 1].single, np.where(sample.known, count, latest), source
             )
-        under = _orthonormal(sample.designs[k], stage.given, rows, k)
-        basis, response = under[stage.given, everyone] * rows[:, None], responses[source, everyone]
-        coefficients = basis.T @ response
+        under = _orthonormal(sample.designs[k], stage.given, weight, k)
+        basis, response = under[stage.given, everyone], responses[source, everyone]
+        coefficients = (basis.T * weight) @ response
         responses[k] = np.take_along_axis(under @ coefficients, stage.advised[None], axis=0)[0]
-        residual = (response - basis @ coefficients) * rows[:, None]
-        models.insert(0, _StageModel(basis, under, source, responses[k], residual))
+        residual = response - basis @ coefficients
+        models.insert(0, _StageModel(weight, basis, under, source, responses[k], residual))
     return models
 
 
-def _orthonormal(designs: Floats, given: Integers, rows: Flags, k: int) -> Floats:
-    fitted_on = designs[given[rows], np.flatnonzero(rows)]
+def _orthonormal(designs: Floats, given: Integers, weight: Floats, k: int) -> Floats:
+    rows = np.flatnonzero(weight)
+    fitted_on = designs[given[rows], rows] * np.sqrt(weight[rows, None])
     kept = independent_columns(fitted_on)
     if len(fitted_on) < len(kept) + 2:
         raise TooFewData(
@@ -137,45 +169,44 @@ def _orthonormal(designs: Floats, given: Integers, rows: Flags, k: int) -> Float
 
 def _model_influence(
     sample: SmartSample, models: list[_StageModel], weights: list[Floats]
-) -> Floats:
-    """What each participant adds through the fitted models, by the chain rule from stage 1 on."""
-    n = len(sample.outcome)
-    total = np.zeros_like(weights[0])
+) -> list[Floats]:
+    """(n, R) what each participant adds through each model, by the chain rule from stage 1 on."""
+    n, parts = len(sample.outcome), list[Floats]()
     # d(nV)/dL_k for each participant, through the earlier models that have L_k as their response.
-    through_models = np.zeros((len(models) + 1, *total.shape))
+    through_models = np.zeros((len(models) + 1, *weights[0].shape))
     for k, (stage, model) in enumerate(zip(sample.stages, models, strict=False)):
         slope = weights[k] * stage.reached[:, None] - weights[k + 1] + through_models[k]
         gradient = sum(
             basis.T @ (slope * (stage.advised == treatment))
             for treatment, basis in enumerate(model.under)
         )
-        pull = model.basis @ gradient
-        total += pull * model.residual
+        pull = model.weight[:, None] * (model.basis @ gradient)
+        parts.append(pull * model.residual)
         through_models[model.source, np.arange(n)] += pull
-    return total
+    return parts
 
 
-def _share(members: Flags, cell: Integers | Flags, category: Integers | Flags) -> Floats:
+def _share(members: Flags, cell: Integers, category: Integers, case: Floats) -> Floats:
     """(n,) the share of a member's cell that is in the member's category; 1 for the others."""
     cells, pairs = _groups(members, cell, category)
-    share = np.ones(len(members))
-    share[members] = np.bincount(pairs)[pairs] / np.bincount(cells)[cells]
+    share, case = np.ones(len(members)), case[members]
+    share[members] = np.bincount(pairs, case)[pairs] / np.bincount(cells, case)[cells]
     return share
 
 
 def _share_influence(
-    terms: Floats, members: Flags, cell: Integers | Flags, category: Integers | Flags
+    terms: Floats, members: Flags, cell: Integers, category: Integers, case: Floats
 ) -> Floats:
     """(n, R) for `terms` divided by `_share`: their mean in the category less that in the cell."""
-    influence = np.zeros_like(terms)
+    influence, case = np.zeros_like(terms), case[members]
     for sign, group in zip((-1, 1), _groups(members, cell, category), strict=True):
         totals = np.array([np.bincount(group, column) for column in terms[members].T]).T
-        influence[members] += sign * totals[group] / np.bincount(group)[group, None]
+        influence[members] += (
+            sign * totals[group] * (case / np.bincount(group, case)[group])[:, None]
+        )
     return influence
 
 
-def _groups(
-    members: Flags, cell: Integers | Flags, category: Integers | Flags
-) -> tuple[Integers, Integers]:
-    cells, categories = cell[members].astype(np.intp), category[members].astype(np.intp)
+def _groups(members: Flags, cell: Integers, category: Integers) -> tuple[Integers, Integers]:
+    cells, categories = cell[members], category[members]
     return cells, cells * (categories.max(initial=0) + 1) + categories

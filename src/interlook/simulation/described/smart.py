@@ -9,12 +9,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.records import positions_among
 from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.hypotheses import contrasts_of
 from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.population import Population, event_or_not
+from interlook.simulation.described.smart_course import Course, StageLabels
 from interlook.simulation.trial import SimulatedTrial
 
 
@@ -29,7 +30,7 @@ class _Path:
 
 
 class SmartTrials(Population):
-    keys = {"dropout", "sd", "stage_times"}
+    keys = {"dropout", "known_early", "sd", "stage_dropout", "stage_times"}
 
     def __init__(self, plan: Plan, *, null: bool) -> None:
         super().__init__(plan, null=null)
@@ -37,14 +38,10 @@ class SmartTrials(Population):
         stages = self.analysis.stages
         responses = list(dict.fromkeys(name for stage in stages for name in stage.response))
         own = {plan.subjects.entry, *(x for stage in stages for x in (stage.treatment, stage.date))}
-        terms = [name for stage in stages for name in stage.roles if name not in own]
+        terms = [name for stage in stages for name in stage.variables if name not in own]
         self.require_variables([*responses, *terms])
         self.shares = {name: self._shares(name) for name in responses}
-        self.times = self.assumed("stage_times")
-        if len(self.times) != len(stages):
-            raise PlanError(
-                "simulation.stage_times needs each later stage's time, then the outcome's."
-            )
+        times = self.assumed("stage_times")
         self.sd = 0.0 if self.analysis.is_binary else self.assumed("sd")
         combinations = [
             dict(zip(responses, x, strict=True)) for x in product(*self.shares.values())
@@ -55,8 +52,11 @@ class SmartTrials(Population):
             for number, known in enumerate(combinations)
             for path in self._onwards(_Path(number, (), everyone, 1.0), known)
         ]
+        histories = [self._history(path, combinations[path.combination]) for path in self.paths]
+        self.course = Course.of(histories, times, self.settings, len(stages))
         values = self._regime_values()
         self.means = self._means(values, combinations)
+        self.early_risk = self._early_risk()
         tested, contrast, _ = contrasts_of(self.design, self.analysis)
         self.truth = {
             self.design.names[r]: x for r, x in zip(tested, contrast @ values, strict=True)
@@ -71,24 +71,60 @@ class SmartTrials(Population):
         # Each combination's paths have chances that add up to 1.
         ends = np.cumsum([path.chance for path in self.paths])
         path = np.searchsorted(ends[:-1], combination + rng.random(self.n))
-        stay = self.time_to_dropout(rng, self.times[-1])
+        times, stay = self.course.draw(rng, path)
+        lasting, outcome = self.course.stages[path], self.means[path] + self.sd * normal
+        known = times[np.arange(self.n), lasting]
+        if self.analysis.is_binary:
+            outcome = event_or_not(self.analysis.event, ndtr(-normal) < self.means[path])
+            known = self._sooner_if_early(rng, ndtr(-normal), path, times, known)
         for k, stage in enumerate(self.analysis.stages):
             given = [(*each.treatments[k : k + 1], np.nan)[0] for each in self.paths]
             columns[stage.treatment] = np.array(given, dtype=object)[path]
             if stage.date:
-                lasts = np.array([len(each.treatments) > k for each in self.paths])[path]
-                time = self.times[k - 1]
-                columns[stage.date] = np.where(
-                    lasts & (stay >= time), self.after(entry, time), np.nan
-                )
-        lost, outcome = stay < self.times[-1], self.means[path] + self.sd * normal
-        if self.analysis.is_binary:
-            outcome = event_or_not(self.analysis.event, ndtr(-normal) < self.means[path])
+                reached = (lasting > k) & (np.minimum(stay, known) >= times[:, k])
+                columns[stage.date] = np.where(reached, self.after(entry, times[:, k]), np.nan)
+        lost = stay < known
         columns[self.analysis.outcome] = outcome
-        columns[self.analysis.outcome_date] = np.where(
-            lost, np.nan, self.after(entry, self.times[-1])
-        )
-        return SimulatedTrial(entry, columns | self.last_contact(entry, stay, lost), self.cutoffs)
+        columns[self.analysis.outcome_date] = np.where(lost, np.nan, self.after(entry, known))
+        left = np.where(lost, entry + (np.floor(stay) if self.has_dates else stay), np.nan)
+        conduct = self.plan.conduct
+        is_dated = self.plan.subjects.last_contact or (conduct and conduct.left_date)
+        return SimulatedTrial(entry, columns, self.cutoffs, last_contact=left if is_dated else None)
+
+    def _history(self, path: _Path, responses: dict[str, str]) -> list[StageLabels]:
+        return [
+            StageLabels([responses[name] for name in stage.response], treatment)
+            for stage, treatment in zip(self.analysis.stages, path.treatments, strict=False)
+        ]
+
+    def _early_risk(self) -> Floats | None:
+        """(paths,) the part of an early outcome's risk that no later treatment or response moves.
+
+        Only that part can come before the last stage, or the regimes would not have their values.
+        """
+        if not (early := self.settings.known_early):
+            return None
+        if not self.analysis.is_binary or len({x in self.analysis.event for x in early}) > 1:
+            raise PlanError(
+                "simulation.known_early needs analysis.event, and must name either the event or "
+                "its absence. Correct it."
+            )
+        risk = self.means if early[0] in self.analysis.event else 1 - self.means
+        first = np.array([path.treatments[0] for path in self.paths])
+        return np.array([risk[first == treatment].min() for treatment in first])
+
+    def _sooner_if_early(
+        self, rng: np.random.Generator, rank: Floats, path: Integers, times: Floats, known: Floats
+    ) -> Floats:
+        """The times of the outcomes. An event is a `rank` (n,) below the path's risk."""
+        if self.early_risk is None:
+            return known
+        risk = self.means[path]
+        if self.settings.known_early[0] not in self.analysis.event:
+            rank, risk = 1 - rank, 1 - risk
+        last_stage = times[np.arange(self.n), self.course.stages[path] - 1]
+        start = np.where(rank < self.early_risk[path], 0.0, last_stage)
+        return np.where(rank < risk, rng.uniform(start, known), known)
 
     def _shares(self, name: str) -> dict[str, float]:
         variable = self.variables[name]

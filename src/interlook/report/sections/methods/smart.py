@@ -26,6 +26,13 @@ _ESTIMATORS = {
     "iaipw": "Plus those in progress (iaipw)",
 }
 _TESTED = {"greater": "highest Z", "less": "lowest Z", "two-sided": "Z furthest from 0"}
+_FATES = {
+    "passed": "Passed the stage",
+    "early_outcome": "Outcome before the next stage",
+    "in_progress": "In follow-up",
+    "left": "Left or died",
+    "overdue": "Overdue",
+}
 _REGIMES_A_PLOT = 12
 
 
@@ -165,39 +172,65 @@ class _SmartReport:
         plot = partial(forest_plot, intervals, self.scale.name, reference)
         return Figure(caption, "A plot of the estimates and intervals in the table above.", plot)
 
-    def gain(self) -> Section:
-        done, waiting = self.tree["outcome"], self.tree["reached"] - self.tree["outcome"]
-        text = f"All {done:,} participants have an outcome, so iaipw equals aipw."
-        if waiting:
-            text = (
-                f"{done:,} participants have an outcome. Only iaipw also uses what is known of the "
-                f"other {waiting:,}."
-            )
-        estimates = self.look.analysis.estimates
-        base, *others = estimates
-        rows = []
-        for key in others:
-            ratios = [fit.se / estimates[base][name].se for name, fit in estimates[key].items()]
-            rows.append(
-                [_ESTIMATORS[key], change(fmean(ratios)), change(fmean(r**-2 for r in ratios))]
-            )
+    def dropout(self) -> Section:
+        paths = self.look.analysis.details["stages"]
+        kinds = {k: name for k, name in _FATES.items() if any(path[k] for path in paths)}
+        rows = [
+            [
+                str(path["stage"]),
+                self.words.sentence(path["path"]),
+                *(fixed(path[kind], 0) for kind in ("reached", *kinds)),
+                f"{path['missing'] / path['due']:.0%}" if path["due"] else "–",
+            ]
+            for path in paths
+        ]
         table = Table(
-            f"Change from {base}, averaged over the regimes",
-            ["Estimator", "Standard error", "Information"],
+            self.context.captioned("Dropout by stage and path"),
+            ["Stage", "Path", "Reached", *kinds.values(), "Dropout"],
             rows,
+            "Dropout is the share who have left or are overdue, of those enrolled for long enough "
+            "to have passed the stage. An outcome before a later stage, such as a death, counts "
+            "for every regime that agrees with the treatments until then.",
+            text_columns=2,
+        )
+        return Section("Dropout", [table])
+
+    def gain(self) -> Section:
+        title, estimates = "What partial information gained", self.look.analysis.estimates
+        done, others = self.tree["outcome"], self.tree["reached"] - self.tree["outcome"]
+        if not others:
+            text = f"All {done:,} participants have an outcome, so iaipw equals aipw."
+            return Section(title, [Paragraph(text)])
+
+        def ratios(key: str) -> list[float]:
+            return [fit.se / estimates[key][name].se for name, fit in estimates["iaipw"].items()]
+
+        best = max((key for key in estimates if key != "iaipw"), key=lambda k: fmean(ratios(k)))
+        text = (
+            f"{done:,} participants have an outcome. Only iaipw also uses what is known of the "
+            f"other {others:,}, who are in follow-up or have dropped out."
+        )
+        changes = [change(fmean(ratios(best))), change(fmean(r**-2 for r in ratios(best)))]
+        table = Table(
+            f"Change from {best}, the more precise analysis of completers, averaged over regimes",
+            ["Estimator", "Standard error", "Information"],
+            [[_ESTIMATORS["iaipw"], *changes]],
             "Information is 1 / variance. Both variances are estimates, so a gain can be negative.",
         )
-        return Section("What partial information gained", [Paragraph(text), table])
+        return Section(title, [Paragraph(text), table])
 
     def methods(self) -> list[tuple[str, str]]:
         def model(stage: SmartStage) -> str:
             return self.words.expression(stage.model or "") or self.words.column(stage.treatment)
 
+        def dropout(stage: SmartStage) -> str:
+            return self.words.expression(stage.dropout_model or "") or "by path"
+
         settings = self.settings
         stages = [
             (
                 f"Stage {number}",
-                f"Model: {model(stage)}. "
+                f"Model: {model(stage)}. Dropout: {dropout(stage)}. "
                 "Randomisation probabilities: "
                 f"{'as planned' if stage.probabilities else 'estimated'}.",
             )
@@ -212,12 +245,12 @@ class _SmartReport:
             ("Standard errors", f"Stacked sandwich, {correction}."),
             (
                 "Information",
-                "Completers, times the gain in precision over aipw, over those planned",
+                "The participants with full data who would give this precision, over those planned",
             ),
             (
                 "Assumes",
-                "That how far a participant has come by the cutoff, dropout included, is unrelated "
-                "to their treatments, responses and outcome.",
+                "That early and late entrants are alike, and that dropout is at random given the "
+                "treatments and responses so far, or given the terms of the stage's models.",
             ),
         ]
 
@@ -230,7 +263,7 @@ def report(context: OutcomeContext) -> MethodReport:
         parts.settings.margin,
         parts.effect(),
         parts.tested_scale(),
-        [parts.design()],
+        [parts.design(), parts.dropout()],
         sections,
         parts.methods(),
         control_value=parts.settings.control_value or 0.0,

@@ -1,5 +1,29 @@
 """The faults of release 0.2.0 in SMARTs."""
 
-from interlook.trial.errata.erratum import Erratum
+from interlook.schemas.stored.dependence import TEST
+from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum, fits
 
-ERRATA: dict[str, Erratum] = {}
+_ESTIMATORS = ("ipw", "aipw", "iaipw")
+_FIGURES = (*fits(_ESTIMATORS), "effective_size", "subgroups", *TEST)
+
+
+def _is_weighted_in_time(outcome: Circumstances) -> bool:
+    details = outcome.details
+    is_too_soon = outcome.is_refused and "a course that takes longer" in outcome.refusal
+    return bool(details.get("times_vary") or details.get("completers_weighted") or is_too_soon)
+
+
+ERRATA = {
+    "smart-follow-up": Erratum(
+        "a SMART's weights for dropout, and for stages or outcomes that come at different times",
+        _is_weighted_in_time,
+        explains=(REFUSAL, *_FIGURES, "currency", "guidance/next_look", "guidance/final_look"),
+        moves=_ESTIMATORS,
+    ),
+    "smart-allocation": Erratum(
+        "a SMART's allocation that differs between strata",
+        lambda outcome: outcome.details.get("shares_by_stratum"),
+        explains=_FIGURES,
+        moves=_ESTIMATORS,
+    ),
+}

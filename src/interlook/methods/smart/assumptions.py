@@ -1,0 +1,173 @@
+"""What the data say about the assumptions of the SMART estimators."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from interlook.findings import AssumptionCheck, Finding
+from interlook.methods.common.allocation import BEYOND_CHANCE, equal_shares_p_value
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import ColumnSpace
+from interlook.methods.smart.allocation import randomised_cells
+from interlook.methods.smart.dropout import Dropout
+from interlook.methods.smart.follow_up import FEWEST_FOR_A_MODEL, StageFollowUp
+from interlook.methods.smart.values import SmartSample
+
+_DOUBTFUL, _FEWEST = 0.01, 20
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A row of the table of assumptions, and the warning for page one if it needs one."""
+
+    check: AssumptionCheck
+    warning: Finding | None = None
+
+
+def checked_assumptions(sample: SmartSample, dropout: Dropout) -> list[Checked]:
+    return [
+        _timing(sample, dropout),
+        _drift(sample, dropout),
+        _missing_at_random(sample, dropout),
+        _allocation(sample, dropout),
+    ]
+
+
+def _timing(sample: SmartSample, dropout: Dropout) -> Checked:
+    assumption = "Those who have finished can stand for those still in the trial"
+    found = f"{dropout.is_due.sum():,} of {len(sample.known):,} have had time to finish. "
+    if any(stage.times_vary for stage in sample.follow_up):
+        found += (
+            "Stages or outcomes come at different times, and those that take longer weigh more."
+        )
+        return Checked(AssumptionCheck("stage-times", assumption, found, "allowed-for"))
+    found += "Everyone's stages and outcome come at the same times from entry."
+    return Checked(AssumptionCheck("stage-times", assumption, found, "consistent"))
+
+
+def _drift(sample: SmartSample, dropout: Dropout) -> Checked:
+    """Among those who are due, so that early outcomes of late entrants do not make a trend."""
+    code, assumption = "drift", "Outcomes do not change with the time of entry"
+    rows, entry = dropout.is_due & sample.known, dropout.cohort.entry
+    # Later treatments depend on the response, which may itself be what drifts.
+    first = np.eye(sample.stages[0].given.max() + 1)[sample.stages[0].given]
+    p_value = _p_of_terms(sample.outcome[rows], first[rows], entry[rows, None])
+    if p_value is None:
+        found = "Too few have finished, or all entered at once."
+        return Checked(AssumptionCheck(code, assumption, found, "unknown"))
+    found = f"Trend in the outcomes of the {rows.sum():,} who have finished: {_p(p_value)}."
+    check = AssumptionCheck(
+        code, assumption, found, "doubtful" if p_value < _DOUBTFUL else "consistent"
+    )
+    if p_value >= BEYOND_CHANCE or dropout.is_due.all():
+        return Checked(check)
+    text = (
+        f"Outcomes change with the time of entry ({_p(p_value)}). The regimes' values rest most on "
+        "the earliest participants, so they may move as the others finish. That matters most for a "
+        "comparison with a fixed value."
+    )
+    return Checked(check, Finding("outcomes-drift", text))
+
+
+def _missing_at_random(sample: SmartSample, dropout: Dropout) -> Checked:
+    code = "dropout-at-random"
+    assumption = "Dropouts would have fared like those who stayed, given what the models know"
+    missing = (dropout.is_due & ~sample.known).sum()
+    if not any(stage.is_missing.any() for stage in sample.follow_up):
+        found = "Nobody whose stage or outcome is due lacks it."
+        return Checked(AssumptionCheck(code, assumption, found, "consistent"))
+    found = f"{missing:,} of the {dropout.is_due.sum():,} outcomes that are due are missing."
+    for number, (stage, design) in enumerate(zip(sample.follow_up, sample.designs, strict=True), 1):
+        if (p_value := _p_of_dropout_terms(stage, design)) is not None and p_value < _DOUBTFUL:
+            more = (
+                f"Dropout in stage {number} depends on terms of that stage's outcome model which "
+                f"the weights ignore ({_p(p_value)})."
+            )
+            check = AssumptionCheck(code, assumption, f"{found} {more}", "doubtful")
+            text = (
+                f"{more} So ipw and aipw may be biased, and iaipw is right only if the outcome "
+                "models are. Add those terms to the stage's dropout_model."
+            )
+            is_clear = p_value < BEYOND_CHANCE
+            return Checked(check, Finding("dropout-not-by-path", text) if is_clear else None)
+    found += " The weights allow for that. The data cannot show whether dropouts fare worse."
+    return Checked(AssumptionCheck(code, assumption, found, "allowed-for"))
+
+
+def _p_of_dropout_terms(stage: StageFollowUp, designs: Floats) -> float | None:
+    rows = np.flatnonzero(stage.is_due)
+    if stage.is_missing.sum() < 2 * FEWEST_FOR_A_MODEL:
+        return None
+    paths = stage.path[rows, None] == np.unique(stage.path[rows])
+    given = stage.dropout_fit.design[rows] if stage.dropout_fit else paths * 1.0
+    further = np.c_[designs[stage.stage.given[rows], rows], paths]
+    return _p_of_terms(stage.is_missing[rows] * 1.0, given, further)
+
+
+def _allocation(sample: SmartSample, dropout: Dropout) -> Checked:
+    code, assumption = "allocation", "Treatments were allocated in the same shares throughout"
+    tests = list(_allocation_tests(sample, dropout.cohort.entry))
+    if not tests:
+        return Checked(AssumptionCheck(code, assumption, "Too few are randomised.", "unknown"))
+    least, found, fix = min(tests)
+    p_value = min(least * len(tests), 1.0)  # Bonferroni's.
+    if p_value < _DOUBTFUL:
+        found = f"{found} ({_p(p_value)})."
+        text = f"{found} The weights of the treatments are then wrong. {fix}"
+        warning = Finding("smart-allocation", text) if p_value < BEYOND_CHANCE else None
+        return Checked(AssumptionCheck(code, assumption, found, "doubtful"), warning)
+    if any(stage.stratum.any() for stage in sample.stages):
+        found = "The shares differ between the strata, so the weights use each stratum's own."
+        return Checked(AssumptionCheck(code, assumption, found, "allowed-for"))
+    found = f"The shares agree with the plan, and between early and late entrants ({_p(p_value)})."
+    return Checked(AssumptionCheck(code, assumption, found, "consistent"))
+
+
+def _allocation_tests(sample: SmartSample, entry: Floats) -> Iterator[tuple[float, str, str]]:
+    """For each treatment of each randomisation: a p-value, what it would show, and the fix."""
+    for number, stage in enumerate(sample.stages, start=1):
+        for cell in randomised_cells(stage):
+            for stratum in np.unique(stage.stratum[cell]):
+                members = cell & (stage.stratum == stratum)
+                for option in np.unique(stage.given[members]) if members.sum() >= _FEWEST else ():
+                    takes = stage.given[members] == option
+                    planned = float(stage.probability[members][takes][0])
+                    yield from _tests_of_a_share(number, takes, entry[members], planned)
+
+
+def _tests_of_a_share(
+    number: int, takes: Flags, entry: Floats, planned: float
+) -> Iterator[tuple[float, str, str]]:
+    period = np.quantile(entry, [0.25, 0.5, 0.75]).searchsorted(entry)
+    counts = np.bincount(2 * period + takes, minlength=8).reshape(4, 2)
+    yield (
+        float(equal_shares_p_value(counts)),
+        f"In stage {number}, the treatments' shares change with the time of entry",
+        "If the ratio was changed, add the period to subjects.strata.",
+    )
+    if not np.isnan(planned):
+        yield (
+            stats.binomtest(int(takes.sum()), len(takes), planned).pvalue,
+            f"In stage {number}, the treatments' shares are not the plan's probabilities",
+            "Correct the stage's probabilities, or remove them.",
+        )
+
+
+def _p_of_terms(response: Floats, given: Floats, further: Floats) -> float | None:
+    """The p-value of the F test of `further` terms (n, q) beside those `given` (n, p)."""
+    if len(response) < _FEWEST:
+        return None
+    given = np.c_[np.ones(len(response)), given]
+    small, large = ColumnSpace.of(given), ColumnSpace.of(np.c_[given, further])
+    before, after = (np.square(response - x.fitted(response)).sum() for x in (small, large))
+    df, residual_df = large.rank - small.rank, len(response) - large.rank
+    if df < 1 or residual_df < 2 or before <= 1e-20 * (response @ response):
+        return None
+    ratio = (before - after) / df / max(after / residual_df, 1e-20 * before)
+    return float(stats.f.sf(ratio, df, residual_df))
+
+
+def _p(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
