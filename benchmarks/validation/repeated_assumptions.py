@@ -1,17 +1,20 @@
 """Null trials of `gee` and `mmrm` that are unlike the papers', over three looks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
-from benchmarks.validation.runs import judged, run_once, target_of
+from benchmarks.validation import dropout, mmrm
+from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
 from interlook.report.numbers import fixed
 from interlook.simulation.papers.plans import ARMS, SUBJECTS, TWO_ARMS, VISITS, plan_of
 from interlook.simulation.scenario import Scenario
-from interlook.simulation.trial import SimulatedTrial, VisitRows, labelled
+from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows, labelled
+from interlook.trial.analysis import analyse, impute, prepare
+from interlook.trial.protocol import compile_protocol
 
 REPLICATES, ALPHA = 2000, 0.05
 _MONITORING = {"alpha": ALPHA, "looks": [0.33, 0.67, 1], "boundary": "spending-pocock"}
@@ -49,6 +52,17 @@ class Recruiting:
             y, time = y + rng.normal(size=len(y)), rng.uniform(entry[owner], _YEARS)
         cutoffs = (240.0, 480.0, _YEARS)
         return SimulatedTrial(entry, {}, cutoffs, ARMS, arm, _rows_of(owner, time, y=y))
+
+
+@dataclass(frozen=True)
+class InformativeSize(Recruiting):
+    """Treatment helps in large clusters and harms in small ones, and so not the average cluster."""
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        trial = super().__call__(rng)
+        rows, effect = trial.visits, trial.arm * (np.bincount(trial.visits.owner) - 40) / 30
+        y = rows.columns["y"] + effect[rows.owner]
+        return replace(trial, visits=replace(rows, columns={"y": y}))
 
 
 @dataclass(frozen=True)
@@ -113,6 +127,28 @@ class ChangingRatio:
         return SimulatedTrial(entry, columns, (260.0, 350.0, 450.0), ARMS, arm, visits)
 
 
+@dataclass(frozen=True)
+class PassingEffect:
+    """An effect of half an SD at the first two of three visits, and none at the last.
+
+    With `fading`, those who enter first gain half an SD at every visit instead, and the last lose
+    as much.
+    """
+
+    fading: bool = False
+    n: ClassVar[int] = 240
+    sites: ClassVar[int] = 1
+    binary: ClassVar[bool] = False
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        entry, arm = np.sort(rng.uniform(0, 360, self.n)), rng.permutation(self.n) % 2
+        y = 0.7 * (rng.normal(size=(self.n, 1)) + rng.normal(size=(self.n, 3)))
+        y += arm[:, None] * ((0.5 - entry / 360)[:, None] if self.fading else [0.5, 0.5, 0])
+        visits = VisitRows.of(entry[:, None] + _DAYS, np.isfinite(y), {"y": y.ravel()}, _LABELS)
+        columns = {"period": labelled(["all"], np.zeros(self.n))}
+        return SimulatedTrial(entry, columns, (260.0, 350.0, 450.0), ARMS, arm, visits)
+
+
 def _scenario(draw: Any, size: int, tested: str, **tables: Any) -> Scenario:
     plan = plan_of("Unlike the papers", size, monitoring=_MONITORING, **tables)
     return Scenario(plan, draw, {tested: 0.0}, only=(plan.analysis.method,)).with_rules(*_RULES)
@@ -134,7 +170,9 @@ def stepped_wedge(draw: SteppedWedge, **keys: Any) -> Scenario:
     return _scenario(draw, draw.clusters, "treated", **tables)
 
 
-def changing_ratio(draw: ChangingRatio, method: str, imputations: int = 0, **keys: Any) -> Scenario:
+def scheduled(
+    draw: ChangingRatio | PassingEffect, method: str, imputations: int = 0, **keys: Any
+) -> Scenario:
     test = {} if "test" in keys else {"test_at": 3}
     analysis = {"method": method, "formula": "y ~ arm * C(visit)"} | test | keys
     schedule = dict(zip(_LABELS, _DAYS.tolist(), strict=True))
@@ -157,12 +195,12 @@ def scenarios() -> Iterator[tuple[str, Scenario]]:
     yield "… one row a period, with a schedule", stepped_wedge(SteppedWedge(by_period=True))
     slope = {"formula": "y ~ arm * visit", "test": "arm:visit"}
     main_effect = {"formula": "y ~ arm * C(visit) + period"}
-    yield "From 1:3 to 3:1, `mmrm`", changing_ratio(ChangingRatio(), "mmrm")
-    yield "… the period as a main effect", changing_ratio(ChangingRatio(), "mmrm", **main_effect)
-    yield "… `gee`, testing a slope", changing_ratio(ChangingRatio(), "gee", **slope)
-    yield "… `gee`, 10 imputations", changing_ratio(ChangingRatio(), "gee", 10)
-    yield "… binary `gee`, 12 sites", changing_ratio(ChangingRatio(sites=12, binary=True), "gee")
-    yield "From 1:1 to 3:2, `gee`", changing_ratio(ChangingRatio((0.5, 0.6)), "gee")
+    yield "From 1:3 to 3:1, `mmrm`", scheduled(ChangingRatio(), "mmrm")
+    yield "… the period as a main effect", scheduled(ChangingRatio(), "mmrm", **main_effect)
+    yield "… `gee`, testing a slope", scheduled(ChangingRatio(), "gee", **slope)
+    yield "… `gee`, 10 imputations", scheduled(ChangingRatio(), "gee", 10)
+    yield "… binary `gee`, 12 sites", scheduled(ChangingRatio(sites=12, binary=True), "gee")
+    yield "From 1:1 to 3:2, `gee`", scheduled(ChangingRatio((0.5, 0.6)), "gee")
 
 
 def row_of(name: str, scenario: Scenario, replicates: int) -> list[object]:
@@ -178,3 +216,52 @@ def type_one_error(replicates: int = REPLICATES) -> str:
     header = ["Null scenario", "Information at look 1", "O'Brien–Fleming", "Pocock", "Bias, in SDs"]
     target = f"The target is {target_of(ALPHA, replicates)}.\n\n"
     return target + markdown_table([*header, "Refused looks"], rows)
+
+
+def warnings_at(scenario: Scenario, number: int, look: int) -> set[str]:
+    """The codes of what one look at a simulated trial puts on page one about its model."""
+    trial, _ = scenario.trial(seed_of(scenario), number)
+    spec = replace(compile_protocol(scenario.plan).primary.spec, cross_check=False)
+    data = impute(prepare(spec, Cutter(scenario.plan)(trial, trial.cutoffs[look])))
+    findings = analyse(data).description.findings
+    return {finding.code for finding in findings if finding.severity == "warning"}
+
+
+def departures() -> Iterator[tuple[str, Scenario]]:
+    cutoffs = (300.0, 390.0, 480.0)
+    unequal = dropout.Dropout(150, "real", (0, 1.5), True, cutoffs)
+    yield "`mmrm`: the smaller arm varies more and loses more", mmrm.scenario(unequal, ())
+    leaving = dropout.scenario(dropout.Dropout(200, "real", (0, 1.5), cutoffs=cutoffs), "none", 2)
+    yield "`gee` without imputation: dropout follows the score", leaving.with_rules(*_RULES)
+    line = scheduled(PassingEffect(), "mmrm", formula="y ~ arm * visit")
+    yield "A line through the visits, and an effect that passes", line
+    yield "An effect that fades with the time of entry", scheduled(PassingEffect(True), "gee")
+    no_period = stepped_wedge(SteppedWedge(), cluster_size=45, formula="y ~ treated")
+    yield "A stepped wedge whose formula has no period", no_period
+    by_size = recruiting(InformativeSize(), cluster_size=40)
+    yield "Informative cluster size", changed(by_size, "analysis", correlation="independence")
+
+
+def sound() -> Iterator[tuple[str, Scenario]]:
+    at_random = dropout.Dropout(150, "real", (0, 0), cutoffs=(300.0, 390.0, 480.0))
+    yield "Sound: `mmrm`", mmrm.scenario(at_random, ())
+    binary = ChangingRatio((0.5, 0.5), binary=True)
+    yield "Sound: binary `gee`, in strata", scheduled(binary, "gee")
+    yield "Sound: clusters", recruiting(Recruiting(), cluster_size=40)
+
+
+def warning_row(name: str, scenario: Scenario, replicates: int) -> list[object]:
+    """The first of the rules is O'Brien and Fleming's. A fifth of the trials are described."""
+    trials = run_once(scenario, replicates)
+    stops = trials.stop[:, 0, 0].tolist()
+    rejecting = np.flatnonzero(trials.ended("reject")[:, 0, 0]).tolist()
+    unwarned = sum(not warnings_at(scenario, number, stops[number]) for number in rejecting)
+    warned = np.mean([bool(warnings_at(scenario, number, -1)) for number in range(replicates // 5)])
+    rates = (f"{count / replicates:.3f}" for count in (len(rejecting), unwarned))
+    return [name, *rates, f"{warned:.0%}"]
+
+
+def warning_rates(replicates: int = REPLICATES // 2) -> str:
+    rows = [warning_row(name, scenario, replicates) for name, scenario in (*departures(), *sound())]
+    header = ["Null scenario", "Rejects", "Rejects without a warning", "Warns at the last look"]
+    return markdown_table(header, rows)

@@ -39,7 +39,7 @@ def test_a_conditional_effect_is_not_conditional_on_them():
 @pytest.mark.parametrize(("strata", "is_omitted"), [("site", True), ("age", False)])
 def test_gee_warns_if_its_formula_omits_them(strata, is_omitted, tmp_path, cli):
     trial = Trial.copy_of(TEMPLATES["gee"], tmp_path, cli)
-    trial.write(trial.read().assign(site=lambda frame: frame.index % 3))
+    trial.write(trial.read().assign(site=lambda frame: frame.groupby("arm").cumcount() % 3))
     trial.edit_plan("[subjects]", f'[subjects]\nstrata = "{strata}"')
     run = trial.validate("2025-03-31")
     assert (run.code, "which the formula leaves out" in run.err) == (0, is_omitted)

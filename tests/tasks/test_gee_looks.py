@@ -173,9 +173,10 @@ def test_a_margin_in_an_equation_is_not_worded_as_benefit(available):
 def test_visits_over_time_without_a_schedule_do_not_force_the_final_look(available):
     available.edit_plan("schedule = {", "# schedule = {")
     available.edit_plan('"ar1"', '"exchangeable"')
+    assert "analysis.cluster_size" in available.look(SECOND).err
+    available.edit_plan("[analysis]", "[analysis]\ncluster_size = 5")
     results = available.look(SECOND).json
     assert (results["enrolled"], results["final"]) == (240, False)
-    assert "no-visit-schedule" in available.findings()
 
 
 def test_a_design_variance_already_bettered_gives_no_conditional_power(available):

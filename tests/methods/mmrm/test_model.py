@@ -28,7 +28,7 @@ def test_with_nothing_missing_it_is_the_analysis_of_covariance_and_so_are_the_ot
     table = fit(*data, sensitivity=STRATEGIES).table
     assert table.loc[ACTIVE].tolist() == pytest.approx(ancova(*data))
     assert table.xs("active", level="name")["estimate"].tolist() == pytest.approx(
-        [ancova(*data)[0]] * 5
+        [ancova(*data)[0]] * 6
     )
 
 

@@ -13,6 +13,7 @@ from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort
 from interlook.methods.estimates import Estimate, Statistic
+from interlook.methods.gee.assumptions import gee_checks
 from interlook.methods.gee.diagnostics import fit_findings
 from interlook.methods.gee.equations import GeeFit, fit_gee, model_of
 from interlook.methods.gee.imputation import (
@@ -27,6 +28,7 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
+from interlook.methods.repeated.assumptions import findings_of
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit, in_words
 from interlook.methods.repeated.data import (
@@ -195,7 +197,8 @@ class GeeEstimation(Estimation[GeeResult]):
             available = results[AVAILABLE].test if AVAILABLE in results else None
             review = ImputationReview(data, imputed, self.imputations, tested.test, available)
             findings += review.findings
-        findings += left_out
+        checks = list(gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test))
+        findings += [*findings_of(checks), *left_out]
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
             findings += failed_shifts
@@ -220,7 +223,10 @@ class GeeEstimation(Estimation[GeeResult]):
             sensitivity=sensitivity,
             # Late visits can tell far more about a slope than their number suggests.
             size_tracks_precision=data.follows_precision or data.calendar.is_over,
-            assumptions=tuple(review.assumptions if review else ()),
+            assumptions=(
+                *(review.assumptions if review else ()),
+                *(checked.check for checked in checks),
+            ),
         )
 
     def _details(self, tested: GeeResult, results: Mapping[str, GeeResult]) -> dict[str, Any]:

@@ -8,13 +8,14 @@ import numpy as np
 from interlook.errors import in_a_list, quoted
 from interlook.findings import Finding
 from interlook.methods.estimates import Statistic
+from interlook.methods.gee.assumptions import FEW_CLUSTERS
 from interlook.methods.gee.equations import GeeFit, GeeSpecification
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.numerics.arrays import Flags
 from interlook.methods.numerics.least_squares import RowSpace
 from interlook.methods.repeated.rows import LongTable, categorised
 
-_FEW_CLUSTERS, _MOST_NAMED = 10, 5
+_MOST_NAMED = 5
 
 
 def fit_findings(
@@ -47,7 +48,7 @@ def fit_findings(
     few = [
         f"{size} on {cohort.arms[arm]}" if cohort.arm_column else f"{size} in all"
         for arm, size in sizes
-        if size < _FEW_CLUSTERS
+        if size < FEW_CLUSTERS
     ]
     if few and not specification.settings.small_sample:
         yield (

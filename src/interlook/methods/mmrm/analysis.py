@@ -14,6 +14,7 @@ from interlook.methods.analysis import Description, Estimation, Estimator, Estim
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
+from interlook.methods.mmrm.assumptions import mmrm_checks
 from interlook.methods.mmrm.model import MixedModel, fit_findings
 from interlook.methods.mmrm.sensitivity import (
     ONE_COVARIANCE,
@@ -25,6 +26,7 @@ from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.records import is_numeric
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
+from interlook.methods.repeated.assumptions import findings_of
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit
 from interlook.methods.repeated.data import (
@@ -120,7 +122,7 @@ class MmrmData(RepeatedData[MmrmSettings]):
             return {}, [off_treatment_finding(str(self.settings.treatment_end), visit)]
         try:
             if self.settings.covariance_by_arm or not is_before.all():
-                model = MixedModel.of(self.specification, rows.where(is_before), common=True)
+                model = MixedModel.of(self.specification, rows.where(is_before), by_arm=False)
         except DataError as error:
             return {}, [
                 Finding(
@@ -163,6 +165,8 @@ class MmrmData(RepeatedData[MmrmSettings]):
             "structure": model.structure,
             **fitted[self.cohort.arms[0]],
         }
+        if model.too_large:
+            details["too_large"] = model.too_large
         if self.specification.added:
             details[WITHIN_STRATA] = True
         if self.settings.covariance_by_arm:
@@ -250,13 +254,20 @@ class MmrmEstimation(Estimation[MmrmResult]):
                 estimates[ALL_VISITS_OF_COMPLETERS] = data.refit_to_completers(
                     results[PRIMARY].model
                 )
+        checks = list(mmrm_checks(data, tested.model))
         return Description(
             estimates=estimates,
-            findings=(*tested.findings, *data.one_difference_findings(), *left_out),
+            findings=(
+                *tested.findings,
+                *findings_of(checks),
+                *data.one_difference_findings(),
+                *left_out,
+            ),
             details=data.details(tested.model),
             follow_up=data.follow_up,
             groups=data.cohort.arms,
             contrasts=tested.arms.contrasts(tested.model),
+            assumptions=tuple(checked.check for checked in checks),
         )
 
 

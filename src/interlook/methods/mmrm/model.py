@@ -21,7 +21,7 @@ from interlook.methods.repeated.specification import Specification
 from interlook.methods.settings import MmrmSettings
 
 # Chance alone seldom makes another standard error so much the larger.
-_UNDERSTATED = 1.1
+UNDERSTATED = 1.1
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,20 @@ class MixedModel:
 
     @classmethod
     def of(
-        cls, specification: Specification[MmrmSettings], rows: LongTable, *, common: bool = False
+        cls,
+        specification: Specification[MmrmSettings],
+        rows: LongTable,
+        *,
+        by_arm: bool | None = None,
     ) -> "MixedModel":
         """With the first of the plan's structures that can be estimated.
 
-        Visits after the tested ones are given up before a structure is. A `common` covariance
-        overrides the plan's.
+        Visits after the tested ones are given up before a structure is. `by_arm` overrides the
+        plan's `covariance_by_arm`.
         """
         listed = specification.settings.covariance
-        group = specification.cohort.arm * (specification.settings.covariance_by_arm and not common)
+        by_arm = specification.settings.covariance_by_arm if by_arm is None else by_arm
+        group = specification.cohort.arm * by_arm
         width, too_large = len(specification.encoding.names), []
         for structure in listed:
             if is_too_large(structure, _visits_by_group(rows, group), width):
@@ -64,7 +69,8 @@ class MixedModel:
             raise DataError(
                 f"{rows.records.source}: {len(np.unique(rows.position))} visits and {width} "
                 f"coefficients are too many for a covariance that is {' or '.join(listed)}. Set "
-                "analysis.covariance to ar1 or compound-symmetry, by amendment if need be."
+                "analysis.covariance to a list that goes on with ar1 or compound-symmetry. "
+                "After a first look, that is an amendment."
             )
         simpler = [name for name in STRUCTURES if name not in listed]
         fix = f"Amend analysis.covariance to a list that goes on with {', '.join(simpler)}."
@@ -101,6 +107,17 @@ class MixedModel:
         parts = [STRUCTURES[structure if len(seen) > 1 else "unstructured"](seen) for seen in each]
         reml = fit_reml(panel, Blocks(parts, list(map(len, each))) if parts[1:] else parts[0])
         return cls(specification, rows, structure, reml, kept, np.linalg.inv(triangle), group)
+
+    @property
+    def too_large(self) -> list[str]:
+        """The structures that the plan prefers, and that were not tried because of their size."""
+        listed, width = (
+            self.specification.settings.covariance,
+            len(self.specification.encoding.names),
+        )
+        visits = _visits_by_group(self.rows, self.group)
+        preferred = listed[: listed.index(self.structure)]
+        return [structure for structure in preferred if is_too_large(structure, visits, width)]
 
     @property
     def positions(self) -> list[int]:
@@ -158,6 +175,12 @@ class MixedModel:
         inner = self.reml.coefficient_covariance(small_sample=settings.small_sample, observed=True)
         return np.sqrt(np.vecdot(contrasts @ inner, contrasts))
 
+    @property
+    def robust_se(self) -> Floats:
+        """The `effects`' standard errors by the sandwich."""
+        assert self.effects.influence is not None
+        return np.linalg.norm(self.effects.influence, axis=0)
+
     def can_estimate(self, jacobian: Floats) -> bool:
         return bool(np.abs(jacobian).max() > NEGLIGIBLE)
 
@@ -202,9 +225,7 @@ def fit_findings(model: MixedModel, offered: LongTable) -> Iterator[Finding]:
                 f"because their covariance cannot be estimated yet: {labels}.",
             )
         )
-    effects = model.effects
-    assert effects.influence is not None
-    if larger := _understated(model, np.linalg.norm(effects.influence, axis=0)):
+    if larger := _understated(model, model.robust_se):
         yield (
             Finding(
                 "robust-se-larger",
@@ -231,7 +252,7 @@ def _understated(model: MixedModel, other_se: Floats) -> str:
     each = [
         f"{ratio - 1:.0%} larger for {arm} against {specification.cohort.arms[0]}"
         for arm, ratio in zip(effects.names, other_se / effects.se, strict=True)
-        if ratio > _UNDERSTATED
+        if ratio > UNDERSTATED
     ]
     return f"{in_a_list(each)}, {specification.tested_at}" if each else ""
 

@@ -109,7 +109,10 @@ class Reml:
         own, size = inverses[panel.patterns.of], panel.design.shape[2]
         weighted = own @ panel.design
         information = panel.design.reshape(-1, size).T @ weighted.reshape(-1, size)
-        bread = np.linalg.inv(information)
+        try:
+            bread = np.linalg.inv(information)
+        except np.linalg.LinAlgError:  # A variance has run to 0, as that of a lone outcome can.
+            return None
         coefficients = bread @ (panel.outcome.ravel() @ weighted.reshape(-1, size))
         residuals = panel.outcome - panel.design @ coefficients
         pull = np.einsum("ijk,ik->ij", own, residuals)

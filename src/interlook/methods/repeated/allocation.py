@@ -5,16 +5,17 @@ columns that span each stratum's share in each arm, in every term that has the a
 the arm's own columns is then unrelated to the stratum, whatever the strata do to the outcome.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from interlook.errors import quoted
-from interlook.findings import Finding
+from interlook.findings import Finding, Severity
 from interlook.methods.common.allocation import Allocation
 from interlook.methods.common.strata import Strata
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.repeated.data import WITHIN_STRATA, RepeatedData
 
@@ -49,24 +50,35 @@ def within_strata(data: Data) -> Data:
 
 
 def allocation_findings(data: RepeatedData[Any]) -> list[Finding]:
+    """An imbalance that may be chance is only a remark."""
     if not data.specification.added:
         return []
+    is_clear = any(allocation.differs() for allocation, _ in _pairs(Strata.in_cohort(data.cohort)))
     text = (
-        f"The arms' shares differ between the strata of {quoted(data.cohort.strata)}, which the "
-        "formula does not fully allow for. So that the arms are compared within the strata, the "
-        "model has terms for those wherever it has the arm."
+        f"The arms' shares differ {'' if is_clear else 'somewhat '}between the strata of "
+        f"{quoted(data.cohort.strata)}, which the plan's formula does not fully allow for. So that "
+        "the arms are compared within the strata, the model has terms for those wherever it has "
+        "the arm."
     )
-    return [Finding("strata-added-to-model", text, columns=data.cohort.strata)]
+    severity: Severity = "warning" if is_clear else "remark"
+    return [Finding("strata-added-to-model", text, severity, columns=data.cohort.strata)]
+
+
+def _pairs(strata: Strata) -> Iterator[tuple[Allocation, Flags]]:
+    """Each active arm with control, and who (n,) is in those two."""
+    arm = strata.cohort.arm
+    for active in range(1, len(strata.cohort.arms)):
+        pair = np.isin(arm, (0, active))
+        yield Allocation(strata.of[pair], arm[pair] == active), pair
 
 
 def _allocation_differs(data: RepeatedData[Any], strata: Strata) -> bool:
-    arm, outcomes = data.cohort.arm, _summaries(data)
-    for active in range(1, len(data.cohort.arms)):
-        pair = np.isin(arm, (0, active))
-        allocation = Allocation(strata.of[pair], arm[pair] == active)
-        if any(allocation.differs(outcome[pair]) for outcome in outcomes):
-            return True
-    return False
+    outcomes = _summaries(data)
+    return any(
+        allocation.differs(outcome[pair])
+        for allocation, pair in _pairs(strata)
+        for outcome in outcomes
+    )
 
 
 def _summaries(data: RepeatedData[Any]) -> list[Floats]:

@@ -1,0 +1,163 @@
+"""What a GEE assumes of missing visits, and of the number and the sizes of its clusters."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from interlook.methods.estimates import Statistic
+from interlook.methods.gee.equations import GeeFit
+from interlook.methods.gee.inference import GeeInference
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.repeated.assumptions import (
+    STRONG,
+    Checked,
+    Dropout,
+    ModelChecks,
+    indicators,
+    is_material,
+    move_in_words,
+    p_in_words,
+    verdict_of,
+)
+from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.families import FAMILIES, LINKS
+from interlook.methods.repeated.linearised import Linearised, score_p_value
+from interlook.methods.repeated.rows import LongTable
+from interlook.methods.settings import GeeSettings
+
+# An arm with fewer clusters needs the small-sample correction. With fewer df, that is rough too.
+FEW_CLUSTERS, _FEW_DF = 20, 4
+_MOST_IMPUTATIONS, _LEAST_RANKED = 20, 6
+
+
+def gee_checks(
+    data: RepeatedData[GeeSettings],
+    inference: GeeInference,
+    fits: Sequence[GeeFit],
+    rows: LongTable,
+    test: Statistic,
+) -> Iterator[Checked]:
+    """`rows` are those of each of the `fits`. Imputation has its own checks of missing data."""
+    checks = ModelChecks(data, _linearised(inference, fits[:_MOST_IMPUTATIONS], rows, test))
+    if data.visits.days is None:
+        yield from _cluster_sizes(checks)
+    elif not data.options.imputation and len(data.visits.labels) > 1:
+        yield _completely_at_random(checks.dropout)
+    yield from checks.of_the_mean()
+    yield _enough_clusters(data, rows, test)
+
+
+def _linearised(
+    inference: GeeInference, fits: Sequence[GeeFit], rows: LongTable, test: Statistic
+) -> Linearised:
+    first, hypothesis = fits[0], inference.specification.hypothesis
+    link, family = LINKS[first.model.link], FAMILIES[first.model.family]
+    means = [link.mean(fit.model.design @ fit.coefficients + fit.model.offset) for fit in fits]
+    deviation = np.sqrt(family.variance(means[0]))
+    residuals = [fit.model.outcome - mean for fit, mean in zip(fits, means, strict=True)]
+    tested = np.isin(hypothesis.labels, test.tested.names)
+    return Linearised(
+        rows,
+        first.model.design,
+        link.slope(means[0]) / deviation,
+        np.transpose(residuals) / deviation[:, None],
+        partial(first.working.solve, first.model.clusters),
+        hypothesis.at(inference.coefficients)[1][np.ix_(tested, inference.kept)],
+        test.tested.se,
+    )
+
+
+def _completely_at_random(dropout: Dropout) -> Checked:
+    warning = ""
+    if dropout.follows_outcomes:
+        warning = (
+            f"{dropout.found} A GEE without imputation assumes that it does not, and can be biased "
+            'when it does. imputation.method = "regression" allows for that.'
+        )
+    assumption = "Visits are missed for reasons unrelated to the outcomes"
+    code = "dropout-follows-outcomes"
+    return Checked.of(code, assumption, dropout.found, dropout.verdict, warning)
+
+
+def _cluster_sizes(checks: ModelChecks) -> Iterator[Checked]:
+    _, cluster, sizes = np.unique(checks.fit.rows.owner, return_inverse=True, return_counts=True)
+    if not np.ptp(sizes):
+        return
+    unit, log_size = checks.data.cohort.unit, np.log(sizes) - np.log(sizes).mean()
+    terms = log_size[cluster, None]
+    size = checks.fit.with_terms(np.c_[terms, checks.by_arm(terms)])
+    if size and len(sizes) >= _LEAST_RANKED * len(checks.data.cohort.arms):
+        size, warning = size._replace(p_value=_size_p_value(checks, cluster, sizes)), ""
+        if is_material(size):
+            warning = (
+                f"Outcomes differ with the number that a {unit} has ({p_in_words(size.p_value)}), "
+                f"which is informative cluster size. Taking a {unit} of typical size "
+                f"{move_in_words(size)}, so the result depends on how the {unit}s are weighted."
+            )
+        yield Checked.of(
+            "informative-cluster-size",
+            f"A {unit}'s outcomes are unrelated to how many it has",
+            f"They have {sizes.min():,} to {sizes.max():,}. Test for a link with the outcome: "
+            f"{p_in_words(size.p_value)}.",
+            verdict_of(size.p_value),
+            warning,
+        )
+    if checks.by_arm(terms).size:
+        yield _equal_recruitment(checks, sizes, log_size)
+
+
+def _size_p_value(checks: ModelChecks, cluster: Integers, sizes: Integers) -> float:
+    """Spearman's test of the clusters' sizes and mean residuals in each arm, by Bonferroni's rule.
+
+    A score test has next to no power with a dozen clusters an arm.
+    """
+    from scipy.stats import spearmanr  # Slow to import.
+
+    means = np.bincount(cluster, checks.fit.residuals[:, 0]) / sizes
+    arm = checks.data.cohort.arm[np.unique(checks.fit.rows.owner)]
+    each = [
+        spearmanr(sizes[own], means[own]).pvalue
+        for own in indicators(arm).T > 0
+        if own.sum() >= _LEAST_RANKED and np.ptp(sizes[own]) and np.ptp(means[own])
+    ]
+    return float(min(min(each) * len(each), 1.0)) if each else 1.0
+
+
+def _equal_recruitment(checks: ModelChecks, sizes: Integers, log_size: Floats) -> Checked:
+    """Members who join after the cluster was randomised may have been chosen knowing its arm."""
+    cohort, owners = checks.data.cohort, np.unique(checks.fit.rows.owner)
+    arms = indicators(cohort.arm[owners])
+    p_value = score_p_value((arms - arms.mean(axis=0))[:, 1:], log_size[:, None], owners)
+    means = zip(np.unique(cohort.arm[owners]), sizes @ arms / arms.sum(axis=0), strict=True)
+    each = ", ".join(f"{mean:,.1f} on {cohort.arms[arm]}" for arm, mean in means)
+    found, warning = f"Outcomes for each {cohort.unit}: {each} ({p_in_words(p_value)}).", ""
+    if p_value < STRONG:
+        warning = (
+            f"{found} If knowing the arm has changed who is recruited or measured, randomisation "
+            "no longer makes the arms comparable."
+        )
+    assumption = "The arms recruit and measure alike"
+    return Checked.of("recruitment-differs", assumption, found, verdict_of(p_value), warning)
+
+
+def _enough_clusters(data: RepeatedData[GeeSettings], rows: LongTable, test: Statistic) -> Checked:
+    """The fit's own findings have the warning for a plain sandwich."""
+    unit, arm = data.cohort.unit, data.cohort.arm[np.unique(rows.owner)]
+    fewest = np.unique(arm, return_counts=True)[1].min()
+    found = f"There are {len(arm):,}"
+    found += f", with {fewest:,} in the smallest arm." if data.cohort.arm_column else "."
+    code, assumption = "too-few-clusters", f"There are enough {unit}s to show how they vary"
+    if test.tested.df is None:
+        is_few = fewest < FEW_CLUSTERS
+        return Checked.of(code, assumption, found, "doubtful" if is_few else "consistent")
+    df = float(test.tested.df.min())
+    if df >= _FEW_DF:
+        return Checked.of(
+            code, assumption, found, "allowed-for" if fewest < FEW_CLUSTERS else "consistent"
+        )
+    warning = (
+        f"The test has only {df:.1f} degrees of freedom, as it rests on a few {unit}s. Its level "
+        "is then only approximate, and its interval is wide."
+    )
+    return Checked.of(code, assumption, f"{found} The test has {df:.1f} df.", "doubtful", warning)

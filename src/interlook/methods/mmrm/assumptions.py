@@ -1,0 +1,135 @@
+"""What the mixed model assumes of the covariance of the visits, and of dropout."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy.special import chdtr, chdtrc
+
+from interlook.errors import DataError
+from interlook.methods.mmrm.model import UNDERSTATED, MixedModel
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.repeated.assumptions import (
+    IN_DOUBT,
+    Checked,
+    Dropout,
+    ModelChecks,
+    p_in_words,
+    verdict_of,
+)
+from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.linearised import Linearised
+from interlook.methods.settings import MmrmSettings
+
+# Once the data show a departure, it matters if allowing for it changes a standard error by this
+# share, or an estimate by this many standard errors.
+_OTHER_SE, _OTHER_ESTIMATE = 0.05, 0.25
+
+
+def mmrm_checks(data: RepeatedData[MmrmSettings], model: MixedModel) -> Iterator[Checked]:
+    checks, covariance = ModelChecks(data, _linearised(model)), _same_covariance(model)
+    yield covariance
+    yield _standard_error(model)
+    if len(data.visits.labels) > 1:
+        yield _missing_at_random(model, checks.dropout, is_warned=bool(covariance.finding))
+    yield from checks.of_the_mean()
+
+
+def _linearised(model: MixedModel) -> Linearised:
+    reml, (columns, kept) = model.reml, model.specification.columns(model.rows)
+    patterns = reml.panel.patterns
+    seen = patterns.seen[patterns.of]
+
+    def solve(rows: Floats) -> Floats:
+        cells = np.zeros((*seen.shape, rows.shape[1]))
+        cells[seen] = rows
+        return np.asarray(reml.inverses[patterns.of] @ cells)[seen]
+
+    jacobian = model.specification.hypothesis.at(model.coefficients)[1][:, kept]
+    slope, residuals = np.ones(len(columns)), reml.residuals[seen][:, None]
+    return Linearised(
+        model.rows, columns[:, kept], slope, residuals, solve, jacobian, model.effects.se
+    )
+
+
+def _same_covariance(model: MixedModel) -> Checked:
+    code, assumption = "covariance-differs-by-arm", "The outcome varies alike in every arm"
+    if model.specification.settings.covariance_by_arm:
+        return Checked.of(code, assumption, "Each arm has its own covariance.", "allowed-for")
+    p_value, warning = _same_spread_p_value(model), ""
+    if p_value < IN_DOUBT and (consequence := _with_own_covariances(model)):
+        warning = (
+            f"The outcome varies more in one arm than in another ({p_in_words(p_value)}), and the "
+            "model has one covariance for all. The test can then reject far too often, above all "
+            f"if the smaller arm varies more or loses more. {consequence} It takes both "
+            "covariance_by_arm = true and observed_information = true to allow for that. They are "
+            "best chosen before any result is seen."
+        )
+    found = f"Test of the spread of the arms' residuals: {p_in_words(p_value)}."
+    return Checked.of(code, assumption, found, verdict_of(p_value), warning)
+
+
+def _same_spread_p_value(model: MixedModel) -> float:
+    """Levene's test on a bounded scale: over all visits, and at the last that is tested.
+
+    Each residual is taken given the participant's others, so dropout at random does not bias it.
+    """
+    reml, specification = model.reml, model.specification
+    patterns, arm = reml.panel.patterns, specification.cohort.arm[reml.panel.owners]
+    seen, last = patterns.seen[patterns.of], model.positions.index(specification.tested_visits[-1])
+    overall = chdtr(seen.sum(axis=1), np.vecdot(reml.pull, reml.residuals).clip(0))
+    there = seen[:, last]
+    tested = chdtr(1, reml.pull[there, last] ** 2 / reml.inverses[patterns.of[there], last, last])
+    return min(2 * _equal_means(overall, arm), 2 * _equal_means(tested, arm[there]), 1.0)
+
+
+def _equal_means(values: Floats, arm: Integers) -> float:
+    _, group, counts = np.unique(arm, return_inverse=True, return_counts=True)
+    between = np.square(np.bincount(group, values - values.mean())) @ (1 / counts)
+    return float(chdtrc(len(counts) - 1, between / (values.var() or 1.0)))
+
+
+def _with_own_covariances(model: MixedModel) -> str:
+    """What each arm's own covariance would change, in words; nothing if that is little."""
+    with suppress(DataError):
+        other, effects = MixedModel.of(model.specification, model.rows, by_arm=True), model.effects
+        ratios = other.observed_se / effects.se - 1
+        ratio = ratios[np.abs(ratios).argmax()]
+        shift = np.abs((other.effects.values - effects.values) / effects.se).max()
+        if abs(ratio) < _OTHER_SE and shift < _OTHER_ESTIMATE:
+            return ""
+        return (
+            f"With each arm's own, the standard error would be {abs(ratio):.0%} "
+            f"{'larger' if ratio > 0 else 'smaller'}, and the estimate would move by {shift:.1f} "
+            "standard errors."
+        )
+    return "Each arm's own cannot be estimated from these data."
+
+
+def _standard_error(model: MixedModel) -> Checked:
+    """The fit's own findings have the warning."""
+    ratio = float((model.robust_se / model.effects.se).max())
+    return Checked.of(
+        "robust-se-larger",
+        "The fitted covariance gives the right standard error",
+        f"A robust standard error would be {ratio:.2f} times the model's.",
+        "doubtful" if ratio > UNDERSTATED else "consistent",
+    )
+
+
+def _missing_at_random(model: MixedModel, dropout: Dropout, *, is_warned: bool) -> Checked:
+    """The estimate allows for dropout that follows the outcomes. Its usual variance does not."""
+    code, assumption = "dropout-follows-outcomes", "Missed visits depend only on what is on file"
+    if not dropout.follows_outcomes:
+        return Checked.of(code, assumption, dropout.found, dropout.verdict)
+    ratio = float((model.observed_se / model.effects.se).max())
+    if ratio <= 1 + _OTHER_SE:
+        return Checked.of(code, assumption, dropout.found, "allowed-for")
+    found = (
+        f"{dropout.found} The estimate allows for that, but a standard error that did would be "
+        f"{ratio - 1:.0%} larger."
+    )
+    warning = ""
+    if not is_warned and ratio <= UNDERSTATED:  # Beyond that, the fit's own findings say so.
+        warning = f"{found} observed_information = true gives that one."
+    return Checked.of(code, assumption, found, "doubtful", warning)

@@ -1,0 +1,230 @@
+"""What `gee` and `mmrm` both assume: of the mean over the visits, of time, and of dropout."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from interlook.findings import AssumptionCheck, Finding, Verdict
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.linearised import Departure, Linearised, score_p_value
+
+# An assumption is in doubt below this p-value. That is a warning too if allowing for the departure
+# would move the estimate by so many standard errors; or, where no such move can be given, below the
+# stricter p-value.
+IN_DOUBT, MATERIAL, STRONG = 0.01, 0.5, 0.002
+# A treatment whose variance grows so much once time is allowed for is confounded with time.
+_CONFOUNDED = 1.5
+_MOST_VISITS, _LEAST_MISSED = 8, 5
+
+
+class Checked(NamedTuple):
+    """A row of the table of assumptions, and its warning if it could change the advice."""
+
+    check: AssumptionCheck
+    finding: Finding | None = None
+
+    @classmethod
+    def of(
+        cls, code: str, assumption: str, found: str, verdict: Verdict, warning: str = ""
+    ) -> "Checked":
+        finding = Finding(code, warning) if warning else None
+        return cls(AssumptionCheck(code, assumption, found, verdict), finding)
+
+
+def findings_of(checks: Iterable[Checked]) -> list[Finding]:
+    return [checked.finding for checked in checks if checked.finding]
+
+
+def verdict_of(p_value: float) -> Verdict:
+    return "doubtful" if p_value < IN_DOUBT else "consistent"
+
+
+def p_in_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{2 + (p_value < 0.1)}f}"
+
+
+def is_material(departure: Departure) -> bool:
+    return departure.p_value < IN_DOUBT and departure.shift > MATERIAL
+
+
+def move_in_words(departure: Departure) -> str:
+    return f"would move the estimate by {departure.shift:.1f} standard errors"
+
+
+def indicators(groups: Integers) -> Floats:
+    """(N, groups) from (N,)."""
+    return (groups[:, None] == np.unique(groups)).astype(float)
+
+
+class Dropout(NamedTuple):
+    """Of the visits that were `due` after an earlier outcome, how many were `missed`.
+
+    `p_value` is of the hypothesis that this does not follow that outcome, in any arm. It is None
+    if too few were missed to tell.
+    """
+
+    due: int
+    missed: int
+    p_value: float | None
+
+    @property
+    def follows_outcomes(self) -> bool:
+        return self.p_value is not None and self.p_value < IN_DOUBT
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.p_value is None:
+            return "unknown" if self.missed or not self.due else "consistent"
+        return verdict_of(self.p_value)
+
+    @property
+    def found(self) -> str:
+        counts = (
+            f"Of {self.due:,} visits due after an earlier outcome, {self.missed:,} are missing."
+        )
+        if self.p_value is None:
+            return counts
+        relation = "follows" if self.follows_outcomes else "shows no clear link to"
+        return (
+            f"{counts} Missing one {relation} the outcome before it ({p_in_words(self.p_value)})."
+        )
+
+
+@dataclass(frozen=True)
+class ModelChecks:
+    """The checks of a `fit` to these `data`."""
+
+    data: RepeatedData[Any]
+    fit: Linearised
+
+    def of_the_mean(self) -> Iterator[Checked]:
+        has_visits = self.data.visits.days is not None and np.ptp(self.fit.rows.position)
+        checks = [self._shape() if has_visits else None, self._trend(), self._steady_effect()]
+        return (checked for checked in checks if checked)
+
+    @cached_property
+    def dropout(self) -> Dropout:
+        """It takes residuals, so dropout that follows only the model's covariates does not show."""
+        calendar, rows, arm = self.data.calendar, self.fit.rows, self.data.cohort.arm
+        last = np.full(calendar.seen.shape, np.nan)
+        last[rows.owner, rows.position] = self.fit.residuals[:, 0]
+        for visit in range(1, last.shape[1]):
+            last[:, visit] = np.where(np.isnan(last[:, visit]), last[:, visit - 1], last[:, visit])
+        owner, before = np.nonzero(calendar.due[:, 1:] & ~np.isnan(last[:, :-1]))
+        missed = ~calendar.settled[owner, before + 1]
+        if missed.sum() < _LEAST_MISSED:
+            return Dropout(len(missed), int(missed.sum()), None)
+        cell = np.unique(arm[owner] * last.shape[1] + before, return_inverse=True)[1]
+        outcome, absence = (
+            values - (np.bincount(cell, values) / np.bincount(cell))[cell]
+            for values in (last[owner, before], missed * 1.0)
+        )
+        p_value = score_p_value(indicators(arm[owner]) * outcome[:, None], absence[:, None], owner)
+        return Dropout(len(missed), int(missed.sum()), p_value)
+
+    def by_arm(self, terms: Floats) -> Floats:
+        """(N, active arms × k) the `terms` (N, k) within each active arm, if the model has arms."""
+        cohort = self.data.cohort
+        actives = range(1, len(cohort.arms)) if self._has_arms else ()
+        each = [terms * (cohort.arm[self.fit.rows.owner] == arm)[:, None] for arm in actives]
+        return np.hstack([terms[:, :0], *each])
+
+    @property
+    def _has_arms(self) -> bool:
+        return self.data.cohort.arm_column in self.data.settings.roles
+
+    def _shape(self) -> Checked:
+        """Against a mean for each arm at each visit."""
+        visits, tested = self._visits()
+        if self.data.settings.test_at:
+            arms = len(self.fit.se)
+            in_test = np.c_[np.zeros((arms, len(tested))), np.kron(np.eye(arms), tested)]
+            level, effect = self.fit.with_terms(np.c_[visits, self.by_arm(visits)], in_test), None
+        else:
+            level = self.fit.with_terms(visits)
+            effect = (level.extended if level else self.fit).with_terms(self.by_arm(visits))
+        code, assumption = "shape-over-visits", "The formula fits the means over the visits"
+        if not (tests := [departure.p_value for departure in (level, effect) if departure]):
+            return Checked.of(code, assumption, "Each visit has means of its own.", "allowed-for")
+        p_value = min(min(tests) * len(tests), 1.0)
+        found, warning = f"Test against a mean for each visit: {p_in_words(p_value)}.", ""
+        if level and is_material(level):
+            warning = (
+                f"The means over the visits do not follow the formula ({p_in_words(p_value)}). "
+                f"Giving each visit its own {move_in_words(level)}. Read the result beside the "
+                "observed means at each visit."
+            )
+        elif effect and effect.p_value < STRONG:
+            warning = (
+                "The arms' difference does not change over the visits as the formula says "
+                f"({p_in_words(p_value)}). What is tested is then a blend of the visits that are "
+                "in, which may not hold at the later ones. Read the result beside the observed "
+                "means at each visit."
+            )
+        return Checked.of(code, assumption, found, _doubtful_if(warning, p_value), warning)
+
+    def _visits(self) -> tuple[Floats, Floats]:
+        """Indicators (N, k) of the visits, or runs of many; and their weights (k,) in test_at."""
+        position, tested = self.fit.rows.position, self.data.specification.tested_visits
+        groups = position
+        if (count := len(self.data.visits.labels)) > _MOST_VISITS:
+            groups = np.where(np.isin(position, tested), -1, position * _MOST_VISITS // count)
+            tested = [-1]
+        return indicators(groups), np.isin(np.unique(groups), tested) / max(len(tested), 1)
+
+    @cached_property
+    def _time(self) -> Floats:
+        """(N, 1) the centred time of entry; or of the row, where treatment can change with that."""
+        data, rows = self.data, self.fit.rows
+        time = data.cohort.entry[rows.owner]
+        if data.visits.days is None:
+            time = data.calendar.times[data.observed.records.whole(data.settings.roles)]
+        elif not self._has_arms:
+            time = time + data.visits.days[rows.position]
+        return (time - time.mean())[:, None] * bool(np.ptp(time))
+
+    def _trend(self) -> Checked | None:
+        """A treatment that all clusters take up in turn is confounded with time by design."""
+        if (trend := self.fit.with_terms(self._time)) is None:
+            return None
+        found = (
+            f"Test for a trend in the outcome: {p_in_words(trend.p_value)}. Allowing for one "
+            f"{move_in_words(trend)}."
+        )
+        warning = ""
+        if is_material(trend) or (not self._has_arms and trend.inflation > _CONFOUNDED):
+            warning = (
+                "What is tested is mixed up with calendar time, for which the formula does not "
+                f"allow. A term for a trend {move_in_words(trend)} ({p_in_words(trend.p_value)}). "
+                "A stepped wedge, or a trial whose allocation changes, needs the period in its "
+                "model."
+            )
+        verdict: Verdict = "doubtful" if warning else "consistent"
+        assumption = "No trend over calendar time passes for an effect"
+        return Checked.of("trend-over-time", assumption, found, verdict, warning)
+
+    def _steady_effect(self) -> Checked | None:
+        trend = self.fit.with_terms(self._time)
+        if not (
+            change := (trend.extended if trend else self.fit).with_terms(self.by_arm(self._time))
+        ):
+            return None
+        p_value, warning = change.p_value, ""
+        if p_value < STRONG:
+            warning = (
+                f"The arms' difference has changed as the trial went on ({p_in_words(p_value)}), "
+                "so the data so far may be a poor guide to those still to come."
+            )
+        found = f"Test for a trend in the arms' difference: {p_in_words(p_value)}."
+        assumption = "The effect is the same early and late in the trial"
+        return Checked.of(
+            "effect-changes-over-time", assumption, found, verdict_of(p_value), warning
+        )
+
+
+def _doubtful_if(warning: str, p_value: float) -> Verdict:
+    return "doubtful" if warning else verdict_of(p_value)
