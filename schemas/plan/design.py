@@ -28,14 +28,18 @@ class Assumptions(PlanTable):
     """The standard deviation of a continuous outcome."""
     control_risk: Share | None = None
     """The control arm's risk of a binary outcome."""
+    control_rate: Number | None = Field(None, gt=0)
+    """For a count: the control arm's mean count at a visit, over the usual exposure."""
+    dispersion: Number = Field(1.0, gt=0)
+    """For a count: its variance over its mean."""
     control_shares: tuple[Share, ...] | None = None
     """The control arm's share in each level of an ordinal outcome."""
     response_shares: dict[Label, Share] | None = None
     """For a SMART: the share with each response."""
     correlation: Number = Field(0.0, ge=0, lt=1)
-    """For test_at: that of any two of a participant's visits."""
+    """For gee and mmrm: that of any two outcomes of a participant, or of a cluster."""
     dropout: Number = Field(0.0, ge=0, lt=1)
-    """For test_at: the share lost by the last visit."""
+    """For gee and mmrm: the share lost by the last visit, or that of a cluster's members."""
     control_median: Number | None = Field(None, gt=0)
     """For survival: the control arm's median time to the event."""
     dropout_rate: Number = Field(0.0, ge=0)

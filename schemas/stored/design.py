@@ -15,6 +15,12 @@ class StoppingChances(Stored):
 
 
 class DesignFigures(Stored):
+    """Boundaries on the scale of the effect are on the estimates' scale: a ratio's log.
+
+    They are for the plan's size, if it has one. For a two-sided test `effect_boundaries` are on the
+    side of benefit, or else of the design's effect, and `opposite_effect_boundaries` on the other.
+    """
+
     format: Literal[1] = 1
     scale: Literal["z", "chi2"]
     df: int | None
@@ -26,6 +32,10 @@ class DesignFigures(Stored):
     harm_boundaries: list[float | None] = []
     p_value_boundaries: list[float | None]
     effect_boundaries: list[float | None] | None
+    opposite_effect_boundaries: list[float | None] = []
+    futility_effect_boundaries: list[float | None] = []
+    harm_effect_boundaries: list[float | None] = []
+    effect_boundaries_for: str | None = None
     alpha_spent: list[float]
     inflation_factor: float
     under_null: StoppingChances

@@ -108,7 +108,12 @@ class SubgroupCounts(Stored):
 
 
 class SizeReview(Stored):
-    """From pooled data: the `subjects` that the `power` needs, or the `events` and their `time`."""
+    """From pooled data: the `subjects` that the `power` needs, or the `events` and their `time`.
+
+    For a risk or a rate, `subjects` keeps the design's effect as the plan has it, which is the
+    `measure`. `subjects_keeping` has that size, and those that keep its difference and its ratio,
+    by name; one is None if it is impossible with what was seen. A count has a `dispersion`.
+    """
 
     power: float
     omitted: str | None = None
@@ -120,6 +125,9 @@ class SizeReview(Stored):
     events: int | None = None
     time: Time | None = None
     interval: tuple[Time | None, Time | None] | None = None
+    measure: str | None = None
+    subjects_keeping: dict[str, int | None] = {}
+    dispersion: float | None = None
 
 
 class Correction(Stored):

@@ -56,9 +56,6 @@ def test_one_look_has_the_textbook_sample_size(designed, effect, design, beta, v
     figures = designed(udca_with(f"{design}\ncontrol_risk = 0.3", risk_ratio=effect), "--json").json
     assert figures["max_subjects"] == np.ceil(FIXED * variance / beta**2)
     assert figures["max_information"] == pytest.approx(FIXED / beta**2)
-    assert figures["effect_boundaries"] == pytest.approx(
-        [stats.norm.ppf(0.025) * abs(beta) / FIXED**0.5]
-    )
     power = stats.norm.cdf(abs(beta) * np.sqrt(170 / variance) - stats.norm.isf(0.025))
     assert figures["power_at_planned_size"] == pytest.approx(power)
 

@@ -64,9 +64,9 @@ def _draw(figures: "DesignFigures", path: Path, *, two_sided: bool) -> None:
 
 
 def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
-    effects = [
-        value if value is None else natural(value) for value in figures.effect_boundaries or ()
-    ]
+    def effects(estimates: Sequence[float | None] | None) -> list[float | None]:
+        return [value if value is None else natural(value) for value in estimates or ()]
+
     null, effect, futile = figures.under_null, figures.under_effect, figures.futility_boundaries
     events = figures.max_events
     rows: list[tuple[str, Sequence[float | None], str]] = [
@@ -80,9 +80,12 @@ def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
             ".3f",
         ),
         ("Boundary, nominal p", figures.p_value_boundaries, ".2g"),
-        ("Boundary, effect", effects, ".4g"),
+        ("Boundary, effect", effects(figures.effect_boundaries), ".4g"),
+        ("Other side, effect", effects(figures.opposite_effect_boundaries), ".4g"),
         ("Futility boundary, z", futile, ".3f"),
+        ("Futility, effect", effects(figures.futility_effect_boundaries), ".4g"),
         ("Harm boundary, z", figures.harm_boundaries, ".3f"),
+        ("Harm, effect", effects(figures.harm_effect_boundaries), ".4g"),
         ("Alpha spent", figures.alpha_spent, ".5f"),
         ("Crosses, if no effect", null.crossing, ".2%"),
         ("Crosses, if effect", effect.crossing, ".2%"),
@@ -93,6 +96,11 @@ def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
         if values:
             cells = ("-" if value is None else format(value, style) for value in values)
             say(f"{label:<22}" + "".join(f"{cell:>10}" for cell in cells))
+    _summarise(figures)
+
+
+def _summarise(figures: "DesignFigures") -> None:
+    null, effect, events = figures.under_null, figures.under_effect, figures.max_events
     say(f"\nInflation factor at {figures.power:.0%} power: {figures.inflation_factor:.4f}")
     used = f"{null.expected_fraction:.1%} if no effect, {effect.expected_fraction:.1%} if effect"
     say(f"Expected information: {used}")
@@ -106,6 +114,8 @@ def _show(figures: "DesignFigures", natural: Callable[[float], float]) -> None:
         say(f"Maximum events: {ceil(events):,}", style="bold")
         sizes = (f"{events * each.expected_fraction:,.0f}" for each in (null, effect))
         say("Expected events: {} if no effect, {} if effect".format(*sizes))
+    if size := figures.effect_boundaries_for:
+        say(f"Effects at the boundaries are for {size}, with the control arm as designed.")
     if figures.look_times:
         say("Times run from the start of enrolment, in days where that is a date.")
     if (power := figures.power_at_planned_size) is not None:

@@ -1,7 +1,8 @@
 """What a method expects of a trial before any data, for its sample size."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import sqrt
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.estimates import Forecaster
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.pivots import Pivot, Wald
 
 # Each visit's label and its planned time, in order; empty without visits.
 Schedule = Mapping[str, float]
@@ -27,6 +29,10 @@ class DesignAssumptions(Protocol):
     def sd(self) -> float | None: ...
     @property
     def control_risk(self) -> float | None: ...
+    @property
+    def control_rate(self) -> float | None: ...
+    @property
+    def dispersion(self) -> float: ...
     @property
     def control_shares(self) -> Sequence[float] | None: ...
     @property
@@ -52,18 +58,40 @@ class Enrolment:
 
 
 @dataclass(frozen=True)
+class PlannedComparison:
+    """One active arm against control, in a trial whose control arm turns out as it was planned.
+
+    `variance_at` gives an estimate's variance times the number of participants, and raises
+    PlanError for one that is impossible. The test `has_t_reference` if that variance is estimated
+    and allowed for. Where looks count information in fully followed participants, the trial ends
+    at the fraction that is `left_by_dropout`.
+    """
+
+    variance_at: Callable[[float], float]
+    has_t_reference: bool = False
+    left_by_dropout: float = 1.0
+
+    def pivot(self, estimate: float, size: float) -> Pivot:
+        """That of a look which has this estimate from so many participants."""
+        df = max(size * self.left_by_dropout - 2, 1.0) if self.has_t_reference else None
+        return Wald(estimate, sqrt(self.variance_at(estimate) / size), df)
+
+
+@dataclass(frozen=True)
 class Expected:
     """The q tested quantities' `means`, and their `covariance` times the number of participants.
 
     With q > 1 they are tested together by a chi-square if `joint`, and otherwise by the largest Z.
     Where events are the information, they take the participants' place. `time_of` gives the time
-    at which a trial of a given size has a share of its information, or None for never.
+    at which a trial of a given size has a share of its information, or None for never. Without a
+    `comparison`, the test is Wald's and the covariance is the same under any effect.
     """
 
     means: Floats
     covariance: Floats
     joint: bool
     time_of: Callable[[float, float, Enrolment], float | None] | None = None
+    comparison: PlannedComparison | None = None
 
 
 @dataclass(frozen=True)
@@ -72,7 +100,9 @@ class BlindedEstimate:
 
     A `quantity` of all arms together: as `planned`, and as `seen` in `count` outcomes.
 
-    `changes` are the keys of [design] that would expect it.
+    `changes` are the keys of [design] that would expect it. For a risk or a rate they depend on
+    what stays of the design's effect. `keeping` then has them for each measure of it, the plan's
+    own first, and None for one that is impossible with what was seen.
     """
 
     quantity: str
@@ -81,6 +111,8 @@ class BlindedEstimate:
     count: int
     changes: Mapping[str, object]
     forecast: Forecaster | None = None
+    keeping: Mapping[str, Mapping[str, object] | None] = field(default_factory=dict)
+    dispersion: float | None = None
 
     @classmethod
     def of_sd(
@@ -113,6 +145,12 @@ def stated_variance(assumptions: DesignAssumptions, alternatives: str = "") -> F
             "or a positive number for one effect. Correct it."
         )
     return matrix
+
+
+def of_one_comparison(variances: Floats, assumptions: DesignAssumptions) -> float:
+    """One effect's variance, from what one on control and one on its arm add (2,)."""
+    alike = np.tile(variances, (len(assumptions.effect), 1))
+    return float(against_one_control(alike, assumptions.allocation)[0, 0])
 
 
 def against_one_control(variances: Floats, allocation: float) -> Floats:

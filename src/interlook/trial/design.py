@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil, sqrt
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, ndtr
@@ -16,12 +17,14 @@ from interlook.methods.monitoring.power import (
     largest_z,
     plan_design,
 )
-from interlook.methods.planning import Enrolment, Expected, stated_variance
+from interlook.methods.planning import Enrolment, Expected, PlannedComparison, stated_variance
 from interlook.methods.registry import expected
 from interlook.schemas.plan.design import Assumptions
+from interlook.schemas.plan.formula import variables_of
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Outline, Plan
 from interlook.schemas.stored.design import DesignFigures, StoppingChances
+from interlook.trial.effect_scale import EffectScale
 from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Hypothesis, compile_protocol
 
@@ -40,6 +43,7 @@ _NEVER = (
     "The plan's {:,} participants cannot be expected ever to have {:,} events. Raise "
     "trial.max_subjects, or check design.dropout_rate, which is a hazard for each unit of time."
 )
+_PRECISION = "units of information"
 _OTHER_EVENTS = "The times are for the events that the power needs, and not for the plan's {:,}."
 
 
@@ -96,6 +100,9 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         size / assumed.covariance[0, 0] if size and assumed and len(assumed.means) == 1 else None
     )
     values = [look.value for look in planned.boundaries]
+    futility = [b.futility_bound for b in planned.boundaries[:-1] if rule.futility is not None]
+    harm = _harm_boundaries(basis, df)
+    efficacy = [value and sqrt(value) for value in values] if df else values
     subjects = None if basis.counts_events else size
     times, more = _look_times(basis, assumed, size)
     notes += more
@@ -110,12 +117,10 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         power=1 - beta,
         fractions=list(rule.looks),
         boundaries=values,
-        futility_boundaries=[
-            b.futility_bound for b in planned.boundaries[:-1] if rule.futility is not None
-        ],
-        harm_boundaries=_harm_boundaries(basis, df),
+        futility_boundaries=futility,
+        harm_boundaries=harm,
         p_value_boundaries=[value and _nominal_p(value, rule, df) for value in values],
-        effect_boundaries=_on_effect_scale(basis, values, information, df) if information else None,
+        **_on_effect_scale(basis, assumed, size, efficacy, futility, harm),
         alpha_spent=[look.alpha_spent for look in planned.boundaries],
         inflation_factor=inflation,
         under_null=_scenario(planned, 0.0, subjects),
@@ -165,12 +170,23 @@ def _assumed(basis: _Basis) -> Expected | None:
     if (assumptions := basis.assumptions) is None:
         return None
     if basis.spec:
+        _require_a_test_of_the_arm(basis.spec, assumptions)
         visits = basis.spec.outcome.visits
         found = expected(basis.spec.settings, assumptions, visits.planned if visits else {})
     else:
         found = Expected(np.array(assumptions.effect), stated_variance(assumptions), joint=True)
     sign = -1 if basis.monitoring.alternative == "less" else 1
     return replace(found, means=sign * found.means)
+
+
+def _require_a_test_of_the_arm(spec: AnalysisSpec, assumptions: Assumptions) -> None:
+    """The variance of any other term of a formula does not follow from the allocation."""
+    terms, arm = getattr(spec.settings, "test", None) or (), spec.outcome.subjects.arm
+    if not assumptions.variance and any(variables_of(term).names != (arm,) for term in terms):
+        raise PlanError(
+            "design needs variance, to go with its effect, since analysis.test is not just the "
+            "column of subjects.arm. Add it."
+        )
 
 
 def _power_as_planned(basis: _Basis, planned: PlannedDesign, unit: float | None) -> float | None:
@@ -227,10 +243,49 @@ def _nominal_p(value: float, rule: Monitoring, df: int | None) -> float:
 
 
 def _on_effect_scale(
-    basis: _Basis, values: list[float | None], information: float, df: int | None
-) -> list[float | None]:
-    null = basis.spec.settings.null_value if basis.spec else 0.0
-    return [
-        None if value is None else null + (sqrt(value) if df else value) / sqrt(t * information)
-        for value, t in zip(values, basis.monitoring.looks, strict=True)
-    ]
+    basis: _Basis,
+    assumed: Expected | None,
+    needed: float | None,
+    efficacy: Sequence[float | None],
+    futility: Sequence[float | None],
+    harm: Sequence[float | None],
+) -> dict[str, Any]:
+    """The keys of the design's figures that give these bounds on Z as estimates."""
+    if not (assumed and needed and (comparison := _any_comparison(assumed))):
+        return {"effect_boundaries": None}
+    rule, (size, unit) = basis.monitoring, _planned_size(basis, needed)
+    scale = EffectScale(comparison, rule.looks, size, is_precision=unit == _PRECISION)
+    settings = basis.spec and basis.spec.settings
+    null, opposite = settings.null_value if settings else 0.0, []
+    if rule.sides == 2:
+        side = (settings and settings.benefit_side) or (1 if assumed.means.sum() >= 0 else -1)
+        efficacy = [z and side * z for z in efficacy]
+        opposite = scale.estimates([z and -z for z in efficacy], null)
+    return {
+        "effect_boundaries": scale.estimates(efficacy, null),
+        "opposite_effect_boundaries": opposite,
+        "futility_effect_boundaries": scale.estimates(futility, null),
+        "harm_effect_boundaries": scale.estimates(harm, 0.0),
+        "effect_boundaries_for": f"{size:,.10g} {unit}",
+    }
+
+
+def _any_comparison(assumed: Expected) -> PlannedComparison | None:
+    """None for a chi-square of several terms, and for comparisons that are not equally precise."""
+    variances = np.diag(assumed.covariance)
+    if assumed.joint and len(variances) > 1:
+        return None
+    if assumed.comparison or not np.allclose(variances, variances[0], atol=0):
+        return assumed.comparison
+    return PlannedComparison(lambda _: float(variances[0]))
+
+
+def _planned_size(basis: _Basis, needed: float) -> tuple[float, str]:
+    """What the plan counts its information against, or else the size that is `needed`."""
+    if (information := basis.information) is None:
+        return ceil(needed), "participants"
+    if information.inverse_variance:
+        return information.inverse_variance, _PRECISION
+    if basis.counts_events:
+        return information.events or ceil(needed), "events"
+    return information.subjects, "participants"

@@ -1,10 +1,12 @@
 """Blinded sample size re-estimation. Nothing here knows anybody's arm."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from math import ceil
 
 from interlook.errors import DataError, PlanError, first_sentence
 from interlook.methods.cohort import Cohort
+from interlook.methods.planning import BlindedEstimate
 from interlook.methods.registry import pooled_estimate
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.results import SizeReview
@@ -21,12 +23,12 @@ def size_review(hypothesis: Hypothesis, cohort: Cohort, cutoff: Cutoff) -> SizeR
     power = 1 - hypothesis.monitoring.beta
     try:
         pooled = pooled_estimate(cohort, hypothesis.spec.settings, assumptions)
-        revised = assumptions.model_copy(update=pooled.changes)
-        needed = ceil(size_needed(replace(hypothesis, assumptions=revised)))
+        sizes = _sizes_keeping(hypothesis, pooled)
+        needed = next(iter(sizes.values())) if sizes else _size(hypothesis, pooled.changes)
     except (DataError, PlanError) as refusal:
         return SizeReview(power=power, omitted=first_sentence(refusal))
     time = low = high = None
-    if pooled.forecast and needed > pooled.count:
+    if pooled.forecast and needed and needed > pooled.count:
         times = pooled.forecast(needed, information.subjects)
         time, low, high = (rounded(cutoff, limit) for limit in times)
     return SizeReview(
@@ -39,4 +41,27 @@ def size_review(hypothesis: Hypothesis, cohort: Cohort, cutoff: Cutoff) -> SizeR
         events=needed if pooled.forecast else None,
         time=time,
         interval=None if time is None else (low, high),
+        measure=next(iter(sizes), None),
+        subjects_keeping=sizes,
+        dispersion=pooled.dispersion,
     )
+
+
+def _size(hypothesis: Hypothesis, changes: Mapping[str, object]) -> int:
+    assert hypothesis.assumptions
+    revised = hypothesis.assumptions.model_copy(update=changes)
+    return ceil(size_needed(replace(hypothesis, assumptions=revised)))
+
+
+def _sizes_keeping(hypothesis: Hypothesis, pooled: BlindedEstimate) -> dict[str, int | None]:
+    """Raises PlanError if no measure of the design's effect gives a size."""
+    sizes: dict[str, int | None] = dict.fromkeys(pooled.keeping)
+    refusal = PlanError(f"The design's effect is impossible with the {pooled.quantity} seen.")
+    for measure, changes in pooled.keeping.items():
+        try:
+            sizes[measure] = None if changes is None else _size(hypothesis, changes)
+        except PlanError as error:  # On another scale, the effect may lie beyond the margin.
+            refusal = error
+    if sizes and not any(sizes.values()):
+        raise refusal
+    return sizes

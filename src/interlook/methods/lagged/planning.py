@@ -1,21 +1,27 @@
 """The unadjusted estimator's variance with everyone followed. Covariates can only lower it."""
 
+from dataclasses import dataclass
+from math import exp
+
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.cohort import Cohort
-from interlook.methods.lagged.effects import LINKS, slope_of
+from interlook.methods.incidence import Incidence
+from interlook.methods.lagged.effects import LINKS
 from interlook.methods.lagged.follow_up import follow_up_of
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
+from interlook.methods.numerics.pivots import Pivot, TwoProportionScore
 from interlook.methods.planning import (
     BlindedEstimate,
     DesignAssumptions,
     Expected,
+    PlannedComparison,
     Schedule,
     against_one_control,
+    of_one_comparison,
     require_enough,
     stated_variance,
 )
@@ -37,7 +43,8 @@ def expected(
     if assumptions.variance is not None or getattr(assumptions, needed) is None:
         return Expected(tested, stated_variance(assumptions, f"{needed} or "), joint=False)
     pairs = np.array([_variances(settings, assumptions, effect) for effect in assumptions.effect])
-    return Expected(tested, against_one_control(pairs, assumptions.allocation), joint=False)
+    covariance = against_one_control(pairs, assumptions.allocation)
+    return Expected(tested, covariance, joint=False, comparison=_comparison(settings, assumptions))
 
 
 def pooled(
@@ -52,7 +59,7 @@ def pooled(
     if is_constant(outcomes):
         raise TooFewData("The outcomes do not vary yet.")
     if settings.effect != "proportional-odds":
-        return _pooled_risk(settings, assumptions, float(outcomes.mean()), count)
+        return _risk(settings).blinded(assumptions, float(outcomes.mean()), count)
     spread = 1 - float(np.sum((np.bincount(outcomes.astype(int)) / count) ** 3))
     each = np.full((len(assumptions.effect), 2), 3 / spread)
     changes = {"variance": against_one_control(each, assumptions.allocation).tolist()}
@@ -64,50 +71,50 @@ def pooled(
     )
 
 
-def _pooled_risk(
-    settings: LaggedSettings, assumptions: DesignAssumptions, seen: float, count: int
-) -> BlindedEstimate:
-    """The control's risk is that which, with the design's effect, would give the one seen."""
+@dataclass(frozen=True, kw_only=True)
+class _ScoreTest(PlannedComparison):
+    """Two risks, whose test takes its variance under the null hypothesis."""
 
-    def overall(control: float) -> float:
-        actives = [_with_effect(settings, control, effect) for effect in assumptions.effect]
-        return float(
-            np.average([control, *actives], weights=[1, *[assumptions.allocation] * len(actives)])
-        )
+    settings: LaggedSettings
+    assumptions: DesignAssumptions
 
-    if not overall(0) < seen < overall(1):
-        raise PlanError("The design's effect is impossible with the risk seen.")
-    changes = {"control_risk": brentq(lambda risk: overall(risk) - seen, 0, 1), "variance": None}
-    planned = assumptions.control_risk and overall(assumptions.control_risk)
-    return BlindedEstimate("risk", planned, seen, count, changes)
+    def pivot(self, estimate: float, size: float) -> Pivot:
+        control, allocation = self.assumptions.control_risk or 0.0, self.assumptions.allocation
+        active = active_risk(self.settings, control, _natural(self.settings, estimate), "design")
+        controls = size / (1 + allocation * len(self.assumptions.effect))
+        link = LINKS[self.settings.effect]
+        return TwoProportionScore(link, (control, active), (controls, controls * allocation))
 
 
-def _with_effect(settings: LaggedSettings, control: float, effect: float) -> float:
-    if settings.effect == "odds-ratio":
-        return control * effect / (1 - control + control * effect)
-    return control * effect if settings.effect == "risk-ratio" else control + effect
+def _comparison(settings: LaggedSettings, assumptions: DesignAssumptions) -> PlannedComparison:
+    def variance_at(estimate: float) -> float:
+        variances = _variances(settings, assumptions, _natural(settings, estimate))
+        return of_one_comparison(variances, assumptions)
+
+    if settings.small_sample and settings.effect in LINKS:
+        return _ScoreTest(variance_at, settings=settings, assumptions=assumptions)
+    return PlannedComparison(variance_at, has_t_reference=settings.small_sample)
 
 
-def _variances(
-    settings: LaggedSettings, assumptions: DesignAssumptions, effect: float
-) -> tuple[float, float]:
-    """What one participant on control, and one on the active arm, adds to the variance."""
+def _natural(settings: LaggedSettings, estimate: float) -> float:
+    return estimate if settings.effect.endswith("difference") else exp(estimate)
+
+
+def _risk(settings: LaggedSettings) -> Incidence:
+    return Incidence("binomial", LINKS[settings.effect])
+
+
+def _variances(settings: LaggedSettings, assumptions: DesignAssumptions, effect: float) -> Floats:
+    """(2,) what one participant on control, and one on the active arm, adds to the variance."""
     if settings.effect == "mean-difference":
-        return (float(assumptions.sd or 0) ** 2,) * 2
+        return np.full(2, float(assumptions.sd or 0) ** 2)
     if settings.effect == "proportional-odds":
-        return (_ordinal_variance(settings, assumptions, effect),) * 2
-    control = assumptions.control_risk or 0.0
-    active = active_risk(settings, control, effect, "design")
-    risk = np.array([control, active])
-    first, second = risk * (1 - risk) / slope_of(LINKS[settings.effect], risk) ** 2
-    return first, second
+        return np.full(2, _ordinal_variance(settings, assumptions, effect))
+    return _risk(settings).variances(assumptions.control_risk or 0.0, effect)
 
 
 def active_risk(settings: LaggedSettings, control: float, effect: float, table: str) -> float:
-    active = _with_effect(settings, control, effect)
-    if not 0 < active < 1:
-        raise PlanError(f"{table}: that effect makes the active arm's risk {active:g}. Correct it.")
-    return active
+    return _risk(settings).active(control, effect, table)
 
 
 def _ordinal_variance(

@@ -3,7 +3,7 @@
 Hazards are constant and enrolment is even. Covariates can only lower these sizes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,7 @@ from interlook.methods.planning import (
     DesignAssumptions,
     Enrolment,
     Expected,
+    PlannedComparison,
     Schedule,
     against_one_control,
     require_enough,
@@ -47,15 +48,17 @@ def expected(
             raise PlanError("design: a hazard ratio's variance follows from the events. Remove it.")
         schoenfeld = against_one_control(np.ones((len(tested), 2)), assumptions.allocation)
         return Expected(tested, schoenfeld, False, arms.time_of_events if arms else None)
+    comparison = None
     if assumptions.sd and not assumptions.variance:
         each = np.full((len(tested), 2), assumptions.sd**2)
         covariance = against_one_control(each, assumptions.allocation)
     elif arms and not assumptions.variance:
         covariance = arms.covariance(horizon, lambda _: 1.0)
+        comparison = _restricted_means(settings, assumptions, horizon)
     else:
         covariance = stated_variance(assumptions, "control_median, sd or ")
     time_of = partial(arms.time_of_precision, horizon) if arms else None
-    return Expected(tested, covariance, joint=False, time_of=time_of)
+    return Expected(tested, covariance, joint=False, time_of=time_of, comparison=comparison)
 
 
 def pooled(
@@ -83,16 +86,34 @@ def pooled(
     )
 
 
-class _Arms:
-    """Each arm's `hazards`, the control's first."""
+def _restricted_means(
+    settings: SurvivalSettings, assumptions: DesignAssumptions, horizon: float
+) -> PlannedComparison:
+    def variance_at(estimate: float, *, with_dropout: bool = True) -> float:
+        arms = _Arms(settings, assumptions, [estimate] * len(assumptions.effect))
+        if not with_dropout:
+            arms.dropout = 0.0
+        return float(arms.covariance(horizon, lambda _: 1.0)[0, 0])
 
-    def __init__(self, settings: SurvivalSettings, assumptions: DesignAssumptions) -> None:
+    left = variance_at(0.0, with_dropout=False) / variance_at(0.0)
+    return PlannedComparison(variance_at, settings.small_sample, left)
+
+
+class _Arms:
+    """Each arm's `hazards`, the control's first, under the design's effects or these `effects`."""
+
+    def __init__(
+        self,
+        settings: SurvivalSettings,
+        assumptions: DesignAssumptions,
+        effects: Sequence[float] = (),
+    ) -> None:
         control, horizon = Hazard.with_median(assumptions.control_median or 1.0), settings.horizon
         actives = [
             control.with_gain(effect, horizon, 0.0, "design.effect")
             if horizon
             else control.times(np.log(effect))
-            for effect in assumptions.effect
+            for effect in effects or assumptions.effect
         ]
         self.hazards = np.array([arm.rates[0] for arm in (control, *actives)])
         self.dropout, self.allocation = assumptions.dropout_rate, assumptions.allocation

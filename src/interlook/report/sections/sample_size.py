@@ -26,8 +26,38 @@ def size_sections(cover: Cover, review: SizeReview | None, part: str) -> list[Se
         f"Over all arms, from {review.count:,} {'events' if review.events else 'outcomes'}, the "
         f"{review.quantity} is {_figure(review.seen or 0)}{unit}{planned}."
     )
+    if review.dispersion:
+        seen += f" The counts' variance is {fixed(review.dispersion, 1)} times their mean."
+    texts = _by_measure(cover, review) if review.measure else [_needs(cover, review)]
+    texts[0] = f"{seen} {texts[0]}"
+    return [Section(_TITLE, [*map(Paragraph, texts), Paragraph(_AMENDMENT)], part)]
+
+
+def _by_measure(cover: Cover, review: SizeReview) -> list[str]:
+    """The size under each measure of the design's effect, the plan's own first; and a caution."""
+    sizes, sentences = review.subjects_keeping, []
+    for measure in sorted(sizes, key=lambda measure: (measure != review.measure, measure)):
+        sentences.append(
+            f"If the design's {measure} still holds, a power of {percent(review.power)} needs "
+            f"{size:,} {cover.unit}s."
+            if (size := sizes[measure])
+            else f"With that {review.quantity}, the design's {measure} is impossible, or gives no "
+            "power."
+        )
+    needs = f"{' '.join(sentences)} The plan has {cover.trial.max_subjects:,}."
+    if len(sizes) == 1:
+        return [
+            needs,
+            f"The size under another measure of the effect may be very different. To get it, give "
+            f"the plan's [design] a control_{review.quantity}.",
+        ]
+    if len(set(sizes.values())) == 1:
+        return [needs]
     return [
-        Section(_TITLE, [Paragraph(f"{seen} {_needs(cover, review)}"), Paragraph(_AMENDMENT)], part)
+        needs,
+        f"The pooled data cannot say which of these holds. At a lower {review.quantity} than was "
+        "expected, the same difference is a larger ratio, so it takes a stronger treatment than "
+        "the design assumed.",
     ]
 
 

@@ -1,6 +1,7 @@
 """The faults of release 0.2.0 in the advice on a trial's future."""
 
 from interlook.trial.errata.erratum import Circumstances, Erratum
+from interlook.trial.size import size_review
 
 
 def _cannot_reach_its_information(outcome: Circumstances) -> bool:
@@ -8,10 +9,23 @@ def _cannot_reach_its_information(outcome: Circumstances) -> bool:
     return bool(reachable and ((reachable.fraction or 1) < 1 or reachable.share_of_precision))
 
 
+def _now_has_a_size(outcome: Circumstances) -> bool:
+    """A risk or a rate for which the review gave no size, or one that rested on an SD."""
+    if not (outcome.is_primary and outcome.data):
+        return False
+    review = size_review(outcome.hypothesis, outcome.data.cohort, outcome.look.cutoff)
+    if not (review and review.measure):
+        return False
+    return outcome.spec.settings.method != "lagged" or review.subjects is None
+
+
 ERRATA = {
     "information-that-cannot-come": Erratum(
         "conditional power, which counted on information that dropout puts out of reach",
         _cannot_reach_its_information,
         explains=("guidance/power", "guidance/next_look", "guidance/omitted", "futility_boundary"),
+    ),
+    "size-for-a-risk": Erratum(
+        "the review of the size for a risk or a rate", _now_has_a_size, explains=("size_review",)
     ),
 }

@@ -1,0 +1,124 @@
+"""The size for a risk or a rate: in a design, and when it is reviewed blind."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from benchmarks.validation.sizes import planned
+from interlook.errors import PlanError
+from interlook.schemas.cutoff import Cutoff
+from interlook.simulation.described import described
+from interlook.simulation.papers.plans import TWO_ARMS, VISITS, plan_of
+from interlook.simulation.trial import Cutter
+from interlook.trial.design import design
+from interlook.trial.protocol import compile_protocol
+from interlook.trial.size import size_review
+from tests.small_trial import small_trial, subjects
+from tests.unsigned import UnsignedTrial
+
+FIXED = (norm.isf(0.025) + norm.isf(0.2)) ** 2
+THREE_VISITS = VISITS | {"visit": "visit", "schedule": {"1": 30, "2": 60, "3": 90}}
+ONE_LOOK = {"alpha": 0.05, "looks": [1], "boundary": "pocock"}
+
+
+def size_of(analysis, assumptions, visits=THREE_VISITS):
+    analysis = {"method": "gee", "formula": "y ~ arm + C(visit)", "test": "arm"} | analysis
+    tables = {"subjects": TWO_ARMS, "visits": visits, "monitoring": ONE_LOOK}
+    plan = plan_of("T", 100, analysis=analysis, design=assumptions, **tables)
+    return design(plan, None, None).max_subjects
+
+
+@pytest.mark.parametrize(
+    ("analysis", "assumptions", "per_outcome"),
+    [
+        ({"link": "identity"}, {"effect": -0.2}, (0.25 + 0.21) / 0.2**2),
+        ({}, {"effect": 3 / 7}, (1 / 0.25 + 1 / 0.21) / np.log(3 / 7) ** 2),
+        ({"link": "log"}, {"effect": 0.6}, (1 + 0.7 / 0.3) / np.log(0.6) ** 2),
+        (
+            {"family": "poisson"},
+            {"effect": 0.8, "control_rate": 2, "dispersion": 1.5},
+            1.5 * (1 / 2 + 1 / 1.6) / np.log(0.8) ** 2,
+        ),
+    ],
+)
+def test_a_common_effect_has_the_usual_design_effect(analysis, assumptions, per_outcome):
+    """That of m outcomes which are equally correlated is {1 + (m − 1)ρ}/m."""
+    assumptions = {"control_risk": 0.5, "correlation": 0.5} | assumptions
+    size = size_of({"family": "binomial"} | analysis, assumptions)
+    assert size == np.ceil(2 * FIXED * per_outcome * (1 + 2 * 0.5) / 3)
+
+
+def test_clusters_have_it_too():
+    analysis = {"family": "binomial", "link": "identity", "formula": "y ~ arm"}
+    assumptions = {"effect": -0.2, "control_risk": 0.5, "correlation": 0.05, "dropout": 0.2}
+    size = size_of(analysis | {"cluster_size": 25}, assumptions, VISITS)
+    assert size == np.ceil(2 * FIXED * 0.46 / 0.04 * (1 + 19 * 0.05) / 20)
+    with pytest.raises(PlanError, match="cluster_size"):
+        size_of(analysis, assumptions, VISITS)
+
+
+def test_uncorrelated_visits_recover_nothing_of_those_who_drop_out():
+    analysis = {"family": "binomial", "formula": "y ~ arm * C(visit)", "test": None, "test_at": 3}
+    size = size_of(analysis, {"effect": 3 / 7, "control_risk": 0.5, "dropout": 0.2})
+    assert size == np.ceil(2 * FIXED * (1 / 0.25 + 1 / 0.21) / np.log(3 / 7) ** 2 / 0.8)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "message"),
+    [
+        ({"family": "poisson"}, "needs control_rate or variance"),
+        ({"family": "binomial", "formula": "y ~ arm * visit"}, "needs variance"),
+        ({"family": "binomial", "formula": "y ~ arm + visit", "test": "visit"}, "needs variance"),
+    ],
+)
+def test_any_other_test_needs_its_variance(analysis, message):
+    with pytest.raises(PlanError, match=message):
+        size_of(analysis, {"effect": 0.5, "control_risk": 0.5})
+
+
+@pytest.mark.parametrize(
+    "case", ["Risk ratio at the last visit, 2:1", "Rate ratio over all visits, dispersion 3"]
+)
+def test_a_gee_that_goes_as_designed_keeps_its_size(case):
+    plan = planned(case, 6000)
+    trial, _ = described(plan, null=False).trial(1, 0)
+    hypothesis, cohort = compile_protocol(plan).primary, Cutter(plan)(trial, 500)
+    review = size_review(hypothesis, cohort, Cutoff.parse(500))
+    size = design(plan, None, None).max_subjects
+    assert list(review.subjects_keeping.values()) == pytest.approx([size, size], rel=0.1)
+    shuffled = replace(cohort, arm=np.random.default_rng(0).permutation(cohort.arm))
+    assert size_review(hypothesis, shuffled, Cutoff.parse(500)) == review
+
+
+def reviewed(tmp_path, cli, effect, assumptions):
+    """The pooled risk is 0.2."""
+    trial = small_trial(tmp_path, cli, UnsignedTrial)
+    trial.write(subjects().assign(y=lambda frame: (frame["id"] % 5 == 0).astype(int)))
+    trial.edit_plan("mean-difference", effect)
+    trial.edit_plan("[0.4, 0.7, 1.0]", "[1.0]")
+    trial.add_to_plan(f"[design]\n{assumptions}")
+    return trial.look(129).json["size_review"], trial.text(0)
+
+
+def test_rarer_events_get_the_size_for_the_difference_and_for_the_ratio(tmp_path, cli):
+    review, text = reviewed(tmp_path, cli, "risk-difference", "effect = 0.2\ncontrol_risk = 0.4")
+    sizes = {
+        measure: np.ceil(2 * FIXED * (p * (1 - p) + q * (1 - q)) / (p - q) ** 2)
+        for measure, (p, q) in {"risk difference": (0.1, 0.3), "risk ratio": (0.16, 0.24)}.items()
+    }
+    assert (review["subjects_keeping"], review["subjects"]) == (sizes, sizes["risk difference"])
+    assert f"risk ratio still holds, a power of 80% needs {sizes['risk ratio']:.0f}" in text
+
+
+def test_a_difference_that_has_become_impossible_leaves_the_ratio(tmp_path, cli):
+    review, text = reviewed(tmp_path, cli, "risk-difference", "effect = 0.45\ncontrol_risk = 0.45")
+    assert (review["subjects"], review["subjects_keeping"]["risk ratio"] > 200) == (None, True)
+    assert "risk difference is impossible" in text
+
+
+def test_an_odds_ratio_gets_all_three(tmp_path, cli):
+    review, _ = reviewed(tmp_path, cli, "odds-ratio", "effect = 2.25\ncontrol_risk = 0.4")
+    sizes = review["subjects_keeping"]
+    assert sizes["risk difference"] < sizes["odds ratio"] < sizes["risk ratio"]
