@@ -1,6 +1,7 @@
 """The columns of a stage's models, of the outcome or of dropout, under each treatment."""
 
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,14 @@ def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
     """Numbers if the labels all are, as in any formula; otherwise a category."""
     labels = tuple(levels)
     if (numbers := as_numbers(labels)) is None:
-        return pd.Categorical.from_codes(codes, pd.Index(labels))
+        return pd.Categorical.from_codes(codes, dtype=_category(labels))
     return np.append(numbers, np.nan)[codes]
+
+
+@lru_cache(maxsize=256)
+def _category(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    """Making one takes a quarter of a simulated look's time."""
+    return pd.CategoricalDtype(labels)
 
 
 def _gap_findings(records: Records, number: int, passed: Flags) -> list[Finding]:
