@@ -20,7 +20,7 @@ from interlook.trial.analysis import analyse, impute, prepare
 from interlook.trial.protocol import compile_protocol
 from interlook.trial.statistic import LookStatistic, statistic_of
 
-REPLICATES, NULL_REPLICATES, ALPHA = 400, 2000, 0.025
+REPLICATES, NULL_REPLICATES, ALPHA = 1000, 2000, 0.025
 _RULES = {"alpha": ALPHA, "alternative": "greater", "boundary": "spending-obrien-fleming"}
 _CALENDAR = {"enrolment": [0, 360], "looks": [270, 360, 500]}
 _ARMS = {"arms": {"control": 1, "active": 2}}
@@ -67,7 +67,7 @@ _SMART = {
             {"treatment": "second", "probabilities": {"C": 0.5, "D": 0.5}, "date": "moved"},
         ]
     },
-    "simulation": {"effect": 0.3, "sd": 1, "dropout": 0.35, "stage_times": [60, 120], **_CALENDAR},
+    "simulation": {"effect": 0.3, "sd": 2, "dropout": 0.35, "stage_times": [60, 120], **_CALENDAR},
 }
 # Each with its further keys of [trial].
 CASES: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
