@@ -27,9 +27,9 @@ def stroke_trial():
     ).assign(**{"why left": lambda people: people["reason"]})
 
 
-def look(derive):
+def look(derive, cutoff=100):
     plan = f"[subjects.derive]\n{derive}\ndue = 'entry + 30'\n[analysis]\noutcome_date = 'due'"
-    return assembled(plan, s=csv(stroke_trial()))
+    return assembled(plan, cutoff=cutoff, s=csv(stroke_trial()))
 
 
 @pytest.mark.parametrize(
@@ -66,3 +66,8 @@ def test_lost_outcomes_are_counted_and_the_fix_brings_them_back(derive):
 )
 def test_a_score_that_is_awaited_is_not_taken_for_a_lost_one(derive):
     assert CODE not in look(derive).codes
+
+
+def test_an_outcome_that_is_dated_after_the_cutoff_is_not_lost_yet():
+    warning = look("y = \"reason == 'Death' or mrs >= 4\"", cutoff=40).finding(CODE)
+    assert max(map(int, warning.participants)) == 17  # The last good score that is due.

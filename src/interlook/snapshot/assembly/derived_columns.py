@@ -110,8 +110,6 @@ class DerivedColumns:
         self._note_reading(table, of_all, known, is_settled)
         if not is_time:  # A blank date is an event yet to come.
             self._mended[role, name] = self._if_blanks_meant_no(role, of_known)
-        if not (column.is_input or self._warn_of_lost_values(role, name, at_cutoff)):
-            self._warn_if_never_false(table, column, expression, at_cutoff)
         if recoding := table.spec.recode.get(name):
             text = with_gaps(
                 recoded(text.fillna(""), recoding, table.spec, None), list(filter(None, recoding))
@@ -127,6 +125,8 @@ class DerivedColumns:
         filled = [values.known_at.where(values.values.notna()) for values in known.values()]
         eventually = _latest(values.known_at for values in inputs.values())
         table.known_at[name] = _latest(filled).where(is_settled, eventually)
+        if not (column.is_input or self._warn_of_lost_values(role, name, at_cutoff)):
+            self._warn_if_never_false(table, column, expression, at_cutoff)
 
     def _runs_past_the_cutoff(self, column: Column) -> bool:
         """Whether it is, or only serves, a time that dates other values or ends follow-up.
@@ -200,7 +200,10 @@ class DerivedColumns:
         table, found = self.tables[role], self._mended.get((role, name))
         if found is None:
             return False
-        ids = table.ids[text.isna() & found.text.notna() & self._have_entered(table)].dropna()
+        is_lost = text.isna() & found.text.notna() & self._have_entered(table)
+        if (date := table.columns[name].dated_by) and self.make(role, date):
+            is_lost &= ~(table.values[date] > table.cutoff.time)
+        ids = table.ids[is_lost].dropna()
         if len(ids):
             inputs = dict.fromkeys(needed for fix in found.fixes for needed in fix.inputs)
             fixes = "; and ".join(

@@ -161,10 +161,11 @@ class FollowUpFindings(OutcomeFindings):
             "Those who stayed in their arm stand for them.",
             "remark",
         )
+        is_due = elapsed(cohort.cutoff, cohort.entry) >= outcome.horizon
         yield from self.about(
             "assessment-expected-after-exit",
-            is_open & ~is_ended & ~cohort.is_closed & self._lacks_contact,
+            is_open & is_due & ~is_ended & ~cohort.is_closed & self._lacks_contact,
             f"others have {name!r} dated after their death or leaving, so it is still expected of",
-            "They are not censored, and count as overdue once it is due. If it cannot come, give "
+            "They are not censored, and count as overdue. If it cannot come, give "
             "their subjects.last_contact.",
         )
