@@ -21,14 +21,14 @@ def assumption_sections(outcome: OutcomeContext) -> list[Section]:
     rows = [
         [
             check.assumption,
-            outcome.words.finding(Finding(check.code, check.found, columns=check.columns)),
             _VERDICTS[check.verdict],
+            outcome.words.finding(Finding(check.code, check.found, columns=check.columns)),
         ]
         for check in checks
     ]
     table = Table(
         outcome.captioned("Assumptions of the analysis"),
-        ["Assumption", "What the data show", "Verdict"],
+        ["Assumption", "Verdict", "What the data show"],
         rows,
         _NOTE,
         text_columns=3,
