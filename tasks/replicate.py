@@ -5,14 +5,16 @@ import shutil
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from zipfile import BadZipFile
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import cpu_count
 
 from interlook.archive.disk import sha256
 from interlook.archive.environment import environment
 from interlook.errors import PlanError
+from interlook.methods.numerics.workers import in_workers
 from interlook.progress import count_progress, progress
 from interlook.simulation.engine import replicate
 from interlook.simulation.replicates import Replicates
@@ -86,8 +88,7 @@ def on_this_machine(workers: int | None) -> BlockRunner:
         scenario: Scenario, seed: int, blocks: Sequence[range]
     ) -> Iterable[tuple[range, Replicates]]:
         processes = min(workers or cpu_count(), len(blocks))
-        parallel = Parallel(processes, return_as="generator_unordered", batch_size=1)
-        yield from parallel(delayed(run_block)(scenario, seed, block) for block in blocks)
+        return in_workers(partial(run_block, scenario, seed), blocks, processes, ordered=False)
 
     return run
 
