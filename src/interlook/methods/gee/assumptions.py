@@ -10,12 +10,13 @@ from interlook.methods.gee.equations import GeeFit
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.assumptions import (
+    IN_DOUBT,
+    MATERIAL,
     STRONG,
     Checked,
     Dropout,
     ModelChecks,
     indicators,
-    is_material,
     move_in_words,
     p_in_words,
     verdict_of,
@@ -88,10 +89,10 @@ def _cluster_sizes(checks: ModelChecks) -> Iterator[Checked]:
     terms = log_size[cluster, None]
     size = checks.fit.with_terms(np.c_[terms, checks.by_arm(terms)])
     if size and len(sizes) >= _LEAST_RANKED * len(checks.data.cohort.arms):
-        size, warning = size._replace(p_value=_size_p_value(checks, cluster, sizes)), ""
-        if is_material(size):
+        p_value, warning = _size_p_value(checks, cluster, sizes), ""
+        if p_value < IN_DOUBT and size.shift > MATERIAL:
             warning = (
-                f"Outcomes differ with the number that a {unit} has ({p_in_words(size.p_value)}), "
+                f"Outcomes differ with the number that a {unit} has ({p_in_words(p_value)}), "
                 f"which is informative cluster size. Taking a {unit} of typical size "
                 f"{move_in_words(size)}, so the result depends on how the {unit}s are weighted."
             )
@@ -99,8 +100,8 @@ def _cluster_sizes(checks: ModelChecks) -> Iterator[Checked]:
             "informative-cluster-size",
             f"A {unit}'s outcomes are unrelated to how many it has",
             f"They have {sizes.min():,} to {sizes.max():,}. Test for a link with the outcome: "
-            f"{p_in_words(size.p_value)}.",
-            verdict_of(size.p_value),
+            f"{p_in_words(p_value)}.",
+            verdict_of(p_value),
             warning,
         )
     if checks.by_arm(terms).size:

@@ -6,18 +6,19 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from interlook.findings import AssumptionCheck, Finding, Verdict
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.data import RepeatedData
-from interlook.methods.repeated.linearised import Departure, Linearised, score_p_value
+from interlook.methods.repeated.linearised import Departure, Linearised
 
 # An assumption is in doubt below this p-value. That is a warning too if allowing for the departure
 # would move the estimate by so many standard errors; or, where no such move can be given, below the
 # stricter p-value.
 IN_DOUBT, MATERIAL, STRONG = 0.01, 0.5, 0.002
 # A treatment whose variance grows so much once time is allowed for is confounded with time.
-_CONFOUNDED = 1.5
+_CONFOUNDED = 1.15
 _MOST_VISITS, _LEAST_MISSED = 8, 5
 
 
@@ -48,7 +49,7 @@ def p_in_words(p_value: float) -> str:
 
 
 def is_material(departure: Departure) -> bool:
-    return departure.p_value < IN_DOUBT and departure.shift > MATERIAL
+    return departure.least_p_value < IN_DOUBT and departure.shift > MATERIAL
 
 
 def move_in_words(departure: Departure) -> str:
@@ -61,7 +62,7 @@ def indicators(groups: Integers) -> Floats:
 
 
 class Dropout(NamedTuple):
-    """Of the visits that were `due` after an earlier outcome, how many were `missed`.
+    """Of the visits that were `due` next after one with an outcome, how many were `missed`.
 
     `p_value` is of the hypothesis that this does not follow that outcome, in any arm. It is None
     if too few were missed to tell.
@@ -84,7 +85,7 @@ class Dropout(NamedTuple):
     @property
     def found(self) -> str:
         counts = (
-            f"Of {self.due:,} visits due after an earlier outcome, {self.missed:,} are missing."
+            f"Of {self.due:,} visits due next after an attended one, {self.missed:,} are missing."
         )
         if self.p_value is None:
             return counts
@@ -110,20 +111,22 @@ class ModelChecks:
     def dropout(self) -> Dropout:
         """It takes residuals, so dropout that follows only the model's covariates does not show."""
         calendar, rows, arm = self.data.calendar, self.fit.rows, self.data.cohort.arm
-        last = np.full(calendar.seen.shape, np.nan)
-        last[rows.owner, rows.position] = self.fit.residuals[:, 0]
-        for visit in range(1, last.shape[1]):
-            last[:, visit] = np.where(np.isnan(last[:, visit]), last[:, visit - 1], last[:, visit])
-        owner, before = np.nonzero(calendar.due[:, 1:] & ~np.isnan(last[:, :-1]))
-        missed = ~calendar.settled[owner, before + 1]
+        visits = calendar.seen.shape[1]
+        following = np.minimum(rows.position + 1, visits - 1)
+        at_risk = (following > rows.position) & calendar.due[rows.owner, following]
+        owner, following = rows.owner[at_risk], following[at_risk]
+        missed = ~calendar.settled[owner, following]
         if missed.sum() < _LEAST_MISSED:
             return Dropout(len(missed), int(missed.sum()), None)
-        cell = np.unique(arm[owner] * last.shape[1] + before, return_inverse=True)[1]
-        outcome, absence = (
-            values - (np.bincount(cell, values) / np.bincount(cell))[cell]
-            for values in (last[owner, before], missed * 1.0)
-        )
-        p_value = score_p_value(indicators(arm[owner]) * outcome[:, None], absence[:, None], owner)
+        cell = np.unique(arm[owner] * visits + following, return_inverse=True)[1]
+        outcome = self.fit.residuals[at_risk, 0]
+        mean, share = ((np.bincount(cell, x) / np.bincount(cell))[cell] for x in (outcome, missed))
+        # As in the log-rank test, with one score for each arm.
+        score = np.bincount(arm[owner], (outcome - mean) * missed)
+        variance = np.bincount(arm[owner], (outcome - mean) ** 2 * share * (1 - share))
+        varies = variance > 1e-12 * (outcome @ outcome)
+        statistic = (score[varies] ** 2 / variance[varies]).sum()
+        p_value = float(chdtrc(varies.sum(), statistic)) if varies.any() else None
         return Dropout(len(missed), int(missed.sum()), p_value)
 
     def by_arm(self, terms: Floats) -> Floats:
@@ -151,8 +154,9 @@ class ModelChecks:
         if not (tests := [departure.p_value for departure in (level, effect) if departure]):
             return Checked.of(code, assumption, "Each visit has means of its own.", "allowed-for")
         p_value = min(min(tests) * len(tests), 1.0)
-        found, warning = f"Test against a mean for each visit: {p_in_words(p_value)}.", ""
+        warning = ""
         if level and is_material(level):
+            p_value = level.least_p_value
             warning = (
                 f"The means over the visits do not follow the formula ({p_in_words(p_value)}). "
                 f"Giving each visit its own {move_in_words(level)}. Read the result beside the "
@@ -165,6 +169,7 @@ class ModelChecks:
                 "in, which may not hold at the later ones. Read the result beside the observed "
                 "means at each visit."
             )
+        found = f"Test against a mean for each visit: {p_in_words(p_value)}."
         return Checked.of(code, assumption, found, _doubtful_if(warning, p_value), warning)
 
     def _visits(self) -> tuple[Floats, Floats]:
@@ -196,7 +201,9 @@ class ModelChecks:
             f"{move_in_words(trend)}."
         )
         warning = ""
-        if is_material(trend) or (not self._has_arms and trend.inflation > _CONFOUNDED):
+        has_time = self.data.visits.column in self.data.settings.roles
+        is_confounded = not (self._has_arms or has_time) and trend.inflation > _CONFOUNDED
+        if is_confounded or is_material(trend):
             warning = (
                 "What is tested is mixed up with calendar time, for which the formula does not "
                 f"allow. A term for a trend {move_in_words(trend)} ({p_in_words(trend.p_value)}). "

@@ -16,13 +16,18 @@ class Departure(NamedTuple):
     """What further terms would do: the `p_value` of their need, and the model that is `extended`.
 
     They would move a tested quantity by `shift` standard errors at most, and multiply a variance
-    by `inflation` at most.
+    by `inflation` at most. `shift_p_value` is of the hypothesis that the moves are chance.
     """
 
     p_value: float
     shift: float
+    shift_p_value: float
     inflation: float
     extended: "Linearised"
+
+    @property
+    def least_p_value(self) -> float:
+        return min(self.p_value, self.shift_p_value)
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,7 @@ class Linearised:
         return Departure(
             score_p_value(pull, self.residuals, self.rows.owner),
             float(np.abs(moves @ steps.mean(axis=1) / self.se).max()),
+            score_p_value(pull @ inverse @ moves.T, self.residuals, self.rows.owner),
             float(inflation.max()),
             extended,
         )
