@@ -12,10 +12,12 @@ from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
+from interlook.methods.repeated.planning import planned_incidence
 from interlook.methods.repeated.rows import categorised, recorded_rows
 from interlook.methods.repeated.specification import Specification
 from interlook.methods.settings import RepeatedSettings
 from interlook.schemas.plan.plan_file import Plan
+from interlook.simulation.described.incidence import AsDesigned, outcomes_of
 from interlook.simulation.described.population import Population, event_or_not
 from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows
 
@@ -41,9 +43,12 @@ class RepeatedTrials(Population):
         numbers = [f"{k:0{len(str(count))}d}" for k in range(1, count + 1)]
         self.labels = tuple(visits.planned or numbers) if visits.visit else ("",)
         lag = np.abs(np.subtract.outer(range(count), range(count)))
-        self.within = self.given("within", "correlation") ** (
-            lag if self.settings.within_structure == "ar1" else lag > 0
-        )
+        incidence = plan.design and planned_incidence(self.analysis, plan.design)
+        self.designed = AsDesigned(incidence, plan.design) if incidence and plan.design else None
+        within = self.given("within", "correlation")
+        if self.designed and "within" not in self.settings.model_fields_set:
+            within = self.designed.within()
+        self.within = within ** (lag if self.settings.within_structure == "ar1" else lag > 0)
         self.dropout, self.specification = self.given("dropout", "dropout"), self._reference()
         self.coefficients = self._coefficients()
         hypothesis = self.specification.hypothesis
@@ -100,6 +105,10 @@ class RepeatedTrials(Population):
 
     def _coefficients(self) -> Floats:
         names, given = self.specification.encoding.names, dict(self.settings.coefficients)
+        if self.designed and "Intercept" in names:
+            records, offset = self.specification.usable.records, self.analysis.offset
+            offsets = term_columns(offset, records)[:, 0] if offset else np.zeros(1)
+            given.setdefault("Intercept", self.designed.intercept(offsets))
         if self.analysis.test:
             tested = self.specification.hypothesis.labels
             if twice := [name for name in tested if name in given]:
@@ -148,14 +157,11 @@ class RepeatedTrials(Population):
                 )
         if family == "gaussian":
             return mean + self.assumed("sd") * normal
-        if family == "binomial":
-            return np.asarray(ndtr(-normal) < mean, dtype=float)
         if family == "gamma":
             shape = self.assumed("cv") ** -2
             return gammaincinv(shape, ndtr(normal)) * mean / shape
-        from scipy.stats import poisson  # Slow to import.
-
-        return poisson.ppf(ndtr(normal), mean)
+        dispersion = self.plan.design.dispersion if self.plan.design else 1.0
+        return outcomes_of(family, mean, normal, dispersion)
 
     def _as_recorded(self, numbers: Floats) -> Any:
         if self.analysis.is_binary:
