@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from interlook.errors import DataError
 from tests.snapshot.assembling import assembled
 from tests.snapshot.reading import csv
 
 CODE = "derived-values-lost"
+SURVIVAL = {"method": "survival", "effect": "hazard-ratio", "event_date": "event"}
 
 
 def stroke_trial():
@@ -71,3 +73,29 @@ def test_a_score_that_is_awaited_is_not_taken_for_a_lost_one(derive):
 def test_an_outcome_that_is_dated_after_the_cutoff_is_not_lost_yet():
     warning = look("y = \"reason == 'Death' or mrs >= 4\"", cutoff=40).finding(CODE)
     assert max(map(int, warning.participants)) == 17  # The last good score that is due.
+
+
+def test_a_refusal_of_outcomes_without_a_value_gives_the_fix():
+    frame = stroke_trial()
+    frame["day"] = frame["day"].where(frame["mrs"].notna() | (frame["died"] == "Y"))
+    with pytest.raises(DataError, match=r"write coalesce\(code == 3, 0\) in place of code == 3"):
+        assembled('[subjects.derive]\ny = "code == 3 or mrs >= 4"', s=csv(frame))
+
+
+def test_lost_dates_of_events_are_counted_too():
+    frame = stroke_trial().assign(stroke=lambda people: (people["mrs"] * 0 + 60)[::2])
+    plan = "[subjects.derive]\nevent = \"ifelse(reason == 'Death', died_on, stroke)\""
+    found = assembled(plan, SURVIVAL, s=csv(frame))
+    assert len(found.finding(CODE).participants) == frame["stroke"].count()
+
+
+def test_a_condition_of_a_joined_table_is_mended_among_the_participants():
+    frame = stroke_trial()
+    plan = (
+        "[[subjects.join]]\nfile = 'j.csv'\nid = 'id'\nderive = { dead = 'code == 3' }\n"
+        "[subjects.derive]\ny = 'dead or mrs >= 4'\nday = 'entry + 30'"
+    )
+    found = assembled(
+        plan, s=csv(frame.drop(columns="code")), j=csv(frame[["id", "code"]].dropna())
+    )
+    assert "write coalesce(dead, 0) in place of dead." in found.finding(CODE).text

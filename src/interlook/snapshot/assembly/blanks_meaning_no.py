@@ -19,6 +19,7 @@ from interlook.schemas.plan.expression import Day, called, text_of
 from interlook.snapshot.assembly.evaluation import Evaluation
 from interlook.snapshot.values.parsing import as_text, parse
 
+LOST_VALUES = "derived-values-lost"
 # Among fewer rows than this, it may be chance that most are blank.
 _ENOUGH_ROWS = 10
 
@@ -46,6 +47,8 @@ def mended(
     entry: "pd.Series[float]",
     derived: Mapping[str, Mended | None],
     reason_for_leaving: str | None,
+    *,
+    is_time: bool,
 ) -> Mended | None:
     """The column if such blanks meant no; None if it has no input with any.
 
@@ -73,7 +76,7 @@ def mended(
     if not fixes:
         return None
     again = replace(evaluation, expression=replace(evaluation.expression, tree=tree), inputs=inputs)
-    return Mended(again.text(is_time=False, strict=False), tuple(dict.fromkeys(fixes)))
+    return Mended(again.text(is_time=is_time, strict=False), tuple(dict.fromkeys(fixes)))
 
 
 def _conditions(node: ast.AST, *, is_condition: bool = False) -> Iterator[ast.expr]:

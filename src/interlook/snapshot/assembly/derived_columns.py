@@ -16,7 +16,7 @@ from interlook.schemas.plan.expression import Expression, expression_of
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.visits import SCHEDULED, Visits
 from interlook.snapshot.assembly import visit_rows
-from interlook.snapshot.assembly.blanks_meaning_no import Mended, mended
+from interlook.snapshot.assembly.blanks_meaning_no import LOST_VALUES, Mended, mended
 from interlook.snapshot.assembly.column_sources import ColumnSources
 from interlook.snapshot.assembly.evaluation import DerivationInput, Evaluation, is_yes_or_blank
 from interlook.snapshot.assembly.reach import Reach
@@ -108,8 +108,7 @@ class DerivedColumns:
                 is_settled &= at_cutoff == eventual
             text = at_cutoff.where(is_settled, eventual)
         self._note_reading(table, of_all, known, is_settled)
-        if not is_time:  # A blank date is an event yet to come.
-            self._mended[role, name] = self._if_blanks_meant_no(role, of_known)
+        self._mended[role, name] = self._if_blanks_meant_no(role, of_known, is_time=is_time)
         if recoding := table.spec.recode.get(name):
             text = with_gaps(
                 recoded(text.fillna(""), recoding, table.spec, None), list(filter(None, recoding))
@@ -179,7 +178,9 @@ class DerivedColumns:
                     return True
         return False
 
-    def _if_blanks_meant_no(self, role: str, evaluation: Evaluation) -> Mended | None:
+    def _if_blanks_meant_no(
+        self, role: str, evaluation: Evaluation, *, is_time: bool
+    ) -> Mended | None:
         table, derived = self.tables[role], dict[str, Mended | None]()
         for name in evaluation.inputs:
             home = role if name in table.columns else "subjects"
@@ -192,8 +193,9 @@ class DerivedColumns:
                 elif earlier:  # Rows may have been left out since.
                     derived[name] = replace(earlier, text=earlier.text.loc[table.cells.index])
         conduct = self.plan.conduct if isinstance(self.plan, Plan) else None
-        entry = self._entry(table).fillna(-np.inf).where(self._have_entered(table))
-        return mended(evaluation, entry, derived, conduct.left_reason if conduct else None)
+        entry = self._entry(table).fillna(-np.inf).where(lambda times: times <= table.cutoff.time)
+        reason = conduct.left_reason if conduct else None
+        return mended(evaluation, entry, derived, reason, is_time=is_time)
 
     def _warn_of_lost_values(self, role: str, name: str, text: "pd.Series[str]") -> bool:
         """Whether it has lost any, in its own derivation or in one that it rests on."""
@@ -211,7 +213,7 @@ class DerivedColumns:
                 for fix in found.fixes
             )
             table.add_finding(
-                "derived-values-lost",
+                LOST_VALUES,
                 f"{len(ids):,} values of the derived column {name!r} are missing only because a "
                 f"blank in {quoted(inputs)} counts as unknown ({name_ids(ids, most=3)}). If it "
                 f"means that nothing has happened, their loss biases the analysis: {fixes}.",

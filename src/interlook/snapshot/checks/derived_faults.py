@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from interlook.errors import name_rows, quoted
 from interlook.schemas.checks import Check
+from interlook.snapshot.assembly.blanks_meaning_no import LOST_VALUES
 from interlook.snapshot.assembly.evaluation import is_yes_or_blank
 from interlook.snapshot.tables import SnapshotTable
 from interlook.snapshot.values.parsing import parse
@@ -28,6 +29,9 @@ def about_derivation(table: SnapshotTable, check: Check, rows: list[int]) -> Ite
         f"The file has no column {name!r}: the plan derives it from {quoted(inputs)}, so the fault "
         "is there or in the derivation."
     )
+    for finding in table.raw.findings:
+        if finding.code == LOST_VALUES and finding.columns[0] == name:
+            yield finding.text
     for flag in (flag for flag in inputs if flag in table.text):
         text = table.text[flag]
         says_no = parse(text, "binary", dates=False) == 0
