@@ -11,7 +11,8 @@ from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.timeline import Timeline
 from interlook.schemas.plan.conduct import COMPLETED, OF_DEATH, ON_TREATMENT, STILL_IN, Conduct
 from interlook.schemas.plan.plan_file import Plan
-from interlook.snapshot.conduct_dates import ConductDates, time_of_day
+from interlook.snapshot.conduct_dates import ConductDates
+from interlook.snapshot.possible_dates import time_of_day
 from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.values.parsing import TRUTH, labels
 

@@ -140,7 +140,7 @@ def _components_after_death(
     for part in inputs_of(table, name):
         if table.kinds.get(part) != "time" or table.columns[part].is_conduct:
             continue
-        dates = table.values[part].loc[cohort.subjects.rows].to_numpy(dtype=float)
+        dates = table.values.loc[cohort.subjects.rows][part].to_numpy(dtype=float)
         who = has_occurred(dates, cohort.cutoff) & (elapsed(dates, timeline.exact_death) > 0)
         if np.isnan(dates).any() and (who := who & ~is_told).any():
             yield part, who

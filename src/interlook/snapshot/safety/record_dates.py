@@ -8,43 +8,23 @@ import pandas as pd
 
 from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Flags, Floats
-from interlook.snapshot.conduct_dates import days_of_impossible, time_of_day
+from interlook.snapshot.possible_dates import PossibleDates, distinct_cells, time_of_day
 from interlook.snapshot.tables import SnapshotTable
-from interlook.snapshot.values.dates import is_partial, possible_days
 
 
 @dataclass(frozen=True)
-class RecordDates:
-    """For each row, the `earliest` and the `latest` time that its cell can mean, and its `clock`.
+class RecordDates(PossibleDates):
+    """With each row's `clock`: the fraction of the day, where a whole date has a time."""
 
-    A cell that `is_impossible`, such as 2024-02-30, still gives its year and month where it has
-    them. Both times are NaN where nothing is known.
-    """
-
-    earliest: Floats
-    latest: Floats
     clock: Floats
-    is_impossible: Flags
 
     @classmethod
     def of(cls, table: SnapshotTable, name: str, *, dates: bool) -> "RecordDates":
-        times, text = table.values[name].to_numpy(dtype=float), table.text[name]
-        if not dates:
-            is_unread = text.notna().to_numpy() & np.isnan(times)
-            return cls(times, times, np.full(len(times), np.nan), is_unread)
-        # A million samples have far fewer dates.
-        codes, distinct = pd.factorize(text.fillna(""))
-        cells = pd.Series(distinct, dtype="str")
-        earliest, latest = (days.to_numpy(dtype=float) for days in possible_days(cells))
-        is_impossible = ~is_partial(cells) & (cells != "") & np.isnan(earliest)
-        first, last = days_of_impossible(cells.where(is_impossible))
-        earliest, latest = np.fmin(earliest, first), np.fmax(latest, last)
-        clock = np.where(earliest == latest, known_clock(time_of_day(cells)), np.nan)
-        return cls(earliest[codes], latest[codes], clock[codes], is_impossible.to_numpy()[codes])
-
-    @property
-    def is_partial(self) -> Flags:
-        return (self.earliest < self.latest) & ~self.is_impossible
+        days, clock = cls.in_column(table, name, dates=dates), np.full(len(table.text), np.nan)
+        if dates:
+            codes, cells = distinct_cells(table.text[name])
+            clock = np.where(np.isnan(days.exact), np.nan, known_clock(time_of_day(cells))[codes])
+        return cls(days.earliest, days.latest, days.is_impossible, clock)
 
 
 def known_clock(clock: Floats) -> Floats:
