@@ -29,7 +29,13 @@ Level = Annotated[Label, Field(min_length=1)]
 class LaggedAnalysis(AgainstControl):
     """An outcome that becomes known some time after entry, in each active arm against control."""
 
-    amendable = (*AgainstControl.amendable, "baseline", "time_varying", "reported_late")
+    amendable = (
+        *AgainstControl.amendable,
+        "baseline",
+        "time_varying",
+        "reported_late",
+        "ordinal_fit",
+    )
 
     method: Literal["lagged"]
     outcome: Name | None = None
@@ -50,6 +56,8 @@ class LaggedAnalysis(AgainstControl):
     """How the active arm is compared with control."""
     conditional: Switch = False
     """Estimate the effect given the baseline terms, not the effect in the whole population."""
+    ordinal_fit: Literal["paper", "likelihood"] = "paper"
+    """For proportional odds: the paper's equation, or that of ordinal logistic regression."""
     better: Literal["higher", "lower"] | None = None
     """Whether a higher or a lower risk or mean is good; lets a report say benefit or harm."""
     time_varying: Terms | None = None
@@ -90,6 +98,8 @@ class LaggedAnalysis(AgainstControl):
     def _levels_suit_the_effect(self) -> Self:
         if self.levels and len(set(self.levels)) < len(self.levels):
             raise ValueError("lists a level twice in levels; list each once")
+        if self.ordinal_fit != "paper" and self.effect != "proportional-odds":
+            raise ValueError("has ordinal_fit, which only proportional-odds uses; remove it")
         if self.effect == "proportional-odds":
             if not self.levels or self.event or self.better:
                 raise ValueError(

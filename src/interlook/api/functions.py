@@ -42,6 +42,7 @@ def lagged(
     seed: int = 0,
     workers: int | None = None,
     strata: str | Sequence[str] = (),
+    ordinal_fit: str = "paper",
 ) -> Estimates:
     """Estimate the effect on a time-lagged outcome from what was known at `cutoff`.
 
@@ -61,6 +62,7 @@ def lagged(
         "time_varying": time_varying,
         "margin": margin,
         "conditional": conditional,
+        "ordinal_fit": ordinal_fit,
         "estimator": estimator,
         "small_sample": small_sample,
     }

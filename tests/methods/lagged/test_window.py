@@ -140,4 +140,4 @@ def test_deaths_alone_do_not_stand_for_survivors_whose_outcomes_are_not_entered(
     subjects = assessed(np.random.default_rng(6), 200, deaths=0.7, missed=(1, 1))
     subjects["known"] = subjects["entry"] + (subjects["known"] - subjects["entry"]) // 3
     with pytest.raises(interlook.DataError, match="nobody can stand for"):
-        analysed(subjects)
+        analysed(subjects.assign(y=1 - subjects["y"]), effect="risk-difference")

@@ -8,7 +8,8 @@ from scipy.special import expit, log_expit
 
 from interlook.errors import TooFewData
 from interlook.findings import Finding
-from interlook.methods.lagged.effects import EffectFit, WeightedSample, level_table
+from interlook.methods.lagged.effects import BY_LIKELIHOOD, EffectFit, WeightedSample, level_table
+from interlook.methods.lagged.ordinal import OrdinalRegression
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import RowSpace, independent_columns
 from interlook.methods.numerics.newton import maximise, separated_rows
@@ -18,7 +19,7 @@ _MOST_LOG_ODDS = 30.0
 
 
 def conditional_effect(sample: WeightedSample, effect: str, covariates: Floats) -> EffectFit:
-    """Linear for a difference, log-linear for a risk ratio, and logistic at each cutpoint."""
+    """Linear for a difference, log-linear for a risk ratio, and logistic for odds."""
     response, link = _responses(sample, effect)
     if found := _fitted(sample, response, link, covariates, np.ones(len(covariates), dtype=bool)):
         return found
@@ -46,19 +47,26 @@ def _fitted(
 ) -> EffectFit | None:
     """To those `kept`; None if the coefficients run off to infinity."""
     own = replace(sample, weight=sample.weight * kept)
-    model = _Regression(own, response, link, _slopes(own, covariates))
+    slopes, is_ordinal = _slopes(own, covariates), link == "cumulative logit"
+    model: OrdinalRegression | _Regression = (
+        OrdinalRegression(own.outcome, slopes, own.weight)
+        if is_ordinal
+        else _Regression(own, response, link, slopes)
+    )
     with suppress(np.linalg.LinAlgError, TooFewData):
         solution = model.solve()
         if (
             link == "identity"
             or np.abs(model.eta(solution)[own.weight > 0]).max() <= _MOST_LOG_ODDS
         ):
-            row = np.linalg.inv(model.derivatives(solution)[1])[-1] * sample.weight.sum()
+            row = np.linalg.inv(model.derivatives(solution)[1])[-1]
 
             def influence(beta: float) -> Floats:
-                return kept * (model.scores(np.append(solution[:-1], beta)) @ row)
+                scores = model.scores(np.append(solution[:-1], beta))
+                return kept * (scores @ row) * sample.weight.sum()
 
-            return EffectFit(float(solution[-1]), influence)
+            variance = float(row[-1]) if is_ordinal else None
+            return EffectFit(float(solution[-1]), influence, variance=variance)
     return None
 
 
@@ -67,15 +75,16 @@ def _separated(sample: WeightedSample, response: Floats, link: str, covariates: 
     known, cutpoints = sample.weight > 0, response.shape[1]
     slopes = np.repeat(np.c_[covariates, sample.active][known], cutpoints, axis=0)
     design = np.c_[np.tile(np.eye(cutpoints), (known.sum(), 1)), slopes]
-    rows = separated_rows(design, response[known].ravel(), is_share=link == "logit")
+    rows = separated_rows(design, response[known].ravel(), is_share=link.endswith("logit"))
     separated = np.zeros(len(known), dtype=bool)
     separated[known] = rows.reshape(-1, cutpoints).all(axis=1)
     return separated
 
 
 def _responses(sample: WeightedSample, effect: str) -> tuple[Floats, str]:
-    if effect == "proportional-odds":
-        return (sample.outcome[:, None] <= level_table(sample)[0][:-1]).astype(float), "logit"
+    if effect in ("proportional-odds", BY_LIKELIHOOD):
+        at_or_below = sample.outcome[:, None] <= level_table(sample)[0][:-1]
+        return at_or_below.astype(float), "cumulative logit" if effect == BY_LIKELIHOOD else "logit"
     link = {"odds-ratio": "logit", "risk-ratio": "log"}.get(effect, "identity")
     return sample.outcome[:, None], link
 

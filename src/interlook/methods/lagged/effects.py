@@ -5,17 +5,19 @@ Both arms' outcomes must vary and overlap; `unvarying` has the other cases.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
 from interlook.findings import Finding
+from interlook.methods.lagged.ordinal import OrdinalRegression
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.newton import maximise
+from interlook.methods.settings import EffectSettings
 
 # The effects on a binary outcome, and the scale on which each is a difference.
 LINKS = {"risk-difference": "identity", "risk-ratio": "log", "odds-ratio": "logit"}
+BY_LIKELIHOOD = "proportional-odds by likelihood"
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,15 @@ class WeightedSample:
 
 @dataclass(frozen=True)
 class EffectFit:
-    """`influence` gives the full-data influence m (n,) at any value of the effect."""
+    """`influence` gives the full-data influence m (n,) at any value of the effect.
+
+    Ordinal logistic regression also gives its own `variance`, which holds if every weight is 1.
+    """
 
     beta: float
     influence: Callable[[float], Floats]
     findings: tuple[Finding, ...] = ()
+    variance: float | None = None
 
 
 def slope_of(link: str, risks: Floats) -> Floats:
@@ -121,15 +127,6 @@ def odds_ratio(sample: WeightedSample) -> EffectFit:
     return proportional_odds(WeightedSample(1 - sample.outcome, sample.active, sample.weight))
 
 
-EFFECTS: dict[str, Callable[[WeightedSample], EffectFit]] = {
-    "mean-difference": difference,
-    "risk-difference": difference,
-    "risk-ratio": risk_ratio,
-    "odds-ratio": odds_ratio,
-    "proportional-odds": proportional_odds,
-}
-
-
 def level_table(sample: WeightedSample) -> tuple[Floats, Floats]:
     """The J levels that someone has reached, and their weight (2, J) by arm, control first."""
     counted = sample.weight > 0
@@ -148,51 +145,35 @@ def no_effect_start(table: Floats) -> Floats:
     return np.append(logit(np.cumsum(table.sum(axis=0))[:-1] / table.sum()), 0.0)
 
 
-def fit_ordinal(sample: WeightedSample) -> tuple[float, float, Floats]:
-    """Maximum likelihood for proportional odds with the arm as the only covariate.
+def ordinal_likelihood(sample: WeightedSample) -> EffectFit:
+    """The same model by ordinal logistic regression, whose score takes the cutpoints together.
 
     The data reduce to a table of 2 arms by J levels, so a fit takes no longer for a larger trial.
-
-    β, its variance from the observed information, and its influence rows (n,).
     """
     levels, table = level_table(sample)
+    arm, level = np.divmod(np.arange(table.size), len(levels))
+    model = OrdinalRegression(levels[level], arm[:, None] * 1.0, table.ravel())
+    solution = model.solve()
+    row = np.linalg.inv(model.derivatives(solution)[1])[-1]
+    position = np.minimum(np.searchsorted(levels, sample.outcome), len(levels) - 1)
+    cell = sample.active * len(levels) + position
 
-    def log_likelihood(parameters: Floats) -> float:
-        chance = _by_level(expit(cutpoint_logits(parameters)), top=1.0)
-        return float((table * np.log(chance)).sum()) if (chance > 0).all() else -np.inf
+    def influence(beta: float) -> Floats:
+        return (model.scores(np.append(solution[:-1], beta)) @ row)[cell] * table.sum()
 
-    def derivatives(parameters: Floats) -> tuple[Floats, Floats]:
-        scores, information = _cell_derivatives(parameters)
-        return np.tensordot(table, scores), np.tensordot(table, information)
-
-    solution = maximise(log_likelihood, derivatives, no_effect_start(table))
-    scores, information = _cell_derivatives(solution)
-    bread = np.linalg.inv(np.tensordot(table, information))[-1]
-    cell = sample.active.astype(int), np.searchsorted(levels, sample.outcome)
-    return float(solution[-1]), float(bread[-1]), (scores @ bread)[cell]
+    return EffectFit(float(solution[-1]), influence, variance=float(row[-1]))
 
 
-def _cell_derivatives(parameters: Floats) -> tuple[Floats, Floats]:
-    """The score (2, J, J) and information (2, J, J, J) of one participant in each cell."""
-    design, outer = _design(len(parameters) - 1)
-    cumulative = expit(cutpoint_logits(parameters))
-    slope = cumulative * (1 - cumulative)
-    bend = slope * (1 - 2 * cumulative)
-    chance = _by_level(cumulative, top=1.0)[..., None]
-    scores = _by_level(slope[..., None] * design) / chance
-    curvature = _by_level(bend[..., None, None] * outer) / chance[..., None]
-    return scores, scores[..., None] * scores[..., None, :] - curvature
+EFFECTS: dict[str, Callable[[WeightedSample], EffectFit]] = {
+    "mean-difference": difference,
+    "risk-difference": difference,
+    "risk-ratio": risk_ratio,
+    "odds-ratio": odds_ratio,
+    "proportional-odds": proportional_odds,
+    BY_LIKELIHOOD: ordinal_likelihood,
+}
 
 
-@cache
-def _design(cutpoints: int) -> tuple[Floats, Floats]:
-    """Each arm's and cutpoint's row (2, J − 1, J), and its outer product with itself."""
-    design = np.stack([np.c_[np.eye(cutpoints), np.full(cutpoints, arm)] for arm in (0, 1)])
-    return design, design[..., None] * design[..., None, :]
-
-
-def _by_level(at_cutpoints: Floats, top: float = 0.0) -> Floats:
-    """Differences along the cutpoints, from 0 below the first to `top` above the last."""
-    levels = np.concatenate([at_cutpoints, np.full_like(at_cutpoints[:, :1], top)], axis=1)
-    levels[:, 1:] -= at_cutpoints
-    return levels
+def model_of(settings: EffectSettings) -> str:
+    """The plan's entry in `EFFECTS`."""
+    return BY_LIKELIHOOD if settings.ordinal_fit == "likelihood" else settings.effect

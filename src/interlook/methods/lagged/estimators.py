@@ -1,6 +1,7 @@
 """The lagged estimators of one active arm against control: complete-case, IPW and AIPW."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from interlook.methods.common.strata import StrataTerms
 from interlook.methods.estimates import padded
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.conditional import conditional_effect
-from interlook.methods.lagged.effects import EFFECTS, LINKS, WeightedSample, fit_ordinal
+from interlook.methods.lagged.effects import BY_LIKELIHOOD, EFFECTS, LINKS, WeightedSample, model_of
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.unvarying import unvarying_fit
 from interlook.methods.lagged.weighted import Weighted, weighted_sample
@@ -56,6 +57,16 @@ class ArmPair:
             (terms[self.members], steps.among(self.members)) for terms, steps in covariates
         ]
 
+    def completers(self) -> "ArmPair":
+        """The same comparison, among those whose follow-up has passed."""
+        part, due = copy(self), _completers(self.follow_up, self.allocation)
+        for shared in ("_marginal", "unvarying"):
+            vars(part).pop(shared, None)
+        part.follow_up, part.allocation = self.follow_up.among(due), self.allocation.among(due)
+        part.active, part.strata = self.active[due], self.strata[due]
+        part.covariates = [(terms[due], steps.among(due)) for terms, steps in self.covariates]
+        return part
+
     def in_cohort(self, fit: ArmEffect) -> ArmEffect:
         """Give a fit influence rows for the whole cohort, and scale its effective size up to it."""
         return replace(
@@ -73,19 +84,22 @@ class ArmPair:
 
     def weighted(self, baseline: Floats) -> Weighted:
         """The step that the weighted estimators share."""
-        return self._weighted(baseline) if self.settings.conditional else self._marginal
+        if not self.settings.conditional:
+            return self._marginal
+        return self.weighted_by(model_of(self.settings), baseline)
 
     @cached_property
     def _marginal(self) -> Weighted:
-        return self._weighted(None)
+        return self.weighted_by(model_of(self.settings), None)
 
     @cached_property
     def unvarying(self) -> ArmEffect | None:
         return unvarying_fit(self.follow_up, self.allocation, self.settings.effect, self.edition)
 
-    def _weighted(self, given: Floats | None) -> Weighted:
-        effect, small_sample = self.settings.effect, self.settings.small_sample
-        common = self.follow_up, self.allocation, effect, small_sample, self.edition, given
+    def weighted_by(self, model: str, given: Floats | None) -> Weighted:
+        """That step for any of the `EFFECTS`, conditional on the terms that are `given`."""
+        small_sample = self.settings.small_sample
+        common = self.follow_up, self.allocation, model, small_sample, self.edition, given
         return Weighted(*common, is_reversed=self.is_reversed)
 
 
@@ -153,14 +167,12 @@ def complete_case(
     given, active = None if given is None else given[due], allocation.active
     if min(np.count_nonzero(own.known & arm) for arm in (active, ~active)) < 2:
         raise TooFewData("Fewer than two participants in an arm have completed follow-up.")
-    fit = unvarying_fit(own, allocation, settings.effect, edition)
+    fit, model = unvarying_fit(own, allocation, settings.effect, edition), model_of(settings)
     if fit is None and allocation.stratum.any():
         # The usual analysis would take a difference between the strata for an effect.
-        fit = Weighted(
-            own, allocation, settings.effect, settings.small_sample, edition, given
-        ).ipw()
+        fit = Weighted(own, allocation, model, settings.small_sample, edition, given).ipw()
     if fit is None:
-        fit = _usual(own, allocation, settings.effect, edition, given)
+        fit = _usual(own, allocation, model, edition, given)
         if settings.small_sample and settings.effect in LINKS:
             scored = Weighted(own, allocation, settings.effect, True, edition, given).ipw()
             fit = replace(fit, score=scored.score)
@@ -188,8 +200,7 @@ def _usual(
         np.zeros(len(known)),
     )
     if given is None and effect == "proportional-odds":
-        beta, variance, influence[known] = fit_ordinal(sample)
-        return ArmEffect(beta, variance, influence, effective_n=n)
+        effect = BY_LIKELIHOOD
     fit = (
         EFFECTS[effect](sample)
         if given is None
@@ -200,7 +211,7 @@ def _usual(
         raise TooFewData("The covariates fit the completers' outcomes exactly.")
     if given is None and effect == "mean-difference":
         variance = _pooled_variance(sample)
-    return ArmEffect(fit.beta, variance, influence, effective_n=n, findings=fit.findings)
+    return ArmEffect(fit.beta, fit.variance or variance, influence, n, findings=fit.findings)
 
 
 def _pooled_variance(sample: WeightedSample) -> float:

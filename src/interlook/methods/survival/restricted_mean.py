@@ -34,6 +34,7 @@ class _RiskDifference:
     small_sample: bool
     effect: str = "risk-difference"
     conditional: bool = False
+    ordinal_fit: str = "paper"
 
 
 def up_to(horizon: float, times: EventTimes, cohort: Cohort) -> FollowUp:
