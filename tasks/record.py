@@ -24,6 +24,7 @@ from interlook.trial.harm import direction_findings
 from interlook.trial.inference import adjusted_inference
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
+from interlook.trial.randomisation import randomisation_checks
 from interlook.trial.records import analysis_record, hypothesis_record
 from interlook.trial.reference_arm import reference_findings
 from interlook.trial.safety_signals import safety_signals
@@ -65,6 +66,7 @@ def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResu
     each = [_circumstances(look, decisions, name) for name in decisions.outcomes]
     tested = [outcome for outcome in each if outcome.is_tested]
     errata = {name for outcome in each for name in errata_since(oldest_version(look), outcome)}
+    rows, doubts = randomisation_checks(look.protocol.plan, data.primary, look.cutoff)
     filed = LookRecord(
         **_facts(look, data),
         final=ended or latest.hypotheses[primary].is_last,
@@ -72,8 +74,11 @@ def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResu
         kept_interim=latest.hypotheses[primary].kept_interim,
         errata=[name for name in ERRATA if name in errata],
         outcomes={name: _outcome(look, data, decisions, name) for name in decisions.outcomes},
-        findings=list(_findings(look, data, decisions, tested)),
+        findings=list(_findings(look, data, decisions, tested, doubts)),
     )
+    if analysis := filed.primary.analysis:
+        checked = analysis.model_copy(update={"assumptions": [*rows, *analysis.assumptions]})
+        filed = filed.with_outcome(primary, analysis=checked)
     return LookResult(filed, decisions.state, decisions.hypotheses, each)
 
 
@@ -176,7 +181,11 @@ def _outcome(look: PendingLook, data: Validated, decisions: Decisions, name: str
 
 
 def _findings(
-    look: PendingLook, data: Validated, decisions: Decisions, tested: list[Circumstances]
+    look: PendingLook,
+    data: Validated,
+    decisions: Decisions,
+    tested: list[Circumstances],
+    on_randomisation: Sequence[Finding],
 ) -> Iterator[Finding]:
     """The weightiest first: those on the decisions, then on the fits, then on the data."""
     primary = look.protocol.primary.name
@@ -188,6 +197,7 @@ def _findings(
     yield from reference_findings(look, data.masked_arms)
     for circumstances in tested:
         yield from about(circumstances.hypothesis.name, cautions(circumstances))
+    yield from on_randomisation
     yield from control_findings(data.primary, look.cutoff)
     for name, outcome in analysed.items():
         spec = outcome.data.spec

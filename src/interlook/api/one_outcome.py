@@ -34,6 +34,7 @@ from interlook.trial.categories import Categories
 from interlook.trial.controls import control_findings, require_a_choice_of_controls
 from interlook.trial.information import is_in_the_future
 from interlook.trial.protocol import PRIMARY, AnalysisSpec
+from interlook.trial.randomisation import randomisation_checks
 from interlook.trial.schedule_findings import future_cutoff
 from interlook.trial.statistic import require_information
 
@@ -79,6 +80,7 @@ def _checked_estimates(spec: AnalysisSpec, snapshot: Snapshot, workers: int | No
     findings = [
         *cutoff_findings(cutoff),
         *control_findings(data, cutoff),
+        *randomisation_checks(spec.outcome, data, cutoff)[1],
         *data_findings(snapshot, cohort),
         *data.findings,
         *described.findings,

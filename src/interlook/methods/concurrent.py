@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from interlook.errors import DataError, TooFewData, first_sentence
-from interlook.findings import Finding, each_of, named_in
+from interlook.findings import AssumptionCheck, Finding, each_of, named_in
 from interlook.methods.analysis import (
     Analysis,
     Description,
@@ -28,6 +28,8 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.periods import Period
 from interlook.methods.registry import imputed
+
+_DOUBT = ("consistent", "allowed-for", "unknown", "doubtful")
 
 
 @dataclass(frozen=True)
@@ -217,7 +219,8 @@ class ConcurrentEstimation(Estimation[ConcurrentResult]):
                 if name not in unwanted and all(name in part.estimates for part in parts)
             },
             findings=tuple(tested.findings),
-            details={**whole.details, **_differences(whole, parts)},
+            details={**whole.details, **_differences(whole, parts), **_by_arm(parts)},
+            assumptions=_least_assured(dict(zip(tested.pairs, parts, strict=True))),
             contrasts=[contrast for part in parts for contrast in part.contrasts],
         )
 
@@ -237,6 +240,28 @@ def _fit(estimate: Estimate, members: Flags, size: float) -> ArmEffect:
     df = None if estimate.df is None else float(estimate.df[0])
     score = estimate.scores[0] if estimate.scores else None
     return ArmEffect(float(estimate.values[0]), float(variance), influence, size, df, score)
+
+
+def _least_assured(parts: Mapping[str, Description]) -> tuple[AssumptionCheck, ...]:
+    """Each assumption once, as found for the comparison that leaves it most in doubt."""
+    found: dict[str, AssumptionCheck] = {}
+    for arm, part in parts.items():
+        for check in part.assumptions:
+            so_far = found.get(check.code)
+            if so_far is None or _DOUBT.index(check.verdict) > _DOUBT.index(so_far.verdict):
+                text = f"For {arm} with its concurrent controls: {check.found}"
+                found[check.code] = replace(check, found=text)
+    return tuple(found.values())
+
+
+def _by_arm(pairs: list[Description]) -> dict[str, Any]:
+    """What is said of an arm's estimate must come from the same participants."""
+    merged: dict[str, Any] = {}
+    for details in (pair.details for pair in pairs):
+        merged |= {key: True for key in ("allocation_differs", "early_window") if key in details}
+        if "completers_se" in details:
+            merged["completers_se"] = merged.get("completers_se", {}) | details["completers_se"]
+    return merged
 
 
 def _differences(whole: Description, pairs: list[Description]) -> dict[str, Any]:

@@ -49,6 +49,13 @@ def subgroup_analyses(
     return records, findings
 
 
+def subgroups_of(report: ReportSettings, cohort: Cohort) -> Iterator[Subgroup]:
+    """Every level of the plan's groupings, but of those that have too many."""
+    for grouping in report.subgroups:
+        levels = dict(_levels(cohort, grouping, is_comparison=False))
+        yield from levels.values() if len(levels) <= _MOST_LEVELS else ()
+
+
 def interaction_p_value(levels: Sequence[Estimate]) -> float | None:
     """Wald's test that independent estimates of the same quantities are all alike."""
     if len(levels) < 2:

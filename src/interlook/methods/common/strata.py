@@ -1,15 +1,17 @@
 """The strata of the randomisation: the plan's columns, crossed."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from interlook.errors import quoted
-from interlook.findings import Finding
+from interlook.errors import in_a_list, quoted
+from interlook.findings import AssumptionCheck, Finding, Verdict
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.allocation import BEYOND_CHANCE, Allocation
+from interlook.methods.common.checks import Said, p_in_words, smallest
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import centred
 
@@ -77,6 +79,26 @@ class Strata:
             if count
         ]
 
+    def allocation_of(self, arm: str) -> Allocation:
+        """That of an active arm and control."""
+        cohort = self.cohort
+        return Allocation(self.of, cohort.arm > 0).among(cohort.in_arms((cohort.arms[0], arm)))
+
+    def one_arm_findings(self, arms: Iterable[str]) -> Iterator[Finding]:
+        """For active arms that are compared with control within strata."""
+        cohort = self.cohort
+        control = self.count(cohort.arm == 0)
+        for name in arms:
+            active = self.count(cohort.in_arms([name]))
+            if (alone := (control > 0) != (active > 0)).any():
+                yield Finding(
+                    "one-arm-strata",
+                    f"{(control + active)[alone].sum()} participants add nothing to the comparison "
+                    f"of {name} with {cohort.arms[0]}, as their strata have only one of those "
+                    f"arms: {self.named(alone)}.",
+                    columns=cohort.strata,
+                )
+
     def terms(self, known: Flags, *, are_tested: bool) -> tuple[StrataTerms, list[Finding]]:
         """The strata that have few `known` outcomes are merged. The test may not use the terms."""
         counts, least = self.count(known), _LEAST_AN_ARM * len(self.cohort.arms)
@@ -103,6 +125,36 @@ def crossed(columns: Mapping[str, Any], names: Sequence[str], n: int) -> Integer
         own, levels = pd.factorize(columns[name], sort=True, use_na_sentinel=False)
         code = pd.factorize(code * len(levels) + own, sort=True)[0] if code.any() else own
     return code
+
+
+def allocation_check(cohort: Cohort, allowed_for: Collection[str]) -> Iterator[Said]:
+    """Whether the strata share one allocation ratio, if there are any.
+
+    The active arms that are `allowed_for` are compared with control by each stratum's own ratio.
+    """
+    if not cohort.strata or not (strata := Strata.in_cohort(cohort)).of.any():
+        return
+    by_arm = {arm: strata.allocation_of(arm) for arm in cohort.arms[1:]}
+    if any(allocation.is_by_cluster for allocation in by_arm.values()):
+        return  # The checks of the randomisation say so.
+    p_value = smallest(allocation.p_value for allocation in by_arm.values())
+    code, assumption = "allocation-by-stratum", "The strata have the same allocation ratio"
+    found = f"For equal ratios, {p_in_words(p_value)}."
+    if not allowed_for:
+        verdict: Verdict = "doubtful" if p_value < BEYOND_CHANCE else "consistent"
+        yield AssumptionCheck(code, assumption, found, verdict)
+        return
+    used = "The analysis takes each stratum's own ratio."
+    yield AssumptionCheck(code, assumption, f"{found} {used}", "allowed-for")
+    yield Finding(
+        code,
+        f"The ratio of {in_a_list(list(allowed_for))} to {cohort.arms[0]} differs between the "
+        f"strata of {quoted(cohort.strata)} by enough to matter. {used} Counts and curves by arm "
+        "pool the strata, so they need not agree with it.",
+        "remark",
+        columns=cohort.strata,
+    )
+    yield from strata.one_arm_findings(allowed_for)
 
 
 def omitted_strata_findings(

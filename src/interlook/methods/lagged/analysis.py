@@ -1,7 +1,8 @@
 """The lagged method at one look: four estimators for each active arm, and the test."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,35 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.allocation import standardising_weights
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
-from interlook.methods.common.strata import Strata, StrataTerms, omitted_strata_findings
+from interlook.methods.common.checks import Said, rows_and_findings
+from interlook.methods.common.strata import (
+    Strata,
+    StrataTerms,
+    allocation_check,
+    omitted_strata_findings,
+)
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import Incomplete
+from interlook.methods.lagged.assumptions import (
+    covariate_check,
+    entry_check,
+    full_follow_up_check,
+    loss_check,
+    losses_of,
+)
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.covariates import CovariateGaps, subject_roles, time_varying_terms
+from interlook.methods.lagged.cutpoints import CutpointOdds, proportional_odds_check
 from interlook.methods.lagged.estimators import (
     ArmPair,
     aipw1,
     aipw2,
     complete,
+    completers_errors,
     differing_allocations,
     ipw,
 )
@@ -36,9 +53,10 @@ from interlook.methods.lagged.follow_up import (
     FollowUp,
     events_after_follow_up,
     follow_up_of,
+    has_an_early_window,
     in_a_silence,
 )
-from interlook.methods.lagged.summaries import arm_summary, cautions, cutpoint_odds, weight_findings
+from interlook.methods.lagged.summaries import arm_summary, cautions, weight_findings
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.settings import LaggedSettings
@@ -134,32 +152,68 @@ class LaggedEstimation(Estimation[LargestZ]):
             ) from None
 
     def describe(self, tested: LargestZ) -> Description:
-        cohort, settings, follow_up = self.data.cohort, self.data.settings, self.data.follow_up
-        results, left_out = self.with_supporting(tested)
-        arms = [
-            arm_summary(name, follow_up, cohort.arm == position, settings)
-            for position, name in enumerate(cohort.arms)
-        ]
+        cohort, settings = self.data.cohort, self.data.settings
+        (results, left_out), arms = self.with_supporting(tested), self._arm_summaries()
+        assumptions, doubts = rows_and_findings(self._checks())
+        of_fits = self._fit_findings(tested.fits, arms)
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
-            findings=(*self._fit_findings(tested.fits, arms), *left_out, *self.imputation_findings),
+            findings=(*of_fits, *doubts, *left_out, *self.imputation_findings),
             details=self._details(arms),
             follow_up=settings.follow_up,
             groups=cohort.arms,
             contrasts=tested.contrasts(),
+            assumptions=assumptions,
         )
+
+    @property
+    def _by_arm(self) -> dict[str, ArmPair]:
+        return dict(zip(self.data.cohort.arms[1:], self.pairs, strict=True))
+
+    @cached_property
+    def _cutpoints(self) -> dict[str, CutpointOdds | None]:
+        if self.data.settings.effect != "proportional-odds":
+            return {}
+        levels = len(self.data.settings.levels or ())
+        return {arm: CutpointOdds.of(pair, levels) for arm, pair in self._by_arm.items()}
+
+    def _arm_summaries(self) -> list[dict[str, Any]]:
+        data, size = self.data, np.ones(len(self.data.cohort))
+        if any(pair.allocation_differs for pair in self.pairs):
+            size = standardising_weights(data.strata.of, data.cohort.arm)
+        return [
+            arm_summary(name, data.follow_up.among(arm), size[arm], data.settings)
+            for name, arm in zip(data.cohort.arms, members_of(data.cohort), strict=True)
+        ]
+
+    def _checks(self) -> Iterator[Said]:
+        cohort, follow_up, pairs = self.data.cohort, self.data.follow_up, self._by_arm
+        yield from allocation_check(cohort, [arm for arm in pairs if pairs[arm].allocation_differs])
+        for arm, odds in self._cutpoints.items():
+            yield from proportional_odds_check(pairs[arm], odds, cohort.arms, arm, self.wanted[0])
+        yield from full_follow_up_check(cohort, follow_up)
+        losses = losses_of(follow_up, self.data.settings.follow_up)
+        yield from loss_check(cohort, losses, follow_up.due, "Past follow-up without an outcome")
+        yield from covariate_check(cohort, pairs)
+        yield from entry_check(cohort, pairs)
 
     def _details(self, arms: list[dict[str, Any]]) -> dict[str, Any]:
         cohort, settings, follow_up = self.data.cohort, self.data.settings, self.data.follow_up
-        details: dict[str, Any] = {"arms": arms}
-        if settings.effect == "proportional-odds":
-            details["cutpoints"] = {arm["arm"]: cutpoint_odds(arms[0], arm) for arm in arms[1:]}
+        details: dict[str, Any] = {"arms": arms, "completers_se": completers_errors(self._by_arm)}
+        if self._cutpoints:
+            details["cutpoints"] = {
+                arm: odds.to_json() if odds else [] for arm, odds in self._cutpoints.items()
+            }
+        if any(pair.allocation_differs for pair in self.pairs):
+            details["allocation_differs"] = True
         if self.imputations:
             details["imputation"] = {"count": len(self.imputations.fillings)}
         start = follow_up.window_start(settings.follow_up)
         is_plain = follow_up.scheduled == (follow_up.known & (follow_up.time >= settings.follow_up))
         if follow_up.missed.any() and not is_plain.all():
             details["window_start"] = start
+        if follow_up.missed.any() and has_an_early_window(cohort, settings):
+            details["early_window"] = True
         known = (follow_up.outcome[follow_up.known & (cohort.arm == k)] for k in range(len(arms)))
         details["unvarying"] = any(map(is_constant, known))
         return details

@@ -1,13 +1,14 @@
 """The lagged estimators of one active arm against control: complete-case, IPW and AIPW."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from interlook.errors import TooFewData
+from interlook.errors import DataError, TooFewData
 from interlook.methods.common.allocation import Allocation
 from interlook.methods.common.arm_effects import ArmEffect, pooled
 from interlook.methods.common.strata import StrataTerms
@@ -120,6 +121,15 @@ def _allocation_differs(
     outcome = np.where(follow_up.known & follow_up.due, follow_up.outcome, np.nan)
     allocation = Allocation(strata.of, active).among(members)
     return allocation.differs(outcome[members], strata.adjusted_for[members])
+
+
+def completers_errors(pairs: Mapping[str, ArmPair]) -> dict[str, float]:
+    """Each arm's standard error from the completers alone, with the same baseline adjustment."""
+    errors = {}
+    for arm, pair in pairs.items():
+        with suppress(DataError):
+            errors[arm] = aipw1(pair.completers()).variance ** 0.5
+    return errors
 
 
 def complete(pair: ArmPair) -> ArmEffect:

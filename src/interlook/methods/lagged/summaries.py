@@ -8,7 +8,7 @@ import numpy as np
 from interlook.errors import DataError
 from interlook.findings import Finding, each_of
 from interlook.methods.lagged.follow_up import FollowUp
-from interlook.methods.lagged.weighted import censoring_of
+from interlook.methods.lagged.weighted import censoring_of, weighted_means
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.settings import LaggedSettings
@@ -17,10 +17,8 @@ _HANDFUL = 5
 _POOR = "The plain formulas' test and intervals are then poor; small_sample = true mends that."
 
 
-def arm_summary(
-    name: str, follow_up: FollowUp, members: Flags, settings: LaggedSettings
-) -> dict[str, Any]:
-    own = follow_up.among(members)
+def arm_summary(name: str, own: FollowUp, size: Floats, settings: LaggedSettings) -> dict[str, Any]:
+    """In the weighted figures each of the arm's participants counts as `size` (n,)."""
     outcomes, is_ordinal = own.outcome[own.known], settings.effect == "proportional-odds"
     summary: dict[str, Any] = {
         "arm": name,
@@ -38,24 +36,11 @@ def arm_summary(
         summary["events"] = int(outcomes.sum())
     with suppress(DataError):  # The weighted estimators then say why they are left out.
         if is_ordinal:
-            summary["shares"] = _weighted_means(own, own.outcome[:, None] == codes)
-            summary["cumulative"] = _weighted_means(own, own.outcome[:, None] <= codes[:-1])
+            summary["shares"] = _weighted_means(own, size, own.outcome[:, None] == codes)
+            summary["cumulative"] = _weighted_means(own, size, own.outcome[:, None] <= codes[:-1])
         else:
-            summary["mean"] = _weighted_means(own, own.outcome[:, None])[0]["estimate"]
+            summary["mean"] = _weighted_means(own, size, own.outcome[:, None])[0]["estimate"]
     return summary
-
-
-def cutpoint_odds(control: dict[str, Any], active: dict[str, Any]) -> list[dict[str, float] | None]:
-    """The log odds ratio of each level or better; None where an arm is all on one side."""
-    found: list[dict[str, float] | None] = []
-    for pair in zip(control.get("cumulative", ()), active.get("cumulative", ()), strict=False):
-        share, se = (np.array([arm[key] for arm in pair]) for key in ("estimate", "se"))
-        if (se < 1e-9).any():
-            found.append(None)
-            continue
-        log_odds, error = np.log(share / (1 - share)), np.hypot(*(se / (share * (1 - share))))
-        found.append({"estimate": float(log_odds[1] - log_odds[0]), "se": float(error)})
-    return found
 
 
 def cautions(arms: list[dict[str, Any]], *, scored: bool) -> list[Finding]:
@@ -102,13 +87,9 @@ def weight_findings(name: str, own: FollowUp) -> list[Finding]:
     return []
 
 
-def _weighted_means(own: FollowUp, columns: Floats | Flags) -> list[dict[str, float]]:
+def _weighted_means(own: FollowUp, size: Floats, columns: Floats | Flags) -> list[dict[str, float]]:
     """Each column's `ipw` mean in one arm, with its plain standard error."""
-    censoring, means = censoring_of(own), []
-    weight = censoring.weights()
-    for values in columns.T:
-        mean = float(np.average(values, weights=weight))
-        scores = weight * (values - mean)
-        se = np.linalg.norm(scores + censoring.integral_of_mean(scores)) / len(weight)
-        means.append({"estimate": mean, "se": float(se)})
-    return means
+    counted = size > 0
+    means, rows = weighted_means(censoring_of(own.among(counted), size[counted]), columns[counted])
+    errors = np.linalg.norm(rows, axis=0)
+    return [{"estimate": float(m), "se": float(se)} for m, se in zip(means, errors, strict=True)]

@@ -91,9 +91,9 @@ class Weighted:
         randomisation = np.c_[terms, self.shares.regressors]
         if time_varying is None:
             return self._augmented(randomisation, randomisation)
-        return self._augmented(randomisation, np.c_[randomisation, self._integrals(time_varying)])
+        return self._augmented(randomisation, np.c_[randomisation, self.integrals(time_varying)])
 
-    def _integrals(self, steps: StepFunctions) -> Floats:
+    def integrals(self, steps: StepFunctions) -> Floats:
         """(n, 2q) each term's martingale integral, in a column of its own for each arm."""
         n, terms = len(self.scores), steps.jump.shape[1]
         columns = np.zeros((n, 2, terms))
@@ -186,6 +186,17 @@ def weighted_sample(
     for arm, censoring in arms:
         weight[arm] = censoring.weights()
     return WeightedSample(follow_up.outcome, active, weight), arms
+
+
+def weighted_means(
+    censoring: Censoring | WithMissedVisits, columns: Floats | Flags
+) -> tuple[Floats, Floats]:
+    """The `ipw` means (q,) of one arm's `columns` (n, q), and their plain influence rows (n, q)."""
+    weight = censoring.weights()
+    means = np.average(columns, axis=0, weights=weight)
+    scores = weight * (columns - means).T
+    rows = [own + censoring.integral_of_mean(own) for own in scores]
+    return means, np.transpose(rows) / weight.sum()
 
 
 def censoring_of(arm: FollowUp, size: Floats | None = None) -> Censoring | WithMissedVisits:

@@ -19,12 +19,25 @@ from interlook.methods.analysis import (
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
+from interlook.methods.common.checks import Said, rows_and_findings
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.strata import Strata, StrataTerms, omitted_strata_findings
+from interlook.methods.common.strata import (
+    Strata,
+    StrataTerms,
+    allocation_check,
+    omitted_strata_findings,
+)
 from interlook.methods.estimates import padded
 from interlook.methods.follow_up_status import FollowUpStatus, latest
 from interlook.methods.imputation.draws import Imputations
-from interlook.methods.lagged.estimators import differing_allocations
+from interlook.methods.lagged.assumptions import (
+    covariate_check,
+    entry_check,
+    full_follow_up_check,
+    loss_check,
+    losses_of,
+)
+from interlook.methods.lagged.estimators import ArmPair, completers_errors, differing_allocations
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.summaries import weight_findings
 from interlook.methods.numerics.arrays import Flags, Floats
@@ -37,15 +50,27 @@ from interlook.methods.survival.diagnostics import (
     few_events_findings,
     follow_up_findings,
     non_proportional_findings,
+    proportional_hazards_check,
     proportional_hazards_test,
     strata_findings,
 )
 from interlook.methods.survival.forecast import Forecast
 from interlook.methods.survival.hazard_ratio import HazardRatio, unit_sized
-from interlook.methods.survival.restricted_mean import RestrictedMean, require_reached, up_to
+from interlook.methods.survival.restricted_mean import (
+    RestrictedMean,
+    comparison_of,
+    require_reached,
+    up_to,
+)
 
 Pair = HazardRatio | RestrictedMean
 
+# The checks of a hazard ratio follow participants for as long as this share of the events took.
+_CHECKED_EVENTS = 0.75
+_ONE_ARM_STRATA = (
+    "Check that subjects.strata does not repeat the arm. If each stratum holds one arm because "
+    "clusters were randomised, this method does not apply, as it takes participants as independent."
+)
 _UNINFORMED = Finding(
     "uninformative-comparison",
     "Neither arm has an event that could tell them apart, so nothing is known of this.",
@@ -130,9 +155,7 @@ class SurvivalData:
             when = (
                 "before the horizon" if horizon else "while both arms were at risk in its stratum"
             )
-            fix = (
-                "Check that subjects.strata does not repeat the arm." if self.cohort.strata else ""
-            )
+            fix = _ONE_ARM_STRATA if self.cohort.strata else ""
             raise TooFewData(
                 f"{source}: no event came {when}, so the arms cannot be compared.", fix
             )
@@ -160,16 +183,57 @@ class SurvivalEstimation(Estimation[LargestZ]):
     def describe(self, tested: LargestZ) -> Description:
         data, (results, left_out) = self.data, self.with_supporting(tested)
         forecast = None if data.to_horizon else Forecast(data.cohort, data.times, data.options.seed)
+        assumptions, doubts = rows_and_findings(self._checks())
+        findings = (*self._findings_by_arm(tested.fits), *doubts, *left_out)
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
-            findings=(*self._findings_by_arm(tested.fits), *left_out),
+            findings=tuple(dict.fromkeys(findings)),
             details=self._details(),
             follow_up=data.settings.horizon or 0.0,
             groups=data.cohort.arms,
             contrasts=tested.contrasts(),
             events=int(data.times.event.sum()),
             forecast=forecast,
+            assumptions=assumptions,
         )
+
+    def _checks(self) -> Iterator[Said]:
+        data, cohort = self.data, self.data.cohort
+        yield from allocation_check(cohort, self._by_own_ratios)
+        if data.to_horizon:
+            yield from full_follow_up_check(cohort, data.to_horizon)
+            among, losses = data.to_horizon.due, losses_of(data.to_horizon, np.inf)
+        else:
+            yield proportional_hazards_check(self._proportionality)
+            lost = Forecast(cohort, data.times, data.options.seed).lost
+            among, losses = np.ones_like(lost), EventTimes(data.times.time, lost)
+        yield from loss_check(cohort, losses, among, "Lost, left or died without the event")
+        yield from covariate_check(cohort, self._comparisons)
+        yield from entry_check(cohort, self._comparisons)
+
+    @cached_property
+    def _comparisons(self) -> dict[str, ArmPair]:
+        """Of the time free of the event. A hazard ratio's checks take a horizon of their own."""
+        data, follow_up, strata = self.data, self.data.to_horizon, self.data.strata_terms
+        if follow_up is None:
+            horizon = np.quantile(data.times.time[data.times.event], _CHECKED_EVENTS)
+            if horizon <= 0:
+                return {}
+            follow_up = up_to(float(horizon), data.times, data.cohort)
+            strata, _ = data.strata.terms(follow_up.known, are_tested=True)
+        control, *actives = data.arms
+        return {
+            name: comparison_of(follow_up, control, arm, data.baseline, strata, data.settings)
+            for name, arm in zip(data.cohort.arms[1:], actives, strict=True)
+        }
+
+    @cached_property
+    def _by_own_ratios(self) -> list[str]:
+        """The active arms whose strata differ in their allocation ratios."""
+        if self.data.to_horizon:
+            return [arm for arm, pair in self._comparisons.items() if pair.allocation_differs]
+        strata = self.data.strata
+        return [arm for arm in self.data.cohort.arms[1:] if strata.allocation_of(arm).differs()]
 
     def fit_each_arm(self, fit_pair: Callable[[Pair], ArmEffect]) -> LargestZ:
         """The fits get influence rows for the whole cohort, and the information of all arms."""
@@ -206,7 +270,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
             for name, arm in zip(self.data.cohort.arms, self.data.arms, strict=True):
                 yield from weight_findings(name, self.data.to_horizon.among(arm))
         elif self.data.cohort.strata:
-            yield from strata_findings(self.data.strata, self.data.times, self.data.arms)
+            yield from strata_findings(self.data.strata, self.data.times)
 
     @property
     def _events_by_arm(self) -> list[int]:
@@ -223,7 +287,15 @@ class SurvivalEstimation(Estimation[LargestZ]):
                 self.data.cohort.arms, map(self.data.times.among, self.data.arms), strict=True
             )
         }
-        return {"by_arm": by_arm, "drift": self._proportionality}
+        details: dict[str, Any] = {"by_arm": by_arm, "drift": self._proportionality}
+        if self.data.to_horizon:
+            details["completers_se"] = {
+                arm: se * (self.data.settings.horizon or 1.0)
+                for arm, se in completers_errors(self._comparisons).items()
+            }
+        if self._by_own_ratios:
+            details["allocation_differs"] = True
+        return details
 
     @cached_property
     def _proportionality(self) -> dict[str, dict[str, Any] | None]:

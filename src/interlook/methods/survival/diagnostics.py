@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from interlook.errors import name_ids
-from interlook.findings import Finding, each_of
+from interlook.findings import AssumptionCheck, Finding, each_of
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.checks import p_in_words, verdict_of
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.methods.common.strata import Strata
-from interlook.methods.numerics.arrays import Flags
 from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.survival.risk_sets import EventTable
 
@@ -41,6 +41,20 @@ def proportional_hazards_test(table: EventTable, times: EventTimes) -> dict[str,
     statistic = (clock @ (table.active_events - table.events * share)) ** 2 / (spread @ clock**2)
     early, late = (float(half.solve(np.zeros(1))[0]) for half in halves)
     return {"p_value": float(chdtrc(1, statistic)), "split": split, "early": early, "late": late}
+
+
+def proportional_hazards_check(tests: Mapping[str, dict[str, Any] | None]) -> AssumptionCheck:
+    """From each active arm's test. The row is about the arm that is furthest from proportional."""
+    code, assumption = "proportional-hazards", "The hazard ratio is constant (proportional hazards)"
+    if not (made := {arm: test for arm, test in tests.items() if test}):
+        return AssumptionCheck(code, assumption, "Too few events to tell.", "unknown")
+    arm, test = min(made.items(), key=lambda item: item[1]["p_value"])
+    early, late = np.exp([test["early"], test["late"]])
+    found = (
+        f"{f'For {arm}, it' if len(tests) > 1 else 'It'} is {early:.2f} over the earlier half of "
+        f"the events, and {late:.2f} over the later ({p_in_words(test['p_value'])})."
+    )
+    return AssumptionCheck(code, assumption, found, verdict_of(test["p_value"]))
 
 
 def non_proportional_findings(
@@ -85,20 +99,10 @@ def follow_up_findings(
         )
 
 
-def strata_findings(strata: Strata, times: EventTimes, arms: list[Flags]) -> Iterator[Finding]:
+def strata_findings(strata: Strata, times: EventTimes) -> Iterator[Finding]:
     """For the log-rank test, which compares within strata."""
-    (control, *actives), cohort = (strata.count(arm) for arm in arms), strata.cohort
-    for name, active in zip(cohort.arms[1:], actives, strict=True):
-        if (alone := (control > 0) != (active > 0)).any():
-            yield (
-                Finding(
-                    "one-arm-strata",
-                    f"{(control + active)[alone].sum()} participants add nothing to the comparison "
-                    f"of {name} with {cohort.arms[0]}, as their strata have only one of those "
-                    f"arms: {strata.named(alone)}.",
-                    columns=cohort.strata,
-                )
-            )
+    cohort = strata.cohort
+    yield from strata.one_arm_findings(cohort.arms[1:])
     if (quiet := strata.count(times.event) == 0).any():
         yield Finding(
             "strata-without-events",

@@ -46,6 +46,20 @@ def up_to(horizon: float, times: EventTimes, cohort: Cohort) -> FollowUp:
     )
 
 
+def comparison_of(
+    follow_up: FollowUp,
+    control: Flags,
+    active: Flags,
+    terms: Floats,
+    strata: StrataTerms,
+    settings: SurvivalSettings,
+) -> ArmPair:
+    """Two arms' shares of the horizon, as the lagged estimators and their checks take them."""
+    no_visits = StepFunctions(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
+    effect = _RiskDifference(settings.small_sample)
+    return ArmPair(follow_up, control, active, [(terms, no_visits)], strata, effect, EDITION)
+
+
 def require_reached(horizon: float, arms: list[EventTimes], source: str) -> None:
     """A curve that has fallen to 0 is known for ever after."""
     ends = (arm.time.max() for arm in arms if not arm.event[arm.time == arm.time.max()].all())
@@ -72,16 +86,7 @@ class RestrictedMean:
         strata: StrataTerms,
         settings: SurvivalSettings,
     ) -> None:
-        no_visits = StepFunctions(np.empty(0, np.intp), np.empty(0), np.empty((0, 0)))
-        self.comparison = ArmPair(
-            follow_up,
-            ~active,
-            active,
-            [(terms, no_visits)],
-            strata,
-            _RiskDifference(settings.small_sample),
-            EDITION,
-        )
+        self.comparison = comparison_of(follow_up, ~active, active, terms, strata, settings)
         self.horizon, self.null = settings.horizon or 1.0, settings.null_value
         known = follow_up.outcome[follow_up.known]
         self.is_informed = bool(known.size and np.ptp(known))

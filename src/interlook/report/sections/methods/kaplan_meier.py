@@ -30,6 +30,7 @@ class Curves:
         cohort, self.dates = outcome.cohort, outcome.cutoff.is_date
         self.event, self.times = outcome.words.column(event_date), EventTimes.of(cohort, event_date)
         self.members = {name: cohort.arm == k for k, name in enumerate(cohort.arms)}
+        self.died_first = cohort.timeline.died_by_cutoff & ~self.times.event
         self.arms = {name: self.times.among(members) for name, members in self.members.items()}
         self.curves = [KaplanMeier.of(times) for times in self.arms.values()]
         self.clock = Durations.up_to(self.times.time.max(initial=0), dates=self.dates)
@@ -65,6 +66,7 @@ class Curves:
             self._row(
                 "With the event", lambda arm: count_and_share(arm.event.sum(), len(arm.time))
             ),
+            *self._competing_deaths(),
             self._row(time.name.capitalize(), lambda arm: time.text(arm.person_time)),
             [f"Events per 100 {time.name} (95% interval)", *rates],
             self._row(f"Median follow-up, {self.clock.unit}", self._median_follow_up),
@@ -127,6 +129,12 @@ class Curves:
 
     def _row(self, label: str, cell: Callable[[EventTimes], str]) -> list[str]:
         return [label, *map(cell, self.arms.values())]
+
+    def _competing_deaths(self) -> list[list[str]]:
+        """Those who die without the event are censored, which can flatter an arm with many."""
+        arms = self.members.values()
+        cells = (count_and_share(self.died_first[arm].sum(), arm.sum()) for arm in arms)
+        return [["Died without the event", *cells]] if self.died_first.any() else []
 
     def _median_follow_up(self, arm: EventTimes) -> str:
         followed = arm.among(np.isfinite(arm.time))

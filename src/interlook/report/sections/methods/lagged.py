@@ -1,12 +1,11 @@
 """The closed report's account of a time-lagged outcome."""
 
 from collections.abc import Callable, Sequence
-from statistics import fmean
 from typing import Any
 
 from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
-from interlook.report.numbers import change, fixed, percent
+from interlook.report.numbers import fixed, percent
 from interlook.report.scales import Scale
 from interlook.report.sections.methods.against_control import (
     EFFECTIVE_SIZE,
@@ -15,8 +14,10 @@ from interlook.report.sections.methods.against_control import (
     null_in_words,
     strata_fact,
 )
+from interlook.report.sections.methods.completers import gain_table
 from interlook.report.sections.methods.kaplan_meier import Curves, assumed_follow_up
 from interlook.report.sections.methods.method_report import MethodReport
+from interlook.report.sections.methods.textbook import against_the_textbook
 from interlook.report.wording import Wording, quoted_values
 from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.stored.estimates import EstimateResult
@@ -38,6 +39,10 @@ _SCALES = {
     "risk-ratio": (Scale.of_ratio("Risk ratio"), "risk"),
     "odds-ratio": (Scale.of_ratio("Odds ratio"), "risk"),
     "proportional-odds": (Scale.of_ratio("Odds ratio for a better outcome"), "odds"),
+}
+_ORDINAL_FITS = {
+    "paper": "The cutpoints are taken as independent (Tsiatis, Davidian and Holloway, 2021)",
+    "likelihood": "The score of ordinal logistic regression, weighted and augmented",
 }
 _MORE_OR_LESS = {"odds": "{} odds of a better", "risk": "a {} risk of", "mean": "a {} mean"}
 Arms = Sequence[dict[str, Any]]
@@ -69,7 +74,8 @@ def _outcome(settings: LaggedAnalysis, words: Wording, window: str) -> str:
     if settings.event_date:
         return f"“{words.column(settings.event_date)}” within {window} of entry"
     value = f" = {quoted_values(settings.event)}" if settings.event else ""
-    return f"“{words.column(str(settings.outcome))}”{value} at {window}"
+    when = window if settings.follow_up else "entry"
+    return f"“{words.column(str(settings.outcome))}”{value} at {when}"
 
 
 class _LaggedReport:
@@ -115,9 +121,10 @@ class _LaggedReport:
                 percent(mean, 1) if self.measure == "risk" else fixed(mean, self.effects.decimals)
             )
 
-        counts = _participants(
-            self.arms, f"Estimated {self.measure} at {self.window}, without covariates", written
-        )
+        is_standardised = self.look.analysis.details.get("allocation_differs")
+        how = "for the same mix of strata" if is_standardised else "without covariates"
+        label = f"Estimated {self.measure} at {self.window}, {how}"
+        counts = _participants(self.arms, label, written)
         return [
             counts,
             *_ordinal_levels(self.arms, self.look.analysis.details.get("cutpoints", {})),
@@ -143,24 +150,12 @@ class _LaggedReport:
                 f"They also stand for the {lost:,} who entered as early and have none, weighted as "
                 "in a Kaplan–Meier estimate. "
             )
-        if others := self.look.record.enrolled - completers - lost:
-            text += f"The other estimators also use what is known of the {others:,} who came later."
-        else:
-            text += "That is everyone, so any gain now comes from baseline data alone."
-        ratios = {
-            name: fmean(fit.se / usual[arm].se for arm, fit in by_arm.items())
-            for name, by_arm in self.fits.items()
-            if name != "complete"
-        }
-        rows = [
-            [_ESTIMATORS[name], change(ratio), change(ratio**-2)] for name, ratio in ratios.items()
-        ]
-        note = "Information is 1 / variance. A gain can be negative: both variances are estimates"
-        if self.settings.small_sample:
-            note += ", and that of the completers has no small-sample correction"
-        header = ["Estimator", "Standard error", "Information"]
-        table = Table("Change from the analysis of completers", header, rows, f"{note}.")
-        return Section(title, [Paragraph(text), table] if rows else [Paragraph(text)])
+        if not (others := self.look.record.enrolled - completers - lost):
+            text += "That is everyone, so nobody is in follow-up and nothing is gained from them."
+            return Section(title, [Paragraph(text)])
+        text += f"The other estimators also use what is known of the {others:,} who came later."
+        is_adjusted = bool(self.settings.baseline or self.subjects.strata)
+        return Section(title, [Paragraph(text), *gain_table(self.effects, is_adjusted=is_adjusted)])
 
     def methods(self) -> list[tuple[str, str]]:
         settings = self.settings
@@ -170,6 +165,15 @@ class _LaggedReport:
         test = "Wald's"
         if any(fit.score for fit in self.primary.values()):
             test = "Miettinen and Nurminen's score statistic, corrected for skewness"
+        own_ratios = bool(self.look.analysis.details.get("allocation_differs"))
+        use = (
+            "Each has its own allocation ratio"
+            if own_ratios
+            else "Among the terms of aipw1 and aipw2"
+        )
+        textbook = against_the_textbook(
+            settings, has_strata=bool(self.subjects.strata), own_ratios=own_ratios
+        )
         return [
             ("Outcome", self.outcome()),
             ("Statistic and intervals", test),
@@ -179,8 +183,14 @@ class _LaggedReport:
                 "the inverse of its chance of being known by now; aipw adds what the covariates "
                 "predict (Tsiatis and Davidian, 2022).",
             ),
+            *(
+                [("Ordinal fit", _ORDINAL_FITS[settings.ordinal_fit])]
+                if self.measure == "odds"
+                else []
+            ),
+            ("Against the textbook", textbook),
             ("Baseline terms", self.words.expression(settings.baseline or "") or "None"),
-            *strata_fact(self.subjects.strata, self.words, "Among the terms of aipw1 and aipw2"),
+            *strata_fact(self.subjects.strata, self.words, use),
             ("Terms from visits", self.words.expression(settings.time_varying or "") or "None"),
             ("Standard errors", f"Sandwich, {correction}. For completers, the usual ones."),
             ("Information", "Effective size, over the participants planned"),

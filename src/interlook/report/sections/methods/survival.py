@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import exp
 
+from interlook.methods.cohort import elapsed
 from interlook.methods.numerics.pivots import Wald, interval_of
 from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
@@ -15,6 +16,7 @@ from interlook.report.sections.methods.against_control import (
     null_in_words,
     strata_fact,
 )
+from interlook.report.sections.methods.completers import gain_table
 from interlook.report.sections.methods.kaplan_meier import Curves, assumed_follow_up
 from interlook.report.sections.methods.method_report import MethodReport
 from interlook.report.wording import Wording
@@ -130,6 +132,20 @@ class _SurvivalReport:
             section.blocks.append(Paragraph(f"{text} Both estimate the same effect."))
         return section
 
+    def gain(self) -> list[Section]:
+        """A hazard ratio has no completers, as its follow-up has no planned end."""
+        cohort, horizon = self.context.cohort, self.settings.horizon
+        if not (horizon and (later := int((elapsed(cohort.cutoff, cohort.entry) < horizon).sum()))):
+            return []
+        text = (
+            f"The completers entered early enough to be followed for {self.horizon}. The "
+            f"estimators also use what is known of the {later:,} who came later."
+        )
+        is_adjusted = bool(self.settings.baseline or cohort.strata)
+        table = gain_table(self.effects, is_adjusted=is_adjusted)
+        title = "What using participants in follow-up gained"
+        return [Section(title, [Paragraph(text), *table])] if table else []
+
     def proportionality(self) -> list[Section]:
         drifts = {arm: drift for arm, drift in self.analysis.details["drift"].items() if drift}
         clock = self.curves.clock
@@ -159,6 +175,8 @@ class _SurvivalReport:
         use = (
             "The arms are compared within each" if settings.is_ratio else "Among the adjusted terms"
         )
+        if not settings.is_ratio and self.analysis.details.get("allocation_differs"):
+            use = "Each has its own allocation ratio"
         return [
             (
                 "Outcome",
@@ -221,7 +239,7 @@ def report(context: OutcomeContext) -> MethodReport:
         parts.effect(),
         effects.scale,
         [parts.curves.follow_up()],
-        [*effects.each_arm(), parts.estimators(), *parts.proportionality()],
+        [*effects.each_arm(), parts.estimators(), *parts.gain(), *parts.proportionality()],
         parts.methods(),
         pictures=[parts.curves.section(settings.landmarks, mark)],
     )

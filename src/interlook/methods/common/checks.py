@@ -1,0 +1,32 @@
+"""What the checks of a method's assumptions share."""
+
+from collections.abc import Iterable
+
+from interlook.findings import AssumptionCheck, Finding, Verdict
+
+# A check yields its row of the report's table, and then any finding.
+Said = AssumptionCheck | Finding
+# Below the first p-value an assumption is in doubt, and below the second page one says so.
+DOUBTFUL, ALARMING = 0.01, 0.001
+
+
+def rows_and_findings(
+    said: Iterable[Said],
+) -> tuple[tuple[AssumptionCheck, ...], tuple[Finding, ...]]:
+    items = list(said)
+    rows = tuple(item for item in items if isinstance(item, AssumptionCheck))
+    return rows, tuple(item for item in items if isinstance(item, Finding))
+
+
+def verdict_of(p_value: float) -> Verdict:
+    return "doubtful" if p_value < DOUBTFUL else "consistent"
+
+
+def p_in_words(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{2 if p_value >= 0.1 else 3}f}"
+
+
+def smallest(p_values: Iterable[float]) -> float:
+    """The smallest of several p-values, with Bonferroni's allowance for their number."""
+    each = list(p_values)
+    return min(min(each, default=1.0) * max(len(each), 1), 1.0)

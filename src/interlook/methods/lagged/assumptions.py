@@ -1,0 +1,196 @@
+"""Checks that the length of follow-up so far says nothing of the outcome, as the weights assume.
+
+Follow-up is short for those who entered late and for those who were lost, so each is checked.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+from scipy.special import ndtr
+
+from interlook.errors import DataError, in_a_list
+from interlook.findings import AssumptionCheck, Finding
+from interlook.methods.cohort import Cohort
+from interlook.methods.common.checks import ALARMING, Said, p_in_words, smallest, verdict_of
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.lagged.censoring import StepFunctions
+from interlook.methods.lagged.effects import model_of
+from interlook.methods.lagged.estimators import ArmPair
+from interlook.methods.lagged.follow_up import FollowUp
+from interlook.methods.lagged.summaries import weight_findings
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.least_squares import ColumnSpace
+from interlook.methods.survival.risk_sets import RiskSets
+
+_FEWEST_FOLLOWED = 10
+# Losing more than this share of an arm leaves much to an assumption that no data can test.
+_MANY_LOST = 0.2
+# A shift of so many standard errors could change the advice.
+_MATERIAL = 0.5
+
+
+def full_follow_up_check(cohort: Cohort, follow_up: FollowUp) -> Iterator[Said]:
+    """Those with the full follow-up stand for everyone who has not had it yet."""
+    if follow_up.due.all():
+        return
+    arms = {name: follow_up.among(cohort.arm == k) for k, name in enumerate(cohort.arms)}
+    counts = {name: int((arm.due & arm.known).sum()) for name, arm in arms.items()}
+    found = in_a_list(
+        [f"{counts[name]:,} of {len(arm.due):,} on {name}" for name, arm in arms.items()]
+    )
+    is_uneven = any(weight_findings(name, arm) for name, arm in arms.items())
+    yield AssumptionCheck(
+        "full-follow-up",
+        "Enough participants have had the full follow-up to stand for the others",
+        f"With full follow-up and an outcome: {found}.",
+        "doubtful" if is_uneven or min(counts.values()) < _FEWEST_FOLLOWED else "consistent",
+    )
+
+
+def losses_of(follow_up: FollowUp, end: float) -> EventTimes:
+    """The time to being lost, of those who are due. A missed visit is a loss at the `end`."""
+    time = np.where(follow_up.scheduled > 0, end, follow_up.time)
+    return EventTimes(time, ~follow_up.known).among(follow_up.due)
+
+
+def loss_check(cohort: Cohort, losses: EventTimes, among: Flags, what: str) -> Iterator[Said]:
+    """Compare the arms' `losses`, which are of those `among` (n,) and are called `what`."""
+    code, assumption = "loss-to-follow-up", "Loss to follow-up is unrelated to the outcome"
+    arm = cohort.arm[among]
+    if not losses.event.any():
+        yield AssumptionCheck(code, assumption, f"{what}: none.", "consistent")
+        return
+    lost, sizes = (
+        np.bincount(arm[rows], minlength=len(cohort.arms)) for rows in (losses.event, ...)
+    )
+    p_value = smallest(
+        _log_rank_p_value(losses.among(pair), arm[pair] > 0)
+        for pair in ((arm == 0) | (arm == active) for active in range(1, len(cohort.arms)))
+    )
+    shares = lost / np.maximum(sizes, 1)
+    counts = (
+        f"{count:,} ({share:.0%}) on {name}"
+        for name, count, share in zip(cohort.arms, lost, shares, strict=True)
+    )
+    found = f"{what}: {in_a_list(list(counts))} ({p_in_words(p_value)} for equal rates)."
+    is_heavy = shares.max() > _MANY_LOST
+    yield AssumptionCheck(code, assumption, found, "doubtful" if is_heavy else verdict_of(p_value))
+    consequence = (
+        "The estimate takes them to be like those on their arm who stayed. If they left for "
+        "reasons that bear on the outcome, it is biased."
+    )
+    if p_value < ALARMING:
+        text = f"The arms lose participants at different rates. {found} {consequence}"
+        yield Finding("unequal-loss", text)
+    elif (lost[shares > _MANY_LOST] >= _FEWEST_FOLLOWED).any():
+        text = f"Over {_MANY_LOST:.0%} of an arm are lost. {found} {consequence}"
+        yield Finding("heavy-loss", text)
+
+
+def entry_check(cohort: Cohort, pairs: Mapping[str, ArmPair]) -> Iterator[Said]:
+    """A trend that the arms share cancels. One in the effect makes an early estimate mislead."""
+    code = "time-of-entry"
+    assumption = "Outcomes and the effect do not change with the time of entry"
+    tests = {arm: _trends(pair, cohort.entry[pair.members]) for arm, pair in pairs.items()}
+    trends = {arm: found for arm, found in tests.items() if found}
+    if not trends:
+        yield AssumptionCheck(code, assumption, "Too few outcomes to tell.", "unknown")
+        return
+    in_outcome, in_effect = (smallest(found[k] for found in trends.values()) for k in (0, 1))
+    found = (
+        f"For a trend in the outcomes, {p_in_words(in_outcome)}; and for one in the effect, "
+        f"{p_in_words(in_effect)}."
+    )
+    verdict = verdict_of(in_effect)
+    if verdict == "consistent" and verdict_of(in_outcome) == "doubtful":
+        verdict, found = (
+            "allowed-for",
+            f"{found} A trend that the arms share does not bias the test.",
+        )
+    yield AssumptionCheck(code, assumption, found, verdict)
+    if in_effect < ALARMING:
+        arm = min(trends, key=lambda name: trends[name][1])
+        yield Finding(
+            "effect-changes-with-entry",
+            f"The difference between {arm} and {cohort.arms[0]} changes with the time of entry "
+            f"({p_in_words(in_effect)}). The estimate is an average over those followed so far, "
+            "and later participants may not bear it out. Conditional power takes them to be alike.",
+        )
+
+
+def covariate_check(cohort: Cohort, pairs: Mapping[str, ArmPair]) -> Iterator[Said]:
+    """Those without an outcome may differ in what was measured on them, more so in one arm."""
+    shifts = [
+        (p_value, shift, source, arm)
+        for arm, pair in pairs.items()
+        # Among the completers the lost stand out, whom the many still in follow-up could hide.
+        for part in ([pair] if pair.follow_up.due.all() else [pair, pair.completers()])
+        for source, shift, p_value in _shifts(part)
+    ]
+    if not shifts:
+        return
+    p_value, (_, shift, source, arm) = smallest(each[0] for each in shifts), min(shifts)
+    found = (
+        f"Allowing for their {source} moves the weighted estimate by {shift:.1f} standard errors "
+        f"({p_in_words(p_value)})."
+    )
+    assumption = "Those without an outcome are like the others on their arm"
+    yield AssumptionCheck("censoring-and-covariates", assumption, found, verdict_of(p_value))
+    if p_value < ALARMING and shift > _MATERIAL:
+        yield Finding(
+            "informative-censoring",
+            f"On {arm} or {cohort.arms[0]}, those who were lost or are still in follow-up differ "
+            f"from the others in ways that predict the outcome. {found} The estimators assume that "
+            "they do not differ, so the effect may be biased by about as much.",
+        )
+
+
+def _shifts(pair: ArmPair) -> Iterator[tuple[str, float, float]]:
+    """Each kind of covariate, with its shift of the `ipw` estimate in SEs, and the p-value."""
+    baseline, visits = pair.covariates[0]
+    n = len(baseline)
+    from_entry = StepFunctions(np.arange(n), np.full(n, -np.inf), baseline)
+    if pair.follow_up.known.all():
+        return
+    with suppress(DataError):
+        if pair.unvarying:
+            return
+        weighted = pair.weighted_by(model_of(pair.settings), None)
+        for source, steps in (("baseline terms", from_entry), ("visits", visits)):
+            fitted = ColumnSpace.of(weighted.integrals(steps)).fitted(weighted.scores)
+            if fitted.any():
+                yield source, abs(fitted.sum()) / float(np.linalg.norm(weighted.scores)), _p(fitted)
+
+
+def _trends(pair: ArmPair, entry: Floats) -> tuple[float, float] | None:
+    """The p-values for a trend in the outcome, and in the arms' difference, among completers."""
+    rows = pair.follow_up.known & pair.follow_up.due
+    outcome, active, entry = pair.follow_up.outcome[rows], pair.active[rows], entry[rows]
+    if min(active.sum(), (~active).sum()) < _FEWEST_FOLLOWED or not np.ptp(entry) * np.ptp(outcome):
+        return None
+    root = np.sqrt(pair.allocation.weights[rows])
+    rank = np.sort(entry).searchsorted(entry) / len(entry)
+    design, p_values = root[:, None] * np.c_[active, ~active], []
+    for term in (root * rank, root * rank * active):
+        space = ColumnSpace.of(design)
+        residual, beyond = (values - space.fitted(values) for values in (root * outcome, term))
+        p_values.append(_p(residual * beyond))
+        design = np.c_[design, term]
+    return p_values[0], p_values[1]
+
+
+def _p(terms: Floats) -> float:
+    """Two-sided, for a sum of independent terms (n,) that should each have the mean 0."""
+    length = np.linalg.norm(terms)
+    return float(2 * ndtr(-abs(terms.sum()) / length)) if length else 1.0
+
+
+def _log_rank_p_value(times: EventTimes, active: Flags) -> float:
+    if not times.event.any():
+        return 1.0
+    arrays = times.time.clip(0), times.event, active, np.zeros(len(active), np.intp)
+    moments = RiskSets.of(*(values[None] for values in arrays)).table.moments(np.zeros(1))
+    score, variance = float(moments.score[0]), float(moments.variance[0])
+    # Half a loss is taken off, as there are often few.
+    return float(2 * ndtr(-max(abs(score) - 0.5, 0) / variance**0.5)) if variance > 0 else 1.0

@@ -1,0 +1,208 @@
+"""Checks of the randomisation, for every method that has arms.
+
+An analysis takes each arm's share to be the same for everyone, but for what it adjusts for; and it
+takes participants, not their sites, to have been randomised. Each method checks its own strata.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from interlook.errors import quoted
+from interlook.findings import AssumptionCheck, Finding
+from interlook.methods.common.allocation import BEYOND_CHANCE, Allocation, equal_shares_p_value
+from interlook.methods.common.checks import Said, p_in_words, rows_and_findings, smallest
+from interlook.methods.common.strata import crossed
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.periods import Period
+from interlook.methods.records import is_numeric
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.outcome import OutcomePlan
+from interlook.schemas.plan.repeated import RepeatedAnalysis
+from interlook.trial.analysis import OutcomeData
+
+_CODE = "randomisation"
+_ASSUMPTION = "Participants were randomised one by one, and in a steady ratio"
+_SITE = "conduct.site"
+# The keys whose columns are known at entry. Others, such as a dose, may rightly differ by arm.
+_AT_ENTRY = ("analysis.baseline", "report.baseline", "report.subgroups", _SITE)
+_MOST_CODES, _TENTHS, _QUARTERS = 12, np.arange(1, 10) / 10, (0.25, 0.5, 0.75)
+_BIAS = "If outcomes differ in the same way, that can pass for an effect."
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """An active `arm` and control while both were open: its `members` and who is `active` (n,)."""
+
+    arm: str
+    members: Flags
+    active: Flags
+
+    def allocation(self, group: Integers) -> Allocation:
+        return Allocation(group, self.active).among(self.members)
+
+    def p_value(self, group: Integers, within: Integers) -> float:
+        """That the groups have one allocation ratio `within` each stratum, by Fisher's method."""
+        stratum, group = (pd.factorize(codes[self.members])[0] for codes in (within, group))
+        counts = np.zeros((stratum.max() + 1, group.max() + 1, 2), np.intp)
+        np.add.at(counts, (stratum, group, self.active[self.members].astype(np.intp)), 1)
+        each = equal_shares_p_value(counts)
+        logs = np.log(each[each < 1].clip(1e-300))
+        return float(chdtrc(2 * len(logs), -2 * logs.sum())) if len(logs) else 1.0
+
+    def share(self, group: Flags) -> float:
+        return float(self.active[self.members & group].mean())
+
+
+def randomisation_checks(
+    plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff
+) -> tuple[tuple[AssumptionCheck, ...], tuple[Finding, ...]]:
+    """The row for the table of assumptions, and the warnings; none for a trial without arms."""
+    return rows_and_findings(_checks(plan, data, cutoff))
+
+
+def _checks(plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff) -> Iterator[Said]:
+    if not (comparisons := list(_comparisons(data))):
+        return
+    sites = tuple(column.name for column in plan.columns if column.key == _SITE)
+    if clustering := _clustering(data, sites, comparisons):
+        found = f"Nearly every level of {quoted(clustering)} holds one arm only."
+        yield AssumptionCheck(_CODE, _ASSUMPTION, found, "doubtful", clustering)
+        yield Finding(
+            "clusters-randomised",
+            f"{found} So clusters were randomised, and not participants. This analysis takes "
+            "participants as independent, so its standard error is too small and its test is not "
+            'valid. Analyse the trial by method = "gee", with the cluster as the id.',
+            columns=clustering,
+        )
+        return
+    within = _allowed_for(data, comparisons)
+    by_time, in_time = _by_time(data, cutoff, comparisons, within)
+    columns = {
+        name: _groups(data, name, is_code=name in sites) for name in _characteristics(plan, data)
+    }
+    by_column, in_columns = _by_column(columns, comparisons, within)
+    findings = [*in_time, *in_columns]
+    found = f"For a change in the arms' shares with the time of entry, {p_in_words(by_time)}"
+    if by_column is not None:
+        found += f"; and for one with the baseline characteristics, {p_in_words(by_column)}"
+    yield AssumptionCheck(_CODE, _ASSUMPTION, f"{found}.", "doubtful" if findings else "consistent")
+    yield from findings
+
+
+def _comparisons(data: OutcomeData) -> Iterator[_Comparison]:
+    """An arm that was not open throughout has a finding of its own."""
+    cohort = data.cohort
+    for position, arm in enumerate(cohort.arms[1:], start=1):
+        is_open = data.periods.get(arm, Period()).holds(cohort.entry)
+        control, active = (is_open & (cohort.arm == each) for each in (0, position))
+        if control.any() and active.any():
+            yield _Comparison(arm, control | active, active)
+
+
+def _clustering(
+    data: OutcomeData, sites: tuple[str, ...], comparisons: list[_Comparison]
+) -> tuple[str, ...]:
+    """The columns of the strata, or of the site, if whole levels of them were randomised."""
+    cohort = data.cohort
+    for names in filter(None, (cohort.strata, sites)):
+        level = crossed(cohort.subjects.columns, names, len(cohort))
+        if any(comparison.allocation(level).is_by_cluster for comparison in comparisons):
+            return names
+    return ()
+
+
+def _in_the_model(data: OutcomeData) -> list[str]:
+    """A model of repeated measures compares the arms at given values of its covariates."""
+    settings, cohort = data.spec.settings, data.cohort
+    names = settings.roles if isinstance(settings, RepeatedAnalysis) else ()
+    return [name for name in names if name in cohort.subjects.columns and name != cohort.arm_column]
+
+
+def _allowed_for(data: OutcomeData, comparisons: list[_Comparison]) -> Integers:
+    """(n,) the strata and the model's covariates, crossed, as far as the shares differ by them."""
+    cohort = data.cohort
+    groups = {name: _groups(data, name) for name in _in_the_model(data)}
+    groups[""] = crossed(cohort.subjects.columns, cohort.strata, len(cohort))
+    differing = [
+        name
+        for name, group in groups.items()
+        if any(comparison.allocation(group).p_value < 0.05 for comparison in comparisons)
+    ]
+    return crossed(groups, differing, len(cohort))
+
+
+def _by_time(
+    data: OutcomeData, cutoff: Cutoff, comparisons: list[_Comparison], within: Integers
+) -> tuple[float, list[Finding]]:
+    entry, control = data.cohort.entry, data.cohort.arms[0]
+    if data.spec.outcome.subjects.entry in _in_the_model(data):
+        return 1.0, []
+    tests = [
+        (comparison.p_value((entry > time).astype(np.intp), within), comparison, float(time))
+        for comparison in comparisons
+        for time in np.unique(np.quantile(entry[comparison.members], _TENTHS, method="lower"))
+    ]
+    if (p_value := smallest(test[0] for test in tests)) >= BEYOND_CHANCE:
+        return p_value, []
+    _, comparison, time = min(tests, key=lambda test: test[0])
+    text = (
+        f"The allocation ratio seems to have changed: of those on {comparison.arm} or {control}, "
+        f"{comparison.share(entry <= time):.0%} were on {comparison.arm} up to about "
+        f"{cutoff.at(time)}, and {comparison.share(entry > time):.0%} after "
+        f"({p_in_words(p_value)}). The analysis ignores this. {_BIAS} Add a column with each "
+        "participant's period of allocation to subjects.strata."
+    )
+    return p_value, [Finding("allocation-changes-with-time", text)]
+
+
+def _by_column(
+    columns: Mapping[str, Integers], comparisons: list[_Comparison], within: Integers
+) -> tuple[float | None, list[Finding]]:
+    """The p-value over all the columns, or None if the plan names none."""
+    p_values = {
+        name: smallest(each.p_value(groups, within) for each in comparisons)
+        for name, groups in columns.items()
+    }
+    findings = [
+        Finding(
+            "allocation-differs-by-column",
+            f"The arms' shares differ by {name!r} far more than chance would make them "
+            f"({p_in_words(p_value * len(p_values))}), and the analysis takes them to be the same. "
+            f"{_BIAS} If the allocation ratio depended on it, add it to subjects.strata. If it was "
+            "measured after randomisation, it is no baseline characteristic.",
+            columns=(name,),
+        )
+        for name, p_value in p_values.items()
+        if p_value * len(p_values) < BEYOND_CHANCE
+    ]
+    return smallest(p_values.values()) if p_values else None, findings
+
+
+def _characteristics(plan: OutcomePlan, data: OutcomeData) -> list[str]:
+    """The plan's columns known at entry, but for those that the analysis allows for."""
+    cohort = data.cohort
+    later = {c.name for c in plan.columns if c.is_outcome or c.dated_by} | {cohort.arm_column}
+    named = dict.fromkeys(c.name for c in plan.columns if c.key in _AT_ENTRY)
+    allowed_for = {*cohort.strata, *_in_the_model(data)}
+    return [
+        name
+        for name in named
+        if name in cohort.subjects.columns
+        and name not in allowed_for
+        and not later & plan.behind([name])
+    ]
+
+
+def _groups(data: OutcomeData, name: str, *, is_code: bool = False) -> Integers:
+    """(n,) a column's levels, or the quarters of a measurement. A blank is a group of its own."""
+    values = data.cohort.subjects.columns[name]
+    codes, levels = pd.factorize(values, use_na_sentinel=False)
+    if not is_numeric(values) or is_code or len(levels) <= _MOST_CODES:
+        return codes
+    numbers: Floats = np.asarray(values, dtype=float)
+    quarter = np.nanquantile(numbers, _QUARTERS).searchsorted(numbers)
+    return np.where(np.isnan(numbers), len(_QUARTERS) + 1, quarter)
