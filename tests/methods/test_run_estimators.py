@@ -88,8 +88,8 @@ def test_estimators_share_their_work_and_supporting_ones_wait_for_the_descriptio
     assert not fitted
     for name in ("ipw", "aipw1", "aipw2"):
         run_estimators(data, None, [name])
-    assert list(analysis.description.estimates) == ["ipw", "welch"]
     assert len(fitted) == 1
+    assert list(analysis.description.estimates) == ["ipw", "welch"]
 
 
 @pytest.mark.parametrize("estimator", ["complete", "aipw1", "welch"])

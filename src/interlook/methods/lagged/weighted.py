@@ -156,6 +156,10 @@ class Weighted:
         sizes *= binomial.sum() / on_risks.variance * (1 - max(covariates, 0) / len(scale))
         # With equal weights and no covariates the sizes are known, and not estimated.
         df = fit.df if space.rank > 1 or np.ptp(self.sample.weight) else None
+        if df and self.shares.regressors.size:
+            # A stratum's smaller arm has large weights, so its few events set the variance.
+            squares = on_risks.rows**2
+            df = min(df, 2 * float(squares.sum() ** 2 / (squares @ squares)))
         score = TwoProportionScore(link, tuple(risks.tolist()), tuple(sizes.tolist()), df)
         score = score.moved_to(self.effect.beta)  # A conditional effect is not the risks' own.
         difference = score.risks[1] - score.risks[0] - space.fitted(scale * self.scores).mean()
