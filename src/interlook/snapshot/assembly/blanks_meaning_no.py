@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from typing import cast
 
 import pandas as pd
 
@@ -72,7 +73,7 @@ def mended(
         if suspects:
             new = _blank_as_no(condition)
             fixes.append(Fix(evaluation.name, _written(condition), _written(new), suspects))
-            tree = _Replaced(condition, new).visit(tree)
+            tree = cast("ast.expr", _Replaced(condition, new).visit(tree))
     if not fixes:
         return None
     again = replace(evaluation, expression=replace(evaluation.expression, tree=tree), inputs=inputs)

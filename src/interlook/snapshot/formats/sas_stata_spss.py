@@ -1,6 +1,7 @@
 """Read the files of SAS, Stata and SPSS, with pyreadstat: pandas reads an XPT zero as 5.4e-79."""
 
 import io
+import os
 import re
 from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
+from interlook.methods.numerics.workers import end_with_parent
 from interlook.schemas.plan.base import as_label
 from interlook.schemas.plan.dialect import Dialect
 from interlook.snapshot.formats import limits
@@ -254,4 +256,10 @@ def _worker() -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     # Unless this is set, loky prints a crash's stack.
-    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS, env={"PYTHONFAULTHANDLER": ""})
+    return ProcessPoolExecutor(
+        1,
+        timeout=_IDLE_SECONDS,
+        initializer=end_with_parent,
+        initargs=(os.getpid(),),
+        env={"PYTHONFAULTHANDLER": ""},
+    )
