@@ -198,7 +198,7 @@ def scenarios() -> Iterator[tuple[str, Scenario]]:
     yield "From 1:3 to 3:1, `mmrm`", scheduled(ChangingRatio(), "mmrm")
     yield "… the period as a main effect", scheduled(ChangingRatio(), "mmrm", **main_effect)
     yield "… `gee`, testing a slope", scheduled(ChangingRatio(), "gee", **slope)
-    yield "… `gee`, 10 imputations", scheduled(ChangingRatio(), "gee", 10)
+    yield "… `gee`, 5 imputations", scheduled(ChangingRatio(), "gee", 5)
     yield "… binary `gee`, 12 sites", scheduled(ChangingRatio(sites=12, binary=True), "gee")
     yield "From 1:1 to 3:2, `gee`", scheduled(ChangingRatio((0.5, 0.6)), "gee")
 
