@@ -20,6 +20,7 @@ from interlook.tasks.collect import evidence
 from interlook.tasks.estimate import Outcomes, estimate_outcomes, impute_outcomes
 from interlook.tasks.load_history import read_results
 from interlook.tasks.monitor import monitor
+from interlook.tasks.overview import meeting_of, overview_page
 from interlook.tasks.plan import PlanFile, load_plan
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.record import (
@@ -80,7 +81,8 @@ def take_look(request: LookRequest, run: StepRunner, rest: Confidential | None =
         with recording_refusals(archive, cutoff, identity), pointing_to_a_review():
             files = run("Read the snapshot", lambda: read_snapshot(plan, request.snapshot))
             look = run(
-                "Check the archive", lambda: admit(archive, plan, files, cutoff, rest.options)
+                "Check the archive",
+                lambda: admit(archive, plan, files, cutoff, rest.options, identity),
             )
             if isinstance(look, LookRecord):
                 return FiledLook.of(look, archive, repeated=True)
@@ -145,4 +147,6 @@ def report_and_sign(
         "Collect the evidence",
         lambda: evidence(source.content, files, look, data, result),
     )
+    meeting = meeting_of(result.record, look.protocol, data.record.since_last_look)
+    records[layout.OVERVIEW] = overview_page(look.history, cover.time, [meeting])
     return run("Sign", lambda: sign(cover, reports, records, ledger_head, identity)), result.record

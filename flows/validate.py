@@ -15,7 +15,7 @@ from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.validation import Changes
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.snapshot.cut import cut
-from interlook.tasks.load_history import load_history, verified_manifests
+from interlook.tasks.load_history import load_history, verified_archive
 from interlook.tasks.read import read_snapshot
 from interlook.tasks.refusals import try_shuffled
 from interlook.tasks.validate import Validated, examine, parse_after_earlier_looks
@@ -49,9 +49,9 @@ def validate_snapshot(
     look, filed_as = PendingLook(protocol, History([], Unfiled()), cutoff), None
     if archive:
         trial = layout.trial_folder(archive, plan.trial.id)
-        look, filed_as = _place(
-            load_history(trial, verified_manifests(trial)), protocol, files, cutoff, refusals
-        )
+        found = verified_archive(trial)
+        history = load_history(trial, found.manifests, found.entries)
+        look, filed_as = _place(history, protocol, files, cutoff, refusals)
     snapshot, then = parse_after_earlier_looks(files, look)
     data = examine(snapshot, look, then, run_with_pandas, only_list_changes=True)
     changes, cohort = data.record.since_last_look, cut(snapshot)

@@ -154,7 +154,8 @@ class _Pass:
         files = run("Read the snapshot", partial(read_snapshot, plan, delivery.folder))
         delivery.require_unchanged(files)
         options = LookOptions(unattended=True)
-        admitted = run("Check the archive", partial(admit, archive, plan, files, cutoff, options))
+        admitting = partial(admit, archive, plan, files, cutoff, options, self.identity)
+        admitted = run("Check the archive", admitting)
         if isinstance(admitted, LookRecord):
             return
         data = run("Validate", partial(validate, files, admitted))

@@ -40,7 +40,7 @@ def read_commentary(note: Path | None, figures: Sequence[Path]) -> dict[str, byt
     return files
 
 
-def _bytes(flag: str, path: Path) -> bytes:
+def file_of_an_option(flag: str, path: Path) -> bytes:
     try:
         if not path.is_file() or path.stat().st_size > _MOST_BYTES:
             raise PlanError(
@@ -55,7 +55,7 @@ def _bytes(flag: str, path: Path) -> bytes:
 
 def _text(path: Path) -> str:
     fix = f"Save it as plain text of 1 to {_MOST_CHARACTERS:,} characters."
-    content = _bytes("--note", path)
+    content = file_of_an_option("--note", path)
     try:
         text = "\n".join(decode(path.name, content, None)[0].splitlines()).strip()
     except DataError:
@@ -67,7 +67,7 @@ def _text(path: Path) -> str:
 
 def _picture(path: Path) -> bytes:
     """Drawn again, so that nothing but its pixels gets into the report."""
-    content, saved = io.BytesIO(_bytes("--figure", path)), io.BytesIO()
+    content, saved = io.BytesIO(file_of_an_option("--figure", path)), io.BytesIO()
     try:
         with Image.open(content, formats=["PNG", "JPEG"]) as image:
             if image.width * image.height > _MOST_PIXELS:

@@ -45,7 +45,7 @@ class Delivery:
         """What is done stays so; a refusal may be taken up again."""
         if any(map(self._is_that_of, archive.manifests)):
             return "done"
-        ledger, inputs = [line.entry for line in archive.lines], self.inputs(plan)
+        ledger, inputs = archive.entries, self.inputs(plan)
         for entry in ledger:
             if entry.cutoff != str(self.cutoff) or entry.inputs is None:
                 continue

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from interlook.methods.analysis import Options
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.registry import METHODS, prepare_if_possible
 from interlook.schemas.plan.loading import parse_plan
-from interlook.schemas.stored.manifest import ArmKey, Manifest
+from interlook.schemas.stored.manifest import ArmKey, Entry, Manifest
+from interlook.schemas.stored.meetings import Recommendation, Registration
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed, filed_from
 from interlook.schemas.stored.validation import Changes, Validation
@@ -25,14 +27,30 @@ from interlook.snapshot.values.parsing import labels
 from interlook.tasks.last_seen import last_seen
 from interlook.tasks.outcomes import parse_secondary
 from interlook.tasks.read import read_snapshot
-from interlook.trial.history import History
+from interlook.trial.history import History, RegisteredPlan
 from interlook.trial.protocol import PRIMARY, AnalysisSpec, Protocol, compile_protocol
 from interlook.trial.results_json import record_of
 
+if TYPE_CHECKING:
+    from interlook.archive.verification import Audit
 
-def load_history(folder: Path, manifests: Sequence[Manifest]) -> History:
+
+def load_history(
+    folder: Path, manifests: Sequence[Manifest], entries: Sequence[Entry] = ()
+) -> History:
+    """The ledger's `entries` tell what was filed between the looks."""
+
+    def filed(event: str) -> list[Path]:
+        own = (entry.sequence for entry in entries if entry.event == event)
+        return [folder / layout.closed_filing(event, sequence) for sequence in own]
+
+    registered = list(map(_registered_plan, filed("registered")))
+    answers = [
+        Recommendation.model_validate_json((place / layout.RECOMMENDATION).read_bytes())
+        for place in filed("recommendation")
+    ]
     filings: list[LookRecord] = []
-    history = History(filings, _Archived(folder, manifests, filings))
+    history = History(filings, _Archived(folder, manifests, filings), registered, answers)
     for manifest in manifests:
         place = folder / layout.look_folder(manifest.look, manifest.revision)
         if (place / layout.RECORD).exists():
@@ -45,7 +63,12 @@ def load_history(folder: Path, manifests: Sequence[Manifest]) -> History:
     return history
 
 
-def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifest]:
+def _registered_plan(place: Path) -> RegisteredPlan:
+    registration = Registration.model_validate_json((place / layout.REGISTRATION).read_bytes())
+    return RegisteredPlan(registration, _protocol_at(place / layout.PLAN), str(place / layout.PLAN))
+
+
+def verified_archive(folder: Path, *, open_only: bool = False) -> "Audit":
     """For a command that files nothing, and so neither locks nor mends the archive."""
     from interlook.archive.verification import (
         audit,
@@ -63,8 +86,9 @@ def verified_manifests(folder: Path, *, open_only: bool = False) -> list[Manifes
         cause = (
             "\n".join(found.faults) or "A filing is under way, or was interrupted; run it again."
         )
-        raise ArchiveError(f"{folder} cannot be read as a whole archive.\n{cause}")
-    return found.manifests
+        fix = f" {found.lost_entries}" if found.lost_entries else ""
+        raise ArchiveError(f"{folder} cannot be read as a whole archive.{fix}\n{cause}")
+    return found
 
 
 def read_results(folder: Path, look: int, revision: int) -> Filed:

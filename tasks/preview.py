@@ -15,7 +15,7 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.formats.readers import read_tables
 from interlook.snapshot.formats.text_table import TextTable
-from interlook.tasks.load_history import verified_manifests
+from interlook.tasks.load_history import verified_archive
 from interlook.tasks.read import locate, read_snapshot
 
 _SIDES = ("open", "closed")
@@ -41,7 +41,7 @@ def read_what_has_arrived(plan: Plan, folder: Path) -> tuple[dict[str, TextTable
 
 def cutoffs_so_far(archive: Path, trial: str, before: Cutoff) -> list[Cutoff]:
     """From the public manifests."""
-    manifests = verified_manifests(layout.trial_folder(archive, trial), open_only=True)
+    manifests = verified_archive(layout.trial_folder(archive, trial), open_only=True).manifests
     latest = {
         manifest.look: Cutoff.parse(manifest.cutoff)
         for manifest in manifests

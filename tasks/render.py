@@ -77,6 +77,7 @@ def closed_context(
         baseline=data.baseline,
         safety=data.safety,
         commentary=look.commentary,
+        recommendations=look.history.recommendations,
     )
 
 

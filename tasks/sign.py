@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from secrets import token_hex
 
 from interlook.archive import layout
 from interlook.archive.disk import sha256
 from interlook.archive.keys import Identity
 from interlook.archive.signatures import sign_detached, sign_pdf
+from interlook.archive.store import closed_manifest
 from interlook.report.context import Cover
-from interlook.schemas.stored.manifest import ClosedManifest, Manifest
+from interlook.schemas.stored.manifest import Manifest
 
 
 @dataclass(frozen=True)
@@ -28,9 +28,8 @@ def sign(
     files = dict(evidence)
     for name, content in reports.items():
         files[name] = sign_pdf(content, identity) if name.endswith(".pdf") else content
-    digests = {name: sha256(files[name]) for name in sorted(files)}
-    closed = {name: digests.pop(name) for name in list(digests) if name.startswith(layout.CLOSED)}
-    files[layout.CLOSED_MANIFEST] = ClosedManifest(salt=token_hex(32), files=closed).to_json()
+    digests = {name: sha256(files[name]) for name in sorted(files) if name.startswith(layout.OPEN)}
+    files[layout.CLOSED_MANIFEST] = closed_manifest(files)
     manifest = Manifest(
         trial=cover.trial.id,
         look=cover.look,

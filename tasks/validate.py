@@ -145,7 +145,8 @@ def _examine(
     covariates = [column.name for column in columns if column.is_covariate and not column.dated_by]
     cohort, mask, safety = unmasked, None, safety_of(plan, snapshot, unmasked, then.get(PRIMARY))
     if plan.report.mask_arms:
-        cohort, mask = masked(protocol, cohort, look.arm_key, [*covariates, *plan.report.subgroups])
+        shown = [*covariates, *plan.report.subgroups]
+        cohort, mask = masked(protocol, cohort, look.arm_key, shown, look.mask_secret)
         safety = safety and safety.renamed(mask.letters, cohort.arms)
         look = from_todays_reference(look, _masked_arms(mask, cohort))
     primary_spec, *secondary_specs = protocol.analyses.values()

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from interlook.archive import layout
+from interlook.archive.verification import Audit
 from interlook.clock import now
 from interlook.errors import InterlookError, pointing_to_a_review
 from interlook.flows.look import compute
@@ -53,6 +54,10 @@ def options_of(flags):
 def manifests_in(folder):
     paths = sorted(folder.glob(f"look-*/{layout.MANIFEST}"), key=lambda path: path.parent.name)
     return [Manifest.model_validate_json(path.read_bytes()) for path in paths]
+
+
+def unverified_archive(folder):
+    return Audit([], [], manifests_in(folder))
 
 
 def words_of(sections):

@@ -21,6 +21,11 @@ class Amendment(Stored):
     reason: str
     changes: list[Change]
 
+    @property
+    def tables(self) -> list[str]:
+        """The plan's tables in which something changed."""
+        return list(dict.fromkeys(change.key.partition(".")[0] for change in self.changes))
+
 
 class Manifest(Stored):
     """`files` maps paths in the look's folder to their SHA-256.
@@ -83,15 +88,16 @@ class Entry(Stored):
     """`previous` is the SHA-256 of the line before.
 
     `files` maps each path in the trial's folder that this entry adds or replaces to its SHA-256.
+    Format 3 adds the events `registered`, which has no `cutoff`, and `recommendation`.
     """
 
-    format: Literal[1, 2] = 2
+    format: Literal[1, 2, 3] = 2
     sequence: int
     previous: str | None
     time: datetime
     trial: str
-    event: Literal["look", "refused", "checked", "countersigned"]
-    cutoff: str
+    event: Literal["look", "refused", "checked", "countersigned", "registered", "recommendation"]
+    cutoff: str = ""
     look: int | None = None
     revision: int = 1
     review: bool = False

@@ -4,6 +4,7 @@ from typing import Literal
 
 from interlook.schemas.stored.base import Stored
 from interlook.schemas.stored.estimates import Comparison, Decision
+from interlook.schemas.stored.meetings import Verdict
 
 EventName = Literal[
     "corrected",
@@ -14,6 +15,8 @@ EventName = Literal[
     "reviewed",
     "looked",
     "overrun",
+    "registered",
+    "recommended",
 ]
 
 
@@ -29,6 +32,7 @@ class EventSummary(Stored):
     reason: str | None = None
     arm: str | None = None
     keys: list[str] | None = None
+    recommendation: Verdict | None = None
 
 
 class AnalysisSummary(Stored):

@@ -57,6 +57,16 @@ class Changes(Stored):
     compared_with: dict[str, int] = {}
     not_compared: list[str] = []
 
+    @property
+    def in_brief(self) -> str:
+        """The counts of each kind of change; empty if there is none."""
+        kinds = {
+            "participants removed": self.vanished,
+            "changes of arm": self.changed_arm,
+            "values changed": self.values,
+        }
+        return "; ".join(f"{kind}, {len(found):,}" for kind, found in kinds.items() if found)
+
 
 # "mended" means that the file already is as the override would make it.
 OverrideStatus = Literal["applied", "mended", "changed", "no-match", "ambiguous", "other-look"]

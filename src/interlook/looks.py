@@ -142,10 +142,12 @@ def read_archive(
     those columns are NaN. The frame is confidential.
     """
     from interlook.archive.soundness import verified
+    from interlook.archive.store import finish_interrupted_filing
     from interlook.tasks.load_history import read_results
 
     folder, warn = _path("trial", trial), partial(warnings.warn, stacklevel=4)
     certificates = [_path("trust", each) for each in _one_or_more(trust)]
+    finish_interrupted_filing(folder)
     manifests = verified(folder, certificates, head, warn, whole=True).manifests
     revisions = {manifest.look: manifest.revision for manifest in manifests}
     filed = [read_results(folder, number, revision) for number, revision in revisions.items()]

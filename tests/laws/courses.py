@@ -9,7 +9,7 @@ import re
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
@@ -107,6 +107,11 @@ def with_few_draws(self, joint, law, seed, draws, init=MonteCarlo.__init__):
     init(self, joint, law, seed, min(draws, ROUGH_DRAWS))
 
 
+def shuffled_by(number, arms, _secret):
+    Random(number).shuffle(arms)
+    return arms
+
+
 @contextmanager
 def repeatable(number):
     """A mask's letters come from the trial's number, and not from the system's entropy.
@@ -114,7 +119,7 @@ def repeatable(number):
     Monte Carlo boundaries take fewer draws than a real look's, and report a larger error.
     """
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("interlook.snapshot.mask.SystemRandom", lambda: Random(number))
+        patch.setattr("interlook.snapshot.mask.shuffled", partial(shuffled_by, number))
         patch.setattr(MonteCarlo, "__init__", with_few_draws)
         yield
 

@@ -8,7 +8,7 @@ import pytest
 
 from interlook.tasks import last_seen
 from tests.small_trial import subjects
-from tests.unsigned import manifests_in
+from tests.unsigned import unverified_archive
 
 PRIMARY = "Primary outcome"
 SURVIVAL = 'method = "survival"\nevent_date = "died"\neffect = "hazard-ratio"'
@@ -151,7 +151,7 @@ def test_an_outcome_that_is_new_or_defined_anew_is_not_compared(trial):
 
 
 def test_validate_shows_the_changes_and_no_arm(trial, monkeypatch):
-    monkeypatch.setattr("interlook.flows.validate.verified_manifests", manifests_in)
+    monkeypatch.setattr("interlook.flows.validate.verified_archive", unverified_archive)
     add(trial, "Overall survival", SURVIVAL)
     add(trial, "Score", SCORE)
     trial.look(100)

@@ -63,7 +63,7 @@ def test_a_schedule_in_weeks_is_rounded_as_the_times_since_entry_are(windows):
 def test_a_mask_changes_no_information(keys, conditional, small_sample, monkeypatch):
     """A full mask draws the reference arm at random. Here that is the active one."""
     monkeypatch.setattr(
-        "interlook.snapshot.mask.SystemRandom.shuffle", lambda _, arms: arms.sort(reverse=True)
+        "interlook.snapshot.mask.shuffled", lambda arms, _: sorted(arms, reverse=True)
     )
     keys = keys | {"method": "lagged", "follow_up": 60, "outcome_date": "seen", "baseline": "x"}
     plan = {

@@ -11,7 +11,7 @@ from interlook.methods.numerics.pivots import pivot_of
 from interlook.schemas.cutoff import Cutoff
 from interlook.tasks.plan import load_plan
 from interlook.trial.protocol import PRIMARY
-from tests.unsigned import UnsignedTrial, manifests_in
+from tests.unsigned import UnsignedTrial, unverified_archive
 
 PLAN = """
 format = 1
@@ -64,10 +64,9 @@ CHANGED = "reference-arm-changed"
 def draw(monkeypatch, order):
     """The arms get the letters A, B, C in this order."""
 
-    def shuffle(_, arms):
-        arms.sort(key=order.index)
-
-    monkeypatch.setattr("interlook.snapshot.mask.SystemRandom.shuffle", shuffle)
+    monkeypatch.setattr(
+        "interlook.snapshot.mask.shuffled", lambda arms, _: sorted(arms, key=order.index)
+    )
 
 
 def trial_of(folder, cli, method, arms=("placebo", "active"), effect=0.15, masked=True):
@@ -234,7 +233,7 @@ def test_looks_that_kept_the_first_coding_are_reproduced_and_go_on(tmp_path, cli
 
 def test_validate_foresees_no_refusal_and_does_not_tell_the_reference(tmp_path, cli, monkeypatch):
     draw(monkeypatch, ["active", "placebo"])
-    monkeypatch.setattr("interlook.flows.validate.verified_manifests", manifests_in)
+    monkeypatch.setattr("interlook.flows.validate.verified_archive", unverified_archive)
     trial = trial_of(tmp_path, cli, "visit")
     trial.look(110)
     trial.add_to_plan(NEEDS_THE_CONTROL)

@@ -6,7 +6,7 @@ from interlook.archive import layout
 from interlook.archive.disk import file_sha256
 from interlook.archive.keys import Identity
 from interlook.archive.signatures import sign_detached
-from interlook.archive.store import open_archive
+from interlook.archive.store import open_trial
 from interlook.clock import now
 from interlook.errors import ArchiveError, PlanError
 from interlook.schemas.stored.manifest import Statement
@@ -14,10 +14,7 @@ from interlook.schemas.stored.manifest import Statement
 
 def countersign(trial: Path, look: int, meaning: str, identity: Identity) -> str | None:
     """Returns the ledger's new head."""
-    if not (trial / layout.LEDGER).is_file():
-        raise PlanError(f"{trial}: not a trial's folder. Give one that holds {layout.LEDGER}.")
-    trial = trial.resolve()
-    with open_archive(trial.parent, trial.name, allow_open_only=True) as archive:
+    with open_trial(trial, allow_open_only=True) as archive:
         if not (versions := [each for each in archive.manifests if each.look == look]):
             raise PlanError(f"{trial} has no look {look}. `interlook review` lists them.")
         manifest = versions[-1]

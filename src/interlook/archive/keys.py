@@ -1,6 +1,7 @@
 """The signer's key and self-signed certificate, kept in INTERLOOK_HOME."""
 
 import getpass
+import hmac
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,6 +66,15 @@ class Identity:
     @property
     def signer(self) -> Signer:
         return Signer.of(self.certificate)
+
+    def secret_for(self, purpose: bytes) -> bytes:
+        """Bytes that only the key's holder can make, and that tell nothing of the key."""
+        private = self.key.private_bytes(
+            serialization.Encoding.DER,
+            serialization.PrivateFormat.PKCS8,
+            serialization.NoEncryption(),
+        )
+        return hmac.digest(private, purpose, "sha256")
 
     def require_valid(self) -> None:
         """At every signing, since a watcher may outlive its certificate."""

@@ -10,7 +10,7 @@ INDEX = "index.html"
 
 MANIFEST = "manifest.json"
 MANIFEST_SIGNATURE = "manifest.p7s"
-CLOSED = "closed/"
+OPEN, CLOSED = "open/", "closed/"
 CLOSED_MANIFEST = "closed/manifest.json"
 PLAN = "closed/plan.toml"
 RECORD = "closed/look.json"
@@ -22,6 +22,11 @@ INFLUENCE = "closed/influence.parquet"
 ARM_KEY = "closed/arm-key.json"
 SNAPSHOT = "closed/snapshot/"
 COMMENTARY = "closed/statistician/"
+OVERVIEW = "closed/overview.html"
+REGISTRATION = "closed/registration.json"
+RECOMMENDATION = "closed/recommendation.json"
+LETTER = "closed/letter"
+ATTACHMENTS = "closed/attachments/"
 # The influence rows of the tested quantities are filed as if this were an estimator.
 TESTED = "test"
 
@@ -37,8 +42,13 @@ def folder_of(entry: Entry) -> str:
     return look_folder(entry.look or 0, entry.revision)
 
 
+def closed_filing(event: str, sequence: int) -> str:
+    """The folder of a registration or a recommendation, all of whose files are closed."""
+    return f"{'registration' if event == 'registered' else event}-{sequence:02d}"
+
+
 def note_file(event: str, sequence: int) -> str:
-    """Why the watcher took no look at the snapshot of this ledger entry."""
+    """Why no look was taken at the snapshot of this ledger entry."""
     return f"{'refusal' if event == 'refused' else 'check'}-{sequence:02d}/{CLOSED}reason.txt"
 
 
@@ -55,6 +65,15 @@ def composed(name: str) -> str:
 def trial_folder(root: Path, trial: str) -> Path:
     alike = (path for path in sorted(root.glob("*")) if composed(path.name) == composed(trial))
     return root / trial if (root / trial).exists() else next(alike, root / trial)
+
+
+def trials_in(folder: Path) -> list[Path]:
+    """The trials' folders, if this is an archive of trials and not itself a trial's."""
+    if (folder / LEDGER).exists():
+        return []
+    signs = (f"*/{LEDGER}", f"*/{INDEX}", f"*/look-*/{MANIFEST}")
+    found = {folder / path.relative_to(folder).parts[0] for x in signs for path in folder.glob(x)}
+    return sorted(path for path in found if not path.name.startswith(PENDING))
 
 
 def is_closed(name: str) -> bool:

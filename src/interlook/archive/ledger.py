@@ -51,7 +51,7 @@ def read_line(text: bytes, previous: str | None, number: int) -> Line:
     signer = detached_signer(_canonical(fields), signature)
     if signer is None or text != _line(fields, signature):
         raise BadLineError("changed since it was signed.")
-    if fields.get("format") not in (1, 2):
+    if fields.get("format") not in (1, 2, 3):
         raise BadLineError("written by a newer Interlook. Upgrade to read it.")
     try:
         entry = Entry.model_validate(fields)

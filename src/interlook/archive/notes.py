@@ -1,4 +1,4 @@
-"""The closed note on a snapshot that the watcher checked or refused, and how it knows it again."""
+"""The closed note on a snapshot that was refused or checked, and how the watcher knows it again."""
 
 import hmac
 import secrets
@@ -8,11 +8,11 @@ from interlook.archive import layout
 from interlook.schemas.stored.manifest import Entry, Inputs
 
 
-def write_note(text: str, digests: Inputs) -> tuple[bytes, Inputs]:
-    """The note, and the `digests` for the ledger. A random reference makes both unguessable."""
+def write_note(text: str, digests: Inputs | None) -> tuple[bytes, Inputs | None]:
+    """The note, and any `digests` for the ledger. A random reference makes both unguessable."""
     reference = secrets.token_hex(32)
     note = f"{text}\n\nReference: {reference}\n".encode(errors="backslashreplace")
-    return note, _keyed(digests, reference.encode())
+    return note, digests and _keyed(digests, reference.encode())
 
 
 def as_entered(digests: Inputs, entry: Entry, trial: Path) -> Inputs:

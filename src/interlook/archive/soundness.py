@@ -69,8 +69,10 @@ def require_sound(trial: Path, result: Audit, warn: Warn) -> None:
                 "  Fix: close any program that has the archive's files open, and move stray files "
                 f"out. If they belong to a look, restore {trial} from a backup."
             )
+        if result.lost_entries:
+            fix = f"  Fix: {result.lost_entries}"
         raise VerificationError("\n".join([*result.faults, fix]))
     if result.interrupted:
-        warn("A filing was interrupted. The next look finishes it or discards it.")
+        warn("A filing was interrupted. The next filing finishes it or discards it.")
     if result.open_only:
         warn("Closed folders that are not here, or that you may not read, were not checked.")

@@ -7,9 +7,11 @@ then moved into place. After a crash, the next run finishes the moves or discard
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
+from secrets import token_hex
+from typing import Literal
 
 from filelock import Timeout
 
@@ -28,7 +30,14 @@ from interlook.archive.verification import (
 )
 from interlook.errors import ArchiveError, InterlookError, PassingError, PlanError
 from interlook.progress import progress, warn_once
-from interlook.schemas.stored.manifest import Amendment, Entry, Inputs, Manifest, Statement
+from interlook.schemas.stored.manifest import (
+    Amendment,
+    ClosedManifest,
+    Entry,
+    Inputs,
+    Manifest,
+    Statement,
+)
 
 
 class Archive:
@@ -45,6 +54,14 @@ class Archive:
     @property
     def lines(self) -> list[Line]:
         return self._audit.lines
+
+    @property
+    def entries(self) -> list[Entry]:
+        return self._audit.entries
+
+    @property
+    def next_sequence(self) -> int:
+        return len(self.lines) + 1
 
     @property
     def manifests(self) -> list[Manifest]:
@@ -72,10 +89,25 @@ class Archive:
         )
         self._append(entry, {f"{folder}/{name}": files[name] for name in files}, identity)
 
+    def file_closed(
+        self,
+        event: Literal["registered", "recommendation"],
+        files: Mapping[str, bytes],
+        identity: Identity,
+        **public: object,
+    ) -> Path:
+        """File a folder of which the ledger shows nothing but the `public` fields of its entry."""
+        folder = layout.closed_filing(event, self.next_sequence)
+        files = {**files, layout.CLOSED_MANIFEST: closed_manifest(files)}
+        digest = {f"{folder}/{layout.CLOSED_MANIFEST}": disk.sha256(files[layout.CLOSED_MANIFEST])}
+        entry = self._entry(format=3, event=event, files=digest, **public)
+        self._append(entry, {f"{folder}/{name}": files[name] for name in files}, identity)
+        return self.folder / folder
+
     def file_countersignature(
         self, statement: Statement, cutoff: str, signature: bytes, identity: Identity
     ) -> None:
-        name = f"signature-{len(self.lines) + 1:02d}/statement"
+        name = f"signature-{self.next_sequence:02d}/statement"
         files = {f"{name}.json": statement.to_json(), f"{name}.p7s": signature}
         entry = self._entry(
             event="countersigned",
@@ -93,19 +125,16 @@ class Archive:
         identity: Identity,
         inputs: Inputs | None = None,
     ) -> None:
-        """Given the watcher's `inputs`, the message is kept too, since nobody has seen it."""
+        """The message goes into a closed note. The watcher knows a snapshot by its `inputs`."""
         entry = self._entry(time=time, event="refused", cutoff=cutoff, reason=refusal.summary)
-        if inputs:
-            self._append_with_note(entry, f"{refusal.summary}.\n{refusal}", inputs, identity)
-        else:
-            self._append(entry, {}, identity)
+        self._append_with_note(entry, f"{refusal.summary}.\n{refusal}", inputs, identity)
 
     def record_check(self, time: datetime, cutoff: str, identity: Identity, inputs: Inputs) -> None:
         entry = self._entry(time=time, event="checked", cutoff=cutoff)
         self._append_with_note(entry, "No look was due.", inputs, identity)
 
     def _append_with_note(
-        self, entry: Entry, text: str, inputs: Inputs, identity: Identity
+        self, entry: Entry, text: str, inputs: Inputs | None, identity: Identity
     ) -> None:
         name, (note, keyed) = (
             layout.note_file(entry.event, entry.sequence),
@@ -115,7 +144,7 @@ class Archive:
         self._append(entry, {name: note}, identity)
 
     def _entry(self, **fields: object) -> Entry:
-        place = {"sequence": len(self._audit.lines) + 1, "previous": self.head}
+        place = {"sequence": self.next_sequence, "previous": self.head}
         return Entry.model_validate({"trial": layout.composed(self.folder.name), **place, **fields})
 
     def _append(self, entry: Entry, files: Mapping[str, bytes], identity: Identity) -> None:
@@ -123,7 +152,9 @@ class Archive:
         authors = [signer for each, signer in earlier if each.event == "look"]
         if entry.event == "look" and authors and authors[-1].key != identity.signer.key:
             progress.warning("The archive's last look was signed with another key than yours.")
-        index = index_page(entry.trial, [*earlier, (entry, identity.signer)])
+        overviews = [name for name in files if name.endswith(f"/{layout.OVERVIEW}")]
+        overview = overviews[0] if overviews else self._audit.overview
+        index = index_page(entry.trial, [*earlier, (entry, identity.signer)], overview)
         entry = entry.model_copy(update={"files": entry.files | {layout.INDEX: disk.sha256(index)}})
         ledger = self.folder / layout.LEDGER
         _require_sound(line := signed_line(entry, identity), entry, files)
@@ -145,9 +176,12 @@ class Archive:
             self.folder, check_pdf_signatures=False, allow_open_only=self._allow_open_only
         )
         if self._audit.faults:
+            fix = self._audit.lost_entries or (
+                "Restore it from a backup, or remove the files that were added."
+            )
             raise ArchiveError(
-                f"{self.folder} does not verify, so nothing can build on it. Restore it from a "
-                "backup, or remove the files that were added.\n" + "\n".join(self._audit.faults)
+                f"{self.folder} does not verify, so nothing can build on it. {fix}\n"
+                + "\n".join(self._audit.faults)
             )
         for warning in self._audit.warnings:
             warn_once(warning)
@@ -156,6 +190,13 @@ class Archive:
             for path in list(pending.iterdir()) if pending == committed else ():
                 disk.move(path, self.folder / path.name)
             shutil.rmtree(pending)
+
+
+def closed_manifest(files: Mapping[str, bytes]) -> bytes:
+    """The salted list of those files that are closed. Its own hash can be public."""
+    closed = (name for name in sorted(files) if name.startswith(layout.CLOSED))
+    digests = {name: disk.sha256(files[name]) for name in closed}
+    return ClosedManifest(salt=token_hex(32), files=digests).to_json()
 
 
 def _require_sound(text: bytes, entry: Entry, files: Mapping[str, bytes]) -> None:
@@ -189,6 +230,24 @@ def warn_if_modes_are_ignored(root: Path) -> None:
             "data filed here are readable by other accounts. Give --archive a folder on another "
             "drive, or limit who can reach this one."
         )
+
+
+@contextmanager
+def open_trial(trial: Path, *, allow_open_only: bool = False) -> Iterator[Archive]:
+    """The archive of a trial that is given by its own folder."""
+    if not (trial / layout.LEDGER).is_file():
+        raise PlanError(f"{trial}: not a trial's folder. Give one that holds {layout.LEDGER}.")
+    trial = trial.resolve()
+    with open_archive(trial.parent, trial.name, allow_open_only=allow_open_only) as archive:
+        yield archive
+
+
+def finish_interrupted_filing(trial: Path) -> None:
+    """For a command that only reads. An entry that was committed has its files put in place."""
+    if (trial / layout.LEDGER).is_file() and any(trial.glob(f"{layout.PENDING}*")):
+        # Verification comes next, and says more about a fault.
+        with suppress(ArchiveError), open_trial(trial):
+            pass
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Check a trial's folder against its ledger: chain, hashes and signatures. Writes nothing."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -14,6 +15,7 @@ from interlook.archive.signatures import detached_signer, pdf_signer
 from interlook.schemas.stored.manifest import ClosedManifest, Entry, Manifest
 
 _ADDED = "added, or the ledger was cut."
+_FILING = r"(look|signature|refusal|check|registration|recommendation)-\d{2,}(-r\d+)?"
 
 
 @dataclass
@@ -21,7 +23,9 @@ class Audit:
     """`manifests` holds those that are sound, each with its closed files too if they are here.
 
     `open_only` says that closed folders were not there to check. What is `misdated` fails
-    verification, but no file is in doubt, so a trial can go on.
+    verification, but no file is in doubt, so a trial can go on. The ledger has lost the entries of
+    the `unlisted` folders, which were filed after its last line. `overview` is the path of the
+    latest closed overview.
     """
 
     lines: list[Line]
@@ -31,6 +35,25 @@ class Audit:
     warnings: list[str] = field(default_factory=list)
     interrupted: bool = False
     open_only: bool = False
+    unlisted: list[str] = field(default_factory=list)
+    overview: str | None = None
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [line.entry for line in self.lines]
+
+    @property
+    def lost_entries(self) -> str | None:
+        """What to do if the ledger is older than the folders beside it."""
+        if not self.unlisted:
+            return None
+        return (
+            f"Do not delete {', '.join(self.unlisted)}: {layout.LEDGER} is older than what was "
+            "filed there, as when a backup is copied over a newer archive. Put back the newest "
+            f"{layout.LEDGER} and {layout.INDEX}. If they are lost, move those folders to a safe "
+            "place, and file each again in order: a look from its closed/plan.toml and "
+            "closed/snapshot, with its cutoff and options. Tell the committee and the auditor."
+        )
 
     @property
     def has_only_added_files(self) -> bool:
@@ -55,6 +78,10 @@ def audit(
     for line in result.lines:
         if line.entry.event == "look":
             signed |= _files_of_look(line, result, listing, hashes)
+        elif line.entry.event in ("registered", "recommendation"):
+            folder = layout.closed_filing(line.entry.event, line.entry.sequence)
+            signed |= _closed_files(f"{folder}/", line.entry.files, listing, hashes)
+    result.overview = next((n for n in reversed(signed) if n.endswith(f"/{layout.OVERVIEW}")), None)
     litter = [name for name in hashes if layout.is_litter(name) and name not in signed]
     hashes = {name: digest for name, digest in hashes.items() if name not in litter}
     if allow_open_only and (unseen := _closed_but_unseen(signed, hashes, listing)):
@@ -67,6 +94,7 @@ def audit(
     for line in result.lines:
         _check_signatures(line, signers_of(line, if_intact, check_pdf_signatures), result)
     result.faults += _hash_faults(signed, hashes)
+    result.unlisted = _unlisted_filings(signed, hashes)
     result.faults += [
         f"{name}: here twice, with its accents written in two ways." for name in listing.twins
     ]
@@ -85,11 +113,17 @@ def signers_of(
         content, signature = read(name.removesuffix(".p7s") + ".json"), read(name)
         if content is not None and signature is not None:
             signers[name] = detached_signer(content, signature)
-    for side in ("open", "closed") if check_pdfs and line.entry.event == "look" else ():
-        name = f"{layout.folder_of(line.entry)}/{side}/report.pdf"
+    for name in _pdfs_of(line.entry) if check_pdfs else ():
         if (pdf := read(name)) is not None:
             signers[name] = pdf_signer(pdf)
     return signers
+
+
+def _pdfs_of(entry: Entry) -> list[str]:
+    if entry.event == "recommendation":
+        return [f"{layout.closed_filing(entry.event, entry.sequence)}/{layout.LETTER}.pdf"]
+    sides = (layout.OPEN, layout.CLOSED) if entry.event == "look" else ()
+    return [f"{layout.folder_of(entry)}/{side}report.pdf" for side in sides]
 
 
 def signature_faults(line: Line, signers: Mapping[str, Signer | None]) -> list[str]:
@@ -132,28 +166,42 @@ def _files_of_look(
     Where one is changed or missing, its files cannot be judged, and only it is reported.
     """
     folder = f"{layout.folder_of(line.entry)}/"
-    name, closed = folder + layout.MANIFEST, folder + layout.CLOSED_MANIFEST
-
-    def as_found(prefix: str, but: Collection[str]) -> dict[str, str]:
-        return {
-            n: h
-            for n, h in hashes.items()
-            if n.startswith(prefix) and n not in but and not layout.is_litter(n)
-        }
-
+    name = folder + layout.MANIFEST
     if hashes.get(name) != line.entry.files[name]:
-        return as_found(folder, line.entry.files)
+        return _as_found(hashes, folder, but=line.entry.files)
     manifest = Manifest.model_validate_json(listing.files[name].read_bytes())
     if manifest.previous != line.entry.previous or manifest.look != line.entry.look:
         result.faults.append(f"{name}: not made for this place in the ledger.")
-    files, unjudged = dict(manifest.files), {}
-    if manifest.format > 1 and hashes.get(closed) == files[layout.CLOSED_MANIFEST]:
-        files |= ClosedManifest.model_validate_json(listing.files[closed].read_bytes()).files
-    elif manifest.format > 1:
-        unjudged = as_found(folder + layout.CLOSED, [closed])
-    files = {layout.composed(path): digest for path, digest in files.items()}
-    result.manifests.append(manifest.model_copy(update={"files": files}))
-    return unjudged | {folder + path: digest for path, digest in files.items()}
+    files = {folder + layout.composed(path): digest for path, digest in manifest.files.items()}
+    closed = _closed_files(folder, files, listing, hashes) if manifest.format > 1 else {}
+    own = {path.removeprefix(folder): digest for path, digest in (files | closed).items()}
+    result.manifests.append(manifest.model_copy(update={"files": own}))
+    return files | closed
+
+
+def _closed_files(
+    folder: str, signed: Mapping[str, str], listing: Listing, hashes: Mapping[str, str]
+) -> dict[str, str]:
+    """The hashes in a folder's closed manifest, whose own is among those `signed`."""
+    name = folder + layout.CLOSED_MANIFEST
+    if hashes.get(name) != signed[name]:
+        return _as_found(hashes, folder + layout.CLOSED, but=[name])
+    files = ClosedManifest.model_validate_json(listing.files[name].read_bytes()).files
+    return {folder + layout.composed(path): digest for path, digest in files.items()}
+
+
+def _as_found(hashes: Mapping[str, str], prefix: str, but: Collection[str]) -> dict[str, str]:
+    return {
+        name: digest
+        for name, digest in hashes.items()
+        if name.startswith(prefix) and name not in but and not layout.is_litter(name)
+    }
+
+
+def _unlisted_filings(signed: Collection[str], found: Collection[str]) -> list[str]:
+    """Folders with the name of a filing, of which the ledger knows nothing."""
+    folders, listed = ({name.partition("/")[0] for name in names} for names in (found, signed))
+    return sorted(folder for folder in folders - listed if re.fullmatch(_FILING, folder))
 
 
 def _closed_but_unseen(

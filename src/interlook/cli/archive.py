@@ -3,6 +3,7 @@
 import os
 import sys
 import webbrowser
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,15 +13,19 @@ from interlook.cli.console import say, warn
 from interlook.errors import PlanError, VerificationError
 
 if TYPE_CHECKING:
-    pass
+    from interlook.archive.verification import Audit
 
 TrialPath = Annotated[
     Path, typer.Argument(metavar="TRIAL_DIR", help="A trial's folder, such as reports/UDCA-PBC.")
 ]
+TrialOrAll = Annotated[
+    Path,
+    typer.Argument(metavar="TRIAL_DIR", help="A trial's folder, or the folder of all trials."),
+]
 
 
 def verify(
-    trial: TrialPath,
+    trial: TrialOrAll,
     trust: Annotated[
         list[Path] | None,
         typer.Option(metavar="CERT", help="Accept only this signer's certificate. Repeatable."),
@@ -31,9 +36,15 @@ def verify(
     whole: Annotated[bool, typer.Option("--whole", help="Require the closed folders too.")] = False,
 ) -> None:
     """Check a trial's audit trail: hashes, chain and signatures."""
+    from interlook.archive.layout import trials_in
     from interlook.archive.soundness import verified
     from interlook.archive.verification import to_keep_back
 
+    if trials := trials_in(trial):
+        if head is not None:
+            raise PlanError(f"--head is that of one trial's ledger. Give its folder in {trial}.")
+        _list_trials(trials, lambda one: verified(one, trust or (), None, warn, whole=whole))
+        return
     result = verified(trial, trust or (), head, warn, whole=whole)
     what = f"The open parts of {trial} are" if result.open_only else f"{trial} is"
     looks = len({manifest.look for manifest in result.manifests})
@@ -57,10 +68,40 @@ def verify(
         )
 
 
-def review(trial: TrialPath) -> None:
-    """List a trial's looks with their verification status, and open its index page."""
+def _list_trials(trials: list[Path], check: "Callable[[Path], Audit]") -> None:
+    """One that fails does not keep the others from being listed."""
+    from interlook.archive.verification import to_keep_back
+    from interlook.flows.status import TrialStatus
+
+    faults = []
+    for trial in trials:
+        try:
+            result = check(trial)
+        except VerificationError as fault:
+            say(f"{trial.name}: FAILED", style="bold red")
+            faults.append(f"{trial}:\n{fault}")
+            continue
+        say(
+            f"{trial.name}: {'its open parts are ' if result.open_only else ''}intact", style="bold"
+        )
+        for what, words in TrialStatus(trial, result).rows():
+            say(f"  {what}: {words}")
+        if to_keep_back(result):
+            warn(f"{trial} has public files that can unblind. Verify it alone to see which.")
+    if faults:
+        raise VerificationError("\n".join(faults))
+
+
+def review(trial: TrialOrAll) -> None:
+    """List a trial's looks with their verification status, and open its index page.
+
+    Given the folder of all trials, list each with its last look and what is outstanding.
+    """
     from interlook.archive import layout, soundness
 
+    if trials := layout.trials_in(trial):
+        _list_trials(trials, lambda one: soundness.verified(one, (), None, warn, whole=False))
+        return
     result = soundness.audited(trial, whole=False)
     for line in result.lines:
         entry, when = line.entry, f"{line.entry.time:%Y-%m-%d %H:%M} UTC"
@@ -69,6 +110,10 @@ def review(trial: TrialPath) -> None:
             say(f"attempt  cutoff {entry.cutoff}  {when}: {entry.reason}")
         elif entry.event == "checked":
             say(f"checked  cutoff {entry.cutoff}  {when}: No look was due")
+        elif entry.event == "registered":
+            say(f"plan registered by {line.signer.name}, {when}")
+        elif entry.event == "recommendation":
+            say(f"{layout.folder_of(entry)}  recommendation recorded by {line.signer.name}, {when}")
         elif entry.event == "look":
             folder = layout.folder_of(entry)
             failed = any(fault.startswith((f"{folder}/", layout.LEDGER)) for fault in result.faults)
@@ -91,8 +136,10 @@ def reproduce(
 ) -> None:
     """Compute looks again from the archive alone, and compare with the archived results."""
     from interlook.archive import layout, soundness
+    from interlook.archive.store import finish_interrupted_filing
     from interlook.flows.reproduce import reproduce
 
+    finish_interrupted_filing(trial)
     result = soundness.audited(trial, whole=True)
     soundness.require_sound(trial, result, warn)
     if not (chosen := [each for each in result.manifests if look in (None, each.look)]):

@@ -4,7 +4,7 @@ from functools import partial
 
 from interlook.report.context import ClosedContext
 from interlook.report.layout import in_part
-from interlook.report.model import Report
+from interlook.report.model import CLOSED_READERS, Report
 from interlook.report.sections.adverse_events import adverse_event_sections
 from interlook.report.sections.commentary import commentary_sections
 from interlook.report.sections.data_checks import data_section
@@ -63,9 +63,7 @@ def closed_report(context: ClosedContext) -> Report:
         heading=cover.heading("Closed"),
         title=cover.title,
         byline=cover.byline,
-        audience=cover.audience(
-            "CLOSED REPORT. Confidential: for the data monitoring committee only."
-        ),
+        audience=cover.audience(f"CLOSED REPORT. {CLOSED_READERS}"),
         is_preview=cover.is_preview,
         closed=True,
         sections=sections,

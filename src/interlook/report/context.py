@@ -22,6 +22,7 @@ from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.trial import Trial
 from interlook.schemas.stored.estimates import StatisticResult
 from interlook.schemas.stored.manifest import Environment
+from interlook.schemas.stored.meetings import Recommendation
 from interlook.schemas.stored.record import (
     AnalysisRecord,
     HypothesisRecord,
@@ -347,6 +348,7 @@ class ClosedContext:
     baseline: Sequence[str]
     safety: Safety | None
     commentary: Mapping[str, bytes]
+    recommendations: Sequence[Recommendation] = ()
 
     @property
     def plan(self) -> Plan:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+CLOSED_READERS = "Confidential: for the data monitoring committee only."
+
 
 @dataclass(frozen=True)
 class Paragraph:
@@ -63,7 +65,15 @@ class Figure:
         return self.draw()
 
 
-Block = Paragraph | Callout | Bullets | Facts | Table | Figure
+@dataclass(frozen=True)
+class Links:
+    """Other files of the archive, each with its name and its relative URL. Only a page has them."""
+
+    items: list[tuple[str, str]]
+    kind: Literal["links"] = "links"
+
+
+Block = Links | Paragraph | Callout | Bullets | Facts | Table | Figure
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Replace the arms' labels by letters, before anything is computed by arm."""
 
+import hmac
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from secrets import SystemRandom
+from secrets import token_bytes
 from string import ascii_uppercase
 from typing import Literal
 
@@ -48,12 +49,17 @@ class Mask:
 
 
 def masked(
-    protocol: Protocol, cohort: Cohort, earlier: Mapping[str, str], covariates: Sequence[str]
+    protocol: Protocol,
+    cohort: Cohort,
+    earlier: Mapping[str, str],
+    covariates: Sequence[str],
+    secret: bytes | None = None,
 ) -> tuple[Cohort, Mask]:
+    """Arms that have no `earlier` letter get the next ones, in an order that the `secret` fixes."""
     new = [arm for arm in cohort.arms if arm not in earlier]
     if len(earlier) + len(new) > len(ascii_uppercase):
         raise DataError(f"{cohort.subjects.source}: there are too many arms to give each a letter.")
-    SystemRandom().shuffle(new)  # Not from the plan's seed, which every report prints.
+    new = shuffled(new, secret or token_bytes())  # Not by the plan's seed, which reports print.
     letters = {**earlier, **dict(zip(new, ascii_uppercase[len(earlier) :], strict=False))}
     arms = [letters[arm] for arm in cohort.arms]
     is_full = all(
@@ -68,6 +74,10 @@ def masked(
             "would undo the mask. Remove it from the plan."
         )
     return cohort, mask
+
+
+def shuffled(arms: Sequence[str], secret: bytes) -> list[str]:
+    return sorted(arms, key=lambda arm: hmac.digest(secret, arm.encode(), "sha256"))
 
 
 def _is_symmetric(spec: AnalysisSpec, arms: int) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 from interlook.errors import ArchiveError
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.overrides import in_force
-from interlook.schemas.stored.manifest import Amendment
+from interlook.schemas.stored.manifest import Amendment, Change
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Correction
 from interlook.schemas.stored.versions import METHODS_VERSION
@@ -28,6 +28,7 @@ from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol
 from interlook.trial.public_reasons import require_no_ids
+from interlook.trial.recommendations import arms_to_drop, reason_to_go_on
 from interlook.trial.schedule import Finality, is_its_final_look
 from interlook.trial.state import OutOfTurnError, advance
 
@@ -41,7 +42,8 @@ def admit(
     today: date,
 ) -> LookRecord | PendingLook:
     """The filed record if this very look has been taken, or else the look to compute."""
-    if not history.looks and options.needs_an_earlier_look:
+    has_no_plan = options.amend and not history.registered
+    if not history.looks and (options.needs_an_earlier_look or has_no_plan):
         raise ArchiveError(f"{history.evidence.place}: no look yet, so none to amend or to follow.")
     if history.looks:
         _require_same_clock(history, history.looks[-1], cutoff)
@@ -62,10 +64,15 @@ def admit(
         )
     else:
         look = _next_look(history, protocol, cutoff, options)
-    amendment = _amendment(history, protocol, look.look, options.amend) if history.looks else None
+    if history.looks:
+        amendments = [_amendment(history, protocol, look.look, options.amend)]
+    else:
+        filed = [plan.registration.amendment for plan in history.registered]
+        own = amendment_of_the_registered(history, protocol, options.amend)
+        amendments = [amendment and Amended(amendment) for amendment in (*filed, own)]
     return replace(
         look,
-        events=(*look.events, amendment) if amendment else look.events,
+        events=(*look.events, *filter(None, amendments)),
         commentary=options.commentary,
         acknowledged=options.acknowledge,
         in_the_future=is_in_the_future(cutoff, today),
@@ -94,9 +101,10 @@ def _difference(
     is_about_the_note = options.commentary or options.correct
     if is_about_the_note and options.commentary != history.evidence.commentary(look):
         return "with another note, or other figures"
-    if options.drop and set(options.drop) != set(look.dropped):
+    recommended = set(arms_to_drop(history.before(look.look)))
+    if options.drop and set(options.drop) - recommended != set(look.dropped) - recommended:
         return "with another --drop"
-    if not set(options.restore) <= _taken_back(look):
+    if not set(options.restore) <= _taken_back(look) | (recommended - set(look.dropped)):
         return "without that --restore"
     stays_a_review = options.correct and not options.says_whether_final
     if look.review != options.review and not (look.review and stays_a_review):
@@ -140,7 +148,11 @@ def _next_look(
     if history.looks:
         _require_later(history, history.looks[-1], cutoff)
     look = PendingLook.after(history, protocol, cutoff)
-    events = _of_the_committee(look.look, options.go_on, options.drop, options.restore)
+    go_on = options.go_on or (None if options.overrun else reason_to_go_on(history))
+    drop = dict.fromkeys([*arms_to_drop(history, options.restore), *options.drop])
+    # An arm that a recommendation was to drop has only to be left in.
+    restore = [arm for arm in options.restore if arm not in arms_to_drop(history)]
+    events = _of_the_committee(look.look, go_on, drop, restore)
     finality = _finality(history, protocol, options, look.look)
     test = [] if options.review else [_test_asked_for(look.look, options)]
     _require_in_turn(history, [*events, *test])
@@ -259,25 +271,45 @@ def _amendment(
 ) -> Amended | None:
     last, earlier, evidence = history.looks[-1], history.before(look), history.evidence
     old, place, archived = evidence.protocol(last), evidence.place, evidence.plan_path(last)
-    if not (changes := plan_changes(old.plan, protocol.plan)):
-        if reason:
-            raise ArchiveError(f"{place}: the plan is that of look {last.look}. Leave out --amend.")
-        return None
+    changes = plan_changes(old.plan, protocol.plan)
     # Until some other look has shown an estimate, there is none to keep faith with.
-    if any(record.primary.analysis for record in earlier.looks) and (
+    is_bound = changes and any(record.primary.analysis for record in earlier.looks)
+    if is_bound and (
         fixed := changes_of_the_question(old, protocol, partial(evidence.values_of, last))
     ):
         raise ArchiveError(
             f"{place}: {listed(fixed)}. That changes the question, so the earlier looks would not "
             f"count towards it and it cannot be amended. Use {archived}."
         )
+    _require_a_reason_for(changes, reason, place, f"look {last.look}", archived)
     if not reason:
-        raise ArchiveError(
-            f"{place}: the plan has changed since look {last.look}: {listed(changes)}. If that is "
-            f"meant, give the reason with --amend; if not, use {archived}."
-        )
+        return None
     _require_alpha_left(earlier, old, protocol)
     return amended(Amendment(look=look, reason=reason, changes=changes), old, protocol)
+
+
+def amendment_of_the_registered(
+    history: History, protocol: Protocol, reason: str | None
+) -> Amendment | None:
+    """How a plan differs from the registered one. Before the first look any key may change."""
+    if not history.registered:
+        return None
+    _, old, path = history.registered[-1]
+    changes, place = plan_changes(old.plan, protocol.plan), history.evidence.place
+    _require_a_reason_for(changes, reason, place, "its registration", path)
+    return Amendment(look=1, reason=reason, changes=changes) if reason else None
+
+
+def _require_a_reason_for(
+    changes: list[Change], reason: str | None, place: str, since: str, archived: str
+) -> None:
+    if reason and not changes:
+        raise ArchiveError(f"{place}: the plan is that of {since}. Leave out --amend.")
+    if changes and not reason:
+        raise ArchiveError(
+            f"{place}: the plan has changed since {since}: {listed(changes)}. If that is meant, "
+            f"give the reason with --amend; if not, use {archived}."
+        )
 
 
 def _require_alpha_left(earlier: History, old: Protocol, new: Protocol) -> None:

@@ -143,15 +143,9 @@ def listed(changes: list[Change]) -> str:
 
 
 def for_the_ledger(amendment: Amendment) -> Amendment:
-    """Without the rules for values, which can say what each code of an allocation list means."""
-
-    def public(change: Change) -> Change:
-        table, key, *_ = [*change.key.split("."), ""]
-        withheld = Change(key=f"{table}.{key}", was="withheld", now="withheld")
-        return withheld if key in ("recode", "derive", "join") or table == "secondary" else change
-
-    changes = {change.key: change for change in map(public, amendment.changes)}
-    return amendment.model_copy(update={"changes": list(changes.values())})
+    """With only the tables that changed. A key or a value could show the committee's concern."""
+    changes = [Change(key=table, was="withheld", now="withheld") for table in amendment.tables]
+    return amendment.model_copy(update={"changes": changes})
 
 
 def _trial_keys(protocol: Protocol) -> _Keys:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from interlook.methods.monitoring.stopping_rule import Boundary, Decision
 from interlook.schemas.stored.estimates import ComparisonDecision
 from interlook.schemas.stored.manifest import Amendment
+from interlook.schemas.stored.meetings import Verdict
 from interlook.schemas.stored.record import Timing
 from interlook.schemas.stored.results import Correction
 from interlook.schemas.stored.versions import METHODS_VERSION
@@ -163,4 +164,11 @@ class ArmRestored(NamedTuple):
     arm: str
 
 
-Event = Looked | Reviewed | Amended | Corrected | Answered | ArmDropped | ArmRestored
+class Recommended(NamedTuple):
+    """The committee answered this `look`. It replaces any earlier answer to the same look."""
+
+    look: int
+    recommendation: Verdict
+
+
+Event = Recommended | Looked | Reviewed | Amended | Corrected | Answered | ArmDropped | ArmRestored

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 from typing import Protocol as Interface
 
 import numpy as np
@@ -13,10 +13,12 @@ import pandas as pd
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.pivots import pivot_of
+from interlook.schemas.stored.meetings import Recommendation, Registration
 from interlook.schemas.stored.record import LookRecord, OutcomeRecord
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.amendments import amended
 from interlook.trial.events import (
+    Amended,
     Answered,
     ArmDropped,
     ArmRestored,
@@ -26,6 +28,7 @@ from interlook.trial.events import (
     HypothesisAnalysis,
     HypothesisResult,
     Looked,
+    Recommended,
     Reviewed,
 )
 from interlook.trial.protocol import AnalysisSpec, Hypothesis, Protocol
@@ -90,12 +93,34 @@ class Unfiled:
     protocol = plan_path = snapshot = changes = filed_on = commentary = environment = _not_filed
 
 
+class RegisteredPlan(NamedTuple):
+    """A plan that was filed before any look, at this `path`."""
+
+    registration: Registration
+    protocol: Protocol
+    path: str
+
+
 @dataclass(frozen=True)
 class History:
-    """A trial's `filings` in order, with those that a correction has since replaced."""
+    """A trial's `filings` in order, with those that a correction has since replaced.
+
+    Its plan may have been `registered` before them, and the committee's `answers` follow them.
+    """
 
     filings: Sequence[LookRecord]
     evidence: Evidence
+    registered: Sequence[RegisteredPlan] = ()
+    answers: Sequence[Recommendation] = ()
+
+    @cached_property
+    def recommendations(self) -> list[Recommendation]:
+        """Those on these filings."""
+        return [answer for record in self.filings for answer in self.answers_to(record)]
+
+    def answers_to(self, record: LookRecord) -> list[Recommendation]:
+        version = record.look, record.revision
+        return [answer for answer in self.answers if (answer.look, answer.revision) == version]
 
     @cached_property
     def looks(self) -> list[LookRecord]:
@@ -112,7 +137,11 @@ class History:
         return folded(
             event
             for position, record in enumerate(self.filings)
-            for event in (*self.events_before(position), _look_event(record))
+            for event in (
+                *self.events_before(position),
+                _look_event(record),
+                *(Recommended(one.look, one.recommendation) for one in self.answers_to(record)),
+            )
         )
 
     def events_before(self, position: int) -> Iterator[Event]:
@@ -125,7 +154,9 @@ class History:
             yield Answered(record.look, record.continued_because)
         yield from (ArmRestored(record.look, arm) for arm in record.restored)
         yield from (ArmDropped(record.look, arm) for arm in record.dropped)
-        if previous and len(record.amendments) > len(previous.amendments):
+        if previous is None:  # Those of a registered plan, before there was any estimate.
+            yield from map(Amended, record.amendments)
+        elif len(record.amendments) > len(previous.amendments):
             old, new = self.evidence.protocol(previous), self.evidence.protocol(record)
             yield amended(record.amendments[-1], old, new)
 

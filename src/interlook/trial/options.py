@@ -13,6 +13,14 @@ def require_switch(name: str, value: object) -> None:
         raise PlanError(f"{name} is {value!r}. Give True or False.")
 
 
+def require_reason(flag: str, reason: object) -> None:
+    """None is no reason given, which is allowed."""
+    if reason is not None and not (
+        isinstance(reason, str) and 0 < len(reason.strip()) <= _LONGEST_REASON
+    ):
+        raise PlanError(f"{flag} needs a reason of 1 to {_LONGEST_REASON} characters.")
+
+
 @dataclass(frozen=True)
 class LookOptions:
     """Each text is a reason. Some of these reveal a stop, so none ever reaches Prefect.
@@ -57,10 +65,7 @@ class LookOptions:
         reasons = {"--go-on": self.go_on, "--amend": self.amend, "--correct": self.correct}
         reasons["--acknowledge"] = self.acknowledge
         for flag, reason in reasons.items():
-            if reason is not None and not (
-                isinstance(reason, str) and 0 < len(reason.strip()) <= _LONGEST_REASON
-            ):
-                raise PlanError(f"{flag} needs a reason of 1 to {_LONGEST_REASON} characters.")
+            require_reason(flag, reason)
 
     @property
     def says_whether_final(self) -> bool:
@@ -76,6 +81,4 @@ class LookOptions:
 
     @property
     def needs_an_earlier_look(self) -> bool:
-        return self.follows_a_stop or any(
-            (self.amend, self.correct, self.acknowledge, self.restore)
-        )
+        return self.follows_a_stop or any((self.correct, self.acknowledge, self.restore))

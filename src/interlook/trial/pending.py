@@ -25,7 +25,8 @@ class PendingLook:
 
     `finality`, `overrun` and `review` come from its options. A correction `inherits` the
     reason that the look it replaces had `acknowledged`. One that `is_attended` is asked for by
-    somebody who can mend the plan at once, and not by the watcher or by `reproduce`.
+    somebody who can mend the plan at once, and not by the watcher or by `reproduce`. The
+    `mask_secret` gives letters to the arms that are not in the `arm_key` yet.
     """
 
     protocol: Protocol
@@ -38,6 +39,7 @@ class PendingLook:
     overrun: bool = False
     review: bool = False
     arm_key: Mapping[str, str] = field(default_factory=dict)
+    mask_secret: bytes | None = field(default=None, repr=False)
     edition: int = EDITION
     acknowledged: str | None = None
     inherits: LookRecord | None = None
@@ -134,7 +136,10 @@ class PendingLook:
 
     @property
     def new_amendment(self) -> Amendment | None:
-        return next((event.amendment for event in self.events if isinstance(event, Amended)), None)
+        """The one that it is filed with. Those of a registered plan were filed with that."""
+        filed = [plan.registration.amendment for plan in self.history.registered]
+        own = (event.amendment for event in self.events if isinstance(event, Amended))
+        return next((amendment for amendment in own if amendment not in filed), None)
 
     @property
     def amendments(self) -> list[Amendment]:

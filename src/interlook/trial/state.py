@@ -16,6 +16,7 @@ from interlook.trial.events import (
     HypothesisAnalysis,
     HypothesisResult,
     Looked,
+    Recommended,
     Reviewed,
 )
 
@@ -39,6 +40,7 @@ class TrialState(NamedTuple):
     drops: tuple[ArmDropped | ArmRestored, ...] = ()
     amendments: tuple[Amended, ...] = ()
     corrections: tuple[Corrected, ...] = ()
+    recommendations: tuple[Recommended, ...] = ()
 
     @property
     def next_look(self) -> int:
@@ -53,6 +55,12 @@ class TrialState(NamedTuple):
     @property
     def has_ended(self) -> bool:
         return any(test.final or test.overrun for test in self.tests)
+
+    @property
+    def stopped_at(self) -> int | None:
+        """The look on which the committee recommended stopping, if that is its last word."""
+        last = self.recommendations[-1] if self.recommendations else None
+        return last.look if last and last.recommendation == "stop" else None
 
     @property
     def dropped(self) -> dict[str, int]:
@@ -193,6 +201,8 @@ def advance(state: TrialState, event: Event, *, admitted: bool = False) -> Trial
             return state._replace(reviews=(*state.reviews, event))
         case Answered():
             return state._replace(answers=(*state.answers, event))
+        case Recommended():
+            return state._replace(recommendations=(*state.recommendations, event))
         case ArmDropped() | ArmRestored():
             return state._replace(drops=(*state.drops, event))
         case Amended():
@@ -206,6 +216,7 @@ def advance(state: TrialState, event: Event, *, admitted: bool = False) -> Trial
                 tuple(drop for drop in state.drops if drop.look < look),
                 state.amendments,
                 (*state.corrections, event),
+                state.recommendations,
             )
 
 
@@ -237,7 +248,10 @@ def _require_dropped(state: TrialState, arm: str) -> None:
 
 def _require_a_stop(state: TrialState) -> None:
     if not state.tests:
-        raise OutOfTurnError("no test yet, so no stop to follow. Leave out --go-on and --overrun.")
+        fix = "Leave out --go-on and --overrun" + (
+            ", and give --no-test" if state.stopped_at else ""
+        )
+        raise OutOfTurnError(f"no test yet, so no stop to follow. {fix}.")
     last = state.tests[-1]
     results = last.hypotheses.values()
     decisions = {arm.decision for result in results for arm in result.comparisons.values()}
@@ -245,6 +259,16 @@ def _require_a_stop(state: TrialState) -> None:
     if decisions == {"continue"} and not state.unanswered_stops:
         raise OutOfTurnError(
             f"look {last.look} did not stop the trial. Leave out --go-on and --overrun."
+        )
+
+
+def _require_not_stopped(state: TrialState) -> None:
+    if state.stopped_at:
+        late = "added once with --overrun, or " if state.tests else ""
+        raise OutOfTurnError(
+            f"the committee recommended stopping at look {state.stopped_at}, so no test can "
+            f"follow. Late data can be {late}reviewed with --no-test. If the trial is to go on, "
+            "record that recommendation first."
         )
 
 
@@ -261,7 +285,8 @@ def _require_going_on(state: TrialState, look: Looked) -> None:
             + (fix if state._replace(tests=state.tests[:-1]).goes_on else "")
         )
     if look.overrun:
-        _require_a_stop(state)
+        if not (state.stopped_at and state.tests):
+            _require_a_stop(state)
         return
     if state.tests and state.tests[-1].final:
         raise OutOfTurnError(
@@ -269,6 +294,7 @@ def _require_going_on(state: TrialState, look: Looked) -> None:
             "--overrun. If it should not have been final, take it again with --correct REASON "
             "--interim; or, if it was final for some outcomes only, with --final-for NAME."
         )
+    _require_not_stopped(state)
     # The watcher goes on as if nothing had happened: a refusal would show the crossing to all.
     if state.goes_on or look.unattended:
         return
@@ -279,6 +305,6 @@ def _require_going_on(state: TrialState, look: Looked) -> None:
         if len(deciding[0].hypotheses) > 1:
             cause = f"since look {state.tests[-1].look}, every hypothesis is decided"
         raise OutOfTurnError(
-            f"{cause}. If the committee goes on regardless, give its reason with --go-on; to add "
-            "late data once, give --overrun."
+            f"{cause}. If the committee goes on regardless, file that with `interlook record`, or "
+            "give its reason with --go-on; to add late data once, give --overrun."
         )

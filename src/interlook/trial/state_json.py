@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
+from interlook.schemas.stored.meetings import Recommendation
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.state import (
     AnalysisSummary,
@@ -25,9 +26,12 @@ def state_summary(look: PendingLook, record: LookRecord, state: TrialState) -> S
     records = {filed.look: filed for filed in (*history.looks, record)}
     return StateSummary(
         events=[
-            event
-            for filed, before in (*filings, (record, look.events))
-            for event in _events(filed, before)
+            *(EventSummary(look=1, revision=1, event="registered") for _ in history.registered),
+            *(
+                event
+                for filed, before in (*filings, (record, look.events))
+                for event in _events(filed, before, history.answers_to(filed))
+            ),
         ],
         ended=state.has_ended,
         dropped=sorted(state.dropped),
@@ -38,7 +42,9 @@ def state_summary(look: PendingLook, record: LookRecord, state: TrialState) -> S
     )
 
 
-def _events(record: LookRecord, before: Iterable[Event]) -> Iterator[EventSummary]:
+def _events(
+    record: LookRecord, before: Iterable[Event], answers: Iterable[Recommendation]
+) -> Iterator[EventSummary]:
     summary = partial(EventSummary, look=record.look, revision=record.revision)
     for event in before:
         match event:
@@ -55,6 +61,10 @@ def _events(record: LookRecord, before: Iterable[Event]) -> Iterator[EventSummar
                 yield summary(event="arm-restored", arm=event.arm)
     kind: EventName = "reviewed" if record.review else "overrun" if record.overrun else "looked"
     yield summary(event=kind, cutoff=record.cutoff, final=record.final, decision=record.decision)
+    for answer in answers:
+        yield summary(
+            event="recommended", recommendation=answer.recommendation, reason=answer.reason
+        )
 
 
 def _hypothesis(

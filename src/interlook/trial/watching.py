@@ -13,8 +13,9 @@ from interlook.schemas.plan.due import Milestone
 from interlook.schemas.stored.manifest import Entry
 from interlook.schemas.stored.record import LookRecord
 from interlook.trial.analysis import OutcomeData, Unavailable
+from interlook.trial.history import History
 from interlook.trial.pending import PendingLook
-from interlook.trial.protocol import Hypothesis
+from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.schedule import Finality
 
 _NONE = np.empty(0)
@@ -85,8 +86,10 @@ class _Now:
 
     def reaches_one(self, milestones: Sequence[Milestone], looks: Sequence[LookRecord]) -> bool:
         """Whether it reaches a milestone that the last of these looks had not, on its own data."""
+        history, protocol = self.look.history, self.look.protocol
         return any(
-            self.has(due) and not (looks and self._had(due, looks[-1])) for due in milestones
+            self.has(due) and not (looks and was_reached(due, looks[-1], history, protocol))
+            for due in milestones
         )
 
     def has(self, milestone: Milestone) -> bool:
@@ -95,11 +98,6 @@ class _Now:
         return _reached(
             milestone, self.look.cutoff, enrolled, lambda: data.prepared.outcomes if data else _NONE
         )
-
-    def _had(self, milestone: Milestone, last: LookRecord) -> bool:
-        name, evidence = self.look.protocol.named(milestone.outcome), self.look.history.evidence
-        outcomes = cache(lambda: evidence.outcomes(last, name) if name in last.outcomes else _NONE)
-        return _reached(milestone, Cutoff.parse(last.cutoff), last.enrolled, outcomes)
 
     def _is_in(self, hypothesis: Hypothesis, *, is_wound_up: bool = False) -> bool:
         """Whether its planned data are in. A trial that `is_wound_up` awaits no overdue outcome."""
@@ -113,6 +111,15 @@ class _Now:
         ):
             return not data.prepared.follow_up_status.awaited
         return data.all_in(planned)
+
+
+def was_reached(
+    milestone: Milestone, look: LookRecord, history: History, protocol: Protocol
+) -> bool:
+    """Whether a filed look had reached a milestone of this protocol, on its own data."""
+    name, evidence = protocol.named(milestone.outcome), history.evidence
+    outcomes = cache(lambda: evidence.outcomes(look, name) if name in look.outcomes else _NONE)
+    return _reached(milestone, Cutoff.parse(look.cutoff), look.enrolled, outcomes)
 
 
 def _reached(

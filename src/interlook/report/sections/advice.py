@@ -60,6 +60,13 @@ def _of_the_rules(context: ClosedContext, methods: MethodReports) -> Callout:
     primary = context.primary
     if (method := methods.get(primary.spec.name)) is None:
         return _without_estimate(primary)
+    if context.record.overrun and primary.state.stopped_at and not _has_a_decision(context):
+        text = (
+            "No boundary had decided the test. This overrun analysis adds the data that arrived "
+            "afterwards, and its figures are descriptive."
+        )
+        stopped = f"The committee recommended stopping at look {primary.state.stopped_at}."
+        return Callout(stopped, text, urgent=False)
     if len(context.tested) == 1:
         return _on_a_lone_hypothesis(primary, method)
     if context.record.review:
@@ -71,6 +78,10 @@ def _of_the_rules(context: ClosedContext, methods: MethodReports) -> Callout:
     if has_stopped:
         return replace(callout, text=" ".join([callout.text, *_answers(primary)]), urgent=True)
     return callout
+
+
+def _has_a_decision(context: ClosedContext) -> bool:
+    return any(hypothesis.decided_at for hypothesis in context.record.hypotheses.values())
 
 
 def _without_estimate(outcome: OutcomeContext) -> Callout:

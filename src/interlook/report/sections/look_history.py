@@ -7,6 +7,7 @@ from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent, probability
 from interlook.report.sections.comparisons import decisions_differ, newly
 from interlook.report.sections.data_checks import MASKED, would_unmask
+from interlook.report.sections.recommendations import recommendation_blocks
 from interlook.schemas.stored.manifest import Change
 from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.errata import CORRECTED_IN, ERRATA
@@ -21,6 +22,7 @@ _OF_VALUES = frozenset(
 def looks_section(context: ClosedContext) -> Section:
     record = context.record
     blocks: list[Block] = [table_of_looks(context.primary)]
+    blocks += recommendation_blocks(context.recommendations)
     for amendment in record.amendments:
         rows = [_amended(change, context) for change in amendment.changes]
         caption, note = (
@@ -86,15 +88,19 @@ def _look(look: OutcomeAtLook) -> list[str]:
     start = [f"{look.number}{kind}", str(record.cutoff), fixed(record.enrolled, 0)]
     spent = probability(result.alpha_spent)
     if not look.is_tested:
-        said = "Rejected in turn" if newly(look, "reject") else "No test"
-        return [*start, "–", "–", "–", spent, "Review" if record.review else said]
+        return [*start, "–", "–", "–", spent, result_of(look)]
     statistic = fixed(look.statistic, 3) + look.for_most_extreme
     boundary = "none" if result.boundary is None else fixed(result.boundary, 3)
-    return [*start, percent(look.fraction_reached), statistic, boundary, spent, _result(look)]
+    return [*start, percent(look.fraction_reached), statistic, boundary, spent, result_of(look)]
 
 
-def _result(look: OutcomeAtLook) -> str:
+def result_of(look: OutcomeAtLook) -> str:
+    """What a look decided of one hypothesis, in a few words."""
     result = look.hypothesis
+    if look.record.review:
+        return "Review"
+    if not look.is_tested:
+        return "Rejected in turn" if newly(look, "reject") else "No test"
     if decisions_differ(look):
         crossings = (
             f"{arm}: {_OUTCOMES[comparison.decision].lower()}"

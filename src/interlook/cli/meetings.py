@@ -1,0 +1,87 @@
+"""`register` and `record`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from interlook.cli import signing
+from interlook.cli.archive import TrialPath
+from interlook.cli.console import say, tell
+from interlook.cli.looks import ArchivePath, PlanPath
+
+
+class Verdict(StrEnum):
+    CONTINUE = "continue"
+    MODIFY = "modify"
+    STOP = "stop"
+
+
+def register(
+    plan: PlanPath,
+    archive: ArchivePath = Path("reports"),
+    amend: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Why it replaces a registered plan. Not confidential."),
+    ] = None,
+    key: signing.Key = None,
+    cert: signing.Certificate = None,
+    passphrase_file: signing.PassphraseFile = None,
+    timestamp_url: signing.TimestampUrl = None,
+) -> None:
+    """Sign and file the plan before any data. The first look is held to it."""
+    from interlook.archive.signer import chosen_identity
+    from interlook.flows.meetings import register_plan
+    from interlook.tasks.plan import load_plan
+
+    source = load_plan(plan)
+    identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
+    filed = register_plan(source, archive, amend, identity)
+    if filed.repeated:
+        tell("This plan was registered before, so nothing new was filed.")
+    say(f"{source.plan.trial.id}: the plan is registered in {filed.folder}")
+    say(f"  Ledger head, to keep for verify --head: {filed.head}")
+
+
+def record(
+    trial: TrialPath,
+    recommendation: Annotated[Verdict, typer.Option(help="What the committee recommends.")],
+    reason: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Why. It stays in the closed folder.")
+    ] = None,
+    attach: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Such as the minutes. It stays closed. Repeatable."),
+    ] = None,
+    drop: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ARM", help="With modify: an arm that leaves the test. Repeatable."),
+    ] = None,
+    to_sponsor: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Words for the letter, such as what is to be modified."),
+    ] = None,
+    key: signing.Key = None,
+    cert: signing.Certificate = None,
+    passphrase_file: signing.PassphraseFile = None,
+    timestamp_url: signing.TimestampUrl = None,
+) -> None:
+    """File the committee's recommendation on the latest look, and write the sponsor's letter."""
+    from interlook.archive import layout
+    from interlook.archive.signer import chosen_identity
+    from interlook.flows.meetings import record_recommendation
+    from interlook.report.letter import RECOMMENDED
+    from interlook.tasks.attachments import read_attachments
+    from interlook.trial.recommendations import Answer
+
+    answer = Answer(recommendation.value, reason, to_sponsor, tuple(dict.fromkeys(drop or ())))
+    attachments = read_attachments(attach or ())
+    identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
+    filed, said = record_recommendation(trial, answer, attachments, identity)
+    if filed.repeated:
+        tell("This recommendation was recorded before, so nothing new was filed.")
+    say(f"Look {said.look}: the committee recommends {RECOMMENDED[said.recommendation]}.")
+    say(f"  Letter to the sponsor: {filed.folder / layout.LETTER}.pdf")
+    say(f"  Closed overview:       {filed.folder / layout.OVERVIEW}")
+    say(f"  Ledger head, to keep for verify --head: {filed.head}")

@@ -1,0 +1,39 @@
+"""The letter to the sponsor: the committee's recommendation, and no result."""
+
+from interlook.report.model import Block, Callout, Paragraph, Report, Section
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.trial import Trial
+from interlook.schemas.stored.meetings import Recommendation, Verdict
+
+RECOMMENDED: dict[Verdict, str] = {
+    "continue": "that the trial continue as planned",
+    "modify": "that the trial continue with modifications",
+    "stop": "that the trial be stopped",
+}
+
+
+def letter(trial: Trial, cutoff: Cutoff, answer: Recommendation) -> Report:
+    """It gets nothing of the look but its cutoff, so the letter cannot hint at a result."""
+    up_to = cutoff if cutoff.is_date else f"time {cutoff}"
+    blocks: list[Block] = [
+        Paragraph(f"The data monitoring committee has reviewed the trial's data up to {up_to}."),
+        Callout(f"The committee recommends {RECOMMENDED[answer.recommendation]}.", "", False),
+    ]
+    if answer.to_sponsor:
+        blocks += [Paragraph(line) for line in answer.to_sponsor.splitlines() if line.strip()]
+    elif answer.recommendation == "modify":
+        blocks.append(Paragraph("The committee's chair will set out the modifications."))
+    blocks.append(
+        Paragraph(
+            "The comparison of the treatments remains confidential to the committee. This is a "
+            "recommendation; the decision is the sponsor's."
+        )
+    )
+    return Report(
+        heading=f"Letter to the sponsor · {trial.id} · look {answer.look}",
+        title=trial.title or trial.id,
+        byline=f"Recorded by {answer.signer}, {answer.time:%Y-%m-%d %H:%M} UTC",
+        audience="For the sponsor.",
+        closed=False,
+        sections=[Section("Recommendation of the data monitoring committee", blocks)],
+    )

@@ -1,0 +1,169 @@
+"""The closed overview of a whole trial: every look, and all that was decided or changed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from interlook.errors import in_a_list
+from interlook.report.context import OutcomeAtLook
+from interlook.report.model import CLOSED_READERS, Block, Bullets, Links, Report, Section, Table
+from interlook.report.numbers import fixed, percent
+from interlook.report.sections.look_history import result_of
+from interlook.report.sections.methods.registry import REPORTS
+from interlook.report.sections.recommendations import recommendations_in_words
+from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.stored.manifest import Amendment
+from interlook.schemas.stored.meetings import Recommendation, Registration
+from interlook.schemas.stored.record import LookRecord
+from interlook.schemas.stored.validation import Changes
+from interlook.trial.protocol import Protocol
+
+# Each file's name for a reader, and its path from the overview.
+Files = Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
+class Meeting:
+    """One version of a look under its `protocol`, with the committee's `answers` and its files."""
+
+    record: LookRecord
+    protocol: Protocol
+    changes: Changes | None
+    answers: Sequence[Recommendation]
+    files: Files
+
+
+@dataclass(frozen=True)
+class Story:
+    """All that a trial has filed by some `time`. `files` are those that belong to no look."""
+
+    registrations: Sequence[Registration]
+    meetings: Sequence[Meeting]
+    files: Files
+    time: datetime
+
+    @property
+    def standing(self) -> list[Meeting]:
+        """Each look as last corrected."""
+        return list({meeting.record.look: meeting for meeting in self.meetings}.values())
+
+
+def overview(story: Story) -> Report:
+    last = story.meetings[-1]
+    trial, titles = last.protocol.plan.trial, last.protocol.titles
+    tables: list[Block] = [_looks(story, name, titles[name]) for name in last.protocol.hypotheses]
+    sections = [Section("The looks", tables), _registrations(story)]
+    before = [None, *(meeting.record for meeting in story.meetings)]
+    for meeting, previous in zip(story.meetings, before, strict=False):
+        found = [*_what_led_to(meeting, previous), *_what_was_found(meeting)]
+        said = Bullets([*found, *recommendations_in_words(meeting.answers)])
+        sections.append(Section(_title(meeting.record), [said, Links(list(meeting.files))]))
+    return Report(
+        heading=f"Closed overview · {trial.id}",
+        title=trial.title or trial.id,
+        byline=f"The trial's record up to {story.time:%Y-%m-%d %H:%M} UTC",
+        audience=f"CLOSED OVERVIEW. {CLOSED_READERS}",
+        closed=True,
+        sections=sections,
+    )
+
+
+def _looks(story: Story, name: str, title: str) -> Table:
+    meetings = [meeting for meeting in story.standing if name in meeting.record.hypotheses]
+    later = [*(meeting.record for meeting in meetings[1:]), None]
+    rows = [
+        [
+            _title(meeting.record).removeprefix("Look "),
+            result_of(look := OutcomeAtLook(meeting.record, name)),
+            _recommended(meeting, following),
+            _effect(look, meeting.protocol),
+            *_figures(look),
+        ]
+        for meeting, following in zip(meetings, later, strict=True)
+    ]
+    header = ["Look", "Result", "Recommendation", "Effect (95% CI)", "Participants", "Events"]
+    note = "Each look's figures are as it filed them. The intervals are not adjusted for the looks."
+    return Table(title, [*header, "Information", "Statistic", "Boundary"], rows, note, 4)
+
+
+def _title(record: LookRecord) -> str:
+    kinds = {"safety review": record.review, "overrun": record.overrun}
+    kinds |= {"final": record.final and not record.overrun}
+    kinds |= {f"version {record.revision}": record.revision > 1}
+    marks = ", ".join(kind for kind, holds in kinds.items() if holds)
+    return f"Look {record.look}{f' ({marks})' if marks else ''}, cutoff {record.cutoff}"
+
+
+def _recommended(meeting: Meeting, following: LookRecord | None) -> str:
+    """A look's --go-on and --drop are shorthand for a recommendation on the look before."""
+    if meeting.answers:
+        return meeting.answers[-1].recommendation.capitalize()
+    if following and (following.dropped or following.continued_because):
+        return "Modify" if following.dropped else "Continue"
+    return "Not on file"
+
+
+def _effect(look: OutcomeAtLook, protocol: Protocol) -> str:
+    if not look.is_analysed:
+        return "–"
+    spec, effects = protocol.analyses[look.name], look.analysis.effects
+    scale = REPORTS[spec.settings.method].scale(spec, Cutoff.parse(look.record.cutoff).unit)
+    each = (
+        "{}{} ({})".format(f"{name} " if len(effects) > 1 else "", *scale.written(fit))
+        for name, fit in effects.items()
+    )
+    return f"{scale.name}: {'; '.join(each)}"
+
+
+def _figures(look: OutcomeAtLook) -> list[str]:
+    events = look.analysis.events if look.is_analysed else None
+    counts = [fixed(look.record.enrolled, 0), "–" if events is None else fixed(events, 0)]
+    if not look.is_tested:
+        return [*counts, "–", "–", "–"]
+    boundary = "none" if look.hypothesis.boundary is None else fixed(look.hypothesis.boundary, 3)
+    statistic = fixed(look.statistic, 3) + look.for_most_extreme
+    return [*counts, percent(look.fraction_reached), statistic, boundary]
+
+
+def _registrations(story: Story) -> Section:
+    is_masked = story.meetings[-1].protocol.plan.report.mask_arms
+    said = [
+        f"{one.signer} registered the plan on {one.time:%Y-%m-%d}."
+        + (f" {_amended(one.amendment, is_masked=is_masked)}" if one.amendment else "")
+        for one in story.registrations
+    ]
+    bullets = Bullets(said or ["No plan was registered before the first look."])
+    return Section("The plan and the audit trail", [bullets, Links(list(story.files))])
+
+
+def _what_led_to(meeting: Meeting, previous: LookRecord | None) -> Iterator[str]:
+    record = meeting.record
+    if record.revision > 1:
+        yield f"This version replaces the one before. Reason: {record.corrections[-1].reason}"
+    if record.continued_because:
+        yield f"The committee had gone on past the advice to stop: {record.continued_because}"
+    if record.dropped:
+        yield f"No longer tested from this look on: {in_a_list(record.dropped)}."
+    if record.restored:
+        yield f"Tested again from this look on: {in_a_list(record.restored)}."
+    for amendment in record.amendments[len(previous.amendments) if previous else 0 :]:
+        yield _amended(amendment, is_masked=meeting.protocol.plan.report.mask_arms)
+
+
+def _what_was_found(meeting: Meeting) -> Iterator[str]:
+    record = meeting.record
+    if meeting.changes:
+        yield f"Changes of data since the last look: {meeting.changes.in_brief or 'none'}."
+    if record.acknowledged:
+        yield f"Changes of data were acknowledged. Reason: {record.acknowledged}"
+    if record.advice:
+        yield f"The report's advice: {record.advice}"
+    for outcome, arms in record.harm_by_outcome.items():
+        if arms:
+            yield f"Signal of harm in {outcome}: {in_a_list(arms)}."
+
+
+def _amended(amendment: Amendment, *, is_masked: bool) -> str:
+    """A key can hold an arm's true name."""
+    keys = amendment.tables if is_masked else [change.key for change in amendment.changes]
+    return f"The plan was amended in {in_a_list(keys)}. Reason: {amendment.reason}"

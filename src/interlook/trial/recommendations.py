@@ -1,0 +1,73 @@
+"""What the committee's recommendation on a look means for the trial's next look."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from interlook.errors import ArchiveError, PlanError
+from interlook.schemas.stored.meetings import Recommendation, Verdict
+from interlook.schemas.stored.record import LookRecord
+from interlook.trial.events import ArmDropped
+from interlook.trial.history import History
+from interlook.trial.options import require_reason
+from interlook.trial.state import folded
+from interlook.trial.step import require_droppable
+
+_NO_REASON = "It recommended that the trial go on, and no reason is on file."
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What is asked of `record`. The arms or regimes to `drop` leave the test at the next look."""
+
+    recommendation: Verdict
+    reason: str | None = None
+    to_sponsor: str | None = None
+    drop: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_reason("--reason", self.reason)
+        require_reason("--to-sponsor", self.to_sponsor)
+        if self.drop and self.recommendation != "modify":
+            raise PlanError(
+                "--drop changes the trial, so it goes with --recommendation modify. Give that."
+            )
+
+
+def look_to_answer(history: History, answer: Answer) -> LookRecord:
+    """The latest look, if the committee can have answered it so."""
+    if not history.looks:
+        raise ArchiveError(
+            f"{history.evidence.place}: no look yet, so none to answer. Take the look first."
+        )
+    last, state = history.looks[-1], history.state
+    if answer.drop:
+        dropped = folded((ArmDropped(state.next_look, arm) for arm in answer.drop), state)
+        protocol = history.evidence.protocol(last)
+        known = last.hypotheses[protocol.primary.name].comparisons
+        require_droppable(protocol, dropped, list(known))
+    return last
+
+
+def standing(history: History) -> Recommendation | None:
+    """The recommendation on the latest look. A later one on the same look replaces an earlier."""
+    latest = history.state.next_look - 1
+    return next((one for one in reversed(history.recommendations) if one.look == latest), None)
+
+
+def reason_to_go_on(history: History) -> str | None:
+    """The committee's, if it has answered advice to stop by going on.
+
+    A look that was corrected since may advise otherwise, so it needs an answer of its own.
+    """
+    answer, state = standing(history), history.state
+    if answer is None or answer.recommendation == "stop" or state.has_ended:
+        return None
+    last = history.looks[-1]
+    if answer.revision == last.revision and any(map(state.unanswered_stops_on, last.hypotheses)):
+        return answer.reason or _NO_REASON
+    return None
+
+
+def arms_to_drop(history: History, restored: Iterable[str] = ()) -> list[str]:
+    answer, kept = standing(history), {*history.state.dropped, *restored}
+    return [arm for arm in answer.drop if arm not in kept] if answer else []
