@@ -34,6 +34,8 @@ CORRECTED = {
     "MULTI-ARM": ("/secondary/Score/boundary was", "secondary-closed-arms"),
     "LATE-ARM": ("/secondary/Relapse/boundary was", "secondary-closed-arms"),
 }
+# These have dropout, so their conditional power now ends short of the planned information.
+WITH_DROPOUT, OUT_OF_REACH = {"IMPUTED", "MASKED"}, "information-that-cannot-come"
 # Of these only the number of messages must stay, besides the new ones.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
 NEW_MESSAGES = ("software", "by Interlook", "no planned events of its own", "overrun analysis ends")
@@ -104,6 +106,9 @@ def test_an_archive_of_0_2_0_verifies_and_reproduces(name, tmp_path, cli):
         assert ERRATA[CORRECTED[name][1]].title in " ".join(run.err.split())
         assert set(re.findall(r"results\.json: (\S+) was", run.err)) == {"secondary/Score/boundary"}
         assert "other differences" not in run.err
+    elif name in WITH_DROPOUT:
+        assert (run.code, ERRATA[OUT_OF_REACH].title in " ".join(run.err.split())) == (5, True)
+        assert "other differences" not in run.err
     else:
         assert (run.code, run.out.count(": reproduced.")) == (0, len(trial.looks)), run.err
 
@@ -113,6 +118,8 @@ def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
     trial = continued(name, tmp_path, cli)
     signed = {path: path.read_bytes() for path in trial.archive.glob("*/look-*/**/*.*")}
     changed = changed_answers(name, trial, {"look"})
+    if name in WITH_DROPOUT:
+        changed = [text for text in changed if not re.search("/guidance/(power|next_look)/", text)]
     if name in CORRECTED:
         (figure, erratum), difference = CORRECTED[name], changed.pop()
         assert (figure in difference, erratum in trial.results[-1]["errata"]) == (True, True)
@@ -126,7 +133,9 @@ def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
 def test_its_plan_gets_the_answers_of_0_2_0(name, asked, tmp_path, cli, monkeypatch):
     trial = continued(name, tmp_path, cli)
     if (name, asked) != ("LATE-ARM", "estimates"):
-        assert changed_answers(name, trial, {asked}) == []
+        # A design's effects were wrong; tests/trial/test_effect_scale.py holds today's.
+        changed = changed_answers(name, trial, {asked})
+        assert [text for text in changed if "}: /effect_boundaries" not in text] == []
         return
     # There `lagged` used all controls without a word. That now takes a plan, and gets a warning.
     with pytest.raises(interlook.DataError, match="opened late"):

@@ -48,7 +48,19 @@ def pooled(
 ) -> BlindedEstimate:
     outcomes = prepare(cohort, settings, Options()).outcomes
     count = require_enough(len(outcomes))
-    return BlindedEstimate.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
+    found = BlindedEstimate.of_sd(float(outcomes.std(ddof=1)), count, assumptions)
+    risks = np.array(assumptions.effect)
+    compares_regimes = settings.hypothesis == "homogeneity" or settings.control_regime
+    if not (compares_regimes and np.isin(outcomes, (0, 1)).all() and 0 < risks.mean() < 1):
+        return found
+    # The regimes' risks may have moved by a common difference, or by a common ratio.
+    planned, seen = float(risks.mean()), float(outcomes.mean())
+    moved = {"risk difference": risks + seen - planned, "risk ratio": risks * seen / planned}
+    keeping = {
+        measure: {**found.changes, "effect": tuple(new)} if 0 < min(new) <= max(new) < 1 else None
+        for measure, new in moved.items()
+    }
+    return BlindedEstimate("risk", planned, seen, count, found.changes, keeping=keeping)
 
 
 def _overlap(design: SmartDesign, assumptions: DesignAssumptions) -> Floats:

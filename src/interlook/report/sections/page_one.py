@@ -13,6 +13,8 @@ from interlook.report.sections.overrides import overrides_on_page_one
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.record import LookRecord
 
+# These come first, as the warnings about the fit may merely follow from them.
+_CAUSES = ("derived-values-lost",)
 _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"
 _DUMMY = "This is a preview. The arms are drawn at random, so it says nothing of the treatments."
@@ -75,7 +77,7 @@ def _warnings(context: ClosedContext) -> list[str]:
     record = context.record
     return [
         record.named(finding, context.words.finding(finding))
-        for finding in record.warnings
+        for finding in sorted(record.warnings, key=lambda found: found.code not in _CAUSES)
         if finding.severity == "warning"
     ]
 
