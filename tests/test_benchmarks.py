@@ -45,7 +45,7 @@ COLUMNS = {
     "adjustment": (2, ["`unadjusted`", "`adjusted`"]),
     "blocks": (2, _SIDES),
     "mmrm": (2, ["O'Brien–Fleming", "Pocock"]),
-    "smarts": (1, ["`greater`", "`less`"]),
+    "smarts": (1, ["Rejects"]),
     "questions": (1, ["Any false rejection"]),
 }
 

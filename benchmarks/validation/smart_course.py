@@ -121,14 +121,11 @@ def type_one_error(replicates: int = REPLICATES) -> str:
     """The bias is the largest over regimes and looks."""
     rows = []
     for name, scenario in scenarios().items():
-        both_sides = scenario.with_rules({"alternative": "greater"}, {"alternative": "less"})
-        trials = run_once(replace(both_sides, only=("iaipw",)), replicates)
+        trials = run_once(replace(scenario, only=("iaipw",)), replicates)
         errors = trials.estimate[:, 0] - np.array(list(scenario.truth.values()))
         bias = np.abs(np.nanmean(errors, axis=0) / np.nanstd(errors, axis=0)).max()
-        rates = [judged(x, ALPHA, replicates) for x in trials.ended("reject")[:, 0].mean(axis=0)]
-        rows.append([name, *rates, f"{bias:.2f}", str(np.isnan(trials.statistic).sum())])
+        rate = judged(trials.ended("reject")[:, 0, 0].mean(), ALPHA, replicates)
+        rows.append([name, rate, f"{bias:.2f}", str(np.isnan(trials.statistic).sum())])
         print(*rows[-1], sep="; ", flush=True)
-    rows.append(["Target", *[target_of(ALPHA, replicates)] * 2, "0.20", ""])
-    return markdown_table(
-        ["Null SMART", "`greater`", "`less`", "Bias, in SDs", "Refused looks"], rows
-    )
+    rows.append(["Target", target_of(ALPHA, replicates), "0.20", ""])
+    return markdown_table(["Null SMART", "Rejects", "Bias, in SDs", "Refused looks"], rows)

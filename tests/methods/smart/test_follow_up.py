@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from benchmarks.smart_numerical import completers_values, weighted_values
 from benchmarks.validation.smart_course import (
@@ -152,6 +153,23 @@ def test_the_information_of_early_events_is_not_that_of_completers():
     now, finally_ = (x.estimates[0]["iaipw"] for x in (data, at_the_end))
     true_share = np.mean((finally_.se / now.se) ** 2)
     assert now.effective_n / 20_000 == pytest.approx(true_share, rel=0.15)
+
+
+def test_a_risk_is_tested_against_a_fixed_one_much_as_the_binomial_law_would():
+    """One stage with no model makes each value a plain share, whose mid-p value is exact."""
+    keys = BINARY | {"control_value": 0.8, "regimes": {"A": ["A"], "B": ["B"]}}
+    scenario = null_smart(
+        analysis=keys | {"stages": [{"treatment": "first"}]}, stage_times=[196], variables={}
+    )
+    trial = drawn(scenario, y=lambda t: np.where(t.index % 8, "yes", "no"))
+    data = prepared(scenario, trial, 810)
+    tested = run_estimators(data, None, ["iaipw"]).statistic.tested
+    had = pd.Series(trial.columns["y"] == "yes").groupby(trial.columns["first"])
+    law = stats.binom(had.size(), 0.8)
+    exact = stats.norm.isf(law.sf(had.sum()) + law.pmf(had.sum()) / 2)
+    with_t_reference = stats.norm.isf(stats.t.sf(exact, had.size() - 1))
+    np.testing.assert_allclose(tested.z, with_t_reference, rtol=0.02)
+    assert (tested.values / tested.se > 1.1 * exact).all()
 
 
 def test_a_sound_trial_raises_no_doubt_and_each_broken_assumption_does():

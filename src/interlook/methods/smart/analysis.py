@@ -33,11 +33,12 @@ from interlook.methods.smart.assumptions import checked_assumptions
 from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.dropout import Dropout
 from interlook.methods.smart.follow_up import StageFollowUp, follow_up_of
-from interlook.methods.smart.hypotheses import statistic_of
+from interlook.methods.smart.hypotheses import statistic_of, with_score_tests
 from interlook.methods.smart.outcome_models import stage_designs
 from interlook.methods.smart.positivity import (
     empty_cells,
     final_weights,
+    is_binary,
     thin_regimes,
     with_least_variance,
 )
@@ -94,13 +95,20 @@ class SmartData:
         return empty_cells(self.placement, self.sample)
 
     @cached_property
-    def _thin(self) -> Flags:
+    def thin(self) -> Flags:
         weights = final_weights(self.sample)[self.sample.known]
         return thin_regimes(self.outcomes, weights, self.settings)
 
     @property
+    def has_score_tests(self) -> bool:
+        """Whether the regimes' values are risks, and are tested against a fixed one."""
+        settings = self.settings
+        is_fixed = settings.control_value is not None and 0 < settings.null_value < 1
+        return settings.small_sample and is_fixed and is_binary(self.outcomes)
+
+    @property
     def thin_names(self) -> list[str]:
-        return list(compress(self.placement.design.names, self._thin))
+        return list(compress(self.placement.design.names, self.thin))
 
     def thin_findings(self) -> Iterator[Finding]:
         if self.thin_names:
@@ -167,9 +175,9 @@ class SmartData:
         return influence
 
     def _with_least_variance(self, rows: Floats, weights: Floats) -> Floats:
-        if not self._thin.any():
+        if not self.thin.any():
             return rows
-        return with_least_variance(rows, self.outcomes, weights, self._thin, self.settings)
+        return with_least_variance(rows, self.outcomes, weights, self.thin, self.settings)
 
 
 @dataclass(frozen=True)
@@ -214,7 +222,10 @@ class SmartEstimation(Estimation[RegimeValues]):
         return ESTIMATORS
 
     def values_by(self, estimator: str) -> RegimeValues:
-        return RegimeValues(self, self.estimates[estimator], self.fits[estimator].dropped_terms)
+        values = self.estimates[estimator]
+        if self.data.has_score_tests:
+            values = with_score_tests(values, self.data.settings.null_value, self.data.thin)
+        return RegimeValues(self, values, self.fits[estimator].dropped_terms)
 
     def left_out(self, estimator: str, refusal: DataError) -> list[Finding]:
         """The refusal of ipw quotes the first empty path, and so names its columns."""
@@ -255,6 +266,7 @@ class SmartEstimation(Estimation[RegimeValues]):
             "regimes": regimes,
             "tree": design_tree(data.placement, data.sample.known),
             "stages": data.dropout.table(),
+            "score_tests": data.has_score_tests,
             "times_vary": any(stage.times_vary for stage in data.sample.follow_up),
             "completers_weighted": data.sample.completers_are_selected,
             "shares_by_stratum": any(stage.stratum.any() for stage in data.sample.stages),

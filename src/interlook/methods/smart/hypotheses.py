@@ -1,11 +1,16 @@
 """The tests of superiority and of homogeneity."""
 
+from dataclasses import replace
+from math import sqrt
+
 import numpy as np
 
 from interlook.errors import TooFewData
 from interlook.methods.estimates import Estimate, Statistic
-from interlook.methods.numerics.arrays import Floats
-from interlook.methods.numerics.reference import chi2_from_wald
+from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.pivots import unskewed
+from interlook.methods.numerics.reference import chi2_from_wald, z_from_t
+from interlook.methods.numerics.score_curve import ScoreCurve
 from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.design import SmartDesign
 
@@ -53,6 +58,34 @@ def _tested(values: Estimate, regimes: list[int], contrast: Floats, level: float
         df = parts.sum(axis=1) ** 2 / (parts**2 / values.df).sum(axis=1)
     names = tuple(values.names[regime] for regime in regimes)
     influence = None if values.influence is None else values.influence @ contrast.T
-    return Estimate(
-        names, contrast @ values.values - level, covariance, influence, values.effective_n, df
+    tested = Estimate(
+        names, contrast @ values.values, covariance, influence, values.effective_n, df
     )
+    return replace(tested, scores=values.scores).relative_to(level)
+
+
+def with_score_tests(values: Estimate, null: float, thin: Flags) -> Estimate:
+    """Risks that are tested against a fixed one, each with a score test in place of Wald's.
+
+    Wald's standard error shrinks as a risk nears 0 or 1, which can double the type I error on that
+    side. A `thin` regime (R,) has been given the null variance already.
+    """
+    assert values.df is not None
+    each = zip(values.values.tolist(), values.se.tolist(), values.df.tolist(), thin, strict=True)
+    scores = [
+        None if is_thin or not 0 < risk < 1 else _wilson_score(risk, se, df, null)
+        for risk, se, df, is_thin in each
+    ]
+    return replace(values, scores=scores)
+
+
+def _wilson_score(risk: float, se: float, df: float, null: float) -> ScoreCurve:
+    """That of a share of so many as would give this standard error, corrected for skewness."""
+    size = risk * (1 - risk) / se**2
+
+    def z(true: float) -> float:
+        true = min(max(true, 1e-9), 1 - 1e-9)
+        spread = sqrt(size * true * (1 - true))
+        return z_from_t(float(unskewed(size * (risk - true) / spread, (1 - 2 * true) / spread)), df)
+
+    return ScoreCurve.of(z, risk, se, null, reach=1.0)

@@ -54,12 +54,16 @@ def empty_cells(placement: Placement, sample: SmartSample) -> list[Finding]:
     return findings
 
 
+def is_binary(outcome: Floats) -> bool:
+    return bool(np.isin(outcome, (0, 1)).all())
+
+
 def thin_regimes(outcome: Floats, weights: Floats, settings: SmartSettings) -> Flags:
     """Which regimes (R,) have so few events that their sandwich variance is too small, or 0.
 
     It takes the completers' `outcome` (n,) and `weights` (n, R). Only events can be few.
     """
-    if not np.isin(outcome, (0, 1)).all():
+    if not is_binary(outcome):
         return np.zeros(weights.shape[1], dtype=bool)
     events, completers = outcome @ (weights > 0), (weights > 0).sum(axis=0)
     return np.minimum(events, completers - events) < (FEW_EVENTS if settings.small_sample else 1)

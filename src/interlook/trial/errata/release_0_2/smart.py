@@ -20,6 +20,11 @@ ERRATA = {
         explains=(REFUSAL, *_FIGURES, "currency", "guidance/next_look", "guidance/final_look"),
         moves=_ESTIMATORS,
     ),
+    "smart-risks": Erratum(
+        "the test of a SMART's risks against a fixed value",
+        lambda outcome: outcome.details.get("score_tests"),
+        explains=(*fits(_ESTIMATORS, ("interval", "score")), "subgroups", *TEST),
+    ),
     "smart-allocation": Erratum(
         "a SMART's allocation that differs between strata",
         lambda outcome: outcome.details.get("shares_by_stratum"),
