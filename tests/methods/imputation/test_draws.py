@@ -166,6 +166,6 @@ def test_exact_copies_among_the_predictors_give_the_copied_value(method):
 
 @pytest.mark.parametrize("ratio", [0.4, 1.0, 2.5])
 def test_imputed_counts_vary_as_much_as_the_observed_ones(ratio):
-    known, ones = np.array([4.0, 6.0]), np.ones(40_000)
-    drawn = around("count", known, ones * 1.2, ones * ratio / 5, np.random.default_rng(0))
+    ones = np.ones((1, 40_000))
+    drawn = around("count", ones * 1.2, ones * ratio / 5, [np.random.default_rng(0)], (0.0, 5.0))
     assert (drawn.mean(), drawn.var()) == pytest.approx((6, 6 * ratio), rel=0.03)

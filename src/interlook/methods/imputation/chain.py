@@ -1,6 +1,7 @@
 """Completed tables, by chained equations. L chains run side by side."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from interlook.findings import Finding
 from interlook.methods.imputation import regression
 from interlook.methods.imputation.model import Generators, Predictors
 from interlook.methods.imputation.table import Incomplete, Kind
-from interlook.methods.numerics.arrays import Floats
-from interlook.methods.numerics.least_squares import constant_along, is_constant
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.least_squares import constant_along
 
 Drawer = Callable[[Kind, Floats, Predictors, Predictors, Generators], Floats]
 
@@ -48,6 +49,15 @@ def _drawer(method: str) -> Drawer:
     return regression.draw
 
 
+class _Target(NamedTuple):
+    """A column's `known` values in its `rows`, its `gaps`, and which columns (c,) vary there."""
+
+    rows: Integers
+    gaps: Integers
+    known: Floats
+    varies: Flags
+
+
 class _Chains:
     """`values` is (L, c, n), so that each column is contiguous, with its rows in `order` of arm."""
 
@@ -57,6 +67,7 @@ class _Chains:
         self.given = table.values[self.order].T
         self.values, self.missing = np.tile(self.given, (len(rngs), 1, 1)), np.isnan(self.given)
         self.findings: set[Finding] = set()
+        self._targets: dict[int, _Target] = {}
 
     def run(self, draw: Drawer, iterations: int) -> Floats:
         """The first pass goes from the fullest column to the emptiest, each given those before."""
@@ -65,27 +76,24 @@ class _Chains:
         # Where everyone who lacks a column lacks the emptier ones too, that pass is exact.
         monotone = (np.diff(self.missing[order].astype(int), axis=0) >= 0).all()
         passes = [draw] if monotone else [regression.draw] * _WARM_UP + [draw] * iterations
+        columns = order.tolist()
         for number, drawer in enumerate(passes):
-            for position, column in enumerate(order):
+            for position, column in enumerate(columns):
                 if gaps[column]:
-                    given = np.delete(order, position) if number else order[:position]
-                    self._fill(column, given.tolist(), drawer)
+                    later = columns[position + 1 :] if number else []
+                    self._fill(column, columns[:position] + later, drawer)
         return self.values
 
     def _fill(self, column: int, given: list[int], draw: Drawer) -> None:
-        gaps, rows = np.flatnonzero(self.missing[column]), np.flatnonzero(~self.missing[column])
+        if column not in self._targets:
+            self._targets[column] = self._target(column)
+        rows, gaps, known, varies_as_observed = self._targets[column]
         name, kind, target = (
             self.table.names[column],
             self.table.kinds[column],
             self.values[:, column],
         )
-        if not (counts := np.bincount(self.arm[rows], minlength=len(self.groups))).all():
-            group = self.table.group_names[self.groups[counts.argmin()]]
-            raise TooFewData(
-                f"There is no value of {name} in {group} to impute from.",
-                'Supply its values, or amend the plan to imputation.method = "none".',
-            )
-        if is_constant(known := self.given[column, rows]):
+        if not varies_as_observed[column]:
             target[:, gaps] = known[0]
             self.findings.add(
                 Finding(
@@ -97,7 +105,10 @@ class _Chains:
             return
         every = Predictors(self._predictors(given, kind), self.arm, len(self.groups))
         seen, wanted, most = every.take(rows), every.take(gaps), len(rows) // _ROWS_A_PREDICTOR
-        varies = ~constant_along(seen.predictors, axis=2)
+        if seen.predictors.shape[1] == len(given) and varies_as_observed[given].all():
+            varies = np.ones(seen.predictors.shape[:2], dtype=bool)
+        else:
+            varies = ~constant_along(seen.predictors, axis=2)
         if varies.all() and varies.shape[1] <= most:
             target[:, gaps] = draw(kind, known, seen, wanted, self.rngs)
             return
@@ -116,8 +127,23 @@ class _Chains:
             own = seen.of_chain(chain, kept), wanted.of_chain(chain, kept)
             target[chain, gaps] = draw(kind, known, *own, [rng])[0]
 
+    def _target(self, column: int) -> _Target:
+        gaps, rows = np.flatnonzero(self.missing[column]), np.flatnonzero(~self.missing[column])
+        if not (counts := np.bincount(self.arm[rows], minlength=len(self.groups))).all():
+            group = self.table.group_names[self.groups[counts.argmin()]]
+            raise TooFewData(
+                f"There is no value of {self.table.names[column]} in {group} to impute from.",
+                'Supply its values, or amend the plan to imputation.method = "none".',
+            )
+        observed = self.given.take(rows, axis=1)
+        ends = np.stack([np.fmin.reduce(observed, axis=1), np.fmax.reduce(observed, axis=1)])
+        varies = ~constant_along(np.nan_to_num(ends), axis=0)
+        return _Target(rows, gaps, observed[column], varies)
+
     def _predictors(self, columns: list[int], target: Kind) -> Floats:
         """(L, p, n). Imputed categories are among those observed, so all chains have the same."""
+        if target not in ("count", "positive") and "nominal" not in self.table.kinds:
+            return self.values.take(columns, axis=1)
         parts: list[Floats] = [self.values[:, :0]]
         for column in columns:
             values, kind = self.values[:, column : column + 1], self.table.kinds[column]

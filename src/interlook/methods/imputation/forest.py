@@ -87,7 +87,8 @@ def _draw_one(
         drawn = _from_forest(residual, features, rng, donors=min(_DONORS, k))
         return origin + unit * (mean[k:] + deviation[k:] * drawn)
     corrected = mean[k:] + deviation[k:] * _from_forest(residual, features, rng, donors=0)
-    return around(kind, known, np.maximum(corrected, 1e-9), dispersion[k:], rng)
+    corrected = np.maximum(corrected, 1e-9)
+    return around(kind, corrected[None], dispersion[None, k:], [rng], (origin, unit))[0]
 
 
 def _bootstrap(seen: Predictors, short: int, rng: np.random.Generator) -> Integers:

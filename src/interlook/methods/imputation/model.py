@@ -5,7 +5,7 @@ L imputations are fitted side by side. Rows are in order of arm.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import expit
@@ -72,163 +72,247 @@ class Predictors:
     arm: Integers
     arms: int
 
-    @property
+    @cached_property
     def blocks(self) -> list[slice]:
-        ends = np.searchsorted(self.arm, np.arange(self.arms + 1)).tolist()
+        ends = self.arm.searchsorted(np.arange(self.arms + 1)).tolist()
         return list(map(slice, ends[:-1], ends[1:]))
 
     def of_chain(self, chain: int, kept: Integers | slice = slice(None)) -> "Predictors":
         return Predictors(self.predictors[None, chain, kept], self.arm, self.arms)
 
     def take(self, rows: Integers) -> "Predictors":
-        return Predictors(self.predictors[:, :, rows], self.arm[rows], self.arms)
+        return Predictors(self.predictors.take(rows, axis=2), self.arm[rows], self.arms)
 
 
 class ColumnModel:
     """The posterior mode, and its normal approximation. `known` (k,) must be about 1 in size.
 
-    The rows may have `weights` (L, k) that average 1.
+    The rows may have `weights` (L, k) that average 1. A look fits thousands of these on small
+    arrays, so the time goes by the number of calls to numpy, and nothing is computed twice.
     """
 
     def __init__(
-        self, law: ColumnFamily, known: Floats, rows: Predictors, weights: Floats | float = 1.0
+        self, law: ColumnFamily, known: Floats, rows: Predictors, weights: Floats | None = None
     ) -> None:
-        self._weights = weights
-        self.law, self.known, self.rows, self._blocks = law, known, rows, rows.blocks
-        self._centre = rows.predictors.mean(axis=2, keepdims=True)
-        spread = rows.predictors.std(axis=2, keepdims=True)
-        self._scale = np.where(spread > 0, spread, np.inf)
-        self._design = self._standardised(rows)
-        count, size, _ = self._design.shape
-        fewest = np.bincount(rows.arm).min()
+        self.law, self.known, self.rows, self._weights = law, known, rows, weights
+        self._blocks, self._is_linear = rows.blocks, law is COLUMN_FAMILIES["continuous"]
+        self._starts = [block.start for block in self._blocks]
+        self._counts = np.bincount(rows.arm)
+        count, terms, k = rows.predictors.shape
+        self._centre = rows.predictors @ np.full((k, 1), 1 / k)
+        self._design = self._centred(rows)
+        spread = np.sqrt(np.vecdot(self._design, self._design) / k)[:, :, None]
+        # What a constant leaves after centring is rounding error.
+        spread[:, 1:][spread[:, 1:] <= 1e-13 * np.abs(self._centre)] = np.inf
+        self._unit = 1 / spread
+        self._design *= self._unit
+        self._designs = {id(rows): (rows, self._design)}
+        fewest = float(self._counts.min())
         if not law.dispersed:  # A binary column tells no more than its rarer value does.
-            fewest *= 2 * min(known.mean(), 1 - known.mean())
+            share = float(known.sum()) / k
+            fewest *= 2 * min(share, 1 - share)
         # Steeply, because slopes that are half shared give the widest intervals.
-        self._borrowed = float(np.clip((_AMPLE_ROWS * size / fewest) ** 4, 1.0, 1000.0))
-        self.mode = np.zeros((count, rows.arms, size))
+        self._borrowed = min(max((_AMPLE_ROWS * (terms + 1) / fewest) ** 4, 1.0), 1000.0)
+        self.mode = np.zeros((count, rows.arms, terms + 1))
         self.dispersion = np.ones((count, rows.arms))
-        self._settle()
+        settle = self._solve_linear if self._is_linear else self._settle
+        settle()
         if law.dispersed:
             self._estimate_dispersion()
-            self._settle()
+            settle()
 
     def predictor(self, rows: Predictors, coefficients: Floats) -> Floats:
         """(L, m) from `coefficients` (L, arms, p + 1)."""
-        design = self._design if rows is self.rows else self._standardised(rows)
-        parts = [coefficients[:, None, a] @ design[:, :, b] for a, b in enumerate(rows.blocks)]
-        return np.concatenate(parts, axis=2)[:, 0]
+        design = self.design_of(rows)
+        found = np.empty((len(design), 1, design.shape[2]))
+        for arm, block in enumerate(rows.blocks):
+            np.matmul(coefficients[:, None, arm], design[:, :, block], out=found[:, :, block])
+        return found[:, 0]
+
+    def design_of(self, rows: Predictors) -> Floats:
+        """(L, p + 1, m) the standardised predictors, after a row of ones."""
+        if id(rows) not in self._designs:
+            self._designs[id(rows)] = rows, self._centred(rows) * self._unit
+        return self._designs[id(rows)][1]
 
     def draw(self, wanted: Predictors, rngs: Generators) -> tuple[Floats, Floats]:
         """The predictor (L, m) and the dispersion (L, m) of these rows, from the posterior."""
-        luck = np.array([rng.normal(size=self.mode[0].size) for rng in rngs])
+        luck = np.array([rng.standard_normal((self.mode[0].size, 1)) for rng in rngs])
         spread = self._precision
         local: Floats | float = 1.0
         if not self.law.dispersed:
             inflation = self._small_sample
         else:
-            pairs = zip(rngs, self._df, strict=True)
-            inflation = self._df / np.array([rng.chisquare(df) for rng, df in pairs])
+            pairs = zip(rngs, self._df.tolist(), strict=True)
+            inflation = self._df / [[rng.chisquare(df) for df in dfs] for rng, dfs in pairs]
             seen, local = self._local_variance(wanted)
-            spread = spread + _block_diagonal(self._derivatives(seen - 1)[0])
-        score = (np.linalg.cholesky(spread) @ luck[:, :, None])[:, :, 0]
-        deviation = _solve(self._precision, score)
+            if seen is not None:
+                excess = (seen - 1) / self.dispersion[:, self.rows.arm]
+                spread = spread + _block_diagonal(self._products(excess))
+        score = np.linalg.cholesky(spread) @ luck
+        if self.law.dispersed:
+            deviation = np.linalg.solve(self._precision, score)
+        else:
+            deviation = self._covariance @ score
         drawn = self.mode + deviation.reshape(self.mode.shape) * np.sqrt(inflation)[:, :, None]
-        return self.predictor(wanted, drawn), local * (self.dispersion * inflation)[:, wanted.arm]
+        dispersion = (self.dispersion * inflation).take(wanted.arm, axis=1)
+        return self.predictor(wanted, drawn), local * dispersion
 
-    def _local_variance(self, wanted: Predictors) -> tuple[Floats, Floats]:
+    def _local_variance(self, wanted: Predictors) -> tuple[Floats | None, Floats | float]:
         """Relative to its arm's, for the rows seen and wanted: near a floor, scores vary less.
 
-        It is a line in the predictor, whose slope is shrunk by its own noise.
+        It is a line in the predictor, whose slope is shrunk by its own noise, often to nothing.
         """
-        seen, new = (self.predictor(rows, self.mode) for rows in (self.rows, wanted))
-        excess = np.square(self.known - seen) / self.dispersion[:, self.rows.arm]
-        excess -= excess.mean(axis=1, keepdims=True)
-        centres = np.stack([seen[:, block].mean(axis=1) for block in self._blocks], axis=1)
-        seen, new = seen - centres[:, self.rows.arm], new - centres[:, wanted.arm]
-        total, noise = np.vecdot(seen, excess), np.vecdot(seen**2, excess**2)
-        kept = np.maximum(1 - noise / np.maximum(total**2, 1e-300), 0.0)
+        arm, seen = self.rows.arm, self.predictor(self.rows, self.mode)
+        excess = np.square(self.known - seen) / self.dispersion.take(arm, axis=1)
+        excess -= excess.sum(axis=1, keepdims=True) / len(arm)
+        centres = self._by_arm(seen) / self._counts
+        seen -= centres.take(arm, axis=1)
+        each = seen * excess
+        total, noise = each.sum(axis=1), np.vecdot(each, each)
+        if not (kept := np.maximum(1 - noise / np.maximum(total**2, 1e-300), 0.0)).any():
+            return None, 1.0
         slope = (kept * total / (np.vecdot(seen, seen) + 1e-8))[:, None]
+        new = self.predictor(wanted, self.mode) - centres.take(wanted.arm, axis=1)
         return np.maximum(1 + slope * seen, _LEAST_LOCAL), np.maximum(1 + slope * new, _LEAST_LOCAL)
 
     def uncertainty(self, rows: Predictors) -> Floats:
         """(L, m) the variance of a binary column's drawn predictor."""
-        design, (count, arms, size) = self._standardised(rows), self.mode.shape
-        covariance = np.linalg.inv(self._precision).reshape(count, arms, size, arms, size)
-        by_arm = [(covariance[:, a, :, a], design[:, :, b]) for a, b in enumerate(rows.blocks)]
-        variances = [((block @ terms) * terms).sum(axis=1) for block, terms in by_arm]
-        return np.concatenate(variances, axis=1) * self._small_sample[:, rows.arm]
+        design, own = self.design_of(rows), self._own_covariance
+        by_arm = [(own[:, arm], design[:, :, block]) for arm, block in enumerate(rows.blocks)]
+        variances = [np.vecdot(block @ terms, terms, axis=1) for block, terms in by_arm]
+        return np.concatenate(variances, axis=1) * self._small_sample.take(rows.arm, axis=1)
 
     @cached_property
     def _small_sample(self) -> Floats:
         """(L, arms). A logistic fit on few rows varies more than its curvature says."""
-        return 1 + self._coefficients_used() / np.bincount(self.rows.arm)
+        return 1 + self._coefficients_used() / self._counts
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        """At the first mode, which is the only one where the variance is known."""
+        return np.linalg.inv(self._precision)
+
+    @cached_property
+    def _own_covariance(self) -> Floats:
+        """(L, arms, p + 1, p + 1) each arm's block of it."""
+        count, arms, size = self.mode.shape
+        blocks = self._covariance.reshape(count, arms, size, arms, size)
+        return blocks.diagonal(axis1=1, axis2=3).transpose(0, 3, 1, 2)
 
     def _coefficients_used(self) -> Floats:
         """(L, arms), less what borrowing saves."""
-        pull = np.linalg.solve(self._precision, _block_diagonal(self._information))
-        return pull.diagonal(axis1=1, axis2=2).reshape(self.mode.shape).sum(axis=2)
+        return (self._own_covariance * self._information).sum(axis=(2, 3))
 
-    def _standardised(self, rows: Predictors) -> Floats:
-        """After a row of ones."""
-        scaled = (rows.predictors - self._centre) / self._scale
-        return np.concatenate([np.ones((len(scaled), 1, scaled.shape[2])), scaled], axis=1)
+    def _centred(self, rows: Predictors) -> Floats:
+        count, terms, size = rows.predictors.shape
+        design = np.empty((count, terms + 1, size))
+        design[:, 0] = 1.0
+        np.subtract(rows.predictors, self._centre, out=design[:, 1:])
+        return design
+
+    def _by_arm(self, values: Floats) -> Floats:
+        """(L, arms) the sums of `values` (L, k)."""
+        return np.add.reduceat(values, self._starts, axis=1)
+
+    def _products(self, weights: Floats | None) -> Floats:
+        """(L, arms, p + 1, p + 1) each arm's X'WX, for `weights` (L, k)."""
+        weighted = self._design if weights is None else self._design * weights[:, None]
+        found = np.empty((*self.mode.shape, self.mode.shape[2]))
+        for arm, block in enumerate(self._blocks):
+            np.matmul(weighted[:, :, block], self._design[:, :, block].mT, out=found[:, arm])
+        return found
+
+    def _scores(self, residual: Floats) -> Floats:
+        """(L, arms, p + 1, 1) each arm's X'r, for a `residual` (L, k) or (k,)."""
+        found = np.empty((*self.mode.shape, 1))
+        for arm, block in enumerate(self._blocks):
+            np.matmul(self._design[:, :, block], residual[..., block, None], out=found[:, arm])
+        return found
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        """X'WX and X'Wy, which are all that a linear model needs."""
+        known = self.known if self._weights is None else self.known * self._weights
+        return self._products(self._weights), self._scores(known)
+
+    def _solve_linear(self) -> None:
+        information, score = (part / self.dispersion[:, :, None, None] for part in self._moments)
+        prior, mode = self._prior(information), self.mode[..., None]
+        self._information, self._precision = information, _posterior(prior, information)
+        step = self._step(self._precision, prior, score - information @ mode)
+        self.mode = self.mode + step.reshape(self.mode.shape)
+
+    def _step(self, precision: Floats, prior: Floats, score: Floats) -> Floats:
+        """(L, arms × (p + 1)) Newton's, from the data's `score` at the mode so far."""
+        shape = len(self.mode), -1, 1
+        pull = score.reshape(shape) - prior @ self.mode.reshape(shape)
+        return np.linalg.solve(precision, pull)[:, :, 0]
 
     def _settle(self) -> None:
         """A chain that has settled stays, so that it does not depend on those beside it."""
         going = np.ones(len(self.mode), dtype=bool)
-        precision = information = np.zeros(())
         for _ in range(_MOST_STEPS):
-            own, score = self._derivatives(self._weights)
-            prior = self._prior(own)
-            total = prior + _block_diagonal(own)
-            total *= 1 + 1e-11 * np.eye(total.shape[1])  # Some predictors may be exact copies.
-            step = _solve(total, score - (prior @ self.mode.reshape(len(going), -1, 1))[:, :, 0])
-            is_linear, length = self.law is COLUMN_FAMILIES["continuous"], np.abs(step).max(axis=1)
-            step *= (going / (1.0 if is_linear else np.maximum(length, 1.0)))[:, None]
+            information, score = self._derivatives()
+            prior = self._prior(information)
+            precision = _posterior(prior, information)
+            step = self._step(precision, prior, score)
+            length = np.abs(step).max(axis=1)
+            step *= (going / np.maximum(length, 1.0))[:, None]
             self.mode = self.mode + step.reshape(self.mode.shape)
-            precision = np.where(going[:, None, None], total, precision)
-            information = np.where(going[:, None, None, None], own, information)
+            if going.all():
+                self._precision, self._information = precision, information
+            else:
+                self._precision[going], self._information[going] = (
+                    precision[going],
+                    information[going],
+                )
             going &= length >= _SETTLED
-            if is_linear or not going.any():
+            if not going.any():
                 break
-        self._precision, self._information = precision, information
 
-    def _derivatives(self, weights: Floats | float) -> tuple[Floats, Floats]:
-        """Each arm's information (L, arms, p + 1, p + 1), and the score (L, arms × (p + 1))."""
+    def _derivatives(self) -> tuple[Floats, Floats]:
+        """Each arm's information (L, arms, p + 1, p + 1) and score (L, arms, p + 1, 1)."""
         mean = self.law.mean(self.predictor(self.rows, self.mode))
-        slope = self.law.slope(mean)
-        ratio = weights * slope / (self.law.variance(mean) * self.dispersion[:, self.rows.arm])
-        weighted, residual = self._design * (slope * ratio)[:, None], (self.known - mean) * ratio
-        information = [weighted[:, :, b] @ self._design[:, :, b].mT for b in self._blocks]
-        score = [self._design[:, :, b] @ residual[:, b, None] for b in self._blocks]
-        return np.stack(information, axis=1), np.concatenate(score, axis=1)[:, :, 0]
+        slope, residual = self.law.slope(mean), self.known - mean
+        if self.law.dispersed:  # Otherwise the link is canonical, and this ratio is 1.
+            ratio = slope / (self.law.variance(mean) * self.dispersion.take(self.rows.arm, axis=1))
+            slope, residual = slope * ratio, residual * ratio
+        if self._weights is not None:
+            slope, residual = slope * self._weights, residual * self._weights
+        return self._products(slope), self._scores(residual)
 
     def _prior(self, information: Floats) -> Floats:
         """The arms' slopes are drawn together as if by `_borrowed` participants."""
         (count, arms, size, _), k = information.shape, len(self.known)
         one = _given(information, information[..., :1], information[..., :1, :1]).sum(axis=1) / k
-        borrowed = _kronecker(self._borrowed * (np.eye(arms) - 1 / arms), one)
-        weak = self.law.prior * np.tile(np.r_[0.1, np.ones(size - 1) / arms], arms)
-        if size < 3 or self.law is not COLUMN_FAMILIES["continuous"]:
-            return borrowed + np.diag(weak)
-        # With few rows even in all, what the others add to the strongest predictor is mostly noise.
-        strength = np.abs(self._design[:, 1:] @ (self.known - self.known.mean()))
-        chains, strongest = np.arange(count), 1 + strength.argmax(axis=1)
-        column, corner = one[chains, :, strongest, None], one[chains, strongest, strongest]
-        others = _given(one, column, corner[:, None, None] + 1e-12)
-        shrinkage = k * min((_SCANT_ROWS * size / k) ** 8, 100.0) / arms**2
-        return borrowed + _kronecker(np.full((arms, arms), shrinkage), others) + np.diag(weak)
+        apart, weak = _prior_parts(arms, size, self.law.prior)
+        blocks = apart * (self._borrowed * one)[:, None, :, None, :]
+        if size >= 3 and self._is_linear:
+            # With few rows in all, what the others add to the strongest predictor is mostly noise.
+            chains, strongest = np.arange(count), self._strongest
+            column, corner = one[chains, :, strongest, None], one[chains, strongest, strongest]
+            others = _given(one, column, corner[:, None, None] + 1e-12)
+            shrinkage = k * min((_SCANT_ROWS * size / k) ** 8, 100.0) / arms**2
+            blocks += (shrinkage * others)[:, None, :, None, :]
+        return blocks.reshape(count, arms * size, arms * size) + weak
+
+    @cached_property
+    def _strongest(self) -> Integers:
+        """(L,) the term that is most correlated with the column. The terms are centred."""
+        return 1 + np.abs(self._design[:, 1:] @ self.known).argmax(axis=1)
 
     def _estimate_dispersion(self) -> None:
         mean = self.law.mean(self.predictor(self.rows, self.mode))
-        variance = self.law.variance(mean)
-        # Where the mean is next to 0, one row could else decide it.
-        weight = self._weights * np.minimum(variance, 1.0)
-        squares = weight * np.square(self.known - mean) / variance
-        by_arm = np.stack(
-            [squares[:, b].sum(axis=1) / weight[:, b].mean(axis=1) for b in self._blocks], axis=1
-        )
-        df = np.maximum(np.bincount(self.rows.arm) - self._coefficients_used(), 0.0)
+        squares = np.square(self.known - mean)
+        if self._is_linear and self._weights is None:
+            by_arm = self._by_arm(squares)
+        else:
+            variance = self.law.variance(mean)
+            # Where the mean is next to 0, one row could else decide it.
+            weight = np.minimum(variance, 1.0) * (1.0 if self._weights is None else self._weights)
+            by_arm = self._by_arm(weight * squares / variance) * self._counts / self._by_arm(weight)
+        df = np.maximum(self._counts - self._coefficients_used(), 0.0)
         total_df = np.maximum(df.sum(axis=1, keepdims=True), 1.0)
         pooled = by_arm.sum(axis=1, keepdims=True) / total_df
         borrowed = np.minimum(total_df - df, _BORROWED_VARIANCE)
@@ -238,20 +322,28 @@ class ColumnModel:
 
 def _given(information: Floats, column: Floats, corner: Floats) -> Floats:
     """What is left of it once the coefficient with this `column` and diagonal `corner` is free."""
-    return information - column @ column.mT / corner
+    return information - column * (column.mT / corner)
 
 
-def _kronecker(arms: Floats, blocks: Floats) -> Floats:
-    """(L, A p, A p) from `arms` (A, A) and `blocks` (L, p, p)."""
-    size = len(arms) * blocks.shape[1]
-    return (arms[:, None, :, None] * blocks[:, None, :, None, :]).reshape(-1, size, size)
+@lru_cache(maxsize=64)
+def _prior_parts(arms: int, size: int, precision: float) -> tuple[Floats, Floats]:
+    """The arms' deviations from their mean (A, 1, A, 1), and the weak prior (A p, A p)."""
+    weak = precision * np.tile(np.r_[0.1, np.ones(size - 1) / arms], arms)
+    return (np.eye(arms) - 1 / arms)[:, None, :, None], np.diag(weak)
+
+
+def _posterior(prior: Floats, information: Floats) -> Floats:
+    """The precision (L, A p, A p), given each arm's `information` (L, A, p, p)."""
+    total, size = prior.copy(), information.shape[2]
+    for arm in range(information.shape[1]):
+        own = slice(arm * size, (arm + 1) * size)
+        total[:, own, own] += information[:, arm]
+    diagonal = total.reshape(len(total), -1)[:, :: total.shape[1] + 1]
+    diagonal *= 1 + 1e-11  # Some predictors may be exact copies.
+    return total
 
 
 def _block_diagonal(blocks: Floats) -> Floats:
     count, arms, size, _ = blocks.shape
     spread = blocks[:, :, :, None, :] * np.eye(arms)[:, None, :, None]
     return spread.reshape(count, arms * size, arms * size)
-
-
-def _solve(matrices: Floats, vectors: Floats) -> Floats:
-    return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]

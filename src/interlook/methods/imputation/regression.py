@@ -32,30 +32,31 @@ def draw(
         # Noise in the log odds pulls the mean chance towards ½. MacKay's factor π/8 undoes that,
         # and the rest of the ½ makes up for the prior's pull.
         predictor *= np.sqrt(1 + model.uncertainty(wanted) / 2)
-    each = zip(model.law.mean(predictor), dispersion, rngs, strict=True)
-    return np.array([around(kind, known, *one) for one in each])
+    return around(kind, model.law.mean(predictor), dispersion, rngs, (origin, unit))
 
 
 def units_of(kind: Kind, known: Floats) -> tuple[float, float]:
     """The origin and the unit on which a column is modelled, so that its own do not matter."""
     if kind == "continuous":
-        return float(known.mean()), float(known.std())
+        mean = float(known.sum()) / len(known)
+        return mean, float((known - mean) @ (known - mean) / len(known)) ** 0.5
     return 0.0, 1.0 if kind == "binary" else float(known.mean())
 
 
 def around(
-    kind: Kind, known: Floats, mean: Floats, dispersion: Floats, rng: np.random.Generator
+    kind: Kind, mean: Floats, dispersion: Floats, rngs: Generators, units: tuple[float, float]
 ) -> Floats:
-    """Values (m,) with this mean and dispersion, both in the model's units."""
-    origin, unit = units_of(kind, known)
+    """Values (L, m) with this mean and dispersion (L, m), both in the model's `units`."""
+    (origin, unit), size = units, mean.shape[1]
     if kind == "continuous":
-        return origin + unit * rng.normal(mean, np.sqrt(dispersion))
+        noise = np.array([rng.standard_normal(size) for rng in rngs])
+        return origin + unit * (mean + np.sqrt(dispersion) * noise)
     if kind == "binary":
-        return (rng.random(len(mean)) < mean).astype(float)
-    mean = unit * mean
+        return (np.array([rng.random(size) for rng in rngs]) < mean).astype(float)
+    chains = zip(unit * mean, dispersion, rngs, strict=True)
     if kind == "positive":
-        return np.maximum(rng.gamma(1 / dispersion, mean * dispersion), 1e-9 * mean)
-    return _counts(mean, unit * dispersion - 1, rng).astype(float)
+        return np.array([np.maximum(rng.gamma(1 / d, m * d), 1e-9 * m) for m, d, rng in chains])
+    return np.array([_counts(m, unit * d - 1, rng) for m, d, rng in chains], dtype=float)
 
 
 def _counts(mean: Floats, excess: Floats, rng: np.random.Generator) -> Integers:
