@@ -67,17 +67,37 @@ class Dropout:
 
 @dataclass(frozen=True)
 class Curved(Dropout):
-    """Scores are high where a covariate is far from its middle, and active loses those people."""
+    """Scores are high where a covariate is far from its middle, and active loses those people.
+
+    `strength` is the curve's SD over that of the noise.
+    """
+
+    strength: float = 2.0
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
-        entry, arm = np.sort(rng.uniform(0, ENROLMENT, self.n)), rng.permutation(self.n) % 2
+        entry, order = np.sort(rng.uniform(0, ENROLMENT, self.n)), rng.permutation(self.n)
+        arm = (order % 3 == 0).astype(np.intp) if self.unequal else order % 2
         pre = rng.uniform(-1, 1, self.n)
         extreme = (np.abs(pre) - 0.5) * 12**0.5
-        y = 30 + 10 * (extreme[:, None] + self._scores(rng, arm)[:, 1:] / 2)
+        y = 30 + 5 * (self.strength * extreme[:, None] + self._scores(rng, arm)[:, 1:])
         leaves = rng.random(self.n) < expit(-1 + np.take(self.slopes, arm) * extreme)
         seen = np.repeat(~leaves[:, None], 4, axis=1)
         visits = VisitRows.of(entry[:, None] + DAYS, seen, {"y": y.ravel()}, LABELS)
         return SimulatedTrial(entry, {"pre": pre}, self.cutoffs, ARMS, arm, visits)
+
+
+@dataclass(frozen=True)
+class Bent(Dropout):
+    """Each score follows the square of the one before, by `bend`; those who score high leave."""
+
+    bend: float = 0.25
+
+    def _scores(self, rng: np.random.Generator, arm: np.ndarray) -> np.ndarray:
+        scores = rng.normal(size=(self.n, 5))
+        for visit in range(1, 5):
+            last = scores[:, visit - 1].clip(-2.5, 2.5)
+            scores[:, visit] = 0.6 * (last + scores[:, visit]) + self.bend * (last**2 - 1)
+        return scores
 
 
 def scenario(draw: Dropout, method: str, count: int) -> Scenario:

@@ -14,6 +14,7 @@ from interlook.methods.estimates import Sensitivity
 from interlook.methods.gee.equations import GeeFit, GeeModel, GeeSpecification, fit_gee, model_of
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.sandwich import Leverage
+from interlook.methods.imputation.curves import with_curves
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
@@ -67,11 +68,15 @@ class WideTable:
         self._names: list[str] = []
         self._columns: list[str] = []
         self._kinds: list[Kind] = []
+        self._visits: list[int | None] = []
         for name in recorded.records.frame:
             self._add(str(name), imputation)
         groups = [f"the arm {arm}" for arm in cohort.arms] if cohort.arm_column else ["the trial"]
         values = np.column_stack(self._values)
-        self.table = Incomplete(values, self._names, self._columns, self._kinds, cohort.arm, groups)
+        table = Incomplete(
+            values, self._names, self._columns, self._kinds, cohort.arm, groups, self._visits
+        )
+        self.table = with_curves(table, self.settings.outcome)
 
     @property
     def left_out(self) -> dict[str, list[str]]:
@@ -175,6 +180,7 @@ class WideTable:
         self._names += labels
         self._columns += [name] * len(labels)
         self._kinds += [coding.kind] * len(labels)
+        self._visits += [None] if labels == [name] else range(len(labels))
 
 
 def _enough_outcomes(seen: Flags, cohort: Cohort) -> dict[str, Flags]:

@@ -8,6 +8,7 @@ import numpy as np
 from interlook.errors import DataError, TooFewData
 from interlook.findings import Finding
 from interlook.methods.imputation import regression
+from interlook.methods.imputation.curves import spline_terms
 from interlook.methods.imputation.model import Generators, Predictors
 from interlook.methods.imputation.table import Incomplete, Kind
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
@@ -68,6 +69,7 @@ class _Chains:
         self.values, self.missing = np.tile(self.given, (len(rngs), 1, 1)), np.isnan(self.given)
         self.findings: set[Finding] = set()
         self._targets: dict[int, _Target] = {}
+        self._least, self._has_many_visits = np.fmin.reduce(self.given, 1), table.has_many_visits
 
     def run(self, draw: Drawer, iterations: int) -> Floats:
         """The first pass goes from the fullest column to the emptiest, each given those before."""
@@ -103,9 +105,9 @@ class _Chains:
                 )
             )
             return
-        every = Predictors(self._predictors(given, kind), self.arm, len(self.groups))
+        every = Predictors(self._predictors(column, given), self.arm, len(self.groups))
         seen, wanted, most = every.take(rows), every.take(gaps), len(rows) // _ROWS_A_PREDICTOR
-        if seen.predictors.shape[1] == len(given) and varies_as_observed[given].all():
+        if self._are_columns(column) and varies_as_observed[given].all():
             varies = np.ones(seen.predictors.shape[:2], dtype=bool)
         else:
             varies = ~constant_along(seen.predictors, axis=2)
@@ -140,16 +142,42 @@ class _Chains:
         varies = ~constant_along(np.nan_to_num(ends), axis=0)
         return _Target(rows, gaps, observed[column], varies)
 
-    def _predictors(self, columns: list[int], target: Kind) -> Floats:
+    def _are_columns(self, column: int) -> bool:
+        """Whether this column's predictors are simply the other columns."""
+        kinds, is_curved = self.table.kinds, column in self.table.knots
+        is_skewed = kinds[column] in ("count", "positive")
+        return not (is_skewed or is_curved or self._has_many_visits or "nominal" in kinds)
+
+    def _predictors(self, column: int, given: list[int]) -> Floats:
         """(L, p, n). Imputed categories are among those observed, so all chains have the same."""
-        if target not in ("count", "positive") and "nominal" not in self.table.kinds:
-            return self.values.take(columns, axis=1)
+        if self._are_columns(column):
+            return self.values.take(given, axis=1)
+        table, knots = self.table, self.table.knots.get(column, {})
+        is_skewed = table.kinds[column] in ("count", "positive")
         parts: list[Floats] = [self.values[:, :0]]
-        for column in columns:
-            values, kind = self.values[:, column : column + 1], self.table.kinds[column]
+        for run in self._runs(column, given):
+            values, kind = self.values[:, run].mean(axis=1, keepdims=True), table.kinds[run[0]]
             parts.append(values == np.unique(values[0])[1:, None] if kind == "nominal" else values)
+            if run[0] in knots:
+                parts.append(spline_terms(values, knots[run[0]]))
             # Skewed outcomes rise along a curve, whose bend matters for those beyond the data.
-            is_curved = target in ("count", "positive") and kind not in ("nominal", "binary")
-            if is_curved and np.nanmin(self.given[column]) >= 0:
+            elif is_skewed and kind not in ("nominal", "binary") and self._least[run[0]] >= 0:
                 parts.append(np.sqrt(np.maximum(values, 0.0)))
         return np.concatenate(parts, axis=1)
+
+    def _runs(self, column: int, given: list[int]) -> list[list[int]]:
+        """The columns whose mean is each predictor: one each, unless there are many visits.
+
+        A variable then gives its values at this visit and those beside it, and its means over
+        the visits 2 to 4 away on each side, 5 to 16, 17 to 64, and so on.
+        """
+        if not self._has_many_visits:
+            return [[other] for other in given]
+        table, own = self.table, self.table.visits[column] or 0
+        runs: dict[tuple[str, int], list[int]] = {}
+        for other in given:
+            lag = 0 if (visit := table.visits[other]) is None else visit - own
+            band = 1 + ((abs(lag) - 1).bit_length() + 1) // 2 if lag else 0
+            if band <= 1 or table.kinds[other] != "nominal":
+                runs.setdefault((table.columns[other], band if lag > 0 else -band), []).append(other)
+        return list(runs.values())

@@ -1,6 +1,6 @@
 """A table to impute, as numbers, and the coding that takes a variable there and back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -14,13 +14,18 @@ from interlook.methods.settings import ImputationSettings
 
 Kind = Literal["continuous", "binary", "count", "positive", "nominal"]
 
+# With more visits, a model takes the means of runs of them in place of each one.
+MANY_VISITS = 30
+
 
 @dataclass(frozen=True)
 class Incomplete:
     """A table to impute, whose `values` (n, c) have NaN for each gap.
 
     Its c variables have `names` for messages, and come from the snapshot's `columns`. Each `group`
-    (n,) has models of its own.
+    (n,) has models of its own. With repeated measures, `visits` has each variable's position among
+    the visits, or None for a participant's own. `knots` has, for a variable's model, the knots of
+    each predictor that enters it as a spline.
     """
 
     values: Floats
@@ -29,6 +34,12 @@ class Incomplete:
     kinds: Sequence[Kind]
     group: Integers
     group_names: Sequence[str]
+    visits: Sequence[int | None] = ()
+    knots: Mapping[int, Mapping[int, Floats]] = field(default_factory=dict)
+
+    @property
+    def has_many_visits(self) -> bool:
+        return len(set(self.visits) - {None}) > MANY_VISITS
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,109 @@
+"""Find the predictors on which an outcome depends along a curve, and give them spline terms.
+
+A line through a curve is wrong just where one arm loses its participants, which biases the effect.
+Splines for every predictor would cost precision, so a variable gets them only on evidence.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from interlook.methods.imputation.table import Incomplete
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
+
+# The chance that a variable with a straight line is given a spline all the same.
+_LEVEL = 0.02
+_FEWEST_ROWS, _FEWEST_VALUES = 20, 5
+# A spline has three knots, and one more from each of these numbers of observed outcomes.
+_ROWS_FOR_A_KNOT = (40, 120, 1000)
+# In standard deviations. Beyond this a few rows would decide the test.
+_FARTHEST = 2.5
+
+
+def with_curves(table: Incomplete, outcome: str) -> Incomplete:
+    """The table with `knots` for each variable on which the column `outcome` is not linear."""
+    knots: dict[int, dict[int, Floats]] = {}
+    for pairs in candidates(table, outcome).values():
+        if _chance_if_straight(table, pairs) >= _LEVEL:
+            continue
+        for target, predictor in pairs:
+            values = table.values[~np.isnan(table.values[:, target]), predictor]
+            if len(found := knots_of(values[~np.isnan(values)])):
+                knots.setdefault(target, {})[predictor] = found
+    return replace(table, knots=knots)
+
+
+def candidates(table: Incomplete, outcome: str) -> dict[str, list[tuple[int, int]]]:
+    """For each numeric variable, the pairs of an outcome with gaps and that variable's column.
+
+    That is its only column, or the one at the same visit; for the outcome, at the visit before.
+    """
+    numeric = [c for c, kind in enumerate(table.kinds) if kind not in ("binary", "nominal")]
+    place = {(table.columns[c], table.visits[c]): c for c in numeric}
+    found: dict[str, list[tuple[int, int]]] = {table.columns[c]: [] for c in numeric}
+    for target in np.flatnonzero(np.isnan(table.values).any(axis=0)).tolist():
+        if table.columns[target] != outcome or (visit := table.visits[target]) is None:
+            continue
+        for name, pairs in found.items():
+            column = place.get((name, None), place.get((name, visit - (name == outcome))))
+            if column is not None:
+                pairs.append((target, column))
+    return {name: pairs for name, pairs in found.items() if pairs}
+
+
+def knots_of(values: Floats) -> Floats:
+    """At evenly spaced quantiles of the `values`; none if they are too few for a curve."""
+    if len(values) < _FEWEST_ROWS or len(np.unique(values)) < _FEWEST_VALUES:
+        return np.empty(0)
+    count = 3 + int(np.searchsorted(_ROWS_FOR_A_KNOT, len(values), side="right"))
+    knots = np.unique(np.quantile(values, np.linspace(0.05, 0.95, count)))
+    return knots if len(knots) >= 3 else np.empty(0)
+
+
+def spline_terms(values: Floats, knots: Floats) -> Floats:
+    """(…, K − 2, n) what a natural cubic spline adds to a line in `values` (…, 1, n).
+
+    It is a line beyond the outer knots, so that it does not run away beyond the data.
+    """
+    cubes = np.maximum(values - knots[:, None], 0.0) ** 3
+    ramps = (cubes[..., :-1, :] - cubes[..., -1:, :]) / (knots[-1] - knots[:-1, None])
+    return ramps[..., :-1, :] - ramps[..., -1:, :]
+
+
+def _chance_if_straight(table: Incomplete, pairs: list[tuple[int, int]]) -> float:
+    """The p-value of a square and a cube, beyond each arm's own line: at any visit, or over all.
+
+    The score test has a sandwich variance, as outcomes often vary more at one end.
+    """
+    y, x = (table.values[:, list(columns)].T for columns in zip(*pairs, strict=True))
+    both = ~(np.isnan(y) | np.isnan(x))
+    both &= both.sum(axis=1, keepdims=True) >= _FEWEST_ROWS
+    x = _standardised(x, both)
+    near = x.clip(-_FARTHEST, _FARTHEST)
+    columns = np.stack([_standardised(y, both), near * near, near * near * near])
+    outcome, *powers = _beyond_a_line(columns, x, both, table.group)
+    scores = np.stack(powers, axis=1) * outcome[:, None]  # (pairs, 2, n)
+    scores = np.concatenate([scores.sum(axis=0, keepdims=True), scores])
+    total, variance = scores.sum(axis=2, keepdims=True), scores @ scores.mT + 1e-9 * np.eye(2)
+    overall, *each = chdtrc(2, (total * np.linalg.solve(variance, total)).sum(axis=(1, 2)))
+    return float(min(2 * overall, 2 * len(each) * min(each)) if each[1:] else overall)
+
+
+def _standardised(values: Floats, counted: Flags) -> Floats:
+    """(P, n), and 0 where they are not `counted`."""
+    values, counts = np.where(counted, values, 0.0), counted.sum(axis=1, keepdims=True).clip(1)
+    centred = (values - values.sum(axis=1, keepdims=True) / counts) * counted
+    return centred / np.sqrt(np.vecdot(centred, centred)[:, None] / counts).clip(1e-300)
+
+
+def _beyond_a_line(columns: Floats, x: Floats, counted: Flags, group: Integers) -> Floats:
+    """The residuals of `columns` (c, P, n) from each group's line in `x` (P, n)."""
+    members = (group[:, None] == np.unique(group)) * 1.0
+
+    def within(values: Floats) -> Floats:
+        return values @ members @ members.T
+
+    counts = within(counted * 1.0).clip(1)
+    x, columns = ((values - within(values) / counts) * counted for values in (x, columns))
+    return columns - x * within(columns * x) / within(x * x).clip(1e-9)
