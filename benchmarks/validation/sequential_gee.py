@@ -9,7 +9,7 @@ from scipy.special import chdtri
 from benchmarks.validation.runs import changed, run_once
 from benchmarks.validation.tables import Comparison, Ours, Row
 from interlook.simulation.figures import mean
-from interlook.simulation.papers.sequential_gee import complete, incomplete
+from interlook.simulation.papers.sequential_gee import complete, incomplete, under_each
 
 TITLE = "Provost and Wahed"
 THEIRS = 1000
@@ -20,12 +20,13 @@ _RULES = {
     for name, shape in _SHAPES.items()
     for update in ("static", "dynamic")
 }
+_CORRELATIONS = ("independence", "exchangeable")
 _TABLES = [
     ("type I error, complete data", 1000),
-    ("type I error, with 5 regression imputations", 80),
+    ("type I error, with 5 regression imputations", 400),
     ("power, continuous time", 400),
     ("power, discrete time", 400),
-    ("power, with 5 regression imputations", 20),
+    ("power, with 5 regression imputations", 400),
 ]
 
 
@@ -37,13 +38,18 @@ def comparisons(replicates: int | None = None) -> Iterator[Comparison]:
 
 def _row(table: int, replicates: int, row: Row) -> Ours:
     keys = {"n": int(row["n"]), "slope": float(row.get("Slope", 0)), "null": "Slope" not in row}
-    keys["correlation"] = row["Correlation"]
-    if "Missing" in row:
-        scenario = changed(incomplete(missing=row["Missing"], **keys), "imputation", count=5)
+    if "Missing" in row:  # Imputing takes most of the time, so two rows share their trials.
+        scenario = incomplete(missing=row["Missing"], correlation=_CORRELATIONS[0], **keys)
+        scenario = under_each(changed(scenario, "imputation", count=5), _CORRELATIONS)
+        scenario, fit = (
+            replace(scenario, until_stopped=True),
+            _CORRELATIONS.index(row["Correlation"]),
+        )
     else:
-        scenario = complete(discrete=table == 4 or row.get("Time") == "discrete", **keys)
-    scenario = replace(scenario, only=("gee",)).with_rules(*_RULES.values()).plain()
-    trials = run_once(scenario, replicates)
-    figures = {name: mean(trials.ended("reject")[:, 0, r]) for r, name in enumerate(_RULES)}
-    naive = (trials.statistic[:, 0] > chdtri(len(scenario.truth), 0.05)).any(axis=1)
+        discrete = table == 4 or row.get("Time") == "discrete"
+        scenario = complete(discrete=discrete, correlation=row["Correlation"], **keys)
+        scenario, fit = replace(scenario, only=("gee",)), 0
+    trials = run_once(scenario.with_rules(*_RULES.values()).plain(), replicates)
+    figures = {name: mean(trials.ended("reject")[:, fit, r]) for r, name in enumerate(_RULES)}
+    naive = (trials.statistic[:, fit] > chdtri(len(scenario.truth), 0.05)).any(axis=1)
     return figures | {"Naive": mean(naive)}, replicates

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from interlook.methods.analysis import Analysis
 from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import SimulatedTrial
+from interlook.trial.analysis import OutcomeData, analyse
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,9 @@ class Scenario:
 
     Enrolment begins at `start`. Each of `rules` monitors the same estimates, and `only` may narrow
     the estimators. `in_bulk` draws many trials and takes their looks at once, and gives
-    each look's events and the trials for which that holds.
+    each look's events and the trials for which that holds. `analyse` gives a look's analysis by
+    each name in `only`, all from the same imputations. With `until_stopped`, a trial takes no look
+    after its last stop, which leaves the estimates at later looks selected.
     """
 
     plan: Plan
@@ -30,6 +34,8 @@ class Scenario:
     rules: tuple[Monitoring, ...] = ()
     only: tuple[str, ...] = ()
     in_bulk: "InBulk | None" = None
+    analyse: Callable[[OutcomeData, str], Analysis] = analyse
+    until_stopped: bool = False
 
     @property
     def monitoring(self) -> tuple[Monitoring, ...]:

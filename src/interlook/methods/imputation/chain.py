@@ -179,5 +179,7 @@ class _Chains:
             lag = 0 if (visit := table.visits[other]) is None else visit - own
             band = 1 + ((abs(lag) - 1).bit_length() + 1) // 2 if lag else 0
             if band <= 1 or table.kinds[other] != "nominal":
-                runs.setdefault((table.columns[other], band if lag > 0 else -band), []).append(other)
+                runs.setdefault((table.columns[other], band if lag > 0 else -band), []).append(
+                    other
+                )
         return list(runs.values())

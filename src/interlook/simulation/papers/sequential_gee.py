@@ -1,15 +1,17 @@
 """Provost and Wahed (arXiv:2603.11829), section 4; and their model under staggered entry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import expit
 
+from interlook.methods.analysis import Analysis
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.simulation.papers.plans import ARMS, TWO_ARMS, VISITS, plan_of
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import SimulatedTrial, VisitRows
+from interlook.trial.analysis import OutcomeData, analyse
 
 Entry = Literal["at-once", "with-pauses", "staggered"]
 Missing = Literal["none", "low", "high", "dropout"]
@@ -83,6 +85,20 @@ def incomplete(
     draw = Repeated(n, 0.0 if null else slope, "with-pauses", missing)
     title = "Five binary outcomes, with visits missed or not yet due"
     return _scenario(title, draw, {"method": "regression"}, analysis)
+
+
+def under_each(scenario: Scenario, correlations: tuple[str, ...]) -> Scenario:
+    """The same trials and imputations, fitted under each of these working correlations."""
+    return replace(scenario, only=correlations, analyse=_analysed_under)
+
+
+def _analysed_under(data: OutcomeData, correlation: str) -> Analysis:
+    prepared: Any = data.prepared
+    if correlation != prepared.settings.correlation:
+        settings = prepared.settings.model_copy(update={"correlation": correlation})
+        specification = replace(prepared.specification, settings=settings)
+        prepared = replace(prepared, settings=settings, specification=specification)
+    return analyse(replace(data, prepared=prepared), "gee")
 
 
 def staggered(*, null: bool, n: int = 400) -> Scenario:
