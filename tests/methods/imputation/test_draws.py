@@ -4,6 +4,7 @@ from scipy import stats
 
 from benchmarks import lagged_trials
 from interlook import DataError
+from interlook.methods.imputation import forest
 from interlook.methods.imputation.draws import impute
 from interlook.methods.imputation.pooling import RubinsRules
 from interlook.methods.imputation.regression import around
@@ -118,6 +119,35 @@ def test_forests_find_a_curve_that_regression_misses():
         for method in ("forest", "regression")
     }
     assert errors["forest"] < errors["regression"] / 2
+
+
+def test_a_forest_with_nothing_to_split_on_still_draws():
+    residuals, rng = np.array([1.4, -1.4, 0.0, 0.01]), np.random.default_rng(0)
+    features = np.c_[[0, 0, 1, 1, 0, 1, 1, 0, 1], np.zeros(9)]
+    assert set(forest._from_forest(residuals, features, rng, donors=4)) <= set(residuals)
+    assert np.isfinite(forest._from_forest(residuals, features, rng, donors=0)).all()
+
+
+def test_a_forest_splits_on_sixteen_rows():
+    step, rng = np.arange(16) // 8 * 1.0, np.random.default_rng(1)
+    low, high = forest._from_forest(step, np.r_[np.arange(16.0), 0, 15][:, None], rng, donors=0)
+    assert high - low > 0.4
+
+
+def test_a_forest_draws_a_rare_category_at_its_share_and_follows_the_predictors():
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=1500)
+    category = np.r_[np.full(9, 3), np.digitize(x[9:1000], [-0.5, 0.5]), np.full(500, np.nan)]
+    values = np.array(drawn([category, x], ["nominal", "continuous"], "forest", 6).fillings)
+    assert 0.004 < (values == 3).mean() < 0.018
+    assert (values == np.digitize(x[1000:], [-0.5, 0.5])).mean() > 0.75
+
+
+def test_a_forest_looks_for_donors_on_one_thread(monkeypatch):
+    monkeypatch.delattr("miceforest.imputation_kernel.KDTree")  # Its search takes every core.
+    rng = np.random.default_rng(3)
+    columns = [with_gaps(rng.normal(size=40), rng), rng.normal(size=40)]
+    assert np.isfinite(drawn(columns, ["continuous"] * 2, "forest").fillings).all()
 
 
 def test_a_draw_that_cannot_be_fitted_is_replaced_and_counted():

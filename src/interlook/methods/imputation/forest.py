@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from interlook.errors import PlanError
 from interlook.methods.imputation.model import COLUMN_FAMILIES, ColumnModel, Generators, Predictors
@@ -26,10 +27,12 @@ except OSError as error:
     ) from None
 
 # A bootstrap repeats rows, so these are about six different participants.
-_DONORS = 10
+_DONORS, _FEWEST_DONORS = 10, 5
+# A leaf holds a quarter of the rows or this many, so that a tree on few rows can still split.
+_LEAF, _LEAST_LEAF = 10, 2
 # Else small samples vary too little. A count's model has twice the terms, and varies enough.
 _ROWS_SHORT = 2
-_FOREST = {"num_iterations": 10, "min_data_in_leaf": 10, "num_threads": 1, "force_col_wise": True}
+_FOREST = {"num_iterations": 10, "num_threads": 1, "force_col_wise": True}
 
 
 class _OnePass(ImputationKernel):  # type: ignore[misc]
@@ -42,7 +45,7 @@ class _OnePass(ImputationKernel):  # type: ignore[misc]
         """The predictors have no gaps, so there is nothing to fill in before the pass."""
 
     def __setitem__(self, _: Any, values: "pd.Series[Any]") -> None:
-        self.drawn = np.asarray(values, dtype=float)
+        self.drawn = np.nan_to_num(np.asarray(values, dtype=float))
 
     def __delitem__(self, _: Any) -> None:
         """Nothing of the pass before was stored."""
@@ -55,7 +58,47 @@ class _OnePass(ImputationKernel):  # type: ignore[misc]
         """Our parameters have their main names."""
 
     def _prepare_prediction_multiindex(self, preds: Floats, **_: Any) -> pd.DataFrame:
-        return pd.DataFrame(preds)
+        """A forest without a feature to split on predicts NaN, where it has nothing to add."""
+        return pd.DataFrame(np.nan_to_num(preds))
+
+    @staticmethod
+    def _mean_match_nearest_neighbors(
+        mean_match_candidates: int, candidate_values: "pd.Series[Any]", **given: Any
+    ) -> "pd.Series[Any]":
+        """On one thread: miceforest's own search takes every core, whatever the workers."""
+        tree = KDTree(given["candidate_preds"], leafsize=16, balanced_tree=False)
+        nearest = tree.query(given["bachelor_preds"], k=range(1, mean_match_candidates + 1))[1]
+        chosen = given["random_state"].randint(mean_match_candidates, size=len(nearest))
+        return candidate_values.iloc[nearest[np.arange(len(nearest)), chosen]]
+
+    def _get_bachelor_preds(self, lgbmodel: Any, bachelor_features: Any, **given: Any) -> Any:
+        if given["variable"] in self.modeled_numeric_columns:
+            return super()._get_bachelor_preds(
+                lgbmodel=lgbmodel, bachelor_features=bachelor_features, **given
+            )
+        known = self.working_data[self.working_data["y"].notna()]
+        seen, wanted = (
+            lgbmodel.predict(rows, pred_leaf=True, num_threads=1).reshape(len(rows), -1)
+            for rows in (known[bachelor_features.columns], bachelor_features)
+        )
+        shares = _shares_in_leaves(seen, wanted, known["y"].cat.codes.to_numpy())
+        return pd.DataFrame(shares[:, 1] if shares.shape[1] == 2 else shares)
+
+
+def _shares_in_leaves(seen: Integers, wanted: Integers, category: Integers) -> Floats:
+    """(m, K) each category's share of the leaves (m, trees) in which the `wanted` rows fall.
+
+    LightGBM's own chances are one Newton step from the overall ones, which overshoots for a rare
+    category. Its trees take the categories in turn, unless there are only two.
+    """
+    count = int(category.max()) + 1
+    shares = np.tile(np.bincount(category) * 1e-9, (len(wanted), 1))
+    for tree, (own, others) in enumerate(zip(seen.T, wanted.T, strict=True)):
+        held = np.zeros((max(own.max(), others.max()) + 1, count))
+        np.add.at(held, (own, category), 1)
+        kept = slice(None) if count == 2 else tree % count
+        shares[:, kept] += (held / held.sum(axis=1, keepdims=True).clip(1))[others, kept]
+    return np.asarray(shares / shares.sum(axis=1, keepdims=True))
 
 
 def draw(
@@ -84,11 +127,15 @@ def _draw_one(
     residual, features = (model.known - mean[:k]) / deviation[:k], np.c_[features, predictor]
     if kind == "continuous":
         residual /= max(residual.std(), 1e-9)  # A fit lies too close to its own rows.
-        drawn = _from_forest(residual, features, rng, donors=min(_DONORS, k))
+        drawn = _from_forest(residual, features, rng, donors=_donors_among(k))
         return origin + unit * (mean[k:] + deviation[k:] * drawn)
     corrected = mean[k:] + deviation[k:] * _from_forest(residual, features, rng, donors=0)
     corrected = np.maximum(corrected, 1e-9)
     return around(kind, corrected[None], dispersion[None, k:], [rng], (origin, unit))[0]
+
+
+def _donors_among(rows: int) -> int:
+    return min(max(rows // 4, _FEWEST_DONORS), _DONORS, rows)
 
 
 def _bootstrap(seen: Predictors, short: int, rng: np.random.Generator) -> Integers:
@@ -125,5 +172,5 @@ def _from_forest(
             copy_data=False,
             random_state=int(rng.integers(2**31)),
         )
-        kernel.mice(1, **_FOREST)
+        kernel.mice(1, min_data_in_leaf=min(max(len(target) // 4, _LEAST_LEAF), _LEAF), **_FOREST)
     return kernel.drawn
