@@ -5,12 +5,8 @@ from collections.abc import Iterator
 from interlook.errors import in_a_list
 from interlook.findings import Finding
 from interlook.methods.concurrent import Concurrent
+from interlook.methods.gee.imputation_review import HANDLINGS
 from interlook.trial.monitored import MonitoredHypothesis
-
-_HANDLINGS = {
-    "available": "the analysis of available data",
-    "weighted": "the analysis weighted for dropout",
-}
 
 
 def on_missing_data(monitored: MonitoredHypothesis) -> Iterator[Finding]:
@@ -24,7 +20,7 @@ def on_missing_data(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             continue
         own = {key: each.get(name, each.get("")) for key, each in others.items()}
         short = [
-            f"{_HANDLINGS[key]} gives {other:.2f}"
+            f"{HANDLINGS[key]} gives {other:.2f}"
             for key, other in own.items()
             if other is not None and not (test.crossed(other, boundary) and other * value > 0)
         ]

@@ -69,7 +69,7 @@ def test_a_visit_too_sparse_to_impute_is_left_out_with_a_note():
     keys = {"imputation": FEW}
     result = fit_repeated(TRIAL, visits=TRIAL.visits[TRIAL.visits["month"] < 12], **keys)
     assert any("Visit 12 is left out" in warning for warning in result.warnings)
-    with pytest.raises(DataError, match=r"month = 12.*Visit 12 is left out"):
+    with pytest.raises(DataError, match=r"visit 12 has 7 on control and 2 on active"):
         fit_repeated(TRIAL, 420, formula="y ~ arm * C(month)", test="arm:C(month)", **keys)
 
 

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.interpolate import CubicSpline
 
 from benchmarks.validation import likelihood
-from benchmarks.validation.dropout import Curved, Dropout, scenario
+from benchmarks.validation.dropout import Bent, Curved, Dropout, scenario
 from benchmarks.validation.runs import changed
 from interlook.examples import SLOPE
+from interlook.methods.imputation.curves import spline_terms, with_curves
 from interlook.methods.imputation.pooling import RubinsRules
+from interlook.methods.imputation.table import Incomplete
 from interlook.simulation.engine import replicate
 from tests.unsigned import UnsignedTrial
 
@@ -33,9 +37,32 @@ def test_a_large_null_trial_shows_no_effect(outcome, method):
     assert imputed < 3 < available
 
 
-def test_forests_remove_most_of_the_bias_that_a_curve_gives_regression():
-    draw = Curved(3000, "real", (0.0, 1.5))
-    assert abs(z_of(draw, "forest")) < abs(z_of(draw, "regression")) / 3
+@pytest.mark.parametrize("method", ["regression", "forest"])
+@pytest.mark.parametrize("shape", [Curved, Bent])
+def test_a_curve_gives_no_effect_where_a_line_would(shape, method, monkeypatch):
+    draw = shape(4000, "real", (0.0, 1.5))
+    assert abs(z_of(draw, method)) < 3
+    if method == "regression":
+        monkeypatch.setattr("interlook.methods.imputation.curves._needs_a_spline", lambda *_: False)
+        assert abs(z_of(draw, method)) > 3
+
+
+def test_a_straight_line_is_seldom_taken_for_a_curve():
+    rng, found = np.random.default_rng(1), 0
+    for _ in range(400):
+        x = rng.normal(size=100)
+        y = np.where(rng.random(100) < 0.7, x + rng.normal(size=100) * np.exp(x / 3), np.nan)
+        names, kinds, arm = ["x", "y"], ["continuous"] * 2, np.arange(100) % 2
+        table = Incomplete(np.c_[x, y], names, names, kinds, arm, ["a", "b"], [None, 0])
+        found += bool(with_curves(table, "y").knots)
+    assert found <= stats.binom.ppf(0.999, 400, 0.004)
+
+
+def test_the_spline_terms_span_scipys_natural_cubic_splines():
+    knots, x = np.array([0.0, 1, 3, 4, 7]), np.linspace(0, 7, 50)
+    design = np.c_[np.ones(50), x, spline_terms(x[None], knots).T]
+    curve = CubicSpline(knots, [2, -1, 0, 5, 1], bc_type="natural")(x)
+    np.testing.assert_allclose(design @ np.linalg.lstsq(design, curve)[0], curve, atol=1e-9)
 
 
 def test_an_early_look_is_nearly_as_precise_as_a_likelihood_with_a_mean_for_each_visit(

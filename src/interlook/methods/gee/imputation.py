@@ -8,25 +8,28 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData, suggestion
-from interlook.findings import Finding, each_of
-from interlook.methods.cohort import Cohort, CohortVisits
+from interlook.findings import Finding
+from interlook.methods.cohort import Cohort, CohortVisits, elapsed
 from interlook.methods.estimates import Sensitivity
 from interlook.methods.gee.equations import GeeFit, GeeModel, GeeSpecification, fit_gee, model_of
+from interlook.methods.gee.imputed_visits import ImputedVisits
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.sandwich import Leverage
+from interlook.methods.imputation.auxiliary import restates_a_summary, restates_each_visit
 from interlook.methods.imputation.curves import with_curves
 from interlook.methods.imputation.draws import Imputations
+from interlook.methods.imputation.fixed import Design
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
-from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.least_squares import independent_columns
 from interlook.methods.records import Records
 from interlook.methods.repeated.rows import LongTable, visit_values
 from interlook.methods.settings import ImputationSettings, TippingSettings
 
-# A visit's gaps are imputed only if each arm has so many outcomes there, or half of its own.
-FEWEST_OUTCOMES = 10
-WITHOUT_IMPUTATION = 'Amend the plan to imputation.method = "none".'
 _KINDS: dict[str, Kind] = {"poisson": "count", "gamma": "positive"}
 _SHIFTS_A_SIDE = 20
+# A fit's rows times the square of its coefficients. So many take some seconds.
+_MOST_PRODUCTS = 1.5e9
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class WideTable:
     """The table that is imputed: one row a participant, and one column a variable and visit.
 
     `positions` are the visits that it covers, and `gaps` (N,) marks the imputed outcomes.
+    `by_design` names the columns in which the design filled gaps, and `restating` the auxiliary
+    ones that are left out because they restate the outcome.
 
     The outcome is held as the formula's left side has it: its log, say.
     """
@@ -59,8 +64,11 @@ class WideTable:
         self._response, known = self._recorded.copy(), ~np.isnan(self._recorded)
         self._response[known] = specification.response(self._recorded[known], recorded.where(known))
         seen = ~np.isnan(self._grid(self._response))
-        self._enough = _enough_outcomes(seen, cohort)
-        self.positions = _imputable(self._enough)
+        self.covered = ImputedVisits.of(seen, specification)
+        self.positions = self.covered.positions
+        self.by_design: list[str] = []
+        self.restating: list[str] = []
+        self._imputation = imputation
         self.gaps = ~seen[:, self.positions].ravel()
         self._fixed: dict[str, Any] = {}
         self._variables: dict[str, _Variable] = {}
@@ -69,30 +77,42 @@ class WideTable:
         self._columns: list[str] = []
         self._kinds: list[Kind] = []
         self._visits: list[int | None] = []
-        for name in recorded.records.frame:
-            self._add(str(name), imputation)
+        for name in recorded.records.columns:
+            self._add(name)
         groups = [f"the arm {arm}" for arm in cohort.arms] if cohort.arm_column else ["the trial"]
         values = np.column_stack(self._values)
         table = Incomplete(
             values, self._names, self._columns, self._kinds, cohort.arm, groups, self._visits
         )
         self.table = with_curves(table, self.settings.outcome)
+        if table.has_many_visits and imputation.count is None and self.gaps.any():
+            _require_quick_fits(len(self.gaps), len(specification.encoding.names))
 
     @property
-    def left_out(self) -> dict[str, list[str]]:
-        """Each visit that is not imputed, and the arms that have too few outcomes there."""
-        return {
-            label: [arm for arm, enough in self._enough.items() if not enough[i]]
-            for i, label in enumerate(self.visits.labels)
-            if i not in self.positions
-        }
+    def left_out(self) -> list[int]:
+        """The visits that are not imputed."""
+        return self.covered.left_out
 
     @cached_property
+    def covariate_gaps(self) -> dict[str, int]:
+        """How many values are imputed, for each of the model's covariates that has any."""
+        gaps = np.isnan(self.table.values).sum(axis=0)
+        return {
+            name: count
+            for name, variable in self._variables.items()
+            if variable is not self._outcome and not self._is_auxiliary(name)
+            if (count := int(gaps[variable.columns].sum()))
+        }
+
+    @property
     def covariates_complete(self) -> bool:
         """Whether every completed table has the same design."""
-        covariates = (self._variables.get(name) for name in self.settings.roles)
-        columns = [c for v in covariates if v and v is not self._outcome for c in v.columns]
-        return not np.isnan(self.table.values[:, columns]).any()
+        return not self.covariate_gaps
+
+    @cached_property
+    def outcomes(self) -> Floats:
+        """(n, T) the formula's left side at the visits covered, with its gaps."""
+        return self._covered(self._response)
 
     @property
     def _outcome(self) -> _Variable:
@@ -127,25 +147,59 @@ class WideTable:
         grid[self.recorded.owner, self.recorded.position] = values
         return grid
 
-    def _add(self, name: str, imputation: ImputationSettings) -> None:
+    def _is_auxiliary(self, name: str) -> bool:
+        return name in self._imputation.auxiliary and name not in self.settings.roles
+
+    def _add(self, name: str) -> None:
         cohort, visits, n = self.cohort, self.visits, len(self.cohort)
-        role = self.settings.roles.get(name, "plain")
         if name == visits.column:
             self._fixed[name] = np.tile(visit_values(visits)[self.positions], n)
         elif name == self.settings.outcome:
             coding = self._outcome_coding()
-            self._append_visits(
-                name, coding, self._covered(coding.encode(pd.Series(self._response)))
+            self._append(name, coding, self._covered(coding.encode(pd.Series(self._response))))
+        elif name in visits.records.columns:
+            self._add_from_visits(name)
+        elif name == cohort.arm_column:
+            self._fixed[name] = np.repeat(
+                cohort.subjects.frame[name].to_numpy(), len(self.positions)
             )
-        elif name not in visits.records.frame:
-            values = cohort.subjects.frame[name]
-            if name == cohort.arm_column:
-                self._fixed[name] = np.repeat(values.to_numpy(), len(self.positions))
-            else:
-                coding = coding_of(values, cohort.subjects.source_of(name), imputation, role)
-                self._append(name, coding, coding.encode(values)[:, None], [name])
         else:
-            self._add_from_visits(name, role, imputation)
+            self._add_own(name, *self._of_subjects[name])
+
+    @cached_property
+    def _of_subjects(self) -> dict[str, tuple[Coding, Floats]]:
+        """The coding and the codes (n,) of each variable in the participants' file but the arm."""
+        subjects, found = self.cohort.subjects, {}
+        for name in self.recorded.records.columns:
+            if name not in (
+                *self.visits.records.columns,
+                self.visits.column,
+                self.cohort.arm_column,
+            ):
+                found[name] = self._coded(subjects.frame[name], subjects.source_of(name))
+        return found
+
+    def _coded(self, values: "pd.Series[Any]", source: str) -> tuple[Coding, Floats]:
+        role = self.settings.roles.get(str(values.name), "plain")
+        coding = coding_of(values, source, self._imputation, role)
+        return coding, coding.encode(values)
+
+    @cached_property
+    def _design(self) -> Design:
+        """From the model's own variables and the strata, so that no other column has a say."""
+        cohort, visits, days = self.cohort, self.visits, self.visits.days
+        assert days is not None
+        held = self._covered(elapsed(visits.time, cohort.entry[visits.owner]))
+        since_entry = np.where(np.isnan(held), days[self.positions], held)
+        own = [codes for _, codes in self._of_subjects.values() if not np.isnan(codes).any()]
+        strata = [cohort.subjects.columns[k] for k in cohort.strata if k in cohort.subjects.columns]
+        labels = (pd.factorize(values, use_na_sentinel=False)[0] for values in (*own, *strata))
+        return Design(
+            cohort.arm,
+            [label for label in labels if label.max() < len(cohort) // 2],
+            own,
+            [since_entry, since_entry + cohort.entry[:, None]],
+        )
 
     def _outcome_coding(self) -> Coding:
         """Scores are not rounded or kept in range: that would bias the means that are analysed."""
@@ -154,49 +208,78 @@ class WideTable:
             return Coding.by_position("binary", pd.Index(distinct))
         return Coding(_KINDS.get(self.settings.family, "continuous"))
 
-    def _add_from_visits(self, name: str, role: str, imputation: ImputationSettings) -> None:
-        values = self.recorded.records.frame[name]
-        coding = coding_of(values, self.recorded.records.source, imputation, role)
-        grid = self._covered(coding.encode(values))
+    def _add_from_visits(self, name: str) -> None:
+        coding, codes = self._coded(self.recorded.records.frame[name], self.recorded.records.source)
+        grid = self._covered(codes)
         by_visit, by_participant = (np.fmax.reduce(grid, axis=axis) for axis in (0, 1))
         if not (grid < by_visit).any() and not np.isnan(by_visit).any():
             self._fixed[name] = coding.decode(np.tile(by_visit, len(grid)))
         elif not (grid < by_participant[:, None]).any():
-            self._append(name, coding, by_participant[:, None], [name])
+            self._add_own(name, coding, by_participant)
+        elif self._is_auxiliary(name) and restates_each_visit(grid, self.outcomes):
+            self.restating.append(name)
         else:
-            self._append_visits(name, coding, grid)
+            self._add_by_design(name, coding, grid, self._design.filled(grid))
+
+    def _add_own(self, name: str, coding: Coding, codes: Floats) -> None:
+        """A variable that has one value (n,) for each participant."""
+        covariates = [own for k, (_, own) in self._of_subjects.items() if not self._is_auxiliary(k)]
+        column, others = codes[:, None], np.reshape(covariates, (-1, len(codes))).T
+        if self._is_auxiliary(name) and restates_a_summary(codes, self.outcomes, others):
+            self.restating.append(name)
+            return
+        filled = (
+            replace(self._design, clocks=()).filled(column) if np.isnan(codes).any() else column
+        )
+        self._add_by_design(name, coding, column, filled, by_visit=False)
+
+    def _add_by_design(
+        self, name: str, coding: Coding, given: Floats, filled: Floats, *, by_visit: bool = True
+    ) -> None:
+        """A variable that the design completes predicts only by what it adds to the arm.
+
+        Each arm has its own model, in which the rest would have no estimable coefficient.
+        """
+        if np.isnan(filled).sum() < np.isnan(given).sum():
+            self.by_design.append(name)
+        if name not in self.by_design or np.isnan(filled).any():
+            self._append(name, coding, filled, by_visit=by_visit)
+            return
+        shape, arm = self.outcomes.shape, self.cohort.arm
+        self._fixed[name] = coding.decode(np.broadcast_to(filled, shape).ravel())
+        known = np.column_stack([arm[:, None] == np.unique(arm), *self._design.covariates])
+        kept = np.array(independent_columns(np.c_[known, filled])) - known.shape[1]
+        for place in kept[kept >= 0].tolist():
+            self._append_column(name, coding, filled[:, place], place if by_visit else None)
 
     def _covered(self, values: Floats) -> Floats:
         return self._grid(values)[:, self.positions]
 
-    def _append_visits(self, name: str, coding: Coding, grid: Floats) -> None:
-        labels = [f"{name!r} at visit {self.visits.labels[i]}" for i in self.positions]
-        self._append(name, coding, grid, labels)
-
-    def _append(self, name: str, coding: Coding, values: Floats, labels: list[str]) -> None:
+    def _append(self, name: str, coding: Coding, values: Floats, *, by_visit: bool = True) -> None:
         first = len(self._names)
-        self._variables[name] = _Variable(coding, list(range(first, first + len(labels))))
-        self._values += list(values.T)
-        self._names += labels
-        self._columns += [name] * len(labels)
-        self._kinds += [coding.kind] * len(labels)
-        self._visits += [None] if labels == [name] else range(len(labels))
+        self._variables[name] = _Variable(coding, list(range(first, first + values.shape[1])))
+        for place, column in enumerate(values.T):
+            self._append_column(name, coding, column, place if by_visit else None)
+
+    def _append_column(self, name: str, coding: Coding, values: Floats, place: int | None) -> None:
+        """`place` is the visit's among those covered."""
+        label = None if place is None else self.visits.labels[self.positions[place]]
+        self._values.append(values)
+        self._names.append(name if label is None else f"{name!r} at visit {label}")
+        self._columns.append(name)
+        self._kinds.append(coding.kind)
+        self._visits.append(place)
 
 
-def _enough_outcomes(seen: Flags, cohort: Cohort) -> dict[str, Flags]:
-    """For each arm with participants, the visits (T,) at which it has enough to impute from."""
-    each = {cohort.arms[arm]: seen[cohort.arm == arm] for arm in np.unique(cohort.arm)}
-    return {arm: own.sum(axis=0) >= min(FEWEST_OUTCOMES, len(own) / 2) for arm, own in each.items()}
-
-
-def _imputable(enough: dict[str, Flags]) -> Integers:
-    positions = np.flatnonzero(np.all(list(enough.values()), axis=0))
-    if not positions.size:
-        raise TooFewData(
-            f"No visit has {FEWEST_OUTCOMES} outcomes in every arm, so nothing can be imputed.",
-            WITHOUT_IMPUTATION,
+def _require_quick_fits(rows: int, coefficients: int) -> None:
+    """The limit is on arithmetic and not on time, so that every machine gives the same answer."""
+    if rows * coefficients**2 > _MOST_PRODUCTS:
+        raise PlanError(
+            f"A model of {coefficients} coefficients on {rows:,} rows would take minutes to "
+            'fit to every imputation. Set imputation.method = "none", or give imputation.count '
+            "and wait. Before the first look, you may instead put a line or a spline in time in "
+            "place of a term for each visit."
         )
-    return positions
 
 
 @dataclass(frozen=True)
@@ -253,9 +336,10 @@ class ImputedFits:
         return {visit: self.wide.as_recorded(by_visit[..., place]) for place, visit in visits}
 
     def inference(self, fits: list[GeeFit] | None = None) -> GeeInference:
-        return GeeInference.of(
+        found = GeeInference.of(
             self.specification, self.wide.cohort, fits or self.fits, self.leverage
         )
+        return replace(found, pooled=replace(found.pooled, model_df=self.wide.covered.model_df))
 
     def tipping(
         self, request: TippingSettings, seed: int, alternative: str
@@ -310,15 +394,3 @@ def ordinal_outcome_findings(outcome: str, imputation: ImputationSettings | None
         "same, because keeping to its levels would bias its mean."
     )
     return [Finding("ordinal-outcome-imputed-as-number", text, columns=(outcome,))]
-
-
-def sparse_visit_findings(wide: WideTable) -> list[Finding]:
-    return [
-        Finding(
-            "visit-not-imputed",
-            f"Visit {label} is left out of the imputed analysis: it has fewer than "
-            f"{FEWEST_OUTCOMES} outcomes"
-            + (f" on {each_of(arms)}." if wide.cohort.arm_column else "."),
-        )
-        for label, arms in wide.left_out.items()
-    ]

@@ -1,15 +1,36 @@
 """What a report says of an imputed GEE: its findings, its assumptions and its details."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from interlook.findings import AssumptionCheck, Finding
+import numpy as np
+
+from interlook.errors import DataError, in_a_list, quoted
+from interlook.findings import AssumptionCheck, Finding, Verdict
 from interlook.methods.estimates import Statistic
-from interlook.methods.gee.imputation import ImputedFits, sparse_visit_findings
+from interlook.methods.gee.dropout_weights import FEWEST_DROPOUTS, Dropouts
+from interlook.methods.gee.imputation import ImputedFits, WideTable
+from interlook.methods.gee.inference import GeeInference
+from interlook.methods.imputation.curves import FEWEST_ROWS, candidates
 from interlook.methods.imputation.draws import Imputations, replaced_findings
+from interlook.methods.imputation.table import MANY_VISITS
 from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.hypothesis import Equalities
 from interlook.methods.settings import GeeSettings
+
+HANDLINGS = {
+    "available": "the analysis of available data",
+    "weighted": "the analysis weighted for dropout",
+}
+# Two estimates are far apart at this many of the larger standard error.
+_FAR = 1.5
+# Imputation seldom takes a standard error beyond these multiples of that of the available data.
+_USUAL_PRECISION = (0.6, 2.0)
+# From this share of the visits that were due, the result rests much on those missed.
+_MUCH_MISSED = 0.4
 
 
 @dataclass(frozen=True)
@@ -29,26 +50,190 @@ class ImputationReview:
     def findings(self) -> tuple[Finding, ...]:
         return (
             *self.imputations.findings,
-            *sparse_visit_findings(self.imputed.wide),
+            *self._wide.covered.findings,
             *replaced_findings(self.imputed.replaced),
+            *self._on_columns(),
+            *(Finding("imputation-disagrees", text) for text in self._disagreements[:1]),
         )
 
     @cached_property
     def assumptions(self) -> tuple[AssumptionCheck, ...]:
-        return ()
+        return self._at_random(), self._shape(), self._share(), *self._agreement()
 
     @cached_property
     def details(self) -> dict[str, Any]:
-        """JSON for the report and the cautions, filed under "imputation"."""
-        inference = self.imputed.inference()
-        pooled = inference.pooled
+        """JSON for the report, the cautions and the errata, filed under "imputation"."""
+        names, pooled, wide = self._inference.names, self._inference.pooled, self._wide
         return {
             "count": pooled.count,
             "replaced": self.imputed.replaced,
             "missing_information": dict(
-                zip(inference.names, pooled.missing_information.tolist(), strict=True)
+                zip(names, pooled.missing_information.tolist(), strict=True)
             ),
-            "monte_carlo_error": dict(
-                zip(inference.names, pooled.monte_carlo_error.tolist(), strict=True)
-            ),
+            "monte_carlo_error": dict(zip(names, pooled.monte_carlo_error.tolist(), strict=True)),
+            "other_handlings": {
+                name: other.each or {"": other.value} for name, other in self._others.items()
+            },
+            "curved": self._curved,
+            "by_design": wide.by_design,
+            "restating": wide.restating,
         }
+
+    @property
+    def _wide(self) -> WideTable:
+        return self.imputed.wide
+
+    @cached_property
+    def _inference(self) -> GeeInference:
+        return self.imputed.inference()
+
+    @cached_property
+    def _dropouts(self) -> Dropouts:
+        return Dropouts(self._wide, self.data.calendar.due[:, self._wide.positions])
+
+    @cached_property
+    def _curved(self) -> list[str]:
+        table = self._wide.table
+        return list(dict.fromkeys(table.columns[c] for own in table.knots.values() for c in own))
+
+    @cached_property
+    def _others(self) -> dict[str, Statistic]:
+        """The same test by each other handling that can make it."""
+        found = {"available": self.available} if self.available else {}
+        # Weights cannot stand in for a handful of outcomes at a thin visit.
+        if self._dropouts.count >= FEWEST_DROPOUTS and not self._wide.covered.thin:
+            with suppress(DataError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+                weighted = self._dropouts.inference(self.imputed)
+                found["weighted"] = weighted.statistic(self.data.options.alternative)
+        return {
+            name: other
+            for name, other in found.items()
+            if other.tested.names == self.tested.tested.names and np.isfinite(other.value)
+        }
+
+    @cached_property
+    def _disagreements(self) -> list[str]:
+        """A sentence on each way in which the imputed result is far from another handling's."""
+        own, texts = self.tested.tested, []
+        for name, other in self._others.items():
+            apart = np.abs(own.values - other.tested.values) / np.maximum(own.se, other.tested.se)
+            if apart.max() > _FAR:
+                texts.append(
+                    f"The imputed estimate lies {apart.max():.1f} standard errors from that of "
+                    f"{HANDLINGS[name]}, so the result depends on how the missing outcomes are "
+                    f"handled. The statistic is {self.tested.value:.2f} with imputation, and "
+                    f"{other.value:.2f} in that analysis."
+                )
+        if (available := self._others.get("available")) and not self._wide.covered.thin:
+            ratios = own.se / available.tested.se
+            ratio = float(ratios[np.abs(np.log(ratios)).argmax()])
+            if not _USUAL_PRECISION[0] <= ratio <= _USUAL_PRECISION[1]:
+                texts.append(
+                    f"With imputation the standard error is {ratio:.2g} times that of "
+                    f"{HANDLINGS['available']}. Check the imputation model: "
+                    + (
+                        "it may have too little to go on."
+                        if ratio > 1
+                        else "one of its columns may have been computed from the outcome."
+                    )
+                )
+        return texts
+
+    def _on_columns(self) -> Iterator[Finding]:
+        wide = self._wide
+        if names := wide.by_design:
+            text = (
+                f"Gaps in {quoted(names)} were filled without imputation, where the value follows "
+                "from the arm, the visit, its time or the participant's other data."
+            )
+            yield Finding("filled-by-design", text, "remark", columns=tuple(names))
+        for name in wide.restating:
+            text = (
+                f"The auxiliary column {name!r} is left out of the imputation. It restates the "
+                "outcome, and would make the imputed values look more certain than they are."
+            )
+            yield Finding("auxiliary-restates-outcome", text, columns=(name,))
+        for name in self._tested_columns():
+            text = (
+                f"The test involves {name!r}, of which {wide.covariate_gaps[name]:,} values were "
+                "imputed. If the design fixes them, give them in rows with a blank outcome, or "
+                "name the column that decides them in imputation.auxiliary."
+            )
+            yield Finding("tested-column-imputed", text, columns=(name,))
+        if wide.table.has_many_visits:
+            text = (
+                f"With more than {MANY_VISITS} visits, each is imputed from those beside it and "
+                "from the means of runs of the others."
+            )
+            yield Finding("imputed-from-runs-of-visits", text, "remark")
+
+    def _tested_columns(self) -> list[str]:
+        """The covariates with imputed values in the terms that are tested."""
+        hypothesis, spec = self.data.specification.hypothesis, self.data.specification.encoding.spec
+        involved = set(hypothesis.involved if isinstance(hypothesis, Equalities) else ())
+        terms = [term for term, columns in spec.term_indices.items() if involved & set(columns)]
+        used = {name for term in terms for name in spec.term_variables[term]}
+        return [name for name in self._wide.covariate_gaps if name in used]
+
+    def _at_random(self) -> AssumptionCheck:
+        count, chance = self._dropouts.count, self._dropouts.chance_if_unrelated()
+        found = f"Dropouts so far: {count:,} of {len(self.data.cohort):,}."
+        verdict: Verdict = "unknown" if count else "consistent"
+        if chance is not None:
+            p_value = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
+            if chance < 0.05:
+                verdict = "allowed-for"
+                found += f" Dropout depends on the last outcome ({p_value}); imputation uses it."
+            else:
+                verdict = "consistent"
+                found += f" Their last outcomes were like the others' ({p_value})."
+        if count:
+            found += " No data can show whether it depends on the outcomes that were not seen."
+        assumption = "Outcomes are missing at random, given the earlier ones and the covariates"
+        return AssumptionCheck("missing-at-random", assumption, found, verdict)
+
+    def _shape(self) -> AssumptionCheck:
+        wide, outcome = self._wide, self.data.settings.outcome
+        verdict: Verdict = "consistent"
+        found = "No curve was found in an earlier outcome or a covariate."
+        if curved := self._curved:
+            names = [f"the earlier {k!r}" if k == outcome else repr(k) for k in curved]
+            verdict = "allowed-for"
+            found = f"The outcome follows a curve in {in_a_list(names)}; imputation uses a spline."
+        elif not candidates(wide.table, outcome):
+            found = "No predictor is a measurement, so there is no curve to look for."
+        elif self._dropouts.seen.sum(axis=0).max() < 2 * FEWEST_ROWS:
+            verdict, found = "unknown", "There are too few outcomes to show a curve."
+        assumption = "The imputation model has the right shape"
+        return AssumptionCheck("imputation-shape", assumption, found, verdict, tuple(curved))
+
+    def _share(self) -> AssumptionCheck:
+        gaps, due = ~self._dropouts.seen, self._dropouts.due
+        missed = (gaps & due).sum()
+        found = (
+            f"Of {gaps.size:,} outcomes, {gaps.mean():.0%} are imputed: {missed:,} missed, and "
+            f"{(gaps & ~due).sum():,} not yet due."
+        )
+        if covariates := self._wide.covariate_gaps:
+            found += f" So are {sum(covariates.values()):,} values of {quoted(covariates)}."
+        is_much = missed >= _MUCH_MISSED * due.sum() or self._wide.covered.thin
+        return AssumptionCheck(
+            "share-imputed",
+            "Enough outcomes are observed to impute the rest",
+            found,
+            "doubtful" if is_much else "consistent",
+            tuple(covariates),
+        )
+
+    def _agreement(self) -> Iterator[AssumptionCheck]:
+        if not (others := self._others):
+            return
+        labels = {"available": "on the available data", "weighted": "with weights for dropout"}
+        each = [f"{other.value:.2f} {labels[name]}" for name, other in others.items()]
+        scale = "Z" if self.tested.scale == "z" else "The chi-square"
+        yield AssumptionCheck(
+            "handlings-agree",
+            "Other ways to handle the missing outcomes agree",
+            f"{scale} is {in_a_list([f'{self.tested.value:.2f} with imputation', *each])}.",
+            "doubtful" if self._disagreements else "consistent",
+        )

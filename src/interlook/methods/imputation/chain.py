@@ -8,7 +8,7 @@ import numpy as np
 from interlook.errors import DataError, TooFewData
 from interlook.findings import Finding
 from interlook.methods.imputation import regression
-from interlook.methods.imputation.curves import spline_terms
+from interlook.methods.imputation.curves import uncorrelated_spline_terms
 from interlook.methods.imputation.model import Generators, Predictors
 from interlook.methods.imputation.table import Incomplete, Kind
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
@@ -159,7 +159,7 @@ class _Chains:
             values, kind = self.values[:, run].mean(axis=1, keepdims=True), table.kinds[run[0]]
             parts.append(values == np.unique(values[0])[1:, None] if kind == "nominal" else values)
             if run[0] in knots:
-                parts.append(spline_terms(values, knots[run[0]]))
+                parts.append(uncorrelated_spline_terms(values, knots[run[0]]))
             # Skewed outcomes rise along a curve, whose bend matters for those beyond the data.
             elif is_skewed and kind not in ("nominal", "binary") and self._least[run[0]] >= 0:
                 parts.append(np.sqrt(np.maximum(values, 0.0)))

@@ -12,11 +12,12 @@ from scipy.special import chdtrc
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
-# The chance that a variable with a straight line is given a spline all the same.
-_LEVEL = 0.02
-_FEWEST_ROWS, _FEWEST_VALUES = 20, 5
+# A curve is plain below the first p-value. Below the second it counts only if the variable may bear
+# on who is missing, by the third: where it does not, a line through a slight curve biases nothing.
+_PLAIN, _LIKELY, _RELATED = 0.001, 0.05, 0.05
+FEWEST_ROWS, _FEWEST_VALUES = 20, 5
 # A spline has three knots, and one more from each of these numbers of observed outcomes.
-_ROWS_FOR_A_KNOT = (40, 120, 1000)
+_ROWS_FOR_A_KNOT = (40, 120, 700, 1500, 5000)
 # In standard deviations. Beyond this a few rows would decide the test.
 _FARTHEST = 2.5
 
@@ -25,7 +26,8 @@ def with_curves(table: Incomplete, outcome: str) -> Incomplete:
     """The table with `knots` for each variable on which the column `outcome` is not linear."""
     knots: dict[int, dict[int, Floats]] = {}
     for pairs in candidates(table, outcome).values():
-        if _chance_if_straight(table, pairs) >= _LEVEL:
+        y, x = (table.values[:, list(columns)].T for columns in zip(*pairs, strict=True))
+        if not _needs_a_spline(y, x, table.group):
             continue
         for target, predictor in pairs:
             values = table.values[~np.isnan(table.values[:, target]), predictor]
@@ -52,12 +54,12 @@ def candidates(table: Incomplete, outcome: str) -> dict[str, list[tuple[int, int
     return {name: pairs for name, pairs in found.items() if pairs}
 
 
-def knots_of(values: Floats) -> Floats:
+def knots_of(values: Floats, most: int = 10) -> Floats:
     """At evenly spaced quantiles of the `values`; none if they are too few for a curve."""
-    if len(values) < _FEWEST_ROWS or len(np.unique(values)) < _FEWEST_VALUES:
+    if len(values) < FEWEST_ROWS or len(np.unique(values)) < _FEWEST_VALUES:
         return np.empty(0)
     count = 3 + int(np.searchsorted(_ROWS_FOR_A_KNOT, len(values), side="right"))
-    knots = np.unique(np.quantile(values, np.linspace(0.05, 0.95, count)))
+    knots = np.unique(np.quantile(values, np.linspace(0.05, 0.95, min(count, most))))
     return knots if len(knots) >= 3 else np.empty(0)
 
 
@@ -71,22 +73,53 @@ def spline_terms(values: Floats, knots: Floats) -> Floats:
     return ramps[..., :-1, :] - ramps[..., -1:, :]
 
 
-def _chance_if_straight(table: Incomplete, pairs: list[tuple[int, int]]) -> float:
+def uncorrelated_spline_terms(values: Floats, knots: Floats) -> Floats:
+    """The same curves, by terms that are uncorrelated with the line and with each other.
+
+    A prior on each term's slope would otherwise flatten the curve, whose slopes nearly cancel.
+    """
+    terms = np.concatenate([np.ones_like(values), values, spline_terms(values, knots)], axis=-2)
+    return np.linalg.qr(terms.mT)[0].mT[..., 2:, :]
+
+
+def _needs_a_spline(y: Floats, x: Floats, group: Integers) -> bool:
+    """For P outcomes `y` and their predictors `x`, both (P, n) with NaN at the gaps."""
+    chance = _chance_if_straight(y, x, group)
+    return chance < _PLAIN or (chance < _LIKELY and _chance_if_unrelated(y, x, group) < _RELATED)
+
+
+def _chance_if_unrelated(y: Floats, x: Floats, group: Integers) -> float:
+    """The p-value of a score test that in no arm do the outcome's gaps follow x or its square."""
+    known, statistic, arms = ~np.isnan(x), 0.0, np.unique(group)
+    near = _standardised(x, known).clip(-_FARTHEST, _FARTHEST)
+    for own in (group == arm for arm in arms):
+        gaps, line, square = (
+            _standardised(values[:, own], known[:, own]) for values in (np.isnan(y), near, near**2)
+        )
+        statistic += _score_statistic(np.stack([gaps * line, gaps * square]).sum(axis=1)).item()
+    return float(chdtrc(2 * len(arms), statistic))
+
+
+def _score_statistic(scores: Floats) -> Floats:
+    """(…,) from each participant's two `scores` (…, 2, n), with their sandwich variance."""
+    total, variance = scores.sum(axis=-1, keepdims=True), scores @ scores.mT + 1e-9 * np.eye(2)
+    return np.asarray((total * np.linalg.solve(variance, total)).sum(axis=(-2, -1)))
+
+
+def _chance_if_straight(y: Floats, x: Floats, group: Integers) -> float:
     """The p-value of a square and a cube, beyond each arm's own line: at any visit, or over all.
 
     The score test has a sandwich variance, as outcomes often vary more at one end.
     """
-    y, x = (table.values[:, list(columns)].T for columns in zip(*pairs, strict=True))
     both = ~(np.isnan(y) | np.isnan(x))
-    both &= both.sum(axis=1, keepdims=True) >= _FEWEST_ROWS
+    both &= both.sum(axis=1, keepdims=True) >= FEWEST_ROWS
     x = _standardised(x, both)
     near = x.clip(-_FARTHEST, _FARTHEST)
     columns = np.stack([_standardised(y, both), near * near, near * near * near])
-    outcome, *powers = _beyond_a_line(columns, x, both, table.group)
+    outcome, *powers = _beyond_a_line(columns, x, both, group)
     scores = np.stack(powers, axis=1) * outcome[:, None]  # (pairs, 2, n)
     scores = np.concatenate([scores.sum(axis=0, keepdims=True), scores])
-    total, variance = scores.sum(axis=2, keepdims=True), scores @ scores.mT + 1e-9 * np.eye(2)
-    overall, *each = chdtrc(2, (total * np.linalg.solve(variance, total)).sum(axis=(1, 2)))
+    overall, *each = chdtrc(2, _score_statistic(scores))
     return float(min(2 * overall, 2 * len(each) * min(each)) if each[1:] else overall)
 
 

@@ -11,6 +11,7 @@ from interlook.findings import Finding
 from interlook.methods.imputation.chain import complete
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.workers import in_workers
 from interlook.methods.settings import ImputationSettings
 
 Fitted = TypeVar("Fitted")
@@ -23,6 +24,8 @@ _MODEL_SECONDS = {"forest": 0.018, "regression": 0.0003}
 _START_SECONDS = 5.0
 # Chains that run side by side share numpy's overhead, for as long as they fit the cache.
 _LARGEST_BATCH, _BATCH_CELLS = {"forest": 3, "regression": 30}, 200_000
+# With many visits a model reads few of the columns at a time, and each imputation takes long.
+_BATCH_CELLS_OF_MANY_VISITS, _MOST_WITH_MANY_VISITS = 1_500_000, 120
 
 
 @dataclass(frozen=True)
@@ -71,10 +74,9 @@ class Imputations:
 
     def extended(self, workers: int | None) -> "Imputations | None":
         """These and more; None at the cap."""
-        have, most = (
-            len(self.fillings),
-            min(MOST_COUNT, _MOST_CELLS // self.sampler.table.values.size),
-        )
+        have, table = len(self.fillings), self.sampler.table
+        most = _MOST_WITH_MANY_VISITS if table.has_many_visits else MOST_COUNT
+        most = min(most, _MOST_CELLS // table.values.size)
         if have >= most:
             return None
         more = _draw(self.sampler, range(have, min(_GROWTH * have, most)), workers)
@@ -101,16 +103,15 @@ def _draw(
     report: Callable[[int, int], None] = lambda done, total: None,
 ) -> Imputations:
     table, method = sampler.table, sampler.method
-    size = max(1, min(_LARGEST_BATCH[method], _BATCH_CELLS // table.values.size))
+    cells = _BATCH_CELLS_OF_MANY_VISITS if table.has_many_visits else _BATCH_CELLS
+    size = max(1, min(_LARGEST_BATCH[method], cells // table.values.size))
     batches = [numbers[i : i + size] for i in range(0, len(numbers), size)]
     models = np.isnan(table.values).any(axis=0).sum() * sampler.iterations
     seconds = models * len(numbers) * _MODEL_SECONDS[method]
     repays = seconds * (1 + len(table.values) / 5000) > _START_SECONDS
     draws: Iterable[tuple[Floats, set[Finding]]] = map(sampler, batches)
     if workers != 1 and (workers or repays):
-        from joblib import Parallel, delayed
-
-        draws = Parallel(workers or -1, return_as="generator")(map(delayed(sampler), batches))
+        draws = in_workers(sampler, batches, workers or -1)
     fillings: list[Floats] = []
     findings = set()
     for batch, simplified in draws:

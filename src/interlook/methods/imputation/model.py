@@ -87,12 +87,18 @@ class Predictors:
 class ColumnModel:
     """The posterior mode, and its normal approximation. `known` (k,) must be about 1 in size.
 
-    The rows may have `weights` (L, k) that average 1. A look fits thousands of these on small
-    arrays, so the time goes by the number of calls to numpy, and nothing is computed twice.
+    The rows may have `weights` (L, k) that average 1. Unless it `borrows`, even a thin arm keeps
+    its own slopes. A look fits thousands of these on small arrays, so nothing is computed twice.
     """
 
     def __init__(
-        self, law: ColumnFamily, known: Floats, rows: Predictors, weights: Floats | None = None
+        self,
+        law: ColumnFamily,
+        known: Floats,
+        rows: Predictors,
+        weights: Floats | None = None,
+        *,
+        borrows: bool = True,
     ) -> None:
         self.law, self.known, self.rows, self._weights = law, known, rows, weights
         self._blocks, self._is_linear = rows.blocks, law is COLUMN_FAMILIES["continuous"]
@@ -112,7 +118,8 @@ class ColumnModel:
             share = float(known.sum()) / k
             fewest *= 2 * min(share, 1 - share)
         # Steeply, because slopes that are half shared give the widest intervals.
-        self._borrowed = min(max((_AMPLE_ROWS * (terms + 1) / fewest) ** 4, 1.0), 1000.0)
+        thinness = _AMPLE_ROWS * (terms + 1) / fewest if borrows else 0.0
+        self._borrowed = min(max(thinness**4, 1.0), 1000.0)
         self.mode = np.zeros((count, rows.arms, terms + 1))
         self.dispersion = np.ones((count, rows.arms))
         settle = self._solve_linear if self._is_linear else self._settle

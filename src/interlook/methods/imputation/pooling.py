@@ -1,7 +1,7 @@
 """Rubin's rules, on the whole covariance matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,12 +16,15 @@ class RubinsRules:
     """The fits to the imputed data sets, pooled by Rubin's rules.
 
     The mean `values` (p,) of `count` fits, and the covariance `within` and `between` them.
+    `model_df` is given where the imputation model rests on so few values that its own degrees of
+    freedom matter.
     """
 
     values: Floats
     within: Floats
     between: Floats
     count: int
+    model_df: float | None = None
 
     @classmethod
     def of(cls, values: Sequence[Floats], covariances: Sequence[Floats]) -> "RubinsRules":
@@ -57,7 +60,7 @@ class RubinsRules:
     def mapped(self, values: Floats, jacobian: Floats) -> "RubinsRules":
         """A function of the values, by the delta method."""
         within, between = (jacobian @ part @ jacobian.T for part in (self.within, self.between))
-        return RubinsRules(values, within, between, self.count)
+        return replace(self, values=values, within=within, between=between)
 
     def each_df(self, complete_dfs: Sequence[float | None]) -> Floats | None:
         dfs = list(map(self._df, self.missing_information, complete_dfs))
@@ -69,9 +72,12 @@ class RubinsRules:
 
     def _df(self, share: float, complete_df: float | None) -> float | None:
         """Rubin's df and, given those without missing data, Barnard and Rubin's."""
-        if self.count == 1 or (complete_df is None and self.count >= AMPLE):
+        is_normal = complete_df is None and self.model_df is None and self.count >= AMPLE
+        if self.count == 1 or is_normal:
             return complete_df
         inverse, observed = share**2 / (self.count - 1), max(1 - share, 1e-9)
+        if self.model_df is not None:  # More imputations tell no more of the model's variance.
+            inverse += share**2 / self.model_df
         if complete_df is not None:
             inverse += (complete_df + 3) / ((complete_df + 1) * complete_df * observed)
         return max(1 / max(inverse, 1e-9), 1.0)
