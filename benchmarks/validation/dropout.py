@@ -1,6 +1,6 @@
 """Null trials in which the arms lose different people, so that an imputer's bias cannot cancel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, ndtr
@@ -100,8 +100,21 @@ class Bent(Dropout):
         return scores
 
 
-def scenario(draw: Dropout, method: str, count: int) -> Scenario:
-    analysis = {"method": "gee", "formula": "y ~ arm + pre + visit", "test": "arm"}
+@dataclass(frozen=True)
+class Treated(Dropout):
+    """The visits have a column `treated`, which is 1 on the active arm after the first visit."""
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        trial = super().__call__(rng)
+        rows = trial.visits
+        treated = trial.arm[rows.owner] * (rows.position > 0) * 1.0
+        return replace(trial, visits=replace(rows, columns={**rows.columns, "treated": treated}))
+
+
+def scenario(draw: Dropout, method: str, count: int, **model: object) -> Scenario:
+    """The `model` is the formula and its test, by default of the arms' common difference."""
+    analysis = {"method": "gee"} | (model or {"formula": "y ~ arm + pre + visit", "test": "arm"})
+    tested = {"arm": "arm[T.active]", None: "active"}.get(test := analysis.get("test"), test)
     looks = np.linspace(0, 1, len(draw.cutoffs) + 1)[1:].tolist()
     plan = plan_of(
         "Dropout that differs between the arms",
@@ -113,4 +126,4 @@ def scenario(draw: Dropout, method: str, count: int) -> Scenario:
         imputation={"method": method, "count": count},
         monitoring={"alpha": 0.05, "looks": looks, "boundary": "spending-pocock"},
     )
-    return Scenario(plan, draw, {"arm[T.active]": 0.0}, only=("gee",))
+    return Scenario(plan, draw, {tested: 0.0}, only=("gee",))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.validation import likelihood
-from benchmarks.validation.dropout import Curved, Dropout, scenario
+from benchmarks.validation.dropout import Bent, Curved, Dropout, Treated, scenario
 from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
 from interlook.examples import SLOPE
@@ -37,7 +37,29 @@ CELLS = [
     Dropout(200, "binary", ONE_ARM),
     Dropout(300, "binary", ONE_ARM, cutoffs=(240.0, 480.0)),
 ]
-CURVED = Curved(200, "real", ONE_ARM)
+_THIRDS, _THIN = (200.0, 320.0, 480.0), (190.0, 330.0, 480.0)
+_BY_VISIT = {"formula": "y ~ arm * C(visit) + pre"}
+# What is hard about each, its trials, and its model if that is not the grid's.
+HARD = [
+    ("A curve in a covariate", Curved(200, "real", ONE_ARM, cutoffs=_THIRDS), {}),
+    ("A curve in the last outcome; unequal arms", Bent(200, "real", ONE_ARM, True, _THIRDS), {}),
+    (
+        "A thin last visit, which is tested; unequal arms",
+        Dropout(150, "real", ONE_ARM, True, _THIN),
+        _BY_VISIT | {"test_at": 4},
+    ),
+    (
+        "A thin last visit; binary, averaged over the visits",
+        Dropout(120, "binary", ONE_ARM, cutoffs=_THIN),
+        _BY_VISIT | {"test_at": [1, 2, 3, 4]},
+    ),
+    (
+        "The treatment is a column of the visits; unequal arms",
+        Treated(150, "real", ONE_ARM, True, _THIRDS),
+        {"formula": "y ~ C(visit) + treated + pre", "test": "treated"},
+    ),
+]
+_HARD_EFFORT = {"regression": (2000, 5), "forest": (200, 3)}
 _MOST_BIAS = 0.2
 
 
@@ -66,14 +88,21 @@ def grid(replicates: int | None = None) -> str:
     return markdown_table(header, [*rows, ["Target", "", "", "", *targets]])
 
 
-def curved(replicates: int = 200) -> str:
-    rows = []
-    for method in EFFORT:
-        trials = trials_of(CURVED, method, replicates)
-        estimate = trials.estimate.ravel()
-        figures = estimate.mean(), np.sqrt(np.mean(estimate**2)), trials.ended("reject").mean()
-        rows.append([f"`{method}`", *map(fixed, figures)])
-    return markdown_table(["Imputer", "Bias", "Root mean squared error", "Rejects"], rows)
+def hard_row(case: int, method: str, replicates: int | None = None) -> list[str]:
+    (name, draw, model), (usual, imputations) = HARD[case], _HARD_EFFORT[method]
+    trials = run_once(scenario(draw, method, imputations, **model), count := replicates or usual)
+    estimate = trials.estimate[:, 0, :, 0]
+    each = np.nanmean(estimate, axis=0) / np.nanstd(estimate, axis=0)
+    biases = [fixed(bias) if abs(bias) < _MOST_BIAS else f"**{fixed(bias)}**" for bias in each]
+    rejects = judged(trials.ended("reject").mean(), 0.05, count)
+    return [name, f"`{method}`", f"{count:,}", ", ".join(biases), rejects, target_of(0.05, count)]
+
+
+def curved(replicates: int | None = None) -> str:
+    rows = [hard_row(case, "regression", replicates) for case in range(len(HARD))]
+    rows.insert(1, hard_row(0, "forest", replicates))
+    header = ["Trials with", "Imputer", "Trials", "Bias at each look", "Rejects", "Target"]
+    return markdown_table(header, rows)
 
 
 def early_looks() -> list[tuple[str, str, Scenario, int]]:
