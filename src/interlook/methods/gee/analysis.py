@@ -12,6 +12,7 @@ from interlook.errors import DataError, PlanError, TooFewData, first_sentence
 from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.checks import rows_and_findings
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.gee.assumptions import gee_checks
 from interlook.methods.gee.diagnostics import fit_findings
@@ -28,7 +29,6 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.table import Incomplete
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
-from interlook.methods.repeated.assumptions import findings_of
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit, in_words
 from interlook.methods.repeated.data import (
@@ -197,8 +197,10 @@ class GeeEstimation(Estimation[GeeResult]):
             available = results[AVAILABLE].test if AVAILABLE in results else None
             review = ImputationReview(data, imputed, self.imputations, tested.test, available)
             findings += review.findings
-        checks = list(gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test))
-        findings += [*findings_of(checks), *left_out]
+        assumptions, doubts = rows_and_findings(
+            gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test)
+        )
+        findings += [*doubts, *left_out]
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
             findings += failed_shifts
@@ -225,7 +227,7 @@ class GeeEstimation(Estimation[GeeResult]):
             size_tracks_precision=data.follows_precision or data.calendar.is_over,
             assumptions=(
                 *(review.assumptions if review else ()),
-                *(checked.check for checked in checks),
+                *assumptions,
             ),
         )
 

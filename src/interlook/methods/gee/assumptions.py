@@ -5,21 +5,25 @@ from functools import partial
 
 import numpy as np
 
+from interlook.methods.common.checks import (
+    ALARMING,
+    DOUBTFUL,
+    Said,
+    p_in_words,
+    smallest,
+    verdict_of,
+)
 from interlook.methods.estimates import Statistic
 from interlook.methods.gee.equations import GeeFit
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.assumptions import (
-    IN_DOUBT,
     MATERIAL,
-    STRONG,
-    Checked,
     Dropout,
     ModelChecks,
+    checked,
     indicators,
     move_in_words,
-    p_in_words,
-    verdict_of,
 )
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
@@ -38,15 +42,15 @@ def gee_checks(
     fits: Sequence[GeeFit],
     rows: LongTable,
     test: Statistic,
-) -> Iterator[Checked]:
+) -> Iterator[Said]:
     """`rows` are those of each of the `fits`. Imputation has its own checks of missing data."""
     checks = ModelChecks(data, _linearised(inference, fits[:_MOST_IMPUTATIONS], rows, test))
     if data.visits.days is None:
         yield from _cluster_sizes(checks)
     elif not data.options.imputation and len(data.visits.labels) > 1:
-        yield _completely_at_random(checks.dropout)
+        yield from _completely_at_random(checks.dropout)
     yield from checks.of_the_mean()
-    yield _enough_clusters(data, rows, test)
+    yield from _enough_clusters(data, rows, test)
 
 
 def _linearised(
@@ -69,7 +73,7 @@ def _linearised(
     )
 
 
-def _completely_at_random(dropout: Dropout) -> Checked:
+def _completely_at_random(dropout: Dropout) -> list[Said]:
     warning = ""
     if dropout.follows_outcomes:
         warning = (
@@ -78,10 +82,10 @@ def _completely_at_random(dropout: Dropout) -> Checked:
         )
     assumption = "Visits are missed for reasons unrelated to the outcomes"
     code = "dropout-follows-outcomes"
-    return Checked.of(code, assumption, dropout.found, dropout.verdict, warning)
+    return checked(code, assumption, dropout.found, dropout.verdict, warning)
 
 
-def _cluster_sizes(checks: ModelChecks) -> Iterator[Checked]:
+def _cluster_sizes(checks: ModelChecks) -> Iterator[Said]:
     _, cluster, sizes = np.unique(checks.fit.rows.owner, return_inverse=True, return_counts=True)
     if not np.ptp(sizes):
         return
@@ -90,13 +94,13 @@ def _cluster_sizes(checks: ModelChecks) -> Iterator[Checked]:
     size = checks.fit.with_terms(np.c_[terms, checks.by_arm(terms)])
     if size and len(sizes) >= _LEAST_RANKED * len(checks.data.cohort.arms):
         p_value, warning = _size_p_value(checks, cluster, sizes), ""
-        if p_value < IN_DOUBT and size.shift > MATERIAL:
+        if p_value < DOUBTFUL and size.shift > MATERIAL:
             warning = (
                 f"Outcomes differ with the number that a {unit} has ({p_in_words(p_value)}), "
                 f"which is informative cluster size. Taking a {unit} of typical size "
                 f"{move_in_words(size)}, so the result depends on how the {unit}s are weighted."
             )
-        yield Checked.of(
+        yield from checked(
             "informative-cluster-size",
             f"A {unit}'s outcomes are unrelated to how many it has",
             f"They have {sizes.min():,} to {sizes.max():,}. Test for a link with the outcome: "
@@ -105,7 +109,7 @@ def _cluster_sizes(checks: ModelChecks) -> Iterator[Checked]:
             warning,
         )
     if checks.by_arm(terms).size:
-        yield _equal_recruitment(checks, sizes, log_size)
+        yield from _equal_recruitment(checks, sizes, log_size)
 
 
 def _size_p_value(checks: ModelChecks, cluster: Integers, sizes: Integers) -> float:
@@ -122,10 +126,10 @@ def _size_p_value(checks: ModelChecks, cluster: Integers, sizes: Integers) -> fl
         for own in indicators(arm).T > 0
         if own.sum() >= _LEAST_RANKED and np.ptp(sizes[own]) and np.ptp(means[own])
     ]
-    return float(min(min(each) * len(each), 1.0)) if each else 1.0
+    return float(smallest(each))
 
 
-def _equal_recruitment(checks: ModelChecks, sizes: Integers, log_size: Floats) -> Checked:
+def _equal_recruitment(checks: ModelChecks, sizes: Integers, log_size: Floats) -> list[Said]:
     """Members who join after the cluster was randomised may have been chosen knowing its arm."""
     cohort, owners = checks.data.cohort, np.unique(checks.fit.rows.owner)
     arms = indicators(cohort.arm[owners])
@@ -133,16 +137,18 @@ def _equal_recruitment(checks: ModelChecks, sizes: Integers, log_size: Floats) -
     means = zip(np.unique(cohort.arm[owners]), sizes @ arms / arms.sum(axis=0), strict=True)
     each = ", ".join(f"{mean:,.1f} on {cohort.arms[arm]}" for arm, mean in means)
     found, warning = f"Outcomes for each {cohort.unit}: {each} ({p_in_words(p_value)}).", ""
-    if p_value < STRONG:
+    if p_value < ALARMING:
         warning = (
             f"{found} If knowing the arm has changed who is recruited or measured, randomisation "
             "no longer makes the arms comparable."
         )
     assumption = "The arms recruit and measure alike"
-    return Checked.of("recruitment-differs", assumption, found, verdict_of(p_value), warning)
+    return checked("recruitment-differs", assumption, found, verdict_of(p_value), warning)
 
 
-def _enough_clusters(data: RepeatedData[GeeSettings], rows: LongTable, test: Statistic) -> Checked:
+def _enough_clusters(
+    data: RepeatedData[GeeSettings], rows: LongTable, test: Statistic
+) -> list[Said]:
     """The fit's own findings have the warning for a plain sandwich."""
     unit, arm = data.cohort.unit, data.cohort.arm[np.unique(rows.owner)]
     fewest = np.unique(arm, return_counts=True)[1].min()
@@ -151,14 +157,14 @@ def _enough_clusters(data: RepeatedData[GeeSettings], rows: LongTable, test: Sta
     code, assumption = "too-few-clusters", f"There are enough {unit}s to show how they vary"
     if test.tested.df is None:
         is_few = fewest < FEW_CLUSTERS
-        return Checked.of(code, assumption, found, "doubtful" if is_few else "consistent")
+        return checked(code, assumption, found, "doubtful" if is_few else "consistent")
     df = float(test.tested.df.min())
     if df >= _FEW_DF:
-        return Checked.of(
+        return checked(
             code, assumption, found, "allowed-for" if fewest < FEW_CLUSTERS else "consistent"
         )
     warning = (
         f"The test has only {df:.1f} degrees of freedom, as it rests on a few {unit}s. Its level "
         "is then only approximate, and its interval is wide."
     )
-    return Checked.of(code, assumption, f"{found} The test has {df:.1f} df.", "doubtful", warning)
+    return checked(code, assumption, f"{found} The test has {df:.1f} df.", "doubtful", warning)

@@ -20,7 +20,7 @@ def overcount_of(calendar: Calendar, covariance: str) -> Overcount | None:
         'With covariance = "proportional", the information fraction counts everyone in full from '
         f"entry, although only {due:.0%} of their visits are due.",
         'Set monitoring.covariance to "observed", which follows the visits.',
-        _NEARLY_ALL,
+        _NEARLY_ALL if calendar.accrual.began_together else inf,
     )
 
 

@@ -12,6 +12,7 @@ from interlook.errors import DataError, TooFewData, first_sentence
 from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.checks import rows_and_findings
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.mmrm.assumptions import mmrm_checks
@@ -26,7 +27,6 @@ from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.least_squares import is_constant
 from interlook.methods.records import is_numeric
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
-from interlook.methods.repeated.assumptions import findings_of
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit
 from interlook.methods.repeated.data import (
@@ -254,12 +254,12 @@ class MmrmEstimation(Estimation[MmrmResult]):
                 estimates[ALL_VISITS_OF_COMPLETERS] = data.refit_to_completers(
                     results[PRIMARY].model
                 )
-        checks = list(mmrm_checks(data, tested.model))
+        assumptions, doubts = rows_and_findings(mmrm_checks(data, tested.model))
         return Description(
             estimates=estimates,
             findings=(
                 *tested.findings,
-                *findings_of(checks),
+                *doubts,
                 *data.one_difference_findings(),
                 *left_out,
             ),
@@ -267,7 +267,7 @@ class MmrmEstimation(Estimation[MmrmResult]):
             follow_up=data.follow_up,
             groups=data.cohort.arms,
             contrasts=tested.arms.contrasts(tested.model),
-            assumptions=tuple(checked.check for checked in checks),
+            assumptions=assumptions,
         )
 
 

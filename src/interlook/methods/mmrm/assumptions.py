@@ -7,15 +7,20 @@ import numpy as np
 from scipy.special import chdtr, chdtrc
 
 from interlook.errors import DataError
+from interlook.findings import Finding
+from interlook.methods.common.checks import (
+    DOUBTFUL,
+    Said,
+    p_in_words,
+    smallest,
+    verdict_of,
+)
 from interlook.methods.mmrm.model import UNDERSTATED, MixedModel
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.assumptions import (
-    IN_DOUBT,
-    Checked,
     Dropout,
     ModelChecks,
-    p_in_words,
-    verdict_of,
+    checked,
 )
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.linearised import Linearised
@@ -26,12 +31,14 @@ from interlook.methods.settings import MmrmSettings
 _OTHER_SE, _OTHER_ESTIMATE = 0.05, 0.25
 
 
-def mmrm_checks(data: RepeatedData[MmrmSettings], model: MixedModel) -> Iterator[Checked]:
+def mmrm_checks(data: RepeatedData[MmrmSettings], model: MixedModel) -> Iterator[Said]:
     checks, covariance = ModelChecks(data, _linearised(model)), _same_covariance(model)
-    yield covariance
-    yield _standard_error(model)
+    yield from covariance
+    yield from _standard_error(model)
     if len(data.visits.labels) > 1:
-        yield _missing_at_random(model, checks.dropout, is_warned=bool(covariance.finding))
+        yield from _missing_at_random(
+            model, checks.dropout, is_warned=any(isinstance(said, Finding) for said in covariance)
+        )
     yield from checks.of_the_mean()
 
 
@@ -52,12 +59,12 @@ def _linearised(model: MixedModel) -> Linearised:
     )
 
 
-def _same_covariance(model: MixedModel) -> Checked:
+def _same_covariance(model: MixedModel) -> list[Said]:
     code, assumption = "covariance-differs-by-arm", "The outcome varies alike in every arm"
     if model.specification.settings.covariance_by_arm:
-        return Checked.of(code, assumption, "Each arm has its own covariance.", "allowed-for")
+        return checked(code, assumption, "Each arm has its own covariance.", "allowed-for")
     p_value, warning = _same_spread_p_value(model), ""
-    if p_value < IN_DOUBT and (consequence := _with_own_covariances(model)):
+    if p_value < DOUBTFUL and (consequence := _with_own_covariances(model)):
         warning = (
             f"The outcome varies more in one arm than in another ({p_in_words(p_value)}), and the "
             "model has one covariance for all. The test can then reject far too often, above all "
@@ -66,7 +73,7 @@ def _same_covariance(model: MixedModel) -> Checked:
             "best chosen before any result is seen."
         )
     found = f"Test of the spread of the arms' residuals: {p_in_words(p_value)}."
-    return Checked.of(code, assumption, found, verdict_of(p_value), warning)
+    return checked(code, assumption, found, verdict_of(p_value), warning)
 
 
 def _same_spread_p_value(model: MixedModel) -> float:
@@ -80,7 +87,7 @@ def _same_spread_p_value(model: MixedModel) -> float:
     overall = chdtr(seen.sum(axis=1), np.vecdot(reml.pull, reml.residuals).clip(0))
     there = seen[:, last]
     tested = chdtr(1, reml.pull[there, last] ** 2 / reml.inverses[patterns.of[there], last, last])
-    return min(2 * _equal_means(overall, arm), 2 * _equal_means(tested, arm[there]), 1.0)
+    return smallest([_equal_means(overall, arm), _equal_means(tested, arm[there])])
 
 
 def _equal_means(values: Floats, arm: Integers) -> float:
@@ -106,10 +113,10 @@ def _with_own_covariances(model: MixedModel) -> str:
     return "Each arm's own cannot be estimated from these data."
 
 
-def _standard_error(model: MixedModel) -> Checked:
+def _standard_error(model: MixedModel) -> list[Said]:
     """The fit's own findings have the warning."""
     ratio = float((model.robust_se / model.effects.se).max())
-    return Checked.of(
+    return checked(
         "robust-se-larger",
         "The fitted covariance gives the right standard error",
         f"A robust standard error would be {ratio:.2f} times the model's.",
@@ -117,14 +124,14 @@ def _standard_error(model: MixedModel) -> Checked:
     )
 
 
-def _missing_at_random(model: MixedModel, dropout: Dropout, *, is_warned: bool) -> Checked:
+def _missing_at_random(model: MixedModel, dropout: Dropout, *, is_warned: bool) -> list[Said]:
     """The estimate allows for dropout that follows the outcomes. Its usual variance does not."""
     code, assumption = "dropout-follows-outcomes", "Missed visits depend only on what is on file"
     if not dropout.follows_outcomes:
-        return Checked.of(code, assumption, dropout.found, dropout.verdict)
+        return checked(code, assumption, dropout.found, dropout.verdict)
     ratio = float((model.observed_se / model.effects.se).max())
     if ratio <= 1 + _OTHER_SE:
-        return Checked.of(code, assumption, dropout.found, "allowed-for")
+        return checked(code, assumption, dropout.found, "allowed-for")
     found = (
         f"{dropout.found} The estimate allows for that, but a standard error that did would be "
         f"{ratio - 1:.0%} larger."
@@ -132,4 +139,4 @@ def _missing_at_random(model: MixedModel, dropout: Dropout, *, is_warned: bool) 
     warning = ""
     if not is_warned and ratio <= UNDERSTATED:  # Beyond that, the fit's own findings say so.
         warning = f"{found} observed_information = true gives that one."
-    return Checked.of(code, assumption, found, "doubtful", warning)
+    return checked(code, assumption, found, "doubtful", warning)

@@ -12,9 +12,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from interlook.errors import quoted
-from interlook.findings import Finding, Severity
+from interlook.findings import AssumptionCheck, Finding, Severity
+from interlook.methods.cohort import Cohort
 from interlook.methods.common.allocation import Allocation
-from interlook.methods.common.strata import Strata
+from interlook.methods.common.checks import Said
+from interlook.methods.common.strata import Strata, allocation_check
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.repeated.data import WITHIN_STRATA, RepeatedData
@@ -53,7 +55,7 @@ def allocation_findings(data: RepeatedData[Any]) -> list[Finding]:
     """An imbalance that may be chance is only a remark."""
     if not data.specification.added:
         return []
-    is_clear = any(allocation.differs() for allocation, _ in _pairs(Strata.in_cohort(data.cohort)))
+    is_clear = _differs_beyond_chance(data.cohort)
     text = (
         f"The arms' shares differ {'' if is_clear else 'somewhat '}between the strata of "
         f"{quoted(data.cohort.strata)}, which the plan's formula does not fully allow for. So that "
@@ -62,6 +64,21 @@ def allocation_findings(data: RepeatedData[Any]) -> list[Finding]:
     )
     severity: Severity = "warning" if is_clear else "remark"
     return [Finding("strata-added-to-model", text, severity, columns=data.cohort.strata)]
+
+
+def allocation_checks(data: RepeatedData[Any]) -> Iterator[Said]:
+    """Ratios that differ and need no further terms are allowed for by the plan's own."""
+    cohort = data.cohort
+    if cohort.strata and cohort.arm_column:
+        is_within = data.specification.added or _differs_beyond_chance(cohort)
+        for said in allocation_check(cohort, cohort.arms[1:] if is_within else ()):
+            # The fit's own finding says what was done.
+            if isinstance(said, AssumptionCheck) or said.code != "allocation-by-stratum":
+                yield said
+
+
+def _differs_beyond_chance(cohort: Cohort) -> bool:
+    return any(allocation.differs() for allocation, _ in _pairs(Strata.in_cohort(cohort)))
 
 
 def _pairs(strata: Strata) -> Iterator[tuple[Allocation, Flags]]:

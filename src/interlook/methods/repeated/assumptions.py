@@ -1,6 +1,6 @@
 """What `gee` and `mmrm` both assume: of the mean over the visits, of time, and of dropout."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,47 +9,36 @@ import numpy as np
 from scipy.special import chdtrc
 
 from interlook.findings import AssumptionCheck, Finding, Verdict
+from interlook.methods.common.checks import (
+    ALARMING,
+    DOUBTFUL,
+    Said,
+    p_in_words,
+    smallest,
+    verdict_of,
+)
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.repeated.allocation import allocation_checks
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.linearised import Departure, Linearised
 
-# An assumption is in doubt below this p-value. That is a warning too if allowing for the departure
-# would move the estimate by so many standard errors; or, where no such move can be given, below the
-# stricter p-value.
-IN_DOUBT, MATERIAL, STRONG = 0.01, 0.5, 0.002
+# A doubt is a warning too if allowing for it would move the estimate by so many standard errors.
+MATERIAL = 0.5
 # A treatment whose variance grows so much once time is allowed for is confounded with time.
 _CONFOUNDED = 1.15
 _MOST_VISITS, _LEAST_MISSED = 8, 5
 
 
-class Checked(NamedTuple):
-    """A row of the table of assumptions, and its warning if it could change the advice."""
-
-    check: AssumptionCheck
-    finding: Finding | None = None
-
-    @classmethod
-    def of(
-        cls, code: str, assumption: str, found: str, verdict: Verdict, warning: str = ""
-    ) -> "Checked":
-        finding = Finding(code, warning) if warning else None
-        return cls(AssumptionCheck(code, assumption, found, verdict), finding)
-
-
-def findings_of(checks: Iterable[Checked]) -> list[Finding]:
-    return [checked.finding for checked in checks if checked.finding]
-
-
-def verdict_of(p_value: float) -> Verdict:
-    return "doubtful" if p_value < IN_DOUBT else "consistent"
-
-
-def p_in_words(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{2 + (p_value < 0.1)}f}"
+def checked(
+    code: str, assumption: str, found: str, verdict: Verdict, warning: str = ""
+) -> list[Said]:
+    """A row of the table of assumptions, and its `warning` if it could change the advice."""
+    row = AssumptionCheck(code, assumption, found, verdict)
+    return [row, Finding(code, warning)] if warning else [row]
 
 
 def is_material(departure: Departure) -> bool:
-    return departure.least_p_value < IN_DOUBT and departure.shift > MATERIAL
+    return departure.least_p_value < DOUBTFUL and departure.shift > MATERIAL
 
 
 def move_in_words(departure: Departure) -> str:
@@ -74,7 +63,7 @@ class Dropout(NamedTuple):
 
     @property
     def follows_outcomes(self) -> bool:
-        return self.p_value is not None and self.p_value < IN_DOUBT
+        return self.p_value is not None and self.p_value < DOUBTFUL
 
     @property
     def verdict(self) -> Verdict:
@@ -102,10 +91,12 @@ class ModelChecks:
     data: RepeatedData[Any]
     fit: Linearised
 
-    def of_the_mean(self) -> Iterator[Checked]:
-        has_visits = self.data.visits.days is not None and np.ptp(self.fit.rows.position)
-        checks = [self._shape() if has_visits else None, self._trend(), self._steady_effect()]
-        return (checked for checked in checks if checked)
+    def of_the_mean(self) -> Iterator[Said]:
+        yield from allocation_checks(self.data)
+        if self.data.visits.days is not None and np.ptp(self.fit.rows.position):
+            yield from self._shape()
+        yield from self._trend()
+        yield from self._steady_effect()
 
     @cached_property
     def dropout(self) -> Dropout:
@@ -140,7 +131,7 @@ class ModelChecks:
     def _has_arms(self) -> bool:
         return self.data.cohort.arm_column in self.data.settings.roles
 
-    def _shape(self) -> Checked:
+    def _shape(self) -> list[Said]:
         """Against a mean for each arm at each visit."""
         visits, tested = self._visits()
         if self.data.settings.test_at:
@@ -152,8 +143,8 @@ class ModelChecks:
             effect = (level.extended if level else self.fit).with_terms(self.by_arm(visits))
         code, assumption = "shape-over-visits", "The formula fits the means over the visits"
         if not (tests := [departure.p_value for departure in (level, effect) if departure]):
-            return Checked.of(code, assumption, "Each visit has means of its own.", "allowed-for")
-        p_value = min(min(tests) * len(tests), 1.0)
+            return checked(code, assumption, "Each visit has means of its own.", "allowed-for")
+        p_value = smallest(tests)
         warning = ""
         if level and is_material(level):
             p_value = level.least_p_value
@@ -162,7 +153,7 @@ class ModelChecks:
                 f"Giving each visit its own {move_in_words(level)}. Read the result beside the "
                 "observed means at each visit."
             )
-        elif effect and effect.p_value < STRONG:
+        elif effect and effect.p_value < ALARMING:
             warning = (
                 "The arms' difference does not change over the visits as the formula says "
                 f"({p_in_words(p_value)}). What is tested is then a blend of the visits that are "
@@ -170,7 +161,7 @@ class ModelChecks:
                 "means at each visit."
             )
         found = f"Test against a mean for each visit: {p_in_words(p_value)}."
-        return Checked.of(code, assumption, found, _doubtful_if(warning, p_value), warning)
+        return checked(code, assumption, found, _doubtful_if(warning, p_value), warning)
 
     def _visits(self) -> tuple[Floats, Floats]:
         """Indicators (N, k) of the visits, or runs of many; and their weights (k,) in test_at."""
@@ -192,10 +183,10 @@ class ModelChecks:
             time = time + data.visits.days[rows.position]
         return (time - time.mean())[:, None] * bool(np.ptp(time))
 
-    def _trend(self) -> Checked | None:
+    def _trend(self) -> list[Said]:
         """A treatment that all clusters take up in turn is confounded with time by design."""
         if (trend := self.fit.with_terms(self._time)) is None:
-            return None
+            return []
         found = (
             f"Test for a trend in the outcome: {p_in_words(trend.p_value)}. Allowing for one "
             f"{move_in_words(trend)}."
@@ -212,25 +203,23 @@ class ModelChecks:
             )
         verdict: Verdict = "doubtful" if warning else "consistent"
         assumption = "No trend over calendar time passes for an effect"
-        return Checked.of("trend-over-time", assumption, found, verdict, warning)
+        return checked("trend-over-time", assumption, found, verdict, warning)
 
-    def _steady_effect(self) -> Checked | None:
+    def _steady_effect(self) -> list[Said]:
         trend = self.fit.with_terms(self._time)
         if not (
             change := (trend.extended if trend else self.fit).with_terms(self.by_arm(self._time))
         ):
-            return None
+            return []
         p_value, warning = change.p_value, ""
-        if p_value < STRONG:
+        if p_value < ALARMING:
             warning = (
                 f"The arms' difference has changed as the trial went on ({p_in_words(p_value)}), "
                 "so the data so far may be a poor guide to those still to come."
             )
         found = f"Test for a trend in the arms' difference: {p_in_words(p_value)}."
         assumption = "The effect is the same early and late in the trial"
-        return Checked.of(
-            "effect-changes-over-time", assumption, found, verdict_of(p_value), warning
-        )
+        return checked("effect-changes-over-time", assumption, found, verdict_of(p_value), warning)
 
 
 def _doubtful_if(warning: str, p_value: float) -> Verdict:
