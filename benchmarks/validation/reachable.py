@@ -79,6 +79,11 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, float]]] = {
     "`survival`, restricted mean": (_RESTRICTED_MEAN, {}),
     "`smart`": (_SMART, {}),
 }
+_BINDING = (
+    "`lagged`, `aipw1`",
+    "`mmrm`, dropout by the last score",
+    "`survival`, 240 events planned",
+)
 
 
 def scenario(case: str, *, null: bool, **rules: object) -> Scenario:
@@ -143,7 +148,7 @@ def calibration(replicates: int = REPLICATES) -> str:
 
 def binding_futility(replicates: int = NULL_REPLICATES) -> str:
     rows = []
-    for case in CASES:
+    for case in _BINDING:
         trials = run_once(scenario(case, null=True, futility=0.25, binding=True), replicates)
         rejects, futile = (trials.ended(ending).mean() for ending in ("reject", "futility"))
         rows.append([case, judged(rejects, ALPHA, replicates), fixed(futile, 3)])

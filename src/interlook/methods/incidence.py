@@ -13,7 +13,7 @@ from interlook.methods.repeated.families import FAMILIES, LINKS
 
 
 @dataclass(frozen=True)
-class Incidence:
+class RiskOrRate:
     """A risk or a rate, by its `family`, with effects that are constant on the `link`'s scale.
 
     Effects are as a plan writes them: a difference, or else a ratio and not its log.
@@ -65,7 +65,7 @@ class Incidence:
         if control:
             actives = [self.active(control, effect) for effect in assumptions.effect]
             planned = _overall(control, actives, assumptions.allocation)
-            for scale in (Incidence(self.family, link) for link in ("identity", "log")):
+            for scale in (RiskOrRate(self.family, link) for link in ("identity", "log")):
                 kept.setdefault(scale, [scale._effect(control, active) for active in actives])
         designs: dict[str, Mapping[str, object] | None] = {}
         for scale, effects in kept.items():

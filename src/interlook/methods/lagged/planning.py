@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.cohort import Cohort
-from interlook.methods.incidence import Incidence
+from interlook.methods.incidence import RiskOrRate
 from interlook.methods.lagged.effects import LINKS
 from interlook.methods.lagged.follow_up import follow_up_of
 from interlook.methods.numerics.arrays import Floats
@@ -100,8 +100,8 @@ def _natural(settings: LaggedSettings, estimate: float) -> float:
     return estimate if settings.effect.endswith("difference") else exp(estimate)
 
 
-def _risk(settings: LaggedSettings) -> Incidence:
-    return Incidence("binomial", LINKS[settings.effect])
+def _risk(settings: LaggedSettings) -> RiskOrRate:
+    return RiskOrRate("binomial", LINKS[settings.effect])
 
 
 def _variances(settings: LaggedSettings, assumptions: DesignAssumptions, effect: float) -> Floats:

@@ -12,7 +12,7 @@ from interlook.errors import PlanError, TooFewData
 from interlook.formula_names import formula_of
 from interlook.methods.analysis import Options
 from interlook.methods.cohort import Cohort
-from interlook.methods.incidence import Incidence
+from interlook.methods.incidence import RiskOrRate
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.numerics.least_squares import is_constant
@@ -97,11 +97,11 @@ def pooled(
 
 def planned_incidence(
     settings: RepeatedSettings, assumptions: DesignAssumptions
-) -> Incidence | None:
+) -> RiskOrRate | None:
     """None unless the variance follows from a risk or a rate, and the design gives that."""
     if settings.family not in ("binomial", "poisson"):
         return None
-    incidence = Incidence(settings.family, settings.link_name)
+    incidence = RiskOrRate(settings.family, settings.link_name)
     return incidence if _compares_arms(settings) and incidence.planned(assumptions) else None
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.incidence import Incidence
+from interlook.methods.incidence import RiskOrRate
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.families import LINKS
 from interlook.schemas.plan.design import Assumptions
@@ -33,7 +33,7 @@ def outcomes_of(family: str, mean: Floats | float, normal: Floats, dispersion: f
 class AsDesigned:
     """What [simulation] takes by default from a design that gives the control's risk or rate."""
 
-    incidence: Incidence
+    incidence: RiskOrRate
     design: Assumptions
 
     def intercept(self, offsets: Floats) -> float:
