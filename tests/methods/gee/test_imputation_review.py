@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import interlook
 from benchmarks.validation.dropout import Curved, Dropout, scenario
+from benchmarks.validation.runs import changed
 from interlook import DataError, PlanError
 from interlook.methods.gee.dropout_weights import Dropouts
 from interlook.methods.imputation.fixed import Design
@@ -127,7 +128,7 @@ def test_a_thin_visit_is_imputed_if_the_test_needs_it_and_has_few_degrees_of_fre
 
 
 def analysed(draw, **model):
-    each = scenario(draw, "regression", 5, **model)
+    each = changed(scenario(draw, "regression", 5, **model), "imputation", auxiliary=("pre",))
     spec, (trial, _) = compile_protocol(each.plan).primary.spec, each.trial(1, 0)
     data = prepare(replace(spec, cross_check=False), Cutter(each.plan)(trial, trial.cutoffs[-1]))
     return analyse(impute(data))

@@ -47,15 +47,23 @@ def test_a_curve_gives_no_effect_where_a_line_would(shape, method, monkeypatch):
         assert abs(z_of(draw, method)) > 3
 
 
-def test_a_straight_line_is_seldom_taken_for_a_curve():
-    rng, found = np.random.default_rng(1), 0
-    for _ in range(400):
-        x = rng.normal(size=100)
-        y = np.where(rng.random(100) < 0.7, x + rng.normal(size=100) * np.exp(x / 3), np.nan)
-        names, kinds, arm = ["x", "y"], ["continuous"] * 2, np.arange(100) % 2
-        table = Incomplete(np.c_[x, y], names, names, kinds, arm, ["a", "b"], [None, 0])
-        found += bool(with_curves(table, "y").knots)
-    assert found <= stats.binom.ppf(0.999, 400, 0.004)
+@pytest.mark.parametrize("kind", ["continuous", "binary", "count"])
+def test_a_line_on_the_outcomes_own_scale_is_seldom_taken_for_a_curve(kind):
+    rng, names, arm = np.random.default_rng(1), ["x", "y"], np.arange(300) % 2
+
+    def is_curved(shape):
+        line = shape(x := rng.normal(size=300))
+        y = {
+            "continuous": line + rng.normal(size=300) * np.exp(x / 3),
+            "binary": rng.logistic(size=300) < 2 * line,
+            "count": rng.poisson(np.exp(line.clip(max=3))),
+        }[kind]
+        values = np.c_[x, np.where(rng.random(300) < 0.7, y, np.nan)]
+        table = Incomplete(values, names, names, ["continuous", kind], arm, "ab", [None, 0])
+        return bool(with_curves(table, "y").knots)
+
+    assert sum(is_curved(np.positive) for _ in range(150)) <= stats.binom.ppf(0.999, 150, 0.004)
+    assert is_curved(lambda x: 2 * np.abs(x) - 1.5)
 
 
 def test_the_spline_terms_span_scipys_natural_cubic_splines():

@@ -160,7 +160,9 @@ class Dropouts:
         scores = np.zeros((n, len(design)))
         np.add.at(scores, self.at_risk[0], (design * (self.left - chance)).T)
         centred = influence - influence.mean(axis=0)
-        slopes, _, rank, _ = np.linalg.lstsq(scores, centred, rcond=1e-6)
-        if 5 * rank > n:
+        # Not the scores' own products, which vanish at a visit where nobody leaves.
+        information = (design * chance * (1 - chance)) @ design.T + np.eye(len(design))
+        if 5 * len(design) > n:
             return centred
-        return np.asarray((centred - scores @ slopes) * np.sqrt(n / (n - rank)))
+        rest = centred - scores @ np.linalg.solve(information, scores.T @ centred)
+        return np.asarray(rest * np.sqrt(n / (n - len(design))))

@@ -7,9 +7,9 @@ Splines for every predictor would cost precision, so a variable gets them only o
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, expit
 
-from interlook.methods.imputation.table import Incomplete
+from interlook.methods.imputation.table import Incomplete, Kind
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 # A curve is plain below the first p-value. Below the second it counts only if the variable may bear
@@ -20,6 +20,7 @@ FEWEST_ROWS, _FEWEST_VALUES = 20, 5
 _ROWS_FOR_A_KNOT = (40, 120, 700, 1500, 5000)
 # In standard deviations. Beyond this a few rows would decide the test.
 _FARTHEST = 2.5
+_SCORING_STEPS = 8
 
 
 def with_curves(table: Incomplete, outcome: str) -> Incomplete:
@@ -27,7 +28,7 @@ def with_curves(table: Incomplete, outcome: str) -> Incomplete:
     knots: dict[int, dict[int, Floats]] = {}
     for pairs in candidates(table, outcome).values():
         y, x = (table.values[:, list(columns)].T for columns in zip(*pairs, strict=True))
-        if not _needs_a_spline(y, x, table.group):
+        if not _needs_a_spline(y, x, table.group, table.kinds[pairs[0][0]]):
             continue
         for target, predictor in pairs:
             values = table.values[~np.isnan(table.values[:, target]), predictor]
@@ -82,9 +83,11 @@ def uncorrelated_spline_terms(values: Floats, knots: Floats) -> Floats:
     return np.linalg.qr(terms.mT)[0].mT[..., 2:, :]
 
 
-def _needs_a_spline(y: Floats, x: Floats, group: Integers) -> bool:
+def _needs_a_spline(y: Floats, x: Floats, group: Integers, kind: Kind) -> bool:
     """For P outcomes `y` and their predictors `x`, both (P, n) with NaN at the gaps."""
-    chance = _chance_if_straight(y, x, group)
+    chance = _chance_if_straight(y, x, group, "continuous")
+    if chance < _LIKELY and kind != "continuous":  # These models bend a little of themselves.
+        chance = max(chance, _chance_if_straight(y, x, group, kind))
     return chance < _PLAIN or (chance < _LIKELY and _chance_if_unrelated(y, x, group) < _RELATED)
 
 
@@ -106,21 +109,39 @@ def _score_statistic(scores: Floats) -> Floats:
     return np.asarray((total * np.linalg.solve(variance, total)).sum(axis=(-2, -1)))
 
 
-def _chance_if_straight(y: Floats, x: Floats, group: Integers) -> float:
+def _chance_if_straight(y: Floats, x: Floats, group: Integers, kind: Kind) -> float:
     """The p-value of a square and a cube, beyond each arm's own line: at any visit, or over all.
 
-    The score test has a sandwich variance, as outcomes often vary more at one end.
+    The line is in the log odds of a binary outcome, and in the log of a skewed one's mean. The
+    score test has a sandwich variance, as outcomes often vary more at one end.
     """
     both = ~(np.isnan(y) | np.isnan(x))
     both &= both.sum(axis=1, keepdims=True) >= FEWEST_ROWS
     x = _standardised(x, both)
     near = x.clip(-_FARTHEST, _FARTHEST)
-    columns = np.stack([_standardised(y, both), near * near, near * near * near])
-    outcome, *powers = _beyond_a_line(columns, x, both, group)
-    scores = np.stack(powers, axis=1) * outcome[:, None]  # (pairs, 2, n)
+    residual, weights = _fitted_line(np.where(both, y, 0.0), x, both, group, kind)
+    powers = _beyond_a_line(np.stack([near * near, near * near * near]), x, weights, group)
+    scores = (powers * residual).swapaxes(0, 1)  # (pairs, 2, n)
     scores = np.concatenate([scores.sum(axis=0, keepdims=True), scores])
     overall, *each = chdtrc(2, _score_statistic(scores))
     return float(min(2 * overall, 2 * len(each) * min(each)) if each[1:] else overall)
+
+
+def _fitted_line(
+    y: Floats, x: Floats, counted: Flags, group: Integers, kind: Kind
+) -> tuple[Floats, Floats]:
+    """The residuals (P, n) from each group's line on the `kind`'s own scale, and the weights."""
+    if kind == "continuous":
+        return _beyond_a_line(_standardised(y, counted), x, counted * 1.0, group), counted * 1.0
+    if kind != "binary":
+        y = y / (y.sum(axis=1) / counted.sum(axis=1).clip(1)).clip(1e-300)[:, None]
+    line = np.zeros(y.shape)
+    for _ in range(_SCORING_STEPS):
+        mean = expit(line) if kind == "binary" else np.exp(line)
+        slope = mean * (1 - mean) if kind == "binary" else mean
+        working = line + (y - mean) / slope
+        line = (working - _beyond_a_line(working, x, slope * counted, group)).clip(-12.0, 12.0)
+    return (y - mean) * counted, slope * counted
 
 
 def _standardised(values: Floats, counted: Flags) -> Floats:
@@ -130,13 +151,13 @@ def _standardised(values: Floats, counted: Flags) -> Floats:
     return centred / np.sqrt(np.vecdot(centred, centred)[:, None] / counts).clip(1e-300)
 
 
-def _beyond_a_line(columns: Floats, x: Floats, counted: Flags, group: Integers) -> Floats:
-    """The residuals of `columns` (c, P, n) from each group's line in `x` (P, n)."""
+def _beyond_a_line(columns: Floats, x: Floats, weights: Floats, group: Integers) -> Floats:
+    """The residuals of `columns` (…, P, n) from each group's weighted line in `x` (P, n)."""
     members = (group[:, None] == np.unique(group)) * 1.0
 
     def within(values: Floats) -> Floats:
-        return values @ members @ members.T
+        return (values * weights) @ members @ members.T
 
-    counts = within(counted * 1.0).clip(1)
-    x, columns = ((values - within(values) / counts) * counted for values in (x, columns))
-    return columns - x * within(columns * x) / within(x * x).clip(1e-9)
+    total = within(np.ones(1)).clip(1e-9)
+    x, columns = (values - within(values) / total for values in (x, columns))
+    return (columns - x * within(columns * x) / within(x * x).clip(1e-9)) * (weights > 0)
