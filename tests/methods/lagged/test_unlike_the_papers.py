@@ -187,3 +187,14 @@ def test_odds_that_are_not_proportional_are_pointed_out(spread, warns):
 def test_only_an_ordinal_outcome_takes_an_ordinal_fit():
     with pytest.raises(interlook.PlanError, match="only proportional-odds uses"):
         analysed(drawn(), ordinal_fit="likelihood")
+
+
+@pytest.mark.parametrize(("lost", "warns"), [(0.0, False), (0.4, True)])
+def test_the_planned_end_of_follow_up_is_no_loss_but_an_earlier_one_is(lost, warns):
+    subjects, rng = drawn(), np.random.default_rng(3)
+    stay = np.where(rng.random(600) < lost, rng.integers(1, 40, 600), 60)
+    time = np.ceil(rng.exponential(150, 600))
+    subjects["end"], subjects["censored"] = subjects["entry"] + np.minimum(time, stay), time > stay
+    keys = {"control": "control", "event_date": "end", "censored": "censored"}
+    result = interlook.survival(subjects.astype({"censored": int}), cutoff=250, **keys)
+    assert any("are lost or overdue" in warning for warning in result.warnings) == warns

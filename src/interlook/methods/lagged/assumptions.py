@@ -84,7 +84,7 @@ def loss_check(cohort: Cohort, losses: EventTimes, among: Flags, what: str) -> I
         text = f"The arms lose participants at different rates. {found} {consequence}"
         yield Finding("unequal-loss", text)
     elif (lost[shares > _MANY_LOST] >= _FEWEST_FOLLOWED).any():
-        text = f"Over {_MANY_LOST:.0%} of an arm are lost. {found} {consequence}"
+        text = f"Over {_MANY_LOST:.0%} of an arm are lost or overdue. {found} {consequence}"
         yield Finding("heavy-loss", text)
 
 

@@ -84,8 +84,8 @@ def proportional_odds_check(
         found += "." if p_value is None else f" ({p_in_words(p_value)})."
     if fits is not None:
         found += (
-            f" By ipw, the paper's fit gives {np.exp(fits[0]):.2f}, and ordinal logistic "
-            f"regression {np.exp(fits[1]):.2f}."
+            f" By ipw, averaging over the cutpoints gives {np.exp(fits[0]):.2f}, and ordinal "
+            f"logistic regression {np.exp(fits[1]):.2f}."
         )
     if not (disagree or (p_value is not None and p_value < DOUBTFUL)):
         verdict: Verdict = "unknown" if p_value is None else "consistent"
@@ -94,7 +94,7 @@ def proportional_odds_check(
     yield AssumptionCheck("proportional-odds", _ASSUMPTION, found, "doubtful")
     tested = "ordinal logistic regression"
     if pair.settings.ordinal_fit == "paper" and estimator != "complete":
-        tested = 'the paper\'s fit; ordinal_fit = "likelihood" would test the other'
+        tested = 'the average; if the protocol names the regression, set ordinal_fit = "likelihood"'
     yield Finding(
         "non-proportional-odds",
         f"The odds on {arm} and {arms[0]} do not look proportional. {found} The test is of "

@@ -124,11 +124,12 @@ def _allocation_differs(
 
 
 def completers_errors(pairs: Mapping[str, ArmPair]) -> dict[str, float]:
-    """Each arm's standard error from the completers alone, with the same baseline adjustment."""
+    """Each arm's standard error from the completers alone, adjusted for baseline if that helps."""
     errors = {}
     for arm, pair in pairs.items():
         with suppress(DataError):
-            errors[arm] = aipw1(pair.completers()).variance ** 0.5
+            completers = pair.completers()
+            errors[arm] = min(fit(completers).variance for fit in (ipw, aipw1)) ** 0.5
     return errors
 
 

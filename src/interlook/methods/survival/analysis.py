@@ -35,7 +35,6 @@ from interlook.methods.lagged.assumptions import (
     entry_check,
     full_follow_up_check,
     loss_check,
-    losses_of,
 )
 from interlook.methods.lagged.estimators import ArmPair, completers_errors, differing_allocations
 from interlook.methods.lagged.follow_up import FollowUp
@@ -49,6 +48,7 @@ from interlook.methods.survival.adjustment import outlier_findings, winsorised
 from interlook.methods.survival.diagnostics import (
     few_events_findings,
     follow_up_findings,
+    lost_to_follow_up,
     non_proportional_findings,
     proportional_hazards_check,
     proportional_hazards_test,
@@ -200,12 +200,13 @@ class SurvivalEstimation(Estimation[LargestZ]):
     def _checks(self) -> Iterator[Said]:
         data, cohort = self.data, self.data.cohort
         yield from allocation_check(cohort, self._by_own_ratios)
-        if data.to_horizon:
-            yield from full_follow_up_check(cohort, data.to_horizon)
-            among, losses = data.to_horizon.due, losses_of(data.to_horizon, np.inf)
+        lost = lost_to_follow_up(cohort, data.times)
+        if to_horizon := data.to_horizon:
+            yield from full_follow_up_check(cohort, to_horizon)
+            among = to_horizon.due
+            losses = EventTimes(to_horizon.time, lost & ~to_horizon.known).among(among)
         else:
             yield proportional_hazards_check(self._proportionality)
-            lost = Forecast(cohort, data.times, data.options.seed).lost
             among, losses = np.ones_like(lost), EventTimes(data.times.time, lost)
         yield from loss_check(cohort, losses, among, "Lost, left or died without the event")
         yield from covariate_check(cohort, self._comparisons)

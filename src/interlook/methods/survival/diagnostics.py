@@ -13,11 +13,14 @@ from interlook.methods.common.checks import p_in_words, verdict_of
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.kaplan_meier import KaplanMeier
 from interlook.methods.common.strata import Strata
+from interlook.methods.numerics.arrays import Flags
 from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.survival.risk_sets import EventTable
 
 _FEWEST_EVENTS = 20
 _FAR_FROM_PROPORTIONAL = 0.01
+# The quantile that is the longest follow-up; and the least and most of that which makes a loss.
+_LONGEST, _FAR_SHORT = 0.95, (0.2, 0.5)
 
 
 def proportional_hazards_test(table: EventTable, times: EventTimes) -> dict[str, Any] | None:
@@ -97,6 +100,20 @@ def follow_up_findings(
                 "snapshot is as recent as the cutoff.",
             )
         )
+
+
+def lost_to_follow_up(cohort: Cohort, times: EventTimes) -> Flags:
+    """(n,) whose follow-up ended without the event, and far short of what it could have been.
+
+    Follow-up may have a planned end, and a last contact lags by up to a visit interval. So nobody
+    could have been followed for longer than nearly all were, and the usual shortfall is no loss.
+    """
+    followed = times.time.clip(0)
+    longest = np.quantile(followed, _LONGEST)
+    shortfall = np.minimum(elapsed(cohort.cutoff, cohort.entry), longest) - followed
+    is_open = ~times.event & ~cohort.timeline.completed
+    usual = np.median(shortfall[is_open]) if is_open.any() else 0.0
+    return is_open & (shortfall > np.clip(3 * usual, *(share * longest for share in _FAR_SHORT)))
 
 
 def strata_findings(strata: Strata, times: EventTimes) -> Iterator[Finding]:

@@ -9,11 +9,13 @@ from interlook.report.sections.methods.against_control import Effects
 
 
 def error_ratios(effects: Effects) -> dict[str, float]:
-    """Each estimator's standard error over that of the completers with the same baseline terms.
+    """Each estimator's standard error over that of the best analysis of the completers.
 
     With several arms it is their mean. There are none if the completers are too few.
     """
-    reference: Mapping[str, float] = effects.context.latest.analysis.details["completers_se"]
+    reference: Mapping[str, float] = effects.context.latest.analysis.details.get(
+        "completers_se", {}
+    )
     if not (arms := [arm for arm in effects.primary if arm in reference]):
         return {}
     return {
@@ -29,13 +31,12 @@ def gain_table(effects: Effects, *, is_adjusted: bool) -> list[Block]:
         for name, ratio in error_ratios(effects).items()
         if name != "complete"
     ]
-    caption = "Change from the analysis of completers"
+    caption = "Change from the best analysis of completers"
     note = "Information is 1 / variance. A gain can be negative, as both variances are estimates."
     if is_adjusted:
-        caption += " with baseline adjustment"
         note += (
-            " The completers get the adjustment for baseline data too, so its gain is not counted "
-            "here, and an estimator without it may show a loss."
+            " The completers are adjusted for baseline data where that helps, so its gain is not "
+            "counted here, and an estimator without it may show a loss."
         )
     header = ["Estimator", "Standard error", "Information"]
     return [Table(caption, header, rows, note)] if rows else []
