@@ -7,21 +7,18 @@ ignores expiry, so that an archive still verifies years later; whom to trust is 
 import asyncio
 import io
 import logging
-import ssl
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC
 from functools import partial
 
-from asn1crypto import cms, keys, tsp, x509
+from asn1crypto import cms, keys, x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.x509 import InvalidVersion, load_der_x509_certificate
 
 from interlook.archive.keys import Identity, Signer, Stamp, throwaway_identity
-from interlook.errors import PassingError
 from interlook.event_loop import outside_event_loop
 
 with warnings.catch_warnings(action="ignore"):  # pyHanko imports algorithms that are deprecated.
@@ -63,20 +60,18 @@ def sign_pdf(pdf: bytes, identity: Identity) -> bytes:
     )
     signed = io.BytesIO()
     writer = IncrementalPdfFileWriter(io.BytesIO(pdf))
-    with _timestamper(identity) as timestamper:
-        signer = _signer(identity)
-        outside_event_loop(
-            lambda: signers.sign_pdf(writer, metadata, signer, timestamper, output=signed)
-        )
+    signer, timestamper = _signer(identity), _timestamper(identity)
+    outside_event_loop(
+        lambda: signers.sign_pdf(writer, metadata, signer, timestamper, output=signed)
+    )
     return signed.getvalue()
 
 
 def sign_detached(content: bytes, identity: Identity) -> bytes:
-    with _timestamper(identity) as timestamper:
-        signing = _signer(identity).async_sign_general_data(
-            content, "sha256", use_cades=True, timestamper=timestamper
-        )
-        return bytes(outside_event_loop(lambda: asyncio.run(signing)).dump())
+    signing = _signer(identity).async_sign_general_data(
+        content, "sha256", use_cades=True, timestamper=_timestamper(identity)
+    )
+    return bytes(outside_event_loop(lambda: asyncio.run(signing)).dump())
 
 
 def pdf_signer(pdf: bytes) -> Signer | None:
@@ -163,53 +158,12 @@ def _validates_a_sound_time_stamp() -> bool:
     return bool(found and found.stamp and found.stamp.time)
 
 
-@contextmanager
-def _timestamper(identity: Identity) -> Iterator[TimeStamper | None]:
-    """The service sees only a hash of the signature."""
+def _timestamper(identity: Identity) -> TimeStamper | None:
     if identity.timestamp_url is None:
-        yield None
-        return
-    service = _Service(identity.timestamp_url)
-    try:
-        yield service
-    except (OSError, ValueError) as error:
-        if not service.was_asked:
-            raise
-        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-        raise PassingError(
-            f"The time-stamp service gave no valid answer, so nothing was filed: {cause}. Check "
-            "--timestamp-url, and any HTTPS_PROXY or SSL_CERT_FILE; then run the same command "
-            "again."
-        ) from None
+        return None
+    from interlook.archive.time_stamps import TimeStampService  # Only this needs httpx.
 
-
-class _Service(TimeStamper):
-    """pyHanko's own client ignores the proxy settings. No error gives the address."""
-
-    def __init__(self, url: str) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
-        self.url, self.was_asked = url, False
-
-    async def async_request_tsa_response(self, req: tsp.TimeStampReq) -> tsp.TimeStampResp:
-        import httpx
-
-        self.was_asked = True
-        headers = {"Content-Type": "application/timestamp-query"}
-        try:
-            # This context trusts the system's certificates, or those of SSL_CERT_FILE.
-            answer = httpx.post(
-                self.url,
-                content=req.dump(),
-                headers=headers,
-                timeout=20,
-                follow_redirects=True,
-                verify=ssl.create_default_context(),
-            )
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
-            raise OSError(f"{type(error).__name__} {error}") from None
-        if not answer.is_success:
-            raise OSError(f"it answered with the status {answer.status_code}")
-        return tsp.TimeStampResp.load(answer.content)
+    return TimeStampService(identity.timestamp_url)
 
 
 def _offline() -> ValidationContext:
