@@ -8,7 +8,7 @@ from interlook.archive.ledger import read_ledger
 from interlook.archive.store import Archive
 from interlook.flows.running.memory import Memory
 from interlook.schemas.cutoff import Cutoff
-from interlook.tasks.notify import EVENTS, notify
+from interlook.tasks.notify import EVENTS, Outcome, notify
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Outbox:
             self.memory.save()
 
     def send(self, trial: Path) -> None:
-        """In order, up to the first that fails."""
+        """In order. Later messages wait only while the receiver is down or busy."""
         ledger, untold = trial / layout.LEDGER, self.memory.kept.untold
         if not (self.url and untold and ledger.is_file()):
             return
@@ -32,7 +32,9 @@ class Outbox:
             if (cutoff := untold.get(line.entry.sequence)) is None:
                 continue
             is_news = line.entry.cutoff == cutoff and line.entry.event in EVENTS
-            if is_news and not notify(self.url, line):
+            outcome = notify(self.url, line) if is_news else None
+            if outcome is Outcome.UNREACHABLE:
                 return
-            del untold[line.entry.sequence]
-            self.memory.save()
+            if outcome is not Outcome.FAILED:
+                del untold[line.entry.sequence]
+                self.memory.save()
