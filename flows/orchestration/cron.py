@@ -6,9 +6,9 @@ from itertools import islice
 
 from cronsim import CronSim
 
-from interlook.flows.orchestration.settings import configure_prefect
+from interlook.flows.orchestration.settings import load_prefect
 
-configure_prefect()
+load_prefect()
 
 from prefect.client.schemas.schedules import CronSchedule  # noqa: E402
 from prefect.server.schemas import schedules as server  # noqa: E402

@@ -10,8 +10,9 @@ from datetime import UTC, datetime, timedelta
 from typing import NoReturn
 from uuid import UUID
 
+from interlook.flows.orchestration.configured import require_reachable, with_its_proxy
 from interlook.flows.orchestration.cron import prefect_schedule
-from interlook.flows.orchestration.runs import flow, require_reachable, sealed, unsealed
+from interlook.flows.orchestration.runs import as_flow, run_name, sealed, unsealed
 from interlook.flows.running.schedule import POLL_SECONDS, Health, next_time
 from interlook.flows.running.stopping import pause
 from interlook.progress import progress
@@ -26,19 +27,22 @@ from prefect.exceptions import Abort, ObjectNotFound
 from prefect.flow_engine import run_flow
 from prefect.states import Cancelled, Crashed
 
-_FLOW = "interlook-watch"
+_FLOW, _TITLE = "interlook-watch", "pass over the inbox"
 # If the server has scheduled no run by then, whatever the cause, the watcher asks for one.
 _GRACE = timedelta(seconds=60)
+# The last three come of parsing another answer than the server's, such as a sign-in page.
+_SERVER_FAULTS = (HTTPError, ObjectNotFound, ValueError, TypeError, KeyError)
 
 
 def serve(cycle: Callable[[], None], trial: str, cron: str, health: Health) -> NoReturn:
     deployment = _Deployment(cycle, trial, cron)
-    try:
-        while True:
-            deployment.poll(health)
-            pause(POLL_SECONDS)
-    finally:
-        deployment.suspend()
+    with with_its_proxy():
+        try:
+            while True:
+                deployment.poll(health)
+                pause(POLL_SECONDS)
+        finally:
+            deployment.suspend()
 
 
 class _Deployment:
@@ -47,11 +51,10 @@ class _Deployment:
         self.id: UUID | None = None
         self.is_scheduled, self.overdue = False, datetime.now(UTC)
 
-        @flow(name=_FLOW, persist_result=False)
         def watch_flow() -> None:
             sealed(cycle)
 
-        self.flow = watch_flow
+        self.flow = as_flow(watch_flow, _FLOW, trial, _TITLE)
 
     def poll(self, health: Health) -> None:
         """If the server or the deployment is gone, the next poll makes that again."""
@@ -60,7 +63,7 @@ class _Deployment:
             return
         try:
             run = self._due_run(self.id)
-        except (HTTPError, ObjectNotFound):
+        except _SERVER_FAULTS:
             self.id = run = None
         if run:
             health.attempt(lambda: self._execute(run))
@@ -69,7 +72,7 @@ class _Deployment:
 
     def suspend(self) -> None:
         """Else the server would go on scheduling runs that nobody takes."""
-        with suppress(HTTPError, ObjectNotFound), get_client(sync_client=True) as client:
+        with suppress(*_SERVER_FAULTS), get_client(sync_client=True) as client:
             if self.id:
                 client.pause_deployment(self.id)
 
@@ -81,7 +84,7 @@ class _Deployment:
         with get_client(sync_client=True) as client:
             flow_id = client.create_flow_from_name(_FLOW)
             self.id = client.create_deployment(
-                flow_id, self.trial, schedules=schedules, paused=False
+                flow_id, self.trial, schedules=schedules, tags=[self.trial], paused=False
             )
             own = filters.DeploymentFilter(id=filters.DeploymentFilterId(any_=[self.id]))
             running = client.read_flow_runs(deployment_filter=own, flow_run_filter=_running())
@@ -107,6 +110,7 @@ class _Deployment:
                 self._expect_a_run()
             due = client.get_scheduled_flow_runs_for_deployments([deployment], datetime.now(UTC))
             for late in due[:-1]:
+                client.set_flow_run_name(late.id, run_name(self.trial, _TITLE))
                 client.set_flow_run_state(late.id, Cancelled(message="A later run served for it."))
             return client.read_flow_run(due[-1].id) if due else None
 

@@ -1,23 +1,14 @@
 """A look as a Prefect flow. Importing this imports Prefect."""
 
-from contextvars import ContextVar
+from functools import partial
 
 from interlook.flows.look import Confidential, FiledLook, LookRequest, take_look
-from interlook.flows.orchestration.runs import flow, run_as_task, sealed, unsealed
-
-# Not a parameter of the flow, which Prefect would store.
-_rest: ContextVar[Confidential | None] = ContextVar("rest", default=None)
-
-
-@flow(name="interlook-look", flow_run_name="look at {request.cutoff}", persist_result=False)
-def look_flow(request: LookRequest) -> FiledLook:
-    return sealed(lambda: take_look(request, run_as_task, _rest.get()))
+from interlook.flows.orchestration.runs import run_as_flow, run_as_task
+from interlook.tasks.plan import load_plan
 
 
 def take_look_as_flow(request: LookRequest, rest: Confidential | None = None) -> FiledLook:
-    """Call this inside `orchestration.server()`."""
-    token = _rest.set(rest)
-    try:
-        return unsealed(lambda: look_flow(request))
-    finally:
-        _rest.reset(token)
+    """Call this inside `orchestration.server()`. Prefect sees the request, and not the rest."""
+    trial, title = load_plan(request.plan).plan.trial.id, f"look at {request.cutoff}"
+    work = partial(take_look, request, run_as_task, rest)
+    return run_as_flow("interlook-look", trial, title, work, request=request)

@@ -6,29 +6,30 @@ parameters, and an error crosses Prefect sealed, with a message that reveals not
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from httpx import HTTPError, HTTPStatusError
-
-from interlook.errors import InterlookError, PlanError
+from interlook.errors import InterlookError, PassingError
 from interlook.event_loop import outside_event_loop
-from interlook.flows.orchestration.settings import configure_prefect
+from interlook.flows.orchestration.settings import load_prefect
 from interlook.flows.running.steps import Result, run_directly
+from interlook.progress import progress
 
-configure_prefect()
+load_prefect()
 
-from prefect import flow, get_client, task  # noqa: E402
+from prefect import Flow, flow, settings, tags, task  # noqa: E402
 from prefect.cache_policies import NO_CACHE  # noqa: E402
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings  # noqa: E402
+from prefect.context import TagsContext  # noqa: E402
 
-__all__ = [
-    "configured_url",
-    "flow",
-    "reporting_to",
-    "require_reachable",
-    "run_as_task",
-    "sealed",
-    "unsealed",
-]
+# These are given outright, or the user's defaults would apply: a retry enters a refusal in the
+# ledger twice, and a stored result or a logged line may hold data.
+_RUN_OPTIONS: dict[str, Any] = {
+    "retries": 0,
+    "persist_result": False,
+    "result_serializer": "pickle",
+    "log_prints": False,
+}
+# What suits the user's own server may not suit the temporary one.
+_CLIENT_SETTINGS = (settings.PREFECT_API_REQUEST_TIMEOUT, settings.PREFECT_CLIENT_MAX_RETRIES)
 
 
 class SealedError(Exception):
@@ -59,20 +60,89 @@ def unsealed(work: Callable[[], Result]) -> Result:
     raise error
 
 
+def run_name(trial: str, title: str) -> str:
+    return f"{trial}: {title}"
+
+
+def as_flow(
+    body: Callable[..., None], name: str, trial: str, title: str, task_runner: Any = None
+) -> Flow[..., None]:
+    """A flow whose runs are named by the trial's id and the title."""
+    # Not the user's default storage, which may lie elsewhere or be unknown to this server.
+    storage = settings.get_current_settings().results.local_storage_path
+    made: Flow[..., None] = flow(
+        name=name,
+        flow_run_name=lambda: run_name(trial, title),
+        task_runner=task_runner,
+        result_storage=storage,
+        **_RUN_OPTIONS,
+    )(body)
+    return made
+
+
+def as_task(body: Callable[..., Any], name: str) -> Any:
+    return task(name=name, cache_policy=NO_CACHE, **_RUN_OPTIONS)(body)
+
+
+def run_as_flow(
+    name: str,
+    trial: str,
+    title: str,
+    work: Callable[[], Result],
+    *,
+    request: object = None,
+    task_runner: Any = None,
+) -> Result:
+    """Do the work as a run that is tagged with the trial's id. Call this inside `server()`.
+
+    Prefect stores the `request`. What came of the work stands, even if Prefect cannot record it.
+    """
+    results: list[Result] = []
+    errors: list[Exception] = []
+    users_tags = TagsContext.get().current_tags
+
+    def body(request: Any) -> None:
+        # A task with a tag would ask the server for a concurrency slot before each step.
+        with TagsContext(current_tags=users_tags):
+            try:
+                results.append(sealed(work))
+            except SealedError as envelope:
+                errors.append(envelope.error)
+                raise
+
+    try:
+        with tags(trial):
+            as_flow(body, name, trial, title, task_runner)(request)
+    except SealedError:
+        pass
+    except Exception as fault:
+        if not (results or errors):
+            raise PassingError(
+                f"Prefect could not start the run ({type(fault).__name__}). Check that its server "
+                "still answers, or run with --direct."
+            ) from None
+        progress.warning("Prefect could not record the end of the run (%s).", type(fault).__name__)
+    if errors:
+        raise errors[0]
+    return results[0]
+
+
 def run_as_task(name: str, step: Callable[[], Result], /) -> Result:
     results: list[Result] = []
 
-    @task(name=name, cache_policy=NO_CACHE, persist_result=False)
     def run() -> None:
         results.append(sealed(lambda: run_directly(name, step)))
 
-    unsealed(run)
+    unsealed(as_task(run, name))
     return results[0]
 
 
 @contextmanager
 def reporting_to(url: str) -> Iterator[None]:
-    with temporary_settings({PREFECT_API_URL: url}):
+    """Report to the temporary server at this address."""
+    # It needs no certificates, and Prefect would fail on a file that is missing.
+    own: dict[Any, str] = {settings.PREFECT_API_URL: url, settings.PREFECT_API_SSL_CERT_FILE: ""}
+    with settings.temporary_settings(own, restore_defaults=_CLIENT_SETTINGS):
         try:
             yield
         finally:
@@ -80,20 +150,7 @@ def reporting_to(url: str) -> Iterator[None]:
 
 
 def configured_url() -> str | None:
-    return get_current_settings().api.url
-
-
-def require_reachable() -> None:
-    place = "The Prefect server named by PREFECT_API_URL or your Prefect profile"
-    try:
-        with get_client(sync_client=True) as client:
-            client.read_flows(limit=1)  # Its health check answers without the password.
-    except (HTTPError, RuntimeError) as error:
-        if isinstance(error, HTTPStatusError) and error.response.status_code in (401, 403):
-            raise PlanError(
-                f"{place} refuses the password. Set PREFECT_API_AUTH_STRING to its user:password."
-            ) from None
-        raise PlanError(f"{place} does not answer. Start it, or run with --direct.") from None
+    return settings.get_current_settings().api.url
 
 
 def _flush() -> None:

@@ -3,10 +3,30 @@
 import os
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 
 from interlook import telemetry
+from interlook.errors import PlanError
 from interlook.home import home
+
+
+def load_prefect() -> None:
+    """Import Prefect, which then reads the user's settings."""
+    from pydantic import ValidationError
+
+    configure_prefect()
+    try:
+        import_module("prefect.context")
+    except ValueError as error:
+        cause = "a file of settings cannot be read"
+        if isinstance(error, ValidationError):  # Its own text quotes values, which may be secret.
+            first = error.errors()[0]
+            cause = f"{error.title} {'.'.join(map(str, first['loc']))}: {first['msg']}"
+        raise PlanError(
+            f"Prefect refuses its settings ({cause}). Correct the PREFECT_ variable, the profile "
+            "or prefect.toml, or run with --direct."
+        ) from None
 
 
 def configure_prefect() -> None:

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from interlook.errors import InterlookError, PlanError
-from interlook.flows.orchestration.runs import flow, sealed, unsealed
+from interlook.flows.orchestration.runs import as_task, run_as_flow
 from interlook.flows.orchestration.server import server
 from interlook.flows.orchestration.settings import configure_prefect
 from interlook.flows.running.steps import Result
@@ -14,10 +14,6 @@ from interlook.progress import progress
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario
 from interlook.tasks.replicate import BlockRunner, run_block
-
-# isort: split
-from prefect import task
-from prefect.cache_policies import NO_CACHE
 
 try:
     import distributed
@@ -30,21 +26,15 @@ except ImportError:
 _SECONDS_TO_CONNECT = 20
 
 
-def on_dask(address: str, work: Callable[[BlockRunner], Result]) -> Result:
+def on_dask(address: str, work: Callable[[BlockRunner], Result], trial: str = "trial") -> Result:
     """Dask runs a lost worker's blocks again elsewhere, and their seeds make that harmless."""
-    runner: Any = DaskTaskRunner(address=address)
-    results: list[Result] = []
-
-    @flow(name="interlook-simulate", task_runner=runner, persist_result=False)
-    def simulate_flow() -> None:
-        results.append(sealed(lambda: work(_submit)))
-
+    runner = DaskTaskRunner(address=address)
     with _prepared_cluster(address), server():
-        unsealed(simulate_flow)
-    return results[0]
+        return run_as_flow(
+            "interlook-simulate", trial, "simulation", partial(work, _submit), task_runner=runner
+        )
 
 
-@task(name="Replicates", cache_policy=NO_CACHE, persist_result=False)
 def _block(work: Callable[[], tuple[range, Replicates]]) -> tuple[range, Replicates] | str:
     """A fault of the plan comes back as its message, which Prefect would else store."""
     try:
@@ -56,7 +46,8 @@ def _block(work: Callable[[], tuple[range, Replicates]]) -> tuple[range, Replica
 def _submit(
     scenario: Scenario, seed: int, blocks: Sequence[range]
 ) -> Iterable[tuple[range, Replicates]]:
-    futures: list[Any] = [_block.submit(partial(run_block, scenario, seed, b)) for b in blocks]
+    task = as_task(_block, "Replicates")
+    futures: list[Any] = [task.submit(partial(run_block, scenario, seed, b)) for b in blocks]
     try:
         for future in futures:
             if isinstance(answer := future.result(), str):

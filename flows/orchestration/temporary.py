@@ -6,6 +6,7 @@ It prints its port once it listens, and ends when its standard input does.
 import asyncio
 import gc
 import os
+import shutil
 import socket
 import sys
 import threading
@@ -14,19 +15,27 @@ from pathlib import Path
 
 def main(folder: Path) -> None:
     gc.disable()  # While libraries load.
+    # Here Prefect finds no .env or prefect.toml of the user's, and no path need be put in a URL.
+    os.chdir(folder)
     os.environ.update(
-        PREFECT_HOME=str(folder),
-        PREFECT_SERVER_DATABASE_CONNECTION_URL=f"sqlite+aiosqlite:///{folder / 'prefect.db'}",
+        PREFECT_HOME=".",
+        PREFECT_SERVER_DATABASE_CONNECTION_URL="sqlite+aiosqlite:///prefect.db",
         PREFECT_SERVER_DATABASE_MIGRATE_ON_START="false",
         PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false",
         PREFECT_SERVER_UI_ENABLED="false",
     )
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
-    asyncio.run(_serve())
+    threading.Thread(target=_end_with_the_parent, args=(Path.cwd(),), daemon=True).start()
+    try:
+        asyncio.run(_serve())
+    except Exception as error:  # The parent shows the last line.
+        print(f"{type(error).__name__}: {error}".splitlines()[0], file=sys.stderr, flush=True)
+        os._exit(1)
 
 
-def _end_with_the_parent() -> None:
+def _end_with_the_parent(folder: Path) -> None:
+    """A parent that is killed cannot remove the folder itself."""
     os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
 
 

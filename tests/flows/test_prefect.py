@@ -13,11 +13,24 @@ from pathlib import Path
 import httpx
 import pytest
 
+from interlook.errors import PlanError
 from interlook.examples import DEMO
+from interlook.flows.orchestration.server import _started
+from tests.loopback import serving, sign_in_page
 from tests.small_trial import small_trial
 from tests.support import BIN, free_port, wait_for
 
 LOGIN = ("admin", "made-up")
+# What a user may have set for flows of their own.
+USERS_DEFAULTS = {
+    "PREFECT_FLOWS_DEFAULT_RETRIES": "2",
+    "PREFECT_TASKS_DEFAULT_RETRIES": "2",
+    "PREFECT_TASKS_DEFAULT_PERSIST_RESULT": "true",
+    "PREFECT_RESULTS_PERSIST_BY_DEFAULT": "true",
+    "PREFECT_RESULTS_DEFAULT_SERIALIZER": "json",
+    "PREFECT_RESULTS_DEFAULT_STORAGE_BLOCK": "local-file-system/elsewhere",
+    "PREFECT_LOGGING_LOG_PRINTS": "true",
+}
 
 
 def client_of(url):
@@ -77,8 +90,17 @@ def server(state):
 def test_the_demo_runs_on_a_temporary_server_and_equals_direct_looks(tmp_path, finished_archive):
     dead = f"http://127.0.0.1:{free_port()}"  # A proxy that it must not use for its own server.
     settings = os.environ | {"http_proxy": dead, "no_proxy": "", "NO_PROXY": ""}
+    # Nor may the settings for the user's own server matter, wherever they are kept.
+    (scratch := tmp_path / "t%41x $HOME").mkdir()
+    (scratch / ".env").write_text("PREFECT_SERVER_API_AUTH_STRING=in:file")
+    (profiles := scratch / "profiles.toml").write_text(
+        'active = "own"\n[profiles.own]\nPREFECT_SERVER_API_BASE_PATH = "/elsewhere"\n'
+        "PREFECT_API_REQUEST_TIMEOUT = 0.0001"
+    )
+    settings |= USERS_DEFAULTS | {"TMPDIR": str(scratch), "PREFECT_PROFILES_PATH": str(profiles)}
+    settings |= {"PREFECT_SERVER_API_AUTH_STRING": "a:b", "ALL_PROXY": f"socks4{dead[4:]}"}
     command = [BIN / "interlook", "demo", tmp_path]
-    run = subprocess.run(command, capture_output=True, text=True, env=settings)
+    run = subprocess.run(command, capture_output=True, text=True, env=settings, cwd=scratch)
     assert not list(Path(os.environ["INTERLOOK_HOME"]).rglob("prefect.db"))
     assert run.returncode == 0, run.stderr
     assert "Estimate ..." in run.stderr
@@ -107,17 +129,19 @@ def test_the_schedule_needs_no_server_and_sigterm_ends_a_look_cleanly(processes,
 def test_runs_appear_on_a_configured_server_without_data_or_results(processes, udca, server, state):
     subjects = udca.read().replace("UDCA", "secret-arm")
     udca.write(subjects.assign(stage=subjects["stage"].mask(subjects.index == 0, "secret-value")))
-    refused = look(processes, udca, server)
+    refused = look(processes, udca, server, **USERS_DEFAULTS)
     udca.write(subjects)
-    filed = look(processes, udca, server)
+    filed = look(processes, udca, server, **USERS_DEFAULTS)
 
     assert (refused.code, filed.code) == (3, 0)
+    assert [event for event, _ in udca.events] == ["refused", "look"]
+    assert refused.err.count("Validate ...") == 1
     assert "secret-value" in refused.err
     assert "Traceback" not in refused.err
     runs = listed(server, "flow_runs", sort="START_TIME_DESC", limit=2)
-    assert [(run["name"], run["state_type"]) for run in runs] == [
-        ("look at 1990-12-31", "COMPLETED"),
-        ("look at 1990-12-31", "FAILED"),
+    assert [(run["name"], run["tags"], run["state_type"]) for run in runs] == [
+        ("UDCA-PBC: look at 1990-12-31", ["UDCA-PBC"], "COMPLETED"),
+        ("UDCA-PBC: look at 1990-12-31", ["UDCA-PBC"], "FAILED"),
     ]
     stored = kept_by_prefect(state)
     assert b"The data were refused" in stored
@@ -156,6 +180,29 @@ def test_a_server_that_does_not_answer_is_named(processes, udca):
     assert "--direct" in run.err
 
 
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (sign_in_page, "sign-in page"),
+        (lambda x: sign_in_page(x) if x.path == "/in" else (302, {"Location": "/in"}, b""), "sign"),
+        (lambda _: (200, {}, b'{"user": null}'), "other than Prefect's API"),
+        (lambda _: (404, {}, b""), "status 404"),
+    ],
+)
+def test_what_answers_in_place_of_a_server_is_named(processes, udca, answer, words):
+    with serving(answer) as other:
+        run = look(processes, udca, f"{other.url}/api")
+    assert (run.code, udca.events) == (2, [])
+    assert all(each in run.err for each in ("PREFECT_API_URL", words, "--direct"))
+
+
+def test_a_temporary_server_that_fails_says_why(monkeypatch, tmp_path):
+    (tmp_path / "uvicorn.py").write_text("raise OSError('No space left\\nMore')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with _started() as temporary, pytest.raises(PlanError, match=r"\(OSError: No space left\)"):
+        temporary.address()
+
+
 def test_a_wrong_password_is_named(processes, udca, server):
     run = look(processes, udca, server, PREFECT_API_AUTH_STRING="admin:other")
     assert (run.code, udca.looks) == (2, [])
@@ -187,14 +234,17 @@ def test_a_served_schedule_survives_a_kill(processes, udca, server, state, finis
 
     assert udca.events == [("look", first), ("refused", bad), ("look", second)]
     assert [(run["name"], run["state_type"]) for run in runs("interlook-snapshot")[-4:]] == [
-        (f"snapshot of {first}", "CRASHED"),
-        (f"snapshot of {first}", "COMPLETED"),
-        (f"snapshot of {bad}", "FAILED"),
-        (f"snapshot of {second}", "COMPLETED"),
+        (f"trial: snapshot of {first}", "CRASHED"),
+        (f"trial: snapshot of {first}", "COMPLETED"),
+        (f"trial: snapshot of {bad}", "FAILED"),
+        (f"trial: snapshot of {second}", "COMPLETED"),
     ]
     assert any(
         r["auto_scheduled"] and r["state_type"] == "COMPLETED" for r in runs("interlook-watch")
     )
+    assert {(r["name"], "UDCA-PBC" in r["tags"]) for r in runs("interlook-watch")} == {
+        ("UDCA-PBC: pass over the inbox", True)
+    }
     (deployment,) = listed(server, "deployments")
     assert (deployment["name"], deployment["paused"]) == ("UDCA-PBC", True)
     assert deployment["schedules"][0]["schedule"]["cron"] == "* * * * *"
@@ -208,7 +258,9 @@ def test_a_served_schedule_survives_a_kill(processes, udca, server, state, finis
 
 def test_a_paused_deployment_is_resumed(processes, small, server):
     small.drop(110)
-    with watching(processes, small, "--cron", "0 0 LW 1 *", **client_of(server)) as watcher:
+    dead = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": "", "NO_PROXY": ""}
+    settings = client_of(server) | dead  # A server on this machine is not reached by a proxy.
+    with watching(processes, small, "--cron", "0 0 LW 1 *", **settings) as watcher:
         wait_for(lambda: small.events)
         (deployment,) = listed(server, "deployments", deployments={"name": {"any_": ["SMALL"]}})
         assert deployment["schedules"] == []
