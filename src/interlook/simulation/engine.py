@@ -16,7 +16,7 @@ from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import Cutter
-from interlook.trial.analysis import OutcomeData, analyse, impute, prepare
+from interlook.trial.analysis import OutcomeData, impute, prepare
 from interlook.trial.controls import closed_arms
 from interlook.trial.protocol import Protocol, compile_protocol
 from interlook.trial.schedule import Finality
@@ -120,10 +120,17 @@ class _Trial:
         for position, cutoff in enumerate(self.drawn.cutoffs):
             with self._counting_refusals(tuple(self.looks), position):
                 self._look(position, cutoff)
+                if self.scenario.until_stopped and self._has_stopped():
+                    break
         for column, (estimator, looks) in enumerate(self.looks.items()):
             with self._counting_refusals((estimator,), len(self.drawn.cutoffs) - 1):
                 self.simulator.keep_endings(self.kept, (0, column), looks)
         return self.kept
+
+    def _has_stopped(self) -> bool:
+        """Whether it has under every estimator and every rule."""
+        variants = self.simulator.variants
+        return all(_ending(rule, looks) for looks in self.looks.values() for rule in variants)
 
     def _look(self, position: int, cutoff: float) -> None:
         cohort = self.simulator.cut(self.drawn, cutoff)
@@ -137,7 +144,7 @@ class _Trial:
         request = _request(self.spec.seed, final=final, closed=closed_arms(data))
         for column, estimator in enumerate(self.looks):
             with self._counting_refusals((estimator,), position):
-                analysis = analyse(data, estimator)
+                analysis = self.scenario.analyse(data, estimator)
                 statistic = self._keep((0, column, position), data, analysis)
                 self.looks[estimator].append(_SimulatedLook(position, statistic, request))
 
