@@ -10,6 +10,7 @@ from math import hypot
 import pandas as pd
 import pytest
 import tomlkit
+from scipy.special import ndtri
 
 import interlook
 from interlook.findings import texts
@@ -107,6 +108,13 @@ def as_planned(number):
     return inputs
 
 
+def ending_sooner(bound, rules, end):
+    """The first look's bound by conditional power, in a trial that dropout ends at `end`."""
+    planned, shift = rules.looks[0], rules.tested_side * ndtri(rules.futility)
+    final, reached = bound / planned**0.5 - shift * (1 - planned) ** 0.5, planned / end
+    return reached**0.5 * (final + shift * (1 - reached) ** 0.5)
+
+
 def assert_as_designed(results, plan):
     """Without [design], `design` knows of one comparison. Its harm boundary holds for several."""
     plan, df = parsed(plan), results["test"]["df"]
@@ -119,8 +127,11 @@ def assert_as_designed(results, plan):
     )
     assert planned.boundaries[0] == boundary
     futility = next(iter(planned.futility_boundaries), None)
-    assert_same(results["futility_boundary"], futility, "futility")
     rules = compile_protocol(plan).primary.monitoring
+    end = ((results["guidance"] or {}).get("reachable") or {}).get("fraction") or 1
+    if futility is not None and isinstance(rules.futility, float) and end < 1:
+        futility = ending_sooner(futility, rules, end)
+    assert_same(results["futility_boundary"], futility, "futility")
     if not rules.binding:  # `boundaries` knows of no futility.
         keys = rules.model_dump(include={"looks", "alpha", "boundary", "alternative"})
         assert interlook.boundaries(**keys, df=df).boundary[1] == boundary
