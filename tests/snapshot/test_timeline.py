@@ -1,5 +1,7 @@
 """The participants' timeline, and what follow-up and the counts of conduct take from it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -364,3 +366,11 @@ def test_what_is_made_of_exits_before_an_assessment_is_said(trial_of, leavers_ar
     code = "expected-after-exit" if leavers_are_assessed else "censored-at-leaving"
     for said, who in (("censored-at-death", is_dead), (code, has_left & is_missing)):
         assert trial.findings()[f"assessment-{said}"].participants == tuple(frame["id"][who])
+
+
+def test_deaths_without_the_event_are_shown_by_arm(trial_of):
+    trial = trial_of(frame := people())
+    trial.look(CUTOFF)
+    died = ((frame["death"] <= CUTOFF) & frame["event"].isna()).groupby(frame["arm"]).sum()
+    row = rf"Died without the event {died['control']} \(\S+\) {died['active']} \("
+    assert re.search(row, trial.text())
