@@ -177,7 +177,8 @@ class ImputationReview:
 
     def _at_random(self) -> AssumptionCheck:
         count, chance = self._dropouts.count, self._dropouts.chance_if_unrelated()
-        found = f"Dropouts so far: {count:,} of {len(self.data.cohort):,}."
+        everyone = len(self.data.cohort)
+        found = f"{count:,} of {everyone:,} missed their latest visit, and count as dropouts."
         verdict: Verdict = "unknown" if count else "consistent"
         if chance is not None:
             p_value = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
