@@ -36,6 +36,8 @@ from interlook.trial.analysis import Unavailable
 from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 
+_WITHHELD = "The plan gives a safety review no efficacy results."
+
 
 @dataclass(frozen=True)
 class LookRequest:
@@ -122,6 +124,9 @@ def _analyse_and_step(
 def _review(look: PendingLook, data: Validated) -> LookResult:
     """Where the primary outcome allows no estimate, the others may still signal harm."""
     analyse = partial(_analyse_and_step, look, data, lambda _, step: step())
+    if look.withholds_efficacy:
+        specs = look.protocol.analyses.items()
+        return analyse({name: Unavailable(spec, _WITHHELD) for name, spec in specs})
     try:
         return analyse(data.outcomes)
     except DataError as refusal:

@@ -7,6 +7,7 @@ import pandas as pd
 from interlook.archive import layout
 from interlook.archive.environment import environment
 from interlook.schemas.stored.manifest import ArmKey
+from interlook.schemas.stored.validation import Spellings
 from interlook.tasks.load_history import influence_column
 from interlook.tasks.record import LookResult
 from interlook.tasks.validate import Validated
@@ -28,6 +29,7 @@ def evidence(
         layout.RESULTS: results_of(result.record).to_json(),
         layout.STATE: state_summary(look, result.record, result.state).to_json(),
         layout.VALIDATION: data.record.to_json(),
+        layout.SPELLINGS: Spellings(outcomes=data.spellings).to_json(),
         layout.ENVIRONMENT: environment().to_json(),
         **{layout.SNAPSHOT + name: content for name, content in snapshot.items()},
         **{layout.COMMENTARY + name: content for name, content in look.commentary.items()},

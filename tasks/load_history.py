@@ -19,7 +19,7 @@ from interlook.schemas.stored.manifest import ArmKey, Entry, Manifest
 from interlook.schemas.stored.meetings import Recommendation, Registration
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.results import Filed, filed_from
-from interlook.schemas.stored.validation import Changes, Validation
+from interlook.schemas.stored.validation import Changes, Spellings, Validation
 from interlook.snapshot.checks.changes import Seen
 from interlook.snapshot.cut import cut
 from interlook.snapshot.tables import Snapshot
@@ -133,6 +133,10 @@ class _Archived:
         content = self._path(look, layout.VALIDATION).read_bytes()
         return Validation.model_validate_json(content).since_last_look
 
+    def spellings(self, look: LookRecord) -> dict[str, dict[str, dict[str, list[str]]]]:
+        path = self._path(look, layout.SPELLINGS)
+        return Spellings.model_validate_json(path.read_bytes()).outcomes if path.exists() else {}
+
     def filed_on(self, look: LookRecord) -> date:
         return max(filed.time for filed in self.manifests if filed.look == look.look).date()
 
@@ -196,7 +200,7 @@ class _Archived:
         own = seen.get(spec.name)
         if own and own.look == look.look:
             return own.snapshot
-        plan, earlier = self.protocol(look).plan, own.snapshot if own else None
+        plan, earlier = self.protocol(look).plan, own and own.snapshot.spellings
         return parse_secondary(plan, spec, seen[PRIMARY].snapshot, earlier)
 
     def _path(self, look: LookRecord, name: str) -> Path:

@@ -18,7 +18,7 @@ from interlook.snapshot.dummy_arms import with_dummy_arms
 from interlook.snapshot.mask import Mask
 from interlook.snapshot.overrides.account import pointing_to_overrides
 from interlook.snapshot.stored_as_text import stored_as_text
-from interlook.snapshot.tables import Snapshot, summaries
+from interlook.snapshot.tables import Snapshot, Spelt, summaries
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import AnalysisSpec
@@ -37,7 +37,7 @@ class SecondaryData:
 @pointing_to_overrides()
 def read_secondary(spec: AnalysisSpec, plan: Plan, primary: Seen, earlier: Seen | None) -> Seen:
     """Parse, check and cut an outcome's tables. Labels are spelt as at the `earlier` look."""
-    snapshot = parse_secondary(plan, spec, primary.snapshot, earlier.snapshot if earlier else None)
+    snapshot = parse_secondary(plan, spec, primary.snapshot, earlier and earlier.snapshot.spellings)
     return Seen(snapshot, checked_cohort(snapshot, primary.cohort), primary.look)
 
 
@@ -67,7 +67,7 @@ def prepare_secondary(
 
 
 def parse_secondary(
-    plan: Plan, spec: AnalysisSpec, primary: Snapshot, earlier: Snapshot | None
+    plan: Plan, spec: AnalysisSpec, primary: Snapshot, earlier: Spelt | None
 ) -> Snapshot:
     raw = {table: primary.raw[_among_files(spec, table)] for table in spec.outcome.sources}
     if primary.is_dummy:

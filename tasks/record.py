@@ -159,7 +159,9 @@ def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
         "safety_harm": safety_signals(data.safety, knows_the_control=has_control)
         if data.safety
         else {},
-        "size_review": size_review(look.protocol.primary, data.cohort, cutoff),
+        "size_review": None
+        if look.withholds_efficacy
+        else size_review(look.protocol.primary, data.cohort, cutoff),
     }
 
 
@@ -190,6 +192,9 @@ def _findings(
     """The weightiest first: those on the decisions, then on the fits, then on the data."""
     primary = look.protocol.primary.name
     analysed = {k: o for k, o in decisions.outcomes.items() if isinstance(o, AnalysedOutcome)}
+    if look.withholds_efficacy:
+        yield from (finding for finding in data.findings if finding.outcome is None)
+        return
     if isinstance(unestimated := decisions.outcomes[primary], Unavailable):
         text = f"There is no estimate yet. {unestimated.cause}"
         yield Finding("no-estimate", text, outcome=primary, columns=unestimated.columns)

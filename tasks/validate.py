@@ -8,6 +8,7 @@ from interlook.archive.comparison import version_differences
 from interlook.errors import without_more_data
 from interlook.findings import Finding, about, texts
 from interlook.methods.cohort import Cohort
+from interlook.methods.safety.masking import ArmNames
 from interlook.methods.safety.records import Safety
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.plan_file import Plan
@@ -31,11 +32,17 @@ from interlook.snapshot.overrides.account import (
 from interlook.snapshot.safety.cut import safety_of
 from interlook.snapshot.stored_as_text import stored_as_text
 from interlook.snapshot.tables import Snapshot, summaries
-from interlook.tasks.last_seen import last_seen
+from interlook.tasks.last_seen import last_seen, with_safety_rows
 from interlook.tasks.outcomes import SecondaryData, prepare_secondary, read_secondary
+from interlook.tasks.removed import removed_participants
 from interlook.trial.amendments import is_same_outcome
 from interlook.trial.analysis import OutcomeData, Unavailable, unless_unavailable
-from interlook.trial.continuity import acknowledgement, change_findings, secondary_change_findings
+from interlook.trial.continuity import (
+    acknowledgement,
+    change_findings,
+    removal_findings,
+    secondary_change_findings,
+)
 from interlook.trial.margin_admission import require_possible_new_margins
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import PRIMARY
@@ -49,7 +56,8 @@ class Validated:
     """A checked snapshot: each outcome's data by name, the primary first, and all `findings`.
 
     `baseline` names the participants' covariates known at entry, and `poolable` those of them that
-    the open report may show. `acknowledged` is the reason given for any who vanished.
+    the open report may show. `acknowledged` is the reason given for changes of data, and
+    `spellings` are each outcome's labels.
     """
 
     outcomes: Mapping[str, OutcomeData | Unavailable]
@@ -60,6 +68,7 @@ class Validated:
     safety: Safety | None
     mask: Mask | None
     acknowledged: str | None
+    spellings: dict[str, dict[str, dict[str, list[str]]]]
 
     @property
     def primary(self) -> OutcomeData:
@@ -99,7 +108,10 @@ def parse_after_earlier_looks(
     """The snapshot with its labels spelt as before, and what was last seen of each outcome."""
     plan = look.protocol.plan
     then = last_seen(look.earlier.looks, look.earlier.evidence, look.protocol.analyses)
-    earlier = then[PRIMARY].snapshot if then else None
+    if then:
+        last = look.earlier.looks[-1]
+        then[PRIMARY] = with_safety_rows(then[PRIMARY], last, look.earlier.evidence)
+    earlier = then[PRIMARY].snapshot.spellings if then else None
     return parse_snapshot(plan, read_tables(plan, files), look.cutoff, earlier), then
 
 
@@ -154,7 +166,11 @@ def _examine(
         can_wait = bool(look.review or plan.due.reviews)
         primary = look.prepare(primary_spec, cohort, stored_as_text(snapshot), can_wait=can_wait)
 
-    findings = [*change_findings(judged, reason), *data_findings(snapshot, cohort)]
+    names = ArmNames(unmasked.arms if mask else ())
+    letters = mask.letters if mask else {}
+    removed = list(removed_participants(look, cohort, judged, reason, letters)) if then else []
+    findings = [*change_findings(judged, reason, cohort), *removal_findings(removed, look.look)]
+    findings += data_findings(snapshot, cohort)
     cutoffs = [Cutoff.parse(earlier.cutoff) for earlier in look.earlier.looks]
     findings = [*override_findings(plan, snapshot, cutoffs), *findings]
     findings += _changed_software(look) if judged else []
@@ -177,8 +193,9 @@ def _examine(
         checks=checks,
         warnings=texts(findings),
         remarks=texts(finding for finding in findings if finding.severity == "remark"),
-        since_last_look=changes,
-        labels=_labels(plan, snapshot, read),
+        since_last_look=changes and _without(names, changes),
+        removed=removed,
+        labels={name: names.hidden(text) for name, text in _labels(plan, snapshot, read).items()},
         overrides=listed_overrides(plan, snapshot),
     )
     corrected = snapshot.corrected.union(safety.corrected if safety else ())
@@ -190,7 +207,8 @@ def _examine(
         findings += [found for name in others for found in secondary_change_findings(judged, name)]
     findings += [finding for other in read for finding in other.findings]
     poolable = _poolable(plan, unmasked, covariates)
-    return Validated(outcomes, findings, record, covariates, poolable, safety, mask, reason)
+    spelt = {name: own.snapshot.spellings for name, own in seen.items() if isinstance(own, Seen)}
+    return Validated(outcomes, findings, record, covariates, poolable, safety, mask, reason, spelt)
 
 
 def _read_outcomes(
@@ -216,6 +234,21 @@ def _changes(
         or is_same_outcome(old.snapshot.plan, look.protocol.analyses[name].outcome)
     }
     return changes_since(comparable, readable, now)
+
+
+def _without(names: ArmNames, changes: Changes) -> Changes:
+    tables = [
+        table.model_copy(
+            update={
+                "title": names.hidden(table.title),
+                "serious": [
+                    x.model_copy(update={"what": names.hidden(x.what)}) for x in table.serious
+                ],
+            }
+        )
+        for table in changes.tables
+    ]
+    return changes.model_copy(update={"tables": tables})
 
 
 def _masked_arms(mask: Mask, cohort: Cohort) -> MaskedArms:

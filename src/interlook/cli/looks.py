@@ -95,7 +95,9 @@ def look(
     ] = None,
     acknowledge: Annotated[
         str | None,
-        typer.Option(metavar="REASON", help="Why participants have vanished or changed arm."),
+        typer.Option(
+            metavar="REASON", help="Why people or records have vanished, or nothing is new."
+        ),
     ] = None,
     key: signing.Key = None,
     cert: signing.Certificate = None,

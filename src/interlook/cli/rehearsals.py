@@ -157,6 +157,11 @@ def _show_changes(found: "SnapshotCheck") -> None:
             + (f"; in {outcomes_in_words(x.outcomes)}" if has_several else "")
             for x in changes.values
         ),
+        *(
+            f"{table.file}: {table.gone} rows gone, {table.changed} changed, {table.late} late"
+            for table in changes.tables[1:]
+            if table.gone or table.changed or table.late
+        ),
     ]
     say(f"Changes since the last look: {len(lines) or 'none'}")
     for line in lines[:_MOST_CHANGES]:

@@ -364,6 +364,10 @@ class ClosedContext:
         return self.outcomes[0]
 
     @property
+    def withholds_efficacy(self) -> bool:
+        return self.record.review and not self.plan.report.efficacy_in_reviews
+
+    @property
     def tested(self) -> list[OutcomeContext]:
         """The outcomes that are hypotheses, in the order of testing."""
         return [outcome for outcome in self.outcomes if outcome.hypothesis]

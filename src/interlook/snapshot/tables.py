@@ -18,6 +18,8 @@ from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.overrides.application import Application
 from interlook.snapshot.values.parsing import ReadAs
 
+Spelt = Mapping[str, Mapping[str, list[str]]]
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -115,6 +117,11 @@ class Snapshot:
     raw: Mapping[str, TextTable]
     is_dummy: bool
     overrides: tuple[Application, ...] = ()
+
+    @property
+    def spellings(self) -> dict[str, dict[str, list[str]]]:
+        """The labels of each table's columns, which the next look spells in the same way."""
+        return {role: table.spellings for role, table in self.tables.items()}
 
 
 def summaries(

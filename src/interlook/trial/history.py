@@ -55,6 +55,9 @@ class Evidence(Interface):
     def influence(self, look: LookRecord, outcome: str) -> pd.DataFrame:
         """The influence rows of an outcome's tested quantities, by id; NaN if it has none."""
 
+    def spellings(self, look: LookRecord) -> Mapping[str, Mapping[str, Mapping[str, list[str]]]]:
+        """The labels of each outcome that it read, by table and column; none if it filed none."""
+
     def outcomes(self, look: LookRecord, outcome: str) -> Floats:
         """The values of an outcome that were known by the look, of all arms together."""
 
@@ -90,7 +93,8 @@ class Unfiled:
     def outcomes(self, look: LookRecord, outcome: str) -> Floats:
         self._not_filed(look)
 
-    protocol = plan_path = snapshot = changes = filed_on = commentary = environment = _not_filed
+    protocol = plan_path = snapshot = changes = filed_on = commentary = _not_filed
+    environment = spellings = _not_filed
 
 
 class RegisteredPlan(NamedTuple):

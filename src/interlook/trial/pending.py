@@ -130,6 +130,11 @@ class PendingLook:
         return sorted({event.arm for event in self.events if isinstance(event, ArmRestored)})
 
     @property
+    def withholds_efficacy(self) -> bool:
+        """Whether it is a safety review at which the plan has no outcome estimated."""
+        return self.review and not self.protocol.plan.report.efficacy_in_reviews
+
+    @property
     def wants_no_more_data(self) -> bool:
         """Whether it is asked to be the last word on the primary outcome."""
         return self.overrun or self.finality.is_asked_for(self.protocol.primary.name)

@@ -1,6 +1,5 @@
 """What a look knows of safety. A column is there only if the plan names what it comes from."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,11 +9,9 @@ import pandas as pd
 
 from interlook.findings import Finding
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.safety.masking import ArmNames
 
 INTEREST = "interest: "
-# Words of arms' labels that name no treatment where they stand in a medical term.
-_ORDINARY = {"active", "care", "control", "daily", "dose", "drug", "high", "medium", "only", "plus"}
-_ORDINARY |= {"standard", "study", "test", "therapy", "treatment", "usual", "weekly", "with"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +29,16 @@ class MeasuredValues:
     units: Mapping[str, str]
     liver: tuple[tuple[str, ...], str] | None
     peaks: pd.DataFrame | None
+
+    def without(self, names: ArmNames) -> "MeasuredValues":
+        """Tests are numbered by their rows if need be, as their order by name could tell."""
+        shown = names.kept_apart(self.rows["test"].value_counts().index)
+        tests = self.rows["test"].cat.rename_categories(shown)
+        if any(name != text for name, text in shown.items()):
+            tests = tests.cat.reorder_categories(sorted(shown.values()))
+        units = {shown.get(test, test): unit for test, unit in self.units.items()}
+        name = names.hidden(self.name)
+        return replace(self, name=name, rows=self.rows.assign(test=tests), units=units)
 
 
 @dataclass(frozen=True)
@@ -63,16 +70,21 @@ class Safety:
     corrected: frozenset[str]
 
     def renamed(self, letters: Mapping[str, str], order: tuple[str, ...]) -> "Safety":
-        """A reason or a term can name the treatment too."""
-        place = np.array([order.index(letters[arm]) for arm in self.arms])
+        """With the arms' letters. A reason, a term or a test can name the treatment too."""
+        place, names = (
+            np.array([order.index(letters[arm]) for arm in self.arms]),
+            ArmNames(self.arms),
+        )
         moved = {name: place[self.people[name].to_numpy()] for name in ("randomised", "arm")}
-        words = {word for arm in self.arms for word in re.findall(r"[^\W\d_]{4,}", arm.casefold())}
-        people, events, others = self.people.assign(**moved), self.events, self.other_events
-        if names := sorted(words - _ORDINARY):
-            people = _without(names, people)
-            events = None if events is None else _without(names, events)
-            others = None if others is None else _without(names, others)
-        return replace(self, arms=order, people=people, events=events, other_events=others)
+        return replace(
+            self,
+            arms=order,
+            people=_without(names, self.people.assign(**moved)),
+            events=None if self.events is None else _without(names, self.events),
+            other_events=None if self.other_events is None else _without(names, self.other_events),
+            measurements=[table.without(names) for table in self.measurements],
+            findings=[replace(found, text=names.hidden(found.text)) for found in self.findings],
+        )
 
     def count(self, owners: Any, by: str = "arm") -> list[int]:
         """For each arm, how many different people these are: positions, or a flag for each."""
@@ -96,8 +108,16 @@ class Safety:
         return self.count(self.people["treated"])
 
 
-def _without(words: Sequence[str], frame: pd.DataFrame) -> pd.DataFrame:
-    pattern, names = re.compile(rf"(?i)\b(?:{'|'.join(words)})\b"), {"reason", "term"} & set(frame)
-    return frame.assign(
-        **{name: frame[name].str.replace(pattern, "[treatment]", regex=True) for name in names}
+def _without(names: ArmNames, frame: pd.DataFrame) -> pd.DataFrame:
+    words = {
+        column: frame[column]
+        .map({text: names.hidden(text) for text in frame[column].dropna().unique()})
+        .astype(frame[column].dtype)
+        for column in {"reason", "term", "body_system"} & set(frame)
+    }
+    groups = names.kept_apart(
+        x.removeprefix(INTEREST) for x in frame if str(x).startswith(INTEREST)
+    )
+    return frame.assign(**words).rename(
+        columns={INTEREST + k: INTEREST + v for k, v in groups.items()}
     )

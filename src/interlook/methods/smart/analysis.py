@@ -20,6 +20,7 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.checks import rows_and_findings
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.estimates import Contrast, Estimate, Statistic
 from interlook.methods.follow_up_status import FollowUpStatus
@@ -243,14 +244,14 @@ class SmartEstimation(Estimation[RegimeValues]):
             for stage, count in enumerate(tested.dropped_terms, start=1)
             if count
         ]
-        checked = checked_assumptions(data.sample, data.dropout)
-        doubts = [*(one.warning for one in checked if one.warning), *data.dropout.findings()]
+        checks, doubts = rows_and_findings(checked_assumptions(data.sample, data.dropout))
+        doubts += tuple(data.dropout.findings())
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
             findings=(*self.empty_cells, *doubts, *left_out, *dropped, *data.thin_findings()),
             details=self._details(),
             follow_up=data.dropout.follow_up,
-            assumptions=tuple(one.check for one in checked),
+            assumptions=checks,
             groups=data.placement.design.names,
             contrasts=self._contrasts(tested.statistic.tested) if tested.orientation else (),
         )

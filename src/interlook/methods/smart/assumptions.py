@@ -1,13 +1,20 @@
 """What the data say about the assumptions of the SMART estimators."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
 
 from interlook.findings import AssumptionCheck, Finding
-from interlook.methods.common.allocation import BEYOND_CHANCE, equal_shares_p_value
+from interlook.methods.common.allocation import equal_shares_p_value
+from interlook.methods.common.checks import (
+    ALARMING,
+    DOUBTFUL,
+    Said,
+    p_in_words,
+    smallest,
+    verdict_of,
+)
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.smart.allocation import randomised_cells
@@ -15,39 +22,27 @@ from interlook.methods.smart.dropout import Dropout
 from interlook.methods.smart.follow_up import FEWEST_FOR_A_MODEL, StageFollowUp
 from interlook.methods.smart.values import SmartSample
 
-_DOUBTFUL, _FEWEST = 0.01, 20
+_FEWEST = 20
 
 
-@dataclass(frozen=True)
-class Checked:
-    """A row of the table of assumptions, and the warning for page one if it needs one."""
-
-    check: AssumptionCheck
-    warning: Finding | None = None
-
-
-def checked_assumptions(sample: SmartSample, dropout: Dropout) -> list[Checked]:
-    return [
-        _timing(sample, dropout),
-        _drift(sample, dropout),
-        _missing_at_random(sample, dropout),
-        _allocation(sample, dropout),
-    ]
+def checked_assumptions(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
+    yield _timing(sample, dropout)
+    yield from _drift(sample, dropout)
+    yield from _missing_at_random(sample, dropout)
+    yield from _allocation(sample, dropout.cohort.entry)
 
 
-def _timing(sample: SmartSample, dropout: Dropout) -> Checked:
+def _timing(sample: SmartSample, dropout: Dropout) -> AssumptionCheck:
     assumption = "Those who have finished can stand for those still in the trial"
     found = f"{dropout.is_due.sum():,} of {len(sample.known):,} have had time to finish. "
     if any(stage.times_vary for stage in sample.follow_up):
-        found += (
-            "Stages or outcomes come at different times, and those that take longer weigh more."
-        )
-        return Checked(AssumptionCheck("stage-times", assumption, found, "allowed-for"))
+        found += "Stages or outcomes come at different times, so the slower courses weigh more."
+        return AssumptionCheck("stage-times", assumption, found, "allowed-for")
     found += "Everyone's stages and outcome come at the same times from entry."
-    return Checked(AssumptionCheck("stage-times", assumption, found, "consistent"))
+    return AssumptionCheck("stage-times", assumption, found, "consistent")
 
 
-def _drift(sample: SmartSample, dropout: Dropout) -> Checked:
+def _drift(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
     """Among those who are due, so that early outcomes of late entrants do not make a trend."""
     code, assumption = "drift", "Outcomes do not change with the time of entry"
     rows, entry = dropout.is_due & sample.known, dropout.cohort.entry
@@ -56,44 +51,46 @@ def _drift(sample: SmartSample, dropout: Dropout) -> Checked:
     p_value = _p_of_terms(sample.outcome[rows], first[rows], entry[rows, None])
     if p_value is None:
         found = "Too few have finished, or all entered at once."
-        return Checked(AssumptionCheck(code, assumption, found, "unknown"))
-    found = f"Trend in the outcomes of the {rows.sum():,} who have finished: {_p(p_value)}."
-    check = AssumptionCheck(
-        code, assumption, found, "doubtful" if p_value < _DOUBTFUL else "consistent"
-    )
-    if p_value >= BEYOND_CHANCE or dropout.is_due.all():
-        return Checked(check)
-    text = (
-        f"Outcomes change with the time of entry ({_p(p_value)}). The regimes' values rest most on "
-        "the earliest participants, so they may move as the others finish. That matters most for a "
-        "comparison with a fixed value."
-    )
-    return Checked(check, Finding("outcomes-drift", text))
+        yield AssumptionCheck(code, assumption, found, "unknown")
+        return
+    found = f"Trend in the outcomes of the {rows.sum():,} who have finished: {p_in_words(p_value)}."
+    yield AssumptionCheck(code, assumption, found, verdict_of(p_value))
+    if p_value < ALARMING and not dropout.is_due.all():
+        yield Finding(
+            "outcomes-drift",
+            f"Outcomes change with the time of entry ({p_in_words(p_value)}). The regimes' values "
+            "rest most on the earliest participants, so they may move as the others finish. That "
+            "matters most for a comparison with a fixed value.",
+        )
 
 
-def _missing_at_random(sample: SmartSample, dropout: Dropout) -> Checked:
+def _missing_at_random(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
     code = "dropout-at-random"
     assumption = "Dropouts would have fared like those who stayed, given what the models know"
-    missing = (dropout.is_due & ~sample.known).sum()
     if not any(stage.is_missing.any() for stage in sample.follow_up):
         found = "Nobody whose stage or outcome is due lacks it."
-        return Checked(AssumptionCheck(code, assumption, found, "consistent"))
+        yield AssumptionCheck(code, assumption, found, "consistent")
+        return
+    missing = (dropout.is_due & ~sample.known).sum()
     found = f"{missing:,} of the {dropout.is_due.sum():,} outcomes that are due are missing."
-    for number, (stage, design) in enumerate(zip(sample.follow_up, sample.designs, strict=True), 1):
-        if (p_value := _p_of_dropout_terms(stage, design)) is not None and p_value < _DOUBTFUL:
-            more = (
-                f"Dropout in stage {number} depends on terms of that stage's outcome model which "
-                f"the weights ignore ({_p(p_value)})."
-            )
-            check = AssumptionCheck(code, assumption, f"{found} {more}", "doubtful")
-            text = (
-                f"{more} So ipw and aipw may be biased, and iaipw is right only if the outcome "
-                "models are. Add those terms to the stage's dropout_model."
-            )
-            is_clear = p_value < BEYOND_CHANCE
-            return Checked(check, Finding("dropout-not-by-path", text) if is_clear else None)
-    found += " The weights allow for that. The data cannot show whether dropouts fare worse."
-    return Checked(AssumptionCheck(code, assumption, found, "allowed-for"))
+    each = enumerate(map(_p_of_dropout_terms, sample.follow_up, sample.designs), start=1)
+    tests = {number: p_value for number, p_value in each if p_value is not None}
+    if (p_value := smallest(tests.values())) >= DOUBTFUL:
+        found += " The weights allow for that. The data cannot show whether dropouts fare worse."
+        yield AssumptionCheck(code, assumption, found, "allowed-for")
+        return
+    doubt = (
+        f"Dropout in stage {min(tests, key=tests.__getitem__)} depends on something known by then "
+        f"that the weights ignore ({p_in_words(p_value)})."
+    )
+    yield AssumptionCheck(code, assumption, f"{found} {doubt}", "doubtful")
+    if p_value < ALARMING:
+        yield Finding(
+            "dropout-not-by-path",
+            f"{doubt} So ipw and aipw may be biased, and iaipw is right only if the outcome models "
+            "are. Give the stage a dropout_model with its treatments, its response and the terms "
+            "of its outcome model.",
+        )
 
 
 def _p_of_dropout_terms(stage: StageFollowUp, designs: Floats) -> float | None:
@@ -106,23 +103,25 @@ def _p_of_dropout_terms(stage: StageFollowUp, designs: Floats) -> float | None:
     return _p_of_terms(stage.is_missing[rows] * 1.0, given, further)
 
 
-def _allocation(sample: SmartSample, dropout: Dropout) -> Checked:
+def _allocation(sample: SmartSample, entry: Floats) -> Iterator[Said]:
     code, assumption = "allocation", "Treatments were allocated in the same shares throughout"
-    tests = list(_allocation_tests(sample, dropout.cohort.entry))
+    tests = list(_allocation_tests(sample, entry))
+    p_value = smallest(test[0] for test in tests)
     if not tests:
-        return Checked(AssumptionCheck(code, assumption, "Too few are randomised.", "unknown"))
-    least, found, fix = min(tests)
-    p_value = min(least * len(tests), 1.0)  # Bonferroni's.
-    if p_value < _DOUBTFUL:
-        found = f"{found} ({_p(p_value)})."
-        text = f"{found} The weights of the treatments are then wrong. {fix}"
-        warning = Finding("smart-allocation", text) if p_value < BEYOND_CHANCE else None
-        return Checked(AssumptionCheck(code, assumption, found, "doubtful"), warning)
-    if any(stage.stratum.any() for stage in sample.stages):
+        yield AssumptionCheck(code, assumption, "Too few are randomised.", "unknown")
+    elif p_value < DOUBTFUL:
+        _, what, fix = min(tests)
+        found = f"{what} ({p_in_words(p_value)})."
+        yield AssumptionCheck(code, assumption, found, "doubtful")
+        if p_value < ALARMING:
+            text = f"{found} The weights of the treatments are then wrong. {fix}"
+            yield Finding("smart-allocation", text)
+    elif any(stage.stratum.any() for stage in sample.stages):
         found = "The shares differ between the strata, so the weights use each stratum's own."
-        return Checked(AssumptionCheck(code, assumption, found, "allowed-for"))
-    found = f"The shares agree with the plan, and between early and late entrants ({_p(p_value)})."
-    return Checked(AssumptionCheck(code, assumption, found, "consistent"))
+        yield AssumptionCheck(code, assumption, found, "allowed-for")
+    else:
+        found = "The shares agree with the plan, and between early and late entrants."
+        yield AssumptionCheck(code, assumption, found, "consistent")
 
 
 def _allocation_tests(sample: SmartSample, entry: Floats) -> Iterator[tuple[float, str, str]]:
@@ -167,7 +166,3 @@ def _p_of_terms(response: Floats, given: Floats, further: Floats) -> float | Non
         return None
     ratio = (before - after) / df / max(after / residual_df, 1e-20 * before)
     return float(stats.f.sf(ratio, df, residual_df))
-
-
-def _p(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"

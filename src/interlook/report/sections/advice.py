@@ -24,6 +24,11 @@ _COMMITTEE = "This is advice; the committee decides, on all the evidence."
 _NO_ANSWER = "What the committee decided then is not on record."
 _REVIEW = "This is a review: no test was made."
 _SPENDS_NOTHING = "It spends no alpha, and leaves the later boundaries as they would have been."
+_SAFETY_ONLY = Callout(
+    "This is a safety review, with no efficacy results.",
+    f"As the plan lays down, no outcome was estimated or tested. {_SPENDS_NOTHING}",
+    urgent=False,
+)
 _BEHIND_HARM: dict[str | None, str] = {
     "futility": " The binding futility boundary is crossed too, so the effect cannot be shown.",
     "reject": " The efficacy boundary is crossed too, so that test is decided.",
@@ -41,6 +46,8 @@ _SAID_OF_ONE = _SAID_BEFORE | {"continue": "left it open", "not-rejected": "clos
 def advice(context: ClosedContext, methods: MethodReports) -> Callout:
     """What the stopping rules advise at this look, with any signal of harm."""
     primary, record = context.primary, context.record
+    if context.withholds_efficacy:
+        return with_harm_signals(_SAFETY_ONLY, context, methods)
     callout = with_harm_signals(_of_the_rules(context, methods), context, methods)
     is_decided = primary.latest.hypothesis.decided_at and len(context.tested) == 1
     if not (

@@ -1,7 +1,7 @@
 """The checks of the snapshot: what was read, what was found, and what changed since last time."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from interlook.report.context import ClosedContext
 from interlook.report.model import Block, Bullets, Paragraph, Section, Table
@@ -10,7 +10,7 @@ from interlook.report.sections.overrides import override_tables
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.continuity import comparison_notes
 
-_NOT_COMPARED = "Adverse events, measurements, conduct and the last contact are not compared."
+_NOT_COMPARED = "The last contact and the end of treatment move on, and are not compared."
 _MOST_CHANGES = 100
 MASKED = "Not shown, as the arms are masked"
 
@@ -47,7 +47,11 @@ def data_section(context: ClosedContext) -> Section:
         header = ["File", "Column", "Rule"]
         blocks.append(Table("What the plan recodes and derives", header, rules, text_columns=3))
     if changes := validation.since_last_look:
-        blocks += [_changes(changes, context), *map(Paragraph, comparison_notes(changes))]
+        blocks += [
+            _changes(changes, context),
+            *_lost(changes),
+            *map(Paragraph, comparison_notes(changes)),
+        ]
     return Section("Data checks", [*blocks, checks_table(checks)])
 
 
@@ -100,6 +104,29 @@ def _changes(changes: Changes, context: ClosedContext) -> Block:
         f"{note} {_NOT_COMPARED}" if len(rows) > _MOST_CHANGES else _NOT_COMPARED,
         text_columns=len(header),
     )
+
+
+def _lost(changes: Changes) -> Iterator[Table]:
+    if rows := [
+        [t.title, t.file, *(fixed(count, 0) for count in (t.rows, t.gone, t.changed, t.late))]
+        for t in changes.tables[1:]  # The first is the primary outcome's, whose changes are listed.
+    ]:
+        header = ["Table", "File", "Rows at the last look", "Gone", "Changed", "Reported late"]
+        note = "A row that is reported late is dated up to the last cutoff, but was not there then."
+        yield Table("Safety records since the last look", header, rows, note, 2)
+    if rows := [
+        [x.id, x.what, x.date or "not known", "No longer serious" if x.is_downgraded else "Gone"]
+        for x in changes.lost
+    ]:
+        caption = "Deaths and serious adverse events that the last look had"
+        yield Table(caption, ["Id", "Event", "Date", "Now"], rows, text_columns=4)
+
+
+def removed_tables(context: ClosedContext) -> list[Table]:
+    rows = [[x.id, x.arm, x.last_known, str(x.look), x.reason] for x in context.validation.removed]
+    header = ["Id", "Arm", "Last known", "Removed at look", "Reason"]
+    note = "They were randomised, but are in no other table and in no analysis."
+    return [Table("Removed from the data", header, rows, note, 5)] if rows else []
 
 
 def checks_table(checks: Mapping[str, int]) -> Table:

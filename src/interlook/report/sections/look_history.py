@@ -21,7 +21,7 @@ _OF_VALUES = frozenset(
 
 def looks_section(context: ClosedContext) -> Section:
     record = context.record
-    blocks: list[Block] = [table_of_looks(context.primary)]
+    blocks: list[Block] = [] if context.withholds_efficacy else [table_of_looks(context.primary)]
     blocks += recommendation_blocks(context.recommendations)
     for amendment in record.amendments:
         rows = [_amended(change, context) for change in amendment.changes]
@@ -47,7 +47,7 @@ def looks_section(context: ClosedContext) -> Section:
                 f"{'; '.join(titles)}."
             )
         )
-    return Section("All looks so far", blocks)
+    return Section("All looks so far", blocks or [Paragraph(f"This is look {record.look}.")])
 
 
 def _amended(change: Change, context: ClosedContext) -> list[str]:

@@ -63,6 +63,8 @@ def what_page_one_cuts(context: ClosedContext, methods: MethodReports) -> list[S
 
 
 def _effects(context: ClosedContext, methods: MethodReports) -> list[Block]:
+    if context.withholds_efficacy:
+        return []
     blocks, focus = hypothesis_table(context), in_focus(context)
     for outcome in focus:
         blocks += effect_of(outcome, methods[outcome.spec.name])

@@ -1,5 +1,6 @@
 """The participants: their flow and CONSORT diagram, enrolment, baseline and disposition."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from interlook.report.model import Block, Figure, Paragraph, Section, Table
 from interlook.report.numbers import count_and_share, fixed
 from interlook.report.sections.baseline import baseline_table, characteristics
 from interlook.report.sections.by_arm import ByArm
+from interlook.report.sections.data_checks import removed_tables
 from interlook.report.sections.enrolment import enrolment_blocks, site_table, sites_of
 
 Counted = dict[str, list[int]]
@@ -22,12 +24,12 @@ _REASONS_IN_DIAGRAM = 5
 
 
 def participant_sections(context: ClosedContext) -> list[Section]:
-    cover, entry = context.cover, context.cohort.entry
+    cover, entry, flow = context.cover, context.cohort.entry, _flow(context)
     enrolment = enrolment_blocks(cover, entry)
     if sites := sites_of(context.plan, context.safety):
         enrolment.append(site_table(cover, entry, sites, context.groups))
     return [
-        _flow(context),
+        replace(flow, blocks=[*flow.blocks, *removed_tables(context)]),
         Section("Enrolment", enrolment),
         _baseline(context),
         *_disposition_sections(context),

@@ -18,7 +18,7 @@ from interlook.snapshot.assembly.working_table import WorkingTable
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.overrides.account import pointing_to_overrides
 from interlook.snapshot.overrides.matching import overridden
-from interlook.snapshot.tables import Snapshot
+from interlook.snapshot.tables import Snapshot, Spelt
 
 _BOUND = r"\s*[<>≤≥]=?\s*[0-9.,-]"
 
@@ -27,13 +27,13 @@ def parse_snapshot(
     plan: OutcomePlan,
     raw: Mapping[str, TextTable],
     cutoff: Cutoff,
-    earlier: Snapshot | None = None,
+    earlier: Spelt | None = None,
     given: Mapping[str, "pd.Series[str]"] | None = None,
     primary: Snapshot | None = None,
 ) -> Snapshot:
     """Assemble and parse the plan's tables from the text of their files, without checking them.
 
-    Labels keep the spelling that they had in the `earlier` snapshot. The participants' columns that
+    Labels keep the spelling that they had `earlier`. The participants' columns that
     are `given`, as text by id, replace those of the files. A secondary outcome spells what it
     shares with the `primary` one as that does.
     """
@@ -57,14 +57,10 @@ def parse_snapshot(
     return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given), overrides)
 
 
-def _spellings(
-    earlier: Snapshot | None, primary: Snapshot | None
-) -> dict[str, dict[str, list[str]]]:
+def _spellings(earlier: Spelt | None, primary: Snapshot | None) -> dict[str, dict[str, list[str]]]:
     """The known labels, by table and column. All outcomes must agree on the participants' own."""
-    own, shared = (
-        {role: table.spellings for role, table in snapshot.tables.items()} if snapshot else {}
-        for snapshot in (earlier, primary)
-    )
+    own = {role: dict(labels) for role, labels in (earlier or {}).items()}
+    shared = primary.spellings if primary else {}
     known = {role: shared.get(role, {}) | own.get(role, {}) for role in shared | own}
     return known | {"subjects": own.get("subjects", {}) | shared.get("subjects", {})}
 

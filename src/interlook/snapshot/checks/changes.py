@@ -2,18 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.stored.validation import ChangedValue, Changes
+from interlook.schemas.stored.validation import ChangedValue, Changes, ComparedTable
+from interlook.snapshot.checks.lost_records import SafetyRows, compared_tables, lost_deaths
+from interlook.snapshot.checks.staleness import newest_date, what_fell_due
 from interlook.snapshot.tables import Snapshot, SnapshotTable
 from interlook.snapshot.values.parsing import parse
 from interlook.trial.protocol import PRIMARY
 
+_A_ROW = "a row with"
 # Three move on with each snapshot, and the last would name the arms under a mask.
 _UNLISTED = (
     "subjects.last_contact",
@@ -30,6 +34,7 @@ class Seen:
     snapshot: Snapshot
     cohort: Cohort
     look: int
+    safety_rows: SafetyRows = field(default_factory=dict)
 
 
 def changes_since(
@@ -52,7 +57,46 @@ def changes_since(
         values=_listed_once(values),
         compared_with={name: then[name].look for name in values if then[name].look != last.look},
         not_compared=[name for name in outcomes if name not in values],
+        tables=[
+            _lost_outcomes(last, primary, found),
+            *compared_tables(last.safety_rows, last.cohort, primary.snapshot, primary.cohort),
+        ],
+        deaths=lost_deaths(last.cohort, primary.snapshot, primary.cohort),
+        **_staleness(last, primary),
     )
+
+
+def _lost_outcomes(then: Seen, now: Seen, changes: Iterable[ChangedValue]) -> ComparedTable:
+    """The primary outcomes on file, of which the `changes` list each one that has gone."""
+    role = "visits" if then.cohort.visits and now.cohort.visits else "subjects"
+    old, table = then.snapshot.tables[role], now.snapshot.tables[role]
+    records = then.cohort.visits.records if role == "visits" and then.cohort.visits else None
+    names = [
+        name for name, column in old.columns.items() if column.is_outcome and not column.is_input
+    ]
+    known = (records or then.cohort.subjects).whole(names[:1]).sum()
+    gone = (x for x in changes if x.was and x.now is None)
+    count = sum(x.column in names[:1] or str(x.was).startswith(_A_ROW) for x in gone)
+    return ComparedTable(title="Primary outcomes", file=table.source, rows=int(known), gone=count)
+
+
+def _staleness(then: Seen, now: Seen) -> dict[str, Any]:
+    """An export that ran past the last cutoff can serve again, but only as far as it goes."""
+    cutoff, newest = then.snapshot.cutoff, newest_date(now.snapshot)
+    visits = [len(seen.cohort.visits.owner) for seen in (then, now) if seen.cohort.visits]
+    is_undated = now.snapshot.plan.visits and not now.snapshot.plan.visits.date
+    has_more = newest > max(cutoff.time, newest_date(then.snapshot))
+    if has_more or (is_undated and visits and visits[-1] > visits[0]):
+        return {}
+    since = max(cutoff.time, newest)
+    if not (due := what_fell_due(now.snapshot, now.cohort, since)):
+        return {}
+    if newest > cutoff.time:
+        return {
+            "unchanged": f"It has nothing dated after {cutoff.at(newest)}, although {due} since."
+        }
+    why = f"It has nothing dated after look {then.look}'s cutoff, {cutoff}, although {due} since."
+    return {"stale": why}
 
 
 def _changed_values(then: Seen, now: Seen) -> list[ChangedValue]:
@@ -137,7 +181,7 @@ def _visits(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[Changed
     old, new = (_keyed(frame, [spec.id_column, *keys]) for frame in (old, new))
     kept = old.index.isin(new.index)
     for owner, value in zip(old[spec.id_column][~kept], old[keys[0]][~kept], strict=True):
-        was = f"a row with {_shown(value, table, keys[0], cutoff)}"
+        was = f"{_A_ROW} {_shown(value, table, keys[0], cutoff)}"
         yield ChangedValue(file=table.source, id=owner, column=keys[0], was=was, now=None)
     old, new = old[kept], new.loc[old.index[kept]]
     owners = pd.Index(old[spec.id_column])
