@@ -202,7 +202,7 @@ def _groups(data: OutcomeData, name: str, *, is_code: bool = False) -> Integers:
     values = data.cohort.subjects.columns[name]
     codes, levels = pd.factorize(values, use_na_sentinel=False)
     if not is_numeric(values) or is_code or len(levels) <= _MOST_CODES:
-        return codes
+        return np.asarray(codes)
     numbers: Floats = np.asarray(values, dtype=float)
     quarter = np.nanquantile(numbers, _QUARTERS).searchsorted(numbers)
-    return np.where(np.isnan(numbers), len(_QUARTERS) + 1, quarter)
+    return np.asarray(np.where(np.isnan(numbers), len(_QUARTERS) + 1, quarter))

@@ -39,7 +39,7 @@ class Allocation:
     @property
     def is_comparable(self) -> Flags:
         """(n,) whose stratum holds both arms."""
-        return np.asarray(self.counts.all(axis=1)[self.stratum])
+        return np.asarray(self.counts.min(axis=1)[self.stratum] > 0)
 
     @property
     def is_by_cluster(self) -> bool:
@@ -72,6 +72,8 @@ class Allocation:
             return False
         if self.p_value < BEYOND_CHANCE or outcome is None:
             return self.p_value < BEYOND_CHANCE
+        if self.is_comparable.mean() <= 0.5:  # The strata are too small to compare within.
+            return False
         known = ~np.isnan(outcome)
         groups = 0 * self.stratum if adjusted_for is None else adjusted_for
         return self.among(known)._confounds(outcome[known], groups[known])
@@ -84,7 +86,7 @@ class Allocation:
 
     def _confounds(self, outcome: Floats, groups: Integers) -> bool:
         """Whether the difference in means within the strata is far from that within `groups`."""
-        if 2 * self.is_comparable.sum() <= len(outcome) or not np.ptp(outcome):
+        if not self.is_comparable.any() or not np.ptp(outcome):
             return False
         share = _means(self.active * 1.0, self.stratum)
         effect = (self.active - share) @ outcome / (share @ (1 - share))

@@ -178,7 +178,8 @@ class LaggedEstimation(Estimation[LargestZ]):
         return {arm: CutpointOdds.of(pair, levels) for arm, pair in self._by_arm.items()}
 
     def _arm_summaries(self) -> list[dict[str, Any]]:
-        data, size = self.data, np.ones(len(self.data.cohort))
+        data = self.data
+        size: Floats = np.ones(len(data.cohort))
         if any(pair.allocation_differs for pair in self.pairs):
             size = standardising_weights(data.strata.of, data.cohort.arm)
         return [

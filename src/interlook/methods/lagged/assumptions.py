@@ -189,8 +189,9 @@ def _p(terms: Floats) -> float:
 def _log_rank_p_value(times: EventTimes, active: Flags) -> float:
     if not times.event.any():
         return 1.0
-    arrays = times.time.clip(0), times.event, active, np.zeros(len(active), np.intp)
-    moments = RiskSets.of(*(values[None] for values in arrays)).table.moments(np.zeros(1))
+    one_stratum = np.zeros((1, len(active)), np.intp)
+    risk = RiskSets.of(times.time.clip(0)[None], times.event[None], active[None], one_stratum)
+    moments = risk.table.moments(np.zeros(1))
     score, variance = float(moments.score[0]), float(moments.variance[0])
     # Half a loss is taken off, as there are often few.
     return float(2 * ndtr(-max(abs(score) - 0.5, 0) / variance**0.5)) if variance > 0 else 1.0
