@@ -200,7 +200,7 @@ class _Archived:
         own = seen.get(spec.name)
         if own and own.look == look.look:
             return own.snapshot
-        plan, earlier = self.protocol(look).plan, own and own.snapshot.spellings
+        plan, earlier = self.protocol(look).plan, own.snapshot.spellings if own else None
         return parse_secondary(plan, spec, seen[PRIMARY].snapshot, earlier)
 
     def _path(self, look: LookRecord, name: str) -> Path:

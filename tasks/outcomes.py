@@ -37,7 +37,9 @@ class SecondaryData:
 @pointing_to_overrides()
 def read_secondary(spec: AnalysisSpec, plan: Plan, primary: Seen, earlier: Seen | None) -> Seen:
     """Parse, check and cut an outcome's tables. Labels are spelt as at the `earlier` look."""
-    snapshot = parse_secondary(plan, spec, primary.snapshot, earlier and earlier.snapshot.spellings)
+    snapshot = parse_secondary(
+        plan, spec, primary.snapshot, earlier.snapshot.spellings if earlier else None
+    )
     return Seen(snapshot, checked_cohort(snapshot, primary.cohort), primary.look)
 
 

@@ -34,7 +34,7 @@ def removed_participants(
         groups, group = seen.cohort.grouped_by(
             seen.snapshot.plan.analysis.grouping(seen.snapshot.plan.subjects)
         )
-        for row in seen.cohort.ids.get_indexer(ids):
+        for row in map(int, np.flatnonzero(seen.cohort.ids.isin(ids))):
             arm = groups[group[row]]
             yield RemovedParticipant(
                 id=seen.cohort.ids[row],

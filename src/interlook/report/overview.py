@@ -74,12 +74,13 @@ def _looks(story: Story, name: str, title: str) -> Table:
     rows = [
         [
             _title(meeting.record).removeprefix("Look "),
-            result_of(look := OutcomeAtLook(meeting.record, name)),
+            result_of(look),
             _recommended(meeting, following),
             _effect(look, meeting.protocol),
             *_figures(look),
         ]
         for meeting, following in zip(meetings, later, strict=True)
+        for look in [OutcomeAtLook(meeting.record, name)]
     ]
     header = ["Look", "Result", "Recommendation", "Effect (95% CI)", "Participants", "Events"]
     note = "Each look's figures are as it filed them. The intervals are not adjusted for the looks."

@@ -69,7 +69,7 @@ def admit(
     else:
         filed = [plan.registration.amendment for plan in history.registered]
         own = amendment_of_the_registered(history, protocol, options.amend)
-        amendments = [amendment and Amended(amendment) for amendment in (*filed, own)]
+        amendments = [Amended(amendment) for amendment in (*filed, own) if amendment]
     return replace(
         look,
         events=(*look.events, *filter(None, amendments)),

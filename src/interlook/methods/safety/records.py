@@ -116,7 +116,7 @@ def _without(names: ArmNames, frame: pd.DataFrame) -> pd.DataFrame:
         for column in {"reason", "term", "body_system"} & set(frame)
     }
     groups = names.kept_apart(
-        x.removeprefix(INTEREST) for x in frame if str(x).startswith(INTEREST)
+        x.removeprefix(INTEREST) for x in frame.columns if x.startswith(INTEREST)
     )
     return frame.assign(**words).rename(
         columns={INTEREST + k: INTEREST + v for k, v in groups.items()}

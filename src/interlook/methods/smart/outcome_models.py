@@ -62,7 +62,7 @@ def _as_model_sees(codes: Integers, levels: Iterable[str]) -> Any:
 @lru_cache(maxsize=256)
 def _category(labels: tuple[str, ...]) -> pd.CategoricalDtype:
     """Making one takes a quarter of a simulated look's time."""
-    return pd.CategoricalDtype(labels)
+    return pd.CategoricalDtype(list(labels))
 
 
 def _gap_findings(records: Records, number: int, passed: Flags) -> list[Finding]:
