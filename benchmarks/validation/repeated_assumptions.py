@@ -256,12 +256,14 @@ def warning_row(name: str, scenario: Scenario, replicates: int) -> list[object]:
     stops = trials.stop[:, 0, 0].tolist()
     rejecting = np.flatnonzero(trials.ended("reject")[:, 0, 0]).tolist()
     unwarned = sum(not warnings_at(scenario, number, stops[number]) for number in rejecting)
-    warned = np.mean([bool(warnings_at(scenario, number, -1)) for number in range(replicates // 5)])
+    warned = np.mean(
+        [bool(warnings_at(scenario, number, -1)) for number in range(replicates // 5 or 1)]
+    )
     rates = (f"{count / replicates:.3f}" for count in (len(rejecting), unwarned))
     return [name, *rates, f"{warned:.0%}"]
 
 
-def warning_rates(replicates: int = REPLICATES // 2) -> str:
+def warning_rates(replicates: int = 250) -> str:
     rows = [warning_row(name, scenario, replicates) for name, scenario in (*departures(), *sound())]
     header = ["Null scenario", "Rejects", "Rejects without a warning", "Warns at the last look"]
     return markdown_table(header, rows)
