@@ -11,6 +11,7 @@ from interlook.methods.gee import analysis
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping_point import tipping_shifts
+from interlook.trial.monitored import MonitoredHypothesis
 from tests.support import Trial, pdf_text
 from tests.unsigned import UnsignedTrial
 
@@ -136,6 +137,13 @@ def test_the_tipping_point_is_the_nearest_change_on_each_side():
     assert tipping_shifts([-1, 0, 1], [1, 2, 3]) == (None, None)
 
 
+@pytest.fixture
+def nothing_lost(monkeypatch):
+    """With outcomes lost, the final precision would be projected from the data instead."""
+    monkeypatch.setattr(MonitoredHypothesis, "reachable", None)
+
+
+@pytest.mark.usefixtures("nothing_lost")
 def test_conditional_power_uses_the_planned_final_variance_and_not_the_share_of_visits(available):
     available.edit_plan("[0.5, 0.85, 1.0]", "[0.5, 1.0]")
     available.edit_plan("[monitoring]", '[monitoring]\nalternative = "less"')
@@ -179,6 +187,7 @@ def test_visits_over_time_without_a_schedule_do_not_force_the_final_look(availab
     assert (results["enrolled"], results["final"]) == (240, False)
 
 
+@pytest.mark.usefixtures("nothing_lost")
 def test_a_design_variance_already_bettered_gives_no_conditional_power(available):
     available.edit_plan("variance = 6", "variance = 60")
     assert available.look(FIRST).json["guidance"]["power"] is None
@@ -192,7 +201,7 @@ def test_imputation_noise_near_the_boundary_is_flagged(trial, monkeypatch):
     monkeypatch.setattr(
         GroupSequentialTest,
         "next",
-        lambda _, __, fraction, final: Boundary(fraction, statistic + 0.05, 0.01),
+        lambda _, __, fraction, **___: Boundary(fraction, statistic + 0.05, 0.01),
     )
     assert trial.look(SECOND).json["warnings"][0] == trial.findings()["too-close-to-call"].text
 
@@ -213,7 +222,7 @@ def test_more_imputations_are_drawn_while_the_decision_is_in_doubt(
         seen.append(found := statistic(*arguments))
         return found
 
-    def boundary(_, __, fraction, final):
+    def boundary(_, __, fraction, **___):
         first = next(each for each in seen if each.imputed)
         return Boundary(fraction, first.value + distance * first.error, 0.01)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
-from scipy.special import chdtr, chdtrc
+from scipy.special import chdtr
 
 from interlook.errors import DataError
 from interlook.findings import Finding
@@ -16,14 +16,14 @@ from interlook.methods.common.checks import (
     verdict_of,
 )
 from interlook.methods.mmrm.model import UNDERSTATED, MixedModel
-from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.assumptions import (
     Dropout,
     ModelChecks,
     checked,
 )
 from interlook.methods.repeated.data import RepeatedData
-from interlook.methods.repeated.linearised import Linearised
+from interlook.methods.repeated.linearised import Linearised, equal_means_p_value
 from interlook.methods.settings import MmrmSettings
 
 # Once the data show a departure, it matters if allowing for it changes a standard error by this
@@ -87,13 +87,7 @@ def _same_spread_p_value(model: MixedModel) -> float:
     overall = chdtr(seen.sum(axis=1), np.vecdot(reml.pull, reml.residuals).clip(0))
     there = seen[:, last]
     tested = chdtr(1, reml.pull[there, last] ** 2 / reml.inverses[patterns.of[there], last, last])
-    return smallest([_equal_means(overall, arm), _equal_means(tested, arm[there])])
-
-
-def _equal_means(values: Floats, arm: Integers) -> float:
-    _, group, counts = np.unique(arm, return_inverse=True, return_counts=True)
-    between = np.square(np.bincount(group, values - values.mean())) @ (1 / counts)
-    return float(chdtrc(len(counts) - 1, between / (values.var() or 1.0)))
+    return smallest([equal_means_p_value(overall, arm), equal_means_p_value(tested, arm[there])])
 
 
 def _with_own_covariances(model: MixedModel) -> str:

@@ -15,11 +15,12 @@ from interlook.errors import quoted
 from interlook.findings import AssumptionCheck, Finding, Severity
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.allocation import Allocation
-from interlook.methods.common.checks import Said
+from interlook.methods.common.checks import DOUBTFUL, Said
 from interlook.methods.common.strata import Strata, allocation_check
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.repeated.data import WITHIN_STRATA, RepeatedData
+from interlook.methods.repeated.linearised import equal_means_p_value
 
 Data = TypeVar("Data", bound=RepeatedData[Any])
 
@@ -90,12 +91,17 @@ def _pairs(strata: Strata) -> Iterator[tuple[Allocation, Flags]]:
 
 
 def _allocation_differs(data: RepeatedData[Any], strata: Strata) -> bool:
-    outcomes = _summaries(data)
+    """A lesser imbalance changes the plan's model only if the strata's outcomes clearly differ."""
+    outcomes = [each for each in _summaries(data) if _differs_by_stratum(each, strata)]
     return any(
-        allocation.differs(outcome[pair])
+        allocation.differs() or any(allocation.differs(outcome[pair]) for outcome in outcomes)
         for allocation, pair in _pairs(strata)
-        for outcome in outcomes
     )
+
+
+def _differs_by_stratum(outcome: Floats, strata: Strata) -> bool:
+    known = ~np.isnan(outcome)
+    return equal_means_p_value(outcome[known], strata.of[known]) < DOUBTFUL
 
 
 def _summaries(data: RepeatedData[Any]) -> list[Floats]:

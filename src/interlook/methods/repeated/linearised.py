@@ -99,3 +99,12 @@ def score_p_value(directions: Floats, residuals: Floats, owner: Integers) -> flo
         return 1.0
     total = totals.mean(axis=0)
     return float(chdtrc(df, total @ np.linalg.pinv(variance, rtol=1e-10) @ total))
+
+
+def equal_means_p_value(values: Floats, group: Integers) -> float:
+    """The score test that independent `values` (n,) have one mean in every `group` (n,)."""
+    _, place, counts = np.unique(group, return_inverse=True, return_counts=True)
+    if len(counts) < 2 or not values.var():
+        return 1.0
+    between = np.square(np.bincount(place, values - values.mean())) @ (1 / counts)
+    return float(chdtrc(len(counts) - 1, between / values.var()))
