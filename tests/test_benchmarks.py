@@ -26,6 +26,8 @@ REPLICATES = {
     "survival": 20,
     "mmrm": 4,
     "questions": 20,
+    "reachable": 3,
+    "sizes": 2,
     "smart_course": 2,
 }
 # What the scripts are made of.
@@ -36,7 +38,7 @@ COLUMNS = {
     "level": (1, ["O'Brien–Fleming", "Pocock"]),
     "power": (2, ["Plain", "Default"]),
     "imputation": (4, ["`regression`: rejects", "`forest`: rejects"]),
-    "curved": (1, ["Rejects"]),
+    "curved": (2, ["Rejects"]),
     "precision": (2, []),
     "events": (4, ["`greater`", "`less`"]),
     "clusters": (3, ["Rejects"]),
@@ -46,6 +48,9 @@ COLUMNS = {
     "blocks": (2, _SIDES),
     "mmrm": (2, ["O'Brien–Fleming", "Pocock"]),
     "smarts": (1, ["Rejects"]),
+    "reachable": (1, ["Crosses"]),
+    "binding": (1, ["Rejects", "Stops for futility"]),
+    "sizes": (2, ["Rejects"]),
     "questions": (1, ["Any false rejection"]),
 }
 

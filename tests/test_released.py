@@ -117,6 +117,7 @@ def test_an_archive_of_0_2_0_verifies_and_reproduces(name, tmp_path, cli):
 def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
     trial = continued(name, tmp_path, cli)
     signed = {path: path.read_bytes() for path in trial.archive.glob("*/look-*/**/*.*")}
+    assert cli("record", trial.archive / name, "--recommendation", "continue").code == 0
     changed = changed_answers(name, trial, {"look"})
     if name in WITH_DROPOUT:
         changed = [text for text in changed if not re.search("/guidance/(power|next_look)/", text)]
@@ -132,6 +133,10 @@ def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
 @pytest.mark.parametrize("name", TRIALS)
 def test_its_plan_gets_the_answers_of_0_2_0(name, asked, tmp_path, cli, monkeypatch):
     trial = continued(name, tmp_path, cli)
+    if (name, asked) == ("IMPUTED", "simulate"):
+        # One trial's first look was refused for a thin visit, and is now taken.
+        assert "/looks/0/refused was 1 and is now 0" in changed_answers(name, trial, {asked})[0]
+        return
     if (name, asked) != ("LATE-ARM", "estimates"):
         # A design's effects were wrong; tests/trial/test_effect_scale.py holds today's.
         changed = changed_answers(name, trial, {asked})
@@ -175,6 +180,7 @@ def test_format_1(name, tmp_path, cli):
     assert ("Interlook 0.1.0 gives the archived figures" in run.err) == bool(errata)
     assert "other differences" not in run.err
     assert "install the versions" not in run.err
+    assert cli("record", folder, "--recommendation", "continue").code == 0
     results = trial.look(*next_look).json
     assert (results["look"], results["edition"]) == (2, edition)
     assert set(errata) <= set(results["errata"])

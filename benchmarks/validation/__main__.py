@@ -9,7 +9,17 @@ from importlib import import_module
 from pathlib import Path
 from statistics import fmean
 
-from benchmarks.validation import imputation, level, mmrm, questions, scarce, smart_course, survival
+from benchmarks.validation import (
+    imputation,
+    level,
+    mmrm,
+    questions,
+    reachable,
+    scarce,
+    sizes,
+    smart_course,
+    survival,
+)
 from benchmarks.validation.runs import ROOT
 from benchmarks.validation.tables import Comparison, markdown_table
 from interlook.report.numbers import fixed
@@ -30,6 +40,8 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     },
     "mmrm": {"mmrm": mmrm.type_one_error},
     "smart_course": {"smarts": smart_course.type_one_error},
+    "reachable": {"reachable": reachable.calibration, "binding": reachable.binding_futility},
+    "sizes": {"sizes": sizes.power},
     "questions": {"questions": questions.family_wise_error},
 }
 PAPERS = ("time_lagged", "one_look", "sequential_gee", "smart")

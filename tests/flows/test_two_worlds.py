@@ -14,16 +14,25 @@ DUE = "[due]\nlooks = [{ date = 110 }, { date = 170 }]\nfinal = { outcomes = 200
 CUTOFFS = (60, 110, 140, 170, 200, 230, 260)
 # Each world's effect, and the decision of its first look.
 WORLDS = {"quiet": (0.2, "continue"), "benefit": (2.0, "reject"), "futile": (-1.0, "futility")}
+ANSWERS = {
+    "quiet": ["continue"],
+    "benefit": ["continue", "--reason", "Safety is unclear", "--attach", __file__],
+    "futile": ["modify", "--to-sponsor", "Please widen the entry criteria."],
+}
 
 
-def watched(folder, cli, webhook, effect, binding):
+def watched(folder, cli, webhook, effect, binding, answer):
+    """The committee answers the second look only."""
     trial = small_trial(folder, cli, effect=effect)
     trial.add_to_plan(f"futility = [0, 0]\nbinding = {binding}\n{DUE}")
     webhook.heard.clear()
     runs = []
+    cli("register", trial.plan, "--archive", trial.archive)
     for cutoff in CUTOFFS:
         trial.drop(cutoff)
         runs.append(trial.watch("--webhook", webhook.url))
+        if cutoff == 170:
+            assert cli("record", trial.archive / "SMALL", "--recommendation", *answer).code == 0
     return trial, runs
 
 
@@ -48,11 +57,12 @@ def test_a_trial_that_crossed_looks_like_one_that_did_not(tmp_path, cli, webhook
     small.look(100)  # The first use of a key is logged.
     views, trials = [], {}
     for name, (effect, decision) in WORLDS.items():
-        trials[name], runs = watched(tmp_path / name, cli, webhook, effect, binding)
+        trials[name], runs = watched(tmp_path / name, cli, webhook, effect, binding, ANSWERS[name])
         assert trials[name].results[0]["decision"] == decision
         views.append(outside_view(trials[name], runs, webhook))
     assert views[0] == views[1] == views[2]
-    events = ["checked", "look", "checked", "look", "checked", "look", "refused"]
+    events = ["registered", "checked", "look", "checked", "look", "recommendation"]
+    events += ["checked", "look", "refused"]
     assert [event for event, _ in trials["benefit"].events] == events
     assert [each["decided_at"] for each in trials["benefit"].results] == [None, 1, 1]
     assert (
@@ -69,9 +79,13 @@ def test_no_public_byte_can_test_a_guess_at_a_closed_file(tmp_path, cli, webhook
     trials = [small_trial(tmp_path / name, cli) for name in ("real", "guess")]
     for trial in trials:
         trial.add_to_plan("[report]\nmask_arms = true\n[due]\nlooks = [{ date = 110 }]")
+        cli("register", trial.plan, "--archive", trial.archive)
         trial.drop(60), trial.drop(110), (trial.drop(120) / "subjects.csv").write_text("id\n1")
         trial.watch()
-        assert [event for event, _ in trial.events] == ["checked", "look", "refused"]
+        cli("record", trial.archive / "SMALL", "--recommendation", "stop")
+        assert trial.look(90).code == 4
+        events = ["registered", "checked", "look", "refused", "recommendation", "refused"]
+        assert [event for event, _ in trial.events] == events
 
     def public_bytes(trial):
         ledger = next(trial.archive.glob("*/ledger.jsonl")).read_bytes().splitlines()

@@ -12,6 +12,7 @@ from interlook.archive.comparison import number_differences
 from interlook.examples import DEMO, TEMPLATES
 from tests.image.engines import engine, output
 from tests.image.test_definitions import SERVICES
+from tests.small_trial import small_trial
 from tests.support import ROOT, Trial, pdf_text
 
 REVISION = output("git", "-C", ROOT, "describe", "--always", "--dirty")
@@ -79,6 +80,23 @@ def test_a_watch_cycle_with_forests_equals_the_hosts(container, tmp_path, cli):
     assert "is intact. Looks: 1" in output(*container("interlook", "verify", "reports/SYMPTOMS-12"))
     trial.watch()
     assert_same_results(container, "SYMPTOMS-12/look-01", trial.looks[0])
+
+
+def test_a_trial_goes_past_a_crossing_with_the_committees_recommendation(container, tmp_path, cli):
+    trial = small_trial(tmp_path, cli, effect=2.0)
+    trial.drop(110), shutil.copy(trial.plan, trial.inbox)
+    watch = container("interlook", "watch", "inbox/plan.toml", "inbox", "--once", "--direct")
+    output(*container("interlook", "register", "inbox/plan.toml"))
+    output(*watch)
+    answer = "--recommendation", "continue", "--reason", "Safety is unclear"
+    output(
+        *container("interlook", "record", "reports/SMALL", *answer, "--attach", "inbox/plan.toml")
+    )
+    trial.drop(170)
+    output(*watch)
+    second = json.loads(output(*container("cat", "reports/SMALL/look-02/closed/results.json")))
+    assert (second["decided_at"], second["continued_because"]) == (1, "Safety is unclear")
+    assert "Last look: 2" in output(*container("interlook", "verify", "reports"))
 
 
 def test_the_services_of_compose_run_together_and_are_healthy(image, container, udca, tmp_path):

@@ -212,6 +212,7 @@ ADVICE = {
     "give its reason with --go-on": adding("--go-on", "More safety data"),
     "give --overrun|added with --overrun": adding("--overrun"),
     "give the reason with --amend": adding("--amend", "Protocol 2"),
+    "give the reason with --acknowledge": adding("--acknowledge", "The export is right"),
     r"[Uu]se \S*plan\.toml": under_the_filed_plan,
     "final_look needs max_events": with_planned_events,
     'Add controls = "concurrent"': with_concurrent_controls,

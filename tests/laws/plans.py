@@ -105,6 +105,8 @@ def lagged(effect, people, column, score, draws):
         levels = ["well", "ill", "very ill", "dead"]
         people.add(column, np.array(levels)[np.digitize(-score, [-0.7, 0, 0.7])])
         keys["levels"] = levels
+        if draws.stream(f"{column} fit").random() < 0.5:
+            keys["ordinal_fit"] = "likelihood"
     else:
         people.add(column, (score > 0).astype(int))
     return keys
@@ -323,6 +325,8 @@ def draw_trial(draws):
         plan["report"]["mask_arms"] = draws.one_in(4, "mask")
     if shape == "late" and not draws.one_in(3, "controls left unsaid"):
         plan["subjects"]["controls"] = "concurrent"
+    if draws.one_in(3, "safety-only reviews"):
+        plan["report"]["efficacy_in_reviews"] = False
     if draws.one_in(2, "named"):
         analysis["name"] = "Outcome y"
     if kind == "hazard ratio" or draws.one_in(3, "scheduled"):
