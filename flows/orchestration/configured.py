@@ -43,8 +43,8 @@ def _fault(error: Exception) -> str:
         return f"has a malformed address. {_ADDRESS}"
     if isinstance(error, OSError):
         return (
-            "cannot be reached, as SSL_CERT_FILE or PREFECT_API_SSL_CERT_FILE names no readable "
-            "certificates. Set it to a PEM file, or unset it."
+            "cannot be reached, as PREFECT_API_SSL_CERT_FILE names no readable certificates. Set "
+            "it to a PEM file, or unset it."
         )
     if isinstance(error, TransportError):
         fault = web.unanswered(error, "PREFECT_API_URL")

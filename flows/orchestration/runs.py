@@ -28,8 +28,13 @@ _RUN_OPTIONS: dict[str, Any] = {
     "result_serializer": "pickle",
     "log_prints": False,
 }
-# What suits the user's own server may not suit the temporary one.
-_CLIENT_SETTINGS = (settings.PREFECT_API_REQUEST_TIMEOUT, settings.PREFECT_CLIENT_MAX_RETRIES)
+# The user's own values are for their own server. A temporary one that has died stays dead, and
+# with Prefect's five retries the result of a look would wait for minutes.
+_TEMPORARY_SETTINGS: dict[Any, object] = {
+    settings.PREFECT_API_SSL_CERT_FILE: "",
+    settings.PREFECT_API_REQUEST_TIMEOUT: 60,
+    settings.PREFECT_CLIENT_MAX_RETRIES: 2,
+}
 
 
 class SealedError(Exception):
@@ -140,9 +145,8 @@ def run_as_task(name: str, step: Callable[[], Result], /) -> Result:
 @contextmanager
 def reporting_to(url: str) -> Iterator[None]:
     """Report to the temporary server at this address."""
-    # It needs no certificates, and Prefect would fail on a file that is missing.
-    own: dict[Any, str] = {settings.PREFECT_API_URL: url, settings.PREFECT_API_SSL_CERT_FILE: ""}
-    with settings.temporary_settings(own, restore_defaults=_CLIENT_SETTINGS):
+    own: dict[Any, object] = {settings.PREFECT_API_URL: url, **_TEMPORARY_SETTINGS}
+    with settings.temporary_settings(own):
         try:
             yield
         finally:

@@ -1,6 +1,7 @@
 """The Prefect server that a flow reports to. This module loads Prefect only when it must."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,9 @@ from pathlib import Path
 from interlook import telemetry
 from interlook.errors import PlanError
 from interlook.progress import progress
+
+# The user's settings of Prefect are for a server of their own, and ours calls no other.
+_NOT_INHERITED = re.compile(r"PREFECT_.*|SSL_CERT_.*|.*_PROXY", re.IGNORECASE)
 
 
 def is_within_a_flow() -> bool:
@@ -77,8 +81,7 @@ class _Temporary:
 @contextmanager
 def _started() -> Iterator[_Temporary]:
     """Its database goes with it, so that no other version of Prefect ever has to open it."""
-    # The user's settings of Prefect are meant for a server of their own.
-    settings = {k: x for k, x in os.environ.items() if not k.upper().startswith("PREFECT_")}
+    settings = {k: x for k, x in os.environ.items() if not _NOT_INHERITED.fullmatch(k)}
     with (
         tempfile.TemporaryDirectory(prefix="interlook-", ignore_cleanup_errors=True) as folder,
         (log := Path(folder, "server.log")).open("wb") as errors,

@@ -15,9 +15,15 @@ def load_prefect() -> None:
     """Import Prefect, which then reads the user's settings."""
     from pydantic import ValidationError
 
+    from interlook import web
+
     configure_prefect()
     try:
+        if os.environ.get("SSL_CERT_FILE"):  # Prefect reads it on import, needed or not.
+            web.trusted_certificates()
         import_module("prefect.context")
+    except web.WebError as error:
+        raise PlanError(f"Prefect cannot start, as {error.cause}. {error.fix}") from None
     except ValueError as error:
         cause = "a file of settings cannot be read"
         if isinstance(error, ValidationError):  # Its own text quotes values, which may be secret.

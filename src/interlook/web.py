@@ -140,11 +140,13 @@ def _is_the_same_server(first: httpx.URL, url: httpx.URL) -> bool:
 
 def _client(url: httpx.URL, seconds: float) -> httpx.Client:
     """Left to read the environment, httpx fails on any proxy that it cannot use, needed or not."""
-    trust = _trusted() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    trust = (
+        trusted_certificates() if url.scheme == "https" else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    )
     return httpx.Client(proxy=_proxy_for(url), verify=trust, timeout=seconds, trust_env=False)
 
 
-def _trusted() -> ssl.SSLContext:
+def trusted_certificates() -> ssl.SSLContext:
     """The certificates of SSL_CERT_FILE; or else the system's, with those that httpx brings."""
     try:
         context = httpx.create_ssl_context()
