@@ -122,7 +122,7 @@ class _Pass:
         if not self.has_server:
             self.server.enter_context(server())
             self.has_server = True
-        run_as_flow(str(delivery.cutoff), partial(self._take_up, delivery))
+        run_as_flow(self.trial, str(delivery.cutoff), partial(self._take_up, delivery))
 
     def _take_up(self, delivery: Delivery, run: StepRunner) -> None:
         cutoff, inputs, refusal = delivery.cutoff, delivery.inputs(self.source.content), None

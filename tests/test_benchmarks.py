@@ -26,6 +26,7 @@ REPLICATES = {
     "survival": 20,
     "mmrm": 4,
     "questions": 20,
+    "lagged_assumptions": 3,
     "reachable": 3,
     "sizes": 2,
     "smart_course": 2,
@@ -51,6 +52,7 @@ COLUMNS = {
     "reachable": (1, ["Crosses"]),
     "binding": (1, ["Rejects", "Stops for futility"]),
     "sizes": (2, ["Rejects"]),
+    "unlike": (3, ["`greater`", "`less`"]),
     "questions": (1, ["Any false rejection"]),
 }
 

@@ -11,6 +11,7 @@ from statistics import fmean
 
 from benchmarks.validation import (
     imputation,
+    lagged_assumptions,
     level,
     mmrm,
     questions,
@@ -42,6 +43,7 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     "smart_course": {"smarts": smart_course.type_one_error},
     "reachable": {"reachable": reachable.calibration, "binding": reachable.binding_futility},
     "sizes": {"sizes": sizes.power},
+    "lagged_assumptions": {"unlike": lagged_assumptions.type_one_error},
     "questions": {"questions": questions.family_wise_error},
 }
 PAPERS = ("time_lagged", "one_look", "sequential_gee", "smart")

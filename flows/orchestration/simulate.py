@@ -26,7 +26,7 @@ except ImportError:
 _SECONDS_TO_CONNECT = 20
 
 
-def on_dask(address: str, work: Callable[[BlockRunner], Result], trial: str = "trial") -> Result:
+def on_dask(address: str, trial: str, work: Callable[[BlockRunner], Result]) -> Result:
     """Dask runs a lost worker's blocks again elsewhere, and their seeds make that harmless."""
     runner = DaskTaskRunner(address=address)
     with _prepared_cluster(address), server():

@@ -234,10 +234,10 @@ def test_a_served_schedule_survives_a_kill(processes, udca, server, state, finis
 
     assert udca.events == [("look", first), ("refused", bad), ("look", second)]
     assert [(run["name"], run["state_type"]) for run in runs("interlook-snapshot")[-4:]] == [
-        (f"trial: snapshot of {first}", "CRASHED"),
-        (f"trial: snapshot of {first}", "COMPLETED"),
-        (f"trial: snapshot of {bad}", "FAILED"),
-        (f"trial: snapshot of {second}", "COMPLETED"),
+        (f"UDCA-PBC: snapshot of {first}", "CRASHED"),
+        (f"UDCA-PBC: snapshot of {first}", "COMPLETED"),
+        (f"UDCA-PBC: snapshot of {bad}", "FAILED"),
+        (f"UDCA-PBC: snapshot of {second}", "COMPLETED"),
     ]
     assert any(
         r["auto_scheduled"] and r["state_type"] == "COMPLETED" for r in runs("interlook-watch")

@@ -68,7 +68,7 @@ def simulate(
         if dask:
             from interlook.flows.orchestration.simulate import on_dask
 
-            found = on_dask(dask, work)
+            found = on_dask(dask, scenario.plan.trial.id, work)
         else:
             found = work(on_this_machine(workers))
     except KeyboardInterrupt:
