@@ -38,11 +38,12 @@ class ImputedVisits:
         counts = np.array([seen[cohort.arm == arm].sum(axis=0) for arm in present])
         ample = counts >= np.minimum(AMPLE_OUTCOMES, sizes / 2)[:, None]
         arms = [cohort.arms[arm] for arm in present] if cohort.arm_column else []
-        for imputed in (ample.all(axis=0), (ample | (counts >= FEWEST_OUTCOMES)).all(axis=0)):
+        for enough in (ample, ample | (counts >= FEWEST_OUTCOMES)):
+            imputed = np.asarray(enough.all(axis=0))
             found = cls(specification.visits.labels, arms, counts, ample, imputed)
             if imputed.all() or _supports_the_test(imputed, specification):
                 return found
-        if not _supports_the_test(seen.any(axis=0), specification):
+        if not _supports_the_test(np.asarray(seen.any(axis=0)), specification):
             if imputed.any():  # Imputed covariates may yet be enough; if not, the fit says why.
                 return found
             specification.columns(specification.usable)

@@ -108,7 +108,7 @@ class _Chains:
         every = Predictors(self._predictors(column, given), self.arm, len(self.groups))
         seen, wanted, most = every.take(rows), every.take(gaps), len(rows) // _ROWS_A_PREDICTOR
         if self._are_columns(column) and varies_as_observed[given].all():
-            varies = np.ones(seen.predictors.shape[:2], dtype=bool)
+            varies: Flags = np.ones(seen.predictors.shape[:2], dtype=bool)
         else:
             varies = ~constant_along(seen.predictors, axis=2)
         if varies.all() and varies.shape[1] <= most:

@@ -120,7 +120,7 @@ class ColumnModel:
         # Steeply, because slopes that are half shared give the widest intervals.
         thinness = _AMPLE_ROWS * (terms + 1) / fewest if borrows else 0.0
         self._borrowed = min(max(thinness**4, 1.0), 1000.0)
-        self.mode = np.zeros((count, rows.arms, terms + 1))
+        self.mode: Floats = np.zeros((count, rows.arms, terms + 1))
         self.dispersion = np.ones((count, rows.arms))
         settle = self._solve_linear if self._is_linear else self._settle
         settle()
@@ -187,7 +187,7 @@ class ColumnModel:
         """(L, m) the variance of a binary column's drawn predictor."""
         design, own = self.design_of(rows), self._own_covariance
         by_arm = [(own[:, arm], design[:, :, block]) for arm, block in enumerate(rows.blocks)]
-        variances = [np.vecdot(block @ terms, terms, axis=1) for block, terms in by_arm]
+        variances = [((block @ terms) * terms).sum(axis=1) for block, terms in by_arm]
         return np.concatenate(variances, axis=1) * self._small_sample.take(rows.arm, axis=1)
 
     @cached_property
