@@ -91,6 +91,9 @@ class ColumnModel:
     its own slopes. A look fits thousands of these on small arrays, so nothing is computed twice.
     """
 
+    _information: Floats
+    _precision: Floats
+
     def __init__(
         self,
         law: ColumnFamily,
