@@ -68,7 +68,7 @@ def _linearised(
         link.slope(means[0]) / deviation,
         np.transpose(residuals) / deviation[:, None],
         partial(first.working.solve, first.model.clusters),
-        hypothesis.at(inference.coefficients)[1][np.ix_(tested, inference.kept)],
+        hypothesis.at(inference.coefficients)[1][tested][:, inference.kept],
         test.tested.se,
     )
 
