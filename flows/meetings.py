@@ -25,7 +25,7 @@ from interlook.trial.amendments import for_the_ledger, plan_changes
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import compile_protocol
 from interlook.trial.public_reasons import require_no_ids
-from interlook.trial.recommendations import Answer, look_to_answer, standing
+from interlook.trial.recommendations import CommitteeAnswer, look_to_answer, standing
 
 _WHEN_AND_BY_WHOM = {"sequence", "time", "signer"}
 
@@ -75,7 +75,7 @@ def register_plan(
 
 
 def record_recommendation(
-    trial: Path, answer: Answer, attachments: Mapping[str, bytes], identity: Identity
+    trial: Path, answer: CommitteeAnswer, attachments: Mapping[str, bytes], identity: Identity
 ) -> tuple[FiledEntry, Recommendation]:
     """File the committee's answer to the latest look, with the letter to the sponsor."""
     with open_trial(trial) as archive:

@@ -102,6 +102,12 @@ def as_planned(number):
     first = next(each for each in course_of(number).filed if each.record.primary.analysis)
     inputs = replace(primary_alone(first.inputs), flags={})
     inputs.plan["analysis"].pop("first_look", None)
+    if inputs.plan["analysis"]["method"] == "smart":  # Its function takes no last contact.
+        del inputs.plan["subjects"]["last_contact"]
+    # A mask's order of the arms gives them other imputations.
+    if first.record.primary.method == "smart" or first.record.primary.analysis.test.imputed:
+        with new_archive(number) as archive:
+            first = archive.look(inputs)
     fraction = first.record.primary.hypothesis.fraction_reached
     if fraction < LAST_INTERIM:
         inputs.plan["monitoring"]["looks"] = [fraction, (fraction + 1) / 2, 1.0]

@@ -12,7 +12,7 @@ from interlook.cli.console import say, tell
 from interlook.cli.looks import ArchivePath, PlanPath
 
 
-class Verdict(StrEnum):
+class Choice(StrEnum):
     CONTINUE = "continue"
     MODIFY = "modify"
     STOP = "stop"
@@ -46,7 +46,7 @@ def register(
 
 def record(
     trial: TrialPath,
-    recommendation: Annotated[Verdict, typer.Option(help="What the committee recommends.")],
+    recommendation: Annotated[Choice, typer.Option(help="What the committee recommends.")],
     reason: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Why. It stays in the closed folder.")
     ] = None,
@@ -73,9 +73,11 @@ def record(
     from interlook.flows.meetings import record_recommendation
     from interlook.report.letter import RECOMMENDED
     from interlook.tasks.attachments import read_attachments
-    from interlook.trial.recommendations import Answer
+    from interlook.trial.recommendations import CommitteeAnswer
 
-    answer = Answer(recommendation.value, reason, to_sponsor, tuple(dict.fromkeys(drop or ())))
+    answer = CommitteeAnswer(
+        recommendation.value, reason, to_sponsor, tuple(dict.fromkeys(drop or ()))
+    )
     attachments = read_attachments(attach or ())
     identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
     filed, said = record_recommendation(trial, answer, attachments, identity)

@@ -16,7 +16,7 @@ _NO_REASON = "It recommended that the trial go on, and no reason is on file."
 
 
 @dataclass(frozen=True)
-class Answer:
+class CommitteeAnswer:
     """What is asked of `record`. The arms or regimes to `drop` leave the test at the next look."""
 
     recommendation: Verdict
@@ -33,7 +33,7 @@ class Answer:
             )
 
 
-def look_to_answer(history: History, answer: Answer) -> LookRecord:
+def look_to_answer(history: History, answer: CommitteeAnswer) -> LookRecord:
     """The latest look, if the committee can have answered it so."""
     if not history.looks:
         raise ArchiveError(

@@ -32,7 +32,7 @@ from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.allocation import with_shares_by_stratum
 from interlook.methods.smart.assumptions import checked_assumptions
 from interlook.methods.smart.design import SmartDesign
-from interlook.methods.smart.dropout import Dropout
+from interlook.methods.smart.dropout import SmartDropout
 from interlook.methods.smart.follow_up import StageFollowUp, follow_up_of
 from interlook.methods.smart.hypotheses import statistic_of, with_score_tests
 from interlook.methods.smart.outcome_models import stage_designs
@@ -58,7 +58,7 @@ class SmartData:
     options: Options
     placement: Placement
     sample: SmartSample
-    dropout: Dropout
+    dropout: SmartDropout
     findings: tuple[Finding, ...]
 
     @cached_property
@@ -344,7 +344,7 @@ def prepare(cohort: Cohort, settings: SmartSettings, options: Options) -> SmartD
     )
     case = np.ones(len(known))
     sample = SmartSample(stages, designs, values.astype(float), known, case, follow_up)
-    dropout = Dropout(cohort, placement, follow_up)
+    dropout = SmartDropout(cohort, placement, follow_up)
     return SmartData(settings, options, placement, sample, dropout, tuple(findings))
 
 

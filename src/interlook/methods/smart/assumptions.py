@@ -18,21 +18,21 @@ from interlook.methods.common.checks import (
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.smart.allocation import randomised_cells
-from interlook.methods.smart.dropout import Dropout
+from interlook.methods.smart.dropout import SmartDropout
 from interlook.methods.smart.follow_up import FEWEST_FOR_A_MODEL, StageFollowUp
 from interlook.methods.smart.values import SmartSample
 
 _FEWEST = 20
 
 
-def checked_assumptions(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
+def checked_assumptions(sample: SmartSample, dropout: SmartDropout) -> Iterator[Said]:
     yield _timing(sample, dropout)
     yield from _drift(sample, dropout)
     yield from _missing_at_random(sample, dropout)
     yield from _allocation(sample, dropout.cohort.entry)
 
 
-def _timing(sample: SmartSample, dropout: Dropout) -> AssumptionCheck:
+def _timing(sample: SmartSample, dropout: SmartDropout) -> AssumptionCheck:
     assumption = "Those who have finished can stand for those still in the trial"
     found = f"{dropout.is_due.sum():,} of {len(sample.known):,} have had time to finish. "
     if any(stage.times_vary for stage in sample.follow_up):
@@ -42,7 +42,7 @@ def _timing(sample: SmartSample, dropout: Dropout) -> AssumptionCheck:
     return AssumptionCheck("stage-times", assumption, found, "consistent")
 
 
-def _drift(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
+def _drift(sample: SmartSample, dropout: SmartDropout) -> Iterator[Said]:
     """Among those who are due, so that early outcomes of late entrants do not make a trend."""
     code, assumption = "drift", "Outcomes do not change with the time of entry"
     rows, entry = dropout.is_due & sample.known, dropout.cohort.entry
@@ -64,7 +64,7 @@ def _drift(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
         )
 
 
-def _missing_at_random(sample: SmartSample, dropout: Dropout) -> Iterator[Said]:
+def _missing_at_random(sample: SmartSample, dropout: SmartDropout) -> Iterator[Said]:
     code = "dropout-at-random"
     assumption = "Dropouts would have fared like those who stayed, given what the models know"
     if not any(stage.is_missing.any() for stage in sample.follow_up):

@@ -28,7 +28,7 @@ _MOST_UNACCOUNTED, _MOST_WITH_A_PATH_UNSEEN = 0.5, 0.1
 
 
 @dataclass(frozen=True)
-class Dropout:
+class SmartDropout:
     """The participants of a `cohort` who have left, or are overdue, in each of the `stages`."""
 
     cohort: Cohort

@@ -89,6 +89,7 @@ class SmartTrials(Population):
         left = np.where(lost, entry + (np.floor(stay) if self.has_dates else stay), np.nan)
         conduct = self.plan.conduct
         is_dated = self.plan.subjects.last_contact or (conduct and conduct.left_date)
+        columns |= self.last_contact(entry, stay, lost)
         return SimulatedTrial(entry, columns, self.cutoffs, last_contact=left if is_dated else None)
 
     def _history(self, path: _Path, responses: dict[str, str]) -> list[StageLabels]:
