@@ -16,6 +16,7 @@ from benchmarks.validation import (
     mmrm,
     questions,
     reachable,
+    repeated_assumptions,
     scarce,
     sizes,
     smart_course,
@@ -40,6 +41,10 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
         "blocks": survival.stratified_blocks,
     },
     "mmrm": {"mmrm": mmrm.type_one_error},
+    "repeated_assumptions": {
+        "clusters_and_ratios": repeated_assumptions.type_one_error,
+        "warnings": repeated_assumptions.warning_rates,
+    },
     "smart_course": {"smarts": smart_course.type_one_error},
     "reachable": {"reachable": reachable.calibration, "binding": reachable.binding_futility},
     "sizes": {"sizes": sizes.power},
