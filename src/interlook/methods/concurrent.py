@@ -145,6 +145,7 @@ class ConcurrentResult(EstimatorResult):
             self._effects(self.whole.primary).statistic,
             imputed=any(part.statistic.imputed for part in self.parts),
             error=max(part.statistic.error for part in self.parts),
+            overcount=self.whole.statistic.overcount,
         )
 
     @property

@@ -98,8 +98,8 @@ class RestrictedMean:
         return self._in_time(aipw1(self.comparison))
 
     def _in_time(self, fit: ArmEffect) -> ArmEffect:
-        """Rescale a fit from shares of the horizon to units of time."""
-        horizon = self.horizon
+        """Rescale a fit from shares of the horizon to units of time, with a row for everyone."""
+        horizon, fit = self.horizon, self.comparison.in_cohort(fit)
         beta, variance, curve = fit.beta * horizon, fit.variance * horizon**2, None
         if score := fit.score:
             # At the very ends no variance is left.
