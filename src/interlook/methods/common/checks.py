@@ -8,6 +8,16 @@ from interlook.findings import AssumptionCheck, Finding, Verdict
 Said = AssumptionCheck | Finding
 # Below the first p-value an assumption is in doubt, and below the second page one says so.
 DOUBTFUL, ALARMING = 0.01, 0.001
+# A doubt could change the advice if allowing for it would move the estimate by so many SEs.
+MATERIAL = 0.5
+
+
+def checked(
+    code: str, assumption: str, found: str, verdict: Verdict, warning: str = ""
+) -> list[Said]:
+    """A row of the table of assumptions, and its `warning` if it could change the advice."""
+    row = AssumptionCheck(code, assumption, found, verdict)
+    return [row, Finding(code, warning)] if warning else [row]
 
 
 def rows_and_findings(

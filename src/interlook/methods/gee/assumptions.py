@@ -8,7 +8,9 @@ import numpy as np
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
+    MATERIAL,
     Said,
+    checked,
     p_in_words,
     smallest,
     verdict_of,
@@ -17,14 +19,7 @@ from interlook.methods.estimates import Statistic
 from interlook.methods.gee.equations import GeeFit
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.numerics.arrays import Floats, Integers
-from interlook.methods.repeated.assumptions import (
-    MATERIAL,
-    Dropout,
-    ModelChecks,
-    checked,
-    indicators,
-    move_in_words,
-)
+from interlook.methods.repeated.assumptions import Dropout, ModelChecks, indicators, move_in_words
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
 from interlook.methods.repeated.linearised import Linearised, score_p_value

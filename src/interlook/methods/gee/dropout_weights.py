@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, expit
+from scipy.special import expit
 
 from interlook.methods.gee.imputation import ImputedFits, WideTable
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.imputation.curves import knots_of, uncorrelated_spline_terms
 from interlook.methods.imputation.model import COLUMN_FAMILIES, ColumnModel, Predictors
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.repeated.dropout_score import dropout_p_value
 from interlook.methods.repeated.families import FAMILIES, LINKS
 
 FEWEST_DROPOUTS = 10
@@ -76,21 +77,8 @@ class Dropouts:
         if self.left[known].sum() < FEWEST_DROPOUTS:
             return None
         owner, visit = (part[known] for part in self.at_risk)
-        arm, left = self.wide.cohort.arm[owner], self.left[known]
-        cell = np.unique(arm * self.seen.shape[1] + visit, return_inverse=True)[1]
-        share, mean = (
-            (np.bincount(cell, own) / np.bincount(cell))[cell]
-            for own in (left, self.last_outcome[known])
-        )
-        last = self.last_outcome[known] - mean
-        score, variance = (
-            np.bincount(arm, left * last),
-            np.bincount(arm, share * (1 - share) * last**2),
-        )
-        varies = variance > 1e-12 * np.square(last).sum()
-        if not varies.any():
-            return None
-        return float(chdtrc(varies.sum(), (score[varies] ** 2 / variance[varies]).sum()))
+        arm = self.wide.cohort.arm[owner]
+        return dropout_p_value(self.last_outcome[known], self.left[known] > 0, arm, visit)
 
     @cached_property
     def _model(self) -> tuple[Floats, Floats]:

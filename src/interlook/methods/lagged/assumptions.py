@@ -12,7 +12,14 @@ from scipy.special import ndtr
 from interlook.errors import DataError, in_a_list
 from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.checks import ALARMING, Said, p_in_words, smallest, verdict_of
+from interlook.methods.common.checks import (
+    ALARMING,
+    MATERIAL,
+    Said,
+    p_in_words,
+    smallest,
+    verdict_of,
+)
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.effects import model_of
@@ -26,8 +33,6 @@ from interlook.methods.survival.risk_sets import RiskSets
 _FEWEST_FOLLOWED = 10
 # Losing more than this share of an arm leaves much to an assumption that no data can test.
 _MANY_LOST = 0.2
-# A shift of so many standard errors could change the advice.
-_MATERIAL = 0.5
 
 
 def full_follow_up_check(cohort: Cohort, follow_up: FollowUp) -> Iterator[Said]:
@@ -137,7 +142,7 @@ def covariate_check(cohort: Cohort, pairs: Mapping[str, ArmPair]) -> Iterator[Sa
     )
     assumption = "Those without an outcome are like the others on their arm"
     yield AssumptionCheck("censoring-and-covariates", assumption, found, verdict_of(p_value))
-    if p_value < ALARMING and shift > _MATERIAL:
+    if p_value < ALARMING and shift > MATERIAL:
         yield Finding(
             "informative-censoring",
             f"On {arm} or {cohort.arms[0]}, those who were lost or are still in follow-up differ "

@@ -11,17 +11,14 @@ from interlook.findings import Finding
 from interlook.methods.common.checks import (
     DOUBTFUL,
     Said,
+    checked,
     p_in_words,
     smallest,
     verdict_of,
 )
 from interlook.methods.mmrm.model import UNDERSTATED, MixedModel
 from interlook.methods.numerics.arrays import Floats
-from interlook.methods.repeated.assumptions import (
-    Dropout,
-    ModelChecks,
-    checked,
-)
+from interlook.methods.repeated.assumptions import Dropout, ModelChecks
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.linearised import Linearised, equal_means_p_value
 from interlook.methods.settings import MmrmSettings

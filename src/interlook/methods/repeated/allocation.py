@@ -14,10 +14,9 @@ import numpy as np
 from interlook.errors import quoted
 from interlook.findings import AssumptionCheck, Finding, Severity
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.allocation import Allocation
 from interlook.methods.common.checks import DOUBTFUL, Said
 from interlook.methods.common.strata import Strata, allocation_check
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.repeated.data import WITHIN_STRATA, RepeatedData
 from interlook.methods.repeated.linearised import equal_means_p_value
@@ -79,23 +78,18 @@ def allocation_checks(data: RepeatedData[Any]) -> Iterator[Said]:
 
 
 def _differs_beyond_chance(cohort: Cohort) -> bool:
-    return any(allocation.differs() for allocation, _ in _pairs(Strata.in_cohort(cohort)))
-
-
-def _pairs(strata: Strata) -> Iterator[tuple[Allocation, Flags]]:
-    """Each active arm with control, and who (n,) is in those two."""
-    arm = strata.cohort.arm
-    for active in range(1, len(strata.cohort.arms)):
-        pair = np.isin(arm, (0, active))
-        yield Allocation(strata.of[pair], arm[pair] == active), pair
+    strata = Strata.in_cohort(cohort)
+    return any(strata.allocation_of(arm).differs() for arm in cohort.arms[1:])
 
 
 def _allocation_differs(data: RepeatedData[Any], strata: Strata) -> bool:
     """A lesser imbalance changes the plan's model only if the strata's outcomes clearly differ."""
     outcomes = [each for each in _summaries(data) if _differs_by_stratum(each, strata)]
-    return any(
-        allocation.differs() or any(allocation.differs(outcome[pair]) for outcome in outcomes)
-        for allocation, pair in _pairs(strata)
+    control, *actives = data.cohort.arms
+    return _differs_beyond_chance(data.cohort) or any(
+        strata.allocation_of(arm).differs(outcome[data.cohort.in_arms((control, arm))])
+        for arm in actives
+        for outcome in outcomes
     )
 
 

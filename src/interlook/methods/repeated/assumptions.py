@@ -6,13 +6,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
 
-from interlook.findings import AssumptionCheck, Finding, Verdict
+from interlook.findings import Verdict
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
+    MATERIAL,
     Said,
+    checked,
     p_in_words,
     smallest,
     verdict_of,
@@ -20,21 +21,12 @@ from interlook.methods.common.checks import (
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.allocation import allocation_checks
 from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.dropout_score import dropout_p_value
 from interlook.methods.repeated.linearised import Departure, Linearised
 
-# A doubt is a warning too if allowing for it would move the estimate by so many standard errors.
-MATERIAL = 0.5
 # A treatment whose variance grows so much once time is allowed for is confounded with time.
 _CONFOUNDED = 1.15
 _MOST_VISITS, _LEAST_MISSED = 8, 5
-
-
-def checked(
-    code: str, assumption: str, found: str, verdict: Verdict, warning: str = ""
-) -> list[Said]:
-    """A row of the table of assumptions, and its `warning` if it could change the advice."""
-    row = AssumptionCheck(code, assumption, found, verdict)
-    return [row, Finding(code, warning)] if warning else [row]
 
 
 def is_material(departure: Departure) -> bool:
@@ -109,15 +101,7 @@ class ModelChecks:
         missed = ~calendar.settled[owner, following]
         if missed.sum() < _LEAST_MISSED:
             return Dropout(len(missed), int(missed.sum()), None)
-        cell = np.unique(arm[owner] * visits + following, return_inverse=True)[1]
-        outcome = self.fit.residuals[at_risk, 0]
-        mean, share = ((np.bincount(cell, x) / np.bincount(cell))[cell] for x in (outcome, missed))
-        # As in the log-rank test, with one score for each arm.
-        score = np.bincount(arm[owner], (outcome - mean) * missed)
-        variance = np.bincount(arm[owner], (outcome - mean) ** 2 * share * (1 - share))
-        varies = variance > 1e-12 * (outcome @ outcome)
-        statistic = (score[varies] ** 2 / variance[varies]).sum()
-        p_value = float(chdtrc(varies.sum(), statistic)) if varies.any() else None
+        p_value = dropout_p_value(self.fit.residuals[at_risk, 0], missed, arm[owner], following)
         return Dropout(len(missed), int(missed.sum()), p_value)
 
     def by_arm(self, terms: Floats) -> Floats:
