@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests import survival_trials, visit_trials
+from tests import small_trial, survival_trials, visit_trials
 from tests.unsigned import UnsignedTrial
 
 
@@ -27,3 +27,13 @@ def test_concurrent_controls_keep_the_warning_that_visits_are_still_to_come(tmp_
     trial = visit_trials.trial_of(subjects, visits, tmp_path, None, plan, UnsignedTrial)
     assert trial.look(170).code == 0
     assert {"concurrent-controls", "visits-still-to-come"} <= trial.findings().keys()
+
+
+def test_a_review_is_taken_before_an_arm_or_its_controls_have_anyone(tmp_path):
+    trial = small_trial.small_trial(tmp_path, None, UnsignedTrial)
+    frame = small_trial.three_arms(trial)
+    trial.write(frame[frame["id"] > 1].assign(site=lambda rows: rows["id"] % 2))
+    keys = 'strata = "site"\ncontrols = "concurrent"\narms = ["placebo", "low", "high"]\n'
+    trial.edit_plan("[analysis]", f"{keys}[analysis]")
+    assert trial.look(2, "--no-test").code == 0
+    assert "no-estimate" in trial.findings()

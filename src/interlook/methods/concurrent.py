@@ -116,6 +116,8 @@ class Concurrent:
 
     def _analysed(self, cohort: Cohort, estimator: str) -> Analysis:
         """Analyse a part in full, since any refusal decides whether its arm is in the test."""
+        if not len(cohort):
+            raise TooFewData("Nobody has entered by the cutoff.")
         prepared = self.prepare(cohort)
         wanted = tested_first(prepared.estimators, estimator)
         analysis = run_estimators(prepared, imputed(prepared, self.options), wanted)
