@@ -13,6 +13,7 @@ from interlook.methods.settings import (
     SmartSettings,
     SurvivalSettings,
 )
+from interlook.methods.smart.follow_up import usual_time
 
 # Tukey's outer fence, in interquartile ranges.
 _FAR_OUT = 3.0
@@ -35,11 +36,11 @@ def for_a_visit(cohort: Cohort, settings: RepeatedSettings) -> float | None:
 
 
 def for_the_last_stage(cohort: Cohort, settings: SmartSettings) -> float | None:
-    """A SMART's plan gives no time for its outcome, so the later half of those on file do."""
+    """A SMART's plan gives no time for its outcome, so it is the usual one, as for its dropout."""
     lags = elapsed(cohort.subjects.columns[settings.outcome_date], cohort.entry)
     if np.isnan(lags).all():
         return None
-    return _allowing_for_latecomers(float(np.nanmedian(lags)), lags)
+    return usual_time(lags[~np.isnan(lags)], elapsed(cohort.cutoff, cohort.entry))
 
 
 def for_the_horizon(cohort: Cohort, settings: SurvivalSettings) -> float | None:

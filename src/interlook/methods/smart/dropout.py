@@ -123,6 +123,15 @@ class SmartDropout:
         return rows
 
     def findings(self) -> Iterator[Finding]:
+        unaccounted = (self.is_due & ~self.known & ~self.cohort.is_closed).sum()
+        if unaccounted > _MOST_UNACCOUNTED * self.is_due.sum():
+            yield Finding(
+                "smart-outcomes-may-be-early",
+                f"Of the {self.is_due.sum():,} who have been enrolled for as long as outcomes have "
+                f"taken so far, {unaccounted:,} have none and have not left. If their assessment "
+                "is still to come, the file holds only early outcomes, which cannot stand for "
+                "theirs. The regimes' values and the test are then wrong, and no basis for a stop.",
+            )
         if self.share >= NOTABLE_DROPOUT:
             yield Finding(
                 "smart-dropout",
