@@ -117,8 +117,8 @@ def test_an_archive_of_0_2_0_verifies_and_reproduces(name, tmp_path, cli):
 def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
     trial = continued(name, tmp_path, cli)
     signed = {path: path.read_bytes() for path in trial.archive.glob("*/look-*/**/*.*")}
-    assert cli("record", trial.archive / name, "--recommendation", "continue").code == 0
     changed = changed_answers(name, trial, {"look"})
+    assert cli("record", trial.archive / name, "--recommendation", "stop").code == 0
     if name in WITH_DROPOUT:
         changed = [text for text in changed if not re.search("/guidance/(power|next_look)/", text)]
     if name in CORRECTED:

@@ -92,7 +92,9 @@ def hard_row(case: int, method: str, replicates: int | None = None) -> list[str]
     (name, draw, model), (usual, imputations) = HARD[case], _HARD_EFFORT[method]
     trials = run_once(scenario(draw, method, imputations, **model), count := replicates or usual)
     estimate = trials.estimate[:, 0, :, 0]
-    each = np.nanmean(estimate, axis=0) / np.nanstd(estimate, axis=0)
+    # In a short run a look may have one estimate, whose standard error then stands for the SD.
+    spread, se = np.nanstd(estimate, axis=0), np.nanmean(trials.se[:, 0, :, 0], axis=0)
+    each = np.nanmean(estimate, axis=0) / np.where(spread > 0, spread, se)
     biases = [fixed(bias) if abs(bias) < _MOST_BIAS else f"**{fixed(bias)}**" for bias in each]
     rejects = judged(trials.ended("reject").mean(), 0.05, count)
     return [name, f"`{method}`", f"{count:,}", ", ".join(biases), rejects, target_of(0.05, count)]

@@ -115,7 +115,7 @@ def test_the_layout_and_the_inputs_byte_for_byte(finished_archive):
         *("closed/report.pdf", "closed/report.html", "closed/results.json", "closed/plan.toml"),
         *("closed/validation.json", "closed/environment.json", "closed/influence.parquet"),
         *("closed/snapshot/subjects.csv", "closed/manifest.json"),
-        *("closed/look.json", "closed/state.json"),
+        *("closed/look.json", "closed/state.json", "closed/spellings.json", "closed/overview.html"),
     }
     assert (look / "closed/plan.toml").read_bytes() == DEMO.plan.read_bytes()
     archived = look / "closed/snapshot/subjects.csv"

@@ -74,7 +74,10 @@ def assert_twins(attempt):
     names = attempt.inputs.primary, TWIN
     outcomes = [attempt.outcomes[name] for name in names]
     # A second program repeats only the primary outcome's fit.
-    analyses = (each.analysis.model_dump(exclude={"details": {"cross_check"}}) for each in outcomes)
+    analyses = [each.analysis.model_dump(exclude={"details": {"cross_check"}}) for each in outcomes]
+    # The randomisation is the trial's, so its check stands once.
+    checks = analyses[0]["assumptions"]
+    analyses[0]["assumptions"] = type(checks)(c for c in checks if c["code"] != "randomisation")
     assert_same(*analyses, attempt)
     primary, twin = (each.hypothesis for each in outcomes)
     assert_same(primary.model_dump(include=FIGURES), twin.model_dump(include=FIGURES), attempt)

@@ -20,6 +20,8 @@ def timetable(monitored: MonitoredHypothesis, cutoff: Cutoff) -> dict[str, Any]:
     """The times of the next and the final look, as keys of the look's guidance."""
     analysis, cohort = monitored.analysis, monitored.data.cohort
     assert monitored.hypothesis.information
+    if getattr(monitored.data.spec.settings, "cluster_size", None):
+        return {}  # The clusters' entries say nothing of when their members will come.
     planned = monitored.hypothesis.information.subjects
     coming, *later = monitored.ahead
     reached, wanted = monitored.boundary.fraction, coming.fraction if later else 1.0

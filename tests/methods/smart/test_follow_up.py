@@ -122,6 +122,17 @@ def test_dropout_is_counted_by_path_and_nobody_is_awaited_once_all_are_due():
     assert "smart-dropout" in codes(description)
 
 
+def test_deaths_that_a_registry_finds_after_leaving_get_a_warning():
+    scenario = null_smart()
+    trial = drawn(scenario, known=lambda t: t.known.mask(t.index < 20))
+    cohort = Cutter(scenario.plan)(trial, 810)
+    left = np.arange(600) < 25
+    end = np.where(left, cohort.entry + 100, np.nan)
+    cohort = replace(cohort, timeline=replace(cohort.timeline, has_left=left, end_of_study=end))
+    findings = prepare(cohort, scenario.plan.analysis, Options()).dropout.findings()
+    assert [len(f.participants) for f in findings if f.code == "outcomes-after-leaving"] == [5]
+
+
 def test_those_who_miss_a_visit_window_are_not_all_stood_for_by_its_latest_visitor():
     scenario = null_smart(subjects=DATED, stage_times=[84, [182, 210]], stage_dropout=[0, 0.3])
     trial = drawn(scenario)

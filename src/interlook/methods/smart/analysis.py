@@ -240,6 +240,7 @@ class SmartEstimation(Estimation[RegimeValues]):
                 "stage-terms-left-out",
                 f"Terms of stage {stage}'s model that are left out, as the data so far cannot tell "
                 f"them from the others: {count}. That affects precision only.",
+                "remark",
             )
             for stage, count in enumerate(tested.dropped_terms, start=1)
             if count

@@ -137,9 +137,10 @@ class SmartDropout:
                 "smart-dropout",
                 f"Of the {self.is_due.sum():,} participants whose outcome is due, "
                 f"{(self.is_due & ~self.known).sum():,} ({self.share:.0%}) have dropped out or are "
-                "overdue. Others with the same treatments and responses stand for them. If those "
-                "who drop out fare differently, the regimes' values are biased.",
+                "overdue. Those who stayed, and were like them until then, stand for them. If "
+                "dropouts fare differently, the regimes' values are biased.",
             )
+        yield from self._of_outcomes_after_leaving()
         if (is_dead := self.cohort.timeline.died & ~self.known).any():
             ids = self.cohort.ids[is_dead]
             yield Finding(
@@ -152,6 +153,23 @@ class SmartDropout:
         for number, stage in enumerate(self.stages, start=1):
             yield from _of_the_model(number, stage)
             yield from self._of_skipped_stage(number, stage)
+
+    def _of_outcomes_after_leaving(self) -> Iterator[Finding]:
+        """A registry finds the deaths of those who have left, and none of their other outcomes."""
+        timeline = self.cohort.timeline
+        left_early = timeline.has_left & ~timeline.completed & ~timeline.left_by_death
+        after = self.cohort.entry + self.outcome_time - timeline.end_of_study
+        found = left_early & (after > VISIT_WINDOW * self.follow_up)
+        if found.any() and (others := (left_early & self.is_due & ~self.known).sum()):
+            ids = self.cohort.ids[found]
+            yield Finding(
+                "outcomes-after-leaving",
+                f"Outcomes dated well after leaving the study: {len(ids)} "
+                f"({name_ids(ids, most=3)}). They count, while {others} others who left have none. "
+                "If only bad outcomes are found after leaving, as from a registry of deaths, the "
+                "values are biased; set those outcomes aside with [[override]].",
+                participants=tuple(ids),
+            )
 
     def _of_skipped_stage(self, number: int, stage: StageFollowUp) -> Iterator[Finding]:
         """An outcome at the usual time is no early one, so the next stage's date may be lost."""
