@@ -70,6 +70,12 @@ def test_a_cause_that_did_not_change_explains_nothing():
     assert explained_among(["test/statistic", "decision"], ["estimates/aipw2"]) == []
 
 
+def test_a_subgroup_s_estimate_explains_the_test_of_interaction():
+    changed = ["subgroups/sex/F/A/estimate", "interactions/sex"]
+    assert explained_among(changed, ["subgroups"]) == changed
+    assert explained_among(changed[1:], ["subgroups"]) == []
+
+
 def test_a_key_is_matched_whole():
     changed = ["estimates/gee/A/se", "estimates/gee-available/A/se", "estimates/gee/A/estimate"]
     assert explained_among(changed, ["estimates/gee/*/se"]) == changed[:1]

@@ -67,6 +67,7 @@ def dependences(
         BOUNDARIES: (*_SPENT, *DECISIONS, *_INFERENCE, *_TIPPING),
         TEST: (*DECISIONS, *_INFERENCE, "harm", "harm_signals"),
         ("tipping_point/statistics",): _TIPPING,
+        ("subgroups",): ("interactions",),
         ("decision", "comparisons"): (*_INFERENCE, *_TIMETABLE),
     }
     for causes, effects in effects_by_causes.items():
