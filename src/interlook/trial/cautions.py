@@ -51,11 +51,10 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
     if monitored and monitored.result.has_a_rejection and not monitored.result.alpha:
         yield _REJECTED_WITHOUT_ALPHA
     yield from on_the_turn(outcome.look, outcome.hypothesis, monitored)
+    if monitored:
+        yield from overcount_findings(monitored)
     if monitored and monitored.look:
         yield from _on_the_boundary(monitored)
-        if not monitored.final:
-            overcount = monitored.analysis.statistic.overcount
-            yield from overcount_findings(monitored.hypothesis, overcount)
         yield from on_missing_data(monitored)
         yield from _on_earlier_looks(outcome, monitored)
 

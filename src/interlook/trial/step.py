@@ -20,7 +20,7 @@ from interlook.trial.events import (
     Looked,
     Reviewed,
 )
-from interlook.trial.overcount import require_a_true_fraction
+from interlook.trial.overcount import on_true_fractions
 from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.schedule import Finality, Turn, turns_at_a_test
 from interlook.trial.state import TrialState, advance
@@ -133,6 +133,7 @@ class _Step:
                 request.unit,
                 request.explained,
             )
+            self.turns = on_true_fractions(protocol, self.turns, statistics, self.fractions)
         else:
             self.turns = {name: self._turn_without_a_test(name) for name in protocol.hypotheses}
         self.ends_the_trial = self.is_test and (
@@ -267,8 +268,6 @@ class _Step:
                 "terms. Use analysis.test_at, or remove harm."
             )
         timing = self.turns[hypothesis.name].timing
-        if timing != "final":
-            require_a_true_fraction(hypothesis, statistic.overcount, analysis.fraction)
         test = hypothesis.exact_test(statistic.df, statistic.good_side)
         if request.lazy and not _is_within_reach(test, statistic):
             return _NO_CROSSINGS

@@ -49,6 +49,18 @@ def test_growing_clusters_need_their_planned_size_but_not_for_the_final_look(cli
     assert clinics.look(400, "--final").json["alpha_spent"] == pytest.approx(0.05)
 
 
+def test_a_secondary_outcome_of_growing_clusters_waits_and_the_look_goes_on(clinics):
+    secondary = CLUSTERS.partition("[analysis]")[2] + 'name = "Other"\ntested = true'
+    clinics.add_to_plan(f"cluster_size = 40\n[[secondary]]{secondary}")
+    first = clinics.look(100).json
+    other = first["secondary"]["Other"]
+    assert first["information_fraction"] == pytest.approx(0.25)
+    assert (other["alpha_spent"], other["boundary"], other["decision"]) == (0, None, "continue")
+    assert "It is not tested, because this look would spend alpha on 100%" in clinics.page_one()
+    last = clinics.look(400, "--final").json["secondary"]["Other"]
+    assert last["boundary"] == pytest.approx(1.959964**2)
+
+
 def test_the_fraction_follows_the_members_and_an_amendment_counts_them_again(clinics):
     clinics.add_to_plan("cluster_size = 20")
     assert clinics.look(100).json["information_fraction"] == pytest.approx(0.5)

@@ -1,7 +1,9 @@
 """The faults of release 0.2.0 in repeated measures and clusters."""
 
 from interlook.methods.repeated.data import WITHIN_STRATA
+from interlook.schemas.stored.dependence import BOUNDARIES, DECISIONS
 from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
+from interlook.trial.overcount import why_put_off
 
 _OF_THE_FIT = ("estimates", "details", "effective_size", "subgroups", "tipping_point/statistics")
 
@@ -17,6 +19,11 @@ ERRATA = {
         "an interim look that counted clusters or participants in full before their data were in",
         lambda outcome: "this look would spend alpha on" in outcome.refusal,
         explains=(REFUSAL,),
+    ),
+    "secondary-still-growing": Erratum(
+        "an interim test of a secondary outcome whose clusters were counted in full too soon",
+        lambda outcome: outcome.monitored and why_put_off(outcome.monitored),
+        explains=(*DECISIONS, *BOUNDARIES, "alpha_spent", "information_fraction", "guidance"),
     ),
     "repeated-allocation": Erratum(
         "a model of repeated measures where the allocation differs between the strata",
