@@ -4,6 +4,7 @@ To add a kind of outcome, enter it in `OUTCOMES`. To add another feature, make o
 where its table is built, and name it in `test_sample.py`.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -132,6 +133,8 @@ def repeated(keys, people, column, score, draws):
         "gamma": np.exp(1 + 0.3 * score).round(3),
     }[keys.get("family", "gaussian")]
     if "test" in keys:
+        if draws.one_in(2, f"{column} unscheduled"):
+            return keys | {"formula": f"{column} ~ arm + risk", "cluster_size": len(SCHEDULE)}
         return keys | {"formula": f"{column} ~ arm + C(month) + risk"}
     return keys | {"formula": f"{column} ~ arm * C(month) + risk", "test_at": 3}
 
@@ -331,7 +334,7 @@ def draw_trial(draws):
         analysis["name"] = "Outcome y"
     if kind == "hazard ratio" or draws.one_in(3, "scheduled"):
         analysis |= draw_schedule(draws, "y", kind, size)
-    if analysis["method"] == "gee":
+    if analysis["method"] == "gee" and "cluster_size" not in analysis:
         plan["imputation"] = draw_imputation(draws, "y")
 
     roles = draws.choice("secondary", [[], ["tested"], ["descriptive"], ["tested", "tested"]])
@@ -363,7 +366,13 @@ def draw_imputation(draws, column):
 
 def with_visits(inputs):
     """A plan may have [visits] only if some outcome reads them."""
-    if any("formula" in table for table in inputs.outcomes.values()):
-        visits = {"file": "visits.csv", "id": "id", "date": "seen_on", "visit": "month"}
-        inputs.plan.setdefault("visits", visits | {"schedule": dict(SCHEDULE)})
+    readers = [table for table in inputs.outcomes.values() if "formula" in table]
+    visits = {"file": "visits.csv", "id": "id", "date": "seen_on"}
+    scheduled = visits | {"visit": "month", "schedule": dict(SCHEDULE)}
+    if "cluster_size" in inputs.plan["analysis"]:
+        inputs.plan.setdefault("visits", visits)
+        for table in readers[1:]:
+            table.setdefault("visits", deepcopy(scheduled))
+    elif readers:
+        inputs.plan.setdefault("visits", scheduled)
     return inputs

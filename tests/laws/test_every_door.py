@@ -25,7 +25,7 @@ from interlook.trial.protocol import compile_protocol
 from tests.laws.courses import ALL_IN, CUTOFFS, copied, course_of, new_archive, repeatable
 from tests.laws.draws import EVEN, TRIALS, Draws
 from tests.laws.pairs import ERRORS, PRECISION, assert_same
-from tests.laws.plans import ENROLMENT, FOLLOW_UP, MEDIAN, Inputs, good_side, is_ratio
+from tests.laws.plans import ENROLMENT, FOLLOW_UP, MEDIAN, SCHEDULE, Inputs, good_side, is_ratio
 
 
 def parsed(plan):
@@ -104,8 +104,7 @@ def as_planned(number):
     inputs.plan["analysis"].pop("first_look", None)
     if inputs.plan["analysis"]["method"] == "smart":  # Its function takes no last contact.
         del inputs.plan["subjects"]["last_contact"]
-    # A mask's order of the arms gives them other imputations.
-    if first.record.primary.method == "smart" or first.record.primary.analysis.test.imputed:
+    if first.record.primary.method == "smart":
         with new_archive(number) as archive:
             first = archive.look(inputs)
     fraction = first.record.primary.hypothesis.fraction_reached
@@ -193,6 +192,8 @@ def simulation_table(draws, inputs):
         }
         return keys | by_effect.get(table["effect"], {"control_risk": 0.4})
     by_family = {"gaussian": {"sd": 1}, "gamma": {"cv": 0.3, "coefficients": {"Intercept": 0.4}}}
+    if "cluster_size" in table:
+        keys["visit_times"] = list(SCHEDULE.values())
     return keys | {"within": 0.5} | by_family.get(table.get("family", "gaussian"), {})
 
 

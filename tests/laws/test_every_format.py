@@ -146,6 +146,10 @@ def write_as(name, inputs, plan, snapshot):
             WRITERS[name](
                 frame.reset_index(drop=True).infer_objects(), snapshot / f"{table}-{name}"
             )
+    keys["secondary"] = [
+        each | {"visits": each["visits"] | {"file": f"visits-{name}"}} if "visits" in each else each
+        for each in keys["secondary"]
+    ]
     if "override" in keys:
         keys["override"] = [each | {"file": f"subjects-{name}"} for each in keys["override"]]
     plan.write_text(tomlkit.dumps(keys), encoding="utf-8")

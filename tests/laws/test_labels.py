@@ -52,8 +52,9 @@ def change_unit(inputs, unit):
     for table in inputs.outcomes.values():
         keys = ["follow_up", "horizon", *(["margin"] if "horizon" in table else [])]
         table |= {key: table[key] * per_day for key in keys if key in table}
-    if visits := inputs.plan.get("visits"):
-        visits["schedule"] = {visit: days * per_day for visit, days in visits["schedule"].items()}
+    for table in (inputs.plan, *inputs.plan["secondary"]):
+        schedule = table.get("visits", {}).get("schedule", {})
+        schedule |= {visit: days * per_day for visit, days in schedule.items()}
     return str(as_date(inputs.cutoff).date()) if unit == "dates" else inputs.cutoff * per_day
 
 

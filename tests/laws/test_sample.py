@@ -17,7 +17,7 @@ IN_EACH_HALF = {
 }
 IN_THE_WHOLE = {
     *(f"secondary {key}" for key in SCHEDULE),
-    *("binding", "controls", "full mask", "descriptive secondary", "imputed"),
+    *("binding", "controls", "full mask", "descriptive secondary", "imputed", "cluster_size"),
     *("--correct", "--drop", "--restore", "--final-for", "--overrun", "--go-on"),
     *(f"decision {each}" for each in ("reject", "futility", "harm", "not-rejected")),
     *(f"timing {each}" for each in ("untested", "interim", "final", "frozen")),
@@ -40,6 +40,7 @@ def features_of(attempt):
         has = {
             "several arms": len(test.comparisons) > 1,
             "margin": "margin" in table,
+            "cluster_size": "cluster_size" in table,
             "harm": test.harm_boundary is not None,
             "futility": test.futility_boundary is not None,
             "binding": table.get("monitoring", inputs.plan["monitoring"]).get("binding"),

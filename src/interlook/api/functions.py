@@ -107,6 +107,7 @@ def gee(
     seed: int = 0,
     workers: int | None = None,
     test_at: _Label | Sequence[_Label] | None = None,
+    cluster_size: float | None = None,
 ) -> Estimates:
     """Fit a model to the repeated measures known at `cutoff`, and test a hypothesis.
 
@@ -125,6 +126,7 @@ def gee(
         "offset": offset,
         "event": event,
         "correlation": correlation,
+        "cluster_size": cluster_size,
         "small_sample": small_sample,
     }
     plan = {
