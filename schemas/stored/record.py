@@ -24,6 +24,12 @@ Timing = Literal["untested", "interim", "final", "cut-short", "frozen"]
 _ON_ANY_OUTCOME = ("direction-unknown",)
 
 
+class SafetyHarm(Harm):
+    """Its interval is of a difference in shares, unless it `is_log_hazard_ratio`."""
+
+    is_log_hazard_ratio: bool = False
+
+
 class LevelRecord(Stored):
     """One subgroup. Its `events` are of all arms. Without `estimates`, `omitted` says why."""
 
@@ -146,7 +152,7 @@ class LookRecord(LookFacts):
     due_for: list[str] = []
     dropped: list[str] = []
     restored: list[str] = []
-    safety_harm: dict[str, list[Harm]] = {}
+    safety_harm: dict[str, list[SafetyHarm]] = {}
     outcomes: dict[str, OutcomeRecord]
     findings: list[Finding]
 

@@ -82,6 +82,18 @@ class DatedOutcome:
         return bool(after and after >= _STILL_FOLLOWED * (after + without))
 
 
+def deaths_go_on_after_leaving(cohort: Cohort) -> bool:
+    """Whether the file shows that deaths are still recorded then, as from a registry."""
+    timeline, deaths = cohort.timeline, DatedOutcome("death", is_event=True, horizon=np.inf)
+    to_the_cutoff = replace(
+        cohort,
+        subjects=cohort.subjects.having({deaths.column: timeline.exact_death}),
+        followed_until=np.full(len(cohort), cohort.cutoff),
+    )
+    leavings = np.where(timeline.left_by_death, np.nan, timeline.end_of_study)
+    return deaths.goes_on_after(to_the_cutoff, leavings)
+
+
 def ended_by_exits(cohort: Cohort, outcome: DatedOutcome, has_contact: Flags) -> Cohort:
     """The cohort, followed no further than to death; nor to leaving, unless it `has_contact`.
 

@@ -49,8 +49,9 @@ class Safety:
     People have their id and entry, their `randomised` and `arm` as treated (positions in `arms`),
     whether they are `treated`, its `start`, how long they are followed `until`, and their `status`.
     They may have site, `exposure`, `on_treatment`; `left` (a time), `reason`, `completed`; `died`,
-    `death`, `death_as_written` (if inexact) and `new_death`. With adverse events they have the
-    `window_end`, after which none is counted.
+    `death`, `death_as_written` (if inexact), `new_death`, and `deaths_known_until` (if those are
+    recorded after leaving). With adverse events they have the `window_end`, after which none is
+    counted.
 
     `events` are the treatment-emergent ones, and `other_events` the rest. They have owner, onset,
     day, term and `inexact_onset` (the file's text of a partial one, or else empty). They may have

@@ -7,6 +7,7 @@ from interlook.errors import in_a_list
 from interlook.report.context import ClosedContext, OutcomeAtLook
 from interlook.report.model import Callout
 from interlook.report.numbers import fixed
+from interlook.report.scales import Scale
 from interlook.report.sections.comparisons import decisions_differ
 from interlook.report.sections.methods.method_report import MethodReport, MethodReports
 from interlook.schemas.stored.results import Harm
@@ -102,9 +103,13 @@ def _on_safety(context: ClosedContext) -> Iterator[_Signal]:
     for title, signals in context.record.safety_harm.items():
         for harm in signals:
             low, high = (fixed(100 * limit, 1) for limit in harm.interval)
+            more, limits = "more", f"difference: {low} to {high} percentage points"
+            if harm.is_log_hazard_ratio:
+                more = "for the time followed, which differs between the arms, more"
+                limits = f"hazard ratio: {Scale.of_ratio('').limits(*harm.interval)}"
             yield _Signal(
                 title,
                 harm.arm,
-                f"{title}: more on {harm.arm} than on {harm.against}, {harm.what} (95% CI of the "
-                f"difference: {low} to {high} percentage points).",
+                f"{title}: {more} on {harm.arm} than on {harm.against}, {harm.what} (95% CI of the "
+                f"{limits}).",
             )

@@ -7,6 +7,7 @@ from interlook.errors import DataError, name_ids, quoted
 from interlook.methods.cohort import Cohort
 from interlook.schemas.plan.plan_file import Plan
 from interlook.snapshot.checks.conduct_findings import ConductFindings
+from interlook.snapshot.follow_up import deaths_go_on_after_leaving
 from interlook.snapshot.names import folded
 from interlook.snapshot.tables import Snapshot
 from interlook.snapshot.timeline import NOT_GIVEN, ConductColumns
@@ -42,6 +43,8 @@ class Disposition:
             frame["reason"] = pd.Series(timeline.reason, dtype="str")
         if self.spec.death:
             frame["died"], frame["death"] = timeline.died, timeline.death
+            is_known = deaths_go_on_after_leaving(cohort)
+            frame["deaths_known_until"] = cohort.cutoff if is_known else np.nan
             self._inexact_deaths()
         if self.spec.treatment_end:
             self._exposure()
