@@ -112,6 +112,12 @@ def test_rarer_events_get_the_size_for_the_difference_and_for_the_ratio(tmp_path
     assert f"risk ratio still holds, a power of 80% needs {sizes['risk ratio']:.0f}" in text
 
 
+@pytest.mark.parametrize(("risk", "words"), [(0.4, "lower"), (0.1, "higher")])
+def test_the_review_says_which_way_the_risk_differs(tmp_path, cli, risk, words):
+    _, text = reviewed(tmp_path, cli, "risk-difference", f"effect = 0.05\ncontrol_risk = {risk}")
+    assert f"At a {words} risk than was expected" in text
+
+
 def test_a_difference_that_has_become_impossible_leaves_the_ratio(tmp_path, cli):
     review, text = reviewed(tmp_path, cli, "risk-difference", "effect = 0.45\ncontrol_risk = 0.45")
     assert (review["subjects"], review["subjects_keeping"]["risk ratio"] > 200) == (None, True)

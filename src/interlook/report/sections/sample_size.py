@@ -53,11 +53,13 @@ def _by_measure(cover: Cover, review: SizeReview) -> list[str]:
         ]
     if len(set(sizes.values())) == 1:
         return [needs]
+    is_lower = (review.seen or 0) < (review.planned or 0)
+    kept, other = ("difference", "ratio") if is_lower else ("ratio", "difference")
     return [
         needs,
-        f"The pooled data cannot say which of these holds. At a lower {review.quantity} than was "
-        "expected, the same difference is a larger ratio, so it takes a stronger treatment than "
-        "the design assumed.",
+        f"The pooled data cannot say which of these holds. At a {'lower' if is_lower else 'higher'}"
+        f" {review.quantity} than was expected, the same {kept} is a larger {other}, so it takes a "
+        "stronger treatment than the design assumed.",
     ]
 
 

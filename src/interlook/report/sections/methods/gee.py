@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from interlook.errors import in_a_list
 from interlook.report.context import OutcomeContext
 from interlook.report.model import Block, Paragraph, Section, Table
 from interlook.report.numbers import fixed, percent
@@ -121,6 +122,20 @@ class _GeeReport:
         )
         header = ["", self.tested_scale.name, "95% interval"]
         return [Paragraph(text), Table("What is tested", header, rows, note)]
+
+    def counts(self) -> list[Block]:
+        """Without a schedule, the number of ids says nothing of the number of outcomes."""
+        if (visits := self.context.spec.outcome.visits) and visits.schedule:
+            return []
+        unit, groups = self.context.cohort.unit, self.context.groups
+        outcomes = {record["arm"]: record["observed"] for record in self.details["profiles"]}
+        whose = " of their participants" if unit == "cluster" else ""
+        text = f"There are {sum(groups.sizes):,} {unit}s, with {sum(outcomes.values()):,} outcomes"
+        each = [
+            f"{size:,} with {outcomes.get(arm, 0):,} on {arm}"
+            for arm, size in zip(groups.names, groups.sizes, strict=True)
+        ]
+        return [Paragraph(f"{text}{whose}{': ' + in_a_list(each) if each[1:] else ''}.")]
 
     def coefficients(self) -> Section:
         fits, imputation = coefficients_of(self.context), self.details.get("imputation")
@@ -254,7 +269,7 @@ def report(context: OutcomeContext) -> MethodReport:
     return MethodReport(
         parts.finding(),
         parts.details["margin"],
-        parts.effect(),
+        [*parts.effect(), *parts.counts()],
         parts.tested_scale,
         parts.visits.sections(),
         sections,
