@@ -10,6 +10,8 @@ Said = AssumptionCheck | Finding
 DOUBTFUL, ALARMING = 0.01, 0.001
 # A doubt could change the advice if allowing for it would move the estimate by so many SEs.
 MATERIAL = 0.5
+# Survivors may stand for so small a share of the participants without a warning.
+FEW_DEATHS = 0.02
 
 
 def checked(

@@ -44,6 +44,7 @@ def gee_checks(
         yield from _cluster_sizes(checks)
     elif not data.options.imputation and len(data.visits.labels) > 1:
         yield from _completely_at_random(checks.dropout)
+    yield from checks.of_the_dead()
     yield from checks.of_the_mean()
     yield from _enough_clusters(data, rows, test)
 

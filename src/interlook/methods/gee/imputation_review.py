@@ -10,6 +10,7 @@ import numpy as np
 
 from interlook.errors import DataError, in_a_list, quoted
 from interlook.findings import AssumptionCheck, Finding, Verdict
+from interlook.methods.common.checks import p_in_words
 from interlook.methods.estimates import Statistic
 from interlook.methods.gee.dropout_weights import FEWEST_DROPOUTS, Dropouts
 from interlook.methods.gee.imputation import ImputedFits, WideTable
@@ -181,7 +182,7 @@ class ImputationReview:
         found = f"{count:,} of {everyone:,} missed their latest visit, and count as dropouts."
         verdict: Verdict = "unknown" if count else "consistent"
         if chance is not None:
-            p_value = "p < 0.001" if chance < 0.001 else f"p = {chance:.2g}"
+            p_value = p_in_words(chance)
             if chance < 0.05:
                 verdict = "allowed-for"
                 found += f" Dropout depends on the last outcome ({p_value}); imputation uses it."

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from interlook.errors import in_a_list
 from interlook.findings import Verdict
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
+    FEW_DEATHS,
     MATERIAL,
     Said,
     checked,
@@ -89,6 +91,29 @@ class ModelChecks:
             yield from self._shape()
         yield from self._trend()
         yield from self._steady_effect()
+
+    def of_the_dead(self) -> list[Said]:
+        """No model of the visits can tell a death from any other reason for a missing one."""
+        data = self.data
+        if data.visits.days is None or not (is_dead := data.calendar.died_before_a_visit).any():
+            return []
+        each = [f"{count:,} on {arm}" for arm, count in data.count_by_arm(is_dead).items()]
+        found = f"{is_dead.sum():,} died before their last visit"
+        found += f": {in_a_list(each)}." if data.cohort.arm_column else "."
+        warning = ""
+        if is_dead.mean() > FEW_DEATHS:
+            done = (
+                "Their later visits are imputed as if they had lived"
+                if data.options.imputation
+                else "Survivors stand for them at the later visits"
+            )
+            warning = (
+                f"{found} {done}, which can flatter the arm with more deaths. Compare the arms' "
+                "deaths too, or derive an outcome that scores death."
+            )
+        assumption = "A visit without an outcome could have been held"
+        verdict: Verdict = "doubtful" if warning else "consistent"
+        return checked("visits-after-death", assumption, found, verdict, warning)
 
     @cached_property
     def dropout(self) -> Dropout:

@@ -72,6 +72,15 @@ class Calendar:
         return np.where(following < self.due.sum(axis=1), following, count)
 
     @cached_property
+    def died_before_a_visit(self) -> Flags:
+        """(n,) who died before the last visit, and has no outcome for it."""
+        assert self.visits.days is not None
+        timeline = self.cohort.timeline
+        end = np.where(timeline.died_by_cutoff, timeline.death, timeline.end_of_study)
+        lived_to_it = elapsed(end, self.cohort.entry) >= self.visits.days[-1]
+        return (timeline.died | timeline.left_by_death) & ~lived_to_it & ~self.settled[:, -1]
+
+    @cached_property
     def follow_up_status(self) -> FollowUpStatus:
         times, days = self.times, self.visits.days
         if days is not None:

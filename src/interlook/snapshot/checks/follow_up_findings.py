@@ -9,13 +9,13 @@ import numpy as np
 from interlook.errors import name_ids
 from interlook.findings import Finding, Severity
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.common.checks import FEW_DEATHS
 from interlook.methods.numerics.arrays import Flags
 from interlook.snapshot.follow_up import DatedOutcome
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.tables import Snapshot
 
 # Up to this share of the participants, deaths before an assessment stay off page one.
-_FEW_DEATHS = 0.02
 
 
 def counted(cohort: Cohort, who: Flags) -> str:
@@ -152,7 +152,7 @@ class FollowUpFindings(OutcomeFindings):
             f"death came before the assessment in {name!r} for",
             "The survivors of their arm stand for them, which can flatter the arm with more "
             "deaths. Compare the arms' deaths too, or derive an outcome that scores death.",
-            "warning" if is_dead.mean() > _FEW_DEATHS else "remark",
+            "warning" if is_dead.mean() > FEW_DEATHS else "remark",
         )
         yield from self.about(
             "assessment-censored-at-leaving",
