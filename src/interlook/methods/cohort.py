@@ -1,7 +1,7 @@
 """What a look sees: the participants enrolled by the cutoff, and nothing dated after it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,7 +46,8 @@ class Participants:
     They are in order of id, so that the order of a file's rows changes nothing. `arm` (n,) holds
     positions in `arms`, which starts with the control. `strata` names the columns by which
     randomisation was stratified. If a full mask `is_reversed`, the first of two arms is the active
-    one; nothing that is filed may show that.
+    one; nothing that is filed may show that. Under any mask, `letters` has each arm's by its label,
+    in the order that the arms would have without it.
     """
 
     cutoff: float
@@ -58,9 +59,16 @@ class Participants:
     arm: Integers
     strata: tuple[str, ...] = ()
     is_reversed: bool = False
+    letters: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def in_unmasked_order(self) -> tuple[list[str], Integers]:
+        """The `arms` and each `arm` (n,), for random draws that a mask must not change."""
+        arms = [arm for arm in self.letters.values() if arm in self.arms] or list(self.arms)
+        return arms, np.array([arms.index(arm) for arm in self.arms])[self.arm]
 
     def in_arms(self, arms: Sequence[str]) -> Flags:
         return np.isin(self.arms, arms)[self.arm]
@@ -79,7 +87,7 @@ class Participants:
         )
 
 
-_SHARED = [field.name for field in fields(Participants)]
+_SHARED = [each.name for each in fields(Participants)]
 
 
 @dataclass(frozen=True, kw_only=True)

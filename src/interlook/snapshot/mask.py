@@ -38,8 +38,14 @@ class Mask:
         subjects = cohort.subjects.having(
             {column: cohort.subjects.frame[column].map(dict(self.letters)).array}
         )
-        arm, is_reversed = position[cohort.arm], not self.has_true_control
-        return replace(cohort, arms=self.order, arm=arm, subjects=subjects, is_reversed=is_reversed)
+        return replace(
+            cohort,
+            arms=self.order,
+            arm=position[cohort.arm],
+            subjects=subjects,
+            is_reversed=not self.has_true_control,
+            letters={arm: self.letters[arm] for arm in cohort.arms},
+        )
 
     def is_undone_by(self, cohort: Cohort, column: str) -> bool:
         """Whether the column mostly repeats the arm's label, as one for the actual arm does."""

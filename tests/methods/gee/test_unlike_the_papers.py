@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 
 import interlook
 from benchmarks.validation import repeated_assumptions as trials
+from interlook.methods.common.strata import Strata
 from interlook.methods.gee.correlation import Clusters
 from interlook.methods.gee.cross_check import cross_check
 from interlook.methods.gee.equations import GeeModel, fit_gee
@@ -14,7 +15,8 @@ from interlook.methods.repeated.accrual import Accrual
 from interlook.methods.repeated.linearised import Linearised
 from interlook.methods.repeated.rows import LongTable
 from interlook.simulation.trial import Cutter
-from interlook.trial.analysis import analyse, prepare
+from interlook.snapshot.mask import Mask
+from interlook.trial.analysis import analyse, impute, prepare
 from interlook.trial.protocol import compile_protocol
 from tests.unsigned import UnsignedTrial
 from tests.visit_trials import KEYS, PLAN, tables, trial_of
@@ -177,3 +179,65 @@ def test_a_rate_is_called_one(tmp_path, cli):
     trial.look(200, "--final")
     assert "a lower rate of “y”" in trial.page_one()
     assert "Adjusted rate of “y” per unit of days" in trial.text()
+
+
+def test_page_one_counts_the_clusters_and_their_outcomes(clinics):
+    members = pd.read_csv(clinics.snapshot / "visits.csv")
+    clinics.write(pd.concat([members, members[members["id"] % 2 == 1]]), "visits.csv")
+    clinics.add_to_plan("cluster_size = 60")
+    clinics.look(100)
+    counts = "12 clusters, with 180 outcomes of their participants: 6 with 60 on control and 6 with"
+    assert f"{counts} 120 on active" in clinics.page_one()
+
+
+def test_the_python_function_counts_the_members_too(clinics):
+    frames = (pd.read_csv(clinics.snapshot / f"{name}.csv") for name in ("subjects", "visits"))
+    keys = {"formula": "y ~ arm", "test": "arm", "control": "control", "cluster_size": 40}
+    sizes = interlook.gee(*frames, cutoff=100, **keys).table["effective_n"]
+    assert sizes.tolist() == pytest.approx([120 / 40] * 2)
+
+
+@pytest.mark.parametrize(
+    ("method", "day", "words"),
+    [("gee", 70, "are imputed as if"), ("mmrm", 70, "Survivors stand for"), ("gee", 95, "")],
+)
+def test_visits_after_a_death_get_a_warning(tmp_path, cli, method, day, words):
+    subjects, visits = tables(n=60, leaving=0)
+    dies = subjects["id"] % 10 == 1
+    subjects["died"] = (subjects["entry"] + day).where(dies)
+    visits = visits[~(visits["id"].map(dies) & (visits["visit"] == 3))]
+    plan = PLAN.replace("mmrm", method) + '[conduct]\ndeath = "died"'
+    trial = trial_of(subjects, visits, tmp_path, cli, plan, UnsignedTrial)
+    trial.look(200)
+    assert ("visits-after-death" in trial.findings()) == bool(words)
+    assert not words or "6 died before their last visit: 0 on control and 6 on" in trial.text()
+    assert words in trial.text()
+
+
+def under_a_mask(cohort):
+    letters = dict(zip(cohort.arms, "ACB", strict=True))
+    return Mask(letters, "names", ("A", "B", "C"), "A").over(cohort)
+
+
+def three_arms(subjects, visits, folder, cli, plan):
+    trial = trial_of(subjects, visits, folder, cli, plan, UnsignedTrial)
+    trial.look(200)
+    return trial.taken[-1].data.primary
+
+
+def test_a_mask_changes_no_imputation(tmp_path, cli):
+    plan = PLAN.replace("mmrm", "gee") + "[imputation]\ncount = 3"
+    data = three_arms(*tables(n=90, effects=(0, 0)), tmp_path, cli, plan)
+    masked = analyse(impute(prepare(data.spec, under_a_mask(data.cohort)))).statistic
+    plain = analyse(impute(data)).statistic
+    assert masked.tested.values[::-1] == pytest.approx(plain.tested.values)
+
+
+def test_a_stratum_does_not_name_a_masked_arm(tmp_path, cli):
+    subjects, visits = tables(n=90, effects=(0, 0))
+    subjects["arm"] = subjects["arm"].replace("other", "Zetamab")
+    subjects["part"] = np.where(subjects["id"] < 45, "Before", "Zetamab open")
+    plan = PLAN.replace("[visits]", 'strata = ["part"]\n[visits]')
+    cohort = three_arms(subjects, visits, tmp_path, cli, plan).cohort
+    named = [Strata.in_cohort(each).named([False, True]) for each in (cohort, under_a_mask(cohort))]
+    assert named == ["part = Zetamab open", "part = [treatment] open"]

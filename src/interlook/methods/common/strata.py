@@ -14,6 +14,7 @@ from interlook.methods.common.allocation import BEYOND_CHANCE, Allocation
 from interlook.methods.common.checks import Said, p_in_words, smallest
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import centred
+from interlook.methods.safety.masking import ArmNames
 
 _LEAST_AN_ARM, _MOST_NAMED = 5, 5
 
@@ -55,7 +56,7 @@ class Strata:
         return np.bincount(self.of[counted], minlength=self.of.max() + 1)
 
     def named(self, which: Flags) -> str:
-        """Such as "stage = 1, sex = F; stage = 2, sex = F"."""
+        """Such as "stage = 1, sex = F; stage = 2, sex = F". A masked arm's name is hidden."""
         columns, strata = self.cohort.subjects.columns, np.flatnonzero(which)
         rows = (int(np.argmax(self.of == stratum)) for stratum in strata[:_MOST_NAMED])
         strata_in_words = (
@@ -63,7 +64,7 @@ class Strata:
             for row in rows
         )
         more = f"; and {len(strata) - _MOST_NAMED} more" if len(strata) > _MOST_NAMED else ""
-        return "; ".join(strata_in_words) + more
+        return ArmNames(list(self.cohort.letters)).hidden("; ".join(strata_in_words)) + more
 
     @property
     def gap_findings(self) -> list[Finding]:

@@ -79,10 +79,11 @@ class WideTable:
         self._visits: list[int | None] = []
         for name in recorded.records.columns:
             self._add(name)
-        groups = [f"the arm {arm}" for arm in cohort.arms] if cohort.arm_column else ["the trial"]
+        arms, group = cohort.in_unmasked_order
+        groups = [f"the arm {arm}" for arm in arms] if cohort.arm_column else ["the trial"]
         values = np.column_stack(self._values)
         table = Incomplete(
-            values, self._names, self._columns, self._kinds, cohort.arm, groups, self._visits
+            values, self._names, self._columns, self._kinds, group, groups, self._visits
         )
         self.table = with_curves(table, self.settings.outcome)
         if table.has_many_visits and imputation.count is None and self.gaps.any():

@@ -101,6 +101,11 @@ ERRATA = {
     "imputed-subgroups": Erratum(
         "imputation within subgroups", _imputes_subgroups, explains=("subgroups",)
     ),
+    "imputed-under-a-mask": Erratum(
+        "imputations whose random draws depended on the letters of a mask",
+        lambda outcome: _imputes_a_gee(outcome) and outcome.look.protocol.plan.report.mask_arms,
+        explains=_OF_A_GEE,
+    ),
     "forest-on-few-rows": Erratum(
         "forest imputation of a category, or from few rows",
         _has_a_changed_forest,
