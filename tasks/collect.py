@@ -37,10 +37,11 @@ def evidence(
     if data.mask:
         files[layout.ARM_KEY] = ArmKey(letters=dict(data.mask.letters)).to_json()
     if primary := result.primary:
-        influence = primary.analysis.description.influence(data.cohort.ids)
+        influence = primary.analysis.description.influence(primary.data.cohort.ids)
         influence.columns = influence.columns.map("/".join)
+        influence = influence.reindex(data.cohort.ids.rename(influence.index.name))
         for name, rows in result.influence.items():
             columns = pd.Index([influence_column(name, quantity) for quantity in rows.columns])
-            influence[columns] = rows.to_numpy()
+            influence[columns] = rows.reindex(influence.index).to_numpy()
         files[layout.INFLUENCE] = influence.reset_index().to_parquet(index=False)
     return files

@@ -7,6 +7,7 @@ from dataclasses import replace
 from interlook.errors import DataError, PlanError
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.plan_file import Plan
+from interlook.schemas.plan.primaries import FURTHER
 from interlook.schemas.stored.record import LookRecord
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
@@ -39,7 +40,7 @@ def last_seen(
         plan = _only_with(outcomes, protocol.plan)
         primary = _parsed(plan, look, evidence, spelt.get(PRIMARY))
         snapshots[PRIMARY], numbers[PRIMARY] = primary, look.look
-        for name in (name_of_secondary(secondary.name) for secondary in plan.secondary):
+        for name in (name_of_secondary(secondary.name) for secondary in plan.others):
             with suppress(DataError, PlanError):
                 own = parse_secondary(plan, protocol.analyses[name], primary, spelt.get(name))
                 # One that was left out may only have had too few data, which can still be compared.
@@ -52,7 +53,8 @@ def last_seen(
 
 def with_safety_rows(seen: Seen, look: LookRecord, evidence: Evidence) -> Seen:
     """The measurements are read apart, so that their text is not held beside the new export's."""
-    plan = evidence.protocol(look).plan.model_copy(update={"secondary": ()})
+    plan = evidence.protocol(look).plan
+    plan = plan.model_copy(update={"secondary": (), FURTHER: ()})
     whole = _parsed(plan, look, evidence, seen.snapshot.spellings) if plan.measurements else None
     return replace(seen, safety_rows=safety_rows(whole or seen.snapshot))
 
@@ -64,5 +66,8 @@ def _parsed(plan: Plan, look: LookRecord, evidence: Evidence, earlier: Spelt | N
 
 def _only_with(outcomes: Collection[str], plan: Plan) -> Plan:
     """The plan without the tables that are not wanted, so that they are not read."""
-    wanted = tuple(each for each in plan.secondary if name_of_secondary(each.name) in outcomes)
-    return plan.model_copy(update={"measurements": (), "secondary": wanted})
+    wanted = {
+        key: tuple(other for other in others if name_of_secondary(other.name) in outcomes)
+        for key, others in ((FURTHER, plan.further_analyses), ("secondary", plan.secondary))
+    }
+    return plan.model_copy(update={"measurements": (), **wanted})

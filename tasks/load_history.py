@@ -153,15 +153,19 @@ class _Archived:
         columns = ["id", *(influence_column(outcome, name) for name in analysis.test.quantities)]
         rows = pd.read_parquet(self._path(look, layout.INFLUENCE), columns=columns)
         # Release 0.2.0 filed a long numeric id with an exponent.
-        return rows.assign(id=labels(rows["id"])).set_index("id")
+        rows = rows.assign(id=labels(rows["id"])).set_index("id")
+        # Those outside the population have blank rows.
+        return rows.dropna(how="all") if rows.notna().any(axis=None) else rows
 
     def outcomes(self, look: LookRecord, outcome: str) -> Floats:
         looks = History(self.filings, self).before(look.look + 1).looks
         if (seen := last_seen(looks, self, [outcome]).get(outcome)) is None:
             return np.empty(0)
-        settings = self.protocol(looks[seen.look - 1]).analyses[outcome].settings
+        spec = self.protocol(looks[seen.look - 1]).analyses[outcome]
         try:
-            return prepare_if_possible(seen.cohort, settings, Options()).outcomes
+            return prepare_if_possible(
+                spec.analysed_of(seen.cohort), spec.settings, Options()
+            ).outcomes
         except (DataError, PlanError):  # The look left that outcome out, and so knew none of it.
             return np.empty(0)
 
@@ -186,7 +190,7 @@ class _Archived:
         if count is None or not is_same_method or _calendar(old) == _calendar(spec):
             return None
         days, covariance, _ = _calendar(spec)
-        cohort = self._seen(look, old).cohort
+        cohort = old.analysed_of(self._seen(look, old).cohort)
         return count(cohort, spec.settings, np.array(days) if days else None, covariance)
 
     def _seen(self, look: LookRecord, spec: AnalysisSpec) -> Seen:

@@ -68,7 +68,7 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
     if primary := analysed.get(protocol.primary.name):
         data = primary.data
         # A slip in --drop comes first, or its arm would seem to need a choice of controls.
-        require_droppable(protocol, look.state, statistics[data.spec.name].comparisons)
+        require_droppable(protocol, look.state, {k: s.comparisons for k, s in statistics.items()})
         if not look.review:  # A review decides nothing, so a warning is enough.
             closed = look.state.closed_comparisons(data.spec.name, data.periods)
             require_a_choice_of_controls(data, look.cutoff, closed)
@@ -83,8 +83,13 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
             )
     state = step(protocol, look.state, statistics, request)
     hypotheses = {
-        name: MonitoredHypothesis(hypothesis, analysed[name].data, analysed[name].analysis, state)
-        for name, hypothesis in protocol.hypotheses.items()
-        if state.latest.hypotheses[name].analysis
+        name: MonitoredHypothesis(
+            protocol.hypotheses[name].at_share(result.share),
+            analysed[name].data,
+            analysed[name].analysis,
+            state,
+        )
+        for name, result in state.latest.hypotheses.items()
+        if result.analysis
     }
     return Decisions(state, outcomes, hypotheses)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from interlook.findings import Finding, about
 from interlook.methods.cohort import Cohort, Participants
-from interlook.schemas.plan.plan_file import Plan, visits_of
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.validation import TableSummary
 from interlook.snapshot.assembly.assemble import parse_snapshot
 from interlook.snapshot.checks.changes import Seen
@@ -61,7 +61,7 @@ def prepare_secondary(
     data = look.prepare(spec, mask.over(cohort) if mask else cohort, stored_as_text(snapshot))
     data = replace(data, corrected=snapshot.corrected)
     tables = [
-        summary.model_copy(update={"table": _among_files(spec, summary.table)})
+        summary.model_copy(update={"table": _among_files(look.protocol.plan, spec, summary.table)})
         for summary in summaries(snapshot, cohort, {})
     ]
     findings = about(spec.name, [*data.findings, *new])
@@ -71,11 +71,11 @@ def prepare_secondary(
 def parse_secondary(
     plan: Plan, spec: AnalysisSpec, primary: Snapshot, earlier: Spelt | None
 ) -> Snapshot:
-    raw = {table: primary.raw[_among_files(spec, table)] for table in spec.outcome.sources}
+    raw = {table: primary.raw[_among_files(plan, spec, table)] for table in spec.outcome.sources}
     if primary.is_dummy:
         return with_dummy_arms(plan, spec.outcome, raw, primary.cutoff)
     return parse_snapshot(spec.outcome, raw, primary.cutoff, earlier, primary=primary)
 
 
-def _among_files(spec: AnalysisSpec, table: str) -> str:
-    return visits_of(spec.title) if table == "visits" else table
+def _among_files(plan: Plan, spec: AnalysisSpec, table: str) -> str:
+    return plan.visits_of(spec.title) if table == "visits" else table

@@ -24,6 +24,7 @@ from interlook.trial.harm import direction_findings
 from interlook.trial.inference import adjusted_inference
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
+from interlook.trial.populations import unequal_membership, unknown_members
 from interlook.trial.randomisation import randomisation_checks
 from interlook.trial.records import analysis_record, hypothesis_record
 from interlook.trial.reference_arm import reference_findings
@@ -161,7 +162,7 @@ def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
         else {},
         "size_review": None
         if look.withholds_efficacy
-        else size_review(look.protocol.primary, data.cohort, cutoff),
+        else size_review(look.protocol.primary, data.primary.cohort, cutoff),
     }
 
 
@@ -207,6 +208,7 @@ def _findings(
     for name, outcome in analysed.items():
         spec = outcome.data.spec
         yield from about(name, direction_findings(spec, outcome.analysis, masked=data.is_masked))
+        yield from about(name, [*unequal_membership(outcome.data), *unknown_members(outcome.data)])
     for name, outcome in analysed.items():
         yield from about(name, outcome.analysis.description.findings)
     yield from data.findings

@@ -74,6 +74,7 @@ def closed_context(
         validation=data.record,
         data_findings=[finding for finding in data.findings if finding.outcome in (None, primary)],
         environment=environment(),
+        cohort=data.cohort,
         baseline=data.baseline,
         safety=data.safety,
         commentary=look.commentary,
@@ -85,10 +86,10 @@ def _outcome_context(
     name: str, data: Validated, look: PendingLook, result: LookResult
 ) -> OutcomeContext:
     outcome, monitored = data.outcomes[name], result.hypotheses.get(name)
-    records = (*look.earlier_records, result.record)
+    records, hypothesis = (*look.earlier_records, result.record), look.protocol.hypotheses.get(name)
     return OutcomeContext(
         look.protocol.analyses[name],
-        look.protocol.hypotheses.get(name),
+        hypothesis and hypothesis.at_share(result.state.latest.hypotheses[name].share),
         own_cohort=outcome.cohort if isinstance(outcome, OutcomeData) else None,
         history=[OutcomeAtLook(record, name) for record in records if name in record.outcomes],
         solve_ahead=lambda: monitored.ahead if monitored else (),

@@ -45,6 +45,7 @@ from interlook.trial.continuity import (
 )
 from interlook.trial.margin_admission import require_possible_new_margins
 from interlook.trial.pending import PendingLook
+from interlook.trial.populations import require_members
 from interlook.trial.protocol import PRIMARY
 from interlook.trial.reference_arm import MaskedArms, from_todays_reference
 
@@ -78,7 +79,7 @@ class Validated:
 
     @property
     def cohort(self) -> Cohort:
-        return self.primary.cohort
+        return self.primary.everyone
 
     @property
     def is_masked(self) -> bool:
@@ -149,6 +150,9 @@ def _examine(
     checks, unmasked = check_snapshot(snapshot, engine), cut(snapshot)
     require_credible_outcomes(snapshot, unmasked)
     seen = _read_outcomes(look, Seen(snapshot, unmasked, look.look), then)
+    for name, own in seen.items():
+        if isinstance(own, Seen):
+            require_members(look, protocol.analyses[name], own.cohort)
     changes = _changes(look, then, seen) if then else None
     judged = None if only_list_changes else changes
     reason = acknowledgement(judged, look, unmasked)

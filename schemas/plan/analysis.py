@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from math import exp, log
-from typing import ClassVar
+from typing import Annotated, ClassVar
+
+from pydantic import AfterValidator
 
 from interlook.errors import PlanError
-from interlook.schemas.plan.base import Number, Switch
+from interlook.schemas.plan.base import Label, Name, Number, Switch
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.expression import expression_of
 from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.schedule import Scheduled
@@ -14,6 +17,13 @@ from interlook.schemas.plan.tables import Subjects
 from interlook.schemas.plan.visits import Visits
 
 SIDES = {"higher": 1, "lower": -1, None: 0}
+WHO_IS_ANALYSED = ("population", "arm")
+
+
+def _condition(text: str) -> str:
+    if not expression_of(text).is_condition:
+        raise ValueError("must be a condition, such as \"marker == 'positive'\" or 'age >= 65'")
+    return text
 
 
 class MethodSettings(Scheduled):
@@ -25,6 +35,14 @@ class MethodSettings(Scheduled):
 
     small_sample: Switch = True
     """Correct the test for small samples; false gives the papers' formulas."""
+    population: Annotated[Name, AfterValidator(_condition)] | None = None
+    """Analyse only those who meet this condition on baseline columns, such as 'age >= 65'."""
+    arm: Label | None = None
+    """Compare only this active arm with the control."""
+
+    @property
+    def is_of_everyone(self) -> bool:
+        return self.population is None and self.arm is None
 
     @property
     def is_ratio(self) -> bool:

@@ -3,11 +3,16 @@
 import json
 
 from interlook.schemas.plan.plan_file import Plan
+from interlook.schemas.plan.primaries import FURTHER
 
 
 def plan_schema() -> str:
-    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"} | Plan.model_json_schema()
-    return json.dumps(schema, indent=2, ensure_ascii=False)
+    schema = Plan.model_json_schema()
+    keys = schema["properties"]
+    further = keys.pop(FURTHER)["items"]
+    keys["analysis"] = {"anyOf": [keys["analysis"], {"type": "array", "items": further}]}
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | schema, indent=2, ensure_ascii=False)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from interlook.schemas.plan.characters import (
     odd_character_at,
 )
 from interlook.schemas.plan.plan_file import Outline, Plan
+from interlook.schemas.plan.primaries import FURTHER
 
 Model = TypeVar("Model", bound=BaseModel)
 # pydantic names the branch of a union that it tried, as in dict[str,str].
@@ -64,6 +65,8 @@ def _document(content: bytes, source: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         fault = _shortened(f"not valid TOML: {error}. {_fix_of(text, str(error))}")
         raise PlanError(f"{source}: {fault}") from None
+    if FURTHER in document:
+        raise PlanError(f"{source}: {FURTHER} is not a known key. Write [[analysis]] for each.")
     if isinstance(version := document.get("format"), int) and version > 1:
         raise PlanError(f"{source}: format {version} needs a newer Interlook. Upgrade it.")
     return document
@@ -153,6 +156,8 @@ def _located(
             model = choices[0] if choices else model
             field = model.model_fields.get(part)
             choices = list(_models(field.annotation)) if field else []
+    if place[:1] == (FURTHER,):
+        path[0] = "".join(["analysis", *(f"[{k + 2}]" for k in place[1:2] if isinstance(k, int))])
     return path, model
 
 

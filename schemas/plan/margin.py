@@ -47,16 +47,17 @@ def why_impossible(outcome: OutcomePlan) -> str | None:
     return None
 
 
-def require_a_possible_margin(outcome: OutcomePlan, secondary: str | None = None) -> None:
+def require_a_possible_margin(outcome: OutcomePlan, place: str | None = None) -> None:
+    """`place` points to any outcome but the plan's first."""
     if cause := why_impossible(outcome):
-        table = f"secondary {secondary!r}: " if secondary else "analysis."
+        table = f"{place}: " if place else "analysis."
         raise PlanError(f"{table}{cause} Correct it in the plan.")
 
 
 def require_possible_margins(plan: Plan) -> None:
     require_a_possible_margin(plan)
     for name, outcome in plan.secondary_outcomes.items():
-        require_a_possible_margin(outcome, name)
+        require_a_possible_margin(outcome, plan.place_of(name))
 
 
 def base_of_logs(outcome: OutcomePlan) -> float | None:

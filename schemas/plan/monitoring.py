@@ -82,6 +82,8 @@ class _RuleKeys(PlanTable):
     """For haybittle-peto: the boundary at every interim look. By default 3."""
     spent: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
     """For spending-given: the alpha spent in all by each planned look."""
+    spending_time: Literal["observed", "planned", "minimum"] = "observed"
+    """Spend at the fraction reached, at that which looks plans, or at the smaller of the two."""
     update: Literal["dynamic", "static"] = "dynamic"
     """For shapes: solve the constant again at each look, or keep the first look's."""
     covariance: Literal["observed", "proportional"] = "observed"
@@ -151,6 +153,14 @@ class Monitoring(_RuleKeys):
         replaced = {key for rule in own.keys() & _BELONGING for key in _BELONGING[rule]}
         return Monitoring.model_validate(self.model_dump(exclude=replaced) | own)
 
+    def at_share(self, share: float) -> "Monitoring":
+        """The same rules for this share of alpha. The boundary for harm keeps its own level."""
+        if share == 1:
+            return self
+        spent = self.spent and tuple(share * alpha for alpha in self.spent)
+        keys = {"alpha": float(f"{share * self.alpha:.11g}"), "spent": spent}
+        return self.model_copy(update=keys | {"harm_alpha": self.harm and self.harm_level})
+
     def one_sided(self, side: int) -> "Monitoring":
         """One side of a two-sided rule, with half of its alpha. `side` is 1 or −1."""
         spent = self.spent and tuple(alpha / 2 for alpha in self.spent)
@@ -194,6 +204,11 @@ class Monitoring(_RuleKeys):
     def is_shape(self) -> bool:
         return not self.boundary.startswith(("spending", "haybittle"))
 
+    @property
+    def is_spent_by_one_look(self) -> bool:
+        first = self.sides * erfc(self.parameter / sqrt(2)) / 2
+        return self.boundary == "haybittle-peto" and first >= self.alpha
+
     @model_validator(mode="after")
     def _keys_suit_the_boundary(self) -> Self:
         for family, key in PARAMETERS.items():
@@ -206,6 +221,11 @@ class Monitoring(_RuleKeys):
                 raise ValueError(f"has {key}, which only the boundary {family!r} uses; remove it")
         if self.update == "static" and not self.is_shape:
             raise ValueError("has update = 'static', which only shapes use; remove it")
+        if self.spending_time != "observed" and not self.boundary.startswith("spending"):
+            raise ValueError(
+                f"has a spending_time, which the boundary {self.boundary!r} cannot use. Choose a "
+                "spending function, or make it 'observed'"
+            )
         return self
 
     @model_validator(mode="after")
@@ -221,8 +241,7 @@ class Monitoring(_RuleKeys):
                 "needs spent: the alpha spent in all by each of its looks, which never falls and "
                 f"reaches alpha only at the last, as in [{self.alpha / 10:g}, {self.alpha:g}]"
             )
-        first = self.sides * erfc(self.parameter / sqrt(2)) / 2
-        if self.boundary == "haybittle-peto" and first >= self.alpha:
+        if self.is_spent_by_one_look:
             raise ValueError(
                 "has an interim_z at which one look would spend all of alpha; raise it"
             )

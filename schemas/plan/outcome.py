@@ -21,7 +21,7 @@ from interlook.schemas.plan.visits import Visits
 AnalysisTable = LaggedAnalysis | GeeAnalysis | MmrmAnalysis | SmartAnalysis | SurvivalAnalysis
 
 # One column may serve for these and for something else.
-_SHARED = (".treatment_end", ".serious", ".fatal", ".stopped", ".subgroups")
+_SHARED = (".treatment_end", ".serious", ".fatal", ".stopped", ".subgroups", ".population")
 # The context in which a plan need not use every column that its tables describe.
 AS_A_PART = "a secondary outcome's plan"
 
@@ -46,7 +46,16 @@ class OutcomePlan(PlanTable):
 
     @property
     def tables(self) -> dict[str, TableSpec]:
-        return {"subjects": self.subjects} | ({"visits": self.visits} if self.visits else {})
+        subjects = self.subjects
+        if conditions := self.conditions:  # Each is derived, under its own text.
+            derive = subjects.derive | {text: text for text in conditions}
+            subjects = subjects.model_copy(update={"derive": derive})
+        return {"subjects": subjects} | ({"visits": self.visits} if self.visits else {})
+
+    @property
+    def conditions(self) -> list[str]:
+        """Those that choose participants, and so stand for columns."""
+        return [self.analysis.population] if self.analysis.population else []
 
     @property
     def joins(self) -> dict[str, Join]:
@@ -71,6 +80,8 @@ class OutcomePlan(PlanTable):
         own = self.analysis.columns(self.subjects, self.visits, self.imputing)
         strata = [Column(name, "subjects.strata", "category") for name in self.subjects.strata]
         require_known_at_entry(strata, {*self.subjects.not_at_entry, *known_later(own)})
+        if population := self.analysis.population:
+            own = [*own, Column(population, "analysis.population", "label")]
         return [*own, *strata]
 
     def behind(self, names: Iterable[str]) -> set[str]:
@@ -133,6 +144,20 @@ class OutcomePlan(PlanTable):
                     f"{column.key} uses {column.name!r}, which is derived from {found[0]!r} and so "
                     "is not known before randomisation; remove it"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _arm_is_an_active_one(self) -> Self:
+        arm, subjects = self.analysis.arm, self.subjects
+        if arm is None:
+            return self
+        if subjects.arm is None:
+            raise ValueError("arm needs subjects.arm and control; add them, or remove it")
+        if arm == subjects.control:
+            raise ValueError(f"arm is {arm!r}, the control; name the active arm")
+        if subjects.arms and arm not in subjects.arms:
+            hint = suggestion(arm, subjects.arms)
+            raise ValueError(f"arm is {arm!r}, which subjects.arms does not list.{hint}")
         return self
 
     @model_validator(mode="after")

@@ -13,30 +13,27 @@ from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.conduct import Conduct
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due, Milestone
+from interlook.schemas.plan.graph import Graph
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AS_A_PART, OutcomePlan, known_later
 from interlook.schemas.plan.overrides import Override, require_their_tables
+from interlook.schemas.plan.primaries import with_one_analysis
 from interlook.schemas.plan.report import ReportSettings
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.schedule import PRIMARY
-from interlook.schemas.plan.secondary import Secondary, with_visits_shared
+from interlook.schemas.plan.secondary import Secondary
 from interlook.schemas.plan.simulation import Simulation
 from interlook.schemas.plan.tables import TableSpec
 from interlook.schemas.plan.trial import Trial
 
 
-def visits_of(secondary: str) -> str:
-    """Its table's name among a plan's files."""
-    return f"secondary {secondary!r}: visits"
-
-
 @contextmanager
-def _naming(secondary: Secondary) -> Iterator[None]:
-    """Say of a fault in the plan which secondary outcome has it."""
+def _naming(place: str) -> Iterator[None]:
+    """Say of a fault in the plan which outcome has it."""
     try:
         yield
     except (ValueError, PlanError) as error:
-        raise PlanError(f"secondary {secondary.name!r}: {_cause(error)}.") from None
+        raise PlanError(f"{place}: {_cause(error)}.") from None
 
 
 def _cause(error: ValueError | PlanError) -> str:
@@ -51,7 +48,10 @@ class Plan(OutcomePlan):
     """The version of the plan format."""
     trial: Trial
     monitoring: Monitoring
+    further_analyses: tuple[Secondary, ...] = Field((), max_length=15)
+    """Each [[analysis]] after the first."""
     secondary: tuple[Secondary, ...] = Field((), max_length=30)
+    graph: Graph | None = None
     design: Assumptions | None = None
     report: ReportSettings = ReportSettings()
     conduct: Conduct | None = None
@@ -66,23 +66,41 @@ class Plan(OutcomePlan):
     @property
     def tables(self) -> dict[str, TableSpec]:
         events = self.adverse_events
-        tables = {
+        return {
             **super().tables,
             **({"adverse_events": events} if events else {}),
             **self.measured,
         }
-        if comparisons := self.report.comparisons:  # Each is derived, under its own text.
-            derive = self.subjects.derive | {text: text for text in comparisons}
-            tables["subjects"] = self.subjects.model_copy(update={"derive": derive})
-        return tables
+
+    @property
+    def conditions(self) -> list[str]:
+        return [*super().conditions, *self.report.comparisons]
+
+    @property
+    def others(self) -> tuple[Secondary, ...]:
+        """Every outcome but the first: the further primary ones, and then the secondary ones."""
+        return *self.further_analyses, *self.secondary
+
+    @property
+    def primary_names(self) -> list[str]:
+        return [self.primary_name, *(outcome.name for outcome in self.further_analyses)]
+
+    def place_of(self, name: str) -> str:
+        """How a message points to one of the `others`."""
+        is_primary = any(outcome.name == name for outcome in self.further_analyses)
+        return f"{'analysis' if is_primary else 'secondary'} {name!r}"
+
+    def visits_of(self, name: str) -> str:
+        """What its table of visits is called among the plan's files."""
+        return f"{self.place_of(name)}: visits"
 
     @property
     def files(self) -> dict[str, TableSpec]:
-        return self.sources | {visits_of(x.name): x.visits for x in self.secondary if x.visits}
+        return self.sources | {self.visits_of(x.name): x.visits for x in self.others if x.visits}
 
     def readers_of(self, table: str) -> list[tuple[OutcomePlan, str]]:
         """Tables in one file may describe each other's columns."""
-        if not self.secondary:
+        if not self.others:
             return [(self, table)]
         plans, file = [self, *self.secondary_outcomes.values()], self.files[table].file
         return [(x, name) for x in plans for name, spec in x.sources.items() if spec.file == file]
@@ -97,13 +115,13 @@ class Plan(OutcomePlan):
     def secondary_outcomes(self) -> dict[str, OutcomePlan]:
         """By their names. They share the participants, and each has its own visits."""
         outcomes = {}
-        for secondary in self.secondary:
+        for secondary in self.others:
             subjects = self.subjects
             if not secondary.compares_each_arm:
                 subjects = subjects.model_copy(update={"controls": None})
             keys: dict[str, Any] = {"subjects": subjects, "analysis": secondary}
             keys |= {"visits": secondary.visits, "imputation": secondary.imputation}
-            with _naming(secondary):
+            with _naming(self.place_of(secondary.name)):
                 outcomes[secondary.name] = OutcomePlan.model_validate(keys, context=AS_A_PART)
         return outcomes
 
@@ -140,8 +158,12 @@ class Plan(OutcomePlan):
         return self.rules_of(self.analysis)
 
     def rules_of(self, outcome: MethodSettings) -> Monitoring:
-        """An outcome's stopping rules: [monitoring] with its own keys. Raises ValueError."""
-        shared = self.monitoring if outcome is self.analysis else self.monitoring.for_efficacy()
+        """An outcome's stopping rules: [monitoring] with its own keys. Raises ValueError.
+
+        A secondary outcome shares neither the plan's futility nor its harm rule.
+        """
+        is_primary = any(outcome is other for other in (self.analysis, *self.further_analyses))
+        shared = self.monitoring if is_primary else self.monitoring.for_efficacy()
         own = outcome.own_rules(self.monitoring)
         if not outcome.chooses_covariance:
             own["covariance"] = "observed"
@@ -163,14 +185,20 @@ class Plan(OutcomePlan):
             )
         if (self.max_events or 0) > self.trial.max_subjects:
             raise PlanError("trial.max_events is more than max_subjects. Correct one of them.")
+        for outcome in self.further_analyses:
+            if outcome.counts_events and not (outcome.max_events or outcome.max_information):
+                raise PlanError(
+                    f"{self.place_of(outcome.name)}: max_events is missing. Give its planned "
+                    "number of events; `interlook design` works it out."
+                )
 
     @model_validator(mode="after")
     def _each_outcome_suits_the_trial(self) -> Self:
         self._require_suitable(self, self.max_events)
-        for secondary, outcome in zip(
-            self.secondary, self.secondary_outcomes.values(), strict=True
-        ):
-            with _naming(secondary):
+        outcomes = self.secondary_outcomes
+        for secondary in self.others:
+            with _naming(self.place_of(secondary.name)):
+                outcome = outcomes[secondary.name]
                 self._require_suitable(outcome, secondary.max_events)
                 has_its_own = secondary.max_events or secondary.max_information
                 is_due = any(end.outcome == secondary.name for end in self.due.finals)
@@ -187,6 +215,13 @@ class Plan(OutcomePlan):
             rules.for_harm(analysis.benefit_side)
         if (analysis.max_subjects or 0) > self.trial.max_subjects:
             raise ValueError("max_subjects is more than trial.max_subjects; correct one of them")
+        is_counted = analysis.counts_events or analysis.max_information or analysis.max_subjects
+        is_counted = is_counted or (analysis is self.analysis and self.trial.max_information)
+        if analysis.is_tested and not (analysis.is_of_everyone or is_counted):
+            raise ValueError(
+                "a test in a population or of one arm needs its own max_subjects: how many "
+                "participants it is planned to analyse, controls included; add it"
+            )
         if self.report.mask_arms:
             self._require_maskable(outcome)
         if outcome.subjects.controls == "concurrent":
@@ -209,6 +244,11 @@ class Plan(OutcomePlan):
         outcome.analysis.any_arm_can_be_reference(outcome.subjects, 2)
         if outcome.imputation and outcome.imputation.tipping_point:
             raise ValueError("imputation.tipping_point names an arm, which would undo the mask")
+        if outcome.analysis.arm is not None:
+            raise ValueError(
+                "arm names an arm, which would undo the mask. Remove report.mask_arms, or test "
+                "all arms in one hypothesis"
+            )
         of_arms = {self.subjects.arm, self.conduct.treated_arm if self.conduct else None}
         for name in (column.name for column in outcome.columns if column.name not in of_arms):
             if self.subjects.arm in outcome.behind([name]):
@@ -216,8 +256,8 @@ class Plan(OutcomePlan):
 
     @model_validator(mode="before")
     @classmethod
-    def _shares_its_visits(cls, keys: Any) -> Any:
-        return with_visits_shared(keys)
+    def _has_one_first_analysis(cls, keys: Any) -> Any:
+        return with_one_analysis(keys)
 
     @field_validator("secondary")
     @classmethod
@@ -227,13 +267,22 @@ class Plan(OutcomePlan):
         return outcomes
 
     @model_validator(mode="after")
-    def _subgroups_are_known_at_entry(self) -> Self:
-        plans = self, *(self.secondary_outcomes.values() if self.report.subgroups else ())
+    def _participants_are_chosen_at_entry(self) -> Self:
+        if not (self.report.subgroups or any(x.population for x in (self.analysis, *self.others))):
+            return self
+        plans: list[OutcomePlan] = [self, *self.secondary_outcomes.values()]
         later = known_later(column for plan in plans for column in plan.columns)
         later |= {c.name for c in self.columns if c.is_conduct and c.key != "conduct.site"}
         later |= {c.name for c in self.columns if c.key.endswith((".treatment", ".response"))}
+        barred = (later | {self.subjects.arm, self.subjects.last_contact}) - {self.subjects.entry}
+        for plan in (plan for plan in plans if plan.analysis.population):
+            if found := sorted(plan.behind([plan.analysis.population or ""]) & barred):
+                raise ValueError(
+                    f"the population of {plan.analysis.name or PRIMARY!r} uses {found[0]!r}, which "
+                    "is not known before randomisation, so its arms would not be comparable. "
+                    "Define it by baseline columns"
+                )
         for name in self.report.subgroups:
-            barred = (later | {self.subjects.arm}) - {self.subjects.entry}
             if found := sorted(self.behind([name]) & barred):
                 raise ValueError(
                     f"report.subgroups uses {found[0]!r}, which is not known before randomisation; "
@@ -284,6 +333,25 @@ class Plan(OutcomePlan):
     def _primary_has_its_own_name(self) -> Self:
         if self.analysis.name in [secondary.name for secondary in self.secondary]:
             raise ValueError("analysis.name is that of a secondary outcome; give each its own")
+        names = [*self.primary_names, *(secondary.name for secondary in self.secondary)]
+        twice = [name for name in names if names.count(name) > 1]
+        if twice and (self.further_analyses or self.graph):
+            raise ValueError(f"two outcomes are called {twice[0]!r}; give each its own name")
+        return self
+
+    @model_validator(mode="after")
+    def _alpha_is_shared_out(self) -> Self:
+        primary = self.primary_names
+        if self.graph:
+            tested = [*primary, *(outcome.name for outcome in self.secondary if outcome.tested)]
+            idle = [outcome.name for outcome in self.secondary if not outcome.tested]
+            self.graph.require_suitable(self.monitoring.alpha, primary, tested, idle)
+        elif self.further_analyses:
+            raise ValueError(
+                "several primary outcomes need a [graph], to say how they share alpha. Give it "
+                'alpha and transitions; or procedure = "holm", if any one is enough, or '
+                '"co-primary", if all must succeed'
+            )
         return self
 
     @model_validator(mode="after")
@@ -303,7 +371,7 @@ class Plan(OutcomePlan):
         return self
 
     def _counted_by(self, milestone: Milestone) -> MethodSettings:
-        outcomes: dict[str, MethodSettings] = {outcome.name: outcome for outcome in self.secondary}
+        outcomes: dict[str, MethodSettings] = {outcome.name: outcome for outcome in self.others}
         outcomes[self.primary_name] = self.analysis
         if (name := milestone.outcome or self.primary_name) not in outcomes:
             hint = suggestion(name, outcomes) or f" The plan has {quoted(outcomes)}."

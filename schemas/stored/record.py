@@ -74,6 +74,17 @@ class AnalysisRecord(Stored):
         return effects_of(self.estimates[self.primary_estimator], self.test)
 
 
+class BoundaryRecord(Stored):
+    """An earlier analysis's bounds, solved again for another share of alpha."""
+
+    fraction: float
+    value: float | None
+    alpha_spent: float
+    futility_bound: float | None = None
+    harm_bound: float | None = None
+    harm_spent: float = 0.0
+
+
 class HypothesisRecord(Stored):
     """A hypothesis's boundaries and decisions at one look.
 
@@ -83,6 +94,10 @@ class HypothesisRecord(Stored):
     this look's boundary. `alpha_spent` and `harm_spent` are cumulative. An arm that opened late has
     its own bound, or none, in `late_futility`. A look that was `kept_interim` would otherwise have
     been final for it. The `status` has the figures of its latest test, which may be an earlier one.
+
+    The boundaries are for this `share` of the trial's alpha. Where that has changed, those of its
+    earlier analyses were `solved_again`. A co-primary hypothesis that has crossed may have to wait
+    for the others: it `awaits_the_others`.
     """
 
     alpha: float
@@ -106,6 +121,9 @@ class HypothesisRecord(Stored):
     harm_crossed: list[str] = []
     tipping_point: TippingResult | None = None
     guidance: AdjustedInference | None = None
+    share: float = 1.0
+    solved_again: list[BoundaryRecord] | None = None
+    awaits_the_others: bool = False
 
     @property
     def is_last(self) -> bool:

@@ -345,6 +345,7 @@ class ClosedContext:
     validation: Validation
     data_findings: Sequence[Finding]
     environment: Environment
+    cohort: Cohort
     baseline: Sequence[str]
     safety: Safety | None
     commentary: Mapping[str, bytes]
@@ -377,13 +378,8 @@ class ClosedContext:
         return self.outcomes[1:]
 
     @property
-    def cohort(self) -> Cohort:
-        """The participants, with the primary outcome's follow-up."""
-        return self.primary.cohort
-
-    @property
     def groups(self) -> Groups:
-        return self.primary.groups
+        return replace(self.primary, own_cohort=self.cohort).groups
 
     @property
     def words(self) -> Wording:

@@ -12,6 +12,7 @@ from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.margin import why_impossible
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
+from interlook.schemas.plan.primaries import FURTHER
 from interlook.schemas.plan.secondary import BEYOND_THE_METHOD
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.schemas.stored.manifest import Amendment, Change
@@ -90,6 +91,8 @@ def amended(amendment: Amendment, old: Protocol, new: Protocol) -> Amended:
 def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) -> list[Change]:
     """The changes after which the earlier looks would not count towards the same hypotheses."""
     fixed = list(_changes(_trial_keys(old), _trial_keys(new)))
+    if not fixed and (old.plan.graph or new.plan.graph):
+        fixed = list(_changes(_graph_keys(old, new.titles), _graph_keys(new, new.titles)))
     fixed += [
         change
         for change in plan_changes(old.plan, new.plan)
@@ -109,7 +112,8 @@ def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) 
             if change.key == "analysis.margin" and _rescales(old.hypotheses[name], hypothesis):
                 continue
             if hypothesis is not new.primary and not change.key.startswith("subjects."):
-                key = f"secondary {hypothesis.spec.title!r}: {change.key.removeprefix('analysis.')}"
+                place = new.plan.place_of(hypothesis.spec.title)
+                key = f"{place}: {change.key.removeprefix('analysis.')}"
                 change = change.model_copy(update={"key": key})
             fixed.append(change)
     return fixed
@@ -150,10 +154,27 @@ def for_the_ledger(amendment: Amendment) -> Amendment:
 
 def _trial_keys(protocol: Protocol) -> _Keys:
     """No hypothesis may come, go or change its place, and a mask stays as it was."""
-    _, *tested = (hypothesis.spec.title for hypothesis in protocol.hypotheses.values())
+    titles = [hypothesis.spec.title for hypothesis in protocol.hypotheses.values()]
+    count = len(protocol.primaries)
     return {
+        "analysis": {"further": titles[1:count]},
         "report": {"mask_arms": protocol.plan.report.mask_arms},
-        "secondary": {"tested": tested},
+        "secondary": {"tested": titles[count:]},
+    }
+
+
+def _graph_keys(protocol: Protocol, titles: Mapping[str, str]) -> _Keys:
+    """A graph keeps its alpha and what it does, however the plan writes that."""
+    graph, alpha = protocol.graph, protocol.plan.monitoring.alpha
+    transitions = {
+        titles[source]: {titles[target]: round(part, 9) for target, part in targets.items()}
+        for source, targets in graph.transitions.items()
+    }
+    weights = {titles[name]: round(share * alpha, 12) for name, share in graph.weights.items()}
+    procedure = "co-primary" if graph.is_joint else "holm" if graph.successor else None
+    return {
+        "monitoring": {"alpha": alpha},
+        "graph": {"procedure": procedure, "alpha": weights, "transitions": transitions},
     }
 
 
@@ -263,6 +284,7 @@ def _plan_keys(plan: Plan) -> _Keys:
     keys = plan.model_dump(mode="json", exclude={"simulation", "override"})
     keys["subjects"]["join"] = _numbered(keys["subjects"]["join"])
     keys["measurements"] = _numbered(keys["measurements"])
+    keys["analysis"] |= {str(k): table for k, table in enumerate(keys.pop(FURTHER), start=2)}
     outcomes = keys["secondary"]
     keys["secondary"] = {
         "tested": _numbered([outcome for outcome in outcomes if outcome["tested"]]),

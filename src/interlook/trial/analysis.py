@@ -6,6 +6,7 @@ Every outcome and subgroup takes it, in a look, a preview, a simulation and the 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 from typing import Any, TypeVar
 
 from interlook.errors import DataError, PlanError, TooFewData
@@ -29,7 +30,8 @@ class OutcomeData:
     """The `cohort` of one analysis, made ready for its method. Nothing here is by arm yet.
 
     `corrected` names the errata of reading that bear on its files. The method, but not
-    the `cohort`, has the columns of `categories` as labels.
+    the `cohort`, has the columns of `categories` as labels. A cohort of only some participants was
+    `chosen_from` all of them.
     """
 
     spec: AnalysisSpec
@@ -38,6 +40,12 @@ class OutcomeData:
     imputations: draws.Imputations | None = None
     corrected: frozenset[str] = frozenset()
     categories: Categories = field(default_factory=Categories)
+    chosen_from: Cohort | None = None
+
+    @property
+    def everyone(self) -> Cohort:
+        """All who are randomised, whatever the population and the arm of the analysis."""
+        return self.cohort if self.chosen_from is None else self.chosen_from
 
     @property
     def findings(self) -> list[Finding]:
@@ -48,12 +56,23 @@ class OutcomeData:
     @cached_property
     def periods(self) -> dict[str, Period]:
         """When each arm was open, for those that opened late or closed early."""
-        return periods_of(self.cohort)
+        return periods_of(self.everyone)
+
+    def is_enrolled(self, planned: PlannedInformation) -> bool:
+        """Whether it has all the participants that it is to have."""
+        is_trial_full = len(self.everyone) >= (planned.whole_trial or inf)
+        return len(self.cohort) >= planned.subjects or is_trial_full
+
+    def expected_subjects(self, planned: PlannedInformation) -> int:
+        """How many it is to analyse in the end. A population keeps its share of the entrants."""
+        if planned.whole_trial is None:
+            return planned.enrolment
+        return round(planned.whole_trial * len(self.cohort) / len(self.everyone))
 
     def all_in(self, planned: PlannedInformation, *, but_for_overdue: bool = False) -> bool:
         """Whether no more data are to come. An overdue outcome may still be, so it is not in."""
         status = self.prepared.follow_up_status
-        is_followed_up = len(self.cohort) >= planned.subjects and status.awaited == 0
+        is_followed_up = self.is_enrolled(planned) and status.awaited == 0
         return is_followed_up and (but_for_overdue or not status.late)
 
 
@@ -109,8 +128,9 @@ def prepare(
     )
     # A subgroup is too small to show when an arm was open.
     periods = periods_of(cohort) if spec.has_concurrent_controls else {}
-    if spec.population:
-        cohort = cohort.among(spec.population.members(cohort))
+    everyone, cohort = cohort, spec.analysed_of(cohort)
+    chosen_from = None if cohort is everyone else everyone
+    periods = {arm: period for arm, period in periods.items() if arm in cohort.arms}
     labelled = categories.as_labels(cohort)
     if spec.has_concurrent_controls:
         enrolling = [arm for arm in cohort.arms if cohort.in_arms([arm]).any()]
@@ -124,10 +144,12 @@ def prepare(
                 lambda part: registry.prepare(part, spec.settings, afresh),
                 afresh,
             )
-            return OutcomeData(spec, cohort, concurrent, categories=categories)
+            return OutcomeData(
+                spec, cohort, concurrent, categories=categories, chosen_from=chosen_from
+            )
     make_ready = registry.prepare_if_possible if can_wait else registry.prepare
     prepared = make_ready(labelled, spec.settings, options)
-    return OutcomeData(spec, cohort, prepared, categories=categories)
+    return OutcomeData(spec, cohort, prepared, categories=categories, chosen_from=chosen_from)
 
 
 def impute(

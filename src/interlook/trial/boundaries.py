@@ -32,40 +32,80 @@ def sequential_test(
     return hypothesis.exact_test(statistic.df, statistic.good_side)
 
 
-def new_boundaries(
+def boundaries_after(
+    used: Sequence[Boundary],
     hypothesis: Hypothesis,
+    share: float,
     state: TrialState,
-    now: HypothesisAnalysis,
+    now: HypothesisAnalysis | None,
     seed: int,
     draws: int,
     *,
     final: bool,
 ) -> tuple[Boundary, ...]:
-    """The boundary of the analysis `now`, after any that a simulation has left unsolved."""
-    analyses, used = [*state.analyses(hypothesis.name), now], state.boundaries(hypothesis.name)
-    solved_before = len(used)
-    for count, analysis in enumerate(analyses[solved_before:], solved_before + 1):
-        test = sequential_test(hypothesis, state, analyses[:count], seed, draws)
-        is_final = final and analysis is now
-        looks_ahead = hypothesis.futility_rests_on_power and not is_final
+    """The boundaries of a hypothesis's analyses after those `used`, for a `share` of alpha.
+
+    They are as if it had held that share from the start (Maurer and Bretz, Statistics in
+    Biopharmaceutical Research 2013). An earlier analysis keeps the rule and the spending time that
+    it had, so an amendment gives no alpha back, and also any bounds for futility and harm that it
+    was filed with. The analysis `now`, if there is one, comes last, and may be `final`.
+    """
+    name, solved = hypothesis.name, list(used)
+    results, filed = state.results(name), state.boundaries(name)
+    analyses = [*state.analyses(name), *([now] if now else [])]
+    for count, analysis in enumerate(analyses[len(used) :], len(used) + 1):
+        held, then = hypothesis.at_share(share, analysis.rules), state.as_at(analysis.look)
+        if (since := then.rule_since(name)) > 1:
+            solved = [
+                old._replace(under_old_rule=earlier.look < since)
+                for old, earlier in zip(solved, analyses, strict=False)
+            ]
+        test = sequential_test(held, then, analyses[:count], seed, draws)
+        is_final = final if analysis is now else results[count - 1].timing == "final"
+        looks_ahead = held.futility_rests_on_power and not is_final
         end = analysis.statistic.final_fraction if looks_ahead else 1.0
-        if test.is_exact:
-            used.append(_exact_boundary(test, tuple(used), analysis.fraction, is_final, end))
-        else:
-            used.append(test.next(used, analysis.fraction, final=is_final, final_fraction=end))
-    return tuple(used[solved_before:])
+        boundary = _as_measured_then(test, solved, analysis, is_final, end)
+        solved.append(
+            _with_bounds_of(filed[count - 1], boundary) if count <= len(filed) else boundary
+        )
+    return tuple(solved[len(used) :])
 
 
-@lru_cache(maxsize=1024)
-def _exact_boundary(
+def _as_measured_then(
+    test: GroupSequentialTest,
+    earlier: Sequence[Boundary],
+    analysis: HypothesisAnalysis,
+    final: bool,
+    end: float,
+) -> Boundary:
+    """An amendment of the planned information scales every fraction, and so no correlation."""
+    solve, fraction = _exact_boundary if test.is_exact else _boundary, analysis.fraction
+    if not (then := analysis.fraction_then):
+        return solve(test, tuple(earlier), fraction, final, end)
+    scaled = tuple(old._replace(fraction=old.fraction / fraction * then) for old in earlier)
+    return solve(test, scaled, then, final, end)._replace(fraction=fraction)
+
+
+def _with_bounds_of(filed: Boundary, efficacy: Boundary) -> Boundary:
+    return efficacy._replace(
+        futility_bound=filed.futility_bound,
+        harm_bound=filed.harm_bound,
+        harm_spent=filed.harm_spent,
+    )
+
+
+def _boundary(
     test: GroupSequentialTest,
     earlier: tuple[Boundary, ...],
     fraction: float,
     final: bool,
     end: float,
 ) -> Boundary:
-    """Simulated trials whose looks come at planned numbers of events all ask for the same."""
     return test.next(earlier, fraction, final=final, final_fraction=end)
+
+
+# Simulated trials whose looks come at planned numbers of events all ask for the same.
+_exact_boundary = lru_cache(maxsize=1024)(_boundary)
 
 
 def _covariances(

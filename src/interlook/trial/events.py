@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from interlook.methods.monitoring.stopping_rule import Boundary, Decision
+from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.stored.estimates import ComparisonDecision
 from interlook.schemas.stored.manifest import Amendment
 from interlook.schemas.stored.meetings import Verdict
@@ -36,7 +37,8 @@ class ComparisonState(NamedTuple):
 class HypothesisAnalysis(NamedTuple):
     """A hypothesis's statistic at a look, at the information `fraction` on which it spends alpha.
 
-    The `closed_arms` had been dropped by then, or had stopped enrolling.
+    The `closed_arms` had been dropped by then, or had stopped enrolling. If the plan has
+    been amended since, it was tested by these `rules`, for all of alpha, and at `fraction_then`.
     """
 
     look: int
@@ -44,6 +46,8 @@ class HypothesisAnalysis(NamedTuple):
     fraction: float
     closed_arms: frozenset[str] = frozenset()
     methods_version: int = METHODS_VERSION
+    rules: Monitoring | None = None
+    fraction_then: float | None = None
 
 
 class HypothesisResult(NamedTuple):
@@ -54,6 +58,10 @@ class HypothesisResult(NamedTuple):
     if the outcome could not be analysed. `boundaries` are those that the look solved: its own, and
     before that any that a simulation had put off. An arm that opened late has its own bound, or
     none, in `late_futility`. `kept_interim` and `unplanned` are as in `schedule.Turn`.
+
+    The boundaries are for this `share` of the trial's alpha: that which it holds, or while it has
+    none, the most that it can hold. Where that has changed they are all `solved_again`, and take
+    the place of the earlier ones. One that `awaits_the_others` has crossed, but is co-primary.
     """
 
     alpha: float
@@ -68,6 +76,9 @@ class HypothesisResult(NamedTuple):
     kept_interim: bool = False
     unplanned: bool = False
     late_futility: Mapping[str, float | None] = {}
+    share: float = 1.0
+    solved_again: bool = False
+    awaits_the_others: bool = False
 
     @property
     def is_tested(self) -> bool:

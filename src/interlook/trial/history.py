@@ -1,9 +1,11 @@
 """What a trial has filed, read as events; and what the next step needs, loaded from that."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from math import isclose
 from typing import Any, NamedTuple, NoReturn
 from typing import Protocol as Interface
 
@@ -180,31 +182,47 @@ class History:
         That is its influence rows, and its fraction against this, perhaps amended, protocol.
         """
         records = {record.look: record for record in self.tests}
-        tests = (self._loaded_test(test, records[test.look], protocol) for test in state.tests)
+        tests, fractions = [], defaultdict[str, list[float]](list)
+        for test in state.tests:
+            results = self._loaded_results(test, records[test.look], state, protocol)
+            for name, result in results.items():
+                if result.analysis and result.is_tested:
+                    fractions[name].append(result.analysis.fraction)
+                own = fractions[name][len(fractions[name]) - len(result.boundaries) :]
+                measured = zip(result.boundaries, own, strict=True)
+                boundaries = tuple(used._replace(fraction=now) for used, now in measured)
+                results[name] = result._replace(boundaries=boundaries)
+            tests.append(test._replace(hypotheses=results))
         return state._replace(tests=tuple(tests))
 
-    def _loaded_test(self, test: Looked, record: LookRecord, protocol: Protocol) -> Looked:
+    def _loaded_results(
+        self, test: Looked, record: LookRecord, state: TrialState, protocol: Protocol
+    ) -> dict[str, HypothesisResult]:
         results, fractions = dict(test.hypotheses), list[float]()
         for name, hypothesis in protocol.hypotheses.items():
             if not ((result := results.get(name)) and (analysis := result.analysis)):
                 continue
-            statistic = analysis.statistic
+            statistic, boundaries = analysis.statistic, result.boundaries
             if (rows := self.evidence.influence(record, name)).notna().all(axis=None):
                 statistic = statistic._replace(influence=rows.to_numpy(), ids=rows.index)
             if information := hypothesis.information:
                 size = self.evidence.size_under(record, hypothesis.spec) or statistic.effective_size
                 fractions.append(information.fraction(size, statistic.variance))
             fraction = fractions[-1 if information else 0]
-            boundaries = tuple(used._replace(fraction=fraction) for used in result.boundaries)
             if record.outcomes[name].alternative != hypothesis.monitoring.alternative:
                 statistic, boundaries = _on_one_side(
                     record.outcomes[name], statistic, boundaries, hypothesis
                 )
+            if test.look < state.rule_since(name):
+                rules = self.evidence.protocol(record).hypotheses[name].monitoring
+                analysis = analysis._replace(rules=rules)
+            if not isclose(fraction, analysis.fraction):
+                analysis = analysis._replace(fraction_then=analysis.fraction)
             results[name] = result._replace(
                 analysis=analysis._replace(statistic=statistic, fraction=fraction),
                 boundaries=boundaries,
             )
-        return test._replace(hypotheses=results)
+        return results
 
 
 def _on_one_side(
@@ -249,9 +267,13 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         filed.decided_at,
         filed.is_terminal,
         {name: ComparisonState(**dict(state)) for name, state in filed.comparisons.items()},
+        boundaries=tuple(Boundary(**dict(old)) for old in filed.solved_again or ()),
         harm_crossed=tuple(filed.harm_crossed),
         timing=filed.timing,
         kept_interim=filed.kept_interim,
+        share=filed.share,
+        solved_again=filed.solved_again is not None,
+        awaits_the_others=filed.awaits_the_others,
     )
     if outcome.analysis is None or filed.fraction_reached is None:
         return result
@@ -279,4 +301,5 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
     analysis = HypothesisAnalysis(
         record.look, statistic, boundary.fraction, methods_version=record.methods_version
     )
-    return result._replace(analysis=analysis, boundaries=(boundary,) if filed.is_tested else ())
+    own = (boundary,) if filed.is_tested else ()
+    return result._replace(analysis=analysis, boundaries=(*result.boundaries, *own))

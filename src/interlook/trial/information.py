@@ -12,12 +12,14 @@ class PlannedInformation:
     """The planned `subjects`. They are the information, unless `events` or 1/SE² is given.
 
     The trial may enrol `further_subjects`, in which case the outcome's data never all come in.
+    An analysis of only some participants has all its data once the `whole_trial` is followed up.
     """
 
     subjects: int
     events: int | None = None
     inverse_variance: float | None = None
     further_subjects: int = 0
+    whole_trial: int | None = None
 
     @property
     def enrolment(self) -> int:

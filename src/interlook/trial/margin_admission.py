@@ -12,5 +12,7 @@ def require_possible_new_margins(look: PendingLook) -> None:
             continue
         filed = look.history.evidence.protocol(last).analyses.get(name) if last else None
         if not (filed and filed.settings.margin == spec.settings.margin):
-            secondary = None if look.protocol.is_primary(spec) else spec.title
-            require_a_possible_margin(spec.outcome, secondary)
+            place = (
+                None if look.protocol.is_primary(spec) else look.protocol.plan.place_of(spec.title)
+            )
+            require_a_possible_margin(spec.outcome, place)

@@ -43,7 +43,7 @@ def tested_statistic(hypothesis: Hypothesis, result: HypothesisResult) -> float:
 
 @dataclass(frozen=True)
 class MonitoredHypothesis:
-    """A hypothesis, its `analysis` of these `data`, and the trial's `state` after the step."""
+    """A hypothesis at its share of alpha, its `analysis` of these `data`, and the `state` now."""
 
     hypothesis: Hypothesis
     data: OutcomeData

@@ -25,6 +25,10 @@ from interlook.schemas.plan.outcome import AnalysisTable, OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.schedule import PRIMARY as PRIMARY
 from interlook.trial.information import PlannedInformation
+from interlook.trial.multiplicity import graph_of, require_a_sound_node
+
+# What a derived condition holds where it is met.
+_MET = "1"
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,8 @@ class Subgroup:
 class AnalysisSpec:
     """One analysis: an outcome, a population, its controls, and the estimators that are wanted.
 
-    The first of the `estimators` is tested, and the others support it. Without a `population` it
-    is of everyone randomised. `alternative` and `covariance` are as in a plan's [monitoring]. With
+    The first of the `estimators` is tested, and the others support it. A `subgroup` narrows the
+    plan's population. `alternative` and `covariance` are as in a plan's [monitoring]. With
     `cross_check`, a second program repeats the fit where there is one that can.
     """
 
@@ -54,14 +58,14 @@ class AnalysisSpec:
     alternative: str = "two-sided"
     covariance: str = "observed"
     seed: int = 0
-    population: Subgroup | None = None
+    subgroup: Subgroup | None = None
     cross_check: bool = False
 
     @classmethod
     def of(
         cls, name: str, outcome: OutcomePlan, alternative: str, covariance: str, seed: int
     ) -> "AnalysisSpec":
-        """The analysis of everyone, by all of the method's estimators."""
+        """The analysis of its whole population, by all of the method's estimators."""
         imputation = outcome.imputing
         estimators = tested_first(*outcome.analysis.estimators(imputing=bool(imputation)))
         return cls(name, outcome, estimators, imputation, alternative, covariance, seed)
@@ -69,6 +73,19 @@ class AnalysisSpec:
     @property
     def settings(self) -> AnalysisTable:
         return self.outcome.analysis
+
+    @property
+    def population(self) -> Subgroup | None:
+        """None if it is of everyone randomised."""
+        return Subgroup(self.settings.population, _MET) if self.settings.population else None
+
+    def analysed_of(self, everyone: Cohort) -> Cohort:
+        """Those who are in its population and subgroup, and in its arm or the control."""
+        cohort, arm = everyone, self.settings.arm
+        for group in (self.population, self.subgroup):
+            if group:
+                cohort = cohort.among(group.members(cohort))
+        return cohort if arm is None else cohort.of_arms((cohort.arms[0], arm))
 
     @cached_property
     def has_concurrent_controls(self) -> bool:
@@ -87,7 +104,8 @@ class Hypothesis:
     It holds one comparison for each arm or regime, or none if its test is a chi-square of several
     terms. One that has no `information` of its own spends alpha as the primary hypothesis does,
     and ends with it. One that `is_a_gate` passes its alpha on to others. `first_look` and
-    `final_look` count the tests of the whole trial.
+    `final_look` count the tests of the whole trial. Its `monitoring` is for this `share` of the
+    trial's alpha: all of it in a protocol, and otherwise that of `at_share`.
     """
 
     spec: AnalysisSpec
@@ -97,6 +115,11 @@ class Hypothesis:
     is_a_gate: bool = False
     first_look: int = 1
     final_look: int | None = None
+    is_co_primary: bool = False
+    share: float = 1.0
+    _at_shares: dict[tuple[float, Monitoring | None], "Hypothesis"] = field(
+        default_factory=dict, init=False, repr=False
+    )
     _exact_tests: dict[tuple[int | None, int], GroupSequentialTest] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -109,6 +132,23 @@ class Hypothesis:
     def is_timed_by_variance(self) -> bool:
         """Whether its information is 1/SE², and not a number of participants or events."""
         return bool(self.information and self.information.inverse_variance)
+
+    def ends_at(self, fraction: float) -> bool:
+        """Whether so much information makes a final analysis, whatever its number."""
+        by_number = self.monitoring.spending_time == "planned"
+        return bool(self.information and self.information.is_reached(fraction)) and not by_number
+
+    def at_share(self, share: float, rules: Monitoring | None = None) -> "Hypothesis":
+        """A protocol's hypothesis with that share of alpha, under today's `rules` or others."""
+        assert self.share == 1
+        if rules is not None and rules == self.monitoring:
+            rules = None
+        if share == 1 and rules is None:
+            return self
+        if (held := self._at_shares.get((share, rules))) is None:
+            monitoring = (rules or self.monitoring).at_share(share)
+            held = self._at_shares[share, rules] = replace(self, monitoring=monitoring, share=share)
+        return held
 
     @cached_property
     def futility(self) -> FutilityRule | None:
@@ -183,7 +223,18 @@ class Protocol:
         """A lone hypothesis's final analysis ends the trial, which complete data alone do not."""
         return len(self.hypotheses) == 1 and self.primary.final_look is None
 
+    @cached_property
+    def primaries(self) -> list[str]:
+        """The names of the plan's primary outcomes, of which `primary` is the first."""
+        return list(self.hypotheses)[: len(self.plan.primary_names)]
+
+    @cached_property
+    def largest_shares(self) -> dict[str, float]:
+        """The most of alpha that each hypothesis can come to hold."""
+        return {name: self.graph.largest_share(name) for name in self.hypotheses}
+
     def is_primary(self, spec: AnalysisSpec) -> bool:
+        """Whether it is the first primary outcome, whose tables are read with those of safety."""
         return spec.name == self.primary.name
 
     @cached_property
@@ -215,7 +266,7 @@ class Protocol:
 
         With `own_looks`, the trial's tests are just those that the rules plan.
         """
-        primary = replace(self.primary, monitoring=monitoring, is_a_gate=False)
+        primary = replace(self.primary, monitoring=monitoring, is_a_gate=False, is_co_primary=False)
         if own_looks:
             last = primary.final_look and primary.final_look - primary.first_look + 1
             primary = replace(primary, first_look=1, final_look=last)
@@ -224,11 +275,12 @@ class Protocol:
 
 
 def compile_protocol(plan: Plan) -> Protocol:
-    """Tested secondary outcomes follow the primary one in a fixed sequence."""
+    """Raises PlanError if the plan's graph cannot hold its alpha."""
     outcomes = {PRIMARY: plan.primary_outcome} | {
         name_of_secondary(title): outcome for title, outcome in plan.secondary_outcomes.items()
     }
     tested = [name for name, outcome in outcomes.items() if outcome.analysis.is_tested]
+    graph = graph_of(plan, {name: outcomes[name].analysis.name or PRIMARY for name in tested})
     analyses, hypotheses = {}, {}
     for name, outcome in outcomes.items():
         rules, is_primary = plan.rules_of(outcome.analysis), name == PRIMARY
@@ -240,11 +292,14 @@ def compile_protocol(plan: Plan) -> Protocol:
                 _information(plan, outcome.analysis),
                 rules,
                 plan.design if is_primary else None,
-                is_a_gate=name != tested[-1],
+                is_a_gate=graph.is_a_gate(name),
                 first_look=outcome.analysis.first_look,
                 final_look=outcome.analysis.final_look,
+                is_co_primary=len(graph.together_with(name)) > 1,
             )
-    return Protocol(plan, analyses, hypotheses, AlphaGraph.chain(tested))
+            if plan.graph:
+                require_a_sound_node(graph, name, spec.title, rules)
+    return Protocol(plan, analyses, hypotheses, graph)
 
 
 def name_of_secondary(title: str) -> str:
@@ -259,5 +314,7 @@ def _information(plan: Plan, outcome: AnalysisTable) -> PlannedInformation | Non
     elif outcome.counts_events and not (events or inverse_variance):
         return None
     subjects = outcome.max_subjects or plan.trial.max_subjects
+    if not outcome.is_of_everyone:
+        return PlannedInformation(subjects, events, inverse_variance, 0, plan.trial.max_subjects)
     further = max(plan.trial.max_subjects - subjects, 0)
     return PlannedInformation(subjects, events, inverse_variance, further)

@@ -97,7 +97,7 @@ class InformationForecast:
 
     @property
     def _participants(self) -> int:
-        return max(self.planned.enrolment, len(self.data.cohort))
+        return max(self.data.expected_subjects(self.planned), len(self.data.cohort))
 
     def _fraction_after(self, growth: float) -> float:
         """The information is to grow by this factor. A final look always adds some."""

@@ -43,8 +43,8 @@ def look_to_answer(history: History, answer: CommitteeAnswer) -> LookRecord:
     if answer.drop:
         dropped = folded((ArmDropped(state.next_look, arm) for arm in answer.drop), state)
         protocol = history.evidence.protocol(last)
-        known = last.hypotheses[protocol.primary.name].comparisons
-        require_droppable(protocol, dropped, list(known))
+        compared = {name: filed.comparisons for name, filed in last.hypotheses.items()}
+        require_droppable(protocol, dropped, compared)
     return last
 
 

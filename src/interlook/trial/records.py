@@ -8,7 +8,7 @@ from interlook.methods.estimates import Estimate
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping_point import tipping_shifts
 from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
-from interlook.schemas.stored.record import AnalysisRecord, HypothesisRecord
+from interlook.schemas.stored.record import AnalysisRecord, BoundaryRecord, HypothesisRecord
 from interlook.schemas.stored.results import HypothesisStatus, TippingResult
 from interlook.trial.events import HypothesisResult
 from interlook.trial.harm import harm_signals
@@ -77,7 +77,18 @@ def hypothesis_record(
         harm_spent=boundary.harm_spent,
         harm_crossed=list(result.harm_crossed),
         tipping_point=_tipping_point(monitored) if monitored else None,
+        share=result.share,
+        solved_again=_solved_again(result),
+        awaits_the_others=result.awaits_the_others,
     )
+
+
+def _solved_again(result: HypothesisResult) -> list[BoundaryRecord] | None:
+    if not result.solved_again:
+        return None
+    earlier = result.boundaries[:-1] if result.is_tested else result.boundaries
+    keys = BoundaryRecord.model_fields
+    return [BoundaryRecord(**{key: getattr(old, key) for key in keys}) for old in earlier]
 
 
 def _status(hypothesis: Hypothesis, state: TrialState) -> HypothesisStatus:
@@ -85,13 +96,14 @@ def _status(hypothesis: Hypothesis, state: TrialState) -> HypothesisStatus:
     now = latest.hypotheses[hypothesis.name]
     decided_at = now.decided_at or (latest.look if now.is_terminal else None)
     status = HypothesisStatus(decision=now.decision, decided_at=decided_at, alpha=now.alpha)
-    for test in reversed(state.tests):
-        result = test.hypotheses.get(hypothesis.name)
-        if result and result.is_tested and result.analysis and not test.overrun:
+    overruns = {test.look for test in state.tests if test.overrun}
+    tests = zip(state.results(hypothesis.name), state.boundaries(hypothesis.name), strict=True)
+    for result, boundary in reversed(list(tests)):
+        if result.analysis and result.analysis.look not in overruns:
             figures = {
-                "tested_at": test.look,
+                "tested_at": result.analysis.look,
                 "statistic": tested_statistic(hypothesis, result),
-                "boundary": result.boundaries[-1].value,
+                "boundary": boundary.value,
                 "information_fraction": result.analysis.fraction,
                 "final": result.is_last,
             }

@@ -52,6 +52,11 @@ class Turn(NamedTuple):
     kept_interim: bool = False
     unplanned: bool = False
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether a later look could test it."""
+        return self.timing in ("untested", "interim")
+
 
 def turns_at_a_test(
     protocol: Protocol,
@@ -76,7 +81,7 @@ def turns_at_a_test(
             turns[name] = Turn("untested")
         else:
             if hypothesis.information:
-                is_in = hypothesis.information.is_reached(fractions[name])
+                is_in = hypothesis.ends_at(fractions[name])
                 if protocol.asks_before_ending and name in complete - explained and not is_in:
                     _require_a_choice(name, asked, unit)
                 is_in = is_in or name in complete or (asked.ends_the_trial and fractions[name] >= 1)
@@ -89,7 +94,11 @@ def turns_at_a_test(
 
 def is_its_final_look(hypothesis: Hypothesis, state: TrialState) -> bool:
     """Whether the plan makes the trial's next test final for it, by that test's number."""
-    return hypothesis.final_look is not None and len(state.tests) + 1 >= hypothesis.final_look
+    rules, test = hypothesis.monitoring, len(state.tests) + 1
+    if hypothesis.final_look is not None and test >= hypothesis.final_look:
+        return True
+    is_by_number = rules.spending_time == "planned" and test >= hypothesis.first_look
+    return is_by_number and len(state.results(hypothesis.name)) + 1 >= len(rules.looks)
 
 
 def _turn(hypothesis: Hypothesis, state: TrialState, asked: Finality, *, is_in: bool) -> Turn:

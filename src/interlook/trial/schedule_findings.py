@@ -160,7 +160,7 @@ def _on_the_data(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[
         monitored.hypothesis.information,
         monitored.look and monitored.look.overrun,
     )
-    is_enrolled = planned and len(monitored.data.cohort) >= planned.subjects
+    is_enrolled = planned and monitored.data.is_enrolled(planned)
     if is_enrolled and follow_up.late and not (follow_up.awaited or is_last or is_overrun):
         title = look.protocol.titles[monitored.hypothesis.name]
         how = "the final look by hand" if is_alone else f"a look with --final-for {title!r}"

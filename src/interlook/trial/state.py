@@ -157,14 +157,28 @@ class TrialState(NamedTuple):
         return [result.analysis for result in self.results(name) if result.analysis]
 
     def boundaries(self, name: str) -> list[Boundary]:
-        """Those that a hypothesis has used, in the order of its analyses."""
-        used = [boundary for result in self.results(name) for boundary in result.boundaries]
+        """Those of a hypothesis's analyses in order, for the share of alpha that it has now."""
+        used: list[Boundary] = []
+        for result in (test.hypotheses[name] for test in self.tests if name in test.hypotheses):
+            used = [*([] if result.solved_again else used), *result.boundaries]
         if (since := self.rule_since(name)) == 1:
             return used
         return [
             boundary._replace(under_old_rule=analysis.look < since)
             for boundary, analysis in zip(used, self.analyses(name), strict=False)
         ]
+
+    def share(self, name: str) -> float | None:
+        """The share of alpha that a hypothesis's `boundaries` are for, once there is a test."""
+        result = self.tests[-1].hypotheses.get(name) if self.tests else None
+        return result.share if result else None
+
+    def as_at(self, look: int) -> "TrialState":
+        """With only the amendments that had been made by that look."""
+        if not self.amendments:
+            return self
+        made = tuple(event for event in self.amendments if event.amendment.look <= look)
+        return self._replace(amendments=made)
 
     def estimator_since(self, name: str) -> int:
         """The look from which a hypothesis has had today's estimator."""

@@ -82,6 +82,11 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
     hypothesis.monitoring.require_suitable_futility(several=is_of_several)
     if hypothesis.is_timed_by_variance and is_of_several:
         raise PlanError("max_information needs a test of one quantity; remove it.")
+    if hypothesis.is_co_primary and len(comparisons) > 1:
+        raise PlanError(
+            'graph.procedure = "co-primary" needs one comparison for each outcome, and this one '
+            f"has {len(comparisons)}. Write the order of the tests out as graph.transitions."
+        )
     if not hypothesis.is_timed_by_variance:
         require_information(analysis)
     from_no_effect, signs, good_side = {}, {}, 0

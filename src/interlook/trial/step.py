@@ -3,16 +3,15 @@
 It is a pure function. It reads no file and no clock, and its random draws have a seed.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
 from interlook.errors import PlanError, quoted, suggestion
 from interlook.methods.monitoring.graph import AlphaGraph
-from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.monte_carlo import DRAWS
 from interlook.methods.monitoring.stopping_rule import Boundary, Decision, overall
-from interlook.trial.boundaries import new_boundaries
+from interlook.trial.boundaries import boundaries_after
 from interlook.trial.events import (
     ComparisonState,
     HypothesisAnalysis,
@@ -69,25 +68,14 @@ def step(
     and Bretz, Statistics in Medicine 2010).
     """
     look = _Step(protocol, state, statistics, request)
-    graph, waiting = protocol.graph, dict(protocol.hypotheses)
-    results: dict[str, HypothesisResult] = {}
-    while name := _holder_of_alpha(graph, waiting):
-        results[name] = look.result(waiting.pop(name), graph.weights[name])
-        if waiting and results[name].is_wholly_rejected and look.can_pass_alpha(name, results):
+    graph, results = protocol.graph, dict[str, HypothesisResult]()
+    while len(graph.weights) > 1 and (rejected := look.next_to_pass_alpha(graph)):
+        results |= rejected
+        for name in rejected:
             graph = graph.after_rejecting(name)
-    if waiting:
-        passing = {name for name in protocol.hypotheses if look.can_pass_alpha(name, results)}
-        within_reach = graph.within_reach(passing)
-        for name, hypothesis in waiting.items():
-            results[name] = look.result(hypothesis, 0.0, is_barred=name not in within_reach)
-    return advance(state, look.event(results), admitted=True)
-
-
-def _holder_of_alpha(graph: AlphaGraph, waiting: Collection[str]) -> str | None:
-    for name in waiting:
-        if graph.weights[name]:
-            return name
-    return None
+    results |= look.results_of_the_rest(graph)
+    in_order = {name: results[name] for name in protocol.hypotheses}
+    return advance(state, look.event(in_order), admitted=True)
 
 
 class _Crossings(NamedTuple):
@@ -121,8 +109,11 @@ class _Step:
         self.closed_arms = request.closed_arms.union(self.dropped)
         self.is_test = not (request.review or request.overrun)
         self.fractions = _fractions(protocol, statistics)
-        if state.drops and (primary := statistics.get(protocol.primary.name)):
-            require_droppable(protocol, state, primary.comparisons)
+        self.tried: dict[tuple[str, float], HypothesisResult] = {}
+        self.crossings: dict[tuple[str, float], _Crossings] = {}
+        if state.drops and protocol.primary.name in statistics:
+            compared = {name: statistic.comparisons for name, statistic in statistics.items()}
+            require_droppable(protocol, state, compared)
         if self.is_test:
             self.turns = turns_at_a_test(
                 protocol,
@@ -137,8 +128,7 @@ class _Step:
         else:
             self.turns = {name: self._turn_without_a_test(name) for name in protocol.hypotheses}
         self.ends_the_trial = self.is_test and (
-            request.finality.ends_the_trial
-            or all(turn.timing not in ("untested", "interim") for turn in self.turns.values())
+            request.finality.ends_the_trial or not any(turn.goes_on for turn in self.turns.values())
         )
 
     def event(self, results: Mapping[str, HypothesisResult]) -> Looked | Reviewed:
@@ -146,32 +136,84 @@ class _Step:
             return Reviewed(self.number, results)
         return Looked(self.number, results, self.ends_the_trial, self.request.overrun)
 
-    def result(
-        self, hypothesis: Hypothesis, weight: float, *, is_barred: bool = False
+    def next_to_pass_alpha(self, graph: AlphaGraph) -> dict[str, HypothesisResult]:
+        """The results of the next holder of alpha that is rejected, with any that it is joint with.
+
+        Those that were rejected at earlier looks come first, and then the plan's order.
+        """
+        holders = [name for name, weight in graph.weights.items() if weight]
+        for holder in sorted(holders, key=self._was_open):
+            tried = {k: self._tried(k, graph.weights[k]) for k in graph.together_with(holder)}
+            if all(r.is_wholly_rejected and self._can_pass_alpha(k, r) for k, r in tried.items()):
+                return tried
+        return {}
+
+    def results_of_the_rest(self, graph: AlphaGraph) -> dict[str, HypothesisResult]:
+        """Those that pass no alpha on at this look. Each stays open while it has a chance."""
+        weights, results = graph.weights, {}
+        exhausted = {name for name in weights if self.is_test and not self.turns[name].goes_on}
+        passing, awaiting = set[str](), set[str]()
+        for name, weight in weights.items() if len(weights) > 1 else ():
+            tried = self._tried(name, weight) if weight else None
+            if self._can_pass_alpha(name, tried):
+                passing.add(name)
+                if tried and tried.is_wholly_rejected:
+                    awaiting.add(name)
+        within_reach = graph.within_reach(passing, exhausted - awaiting)
+        for name, weight in weights.items():
+            results[name] = self._result(
+                name,
+                weight,
+                is_barred=name not in within_reach,
+                can_reject=bool(weight) and len(graph.together_with(name)) == 1,
+            )
+            if name in awaiting:
+                results[name] = results[name]._replace(awaits_the_others=True)
+        return results
+
+    def _was_open(self, name: str) -> bool:
+        return (last := self.state.last_result(name)) is None or last.is_open
+
+    def _tried(self, name: str, weight: float) -> HypothesisResult:
+        """Its result, were it alone with that share of alpha and a chance of more."""
+        if (name, weight) not in self.tried:
+            self.tried[name, weight] = self._result(name, weight)
+        return self.tried[name, weight]
+
+    def _share(self, name: str, weight: float, last: HypothesisResult | None) -> float:
+        """That for which its boundaries are solved. A hypothesis that is decided keeps its own."""
+        is_decided = last and last.alpha and not last.is_open
+        if (is_decided or not self.is_test) and (share := self.state.share(name)):
+            return share
+        return weight or self.protocol.largest_shares[name]
+
+    def _result(
+        self, name: str, weight: float, *, is_barred: bool = False, can_reject: bool = True
     ) -> HypothesisResult:
-        """`weight` is its share of alpha. One that `is_barred` can never come to hold any."""
-        turn, analysis = self.turns[hypothesis.name], self._analysis(hypothesis)
-        last = self.state.last_result(hypothesis.name)
-        names = self._comparisons_of(hypothesis.name, last)
-        closed = self.state.closed_comparisons(hypothesis.name, names)
-        crossings = self._crossings(hypothesis, analysis, closed)
-        has_no_more = self.is_test and turn.timing not in ("untested", "interim") and bool(weight)
-        is_over = self.ends_the_trial or is_barred or has_no_more or self._has_ended_for(hypothesis)
+        """`weight` is its share of alpha. One that `is_barred` can no longer be rejected."""
+        hypothesis, turn = self.protocol.hypotheses[name], self.turns[name]
+        last, analysis = self.state.last_result(name), self._analysis(hypothesis)
+        names, share = self._comparisons_of(name, last), self._share(name, weight, last)
+        closed = self.state.closed_comparisons(name, names)
+        if (crossings := self.crossings.get((name, share))) is None:
+            crossings = self._crossings(hypothesis, share, analysis, closed)
+            self.crossings[name, share] = crossings
+        is_over = self.ends_the_trial or is_barred or self._has_ended_for(hypothesis)
         undecided: Decision = "not-rejected" if is_over else "continue"
 
         states = dict(closed)
-        for name in (name for name in names or (JOINTLY,) if name not in closed):
-            reached = crossings.decisions.get(name, "continue")
-            is_idle = (reached == "reject" and not weight) or (reached == "futility" and is_barred)
-            states[name] = self._comparison(
+        for arm in (arm for arm in names or (JOINTLY,) if arm not in closed):
+            reached = crossings.decisions.get(arm, "continue")
+            is_idle = not can_reject if reached == "reject" else reached == "futility" and is_barred
+            states[arm] = self._comparison(
                 hypothesis,
                 undecided if is_idle or reached in ("continue", "not-rejected") else reached,
-                last.comparisons.get(name) if last else None,
-                is_harmed=name in crossings.harmed,
+                last.comparisons.get(arm) if last else None,
+                is_harmed=arm in crossings.harmed,
             )
-        tested = [state for name, state in states.items() if name not in closed]
+        tested = [state for arm, state in states.items() if arm not in closed]
         decision, is_terminal = _overall(tested)
-        decided_at, alpha = None, weight * hypothesis.monitoring.alpha
+        decided_at, alpha = None, hypothesis.at_share(share).monitoring.alpha if weight else 0.0
         if prior := self._prior_decision(hypothesis, (decision, is_terminal)):
             decision, decided_at = prior
             is_terminal = True
@@ -182,23 +224,25 @@ class _Step:
             decision,
             decided_at,
             is_terminal,
-            {name: states[name] for name in names},
+            {arm: states[arm] for arm in names},
             analysis,
             crossings.boundaries,
             crossings.harmed,
             *turn,
             crossings.late_futility,
+            share,
+            self._has_another_share(name, share),
         )
 
-    def can_pass_alpha(self, name: str, results: Mapping[str, HypothesisResult]) -> bool:
+    def _can_pass_alpha(self, name: str, result: HypothesisResult | None) -> bool:
         """Whether all that is decided of a hypothesis is a rejection, and for benefit.
 
-        `results` are those that this step has given so far.
+        One that holds no alpha has no `result` that could decide anything.
         """
-        if (result := results.get(name)) is None:
+        if result is None:
             names = self._comparisons_of(name, self.state.last_result(name))
             arms: Mapping[str, ComparisonState] = self.state.closed_comparisons(name, names)
-        elif result.is_wholly_rejected or result.has_an_analysis_ahead:
+        elif result.is_wholly_rejected or result.is_open:
             arms = result.comparisons
         else:
             return False
@@ -247,19 +291,46 @@ class _Step:
         return last.comparisons if last else ()
 
     def _crossings(
-        self, hypothesis: Hypothesis, analysis: HypothesisAnalysis | None, closed: Collection[str]
+        self,
+        hypothesis: Hypothesis,
+        share: float,
+        analysis: HypothesisAnalysis | None,
+        closed: Collection[str],
     ) -> _Crossings:
-        timing = self.turns[hypothesis.name].timing
+        name, timing = hypothesis.name, self.turns[hypothesis.name].timing
         if self.request.overrun and analysis and timing == "interim":
             return self._overrun(hypothesis, analysis)
-        if timing == "frozen" and self.is_test:
-            return _Crossings((), dict.fromkeys(self._beyond_the_last(hypothesis), "reject"))
-        if analysis is None or timing in ("untested", "frozen"):
+        if not self.is_test:
             return _NO_CROSSINGS
-        return self._test(hypothesis, analysis, closed)
+        if analysis and timing not in ("untested", "frozen"):
+            return self._test(hypothesis, share, analysis, closed)
+        held, earlier = hypothesis.at_share(share), self.state.analyses(name)
+        if self.request.lazy and not any(_is_within_reach(held, old.statistic) for old in earlier):
+            return _NO_CROSSINGS
+        kept, solved = self._boundaries(hypothesis, share, None)
+        beyond = self._beyond_the_last(held, [*kept, *solved]) if timing == "frozen" else ()
+        return _Crossings(solved, dict.fromkeys(beyond, "reject"))
+
+    def _has_another_share(self, name: str, share: float) -> bool:
+        return self.state.share(name) not in (None, share)
+
+    def _boundaries(
+        self, hypothesis: Hypothesis, share: float, now: HypothesisAnalysis | None
+    ) -> tuple[list[Boundary], tuple[Boundary, ...]]:
+        """Those that stand, and those that this look solves. With another share, none stands."""
+        name, request = hypothesis.name, self.request
+        kept = [] if self._has_another_share(name, share) else self.state.boundaries(name)
+        final = self.turns[name].timing == "final"
+        return kept, boundaries_after(
+            kept, hypothesis, share, self.state, now, request.seed, request.draws, final=final
+        )
 
     def _test(
-        self, hypothesis: Hypothesis, analysis: HypothesisAnalysis, closed: Collection[str]
+        self,
+        hypothesis: Hypothesis,
+        share: float,
+        analysis: HypothesisAnalysis,
+        closed: Collection[str],
     ) -> _Crossings:
         statistic, request = analysis.statistic, self.request
         if hypothesis.monitoring.harm and not statistic.from_no_effect:
@@ -268,38 +339,38 @@ class _Step:
                 "terms. Use analysis.test_at, or remove harm."
             )
         timing = self.turns[hypothesis.name].timing
-        test = hypothesis.exact_test(statistic.df, statistic.good_side)
-        if request.lazy and not _is_within_reach(test, statistic):
+        held = hypothesis.at_share(share)
+        if request.lazy and not _is_within_reach(held, statistic):
             return _NO_CROSSINGS
-        solved = new_boundaries(
-            hypothesis, self.state, analysis, request.seed, request.draws, final=timing == "final"
-        )
-        boundary = solved[-1]
+        kept, solved = self._boundaries(hypothesis, share, analysis)
+        test, boundary = held.exact_test(statistic.df, statistic.good_side), solved[-1]
         harmed = tuple(
             name
             for name, z in statistic.from_no_effect.items()
             if boundary.shows_harm(z) and name not in self.dropped
         )
-        late = self._late_futility(hypothesis, analysis, boundary) if statistic.late else {}
+        late = self._late_futility(held, analysis, boundary) if statistic.late else {}
         decisions = {}
         for name, value in statistic.values.items():
             if value is not None and name not in closed:
                 bounds = boundary._replace(futility_bound=late[name]) if name in late else boundary
                 decisions[name] = test.decision(value, bounds, final=timing != "interim")
         if boundary.value is None:
-            beyond = self._beyond_the_last(hypothesis, statistic)
+            beyond = self._beyond_the_last(held, [*kept, *solved], statistic)
             decisions |= dict.fromkeys(beyond & decisions.keys(), "reject")
         return _Crossings(solved, decisions, harmed, late)
 
     def _beyond_the_last(
-        self, hypothesis: Hypothesis, now: LookStatistic | None = None
+        self,
+        hypothesis: Hypothesis,
+        boundaries: Sequence[Boundary],
+        now: LookStatistic | None = None,
     ) -> set[str]:
         """The comparisons that reached the last boundary that was used, and still do `now`.
 
         A hypothesis that has no new boundary is held against that one when its turn comes.
         """
-        name = hypothesis.name
-        used = zip(self.state.analyses(name), self.state.boundaries(name), strict=False)
+        used = zip(self.state.analyses(hypothesis.name), boundaries, strict=False)
         if not (tests := [(old.statistic, bound) for old, bound in used if bound.value]):
             return set()
         then, boundary = tests[-1]
@@ -396,8 +467,19 @@ def _overall(tested: Collection[ComparisonState]) -> tuple[Decision, bool]:
     return decision, decision == "reject" or all(state.decided_at for state in tested)
 
 
-def require_droppable(protocol: Protocol, state: TrialState, names: Collection[str]) -> None:
-    """The arms that the next look drops must be among the primary hypothesis's, and not be all."""
+def require_droppable(
+    protocol: Protocol, state: TrialState, compared: Mapping[str, Collection[str]]
+) -> None:
+    """The arms that the next look drops must be among those `compared`, and not be all of them.
+
+    That has each hypothesis's comparisons. A secondary one's count only if it is about one arm.
+    """
+    arms_of = {
+        name: [arm] if (arm := hypothesis.spec.settings.arm) else compared.get(name, ())
+        for name, hypothesis in protocol.hypotheses.items()
+        if name in protocol.primaries or hypothesis.spec.settings.arm
+    }
+    names = list(dict.fromkeys(arm for arms in arms_of.values() for arm in arms))
     for arm, look in state.dropped.items():
         if look == state.next_look and arm not in names:
             others = f" It can name {quoted(names)}." if names else ""
@@ -405,10 +487,14 @@ def require_droppable(protocol: Protocol, state: TrialState, names: Collection[s
                 f"--drop {arm!r}: the report has no comparison of that name."
                 + (suggestion(arm, names) or others)
             )
-    closed = state.closed_comparisons(protocol.primary.name, names).values()
+    closed = [
+        comparison
+        for name, arms in arms_of.items()
+        for comparison in state.closed_comparisons(name, arms).values()
+    ]
     drops_one = ComparisonState("dropped", state.next_look) in closed
     has_a_result = any(comparison.is_rejected for comparison in closed)
-    if drops_one and len(closed) == len(names) and not has_a_result:
+    if drops_one and len(closed) == sum(map(len, arms_of.values())) and not has_a_result:
         raise PlanError("--drop would leave nothing to test. Leave it out; --final ends a trial.")
 
 
@@ -425,8 +511,9 @@ def _fractions(protocol: Protocol, statistics: Mapping[str, LookStatistic]) -> d
     return fractions
 
 
-def _is_within_reach(test: GroupSequentialTest, statistic: LookStatistic) -> bool:
+def _is_within_reach(hypothesis: Hypothesis, statistic: LookStatistic) -> bool:
     """The statistic is that of the comparison which is furthest towards the alternative."""
+    test = hypothesis.exact_test(statistic.df, statistic.good_side)
     loosest = test.loosest
     if test.decision(statistic.value, loosest, final=False) != "continue":
         return True

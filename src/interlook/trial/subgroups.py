@@ -79,12 +79,12 @@ def _enrolled(data: OutcomeData, members: Flags) -> dict[str, int]:
 
 
 def _within(
-    level: Subgroup, everyone: OutcomeData, whole: Analysis, edition: int
+    level: Subgroup, population: OutcomeData, whole: Analysis, edition: int
 ) -> tuple[LevelRecord, Estimate | None]:
-    spec = replace(everyone.spec, population=level, estimators=(whole.primary,), cross_check=False)
-    enrolled, events = _enrolled(everyone, level.members(everyone.cohort)), None
+    spec = replace(population.spec, subgroup=level, estimators=(whole.primary,), cross_check=False)
+    enrolled, events = _enrolled(population, level.members(population.cohort)), None
     try:
-        data = prepare(spec, everyone.cohort, edition=edition, categories=everyone.categories)
+        data = prepare(spec, population.everyone, edition=edition, categories=population.categories)
         events = int(data.prepared.outcomes.sum()) if spec.settings.has_events else None
         analysis = analyse(impute(data))
         effects = analysis.statistic.effects

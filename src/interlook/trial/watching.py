@@ -94,7 +94,7 @@ class _Now:
 
     def has(self, milestone: Milestone) -> bool:
         data = self.outcomes.get(self.look.protocol.named(milestone.outcome))
-        enrolled = len(self.outcomes[self.look.protocol.primary.name].cohort)
+        enrolled = len(self.outcomes[self.look.protocol.primary.name].everyone)
         return _reached(
             milestone, self.look.cutoff, enrolled, lambda: data.prepared.outcomes if data else _NONE
         )
@@ -104,7 +104,7 @@ class _Now:
         data, planned = self.outcomes.get(hypothesis.name), hypothesis.information
         if data is None or planned is None:
             return data is not None
-        if planned.events and data.prepared.outcomes.sum() >= planned.events:
+        if planned.events and hypothesis.ends_at(data.prepared.outcomes.sum() / planned.events):
             return True
         if is_wound_up and not (
             planned.events or planned.inverse_variance or hypothesis.final_look

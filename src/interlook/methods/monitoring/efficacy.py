@@ -97,20 +97,20 @@ class EfficacyRule(ABC):
         if not has_grown:
             is_amended = any(old.under_old_rule and old.fraction == reached for old in look.earlier)
             return _no_bound(look, _BEHIND_THE_OLD_PLAN if is_amended else _NOT_GROWN)
-        if reached >= LAST_INTERIM:
+        if reached >= LAST_INTERIM and look.spending_time >= LAST_INTERIM:
             return _no_bound(look, _KEPT_FOR_FINAL)
         return self.at_interim(look)
 
 
 @dataclass(frozen=True)
 class AlphaSpending(EfficacyRule):
-    """Lan and DeMets's method: spend up to the function's value at the fraction reached."""
+    """Lan and DeMets's method: spend up to the function's value at the spending time."""
 
     function: SpendingFunction
 
     def at_interim(self, look: ComingLook) -> Boundary:
-        sides, spending_time = look.scale.sides, min(look.fraction, LAST_INTERIM)
-        return spend_up_to(sides * self.function(self.alpha / sides, spending_time), look)
+        sides = look.scale.sides
+        return spend_up_to(sides * self.function(self.alpha / sides, look.spending_time), look)
 
 
 @dataclass(frozen=True)

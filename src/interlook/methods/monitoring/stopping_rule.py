@@ -31,6 +31,8 @@ class MonitoringSettings(Protocol):
     @property
     def spent(self) -> Sequence[float] | None: ...
     @property
+    def spending_time(self) -> str: ...
+    @property
     def update(self) -> str: ...
     @property
     def covariance(self) -> str: ...
@@ -129,6 +131,11 @@ class ComingLook:
         return len(self.earlier) + 1
 
     @property
+    def spending_time(self) -> float:
+        """The fraction at which an interim look spends alpha."""
+        return min(spending_time(self.settings, self.number, self.fraction), LAST_INTERIM)
+
+    @property
     def alpha_spent(self) -> float:
         return self.earlier[-1].alpha_spent if self.earlier else 0.0
 
@@ -152,6 +159,14 @@ class StoppingRule(Protocol):
 
         A simulation solves no boundary for a statistic that does not reach even that.
         """
+
+
+def spending_time(settings: MonitoringSettings, number: int, fraction: float) -> float:
+    """The fraction at which the analysis with this number spends, having reached that one."""
+    if settings.spending_time == "observed":
+        return fraction
+    planned = settings.looks[min(number, len(settings.looks)) - 1]
+    return planned if settings.spending_time == "planned" else min(planned, fraction)
 
 
 def planned_after(

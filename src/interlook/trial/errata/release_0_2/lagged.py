@@ -47,7 +47,7 @@ def _touches_a_subgroup(outcome: Circumstances) -> bool:
     if not (data and is_ours and outcome.is_primary):
         return False
     for subgroup in subgroups_of(outcome.look.protocol.plan.report, data.cohort):
-        spec = replace(data.spec, population=subgroup, estimators=data.spec.estimators[:1])
+        spec = replace(data.spec, subgroup=subgroup, estimators=data.spec.estimators[:1])
         with suppress(DataError, PlanError):
             part = prepare(spec, data.cohort, categories=data.categories)
             if any(fault(outcome, analyse(part).description.details) for fault in _FAULTS):
