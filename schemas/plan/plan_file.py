@@ -210,7 +210,8 @@ class Plan(OutcomePlan):
     def _require_suitable(self, outcome: OutcomePlan, max_events: int | None) -> None:
         """Raises ValueError, or PlanError for a margin that is no ratio but should be."""
         analysis = outcome.analysis
-        analysis.tested_value(1.0)
+        for effect in (1.0, *(analysis.design.effect if analysis.design else ())):
+            analysis.tested_value(effect)
         if (rules := self.rules_of(analysis)).harm:
             rules.for_harm(analysis.benefit_side)
         if (analysis.max_subjects or 0) > self.trial.max_subjects:

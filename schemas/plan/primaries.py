@@ -30,7 +30,19 @@ def with_one_analysis(plan: Any) -> Any:
         if short := {key: keys["analysis"].pop(key) for key in SHORT_FORMS if key in first}:
             own = first.get("monitoring", {})
             keys["analysis"]["monitoring"] = short | own if isinstance(own, dict) else own
-    return keys
+    return _with_one_design(keys)
+
+
+def _with_one_design(keys: dict[str, Any]) -> dict[str, Any]:
+    """The first outcome's assumptions become the plan's [design], wherever they were written."""
+    first = keys.get("analysis")
+    if not isinstance(first, Mapping) or first.get("design") is None:
+        return keys
+    if keys.get("design") is not None:
+        raise ValueError(
+            "[design] and analysis.design both give the first outcome's assumptions; keep one"
+        )
+    return keys | {"design": first["design"], "analysis": {**first, "design": None}}
 
 
 def _primaries(written: list[Any] | tuple[Any, ...]) -> list[Mapping[str, Any]]:

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from interlook.schemas.plan.base import Count, Name, PlanTable
+from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.monitoring import Monitoring, OwnMonitoring
 
 PRIMARY = "Primary outcome"
@@ -21,6 +22,8 @@ class Scheduled(PlanTable):
     """Its planned 1/SE². The look that reaches it is final for it."""
     monitoring: OwnMonitoring | None = None
     """Its own value of any key of [monitoring] but alpha."""
+    design: Assumptions | None = None
+    """Its own assumptions, with the keys of [design]. The first outcome's are [design] itself."""
     first_look: Count = Field(1, gt=0)
     """The test of the trial, counted from 1 and without reviews, at which it is first tested."""
     final_look: Count | None = Field(None, gt=0)

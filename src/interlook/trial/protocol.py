@@ -291,7 +291,7 @@ def compile_protocol(plan: Plan) -> Protocol:
                 analyses[name],
                 _information(plan, outcome.analysis),
                 rules,
-                plan.design if is_primary else None,
+                plan.design if is_primary else outcome.analysis.design,
                 is_a_gate=graph.is_a_gate(name),
                 first_look=outcome.analysis.first_look,
                 final_look=outcome.analysis.final_look,
