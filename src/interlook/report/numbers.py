@@ -41,3 +41,13 @@ def apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, with as many decimals as it takes to show that their sizes differ."""
     decimals = next((d for d in range(2, 8) if round(abs(first), d) != round(abs(second), d)), 2)
     return fixed(first, decimals), fixed(second, decimals)
+
+
+def level(alpha: float) -> str:
+    """A significance level, to four significant digits and with no trailing zeros."""
+    return fixed(alpha, decimals_for(alpha) + 2).rstrip("0").rstrip(".")
+
+
+def weight(part: float) -> str:
+    """A transition's weight. One that is nearly 0 or 1 is not rounded to that."""
+    return fixed(part, decimals_for(min(part, 1 - part)) + 1).rstrip("0").rstrip(".")

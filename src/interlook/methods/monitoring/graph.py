@@ -101,6 +101,14 @@ class AlphaGraph:
         )
         return self._after[rejected]
 
+    def after_rejecting_all(self, rejected: Collection[str]) -> "AlphaGraph":
+        """The graph of the others, which is the same in whatever order these were rejected."""
+        graph = self
+        for name in self.weights:
+            if name in rejected:
+                graph = graph.after_rejecting(name)
+        return graph
+
     def within_reach(
         self, can_be_rejected: Collection[str], exhausted: Collection[str] = ()
     ) -> set[str]:
