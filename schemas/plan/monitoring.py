@@ -149,9 +149,16 @@ class Monitoring(_RuleKeys):
         return self.model_copy(update=_NO_OTHER_BOUNDARY | changes)
 
     def overridden(self, own: dict[str, Any]) -> "Monitoring":
-        """With an outcome's `own` keys. Raises ValueError if the rule that results is unsound."""
+        """With an outcome's `own` keys. Raises ValueError if the rule that results is unsound.
+
+        Futility values have the statistic's sign, so they turn round with the side that is tested.
+        """
         replaced = {key for rule in own.keys() & _BELONGING for key in _BELONGING[rule]}
-        return Monitoring.model_validate(self.model_dump(exclude=replaced) | own)
+        shared = self.model_dump(exclude=replaced)
+        is_opposite = self.tested_side * TESTED_SIDES[own.get("alternative", self.alternative)] < 0
+        if is_opposite and isinstance(self.futility, tuple):
+            shared["futility"] = tuple(-z for z in self.futility)
+        return Monitoring.model_validate(shared | own)
 
     def at_share(self, share: float) -> "Monitoring":
         """The same rules for this share of alpha. The boundary for harm keeps its own level."""
