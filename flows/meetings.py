@@ -1,6 +1,6 @@
 """What is filed between the looks: a plan's registration, and the committee's recommendations."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from secrets import token_hex
@@ -25,7 +25,13 @@ from interlook.trial.amendments import for_the_ledger, plan_changes
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import compile_protocol
 from interlook.trial.public_reasons import require_no_ids
-from interlook.trial.recommendations import CommitteeAnswer, look_to_answer, standing
+from interlook.trial.recommendations import (
+    CommitteeAnswer,
+    cautions_on,
+    look_to_answer,
+    replaced_by,
+    standing,
+)
 
 _WHEN_AND_BY_WHOM = {"sequence", "time", "signer"}
 
@@ -37,6 +43,16 @@ class FiledEntry:
     folder: Path
     head: str | None
     repeated: bool
+
+
+@dataclass(frozen=True)
+class RecordedAnswer:
+    """A recommendation on file, with any that it has `replaced` and the `cautions` on it."""
+
+    entry: FiledEntry
+    answer: Recommendation
+    replaced: Recommendation | None = None
+    cautions: Sequence[str] = ()
 
 
 def register_plan(
@@ -76,7 +92,7 @@ def register_plan(
 
 def record_recommendation(
     trial: Path, answer: CommitteeAnswer, attachments: Mapping[str, bytes], identity: Identity
-) -> tuple[FiledEntry, Recommendation]:
+) -> RecordedAnswer:
     """File the committee's answer to the latest look, with the letter to the sponsor."""
     with open_trial(trial) as archive:
         warn_if_modes_are_ignored(archive.folder.parent)
@@ -94,9 +110,9 @@ def record_recommendation(
         old = standing(history)
         if old and _substance(old) == _substance(new):
             folder = archive.folder / layout.closed_filing("recommendation", old.sequence)
-            return FiledEntry(folder, archive.head, repeated=True), old
-        cutoff = Cutoff.parse(look.cutoff)
-        to_sponsor = letter(history.evidence.protocol(look).plan.trial, cutoff, new)
+            return RecordedAnswer(FiledEntry(folder, archive.head, repeated=True), old)
+        cutoff, replaced = Cutoff.parse(look.cutoff), replaced_by(new, history)
+        to_sponsor = letter(history.evidence.protocol(look).plan.trial, cutoff, new, replaced)
         answered = replace(history, answers=[*history.answers, new])
         files = {
             layout.RECOMMENDATION: new.to_json(),
@@ -107,7 +123,8 @@ def record_recommendation(
         }
         public = new.model_dump(include={"time", "look", "revision"})
         filed = archive.file_closed("recommendation", files, identity, cutoff=str(cutoff), **public)
-        return FiledEntry(filed, archive.head, repeated=False), new
+        entry = FiledEntry(filed, archive.head, repeated=False)
+        return RecordedAnswer(entry, new, replaced, list(cautions_on(new, history)))
 
 
 def _substance(answer: Recommendation) -> dict[str, object]:

@@ -40,7 +40,10 @@ class TrialStatus:
         yield "Due", "; ".join(self._due())
         since = self.audit.entries[last.sequence if last else 0 :]
         refused = (entry for entry in since if entry.event == "refused")
-        yield "Refused since", "; ".join(map(self._refusal, refused)) or "nothing"
+        yield (
+            "Attempts refused since the last look",
+            "; ".join(map(self._refusal, refused)) or "none",
+        )
         signed = {layout.folder_of(e) for e in self.audit.entries if e.event == "countersigned"}
         unsigned = [name for name in map(layout.folder_of, self.looks) if name not in signed]
         yield "Awaits a countersignature", ", ".join(unsigned) or "nothing"
@@ -51,6 +54,7 @@ class TrialStatus:
         return f"cutoff {entry.cutoff} ({entry.reason}{cause})"
 
     def _due(self) -> Iterator[str]:
+        """The list may be passed around, so neither a stop nor an overrun changes it."""
         if self.audit.open_only or self.audit.interrupted:
             yield "not known, as the closed folders cannot be read"
             return
@@ -60,8 +64,8 @@ class TrialStatus:
             yield from _next_looks(history, registered[0].protocol) if registered else ["look 1"]
             return
         last, answer = history.looks[-1], standing(history)
-        if history.state.has_ended or history.state.stopped_at:
-            yield "nothing, as the trial has ended"
+        if any(look.ended and not look.overrun for look in history.tests):
+            yield "nothing; the final analysis is on file"
             return
         if not (answer and answer.revision == last.revision):
             yield f"the committee's recommendation on look {last.look}"

@@ -99,7 +99,8 @@ def test_a_corrected_look_needs_an_answer_of_its_own(trial):
 
 
 def test_a_stop_closes_the_trial_until_the_committee_thinks_again(trial):
-    assert "no look yet" in (register(trial) and record(trial, "stop")).err
+    too_early = (register(trial) and record(trial, "stop")).err
+    assert re.search("refused the recommendation.\n.*no look yet", too_early)
     trial.look(110)
     record(trial, "stop", "--reason", "Another trial has answered the question")
     assert [trial.look(160, *flags).code for flags in ((), ("--final",))] == [4, 4]
@@ -113,6 +114,49 @@ def test_a_stop_closes_the_trial_until_the_committee_thinks_again(trial):
     )
     assert "The committee recommended stopping at look 2" in trial.page_one()
     assert trial.cli("reproduce", folder(trial), "--look", 3).code == 0
+    assert "its tests have ended" in record(trial, "continue").err
+
+
+def test_a_letter_that_replaces_another_says_so(trial):
+    def recorded(recommendation):
+        said = record(trial, recommendation).out
+        letter = max(folder(trial).glob("recommendation-*/closed/letter.html")).read_text()
+        named = [re.findall(r"replaces the letter on look (\d)", text) for text in (said, letter)]
+        assert named[0] == named[1]
+        return named[0], said, letter
+
+    trial.look(110)
+    assert recorded("continue")[0] == []
+    replaced, said, letter = recorded("stop")
+    assert (replaced, "as planned" in said, "as planned" in letter) == (["1"], True, False)
+    trial.look(130, "--no-test")
+    assert recorded("continue")[0] == ["1"]  # It lifts the stop.
+    trial.look(160, "--no-test")
+    assert recorded("continue")[0] == []
+
+
+def test_a_recorded_drop_outlasts_a_correction_but_not_a_new_recommendation(trial):
+    table = three_arms(trial)
+    trial.look(150)
+    assert record(trial, "modify", "--drop", "low").err == ""
+    trial.write(table.assign(y=table.y.mask(table.id == 0, 0)))
+    assert trial.look(150, "--correct", "A typing error").json["dropped"] == []
+    assert "Modify: drop low (on version 1)" in overview(trial).read_text()
+    backup = shutil.copytree(trial.archive, trial.archive.with_name("backup"))
+    assert trial.look(220, "--no-test").json["dropped"] == ["low"]
+    trial.archive = backup
+    assert "The earlier recommendation dropped low" in record(trial, "continue").err
+    assert trial.look(220, "--no-test").json["dropped"] == []
+
+
+def test_words_to_the_sponsor_do_not_undo_a_mask(trial):
+    three_arms(trial)
+    trial.add_to_plan("[report]\nmask_arms = true")
+    arm = next(iter(trial.look(150).json["comparisons"]))
+    record(trial, "modify", "--drop", arm, "--to-sponsor", "Close the 40 mg arm.")
+    trial.look(220, "--no-test")
+    for text in (trial.text(), overview(trial).read_text()):
+        assert (f"It dropped {arm}" in text, "40 mg" in text) == (True, False)
 
 
 def test_a_recommendation_can_drop_an_arm(trial):
@@ -144,7 +188,7 @@ def test_all_recommendations_look_alike_from_outside_and_the_letter_has_no_resul
     assert [len(entry["files"]) for entry in ledger(trial)[1:]] == [2, 2]
     assert not re.search("Benefit|stop|Minutes|Call us", public_text(trial))
     letter = pdf_text(folder(trial) / "recommendation-03/closed/letter.pdf")
-    assert "recommends that the trial be stopped. Call us." in letter
+    assert re.search("recommends that the trial be stopped.* Call us.", letter)
     assert not re.search(r"Benefit|boundary|active|placebo", letter)
     (filed,) = folder(trial).glob("recommendation-03/closed/attachments/*")
     assert (filed.name, filed.read_bytes()) == ("01 Minutes closed 1.docx", minutes.read_bytes())
@@ -202,11 +246,16 @@ def test_review_and_verify_list_every_trial_of_an_archive(trial):
         other, small = " ".join(trial.cli(command, trial.archive).out.split()).split("SMALL: ")
         assert "Last look: none Due: a look at cutoff 100" in other
         assert "Due: the committee's recommendation on look 1; a look at 120 outcomes" in small
-        assert "Refused since: cutoff 90" in small
+        assert "Attempts refused since the last look: cutoff 90" in small
         assert small.endswith("Awaits a countersignature: look-01")
     (trial.archive / "OTHER/ledger.jsonl").unlink()
     run = trial.cli("verify", trial.archive)
     assert (run.code, "OTHER: FAILED" in run.out, "SMALL: intact" in run.out) == (5, True, True)
+
+
+def test_nothing_is_due_after_the_final_analysis(trial):
+    trial.look(260, "--final")
+    assert "Due: nothing; the final analysis is on file" in trial.cli("review", trial.archive).out
 
 
 @pytest.mark.parametrize("is_registered", [False, True])

@@ -9,6 +9,7 @@ import pytest
 
 from tests.small_trial import small_trial
 from tests.support import pdf_text
+from tests.untypeset import UntypesetTrial
 
 DUE = "[due]\nlooks = [{ date = 110 }, { date = 170 }]\nfinal = { outcomes = 200 }"
 CUTOFFS = (60, 110, 140, 170, 200, 230, 260)
@@ -71,6 +72,28 @@ def test_a_trial_that_crossed_looks_like_one_that_did_not(tmp_path, cli, webhook
     )
     for name in ("benefit", "futile"):
         assert "What the committee decided then is not on record" in trials[name].page_one(1)
+
+
+def test_a_trial_that_stopped_looks_like_one_that_went_on(tmp_path, cli, webhook, small):
+    """Up to its late data, and also to whoever lists the unit's trials with the closed folders."""
+    small.look(100)  # The first use of a key is logged.
+    courses = {
+        "went on": (0.2, ["continue"], []),
+        "was changed": (0.2, ["modify", "--to-sponsor", "Add sites.", "--attach", __file__], []),
+        "stopped": (2.0, ["stop", "--reason", "Benefit"], ["--overrun"]),
+    }
+    views = []
+    for name, (effect, answer, flags) in courses.items():
+        trial = small_trial(tmp_path / name, cli, UntypesetTrial, effect=effect)
+        folder = trial.archive / "SMALL"
+        assert cli("register", trial.plan, "--archive", trial.archive).code == 0
+        assert [trial.look(cutoff).code for cutoff in (110, 90)] == [0, 4]
+        assert cli("record", folder, "--recommendation", *answer).code == 0
+        runs = [cli("review", trial.archive), cli("verify", trial.archive), cli("review", folder)]
+        assert trial.look(140, *flags).code == 0
+        runs.append(cli("review", trial.archive))
+        views.append(outside_view(trial, runs, webhook))
+    assert views[0] == views[1] == views[2]
 
 
 @pytest.mark.whole

@@ -1,5 +1,7 @@
 """`register` and `record`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,14 +10,25 @@ import typer
 
 from interlook.cli import signing
 from interlook.cli.archive import TrialPath
-from interlook.cli.console import say, tell
+from interlook.cli.console import say, tell, warn
 from interlook.cli.looks import ArchivePath, PlanPath
+from interlook.errors import ArchiveError
 
 
 class Choice(StrEnum):
     CONTINUE = "continue"
     MODIFY = "modify"
     STOP = "stop"
+
+
+@contextmanager
+def _refusing(what: str) -> Iterator[None]:
+    """The archive's refusals are headed as those of a look, unless told otherwise."""
+    try:
+        yield
+    except ArchiveError as refusal:
+        refusal.summary = f"The archive refused the {what}"
+        raise
 
 
 def register(
@@ -37,7 +50,8 @@ def register(
 
     source = load_plan(plan)
     identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
-    filed = register_plan(source, archive, amend, identity)
+    with _refusing("plan"):
+        filed = register_plan(source, archive, amend, identity)
     if filed.repeated:
         tell("This plan was registered before, so nothing new was filed.")
     say(f"{source.plan.trial.id}: the plan is registered in {filed.folder}")
@@ -71,7 +85,7 @@ def record(
     from interlook.archive import layout
     from interlook.archive.signer import chosen_identity
     from interlook.flows.meetings import record_recommendation
-    from interlook.report.letter import RECOMMENDED
+    from interlook.report.letter import RECOMMENDED, letter_named
     from interlook.tasks.attachments import read_attachments
     from interlook.trial.recommendations import CommitteeAnswer
 
@@ -80,10 +94,19 @@ def record(
     )
     attachments = read_attachments(attach or ())
     identity = chosen_identity(key, cert, passphrase_file, timestamp_url)
-    filed, said = record_recommendation(trial, answer, attachments, identity)
+    with _refusing("recommendation"):
+        recorded = record_recommendation(trial, answer, attachments, identity)
+    filed, said = recorded.entry, recorded.answer
+    for caution in recorded.cautions:
+        warn(caution)
     if filed.repeated:
         tell("This recommendation was recorded before, so nothing new was filed.")
     say(f"Look {said.look}: the committee recommends {RECOMMENDED[said.recommendation]}.")
+    if old := recorded.replaced:
+        say(
+            f"  This replaces {letter_named(old)}, which recommended "
+            f"{RECOMMENDED[old.recommendation]}. If that was sent, tell the sponsor."
+        )
     say(f"  Letter to the sponsor: {filed.folder / layout.LETTER}.pdf")
     say(f"  Closed overview:       {filed.folder / layout.OVERVIEW}")
     say(f"  Ledger head, to keep for verify --head: {filed.head}")

@@ -12,22 +12,27 @@ RECOMMENDED: dict[Verdict, str] = {
 }
 
 
-def letter(trial: Trial, cutoff: Cutoff, answer: Recommendation) -> Report:
+def letter(
+    trial: Trial, cutoff: Cutoff, answer: Recommendation, replaced: Recommendation | None
+) -> Report:
     """It gets nothing of the look but its cutoff, so the letter cannot hint at a result."""
     up_to = cutoff if cutoff.is_date else f"time {cutoff}"
     blocks: list[Block] = [
         Paragraph(f"The data monitoring committee has reviewed the trial's data up to {up_to}."),
-        Callout(f"The committee recommends {RECOMMENDED[answer.recommendation]}.", "", False),
+        Callout(
+            f"The committee recommends {RECOMMENDED[answer.recommendation]}.",
+            "This is a recommendation; the decision is the sponsor's.",
+            False,
+        ),
     ]
+    if replaced:  # Its recommendation is not repeated: that letter may never have been sent.
+        blocks.insert(0, Paragraph(f"This letter replaces {letter_named(replaced)}."))
     if answer.to_sponsor:
         blocks += [Paragraph(line) for line in answer.to_sponsor.splitlines() if line.strip()]
     elif answer.recommendation == "modify":
         blocks.append(Paragraph("The committee's chair will set out the modifications."))
     blocks.append(
-        Paragraph(
-            "The comparison of the treatments remains confidential to the committee. This is a "
-            "recommendation; the decision is the sponsor's."
-        )
+        Paragraph("The comparison of the treatments remains confidential to the committee.")
     )
     return Report(
         heading=f"Letter to the sponsor · {trial.id} · look {answer.look}",
@@ -37,3 +42,8 @@ def letter(trial: Trial, cutoff: Cutoff, answer: Recommendation) -> Report:
         closed=False,
         sections=[Section("Recommendation of the data monitoring committee", blocks)],
     )
+
+
+def letter_named(answer: Recommendation) -> str:
+    """As its heading and byline show it."""
+    return f"the letter on look {answer.look} of {answer.time:%Y-%m-%d %H:%M} UTC"

@@ -8,12 +8,13 @@ from interlook.errors import in_a_list
 from interlook.report.context import OutcomeAtLook
 from interlook.report.model import CLOSED_READERS, Block, Bullets, Links, Report, Section, Table
 from interlook.report.numbers import fixed, percent
+from interlook.report.scales import Scale
 from interlook.report.sections.look_history import result_of
 from interlook.report.sections.methods.registry import REPORTS
 from interlook.report.sections.recommendations import recommendations_in_words
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Amendment
-from interlook.schemas.stored.meetings import Recommendation, Registration
+from interlook.schemas.stored.meetings import Recommendation, Registration, Verdict
 from interlook.schemas.stored.record import LookRecord
 from interlook.schemas.stored.validation import Changes
 from interlook.trial.protocol import Protocol
@@ -52,12 +53,14 @@ def overview(story: Story) -> Report:
     last = story.meetings[-1]
     trial, titles = last.protocol.plan.trial, last.protocol.titles
     tables: list[Block] = [_looks(story, name, titles[name]) for name in last.protocol.hypotheses]
-    sections = [Section("The looks", tables), _registrations(story)]
+    sections = [Section("The looks", [_meetings(story), *tables]), _registrations(story)]
     before = [None, *(meeting.record for meeting in story.meetings)]
     for meeting, previous in zip(story.meetings, before, strict=False):
-        found = [*_what_led_to(meeting, previous), *_what_was_found(meeting)]
-        said = Bullets([*found, *recommendations_in_words(meeting.answers)])
-        sections.append(Section(_title(meeting.record), [said, Links(list(meeting.files))]))
+        record = meeting.record
+        said = [*_what_led_to(meeting, previous), *_what_was_found(meeting)]
+        said += recommendations_in_words(meeting.answers, with_letters=not record.masking)
+        title = f"Look {_number(record)}, cutoff {record.cutoff}"
+        sections.append(Section(title, [Bullets(said), Links(list(meeting.files))]))
     return Report(
         heading=f"Closed overview · {trial.id}",
         title=trial.title or trial.id,
@@ -68,62 +71,83 @@ def overview(story: Story) -> Report:
     )
 
 
-def _looks(story: Story, name: str, title: str) -> Table:
-    meetings = [meeting for meeting in story.standing if name in meeting.record.hypotheses]
+def _meetings(story: Story) -> Table:
+    meetings = story.standing
     later = [*(meeting.record for meeting in meetings[1:]), None]
     rows = [
         [
-            _title(meeting.record).removeprefix("Look "),
-            result_of(look),
-            _recommended(meeting, following),
-            _effect(look, meeting.protocol),
-            *_figures(look),
+            _number(record),
+            str(record.cutoff),
+            _recommended(story, record, following),
+            fixed(record.enrolled, 0),
         ]
-        for meeting, following in zip(meetings, later, strict=True)
+        for record, following in zip((one.record for one in meetings), later, strict=True)
+    ]
+    header = ["Look", "Cutoff", "The committee's recommendation", "Participants"]
+    return Table("Each meeting", header, rows, text_columns=3)
+
+
+def _looks(story: Story, name: str, title: str) -> Table:
+    meetings = [meeting for meeting in story.standing if name in meeting.record.hypotheses]
+    rows = [
+        [str(look.number), result_of(look), _effect(look, meeting), *_figures(look)]
+        for meeting in meetings
         for look in [OutcomeAtLook(meeting.record, name)]
     ]
-    header = ["Look", "Result", "Recommendation", "Effect (95% CI)", "Participants", "Events"]
+    header = ["Look", "Result", f"{_scale(name, meetings[-1]).name} (95% CI)", "Events"]
     note = "Each look's figures are as it filed them. The intervals are not adjusted for the looks."
-    return Table(title, [*header, "Information", "Statistic", "Boundary"], rows, note, 4)
+    return Table(title, [*header, "Information", "Statistic", "Boundary"], rows, note, 3)
 
 
-def _title(record: LookRecord) -> str:
+def _number(record: LookRecord) -> str:
     kinds = {"safety review": record.review, "overrun": record.overrun}
     kinds |= {"final": record.final and not record.overrun}
     kinds |= {f"version {record.revision}": record.revision > 1}
     marks = ", ".join(kind for kind, holds in kinds.items() if holds)
-    return f"Look {record.look}{f' ({marks})' if marks else ''}, cutoff {record.cutoff}"
+    return f"{record.look} ({marks})" if marks else str(record.look)
 
 
-def _recommended(meeting: Meeting, following: LookRecord | None) -> str:
+def _recommended(story: Story, record: LookRecord, following: LookRecord | None) -> str:
     """A look's --go-on and --drop are shorthand for a recommendation on the look before."""
-    if meeting.answers:
-        return meeting.answers[-1].recommendation.capitalize()
+    versions = (one for one in story.meetings if one.record.look == record.look)
+    if answers := [answer for version in versions for answer in version.answers]:
+        last = answers[-1]
+        version = f" (on version {last.revision})" * (last.revision != record.revision)
+        return _verdict(last.recommendation, last.drop) + version
     if following and (following.dropped or following.continued_because):
-        return "Modify" if following.dropped else "Continue"
+        return _verdict("modify" if following.dropped else "continue", following.dropped)
     return "Not on file"
 
 
-def _effect(look: OutcomeAtLook, protocol: Protocol) -> str:
+def _verdict(recommendation: Verdict, drop: Sequence[str]) -> str:
+    return recommendation.capitalize() + (f": drop {in_a_list(drop)}" if drop else "")
+
+
+def _scale(name: str, meeting: Meeting) -> Scale:
+    spec = meeting.protocol.analyses[name]
+    return REPORTS[spec.settings.method].scale(spec, Cutoff.parse(meeting.record.cutoff).unit)
+
+
+def _effect(look: OutcomeAtLook, meeting: Meeting) -> str:
+    """Under a mask even a lone arm is named, as the reference arm can change between looks."""
     if not look.is_analysed:
         return "–"
-    spec, effects = protocol.analyses[look.name], look.analysis.effects
-    scale = REPORTS[spec.settings.method].scale(spec, Cutoff.parse(look.record.cutoff).unit)
-    each = (
-        "{}{} ({})".format(f"{name} " if len(effects) > 1 else "", *scale.written(fit))
+    scale, effects = _scale(look.name, meeting), look.analysis.effects
+    is_named = len(effects) > 1 or look.record.masking
+    return "; ".join(
+        "{}{} ({})".format(f"{name}: " if is_named else "", *scale.written(fit))
         for name, fit in effects.items()
     )
-    return f"{scale.name}: {'; '.join(each)}"
 
 
 def _figures(look: OutcomeAtLook) -> list[str]:
     events = look.analysis.events if look.is_analysed else None
-    counts = [fixed(look.record.enrolled, 0), "–" if events is None else fixed(events, 0)]
+    count = "–" if events is None else fixed(events, 0)
     if not look.is_tested:
-        return [*counts, "–", "–", "–"]
+        return [count, "–", "–", "–"]
     boundary = "none" if look.hypothesis.boundary is None else fixed(look.hypothesis.boundary, 3)
     statistic = fixed(look.statistic, 3) + look.for_most_extreme
-    return [*counts, percent(look.fraction_reached), statistic, boundary]
+    return [count, percent(look.fraction_reached), statistic, boundary]
 
 
 def _registrations(story: Story) -> Section:
@@ -159,6 +183,7 @@ def _what_was_found(meeting: Meeting) -> Iterator[str]:
         yield f"Changes of data were acknowledged. Reason: {record.acknowledged}"
     if record.advice:
         yield f"The report's advice: {record.advice}"
+        return  # It names every signal of harm. Earlier releases filed no advice.
     for outcome, arms in record.harm_by_outcome.items():
         if arms:
             yield f"Signal of harm in {outcome}: {in_a_list(arms)}."

@@ -1,9 +1,9 @@
 """What the committee's recommendation on a look means for the trial's next look."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from interlook.errors import ArchiveError, PlanError
+from interlook.errors import ArchiveError, PlanError, in_a_list
 from interlook.schemas.stored.meetings import Recommendation, Verdict
 from interlook.schemas.stored.record import LookRecord
 from interlook.trial.events import ArmDropped
@@ -52,6 +52,27 @@ def standing(history: History) -> Recommendation | None:
     """The recommendation on the latest look. A later one on the same look replaces an earlier."""
     latest = history.state.next_look - 1
     return next((one for one in reversed(history.recommendations) if one.look == latest), None)
+
+
+def replaced_by(new: Recommendation, history: History) -> Recommendation | None:
+    """The one that no longer holds: an earlier answer to the same look, or a lifted stop."""
+    old = history.recommendations[-1] if history.recommendations else None
+    lifts_a_stop = history.state.stopped_at and new.recommendation != "stop"
+    return old if old and (old.look == new.look or lifts_a_stop) else None
+
+
+def cautions_on(new: Recommendation, history: History) -> Iterator[str]:
+    """Where the trial will not do what whoever records the `new` one may expect."""
+    if kept := [arm for arm in arms_to_drop(history) if arm not in new.drop]:
+        yield (
+            f"The earlier recommendation dropped {in_a_list(kept)}, and this one does not. If that "
+            "drop is to stand, record this again, with --recommendation modify and --drop."
+        )
+    if history.state.has_ended and new.recommendation != "stop":
+        yield (
+            "The letter says that the trial is to continue, but its tests have ended, and this "
+            "does not open them again. If it is over, record --recommendation stop."
+        )
 
 
 def reason_to_go_on(history: History) -> str | None:

@@ -9,13 +9,18 @@ from interlook.schemas.stored.meetings import Recommendation
 
 
 def recommendation_blocks(answers: Sequence[Recommendation]) -> list[Bullets]:
-    said = recommendations_in_words(answers)
+    said = recommendations_in_words(answers, with_letters=False)
     return [Bullets(said, "The committee's recommendations")] if said else []
 
 
-def recommendations_in_words(answers: Sequence[Recommendation]) -> list[str]:
+def recommendations_in_words(answers: Sequence[Recommendation], *, with_letters: bool) -> list[str]:
+    """Words to the sponsor give an arm its true name, and so would undo a mask."""
     last = {answer.look: answer for answer in answers}
-    return [_in_words(answer, is_replaced=answer is not last[answer.look]) for answer in answers]
+    return [
+        _in_words(answer, is_replaced=answer is not last[answer.look])
+        + (f" To the sponsor: “{answer.to_sponsor}”" if with_letters and answer.to_sponsor else "")
+        for answer in answers
+    ]
 
 
 def _in_words(answer: Recommendation, *, is_replaced: bool) -> str:
@@ -29,6 +34,4 @@ def _in_words(answer: Recommendation, *, is_replaced: bool) -> str:
         parts.append(f"It dropped {in_a_list(answer.drop)}.")
     if answer.reason:
         parts.append(f"Reason: “{answer.reason}”")
-    if answer.to_sponsor:
-        parts.append(f"To the sponsor: “{answer.to_sponsor}”")
     return " ".join(parts)
