@@ -5,7 +5,7 @@ Expectations. Ask it for results, findings, and the report's words as its model 
 """
 
 import argparse
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from interlook.flows.reproduce import reproduce
 from interlook.report.model import Bullets, Callout, Facts, Figure, Paragraph, Table
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.manifest import Manifest
+from interlook.schemas.stored.meetings import Recommendation
 from interlook.schemas.stored.record import LookRecord
 from interlook.snapshot.checks.engines import run_with_pandas
 from interlook.tasks.collect import evidence
@@ -30,6 +31,7 @@ from interlook.tasks.validate import validate
 from interlook.trial.admission import admit
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import compile_protocol
+from interlook.trial.recommendations import CommitteeAnswer, look_to_answer
 from tests.support import Run, Trial, quick_looks
 
 FLAGS = argparse.ArgumentParser()
@@ -109,6 +111,22 @@ class UnsignedTrial(Trial):
     """As `Trial`. A run's `err` has the look's warnings, or its refusal."""
 
     taken: list[Computed] = field(default_factory=list)
+    answers: list[Recommendation] = field(default_factory=list)
+
+    def record(self, recommendation, *drop):
+        """As `interlook record`, without its letter and its line in the ledger."""
+        try:
+            answer = CommitteeAnswer(recommendation, drop=drop)
+            look = look_to_answer(self._history(self.looks[0].parent), answer)
+        except InterlookError as refusal:
+            return Run(refusal.exit_code, "", str(refusal))
+        entry = {"sequence": len(self.answers), "time": now(), "signer": "A test"}
+        answered = look.model_dump(include={"look", "revision"})
+        self.answers.append(Recommendation(**entry, **answered, **asdict(answer)))
+        return Run(0, "", "")
+
+    def _history(self, folder):
+        return replace(load_history(folder, manifests_in(folder)), answers=list(self.answers))
 
     def look(self, cutoff, *flags):
         try:
@@ -125,7 +143,7 @@ class UnsignedTrial(Trial):
             self.archive / source.plan.trial.id,
             read_snapshot(source.plan, self.snapshot),
         )
-        history = load_history(folder, manifests_in(folder))
+        history = self._history(folder)
         look = admit(history, compile_protocol(source.plan), files, cutoff, options, now().date())
         if isinstance(look, LookRecord):
             return folder, look

@@ -27,6 +27,8 @@ from tests.unsigned import UnsignedTrial
 # The first is too early for an estimate, and by the last all data are in.
 TOO_EARLY, CUTOFFS, ALL_IN = 25, (165, 215, 265), 400
 MOST_REFUSALS = 12
+# Among a look's flags: the recommendation that is recorded first. "modify" takes over any --drop.
+RECORD = "record"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +75,12 @@ class Archive:
     def look(self, inputs):
         trial, letters = self.trial, self.filed[-1].letters if self.filed else {}
         write(inputs, trial.plan, trial.snapshot)
-        run = trial.look(inputs.cutoff, *arguments(inputs.flags, letters))
+        flags, run = dict(inputs.flags), None
+        if recommendation := flags.pop(RECORD, None):
+            arms = flags.pop("--drop", []) if recommendation == "modify" else []
+            run = trial.record(recommendation, *(letters.get(arm, arm) for arm in arms))
+        if not (run and run.code):
+            run = trial.look(inputs.cutoff, *arguments(flags, letters))
         if run.code:
             refusal = run.err.replace(str(trial.plan.parent), "")
             attempt = Attempt(inputs, run.code, refusal, letters=letters)
@@ -210,7 +217,8 @@ ADVICE = {
     "Add --final": adding("--final"),
     "or --interim, if more are": adding("--interim"),
     "give its reason with --go-on": adding("--go-on", "More safety data"),
-    "give --overrun|added with --overrun": adding("--overrun"),
+    "give --overrun|added (once )?with --overrun": adding("--overrun"),
+    "record that recommendation first": adding(RECORD, "continue"),
     "give the reason with --amend": adding("--amend", "Protocol 2"),
     "give the reason with --acknowledge": adding("--acknowledge", "The export is right"),
     r"[Uu]se \S*plan\.toml": under_the_filed_plan,
@@ -352,6 +360,19 @@ def draw_happening(draws, archive, names, cutoff):
     return HAPPENINGS[draws.choice(f"happening at {cutoff}", list(names))]
 
 
+def after_a_meeting(inputs, draws, cutoff):
+    """Half the committees have their recommendations recorded, and the rest use the shorthand.
+
+    Before a plain second test none does: a stop would cut the course short, and any other answer
+    would leave no course that needs --go-on.
+    """
+    may_meet = cutoff == CUTOFFS[-1] or {"--no-test", "--correct", "--drop"} & inputs.flags.keys()
+    if not (may_meet and draws.choice("on record", [True, True, False, False])):
+        return inputs
+    said = draws.choice(f"recommendation before {cutoff}", ["continue", "modify", "stop"])
+    return flagged(inputs, {RECORD: "modify" if "--drop" in inputs.flags else said})
+
+
 def is_finished(archive):
     return any(attempt.record.ended for attempt in archive.filed)
 
@@ -370,7 +391,8 @@ def run_course(draws, inputs, archive):
     for cutoff, names in zip(CUTOFFS[1:], (EARLY, HAPPENINGS), strict=True):
         if archive.filed and not is_finished(archive):
             happening = draw_happening(draws, archive, names, cutoff)
-            as_advised(archive, happening(next_look(archive, cutoff), archive, draws), rng)
+            asked = happening(next_look(archive, cutoff), archive, draws)
+            as_advised(archive, after_a_meeting(asked, draws, cutoff), rng)
     finish(archive, rng, final=draws.one_in(2, "--final given"))
 
 

@@ -11,6 +11,7 @@ import pytest
 from tests.laws.courses import (
     CUTOFFS,
     HAPPENINGS,
+    after_a_meeting,
     as_advised,
     course_of,
     finish,
@@ -50,7 +51,7 @@ def test_a_muddled_course_is_finished(number):
             inputs = next_look(archive, cutoff)
             for name in rng.choice(list(HAPPENINGS), 2, replace=False):
                 inputs = HAPPENINGS[name](inputs, archive, draws)
-            attempt = as_advised(archive, inputs, rng)
+            attempt = as_advised(archive, after_a_meeting(inputs, draws, cutoff), rng)
         assert attempt.record, f"Stuck: {attempt}"
         finish(archive, rng)
     assert_finished(archive.attempts)

@@ -5,7 +5,7 @@ A feature counts once a look that has it was filed, and not when it was merely a
 
 import pytest
 
-from tests.laws.courses import run_once
+from tests.laws.courses import RECORD, run_once
 from tests.laws.draws import DEFAULT
 
 METHODS = {"lagged", "survival", "gee", "mmrm", "smart"}
@@ -22,6 +22,8 @@ IN_THE_WHOLE = {
     *(f"decision {each}" for each in ("reject", "futility", "harm", "not-rejected")),
     *(f"timing {each}" for each in ("untested", "interim", "final", "frozen")),
     "secondary rejected",
+    *(f"after {each}" for each in ("continue", "modify", "stop", "a recorded drop")),
+    "stop answered on record",
 }
 
 
@@ -31,6 +33,10 @@ def features_of(attempt):
         return
     inputs, record = attempt.inputs, attempt.record
     yield from (*inputs.flags, *inputs.plan["subjects"])
+    if said := inputs.flags.get(RECORD):
+        yield "after a recorded drop" if said == "modify" and record.dropped else f"after {said}"
+        if record.continued_because and "--go-on" not in inputs.flags:
+            yield "stop answered on record"
     for name, outcome in attempt.outcomes.items():
         table, test = inputs.outcomes[name], outcome.hypothesis
         if not (test and outcome.analysis):
