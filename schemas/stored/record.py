@@ -97,7 +97,8 @@ class HypothesisRecord(Stored):
 
     The boundaries are for this `share` of the trial's alpha. Where that has changed, those of its
     earlier analyses were `solved_again`. A co-primary hypothesis that has crossed may have to wait
-    for the others: it `awaits_the_others`.
+    for the others: it `awaits_the_others`. To solve this look's boundary again takes its null law:
+    whether it had `independent_increments`, its `closed_arms`, and its `late_arms`.
     """
 
     alpha: float
@@ -124,6 +125,9 @@ class HypothesisRecord(Stored):
     share: float = 1.0
     solved_again: list[BoundaryRecord] | None = None
     awaits_the_others: bool = False
+    independent_increments: bool | None = None
+    closed_arms: list[str] = []
+    late_arms: list[str] = []
 
     @property
     def is_last(self) -> bool:

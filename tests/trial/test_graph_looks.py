@@ -114,3 +114,12 @@ def test_a_slip_in_who_is_analysed_is_refused_while_it_can_be_mended(tmp_path, k
     trial = with_marker(tmp_path, plan, lambda frame: frame.id % 2, y=(30, 0), z=(30, 0))
     assert cause in trial.look(120).err
     assert not trial.taken
+
+
+def test_an_earlier_boundary_still_allows_for_several_arms_when_it_is_solved_again(tmp_path):
+    """Later is frozen at look 1, so its boundary is Dunnett's for two arms: 2.212 at 0.025."""
+    plan = CAUTIOUS + outcome(keys="final_look = 1") + CYCLE
+    trial = trial_of(tmp_path, plan, y=(30, 0.75, 0.75), z=(30, 0, 0))
+    assert hypothesis(trial.look(90), "Later")["alpha"] == 0.015
+    later = hypothesis(trial.look(200), "Later")
+    assert (later["alpha"], later["boundary"]) == (0.025, pytest.approx(2.212, abs=0.005))

@@ -279,6 +279,9 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         return result
     test = outcome.analysis.test
     z = {name: pivot_of(fit).z() for name, fit in test.quantities.items()}
+    is_independent = filed.independent_increments
+    if is_independent is None:  # Older releases show it only by how they solved the boundary.
+        is_independent = filed.boundary_error is None and (bool(test.df) or len(z) == 1)
     statistic = LookStatistic(
         test.statistic,
         outcome.analysis.effective_size,
@@ -286,7 +289,9 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         np.array(test.covariance),
         {name: test.statistic if test.df else z.get(name) for name in filed.comparisons},
         test.df,
+        is_independent,
         imputed=test.imputed,
+        late=frozenset(filed.late_arms),
         good_side=outcome.analysis.good_side,
         signs={name: np.sign(fit.estimate) for name, fit in test.quantities.items()},
     )
@@ -299,7 +304,11 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         harm_spent=filed.harm_spent,
     )
     analysis = HypothesisAnalysis(
-        record.look, statistic, boundary.fraction, methods_version=record.methods_version
+        record.look,
+        statistic,
+        boundary.fraction,
+        frozenset(filed.closed_arms),
+        record.methods_version,
     )
     own = (boundary,) if filed.is_tested else ()
     return result._replace(analysis=analysis, boundaries=(*result.boundaries, *own))

@@ -80,7 +80,18 @@ def hypothesis_record(
         share=result.share,
         solved_again=_solved_again(result),
         awaits_the_others=result.awaits_the_others,
+        **_null_law(result),
     )
+
+
+def _null_law(result: HypothesisResult) -> dict[str, Any]:
+    if (analysis := result.analysis) is None:
+        return {}
+    return {
+        "independent_increments": analysis.statistic.independent_increments,
+        "closed_arms": sorted(analysis.closed_arms),
+        "late_arms": sorted(analysis.statistic.late),
+    }
 
 
 def _solved_again(result: HypothesisResult) -> list[BoundaryRecord] | None:
