@@ -1,10 +1,11 @@
 """The plan's [design]: the effect and the variability that a trial is planned for."""
 
+from itertools import pairwise
 from typing import Annotated
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from interlook.schemas.plan.base import Label, Number, PlanTable, Several
+from interlook.schemas.plan.base import Count, Label, Number, PlanTable, Several
 
 Share = Annotated[Number, Field(gt=0, lt=1)]
 
@@ -17,6 +18,12 @@ Matrix = Annotated[
     tuple[tuple[Number, ...], ...],
     BeforeValidator(_as_matrix, json_schema_input_type=float | list[list[float]]),
 ]
+
+
+def _rising(events: tuple[int, ...]) -> tuple[int, ...]:
+    if not events or any(now >= then for now, then in pairwise((0, *events))):
+        raise ValueError("must be rising numbers above 0, as in [251, 310]")
+    return events
 
 
 class Assumptions(PlanTable):
@@ -44,6 +51,8 @@ class Assumptions(PlanTable):
     """For survival: the control arm's median time to the event."""
     dropout_rate: Number = Field(0.0, ge=0)
     """For survival: the hazard of being lost, for each unit of time."""
+    events: Annotated[tuple[Count, ...], AfterValidator(_rising)] | None = None
+    """For a hazard ratio: those expected at each analysis, if not the fractions of its looks."""
     allocation: Number = Field(1.0, gt=0)
     """Participants on each active arm for each one on control."""
     variance: Matrix | None = None

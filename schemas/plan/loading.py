@@ -40,9 +40,15 @@ def plan_of(document: Mapping[str, Any], source: str) -> Plan:
 
 
 def parse_outline(content: bytes, source: str) -> Plan | Outline:
-    document = _document(content, source)
+    return outline_of(_document(content, source), source)
+
+
+def outline_of(document: Mapping[str, Any], source: str) -> Plan | Outline:
+    """The plan that has these keys; or, without an [analysis], as much as a design needs."""
     if "analysis" in document:
         return validated(Plan, document, source)
+    if "graph" in document:
+        raise PlanError(f"{source}: graph needs its outcomes. Give each an [[analysis]].")
     unused = Plan.model_fields.keys() - Outline.model_fields.keys()
     tables = {key: value for key, value in document.items() if key not in unused}
     return validated(Outline, tables, source)

@@ -14,19 +14,15 @@ class StoppingChances(Stored):
     expected_subjects: float | None
 
 
-class DesignFigures(Stored):
-    """Boundaries on the scale of the effect are on the estimates' scale: a ratio's log.
+class PlannedBoundaries(Stored):
+    """Those of one hypothesis at one alpha, with one value for each of its analyses.
 
-    They are for the plan's size, if it has one. For a two-sided test `effect_boundaries` are on the
-    side of benefit, or else of the design's effect, and `opposite_effect_boundaries` on the other.
+    On the scale of the effect they are on the estimates' scale: a ratio's log. They are for the
+    plan's size, if it has one. For a two-sided test `effect_boundaries` are on the side of benefit,
+    or else of the design's effect, and `opposite_effect_boundaries` on the other.
     """
 
-    format: Literal[1] = 1
-    scale: Literal["z", "chi2"]
-    df: int | None
     alpha: float
-    power: float
-    fractions: list[float]
     boundaries: list[float | None]
     futility_boundaries: list[float | None]
     harm_boundaries: list[float | None] = []
@@ -37,6 +33,41 @@ class DesignFigures(Stored):
     harm_effect_boundaries: list[float | None] = []
     effect_boundaries_for: str | None = None
     alpha_spent: list[float]
+
+
+class AlphaTable(PlannedBoundaries):
+    """With the power at the plan's size, and the events or participants that full power needs."""
+
+    cumulative_power: list[float] | None
+    size_needed: int | None
+
+
+class HypothesisDesign(Stored):
+    """A hypothesis's analyses at these `looks` of the trial, and its `tables` by rising alpha."""
+
+    initial_alpha: float
+    scale: Literal["z", "chi2"]
+    df: int | None
+    power: float
+    looks: list[int]
+    fractions: list[float]
+    spending_times: list[float]
+    events: list[float] | None
+    subjects: list[float] | None
+    dates: list[str | int | float | None] | None
+    tables: list[AlphaTable]
+    has_every_alpha: bool
+    notes: list[str]
+
+
+class DesignFigures(PlannedBoundaries):
+    """All keys but `hypotheses` describe the first hypothesis."""
+
+    format: Literal[1] = 1
+    scale: Literal["z", "chi2"]
+    df: int | None
+    power: float
+    fractions: list[float]
     inflation_factor: float
     under_null: StoppingChances
     under_effect: StoppingChances
@@ -46,3 +77,4 @@ class DesignFigures(Stored):
     look_times: list[float | None] | None = None
     power_at_planned_size: float | None
     notes: list[str]
+    hypotheses: dict[str, HypothesisDesign]

@@ -11,11 +11,13 @@ from interlook.errors import ArchiveError, DataError, InterlookError, PlanError,
 if TYPE_CHECKING:
     from interlook.analyses import analyse
     from interlook.api import Estimates, boundaries, gee, lagged, mmrm, smart, survival
+    from interlook.designs import Design, design
     from interlook.looks import Look, look, read_archive
 
 __all__ = [
     "ArchiveError",
     "DataError",
+    "Design",
     "Estimates",
     "InterlookError",
     "Look",
@@ -23,6 +25,7 @@ __all__ = [
     "VerificationError",
     "analyse",
     "boundaries",
+    "design",
     "gee",
     "lagged",
     "look",
@@ -32,6 +35,7 @@ __all__ = [
     "survival",
 ]
 _MODULES = {"analyse": "analyses", "Look": "looks", "look": "looks", "read_archive": "looks"}
+_MODULES |= {"Design": "designs", "design": "designs"}
 
 
 def __getattr__(name: str) -> object:

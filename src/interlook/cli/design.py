@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from interlook.cli.console import say, tell, write_json
+from interlook.cli.console import say, show_block, tell, write_json
 from interlook.cli.looks import PlanPath
 from interlook.errors import PlanError
+from interlook.report.model import Facts, Figure, Paragraph, Table
 
 if TYPE_CHECKING:
+    from interlook.schemas.plan.plan_file import Outline, Plan
     from interlook.schemas.stored.design import DesignFigures
 
 
@@ -24,32 +26,74 @@ def design(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE.svg", help="Draw the boundaries there.")
     ] = None,
+    page: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Write the tables there, for a protocol. Or .pdf."),
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON only.")] = False,
 ) -> None:
     """Boundaries, stopping probabilities, power and sample size, before any data."""
-    from interlook.schemas.plan.margin import require_possible_margins
     from interlook.schemas.plan.plan_file import Plan
+    from interlook.tasks.design import design_of, require_a_possible_power, write_page
     from interlook.tasks.plan import load_outline
-    from interlook.trial.design import design
 
-    if power is not None and not 0.5 <= power <= 0.9999:
-        raise PlanError(f"--power is {power:g}. Give a share from 0.5 to 0.9999, such as 0.8.")
+    require_a_possible_power(power, "--power")
     loaded = load_outline(plan)
-    if isinstance(loaded, Plan):
-        require_possible_margins(loaded)
-    figures = design(loaded, power, df)
+    figures = design_of(loaded, power, df)
     if plot:
         rules = loaded.primary_rules if isinstance(loaded, Plan) else loaded.monitoring
         _draw(figures, plot, two_sided=rules.sides == 2)
+    if page:
+        write_page(loaded, figures, page, "--page")
     if json:
         write_json(figures.to_json())
+        notes = _notes(figures)
     else:
-        _show(figures, loaded.analysis.natural if isinstance(loaded, Plan) else float)
-    for note in figures.notes:
+        notes = _show_all(loaded, figures)
+    for note in notes:
         tell(note)
     tell(
         f"Drew the boundaries in {plot}" if plot else "Add --plot FILE.svg to draw the boundaries."
     )
+    tell(f"Wrote {page}" if page else "Add --page FILE.html for tables to paste into a protocol.")
+
+
+def _notes(figures: "DesignFigures") -> list[str]:
+    """Each note once. Those on any hypothesis but the first start with its name."""
+    (_, first), *others = figures.hypotheses.items()
+    named = (f"{title}: {note}" for title, found in others for note in found.notes)
+    return list(dict.fromkeys([*figures.notes, *first.notes, *named]))
+
+
+def _show_all(plan: "Plan | Outline", figures: "DesignFigures") -> list[str]:
+    """Returns the notes that it has not shown. A graph has no one outcome that sizes the trial."""
+    from interlook.schemas.plan.plan_file import Plan
+
+    first, *others = figures.hypotheses.values()
+    has_a_graph = isinstance(plan, Plan) and plan.graph and others
+    if not has_a_graph:
+        _show(figures, plan.analysis.natural if isinstance(plan, Plan) else float)
+    if others:
+        _show_tables(plan, figures)
+        return [] if has_a_graph else [note for note in figures.notes if note not in first.notes]
+    if first.dates:
+        dates = ", ".join("never" if date is None else str(date) for date in first.dates)
+        say(f"Expected dates of the looks, at the plan's size: {dates}")
+    return _notes(figures)
+
+
+def _show_tables(plan: "Plan | Outline", figures: "DesignFigures") -> None:
+    from interlook.report.design import design_sections
+
+    for section in design_sections(plan, figures):
+        say(f"\n{section.title}\n{'=' * len(section.title)}", style="bold")
+        for block in section.blocks:
+            if isinstance(block, Facts):
+                say("\n".join(f"{label}: {words}" for label, words in block.rows))
+            elif isinstance(block, Figure):
+                show_block(Paragraph(block.description))
+            elif isinstance(block, Paragraph | Table):
+                show_block(block)
 
 
 def _draw(figures: "DesignFigures", path: Path, *, two_sided: bool) -> None:

@@ -233,6 +233,10 @@ class Protocol:
         """The most of alpha that each hypothesis can come to hold."""
         return {name: self.graph.largest_share(name) for name in self.hypotheses}
 
+    def designed_share(self, name: str) -> float:
+        """The share that sizes a hypothesis: what it starts with, or else the most it can hold."""
+        return self.graph.weights[name] or self.largest_shares[name]
+
     def is_primary(self, spec: AnalysisSpec) -> bool:
         """Whether it is the first primary outcome, whose tables are read with those of safety."""
         return spec.name == self.primary.name
@@ -308,10 +312,12 @@ def name_of_secondary(title: str) -> str:
 
 
 def _information(plan: Plan, outcome: AnalysisTable) -> PlannedInformation | None:
+    """Only `design` takes a primary hazard ratio that has no events, and it works them out."""
     events, inverse_variance = outcome.max_events, outcome.max_information
+    is_primary = outcome.name in plan.primary_names[1:]
     if outcome is plan.analysis:
         events, inverse_variance = plan.max_events, plan.max_information
-    elif outcome.counts_events and not (events or inverse_variance):
+    elif outcome.counts_events and not (events or inverse_variance or is_primary):
         return None
     subjects = outcome.max_subjects or plan.trial.max_subjects
     if not outcome.is_of_everyone:

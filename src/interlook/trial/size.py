@@ -10,7 +10,7 @@ from interlook.methods.planning import BlindedEstimate
 from interlook.methods.registry import pooled_estimate
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.results import SizeReview
-from interlook.trial.design import size_needed
+from interlook.trial.planned_test import PlannedTest
 from interlook.trial.protocol import Hypothesis
 from interlook.trial.timetable import rounded
 
@@ -50,7 +50,9 @@ def size_review(hypothesis: Hypothesis, cohort: Cohort, cutoff: Cutoff) -> SizeR
 def _size(hypothesis: Hypothesis, changes: Mapping[str, object]) -> int:
     assert hypothesis.assumptions
     revised = hypothesis.assumptions.model_copy(update=changes)
-    return ceil(size_needed(replace(hypothesis, assumptions=revised)))
+    needed = PlannedTest.of(replace(hypothesis, assumptions=revised)).size_needed
+    assert needed
+    return ceil(needed)
 
 
 def _sizes_keeping(hypothesis: Hypothesis, pooled: BlindedEstimate) -> dict[str, int | None]:

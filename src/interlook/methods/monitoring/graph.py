@@ -147,12 +147,17 @@ class AlphaGraph:
 
         It may try every set of other hypotheses, so take no more than is needed.
         """
-        seen, tried, graphs = {0.0}, set[frozenset[str]](), [self]
-        while graphs:
-            graph = graphs.pop()
+        seen = {0.0}
+        for graph in self.while_open(name):
             if (share := graph.weights[name]) not in seen:
                 seen.add(share)
                 yield share
+
+    def while_open(self, name: str) -> Iterator["AlphaGraph"]:
+        """The graph after each set of others that can be rejected before it; this one first."""
+        tried, graphs = set[frozenset[str]](), [self]
+        while graphs:
+            yield (graph := graphs.pop())
             for rejected in graph._holders_beside(name):
                 if (left := frozenset(graph.weights) - {rejected}) not in tried:
                     tried.add(left)

@@ -58,15 +58,18 @@ def plan_design(
     beta: float,
     df: int | None = None,
     several: SeveralComparisons | None = None,
+    fractions: Sequence[float] = (),
 ) -> PlannedDesign:
+    """The looks are those of the `settings`, unless they are expected at other `fractions`."""
+    is_as_planned = tuple(fractions) in ((), tuple(settings.looks))
     futility = futility_rule(settings, beta)
     covariances = [LookCovariance(settings.looks[0], several.covariance)] if several else []
     test = GroupSequentialTest(
         settings, df, covariances, futility=futility, covariance="proportional"
     )
-    boundaries = test.ahead()
+    boundaries = test.ahead() if is_as_planned else test.replay(fractions, final=True)
     stopping = _stopping(test, boundaries, several)
-    if isinstance(futility, BetaSpending):
+    if isinstance(futility, BetaSpending) and is_as_planned:
         return PlannedDesign(boundaries, stopping, futility.drift)
     return PlannedDesign(boundaries, stopping, _drift_for(lambda d: sum(stopping(d)[1]), 1 - beta))
 

@@ -41,8 +41,21 @@ def software_section(context: ClosedContext) -> Section:
     return Section("Software", [Facts(facts)], place="appendix")
 
 
-def _boundary(outcome: OutcomeContext) -> str:
-    rule, seed, look = outcome.monitoring, outcome.spec.seed, outcome.latest
+def rules_in_words(rule: Monitoring) -> dict[str, str]:
+    """The boundaries for efficacy, futility and harm that it has, by their labels."""
+    facts = {"Boundary": _family(rule)}
+    if rule.futility is not None:
+        facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
+    if rule.harm:
+        alpha = rule.for_harm(1).alpha
+        facts["Harm boundary"] = (
+            f"{_FAMILIES[rule.harm]}, one-sided {alpha:g} for each comparison, from no effect; not "
+            "binding"
+        )
+    return facts
+
+
+def _family(rule: Monitoring) -> str:
     family = _FAMILIES[rule.boundary]
     if rule.boundary in PARAMETERS:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
@@ -54,7 +67,12 @@ def _boundary(outcome: OutcomeContext) -> str:
         )
     if rule.is_shape:
         family += ", solved at " + ("each look" if rule.update == "dynamic" else "the first look")
-    family += ". Each boundary takes the earlier ones as they were used."
+    return family
+
+
+def _boundary(outcome: OutcomeContext) -> str:
+    rule, seed, look = outcome.monitoring, outcome.spec.seed, outcome.latest
+    family = f"{_family(rule)}. Each boundary takes the earlier ones as they were used."
     if (error := look.hypothesis.boundary_error) is not None:
         family += (
             f" This one comes from random draws (seed {seed}, {rule.covariance} covariance "
@@ -79,14 +97,7 @@ def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
         facts["Planned looks"] += f"; from the trial's test {settings.first_look}{last}"
     if outcome.planned_information is None:
         facts["Information"] = "It has no planned events, so it spends alpha as the primary does"
-    if rule.futility is not None:
-        facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
-    if rule.harm:
-        alpha = rule.for_harm(1).alpha
-        facts["Harm boundary"] = (
-            f"{_FAMILIES[rule.harm]}, one-sided {alpha:g} for each comparison, from no effect; not "
-            "binding"
-        )
+    facts |= {label: words for label, words in rules_in_words(rule).items() if label not in facts}
     if outcome.spec.has_concurrent_controls:
         facts["Controls"] = "For each arm, those who were randomised while it was open"
     if (planned := outcome.planned_information) and planned.inverse_variance:
