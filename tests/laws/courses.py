@@ -21,7 +21,7 @@ import tomlkit
 from interlook.methods.monitoring.monte_carlo import ROUGH_DRAWS, MonteCarlo
 from interlook.schemas.stored.record import LookRecord
 from tests.laws.draws import Draws
-from tests.laws.plans import CONTROL, Inputs, draw_trial
+from tests.laws.plans import CONTROL, Inputs, as_written, draw_trial
 from tests.unsigned import UnsignedTrial
 
 # The first is too early for an estimate, and by the last all data are in.
@@ -96,7 +96,7 @@ class Archive:
 
 
 def write(inputs, plan, snapshot):
-    plan.write_text(tomlkit.dumps(inputs.plan), encoding="utf-8")
+    plan.write_text(tomlkit.dumps(as_written(inputs.plan)), encoding="utf-8")
     inputs.subjects.to_csv(snapshot / "subjects.csv", index=False)
     inputs.visits.to_csv(snapshot / "visits.csv", index=False)
 
@@ -261,6 +261,7 @@ def smaller_alpha(plan):
 def other_boundary(plan):
     rules = plan["monitoring"]
     rules["boundary"] = "pocock" if rules["boundary"] != "pocock" else "spending-pocock"
+    rules.pop("spending_time", None)
 
 
 def other_estimator(plan):

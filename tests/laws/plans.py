@@ -65,6 +65,25 @@ class Inputs:
         return self.outcomes[name].setdefault("monitoring", {})
 
 
+def as_written(plan):
+    """A further primary outcome is kept among the secondary ones, with the mark `is_primary`."""
+    others = plan.get("secondary", [])
+    further = [
+        {key: table[key] for key in table if key not in ("is_primary", "tested")}
+        for table in others
+        if "is_primary" in table
+    ]
+    secondary = [table for table in others if "is_primary" not in table]
+    analysis = [plan["analysis"], *further] if further else plan["analysis"]
+    return plan | {"analysis": analysis, "secondary": secondary}
+
+
+def without_a_graph(plan):
+    plan.pop("graph", None)
+    for table in plan["secondary"]:
+        table.pop("is_primary", None)
+
+
 class Participants:
     """A trial's two tables, to which each outcome adds its columns."""
 
@@ -248,6 +267,8 @@ def draw_rules(draws, column, table, *, is_one_sided, comparisons):
     """An outcome's boundaries for efficacy, futility and harm, as keys of [monitoring]."""
     families = ["spending-obrien-fleming", "spending-pocock", "obrien-fleming", "pocock"]
     rules = {"boundary": draws.choice(f"{column} boundary", [*families, "haybittle-peto"])}
+    times = ["planned", "minimum"] if rules["boundary"].startswith("spending") else []
+    rules["spending_time"] = draws.choice(f"{column} time", ["observed", *times])
     if "test" in table and comparisons > 1:  # A chi-square has no side.
         return rules
     if draws.one_in(2, f"{column} harm"):
@@ -345,8 +366,49 @@ def draw_trial(draws):
     for column, role in zip(("u", "v"), roles, strict=False):
         plan["secondary"].append(draw_secondary(draws, people, column, role, kinds, draw_own_rules))
     inputs = with_visits(Inputs(plan, people.subjects, people.visits))
+    if len(inputs.tested) > 1:
+        narrow_the_last(draws, inputs)
+        draw_graph(draws, inputs, comparisons)
     can_hide_the_control = shape == "two" and not is_one_sided and kind not in SMART
     return fully_masked(inputs) if can_hide_the_control and draws.one_in(2, "full") else inputs
+
+
+def narrow_the_last(draws, inputs):
+    """The last hypothesis may be about a population or, without a mask, about one arm."""
+    table, plan = inputs.outcomes[inputs.tested[-1]], inputs.plan
+    can_name_an_arm = len(inputs.active_arms) > 1 and not plan["report"]["mask_arms"]
+    if draws.number % 3 == 2 or not inputs.active_arms:
+        return
+    table |= {"arm": "high"} if can_name_an_arm else {"population": "sex == 'F'"}
+    if "max_events" in table:
+        table["max_events"] //= 2
+    elif table.get("effect") != "hazard-ratio" and "max_information" not in table:
+        table["max_subjects"] = plan["trial"]["max_subjects"] * (4 if can_name_an_arm else 3) // 6
+
+
+def draw_graph(draws, inputs, comparisons):
+    """The first two hypotheses may both be primary. In a cycle, each passes alpha to the others."""
+    plan = inputs.plan
+    kind = [None, "cycle", "co-primary", None, "holm"][draws.number % 5]
+    if kind is None:
+        return
+    plan["analysis"]["name"] = "Outcome y"
+    names, alpha = inputs.tested, plan["monitoring"]["alpha"]
+    second = inputs.outcomes[names[1]]
+    second["is_primary"] = True
+    if second.get("effect") == "hazard-ratio":
+        second.setdefault("max_events", plan["trial"]["max_subjects"] // 3)
+    if kind == "cycle":
+        onward = {j: {k: 1 / (len(names) - 1) for k in names if k != j} for j in names}
+        plan["graph"] = {"alpha": {names[0]: 0.6 * alpha, names[1]: 0.4 * alpha}}
+        plan["graph"]["transitions"] = onward
+    else:
+        plan["graph"] = {"procedure": kind if comparisons == 1 else "holm"}
+    for rules in map(inputs.rules, names):  # These could not take more alpha.
+        if rules.get("boundary") == "haybittle-peto":
+            rules["boundary"] = "obrien-fleming"
+        if "futility" in rules and not isinstance(rules["futility"], list):
+            rules["binding"] = False
 
 
 def fully_masked(inputs):

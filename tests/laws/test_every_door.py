@@ -25,7 +25,16 @@ from interlook.trial.protocol import compile_protocol
 from tests.laws.courses import ALL_IN, CUTOFFS, copied, course_of, new_archive, repeatable
 from tests.laws.draws import EVEN, TRIALS, Draws
 from tests.laws.pairs import ERRORS, PRECISION, assert_same
-from tests.laws.plans import ENROLMENT, FOLLOW_UP, MEDIAN, SCHEDULE, Inputs, good_side, is_ratio
+from tests.laws.plans import (
+    ENROLMENT,
+    FOLLOW_UP,
+    MEDIAN,
+    SCHEDULE,
+    Inputs,
+    as_written,
+    good_side,
+    is_ratio,
+)
 
 
 def parsed(plan):
@@ -38,6 +47,7 @@ def primary_alone(inputs):
     set_aside = [override["id"] for override in inputs.plan.get("override", ())]
     inputs.subjects = inputs.subjects[~inputs.subjects["id"].isin(set_aside)]
     inputs.plan |= {"secondary": [], "report": {}, "override": []}
+    inputs.plan.pop("graph", None)
     if "formula" not in inputs.plan["analysis"]:
         inputs.plan.pop("visits", None)
     return inputs
@@ -67,7 +77,7 @@ def cause_of(refusal):
 @pytest.mark.parametrize("number", TRIALS)
 def test_analyse_gives_what_the_first_look_does(number):
     look = course_of(number).attempts[0]
-    plan, cutoff, _ = look.inputs.request
+    plan, cutoff = as_written(look.inputs.plan), look.inputs.cutoff
     frames = {"subjects.csv": look.inputs.subjects}
     frames |= {"visits.csv": look.inputs.visits} if "visits" in plan else {}
     with repeatable(number):

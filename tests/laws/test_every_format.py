@@ -15,6 +15,7 @@ from tests.laws import courses
 from tests.laws.courses import course_of
 from tests.laws.draws import DEFAULT, TRIALS, Draws
 from tests.laws.pairs import assert_alike, assert_same
+from tests.laws.plans import as_written
 from tests.snapshot.sas_files import sas7bdat
 from tests.unsigned import UnsignedTrial
 
@@ -152,7 +153,7 @@ def write_as(name, inputs, plan, snapshot):
     ]
     if "override" in keys:
         keys["override"] = [each | {"file": f"subjects-{name}"} for each in keys["override"]]
-    plan.write_text(tomlkit.dumps(keys), encoding="utf-8")
+    plan.write_text(tomlkit.dumps(as_written(keys)), encoding="utf-8")
 
 
 @pytest.mark.parametrize("number", TRIALS[::9] if TRIALS is DEFAULT else TRIALS)

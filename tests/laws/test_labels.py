@@ -35,7 +35,8 @@ def rename_arms(inputs):
 
 
 def switch_mask(inputs):
-    if inputs.active_arms:  # A SMART cannot be masked.
+    names_an_arm = any("arm" in table for table in inputs.outcomes.values())
+    if inputs.active_arms and not names_an_arm:  # Nor can a SMART be masked.
         inputs.plan["report"]["mask_arms"] = not inputs.plan["report"]["mask_arms"]
 
 

@@ -21,9 +21,10 @@ IN_THE_WHOLE = {
     *("--correct", "--drop", "--restore", "--final-for", "--overrun", "--go-on"),
     *(f"decision {each}" for each in ("reject", "futility", "harm", "not-rejected")),
     *(f"timing {each}" for each in ("untested", "interim", "final", "frozen")),
-    "secondary rejected",
     *(f"after {each}" for each in ("continue", "modify", "stop", "a recorded drop")),
     "stop answered on record",
+    *("secondary rejected", "secondary population", "secondary arm", "planned"),
+    *("transitions", "holm", "co-primary", "solved again"),
 }
 
 
@@ -37,19 +38,24 @@ def features_of(attempt):
         yield "after a recorded drop" if said == "modify" and record.dropped else f"after {said}"
         if record.continued_because and "--go-on" not in inputs.flags:
             yield "stop answered on record"
+    if graph := inputs.plan.get("graph"):
+        yield graph.get("procedure", "transitions")
     for name, outcome in attempt.outcomes.items():
         table, test = inputs.outcomes[name], outcome.hypothesis
         if not (test and outcome.analysis):
             yield from ["descriptive secondary"] if outcome.analysis else []
             continue
         is_secondary = name != inputs.primary
+        rules = table.get("monitoring", inputs.plan["monitoring"])
         has = {
             "several arms": len(test.comparisons) > 1,
             "margin": "margin" in table,
             "cluster_size": "cluster_size" in table,
             "harm": test.harm_boundary is not None,
             "futility": test.futility_boundary is not None,
-            "binding": table.get("monitoring", inputs.plan["monitoring"]).get("binding"),
+            "binding": rules.get("binding"),
+            "planned": rules.get("spending_time") == "planned",
+            "solved again": test.solved_again,
             "mask": record.masking,
             "full mask": record.masking == "full",
             "imputed": outcome.analysis.test.imputed,

@@ -11,7 +11,7 @@ import pytest
 from tests.laws.courses import course_of
 from tests.laws.draws import EVEN
 from tests.laws.pairs import assert_same
-from tests.laws.plans import PRIMARY
+from tests.laws.plans import PRIMARY, without_a_graph
 
 TWIN = "Twin"
 FIGURES = {
@@ -24,7 +24,7 @@ REPEATED_INFERENCE = {"level", "repeated_intervals", "effect_boundaries"}
 
 
 def add_twin(inputs):
-    plan = inputs.plan
+    without_a_graph(plan := inputs.plan)
     rules = {key: value for key, value in plan["monitoring"].items() if key != "alpha"}
     twin = plan["analysis"] | {"name": TWIN, "tested": True, "monitoring": rules}
     if "imputation" in plan:
