@@ -84,12 +84,12 @@ def test_any_other_test_needs_its_variance(analysis, message):
 def test_a_gee_that_goes_as_designed_keeps_its_size(case):
     plan = planned(case, 6000)
     trial, _ = described(plan, null=False).trial(1, 0)
-    hypothesis, cohort = compile_protocol(plan).primary, Cutter(plan)(trial, 500)
-    review = size_review(hypothesis, cohort, Cutoff.parse(500))
+    protocol, cohort = compile_protocol(plan), Cutter(plan)(trial, 500)
+    review = size_review(protocol, cohort, Cutoff.parse(500))
     size = design(plan, None, None).max_subjects
     assert list(review.subjects_keeping.values()) == pytest.approx([size, size], rel=0.1)
     shuffled = replace(cohort, arm=np.random.default_rng(0).permutation(cohort.arm))
-    assert size_review(hypothesis, shuffled, Cutoff.parse(500)) == review
+    assert size_review(protocol, shuffled, Cutoff.parse(500)) == review
 
 
 def reviewed(tmp_path, cli, effect, assumptions):

@@ -134,7 +134,11 @@ def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff
             say(f"{indent}{line}")
         for line in margin_in_words(spec, found.arms, words, cutoff.unit):
             say(f"{indent}{line}")
-        say(f"{indent}Alpha is {rule.alpha:g}, {SIDES[rule.alternative]}.")
+        start, most = protocol.graph.weights[name], protocol.largest_shares[name]
+        alpha = f"{rule.alpha * most:g}"
+        if protocol.plan.graph and start < most:
+            alpha = f"{rule.alpha * start:g} at first and at most {alpha}"
+        say(f"{indent}Alpha is {alpha}, {SIDES[rule.alternative]}.")
     for name, spec in protocol.analyses.items():
         if name not in protocol.hypotheses:
             for line in margin_in_words(spec, found.arms, words, cutoff.unit):

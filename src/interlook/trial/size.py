@@ -11,12 +11,16 @@ from interlook.methods.registry import pooled_estimate
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.results import SizeReview
 from interlook.trial.planned_test import PlannedTest
-from interlook.trial.protocol import Hypothesis
+from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.timetable import rounded
 
 
-def size_review(hypothesis: Hypothesis, cohort: Cohort, cutoff: Cutoff) -> SizeReview | None:
-    """The design's effect and power stay; only what the pooled data show is replaced."""
+def size_review(protocol: Protocol, cohort: Cohort, cutoff: Cutoff) -> SizeReview | None:
+    """The first hypothesis's effect, alpha and power stay; what the pooled data show is replaced.
+
+    The alpha is that of the design, so the size says nothing of what has been rejected since.
+    """
+    hypothesis = protocol.primary.at_share(protocol.designed_share(protocol.primary.name))
     assumptions, information = hypothesis.assumptions, hypothesis.information
     if not (assumptions and information):
         return None
