@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 
 from benchmarks.gee_trials import repeated
+from benchmarks.oncology_trial import DATES, LABELS, oncology
 from benchmarks.safety_tables import SafetyTables
 from benchmarks.smart_trials import smart
 from interlook.simulation.dry_run import dry_run
@@ -77,6 +79,19 @@ def write_survival() -> None:
         each.to_csv(EXAMPLES / f"survival/snapshot/{name}.csv", index=False, float_format="%g")
 
 
+def write_oncology() -> None:
+    """The seed is one whose trial needs all three looks, and the alpha that is passed on."""
+    for name, table in oncology(np.random.default_rng(8)).items():
+        dates = {column: as_date(table[column]).dt.date for column in DATES if column in table}
+        pyreadstat.write_xport(
+            table.assign(**dates),
+            str(EXAMPLES / f"oncology/snapshot/{name}.xpt"),
+            table_name=name.upper(),
+            column_labels={column: LABELS[column] for column in table if column in LABELS},
+            file_format_version=5,
+        )
+
+
 def write_mmrm() -> None:
     for file, table in from_its_plan("mmrm").items():
         table.round(1).to_csv(EXAMPLES / "mmrm/snapshot" / file, index=False)
@@ -119,6 +134,7 @@ if __name__ == "__main__":
     write_gee()
     write_smart()
     write_survival()
+    write_oncology()
     write_mmrm()
     write_redcap()
     write_wide()

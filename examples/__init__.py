@@ -1,4 +1,4 @@
-"""The bundled trials: one for `interlook demo`, and one a method for `interlook init`."""
+"""The bundled trials: one for `interlook demo`, and those that `interlook init` writes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,5 +33,8 @@ TEMPLATES = {
     "smart": Example("smart", ("2024-12-31", "2026-06-30")),
     "survival": Example("survival", ("2024-06-30", "2025-02-28", "2026-06-30")),
 }
+ONCOLOGY = Example("oncology", ("2024-08-15", "2025-03-31", "2026-06-30"))
+# One for each method, and then whole trials.
+STARTERS = TEMPLATES | {"oncology": ONCOLOGY}
 REFERENCES = Path(__file__).resolve().parent / "references"
 SLOPE = Example("gee", TEMPLATES["gee"].cutoffs, "slope.toml")

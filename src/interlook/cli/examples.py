@@ -9,7 +9,7 @@ import typer
 from interlook.cli.console import say, warn
 from interlook.cli.looks import show_look
 from interlook.errors import PlanError, suggestion
-from interlook.examples import DEMO, TEMPLATES
+from interlook.examples import DEMO, STARTERS, TEMPLATES
 
 
 def demo(
@@ -38,7 +38,7 @@ def demo(
 
 
 def init(
-    method: Annotated[str, typer.Argument(help=f"One of: {', '.join(TEMPLATES)}.")],
+    method: Annotated[str, typer.Argument(help=f"One of: {', '.join(STARTERS)}.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")],
     snapshot: Annotated[
         Path | None,
@@ -46,13 +46,18 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented plan and a small snapshot that runs, or draft a plan from your files."""
-    if method not in TEMPLATES:
-        hint = suggestion(method, TEMPLATES) or f" Choose from: {', '.join(TEMPLATES)}."
+    if method not in STARTERS:
+        hint = suggestion(method, STARTERS) or f" Choose from: {', '.join(STARTERS)}."
         raise PlanError(f"There is no method {method!r}.{hint}")
+    if snapshot and method not in TEMPLATES:
+        raise PlanError(
+            f"--from drafts one outcome, and {method} is a whole trial. Draft its first with "
+            f"`init survival --from`, and copy the others from what `init {method}` writes."
+        )
     if snapshot:
         _draft(method, folder / "plan.toml", snapshot)
         return
-    example = TEMPLATES[method]
+    example = STARTERS[method]
     sources = [example.plan, *sorted(example.snapshot.iterdir())]
     write_new({folder / path.relative_to(example.folder): path.read_bytes() for path in sources})
     inputs = [str(folder / "plan.toml"), str(folder / "snapshot"), "--cutoff", example.cutoffs[0]]
