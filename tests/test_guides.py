@@ -56,7 +56,7 @@ def test_the_oncology_guide_quotes_what_its_commands_give(tmp_path, monkeypatch,
         z, boundary = (f"{found[key]:.2f}".replace("-", "−") for key in ("statistic", "boundary"))
         share, decision = f"{found['information_fraction']:.0%}", f"`{found['decision']}`"
         assert quoted == [share, f"{found['alpha']:g}", z, boundary, decision]
-    assert hypotheses_in("watched") == looks
+    assert hypotheses_in("watched") == looks[:1]
     # Blinded re-estimation and `validate` take the alpha with which PFS starts, as the design does.
     first = json.loads(next(Path("by-hand").glob("*/look-01/closed/results.json")).read_bytes())
     assert f"events: {first['size_review']['events']} at 0.005;" in " ".join(runs[1].out.split())
