@@ -214,14 +214,20 @@ def test_faults_name_the_outcome_and_the_key(designed, text, fault):
 
 
 def test_the_terminal_the_page_and_python_give_the_same(designed, tmp_path):
-    text = dual("design.effect = 0.7").replace('"OS"', '"OS<b>"').replace("OS =", '"OS<b>" =')
+    text = (
+        dual("design.effect = 0.7", "monitoring.futility = [-0.25, -1]")
+        .replace('"OS"', '"OS<b>"')
+        .replace("OS =", '"OS<b>" =')
+    )
     ratio = f"{exp(-2.9715 * 2 / sqrt(0.58 * 416)):.3f}"
     run, page = (
         designed(text, "--page", tmp_path / "a.html"),
         (tmp_path / "a.html").read_text("utf-8"),
     )
     for shown in (run.out, page):
-        assert all(figure in shown for figure in ("−2.9715", ratio, "PFS passes 1 of its alpha"))
+        assert all(
+            figure in shown for figure in ("−2.9715", "−0.25", ratio, "PFS passes 1 of its alpha")
+        )
     assert "<img" in page
     assert "OS<b>" not in page
     planned = interlook.design(tomllib.loads(text))

@@ -15,6 +15,8 @@ from interlook.schemas.plan.plan_file import Outline, Plan
 from interlook.schemas.stored.design import AlphaTable, DesignFigures, HypothesisDesign
 from interlook.trial.protocol import AnalysisSpec, Protocol, compile_protocol
 
+# These columns have a table to themselves, as a page is too narrow for all.
+_NOT_EFFICACY = ("Futility, Z", "Futility, effect", "Harm, Z", "Harm, effect")
 _PASSING_ON = (
     "A hypothesis that is rejected for benefit passes its alpha on as the graph shows. One that "
     "receives alpha is then held against the boundary that it would have had with that alpha from "
@@ -141,8 +143,15 @@ def _section(
         for alpha, table in zip(alphas, found.tables, strict=True)
         for k in range(len(found.looks))
     ]
-    table = _table(f"Boundaries of {title}", rows, _note(found, alphas), text_columns=1)
-    return Section(title, [Facts(facts), table, *map(Paragraph, found.notes)])
+    others = [{key: row.pop(key) for key in _NOT_EFFICACY} for row in rows]
+    others = [
+        {"Alpha": row["Alpha"], "Look": row["Look"], **cells}
+        for row, cells in zip(rows, others, strict=True)
+    ]
+    tables = [_table(f"Efficacy boundaries of {title}", rows, _note(found, alphas), 1)]
+    if found.tables[0].futility_boundaries or found.tables[0].harm_boundaries:
+        tables.append(_table(f"Other boundaries of {title}", others, "", 1))
+    return Section(title, [Facts(facts), *tables, *map(Paragraph, found.notes)])
 
 
 def _cells(found: HypothesisDesign, table: AlphaTable, scale: Scale, k: int) -> dict[str, str]:
@@ -185,6 +194,8 @@ def _note(found: HypothesisDesign, alphas: Sequence[str]) -> str:
     first = found.tables[0]
     too = ", as is the power" if first.cumulative_power else ""
     sentences = [f"The alpha spent is cumulative{too}."]
+    if first.cumulative_power and first.futility_boundaries:
+        sentences.append("The power takes every futility boundary to stop the test.")
     if size := first.effect_boundaries_for:
         sentences.append(f"Effects are approximate: for {size}, with the control arm as designed.")
     if first.size_needed:

@@ -58,6 +58,7 @@ _SOME_ALPHAS = (
     "The graph is too large for a table of every alpha that it can hold. Those shown include the "
     "largest. A look solves the boundaries for whichever it holds."
 )
+_ANY_ARM = "The power is that of any one arm or regime crossing, and not of all."
 _OUT_OF_STEP = (
     "Look {look} is expected at {then} by the events of {other}. This outcome is then expected to "
     "have {expected:,.0f} events, and not the {planned:,.0f} that its tables take."
@@ -250,6 +251,8 @@ def _tables_of(
     notes = [*hypothesis.notes, *_out_of_step(hypothesis, earlier)]
     if times and times[-1] is None and counts and test.counts_events and test.information:
         notes.append(NEVER.format(test.information.enrolment, ceil(counts[-1])))
+    if test.assumed and len(test.assumed.means) > 1 and not test.df:
+        notes.append(_ANY_ARM)
     if not hypothesis.all_shares:
         notes.append(_SOME_ALPHAS)
     *interim, last = test.fractions
