@@ -13,7 +13,8 @@ def with_one_analysis(plan: Any) -> Any:
     """The first [[analysis]] becomes the [analysis], and the others have a key to themselves.
 
     The plan's [visits] go to each outcome that needs them and has none of its own, and its
-    [imputation] to each such primary outcome. `plan` is as it was written. Raises ValueError.
+    [imputation] to each such primary outcome but a mixed model, which takes none. `plan` is as it
+    was written. Raises ValueError.
     """
     if not isinstance(plan, Mapping):
         return plan
@@ -63,8 +64,12 @@ def _share(keys: dict[str, Any], table: str, first: Any, lists: tuple[str, ...])
     """The table stays the first outcome's only if that needs it too, or no other does."""
     if not (shared := keys.get(table)):
         return
+
+    def needs_it(outcome: Any) -> bool:
+        return needs_visits(outcome) and (table == "visits" or outcome.get("method") != "mmrm")
+
     for key in lists:
         if isinstance(outcomes := keys.get(key), list | tuple):
-            keys[key] = [{table: shared, **x} if needs_visits(x) else x for x in outcomes]
-            if keys[key] != list(outcomes) and not needs_visits(first):
+            keys[key] = [{table: shared, **x} if needs_it(x) else x for x in outcomes]
+            if keys[key] != list(outcomes) and not needs_it(first):
                 keys[table] = None

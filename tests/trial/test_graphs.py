@@ -1,5 +1,6 @@
 """Alpha on a graph, from statistics alone: published figures, the closed test, and refusals."""
 
+import tomllib
 from itertools import combinations
 
 import numpy as np
@@ -10,7 +11,10 @@ from scipy import stats
 
 import interlook
 from interlook.errors import PlanError
+from interlook.examples import TEMPLATES
 from interlook.methods.monitoring.graph import AlphaGraph
+from interlook.schemas.plan.loading import plan_of
+from interlook.trial.protocol import compile_protocol
 from tests.decisions import LAGGED, Course, protocol_of, secondary, statistic
 from tests.several_outcomes import CAUTIOUS
 
@@ -213,3 +217,14 @@ def test_a_plan_that_cannot_hold_its_alpha_is_refused(cause):
 def test_a_boundary_that_cannot_take_more_alpha_may_hold_one_level():
     protocol = protocol_with("alpha = { H1 = 0.01, H2 = 0.015 }", boundary='"haybittle-peto"')
     assert look(Course(protocol), 100, 3.1, 2.9) == ["reject", "continue"]
+
+
+@pytest.mark.parametrize("methods", [("gee", "mmrm"), ("mmrm", "gee")])
+def test_the_plans_imputation_passes_over_a_mixed_model(methods):
+    keys = tomllib.loads(TEMPLATES["mmrm"].plan.read_text("utf-8"))
+    shared = {key: keys["analysis"][key] for key in ("formula", "test_at")}
+    keys["analysis"] = [{"name": method, "method": method, **shared} for method in methods]
+    keys |= {"graph": {"procedure": "holm"}, "imputation": {"count": 7}}
+    specs = compile_protocol(plan_of(keys, "plan.toml")).analyses.values()
+    imputations = {spec.title: spec.imputation and spec.imputation.count for spec in specs}
+    assert imputations == {"gee": 7, "mmrm": None}
