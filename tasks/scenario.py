@@ -1,5 +1,6 @@
 """Find the scenario that the user names: one of the papers', or their own plan's."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,8 +12,15 @@ from interlook.simulation.scenario import Scenario
 from interlook.tasks.plan import load_plan
 
 
-def load_scenario(name: str, *, null: bool, plain: bool) -> Scenario:
-    scenario = _named(name, null) if name in NAMED else _of_plan(Path(name), null)
+def load_scenario(name: str, *, null: bool, plain: bool, nulls: Collection[str] = ()) -> Scenario:
+    """`nulls` are the hypotheses of --true-null."""
+    if nulls and null:
+        raise PlanError("--null makes every null hypothesis true. Leave out it or --true-null.")
+    if nulls and name in NAMED:
+        raise PlanError(
+            f"--true-null needs a plan. The scenario {name} has one hypothesis; give --null."
+        )
+    scenario = _named(name, null) if name in NAMED else _of_plan(Path(name), null, nulls)
     return scenario.plain() if plain else scenario
 
 
@@ -22,13 +30,13 @@ def _named(name: str, null: bool) -> Scenario:
     return replace(scenario, plan=scenario.plan.model_copy(update={"trial": trial}))
 
 
-def _of_plan(path: Path, null: bool) -> Scenario:
+def _of_plan(path: Path, null: bool, nulls: Collection[str]) -> Scenario:
     if not path.suffix and not path.exists():
         hint = suggestion(str(path), NAMED) or f" The scenarios are {', '.join(NAMED)}."
         raise PlanError(f"{path}: neither a plan nor a named scenario.{hint}")
     plan = load_plan(path).plan
     try:
         require_possible_margins(plan)
-        return described(plan, null=null)
+        return described(plan, null=null, nulls=nulls)
     except PlanError as error:
         raise PlanError(f"{path}: {error}") from None

@@ -8,7 +8,7 @@ from interlook.examples import TEMPLATES
 from interlook.methods.registry import METHODS
 from interlook.report.sections.methods.registry import REPORTS
 from interlook.schemas.plan.outcome import OutcomePlan
-from interlook.simulation.described import TRIALS
+from interlook.simulation.described.methods import TRIALS
 from interlook.snapshot.drafting.plan import DRAFTS
 from tests.support import ROOT
 

@@ -21,6 +21,9 @@ from interlook.schemas.plan.base import (
 from interlook.schemas.plan.design import Share
 
 Weight = Annotated[Number, Field(gt=0)]
+# The other keys describe one outcome.
+OF_THE_TRIAL = {"looks", "enrolment", "enrolment_shares", "arms", "variables", "outcomes"}
+OF_THE_TRIAL |= {"outcome_correlation", "no_later_than", "opens", "drops", "drop_futile"}
 
 
 def _is_number(value: Any) -> bool:
@@ -72,6 +75,15 @@ class Variable(PlanTable):
         if self.distribution == "lognormal" and self.mean <= 0:
             raise ValueError("needs a mean above 0 to be lognormal")
         return self
+
+
+class Drop(PlanTable):
+    """An arm that stops enrolling after a look, and is no longer tested."""
+
+    after_look: Count = Field(gt=0)
+    """That look's number."""
+    arm: Label | None = None
+    """By default the arm whose Z is then the worst."""
 
 
 class Simulation(PlanTable):
@@ -130,6 +142,28 @@ class Simulation(PlanTable):
     """For gee and mmrm: the share of visits after the first that are missed at random."""
     variables: dict[Name, Variable] = {}
     """Each further column that the analysis uses."""
+    outcomes: dict[Name, "Simulation"] = {}
+    """For each tested outcome after the first, by name: its own keys, such as effect_delay."""
+    outcome_correlation: Number = Field(0.5, ge=0, le=0.99)
+    """That of any two tested outcomes, on the normal scale. Good results go together."""
+    no_later_than: dict[Name, Name] = {}
+    """Each time to an event that includes another event, as in { PFS = "OS" }."""
+    opens: dict[Label, Time] = {}
+    """The time at which each late arm starts to enrol."""
+    drops: tuple[Drop, ...] = ()
+    """The arms that are dropped, each after a look."""
+    drop_futile: Switch = False
+    """Whether an arm is dropped once it crosses a primary outcome's futility or harm boundary."""
+
+    @model_validator(mode="after")
+    def _outcomes_have_only_their_own_keys(self) -> Self:
+        for name, outcome in self.outcomes.items():
+            if shared := sorted(outcome.model_fields_set & OF_THE_TRIAL):
+                raise ValueError(
+                    f"has {shared[0]} for the outcome {name!r}, but that belongs to the whole "
+                    "trial; give it in [simulation]"
+                )
+        return self
 
     @model_validator(mode="after")
     def _times_rise(self) -> Self:

@@ -50,8 +50,21 @@ class Refusal(Stored):
     count: int
 
 
+class HypothesisPerformance(Stored):
+    """With several arms it is rejected if any is. `true_nulls` names those that have no benefit."""
+
+    rejection_rate: SimulatedFigure
+    rejected_at_look: list[SimulatedFigure]
+    is_true_null: bool
+    true_nulls: list[str]
+
+
 class Characteristics(Stored):
-    """`rejection_rate`, its error and `failed` are those of the primary estimator."""
+    """`rejection_rate`, its error and `failed` are those of the first outcome's tested estimator.
+
+    The `family_wise_error` is the chance of rejecting any true null among the `hypotheses`. Those
+    that are `not_simulated` have the cause.
+    """
 
     format: Literal[1] = 1
     scenario: str
@@ -68,3 +81,10 @@ class Characteristics(Stored):
     look_times: list[float]
     estimators: dict[str, Performance]
     refusals: list[Refusal]
+    family_wise_error: SimulatedFigure
+    family_alpha: float
+    hypotheses: dict[str, HypothesisPerformance]
+    expected_subjects: SimulatedFigure
+    expected_duration: SimulatedFigure
+    assumptions: list[str]
+    not_simulated: dict[str, str]

@@ -27,7 +27,11 @@ def simulate(
             "gee-staggered, smart-single-option or another of the papers' scenarios.",
         ),
     ],
-    null: Annotated[bool, typer.Option("--null", help="Under the null hypothesis.")] = False,
+    null: Annotated[bool, typer.Option("--null", help="Under every null hypothesis.")] = False,
+    true_null: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Under this outcome's null hypothesis. Repeat for more."),
+    ] = None,
     replicates: Annotated[int, typer.Option(min=2, max=1_000_000, metavar="N")] = 1000,
     seed: Annotated[
         int | None, typer.Option(min=0, metavar="S", help="Default: the plan's, or 0.")
@@ -53,7 +57,8 @@ def simulate(
     from interlook.tasks.replicate import on_this_machine
     from interlook.tasks.scenario import load_scenario
 
-    scenario = load_scenario(name, null=null, plain=plain)
+    scenario = load_scenario(name, null=null, plain=plain, nulls=true_null or ())
+    null = null or scenario.plan.primary_name in (true_null or ())
     seed = scenario.plan.trial.seed if seed is None else seed
     if snapshot:
         if json or html or dask:
@@ -88,12 +93,19 @@ def simulate(
 def _show(found: "Characteristics") -> None:
     from interlook.report.sections.operating_characteristics import (
         accuracy,
+        family,
         refusals,
         stopping,
         summary,
     )
 
-    for block in (*summary(found), stopping(found), *accuracy(found), *refusals(found)):
+    for block in (
+        *family(found),
+        *summary(found),
+        stopping(found),
+        *accuracy(found),
+        *refusals(found),
+    ):
         show_block(block)
 
 

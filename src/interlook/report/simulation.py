@@ -11,6 +11,7 @@ from interlook.report.figures.canvas import GREY, SERIES, canvas, svg_of
 from interlook.report.model import Figure, Report, Section
 from interlook.report.sections.operating_characteristics import (
     accuracy,
+    family,
     refusals,
     stopping,
     summary,
@@ -24,6 +25,8 @@ def characteristics_report(found: Characteristics, title: str) -> Report:
         Section("Stopping", [_stopping_plot(found), stopping(found)]),
         Section("Accuracy", [_precision_plot(found), *accuracy(found)]),
     ]
+    if blocks := family(found):
+        sections.insert(0, Section("The whole trial", [*blocks]))
     byline = f"{found.scenario}: {found.replicates:,} simulated trials, seed {found.seed}"
     heading = "Operating characteristics"
     return Report(heading, title, byline, "SIMULATED DATA", closed=False, sections=sections)
@@ -38,7 +41,7 @@ def _stopping_plot(found: Characteristics) -> Figure:
     def plot() -> str:
         with canvas(2.8) as axes:
             _by_look(axes, found, draw)
-            if found.null:
+            if found.null and len(found.hypotheses) == 1:
                 axes.axhline(found.alpha, color=GREY, linestyle=":", label="alpha")
             axes.set_ylabel("Trials that have rejected")
             axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,28 +12,20 @@ from interlook.errors import DataError, PlanError, place_of
 from interlook.methods.analysis import Analysis
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.numerics.pivots import Z_95
+from interlook.simulation.course import SimulatedLook, TrialCourse
 from interlook.simulation.replicates import ENDINGS, Replicates
-from interlook.simulation.scenario import Scenario
+from interlook.simulation.scenario import BulkFits, Scenario, true_nulls
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import Cutter
-from interlook.trial.analysis import OutcomeData, impute, prepare
+from interlook.trial.analysis import OutcomeData, analyse, impute, prepare
 from interlook.trial.controls import closed_arms
-from interlook.trial.protocol import Protocol, compile_protocol
+from interlook.trial.protocol import PRIMARY, Hypothesis
 from interlook.trial.schedule import Finality
-from interlook.trial.state import TrialState
-from interlook.trial.statistic import LookStatistic, statistic_of
-from interlook.trial.step import StepRequest, step
+from interlook.trial.statistic import JOINTLY, LookStatistic, statistic_of
+from interlook.trial.step import StepRequest
 
 # So many participants at a time spread numpy's overhead, and need little memory.
 _IN_BULK = 60_000
-
-
-class _SimulatedLook(NamedTuple):
-    """A look that was not refused: its position among the planned ones, and what the step takes."""
-
-    position: int
-    statistic: LookStatistic
-    request: StepRequest
 
 
 def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
@@ -45,15 +37,26 @@ def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
 
 
 class _Simulator:
-    """What all of a scenario's trials share. Only the primary outcome is drawn."""
+    """What all of a scenario's trials share."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.cut = scenario, Cutter(scenario.plan)
-        self.protocol = compile_protocol(scenario.plan)
-        has_cutoffs = scenario.plan.simulation and scenario.plan.simulation.looks
-        self.variants = [
-            self.protocol.only_primary(rules, own_looks=not has_cutoffs)
-            for rules in scenario.monitoring
+        self.scenario, self.protocol = scenario, scenario.protocols[0]
+        hypotheses, family = self.protocol.hypotheses, scenario.drawn
+        self.cutters = {name: Cutter(x.spec.outcome) for name, x in hypotheses.items()}
+        self.nulls = {name: true_nulls(x, family.effects[name]) for name, x in hypotheses.items()}
+        # A true null may be rejected after a false one.
+        is_partly_null = bool(self.nulls[PRIMARY]) and JOINTLY not in self.nulls[PRIMARY]
+        self.to_the_end = family.is_whole or is_partly_null
+        estimators = scenario.estimators
+        self.tested = estimators.index(scenario.primary) if scenario.primary in estimators else 0
+
+    def courses(self, estimator: int) -> list[TrialCourse]:
+        """One for each rule. Only the tested estimator's under the first is asked for errors."""
+        return [
+            TrialCourse(
+                protocol, to_the_end=self.to_the_end and (estimator, rule) == (self.tested, 0)
+            )
+            for rule, protocol in enumerate(self.scenario.protocols)
         ]
 
     def trials(self, seed: int, numbers: range) -> Replicates:
@@ -61,111 +64,157 @@ class _Simulator:
         if scenario.in_bulk is None:
             return Replicates.joined([_Trial(self, seed, number).run() for number in numbers])
         streams = Streams([stream(seed, number) for number in numbers])
-        kept, sizes, done = scenario.in_bulk(scenario, streams)
-        (arm,), looks = scenario.truth, sizes.shape[1]
-        requests = [_request(seed, final=position == looks - 1) for position in range(looks)]
-        z, variances = kept.statistic.tolist(), np.square(kept.se[..., 0]).tolist()
-        kept.fraction[:] = self.protocol.information.fraction(sizes[:, None], kept.se[..., 0] ** 2)
-        for trial, (number, events) in enumerate(zip(numbers, sizes.tolist(), strict=True)):
-            if not done[trial]:
+        kept, fits, tests, plain = scenario.in_bulk(scenario, streams)
+        first = fits[PRIMARY]
+        kept.fraction[:] = self.protocol.information.fraction(first.events[:, None], first.se**2)
+        for trial, number in enumerate(numbers):
+            if not plain[trial]:
                 kept.replace_one(trial, _Trial(self, seed, number).run())
                 continue
-            for estimator, fits in enumerate(zip(z[trial], variances[trial], strict=True)):
-                taken = [
-                    _SimulatedLook(
-                        k, LookStatistic.of_z(arm, value, events[k], variance), requests[k]
-                    )
-                    for k, (value, variance) in enumerate(zip(*fits, strict=True))
-                ]
-                self.keep_endings(kept, (trial, estimator), taken)
+            for estimator in range(len(scenario.estimators)):
+                courses = self.courses(estimator)
+                for position in range(tests[trial]):
+                    statistics = {
+                        name: _statistic(hypothesis, fits[name], (trial, estimator, position))
+                        for name, hypothesis in self.protocol.hypotheses.items()
+                    }
+                    request = _request(seed, final=position == tests[trial] - 1)
+                    for course in courses:
+                        course.take(SimulatedLook(position, statistics, request))
+                    if all(course.end is not None for course in courses):
+                        break
+                self.keep(kept, trial, estimator, courses)
         return kept
 
-    def keep_endings(
-        self, kept: Replicates, cell: tuple[int, int], looks: Sequence[_SimulatedLook]
+    def keep(
+        self, kept: Replicates, trial: int, estimator: int, courses: Sequence[TrialCourse]
     ) -> None:
-        """`cell` is the trial's position and the estimator's."""
-        for variant, protocol in enumerate(self.variants):
-            if end := _ending(protocol, looks):
-                kept.stop[*cell, variant], kept.ending[*cell, variant] = end
+        for rule, course in enumerate(courses):
+            if course.ending:
+                kept.stop[trial, estimator, rule] = course.ending.position
+                kept.ending[trial, estimator, rule] = ENDINGS.index(course.ending.decision)
+        if estimator == self.tested:
+            course = courses[0]
+            kept.rejected_at[trial] = [course.rejected_at.get(name, -1) for name in self.nulls]
+            kept.errs[trial] = course.rejects_any(self.nulls)
+            if course.end is not None:
+                kept.end[trial] = course.end
 
 
-def _ending(protocol: Protocol, looks: Sequence[_SimulatedLook]) -> tuple[int, int] | None:
-    """The positions of the look that stops the trial, and of its decision among the ENDINGS."""
-    state, name = TrialState(), protocol.primary.name
-    for position, statistic, request in looks:
-        state = step(protocol, state, {name: statistic}, request)
-        if (decision := state.tests[-1].hypotheses[name].decision) != "continue":
-            return position, ENDINGS.index(decision)
-    return None
+def _statistic(hypothesis: Hypothesis, fits: BulkFits, cell: tuple[int, int, int]) -> LookStatistic:
+    trial, _, look = cell
+    z, se, events = fits.z.item(cell), fits.se.item(cell), fits.events.item(trial, look)
+    statistic = LookStatistic.of_z(fits.arm, z, events, se * se)
+    if not hypothesis.is_a_gate:
+        return statistic
+    settings = hypothesis.spec.settings
+    sign = float(np.sign(fits.estimate.item(cell) - settings.null_value))
+    return statistic._replace(signs={fits.arm: sign}, good_side=settings.good_side)
 
 
-def _request(seed: int, *, final: bool, closed: frozenset[str] = frozenset()) -> StepRequest:
-    return StepRequest(
-        Finality(final), closed_arms=closed, seed=seed, draws=SIMULATION_DRAWS, lazy=True
-    )
+def _request(seed: int, *, final: bool) -> StepRequest:
+    return StepRequest(Finality(final), seed=seed, draws=SIMULATION_DRAWS, lazy=True)
 
 
 class _Trial:
     def __init__(self, simulator: _Simulator, seed: int, number: int) -> None:
         self.simulator, self.scenario = simulator, simulator.scenario
-        self.drawn, own_seed = self.scenario.trial(seed, number)
-        self.hypothesis, self.planned = simulator.protocol.primary, simulator.protocol.information
-        self.spec = replace(self.hypothesis.spec, seed=own_seed)
+        self.source, (self.drawn, self.seed) = (seed, number), self.scenario.trial(seed, number)
+        self.hypotheses, self.planned = (
+            simulator.protocol.hypotheses,
+            simulator.protocol.information,
+        )
         self.kept = self.scenario.blank(1, len(self.drawn.cutoffs))
-        self.looks: dict[str, list[_SimulatedLook]] = {e: [] for e in self.scenario.estimators}
-        self.carried: Mapping[str, Any] = {}
+        estimators = enumerate(self.scenario.estimators)
+        self.courses = {name: simulator.courses(column) for column, name in estimators}
+        self.carried: dict[str, Mapping[str, Any]] = {}
+        self.dropped_at: dict[str, float] = {}
 
     def run(self) -> Replicates:
         """Looks go on after a stop, so that the estimates at each are free of selection."""
-        for position, cutoff in enumerate(self.drawn.cutoffs):
-            with self._counting_refusals(tuple(self.looks), position):
+        cutoff = -np.inf
+        for position in range(len(self.drawn.cutoffs)):
+            cutoff = max(cutoff, self.drawn.cutoffs[position])
+            with self._counting_refusals(tuple(self.courses), position):
                 self._look(position, cutoff)
-                if self.scenario.until_stopped and self._has_stopped():
-                    break
-        for column, (estimator, looks) in enumerate(self.looks.items()):
-            with self._counting_refusals((estimator,), len(self.drawn.cutoffs) - 1):
-                self.simulator.keep_endings(self.kept, (0, column), looks)
+            if self.scenario.until_stopped and self._has_stopped():
+                break
+            self._stop_enrolling_dropped_arms(cutoff)
+        for column, courses in enumerate(self.courses.values()):
+            self.simulator.keep(self.kept, 0, column, courses)
         return self.kept
 
     def _has_stopped(self) -> bool:
         """Whether it has under every estimator and every rule."""
-        variants = self.simulator.variants
-        return all(_ending(rule, looks) for looks in self.looks.values() for rule in variants)
+        return all(x.end is not None for courses in self.courses.values() for x in courses)
+
+    def _stop_enrolling_dropped_arms(self, cutoff: float) -> None:
+        """The same random numbers give the same trial up to the cutoff."""
+        if (without := self.scenario.drawn.without) and not self._has_stopped():
+            dropped = self.courses[self.scenario.primary][0].state.dropped
+            if dropped.keys() != self.dropped_at.keys():
+                self.dropped_at = dict.fromkeys(dropped, cutoff) | self.dropped_at
+                self.drawn = without(stream(*self.source), self.dropped_at)
 
     def _look(self, position: int, cutoff: float) -> None:
-        cohort = self.simulator.cut(self.drawn, cutoff)
         self.kept.time[0, position] = cutoff - self.scenario.start
-        self.kept.enrolled[0, position] = len(cohort)
-        if not len(cohort):
+        self.kept.enrolled[0, position] = enrolled = self.drawn.enrolled_by(cutoff)
+        if not enrolled:
             raise DataError("Nobody had entered by the cutoff.")
-        data = impute(prepare(self.spec, cohort, self.carried))
-        is_last = position == len(self.drawn.cutoffs) - 1
-        final = is_last or data.all_in(self.planned)
-        request = _request(self.spec.seed, final=final, closed=closed_arms(data))
-        for column, estimator in enumerate(self.looks):
+        data, is_last = self._prepared(PRIMARY, cutoff), position + 1 >= self.drawn.looks
+        further = {} if self._has_stopped() else dict(self._further(position, cutoff))
+        complete = frozenset(
+            name
+            for name, own in ({PRIMARY: data} | {k: x[0] for k, x in further.items()}).items()
+            if (planned := self.hypotheses[name].information)
+            and own.all_in(planned, but_for_overdue=is_last)
+        )
+        request = _request(self.seed, final=is_last or len(complete) == len(self.hypotheses))
+        request = request._replace(complete=complete, closed_arms=closed_arms(data))
+        for column, (estimator, courses) in enumerate(self.courses.items()):
             with self._counting_refusals((estimator,), position):
                 analysis = self.scenario.analyse(data, estimator)
-                statistic = self._keep((0, column, position), data, analysis)
-                self.looks[estimator].append(_SimulatedLook(position, statistic, request))
+                statistics = {PRIMARY: self._keep((0, column, position), data, analysis)}
+                statistics |= {name: statistic for name, (_, statistic) in further.items()}
+                for course in courses:
+                    course.take(SimulatedLook(position, statistics, request))
+
+    def _prepared(self, name: str, cutoff: float) -> OutcomeData:
+        cohort = self.simulator.cutters[name](self.drawn.others.get(name, self.drawn), cutoff)
+        spec = replace(self.hypotheses[name].spec, seed=self.seed)
+        return impute(prepare(spec, cohort, self.carried.get(name)))
+
+    def _further(
+        self, position: int, cutoff: float
+    ) -> Iterator[tuple[str, tuple[OutcomeData, LookStatistic]]]:
+        """As in a real look, a further outcome that cannot be analysed is left out."""
+        for name, hypothesis in list(self.hypotheses.items())[1:]:
+            try:
+                data = self._prepared(name, cutoff)
+                analysis = analyse(data, hypothesis.spec.estimators[0])
+                self.carried[name] = analysis.carried_state
+                yield name, (data, statistic_of(hypothesis, data, analysis))
+            except DataError as refusal:
+                if position + 1 >= hypothesis.first_look:
+                    cause = f"{hypothesis.spec.title} was left out. {refusal}"
+                    self.kept.refusals[self.scenario.primary, position + 1, cause] += 1
 
     def _keep(
         self, cell: tuple[int, int, int], data: OutcomeData, analysis: Analysis
     ) -> LookStatistic:
-        truth, tested, null = (
-            self.scenario.truth,
-            analysis.statistic.tested,
-            analysis.statistic.null_value,
-        )
-        if set(tested.names) != truth.keys():
+        truth, tested = self.scenario.truth, analysis.statistic.tested
+        null, settings = analysis.statistic.null_value, self.scenario.plan.simulation
+        may_be_absent = settings.opens.keys() if settings else set()
+        if not truth.keys() - may_be_absent <= set(tested.names) <= truth.keys():
             raise DataError(f"The test would cover {', '.join(tested.names)}, not what is planned.")
-        statistic = statistic_of(self.hypothesis, data, analysis)
+        statistic = statistic_of(self.hypotheses[PRIMARY], data, analysis)
         fraction, se = (
             self.planned.fraction(statistic.effective_size, statistic.variance),
             tested.se,
         )
         if not np.isfinite([statistic.value, fraction, *se]).all():
             raise DataError("The result is not a finite number.")
-        self.carried = analysis.carried_state
+        self.carried[PRIMARY] = analysis.carried_state
         self.kept.statistic[cell], self.kept.fraction[cell] = statistic.value, fraction
         for name, value, error, pivot in zip(
             tested.names, tested.values, se, tested.pivots, strict=True

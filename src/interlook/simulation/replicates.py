@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 
 # A trial has failed when its final look is refused and no earlier one has stopped it.
 ENDINGS = ("failed", "reject", "futility", "not-rejected", "harm")
@@ -20,7 +20,10 @@ class Replicates:
 
     `time` and `enrolled` are (n, K); `statistic` and `fraction` (n, E, K); `estimate`, `se` and
     whether the 95% interval `covers` (n, E, K, q). `stop` and `ending` (n, E, R) are positions
-    among looks and ENDINGS. `refusals` counts each (estimator, look, cause).
+    among looks and ENDINGS. All of that is of the first hypothesis. Under the tested estimator and
+    the first rule, each of H hypotheses is `rejected_at` (n, H) a look, or else −1; a trial `errs`
+    (n,) if it rejects a true null; and its `end` (n,) is a look. `refusals` counts each
+    (estimator, look, cause).
     """
 
     time: Floats
@@ -32,6 +35,9 @@ class Replicates:
     covers: Floats
     stop: Integers
     ending: Integers
+    rejected_at: Integers
+    errs: Flags
+    end: Integers
     refusals: Counter[tuple[str, int, str]]
 
     def __len__(self) -> int:
@@ -39,12 +45,13 @@ class Replicates:
 
     @classmethod
     def blank(
-        cls, n: int, estimators: int, looks: int, quantities: int, rules: int
+        cls, n: int, estimators: int, looks: int, quantities: int, rules: int, hypotheses: int
     ) -> "Replicates":
         """Trials of which nothing is known yet."""
         shapes = [(looks,)] * 2 + [(estimators, looks)] * 2 + [(estimators, looks, quantities)] * 3
         blank: list[Any] = [np.full((n, *shape), np.nan) for shape in shapes]
         blank += [np.full((n, estimators, rules), value) for value in (looks - 1, 0)]
+        blank += [np.full((n, hypotheses), -1), np.zeros(n, dtype=bool), np.full(n, looks - 1)]
         return cls(**dict(zip(_ARRAYS, blank, strict=True)), refusals=Counter())
 
     @classmethod

@@ -1,18 +1,42 @@
 """A plan, and a way to draw trials for it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import isclose
+from typing import NamedTuple
 
 import numpy as np
 
 from interlook.methods.analysis import Analysis
-from interlook.methods.numerics.arrays import Flags, Integers
+from interlook.methods.monitoring.graph import AlphaGraph
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Plan
+from interlook.schemas.plan.schedule import PRIMARY
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import SimulatedTrial
 from interlook.trial.analysis import OutcomeData, analyse
+from interlook.trial.protocol import Hypothesis, Protocol, compile_protocol
+from interlook.trial.statistic import JOINTLY
+
+
+@dataclass(frozen=True)
+class DrawnFamily:
+    """The hypotheses that are drawn, with the `effects` in the data by each tested quantity.
+
+    Those are on the scale of the estimates, and None stands for some effect of unknown size.
+    `assumptions` are sentences for the user, and those `not_drawn` have the cause, by their titles.
+    A trial that `is_whole` goes on for as long as it can reject anything. It can be drawn again
+    `without` the arms that were dropped, from their cutoffs on.
+    """
+
+    effects: Mapping[str, Mapping[str, float | None]]
+    assumptions: tuple[str, ...] = ()
+    not_drawn: Mapping[str, str] = field(default_factory=dict)
+    is_whole: bool = False
+    without: Callable[[np.random.Generator, Mapping[str, float]], SimulatedTrial] | None = None
 
 
 @dataclass(frozen=True)
@@ -20,8 +44,8 @@ class Scenario:
     """`truth` is each tested quantity's value, where known; the repr of `draw` must identify it.
 
     Enrolment begins at `start`. Each of `rules` monitors the same estimates, and `only` may narrow
-    the estimators. `in_bulk` draws many trials and takes their looks at once, and gives
-    each look's events and the trials for which that holds. `analyse` gives a look's analysis by
+    the estimators. `in_bulk` draws many trials and fits their looks at once. Without a `family`,
+    the first hypothesis is drawn alone. `analyse` gives a look's analysis by
     each name in `only`, all from the same imputations. With `until_stopped`, a trial takes no look
     after its last stop, which leaves the estimates at later looks selected.
     """
@@ -36,6 +60,17 @@ class Scenario:
     in_bulk: "InBulk | None" = None
     analyse: Callable[[OutcomeData, str], Analysis] = analyse
     until_stopped: bool = False
+    family: DrawnFamily | None = None
+
+    @property
+    def drawn(self) -> DrawnFamily:
+        return self.family or DrawnFamily({PRIMARY: self.truth})
+
+    @cached_property
+    def protocols(self) -> list[Protocol]:
+        """Of the hypotheses that are drawn, under each of the rules."""
+        whole = compile_protocol(self.plan)
+        return [protocol_of(whole, self.drawn.effects, rules) for rules in self.monitoring]
 
     @property
     def monitoring(self) -> tuple[Monitoring, ...]:
@@ -61,13 +96,18 @@ class Scenario:
 
     def blank(self, trials: int, looks: int) -> Replicates:
         shape = len(self.estimators), looks, len(self.truth), len(self.monitoring)
-        return Replicates.blank(trials, *shape)
+        return Replicates.blank(trials, *shape, len(self.drawn.effects))
 
     def plain(self) -> "Scenario":
         """As in the papers: no small-sample correction, and their theorems across looks."""
-        theorem = {"covariance": "proportional"}
+        theorem, plain = {"covariance": "proportional"}, {"small_sample": False}
         changes = {
-            "analysis": self.plan.analysis.model_copy(update={"small_sample": False}),
+            "analysis": self.plan.analysis.model_copy(update=plain),
+            **{
+                key: tuple(outcome.model_copy(update=plain) for outcome in getattr(self.plan, key))
+                for key in ("further_analyses", "secondary")
+                if len(self.drawn.effects) > 1
+            },
             "monitoring": self.plan.monitoring.model_copy(update=theorem),
         }
         rules = tuple(rule.model_copy(update=theorem) for rule in self.rules)
@@ -79,4 +119,56 @@ class Scenario:
         return replace(self, rules=tuple(Monitoring.model_validate({**own, **c}) for c in changes))
 
 
-InBulk = Callable[[Scenario, Streams], tuple[Replicates, Integers, Flags]]
+def protocol_of(whole: Protocol, drawn: Collection[str], rules: Monitoring) -> Protocol:
+    """The hypotheses that are `drawn`: all of a graph, or the start of a fixed sequence.
+
+    The first is monitored by the `rules`.
+    """
+    plan = whole.plan
+    if len(drawn) == 1 and not plan.graph:
+        return whole.only_primary(rules, own_looks=not (plan.simulation and plan.simulation.looks))
+    hypotheses = {name: whole.hypotheses[name] for name in drawn}
+    hypotheses[PRIMARY] = replace(whole.primary, monitoring=rules)
+    graph = whole.graph if plan.graph else AlphaGraph.chain(list(drawn))
+    return replace(whole, hypotheses=hypotheses, graph=graph)
+
+
+def true_nulls(hypothesis: Hypothesis, effects: Mapping[str, float | None]) -> frozenset[str]:
+    """The quantities whose effect is the null value, or on the side that is not tested.
+
+    Where all are, so is their joint test.
+    """
+    null, side = hypothesis.spec.settings.null_value, hypothesis.monitoring.tested_side
+    found = frozenset(
+        name
+        for name, effect in effects.items()
+        if effect is not None
+        and (isclose(effect, null, abs_tol=1e-6) or side * (effect - null) < 0)
+    )
+    return found | {JOINTLY} if len(found) == len(effects) else found
+
+
+class BulkFits(NamedTuple):
+    """One hypothesis's fits of one `arm` in B trials: `events` (B, K), and the rest (B, E, K)."""
+
+    arm: str
+    events: Integers
+    z: Floats
+    estimate: Floats
+    se: Floats
+
+
+class Bulk(NamedTuple):
+    """B trials' `fits` by hypothesis, of which what is `kept` has the first's.
+
+    Each trial needs its first `tests` (B,) looks. Only those that are `plain` (B,) have no odd
+    look; the others must be taken one by one.
+    """
+
+    kept: Replicates
+    fits: Mapping[str, BulkFits]
+    tests: Integers
+    plain: Flags
+
+
+InBulk = Callable[[Scenario, Streams], Bulk]

@@ -9,13 +9,15 @@ from interlook.schemas.stored.characteristics import (
     Accuracy,
     AtLook,
     Characteristics,
+    HypothesisPerformance,
     Performance,
     Refusal,
     SimulatedFigure,
 )
 from interlook.simulation.figures import deviation, mean
 from interlook.simulation.replicates import Replicates
-from interlook.simulation.scenario import Scenario
+from interlook.simulation.scenario import Scenario, true_nulls
+from interlook.trial.statistic import JOINTLY
 
 
 def characteristics(
@@ -27,6 +29,7 @@ def characteristics(
     }
     primary = estimators[scenario.primary]
     refusals = sorted(trials.refusals.items(), key=lambda pair: (-pair[1], pair[0]))
+    at_the_end = np.arange(len(trials)), trials.end
     return Characteristics(
         scenario=scenario.plan.trial.id,
         null=null,
@@ -42,7 +45,29 @@ def characteristics(
         look_times=trials.time.mean(axis=0).tolist(),
         estimators=estimators,
         refusals=[Refusal(estimator=e, look=k, cause=c, count=n) for (e, k, c), n in refusals],
+        family_wise_error=mean(trials.errs),
+        family_alpha=scenario.plan.monitoring.alpha,
+        hypotheses=_hypotheses(scenario, trials),
+        expected_subjects=mean(trials.enrolled[at_the_end]),
+        expected_duration=mean(trials.time[at_the_end]),
+        assumptions=list(scenario.drawn.assumptions),
+        not_simulated=dict(scenario.drawn.not_drawn),
     )
+
+
+def _hypotheses(scenario: Scenario, trials: Replicates) -> dict[str, HypothesisPerformance]:
+    protocol, found = scenario.protocols[0], {}
+    for (name, effects), looks in zip(
+        scenario.drawn.effects.items(), trials.rejected_at.T, strict=True
+    ):
+        nulls = true_nulls(protocol.hypotheses[name], effects)
+        found[protocol.titles[name]] = HypothesisPerformance(
+            rejection_rate=mean(looks >= 0),
+            rejected_at_look=[mean(looks == look) for look in range(trials.time.shape[1])],
+            is_true_null=JOINTLY in nulls,
+            true_nulls=[quantity for quantity in effects if quantity in nulls],
+        )
+    return found
 
 
 def _performance(trials: Replicates, e: int, scenario: Scenario) -> Performance:

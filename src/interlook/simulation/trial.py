@@ -1,7 +1,7 @@
 """One simulated trial with all its data, and what a look sees of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -40,7 +40,9 @@ class VisitRows:
 class SimulatedTrial:
     """Participants are in order of `entry`. `columns` are as a look would parse them.
 
-    `last_contact` stands for the plan's column of that name, whether or not it has one.
+    `last_contact` stands for the plan's column of that name, whether or not it has one. These
+    are the first outcome's data, and `others` has those of each further hypothesis. Only the first
+    `tests` of the cutoffs are needed, if that is given.
     """
 
     entry: Floats
@@ -50,6 +52,15 @@ class SimulatedTrial:
     arm: Integers | None = None
     visits: VisitRows | None = None
     last_contact: Floats | None = None
+    others: Mapping[str, "SimulatedTrial"] = field(default_factory=dict)
+    tests: int | None = None
+
+    @property
+    def looks(self) -> int:
+        return self.tests or len(self.cutoffs)
+
+    def enrolled_by(self, cutoff: float) -> int:
+        return int(np.count_nonzero(has_occurred(self.entry, cutoff)))
 
 
 def labelled(levels: Sequence[str], codes: Any) -> Any:
@@ -69,7 +80,7 @@ class Cutter:
         self.dated_by = dating_columns(first.values())
 
     def __call__(self, trial: SimulatedTrial, cutoff: float) -> Cohort:
-        spec, n = self.plan.subjects, int(np.count_nonzero(has_occurred(trial.entry, cutoff)))
+        spec, n = self.plan.subjects, trial.enrolled_by(cutoff)
         participants = Participants(
             cutoff=cutoff,
             ids=_ids(len(trial.entry))[:n],

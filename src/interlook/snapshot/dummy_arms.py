@@ -54,7 +54,8 @@ def _dummy_arms(
     found = set(values[arm].dropna()) if arm in values else set()
     non_arms = {x for x in found if is_no_arm(x)} - {spec.control, *(spec.arms or ())}
     named = spec.arms or sorted(found - non_arms) or list(filter(None, spec.recode.get(arm, ())))
-    others = [name for name in named if name != spec.control] or [_UNNAMED]
+    tested = sorted({x.arm for x in (plan.analysis, *plan.others) if x.arm})
+    others = [name for name in named if name != spec.control] or tested or [_UNNAMED]
     weights = np.array([1.0, *[plan.design.allocation if plan.design else 1.0] * len(others)])
     places = (_order(plan.trial.seed, values.index).argsort() + 0.5) / max(len(values), 1)
     drawn = np.array([spec.control, *others])[

@@ -28,7 +28,7 @@ from interlook.trial.information import PlannedInformation
 from interlook.trial.multiplicity import graph_of, require_a_sound_node
 
 # What a derived condition holds where it is met.
-_MET = "1"
+MET = "1"
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class AnalysisSpec:
     @property
     def population(self) -> Subgroup | None:
         """None if it is of everyone randomised."""
-        return Subgroup(self.settings.population, _MET) if self.settings.population else None
+        return Subgroup(self.settings.population, MET) if self.settings.population else None
 
     def analysed_of(self, everyone: Cohort) -> Cohort:
         """Those who are in its population and subgroup, and in its arm or the control."""

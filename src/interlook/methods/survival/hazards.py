@@ -10,6 +10,8 @@ from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.pivots import NO_LIMIT
 
+_NOBODY, _NEVER = 1e-30, 1e-12
+
 
 @dataclass(frozen=True)
 class Hazard:
@@ -21,6 +23,17 @@ class Hazard:
     @classmethod
     def with_median(cls, median: float) -> "Hazard":
         return cls(np.zeros(1), np.array([np.log(2) / median]))
+
+    @classmethod
+    def through(cls, times: Floats, free: Floats) -> "Hazard":
+        """The hazard that leaves these shares `free` of the event at `times`, which start at 0."""
+        rates = -np.diff(np.log(np.maximum(free, _NOBODY))) / np.diff(times)
+        return cls(times[:-1], np.where(free[:-1] > _NOBODY, np.maximum(rates, _NEVER), 1 / _NEVER))
+
+    def free_at(self, times: Floats) -> Floats:
+        """The share who have not had the event by each time."""
+        piece = self.starts.searchsorted(times, "right") - 1
+        return np.exp(-self._passed[piece] - self.rates[piece] * (times - self.starts[piece]))
 
     def times(self, log_ratio: float, delay: float = 0.0) -> "Hazard":
         """Multiplied by the ratio from `delay` on."""

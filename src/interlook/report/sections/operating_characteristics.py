@@ -9,6 +9,53 @@ _Cell = str | SimulatedFigure | None
 _MOST_CAUSES = 8
 
 
+def family(found: Characteristics) -> list[Paragraph | Table | Bullets]:
+    """Nothing for a lone hypothesis of which the summary says all."""
+    blocks: list[Paragraph | Table | Bullets] = []
+    is_partly_null = any(x.true_nulls and not x.is_true_null for x in found.hypotheses.values())
+    if found.assumptions or is_partly_null:
+        blocks += [Paragraph(_family_wise(found)), _hypotheses(found)]
+    if found.assumptions:
+        blocks.append(Bullets(found.assumptions, "What was assumed"))
+    if found.not_simulated:
+        causes = [f"{name}: {cause}" for name, cause in found.not_simulated.items()]
+        blocks.append(Bullets(causes, "Tested, but not simulated, and so in no figure here"))
+    if len(found.hypotheses) > 1:
+        blocks.append(Paragraph(f"The other tables are about {next(iter(found.hypotheses))}."))
+    return blocks
+
+
+def _family_wise(found: Characteristics) -> str:
+    error, size, duration = (
+        _shown(figure, figure.error)
+        for figure in (found.family_wise_error, found.expected_subjects, found.expected_duration)
+    )
+    text = "No null hypothesis is true, so there is no type I error; --true-null makes one true."
+    if any(hypothesis.true_nulls for hypothesis in found.hypotheses.values()):
+        text = (
+            f"The family-wise error, the chance of rejecting any true null hypothesis, is {error}, "
+            f"for an alpha of {found.family_alpha:g}."
+        )
+    return f"{text} The trial's expected size is {size}, and its expected duration {duration}."
+
+
+def _hypotheses(found: Characteristics) -> Table:
+    rows: list[list[_Cell]] = []
+    for name, hypothesis in found.hypotheses.items():
+        in_part = (
+            f"True for {', '.join(hypothesis.true_nulls)}" if hypothesis.true_nulls else "False"
+        )
+        truth = "True" if hypothesis.is_true_null else in_part
+        rows.append([name, truth, hypothesis.rejection_rate, *hypothesis.rejected_at_look])
+    looks = (f"At look {number}" for number in range(1, len(found.look_times) + 1))
+    note = (
+        "Where the null is false, the share rejected is the power. A hypothesis with several arms "
+        "counts as rejected once any is. Monte Carlo standard errors are in brackets."
+    )
+    header = ["Hypothesis", "Null", "Rejected", *looks]
+    return Table("Each hypothesis", header, _written(rows), note, 2)
+
+
 def summary(found: Characteristics) -> list[Paragraph | Table]:
     truth = ", ".join(
         f"{name} {'not known' if value is None else format(value, 'z.4g')}"

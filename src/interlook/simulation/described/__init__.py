@@ -1,31 +1,94 @@
 """Trials as a plan's [simulation] describes them."""
 
-from interlook.errors import PlanError
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from interlook.errors import PlanError, quoted
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.simulation import Simulation
-from interlook.simulation.described import lagged, repeated, smart, survival
-from interlook.simulation.described.population import Population
-from interlook.simulation.scenario import Scenario
-
-TRIALS: dict[str, type[Population]] = {
-    "lagged": lagged.LaggedTrials,
-    "gee": repeated.RepeatedTrials,
-    "mmrm": repeated.RepeatedTrials,
-    "smart": smart.SmartTrials,
-    "survival": survival.SurvivalTrials,
-}
+from interlook.simulation.described.whole.family import assumptions_of, effects_of
+from interlook.simulation.described.whole.parts import Parts, not_drawn, own_settings
+from interlook.simulation.described.whole.trials import WholeTrials
+from interlook.simulation.scenario import DrawnFamily, Scenario, protocol_of, true_nulls
+from interlook.trial.protocol import PRIMARY, Protocol, compile_protocol
+from interlook.trial.statistic import JOINTLY
 
 
-def described(plan: Plan, *, null: bool) -> Scenario:
+def described(plan: Plan, *, null: bool, nulls: Collection[str] = ()) -> Scenario:
+    """Under the global `null`, or with the true `nulls` that the plan calls so."""
     if plan.simulation is None and plan.max_events:  # The looks follow from the events.
         plan = plan.model_copy(update={"simulation": Simulation()})
-    if plan.simulation is None:
+    if (settings := plan.simulation) is None:
         raise PlanError(
             "simulation is missing. Add a [simulation] table with at least the looks' cutoffs, as "
             "in looks = [150, 240, 330]; docs/simulation.md has its keys."
         )
-    draw = TRIALS[plan.analysis.method](plan, null=null)
-    # The bulk keeps no Z from no effect, and no influence rows.
-    needs_more = plan.primary_rules.harm or plan.subjects.controls == "concurrent"
-    in_bulk = None if needs_more else draw.in_bulk
-    return Scenario(plan, draw, draw.truth, draw.periods[0], draw.has_dates, in_bulk=in_bulk)
+    whole = compile_protocol(plan)
+    own, named = (
+        own_settings(whole, settings),
+        [whole.tested_named(x, "--true-null") for x in nulls],
+    )
+    causes = not_drawn(whole, own)
+    if absent := [name for name in named if name in causes]:
+        raise PlanError(f"--true-null {whole.titles[absent[0]]!r}: {causes[absent[0]]}")
+    drawn = [name for name in whole.hypotheses if name not in causes]
+    protocol = protocol_of(whole, drawn, plan.primary_rules)
+    parts = Parts(protocol, own, drawn if null else named)
+    left_out = {whole.titles[name]: cause for name, cause in causes.items()}
+    changes_arms = settings.opens or settings.drops or settings.drop_futile
+    if len(drawn) > 1 or plan.graph or changes_arms or not plan.analysis.is_of_everyone:
+        scenario = _whole_trial(protocol, parts, left_out)
+        _require_true(protocol, scenario.drawn, named)
+    else:
+        scenario = _first_alone(plan, parts, left_out)
+    return scenario if _suits_the_bulk(protocol) else replace(scenario, in_bulk=None)
+
+
+def _first_alone(plan: Plan, parts: Parts, left_out: Mapping[str, str]) -> Scenario:
+    ((part,),) = parts.by_outcome.values()
+    draw = part.population
+    draw.refuse_idle_variables()
+    family = DrawnFamily({PRIMARY: draw.drawn_effects}, not_drawn=left_out)
+    start, has_dates = draw.periods[0], draw.has_dates
+    return Scenario(plan, draw, draw.truth, start, has_dates, in_bulk=draw.in_bulk, family=family)
+
+
+def _whole_trial(protocol: Protocol, parts: Parts, left_out: Mapping[str, str]) -> Scenario:
+    """Only the tested estimators are run."""
+    draw = WholeTrials(protocol, parts)
+    effects, first = effects_of(draw), draw.first
+    assumptions, without = tuple(assumptions_of(draw, parts)), draw.schedule.can_drop
+    is_as_stated = len({part.condition for part in draw.outcomes[0].parts}) == 1
+    truth = {
+        name: effect if effect == 0 or (is_as_stated and first.truth[name] is not None) else None
+        for name, effect in effects[PRIMARY].items()
+    }
+    return Scenario(
+        protocol.plan,
+        draw,
+        truth,
+        first.periods[0],
+        first.has_dates,
+        only=protocol.primary.spec.estimators[:1],
+        in_bulk=draw.in_bulk,
+        family=DrawnFamily(effects, assumptions, left_out, True, draw if without else None),
+    )
+
+
+def _require_true(protocol: Protocol, family: DrawnFamily, named: Collection[str]) -> None:
+    nulls = {name: true_nulls(protocol.hypotheses[name], family.effects[name]) for name in named}
+    if false := [protocol.titles[name] for name in named if JOINTLY not in nulls[name]]:
+        raise PlanError(
+            f"--true-null {quoted(false)}: other hypotheses on that outcome set all of its data, "
+            "and give it an effect. Name those too."
+        )
+
+
+def _suits_the_bulk(protocol: Protocol) -> bool:
+    """The bulk keeps no Z from no effect, and no influence rows."""
+    return not any(
+        hypothesis.monitoring.harm
+        or hypothesis.spec.has_concurrent_controls
+        or hypothesis.information is None
+        for hypothesis in protocol.hypotheses.values()
+    )

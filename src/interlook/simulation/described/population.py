@@ -1,10 +1,11 @@
 """What every method's simulated trials share: entry, arms, dropout and the further columns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,32 +14,63 @@ from interlook.errors import PlanError, suggestion
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.records import positions_among
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.design import Assumptions
+from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
-from interlook.schemas.plan.simulation import Variable
+from interlook.schemas.plan.simulation import OF_THE_TRIAL, Simulation, Variable
 from interlook.simulation.described.blocks import block_of, in_blocks
 from interlook.simulation.scenario import InBulk
 from interlook.simulation.streams import Random
 from interlook.simulation.trial import SimulatedTrial, labelled
 
-_COMMON = {"looks", "enrolment", "enrolment_shares", "effect", "variables"}
+_COMMON = {"effect", *OF_THE_TRIAL} - {"arms"}
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """What is assumed of one hypothesis's outcome. The variables are correlated with the first."""
+
+    outcome: OutcomePlan
+    design: Assumptions | None
+    settings: Simulation
+    null: bool
+    is_first: bool = True
+
+
+class Entrants(NamedTuple):
+    """One trial's (n,) participants, or many trials' (B, n), with the first outcome's `score`."""
+
+    entry: Floats
+    arm: Integers
+    stratum: Integers
+    columns: Mapping[str, Any]
+    score: Floats
+
+
+# One outcome's data, from the entrants, their groups in a mixture (n,) and their scores (n,).
+Follow = Callable[[np.random.Generator, Entrants, Integers, Floats], SimulatedTrial]
 
 
 class Population(ABC):
-    """A subclass names its own `keys` of [simulation], and gives `truth` and `__call__`."""
+    """A subclass names its own `keys` of [simulation], and gives `truth` and `__call__`.
+
+    `drawn_effects` are the effects as they were asked for, even where another is estimated.
+    """
 
     keys: ClassVar[set[str]]
     truth: dict[str, float | None]
+    drawn_effects: dict[str, float]
     in_bulk: InBulk | None = None
     analysis: Any  # The [analysis] of the subclass's own method.
 
-    def __init__(self, plan: Plan, *, null: bool) -> None:
-        assert plan.simulation
-        self.plan, self.settings, self.null = plan, plan.simulation, null
-        self.analysis = plan.analysis
-        self.n, self.variables = plan.trial.max_subjects, plan.simulation.variables
+    def __init__(self, plan: Plan, assumed: Assumed) -> None:
+        self.plan, self.outcome, self.assumptions = plan, assumed.outcome, assumed.design
+        self.settings, self.null, self.is_first = assumed.settings, assumed.null, assumed.is_first
+        self.analysis = self.outcome.analysis
+        self.n, self.variables = plan.trial.max_subjects, self.settings.variables
         if idle := sorted(self.settings.model_fields_set - _COMMON - self.keys):
             raise PlanError(
-                f"simulation.{idle[0]} has no meaning for the method {plan.analysis.method}. "
+                f"simulation.{idle[0]} has no meaning for the method {self.analysis.method}. "
                 "Remove it."
             )
         if not (period := self.settings.enrolment or plan.trial.enrolment):
@@ -60,31 +92,55 @@ class Population(ABC):
         self.entered = np.r_[0, np.cumsum(shares)] / sum(shares)
         self.arms, self.weights = self._arms()
         self._shares_up_to = np.cumsum(self.weights)[:-1] / self.weights.sum()
-        self._kinds = {column.name: column.kind for column in reversed(plan.columns)}
+        columns = (c for part in (plan, *plan.secondary_outcomes.values()) for c in part.columns)
+        self._kinds = {column.name: column.kind for column in reversed(list(columns))}
 
     @abstractmethod
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial: ...
+
+    @property
+    def good_score(self) -> int:
+        """1 if a higher normal score is a better outcome, and −1 if it is a worse one."""
+        return self.analysis.good_side or 1
+
+    def mixed(self, parts: Sequence[Self], weights: Floats) -> Follow:
+        """The outcome of groups whose distributions are sums of the `parts`' in each arm.
+
+        `weights` is (groups, parts, arms). Raises PlanError if no outcome has such a distribution.
+        """
+        raise NotImplementedError
 
     def __repr__(self) -> str:
         return f"{type(self).__module__}(null={self.null})"
 
     def assumed(self, key: str) -> Any:
-        for table in (self.settings, self.plan.design):
+        for table in (self.settings, self.assumptions):
             if (value := getattr(table, key, None)) is not None:
                 return value
         raise PlanError(f"simulation.{key} is missing, and this plan needs it. Add it.")
 
+    def stated(self, key: str) -> Any:
+        """As the plan writes it, or None."""
+        tables = (x for x in (self.settings, self.assumptions) if x and key in x.model_fields_set)
+        return next((getattr(table, key) for table in tables), None)
+
     def given(self, key: str, in_design: str) -> Any:
         """A key that has a default, which one of [design] replaces."""
-        is_own = key in self.settings.model_fields_set or not self.plan.design
-        return getattr(self.settings, key) if is_own else getattr(self.plan.design, in_design)
+        is_own = key in self.settings.model_fields_set or not self.assumptions
+        return getattr(self.settings, key) if is_own else getattr(self.assumptions, in_design)
 
     def effects(self, names: Iterable[str]) -> list[float]:
         """On the scale of the estimates; under the null, the plan's margin or no effect."""
         analysis, names = self.analysis, list(names)
+        tested = [name for name in names if analysis.arm in (None, name)]
         if self.null:
-            return [analysis.null_value] * len(names)
-        return [analysis.estimated(x, "simulation.effect") for x in self.stated_effects(names)]
+            effects = [analysis.null_value] * len(tested)
+        else:
+            effects = [
+                analysis.estimated(x, "simulation.effect") for x in self.stated_effects(tested)
+            ]
+        by_name = dict(zip(tested, effects, strict=True))
+        return [by_name.get(name, 0.0) for name in names]
 
     def stated_effects(self, names: list[str]) -> tuple[float, ...]:
         if len(effects := tuple(self.assumed("effect"))) != len(names):
@@ -93,7 +149,7 @@ class Population(ABC):
 
     def require_variables(self, needed: Iterable[str], *, at_visits: Iterable[str] = ()) -> None:
         """No column is guessed: how well it predicts the outcome is what the estimators live on."""
-        needed = list(dict.fromkeys([*needed, *self.plan.subjects.strata]))
+        self.needed = needed = list(dict.fromkeys([*needed, *self.plan.subjects.strata]))
         if absent := [name for name in needed if name not in self.variables]:
             raise PlanError(
                 f"simulation.variables must describe {', '.join(absent)}, as in {absent[0]} = "
@@ -104,12 +160,29 @@ class Population(ABC):
                 raise PlanError(
                     f"simulation.variables.{name} is among the strata, so give it shares."
                 )
-        for name, variable in self.variables.items():
+        varying = {name for name, x in self.variables.items() if x.each_visit or x.at_visits}
+        if fixed := sorted(varying & {*needed, *self.plan.report.baseline} - {*at_visits}):
+            raise PlanError(f"simulation.variables.{fixed[0]} cannot vary by visit in this plan.")
+        # Those are at the visits of another outcome.
+        self.variables = {k: x for k, x in self.variables.items() if k not in varying - {*needed}}
+
+    def refuse_idle_variables(self, needed_by_others: Iterable[str] = ()) -> None:
+        needed = [*self.needed, *needed_by_others]
+        for name in self.settings.variables:
             if name not in {*needed, *self.plan.report.baseline}:
                 hint = "" if name in self._kinds else suggestion(name, needed)
                 raise PlanError(f"simulation.variables.{name} is no covariate of the plan.{hint}")
-            if (variable.each_visit or variable.at_visits) and name not in at_visits:
-                raise PlanError(f"simulation.variables.{name} cannot vary by visit in this plan.")
+
+    def entrants(self, rng: Random) -> Entrants:
+        """The participants as they are at randomisation."""
+        (entry, arm), score = self.enrol(rng), rng.standard_normal(self.n)
+        columns = {
+            name: self._values(rng, name, variable, score)
+            for name, variable in self.variables.items()
+            if not (variable.each_visit or variable.at_visits)
+        }
+        stratum = self.strata(columns, arm)
+        return Entrants(entry, self.in_strata(rng, arm, stratum), stratum, columns, score)
 
     def enrol(self, rng: Random) -> tuple[Floats, Integers]:
         """Entry times, in order, and arms by simple randomisation."""
@@ -118,8 +191,12 @@ class Population(ABC):
         return np.floor(entry) if self.has_dates else entry, arm
 
     def strata(self, columns: Mapping[str, Any], like: Integers) -> Integers:
+        return self.crossed(self.plan.subjects.strata, columns, like)
+
+    def crossed(self, names: Iterable[str], columns: Mapping[str, Any], like: Integers) -> Integers:
+        """Each one's position among all combinations of these variables' levels."""
         stratum = np.zeros_like(like)
-        for name in self.plan.subjects.strata:
+        for name in names:
             levels = self._levels[name]
             stratum = stratum * len(levels) + positions_among(
                 levels.tolist(), columns[name].ravel()
@@ -136,7 +213,7 @@ class Population(ABC):
         """Of each variable with shares, as a look would parse them."""
         found = {}
         for name, levels in ((k, list(x.shares)) for k, x in self.variables.items() if x.shares):
-            is_label = self._kinds[name] == "label" or not all(map(_is_number, levels))
+            is_label = self._kinds.get(name) == "label" or not all(map(_is_number, levels))
             found[name] = np.array(levels, dtype=object).astype(object if is_label else float)
         return found
 
@@ -193,17 +270,20 @@ class Population(ABC):
         return variable.mean * np.exp(spread * normal - spread**2 / 2)
 
     def _arms(self) -> tuple[tuple[str, ...], Floats]:
-        """The control first. Without labels there is one active arm, named 'active'."""
+        """The control first. Without labels the others are any that are tested, or 'active'."""
         subjects, given = self.plan.subjects, self.settings.arms
         if not subjects.control:
             if given:
                 raise PlanError("simulation.arms needs subjects.arm. Remove it.")
             return ("All",), np.ones(1)
         share = self.plan.design.allocation if self.plan.design else 1.0
-        labels = subjects.arms or (subjects.control, "active")
+        named = sorted({x.arm for x in (self.plan.analysis, *self.plan.others) if x.arm})
+        labels = subjects.arms or (subjects.control, *(named or ["active"]))
         weights = given or {arm: 1.0 if arm == subjects.control else share for arm in labels}
         if subjects.control not in weights or set(weights) != set(subjects.arms or weights):
             raise PlanError("simulation.arms must name the control, and each of subjects.arms.")
+        if (arm := self.analysis.arm) and arm not in weights:
+            raise PlanError(f"simulation.arms lacks {arm!r}, which is tested. Add it.")
         arms = tuple(dict.fromkeys([subjects.control, *(subjects.arms or sorted(weights))]))
         return arms, np.array([weights[arm] for arm in arms])
 

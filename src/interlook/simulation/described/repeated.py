@@ -1,14 +1,16 @@
 """Repeated measures whose mean follows the plan's own formula, tied by a normal copula."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit, gammaincinv, logit, ndtr
 
 from interlook.errors import DataError, PlanError, suggestion
 from interlook.methods.analysis import Options
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.formulas import term_columns
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
@@ -18,7 +20,13 @@ from interlook.methods.repeated.specification import Specification
 from interlook.methods.settings import RepeatedSettings
 from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described.incidence import AsDesigned, outcomes_of
-from interlook.simulation.described.population import Population, event_or_not
+from interlook.simulation.described.population import (
+    Assumed,
+    Entrants,
+    Follow,
+    Population,
+    event_or_not,
+)
 from interlook.simulation.trial import Cutter, SimulatedTrial, VisitRows
 
 _BASES = {"log": np.e, "log2": 2.0, "log10": 10.0}
@@ -29,13 +37,14 @@ class RepeatedTrials(Population):
     keys = {"arms", "sd", "cv", "coefficients", "null_coefficients", "visit_times", "cluster_size"}
     keys |= {"within", "within_structure", "dropout", "dropout_odds_ratio", "missed"}
 
-    def __init__(self, plan: Plan, *, null: bool) -> None:
-        super().__init__(plan, null=null)
-        assert plan.visits
-        self.cut, visits = Cutter(plan), plan.visits
+    def __init__(self, plan: Plan, assumed: Assumed) -> None:
+        super().__init__(plan, assumed)
+        visits, imputing, design = self.outcome.visits, self.outcome.imputing, self.assumptions
+        assert visits
+        self.cut = Cutter(self.outcome)
         own = {self.analysis.outcome, plan.subjects.arm, plan.subjects.entry}
         own |= {visits.visit, visits.date}
-        needed = [*self.analysis.roles, *(plan.imputing.auxiliary if plan.imputing else ())]
+        needed = [*self.analysis.roles, *(imputing.auxiliary if imputing else ())]
         self.require_variables((name for name in needed if name not in own), at_visits=needed)
         self._require_simple()
         self.times = self._visit_times()
@@ -43,8 +52,8 @@ class RepeatedTrials(Population):
         numbers = [f"{k:0{len(str(count))}d}" for k in range(1, count + 1)]
         self.labels = tuple(visits.planned or numbers) if visits.visit else ("",)
         lag = np.abs(np.subtract.outer(range(count), range(count)))
-        incidence = plan.design and planned_incidence(self.analysis, plan.design)
-        self.designed = AsDesigned(incidence, plan.design) if incidence and plan.design else None
+        incidence = design and planned_incidence(self.analysis, design)
+        self.designed = AsDesigned(incidence, design) if incidence and design else None
         within = self.given("within", "correlation")
         if self.designed and "within" not in self.settings.model_fields_set:
             within = self.designed.within()
@@ -52,19 +61,53 @@ class RepeatedTrials(Population):
         self.dropout, self.specification = self.given("dropout", "dropout"), self._reference()
         self.coefficients = self._coefficients()
         hypothesis = self.specification.hypothesis
-        self.truth = dict(zip(hypothesis.labels, self._tested(), strict=True))
+        self.drawn_effects = dict(zip(hypothesis.labels, self._tested(), strict=True))
+        self.truth = {**self.drawn_effects}
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
         trial, normal = self._without_outcomes(rng)
+        return self._on_file(rng, trial, self._means(trial), normal)
+
+    def mixed(self, parts: Sequence[Self], weights: Floats) -> Follow:
+        return partial(self._follow, parts, weights)
+
+    def _follow(
+        self,
+        parts: Sequence[Self],
+        weights: Floats,
+        rng: np.random.Generator,
+        entrants: Entrants,
+        group: Integers,
+        score: Floats,
+    ) -> SimulatedTrial:
+        normal, overall = self._scores(rng)
+        normal += np.outer(score - overall, self.within.sum(axis=1) / np.sqrt(self.within.sum()))
+        _, visits = self.covariates(rng, score, normal)
+        trial = self._at_every_visit(entrants.entry, entrants.arm, entrants.columns, visits)
+        mean = sum(
+            weights[group, part, arm].repeat(len(self.times))
+            * parts[part]._means(replace(trial, arm=np.full(self.n, arm)))
+            for part, arm in np.argwhere(weights.any(axis=0))
+        )
+        return self._on_file(rng, trial, np.asarray(mean), normal)
+
+    def _means(self, trial: SimulatedTrial) -> Floats:
+        """Of the outcome, at each of its rows of visits."""
         cohort = self.cut(trial, np.inf)
         assert cohort.visits
-        assert trial.visits
         rows = recorded_rows(cohort, cohort.visits, self.analysis, Options())
         records = categorised(rows, self.specification.levels)
         predictor = self.specification.encoding.on(records) @ self.coefficients
         if self.analysis.offset:
             predictor += term_columns(self.analysis.offset, records)[:, 0]
-        numbers = self._outcomes(predictor, normal.ravel())
+        with np.errstate(all="ignore"):
+            return LINKS[self.analysis.link_name].mean(predictor)
+
+    def _on_file(
+        self, rng: np.random.Generator, trial: SimulatedTrial, mean: Floats, normal: Floats
+    ) -> SimulatedTrial:
+        assert trial.visits
+        numbers = self._outcomes(mean, normal.ravel())
         attended, stay = self._attendance(rng, numbers.reshape(normal.shape))
         own = {k: v for k, v in trial.visits.columns.items() if k in self.variables}
         columns = self.with_gaps(rng, own) | {self.analysis.outcome: self._as_recorded(numbers)}
@@ -73,21 +116,30 @@ class RepeatedTrials(Population):
         )
         subjects = self.with_gaps(rng, trial.columns)
         subjects |= self.last_contact(trial.entry, stay, is_lost := stay < self.times[-1])
-        for column in (c for c in self.plan.columns if c.key == "analysis.treatment_end"):
+        for column in (c for c in self.outcome.columns if c.key == "analysis.treatment_end"):
             subjects[column.name] = np.where(is_lost, self.after(trial.entry, stay), np.nan)
         return replace(trial, columns=subjects, visits=visits)
 
     def _without_outcomes(self, rng: np.random.Generator) -> tuple[SimulatedTrial, Floats]:
         """Everyone at every visit, with a stand-in outcome; and its normal scores (n, T)."""
         entry, arm = self.enrol(rng)
-        normal = rng.normal(size=(self.n, len(self.times))) @ np.linalg.cholesky(self.within).T
-        overall = normal.sum(axis=1) / np.sqrt(self.within.sum())
+        normal, overall = self._scores(rng)
         subjects, visits = self.covariates(rng, overall, normal)
         arm = self.in_strata(rng, arm, self.strata(subjects, arm))
-        visits[self.analysis.outcome] = np.ones(normal.size)
+        return self._at_every_visit(entry, arm, subjects, visits), normal
+
+    def _scores(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Standard normal scores at each visit (n, T), and over all of them (n,)."""
+        normal = rng.normal(size=(self.n, len(self.times))) @ np.linalg.cholesky(self.within).T
+        return normal, normal.sum(axis=1) / np.sqrt(self.within.sum())
+
+    def _at_every_visit(
+        self, entry: Floats, arm: Integers, subjects: Mapping[str, Any], visits: Mapping[str, Any]
+    ) -> SimulatedTrial:
         time = self.after(entry[:, None], self.times)
-        rows = VisitRows.of(time, np.ones(normal.shape, dtype=bool), visits, self.labels)
-        return SimulatedTrial(entry, subjects, self.cutoffs, self.arms, arm, rows), normal
+        visits = {**visits, self.analysis.outcome: np.ones(time.size)}
+        rows = VisitRows.of(time, np.ones(time.shape, dtype=bool), visits, self.labels)
+        return SimulatedTrial(entry, subjects, self.cutoffs, self.arms, arm, rows)
 
     def _reference(self) -> Specification[RepeatedSettings]:
         """A large trial names the coefficients, and fixes any centres and knots."""
@@ -140,16 +192,19 @@ class RepeatedTrials(Population):
 
     def _tested(self) -> list[float]:
         values, _ = self.specification.hypothesis.at(self.coefficients)
-        if self.null and not np.allclose(values, self.analysis.null_value, atol=1e-6):
+        if (
+            self.null
+            and not self.analysis.arm
+            and not np.allclose(values, self.analysis.null_value, atol=1e-6)
+        ):
             raise PlanError(
                 "--null needs simulation.null_coefficients that satisfy the hypothesis."
             )
         return [*values.tolist()]
 
-    def _outcomes(self, predictor: Floats, normal: Floats) -> Floats:
+    def _outcomes(self, mean: Floats, normal: Floats) -> Floats:
         family = self.analysis.family
         with np.errstate(all="ignore"):
-            mean = LINKS[self.analysis.link_name].mean(predictor)
             if not (np.isfinite(mean) & (FAMILIES[family].variance(mean) > 0)).all():
                 raise PlanError(
                     f"simulation.coefficients and effect give a mean that a {family} outcome "
@@ -160,7 +215,7 @@ class RepeatedTrials(Population):
         if family == "gamma":
             shape = self.assumed("cv") ** -2
             return gammaincinv(shape, ndtr(normal)) * mean / shape
-        dispersion = self.plan.design.dispersion if self.plan.design else 1.0
+        dispersion = self.assumptions.dispersion if self.assumptions else 1.0
         return outcomes_of(family, mean, normal, dispersion)
 
     def _as_recorded(self, numbers: Floats) -> Any:
@@ -187,7 +242,7 @@ class RepeatedTrials(Population):
         return attended, stay
 
     def _visit_times(self) -> Floats:
-        visits, settings = self.plan.visits, self.settings
+        visits, settings = self.outcome.visits, self.settings
         assert visits
         ways = [
             list(visits.planned.values()),
@@ -205,13 +260,15 @@ class RepeatedTrials(Population):
 
     def _require_simple(self) -> None:
         response, outcome = self.analysis.response, self.analysis.outcome
+        if self.analysis.arm and not self.analysis.test_at:
+            raise PlanError("A test of one arm can be simulated only with test_at. Add that key.")
         if response.replace("`", "") not in (outcome, *(f"{f}({outcome})" for f in _BASES)):
             raise PlanError(
                 f"analysis.formula: {response} cannot be simulated; only an outcome or its log "
                 "can. For the simulation, name the transformed outcome as a column."
             )
         for name in self.analysis.roles.keys() & self.variables.keys():
-            if self.variables[name].correlation:
+            if self.variables[name].correlation and self.is_first:
                 raise PlanError(
                     f"simulation.variables.{name} is in the formula, so give its part in "
                     "coefficients and not as a correlation."

@@ -14,7 +14,7 @@ from interlook.methods.records import positions_among
 from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.hypotheses import contrasts_of
 from interlook.schemas.plan.plan_file import Plan
-from interlook.simulation.described.population import Population, event_or_not
+from interlook.simulation.described.population import Assumed, Population, event_or_not
 from interlook.simulation.described.smart_course import Course, StageLabels
 from interlook.simulation.trial import SimulatedTrial
 
@@ -32,8 +32,8 @@ class _Path:
 class SmartTrials(Population):
     keys = {"dropout", "known_early", "sd", "stage_dropout", "stage_times"}
 
-    def __init__(self, plan: Plan, *, null: bool) -> None:
-        super().__init__(plan, null=null)
+    def __init__(self, plan: Plan, assumed: Assumed) -> None:
+        super().__init__(plan, assumed)
         self.design = SmartDesign.of(self.analysis)
         stages = self.analysis.stages
         responses = list(dict.fromkeys(name for stage in stages for name in stage.response))
@@ -58,9 +58,10 @@ class SmartTrials(Population):
         self.means = self._means(values, combinations)
         self.early_risk = self._early_risk()
         tested, contrast, _ = contrasts_of(self.design, self.analysis)
-        self.truth = {
+        self.drawn_effects = {
             self.design.names[r]: x for r, x in zip(tested, contrast @ values, strict=True)
         }
+        self.truth = {**self.drawn_effects}
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
         (entry, _), normal = self.enrol(rng), rng.normal(size=self.n)

@@ -1,35 +1,72 @@
 """Times to an event: one normal variable a participant, mapped through the arm's hazard."""
 
+from collections.abc import Sequence
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from interlook.errors import PlanError
-from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.survival.hazards import Hazard
 from interlook.schemas.plan.plan_file import Plan
-from interlook.simulation.described.population import Population
+from interlook.schemas.plan.schedule import PRIMARY
+from interlook.simulation.described.population import Assumed, Entrants, Population
 from interlook.simulation.described.survival_in_bulk import Drawn, look_at_all
-from interlook.simulation.replicates import Replicates
-from interlook.simulation.scenario import Scenario
+from interlook.simulation.scenario import Bulk, Scenario
 from interlook.simulation.streams import Random, Streams
 from interlook.simulation.trial import SimulatedTrial
+
+
+class Followed(NamedTuple):
+    """The `dates` of the events that come before each participant has `left`; the others are ∞."""
+
+    dates: Floats
+    left: Floats
+
+    def on_file(self, entrants: Entrants, cutoffs: Floats) -> Drawn:
+        """Nothing is on file from after the last look."""
+        is_seen = self.dates <= (end := cutoffs[..., -1:])
+        last = np.where(is_seen, self.dates, np.minimum(self.left, np.maximum(end, entrants.entry)))
+        return Drawn(entrants, np.where(is_seen, self.dates, np.nan), last, cutoffs)
+
+
+def times_to_event(hazards: Sequence[Hazard], group: Integers, score: Floats) -> Floats:
+    """Each participant's, under the hazard of their group. A higher score is an earlier event."""
+    cumulative = -np.log(ndtr(score))
+    if all(len(hazard.rates) == 1 for hazard in hazards):
+        return cumulative / np.array([hazard.rates[0] for hazard in hazards])[group]
+    times = np.empty_like(cumulative)
+    for number, hazard in enumerate(hazards):
+        members = group == number
+        times[members] = hazard.time_to(cumulative[members])
+    return times
+
+
+def planned_events(fraction: float, max_events: int) -> int:
+    return ceil(round(fraction * max_events, 6))
+
+
+def when_reached(events: Sequence[int], dates: Floats, entry: Floats) -> Floats:
+    """The dates of so many events. A trial that never has enough gets that of its last event."""
+    end = np.where(dates < np.inf, dates, entry).max(axis=-1, keepdims=True)
+    return np.minimum(np.sort(dates)[..., np.minimum(events, dates.shape[-1]) - 1], end)
 
 
 class SurvivalTrials(Population):
     keys = {"arms", "control_median", "control_hazards", "hazard_times", "effect_delay"}
     keys |= {"dropout_rate"}
 
-    def __init__(self, plan: Plan, *, null: bool) -> None:
-        super().__init__(plan, null=null)
+    def __init__(self, plan: Plan, assumed: Assumed) -> None:
+        super().__init__(plan, assumed)
         self.require_variables(self.analysis.baseline_variables)
         control, effects, horizon = (
             self._control(),
             self.effects(self.arms[1:]),
             self.analysis.horizon,
         )
-        delay = 0.0 if null else self.settings.effect_delay
+        delay = 0.0 if self.null else self.settings.effect_delay
         self.hazards = [control] + [
             control.with_gain(x, horizon, delay, "simulation.effect")
             if horizon
@@ -41,59 +78,46 @@ class SurvivalTrials(Population):
         is_known = horizon or not (
             delay or any(self.variables[x].correlation for x in plan.subjects.strata)
         )
-        self.truth = {
-            arm: effect if is_known or not effect else None
-            for arm, effect in zip(self.arms[1:], effects, strict=True)
-        }
-        if (
-            len(self.arms) == 2
-            and not horizon
-            and not any(x.missing for x in self.variables.values())
-        ):
+        self.drawn_effects = dict(zip(self.arms[1:], effects, strict=True))
+        self.truth = {k: x if is_known or not x else None for k, x in self.drawn_effects.items()}
+        is_two_armed = len(self.arms) == 2 or self.analysis.arm
+        if is_two_armed and not horizon and not any(x.missing for x in self.variables.values()):
             self.in_bulk = self._look_at_all
-        events = plan.max_events or 0
-        self.events = np.array([ceil(round(x * events, 6)) for x in plan.primary_rules.looks])
+        self.events = [planned_events(x, plan.max_events or 0) for x in plan.primary_rules.looks]
+
+    @property
+    def good_score(self) -> int:
+        """A higher score is an earlier event, which is bad unless the plan says otherwise."""
+        return self.analysis.good_side * (1 if self.analysis.is_ratio else -1) or -1
 
     def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
-        drawn = self._draw(rng)
-        columns = self.with_gaps(rng, drawn.columns) | {self.analysis.event_date: drawn.dates}
-        return SimulatedTrial(
-            drawn.entry,
-            columns,
-            drawn.cutoffs.tolist(),
-            self.arms,
-            drawn.arm,
-            None,
-            drawn.last_contact,
-        )
+        return self.as_a_trial(rng, self._draw(rng))
 
-    def _look_at_all(
-        self, scenario: Scenario, streams: Streams
-    ) -> tuple[Replicates, Integers, Flags]:
-        return look_at_all(scenario, self._draw(streams))
+    def as_a_trial(self, rng: np.random.Generator, drawn: Drawn) -> SimulatedTrial:
+        entry, arm, _, columns, _ = drawn.entrants
+        columns = self.with_gaps(rng, columns) | {self.analysis.event_date: drawn.dates}
+        cutoffs = drawn.cutoffs.tolist()
+        return SimulatedTrial(entry, columns, cutoffs, self.arms, arm, None, drawn.last_contact)
+
+    def followed(self, entrants: Entrants, time: Floats, patience: Floats) -> Followed:
+        """`patience` is standard exponential, and the dropout's hazard makes it a time."""
+        with np.errstate(divide="ignore"):
+            stay = patience / self.dropout[entrants.arm]
+        dates = np.where(time <= stay, self.after(entrants.entry, time), np.inf)
+        return Followed(dates, entrants.entry + (np.floor(stay) if self.has_dates else stay))
+
+    def _look_at_all(self, scenario: Scenario, streams: Streams) -> Bulk:
+        return look_at_all(scenario, {PRIMARY: self._draw(streams)}, self.arms)
 
     def _draw(self, rng: Random) -> Drawn:
-        (entry, arm), normal = self.enrol(rng), rng.standard_normal(self.n)
-        columns, _ = self.covariates(rng, normal)
-        arm = self.in_strata(rng, arm, stratum := self.strata(columns, arm))
-        cumulative = -np.log(ndtr(normal))
-        time = np.choose(arm, [hazard.time_to(cumulative) for hazard in self.hazards])
-        with np.errstate(divide="ignore"):
-            stay = rng.standard_exponential(self.n) / self.dropout[arm]
-        dates = np.where(time <= stay, self.after(entry, time), np.inf)
-        cutoffs = self._cutoffs(dates, entry)
-        # Nothing is on file from after the last look.
-        is_seen = dates <= (end := cutoffs[..., -1:])
-        left = entry + (np.floor(stay) if self.has_dates else stay)
-        last = np.where(is_seen, dates, np.minimum(left, np.maximum(end, entry)))
-        return Drawn(entry, arm, stratum, columns, np.where(is_seen, dates, np.nan), last, cutoffs)
-
-    def _cutoffs(self, dates: Floats, entry: Floats) -> Floats:
-        """A trial that never has enough events takes those looks at its last event."""
+        entrants = self.entrants(rng)
+        time = times_to_event(self.hazards, entrants.arm, entrants.score)
+        followed = self.followed(entrants, time, rng.standard_exponential(self.n))
         if self.cutoffs:
-            return np.broadcast_to(self.cutoffs, (*entry.shape[:-1], len(self.cutoffs)))
-        end = np.where(dates < np.inf, dates, entry).max(axis=-1, keepdims=True)
-        return np.minimum(np.sort(dates)[..., self.events - 1], end)
+            cutoffs = np.broadcast_to(self.cutoffs, (*time.shape[:-1], len(self.cutoffs)))
+        else:
+            cutoffs = when_reached(self.events, followed.dates, entrants.entry)
+        return followed.on_file(entrants, cutoffs)
 
     def _control(self) -> Hazard:
         rates, times = self.settings.control_hazards, self.settings.hazard_times

@@ -1,0 +1,134 @@
+"""One simulated trial's decisions: each look's step, and what a committee does on its advice."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+from interlook.errors import PlanError
+from interlook.methods.monitoring.stopping_rule import Decision
+from interlook.schemas.plan.simulation import Simulation
+from interlook.trial.events import ArmDropped, HypothesisResult
+from interlook.trial.protocol import Protocol
+from interlook.trial.state import TrialState, folded
+from interlook.trial.statistic import JOINTLY, LookStatistic
+from interlook.trial.step import StepRequest, require_droppable, step
+
+_AGAINST = ("futility", "harm")
+
+
+class SimulatedLook(NamedTuple):
+    """A look that was not refused: its position among the planned ones, and what the step takes."""
+
+    position: int
+    statistics: Mapping[str, LookStatistic]
+    request: StepRequest
+
+
+class Ending(NamedTuple):
+    """The position of the look that ends the first hypothesis's test, and its decision."""
+
+    position: int
+    decision: Decision
+
+
+class TrialCourse:
+    """The committee follows all advice, binding or not.
+
+    A hypothesis that is futile is tested no further, and harm ends the trial, unless arms are
+    dropped for those. Unless the trial goes `to_the_end`, so does the first rejection.
+    """
+
+    def __init__(self, protocol: Protocol, *, to_the_end: bool) -> None:
+        self.protocol, self.to_the_end, self.state = protocol, to_the_end, TrialState()
+        self.ending: Ending | None = None
+        self.end: int | None = None
+        self.rejected_at: dict[str, int] = {}
+        self.given_up: set[str] = set()
+
+    def take(self, look: SimulatedLook) -> None:
+        """Step the trial, unless it has come to its `end`."""
+        if self.end is not None:
+            return
+        position, statistics, request = look
+        if self.given_up:
+            statistics = {name: x for name, x in statistics.items() if name not in self.given_up}
+        self.state = step(self.protocol, self.state, statistics, request)
+        test = self.state.tests[-1]
+        for name, result in test.hypotheses.items():
+            if name not in self.rejected_at and result.has_a_rejection:
+                self.rejected_at[name] = position
+            if result.decision == "futility":
+                self.given_up.add(name)
+        decision = test.primary.decision
+        is_news = not self.ending or decision == "reject" != self.ending.decision
+        if decision != "continue" and is_news:
+            self.ending = Ending(position, decision)
+        if not self.to_the_end:
+            self.end = self.ending.position if self.ending else None
+            return
+        if settings := self.protocol.plan.simulation:
+            self._drop(settings, position)
+        if self.end is None and (cause := self._cause_to_stop()):
+            self._stop(position, cause)
+
+    def rejects_any(self, nulls: Mapping[str, Collection[str]]) -> bool:
+        """Of these comparisons, by hypothesis. A chi-square of several terms is `JOINTLY`."""
+        return any(
+            _rejects(self.state.tests[-1].hypotheses[name], nulls[name])
+            for name in self.rejected_at
+        )
+
+    def _stop(self, position: int, cause: Decision) -> None:
+        self.end, self.ending = position, self.ending or Ending(position, cause)
+
+    def _cause_to_stop(self) -> Decision | None:
+        results, dropped = self.state.tests[-1].hypotheses, self.state.dropped
+        for result in results.values():
+            if any(arm not in dropped for arm in result.harm_crossed):
+                return "harm"
+        if any(self.protocol.hypotheses[name].is_co_primary for name in self.given_up):
+            return "futility"
+        # Alpha moves only from a hypothesis that holds some.
+        if self.state.goes_on and any(
+            result.alpha and result.has_an_analysis_ahead and name not in self.given_up
+            for name, result in results.items()
+        ):
+            return None
+        return "futility" if self.given_up else "not-rejected"
+
+    def _drop(self, settings: Simulation, position: int) -> None:
+        """The trial ends where that would leave nothing to test."""
+        if not (settings.drops or settings.drop_futile):
+            return
+        results = self.state.tests[-1].hypotheses
+        if settings.drop_futile:
+            for name in self.protocol.primaries:
+                states = results[name].comparisons.items()
+                self._without([arm for arm, state in states if state.decision in _AGAINST])
+        for drop in (drop for drop in settings.drops if drop.after_look == position + 1):
+            self._without([drop.arm] if drop.arm else self._worst_arm())
+        try:
+            compared = {name: result.comparisons for name, result in results.items()}
+            require_droppable(self.protocol, self.state, compared)
+        except PlanError:
+            self._stop(position, "futility")
+
+    def _without(self, arms: Collection[str]) -> None:
+        look, dropped = self.state.next_look, self.state.dropped
+        self.state = folded((ArmDropped(look, x) for x in arms if x not in dropped), self.state)
+
+    def _worst_arm(self) -> list[str]:
+        """By each open arm's Z in the first hypothesis about it. The last arm is not the worst."""
+        benefits: dict[str, float] = {}
+        for name, result in self.state.tests[-1].hypotheses.items():
+            hypothesis = self.protocol.hypotheses[name]
+            side = hypothesis.monitoring.tested_side or hypothesis.spec.settings.benefit_side
+            for arm, z in result.analysis.statistic.comparisons.items() if result.analysis else ():
+                if z is not None and arm not in self.state.dropped:
+                    benefits.setdefault(arm, side * z)
+        return [min(benefits, key=benefits.__getitem__)] if len(benefits) > 1 else []
+
+
+def _rejects(result: HypothesisResult, nulls: Collection[str]) -> bool:
+    if not result.comparisons:
+        return JOINTLY in nulls
+    return any(state.is_rejected and arm in nulls for arm, state in result.comparisons.items())
