@@ -207,6 +207,8 @@ def smart(
     alternative: str = "two-sided",
     estimator: str = "iaipw",
     small_sample: bool = True,
+    last_contact: str | None = None,
+    strata: str | Sequence[str] = (),
 ) -> Estimates:
     """Estimate the value of each regime of a SMART from what was known at `cutoff`.
 
@@ -226,7 +228,8 @@ def smart(
         "estimator": estimator,
         "small_sample": small_sample,
     }
-    plan = {"subjects": {"id": id, "entry": entry}, "analysis": analysis}
+    columns = {"id": id, "entry": entry, "last_contact": last_contact}
+    plan = {"subjects": columns | _given(strata=strata), "analysis": analysis}
     return analyse_outcome(plan, {"subjects": subjects}, cutoff, alternative=alternative)
 
 

@@ -23,8 +23,9 @@ from interlook.methods.smart.stages import Placement
 
 # From this share of dropouts on, the assumption about them goes on page one.
 NOTABLE_DROPOUT = 0.05
-# If more than this share of those who seem due are unaccounted for, they may not be due at all.
-_MOST_UNACCOUNTED, _MOST_WITH_A_PATH_UNSEEN = 0.5, 0.1
+# If more than the first share of those who seem due are unaccounted for, they may not be due at
+# all. The second is enough where a response, or the scheduled assessment, has not been seen.
+_MOST_UNACCOUNTED, _SOME_UNACCOUNTED = 0.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ class SmartDropout:
     def is_due(self) -> Flags:
         return self.stages[0].enrolled_for >= self.follow_up
 
+    @property
+    def is_early(self) -> Flags:
+        """Whose outcome came before the window of the last visit."""
+        return self.outcome_time < (1 - VISIT_WINDOW) * self.follow_up
+
     @cached_property
     def share(self) -> float:
         """Of those who are due, the share with no outcome."""
@@ -72,23 +78,30 @@ class SmartDropout:
             raise TooFewData(
                 f"{self.placement.source}: {cause} They may be on a course that takes longer, and "
                 "the others cannot stand for them.",
-                "If they have left the study, give the date in conduct.left_date.",
+                "If they have left the study or are lost, give the date in conduct.left_date or "
+                "subjects.last_contact.",
             )
 
     def _too_soon(self) -> str | None:
-        """Once some have been enrolled for twice the follow-up, the missing are taken as lost."""
-        if not self.known.any() or self.stages[0].enrolled_for.max() >= 2 * self.follow_up:
+        if not self.known.any():
             return None
         for number, stage in enumerate(self.stages, start=1):
-            unaccounted = (stage.is_missing & ~self.cohort.is_closed).sum()
-            is_unseen = number < len(self.stages) and self._lacks_a_response(number)
-            most = _MOST_WITH_A_PATH_UNSEEN if is_unseen else _MOST_UNACCOUNTED
-            if unaccounted > most * stage.is_due.sum():
+            is_lost = self.cohort.is_closed | (stage.last_seen < stage.usual_end)
+            unaccounted = (stage.is_missing & ~is_lost).sum()
+            if unaccounted > self._most_unaccounted(number, stage.is_due.sum()):
                 return (
                     f"{unaccounted} of the {stage.is_due.sum()} who have been enrolled for as long "
                     f"as anyone has needed to pass stage {number} are still in it."
                 )
         return None
+
+    def _most_unaccounted(self, number: int, due: int) -> float:
+        """How many of those who are `due` to have passed this stage may still be in it."""
+        if self.stages[0].enrolled_for.max() >= 2 * self.follow_up:
+            # By now a response may never come, and a stage that few reach may lose most of them.
+            return max(_MOST_UNACCOUNTED * due, _SOME_UNACCOUNTED * self.is_due.sum())
+        is_unseen = number < len(self.stages) and self._lacks_a_response(number)
+        return (_SOME_UNACCOUNTED if is_unseen else _MOST_UNACCOUNTED) * due
 
     def _lacks_a_response(self, number: int) -> bool:
         """Whether nobody has yet reached this stage with one of the responses that regimes name."""
@@ -123,14 +136,18 @@ class SmartDropout:
         return rows
 
     def findings(self) -> Iterator[Finding]:
+        # An early last contact is no excuse here, as it may be the visit before the assessment.
         unaccounted = (self.is_due & ~self.known & ~self.cohort.is_closed).sum()
-        if unaccounted > _MOST_UNACCOUNTED * self.is_due.sum():
+        has_assessments = 2 * self.is_early[self.is_due].sum() <= self.known[self.is_due].sum()
+        most = _MOST_UNACCOUNTED if has_assessments else _SOME_UNACCOUNTED
+        if unaccounted > most * self.is_due.sum():
             yield Finding(
                 "smart-outcomes-may-be-early",
                 f"Of the {self.is_due.sum():,} who have been enrolled for as long as outcomes have "
                 f"taken so far, {unaccounted:,} have none and have not left. If their assessment "
                 "is still to come, the file holds only early outcomes, which cannot stand for "
-                "theirs. The regimes' values and the test are then wrong, and no basis for a stop.",
+                "theirs. The regimes' values and the test are then wrong, and no basis for a stop. "
+                "Check that the protocol's time of assessment has passed.",
             )
         if self.share >= NOTABLE_DROPOUT:
             yield Finding(
