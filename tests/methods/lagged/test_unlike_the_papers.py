@@ -47,8 +47,8 @@ def analysed(subjects, cutoff=400, **keys):
     return interlook.lagged(subjects, cutoff=cutoff, control="control", **MEAN | keys)
 
 
-def looked_at(subjects, folder, cli, cutoff=250):
-    trial = UnsignedTrial.with_plan(PLAN, folder, cli)
+def looked_at(subjects, folder, cli, cutoff=250, plan=PLAN):
+    trial = UnsignedTrial.with_plan(plan, folder, cli)
     trial.write(subjects)
     assert trial.look(cutoff).code == 0
     checks = trial.taken[-1].result.record.primary.analysis.assumptions
@@ -136,6 +136,12 @@ def test_a_randomisation_that_the_plan_ignores_is_on_page_one(subjects, code, tm
     assert trial.findings()[code].severity == "warning"
 
 
+def test_page_one_says_that_the_arms_are_compared_within_strata(tmp_path, cli):
+    plan = PLAN.replace("[analysis]", 'strata = "period"\n[analysis]')
+    trial, _ = looked_at(drawn((0.25, 0.75)), tmp_path, cli, plan=plan)
+    assert "compared within strata of period" in trial.page_one()
+
+
 def test_the_api_warns_of_a_change_of_ratio_until_the_period_is_a_stratum():
     def warns(**keys):
         found = analysed(drawn((0.3, 0.7)), **keys).warnings
@@ -182,6 +188,21 @@ def test_odds_that_are_not_proportional_are_pointed_out(spread, warns):
     )
     result = analysed(subjects, effect="proportional-odds", levels=[0, 1, 2, 3, 4])
     assert any("do not look proportional" in warning for warning in result.warnings) == warns
+
+
+@pytest.mark.parametrize(
+    ("shift", "said"), [(-0.8, "would not cross it"), (1.0, "does not depend on how")]
+)
+def test_page_one_says_whether_the_other_ordinal_fit_would_cross(shift, said, tmp_path, cli):
+    subjects, latent = drawn(), np.random.default_rng(2).logistic(size=600)
+    is_active = subjects["arm"] == "active"
+    subjects["y"] = np.digitize(np.where(is_active, 3 * latent - shift, latent), [-3, -2, -1, 0])
+    keys = {"effect": "proportional-odds", "levels": [0, 1, 2, 3, 4], "baseline": "x"}
+    plan = PLAN.replace('"mean-difference"', '"proportional-odds"\nlevels = [0, 1, 2, 3, 4]')
+    trial, _ = looked_at(subjects, tmp_path, cli, 300, plan)
+    other = analysed(subjects, 300, ordinal_fit="likelihood", **keys).statistic
+    assert f"ordinal logistic regression, has Z = {other:.2f}" in trial.page_one()
+    assert said in trial.page_one()
 
 
 def test_only_an_ordinal_outcome_takes_an_ordinal_fit():

@@ -145,7 +145,7 @@ def allocation_check(cohort: Cohort, allowed_for: Collection[str]) -> Iterator[S
         verdict: Verdict = "doubtful" if p_value < BEYOND_CHANCE else "consistent"
         yield AssumptionCheck(code, assumption, found, verdict)
         return
-    used = "The analysis takes each stratum's own ratio."
+    used = "The arms are compared within strata, each with its own ratio."
     yield AssumptionCheck(code, assumption, f"{found} {used}", "allowed-for")
     yield Finding(
         code,

@@ -39,7 +39,12 @@ from interlook.methods.lagged.assumptions import (
 )
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.covariates import CovariateGaps, subject_roles, time_varying_terms
-from interlook.methods.lagged.cutpoints import CutpointOdds, proportional_odds_check
+from interlook.methods.lagged.cutpoints import (
+    ORDINAL_FITS,
+    OTHER_FIT,
+    CutpointOdds,
+    ProportionalOdds,
+)
 from interlook.methods.lagged.estimators import (
     ArmPair,
     aipw1,
@@ -171,11 +176,30 @@ class LaggedEstimation(Estimation[LargestZ]):
         return dict(zip(self.data.cohort.arms[1:], self.pairs, strict=True))
 
     @cached_property
-    def _cutpoints(self) -> dict[str, CutpointOdds | None]:
+    def _cutpoints(self) -> dict[str, ProportionalOdds]:
         if self.data.settings.effect != "proportional-odds":
             return {}
         levels = len(self.data.settings.levels or ())
-        return {arm: CutpointOdds.of(pair, levels) for arm, pair in self._by_arm.items()}
+        by_model = {
+            model: result.fits
+            for model in ORDINAL_FITS
+            if (result := self._again([pair.with_model(model) for pair in self.pairs]))
+        }
+        return {
+            arm: ProportionalOdds(
+                pair.model,
+                CutpointOdds.of(pair, levels),
+                {model: fits[k] for model, fits in by_model.items()},
+            )
+            for k, (arm, pair) in enumerate(self._by_arm.items())
+        }
+
+    def _again(self, pairs: list[ArmPair]) -> LargestZ | None:
+        """The tested estimator's result on other pairs, unless they cannot support it."""
+        try:
+            return replace(self, pairs=pairs).fit(self.wanted[0])
+        except DataError:
+            return None
 
     def _arm_summaries(self) -> list[dict[str, Any]]:
         data = self.data
@@ -191,7 +215,7 @@ class LaggedEstimation(Estimation[LargestZ]):
         cohort, follow_up, pairs = self.data.cohort, self.data.follow_up, self._by_arm
         yield from allocation_check(cohort, [arm for arm in pairs if pairs[arm].allocation_differs])
         for arm, odds in self._cutpoints.items():
-            yield from proportional_odds_check(pairs[arm], odds, cohort.arms, arm, self.wanted[0])
+            yield from odds.check(cohort.arms, arm)
         yield from full_follow_up_check(cohort, follow_up)
         losses = losses_of(follow_up, self.data.settings.follow_up)
         yield from loss_check(cohort, losses, follow_up.due, "Past follow-up without an outcome")
@@ -203,8 +227,11 @@ class LaggedEstimation(Estimation[LargestZ]):
         details: dict[str, Any] = {"arms": arms, "completers_se": completers_errors(self._by_arm)}
         if self._cutpoints:
             details["cutpoints"] = {
-                arm: odds.to_json() if odds else [] for arm, odds in self._cutpoints.items()
+                arm: own.odds.to_json() if own.odds else [] for arm, own in self._cutpoints.items()
             }
+        others = {arm: own.other_fit(settings.null_value) for arm, own in self._cutpoints.items()}
+        if any(others.values()):
+            details[OTHER_FIT] = {arm: other for arm, other in others.items() if other}
         if any(pair.allocation_differs for pair in self.pairs):
             details["allocation_differs"] = True
         if self.imputations:

@@ -22,7 +22,6 @@ from interlook.methods.common.checks import (
 )
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.lagged.censoring import StepFunctions
-from interlook.methods.lagged.effects import model_of
 from interlook.methods.lagged.estimators import ArmPair
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.summaries import weight_findings
@@ -161,7 +160,7 @@ def _shifts(pair: ArmPair) -> Iterator[tuple[str, float, float]]:
     with suppress(DataError):
         if pair.unvarying:
             return
-        weighted = pair.weighted_by(model_of(pair.settings), None)
+        weighted = pair.weighted_by(pair.model, None)
         for source, steps in (("baseline terms", from_entry), ("visits", visits)):
             fitted = ColumnSpace.of(weighted.integrals(steps)).fitted(weighted.scores)
             if fitted.any():

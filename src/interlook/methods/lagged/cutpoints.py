@@ -1,19 +1,27 @@
 """An ordinal outcome's odds ratio at each cutpoint, and the check that they are all the same."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc, logit
 
 from interlook.errors import DataError
 from interlook.findings import AssumptionCheck, Finding, Verdict
+from interlook.methods.common.arm_effects import ArmEffect, stacked
 from interlook.methods.common.checks import DOUBTFUL, Said, p_in_words
 from interlook.methods.lagged.effects import BY_LIKELIHOOD
 from interlook.methods.lagged.estimators import ArmPair
 from interlook.methods.lagged.weighted import weighted_means, weighted_sample
 from interlook.methods.numerics.arrays import Floats
 
+# The key of the details that has each arm's `ProportionalOdds.other_fit`.
+OTHER_FIT = "other_ordinal_fit"
+ORDINAL_FITS = {
+    "proportional-odds": "the average over the cutpoints",
+    BY_LIKELIHOOD: "ordinal logistic regression",
+}
 _ASSUMPTION = "The odds ratio is the same at every cutpoint (proportional odds)"
 # The test takes cutpoints with so many outcomes between them, and this share of all.
 _FEWEST, _LEAST_SHARE = 10, 0.05
@@ -70,48 +78,69 @@ class CutpointOdds:
         return float(chdtrc(len(steps), steps @ np.linalg.pinv(rows.T @ rows) @ steps))
 
 
-def proportional_odds_check(
-    pair: ArmPair, odds: CutpointOdds | None, arms: Sequence[str], arm: str, estimator: str
-) -> Iterator[Said]:
-    """The `pair` is `arm` and the first of the trial's `arms`. The `estimator` is tested."""
-    ratios = np.exp(odds.log_ratios[np.isfinite(odds.log_ratios)]) if odds else np.empty(0)
-    p_value, fits = odds.p_value() if odds else None, _both_fits(pair) if odds else None
-    disagree = fits is not None and abs(fits[0] - fits[1]) > _APART * fits[2]
-    whose = f"For {arm}, the" if len(arms) > 2 else "The"
-    found = f"{whose} outcomes cover too few levels to tell."
-    if len(ratios) > 1:
-        found = f"{whose} odds ratios range from {ratios.min():.2f} to {ratios.max():.2f}"
-        found += "." if p_value is None else f" ({p_in_words(p_value)})."
-    if fits is not None:
-        found += (
-            f" By ipw, averaging over the cutpoints gives {np.exp(fits[0]):.2f}, and ordinal "
-            f"logistic regression {np.exp(fits[1]):.2f}."
-        )
-    if not (disagree or (p_value is not None and p_value < DOUBTFUL)):
-        verdict: Verdict = "unknown" if p_value is None else "consistent"
-        yield AssumptionCheck("proportional-odds", _ASSUMPTION, found, verdict)
-        return
-    yield AssumptionCheck("proportional-odds", _ASSUMPTION, found, "doubtful")
-    tested = "ordinal logistic regression"
-    if pair.settings.ordinal_fit == "paper" and estimator != "complete":
-        tested = 'the average; if the protocol names the regression, set ordinal_fit = "likelihood"'
-    yield Finding(
-        "non-proportional-odds",
-        f"The odds on {arm} and {arms[0]} do not look proportional. {found} The test is of "
-        f"{tested}. It still holds for no difference at all, but the size of the effect, and so Z, "
-        "depend on the fit. See the odds ratio at each cutpoint.",
-    )
+@dataclass(frozen=True)
+class ProportionalOdds:
+    """The check of one active arm. The plan has a `model`, and its estimator a fit `by_model`."""
 
+    model: str
+    odds: CutpointOdds | None
+    by_model: Mapping[str, ArmEffect]
 
-def _both_fits(pair: ArmPair) -> tuple[float, float, float] | None:
-    """The `ipw` log odds ratio by the paper's equation and by likelihood; and the latter's SE."""
-    if pair.unvarying:
-        return None
-    given = pair.covariates[0][0] if pair.settings.conditional else None
-    try:
-        paper, likelihood = (
-            pair.weighted_by(model, given).ipw() for model in ("proportional-odds", BY_LIKELIHOOD)
+    @cached_property
+    def p_value(self) -> float | None:
+        return self.odds.p_value() if self.odds else None
+
+    @property
+    def fits(self) -> Mapping[str, ArmEffect]:
+        """Empty unless two differ. The usual analysis of completers has only one."""
+        return self.by_model if len({fit.beta for fit in self.by_model.values()}) > 1 else {}
+
+    @property
+    def is_in_doubt(self) -> bool:
+        if self.p_value is not None and self.p_value < DOUBTFUL:
+            return True
+        if not self.fits:
+            return False
+        paper, likelihood = self.fits.values()
+        return bool(abs(paper.beta - likelihood.beta) > _APART * likelihood.variance**0.5)
+
+    def other_fit(self, null_value: float) -> dict[str, str | float] | None:
+        """The name and the Z of the fit that is not tested, if the choice between them matters."""
+        if not (self.fits and self.is_in_doubt):
+            return None
+        (model,) = self.fits.keys() - {self.model}
+        z = stacked((model,), [self.fits[model]]).relative_to(null_value).z[0]
+        return {"fit": ORDINAL_FITS[model], "z": float(z)}
+
+    def check(self, arms: Sequence[str], arm: str) -> Iterator[Said]:
+        """For an active `arm` against the first of the `arms`."""
+        found = f"{f'For {arm}, the' if len(arms) > 2 else 'The'} {self._found()}"
+        if not self.is_in_doubt:
+            verdict: Verdict = "unknown" if self.p_value is None else "consistent"
+            yield AssumptionCheck("proportional-odds", _ASSUMPTION, found, verdict)
+            return
+        yield AssumptionCheck("proportional-odds", _ASSUMPTION, found, "doubtful")
+        if self.fits:
+            found += f" The plan tests {ORDINAL_FITS[self.model]}."
+        if self.fits and self.model != BY_LIKELIHOOD:
+            found += ' If the protocol names the regression, set ordinal_fit = "likelihood".'
+        yield Finding(
+            "non-proportional-odds",
+            f"The odds on {arm} and {arms[0]} do not look proportional: the effect seems to differ "
+            f"along the scale. {found} A test of no difference at all is "
+            "still valid, but no single odds ratio describes the effect. See the odds ratio at "
+            "each cutpoint.",
         )
-    except DataError:
-        return None
-    return paper.beta, likelihood.beta, likelihood.variance**0.5
+
+    def _found(self) -> str:
+        logs = self.odds.log_ratios if self.odds else np.empty(0)
+        ratios, found = np.exp(logs[np.isfinite(logs)]), "outcomes cover too few levels to tell."
+        if len(ratios) > 1:
+            found = f"odds ratios range from {ratios.min():.2f} to {ratios.max():.2f}"
+            found += "." if self.p_value is None else f" ({p_in_words(self.p_value)})."
+        if not self.fits:
+            return found
+        each = (
+            f"{np.exp(fit.beta):.2f} by {ORDINAL_FITS[model]}" for model, fit in self.fits.items()
+        )
+        return f"{found} The overall odds ratio is {', and '.join(each)}."

@@ -46,6 +46,7 @@ class ArmPair:
         is_reversed: bool = False,
     ) -> None:
         self.is_reversed, self.settings, self.edition = is_reversed, settings, edition
+        self.model = model_of(settings)
         self.members, stratum = control | active, np.zeros_like(strata.of)
         self.allocation_differs = _allocation_differs(follow_up, control, active, strata)
         if self.allocation_differs:
@@ -60,13 +61,25 @@ class ArmPair:
 
     def completers(self) -> "ArmPair":
         """The same comparison, among those whose follow-up has passed."""
-        part, due = copy(self), _completers(self.follow_up, self.allocation)
-        for shared in ("_marginal", "unvarying"):
-            vars(part).pop(shared, None)
+        part, due = self._unfitted(), _completers(self.follow_up, self.allocation)
+        part.members = self.members.copy()
+        part.members[self.members] = due
         part.follow_up, part.allocation = self.follow_up.among(due), self.allocation.among(due)
         part.active, part.strata = self.active[due], self.strata[due]
         part.covariates = [(terms[due], steps.among(due)) for terms, steps in self.covariates]
         return part
+
+    def with_model(self, model: str) -> "ArmPair":
+        """The same comparison, by another of the `EFFECTS`."""
+        other = self._unfitted()
+        other.model = model
+        return other
+
+    def _unfitted(self) -> "ArmPair":
+        pair = copy(self)
+        for shared in ("_marginal", "unvarying"):
+            vars(pair).pop(shared, None)
+        return pair
 
     def in_cohort(self, fit: ArmEffect) -> ArmEffect:
         """Give a fit influence rows for the whole cohort, and scale its effective size up to it."""
@@ -87,11 +100,11 @@ class ArmPair:
         """The step that the weighted estimators share."""
         if not self.settings.conditional:
             return self._marginal
-        return self.weighted_by(model_of(self.settings), baseline)
+        return self.weighted_by(self.model, baseline)
 
     @cached_property
     def _marginal(self) -> Weighted:
-        return self.weighted_by(model_of(self.settings), None)
+        return self.weighted_by(self.model, None)
 
     @cached_property
     def unvarying(self) -> ArmEffect | None:
@@ -138,7 +151,7 @@ def complete(pair: ArmPair) -> ArmEffect:
 
     def fit(baseline: Floats, _: StepFunctions) -> ArmEffect:
         given = baseline if pair.settings.conditional else None
-        return complete_case(pair.follow_up, pair.allocation, pair.settings, pair.edition, given)
+        return complete_case(pair, given)
 
     return pair.over_imputations(fit, adjusts=False)
 
@@ -165,20 +178,16 @@ def aipw2(pair: ArmPair) -> ArmEffect:
     )
 
 
-def complete_case(
-    follow_up: FollowUp,
-    allocation: Allocation,
-    settings: EffectSettings,
-    edition: int,
-    given: Floats | None,
-) -> ArmEffect:
+def complete_case(pair: ArmPair, given: Floats | None) -> ArmEffect:
     """`given` holds the terms on which the effect is conditional."""
+    follow_up, allocation = pair.follow_up, pair.allocation
+    settings, edition = pair.settings, pair.edition
     due, influence = _completers(follow_up, allocation), np.zeros(len(follow_up.due))
     own, allocation = follow_up.among(due), allocation.among(due)
     given, active = None if given is None else given[due], allocation.active
     if min(np.count_nonzero(own.known & arm) for arm in (active, ~active)) < 2:
         raise TooFewData("Fewer than two participants in an arm have completed follow-up.")
-    fit, model = unvarying_fit(own, allocation, settings.effect, edition), model_of(settings)
+    fit, model = unvarying_fit(own, allocation, settings.effect, edition), pair.model
     if fit is None and allocation.stratum.any():
         # The usual analysis would take a difference between the strata for an effect.
         fit = Weighted(own, allocation, model, settings.small_sample, edition, given).ipw()

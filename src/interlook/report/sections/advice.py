@@ -204,9 +204,15 @@ def _at_the_boundary(outcome: OutcomeContext, method: MethodReport) -> Callout:
         return Callout(headline, f"{shown} {comparison}", urgent=True)
     if look.hypothesis.decision == "futility":
         headline = "The futility boundary is crossed. The rule advises stopping for futility."
-        going_on = "It is not binding: going on would not raise the risk of a false positive."
+        going_on = (
+            "The committee may still advise going on: this futility rule is non-binding, so that "
+            "would not raise the risk of a false positive."
+        )
         if outcome.monitoring.binding:
-            going_on = "It is binding: if the trial goes on, it can no longer show the effect."
+            going_on = (
+                "This futility rule is binding: if the trial goes on, it can no longer show the "
+                "effect."
+            )
         return Callout(headline, f"{comparison} {going_on}", urgent=True)
     if look.is_final:
         headline = "The boundary is not crossed. The final analysis does not show the effect."

@@ -113,6 +113,9 @@ class _LaggedReport:
             text += f" {assumed_follow_up(self.cohort)}"
         if self.settings.conditional:
             text += " The effect is conditional on the baseline terms."
+        if self.look.analysis.details.get("allocation_differs"):
+            strata = " × ".join(map(self.words.column, self.subjects.strata))
+            text += f" The arms are compared within strata of {strata}."
         return [Paragraph(self.effects.in_words(text))]
 
     def by_arm(self) -> list[Section]:
@@ -167,7 +170,7 @@ class _LaggedReport:
             test = "Miettinen and Nurminen's score statistic, corrected for skewness"
         own_ratios = bool(self.look.analysis.details.get("allocation_differs"))
         use = (
-            "Each has its own allocation ratio"
+            "The arms are compared within strata, each with its own allocation ratio"
             if own_ratios
             else "Among the terms of aipw1 and aipw2"
         )
@@ -256,12 +259,12 @@ def _ordinal_levels(arms: Arms, cutpoints: dict[str, list[Any]]) -> list[Section
         return "{} ({})".format(*ratio.written(EstimateResult(**fit, effective_n=0, df=None)))
 
     shares = Table(
-        "Estimated share in each level (standard error), by ipw",
+        "Estimated share in each level (standard error), allowing for outcomes not yet known",
         ["Level", *(arm["arm"] for arm in arms)],
         [[level, *(share(arm["shares"][i]) for arm in arms)] for i, level in enumerate(levels)],
     )
     by_cutpoint = Table(
-        f"Odds ratio against {arms[0]['arm']} at each cutpoint (95% interval), by ipw",
+        f"Odds ratio against {arms[0]['arm']} at each cutpoint (95% interval), unadjusted",
         ["This level or better", *cutpoints],
         [
             [level, *(odds(fits[i]) for fits in cutpoints.values())]

@@ -1,0 +1,31 @@
+"""The caution that says whether a decision rests on how an ordinal outcome is fitted."""
+
+from collections.abc import Iterator
+
+from interlook.findings import Finding
+from interlook.methods.concurrent import Concurrent
+from interlook.methods.lagged.cutpoints import OTHER_FIT
+from interlook.trial.monitored import MonitoredHypothesis
+
+
+def on_the_ordinal_fit(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    """Where the odds do not look proportional, hold the other fit against the same boundary."""
+    test, boundary = monitored.test, monitored.boundary
+    # With concurrent controls the details are of all controls, and so of another test.
+    if boundary.value is None or isinstance(monitored.data.prepared, Concurrent):
+        return
+    others = monitored.analysis.description.details.get(OTHER_FIT, {})
+    for arm, value in monitored.open_statistics.items():
+        if arm not in others:
+            continue
+        fit, other = others[arm]["fit"], others[arm]["z"]
+        crosses, would = (test.crossed(z, boundary) for z in (value, other))
+        is_alike = crosses == would and not (crosses and value * other < 0)
+        whose = f" for {arm}" if len(monitored.result.comparisons) > 1 else ""
+        yield Finding(
+            "same-by-either-fit" if is_alike else "crossing-rests-on-ordinal-fit",
+            f"The result{whose} {'does not depend' if is_alike else 'depends'} on how the odds "
+            f"ratio is fitted. The plan's fit has Z = {value:.2f}, and "
+            f"{'crosses' if crosses else 'does not cross'} the efficacy boundary. The other, "
+            f"{fit}, has Z = {other:.2f}, and {'would' if would else 'would not'} cross it.",
+        )
