@@ -31,6 +31,7 @@ REPLICATES = {
     "reachable": 3,
     "sizes": 2,
     "smart_course": 2,
+    "timeliness": 2,
 }
 # What the scripts are made of.
 PARTS = {"__main__", "runs", "tables", "dropout", "few_clusters", "few_events", "likelihood"}
@@ -55,6 +56,7 @@ COLUMNS = {
     "reachable": (1, ["Crosses"]),
     "binding": (1, ["Rejects", "Stops for futility"]),
     "sizes": (2, ["Rejects"]),
+    "timeliness": (2, ["Warns in any case", "Crosses"]),
     "unlike": (3, ["`greater`", "`less`"]),
     "questions": (1, ["Any false rejection"]),
 }

@@ -21,6 +21,7 @@ from benchmarks.validation import (
     sizes,
     smart_course,
     survival,
+    timeliness,
 )
 from benchmarks.validation.runs import ROOT
 from benchmarks.validation.tables import Comparison, markdown_table
@@ -49,6 +50,7 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     "reachable": {"reachable": reachable.calibration, "binding": reachable.binding_futility},
     "sizes": {"sizes": sizes.power},
     "lagged_assumptions": {"unlike": lagged_assumptions.type_one_error},
+    "timeliness": {"timeliness": timeliness.warning_rates},
     "questions": {"questions": questions.family_wise_error},
 }
 PAPERS = ("time_lagged", "one_look", "sequential_gee", "smart")

@@ -5,12 +5,12 @@ from math import hypot
 
 from interlook.findings import Finding
 from interlook.schemas.stored.versions import RELEASES
+from interlook.trial.doubts import on_doubtful_assumptions
 from interlook.trial.errata import errata_since
 from interlook.trial.errata.erratum import Circumstances
 from interlook.trial.margins import Margin
 from interlook.trial.missing_data import on_missing_data
 from interlook.trial.monitored import MonitoredHypothesis
-from interlook.trial.ordinal_fit import on_the_ordinal_fit
 from interlook.trial.overcount import overcount_findings
 from interlook.trial.schedule_findings import on_the_turn
 
@@ -57,7 +57,7 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
     if monitored and monitored.look:
         yield from _on_the_boundary(monitored)
         yield from on_missing_data(monitored)
-        yield from on_the_ordinal_fit(monitored)
+        yield from on_doubtful_assumptions(monitored)
         yield from _on_earlier_looks(outcome, monitored)
 
 

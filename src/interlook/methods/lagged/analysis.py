@@ -20,12 +20,17 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.allocation import standardising_weights
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
 from interlook.methods.common.baseline import baseline_terms, gap_findings
-from interlook.methods.common.checks import Said, rows_and_findings
+from interlook.methods.common.checks import MATERIAL, Said, rows_and_findings
 from interlook.methods.common.strata import (
     Strata,
     StrataTerms,
     allocation_check,
     omitted_strata_findings,
+)
+from interlook.methods.common.timeliness import (
+    completers_check,
+    contact_gaps_check,
+    late_events_check,
 )
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations, replaced_findings
@@ -56,6 +61,7 @@ from interlook.methods.lagged.estimators import (
 )
 from interlook.methods.lagged.follow_up import (
     FollowUp,
+    early_outcomes,
     events_after_follow_up,
     follow_up_of,
     has_an_early_window,
@@ -159,7 +165,7 @@ class LaggedEstimation(Estimation[LargestZ]):
     def describe(self, tested: LargestZ) -> Description:
         cohort, settings = self.data.cohort, self.data.settings
         (results, left_out), arms = self.with_supporting(tested), self._arm_summaries()
-        assumptions, doubts = rows_and_findings(self._checks())
+        assumptions, doubts = rows_and_findings(self._checks(tested))
         of_fits = self._fit_findings(tested.fits, arms)
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
@@ -211,7 +217,7 @@ class LaggedEstimation(Estimation[LargestZ]):
             for name, arm in zip(data.cohort.arms, members_of(data.cohort), strict=True)
         ]
 
-    def _checks(self) -> Iterator[Said]:
+    def _checks(self, tested: LargestZ) -> Iterator[Said]:
         cohort, follow_up, pairs = self.data.cohort, self.data.follow_up, self._by_arm
         yield from allocation_check(cohort, [arm for arm in pairs if pairs[arm].allocation_differs])
         for arm, odds in self._cutpoints.items():
@@ -221,6 +227,33 @@ class LaggedEstimation(Estimation[LargestZ]):
         yield from loss_check(cohort, losses, follow_up.due, "Past follow-up without an outcome")
         yield from covariate_check(cohort, pairs)
         yield from entry_check(cohort, pairs)
+        yield from self._timeliness_checks(tested)
+
+    def _timeliness_checks(self, tested: LargestZ) -> Iterator[Said]:
+        cohort, settings, follow_up = self.data.cohort, self.data.settings, self.data.follow_up
+        arms, early = (cohort.arms, cohort.arm), early_outcomes(follow_up, settings.follow_up)
+        yield from late_events_check(cohort, *arms, early, cancels=not settings.null_value)
+        if follow_up.due.all():
+            return
+        in_follow_up = ~follow_up.known & ~follow_up.due
+        yield from contact_gaps_check(
+            cohort, *arms, in_follow_up, lambda: self._gaps_matter(tested)
+        )
+        of_completers = self._again([pair.completers() for pair in self.pairs])
+        # A fit with findings, as for an arm without events, has no true influence rows.
+        if of_completers and not of_completers.findings:
+            yield from completers_check(tested.estimate, of_completers.estimate)
+
+    def _gaps_matter(self, tested: LargestZ) -> bool:
+        """Whether the estimate moves if all in the study are taken as followed to the cutoff."""
+        data, cohort = self.data, self.data.cohort
+        until = np.where(cohort.is_closed, cohort.followed_until, cohort.cutoff)
+        follow_up = follow_up_of(replace(cohort, followed_until=until), data.settings)
+        other = self._again(replace(data, follow_up=follow_up)._comparisons(self.imputations)[0])
+        if other is None:
+            return True
+        moved = np.abs(other.estimate.values - tested.estimate.values) / tested.estimate.se
+        return bool(moved.max() > MATERIAL)
 
     def _details(self, arms: list[dict[str, Any]]) -> dict[str, Any]:
         cohort, settings, follow_up = self.data.cohort, self.data.settings, self.data.follow_up

@@ -75,6 +75,12 @@ def _seen(cohort: Cohort, settings: LaggedSettings) -> tuple[Floats, Flags, Floa
     return time, known, outcome, elapsed(cohort.cutoff, cohort.entry) >= end
 
 
+def early_outcomes(follow_up: FollowUp, end: float) -> EventTimes:
+    """The times to the outcomes that come before the `end` by nature, as deaths do."""
+    is_early = follow_up.known & (follow_up.time < follow_up.window_start(end))
+    return EventTimes(follow_up.time, is_early)
+
+
 def events_after_follow_up(cohort: Cohort, settings: LaggedSettings) -> int:
     if settings.event_date is None:
         return 0

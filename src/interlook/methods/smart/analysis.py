@@ -1,6 +1,7 @@
 """The SMART method at one look: three estimators of each regime's value, and the test."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -20,8 +21,9 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.checks import rows_and_findings
+from interlook.methods.common.checks import Said, rows_and_findings
 from interlook.methods.common.strata import Strata, omitted_strata_findings
+from interlook.methods.common.timeliness import completers_check
 from interlook.methods.estimates import Contrast, Estimate, Statistic
 from interlook.methods.follow_up_status import FollowUpStatus
 from interlook.methods.imputation.draws import Imputations
@@ -30,7 +32,7 @@ from interlook.methods.numerics.proportions import FEW_EVENTS
 from interlook.methods.records import is_among
 from interlook.methods.settings import SmartSettings
 from interlook.methods.smart.allocation import with_shares_by_stratum
-from interlook.methods.smart.assumptions import checked_assumptions
+from interlook.methods.smart.assumptions import checked_assumptions, timeliness_checks
 from interlook.methods.smart.design import SmartDesign
 from interlook.methods.smart.dropout import SmartDropout
 from interlook.methods.smart.follow_up import StageFollowUp, follow_up_of
@@ -88,8 +90,9 @@ class SmartData:
     def estimation(
         self, imputations: Imputations | None, wanted: Sequence[str]
     ) -> "SmartEstimation":
+        empty = self._empty_cells  # Its refusal comes first, as no date of leaving would lift it.
         self.dropout.require_long_enough()
-        return SmartEstimation(wanted, self, self._empty_cells, *self.estimates)
+        return SmartEstimation(wanted, self, empty, *self.estimates)
 
     @cached_property
     def _empty_cells(self) -> list[Finding]:
@@ -245,7 +248,7 @@ class SmartEstimation(Estimation[RegimeValues]):
             for stage, count in enumerate(tested.dropped_terms, start=1)
             if count
         ]
-        checks, doubts = rows_and_findings(checked_assumptions(data.sample, data.dropout))
+        checks, doubts = rows_and_findings(self._checks(tested))
         doubts += tuple(data.dropout.findings())
         return Description(
             estimates={name: result.estimate for name, result in results.items()},
@@ -256,6 +259,19 @@ class SmartEstimation(Estimation[RegimeValues]):
             groups=data.placement.design.names,
             contrasts=self._contrasts(tested.statistic.tested) if tested.orientation else (),
         )
+
+    def _checks(self, tested: RegimeValues) -> Iterator[Said]:
+        data, dropout = self.data, self.data.dropout
+        yield from checked_assumptions(data.sample, dropout)
+        cancels = data.settings.control_value is None and not data.settings.margin
+        yield from timeliness_checks(data.sample, dropout, cancels=cancels)
+        if dropout.is_due.all() or not dropout.is_due.any():
+            return
+        with suppress(DataError):
+            part = prepare(dropout.cohort.among(dropout.is_due), data.settings, data.options)
+            alone = part.estimation(None, self.wanted).fit(self.wanted[0]).statistic.tested
+            if not part.thin.any():
+                yield from completers_check(tested.statistic.tested, alone.expanded(dropout.is_due))
 
     def _details(self) -> dict[str, Any]:
         data, design = self.data, self.data.placement.design

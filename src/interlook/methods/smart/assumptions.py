@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from interlook.errors import in_a_list
 from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.common.allocation import equal_shares_p_value
 from interlook.methods.common.checks import (
@@ -15,11 +16,14 @@ from interlook.methods.common.checks import (
     smallest,
     verdict_of,
 )
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.timeliness import contact_gaps_check, late_events_check
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.smart.allocation import randomised_cells
 from interlook.methods.smart.dropout import SmartDropout
-from interlook.methods.smart.follow_up import FEWEST_FOR_A_MODEL, StageFollowUp
+from interlook.methods.smart.follow_up import FEWEST_FOR_A_MODEL, VISIT_WINDOW, StageFollowUp
+from interlook.methods.smart.stages import StageData
 from interlook.methods.smart.values import SmartSample
 
 _FEWEST = 20
@@ -29,7 +33,31 @@ def checked_assumptions(sample: SmartSample, dropout: SmartDropout) -> Iterator[
     yield _timing(sample, dropout)
     yield from _drift(sample, dropout)
     yield from _missing_at_random(sample, dropout)
+    yield from _unequal_loss(sample, dropout)
     yield from _allocation(sample, dropout.cohort.entry)
+
+
+def timeliness_checks(
+    sample: SmartSample, dropout: SmartDropout, *, cancels: bool
+) -> Iterator[Said]:
+    """By the first treatment. A delay that all share `cancels` if regimes are compared."""
+    cohort, first = dropout.cohort, sample.stages[0].given
+    names = dropout.placement.design.treatments(0)
+    time = np.fmin(dropout.outcome_time, sample.follow_up[0].enrolled_for)
+    early = EventTimes(time, dropout.is_early)
+    yield from late_events_check(cohort, names, first, early, cancels=cancels)
+    in_follow_up = ~sample.known & ~dropout.is_due
+    yield from contact_gaps_check(
+        cohort, names, first, in_follow_up, lambda: _has_early_courses(sample)
+    )
+
+
+def _has_early_courses(sample: SmartSample) -> bool:
+    """Whether some pass a stage well before others, so that a gap hides the slower courses more."""
+    return any(
+        (stage.end < (1 - VISIT_WINDOW) * stage.usual_end)[stage.passed].any()
+        for stage in sample.follow_up
+    )
 
 
 def _timing(sample: SmartSample, dropout: SmartDropout) -> AssumptionCheck:
@@ -103,6 +131,45 @@ def _p_of_dropout_terms(stage: StageFollowUp, designs: Floats) -> float | None:
     return _p_of_terms(stage.is_missing[rows] * 1.0, given, further)
 
 
+def _unequal_loss(sample: SmartSample, dropout: SmartDropout) -> Iterator[Said]:
+    """Each randomisation's treatments, by the share of those due who have no outcome."""
+    is_lost, tests = dropout.is_due & ~sample.known, []
+    for k, stage in enumerate(sample.stages):
+        for cell in randomised_cells(stage) if is_lost.any() else ():
+            due, names = cell & dropout.is_due, dropout.placement.design.treatments(k)
+            counts = np.bincount(2 * stage.given[due] + is_lost[due], minlength=2 * len(names))
+            by_option = {
+                name: row
+                for name, row in zip(names, counts.reshape(-1, 2), strict=True)
+                if row.any()
+            }
+            if len(by_option) > 1:
+                p_value = float(equal_shares_p_value(np.array(list(by_option.values()))))
+                history = dropout.placement.history(k, int(cell.argmax()))
+                tests.append((p_value, k, history, by_option))
+    if not tests:
+        return
+    p_value = smallest(test[0] for test in tests)
+    _, k, history, by_option = min(tests, key=lambda test: test[0])
+    shares = [f"{row[1]:,} ({row[1] / row.sum():.0%}) on {name}" for name, row in by_option.items()]
+    after = ", ".join(f"{column} = {value}" for column, value in history.items())
+    found = (
+        f"Dropout differs most in stage {k + 1}{f', after {after}' if after else ''}: "
+        f"{in_a_list(shares)} ({p_in_words(p_value)} for equal rates)."
+    )
+    code, columns = "unequal-loss", tuple(history)
+    assumption = "The treatments lose participants at the same rate"
+    yield AssumptionCheck(code, assumption, found, verdict_of(p_value), columns)
+    if p_value < ALARMING:
+        yield Finding(
+            code,
+            f"The treatments lose participants at different rates. {found} The values take them to "
+            "be like those on their path who stayed. If they left for reasons that bear on the "
+            "outcome, the regimes' values and their differences are biased.",
+            columns=columns,
+        )
+
+
 def _allocation(sample: SmartSample, entry: Floats) -> Iterator[Said]:
     code, assumption = "allocation", "Treatments were allocated in the same shares throughout"
     tests = list(_allocation_tests(sample, entry))
@@ -120,7 +187,7 @@ def _allocation(sample: SmartSample, entry: Floats) -> Iterator[Said]:
         found = "The shares differ between the strata, so the weights use each stratum's own."
         yield AssumptionCheck(code, assumption, found, "allowed-for")
     else:
-        found = "The shares agree with the plan, and between early and late entrants."
+        found = "The shares agree with the plan, and vary neither with entry nor with covariates."
         yield AssumptionCheck(code, assumption, found, "consistent")
 
 
@@ -128,12 +195,29 @@ def _allocation_tests(sample: SmartSample, entry: Floats) -> Iterator[tuple[floa
     """For each treatment of each randomisation: a p-value, what it would show, and the fix."""
     for number, stage in enumerate(sample.stages, start=1):
         for cell in randomised_cells(stage):
+            yield from _tests_of_balance(number, stage, cell, sample.designs[number - 1][0])
             for stratum in np.unique(stage.stratum[cell]):
                 members = cell & (stage.stratum == stratum)
                 for option in np.unique(stage.given[members]) if members.sum() >= _FEWEST else ():
                     takes = stage.given[members] == option
                     planned = float(stage.probability[members][takes][0])
                     yield from _tests_of_a_share(number, takes, entry[members], planned)
+
+
+def _tests_of_balance(
+    number: int, stage: StageData, cell: Flags, terms: Floats
+) -> Iterator[tuple[float, str, str]]:
+    """The model's `terms` (n, p) are under one treatment, and so describe the history alone."""
+    given, stratum = stage.given[cell], stage.stratum[cell]
+    strata = (stratum[:, None] == np.unique(stratum)) * 1.0
+    for option in np.unique(given)[1:]:
+        if (p_value := _p_of_terms((given == option) * 1.0, strata, terms[cell])) is not None:
+            yield (
+                p_value,
+                f"In stage {number}, the treatment given depends on the terms of the stage's model",
+                "Check that the file has the treatment as randomised, and that those terms were "
+                "measured before it.",
+            )
 
 
 def _tests_of_a_share(

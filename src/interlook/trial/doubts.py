@@ -1,14 +1,41 @@
-"""The caution that says whether a decision rests on how an ordinal outcome is fitted."""
+"""The cautions that say whether a decision rests on an assumption that is in doubt."""
 
 from collections.abc import Iterator
 
 from interlook.findings import Finding
+from interlook.methods.common import timeliness
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged.cutpoints import OTHER_FIT
 from interlook.trial.monitored import MonitoredHypothesis
 
 
-def on_the_ordinal_fit(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+def on_doubtful_assumptions(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    yield from _on_late_data(monitored)
+    yield from _on_the_ordinal_fit(monitored)
+
+
+def _on_late_data(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    """A doubt that is too slight for a warning of its own gets one where a boundary is crossed."""
+    description, statistics = monitored.analysis.description, monitored.open_statistics.values()
+    decisions = {monitored.test.decision(z, monitored.boundary, final=False) for z in statistics}
+    if not (decisions - {"continue"} or monitored.result.harm_crossed):
+        return
+    if any(finding.code in timeliness.CODES for finding in description.findings):
+        return
+    if found := [
+        check.found
+        for check in description.assumptions
+        if check.code in timeliness.CODES and check.verdict == "doubtful"
+    ]:
+        yield Finding(
+            "crossing-may-rest-on-late-data",
+            f"A boundary is crossed, and there is a sign that recent data are incomplete. "
+            f"{' '.join(found)} That may be chance, but events that are found late can pass for an "
+            "effect. Confirm each participant's status at the cutoff before stopping.",
+        )
+
+
+def _on_the_ordinal_fit(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     """Where the odds do not look proportional, hold the other fit against the same boundary."""
     test, boundary = monitored.test, monitored.boundary
     # With concurrent controls the details are of all controls, and so of another test.

@@ -1,0 +1,141 @@
+"""Data that are less up to date on one treatment, and a SMART's unequal loss and imbalance."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks.validation.timeliness import ANALYSES, CUTOFF, NullTrial, doubts_of, looked_at
+from interlook.methods.common.timeliness import CODES, completers_check
+from interlook.methods.estimates import Estimate
+from tests.unsigned import UnsignedTrial
+
+PLAN = """
+format = 1
+[trial]
+id = "LATE"
+max_subjects = 800
+[subjects]
+file = "subjects.csv"
+id = "id"
+entry = "entry"
+arm = "arm"
+control = "placebo"
+[analysis]
+method = "lagged"
+follow_up = 180
+event_date = "died"
+effect = "risk-ratio"
+[monitoring]
+alpha = 0.05
+looks = [0.6, 1]
+boundary = "spending-obrien-fleming"
+"""
+
+
+def warnings_of(result):
+    return {finding.code for finding in result.description.findings} & {*CODES}
+
+
+def row_of(result, code):
+    return next(check for check in result.description.assumptions if check.code == code)
+
+
+def looks_at(draw, name, count):
+    rng = np.random.default_rng(0)
+    return [looked_at(draw, ANALYSES[name], rng) for _ in range(count)]
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_late_deaths_and_rare_contacts_are_each_named_as_such(name):
+    late = looks_at(NullTrial(delays=(0, 60)), name, 8)
+    assert sum("events-found-late" in doubts_of(result) for result in late) >= 6
+    assert any("events-found-late" in warnings_of(result) for result in late)
+    rare = looks_at(NullTrial(intervals=(14, 90)), name, 2)
+    assert all("unequal-contact" in warnings_of(result) for result in rare)
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_a_sound_trial_is_seldom_in_doubt(name):
+    results = looks_at(NullTrial(intervals=(30, 30)), name, 20)
+    assert sum(bool(warnings_of(result)) for result in results) <= 1
+    assert sum(bool(doubts_of(result)) for result in results) <= 6
+
+
+def test_the_expected_events_are_those_of_the_log_rank_test():
+    """With "is in the last stretch of the trial" as a group that changes over time."""
+    draw = NullTrial(delays=(0, 90))
+    trial = draw(np.random.default_rng(0))
+    found = row_of(looks_at(draw, "Risk ratio", 1)[0], "events-found-late").found
+    share, observed, expected = re.search(r"(\d+)%.* (\d+) on active \((\d+)", found).groups()
+    start = CUTOFF - (CUTOFF - trial.entry.min()) * int(share) / 100
+    own = (trial.arm == 1) & (trial.entry <= CUTOFF)
+    entry, died = trial.entry[own], trial.columns["died"][own]
+    time = np.fmin(died, CUTOFF) - entry
+    shares = [(entry[time >= at] + at > start).mean() for at in time[died < CUTOFF]]
+    assert (int(observed), int(expected)) == ((died > start).sum(), round(sum(shares)))
+
+
+def test_for_a_mean_the_check_against_completers_is_a_test_of_two_samples():
+    y, is_due = np.random.default_rng(0).normal(size=4000), np.arange(4000) < 2500
+    y[~is_due] += 0.05
+
+    def mean_of(members):
+        rows = (members * (y - y[members].mean()) / members.sum())[:, None]
+        return Estimate(("mean",), y[members].mean()[None], rows.T @ rows, rows, members.sum())
+
+    (row,) = completers_check(mean_of(np.ones_like(is_due)), mean_of(is_due))
+    welch = stats.ttest_ind(y[is_due], y[~is_due], equal_var=False).pvalue
+    assert float(re.search(r"p = ([\d.]*\d)", row.found)[1]) == pytest.approx(welch, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("one_in", "late", "decision", "is_warned"),
+    [(5, 40, "reject", True), (5, 0, "reject", False), (3, 30, "continue", False)],
+)
+def test_a_slight_doubt_is_a_warning_only_at_a_crossing(
+    one_in, late, decision, is_warned, tmp_path
+):
+    """A third die on placebo and `one_in` so many on active, whose deaths are filed `late`."""
+    pair, is_active = np.divmod(np.arange(720), 2)
+    entry, (death, rest) = pair * 0.9, np.divmod(pair, np.where(is_active, one_in, 3))
+    died = np.where(rest == 0, entry + 1 + death * 0.618 % 1 * 179, np.nan)  # Evenly spread.
+    died[died > CUTOFF - late * is_active] = np.nan
+    arm = np.where(is_active, "active", "placebo")
+    trial = UnsignedTrial.with_plan(PLAN, tmp_path, None)
+    trial.write(pd.DataFrame({"id": range(720), "entry": entry, "arm": arm, "died": died}))
+    assert trial.look(CUTOFF).code == 0
+    primary = trial.taken[-1].result.record.primary
+    doubts = {check.code for check in primary.analysis.assumptions if check.verdict == "doubtful"}
+    assert (primary.hypothesis.decision, "events-found-late" in doubts) == (decision, late > 0)
+    assert ("recent data are incomplete" in trial.page_one()) == is_warned
+
+
+def smart_look(change):
+    def draw(rng):
+        trial = NullTrial(risk=0)(rng)
+        return replace(trial, columns=trial.columns | change(trial))
+
+    return looks_at(draw, "SMART", 1)[0]
+
+
+def test_a_smart_compares_the_loss_on_each_treatment():
+    def losing(trial):
+        is_lost = np.arange(len(trial.arm)) % np.where(trial.arm, 3, 20) == 0
+        return {"day": np.where(is_lost, np.nan, trial.columns["day"])}
+
+    def losing_alike(trial):
+        return {"day": np.where(np.arange(len(trial.arm)) % 5, trial.columns["day"], np.nan)}
+
+    (found,) = (x for x in smart_look(losing).description.findings if x.code == "unequal-loss")
+    assert re.search(r"stage 1: \d+ \(\d%\) on A and \d+ \([23]\d%\) on B", found.text)
+    assert row_of(smart_look(losing_alike), "unequal-loss").verdict == "consistent"
+
+
+@pytest.mark.parametrize(("shift", "verdict"), [(0, "consistent"), (0.5, "doubtful")])
+def test_a_smarts_treatment_must_not_follow_the_terms_of_its_model(shift, verdict):
+    result = smart_look(lambda trial: {"x": trial.columns["x"] + shift * trial.arm})
+    assert row_of(result, "allocation").verdict == verdict
