@@ -89,9 +89,8 @@ def test_it_draws_more_imputations_near_a_boundary_as_a_look_does(tmp_path, cli)
     rule = f'"haybittle-peto"\ninterim_z = {abs(with_thirty.statistic)}'
     plan = visit_trials.PLAN.replace('"mmrm"', '"gee"').replace('"spending-obrien-fleming"', rule)
     trial = visit_trials.trial_of(subjects, visits, tmp_path, cli, plan, UnsignedTrial)
-    results = assert_as_a_look(
-        trial, 1000, but_for={"too-close-to-call", "only-overdue-outcomes-missing"}
-    )
+    of_the_look = {"too-close-to-call", "crossing-rests-on-imputation"}
+    results = assert_as_a_look(trial, 1000, but_for={*of_the_look, "only-overdue-outcomes-missing"})
     assert len(trial.taken[-1].result.primary.data.imputations.fillings) > FIRST_COUNT
     assert results[PRIMARY].statistic != with_thirty.statistic
 

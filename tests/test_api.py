@@ -25,7 +25,7 @@ def test_the_result_has_its_documented_shape_and_the_frames_are_untouched():
 
 @pytest.mark.parametrize(
     "change",
-    [{"effect": "hazard-ratio"}, {"baseline": "exit()"}, {"follow_up": 0}, {"levels": None}],
+    [{"effect": "hazard-ratio"}, {"baseline": "exit()"}, {"follow_up": -1}, {"levels": None}],
 )
 def test_wrong_arguments_raise_plan_error(change):
     with pytest.raises(interlook.PlanError, match=r"^lagged\(\): "):
