@@ -1,5 +1,7 @@
 """What a look says of harm, of power, and of what it tested."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -165,7 +167,7 @@ def test_clusters_are_called_clusters(tmp_path, cli):
     for side in ("open", "closed"):
         page = trial.text(side=side) + trial.drawn(side=side)
         assert "12 of the planned 600 clusters" in page
-        assert "articipant" not in page.replace("All participants are pooled", "")
+        assert "articipant" not in re.sub("All participants are|of their participants", "", page)
 
 
 def test_the_last_data_are_not_refused_with_advice_to_wait(udca_unsigned):

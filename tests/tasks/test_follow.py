@@ -105,6 +105,7 @@ def test_changed_and_removed_visits_are_listed(tmp_path, cli):
 def test_rows_without_a_visit_label_are_matched_by_their_values(tmp_path, cli):
     trial = UnsignedTrial.copy_of(SLOPE, tmp_path, cli)
     plan = re.sub(r"(?m)^(visit|schedule|correlation) =.*", "", trial.plan.read_text("utf-8"))
+    plan = plan.replace('method = "gee"', 'method = "gee"\ncluster_size = 5')
     trial.plan.write_text(re.sub(r"\[imputation\][^\[]*\[.*\n.*", "", plan), encoding="utf-8")
     assert trial.look(SLOPE.cutoffs[0]).json["look"] == 1
     visits = trial.read("visits.csv").sort_values("date", ignore_index=True)

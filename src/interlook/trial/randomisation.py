@@ -25,7 +25,7 @@ from interlook.schemas.plan.repeated import RepeatedAnalysis
 from interlook.trial.analysis import OutcomeData
 
 _CODE = "randomisation"
-_ASSUMPTION = "Participants were randomised one by one, and in a steady ratio"
+_ASSUMPTION = "{}s were randomised one by one, and in a steady ratio"
 _SITE = "conduct.site"
 # The keys whose columns are known at entry. Others, such as a dose, may rightly differ by arm.
 _AT_ENTRY = ("analysis.baseline", "report.baseline", "report.subgroups", _SITE)
@@ -67,10 +67,11 @@ def randomisation_checks(
 def _checks(plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff) -> Iterator[Said]:
     if not (comparisons := list(_comparisons(data))):
         return
+    assumption = _ASSUMPTION.format(data.cohort.unit.capitalize())
     sites = tuple(column.name for column in plan.columns if column.key == _SITE)
     if clustering := _clustering(data, sites, comparisons):
         found = f"Nearly every level of {quoted(clustering)} holds one arm only."
-        yield AssumptionCheck(_CODE, _ASSUMPTION, found, "doubtful", clustering)
+        yield AssumptionCheck(_CODE, assumption, found, "doubtful", clustering)
         yield Finding(
             "clusters-randomised",
             f"{found} So clusters were randomised, and not participants. This analysis takes "
@@ -89,7 +90,7 @@ def _checks(plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff) -> Iterator[Sa
     found = f"For a change in the arms' shares with the time of entry, {p_in_words(by_time)}"
     if by_column is not None:
         found += f"; and for one with the baseline characteristics, {p_in_words(by_column)}"
-    yield AssumptionCheck(_CODE, _ASSUMPTION, f"{found}.", "doubtful" if findings else "consistent")
+    yield AssumptionCheck(_CODE, assumption, f"{found}.", "doubtful" if findings else "consistent")
     yield from findings
 
 
