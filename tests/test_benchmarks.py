@@ -42,6 +42,7 @@ COLUMNS = {
     "power": (2, ["Plain", "Default"]),
     "imputation": (4, ["`regression`: rejects", "`forest`: rejects"]),
     "curved": (2, ["Rejects"]),
+    "warned": (1, []),
     "precision": (2, []),
     "events": (4, ["`greater`", "`less`"]),
     "clusters": (3, ["Rejects"]),

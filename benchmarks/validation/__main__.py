@@ -33,6 +33,7 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     "imputation": {
         "imputation": imputation.grid,
         "curved": imputation.curved,
+        "warned": imputation.warned,
         "precision": imputation.precision,
     },
     "scarce": {"events": scarce.events, "clusters": scarce.clusters, "windows": scarce.windows},

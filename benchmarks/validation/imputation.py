@@ -1,13 +1,16 @@
 """Both imputers where the arms lose different people, and their precision at an early look."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.validation import likelihood
 from benchmarks.validation.dropout import Bent, Curved, Dropout, Treated, scenario
+from benchmarks.validation.repeated_assumptions import warnings_at
 from benchmarks.validation.runs import changed, judged, run_once, seed_of, target_of
 from benchmarks.validation.tables import markdown_table
+from interlook.errors import DataError
 from interlook.examples import SLOPE
 from interlook.methods.analysis import Options
 from interlook.methods.gee.equations import model_of
@@ -61,6 +64,7 @@ HARD = [
 ]
 _HARD_EFFORT = {"regression": (2000, 5), "forest": (200, 3)}
 _MOST_BIAS = 0.2
+_OF_FEW_OUTCOMES = {"few-outcomes-to-impute-from", "thin-visit-imputed"}
 
 
 def trials_of(draw: Dropout, method: str, replicates: int | None) -> Replicates:
@@ -105,6 +109,21 @@ def curved(replicates: int | None = None) -> str:
     rows.insert(1, hard_row(0, "forest", replicates))
     header = ["Trials with", "Imputer", "Trials", "Bias at each look", "Rejects", "Target"]
     return markdown_table(header, rows)
+
+
+def warned(replicates: int = 50) -> str:
+    """How often page one says that the outcomes are few, in the trials that miss a target."""
+    rows = []
+    for name, draw, model in HARD[1:4]:
+        each, shares = scenario(draw, "regression", 5, **model), []
+        for look in range(len(draw.cutoffs)):
+            found = []
+            for number in range(replicates):
+                with suppress(DataError):
+                    found.append(bool(warnings_at(each, number, look) & _OF_FEW_OUTCOMES))
+            shares.append(f"{np.mean(found):.0%}" if found else "–")
+        rows.append([name, ", ".join(shares)])
+    return markdown_table(["Trials with", "Warned at each look"], rows)
 
 
 def early_looks() -> list[tuple[str, str, Scenario, int]]:

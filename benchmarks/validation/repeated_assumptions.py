@@ -19,7 +19,7 @@ from interlook.trial.protocol import compile_protocol
 REPLICATES, ALPHA = 2000, 0.05
 _MONITORING = {"alpha": ALPHA, "looks": [0.33, 0.67, 1], "boundary": "spending-pocock"}
 _RULES = [{"boundary": f"spending-{name}"} for name in ("obrien-fleming", "pocock")]
-_YEARS, _PERIODS = 730.0, 6
+_YEARS, _PERIODS, _WITH_Z = 730.0, 6, "y ~ arm * C(visit) + z"
 _LABELS, _DAYS = ("1", "2", "3"), np.array([30.0, 60, 90])
 
 
@@ -149,6 +149,38 @@ class PassingEffect:
         return SimulatedTrial(entry, columns, (260.0, 350.0, 450.0), ARMS, arm, visits)
 
 
+@dataclass(frozen=True)
+class ChangingCovariate(PassingEffect):
+    """No effect, and a covariate `z` that is measured at each visit and goes with the score.
+
+    Treatment raises it by `shift` SDs. By `feedback` it follows the score of the visit before.
+    """
+
+    shift: float = 0.0
+    feedback: float = 0.0
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        trial = super().__call__(rng)
+        level, (z, y) = rng.normal(size=self.n), rng.normal(size=(2, self.n, 3))
+        for visit in range(3):
+            z[:, visit] += self.feedback * y[:, visit - 1] * bool(visit)
+            y[:, visit] = 0.7 * (level + y[:, visit]) + 0.3 * z[:, visit] * (not self.feedback)
+        columns = {"y": y.ravel(), "z": (z + self.shift * trial.arm[:, None]).ravel()}
+        return replace(trial, visits=replace(trial.visits, columns=columns))
+
+
+@dataclass(frozen=True)
+class GrowingEffect(SteppedWedge):
+    """The effect grows by 0.3 SDs a period on treatment, and is 0 on average over those treated."""
+
+    def __call__(self, rng: np.random.Generator) -> SimulatedTrial:
+        trial = super().__call__(rng)
+        rows, treated = trial.visits, trial.visits.columns["treated"]
+        since = rows.columns["period"] - rows.owner % (_PERIODS - 1)
+        y = rows.columns["y"] + 0.3 * treated * (since - since[treated > 0].mean())
+        return replace(trial, visits=replace(rows, columns={**rows.columns, "y": y}))
+
+
 def _scenario(draw: Any, size: int, tested: str, **tables: Any) -> Scenario:
     plan = plan_of("Unlike the papers", size, monitoring=_MONITORING, **tables)
     return Scenario(plan, draw, {tested: 0.0}, only=(plan.analysis.method,)).with_rules(*_RULES)
@@ -223,7 +255,9 @@ def warnings_at(scenario: Scenario, number: int, look: int) -> set[str]:
     trial, _ = scenario.trial(seed_of(scenario), number)
     spec = replace(compile_protocol(scenario.plan).primary.spec, cross_check=False)
     data = impute(prepare(spec, Cutter(scenario.plan)(trial, trial.cutoffs[look])))
-    findings = analyse(data).description.findings
+    # Of the findings that need no fit, the others are about how these plans are written.
+    findings = [finding for finding in data.findings if finding.code == "visit-as-a-number"]
+    findings += analyse(data).description.findings
     return {finding.code for finding in findings if finding.severity == "warning"}
 
 
@@ -240,6 +274,14 @@ def departures() -> Iterator[tuple[str, Scenario]]:
     yield "A stepped wedge whose formula has no period", no_period
     by_size = recruiting(InformativeSize(), cluster_size=40)
     yield "Informative cluster size", changed(by_size, "analysis", correlation="independence")
+    shifted = ChangingCovariate(shift=0.6)
+    yield "A covariate that treatment changes", scheduled(shifted, "gee", formula=_WITH_Z)
+    own_effect = scheduled(
+        ChangingCovariate(feedback=0.7), "gee", formula="y ~ arm + C(visit) + z", test="z"
+    )
+    yield "A tested covariate that follows the last score", replace(own_effect, truth={"z": 0.0})
+    growing = stepped_wedge(GrowingEffect(), cluster_size=45)
+    yield "A stepped wedge whose effect grows on treatment", growing
 
 
 def sound() -> Iterator[tuple[str, Scenario]]:
@@ -248,6 +290,9 @@ def sound() -> Iterator[tuple[str, Scenario]]:
     binary = ChangingRatio((0.5, 0.5), binary=True)
     yield "Sound: binary `gee`, in strata", scheduled(binary, "gee")
     yield "Sound: clusters", recruiting(Recruiting(), cluster_size=40)
+    changing = scheduled(ChangingCovariate(), "gee", formula=_WITH_Z)
+    yield "Sound: a covariate at each visit", changing
+    yield "Sound: a stepped wedge", stepped_wedge(SteppedWedge(), cluster_size=45)
 
 
 def warning_row(name: str, scenario: Scenario, replicates: int) -> list[object]:

@@ -47,6 +47,8 @@ class Assumptions(PlanTable):
     """For gee and mmrm: that of any two outcomes of a participant, or of a cluster."""
     dropout: Number = Field(0.0, ge=0, lt=1)
     """For gee and mmrm: the share lost by the last visit, or that of a cluster's members."""
+    steps: int | None = Field(None, ge=2, le=100, strict=True)
+    """For a stepped wedge: how many times an equal share of the clusters takes up the treatment."""
     control_median: Number | None = Field(None, gt=0)
     """For survival: the control arm's median time to the event."""
     dropout_rate: Number = Field(0.0, ge=0)

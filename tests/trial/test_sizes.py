@@ -59,6 +59,42 @@ def test_clusters_have_it_too():
         size_of(analysis, assumptions, VISITS)
 
 
+WEDGE = {"formula": "y ~ treated + C(period)", "test": "treated", "cluster_size": 50}
+
+
+@pytest.mark.parametrize(
+    ("analysis", "assumptions"),
+    [
+        ({}, {"sd": 0.49, "effect": 0.03}),
+        ({"family": "binomial", "link": "identity"}, {"control_risk": 0.485, "effect": 0.03}),
+    ],
+)
+def test_a_stepped_wedge_has_its_design_effect(analysis, assumptions):
+    """Woertman and others (2013), for k steps and m outcomes a period."""
+    k, m, rho = 4, 10, 0.05
+    effect = (1 + rho * (k * m + m - 1)) / (1 + rho * (k * m / 2 + m - 1))
+    effect *= 3 * (1 - rho) / (2 * (k - 1 / k))
+    variance = assumptions.get("sd", 0) ** 2 or 0.485 * 0.515
+    size = size_of(WEDGE | analysis, assumptions | {"steps": k, "correlation": rho}, VISITS)
+    assert size == np.ceil(4 * FIXED * variance / 0.03**2 * effect / m)
+
+
+def test_under_independence_a_wedge_of_two_steps_is_a_parallel_trial_of_its_middle_period():
+    analysis = WEDGE | {"family": "binomial", "correlation": "independence", "cluster_size": 30}
+    assumptions = {"control_risk": 0.5, "effect": 3 / 7, "correlation": 0.1, "steps": 2}
+    per_outcome = (1 / 0.25 + 1 / 0.21) / np.log(3 / 7) ** 2
+    assert size_of(analysis, assumptions, VISITS) == np.ceil(2 * FIXED * per_outcome * 1.9 / 10)
+
+
+@pytest.mark.parametrize(
+    ("analysis", "message"),
+    [({}, "is for a stepped wedge"), (WEDGE | {"cluster_size": None}, "schedule of 5 periods")],
+)
+def test_steps_need_a_wedge(analysis, message):
+    with pytest.raises(PlanError, match=message):
+        size_of(analysis, {"effect": 1, "sd": 1, "steps": 4})
+
+
 def test_uncorrelated_visits_recover_nothing_of_those_who_drop_out():
     analysis = {"family": "binomial", "formula": "y ~ arm * C(visit)", "test": None, "test_at": 3}
     size = size_of(analysis, {"effect": 3 / 7, "control_risk": 0.5, "dropout": 0.2})

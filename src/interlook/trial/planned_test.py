@@ -275,10 +275,16 @@ def _planned_fractions(hypothesis: Hypothesis, looks: Sequence[float]) -> tuple[
 def _require_a_test_of_the_arm(spec: AnalysisSpec, assumptions: Assumptions) -> None:
     """The variance of any other term of a formula does not follow from the allocation."""
     terms, arm = getattr(spec.settings, "test", None) or (), spec.outcome.subjects.arm
-    if not assumptions.variance and any(variables_of(term).names != (arm,) for term in terms):
+    is_other = any(variables_of(term).names != (arm,) for term in terms)
+    if assumptions.steps and not is_other:
+        raise PlanError(
+            "design.steps is for a stepped wedge: a gee whose analysis.test is a column of the "
+            "visits that says who is treated. Remove it."
+        )
+    if is_other and not (assumptions.variance or assumptions.steps):
         raise PlanError(
             "design needs variance, to go with its effect, since analysis.test is not just the "
-            "column of subjects.arm. Add it."
+            "column of subjects.arm. Add it; or, for a stepped wedge, design.steps."
         )
 
 

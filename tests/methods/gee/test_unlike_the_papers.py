@@ -6,6 +6,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import interlook
+from benchmarks.validation import dropout
 from benchmarks.validation import repeated_assumptions as trials
 from interlook.methods.common.strata import Strata
 from interlook.methods.gee.correlation import Clusters
@@ -126,6 +127,9 @@ WARNINGS = [
     "effect-changes-over-time",
     "trend-over-time",
     "informative-cluster-size",
+    "covariate-follows-treatment",
+    "covariate-follows-outcomes",
+    "effect-grows-on-treatment",
 ]
 
 
@@ -139,6 +143,15 @@ def test_a_broken_assumption_gets_its_warning(position, code):
 def test_sound_trials_seldom_get_one(scenario):
     warned = [trials.warnings_at(scenario, number, -1) & {*WARNINGS} for number in range(5)]
     assert sum(map(bool, warned)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("n", "slope", "warns"), [(100, 1.5, True), (100, 0, False), (400, 1.5, False)]
+)
+def test_imputation_warns_where_few_stayers_stand_for_unlike_dropouts(n, slope, warns):
+    scenario = dropout.scenario(dropout.Dropout(n, "real", (0, slope)), "regression", 2)
+    found = ["few-outcomes-to-impute-from" in trials.warnings_at(scenario, k, 0) for k in range(3)]
+    assert (sum(found) >= 2) == warns
 
 
 @pytest.mark.parametrize("method", ["gee", "mmrm"])

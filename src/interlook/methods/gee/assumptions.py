@@ -20,6 +20,7 @@ from interlook.methods.gee.equations import GeeFit
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.assumptions import Dropout, ModelChecks, indicators, move_in_words
+from interlook.methods.repeated.covariates import ChangingCovariates
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.families import FAMILIES, LINKS
 from interlook.methods.repeated.linearised import Linearised, score_p_value
@@ -46,6 +47,7 @@ def gee_checks(
         yield from _completely_at_random(checks.dropout)
     yield from checks.of_the_dead()
     yield from checks.of_the_mean()
+    yield from ChangingCovariates(checks, fits[0].model.correlation != "independence").said()
     yield from _enough_clusters(data, rows, test)
 
 

@@ -18,8 +18,8 @@ from interlook.methods.gee.inference import GeeInference
 from interlook.methods.imputation.curves import FEWEST_ROWS, candidates
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import MANY_VISITS
+from interlook.methods.repeated.assumptions import indicators
 from interlook.methods.repeated.data import RepeatedData
-from interlook.methods.repeated.hypothesis import Equalities
 from interlook.methods.settings import GeeSettings
 
 HANDLINGS = {
@@ -32,6 +32,9 @@ _FAR = 1.5
 _USUAL_PRECISION = (0.6, 2.0)
 # From this share of the visits that were due, the result rests much on those missed.
 _MUCH_MISSED = 0.4
+# Dropout follows the outcomes below this p-value. Imputation then leaves some bias where an arm has
+# lost this share by a visit, and has fewer outcomes there than this.
+_RELATED, _MANY_LEFT, _FEW_STAYERS = 0.05, 0.3, 40
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class ImputationReview:
             *self._wide.covered.findings,
             *replaced_findings(self.imputed.replaced),
             *self._on_columns(),
+            *self._on_few_stayers,
             *(Finding("imputation-disagrees", text) for text in self._disagreements[:1]),
         )
 
@@ -168,12 +172,31 @@ class ImputationReview:
             )
             yield Finding("imputed-from-runs-of-visits", text, "remark")
 
+    @cached_property
+    def _on_few_stayers(self) -> list[Finding]:
+        """A model from few outcomes borrows slopes and misses curves, just where dropouts lie."""
+        dropouts, cohort = self._dropouts, self.data.cohort
+        if (chance := dropouts.chance_if_unrelated()) is None or chance >= _RELATED:
+            return []
+        arms = indicators(cohort.arm).T
+        seen, lost = arms @ dropouts.seen, arms @ (dropouts.due & ~dropouts.stays)
+        share = np.where(seen < _FEW_STAYERS, lost / np.maximum(seen + lost, 1), 0.0)
+        if share.max() < _MANY_LEFT:
+            return []
+        arm, place = np.unravel_index(share.argmax(), share.shape)
+        whose = f" on {cohort.arms[np.unique(cohort.arm)[arm]]}" if cohort.arm_column else ""
+        text = (
+            f"By visit {self.data.visits.labels[self._wide.positions[place]]}, "
+            f"{lost[arm, place]:.0f}{whose} had dropped out, and only {seen[arm, place]:.0f} have "
+            f"an outcome to impute theirs from. Dropout follows the outcomes "
+            f"({p_in_words(chance)}), and so few may not undo that: the estimate can be biased by "
+            "about a third of its standard error. Treat a narrow crossing with caution."
+        )
+        return [Finding("few-outcomes-to-impute-from", text)]
+
     def _tested_columns(self) -> list[str]:
         """The covariates with imputed values in the terms that are tested."""
-        hypothesis, spec = self.data.specification.hypothesis, self.data.specification.encoding.spec
-        involved = set(hypothesis.involved if isinstance(hypothesis, Equalities) else ())
-        terms = [term for term, columns in spec.term_indices.items() if involved & set(columns)]
-        used = {name for term in terms for name in spec.term_variables[term]}
+        used = self.data.specification.tested_variables
         return [name for name in self._wide.covariate_gaps if name in used]
 
     def _at_random(self) -> AssumptionCheck:
@@ -183,7 +206,7 @@ class ImputationReview:
         verdict: Verdict = "unknown" if count else "consistent"
         if chance is not None:
             p_value = p_in_words(chance)
-            if chance < 0.05:
+            if chance < _RELATED:
                 verdict = "allowed-for"
                 found += f" Dropout depends on the last outcome ({p_value}); imputation uses it."
             else:
@@ -218,7 +241,8 @@ class ImputationReview:
         )
         if covariates := self._wide.covariate_gaps:
             found += f" So are {sum(covariates.values()):,} values of {quoted(covariates)}."
-        is_much = missed >= _MUCH_MISSED * due.sum() or self._wide.covered.thin
+        is_few = self._wide.covered.thin or self._on_few_stayers
+        is_much = missed >= _MUCH_MISSED * due.sum() or is_few
         return AssumptionCheck(
             "share-imputed",
             "Enough outcomes are observed to impute the rest",

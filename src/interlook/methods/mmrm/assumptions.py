@@ -19,6 +19,7 @@ from interlook.methods.common.checks import (
 from interlook.methods.mmrm.model import UNDERSTATED, MixedModel
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.assumptions import Dropout, ModelChecks
+from interlook.methods.repeated.covariates import ChangingCovariates
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.linearised import Linearised, equal_means_p_value
 from interlook.methods.settings import MmrmSettings
@@ -38,6 +39,7 @@ def mmrm_checks(data: RepeatedData[MmrmSettings], model: MixedModel) -> Iterator
         )
     yield from checks.of_the_dead()
     yield from checks.of_the_mean()
+    yield from ChangingCovariates(checks).said()
 
 
 def _linearised(model: MixedModel) -> Linearised:

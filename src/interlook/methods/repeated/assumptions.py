@@ -132,12 +132,12 @@ class ModelChecks:
     def by_arm(self, terms: Floats) -> Floats:
         """(N, active arms × k) the `terms` (N, k) within each active arm, if the model has arms."""
         cohort = self.data.cohort
-        actives = range(1, len(cohort.arms)) if self._has_arms else ()
+        actives = range(1, len(cohort.arms)) if self.has_arms else ()
         each = [terms * (cohort.arm[self.fit.rows.owner] == arm)[:, None] for arm in actives]
         return np.hstack([terms[:, :0], *each])
 
     @property
-    def _has_arms(self) -> bool:
+    def has_arms(self) -> bool:
         return self.data.cohort.arm_column in self.data.settings.roles
 
     def _shape(self) -> list[Said]:
@@ -182,19 +182,19 @@ class ModelChecks:
         return indicators(groups), np.isin(np.unique(groups), tested) / max(len(tested), 1)
 
     @cached_property
-    def _time(self) -> Floats:
+    def time(self) -> Floats:
         """(N, 1) the centred time of entry; or of the row, where treatment can change with that."""
         data, rows = self.data, self.fit.rows
         time = data.cohort.entry[rows.owner]
         if data.visits.days is None:
             time = data.calendar.times[data.observed.records.whole(data.settings.roles)]
-        elif not self._has_arms:
+        elif not self.has_arms:
             time = time + data.visits.days[rows.position]
         return (time - time.mean())[:, None] * bool(np.ptp(time))
 
     def _trend(self) -> list[Said]:
         """A treatment that all clusters take up in turn is confounded with time by design."""
-        if (trend := self.fit.with_terms(self._time)) is None:
+        if (trend := self.fit.with_terms(self.time)) is None:
             return []
         found = (
             f"Test for a trend in the outcome: {p_in_words(trend.p_value)}. Allowing for one "
@@ -202,7 +202,7 @@ class ModelChecks:
         )
         warning = ""
         has_time = self.data.visits.column in self.data.settings.roles
-        is_confounded = not (self._has_arms or has_time) and trend.inflation > _CONFOUNDED
+        is_confounded = not (self.has_arms or has_time) and trend.inflation > _CONFOUNDED
         if is_confounded or is_material(trend):
             warning = (
                 "What is tested is mixed up with calendar time, for which the formula does not "
@@ -215,13 +215,13 @@ class ModelChecks:
         return checked("trend-over-time", assumption, found, verdict, warning)
 
     def _steady_effect(self) -> list[Said]:
-        trend = self.fit.with_terms(self._time)
+        trend = self.fit.with_terms(self.time)
         if not (
-            change := (trend.extended if trend else self.fit).with_terms(self.by_arm(self._time))
+            change := (trend.extended if trend else self.fit).with_terms(self.by_arm(self.time))
         ):
             return []
         p_value, warning = change.p_value, ""
-        if p_value < ALARMING:
+        if p_value < DOUBTFUL:
             warning = (
                 f"The arms' difference has changed as the trial went on ({p_in_words(p_value)}), "
                 "so the data so far may be a poor guide to those still to come."

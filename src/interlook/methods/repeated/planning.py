@@ -5,6 +5,7 @@ That of any other test the plan must state.
 
 from dataclasses import replace
 from math import exp
+from typing import cast
 
 import numpy as np
 
@@ -29,7 +30,8 @@ from interlook.methods.planning import (
 )
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.rows import LongTable
-from interlook.methods.settings import RepeatedSettings
+from interlook.methods.repeated.wedge import Wedge
+from interlook.methods.settings import GeeSettings, RepeatedSettings
 
 
 def means(settings: RepeatedSettings, assumptions: DesignAssumptions) -> Floats:
@@ -47,7 +49,11 @@ def expected(
         return Expected(
             tested, stated_variance(assumptions, _in_place_of_variance(settings)), joint
         )
-    of_visits = _variance_over_visits(settings, assumptions, schedule, assumptions.dropout)
+    wedge = assumptions.steps and Wedge.of(cast(GeeSettings, settings), assumptions, schedule)
+    of_visits = left = 1.0
+    if not wedge:
+        of_visits = _variance_over_visits(settings, assumptions, schedule, assumptions.dropout)
+        left = _variance_over_visits(settings, assumptions, schedule, 0.0) / of_visits
 
     def variances(effect: float) -> Floats:
         if incidence is None:
@@ -58,13 +64,15 @@ def expected(
 
     def variance_at(estimate: float) -> float:
         effect = estimate if settings.link_name == "identity" else exp(estimate)
-        return of_one_comparison(variances(effect), assumptions)
+        each = variances(effect)
+        return wedge.variance(each) if wedge else of_one_comparison(each, assumptions)
 
     # Any other test counts the visits that are due, whether or not they took place.
-    left = _variance_over_visits(settings, assumptions, schedule, 0.0) / of_visits
     comparison = PlannedComparison(variance_at, settings.small_sample, 1.0 if joint else left)
     each = np.array([variances(effect) for effect in assumptions.effect])
     covariance = against_one_control(each, assumptions.allocation)
+    if wedge:
+        covariance = np.array([[wedge.variance(each[0])]])
     return Expected(tested, covariance, joint, comparison=comparison)
 
 

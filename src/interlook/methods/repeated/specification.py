@@ -53,6 +53,14 @@ class Specification(Generic[ModelSettings]):
         terms: Any = self.encoding.spec.terms
         return [term for term in terms if not {*map(column_of, term.factors)} & {*self.added}]
 
+    @property
+    def tested_variables(self) -> set[str]:
+        """The variables of the terms whose coefficients are tested."""
+        hypothesis, spec = self.hypothesis, self.encoding.spec
+        involved = set(hypothesis.involved if isinstance(hypothesis, Equalities) else ())
+        terms = [term for term, columns in spec.term_indices.items() if involved & set(columns)]
+        return {name for term in terms for name in spec.term_variables[term]}
+
     @cached_property
     def grid(self) -> Grid:
         names = [name for name in self.settings.roles if name != self.settings.outcome]
