@@ -1,7 +1,11 @@
 """The survival method against R's survival, and its simulator against rpact's."""
 
+import tempfile
+import tomllib
 from collections.abc import Iterator
 from functools import partial
+from itertools import count
+from pathlib import Path
 
 import numpy as np
 
@@ -13,9 +17,10 @@ from interlook.methods.cohort import Cohort
 from interlook.methods.registry import prepare
 from interlook.schemas.plan.plan_file import Plan
 from interlook.simulation.described import described
-from interlook.simulation.engine import replicate
 from interlook.simulation.trial import Cutter
 from interlook.tasks.plan import load_plan
+from interlook.tasks.replicate import Checkpoints, on_this_machine, run_replicates
+from interlook.trial.boundaries import _exact_boundary
 
 _IN_RPACT = """getSimulationSurvival(
     getDesignGroupSequential(informationRates = c(.35, .7, 1), typeOfDesign = "asOF"),
@@ -55,11 +60,34 @@ def log_rank() -> Iterator[bool]:
     yield show("survdiff and coxph over ours", theirs / ours, detail, at_least=2)
 
 
+def with_progression() -> Plan:
+    """The example with a second primary outcome, which has the same strata and baseline terms."""
+    keys = tomllib.loads(TEMPLATES["survival"].plan.read_text("utf-8"))
+    death = keys["analysis"] | {"name": "OS"}
+    progression = death | {"name": "PFS", "event_date": "pfs", "max_events": 400}
+    progression["design"] = {"effect": 0.7, "control_median": 180, "dropout_rate": 0.0001}
+    keys |= {"analysis": [death, progression], "graph": {"procedure": "holm"}}
+    keys["simulation"]["no_later_than"] = {"PFS": "OS"}
+    return Plan.model_validate(keys)
+
+
+def _simulate(plan: Plan, seeds: Iterator[int]) -> None:
+    """In blocks, as the command does it. Each repeat has new trials, and solves its boundaries."""
+    _exact_boundary.cache_clear()
+    with tempfile.TemporaryDirectory() as folder:
+        scenario, kept = described(plan, null=False), Checkpoints(Path(folder))
+        run_replicates(scenario, next(seeds), 10_000, kept, on_this_machine(1))
+
+
 def survival_simulation() -> Iterator[bool]:
-    scenario = described(load_plan(TEMPLATES["survival"].plan).plan, null=False)
-    if (theirs := best_time_in_r("library(rpact)", _IN_RPACT, 3)) is None:
+    """Ours has strata, dropout, and the adjusted estimator; with one outcome, the plain one too."""
+    if (theirs := best_time_in_r("library(rpact)", _IN_RPACT, 3, cpu=True)) is None:
         print("skipped: R with rpact is not installed")
         return
-    ours = best_time(partial(replicate, scenario, 1, range(10_000)), 3)
-    detail = f"{ours:.1f} s and {theirs:.1f} s, each on one core"
-    yield show("10,000 survival trials, ours over rpact's", ours / theirs, detail, at_most=3)
+    one = load_plan(TEMPLATES["survival"].plan).plan
+    for what, plan, most in (("one outcome", one, 1), ("two outcomes", with_progression(), 3)):
+        ours = best_time(partial(_simulate, plan, count(1)), 3, cpu=True)
+        detail = f"{ours:.1f} s and {theirs:.1f} s of processor time"
+        yield show(
+            f"10,000 survival trials, {what}, over rpact", ours / theirs, detail, at_most=most
+        )

@@ -6,22 +6,24 @@ import time
 from collections.abc import Callable
 
 
-def best_time(work: Callable[[], object], repeats: int) -> float:
-    times = []
+def best_time(work: Callable[[], object], repeats: int, *, cpu: bool = False) -> float:
+    """By the clock; or the processor's time, to which other programs add less."""
+    times, clock = [], time.process_time if cpu else time.perf_counter
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
-def best_time_in_r(setup: str, work: str, repeats: int) -> float | None:
+def best_time_in_r(setup: str, work: str, repeats: int, *, cpu: bool = False) -> float | None:
     """None where R or the package that `setup` loads is not installed."""
     if not shutil.which("Rscript"):
         return None
+    clock = "sum(proc.time()[1:2])" if cpu else "as.numeric(Sys.time())"
     script = f"""suppressMessages({{{setup}}})
         cat(min(sapply(1:{repeats}, function(i) {{
-            start <- Sys.time(); {work}; as.numeric(Sys.time() - start, units = "secs")
+            start <- {clock}; {work}; {clock} - start
         }})))"""
     run = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
     return float(run.stdout.split()[-1]) if run.returncode == 0 else None

@@ -25,7 +25,7 @@ BlockRunner = Callable[[Scenario, int, Sequence[range]], Iterable[tuple[range, R
 
 # About a second's work, or the least there is.
 _BLOCK = {None: 50, "regression": 5, "forest": 1}
-_BLOCK_IN_BULK = 500
+_BLOCK_IN_BULK = 2500
 
 
 @dataclass(frozen=True)

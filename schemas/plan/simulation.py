@@ -155,6 +155,10 @@ class Simulation(PlanTable):
     drop_futile: Switch = False
     """Whether an arm is dropped once it crosses a primary outcome's futility or harm boundary."""
 
+    @property
+    def drops_arms(self) -> bool:
+        return bool(self.drops or self.drop_futile)
+
     @model_validator(mode="after")
     def _outcomes_have_only_their_own_keys(self) -> Self:
         for name, outcome in self.outcomes.items():

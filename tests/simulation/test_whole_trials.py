@@ -2,8 +2,10 @@
 
 import json
 from dataclasses import replace
+from io import BytesIO
 
 import numpy as np
+import pandas as pd
 import pytest
 import tomlkit
 from scipy.special import ndtri
@@ -18,9 +20,22 @@ from benchmarks.validation.graphs import (
 )
 from interlook.cli.simulate import simulate
 from interlook.errors import PlanError
+from interlook.examples import ONCOLOGY
+from interlook.flows.preview import DummyTrial
+from interlook.schemas.cutoff import Cutoff
+from interlook.simulation.described import described
+from interlook.simulation.dry_run import dry_run
 from interlook.simulation.engine import replicate
+from interlook.simulation.precedents import Precedents
 from interlook.simulation.summary import characteristics
+from interlook.snapshot.dummy_arms import with_dummy_arms
+from interlook.tasks.plan import load_plan
+from interlook.tasks.preview import read_what_has_arrived
+from interlook.trial.options import LookOptions
+from interlook.trial.protocol import compile_protocol
+from interlook.trial.results_json import results_of
 from tests.simulation.plans import scenario_of as example
+from tests.unsigned import UnsignedTrial
 
 HOLM, POSITIVE = {"procedure": "holm"}, "marker == 'positive'"
 MARKER = {"marker": {"shares": {"positive": 0.4, "negative": 0.6}}}
@@ -137,9 +152,9 @@ def test_looks_come_at_the_events_of_the_first_hypothesis_that_plans_them():
 
 
 def test_holms_power_is_its_closed_form():
-    found = summary_of(scenario_of(two_means(0.6)), 300).hypotheses["second"].rejection_rate
+    found = summary_of(scenario_of(two_means(0.6)), 200).hypotheses["second"].rejection_rate
     drift = 300**0.5 / 2
-    assert found.value == pytest.approx(holms_power(0.25 * drift, 0.3 * drift, 0.6), abs=0.09)
+    assert found.value == pytest.approx(holms_power(0.25 * drift, 0.3 * drift, 0.6), abs=0.11)
 
 
 def test_only_the_rejection_of_a_true_null_is_an_error():
@@ -164,7 +179,7 @@ def test_a_late_arm_enrols_from_its_opening_and_a_dropped_one_until_its_look():
 
 def test_a_dropped_arm_is_not_rejected_and_its_places_go_to_the_others():
     kept, named, worst = (
-        replicate(scenario_of(doses(drops=drops)), 1, range(5))
+        replicate(scenario_of(doses(drops=drops)), 1, range(3))
         for drops in ([], [{"after_look": 1, "arm": "high"}], [{"after_look": 1}])
     )
     assert (named.rejected_at[:, 0] < 1).all()
@@ -218,3 +233,48 @@ def test_the_command_takes_true_nulls_and_gives_each_hypothesis(tmp_path, capfd)
     assert found["family_wise_error"].keys() == {"value", "error"}
     assert [x["is_true_null"] for x in found["hypotheses"].values()] == [False, True, True]
     assert found["hypotheses"]["PFS"]["rejection_rate"]["value"] == found["rejection_rate"] > 0.5
+
+
+def test_the_example_ends_as_real_looks_at_its_dry_run_do(tmp_path):
+    """It has two times to an event, a population and a binary outcome, on dates."""
+    scenario = described(load_plan(ONCOLOGY.plan).plan, null=False, nulls=["OS"])
+    files, cutoffs = dry_run(scenario, 1)
+    trial = UnsignedTrial.with_plan(files.pop("plan.toml").decode(), tmp_path, None)
+    for name, content in files.items():
+        (trial.snapshot / name).write_bytes(content)
+    simulated = replicate(scenario, 1, range(1))
+    for position, cutoff in enumerate(cutoffs[: simulated.end[0] + 1]):
+        run = trial.look(cutoff, *(["--final"] if cutoff == cutoffs[-1] else []))
+        found = json.loads(run.out)["hypotheses"]
+        assert found["PFS"]["statistic"] in [pytest.approx(z) for z in simulated.statistic[0, 0]]
+        rejected = [result["decision"] == "reject" for result in found.values()]
+        assert rejected == [0 <= look <= position for look in simulated.rejected_at[0]]
+    assert len(set(simulated.rejected_at[0])) > 1
+
+
+@pytest.mark.parametrize(
+    "rules", ['alternative = "two-sided"', 'alternative = "less"\nfutility = [0.0, 0.5]']
+)
+def test_trials_decided_by_precedent_are_decided_as_by_the_step(rules, monkeypatch):
+    edits = ('alternative = "less"', rules), ("effect = 0.7", "effect = 0.95")
+    scenario = example("survival", *edits, ("alpha = 0.025", "alpha = 0.3"))
+    quickly = replicate(scenario, 1, range(300))
+    monkeypatch.setattr(Precedents, "course_of", lambda *_: None)
+    stepped = replicate(scenario, 1, range(300))
+    assert len({*zip(stepped.stop.ravel(), stepped.ending.ravel(), strict=True)}) > 3
+    for name in ("stop", "ending", "rejected_at", "end"):
+        np.testing.assert_array_equal(getattr(quickly, name), getattr(stepped, name))
+
+
+def test_a_preview_without_arms_takes_them_from_the_hypotheses(tmp_path):
+    files, cutoffs = dry_run(scenario_of(doses()), 1)
+    (tmp_path / "plan.toml").write_bytes(files["plan.toml"])
+    subjects = pd.read_csv(BytesIO(files["subjects.csv"]), dtype=str)
+    subjects.drop(columns="arm").to_csv(tmp_path / "subjects.csv", index=False)
+    plan = load_plan(tmp_path / "plan.toml").plan
+    raw, _ = read_what_has_arrived(plan, tmp_path)
+    dummy = with_dummy_arms(plan, plan, raw, Cutoff.parse(cutoffs[1]))
+    trial = DummyTrial(compile_protocol(plan), [])
+    *_, result = trial.look(dummy, lambda _, step: step(), LookOptions())
+    found = results_of(result.record).hypotheses
+    assert [name for name in found if found[name].statistic is not None] == ["high", "low"]

@@ -7,7 +7,7 @@ from interlook.errors import PlanError
 from interlook.methods.monitoring.stopping_rule import Decision
 from interlook.schemas.plan.simulation import Simulation
 from interlook.trial.events import ArmDropped, HypothesisResult
-from interlook.trial.protocol import Protocol
+from interlook.trial.protocol import PRIMARY, Protocol
 from interlook.trial.state import TrialState, folded
 from interlook.trial.statistic import JOINTLY, LookStatistic
 from interlook.trial.step import StepRequest, require_droppable, step
@@ -39,10 +39,21 @@ class TrialCourse:
 
     def __init__(self, protocol: Protocol, *, to_the_end: bool) -> None:
         self.protocol, self.to_the_end, self.state = protocol, to_the_end, TrialState()
+        self.settings = protocol.plan.simulation
+        self.drops_arms = bool(self.settings and self.settings.drops_arms)
         self.ending: Ending | None = None
         self.end: int | None = None
         self.rejected_at: dict[str, int] = {}
         self.given_up: set[str] = set()
+
+    def needs(self, name: str) -> bool:
+        """Whether a hypothesis's next statistic could change anything."""
+        if self.end is not None or name in self.given_up:
+            return False
+        # Others may be timed by the first hypothesis, and a dropped arm is chosen by any.
+        if name == PRIMARY or self.drops_arms or not self.state.tests:
+            return True
+        return self.state.tests[-1].hypotheses[name].has_an_analysis_ahead
 
     def take(self, look: SimulatedLook) -> None:
         """Step the trial, unless it has come to its `end`."""
@@ -65,8 +76,8 @@ class TrialCourse:
         if not self.to_the_end:
             self.end = self.ending.position if self.ending else None
             return
-        if settings := self.protocol.plan.simulation:
-            self._drop(settings, position)
+        if self.settings and self.drops_arms:
+            self._drop(self.settings, position)
         if self.end is None and (cause := self._cause_to_stop()):
             self._stop(position, cause)
 
@@ -97,8 +108,6 @@ class TrialCourse:
 
     def _drop(self, settings: Simulation, position: int) -> None:
         """The trial ends where that would leave nothing to test."""
-        if not (settings.drops or settings.drop_futile):
-            return
         results = self.state.tests[-1].hypotheses
         if settings.drop_futile:
             for name in self.protocol.primaries:
@@ -107,7 +116,7 @@ class TrialCourse:
         for drop in (drop for drop in settings.drops if drop.after_look == position + 1):
             self._without([drop.arm] if drop.arm else self._worst_arm())
         try:
-            compared = {name: result.comparisons for name, result in results.items()}
+            compared = {k: x.comparisons for k, x in results.items() if k not in self.given_up}
             require_droppable(self.protocol, self.state, compared)
         except PlanError:
             self._stop(position, "futility")

@@ -13,13 +13,14 @@ from interlook.methods.analysis import Analysis
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.numerics.pivots import Z_95
 from interlook.simulation.course import SimulatedLook, TrialCourse
+from interlook.simulation.precedents import Precedents
 from interlook.simulation.replicates import ENDINGS, Replicates
-from interlook.simulation.scenario import BulkFits, Scenario, true_nulls
+from interlook.simulation.scenario import Bulk, Scenario, true_nulls
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import Cutter
 from interlook.trial.analysis import OutcomeData, analyse, impute, prepare
 from interlook.trial.controls import closed_arms
-from interlook.trial.protocol import PRIMARY, Hypothesis
+from interlook.trial.protocol import PRIMARY
 from interlook.trial.schedule import Finality
 from interlook.trial.statistic import JOINTLY, LookStatistic, statistic_of
 from interlook.trial.step import StepRequest
@@ -47,6 +48,7 @@ class _Simulator:
         # A true null may be rejected after a false one.
         is_partly_null = bool(self.nulls[PRIMARY]) and JOINTLY not in self.nulls[PRIMARY]
         self.to_the_end = family.is_whole or is_partly_null
+        self.precedents = [Precedents() for _ in scenario.protocols]
         estimators = scenario.estimators
         self.tested = estimators.index(scenario.primary) if scenario.primary in estimators else 0
 
@@ -63,28 +65,48 @@ class _Simulator:
         scenario = self.scenario
         if scenario.in_bulk is None:
             return Replicates.joined([_Trial(self, seed, number).run() for number in numbers])
-        streams = Streams([stream(seed, number) for number in numbers])
-        kept, fits, tests, plain = scenario.in_bulk(scenario, streams)
-        first = fits[PRIMARY]
-        kept.fraction[:] = self.protocol.information.fraction(first.events[:, None], first.se**2)
-        for trial, number in enumerate(numbers):
-            if not plain[trial]:
-                kept.replace_one(trial, _Trial(self, seed, number).run())
-                continue
-            for estimator in range(len(scenario.estimators)):
-                courses = self.courses(estimator)
-                for position in range(tests[trial]):
-                    statistics = {
-                        name: _statistic(hypothesis, fits[name], (trial, estimator, position))
-                        for name, hypothesis in self.protocol.hypotheses.items()
-                    }
-                    request = _request(seed, final=position == tests[trial] - 1)
-                    for course in courses:
-                        course.take(SimulatedLook(position, statistics, request))
-                    if all(course.end is not None for course in courses):
-                        break
+        bulk = scenario.in_bulk(scenario, Streams([stream(seed, number) for number in numbers]))
+        kept, plain = bulk.kept, np.flatnonzero(bulk.plain).tolist()
+        for estimator in range(len(scenario.estimators)):
+            take = self._stepped if scenario.drawn.is_whole else self._by_precedent
+            for trial, courses in take(bulk, plain, estimator, seed).items():
                 self.keep(kept, trial, estimator, courses)
+        for trial in np.flatnonzero(~bulk.plain).tolist():
+            kept.replace_one(trial, _Trial(self, seed, numbers[trial]).run())
         return kept
+
+    def _by_precedent(
+        self, bulk: Bulk, trials: Sequence[int], estimator: int, seed: int
+    ) -> dict[int, list[TrialCourse]]:
+        fractions, z = (x[:, estimator].tolist() for x in (bulk.kept.fraction, bulk.kept.statistic))
+        courses = {}
+        for trial in trials:
+            looks = fractions[trial], z[trial]
+            courses[trial] = [course for x in self.precedents if (course := x.course_of(*looks))]
+            if len(courses[trial]) < len(self.precedents):
+                courses |= self._stepped(bulk, [trial], estimator, seed)
+                for precedents, course in zip(self.precedents, courses[trial], strict=True):
+                    precedents.add(*looks, course)
+        return courses
+
+    def _stepped(
+        self, bulk: Bulk, trials: Sequence[int], estimator: int, seed: int
+    ) -> dict[int, list[TrialCourse]]:
+        courses = {trial: self.courses(estimator) for trial in trials}
+        interim, final = _request(seed, final=False), _request(seed, final=True)
+        for position in range(bulk.kept.time.shape[1]):
+            statistics: dict[int, dict[str, LookStatistic]] = {trial: {} for trial in trials}
+            for name in self.protocol.hypotheses:
+                if tested := [k for k in trials if any(x.needs(name) for x in courses[k])]:
+                    found = bulk.statistics(name, position, estimator, tested)
+                    for trial, statistic in zip(tested, found, strict=True):
+                        statistics[trial][name] = statistic
+            for trial in (trial for trial in trials if bulk.plain[trial]):
+                request = interim if position + 1 < bulk.tests[trial] else final
+                for course in courses[trial]:
+                    course.take(SimulatedLook(position, statistics[trial], request))
+            trials = [k for k in trials if bulk.plain[k] and any(x.end is None for x in courses[k])]
+        return courses
 
     def keep(
         self, kept: Replicates, trial: int, estimator: int, courses: Sequence[TrialCourse]
@@ -99,17 +121,6 @@ class _Simulator:
             kept.errs[trial] = course.rejects_any(self.nulls)
             if course.end is not None:
                 kept.end[trial] = course.end
-
-
-def _statistic(hypothesis: Hypothesis, fits: BulkFits, cell: tuple[int, int, int]) -> LookStatistic:
-    trial, _, look = cell
-    z, se, events = fits.z.item(cell), fits.se.item(cell), fits.events.item(trial, look)
-    statistic = LookStatistic.of_z(fits.arm, z, events, se * se)
-    if not hypothesis.is_a_gate:
-        return statistic
-    settings = hypothesis.spec.settings
-    sign = float(np.sign(fits.estimate.item(cell) - settings.null_value))
-    return statistic._replace(signs={fits.arm: sign}, good_side=settings.good_side)
 
 
 def _request(seed: int, *, final: bool) -> StepRequest:
@@ -162,7 +173,7 @@ class _Trial:
         if not enrolled:
             raise DataError("Nobody had entered by the cutoff.")
         data, is_last = self._prepared(PRIMARY, cutoff), position + 1 >= self.drawn.looks
-        further = {} if self._has_stopped() else dict(self._further(position, cutoff))
+        further = dict(self._further(position, cutoff))
         complete = frozenset(
             name
             for name, own in ({PRIMARY: data} | {k: x[0] for k, x in further.items()}).items()
@@ -189,6 +200,8 @@ class _Trial:
     ) -> Iterator[tuple[str, tuple[OutcomeData, LookStatistic]]]:
         """As in a real look, a further outcome that cannot be analysed is left out."""
         for name, hypothesis in list(self.hypotheses.items())[1:]:
+            if not any(x.needs(name) for courses in self.courses.values() for x in courses):
+                continue
             try:
                 data = self._prepared(name, cutoff)
                 analysis = analyse(data, hypothesis.spec.estimators[0])

@@ -1,16 +1,16 @@
 """A plan, and a way to draw trials for it."""
 
-from collections.abc import Callable, Collection, Mapping
+import typing
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import isclose
-from typing import NamedTuple
 
 import numpy as np
 
 from interlook.methods.analysis import Analysis
 from interlook.methods.monitoring.graph import AlphaGraph
-from interlook.methods.numerics.arrays import Flags, Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Integers
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.schedule import PRIMARY
@@ -19,7 +19,7 @@ from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import SimulatedTrial
 from interlook.trial.analysis import OutcomeData, analyse
 from interlook.trial.protocol import Hypothesis, Protocol, compile_protocol
-from interlook.trial.statistic import JOINTLY
+from interlook.trial.statistic import JOINTLY, LookStatistic
 
 
 @dataclass(frozen=True)
@@ -148,27 +148,22 @@ def true_nulls(hypothesis: Hypothesis, effects: Mapping[str, float | None]) -> f
     return found | {JOINTLY} if len(found) == len(effects) else found
 
 
-class BulkFits(NamedTuple):
-    """One hypothesis's fits of one `arm` in B trials: `events` (B, K), and the rest (B, E, K)."""
+class Bulk(typing.Protocol):
+    """B trials that were drawn at once. What is `kept` has the first hypothesis's fits.
 
-    arm: str
-    events: Integers
-    z: Floats
-    estimate: Floats
-    se: Floats
-
-
-class Bulk(NamedTuple):
-    """B trials' `fits` by hypothesis, of which what is `kept` has the first's.
-
-    Each trial needs its first `tests` (B,) looks. Only those that are `plain` (B,) have no odd
-    look; the others must be taken one by one.
+    Each trial needs its first `tests` (B,) looks. One in which a fit has met an odd look is no
+    longer `plain` (B,), and must be taken by itself.
     """
 
     kept: Replicates
-    fits: Mapping[str, BulkFits]
     tests: Integers
     plain: Flags
+
+    def statistics(
+        self, name: str, look: int, estimator: int, trials: Sequence[int]
+    ) -> list[LookStatistic]:
+        """A hypothesis's, in these trials."""
+        ...
 
 
 InBulk = Callable[[Scenario, Streams], Bulk]

@@ -105,7 +105,7 @@ def _boundary(
 
 
 # Simulated trials whose looks come at planned numbers of events all ask for the same.
-_exact_boundary = lru_cache(maxsize=1024)(_boundary)
+_exact_boundary = lru_cache(maxsize=16_384)(_boundary)
 
 
 def _covariances(

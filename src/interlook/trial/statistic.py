@@ -50,9 +50,19 @@ class LookStatistic(NamedTuple):
     forecast: InformationForecast | None = None
 
     @classmethod
-    def of_z(cls, arm: str, z: float, effective_size: float, variance: float) -> "LookStatistic":
+    def of_z(
+        cls, arm: str, z: float, effective_size: float, variance: float, sign: float, good_side: int
+    ) -> "LookStatistic":
         """That of one arm against control, by an estimator with independent increments."""
-        return cls(z, effective_size, (arm,), ((variance,),), {arm: z})
+        return cls(
+            z,
+            effective_size,
+            (arm,),
+            ((variance,),),
+            {arm: z},
+            good_side=good_side,
+            signs={arm: sign},
+        )
 
     @property
     def variance(self) -> float:

@@ -35,7 +35,7 @@ def described(plan: Plan, *, null: bool, nulls: Collection[str] = ()) -> Scenari
     protocol = protocol_of(whole, drawn, plan.primary_rules)
     parts = Parts(protocol, own, drawn if null else named)
     left_out = {whole.titles[name]: cause for name, cause in causes.items()}
-    changes_arms = settings.opens or settings.drops or settings.drop_futile
+    changes_arms = settings.opens or settings.drops_arms
     if len(drawn) > 1 or plan.graph or changes_arms or not plan.analysis.is_of_everyone:
         scenario = _whole_trial(protocol, parts, left_out)
         _require_true(protocol, scenario.drawn, named)
@@ -57,7 +57,7 @@ def _whole_trial(protocol: Protocol, parts: Parts, left_out: Mapping[str, str]) 
     """Only the tested estimators are run."""
     draw = WholeTrials(protocol, parts)
     effects, first = effects_of(draw), draw.first
-    assumptions, without = tuple(assumptions_of(draw, parts)), draw.schedule.can_drop
+    assumptions, without = tuple(assumptions_of(draw, parts)), first.settings.drops_arms
     is_as_stated = len({part.condition for part in draw.outcomes[0].parts}) == 1
     truth = {
         name: effect if effect == 0 or (is_as_stated and first.truth[name] is not None) else None

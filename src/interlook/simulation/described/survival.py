@@ -13,7 +13,7 @@ from interlook.methods.survival.hazards import Hazard
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.schedule import PRIMARY
 from interlook.simulation.described.population import Assumed, Entrants, Population
-from interlook.simulation.described.survival_in_bulk import Drawn, look_at_all
+from interlook.simulation.described.survival_in_bulk import Drawn, SurvivalBulk
 from interlook.simulation.scenario import Bulk, Scenario
 from interlook.simulation.streams import Random, Streams
 from interlook.simulation.trial import SimulatedTrial
@@ -107,7 +107,7 @@ class SurvivalTrials(Population):
         return Followed(dates, entrants.entry + (np.floor(stay) if self.has_dates else stay))
 
     def _look_at_all(self, scenario: Scenario, streams: Streams) -> Bulk:
-        return look_at_all(scenario, {PRIMARY: self._draw(streams)}, self.arms)
+        return SurvivalBulk(scenario, {PRIMARY: self._draw(streams)}, self.arms)
 
     def _draw(self, rng: Random) -> Drawn:
         entrants = self.entrants(rng)

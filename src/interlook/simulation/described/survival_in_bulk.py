@@ -18,8 +18,11 @@ from interlook.methods.survival.logrank import HazardRatios, LogRank
 from interlook.methods.survival.risk_sets import RiskSets
 from interlook.schemas.plan.survival import SurvivalAnalysis
 from interlook.simulation.described.population import Entrants
-from interlook.simulation.scenario import Bulk, BulkFits, Scenario
+from interlook.simulation.scenario import Scenario
 from interlook.trial.protocol import PRIMARY, Hypothesis
+from interlook.trial.statistic import LookStatistic
+
+_Trials = slice | Integers
 
 
 class Drawn(NamedTuple):
@@ -35,92 +38,139 @@ class Drawn(NamedTuple):
     members: Flags | None = None
 
 
-def look_at_all(
-    scenario: Scenario,
-    drawn: Mapping[str, Drawn],
-    arms: Sequence[str],
-    tests: Integers | None = None,
-) -> Bulk:
-    """Fit each hypothesis at every look. By default every trial needs all of its cutoffs."""
-    first, variants = drawn[PRIMARY], scenario.protocols
-    kept, (trials, looks) = scenario.blank(*first.cutoffs.shape), first.cutoffs.shape
-    kept.time[:] = first.cutoffs - scenario.start
-    for look, cutoff in enumerate(first.cutoffs.T[..., None]):
-        kept.enrolled[:, look] = has_occurred(first.entrants.entry, cutoff).sum(axis=1)
-    fits, plain = {}, np.ones(trials, dtype=bool)
-    for name, hypothesis in variants[0].hypotheses.items():
-        is_first, spec = name == PRIMARY, hypothesis.spec
-        estimators = scenario.estimators if is_first else spec.estimators[:1]
-        z, estimate, se = np.full((3, trials, len(estimators), looks), np.nan)
-        events = np.zeros((trials, looks), dtype=np.intp)
-        fits[name] = BulkFits(spec.settings.arm or arms[1], events, z, estimate, se)
-        rests_on_power = any(rules.hypotheses[name].futility_rests_on_power for rules in variants)
-        fitter = _Fitter(hypothesis, drawn[name], rests_on_power)
-        if fitter.terms is None:
-            plain[:] = False
-            break
-        for look in range(looks):
-            found = fitter.at(look, kept.enrolled[:, look], estimators)
-            events[:, look], plain = found.events, plain & found.is_plain
-            for column, fit in enumerate(found.fits):
-                cell = np.s_[:, column, look]
-                z[cell] = fit.z(spec.settings.null_value)
-                estimate[cell], se[cell] = fit.estimate, fit.se
-                if is_first and (truth := scenario.truth[fits[name].arm]) is not None:
-                    kept.covers[*cell, 0] = np.abs(fit.z(truth)) <= Z_95
-    _, _, kept.statistic[:], kept.estimate[..., 0], kept.se[..., 0] = fits[PRIMARY]
-    return Bulk(kept, fits, np.full(trials, looks) if tests is None else tests, plain)
+class SurvivalBulk:
+    """The first hypothesis is fitted at every look, and another only where it is still tested.
 
+    By default every trial needs all of its cutoffs.
+    """
 
-class _Fits(NamedTuple):
-    """A look's `events` (B,), the trials in which it `is_plain` (B,), and each estimator's fit."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        drawn: Mapping[str, Drawn],
+        arms: Sequence[str],
+        tests: Integers | None = None,
+    ) -> None:
+        first, variants = drawn[PRIMARY], scenario.protocols
+        trials, looks = first.cutoffs.shape
+        self.kept, self.plain = scenario.blank(trials, looks), np.ones(trials, dtype=bool)
+        self.tests = np.full(trials, looks) if tests is None else tests
+        self.kept.time[:] = first.cutoffs - scenario.start
+        for look, cutoff in enumerate(first.cutoffs.T[..., None]):
+            self.kept.enrolled[:, look] = has_occurred(first.entrants.entry, cutoff).sum(axis=1)
+        self.fitters = {}
+        for name, hypothesis in variants[0].hypotheses.items():
+            on_power = any(rules.hypotheses[name].futility_rests_on_power for rules in variants)
+            estimators = scenario.estimators if name == PRIMARY else hypothesis.spec.estimators[:1]
+            arm = hypothesis.spec.settings.arm or arms[1]
+            self.fitters[name] = _Fitter(hypothesis, drawn[name], arm, estimators, on_power)
+        if any(fitter.terms is None for fitter in self.fitters.values()):
+            self.plain[:] = False
+        else:
+            self._keep_the_first(scenario)
 
-    events: Integers
-    is_plain: Flags
-    fits: list[HazardRatios]
+    def statistics(
+        self, name: str, look: int, estimator: int, trials: Sequence[int]
+    ) -> list[LookStatistic]:
+        if name != PRIMARY:
+            self._fit(name, look, np.array(trials))
+        return [self.fitters[name].statistic(trial, estimator, look) for trial in trials]
+
+    def _fit(self, name: str, look: int, trials: _Trials) -> list[HazardRatios]:
+        fits, is_plain = self.fitters[name].fit(look, trials, self.kept.enrolled[trials, look])
+        self.plain[trials] &= is_plain
+        return fits
+
+    def _keep_the_first(self, scenario: Scenario) -> None:
+        """A look that a trial does not need repeats the one before."""
+        kept, fitter = self.kept, self.fitters[PRIMARY]
+        truth, covers = scenario.truth[fitter.arm], kept.covers[..., 0]
+        for look in range(kept.time.shape[1]):
+            for values in (fitter.events, fitter.z, fitter.estimate, fitter.se, covers):
+                values[..., look] = values[..., max(look - 1, 0)]
+            if not (is_needed := look < self.tests).any():
+                continue
+            trials: _Trials = slice(None) if is_needed.all() else np.flatnonzero(is_needed)
+            for estimator, fit in enumerate(self._fit(PRIMARY, look, trials)):
+                if truth is not None:
+                    covers[trials, estimator, look] = np.abs(fit.z(truth)) <= Z_95
+        kept.statistic[:], kept.estimate[..., 0], kept.se[..., 0] = (
+            fitter.z,
+            fitter.estimate,
+            fitter.se,
+        )
+        planned = scenario.protocols[0].information
+        kept.fraction[:] = planned.fraction(fitter.events[:, None], fitter.se**2)
 
 
 class _Fitter:
-    """One hypothesis's fits. A futility bound that `rests_on_power` needs a forecast of events."""
+    """One hypothesis's `events` (B, K), and its `z`, `estimate` and `se` (B, E, K) for one `arm`.
 
-    def __init__(self, hypothesis: Hypothesis, drawn: Drawn, rests_on_power: bool) -> None:
-        settings = hypothesis.spec.settings
+    A futility bound that `rests_on_power` needs a forecast of the events.
+    """
+
+    def __init__(
+        self,
+        hypothesis: Hypothesis,
+        drawn: Drawn,
+        arm: str,
+        estimators: Sequence[str],
+        rests_on_power: bool,
+    ) -> None:
+        settings, (trials, looks) = hypothesis.spec.settings, drawn.cutoffs.shape
         assert isinstance(settings, SurvivalAnalysis)
         self.settings, self.drawn, self.rests_on_power = settings, drawn, rests_on_power
+        self.arm, self.estimators, self.terms = arm, estimators, _terms(settings, drawn.entrants)
+        self.null, self.good_side = settings.null_value, settings.good_side
         self.planned = (hypothesis.information and hypothesis.information.events) or np.inf
-        self.terms = _terms(settings, drawn.entrants)
+        self.z, self.estimate, self.se = np.full((3, trials, len(estimators), looks), np.nan)
+        self.events = np.zeros((trials, looks), dtype=np.intp)
 
-    def at(self, look: int, entered: Floats, estimators: Sequence[str]) -> _Fits:
+    def statistic(self, trial: int, estimator: int, look: int) -> LookStatistic:
+        cell = trial, estimator, look
+        z, se, excess = self.z.item(cell), self.se.item(cell), self.estimate.item(cell) - self.null
+        events, sign = self.events.item(trial, look), (excess > 0) - (excess < 0)
+        return LookStatistic.of_z(self.arm, z, events, se * se, sign, self.good_side)
+
+    def fit(self, look: int, trials: _Trials, entered: Floats) -> tuple[list[HazardRatios], Flags]:
+        """Each estimator's fit, and the trials in which the look is plain."""
         drawn, (entry, arm, stratum, _, _) = self.drawn, self.drawn.entrants
-        cutoff, some = drawn.cutoffs[:, look, None], np.s_[..., : max(int(entered.max()), 1)]
-        enrolled, size = np.arange(entry[some].shape[1]) < entered[:, None], entry.shape[1]
-        event, active, stratum = (
+        cutoff, most = drawn.cutoffs[trials, look, None], max(int(entered.max()), 1)
+        some, size = np.s_[trials, :most], entry.shape[1]
+        enrolled, event = (
+            np.arange(most) < entered[:, None],
             has_occurred(drawn.dates[some], cutoff),
-            arm[some] > 0,
-            stratum[some],
         )
+        active, stratum, last_contact = arm[some] > 0, stratum[some], drawn.last_contact[some]
         if (members := drawn.members) is not None:
-            enrolled, event, size = enrolled & members[some], event & members[some], members.sum(1)
+            enrolled, event = enrolled & members[some], event & members[some]
+            size = members[trials].sum(axis=1)
         # A drawn participant's last contact is their event, if they have one.
-        time = elapsed(followed_until(drawn.last_contact[some], cutoff), entry[some])
-        time[~enrolled], events = -np.inf, event.sum(axis=1)
+        time = elapsed(followed_until(last_contact, cutoff), entry[some])
+        time[~enrolled], self.events[trials, look] = -np.inf, event.sum(axis=1)
         logrank = LogRank(RiskSets.of(time, event, active, stratum), self.settings)
         # A look at which everyone has had the event is final, whatever its information.
-        is_plain = logrank.is_informed & (events < size)
+        is_plain = logrank.is_informed & (self.events[trials, look] < size)
         if self.rests_on_power:  # Where the events may fall short, that takes a real look.
-            is_silent = enrolled & ~event & (drawn.last_contact[some] < cutoff)
+            is_silent = enrolled & ~event & (last_contact < cutoff)
             expected = size * share_with_an_event(time, event, is_silent)
             is_plain &= ~is_silent.any(axis=1) | (expected >= self.planned)
-
-        def fit(estimator: str) -> HazardRatios:
-            if estimator != "adjusted":
-                return logrank.unadjusted()
-            assert self.terms is not None
-            terms = self.terms[some]
-            own = winsorised(terms, enrolled) if self.settings.small_sample else terms
-            return logrank.adjusted(Adjustment(own, active, stratum, enrolled))
-
-        return _Fits(events, is_plain, [fit(estimator) for estimator in estimators])
+        fits = []
+        for column, estimator in enumerate(self.estimators):
+            if estimator == "adjusted":
+                assert self.terms is not None
+                terms = self.terms[trials, :, :most]
+                terms = winsorised(terms, enrolled) if self.settings.small_sample else terms
+                fits.append(logrank.adjusted(Adjustment(terms, active, stratum, enrolled)))
+            else:
+                fits.append(logrank.unadjusted())
+            cell, fit = np.s_[trials, column, look], fits[-1]
+            self.z[cell], self.estimate[cell], self.se[cell] = (
+                fit.z(self.null),
+                fit.estimate,
+                fit.se,
+            )
+        return fits, is_plain
 
 
 def _terms(settings: SurvivalAnalysis, entrants: Entrants) -> Floats | None:

@@ -18,8 +18,7 @@ class ArmSchedule:
     def __init__(self, population: Population, hypotheses: Collection[Hypothesis]) -> None:
         self.arms, self.weights = population.arms, population.weights
         self.settings = settings = population.settings
-        self.can_drop = bool(settings.drops or settings.drop_futile)
-        self.changes = self.can_drop or bool(settings.opens)
+        self.changes = settings.drops_arms or bool(settings.opens)
         self.opens = np.full(len(self.arms), -np.inf)
         if not self.changes:
             return

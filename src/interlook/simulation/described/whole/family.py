@@ -95,8 +95,8 @@ def _of_an_outcome(trials: WholeTrials, position: int) -> Iterator[str]:
             yield f"A population is among the strata, within which {nulls} may not be quite null."
     if (curves := trials.curves.get(position)) and np.isfinite(curves.until):
         yield (
-            f"From {curves.until:.3g} after entry they cannot all hold. A true null then stays "
-            "true, and otherwise the narrower population keeps its curve."
+            f"From {float(f'{curves.until:.3g}'):,g} after entry they cannot all hold. "
+            "A true null then stays true, and otherwise the narrower population keeps its curve."
         )
     if (later := trials.limit.get(position)) is not None:
         limit = trials.outcomes[later].parts

@@ -10,7 +10,7 @@ from interlook.errors import PlanError, quoted
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.simulation.described.population import Entrants, Follow
 from interlook.simulation.described.survival import Followed, SurvivalTrials, times_to_event
-from interlook.simulation.described.survival_in_bulk import look_at_all
+from interlook.simulation.described.survival_in_bulk import SurvivalBulk
 from interlook.simulation.described.whole.arms import ArmSchedule
 from interlook.simulation.described.whole.cells import Cells
 from interlook.simulation.described.whole.curves import GroupHazards, group_hazards, in_order
@@ -103,7 +103,7 @@ class WholeTrials:
             if not hypothesis.spec.settings.is_of_everyone:
                 own = own._replace(members=self._members(hypothesis, events.entrants, events.cell))
             drawn[name] = own
-        return look_at_all(scenario, drawn, self.first.arms, events.tests)
+        return SurvivalBulk(scenario, drawn, self.first.arms, events.tests)
 
     def _events(self, rng: Random, dropped: Mapping[str, float]) -> _Events:
         first, entrants = self.first, self.first.entrants(rng)
