@@ -27,6 +27,7 @@ from interlook.tasks.record import (
     LookResult,
     record,
     with_adjusted_inference,
+    with_adjusted_p_values,
     with_subgroups,
 )
 from interlook.tasks.render import cover_of, render
@@ -102,7 +103,7 @@ def compute(look: PendingLook, data: Validated, run: StepRunner) -> LookResult:
     """The steps that make a look's numbers."""
     look = data.restated(look)
     if look.review:  # One step, so that no log shows whether there was an estimate.
-        return run("Review", lambda: _review(look, data))
+        return run("Review", lambda: with_adjusted_p_values(look, _review(look, data)))
     is_complete = data.primary.all_in(look.protocol.information)
     with without_more_data(look.wants_no_more_data or is_complete):
         result = _analyse_and_step(look, data, run, data.outcomes)

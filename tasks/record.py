@@ -14,6 +14,7 @@ from interlook.schemas.stored.versions import METHODS_VERSION
 from interlook.tasks.estimate import AnalysedOutcome
 from interlook.tasks.monitor import Decisions
 from interlook.tasks.validate import Validated
+from interlook.trial.adjusted_p_values import adjusted_p_values, why_not_adjusted
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions
 from interlook.trial.controls import control_findings
@@ -119,6 +120,21 @@ def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult
         )
         hypothesis = filed.hypotheses[name].model_copy(update={"guidance": guidance})
         filed = filed.with_outcome(name, hypothesis=hypothesis)
+    return with_adjusted_p_values(look, replace(result, record=filed))
+
+
+def with_adjusted_p_values(look: PendingLook, result: LookResult) -> LookResult:
+    """Where there are several hypotheses. A look that tests none repeats those of the last test."""
+    filed, protocol = result.record, look.protocol
+    if len(protocol.hypotheses) == 1 or why_not_adjusted(protocol, filed.masking):
+        return result
+    for name, p_value in adjusted_p_values(protocol, result.state).items():
+        hypothesis = filed.hypotheses[name]
+        assert hypothesis.status
+        status = hypothesis.status.model_copy(update={"adjusted_p_value": p_value})
+        filed = filed.with_outcome(
+            name, hypothesis=hypothesis.model_copy(update={"status": status})
+        )
     return replace(result, record=filed)
 
 

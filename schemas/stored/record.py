@@ -97,8 +97,9 @@ class HypothesisRecord(Stored):
 
     The boundaries are for this `share` of the trial's alpha. Where that has changed, those of its
     earlier analyses were `solved_again`. A co-primary hypothesis that has crossed may have to wait
-    for the others: it `awaits_the_others`. To solve this look's boundary again takes its null law:
-    whether it had `independent_increments`, its `closed_arms`, and its `late_arms`.
+    for the others: it `awaits_the_others`. One that `has_passed_alpha` has left the graph. To solve
+    this look's boundary again takes its null law: whether it had `independent_increments`, its
+    `closed_arms`, and its `late_arms`.
     """
 
     alpha: float
@@ -125,6 +126,7 @@ class HypothesisRecord(Stored):
     share: float = 1.0
     solved_again: list[BoundaryRecord] | None = None
     awaits_the_others: bool = False
+    has_passed_alpha: bool = False
     independent_increments: bool | None = None
     closed_arms: list[str] = []
     late_arms: list[str] = []

@@ -85,7 +85,8 @@ class SecondaryResult(Stored):
 class HypothesisStatus(Stored):
     """Where a hypothesis stands, with the figures of its latest test: that of the look `tested_at`.
 
-    `alpha` is what it holds, or held when it was rejected. A `final` test was its last.
+    `alpha` is what it holds, or held when it was rejected. A `final` test was its last. The
+    `adjusted_p_value` is the smallest total alpha at which it would have been rejected by now.
     """
 
     decision: Decision
@@ -96,6 +97,7 @@ class HypothesisStatus(Stored):
     boundary: float | None = None
     information_fraction: float | None = None
     final: bool = False
+    adjusted_p_value: float | None = None
 
 
 class SubgroupCounts(Stored):

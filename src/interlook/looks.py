@@ -14,7 +14,7 @@ import pandas as pd
 
 from interlook.archive import layout
 from interlook.archive.signer import chosen_identity
-from interlook.errors import InterlookError, PlanError
+from interlook.errors import InterlookError, PlanError, quoted, suggestion
 from interlook.flows.filing import file_a_look
 from interlook.flows.orchestration.server import is_within_a_flow
 from interlook.methods.numerics.pivots import interval_of, pivot_of
@@ -134,12 +134,17 @@ def look(
 
 
 def read_archive(
-    trial: _Path, *, trust: Sequence[_Path] = (), head: str | None = None
+    trial: _Path,
+    *,
+    trust: Sequence[_Path] = (),
+    head: str | None = None,
+    hypothesis: str | None = None,
 ) -> pd.DataFrame:
     """Verify a trial's folder, closed parts included, and give one row a look, as last corrected.
 
     `trust` and `head` are as for `interlook verify`. The estimate is the tested one; with several,
-    those columns are NaN. The frame is confidential.
+    those columns are NaN. Given the name of a `hypothesis`, each row has its status instead, as
+    under `hypotheses` in results.json. The frame is confidential.
     """
     from interlook.archive.soundness import verified
     from interlook.archive.store import finish_interrupted_filing
@@ -151,12 +156,34 @@ def read_archive(
     manifests = verified(folder, certificates, head, warn, whole=True).manifests
     revisions = {manifest.look: manifest.revision for manifest in manifests}
     filed = [read_results(folder, number, revision) for number, revision in revisions.items()]
+    if hypothesis is not None:
+        return _statuses(filed, hypothesis)
     names = ["look", "cutoff", "revision", "review", "final", "enrolled", "decision", "decided_at"]
     rows = [x.model_dump(include=set(names)) | _figures(x) | _tested_estimate(x) for x in filed]
     frame = pd.DataFrame(rows, columns=[*names, *_FIGURES, *_OF_AN_ESTIMATE]).set_index("look")
     return frame.astype(
         dict.fromkeys([*_FIGURES, *_OF_AN_ESTIMATE], float) | {"decided_at": "Int64"}
     )
+
+
+def _statuses(filed: Sequence[Filed], name: str) -> pd.DataFrame:
+    """A look that filed no status of that hypothesis has no row."""
+    known = list(dict.fromkeys(title for results in filed for title in results.hypotheses))
+    if name not in known:
+        fix = f" It can name {quoted(known)}." if known else " Leave it out."
+        raise PlanError(
+            f"hypothesis {name!r}: no look has filed a status of that name."
+            + (suggestion(str(name), known) or fix)
+        )
+    facts = {"look", "cutoff", "revision", "review", "enrolled"}
+    rows = [
+        results.model_dump(include=facts) | results.hypotheses[name].model_dump()
+        for results in filed
+        if name in results.hypotheses
+    ]
+    figures = ("statistic", "boundary", "information_fraction", "adjusted_p_value")
+    types = dict.fromkeys(figures, "float") | dict.fromkeys(("decided_at", "tested_at"), "Int64")
+    return pd.DataFrame(rows).set_index("look").astype(types)
 
 
 def _path(name: str, given: object) -> Path:

@@ -62,6 +62,7 @@ class HypothesisResult(NamedTuple):
     The boundaries are for this `share` of the trial's alpha: that which it holds, or while it has
     none, the most that it can hold. Where that has changed they are all `solved_again`, and take
     the place of the earlier ones. One that `awaits_the_others` has crossed, but is co-primary.
+    One that `has_passed_alpha` has left the graph, at this look or before.
     """
 
     alpha: float
@@ -79,6 +80,7 @@ class HypothesisResult(NamedTuple):
     share: float = 1.0
     solved_again: bool = False
     awaits_the_others: bool = False
+    has_passed_alpha: bool = False
 
     @property
     def is_tested(self) -> bool:

@@ -274,6 +274,7 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         share=filed.share,
         solved_again=filed.solved_again is not None,
         awaits_the_others=filed.awaits_the_others,
+        has_passed_alpha=filed.has_passed_alpha,
     )
     if outcome.analysis is None or filed.fraction_reached is None:
         return result

@@ -38,7 +38,7 @@ def require_a_sound_node(graph: AlphaGraph, name: str, title: str, rules: Monito
             f"graph: alpha can never reach {title!r}. Give it a part in graph.alpha, or a "
             "transition from a hypothesis that alpha can reach."
         )
-    if (why := _needs_one_alpha(rules)) and len(list(islice(graph.shares(name), 2))) > 1:
+    if (why := needs_one_alpha(rules)) and len(list(islice(graph.shares(name), 2))) > 1:
         raise PlanError(f"graph: {title!r} can come to hold more alpha than at first, {why}.")
     if rules.at_share(largest).is_spent_by_one_look:
         raise PlanError(
@@ -47,7 +47,8 @@ def require_a_sound_node(graph: AlphaGraph, name: str, title: str, rules: Monito
         )
 
 
-def _needs_one_alpha(rules: Monitoring) -> str | None:
+def needs_one_alpha(rules: Monitoring) -> str | None:
+    """Why these rules are sound at only one level, if so: a clause, and then a remedy."""
     if rules.boundary == "haybittle-peto":
         return (
             f"and the boundary {rules.boundary!r} cannot take more. Give it a spending function "

@@ -80,6 +80,7 @@ def hypothesis_record(
         share=result.share,
         solved_again=_solved_again(result),
         awaits_the_others=result.awaits_the_others,
+        has_passed_alpha=result.has_passed_alpha,
         **_null_law(result),
     )
 

@@ -36,7 +36,8 @@ class StepRequest(NamedTuple):
     deaths, leavings and missed visits. The `closed_arms` have stopped enrolling. A full mask may
     have put the active arm in the control's place, so that every sign `is_reversed`.
     Monte Carlo boundaries take so many `draws` from the `seed`. A `lazy` step solves a boundary
-    only once a statistic comes within its reach, which changes no decision.
+    only once a statistic comes within its reach, which changes no decision. A test that is stepped
+    again `as_taken` keeps the analyses and the timing that it had, whatever is decided now.
     """
 
     finality: Finality = Finality()
@@ -50,6 +51,7 @@ class StepRequest(NamedTuple):
     seed: int = 0
     draws: int = DRAWS
     lazy: bool = False
+    as_taken: Looked | None = None
 
 
 def step(
@@ -70,8 +72,8 @@ def step(
     look = _Step(protocol, state, statistics, request)
     graph, results = protocol.graph, dict[str, HypothesisResult]()
     while len(graph.weights) > 1 and (rejected := look.next_to_pass_alpha(graph)):
-        results |= rejected
-        for name in rejected:
+        for name, result in rejected.items():
+            results[name] = result._replace(has_passed_alpha=True)
             graph = graph.after_rejecting(name)
     results |= look.results_of_the_rest(graph)
     in_order = {name: results[name] for name in protocol.hypotheses}
@@ -111,6 +113,11 @@ class _Step:
         self.fractions = _fractions(protocol, statistics)
         self.tried: dict[tuple[str, float], HypothesisResult] = {}
         self.crossings: dict[tuple[str, float], _Crossings] = {}
+        if taken := request.as_taken:
+            self.turns = dict.fromkeys(protocol.hypotheses, Turn("untested"))
+            self.turns |= {name: Turn(result.timing) for name, result in taken.hypotheses.items()}
+            self.ends_the_trial = taken.final
+            return
         if state.drops and protocol.primary.name in statistics:
             compared = {name: statistic.comparisons for name, statistic in statistics.items()}
             require_droppable(protocol, state, compared)
@@ -277,6 +284,8 @@ class _Step:
     def _analysis(self, hypothesis: Hypothesis) -> HypothesisAnalysis | None:
         if (fraction := self.fractions.get(hypothesis.name)) is None:
             return None
+        if taken := self.request.as_taken:
+            return taken.hypotheses[hypothesis.name].analysis
         statistic = self.statistics[hypothesis.name]
         if self.turns[hypothesis.name].kept_interim:  # The user says that more data are to come.
             statistic = statistic._replace(forecast=None)

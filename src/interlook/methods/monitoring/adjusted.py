@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from math import inf
 
 from scipy.optimize import brentq
@@ -58,16 +59,19 @@ class Stagewise:
         return low if self.tail(low) >= tail else high
 
 
-def repeated_p_value(excess: Callable[[float], float], tolerance: float) -> float:
-    """The smallest alpha at which the look would have crossed, between LEAST_P and MOST_P.
+def repeated_p_value(
+    excess: Callable[[float], float], tolerance: float, least: float = LEAST_P, most: float = MOST_P
+) -> float:
+    """The smallest alpha at which the look would have crossed, between `least` and `most`.
 
     `excess(alpha)` is how far beyond that alpha's boundary the statistic lies.
     """
 
+    @cache
     def at(z: float) -> float:
         return excess(float(ndtr(z)))
 
-    low, high = float(ndtri(LEAST_P)), float(ndtri(MOST_P - 1e-9))
+    low, high = float(ndtri(least)), float(ndtri(most - 1e-9))
     if at(high) < 0:
-        return MOST_P
-    return LEAST_P if at(low) >= 0 else float(ndtr(brentq(at, low, high, xtol=tolerance)))
+        return most
+    return least if at(low) >= 0 else float(ndtr(brentq(at, low, high, xtol=tolerance)))

@@ -93,6 +93,11 @@ class StatisticScale:
     def from_z(self, critical_value: float) -> float:
         return critical_value**2 if self.df else self.sign * critical_value
 
+    def p_value(self, statistic: float) -> float:
+        """That of a single test. For a boundary it is the nominal significance level."""
+        oriented = abs(statistic) if self.sides == 2 else self.sign * statistic
+        return self.law.tail(oriented**0.5 if self.df else oriented)
+
     def excess(self, statistic: float, bound: float) -> float:
         """How far beyond an efficacy bound the statistic lies, on its own scale."""
         return abs(statistic) - bound if self.sides == 2 else self.sign * (statistic - bound)
