@@ -111,12 +111,14 @@ def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:
         data.cohort.unit,
         is_preview=signer is None,
         is_review=look.review,
+        first_outcome_subjects=look.protocol.information.subjects,
     )
 
 
 def _pooled(cover: Cover, plan: Plan, data: Validated, size: SizeReview | None) -> OpenContext:
     words, frame = Wording(data.record.labels), data.cohort.subjects.frame
-    progress = dict(data.primary.prepared.progress)
+    # Its counts are of everyone enrolled, and none may be of some arms only.
+    progress = dict(data.primary.prepared.progress) if plan.analysis.is_of_everyone else {}
     if data.safety and plan.conduct and plan.conduct.treatment_start:
         progress = {"Started treatment": sum(data.safety.treated)} | progress
     return OpenContext(
@@ -127,5 +129,5 @@ def _pooled(cover: Cover, plan: Plan, data: Validated, size: SizeReview | None) 
         checks=Counter(check.title for check in data.record.checks),
         baseline=characteristics(plan, frame, data.poolable, words),
         sites=sites_of(plan, data.safety),
-        size=size if plan.report.size_in_open else None,
+        size=size if plan.report.size_in_open and plan.analysis.arm is None else None,
     )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 from tests.several_outcomes import PLAN, TWO_SIDED, advice, outcome, participants, trial_of
 
@@ -108,7 +109,9 @@ def test_a_full_mask_admits_that_the_testing_order_undoes_it(tmp_path):
 
 def rows_of(trial):
     (table,) = (
-        b for b in trial.report().sections[0].blocks if getattr(b, "header", [""])[-1] == "Boundary"
+        b
+        for b in trial.report().sections[0].blocks
+        if getattr(b, "caption", "") == "The hypotheses"
     )
     return {row[0]: row[1:] for row in table.rows}
 
@@ -130,12 +133,13 @@ def test_a_crossing_out_of_turn_is_told(tmp_path):
 
 
 def test_a_row_has_the_figures_on_which_its_status_rests(tmp_path):
-    trial = trial_of(tmp_path, TWO_SIDED + outcome(), y=(30, 1), z=(30, 0))
+    trial = trial_of(tmp_path, TWO_SIDED + outcome(), y=(30, 0.6), z=(30, 0))
     first = trial.look(120).json
     trial.look(180)
-    statistic, boundary = rows_of(trial)["Primary outcome"][2:]
-    assert statistic == f"{first['test']['statistic']:.2f}"
-    assert boundary == f"±{first['boundary']:.2f}"
+    _, _, test, p_value, to_beat, _ = rows_of(trial)["Primary outcome"]
+    assert test.startswith("Look 1")
+    expected = 2 * stats.norm.sf([first["test"]["statistic"], first["boundary"]])
+    assert [float(p_value), float(to_beat)] == pytest.approx(expected, rel=0.05)
 
 
 def test_an_arm_is_rejected_on_its_own_statistic(tmp_path):

@@ -199,13 +199,18 @@ def _outcome(look: "OutcomeAtLook") -> str:
 
 
 def _show_test(look: "OutcomeAtLook", *, is_named: bool) -> None:
-    from interlook.report.sections.hypotheses import status
+    from interlook.report.sections.hypotheses import p_values_in_words, status
 
     indent = "    " if is_named else "  "
     if is_named:
         say(f"  {look.title}: {status(look)}")
-    if not look.is_tested:
-        return
+    if look.is_tested:
+        _show_figures(look, indent)
+    if is_named and (p_values := p_values_in_words(look)):
+        say(f"{indent}{p_values}")
+
+
+def _show_figures(look: "OutcomeAtLook", indent: str) -> None:
     analysis, result = look.analysis, look.hypothesis
     boundary = "none" if result.boundary is None else f"{result.boundary:.3f}"
     events = "" if analysis.events is None else f", {analysis.events} events"

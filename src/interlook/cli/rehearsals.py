@@ -118,6 +118,7 @@ def _warn_of_secondary_outcomes(protocol: "Protocol", found: "SnapshotCheck") ->
 def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff") -> None:
     from interlook.report.sections.margins import margin_in_words
     from interlook.report.sections.methods.registry import REPORTS
+    from interlook.report.sections.populations import who_is_analysed
     from interlook.report.sections.statistical_methods import SIDES
     from interlook.tasks.wording import wording_of
 
@@ -130,9 +131,10 @@ def _show_question(protocol: "Protocol", found: "SnapshotCheck", cutoff: "Cutoff
         if len(protocol.hypotheses) > 1:
             say(f"  {protocol.titles[name]}:")
             indent *= 2
-        for line in REPORTS[spec.settings.method].estimand(spec, found.arms, words, cutoff.unit):
-            say(f"{indent}{line}")
-        for line in margin_in_words(spec, found.arms, words, cutoff.unit):
+        who, arms = who_is_analysed(spec, words), spec.arms_of(found.arms)
+        lines = [f"It is analysed only in {who}."] if who else []
+        lines += REPORTS[spec.settings.method].estimand(spec, arms, words, cutoff.unit)
+        for line in *lines, *margin_in_words(spec, arms, words, cutoff.unit):
             say(f"{indent}{line}")
         start, most = protocol.graph.weights[name], protocol.largest_shares[name]
         alpha = f"{rule.alpha * most:g}"

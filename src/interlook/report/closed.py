@@ -1,5 +1,6 @@
 """The closed report: a first page that stands alone, then the evidence and the record."""
 
+from dataclasses import replace
 from functools import partial
 
 from interlook.report.context import ClosedContext
@@ -12,9 +13,10 @@ from interlook.report.sections.hypotheses import in_focus
 from interlook.report.sections.look_history import looks_section
 from interlook.report.sections.measurements import measurement_sections
 from interlook.report.sections.methods.registry import method_report
+from interlook.report.sections.multiplicity import graph_sections, multiplicity_sections
 from interlook.report.sections.outcomes import (
+    further_outcome_sections,
     inference_and_analyses,
-    secondary_outcome_sections,
     section_on_the_test,
     titled,
 )
@@ -31,7 +33,9 @@ def closed_report(context: ClosedContext) -> Report:
     analysed = (outcome for outcome in context.outcomes if outcome.latest.is_analysed)
     methods = {outcome.spec.name: method_report(outcome) for outcome in analysed}
     method, of_primary = methods.get(primary.spec.name), partial(titled, context, primary)
-    sections = [page_one(context, methods), *of_primary(method.pictures if method else ())]
+    sections = [page_one(context, methods), *graph_sections(context)]
+    for outcome in (outcome for outcome in context.primaries if outcome.spec.name in methods):
+        sections += titled(context, outcome, methods[outcome.spec.name].pictures)
     sections += [*commentary_sections(context.commentary), *what_page_one_cuts(context, methods)]
     sections += in_part(
         "participants",
@@ -49,14 +53,17 @@ def closed_report(context: ClosedContext) -> Report:
         is_on_page_one = in_focus(context)[0] is primary
         sections += of_primary([] if is_on_page_one else [section_on_the_test(primary, method)])
         sections += of_primary(inference_and_analyses(primary, method))
-    for outcome in (outcome for outcome in context.secondary if outcome.spec.name in methods):
-        own = secondary_outcome_sections(outcome, methods[outcome.spec.name])
-        sections += titled(context, outcome, own)
+    for outcome in (outcome for outcome in context.further if outcome.spec.name in methods):
+        own = methods[outcome.spec.name]
+        if outcome.spec.name in context.protocol.primaries:  # Its pictures follow page one.
+            own = replace(own, pictures=())
+        sections += titled(context, outcome, further_outcome_sections(outcome, own))
     sections += in_part(
         "record",
         looks_section(context),
         data_section(context),
         *of_primary([methods_section(primary, method.methods if method else [])]),
+        *multiplicity_sections(context),
         software_section(context),
     )
     return Report(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
-from interlook.methods.monitoring.stopping_rule import Boundary
+from interlook.methods.monitoring.stopping_rule import Boundary, StatisticScale
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.methods.safety.records import Safety
@@ -51,6 +51,12 @@ class Cover:
     unit: str = "participant"
     is_preview: bool = False
     is_review: bool = False
+    first_outcome_subjects: int | None = None
+
+    @property
+    def planned_subjects(self) -> int:
+        """How many the first primary outcome is planned to have."""
+        return self.first_outcome_subjects or self.trial.max_subjects
 
     def audience(self, readers: str) -> str:
         """The line on every page that says who may read the report."""
@@ -184,6 +190,25 @@ class OutcomeAtLook:
         """One arm's Z; or, for None, the `statistic`."""
         return pivot_of(self.test.quantities[arm]).z() if arm else self.statistic
 
+    def p_value_of(self, arm: str | None) -> float:
+        """The nominal p-value of one arm's Z; or, for None, of the `statistic`."""
+        return StatisticScale(self.alternative, self.test.df).p_value(self.statistic_of(arm))
+
+    @property
+    def nominal_level(self) -> float | None:
+        """The p-value at this look's boundary, if it has one."""
+        scale, boundary = StatisticScale(self.alternative, self.test.df), self.hypothesis.boundary
+        return None if boundary is None else scale.p_value(boundary)
+
+    @property
+    def adjusted_p_value(self) -> float | None:
+        return self.hypothesis.status.adjusted_p_value if self.hypothesis.status else None
+
+    def with_boundary(self, boundary: Boundary) -> "OutcomeAtLook":
+        changes = {"boundary": boundary.value, "alpha_spent": boundary.alpha_spent}
+        hypothesis = self.hypothesis.model_copy(update=changes)
+        return replace(self, record=self.record.with_outcome(self.name, hypothesis=hypothesis))
+
     @property
     def alternative(self) -> str:
         return self.outcome.alternative
@@ -267,10 +292,24 @@ class OutcomeContext:
         """Its hypothesis's earlier analyses, and then this look."""
         return [*(look for look in self.history[:-1] if look.is_tested), self.latest]
 
-    @property
+    @cached_property
     def tests(self) -> list[OutcomeAtLook]:
-        """Its hypothesis's analyses, of which this look need not be one."""
-        return [look for look in self.history if look.is_tested]
+        """Its hypothesis's analyses, of which this look need not be one.
+
+        Their boundaries are for the alpha that it holds now; `history` has them as filed.
+        """
+        name, tests = self.spec.name, [look for look in self.history if look.is_tested]
+        if not self.tests_at_another_alpha:
+            return tests
+        numbers = (analysis.look for analysis in self.state.analyses(name))
+        solved = dict(zip(numbers, self.state.boundaries(name), strict=True))
+        return [look.with_boundary(solved[look.number]) for look in tests]
+
+    @property
+    def tests_at_another_alpha(self) -> list[OutcomeAtLook]:
+        """Its analyses, as filed, whose boundaries have since been solved again."""
+        tests = (look for look in self.history if look.is_tested)
+        return [look for look in tests if look.hypothesis.share != self.result.share]
 
     @property
     def result(self) -> HypothesisResult:
@@ -361,6 +400,11 @@ class ClosedContext:
         return self.records[-1]
 
     @property
+    def last_test(self) -> LookRecord | None:
+        """The latest look before this one that was no review."""
+        return next((record for record in reversed(self.records[:-1]) if not record.review), None)
+
+    @property
     def primary(self) -> OutcomeContext:
         return self.outcomes[0]
 
@@ -374,7 +418,12 @@ class ClosedContext:
         return [outcome for outcome in self.outcomes if outcome.hypothesis]
 
     @property
-    def secondary(self) -> Sequence[OutcomeContext]:
+    def primaries(self) -> Sequence[OutcomeContext]:
+        return self.outcomes[: len(self.protocol.primaries)]
+
+    @property
+    def further(self) -> Sequence[OutcomeContext]:
+        """All outcomes but the first: any other primary ones, and then the secondary ones."""
         return self.outcomes[1:]
 
     @property

@@ -37,7 +37,10 @@ class Facts:
 
 @dataclass(frozen=True)
 class Table:
-    """A table whose first `text_columns` are words and the rest numbers. `marked` rows are bold."""
+    """A table whose first `text_columns` are words and the rest numbers. `marked` rows are bold.
+
+    `widths` are the columns' relative widths in print, where their texts would not settle them.
+    """
 
     caption: str
     header: list[str]
@@ -45,6 +48,7 @@ class Table:
     note: str = ""
     text_columns: int = 1
     marked: list[int] = field(default_factory=list)
+    widths: list[float] = field(default_factory=list)
     kind: Literal["table"] = "table"
 
 

@@ -51,3 +51,17 @@ def level(alpha: float) -> str:
 def weight(part: float) -> str:
     """A transition's weight. One that is nearly 0 or 1 is not rounded to that."""
     return fixed(part, decimals_for(min(part, 1 - part)) + 1).rstrip("0").rstrip(".")
+
+
+def p_and_level(p: float, to_beat: float | None) -> tuple[str, str]:
+    """A p-value and its level, with as many digits as it takes to show which is the smaller."""
+    other, least = to_beat or 0.0, 1e-4 if (to_beat or 1) > 1e-4 else 1e-8
+
+    def written(value: float, more: int) -> str:
+        return f"< {level(least)}" if value < least else fixed(value, decimals_for(value) + more)
+
+    def differ(more: int) -> bool:
+        return len({round(value, decimals_for(value) + more) for value in (p, other)}) == 2
+
+    more = next(filter(differ, range(5)), 0)
+    return written(p, more), written(other, more)

@@ -7,7 +7,7 @@ from datetime import datetime
 from interlook.errors import in_a_list
 from interlook.report.context import OutcomeAtLook
 from interlook.report.model import CLOSED_READERS, Block, Bullets, Links, Report, Section, Table
-from interlook.report.numbers import fixed, percent
+from interlook.report.numbers import fixed, level, p_and_level, percent
 from interlook.report.scales import Scale
 from interlook.report.sections.look_history import result_of
 from interlook.report.sections.methods.registry import REPORTS
@@ -96,7 +96,20 @@ def _looks(story: Story, name: str, title: str) -> Table:
     ]
     header = ["Look", "Result", f"{_scale(name, meetings[-1]).name} (95% CI)", "Events"]
     note = "Each look's figures are as it filed them. The intervals are not adjusted for the looks."
-    return Table(title, [*header, "Information", "Statistic", "Boundary"], rows, note, 3)
+    header += ["Information", "Statistic", "Boundary"]
+    if len(meetings[-1].protocol.hypotheses) > 1:
+        header += ["Alpha held", "Adjusted p-value"]
+        for row, meeting in zip(rows, meetings, strict=True):
+            look, alpha = (
+                OutcomeAtLook(meeting.record, name),
+                meeting.protocol.plan.monitoring.alpha,
+            )
+            adjusted = look.adjusted_p_value
+            row += [
+                level(look.hypothesis.alpha),
+                p_and_level(adjusted, alpha)[0] if adjusted else "–",
+            ]
+    return Table(title, header, rows, note, 3)
 
 
 def _number(record: LookRecord) -> str:

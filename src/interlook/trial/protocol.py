@@ -85,7 +85,11 @@ class AnalysisSpec:
         for group in (self.population, self.subgroup):
             if group:
                 cohort = cohort.among(group.members(cohort))
-        return cohort if arm is None else cohort.of_arms((cohort.arms[0], arm))
+        return cohort if arm is None else cohort.of_arms(self.arms_of(cohort.arms))
+
+    def arms_of(self, arms: Sequence[str]) -> Sequence[str]:
+        """Those of the trial's arms that it compares, the control first."""
+        return arms if self.settings.arm is None else (arms[0], self.settings.arm)
 
     @cached_property
     def has_concurrent_controls(self) -> bool:

@@ -65,6 +65,11 @@ class AlphaGraph:
         graph = cls.of({**shares, **dict.fromkeys(then, 0.0)}, {**transitions, **_in_order(then)})
         return replace(graph, family=frozenset(shares), successor=next(iter(then), None))
 
+    @property
+    def is_a_chain(self) -> bool:
+        """Whether it is fixed-sequence testing, in the order of its hypotheses."""
+        return self == self.chain(list(self.weights))
+
     def together_with(self, name: str) -> Collection[str]:
         """The hypotheses that must all cross for this one to be rejected, itself included."""
         return self.family if self.is_joint and name in self.family else (name,)

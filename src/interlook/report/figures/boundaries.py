@@ -13,7 +13,7 @@ from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import OutcomeContext
 from interlook.report.figures.canvas import BLUE, GREY, SERIES, VERMILION, canvas, label_of, svg_of
 from interlook.report.model import Figure
-from interlook.report.numbers import fixed, percent
+from interlook.report.numbers import fixed, level, percent
 
 Points = list[tuple[float, float]]
 
@@ -46,7 +46,7 @@ def boundary_plot(outcome: OutcomeContext) -> Figure:
     ):
         caption += ". The final look is drawn at 100%, whatever it reached"
     return Figure(
-        outcome.captioned(caption),
+        outcome.captioned(caption + _for_which_alpha(outcome)),
         f"The statistic at each look's information: {described}. The table of looks has the same.",
         partial(_against_boundary, outcome, draw),
     )
@@ -86,10 +86,22 @@ def each_z_plot(outcome: OutcomeContext) -> Figure:
     if rule.harm:
         marks += ", crosses harm"
     return Figure(
-        outcome.captioned(f"Each Z at each look; the squares are the boundary{marks}"),
+        outcome.captioned(
+            f"Each Z at each look; the squares are the boundary{marks}{_for_which_alpha(outcome)}"
+        ),
         f"At the latest test: {latest}.",
         partial(_against_boundary, outcome, draw),
     )
+
+
+def _for_which_alpha(outcome: OutcomeContext) -> str:
+    """The end of a caption, where the hypothesis does not simply hold all of alpha."""
+    alpha = level(outcome.monitoring.alpha)
+    if not outcome.result.alpha:
+        return f". It holds no alpha; the boundary is for {alpha}, the most that it could"
+    if outcome.tests_at_another_alpha:
+        return f". The boundary is solved again for an alpha of {alpha}; earlier looks stand"
+    return f". The boundary is for an alpha of {alpha}" if outcome.result.share < 1 else ""
 
 
 def _against_boundary(outcome: OutcomeContext, draw: Callable[[Axes], None]) -> str:
@@ -105,6 +117,7 @@ def _against_boundary(outcome: OutcomeContext, draw: Callable[[Axes], None]) -> 
     with canvas(2.9) as axes:
         for number, (past, future) in enumerate(sides):
             _draw_boundary(axes, past, future, labelled=number == 0)
+        _draw_as_filed(axes, outcome)
         _draw_futility(axes, outcome)
         _draw_harm(axes, outcome)
         draw(axes)
@@ -134,6 +147,18 @@ def _draw_boundary(axes: Axes, used: Points, planned: Points, *, labelled: bool)
         axes.plot(*zip(*planned, strict=True), "s", color=VERMILION, mfc="white", label=label)
     if used:
         axes.plot(*zip(*used, strict=True), "s-", color=VERMILION, label=f"{hidden}Boundary used")
+
+
+def _draw_as_filed(axes: Axes, outcome: OutcomeContext) -> None:
+    """Draw the boundaries that were used while the hypothesis held less alpha."""
+    filed = [
+        (look.spending_time, side * boundary)
+        for look in outcome.tests_at_another_alpha
+        if look.hypothesis.alpha and (boundary := look.hypothesis.boundary)
+        for side in ((1, -1) if _is_mirrored(outcome) else (1,))
+    ]
+    if filed:
+        axes.plot(*zip(*filed, strict=True), "_", color="black", ms=9, label="With less alpha")
 
 
 def _draw_futility(axes: Axes, outcome: OutcomeContext) -> None:

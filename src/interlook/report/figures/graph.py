@@ -44,7 +44,7 @@ def graph_figure(
     for name in graph.weights:
         held = [] if name in rejected else [f"alpha = {level(alpha * now.weights[name])}"]
         note = notes.get(name, "Rejected" if name in rejected else "")
-        states[name] = [*held, note] if note else held
+        states[name] = [*held, *note.splitlines()]
     sentences = [f"{titles[name]}: {'; '.join(lines)}." for name, lines in states.items()]
     sentences += [
         f"{titles[source]} passes {weight(part)} of its alpha to {titles[target]}."

@@ -8,7 +8,7 @@ from interlook.methods.monitoring.adjusted import LEAST_P, MOST_P
 from interlook.report.context import OutcomeContext
 from interlook.report.figures.canvas import BLUE, GREY, VERMILION, canvas, label_of, svg_of
 from interlook.report.model import Block, Figure, Paragraph, Section, Table
-from interlook.report.numbers import fixed, p_value, percent
+from interlook.report.numbers import fixed, level, p_value, percent
 from interlook.report.scales import Scale
 from interlook.schemas.stored.inference import (
     AdjustedInference,
@@ -26,9 +26,17 @@ _SIDES = {
     "design": ["On the design's side", "On the other side"],
     "trend": ["On the side of the trend", "On the other side"],
 }
-_IN_ITS_TURN = (
-    "These are the chances of crossing its own boundary. To be rejected, it also needs the "
-    "hypotheses before it to be."
+_WITHOUT_ALPHA = (
+    "These are the chances of crossing its own boundary, at the most alpha that it can come to "
+    "hold. To be rejected, it must also receive that alpha."
+)
+_OWN_ALPHA = (
+    "These intervals are for an alpha of {}, that of its boundary at look {}. The p-values here "
+    "are of this hypothesis alone, and do not allow for the others."
+)
+_CO_PRIMARY = (
+    "These are the chances of crossing its own boundary. To be rejected, it needs the other "
+    "co-primary outcomes to cross too."
 )
 
 
@@ -66,11 +74,24 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
             )
         )
     (ahead or size).extend(map(Paragraph, inference.omitted))
-    if inference.power and not outcome.result.alpha:
-        ahead.append(Paragraph(_IN_ITS_TURN))
+    if inference.power:
+        ahead += map(Paragraph, _what_else_it_takes(outcome))
+    if size and (share := test.hypothesis.share) * outcome.result.share < 1:
+        alpha = level(outcome.monitoring.alpha * share / outcome.result.share)
+        size.append(Paragraph(_OWN_ALPHA.format(alpha, test.number)))
     when = f" at look {test.number}" if is_frozen else ""
     titled = {f"The effect{when}, allowing for repeated looks": size, "If the trial goes on": ahead}
     return [Section(title, blocks) for title, blocks in titled.items() if blocks]
+
+
+def _what_else_it_takes(outcome: OutcomeContext) -> list[str]:
+    """How the chance of crossing differs from that of being rejected."""
+    if not outcome.result.alpha:
+        return [_WITHOUT_ALPHA]
+    if outcome.hypothesis and outcome.hypothesis.is_co_primary:
+        return [_CO_PRIMARY]
+    held = f"These chances are for the alpha that it holds now, {level(outcome.result.alpha)}."
+    return [held] if outcome.result.share < 1 else []
 
 
 def _reachable(reachable: ReachableInformation | None, reached: float) -> list[Paragraph]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from interlook.errors import in_a_list
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Callout
+from interlook.report.numbers import level
 from interlook.report.sections.comparisons import (
     against_the_boundary,
     ask_about_control,
@@ -14,16 +15,17 @@ from interlook.report.sections.comparisons import (
 )
 from interlook.report.sections.hypotheses import (
     arm_in_play,
-    crosses_out_of_turn,
+    crosses_without_alpha,
     directions,
     has_news,
-    is_in_turn,
+    is_open_with_alpha,
+    misses_for_now,
     stopping_crossings,
 )
 from interlook.report.sections.methods.method_report import MethodReports
 from interlook.trial.statistic import JOINTLY
 
-_WHOSE_FRACTION = "It spends alpha as the primary outcome does, which"
+_WHOSE_FRACTION = "It spends alpha as the first primary outcome does, which"
 
 
 def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout:
@@ -37,7 +39,8 @@ def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout
     headline = " ".join(
         [*(news or ["No null hypothesis is newly rejected."]), _course(context, methods)]
     )
-    said = [standing, *_evidence(tested), *_on_the_order(context, methods)]
+    said = [standing, *_claims(context), *_alpha_received(context), *_evidence(tested)]
+    said += _on_the_order(context, methods)
     return Callout(headline, " ".join(said), urgent=bool(news))
 
 
@@ -47,11 +50,12 @@ def _standing(tested: Sequence[OutcomeContext], *, is_to_stop: bool = False) -> 
         "Rejections that stand": [],
         "Stopped for futility or harm": [],
         "Not rejected": [],
-        "Not reached in the testing order": [],
+        "Not rejected, as no alpha reached them": [],
         "Tests that are still open" if is_to_stop else "Tests that go on": [],
-        "Past the final analysis, and awaiting their turn": [],
+        "Past the final analysis, and rejected only if alpha passes to them": [],
+        "Crossed, and awaiting the other co-primary outcomes": [],
     }
-    new, old, stopped, missed, barred, going_on, waiting = groups.values()
+    new, old, stopped, missed, barred, going_on, waiting, crossed = groups.values()
     for outcome in tested:
         look, result = outcome.latest, outcome.result
         for number in dict.fromkeys(look.rejected.values()):
@@ -60,7 +64,8 @@ def _standing(tested: Sequence[OutcomeContext], *, is_to_stop: bool = False) -> 
             notes = ", ".join([*parts, f"look {number}"] if number < look.number else parts)
             (old if number < look.number else new).append(look.title + (notes and f" ({notes})"))
         if result.is_open and not look.record.ended:
-            (going_on if result.has_an_analysis_ahead else waiting).append(look.title)
+            group = going_on if result.has_an_analysis_ahead else waiting
+            (crossed if result.awaits_the_others else group).append(look.title)
         elif result.decision in ("futility", "harm"):
             stopped.append(f"{look.title} ({result.decision})")
         elif not look.rejected:
@@ -88,69 +93,135 @@ def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
                 by = f" by {in_a_list(arms)}" if len(look.hypothesis.comparisons) > 1 else ""
                 yield f"The {kind} boundary of {look.title} is crossed{by}."
         if look.hypothesis.decision == "not-rejected" and not look.hypothesis.decided_at:
-            yield _why_it_ends_unrejected(look)
+            yield _why_it_ends_unrejected(look, tested)
+        elif look.hypothesis.awaits_the_others:
+            others = in_a_list(_co_primary_uncrossed(tested))
+            yield f"{look.title} has crossed, but is rejected only if {others} crosses too."
+        elif misses_for_now(look):
+            yield f"{look.title} does not cross at its final analysis, but more alpha may come."
 
 
-def _why_it_ends_unrejected(look: OutcomeAtLook) -> str:
+def _co_primary_uncrossed(tested: Sequence[OutcomeContext]) -> list[str]:
+    joint = (one for one in tested if one.hypothesis and one.hypothesis.is_co_primary)
+    return [outcome.latest.title for outcome in joint if not outcome.result.awaits_the_others]
+
+
+def _why_it_ends_unrejected(look: OutcomeAtLook, tested: Sequence[OutcomeContext]) -> str:
+    uncrossed = _co_primary_uncrossed(tested)
+    if look.hypothesis.awaits_the_others:
+        return f"{look.title} has crossed, but is not rejected without {in_a_list(uncrossed)}."
     if look.hypothesis.status and look.hypothesis.status.final:
         return f"The final analysis of {look.title} does not show the effect."
+    if look.title in uncrossed and not look.record.ended:
+        return f"{look.title} is co-primary, and can no longer be rejected."
     if look.is_analysed:
         return f"{look.title} has no arm left to test."
     return f"{look.title} could not be analysed, and ends without a final analysis."
 
 
+def _arms(context: ClosedContext) -> list[str]:
+    """The comparisons that the trial is still making, as the primary outcomes name them."""
+    of_one_arm = [one for one in context.tested if one.spec.settings.arm is not None]
+    states = (one.result.comparisons for one in (context.primary, *of_one_arm))
+    arms = (arm for each in states for arm, now in each.items() if now.decision != "dropped")
+    return list(dict.fromkeys(arms))
+
+
 def _reasons_to_stop(context: ClosedContext, methods: MethodReports) -> dict[str, str]:
-    """By arm. Harm on any outcome is one, and so is futility of the test whose turn it is."""
+    """By arm. Harm on any outcome is one, and so is futility where no test with alpha goes on."""
     futile: dict[str, str] = {}
     harmed: dict[str, str] = {}
     for outcome in context.tested:
         look, method = outcome.latest, methods.get(outcome.spec.name)
-        where = "" if outcome is context.primary else f" in {look.title}"
-        if look.hypothesis.alpha:
-            futile |= dict.fromkeys(newly(look, "futility"), f"futility{where}")
+        is_the_primary = outcome is context.primary and len(context.primaries) == 1
+        where = "" if is_the_primary else f" in {look.title}"
+        for arm in newly(look, "futility") if look.hypothesis.alpha else ():
+            if not _goes_on_elsewhere(context, outcome, arm):
+                futile[arm] = f"{futile[arm]} and{where}" if arm in futile else f"futility{where}"
         for arm in (*look.hypothesis.harm_crossed, *newly_worse(outcome, method)):
             harmed.setdefault(arm, f"harm{where}")
     return futile | harmed
 
 
+def _goes_on_elsewhere(context: ClosedContext, futile: OutcomeContext, arm: str) -> bool:
+    """Whether another hypothesis that holds alpha, and can succeed alone, still tests the arm."""
+    joint, arms = context.protocol.graph.together_with(futile.spec.name), _arms(context)
+    for other in context.tested:
+        result = other.result
+        if other.spec.name in joint or not (result.alpha and result.has_an_analysis_ahead):
+            continue
+        if state := result.comparisons.get(arm):
+            decision = state.decision
+        else:  # It is about another arm, or its comparisons go by other names.
+            is_of_another_arm = other.spec.settings.arm is not None and arm in arms
+            decision = "dropped" if is_of_another_arm else result.decision
+        if decision == "continue":
+            return True
+    return False
+
+
 def _course(context: ClosedContext, methods: MethodReports) -> str:
-    primary, state = context.primary, context.primary.state
     if context.record.ended:
         return "This is the final look."
-    reasons = _reasons_to_stop(context, methods)
-    going_on = [o.latest.title for o in context.tested if o.result.has_an_analysis_ahead]
-    arms = [arm for arm, now in primary.result.comparisons.items() if now.decision != "dropped"]
+    reasons, arms = _reasons_to_stop(context, methods), _arms(context)
+    ahead = [outcome for outcome in context.tested if outcome.result.has_an_analysis_ahead]
     if reasons and (len(arms) < 2 or JOINTLY in reasons or reasons.keys() >= set(arms)):
         return f"The rule advises stopping for {in_a_list(sorted(set(reasons.values())))}."
     if reasons:
         stopping = in_a_list([f"{arm} for {why}" for arm, why in reasons.items()])
-        return f"The rule advises stopping {stopping}{', and continuing' if going_on else ''}."
-    if state.goes_on:
-        is_as_before = primary.result.has_an_analysis_ahead
-        return (
-            f"The rule advises continuing{'' if is_as_before else f', for {in_a_list(going_on)}'}."
-        )
+        return f"The rule advises stopping {stopping}{', and continuing' if ahead else ''}."
+    if context.primary.state.goes_on:
+        if all(
+            one.result.has_an_analysis_ahead and not _is_futile(one) for one in context.primaries
+        ):
+            return "The rule advises continuing."
+        going_on = [one for one in ahead if not _is_futile(one)] or ahead
+        return f"The rule advises continuing, for {in_a_list([o.latest.title for o in going_on])}."
     if not any(has_news(outcome.latest) for outcome in context.tested):
         return "Every hypothesis was already decided."
-    if (rejected := primary.latest.rejected) and (method := methods.get(primary.spec.name)):
-        verdict = method.verdict(primary.test_that_decided(min(rejected.values())))
-        return f"No test is left, and the rule advises stopping for {verdict}."
-    return "No test is left, and the rule advises stopping."
+    verdicts = [
+        method.verdict(outcome.test_that_decided(min(rejected.values())))
+        for outcome in context.primaries
+        if (rejected := outcome.latest.rejected) and (method := methods.get(outcome.spec.name))
+    ]
+    shown = f" for {in_a_list(list(dict.fromkeys(verdicts)))}" if verdicts else ""
+    return f"No test is left, and the rule advises stopping{shown}."
+
+
+def _is_futile(outcome: OutcomeContext) -> bool:
+    return outcome.result.decision == "futility"
+
+
+def _alpha_received(context: ClosedContext) -> Iterator[str]:
+    """A sentence on the hypotheses whose alpha has grown at this look."""
+    graph, last, said = context.protocol.graph, context.last_test, []
+    for name, hypothesis in {} if graph.is_a_chain else context.protocol.hypotheses.items():
+        before, now = hypothesis.monitoring.alpha * graph.weights[name], context.record.hypotheses
+        before = last.hypotheses[name].alpha if last else before
+        if now[name].alpha > before * (1 + 1e-9):
+            title = context.protocol.titles[name]
+            said.append(f"for {title} from {level(before)} to {level(now[name].alpha)}")
+    if said:
+        yield f"Alpha has passed on, and rises {in_a_list(said)}."
 
 
 def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
-    """The statistic and the boundary of each hypothesis that has news, or whose turn it is."""
+    """The statistic and the boundary of each hypothesis that has news, or holds alpha."""
+    for outcome in filter(crosses_without_alpha, tested):
+        yield (
+            f"{outcome.latest.title} lies beyond its own boundary for an alpha of "
+            f"{level(outcome.monitoring.alpha)}, but holds none, and so is not rejected."
+        )
     for outcome in tested:
         look, result = outcome.latest, outcome.result
-        if crosses_out_of_turn(outcome):
-            yield f"{look.title} lies beyond its own boundary, but cannot be rejected out of turn."
-        if not (has_news(look) or is_in_turn(outcome)):
+        if not (has_news(look) or is_open_with_alpha(outcome)):
             continue
         with_bound = [test for test in outcome.tests if test.hypothesis.boundary is not None]
         arm = arm_in_play(look, with_bound[-1]) if with_bound else None
         if with_bound and with_bound[-1].number == look.number:
             whole = "It" if outcome.planned_information else _WHOSE_FRACTION
-            yield f"{look.title}: {against_the_boundary(look, whole, arm)}"
+            if not _is_all_in_the_table(outcome):
+                yield f"{look.title}: {against_the_boundary(look, whole, arm)}"
         elif with_bound and has_news(look) and (look.rejected or result.timing == "frozen"):
             yield (
                 f"{look.title} is held against its last test, at look {with_bound[-1].number}. "
@@ -158,17 +229,39 @@ def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
             )
         elif note := look.hypothesis.boundary_note:
             yield f"{look.title}: {note}"
+        if result.awaits_the_others and result.has_an_analysis_ahead:
+            yield f"If {look.title} is tested again, it must cross again."
         if newly(look, "futility"):
             binds = "binds" if outcome.monitoring.binding else "does not bind"
             yield f"Its futility boundary {binds}."
 
 
+def _is_all_in_the_table(outcome: OutcomeContext) -> bool:
+    """Page one's table has one p-value and the efficacy boundary, at the outcome's own fraction."""
+    look, result = outcome.latest, outcome.latest.hypothesis
+    has_more = result.futility_boundary is not None or result.harm_boundary is not None
+    return not has_more and len(look.test.quantities) == 1 and bool(outcome.planned_information)
+
+
+def _claims(context: ClosedContext) -> Iterator[str]:
+    """What a new rejection of a primary hypothesis allows, while the trial goes on."""
+    primaries = context.primaries
+    won = [one.latest.title for one in primaries if newly(one.latest, "reject")]
+    if not (won and len(primaries) > 1 and context.primary.state.goes_on):
+        return
+    yield f"The rule allows a conclusion on {in_a_list(won)} now, whatever later looks show."
+    if not any(outcome.result.is_open for outcome in primaries):
+        yield "Only secondary outcomes are still being tested."
+
+
 def _on_the_order(context: ClosedContext, methods: MethodReports) -> Iterator[str]:
-    primary, *_ = tested = context.tested
-    for outcome in tested[:-1]:
-        is_new = newly(outcome.latest, "reject")
+    for outcome in context.tested:
+        is_new = (
+            outcome.hypothesis and outcome.hypothesis.is_a_gate and newly(outcome.latest, "reject")
+        )
         if is_new and "unfavourable" in directions(outcome) and outcome.monitoring.sides == 2:
             yield f"A crossing on the bad side, as in {outcome.latest.title}, passes no alpha on."
     yield from (found.text for found in context.record.findings if found.code == "barred-by-a-drop")
-    if method := methods.get(primary.spec.name):
-        yield from ask_about_control(primary, method)
+    analysed = (outcome for outcome in context.primaries if outcome.spec.name in methods)
+    questions = (ask_about_control(outcome, methods[outcome.spec.name]) for outcome in analysed)
+    yield from next(filter(None, questions), ())

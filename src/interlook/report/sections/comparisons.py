@@ -186,7 +186,7 @@ def comparison_table(outcome: OutcomeContext, method: MethodReport) -> list[Bloc
         if decision == "reject":
             state = f"Crossed, for {method.verdict(outcome.test_that_decided(number), arm)},"
         if decision == "not-rejected" and not latest.hypothesis.alpha:
-            state = "Not reached in the testing order"
+            state = "No alpha reached it"
         if decision not in ("continue", "not-rejected"):
             state += f" at look {number}"
         fit = latest.test.quantities.get(arm)

@@ -3,17 +3,12 @@
 import numpy as np
 
 from interlook.methods.estimates import furthest
+from interlook.methods.monitoring.stopping_rule import StatisticScale
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
-from interlook.report.model import Block, Table
-from interlook.report.numbers import apart, fixed, percent
+from interlook.report.numbers import level, p_and_level
 from interlook.report.sections.comparisons import (
     newly,
-)
-
-_IN_ORDER = (
-    "Hierarchical testing: a null hypothesis can be rejected only once those above it are, for "
-    "benefit and for every arm. The figures are of the test that rejected it, or else its latest."
 )
 
 
@@ -28,7 +23,10 @@ def status(look: OutcomeAtLook) -> str:
     if result.decision in ("harm", "futility") or result.harm_crossed:
         said.append(f"{'harm' if result.harm_crossed else result.decision} boundary crossed")
     if result.decision == "not-rejected":
-        said.append("not rejected" if result.alpha else "not reached in the testing order")
+        said.append("not rejected" if result.alpha else "not rejected; no alpha reached it")
+    if result.awaits_the_others:
+        waits = "crossed; awaits the other co-primary outcomes"
+        said.append("crossed, but a co-primary outcome did not" if result.is_terminal else waits)
     return "; ".join(said) or _while_open(look)
 
 
@@ -37,38 +35,32 @@ def _while_open(look: OutcomeAtLook) -> str:
     if look.record.ended:
         return "not rejected"
     if result.status and result.status.final:
-        return f"final analysis at look {result.status.tested_at}; awaits its turn"
+        final = f"its final analysis, look {result.status.tested_at}"
+        if result.alpha:
+            return f"not crossed at {final}; may yet receive more alpha"
+        return f"past {final}; may yet receive alpha"
     if not look.is_analysed:
         return "left out at this look"
     if not (result.is_tested or look.record.review):
         return "first tested at a later look"
-    return "goes on" if result.alpha else "goes on; awaits its turn"
+    return "goes on" if result.alpha else "goes on; holds no alpha yet"
 
 
-def hypothesis_table(context: ClosedContext) -> list[Block]:
-    """One row for each hypothesis, for page one. Those with news are in bold."""
-    if len(tested := context.tested) == 1:
-        return []
-    header = ["", "Null hypothesis", "Information", "Statistic", "Boundary"]
-    marked = [row for row, outcome in enumerate(tested) if has_news(outcome.latest)]
-    return [Table("The hypotheses", header, list(map(_row, tested)), _IN_ORDER, 2, marked)]
-
-
-def _row(outcome: OutcomeContext) -> list[str]:
-    look, cells = outcome.latest, ["–"] * 3
-    state = status(look) + directions(outcome)
-    if test := _test_to_show(outcome):
-        share = percent(test.fraction_reached) + (" (final)" if test.is_final else "")
-        cells = [share, *_statistic_and_boundary(test, arm_in_play(look, test))]
-    return [look.title, state[0].upper() + state[1:], *cells]
-
-
-def _test_to_show(outcome: OutcomeContext) -> OutcomeAtLook | None:
-    """The test that decided it, or else the latest that had a boundary."""
-    look, tests = outcome.latest, [test for test in outcome.tests if test.hypothesis.boundary]
-    if look.rejected and not (outcome.result.is_open or has_news(look)):
-        tests = [test for test in tests if test.number <= max(look.rejected.values())]
-    return tests[-1] if tests else None
+def p_values_in_words(look: OutcomeAtLook) -> str:
+    """The p-value and the level of a test that is open or has news, and its adjusted p-value."""
+    result, said = look.hypothesis, []
+    is_current = look.is_analysed and result.alpha and (has_news(look) or not result.is_terminal)
+    if is_current and (last := result.status) and last.statistic is not None and last.boundary:
+        scale = StatisticScale(look.alternative, look.test.df)
+        p_value, to_beat = p_and_level(scale.p_value(last.statistic), scale.p_value(last.boundary))
+        when = "" if last.tested_at == look.number else f" at look {last.tested_at}"
+        said.append(
+            f"p-value {p_value}{when}, level to beat {to_beat} (alpha {level(result.alpha)})"
+        )
+    if look.adjusted_p_value is not None:
+        total = result.alpha / result.share
+        said.append(f"adjusted p-value {p_and_level(look.adjusted_p_value, total)[0]}")
+    return ", ".join(said)
 
 
 def arm_in_play(look: OutcomeAtLook, test: OutcomeAtLook) -> str | None:
@@ -81,18 +73,6 @@ def arm_in_play(look: OutcomeAtLook, test: OutcomeAtLook) -> str | None:
         return test.most_extreme
     z = np.array([pivot_of(quantities[arm]).z() for arm in arms])
     return arms[furthest(z, test.alternative)]
-
-
-def _statistic_and_boundary(test: OutcomeAtLook, arm: str | None) -> list[str]:
-    result = test.hypothesis
-    statistic, boundary = apart(test.statistic_of(arm), result.boundary or 0)
-    if test.test.scale == "z" and test.alternative == "two-sided":
-        boundary = f"±{boundary}"
-    if result.harm_crossed:
-        boundary += f"; harm {fixed(result.harm_boundary or 0)}"
-    elif result.decision == "futility" and result.futility_boundary is not None:
-        boundary += f"; futility {fixed(result.futility_boundary)}"
-    return [statistic + (f" ({arm})" if arm else ""), boundary]
 
 
 def directions(outcome: OutcomeContext) -> str:
@@ -111,7 +91,16 @@ def has_news(look: OutcomeAtLook) -> bool:
         return False
     result = look.hypothesis
     has_missed = result.decision == "not-rejected" and bool(result.alpha) and not result.decided_at
-    return has_missed or any([newly(look, "reject"), *stopping_crossings(look).values()])
+    is_pending = look.is_tested and result.awaits_the_others
+    crossings = [newly(look, "reject"), *stopping_crossings(look).values()]
+    return has_missed or is_pending or misses_for_now(look) or any(crossings)
+
+
+def misses_for_now(look: OutcomeAtLook) -> bool:
+    """Whether this is a final analysis that does not cross, although more alpha may yet come."""
+    result = look.hypothesis
+    is_left_open = bool(result.alpha) and result.decision == "continue"
+    return look.is_final and is_left_open and not result.awaits_the_others
 
 
 def stopping_crossings(look: OutcomeAtLook) -> dict[str, list[str]]:
@@ -120,24 +109,24 @@ def stopping_crossings(look: OutcomeAtLook) -> dict[str, list[str]]:
 
 
 def in_focus(context: ClosedContext) -> list[OutcomeContext]:
-    """The hypotheses that page one dwells on: those with news, or else the one whose turn it is.
+    """The hypotheses that page one dwells on: those with news, or else those that hold alpha.
 
-    One that looks harmful, or that has crossed out of turn, comes next.
+    One that looks harmful, or that has crossed without holding alpha, comes next.
     """
     analysed = [outcome for outcome in context.tested if outcome.latest.is_analysed]
     focus = (
         [outcome for outcome in analysed if has_news(outcome.latest)]
-        or [outcome for outcome in analysed if is_in_turn(outcome)]
+        or [outcome for outcome in analysed if is_open_with_alpha(outcome)]
         or [outcome for outcome in analysed if outcome.latest.is_tested]
         or analysed
     )
     harmful = [outcome for outcome in analysed if outcome.latest.harm_signals]
-    early = [outcome for outcome in analysed if crosses_out_of_turn(outcome)]
+    early = [outcome for outcome in analysed if crosses_without_alpha(outcome)]
     in_order = [*focus[:1], *harmful, *focus[1:], *early]
     return list({outcome.spec.name: outcome for outcome in in_order}.values())[:2]
 
 
-def crosses_out_of_turn(outcome: OutcomeContext) -> bool:
+def crosses_without_alpha(outcome: OutcomeContext) -> bool:
     look, result = outcome.latest, outcome.result
     if result.alpha or not (look.is_tested and result.boundaries and outcome.hypothesis):
         return False
@@ -145,7 +134,7 @@ def crosses_out_of_turn(outcome: OutcomeContext) -> bool:
     return test.crossed(look.statistic, result.boundaries[-1])
 
 
-def is_in_turn(outcome: OutcomeContext) -> bool:
+def is_open_with_alpha(outcome: OutcomeContext) -> bool:
     return bool(outcome.result.alpha) and outcome.result.is_open
 
 
@@ -153,6 +142,7 @@ def order_shows_the_control(context: ClosedContext) -> bool:
     """Only benefit passes alpha on, so a full mask is undone by what follows a rejection."""
     return any(
         outcome.tests[-1].analysis.good_side
-        for outcome in context.tested[:-1]
-        if outcome.latest.rejected
+        for outcome in context.tested
+        if outcome.hypothesis and outcome.hypothesis.is_a_gate
+        if outcome.latest.rejected or outcome.result.awaits_the_others
     )

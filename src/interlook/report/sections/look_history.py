@@ -13,6 +13,7 @@ from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.errata import CORRECTED_IN, ERRATA
 
 _OUTCOMES = {"reject": "Crossed", "futility": "Futile", "harm": "Harm"}
+_ON_ITS_LAST_TEST = "Rejected on its last test"
 # These keys hold titles and values, in which a word that is also a column's name must stay.
 _OF_VALUES = frozenset(
     {"name", "file", "sheet", "recode", "keep", "missing", "missing_in", "not_missing", "arms"}
@@ -77,12 +78,18 @@ def table_of_looks(outcome: OutcomeContext) -> Table:
     )
     if any(look.hypothesis.timing == "final" for look in outcome.tests):
         note += " The final look spends all that is left, and is drawn at 100%."
+    if filed := {look.number: look for look in outcome.tests_at_another_alpha}:
+        note += " Boundaries are solved again for that alpha; in brackets is the one at the time."
+        now = {look.number: look for look in outcome.tests}
+        rows = [
+            _look(now.get(look.number, look), filed.get(look.number)) for look in outcome.history
+        ]
     return Table(
         outcome.captioned("Each look's test"), [*header, "Result"], rows, note, 2, [len(rows) - 1]
     )
 
 
-def _look(look: OutcomeAtLook) -> list[str]:
+def _look(look: OutcomeAtLook, as_filed: OutcomeAtLook | None = None) -> list[str]:
     record, result = look.record, look.hypothesis
     kind = " (overrun)" if record.overrun else " (final)" if look.is_final else ""
     start = [f"{look.number}{kind}", str(record.cutoff), fixed(record.enrolled, 0)]
@@ -91,6 +98,8 @@ def _look(look: OutcomeAtLook) -> list[str]:
         return [*start, "–", "–", "–", spent, result_of(look)]
     statistic = fixed(look.statistic, 3) + look.for_most_extreme
     boundary = "none" if result.boundary is None else fixed(result.boundary, 3)
+    if as_filed and as_filed.hypothesis.boundary is not None:
+        boundary += f" ({fixed(as_filed.hypothesis.boundary, 3)})"
     return [*start, percent(look.fraction_reached), statistic, boundary, spent, result_of(look)]
 
 
@@ -100,7 +109,7 @@ def result_of(look: OutcomeAtLook) -> str:
     if look.record.review:
         return "Review"
     if not look.is_tested:
-        return "Rejected in turn" if newly(look, "reject") else "No test"
+        return _ON_ITS_LAST_TEST if newly(look, "reject") else "No test"
     if decisions_differ(look):
         crossings = (
             f"{arm}: {_OUTCOMES[comparison.decision].lower()}"
@@ -111,7 +120,9 @@ def result_of(look: OutcomeAtLook) -> str:
     if result.decided_at:
         return f"Decided at {result.decided_at}"
     if not result.alpha and result.decision != "harm":
-        return "Awaits its turn" if result.decision == "continue" else "Not reached"
+        return "No alpha yet" if result.decision == "continue" else "No alpha reached it"
+    if result.awaits_the_others:
+        return "Crossed; a co-primary did not"
     if result.boundary is None and result.decision == "reject":
-        return "Rejected in turn"
+        return _ON_ITS_LAST_TEST
     return "No test" if result.boundary is None else _OUTCOMES.get(result.decision, "Not crossed")

@@ -13,6 +13,7 @@ from interlook.report.sections.comparisons import comparison_table, decisions_di
 from interlook.report.sections.look_history import table_of_looks
 from interlook.report.sections.margins import margin_in_words
 from interlook.report.sections.methods.method_report import MethodReport
+from interlook.report.sections.populations import members_in_words
 from interlook.report.sections.statistical_methods import methods_section
 
 
@@ -29,7 +30,8 @@ def effect_of(outcome: OutcomeContext, method: MethodReport) -> list[Block]:
         first, rest = Paragraph(_at_the_final_analysis(outcome, method.scale)), method.effect
     if isinstance(first, Paragraph):
         first = Paragraph(outcome.captioned(first.text))
-    return [*comparison_table(outcome, method), first, *margin_of(outcome), *rest]
+    members = map(Paragraph, members_in_words(outcome))
+    return [*comparison_table(outcome, method), *members, first, *margin_of(outcome), *rest]
 
 
 def margin_of(outcome: OutcomeContext) -> list[Block]:
@@ -68,7 +70,7 @@ def inference_and_analyses(outcome: OutcomeContext, method: MethodReport) -> lis
     return [*inference, *method.analyses, *assumption_sections(outcome)]
 
 
-def secondary_outcome_sections(outcome: OutcomeContext, method: MethodReport) -> list[Section]:
+def further_outcome_sections(outcome: OutcomeContext, method: MethodReport) -> list[Section]:
     """A descriptive outcome has its curves and its follow-up, and a tested one the rest too."""
     sections = [*method.pictures, *method.follow_up]
     if outcome.hypothesis is None:

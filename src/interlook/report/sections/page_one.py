@@ -6,7 +6,8 @@ from interlook.report.model import Block, Bullets, Callout, Paragraph, Section, 
 from interlook.report.sections import commentary
 from interlook.report.sections.adverse_events import at_a_glance
 from interlook.report.sections.advice import advice
-from interlook.report.sections.hypotheses import hypothesis_table, in_focus, order_shows_the_control
+from interlook.report.sections.hypotheses import in_focus, order_shows_the_control
+from interlook.report.sections.hypothesis_table import hypothesis_table
 from interlook.report.sections.methods.method_report import MethodReports
 from interlook.report.sections.outcomes import effect_of, margin_of, plot_of_tests
 from interlook.report.sections.overrides import overrides_on_page_one
@@ -19,7 +20,7 @@ _ROWS_ON_PAGE_ONE, _WARNINGS_ON_PAGE_ONE = 8, 4
 _EVERYTHING = "Everything that is tested"
 _DUMMY = "This is a preview. The arms are drawn at random, so it says nothing of the treatments."
 _UNMASKED_BY_THE_ORDER = (
-    "The arms are masked. But only benefit passes alpha on, so whether the testing order goes on "
+    "The arms are masked. But only benefit passes alpha on, so the course of the other tests "
     "shows which arm is the control."
 )
 _MASKING = {
@@ -39,7 +40,7 @@ def page_one(context: ClosedContext, methods: MethodReports) -> Section:
     if record.masking == "full" and order_shows_the_control(context):
         masking = _UNMASKED_BY_THE_ORDER
     status = (
-        _follow_up_status(record, context.cover.unit)
+        _follow_up_status(record, len(context.primary.cohort), context.cover.unit)
         if any(o is context.primary for o in focus)
         else ""
     )
@@ -65,7 +66,7 @@ def what_page_one_cuts(context: ClosedContext, methods: MethodReports) -> list[S
 def _effects(context: ClosedContext, methods: MethodReports) -> list[Block]:
     if context.withholds_efficacy:
         return []
-    blocks, focus = hypothesis_table(context), in_focus(context)
+    blocks, focus = hypothesis_table(context, methods), in_focus(context)
     for outcome in focus:
         blocks += effect_of(outcome, methods[outcome.spec.name])
     for outcome in context.tested:
@@ -108,7 +109,7 @@ def _shortened(block: Block) -> Block:
     return block
 
 
-def _follow_up_status(record: LookRecord, unit: str) -> str:
+def _follow_up_status(record: LookRecord, analysed: int, unit: str) -> str:
     assert record.currency
     data, cutoff = record.currency, Cutoff.parse(record.cutoff)
     latest = "No outcome on file has a date"
@@ -129,7 +130,7 @@ def _follow_up_status(record: LookRecord, unit: str) -> str:
     said = [f"{count:,} {what}" for what, count in counts.items() if count]
     if not said:
         return f"{latest}. No outcome is awaited or overdue." if data.awaited == 0 else f"{latest}."
-    return f"{latest}. Of {record.enrolled:,} {unit}s: {'; '.join(said)}."
+    return f"{latest}. Of {analysed:,} {unit}s: {'; '.join(said)}."
 
 
 def _replacement(record: LookRecord) -> str:

@@ -17,6 +17,7 @@ from interlook.report.sections.baseline import baseline_table, characteristics
 from interlook.report.sections.by_arm import ByArm
 from interlook.report.sections.data_checks import removed_tables
 from interlook.report.sections.enrolment import enrolment_blocks, site_table, sites_of
+from interlook.report.sections.populations import members_in_words
 
 Counted = dict[str, list[int]]
 
@@ -46,6 +47,8 @@ def _flow(context: ClosedContext) -> Section:
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
     text += _not_in_the_estimate(context.primary)
+    for outcome in context.outcomes:
+        text += "".join(f" {said}" for said in members_in_words(outcome))
     rows = [["Enrolled", *(fixed(size, 0) for size in groups.sizes)]]
     if context.plan.subjects.last_contact:
         events = [c.name for c in context.plan.columns if c.is_outcome and c.kind == "time"]

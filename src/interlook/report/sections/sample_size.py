@@ -44,7 +44,7 @@ def _by_measure(cover: Cover, review: SizeReview) -> list[str]:
             else f"With that {review.quantity}, the design's {measure} is impossible, or gives no "
             "power."
         )
-    needs = f"{' '.join(sentences)} The plan has {cover.trial.max_subjects:,}."
+    needs = f"{' '.join(sentences)} The plan has {cover.planned_subjects:,}."
     if len(sizes) == 1:
         return [
             needs,
@@ -66,17 +66,19 @@ def _by_measure(cover: Cover, review: SizeReview) -> list[str]:
 def _needs(cover: Cover, review: SizeReview) -> str:
     trial, needs = cover.trial, f"A power of {percent(review.power)} needs"
     if not review.events:
-        return f"{needs} {review.subjects:,} {cover.unit}s; the plan has {trial.max_subjects:,}."
+        return (
+            f"{needs} {review.subjects:,} {cover.unit}s; the plan has {cover.planned_subjects:,}."
+        )
     text = f"{needs} {review.events:,} events" + (
         f"; the plan has {trial.max_events:,}." if trial.max_events else "."
     )
     if review.events <= (review.count or 0):
         return f"{text} They are in."
     if not review.interval:
-        return f"{text} That is likely to take more than {trial.max_subjects:,} {cover.unit}s."
+        return f"{text} That is likely to take more than {cover.planned_subjects:,} {cover.unit}s."
     low, high = review.interval
     return (
-        f"{text} With {trial.max_subjects:,} {cover.unit}s, that takes follow-up until about "
+        f"{text} With {cover.planned_subjects:,} {cover.unit}s, that takes follow-up until about "
         f"{review.time} (95% interval {low} to {'never' if high is None else high})."
     )
 

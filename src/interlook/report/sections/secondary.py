@@ -1,4 +1,4 @@
-"""Secondary outcomes: their estimates, and one plot of benefit beside harm."""
+"""The outcomes side by side: their estimates, and one plot of benefit beside harm."""
 
 from functools import partial
 
@@ -10,21 +10,25 @@ from interlook.report.model import Block, Bullets, Facts, Figure, Section, Table
 from interlook.report.sections.adverse_events import deaths_and_saes
 from interlook.report.sections.margins import margin_in_words
 from interlook.report.sections.methods.registry import REPORTS
+from interlook.report.sections.populations import members_in_words
 from interlook.schemas.stored.estimates import EstimateResult
 
 _LONGEST, _MOST_INTERVALS = 12.0, 45
 
 
 def secondary_sections(context: ClosedContext) -> list[Section]:
-    if not context.secondary or not any(outcome.latest.is_analysed for outcome in context.outcomes):
+    if not context.further or not any(outcome.latest.is_analysed for outcome in context.outcomes):
         return []
     header = ["Outcome", "Comparison", "Effect", "Estimate", "95% interval"]
     rows = [row for outcome in context.outcomes for row in _estimate_rows(outcome)]
     note = "No interval allows for repeated looks, or for the number of outcomes."
     blocks: list[Block] = [_plot(context), Table("Each outcome", header, rows, note, 3)]
-    if notes := [text for outcome in context.secondary for text in _notes(outcome)]:
-        blocks.append(Bullets(notes, "Notes on the secondary outcomes"))
-    return [Section("Secondary outcomes", [*blocks, _estimands(context)])]
+    kind = "Secondary" if len(context.primaries) == 1 else "Primary and secondary"
+    if len(context.primaries) == len(context.outcomes):
+        kind = "Primary"
+    if notes := [text for outcome in context.further for text in _notes(outcome)]:
+        blocks.append(Bullets(notes, f"Notes on the {kind.lower()} outcomes"))
+    return [Section(f"{kind} outcomes", [*blocks, _estimands(context)])]
 
 
 def _effects(outcome: OutcomeContext) -> dict[str, EstimateResult]:
@@ -56,7 +60,7 @@ def _plot(context: ClosedContext) -> Figure:
             row = title if side else f"{title} (right is higher)"
             values, is_primary = (
                 (fit.estimate, *interval_of(pivot_of(fit))),
-                outcome is context.primary,
+                outcome.spec.name in context.protocol.primaries,
             )
             intervals.append(_drawn(row, name, values, (side or 1) / fit.se, marked=is_primary))
     has_a_control = context.primary.spec.settings.compares_each_arm
@@ -94,9 +98,12 @@ def _drawn(
 
 
 def _estimands(context: ClosedContext) -> Facts:
-    arms, unit, rows = context.cohort.arms, context.cover.cutoff.unit, []
-    for spec in (outcome.spec for outcome in context.secondary):
-        lines = REPORTS[spec.settings.method].estimand(spec, arms, context.words, unit)
+    unit, rows = context.cover.cutoff.unit, []
+    for outcome in context.further if len(context.primaries) == 1 else context.outcomes:
+        spec = outcome.spec
+        arms = spec.arms_of(context.cohort.arms)
+        lines = members_in_words(outcome)
+        lines += REPORTS[spec.settings.method].estimand(spec, arms, context.words, unit)
         lines += margin_in_words(spec, arms, context.words, unit)
         rows.append((spec.title, " ".join([*lines, f"The estimator is {spec.estimators[0]}."])))
     return Facts(rows)

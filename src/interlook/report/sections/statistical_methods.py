@@ -3,6 +3,7 @@
 from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.model import Facts, Section
 from interlook.report.numbers import fixed, percent
+from interlook.report.sections.populations import members_in_words
 from interlook.schemas.plan.monitoring import PARAMETERS, Monitoring
 
 _FAMILIES = {
@@ -15,6 +16,10 @@ _FAMILIES = {
     "spending-power": "Power-family alpha spending",
     "spending-given": "Alpha spending as given, in straight lines between the planned looks",
     "haybittle-peto": "Haybittle–Peto",
+}
+_SPENDING_TIMES = {
+    "planned": "the fraction that was planned for it, whatever it has reached",
+    "minimum": "the fraction that it has reached or the one planned for it, whichever is smaller",
 }
 SIDES = {
     "two-sided": "two-sided",
@@ -44,6 +49,11 @@ def software_section(context: ClosedContext) -> Section:
 def rules_in_words(rule: Monitoring) -> dict[str, str]:
     """The boundaries for efficacy, futility and harm that it has, by their labels."""
     facts = {"Boundary": _family(rule)}
+    if rule.spending_time in _SPENDING_TIMES:
+        facts["Spending time"] = (
+            f"Each analysis spends alpha at {_SPENDING_TIMES[rule.spending_time]}. The looks' "
+            "correlation follows the information reached"
+        )
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
     if rule.harm:
@@ -73,6 +83,8 @@ def _family(rule: Monitoring) -> str:
 def _boundary(outcome: OutcomeContext) -> str:
     rule, seed, look = outcome.monitoring, outcome.spec.seed, outcome.latest
     family = f"{_family(rule)}. Each boundary takes the earlier ones as they were used."
+    if outcome.tests_at_another_alpha:
+        family = f"{_family(rule)}. All its boundaries were solved again when its alpha changed."
     if (error := look.hypothesis.boundary_error) is not None:
         family += (
             f" This one comes from random draws (seed {seed}, {rule.covariance} covariance "
@@ -91,6 +103,12 @@ def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
         "Planned looks": f"At {', '.join(map(percent, rule.looks))} of the information",
         "Seed": str(outcome.spec.seed),
     }
+    if not outcome.result.alpha:
+        facts["Test"] += ". It holds none, and this is the most that it can come to hold"
+    elif outcome.result.share < 1:
+        facts["Test"] += ". That is the part of the trial's alpha that it holds"
+    if members := members_in_words(outcome):
+        facts["Population"] = " ".join(members)
     settings = outcome.spec.settings
     if settings.first_look > 1 or settings.final_look:
         last = f" to test {settings.final_look}" if settings.final_look else " on"

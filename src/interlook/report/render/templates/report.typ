@@ -29,7 +29,7 @@
   // No cell is broken if all fit, judging by their numbers of letters.
   let widths = range(count).map(x => calc.max(0, ..item.rows.map(row => row.at(x).clusters().len())) * 1.65mm)
   let fits = widths.map(width => calc.max(width, 15mm) + 10pt).sum() < 168mm
-  let cell(x, body) = if x == item.text_columns - 1 { body } else {
+  let cell(x, body) = if x == item.text_columns - 1 or item.widths != () { body } else {
     let most = if fits { calc.max(widths.at(x) * 1.1, 19mm, calc.min(cap, 24mm)) } else { calc.max(cap, 19mm) }
     context {
       let width = measure(body).width + 0.1pt
@@ -43,7 +43,7 @@
   show regex("\\S{20,}"): breakable
   caption(item.caption)
   table(
-    columns: range(count).map(x => if x == item.text_columns - 1 { 1fr } else { auto }),
+    columns: range(count).map(x => if item.widths != () { item.widths.at(x) * 1fr } else if x == item.text_columns - 1 { 1fr } else { auto }),
     align: (x, y) => if x < item.text_columns { left } else { right } + if y == 0 { bottom } else { top },
     inset: (x: 5pt, y: 4pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.7pt + ink } else { 0.4pt + rule }),
