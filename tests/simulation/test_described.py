@@ -1,5 +1,6 @@
 """A plan's [simulation] gives the trials that it describes."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -153,3 +154,8 @@ def test_regimes_that_share_paths_cannot_have_any_values():
     edits = ("B-then-E =", f"{more}B-then-E ="), ("[50, 50, 52.5,", "[50, 50, 50, 54, 52.5,")
     with pytest.raises(PlanError, match=r"they can have are 49, 51, 51, 53, 52\.5, 52\.5"):
         scenario_of("smart", *edits)
+
+
+def test_a_scenario_with_least_squares_means_can_be_sent_to_a_worker():
+    scenario = scenario_of("mmrm")
+    assert pickle.loads(pickle.dumps(scenario)).truth == scenario.truth

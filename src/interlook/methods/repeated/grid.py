@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -66,7 +65,8 @@ class Grid:
 
     def _admit(self, everyone: Records) -> None:
         self.members: Integers = np.flatnonzero(everyone.whole(everyone.columns))
-        self.own, self.mean = everyone.take(self.members), cache(self._mean)
+        self.own = everyone.take(self.members)
+        self._means: dict[tuple[int, int], Floats] = {}
 
     def at(self, position: int, arm: int | None = None) -> Floats:
         """(members, p) with everyone in that `arm`, or by default in their own."""
@@ -98,8 +98,11 @@ class Grid:
         """(p,) between two arms' means, averaged over these visits."""
         return np.mean([self.mean(k, arm) - self.mean(k, against) for k in positions], axis=0)
 
-    def _mean(self, position: int, arm: int) -> Floats:
-        return self.at(position, arm).mean(axis=0)
+    def mean(self, position: int, arm: int) -> Floats:
+        """(p,) over the members. It is kept in a dict, which can be sent to a worker."""
+        if (position, arm) not in self._means:
+            self._means[position, arm] = self.at(position, arm).mean(axis=0)
+        return self._means[position, arm]
 
     def _is_constant(self, name: str, within: Integers) -> bool:
         codes = pd.factorize(self.recorded.records.columns[name])[0]
