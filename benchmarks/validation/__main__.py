@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.validation import (
+    graphs,
     imputation,
     lagged_assumptions,
     level,
@@ -53,6 +54,7 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     "lagged_assumptions": {"unlike": lagged_assumptions.type_one_error},
     "timeliness": {"timeliness": timeliness.warning_rates},
     "questions": {"questions": questions.family_wise_error},
+    "graphs": {"graphs": graphs.family_wise_error, "holm": graphs.power},
 }
 PAPERS = ("time_lagged", "one_look", "sequential_gee", "smart")
 PAGE = ROOT / "docs" / "validation.md"
