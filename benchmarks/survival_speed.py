@@ -4,7 +4,7 @@ import tempfile
 import tomllib
 from collections.abc import Iterator
 from functools import partial
-from itertools import count
+from itertools import count, product
 from pathlib import Path
 
 import numpy as np
@@ -60,14 +60,18 @@ def log_rank() -> Iterator[bool]:
     yield show("survdiff and coxph over ours", theirs / ours, detail, at_least=2)
 
 
-def with_progression() -> Plan:
-    """The example with a second primary outcome, which has the same strata and baseline terms."""
+def _example(outcomes: int, *, adjusted: bool) -> Plan:
+    """With two outcomes, progression-free survival is primary too, under Holm's procedure."""
     keys = tomllib.loads(TEMPLATES["survival"].plan.read_text("utf-8"))
-    death = keys["analysis"] | {"name": "OS"}
-    progression = death | {"name": "PFS", "event_date": "pfs", "max_events": 400}
-    progression["design"] = {"effect": 0.7, "control_median": 180, "dropout_rate": 0.0001}
-    keys |= {"analysis": [death, progression], "graph": {"procedure": "holm"}}
-    keys["simulation"]["no_later_than"] = {"PFS": "OS"}
+    if not adjusted:
+        del keys["analysis"]["baseline"]
+        keys["simulation"]["variables"] = {"stage": keys["simulation"]["variables"]["stage"]}
+    if outcomes == 2:
+        death = keys["analysis"] | {"name": "OS"}
+        progression = death | {"name": "PFS", "event_date": "pfs", "max_events": 400}
+        progression["design"] = {"effect": 0.7, "control_median": 180, "dropout_rate": 0.0001}
+        keys |= {"analysis": [death, progression], "graph": {"procedure": "holm"}}
+        keys["simulation"]["no_later_than"] = {"PFS": "OS"}
     return Plan.model_validate(keys)
 
 
@@ -80,14 +84,15 @@ def _simulate(plan: Plan, seeds: Iterator[int]) -> None:
 
 
 def survival_simulation() -> Iterator[bool]:
-    """Ours has strata, dropout, and the adjusted estimator; with one outcome, the plain one too."""
+    """rpact's test is the plain log-rank. Ours has strata and dropout, and may be adjusted too."""
     if (theirs := best_time_in_r("library(rpact)", _IN_RPACT, 3, cpu=True)) is None:
         print("skipped: R with rpact is not installed")
         return
-    one = load_plan(TEMPLATES["survival"].plan).plan
-    for what, plan, most in (("one outcome", one, 1), ("two outcomes", with_progression(), 3)):
-        ours = best_time(partial(_simulate, plan, count(1)), 3, cpu=True)
-        detail = f"{ours:.1f} s and {theirs:.1f} s of processor time"
-        yield show(
-            f"10,000 survival trials, {what}, over rpact", ours / theirs, detail, at_most=most
+    for (outcomes, most), adjusted in product(((1, 1), (2, 3)), (False, True)):
+        work = partial(_simulate, _example(outcomes, adjusted=adjusted), count(1))
+        ours = best_time(work, 3, cpu=True)
+        what = (
+            f"10,000 trials, {outcomes} {'adjusted' if adjusted else 'plain'} log-rank, over rpact"
         )
+        detail = f"{ours:.1f} s and {theirs:.1f} s of processor time"
+        yield show(what, ours / theirs, detail, at_most=most)

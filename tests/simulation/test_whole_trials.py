@@ -226,6 +226,11 @@ def test_what_cannot_be_drawn_is_refused(change, cause):
         scenario_of(plan)
 
 
+def test_arms_cannot_be_dropped_after_the_last_look():
+    with pytest.raises(PlanError, match="below 3"):
+        scenario_of(doses(drops=[{"after_look": 3}]))
+
+
 def test_the_command_takes_true_nulls_and_gives_each_hypothesis(tmp_path, capfd):
     (path := tmp_path / "plan.toml").write_text(tomlkit.dumps(three_nodes()))
     simulate(str(path), true_null=["OS", "OS+"], replicates=20, json=True, workers=1)

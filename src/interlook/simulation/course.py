@@ -45,6 +45,7 @@ class TrialCourse:
         self.end: int | None = None
         self.rejected_at: dict[str, int] = {}
         self.given_up: set[str] = set()
+        self.looks_taken = 0
 
     def needs(self, name: str) -> bool:
         """Whether a hypothesis's next statistic could change anything."""
@@ -113,8 +114,10 @@ class TrialCourse:
             for name in self.protocol.primaries:
                 states = results[name].comparisons.items()
                 self._without([arm for arm, state in states if state.decision in _AGAINST])
-        for drop in (drop for drop in settings.drops if drop.after_look == position + 1):
-            self._without([drop.arm] if drop.arm else self._worst_arm())
+        for drop in settings.drops:  # One that was due after a refused look is made now.
+            if self.looks_taken < drop.after_look <= position + 1:
+                self._without([drop.arm] if drop.arm else self._worst_arm())
+        self.looks_taken = position + 1
         try:
             compared = {k: x.comparisons for k, x in results.items() if k not in self.given_up}
             require_droppable(self.protocol, self.state, compared)

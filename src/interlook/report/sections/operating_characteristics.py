@@ -21,7 +21,8 @@ def family(found: Characteristics) -> list[Paragraph | Table | Bullets]:
         causes = [f"{name}: {cause}" for name, cause in found.not_simulated.items()]
         blocks.append(Bullets(causes, "Tested, but not simulated, and so in no figure here"))
     if len(found.hypotheses) > 1:
-        blocks.append(Paragraph(f"The other tables are about {next(iter(found.hypotheses))}."))
+        first = next(iter(found.hypotheses))
+        blocks.append(Paragraph(f"The rest is about {first}, at whatever part of alpha it holds."))
     return blocks
 
 

@@ -13,9 +13,11 @@ from interlook.trial.protocol import Hypothesis
 
 
 class ArmSchedule:
-    """When each arm of the `population` enrols."""
+    """When each arm of the `population` enrols, in a trial that plans so many `looks`."""
 
-    def __init__(self, population: Population, hypotheses: Collection[Hypothesis]) -> None:
+    def __init__(
+        self, population: Population, hypotheses: Collection[Hypothesis], looks: int
+    ) -> None:
         self.arms, self.weights = population.arms, population.weights
         self.settings = settings = population.settings
         self.changes = settings.drops_arms or bool(settings.opens)
@@ -23,6 +25,10 @@ class ArmSchedule:
         if not self.changes:
             return
         self._require_suitable(population, hypotheses)
+        if any(drop.after_look >= looks for drop in settings.drops):
+            raise PlanError(
+                f"simulation.drops needs after_look to be below {looks}, the last look."
+            )
         for arm, time in settings.opens.items():
             start, (first, *_, last) = Cutoff.parse(time), population.periods
             if start.is_date != population.has_dates or not first <= start.time < last:

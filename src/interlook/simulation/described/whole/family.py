@@ -80,7 +80,8 @@ def _of_a_hypothesis(part: Part, mixture: Mixture) -> str:
         sizes = [f"{size} for {name}" for name, size in zip(effects, sizes, strict=True)]
     values = [f"effect {', '.join(sizes)}"]
     for key in _STATED:
-        if (value := population.stated(key)) is not None:
+        is_replaced = key == "control_median" and population.stated("control_hazards")
+        if (value := population.stated(key)) is not None and not is_replaced:
             values.append(f"{key} {', '.join(f'{x:.4g}' for x in np.atleast_1d(value))}")
     return f"{part.title}: {'; '.join(values)}."
 

@@ -52,8 +52,9 @@ class WholeTrials:
         self.cells = Cells.of(list(conditions), self.settings.variables, match_case=match_case)
         needed = [name for own in alike for part in own for name in part.population.needed]
         first.refuse_idle_variables([*needed, *self.cells.variables])
-        self.schedule = ArmSchedule(first, hypotheses)
         self.look_times = None if first.cutoffs else LookTimes.of(hypotheses)
+        looks = len(self.look_times.planned if self.look_times else first.cutoffs)
+        self.schedule = ArmSchedule(first, hypotheses, looks)
         self.outcomes = [Mixture(own, self.cells) for own in alike]
         self.outcome_of = {x.hypothesis.name: k for k, own in enumerate(alike) for x in own}
         self.curves: dict[int, GroupHazards] = {}
@@ -171,7 +172,7 @@ class WholeTrials:
             raise PlanError(
                 f"What is assumed of {quoted([part.title for part in mixture.parts])} cannot all "
                 f"hold, as one population is part of another. {error} Bring their effects closer, "
-                "or make the narrower population a smaller share."
+                "or name each of them in --true-null."
             ) from None
 
     def _limits(self) -> dict[int, int]:
