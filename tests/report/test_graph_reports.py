@@ -71,10 +71,10 @@ def test_the_graph_is_drawn_before_and_after_and_each_boundary_as_solved_again(r
 def test_a_co_primary_outcome_awaits_the_other_and_falls_with_it(tmp_path):
     trial = trial_of(tmp_path, plan_of(CO_PRIMARY), y=(30, 1), z=(30, 0.1))
     trial.look(150)
-    assert "A has crossed, but is rejected only if B crosses too" in advice(trial)[0]
+    assert "A has crossed its boundary, but success needs B to cross too" in advice(trial)[0]
     assert "shown better" not in trial.page_one()
     trial.look(240)
-    assert "A has crossed, but is not rejected without B" in advice(trial)[0]
+    assert "A has crossed, but that is no success without B" in advice(trial)[0]
     assert "The final analysis of B does not show the effect" in advice(trial)[0]
 
 

@@ -28,7 +28,8 @@ def boundary_plot(outcome: OutcomeContext) -> Figure:
         for look, point in labelled if len(looks) <= 6 else (labelled[0], labelled[-1]):
             # On the side away from the boundary.
             upwards = look.statistic > 0 if _is_mirrored(outcome) else look.alternative != "less"
-            offset = (0, -12 if upwards != (look.hypothesis.decision == "reject") else 7)
+            is_beyond = look.p_value_of(None) <= (look.nominal_level or 0)
+            offset = (0, -12 if upwards != is_beyond else 7)
             label = f"Look {look.number}"
             text = axes.annotate(label, point, offset, textcoords="offset points", ha="center")
             text.set(color=BLUE, bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5})

@@ -216,10 +216,18 @@ def _draw_arrows(axes: Axes, arrows: Sequence[tuple[Floats, str]], boxes: Sequen
             _Box(x, y, _LETTER * len(label), _LINE)
             for x, y in (curve[int(share * len(curve))] for share in _LABEL_PLACES)
         ]
+        if np.abs(curve[-1] - curve[0]).max() < _LETTER * len(label) + 0.3 and _is_level(curve):
+            x, y = curve.mean(axis=0)  # On so short an arrow it would hide the head.
+            above = curve[-1, 0] > curve[0, 0]
+            places = [_Box(x, y + (-0.11 if above else 0.11), _LETTER * len(label), _LINE)]
         place = max(places, key=partial(_room, taken, others))
         taken.append(place)
         backing = {"facecolor": "white", "linewidth": 0, "pad": 0.7}
         axes.text(place.x, place.y, label, ha="center", va="center", fontsize=7.5, bbox=backing)
+
+
+def _is_level(curve: Floats) -> bool:
+    return bool(np.ptp(curve[:, 1]) < _LINE)
 
 
 def _room(boxes: Sequence[_Box], curves: Sequence[Floats], label: _Box) -> tuple[float, float]:

@@ -44,6 +44,13 @@ def advice_on_several(context: ClosedContext, methods: MethodReports) -> Callout
     return Callout(headline, " ".join(said), urgent=bool(news))
 
 
+def _listed(titles: list[str]) -> str:
+    """Semicolons part the titles of outcomes that have commas of their own."""
+    if len(titles) > 1 and any("," in title for title in titles):
+        return f"{'; '.join(titles[:-1])}; and {titles[-1]}"
+    return in_a_list(titles)
+
+
 def _standing(tested: Sequence[OutcomeContext], *, is_to_stop: bool = False) -> Iterator[str]:
     groups: dict[str, list[str]] = {
         "Null hypotheses newly rejected": [],
@@ -83,7 +90,7 @@ def _newly_shown(tested: Sequence[OutcomeContext], methods: MethodReports) -> It
         if arms := newly(outcome.latest, "reject"):
             for clause in shown_for(outcome, methods.get(outcome.spec.name), arms):
                 titles.setdefault(clause, []).append(outcome.latest.title)
-    return (f"{clause} in {in_a_list(outcomes)}." for clause, outcomes in titles.items())
+    return (f"{clause} in {_listed(outcomes)}." for clause, outcomes in titles.items())
 
 
 def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
@@ -95,8 +102,8 @@ def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
         if look.hypothesis.decision == "not-rejected" and not look.hypothesis.decided_at:
             yield _why_it_ends_unrejected(look, tested)
         elif look.hypothesis.awaits_the_others:
-            others = in_a_list(_co_primary_uncrossed(tested))
-            yield f"{look.title} has crossed, but is rejected only if {others} crosses too."
+            others = _listed(_co_primary_uncrossed(tested))
+            yield f"{look.title} has crossed its boundary, but success needs {others} to cross too."
         elif misses_for_now(look):
             yield f"{look.title} does not cross at its final analysis, but more alpha may come."
 
@@ -109,11 +116,11 @@ def _co_primary_uncrossed(tested: Sequence[OutcomeContext]) -> list[str]:
 def _why_it_ends_unrejected(look: OutcomeAtLook, tested: Sequence[OutcomeContext]) -> str:
     uncrossed = _co_primary_uncrossed(tested)
     if look.hypothesis.awaits_the_others:
-        return f"{look.title} has crossed, but is not rejected without {in_a_list(uncrossed)}."
+        return f"{look.title} has crossed, but that is no success without {_listed(uncrossed)}."
     if look.hypothesis.status and look.hypothesis.status.final:
         return f"The final analysis of {look.title} does not show the effect."
     if look.title in uncrossed and not look.record.ended:
-        return f"{look.title} is co-primary, and can no longer be rejected."
+        return f"{look.title} is co-primary, and can no longer succeed."
     if look.is_analysed:
         return f"{look.title} has no arm left to test."
     return f"{look.title} could not be analysed, and ends without a final analysis."
@@ -176,7 +183,9 @@ def _course(context: ClosedContext, methods: MethodReports) -> str:
         ):
             return "The rule advises continuing."
         going_on = [one for one in ahead if not _is_futile(one)] or ahead
-        return f"The rule advises continuing, for {in_a_list([o.latest.title for o in going_on])}."
+        named = _listed([outcome.latest.title for outcome in going_on])
+        whom = named if len(going_on) < 3 else f"the {len(going_on)} tests that go on"
+        return f"The rule advises continuing, for {whom}."
     if not any(has_news(outcome.latest) for outcome in context.tested):
         return "Every hypothesis was already decided."
     verdicts = [
@@ -202,7 +211,7 @@ def _alpha_received(context: ClosedContext) -> Iterator[str]:
             title = context.protocol.titles[name]
             said.append(f"for {title} from {level(before)} to {level(now[name].alpha)}")
     if said:
-        yield f"Alpha has passed on, and rises {in_a_list(said)}."
+        yield f"Alpha has passed on, and rises {_listed(said)}."
 
 
 def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
@@ -249,7 +258,7 @@ def _claims(context: ClosedContext) -> Iterator[str]:
     won = [one.latest.title for one in primaries if newly(one.latest, "reject")]
     if not (won and len(primaries) > 1 and context.primary.state.goes_on):
         return
-    yield f"The rule allows a conclusion on {in_a_list(won)} now, whatever later looks show."
+    yield f"The rule allows a conclusion on {_listed(won)} now, whatever later looks show."
     if not any(outcome.result.is_open for outcome in primaries):
         yield "Only secondary outcomes are still being tested."
 

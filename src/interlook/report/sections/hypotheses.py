@@ -35,10 +35,9 @@ def _while_open(look: OutcomeAtLook) -> str:
     if look.record.ended:
         return "not rejected"
     if result.status and result.status.final:
-        final = f"its final analysis, look {result.status.tested_at}"
         if result.alpha:
-            return f"not crossed at {final}; may yet receive more alpha"
-        return f"past {final}; may yet receive alpha"
+            return "final analysis did not cross; more alpha may come"
+        return "past its final analysis; alpha may yet come"
     if not look.is_analysed:
         return "left out at this look"
     if not (result.is_tested or look.record.review):

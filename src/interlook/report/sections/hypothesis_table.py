@@ -12,8 +12,9 @@ from interlook.report.sections.multiplicity import procedure_in_brief, sides_of
 from interlook.report.sections.populations import who_is_analysed
 from interlook.trial.adjusted_p_values import why_not_adjusted
 
-_HEADER = ["Hypothesis", "Status", "Effect (95% CI)", "Test", "p-value", "Level to beat"]
-_WIDTHS = [2.8, 3.4, 3.2, 2.2, 1.7, 1.7, 1.7]
+_HEADER = ["Outcome", "Null hypothesis", "Effect (95% CI)", "Test", "p-value", "Level to beat"]
+# Long names take more, and half of that from the status.
+_WIDTHS, _FOR_LONG_NAMES = (2.8, 3.4, 3.2, 2.2, 1.7, 1.7, 1.7), 1.4
 
 
 def hypothesis_table(context: ClosedContext, methods: MethodReports) -> list[Block]:
@@ -27,8 +28,10 @@ def hypothesis_table(context: ClosedContext, methods: MethodReports) -> list[Blo
             adjusted = outcome.latest.adjusted_p_value
             row.append("–" if adjusted is None else p_and_level(adjusted, alpha)[0])
     marked = [row for row, outcome in enumerate(tested) if has_news(outcome.latest)]
-    note, widths = _note(context, why_not), _WIDTHS[: len(header)]
-    return [Table("The hypotheses", header, rows, note, 4, marked, widths)]
+    widths = list(_WIDTHS[: len(header)])
+    if max(len(name) for name, *_ in rows) > 40:
+        widths[:2] = widths[0] + _FOR_LONG_NAMES, widths[1] - _FOR_LONG_NAMES / 2
+    return [Table("The hypotheses", header, rows, _note(context, why_not), 4, marked, widths)]
 
 
 def _row(context: ClosedContext, outcome: OutcomeContext, methods: MethodReports) -> list[str]:

@@ -98,8 +98,16 @@
 #if report.closed {
   // Page one must stand alone, so it shrinks rather than spills.
   layout(page => {
-    let whole = block(width: page.width, opening)
-    let factor = calc.min(1, page.height / measure(whole).height * 0.99)
+    let fitted(widening) = {
+      let whole = block(width: page.width * widening, opening)
+      (calc.min(1 / widening, page.height / measure(whole).height * 0.99), whole)
+    }
+    let (factor, whole) = fitted(1)
+    // Longer lines use the width that shrinking frees, so that it need shrink less.
+    if factor < 0.9 {
+      let wider = fitted(calc.pow(factor, -0.75))
+      if wider.at(0) > factor { (factor, whole) = wider }
+    }
     scale(factor * 100%, origin: top + left, reflow: true, whole)
   })
   pagebreak(weak: true)
