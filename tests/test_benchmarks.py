@@ -32,6 +32,7 @@ REPLICATES = {
     "sizes": 2,
     "smart_course": 2,
     "timeliness": 2,
+    "graphs": 5,
 }
 # What the scripts are made of.
 PARTS = {"__main__", "runs", "tables", "dropout", "few_clusters", "few_events", "likelihood"}
@@ -58,6 +59,8 @@ COLUMNS = {
     "binding": (1, ["Rejects", "Stops for futility"]),
     "sizes": (2, ["Rejects"]),
     "timeliness": (2, ["Warns in any case", "Crosses"]),
+    "graphs": (1, ["Family-wise error"]),
+    "holm": (2, []),
     "unlike": (3, ["`greater`", "`less`"]),
     "questions": (1, ["Any false rejection"]),
 }
@@ -104,7 +107,7 @@ def test_no_validation_script_or_table_is_without_a_run():
     assert set(re.findall(r"<!-- (\w+) -->", PAGE.read_text("utf-8"))) == {*marks, "papers"}
     timings = {name for name in modules_of(benchmarks) if name.endswith("speed")}
     timings |= {"start_up", "safety_tables", "timing"}
-    data = {"cohorts", "gee_trials", "lagged_trials", "smart_trials"}
+    data = {"cohorts", "gee_trials", "lagged_trials", "oncology_trial", "smart_trials"}
     # tests/methods/smart/test_values.py runs smart_numerical.
     assert modules_of(benchmarks) - timings - data - {"write_examples", "write_pictures"} == {
         *("validation", "lagged_inference", "smart_numerical")
