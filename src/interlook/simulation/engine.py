@@ -26,13 +26,16 @@ from interlook.trial.statistic import JOINTLY, LookStatistic, statistic_of
 from interlook.trial.step import StepRequest
 
 # So many participants at a time spread numpy's overhead, and need little memory.
-_IN_BULK = 60_000
+_IN_BULK = 125_000
+# Until it has freed so many bytes at once, glibc returns each array's pages to the system.
+_LARGE_BLOCK = 30_000_000
 
 
 def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
     """Each trial depends on the seed and its number alone, so blocks may run anywhere."""
     simulator, size = _Simulator(scenario), max(_IN_BULK // scenario.plan.trial.max_subjects, 1)
     parts = (numbers[first : first + size] for first in range(0, len(numbers), size))
+    np.empty(_LARGE_BLOCK, np.uint8)
     with threadpool_limits(1):
         return Replicates.joined([simulator.trials(seed, part) for part in parts])
 

@@ -1,7 +1,7 @@
 """The looks of many two-arm trials of a hazard ratio, taken at once by a real look's estimators."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -58,13 +58,23 @@ class SurvivalBulk:
         self.kept.time[:] = first.cutoffs - scenario.start
         for look, cutoff in enumerate(first.cutoffs.T[..., None]):
             self.kept.enrolled[:, look] = has_occurred(first.entrants.entry, cutoff).sum(axis=1)
-        self.fitters = {}
+        self.fitters, adjusters = {}, dict[Hashable, _Adjuster]()
         for name, hypothesis in variants[0].hypotheses.items():
             on_power = any(rules.hypotheses[name].futility_rests_on_power for rules in variants)
             estimators = scenario.estimators if name == PRIMARY else hypothesis.spec.estimators[:1]
-            arm = hypothesis.spec.settings.arm or arms[1]
-            self.fitters[name] = _Fitter(hypothesis, drawn[name], arm, estimators, on_power)
-        if any(fitter.terms is None for fitter in self.fitters.values()):
+            settings = cast(SurvivalAnalysis, hypothesis.spec.settings)
+            alike = settings.baseline, settings.small_sample, settings.population, settings.arm
+            if alike not in adjusters:
+                adjusters[alike] = _Adjuster(settings, first.entrants)
+            self.fitters[name] = _Fitter(
+                hypothesis,
+                drawn[name],
+                settings.arm or arms[1],
+                estimators,
+                adjusters[alike],
+                on_power,
+            )
+        if any(adjuster.terms is None for adjuster in adjusters.values()):
             self.plain[:] = False
         else:
             self._keep_the_first(scenario)
@@ -103,6 +113,23 @@ class SurvivalBulk:
         kept.fraction[:] = planned.fraction(fitter.events[:, None], fitter.se**2)
 
 
+class _Adjuster:
+    """The baseline `terms`. Looks and outcomes that have the same participants share their work."""
+
+    def __init__(self, settings: SurvivalAnalysis, entrants: Entrants) -> None:
+        self.terms, self.small_sample = _terms(settings, entrants), settings.small_sample
+        self._known: dict[tuple[bytes, bytes], Adjustment] = {}
+
+    def of(self, trials: _Trials, active: Flags, stratum: Integers, enrolled: Flags) -> Adjustment:
+        assert self.terms is not None
+        key = np.arange(len(self.terms))[trials].tobytes(), enrolled.tobytes()
+        if key not in self._known:
+            terms = self.terms[trials, :, : enrolled.shape[1]]
+            terms = winsorised(terms, enrolled) if self.small_sample else terms
+            self._known[key] = Adjustment(terms, active, stratum, enrolled)
+        return self._known[key]
+
+
 class _Fitter:
     """One hypothesis's `events` (B, K), and its `z`, `estimate` and `se` (B, E, K) for one `arm`.
 
@@ -115,12 +142,13 @@ class _Fitter:
         drawn: Drawn,
         arm: str,
         estimators: Sequence[str],
+        adjuster: _Adjuster,
         rests_on_power: bool,
     ) -> None:
         settings, (trials, looks) = hypothesis.spec.settings, drawn.cutoffs.shape
         assert isinstance(settings, SurvivalAnalysis)
         self.settings, self.drawn, self.rests_on_power = settings, drawn, rests_on_power
-        self.arm, self.estimators, self.terms = arm, estimators, _terms(settings, drawn.entrants)
+        self.arm, self.estimators, self.adjuster = arm, estimators, adjuster
         self.null, self.good_side = settings.null_value, settings.good_side
         self.planned = (hypothesis.information and hypothesis.information.events) or np.inf
         self.z, self.estimate, self.se = np.full((3, trials, len(estimators), looks), np.nan)
@@ -158,10 +186,7 @@ class _Fitter:
         fits = []
         for column, estimator in enumerate(self.estimators):
             if estimator == "adjusted":
-                assert self.terms is not None
-                terms = self.terms[trials, :, :most]
-                terms = winsorised(terms, enrolled) if self.settings.small_sample else terms
-                fits.append(logrank.adjusted(Adjustment(terms, active, stratum, enrolled)))
+                fits.append(logrank.adjusted(self.adjuster.of(trials, active, stratum, enrolled)))
             else:
                 fits.append(logrank.unadjusted())
             cell, fit = np.s_[trials, column, look], fits[-1]
