@@ -26,9 +26,11 @@ Family = Literal[
     "spending-power",
     "spending-given",
     "haybittle-peto",
+    "nominal",
 ]
 Function = Literal["spending-obrien-fleming", "spending-pocock", "spending-hsd", "spending-power"]
 PARAMETERS = {"wang-tsiatis": "delta", "spending-hsd": "gamma", "spending-power": "rho"}
+_OWN_KEYS = {"haybittle-peto": "interim_z", "spending-given": "spent", "nominal": "levels"}
 TESTED_SIDES = {"greater": 1, "less": -1, "two-sided": 0}
 ONE_SIDED: dict[int, Alternative] = {1: "greater", -1: "less"}
 _NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False} | dict.fromkeys(
@@ -37,7 +39,7 @@ _NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False} | dict.fromkeys(
 
 # These keys mean something only beside the key that they belong to.
 _BELONGING = {
-    "boundary": ("delta", "gamma", "rho", "interim_z", "spent", "update"),
+    "boundary": ("delta", "gamma", "rho", "interim_z", "spent", "levels", "update"),
     "futility": ("futility_parameter",),
     "harm": ("harm_parameter",),
 }
@@ -56,6 +58,10 @@ def _futility(value: Any) -> Any:
         f"must be a list of z values, a conditional power between 0 and 1, or one of "
         f"{', '.join(functions)}.{suggestion(str(value), functions)}"
     )
+
+
+def _times(factor: float, levels: tuple[float, ...] | None) -> tuple[float, ...] | None:
+    return levels and tuple(factor * level for level in levels)
 
 
 def _rising_to_one(looks: tuple[float, ...]) -> tuple[float, ...]:
@@ -82,6 +88,8 @@ class _RuleKeys(PlanTable):
     """For haybittle-peto: the boundary at every interim look. By default 3."""
     spent: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
     """For spending-given: the alpha spent in all by each planned look."""
+    levels: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
+    """For nominal: the p-value that each test must reach, with the sides of alpha; 0 for none."""
     spending_time: Literal["observed", "planned", "minimum"] = "observed"
     """Spend at the fraction reached, at that which looks plans, or at the smaller of the two."""
     update: Literal["dynamic", "static"] = "dynamic"
@@ -148,6 +156,10 @@ class Monitoring(_RuleKeys):
         """The efficacy boundary alone, with these keys changed."""
         return self.model_copy(update=_NO_OTHER_BOUNDARY | changes)
 
+    def at_level(self, alpha: float) -> "Monitoring":
+        """The efficacy boundary alone, had the trial had that alpha. Nominal levels follow it."""
+        return self.for_efficacy(alpha=alpha, levels=_times(alpha / self.alpha, self.levels))
+
     def overridden(self, own: dict[str, Any]) -> "Monitoring":
         """With an outcome's `own` keys. Raises ValueError if the rule that results is unsound.
 
@@ -161,18 +173,18 @@ class Monitoring(_RuleKeys):
         return Monitoring.model_validate(shared | own)
 
     def at_share(self, share: float) -> "Monitoring":
-        """The same rules for this share of alpha. The boundary for harm keeps its own level."""
+        """The same rules for this share of alpha. Nominal levels and harm's stay as stated."""
         if share == 1:
             return self
-        spent = self.spent and tuple(share * alpha for alpha in self.spent)
-        keys = {"alpha": float(f"{share * self.alpha:.11g}"), "spent": spent}
+        keys = {"alpha": float(f"{share * self.alpha:.11g}"), "spent": _times(share, self.spent)}
         return self.model_copy(update=keys | {"harm_alpha": self.harm and self.harm_level})
 
     def one_sided(self, side: int) -> "Monitoring":
         """One side of a two-sided rule, with half of its alpha. `side` is 1 or −1."""
-        spent = self.spent and tuple(alpha / 2 for alpha in self.spent)
-        keys = {"alternative": ONE_SIDED[side], "alpha": self.alpha / 2, "spent": spent}
-        return self.model_copy(update=keys)
+        keys = {key: _times(0.5, getattr(self, key)) for key in ("spent", "levels")}
+        return self.model_copy(
+            update={"alternative": ONE_SIDED[side], "alpha": self.alpha / 2, **keys}
+        )
 
     def for_harm(self, good_side: int) -> "Monitoring":
         """The harm boundary as a rule of its own. `good_side` is that of the tested quantities."""
@@ -209,7 +221,7 @@ class Monitoring(_RuleKeys):
 
     @property
     def is_shape(self) -> bool:
-        return not self.boundary.startswith(("spending", "haybittle"))
+        return not self.boundary.startswith(("spending", "haybittle", "nominal"))
 
     @property
     def is_spent_by_one_look(self) -> bool:
@@ -223,7 +235,7 @@ class Monitoring(_RuleKeys):
                 raise ValueError(f"needs {key} for the boundary {family!r}")
             if self.boundary != family and getattr(self, key) is not None:
                 raise ValueError(f"has {key}, which only the boundary {family!r} uses; remove it")
-        for family, key in (("haybittle-peto", "interim_z"), ("spending-given", "spent")):
+        for family, key in _OWN_KEYS.items():
             if self.boundary != family and getattr(self, key) is not None:
                 raise ValueError(f"has {key}, which only the boundary {family!r} uses; remove it")
         if self.update == "static" and not self.is_shape:
@@ -251,6 +263,23 @@ class Monitoring(_RuleKeys):
         if self.is_spent_by_one_look:
             raise ValueError(
                 "has an interim_z at which one look would spend all of alpha; raise it"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _levels_suit_the_looks(self) -> Self:
+        if self.boundary != "nominal":
+            return self
+        levels, looks = self.levels or (), len(self.looks)
+        if not (min(looks, 2) <= len(levels) <= max(looks, 2) and levels[-1]):
+            raise ValueError(
+                "needs levels: the p-value that each of its looks must reach, the final one last, "
+                f"as in [0.001, {self.alpha:g}]. Further interim looks take the last interim level"
+            )
+        if max(levels) > self.alpha:
+            raise ValueError(
+                f"has the level {max(levels):g}, which alone is more than alpha. Levels have the "
+                "sides of alpha; correct one of them"
             )
         return self
 

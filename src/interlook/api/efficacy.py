@@ -30,6 +30,7 @@ def boundaries(
     final: bool = False,
     interim_z: float | None = None,
     spent: Sequence[float] | None = None,
+    levels: Sequence[float] | None = None,
 ) -> pd.DataFrame:
     """The columns fraction, boundary and alpha_spent, for each look, counted from 1.
 
@@ -39,7 +40,7 @@ def boundaries(
     """
     keys: dict[str, Any] = {"alpha": alpha, "boundary": boundary, "alternative": alternative}
     keys |= {"looks": looks, "delta": delta, "gamma": gamma, "rho": rho, "update": update}
-    keys |= {"interim_z": interim_z, "spent": spent}
+    keys |= {"interim_z": interim_z, "spent": spent, "levels": levels}
     settings = validated(Monitoring, keys, "boundaries()")
     if df is not None and (df < 1 or df != int(df) or alternative != "two-sided"):
         raise PlanError("boundaries(): df must be a whole number from 1, with no one-sided test.")

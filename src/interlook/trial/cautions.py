@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import hypot
 
 from interlook.findings import Finding
+from interlook.methods.monitoring.efficacy import nominal_excess
 from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.doubts import on_doubtful_assumptions
 from interlook.trial.errata import errata_since
@@ -71,6 +72,7 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     if boundary.finding:
         yield boundary.finding
     yield from _on_given_spending(monitored)
+    yield from _on_nominal_levels(monitored)
     if rules.harm and _harm_alpha_is_spent(monitored):
         yield _HARM_ALPHA_SPENT
     if (last := _passed_untested(monitored)) is not None:
@@ -151,6 +153,13 @@ def _on_given_spending(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             "the protocol fixes this look's level, take it again with monitoring.looks amended to "
             "the fraction reached.",
         )
+
+
+def _on_nominal_levels(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    rules, last = monitored.hypothesis.monitoring, (monitored.ahead or monitored.boundaries)[-1]
+    if rules.levels and (excess := nominal_excess(last.alpha_spent, rules.alpha)):
+        looks = "taken and planned" if monitored.ahead else "taken"
+        yield Finding("levels-exceed-alpha", f"Over the looks {looks}, {excess}")
 
 
 def _harm_alpha_is_spent(monitored: MonitoredHypothesis) -> bool:

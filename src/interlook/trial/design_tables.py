@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import bisect
 
 from interlook.errors import PlanError
+from interlook.methods.monitoring.efficacy import nominal_excess
 from interlook.methods.monitoring.graph import AlphaGraph
 from interlook.methods.monitoring.stopping_rule import spending_time
 from interlook.schemas.cutoff import Cutoff
@@ -149,6 +150,11 @@ class DesignedHypothesis:
                 f"Looks will spend the plan's beta, {rules.beta:g}; set it to {test.beta:g} to "
                 "match."
             )
+        if rules.levels:
+            held = self.as_designed
+            total = held.planned.boundaries[-1].alpha_spent
+            if excess := nominal_excess(total, held.rules.alpha):
+                notes.append(f"At the planned looks, {excess}")
         if self.is_borrowed:
             notes.append(_BORROWED)
         elif len(test.fractions) < len(rules.looks) and test.fractions[-1] in rules.looks[:-1]:

@@ -40,6 +40,11 @@ def require_a_sound_node(graph: AlphaGraph, name: str, title: str, rules: Monito
         )
     if (why := needs_one_alpha(rules)) and len(list(islice(graph.shares(name), 2))) > 1:
         raise PlanError(f"graph: {title!r} can come to hold more alpha than at first, {why}.")
+    if (level := max(rules.levels or [0])) > (held := rules.at_share(largest).alpha):
+        raise PlanError(
+            f"graph: {title!r} holds {held:g} of alpha, but has the nominal level {level:g}. Give "
+            "it monitoring.levels of its own."
+        )
     if rules.at_share(largest).is_spent_by_one_look:
         raise PlanError(
             f"graph: one look at the interim_z of {title!r} would spend all of its alpha, "
@@ -49,7 +54,7 @@ def require_a_sound_node(graph: AlphaGraph, name: str, title: str, rules: Monito
 
 def needs_one_alpha(rules: Monitoring) -> str | None:
     """Why these rules are sound at only one level, if so: a clause, and then a remedy."""
-    if rules.boundary == "haybittle-peto":
+    if rules.boundary in ("haybittle-peto", "nominal"):
         return (
             f"and the boundary {rules.boundary!r} cannot take more. Give it a spending function "
             "in monitoring.boundary, or remove the transitions that lead to it"

@@ -118,8 +118,7 @@ class PlannedTest:
     @property
     def inflation_factor(self) -> float:
         """The information of its last analysis, over that of a single look with the same power."""
-        spent = self.rules.spent and self.rules.spent[-1:]
-        once = self.rules.model_copy(update={"looks": (1.0,), "futility": None, "spent": spent})
+        once = self.rules.for_efficacy(looks=(1.0,), boundary="pocock")
         single = replace(self, rules=once, fractions=(1.0,))
         return self.fractions[-1] * (self.planned.drift / single.planned.drift) ** 2
 

@@ -191,7 +191,7 @@ class Hypothesis:
 
     def efficacy_at(self, alpha: float) -> "Hypothesis":
         """The same hypothesis with only an efficacy boundary, for that level."""
-        return replace(self, monitoring=self.monitoring.for_efficacy(alpha=alpha))
+        return replace(self, monitoring=self.monitoring.at_level(alpha))
 
     def exact_test(self, df: int | None, good_side: int) -> GroupSequentialTest:
         """The same for independent increments. One serves for every trial of a simulation."""

@@ -1,7 +1,7 @@
-"""Efficacy boundaries: alpha spending, Wang–Tsiatis shapes, and Haybittle–Peto."""
+"""Efficacy boundaries: alpha spending, Wang–Tsiatis shapes, Haybittle–Peto, and nominal levels."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -130,6 +130,29 @@ class HaybittlePeto(EfficacyRule):
 
 
 @dataclass(frozen=True)
+class NominalLevels(EfficacyRule):
+    """The protocol's p-values decide, whatever the information and whatever they spend in all.
+
+    The k-th test has the k-th of the `levels`, further interim tests the last interim one, and the
+    final test the last. A level of 0 is no test.
+    """
+
+    levels: Sequence[float]
+
+    def solve(self, look: ComingLook) -> Boundary:
+        return self._at(self.levels[-1], look) if look.final else self.at_interim(look)
+
+    def at_interim(self, look: ComingLook) -> Boundary:
+        interim = self.levels[:-1] or [0.0]
+        return self._at(interim[min(look.number, len(interim)) - 1], look)
+
+    def _at(self, level: float, look: ComingLook) -> Boundary:
+        if not level:
+            return _no_bound(look, _NOTHING_TO_SPEND)
+        return at_critical_value(look.scale.law.quantile(level), look)
+
+
+@dataclass(frozen=True)
 class WangTsiatis(EfficacyRule):
     """Critical values c × t^(delta − ½), where c allows for any `binding_futility` to come."""
 
@@ -178,6 +201,16 @@ class WangTsiatis(EfficacyRule):
         ]
 
 
+def nominal_excess(total: float, alpha: float) -> str:
+    """What to say of nominal levels that spend this `total`, if that is visibly above alpha."""
+    if float(f"{total:.3g}") <= alpha:
+        return ""
+    return (
+        f"the nominal levels have a true type I error of {total:.3g}, which is more than alpha, "
+        f"{alpha:g}. They decide all the same, as the protocol states them."
+    )
+
+
 def spend_up_to(allowed: float, look: ComingLook) -> Boundary:
     """The bound that brings the alpha spent so far up to `allowed`."""
     if allowed - look.alpha_spent < _LEAST_SPEND:
@@ -224,4 +257,5 @@ EFFICACY_RULES: dict[str, Callable[[MonitoringSettings, FutilityRule | None], Ef
         plan.alpha, piecewise_linear(plan.looks, plan.spent or ())
     ),
     "haybittle-peto": lambda plan, _: HaybittlePeto(plan.alpha, plan.parameter),
+    "nominal": lambda plan, _: NominalLevels(plan.alpha, plan.levels or ()),
 }

@@ -16,6 +16,7 @@ _FAMILIES = {
     "spending-power": "Power-family alpha spending",
     "spending-given": "Alpha spending as given, in straight lines between the planned looks",
     "haybittle-peto": "Haybittle–Peto",
+    "nominal": "Nominal p-values",
 }
 _SPENDING_TIMES = {
     "planned": "the fraction that was planned for it, whatever it has reached",
@@ -71,6 +72,9 @@ def _family(rule: Monitoring) -> str:
         family += f", {PARAMETERS[rule.boundary]} = {rule.parameter:g}"
     if rule.spent:
         family += f": {', '.join(f'{alpha:g}' for alpha in rule.spent)}"
+    if rule.levels:
+        *interim, final = (f"{level:g}" if level else "no test" for level in rule.levels)
+        family += f": {', '.join(interim) or 'no test'} at interim looks, and {final} at the end"
     if rule.boundary == "haybittle-peto":
         family += (
             f": Z = {rule.parameter:g} at interim looks, and the rest of alpha at the final one"
