@@ -12,6 +12,7 @@ from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.expression import expression_of
 from interlook.schemas.plan.formula import Terms, variables_of
 from interlook.schemas.plan.imputation import Imputation
+from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.schedule import Scheduled
 from interlook.schemas.plan.tables import Subjects
 from interlook.schemas.plan.visits import Visits
@@ -90,6 +91,27 @@ class MethodSettings(Scheduled):
         It is 0 if the plan does not say which outcome is good.
         """
         return self.good_side
+
+    @property
+    def has_a_signed_test(self) -> bool:
+        """Whether a two-sided test of it is a Z, and not a chi-square."""
+        return True
+
+    def require_a_side_for_futility(self, rules: Monitoring) -> None:
+        """Raises ValueError; or PlanError for a threshold that is no ratio but should be."""
+        needs_a_side = rules.futility is not None and rules.sides == 2
+        if needs_a_side and not self.has_a_signed_test:
+            raise ValueError(
+                "monitoring.futility needs a side, and this test is a chi-square. Give a one-sided "
+                "alternative, or remove futility"
+            )
+        if needs_a_side and not self.benefit_side:
+            raise ValueError(
+                "monitoring.futility beside a two-sided test needs analysis.better, to say which "
+                "side is benefit; add it"
+            )
+        for effect in rules.futility_values if rules.futility_measure == "effect" else ():
+            self.estimated(effect, "monitoring.futility")
 
     def estimated(self, effect: float, key: str) -> float:
         if self.is_ratio and effect <= 0:

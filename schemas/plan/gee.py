@@ -85,6 +85,10 @@ class GeeAnalysis(RepeatedAnalysis):
         falls = equations and all(is_reversed(text, self.predictors) for text in equations)
         return super().benefit_side * (-1 if falls else 1)
 
+    @property
+    def has_a_signed_test(self) -> bool:
+        return self.compares_each_arm
+
     def direction(self, outcomes: ArrayLike) -> int:
         return super().direction(outcomes) * (-1 if self.link_name == "inverse" else 1)
 

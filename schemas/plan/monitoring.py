@@ -28,19 +28,21 @@ Family = Literal[
     "haybittle-peto",
     "nominal",
 ]
+FutilityScale = Literal["z", "p-value", "effect", "trend-power", "design-power", "predictive-power"]
+NO_RULE = "none"
 Function = Literal["spending-obrien-fleming", "spending-pocock", "spending-hsd", "spending-power"]
 PARAMETERS = {"wang-tsiatis": "delta", "spending-hsd": "gamma", "spending-power": "rho"}
 _OWN_KEYS = {"haybittle-peto": "interim_z", "spending-given": "spent", "nominal": "levels"}
 TESTED_SIDES = {"greater": 1, "less": -1, "two-sided": 0}
 ONE_SIDED: dict[int, Alternative] = {1: "greater", -1: "less"}
 _NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False} | dict.fromkeys(
-    ("futility", "futility_parameter", "harm", "harm_alpha", "harm_parameter")
+    ("futility", "futility_scale", "futility_parameter", "harm", "harm_alpha", "harm_parameter")
 )
 
 # These keys mean something only beside the key that they belong to.
 _BELONGING = {
     "boundary": ("delta", "gamma", "rho", "interim_z", "spent", "levels", "update"),
-    "futility": ("futility_parameter",),
+    "futility": ("futility_parameter", "futility_scale"),
     "harm": ("harm_parameter",),
 }
 
@@ -50,13 +52,15 @@ def _futility(value: Any) -> Any:
         return isinstance(each, int | float) and not isinstance(each, bool) and isfinite(each)
 
     functions = get_args(Function)
-    if value is None or value in functions or (is_number(value) and 0 < value < 1):
+    if value is None or value in functions:
         return value
-    if isinstance(value, list | tuple) and all(map(is_number, value)):
-        return tuple(map(float, value))
+    if is_number(value):
+        return float(value)
+    if isinstance(value, list | tuple) and all(x == NO_RULE or is_number(x) for x in value):
+        return tuple(x if x == NO_RULE else float(x) for x in value)
     raise ValueError(
-        f"must be a list of z values, a conditional power between 0 and 1, or one of "
-        f"{', '.join(functions)}.{suggestion(str(value), functions)}"
+        f'must be a threshold, a list with a threshold or "{NO_RULE}" for each interim look, or '
+        f"one of {', '.join(functions)}.{suggestion(str(value), functions)}"
     )
 
 
@@ -97,7 +101,9 @@ class _RuleKeys(PlanTable):
     covariance: Literal["observed", "proportional"] = "observed"
     """How looks are correlated: from their influence rows, or from their fractions alone."""
     futility: Annotated[Any, AfterValidator(_futility)] = None
-    """A beta-spending function's name, a list of z values, or a conditional-power threshold."""
+    """A threshold, a list with one or "none" for each interim look, or a beta-spending function."""
+    futility_scale: FutilityScale | None = None
+    """What the thresholds are. By default a list has z values, and one number is a trend-power."""
     futility_parameter: Number | None = Field(None, ge=-40, le=20)
     """The gamma or rho of that spending function. By default, that of the boundary."""
     beta: Number = Field(0.2, ge=1e-4, le=0.5)
@@ -161,16 +167,9 @@ class Monitoring(_RuleKeys):
         return self.for_efficacy(alpha=alpha, levels=_times(alpha / self.alpha, self.levels))
 
     def overridden(self, own: dict[str, Any]) -> "Monitoring":
-        """With an outcome's `own` keys. Raises ValueError if the rule that results is unsound.
-
-        Futility values have the statistic's sign, so they turn round with the side that is tested.
-        """
+        """With an outcome's `own` keys. Raises ValueError if the rule that results is unsound."""
         replaced = {key for rule in own.keys() & _BELONGING for key in _BELONGING[rule]}
-        shared = self.model_dump(exclude=replaced)
-        is_opposite = self.tested_side * TESTED_SIDES[own.get("alternative", self.alternative)] < 0
-        if is_opposite and isinstance(self.futility, tuple):
-            shared["futility"] = tuple(-z for z in self.futility)
-        return Monitoring.model_validate(shared | own)
+        return Monitoring.model_validate(self.model_dump(exclude=replaced) | own)
 
     def at_share(self, share: float) -> "Monitoring":
         """The same rules for this share of alpha. Nominal levels and harm's stay as stated."""
@@ -182,6 +181,7 @@ class Monitoring(_RuleKeys):
     def one_sided(self, side: int) -> "Monitoring":
         """One side of a two-sided rule, with half of its alpha. `side` is 1 or −1."""
         keys = {key: _times(0.5, getattr(self, key)) for key in ("spent", "levels")}
+        keys |= self.futility_times(0.5) if self.futility_measure == "p-value" else {}
         return self.model_copy(
             update={"alternative": ONE_SIDED[side], "alpha": self.alpha / 2, **keys}
         )
@@ -199,6 +199,11 @@ class Monitoring(_RuleKeys):
         return Monitoring(alpha=self.harm_level, alternative=ONE_SIDED[-side], **keys)
 
     @property
+    def has_a_bad_side(self) -> bool:
+        """Whether it has a rule that must know which side is bad, even if its test need not."""
+        return bool(self.harm) or self.futility is not None
+
+    @property
     def harm_level(self) -> float:
         return self.harm_alpha or max(self.alpha / self.sides, 1e-8)
 
@@ -206,11 +211,42 @@ class Monitoring(_RuleKeys):
     def futility_shape(self) -> float:
         return self.parameter if self.futility_parameter is None else self.futility_parameter
 
+    @property
+    def futility_measure(self) -> str | None:
+        """The `futility_scale`, or what a plan without one means; "beta" for beta spending."""
+        if self.futility is None or isinstance(self.futility, str):
+            return self.futility and "beta"
+        return self.futility_scale or ("z" if isinstance(self.futility, tuple) else "trend-power")
+
+    @property
+    def futility_thresholds(self) -> float | tuple[float | None, ...]:
+        """One for every interim look, or one for each; None where a look has no futility rule."""
+        if isinstance(self.futility, tuple):
+            return tuple(None if value == NO_RULE else value for value in self.futility)
+        return self.futility if isinstance(self.futility, float) else ()
+
+    @property
+    def futility_values(self) -> list[float]:
+        """The thresholds that there are."""
+        given = self.futility_thresholds
+        return [x for x in (given if isinstance(given, tuple) else [given]) if x is not None]
+
+    def futility_times(self, factor: float) -> dict[str, Any]:
+        """The key `futility`, with its thresholds multiplied."""
+        if isinstance(self.futility, float):
+            return {"futility": factor * self.futility}
+        return {"futility": tuple(x if x == NO_RULE else factor * x for x in self.futility)}
+
     def require_suitable_futility(self, *, several: bool) -> None:
-        if several and isinstance(self.futility, str | float):
+        if several and self.futility_measure == "beta":
             raise PlanError(
                 "monitoring.futility: with several arms or regimes there is no single power to "
-                "spend or to condition on. Give z values, which apply to each."
+                "spend. Give thresholds, which apply to each."
+            )
+        if several and self.binding and self.futility_measure not in ("z", "p-value"):
+            raise PlanError(
+                "monitoring.binding: with several arms or regimes only z values and p-values can "
+                "bind. Give those, or remove binding."
             )
 
     @property
@@ -298,8 +334,8 @@ class Monitoring(_RuleKeys):
         if self.futility is None:
             if self.binding or self.futility_parameter is not None:
                 raise ValueError("has binding or futility_parameter, so it needs futility")
-        elif self.alternative == "two-sided":
-            raise ValueError("has futility, which needs a one-sided alternative")
+        elif self.binding and self.alternative == "two-sided":
+            raise ValueError("has binding futility, which needs a one-sided alternative")
         elif isinstance(self.futility, tuple) and len(self.futility) != len(self.looks) - 1:
             raise ValueError("needs one futility value for each planned look but the last")
         elif self.futility in PARAMETERS:
@@ -307,4 +343,23 @@ class Monitoring(_RuleKeys):
                 raise ValueError(f"needs futility_parameter: the {PARAMETERS[self.futility]}")
             if self.futility == "spending-power" and self.futility_shape <= 0:
                 raise ValueError("needs futility_parameter above 0 for spending-power")
+        return self
+
+    @model_validator(mode="after")
+    def _futility_suits_its_scale(self) -> Self:
+        scale, values = self.futility_measure or "", self.futility_values
+        if self.futility_scale and scale in ("", "beta"):
+            raise ValueError("has a futility_scale, so it needs thresholds in futility")
+        if self.futility and isinstance(self.futility, tuple) and not values:
+            raise ValueError(f'has futility "{NO_RULE}" at every look; remove it')
+        if scale.endswith("power") and not all(0 < value < 1 for value in values):
+            other = "" if self.futility_scale else ', or say what it is, as in futility_scale = "z"'
+            raise ValueError(f"needs a futility power between 0 and 1; correct it{other}")
+        if scale == "p-value" and not all(0 < p <= 1 and p < self.sides for p in values):
+            raise ValueError("needs futility p-values between 0 and 1, with the sides of alpha")
+        if scale == "effect" and self.binding:
+            raise ValueError(
+                "has binding futility on the effect, whose Z is not known in advance. Remove "
+                "binding, or give z values"
+            )
         return self

@@ -171,10 +171,27 @@ class Plan(OutcomePlan):
             rules = shared.overridden(own)
         except ValidationError as error:
             raise ValueError(f"monitoring {_cause(error)}") from None
+        if rules.futility is not None and "futility" not in own:
+            rules = self._with_shared_futility(rules, outcome)
         # Only one side of a margin is a claim, and a two-sided alpha allows that side half.
         side = rules.tested_side or outcome.benefit_side
         is_halved = outcome.has_margin and 2 in (self.monitoring.sides, rules.sides)
         return rules.one_sided(side) if outcome.is_tested and is_halved and side else rules
+
+    def _with_shared_futility(self, rules: Monitoring, outcome: MethodSettings) -> Monitoring:
+        """The plan's thresholds are written for its own alternative, or for its first outcome."""
+        first, scale = self.analysis, rules.futility_measure
+        written_for = self.monitoring.tested_side or first.benefit_side
+        is_opposite = written_for * (rules.tested_side or outcome.benefit_side) < 0
+        is_unlike = is_opposite or not (outcome.is_ratio and first.is_ratio)
+        if scale == "effect" and outcome is not first and is_unlike:
+            raise ValueError(
+                "monitoring.futility is an effect on the scale of the first outcome. Write it and "
+                "its futility_scale as that outcome's own keys"
+            )
+        if scale == "z" and is_opposite:
+            return rules.model_copy(update=rules.futility_times(-1))
+        return rules
 
     def require_planned_information(self) -> None:
         """Only `interlook design`, which works it out, can do without it."""
@@ -214,6 +231,7 @@ class Plan(OutcomePlan):
             analysis.tested_value(effect)
         if (rules := self.rules_of(analysis)).harm:
             rules.for_harm(analysis.benefit_side)
+        analysis.require_a_side_for_futility(rules)
         if (analysis.max_subjects or 0) > self.trial.max_subjects:
             raise ValueError("max_subjects is more than trial.max_subjects; correct one of them")
         is_counted = analysis.counts_events or analysis.max_information or analysis.max_subjects

@@ -126,6 +126,10 @@ class SmartAnalysis(MethodSettings):
         return self.event is not None
 
     @property
+    def has_a_signed_test(self) -> bool:
+        return self.hypothesis != "homogeneity"
+
+    @property
     def good_side(self) -> int:
         return SIDES[self.better]
 

@@ -85,6 +85,13 @@ class BoundaryRecord(Stored):
     harm_spent: float = 0.0
 
 
+class FutilityReading(Stored):
+    """A comparison's `value` on the scale of the plan's futility rule, and its `threshold`."""
+
+    value: float
+    threshold: float
+
+
 class HypothesisRecord(Stored):
     """A hypothesis's boundaries and decisions at one look.
 
@@ -130,6 +137,7 @@ class HypothesisRecord(Stored):
     independent_increments: bool | None = None
     closed_arms: list[str] = []
     late_arms: list[str] = []
+    futility_readings: dict[str, FutilityReading] = {}
 
     @property
     def is_last(self) -> bool:

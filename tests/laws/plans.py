@@ -404,11 +404,10 @@ def draw_graph(draws, inputs, comparisons):
         plan["graph"]["transitions"] = onward
     else:
         plan["graph"] = {"procedure": kind if comparisons == 1 else "holm"}
-    for rules in map(inputs.rules, names):  # These could not take more alpha.
+    for rules in map(inputs.rules, names):  # A graph refuses these.
         if rules.get("boundary") == "haybittle-peto":
             rules["boundary"] = "obrien-fleming"
-        if "futility" in rules and not isinstance(rules["futility"], list):
-            rules["binding"] = False
+        rules["binding"] = False
 
 
 def fully_masked(inputs):

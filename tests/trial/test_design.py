@@ -117,7 +117,11 @@ def test_each_example_has_a_design(method, tmp_path, cli):
         (RULE + 'looks = [0.5, 1]\nfutility = "spending-hsd"', "needs futility_parameter"),
         (RULE + "looks = [0.5, 1]\nfutility = [-2.5]\nbinding = true", "alpha cannot be spent"),
         (RULE + "looks = [0.5, 1]\nbinding = true", "needs futility"),
-        (RULE.replace('"less"', '"two-sided"') + "looks = [0.5, 1]\nfutility = 0.1", "one-sided"),
+        (
+            RULE.replace('"less"', '"two-sided"')
+            + "looks = [0.5, 1]\nfutility = 0.1\nbinding = true",
+            "one-sided",
+        ),
         (udca_with("effect = 1.5\ncontrol_risk = 0.3"), "no sample size gives power"),
         (udca_with("effect = -0.5\ncontrol_risk = 0.3"), "must be a ratio"),
         (udca_with("effect = 0.5"), "needs control_risk or variance"),

@@ -194,8 +194,8 @@ REFUSED = {
         CYCLE.replace("H2 = 1", "H3 = 1"), secondary("H3", tested=False)
     ),
     "'haybittle-peto' cannot take more": lambda: protocol_with(CYCLE, boundary='"haybittle-peto"'),
-    "binding futility boundary would move": lambda: protocol_with(
-        CYCLE, rules='futility = "spending-pocock"\nbinding = true'
+    "futility boundary of 'H1' cannot bind": lambda: protocol_with(
+        CYCLE, rules="futility = [0, 0]\nbinding = true"
     ),
     "each co-primary outcome has all": lambda: protocol_with(f"{CO_PRIMARY}\nalpha.H1 = 0.01"),
     "uses 'y', which is not known before": lambda: protocol_with(

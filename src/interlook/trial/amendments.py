@@ -59,7 +59,7 @@ _KEEPING_THE_ESTIMATE = {
     "imputation": {"count", "tipping_point"},
 }
 _HARM = {"harm", "harm_alpha", "harm_parameter"}
-_FUTILITY = {"futility", "futility_parameter", "beta"}
+_FUTILITY = {"futility", "futility_scale", "futility_parameter", "beta"}
 
 
 def plan_changes(old: Plan, new: Plan) -> list[Change]:

@@ -65,8 +65,14 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
 def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     test, boundary, statistic = monitored.test, monitored.boundary, monitored.analysis.statistic
     rules = monitored.hypothesis.monitoring
-    rests_on_power = isinstance(rules.futility, str | float) and boundary.futility_bound is not None
-    if rests_on_power and not monitored.fraction_is_of_precision:
+    rests_on_power = (
+        rules.futility_measure == "beta" or monitored.hypothesis.futility_rests_on_power
+    )
+    if (
+        rests_on_power
+        and boundary.futility_bound is not None
+        and not monitored.fraction_is_of_precision
+    ):
         yield _ROUGH_FUTILITY
     yield from _on_lost_information(monitored)
     if boundary.finding:
@@ -82,7 +88,8 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             f"{last} had. The committee may want the next look soon.",
         )
     for arm, bound in monitored.result.late_futility.items():
-        if bound != boundary.futility_bound and arm in monitored.open_statistics:
+        is_late = monitored.result.analysis and arm in monitored.result.analysis.statistic.late
+        if is_late and bound != boundary.futility_bound and arm in monitored.open_statistics:
             own = (
                 "no futility boundary yet" if bound is None else f"the futility boundary {bound:g}"
             )

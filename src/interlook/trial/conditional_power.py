@@ -34,7 +34,8 @@ def power_of(
     sides = rules.sides
     side, towards = _side(rules.tested_side, analysis.benefit_side, None if masked else stated, z)
     if stated is None:  # The effect for which the plan's size has the plan's power.
-        effect = side * plan_design(rules, rules.beta).drift * sqrt(fraction) * se
+        planned = plan_design(rules, rules.beta, premises=hypothesis.futility_premises)
+        effect = side * planned.drift * sqrt(fraction) * se
     else:  # Under a full mask its sign would tell which arm is the control.
         effect = copysign(stated, side) if masked else stated
 

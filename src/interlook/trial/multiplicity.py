@@ -40,6 +40,11 @@ def require_a_sound_node(graph: AlphaGraph, name: str, title: str, rules: Monito
         )
     if (why := needs_one_alpha(rules)) and len(list(islice(graph.shares(name), 2))) > 1:
         raise PlanError(f"graph: {title!r} can come to hold more alpha than at first, {why}.")
+    if rules.binding and not graph.is_a_chain:
+        raise PlanError(
+            f"graph: the futility boundary of {title!r} cannot bind, as its efficacy boundary may "
+            "be solved again after a stop. Remove binding."
+        )
     if (level := max(rules.levels or [0])) > (held := rules.at_share(largest).alpha):
         raise PlanError(
             f"graph: {title!r} holds {held:g} of alpha, but has the nominal level {level:g}. Give "
@@ -58,10 +63,5 @@ def needs_one_alpha(rules: Monitoring) -> str | None:
         return (
             f"and the boundary {rules.boundary!r} cannot take more. Give it a spending function "
             "in monitoring.boundary, or remove the transitions that lead to it"
-        )
-    if rules.binding and not isinstance(rules.futility, tuple):
-        return (
-            "and its binding futility boundary would move with that. Give the futility boundary "
-            "as z values, or remove binding"
         )
     return None

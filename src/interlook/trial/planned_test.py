@@ -13,6 +13,7 @@ from interlook.errors import PlanError
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.harm import HarmSpending
 from interlook.methods.monitoring.power import (
+    FutilityPremises,
     PlannedDesign,
     SeveralComparisons,
     largest_z,
@@ -55,15 +56,17 @@ class PlannedTest:
     information: PlannedInformation | None = None
     spec: AnalysisSpec | None = None
     stated_df: int | None = None
+    premises: FutilityPremises | None = None
 
     @classmethod
     def of(cls, hypothesis: Hypothesis, looks: Sequence[float] = ()) -> "PlannedTest":
         """`looks` stand for those of its rules, where another hypothesis's information times it."""
         rules, information = hypothesis.monitoring, hypothesis.information
         fractions = _planned_fractions(hypothesis, looks or rules.looks)
-        return cls(
+        test = cls(
             rules, fractions, rules.beta, hypothesis.assumptions, information, hypothesis.spec
         )
+        return replace(test, premises=hypothesis.futility_premises)
 
     def at_share(self, share: float) -> "PlannedTest":
         return self if share == 1 else replace(self, rules=self.rules.at_share(share))
@@ -101,6 +104,8 @@ class PlannedTest:
             raise PlanError(
                 f"--df is {df}, but design.effect has one value. Give it {df}, or omit --df."
             )
+        if df and self.rules.futility is not None and self.rules.sides == 2:
+            raise PlanError("monitoring.futility: a chi-square test has no side; remove it.")
         if df and self.rules.alternative != "two-sided":
             raise PlanError(
                 "monitoring.alternative: a chi-square test has no direction; remove it."
@@ -113,7 +118,7 @@ class PlannedTest:
         if assumed and len(assumed.means) > 1 and not assumed.joint:
             several = SeveralComparisons(assumed.means, assumed.covariance)
         self.rules.require_suitable_futility(several=bool(several))
-        return plan_design(self.rules, self.beta, df, several, self.fractions)
+        return plan_design(self.rules, self.beta, df, several, self.fractions, self.premises)
 
     @property
     def inflation_factor(self) -> float:

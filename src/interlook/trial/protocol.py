@@ -10,20 +10,21 @@ import numpy as np
 from interlook.errors import PlanError, quoted, suggestion
 from interlook.methods.analysis import tested_first
 from interlook.methods.cohort import Cohort
-from interlook.methods.monitoring.futility import ConditionalPowerFutility, FutilityRule
+from interlook.methods.monitoring.futility import FutilityRule, PowerFutility
 from interlook.methods.monitoring.graph import AlphaGraph
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.harm import HarmSpending
 from interlook.methods.monitoring.joint import LookCovariance
 from interlook.methods.monitoring.monte_carlo import DRAWS
-from interlook.methods.monitoring.power import futility_rule
-from interlook.methods.numerics.arrays import Flags
+from interlook.methods.monitoring.power import FutilityPremises, futility_rule
+from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.imputation import Imputation
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AnalysisTable, OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.schedule import PRIMARY as PRIMARY
+from interlook.trial.futility_premises import premises_of
 from interlook.trial.information import PlannedInformation
 from interlook.trial.multiplicity import graph_of, require_a_sound_node
 
@@ -109,7 +110,8 @@ class Hypothesis:
     terms. One that has no `information` of its own spends alpha as the primary hypothesis does,
     and ends with it. One that `is_a_gate` passes its alpha on to others. `first_look` and
     `final_look` count the tests of the whole trial. Its `monitoring` is for this `share` of the
-    trial's alpha: all of it in a protocol, and otherwise that of `at_share`.
+    trial's alpha: all of it in a protocol, and otherwise that of `at_share`. It can come to hold
+    the `largest_share` at most.
     """
 
     spec: AnalysisSpec
@@ -121,6 +123,10 @@ class Hypothesis:
     final_look: int | None = None
     is_co_primary: bool = False
     share: float = 1.0
+    largest_share: float = 1.0
+    _futility: dict[bytes, FutilityRule | None] = field(
+        default_factory=dict, init=False, repr=False
+    )
     _at_shares: dict[tuple[float, Monitoring | None], "Hypothesis"] = field(
         default_factory=dict, init=False, repr=False
     )
@@ -155,13 +161,32 @@ class Hypothesis:
         return held
 
     @cached_property
+    def futility_premises(self) -> FutilityPremises:
+        at_most = self.monitoring.at_share(self.largest_share / self.share)
+        return premises_of(self.spec.outcome, at_most, self.assumptions, self.information)
+
+    @cached_property
     def futility(self) -> FutilityRule | None:
-        return futility_rule(self.monitoring, self.monitoring.beta)
+        """That of a test of one quantity."""
+        rules = self.monitoring
+        return futility_rule(rules, rules.beta, self.futility_premises)
+
+    def futility_among(self, covariance: Floats) -> FutilityRule | None:
+        """That of comparisons with this covariance (q, q), whose final boundary allows for all."""
+        if len(covariance) == 1 or not self.futility_rests_on_power:
+            return self.futility
+        se, rules = np.sqrt(np.diag(covariance)), self.monitoring
+        # The boundary hardly moves with the second digit, and a simulation asks for it often.
+        correlation = np.round(covariance / np.outer(se, se), 2)
+        if (key := correlation.tobytes()) not in self._futility:
+            premises = self.futility_premises
+            self._futility[key] = futility_rule(rules, rules.beta, premises, correlation)
+        return self._futility[key]
 
     @property
     def futility_rests_on_power(self) -> bool:
         """Whether its futility bound depends on the information that can still be reached."""
-        return isinstance(self.futility, ConditionalPowerFutility)
+        return isinstance(self.futility, PowerFutility)
 
     @cached_property
     def terminal_decisions(self) -> tuple[str, ...]:
@@ -187,7 +212,8 @@ class Hypothesis:
         if is_staggered and rules.binding:
             rules = rules.model_copy(update={"binding": False})
         harm = HarmSpending(rules.for_harm(good_side)) if rules.harm else None
-        return GroupSequentialTest(rules, df, covariances, seed, draws, self.futility, harm)
+        futility = self.futility_among(covariances[-1].covariance) if covariances else self.futility
+        return GroupSequentialTest(rules, df, covariances, seed, draws, futility, harm)
 
     def efficacy_at(self, alpha: float) -> "Hypothesis":
         """The same hypothesis with only an efficacy boundary, for that level."""
@@ -232,14 +258,14 @@ class Protocol:
         """The names of the plan's primary outcomes, of which `primary` is the first."""
         return list(self.hypotheses)[: len(self.plan.primary_names)]
 
-    @cached_property
-    def largest_shares(self) -> dict[str, float]:
-        """The most of alpha that each hypothesis can come to hold."""
-        return {name: self.graph.largest_share(name) for name in self.hypotheses}
-
     def designed_share(self, name: str) -> float:
         """The share that sizes a hypothesis: what it starts with, or else the most it can hold."""
         return self.graph.weights[name] or self.largest_shares[name]
+
+    @cached_property
+    def largest_shares(self) -> dict[str, float]:
+        """The most of alpha that each hypothesis can come to hold."""
+        return {name: tested.largest_share for name, tested in self.hypotheses.items()}
 
     def is_primary(self, spec: AnalysisSpec) -> bool:
         """Whether it is the first primary outcome, whose tables are read with those of safety."""
@@ -274,7 +300,8 @@ class Protocol:
 
         With `own_looks`, the trial's tests are just those that the rules plan.
         """
-        primary = replace(self.primary, monitoring=monitoring, is_a_gate=False, is_co_primary=False)
+        alone: dict[str, Any] = {"is_a_gate": False, "is_co_primary": False, "largest_share": 1.0}
+        primary = replace(self.primary, monitoring=monitoring, **alone)
         if own_looks:
             last = primary.final_look and primary.final_look - primary.first_look + 1
             primary = replace(primary, first_look=1, final_look=last)
@@ -304,9 +331,11 @@ def compile_protocol(plan: Plan) -> Protocol:
                 first_look=outcome.analysis.first_look,
                 final_look=outcome.analysis.final_look,
                 is_co_primary=len(graph.together_with(name)) > 1,
+                largest_share=graph.largest_share(name),
             )
             if plan.graph:
                 require_a_sound_node(graph, name, spec.title, rules)
+            _ = hypotheses[name].futility_premises  # What they lack is refused with the plan.
     return Protocol(plan, analyses, hypotheses, graph)
 
 

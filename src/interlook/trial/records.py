@@ -8,9 +8,15 @@ from interlook.methods.estimates import Estimate
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.methods.monitoring.tipping_point import tipping_shifts
 from interlook.schemas.stored.estimates import Comparison, EstimateResult, StatisticResult
-from interlook.schemas.stored.record import AnalysisRecord, BoundaryRecord, HypothesisRecord
+from interlook.schemas.stored.record import (
+    AnalysisRecord,
+    BoundaryRecord,
+    FutilityReading,
+    HypothesisRecord,
+)
 from interlook.schemas.stored.results import HypothesisStatus, TippingResult
 from interlook.trial.events import HypothesisResult
+from interlook.trial.futility import FutilityAtLook
 from interlook.trial.harm import harm_signals
 from interlook.trial.monitored import MonitoredHypothesis, tested_statistic
 from interlook.trial.protocol import AnalysisSpec, Hypothesis
@@ -81,8 +87,16 @@ def hypothesis_record(
         solved_again=_solved_again(result),
         awaits_the_others=result.awaits_the_others,
         has_passed_alpha=result.has_passed_alpha,
+        futility_readings=_futility_readings(monitored) if monitored else {},
         **_null_law(result),
     )
+
+
+def _futility_readings(monitored: MonitoredHypothesis) -> dict[str, FutilityReading]:
+    hypothesis, analysis, look = monitored.hypothesis, monitored.result.analysis, monitored.look
+    if not (hypothesis.futility and analysis and look) or look.overrun or monitored.result.is_last:
+        return {}
+    return FutilityAtLook(hypothesis, analysis, len(monitored.boundaries)).readings()
 
 
 def _null_law(result: HypothesisResult) -> dict[str, Any]:

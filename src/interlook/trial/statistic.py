@@ -9,8 +9,10 @@ import pandas as pd
 from interlook.errors import DataError, PlanError, TooFewData
 from interlook.methods.analysis import Analysis
 from interlook.methods.estimates import Overcount
+from interlook.methods.monitoring.futility import Standing
 from interlook.methods.numerics.arrays import Floats
 from interlook.trial.analysis import OutcomeData
+from interlook.trial.futility_premises import require_an_effect_for_each
 from interlook.trial.protocol import Hypothesis
 from interlook.trial.reachable import InformationForecast
 
@@ -27,7 +29,8 @@ class LookStatistic(NamedTuple):
     that are `left_out` are 0 in every sample. Only a harm boundary needs `from_no_effect`, only a
     gate the `signs` of the estimates, and only those two `good_side`. The `late` arms opened after
     the others. Looks of a methods version below `estimator_version` had another estimator.
-    The `forecast` says how much of the planned information can still be reached.
+    The `forecast` says how much of the planned information can still be reached. The `estimates`
+    are less the null value, and by default each Z times its standard error.
     """
 
     value: float
@@ -48,6 +51,7 @@ class LookStatistic(NamedTuple):
     late: frozenset[str] = frozenset()
     overcount: Overcount | None = None
     forecast: InformationForecast | None = None
+    estimates: Mapping[str, float] = {}
 
     @classmethod
     def of_z(
@@ -78,6 +82,12 @@ class LookStatistic(NamedTuple):
         """Each comparison's statistic, or else the chi-square under the name `JOINTLY`."""
         return self.comparisons or {JOINTLY: self.value}
 
+    def standing(self, comparison: str) -> Standing:
+        position, z = list(self.quantities).index(comparison), self.comparisons[comparison]
+        assert z is not None
+        se = float(self.covariance[position][position]) ** 0.5
+        return Standing(z, self.estimates.get(comparison, z * se), se)
+
     def share_of_information(self, quantity: str) -> float:
         """The information on one quantity, over that on the one which has the most."""
         variances = np.diag(self.covariance)
@@ -90,6 +100,7 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
     tested, comparisons = statistic.tested, dict[str, float | None](statistic.each)
     is_of_several = len(tested.names) > 1
     hypothesis.monitoring.require_suitable_futility(several=is_of_several)
+    require_an_effect_for_each(hypothesis.monitoring, hypothesis.assumptions, len(tested.names))
     if hypothesis.is_timed_by_variance and is_of_several:
         raise PlanError("max_information needs a test of one quantity; remove it.")
     if hypothesis.is_co_primary and len(comparisons) > 1:
@@ -127,6 +138,7 @@ def statistic_of(hypothesis: Hypothesis, data: OutcomeData, analysis: Analysis) 
         late=_late_arms(data, comparisons) if hypothesis.futility else frozenset(),
         overcount=statistic.overcount,
         forecast=InformationForecast(planned, data, analysis) if planned else None,
+        estimates=dict(zip(tested.names, tested.values.tolist(), strict=True)),
     )
 
 

@@ -4,7 +4,6 @@ It is a pure function. It reads no file and no clock, and its random draws have 
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from math import inf
 from typing import NamedTuple
 
 from interlook.errors import PlanError, quoted, suggestion
@@ -19,6 +18,7 @@ from interlook.trial.events import (
     Looked,
     Reviewed,
 )
+from interlook.trial.futility import FutilityAtLook
 from interlook.trial.overcount import on_true_fractions
 from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.schedule import Finality, Turn, turns_at_a_test
@@ -192,7 +192,7 @@ class _Step:
         is_decided = last and last.alpha and not last.is_open
         if (is_decided or not self.is_test) and (share := self.state.share(name)):
             return share
-        return weight or self.protocol.largest_shares[name]
+        return weight or self.protocol.hypotheses[name].largest_share
 
     def _result(
         self, name: str, weight: float, *, is_barred: bool = False, can_reject: bool = True
@@ -358,7 +358,11 @@ class _Step:
             for name, z in statistic.from_no_effect.items()
             if boundary.shows_harm(z) and name not in self.dropped
         )
-        late = self._late_futility(held, analysis, boundary) if statistic.late else {}
+        late: Mapping[str, float | None] = {}
+        if held.futility and timing != "final":
+            futility = FutilityAtLook(held, analysis, len(kept) + len(solved))
+            boundary, late = futility.bounds(boundary, closed)
+            solved = (*solved[:-1], boundary)
         decisions = {}
         for name, value in statistic.values.items():
             if value is not None and name not in closed:
@@ -392,20 +396,6 @@ class _Step:
                 for statistic in (then, now or then)
             )
         }
-
-    def _late_futility(
-        self, hypothesis: Hypothesis, analysis: HypothesisAnalysis, boundary: Boundary
-    ) -> dict[str, float | None]:
-        """A futility value belongs to a comparison's own information, and not to the trial's."""
-        statistic, rule, bounds = analysis.statistic, hypothesis.futility, {}
-        if rule is None or boundary.futility_bound is None:
-            return {}
-        number, rules = len(self.state.analyses(hypothesis.name)) + 1, hypothesis.monitoring
-        for arm in (arm for arm in statistic.quantities if arm in statistic.late):
-            fraction = analysis.fraction * statistic.share_of_information(arm)
-            bound = rule.for_a_late_arm(number, fraction, rules.looks)
-            bounds[arm] = None if bound == -inf else rules.tested_side * bound
-        return bounds
 
     def _overrun(self, hypothesis: Hypothesis, analysis: HypothesisAnalysis) -> _Crossings:
         """Late data spend nothing. The advice on each arm that led to the stop is repeated."""

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from math import inf
 
 from scipy.special import ndtr
 
@@ -163,7 +164,8 @@ class WangTsiatis(EfficacyRule):
         return float(fraction ** (self.delta - 0.5))
 
     def at_interim(self, look: ComingLook) -> Boundary:
-        under_this_rule = (s for s in look.stages if not look.earlier[s.look - 1].under_old_rule)
+        tested = (stage for stage in look.stages if stage.critical_value < inf)
+        under_this_rule = (s for s in tested if not look.earlier[s.look - 1].under_old_rule)
         first, finding = next(under_this_rule, None), None
         if look.settings.update == "static" and first:
             shape = self.shape(min(look.fraction, LAST_INTERIM))

@@ -1,20 +1,38 @@
-"""Futility boundaries. Values here are oriented: positive is towards the alternative."""
+"""Futility boundaries. Values here are oriented: positive is towards benefit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf, sqrt
+from typing import NamedTuple
 
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits, futility_bound_that_spends
 from interlook.methods.monitoring.spending import SpendingFunction
 from interlook.methods.monitoring.stopping_rule import Boundary, ComingLook, StatisticScale
 
+# One for every interim look, or one for each by its number. None is a look without the rule.
+Thresholds = float | Sequence[float | None]
 
+
+class Standing(NamedTuple):
+    """Where one comparison stands: its Z, and its estimate less the null value, with their SE."""
+
+    z: float
+    estimate: float
+    se: float
+
+
+@dataclass(frozen=True)
 class FutilityRule(ABC):
-    """A rule that finds an interim look futile where Z is at or below a bound."""
+    """A rule that finds an interim look futile where Z is at or below a bound.
+
+    `side` is the sign that benefit gives the statistic.
+    """
+
+    side: int = field(default=1, kw_only=True)
 
     @abstractmethod
     def foreseen(self, look: int, fraction: float) -> float:
@@ -24,59 +42,129 @@ class FutilityRule(ABC):
         """The bound of the look `now`, whose efficacy bound is known."""
         return self.foreseen(now.look, now.fraction)
 
-    def for_the_look(self, look: ComingLook) -> "FutilityRule":
-        """The rule with any constant that is known only at the look."""
+    def ending_at(self, final_fraction: float) -> "FutilityRule":
+        """The rule of a trial that is expected to end at that fraction of its information."""
         return self
 
-    def for_a_late_arm(self, look: int, fraction: float, planned: Sequence[float]) -> float:
-        """The bound of a comparison that has only this `fraction` of its own information.
-
-        It is that of the last of the `planned` looks whose information it has reached.
-        """
-        reached = min(look, sum(fraction >= interim for interim in planned[:-1]))
-        return self.foreseen(reached, fraction) if reached else -inf
+    def for_a_comparison(self, look: int, fraction: float, standing: Standing) -> float:
+        """The bound of one comparison, which has this `fraction` of its own information."""
+        return self.foreseen(look, fraction)
 
     def add_bound(self, look: ComingLook, boundary: Boundary) -> Boundary:
-        if look.final or boundary.value is None:
+        if look.final:
             return boundary
-        *earlier, now = look.scale.stages([*look.earlier, boundary], with_futility=True)
-        bound = min(self.for_the_look(look).bound_on_z(earlier, now), now.critical_value)
+        scale = look.scale
+        now = look.stage(inf if boundary.value is None else scale.sign * boundary.value)
+        earlier = scale.stages(look.earlier, with_futility=True)
+        bound = self.ending_at(look.final_fraction).bound_on_z(earlier, now)
         if bound == -inf:
             return boundary
-        return boundary._replace(futility_bound=look.scale.sign * bound)
+        return boundary._replace(futility_bound=self.side * min(bound, now.critical_value))
 
     def add_loosest_bound(self, scale: StatisticScale, boundary: Boundary) -> Boundary:
         """Any Z may be futile. A binding bound also brings the efficacy bound nearer."""
-        return boundary._replace(futility_bound=scale.sign * inf)
+        return boundary._replace(futility_bound=self.side * inf)
 
 
 @dataclass(frozen=True)
-class FixedFutility(FutilityRule):
-    """One Z for each planned interim look, by its number."""
+class ThresholdRule(FutilityRule):
+    """A rule that a protocol states as a value for each look, on some scale."""
 
-    values: Sequence[float]
+    thresholds: Thresholds
+
+    @abstractmethod
+    def bound_at(self, threshold: float, fraction: float) -> float:
+        """The Z that is worth just this much on the rule's scale."""
+
+    def threshold(self, look: int) -> float | None:
+        if not isinstance(self.thresholds, Sequence):
+            return self.thresholds
+        return self.thresholds[look - 1] if look <= len(self.thresholds) else None
 
     def foreseen(self, look: int, fraction: float) -> float:
-        return self.values[look - 1] if look <= len(self.values) else -inf
+        threshold = self.threshold(look)
+        return -inf if threshold is None else self.bound_at(threshold, fraction)
 
 
 @dataclass(frozen=True)
-class ConditionalPowerFutility(FutilityRule):
-    """Futile where the current trend has only the chance `threshold` of ending above `final`.
+class FixedFutility(ThresholdRule):
+    """Futile at or below a Z."""
+
+    def bound_at(self, threshold: float, fraction: float) -> float:
+        return threshold
+
+
+@dataclass(frozen=True)
+class EffectFutility(ThresholdRule):
+    """Futile where the estimate, less the null value, is no better than a threshold.
+
+    A look goes by its own estimate. Beforehand the bound can be foreseen only from the `final_se`
+    that is planned.
+    """
+
+    final_se: float | None = None
+
+    def bound_at(self, threshold: float, fraction: float) -> float:
+        return threshold * sqrt(fraction) / self.final_se if self.final_se else -inf
+
+    def for_a_comparison(self, look: int, fraction: float, standing: Standing) -> float:
+        """Z is seldom just the estimate over its SE, so the bound is measured from Z itself."""
+        if (threshold := self.threshold(look)) is None:
+            return -inf
+        return standing.z + (threshold - standing.estimate) / standing.se
+
+
+@dataclass(frozen=True)
+class PowerFutility(ThresholdRule):
+    """Futile where the chance of ending above the boundary `final` is no more than a threshold.
 
     The trial ends at the `final_fraction` of its planned information.
     """
 
-    threshold: float
     final: float
-    final_fraction: float = 1.0
+    final_fraction: float = field(default=1.0, kw_only=True)
 
-    def for_the_look(self, look: ComingLook) -> FutilityRule:
-        return replace(self, final_fraction=look.final_fraction)
+    @abstractmethod
+    def z_with_power(self, z_power: float, t: float) -> float:
+        """At the share `t` of the final information, for the power Φ(`z_power`)."""
 
-    def foreseen(self, look: int, fraction: float) -> float:
-        t = min(fraction / self.final_fraction, 1.0)
-        return sqrt(t) * (self.final + float(ndtri(self.threshold)) * sqrt(1 - t))
+    def ending_at(self, final_fraction: float) -> FutilityRule:
+        return replace(self, final_fraction=final_fraction)
+
+    def bound_at(self, threshold: float, fraction: float) -> float:
+        return self.z_with_power(float(ndtri(threshold)), min(fraction / self.final_fraction, 1.0))
+
+    def power(self, z: float, fraction: float) -> float:
+        """The threshold whose bound is this Z."""
+        even, one_sd_on = (self.bound_at(power, fraction) for power in (0.5, float(ndtr(1))))
+        return float(ndtr((z - even) / (one_sd_on - even)) if one_sd_on > even else z > even)
+
+
+@dataclass(frozen=True)
+class TrendPower(PowerFutility):
+    """Conditional power, if the effect is the one seen so far."""
+
+    def z_with_power(self, z_power: float, t: float) -> float:
+        return sqrt(t) * (self.final + z_power * sqrt(1 - t))
+
+
+@dataclass(frozen=True)
+class DesignPower(PowerFutility):
+    """Conditional power under the design's effect, which gives the planned final Z this `drift`."""
+
+    drift: float
+
+    def z_with_power(self, z_power: float, t: float) -> float:
+        to_come = self.drift * sqrt(self.final_fraction) * (1 - t)
+        return (self.final + z_power * sqrt(1 - t) - to_come) / sqrt(t)
+
+
+@dataclass(frozen=True)
+class PredictivePower(PowerFutility):
+    """Conditional power averaged over the effect's posterior, from a flat prior."""
+
+    def z_with_power(self, z_power: float, t: float) -> float:
+        return self.final * sqrt(t) + z_power * sqrt(1 - t)
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,8 @@ class GroupSequentialTest:
         harm: HarmSpending | None = None,
         covariance: str | None = None,
     ) -> None:
-        self.settings, self.scale = settings, StatisticScale(settings.alternative, df)
+        self.settings = settings
+        self.scale = StatisticScale(settings.alternative, df, futility.side if futility else 0)
         binding_futility = futility if settings.binding else None
         efficacy = EFFICACY_RULES[settings.boundary](settings, binding_futility)
         self.rules: list[StoppingRule] = [rule for rule in (efficacy, futility, harm) if rule]
@@ -92,7 +93,7 @@ class GroupSequentialTest:
         if final:
             return "not-rejected"
         bound = boundary.futility_bound
-        if bound is not None and self.scale.sign * (statistic - bound) <= 0:
+        if bound is not None and self.scale.good_side * (statistic - bound) <= 0:
             return "futility"
         return "continue"
 
@@ -106,7 +107,7 @@ class GroupSequentialTest:
         return min(map(abs, distances))
 
     def stages(self, looks: Sequence[Boundary]) -> list[Stage]:
-        """The looks that have an efficacy bound, with their futility bounds if those bind."""
+        """The looks that have an efficacy bound, or a futility bound that binds."""
         return self.scale.stages(looks, with_futility=self.settings.binding)
 
     def as_markov(self, stages: Sequence[Stage]) -> list[Stage]:

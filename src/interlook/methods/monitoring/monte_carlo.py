@@ -59,16 +59,20 @@ class MonteCarlo:
     def stopping(
         self, stages: Sequence[Stage], final_means: Floats
     ) -> tuple[list[float], list[float]]:
-        """The chances of stopping at each look for futility, and by crossing, under an effect."""
+        """The chances of stopping at each look for futility, and by crossing, under an effect.
+
+        The `final_means` (q,) are oriented. It is futile once every comparison is.
+        """
         z = np.concatenate([z for z, _ in replace(self, draws=_POWER_DRAWS)._paths(stages)], axis=2)
         means = np.sqrt([stage.fraction for stage in stages])[:, None] * final_means
         futile, crossed, going = [], [], np.ones(z.shape[2], dtype=bool)
-        for stage, statistic in zip(
-            stages, self.joint.statistic(z + means[:, :, None]), strict=True
-        ):
-            crossed.append(float(np.mean(going & (statistic >= stage.critical_value))))
-            futile.append(float(np.mean(going & (statistic <= stage.futility_bound))))
-            going &= (stage.futility_bound < statistic) & (statistic < stage.critical_value)
+        z = z + means[:, :, None]
+        for stage, statistic, best in zip(stages, self.joint.statistic(z), z.max(1), strict=True):
+            crosses = going & (statistic >= stage.critical_value)
+            is_futile = going & ~crosses & (best <= stage.futility_bound)
+            crossed.append(float(crosses.mean()))
+            futile.append(float(is_futile.mean()))
+            going &= ~(crosses | is_futile)
         return futile, crossed
 
     def _batches(

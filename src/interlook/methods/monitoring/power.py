@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,17 +13,21 @@ from interlook.errors import PlanError
 from interlook.methods.monitoring.efficacy import TOO_FEW_PATHS
 from interlook.methods.monitoring.futility import (
     BetaSpending,
-    ConditionalPowerFutility,
+    DesignPower,
+    EffectFutility,
     FixedFutility,
     FutilityRule,
+    PredictivePower,
+    Thresholds,
+    TrendPower,
 )
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
 from interlook.methods.monitoring.joint import LookCovariance
-from interlook.methods.monitoring.monte_carlo import MonteCarlo
+from interlook.methods.monitoring.monte_carlo import DRAWS, ROUGH_DRAWS, MonteCarlo
 from interlook.methods.monitoring.null_law import Radius, Stage
 from interlook.methods.monitoring.quadrature import exits, radius_crossings
 from interlook.methods.monitoring.spending import SPENDING_FUNCTIONS
-from interlook.methods.monitoring.stopping_rule import Boundary, MonitoringSettings
+from interlook.methods.monitoring.stopping_rule import Boundary, MonitoringSettings, StatisticScale
 from interlook.methods.numerics.arrays import Floats
 
 # For each look, the chance of stopping there for futility, and by crossing.
@@ -53,30 +58,61 @@ class PlannedDesign:
         return sum(self.stopping(drift)[1])
 
 
+class FutilityPremises(NamedTuple):
+    """What a futility rule takes from a hypothesis, besides its thresholds.
+
+    Benefit gives Z the sign `side`. The rule is the same whatever alpha the hypothesis holds, as it
+    goes by the rules `at_most` alpha. `tested_value` takes an effect from the reports' scale to the
+    estimates'. There the design's `effect` is oriented, and has the `final_se` at the planned size.
+    """
+
+    side: int
+    at_most: MonitoringSettings
+    tested_value: Callable[[float], float] = float
+    effect: float | None = None
+    final_se: float | None = None
+
+    @classmethod
+    def of(cls, settings: MonitoringSettings) -> "FutilityPremises":
+        """Without an outcome, a two-sided test takes a higher value to be good."""
+        return cls(StatisticScale(settings.alternative).sign, settings)
+
+
 def plan_design(
     settings: MonitoringSettings,
     beta: float,
     df: int | None = None,
     several: SeveralComparisons | None = None,
     fractions: Sequence[float] = (),
+    premises: FutilityPremises | None = None,
 ) -> PlannedDesign:
     """The looks are those of the `settings`, unless they are expected at other `fractions`."""
+    premises = premises or FutilityPremises.of(settings)
     is_as_planned = tuple(fractions) in ((), tuple(settings.looks))
-    futility = futility_rule(settings, beta)
-    covariances = [LookCovariance(settings.looks[0], several.covariance)] if several else []
-    test = GroupSequentialTest(
-        settings, df, covariances, futility=futility, covariance="proportional"
-    )
+    covariance = several.covariance if several else None
+    futility = futility_rule(settings, beta, premises, covariance)
+    test = _as_planned(settings, df, covariance, futility)
     boundaries = test.ahead() if is_as_planned else test.replay(fractions, final=True)
     stopping = _stopping(test, boundaries, several)
-    if isinstance(futility, BetaSpending) and is_as_planned:
+    is_its_design = is_as_planned and settings.alpha == premises.at_most.alpha
+    if isinstance(futility, BetaSpending) and is_its_design:
         return PlannedDesign(boundaries, stopping, futility.drift)
     return PlannedDesign(boundaries, stopping, _drift_for(lambda d: sum(stopping(d)[1]), 1 - beta))
 
 
-def futility_rule(settings: MonitoringSettings, beta: float) -> FutilityRule | None:
-    """The plan's futility rule, with the constants that it takes from the planned design."""
-    futility = _futility(settings, beta)
+def futility_rule(
+    settings: MonitoringSettings,
+    beta: float,
+    premises: FutilityPremises | None = None,
+    several: Floats | None = None,
+) -> FutilityRule | None:
+    """The plan's futility rule, with the constants that it takes from the planned design.
+
+    With `several` comparisons, that is their covariance (q, q).
+    """
+    if settings.futility is None:
+        return None
+    futility = _futility(premises or FutilityPremises.of(settings), beta, several)
     planned = GroupSequentialTest(settings, futility=futility).ahead() if settings.binding else []
     if any(look.finding == TOO_FEW_PATHS for look in planned):
         raise PlanError(
@@ -86,24 +122,54 @@ def futility_rule(settings: MonitoringSettings, beta: float) -> FutilityRule | N
     return futility
 
 
-def _futility(settings: MonitoringSettings, beta: float) -> FutilityRule | None:
-    choice = settings.futility
-    if choice is None:
-        return None
-    if isinstance(choice, float):
-        return ConditionalPowerFutility(
-            choice, abs(GroupSequentialTest(settings).ahead()[-1].value or inf)
-        )
-    if not isinstance(choice, str):
-        return FixedFutility([-z if settings.alternative == "less" else z for z in choice])
-    spending = BetaSpending(SPENDING_FUNCTIONS[choice](settings.futility_shape), beta, 0.0)
+def _futility(premises: FutilityPremises, beta: float, several: Floats | None) -> FutilityRule:
+    side, settings, tested_value, effect, se = premises
+    scale, sides = settings.futility_measure, StatisticScale(settings.alternative).sides
 
-    def power(drift: float) -> float:
-        test = GroupSequentialTest(settings, futility=replace(spending, drift=drift))
-        return sum(_stopping(test, test.ahead(), None)(drift)[1])
+    def thresholds(convert: Callable[[float], float] = float) -> Thresholds:
+        if not isinstance(given := settings.futility_thresholds, Sequence):
+            return convert(given)
+        return tuple(None if value is None else convert(value) for value in given)
 
-    fixed_sample = -float(ndtri(settings.alpha) + ndtri(beta))
-    return replace(spending, drift=_drift_for(power, 1 - beta, start=fixed_sample * 0.99))
+    def as_designed(rule_at: Callable[[float], FutilityRule]) -> FutilityRule:
+        """At the planned size's drift; without one, at that which has the power asked for."""
+
+        def power(drift: float) -> float:
+            test = GroupSequentialTest(settings, futility=rule_at(drift))
+            return sum(_stopping(test, test.ahead(), None)(drift)[1])
+
+        fixed_sample = -float(ndtri(settings.alpha / sides) + ndtri(beta))
+        planned = effect and se and effect / se
+        return rule_at(planned or _drift_for(power, 1 - beta, start=fixed_sample * 0.99))
+
+    if scale == "z":
+        return FixedFutility(thresholds(lambda z: side * z), side=side)
+    if scale == "p-value":
+        return FixedFutility(thresholds(lambda p: -float(ndtri(p / sides))), side=side)
+    if scale == "effect":
+        rule = EffectFutility(thresholds(lambda value: side * tested_value(value)), side=side)
+        return as_designed(lambda drift: replace(rule, final_se=effect / drift)) if effect else rule
+    if scale == "beta":
+        function = SPENDING_FUNCTIONS[str(settings.futility)](settings.futility_shape)
+        return as_designed(lambda drift: BetaSpending(function, beta, drift, side=side))
+    final = abs(_as_planned(settings, None, several, draws=ROUGH_DRAWS).ahead()[-1].value or inf)
+    if scale == "design-power":
+        return as_designed(lambda drift: DesignPower(thresholds(), final, drift, side=side))
+    kind = TrendPower if scale == "trend-power" else PredictivePower
+    return kind(thresholds(), final, side=side)
+
+
+def _as_planned(
+    settings: MonitoringSettings,
+    df: int | None,
+    several: Floats | None,
+    futility: FutilityRule | None = None,
+    draws: int = DRAWS,
+) -> GroupSequentialTest:
+    covariances = [] if several is None else [LookCovariance(settings.looks[0], several)]
+    return GroupSequentialTest(
+        settings, df, covariances, draws=draws, futility=futility, covariance="proportional"
+    )
 
 
 def _stopping(
@@ -117,7 +183,12 @@ def _stopping(
 
     def stopping(drift: float) -> Stopping:
         if several and isinstance(test.null, MonteCarlo):
-            z = several.means / np.sqrt(np.diag(several.covariance))
+            z = (
+                test.scale.good_side
+                * test.scale.sign
+                * several.means
+                / np.sqrt(np.diag(several.covariance))
+            )
             futile, crossed = test.null.stopping(stages, drift * z / largest_z(z, test.scale.sides))
         elif test.scale.df and test.scale.df > 1:
             futile, crossed = (
@@ -136,13 +207,24 @@ def largest_z(z: Floats, sides: int) -> float:
 
 
 def _one_statistic(stages: Sequence[Stage], drift: float, sides: int) -> Stopping:
-    if sides == 2:
-        stages = [stage._replace(futility_bound=-stage.critical_value) for stage in stages]
-    down, up = exits([stage.centred(drift * sqrt(stage.fraction)) for stage in stages])
+    def leaving(looks: Sequence[Stage]) -> Stopping:
+        return exits([stage.centred(drift * sqrt(stage.fraction)) for stage in looks])
+
     if sides == 1:
-        return down, up
+        return leaving(stages)
+    # Below, a path leaves by the futility bound or by crossing on the wrong side.
+    wrong_side = [stage._replace(futility_bound=-stage.critical_value) for stage in stages]
+    either = [
+        max(pair, key=lambda s: s.futility_bound) for pair in zip(wrong_side, stages, strict=True)
+    ]
+    down, up = leaving(either)
+    wrong = [
+        down[k] if stage == either[k] else leaving([*either[:k], stage])[0][-1]
+        for k, stage in enumerate(wrong_side)
+    ]
     # Crossing on the wrong side is an error under the null hypothesis, and not power otherwise.
-    return [0.0] * len(up), [u + d * (drift == 0) for u, d in zip(up, down, strict=True)]
+    crossing = [u + w * (drift == 0) for u, w in zip(up, wrong, strict=True)]
+    return [d - w for d, w in zip(down, wrong, strict=True)], crossing
 
 
 def _drift_for(power: Callable[[float], float], wanted: float, start: float = 1e-6) -> float:

@@ -39,7 +39,11 @@ class MonitoringSettings(Protocol):
     @property
     def covariance(self) -> str: ...
     @property
-    def futility(self) -> str | float | Sequence[float] | None: ...
+    def futility(self) -> object: ...
+    @property
+    def futility_measure(self) -> str | None: ...
+    @property
+    def futility_thresholds(self) -> float | Sequence[float | None]: ...
     @property
     def futility_shape(self) -> float: ...
     @property
@@ -84,11 +88,13 @@ class StatisticScale:
     """How a test statistic is read: as a chi-square on `df`, or as a Z on one side or on two.
 
     Critical values are solved on the oriented Z scale, where positive is towards the alternative
-    and a chi-square is its square root.
+    and a chi-square is its square root. Futility lies away from the `good_side`, which only a
+    two-sided test needs to be told.
     """
 
-    def __init__(self, alternative: str, df: int | None = None) -> None:
+    def __init__(self, alternative: str, df: int | None = None, good_side: int = 0) -> None:
         self.df, self.sign = df, -1 if alternative == "less" else 1
+        self.good_side = good_side or self.sign
         self.sides = 2 if df is not None or alternative == "two-sided" else 1
         self.law: Law = Radius(df) if df and df > 1 else Normal(self.sides)
 
@@ -105,14 +111,17 @@ class StatisticScale:
         return abs(statistic) - bound if self.sides == 2 else self.sign * (statistic - bound)
 
     def stages(self, looks: Sequence[Boundary], *, with_futility: bool) -> list[Stage]:
-        """The looks that have an efficacy bound, on the oriented Z scale."""
+        """The looks that have a bound, on the oriented Z scale."""
         stages = []
         for number, look in enumerate(looks, start=1):
+            stage = Stage(number, look.fraction, inf)
             if look.value is not None:
                 critical_value = look.value**0.5 if self.df else self.sign * look.value
-                bound = look.futility_bound if with_futility else None
-                futility_bound = -inf if bound is None else self.sign * bound
-                stages.append(Stage(number, look.fraction, critical_value, futility_bound))
+                stage = stage._replace(critical_value=critical_value)
+            if with_futility and look.futility_bound is not None:
+                stage = stage._replace(futility_bound=self.good_side * look.futility_bound)
+            if stage.critical_value < inf or stage.futility_bound > -inf:
+                stages.append(stage)
         return stages
 
 

@@ -2,7 +2,8 @@
 
 from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.model import Facts, Section
-from interlook.report.numbers import fixed, percent
+from interlook.report.numbers import percent
+from interlook.report.sections.futility import thresholds_in_words
 from interlook.report.sections.populations import members_in_words
 from interlook.schemas.plan.monitoring import PARAMETERS, Monitoring
 
@@ -130,6 +131,4 @@ def _monitoring(outcome: OutcomeContext) -> dict[str, str]:
 def _futility(rule: Monitoring) -> str:
     if isinstance(rule.futility, str):
         return f"{_FAMILIES[rule.futility].replace('alpha', 'beta')}, beta {rule.beta:g}"
-    if isinstance(rule.futility, float):
-        return f"Conditional power under the current trend below {percent(rule.futility)}"
-    return f"Z of {', '.join(map(fixed, rule.futility))} at the planned interim looks"
+    return thresholds_in_words(rule)

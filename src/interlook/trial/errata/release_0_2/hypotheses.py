@@ -29,6 +29,12 @@ def _has_a_simulated_boundary_past_a_decision(monitored: MonitoredHypothesis) ->
     return is_decided or bool(analysis and analysis.closed_arms)
 
 
+def _has_a_look_for_futility_alone(monitored: MonitoredHypothesis) -> bool:
+    """Among those taken or planned, since beta spending goes by them all."""
+    looks = (*monitored.boundaries, *monitored.ahead) if monitored.hypothesis.futility else ()
+    return any(look.value is None and look.futility_bound is not None for look in looks)
+
+
 def _has_more_imputations(monitored: MonitoredHypothesis) -> bool:
     settings, drawn = monitored.data.spec.imputation, monitored.data.imputations
     return bool(settings and drawn and len(drawn.fillings) > (settings.count or FIRST_COUNT))
@@ -178,6 +184,11 @@ ERRATA = {
         "futility for an arm that opened late",
         _if_analysed(_has_a_late_arm),
         explains=(*BOUNDARIES, *DECISIONS, "guidance/power", "guidance/repeated_intervals"),
+    ),
+    "futility-without-efficacy": Erratum(
+        "futility at a look that has no efficacy boundary",
+        _if_analysed(_has_a_look_for_futility_alone),
+        explains=(*BOUNDARIES, *DECISIONS, "guidance"),
     ),
     "leading-arm-has-left": Erratum(
         "the repeated p-value where the leading arm has left the test",
