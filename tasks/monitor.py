@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from interlook.errors import DataError
 from interlook.tasks.estimate import Analysed, AnalysedOutcome, with_more_imputations
 from interlook.trial.analysis import Unavailable
+from interlook.trial.conditions import needed_for_conditions, with_conditions
 from interlook.trial.controls import closed_arms, require_a_choice_of_controls
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
 from interlook.trial.state import TrialState
+from interlook.trial.statistic import LookStatistic
 from interlook.trial.step import StepRequest, require_droppable, step
 
 
@@ -81,7 +83,12 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
                 f"--final-for {left_out.spec.title!r}: that outcome cannot be analysed. "
                 f"{left_out.cause} Mend that, or end the trial without it: --final alone."
             )
-    state = step(protocol, look.state, statistics, request)
+    descriptive = {
+        name: LookStatistic.of_a_description(analysed[name].analysis)
+        for name in needed_for_conditions(protocol)
+        if name in analysed and name not in statistics
+    }
+    state = step(protocol, look.state, with_conditions(protocol, statistics, descriptive), request)
     hypotheses = {
         name: MonitoredHypothesis(
             protocol.hypotheses[name].at_share(result.share),

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from interlook.errors import PlanError, suggestion
-from interlook.schemas.plan.base import Number, PlanTable, Switch
+from interlook.schemas.plan.base import Name, Number, PlanTable, Switch
 
 Alternative = Literal["two-sided", "greater", "less"]
 Family = Literal[
@@ -35,7 +35,7 @@ PARAMETERS = {"wang-tsiatis": "delta", "spending-hsd": "gamma", "spending-power"
 _OWN_KEYS = {"haybittle-peto": "interim_z", "spending-given": "spent", "nominal": "levels"}
 TESTED_SIDES = {"greater": 1, "less": -1, "two-sided": 0}
 ONE_SIDED: dict[int, Alternative] = {1: "greater", -1: "less"}
-_NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False} | dict.fromkeys(
+_NO_OTHER_BOUNDARY: dict[str, object] = {"binding": False, "stop_requires": ()} | dict.fromkeys(
     ("futility", "futility_scale", "futility_parameter", "harm", "harm_alpha", "harm_parameter")
 )
 
@@ -79,6 +79,23 @@ _Looks = Annotated[
 ]
 
 
+class Condition(PlanTable):
+    """What an outcome must show before a crossing at an interim look counts."""
+
+    outcome: Name
+    """Its name. It may be descriptive, or the tested outcome itself."""
+    p: Number | None = Field(None, gt=0, le=1)
+    """The most that its p-value for benefit may be, with the sides of alpha."""
+    effect: Number | None = None
+    """The estimate must be at least as good as this, on the reports' scale."""
+
+    @model_validator(mode="after")
+    def _asks_something(self) -> Self:
+        if self.p is None and self.effect is None:
+            raise ValueError("needs p, effect or both")
+        return self
+
+
 class _RuleKeys(PlanTable):
     alternative: Alternative = "two-sided"
     """The direction of the effect that the test looks for."""
@@ -110,6 +127,8 @@ class _RuleKeys(PlanTable):
     """The type II error for which the trial is designed."""
     binding: Switch = False
     """Whether the efficacy boundary may count on the trial stopping for futility."""
+    stop_requires: tuple[Condition, ...] = ()
+    """Further conditions, all of which a crossing for benefit at an interim look must meet."""
     harm: Function | None = None
     """The spending function of a one-sided boundary for harm."""
     harm_alpha: Number | None = Field(None, ge=1e-8, lt=0.5)
@@ -201,7 +220,7 @@ class Monitoring(_RuleKeys):
     @property
     def has_a_bad_side(self) -> bool:
         """Whether it has a rule that must know which side is bad, even if its test need not."""
-        return bool(self.harm) or self.futility is not None
+        return bool(self.harm or self.stop_requires) or self.futility is not None
 
     @property
     def harm_level(self) -> float:

@@ -10,6 +10,7 @@ from interlook.errors import PlanError, quoted, suggestion
 from interlook.schemas.plan.analysis import MethodSettings
 from interlook.schemas.plan.base import Name, PlanTable
 from interlook.schemas.plan.columns import Column
+from interlook.schemas.plan.conditions import require_conditions_that_can_be_met
 from interlook.schemas.plan.conduct import Conduct
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.due import Due, Milestone
@@ -160,7 +161,7 @@ class Plan(OutcomePlan):
     def rules_of(self, outcome: MethodSettings) -> Monitoring:
         """An outcome's stopping rules: [monitoring] with its own keys. Raises ValueError.
 
-        A secondary outcome shares neither the plan's futility nor its harm rule.
+        A secondary outcome shares only the plan's efficacy boundary.
         """
         is_primary = any(outcome is other for other in (self.analysis, *self.further_analyses))
         shared = self.monitoring if is_primary else self.monitoring.for_efficacy()
@@ -356,6 +357,13 @@ class Plan(OutcomePlan):
         twice = [name for name in names if names.count(name) > 1]
         if twice and (self.further_analyses or self.graph):
             raise ValueError(f"two outcomes are called {twice[0]!r}; give each its own name")
+        return self
+
+    @model_validator(mode="after")
+    def _conditions_can_be_met(self) -> Self:
+        outcomes = {self.primary_name: self.analysis} | {x.name: x for x in reversed(self.others)}
+        for outcome in (self.analysis, *(other for other in self.others if other.tested)):
+            require_conditions_that_can_be_met(outcome, self.rules_of(outcome), outcomes)
         return self
 
     @model_validator(mode="after")

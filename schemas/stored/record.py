@@ -92,6 +92,21 @@ class FutilityReading(Stored):
     threshold: float
 
 
+class ConditionReading(Stored):
+    """The `p` and `effect` that an early stop for one `arm` asks of an `outcome`, and what it has.
+
+    The `estimate` is on the reports' scale. It is None if the outcome has none for that arm.
+    """
+
+    outcome: str
+    arm: str
+    p: float | None
+    effect: float | None
+    is_met: bool
+    p_value: float | None = None
+    estimate: float | None = None
+
+
 class HypothesisRecord(Stored):
     """A hypothesis's boundaries and decisions at one look.
 
@@ -138,6 +153,8 @@ class HypothesisRecord(Stored):
     closed_arms: list[str] = []
     late_arms: list[str] = []
     futility_readings: dict[str, FutilityReading] = {}
+    conditions: list[ConditionReading] = []
+    held_back: list[str] = []
 
     @property
     def is_last(self) -> bool:

@@ -59,6 +59,7 @@ _KEEPING_THE_ESTIMATE = {
     "imputation": {"count", "tipping_point"},
 }
 _HARM = {"harm", "harm_alpha", "harm_parameter"}
+_CONDITIONS = {"stop_requires"}
 _FUTILITY = {"futility", "futility_scale", "futility_parameter", "beta"}
 
 
@@ -214,7 +215,8 @@ def _exits(protocol: Protocol, name: str) -> _Keys:
 def _efficacy_rule(keys: _Keys) -> _Keys:
     """The other keys on which its efficacy boundary depends. Futility counts only if it binds."""
     idle = _HARM if keys["monitoring"]["binding"] else _HARM | _FUTILITY
-    return {"monitoring": _without(keys["monitoring"], idle), "information": keys["information"]}
+    rules = _without(keys["monitoring"], idle | _CONDITIONS)
+    return {"monitoring": rules, "information": keys["information"]}
 
 
 def _schedule(hypothesis: Hypothesis) -> tuple[object, ...]:

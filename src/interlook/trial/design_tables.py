@@ -51,6 +51,14 @@ _BORROWED = (
     "boundary for the correlation seen, and so will differ a little. For effects, power and dates, "
     "give it max_events."
 )
+_NO_STANDARD_ERROR = (
+    "These figures leave out the futility rule, which is on the scale of the effect. To include "
+    "it, give the outcome one design.effect for all its arms, and its variability."
+)
+_CONDITIONS = (
+    "These chances are of reaching the boundary. With monitoring.stop_requires, fewer trials stop "
+    "early and the power is a little lower; `interlook simulate` gives those figures."
+)
 _ENDS_EARLY = (
     "Its final_look ends it at {:.0%} of its planned information. If it is to have all of that by "
     "then, give it monitoring.looks with one fraction for each of its analyses."
@@ -143,18 +151,8 @@ class DesignedHypothesis:
 
     @property
     def notes(self) -> list[str]:
-        test, notes = self.test, []
+        test, notes = self.test, list(_on_the_rules(self.as_designed))
         rules, assumed = test.rules, test.assumed
-        if isinstance(rules.futility, str) and not isclose(test.beta, rules.beta):
-            notes.append(
-                f"Looks will spend the plan's beta, {rules.beta:g}; set it to {test.beta:g} to "
-                "match."
-            )
-        if rules.levels:
-            held = self.as_designed
-            total = held.planned.boundaries[-1].alpha_spent
-            if excess := nominal_excess(total, held.rules.alpha):
-                notes.append(f"At the planned looks, {excess}")
         if self.is_borrowed:
             notes.append(_BORROWED)
         elif len(test.fractions) < len(rules.looks) and test.fractions[-1] in rules.looks[:-1]:
@@ -167,6 +165,19 @@ class DesignedHypothesis:
             elif test.lacks_a_share:
                 notes.append(_NO_SHARE)
         return notes
+
+
+def _on_the_rules(test: PlannedTest) -> Iterator[str]:
+    rules = test.rules
+    if rules.futility_measure == "beta" and not isclose(test.beta, rules.beta):
+        yield f"Looks will spend the plan's beta, {rules.beta:g}; set it to {test.beta:g} to match."
+    if rules.futility_measure == "effect" and not (test.premises and test.premises.effect):
+        yield _NO_STANDARD_ERROR
+    total = test.planned.boundaries[-1].alpha_spent if rules.levels else 0.0
+    if excess := nominal_excess(total, rules.alpha):
+        yield f"At the planned looks, {excess}"
+    if rules.stop_requires:
+        yield _CONDITIONS
 
 
 def hypotheses_of(

@@ -63,6 +63,7 @@ class HypothesisResult(NamedTuple):
     none, the most that it can hold. Where that has changed they are all `solved_again`, and take
     the place of the earlier ones. One that `awaits_the_others` has crossed, but is co-primary.
     One that `has_passed_alpha` has left the graph, at this look or before.
+    Comparisons that are `held_back` have crossed too, but fail a condition on an early stop.
     """
 
     alpha: float
@@ -81,6 +82,7 @@ class HypothesisResult(NamedTuple):
     solved_again: bool = False
     awaits_the_others: bool = False
     has_passed_alpha: bool = False
+    held_back: tuple[str, ...] = ()
 
     @property
     def is_tested(self) -> bool:

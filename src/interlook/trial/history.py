@@ -275,6 +275,7 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         solved_again=filed.solved_again is not None,
         awaits_the_others=filed.awaits_the_others,
         has_passed_alpha=filed.has_passed_alpha,
+        held_back=tuple(filed.held_back),
     )
     if outcome.analysis is None or filed.fraction_reached is None:
         return result
@@ -293,6 +294,7 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         is_independent,
         imputed=test.imputed,
         late=frozenset(filed.late_arms),
+        conditions=filed.conditions,
         good_side=outcome.analysis.good_side,
         signs={name: np.sign(fit.estimate) for name, fit in test.quantities.items()},
     )

@@ -11,6 +11,7 @@ from interlook.schemas.stored.estimates import Comparison, EstimateResult, Stati
 from interlook.schemas.stored.record import (
     AnalysisRecord,
     BoundaryRecord,
+    ConditionReading,
     FutilityReading,
     HypothesisRecord,
 )
@@ -88,8 +89,15 @@ def hypothesis_record(
         awaits_the_others=result.awaits_the_others,
         has_passed_alpha=result.has_passed_alpha,
         futility_readings=_futility_readings(monitored) if monitored else {},
+        conditions=_conditions(result),
+        held_back=list(result.held_back),
         **_null_law(result),
     )
+
+
+def _conditions(result: HypothesisResult) -> list[ConditionReading]:
+    is_early = result.is_tested and not result.is_last
+    return list(result.analysis.statistic.conditions) if result.analysis and is_early else []
 
 
 def _futility_readings(monitored: MonitoredHypothesis) -> dict[str, FutilityReading]:

@@ -11,6 +11,7 @@ from interlook.methods.analysis import Analysis
 from interlook.methods.estimates import Overcount
 from interlook.methods.monitoring.futility import Standing
 from interlook.methods.numerics.arrays import Floats
+from interlook.schemas.stored.record import ConditionReading
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.futility_premises import require_an_effect_for_each
 from interlook.trial.protocol import Hypothesis
@@ -30,7 +31,8 @@ class LookStatistic(NamedTuple):
     gate the `signs` of the estimates, and only those two `good_side`. The `late` arms opened after
     the others. Looks of a methods version below `estimator_version` had another estimator.
     The `forecast` says how much of the planned information can still be reached. The `estimates`
-    are less the null value, and by default each Z times its standard error.
+    are less the null value, and by default each Z times its standard error. `conditions` are
+    those on an early stop.
     """
 
     value: float
@@ -52,6 +54,7 @@ class LookStatistic(NamedTuple):
     overcount: Overcount | None = None
     forecast: InformationForecast | None = None
     estimates: Mapping[str, float] = {}
+    conditions: Sequence[ConditionReading] = ()
 
     @classmethod
     def of_z(
@@ -67,6 +70,14 @@ class LookStatistic(NamedTuple):
             good_side=good_side,
             signs={arm: sign},
         )
+
+    @classmethod
+    def of_a_description(cls, analysis: Analysis) -> "LookStatistic":
+        """What a condition on an early stop may ask of an outcome that is not tested."""
+        statistic, tested = analysis.statistic, analysis.statistic.tested
+        estimates = dict(zip(tested.names, tested.values.tolist(), strict=True))
+        figures = statistic.value, analysis.effective_size, tested.names, tested.covariance
+        return cls(*figures, statistic.each, estimates=estimates)
 
     @property
     def variance(self) -> float:

@@ -90,9 +90,11 @@ class _Crossings(NamedTuple):
     decisions: Mapping[str, Decision] = {}
     harmed: tuple[str, ...] = ()
     late_futility: Mapping[str, float | None] = {}
+    held_back: tuple[str, ...] = ()
 
 
 _NO_CROSSINGS = _Crossings()
+_UNDECIDED: Decision = "continue"
 
 
 class _Step:
@@ -239,6 +241,7 @@ class _Step:
             crossings.late_futility,
             share,
             self._has_another_share(name, share),
+            held_back=crossings.held_back if weight else (),
         )
 
     def _can_pass_alpha(self, name: str, result: HypothesisResult | None) -> bool:
@@ -371,7 +374,11 @@ class _Step:
         if boundary.value is None:
             beyond = self._beyond_the_last(held, [*kept, *solved], statistic)
             decisions |= dict.fromkeys(beyond & decisions.keys(), "reject")
-        return _Crossings(solved, decisions, harmed, late)
+        unmet = (
+            each.arm for each in statistic.conditions if timing == "interim" and not each.is_met
+        )
+        held_back = {arm: _UNDECIDED for arm in unmet if decisions.get(arm) == "reject"}
+        return _Crossings(solved, decisions | held_back, harmed, late, tuple(held_back))
 
     def _beyond_the_last(
         self,

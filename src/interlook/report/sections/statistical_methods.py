@@ -3,6 +3,7 @@
 from interlook.report.context import ClosedContext, OutcomeContext
 from interlook.report.model import Facts, Section
 from interlook.report.numbers import percent
+from interlook.report.sections.conditions import conditions_in_words
 from interlook.report.sections.futility import thresholds_in_words
 from interlook.report.sections.populations import members_in_words
 from interlook.schemas.plan.monitoring import PARAMETERS, Monitoring
@@ -58,6 +59,8 @@ def rules_in_words(rule: Monitoring) -> dict[str, str]:
         )
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
+    if rule.stop_requires:
+        facts["Early stop"] = conditions_in_words(rule)
     if rule.harm:
         alpha = rule.for_harm(1).alpha
         facts["Harm boundary"] = (

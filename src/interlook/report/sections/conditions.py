@@ -1,0 +1,48 @@
+"""The further conditions on an early stop, in words."""
+
+from collections.abc import Iterator
+
+from interlook.errors import in_a_list
+from interlook.report.numbers import p_value
+from interlook.schemas.plan.monitoring import Condition, Monitoring
+from interlook.schemas.stored.record import ConditionReading, HypothesisRecord
+
+
+def conditions_in_words(rule: Monitoring) -> str:
+    needs = [f"{each.outcome} has {_asked(each)}" for each in rule.stop_requires]
+    return f"At an interim look, a crossing for benefit counts only if {in_a_list(needs)}"
+
+
+def readings_of_conditions(result: HypothesisRecord) -> list[str]:
+    """A sentence for each condition of a comparison that has reached the boundary."""
+    crossed = {*result.held_back, *result.crossed}
+    return [
+        f"{_whose(reading, result)} must have {_asked(reading)}, and "
+        f"{'has' if reading.is_met else 'does not: it has'} {' and '.join(_found(reading))}."
+        for reading in result.conditions
+        if reading.arm in crossed
+    ]
+
+
+def _whose(reading: ConditionReading, result: HypothesisRecord) -> str:
+    arm = f" for {reading.arm}" if len(result.comparisons) > 1 else ""
+    return f"For an early stop{arm}, {reading.outcome}"
+
+
+def _asked(condition: Condition | ConditionReading) -> str:
+    parts = []
+    if condition.p is not None:
+        parts.append(f"a p-value for benefit of {condition.p:g} or less")
+    if condition.effect is not None:
+        parts.append(f"an estimate of {condition.effect:g} or better")
+    return " and ".join(parts)
+
+
+def _found(reading: ConditionReading) -> Iterator[str]:
+    if reading.p_value is None or reading.estimate is None:
+        yield "no estimate yet"
+        return
+    if reading.p is not None:
+        yield p_value(reading.p_value)
+    if reading.effect is not None:
+        yield f"{reading.estimate:.3g}"
