@@ -1,7 +1,7 @@
 """What is filed between the looks: a plan's registration, and the committee's recommendations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from secrets import token_hex
 
@@ -105,14 +105,14 @@ def record_recommendation(
             look=look.look,
             revision=look.revision,
             attachments={name: sha256(content) for name, content in attachments.items()},
-            **asdict(answer),
+            **answer.as_filed(history),
         )
         old = standing(history)
         if old and _substance(old) == _substance(new):
             folder = archive.folder / layout.closed_filing("recommendation", old.sequence)
             return RecordedAnswer(FiledEntry(folder, archive.head, repeated=True), old)
         cutoff, replaced = Cutoff.parse(look.cutoff), replaced_by(new, history)
-        to_sponsor = letter(history.evidence.protocol(look).plan.trial, cutoff, new, replaced)
+        to_sponsor = letter(history.evidence.protocol(look).plan, cutoff, new, replaced)
         answered = replace(history, answers=[*history.answers, new])
         files = {
             layout.RECOMMENDATION: new.to_json(),

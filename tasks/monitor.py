@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from interlook.errors import DataError
 from interlook.tasks.estimate import Analysed, AnalysedOutcome, with_more_imputations
 from interlook.trial.analysis import Unavailable
-from interlook.trial.conditions import needed_for_conditions, with_conditions
+from interlook.trial.as_tested import as_tested
+from interlook.trial.conditions import needed_for_conditions
 from interlook.trial.controls import closed_arms, require_a_choice_of_controls
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.pending import PendingLook
@@ -88,7 +89,8 @@ def decide(look: PendingLook, outcomes: Analysed) -> Decisions:
         for name in needed_for_conditions(protocol)
         if name in analysed and name not in statistics
     }
-    state = step(protocol, look.state, with_conditions(protocol, statistics, descriptive), request)
+    tested = as_tested(protocol, look.state, statistics, descriptive, request)
+    state = step(protocol, look.state, tested, request)
     hypotheses = {
         name: MonitoredHypothesis(
             protocol.hypotheses[name].at_share(result.share),

@@ -28,6 +28,7 @@ from interlook.trial.pending import PendingLook
 from interlook.trial.populations import unequal_membership, unknown_members
 from interlook.trial.randomisation import randomisation_checks
 from interlook.trial.records import analysis_record, hypothesis_record
+from interlook.trial.reestimation import reestimated, resized
 from interlook.trial.reference_arm import reference_findings
 from interlook.trial.safety_signals import safety_signals
 from interlook.trial.schedule_findings import on_the_trial
@@ -74,6 +75,9 @@ def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResu
         final=ended or latest.hypotheses[primary].is_last,
         ended=decisions.state.has_ended,
         kept_interim=latest.hypotheses[primary].kept_interim,
+        reestimation=reestimated(look.protocol, latest.hypotheses[primary])
+        if look.is_test
+        else None,
         errata=[name for name in ERRATA if name in errata],
         outcomes={name: _outcome(look, data, decisions, name) for name in decisions.outcomes},
         findings=list(_findings(look, data, decisions, tested, doubts)),
@@ -109,6 +113,9 @@ def with_subgroups(look: PendingLook, result: LookResult) -> LookResult:
 def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult:
     """Repeated and stage-wise inference, and conditional power, for each hypothesis tested."""
     filed = result.record
+    aimed = resized(
+        look.protocol, filed.reestimation.size if filed.reestimation else None
+    ).hypotheses
     for name, monitored in result.hypotheses.items():
         if monitored.look is None:
             continue
@@ -116,7 +123,11 @@ def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult
         tested = (part for part in parts if part.hypothesis and part.hypothesis.is_tested)
         analyses = [part.analysis for part in tested if part.analysis]
         guidance = adjusted_inference(
-            monitored, analyses, look.cutoff, masked=filed.masking == "full"
+            monitored,
+            analyses,
+            aimed[name].information,
+            look.cutoff,
+            masked=filed.masking == "full",
         )
         hypothesis = filed.hypotheses[name].model_copy(update={"guidance": guidance})
         filed = filed.with_outcome(name, hypothesis=hypothesis)
@@ -165,6 +176,7 @@ def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
             missed=follow_up.missed,
             exited=follow_up.exited,
         ),
+        "planned_size": look.planned_size,
         "edition": look.edition,
         "methods_version": METHODS_VERSION,
         "continued_because": look.go_on,
@@ -189,6 +201,9 @@ def _outcome(look: PendingLook, data: Validated, decisions: Decisions, name: str
         analysis = analysis_record(spec, outcome.analysis, outcome.details, masked=data.is_masked)
     if tested := look.protocol.hypotheses.get(name):
         hypothesis = hypothesis_record(tested, decisions.state, decisions.hypotheses.get(name))
+    if analysis and hypothesis and hypothesis.stage:
+        test = analysis.test.model_copy(update={"statistic": hypothesis.stage.tested_z})
+        analysis = analysis.model_copy(update={"test": test})
     return OutcomeRecord(
         title=look.protocol.titles[name],
         method=spec.settings.method,

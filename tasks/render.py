@@ -79,6 +79,7 @@ def closed_context(
         safety=data.safety,
         commentary=look.commentary,
         recommendations=look.history.recommendations,
+        target=look.target,
     )
 
 
@@ -101,8 +102,12 @@ def _outcome_context(
 
 def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:
     """Without a `signer` it is a preview's."""
+    plan = look.protocol.plan
+    sizes = {"max_events": plan.max_events}
+    if released := look.target.released:  # The open report has the cover too.
+        sizes["max_events" if plan.analysis.counts_events else "max_subjects"] = released
     return Cover(
-        look.protocol.plan.trial.model_copy(update={"max_events": look.protocol.plan.max_events}),
+        plan.trial.model_copy(update=sizes),
         look.look,
         look.cutoff,
         signer or "",

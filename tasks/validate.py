@@ -188,7 +188,7 @@ def _examine(
             ready = partial(prepare_secondary, spec, look, own, mask, findings)
             others[spec.name] = unless_unavailable(protocol, spec, ready)
     findings += [other.finding for other in others.values() if isinstance(other, Unavailable)]
-    findings += _over_enrolment(plan, cohort)
+    findings += _over_enrolment(look, cohort)
 
     read = [other for other in others.values() if isinstance(other, SecondaryData)]
     tables = summaries(snapshot, cohort, safety.rows_used if safety else {})
@@ -259,12 +259,14 @@ def _masked_arms(mask: Mask, cohort: Cohort) -> MaskedArms:
     return MaskedArms(mask.order, mask.control, str(cohort.arm_column))
 
 
-def _over_enrolment(plan: Plan, cohort: Cohort) -> list[Finding]:
-    if len(cohort) <= plan.trial.max_subjects:
+def _over_enrolment(look: PendingLook, cohort: Cohort) -> list[Finding]:
+    plan = look.protocol.plan
+    planned = max(plan.trial.max_subjects, look.protocol.information.subjects)
+    if len(cohort) <= planned:
         return []
     text = (
         f"{len(cohort)} {cohort.unit}s are enrolled, more than the planned "
-        f"{plan.trial.max_subjects}. All of them are analysed."
+        f"{planned}. All of them are analysed."
     )
     return [Finding("over-enrolment", text)]
 

@@ -5,7 +5,7 @@ Expectations. Ask it for results, findings, and the report's words as its model 
 """
 
 import argparse
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -113,16 +113,17 @@ class UnsignedTrial(Trial):
     taken: list[Computed] = field(default_factory=list)
     answers: list[Recommendation] = field(default_factory=list)
 
-    def record(self, recommendation, *drop):
+    def record(self, recommendation, *drop, **keys):
         """As `interlook record`, without its letter and its line in the ledger."""
         try:
-            answer = CommitteeAnswer(recommendation, drop=drop)
-            look = look_to_answer(self._history(self.looks[0].parent), answer)
+            answer = CommitteeAnswer(recommendation, drop=drop, **keys)
+            history = self._history(self.looks[0].parent)
+            look, said = look_to_answer(history, answer), answer.as_filed(history)
         except InterlookError as refusal:
             return Run(refusal.exit_code, "", str(refusal))
         entry = {"sequence": len(self.answers), "time": now(), "signer": "A test"}
         answered = look.model_dump(include={"look", "revision"})
-        self.answers.append(Recommendation(**entry, **answered, **asdict(answer)))
+        self.answers.append(Recommendation(**entry, **answered, **said))
         return Run(0, "", "")
 
     def _history(self, folder):

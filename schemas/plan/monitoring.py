@@ -167,6 +167,8 @@ class Monitoring(_RuleKeys):
     """The information fractions at which looks are planned, ending with 1."""
     boundary: Family
     """The shape or the spending function of the boundary."""
+    combination: Literal["inverse-normal"] | None = None
+    """Weigh the stages as looks plans them, whatever their sizes, so that the size may change."""
 
     @property
     def sides(self) -> int:
@@ -218,9 +220,11 @@ class Monitoring(_RuleKeys):
         return Monitoring(alpha=self.harm_level, alternative=ONE_SIDED[-side], **keys)
 
     @property
-    def has_a_bad_side(self) -> bool:
-        """Whether it has a rule that must know which side is bad, even if its test need not."""
-        return bool(self.harm or self.stop_requires) or self.futility is not None
+    def needs_the_control(self) -> bool:
+        """Whether it has a rule that needs the true control, even if its test does not."""
+        return (
+            bool(self.harm or self.stop_requires or self.combination) or self.futility is not None
+        )
 
     @property
     def harm_level(self) -> float:

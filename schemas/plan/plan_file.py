@@ -19,6 +19,7 @@ from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import AS_A_PART, OutcomePlan, known_later
 from interlook.schemas.plan.overrides import Override, require_their_tables
 from interlook.schemas.plan.primaries import with_one_analysis
+from interlook.schemas.plan.reestimation import Reestimation, objections_to_combining
 from interlook.schemas.plan.report import ReportSettings
 from interlook.schemas.plan.safety import AdverseEvents, Measurements
 from interlook.schemas.plan.schedule import PRIMARY
@@ -53,6 +54,7 @@ class Plan(OutcomePlan):
     """Each [[analysis]] after the first."""
     secondary: tuple[Secondary, ...] = Field((), max_length=30)
     graph: Graph | None = None
+    reestimation: Reestimation | None = None
     design: Assumptions | None = None
     report: ReportSettings = ReportSettings()
     conduct: Conduct | None = None
@@ -364,6 +366,26 @@ class Plan(OutcomePlan):
         outcomes = {self.primary_name: self.analysis} | {x.name: x for x in reversed(self.others)}
         for outcome in (self.analysis, *(other for other in self.others if other.tested)):
             require_conditions_that_can_be_met(outcome, self.rules_of(outcome), outcomes)
+        return self
+
+    @model_validator(mode="after")
+    def _stages_can_be_combined(self) -> Self:
+        rules, analysis = self.primary_rules, self.analysis
+        if self.reestimation:
+            subjects = analysis.max_subjects or self.trial.max_subjects
+            planned, most = (
+                (self.max_events or 0, subjects) if analysis.counts_events else (subjects, None)
+            )
+            self.reestimation.require_suitable(rules, planned, most)
+            if not (rules.tested_side or analysis.benefit_side):
+                raise ValueError("reestimation needs analysis.better, to say what is promising")
+        if rules.combination:
+            outcomes: list[OutcomePlan] = [self, *self.secondary_outcomes.values()]
+            tested = [(x, self.rules_of(x.analysis)) for x in outcomes if x.analysis.is_tested]
+            for objection in objections_to_combining(
+                tested, self.trial, self.due, has_a_graph=bool(self.graph)
+            ):
+                raise ValueError(f"monitoring.combination cannot go with {objection}")
         return self
 
     @model_validator(mode="after")

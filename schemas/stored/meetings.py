@@ -28,6 +28,7 @@ class Recommendation(Stored):
 
     `sequence` is its line in the ledger. Of its words only those `to_sponsor` are in the letter.
     `attachments` has each attached file's SHA-256, by the name under which it is filed.
+    The committee may choose the trial's `size`. The letter names only a `released_size`.
     """
 
     format: Literal[1] = 1
@@ -40,4 +41,6 @@ class Recommendation(Stored):
     reason: str | None = None
     to_sponsor: str | None = None
     drop: list[str] = []
+    size: int | None = None
+    released_size: int | None = None
     attachments: dict[str, str] = {}

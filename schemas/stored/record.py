@@ -107,6 +107,21 @@ class ConditionReading(Stored):
     estimate: float | None = None
 
 
+class StageRecord(Stored):
+    """One stage of a combination test, which the plan puts at this `fraction`.
+
+    The ordinary `z` is on all the `information` so far, in events or participants. `own_z` is that
+    of the stage's own increment, and `tested_z` combines those of all the stages.
+    """
+
+    number: int
+    fraction: float
+    information: float
+    z: float
+    own_z: float
+    tested_z: float
+
+
 class HypothesisRecord(Stored):
     """A hypothesis's boundaries and decisions at one look.
 
@@ -155,6 +170,12 @@ class HypothesisRecord(Stored):
     futility_readings: dict[str, FutilityReading] = {}
     conditions: list[ConditionReading] = []
     held_back: list[str] = []
+    stage: StageRecord | None = None
+
+    @property
+    def has_a_bound(self) -> bool:
+        """Whether the look could decide anything, if only on futility."""
+        return self.boundary is not None or self.futility_boundary is not None
 
     @property
     def is_last(self) -> bool:
@@ -202,6 +223,7 @@ class LookRecord(LookFacts):
     dropped: list[str] = []
     restored: list[str] = []
     safety_harm: dict[str, list[SafetyHarm]] = {}
+    planned_size: int | None = None
     outcomes: dict[str, OutcomeRecord]
     findings: list[Finding]
 

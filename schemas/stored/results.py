@@ -176,6 +176,19 @@ class TippingResult(Stored):
     above: float | None
 
 
+class ReestimatedSize(Stored):
+    """The events, or participants, that the plan's rule asks for in place of those `planned`.
+
+    The `zone` goes by the conditional power as planned. The `power` is that at the new `size`.
+    """
+
+    size: int
+    planned: int
+    zone: Literal["unfavourable", "promising", "favourable"]
+    power_as_planned: float
+    power: float
+
+
 class LookFacts(Stored):
     """What a look records of itself and of the trial. A `review` makes no test."""
 
@@ -201,6 +214,7 @@ class LookFacts(Stored):
     masking: Literal["full", "names"] | None
     safety: SafetyCounts | None = None
     size_review: SizeReview | None = None
+    reestimation: ReestimatedSize | None = None
 
 
 class Filed(LookFacts):

@@ -16,8 +16,7 @@ def requiring(keys, name="Death"):
 
 
 def death_z(run):
-    (estimates,) = (each for each in run.json["secondary"] if each["name"] == "Death")
-    return estimates["test"]["statistic"]
+    return run.json["secondary"]["Death"]["test"]["statistic"]
 
 
 def test_a_crossing_counts_only_once_the_condition_holds_and_spends_either_way(tmp_path):

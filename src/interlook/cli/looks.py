@@ -172,6 +172,8 @@ def show_look(filed: "FiledLook", *, as_json: bool = False) -> None:
         say(f"{heading}: {advice or _outcome(tested[0]) + '.'}", style="bold")
         for look in tested:
             _show_test(look, is_named=len(tested) > 1)
+        if asked := results.reestimation:
+            say(f"  Size by the plan's rule: {asked.size:,} (planned {asked.planned:,})")
     masked = (
         " (the worse of masked arms; it may be the control)" if results.masking == "full" else ""
     )
@@ -195,7 +197,9 @@ def _outcome(look: "OutcomeAtLook") -> str:
         return f"the test was already decided at look {result.decided_at}"
     if look.record.review:
         return "a review; no test was made, and no alpha spent"
-    return "no test at this look" if result.boundary is None else _DECISIONS[result.decision]
+    if result.held_back:
+        return "the boundary is crossed, but a further condition for stopping is not met"
+    return _DECISIONS[result.decision] if result.has_a_bound else "no test at this look"
 
 
 def _show_test(look: "OutcomeAtLook", *, is_named: bool) -> None:

@@ -72,6 +72,13 @@ def record(
         list[str] | None,
         typer.Option(metavar="ARM", help="With modify: an arm that leaves the test. Repeatable."),
     ] = None,
+    size: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="With modify: the events or participants to aim for."),
+    ] = None,
+    release_size: Annotated[
+        bool, typer.Option("--release-size", help="Name the re-estimated size in the letter.")
+    ] = False,
     to_sponsor: Annotated[
         str | None,
         typer.Option(metavar="TEXT", help="Words for the letter, such as what is to be modified."),
@@ -90,7 +97,12 @@ def record(
     from interlook.trial.recommendations import CommitteeAnswer
 
     answer = CommitteeAnswer(
-        recommendation.value, reason, to_sponsor, tuple(dict.fromkeys(drop or ()))
+        recommendation.value,
+        reason,
+        to_sponsor,
+        tuple(dict.fromkeys(drop or ())),
+        size,
+        release_size,
     )
     attachments = read_attachments(attach or ())
     identity = chosen_identity(key, cert, passphrase_file, timestamp_url)

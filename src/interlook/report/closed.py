@@ -7,6 +7,7 @@ from interlook.report.context import ClosedContext
 from interlook.report.layout import in_part
 from interlook.report.model import CLOSED_READERS, Report
 from interlook.report.sections.adverse_events import adverse_event_sections
+from interlook.report.sections.combination import combination_sections
 from interlook.report.sections.commentary import commentary_sections
 from interlook.report.sections.data_checks import data_section
 from interlook.report.sections.hypotheses import in_focus
@@ -47,6 +48,7 @@ def closed_report(context: ClosedContext) -> Report:
     if method:
         comparisons = context.plan.report.comparisons
         sections += of_primary(subgroup_sections(primary, method.scale, comparisons))
+    sections += combination_sections(context)
     if not (primary.state.final_analysis(primary.spec.name) or record.overrun):
         sections += size_sections(cover, record.size_review, "analyses")
     if method:

@@ -1,7 +1,7 @@
 """What each report may draw on. The open report's context holds no arm and no outcome."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Any
@@ -36,6 +36,7 @@ from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Hypothesis, Protocol
 from interlook.trial.state import TrialState
 from interlook.trial.statistic import JOINTLY
+from interlook.trial.target import Target
 
 _PREVIEW = "PREVIEW WITH DUMMY ARMS."
 
@@ -389,6 +390,7 @@ class ClosedContext:
     safety: Safety | None
     commentary: Mapping[str, bytes]
     recommendations: Sequence[Recommendation] = ()
+    target: Target = field(default_factory=Target)
 
     @property
     def plan(self) -> Plan:

@@ -2,7 +2,7 @@
 
 from interlook.report.model import Block, Callout, Paragraph, Report, Section
 from interlook.schemas.cutoff import Cutoff
-from interlook.schemas.plan.trial import Trial
+from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.stored.meetings import Recommendation, Verdict
 
 RECOMMENDED: dict[Verdict, str] = {
@@ -13,9 +13,10 @@ RECOMMENDED: dict[Verdict, str] = {
 
 
 def letter(
-    trial: Trial, cutoff: Cutoff, answer: Recommendation, replaced: Recommendation | None
+    plan: Plan, cutoff: Cutoff, answer: Recommendation, replaced: Recommendation | None
 ) -> Report:
     """It gets nothing of the look but its cutoff, so the letter cannot hint at a result."""
+    trial = plan.trial
     up_to = cutoff if cutoff.is_date else f"time {cutoff}"
     blocks: list[Block] = [
         Paragraph(f"The data monitoring committee has reviewed the trial's data up to {up_to}."),
@@ -27,9 +28,12 @@ def letter(
     ]
     if replaced:  # Its recommendation is not repeated: that letter may never have been sent.
         blocks.insert(0, Paragraph(f"This letter replaces {letter_named(replaced)}."))
+    if size := answer.released_size:
+        unit = "events of the primary outcome" if plan.analysis.counts_events else "participants"
+        blocks.append(Paragraph(f"The trial is to go on until it has {size:,} {unit}."))
     if answer.to_sponsor:
         blocks += [Paragraph(line) for line in answer.to_sponsor.splitlines() if line.strip()]
-    elif answer.recommendation == "modify":
+    elif answer.recommendation == "modify" and not size:
         blocks.append(Paragraph("The committee's chair will set out the modifications."))
     blocks.append(
         Paragraph("The comparison of the treatments remains confidential to the committee.")

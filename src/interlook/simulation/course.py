@@ -6,6 +6,7 @@ from typing import NamedTuple
 from interlook.errors import PlanError
 from interlook.methods.monitoring.stopping_rule import Decision
 from interlook.schemas.plan.simulation import Simulation
+from interlook.trial.as_tested import as_tested
 from interlook.trial.events import ArmDropped, HypothesisResult
 from interlook.trial.protocol import PRIMARY, Protocol
 from interlook.trial.state import TrialState, folded
@@ -63,6 +64,7 @@ class TrialCourse:
         position, statistics, request = look
         if self.given_up:
             statistics = {name: x for name, x in statistics.items() if name not in self.given_up}
+        statistics = as_tested(self.protocol, self.state, statistics, {}, request)
         self.state = step(self.protocol, self.state, statistics, request)
         test = self.state.tests[-1]
         for name, result in test.hypotheses.items():

@@ -70,7 +70,7 @@ def masked(
     arms = [letters[arm] for arm in cohort.arms]
     is_full = all(
         _is_symmetric(spec, len(arms)) for spec in protocol.analyses.values()
-    ) and not any(tested.monitoring.has_a_bad_side for tested in protocol.hypotheses.values())
+    ) and not any(tested.monitoring.needs_the_control for tested in protocol.hypotheses.values())
     order = sorted(arms) if is_full else [arms[0], *sorted(arms[1:])]
     mask = Mask(letters, "full" if is_full else "names", tuple(order), control=arms[0])
     cohort = mask.over(cohort)

@@ -25,7 +25,7 @@ _ValuesOf = Callable[[str, str], set[str]]
 
 # These define a hypothesis, or how the looks already taken are to be read.
 _FIXED = {
-    "monitoring": ("alternative", "binding"),
+    "monitoring": ("alternative", "binding", "combination"),
     "subjects": ("arm", "control", "keep"),
     "visits": ("keep", "visit"),
 }
@@ -57,6 +57,21 @@ _KEEPING_THE_ESTIMATE = {
         "cluster_size",
     },
     "imputation": {"count", "tipping_point"},
+}
+# The combination test has its weights and its boundaries from the start.
+_OF_THE_STAGES = {
+    f"monitoring.{key}"
+    for key in (
+        "alpha",
+        "looks",
+        "boundary",
+        "delta",
+        "gamma",
+        "rho",
+        "interim_z",
+        "spent",
+        "levels",
+    )
 }
 _HARM = {"harm", "harm_alpha", "harm_parameter"}
 _CONDITIONS = {"stop_requires"}
@@ -108,7 +123,8 @@ def changes_of_the_question(old: Protocol, new: Protocol, values_of: _ValuesOf) 
         was, now = _hypothesis_keys(old, old.hypotheses[name]), _hypothesis_keys(new, hypothesis)
         for change in _changes(was, now):
             seen = partial(values_of, name)
-            if change in fixed or _is_amendable(change, outcome, seen):
+            is_of_the_stages = hypothesis.monitoring.combination and change.key in _OF_THE_STAGES
+            if change in fixed or (not is_of_the_stages and _is_amendable(change, outcome, seen)):
                 continue
             if change.key == "analysis.margin" and _rescales(old.hypotheses[name], hypothesis):
                 continue

@@ -121,7 +121,7 @@ def _covariances(
         is_untied or old.look < since or old.methods_version < statistic.estimator_version
         for old in earlier
     ]
-    if statistic.independent_increments and not any(superseded):
+    if statistic.stage or (statistic.independent_increments and not any(superseded)):
         return []
     closed = tuple(
         position

@@ -13,6 +13,7 @@ from interlook.trial.margins import Margin
 from interlook.trial.missing_data import on_missing_data
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.overcount import overcount_findings
+from interlook.trial.pending import PendingLook
 from interlook.trial.schedule_findings import on_the_turn
 
 _WRONG_WAY = Finding(
@@ -40,6 +41,16 @@ _REJECTED_WITHOUT_ALPHA = Finding(
     "Its rejection followed a crossing on the bad side, which passes no alpha on. It stands as "
     "filed, but is no confirmatory result.",
 )
+_MISSED_A_STAGE = Finding(
+    "stage-missed",
+    "It had no new information at some stage of the combination test, so it cannot be tested at "
+    "that stage or later. Its figures are descriptive.",
+)
+_DEPENDENT_STAGES = Finding(
+    "stages-may-be-dependent",
+    "The combination test takes the stages to be independent. That is not assured for this "
+    "estimator while participants are still in follow-up, so its type I error is approximate.",
+)
 _NEW_ESTIMATOR = Finding(
     "estimator-amended",
     "The amendment changes the estimator. The boundary allows for that, by taking the looks' "
@@ -55,11 +66,21 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
     yield from on_the_turn(outcome.look, outcome.hypothesis, monitored)
     if monitored:
         yield from overcount_findings(monitored)
+        yield from _on_the_stages(outcome.look, monitored)
     if monitored and monitored.look:
         yield from _on_the_boundary(monitored)
         yield from on_missing_data(monitored)
         yield from on_doubtful_assumptions(monitored)
         yield from _on_earlier_looks(outcome, monitored)
+
+
+def _on_the_stages(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    if not (monitored.hypothesis.monitoring.combination and look.is_test):
+        return
+    if not monitored.look:
+        yield _MISSED_A_STAGE
+    elif not monitored.analysis.statistic.independent_increments:
+        yield _DEPENDENT_STAGES
 
 
 def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:

@@ -38,7 +38,7 @@ def _readings(
     seen: Mapping[str, LookStatistic],
 ) -> Iterator[ConditionReading]:
     """Conditions are for a claim of benefit, so a crossing on the bad side has none."""
-    side = hypothesis.monitoring.tested_side or hypothesis.spec.settings.benefit_side
+    side = hypothesis.side_of_benefit
     for arm, z in statistic.comparisons.items():
         if z is not None and side * z > 0:
             for condition in hypothesis.monitoring.stop_requires:
@@ -55,6 +55,7 @@ def _reading(
     if statistic is None or statistic.comparisons.get(arm) is None:
         return ConditionReading(**asked, is_met=False)
     (z, estimate, _), side = statistic.standing(arm), settings.benefit_side
+    z = statistic.stage.z if statistic.stage else z
     p_value = min(protocol.plan.monitoring.sides * float(ndtr(-side * z)), 1.0)
     is_met = condition.p is None or p_value <= condition.p
     if condition.effect is not None:

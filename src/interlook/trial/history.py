@@ -208,7 +208,7 @@ class History:
             if information := hypothesis.information:
                 size = self.evidence.size_under(record, hypothesis.spec) or statistic.effective_size
                 fractions.append(information.fraction(size, statistic.variance))
-            fraction = fractions[-1 if information else 0]
+            fraction = analysis.fraction if statistic.stage else fractions[-1 if information else 0]
             if record.outcomes[name].alternative != hypothesis.monitoring.alternative:
                 statistic, boundaries = _on_one_side(
                     record.outcomes[name], statistic, boundaries, hypothesis
@@ -298,6 +298,8 @@ def _result(record: LookRecord, outcome: OutcomeRecord) -> HypothesisResult:
         good_side=outcome.analysis.good_side,
         signs={name: np.sign(fit.estimate) for name, fit in test.quantities.items()},
     )
+    if filed.stage:
+        statistic = statistic.as_combined(filed.stage)
     boundary = Boundary(
         filed.fraction_reached,
         filed.boundary,

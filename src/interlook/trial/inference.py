@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from interlook.methods.monitoring.adjusted import Observed, Stagewise, repeated_p_value
+from interlook.methods.monitoring.adjusted import Observed, Stagewise, TestedPivot, repeated_p_value
+from interlook.methods.monitoring.combination import CombinedPivot
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.stopping_rule import LAST_INTERIM
-from interlook.methods.numerics.pivots import Pivot, interval_of, pivot_of
+from interlook.methods.numerics.pivots import pivot_of
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.inference import (
     AdjustedInference,
@@ -18,11 +19,17 @@ from interlook.schemas.stored.inference import (
     ReachableInformation,
 )
 from interlook.schemas.stored.record import AnalysisRecord
+from interlook.trial.combination import stages_of
 from interlook.trial.conditional_power import power_of
+from interlook.trial.information import PlannedInformation
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.timetable import timetable
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
+_COMBINED = (
+    "Conditional power under other effects, and predictive power, are left out: under the "
+    "combination test they depend on the size that is chosen."
+)
 _NO_FINAL_PRECISION = (
     "Conditional and predictive power are left out: the share of visits does not say how precise "
     "the final estimate will be. That takes max_information, or a design.variance that the "
@@ -33,14 +40,15 @@ _NO_FINAL_PRECISION = (
 def adjusted_inference(
     monitored: MonitoredHypothesis,
     analyses: Sequence[AnalysisRecord],
+    information: PlannedInformation | None,
     cutoff: Cutoff,
     *,
     masked: bool,
 ) -> AdjustedInference:
     """How large the effect is, and whether it is worth going on.
 
-    `analyses` are those of the hypothesis's tests, and last this look's. The trial may be fully
-    `masked`.
+    `analyses` are those of the hypothesis's tests, and last this look's. It aims for that
+    `information` from here on. The trial may be fully `masked`.
     """
     inference, result = _SequentialEstimation(monitored, analyses), monitored.result
     is_single = len(analyses[-1].test.quantities) == 1
@@ -52,8 +60,10 @@ def adjusted_inference(
             fraction=reachable.fraction, finished=reachable.finished
         )
     if monitored.goes_on:
-        parts |= timetable(monitored, cutoff) if monitored.hypothesis.information else {}
-        if not is_single:
+        parts |= timetable(monitored, information, cutoff) if information else {}
+        if monitored.hypothesis.monitoring.combination:
+            parts["omitted"].append(_COMBINED)
+        elif not is_single:
             parts["omitted"].append(_SEVERAL.format("Conditional and predictive power are"))
         elif (fraction := inference.share_of_precision()) is None:
             parts["omitted"].append(_NO_FINAL_PRECISION)
@@ -85,9 +95,10 @@ class _SequentialEstimation:
             free = self.monitored.boundary_at(self.rules.alpha) or boundary
         intervals, on_effect_scale = {}, {}
         sides = (-1, 1) if self.scale.sides == 2 else (self.scale.sign,)
-        for name, fit in self.quantities.items():
-            pivot = pivot_of(fit)
-            intervals[name] = [self.null + end for end in interval_of(pivot, abs(free) ** power)]
+        for name in self.quantities:
+            pivot = self._as_tested(len(self.analyses), name)
+            reach = abs(free) ** power
+            intervals[name] = [self.null + pivot.effect_at(z) for z in (reach, -reach)]
             if not self.scale.df or len(self.quantities) == 1:
                 needed = (pivot.estimate_needed(side * abs(boundary) ** power) for side in sides)
                 on_effect_scale[name] = [self.null + end for end in needed if end is not None]
@@ -141,9 +152,10 @@ class _SequentialEstimation:
         stages = self._chances_to_stop(sum(old.look < self._stopped_at() for old in earlier))
         stages.append(Stage(len(self.boundaries), now.fraction, inf))
         looks = [Observed(self._pivot(stage.look), stage) for stage in self.test.as_markov(stages)]
-        naive, adjusted = self._inference(looks[-1:]), self._inference(looks)
-        # A score statistic is 0 near the estimate, not at it, and far from it without events.
         (fit,) = self.quantities.values()
+        naive = self._inference([Observed(self._oriented(pivot_of(fit)), looks[-1].stage)])
+        adjusted = self._inference(looks)
+        # A score statistic is 0 near the estimate, not at it, and far from it without events.
         shift = self.null + fit.estimate - naive.estimate if fit.score else 0.0
         return {
             name: inference.model_copy(update={"estimate": inference.estimate + shift})
@@ -178,11 +190,25 @@ class _SequentialEstimation:
                 stages.append(stage._replace(critical_value=upper, futility_bound=lower))
         return stages
 
-    def _pivot(self, number: int) -> Pivot:
+    def _pivot(self, number: int) -> TestedPivot:
         """That of the hypothesis's test with this number, oriented towards the alternative."""
         (name,) = self.quantities
-        pivot = pivot_of(self.analyses[number - 1].test.quantities[name])
+        return self._oriented(self._as_tested(number, name))
+
+    def _oriented(self, pivot: TestedPivot) -> TestedPivot:
         return pivot if self.scale.sign > 0 else pivot.mirrored()
+
+    def _as_tested(self, number: int, name: str) -> TestedPivot:
+        """One quantity's pivot at that test, combined with the earlier stages if it has any."""
+        stages = stages_of(self.monitored.state, self.monitored.hypothesis.name)
+        if len(stages) < number:
+            return pivot_of(self.analyses[number - 1].test.quantities[name])
+        used = [*range(stages[number - 1].number - 1), number - 1]
+        return CombinedPivot(
+            [pivot_of(self.analyses[k].test.quantities[name]) for k in used],
+            [stages[k].information for k in used],
+            [stages[k].fraction for k in used],
+        )
 
     def _inference(self, looks: Sequence[Observed]) -> EffectInference:
         ordering, tails, sign = Stagewise(looks), (0.5, self.tail, 1 - self.tail), self.scale.sign

@@ -26,10 +26,15 @@ class PlannedInformation:
         """All the participants that the trial plans for."""
         return self.subjects + self.further_subjects
 
+    @property
+    def size(self) -> int:
+        """The planned events, or else the planned participants."""
+        return self.events or self.subjects
+
     def fraction(self, effective_size: Any, variance: Any) -> Any:
         """The information fraction of a look, or of each of an array of looks."""
         if self.inverse_variance is None:
-            return effective_size / (self.events or self.subjects)
+            return effective_size / self.size
         return 1 / variance / self.inverse_variance
 
     def is_reached(self, fraction: float) -> bool:

@@ -15,8 +15,10 @@ from interlook.trial.categories import CATEGORIES_SINCE, Categories
 from interlook.trial.events import Amended, Answered, ArmDropped, ArmRestored, Event
 from interlook.trial.history import History
 from interlook.trial.protocol import AnalysisSpec, Protocol
+from interlook.trial.reestimation import resized
 from interlook.trial.schedule import Finality
 from interlook.trial.state import TrialState, folded
+from interlook.trial.target import Target, target_after
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class PendingLook:
     `finality`, `overrun` and `review` come from its options. A correction `inherits` the
     reason that the look it replaces had `acknowledged`. One that `is_attended` is asked for by
     somebody who can mend the plan at once, and not by the watcher or by `reproduce`. The
-    `mask_secret` gives letters to the arms that are not in the `arm_key` yet.
+    `mask_secret` gives letters to the arms that are not in the `arm_key` yet. Under a
+    combination test the protocol has the size of any `target`, and not the `planned_size`.
     """
 
     protocol: Protocol
@@ -46,15 +49,18 @@ class PendingLook:
     in_the_future: bool = False
     is_attended: bool = False
     commentary: Mapping[str, bytes] = field(default_factory=dict)
+    target: Target = field(default_factory=Target)
+    planned_size: int | None = None
 
     @classmethod
     def after(cls, history: History, protocol: Protocol, cutoff: Cutoff) -> "PendingLook":
         """An ordinary next look."""
         if not history.looks:
-            return cls(protocol, history, cutoff)
+            return cls(protocol, history, cutoff)._aimed()
         last = history.looks[-1]
         arm_key = history.evidence.arm_key(last)
-        return cls(protocol, history, cutoff, last.look + 1, arm_key=arm_key, edition=last.edition)
+        look = cls(protocol, history, cutoff, last.look + 1, arm_key=arm_key, edition=last.edition)
+        return look._aimed()
 
     @classmethod
     def again(cls, record: LookRecord, history: History, protocol: Protocol) -> "PendingLook":
@@ -73,7 +79,18 @@ class PendingLook:
             arm_key=history.evidence.arm_key(record),
             edition=record.edition,
             inherits=record,
-        )
+        )._aimed()
+
+    def _aimed(self) -> "PendingLook":
+        if not (protocol := self.protocol).primary.monitoring.combination:
+            return self
+        target, planned = target_after(self.earlier, protocol), protocol.information.size
+        protocol = resized(protocol, target.size)
+        return replace(self, protocol=protocol, target=target, planned_size=planned)
+
+    @property
+    def is_test(self) -> bool:
+        return not (self.review or self.overrun)
 
     @cached_property
     def earlier(self) -> History:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,7 @@ class Hypothesis:
 
     def ends_at(self, fraction: float) -> bool:
         """Whether so much information makes a final analysis, whatever its number."""
-        by_number = self.monitoring.spending_time == "planned"
+        by_number = self.monitoring.spending_time == "planned" and not self.monitoring.combination
         return bool(self.information and self.information.is_reached(fraction)) and not by_number
 
     def at_share(self, share: float, rules: Monitoring | None = None) -> "Hypothesis":
@@ -159,6 +160,16 @@ class Hypothesis:
             monitoring = (rules or self.monitoring).at_share(share)
             held = self._at_shares[share, rules] = replace(self, monitoring=monitoring, share=share)
         return held
+
+    @property
+    def side_of_benefit(self) -> int:
+        """The sign of its Z that is tested for, or else that is good; 0 if there is neither."""
+        return self.monitoring.tested_side or self.spec.settings.benefit_side
+
+    @cached_property
+    def planned_final_boundary(self) -> float:
+        """On the oriented Z scale, for one comparison and with no futility."""
+        return abs(GroupSequentialTest(self.monitoring.for_efficacy()).ahead()[-1].value or inf)
 
     @cached_property
     def futility_premises(self) -> FutilityPremises:

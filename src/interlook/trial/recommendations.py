@@ -1,36 +1,70 @@
 """What the committee's recommendation on a look means for the trial's next look."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 from interlook.errors import ArchiveError, PlanError, in_a_list
 from interlook.schemas.stored.meetings import Recommendation, Verdict
 from interlook.schemas.stored.record import LookRecord
+from interlook.trial.combination import stages_of
 from interlook.trial.events import ArmDropped
 from interlook.trial.history import History
 from interlook.trial.options import require_reason
+from interlook.trial.reestimation import require_a_possible_size
 from interlook.trial.state import folded
 from interlook.trial.step import require_droppable
+from interlook.trial.target import target_after
 
+_NOT_RELEASED = (
+    "The trial now aims for a size that is not the plan's, and the letter does not name it. To "
+    "tell the sponsor, record this again with --recommendation modify and --release-size."
+)
 _NO_REASON = "It recommended that the trial go on, and no reason is on file."
 
 
 @dataclass(frozen=True)
 class CommitteeAnswer:
-    """What is asked of `record`. The arms or regimes to `drop` leave the test at the next look."""
+    """What is asked of `record`. The arms or regimes to `drop` leave the test at the next look.
+
+    Under a combination test it may choose the trial's `size`, and have the letter name the size.
+    """
 
     recommendation: Verdict
     reason: str | None = None
     to_sponsor: str | None = None
     drop: tuple[str, ...] = ()
+    size: int | None = None
+    release_size: bool = False
 
     def __post_init__(self) -> None:
         require_reason("--reason", self.reason)
         require_reason("--to-sponsor", self.to_sponsor)
-        if self.drop and self.recommendation != "modify":
-            raise PlanError(
-                "--drop changes the trial, so it goes with --recommendation modify. Give that."
-            )
+        for flag, value in {"--drop": self.drop, "--size": self.size is not None}.items():
+            if value and self.recommendation != "modify":
+                raise PlanError(
+                    f"{flag} changes the trial, so it goes with --recommendation modify. Give that."
+                )
+        if self.size is not None and not self.reason:
+            raise PlanError("--size departs from the plan's rule. Give the reason with --reason.")
+
+    def as_filed(self, history: History) -> dict[str, Any]:
+        """Its keys in a `Recommendation`."""
+        keys = asdict(self)
+        if keys.pop("release_size"):
+            last = history.looks[-1]
+            protocol = history.evidence.protocol(last)
+            others = [answer for answer in history.answers if answer.look != last.look]
+            size = self.size or target_after(replace(history, answers=others), protocol).size
+            if size is None:
+                raise PlanError("--release-size: no size has been re-estimated. Leave it out.")
+            if size != protocol.information.size and self.recommendation != "modify":
+                raise PlanError(
+                    "--release-size: the size is not the plan's, so the letter cannot recommend "
+                    "anything else. Give --recommendation modify."
+                )
+            keys["released_size"] = size
+        return keys
 
 
 def look_to_answer(history: History, answer: CommitteeAnswer) -> LookRecord:
@@ -45,6 +79,10 @@ def look_to_answer(history: History, answer: CommitteeAnswer) -> LookRecord:
         protocol = history.evidence.protocol(last)
         compared = {name: filed.comparisons for name, filed in last.hypotheses.items()}
         require_droppable(protocol, dropped, compared)
+    if answer.size is not None:
+        protocol = history.evidence.protocol(last)
+        stages = [] if state.has_ended else stages_of(state, protocol.primary.name)
+        require_a_possible_size(protocol, stages[-1] if stages else None, answer.size)
     return last
 
 
@@ -68,6 +106,11 @@ def cautions_on(new: Recommendation, history: History) -> Iterator[str]:
             f"The earlier recommendation dropped {in_a_list(kept)}, and this one does not. If that "
             "drop is to stand, record this again, with --recommendation modify and --drop."
         )
+    old, last = standing(history), history.looks[-1]
+    if old and old.size and not new.size:
+        yield f"The earlier recommendation chose the size {old.size}, which no longer holds."
+    if (rule := last.reestimation) and (new.size or rule.size) != rule.planned:
+        yield from [] if new.released_size or new.recommendation == "stop" else [_NOT_RELEASED]
     if history.state.has_ended and new.recommendation != "stop":
         yield (
             "The letter says that the trial is to continue, but its tests have ended, and this "

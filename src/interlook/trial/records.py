@@ -91,6 +91,7 @@ def hypothesis_record(
         futility_readings=_futility_readings(monitored) if monitored else {},
         conditions=_conditions(result),
         held_back=list(result.held_back),
+        stage=result.analysis.statistic.stage if result.analysis else None,
         **_null_law(result),
     )
 
@@ -151,13 +152,13 @@ def comparison_records(result: HypothesisResult) -> dict[str, Comparison]:
 
 def _crossed(monitored: MonitoredHypothesis) -> list[str]:
     """A chi-square test singles out no quantity, and an arm that has left the test cannot cross."""
-    statistic, boundary = monitored.analysis.statistic, monitored.boundary
-    if statistic.scale != "z" or boundary.value is None:
+    result, boundary = monitored.result, monitored.boundary
+    if result.analysis is None or result.analysis.statistic.df or boundary.value is None:
         return []
     return [
         name
-        for name, z in statistic.each.items()
-        if monitored.result.comparisons[name].is_rejected and monitored.test.crossed(z, boundary)
+        for name, z in result.analysis.statistic.comparisons.items()
+        if z and result.comparisons[name].is_rejected and monitored.test.crossed(z, boundary)
     ]
 
 

@@ -8,6 +8,7 @@ from interlook.schemas.stored.record import LookRecord, Timing
 from interlook.trial.options import LookOptions
 from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.state import TrialState
+from interlook.trial.statistic import LookStatistic
 
 
 class Finality(NamedTuple):
@@ -92,12 +93,39 @@ def turns_at_a_test(
     return turns
 
 
+def turns_at_a_stage(
+    protocol: Protocol,
+    statistics: Mapping[str, LookStatistic],
+    complete: frozenset[str],
+    asked: Finality,
+) -> dict[str, Turn]:
+    """The same under the combination test, whose stages are those planned and no others.
+
+    An early end keeps that stage's planned boundary. Raises PlanError for a last stage that comes
+    before the size is reached, unless that is asked for.
+    """
+    primary, planned = protocol.primary.name, protocol.information
+    stage, is_asked = statistics[primary].stage, asked.is_asked_for(primary)
+    assert stage
+    is_last = stage.fraction == 1
+    is_in = planned.is_reached(stage.information / planned.size) or primary in complete
+    if is_last and not (is_in or is_asked):
+        raise PlanError(
+            "The combination test has only its final test left, and the trial has not reached its "
+            "size. For a safety review add --no-test. Add --final to end the trial all the same."
+        )
+    turn = Turn("final" if is_last else "cut-short" if is_asked else "interim")
+    staged = {name for name, statistic in statistics.items() if statistic.stage}
+    return {name: turn if name in staged else Turn("untested") for name in protocol.hypotheses}
+
+
 def is_its_final_look(hypothesis: Hypothesis, state: TrialState) -> bool:
     """Whether the plan makes the trial's next test final for it, by that test's number."""
     rules, test = hypothesis.monitoring, len(state.tests) + 1
     if hypothesis.final_look is not None and test >= hypothesis.final_look:
         return True
-    is_by_number = rules.spending_time == "planned" and test >= hypothesis.first_look
+    is_by_number = rules.spending_time == "planned" or rules.combination is not None
+    is_by_number &= test >= hypothesis.first_look
     return is_by_number and len(state.results(hypothesis.name)) + 1 >= len(rules.looks)
 
 

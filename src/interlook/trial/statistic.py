@@ -11,7 +11,7 @@ from interlook.methods.analysis import Analysis
 from interlook.methods.estimates import Overcount
 from interlook.methods.monitoring.futility import Standing
 from interlook.methods.numerics.arrays import Floats
-from interlook.schemas.stored.record import ConditionReading
+from interlook.schemas.stored.record import ConditionReading, StageRecord
 from interlook.trial.analysis import OutcomeData
 from interlook.trial.futility_premises import require_an_effect_for_each
 from interlook.trial.protocol import Hypothesis
@@ -32,7 +32,7 @@ class LookStatistic(NamedTuple):
     the others. Looks of a methods version below `estimator_version` had another estimator.
     The `forecast` says how much of the planned information can still be reached. The `estimates`
     are less the null value, and by default each Z times its standard error. `conditions` are
-    those on an early stop.
+    those on an early stop. With a `stage`, the statistic is that of the combination test.
     """
 
     value: float
@@ -55,6 +55,7 @@ class LookStatistic(NamedTuple):
     forecast: InformationForecast | None = None
     estimates: Mapping[str, float] = {}
     conditions: Sequence[ConditionReading] = ()
+    stage: StageRecord | None = None
 
     @classmethod
     def of_z(
@@ -78,6 +79,19 @@ class LookStatistic(NamedTuple):
         estimates = dict(zip(tested.names, tested.values.tolist(), strict=True))
         figures = statistic.value, analysis.effective_size, tested.names, tested.covariance
         return cls(*figures, statistic.each, estimates=estimates)
+
+    def as_combined(self, stage: StageRecord) -> "LookStatistic":
+        """Its stages are independent by their weights, and end as planned whatever the dropout."""
+        (arm,) = self.comparisons
+        return self._replace(
+            value=stage.tested_z,
+            comparisons={arm: stage.tested_z},
+            estimates={arm: self.standing(arm).estimate},
+            independent_increments=True,
+            overcount=None,
+            forecast=None,
+            stage=stage,
+        )
 
     @property
     def variance(self) -> float:

@@ -21,7 +21,7 @@ from interlook.trial.events import (
 from interlook.trial.futility import FutilityAtLook
 from interlook.trial.overcount import on_true_fractions
 from interlook.trial.protocol import Hypothesis, Protocol
-from interlook.trial.schedule import Finality, Turn, turns_at_a_test
+from interlook.trial.schedule import Finality, Turn, turns_at_a_stage, turns_at_a_test
 from interlook.trial.state import TrialState, advance
 from interlook.trial.statistic import JOINTLY, LookStatistic
 
@@ -123,7 +123,10 @@ class _Step:
         if state.drops and protocol.primary.name in statistics:
             compared = {name: statistic.comparisons for name, statistic in statistics.items()}
             require_droppable(protocol, state, compared)
-        if self.is_test:
+        is_staged = protocol.primary.monitoring.combination is not None
+        if self.is_test and is_staged:
+            self.turns = turns_at_a_stage(protocol, statistics, request.complete, request.finality)
+        elif self.is_test:
             self.turns = turns_at_a_test(
                 protocol,
                 state,
@@ -137,7 +140,9 @@ class _Step:
         else:
             self.turns = {name: self._turn_without_a_test(name) for name in protocol.hypotheses}
         self.ends_the_trial = self.is_test and (
-            request.finality.ends_the_trial or not any(turn.goes_on for turn in self.turns.values())
+            request.finality.ends_the_trial
+            or not any(turn.goes_on for turn in self.turns.values())
+            or (is_staged and not self.turns[protocol.primary.name].goes_on)
         )
 
     def event(self, results: Mapping[str, HypothesisResult]) -> Looked | Reviewed:
@@ -510,7 +515,9 @@ def _fractions(protocol: Protocol, statistics: Mapping[str, LookStatistic]) -> d
     for name, hypothesis in protocol.hypotheses.items():
         if (statistic := statistics.get(name)) is None:
             continue
-        if planned := hypothesis.information:
+        if statistic.stage:
+            fractions[name] = statistic.stage.fraction
+        elif planned := hypothesis.information:
             fractions[name] = float(planned.fraction(statistic.effective_size, statistic.variance))
         elif protocol.primary.name in fractions:
             fractions[name] = fractions[protocol.primary.name]

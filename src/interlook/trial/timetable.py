@@ -6,6 +6,7 @@ from typing import Any
 from interlook.methods.monitoring.accrual import projected_time
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.inference import NextLook
+from interlook.trial.information import PlannedInformation
 from interlook.trial.monitored import MonitoredHypothesis
 
 _CENTURY = 36_500
@@ -16,15 +17,21 @@ _OUT_OF_REACH = (
 )
 
 
-def timetable(monitored: MonitoredHypothesis, cutoff: Cutoff) -> dict[str, Any]:
-    """The times of the next and the final look, as keys of the look's guidance."""
+def timetable(
+    monitored: MonitoredHypothesis, information: PlannedInformation, cutoff: Cutoff
+) -> dict[str, Any]:
+    """The times of the next and the final look, as keys of the look's guidance.
+
+    The `information` is that which the hypothesis aims for after this look.
+    """
     analysis, cohort = monitored.analysis, monitored.data.cohort
-    assert monitored.hypothesis.information
     if getattr(monitored.data.spec.settings, "cluster_size", None):
         return {}  # The clusters' entries say nothing of when their members will come.
-    planned = monitored.hypothesis.information.subjects
+    planned = information.subjects
     coming, *later = monitored.ahead
     reached, wanted = monitored.boundary.fraction, coming.fraction if later else 1.0
+    if monitored.hypothesis.monitoring.combination:  # Its boundary's fraction is the planned one.
+        reached = analysis.effective_size / information.size
     if (forecast := analysis.description.forecast) is None:
         # With dropout, all the participants are needed for less than the planned information.
         end = min(monitored.ahead[-1].fraction, 1.0)

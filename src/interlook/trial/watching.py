@@ -16,7 +16,7 @@ from interlook.trial.analysis import OutcomeData, Unavailable
 from interlook.trial.history import History
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Hypothesis, Protocol
-from interlook.trial.schedule import Finality
+from interlook.trial.schedule import Finality, is_its_final_look
 
 _NONE = np.empty(0)
 
@@ -30,6 +30,11 @@ def if_due(
     """
     due, history = look.protocol.plan.due, look.earlier
     now = _Now(look, {name: o for name, o in outcomes.items() if isinstance(o, OutcomeData)})
+    if look.protocol.primary.monitoring.combination and due.looks is None:
+        raise PlanError(
+            "With monitoring.combination not every snapshot can be a test. Give due.looks, with a "
+            "milestone for each interim look."
+        )
     finality = now.finality()
     # One that was due at the last test, and could not be analysed, does not make every look a test.
     newly_due = finality.due.difference(history.tests[-1].due_for if history.tests else ())
@@ -72,7 +77,11 @@ class _Now:
         waiting = [name for name in protocol.hypotheses if not state.final_analysis(name)]
         due = {name for name in waiting if name in milestones and self.has(milestones[name])}
         primary = protocol.primary.name
-        if primary in waiting and primary not in milestones and self._is_in(protocol.primary):
+        is_staged = protocol.primary.monitoring.combination
+        may_end = primary in waiting and (
+            not is_staged or is_its_final_look(protocol.primary, state)
+        )
+        if may_end and primary not in milestones and self._is_in(protocol.primary):
             due.add(primary)
         # Until then, another outcome's end is no reason for a test that the plan does not have.
         if primary in due or primary not in waiting:

@@ -8,6 +8,7 @@ from math import inf
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
+from interlook.methods.monitoring.combination import CombinedPivot
 from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.quadrature import exits
 from interlook.methods.numerics.pivots import Pivot
@@ -15,12 +16,14 @@ from interlook.methods.numerics.pivots import Pivot
 LEAST_P, MOST_P = 1e-8, 0.5
 _REACHES = (3.0, 5.0, 8.0)
 
+TestedPivot = Pivot | CombinedPivot
+
 
 @dataclass(frozen=True)
 class Observed:
     """A look's oriented estimate and its `stage`, whose fraction sets the looks' correlation."""
 
-    pivot: Pivot
+    pivot: TestedPivot
     stage: Stage
 
 

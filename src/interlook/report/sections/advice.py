@@ -1,5 +1,6 @@
 """The decision in plain words: advice to the committee, which decides."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from interlook.errors import in_a_list
@@ -7,6 +8,7 @@ from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContex
 from interlook.report.model import Callout
 from interlook.report.numbers import fixed, percent
 from interlook.report.sections.advice_on_several import advice_on_several, standing_at_a_review
+from interlook.report.sections.combination import on_the_size, size_in_the_headline
 from interlook.report.sections.comparisons import (
     advice_by_comparison,
     against_the_boundary,
@@ -14,6 +16,8 @@ from interlook.report.sections.comparisons import (
     newly,
     what_crossing_takes,
 )
+from interlook.report.sections.conditions import readings_of_conditions
+from interlook.report.sections.futility import readings_in_words
 from interlook.report.sections.harm_signals import with_harm_signals
 from interlook.report.sections.hypotheses import has_news
 from interlook.report.sections.methods.method_report import MethodReport, MethodReports
@@ -48,7 +52,10 @@ def advice(context: ClosedContext, methods: MethodReports) -> Callout:
     primary, record = context.primary, context.record
     if context.withholds_efficacy:
         return with_harm_signals(_SAFETY_ONLY, context, methods)
-    callout = with_harm_signals(_of_the_rules(context, methods), context, methods)
+    callout = _of_the_rules(context, methods)
+    text = " ".join([callout.text, *_in_the_protocols_terms(context)])
+    callout = Callout(callout.headline + size_in_the_headline(context), text, callout.urgent)
+    callout = with_harm_signals(callout, context, methods)
     is_decided = primary.latest.hypothesis.decided_at and len(context.tested) == 1
     if not (
         record.review or record.overrun or (is_decided and not decisions_differ(primary.latest))
@@ -85,6 +92,20 @@ def _of_the_rules(context: ClosedContext, methods: MethodReports) -> Callout:
     if has_stopped:
         return replace(callout, text=" ".join([callout.text, *_answers(primary)]), urgent=True)
     return callout
+
+
+def _in_the_protocols_terms(context: ClosedContext) -> Iterator[str]:
+    """Where the look stands on the rules that are not stated as a Z."""
+    for outcome in (outcome for outcome in context.tested if outcome.latest.is_tested):
+        result = outcome.latest.hypothesis
+        said = [*readings_of_conditions(result), readings_in_words(outcome.monitoring, result)]
+        if result.stage and result.stage.number > 1:
+            said.insert(
+                0, f"The tested Z combines the stages; the ordinary Z is {fixed(result.stage.z)}."
+            )
+        if text := " ".join(filter(None, said)):
+            yield f"{outcome.latest.title}: {text}" if len(context.tested) > 1 else text
+    yield from on_the_size(context)
 
 
 def _has_a_decision(context: ClosedContext) -> bool:
@@ -173,7 +194,7 @@ def _for_harm(outcome: OutcomeContext) -> Callout:
 
 def _on_a_lone_hypothesis(outcome: OutcomeContext, method: MethodReport) -> Callout:
     look, result = outcome.latest, outcome.latest.hypothesis
-    if decisions_differ(look) and result.boundary is not None:
+    if decisions_differ(look) and result.has_a_bound:
         return advice_by_comparison(outcome, method, what_crossing_takes(look))
     if result.decision == "harm" and not result.decided_at:
         return _for_harm(outcome)
@@ -181,7 +202,7 @@ def _on_a_lone_hypothesis(outcome: OutcomeContext, method: MethodReport) -> Call
         return _already_decided(outcome, method)
     if look.record.review:
         return Callout(_REVIEW, f"{_SPENDS_NOTHING} The estimate is descriptive.", urgent=False)
-    if result.boundary is None:
+    if not result.has_a_bound:
         headline = "No test at this look."
         if not look.is_final:
             headline += " The rule advises continuing."
@@ -214,7 +235,15 @@ def _at_the_boundary(outcome: OutcomeContext, method: MethodReport) -> Callout:
                 "effect."
             )
         return Callout(headline, f"{comparison} {going_on}", urgent=True)
-    if look.is_final:
+    if look.hypothesis.held_back:
+        headline = (
+            "The boundary is crossed, but a further condition for stopping is not met. The rule "
+            "advises continuing."
+        )
+        return Callout(headline, comparison, urgent=True)
+    if look.hypothesis.boundary is None:
+        headline = "The futility boundary is not crossed. The rule advises continuing."
+    elif look.is_final:
         headline = "The boundary is not crossed. The final analysis does not show the effect."
         comparison += " Not crossing does not show that the arms are alike: see the interval."
     else:

@@ -101,6 +101,8 @@ def _other_news(tested: Sequence[OutcomeContext]) -> Iterator[str]:
                 yield f"The {kind} boundary of {look.title} is crossed{by}."
         if look.hypothesis.decision == "not-rejected" and not look.hypothesis.decided_at:
             yield _why_it_ends_unrejected(look, tested)
+        elif look.hypothesis.held_back:
+            yield f"{look.title} has crossed, but a further condition for stopping is not met."
         elif look.hypothesis.awaits_the_others:
             others = _listed(_co_primary_uncrossed(tested))
             yield f"{look.title} has crossed its boundary, but success needs {others} to cross too."
@@ -225,7 +227,7 @@ def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
         look, result = outcome.latest, outcome.result
         if not (has_news(look) or is_open_with_alpha(outcome)):
             continue
-        with_bound = [test for test in outcome.tests if test.hypothesis.boundary is not None]
+        with_bound = _tests_with_a_bound(outcome)
         arm = arm_in_play(look, with_bound[-1]) if with_bound else None
         if with_bound and with_bound[-1].number == look.number:
             whole = "It" if outcome.planned_information else _WHOSE_FRACTION
@@ -243,6 +245,16 @@ def _evidence(tested: Sequence[OutcomeContext]) -> Iterator[str]:
         if newly(look, "futility"):
             binds = "binds" if outcome.monitoring.binding else "does not bind"
             yield f"Its futility boundary {binds}."
+
+
+def _tests_with_a_bound(outcome: OutcomeContext) -> list[OutcomeAtLook]:
+    """For efficacy; or, unless it has been rejected, for futility alone."""
+    return [
+        test
+        for test in outcome.tests
+        if test.hypothesis.boundary is not None
+        or (test.hypothesis.has_a_bound and not outcome.latest.rejected)
+    ]
 
 
 def _is_all_in_the_table(outcome: OutcomeContext) -> bool:

@@ -6,6 +6,7 @@ from interlook.report.context import OutcomeAtLook, OutcomeContext
 from interlook.report.model import Block, Callout, Table
 from interlook.report.numbers import apart, fixed, percent
 from interlook.report.sections.methods.method_report import MethodReport
+from interlook.schemas.plan.monitoring import TESTED_SIDES
 from interlook.trial.statistic import JOINTLY
 
 _BOUNDARIES = {"reject": "boundary", "harm": "harm boundary", "futility": "futility boundary"}
@@ -35,7 +36,13 @@ def decisions_differ(look: OutcomeAtLook) -> bool:
     if len(closed) == len(comparisons) and not look.record.dropped:
         return False
     decisions = {comparison.decision for comparison in comparisons} - {"not-rejected"}
-    return bool(closed) or len(decisions) > 1 or ("harm" in decisions and len(comparisons) > 1)
+    has_one_held = bool(look.hypothesis.held_back) and len(comparisons) > 1
+    return (
+        bool(closed)
+        or has_one_held
+        or len(decisions) > 1
+        or ("harm" in decisions and len(comparisons) > 1)
+    )
 
 
 def new_crossings(look: OutcomeAtLook) -> str:
@@ -45,6 +52,8 @@ def new_crossings(look: OutcomeAtLook) -> str:
         for decision, boundary in _BOUNDARIES.items()
         if (arms := newly(look, decision))
     ]
+    if held := look.hypothesis.held_back:
+        said.append(f"{in_a_list(held)} crossed without meeting a further condition for stopping")
     return ", and ".join(said) or "no boundary is newly crossed"
 
 
@@ -148,25 +157,28 @@ def against_the_boundary(
     """The statistic, or one `arm`'s, what crossing takes, and the information of the `whole`."""
     name, arm = "Z" if look.test.scale == "z" else "chi-square", arm or look.most_extreme
     statistic = apart(look.statistic_of(arm), look.hypothesis.boundary or 0)[0]
-    whose = f" for {arm}" if arm else ""
-    return f"The {name} statistic is {statistic}{whose}; c{what_crossing_takes(look, whole)[1:]}"
+    whose, takes = f" for {arm}" if arm else "", what_crossing_takes(look, whole)
+    return f"The {name} statistic is {statistic}{whose}; {takes[0].lower()}{takes[1:]}"
 
 
 def what_crossing_takes(look: OutcomeAtLook, whole: str | None = "The trial") -> str:
     result = look.hypothesis
     limit = apart(look.statistic, result.boundary or 0)[1]
-    beyond, short = ("below", "above") if look.alternative == "less" else ("above", "below")
-    side = f"or {beyond}"
+    side = f"Crossing takes {limit} or {'below' if look.alternative == 'less' else 'above'}"
     if look.test.scale == "z" and look.alternative == "two-sided":
-        side = f"or above, or −{limit} or below"
+        side += f", or −{limit} or below"
     if (futility := result.futility_boundary) is not None:
-        side += f", and futility {apart(look.statistic, futility)[1]} or {short}"
+        good_side = TESTED_SIDES[look.alternative] or look.analysis.benefit_side
+        takes = f"{apart(look.statistic, futility)[1]} or {'above' if good_side < 0 else 'below'}"
+        side += f", and futility {takes}"
+        if result.boundary is None:
+            side = f"This look has no efficacy test, and futility takes {takes}"
     if (harm := result.harm_boundary) is not None:
         side += (
             f", and harm a Z from no effect of {fixed(harm)} or {'below' if harm < 0 else 'above'}"
         )
     share = f" {whole} has {percent(look.fraction_reached)} of its planned information."
-    return f"Crossing takes {limit} {side}.{share if whole else ''}"
+    return f"{side}.{share if whole else ''}"
 
 
 def comparison_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:

@@ -24,6 +24,8 @@ def status(look: OutcomeAtLook) -> str:
         said.append(f"{'harm' if result.harm_crossed else result.decision} boundary crossed")
     if result.decision == "not-rejected":
         said.append("not rejected" if result.alpha else "not rejected; no alpha reached it")
+    if result.held_back:
+        said.append("crossed, but a further condition is not met")
     if result.awaits_the_others:
         waits = "crossed; awaits the other co-primary outcomes"
         said.append("crossed, but a co-primary outcome did not" if result.is_terminal else waits)
@@ -90,7 +92,7 @@ def has_news(look: OutcomeAtLook) -> bool:
         return False
     result = look.hypothesis
     has_missed = result.decision == "not-rejected" and bool(result.alpha) and not result.decided_at
-    is_pending = look.is_tested and result.awaits_the_others
+    is_pending = look.is_tested and (result.awaits_the_others or bool(result.held_back))
     crossings = [newly(look, "reject"), *stopping_crossings(look).values()]
     return has_missed or is_pending or misses_for_now(look) or any(crossings)
 

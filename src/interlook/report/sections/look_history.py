@@ -121,8 +121,10 @@ def result_of(look: OutcomeAtLook) -> str:
         return f"Decided at {result.decided_at}"
     if not result.alpha and result.decision != "harm":
         return "No alpha yet" if result.decision == "continue" else "No alpha reached it"
+    if result.held_back:
+        return "Crossed; a condition unmet"
     if result.awaits_the_others:
         return "Crossed; a co-primary did not"
     if result.boundary is None and result.decision == "reject":
         return _ON_ITS_LAST_TEST
-    return "No test" if result.boundary is None else _OUTCOMES.get(result.decision, "Not crossed")
+    return _OUTCOMES.get(result.decision, "Not crossed") if result.has_a_bound else "No test"

@@ -59,6 +59,10 @@ def rules_in_words(rule: Monitoring) -> dict[str, str]:
         )
     if rule.futility is not None:
         facts["Futility"] = f"{_futility(rule)}; {'binding' if rule.binding else 'not binding'}"
+    if rule.combination:
+        facts["Combination"] = (
+            "Inverse normal, with the weights and boundaries of the planned looks"
+        )
     if rule.stop_requires:
         facts["Early stop"] = conditions_in_words(rule)
     if rule.harm:

@@ -10,6 +10,7 @@ from interlook.simulation.described.whole.family import assumptions_of, effects_
 from interlook.simulation.described.whole.parts import Parts, not_drawn, own_settings
 from interlook.simulation.described.whole.trials import WholeTrials
 from interlook.simulation.scenario import DrawnFamily, Scenario, protocol_of, true_nulls
+from interlook.trial.conditions import needed_for_conditions
 from interlook.trial.protocol import PRIMARY, Protocol, compile_protocol
 from interlook.trial.statistic import JOINTLY
 
@@ -32,6 +33,11 @@ def described(plan: Plan, *, null: bool, nulls: Collection[str] = ()) -> Scenari
     if absent := [name for name in named if name in causes]:
         raise PlanError(f"--true-null {whole.titles[absent[0]]!r}: {causes[absent[0]]}")
     drawn = [name for name in whole.hypotheses if name not in causes]
+    if plan.monitoring.combination or set(needed_for_conditions(whole)) - set(drawn):
+        raise PlanError(
+            "simulate cannot draw monitoring.combination, or an untested outcome that "
+            "monitoring.stop_requires names. Simulate a copy of the plan without that key."
+        )
     protocol = protocol_of(whole, drawn, plan.primary_rules)
     parts = Parts(protocol, own, drawn if null else named)
     left_out = {whole.titles[name]: cause for name, cause in causes.items()}

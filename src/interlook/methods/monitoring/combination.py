@@ -1,0 +1,102 @@
+"""The inverse normal combination test, and the size that a promising result calls for.
+
+The test is that of Lehmacher and Wassmer, and of Cui, Hung and Wang (both Biometrics 1999).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf, sqrt
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.pivots import Pivot
+
+# In standard errors. A limit that is not found within this lies at the end of what is possible.
+_REACH = 12.0
+
+
+def stage_z(z: Sequence[float], information: Sequence[float]) -> Floats:
+    """The Z of each stage's own increment (k,), from the looks' ordinary `z` (k,)."""
+    scores = np.sqrt(information) * z
+    return np.diff(scores, prepend=0.0) / np.sqrt(np.diff(information, prepend=0.0))
+
+
+def combined_z(z: Sequence[float], information: Sequence[float], planned: Sequence[float]) -> float:
+    """The tested Z of the last look. The weights are those of the `planned` fractions (k,)."""
+    weights = np.sqrt(np.diff(planned, prepend=0.0))
+    return float(weights @ stage_z(z, information)) / sqrt(planned[-1])
+
+
+@dataclass(frozen=True)
+class CombinedPivot:
+    """The combined Z from each possible effect, given each look's ordinary pivot."""
+
+    pivots: Sequence[Pivot]
+    information: Sequence[float]
+    planned: Sequence[float]
+
+    def z(self, effect: float = 0.0) -> float:
+        return self._of([pivot.z(effect) for pivot in self.pivots])
+
+    def effect_at(self, z: float) -> float:
+        reach = abs(z) + _REACH
+        low = min(pivot.effect_at(reach) for pivot in self.pivots)
+        high = max(pivot.effect_at(-reach) for pivot in self.pivots)
+        if self.z(low) <= z:
+            return low
+        if self.z(high) >= z:
+            return high
+        return float(brentq(lambda effect: self.z(effect) - z, low, high, xtol=1e-10))
+
+    def estimate_needed(self, z: float) -> float | None:
+        """The last look's ordinary estimate that would make the combined Z this."""
+        earlier = [pivot.z() for pivot in self.pivots[:-1]]
+        at_0, at_1 = (self._of([*earlier, last]) for last in (0.0, 1.0))
+        return self.pivots[-1].estimate_needed((z - at_0) / (at_1 - at_0))
+
+    def mirrored(self) -> "CombinedPivot":
+        return replace(self, pivots=[pivot.mirrored() for pivot in self.pivots])
+
+    def z_if_at(self, z: float, effect: float) -> float:
+        return z + self.z(effect) - self.z()
+
+    @property
+    def null_se(self) -> float:
+        return self.pivots[-1].null_se
+
+    def _of(self, z: Sequence[float]) -> float:
+        return combined_z(z, self.information, self.planned)
+
+
+@dataclass(frozen=True)
+class LastStage:
+    """The stage that follows the last interim look. Every Z is oriented towards benefit.
+
+    That look had the ordinary `z` on so much `information`, and the `tested` Z at the planned
+    `fraction`. The final test must reach the `boundary`.
+    """
+
+    z: float
+    information: float
+    tested: float
+    fraction: float
+    boundary: float
+
+    @property
+    def needed(self) -> float:
+        """What the last stage's own Z must reach."""
+        return (self.boundary - sqrt(self.fraction) * self.tested) / sqrt(1 - self.fraction)
+
+    def conditional_power(self, size: float) -> float:
+        """Under the current trend, if the trial ends with that much information."""
+        to_come = max(size - self.information, 0.0) / self.information
+        return float(ndtr(self.z * sqrt(to_come) - self.needed))
+
+    def size_for(self, power: float) -> float:
+        """The information at which the conditional power is this."""
+        if (mean := self.needed + float(ndtri(power))) <= 0:
+            return self.information
+        return self.information * (1 + (mean / self.z) ** 2) if self.z > 0 else inf
