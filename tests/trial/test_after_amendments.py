@@ -154,7 +154,10 @@ def test_a_visit_can_be_dropped_from_the_schedule(gee):
     gee.edit_plan('["arm:month"]', '["arm"]')
     gee.look("2024-06-30")
     gee.edit_plan("9 = 270, ", "")
-    gee.write(gee.read("visits.csv").query("month != '9'"), "visits.csv")
+    visits = gee.read("visits.csv").query("month != '9'")
+    gee.write(visits.query("month != '6'"), "visits.csv")
+    assert "no longer there" in gee.look("2026-06-30", "--final", "--amend", "Fewer visits").err
+    gee.write(visits, "visits.csv")
     last = gee.look("2026-06-30", "--final", "--amend", "Fewer visits").json
     limits = [each["boundary"] ** 0.5 for each in gee.results]
     assert crossing(limits, correlation_of_rows(gee), sides=2) == pytest.approx(1e-4, rel=0.02)

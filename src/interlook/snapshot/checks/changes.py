@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.methods.cohort import Cohort, elapsed
+from interlook.methods.numerics.arrays import Flags
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.validation import ChangedValue, Changes, ComparedTable
 from interlook.snapshot.checks.lost_records import SafetyRows, compared_tables, lost_deaths
@@ -74,10 +75,22 @@ def _lost_outcomes(then: Seen, now: Seen, changes: Iterable[ChangedValue]) -> Co
     names = [
         name for name, column in old.columns.items() if column.is_outcome and not column.is_input
     ]
-    known = (records or then.cohort.subjects).whole(names[:1]).sum()
+    is_known = (records or then.cohort.subjects).whole(names[:1])
+    if records and (is_dropped := _at_dropped_visits(then, now, records.frame)).any():
+        is_known = is_known & ~is_dropped
+        changes = _visits(then, now, then.cohort.ids.intersection(now.cohort.ids), ~is_dropped)
     gone = (x for x in changes if x.was and x.now is None)
     count = sum(x.column in names[:1] or str(x.was).startswith(_A_ROW) for x in gone)
-    return ComparedTable(title="Primary outcomes", file=table.source, rows=int(known), gone=count)
+    rows = int(is_known.sum())
+    return ComparedTable(title="Primary outcomes", file=table.source, rows=rows, gone=count)
+
+
+def _at_dropped_visits(then: Seen, now: Seen, rows: pd.DataFrame) -> Flags:
+    """Flag the earlier `rows` of visits that an amendment has taken off the schedule."""
+    old, new = then.snapshot.plan.visits, now.snapshot.plan.visits
+    if not (old and new and old.planned and new.planned):
+        return np.zeros(len(rows), dtype=bool)
+    return np.asarray(rows[str(old.visit)].isin(old.planned.keys() - new.planned.keys()))
 
 
 def _staleness(then: Seen, now: Seen) -> dict[str, Any]:
@@ -166,12 +179,14 @@ def _inexact(seen: Seen, name: str, owner: str) -> str | None:
     return None if is_exact.all() else str(table.origins[name]["cell"][row].iloc[0])
 
 
-def _visits(then: Seen, now: Seen, staying: "pd.Index[str]") -> Iterator[ChangedValue]:
+def _visits(
+    then: Seen, now: Seen, staying: "pd.Index[str]", rows: Flags | slice = slice(None)
+) -> Iterator[ChangedValue]:
     spec = now.snapshot.plan.visits
     if not (spec and then.cohort.visits and now.cohort.visits):
         return
     table, cutoff = now.snapshot.tables["visits"], then.snapshot.cutoff
-    old = then.cohort.visits.records.frame
+    old = then.cohort.visits.records.frame[rows]
     old = old.rename(columns=_renamed(then.snapshot.tables["visits"], table))
     new = now.cohort.visits.records.frame
     old, shared = old[old[spec.id_column].isin(staying)], old.columns.intersection(new.columns)
