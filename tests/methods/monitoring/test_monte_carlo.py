@@ -5,6 +5,7 @@ from scipy import optimize, stats
 
 from interlook.methods.monitoring import joint
 from interlook.methods.monitoring.group_sequential import GroupSequentialTest
+from interlook.methods.monitoring.null_law import Stage
 from interlook.methods.monitoring.stopping_rule import Boundary
 from interlook.schemas.plan.monitoring import Monitoring
 
@@ -58,6 +59,16 @@ def test_monte_carlo_agrees_with_quadrature(settings, df, fractions):
         *([x.alpha_spent for x in looks] for looks in (drawn, exact)), rtol=0.01
     )
     assert 0 < drawn[-1].error < 0.02
+
+
+@pytest.mark.parametrize(("fraction", "earlier"), [(0.75, 0.7), (0.98, 2.2)])
+def test_next_to_no_alpha_after_a_low_boundary_spends_next_to_none(fraction, earlier):
+    """It was held at no effect, or fell below the earlier one, as no draw had gone on."""
+    settings, fractions = rule_of("spending-pocock", "greater"), [fraction, 1.0]
+    drawn = GroupSequentialTest(settings, None, looks_with(brownian(fractions), fractions)).null
+    used, now = [Stage(1, fraction, earlier)], Stage(2, 1.0, 1.0)
+    found = now._replace(critical_value=drawn.solve(used, [now], 1e-12).constant)
+    assert GroupSequentialTest(settings, None).null.crossing(used, found) < 1e-6
 
 
 @pytest.mark.parametrize("boundary", ["pocock", "spending-pocock"])

@@ -21,6 +21,8 @@ SIMULATION_DRAWS = 2**12
 _POWER_DRAWS = 2**16
 _MOST_SCRAMBLES, _SMALLEST_SCRAMBLE = 16, 2**11
 _FEWEST_CROSSINGS = 100
+# Draws pushed further than this beyond the answer have nearly all stopped at an earlier look.
+_FURTHEST_PUSH = 3.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,12 @@ class MonteCarlo:
         first = coming[0]
         if len(coming) == 1:
             # Draws are pushed towards the boundary, so a tiny alpha is as exact as a large one.
-            batches = self._batches(used, coming, towards=self._bonferroni(spend))
-            constant, error = _quantile(list(batches), spend)
-            return Solution(constant, [spend], error)
+            towards = self._bonferroni(spend)
+            while True:
+                constant, error = _quantile(list(self._batches(used, coming, towards)), spend)
+                if not towards - max(constant, 0.0) > _FURTHEST_PUSH:
+                    return Solution(constant, [spend], error)
+                towards -= 1
         if spend * self.draws >= _FEWEST_CROSSINGS:
             constant, error = _quantile(list(self._batches(used, coming)), spend)
         else:
