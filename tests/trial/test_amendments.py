@@ -44,8 +44,11 @@ def test_an_amendment_is_recorded_and_spent_alpha_stays_spent(udca, cli):
         cov=np.sqrt(np.minimum.outer(worth, worth) / np.maximum.outer(worth, worth)), seed=0
     )
     assert 1 - law.cdf([-look["boundary"] for look in looks]) == pytest.approx(0.025, abs=3e-5)
-    changes = ledger(udca)[-2]["amendment"]["changes"]
-    assert changes[0] == {"key": "trial.max_subjects", "was": "170", "now": "160"}
+    assert ledger(udca)[-2]["amendment"]["changes"] == [
+        {"key": table, "was": "withheld", "now": "withheld"} for table in ("trial", "monitoring")
+    ]
+    (amendment,) = udca.results[-1]["amendments"]
+    assert amendment["changes"][0] == {"key": "trial.max_subjects", "was": "170", "now": "160"}
     for words in ("amended at look 2", "trial.max_subjects 170 160", "Reason: Protocol 2"):
         assert words in pdf_text(udca.looks[2] / "closed/report.pdf")
     assert cli("reproduce", udca.looks[0].parent).out.count("reproduced") == 3
@@ -81,7 +84,8 @@ def test_a_look_on_wrong_data_is_corrected_and_the_old_one_stays(udca, finished_
             failure=right["failure"].mask(right["arm"].eq("UDCA") & (right.index % 4 > 0), "")
         )
     )
-    assert udca.look(SECOND).json["decision"] == "reject"
+    assert "are no longer there" in udca.look(SECOND).err
+    assert udca.look(SECOND, "--acknowledge", "Said to be right").json["decision"] == "reject"
     old = {path: path.read_bytes() for path in udca.looks[1].rglob("*.*")}
     udca.write(right.head(-1))
     assert "only the latest look" in udca.look(FIRST, "--correct", "No").err

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -122,7 +122,7 @@ class AnyCourse(RuleBasedStateMachine):
         look = admit(history, protocol, files, Cutoff.parse(cutoff), options, TODAY)
         if isinstance(look, LookRecord):
             return results_of(look)
-        found, influence = self.result(look, files, options)
+        found, influence, spellings = self.result(look, files, options)
         plan = protocol.plan
         self.check(plan, options, found, is_all_in=entered >= 200 >= plan.trial.max_subjects)
         self.looks[look.look - 1 :] = [results_of(found.record)]
@@ -139,6 +139,7 @@ class AnyCourse(RuleBasedStateMachine):
             filed_on=TODAY,
             size_under=None,
             influence=influence,
+            spellings=spellings,
         )
         return self.looks[-1]
 
@@ -243,7 +244,7 @@ class OnRealData(AnyCourse):
         if options.unattended:
             look = if_due(look, data.outcomes)
         found = compute(look, data, lambda _, work: work())
-        return found, found.influence[PRIMARY]
+        return found, found.influence[PRIMARY], data.spellings
 
 
 class OnDrawnStatistics(AnyCourse):
@@ -269,7 +270,7 @@ class OnDrawnStatistics(AnyCourse):
         state = step(look.protocol, look.state, {PRIMARY: drawn}, request)
         monitored = MonitoredHypothesis(look.protocol.primary, data, as_analysis(drawn), state)
         found = LookResult(as_record(look, monitored, drawn), state, {PRIMARY: monitored})
-        return with_adjusted_inference(look, found), pd.DataFrame(drawn.influence, drawn.ids)
+        return with_adjusted_inference(look, found), pd.DataFrame(drawn.influence, drawn.ids), {}
 
 
 class Enrolled:
@@ -337,5 +338,6 @@ def as_record(look, monitored, drawn):
 
 @pytest.mark.parametrize(("course", "examples"), [(OnDrawnStatistics, 100), (OnRealData, 8)])
 def test_any_course(course, examples):
-    limits = settings(max_examples=examples, stateful_step_count=10)
+    # Shrinking a course of ten steps would take minutes, and say little more.
+    limits = settings(max_examples=examples, stateful_step_count=10, phases=[Phase.generate])
     run_state_machine_as_test(course, settings=limits)

@@ -99,7 +99,7 @@ def test_an_outcomes_own_visits_are_compared(trial):
     assert listed(trial) == [gone, *[("5", "score", "1", "2", ["Score"])] * 2]
 
 
-def test_its_labels_keep_their_first_spelling_and_each_snapshot_is_read_once(trial, monkeypatch):
+def test_its_labels_keep_their_first_spelling_and_only_the_last_snapshot_is_read(trial, monkeypatch):
     add(trial, "Score", SCORE, tested=True)
     add(trial, "Overall survival", SURVIVAL)
     trial.look(100)
@@ -114,7 +114,7 @@ def test_its_labels_keep_their_first_spelling_and_each_snapshot_is_read_once(tri
             )
             levels = trial.look(day).json["secondary"]["Score"]["memory"]["levels"]
         assert (levels["rater"], levels["site"]) == (["Doctor", "Nurse"], ["North", "South"])
-        assert (listed(trial), len(reads)) == ([], len(trial.looks) - 1)
+        assert (listed(trial), len(reads)) == ([], 1)
 
 
 def test_faulty_data_are_passed_over_for_the_last_look_that_could_read_them(trial):

@@ -23,7 +23,7 @@ def test_a_public_reason_may_not_hold_an_overridden_id(tmp_path, cli):
         assert "1071" not in refusal
     assert trial.look(120, "--correct", f"Queries {frame.id[12]} and E-10712").out
     trial.look(150)
-    assert "measurements, conduct and the last contact are not compared" in trial.text()
+    assert "The last contact and the end of treatment move on, and are not compared" in trial.text()
 
 
 def test_a_refusal_names_the_files_column_before_one_derived_from_it():
