@@ -99,7 +99,7 @@ def test_an_outcomes_own_visits_are_compared(trial):
     assert listed(trial) == [gone, *[("5", "score", "1", "2", ["Score"])] * 2]
 
 
-def test_its_labels_keep_their_first_spelling_and_only_the_last_snapshot_is_read(trial, monkeypatch):
+def test_its_labels_keep_their_first_spelling_and_one_snapshot_is_read(trial, monkeypatch):
     add(trial, "Score", SCORE, tested=True)
     add(trial, "Overall survival", SURVIVAL)
     trial.look(100)
