@@ -28,7 +28,7 @@ from interlook.trial.pending import PendingLook
 from interlook.trial.populations import unequal_membership, unknown_members
 from interlook.trial.randomisation import randomisation_checks
 from interlook.trial.records import analysis_record, hypothesis_record
-from interlook.trial.reestimation import reestimated, resized
+from interlook.trial.reestimation import information_ahead, reestimated
 from interlook.trial.reference_arm import reference_findings
 from interlook.trial.safety_signals import safety_signals
 from interlook.trial.schedule_findings import on_the_trial
@@ -113,9 +113,7 @@ def with_subgroups(look: PendingLook, result: LookResult) -> LookResult:
 def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult:
     """Repeated and stage-wise inference, and conditional power, for each hypothesis tested."""
     filed = result.record
-    aimed = resized(
-        look.protocol, filed.reestimation.size if filed.reestimation else None
-    ).hypotheses
+    aimed = information_ahead(look.protocol, filed.reestimation)
     for name, monitored in result.hypotheses.items():
         if monitored.look is None:
             continue
@@ -125,7 +123,7 @@ def with_adjusted_inference(look: PendingLook, result: LookResult) -> LookResult
         guidance = adjusted_inference(
             monitored,
             analyses,
-            aimed[name].information,
+            aimed.get(name),
             look.cutoff,
             masked=filed.masking == "full",
         )

@@ -9,6 +9,7 @@ from interlook.schemas.plan.reestimation import Reestimation
 from interlook.schemas.stored.record import StageRecord
 from interlook.schemas.stored.results import ReestimatedSize
 from interlook.trial.events import HypothesisResult
+from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import Hypothesis, Protocol
 
 
@@ -56,6 +57,15 @@ def resized(protocol: Protocol, size: int | None) -> Protocol:
     information = replace(information, **{"events" if information.events else "subjects": size})
     primary = replace(protocol.primary, information=information)
     return replace(protocol, hypotheses={**protocol.hypotheses, primary.name: primary})
+
+
+def information_ahead(
+    protocol: Protocol, asked: ReestimatedSize | None
+) -> dict[str, PlannedInformation | None]:
+    """What times each hypothesis's coming looks. The primary one's size times all the stages."""
+    if protocol.primary.monitoring.combination:
+        return {protocol.primary.name: resized(protocol, asked.size if asked else None).information}
+    return {name: hypothesis.information for name, hypothesis in protocol.hypotheses.items()}
 
 
 def require_a_possible_size(protocol: Protocol, stage: StageRecord | None, size: int) -> None:
