@@ -262,6 +262,7 @@ def other_boundary(plan):
     rules = plan["monitoring"]
     rules["boundary"] = "pocock" if rules["boundary"] != "pocock" else "spending-pocock"
     rules.pop("spending_time", None)
+    rules.pop("levels", None)
 
 
 def other_estimator(plan):

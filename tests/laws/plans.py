@@ -267,6 +267,8 @@ def draw_rules(draws, column, table, *, is_one_sided, comparisons):
     """An outcome's boundaries for efficacy, futility and harm, as keys of [monitoring]."""
     families = ["spending-obrien-fleming", "spending-pocock", "obrien-fleming", "pocock"]
     rules = {"boundary": draws.choice(f"{column} boundary", [*families, "haybittle-peto"])}
+    if rules["boundary"] == "haybittle-peto" and draws.one_in(2, f"{column} nominal"):
+        rules = {"boundary": "nominal", "levels": [0, 0.005, 0.019]}
     times = ["planned", "minimum"] if rules["boundary"].startswith("spending") else []
     rules["spending_time"] = draws.choice(f"{column} time", ["observed", *times])
     if "test" in table and comparisons > 1:  # A chi-square has no side.
@@ -274,12 +276,24 @@ def draw_rules(draws, column, table, *, is_one_sided, comparisons):
     if draws.one_in(2, f"{column} harm"):
         rules["harm"] = "spending-pocock"
     futility = draws.choice(f"{column} futility", ["z", "z", "power", "beta", None])
+    if "test" in table and not is_one_sided:
+        return rules
+    if futility and draws.one_in(2, f"{column} futility as stated"):
+        return rules | draw_stated_futility(draws, column, table)
     if is_one_sided and futility:
         z_values = [z if good_side(table) == "greater" else -z for z in (0.3, 0.9)]
         by_power = {"power": 0.15, "beta": "spending-pocock"} if comparisons == 1 else {}
         rules["futility"] = by_power.get(futility, z_values)
         rules["binding"] = draws.one_in(2, f"{column} binding")
     return rules
+
+
+def draw_stated_futility(draws, column, table):
+    """On the scales that suit a two-sided test and several arms too."""
+    scale = draws.choice(f"{column} scale", ["p-value", "effect", "predictive-power"])
+    no_effect = 1.0 if is_ratio(table) else 0.0
+    values = {"p-value": ["none", 0.4], "effect": no_effect, "predictive-power": 0.1}
+    return {"futility": values[scale], "futility_scale": scale, "binding": False}
 
 
 def draw_schedule(draws, column, kind, size):
@@ -369,6 +383,7 @@ def draw_trial(draws):
     if len(inputs.tested) > 1:
         narrow_the_last(draws, inputs)
         draw_graph(draws, inputs, comparisons)
+    draw_further_rules(draws, inputs, comparisons)
     can_hide_the_control = shape == "two" and not is_one_sided and kind not in SMART
     return fully_masked(inputs) if can_hide_the_control and draws.one_in(2, "full") else inputs
 
@@ -405,9 +420,33 @@ def draw_graph(draws, inputs, comparisons):
     else:
         plan["graph"] = {"procedure": kind if comparisons == 1 else "holm"}
     for rules in map(inputs.rules, names):  # A graph refuses these.
-        if rules.get("boundary") == "haybittle-peto":
+        if rules.get("boundary") in ("haybittle-peto", "nominal"):
             rules["boundary"] = "obrien-fleming"
+            rules.pop("levels", None)
         rules["binding"] = False
+    if plan["monitoring"].get("futility_scale") == "effect":  # Each outcome has its own scale.
+        plan["monitoring"] |= {"futility": 0.1, "futility_scale": "trend-power"}
+
+
+def draw_further_rules(draws, inputs, comparisons):
+    """A second condition for an early stop; and, where it is allowed, the combination test."""
+    plan, last = inputs.plan, list(inputs.outcomes)[-1]
+    if "test" in plan["analysis"]:
+        return
+    if draws.one_in(3, "second condition") and "arm" not in inputs.outcomes[last]:
+        plan["monitoring"]["stop_requires"] = [{"outcome": last, "p": 0.01}]
+    if comparisons > 1 or "graph" in plan or not draws.one_in(3, "combination"):
+        return
+    plan["monitoring"]["combination"] = "inverse-normal"
+    for name in inputs.tested:
+        inputs.rules(name)["binding"] = False
+        table = inputs.outcomes[name]
+        if table.pop("max_information", None):
+            table["max_subjects"] = plan["trial"]["max_subjects"] // (1 + ("population" in table))
+        for key in ("first_look", "final_look"):
+            table.pop(key, None)
+    size = plan["trial"]["max_subjects"] + 20 * ("max_events" not in plan["analysis"])
+    plan["reestimation"] = {"look": 2, "power": 0.9, "promising": [0, 1], "max_size": size}
 
 
 def fully_masked(inputs):
@@ -416,7 +455,9 @@ def fully_masked(inputs):
     for name, table in inputs.outcomes.items():
         table.pop("margin", None)
         if name in inputs.tested:
-            inputs.rules(name).pop("harm", None)
+            for key in ("harm", "futility", "futility_scale", "stop_requires", "combination"):
+                inputs.rules(name).pop(key, None)
+    inputs.plan.pop("reestimation", None)
     return inputs
 
 

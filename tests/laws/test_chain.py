@@ -12,7 +12,8 @@ from tests.laws.plans import draw_trial
 
 def has_a_fixed_order(number):
     inputs = draw_trial(Draws(number))
-    return len(inputs.tested) > 1 and "graph" not in inputs.plan
+    may_be_a_graph = "combination" not in inputs.plan["monitoring"]
+    return len(inputs.tested) > 1 and "graph" not in inputs.plan and may_be_a_graph
 
 
 def write_out(inputs):

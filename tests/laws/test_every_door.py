@@ -47,7 +47,11 @@ def primary_alone(inputs):
     set_aside = [override["id"] for override in inputs.plan.get("override", ())]
     inputs.subjects = inputs.subjects[~inputs.subjects["id"].isin(set_aside)]
     inputs.plan |= {"secondary": [], "report": {}, "override": []}
-    inputs.plan.pop("graph", None)
+    for key in ("graph", "reestimation"):
+        inputs.plan.pop(key, None)
+    inputs.plan["monitoring"].pop("combination", None)
+    for condition in inputs.plan["monitoring"].get("stop_requires", ()):
+        condition["outcome"] = inputs.primary
     if "formula" not in inputs.plan["analysis"]:
         inputs.plan.pop("visits", None)
     return inputs
@@ -114,7 +118,7 @@ def as_planned(number):
     inputs.plan["analysis"].pop("first_look", None)
     if inputs.plan["analysis"]["method"] == "smart":  # Its function takes no last contact.
         del inputs.plan["subjects"]["last_contact"]
-    if first.record.primary.method == "smart":
+    if first.record.primary.method == "smart" or first.record.primary.hypothesis.stage:
         with new_archive(number) as archive:
             first = archive.look(inputs)
     fraction = first.record.primary.hypothesis.fraction_reached
@@ -123,10 +127,14 @@ def as_planned(number):
     return inputs
 
 
-def ending_sooner(bound, rules, end):
+def ending_sooner(bound, rules, side, end):
     """The first look's bound by conditional power, in a trial that dropout ends at `end`."""
-    planned, shift = rules.looks[0], rules.tested_side * ndtri(rules.futility)
-    final, reached = bound / planned**0.5 - shift * (1 - planned) ** 0.5, planned / end
+    planned, reached = rules.looks[0], rules.looks[0] / end
+    shift = side * ndtri(rules.futility)
+    if rules.futility_scale == "predictive-power":
+        final = (bound - shift * (1 - planned) ** 0.5) / planned**0.5
+        return final * reached**0.5 + shift * (1 - reached) ** 0.5
+    final = bound / planned**0.5 - shift * (1 - planned) ** 0.5
     return reached**0.5 * (final + shift * (1 - reached) ** 0.5)
 
 
@@ -144,11 +152,14 @@ def assert_as_designed(results, plan):
     futility = next(iter(planned.futility_boundaries), None)
     rules = compile_protocol(plan).primary.monitoring
     end = ((results["guidance"] or {}).get("reachable") or {}).get("fraction") or 1
-    if futility is not None and isinstance(rules.futility, float) and end < 1:
-        futility = ending_sooner(futility, rules, end)
-    assert_same(results["futility_boundary"], futility, "futility")
-    if not rules.binding:  # `boundaries` knows of no futility.
-        keys = rules.model_dump(include={"looks", "alpha", "boundary", "alternative"})
+    if futility is not None and str(rules.futility_measure).endswith("power") and end < 1:
+        futility = ending_sooner(
+            futility, rules, compile_protocol(plan).primary.side_of_benefit, end
+        )
+    if rules.futility_measure != "effect":  # Without [design], that has no standard error.
+        assert_same(results["futility_boundary"], futility, "futility")
+    if results["boundary"] and not rules.binding:  # `boundaries` knows of no futility.
+        keys = rules.model_dump(include={"looks", "alpha", "boundary", "alternative", "levels"})
         assert interlook.boundaries(**keys, df=df).boundary[1] == boundary
 
 

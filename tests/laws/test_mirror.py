@@ -40,7 +40,7 @@ def reverse(inputs, name):
         table["margin"] = opposite_margin(table["margin"], table)
     if rules.get("alternative") in OTHER:
         rules["alternative"] = OTHER[rules["alternative"]]
-    if isinstance(rules.get("futility"), list):
+    if isinstance(rules.get("futility"), list) and "futility_scale" not in rules:
         rules["futility"] = [-z for z in rules["futility"]]
 
 

@@ -52,7 +52,9 @@ def with_progression(inputs, draws):
     plan["monitoring"]["boundary"] = "pocock"
     plan["subjects"] |= {"arm": "arm", "control": CONTROL}
     inputs.plan = {
-        key: plan[key] for key in plan if key not in ("secondary", "graph", "visits", "imputation")
+        key: plan[key]
+        for key in plan
+        if key not in ("secondary", "graph", "reestimation", "visits", "imputation")
     }
     inputs.plan["secondary"] = []
     return inputs

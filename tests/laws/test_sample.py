@@ -25,6 +25,8 @@ IN_THE_WHOLE = {
     "stop answered on record",
     *("secondary rejected", "secondary population", "secondary arm", "planned"),
     *("transitions", "holm", "co-primary", "solved again"),
+    *("nominal", "p-value", "effect", "predictive-power", "futility alone", "two-sided futility"),
+    *("conditions", "combined", "size"),
 }
 
 
@@ -56,6 +58,13 @@ def features_of(attempt):
             "binding": rules.get("binding"),
             "planned": rules.get("spending_time") == "planned",
             "solved again": test.solved_again,
+            rules.get("boundary"): test.boundary,
+            rules.get("futility_scale"): test.futility_readings,
+            "futility alone": test.has_a_bound and test.boundary is None,
+            "two-sided futility": test.futility_readings and outcome.alternative == "two-sided",
+            "conditions": test.conditions,
+            "combined": test.stage and test.stage.number > 1,
+            "size": record.reestimation,
             "mask": record.masking,
             "full mask": record.masking == "full",
             "imputed": outcome.analysis.test.imputed,

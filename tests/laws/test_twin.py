@@ -25,7 +25,11 @@ REPEATED_INFERENCE = {"level", "repeated_intervals", "effect_boundaries"}
 
 def add_twin(inputs):
     without_a_graph(plan := inputs.plan)
-    rules = {key: value for key, value in plan["monitoring"].items() if key != "alpha"}
+    rules = {
+        key: value
+        for key, value in plan["monitoring"].items()
+        if key not in ("alpha", "combination")
+    }
     twin = plan["analysis"] | {"name": TWIN, "tested": True, "monitoring": rules}
     if "imputation" in plan:
         twin["imputation"] = plan["imputation"]
@@ -86,7 +90,8 @@ def assert_twins(attempt):
         assert twin.comparisons == primary.comparisons, attempt
     # What is said of a stop, or of the looks to come, follows from the decisions.
     is_alike = (primary.decision, primary.comparisons) == (twin.decision, twin.comparisons)
-    guidance = {"guidance": True if is_alike else REPEATED_INFERENCE}
+    # Under the combination test, the primary outcome alone says when the looks come.
+    guidance = {"guidance": True if is_alike and not primary.stage else REPEATED_INFERENCE}
     assert_same(primary.model_dump(include=guidance), twin.model_dump(include=guidance), attempt)
     has_the_same_open = open_at(attempt, primary) == open_at(attempt, twin)
     assert_same_findings(attempt, () if has_the_same_open else ON_OPEN_COMPARISONS)
