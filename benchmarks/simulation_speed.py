@@ -68,7 +68,9 @@ def simulate_by_method() -> Iterator[bool]:
     with tempfile.TemporaryDirectory() as scratch:
         both = [installed(commit, Path(scratch, commit)) for commit in (_RELEASE, "HEAD")]
         for method in _REPLICATES:
-            pairs = [[_simulated(folder, method) for folder in both] for _ in range(_REPEATS)]
+            # That release cannot read all the keys of today's examples.
+            plan = both[0] / "lib" / "interlook" / "examples" / method / "plan.toml"
+            pairs = [[_simulated(folder, plan, method) for folder in both] for _ in range(_REPEATS)]
             (then, old), (now, new) = (
                 min(runs, key=lambda run: run[0]) for runs in zip(*pairs, strict=True)
             )
@@ -78,11 +80,11 @@ def simulate_by_method() -> Iterator[bool]:
             yield show(f"simulate {method}, over 0.2.0", now / then, detail, at_most=1.2)
 
 
-def _simulated(folder: Path, method: str) -> tuple[float, dict]:
+def _simulated(folder: Path, plan: Path, method: str) -> tuple[float, dict]:
     """CPU seconds, and the result."""
     settings = {"PYTHONPATH": str(folder / "lib"), "INTERLOOK_HOME": str(folder / "home")}
     command = [sys.executable, "-c", "from interlook.cli.main import main; main()", "simulate"]
-    command += [str(TEMPLATES[method].plan), "--replicates", str(_REPLICATES[method])]
+    command += [str(plan), "--replicates", str(_REPLICATES[method])]
     command += ["--workers", "1", "--json"]
     before = os.times()
     run = subprocess.run(command, env=os.environ | settings, capture_output=True, check=True)
