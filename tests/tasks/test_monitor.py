@@ -2,7 +2,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from interlook.examples import DEMO
+from interlook.examples import DEMO, TEMPLATES
+from tests.unsigned import UnsignedTrial
 
 FIRST, SECOND, LAST = DEMO.cutoffs
 
@@ -44,6 +45,13 @@ def test_information_that_falls_spends_nothing_and_the_report_says_why(trial):
     assert second["alpha_spent"] == first["alpha_spent"]
     assert "40 left the data" in trial.findings()["participants-changed"].text
     assert "has not grown" in trial.text(1)
+
+
+def test_regimes_far_below_their_control_value_are_flagged(tmp_path, cli):
+    trial = UnsignedTrial.copy_of(TEMPLATES["smart"], tmp_path, cli)
+    trial.edit_plan("control_value = 50 ", "control_value = 70 ")
+    assert trial.look("2024-12-31").code == 0
+    assert "wrong-direction" in trial.findings()
 
 
 def test_a_large_effect_against_a_one_sided_test_is_flagged(trial):

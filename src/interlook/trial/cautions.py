@@ -154,7 +154,7 @@ def _is_as_far_the_other_way(monitored: MonitoredHypothesis) -> bool:
     if not test.crossed(-monitored.statistic, boundary):
         return False
     settings, side = monitored.data.spec.settings, monitored.hypothesis.monitoring.tested_side
-    if getattr(settings, "hypothesis", None):  # An equation holds its own margin.
+    if settings.method == "gee" and settings.hypothesis:  # An equation holds its own margin.
         margin = monitored.analysis.description.details["margin"] or 0.0
         from_no_effect = statistic.tested.relative_to(-margin).z
     elif own := Margin.of(monitored.data.spec):
