@@ -73,6 +73,8 @@ def test_a_co_primary_outcome_awaits_the_other_and_falls_with_it(tmp_path):
     trial.look(150)
     assert "A has crossed its boundary, but success needs B to cross too" in advice(trial)[0]
     assert "shown better" not in trial.page_one()
+    trial.look(160, "--no-test")
+    assert rows_of(trial)["A (primary)"][0] == "Crossed; awaits the other co-primary outcomes"
     trial.look(240)
     assert "A has crossed, but that is no success without B" in advice(trial)[0]
     assert "The final analysis of B does not show the effect" in advice(trial)[0]

@@ -181,7 +181,8 @@ class _Step:
                 is_barred=name not in within_reach,
                 can_reject=bool(weight) and len(graph.together_with(name)) == 1,
             )
-            if name in awaiting:
+            last = None if self.is_test else self.state.last_result(name)
+            if name in awaiting or (last and last.awaits_the_others):
                 results[name] = results[name]._replace(awaits_the_others=True)
         return results
 
