@@ -12,7 +12,7 @@ from interlook.simulation.described.survival import planned_events, when_reached
 from interlook.trial.protocol import Hypothesis
 
 
-class Target(NamedTuple):
+class EventTarget(NamedTuple):
     """So many `events` of a hypothesis."""
 
     hypothesis: Hypothesis
@@ -30,19 +30,19 @@ class LookTimes:
     analysis is then still to come gets one more look, at its target among the `late` ones.
     """
 
-    planned: Sequence[Sequence[Target]]
-    late: Sequence[Target]
+    planned: Sequence[Sequence[EventTarget]]
+    late: Sequence[EventTarget]
 
     @classmethod
     def of(cls, hypotheses: Collection[Hypothesis]) -> "LookTimes":
-        tests: dict[int, list[Target]] = {}
+        tests: dict[int, list[EventTarget]] = {}
         late = []
         for hypothesis in hypotheses:
             if not (events := hypothesis.information and hypothesis.information.events):
                 continue
             rules, last = hypothesis.monitoring, hypothesis.final_look
             for test, fraction in enumerate(rules.looks, hypothesis.first_look):
-                target = Target(hypothesis, planned_events(fraction, events))
+                target = EventTarget(hypothesis, planned_events(fraction, events))
                 if test <= (last or test):
                     tests.setdefault(test, []).append(target)
             if not (last or rules.spending_time == "planned" or tests[test][0] is target):
@@ -72,10 +72,10 @@ class LookTimes:
         look while another can.
         """
 
-        def is_dropped(target: Target) -> bool:
+        def is_dropped(target: EventTarget) -> bool:
             return target.hypothesis.spec.settings.arm in dropped
 
-        def date_of(target: Target) -> Floats:
+        def date_of(target: EventTarget) -> Floats:
             return when_reached([target.events], dates[target.hypothesis.name], entry)
 
         planned = [date_of(min(targets, key=is_dropped)) for targets in self.planned]
