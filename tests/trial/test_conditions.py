@@ -39,6 +39,15 @@ def test_a_crossing_counts_only_once_the_condition_holds_and_spends_either_way(t
     assert later["boundary"] == plain.look(170, "--go-on", "To compare").json["boundary"]
 
 
+def test_a_crossing_that_was_held_back_is_not_taken_up_at_a_look_for_futility_alone(tmp_path):
+    rule = '"nominal"\nlevels = [0.01, 0, 0.02]\nfutility = ["none", 0.0]'
+    plan = PLAN.replace('"spending-pocock"', rule) + requiring("p = 0.004") + DEATH
+    trial = trial_of(tmp_path, plan, y=(30, 1.0), z=(30, 0.5))
+    first, second = trial.look(100), trial.look(200)
+    assert stats.norm.sf(death_z(first)) > 0.004 > stats.norm.sf(death_z(second))
+    assert (second.json["boundary"], second.json["decision"]) == (None, "continue")
+
+
 def test_the_final_analysis_has_no_condition(tmp_path):
     trial = trial_of(tmp_path, PLAN + requiring("p = 0.001") + DEATH, y=(30, 1.0), z=(30, 0))
     assert trial.look(110).json["decision"] == "continue"

@@ -107,6 +107,11 @@ class LookStatistic(NamedTuple):
         """Each comparison's statistic, or else the chi-square under the name `JOINTLY`."""
         return self.comparisons or {JOINTLY: self.value}
 
+    @property
+    def unmet(self) -> set[str]:
+        """The comparisons that fail a condition on an early stop."""
+        return {each.arm for each in self.conditions if not each.is_met}
+
     def standing(self, comparison: str) -> Standing:
         position, z = list(self.quantities).index(comparison), self.comparisons[comparison]
         assert z is not None

@@ -380,9 +380,7 @@ class _Step:
         if boundary.value is None:
             beyond = self._beyond_the_last(held, [*kept, *solved], statistic)
             decisions |= dict.fromkeys(beyond & decisions.keys(), "reject")
-        unmet = (
-            each.arm for each in statistic.conditions if timing == "interim" and not each.is_met
-        )
+        unmet = sorted(statistic.unmet) if timing == "interim" else ()
         held_back = {arm: _UNDECIDED for arm in unmet if decisions.get(arm) == "reject"}
         return _Crossings(solved, decisions | held_back, harmed, late, tuple(held_back))
 
@@ -394,16 +392,19 @@ class _Step:
     ) -> set[str]:
         """The comparisons that reached the last boundary that was used, and still do `now`.
 
-        A hypothesis that has no new boundary is held against that one when its turn comes.
+        A hypothesis that has no new boundary is held against that one when its turn comes. A
+        crossing that failed a condition then was none.
         """
-        used = zip(self.state.analyses(hypothesis.name), boundaries, strict=False)
-        if not (tests := [(old.statistic, bound) for old, bound in used if bound.value]):
+        used = zip(self.state.results(hypothesis.name), boundaries, strict=False)
+        if not (tests := [(old, bound) for old, bound in used if bound.value]):
             return set()
-        then, boundary = tests[-1]
+        result, boundary = tests[-1]
+        assert result.analysis
+        then = result.analysis.statistic
         test = hypothesis.exact_test(then.df, (now or then).good_side)
         return {
             arm
-            for arm in then.values
+            for arm in then.values.keys() - (() if result.is_last else then.unmet)
             if all(
                 (value := statistic.values.get(arm)) is not None and test.crossed(value, boundary)
                 for statistic in (then, now or then)
