@@ -188,7 +188,7 @@ def _facts(look: PendingLook, data: Validated) -> dict[str, Any]:
         else {},
         "size_review": None
         if look.withholds_efficacy
-        else size_review(look.protocol, data.primary.cohort, cutoff),
+        else size_review(look.public_protocol, data.primary, cutoff),
     }
 
 

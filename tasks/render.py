@@ -102,10 +102,11 @@ def _outcome_context(
 
 def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:
     """Without a `signer` it is a preview's."""
-    plan = look.protocol.plan
-    sizes = {"max_events": plan.max_events}
-    if released := look.target.released:  # The open report has the cover too.
-        sizes["max_events" if plan.analysis.counts_events else "max_subjects"] = released
+    plan, known = (
+        look.protocol.plan,
+        look.public_protocol.information,
+    )  # The open report has it too.
+    sizes = {"max_events": known.events, "max_subjects": known.trial_size}
     return Cover(
         plan.trial.model_copy(update=sizes),
         look.look,
@@ -116,7 +117,7 @@ def cover_of(look: PendingLook, data: Validated, signer: str | None) -> Cover:
         data.cohort.unit,
         is_preview=signer is None,
         is_review=look.review,
-        first_outcome_subjects=look.protocol.information.subjects,
+        first_outcome_subjects=known.subjects,
     )
 
 

@@ -260,8 +260,7 @@ def _masked_arms(mask: Mask, cohort: Cohort) -> MaskedArms:
 
 
 def _over_enrolment(look: PendingLook, cohort: Cohort) -> list[Finding]:
-    plan = look.protocol.plan
-    planned = max(plan.trial.max_subjects, look.protocol.information.subjects)
+    planned = max(look.protocol.plan.trial.max_subjects, look.protocol.information.trial_size)
     if len(cohort) <= planned:
         return []
     text = (

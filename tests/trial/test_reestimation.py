@@ -116,6 +116,28 @@ def test_the_rules_size_is_the_target_and_stays_closed_until_it_is_released(tmp_
     assert "By the plan's rule, the size was changed from 200 to 338" in advice(trial)[1]
 
 
+def test_the_open_review_of_the_size_quotes_only_a_size_that_is_released(tmp_path):
+    design = "[design]\neffect = 0.4\nsd = 1\n[report]\nsize_in_open = true\n"
+    trial = trial_with(tmp_path, PLAN + RULE + design)
+    trial.look(100)
+    trial.look(150, "--no-test")
+    assert "the plan has 200" in trial.text(side="open")
+    assert "338" not in trial.text(side="open")
+
+
+def test_the_trial_grows_with_a_population_whose_size_is_raised(tmp_path):
+    plan = PLAN.replace("max_subjects = 200", "max_subjects = 250")
+    plan = plan.replace("[monitoring]", 'population = "x > 0"\nmax_subjects = 200\n[monitoring]')
+    trial = trial_with(tmp_path, plan + RULE)
+    frame = pd.read_csv(trial.snapshot / "subjects.csv")
+    trial.write(frame.assign(x=((frame.id <= 100) | (frame.id > 150)).astype(int)))
+    assert trial.look(100).json["reestimation"]["size"] == 338
+    assert "has not reached its size" in trial.look(250).err
+    trial.record("modify", release_size=True)
+    assert trial.look(388).json["ended"]
+    assert "388 of the planned 423" in trial.text(side="open")
+
+
 def test_the_committee_may_choose_another_size(tmp_path):
     trial = trial_with(tmp_path)
     trial.look(100)

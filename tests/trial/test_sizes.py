@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -12,9 +13,11 @@ from interlook.schemas.cutoff import Cutoff
 from interlook.simulation.described import described
 from interlook.simulation.papers.plans import TWO_ARMS, VISITS, plan_of
 from interlook.simulation.trial import Cutter
+from interlook.trial.analysis import prepare
 from interlook.trial.design import design
 from interlook.trial.protocol import compile_protocol
 from interlook.trial.size import size_review
+from tests import survival_trials
 from tests.small_trial import small_trial, subjects
 from tests.unsigned import UnsignedTrial
 
@@ -121,11 +124,27 @@ def test_a_gee_that_goes_as_designed_keeps_its_size(case):
     plan = planned(case, 6000)
     trial, _ = described(plan, null=False).trial(1, 0)
     protocol, cohort = compile_protocol(plan), Cutter(plan)(trial, 500)
-    review = size_review(protocol, cohort, Cutoff.parse(500))
+    spec = protocol.primary.spec
+    review = size_review(protocol, prepare(spec, cohort), Cutoff.parse(500))
     size = design(plan, None, None).max_subjects
     assert list(review.subjects_keeping.values()) == pytest.approx([size, size], rel=0.1)
     shuffled = replace(cohort, arm=np.random.default_rng(0).permutation(cohort.arm))
-    assert size_review(protocol, shuffled, Cutoff.parse(500)) == review
+    assert size_review(protocol, prepare(spec, shuffled), Cutoff.parse(500)) == review
+
+
+def test_a_populations_events_are_forecast_as_in_a_trial_of_its_members(tmp_path):
+    members = survival_trials.subjects(ratios=(0.8,)).assign(marker=1)
+    everyone = pd.concat([members, members.assign(id=members.id + 300, marker=0)])
+    alone = survival_trials.PLAN + "[design]\neffect = 0.65\n"
+    within = alone.replace("300", "600").replace(
+        "baseline =", 'population = "marker > 0"\nbaseline ='
+    )
+    first, second = (
+        survival_trials.trial_of(frame, tmp_path / name, None, plan, UnsignedTrial).look(16).json
+        for name, frame, plan in (("alone", members, alone), ("within", everyone, within))
+    )
+    assert first["size_review"]["time"] == second["size_review"]["time"] > 24
+    assert first["guidance"]["final_look"] == second["guidance"]["final_look"]
 
 
 def reviewed(tmp_path, cli, effect, assumptions):

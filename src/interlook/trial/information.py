@@ -1,7 +1,8 @@
 """The information that a hypothesis plans for, and how far it has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from math import ceil
 from typing import Any
 
 from interlook.schemas.cutoff import Cutoff
@@ -30,6 +31,19 @@ class PlannedInformation:
     def size(self) -> int:
         """The planned events, or else the planned participants."""
         return self.events or self.subjects
+
+    @property
+    def trial_size(self) -> int:
+        """All the participants of the trial, whether or not they are in the analysis."""
+        return self.whole_trial or self.enrolment
+
+    def resized(self, size: int) -> "PlannedInformation":
+        """With that `size`. The trial grows with a population, which keeps its share."""
+        if self.events:
+            return replace(self, events=size)
+        whole = self.whole_trial and ceil(self.whole_trial * size / self.subjects)
+        further = self.further_subjects and max(self.enrolment - size, 0)
+        return replace(self, subjects=size, further_subjects=further, whole_trial=whole)
 
     def fraction(self, effective_size: Any, variance: Any) -> Any:
         """The information fraction of a look, or of each of an array of looks."""

@@ -29,7 +29,7 @@ class PendingLook:
     reason that the look it replaces had `acknowledged`. One that `is_attended` is asked for by
     somebody who can mend the plan at once, and not by the watcher or by `reproduce`. The
     `mask_secret` gives letters to the arms that are not in the `arm_key` yet. Under a
-    combination test the protocol has the size of any `target`, and not the `planned_size`.
+    combination test the protocol has the size of any `target`, and the plan's is `as_planned`.
     """
 
     protocol: Protocol
@@ -50,7 +50,7 @@ class PendingLook:
     is_attended: bool = False
     commentary: Mapping[str, bytes] = field(default_factory=dict)
     target: Target = field(default_factory=Target)
-    planned_size: int | None = None
+    as_planned: Protocol | None = None
 
     @classmethod
     def after(cls, history: History, protocol: Protocol, cutoff: Cutoff) -> "PendingLook":
@@ -84,9 +84,19 @@ class PendingLook:
     def _aimed(self) -> "PendingLook":
         if not (protocol := self.protocol).primary.monitoring.combination:
             return self
-        target, planned = target_after(self.earlier, protocol), protocol.information.size
-        protocol = resized(protocol, target.size)
-        return replace(self, protocol=protocol, target=target, planned_size=planned)
+        target = target_after(self.earlier, protocol)
+        aimed = resized(protocol, target.size)
+        return replace(self, protocol=aimed, target=target, as_planned=protocol)
+
+    @property
+    def planned_size(self) -> int | None:
+        """The plan's, under a combination test."""
+        return self.as_planned.information.size if self.as_planned else None
+
+    @cached_property
+    def public_protocol(self) -> Protocol:
+        """With only a size that the sponsor knows, for all that the open report may show."""
+        return resized(self.as_planned or self.protocol, self.target.released)
 
     @property
     def is_test(self) -> bool:

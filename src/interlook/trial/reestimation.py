@@ -54,8 +54,7 @@ def resized(protocol: Protocol, size: int | None) -> Protocol:
     information = protocol.information
     if size is None or size == information.size:
         return protocol
-    information = replace(information, **{"events" if information.events else "subjects": size})
-    primary = replace(protocol.primary, information=information)
+    primary = replace(protocol.primary, information=information.resized(size))
     return replace(protocol, hypotheses={**protocol.hypotheses, primary.name: primary})
 
 
@@ -85,8 +84,8 @@ def require_a_possible_size(protocol: Protocol, stage: StageRecord | None, size:
             f"--size {size} leaves nothing for the last stage, as the trial has "
             f"{stage.information:.0f} already. Give more, or recommend a stop."
         )
-    if information.events and size > information.enrolment:
+    if information.events and size > information.trial_size:
         raise PlanError(
-            f"--size {size} counts events, and is more than the {information.enrolment} "
+            f"--size {size} counts events, and is more than the {information.trial_size} "
             "participants. Give fewer, or first amend trial.max_subjects at a review."
         )

@@ -5,17 +5,17 @@ from dataclasses import replace
 from math import ceil
 
 from interlook.errors import DataError, PlanError, first_sentence
-from interlook.methods.cohort import Cohort
 from interlook.methods.planning import BlindedEstimate
 from interlook.methods.registry import pooled_estimate
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.results import SizeReview
+from interlook.trial.analysis import OutcomeData
 from interlook.trial.planned_test import PlannedTest
 from interlook.trial.protocol import Hypothesis, Protocol
 from interlook.trial.timetable import rounded
 
 
-def size_review(protocol: Protocol, cohort: Cohort, cutoff: Cutoff) -> SizeReview | None:
+def size_review(protocol: Protocol, data: OutcomeData, cutoff: Cutoff) -> SizeReview | None:
     """The first hypothesis's effect, alpha and power stay; what the pooled data show is replaced.
 
     The alpha is that of the design, so the size says nothing of what has been rejected since.
@@ -26,14 +26,14 @@ def size_review(protocol: Protocol, cohort: Cohort, cutoff: Cutoff) -> SizeRevie
         return None
     power = 1 - hypothesis.monitoring.beta
     try:
-        pooled = pooled_estimate(cohort, hypothesis.spec.settings, assumptions)
+        pooled = pooled_estimate(data.cohort, hypothesis.spec.settings, assumptions)
         sizes = _sizes_keeping(hypothesis, pooled)
         needed = next(iter(sizes.values())) if sizes else _size(hypothesis, pooled.changes)
     except (DataError, PlanError) as refusal:
         return SizeReview(power=power, omitted=first_sentence(refusal))
     time = low = high = None
     if pooled.forecast and needed and needed > pooled.count:
-        times = pooled.forecast(needed, information.subjects)
+        times = pooled.forecast(needed, data.expected_subjects(information))
         time, low, high = (rounded(cutoff, limit) for limit in times)
     return SizeReview(
         power=power,

@@ -27,7 +27,6 @@ def timetable(
     analysis, cohort = monitored.analysis, monitored.data.cohort
     if getattr(monitored.data.spec.settings, "cluster_size", None):
         return {}  # The clusters' entries say nothing of when their members will come.
-    planned = information.subjects
     coming, *later = monitored.ahead
     reached, wanted = monitored.boundary.fraction, coming.fraction if later else 1.0
     if monitored.hypothesis.monitoring.combination:  # Its boundary's fraction is the planned one.
@@ -37,13 +36,14 @@ def timetable(
         end = min(monitored.ahead[-1].fraction, 1.0)
         shares = reached / end, min(wanted / end, 1.0)
         time = projected_time(
-            cohort.entry, cutoff.time, planned, *shares, analysis.description.follow_up
+            cohort.entry, cutoff.time, information.subjects, *shares, analysis.description.follow_up
         )
         when = None if time is None else rounded(cutoff, time)
         return {} if when is None else {"next_look": NextLook(fraction=wanted, time=when)}
     if reached >= 1:
         return {}
     parts: dict[str, Any] = {}
+    planned = monitored.data.expected_subjects(information)
     for key, fraction in (("next_look", wanted), ("final_look", 1.0)):
         events = ceil(round(analysis.effective_size * fraction / reached, 6))
         when, low, high = (rounded(cutoff, time) for time in forecast(events, planned))

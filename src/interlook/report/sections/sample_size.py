@@ -75,10 +75,10 @@ def _needs(cover: Cover, review: SizeReview) -> str:
     if review.events <= (review.count or 0):
         return f"{text} They are in."
     if not review.interval:
-        return f"{text} That is likely to take more than {cover.planned_subjects:,} {cover.unit}s."
+        return f"{text} That is likely to take more than {trial.max_subjects:,} {cover.unit}s."
     low, high = review.interval
     return (
-        f"{text} With {cover.planned_subjects:,} {cover.unit}s, that takes follow-up until about "
+        f"{text} With {trial.max_subjects:,} {cover.unit}s, that takes follow-up until about "
         f"{review.time} (95% interval {low} to {'never' if high is None else high})."
     )
 

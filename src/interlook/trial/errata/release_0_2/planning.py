@@ -13,7 +13,7 @@ def _now_has_a_size(outcome: Circumstances) -> bool:
     """A risk or a rate for which the review gave no size, or one that rested on an SD."""
     if not (outcome.is_primary and outcome.data):
         return False
-    review = size_review(outcome.look.protocol, outcome.data.cohort, outcome.look.cutoff)
+    review = size_review(outcome.look.protocol, outcome.data, outcome.look.cutoff)
     if not (review and review.measure):
         return False
     return outcome.spec.settings.method != "lagged" or review.subjects is None
