@@ -123,3 +123,17 @@ def test_an_earlier_boundary_still_allows_for_several_arms_when_it_is_solved_aga
     assert hypothesis(trial.look(90), "Later")["alpha"] == 0.015
     later = hypothesis(trial.look(200), "Later")
     assert (later["alpha"], later["boundary"]) == (0.025, pytest.approx(2.212, abs=0.005))
+
+
+@pytest.mark.parametrize(("effect", "decision"), [(0, "not-rejected"), (1, "reject")])
+def test_one_outcome_may_be_monitored_and_another_tested_at_the_end(tmp_path, effect, decision):
+    own = 'monitoring = { boundary = "nominal", levels = [0.001, 0.001], looks = [0.5, 1] }'
+    plan = CAUTIOUS.replace("[analysis]", f'[[analysis]]\nname = "Death"\nfinal_look = 2\n{own}')
+    plan += outcome(keys="first_look = 3\nmonitoring.looks = [1]")
+    plan = plan.replace("secondary", "analysis").replace("tested = true", "")
+    plan += "[graph]\nalpha = { Death = 0.002, Later = 0.023 }"
+    trial = trial_of(tmp_path, plan, y=(30, effect), z=(30, 1))
+    *_, second, last = (trial.look(cutoff) for cutoff in (110, 170, 260))
+    assert hypothesis(second, "Death")["decision"] == decision
+    assert hypothesis(second, "Later")["statistic"] is None
+    assert hypothesis(last, "Later")["boundary"] == pytest.approx(stats.norm.isf(0.023))
