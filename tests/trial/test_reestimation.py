@@ -12,6 +12,7 @@ from interlook.errors import PlanError
 from interlook.methods.monitoring.combination import LastStage, combined_z
 from tests.decisions import protocol_of, secondary
 from tests.several_outcomes import CAUTIOUS, advice, outcome
+from tests.support import Trial
 from tests.unsigned import UnsignedTrial
 
 PLAN = CAUTIOUS.replace("[0.4, 0.7, 1.0]", "[0.5, 1]").replace("follow_up = 30", "follow_up = 0")
@@ -20,7 +21,7 @@ PLAN += 'combination = "inverse-normal"\n'
 RULE = "[reestimation]\nlook = 1\npower = 0.9\npromising = [0.3, 0.9]\nmax_size = 500\n"
 
 
-def trial_with(folder, plan=PLAN + RULE, effects=(0.32, 0.27), sizes=(100, 400)):
+def trial_with(folder, plan=PLAN + RULE, effects=(0.32, 0.27), sizes=(100, 400), cli=None):
     """One enters a day. After each stage, each arm's sample variance is just 1."""
     (first, second), day = np.divide(sizes, 2), np.arange(1, sum(sizes) + 1)
     is_active = day % 2 == 0
@@ -29,7 +30,7 @@ def trial_with(folder, plan=PLAN + RULE, effects=(0.32, 0.27), sizes=(100, 400))
     y = is_active * np.repeat(effects, sizes) + spread * np.tile([1, 1, -1, -1], len(day) // 4)
     arm = np.where(is_active, "active", "placebo")
     frame = pd.DataFrame({"id": day, "entry": day, "arm": arm, "y": y})
-    trial = UnsignedTrial.with_plan(plan, folder, None)
+    trial = (Trial if cli else UnsignedTrial).with_plan(plan, folder, cli)
     trial.write(frame.assign(y_day=day, z=frame.y, z_day=day + 150))
     return trial
 
@@ -138,6 +139,16 @@ def test_the_trial_grows_with_a_population_whose_size_is_raised(tmp_path):
     assert "388 of the planned 423" in trial.text(side="open")
 
 
+@pytest.mark.usefixtures("quick")
+def test_the_watcher_waits_for_the_new_size(tmp_path, cli):
+    trial = trial_with(tmp_path, PLAN + RULE + "[due]\nlooks = [{ enrolled = 100 }]", cli=cli)
+    for cutoff in (100, 220, 340):
+        trial.drop(cutoff)
+    assert trial.watch().code == 0
+    assert [event for event, _ in trial.events] == ["look", "checked", "look"]
+    assert [each["ended"] for each in trial.results] == [False, True]
+
+
 def test_the_committee_may_choose_another_size(tmp_path):
     trial = trial_with(tmp_path)
     trial.look(100)
@@ -165,6 +176,7 @@ def test_an_early_end_keeps_the_planned_boundary(tmp_path):
     results = trial_with(tmp_path).look(180, "--final").json
     assert (results["decision"], results["ended"]) == ("not-rejected", True)
     assert (results["boundary"], results["reestimation"]) == (pytest.approx(2.962588), None)
+    assert any("has 90% of the planned information" in text for text in results["warnings"])
 
 
 def test_an_overrun_takes_the_stage_again(tmp_path):

@@ -1,7 +1,7 @@
 """The findings that a reader of a look's decision must bear in mind."""
 
 from collections.abc import Iterator
-from math import hypot
+from math import hypot, inf
 
 from interlook.findings import Finding
 from interlook.methods.monitoring.efficacy import nominal_excess
@@ -16,6 +16,7 @@ from interlook.trial.overcount import overcount_findings
 from interlook.trial.pending import PendingLook
 from interlook.trial.schedule_findings import on_the_turn
 
+_OFF_PLAN = 0.3
 _WRONG_WAY = Finding(
     "wrong-direction",
     "The statistic is as large as the boundary, but in the other direction. The plan's one-sided "
@@ -77,10 +78,19 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
 def _on_the_stages(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
     if not (monitored.hypothesis.monitoring.combination and look.is_test):
         return
-    if not monitored.look:
+    if not (stage := monitored.result.analysis and monitored.result.analysis.statistic.stage):
         yield _MISSED_A_STAGE
-    elif not monitored.analysis.statistic.independent_increments:
+        return
+    if not monitored.analysis.statistic.independent_increments:
         yield _DEPENDENT_STAGES
+    if monitored.hypothesis.name == look.protocol.primary.name and stage.fraction < 1:
+        share = stage.information / (look.planned_size or inf)
+        if abs(share - stage.fraction) > _OFF_PLAN * min(stage.fraction, 1 - stage.fraction):
+            yield Finding(
+                "stage-off-plan",
+                f"This look has {share:.0%} of the planned information, and the plan's weight and "
+                f"boundary for {stage.fraction:.0%}. The level holds, but power is lost.",
+            )
 
 
 def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:

@@ -178,6 +178,8 @@ def what_crossing_takes(look: OutcomeAtLook, whole: str | None = "The trial") ->
             f", and harm a Z from no effect of {fixed(harm)} or {'below' if harm < 0 else 'above'}"
         )
     share = f" {whole} has {percent(look.fraction_reached)} of its planned information."
+    if stage := result.stage:
+        share = f" This is stage {stage.number}, planned at {percent(stage.fraction)} of the size."
     return f"{side}.{share if whole else ''}"
 
 
