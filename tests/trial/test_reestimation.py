@@ -65,7 +65,7 @@ def test_looks_that_come_as_planned_have_the_ordinary_z(z, size):
 
 
 def test_a_size_that_is_chosen_to_inflate_the_level_does_so_only_for_the_ordinary_test():
-    """The worst choice of Proschan and Hunsberger (Biometrics 1995), within limits."""
+    """Each second stage has the size that makes an ordinary crossing likeliest, within limits."""
     first, second = np.random.default_rng(0).normal(size=(2, 20_000))
     added = 100 * np.clip((1.96 / np.maximum(first, 0.01)) ** 2 - 1, 0.01, 30)
     ordinary = (10 * first + added**0.5 * second) / (100 + added) ** 0.5

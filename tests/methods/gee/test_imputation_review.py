@@ -12,7 +12,7 @@ from benchmarks.validation.dropout import Curved, Dropout, scenario
 from benchmarks.validation.runs import changed
 from interlook import DataError, PlanError
 from interlook.methods.gee.dropout_weights import Dropouts
-from interlook.methods.imputation.fixed import Design
+from interlook.methods.imputation.fixed import DesignFacts
 from interlook.simulation.trial import Cutter
 from interlook.trial.analysis import analyse, impute, prepare
 from interlook.trial.protocol import compile_protocol
@@ -60,7 +60,7 @@ FIXED = {
 
 
 def filled(column):
-    return Design(ACTIVE, [SITE], [PRE], [_TIME * 1.0, _DATE * 1.0]).filled(
+    return DesignFacts(ACTIVE, [SITE], [PRE], [_TIME * 1.0, _DATE * 1.0]).filled(
         np.where(SEEN, column, np.nan)
     )
 

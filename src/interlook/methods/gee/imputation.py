@@ -18,7 +18,7 @@ from interlook.methods.gee.sandwich import Leverage
 from interlook.methods.imputation.auxiliary import restates_a_summary, restates_each_visit
 from interlook.methods.imputation.curves import with_curves
 from interlook.methods.imputation.draws import Imputations
-from interlook.methods.imputation.fixed import Design
+from interlook.methods.imputation.fixed import DesignFacts
 from interlook.methods.imputation.table import Coding, Incomplete, Kind, coding_of
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import independent_columns
@@ -186,7 +186,7 @@ class WideTable:
         return coding, coding.encode(values)
 
     @cached_property
-    def _design(self) -> Design:
+    def _design(self) -> DesignFacts:
         """From the model's own variables and the strata, so that no other column has a say."""
         cohort, visits, days = self.cohort, self.visits, self.visits.days
         assert days is not None
@@ -195,7 +195,7 @@ class WideTable:
         own = [codes for _, codes in self._of_subjects.values() if not np.isnan(codes).any()]
         strata = [cohort.subjects.columns[k] for k in cohort.strata if k in cohort.subjects.columns]
         labels = (pd.factorize(values, use_na_sentinel=False)[0] for values in (*own, *strata))
-        return Design(
+        return DesignFacts(
             cohort.arm,
             [label for label in labels if label.max() < len(cohort) // 2],
             own,

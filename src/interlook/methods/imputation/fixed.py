@@ -17,7 +17,7 @@ _CONFIRMATIONS = 8
 
 
 @dataclass(frozen=True)
-class Design:
+class DesignFacts:
     """What a column may follow from, for n participants and T visits.
 
     `arm` is (n,). `strata` and `covariates` are the participants' own categories and numbers, each
