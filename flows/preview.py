@@ -32,7 +32,7 @@ from interlook.trial.options import LookOptions
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import Protocol, compile_protocol
 from interlook.trial.results_json import results_of
-from interlook.trial.schedule import Finality
+from interlook.trial.schedule import Finality, is_its_final_look
 
 
 def preview(
@@ -50,7 +50,9 @@ def preview(
     raw, absent = run("Read the snapshot", lambda: read_what_has_arrived(plan, snapshot))
     dummy = run("Draw dummy arms", lambda: with_dummy_arms(plan, plan, raw, cutoff))
     trial = DummyTrial(compile_protocol(plan), absent)
-    earlier = cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else ()
+    earlier = cutoffs_so_far(archive, plan.trial.id, cutoff) if archive else []
+    if (rules := trial.protocol.primary.monitoring).combination:  # It has no further stages.
+        earlier = earlier[: len(rules.looks) - 1]
     if not earlier:
         require_possible_margins(plan)
     for time in earlier:
@@ -112,6 +114,10 @@ class DummyTrial:
             and not (options.interim or options.review)
         ):
             look = replace(look, finality=Finality(ends_the_trial=True))
+        primary = self.protocol.primary
+        if primary.monitoring.combination and is_its_final_look(primary, look.state):
+            # The size that dummy arms ask for is not the trial's, and so refuses nothing.
+            look = replace(look, finality=look.finality._replace(due=frozenset([primary.name])))
         result = compute(look, data, run)
         findings = {"findings": [*self.findings, *result.record.findings]}
         return look, data, replace(result, record=result.record.model_copy(update=findings))

@@ -19,10 +19,11 @@ from interlook.schemas.stored.dependence import (
 )
 from interlook.schemas.stored.manifest import Environment, Manifest
 from interlook.schemas.stored.results import Filed, Results
-from interlook.tasks.load_history import load_history, read_results
+from interlook.tasks.load_history import read_results
 from interlook.tasks.validate import validate
 from interlook.trial.errata import errata_since
 from interlook.trial.errata.erratum import REFUSAL, Circumstances, Erratum
+from interlook.trial.history import History
 from interlook.trial.pending import PendingLook
 from interlook.trial.results_json import results_of
 
@@ -38,10 +39,10 @@ class Reproduction:
     release: str
 
 
-def reproduce(folder: Path, manifests: list[Manifest], manifest: Manifest) -> Reproduction:
-    """`manifests` are all those of the verified trial in `folder`."""
-    history = load_history(folder, manifests)
-    filing = history.filings[manifests.index(manifest)]
+def reproduce(folder: Path, history: History, manifest: Manifest) -> Reproduction:
+    """`history` is that of the verified trial in `folder`, with the committee's answers."""
+    version = manifest.look, manifest.revision
+    filing = next(one for one in history.filings if (one.look, one.revision) == version)
     archived = read_results(folder, manifest.look, manifest.revision)
     path = folder / layout.look_folder(manifest.look, manifest.revision)
     versions = version_differences(environment := (path / layout.ENVIRONMENT).read_bytes())

@@ -75,9 +75,11 @@ class TrialStatus:
 def _next_looks(history: History, protocol: Protocol) -> Iterator[str]:
     """By the plan's calendar alone, so that no result has a say."""
     due, today = protocol.plan.due, now().date()
+    is_staged = protocol.primary.monitoring.combination  # Then each milestone is one stage.
+    interims = (due.looks or ())[len(history.tests) if is_staged else 0 :]
     kinds: Sequence[tuple[str, Sequence[Milestone], Sequence[LookRecord]]] = (
         ("a safety review", due.reviews, history.looks),
-        ("a look", due.looks or (), history.tests),
+        ("a look", interims, () if is_staged else history.tests),
         ("a final analysis", due.finals, history.tests),
     )
     said = []
@@ -86,7 +88,8 @@ def _next_looks(history: History, protocol: Protocol) -> Iterator[str]:
             m for m in milestones if not (looks and was_reached(m, looks[-1], history, protocol))
         )
         if milestone := next(ahead, None):
-            said.append(f"{kind} at {_in_words(milestone, today)}")
+            whose = f" ({milestone.outcome})" if milestone.outcome else ""
+            said.append(f"{kind} at {_in_words(milestone, today)}{whose}")
     yield from said
     if not said:
         planned, taken = protocol.primary.monitoring.looks, len(history.tests)

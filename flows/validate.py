@@ -61,7 +61,8 @@ def validate_snapshot(
         with _noting(refusals), pointing_to_a_review():
             held = Finality(held=frozenset(protocol.hypotheses))
             try_shuffled(replace(data.restated(look), finality=held), data)
-    is_complete = protocol.asks_before_ending and data.primary.all_in(protocol.information)
+    asks = protocol.asks_before_ending and not protocol.primary.monitoring.combination
+    is_complete = asks and data.primary.all_in(protocol.information)
     return SnapshotCheck(data, cohort.arms, refusals, changes, filed_as, is_complete)
 
 

@@ -165,9 +165,9 @@ class UnsignedTrial(Trial):
     def differences(self):
         """What `reproduce` finds when it computes every filing again."""
         folder = self.looks[0].parent
-        manifests = manifests_in(folder)
+        history, manifests = self._history(folder), manifests_in(folder)
         with quick_looks():
-            again = [reproduce(folder, manifests, manifest) for manifest in manifests]
+            again = [reproduce(folder, history, manifest) for manifest in manifests]
         return [difference for filing in again for difference in filing.numbers]
 
     def outcome(self, name, look=-1):

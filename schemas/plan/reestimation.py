@@ -10,6 +10,7 @@ from interlook.schemas.plan.base import Count, Number, PlanTable
 from interlook.schemas.plan.due import Due
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.outcome import OutcomePlan
+from interlook.schemas.plan.schedule import PRIMARY
 from interlook.schemas.plan.trial import Trial
 
 _Chance = Annotated[Number, Field(ge=0, le=1)]
@@ -72,6 +73,8 @@ def objections_to_combining(
         yield f"more due.looks than its {stages - 1} interim looks; make the rest due.reviews"
     if any(end.enrolled or end.events or end.outcomes for end in due.finals):
         yield "a final milestone that counts, as the size can change; give it a date alone"
+    if {end.outcome for end in due.finals} - {None, tested[0][0].analysis.name or PRIMARY}:
+        yield "another outcome's final milestone, as all end with the primary one; remove that"
     for outcome, rules in tested:
         yield from _objections_to_an_outcome(outcome, rules, stages)
 

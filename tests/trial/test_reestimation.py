@@ -9,7 +9,19 @@ from scipy import stats
 
 import interlook
 from interlook.errors import PlanError
+from interlook.flows.preview import DummyTrial
 from interlook.methods.monitoring.combination import LastStage, combined_z
+from interlook.schemas.cutoff import Cutoff
+from interlook.snapshot.checks.engines import run_with_pandas
+from interlook.snapshot.dummy_arms import with_dummy_arms
+from interlook.tasks.plan import load_plan
+from interlook.tasks.preview import read_what_has_arrived
+from interlook.tasks.read import read_snapshot
+from interlook.tasks.validate import validate
+from interlook.trial.options import LookOptions
+from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import compile_protocol
+from interlook.trial.watching import if_due
 from tests.decisions import protocol_of, secondary
 from tests.several_outcomes import CAUTIOUS, advice, outcome
 from tests.support import Trial
@@ -158,6 +170,67 @@ def test_the_committee_may_choose_another_size(tmp_path):
     assert trial.look(259).code
     assert trial.look(260).json["ended"]
     assert "the committee's choice (“Funds”)" in advice(trial)[1]
+    assert "It chose the size 260." in trial.text()
+    assert trial.differences() == []
+    assert "has ended" in trial.record("modify", release_size=True).err
+
+
+def test_a_corrected_look_says_that_the_committees_size_stands(tmp_path):
+    trial = trial_with(tmp_path)
+    trial.look(100)
+    trial.record("modify", size=200, reason="Funds")
+    trial.edit_plan("power = 0.9", "power = 0.8")
+    trial.look(100, "--correct", "A slip", "--amend", "As the protocol has it")
+    assert "the committee chose 200 participants" in advice(trial)[1]
+    assert trial.look(200).json["ended"]
+    assert "chose to keep the planned size (“Funds”)" in advice(trial)[1]
+
+
+def test_an_interim_stage_that_has_all_the_information_says_so(tmp_path):
+    trial = trial_with(tmp_path, effects=(0.05, 0.05))
+    assert "needs more for its next stage" in trial.look(200).err
+    assert "stage 1, planned at 50%" in advice(trial)[1]
+
+
+def test_an_amended_estimator_makes_the_level_approximate(tmp_path):
+    trial = trial_with(tmp_path, PLAN)
+    trial.look(100)
+    trial.edit_plan('"complete"', '"ipw"')
+    assert "type I error is approximate" in trial.look(200, "--amend", "Protocol 2").err
+
+
+def is_due(trial, cutoff):
+    protocol = compile_protocol(plan := load_plan(trial.plan).plan)
+    history = trial._history(trial.archive / "SMALL")
+    look = PendingLook.after(history, protocol, Cutoff.parse(cutoff))
+    data = validate(read_snapshot(plan, trial.snapshot), look, run_with_pandas)
+    return if_due(look, data.outcomes) is not None
+
+
+def test_each_of_the_watchers_milestones_is_one_stage(tmp_path):
+    plan = PLAN.replace("[0.5, 1]", "[0.3, 0.6, 1]")
+    due = "[due]\nlooks = [{ enrolled = 60 }, { enrolled = 120 }]"
+    trial = trial_with(tmp_path / "early", plan + due)
+    trial.look(56)
+    assert not is_due(trial, 70)
+    trial = trial_with(tmp_path / "late", plan + due)
+    trial.look(124)
+    assert is_due(trial, 140)
+    with pytest.raises(PlanError, match="Take this look by hand"):
+        is_due(trial_with(tmp_path, plan + due.replace("0 }", "00 }")), 200)
+
+
+def test_a_preview_of_the_last_stage_does_not_wait_for_the_dummy_arms_size(tmp_path):
+    trial = trial_with(tmp_path, PLAN + RULE.replace("0.3, 0.9", "0, 1") + outcome("Twin", "y", 0))
+    plan = load_plan(trial.plan).plan
+    raw, dummy = (
+        read_what_has_arrived(plan, trial.snapshot)[0],
+        DummyTrial(compile_protocol(plan), []),
+    )
+    first, last = (with_dummy_arms(plan, plan, raw, Cutoff.parse(time)) for time in (100, 200))
+    dummy.repeat(first)
+    assert dummy.looks[0].reestimation.size > 200
+    assert dummy.look(last, lambda _, step: step(), LookOptions())[-1].record.ended
 
 
 def test_an_amended_size_replaces_the_rules_and_the_weights_cannot_be_amended(tmp_path):
@@ -197,6 +270,16 @@ def test_a_secondary_outcome_is_combined_too_unless_it_has_missed_a_stage(tmp_pa
     assert "cannot be tested at that stage or later" in run.err
 
 
+def test_the_trial_does_not_go_on_for_an_outcome_that_has_missed_a_stage(tmp_path):
+    plan = PLAN + outcome("Late", follow_up=150) + outcome("Twin", "y", 0)
+    trial = trial_with(tmp_path, plan, effects=(0.9, 0.9))
+    assert "ends with the primary one" in trial.look(100, "--final-for", "Twin").err
+    decisions = [each["decision"] for each in trial.look(100).json["hypotheses"].values()]
+    assert decisions == ["reject", "not-rejected", "not-rejected"]
+    assert advice(trial)[0].endswith("the rule advises stopping for benefit.")
+    assert "Late has missed a stage" in advice(trial)[0]
+
+
 @pytest.mark.parametrize(
     ("additions", "cause"),
     [
@@ -207,6 +290,10 @@ def test_a_secondary_outcome_is_combined_too_unless_it_has_missed_a_stage(tmp_pa
         (['[graph]\nalpha = { "Primary outcome" = 0.025 }'], r"a \[graph\]"),
         ([secondary("Later") + "first_look = 2"], "a schedule of its own"),
         (["[due]\nfinal = { outcomes = 200 }"], "a final milestone that counts"),
+        (
+            [secondary("Later"), "[due]\nfinal = { date = 90, outcome = 'Later' }"],
+            "another outcome's final",
+        ),
         (["[due]\nlooks = [{ enrolled = 50 }, { enrolled = 100 }]"], "more due.looks"),
     ],
 )

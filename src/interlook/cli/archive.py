@@ -138,6 +138,7 @@ def reproduce(
     from interlook.archive import layout, soundness
     from interlook.archive.store import finish_interrupted_filing
     from interlook.flows.reproduce import reproduce
+    from interlook.tasks.load_history import load_history
 
     finish_interrupted_filing(trial)
     result = soundness.audited(trial, whole=True)
@@ -145,9 +146,10 @@ def reproduce(
     if not (chosen := [each for each in result.manifests if look in (None, each.look)]):
         raise PlanError(f"{trial} has no look {look or 'yet'}. `interlook review` lists them.")
     faults, is_explained = [], True
+    history = load_history(trial, result.manifests, result.entries)
     for manifest in chosen:
         folder = layout.look_folder(manifest.look, manifest.revision)
-        found = reproduce(trial, result.manifests, manifest)
+        found = reproduce(trial, history, manifest)
         say(f"{folder}: {'DIFFERS' if found.numbers else 'reproduced'}.")
         for change in found.versions:
             say(f"  {change}")

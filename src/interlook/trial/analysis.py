@@ -83,6 +83,7 @@ class Unavailable:
     spec: AnalysisSpec
     cause: str
     needs_more_data: bool = False
+    kind: str = "secondary"
 
     @classmethod
     def because(cls, spec: AnalysisSpec, refusal: DataError | PlanError) -> "Unavailable":
@@ -91,7 +92,7 @@ class Unavailable:
 
     @property
     def finding(self) -> Finding:
-        text = f"The secondary outcome “{self.spec.title}” is left out. {self.cause}"
+        text = f"The {self.kind} outcome “{self.spec.title}” is left out. {self.cause}"
         return Finding("outcome-left-out", text, columns=self.columns)
 
     @property
@@ -180,4 +181,5 @@ def unless_unavailable(
     except (DataError, PlanError) as refusal:
         if protocol.is_primary(spec):
             raise
-        return Unavailable.because(spec, refusal)
+        kind = "primary" if spec.name in protocol.primaries else "secondary"
+        return replace(Unavailable.because(spec, refusal), kind=kind)

@@ -14,6 +14,8 @@ from interlook.trial.missing_data import on_missing_data
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.overcount import overcount_findings
 from interlook.trial.pending import PendingLook
+from interlook.trial.protocol import Hypothesis
+from interlook.trial.reestimation import reestimated, resized
 from interlook.trial.schedule_findings import on_the_turn
 
 _OFF_PLAN = 0.3
@@ -44,8 +46,19 @@ _REJECTED_WITHOUT_ALPHA = Finding(
 )
 _MISSED_A_STAGE = Finding(
     "stage-missed",
-    "It had no new information at some stage of the combination test, so it cannot be tested at "
-    "that stage or later. Its figures are descriptive.",
+    "It had no estimate, or no new information, at some stage of the combination test. So it "
+    "cannot be tested at that stage or later, and passes no alpha on.",
+)
+_NO_STAGE_LEFT = Finding(
+    "nothing-left-for-a-stage",
+    "The planned information is in, but the combination test needs more for its next stage. "
+    "Unless the size is raised, the statistician takes this look again with --correct REASON "
+    "--final, which keeps its boundary.",
+)
+_STAGES_OF_TWO_ESTIMATORS = Finding(
+    "estimator-amended",
+    "The amendment changes the estimator between the stages of the combination test. They may "
+    "then not be independent, so its type I error is approximate.",
 )
 _DEPENDENT_STAGES = Finding(
     "stages-may-be-dependent",
@@ -67,7 +80,7 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
     yield from on_the_turn(outcome.look, outcome.hypothesis, monitored)
     if monitored:
         yield from overcount_findings(monitored)
-        yield from _on_the_stages(outcome.look, monitored)
+    yield from _on_the_stages(outcome.look, outcome.hypothesis, monitored)
     if monitored and monitored.look:
         yield from _on_the_boundary(monitored)
         yield from on_missing_data(monitored)
@@ -75,22 +88,32 @@ def cautions(outcome: Circumstances) -> Iterator[Finding]:
         yield from _on_earlier_looks(outcome, monitored)
 
 
-def _on_the_stages(look: PendingLook, monitored: MonitoredHypothesis) -> Iterator[Finding]:
-    if not (monitored.hypothesis.monitoring.combination and look.is_test):
+def _on_the_stages(
+    look: PendingLook, hypothesis: Hypothesis, monitored: MonitoredHypothesis | None
+) -> Iterator[Finding]:
+    if not (hypothesis.monitoring.combination and look.is_test):
         return
-    if not (stage := monitored.result.analysis and monitored.result.analysis.statistic.stage):
-        yield _MISSED_A_STAGE
+    analysis = monitored.result.analysis if monitored else None
+    if not (monitored and analysis and (stage := analysis.statistic.stage)):
+        last = look.state.last_result(hypothesis.name)
+        yield from [] if last and last.has_a_rejection else [_MISSED_A_STAGE]
         return
     if not monitored.analysis.statistic.independent_increments:
         yield _DEPENDENT_STAGES
-    if monitored.hypothesis.name == look.protocol.primary.name and stage.fraction < 1:
-        share = stage.information / (look.planned_size or inf)
-        if abs(share - stage.fraction) > _OFF_PLAN * min(stage.fraction, 1 - stage.fraction):
-            yield Finding(
-                "stage-off-plan",
-                f"This look has {share:.0%} of the planned information, and the plan's weight and "
-                f"boundary for {stage.fraction:.0%}. The level holds, but power is lost.",
-            )
+    if hypothesis.name != look.protocol.primary.name or stage.fraction == 1:
+        return
+    rule = reestimated(look.protocol, monitored.result)
+    aimed = resized(look.protocol, rule.size if rule else None).information
+    is_in = stage.information >= aimed.size or monitored.data.all_in(aimed)
+    if is_in and monitored.result.has_an_analysis_ahead:
+        yield _NO_STAGE_LEFT
+    share = stage.information / (look.planned_size or inf)
+    if abs(share - stage.fraction) > _OFF_PLAN * min(stage.fraction, 1 - stage.fraction):
+        yield Finding(
+            "stage-off-plan",
+            f"This look has {share:.0%} of the planned information, and the plan's weight and "
+            f"boundary for {stage.fraction:.0%}. The level holds, but power is lost.",
+        )
 
 
 def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
@@ -236,4 +259,5 @@ def _on_earlier_looks(outcome: Circumstances, monitored: MonitoredHypothesis) ->
             text += " The boundary allows for the change of estimator."
         yield Finding("methods-corrected", text)
     if look.state.estimator_since(name) > last.look and monitored.boundary.value is not None:
-        yield _NEW_ESTIMATOR
+        is_staged = monitored.hypothesis.monitoring.combination
+        yield _STAGES_OF_TWO_ESTIMATORS if is_staged else _NEW_ESTIMATOR

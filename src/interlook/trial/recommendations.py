@@ -52,6 +52,11 @@ class CommitteeAnswer:
         """Its keys in a `Recommendation`."""
         keys = asdict(self)
         if keys.pop("release_size"):
+            if self.recommendation == "stop" or history.state.has_ended:
+                raise PlanError(
+                    "--release-size tells the sponsor how far the trial is to go on, and it is to "
+                    "stop or has ended. Leave it out."
+                )
             last = history.looks[-1]
             protocol = history.evidence.protocol(last)
             others = [answer for answer in history.answers if answer.look != last.look]
@@ -109,7 +114,8 @@ def cautions_on(new: Recommendation, history: History) -> Iterator[str]:
     old, last = standing(history), history.looks[-1]
     if old and old.size and not new.size:
         yield f"The earlier recommendation chose the size {old.size}, which no longer holds."
-    if (rule := last.reestimation) and (new.size or rule.size) != rule.planned:
+    size = new.size or (last.reestimation.size if last.reestimation else None)
+    if size not in (None, last.planned_size):
         yield from [] if new.released_size or new.recommendation == "stop" else [_NOT_RELEASED]
     if history.state.has_ended and new.recommendation != "stop":
         yield (

@@ -135,12 +135,13 @@ def _mirrored(fit: EstimateResult) -> EstimateResult:
 
 
 def _hypothesis(filed: HypothesisRecord, change: ChangeOfReference) -> HypothesisRecord:
-    """A hypothesis that has had a full mask is two-sided, so only its harm boundary has a side."""
+    """A hypothesis that has had a full mask is two-sided, so efficacy's boundary has no side."""
     parts = {
         "comparisons": {change.name(name): state for name, state in filed.comparisons.items()},
         "crossed": list(map(change.name, filed.crossed)),
         "harm_crossed": list(map(change.name, filed.harm_crossed)),
         "harm_boundary": filed.harm_boundary and -filed.harm_boundary,
+        "futility_boundary": filed.futility_boundary and -filed.futility_boundary,
         "guidance": None,
         "status": None,
     }

@@ -114,6 +114,11 @@ def turns_at_a_stage(
             "The combination test has only its final test left, and the trial has not reached its "
             "size. For a safety review add --no-test. Add --final to end the trial all the same."
         )
+    if asked.chosen and not (is_last or is_asked):
+        raise PlanError(
+            "--final-for: under the combination test every outcome ends with the primary one. "
+            "Leave it out, or end the trial with --final."
+        )
     turn = Turn("final" if is_last else "cut-short" if is_asked else "interim")
     staged = {name for name, statistic in statistics.items() if statistic.stage}
     return {name: turn if name in staged else Turn("untested") for name in protocol.hypotheses}

@@ -169,7 +169,7 @@ class _Step:
         passing, awaiting = set[str](), set[str]()
         for name, weight in weights.items() if len(weights) > 1 else ():
             tried = self._tried(name, weight) if weight else None
-            if self._can_pass_alpha(name, tried):
+            if self._can_pass_alpha(name, tried) and not self._has_missed_a_stage(name):
                 passing.add(name)
                 if tried and tried.is_wholly_rejected:
                     awaiting.add(name)
@@ -178,13 +178,20 @@ class _Step:
             results[name] = self._result(
                 name,
                 weight,
-                is_barred=name not in within_reach,
+                is_barred=name not in within_reach or self._has_missed_a_stage(name),
                 can_reject=bool(weight) and len(graph.together_with(name)) == 1,
             )
             last = None if self.is_test else self.state.last_result(name)
             if name in awaiting or (last and last.awaits_the_others):
                 results[name] = results[name]._replace(awaits_the_others=True)
         return results
+
+    def _has_missed_a_stage(self, name: str) -> bool:
+        """The combination test needs every stage, so no later look can test such a hypothesis."""
+        if not self.protocol.primary.monitoring.combination:
+            return False
+        misses_this = self.is_test and self.turns[name].timing == "untested"
+        return misses_this or len(self.state.results(name)) < len(self.state.tests)
 
     def _was_open(self, name: str) -> bool:
         return (last := self.state.last_result(name)) is None or last.is_open

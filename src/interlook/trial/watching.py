@@ -38,7 +38,7 @@ def if_due(
     finality = now.finality()
     # One that was due at the last test, and could not be analysed, does not make every look a test.
     newly_due = finality.due.difference(history.tests[-1].due_for if history.tests else ())
-    if newly_due or due.looks is None or now.reaches_one(due.looks, history.tests):
+    if newly_due or due.looks is None or now.has_an_interim_due(due.looks):
         return replace(look, finality=finality)
     if now.reaches_one(due.reviews, history.looks):
         return replace(look, review=True)
@@ -92,6 +92,20 @@ class _Now:
                 and self._is_in(protocol.hypotheses[name], is_wound_up=primary in milestones)
             }
         return Finality(due=frozenset(due), held=frozenset(milestones.keys() - due))
+
+    def has_an_interim_due(self, milestones: Sequence[Milestone]) -> bool:
+        """The combination test has just its planned stages, so each milestone stands for one."""
+        primary, earlier = self.look.protocol.primary, self.look.earlier
+        if not primary.monitoring.combination:
+            return self.reaches_one(milestones, earlier.tests)
+        if sum(map(self.has, milestones)) > len(earlier.tests):
+            return True
+        if not is_its_final_look(primary, earlier.state) and self._is_in(primary):
+            raise PlanError(
+                "The trial has its size, but an interim test of monitoring.combination is left, "
+                "and due.looks has reached no milestone for it. Take this look by hand."
+            )
+        return False
 
     def reaches_one(self, milestones: Sequence[Milestone], looks: Sequence[LookRecord]) -> bool:
         """Whether it reaches a milestone that the last of these looks had not, on its own data."""

@@ -6,13 +6,14 @@ from dataclasses import replace
 from interlook.errors import in_a_list
 from interlook.report.context import ClosedContext, OutcomeAtLook, OutcomeContext
 from interlook.report.model import Callout
-from interlook.report.numbers import fixed, percent
+from interlook.report.numbers import fixed
 from interlook.report.sections.advice_on_several import advice_on_several, standing_at_a_review
 from interlook.report.sections.combination import on_the_size, size_in_the_headline
 from interlook.report.sections.comparisons import (
     advice_by_comparison,
     against_the_boundary,
     decisions_differ,
+    information_in_words,
     newly,
     what_crossing_takes,
 )
@@ -186,8 +187,8 @@ def _for_harm(outcome: OutcomeContext) -> Callout:
     for comparison in look.hypothesis.comparisons.values():
         caveat = _BEHIND_HARM.get(comparison.efficacy, caveat)
     text = (
-        f"Z from no effect is at or beyond {fixed(look.hypothesis.harm_boundary or 0)}. The trial "
-        f"has {percent(look.fraction_reached)} of its planned information.{caveat}"
+        f"Z from no effect is at or beyond {fixed(look.hypothesis.harm_boundary or 0)}. "
+        f"{information_in_words(look)}{caveat}"
     )
     return Callout(f"The harm boundary is crossed. {advised}", text, urgent=True)
 

@@ -123,6 +123,8 @@ def _why_it_ends_unrejected(look: OutcomeAtLook, tested: Sequence[OutcomeContext
         return f"The final analysis of {look.title} does not show the effect."
     if look.title in uncrossed and not look.record.ended:
         return f"{look.title} is co-primary, and can no longer succeed."
+    if any(found.code == "stage-missed" for found in look.record.findings_on(look.name)):
+        return f"{look.title} has missed a stage of the combination test, and cannot be tested."
     if look.is_analysed:
         return f"{look.title} has no arm left to test."
     return f"{look.title} could not be analysed, and ends without a final analysis."

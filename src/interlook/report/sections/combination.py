@@ -34,7 +34,15 @@ def on_the_size(context: ClosedContext) -> Iterator[str]:
         )
         if asked.size > asked.planned:
             yield f"With {asked.size:,} it is {percent(asked.power, 1)}. {_NOT_RELEASED}"
+        answers = [one for one in context.recommendations if one.look == context.record.look]
+        if answers and (chosen := answers[-1].size):
+            yield (
+                f"On the report that this replaces, the committee chose {chosen:,} {unit}. That "
+                "stays in force unless it answers this one otherwise."
+            )
         yield _LEVEL
+    elif target.reason and target.size == context.record.planned_size:
+        yield f"The committee chose to keep the planned size (“{target.reason}”). {_LEVEL}"
     elif target.size and target.size != context.record.planned_size:
         why = f"the committee's choice (“{target.reason}”)" if target.reason else "the plan's rule"
         yield (

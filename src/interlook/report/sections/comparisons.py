@@ -177,10 +177,15 @@ def what_crossing_takes(look: OutcomeAtLook, whole: str | None = "The trial") ->
         side += (
             f", and harm a Z from no effect of {fixed(harm)} or {'below' if harm < 0 else 'above'}"
         )
-    share = f" {whole} has {percent(look.fraction_reached)} of its planned information."
-    if stage := result.stage:
-        share = f" This is stage {stage.number}, planned at {percent(stage.fraction)} of the size."
-    return f"{side}.{share if whole else ''}"
+    return f"{side}. {information_in_words(look, whole)}" if whole else f"{side}."
+
+
+def information_in_words(look: OutcomeAtLook, whole: str = "The trial") -> str:
+    """The combination test goes by the fraction that was planned, whatever has been reached."""
+    share = percent(look.fraction_reached)
+    if stage := look.hypothesis.stage:
+        return f"This is stage {stage.number}, planned at {share} of the size."
+    return f"{whole} has {share} of its planned information."
 
 
 def comparison_table(outcome: OutcomeContext, method: MethodReport) -> list[Block]:

@@ -32,6 +32,10 @@ def _in_words(answer: Recommendation, *, is_replaced: bool) -> str:
         parts.append("A later recommendation replaces this one.")
     if answer.drop:
         parts.append(f"It dropped {in_a_list(answer.drop)}.")
+    if answer.size:
+        parts.append(f"It chose the size {answer.size:,}.")
+    if answer.released_size:
+        parts.append(f"The letter names the size {answer.released_size:,}.")
     if answer.reason:
         parts.append(f"Reason: “{answer.reason}”")
     return " ".join(parts)
