@@ -60,6 +60,17 @@ def test_an_outcome_may_need_an_estimate_of_its_own(tmp_path, effect, decision):
     assert trial_of(tmp_path, plan, y=(30, 1.0)).look(110).json["decision"] == decision
 
 
+def test_p_values_against_a_margin_are_called_so(tmp_path):
+    plan = TWO_SIDED.replace("[monitoring]", "margin = -0.5\n[monitoring]")
+    plan += 'futility = 0.4\nfutility_scale = "p-value"\n' + requiring(
+        "p = 1e-6", "Primary outcome"
+    )
+    trial = trial_of(tmp_path, plan, y=(30, 0.1))
+    trial.look(130)
+    assert "That p-value is against its margin." in advice(trial)[1]
+    assert "the one-sided p-value against the margin" in advice(trial)[1]
+
+
 def test_each_arm_meets_the_condition_by_itself(tmp_path):
     plan = PLAN + requiring("p = 0.01") + DEATH
     comparisons = trial_of(tmp_path, plan, y=(30, 1, 1), z=(30, 0, 1)).look(150).json["comparisons"]

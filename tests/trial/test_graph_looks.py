@@ -60,6 +60,25 @@ def test_a_graph_cannot_be_amended(tmp_path, old, new):
     assert trial.look(150).code == 0
 
 
+def test_a_population_cannot_be_amended_through_a_derived_column(tmp_path):
+    keys = '[subjects.derive]\nhigh = "marker > 0"\n[analysis]\npopulation = "high == 1"'
+    plan = CAUTIOUS.replace("[analysis]", f"{keys}\nmax_subjects = 130")
+    trial = with_marker(tmp_path, plan, lambda frame: frame.id // 2 % 3, y=(30, 0))
+    trial.look(110)
+    amend(trial, "marker > 0", "marker > 1")
+    assert "changes the question" in trial.look(200, "--amend", "Protocol 2").err
+
+
+def test_to_drop_a_futile_arm_is_not_to_go_on_past_its_boundary(tmp_path):
+    plan = CAUTIOUS.replace("[monitoring]", 'arm = "low"\nmax_subjects = 133\n[monitoring]')
+    plan += "futility = [0.0, 0.0]" + outcome(column="y", keys='arm = "high"\nmax_subjects = 133')
+    trial = trial_of(tmp_path, plan + CYCLE, y=(30, -0.3, 0.3))
+    assert trial.look(110).json["decision"] == "futility"
+    trial.record("modify", "low")
+    assert trial.look(170).json["continued_because"] is None
+    assert "not on record" not in trial.page_one()
+
+
 def test_a_population_is_analysed_as_a_trial_of_its_members(tmp_path):
     keys = "population = \"marker == 'yes'\"\nmax_subjects = 100"
     columns = {"y": (30, 0), "z": (30, 0.3)}

@@ -78,3 +78,12 @@ def test_design_and_the_report_say_when_the_total_exceeds_alpha(tmp_path, last, 
     assert ("true type I error of 0.02" in str(interlook.design(trial.plan).notes)) == warns
     p_value = stats.norm.sf(run.json["test"]["statistic"])
     assert run.json["guidance"]["repeated_p_value"] == pytest.approx(min(p_value * 25, 0.5))
+
+
+def test_levels_that_have_spent_all_of_alpha_cannot_give_way_to_a_spending_function(tmp_path):
+    rule = '"nominal"\nlevels = [0.02, 0.02, 0.025]'
+    trial = trial_of(tmp_path, PLAN.replace('"spending-pocock"', rule), y=(30, 0))
+    trial.look(110)
+    assert trial.look(170).json["alpha_spent"] > 0.025
+    trial.edit_plan(rule, '"spending-pocock"')
+    assert "have left nothing" in trial.look(240, "--final", "--amend", "Protocol 2").err

@@ -23,7 +23,7 @@ from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import compile_protocol
 from interlook.trial.watching import if_due
 from tests.decisions import protocol_of, secondary
-from tests.several_outcomes import CAUTIOUS, advice, outcome
+from tests.several_outcomes import CAUTIOUS, advice, outcome, trial_of
 from tests.support import Trial
 from tests.unsigned import UnsignedTrial
 
@@ -300,6 +300,11 @@ def test_the_trial_does_not_go_on_for_an_outcome_that_has_missed_a_stage(tmp_pat
 def test_what_the_combination_cannot_hold_is_refused(additions, cause):
     with pytest.raises(PlanError, match=cause):
         protocol_of(*additions, text=PLAN)
+
+
+def test_three_arms_are_refused_while_the_plan_can_still_be_mended(tmp_path):
+    trial = trial_of(tmp_path, PLAN, y=(0, 0.3, 0.3))
+    assert "needs one comparison" in trial.look(100, "--no-test").err
 
 
 def test_an_ordinary_test_may_not_be_resized(tmp_path):

@@ -319,8 +319,13 @@ def _require_alpha_left(earlier: History, old: Protocol, new: Protocol) -> None:
             continue
         spent, was = used[-1].alpha_spent, old.hypotheses[name].monitoring.alpha
         last, alpha = earlier.state.last_result(name), hypothesis.monitoring.alpha
+        families = (one.hypotheses[name].monitoring.boundary for one in (old, new))
+        is_overspent = [family == "nominal" for family in families] == [True, False]
+        is_overspent &= alpha <= spent
         if alpha <= spent < was:
             fix = "monitoring.alpha must be more than that."
+        elif is_overspent and not earlier.state.final_analysis(name):
+            fix = "The nominal levels have left nothing for another boundary. Keep them."
         elif alpha < was <= spent and last and last.is_open and not earlier.state.has_ended:
             fix = f"monitoring.alpha cannot fall while {new.titles[name]!r} awaits its turn."
         else:

@@ -35,6 +35,7 @@ _OF_THE_ESTIMAND = (
     "visits.visit",
     "analysis.formula",
     "analysis.offset",
+    "analysis.population",
     ".treatment",
     ".response",
 )

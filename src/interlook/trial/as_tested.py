@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from interlook.trial.combination import combined
+from interlook.trial.combination import combined, require_one_comparison
 from interlook.trial.conditions import with_conditions
 from interlook.trial.protocol import Protocol
 from interlook.trial.state import TrialState
@@ -21,6 +21,9 @@ def as_tested(
 
     Those may be about the `descriptive` outcomes.
     """
-    if protocol.primary.monitoring.combination and not request.review:
-        statistics = combined(protocol, state, statistics, overrun=request.overrun)
+    if protocol.primary.monitoring.combination:
+        if not request.review:
+            statistics = combined(protocol, state, statistics, overrun=request.overrun)
+        elif not state.tests:  # Once a review has shown an estimate, no amendment could mend it.
+            require_one_comparison(statistics)
     return with_conditions(protocol, statistics, descriptive)

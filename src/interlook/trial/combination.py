@@ -18,14 +18,10 @@ def combined(
     An `overrun` takes the last stage again. A further hypothesis that has no new information, or
     has missed a stage, gets none, and so is not tested.
     """
+    require_one_comparison(statistics)
     found, number = dict(statistics), len(state.tests) + (not overrun)
     for name, statistic in statistics.items():
         hypothesis = protocol.hypotheses[name]
-        if len(statistic.comparisons) != 1:
-            raise PlanError(
-                "monitoring.combination needs one comparison, and this test has "
-                f"{len(statistic.quantities)}. Give the outcome one arm, or remove combination."
-            )
         earlier = stages_of(state, name)[: number - 1]
         had = earlier[-1].information if earlier else 0.0
         if len(earlier) == number - 1 and statistic.effective_size > had:
@@ -36,6 +32,15 @@ def combined(
                 "the last. If no more can come, take that look again with --correct REASON --final."
             )
     return found
+
+
+def require_one_comparison(statistics: Mapping[str, LookStatistic]) -> None:
+    for statistic in statistics.values():
+        if len(statistic.comparisons) != 1:
+            raise PlanError(
+                "monitoring.combination needs one comparison, and this test has "
+                f"{len(statistic.quantities)}. Give the outcome one arm, or remove combination."
+            )
 
 
 def stages_of(state: TrialState, name: str) -> list[StageRecord]:

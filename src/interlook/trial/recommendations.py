@@ -133,7 +133,13 @@ def reason_to_go_on(history: History) -> str | None:
     if answer is None or answer.recommendation == "stop" or state.has_ended:
         return None
     last = history.looks[-1]
-    if answer.revision == last.revision and any(map(state.unanswered_stops_on, last.hypotheses)):
+    # To drop all that a hypothesis compares is to follow the advice on it.
+    kept = (
+        name
+        for name, filed in last.hypotheses.items()
+        if not (filed.comparisons and filed.comparisons.keys() <= set(answer.drop))
+    )
+    if answer.revision == last.revision and any(map(state.unanswered_stops_on, kept)):
         return answer.reason or _NO_REASON
     return None
 

@@ -97,9 +97,12 @@ def _of_the_rules(context: ClosedContext, methods: MethodReports) -> Callout:
 
 def _in_the_protocols_terms(context: ClosedContext) -> Iterator[str]:
     """Where the look stands on the rules that are not stated as a Z."""
+    with_margins = [one.latest.title for one in context.outcomes if one.spec.settings.has_margin]
     for outcome in (outcome for outcome in context.tested if outcome.latest.is_tested):
         result = outcome.latest.hypothesis
-        said = [*readings_of_conditions(result), readings_in_words(outcome.monitoring, result)]
+        has_margin = outcome.spec.settings.has_margin
+        said = readings_of_conditions(result, with_margins)
+        said.append(readings_in_words(outcome.monitoring, result, has_margin=has_margin))
         if result.stage and result.stage.number > 1:
             said.insert(
                 0, f"The tested Z combines the stages; the ordinary Z is {fixed(result.stage.z)}."

@@ -1,6 +1,6 @@
 """The further conditions on an early stop, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from interlook.errors import in_a_list
 from interlook.report.numbers import p_value
@@ -13,12 +13,20 @@ def conditions_in_words(rule: Monitoring) -> str:
     return f"At an interim look, a crossing for benefit counts only if {in_a_list(needs)}"
 
 
-def readings_of_conditions(result: HypothesisRecord) -> list[str]:
-    """A sentence for each condition of a comparison that has reached the boundary."""
+def readings_of_conditions(result: HypothesisRecord, with_margins: Collection[str]) -> list[str]:
+    """A sentence for each condition of a comparison that has reached the boundary.
+
+    The outcomes `with_margins` have their p-values against those.
+    """
     crossed = {*result.held_back, *result.crossed}
     return [
         f"{_whose(reading, result)} must have {_asked(reading)}, and "
         f"{'has' if reading.is_met else 'does not: it has'} {' and '.join(_found(reading))}."
+        + (
+            " That p-value is against its margin."
+            if reading.p and reading.outcome in with_margins
+            else ""
+        )
         for reading in result.conditions
         if reading.arm in crossed
     ]

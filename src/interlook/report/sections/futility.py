@@ -39,7 +39,7 @@ def thresholds_in_words(rule: Monitoring) -> str:
     return f"Futile if {measure} is {', or '.join(looks)}"
 
 
-def readings_in_words(rule: Monitoring, result: HypothesisRecord) -> str:
+def readings_in_words(rule: Monitoring, result: HypothesisRecord, *, has_margin: bool) -> str:
     """A sentence on the comparisons that are still open; none for Z, which is given anyway."""
     readings = {
         arm: reading
@@ -49,6 +49,10 @@ def readings_in_words(rule: Monitoring, result: HypothesisRecord) -> str:
     if not readings or rule.futility_measure not in _SCALES:
         return ""
     measure, futile, written = _SCALES[rule.futility_measure]
+    if rule.futility_measure == "p-value" and has_margin:
+        measure = f"the {'one' if rule.sides == 1 else 'two'}-sided p-value against the margin"
+    elif result.stage and rule.futility_measure.endswith("power"):
+        measure += ", at the stage's planned share of the information,"
     thresholds = [futile.format(written(each.threshold)) for each in readings.values()]
     whose = len(result.comparisons) > 1
     values = [written(x.value) + (f" for {arm}" if whose else "") for arm, x in readings.items()]
