@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from interlook.methods.monitoring.joint import JointNormal, matrix_power
 from interlook.methods.monitoring.null_law import Law, Solution, Stage
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Floats, Integers
 
 DRAWS = 2**20
 # For figures that inform a decision without making it.
@@ -21,6 +21,8 @@ SIMULATION_DRAWS = 2**12
 _POWER_DRAWS = 2**16
 _MOST_SCRAMBLES, _SMALLEST_SCRAMBLE = 16, 2**11
 _FEWEST_CROSSINGS = 100
+# Scrambles seldom differ by more in a boundary. Where they do, it only takes longer to find.
+_LIKELY_WITHIN = 0.1
 # Draws pushed further than this beyond the answer have nearly all stopped at an earlier look.
 _FURTHEST_PUSH = 3.0
 
@@ -92,8 +94,10 @@ class MonteCarlo:
         upper, lower = np.array([stage[2:] for stage in stages]).T[:, :, None]
         for z, weight in self._paths(stages, towards):
             statistic = self.joint.statistic(z)
-            going = ((lower < statistic) & (statistic < upper))[count:].all(axis=0)
-            yield (statistic / upper)[:count, going].max(axis=0), weight[going] / len(weight)
+            past = statistic[count:]
+            going = np.flatnonzero(((lower[count:] < past) & (past < upper[count:])).all(axis=0))
+            highest = (statistic[:count] / upper[:count]).max(axis=0)
+            yield highest.take(going), weight.take(going) / len(weight)
 
     def _paths(
         self, stages: Sequence[Stage], towards: float = 0.0
@@ -105,8 +109,10 @@ class MonteCarlo:
         rest = matrix_power(correlation[size:, size:] - slope @ own @ slope.T, 0.5)
         root, source = matrix_power(own, 0.5), _kept if self.draws <= _POWER_DRAWS else _scrambles
         for normal, seed in source(self.seed, len(correlation), self.draws):
-            first, weight = self._tilted(root @ normal[:size], own, towards, seed)
-            z = np.vstack([first, slope @ first + rest @ normal[size:]])
+            first, weight = self._tilted(_times(root, normal[:size]), own, towards, seed)
+            z = np.empty_like(normal)
+            z[:size] = first
+            np.add(_times(slope, first), _times(rest, normal[size:]), out=z[size:])
             yield z.reshape(len(stages), size, -1), weight
 
     def _tilted(
@@ -114,6 +120,8 @@ class MonteCarlo:
     ) -> tuple[Floats, Floats]:
         """Importance sampling: `z` (q, draws) moved out to `towards`, and its likelihood ratios."""
         size, draws = z.shape
+        if not towards:
+            return z, np.ones(draws)
         if self.joint.is_radius:
             variance = max(towards**2 / size, 1.0)
             squared = np.square(z).sum(axis=0)
@@ -122,12 +130,27 @@ class MonteCarlo:
         # An even mixture of shifts, one for each statistic and side.
         signs = np.array([1.0, -1.0][: self.joint.sides])
         shifts = towards * np.hstack([sign * correlation for sign in signs])
-        if len(signs) * size > 1:
-            shifts = shifts[:, np.random.default_rng(seed).integers(len(signs) * size, size=draws)]
-        z = z + shifts
-        exponents = towards * np.vstack([sign * z for sign in signs]) - towards**2 / 2
+        if (count := len(signs) * size) == 1:
+            z = z + shifts
+            return z, np.exp(towards**2 / 2 - towards * z[0])
+        z = z + shifts.take(_choices(seed.entropy, seed.spawn_key, count, draws), axis=1)
+        exponents = np.multiply.outer(towards * signs, z).reshape(count, draws)
+        exponents -= towards**2 / 2
         highest = exponents.max(axis=0)
-        return z, np.exp(-highest) / np.exp(exponents - highest).mean(axis=0)
+        exponents -= highest
+        return z, np.exp(-highest) / np.exp(exponents, out=exponents).mean(axis=0)
+
+
+@lru_cache(maxsize=4 * _MOST_SCRAMBLES)
+def _choices(entropy: int, spawn_key: tuple[int, ...], count: int, draws: int) -> Integers:
+    """Which of `count` shifts each draw of a scramble takes. Every solution asks for the same."""
+    seed = np.random.SeedSequence(entropy, spawn_key=spawn_key)
+    return np.random.default_rng(seed).integers(count, size=draws)
+
+
+def _times(matrix: Floats, draws: Floats) -> Floats:
+    """The matrix product, which numpy is slow to take for a single column."""
+    return matrix * draws if len(draws) == 1 else matrix @ draws
 
 
 def _scrambles(seed: int, dimension: int, draws: int) -> Iterator[tuple[Floats, Any]]:
@@ -148,11 +171,29 @@ def _kept(seed: int, dimension: int, draws: int) -> list[tuple[Floats, Any]]:
 
 def _quantile(batches: list[tuple[Floats, Floats]], tail: float) -> tuple[float, float]:
     """The value exceeded with probability `tail`, and its standard error over the scrambles."""
-    each = [_weighted_quantile(values, weights, tail) for values, weights in batches]
-    values, weights = map(np.concatenate, zip(*batches, strict=True))
-    near = values >= min(each)
-    pooled = _weighted_quantile(values[near], weights[near] / len(batches), tail)
+    first = _weighted_quantile(*batches[0], tail)
+    likely = first - _LIKELY_WITHIN, first + _LIKELY_WITHIN
+    each = [first, *(_quantile_between(likely, [batch], tail) for batch in batches[1:])]
+    pooled = _quantile_between((min(each), max(each)), batches, tail)
     return pooled, float(np.std(each, ddof=1) / np.sqrt(len(batches)))
+
+
+def _quantile_between(
+    ends: tuple[float, float], batches: list[tuple[Floats, Floats]], tail: float
+) -> float:
+    """The batches' pooled quantile. If it lies between the `ends`, only those values are sorted."""
+    (low, high), count = ends, len(batches)
+    above, near = 0.0, []
+    for values, weights in batches:
+        above += float(weights @ (values > high)) / count
+        places = np.flatnonzero((low <= values) & (values <= high))
+        near.append((values.take(places), weights.take(places)))
+    values, weights = map(np.concatenate, zip(*near, strict=True))
+    if above < tail < above + weights.sum() / count:
+        return _weighted_quantile(values, weights / count, tail - above)
+    values, weights = map(np.concatenate, zip(*batches, strict=True))
+    kept = values >= (low if count > 1 else -np.inf)
+    return _weighted_quantile(values[kept], weights[kept] / count, tail)
 
 
 def _weighted_quantile(values: Floats, weights: Floats, tail: float) -> float:
