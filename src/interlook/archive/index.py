@@ -1,9 +1,10 @@
 """index.html: the ledger as a page. Like the ledger, it holds no result."""
 
 from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from interlook.archive.keys import Signer
 from interlook.archive.layout import closed_filing, folder_of, note_file
@@ -12,7 +13,11 @@ from interlook.schemas.stored.manifest import Entry
 
 def index_page(trial: str, entries: Sequence[tuple[Entry, Signer]], overview: str | None) -> bytes:
     """`overview` is the path of the latest closed overview, if one has been filed."""
-    source = files("interlook.archive").joinpath("index.html").read_text(encoding="utf-8")
-    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
     names = {"folder_of": folder_of, "note_file": note_file, "closed_filing": closed_filing}
-    return template.render(trial=trial, entries=entries, overview=overview, **names).encode()
+    return _template().render(trial=trial, entries=entries, overview=overview, **names).encode()
+
+
+@cache
+def _template() -> Template:
+    source = files("interlook.archive").joinpath("index.html").read_text(encoding="utf-8")
+    return Environment(autoescape=True, undefined=StrictUndefined).from_string(source)

@@ -36,8 +36,9 @@ class PossibleDates:
         codes, cells = distinct_cells(text)
         earliest, latest = (days.to_numpy(dtype=float) for days in possible_days(cells))
         is_impossible = ~is_partial(cells) & (cells != "") & np.isnan(earliest)
-        first, last = _days_of_impossible(cells.where(is_impossible))
-        earliest, latest = np.fmin(earliest, first), np.fmax(latest, last)
+        if is_impossible.any():
+            first, last = _days_of_impossible(cells.where(is_impossible))
+            earliest, latest = np.fmin(earliest, first), np.fmax(latest, last)
         return PossibleDates(earliest[codes], latest[codes], is_impossible.to_numpy()[codes])
 
     @property

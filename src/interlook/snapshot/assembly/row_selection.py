@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, name_ids, name_rows, quoted, suggestion
@@ -84,8 +85,10 @@ def drop_empty(
     """Leave out the rows with none of the `telling` columns filled in, and return their ids."""
     if not all(name in table.text for name in telling):
         return table.ids.iloc[:0]
-    is_empty = pd.DataFrame({name: table.text[name].isna() for name in telling}).all(axis="columns")
-    is_empty = is_empty.mask(pd.Series(unless, is_empty.index), False)
+    is_blank = np.logical_and.reduce([table.text[name].array.isna() for name in telling])
+    if not is_blank.any():
+        return table.ids.iloc[:0]
+    is_empty: pd.Series[bool] = ~pd.Series(unless, table.cells.index) & is_blank
     ids = table.ids[is_empty]
     if is_empty.any():
         rows = name_rows(table.row[is_empty], most=5)

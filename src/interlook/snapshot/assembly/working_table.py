@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ from interlook.findings import Finding, Severity
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.columns import Column
 from interlook.schemas.plan.tables import TableSpec
+from interlook.snapshot.assembly.cell_origins import CellOrigins
 from interlook.snapshot.formats.text_table import TextTable
 from interlook.snapshot.names import distinct_ids
 from interlook.snapshot.tables import Provenance, SnapshotTable
@@ -39,7 +41,7 @@ class WorkingTable:
         self.kinds: dict[str, ReadAs] = {}
         self.text: dict[str, pd.Series[str]] = {}
         self.values: dict[str, pd.Series[Any]] = {}
-        self.origins: dict[str, pd.DataFrame] = {}
+        self.origins = CellOrigins()
         self.known_at: dict[str, pd.Series[float]] = {}
         self.ranges, self.labels = dict(spec.ranges), dict(raw.labels)
         self.choices, self.findings = list(raw.choices), list(raw.findings)
@@ -97,9 +99,10 @@ class WorkingTable:
     def keep(self, rows: "pd.Series[bool]") -> None:
         kept = self.cells.index[rows.to_numpy(dtype=bool)]
         self.cells, self.row = self.cells.loc[kept], self.row.loc[kept]
-        parts: list[dict[str, Any]] = [self.text, self.values, self.origins, self.known_at]
+        parts: list[dict[str, Any]] = [self.text, self.values, self.known_at]
         for part in parts:
             part.update({name: series.loc[kept] for name, series in part.items()})
+        self.origins.keep(kept)
 
     def read(self, columns: Sequence[Column], spellings: Mapping[str, Sequence[str]]) -> None:
         """Parse these columns of `cells`. They share a decimal mark and an order of dates."""
@@ -117,7 +120,9 @@ class WorkingTable:
         """`text` is in the standard form."""
         name, kind = column.name, read_as(text, column.kind)
         if name not in self.origins:
-            self.origins[name] = self._origin(name, text)
+            is_own = name in self.written and name not in self.spec.derive
+            written = self.written if is_own else None
+            self.origins[name] = partial(_origin, self.source, self.row, name, written, text)
         self.text[name], self.kinds[name] = text, kind
         self.values[name] = parse(text, kind, dates=self.cutoff.is_date)
         if column.may_be_partial and self.cutoff.is_date and is_partial(text).any():
@@ -162,14 +167,20 @@ class WorkingTable:
             tuple(self.faults),
         )
 
-    def _origin(self, name: str, text: "pd.Series[str]") -> pd.DataFrame:
-        is_own = name in self.written and name not in self.spec.derive
-        cell = self.written[name].loc[text.index] if is_own else text.fillna("")
-        return pd.DataFrame({"source": self.source, "row": self.row, "column": name, "cell": cell})
-
     def _whole_id(self) -> "pd.Series[str]":
         """The parts of an id are joined by hyphens. With one of them blank, so is the id."""
         first, *others = (labels(with_gaps(self.cells_of(name, "id"), ())) for name in self.spec.id)
         for part in others:
             first = first + "-" + part
         return first.fillna("")
+
+
+def _origin(
+    source: str,
+    row: "pd.Series[int]",
+    name: str,
+    written: pd.DataFrame | None,
+    text: "pd.Series[str]",
+) -> pd.DataFrame:
+    cell = text.fillna("") if written is None else written[name].loc[text.index]
+    return pd.DataFrame({"source": source, "row": row, "column": name, "cell": cell})

@@ -53,10 +53,14 @@ def _failure(frame: pd.DataFrame, check: Check) -> Failure:
     first = frame[check.fields[0]]
     match check.test:
         case "filled":
+            if not first.hasnans:
+                return None
             faulty = first.isna()
-            if check.where and faulty.any():
+            if check.where:
                 faulty &= frame[check.where].notna()
         case "unique":
+            if first.is_unique:
+                return None
             fields = frame[list(check.fields)]
             faulty = fields.duplicated(keep=False) & fields.notna().all(axis="columns")
         case "known":

@@ -13,7 +13,7 @@ from math import floor
 import pandas as pd
 
 from interlook.schemas.plan.dialect import Dialect, read_date, read_moment
-from interlook.snapshot.values.parsing import ISO_DATE, NUMBER, TIME_OF_DAY, parse
+from interlook.snapshot.values.parsing import ISO_DATE, NUMBER, TIME_OF_DAY, fully_matches, parse
 
 _CLOCK = (
     r"(?:[T :;,]+(?P<hour>[0-9]{1,2})(?P<minutes>:[0-9]{2}(?::[0-9.]+)?) ?(?:(?P<half>[AaPp])[Mm])?"
@@ -108,7 +108,7 @@ def missing_days(codes: Collection[str], dialect: Dialect) -> set[str]:
 
 
 def _distinct(text: "pd.Series[str]") -> list[str]:
-    is_standard = text.str.fullmatch(ISO_DATE) & ~text.str.match(".{4}(?:-..)?-00")
+    is_standard = fully_matches(text, ISO_DATE) & ~fully_matches(text, ".{4}(?:-..)?-00.*")
     return list(text[~is_standard].dropna().unique())
 
 
@@ -237,7 +237,10 @@ def is_partial(text: "pd.Series[str]") -> "pd.Series[bool]":
 
 def possible_days(text: "pd.Series[str]") -> tuple["pd.Series[float]", "pd.Series[float]"]:
     """The first and the last day that each date may be; neither for one without its year."""
-    whole, parts = parse(text, "time", dates=True), text.str.extract(_PARTIAL).astype(float)
+    whole = parse(text, "time", dates=True)
+    if whole.count() == (text.fillna("") != "").sum():
+        return whole, whole
+    parts = text.str.extract(_PARTIAL).astype(float)
     first, last = (
         12 * (parts["year"] - 1970) + parts["month"].fillna(month) - 1 for month in (1, 12)
     )

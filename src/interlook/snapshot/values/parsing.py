@@ -1,6 +1,7 @@
 """What a cell's text means. Text that cannot be read becomes a gap, which the checks report."""
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -21,6 +22,7 @@ NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NOT_APPLICABLE = r"#?[Nn]/[Aa]"
 _PLAIN_NUMBER = r"[-+−]?[0-9.,' ]*[0-9]\.?(?:[eE][-+]?[0-9]+)?"
 _MOST_GROUPS = 12
+_FALSE = pa.scalar(False)
 _STARTS_LIKE_A_NUMBER = r"[<>≤≥=~ ]*[-+−]?[.,]?[0-9]"
 _ZONE = r"(?:Z| ?UTC| ?[-+−][0-9:]+)?"
 # After a T, ISO 8601 may stop at the hour or drop the colons; SDTM has - for an unknown part.
@@ -37,7 +39,7 @@ TRUTH = dict.fromkeys(("1", "true", "yes", "y"), 1.0) | dict.fromkeys(
 def fully_matches(text: "pd.Series[str]", pattern: str) -> Flags:
     """Flag the cells that match as a whole. pandas would parse the pattern again at each call."""
     found = pc.match_substring_regex(_arrow(text), f"^(?:{pattern})$")
-    return np.asarray(found.fill_null(False))
+    return np.asarray(found.fill_null(_FALSE) if found.null_count else found)
 
 
 def any_contains(text: "pd.Series[str]", part: str) -> bool:
@@ -46,7 +48,7 @@ def any_contains(text: "pd.Series[str]", part: str) -> bool:
 
 def with_gaps(cells: "pd.Series[str]", levels: Collection[str]) -> "pd.Series[str]":
     """The text, with a gap for each way of writing "missing" that is not one of the `levels`."""
-    return without(cells, cells.isin(_MISSING - set(levels)))
+    return without(cells, np.asarray(pc.is_in(_arrow(cells), _as_arrow(_MISSING - set(levels)))))
 
 
 def without(text: "pd.Series[str]", unwanted: "pd.Series[bool] | Flags") -> "pd.Series[str]":
@@ -115,6 +117,11 @@ def _arrow(text: "pd.Series[str]") -> Any:
     return pa.array(text.array, pa.large_string(), from_pandas=True)
 
 
+@lru_cache(maxsize=16)
+def _as_arrow(codes: frozenset[str]) -> Any:
+    return pa.array(codes, pa.large_string())
+
+
 def _numbers(text: "pd.Series[str]") -> "pd.Series[float]":
     numbers = without(text, ~fully_matches(text, NUMBER)).astype(float)
     is_infinite = np.isinf(numbers.to_numpy())
@@ -122,6 +129,7 @@ def _numbers(text: "pd.Series[str]") -> "pd.Series[float]":
 
 
 def _days(text: "pd.Series[str]") -> "pd.Series[float]":
-    iso = text.where(fully_matches(text, ISO_DATE))
+    iso = without(text, ~fully_matches(text, ISO_DATE))
     dates = pd.to_datetime(iso.str[:10], format="%Y-%m-%d", errors="coerce")
-    return (dates - pd.Timestamp(EPOCH)).dt.days.astype(float)
+    days = (dates.to_numpy() - np.datetime64(EPOCH)) / np.timedelta64(1, "D")
+    return pd.Series(days, text.index, name=text.name)

@@ -18,12 +18,13 @@ _NO_ARM = re.compile(
 
 def respellings(text: "pd.Series[str]", known: Sequence[str]) -> dict[str, str]:
     """What to write in place of each label that is another way of writing a label."""
-    counts = labels(text).value_counts().sort_index().sort_values(ascending=False, kind="stable")
-    key, standard = _key(counts.index), dict[object, list[str]]()
+    counts = labels(text).value_counts(sort=False)
+    found = [label for _, label in sorted(zip(-counts.to_numpy(), counts.index, strict=True))]
+    key, standard = _key(found), dict[object, list[str]]()
     for label in dict.fromkeys(known):
         standard.setdefault(key(label), []).append(label)
     changes = {}
-    for label in counts.index:
+    for label in found:
         spellings = standard.setdefault(key(label), [label])
         # Where the plan itself tells two such labels apart, so do we.
         if len(spellings) == 1 and label != spellings[0]:
