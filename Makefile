@@ -8,8 +8,10 @@ demo: install
 	$(BIN)/interlook demo
 
 # Each worker has a core of its own, so threads within one would only wait for each other.
+# Without bytecode, every process that a test starts would compile the package again.
 test: install
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2 --dist loadfile \
+		--no-loadscope-reorder
 
 image-test: install
 	$(BIN)/pytest --capture no tests/image/in_container.py

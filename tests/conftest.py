@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import threading
+from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -11,7 +12,9 @@ from hypothesis import settings
 from interlook import telemetry
 from interlook.cli.main import main
 from interlook.examples import DEMO
+from interlook.methods.monitoring import monte_carlo
 from tests.processes import Processes
+from tests.scheduling import LawsTogether, place_of
 from tests.small_trial import small_trial
 from tests.support import Run, Trial, quick_looks, take_demo_looks
 from tests.unsigned import UnsignedTrial
@@ -22,13 +25,28 @@ telemetry.switch_off()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
 
-# They start first, so that neither worker is left with a long file at the end.
-SLOWEST = ["test_prefect", "test_blindness", "test_released", "test_simulate", "test_benchmarks"]
-
 
 def pytest_collection_modifyitems(items):
-    place = {name: position for position, name in enumerate(SLOWEST)}
-    items.sort(key=lambda item: place.get(item.path.stem, len(place)))
+    items.sort(key=place_of)
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return LawsTogether(config, log) if config.getvalue("dist") == "loadfile" else None
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _sobol_points_are_kept():
+    """Most plans have one seed, and drawing its million points again is a third of a boundary."""
+    draw = monte_carlo._scrambles
+    kept = lru_cache(maxsize=8)(lambda *keys: list(draw(*keys)))
+
+    def scrambles(seed, dimension, draws):
+        is_worth_keeping = draws == monte_carlo.DRAWS and dimension <= 9
+        return (kept if is_worth_keeping else draw)(seed, dimension, draws)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(monte_carlo, "_scrambles", scrambles)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -77,7 +77,8 @@ def assert_as_a_look(trial, cutoff, *flags, but_for=()):
 
 
 @pytest.mark.parametrize("method", ["lagged", "gee", "mmrm", "smart", "survival"])
-def test_each_method_gives_a_first_looks_results(method, tmp_path, cli):
+def test_each_method_gives_a_first_looks_results(method, tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("interlook.methods.gee.imputation._SHIFTS_A_SIDE", 1)
     example = TEMPLATES[method]
     assert_as_a_look(UnsignedTrial.copy_of(example, tmp_path, cli), example.cutoffs[0])
 

@@ -40,6 +40,7 @@ def raised(results, keys):
 
 
 @pytest.mark.parametrize("archive", ARCHIVES)
+@pytest.mark.usefixtures("quick")
 def test_other_differences_are_found_in_every_archive(archive, cli, monkeypatch):
     keys = ["enrolled", *BEYOND_THE_ERRATA.get(archive, [])]
     monkeypatch.setattr(

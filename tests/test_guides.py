@@ -65,8 +65,10 @@ def test_the_oncology_guide_quotes_what_its_commands_give(tmp_path, monkeypatch,
 
 
 @pytest.mark.parametrize("guide", GUIDES, ids=lambda path: path.stem)
+@pytest.mark.usefixtures("quick")
 def test_its_commands_work(guide, tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("interlook.methods.gee.imputation._SHIFTS_A_SIDE", 1)
     text = guide.read_text("utf-8")
     runs = follow(text, cli)
     for sentence in re.findall(r"It prints (.*?), as", text):

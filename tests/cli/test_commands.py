@@ -78,6 +78,7 @@ def test_a_mistake_gets_its_exit_code_and_no_traceback(cli, arguments, code, mes
     assert "Traceback" not in run.err
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_terminal_that_knows_only_ascii_gets_plain_signs(small):
     main = [sys.executable, "-c", "from interlook.cli.main import main; main()"]
     command = [*main, "validate", small.plan, small.snapshot, "--cutoff", "110"]

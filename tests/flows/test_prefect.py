@@ -20,6 +20,8 @@ from tests.loopback import serving, sign_in_page
 from tests.small_trial import small_trial
 from tests.support import BIN, free_port, wait_for
 
+# One for all polls, as each new client loads its certificates again.
+HTTP = httpx.Client(limits=httpx.Limits(max_keepalive_connections=0))
 LOGIN = ("admin", "made-up")
 # What a user may have set for flows of their own.
 USERS_DEFAULTS = {
@@ -44,7 +46,7 @@ def look(processes, trial, url, **environment):
 
 
 def listed(url, what, **query):
-    return httpx.post(f"{url}/{what}/filter", json=query, auth=LOGIN).json()
+    return HTTP.post(f"{url}/{what}/filter", json=query, auth=LOGIN).json()
 
 
 def kept_by_prefect(state):
@@ -76,7 +78,7 @@ def server(state):
 
     def answers():
         with suppress(httpx.TransportError):
-            return httpx.get(f"{url}/health")
+            return HTTP.get(f"{url}/health")
 
     with subprocess.Popen(start, env=os.environ | settings, stderr=subprocess.DEVNULL) as process:
         try:
@@ -163,6 +165,7 @@ mine(*sys.argv[1:])
 """
 
 
+@pytest.mark.usefixtures("quick")
 def test_a_look_is_a_subflow_of_the_users_own_flow(udca, server, state):
     program = [sys.executable, "-c", OWN_FLOW, udca.plan, udca.snapshot, udca.archive]
     settings = os.environ | client_of(server) | {"PREFECT_HOME": str(state)}
@@ -272,7 +275,7 @@ def test_a_paused_deployment_is_resumed(processes, small, server):
             )
         )
         small.drop(170)
-        httpx.post(f"{server}/deployments/{deployment['id']}/pause_deployment", auth=LOGIN)
+        HTTP.post(f"{server}/deployments/{deployment['id']}/pause_deployment", auth=LOGIN)
         wait_for(lambda: len(small.events) == 2)
     assert "was paused, and is resumed" in watcher.log
 

@@ -84,6 +84,7 @@ def test_a_link_cannot_lead_out_of_the_snapshot(udca, tmp_path):
     assert "not a file within the snapshot folder" in udca.validate("1990-12-31").err
 
 
+@pytest.mark.usefixtures("quick")
 def test_looks_are_limited(udca, monkeypatch):
     monkeypatch.setattr("interlook.trial.state._MOST_LOOKS", 1)
     udca.look("1990-12-31")

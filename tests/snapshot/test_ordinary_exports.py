@@ -201,6 +201,7 @@ def test_a_few_outcomes_long_after_follow_up_are_warned_of():
     assert (finding.participants, ": 2 outcomes" in finding.text) == (("0", "1"), True)
 
 
+@pytest.mark.usefixtures("quick")
 def test_many_such_outcomes_are_refused_until_the_plan_is_amended(small):
     small.write(reported_late(2))
     assert small.look(110).code == 0

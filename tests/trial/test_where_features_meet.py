@@ -42,6 +42,7 @@ def test_the_column_that_keeps_adverse_events_cannot_be_recoded_afresh():
     assert changes_of_the_question(old, respelt, lambda *_: {"Y", "N"}) == []
 
 
+@pytest.mark.usefixtures("quick")
 def test_validate_lists_the_refusal_when_a_tested_outcome_changes_its_method(small):
     small.add_to_plan(secondary("A"))
     assert small.look(110).code == 0
