@@ -168,6 +168,7 @@ def test_the_committee_may_choose_another_size(tmp_path):
     assert "leaves nothing" in trial.record("modify", size=100, reason="Funds").err
     assert trial.record("modify", size=260, reason="Funds").code == 0
     assert trial.look(259).code
+    assert "the last of monitoring.looks" in trial.look(260, "--interim").err
     assert trial.look(260).json["ended"]
     assert "the committee's choice (“Funds”)" in advice(trial)[1]
     assert "It chose the size 260." in trial.text()

@@ -235,9 +235,12 @@ def _finality(history: History, protocol: Protocol, options: LookOptions, look: 
             )
     to_hold = [name for name in finality.held - finality.chosen if not state.final_analysis(name)]
     if to_hold and all(is_its_final_look(protocol.hypotheses[name], state) for name in to_hold):
+        is_numbered = any(protocol.hypotheses[name].final_look for name in to_hold)
+        test = "the plan's final_look" if is_numbered else "the last of monitoring.looks"
+        fix = "raise final_look, and give the reason with --amend"
         raise ArchiveError(
-            f"{history.evidence.place}: this test is the plan's final_look, which --interim cannot "
-            "put off. Leave out --interim; or raise final_look, and give the reason with --amend."
+            f"{history.evidence.place}: this test is {test}, which --interim cannot put off. Leave "
+            f"out --interim; or {fix if is_numbered else 'take a review, with --no-test'}."
         )
     return finality
 

@@ -112,7 +112,8 @@ def turns_at_a_stage(
     if is_last and not (is_in or is_asked):
         raise PlanError(
             "The combination test has only its final test left, and the trial has not reached its "
-            "size. For a safety review add --no-test. Add --final to end the trial all the same."
+            "size, or some outcomes are still awaited or overdue. For a safety review add "
+            "--no-test. If no more data are to come, or to end the trial all the same, add --final."
         )
     if asked.chosen and not (is_last or is_asked):
         raise PlanError(

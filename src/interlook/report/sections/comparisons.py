@@ -53,7 +53,7 @@ def new_crossings(look: OutcomeAtLook) -> str:
         if (arms := newly(look, decision))
     ]
     if held := look.hypothesis.held_back:
-        said.append(f"{in_a_list(held)} crossed without meeting a further condition for stopping")
+        said.append(f"a further condition for stopping holds back a crossing by {in_a_list(held)}")
     return ", and ".join(said) or "no boundary is newly crossed"
 
 
