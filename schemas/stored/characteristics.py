@@ -3,6 +3,7 @@
 from typing import Literal
 
 from interlook.schemas.stored.base import Stored
+from interlook.schemas.stored.final_size import FinalSize
 
 
 class SimulatedFigure(Stored):
@@ -88,3 +89,4 @@ class Characteristics(Stored):
     expected_duration: SimulatedFigure
     assumptions: list[str]
     not_simulated: dict[str, str]
+    reestimation: FinalSize[SimulatedFigure] | None = None

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from interlook.schemas.stored.base import Stored
+from interlook.schemas.stored.final_size import FinalSize
 
 
 class StoppingChances(Stored):
@@ -12,6 +13,20 @@ class StoppingChances(Stored):
     futility: list[float]
     expected_fraction: float
     expected_subjects: float | None
+
+
+class ChancesWithReestimation(FinalSize[float]):
+    """With the chance of stopping at each look."""
+
+    crossing: list[float]
+    futility: list[float]
+
+
+class ReestimatedDesign(Stored):
+    """The first hypothesis under the plan's [reestimation]."""
+
+    under_null: ChancesWithReestimation
+    under_effect: ChancesWithReestimation
 
 
 class PlannedBoundaries(Stored):
@@ -61,7 +76,10 @@ class HypothesisDesign(Stored):
 
 
 class DesignFigures(PlannedBoundaries):
-    """All keys but `hypotheses` describe the first hypothesis."""
+    """All keys but `hypotheses` describe the first hypothesis.
+
+    Only `reestimation` allows for a change of its size.
+    """
 
     format: Literal[1] = 1
     scale: Literal["z", "chi2"]
@@ -76,5 +94,6 @@ class DesignFigures(PlannedBoundaries):
     max_events: float | None = None
     look_times: list[float | None] | None = None
     power_at_planned_size: float | None
+    reestimation: ReestimatedDesign | None = None
     notes: list[str]
     hypotheses: dict[str, HypothesisDesign]

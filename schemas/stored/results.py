@@ -1,7 +1,7 @@
 """results.json: what a look found. Confidential."""
 
 import json
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.base import Stored
@@ -176,6 +176,10 @@ class TippingResult(Stored):
     above: float | None
 
 
+Zone = Literal["unfavourable", "promising", "favourable"]
+ZONES: tuple[Zone, ...] = get_args(Zone)
+
+
 class ReestimatedSize(Stored):
     """The events, or participants, that the plan's rule asks for in place of those `planned`.
 
@@ -184,7 +188,7 @@ class ReestimatedSize(Stored):
 
     size: int
     planned: int
-    zone: Literal["unfavourable", "promising", "favourable"]
+    zone: Zone
     power_as_planned: float
     power: float
 

@@ -41,15 +41,16 @@ def parsed(plan):
     return parse_plan(tomlkit.dumps(plan).encode(), "plan")
 
 
-def primary_alone(inputs):
+def primary_alone(inputs, *, combined=False):
     """Only a plan can have other outcomes, a mask or overrides."""
     inputs = copied(inputs)
     set_aside = [override["id"] for override in inputs.plan.get("override", ())]
     inputs.subjects = inputs.subjects[~inputs.subjects["id"].isin(set_aside)]
     inputs.plan |= {"secondary": [], "report": {}, "override": []}
-    for key in ("graph", "reestimation"):
-        inputs.plan.pop(key, None)
-    inputs.plan["monitoring"].pop("combination", None)
+    inputs.plan.pop("graph", None)
+    if not combined:
+        inputs.plan.pop("reestimation", None)
+        inputs.plan["monitoring"].pop("combination", None)
     for condition in inputs.plan["monitoring"].get("stop_requires", ()):
         condition["outcome"] = inputs.primary
     if "formula" not in inputs.plan["analysis"]:
@@ -221,7 +222,7 @@ def simulation_table(draws, inputs):
 @pytest.mark.parametrize("number", EVEN)
 def test_a_simulated_trial_ends_as_its_looks_do(number):
     """Its files are those of `simulate --snapshot`. Only the primary outcome is simulated."""
-    inputs = primary_alone(course_of(number).attempts[0].inputs)
+    inputs = primary_alone(course_of(number).attempts[0].inputs, combined=True)
     inputs.plan["simulation"] = simulation_table(Draws(number // 2), inputs)
     scenario = described(parsed(inputs.plan), null=False)
     simulated = replicate(scenario, number, range(1))
@@ -235,14 +236,17 @@ def test_a_simulated_trial_ends_as_its_looks_do(number):
     with new_archive(number) as archive:
         for position, cutoff in enumerate(cutoffs):
             flags = {"--final": True} if cutoff == cutoffs[-1] else {}
-            results = archive.look(replace(inputs, cutoff=cutoff, flags=flags)).results
-            statistic = simulated.statistic[0, estimator, position]
+            look = archive.look(replace(inputs, cutoff=cutoff, flags=flags))
+            results, statistic = look.results, simulated.statistic[0, estimator, position]
             assert (results is None) == pd.isna(statistic)
             if results is None:
                 continue
-            assert_same(results["test"]["statistic"], statistic, cutoff)
-            fraction = simulated.fraction[0, estimator, position]
-            assert_same(results["fraction_reached"], fraction, cutoff)
+            seen = [results["test"]["statistic"], results["fraction_reached"]]
+            if stage := look.record.primary.hypothesis.stage:
+                seen = [stage.z, stage.information / look.record.planned_size]
+            assert_same(seen, [statistic, simulated.fraction[0, estimator, position]], cutoff)
+            if results.get("reestimation"):
+                assert results["reestimation"]["size"] == simulated.size[0]
             if is_within_the_simulators_error(results):
                 return
             if results["decision"] != "continue":

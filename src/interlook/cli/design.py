@@ -79,6 +79,11 @@ def _show_all(plan: "Plan | Outline", figures: "DesignFigures") -> list[str]:
     if first.dates:
         dates = ", ".join("never" if date is None else str(date) for date in first.dates)
         say(f"Expected dates of the looks, at the plan's size: {dates}")
+    if figures.reestimation:
+        from interlook.report.design import reestimation
+
+        for block in reestimation(plan, figures):
+            show_block(block)
     return _notes(figures)
 
 

@@ -94,6 +94,7 @@ def _show(found: "Characteristics") -> None:
     from interlook.report.sections.operating_characteristics import (
         accuracy,
         family,
+        final_size,
         refusals,
         stopping,
         summary,
@@ -103,6 +104,7 @@ def _show(found: "Characteristics") -> None:
         *family(found),
         *summary(found),
         stopping(found),
+        *final_size(found),
         *accuracy(found),
         *refusals(found),
     ):

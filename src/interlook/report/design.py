@@ -6,13 +6,19 @@ from interlook.report.figures.graph import graph_figure
 from interlook.report.model import Block, Facts, Paragraph, Report, Section, Table
 from interlook.report.numbers import decimals_for, fixed, level, percent
 from interlook.report.scales import Scale
+from interlook.report.sections.final_size import CAPTION, final_size_cells
 from interlook.report.sections.methods.registry import REPORTS
 from interlook.report.sections.statistical_methods import SIDES, rules_in_words
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.plan.design import Assumptions
 from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Outline, Plan
-from interlook.schemas.stored.design import AlphaTable, DesignFigures, HypothesisDesign
+from interlook.schemas.stored.design import (
+    AlphaTable,
+    ChancesWithReestimation,
+    DesignFigures,
+    HypothesisDesign,
+)
 from interlook.trial.protocol import AnalysisSpec, Protocol, compile_protocol
 
 # These columns have a table to themselves, as a page is too narrow for all.
@@ -62,7 +68,43 @@ def design_sections(plan: Plan | Outline, figures: DesignFigures) -> list[Sectio
         facts = [*_who(spec), *_facts(found, hypothesis.monitoring, hypothesis.assumptions)]
         scale = REPORTS[spec.settings.method].scale(spec, unit)
         sections.append(_section(title, found, facts, scale))
+    if blocks := reestimation(plan, figures):
+        sections.append(Section("Re-estimation", [*blocks]))
     return sections
+
+
+def reestimation(plan: Plan | Outline, figures: DesignFigures) -> list[Paragraph | Table]:
+    """The plan's rule and what it does, if there is one."""
+    if not (isinstance(plan, Plan) and (rule := plan.reestimation) and figures.reestimation):
+        return []
+    effect = "the design's"
+    if not plan.design:
+        effect = f"that for which the planned size has a power of {100 * figures.power:g}%"
+    steps = f", rounded up to {' or '.join(f'{x:,}' for x in rule.steps)}" if rule.steps else ""
+    null, found = figures.reestimation.under_null, figures.reestimation.under_effect
+    text = (
+        f"At look {rule.look}, a conditional power from {100 * rule.promising[0]:g}% to "
+        f"{100 * rule.promising[1]:g}% under the current trend is promising. The {found.planned:,} "
+        f"{found.unit} are then raised to give {100 * rule.power:g}%{steps}, and to "
+        f"{rule.max_size:,} at most. Only the next table allows for that."
+    )
+    columns = [_chances(each, futility=bool(figures.futility_boundaries)) for each in (null, found)]
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    note = (
+        f"The effect is {effect}. The looks are taken to come as planned, and every futility "
+        "boundary to stop the trial. An early end counts the information used."
+    )
+    return [Paragraph(text), Table(CAPTION, ["Figure", "No effect", "Effect"], rows, note, 1)]
+
+
+def _chances(found: ChancesWithReestimation, *, futility: bool) -> dict[str, str]:
+    def chance(value: float) -> str:
+        return percent(value, 2)
+
+    cells = {f"Crosses at look {k}": chance(x) for k, x in enumerate(found.crossing, start=1)}
+    if futility:
+        cells |= {f"Futile at look {k}": chance(x) for k, x in enumerate(found.futility, start=1)}
+    return cells | final_size_cells(found, chance, lambda size: fixed(size, 1))
 
 
 def _alpha(protocol: Protocol) -> Section:

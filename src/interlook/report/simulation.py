@@ -12,6 +12,7 @@ from interlook.report.model import Figure, Report, Section
 from interlook.report.sections.operating_characteristics import (
     accuracy,
     family,
+    final_size,
     refusals,
     stopping,
     summary,
@@ -22,7 +23,7 @@ from interlook.schemas.stored.characteristics import Accuracy, Characteristics, 
 def characteristics_report(found: Characteristics, title: str) -> Report:
     sections = [
         Section("Summary", [*summary(found), *refusals(found)]),
-        Section("Stopping", [_stopping_plot(found), stopping(found)]),
+        Section("Stopping", [_stopping_plot(found), stopping(found), *final_size(found)]),
         Section("Accuracy", [_precision_plot(found), *accuracy(found)]),
     ]
     if blocks := family(found):

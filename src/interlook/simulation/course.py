@@ -6,9 +6,12 @@ from typing import NamedTuple
 from interlook.errors import PlanError
 from interlook.methods.monitoring.stopping_rule import Decision
 from interlook.schemas.plan.simulation import Simulation
+from interlook.schemas.stored.results import ReestimatedSize
 from interlook.trial.as_tested import as_tested
+from interlook.trial.conditions import needed_for_conditions
 from interlook.trial.events import ArmDropped, HypothesisResult
 from interlook.trial.protocol import PRIMARY, Protocol
+from interlook.trial.reestimation import reestimated
 from interlook.trial.state import TrialState, folded
 from interlook.trial.statistic import JOINTLY, LookStatistic
 from interlook.trial.step import StepRequest, require_droppable, step
@@ -17,7 +20,10 @@ _AGAINST = ("futility", "harm")
 
 
 class SimulatedLook(NamedTuple):
-    """A look that was not refused: its position among the planned ones, and what the step takes."""
+    """A look that was not refused: its position among the planned ones, and what the step takes.
+
+    The `statistics` include those of any outcome that only a condition on an early stop asks for.
+    """
 
     position: int
     statistics: Mapping[str, LookStatistic]
@@ -47,10 +53,14 @@ class TrialCourse:
         self.rejected_at: dict[str, int] = {}
         self.given_up: set[str] = set()
         self.looks_taken = 0
+        self.reestimated: ReestimatedSize | None = None
+        self.in_conditions = needed_for_conditions(protocol)
 
     def needs(self, name: str) -> bool:
-        """Whether a hypothesis's next statistic could change anything."""
-        if self.end is not None or name in self.given_up:
+        """Whether an outcome's next statistic could change anything."""
+        if name in self.in_conditions:
+            return self.end is None
+        if self.end is not None or name in self.given_up or name not in self.protocol.hypotheses:
             return False
         # Others may be timed by the first hypothesis, and a dropped arm is chosen by any.
         if name == PRIMARY or self.drops_arms or not self.state.tests:
@@ -61,12 +71,14 @@ class TrialCourse:
         """Step the trial, unless it has come to its `end`."""
         if self.end is not None:
             return
-        position, statistics, request = look
-        if self.given_up:
-            statistics = {name: x for name, x in statistics.items() if name not in self.given_up}
-        statistics = as_tested(self.protocol, self.state, statistics, {}, request)
+        position, seen, request = look
+        tested = self.protocol.hypotheses.keys() - self.given_up
+        own = {name: statistic for name, statistic in seen.items() if name in tested}
+        statistics = as_tested(self.protocol, self.state, own, seen, request)
         self.state = step(self.protocol, self.state, statistics, request)
         test = self.state.tests[-1]
+        if test.primary.decision == "continue":
+            self.reestimated = reestimated(self.protocol, test.primary) or self.reestimated
         for name, result in test.hypotheses.items():
             if name not in self.rejected_at and result.has_a_rejection:
                 self.rejected_at[name] = position

@@ -15,6 +15,7 @@ from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.primaries import FURTHER
 from interlook.schemas.plan.tables import TableSpec
+from interlook.simulation.engine import as_it_ends
 from interlook.simulation.scenario import Scenario
 from interlook.simulation.trial import Cutter
 
@@ -26,8 +27,10 @@ _OF_FILES |= {"wide", "windows", "repeats"}
 
 def dry_run(scenario: Scenario, seed: int) -> tuple[dict[str, bytes], list[str]]:
     """The seed's first trial with all its data, by file name; and its looks' cutoffs."""
-    (trial, own_seed), hypotheses = scenario.trial(seed, 0), scenario.protocols[0].hypotheses
-    titles = {hypotheses[name].spec.title: name for name in trial.others}
+    (trial, own_seed), analyses = scenario.trial(seed, 0), scenario.protocols[0].analyses
+    if scenario.resizing:
+        trial = as_it_ends(scenario, seed, 0)
+    titles = {analyses[name].title: name for name in trial.others}
     plan = _as_simulated(scenario.plan, titles)
     cohort, outcomes = Cutter(plan)(trial, np.inf), plan.secondary_outcomes
     frames = _frames(plan, cohort) | _stand_ins(plan, cohort)

@@ -10,17 +10,22 @@ from threadpoolctl import threadpool_limits
 
 from interlook.errors import DataError, PlanError, place_of
 from interlook.methods.analysis import Analysis
+from interlook.methods.monitoring.combination import combined_z
 from interlook.methods.monitoring.monte_carlo import SIMULATION_DRAWS
 from interlook.methods.numerics.pivots import Z_95
+from interlook.schemas.stored.record import StageRecord
+from interlook.schemas.stored.results import ZONES, ReestimatedSize
 from interlook.simulation.course import SimulatedLook, TrialCourse
 from interlook.simulation.precedents import Precedents
 from interlook.simulation.replicates import ENDINGS, Replicates
 from interlook.simulation.scenario import Bulk, Scenario, true_nulls
 from interlook.simulation.streams import Streams, stream
-from interlook.simulation.trial import Cutter
+from interlook.simulation.trial import Cutter, SimulatedTrial
 from interlook.trial.analysis import OutcomeData, analyse, impute, prepare
+from interlook.trial.combination import latest_stage, stages_of
 from interlook.trial.controls import closed_arms
 from interlook.trial.protocol import PRIMARY
+from interlook.trial.reestimation import size_by_the_rule
 from interlook.trial.schedule import Finality
 from interlook.trial.statistic import JOINTLY, LookStatistic, statistic_of
 from interlook.trial.step import StepRequest
@@ -40,18 +45,30 @@ def replicate(scenario: Scenario, seed: int, numbers: range) -> Replicates:
         return Replicates.joined([simulator.trials(seed, part) for part in parts])
 
 
+def as_it_ends(scenario: Scenario, seed: int, number: int) -> SimulatedTrial:
+    """That trial at its re-estimated size."""
+    trial = _Trial(_Simulator(scenario), seed, number)
+    trial.run()
+    return trial.drawn
+
+
 class _Simulator:
     """What all of a scenario's trials share."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.protocol = scenario, scenario.protocols[0]
         hypotheses, family = self.protocol.hypotheses, scenario.drawn
-        self.cutters = {name: Cutter(x.spec.outcome) for name, x in hypotheses.items()}
+        self.outcomes = {k: self.protocol.analyses[k] for k in (*hypotheses, *family.descriptive)}
+        self.cutters = {name: Cutter(spec.outcome) for name, spec in self.outcomes.items()}
         self.nulls = {name: true_nulls(x, family.effects[name]) for name, x in hypotheses.items()}
         # A true null may be rejected after a false one.
         is_partly_null = bool(self.nulls[PRIMARY]) and JOINTLY not in self.nulls[PRIMARY]
         self.to_the_end = family.is_whole or is_partly_null
         self.precedents = [Precedents() for _ in scenario.protocols]
+        self.has_precedents = not family.is_whole and all(
+            Precedents.can_decide(protocol.primary) for protocol in scenario.protocols
+        )
+        self.is_staged = bool(self.protocol.primary.monitoring.combination)
         estimators = scenario.estimators
         self.tested = estimators.index(scenario.primary) if scenario.primary in estimators else 0
 
@@ -69,35 +86,67 @@ class _Simulator:
         if scenario.in_bulk is None:
             return Replicates.joined([_Trial(self, seed, number).run() for number in numbers])
         bulk = scenario.in_bulk(scenario, Streams([stream(seed, number) for number in numbers]))
-        kept, plain = bulk.kept, np.flatnonzero(bulk.plain).tolist()
+        kept, looks = bulk.kept, bulk.kept.time.shape[1]
+        take = self._by_precedent if self.has_precedents else self._stepped
+        if scenario.resizing and bulk.plain.any():
+            self._resize(bulk, take(bulk, _plain(bulk), self.tested, seed, looks - 1))
         for estimator in range(len(scenario.estimators)):
-            take = self._stepped if scenario.drawn.is_whole else self._by_precedent
-            for trial, courses in take(bulk, plain, estimator, seed).items():
+            for trial, courses in take(bulk, _plain(bulk), estimator, seed, looks).items():
                 self.keep(kept, trial, estimator, courses)
         for trial in np.flatnonzero(~bulk.plain).tolist():
             kept.replace_one(trial, _Trial(self, seed, numbers[trial]).run())
         return kept
 
+    def _resize(self, bulk: Bulk, courses: Mapping[int, Sequence[TrialCourse]]) -> None:
+        """After the interim looks. A course may be a precedent, whose own size is another."""
+        rule, primary = self.scenario.plan.reestimation, self.protocol.primary
+        assert rule
+        z, events = (
+            bulk.kept.statistic[:, self.tested, :-1].tolist(),
+            bulk.events()[:, :-1].tolist(),
+        )
+        sizes = np.full(len(z), self.protocol.information.size)
+        for trial in (trial for trial, own in courses.items() if own[0].reestimated):
+            stage = latest_stage(primary, z[trial], events[trial])
+            asked = size_by_the_rule(rule, primary, stage)
+            sizes[trial] = self.keep_the_size(bulk.kept, trial, asked, stage)
+        bulk.end_at(sizes)
+
+    def keep_the_size(
+        self, kept: Replicates, trial: int, asked: ReestimatedSize, stage: StageRecord
+    ) -> int:
+        assert self.scenario.resizing
+        size = self.scenario.resizing.chosen(asked, stage)
+        kept.size[trial], kept.zone[trial] = size, ZONES.index(asked.zone)
+        return size
+
     def _by_precedent(
-        self, bulk: Bulk, trials: Sequence[int], estimator: int, seed: int
+        self, bulk: Bulk, trials: Sequence[int], estimator: int, seed: int, looks: int
     ) -> dict[int, list[TrialCourse]]:
-        fractions, z = (x[:, estimator].tolist() for x in (bulk.kept.fraction, bulk.kept.statistic))
+        kept, primary, events = bulk.kept, self.protocol.primary, bulk.events().tolist()
+        fractions, z = (x[:, estimator, :looks].tolist() for x in (kept.fraction, kept.statistic))
         courses = {}
         for trial in trials:
-            looks = fractions[trial], z[trial]
-            courses[trial] = [course for x in self.precedents if (course := x.course_of(*looks))]
+            seen = fractions[trial], z[trial]
+            if self.is_staged:
+                planned, counts = primary.monitoring.looks, range(1, looks + 1)
+                seen = (
+                    planned,
+                    [combined_z(z[trial][:k], events[trial][:k], planned[:k]) for k in counts],
+                )
+            courses[trial] = [course for x in self.precedents if (course := x.course_of(*seen))]
             if len(courses[trial]) < len(self.precedents):
-                courses |= self._stepped(bulk, [trial], estimator, seed)
+                courses |= self._stepped(bulk, [trial], estimator, seed, looks)
                 for precedents, course in zip(self.precedents, courses[trial], strict=True):
-                    precedents.add(*looks, course)
+                    precedents.add(*seen, course)
         return courses
 
     def _stepped(
-        self, bulk: Bulk, trials: Sequence[int], estimator: int, seed: int
+        self, bulk: Bulk, trials: Sequence[int], estimator: int, seed: int, looks: int
     ) -> dict[int, list[TrialCourse]]:
         courses = {trial: self.courses(estimator) for trial in trials}
         interim, final = _request(seed, final=False), _request(seed, final=True)
-        for position in range(bulk.kept.time.shape[1]):
+        for position in range(looks):
             statistics: dict[int, dict[str, LookStatistic]] = {trial: {} for trial in trials}
             for name in self.protocol.hypotheses:
                 if tested := [k for k in trials if any(x.needs(name) for x in courses[k])]:
@@ -126,6 +175,10 @@ class _Simulator:
                 kept.end[trial] = course.end
 
 
+def _plain(bulk: Bulk) -> list[int]:
+    return [*np.flatnonzero(bulk.plain).tolist()]
+
+
 def _request(seed: int, *, final: bool) -> StepRequest:
     return StepRequest(Finality(final), seed=seed, draws=SIMULATION_DRAWS, lazy=True)
 
@@ -148,6 +201,8 @@ class _Trial:
         """Looks go on after a stop, so that the estimates at each are free of selection."""
         cutoff = -np.inf
         for position in range(len(self.drawn.cutoffs)):
+            if position + 1 == len(self.drawn.cutoffs):
+                self._resize()
             cutoff = max(cutoff, self.drawn.cutoffs[position])
             with self._counting_refusals(tuple(self.courses), position):
                 self._look(position, cutoff)
@@ -157,6 +212,15 @@ class _Trial:
         for column, courses in enumerate(self.courses.values()):
             self.simulator.keep(self.kept, 0, column, courses)
         return self.kept
+
+    def _resize(self) -> None:
+        if not (resizing := self.scenario.resizing):
+            return
+        course, size = self.courses[self.scenario.primary][0], self.planned.size
+        if asked := course.reestimated:
+            stage = stages_of(course.state, PRIMARY)[-1]
+            size = self.simulator.keep_the_size(self.kept, 0, asked, stage)
+        self.drawn = resizing.cut_to(size, self.drawn)
 
     def _has_stopped(self) -> bool:
         """Whether it has under every estimator and every rule."""
@@ -180,10 +244,12 @@ class _Trial:
         complete = frozenset(
             name
             for name, own in ({PRIMARY: data} | {k: x[0] for k, x in further.items()}).items()
-            if (planned := self.hypotheses[name].information)
+            if name in self.hypotheses
+            and (planned := self.hypotheses[name].information)
             and own.all_in(planned, but_for_overdue=is_last)
         )
-        request = _request(self.seed, final=is_last or len(complete) == len(self.hypotheses))
+        ends_early = len(complete) == len(self.hypotheses) and not self.simulator.is_staged
+        request = _request(self.seed, final=is_last or ends_early)
         request = request._replace(complete=complete, closed_arms=closed_arms(data))
         for column, (estimator, courses) in enumerate(self.courses.items()):
             with self._counting_refusals((estimator,), position):
@@ -195,24 +261,28 @@ class _Trial:
 
     def _prepared(self, name: str, cutoff: float) -> OutcomeData:
         cohort = self.simulator.cutters[name](self.drawn.others.get(name, self.drawn), cutoff)
-        spec = replace(self.hypotheses[name].spec, seed=self.seed)
+        spec = replace(self.simulator.outcomes[name], seed=self.seed)
         return impute(prepare(spec, cohort, self.carried.get(name)))
 
     def _further(
         self, position: int, cutoff: float
     ) -> Iterator[tuple[str, tuple[OutcomeData, LookStatistic]]]:
         """As in a real look, a further outcome that cannot be analysed is left out."""
-        for name, hypothesis in list(self.hypotheses.items())[1:]:
+        for name, spec in list(self.simulator.outcomes.items())[1:]:
             if not any(x.needs(name) for courses in self.courses.values() for x in courses):
                 continue
+            hypothesis = self.hypotheses.get(name)
             try:
                 data = self._prepared(name, cutoff)
-                analysis = analyse(data, hypothesis.spec.estimators[0])
+                analysis = analyse(data, spec.estimators[0])
                 self.carried[name] = analysis.carried_state
-                yield name, (data, statistic_of(hypothesis, data, analysis))
+                if hypothesis:
+                    yield name, (data, statistic_of(hypothesis, data, analysis))
+                else:
+                    yield name, (data, LookStatistic.of_a_description(analysis))
             except DataError as refusal:
-                if position + 1 >= hypothesis.first_look:
-                    cause = f"{hypothesis.spec.title} was left out. {refusal}"
+                if not hypothesis or position + 1 >= hypothesis.first_look:
+                    cause = f"{spec.title} was left out. {refusal}"
                     self.kept.refusals[self.scenario.primary, position + 1, cause] += 1
 
     def _keep(

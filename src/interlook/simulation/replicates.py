@@ -22,7 +22,8 @@ class Replicates:
     whether the 95% interval `covers` (n, E, K, q). `stop` and `ending` (n, E, R) are positions
     among looks and ENDINGS. All of that is of the first hypothesis. Under the tested estimator and
     the first rule, each of H hypotheses is `rejected_at` (n, H) a look, or else −1; a trial `errs`
-    (n,) if it rejects a true null; and its `end` (n,) is a look. `refusals` counts each
+    (n,) if it rejects a true null; and its `end` (n,) is a look. If its `size` (n,) is
+    re-estimated, it has a `zone` (n,) among ZONES, and otherwise −1. `refusals` counts each
     (estimator, look, cause).
     """
 
@@ -38,6 +39,8 @@ class Replicates:
     rejected_at: Integers
     errs: Flags
     end: Integers
+    size: Floats
+    zone: Integers
     refusals: Counter[tuple[str, int, str]]
 
     def __len__(self) -> int:
@@ -52,6 +55,7 @@ class Replicates:
         blank: list[Any] = [np.full((n, *shape), np.nan) for shape in shapes]
         blank += [np.full((n, estimators, rules), value) for value in (looks - 1, 0)]
         blank += [np.full((n, hypotheses), -1), np.zeros(n, dtype=bool), np.full(n, looks - 1)]
+        blank += [np.full(n, np.nan), np.full(n, -1)]
         return cls(**dict(zip(_ARRAYS, blank, strict=True)), refusals=Counter())
 
     @classmethod

@@ -15,6 +15,7 @@ from interlook.schemas.plan.monitoring import Monitoring
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.schedule import PRIMARY
 from interlook.simulation.replicates import Replicates
+from interlook.simulation.resizing import Resizing
 from interlook.simulation.streams import Streams, stream
 from interlook.simulation.trial import SimulatedTrial
 from interlook.trial.analysis import OutcomeData, analyse
@@ -28,6 +29,7 @@ class DrawnFamily:
 
     Those are on the scale of the estimates, and None stands for some effect of unknown size.
     `assumptions` are sentences for the user, and those `not_drawn` have the cause, by their titles.
+    The `descriptive` outcomes are drawn only for a condition on an early stop.
     A trial that `is_whole` goes on for as long as it can reject anything. It can be drawn again
     `without` the arms that were dropped, from their cutoffs on.
     """
@@ -37,6 +39,7 @@ class DrawnFamily:
     not_drawn: Mapping[str, str] = field(default_factory=dict)
     is_whole: bool = False
     without: Callable[[np.random.Generator, Mapping[str, float]], SimulatedTrial] | None = None
+    descriptive: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Scenario:
     the estimators. `in_bulk` draws many trials and fits their looks at once. Without a `family`,
     the first hypothesis is drawn alone. `analyse` gives a look's analysis by
     each name in `only`, all from the same imputations. With `until_stopped`, a trial takes no look
-    after its last stop, which leaves the estimates at later looks selected.
+    after its last stop, which leaves the estimates at later looks selected. With `resizing`, the
+    tested estimator under the first rule sets the size.
     """
 
     plan: Plan
@@ -61,6 +65,7 @@ class Scenario:
     analyse: Callable[[OutcomeData, str], Analysis] = analyse
     until_stopped: bool = False
     family: DrawnFamily | None = None
+    resizing: Resizing | None = None
 
     @property
     def drawn(self) -> DrawnFamily:
@@ -87,7 +92,7 @@ class Scenario:
     @property
     def identity(self) -> str:
         tables = [x.model_dump_json(exclude_defaults=True) for x in (self.plan, *self.monitoring)]
-        return repr([tables, self.draw, self.estimators])
+        return repr([tables, self.draw, self.estimators, *filter(None, [self.resizing])])
 
     def trial(self, seed: int, replicate: int) -> tuple[SimulatedTrial, int]:
         """With the seed that stands for its plan's `trial.seed`."""
@@ -106,7 +111,7 @@ class Scenario:
             **{
                 key: tuple(outcome.model_copy(update=plain) for outcome in getattr(self.plan, key))
                 for key in ("further_analyses", "secondary")
-                if len(self.drawn.effects) > 1
+                if len(self.drawn.effects) > 1 or self.drawn.descriptive
             },
             "monitoring": self.plan.monitoring.model_copy(update=theorem),
         }
@@ -126,7 +131,8 @@ def protocol_of(whole: Protocol, drawn: Collection[str], rules: Monitoring) -> P
     """
     plan = whole.plan
     if len(drawn) == 1 and not plan.graph:
-        return whole.only_primary(rules, own_looks=not (plan.simulation and plan.simulation.looks))
+        alone = whole.only_primary(rules, own_looks=not (plan.simulation and plan.simulation.looks))
+        return replace(alone, analyses=whole.analyses)
     hypotheses = {name: whole.hypotheses[name] for name in drawn}
     hypotheses[PRIMARY] = replace(whole.primary, monitoring=rules)
     graph = whole.graph if plan.graph else AlphaGraph.chain(list(drawn))
@@ -164,6 +170,13 @@ class Bulk(typing.Protocol):
     ) -> list[LookStatistic]:
         """A hypothesis's, in these trials."""
         ...
+
+    def events(self) -> Integers:
+        """The first hypothesis's, at each look (B, K)."""
+        ...
+
+    def end_at(self, sizes: Integers) -> None:
+        """Take each trial's last look at its re-estimated size (B,)."""
 
 
 InBulk = Callable[[Scenario, Streams], Bulk]

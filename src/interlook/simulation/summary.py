@@ -14,6 +14,8 @@ from interlook.schemas.stored.characteristics import (
     Refusal,
     SimulatedFigure,
 )
+from interlook.schemas.stored.final_size import PERCENTILES, FinalSize
+from interlook.schemas.stored.results import ZONES
 from interlook.simulation.figures import deviation, mean
 from interlook.simulation.replicates import Replicates
 from interlook.simulation.scenario import Scenario, true_nulls
@@ -52,6 +54,31 @@ def characteristics(
         expected_duration=mean(trials.time[at_the_end]),
         assumptions=list(scenario.drawn.assumptions),
         not_simulated=dict(scenario.drawn.not_drawn),
+        reestimation=_final_size(scenario, trials),
+    )
+
+
+def _final_size(scenario: Scenario, trials: Replicates) -> FinalSize[SimulatedFigure] | None:
+    """The size at a trial's end is the events seen, or else all who are enrolled."""
+    if not (resizing := scenario.resizing):
+        return None
+    planned, end, rejects = resizing.planned, trials.end, trials.rejected_at[:, 0] >= 0
+    sizes = (trials.fraction[:, 0] * planned.events).round() if planned.events else trials.enrolled
+    sizes = np.nan_to_num(np.fmax.accumulate(sizes, axis=1))[np.arange(len(trials)), end]
+    zones = {zone: trials.zone == position for position, zone in enumerate(ZONES)}
+    is_raised = trials.size > planned.size
+    return FinalSize[SimulatedFigure](
+        unit="events" if planned.events else "participants",
+        planned=planned.size,
+        max_size=resizing.most,
+        power=mean(rejects),
+        ends_early=mean(trials.zone < 0),
+        zones={zone: mean(is_in) for zone, is_in in zones.items()},
+        power_in_zone={k: _if_enough(mean, rejects[is_in] * 1.0) for k, is_in in zones.items()},
+        raised=mean(is_raised),
+        at_max_size=mean(is_raised & (trials.size == resizing.most)),
+        expected=mean(sizes),
+        percentiles={k: np.percentile(sizes, k, method="inverted_cdf") for k in PERCENTILES},
     )
 
 

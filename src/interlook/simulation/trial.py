@@ -42,7 +42,8 @@ class SimulatedTrial:
 
     `last_contact` stands for the plan's column of that name, whether or not it has one. These
     are the first outcome's data, and `others` has those of each further hypothesis. Only the first
-    `tests` of the cutoffs are needed, if that is given.
+    `tests` of the cutoffs are needed, if that is given. A trial whose size can change `enrols` only
+    the first so many, or counts the `event_dates`.
     """
 
     entry: Floats
@@ -54,13 +55,26 @@ class SimulatedTrial:
     last_contact: Floats | None = None
     others: Mapping[str, "SimulatedTrial"] = field(default_factory=dict)
     tests: int | None = None
+    enrols: int | None = None
+    event_dates: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def looks(self) -> int:
         return self.tests or len(self.cutoffs)
 
     def enrolled_by(self, cutoff: float) -> int:
-        return int(np.count_nonzero(has_occurred(self.entry, cutoff)))
+        return int(np.count_nonzero(has_occurred(self.entry[: self.enrols], cutoff)))
+
+
+def when_reached(events: Sequence[int] | Integers, dates: Floats, entry: Floats) -> Floats:
+    """The dates (…, K) of so many `events`, (K,) or each trial's own (…, K).
+
+    A trial that never has enough gets that of its last event.
+    """
+    end = np.where(dates < np.inf, dates, entry).max(axis=-1, keepdims=True)
+    places = np.minimum(events, dates.shape[-1]) - 1
+    places = np.broadcast_to(places, (*dates.shape[:-1], places.shape[-1]))
+    return np.minimum(np.take_along_axis(np.sort(dates), places, -1), end)
 
 
 def labelled(levels: Sequence[str], codes: Any) -> Any:

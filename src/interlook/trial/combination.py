@@ -1,6 +1,6 @@
 """A look under the combination test: each hypothesis's stage, and the Z that is tested."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from interlook.errors import PlanError, TooFewData
 from interlook.methods.monitoring.combination import combined_z, stage_z
@@ -53,8 +53,15 @@ def _with_a_stage(
 ) -> LookStatistic:
     z = [*(stage.z for stage in earlier), statistic.value]
     information = [*(stage.information for stage in earlier), statistic.effective_size]
+    return statistic.as_combined(latest_stage(hypothesis, z, information))
+
+
+def latest_stage(
+    hypothesis: Hypothesis, z: Sequence[float], information: Sequence[float]
+) -> StageRecord:
+    """From the ordinary `z` and the `information` of each of its tests so far."""
     planned = hypothesis.monitoring.looks[: len(z)]
-    stage = StageRecord(
+    return StageRecord(
         number=len(z),
         fraction=planned[-1],
         information=information[-1],
@@ -62,4 +69,3 @@ def _with_a_stage(
         own_z=float(stage_z(z, information)[-1]),
         tested_z=combined_z(z, information, planned),
     )
-    return statistic.as_combined(stage)

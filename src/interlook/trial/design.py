@@ -6,8 +6,11 @@ import numpy as np
 
 from interlook.methods.monitoring.power import PlannedDesign
 from interlook.schemas.plan.plan_file import Outline, Plan
-from interlook.schemas.stored.design import DesignFigures, StoppingChances
+from interlook.schemas.stored.design import DesignFigures, ReestimatedDesign, StoppingChances
+from interlook.trial.design_reestimation import with_reestimation
 from interlook.trial.design_tables import NEVER, DesignedHypothesis, design_tables, hypotheses_of
+from interlook.trial.planned_test import PlannedTest
+from interlook.trial.protocol import compile_protocol
 
 _EXPECTED_SIZE = (
     "Expected sizes count the information used, in participants. Those still in follow-up at a "
@@ -48,9 +51,16 @@ def design(plan: Plan | Outline, power: float | None, df: int | None) -> DesignF
         max_events=size if test.counts_events else None,
         look_times=times,
         power_at_planned_size=sum(crossing) if crossing else None,
+        reestimation=_reestimation(plan, test),
         notes=[*first.notes, *notes, *([_EXPECTED_SIZE] if subjects else [])],
         hypotheses=tables,
     )
+
+
+def _reestimation(plan: Plan | Outline, test: PlannedTest) -> ReestimatedDesign | None:
+    if not (isinstance(plan, Plan) and plan.reestimation and test.stated_size):
+        return None
+    return with_reestimation(plan.reestimation, compile_protocol(plan).primary, test)
 
 
 def _look_times(hypothesis: DesignedHypothesis) -> tuple[list[float | None] | None, list[str]]:

@@ -161,7 +161,11 @@ class PlannedTest:
         """The chance of first crossing at each analysis, under the design's effect at that size."""
         if not (self.assumed and count):
             return None
-        return self.planned.stopping(self._drift_of_one * sqrt(count))[1]
+        return self.planned.stopping(self.drift_at(count))[1]
+
+    def drift_at(self, count: float) -> float:
+        """The mean of the oriented Z at that size, under the design's effect."""
+        return self._drift_of_one * sqrt(count)
 
     def bounds(self, size: Size | None) -> dict[str, Any]:
         """The keys of `PlannedBoundaries`. Those on the effect's scale are for this `size`."""

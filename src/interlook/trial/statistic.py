@@ -59,9 +59,18 @@ class LookStatistic(NamedTuple):
 
     @classmethod
     def of_z(
-        cls, arm: str, z: float, effective_size: float, variance: float, sign: float, good_side: int
+        cls,
+        arm: str,
+        z: float,
+        effective_size: float,
+        variance: float,
+        estimate: float,
+        good_side: int,
     ) -> "LookStatistic":
-        """That of one arm against control, by an estimator with independent increments."""
+        """That of one arm against control, by an estimator with independent increments.
+
+        The `estimate` is less the null value.
+        """
         return cls(
             z,
             effective_size,
@@ -69,7 +78,8 @@ class LookStatistic(NamedTuple):
             ((variance,),),
             {arm: z},
             good_side=good_side,
-            signs={arm: sign},
+            signs={arm: int(estimate > 0) - int(estimate < 0)},
+            estimates={arm: estimate},
         )
 
     @classmethod

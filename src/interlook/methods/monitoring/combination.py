@@ -5,29 +5,33 @@ The test is that of Lehmacher and Wassmer, and of Cui, Hung and Wang (both Biome
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import inf, sqrt
 
-import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.pivots import Pivot
 
 # In standard errors. A limit that is not found within this lies at the end of what is possible.
 _REACH = 12.0
 
 
-def stage_z(z: Sequence[float], information: Sequence[float]) -> Floats:
+def stage_z(z: Sequence[float], information: Sequence[float]) -> list[float]:
     """The Z of each stage's own increment (k,), from the looks' ordinary `z` (k,)."""
-    scores = np.sqrt(information) * z
-    return np.diff(scores, prepend=0.0) / np.sqrt(np.diff(information, prepend=0.0))
+    scores = [sqrt(had) * each for each, had in zip(z, information, strict=True)]
+    steps = zip(_increments(scores), _increments(information), strict=True)
+    return [score / sqrt(new) for score, new in steps]
 
 
 def combined_z(z: Sequence[float], information: Sequence[float], planned: Sequence[float]) -> float:
     """The tested Z of the last look. The weights are those of the `planned` fractions (k,)."""
-    weights = np.sqrt(np.diff(planned, prepend=0.0))
-    return float(weights @ stage_z(z, information)) / sqrt(planned[-1])
+    stages = zip(_increments(planned), stage_z(z, information), strict=True)
+    return float(sum(sqrt(share) * own for share, own in stages)) / sqrt(planned[-1])
+
+
+def _increments(totals: Sequence[float]) -> list[float]:
+    return [now - before for before, now in pairwise([0.0, *totals])]
 
 
 @dataclass(frozen=True)

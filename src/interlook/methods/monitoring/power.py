@@ -47,12 +47,14 @@ class PlannedDesign:
     """`stopping(drift)` is for an effect that gives the final Z that mean.
 
     For a chi-square the drift is the root of the final noncentrality, and for several statistics
-    the largest mean. `drift` gives the power that was asked for.
+    the largest mean. `drift` gives the power that was asked for. `stages` are the looks that
+    have a bound, on the oriented scale.
     """
 
     boundaries: Sequence[Boundary]
     stopping: Callable[[float], Stopping]
     drift: float
+    stages: Sequence[Stage]
 
     def power(self, drift: float) -> float:
         return sum(self.stopping(drift)[1])
@@ -96,8 +98,11 @@ def plan_design(
     stopping = _stopping(test, boundaries, several)
     is_its_design = is_as_planned and settings.alpha == premises.at_most.alpha
     if isinstance(futility, BetaSpending) and is_its_design:
-        return PlannedDesign(boundaries, stopping, futility.drift)
-    return PlannedDesign(boundaries, stopping, _drift_for(lambda d: sum(stopping(d)[1]), 1 - beta))
+        drift = futility.drift
+    else:
+        drift = _drift_for(lambda d: sum(stopping(d)[1]), 1 - beta)
+    stages = test.scale.stages(boundaries, with_futility=True)
+    return PlannedDesign(boundaries, stopping, drift, stages)
 
 
 def futility_rule(

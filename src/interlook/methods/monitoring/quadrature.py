@@ -106,6 +106,19 @@ def exits(stages: Sequence[Stage]) -> tuple[list[float], list[float]]:
     return down, up
 
 
+def arrivals(stages: Sequence[Stage]) -> Callable[[float, float], tuple[Floats, Floats]]:
+    """Nodes between two limits, and the mass of null z paths that reach them at the last look."""
+    law = Normal(1)
+    density = _survivors(law, stages)[-1].density if stages[1:] else law.density
+    spread = sqrt(1 - stages[-2].fraction / stages[-1].fraction) if stages[1:] else 1.0
+
+    def between(low: float, high: float) -> tuple[Floats, Floats]:
+        nodes, weights = _grid(low, high, spread / 2)
+        return nodes, weights * density(nodes)
+
+    return between
+
+
 def futility_bound_that_spends(before: Sequence[Stage], now: Stage, spend: float) -> float:
     """The lower bound by which a null z statistic leaves first with the chance `spend`."""
     if not before:

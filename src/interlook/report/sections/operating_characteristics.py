@@ -2,6 +2,7 @@
 
 from interlook.report.model import Bullets, Paragraph, Table
 from interlook.report.numbers import decimals_for, fixed, percent
+from interlook.report.sections.final_size import CAPTION, final_size_cells
 from interlook.schemas.stored.characteristics import Accuracy, Characteristics, SimulatedFigure
 
 _Cell = str | SimulatedFigure | None
@@ -116,6 +117,23 @@ def stopping(found: Characteristics) -> Table:
         header.insert(6, "Harm here")
     note = "Times run from the start of enrolment. A refused look is not taken and spends nothing."
     return Table("Stopping by look", header, _written(rows), note)
+
+
+def final_size(found: Characteristics) -> list[Table]:
+    """Nothing for a plan without re-estimation."""
+    if not found.reestimation:
+        return []
+
+    def written(figure: SimulatedFigure) -> str:
+        return _shown(figure, figure.error)
+
+    rows = [list(row) for row in final_size_cells(found.reestimation, written, written).items()]
+    note = (
+        "The last look comes at the size that the rule gives, and its information is a share of "
+        "the planned size. Only the tested estimator is run. An early end counts the events seen, "
+        "or all who are enrolled."
+    )
+    return [Table(CAPTION, ["Figure", "Value"], rows, note, 1)]
 
 
 def accuracy(found: Characteristics) -> list[Table]:

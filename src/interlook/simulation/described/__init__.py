@@ -1,17 +1,22 @@
 """Trials as a plan's [simulation] describes them."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from interlook.errors import PlanError, quoted
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.simulation import Simulation
 from interlook.simulation.described.whole.family import assumptions_of, effects_of
-from interlook.simulation.described.whole.parts import Parts, not_drawn, own_settings
+from interlook.simulation.described.whole.parts import (
+    Parts,
+    not_drawn,
+    own_settings,
+    require_no_smart,
+)
 from interlook.simulation.described.whole.trials import WholeTrials
 from interlook.simulation.scenario import DrawnFamily, Scenario, protocol_of, true_nulls
 from interlook.trial.conditions import needed_for_conditions
-from interlook.trial.protocol import PRIMARY, Protocol, compile_protocol
+from interlook.trial.protocol import PRIMARY, Hypothesis, Protocol, compile_protocol
 from interlook.trial.statistic import JOINTLY
 
 
@@ -25,29 +30,48 @@ def described(plan: Plan, *, null: bool, nulls: Collection[str] = ()) -> Scenari
             "in looks = [150, 240, 330]; docs/simulation.md has its keys."
         )
     whole = compile_protocol(plan)
-    own, named = (
-        own_settings(whole, settings),
-        [whole.tested_named(x, "--true-null") for x in nulls],
-    )
+    drawable = _with_outcomes(whole, whole, needed_for_conditions(whole))
+    own = own_settings(drawable, settings)
+    named = [drawable.tested_named(title, "--true-null") for title in nulls]
     causes = not_drawn(whole, own)
-    if absent := [name for name in named if name in causes]:
-        raise PlanError(f"--true-null {whole.titles[absent[0]]!r}: {causes[absent[0]]}")
     drawn = [name for name in whole.hypotheses if name not in causes]
-    if plan.monitoring.combination or set(needed_for_conditions(whole)) - set(drawn):
-        raise PlanError(
-            "simulate cannot draw monitoring.combination, or an untested outcome that "
-            "monitoring.stop_requires names. Simulate a copy of the plan without that key."
-        )
-    protocol = protocol_of(whole, drawn, plan.primary_rules)
-    parts = Parts(protocol, own, drawn if null else named)
+    tested = protocol_of(whole, drawn, plan.primary_rules)
+    descriptive = tuple(name for name in needed_for_conditions(tested) if name not in drawn)
+    protocol = _with_outcomes(tested, whole, descriptive)
+    require_no_smart(protocol, descriptive)
+    if absent := [name for name in named if name not in protocol.hypotheses]:
+        cause = causes.get(absent[0], "Nothing that is simulated depends on it. Leave it out.")
+        raise PlanError(f"--true-null {whole.titles[absent[0]]!r}: {cause}")
+    parts = Parts(protocol, own, protocol.hypotheses if null else named)
     left_out = {whole.titles[name]: cause for name, cause in causes.items()}
     changes_arms = settings.opens or settings.drops_arms
-    if len(drawn) > 1 or plan.graph or changes_arms or not plan.analysis.is_of_everyone:
+    if (
+        len(protocol.hypotheses) > 1
+        or plan.graph
+        or changes_arms
+        or not plan.analysis.is_of_everyone
+    ):
         scenario = _whole_trial(protocol, parts, left_out)
         _require_true(protocol, scenario.drawn, named)
+        effects = {name: scenario.drawn.effects[name] for name in drawn}
+        family = replace(scenario.drawn, effects=effects, descriptive=descriptive)
+        scenario = replace(scenario, family=family)
     else:
         scenario = _first_alone(plan, parts, left_out)
+    if resizing := next(iter(parts.by_outcome.values()))[0].population.resizing:
+        # Each estimator would ask for a size of its own.
+        scenario = replace(scenario, resizing=resizing, only=(scenario.primary,))
     return scenario if _suits_the_bulk(protocol) else replace(scenario, in_bulk=None)
+
+
+def _with_outcomes(protocol: Protocol, whole: Protocol, names: Iterable[str]) -> Protocol:
+    """For drawing alone, those outcomes become hypotheses that time no look."""
+    further = {
+        name: Hypothesis(spec, None, whole.plan.rules_of(spec.settings), spec.settings.design)
+        for name in names
+        if name not in protocol.hypotheses and (spec := whole.analyses[name])
+    }
+    return replace(protocol, hypotheses={**protocol.hypotheses, **further})
 
 
 def _first_alone(plan: Plan, parts: Parts, left_out: Mapping[str, str]) -> Scenario:

@@ -19,9 +19,11 @@ from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.plan_file import Plan
 from interlook.schemas.plan.simulation import OF_THE_TRIAL, Simulation, Variable
 from interlook.simulation.described.blocks import block_of, in_blocks
+from interlook.simulation.resizing import Resizing
 from interlook.simulation.scenario import InBulk
 from interlook.simulation.streams import Random
 from interlook.simulation.trial import SimulatedTrial, labelled
+from interlook.trial.protocol import compile_protocol
 
 _COMMON = {"effect", *OF_THE_TRIAL} - {"arms"}
 
@@ -90,6 +92,9 @@ class Population(ABC):
         if len(shares) != len(period) - 1 or not sum(shares):
             raise PlanError("simulation.enrolment_shares needs one share a period of enrolment.")
         self.entered = np.r_[0, np.cumsum(shares)] / sum(shares)
+        self.resizing = self._resizing()
+        self.reserve = self.resizing.reserve if self.resizing else np.empty(0)
+        self.n += len(self.reserve)
         self.arms, self.weights = self._arms()
         self._shares_up_to = np.cumsum(self.weights)[:-1] / self.weights.sum()
         columns = (c for part in (plan, *plan.secondary_outcomes.values()) for c in part.columns)
@@ -186,9 +191,18 @@ class Population(ABC):
 
     def enrol(self, rng: Random) -> tuple[Floats, Integers]:
         """Entry times, in order, and arms by simple randomisation."""
-        entry = np.interp(np.sort(rng.random(self.n)), self.entered, self.periods)
+        shares = np.sort(rng.random(self.n - len(self.reserve)))
+        entry = np.interp(shares, self.entered, self.periods)
+        if len(self.reserve):
+            entry = np.concatenate([entry, self.reserve])
         arm = self._shares_up_to.searchsorted(rng.random(self.n), "right")
         return np.floor(entry) if self.has_dates else entry, arm
+
+    def at_most(self, cutoffs: Floats, dates: Floats, entry: Floats) -> Floats:
+        """The cutoffs at the largest size. `dates` are the first hypothesis's events, if any."""
+        if not (resizing := self.resizing):
+            return cutoffs
+        return resizing.until(resizing.most, cutoffs, dates, entry)
 
     def strata(self, columns: Mapping[str, Any], like: Integers) -> Integers:
         return self.crossed(self.plan.subjects.strata, columns, like)
@@ -268,6 +282,18 @@ class Population(ABC):
             return variable.mean + variable.sd * normal
         spread = np.sqrt(np.log1p((variable.sd / variable.mean) ** 2))
         return variable.mean * np.exp(spread * normal - spread**2 / 2)
+
+    def _resizing(self) -> Resizing | None:
+        rules, rule = self.plan.primary_rules, self.plan.reestimation
+        if rules.combination and len(self.cutoffs) not in (0, len(rules.looks)):
+            raise PlanError(
+                f"simulation.looks has {len(self.cutoffs)} cutoffs, and the combination test has "
+                f"just its {len(rules.looks)} planned looks. Give one cutoff for each."
+            )
+        if rule is None:
+            return None
+        planned, course = compile_protocol(self.plan).information, (self.periods, self.entered)
+        return Resizing(planned, rule.max_size, *course, self.cutoffs, self.has_dates)
 
     def _arms(self) -> tuple[tuple[str, ...], Floats]:
         """The control first. Without labels the others are any that are tested, or 'active'."""

@@ -143,7 +143,7 @@ class RepeatedTrials(Population):
 
     def _reference(self) -> Specification[RepeatedSettings]:
         """A large trial names the coefficients, and fixes any centres and knots."""
-        planned, self.n = self.n, _REFERENCE_SIZE
+        planned, self.n = self.n, _REFERENCE_SIZE + len(self.reserve)
         trial, _ = self._without_outcomes(np.random.default_rng(0))
         self.n = planned
         try:

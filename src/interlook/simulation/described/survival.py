@@ -16,7 +16,7 @@ from interlook.simulation.described.population import Assumed, Entrants, Populat
 from interlook.simulation.described.survival_in_bulk import Drawn, SurvivalBulk
 from interlook.simulation.scenario import Bulk, Scenario
 from interlook.simulation.streams import Random, Streams
-from interlook.simulation.trial import SimulatedTrial
+from interlook.simulation.trial import SimulatedTrial, when_reached
 
 
 class Followed(NamedTuple):
@@ -46,12 +46,6 @@ def times_to_event(hazards: Sequence[Hazard], group: Integers, score: Floats) ->
 
 def planned_events(fraction: float, max_events: int) -> int:
     return ceil(round(fraction * max_events, 6))
-
-
-def when_reached(events: Sequence[int], dates: Floats, entry: Floats) -> Floats:
-    """The dates of so many events. A trial that never has enough gets that of its last event."""
-    end = np.where(dates < np.inf, dates, entry).max(axis=-1, keepdims=True)
-    return np.minimum(np.sort(dates)[..., np.minimum(events, dates.shape[-1]) - 1], end)
 
 
 class SurvivalTrials(Population):
@@ -97,7 +91,10 @@ class SurvivalTrials(Population):
         entry, arm, _, columns, _ = drawn.entrants
         columns = self.with_gaps(rng, columns) | {self.analysis.event_date: drawn.dates}
         cutoffs = drawn.cutoffs.tolist()
-        return SimulatedTrial(entry, columns, cutoffs, self.arms, arm, None, drawn.last_contact)
+        contact, counted = drawn.last_contact, drawn.counted
+        return SimulatedTrial(
+            entry, columns, cutoffs, self.arms, arm, last_contact=contact, event_dates=counted
+        )
 
     def followed(self, entrants: Entrants, time: Floats, patience: Floats) -> Followed:
         """`patience` is standard exponential, and the dropout's hazard makes it a time."""
@@ -117,7 +114,7 @@ class SurvivalTrials(Population):
             cutoffs = np.broadcast_to(self.cutoffs, (*time.shape[:-1], len(self.cutoffs)))
         else:
             cutoffs = when_reached(self.events, followed.dates, entrants.entry)
-        return followed.on_file(entrants, cutoffs)
+        return followed.on_file(entrants, self.at_most(cutoffs, followed.dates, entrants.entry))
 
     def _control(self) -> Hazard:
         rates, times = self.settings.control_hazards, self.settings.hazard_times

@@ -37,11 +37,18 @@ class Drawn(NamedTuple):
     cutoffs: Floats
     members: Flags | None = None
 
+    @property
+    def counted(self) -> Floats:
+        """The dates of the members' events, and ∞ for everyone else."""
+        dates = np.where(np.isnan(self.dates), np.inf, self.dates)
+        return dates if self.members is None else np.where(self.members, dates, np.inf)
+
 
 class SurvivalBulk:
     """The first hypothesis is fitted at every look, and another only where it is still tested.
 
-    By default every trial needs all of its cutoffs.
+    By default every trial needs all of its cutoffs. Where the size can change, the last look waits
+    for `end_at`.
     """
 
     def __init__(
@@ -55,9 +62,7 @@ class SurvivalBulk:
         trials, looks = first.cutoffs.shape
         self.kept, self.plain = scenario.blank(trials, looks), np.ones(trials, dtype=bool)
         self.tests = np.full(trials, looks) if tests is None else tests
-        self.kept.time[:] = first.cutoffs - scenario.start
-        for look, cutoff in enumerate(first.cutoffs.T[..., None]):
-            self.kept.enrolled[:, look] = has_occurred(first.entrants.entry, cutoff).sum(axis=1)
+        self.scenario = scenario
         self.fitters, adjusters = {}, dict[Hashable, _Adjuster]()
         for name, hypothesis in variants[0].hypotheses.items():
             on_power = any(rules.hypotheses[name].futility_rests_on_power for rules in variants)
@@ -77,7 +82,15 @@ class SurvivalBulk:
         if any(adjuster.terms is None for adjuster in adjusters.values()):
             self.plain[:] = False
         else:
-            self._keep_the_first(scenario)
+            self._keep_the_first(range(looks - bool(scenario.resizing)))
+
+    def end_at(self, sizes: Integers) -> None:
+        first, resizing = self.fitters[PRIMARY].drawn, self.scenario.resizing
+        assert resizing
+        cutoffs = resizing.until(sizes, first.cutoffs, first.counted, first.entrants.entry)
+        for fitter in self.fitters.values():
+            fitter.drawn = fitter.drawn._replace(cutoffs=cutoffs)
+        self._keep_the_first([cutoffs.shape[1] - 1])
 
     def statistics(
         self, name: str, look: int, estimator: int, trials: Sequence[int]
@@ -86,16 +99,22 @@ class SurvivalBulk:
             self._fit(name, look, np.array(trials))
         return [self.fitters[name].statistic(trial, estimator, look) for trial in trials]
 
+    def events(self) -> Integers:
+        return self.fitters[PRIMARY].events
+
     def _fit(self, name: str, look: int, trials: _Trials) -> list[HazardRatios]:
         fits, is_plain = self.fitters[name].fit(look, trials, self.kept.enrolled[trials, look])
         self.plain[trials] &= is_plain
         return fits
 
-    def _keep_the_first(self, scenario: Scenario) -> None:
+    def _keep_the_first(self, looks: Sequence[int]) -> None:
         """A look that a trial does not need repeats the one before."""
-        kept, fitter = self.kept, self.fitters[PRIMARY]
+        scenario, kept, fitter = self.scenario, self.kept, self.fitters[PRIMARY]
         truth, covers = scenario.truth[fitter.arm], kept.covers[..., 0]
-        for look in range(kept.time.shape[1]):
+        for look in looks:
+            cutoff, entry = fitter.drawn.cutoffs[:, look, None], fitter.drawn.entrants.entry
+            kept.time[:, look] = cutoff[:, 0] - scenario.start
+            kept.enrolled[:, look] = has_occurred(entry, cutoff).sum(axis=1)
             for values in (fitter.events, fitter.z, fitter.estimate, fitter.se, covers):
                 values[..., look] = values[..., max(look - 1, 0)]
             if not (is_needed := look < self.tests).any():
@@ -104,6 +123,8 @@ class SurvivalBulk:
             for estimator, fit in enumerate(self._fit(PRIMARY, look, trials)):
                 if truth is not None:
                     covers[trials, estimator, look] = np.abs(fit.z(truth)) <= Z_95
+            if look and scenario.plan.primary_rules.combination:  # A stage needs new events.
+                self.plain &= fitter.events[:, look] > fitter.events[:, look - 1]
         kept.statistic[:], kept.estimate[..., 0], kept.se[..., 0] = (
             fitter.z,
             fitter.estimate,
@@ -157,8 +178,8 @@ class _Fitter:
     def statistic(self, trial: int, estimator: int, look: int) -> LookStatistic:
         cell = trial, estimator, look
         z, se, excess = self.z.item(cell), self.se.item(cell), self.estimate.item(cell) - self.null
-        events, sign = self.events.item(trial, look), (excess > 0) - (excess < 0)
-        return LookStatistic.of_z(self.arm, z, events, se * se, sign, self.good_side)
+        events = self.events.item(trial, look)
+        return LookStatistic.of_z(self.arm, z, events, se * se, excess, self.good_side)
 
     def fit(self, look: int, trials: _Trials, entered: Floats) -> tuple[list[HazardRatios], Flags]:
         """Each estimator's fit, and the trials in which the look is plain."""

@@ -40,7 +40,7 @@ def effects_of(trials: WholeTrials) -> dict[str, dict[str, float | None]]:
 
 def assumptions_of(trials: WholeTrials, parts: Parts) -> Iterator[str]:
     first = trials.first
-    yield f"{first.n:,} participants are randomised to {_allocation(first)}."
+    yield f"{first.plan.trial.max_subjects:,} participants are randomised to {_allocation(first)}."
     yield from trials.schedule.assumptions()
     for condition in filter(None, trials.cells.members):
         yield f"The population {condition} is {trials.cells.share_of(condition):.1%} of them."
@@ -63,6 +63,8 @@ def assumptions_of(trials: WholeTrials, parts: Parts) -> Iterator[str]:
         yield "An event such as death does not end the follow-up of the other outcomes."
     if trials.look_times:
         yield str(trials.look_times)
+    if first.resizing:
+        yield "Whatever was planned, the last look comes at the re-estimated size."
 
 
 def _allocation(population: Population) -> str:

@@ -8,7 +8,8 @@ import numpy as np
 
 from interlook.errors import PlanError
 from interlook.methods.numerics.arrays import Floats, Integers
-from interlook.simulation.described.survival import planned_events, when_reached
+from interlook.simulation.described.survival import planned_events
+from interlook.simulation.trial import when_reached
 from interlook.trial.protocol import Hypothesis
 
 
@@ -45,7 +46,8 @@ class LookTimes:
                 target = EventTarget(hypothesis, planned_events(fraction, events))
                 if test <= (last or test):
                     tests.setdefault(test, []).append(target)
-            if not (last or rules.spending_time == "planned" or tests[test][0] is target):
+            is_by_number = rules.spending_time == "planned" or rules.combination
+            if not (last or is_by_number or tests[test][0] is target):
                 late.append(target)
         if untimed := sorted(set(range(1, max(tests, default=1) + 1)) - tests.keys()):
             raise PlanError(

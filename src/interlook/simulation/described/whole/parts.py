@@ -45,6 +45,15 @@ def not_drawn(protocol: Protocol, own: Collection[str]) -> dict[str, str]:
     return causes
 
 
+def require_no_smart(protocol: Protocol, descriptive: Collection[str]) -> None:
+    """The `descriptive` outcomes are drawn for a condition on an early stop."""
+    methods = {protocol.analyses[name].settings.method for name in (PRIMARY, *descriptive)}
+    if descriptive and "smart" in methods:
+        raise PlanError(
+            f"{_IN_A_SMART} Simulate a copy of the plan without that monitoring.stop_requires."
+        )
+
+
 def outcome_of(hypothesis: Hypothesis) -> Hashable:
     """What hypotheses have in common if they test the same data."""
     settings, visits = hypothesis.spec.settings, hypothesis.spec.outcome.visits
@@ -102,9 +111,13 @@ class Parts:
 
 
 def without_assumptions(hypothesis: Hypothesis) -> PlanError:
-    return PlanError(
-        f"{hypothesis.spec.title!r} has no effect to simulate. {_WHERE} Or name it in --true-null."
-    )
+    title, where = hypothesis.spec.title, _WHERE
+    if not hypothesis.spec.settings.is_tested:
+        where = (
+            "monitoring.stop_requires needs it, so give its effect and its control arm's values in "
+            f'[simulation.outcomes."{title}"].'
+        )
+    return PlanError(f"{title!r} has no effect to simulate. {where} Or name it in --true-null.")
 
 
 def _overlaid(

@@ -82,7 +82,8 @@ class WholeTrials:
         trials = []
         for position, score in enumerate(events.scores):
             if followed := events.followed.get(position):
-                drawn = followed.on_file(events.entrants, events.cutoffs)
+                members = self._members(self.protocol.primary, events.entrants, events.cell)
+                drawn = followed.on_file(events.entrants, events.cutoffs)._replace(members=members)
                 trial = self._survival(position).as_a_trial(rng, drawn)
             else:
                 trial = self.follow[position](rng, events.entrants, events.group, score)
@@ -115,16 +116,17 @@ class WholeTrials:
         times = {k: times_to_event(own, group, scores[k]) for k, own in self.hazards.items()}
         times |= {k: np.minimum(times[k], times[later]) for k, later in self.limit.items()}
         followed = {k: self._survival(k).followed(entrants, x, patience) for k, x in times.items()}
+        dates = {
+            name: np.where(self._members(hypothesis, entrants, cell), own.dates, np.inf)
+            for name, hypothesis in self.protocol.hypotheses.items()
+            if (own := followed.get(self.outcome_of[name]))
+        }
         if self.look_times:
-            dates = {
-                name: np.where(self._members(hypothesis, entrants, cell), own.dates, np.inf)
-                for name, hypothesis in self.protocol.hypotheses.items()
-                if (own := followed.get(self.outcome_of[name]))
-            }
             cutoffs, tests = self.look_times.cutoffs(dates, entrants.entry, dropped)
         else:
             tests = np.full(cell.shape[:-1], len(first.cutoffs))
             cutoffs = np.broadcast_to(first.cutoffs, (*tests.shape, len(first.cutoffs)))
+        cutoffs = first.at_most(cutoffs, dates.get(PRIMARY, np.empty(0)), entrants.entry)
         return _Events(entrants, cell, group, scores, followed, cutoffs, tests)
 
     def _scores(self, rng: Random, first: Floats) -> list[Floats]:
