@@ -39,6 +39,8 @@ WITH_DROPOUT, OUT_OF_REACH = {"IMPUTED", "MASKED"}, "information-that-cannot-com
 # Of these only the number of messages must stay, besides the new ones.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
 NEW_MESSAGES = ("software", "by Interlook", "no planned events of its own", "overrun analysis ends")
+# Its size was not that of the score test; tests/trial/test_sizes.py holds today's.
+SIZED_FOR_WALD = "MASKED"
 
 
 def differences(then, now, path=""):
@@ -121,6 +123,8 @@ def test_its_next_looks_are_those_of_0_2_0(name, tmp_path, cli):
     assert cli("record", trial.archive / name, "--recommendation", "stop").code == 0
     if name in WITH_DROPOUT:
         changed = [text for text in changed if not re.search("/guidance/(power|next_look)/", text)]
+    if name == SIZED_FOR_WALD:
+        changed = [text for text in changed if "/size_review/subjects " not in text]
     if name in CORRECTED:
         (figure, erratum), difference = CORRECTED[name], changed.pop()
         assert (figure in difference, erratum in trial.results[-1]["errata"]) == (True, True)
@@ -140,7 +144,10 @@ def test_its_plan_gets_the_answers_of_0_2_0(name, asked, tmp_path, cli, monkeypa
     if (name, asked) != ("LATE-ARM", "estimates"):
         # A design's effects were wrong; tests/trial/test_effect_scale.py holds today's.
         changed = changed_answers(name, trial, {asked})
-        assert [text for text in changed if "}: /effect_boundaries" not in text] == []
+        wrong = "effect_boundaries"
+        if name == SIZED_FOR_WALD:
+            wrong += "|max_subjects|max_information|power_at_planned_size|.*/expected_subjects"
+        assert [text for text in changed if not re.search(f"}}: /({wrong})", text)] == []
         return
     # There `lagged` used all controls without a word. That now takes a plan, and gets a warning.
     with pytest.raises(interlook.DataError, match="opened late"):

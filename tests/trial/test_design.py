@@ -53,7 +53,10 @@ def test_monitoring_alone_is_enough(designed, tmp_path):
     ],
 )
 def test_one_look_has_the_textbook_sample_size(designed, effect, design, beta, variance):
-    figures = designed(udca_with(f"{design}\ncontrol_risk = 0.3", risk_ratio=effect), "--json").json
+    """For Wald's test. `test_sizes` has the score test."""
+    text = udca_with(f"{design}\ncontrol_risk = 0.3", risk_ratio=effect)
+    text = text.replace("[analysis]", "[analysis]\nsmall_sample = false")
+    figures = designed(text, "--json").json
     assert figures["max_subjects"] == np.ceil(FIXED * variance / beta**2)
     assert figures["max_information"] == pytest.approx(FIXED / beta**2)
     power = stats.norm.cdf(abs(beta) * np.sqrt(170 / variance) - stats.norm.isf(0.025))

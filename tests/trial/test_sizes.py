@@ -1,15 +1,19 @@
 """The size for a risk or a rate: in a design, and when it is reviewed blind."""
 
+import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+import tomlkit
+from scipy.stats import binom, norm
 
 from benchmarks.validation.sizes import planned
 from interlook.errors import PlanError
+from interlook.methods.numerics.pivots import TwoProportionScore
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.loading import parse_plan
 from interlook.simulation.described import described
 from interlook.simulation.papers.plans import TWO_ARMS, VISITS, plan_of
 from interlook.simulation.trial import Cutter
@@ -18,7 +22,7 @@ from interlook.trial.design import design
 from interlook.trial.protocol import compile_protocol
 from interlook.trial.size import size_review
 from tests import survival_trials
-from tests.small_trial import small_trial, subjects
+from tests.small_trial import PLAN, small_trial, subjects
 from tests.unsigned import UnsignedTrial
 
 FIXED = (norm.isf(0.025) + norm.isf(0.2)) ** 2
@@ -148,10 +152,10 @@ def test_a_populations_events_are_forecast_as_in_a_trial_of_its_members(tmp_path
 
 
 def reviewed(tmp_path, cli, effect, assumptions):
-    """The pooled risk is 0.2."""
+    """The pooled risk is 0.2, and the test is Wald's."""
     trial = small_trial(tmp_path, cli, UnsignedTrial)
     trial.write(subjects().assign(y=lambda frame: (frame["id"] % 5 == 0).astype(int)))
-    trial.edit_plan("mean-difference", effect)
+    trial.edit_plan('"mean-difference"', f'"{effect}"\nsmall_sample = false')
     trial.edit_plan("[0.4, 0.7, 1.0]", "[1.0]")
     trial.add_to_plan(f"[design]\n{assumptions}")
     return trial.look(129).json["size_review"], trial.text(0)
@@ -183,3 +187,37 @@ def test_an_odds_ratio_gets_all_three(tmp_path, cli):
     review, _ = reviewed(tmp_path, cli, "odds-ratio", "effect = 2.25\ncontrol_risk = 0.4")
     sizes = review["subjects_keeping"]
     assert sizes["risk difference"] < sizes["odds ratio"] < sizes["risk ratio"]
+
+
+@pytest.mark.parametrize(
+    ("effect", "size", "control", "allocation"),
+    [
+        ("risk-difference", 0.15, 0.12, 2),
+        ("risk-difference", 0.15, 0.12, 0.5),
+        ("risk-ratio", 3, 0.1, 1),
+        ("odds-ratio", 2.5, 0.1, 3),
+    ],
+)
+def test_a_size_for_two_risks_has_its_exact_power(effect, size, control, allocation):
+    """Of the score test that a look makes, by summing over every table."""
+    plan = tomllib.loads(PLAN)
+    plan["analysis"] |= {"effect": effect}
+    plan["monitoring"]["looks"] = [1]
+    plan["design"] = {"effect": size, "control_risk": control, "allocation": allocation}
+    total = design(parse_plan(tomlkit.dumps(plan).encode(), "plan"), 0.8, None).max_subjects
+    sizes = round(total / (1 + allocation)), round(total * allocation / (1 + allocation))
+    odds = size * control / (1 - control)
+    link, active = {
+        "risk-difference": ("identity", control + size),
+        "risk-ratio": ("log", control * size),
+        "odds-ratio": ("logit", odds / (1 + odds)),
+    }[effect]
+    chances = np.outer(
+        *(binom.pmf(range(n + 1), n, p) for n, p in zip(sizes, (control, active), strict=True))
+    )
+    power = sum(
+        chances[*events]
+        for events in np.argwhere(chances > 1e-7)
+        if TwoProportionScore(link, tuple(events / sizes), sizes).z() > 1.959964
+    )
+    assert power == pytest.approx(0.8, abs=0.02)

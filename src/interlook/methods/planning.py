@@ -78,6 +78,10 @@ class PlannedComparison:
         df = max(size * self.left_by_dropout - 2, 1.0) if self.has_t_reference else None
         return Wald(estimate, sqrt(self.variance_at(estimate) / size), df)
 
+    def mean_and_sd(self, effect: float, null: float, size: float) -> tuple[float, float] | None:
+        """Those of its Z under this effect, unless they are the effect over its SE, and 1."""
+        return None
+
 
 @dataclass(frozen=True)
 class Expected:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, sqrt
+from math import ceil, isclose, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import chdtrc, ndtr
 
 from interlook.errors import PlanError
@@ -28,6 +29,8 @@ from interlook.trial.effect_scale import EffectScale
 from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Hypothesis
 
+# A score test's size is sought within this factor of that of Wald's.
+_MOST_RATIO = 5
 _PRECISION = "units of information"
 
 
@@ -130,7 +133,16 @@ class PlannedTest:
     @cached_property
     def size_needed(self) -> float | None:
         """For the power asked for: participants, or events where those are the information."""
-        return (self.planned.drift / self._drift_of_one) ** 2 if self.assumed else None
+        if not self.assumed:
+            return None
+        wanted = self.planned.drift
+        by_wald = (wanted / self._drift_of_one) ** 2
+        if isclose(self._drift_for_power(by_wald), wanted):
+            return by_wald
+        low, high = by_wald / _MOST_RATIO, by_wald * _MOST_RATIO
+        if not self._drift_for_power(low) < wanted < self._drift_for_power(high):
+            return by_wald
+        return float(brentq(lambda count: self._drift_for_power(count) - wanted, low, high))
 
     @property
     def stated_size(self) -> Size | None:
@@ -161,7 +173,7 @@ class PlannedTest:
         """The chance of first crossing at each analysis, under the design's effect at that size."""
         if not (self.assumed and count):
             return None
-        return self.planned.stopping(self.drift_at(count))[1]
+        return self.planned.stopping(self._drift_for_power(count))[1]
 
     def drift_at(self, count: float) -> float:
         """The mean of the oriented Z at that size, under the design's effect."""
@@ -197,6 +209,21 @@ class PlannedTest:
         assert self.information
         enrolment = Enrolment(self.information.enrolment, enrolling_for)
         return self.assumed.time_of(fraction, count, enrolment)
+
+    def _drift_for_power(self, count: float) -> float:
+        """At that size. A Z whose SD is not 1 has that with the same chance at the last look."""
+        assumed, last = self.assumed, self.planned.boundaries[-1].value
+        assert assumed
+        plain = self.drift_at(count)
+        if not (assumed.comparison and self.spec and last):
+            return plain
+        z = assumed.means / np.sqrt(np.diag(assumed.covariance))
+        leading = assumed.means[np.argmax(np.abs(z) if self.rules.sides == 2 else z)]
+        null = self.spec.settings.null_value
+        effect = null + float(leading) * (self.rules.tested_side or 1)
+        if (moments := assumed.comparison.mean_and_sd(effect, null, count)) is None:
+            return plain
+        return abs(last) + (abs(moments[0]) - abs(last)) / moments[1]
 
     @cached_property
     def _drift_of_one(self) -> float:

@@ -1,6 +1,6 @@
 """The unadjusted estimator's variance with everyone followed. Covariates can only lower it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp
 
 import numpy as np
@@ -13,7 +13,7 @@ from interlook.methods.lagged.effects import LINKS
 from interlook.methods.lagged.follow_up import follow_up_of
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.numerics.least_squares import is_constant
-from interlook.methods.numerics.pivots import Pivot, TwoProportionScore
+from interlook.methods.numerics.pivots import TwoProportionScore
 from interlook.methods.planning import (
     BlindedEstimate,
     DesignAssumptions,
@@ -78,12 +78,24 @@ class _ScoreTest(PlannedComparison):
     settings: LaggedSettings
     assumptions: DesignAssumptions
 
-    def pivot(self, estimate: float, size: float) -> Pivot:
+    def pivot(self, estimate: float, size: float) -> TwoProportionScore:
         control, allocation = self.assumptions.control_risk or 0.0, self.assumptions.allocation
         active = active_risk(self.settings, control, _natural(self.settings, estimate), "design")
         controls = size / (1 + allocation * len(self.assumptions.effect))
         link = LINKS[self.settings.effect]
         return TwoProportionScore(link, (control, active), (controls, controls * allocation))
+
+    def mean_and_sd(self, effect: float, null: float, size: float) -> tuple[float, float]:
+        """By the delta method. With unequal arms the SD is far from 1."""
+        score, variance = self.pivot(effect, size), 0.0
+        for arm, (risk, count) in enumerate(zip(score.risks, score.sizes, strict=True)):
+            step = np.eye(2)[arm] * 1e-5 * min(risk, 1 - risk)
+            up, down = (
+                replace(score, risks=tuple((score.risks + sign * step).tolist())).z(null)
+                for sign in (1, -1)
+            )
+            variance += ((up - down) / (2 * step[arm])) ** 2 * risk * (1 - risk) / count
+        return score.z(null), float(variance**0.5)
 
 
 def _comparison(settings: LaggedSettings, assumptions: DesignAssumptions) -> PlannedComparison:

@@ -10,13 +10,14 @@ def _cannot_reach_its_information(outcome: Circumstances) -> bool:
 
 
 def _now_has_a_size(outcome: Circumstances) -> bool:
-    """A risk or a rate for which the review gave no size, or one that rested on an SD."""
+    """A risk or a rate for which the review gave no size, or one for another test."""
     if not (outcome.is_primary and outcome.data):
         return False
     review = size_review(outcome.look.protocol, outcome.data, outcome.look.cutoff)
     if not (review and review.measure):
         return False
-    return outcome.spec.settings.method != "lagged" or review.subjects is None
+    settings = outcome.spec.settings
+    return settings.method != "lagged" or review.subjects is None or settings.small_sample
 
 
 ERRATA = {
