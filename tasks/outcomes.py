@@ -58,6 +58,10 @@ def prepare_secondary(
     """Ready its data. What has been `said` of the primary outcome's tables is not repeated."""
     snapshot, cohort = seen.snapshot, seen.cohort
     new = [finding for finding in data_findings(snapshot, cohort) if finding not in said]
+    if not spec.settings.is_of_everyone:  # Its own findings count only those whom it analyses.
+        codes = {finding.code for finding in new}
+        own = data_findings(snapshot, spec.analysed_of(cohort))
+        new = [finding for finding in own if finding.code in codes and finding not in said]
     data = look.prepare(spec, mask.over(cohort) if mask else cohort, stored_as_text(snapshot))
     data = replace(data, corrected=snapshot.corrected)
     tables = [

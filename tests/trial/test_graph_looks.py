@@ -156,3 +156,14 @@ def test_one_outcome_may_be_monitored_and_another_tested_at_the_end(tmp_path, ef
     assert hypothesis(second, "Death")["decision"] == decision
     assert hypothesis(second, "Later")["statistic"] is None
     assert hypothesis(last, "Later")["boundary"] == pytest.approx(stats.norm.isf(0.023))
+
+
+def test_a_frozen_hypothesis_has_its_interval_at_the_alpha_that_rejected_it(tmp_path):
+    graph = CYCLE.replace("0.01,", "0.0249,").replace("0.015", "0.0001")
+    plan = CAUTIOUS + outcome(keys="final_look = 1") + graph
+    trial = trial_of(tmp_path, plan, y=(30, 0.5), z=(30, 0.5))
+    assert hypothesis(trial.look(110), "Later")["decision"] == "continue"
+    assert "99.98% interval" in trial.text()
+    assert hypothesis(trial.look(215), "Later")["decision"] == "reject"
+    assert "99.98% interval" not in trial.text()
+    assert "Not crossed at the time" in trial.text()

@@ -217,6 +217,7 @@ def _show_test(look: "OutcomeAtLook", *, is_named: bool) -> None:
 def _show_figures(look: "OutcomeAtLook", indent: str) -> None:
     analysis, result = look.analysis, look.hypothesis
     boundary = "none" if result.boundary is None else f"{result.boundary:.3f}"
+    boundary += "" if result.alpha else " if it receives alpha"
     events = "" if analysis.events is None else f", {analysis.events} events"
     say(
         f"{indent}Statistic {look.statistic:.3f}{look.for_most_extreme} "

@@ -63,8 +63,10 @@ def validate(
             of = f" of {protocol.titles[name]}" if len(protocol.hypotheses) > 1 else ""
             events = outcome.prepared.outcomes.sum()
             say(f"Events{of}, over all arms: {events:.0f} of the planned {planned.events}")
+    first = protocol.primary.spec
+    whose = "" if first.settings.is_of_everyone else f", of those analysed for {first.title}"
     for what, count in data.primary.prepared.progress.items():
-        say(f"{what}: {count}")
+        say(f"{what}{whose}: {count}")
     _show_question(protocol, found, time)
     _show_changes(found)
     if found.all_data_in and not found.filed_as:

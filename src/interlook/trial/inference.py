@@ -1,6 +1,6 @@
 """Inference that allows for the repeated looks, and the chances of the looks to come."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from interlook.methods.monitoring.adjusted import Observed, Stagewise, TestedPivot, repeated_p_value
 from interlook.methods.monitoring.combination import CombinedPivot
 from interlook.methods.monitoring.null_law import Stage
-from interlook.methods.monitoring.stopping_rule import LAST_INTERIM
+from interlook.methods.monitoring.stopping_rule import LAST_INTERIM, StatisticScale
 from interlook.methods.numerics.pivots import pivot_of
 from interlook.schemas.cutoff import Cutoff
 from interlook.schemas.stored.inference import (
@@ -23,6 +23,7 @@ from interlook.trial.combination import stages_of
 from interlook.trial.conditional_power import power_of
 from interlook.trial.information import PlannedInformation
 from interlook.trial.monitored import MonitoredHypothesis
+from interlook.trial.protocol import Hypothesis
 from interlook.trial.timetable import timetable
 
 _SEVERAL = "{} left out: the test covers several quantities, and so has no single effect."
@@ -79,6 +80,39 @@ def adjusted_inference(
     return AdjustedInference.model_validate(parts)
 
 
+def at_todays_alpha(
+    inference: AdjustedInference, analysis: AnalysisRecord, hypothesis: Hypothesis, boundary: float
+) -> AdjustedInference:
+    """That of an earlier `analysis`, whose `boundary` has been solved again for more alpha.
+
+    The stage-wise estimate is left out, as it rests on the boundaries of the time.
+    """
+    rules, null = hypothesis.monitoring, hypothesis.spec.settings.null_value
+    scale = StatisticScale(rules.alternative, analysis.test.df)
+    pivots = {name: pivot_of(fit) for name, fit in analysis.test.quantities.items()}
+    parts = _repeated_limits(pivots, scale, null, boundary, boundary)
+    parts |= {"level": 1 - 2 * rules.alpha / scale.sides, "adjusted": None, "naive": None}
+    return inference.model_copy(update=parts)
+
+
+def _repeated_limits(
+    pivots: Mapping[str, TestedPivot],
+    scale: StatisticScale,
+    null: float,
+    boundary: float,
+    free: float,
+) -> dict[str, Any]:
+    """The estimates that reach the `boundary`, and the intervals by the one `free` of futility."""
+    power, intervals, on_effect_scale = 0.5 if scale.df else 1.0, {}, {}
+    sides = (-1, 1) if scale.sides == 2 else (scale.sign,)
+    for name, pivot in pivots.items():
+        intervals[name] = [null + pivot.effect_at(side * abs(free) ** power) for side in (1, -1)]
+        if not scale.df or len(pivots) == 1:
+            needed = (pivot.estimate_needed(side * abs(boundary) ** power) for side in sides)
+            on_effect_scale[name] = [null + end for end in needed if end is not None]
+    return {"repeated_intervals": intervals, "effect_boundaries": on_effect_scale}
+
+
 class _SequentialEstimation:
     def __init__(self, monitored: MonitoredHypothesis, analyses: Sequence[AnalysisRecord]) -> None:
         self.monitored, self.analyses = monitored, analyses
@@ -90,23 +124,12 @@ class _SequentialEstimation:
 
     def repeated(self, boundary: float) -> dict[str, Any]:
         """Repeated CIs hold whatever the committee does, so they ignore binding futility."""
-        free, power = boundary, 0.5 if self.scale.df else 1.0
+        free = boundary
         if self.rules.binding:
             free = self.monitored.boundary_at(self.rules.alpha) or boundary
-        intervals, on_effect_scale = {}, {}
-        sides = (-1, 1) if self.scale.sides == 2 else (self.scale.sign,)
-        for name in self.quantities:
-            pivot = self._as_tested(len(self.analyses), name)
-            reach = abs(free) ** power
-            intervals[name] = [self.null + pivot.effect_at(z) for z in (reach, -reach)]
-            if not self.scale.df or len(self.quantities) == 1:
-                needed = (pivot.estimate_needed(side * abs(boundary) ** power) for side in sides)
-                on_effect_scale[name] = [self.null + end for end in needed if end is not None]
-        return {
-            "repeated_intervals": intervals,
-            "effect_boundaries": on_effect_scale,
-            "repeated_p_value": self._repeated_p_value(free),
-        }
+        pivots = {name: self._as_tested(len(self.analyses), name) for name in self.quantities}
+        limits = _repeated_limits(pivots, self.scale, self.null, boundary, free)
+        return limits | {"repeated_p_value": self._repeated_p_value(free)}
 
     def _repeated_p_value(self, boundary: float) -> float:
         statistic, alpha = self.monitored.statistic, self.rules.alpha

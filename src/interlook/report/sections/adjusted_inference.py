@@ -18,6 +18,7 @@ from interlook.schemas.stored.inference import (
     PowerToCross,
     ReachableInformation,
 )
+from interlook.trial.inference import at_todays_alpha
 
 _SIDES = {
     "benefit": ["For benefit", "For harm"],
@@ -31,8 +32,8 @@ _WITHOUT_ALPHA = (
     "hold. To be rejected, it must also receive that alpha."
 )
 _OWN_ALPHA = (
-    "These intervals are for an alpha of {}, that of its boundary at look {}. The p-values here "
-    "are of this hypothesis alone, and do not allow for the others."
+    "These intervals are for an alpha of {}, for which its boundary is now solved. The p-values "
+    "here are of this hypothesis alone, and do not allow for the others."
 )
 _CO_PRIMARY = (
     "These are the chances of crossing its own boundary. To be rejected, it needs the other "
@@ -46,6 +47,9 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
     test = outcome.tests[-1] if is_frozen else outcome.latest
     if (inference := test.hypothesis.guidance) is None:
         return []
+    share, boundary = test.hypothesis.share, test.hypothesis.boundary
+    if outcome.hypothesis and boundary and share != outcome.result.share:
+        inference = at_todays_alpha(inference, test.analysis, outcome.hypothesis, boundary)
     size: list[Block] = []
     if inference.adjusted and inference.naive:
         size.append(
@@ -76,9 +80,8 @@ def inference_sections(outcome: OutcomeContext, scale: Scale) -> list[Section]:
     (ahead or size).extend(map(Paragraph, inference.omitted))
     if inference.power:
         ahead += map(Paragraph, _what_else_it_takes(outcome))
-    if size and (share := test.hypothesis.share) * outcome.result.share < 1:
-        alpha = level(outcome.monitoring.alpha * share / outcome.result.share)
-        size.append(Paragraph(_OWN_ALPHA.format(alpha, test.number)))
+    if size and share * outcome.result.share < 1:
+        size.append(Paragraph(_OWN_ALPHA.format(level(outcome.monitoring.alpha))))
     when = f" at look {test.number}" if is_frozen else ""
     titled = {f"The effect{when}, allowing for repeated looks": size, "If the trial goes on": ahead}
     return [Section(title, blocks) for title, blocks in titled.items() if blocks]

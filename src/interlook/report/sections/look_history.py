@@ -100,7 +100,8 @@ def _look(look: OutcomeAtLook, as_filed: OutcomeAtLook | None = None) -> list[st
     boundary = "none" if result.boundary is None else fixed(result.boundary, 3)
     if as_filed and as_filed.hypothesis.boundary is not None:
         boundary += f" ({fixed(as_filed.hypothesis.boundary, 3)})"
-    return [*start, percent(look.fraction_reached), statistic, boundary, spent, result_of(look)]
+    outcome = result_of(look) + (" at the time" if as_filed else "")
+    return [*start, percent(look.fraction_reached), statistic, boundary, spent, outcome]
 
 
 def result_of(look: OutcomeAtLook) -> str:

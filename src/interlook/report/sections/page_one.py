@@ -78,10 +78,11 @@ def _effects(context: ClosedContext, methods: MethodReports) -> list[Block]:
 def _warnings(context: ClosedContext) -> list[str]:
     """The findings that bear on a decision, in words, the weightiest first."""
     record = context.record
+    of_the_trial = {finding.text for finding in record.warnings if finding.outcome is None}
     return [
         record.named(finding, context.words.finding(finding))
         for finding in sorted(record.warnings, key=lambda found: found.code not in _CAUSES)
-        if finding.severity == "warning"
+        if finding.severity == "warning" and not (finding.outcome and finding.text in of_the_trial)
     ]
 
 
