@@ -159,3 +159,9 @@ def test_a_rule_that_cannot_be_applied_is_refused(keys, edits, cause):
 def test_a_two_sided_test_must_say_which_side_is_benefit():
     with pytest.raises(PlanError, match=r"needs analysis\.better"):
         protocol_of("futility = 0.1", text=TWO_SIDED.replace('better = "higher"', ""))
+
+
+def test_a_test_beyond_the_list_is_said_to_have_no_threshold(tmp_path):
+    trial = trial_of(tmp_path, CAUTIOUS + "futility = [-3, -3]", y=(30, 0))
+    warned = ["has no futility boundary" in trial.look(cutoff).err for cutoff in (80, 110, 140)]
+    assert warned == [False, False, True]

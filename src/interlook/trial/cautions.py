@@ -133,6 +133,7 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         yield boundary.finding
     yield from _on_given_spending(monitored)
     yield from _on_nominal_levels(monitored)
+    yield from _on_a_look_past_the_list(monitored)
     if rules.harm and _harm_alpha_is_spent(monitored):
         yield _HARM_ALPHA_SPENT
     if (last := _passed_untested(monitored)) is not None:
@@ -213,6 +214,17 @@ def _on_given_spending(monitored: MonitoredHypothesis) -> Iterator[Finding]:
             f"is spent, by interpolation, where the plan gives {planned:g} for {fraction:.1%}. If "
             "the protocol fixes this look's level, take it again with monitoring.looks amended to "
             "the fraction reached.",
+        )
+
+
+def _on_a_look_past_the_list(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    listed, look = monitored.hypothesis.monitoring.futility, monitored.look
+    is_interim = look and not look.overrun and monitored.goes_on
+    if is_interim and isinstance(listed, tuple) and len(monitored.boundaries) > len(listed):
+        yield Finding(
+            "no-futility-threshold",
+            f"The plan's futility thresholds go by the test's number, and end with test "
+            f"{len(listed)}. This further one has no futility boundary.",
         )
 
 
