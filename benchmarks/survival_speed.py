@@ -26,6 +26,12 @@ _IN_RPACT = """getSimulationSurvival(
     getDesignGroupSequential(informationRates = c(.35, .7, 1), typeOfDesign = "asOF"),
     median2 = 400, hazardRatio = 0.7, plannedEvents = c(118, 236, 336), maxNumberOfSubjects = 520,
     accrualTime = c(0, 722), directionUpper = FALSE, maxNumberOfIterations = 10000)"""
+_RESIZED_IN_RPACT = """getSimulationSurvival(
+    getDesignInverseNormal(informationRates = c(.5, 1), typeOfDesign = "asOF"),
+    median2 = 400, hazardRatio = 0.7, plannedEvents = c(100, 200), maxNumberOfSubjects = 520,
+    accrualTime = c(0, 722), directionUpper = FALSE, conditionalPower = 0.9,
+    minNumberOfEventsPerStage = c(NA, 100), maxNumberOfEventsPerStage = c(NA, 240),
+    maxNumberOfIterations = 10000)"""
 _IN_SURVIVAL = """survdiff(Surv(time, event) ~ arm + strata(stage), d)
     coxph(Surv(time, event) ~ arm + strata(stage), d, ties = "breslow")"""
 
@@ -96,3 +102,18 @@ def survival_simulation() -> Iterator[bool]:
         )
         detail = f"{ours:.1f} s and {theirs:.1f} s of processor time"
         yield show(what, ours / theirs, detail, at_most=most)
+
+
+def resized_simulation() -> Iterator[bool]:
+    """rpact's own rule has no zones, and so ours counts every result as promising."""
+    if (theirs := best_time_in_r("library(rpact)", _RESIZED_IN_RPACT, 3, cpu=True)) is None:
+        print("skipped: R with rpact is not installed")
+        return
+    keys = _example(1, adjusted=False).model_dump(exclude_unset=True)
+    keys["trial"]["max_events"] = 200
+    keys["monitoring"] = {"alpha": 0.025, "alternative": "less", "looks": [0.5, 1]}
+    keys["monitoring"] |= {"boundary": "spending-obrien-fleming", "combination": "inverse-normal"}
+    keys["reestimation"] = {"look": 1, "power": 0.9, "promising": [0, 1], "max_size": 340}
+    ours = best_time(partial(_simulate, Plan.model_validate(keys), count(1)), 3, cpu=True)
+    detail = f"{ours:.1f} s and {theirs:.1f} s of processor time"
+    yield show("10,000 re-estimated trials, over rpact", ours / theirs, detail, at_most=1.5)

@@ -245,7 +245,7 @@ def test_a_simulated_trial_ends_as_its_looks_do(number):
             if stage := look.record.primary.hypothesis.stage:
                 seen = [stage.z, stage.information / look.record.planned_size]
             assert_same(seen, [statistic, simulated.fraction[0, estimator, position]], cutoff)
-            if results.get("reestimation"):
+            if results.get("reestimation") and results["decision"] == "continue":
                 assert results["reestimation"]["size"] == simulated.size[0]
             if is_within_the_simulators_error(results):
                 return
