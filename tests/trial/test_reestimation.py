@@ -182,7 +182,7 @@ def test_a_corrected_look_says_that_the_committees_size_stands(tmp_path):
     trial.record("modify", size=200, reason="Funds")
     trial.edit_plan("power = 0.9", "power = 0.8")
     trial.look(100, "--correct", "A slip", "--amend", "As the protocol has it")
-    assert "the committee chose 200 participants" in advice(trial)[1]
+    assert "the committee settled on 200 participants" in advice(trial)[1]
     assert trial.look(200).json["ended"]
     assert "chose to keep the planned size (“Funds”)" in advice(trial)[1]
 
@@ -315,3 +315,23 @@ def test_an_ordinary_test_may_not_be_resized(tmp_path):
     trial = trial_with(tmp_path, plain)
     trial.look(100)
     assert "--size needs monitoring.combination" in trial.record("modify", size=300, reason="x").err
+
+
+def test_a_released_size_outlasts_a_correction(tmp_path):
+    trial = trial_with(tmp_path)
+    trial.look(100)
+    trial.record("modify", release_size=True)
+    trial.write(trial.read().assign(y=lambda frame: frame.y.astype(float) - frame.index % 2 / 50))
+    assert trial.look(100, "--correct", "Errors").json["reestimation"]["size"] > 338
+    assert "the committee settled on 338" in advice(trial)[1]
+    assert trial.look(338).json["ended"]
+
+
+def test_a_size_that_is_chosen_after_later_results_is_not_assured(tmp_path):
+    trial = trial_with(tmp_path)
+    trial.look(100)
+    trial.look(150, "--no-test")
+    assert "--recommendation modify" in trial.record("continue", size=260, reason="Trend").err
+    assert trial.record("continue", size=200, reason="Trend").code == 0
+    trial.look(200)
+    assert "the type I error is not assured" in advice(trial)[1]

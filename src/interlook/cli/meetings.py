@@ -74,7 +74,7 @@ def record(
     ] = None,
     size: Annotated[
         int | None,
-        typer.Option(metavar="N", help="With modify: the events or participants to aim for."),
+        typer.Option(metavar="N", help="The events or participants to aim for."),
     ] = None,
     release_size: Annotated[
         bool, typer.Option("--release-size", help="Name the re-estimated size in the letter.")
@@ -114,6 +114,8 @@ def record(
     if filed.repeated:
         tell("This recommendation was recorded before, so nothing new was filed.")
     say(f"Look {said.look}: the committee recommends {RECOMMENDED[said.recommendation]}.")
+    if size := said.size or said.released_size:
+        say(f"  The size is {size:,}; the letter {'names' if said.released_size else 'omits'} it.")
     if old := recorded.replaced:
         say(
             f"  This replaces {letter_named(old)}, which recommended "

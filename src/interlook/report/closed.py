@@ -49,7 +49,8 @@ def closed_report(context: ClosedContext) -> Report:
         comparisons = context.plan.report.comparisons
         sections += of_primary(subgroup_sections(primary, method.scale, comparisons))
     sections += combination_sections(context)
-    if not (primary.state.final_analysis(primary.spec.name) or record.overrun):
+    is_settled = record.overrun or record.reestimation or context.target.size
+    if not (primary.state.final_analysis(primary.spec.name) or is_settled):
         sections += size_sections(cover, record.size_review, "analyses")
     if method:
         is_on_page_one = in_focus(context)[0] is primary

@@ -14,12 +14,13 @@ from interlook.trial.options import require_reason
 from interlook.trial.reestimation import require_a_possible_size
 from interlook.trial.state import folded
 from interlook.trial.step import require_droppable
-from interlook.trial.target import target_after
+from interlook.trial.target import shows_later_results, target_after
 
 _NOT_RELEASED = (
     "The trial now aims for a size that is not the plan's, and the letter does not name it. To "
     "tell the sponsor, record this again with --recommendation modify and --release-size."
 )
+_A_CHANGE = "{} changes the trial, so it goes with --recommendation modify. Give that."
 _NO_REASON = "It recommended that the trial go on, and no reason is on file."
 
 
@@ -40,11 +41,8 @@ class CommitteeAnswer:
     def __post_init__(self) -> None:
         require_reason("--reason", self.reason)
         require_reason("--to-sponsor", self.to_sponsor)
-        for flag, value in {"--drop": self.drop, "--size": self.size is not None}.items():
-            if value and self.recommendation != "modify":
-                raise PlanError(
-                    f"{flag} changes the trial, so it goes with --recommendation modify. Give that."
-                )
+        if self.drop and self.recommendation != "modify":
+            raise PlanError(_A_CHANGE.format("--drop"))
         if self.size is not None and not self.reason:
             raise PlanError("--size departs from the plan's rule. Give the reason with --reason.")
 
@@ -88,6 +86,9 @@ def look_to_answer(history: History, answer: CommitteeAnswer) -> LookRecord:
         protocol = history.evidence.protocol(last)
         stages = [] if state.has_ended else stages_of(state, protocol.primary.name)
         require_a_possible_size(protocol, stages[-1] if stages else None, answer.size)
+        keeps_the_plan = answer.size == last.planned_size and answer.recommendation == "continue"
+        if not (keeps_the_plan or answer.recommendation == "modify"):
+            raise PlanError(_A_CHANGE.format("--size"))
     return last
 
 
@@ -114,6 +115,7 @@ def cautions_on(new: Recommendation, history: History) -> Iterator[str]:
     old, last = standing(history), history.looks[-1]
     if old and old.size and not new.size:
         yield f"The earlier recommendation chose the size {old.size}, which no longer holds."
+    yield from _on_a_chosen_size(new.size, history) if new.size else ()
     size = new.size or (last.reestimation.size if last.reestimation else None)
     if size not in (None, last.planned_size):
         yield from [] if new.released_size or new.recommendation == "stop" else [_NOT_RELEASED]
@@ -121,6 +123,21 @@ def cautions_on(new: Recommendation, history: History) -> Iterator[str]:
         yield (
             "The letter says that the trial is to continue, but its tests have ended, and this "
             "does not open them again. If it is over, record --recommendation stop."
+        )
+
+
+def _on_a_chosen_size(size: int, history: History) -> Iterator[str]:
+    last = history.looks[-1]
+    protocol = history.evidence.protocol(last)
+    if (rule := protocol.plan.reestimation) and size > rule.max_size:
+        yield f"The size {size:,} is more than the plan's max_size, {rule.max_size:,}. Check it."
+    information = protocol.information
+    if not (information.events or information.whole_trial) and size < last.enrolled:
+        yield f"The size {size:,} is less than the {last.enrolled:,} who are enrolled. Check it."
+    if shows_later_results(last):
+        yield (
+            "This size answers a review that showed results of the last stage, so the type I error "
+            "is no longer assured. Every later closed report will say so."
         )
 
 

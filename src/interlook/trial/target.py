@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from interlook.schemas.stored.record import LookRecord
 from interlook.trial.history import History
 from interlook.trial.protocol import Protocol
 
@@ -9,12 +10,14 @@ from interlook.trial.protocol import Protocol
 class Target(NamedTuple):
     """A `size` in place of the plan's, with the committee's `reason` if it chose that.
 
-    The sponsor has been told of the size that is `released`.
+    The sponsor has been told of the size that is `released`. A choice `is_informed` if it
+    answered a review that showed results of the last stage.
     """
 
     size: int | None = None
     reason: str | None = None
     released: int | None = None
+    is_informed: bool = False
 
 
 def target_after(history: History, protocol: Protocol) -> Target:
@@ -30,7 +33,14 @@ def target_after(history: History, protocol: Protocol) -> Target:
         if record.reestimation:
             target = Target(record.reestimation.size)
         if (answer := standing.get(record.look)) and answer.size:
-            target = target._replace(size=answer.size, reason=answer.reason)
+            target = Target(
+                answer.size, answer.reason, target.released, shows_later_results(record)
+            )
         if answer and answer.released_size:
-            target = target._replace(released=answer.released_size)
+            # What the sponsor has been told outlasts a correction of the look.
+            target = target._replace(size=answer.released_size, released=answer.released_size)
     return target
+
+
+def shows_later_results(record: LookRecord) -> bool:
+    return record.review and record.primary.analysis is not None

@@ -51,7 +51,8 @@ _TOO_MANY_LOOKS = Finding(
     "has no boundary.",
 )
 _NOTHING_TO_SPEND = Finding(
-    "nothing-to-spend", "The rule allows no alpha to be spent yet, so this look has no boundary."
+    "nothing-to-spend",
+    "The rule allows no alpha to be spent yet, so this look has no boundary for efficacy.",
 )
 _FINAL_WITHOUT_GROWTH = Finding(
     "final-without-growth",

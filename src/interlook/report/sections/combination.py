@@ -14,6 +14,10 @@ _LEVEL = (
     "chosen with an eye to other results, such as early outcomes of those in follow-up, can "
     "inflate it."
 )
+_NOT_ASSURED = (
+    "It was chosen after a review that showed results of the last stage, so the type I error is "
+    "not assured."
+)
 _NOT_RELEASED = (
     "A new size reveals the interim effect, so the open report keeps the plan's until the "
     "committee releases it."
@@ -23,7 +27,7 @@ _NOT_RELEASED = (
 def on_the_size(context: ClosedContext) -> Iterator[str]:
     """Page one's sentences on the size that the rule asks for, or that the trial aims for."""
     rule, asked, target = context.plan.reestimation, context.record.reestimation, context.target
-    unit = _unit(context)
+    unit, level = _unit(context), _NOT_ASSURED if target.is_informed else _LEVEL
     if rule and asked:
         low, high = map(percent, rule.promising)
         place = {"unfavourable": "below", "promising": "within", "favourable": "above"}[asked.zone]
@@ -35,26 +39,29 @@ def on_the_size(context: ClosedContext) -> Iterator[str]:
         if asked.size > asked.planned:
             yield f"With {asked.size:,} it is {percent(asked.power, 1)}. {_NOT_RELEASED}"
         answers = [one for one in context.recommendations if one.look == context.record.look]
-        if answers and (chosen := answers[-1].size):
+        if answers and (chosen := answers[-1].size or answers[-1].released_size):
             yield (
-                f"On the report that this replaces, the committee chose {chosen:,} {unit}. That "
-                "stays in force unless it answers this one otherwise."
+                f"On the report that this replaces, the committee settled on {chosen:,} {unit}. "
+                "That stays in force unless it answers this one otherwise."
             )
         yield _LEVEL
     elif target.reason and target.size == context.record.planned_size:
-        yield f"The committee chose to keep the planned size (“{target.reason}”). {_LEVEL}"
+        yield f"The committee chose to keep the planned size (“{target.reason}”). {level}"
     elif target.size and target.size != context.record.planned_size:
         why = f"the committee's choice (“{target.reason}”)" if target.reason else "the plan's rule"
         yield (
             f"By {why}, the size was changed from {context.record.planned_size:,} to "
             f"{target.size:,} {unit}."
         )
-        yield from [_LEVEL] if target.reason else []
+        yield from [level] if target.reason else []
 
 
 def size_in_the_headline(context: ClosedContext) -> str:
     if (asked := context.record.reestimation) is None:
         return ""
+    if context.record.decision != "continue":
+        raised = f" If the trial goes on, the size rises to {asked.size:,} {_unit(context)}."
+        return raised if asked.size > asked.planned else ""
     if asked.size == asked.planned:
         return " The size stays as planned."
     return f" The rule raises the size to {asked.size:,} {_unit(context)}."
