@@ -25,6 +25,7 @@ REPLICATES = {
     "scarce": 20,
     "survival": 20,
     "mmrm": 4,
+    "stopping_rules": 10,
     "repeated_assumptions": 2,
     "questions": 20,
     "lagged_assumptions": 3,
@@ -39,6 +40,8 @@ PARTS = {"__main__", "runs", "tables", "dropout", "few_clusters", "few_events", 
 _SIDES = ["O'Brien–Fleming: lower", "higher", "Pocock: lower", "higher.1"]
 # By table: how many columns name a row, and the columns that have a share of trials.
 COLUMNS = {
+    "resized": (2, ["Raised", "Type I error"]),
+    "nominal": (3, ["Type I error"]),
     "level": (1, ["O'Brien–Fleming", "Pocock"]),
     "power": (2, ["Plain", "Default"]),
     "imputation": (4, ["`regression`: rejects", "`forest`: rejects"]),

@@ -21,6 +21,7 @@ from benchmarks.validation import (
     scarce,
     sizes,
     smart_course,
+    stopping_rules,
     survival,
     timeliness,
 )
@@ -55,6 +56,10 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     "timeliness": {"timeliness": timeliness.warning_rates},
     "questions": {"questions": questions.family_wise_error},
     "graphs": {"graphs": graphs.family_wise_error, "holm": graphs.power},
+    "stopping_rules": {
+        "resized": stopping_rules.reestimation,
+        "nominal": stopping_rules.nominal_levels,
+    },
 }
 PAPERS = ("time_lagged", "one_look", "sequential_gee", "smart")
 PAGE = ROOT / "docs" / "validation.md"

@@ -17,6 +17,8 @@ from interlook.simulation.resizing import Resizing
 from interlook.simulation.scenario import Scenario
 
 REPLICATES, ALPHA = 10_000, 0.025
+# Times to an event are quick to simulate, so their rows have so many times the trials.
+_MORE = 10
 _ARMS = {"arms": {"control": 1, "active": 2}}
 _SUBJECTS = {"file": "subjects.csv", "id": "id", "entry": "entry", "last_contact": "contact"}
 
@@ -80,25 +82,27 @@ def under_the_null(plan: Mapping, *, inflating: bool = False) -> Scenario:
     return replace(scenario, resizing=Inflating(own.planned, own.most, *course))
 
 
-def reestimation(replicates: int = REPLICATES) -> str:
+def reestimation(replicates: int = 0) -> str:
     rows = []
-    for plan in (survival(), lagged(), mmrm()):
+    for plan, times in ((survival(), _MORE), (lagged(), 1), (mmrm(), 1)):
+        count = replicates or times * REPLICATES
         for chooser, inflating in (("The plan's rule", False), ("To inflate", True)):
             scenario = under_the_null(plan, inflating=inflating)
-            trials, primary = run_once(scenario, replicates), scenario.protocols[0].primary
+            trials, primary = run_once(scenario, count), scenario.protocols[0].primary
             rejects, went_on = trials.ended("reject")[:, 0, 0], trials.zone >= 0
             crosses = -trials.statistic[:, 0, -1] >= primary.planned_final_boundary
             rows.append(
                 [
                     f"`{plan['analysis']['method']}`",
                     chooser,
-                    f"{(trials.size > scenario.protocols[0].information.size).mean():.0%}",
-                    judged(rejects.mean(), ALPHA, replicates),
+                    f"{count:,}",
+                    f"{(trials.size > scenario.protocols[0].information.size).mean():.2f}",
+                    judged(rejects.mean(), ALPHA, count),
                     f"{(crosses & went_on | rejects & ~went_on).mean():.4f}",
                 ]
             )
             print(*rows[-1], sep="; ", flush=True)
-    header = ["Method", "Size chosen by", "Raised", "Type I error", "With the ordinary Z"]
+    header = ["Method", "Size chosen by", "Trials", "Raised", "Type I error", "With the ordinary Z"]
     return markdown_table(header, rows)
 
 
@@ -111,21 +115,26 @@ def true_total(levels: list[float], looks: list[float], sides: int) -> float:
     return 1 - float(law.cdf(upper, lower_limit=lower))
 
 
-def nominal_levels(replicates: int = REPLICATES) -> str:
+def nominal_levels(replicates: int = 0) -> str:
     cases = [
         ([0.001, 0.015, 0.047], [0.25, 0.5, 1], "two-sided"),
         ([0.001, 0.001, 0.001, 0.025], [0.25, 0.5, 0.75, 1], "less"),
     ]
     rows = []
+    count = replicates or _MORE * REPLICATES
     for levels, looks, alternative in cases:
         sides, plan = 1 + (alternative == "two-sided"), survival()
         del plan["reestimation"]
         plan["trial"]["max_events"] = 240
         plan["monitoring"] = {"alpha": sides * ALPHA, "alternative": alternative, "looks": looks}
         plan["monitoring"] |= {"boundary": "nominal", "levels": levels}
-        rate = run_once(under_the_null(plan), replicates).ended("reject")[:, 0, 0].mean()
+        rate = run_once(under_the_null(plan), count).ended("reject")[:, 0, 0].mean()
         total, written = true_total(levels, looks, sides), ", ".join(map(str, levels))
         fractions = ", ".join(f"{look:.0%}" for look in looks)
-        rows.append([written, sides, fractions, f"{total:.4f}", judged(rate, total, replicates)])
+        rows.append(
+            [written, sides, fractions, f"{count:,}", f"{total:.4f}", judged(rate, total, count)]
+        )
         print(*rows[-1], sep="; ", flush=True)
-    return markdown_table(["Levels", "Sides", "Looks", "True total", "Type I error"], rows)
+    return markdown_table(
+        ["Levels", "Sides", "Looks", "Trials", "True total", "Type I error"], rows
+    )
