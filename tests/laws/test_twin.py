@@ -20,6 +20,8 @@ FIGURES = {
 }
 # These findings are made only of the comparisons on which a look can still decide.
 ON_OPEN_COMPARISONS = {"late-arm-futility", "too-close-to-call", "final-by-choice", "ended-early"}
+# Under the combination test the size, and so the timing of a stage, is the primary outcome's.
+ON_THE_SIZE = {"stage-off-plan"}
 REPEATED_INFERENCE = {"level", "repeated_intervals", "effect_boundaries"}
 
 
@@ -45,6 +47,7 @@ def open_at(attempt, hypothesis):
 
 def assert_same_findings(attempt, left_out):
     """What is said of the trial as a whole is not said again of the primary outcome."""
+    left_out = {*left_out, *ON_THE_SIZE}
     findings = [finding for finding in attempt.record.findings if finding.code not in left_out]
     primary, twin, trial = (
         Counter(finding.code for finding in findings if finding.outcome == name)
