@@ -247,10 +247,18 @@ def test_review_and_verify_list_every_trial_of_an_archive(trial):
         assert "Last look: none Due: a look at cutoff 100" in other
         assert "Due: the committee's recommendation on look 1; a look at 120 outcomes" in small
         assert "Attempts refused since the last look: cutoff 90" in small
-        assert small.endswith("Awaits a countersignature: look-01")
+        assert "Awaits a countersignature: look-01" in small
+        assert ("Who signed was not checked" in small) == (command == "verify")
     (trial.archive / "OTHER/ledger.jsonl").unlink()
     run = trial.cli("verify", trial.archive)
     assert (run.code, "OTHER: FAILED" in run.out, "SMALL: intact" in run.out) == (5, True, True)
+
+
+def test_a_reason_may_not_undo_the_mask(trial):
+    trial.add_to_plan("[report]\nmask_arms = true")
+    trial.look(110)
+    assert "by its letter" in record(trial, "continue", "--reason", "Placebo does well").err
+    assert record(trial, "continue", "--reason", "B does well").code == 0
 
 
 def test_nothing_is_due_after_the_final_analysis(trial):

@@ -44,6 +44,8 @@ def verify(
         if head is not None:
             raise PlanError(f"--head is that of one trial's ledger. Give its folder in {trial}.")
         _list_trials(trials, lambda one: verified(one, trust or (), None, warn, whole=whole))
+        if not trust:
+            say("Who signed was not checked. Use --trust, or verify one trial to see its signers.")
         return
     result = verified(trial, trust or (), head, warn, whole=whole)
     what = f"The open parts of {trial} are" if result.open_only else f"{trial} is"

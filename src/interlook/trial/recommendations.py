@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from interlook.errors import ArchiveError, PlanError, in_a_list
+from interlook.methods.safety.masking import ArmNames
 from interlook.schemas.stored.meetings import Recommendation, Verdict
 from interlook.schemas.stored.record import LookRecord
 from interlook.trial.combination import stages_of
@@ -77,6 +78,13 @@ def look_to_answer(history: History, answer: CommitteeAnswer) -> LookRecord:
             f"{history.evidence.place}: no look yet, so none to answer. Take the look first."
         )
     last, state = history.looks[-1], history.state
+    if last.masking and answer.reason:
+        names = ArmNames(list(history.evidence.arm_key(last)))
+        if names.hidden(answer.reason) != answer.reason:
+            raise PlanError(
+                "--reason names a treatment, and the masked reports will quote it. Call the arm by "
+                "its letter; its name may stand in --to-sponsor or in the minutes."
+            )
     if answer.drop:
         dropped = folded((ArmDropped(state.next_look, arm) for arm in answer.drop), state)
         protocol = history.evidence.protocol(last)
@@ -107,7 +115,8 @@ def replaced_by(new: Recommendation, history: History) -> Recommendation | None:
 
 def cautions_on(new: Recommendation, history: History) -> Iterator[str]:
     """Where the trial will not do what whoever records the `new` one may expect."""
-    if kept := [arm for arm in arms_to_drop(history) if arm not in new.drop]:
+    kept = [arm for arm in arms_to_drop(history) if arm not in new.drop]
+    if kept and new.recommendation != "stop":
         yield (
             f"The earlier recommendation dropped {in_a_list(kept)}, and this one does not. If that "
             "drop is to stand, record this again, with --recommendation modify and --drop."

@@ -515,7 +515,10 @@ def require_droppable(
     drops_one = ComparisonState("dropped", state.next_look) in closed
     has_a_result = any(comparison.is_rejected for comparison in closed)
     if drops_one and len(closed) == sum(map(len, arms_of.values())) and not has_a_result:
-        raise PlanError("--drop would leave nothing to test. Leave it out; --final ends a trial.")
+        raise PlanError(
+            "--drop would leave nothing to test. Leave it out; a trial ends with `look --final`, "
+            "or with `record --recommendation stop`."
+        )
 
 
 def _fractions(protocol: Protocol, statistics: Mapping[str, LookStatistic]) -> dict[str, float]:

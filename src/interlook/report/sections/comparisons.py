@@ -204,6 +204,8 @@ def comparison_table(outcome: OutcomeContext, method: MethodReport) -> list[Bloc
         state = _STATES.get(decision) or f"Crossed the {_BOUNDARIES[decision]}"
         if decision == "reject":
             state = f"Crossed, for {method.verdict(outcome.test_that_decided(number), arm)},"
+        if decision == "not-rejected" and not any(look.is_final for look in looks):
+            state = "Not crossed when the trial ended"
         if decision == "not-rejected" and not latest.hypothesis.alpha:
             state = "No alpha reached it"
         if decision not in ("continue", "not-rejected"):
