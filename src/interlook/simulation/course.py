@@ -147,7 +147,7 @@ class TrialCourse:
         benefits: dict[str, float] = {}
         for name, result in self.state.tests[-1].hypotheses.items():
             hypothesis = self.protocol.hypotheses[name]
-            side = hypothesis.monitoring.tested_side or hypothesis.spec.settings.benefit_side
+            side = hypothesis.side_of_benefit
             for arm, z in result.analysis.statistic.comparisons.items() if result.analysis else ():
                 if z is not None and arm not in self.state.dropped:
                     benefits.setdefault(arm, side * z)

@@ -229,8 +229,10 @@ def _on_a_look_past_the_list(monitored: MonitoredHypothesis) -> Iterator[Finding
 
 
 def _on_nominal_levels(monitored: MonitoredHypothesis) -> Iterator[Finding]:
-    rules, last = monitored.hypothesis.monitoring, (monitored.ahead or monitored.boundaries)[-1]
-    if rules.levels and (excess := nominal_excess(last.alpha_spent, rules.alpha)):
+    if not (rules := monitored.hypothesis.monitoring).levels:
+        return
+    last = (monitored.ahead or monitored.boundaries)[-1]
+    if excess := nominal_excess(last.alpha_spent, rules.alpha):
         looks = "taken and planned" if monitored.ahead else "taken"
         yield Finding("levels-exceed-alpha", f"Over the looks {looks}, {excess}")
 

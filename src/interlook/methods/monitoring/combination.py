@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf, sqrt
 
-from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from interlook.methods.numerics.pivots import Pivot
+from interlook.methods.numerics.pivots import Pivot, effect_between
 
 # In standard errors. A limit that is not found within this lies at the end of what is possible.
 _REACH = 12.0
@@ -49,11 +48,7 @@ class CombinedPivot:
         reach = abs(z) + _REACH
         low = min(pivot.effect_at(reach) for pivot in self.pivots)
         high = max(pivot.effect_at(-reach) for pivot in self.pivots)
-        if self.z(low) <= z:
-            return low
-        if self.z(high) >= z:
-            return high
-        return float(brentq(lambda effect: self.z(effect) - z, low, high, xtol=1e-10))
+        return effect_between(self.z, z, low, high)
 
     def estimate_needed(self, z: float) -> float | None:
         """The last look's ordinary estimate that would make the combined Z this."""

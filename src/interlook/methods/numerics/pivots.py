@@ -3,7 +3,7 @@
 Tests, intervals and their sequential versions all come from that one function, so they agree.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from math import acos, copysign, cos, exp, log, pi, sqrt
 from typing import Any, Protocol
@@ -26,6 +26,15 @@ def unskewed(z: Any, skewness: Any) -> Any:
     skewness = np.maximum(-_MOST_SKEWNESS, np.minimum(skewness, _MOST_SKEWNESS))
     root = np.cbrt(1 + skewness * z / 2)
     return 3 * z / (root * root + root + 1) + skewness / 6
+
+
+def effect_between(z_of: Callable[[float], float], z: float, low: float, high: float) -> float:
+    """The effect at which the falling `z_of` is `z`, or else the nearer of the two limits."""
+    if z_of(low) <= z:
+        return low
+    if z_of(high) >= z:
+        return high
+    return float(brentq(lambda effect: z_of(effect) - z, low, high, xtol=1e-10))
 
 
 @dataclass(frozen=True)
@@ -91,12 +100,7 @@ class TwoProportionScore:
         return z_from_t(float(unskewed(plain, skewness)), self.df)
 
     def effect_at(self, z: float) -> float:
-        low, high = self._range
-        if self.z(low) <= z:
-            return low
-        if self.z(high) >= z:
-            return high
-        return float(brentq(lambda effect: self.z(effect) - z, low, high, xtol=1e-10))
+        return effect_between(self.z, z, *self._range)
 
     def estimate_needed(self, z: float) -> float | None:
         """With the same events in all; None if no split of them between the arms would do."""

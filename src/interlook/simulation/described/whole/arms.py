@@ -74,7 +74,7 @@ class ArmSchedule:
                 'simulation.opens needs controls = "concurrent" or "all" in [subjects], as a look '
                 "would. Add it."
             )
-        has_sides = (x.monitoring.tested_side or x.spec.settings.benefit_side for x in hypotheses)
+        has_sides = (x.side_of_benefit for x in hypotheses)
         if any(drop.arm is None for drop in settings.drops) and not all(has_sides):
             raise PlanError(
                 "simulation.drops cannot tell which arm is the worst. Give each outcome better, or "
