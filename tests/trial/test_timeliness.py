@@ -150,9 +150,9 @@ def test_a_shared_trend_is_in_doubt_while_early_outcomes_count(tmp_path):
     assert "biases the test if outcomes come sooner on one arm" in check.found
 
 
-def test_gaps_between_contacts_make_no_trend_in_the_early_outcomes(monkeypatch):
-    monkeypatch.setattr("interlook.methods.lagged.assumptions._trends", lambda *_: (1.0, 1.0))
-    looks = looks_at(NullTrial(intervals=(90, 90)), "Risk ratio", 10)
+@pytest.mark.parametrize("analysis", ["Risk ratio", "Ordinal"])
+def test_gaps_between_contacts_make_no_trend(analysis):
+    looks = looks_at(NullTrial(intervals=(90, 90)), analysis, 10)
     assert sum(row_of(result, "time-of-entry").verdict == "doubtful" for result in looks) <= 1
 
 

@@ -116,7 +116,7 @@ def entry_check(
     """
     code = EFFECT_BY_ENTRY
     assumption = "Outcomes and the effect do not change with the time of entry"
-    tests = {arm: _trends(pair, cohort.entry[pair.members]) for arm, pair in pairs.items()}
+    tests = {arm: _trends(pair, cohort) for arm, pair in pairs.items()}
     trends = {arm: found for arm, found in tests.items() if found}
     if not trends:
         yield AssumptionCheck(code, assumption, "Too few outcomes to tell.", "unknown")
@@ -195,9 +195,25 @@ def _shifts(pair: ArmPair) -> Iterator[tuple[str, float, float]]:
                 yield source, abs(fitted.sum()) / float(np.linalg.norm(weighted.scores)), _p(fitted)
 
 
-def _trends(pair: ArmPair, entry: Floats) -> tuple[float, float] | None:
+def _due_and_contacted(pair: ArmPair, cohort: Cohort) -> Flags:
+    """Who was due so long ago that a contact has come since, at the usual interval.
+
+    Of those due since then, only outcomes that are reported between contacts are all on file.
+    """
+    follow_up, entry = pair.follow_up, cohort.entry[pair.members]
+    is_open = ~(follow_up.known | follow_up.due | cohort.is_closed[pair.members])
+    if not (is_open.any() and follow_up.due.any()):
+        return follow_up.due
+    interval = 2 * np.median(elapsed(cohort.cutoff, entry[is_open] + follow_up.time[is_open]))
+    return follow_up.due & (entry <= entry[follow_up.due].max() - interval)
+
+
+def _trends(pair: ArmPair, cohort: Cohort) -> tuple[float, float] | None:
     """The p-values for a trend in the outcome, and in the arms' difference, among completers."""
-    rows = pair.follow_up.known & pair.follow_up.due
+    rows, entry = (
+        pair.follow_up.known & _due_and_contacted(pair, cohort),
+        cohort.entry[pair.members],
+    )
     outcome, active, entry = pair.follow_up.outcome[rows], pair.active[rows], entry[rows]
     if min(active.sum(), (~active).sum()) < _FEWEST_FOLLOWED or not np.ptp(entry) * np.ptp(outcome):
         return None
