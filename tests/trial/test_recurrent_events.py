@@ -281,3 +281,18 @@ def test_deaths_that_a_misspelt_or_blank_cause_keeps_from_counting_are_warned_of
     checks = trial.outcome("Primary outcome").analysis.assumptions
     (deaths,) = (check.found for check in checks if check.code == "terminal-events")
     assert deaths.startswith("Deaths that do not count as events: 1 (3%) on c and 1 (4%) on a")
+
+
+@pytest.mark.parametrize(("died", "warns"), [([3], True), ([0, 1], False)])
+def test_an_interim_look_warns_where_those_with_the_most_events_die(trial, died, warns):
+    """Whoever dies has had all their events, and an arm's mean is 1.5."""
+    trial.edit_plan("follow_up = 50", 'follow_up = 50\nterminal_date = "died"')
+    trial.edit_plan("max_subjects = 80", "max_subjects = 160")
+    days = [k + 40 if k % 4 in died else "" for k in range(80)]
+    trial.write(trial.read("s.csv").assign(died=days), "s.csv")
+    trial.look(130)
+    assert ("sickest-die-first" in trial.findings()) == warns
+    if warns:
+        assert "had 2.00 times the events expected" in trial.findings()["sickest-die-first"].text
+    trial.look(140, "--final")
+    assert "sickest-die-first" not in trial.findings()

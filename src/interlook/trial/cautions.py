@@ -6,6 +6,7 @@ from math import hypot, inf
 import pandas as pd
 
 from interlook.findings import Finding
+from interlook.methods.common.checks import RATE_OF_THE_DEAD
 from interlook.methods.monitoring.efficacy import nominal_excess
 from interlook.schemas.stored.versions import RELEASES
 from interlook.trial.doubts import on_doubtful_assumptions
@@ -160,6 +161,7 @@ def _on_the_boundary(monitored: MonitoredHypothesis) -> Iterator[Finding]:
         by_events = monitored.hypothesis.is_timed_by_recurrent_events
         yield _ROUGH_FUTILITY_BY_EVENTS if by_events else _ROUGH_FUTILITY
     yield from _on_lost_information(monitored)
+    yield from _on_the_depletion_of_the_sickest(monitored)
     if boundary.finding:
         yield boundary.finding
     yield from _on_given_spending(monitored)
@@ -231,6 +233,17 @@ def _is_as_far_the_other_way(monitored: MonitoredHypothesis) -> bool:
     else:
         return True
     return margin * side <= 0 or all(test.crossed(-z, boundary) for z in from_no_effect)
+
+
+def _on_the_depletion_of_the_sickest(monitored: MonitoredHypothesis) -> Iterator[Finding]:
+    for check in monitored.analysis.description.assumptions:
+        if check.code == RATE_OF_THE_DEAD and check.verdict == "doubtful" and monitored.goes_on:
+            yield Finding(
+                "sickest-die-first",
+                f"Those with the most events die first. {check.found} Further events may then come "
+                "later than expected, and the rate ratio may drift towards 1, so that conditional "
+                "power is too high.",
+            )
 
 
 def _on_given_spending(monitored: MonitoredHypothesis) -> Iterator[Finding]:

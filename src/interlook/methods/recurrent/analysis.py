@@ -204,6 +204,7 @@ class RecurrentEstimation(Estimation[RateRatios]):
         yield from assumptions.loss_checks(cohort, histories)
         # A terminal event ends its own follow-up, and so would always seem to come late.
         recurring = Histories.of(cohort, self.data.settings.follow_up, terminal=False)
+        yield from assumptions.frailty_check(cohort, recurring)
         yield from assumptions.constant_rate_check(recurring, is_assumed=tested != "lwyy")
         yield from assumptions.constant_ratio_check(self._fitted)
         is_assumed = self._is_by_likelihood(tested)

@@ -14,6 +14,7 @@ from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
+    RATE_OF_THE_DEAD,
     CheckResult,
     checked,
     p_in_words,
@@ -77,16 +78,12 @@ def loss_checks(cohort: Cohort, histories: Histories) -> Iterator[CheckResult]:
     everyone = np.ones(len(cohort), dtype=bool)
     lost = lost_to_follow_up(cohort, EventTimes(histories.time, _died_at_risk(cohort, histories)))
     yield from loss_check(cohort, EventTimes(histories.time, lost), everyone, "Lost or left early")
-    expected = np.zeros(len(cohort))
-    for arm in (cohort.arm == k for k in range(len(cohort.arms))):
-        expected[arm] = MeanCumulative(histories.among(arm)).at(histories.time[arm])
-    if min(expected[lost].sum(), expected[~lost].sum()) < _FEWEST_EVENTS / 2:
+    if (compared := _observed_over_expected(cohort, histories, lost)) is None:
         return
-    count, share = histories.count, expected[lost].sum() / expected.sum()
-    p_value = _p_value((lost - share) * (count - expected))
+    ratio, p_value = compared
     found = (
-        f"While they were followed, those lost had {count[lost].sum() / expected[lost].sum():.2f} "
-        f"times the events expected on their arms ({p_in_words(p_value)})."
+        f"While they were followed, those lost had {ratio:.2f} times the events expected on their "
+        f"arms ({p_in_words(p_value)})."
     )
     warning = (
         f"Loss to follow-up is related to the rate of events. {found} The arms' rates are then "
@@ -95,6 +92,33 @@ def loss_checks(cohort: Cohort, histories: Histories) -> Iterator[CheckResult]:
     assumption = "Those lost to follow-up had the same rate as those who stay"
     warning = warning if p_value < ALARMING else ""
     yield from checked("rate-of-the-lost", assumption, found, verdict_of(p_value), warning)
+
+
+def frailty_check(cohort: Cohort, recurring: Histories) -> list[CheckResult]:
+    """Whether those who died had more of the `recurring` events, so that the living have fewer."""
+    died = _died_at_risk(cohort, recurring)
+    if (compared := _observed_over_expected(cohort, recurring, died)) is None:
+        return []
+    ratio, p_value = compared
+    found = (
+        f"While they lived, those who died had {ratio:.2f} times the events expected on their "
+        f"arms ({p_in_words(p_value)})."
+    )
+    verdict = verdict_of(p_value) if ratio > 1 else "consistent"
+    return checked(RATE_OF_THE_DEAD, "Those who die have no higher rate", found, verdict)
+
+
+def _observed_over_expected(
+    cohort: Cohort, histories: Histories, members: Flags
+) -> tuple[float, float] | None:
+    """The `members`' events over those at their arms' mean rates, and the p-value; if enough."""
+    expected = np.zeros(len(cohort))
+    for arm in (cohort.arm == k for k in range(len(cohort.arms))):
+        expected[arm] = MeanCumulative(histories.among(arm)).at(histories.time[arm])
+    if min(theirs := expected[members].sum(), expected[~members].sum()) < _FEWEST_EVENTS / 2:
+        return None
+    scores = (members - theirs / expected.sum()) * (histories.count - expected)
+    return float(histories.count[members].sum() / theirs), _p_value(scores)
 
 
 def constant_rate_check(histories: Histories, *, is_assumed: bool) -> list[CheckResult]:
