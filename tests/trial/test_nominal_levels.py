@@ -6,6 +6,7 @@ from scipy import stats
 
 import interlook
 from interlook.errors import PlanError
+from interlook.methods.monitoring.efficacy import nominal_excess
 from interlook.methods.monitoring.monte_carlo import DRAWS
 from tests.decisions import Course, protocol_of
 from tests.several_outcomes import trial_of
@@ -78,6 +79,14 @@ def test_design_and_the_report_say_when_the_total_exceeds_alpha(tmp_path, last, 
     assert ("true type I error of 0.02" in str(interlook.design(trial.plan).notes)) == warns
     p_value = stats.norm.sf(run.json["test"]["statistic"])
     assert run.json["guidance"]["repeated_p_value"] == pytest.approx(min(p_value * 25, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("total", "is_simulated", "is_said"),
+    [(0.02504, False, False), (0.0252, False, True), (0.0252, True, False), (0.0253, True, True)],
+)
+def test_only_a_simulated_total_may_exceed_alpha_by_its_error(total, is_simulated, is_said):
+    assert bool(nominal_excess(total, 0.025, is_simulated=is_simulated)) == is_said
 
 
 def test_levels_that_have_spent_all_of_alpha_cannot_give_way_to_a_spending_function(tmp_path):

@@ -28,8 +28,6 @@ _WRONG_WAY = Finding(
     "The statistic is as large as the boundary, but in the other direction. The plan's one-sided "
     "test cannot stop the trial for that; the committee should consider whether it is harm.",
 )
-# A total of alpha that is found by Monte Carlo may exceed the true one by this factor.
-_WITHIN_SIMULATION_ERROR = 1.01
 _ROUGH_FUTILITY = Finding(
     "rough-futility-boundary",
     "The futility boundary takes the share of visits for the share of information. Where late "
@@ -278,10 +276,8 @@ def _on_a_look_past_the_list(monitored: MonitoredHypothesis) -> Iterator[Finding
 def _on_nominal_levels(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     if not (rules := monitored.hypothesis.monitoring).levels:
         return
-    last = (monitored.ahead or monitored.boundaries)[-1]
-    if not monitored.test.is_exact and last.alpha_spent < _WITHIN_SIMULATION_ERROR * rules.alpha:
-        return
-    if excess := nominal_excess(last.alpha_spent, rules.alpha):
+    total = (monitored.ahead or monitored.boundaries)[-1].alpha_spent
+    if excess := nominal_excess(total, rules.alpha, is_simulated=not monitored.test.is_exact):
         looks = "taken and planned" if monitored.ahead else "taken"
         yield Finding("levels-exceed-alpha", f"Over the looks {looks}, {excess}")
 

@@ -29,6 +29,8 @@ from interlook.methods.monitoring.stopping_rule import (
 _LEAST_SPEND = 1e-250
 # However much alpha is left, an estimate on the wrong side of the null hypothesis never crosses.
 _LEAST_CRITICAL = 1e-6
+# A total of alpha that is found by Monte Carlo may exceed the true one by this factor.
+_SIMULATION_ERROR = 1.01
 
 _NOT_GROWN = Finding(
     "information-not-grown",
@@ -217,9 +219,9 @@ class WangTsiatis(EfficacyRule):
         ]
 
 
-def nominal_excess(total: float, alpha: float) -> str:
+def nominal_excess(total: float, alpha: float, *, is_simulated: bool = False) -> str:
     """What to say of nominal levels that spend this `total`, if that is visibly above alpha."""
-    if float(f"{total:.3g}") <= alpha:
+    if float(f"{total:.3g}") <= alpha or (is_simulated and total < _SIMULATION_ERROR * alpha):
         return ""
     return (
         f"the nominal levels have a true type I error of {total:.3g}, which is more than alpha, "
