@@ -26,7 +26,7 @@ from interlook.tasks.estimate import estimate_outcomes, impute_outcomes
 from interlook.tasks.monitor import Decisions, monitor
 from interlook.tasks.plan import load_plan
 from interlook.tasks.read import read_snapshot
-from interlook.tasks.record import record
+from interlook.tasks.record import LookResult, record
 from interlook.tasks.validate import Validated, examine
 from interlook.trial.analysis import Unavailable
 from interlook.trial.cautions import cautions
@@ -95,20 +95,9 @@ def analyse(
     >>> round(results["Primary outcome"].p_value, 3)
     0.051
     """
-    protocol = compile_protocol(_plan(plan))
-    look = PendingLook(protocol, History([], Unfiled()), Cutoff.parse(cutoff))
-    parsed = parse_snapshot(protocol.plan, _tables(protocol.plan, snapshot), look.cutoff)
-    data = examine(parsed, look, None, run_with_pandas)
-    is_complete = data.primary.all_in(protocol.information)
-    look = replace(look, finality=Finality(due=frozenset([PRIMARY] if is_complete else [])))
-    with without_more_data(is_complete):
-        analysed = estimate_outcomes(look, impute_outcomes(look, data.outcomes))
-        # No decision is given, but near a boundary the step asks for more imputations.
-        decisions = monitor(look, analysed)
-        findings = _findings(look, data, decisions)
-
-    results = EstimatesByOutcome()
-    for name, key in protocol.titles.items():
+    look, data, decisions, result = first_look(plan, snapshot, cutoff)
+    results, findings = EstimatesByOutcome(), _without_cautions(result)
+    for name, key in look.protocol.titles.items():
         outcome = decisions.outcomes[name]
         own = [finding for finding in findings if finding.outcome in (None, name)]
         if isinstance(outcome, Unavailable):
@@ -119,6 +108,23 @@ def analyse(
                 outcome.data, outcome.analysis, own, look.cutoff, masked=masked
             )
     return results
+
+
+def first_look(
+    plan: object, snapshot: object, cutoff: str | float | date
+) -> tuple[PendingLook, Validated, Decisions, LookResult]:
+    """A trial's first look, up to the record that it would file. It is final if all data are in."""
+    protocol = compile_protocol(_plan(plan))
+    look = PendingLook(protocol, History([], Unfiled()), Cutoff.parse(cutoff))
+    parsed = parse_snapshot(protocol.plan, _tables(protocol.plan, snapshot), look.cutoff)
+    data = examine(parsed, look, None, run_with_pandas)
+    is_complete = data.primary.all_in(protocol.information)
+    look = replace(look, finality=Finality(due=frozenset([PRIMARY] if is_complete else [])))
+    with without_more_data(is_complete):
+        analysed = estimate_outcomes(look, impute_outcomes(look, data.outcomes))
+        # Near a boundary this step asks for more imputations, and so can change the estimates.
+        decisions = monitor(look, analysed)
+        return look, data, decisions, record(look, data, decisions)
 
 
 def _plan(given: object) -> Plan:
@@ -143,9 +149,8 @@ def _tables(plan: Plan, given: object) -> dict[str, TextTable]:
     )
 
 
-def _findings(look: PendingLook, data: Validated, decisions: Decisions) -> list[Finding]:
-    """Those that the look would file, without its cautions about boundaries and decisions."""
-    result = record(look, data, decisions)
+def _without_cautions(result: LookResult) -> list[Finding]:
+    """The findings that the look would file, but for those about boundaries and decisions."""
     tested = [outcome for outcome in result.circumstances if outcome.is_tested]
     on_decisions = {caution.code for outcome in tested for caution in cautions(outcome)}
     kept = [finding for finding in result.record.findings if finding.code not in on_decisions]
