@@ -34,6 +34,7 @@ date = "day"
 visit = "visit"
 schedule = { 1 = 45, 2 = 90 }
 """
+GEE = MMRM.replace("mmrm", "gee")
 PAIR, ACTIVE = np.divmod(np.arange(320), 2)
 SITE = PAIR % 8
 
@@ -45,7 +46,7 @@ def trial_of(folder, analysis, effect, shift=0.0, plan=PLAN):
     columns = {"id": range(320), "entry": PAIR, "arm": np.where(ACTIVE, "a", "c"), "site": SITE}
     last = {"y": x + noise + effect * ACTIVE, "day": PAIR + 90}
     subjects = pd.DataFrame(columns | {"x": x - shift * ACTIVE})
-    trial.write(subjects if analysis == MMRM else subjects.assign(**last))
+    trial.write(subjects if "[visits]" in analysis else subjects.assign(**last))
     first = {"y": x + early, "day": PAIR + 45}
     visits = [pd.DataFrame({"id": range(320), "visit": k} | v) for k, v in ((1, first), (2, last))]
     trial.write(pd.concat(visits), "visits.csv")
@@ -62,9 +63,52 @@ def test_the_design_effect_is_that_of_a_t_test_of_the_sites_means():
     found = Heterogeneity.of((y - y.mean()) / 320, SITE)
     by_site = stats.sem([y[site == SITE].mean() for site in range(8)])
     assert found.design_effect == pytest.approx(by_site**2 / (y.var() / 320))
-    # Cochran's Q is near the analysis of variance where the sites are large.
+    # The test is near the analysis of variance where the sites are large.
     anova = stats.f_oneway(*(y[site == SITE] for site in range(8))).statistic
     assert stats.chi2.isf(found.p_value, 7) / 7 == pytest.approx(anova, rel=0.15)
+
+
+def test_with_the_sites_as_units_z_is_that_of_the_t_test():
+    y = np.random.default_rng(0).normal(size=320) + SITE / 8
+    t = stats.ttest_1samp(np.bincount(SITE, y) / 40, 0)
+    by_site = Heterogeneity.of((y - y.mean()) / 320, SITE).by_site(y.mean() / stats.sem(y, ddof=0))
+    assert by_site == pytest.approx(stats.norm.isf(t.pvalue / 2))
+
+
+@pytest.mark.parametrize("sizes", [np.ones(40), 1.5 ** np.arange(8)], ids=["even", "uneven"])
+def test_sites_without_events_are_not_taken_to_differ_in_effect(sizes):
+    rng, active, found = np.random.default_rng(0), np.arange(2000) % 2, []
+    for _ in range(1000):
+        event = rng.random(2000) < np.where(active, 0.025, 0.06)
+        risks = np.bincount(active, event) / 1000
+        influence = (event - risks[active]) * (2 * active - 1) / 1000
+        site = rng.choice(len(sizes), 2000, p=sizes / sizes.sum())
+        found.append(Heterogeneity.of(influence, site))
+    p_values, design_effects, _ = np.array(found).T
+    assert (p_values < 0.05).mean() == pytest.approx(0.05, abs=0.025)
+    assert design_effects.mean() == pytest.approx(1, abs=0.07)
+
+
+def test_those_without_a_site_are_no_site_of_their_own():
+    influence = np.random.default_rng(0).normal(size=320) + (SITE > 3) - 0.5
+    assert Heterogeneity.of(influence, np.where(SITE > 3, -1, SITE % 2)).p_value == 1
+    apart = Heterogeneity.of(influence, np.where(SITE > 3, 4 + np.arange(320), SITE))
+    assert Heterogeneity.of(influence, np.where(SITE > 3, -1, SITE)) == pytest.approx(apart)
+
+
+@pytest.mark.parametrize(("sign", "margin", "decision"), [(1, -0.5, "reject"), (-1, 0, "harm")])
+def test_the_sites_are_held_against_the_boundary_that_is_crossed(sign, margin, decision, tmp_path):
+    """Z is from the margin for efficacy, and from no effect for harm."""
+    keys = 'alpha = 0.025, alternative = "greater", harm = "spending-pocock"'
+    effect = sign * (0.35 + (SITE - 3.5) * 0.3)
+    analysis = f'{LAGGED}margin = -0.5\nbetter = "higher"\n'
+    trial = trial_of(tmp_path, analysis, effect + margin, plan=PLAN.replace("alpha = 0.05", keys))
+    assert trial.look(250, "--final").json["decision"] == decision
+    text = trial.findings()["crossing-rests-on-independence"].text
+    assert ("of the harm boundary" in text) == (decision == "harm")
+    by_site = stats.ttest_1samp(effect[:16:2], 0)
+    other = float(text.split(" to ")[1].split(",")[0])
+    assert other == pytest.approx(sign * stats.norm.isf(by_site.pvalue / 2), abs=0.1)
 
 
 @pytest.mark.parametrize("analysis", [LAGGED, MMRM], ids=["lagged", "mmrm"])
