@@ -126,6 +126,47 @@ def test_a_crossing_says_what_else_could_have_made_it(analysis, effect, shift, c
     assert crossing_codes(trial_of(tmp_path, analysis, effect, shift)) == codes
 
 
+@pytest.mark.parametrize("estimator", ["complete", "ipw"])
+def test_a_conditional_effect_is_adjusted_whatever_its_estimator(estimator, tmp_path):
+    analysis = f'{LAGGED}conditional = true\nestimator = "{estimator}"\n'
+    assert crossing_codes(trial_of(tmp_path, analysis, 0, 0.35)) == {
+        "crossing-may-rest-on-baseline"
+    }
+
+
+def test_a_baseline_in_the_visits_is_checked_as_one_in_the_subjects_is(tmp_path):
+    usual, trial = (trial_of(tmp_path / name, MMRM, 0, 0.35) for name in "ab")
+    subjects = trial.read()
+    trial.write(trial.read("visits.csv").merge(subjects[["id", "x"]]), "visits.csv")
+    trial.write(subjects.drop(columns="x"))
+    assert crossing_codes(trial) == crossing_codes(usual) == {"crossing-may-rest-on-baseline"}
+    code = "crossing-may-rest-on-baseline"
+    assert trial.findings()[code] == usual.findings()[code]
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        GEE.replace("arm *", "dose *").replace("test_at = 2", 'test = "dose:C(visit)"'),
+        GEE.replace("test_at = 2", 'test_at = 2\noffset = "exposure"'),
+    ],
+    ids=["dose", "offset"],
+)
+def test_a_treatment_or_an_offset_is_no_baseline(analysis, tmp_path):
+    trial = trial_of(tmp_path, analysis, 1)
+    trial.write(trial.read().assign(dose=10 * ACTIVE, exposure=(ACTIVE + PAIR % 3) / 10))
+    assert crossing_codes(trial) == set()
+
+
+def test_the_baseline_of_an_arm_that_has_not_crossed_is_not_held_against_another(tmp_path):
+    trial = trial_of(tmp_path, LAGGED, 2, plan=PLAN.replace("320", "480"))
+    subjects = trial.read().astype({"id": int, "x": float, "y": float})
+    idle = subjects[subjects.arm == "c"].assign(arm="b")
+    idle[["id", "x", "y"]] += [1000, 0.4, 0.4]
+    trial.write(pd.concat([subjects, idle.astype({"id": int})]))
+    assert crossing_codes(trial) == set()
+
+
 def test_a_secondary_outcome_is_held_against_the_sites_too(tmp_path):
     secondary = f'[[secondary]]\nname = "Again"\ntested = true{LAGGED}'.replace('"y"', '"z"')
     trial = trial_of(tmp_path, LAGGED + secondary, 2)

@@ -74,19 +74,23 @@ _SLIGHT_DOUBTS = (
 
 def on_doubtful_assumptions(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     yield from on_other_fits(monitored)
-    if _has_crossed(monitored):
+    if crossed := _at_any_boundary(monitored):
         yield from slight_doubts_at_a_crossing(
             monitored.analysis.description, final=monitored.final
         )
-        yield from on_baseline_imbalance(monitored.data, monitored.analysis.primary)
+        yield from on_baseline_imbalance(monitored.data, monitored.analysis.primary, crossed)
     yield from _on_the_ordinal_fit(monitored)
     yield from _on_the_protocols_test(monitored)
 
 
-def _has_crossed(monitored: MonitoredHypothesis) -> bool:
-    statistics = monitored.open_statistics.values()
-    decisions = {monitored.test.decision(z, monitored.boundary, final=False) for z in statistics}
-    return bool(decisions - {"continue"} or monitored.result.harm_crossed)
+def _at_any_boundary(monitored: MonitoredHypothesis) -> list[str]:
+    """The comparisons that have crossed for efficacy, futility or harm."""
+    decided = (
+        name
+        for name, z in monitored.open_statistics.items()
+        if monitored.test.decision(z, monitored.boundary, final=False) != "continue"
+    )
+    return list(dict.fromkeys([*decided, *monitored.result.harm_crossed]))
 
 
 def slight_doubts_at_a_crossing(description: Description, *, final: bool) -> Iterator[Finding]:
@@ -128,13 +132,8 @@ def _on_the_ordinal_fit(monitored: MonitoredHypothesis) -> Iterator[Finding]:
 
 def _on_the_protocols_test(monitored: MonitoredHypothesis) -> Iterator[Finding]:
     """A boundary that is crossed, while our estimator puts the effect on the other side."""
-    test, result = monitored.test, monitored.result
-    crossed = [
-        arm
-        for arm, z in monitored.open_statistics.items()
-        if test.decision(z, monitored.boundary, final=False) != "continue"
-        or arm in result.harm_crossed
-    ]
+    result = monitored.result
+    crossed = [arm for arm in _at_any_boundary(monitored) if arm in monitored.open_statistics]
     if not (crossed and (estimator := monitored.data.spec.settings.our_estimator)):
         return
     try:

@@ -4,7 +4,7 @@ An analysis takes each arm's share to be the same for everyone, but for what it 
 takes participants, not their sites, to have been randomised. Each method checks its own strata.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,9 @@ from interlook.methods.records import is_numeric
 from interlook.methods.smart.allocation import randomised_cells
 from interlook.methods.smart.analysis import SmartData
 from interlook.schemas.cutoff import Cutoff
+from interlook.schemas.plan.analysis import AgainstControl
+from interlook.schemas.plan.formula import variables_of
+from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.repeated import RepeatedAnalysis
 from interlook.trial.analysis import OutcomeData
@@ -73,6 +76,11 @@ class _Comparison:
             else 1.0
         )
 
+    def is_treatment(self, values: Floats) -> bool:
+        """Whether the `values` (n,) are all alike on an arm, as a dose is on control."""
+        rows = self.members & ~np.isnan(values)
+        return any(len(np.unique(values[rows & arm])) == 1 for arm in (self.active, ~self.active))
+
     def share(self, group: Flags) -> float:
         return float(self.active[self.members & group].mean())
 
@@ -84,23 +92,21 @@ def randomisation_checks(
     return rows_and_findings(_checks(plan, data, cutoff))
 
 
-def on_baseline_imbalance(data: OutcomeData, estimator: str) -> Iterator[Finding]:
+def on_baseline_imbalance(
+    data: OutcomeData, estimator: str, crossing: Collection[str]
+) -> Iterator[Finding]:
     """The caution at a crossing that a measurement which the test adjusts for differs by arm.
 
     Adjustment mends a chance imbalance, but makes an effect of one that the allocation caused.
+    A `crossing` comparison that names no arm, such as a joint test, is one of them all.
     """
-    if estimator in _UNADJUSTED:
-        return
-    cohort, outcome, pairs = data.cohort, data.spec.outcome, list(_comparisons(data))
-    terms = [
-        *(c.name for c in outcome.columns if c.key == "analysis.baseline"),
-        *_in_the_model(data),
-    ]
+    cohort, pairs = data.cohort, list(_comparisons(data))
+    pairs = [pair for pair in pairs if pair.arm in crossing] or pairs
     strata = crossed(cohort.subjects.columns, cohort.strata, len(cohort))
     p_values = {
-        name: smallest(pair.p_value_of_means(np.asarray(values, float), strata) for pair in pairs)
-        for name in terms
-        if name != outcome.subjects.entry and is_numeric(values := cohort.subjects.columns[name])
+        name: smallest(pair.p_value_of_means(values, strata) for pair in pairs)
+        for name, values in _adjusted_for(data, estimator)
+        if not any(pair.is_treatment(values) for pair in pairs)
     }
     if (p_value := smallest(p_values.values())) < _SUGGESTIVE:
         name = min(p_values, key=p_values.__getitem__)
@@ -109,9 +115,34 @@ def on_baseline_imbalance(data: OutcomeData, estimator: str) -> Iterator[Finding
             f"A boundary is crossed, and the arms differ in {name!r} ({p_in_words(p_value)}), "
             "which the analysis adjusts for. If it was measured before randomisation, that is "
             "chance, and allowed for. If it was measured once the arm was known, the adjustment "
-            "can itself make an effect.",
+            "can itself make or hide an effect.",
             columns=(name,),
         )
+
+
+def _adjusted_for(data: OutcomeData, estimator: str) -> Iterator[tuple[str, Floats]]:
+    """The numbers (n,) that the `estimator` adjusts for, in whichever table they are.
+
+    An offset is none, and nor is what changes from visit to visit.
+    """
+    settings, cohort = data.spec.settings, data.cohort
+    visits, names = None, list[str]()
+    if isinstance(settings, RepeatedAnalysis):
+        visits, names = cohort.visits, list(variables_of(settings.predictors).names)
+    elif isinstance(settings, AgainstControl):
+        is_conditional = isinstance(settings, LaggedAnalysis) and settings.conditional
+        if is_conditional or estimator not in _UNADJUSTED:
+            names = list(settings.baseline_variables)
+    for name in names:
+        if name in (data.spec.outcome.subjects.entry, visits and visits.column):
+            continue
+        if visits and name in visits.records.columns:
+            if is_numeric(values := visits.records.columns[name]):
+                each = pd.Series(values, dtype=float).groupby(visits.owner)
+                if (each.nunique() <= 1).all():
+                    yield name, each.first().reindex(range(len(cohort))).to_numpy()
+        elif is_numeric(values := cohort.subjects.columns[name]):
+            yield name, np.asarray(values, float)
 
 
 def _checks(plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff) -> Iterator[CheckResult]:
