@@ -197,3 +197,42 @@ def test_assessments_that_are_filed_under_a_later_visit_are_pointed_out(
     assert crossing_codes(trial) | trial.findings().keys() & {"visits-off-schedule"} == codes
     for code in codes:
         assert f"At visit 2, 0 of 160 on c and {early} of 160 on a" in trial.findings()[code].text
+
+
+def with_visits(folder, analysis, days):
+    """`days` gives each visit's time since entry, by id."""
+    trial = trial_of(folder, analysis, 0.35)
+    visits = trial.read("visits.csv")
+    dated = (visits[visits.visit == k].assign(day=PAIR + since) for k, since in days.items())
+    trial.write(pd.concat(dated), "visits.csv")
+    assert trial.look(400, "--final").code == 0
+    return trial
+
+
+def test_a_single_visit_is_held_against_the_time_since_entry(tmp_path):
+    analysis = GEE.replace("1 = 45, ", "").replace(" * C(visit)", "")
+    trial = with_visits(tmp_path, analysis, {"2": 90 - np.where(PAIR < 30, 46, 44) * ACTIVE})
+    assert "0 of 160 on c and 30 of 160 on a are dated long before" in trial.page_one()
+    assert "assessments on leaving" in trial.page_one()
+    assert "visits.windows" not in trial.page_one()
+
+
+def test_late_outcomes_are_not_taken_for_assessments_on_leaving(tmp_path):
+    trial = with_visits(tmp_path, MMRM, {"1": 45, "2": 90 + 30 * (PAIR < 20)})
+    assert "20 of 160 on c and 20 of 160 on a are dated long after" in trial.page_one()
+    assert "on leaving" not in trial.page_one()
+
+
+def test_a_baseline_from_screening_is_on_schedule(tmp_path):
+    analysis = MMRM.replace("1 = 45, 2 = 90", "1 = 0, 2 = 28")
+    trial = with_visits(tmp_path, analysis, {"1": -(PAIR % 22), "2": 28})
+    assert "0 of 640 are dated far from it" in trial.text()
+
+
+def test_a_wide_table_without_dates_is_not_said_to_be_on_schedule(tmp_path):
+    analysis = MMRM.replace('date = "day"', 'wide = { y = "y{}" }')
+    trial = trial_of(tmp_path, analysis, 0.35)
+    wide = trial.read("visits.csv").pivot(index="id", columns="visit", values="y")
+    trial.write(wide.add_prefix("y").reset_index(), "visits.csv")
+    assert crossing_codes(trial) == set()
+    assert "near the time of their visit" not in trial.text()

@@ -15,6 +15,7 @@ from interlook.methods.common.checks import (
 )
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged.cutpoints import OTHER_FIT
+from interlook.methods.repeated.visit_times import AS_ON_SCHEDULE
 from interlook.trial.analysis import analyse
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.other_fits import on_other_fits
@@ -67,7 +68,7 @@ _SLIGHT_DOUBTS = (
         (OFF_SCHEDULE,),
         (OFF_SCHEDULE,),
         "some outcomes were not measured near the time of their visit",
-        "If those are assessments on leaving, they can pass for an effect.",
+        AS_ON_SCHEDULE,
     ),
 )
 

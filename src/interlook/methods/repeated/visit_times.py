@@ -13,20 +13,23 @@ from interlook.methods.repeated.data import RepeatedData
 _FAR = 0.2
 # So many such rows at one visit of one arm, and this share of them, are a doubt; and a warning.
 _FEWEST, _DOUBTFUL_SHARE, _ALARMING_SHARE = 5, 0.05, 0.1
+AS_ON_SCHEDULE = "The analysis takes them as measured on schedule, which can pass for an effect."
 
 
 def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
     """An exit assessment may be filed under the last visit, and a failure under later ones."""
     cohort, days, rows = data.cohort, data.visits.days, data.calendar.observed
-    held = elapsed(data.calendar.times, cohort.entry[rows.owner])
-    if days is None or len(days) < 2 or not held.any():
+    if days is None or days[-1] <= 0:
         return []
-    gaps = np.diff(days)
+    lateness = elapsed(data.calendar.times, cohort.entry[rows.owner] + days[rows.position])
+    if not lateness.any():  # The dates are the schedule's own, as in a wide table without any.
+        return []
+    gaps = np.diff(days) if len(days) > 1 else days
     before, after = np.r_[gaps[0], gaps][rows.position], np.r_[gaps, gaps[-1]][rows.position]
-    lateness = held - days[rows.position]
     is_off = np.abs(lateness) > np.maximum(
         np.where(lateness < 0, before, after) / 2, _FAR * np.ptp(np.r_[0, days])
     )
+    is_off &= ~(data.calendar.at_entry[rows.position] & (lateness < 0))  # Taken at screening.
     off, counts = np.zeros((2, len(days), len(cohort.arms)))
     for total, weight in ((off, is_off), (counts, 1)):
         np.add.at(total, (rows.position, cohort.arm[rows.owner]), weight)
@@ -40,12 +43,21 @@ def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
         f"{some:,.0f} of {every:,.0f}" + (f" on {arm}" if cohort.arm_column else "")
         for some, every, arm in zip(off[worst], counts[worst], cohort.arms, strict=True)
     ]
-    found = f"At visit {data.visits.labels[worst]}, {in_a_list(by_arm)} are dated far from it."
+    is_early = lateness[is_off & (rows.position == worst)] < 0
+    when = "before" if is_early.all() else "before or after" if is_early.any() else "after"
+    found = (
+        f"At visit {data.visits.labels[worst]}, {in_a_list(by_arm)} are dated long {when} it "
+        "was due."
+    )
+    cause = (
+        "They may be assessments on leaving the study, or failures that were entered for visits "
+        "still to come. "
+    )
     warning = (
-        f"Some outcomes were not measured near the time of their visit. {found} If those are "
-        "assessments on leaving, or values entered ahead for a failure, they count as measured on "
-        "schedule, which can pass for an effect. To place each row by its date, give "
-        "visits.windows."
+        f"Some outcomes were not measured near the time of their visit. {found} "
+        f"{cause if is_early.any() else ''}{AS_ON_SCHEDULE} Give each visit a narrow range in "
+        "visits.windows to leave out what was measured outside it, but date a value that the "
+        "protocol assigns to a visit by the time at which that is due."
     )
     return checked(
         OFF_SCHEDULE,
