@@ -96,7 +96,8 @@ def analyse(
     0.051
     """
     look, data, decisions, result = first_look(plan, snapshot, cutoff)
-    results, findings = EstimatesByOutcome(), _without_cautions(result)
+    findings = [*cutoff_findings(look.cutoff), *_without_cautions(result)]
+    results = EstimatesByOutcome()
     for name, key in look.protocol.titles.items():
         outcome = decisions.outcomes[name]
         own = [finding for finding in findings if finding.outcome in (None, name)]
@@ -153,5 +154,4 @@ def _without_cautions(result: LookResult) -> list[Finding]:
     """The findings that the look would file, but for those about boundaries and decisions."""
     tested = [outcome for outcome in result.circumstances if outcome.is_tested]
     on_decisions = {caution.code for outcome in tested for caution in cautions(outcome)}
-    kept = [finding for finding in result.record.findings if finding.code not in on_decisions]
-    return [*cutoff_findings(look.cutoff), *kept]
+    return [finding for finding in result.record.findings if finding.code not in on_decisions]
