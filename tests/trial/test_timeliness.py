@@ -13,6 +13,7 @@ from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.common.checks import p_in_words
 from interlook.methods.common.timeliness import CODES, completers_check
 from interlook.methods.estimates import Estimate
+from interlook.report.sections.warnings import Warnings
 from interlook.trial.doubts import slight_doubts_at_a_crossing
 from tests.unsigned import UnsignedTrial
 
@@ -232,3 +233,14 @@ def test_a_smart_compares_the_loss_on_each_treatment():
 def test_a_smarts_treatment_must_not_follow_the_terms_of_its_model(shift, verdict):
     result = smart_look(lambda trial: {"x": trial.columns["x"] + shift * trial.arm})
     assert row_of(result, "allocation").verdict == verdict
+
+
+def test_a_grave_doubt_comes_before_other_warnings(tmp_path):
+    trial = UnsignedTrial.with_plan(PLAN, tmp_path, None)
+    trial.write(with_deaths((30, 30)))
+    trial.look(CUTOFF)
+    context = trial.taken[0].context
+    findings = [Finding(f"other-{k}", f"Other {k}.") for k in range(4)]
+    findings.append(Finding("events-found-late", "Events are late."))
+    context.record.findings[:] = findings
+    assert Warnings.of(context).brief[0] == "Events are late."

@@ -71,6 +71,8 @@ _SLIGHT_DOUBTS = (
         AS_ON_SCHEDULE,
     ),
 )
+# The warnings that take the place of those, where a doubt is more than slight.
+GRAVE_DOUBTS = tuple(code for doubt in _SLIGHT_DOUBTS for code in doubt.warnings)
 
 
 def on_doubtful_assumptions(monitored: MonitoredHypothesis) -> Iterator[Finding]:

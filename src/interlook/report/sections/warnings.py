@@ -8,6 +8,7 @@ from interlook.findings import Finding
 from interlook.report.context import ClosedContext, OutcomeAtLook
 from interlook.report.model import Bullets, Section
 from interlook.schemas.stored.record import LookRecord
+from interlook.trial.doubts import GRAVE_DOUBTS
 from interlook.trial.own_table import NO_FILE_SUFFIX
 
 TITLE = "All warnings"
@@ -22,6 +23,7 @@ _ON_THE_ADVICE = (
     "futile-through-dropout",
     "interim-at-the-planned-end",
     "final-before-its-milestone",
+    *GRAVE_DOUBTS,
 )
 # These matter even of one participant: they were removed, changed arms, or their harm has gone.
 _OF_THE_TRIALS_INTEGRITY = ("participants-", "allocation-overridden", "deaths-gone", "saes-gone")
