@@ -70,7 +70,9 @@ def record(look: PendingLook, data: Validated, decisions: Decisions) -> LookResu
     each = [_circumstances(look, decisions, name) for name in decisions.outcomes]
     tested = [outcome for outcome in each if outcome.is_tested]
     errata = {name for outcome in each for name in errata_since(oldest_version(look), outcome)}
-    rows, doubts = randomisation_checks(look.protocol.plan, data.primary, look.cutoff)
+    rows, doubts = randomisation_checks(
+        look.protocol.plan, data.primary, look.cutoff, data.exclusions
+    )
     filed = LookRecord(
         **_facts(look, data),
         final=ended or latest.hypotheses[primary].is_last,

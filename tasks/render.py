@@ -81,6 +81,7 @@ def closed_context(
         commentary=look.commentary,
         recommendations=look.history.recommendations,
         target=look.target,
+        exclusions=data.exclusions,
     )
 
 

@@ -33,6 +33,7 @@ from interlook.snapshot.safety.cut import safety_of
 from interlook.snapshot.stored_as_text import stored_as_text
 from interlook.snapshot.tables import Snapshot, summaries
 from interlook.tasks.last_seen import last_seen, with_safety_rows
+from interlook.tasks.left_out import exclusions
 from interlook.tasks.outcomes import SecondaryData, prepare_secondary, read_secondary
 from interlook.tasks.removed import removed_participants
 from interlook.trial.amendments import is_same_outcome
@@ -43,6 +44,7 @@ from interlook.trial.continuity import (
     removal_findings,
     secondary_change_findings,
 )
+from interlook.trial.exclusions import Exclusions
 from interlook.trial.margin_admission import require_possible_new_margins
 from interlook.trial.pending import PendingLook
 from interlook.trial.populations import require_members
@@ -58,7 +60,7 @@ class Validated:
 
     `baseline` names the participants' covariates known at entry, and `poolable` those of them that
     the open report may show. `acknowledged` is the reason given for changes of data, and
-    `spellings` are each outcome's labels.
+    `spellings` are each outcome's labels. `exclusions` count any randomised who are left out.
     """
 
     outcomes: Mapping[str, OutcomeData | Unavailable]
@@ -70,6 +72,7 @@ class Validated:
     mask: Mask | None
     acknowledged: str | None
     spellings: dict[str, dict[str, dict[str, list[str]]]]
+    exclusions: Exclusions | None
 
     @property
     def primary(self) -> OutcomeData:
@@ -212,7 +215,10 @@ def _examine(
     findings += [finding for other in read for finding in other.findings]
     poolable = _poolable(plan, unmasked, covariates)
     spelt = {name: own.snapshot.spellings for name, own in seen.items() if isinstance(own, Seen)}
-    return Validated(outcomes, findings, record, covariates, poolable, safety, mask, reason, spelt)
+    left_out = exclusions(snapshot, unmasked, letters)
+    return Validated(
+        outcomes, findings, record, covariates, poolable, safety, mask, reason, spelt, left_out
+    )
 
 
 def _read_outcomes(

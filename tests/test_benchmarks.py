@@ -40,6 +40,7 @@ REPLICATES = {
     "sizes": 2,
     "smart_course": 2,
     "timeliness": 2,
+    "conduct": 2,
     "graphs": 5,
 }
 # Trials a row, where they are quick.
@@ -78,6 +79,7 @@ COLUMNS = {
     "binding": (1, ["Rejects", "Stops for futility"]),
     "sizes": (2, ["Rejects"]),
     "timeliness": (2, ["Warns in any case", "Crosses"]),
+    "conduct": (1, ["Rejects", "Warns"]),
     "graphs": (1, ["Family-wise error"]),
     "holm": (2, []),
     "unlike": (3, ["`greater`", "`less`"]),

@@ -10,6 +10,7 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.validation import (
+    conduct,
     cox_models,
     graphs,
     imputation,
@@ -62,6 +63,7 @@ TABLES: dict[str, dict[str, Callable[..., str]]] = {
     "sizes": {"sizes": sizes.power},
     "lagged_assumptions": {"unlike": lagged_assumptions.type_one_error},
     "timeliness": {"timeliness": timeliness.warning_rates},
+    "conduct": {"conduct": conduct.warning_rates},
     "questions": {"questions": questions.family_wise_error},
     "graphs": {"graphs": graphs.family_wise_error, "holm": graphs.power},
     "stopping_rules": {

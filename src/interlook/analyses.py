@@ -112,14 +112,14 @@ def analyse(
 
 
 def first_look(
-    plan: object, snapshot: object, cutoff: str | float | date
+    plan: object, snapshot: object, cutoff: str | float | date, *, final: bool = False
 ) -> tuple[PendingLook, Validated, Decisions, LookResult]:
-    """A trial's first look, up to the record that it would file. It is final if all data are in."""
+    """A trial's first look, up to the record that it would file. With all data it is `final`."""
     protocol = compile_protocol(_plan(plan))
     look = PendingLook(protocol, History([], Unfiled()), Cutoff.parse(cutoff))
     parsed = parse_snapshot(protocol.plan, _tables(protocol.plan, snapshot), look.cutoff)
     data = examine(parsed, look, None, run_with_pandas)
-    is_complete = data.primary.all_in(protocol.information)
+    is_complete = final or data.primary.all_in(protocol.information)
     look = replace(look, finality=Finality(due=frozenset([PRIMARY] if is_complete else [])))
     with without_more_data(is_complete):
         analysed = estimate_outcomes(look, impute_outcomes(look, data.outcomes))

@@ -34,6 +34,7 @@ from interlook.schemas.stored.record import (
 from interlook.schemas.stored.results import SizeReview
 from interlook.schemas.stored.validation import Validation
 from interlook.trial.events import HypothesisResult
+from interlook.trial.exclusions import Exclusions
 from interlook.trial.information import PlannedInformation
 from interlook.trial.protocol import AnalysisSpec, Hypothesis, Protocol
 from interlook.trial.state import TrialState
@@ -403,6 +404,7 @@ class ClosedContext:
     commentary: Mapping[str, bytes]
     recommendations: Sequence[Recommendation] = ()
     target: Target = field(default_factory=Target)
+    exclusions: Exclusions | None = None
 
     @property
     def plan(self) -> Plan:

@@ -8,11 +8,11 @@ import pandas as pd
 from interlook.errors import PlanError, quoted, suggestion
 from interlook.findings import Finding
 from interlook.methods.cohort import Cohort
+from interlook.methods.common.checks import DOUBTFUL
 from interlook.trial.analysis import OutcomeData
+from interlook.trial.exclusions import p_value_of_equal_shares
 from interlook.trial.pending import PendingLook
 from interlook.trial.protocol import AnalysisSpec
-
-_UNLIKELY = 1e-3
 
 
 def require_members(look: PendingLook, spec: AnalysisSpec, cohort: Cohort) -> None:
@@ -51,10 +51,8 @@ def unequal_membership(data: OutcomeData) -> Iterator[Finding]:
     everyone, population = data.everyone, data.spec.population
     if population is None:
         return
-    from scipy.stats import chi2_contingency  # Slow to import.
-
     counts = pd.crosstab(population.members(everyone), np.array(everyone.arms)[everyone.arm])
-    if min(counts.shape) > 1 and chi2_contingency(counts).pvalue < _UNLIKELY:
+    if p_value_of_equal_shares(counts.to_numpy().T) < DOUBTFUL:
         shares = counts.iloc[1] / counts.sum()
         listed = ", ".join(f"{share:.0%} of {arm}" for arm, share in shares.items())
         yield Finding(

@@ -28,6 +28,7 @@ from interlook.schemas.plan.lagged import LaggedAnalysis
 from interlook.schemas.plan.outcome import OutcomePlan
 from interlook.schemas.plan.repeated import RepeatedAnalysis
 from interlook.trial.analysis import OutcomeData
+from interlook.trial.exclusions import Exclusions
 
 _CODE = "randomisation"
 _ASSUMPTION = "{}s were randomised one by one, and in a steady ratio"
@@ -86,10 +87,15 @@ class _Comparison:
 
 
 def randomisation_checks(
-    plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff
+    plan: OutcomePlan, data: OutcomeData, cutoff: Cutoff, exclusions: Exclusions | None = None
 ) -> tuple[tuple[AssumptionCheck, ...], tuple[Finding, ...]]:
-    """The row for the table of assumptions, and the warnings. A SMART has only that on clusters."""
-    return rows_and_findings(_checks(plan, data, cutoff))
+    """The rows for the table of assumptions, and the warnings.
+
+    A SMART has only those on clusters and on `exclusions`.
+    """
+    return rows_and_findings(
+        [*_checks(plan, data, cutoff), *(exclusions.check() if exclusions else ())]
+    )
 
 
 def on_baseline_imbalance(

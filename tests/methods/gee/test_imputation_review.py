@@ -210,3 +210,19 @@ def test_a_term_for_each_of_many_visits_is_refused_before_anything_is_drawn(monk
     monkeypatch.setattr("interlook.methods.gee.imputation._MOST_PRODUCTS", 1e6)
     with pytest.raises(PlanError, match=r'80 coefficients on 1,600 rows.*"none"'):
         diary("y ~ arm * C(day)", test_at=40)
+
+
+@pytest.mark.parametrize(("side", "end"), [(1, "highest"), (-1, "lowest")])
+@pytest.mark.parametrize("stay", [0, 2, 6])
+def test_dropouts_with_no_like_among_those_who_stay_are_warned_of(side, end, stay):
+    """On active, the 20 at one end leave before the last visit, but for the most extreme."""
+    on_active = np.flatnonzero(ACTIVE)
+    extreme = on_active[np.argsort(-side * Y[on_active, 2])[:20]]
+    seen = np.ones_like(SEEN)
+    seen[extreme[stay:], 3] = False
+    result = fit("y ~ arm * C(visit)", each={"y": Y}, seen=seen, test_at=3)
+    said = f"Of the 20 on active with the {end} outcomes before visit 3, {20 - stay} dropped out."
+    found = [text for text in result.warnings if "an extrapolation" in text]
+    assert len(found) == (stay < 5)
+    if stay == 2:  # With nobody who stays, the group takes in the next few who do.
+        assert said in found[0]

@@ -21,6 +21,8 @@ EFFECT_BY_ENTRY = "time-of-entry"
 DRIFT, CENSORING_BY_COVARIATES = "drift", "censoring-and-covariates"
 # That of a check that outcomes are dated near their visit.
 OFF_SCHEDULE = "visits-off-schedule"
+# That of the warning that some dropouts have no like among those who stayed.
+UNMATCHED_DROPOUTS = "dropouts-without-a-like"
 # That of a check that those who die have no more recurrent events than the others.
 RATE_OF_THE_DEAD = "rate-of-the-dead"
 # What a protocol's plain test assumes, and the code of a crossing that rests on that.

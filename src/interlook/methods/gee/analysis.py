@@ -13,6 +13,7 @@ from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.checks import rows_and_findings
+from interlook.methods.common.skewness import skewness_check
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.gee.assumptions import gee_checks
 from interlook.methods.gee.diagnostics import fit_findings
@@ -216,9 +217,10 @@ class GeeEstimation(Estimation[GeeResult]):
             available = results[AVAILABLE].test if AVAILABLE in results else None
             review = ImputationReview(data, imputed, self.imputations, tested.test, available)
             findings += review.findings
-        assumptions, doubts = rows_and_findings(
-            gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test)
-        )
+        checks = [*gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test)]
+        if tested.inference.first.model.link == "identity":
+            checks += skewness_check(tested.test.tested, data.outcomes)
+        assumptions, doubts = rows_and_findings(checks)
         findings += [*doubts, *left_out]
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)

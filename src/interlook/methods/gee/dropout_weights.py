@@ -6,6 +6,8 @@ assume that the outcomes are missing at random, so they should agree.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -21,6 +23,21 @@ from interlook.methods.repeated.families import FAMILIES, LINKS
 FEWEST_DROPOUTS = 10
 # No participant stands for more than so many.
 _LARGEST_WEIGHT = 20.0
+# Dropouts have no like among those who stayed if those are fewer than so many, and this share.
+_FEWEST_STAYERS, _LEAST_STAYING = 5, 0.1
+
+
+class Unmatched(NamedTuple):
+    """At the extreme of an `arm`'s last outcomes, so many `left` before a `visit`, and `stayed`.
+
+    That is the high end if its `side` is 1, and the low end if −1.
+    """
+
+    left: int
+    stayed: int
+    arm: int
+    visit: int
+    side: int
 
 
 @dataclass(frozen=True)
@@ -84,6 +101,25 @@ class Dropouts:
         owner, visit = (part[known] for part in self.at_risk)
         arm = self.wide.cohort.arm[owner]
         return dropout_p_value(self.last_outcome[known], self.left[known] > 0, arm, visit)
+
+    def unmatched(self) -> Unmatched | None:
+        """The largest group of dropouts whose last outcome next to nobody who stayed has.
+
+        It breaks positivity, as when a protocol takes every non-responder off the study.
+        """
+        (owner, visit), found = self.at_risk, []
+        arm, is_known = self.wide.cohort.arm[owner], ~np.isnan(self.last_outcome)
+        for own, place, side in product(np.unique(arm), np.unique(visit), (1, -1)):
+            rows = is_known & (arm == own) & (visit == place)
+            rank = np.unique(-side * self.last_outcome[rows], return_inverse=True)[1]
+            left, stayed = (
+                np.bincount(rank, who).cumsum() for who in (self.left[rows], 1 - self.left[rows])
+            )
+            is_alone = (stayed < _FEWEST_STAYERS) & (stayed <= _LEAST_STAYING * (left + stayed))
+            is_alone &= left >= max(FEWEST_DROPOUTS, _LEAST_STAYING * rows.sum())
+            for end in np.flatnonzero(is_alone)[-1:]:
+                found.append(Unmatched(int(left[end]), int(stayed[end]), own, place, side))
+        return max(found, default=None)
 
     @cached_property
     def _model(self) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from interlook.errors import DataError, in_a_list, quoted
 from interlook.findings import AssumptionCheck, Finding, Verdict
-from interlook.methods.common.checks import p_in_words
+from interlook.methods.common.checks import UNMATCHED_DROPOUTS, p_in_words
 from interlook.methods.estimates import Statistic
 from interlook.methods.gee.dropout_weights import FEWEST_DROPOUTS, Dropouts
 from interlook.methods.gee.imputation import ImputedFits, WideTable
@@ -63,6 +63,7 @@ class ImputationReview:
             *self._wide.covered.findings,
             *replaced_findings(self.imputed.replaced),
             *self._on_columns(),
+            *self._on_unmatched_dropouts,
             *self._on_few_stayers,
             *self._on_a_tested_product,
             *(Finding("imputation-disagrees", text) for text in self._disagreements[:1]),
@@ -180,6 +181,21 @@ class ImputationReview:
             yield Finding("imputed-from-runs-of-visits", text, "remark")
 
     @cached_property
+    def _on_unmatched_dropouts(self) -> list[Finding]:
+        if (group := self._dropouts.unmatched()) is None:
+            return []
+        cohort, visit = self.data.cohort, self.data.visits.labels[self._wide.positions[group.visit]]
+        whose = f" on {cohort.arms[group.arm]}" if cohort.arm_column else ""
+        text = (
+            f"Of the {group.left + group.stayed:,}{whose} with the "
+            f"{'highest' if group.side > 0 else 'lowest'} outcomes before visit {visit}, "
+            f"{group.left:,} dropped out. Next to no data show how such participants fare, so "
+            "their imputed outcomes are an extrapolation, which can pass for an effect. If the "
+            "protocol counts them as failures, enter those outcomes."
+        )
+        return [Finding(UNMATCHED_DROPOUTS, text)]
+
+    @cached_property
     def _on_few_stayers(self) -> list[Finding]:
         """Warn where an arm has many dropouts, and few outcomes from which to impute theirs.
 
@@ -261,6 +277,9 @@ class ImputationReview:
             else:
                 verdict = "consistent"
                 found += f" Their last outcomes were like the others' ({p_value})."
+        if self._on_unmatched_dropouts:
+            verdict = "doubtful"
+            found += " But after some outcomes next to nobody stayed."
         if count:
             found += " No data can show whether it depends on the outcomes that were not seen."
         assumption = "Outcomes are missing at random, given the earlier ones and the covariates"

@@ -30,6 +30,7 @@ from interlook.methods.common.checks import (
     rows_and_findings,
     with_other_fit,
 )
+from interlook.methods.common.skewness import skewness_check
 from interlook.methods.common.strata import (
     Strata,
     StrataTerms,
@@ -293,6 +294,8 @@ class LaggedEstimation(Estimation[LargestZ]):
             for arm, odds in self._cutpoints.items():
                 yield from odds.check(cohort.arms, arm)
             yield from full_follow_up_check(cohort, follow_up)
+            if settings.effect == "mean-difference":
+                yield from skewness_check(tested.statistic.tested, self.data.outcomes)
         losses, lost = (
             losses_of(self.data.on_file, settings.follow_up),
             "Past follow-up without an outcome",

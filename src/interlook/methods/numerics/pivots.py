@@ -35,6 +35,14 @@ def skewness_corrected(z: Any, skewness: Any) -> Any:
     return 3 * z / (root * root + root + 1) + skewness / 6
 
 
+def hall_cubic(t: Any, bend: Any, shift: Any) -> Any:
+    """Hall's (JRSS B 1992) monotone transformation, which takes the skewness out of Wald's `t`.
+
+    At 0 it has the value `shift` and the second derivative 2 × `bend`.
+    """
+    return t + bend * t**2 + bend**2 * t**3 / 3 + shift
+
+
 def is_too_skewed(skewness: float, side: int) -> bool:
     """Whether a Z needs that correction to hold its level on this `side`, which is 0 for both."""
     return (side * skewness if side else abs(skewness)) > _SKEWED

@@ -6,6 +6,7 @@ from math import sqrt
 import numpy as np
 
 from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.pivots import hall_cubic
 from interlook.methods.numerics.reference import z_from_t
 from interlook.methods.recurrent.rate_model import RateFit, RateModel, by_moments
 
@@ -14,10 +15,7 @@ _MOST_LEVERAGE = 0.9
 
 @dataclass(frozen=True)
 class CorrectedWald:
-    """Wald's statistic with a robust variance, Hall's cubic for its skewness, and a t reference.
-
-    The cubic (JRSS B 1992) has the second derivative 2 × `bend` and the value `shift` at 0.
-    """
+    """Wald's statistic with a robust variance, Hall's cubic for its skewness, and a t reference."""
 
     beta: float
     influence: Floats
@@ -48,4 +46,4 @@ class CorrectedWald:
 
     def z(self, effect: float) -> float:
         t = (self.beta - effect) / sqrt(self.variance)
-        return z_from_t(t + self.bend * t**2 + self.bend**2 * t**3 / 3 + self.shift, self.df)
+        return z_from_t(hall_cubic(t, self.bend, self.shift), self.df)

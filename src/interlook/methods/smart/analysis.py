@@ -22,6 +22,7 @@ from interlook.methods.analysis import (
 )
 from interlook.methods.cohort import Cohort
 from interlook.methods.common.checks import CheckResult, rows_and_findings
+from interlook.methods.common.skewness import skewness_check
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.common.timeliness import completers_check
 from interlook.methods.estimates import Contrast, Estimate, Statistic
@@ -270,6 +271,7 @@ class SmartEstimation(Estimation[RegimeValues]):
         """Check the SMART's assumptions, the data's timeliness, and agreement with completers."""
         data, dropout = self.data, self.data.dropout
         yield from checked_assumptions(data.sample, dropout)
+        yield from skewness_check(tested.statistic.tested, data.outcomes)
         cancels = data.settings.control_value is None and not data.settings.margin
         yield from timeliness_checks(data.sample, dropout, cancels=cancels)
         if dropout.is_due.all() or not dropout.is_due.any():

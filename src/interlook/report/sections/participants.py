@@ -55,6 +55,11 @@ def _flow(context: ClosedContext) -> Section:
         f"{left_out:,}, and {later:,} entered after the "
         f"cutoff. That leaves {len(cohort):,}, who are analysed as randomised."
     )
+    if context.exclusions and context.exclusions.count:
+        text += (
+            f" Some of those left out were randomised: {context.exclusions.in_words}. No table "
+            "counts them, even among the randomised or the deaths."
+        )
     text += _not_in_the_estimate(context.primary)
     for outcome in context.outcomes:
         text += "".join(f" {said}" for said in members_in_words(outcome))

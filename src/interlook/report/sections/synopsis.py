@@ -49,7 +49,12 @@ def _design(context: ClosedContext) -> str:
         text += f", randomised to {in_a_list(arms)}"
     if cohort.strata:
         text += f", in strata of {in_a_list(list(map(context.words.column, cohort.strata)))}"
-    text += ", and analysed as randomised (intention to treat)"
+    text += ", and analysed as randomised"
+    text += (
+        ", but for those whom the plan leaves out"
+        if context.exclusions
+        else " (intention to treat)"
+    )
     if len(arms) > 2 and plan.analysis.compares_each_arm:
         text += ". The active arms share one boundary, by a Dunnett-type test"
     is_known = plan.subjects.arm and context.record.masking != "full"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from interlook.errors import in_a_list
 from interlook.findings import Finding
+from interlook.methods.common.checks import UNMATCHED_DROPOUTS
 from interlook.report.context import ClosedContext, OutcomeAtLook
 from interlook.report.model import Bullets, Section
 from interlook.schemas.stored.record import LookRecord
@@ -23,6 +24,9 @@ _ON_THE_ADVICE = (
     "futile-through-dropout",
     "interim-at-the-planned-end",
     "final-before-its-milestone",
+    "randomised-left-out",
+    "population-unequal",
+    UNMATCHED_DROPOUTS,
     *GRAVE_DOUBTS,
 )
 # These matter even of one participant: they were removed, changed arms, or their harm has gone.

@@ -60,6 +60,18 @@ def parse_snapshot(
     return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given), overrides)
 
 
+def participants_before_keep(snapshot: Snapshot) -> pd.DataFrame:
+    """The participants' values, as they would be without `subjects.keep`. An id may repeat."""
+    subjects = snapshot.plan.subjects.model_copy(update={"keep": {}})
+    plan = snapshot.plan.model_copy(update={"subjects": subjects})
+    tables = {
+        name: WorkingTable(snapshot.raw[name], spec, snapshot.cutoff)
+        for name, spec in plan.sources.items()
+    }
+    _SnapshotAssembler(plan, tables, snapshot.spellings, {}).up_to_the_participants()
+    return pd.DataFrame(tables["subjects"].values)
+
+
 def _spellings(earlier: Spelt | None, primary: Snapshot | None) -> dict[str, dict[str, list[str]]]:
     """The known labels, by table and column. All outcomes must agree on the participants' own."""
     own = {role: dict(labels) for role, labels in (earlier or {}).items()}
@@ -82,11 +94,14 @@ class _SnapshotAssembler:
         self.subjects, self.sources = tables["subjects"], ColumnSources(plan, tables, given)
         self.derived = DerivedColumns(self.sources)
 
-    def run(self) -> None:
+    def up_to_the_participants(self) -> None:
         for role in self.tables:
             self._choose_rows(role)
         self.sources.place_all()
         self._participants()
+
+    def run(self) -> None:
+        self.up_to_the_participants()
         if self.plan.visits:
             self._visits(self.tables["visits"], self.plan.visits)
         for role in self.plan.analysis.own_tables:

@@ -1,0 +1,231 @@
+"""Null trials whose conduct or data break an assumption, each through all the steps of a look."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv, ndtr, ndtri
+
+from benchmarks.validation.tables import markdown_table
+from interlook.analyses import first_look
+from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.simulation.papers.plans import ARMS, SUBJECTS, TWO_ARMS, VISITS
+from interlook.trial.protocol import PRIMARY
+
+REPLICATES, N, ENROLMENT, CUTOFF = 500, 400, 360, 600
+_DAYS = np.array([60, 120, 180])
+_MONITORING = {"alpha": 0.05, "looks": [1.0], "boundary": "spending-obrien-fleming"}
+_SCHEDULED = VISITS | {"visit": "visit", "schedule": {"1": 60, "2": 120, "3": 180}}
+_AT_THE_LAST_VISIT = {"formula": "y ~ arm * C(visit) + x", "test_at": 3, "better": "higher"}
+
+
+class Snapshot(NamedTuple):
+    """The `tables` of a plan, and the frames of its files."""
+
+    tables: dict[str, Any]
+    subjects: pd.DataFrame
+    visits: pd.DataFrame | None = None
+
+
+def enrolled(rng: np.random.Generator) -> tuple[Integers, Floats, pd.DataFrame]:
+    """Each participant's arm and day of entry, and their table."""
+    arm, entry = rng.permutation(N) % 2, np.sort(rng.integers(0, ENROLMENT, N)).astype(float)
+    return arm, entry, pd.DataFrame({"id": range(N), "entry": entry, "arm": np.take(ARMS, arm)})
+
+
+def visits_of(dates: Floats, y: Floats) -> pd.DataFrame:
+    """From arrays (N, 3), in which a visit that did not take place has no date."""
+    columns = {"id": np.arange(N).repeat(3), "visit": np.tile([1, 2, 3], N)}
+    return pd.DataFrame(columns | {VISITS["date"]: dates.ravel(), "y": y.ravel()}).dropna()
+
+
+@dataclass(frozen=True)
+class Scores:
+    """A score on day 90, with a baseline that explains half of its variance.
+
+    On active, each of eight sites has a therapist, who explains the share `therapists` of the
+    rest. The baseline is `shifted` there by so many SDs. The plan leaves out each arm's share who
+    are `undosed`, and they tend to be the sicker.
+    """
+
+    therapists: float = 0.0
+    shifted: float = 0.0
+    undosed: tuple[float, float] = (0, 0)
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        (arm, entry, subjects), site = enrolled(rng), rng.integers(8, size=N)
+        x, noise, therapist = rng.normal(size=N), rng.normal(size=N), rng.normal(size=8)[site]
+        y = x + (1 - self.therapists) ** 0.5 * noise + arm * self.therapists**0.5 * therapist
+        analysis = {"method": "lagged", "outcome": "y", "outcome_date": "day", "follow_up": 90}
+        analysis |= {"effect": "mean-difference", "better": "higher", "baseline": "x"}
+        subjects = subjects.assign(site=site, x=x - self.shifted * arm, y=y, day=entry + 90)
+        is_dosed = 0.6 * noise + 0.8 * rng.normal(size=N) > ndtri(np.take(self.undosed, arm))
+        tables = {"analysis": analysis, "conduct": {"site": "site"}}
+        tables["subjects"] = TWO_ARMS | {"keep": {"dosed": "Y"}}
+        return Snapshot(tables, subjects.assign(dosed=np.where(is_dosed, "Y", "N")))
+
+
+@dataclass(frozen=True)
+class SkewedSmart:
+    """Four regimes against a control value, with a gamma outcome of this `shape`.
+
+    Non-responders are randomised again. The test is for a lower mean, at 0.025.
+    """
+
+    shape: float
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        (arm, entry, subjects), level = enrolled(rng), rng.normal(size=N)
+        first, responds = np.take(["A", "B"], arm), level + 1.7 * rng.normal(size=N) < -0.5
+        subjects = subjects.drop(columns="arm").assign(
+            first=first,
+            responds=np.where(responds, "yes", "no"),
+            second=np.where(
+                responds, first, np.take(list("CDEF"), 2 * arm + (rng.random(N) < 0.5))
+            ),
+            day2=entry + 90,
+            y=10 * gammaincinv(self.shape, ndtr(level)) / self.shape,
+            day=entry + 180,
+        )
+        analysis = {"method": "smart", "outcome": "y", "outcome_date": "day", "control_value": 10}
+        second = {"treatment": "second", "date": "day2", "response": "responds"}
+        regimes = {a + b: [a, {"yes": a, "no": b}] for a, b in ("AC", "AD", "BE", "BF")}
+        tables = {
+            "subjects": SUBJECTS,
+            "analysis": analysis | {"stages": [{"treatment": "first"}, second], "regimes": regimes},
+            "monitoring": _MONITORING | {"alpha": 0.025, "alternative": "less"},
+        }
+        return Snapshot(tables, subjects)
+
+
+@dataclass(frozen=True)
+class EarlyEscape:
+    """A response that comes sooner on active, and ends at 60% in both arms.
+
+    Of the non-responders at the second visit, a share `leave`.
+    """
+
+    leave: float
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        arm, entry, subjects = enrolled(rng)
+        correlation = 0.8 ** np.abs(np.subtract.outer(range(3), range(3)))
+        level = rng.multivariate_normal(np.zeros(3), correlation, N)
+        y = 1.0 * (level < ndtri(np.array([[0.5, 0.65, 0.6], [0.65, 0.8, 0.6]]))[arm])
+        dates = entry[:, None] + _DAYS
+        dates[(y[:, 1] == 0) & (rng.random(N) < self.leave), -1] = np.nan
+        analysis = _AT_THE_LAST_VISIT | {"method": "gee", "family": "binomial"}
+        tables = {"analysis": analysis, "visits": _SCHEDULED, "imputation": {"count": 10}}
+        x = level[:, 0] + 2 * rng.normal(size=N)
+        return Snapshot(tables, subjects.assign(x=x), visits_of(dates, y))
+
+
+@dataclass(frozen=True)
+class ExitVisits:
+    """Everyone declines by 0.8 SD, and each arm's share who `leave` do so at random.
+
+    They are assessed on leaving, which is filed under the last visit.
+    """
+
+    leave: tuple[float, float]
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        (arm, entry, subjects), level = enrolled(rng), rng.normal(size=(N, 1))
+        leaves = rng.random(N) < np.take(self.leave, arm)
+        left = np.where(leaves, rng.integers(10, 120, N), np.inf)
+        days = (_DAYS + rng.integers(-5, 6, (N, 3))).astype(float)
+        days[:, -1] = np.minimum(days[:, -1], left)
+        y = 0.8 * (level - days / 180) + 0.6 * rng.normal(size=(N, 3))
+        dates = np.where(days <= left[:, None], entry[:, None] + days, np.nan)
+        tables = {"analysis": _AT_THE_LAST_VISIT | {"method": "mmrm"}, "visits": _SCHEDULED}
+        x = level[:, 0] + 0.5 * rng.normal(size=N)
+        return Snapshot(tables, subjects.assign(x=x), visits_of(dates, y))
+
+
+@dataclass(frozen=True)
+class Discontinuation:
+    """A time to an event, in arms that discontinue at rates of one to six.
+
+    A share are `followed` afterwards. The plan may name a last contact that `says_so`.
+    """
+
+    followed: float
+    says_so: bool = False
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        arm, entry, subjects = enrolled(rng)
+        event = entry + np.ceil(rng.exponential(500, N))
+        left = entry + np.ceil(rng.exponential(np.take([3000, 500], arm)))
+        seen = np.minimum(np.where(rng.random(N) < self.followed, np.inf, left), CUTOFF)
+        subjects = subjects.assign(
+            event=np.where(event <= seen, event, np.nan),
+            left=np.where(left < np.minimum(event, CUTOFF), left, np.nan),
+            seen=np.minimum(seen, event),
+        )
+        tables = {
+            "analysis": {"method": "survival", "event_date": "event", "effect": "hazard-ratio"},
+            "conduct": {"left_date": "left"},
+            "subjects": TWO_ARMS | ({"last_contact": "seen"} if self.says_so else {}),
+            "trial": {"id": "NULL", "max_subjects": N, "max_events": 150},
+        }
+        return Snapshot(tables, subjects)
+
+
+_BASELINE, _SITES = "crossing-may-rest-on-baseline", "crossing-rests-on-independence"
+_LEAVING = "censored-at-leaving", "followed-after-leaving"
+# By the codes of the warnings that name the cause.
+ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]] = {
+    (_SITES, _BASELINE, "crossing-rests-on-symmetry"): {"Sound: a score at eight sites": Scores()},
+    (_SITES,): {"A therapist at each site, who explains 10% on active": Scores(therapists=0.1)},
+    (_BASELINE,): {
+        "A baseline taken after allocation, 0.2 SD lower on active": Scores(shifted=0.2),
+        "… 0.5 SD lower": Scores(shifted=0.5),
+    },
+    ("randomised-left-out",): {
+        "The plan leaves out the undosed: 3% and 12%": Scores(undosed=(0.03, 0.12)),
+        "… 1% and 6%": Scores(undosed=(0.01, 0.06)),
+    },
+    ("crossing-rests-on-symmetry",): {
+        "A SMART against a control value; a gamma outcome whose SD is its mean": SkewedSmart(1),
+        "… whose SD is half its mean": SkewedSmart(4),
+    },
+    ("dropouts-without-a-like",): {
+        "Imputed responses; every early non-responder leaves": EarlyEscape(1),
+        "… four in five of them leave": EarlyEscape(0.8),
+    },
+    ("visits-off-schedule", "crossing-may-rest-on-visit-times"): {
+        "Exit assessments of 8% and 22%, filed under the last visit": ExitVisits((0.08, 0.22)),
+    },
+    _LEAVING: {
+        "Unequal discontinuation; nobody is followed after it": Discontinuation(0),
+        "… half are followed": Discontinuation(0.5),
+        "… half are followed, and the plan has `last_contact`": Discontinuation(0.5, says_so=True),
+        "… all are followed": Discontinuation(1),
+    },
+}
+
+
+def looked_at(snapshot: Snapshot) -> tuple[bool, set[str]]:
+    """Whether it rejects, and the codes of the look's warnings."""
+    trial = {"id": "NULL", "max_subjects": N}
+    plan = {"format": 1, "trial": trial, "subjects": TWO_ARMS, "monitoring": _MONITORING}
+    frames = {TWO_ARMS["file"]: snapshot.subjects}
+    if snapshot.visits is not None:
+        frames[VISITS["file"]] = snapshot.visits
+    *_, result = first_look(plan | snapshot.tables, frames, CUTOFF, final=True)
+    codes = {found.code for found in result.record.findings if found.severity == "warning"}
+    return result.record.hypotheses[PRIMARY].decision == "reject", codes
+
+
+def warning_rates(replicates: int = REPLICATES) -> str:
+    rows: list[list[str]] = []
+    for codes, draws in ROWS.items():
+        for words, draw in draws.items():
+            rng = np.random.default_rng(len(rows))
+            looks = [looked_at(draw(rng)) for _ in range(replicates)]
+            rejects, warns = np.transpose([(x, not said.isdisjoint(codes)) for x, said in looks])
+            rows.append([words, *(f"{x.mean():.3f}" for x in (rejects, rejects & ~warns, warns))])
+            print(*rows[-1], sep="; ", flush=True)
+    return markdown_table(["Null trial", "Rejects", "Rejects without a warning", "Warns"], rows)
