@@ -3,11 +3,14 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from benchmarks.validation import conduct
-from tests.small_trial import PLAN, subjects
+from interlook.analyses import first_look
+from interlook.trial.exclusions import p_value_of_equal_shares
+from tests.small_trial import PLAN, subjects, three_arms
 from tests.unsigned import UnsignedTrial
 
 CODE = "randomised-left-out"
@@ -77,3 +80,87 @@ def test_a_smart_counts_them_by_the_first_treatment():
     frame["dosed"] = np.where((frame["first"] == "A") & (frame["id"] < 60), "N", "Y")
     tables["subjects"] = tables["subjects"] | {"keep": {"dosed": "Y"}}
     assert CODE in conduct.looked_at(snapshot)[1]
+
+
+def with_keys(keys):
+    return PLAN.replace('control = "placebo"', f'control = "placebo"\n{keys}')
+
+
+POOLED = 'recode.arm = { active = ["low", "high"] }\nkeep = { arm = ["placebo", "high"]'
+LATE = 'derive = { late = "entry >= 60" }\nkeep = { late = 1'
+
+
+@pytest.mark.parametrize("keep", [POOLED, LATE])
+@pytest.mark.parametrize("undosed", [False, True])
+def test_a_keep_on_the_arm_or_the_entry_chooses_the_comparison(tmp_path, keep, undosed):
+    """Before day 60 the active arm is a low dose, which this plan does not compare."""
+    plan = with_keys('controls = "all"\n' + keep + (', dosed = "Y" }' if undosed else " }"))
+    trial = trial_without(tmp_path, [1, 101], plan)
+    frame = trial.read()
+    frame.loc[1:59:2, "arm"] = "low"
+    trial.write(frame.replace("active", "high"))
+    assert trial.look(180).code == 0
+    found = trial.taken[0].data.exclusions
+    assert (found.count if found else 0) == undosed
+    assert CODE not in trial.findings()
+
+
+@pytest.mark.parametrize("opens", [100, 300])
+def test_with_concurrent_controls_an_arm_counts_only_while_it_is_compared(tmp_path, opens):
+    keys = 'arms = ["placebo", "low", "high"]\ncontrols = "concurrent"\nkeep = { open = 1 }'
+    trial = UnsignedTrial.with_plan(with_keys(keys), tmp_path, None)
+    frame = three_arms(trial)
+    is_out = ((frame.arm == "high") & (frame.entry < opens)) | frame.id.isin([4, 152])
+    trial.write(frame.assign(open=1 - is_out))
+    assert trial.look(220).code == 0
+    high = {"high": 1} if opens == 100 else {}
+    assert trial.taken[0].data.exclusions.left_out == {"placebo": 0, "low": 1} | high
+
+
+@pytest.mark.parametrize("first_arm", ["", "Screen Failure"])
+def test_someone_screened_twice_counts_by_the_row_that_was_randomised(tmp_path, first_arm):
+    trial = trial_without(
+        tmp_path, [1, 3], KEEPING.replace("[analysis]", '[analysis]\nbaseline = "x"')
+    )
+    frame = trial.read()
+    screened = frame.iloc[:4].assign(arm=first_arm, entry="", dosed="N")
+    trial.write(pd.concat([screened, frame]))
+    trial.look(119)
+    assert trial.taken[0].data.exclusions.left_out == {"placebo": 0, "active": 2}
+
+
+def test_two_files_may_call_a_screen_failures_arm_differently(tmp_path):
+    join = 'join = [{ file = "arms.csv", id = "id" }]\n[analysis]'
+    trial = trial_without(tmp_path, [1], KEEPING.replace("[analysis]", join))
+    frame = trial.read()
+    frame.loc[1, "arm"] = "Screen Failure"
+    trial.write(frame)
+    trial.write(frame[["id", "arm"]].replace("Screen Failure", "Not Assigned"), "arms.csv")
+    trial.look(119)
+    assert row_of(trial) is None
+    assert "(intention to treat)" in trial.text()
+
+
+def test_a_long_export_is_counted_although_only_keep_settles_a_covariate():
+    """Three on active have no first visit, whose row the plan takes for the participant's."""
+    tables, frame, visits = conduct.ExitVisits((0, 0))(np.random.default_rng(0))
+    export = visits.merge(frame).assign(x=lambda rows: rows.x + rows.visit)
+    absent = frame.id[frame.arm == "active"][:3]
+    export = export[~(export.id.isin(absent) & (export.visit == 1))]
+    file = conduct.TWO_ARMS["file"]
+    plan = {
+        "format": 1,
+        "trial": {"id": "LONG", "max_subjects": conduct.N},
+        "subjects": conduct.TWO_ARMS | {"keep": {"visit": 1}, "derive": {"first": "x"}},
+        "visits": tables["visits"] | {"file": file},
+        "analysis": tables["analysis"] | {"formula": "y ~ arm * C(visit) + first"},
+        "monitoring": {"alpha": 0.05, "looks": [1.0], "boundary": "spending-pocock"},
+    }
+    _, data, *_ = first_look(plan, {file: export}, conduct.CUTOFF, final=True)
+    assert data.exclusions.left_out == {"control": 0, "active": 3}
+
+
+def test_a_few_left_out_of_one_of_three_arms_are_no_sign():
+    """All three fall in one arm in a ninth of sound trials."""
+    assert p_value_of_equal_shares(np.array([[3, 97], [0, 100], [0, 100]])) > 1 / 9
+    assert p_value_of_equal_shares(np.array([[12, 88], [2, 98], [2, 98]])) < 0.01

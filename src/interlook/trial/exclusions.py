@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from interlook.errors import in_a_list
-from interlook.methods.common.checks import CheckResult, checked, p_in_words
+from interlook.methods.common.checks import CheckResult, checked, p_in_words, smallest
 from interlook.methods.numerics.arrays import Integers
 
 _CODE, _ASSUMPTION = "randomised-left-out", "Who is analysed does not depend on the arm"
@@ -51,10 +51,14 @@ class Exclusions:
 
 
 def p_value_of_equal_shares(counts: Integers) -> float:
-    """Pearson's chi-square test, of each arm's `counts` (arms, 2) outside and inside some set."""
+    """Yates's chi-square test, of each arm's `counts` (arms, 2) outside and inside some set.
+
+    Of more than two arms each is held against the rest, as Pearson's test fails with small counts.
+    """
     from scipy.stats import chi2_contingency  # Slow to import.
 
     counts = counts[counts.any(axis=1)]
     if min(counts.shape) < 2 or not counts.any(axis=0).all():
         return 1.0
-    return float(chi2_contingency(counts).pvalue)
+    arms, everyone = counts[:1] if len(counts) == 2 else counts, counts.sum(axis=0)
+    return smallest(float(chi2_contingency([own, everyone - own]).pvalue) for own in arms)

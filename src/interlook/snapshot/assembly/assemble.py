@@ -1,6 +1,7 @@
 """Assemble the plan's tables from the files: select rows, join, reshape, recode and derive."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -23,6 +24,7 @@ from interlook.snapshot.overrides.matching import overridden
 from interlook.snapshot.tables import Snapshot, Spelt
 
 _BOUND = r"\s*[<>≤≥]=?\s*[0-9.,-]"
+_OWN = ("subjects",)
 
 
 def parse_snapshot(
@@ -60,16 +62,21 @@ def parse_snapshot(
     return Snapshot(plan, cutoff, finished, labels, corrected, raw, bool(given), overrides)
 
 
-def participants_before_keep(snapshot: Snapshot) -> pd.DataFrame:
-    """The participants' values, as they would be without `subjects.keep`. An id may repeat."""
-    subjects = snapshot.plan.subjects.model_copy(update={"keep": {}})
+def allocation_under(snapshot: Snapshot, arm: str, kept_by: Collection[str]) -> pd.DataFrame:
+    """The id, entry and `arm` in each of the participants' rows, if `keep` had only those columns.
+
+    An id may repeat, and its rows may disagree.
+    """
+    spec = snapshot.plan.subjects
+    subjects = spec.model_copy(update={"keep": {name: spec.keep[name] for name in kept_by}})
     plan = snapshot.plan.model_copy(update={"subjects": subjects})
     tables = {
-        name: WorkingTable(snapshot.raw[name], spec, snapshot.cutoff)
-        for name, spec in plan.sources.items()
+        name: WorkingTable(snapshot.raw[name], plan.sources[name], snapshot.cutoff)
+        for name in ("subjects", *plan.joins)
     }
-    _SnapshotAssembler(plan, tables, snapshot.spellings, {}).up_to_the_participants()
-    return pd.DataFrame(tables["subjects"].values)
+    names = [spec.id_column, spec.entry, arm]
+    _SnapshotAssembler(plan, tables, snapshot.spellings, {}).run_for(names)
+    return pd.DataFrame(tables["subjects"].values)[names]
 
 
 def _spellings(earlier: Spelt | None, primary: Snapshot | None) -> dict[str, dict[str, list[str]]]:
@@ -94,14 +101,28 @@ class _SnapshotAssembler:
         self.subjects, self.sources = tables["subjects"], ColumnSources(plan, tables, given)
         self.derived = DerivedColumns(self.sources)
 
-    def up_to_the_participants(self) -> None:
+    def run_for(self, names: Collection[str]) -> None:
+        """These columns of the participants, without holding rows or files against each other."""
         for role in self.tables:
             self._choose_rows(role)
-        self.sources.place_all()
-        self._participants()
+        derived = self.subjects.spec.derive
+        self.sources.place_all(
+            replace(column, tables=_OWN)
+            for column in self.plan.columns
+            if column.name in names
+            # The other dates help to settle the order of day and month.
+            or (column.kind == "time" and column.name not in derived and column.tables == _OWN)
+        )
+        supplied = self._supplied()
+        for role in self.plan.joins:
+            self._join(role, supplied[role])
+        self._complete("subjects")
 
     def run(self) -> None:
-        self.up_to_the_participants()
+        for role in self.tables:
+            self._choose_rows(role)
+        self.sources.place_all(self.plan.columns)
+        self._participants()
         if self.plan.visits:
             self._visits(self.tables["visits"], self.plan.visits)
         for role in self.plan.analysis.own_tables:
@@ -137,11 +158,11 @@ class _SnapshotAssembler:
             and any(column.is_outcome and "visits" in column.tables for column in self.plan.columns)
         )
 
-    def _participants(self) -> None:
-        subjects, spec, visits = self.subjects, self.plan.subjects, self.plan.visits
-        found = {name: self.sources.suppliers(name) for name in subjects.columns}
+    def _supplied(self) -> dict[str, dict[str, str]]:
+        """By table, the participants' columns that it supplies, and their names there."""
+        found = {name: self.sources.suppliers(name) for name in self.subjects.columns}
         firsts = {name: offers[0] for name, offers in found.items() if offers}
-        supplied = {
+        return {
             role: {
                 name: file_column
                 for name, (table, file_column) in firsts.items()
@@ -149,6 +170,11 @@ class _SnapshotAssembler:
             }
             for role, supplier in self.tables.items()
         }
+
+    def _participants(self) -> None:
+        subjects, spec, visits = self.subjects, self.plan.subjects, self.plan.visits
+        found = {name: self.sources.suppliers(name) for name in subjects.columns}
+        supplied = self._supplied()
         if visits and (visits.file, visits.sheet) == (spec.file, spec.sheet) and not visits.wide:
             dates = row_selection.dates_of_rows(self.tables["visits"], visits.date)
             row_selection.one_row_each(subjects, list(supplied["subjects"]), dates)

@@ -1,6 +1,6 @@
 """Decide from which table each of the plan's columns comes, and what it is derived from."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from interlook.errors import name_ids
@@ -36,13 +36,14 @@ class ColumnSources:
     def joins(self) -> list[WorkingTable]:
         return [self.tables[name] for name in self.plan.joins]
 
-    def place_all(self) -> None:
-        """Fill each table's `columns` with what it must provide."""
+    def place_all(self, wanted: Iterable[Column]) -> None:
+        """Fill each table's `columns` with what it must provide for those `wanted`."""
         match_joins(self.tables["subjects"], self.joins)  # The choice compares tables' values.
-        for column in self.plan.columns:
+        for column in wanted:
             self._place(self._settled(column), column.tables)
         for role in reversed(self.plan.tables):  # The participants' own come last.
-            self._place_inputs(role)
+            if role in self.tables:
+                self._place_inputs(role)
         subjects = self.tables["subjects"]
         for name, column in subjects.columns.items():
             for table, file_column in self.suppliers(name)[:1]:
