@@ -1,10 +1,12 @@
 """The check of a skewed outcome, against the exact law of an exponential sample's mean."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from benchmarks.validation import conduct
+from interlook.analyses import first_look
 from interlook.methods.common.skewness import skewness_check
 from interlook.methods.estimates import Estimate
 
@@ -68,3 +70,41 @@ def test_a_narrow_crossing_away_from_a_long_tail_is_warned_of(method):
     rejects, codes = conduct.looked_at(conduct.Snapshot(tables, frame, visits))
     assert rejects
     assert "crossing-rests-on-symmetry" in codes
+
+
+def row_of(analysis):
+    """Two arms of 50 with the same log-normal outcomes, but for a longer tail in one."""
+    y = np.exp(stats.norm.ppf((np.arange(100) // 2 + 0.5) / 50))
+    y[-1] *= 3
+    frame = pd.DataFrame({"id": range(100), "entry": 0, "arm": conduct.ARMS[:2] * 50, "date": 90})
+    plan = {
+        "format": 1,
+        "trial": {"id": "T", "max_subjects": 100},
+        "subjects": conduct.TWO_ARMS,
+        "analysis": analysis | {"better": "higher"},
+        "monitoring": {"alpha": 0.025, "alternative": "greater", "looks": [1.0]},
+    }
+    plan["monitoring"]["boundary"] = "spending-pocock"
+    files = {conduct.TWO_ARMS["file"]: frame.assign(y=y)}
+    if analysis["method"] == "gee":
+        plan["visits"] = conduct.VISITS
+        files[conduct.VISITS["file"]] = frame[["id", "date"]].assign(y=y)
+    *_, result = first_look(plan, files, 100, final=True)
+    checks = result.record.primary.analysis.assumptions
+    return y, next(check for check in checks if check.code == "skewed-outcome")
+
+
+GEE = {"method": "gee", "formula": "y ~ arm", "test": "arm"}
+LAGGED = {"method": "lagged", "follow_up": 90, "outcome": "y", "outcome_date": "date"}
+
+
+@pytest.mark.parametrize("analysis", [GEE, LAGGED | {"effect": "mean-difference"}])
+def test_skewness_cancels_between_equal_arms_unless_there_is_a_margin(analysis):
+    _, row = row_of(analysis)
+    assert (row.verdict, "cancels" in row.found) == ("consistent", True)
+    assert row_of(analysis | {"margin": -0.5})[1].verdict == "doubtful"
+
+
+def test_a_formula_that_takes_the_log_is_judged_by_the_log():
+    y, row = row_of(GEE | {"formula": "log(y) ~ arm"})
+    assert row.found == f"The outcomes' skewness is {stats.skew(np.log(y)):.1f}."

@@ -29,7 +29,7 @@ from interlook.methods.gee.information import overcount_of
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.pooling import AMPLE
 from interlook.methods.imputation.table import Incomplete
-from interlook.methods.numerics.arrays import Floats
+from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.repeated.allocation import allocation_findings, within_strata
 from interlook.methods.repeated.calendar import profiles
 from interlook.methods.repeated.contrasts import ArmComparisons, by_visit, in_words
@@ -125,6 +125,19 @@ class GeeData(RepeatedData[GeeSettings]):
         values = self.specification.hypothesis.at_no_effect(len(self.specification.encoding.names))
         return None if values is None else self.settings.null_value - float(values[0])
 
+    @property
+    def responses(self) -> Floats:
+        """The formula's left side, which may be a function of the outcomes."""
+        return self.specification.response(self.outcomes, self.observed)
+
+    @property
+    def arms_alike_under_null(self) -> Integers | None:
+        """The arm of each with an outcome, if the test is that the arms do not differ."""
+        arm, terms = self.cohort.arm_column, self.specification.tested_terms
+        is_of_arms = self.settings.test_at or all(arm in term for term in terms)
+        arms = self.cohort.arm[np.unique(self.observed.owner)]
+        return arms if is_of_arms and self.margin() == 0 else None
+
     def _has_gaps(self, wide: WideTable) -> bool:
         return bool(wide.gaps.any()) or not wide.covariates_complete
 
@@ -219,7 +232,7 @@ class GeeEstimation(Estimation[GeeResult]):
             findings += review.findings
         checks = [*gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test)]
         if tested.inference.first.model.link == "identity":
-            checks += skewness_check(tested.test.tested, data.outcomes)
+            checks += skewness_check(tested.test.tested, data.responses, data.arms_alike_under_null)
         assumptions, doubts = rows_and_findings(checks)
         findings += [*doubts, *left_out]
         if imputed and options.imputation and (request := options.imputation.tipping_point):

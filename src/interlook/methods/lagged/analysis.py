@@ -295,7 +295,8 @@ class LaggedEstimation(Estimation[LargestZ]):
                 yield from odds.check(cohort.arms, arm)
             yield from full_follow_up_check(cohort, follow_up)
             if settings.effect == "mean-difference":
-                yield from skewness_check(tested.statistic.tested, self.data.outcomes)
+                alike = None if tested.statistic.null_value else cohort.arm[follow_up.known]
+                yield from skewness_check(tested.statistic.tested, self.data.outcomes, alike)
         losses, lost = (
             losses_of(self.data.on_file, settings.follow_up),
             "Past follow-up without an outcome",
