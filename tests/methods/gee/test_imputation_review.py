@@ -226,3 +226,12 @@ def test_dropouts_with_no_like_among_those_who_stay_are_warned_of(side, end, sta
     assert len(found) == (stay < 5)
     if stay == 2:  # With nobody who stays, the group takes in the next few who do.
         assert said in found[0]
+
+
+@pytest.mark.parametrize(("time", "warns"), [("C(visit)", False), ("day", True)])
+def test_an_escape_after_the_tested_visit_counts_only_through_a_slope(time, warns):
+    seen = np.ones_like(SEEN)
+    seen[Y[:, 2] < np.quantile(Y[:, 2], 0.3), 3] = False
+    each = {"y": Y, "day": DAYS}
+    result = fit(f"y ~ arm * {time} + pre", each=each, seen=seen, test_at=2)
+    assert any("an extrapolation" in text for text in result.warnings) == warns

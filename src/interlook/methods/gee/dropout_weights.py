@@ -102,14 +102,15 @@ class Dropouts:
         arm = self.wide.cohort.arm[owner]
         return dropout_p_value(self.last_outcome[known], self.left[known] > 0, arm, visit)
 
-    def unmatched(self) -> Unmatched | None:
+    def unmatched(self, last: int) -> Unmatched | None:
         """The largest group of dropouts whose last outcome next to nobody who stayed has.
 
-        It breaks positivity, as when a protocol takes every non-responder off the study.
+        It breaks positivity, as when a protocol takes every non-responder off the study. Those
+        who leave after the visit in the `last` place do not count.
         """
         (owner, visit), found = self.at_risk, []
         arm, is_known = self.wide.cohort.arm[owner], ~np.isnan(self.last_outcome)
-        for own, place, side in product(np.unique(arm), np.unique(visit), (1, -1)):
+        for own, place, side in product(np.unique(arm), range(1, last + 1), (1, -1)):
             rows = is_known & (arm == own) & (visit == place)
             rank = np.unique(-side * self.last_outcome[rows], return_inverse=True)[1]
             left, stayed = (

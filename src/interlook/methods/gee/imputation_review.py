@@ -18,6 +18,7 @@ from interlook.methods.gee.inference import GeeInference
 from interlook.methods.imputation.curves import FEWEST_ROWS, candidates
 from interlook.methods.imputation.draws import Imputations, replaced_findings
 from interlook.methods.imputation.table import MANY_VISITS
+from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.assumptions import indicators
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.settings import GeeSettings
@@ -182,7 +183,7 @@ class ImputationReview:
 
     @cached_property
     def _on_unmatched_dropouts(self) -> list[Finding]:
-        if (group := self._dropouts.unmatched()) is None:
+        if (group := self._dropouts.unmatched(self._last_tested_visit())) is None:
             return []
         cohort, visit = self.data.cohort, self.data.visits.labels[self._wide.positions[group.visit]]
         whose = f" on {cohort.arms[group.arm]}" if cohort.arm_column else ""
@@ -194,6 +195,27 @@ class ImputationReview:
             "protocol counts them as failures, enter those outcomes."
         )
         return [Finding(UNMATCHED_DROPOUTS, text)]
+
+    def _last_tested_visit(self) -> int:
+        """The place of the last visit whose imputed outcomes can move the tested estimate.
+
+        That is later than `test_at` only if the formula ties the visits together, as a slope does.
+        """
+        count = len(self._wide.positions)
+        if not self.data.settings.test_at:
+            return count - 1
+        # Each row's weight in the least-squares estimates.
+        weights = np.linalg.lstsq(self.imputed.models[0].design.T, self._jacobian.T)[0]
+        arm = self.data.cohort.arm
+        by_arm = indicators(arm).T @ weights.reshape(len(arm), -1)
+        moves = np.abs(by_arm).reshape(len(by_arm), count, -1).max(axis=(0, 2))
+        return int(np.flatnonzero(moves > _ROUNDING * moves.max())[-1])
+
+    @property
+    def _jacobian(self) -> Floats:
+        """(q, p) of the tested quantities, by the coefficients that are kept."""
+        jacobian = self.data.specification.hypothesis.at(self._inference.coefficients)[1]
+        return jacobian[:, self._inference.kept]
 
     @cached_property
     def _on_few_stayers(self) -> list[Finding]:
@@ -244,7 +266,7 @@ class ImputationReview:
 
     def _spans_the_test(self) -> bool:
         """Whether in each arm the tested columns are linear in those that predict the outcome."""
-        table, values, inference = self._wide.table, self.imputations.completed(0), self._inference
+        table, values = self._wide.table, self.imputations.completed(0)
         terms = [
             indicators(own.astype(np.intp)) if kind == "nominal" else own - own.mean()
             for own, kind, name in zip(values.T, table.kinds, table.columns, strict=True)
@@ -252,8 +274,7 @@ class ImputationReview:
         ]
         given = np.column_stack([np.ones(len(values)), *terms])
         given = np.hstack([given * own[:, None] for own in indicators(table.group).T])
-        jacobian = self.data.specification.hypothesis.at(inference.coefficients)[1]
-        design = self.imputed.models[0].design[:, jacobian[:, inference.kept].any(axis=0)]
+        design = self.imputed.models[0].design[:, self._jacobian.any(axis=0)]
         tested = design.reshape(len(values), -1)
         rest = tested - given @ np.linalg.lstsq(given, tested)[0]
         return bool((rest.std(axis=0) <= _ROUNDING * np.abs(tested).max(axis=0)).all())
