@@ -296,3 +296,18 @@ def test_an_interim_look_warns_where_those_with_the_most_events_die(trial, died,
         assert "had 2.00 times the events expected" in trial.findings()["sickest-die-first"].text
     trial.look(140, "--final")
     assert "sickest-die-first" not in trial.findings()
+
+
+@pytest.mark.parametrize("days_in_hospital", [0, 3])
+def test_an_event_that_ends_in_death_shows_no_higher_rate(trial, days_in_hospital):
+    """Half die of a last event, and until then have had the same events as the others."""
+    trial.edit_plan("max_subjects = 80", "max_subjects = 160")
+    trial.add_to_plan('[conduct]\ndeath = "died"')
+    dead = range(40)
+    days = [k + 40 if k in dead else "" for k in range(80)]
+    trial.write(trial.read("s.csv").assign(died=days), "s.csv")
+    add_events(trial, *((k, k + 40 - days_in_hospital, "severe") for k in dead))
+    trial.look(130)
+    checks = trial.outcome("Primary outcome").analysis.assumptions
+    (found,) = (check.found for check in checks if check.code == "rate-of-the-dead")
+    assert "had 1.00 times the events expected" in found

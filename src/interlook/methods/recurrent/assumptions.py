@@ -41,6 +41,8 @@ _FEW_CASES, _CASES_A_TERM = 50, 10
 # With a standard error that is too small by this factor, a level of 0.025 becomes 0.037.
 _UNDERSTATED = 1.1
 _MANY_DEATHS = 0.1
+# Within this share of the mean time at risk before a death, an event may be its cause.
+_LAST_ILLNESS = 0.1
 # Times at risk are unequal if their standard deviation is more than this share of their mean.
 _UNEQUAL_TIMES = 0.1
 _UNLIKELY_SILENCE = 8.0
@@ -97,12 +99,16 @@ def loss_checks(cohort: Cohort, histories: Histories) -> Iterator[CheckResult]:
 def frailty_check(cohort: Cohort, recurring: Histories) -> list[CheckResult]:
     """Whether those who died had more of the `recurring` events, so that the living have fewer."""
     died = _died_at_risk(cohort, recurring)
-    if (compared := _observed_over_expected(cohort, recurring, died)) is None:
+    # An event that ends in death shows no higher rate, and it may begin some days before.
+    until = (recurring.time - died * _LAST_ILLNESS * recurring.time.mean()).clip(0)
+    is_earlier = (recurring.at <= until[recurring.owner]) & (until[recurring.owner] > 0)
+    earlier = replace(recurring, time=until).with_events(is_earlier)
+    if (compared := _observed_over_expected(cohort, earlier, died)) is None:
         return []
     ratio, p_value = compared
     found = (
-        f"While they lived, those who died had {ratio:.2f} times the events expected on their "
-        f"arms ({p_in_words(p_value)})."
+        f"Until shortly before death, those who died had {ratio:.2f} times the events expected on "
+        f"their arms ({p_in_words(p_value)})."
     )
     verdict = verdict_of(p_value) if ratio > 1 else "consistent"
     return checked(RATE_OF_THE_DEAD, "Those who die have no higher rate", found, verdict)
