@@ -15,6 +15,7 @@ from interlook.methods.common.timeliness import CODES, completers_check
 from interlook.methods.estimates import Estimate
 from interlook.report.sections.warnings import Warnings
 from interlook.trial.doubts import slight_doubts_at_a_crossing
+from tests import small_trial
 from tests.unsigned import UnsignedTrial
 
 PLAN = """
@@ -244,3 +245,16 @@ def test_a_grave_doubt_comes_before_other_warnings(tmp_path):
     findings.append(Finding("events-found-late", "Events are late."))
     context.record.findings[:] = findings
     assert Warnings.of(context).brief[0] == "Events are late."
+
+
+def test_a_trend_shows_where_the_only_contact_is_the_outcomes_visit(tmp_path):
+    """Those in follow-up were last seen at entry, and all but a few who are due are on file."""
+    plan = small_trial.PLAN.replace("follow_up = 30", "follow_up = 90")
+    frame = small_trial.subjects().assign(y_day=lambda rows: rows.entry + 90)
+    frame["y"] += (frame.arm == "active") * frame.entry / 20
+    frame.loc[(frame.y_day > 200) | (frame.id % 25 == 0), ["y", "y_day"]] = np.nan
+    plan = plan.replace("[analysis]", 'last_contact = "seen"\n[analysis]')
+    trial = UnsignedTrial.with_plan(plan, tmp_path, None)
+    trial.write(frame.assign(seen=frame.y_day.fillna(frame.entry)))
+    trial.look(200)
+    assert "(p < 0.001)" in trial.findings()["effect-changes-with-entry"].text

@@ -32,6 +32,8 @@ from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.survival.risk_sets import RiskSets
 
 _FEWEST_FOLLOWED = 10
+# With no more than this share of their outcomes awaited, those on file stand for a group.
+_FEW_AWAITED = 0.1
 # Losing more than this share of an arm leaves much to an assumption that no data can test.
 _MANY_LOST = 0.2
 
@@ -201,11 +203,15 @@ def _due_and_contacted(pair: ArmPair, cohort: Cohort) -> Flags:
     Of those due since then, only outcomes that are reported between contacts are all on file.
     """
     follow_up, entry = pair.follow_up, cohort.entry[pair.members]
-    is_open = ~(follow_up.known | follow_up.due | cohort.is_closed[pair.members])
+    is_awaited = ~(follow_up.known | cohort.is_closed[pair.members])
+    is_open = is_awaited & ~follow_up.due
     if not (is_open.any() and follow_up.due.any()):
         return follow_up.due
     interval = 2 * np.median(elapsed(cohort.cutoff, entry[is_open] + follow_up.time[is_open]))
-    return follow_up.due & (entry <= entry[follow_up.due].max() - interval)
+    is_recent = follow_up.due & (entry > entry[follow_up.due].max() - interval)
+    # Where the outcome's own visit is the contact, they are on file however long the interval.
+    is_selected = is_awaited[is_recent].sum() > _FEW_AWAITED * is_recent.sum()
+    return follow_up.due & ~(is_recent & is_selected)
 
 
 def _trends(pair: ArmPair, cohort: Cohort) -> tuple[float, float] | None:
