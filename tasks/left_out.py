@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError
@@ -18,7 +19,7 @@ from interlook.trial.exclusions import Exclusions
 def exclusions(snapshot: Snapshot, cohort: Cohort, letters: Mapping[str, str]) -> Exclusions | None:
     """None if there are none. Under a mask the arms go by their `letters`, and in that order.
 
-    Whoever has no entry, or no arm that is analysed, was not randomised to this comparison.
+    Whoever has no arm that is analysed was not randomised to this comparison.
     """
     plan, subjects = snapshot.plan, snapshot.tables["subjects"]
     analysis, spec = plan.analysis, plan.subjects
@@ -59,10 +60,13 @@ def _choosing_the_comparison(plan: OutcomePlan, arm: str) -> set[str]:
 def _in_the_comparison(
     plan: OutcomePlan, cohort: Cohort, arms: "pd.Series[str]", entries: "pd.Series[float]"
 ) -> "pd.Series[str]":
-    """The `arms` of those who entered by the cutoff, and while theirs had concurrent controls."""
+    """The `arms` of those who entered by the cutoff, and while theirs had concurrent controls.
+
+    Those without an entry count too, as the entry may be the first dose, which they never had.
+    """
     entry = entries.to_numpy(float)
     counts = has_occurred(entry, cohort.cutoff)
     if plan.subjects.controls == "concurrent":
         for name, period in periods_of(cohort).items():
             counts &= (arms != name).to_numpy() | period.holds(entry)
-    return arms[counts]
+    return arms[counts | np.isnan(entry)]

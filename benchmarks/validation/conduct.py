@@ -11,6 +11,7 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from benchmarks.validation.tables import markdown_table
 from interlook.analyses import first_look
 from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.schemas.stored.record import LookRecord
 from interlook.simulation.papers.plans import ARMS, SUBJECTS, TWO_ARMS, VISITS
 from interlook.trial.protocol import PRIMARY
 
@@ -18,6 +19,8 @@ REPLICATES, N, ENROLMENT, CUTOFF = 500, 400, 360, 600
 _DAYS = np.array([60, 120, 180])
 _MONITORING = {"alpha": 0.05, "looks": [1.0], "boundary": "spending-obrien-fleming"}
 _SCHEDULED = VISITS | {"visit": "visit", "schedule": {"1": 60, "2": 120, "3": 180}}
+_ONE_SCORE = {"method": "lagged", "outcome": "y", "outcome_date": "day", "follow_up": 90}
+_ONE_SCORE |= {"effect": "mean-difference", "better": "higher", "baseline": "x"}
 _AT_THE_LAST_VISIT = {"formula": "y ~ arm * C(visit) + x", "test_at": 3, "better": "higher"}
 
 
@@ -58,11 +61,9 @@ class Scores:
         (arm, entry, subjects), site = enrolled(rng), rng.integers(8, size=N)
         x, noise, therapist = rng.normal(size=N), rng.normal(size=N), rng.normal(size=8)[site]
         y = x + (1 - self.therapists) ** 0.5 * noise + arm * self.therapists**0.5 * therapist
-        analysis = {"method": "lagged", "outcome": "y", "outcome_date": "day", "follow_up": 90}
-        analysis |= {"effect": "mean-difference", "better": "higher", "baseline": "x"}
         subjects = subjects.assign(site=site, x=x - self.shifted * arm, y=y, day=entry + 90)
         is_dosed = 0.6 * noise + 0.8 * rng.normal(size=N) > ndtri(np.take(self.undosed, arm))
-        tables = {"analysis": analysis, "conduct": {"site": "site"}}
+        tables = {"analysis": _ONE_SCORE, "conduct": {"site": "site"}}
         tables["subjects"] = TWO_ARMS | {"keep": {"dosed": "Y"}}
         return Snapshot(tables, subjects.assign(dosed=np.where(is_dosed, "Y", "N")))
 
@@ -126,10 +127,12 @@ class EarlyEscape:
 class ExitVisits:
     """Everyone declines by 0.8 SD, and each arm's share who `leave` do so at random.
 
-    They are assessed on leaving, which is filed under the last visit.
+    They are assessed on leaving, which is filed under the last visit. For the `method` "lagged",
+    that is the only one.
     """
 
     leave: tuple[float, float]
+    method: str = "mmrm"
 
     def __call__(self, rng: np.random.Generator) -> Snapshot:
         (arm, entry, subjects), level = enrolled(rng), rng.normal(size=(N, 1))
@@ -139,9 +142,50 @@ class ExitVisits:
         days[:, -1] = np.minimum(days[:, -1], left)
         y = 0.8 * (level - days / 180) + 0.6 * rng.normal(size=(N, 3))
         dates = np.where(days <= left[:, None], entry[:, None] + days, np.nan)
-        tables = {"analysis": _AT_THE_LAST_VISIT | {"method": "mmrm"}, "visits": _SCHEDULED}
-        x = level[:, 0] + 0.5 * rng.normal(size=N)
-        return Snapshot(tables, subjects.assign(x=x), visits_of(dates, y))
+        subjects["x"] = level[:, 0] + 0.5 * rng.normal(size=N)
+        if self.method == "lagged":
+            analysis = _ONE_SCORE | {"follow_up": 185}
+            return Snapshot({"analysis": analysis}, subjects.assign(y=y[:, -1], day=dates[:, -1]))
+        tables = {"analysis": _AT_THE_LAST_VISIT | {"method": self.method}, "visits": _SCHEDULED}
+        return Snapshot(tables, subjects, visits_of(dates, y))
+
+
+@dataclass(frozen=True)
+class LongTailedCounts:
+    """Counts of the first so many participants, whose log rates have an SD of 1.3."""
+
+    size: int
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        _, entry, subjects = enrolled(rng)
+        y = rng.poisson(2 * np.exp(1.3 * rng.normal(size=(N, 1)) + 0.3 * rng.normal(size=(N, 3))))
+        visits = visits_of(entry[:, None] + _DAYS, y)
+        analysis = {"method": "gee", "family": "poisson", "formula": "y ~ arm + C(visit)"}
+        tables = {"analysis": analysis | {"test": "arm"}, "visits": _SCHEDULED}
+        return Snapshot(tables, subjects[: self.size], visits[visits["id"] < self.size])
+
+
+@dataclass(frozen=True)
+class BlankScores:
+    """40 clusters of 50. Each arm's share who `lack` a score tend to be the worse off."""
+
+    lack: tuple[float, float]
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        arm, owner, level = np.arange(40) % 2, np.arange(40).repeat(50), rng.normal(size=2000)
+        is_blank = 0.5 * level + 0.87 * rng.normal(size=2000) < ndtri(
+            np.take(self.lack, arm[owner])
+        )
+        y = np.where(is_blank, np.nan, level + 0.14 * rng.normal(size=40)[owner])
+        visits = pd.DataFrame({"id": owner, "date": rng.integers(180, 300, 2000), "y": y})
+        analysis = {"method": "gee", "formula": "y ~ arm", "test": "arm", "cluster_size": 50}
+        tables = {
+            "analysis": analysis,
+            "visits": VISITS,
+            "trial": {"id": "NULL", "max_subjects": 40},
+        }
+        subjects = pd.DataFrame({"id": range(40), "entry": 0, "arm": np.take(ARMS, arm)})
+        return Snapshot(tables, subjects, visits)
 
 
 @dataclass(frozen=True)
@@ -190,6 +234,7 @@ ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]
     ("crossing-rests-on-symmetry",): {
         "A SMART against a control value; a gamma outcome whose SD is its mean": SkewedSmart(1),
         "… whose SD is half its mean": SkewedSmart(4),
+        "A ratio of long-tailed counts by `gee`, in 100 participants": LongTailedCounts(100),
     },
     ("dropouts-without-a-like",): {
         "Imputed responses; every early non-responder leaves": EarlyEscape(1),
@@ -197,6 +242,11 @@ ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]
     },
     ("visits-off-schedule", "crossing-may-rest-on-visit-times"): {
         "Exit assessments of 8% and 22%, filed under the last visit": ExitVisits((0.08, 0.22)),
+        "… as the outcome of `lagged`": ExitVisits((0.08, 0.22), "lagged"),
+    },
+    ("blank-outcomes",): {
+        "40 clusters, in which 10% and 30% lack a score": BlankScores((0.1, 0.3)),
+        "… 10% of each arm": BlankScores((0.1, 0.1)),
     },
     _LEAVING: {
         "Unequal discontinuation; nobody is followed after it": Discontinuation(0),
@@ -207,16 +257,21 @@ ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]
 }
 
 
-def looked_at(snapshot: Snapshot) -> tuple[bool, set[str]]:
-    """Whether it rejects, and the codes of the look's warnings."""
+def first_look_at(snapshot: Snapshot, cutoff: float = CUTOFF) -> LookRecord:
+    """It is final."""
     trial = {"id": "NULL", "max_subjects": N}
     plan = {"format": 1, "trial": trial, "subjects": TWO_ARMS, "monitoring": _MONITORING}
     frames = {TWO_ARMS["file"]: snapshot.subjects}
     if snapshot.visits is not None:
         frames[VISITS["file"]] = snapshot.visits
-    *_, result = first_look(plan | snapshot.tables, frames, CUTOFF, final=True)
-    codes = {found.code for found in result.record.findings if found.severity == "warning"}
-    return result.record.hypotheses[PRIMARY].decision == "reject", codes
+    return first_look(plan | snapshot.tables, frames, cutoff, final=True)[-1].record
+
+
+def looked_at(snapshot: Snapshot) -> tuple[bool, set[str]]:
+    """Whether it rejects, and the codes of the look's warnings."""
+    record = first_look_at(snapshot)
+    codes = {found.code for found in record.findings if found.severity == "warning"}
+    return record.hypotheses[PRIMARY].decision == "reject", codes
 
 
 def warning_rates(replicates: int = REPLICATES) -> str:

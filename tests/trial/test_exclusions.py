@@ -60,11 +60,19 @@ def test_equal_exclusions_have_a_row_and_no_warning(tmp_path):
 def test_screen_failures_and_another_comparisons_arm_are_no_exclusions(tmp_path):
     trial = trial_without(tmp_path, range(1, 40, 2))
     frame = trial.read()
-    frame.loc[1:20:2, "entry"], frame.loc[21:39:2, "arm"] = "", "other"
+    frame.loc[1:20:2, ["entry", "arm"]], frame.loc[21:39:2, "arm"] = "", "other"
     trial.write(frame)
     trial.look(119)
     assert row_of(trial) is None
     assert "(intention to treat)" in trial.text()
+
+
+def test_the_undosed_count_where_the_entry_is_the_first_dose(tmp_path):
+    trial = trial_without(tmp_path, range(1, 30, 2))
+    frame = trial.read()
+    trial.write(frame.assign(entry=frame.entry.where(frame.dosed == "Y", "")))
+    trial.look(119)
+    assert "0 of 60 on placebo and 15 of 60 on active" in trial.findings()[CODE].text
 
 
 def test_a_mask_holds_for_those_left_out(tmp_path):

@@ -11,11 +11,13 @@ from interlook.methods.common.checks import (
     CENSORING_BY_COVARIATES,
     DRIFT,
     EFFECT_BY_ENTRY,
+    NO_CONTACTS,
     OFF_SCHEDULE,
+    SHAPE,
 )
+from interlook.methods.common.off_schedule import AS_ON_SCHEDULE
 from interlook.methods.concurrent import Concurrent
 from interlook.methods.lagged.cutpoints import OTHER_FIT
-from interlook.methods.repeated.visit_times import AS_ON_SCHEDULE
 from interlook.trial.analysis import analyse
 from interlook.trial.monitored import MonitoredHypothesis
 from interlook.trial.other_fits import on_other_fits
@@ -70,6 +72,14 @@ _SLIGHT_DOUBTS = (
         "some outcomes were not measured near the time of their visit",
         AS_ON_SCHEDULE,
     ),
+    _SlightDoubt(
+        "crossing-may-rest-on-early-visits",
+        (SHAPE,),
+        (SHAPE,),
+        "the means over the visits do not follow the formula",
+        "The early visits may then be a poor guide to the later ones.",
+        at_the_final_look=False,
+    ),
 )
 # The warnings that take the place of those, where a doubt is more than slight.
 GRAVE_DOUBTS = tuple(code for doubt in _SLIGHT_DOUBTS for code in doubt.warnings)
@@ -81,6 +91,7 @@ def on_doubtful_assumptions(monitored: MonitoredHypothesis) -> Iterator[Finding]
         yield from slight_doubts_at_a_crossing(
             monitored.analysis.description, final=monitored.final
         )
+        yield from _on_unrecorded_losses(monitored.analysis.description)
         yield from on_baseline_imbalance(monitored.data, monitored.analysis.primary, crossed)
     yield from _on_the_ordinal_fit(monitored)
     yield from _on_the_protocols_test(monitored)
@@ -108,6 +119,16 @@ def slight_doubts_at_a_crossing(description: Description, *, final: bool) -> Ite
         if found and warned.isdisjoint(doubt.warnings) and (doubt.at_the_final_look or not final):
             text = f"A boundary is crossed, and there is a sign that {doubt.sign}."
             yield Finding(doubt.code, f"{text} {found} {doubt.advice}")
+
+
+def _on_unrecorded_losses(description: Description) -> Iterator[Finding]:
+    if any(check.code == NO_CONTACTS for check in description.assumptions):
+        yield Finding(
+            "crossing-rests-on-full-follow-up",
+            "A boundary is crossed, and the data have no last contacts, so nobody counts as lost. "
+            "If one arm has lost more, its events are undercounted, which can pass for an effect. "
+            "Confirm that everyone was followed, or give subjects.last_contact.",
+        )
 
 
 def _on_the_ordinal_fit(monitored: MonitoredHypothesis) -> Iterator[Finding]:

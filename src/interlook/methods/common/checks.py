@@ -13,14 +13,20 @@ CheckResult = AssumptionCheck | Finding
 DOUBTFUL, ALARMING = 0.01, 0.001
 # A doubt could change the advice if allowing for it would move the estimate by so many SEs.
 MATERIAL = 0.5
+# Losing more than this share of an arm leaves much to an assumption that no data can test.
+MANY_LOST = 0.2
 # Survivors may stand for so small a share of the participants without a warning.
 FEW_DEATHS = 0.02
 # The code of a check that the effect does not change with the time of entry.
 EFFECT_BY_ENTRY = "time-of-entry"
 # Those of checks that a SMART's outcomes do not, and that censoring is unrelated to covariates.
 DRIFT, CENSORING_BY_COVARIATES = "drift", "censoring-and-covariates"
+# That of a check that the formula fits the means over the visits.
+SHAPE = "shape-over-visits"
 # That of a check that outcomes are dated near their visit.
 OFF_SCHEDULE = "visits-off-schedule"
+# That of the row which says that the data cannot show who was lost.
+NO_CONTACTS = "no-last-contacts"
 # That of the warning that some dropouts have no like among those who stayed.
 UNMATCHED_DROPOUTS = "dropouts-without-a-like"
 # That of a check that those who die have no more recurrent events than the others.

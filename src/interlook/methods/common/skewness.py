@@ -16,6 +16,11 @@ from interlook.methods.estimates import Estimate
 from interlook.methods.numerics.arrays import Floats, Integers
 from interlook.methods.numerics.pivots import hall_cubic, is_too_skewed
 
+# The code of a crossing that a long tail could have made, and what the plan's test assumes.
+ON_SYMMETRY, SHORT_TAILS = (
+    "crossing-rests-on-symmetry",
+    "the outcome's long tail does not distort the test",
+)
 _CODE, _ASSUMPTION = "skewed-outcome", "The test of a mean is near normal"
 # Outcomes are taken as symmetric up to this skewness.
 _SLIGHT = 0.5
@@ -37,7 +42,7 @@ def skewness_check(
     """
     if tested.influence is None or any(tested.scores) or len(np.unique(outcomes)) < 3:
         return []
-    skewness = float(np.mean((outcomes - outcomes.mean()) ** 3) / outcomes.std() ** 3)
+    skewness = skewness_of(outcomes)
     found = f"The outcomes' skewness is {skewness:.1f}."
     p_value = 2 * ndtr(-abs(skewness) / (6 / len(outcomes)) ** 0.5)
     if abs(skewness) <= _SLIGHT or p_value >= DOUBTFUL:
@@ -51,13 +56,17 @@ def skewness_check(
     found += f" That of the estimate is {'' if remains else 'only '}{largest:.2f} in size"
     found += ", so the test may reject too often on one side." if remains else "."
     other = OtherFit(
-        "crossing-rests-on-symmetry",
-        "the outcome's long tail does not distort the test",
+        ON_SYMMETRY,
+        SHORT_TAILS,
         "With a cautious correction for skewness",
         _corrected,
     )
     row = checked(_CODE, _ASSUMPTION, found, "doubtful" if remains else "consistent")
     return with_other_fit(row, other)
+
+
+def skewness_of(values: Floats) -> float:
+    return float(np.mean((values - values.mean()) ** 3) / (values.std() or 1.0) ** 3)
 
 
 def _of_estimates(tested: Estimate) -> Floats:

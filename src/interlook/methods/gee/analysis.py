@@ -12,7 +12,7 @@ from interlook.errors import DataError, PlanError, TooFewData, first_sentence
 from interlook.findings import Finding
 from interlook.methods.analysis import Description, Estimation, Estimator, EstimatorResult, Options
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.checks import rows_and_findings
+from interlook.methods.common.checks import CheckResult, rows_and_findings
 from interlook.methods.common.skewness import skewness_check
 from interlook.methods.estimates import Estimate, Statistic
 from interlook.methods.gee.assumptions import gee_checks
@@ -26,6 +26,7 @@ from interlook.methods.gee.imputation import (
 from interlook.methods.gee.imputation_review import ImputationReview
 from interlook.methods.gee.inference import GeeInference
 from interlook.methods.gee.information import overcount_of
+from interlook.methods.gee.long_tails import long_tail_check
 from interlook.methods.imputation.draws import Imputations
 from interlook.methods.imputation.pooling import AMPLE
 from interlook.methods.imputation.table import Incomplete
@@ -230,10 +231,8 @@ class GeeEstimation(Estimation[GeeResult]):
             available = results[AVAILABLE].test if AVAILABLE in results else None
             review = ImputationReview(data, imputed, self.imputations, tested.test, available)
             findings += review.findings
-        checks = [*gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test)]
-        if tested.inference.first.model.link == "identity":
-            checks += skewness_check(tested.test.tested, data.responses, data.arms_alike_under_null)
-        assumptions, doubts = rows_and_findings(checks)
+        checks = gee_checks(data, tested.inference, tested.fits, tested.rows, tested.test)
+        assumptions, doubts = rows_and_findings([*checks, *self._tail_checks(tested)])
         findings += [*doubts, *left_out]
         if imputed and options.imputation and (request := options.imputation.tipping_point):
             sensitivity, failed_shifts = imputed.tipping(request, options.seed, options.alternative)
@@ -264,6 +263,18 @@ class GeeEstimation(Estimation[GeeResult]):
                 *assumptions,
             ),
         )
+
+    def _tail_checks(self, tested: GeeResult) -> list[CheckResult]:
+        data, model, estimate = self.data, tested.inference.first.model, tested.test.tested
+        if model.link == "identity":
+            return skewness_check(estimate, data.responses, data.arms_alike_under_null)
+        only_arms = data.specification.tested_variables == {data.cohort.arm_column}
+        if model.link != "log" or data.settings.family == "binomial":
+            return []
+        owners = tested.arms.owners(tested.inference) if data.settings.test_at or only_arms else []
+        if len(owners) != len(estimate.names) or not all(arm for arm, _ in owners):
+            return []
+        return long_tail_check(estimate, owners, data.cohort.arm)
 
     def _details(self, tested: GeeResult, results: Mapping[str, GeeResult]) -> dict[str, Any]:
         data, first, imputed = self.data, tested.inference.first, tested.imputed

@@ -5,9 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from interlook.errors import in_a_list
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
+    MANY_LOST,
     MATERIAL,
     CheckResult,
     checked,
@@ -47,8 +49,11 @@ def gee_checks(
     checks = ModelChecks(data, _linearised(inference, fits[:_MOST_IMPUTATIONS], rows, test))
     if data.visits.days is None:
         yield from _cluster_sizes(checks)
-    elif not data.options.imputation and len(data.visits.labels) > 1:
-        yield from _completely_at_random(checks.dropout)
+        yield from _blank_outcomes(data)
+        yield from _early_outcomes(checks)
+    is_scheduled = data.visits.days is not None and len(data.visits.labels) > 1
+    if checks.is_over_time or (is_scheduled and not data.options.imputation):
+        yield from _completely_at_random(checks.dropout, has_a_schedule=is_scheduled)
     yield from checks.of_the_dead()
     yield from checks.of_the_mean()
     yield from ChangingCovariates(checks, fits[0].model.correlation != "independence").said()
@@ -77,17 +82,60 @@ def _linearised(
     )
 
 
-def _completely_at_random(dropout: Dropout) -> list[CheckResult]:
+def _completely_at_random(dropout: Dropout, *, has_a_schedule: bool) -> list[CheckResult]:
     """Check that visits are missing completely at random (MCAR), as an unweighted GEE assumes."""
     warning = ""
     if dropout.follows_outcomes:
         warning = (
             f"{dropout.found} A GEE without imputation assumes that it does not, and can be biased "
-            'when it does. imputation.method = "regression" allows for that.'
+            'when it does. imputation.method = "regression" allows for that'
+            + ("." if has_a_schedule else ", and needs visits.schedule.")
         )
     assumption = "Visits are missed for reasons unrelated to the outcomes"
     code = "dropout-follows-outcomes"
     return checked(code, assumption, dropout.found, dropout.verdict, warning)
+
+
+def _blank_outcomes(data: RepeatedData[GeeSettings]) -> list[CheckResult]:
+    """Check for differential attrition, by the rows without an outcome, in a test over the ids."""
+    cohort, rows = data.cohort, data.recorded
+    if not (is_blank := ~rows.records.whole([data.settings.outcome])).any():
+        return []
+    arms = indicators(arm := cohort.arm[rows.owner])
+    blank, counts, p_value = is_blank @ arms, arms.sum(axis=0), 1.0
+    each = [
+        f"{some:,.0f} of {every:,.0f}" + (f" on {cohort.arms[k]}" if cohort.arm_column else "")
+        for some, every, k in zip(blank, counts, np.unique(arm), strict=True)
+    ]
+    found = f"Rows without an outcome: {in_a_list(each)}"
+    if len(each) > 1:
+        residuals = (is_blank - is_blank.mean())[:, None]
+        p_value = score_p_value((arms - arms.mean(axis=0))[:, 1:], residuals, rows.owner)
+        found += f" ({p_in_words(p_value)} for equal shares)"
+    code, assumption = "blank-outcomes", "Outcomes are missing for reasons unrelated to them"
+    if p_value >= DOUBTFUL and (blank / counts).max() <= MANY_LOST:
+        return checked(code, assumption, f"{found}.", "consistent")
+    what = "differ between the arms" if p_value < DOUBTFUL else "are many"
+    warning = (
+        f"The missing outcomes {what}. {found}. The others stand for them. If they are missing for "
+        "reasons that bear on the outcome, the estimate is biased."
+    )
+    return checked(code, assumption, f"{found}.", "doubtful", warning)
+
+
+def _early_outcomes(checks: ModelChecks) -> list[CheckResult]:
+    """A member's row says when their outcome was known, and not when they joined."""
+    data = checks.data
+    if data.settings.family != "binomial" or data.cohort.unit != "cluster" or data.calendar.is_over:
+        return []
+    found = (
+        "The rows cannot show that. If events such as deaths are known before their absence, and "
+        "sooner on one arm, that passes for an effect. Each row should then be dated by the end of "
+        "its member's follow-up."
+    )
+    return checked(
+        "events-known-sooner", "Events are known no sooner than their absence", found, "unknown"
+    )
 
 
 def _cluster_sizes(checks: ModelChecks) -> Iterator[CheckResult]:

@@ -30,6 +30,7 @@ from interlook.methods.common.checks import (
     rows_and_findings,
     with_other_fit,
 )
+from interlook.methods.common.off_schedule import exit_outcomes_check
 from interlook.methods.common.skewness import skewness_check
 from interlook.methods.common.strata import (
     Strata,
@@ -50,6 +51,7 @@ from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.assumptions import (
     covariate_check,
     entry_check,
+    event_loss_check,
     full_follow_up_check,
     loss_check,
     losses_of,
@@ -301,7 +303,15 @@ class LaggedEstimation(Estimation[LargestZ]):
             losses_of(self.data.on_file, settings.follow_up),
             "Past follow-up without an outcome",
         )
-        yield from loss_check(cohort, losses, follow_up.due, lost, settings.missing_counts_as)
+        if settings.outcome is None:
+            yield from event_loss_check(
+                cohort, losses, follow_up.due, lost, settings.missing_counts_as
+            )
+        else:
+            yield from loss_check(cohort, losses, follow_up.due, lost, settings.missing_counts_as)
+            time = np.where((seen := self.data.on_file).known, seen.time, np.nan)
+            arms = cohort.arms, cohort.arm
+            yield from exit_outcomes_check(cohort, *arms, time, seen.outcome, seen.due)
         yield from covariate_check(cohort, pairs)
         early = early_outcomes(self.data.on_file, settings.follow_up)
         early_ones_count = not settings.is_protocols_test and (early.event & ~follow_up.due).any()

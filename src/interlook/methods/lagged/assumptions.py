@@ -16,7 +16,9 @@ from interlook.methods.common.checks import (
     ALARMING,
     CENSORING_BY_COVARIATES,
     EFFECT_BY_ENTRY,
+    MANY_LOST,
     MATERIAL,
+    NO_CONTACTS,
     CheckResult,
     p_in_words,
     smallest,
@@ -34,8 +36,6 @@ from interlook.methods.survival.risk_sets import RiskSets
 _FEWEST_FOLLOWED = 10
 # With no more than this share of their outcomes awaited, those on file stand for a group.
 _FEW_AWAITED = 0.1
-# Losing more than this share of an arm leaves much to an assumption that no data can test.
-_MANY_LOST = 0.2
 
 
 def full_follow_up_check(cohort: Cohort, follow_up: FollowUp) -> Iterator[CheckResult]:
@@ -60,6 +60,22 @@ def losses_of(follow_up: FollowUp, end: float) -> EventTimes:
     """The time to being lost, of those who are due. A missed visit is a loss at the `end`."""
     time = np.where(follow_up.scheduled > 0, end, follow_up.time)
     return EventTimes(time, ~follow_up.known).among(follow_up.due)
+
+
+def event_loss_check(
+    cohort: Cohort, losses: EventTimes, among: Flags, what: str, given: str | None = None
+) -> Iterator[CheckResult]:
+    """As `loss_check`, where a blank means no event. Only a contact or a leaving shows a loss."""
+    timeline = cohort.timeline
+    has_left = timeline.has_left & ~(timeline.died | timeline.left_by_death)
+    is_cut_short = (cohort.followed_until < cohort.cutoff) & ~cohort.is_closed
+    if has_left.any() or is_cut_short.any() or not np.isnan(timeline.last_contact).all():
+        yield from loss_check(cohort, losses, among, what, given)
+        return
+    found = "No last contact or leaving is on file, so a blank counts as no event by the cutoff."
+    yield AssumptionCheck(NO_CONTACTS, "Nobody is lost to follow-up", found, "unknown")
+    if losses.event.any():
+        yield from loss_check(cohort, losses, among, what, given)
 
 
 def loss_check(
@@ -89,7 +105,7 @@ def loss_check(
         for name, count, share in zip(cohort.arms, lost, shares, strict=True)
     )
     found = f"{what}: {in_a_list(list(counts))} ({p_in_words(p_value)} for equal rates)."
-    is_heavy = shares.max() > _MANY_LOST
+    is_heavy = shares.max() > MANY_LOST
     yield AssumptionCheck(code, assumption, found, "doubtful" if is_heavy else verdict_of(p_value))
     consequence = (
         "The estimate takes them to be like those on their arm who stayed. If they left for "
@@ -103,8 +119,8 @@ def loss_check(
     if p_value < ALARMING:
         text = f"The arms lose participants at different rates. {found} {consequence}"
         yield Finding("unequal-loss", text)
-    elif (lost[shares > _MANY_LOST] >= _FEWEST_FOLLOWED).any():
-        text = f"Over {_MANY_LOST:.0%} of an arm are lost or overdue. {found} {consequence}"
+    elif (lost[shares > MANY_LOST] >= _FEWEST_FOLLOWED).any():
+        text = f"Over {MANY_LOST:.0%} of an arm are lost or overdue. {found} {consequence}"
         yield Finding("heavy-loss", text)
 
 

@@ -22,7 +22,7 @@ from interlook.methods.common.checks import (
     verdict_of,
 )
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.lagged.assumptions import log_rank_p_value, loss_check
+from interlook.methods.lagged.assumptions import event_loss_check, log_rank_p_value
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.recurrent.histories import (
     Histories,
@@ -79,7 +79,9 @@ def loss_checks(cohort: Cohort, histories: Histories) -> Iterator[CheckResult]:
     """Whether the arms lose participants alike, and whether those lost had more events."""
     everyone = np.ones(len(cohort), dtype=bool)
     lost = lost_to_follow_up(cohort, EventTimes(histories.time, _died_at_risk(cohort, histories)))
-    yield from loss_check(cohort, EventTimes(histories.time, lost), everyone, "Lost or left early")
+    yield from event_loss_check(
+        cohort, EventTimes(histories.time, lost), everyone, "Lost or left early"
+    )
     if (compared := _observed_over_expected(cohort, histories, lost)) is None:
         return
     ratio, p_value = compared

@@ -14,6 +14,7 @@ from interlook.methods.common.checks import (
     DOUBTFUL,
     FEW_DEATHS,
     MATERIAL,
+    SHAPE,
     CheckResult,
     OtherFit,
     checked,
@@ -22,11 +23,12 @@ from interlook.methods.common.checks import (
     verdict_of,
     with_other_fit,
 )
-from interlook.methods.numerics.arrays import Floats, Integers
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.repeated.allocation import allocation_checks
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.dropout_score import dropout_p_value
 from interlook.methods.repeated.linearised import Departure, Linearised
+from interlook.methods.repeated.unscheduled import UnscheduledVisits
 from interlook.methods.repeated.visit_times import visit_times_check
 
 # A treatment whose variance grows so much once time is allowed for is confounded with time.
@@ -93,18 +95,25 @@ class ModelChecks:
     def of_the_mean(self) -> Iterator[CheckResult]:
         yield from allocation_checks(self.data)
         yield from visit_times_check(self.data)
-        if self.data.visits.days is not None and np.ptp(self.fit.rows.position):
+        if self.is_over_time or (
+            self.data.visits.days is not None and np.ptp(self.fit.rows.position)
+        ):
             yield from self._shape()
         yield from self._trend()
         yield from self._steady_effect()
 
     def of_the_dead(self) -> list[CheckResult]:
         """No model of the visits can tell a death from any other reason for a missing one."""
-        data = self.data
-        if data.visits.days is None or not (is_dead := data.calendar.died_before_a_visit).any():
+        data, timeline = self.data, self.data.cohort.timeline
+        is_dead = (timeline.died | timeline.left_by_death) & self.is_over_time
+        if data.visits.days is not None:
+            is_dead = data.calendar.died_before_a_visit
+        if not is_dead.any():
             return []
         each = [f"{count:,} on {arm}" for arm, count in data.count_by_arm(is_dead).items()]
-        found = f"{is_dead.sum():,} died before their last visit"
+        found = f"{is_dead.sum():,} died" + (
+            "" if self.is_over_time else " before their last visit"
+        )
         found += f": {in_a_list(each)}." if data.cohort.arm_column else "."
         warning = ""
         if is_dead.mean() > FEW_DEATHS:
@@ -122,18 +131,42 @@ class ModelChecks:
         return checked("visits-after-death", assumption, found, verdict, warning)
 
     @cached_property
+    def is_over_time(self) -> bool:
+        """Whether participants are measured again and again, without a schedule."""
+        data = self.data
+        if data.visits.days is not None or data.cohort.unit != "participant":
+            return False
+        return self._unscheduled.is_repeated
+
+    @cached_property
+    def _unscheduled(self) -> UnscheduledVisits:
+        cohort, owner = self.data.cohort, self.fit.rows.owner
+        return UnscheduledVisits.of(cohort, owner, self._row_times)
+
+    @cached_property
+    def _row_times(self) -> Floats:
+        """(N,) without a schedule."""
+        return self.data.calendar.times[self.data.observed.records.whole(self.data.settings.roles)]
+
+    @cached_property
     def dropout(self) -> Dropout:
         """It takes residuals, so dropout that follows only the model's covariates does not show."""
-        calendar, rows, arm = self.data.calendar, self.fit.rows, self.data.cohort.arm
-        visits = calendar.seen.shape[1]
-        following = np.minimum(rows.position + 1, visits - 1)
-        at_risk = (following > rows.position) & calendar.due[rows.owner, following]
-        owner, following = rows.owner[at_risk], following[at_risk]
-        missed = ~calendar.is_accounted_for[owner, following]
+        at_risk, missed, visit = (
+            self._unscheduled.next_visits() if self.is_over_time else self._next_visits()
+        )
         if missed.sum() < _LEAST_MISSED:
             return Dropout(len(missed), int(missed.sum()), None)
-        p_value = dropout_p_value(self.fit.residuals[at_risk, 0], missed, arm[owner], following)
+        arm = self.data.cohort.arm[self.fit.rows.owner[at_risk]]
+        p_value = dropout_p_value(self.fit.residuals[at_risk, 0], missed, arm, visit)
         return Dropout(len(missed), int(missed.sum()), p_value)
+
+    def _next_visits(self) -> tuple[Flags, Flags, Integers]:
+        """The rows (N,) whose next visit is due; and for those, if it is missing, and which."""
+        calendar, rows = self.data.calendar, self.fit.rows
+        following = np.minimum(rows.position + 1, calendar.seen.shape[1] - 1)
+        at_risk = (following > rows.position) & calendar.due[rows.owner, following]
+        following = following[at_risk]
+        return at_risk, ~calendar.is_accounted_for[rows.owner[at_risk], following], following
 
     def by_arm(self, terms: Floats) -> Floats:
         """(N, active arms × k) the `terms` (N, k) within each active arm, if the model has arms."""
@@ -156,30 +189,33 @@ class ModelChecks:
         else:
             level = self.fit.with_terms(visits)
             effect = (level.extended if level else self.fit).with_terms(self.by_arm(visits))
-        code, assumption = "shape-over-visits", "The formula fits the means over the visits"
+        code, assumption = SHAPE, "The formula fits the means over the visits"
         if not (tests := [departure.p_value for departure in (level, effect) if departure]):
             return checked(code, assumption, "Each visit has means of its own.", "allowed-for")
         p_value = smallest(tests)
-        warning = ""
+        warning, advice = "", "Read the result beside the observed means at each visit."
+        if self.is_over_time:
+            advice = "Give visits.schedule, so that the report can show the means at each visit."
         if level and is_material(level):
             p_value = level.least_p_value
             warning = (
                 f"The means over the visits do not follow the formula ({p_in_words(p_value)}). "
-                f"Giving each visit its own {move_in_words(level)}. Read the result beside the "
-                "observed means at each visit."
+                f"Giving each visit its own {move_in_words(level)}. {advice}"
             )
         elif effect and effect.p_value < ALARMING:
             warning = (
                 "The arms' difference does not change over the visits as the formula says "
                 f"({p_in_words(p_value)}). What is tested is then a blend of the visits that are "
-                "in, which may not hold at the later ones. Read the result beside the observed "
-                "means at each visit."
+                f"in, which may not hold at the later ones. {advice}"
             )
-        found = f"Test against a mean for each visit: {p_in_words(p_value)}."
+        each = "stretch of follow-up" if self.is_over_time else "visit"
+        found = f"Test against a mean for each {each}: {p_in_words(p_value)}."
         return checked(code, assumption, found, _doubtful_if(warning, p_value), warning)
 
     def _visits(self) -> tuple[Floats, Floats]:
         """Indicators (N, k) of the visits, or runs of many; and their weights (k,) in test_at."""
+        if self.is_over_time:
+            return indicators(self._unscheduled.stretch), np.empty(0)
         position, tested = self.fit.rows.position, self.data.specification.tested_visits
         groups = position
         if (count := len(self.data.visits.labels)) > _MOST_VISITS:
@@ -193,7 +229,7 @@ class ModelChecks:
         data, rows = self.data, self.fit.rows
         time = data.cohort.entry[rows.owner]
         if data.visits.days is None:
-            time = data.calendar.times[data.observed.records.whole(data.settings.roles)]
+            time = self._row_times
         elif not self.has_arms:
             time = time + data.visits.days[rows.position]
         return (time - time.mean())[:, None] * bool(np.ptp(time))
@@ -216,6 +252,11 @@ class ModelChecks:
                 "A stepped wedge, or a trial whose allocation changes, needs the period in its "
                 "model."
             )
+            if self.data.cohort.unit == "cluster":
+                warning += (
+                    " Events that are known before their absence make such a trend too. Each row "
+                    "should then be dated by the end of its member's follow-up."
+                )
         verdict: Verdict = "doubtful" if warning else "consistent"
         assumption = "No trend over calendar time passes for an effect"
         return checked("trend-over-time", assumption, found, verdict, warning)

@@ -98,9 +98,12 @@ class ArmComparisons:
 
     def orientation(self, inference: FittedModel) -> int:
         """That which all the tested quantities share, or 0."""
-        _, jacobian = self.specification.hypothesis.at(inference.coefficients)
-        signs = {sign for _, sign in self._owners(jacobian)}
+        signs = {sign for _, sign in self.owners(inference)}
         return signs.pop() if len(signs) == 1 else 0
+
+    def owners(self, inference: FittedModel) -> list[tuple[int, int]]:
+        """Each tested quantity's arm and sign, as `_owner` gives them."""
+        return self._owners(self.specification.hypothesis.at(inference.coefficients)[1])
 
     def _owners(self, jacobian: Floats) -> list[tuple[int, int]]:
         if self.specification.settings.test_at:

@@ -7,13 +7,14 @@ import numpy as np
 from interlook.errors import in_a_list
 from interlook.methods.cohort import elapsed
 from interlook.methods.common.checks import OFF_SCHEDULE, CheckResult, checked
+from interlook.methods.common.off_schedule import (
+    ALARMING_SHARE,
+    AS_ON_SCHEDULE,
+    DOUBTFUL_SHARE,
+    FAR,
+    worst_share,
+)
 from interlook.methods.repeated.data import RepeatedData
-
-# A row is off schedule by over this share of the whole schedule, and half the gap at its visit.
-_FAR = 0.2
-# So many such rows at one visit of one arm, and this share of them, are a doubt; and a warning.
-_FEWEST, _DOUBTFUL_SHARE, _ALARMING_SHARE = 5, 0.05, 0.1
-AS_ON_SCHEDULE = "The analysis takes them as measured on schedule, which can pass for an effect."
 
 
 def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
@@ -27,15 +28,15 @@ def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
     gaps = np.diff(days) if len(days) > 1 else days
     before, after = np.r_[gaps[0], gaps][rows.position], np.r_[gaps, gaps[-1]][rows.position]
     is_off = np.abs(lateness) > np.maximum(
-        np.where(lateness < 0, before, after) / 2, _FAR * np.ptp(np.r_[0, days])
+        np.where(lateness < 0, before, after) / 2, FAR * np.ptp(np.r_[0, days])
     )
     is_off &= ~(data.calendar.at_entry[rows.position] & (lateness < 0))  # Taken at screening.
     off, counts = np.zeros((2, len(days), len(cohort.arms)))
     for total, weight in ((off, is_off), (counts, 1)):
         np.add.at(total, (rows.position, cohort.arm[rows.owner]), weight)
-    shares = np.where(off >= _FEWEST, off / counts.clip(1), 0).max(axis=1)
+    shares = worst_share(off, counts)
     assumption = "Outcomes were measured near the time of their visit"
-    if shares.max() < _DOUBTFUL_SHARE:
+    if shares.max() < DOUBTFUL_SHARE:
         found = f"{is_off.sum():,} of {len(is_off):,} are dated far from it."
         return checked(OFF_SCHEDULE, assumption, found, "consistent")
     worst = int(shares.argmax())
@@ -64,5 +65,5 @@ def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
         assumption,
         found,
         "doubtful",
-        warning if shares[worst] >= _ALARMING_SHARE else "",
+        warning if shares[worst] >= ALARMING_SHARE else "",
     )

@@ -19,6 +19,7 @@ from interlook.methods.common.checks import (
     verdict_of,
 )
 from interlook.methods.common.event_times import EventTimes
+from interlook.methods.common.off_schedule import exit_outcomes_check
 from interlook.methods.common.timeliness import contact_gaps_check, late_events_check
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
@@ -49,6 +50,8 @@ def timeliness_checks(
     time = np.fmin(dropout.outcome_time, sample.follow_up[0].enrolled_for)
     early = EventTimes(time, dropout.is_early)
     yield from late_events_check(cohort, names, first, early, cancels=cancels)
+    outcomes = dropout.outcome_time, sample.outcome, dropout.is_due
+    yield from exit_outcomes_check(cohort, names, first, *outcomes)
     in_follow_up = ~sample.known & ~dropout.is_due
     yield from contact_gaps_check(
         cohort, names, first, in_follow_up, lambda: _has_early_courses(sample)

@@ -41,8 +41,8 @@ from interlook.methods.imputation.draws import Imputations
 from interlook.methods.lagged.assumptions import (
     covariate_check,
     entry_check,
+    event_loss_check,
     full_follow_up_check,
-    loss_check,
 )
 from interlook.methods.lagged.estimators import ArmPair, completers_errors, differing_allocations
 from interlook.methods.lagged.follow_up import FollowUp
@@ -230,7 +230,7 @@ class SurvivalEstimation(Estimation[LargestZ]):
             label = "Lost, left or died without the event"
         if data.settings.competing_date:
             label = "Lost or left without either event"
-        yield from loss_check(cohort, losses, among, label)
+        yield from event_loss_check(cohort, losses, among, label)
         yield from covariate_check(cohort, self._comparisons)
         # Equal hazards have equal timing; equal restricted means need not.
         early = None

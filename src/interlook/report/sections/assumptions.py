@@ -8,7 +8,7 @@ _VERDICTS: dict[Verdict, str] = {
     "consistent": "No sign against it",
     "doubtful": "In doubt",
     "allowed-for": "Allowed for",
-    "unknown": "Too few data",
+    "unknown": "Cannot tell",
 }
 _NOTE = (
     "These are the assumptions that the data can speak to. A check can miss a departure, above "

@@ -1,0 +1,138 @@
+"""Assessments on leaving, unrecorded losses, blank rows, long tails, and unscheduled visits."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.validation import conduct
+from benchmarks.validation.conduct import CUTOFF, VISITS, N, Snapshot, enrolled, first_look_at
+from interlook.trial.protocol import PRIMARY
+
+EXITS = "visits-off-schedule"
+
+
+def said(snapshot, code, cutoff=CUTOFF):
+    """The table's row with this code, and the codes of the warnings."""
+    record = first_look_at(snapshot, cutoff)
+    rows = [row for row in record.outcomes[PRIMARY].analysis.assumptions if row.code == code]
+    return next(iter(rows), None), {found.code for found in record.warnings}
+
+
+def with_exits():
+    snapshot = conduct.ExitVisits((0.08, 0.22), "lagged")(np.random.default_rng(0))
+    frame = snapshot.subjects
+    return snapshot, frame, frame.day - frame.entry < 120
+
+
+def test_assessments_on_leaving_are_counted_by_arm():
+    snapshot, frame, left = with_exits()
+    row, codes = said(snapshot, EXITS)
+    counts = left.groupby(frame.arm).sum()
+    assert f"{counts.control} of 200 on control and {counts.active} of 200 on active" in row.found
+    assert EXITS in codes
+
+
+@pytest.mark.parametrize("kind", ["a failure's score", "ranked below all", "of the dead"])
+def test_outcomes_that_are_early_by_nature_are_no_assessments(kind):
+    snapshot, frame, left = with_exits()
+    if kind == "of the dead":
+        frame["died"], snapshot.tables["conduct"] = frame.day.where(left), {"death": "died"}
+    else:
+        frame.loc[left, "y"] = 0.0 if kind == "a failure's score" else frame.y[left] - 20
+    assert said(snapshot, EXITS)[0] is None
+
+
+@pytest.mark.parametrize("names_the_leaving", [False, True])
+def test_a_binary_assessment_on_leaving_shows_only_by_the_conduct(names_the_leaving):
+    snapshot, frame, left = with_exits()
+    frame["y"], frame["why"] = np.where(frame.y > 0, "yes", "no"), np.where(left, "Withdrew", "")
+    snapshot.tables["analysis"] |= {"event": "yes", "effect": "risk-difference"}
+    if names_the_leaving:
+        frame["left"] = frame.day.where(left)
+        snapshot.tables["conduct"] = {"left_date": "left", "left_reason": "why"}
+    assert (EXITS in said(snapshot, EXITS)[1]) == names_the_leaving
+
+
+def test_a_smart_counts_assessments_on_leaving_by_the_first_treatment():
+    snapshot = conduct.SkewedSmart(100)(np.random.default_rng(0))
+    frame = snapshot.subjects
+    frame.loc[frame.index[frame["first"] == "A"][:40], "day"] -= 60
+    assert "40 of 200 on A and 0 of 200 on B" in said(snapshot, EXITS)[0].found
+
+
+@pytest.mark.parametrize("has_contacts", [False, True])
+@pytest.mark.parametrize(
+    "keys", [{"method": "lagged", "follow_up": 200, "effect": "risk-ratio"}, {}]
+)
+def test_a_crossing_without_last_contacts_says_that_nobody_counts_as_lost(keys, has_contacts):
+    arm, entry, frame = enrolled(np.random.default_rng(0))
+    frame["event"] = np.where(frame.id % (2 + 4 * arm) == 0, entry + 1 + frame.id % 150, np.nan)
+    analysis = {"method": "survival", "event_date": "event", "effect": "hazard-ratio"} | keys
+    tables = {"analysis": analysis}
+    if not keys:
+        tables["trial"] = {"id": "NULL", "max_subjects": N, "max_events": 130}
+    if has_contacts:
+        frame["seen"], tables["subjects"] = CUTOFF, conduct.TWO_ARMS | {"last_contact": "seen"}
+    row, codes = said(Snapshot(tables, frame), "no-last-contacts")
+    assert ("crossing-rests-on-full-follow-up" in codes) == (row is not None) == (not has_contacts)
+
+
+@pytest.mark.parametrize(("lack", "warns"), [((0.1, 0.18), True), ((0.1, 0.1), False)])
+def test_a_cluster_trial_counts_its_blank_outcomes_by_arm(lack, warns):
+    snapshot = conduct.BlankScores(lack)(np.random.default_rng(0))
+    row, codes = said(snapshot, "blank-outcomes")
+    control, active = snapshot.visits.y.isna().groupby(snapshot.visits.id % 2).sum()
+    assert f"{control} of 1,000 on control and {active} of 1,000 on active" in row.found
+    assert ("blank-outcomes" in codes) == warns
+
+
+def test_long_tailed_counts_get_the_score_statistic_of_the_participants_totals():
+    snapshot = conduct.LongTailedCounts(400)(np.random.default_rng(0))
+    snapshot.tables["analysis"] |= {"small_sample": False, "correlation": "independence"}
+    snapshot.visits["y"] *= np.where(snapshot.subjects.arm[snapshot.visits.id] == "active", 3, 1)
+    totals = snapshot.visits.groupby("id").y.sum()
+    correlation = np.corrcoef(totals, snapshot.subjects.arm == "active")[0, 1]
+    found = said(snapshot, "long-tailed-outcome")[0].found
+    wald, score = map(float, re.findall(r"-?\d+\.\d+", found)[-2:])
+    assert score == pytest.approx(correlation * 20, abs=0.006)
+    assert wald > score + 1
+
+
+def over_time(lead=0.0, leaves=lambda y, rng: np.zeros(y.shape, bool)):
+    """Seven visits about 60 days apart. Active has a `lead` at the middle ones."""
+    arm, entry, frame = enrolled(rng := np.random.default_rng(0))
+    days = 60 * np.arange(7) + rng.integers(-7, 8, (N, 7)) * (np.arange(7) > 0)
+    y = rng.normal(size=(N, 1)) + 0.5 * rng.normal(size=(N, 7))
+    y += lead * arm[:, None] * np.array([0, 1, 1, 1, 0.5, 0, 0])
+    stays = np.c_[np.ones(N, bool), leaves(y[:, :-1], rng).cumsum(axis=1) == 0]
+    columns = {"id": np.arange(N)[:, None], "date": entry[:, None] + days, "t": days / 365, "y": y}
+    visits = pd.DataFrame({k: np.broadcast_to(v, y.shape)[stays] for k, v in columns.items()})
+    analysis = {"method": "gee", "formula": "y ~ arm * t", "test": "arm:t", "cluster_size": 7}
+    analysis["correlation"] = "exchangeable"
+    return Snapshot({"analysis": analysis, "visits": VISITS}, frame, visits)
+
+
+@pytest.mark.parametrize(("lead", "verdict"), [(0.5, "doubtful"), (0, "consistent")])
+def test_the_shape_over_time_is_checked_without_a_schedule(lead, verdict):
+    row, codes = said(over_time(lead), "shape-over-visits")
+    assert row.verdict == verdict
+    assert ("shape-over-visits" in codes) == bool(lead)
+
+
+@pytest.mark.parametrize("by_outcome", [True, False])
+def test_dropout_is_checked_without_a_schedule(by_outcome):
+    snapshot = over_time(leaves=lambda y, rng: by_outcome * y + rng.normal(size=y.shape) > 1.8)
+    row, codes = said(snapshot, "dropout-follows-outcomes", cutoff=1000)
+    assert f"{(snapshot.visits.groupby('id').size() < 7).sum()} are missing" in row.found
+    assert ("dropout-follows-outcomes" in codes) == by_outcome
+
+
+def test_deaths_are_counted_without_a_schedule():
+    snapshot = over_time(leaves=lambda y, _: (np.arange(N) < 20)[:, None] & (y == y))
+    frame = snapshot.subjects
+    frame["died"], snapshot.tables["conduct"] = (frame.entry + 30)[:20], {"death": "died"}
+    row, codes = said(snapshot, "visits-after-death")
+    assert row.found.startswith("20 died: ")
+    assert "visits-after-death" in codes
