@@ -44,6 +44,30 @@ def test_outcomes_that_are_early_by_nature_are_no_assessments(kind):
     assert said(snapshot, EXITS)[0] is None
 
 
+@pytest.mark.parametrize(("day", "window", "follow_up"), [(28, 7, 35), (28, 7, 28), (7, 2, 9)])
+@pytest.mark.parametrize("exits", [0, 30])
+def test_the_start_of_a_visits_window_is_not_early(day, window, follow_up, exits):
+    snapshot, frame, _ = with_exits()
+    time = day - window + frame.id % (2 * window + 1)
+    time[frame.index[frame.arm == "active"][:exits]] = 2
+    frame["day"], frame["y"] = frame.entry + time, frame.id % 11
+    snapshot.tables["analysis"] |= {"follow_up": follow_up}
+    row = said(snapshot, EXITS)[0]
+    assert ("0 of 200 on control and 30 of 200 on active" in row.found) if exits else row is None
+
+
+@pytest.mark.parametrize("have_withdrawn", [False, True])
+def test_early_outcomes_unlike_the_usual_ones_count_only_for_dropouts(have_withdrawn):
+    """Days alive and out of hospital, where the plan names no deaths."""
+    snapshot, frame, left = with_exits()
+    in_hospital = np.random.default_rng(0).exponential(35, N).round()
+    frame["y"] = (np.minimum(frame.day - frame.entry, 180) - in_hospital).clip(0)
+    if have_withdrawn:
+        frame["left"], frame["why"] = frame.day.where(left), np.where(left, "Withdrew", "")
+        snapshot.tables["conduct"] = {"left_date": "left", "left_reason": "why"}
+    assert (said(snapshot, EXITS)[0] is not None) == have_withdrawn
+
+
 @pytest.mark.parametrize("names_the_leaving", [False, True])
 def test_a_binary_assessment_on_leaving_shows_only_by_the_conduct(names_the_leaving):
     snapshot, frame, left = with_exits()
@@ -60,6 +84,18 @@ def test_a_smart_counts_assessments_on_leaving_by_the_first_treatment():
     frame = snapshot.subjects
     frame.loc[frame.index[frame["first"] == "A"][:40], "day"] -= 60
     assert "40 of 200 on A and 0 of 200 on B" in said(snapshot, EXITS)[0].found
+
+
+@pytest.mark.parametrize("kind", ["a shorter stage", "an early switch"])
+def test_a_smarts_shorter_paths_are_no_assessments_on_leaving(kind):
+    snapshot = conduct.SkewedSmart(100)(np.random.default_rng(0))
+    frame = snapshot.subjects
+    if kind == "a shorter stage":
+        frame.loc[frame.responds == "yes", "day"] -= 60
+    else:
+        sooner = (frame.id % 76).where((frame.responds == "no") & (frame.id % 3 > 0), 0)
+        frame["day2"], frame["day"] = frame.day2 - sooner, frame.day - sooner
+    assert said(snapshot, EXITS)[0] is None
 
 
 @pytest.mark.parametrize("has_contacts", [False, True])

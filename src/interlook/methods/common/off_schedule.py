@@ -1,6 +1,7 @@
 """The check that outcomes were measured when they were due, and not on leaving the study."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,10 @@ _FEWEST, DOUBTFUL_SHARE, ALARMING_SHARE = 5, 0.05, 0.1
 AS_ON_SCHEDULE = "The analysis takes them as measured on schedule, which can pass for an effect."
 # Outcomes that come early by nature, as deaths do, have fewer values than this.
 _VALUES_OF_A_MEASUREMENT = 6
+# A visit's window is taken to end at this quantile of the times.
+_END_OF_THE_WINDOW = 0.975
+# The usual outcomes lie between these quantiles.
+_USUAL_OUTCOMES = 0.05, 0.95
 
 
 def worst_share(off: Floats, counts: Floats) -> Floats:
@@ -23,20 +28,49 @@ def worst_share(off: Floats, counts: Floats) -> Floats:
     return np.asarray(np.where(off >= _FEWEST, off / counts.clip(1), 0).max(axis=-1))
 
 
+class Timing(NamedTuple):
+    """Whose outcome (n,) `is_timely`, near the usual visit, and whose `is_early`, long before it.
+
+    Nobody's is either, unless most come at one visit.
+    """
+
+    is_timely: Flags
+    is_early: Flags
+
+    @classmethod
+    def of(cls, time: Floats, among: Flags) -> "Timing":
+        """A visit's window opens as long before its usual time as it closes after it."""
+        nobody = np.zeros_like(among)
+        if not among.any():
+            return cls(nobody, nobody)
+        usual, latest = np.quantile(time[among], [0.5, _END_OF_THE_WINDOW])
+        is_timely = among & (abs(time - usual) <= FAR * usual)
+        if 2 * is_timely.sum() <= among.sum():
+            return cls(nobody, nobody)
+        window = min(max(latest - usual, FAR * usual), usual / 2)
+        return cls(is_timely, among & (time < usual - window))
+
+
 def exit_outcomes_check(
-    cohort: Cohort, names: Sequence[str], group: Integers, time: Floats, outcome: Floats, due: Flags
+    cohort: Cohort,
+    names: Sequence[str],
+    group: Integers,
+    time: Floats,
+    outcome: Floats,
+    due: Flags,
+    *,
+    as_planned: Flags | None = None,
 ) -> list[CheckResult]:
     """For one outcome a participant, at a `time` from entry that is NaN if there is none.
 
-    A group is an arm, or a SMART's first treatment. The check needs most outcomes at one visit.
+    A group is an arm, or a SMART's first treatment. Some may be known to have come `as_planned`.
     """
-    if not (counted := due & ~np.isnan(time)).any():
+    is_timely, is_early = Timing.of(time, counted := due & ~np.isnan(time))
+    if not is_early.any():
         return []
-    usual = np.median(time[counted])
-    is_early, is_timely = time < (1 - FAR) * usual, counted & (abs(time - usual) <= FAR * usual)
-    if 2 * is_timely.sum() <= counted.sum():
-        return []
-    is_exit = _assessed_on_leaving(cohort, counted & is_early, outcome, outcome[is_timely])
+    if as_planned is not None:
+        is_early &= ~as_planned
+    is_exit = _assessed_on_leaving(cohort, is_early, outcome, outcome[is_timely])
     off, counts = (np.bincount(group[x], minlength=len(names)) * 1.0 for x in (is_exit, counted))
     if (share := worst_share(off, counts)) < DOUBTFUL_SHARE:
         return []
@@ -62,8 +96,12 @@ def _assessed_on_leaving(cohort: Cohort, is_early: Flags, outcome: Floats, timel
     values, counts = np.unique(outcome[is_alike], return_counts=True)
     if len(values) >= _VALUES_OF_A_MEASUREMENT:
         is_assigned = (counts >= _FEWEST) & (counts > counts.sum() / 2)
-        return is_alike & ~np.isin(outcome, values[is_assigned])
-    # With few values, only the date of leaving tells an assessment from an early result.
+        is_alike &= ~np.isin(outcome, values[is_assigned])
+        # Days alive are few for the dead, and weights low for the preterm, but the ranges overlap.
+        low, high = np.quantile(timely, _USUAL_OUTCOMES)
+        if low <= np.median(outcome[is_alike]) <= high:
+            return is_alike
+    # Then only the date of leaving tells an assessment from an early result.
     has_left = is_alike & timeline.dropped_out
     counts = np.unique(outcome[has_left], return_counts=True)[1]
     return has_left & (counts.sum() - counts.max(initial=0) >= _FEWEST)

@@ -309,7 +309,8 @@ class LaggedEstimation(Estimation[LargestZ]):
             )
         else:
             yield from loss_check(cohort, losses, follow_up.due, lost, settings.missing_counts_as)
-            time = np.where((seen := self.data.on_file).known, seen.time, np.nan)
+            seen, dates = self.data.on_file, cohort.subjects.columns[settings.outcome_date or ""]
+            time = elapsed(dates, cohort.entry)  # Not cut at follow_up, which a window may span.
             arms = cohort.arms, cohort.arm
             yield from exit_outcomes_check(cohort, *arms, time, seen.outcome, seen.due)
         yield from covariate_check(cohort, pairs)

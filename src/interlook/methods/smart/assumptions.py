@@ -19,7 +19,7 @@ from interlook.methods.common.checks import (
     verdict_of,
 )
 from interlook.methods.common.event_times import EventTimes
-from interlook.methods.common.off_schedule import exit_outcomes_check
+from interlook.methods.common.off_schedule import Timing, exit_outcomes_check
 from interlook.methods.common.timeliness import contact_gaps_check, late_events_check
 from interlook.methods.numerics.arrays import Flags, Floats
 from interlook.methods.numerics.least_squares import ColumnSpace
@@ -51,11 +51,29 @@ def timeliness_checks(
     early = EventTimes(time, dropout.is_early)
     yield from late_events_check(cohort, names, first, early, cancels=cancels)
     outcomes = dropout.outcome_time, sample.outcome, dropout.is_due
-    yield from exit_outcomes_check(cohort, names, first, *outcomes)
+    yield from exit_outcomes_check(
+        cohort, names, first, *outcomes, as_planned=_end_as_planned(sample)
+    )
     in_follow_up = ~sample.known & ~dropout.is_due
     yield from contact_gaps_check(
         cohort, names, first, in_follow_up, lambda: _has_early_courses(sample)
     )
+
+
+def _end_as_planned(sample: SmartSample) -> Flags:
+    """Who completed their path, and not long before the others on it. Paths differ in length.
+
+    A path's visit is timed from entry or from its last stage, whichever varies less.
+    """
+    as_planned = np.zeros_like(sample.known)
+    for each in sample.follow_up:
+        completed = each.stage.has_outcome & (each.stage.ends | (each is sample.follow_up[-1]))
+        for path in np.unique(each.path[completed]):
+            own = completed & (each.path == path)
+            clocks = each.end, each.end - each.start
+            spreads = [np.abs(time[own] - np.median(time[own])).mean() for time in clocks]
+            as_planned |= own & ~Timing.of(clocks[np.argmin(spreads)], own).is_early
+    return as_planned
 
 
 def _has_early_courses(sample: SmartSample) -> bool:
