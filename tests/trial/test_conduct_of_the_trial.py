@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtri
 
 from benchmarks.validation import conduct
 from benchmarks.validation.conduct import CUTOFF, VISITS, N, Snapshot, enrolled, first_look_at
@@ -134,6 +135,34 @@ def test_long_tailed_counts_get_the_score_statistic_of_the_participants_totals()
     wald, score = map(float, re.findall(r"-?\d+\.\d+", found)[-2:])
     assert score == pytest.approx(correlation * 20, abs=0.006)
     assert wald > score + 1
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(1.6, "doubtful"), (6, "consistent")])
+def test_a_clear_effect_is_no_doubt_about_long_tails(ratio, verdict):
+    snapshot = conduct.LongTailedCounts(400)(np.random.default_rng(0))
+    frame, visits = snapshot.subjects, snapshot.visits
+    frame["arm"] = np.where(frame.id < 200, "control", "active")
+    counts = np.round(10 * np.exp(1.3 * ndtri((visits.id % 200 + 0.5) / 200)))
+    visits["y"] = np.round((counts + visits.visit) * np.where(visits.id < 200, 1, ratio))
+    snapshot.tables["analysis"] |= {"correlation": "independence"}
+    if ratio < 2:  # Few on control, whose tail has not shown.
+        snapshot = snapshot._replace(visits=visits[(visits.id >= 200) | (visits.id % 10 == 4)])
+    row = said(snapshot, "long-tailed-outcome")[0]
+    wald, score = map(float, re.findall(r"-?\d+\.\d+", row.found)[-2:])
+    assert wald > score + 0.2
+    assert row.verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "keys", [{"test": "arm", "margin": 1.5}, {"hypothesis": "exp(arm[T.active]) = 1"}]
+)
+def test_the_variance_is_pooled_only_for_a_log_ratio_of_arms_that_are_alike(keys):
+    snapshot = conduct.LongTailedCounts(400)(np.random.default_rng(0))
+    del snapshot.tables["analysis"]["test"]
+    snapshot.tables["analysis"] |= keys | {"better": "lower"}
+    rule = {"alpha": 0.025, "looks": [1.0], "boundary": "pocock", "alternative": "less"}
+    snapshot.tables["monitoring"] = rule
+    assert said(snapshot, "long-tailed-outcome")[0] is None
 
 
 def over_time(lead=0.0, leaves=lambda y, rng: np.zeros(y.shape, bool)):

@@ -271,6 +271,9 @@ class GeeEstimation(Estimation[GeeResult]):
         only_arms = data.specification.tested_variables == {data.cohort.arm_column}
         if model.link != "log" or data.settings.family == "binomial":
             return []
+        # Only without a margin do the arms share a variance, and an equation need be no log ratio.
+        if data.arms_alike_under_null is None or data.settings.hypothesis:
+            return []
         owners = tested.arms.owners(tested.inference) if data.settings.test_at or only_arms else []
         if len(owners) != len(estimate.names) or not all(arm for arm, _ in owners):
             return []

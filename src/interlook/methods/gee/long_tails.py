@@ -13,6 +13,8 @@ from interlook.methods.numerics.arrays import Flags, Floats, Integers
 _CODE, _ASSUMPTION = "long-tailed-outcome", "The test of a ratio of means is near normal"
 # That of an exponential variable, and a difference in Z that could change the advice.
 _LONG_TAIL, _APART = 2.0, 0.2
+# The two statistics part with any strong effect, which is no doubt if both are beyond this.
+_CLEAR = 3.0
 
 
 def long_tail_check(
@@ -38,12 +40,11 @@ def long_tail_check(
     # The standard error also has what imputation and the correction for small samples add.
     pooled = np.sign(tested.values) * [_pooled_z(*pair) for pair in pairs]
     other = replace(tested, values=pooled * np.linalg.norm(tested.influence, axis=0))
-    worst = int(np.abs(tested.z - other.z).argmax())
-    own, then = tested.z[worst], other.z[worst]
-    found += f" With a pooled variance, Z goes from {own:.2f} to {then:.2f}."
-    row = checked(
-        _CODE, _ASSUMPTION, found, "doubtful" if abs(own - then) > _APART else "consistent"
-    )
+    gaps = np.abs(tested.z - other.z)
+    is_doubtful = (gaps > _APART) & (np.minimum(abs(tested.z), abs(other.z)) < _CLEAR)
+    worst = np.lexsort((gaps, is_doubtful))[-1]
+    found += f" With a pooled variance, Z goes from {tested.z[worst]:.2f} to {other.z[worst]:.2f}."
+    row = checked(_CODE, _ASSUMPTION, found, "doubtful" if is_doubtful.any() else "consistent")
     words = "With the variance pooled over the arms"
     return with_other_fit(row, OtherFit(ON_SYMMETRY, SHORT_TAILS, words, lambda _: other))
 
@@ -53,7 +54,7 @@ def _outcomes(
 ) -> tuple[Floats, Floats]:
     """Each arm's outcomes over the control's mean, as the influence `rows` (n,) imply them.
 
-    Without covariates they are the participants' own means. The active arm's are less any margin.
+    Without covariates they are the participants' own means.
     """
     of_control, of_active = (rows[members & (rows != 0)] for members in (control, active))
     return 1 - len(of_control) * of_control, np.exp(log_ratio) * (1 + len(of_active) * of_active)
