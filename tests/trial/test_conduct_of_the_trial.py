@@ -125,6 +125,32 @@ def test_a_cluster_trial_counts_its_blank_outcomes_by_arm(lack, warns):
     assert ("blank-outcomes" in codes) == warns
 
 
+def test_members_whose_outcomes_are_awaited_are_not_missing():
+    snapshot = conduct.BlankScores((0.1, 0.1))(np.random.default_rng(0))
+    visits = snapshot.visits
+    is_awaited = visits.date > 250
+    visits.loc[is_awaited, "y"] = np.nan
+    row, codes = said(snapshot, "blank-outcomes", cutoff=300)
+    control = visits.y[~is_awaited & (visits.id % 2 == 0)]
+    assert f"{control.isna().sum()} of {len(control)} on control" in row.found
+    assert "blank-outcomes" not in codes
+
+
+def test_a_change_that_is_blank_at_baseline_is_not_missing():
+    snapshot = over_time()
+    snapshot.visits.loc[snapshot.visits.t == 0, "y"] = np.nan
+    assert said(snapshot, "blank-outcomes")[0] is None
+
+
+def test_a_few_blank_rows_of_a_tiny_trial_are_no_warning():
+    snapshot = conduct.BlankScores((0, 0))(np.random.default_rng(0))
+    visits = snapshot.visits.groupby("id").head(1).assign(date=200)
+    visits.loc[visits.id < 10, "y"] = np.nan
+    row, codes = said(snapshot._replace(visits=visits), "blank-outcomes")
+    assert "5 of 20 on control" in row.found
+    assert (row.verdict, "blank-outcomes" in codes) == ("doubtful", False)
+
+
 def test_long_tailed_counts_get_the_score_statistic_of_the_participants_totals():
     snapshot = conduct.LongTailedCounts(400)(np.random.default_rng(0))
     snapshot.tables["analysis"] |= {"small_sample": False, "correlation": "independence"}

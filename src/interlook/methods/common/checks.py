@@ -15,6 +15,8 @@ DOUBTFUL, ALARMING = 0.01, 0.001
 MATERIAL = 0.5
 # Losing more than this share of an arm leaves much to an assumption that no data can test.
 MANY_LOST = 0.2
+# That is a warning from so many.
+FEWEST_LOST = 10
 # Survivors may stand for so small a share of the participants without a warning.
 FEW_DEATHS = 0.02
 # The code of a check that the effect does not change with the time of entry.

@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 
 from interlook.errors import in_a_list
+from interlook.methods.cohort import elapsed
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
+    FEWEST_LOST,
     MANY_LOST,
     MATERIAL,
     CheckResult,
@@ -98,7 +100,7 @@ def _completely_at_random(dropout: Dropout, *, has_a_schedule: bool) -> list[Che
 
 def _blank_outcomes(data: RepeatedData[GeeSettings]) -> list[CheckResult]:
     """Check for differential attrition, by the rows without an outcome, in a test over the ids."""
-    cohort, rows = data.cohort, data.recorded
+    cohort, rows = data.cohort, _rows_due(data)
     if not (is_blank := ~rows.records.whole([data.settings.outcome])).any():
         return []
     arms = indicators(arm := cohort.arm[rows.owner])
@@ -113,14 +115,25 @@ def _blank_outcomes(data: RepeatedData[GeeSettings]) -> list[CheckResult]:
         p_value = score_p_value((arms - arms.mean(axis=0))[:, 1:], residuals, rows.owner)
         found += f" ({p_in_words(p_value)} for equal shares)"
     code, assumption = "blank-outcomes", "Outcomes are missing for reasons unrelated to them"
-    if p_value >= DOUBTFUL and (blank / counts).max() <= MANY_LOST:
-        return checked(code, assumption, f"{found}.", "consistent")
+    many = blank[blank / counts > MANY_LOST]
+    if p_value >= DOUBTFUL and not (many >= FEWEST_LOST).any():
+        return checked(code, assumption, f"{found}.", "doubtful" if many.size else "consistent")
     what = "differ between the arms" if p_value < DOUBTFUL else "are many"
     warning = (
         f"The missing outcomes {what}. {found}. The others stand for them. If they are missing for "
         "reasons that bear on the outcome, the estimate is biased."
     )
     return checked(code, assumption, f"{found}.", "doubtful", warning)
+
+
+def _rows_due(data: RepeatedData[GeeSettings]) -> LongTable:
+    """All but those still awaited, and a baseline without any outcome, as with a change."""
+    rows, time = data.recorded, data.visits.time
+    is_due = time <= data.calendar.times.max()
+    at_entry = elapsed(time, data.cohort.entry[rows.owner]) <= 1
+    if not rows.records.whole([data.settings.outcome])[at_entry].any():
+        is_due &= ~at_entry
+    return rows.where(is_due)
 
 
 def _early_outcomes(checks: ModelChecks) -> list[CheckResult]:

@@ -16,6 +16,7 @@ from interlook.methods.common.checks import (
     ALARMING,
     CENSORING_BY_COVARIATES,
     EFFECT_BY_ENTRY,
+    FEWEST_LOST,
     MANY_LOST,
     MATERIAL,
     NO_CONTACTS,
@@ -119,7 +120,7 @@ def loss_check(
     if p_value < ALARMING:
         text = f"The arms lose participants at different rates. {found} {consequence}"
         yield Finding("unequal-loss", text)
-    elif (lost[shares > MANY_LOST] >= _FEWEST_FOLLOWED).any():
+    elif (lost[shares > MANY_LOST] >= FEWEST_LOST).any():
         text = f"Over {MANY_LOST:.0%} of an arm are lost or overdue. {found} {consequence}"
         yield Finding("heavy-loss", text)
 
