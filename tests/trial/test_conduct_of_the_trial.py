@@ -225,5 +225,26 @@ def test_deaths_are_counted_without_a_schedule():
     frame = snapshot.subjects
     frame["died"], snapshot.tables["conduct"] = (frame.entry + 30)[:20], {"death": "died"}
     row, codes = said(snapshot, "visits-after-death")
-    assert row.found.startswith("20 died: ")
+    assert row.found.startswith("20 died before their last visit: ")
     assert "visits-after-death" in codes
+
+
+def test_deaths_after_the_last_visit_are_not_counted_without_a_schedule():
+    snapshot = over_time()
+    frame = snapshot.subjects
+    frame["died"], snapshot.tables["conduct"] = (frame.entry + 400)[:40], {"death": "died"}
+    assert said(snapshot, "visits-after-death")[0] is None
+
+
+@pytest.mark.parametrize("kind", ["planned visits", "members of clusters", "a few retests"])
+def test_only_visits_are_checked_as_visits(kind):
+    snapshot = over_time()
+    snapshot.tables["analysis"] |= {"formula": "y ~ arm", "test": "arm"}
+    visits = snapshot.visits
+    if kind == "members of clusters":
+        visits["date"] = np.random.default_rng(0).integers(360, CUTOFF, len(visits))
+    elif kind == "a few retests":
+        visits = visits[(visits.t == 0) | (visits.id < 20)]
+    for code in ("shape-over-visits", "dropout-follows-outcomes"):
+        row = said(snapshot._replace(visits=visits), code)[0]
+        assert (row is not None) == (kind == "planned visits")

@@ -104,16 +104,17 @@ class ModelChecks:
 
     def of_the_dead(self) -> list[CheckResult]:
         """No model of the visits can tell a death from any other reason for a missing one."""
-        data, timeline = self.data, self.data.cohort.timeline
-        is_dead = (timeline.died | timeline.left_by_death) & self.is_over_time
+        data = self.data
         if data.visits.days is not None:
             is_dead = data.calendar.died_before_a_visit
+        elif self._is_repeated:
+            is_dead = self._unscheduled.died_before_the_end(data.cohort)
+        else:
+            return []
         if not is_dead.any():
             return []
         each = [f"{count:,} on {arm}" for arm, count in data.count_by_arm(is_dead).items()]
-        found = f"{is_dead.sum():,} died" + (
-            "" if self.is_over_time else " before their last visit"
-        )
+        found = f"{is_dead.sum():,} died before their last visit"
         found += f": {in_a_list(each)}." if data.cohort.arm_column else "."
         warning = ""
         if is_dead.mean() > FEW_DEATHS:
@@ -132,11 +133,20 @@ class ModelChecks:
 
     @cached_property
     def is_over_time(self) -> bool:
-        """Whether participants are measured again and again, without a schedule."""
-        data = self.data
-        if data.visits.days is not None or data.cohort.unit != "participant":
+        """Whether participants are measured again and again, without a schedule.
+
+        Rows at random times may be a cluster's members, unless the test is of a slope or the like.
+        """
+        if not self._is_repeated:
             return False
-        return self._unscheduled.is_repeated
+        tested, arm = self.data.specification.tested_variables, self.data.cohort.arm_column
+        return (arm in tested and len(tested) > 1) or self._unscheduled.are_planned
+
+    @property
+    def _is_repeated(self) -> bool:
+        data = self.data
+        is_unscheduled = data.visits.days is None and data.cohort.unit == "participant"
+        return is_unscheduled and self._unscheduled.is_repeated
 
     @cached_property
     def _unscheduled(self) -> UnscheduledVisits:
