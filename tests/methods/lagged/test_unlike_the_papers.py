@@ -155,7 +155,7 @@ def test_a_sound_trial_raises_no_doubt_and_the_baseline_terms_are_no_gain(tmp_pa
     """The outcome comes on one day and there are no visits, so those in follow-up add nothing."""
     trial, verdicts = looked_at(drawn(), tmp_path, cli)
     assert set(verdicts.values()) == {"consistent"}
-    assert len(verdicts) == 6
+    assert len(verdicts) == 7
     analysis = trial.taken[-1].result.record.primary.analysis
     completers = analysed(drawn().query("entry <= 190"), baseline="x").table["se"]
     assert analysis.details["completers_se"]["active"] == pytest.approx(completers["aipw1"].iloc[0])
