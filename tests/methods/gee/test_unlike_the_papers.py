@@ -197,6 +197,17 @@ def common_events(seed):
     )
 
 
+def test_a_cell_without_events_leaves_the_second_fit_no_more_than_rounding_error():
+    """Its coefficient has a sandwich variance of 0, whose rounding error has a large root."""
+    owner, visit = np.repeat(np.arange(60), 3), np.tile(np.arange(3), 60)
+    design, clusters = np.eye(6)[3 * (owner % 2) + visit], Clusters(owner, visit, 3)
+    for seed in range(5):
+        y = (np.random.default_rng(seed).random(180) < 0.3) * (1 - design[:, 0])
+        keys = "binomial", "logit", "exchangeable"
+        fit, _ = fit_gee(GeeModel("abcdef", design, y, np.zeros(180), clusters, *keys))
+        assert cross_check(fit)["largest_difference"] < 1e-6
+
+
 def test_risks_near_one_pass_the_second_fit_and_none_is_held_there():
     for model in map(common_events, range(25)):
         fit, _ = fit_gee(model)

@@ -70,10 +70,11 @@ def cross_check(fit: GeeFit) -> dict[str, Any]:
         ).fit(maxiter=40, ctol=converged, start_params=triangle @ fit.coefficients)
     back, se = np.linalg.inv(triangle), np.linalg.norm(fit.influence, axis=0)
     their_se = np.sqrt(np.abs(np.diag(back @ theirs.cov_robust @ back.T)))
-    differences = np.abs([back @ theirs.params - fit.coefficients, their_se - se])
     # A coefficient that one participant decides has a standard error of 0.
     unit = np.maximum(se, 1e-3 * np.sqrt(np.abs(np.diag(back @ theirs.cov_naive @ back.T))))
-    largest = float((differences / unit).max())
+    # Near 0 the root would blow up a variance's rounding error, so the variances are compared.
+    in_se = (their_se**2 - se**2) / np.maximum(their_se + se, unit)
+    largest = float((np.abs([back @ theirs.params - fit.coefficients, in_se]) / unit).max())
     if not largest <= TOLERANCE:
         raise TooFewData(
             f"statsmodels, refitting the same model, differs by {largest:.2g} standard errors, "
