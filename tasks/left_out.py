@@ -41,9 +41,10 @@ def exclusions(snapshot: Snapshot, cohort: Cohort, letters: Mapping[str, str]) -
     left_out = _in_the_comparison(plan, cohort, each[arm], each[spec.entry])
     if letters:
         arms.sort(key=letters.__getitem__)
-    found = Exclusions(
-        *({letters.get(k, k): int((own == k).sum()) for k in arms} for own in (left_out, kept))
+    without, within = (
+        {letters.get(k, k): int((own == k).sum()) for k in arms} for own in (left_out, kept)
     )
+    found = Exclusions(without, within, int((each[spec.entry].isna() & each[arm].notna()).sum()))
     return found if found.count else None
 
 

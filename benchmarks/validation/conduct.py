@@ -46,22 +46,27 @@ def visits_of(dates: Floats, y: Floats) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Scores:
-    """A score on day 90, with a baseline that explains half of its variance.
+    """A score by day 90, with a baseline that explains half of its variance.
 
     On active, each of eight sites has a therapist, who explains the share `therapists` of the
     rest. The baseline is `shifted` there by so many SDs. The plan leaves out each arm's share who
-    are `undosed`, and they tend to be the sicker.
+    are `undosed`, and they tend to be the sicker. Everyone gains 0.7 of a residual SD in 90 days,
+    and active is seen `later` by so many days.
     """
 
     therapists: float = 0.0
     shifted: float = 0.0
     undosed: tuple[float, float] = (0, 0)
+    later: int = 0
 
     def __call__(self, rng: np.random.Generator) -> Snapshot:
         (arm, entry, subjects), site = enrolled(rng), rng.integers(8, size=N)
         x, noise, therapist = rng.normal(size=N), rng.normal(size=N), rng.normal(size=8)[site]
         y = x + (1 - self.therapists) ** 0.5 * noise + arm * self.therapists**0.5 * therapist
-        subjects = subjects.assign(site=site, x=x - self.shifted * arm, y=y, day=entry + 90)
+        lag = 70 + rng.integers(11, size=N) + self.later * arm
+        subjects = subjects.assign(
+            site=site, x=x - self.shifted * arm, y=y + 0.7 * lag / 90, day=entry + lag
+        )
         is_dosed = 0.6 * noise + 0.8 * rng.normal(size=N) > ndtri(np.take(self.undosed, arm))
         tables = {"analysis": _ONE_SCORE, "conduct": {"site": "site"}}
         tables["subjects"] = TWO_ARMS | {"keep": {"dosed": "Y"}}
@@ -218,10 +223,13 @@ class Discontinuation:
 
 
 _BASELINE, _SITES = "crossing-may-rest-on-baseline", "crossing-rests-on-independence"
+_TIMES = "crossing-may-rest-on-assessment-times"
 _LEAVING = "censored-at-leaving", "followed-after-leaving"
 # By the codes of the warnings that name the cause.
 ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]] = {
-    (_SITES, _BASELINE, "crossing-rests-on-symmetry"): {"Sound: a score at eight sites": Scores()},
+    (_SITES, _BASELINE, _TIMES, "crossing-rests-on-symmetry"): {
+        "Sound: a score at eight sites": Scores()
+    },
     (_SITES,): {"A therapist at each site, who explains 10% on active": Scores(therapists=0.1)},
     (_BASELINE,): {
         "A baseline taken after allocation, 0.2 SD lower on active": Scores(shifted=0.2),
@@ -244,6 +252,7 @@ ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]
         "Exit assessments of 8% and 22%, filed under the last visit": ExitVisits((0.08, 0.22)),
         "… as the outcome of `lagged`": ExitVisits((0.08, 0.22), "lagged"),
     },
+    (_TIMES,): {"Active is assessed ten days later, while all recover": Scores(later=10)},
     ("blank-outcomes",): {
         "40 clusters, in which 10% and 30% lack a score": BlankScores((0.1, 0.3)),
         "… 10% of each arm": BlankScores((0.1, 0.1)),

@@ -248,3 +248,50 @@ def test_only_visits_are_checked_as_visits(kind):
     for code in ("shape-over-visits", "dropout-follows-outcomes"):
         row = said(snapshot._replace(visits=visits), code)[0]
         assert (row is not None) == (kind == "planned visits")
+
+
+APART, AT_A_CROSSING = "assessed-apart", "crossing-may-rest-on-assessment-times"
+
+
+@pytest.mark.parametrize(("later", "verdict"), [(10, "doubtful"), (1, "consistent")])
+def test_a_crossing_says_that_one_arm_is_assessed_later(later, verdict):
+    """A day is beyond chance, and too slight to matter."""
+    snapshot = conduct.Scores(later=later)(np.random.default_rng(0))
+    frame = snapshot.subjects
+    frame["day"] = frame.entry + 70 + frame.groupby("arm").cumcount() % 5
+    frame[["day", "y"]] += np.outer(frame.arm == "active", [later, 1])
+    row, codes = said(snapshot, APART)
+    assert f"72 on control and {72 + later} on active (p < 0.001)" in row.found
+    assert row.verdict == verdict
+    assert (AT_A_CROSSING in codes) == (verdict == "doubtful")
+
+
+def test_outcomes_that_come_when_they_do_have_no_time_of_assessment():
+    snapshot = conduct.Scores()(rng := np.random.default_rng(0))
+    frame = snapshot.subjects
+    stay = rng.gamma(3, np.where(frame.arm == "active", 4, 6))
+    frame["day"] = frame.entry + np.ceil(stay)
+    assert said(snapshot, APART)[0] is None
+
+
+def test_a_smart_compares_the_first_treatments_times():
+    snapshot = conduct.SkewedSmart(100)(np.random.default_rng(0))
+    snapshot.subjects["day"] += 10 * (snapshot.subjects["first"] == "B")
+    assert "180 on A and 190 on B" in said(snapshot, APART)[0].found
+
+
+@pytest.mark.parametrize("method", ["gee", "mmrm"])
+def test_repeated_measures_compare_the_tested_visits_times_and_the_losses(method):
+    snapshot = conduct.ExitVisits((0, 0), method)(np.random.default_rng(0))
+    frame, visits = snapshot.subjects, snapshot.visits
+    is_active = frame.arm[visits.id].to_numpy() == "active"
+    visits["date"] += 15 * is_active * (visits.visit == 1)
+    assert said(snapshot, APART)[0].verdict == "consistent"
+    visits["date"] += 15 * is_active * (visits.visit == 3)
+    is_gone = is_active & (visits.id % 4 == 0) & (visits.visit > 1)
+    row, codes = said(snapshot._replace(visits=visits[~is_gone]), APART)
+    assert row.verdict == "doubtful"
+    assert "at visit 3" in row.found
+    assert "unequal-loss" in codes
+    row, _ = said(snapshot._replace(visits=visits[~is_gone]), "loss-to-follow-up")
+    assert f"0 (0%) on control and {is_gone.sum() // 2} " in row.found

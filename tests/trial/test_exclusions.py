@@ -73,6 +73,7 @@ def test_the_undosed_count_where_the_entry_is_the_first_dose(tmp_path):
     trial.write(frame.assign(entry=frame.entry.where(frame.dosed == "Y", "")))
     trial.look(119)
     assert "0 of 60 on placebo and 15 of 60 on active" in trial.findings()[CODE].text
+    assert "Of them, 15 have an arm but no entry" in trial.findings()[CODE].text
 
 
 def test_a_mask_holds_for_those_left_out(tmp_path):

@@ -8,6 +8,7 @@ from interlook.findings import Finding
 from interlook.methods.analysis import Description
 from interlook.methods.common import timeliness
 from interlook.methods.common.checks import (
+    ASSESSED_APART,
     CENSORING_BY_COVARIATES,
     DRIFT,
     EFFECT_BY_ENTRY,
@@ -71,6 +72,13 @@ _SLIGHT_DOUBTS = (
         (OFF_SCHEDULE,),
         "some outcomes were not measured near the time of their visit",
         AS_ON_SCHEDULE,
+    ),
+    _SlightDoubt(
+        "crossing-may-rest-on-assessment-times",
+        (ASSESSED_APART,),
+        (),
+        "one arm is assessed later than another",
+        "If outcomes still change at that time, that can pass for an effect, or hide one.",
     ),
     _SlightDoubt(
         "crossing-may-rest-on-early-visits",

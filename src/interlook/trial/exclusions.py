@@ -19,10 +19,12 @@ class Exclusions:
     """By arm, how many were randomised and are `left_out` by `subjects.keep`, and how many `kept`.
 
     A SMART's arms are its first treatments. Both are empty if those left out cannot be read.
+    So many of them are `undated`, with an arm but no entry.
     """
 
     left_out: Mapping[str, int]
     kept: Mapping[str, int]
+    undated: int = 0
 
     @property
     def count(self) -> int:
@@ -40,6 +42,10 @@ class Exclusions:
         counts = np.array([(n, self.kept[arm]) for arm, n in self.left_out.items()])
         p_value = p_value_of_equal_shares(counts)
         found = f"The plan leaves out {self.in_words} ({p_in_words(p_value)} for equal shares)."
+        if self.undated:
+            found += (
+                f" Of them, {self.undated:,} have an arm but no entry, and may not have entered."
+            )
         if p_value >= _SUGGESTIVE:
             return checked(_CODE, _ASSUMPTION, found, "consistent")
         warning = (

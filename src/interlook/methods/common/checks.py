@@ -25,6 +25,8 @@ EFFECT_BY_ENTRY = "time-of-entry"
 DRIFT, CENSORING_BY_COVARIATES = "drift", "censoring-and-covariates"
 # That of a check that the formula fits the means over the visits.
 SHAPE = "shape-over-visits"
+# That of a check that the arms are assessed at the same time from entry.
+ASSESSED_APART = "assessed-apart"
 # That of a check that outcomes are dated near their visit.
 OFF_SCHEDULE = "visits-off-schedule"
 # That of the row which says that the data cannot show who was lost.

@@ -56,6 +56,7 @@ def gee_checks(
     is_scheduled = data.visits.days is not None and len(data.visits.labels) > 1
     if checks.is_over_time or (is_scheduled and not data.options.imputation):
         yield from _completely_at_random(checks.dropout, has_a_schedule=is_scheduled)
+    yield from checks.of_the_lost()
     yield from checks.of_the_dead()
     yield from checks.of_the_mean()
     yield from ChangingCovariates(checks, fits[0].model.correlation != "independence").said()

@@ -80,11 +80,17 @@ def event_loss_check(
 
 
 def loss_check(
-    cohort: Cohort, losses: EventTimes, among: Flags, what: str, given: str | None = None
+    cohort: Cohort,
+    losses: EventTimes,
+    among: Flags,
+    what: str,
+    given: str | None = None,
+    *,
+    many: float = MANY_LOST,
 ) -> Iterator[CheckResult]:
     """Compare the arms' `losses`, which are of those `among` (n,) and are called `what`.
 
-    The plan may have `given` them an outcome.
+    The plan may have `given` them an outcome. A share over `many` is a doubt in itself.
     """
     code, assumption = "loss-to-follow-up", "Loss to follow-up is unrelated to the outcome"
     if given is not None:
@@ -106,7 +112,7 @@ def loss_check(
         for name, count, share in zip(cohort.arms, lost, shares, strict=True)
     )
     found = f"{what}: {in_a_list(list(counts))} ({p_in_words(p_value)} for equal rates)."
-    is_heavy = shares.max() > MANY_LOST
+    is_heavy = shares.max() > many
     yield AssumptionCheck(code, assumption, found, "doubtful" if is_heavy else verdict_of(p_value))
     consequence = (
         "The estimate takes them to be like those on their arm who stayed. If they left for "
@@ -120,8 +126,8 @@ def loss_check(
     if p_value < ALARMING:
         text = f"The arms lose participants at different rates. {found} {consequence}"
         yield Finding("unequal-loss", text)
-    elif (lost[shares > MANY_LOST] >= FEWEST_LOST).any():
-        text = f"Over {MANY_LOST:.0%} of an arm are lost or overdue. {found} {consequence}"
+    elif (lost[shares > many] >= FEWEST_LOST).any():
+        text = f"Over {many:.0%} of an arm are lost or overdue. {found} {consequence}"
         yield Finding("heavy-loss", text)
 
 

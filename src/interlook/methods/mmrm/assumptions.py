@@ -44,6 +44,7 @@ def mmrm_checks(data: RepeatedData[MmrmSettings], model: MixedModel) -> Iterator
         yield from _missing_at_random(
             model, checks.dropout, is_warned=any(isinstance(said, Finding) for said in covariance)
         )
+    yield from checks.of_the_lost()
     yield from checks.of_the_dead()
     yield from checks.of_the_mean()
     yield from ChangingCovariates(checks).said()

@@ -23,13 +23,15 @@ from interlook.methods.common.checks import (
     verdict_of,
     with_other_fit,
 )
+from interlook.methods.common.event_times import EventTimes
+from interlook.methods.lagged.assumptions import loss_check
 from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.repeated.allocation import allocation_checks
 from interlook.methods.repeated.data import RepeatedData
 from interlook.methods.repeated.dropout_score import dropout_p_value
 from interlook.methods.repeated.linearised import Departure, Linearised
 from interlook.methods.repeated.unscheduled import UnscheduledVisits
-from interlook.methods.repeated.visit_times import visit_times_check
+from interlook.methods.repeated.visit_times import equal_times_check, visit_times_check
 
 # A treatment whose variance grows so much once time is allowed for is confounded with time.
 _CONFOUNDED = 1.15
@@ -95,12 +97,27 @@ class ModelChecks:
     def of_the_mean(self) -> Iterator[CheckResult]:
         yield from allocation_checks(self.data)
         yield from visit_times_check(self.data)
+        yield from equal_times_check(self.data)
         if self.is_over_time or (
             self.data.visits.days is not None and np.ptp(self.fit.rows.position)
         ):
             yield from self._shape()
         yield from self._trend()
         yield from self._steady_effect()
+
+    def of_the_lost(self) -> Iterator[CheckResult]:
+        """Check for differential attrition, by the time to the first of the visits missed for good.
+
+        The checks of the missing visits speak to dropout that the arms share.
+        """
+        cohort, calendar, days = self.data.cohort, self.data.calendar, self.data.visits.days
+        if days is None or not self.has_arms:
+            return
+        is_lost, last_due = calendar.missing_since < len(days), calendar.due.sum(axis=1) - 1
+        losses = EventTimes(np.where(is_lost, calendar.missing_since, last_due) * 1.0, is_lost)
+        among = (calendar.due & ~calendar.at_entry).sum(axis=1) > 0
+        what = "Without an outcome at their latest visit that is due"
+        yield from loss_check(cohort, losses.among(among), among, what, many=1.0)
 
     def of_the_dead(self) -> list[CheckResult]:
         """No model of the visits can tell a death from any other reason for a missing one."""

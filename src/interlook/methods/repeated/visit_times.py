@@ -1,4 +1,4 @@
-"""The check that each outcome was measured near the time of the visit that it is filed under."""
+"""Checks that outcomes were measured near the time of their visit, and alike in the arms."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from interlook.errors import in_a_list
 from interlook.methods.cohort import elapsed
+from interlook.methods.common.assessment_times import assessment_times_check
 from interlook.methods.common.checks import OFF_SCHEDULE, CheckResult, checked
 from interlook.methods.common.off_schedule import (
     ALARMING_SHARE,
@@ -15,6 +16,21 @@ from interlook.methods.common.off_schedule import (
     worst_share,
 )
 from interlook.methods.repeated.data import RepeatedData
+
+
+def equal_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
+    """At the visits of `test_at`, or else at each."""
+    cohort, rows = data.cohort, data.calendar.observed
+    if data.visits.days is None:
+        return []
+    time, arm = elapsed(data.calendar.times, cohort.entry[rows.owner]), cohort.arm[rows.owner]
+    places = data.specification.tested_visits if data.settings.test_at else np.unique(rows.position)
+    visits = {
+        f" at visit {data.visits.labels[k]}": (time[rows.position == k], arm[rows.position == k])
+        for k in places
+        if not data.calendar.at_entry[k]
+    }
+    return assessment_times_check(cohort.arms, visits)
 
 
 def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:

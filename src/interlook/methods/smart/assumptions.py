@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 from interlook.errors import in_a_list
 from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.common.allocation import equal_shares_p_value
+from interlook.methods.common.assessment_times import assessment_times_check
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
@@ -54,6 +55,8 @@ def timeliness_checks(
     yield from exit_outcomes_check(
         cohort, names, first, *outcomes, as_planned=_end_as_planned(sample)
     )
+    rows = dropout.is_due & sample.known
+    yield from assessment_times_check(names, {"": (dropout.outcome_time[rows], first[rows])})
     in_follow_up = ~sample.known & ~dropout.is_due
     yield from contact_gaps_check(
         cohort, names, first, in_follow_up, lambda: _has_early_courses(sample)
