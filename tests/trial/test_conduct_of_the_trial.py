@@ -295,3 +295,61 @@ def test_repeated_measures_compare_the_tested_visits_times_and_the_losses(method
     assert "unequal-loss" in codes
     row, _ = said(snapshot._replace(visits=visits[~is_gone]), "loss-to-follow-up")
     assert f"0 (0%) on control and {is_gone.sum() // 2} " in row.found
+
+
+def test_a_slight_difference_in_the_times_is_called_so():
+    snapshot = conduct.Scores()(np.random.default_rng(0))
+    frame = snapshot.subjects
+    frame["day"] = frame.entry + 70 + 1 / 3 + (frame.arm == "active")
+    assert said(snapshot, APART)[0].found == (
+        "Median time from entry to the assessment: 70.33 on control and 71.33 on active "
+        "(p < 0.001). The difference is too slight to matter."
+    )
+
+
+@pytest.mark.parametrize(("later", "verdict"), [(0, "consistent"), (5, "doubtful")])
+def test_discharges_that_the_treatment_brings_forward_are_no_early_visits(later, verdict):
+    snapshot = conduct.Scores()(np.random.default_rng(0))
+    frame = snapshot.subjects
+    is_active, k = frame.arm == "active", frame.groupby("arm").cumcount()
+    is_discharged = k % 5 < np.where(is_active, 3, 1)
+    visit = 28 + k % 8 + later * is_active
+    frame["day"] = frame.entry + np.where(is_discharged, 1 + k % 29, visit)
+    assert said(snapshot, APART)[0].verdict == verdict
+
+
+@pytest.mark.parametrize("kind", ["responders end sooner", "timed from the last stage"])
+def test_a_smarts_times_may_follow_the_responses(kind):
+    snapshot = conduct.SkewedSmart(100)(np.random.default_rng(0))
+    frame = snapshot.subjects
+    is_b, k = frame["first"] == "B", frame.groupby("first").cumcount()
+    responds = k % 3 < 1 + is_b
+    frame["responds"] = np.where(responds, "yes", "no")
+    frame["second"] = np.where(responds, frame["first"], np.take(list("CDEF"), 2 * is_b + k % 2))
+    if kind == "responders end sooner":
+        frame["day"] = frame.entry + np.where(responds, 160, 190) + k % 7
+        assert said(snapshot, APART)[0] is None
+    else:
+        frame["day2"] = frame.entry + 50 + k % 23 + 20 * is_b
+        frame["day"] = frame.day2 + 87 + k % 7
+        found = said(snapshot, APART)[0].found
+        assert "from the last stage to the assessment: 90 on A and 90 on B" in found
+
+
+def with_a_late_arm():
+    snapshot = conduct.ExitVisits((0, 0))(np.random.default_rng(0))
+    frame = snapshot.subjects
+    frame.loc[(frame.entry > 170) & (frame.id % 4 > 0), "arm"] = "new"
+    arms = {key: [*x, "new"] for key, x in conduct.TWO_ARMS.items() if isinstance(x, list)}
+    snapshot.tables["subjects"] = conduct.TWO_ARMS | arms | {"controls": "all"}
+    return snapshot
+
+
+def test_a_late_arms_first_outcomes_are_not_early():
+    snapshot = with_a_late_arm()
+    frame, visits = snapshot.subjects, snapshot.visits
+    is_last = visits.visit == 3
+    visits.loc[is_last, "date"] = (frame.entry + 155 + frame.id * 7 % 51).to_numpy()
+    row, _ = said(snapshot._replace(visits=visits[visits.date <= 365]), APART, 365)
+    assert row.verdict == "consistent"
+    assert "on new" not in row.found

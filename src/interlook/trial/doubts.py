@@ -78,7 +78,8 @@ _SLIGHT_DOUBTS = (
         (ASSESSED_APART,),
         (),
         "one arm is assessed later than another",
-        "If outcomes still change at that time, that can pass for an effect, or hide one.",
+        "If outcomes still change at that time, that can pass for an effect, or hide one. It is "
+        "no fault if the treatment itself moves the time, as it may that of a birth.",
     ),
     _SlightDoubt(
         "crossing-may-rest-on-early-visits",

@@ -19,7 +19,7 @@ from interlook.methods.analysis import (
 from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.allocation import standardising_weights
 from interlook.methods.common.arm_effects import ArmEffect, LargestZ, members_of
-from interlook.methods.common.assessment_times import assessment_times_check
+from interlook.methods.common.assessment_times import Assessments, assessment_times_check
 from interlook.methods.common.baseline import baseline_terms, gap_findings
 from interlook.methods.common.checks import (
     APPROXIMATION,
@@ -314,8 +314,9 @@ class LaggedEstimation(Estimation[LargestZ]):
             time = elapsed(dates, cohort.entry)  # Not cut at follow_up, which a window may span.
             arms = cohort.arms, cohort.arm
             yield from exit_outcomes_check(cohort, *arms, time, seen.outcome, seen.due)
-            assessed = time[rows := seen.due & seen.known], cohort.arm[rows]
-            yield from assessment_times_check(cohort.arms, {"": assessed})
+            rows = np.flatnonzero(seen.due & seen.known)
+            assessed = Assessments(rows, time[rows], cohort.arm[rows])
+            yield from assessment_times_check(cohort, cohort.arms, {"": assessed})
         yield from covariate_check(cohort, pairs)
         early = early_outcomes(self.data.on_file, settings.follow_up)
         early_ones_count = not settings.is_protocols_test and (early.event & ~follow_up.due).any()

@@ -6,7 +6,7 @@ import numpy as np
 
 from interlook.errors import in_a_list
 from interlook.methods.cohort import elapsed
-from interlook.methods.common.assessment_times import assessment_times_check
+from interlook.methods.common.assessment_times import Assessments, assessment_times_check
 from interlook.methods.common.checks import OFF_SCHEDULE, CheckResult, checked
 from interlook.methods.common.off_schedule import (
     ALARMING_SHARE,
@@ -26,11 +26,11 @@ def equal_times_check(data: RepeatedData[Any]) -> list[CheckResult]:
     time, arm = elapsed(data.calendar.times, cohort.entry[rows.owner]), cohort.arm[rows.owner]
     places = data.specification.tested_visits if data.settings.test_at else np.unique(rows.position)
     visits = {
-        f" at visit {data.visits.labels[k]}": (time[rows.position == k], arm[rows.position == k])
+        f" at visit {data.visits.labels[k]}": Assessments(rows.owner[at], time[at], arm[at])
         for k in places
-        if not data.calendar.at_entry[k]
+        if not data.calendar.at_entry[k] and (at := rows.position == k).any()
     }
-    return assessment_times_check(cohort.arms, visits)
+    return assessment_times_check(cohort, cohort.arms, visits)
 
 
 def visit_times_check(data: RepeatedData[Any]) -> list[CheckResult]:

@@ -7,8 +7,9 @@ from scipy.special import fdtrc
 
 from interlook.errors import in_a_list
 from interlook.findings import AssumptionCheck, Finding
+from interlook.methods.cohort import elapsed
 from interlook.methods.common.allocation import equal_shares_p_value
-from interlook.methods.common.assessment_times import assessment_times_check
+from interlook.methods.common.assessment_times import Assessments, assessment_times_check, compared
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
@@ -22,7 +23,7 @@ from interlook.methods.common.checks import (
 from interlook.methods.common.event_times import EventTimes
 from interlook.methods.common.off_schedule import Timing, exit_outcomes_check
 from interlook.methods.common.timeliness import contact_gaps_check, late_events_check
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.smart.allocation import randomised_cells
 from interlook.methods.smart.dropout import SmartDropout
@@ -55,12 +56,38 @@ def timeliness_checks(
     yield from exit_outcomes_check(
         cohort, names, first, *outcomes, as_planned=_end_as_planned(sample)
     )
-    rows = dropout.is_due & sample.known
-    yield from assessment_times_check(names, {"": (dropout.outcome_time[rows], first[rows])})
+    yield from _assessment_times(sample, dropout)
     in_follow_up = ~sample.known & ~dropout.is_due
     yield from contact_gaps_check(
         cohort, names, first, in_follow_up, lambda: _has_early_courses(sample)
     )
+
+
+def _assessment_times(sample: SmartSample, dropout: SmartDropout) -> list[CheckResult]:
+    """Where a first treatment's paths differ in length, its times follow the responses to it."""
+    cohort, rows = dropout.cohort, np.flatnonzero(dropout.is_due & sample.known)
+    if not rows.size:
+        return []
+    last = np.argmax([each.stage.has_outcome[rows] for each in sample.follow_up], axis=0)
+    start = np.array([each.start for each in sample.follow_up])[last, rows]
+    path = (
+        np.array([each.path for each in sample.follow_up])[last, rows] * len(sample.stages) + last
+    )
+    first, time, since = sample.stages[0].given[rows], dropout.outcome_time[rows], "entry"
+    if _spread(in_stage := elapsed(time, start), path) < _spread(time, path):
+        time, since = in_stage, "the last stage"
+    for own in (first == k for k in np.unique(first)):
+        paths = compared(cohort, Assessments(rows[own], time[own], path[own]))
+        if paths and paths.is_material and paths.p_value < DOUBTFUL:
+            return []
+    names = dropout.placement.design.treatments(0)
+    return assessment_times_check(cohort, names, {"": Assessments(rows, time, first)}, since)
+
+
+def _spread(time: Floats, path: Integers) -> float:
+    """The total distance of the times from their paths' medians."""
+    each = (time[path == k] for k in np.unique(path))
+    return round(float(sum(np.abs(own - np.median(own)).sum() for own in each)), 6)
 
 
 def _end_as_planned(sample: SmartSample) -> Flags:
@@ -74,7 +101,7 @@ def _end_as_planned(sample: SmartSample) -> Flags:
         for path in np.unique(each.path[completed]):
             own = completed & (each.path == path)
             clocks = each.end, each.end - each.start
-            spreads = [np.abs(time[own] - np.median(time[own])).mean() for time in clocks]
+            spreads = [_spread(time[own], each.path[own]) for time in clocks]
             as_planned |= own & ~Timing.of(clocks[np.argmin(spreads)], own).is_early
     return as_planned
 
