@@ -336,6 +336,9 @@ def test_a_smarts_times_may_follow_the_responses(kind):
         assert "from the last stage to the assessment: 90 on A and 90 on B" in found
 
 
+LOSS = "loss-to-follow-up"
+
+
 def with_a_late_arm():
     snapshot = conduct.ExitVisits((0, 0))(np.random.default_rng(0))
     frame = snapshot.subjects
@@ -343,6 +346,14 @@ def with_a_late_arm():
     arms = {key: [*x, "new"] for key, x in conduct.TWO_ARMS.items() if isinstance(x, list)}
     snapshot.tables["subjects"] = conduct.TWO_ARMS | arms | {"controls": "all"}
     return snapshot
+
+
+def test_a_late_arms_pending_visits_are_no_losses():
+    snapshot = with_a_late_arm()
+    visits = snapshot.visits
+    row, codes = said(snapshot._replace(visits=visits[visits.date < 390]), LOSS, 420)
+    assert row.verdict == "consistent"
+    assert "unequal-loss" not in codes
 
 
 def test_a_late_arms_first_outcomes_are_not_early():
@@ -353,3 +364,26 @@ def test_a_late_arms_first_outcomes_are_not_early():
     row, _ = said(snapshot._replace(visits=visits[visits.date <= 365]), APART, 365)
     assert row.verdict == "consistent"
     assert "on new" not in row.found
+
+
+def test_deaths_are_no_losses():
+    snapshot = conduct.ExitVisits((0, 0))(np.random.default_rng(0))
+    frame, visits = snapshot.subjects, snapshot.visits
+    is_control = frame.arm == "control"
+    dies = is_control & (is_control.cumsum() <= 50)
+    frame["died"], snapshot.tables["conduct"] = (frame.entry + 150).where(dies), {"death": "died"}
+    left_before = frame.id[dies].iloc[:2]
+    is_gone = dies[visits.id].to_numpy() & (visits.visit > 2 - visits.id.isin(left_before))
+    row, codes = said(snapshot._replace(visits=visits[~is_gone]), LOSS)
+    assert "after a death: 2 (1%) on control and 0 (0%) on active" in row.found
+    assert "visits-after-death" in codes
+    assert "unequal-loss" not in codes
+
+
+def test_a_visit_that_one_arm_does_not_have_is_no_loss():
+    snapshot = conduct.ExitVisits((0, 0))(np.random.default_rng(0))
+    frame, visits = snapshot.subjects, snapshot.visits
+    snapshot.tables["analysis"] = {"method": "gee", "formula": "y ~ arm + visit", "test": "arm"}
+    visits["date"] = frame.entry[visits.id].to_numpy() + 60 * visits.visit
+    is_held = (frame.arm[visits.id].to_numpy() == "active") | (visits.visit > 1)
+    assert said(snapshot._replace(visits=visits[is_held]), LOSS, 300)[0].found.endswith(": none.")

@@ -30,7 +30,7 @@ from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.estimators import ArmPair
 from interlook.methods.lagged.follow_up import FollowUp
 from interlook.methods.lagged.summaries import weight_findings
-from interlook.methods.numerics.arrays import Flags, Floats
+from interlook.methods.numerics.arrays import Flags, Floats, Integers
 from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.survival.risk_sets import RiskSets
 
@@ -87,10 +87,12 @@ def loss_check(
     given: str | None = None,
     *,
     many: float = MANY_LOST,
+    alike: Integers | None = None,
 ) -> Iterator[CheckResult]:
     """Compare the arms' `losses`, which are of those `among` (n,) and are called `what`.
 
-    The plan may have `given` them an outcome. A share over `many` is a doubt in itself.
+    The plan may have `given` them an outcome. A share over `many` is a doubt in itself. The
+    arms may be compared only within groups who entered at a time that is `alike` (n,).
     """
     code, assumption = "loss-to-follow-up", "Loss to follow-up is unrelated to the outcome"
     if given is not None:
@@ -102,8 +104,9 @@ def loss_check(
     lost, sizes = (
         np.bincount(arm[rows], minlength=len(cohort.arms)) for rows in (losses.event, ...)
     )
+    stratum = np.zeros_like(arm) if alike is None else alike[among]
     p_value = smallest(
-        log_rank_p_value(losses.among(pair), arm[pair] > 0)
+        log_rank_p_value(losses.among(pair), arm[pair] > 0, stratum[pair])
         for pair in ((arm == 0) | (arm == active) for active in range(1, len(cohort.arms)))
     )
     shares = lost / np.maximum(sizes, 1)
@@ -111,7 +114,8 @@ def loss_check(
         f"{count:,} ({share:.0%}) on {name}"
         for name, count, share in zip(cohort.arms, lost, shares, strict=True)
     )
-    found = f"{what}: {in_a_list(list(counts))} ({p_in_words(p_value)} for equal rates)."
+    rates = "equal rates" if alike is None else "equal rates at like times of entry"
+    found = f"{what}: {in_a_list(list(counts))} ({p_in_words(p_value)} for {rates})."
     is_heavy = shares.max() > many
     yield AssumptionCheck(code, assumption, found, "doubtful" if is_heavy else verdict_of(p_value))
     consequence = (
@@ -287,12 +291,12 @@ def _p(terms: Floats) -> float:
     return float(2 * ndtr(-abs(terms.sum()) / length)) if length else 1.0
 
 
-def log_rank_p_value(times: EventTimes, active: Flags) -> float:
+def log_rank_p_value(times: EventTimes, active: Flags, stratum: Integers | None = None) -> float:
     """The two-sided p-value of the log-rank test, with a continuity correction."""
     if not times.event.any():
         return 1.0
-    one_stratum = np.zeros((1, len(active)), np.intp)
-    risk = RiskSets.of(times.time.clip(0)[None], times.event[None], active[None], one_stratum)
+    strata = np.zeros(len(active), np.intp) if stratum is None else stratum
+    risk = RiskSets.of(times.time.clip(0)[None], times.event[None], active[None], strata[None])
     moments = risk.table.moments(np.zeros(1))
     score, variance = float(moments.score[0]), float(moments.variance[0])
     # Half a loss is taken off, as there are often few.

@@ -9,6 +9,7 @@ import numpy as np
 
 from interlook.errors import in_a_list
 from interlook.findings import Verdict
+from interlook.methods.cohort import Cohort, elapsed
 from interlook.methods.common.checks import (
     ALARMING,
     DOUBTFUL,
@@ -51,6 +52,20 @@ def move_in_words(departure: Departure) -> str:
 def indicators(groups: Integers) -> Floats:
     """(N, groups) from (N,)."""
     return (groups[:, None] == np.unique(groups)).astype(float)
+
+
+def _shared_visits(cohort: Cohort, seen: Flags) -> Flags:
+    """(T,) all but the visits that an arm does not have: nobody came, and many came after it."""
+    counts = np.array([seen[cohort.arm == k].sum(axis=0) for k in range(len(cohort.arms))])
+    later = np.maximum.accumulate(counts[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(~((counts == 0) & (later >= _LEAST_MISSED)).any(axis=0))
+
+
+def _period(cohort: Cohort) -> Integers:
+    """(n,) numbers the stretches of entry in which the same arms took participants."""
+    entry = cohort.entry
+    each = (entry[cohort.arm == k] for k in np.unique(cohort.arm))
+    return np.sum([1 * (entry >= own.min()) + (entry > own.max()) for own in each], axis=0)
 
 
 class Dropout(NamedTuple):
@@ -113,11 +128,21 @@ class ModelChecks:
         cohort, calendar, days = self.data.cohort, self.data.calendar, self.data.visits.days
         if days is None or not self.has_arms:
             return
-        is_lost, last_due = calendar.missing_since < len(days), calendar.due.sum(axis=1) - 1
-        losses = EventTimes(np.where(is_lost, calendar.missing_since, last_due) * 1.0, is_lost)
-        among = (calendar.due & ~calendar.at_entry).sum(axis=1) > 0
+        timeline, shared = cohort.timeline, _shared_visits(cohort, calendar.is_accounted_for)
+        # Deaths may be the treatment's effect, and have a check of their own.
+        is_dead = timeline.died | timeline.left_by_death
+        end = np.where(timeline.died_by_cutoff, timeline.death, timeline.end_of_study)
+        is_alive = ~is_dead[:, None] | (elapsed(end, cohort.entry)[:, None] >= days)
+        due, seen = (calendar.due & is_alive)[:, shared], calendar.is_accounted_for[:, shared]
+        following = (seen * np.arange(1, shared.sum() + 1)).max(axis=1)
+        last_due = due.sum(axis=1) - 1
+        losses = EventTimes(np.minimum(following, last_due) * 1.0, following <= last_due)
+        among = (due & ~calendar.at_entry[shared]).sum(axis=1) > 0
         what = "Without an outcome at their latest visit that is due"
-        yield from loss_check(cohort, losses.among(among), among, what, many=1.0)
+        what += ", apart from visits after a death" if (calendar.due & ~is_alive).any() else ""
+        # Recent entrants have more visits pending, and an arm that opened late has more of those.
+        alike = _period(cohort) * (len(days) + 1) + calendar.due.sum(axis=1)
+        yield from loss_check(cohort, losses.among(among), among, what, many=1.0, alike=alike)
 
     def of_the_dead(self) -> list[CheckResult]:
         """No model of the visits can tell a death from any other reason for a missing one."""
