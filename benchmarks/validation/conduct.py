@@ -222,6 +222,34 @@ class Discontinuation:
         return Snapshot(tables, subjects)
 
 
+@dataclass(frozen=True)
+class SeasonalWedge:
+    """20 clusters switch in months 6 to 10 of 11, and a yearly `season` has so many SDs."""
+
+    season: float
+    formula: str = "y ~ treated + month"
+
+    def __call__(self, rng: np.random.Generator) -> Snapshot:
+        owner, day = np.arange(20).repeat(275), rng.integers(330, size=5500)
+        wave = self.season * np.sin(2 * np.pi * (day / 360 + rng.random()))
+        columns = {
+            "id": owner,
+            "date": day,
+            "month": day // 30,
+            "treated": 1 * (day // 30 >= 6 + owner % 5),
+        }
+        y = wave + 0.2 * rng.normal(size=20)[owner] + rng.normal(size=5500)
+        analysis = {"method": "gee", "formula": self.formula, "test": "treated"}
+        tables = {
+            "analysis": analysis | {"cluster_size": 275, "correlation": "exchangeable"},
+            "trial": {"id": "NULL", "max_subjects": 20},
+            "subjects": SUBJECTS,
+            "visits": VISITS,
+        }
+        subjects = pd.DataFrame({"id": range(20), "entry": 0})
+        return Snapshot(tables, subjects, pd.DataFrame(columns | {"y": y}))
+
+
 _BASELINE, _SITES = "crossing-may-rest-on-baseline", "crossing-rests-on-independence"
 _TIMES = "crossing-may-rest-on-assessment-times"
 _LEAVING = "censored-at-leaving", "followed-after-leaving"
@@ -262,6 +290,9 @@ ROWS: dict[tuple[str, ...], dict[str, Callable[[np.random.Generator], Snapshot]]
         "… half are followed": Discontinuation(0.5),
         "… half are followed, and the plan has `last_contact`": Discontinuation(0.5, says_so=True),
         "… all are followed": Discontinuation(1),
+    },
+    ("crossing-rests-on-secular-trend",): {
+        "A stepped wedge of 20 with a line for time, and a season of ±0.15 SD": SeasonalWedge(0.15),
     },
 }
 

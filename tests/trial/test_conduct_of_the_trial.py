@@ -387,3 +387,45 @@ def test_a_visit_that_one_arm_does_not_have_is_no_loss():
     visits["date"] = frame.entry[visits.id].to_numpy() + 60 * visits.visit
     is_held = (frame.arm[visits.id].to_numpy() == "active") | (visits.visit > 1)
     assert said(snapshot._replace(visits=visits[is_held]), LOSS, 300)[0].found.endswith(": none.")
+
+
+def test_a_wedges_crossing_is_held_against_a_mean_for_each_period():
+    """The outcome rises late in the year, as the clusters switch."""
+    snapshot = conduct.SeasonalWedge(0)(np.random.default_rng(0))
+    snapshot.visits["y"] += 0.02 * (snapshot.visits.month - 4) ** 2
+    snapshot.tables["analysis"]["correlation"] = "independence"  # Then one step is exact.
+    row, codes = said(snapshot, "secular-trend")
+    assert row.verdict == "doubtful"
+    assert "crossing-rests-on-secular-trend" in codes
+    (own,) = first_look_at(snapshot).outcomes[PRIMARY].analysis.test.quantities.values()
+    snapshot.tables["analysis"]["formula"] = "y ~ treated + C(month)"
+    assert said(snapshot, "secular-trend")[0] is None
+    (refitted,) = first_look_at(snapshot).outcomes[PRIMARY].analysis.test.quantities.values()
+    assert f"by {abs(refitted.estimate - own.estimate) / own.se:.1f} standard errors" in row.found
+
+
+def test_a_t_tests_crossing_is_held_against_each_arms_own_variance():
+    _, entry, frame = enrolled(np.random.default_rng(0))
+    frame["arm"] = np.where(is_active := frame.id % 4 > 0, "active", "control")
+    swing = np.where(frame.id // 4 % 2, 1, -1)
+    frame["y"], frame["day"] = np.where(is_active, 0.35 + swing, 2 * swing), entry + 90
+    keys = {"outcome": "y", "outcome_date": "day", "follow_up": 90, "estimator": "complete"}
+    analysis = {"method": "lagged", "effect": "mean-difference", **keys}
+    record = first_look_at(Snapshot({"analysis": analysis}, frame))
+    (text,) = (x.text for x in record.warnings if x.code == "crossing-rests-on-equal-variance")
+    assert f"it is {0.35 / (1 / 300 + 4 / 100) ** 0.5:.2f}," in text
+
+
+@pytest.mark.parametrize(("scale", "crosses"), [(0.9, True), (1.1, False)])
+def test_a_crossing_against_a_control_value_says_that_it_is_taken_as_exact(scale, crosses):
+    snapshot = conduct.SkewedSmart(100)(np.random.default_rng(0))
+    snapshot.subjects["y"] *= scale
+    row, codes = said(snapshot, "control-value")
+    assert row.verdict == "unknown"
+    assert ("crossing-rests-on-control-value" in codes) == crosses
+
+
+def test_rows_that_are_no_visits_state_that_bad_outcomes_may_come_sooner():
+    snapshot = conduct.BlankScores((0, 0))(np.random.default_rng(0))
+    assert said(snapshot, "events-known-sooner", cutoff=250)[0].verdict == "unknown"
+    assert said(over_time(), "events-known-sooner")[0] is None

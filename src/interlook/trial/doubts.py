@@ -10,6 +10,7 @@ from interlook.methods.common import timeliness
 from interlook.methods.common.checks import (
     ASSESSED_APART,
     CENSORING_BY_COVARIATES,
+    CONTROL_VALUE,
     DRIFT,
     EFFECT_BY_ENTRY,
     NO_CONTACTS,
@@ -90,7 +91,22 @@ _SLIGHT_DOUBTS = (
         at_the_final_look=False,
     ),
 )
-# The warnings that take the place of those, where a doubt is more than slight.
+# The warning at a crossing, by the code of an assumption that the data cannot check.
+_UNTESTABLE = {
+    NO_CONTACTS: Finding(
+        "crossing-rests-on-full-follow-up",
+        "A boundary is crossed, and the data have no last contacts, so nobody counts as lost. If "
+        "one arm has lost more, its events are undercounted, which can pass for an effect. Confirm "
+        "that everyone was followed, or give subjects.last_contact.",
+    ),
+    CONTROL_VALUE: Finding(
+        "crossing-rests-on-control-value",
+        "The regimes are compared with a fixed value, which is taken as exact. If it comes from an "
+        "earlier study, that study's error, or a difference in its participants, can pass for an "
+        "effect. Read the regimes' CIs beside what is known of it.",
+    ),
+}
+# The warnings that take the place of the slight doubts', where a doubt is more than slight.
 GRAVE_DOUBTS = tuple(code for doubt in _SLIGHT_DOUBTS for code in doubt.warnings)
 
 
@@ -100,7 +116,8 @@ def on_doubtful_assumptions(monitored: MonitoredHypothesis) -> Iterator[Finding]
         yield from slight_doubts_at_a_crossing(
             monitored.analysis.description, final=monitored.final
         )
-        yield from _on_unrecorded_losses(monitored.analysis.description)
+        rows = monitored.analysis.description.assumptions
+        yield from (_UNTESTABLE[row.code] for row in rows if row.code in _UNTESTABLE)
         yield from on_baseline_imbalance(monitored.data, monitored.analysis.primary, crossed)
     yield from _on_the_ordinal_fit(monitored)
     yield from _on_the_protocols_test(monitored)
@@ -128,16 +145,6 @@ def slight_doubts_at_a_crossing(description: Description, *, final: bool) -> Ite
         if found and warned.isdisjoint(doubt.warnings) and (doubt.at_the_final_look or not final):
             text = f"A boundary is crossed, and there is a sign that {doubt.sign}."
             yield Finding(doubt.code, f"{text} {found} {doubt.advice}")
-
-
-def _on_unrecorded_losses(description: Description) -> Iterator[Finding]:
-    if any(check.code == NO_CONTACTS for check in description.assumptions):
-        yield Finding(
-            "crossing-rests-on-full-follow-up",
-            "A boundary is crossed, and the data have no last contacts, so nobody counts as lost. "
-            "If one arm has lost more, its events are undercounted, which can pass for an effect. "
-            "Confirm that everyone was followed, or give subjects.last_contact.",
-        )
 
 
 def _on_the_ordinal_fit(monitored: MonitoredHypothesis) -> Iterator[Finding]:

@@ -29,8 +29,8 @@ SHAPE = "shape-over-visits"
 ASSESSED_APART = "assessed-apart"
 # That of a check that outcomes are dated near their visit.
 OFF_SCHEDULE = "visits-off-schedule"
-# That of the row which says that the data cannot show who was lost.
-NO_CONTACTS = "no-last-contacts"
+# Those of rows which say that the data cannot show who was lost, or that a control value is right.
+NO_CONTACTS, CONTROL_VALUE = "no-last-contacts", "control-value"
 # That of the warning that some dropouts have no like among those who stayed.
 UNMATCHED_DROPOUTS = "dropouts-without-a-like"
 # That of a check that those who die have no more recurrent events than the others.

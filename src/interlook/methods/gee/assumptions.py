@@ -139,16 +139,15 @@ def _rows_due(data: RepeatedData[GeeSettings]) -> LongTable:
 
 def _early_outcomes(checks: ModelChecks) -> list[CheckResult]:
     """A member's row says when their outcome was known, and not when they joined."""
-    data = checks.data
-    if data.settings.family != "binomial" or data.cohort.unit != "cluster" or data.calendar.is_over:
+    if checks.is_over_time or checks.data.calendar.is_over:
         return []
     found = (
-        "The rows cannot show that. If events such as deaths are known before their absence, and "
-        "sooner on one arm, that passes for an effect. Each row should then be dated by the end of "
-        "its member's follow-up."
+        "The rows cannot show that. If some outcomes, such as deaths, are on file before the "
+        "others, and sooner on one arm, that passes for an effect. Each row should then be dated "
+        "by the end of its own follow-up."
     )
     return checked(
-        "events-known-sooner", "Events are known no sooner than their absence", found, "unknown"
+        "events-known-sooner", "No outcome is known sooner for being bad", found, "unknown"
     )
 
 

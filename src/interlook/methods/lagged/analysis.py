@@ -52,6 +52,7 @@ from interlook.methods.imputation.table import Incomplete
 from interlook.methods.lagged.assumptions import (
     covariate_check,
     entry_check,
+    equal_variance_check,
     event_loss_check,
     full_follow_up_check,
     loss_check,
@@ -300,6 +301,8 @@ class LaggedEstimation(Estimation[LargestZ]):
             if settings.effect == "mean-difference":
                 alike = None if tested.statistic.null_value else cohort.arm[follow_up.known]
                 yield from skewness_check(tested.statistic.tested, self.data.outcomes, alike)
+                if self.wanted[0] == "complete" and not settings.conditional:
+                    yield from equal_variance_check(tested.statistic.tested)
         losses, lost = (
             losses_of(self.data.on_file, settings.follow_up),
             "Past follow-up without an outcome",

@@ -5,6 +5,7 @@ Follow-up is short for those who entered late and for those who were lost, so ea
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,11 +22,15 @@ from interlook.methods.common.checks import (
     MATERIAL,
     NO_CONTACTS,
     CheckResult,
+    OtherFit,
+    checked,
     p_in_words,
     smallest,
     verdict_of,
+    with_other_fit,
 )
 from interlook.methods.common.event_times import EventTimes
+from interlook.methods.estimates import Estimate
 from interlook.methods.lagged.censoring import StepFunctions
 from interlook.methods.lagged.estimators import ArmPair
 from interlook.methods.lagged.follow_up import FollowUp
@@ -35,6 +40,8 @@ from interlook.methods.numerics.least_squares import ColumnSpace
 from interlook.methods.survival.risk_sets import RiskSets
 
 _FEWEST_FOLLOWED = 10
+# With a standard error that is too small by this factor, a level of 0.025 becomes 0.031.
+_UNDERSTATED = 1.05
 # With no more than this share of their outcomes awaited, those on file stand for a group.
 _FEW_AWAITED = 0.1
 
@@ -55,6 +62,20 @@ def full_follow_up_check(cohort: Cohort, follow_up: FollowUp) -> Iterator[CheckR
         f"With full follow-up and an outcome: {found}.",
         "doubtful" if is_uneven or min(counts.values()) < _FEWEST_FOLLOWED else "consistent",
     )
+
+
+def equal_variance_check(tested: Estimate) -> list[CheckResult]:
+    """The two-sample t test's pooled variance is too small if the smaller arm varies more."""
+    assert tested.influence is not None
+    own = replace(tested, covariance=tested.influence.T @ tested.influence)
+    ratio = float((own.se / tested.se).max())
+    found = f"By each arm's own variance, the standard error is {ratio:.2f} times the pooled one."
+    code, assumption = "equal-variance", "The arms have one variance"
+    if ratio <= _UNDERSTATED:
+        return checked(code, assumption, found, "consistent")
+    words, assumed = "With each arm's own variance", "the arms have one variance"
+    other = OtherFit("crossing-rests-on-equal-variance", assumed, words, lambda _: own)
+    return with_other_fit(checked(code, assumption, found, "doubtful"), other)
 
 
 def losses_of(follow_up: FollowUp, end: float) -> EventTimes:

@@ -11,8 +11,10 @@ from interlook.errors import quoted
 from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.common.checks import (
     ALARMING,
+    MATERIAL,
     CheckResult,
     OtherFit,
+    checked,
     p_in_words,
     smallest,
     verdict_of,
@@ -146,6 +148,7 @@ class ChangingCovariates:
         since = times - _first_where(is_treated, times, fit.rows.owner)
         if (since[~is_treated] > 0).any():
             return
+        yield from self._secular_trend(is_treated)
         centred = np.where(is_treated, since - since[is_treated].mean(), 0.0)
         if (growth := fit.with_terms(centred[:, None])) is None:
             return
@@ -164,6 +167,28 @@ class ChangingCovariates:
                 "stepped wedge, one common effect can then lie far from the average effect."
             )
             yield Finding(code, text)
+
+    def _secular_trend(self, is_treated: Flags) -> list[CheckResult]:
+        """Against a mean for each period, as a line misses a season. Without any, each twelfth."""
+        if (period := self._period(is_treated)) is None:
+            times = self.checks.time[:, 0]
+            period = np.linspace(times.min(), times.max(), 13)[1:-1].searchsorted(times)
+        if (by_period := self.checks.fit.with_terms(indicators(period))) is None:
+            return []
+        p_value = by_period.least_p_value
+        row = checked(
+            "secular-trend",
+            "The formula fits the outcome's course over calendar time",
+            f"A mean for each period {move_in_words(by_period)} ({p_in_words(p_value)}).",
+            "doubtful" if is_material(by_period) else "consistent",
+        )
+        other = OtherFit(
+            "crossing-rests-on-secular-trend",
+            "the formula fits the course over calendar time, which a season would upset",
+            "With a mean for each period",
+            by_period.applied_to,
+        )
+        return with_other_fit(row, other) if by_period.shift > MATERIAL else row
 
     def _by_exposure_time(self, is_treated: Flags, since: Floats) -> OtherFit | None:
         """The average of an effect for each exposure time (Kenny and others, Stat. Med. 2022).

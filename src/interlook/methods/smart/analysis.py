@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from interlook.errors import DataError, PlanError, TooFewData, quoted
-from interlook.findings import Finding
+from interlook.findings import AssumptionCheck, Finding
 from interlook.methods.analysis import (
     Description,
     Estimation,
@@ -21,7 +21,7 @@ from interlook.methods.analysis import (
     planned_estimators,
 )
 from interlook.methods.cohort import Cohort
-from interlook.methods.common.checks import CheckResult, rows_and_findings
+from interlook.methods.common.checks import CONTROL_VALUE, CheckResult, rows_and_findings
 from interlook.methods.common.skewness import skewness_check
 from interlook.methods.common.strata import Strata, omitted_strata_findings
 from interlook.methods.common.timeliness import completers_check
@@ -272,6 +272,11 @@ class SmartEstimation(Estimation[RegimeValues]):
         data, dropout = self.data, self.data.dropout
         yield from checked_assumptions(data.sample, dropout)
         yield from skewness_check(tested.statistic.tested, data.outcomes)
+        if data.settings.control_value is not None and data.settings.hypothesis == "superiority":
+            assumption = "The control value is exact, and holds for these participants"
+            yield AssumptionCheck(
+                CONTROL_VALUE, assumption, "No control was randomised.", "unknown"
+            )
         cancels = data.settings.control_value is None and not data.settings.margin
         yield from timeliness_checks(data.sample, dropout, cancels=cancels)
         if dropout.is_due.all() or not dropout.is_due.any():

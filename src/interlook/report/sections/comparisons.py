@@ -45,6 +45,11 @@ def decisions_differ(look: OutcomeAtLook) -> bool:
     )
 
 
+def _has_a_control(outcome: OutcomeContext) -> bool:
+    """A SMART's regimes may be compared with a fixed value instead."""
+    return getattr(outcome.spec.settings, "control_value", None) is None
+
+
 def new_crossings(look: OutcomeAtLook) -> str:
     """A clause that says which comparisons crossed which boundary at this look."""
     said = [
@@ -115,6 +120,8 @@ def shown_for(outcome: OutcomeContext, method: MethodReport | None, arms: list[s
     shown = _SHOWN
     if outcome.latest.record.masking == "full":
         shown = dict.fromkeys(_SHOWN, f"shown to differ from {outcome.cohort.arms[0]}")
+    elif not _has_a_control(outcome):
+        shown = {key: words.replace("control", "the control value") for key, words in shown.items()}
     return [
         f"{in_a_list(names)} {'are' if len(names) > 1 else 'is'} {shown[verdict]}"
         for verdict, names in by_verdict.items()
@@ -142,7 +149,7 @@ def ask_about_control(outcome: OutcomeContext, method: MethodReport) -> list[str
         if method.verdict(outcome.test_that_decided(look.number), arm or None) == "benefit"
         and not (arm in harmful if _names_treatments(outcome) else harmful)
     ]
-    has_a_control = getattr(outcome.spec.settings, "control_value", None) is None
+    has_a_control = _has_a_control(outcome)
     if not (winners and has_a_control and outcome.state.goes_on):
         return []
     return [
