@@ -429,3 +429,26 @@ def test_rows_that_are_no_visits_state_that_bad_outcomes_may_come_sooner():
     snapshot = conduct.BlankScores((0, 0))(np.random.default_rng(0))
     assert said(snapshot, "events-known-sooner", cutoff=250)[0].verdict == "unknown"
     assert said(over_time(), "events-known-sooner")[0] is None
+
+
+@pytest.mark.parametrize(("levels", "code"), [(4, EXITS), (2, "early-outcomes-final")])
+def test_carried_scores_on_a_short_scale_are_in_doubt_and_binary_ones_are_stated(levels, code):
+    snapshot, frame, left = with_exits()
+    frame["y"] = pd.qcut(frame.y, levels, labels=False)
+    ordinal = {"effect": "proportional-odds", "levels": [*"3210"]}
+    del (analysis := snapshot.tables["analysis"])["better"]
+    analysis |= ordinal if levels > 2 else {"effect": "risk-difference", "event": "1"}
+    assert f"{left[frame.arm == 'active'].sum()} of 200 on active" in said(snapshot, code)[0].found
+
+
+@pytest.mark.parametrize(("is_so_far", "cutoff"), [(True, 360), (False, 360), (True, 600)])
+def test_an_auxiliary_that_means_so_far_is_warned_of_while_visits_are_to_come(is_so_far, cutoff):
+    snapshot = conduct.EarlyEscape(0.3)(rng := np.random.default_rng(0))
+    frame = snapshot.subjects
+    stops = np.where(rng.random(N) < 0.5, rng.uniform(0, 180, N), np.inf)
+    frame["stopped"] = np.where(stops < (360 - frame.entry if is_so_far else 180), "yes", "no")
+    snapshot.tables["imputation"] |= {"auxiliary": ["stopped"]}
+    row, codes = said(snapshot, "missing-at-random", cutoff)
+    assert (
+        ("auxiliary-so-far" in codes) == (row.verdict == "doubtful") == (is_so_far and cutoff < 600)
+    )

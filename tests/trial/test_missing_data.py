@@ -69,3 +69,15 @@ def test_few_imputations_do_not_set_the_fraction_or_else_page_one_warns(by_varia
         visits = pd.read_csv(trial.snapshot / "visits.csv").query("visit == 2")
         seen = np.bincount(visits["id"] % 2)
         assert fraction == pytest.approx(4 / (1 / seen).sum() / 400)
+
+
+@pytest.mark.parametrize("loses_the_worst", [True, False])
+def test_futility_says_so_if_the_available_data_would_go_on(loses_the_worst, tmp_path, cli):
+    """Mirrored, active is worse by 0.5, and loses its worst half or a half at random."""
+    trial = UnsignedTrial.with_plan(PLAN, tmp_path, cli)
+    trial.edit_plan("[monitoring]", "[monitoring]\nfutility = [-1.0]")
+    write_snapshot(trial.snapshot, loses_the_worst)
+    visits = trial.read("visits.csv")
+    trial.write(visits.assign(y=-visits.y.astype(float)), "visits.csv")
+    assert trial.look(25).json["decision"] == "futility"
+    assert ("crossing-rests-on-imputation" in trial.findings()) == loses_the_worst

@@ -28,17 +28,22 @@ def _on_the_fraction(monitored: MonitoredHypothesis) -> Iterator[Finding]:
 
 
 def _on_a_crossing(monitored: MonitoredHypothesis) -> Iterator[Finding]:
-    """Say so if an imputed statistic crosses the boundary, and another handling's would not."""
+    """Say so if an imputed statistic crosses for efficacy or futility, and another's would not."""
     test, boundary = monitored.test, monitored.boundary
     others, open_statistics = _other_handlings(monitored), monitored.open_statistics
     for name, value in open_statistics.items():
-        if not test.crossed(value, boundary):
+        decision = test.decision(value, boundary, final=False)
+        if decision not in ("reject", "futility") or (decision == "futility" and monitored.final):
             continue
         own = {key: each.get(name, each.get("")) for key, each in others.items()}
         short = [
             f"{SENSITIVITY_ANALYSES[key]} gives {other:.2f}"
             for key, other in own.items()
-            if other is not None and not (test.crossed(other, boundary) and other * value > 0)
+            if other is not None
+            and (
+                test.decision(other, boundary, final=False) != decision
+                or (decision == "reject" and other * value <= 0)
+            )
         ]
         if short:
             whose = f" for {name}" if len(monitored.result.comparisons) > 1 else ""

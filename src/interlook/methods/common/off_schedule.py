@@ -15,8 +15,9 @@ FAR = 0.2
 # So many such outcomes at one visit of one arm, and this share of them, are a doubt; and a warning.
 _FEWEST, DOUBTFUL_SHARE, ALARMING_SHARE = 5, 0.05, 0.1
 AS_ON_SCHEDULE = "The analysis takes them as measured on schedule, which can pass for an effect."
-# Outcomes that come early by nature, as deaths do, have fewer values than this.
-_VALUES_OF_A_MEASUREMENT = 6
+# Outcomes that come early by nature, as deaths do, have fewer values than these: on the shortest
+# scale, and on a long one.
+_VALUES_OF_A_MEASUREMENT = 3, 6
 # A visit's window is taken to end at this quantile of the times.
 _END_OF_THE_WINDOW = 0.975
 # The usual outcomes lie between these quantiles.
@@ -71,13 +72,25 @@ def exit_outcomes_check(
     if as_planned is not None:
         is_early &= ~as_planned
     is_exit = _assessed_on_leaving(cohort, is_early, outcome, outcome[is_timely])
-    off, counts = (np.bincount(group[x], minlength=len(names)) * 1.0 for x in (is_exit, counted))
+    is_alive = is_early & ~(cohort.timeline.died | cohort.timeline.left_by_death)
+    off, early, counts = (
+        np.bincount(group[x], minlength=len(names)) * 1.0 for x in (is_exit, is_alive, counted)
+    )
+
+    def among_the_due(some: Floats) -> str:
+        each = zip(some, counts, names, strict=True)
+        by_group = in_a_list([f"{a:,.0f} of {b:,.0f} on {name}" for a, b, name in each])
+        return f"Of the outcomes that are due, {by_group}"
+
     if (share := worst_share(off, counts)) < DOUBTFUL_SHARE:
-        return []
-    each = [
-        f"{a:,.0f} of {b:,.0f} on {name}" for a, b, name in zip(off, counts, names, strict=True)
-    ]
-    found = f"Of the outcomes that are due, {in_a_list(each)} were measured long before the others."
+        if worst_share(early, counts) < DOUBTFUL_SHARE:
+            return []
+        found = (
+            f"{among_the_due(early)} came long before the others, apart from any deaths on file. "
+            "That is sound for a death, but not for a score that is carried forward."
+        )
+        return checked("early-outcomes-final", "An early outcome is final", found, "unknown")
+    found = f"{among_the_due(off)} were measured long before the others."
     warning = (
         f"Some outcomes seem to be assessments on leaving the study. {found} {AS_ON_SCHEDULE} "
         "Unless the protocol counts the last value, leave those outcomes and their dates blank."
@@ -94,7 +107,8 @@ def _assessed_on_leaving(cohort: Cohort, is_early: Flags, outcome: Floats, timel
     is_alike = is_early & ~(timeline.died | timeline.left_by_death)
     is_alike &= (timely.min() <= outcome) & (outcome <= timely.max())
     values, counts = np.unique(outcome[is_alike], return_counts=True)
-    if len(values) >= _VALUES_OF_A_MEASUREMENT:
+    # On a short scale, carried scores take nearly every level.
+    if len(values) >= np.clip(len(np.unique(timely)) - 1, *_VALUES_OF_A_MEASUREMENT):
         is_assigned = (counts >= _FEWEST) & (counts > counts.sum() / 2)
         is_alike &= ~np.isin(outcome, values[is_assigned])
         # Days alive are few for the dead, and weights low for the preterm, but the ranges overlap.

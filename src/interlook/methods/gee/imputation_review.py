@@ -10,7 +10,7 @@ import numpy as np
 
 from interlook.errors import DataError, in_a_list, quoted
 from interlook.findings import AssumptionCheck, Finding, Verdict
-from interlook.methods.common.checks import UNMATCHED_DROPOUTS, p_in_words
+from interlook.methods.common.checks import DOUBTFUL, UNMATCHED_DROPOUTS, p_in_words, smallest
 from interlook.methods.estimates import Statistic
 from interlook.methods.gee.dropout_weights import FEWEST_DROPOUTS, Dropouts
 from interlook.methods.gee.imputation import ImputedFits, WideTable
@@ -21,6 +21,7 @@ from interlook.methods.imputation.table import MANY_VISITS
 from interlook.methods.numerics.arrays import Floats
 from interlook.methods.repeated.assumptions import indicators
 from interlook.methods.repeated.data import RepeatedData
+from interlook.methods.repeated.linearised import equal_means_p_value
 from interlook.methods.settings import GeeSettings
 
 SENSITIVITY_ANALYSES = {
@@ -42,6 +43,8 @@ _TELLING_DROPOUTS = 20
 _SHRINKING = 0.1
 # A product that was rounded in the file differs from the exact one by less than this share.
 _ROUNDING = 1e-3
+# A column with more values than this is cut at its quartiles.
+_FEW_LEVELS = 8
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class ImputationReview:
             *replaced_findings(self.imputed.replaced),
             *self._on_columns(),
             *self._on_unmatched_dropouts,
+            *self._on_auxiliaries_so_far,
             *self._on_few_stayers,
             *self._on_a_tested_product,
             *(Finding("imputation-disagrees", text) for text in self._disagreements[:1]),
@@ -218,6 +222,37 @@ class ImputationReview:
         return jacobian[:, self._inference.kept]
 
     @cached_property
+    def _on_auxiliaries_so_far(self) -> list[Finding]:
+        """A participant's column that changes with the time of entry may hold what has happened.
+
+        It then means less for late entrants than for the completers, from whom they are imputed.
+        """
+        table, entry, request = (
+            self._wide.table,
+            self.data.cohort.entry,
+            self.data.options.imputation,
+        )
+        if request is None or self._dropouts.due.all():
+            return []
+        p_values = {}
+        for name, place, values in zip(table.columns, table.visits, table.values.T, strict=True):
+            is_known = ~np.isnan(values)
+            if place is None and name in request.auxiliary and is_known.sum() >= FEWEST_ROWS:
+                quarter = np.quantile(own := values[is_known], [0.25, 0.5, 0.75]).searchsorted(own)
+                levels = own if len(np.unique(own)) <= _FEW_LEVELS else quarter
+                p_values[name] = equal_means_p_value(entry[is_known], levels)
+        if (p_value := smallest(p_values.values())) >= DOUBTFUL:
+            return []
+        name = min(p_values, key=p_values.__getitem__)
+        text = (
+            f"The auxiliary column {name!r} changes with the time of entry "
+            f"({p_in_words(p_value)}). If it says what has happened so far, such as stopping "
+            "treatment, late entrants are imputed as if it never will, which biases the estimate. "
+            "Give it by visit, or remove it from imputation.auxiliary."
+        )
+        return [Finding("auxiliary-so-far", text, columns=(name,))]
+
+    @cached_property
     def _on_few_stayers(self) -> list[Finding]:
         """Warn where an arm has many dropouts, and few outcomes from which to impute theirs.
 
@@ -301,6 +336,9 @@ class ImputationReview:
         if self._on_unmatched_dropouts:
             verdict = "doubtful"
             found += " But after some outcomes next to nobody stayed."
+        if self._on_auxiliaries_so_far:
+            verdict = "doubtful"
+            found += " An auxiliary column differs for those whose visits are not yet due."
         if count:
             found += " No data can show whether it depends on the outcomes that were not seen."
         assumption = "Outcomes are missing at random, given the earlier ones and the covariates"
