@@ -44,7 +44,7 @@ FEW_IMPUTATIONS, OF_THE_FRACTION = "IMPUTED", "effective_n|information_fraction|
 # Of these only the number of messages must stay, besides the new ones.
 MESSAGES = {"warnings", "notes", "omitted", "cause"}
 NEW_MESSAGES = ("software", "by Interlook", "no planned events of its own", "overrun analysis ends")
-NEW_MESSAGES += ("measured once the arm was known",)
+NEW_MESSAGES += ("measured once the arm was known", "compared with a fixed value")
 # Its size was not that of the score test; tests/trial/test_sizes.py holds today's.
 SIZED_FOR_WALD = "MASKED"
 

@@ -35,7 +35,7 @@ class Assessments(NamedTuple):
     group: Integers
 
 
-class Comparison(NamedTuple):
+class TimesCompared(NamedTuple):
     """Of the groups' times at one visit."""
 
     p_value: float
@@ -69,7 +69,7 @@ def assessment_times_check(
     return checked(ASSESSED_APART, assumption, found, verdict)
 
 
-def compared(cohort: Cohort, visit: Assessments) -> Comparison | None:
+def compared(cohort: Cohort, visit: Assessments) -> TimesCompared | None:
     """Within the visit's window. None unless the times are those of a visit, and vary."""
     if not (each := _by_group(cohort, visit)) or (window := _window(each.values())) is None:
         return None
@@ -84,7 +84,7 @@ def compared(cohort: Cohort, visit: Assessments) -> Comparison | None:
     means = [[own.mean() for own in groups] for groups in (within.values(), rest)]
     is_reversed = np.argmin(means[0]) == np.argmax(means[1])
     p_value = 1.0 if is_reversed else max(p_value, _rank_test(rest))
-    return Comparison(p_value, {k: float(np.median(own)) for k, own in within.items()})
+    return TimesCompared(p_value, {k: float(np.median(own)) for k, own in within.items()})
 
 
 def _by_group(cohort: Cohort, visit: Assessments) -> dict[int, Floats]:
