@@ -452,3 +452,21 @@ def test_an_auxiliary_that_means_so_far_is_warned_of_while_visits_are_to_come(is
     assert (
         ("auxiliary-so-far" in codes) == (row.verdict == "doubtful") == (is_so_far and cutoff < 600)
     )
+
+
+def test_a_smart_states_that_all_were_randomised_and_claims_no_plan_that_it_lacks():
+    snapshot = conduct.SkewedSmart(100)(np.random.default_rng(0))
+    assert said(snapshot, "later-stages-randomised")[0].verdict == "unknown"
+    assert "plan" not in said(snapshot, "allocation")[0].found
+
+
+@pytest.mark.parametrize("healthier", [0.3, 0.0])
+def test_a_cluster_trials_crossing_says_that_the_members_differ_at_baseline(healthier):
+    snapshot = conduct.BlankScores((0, 0))(np.random.default_rng(0))
+    visits, is_active = snapshot.visits, snapshot.visits.id % 2
+    visits["x"] = np.tile(np.linspace(-2, 2, 50), 40) + visits.id // 2 / 50 + healthier * is_active
+    visits["y"] += 0.5 * is_active
+    snapshot.tables["analysis"]["formula"] = "y ~ arm + x"
+    rejects, codes = conduct.looked_at(snapshot)
+    assert rejects
+    assert ("crossing-may-rest-on-baseline" in codes) == bool(healthier)

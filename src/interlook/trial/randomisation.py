@@ -38,6 +38,10 @@ _AT_ENTRY = ("analysis.baseline", "report.baseline", "report.subgroups", _SITE)
 _MOST_CODES, _TENTHS, _QUARTERS = 12, np.arange(1, 10) / 10, (0.25, 0.5, 0.75)
 _BY_GEE = 'Analyse the trial by method = "gee", with the cluster as the id.'
 _NO_SMART_OF_CLUSTERS = "Interlook has no analysis for a SMART of clusters."
+_CHOSEN_MEMBERS = (
+    " If members were recruited once the arm was known, they may differ in other ways too, for "
+    "which no adjustment allows."
+)
 _UNADJUSTED, _SUGGESTIVE = ("complete", "ipw", "unadjusted"), 0.05
 _BIAS = "If outcomes differ in the same way, that can pass for an effect."
 
@@ -121,7 +125,7 @@ def on_baseline_imbalance(
             f"A boundary is crossed, and the arms differ in {name!r} ({p_in_words(p_value)}), "
             "which the analysis adjusts for. If it was measured before randomisation, that is "
             "chance, and allowed for. If it was measured once the arm was known, the adjustment "
-            "can itself make or hide an effect.",
+            "can itself make or hide an effect." + _CHOSEN_MEMBERS * (cohort.unit == "cluster"),
             columns=(name,),
         )
 
@@ -129,7 +133,7 @@ def on_baseline_imbalance(
 def _adjusted_for(data: OutcomeData, estimator: str) -> Iterator[tuple[str, Floats]]:
     """The numbers (n,) that the `estimator` adjusts for, in whichever table they are.
 
-    An offset is none, and nor is what changes from visit to visit.
+    An offset is none, and nor is what changes from visit to visit. A cluster has its members' mean.
     """
     settings, cohort = data.spec.settings, data.cohort
     visits, names = None, list[str]()
@@ -145,8 +149,9 @@ def _adjusted_for(data: OutcomeData, estimator: str) -> Iterator[tuple[str, Floa
         if visits and name in visits.records.columns:
             if is_numeric(values := visits.records.columns[name]):
                 each = pd.Series(values, dtype=float).groupby(visits.owner)
-                if (each.nunique() <= 1).all():
-                    yield name, each.first().reindex(range(len(cohort))).to_numpy()
+                if (is_fixed := each.nunique() <= 1).all() or cohort.unit == "cluster":
+                    own = each.first().where(is_fixed, each.mean())
+                    yield name, own.reindex(range(len(cohort))).to_numpy()
         elif is_numeric(values := cohort.subjects.columns[name]):
             yield name, np.asarray(values, float)
 

@@ -212,6 +212,7 @@ def _equal_recruitment(checks: ModelChecks, sizes: Integers, log_size: Floats) -
             f"{found} If knowing the arm has changed who is recruited or measured, randomisation "
             "no longer makes the arms comparable."
         )
+    found += " The numbers cannot show whether the arms recruit the same kind of people."
     assumption = "The arms recruit and measure alike"
     return checked("recruitment-differs", assumption, found, verdict_of(p_value), warning)
 

@@ -32,6 +32,13 @@ from interlook.methods.smart.stages import StageData
 from interlook.methods.smart.values import SmartSample
 
 _FEWEST = 20
+_ALL_WERE_RANDOMISED = AssumptionCheck(
+    "later-stages-randomised",
+    "At each randomisation, everyone could have had each of its options",
+    "The file cannot show that. If some, such as the frail, could take only one option and are "
+    "filed under it, that passes for an effect. They need a response category of their own.",
+    "unknown",
+)
 
 
 def checked_assumptions(sample: SmartSample, dropout: SmartDropout) -> Iterator[CheckResult]:
@@ -41,6 +48,7 @@ def checked_assumptions(sample: SmartSample, dropout: SmartDropout) -> Iterator[
     yield from _missing_at_random(sample, dropout)
     yield from _unequal_loss(sample, dropout)
     yield from _allocation(sample, dropout.cohort.entry)
+    yield _ALL_WERE_RANDOMISED
 
 
 def timeliness_checks(
@@ -265,7 +273,10 @@ def _allocation(sample: SmartSample, entry: Floats) -> Iterator[CheckResult]:
         found = "The shares differ between the strata, so the weights use each stratum's own."
         yield AssumptionCheck(code, assumption, found, "allowed-for")
     else:
-        found = "The shares agree with the plan, and vary neither with entry nor with covariates."
+        found = "The shares vary neither with entry nor with covariates."
+        planned = (x.probability[cell] for x in sample.stages for cell in randomised_cells(x))
+        if not all(np.isnan(chances).all() for chances in planned):
+            found += " They agree with the plan's probabilities."
         yield AssumptionCheck(code, assumption, found, "consistent")
 
 

@@ -14,8 +14,8 @@ _NOTE = (
     "These are the assumptions that the data can speak to. A check can miss a departure, above "
     "all at an early look. One that could change the advice is also among the warnings. "
     "The analysis also takes those who were randomised to be independent of each other, any "
-    "baseline terms to have been measured before randomisation, and the looks not to have been "
-    "timed by the results."
+    "baseline terms to have been measured before randomisation, the outcomes to be as measured "
+    "and not carried forward, and the looks not to have been timed by the results."
 )
 
 
