@@ -94,6 +94,16 @@ class Timeline:
         return ~(self.died | self.has_left)
 
     @property
+    def is_dead(self) -> Flags:
+        """Who has a death on file, or left the study because of one."""
+        return self.died | self.left_by_death
+
+    @property
+    def death_or_leaving(self) -> Floats:
+        """The time of death where it is dated, and otherwise that of leaving the study."""
+        return np.where(self.died_by_cutoff, self.death, self.end_of_study)
+
+    @property
     def died_by_cutoff(self) -> Flags:
         """Whose death has a date. One without may follow the cutoff."""
         return ~np.isnan(self.death)

@@ -141,7 +141,7 @@ def ended_by_exits(cohort: Cohort, outcome: DatedOutcome, has_contact: Flags) ->
         in_full = np.maximum(leavings, cohort.entry + outcome.horizon)
         leavings = np.where(outcome.completers(cohort), in_full, leavings)
     uncontacted = np.where(has_contact, np.nan, leavings)
-    is_dead = timeline.died | timeline.left_by_death
+    is_dead = timeline.is_dead
 
     if outcome.is_event:
         stands = has_contact & bool(outcome.censored or outcome.is_welcome)
@@ -178,7 +178,7 @@ def open_while_attending(cohort: Cohort, outcomes: list[str]) -> Cohort:
     If many do, leaving is only the end of treatment, and the others may attend too.
     """
     timeline, visits = cohort.timeline, cohort.visits
-    has_left = timeline.has_left & ~(timeline.died | timeline.left_by_death)
+    has_left = timeline.has_left & ~timeline.is_dead
     if visits is None or not has_left.any():
         return cohort
     is_after = elapsed(visits.time, timeline.end_of_study[visits.owner]) > 0

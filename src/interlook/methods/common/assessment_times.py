@@ -90,7 +90,7 @@ def compared(cohort: Cohort, visit: Assessments) -> TimesCompared | None:
 def _by_group(cohort: Cohort, visit: Assessments) -> dict[int, Floats]:
     """The times in order, without the dead, whose outcomes may be dated by their death."""
     timeline, (owner, time, group) = cohort.timeline, visit
-    counted = ~(timeline.died | timeline.left_by_death)[owner] & ~np.isnan(time)
+    counted = ~timeline.is_dead[owner] & ~np.isnan(time)
     if not counted.any() or (usual := np.median(time[counted])) <= 0:
         return {}
     # While a window is open only its first outcomes are on file, as are all of a new arm's.

@@ -72,7 +72,7 @@ def exit_outcomes_check(
     if as_planned is not None:
         is_early &= ~as_planned
     is_exit = _assessed_on_leaving(cohort, is_early, outcome, outcome[is_timely])
-    is_alive = is_early & ~(cohort.timeline.died | cohort.timeline.left_by_death)
+    is_alive = is_early & ~cohort.timeline.is_dead
     off, early, counts = (
         np.bincount(group[x], minlength=len(names)) * 1.0 for x in (is_exit, is_alive, counted)
     )
@@ -104,7 +104,7 @@ def exit_outcomes_check(
 def _assessed_on_leaving(cohort: Cohort, is_early: Flags, outcome: Floats, timely: Floats) -> Flags:
     """Whose early outcome is like the `timely` ones, and no value that a death or a failure has."""
     timeline = cohort.timeline
-    is_alike = is_early & ~(timeline.died | timeline.left_by_death)
+    is_alike = is_early & ~timeline.is_dead
     is_alike &= (timely.min() <= outcome) & (outcome <= timely.max())
     values, counts = np.unique(outcome[is_alike], return_counts=True)
     # On a short scale, carried scores take nearly every level.

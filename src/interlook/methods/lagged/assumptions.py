@@ -89,7 +89,7 @@ def event_loss_check(
 ) -> Iterator[CheckResult]:
     """As `loss_check`, where a blank means no event. Only a contact or a leaving shows a loss."""
     timeline = cohort.timeline
-    has_left = timeline.has_left & ~(timeline.died | timeline.left_by_death)
+    has_left = timeline.has_left & ~timeline.is_dead
     is_cut_short = (cohort.followed_until < cohort.cutoff) & ~cohort.is_closed
     if has_left.any() or is_cut_short.any() or not np.isnan(timeline.last_contact).all():
         yield from loss_check(cohort, losses, among, what, given)

@@ -130,8 +130,8 @@ class ModelChecks:
             return
         timeline, shared = cohort.timeline, _shared_visits(cohort, calendar.is_accounted_for)
         # Deaths may be the treatment's effect, and have a check of their own.
-        is_dead = timeline.died | timeline.left_by_death
-        end = np.where(timeline.died_by_cutoff, timeline.death, timeline.end_of_study)
+        is_dead = timeline.is_dead
+        end = timeline.death_or_leaving
         is_alive = ~is_dead[:, None] | (elapsed(end, cohort.entry)[:, None] >= days)
         due, seen = (calendar.due & is_alive)[:, shared], calendar.is_accounted_for[:, shared]
         following = (seen * np.arange(1, shared.sum() + 1)).max(axis=1)

@@ -76,11 +76,9 @@ class Calendar:
         """(n,) who died before the last visit, and has no outcome for it."""
         assert self.visits.days is not None
         timeline = self.cohort.timeline
-        end = np.where(timeline.died_by_cutoff, timeline.death, timeline.end_of_study)
+        end = timeline.death_or_leaving
         lived_to_it = elapsed(end, self.cohort.entry) >= self.visits.days[-1]
-        return (
-            (timeline.died | timeline.left_by_death) & ~lived_to_it & ~self.is_accounted_for[:, -1]
-        )
+        return timeline.is_dead & ~lived_to_it & ~self.is_accounted_for[:, -1]
 
     @cached_property
     def follow_up_status(self) -> FollowUpStatus:

@@ -70,10 +70,10 @@ class UnscheduledVisits:
     def died_before_the_end(self, cohort: Cohort) -> Flags:
         """(n,) who died within the others' follow-up, and has no row at its end."""
         timeline = cohort.timeline
-        death = np.where(timeline.died_by_cutoff, timeline.death, timeline.end_of_study)
+        death = timeline.death_or_leaving
         lived_to_it = elapsed(death, cohort.entry) >= self._end
         lived_to_it[self.owner[self._is_at_the_end]] = True
-        return (timeline.died | timeline.left_by_death) & ~lived_to_it
+        return timeline.is_dead & ~lived_to_it
 
     @property
     def _is_at_the_end(self) -> Flags:

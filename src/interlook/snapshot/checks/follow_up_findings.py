@@ -62,7 +62,7 @@ class FollowUpFindings(OutcomeFindings):
 
     @cached_property
     def _is_dead(self) -> Flags:
-        return self.cohort.timeline.died | self.cohort.timeline.left_by_death
+        return self.cohort.timeline.is_dead
 
     @property
     def _fix(self) -> str:
